@@ -1,0 +1,1 @@
+"""The catalogue: references, their metadata and the Redis index."""

@@ -1,0 +1,26 @@
+"""A catalogue recording and what is known about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+MIN_REFERENCE_SECONDS = 2.0
+MAX_REFERENCE_SECONDS = 2 * 3600.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Reference:
+    id: str
+    seconds: float
+    title: str = ""
+    artist: str = ""
+    album: str = ""
+    label: str = ""
+    isrc: str = ""
+    path: str = ""
+    #: Changes when the file does, so that `index` can skip what it already has.
+    stamp: str = ""
+    #: The further methods whose data is stored; Philips data always is.
+    methods: tuple[str, ...] = ()
+    #: Where its frames begin on the index's timeline. The catalogue sets it, and never reuses one.
+    address: int = 0

@@ -1,0 +1,1 @@
+"""Audio in, fingerprints out."""

@@ -1,0 +1,1 @@
+"""The matcher: chunks in, play events out."""

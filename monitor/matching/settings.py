@@ -1,0 +1,46 @@
+"""What a user or a caller can choose about matching."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from indexer.reference import Reference
+    from ingest.chunk import Chunk
+
+DEFAULT_MIN_PLAY_SECONDS = 5.0
+
+
+class Effort(IntEnum):
+    """How far a matcher may search for audio that no play explains."""
+
+    LIGHT = 0
+    NORMAL = 1
+    DEEP = 2
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MatchSettings:
+    #: The least length of a play. A short reference needs only 60 % of its own length.
+    min_play_seconds: float = DEFAULT_MIN_PLAY_SECONDS
+
+
+class Confirmer(Protocol):
+    """A second way to confirm a candidate. One serves one station."""
+
+    def hear(self, chunk: Chunk) -> None:
+        """Take the station's next chunk of audio."""
+
+    def confirms(
+        self,
+        reference: Reference,
+        *,
+        start: float,
+        end: float,
+        reference_start: float,
+        speed: float,
+        pitch: float,
+    ) -> bool:
+        """Whether `reference`, from `reference_start`, aired between these air times."""
