@@ -1,0 +1,30 @@
+"""The options that say how long the log is kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from monitor.log.retention import DEFAULT_EVENT_DAYS, DEFAULT_PLAY_DAYS
+
+
+def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> float | None:
+    if days is not None and not math.isfinite(days):
+        raise click.BadParameter("give a number of days")
+    return days
+
+
+def retention_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds `keep_plays` and `keep_events`: days, or None to leave the store's setting."""
+    for what, default in (("events", DEFAULT_EVENT_DAYS), ("plays", DEFAULT_PLAY_DAYS)):
+        command = click.option(
+            f"--keep-{what}",
+            type=click.FloatRange(0, min_open=True),
+            callback=_refuse_nan,
+            metavar="DAYS",
+            help=f"Delete {what} older than this. The store remembers it; at first {default:g}.",
+        )(command)
+    return command

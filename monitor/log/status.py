@@ -1,0 +1,56 @@
+"""What each station was doing when its matcher last reported."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from monitor.events import Play
+from monitor.log import keys
+from monitor.log.records import compact_json
+
+if TYPE_CHECKING:
+    import redis
+
+#: A live matcher reports every two seconds or so. After this long without a word, it is gone.
+STALE_SECONDS = 20.0
+
+State = Literal["up", "down", "silent", "stopped"]
+
+
+@dataclass(frozen=True, slots=True)
+class StationStatus:
+    state: State
+    #: When the matcher wrote this, in Unix time.
+    updated: float
+    #: The air time of the last audio matched.
+    heard_until: float
+    level_db: float | None = None
+    stream_title: str = ""
+    reason: str = ""
+    playing: list[Play] = field(default_factory=list)
+
+    def is_monitored(self, now: float) -> bool:
+        """Whether a matcher still attends to the station. One that was killed cannot say so."""
+        return self.state != "stopped" and now - self.updated <= STALE_SECONDS
+
+    def encode(self) -> bytes:
+        fields = {name: getattr(self, name) for name in self.__slots__}
+        return compact_json(fields | {"playing": [play.row(live=False) for play in self.playing]})
+
+    @classmethod
+    def decode(cls, data: bytes) -> StationStatus:
+        fields = json.loads(data)
+        return cls(**fields | {"playing": [Play.from_row(row) for row in fields["playing"]]})
+
+
+def read_statuses(client: redis.Redis) -> dict[str, StationStatus]:
+    """Every station that the log knows, in order of name."""
+    stored = {name.decode(): data for name, data in client.hscan_iter(keys.STATUS, count=1000)}
+    return {name: StationStatus.decode(stored[name]) for name in sorted(stored, key=str.casefold)}
+
+
+def read_stations(client: redis.Redis) -> list[str]:
+    names = {name.decode() for name, _ in client.hscan_iter(keys.STATUS, count=1000)}
+    return sorted(names, key=str.casefold)

@@ -1,0 +1,1 @@
+"""Airplay and spots reports over the play log."""

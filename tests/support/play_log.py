@@ -1,0 +1,40 @@
+"""Fill a store's log as a matcher would, without any audio."""
+
+import hashlib
+import time
+
+from monitor.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
+from monitor.log.journal import Journal, StationStatus, StationUpdate
+
+
+def make_play(start, seconds=30.0, *, station="fm", reference="song", **fields):
+    identity = f"{station} {reference} {start}".encode()
+    defaults = {
+        "id": hashlib.sha256(identity).hexdigest()[:16],
+        "title": "",
+        "artist": "",
+        "reference_start": 0.0,
+        "speed": 1.0,
+        "pitch": 1.0,
+        "coverage": 1.0,
+        "ber": 0.05,
+        "confidence": 0.99,
+    }
+    return Play(
+        station=station, reference=reference, start=start, end=start + seconds, **defaults | fields
+    )
+
+
+def record(client, station="fm", *, plays=(), heard=(), dead_air=(), events=(), **status):
+    """Commit one update. Further keywords set the station's status."""
+    events = [*events, *(Event(PLAY_ENDED, play.row(live=True)) for play in plays)]
+    events += [
+        Event(SILENCE_ENDED, {"station": station, "time": end, "seconds": end - start})
+        for start, end in dead_air
+    ]
+    heard_until = max((end for _, end in heard), default=0.0)
+    status = {"state": "up", "updated": time.time(), "heard_until": heard_until} | status
+    journal = Journal(client)
+    revision, _ = journal.checkpoint(station)
+    update = StationUpdate(station, revision, b"", events, list(heard), StationStatus(**status))
+    assert journal.commit([update]) == [True]
