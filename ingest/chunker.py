@@ -1,0 +1,83 @@
+"""Cuts one station's audio into numbered, dated chunks."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ingest.chunk import SILENT_DB, Chunk, Kind
+from ingest.fingerprints.philips import Block, Fingerprinter
+from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
+
+if TYPE_CHECKING:
+    from ingest.fingerprints.salient import SalientStream
+
+
+class Chunker:
+    def __init__(
+        self, station: str, scheme: Scheme = DEFAULT_SCHEME, *, salient: bool = False
+    ) -> None:
+        self.stream_title = ""
+        self._station = station
+        self._scheme = scheme
+        self._wants_salient = salient
+        self._session = secrets.randbits(63)
+        self._sequence = 0
+        self._start_stretch()
+
+    def push(self, samples: np.ndarray, air_time: float) -> list[Chunk]:
+        """Take mono samples at SAMPLE_RATE, the first of which aired at `air_time`."""
+        # The newest date wins, so a clock correction also moves the audio still waiting here.
+        self._origin = air_time - self._samples_in / SAMPLE_RATE
+        self._samples_in += len(samples)
+        return [self._audio_chunk(block) for block in self._fingerprinter.push(samples)]
+
+    def flush(self) -> list[Chunk]:
+        """End an unbroken stretch of audio."""
+        blocks = list(self._fingerprinter.flush())
+        chunks = [self._audio_chunk(block, last=block is blocks[-1]) for block in blocks]
+        self._start_stretch()
+        return chunks
+
+    def notice(self, kind: Kind, air_time: float, reason: str = "") -> Chunk:
+        """A chunk without audio, which says why there is none."""
+        return self._chunk(air_time, kind=kind, reason=reason)
+
+    def _start_stretch(self) -> None:
+        self._fingerprinter = Fingerprinter(self._scheme)
+        self._origin = 0.0
+        self._samples_in = self._samples_out = 0
+        self._salient: SalientStream | None = None
+        if self._wants_salient:
+            from ingest.fingerprints import salient
+
+            self._salient = salient.SalientStream()
+
+    def _audio_chunk(self, block: Block, *, last: bool = False) -> Chunk:
+        salient = b""
+        if self._salient is not None:
+            salient = self._salient.push(block.samples) + (self._salient.flush() if last else b"")
+        power = float(np.dot(block.samples, block.samples)) / len(block.samples)
+        done, self._samples_out = self._samples_out, self._samples_out + len(block.samples)
+        return self._chunk(
+            self._origin + done / SAMPLE_RATE,
+            frames=block.frames,
+            level_db=max(10 * math.log10(power), SILENT_DB) if 0 < power < math.inf else SILENT_DB,
+            resumed=done == 0,
+            stream_title=self.stream_title,
+            salient=salient,
+        )
+
+    def _chunk(self, air_time: float, **contents: Any) -> Chunk:
+        self._sequence += 1
+        return Chunk(
+            station=self._station,
+            session=self._session,
+            sequence=self._sequence - 1,
+            air_time=air_time,
+            scheme=self._scheme,
+            **contents,
+        )
