@@ -1,0 +1,36 @@
+"""Redis failures, put in terms of what the user can do about them."""
+
+from __future__ import annotations
+
+import redis
+
+from ingest.errors import AirtallyError
+
+
+class StoreError(AirtallyError):
+    """The store cannot be opened, reached or written."""
+
+
+def explain(error: redis.RedisError, address: str) -> StoreError:
+    reason = str(error)
+    if isinstance(error, redis.AuthenticationError):
+        return StoreError(
+            f"the store at {address} refused the user name or password: "
+            "give them as redis://USER:PASSWORD@HOST"
+        )
+    if "MISCONF" in reason:
+        cause = reason.partition("AOF file: ")[2] or reason
+        return StoreError(
+            f"the store at {address} cannot write to its disk ({cause}). "
+            "Free some space there and try again; what was saved before is intact"
+        )
+    if isinstance(error, redis.OutOfMemoryError):
+        return StoreError(f"the store at {address} is out of memory: raise its maxmemory")
+    if "CERTIFICATE_VERIFY_FAILED" in reason:
+        return StoreError(
+            f"the TLS certificate of the store at {address} is not trusted ({reason}). "
+            "For a private authority, add ?ssl_ca_certs=FILE to the URL"
+        )
+    if isinstance(error, redis.ConnectionError | redis.TimeoutError):
+        return StoreError(f"cannot reach the store at {address}: {reason}")
+    return StoreError(f"the store at {address} answered: {reason}")
