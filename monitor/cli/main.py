@@ -1,0 +1,126 @@
+"""The `airtally` command: finds the subcommand, sets up logging, turns errors into messages."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from ingest.errors import AirtallyError
+from ingest.redaction import redact
+from monitor.rows import printable
+
+EXIT_INTERRUPTED = 130
+
+#: Name -> (where the click command is, its line in --help). Only the one asked for is imported.
+COMMANDS = {
+    "index": ("monitor.cli.index:command", "Add files or folders to the catalogue."),
+    "catalogue": ("monitor.cli.catalogue:command", "List, remove or count references."),
+    "scan": ("monitor.cli.scan:command", "Find the plays in recordings."),
+    "identify": ("monitor.cli.identify:command", "Name the reference in each short clip."),
+    "run": ("monitor.cli.run:command", "Monitor live stations on this machine."),
+    "ingest": ("monitor.cli.ingest:command", "Listen to stations and publish to Kafka."),
+    "match": ("monitor.cli.match:command", "Match what ingest workers publish to Kafka."),
+    "plays": ("monitor.cli.plays:command", "Print the play log."),
+    "report": ("monitor.cli.report:command", "Report airplay, or check booked spots."),
+    "events": ("monitor.cli.events:command", "Follow the event stream."),
+    "clip": ("monitor.cli.clip:command", "Write the recorded audio of a play."),
+    "devices": ("monitor.cli.devices:command", "List the sound cards."),
+    "demo": ("monitor.cli.demo:command", "Monitor a few made-up stations for a minute."),
+}
+
+
+class _LogHandler(logging.Handler):
+    """Writes to whatever stderr is now: a progress bar or a live table may have replaced it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            text = printable(record.getMessage())
+            if record.levelno >= logging.WARNING:
+                text = f"{record.levelname.lower()}: {text}"
+            if record.exc_info:
+                text += "\n" + logging.Formatter().formatException(record.exc_info)
+            sys.stderr.write(redact(text) + "\n")
+            sys.stderr.flush()
+        except Exception:
+            self.handleError(record)
+
+
+def start_logging() -> None:
+    """Log to stderr, with secrets hidden. Spawned worker processes call this too."""
+    logging.basicConfig(level=logging.WARNING, handlers=[_LogHandler()], force=True)
+    for package in ("ingest", "indexer", "monitor"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+def _failure(message: str) -> click.ClickException:
+    return click.ClickException("\n".join(map(printable, redact(message).split("\n"))))
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module, _, attribute = COMMANDS[cmd_name][0].partition(":")
+        return getattr(importlib.import_module(module), attribute)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()  # A full disk should be our message, not the interpreter's.
+            return result
+        except click.ClickException as error:
+            error.message = redact(error.message)
+            raise
+        except AirtallyError as error:
+            raise _failure(str(error)) from error
+        except KeyboardInterrupt:
+            ctx.exit(EXIT_INTERRUPTED)
+        except BrokenPipeError:
+            _drop_unwritten_output()
+            ctx.exit(0)  # The reader, such as `head`, has all it wants.
+        except OSError as error:
+            _drop_unwritten_output()
+            place = f"{error.filename}: " if error.filename else ""
+            raise _failure(f"{place}{error.strerror or error}") from error
+
+
+def _drop_unwritten_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="airtally", message="airtally %(version)s")
+def cli() -> None:
+    """Radio airplay monitoring: what aired, where, when and for how long.
+
+    \b
+      airtally index ~/music
+      airtally run myfm=http://host/stream
+    """
+
+
+def main() -> None:
+    # Our matrices are small: BLAS threads only burn CPU, and do not survive a fork.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    start_logging()
+    cli(prog_name="airtally")

@@ -1,0 +1,120 @@
+"""Rows as a table for people, CSV for spreadsheets or JSON Lines for programs."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any, TextIO
+
+Row = Mapping[str, Any]
+
+FORMATS = ("table", "csv", "jsonl")
+#: A table's columns are fitted to this many rows; the rest stream through.
+TABLE_SAMPLE_ROWS = 1000
+
+# Control characters, and the overrides that make a terminal show text in another order.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with everything that a terminal would act on spelt out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def write_rows(
+    rows: Iterable[Row],
+    columns: Sequence[str],
+    output_format: str,
+    file: TextIO | None = None,
+    *,
+    table_columns: Sequence[str] | None = None,
+    follow: bool = False,
+) -> None:
+    """Write `columns` of each row to `file` (stdout), in constant memory.
+
+    A table shows `table_columns` if given. With `follow`, each row is flushed as it comes.
+    """
+    file = file or sys.stdout
+    if output_format == "csv":
+        lines = csv_lines(rows, columns)
+    elif output_format == "jsonl":
+        lines = (
+            json.dumps({name: row.get(name) for name in columns}, ensure_ascii=False) + "\n"
+            for row in rows
+        )
+    else:
+        lines = _table_lines(rows, table_columns or columns, 1 if follow else TABLE_SAMPLE_ROWS)
+    for line in lines:
+        file.write(line)
+        if follow:
+            file.flush()
+
+
+class _Echo:
+    """Makes `csv.writer.writerow` return its line."""
+
+    def write(self, line: str) -> str:
+        return line
+
+
+def csv_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
+    """The header, then a line for each row. No text is left for a spreadsheet to run."""
+    writer = csv.writer(_Echo())
+    yield writer.writerow(columns)
+    for row in rows:
+        yield writer.writerow([_csv_cell(row.get(name)) for name in columns])
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _table_lines(rows: Iterable[Row], columns: Sequence[str], sample_rows: int) -> Iterator[str]:
+    rest = iter(rows)
+    sample: list[Row] = []
+    failure = None
+    try:
+        sample.extend(islice(rest, sample_rows))
+    except Exception as error:
+        # The rows that came before a failure are still worth having.
+        failure = error
+    header = {name: name for name in columns}
+    widths = [max(_width(_table_cell(row.get(n))) for row in [header, *sample]) for n in columns]
+    numeric = [any(isinstance(row.get(n), int | float) for row in sample) for n in columns]
+    for row in chain([header], sample, () if failure else rest):
+        cells = []
+        for name, width, right in zip(columns, widths, numeric, strict=True):
+            text = _table_cell(row.get(name))
+            padding = " " * (width - _width(text))
+            cells.append(padding + text if right else text + padding)
+        yield "  ".join(cells).rstrip() + "\n"
+    if failure:
+        raise failure
+
+
+def _table_cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.2f}"
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    return printable(str(value))
+
+
+def _width(text: str) -> int:
+    """Terminal cells: none for a combining mark, two for an East Asian character."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+    )
