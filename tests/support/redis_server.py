@@ -1,0 +1,36 @@
+"""The system's own redis-server on loopback, to stand for one that a user runs."""
+
+import subprocess
+
+from tests.support.waiting import free_port, port_is_open, wait_until
+
+
+class RedisServer:
+    """Keeps its port and its data across `stop` and `start`."""
+
+    def __init__(self, folder, *arguments, port=None, tls=False):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.port = port or free_port()
+        self.url = f"{'rediss' if tls else 'redis'}://127.0.0.1:{self.port}/0"
+        ports = ["--port", 0, "--tls-port", self.port] if tls else ["--port", self.port]
+        settings = ["--bind", "127.0.0.1", "--dir", folder, "--save", "", "--appendonly", "yes"]
+        self._command = ["redis-server", *map(str, [*ports, *settings, *arguments])]
+        self.process = None
+
+    def start(self):
+        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        wait_until(lambda: port_is_open(self.port), what="redis-server", interval=0.01)
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            self.process.wait(10)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    __enter__ = start
+
+    def __exit__(self, *_):
+        self.stop()
