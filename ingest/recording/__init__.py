@@ -1,0 +1,1 @@
+"""Proof of play: keep each station's audio as received, and cut clips from it."""

@@ -1,0 +1,102 @@
+"""`airtally clip`: write the recorded audio of one play."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
+from monitor.cli.delivery_options import recordings_option
+from monitor.cli.options import store_option
+from monitor.events import iso_time
+
+if TYPE_CHECKING:
+    from ingest.recording.clip import ClipFormat
+    from monitor.proof import Proof
+
+
+@click.command("clip")
+@click.argument("play_id")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(),
+    default=".",
+    help="File to write, or a folder for it.  [default: the current folder]",
+)
+@click.option(
+    "--margin",
+    type=click.FloatRange(0, 600),
+    default=CLIP_MARGIN_SECONDS,
+    metavar="SECONDS",
+    show_default=True,
+    help="Audio to add before and after the play.",
+)
+@recordings_option
+@store_option
+def command(
+    play_id: str, output: str, margin: float, recordings: Path | None, store: str | None
+) -> None:
+    """Write the recorded audio of a play, and print the file's name.
+
+    PLAY_ID is in `airtally plays`. The audio is the station's own, not re-encoded; name a .wav
+    or .flac file to have it decoded. If part of the play was not recorded, the rest is written
+    and the exit status is 1.
+    """
+    from indexer.store import open_store
+    from monitor.proof import find_proof
+
+    if math.isnan(margin):
+        raise click.BadParameter("it must be a number of seconds", param_hint="--margin")
+    with open_store(store) as opened:
+        proof = find_proof(opened.client, play_id, recordings, margin)
+    path, clip_format = _choose_file(proof, output)
+    _write_whole(proof, clip_format, path)
+    click.echo(click.format_filename(path))
+    excerpt = proof.excerpt
+    click.echo(
+        f"The clip runs from {iso_time(excerpt.start)} to {iso_time(excerpt.end)}; "
+        f"the play starts {max(0.0, proof.play.start - excerpt.start):.1f} s in.",
+        err=True,
+    )
+    if proof.gaps:
+        spans = ", ".join(f"{iso_time(start)} to {iso_time(end)}" for start, end in proof.gaps)
+        raise RecordingError(
+            f"{proof.missing_seconds:.1f} s of the play were not recorded: {spans}. "
+            "A gap inside the clip is written as silence."
+        )
+
+
+def _choose_file(proof: Proof, output: str) -> tuple[Path, ClipFormat]:
+    from ingest.recording.clip import clip_formats
+
+    formats = clip_formats(proof.excerpt)
+    path = Path(output)
+    if os.path.isdir(path) or output.endswith(os.sep):
+        return path / f"{proof.file_stem}{formats[0].suffix}", formats[0]
+    for clip_format in formats:
+        if path.suffix.lower() == clip_format.suffix:
+            return path, clip_format
+    suffixes = " or ".join(clip_format.suffix for clip_format in formats)
+    gap = " has a gap, so it" if proof.excerpt.gaps(proof.excerpt.start, proof.excerpt.end) else ""
+    raise click.BadParameter(f"this clip{gap} can be written as {suffixes}", param_hint="--output")
+
+
+def _write_whole(proof: Proof, clip_format: ClipFormat, path: Path) -> None:
+    """A failure leaves no half clip, and spares a file that was there."""
+    from ingest.recording.clip import write_clip
+
+    partial = path.with_name(f".airtally-clip-{os.getpid()}.part")
+    try:
+        try:
+            with partial.open("wb") as file:
+                write_clip(proof.excerpt, clip_format, file)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise RecordingError(f"cannot write {str(path)!r}: {error.strerror}") from error

@@ -1,0 +1,85 @@
+"""Proof of play: from a play's id to its recorded audio."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import redis
+
+from ingest.recording.excerpt import Excerpt, find_excerpt
+from ingest.recording.layout import readable_name
+from ingest.recording.settings import RecordingError
+from monitor.events import Play
+from monitor.log.plays import PlayLog
+
+#: Every folder that `run` has recorded into with this store.
+FOLDERS_KEY = "airtally:recordings"
+
+
+class NoProofError(RecordingError):
+    """There is no such play, or none of it was recorded."""
+
+
+@dataclass(frozen=True, slots=True)
+class Proof:
+    play: Play
+    excerpt: Excerpt
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        """The spans of the play itself that were not recorded."""
+        return self.excerpt.gaps(self.play.start, self.play.end)
+
+    @property
+    def missing_seconds(self) -> float:
+        return sum(end - start for start, end in self.gaps)
+
+    @property
+    def file_stem(self) -> str:
+        """Plain ASCII, and different for each play."""
+        started = f"{datetime.fromtimestamp(self.play.start, UTC):%Y%m%dT%H%M%SZ}"
+        parts = (self.play.station, started, self.play.id)
+        return "-".join(filter(None, map(readable_name, parts)))
+
+
+def note_recordings_folder(client: redis.Redis, folder: Path) -> None:
+    client.sadd(FOLDERS_KEY, os.fsencode(folder))
+
+
+def find_proof(
+    client: redis.Redis, play_id: str, recordings: Path | None, margin_seconds: float
+) -> Proof:
+    """Look in `recordings`, and in the folders that the store knows of."""
+    play = PlayLog(client).get(play_id)
+    if play is None:
+        raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
+    folders = {Path(os.fsdecode(name)) for name in client.sscan_iter(FOLDERS_KEY)}
+    if recordings is not None:
+        folders.add(recordings.resolve())
+    if not folders:
+        raise NoProofError(
+            "no recordings are known: switch them on with `airtally run --record FOLDER`, "
+            "or name the folder of `airtally ingest --record` with --recordings"
+        )
+    present = [folder for folder in folders if os.path.isdir(folder)]
+    if not present:
+        raise NoProofError(
+            f"the recordings were made in {_listed(folders)}, which is not here; "
+            "say where they are now with --recordings"
+        )
+    excerpt = find_excerpt(
+        present, play.station, play.start - margin_seconds, play.end + margin_seconds
+    )
+    if not any(piece.start < play.end and piece.end > play.start for piece in excerpt.pieces):
+        raise NoProofError(
+            "this play was not recorded: recording was off or paused, or the audio has since "
+            "been deleted to keep within --record-keep and --record-budget"
+        )
+    return Proof(play, excerpt)
+
+
+def _listed(folders: set[Path]) -> str:
+    return " or ".join(sorted(repr(str(folder)) for folder in folders))
