@@ -1,0 +1,1 @@
+"""Signed POSTs of events, to any number of endpoints."""
