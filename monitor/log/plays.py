@@ -58,9 +58,17 @@ class PlayLog:
             yield from self.load(batch)
 
     def entries(
-        self, query: PlayQuery, *, newest_first: bool = False, after: bytes | None = None
+        self,
+        query: PlayQuery,
+        *,
+        newest_first: bool = False,
+        after: bytes | None = None,
+        expected: int = _MAX_BATCH,
     ) -> Iterator[bytes]:
-        """Entries in order of start. `after` is the last entry of the previous page."""
+        """Entries in order of start. `after` is the last entry of the previous page.
+
+        `expected` is how many the caller will take: it only sizes the first read.
+        """
         low, high = b"[" + entry_bound(query.start), b"(" + entry_bound(query.end)
         if after is not None and newest_first:
             high = min(high, b"(" + after)
@@ -69,9 +77,9 @@ class PlayLog:
 
         digests = self._matching_digests(query)
         if digests is not None and (not digests or (not query.stations and self._few(digests))):
-            return self._merge(map(keys.by_credits, digests), low, high, newest_first)
+            return self._merge(map(keys.by_credits, digests), low, high, newest_first, expected)
         stations = dict.fromkeys(query.stations) or read_stations(self._client)
-        entries = self._merge(map(keys.by_station, stations), low, high, newest_first)
+        entries = self._merge(map(keys.by_station, stations), low, high, newest_first, expected)
         if digests is None:
             return entries
         return (entry for entry in entries if read_head(entry)[2] in digests)
@@ -132,12 +140,12 @@ class PlayLog:
         return matching
 
     def _merge(
-        self, names: Iterable[str], low: bytes, high: bytes, reverse: bool
+        self, names: Iterable[str], low: bytes, high: bytes, reverse: bool, expected: int
     ) -> Iterator[bytes]:
         """Many sorted ranges as one, reading little more of each than the caller takes."""
         sets = list(names)
         first, last = (high, low) if reverse else (low, high)
-        size = max(2, _MAX_BATCH // max(1, len(sets)))
+        size = max(2, expected // max(1, len(sets)))
 
         def read(client: redis.Redis, name: str, begin: bytes, count: int) -> Any:
             command = client.zrevrangebylex if reverse else client.zrangebylex

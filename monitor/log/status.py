@@ -48,9 +48,13 @@ class StationStatus:
 def read_statuses(client: redis.Redis) -> dict[str, StationStatus]:
     """Every station that the log knows, in order of name."""
     stored = {name.decode(): data for name, data in client.hscan_iter(keys.STATUS, count=1000)}
-    return {name: StationStatus.decode(stored[name]) for name in sorted(stored, key=str.casefold)}
+    return {name: StationStatus.decode(stored[name]) for name in sorted(stored, key=_alphabetical)}
 
 
 def read_stations(client: redis.Redis) -> list[str]:
     names = {name.decode() for name, _ in client.hscan_iter(keys.STATUS, count=1000)}
-    return sorted(names, key=str.casefold)
+    return sorted(names, key=_alphabetical)
+
+
+def _alphabetical(name: str) -> tuple[str, str]:
+    return name.casefold(), name

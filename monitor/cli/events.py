@@ -1,0 +1,108 @@
+"""`airtally events`: the event stream, as `tail -f` would show it."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from monitor import events
+from monitor.cli.log_options import TIME_HELP
+from monitor.cli.options import format_option, store_option
+from monitor.reports.period import PeriodError, local_iso, parse_period
+from monitor.rows import printable, write_rows
+
+_TYPES = (
+    *(events.PLAY_STARTED, events.PLAY_ENDED, events.PLAY_CANCELLED),
+    *(events.STATION_DOWN, events.STATION_UP, events.SILENCE_STARTED, events.SILENCE_ENDED),
+)
+_DEFAULT_LAST = 10
+
+
+@click.command(epilog=TIME_HELP)
+@click.option("--station", "stations", multiple=True, metavar="NAME", help="Repeat for more.")
+@click.option(
+    "--type",
+    "types",
+    multiple=True,
+    type=click.Choice(_TYPES),
+    metavar="TYPE",
+    help="Such as play.ended. Repeat for more.",
+)
+@click.option("--from", "--since", "since", metavar="TIME", help="Begin here; 0 is the beginning.")
+@click.option(
+    "--follow/--no-follow", default=True, help="Wait for new events, which is the default."
+)
+@format_option
+@store_option
+def command(
+    *,
+    stations: tuple[str, ...],
+    types: tuple[str, ...],
+    since: str | None,
+    follow: bool,
+    output_format: str,
+    store: str | None,
+) -> None:
+    """Print the last ten events, then each new one as it is published.
+
+    With --no-follow, print all the events that the stream holds, and exit.
+    """
+    from indexer.store import open_store
+    from monitor.log.stream import position_at, position_before_last, read_events
+
+    try:
+        start = parse_period(since=since).start
+    except PeriodError as error:
+        raise click.UsageError(str(error)) from error
+
+    with open_store(store) as opened:
+        if follow and since is None:
+            position = position_before_last(opened.client, _DEFAULT_LAST)
+        else:
+            position = position_at(start)
+        chosen = (
+            (entry_id, event)
+            for entry_id, event in read_events(opened.client, position, follow=follow)
+            if (not types or event.type in types)
+            and (not stations or event.data.get("station") in stations)
+        )
+        _print(chosen, output_format)
+
+
+def _print(chosen: Iterator[tuple[str, events.Event]], output_format: str) -> None:
+    if output_format == "jsonl":
+        rows = ({"entry": entry, "type": event.type, "data": event.data} for entry, event in chosen)
+        write_rows(rows, ("entry", "type", "data"), output_format, follow=True)
+        return
+    summaries = (_summary(entry, event) for entry, event in chosen)
+    if output_format == "csv":
+        columns = ("entry", "time", "type", "station", "id", "reference", "detail")
+        write_rows(summaries, columns, output_format, follow=True)
+        return
+    # Widths cannot be fitted to rows that have yet to come.
+    for row in summaries:
+        line = f"{row['time']}  {row['type']:<15}  {row['station']:<12}  {row['detail']}"
+        sys.stdout.write(printable(line.rstrip()) + "\n")
+        sys.stdout.flush()
+
+
+def _summary(entry: str, event: events.Event) -> dict[str, Any]:
+    data = event.data
+    if "reference" in data:
+        moment = data["start" if event.type == events.PLAY_STARTED else "end"]
+        detail = " – ".join(filter(None, (data["artist"], data["title"] or data["reference"])))
+        if event.type == events.PLAY_ENDED:
+            detail += f" ({data['end'] - data['start']:.1f} s)"
+    else:
+        moment = data["time"]
+        seconds = data.get("seconds")
+        detail = data.get("reason") or (f"after {seconds:.1f} s" if seconds else "")
+    return data | {
+        "entry": entry,
+        "time": local_iso(moment, None),
+        "type": event.type,
+        "detail": detail,
+    }

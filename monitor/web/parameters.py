@@ -1,0 +1,43 @@
+"""A request's query string, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from aiohttp import web
+
+_Cursor = TypeVar("_Cursor")
+
+
+class Parameters:
+    """Refuses names it does not know: a mistyped filter must not quietly return everything."""
+
+    def __init__(self, request: web.Request, known: set[str]) -> None:
+        self._query = request.query
+        for name in self._query:
+            if name not in known:
+                raise web.HTTPBadRequest(
+                    text=f"unknown parameter {name!r}: use {', '.join(sorted(known))}"
+                )
+
+    def text(self, name: str) -> str:
+        return self._query.get(name, "")
+
+    def texts(self, name: str) -> list[str]:
+        return [value for value in self._query.getall(name, []) if value]
+
+    def limit(self, default: int, most: int) -> int:
+        try:
+            limit = int(self.text("limit") or default)
+        except ValueError:
+            limit = 0
+        if not 1 <= limit <= most:
+            raise web.HTTPBadRequest(text=f"limit must be a whole number from 1 to {most}")
+        return limit
+
+    def cursor(self, decode: Callable[[str], _Cursor]) -> _Cursor | None:
+        try:
+            return decode(self.text("cursor")) if self.text("cursor") else None
+        except ValueError:
+            raise web.HTTPBadRequest(text="cursor must be the 'next' of an earlier reply") from None

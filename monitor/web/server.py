@@ -1,0 +1,118 @@
+"""The monitor's HTTP port."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable, Iterable
+from importlib.resources import files
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+
+from ingest.errors import AirtallyError
+from monitor.web.api import LogApi
+from monitor.web.guards import access_guard, add_security_headers, is_loopback, json_errors
+
+if TYPE_CHECKING:
+    from indexer.store import Store
+
+_CONTENT_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_SHUTDOWN_SECONDS = 1.0
+
+
+class WebError(AirtallyError):
+    """The HTTP port cannot be opened as asked."""
+
+
+class WebServer:
+    """Serves /metrics and /healthz and, given a store, the page and its API.
+
+    `health` returns None when all is well, and otherwise what is wrong.
+    """
+
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        *,
+        token: str | None,
+        registry: CollectorRegistry,
+        health: Callable[[], str | None],
+        store: Store | None = None,
+        routes: Iterable[web.RouteDef] = (),
+    ) -> None:
+        if not token and not is_loopback(host):
+            raise WebError(
+                f"serving on {host or 'every address'} would let other machines in: "
+                "set a token with --token or AIRTALLY_TOKEN"
+            )
+        if token and not all("!" <= letter <= "~" for letter in token):
+            raise WebError("the token must be printable ASCII without spaces, to fit in a header")
+        self._host, self._port = host, port
+        self._registry, self._health = registry, health
+
+        # The page's own files hold no data, and the page is what asks for the token.
+        page = _page_routes() if store else []
+        public = {"/healthz", *(route.path for route in page)}
+        guard = access_guard(token, loopback=is_loopback(host), public=public)
+        app = web.Application(middlewares=[json_errors, guard])
+        app.on_response_prepare.append(add_security_headers)
+        app.add_routes([web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)])
+        app.add_routes([*page, *(LogApi(store.client).routes() if store else ()), *routes])
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
+
+    @property
+    def url(self) -> str:
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        return f"http://{host}:{self._port}"
+
+    async def start(self) -> None:
+        await self._runner.setup()
+        try:
+            await web.TCPSite(self._runner, self._host, self._port).start()
+        except OSError as error:
+            await self._runner.cleanup()
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise WebError(
+                f"cannot serve on {self.url}: {cause}; choose another --port or --host"
+            ) from error
+        self._port = self._runner.addresses[0][1]
+
+    async def stop(self) -> None:
+        await self._runner.cleanup()
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+        body = await asyncio.to_thread(encode, self._registry)
+        return web.Response(body=body, headers={"Content-Type": content_type})
+
+    async def _healthz(self, _: web.Request) -> web.Response:
+        problem = self._health()
+        if problem is None:
+            return web.Response(text="ok\n")
+        return web.Response(text=f"{problem}\n", status=503)
+
+
+def _page_routes() -> list[web.RouteDef]:
+    return [
+        _file_route(file.name, file.read_bytes())
+        for file in (files("monitor.web") / "page").iterdir()
+        if PurePath(file.name).suffix in _CONTENT_TYPES
+    ]
+
+
+def _file_route(name: str, body: bytes) -> web.RouteDef:
+    async def serve(_: web.Request) -> web.Response:
+        content_type = _CONTENT_TYPES[PurePath(name).suffix]
+        return web.Response(body=body, content_type=content_type, charset="utf-8")
+
+    return web.get("/" if name == "index.html" else f"/page/{name}", serve)

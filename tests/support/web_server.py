@@ -1,0 +1,34 @@
+"""The real web server on a loopback port, in a thread of its own."""
+
+import asyncio
+import threading
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry
+
+from monitor.web.server import WebServer
+
+
+@contextmanager
+def serving(store=None, *, port=0, token=None, registry=None, health=lambda: None, routes=()):
+    """Yields the server's address."""
+    server = WebServer(
+        "127.0.0.1",
+        port,
+        token=token,
+        registry=registry or CollectorRegistry(),
+        health=health,
+        store=store,
+        routes=routes,
+    )
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    try:
+        asyncio.run_coroutine_threadsafe(server.start(), loop).result()
+        yield server.url
+    finally:
+        asyncio.run_coroutine_threadsafe(server.stop(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
