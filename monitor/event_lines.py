@@ -1,0 +1,35 @@
+"""An event as people read it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from monitor.events import PLAY_ENDED, PLAY_STARTED, Event
+from monitor.reports.period import local_iso
+from monitor.rows import printable
+
+
+def credits_line(artist: str, title: str, reference: str) -> str:
+    return " – ".join(filter(None, (artist, title or reference)))
+
+
+def event_summary(event: Event) -> dict[str, Any]:
+    """The event's data, with its `type`, its local `time` and a few words of `detail`."""
+    data = event.data
+    if "reference" in data:
+        moment = data["start" if event.type == PLAY_STARTED else "end"]
+        detail = credits_line(data["artist"], data["title"], data["reference"])
+        if event.type == PLAY_ENDED:
+            detail += f" ({data['end'] - data['start']:.1f} s)"
+    else:
+        moment = data["time"]
+        seconds = data.get("seconds")
+        detail = data.get("reason") or (f"after {seconds:.1f} s" if seconds else "")
+    return data | {"time": local_iso(moment, None), "type": event.type, "detail": detail}
+
+
+def event_line(event: Event) -> str:
+    """Widths are fixed: they cannot be fitted to lines that have yet to come."""
+    row = event_summary(event)
+    line = f"{row['time']}  {row['type']:<15}  {row['station']:<12}  {row['detail']}"
+    return printable(line.rstrip())
