@@ -45,6 +45,8 @@ class Conditioner:
         self._gathered = np.zeros((0, 0), np.float32)
 
     def push_frame(self, frame: av.AudioFrame) -> np.ndarray:
+        if not frame.samples:
+            return _NOTHING
         pts, frame.pts = frame.pts, None  # The FIFO refuses a jump in time stamps.
         try:
             ready = self._write(frame)
@@ -62,18 +64,27 @@ class Conditioner:
         whole = gathered.shape[1] - gathered.shape[1] % self._step
         for start in range(0, whole, self._step):
             ready.append(self._convert(gathered[:, start : start + self._step]))
-        self._gathered = gathered[:, whole:]
+        self._gathered = gathered[:, whole:].copy()
         return np.concatenate(ready)
+
+    def drain(self) -> np.ndarray:
+        """Convert what has been gathered without waiting for a whole step."""
+        return self._convert(self._take_rest()) if self._step else _NOTHING
 
     def flush(self) -> np.ndarray:
         """End a stretch of audio. The next push starts a new one."""
         if not self._step:
             return _NOTHING
-        rest = _to_array(self._fifo.read()) if self._fifo.samples else self._gathered
-        ready = self._convert(rest, last=True)
+        ready = self._convert(self._take_rest(), last=True)
         self._fifo = av.AudioFifo()
         self._shape, self._step = (0, 0, ""), 0
         return ready
+
+    def _take_rest(self) -> np.ndarray:
+        if self._fifo.samples:
+            return _to_array(self._fifo.read())
+        rest, self._gathered = self._gathered, self._gathered[:, :0].copy()
+        return rest
 
     def _write(self, frame: av.AudioFrame) -> np.ndarray:
         # The FIFO compares formats in C, which is much cheaper than doing so for each frame here.
@@ -97,7 +108,8 @@ class Conditioner:
 
     def _convert(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
         assert self._resampler is not None
-        return self._resampler.resample_chunk(self._mixer.mix(samples), last=last)
+        mono = self._mixer.mix(samples, self._shape[0])
+        return self._resampler.resample_chunk(mono, last=last)
 
 
 def _to_array(frame: av.AudioFrame | None) -> np.ndarray:
