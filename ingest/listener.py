@@ -1,0 +1,195 @@
+"""Listening to one station for ever: its source's audio in, chunks out."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import random
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ingest.chunk import Chunk, Kind
+from ingest.chunker import Chunker
+from ingest.errors import AudioError
+from ingest.fingerprints.philips import STEADY_WINDOW
+from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
+from ingest.listen_settings import ListenSettings
+from ingest.redaction import redact
+from ingest.ring import Audio, Outage, Ring
+from ingest.sources.device import DeviceSource
+from ingest.sources.errors import SourceError, Stopped
+from ingest.sources.feed import Feed, Recorder
+from ingest.sources.local import FileSource, StdinSource
+from ingest.sources.web import WebSource
+from ingest.stations import Station
+
+log = logging.getLogger(__name__)
+
+MAX_REASON_CHARACTERS = 250
+#: A connection that gave this much audio worked, and the back-off starts again.
+HEALTHY_SECONDS = 10.0
+#: A name look-up or a connect cannot be interrupted. After this long, stopping goes on without it.
+STOP_GRACE_SECONDS = 1.5
+
+
+class Source(Protocol):
+    def play(self) -> None:
+        """Put audio in the feed. Returns at the source's natural end, raises SourceError if it is
+        worth trying again, and AudioError if it is not."""
+
+
+@dataclass(frozen=True, slots=True)
+class ListenerStats:
+    up: bool
+    reconnects: int
+    dropped_seconds: float
+    damaged_packets: int
+    received_bytes: int
+
+
+class Listener:
+    """Two threads with a ring between them: one receives and decodes, and the other fingerprints
+    and calls `emit`. So `emit` may block for a while without the station being lost."""
+
+    def __init__(
+        self,
+        station: Station,
+        emit: Callable[[Chunk], None],
+        *,
+        scheme: Scheme = DEFAULT_SCHEME,
+        salient: bool = False,
+        recorder: Recorder | None = None,
+        settings: ListenSettings | None = None,
+    ) -> None:
+        self.station = station
+        #: A file or standard input ended, or `stop` took effect, and STOPPED was emitted.
+        self.finished = False
+        #: Why a file or standard input could not be read to its end.
+        self.error = ""
+        self._emit = emit
+        self._settings = settings or ListenSettings()
+        self._chunker = Chunker(station.name, scheme, salient=salient)
+        self._stop = threading.Event()
+        self._ring = Ring(self._settings.ring_seconds)
+        self._feed = Feed(self._ring, self._settings, self._stop, recorder)
+        self._up = False
+        self._reconnects = 0
+        self._heard_until = 0.0
+        self._receiver = threading.Thread(target=self._receive, name="receive", daemon=True)
+        self._fingerprinter = threading.Thread(
+            target=self._fingerprint, name="fingerprint", daemon=True
+        )
+
+    def start(self) -> None:
+        self._heard_until = time.time()
+        self._receiver.start()
+        self._fingerprinter.start()
+
+    def stop(self) -> None:
+        """Ask to stop, without waiting. What has been received is still emitted."""
+        self._stop.set()
+        self._ring.close_after(STOP_GRACE_SECONDS)
+
+    def join(self, timeout: float | None = None) -> None:
+        self._fingerprinter.join(timeout)
+
+    def stats(self) -> ListenerStats:
+        return ListenerStats(
+            up=self._up,
+            reconnects=self._reconnects,
+            dropped_seconds=self._ring.dropped_seconds + self._feed.lost_seconds,
+            damaged_packets=self._feed.damaged_packets,
+            received_bytes=self._feed.received_bytes,
+        )
+
+    def _receive(self) -> None:
+        try:
+            with contextlib.suppress(Stopped):
+                try:
+                    self._keep_playing(_make_source(self.station, self._feed))
+                finally:
+                    self._feed.end()
+        finally:
+            self._ring.close()
+
+    def _keep_playing(self, source: Source) -> None:
+        ceiling = self._settings.first_retry_seconds
+        while True:
+            heard_before = self._feed.heard_seconds
+            try:
+                source.play()
+                return
+            except Stopped:
+                raise
+            except AudioError as error:
+                self.error = _reason(error)
+                self._feed.interrupt(self.error)
+                return
+            except (SourceError, OSError) as error:
+                reason = _reason(error)
+            except Exception as error:  # A fault of ours must not end the listening either.
+                log.exception("%s: unexpected failure", self.station.name)
+                reason = f"internal error: {type(error).__name__}"
+            self._feed.interrupt(reason)
+            if self._feed.heard_seconds - heard_before >= HEALTHY_SECONDS:
+                ceiling = self._settings.first_retry_seconds
+            # Jitter keeps the stations of one failed server from all returning at once.
+            self._feed.wait(ceiling * random.uniform(0.5, 1))
+            ceiling = min(2 * ceiling, self._settings.longest_retry_seconds)
+            self._reconnects += 1
+
+    def _fingerprint(self) -> None:
+        reason = ""
+        try:
+            while not self._ring.exhausted:
+                item = self._ring.take(self._settings.repeat_down_seconds if reason else None)
+                if isinstance(item, Audio):
+                    reason = ""
+                    self._emit_audio(item)
+                elif isinstance(item, Outage):
+                    reason = item.reason
+                    self._emit_notice(Kind.DOWN, reason)
+                elif not self._ring.closed:
+                    self._emit_notice(Kind.DOWN, reason)
+            self._emit_notice(Kind.STOPPED)
+        finally:
+            self._stop.set()
+            self._ring.close()
+            self._up, self.finished = False, True
+
+    def _emit_audio(self, audio: Audio) -> None:
+        self._up = True
+        if audio.resumed:
+            self._emit_all(self._chunker.flush())
+        self._chunker.stream_title = audio.stream_title
+        chunks = self._chunker.push(audio.samples, audio.air_time)
+        self._heard_until = audio.air_time + len(audio.samples) / SAMPLE_RATE
+        if chunks:
+            self._feed.chunk_time = chunks[-1].end_time + STEADY_WINDOW / 2 / SAMPLE_RATE
+        self._emit_all(chunks)
+
+    def _emit_notice(self, kind: Kind, reason: str = "") -> None:
+        self._up = False
+        self._emit_all(self._chunker.flush())
+        self._emit(self._chunker.notice(kind, self._heard_until, reason))
+
+    def _emit_all(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            self._emit(chunk)
+
+
+def _make_source(station: Station, feed: Feed) -> Source:
+    if station.is_stdin:
+        return StdinSource(feed)
+    if station.device is not None:
+        return DeviceSource(station.device, station.channels, feed)
+    if station.is_url or station.is_playlist_file:
+        return WebSource(station.source, feed, verify_tls=station.verify_tls)
+    return FileSource(station.source, feed)
+
+
+def _reason(error: Exception) -> str:
+    return redact(str(error))[:MAX_REASON_CHARACTERS]

@@ -1,0 +1,248 @@
+"""Stations, as given on the command line or in a TOML file."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ingest.errors import AirtallyError
+from ingest.redaction import redact
+from ingest.sources.errors import SourceError
+from ingest.sources.urls import Url
+from ingest.text_files import TextFileError, read_text
+from ingest.wire import MAX_STATION_BYTES
+
+STDIN = "-"
+DEVICE_PREFIX = "device:"
+_PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls")
+_URL_START = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
+_DEVICE_CHANNELS = re.compile(r"(.+)#([0-9]{1,4}(?:[,+-][0-9]{1,4})*)", re.DOTALL)
+_STATION_KEYS = ("name", "source", "verify_tls", "channels")
+
+
+class StationsError(AirtallyError):
+    """A station, or the stations file, has a mistake in it."""
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Station:
+    name: str
+    #: A URL, a path, ``-`` or ``device:NAME``. It may hold a password.
+    source: str
+    verify_tls: bool = True
+    #: The channels of a sound card, counted from 1. With none, its first pair.
+    channels: tuple[int, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Station({self.name!r}, {redact(self.source)!r})"
+
+    @property
+    def is_stdin(self) -> bool:
+        return self.source == STDIN
+
+    @property
+    def is_url(self) -> bool:
+        return bool(_URL_START.match(self.source))
+
+    @property
+    def device(self) -> str | None:
+        is_device = self.source.startswith(DEVICE_PREFIX)
+        return self.source.removeprefix(DEVICE_PREFIX) if is_device else None
+
+    @property
+    def is_path(self) -> bool:
+        return not (self.is_stdin or self.is_url or self.device is not None)
+
+    @property
+    def is_playlist_file(self) -> bool:
+        return self.is_path and self.source.lower().endswith(_PLAYLIST_SUFFIXES)
+
+
+def parse_station_argument(argument: str) -> Station:
+    """Read ``NAME=SOURCE``. Either may hold an equals sign."""
+    splits = [(argument[: m.start()], argument[m.end() :]) for m in re.finditer("=", argument)]
+    splits = [(name, source) for name, source in splits if "://" not in name]
+    if not splits:
+        raise StationsError(f"expected NAME=SOURCE, not '{redact(argument)}'")
+    name, source = next((split for split in splits if _looks_like_source(split[1])), splits[0])
+    station = make_station(f"station {name!r}", name, source)
+    if station.is_path and not os.path.exists(station.source):
+        # The source is not quoted unless it is plainly a path: it may be a mistyped URL.
+        shown = "" if re.search("[@?]", source) else f" {source!r}"
+        raise StationsError(
+            f"station {name!r}: no such file{shown} (a URL starts with http:// or https://)"
+        )
+    return station
+
+
+def check_stations(stations: Iterable[Station]) -> list[Station]:
+    """Refuse stations that cannot run together."""
+    by_name: dict[str, Station] = {}
+    for station in stations:
+        if by_name.setdefault(station.name, station) is not station:
+            raise StationsError(f"two stations are called {station.name!r}")
+    if sum(station.is_stdin for station in by_name.values()) > 1:
+        raise StationsError("only one station can read standard input")
+    return list(by_name.values())
+
+
+def _looks_like_source(source: str) -> bool:
+    return not Station("", source).is_path or os.path.exists(os.path.expanduser(source))
+
+
+def make_station(place: str, name: str, source: str, folder: Path | None = None) -> Station:
+    """Check a name and a source. A relative path is taken from `folder`."""
+    name, source = unicodedata.normalize("NFC", name), source.strip()
+    if not name.strip():
+        raise StationsError(f"{place}: the name is empty")
+    try:
+        if len(name.encode()) > MAX_STATION_BYTES:
+            raise StationsError(f"{place}: the name is longer than {MAX_STATION_BYTES} bytes")
+    except UnicodeEncodeError:
+        raise StationsError(f"{place}: the name is not valid UTF-8") from None
+    if source in ("", DEVICE_PREFIX) or "\0" in source:
+        raise StationsError(f"{place}: the source is empty or not valid")
+    station = Station(name, source)
+    if station.is_url:
+        try:
+            Url.parse(source)
+        except SourceError as error:
+            raise StationsError(f"{place}: {error}") from None
+    elif station.device is not None and (match := _DEVICE_CHANNELS.fullmatch(source)):
+        channels = check_channels(place, _expand_channels(match[2]))
+        station = replace(station, source=match[1], channels=channels)
+    elif station.is_path:
+        if re.match(r"(?i)https?[:;/]|[^/\\]*:[^/\\]*@|[^?]*\?\w+=", source):
+            raise StationsError(f"{place}: a URL starts with http:// or https://")
+        station = replace(station, source=os.path.join(folder or "", os.path.expanduser(source)))
+    return station
+
+
+def check_channels(place: str, channels: list[int]) -> tuple[int, ...]:
+    if not 1 <= len(channels) <= 2 or min(channels) < 1:
+        raise StationsError(f"{place}: expected one channel or a pair, counted from 1")
+    return tuple(channels)
+
+
+def _expand_channels(text: str) -> list[int]:
+    channels = [int(number) for number in re.split("[,+-]", text)]
+    return list(range(channels[0], channels[-1] + 1)) if "-" in text else channels
+
+
+def load_stations(path: str | os.PathLike[str]) -> list[Station]:
+    try:
+        text = read_text(path)
+    except TextFileError as error:
+        raise StationsError(str(error)) from None
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise StationsError(f"{path}: {_explain_syntax(str(error), text)}") from None
+    except RecursionError:
+        raise StationsError(f"{path}: nested too deeply") from None
+    folder = Path(path).absolute().parent
+    try:
+        return check_stations(_read_station(*entry, folder) for entry in _entries(document))
+    except StationsError as error:
+        raise StationsError(f"{path}: {redact(str(error))}") from None
+
+
+class StationsFile:
+    """Watches a stations file for changes."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._loaded: bytes | None = None
+        self._seen: bytes | None = None
+
+    def poll(self) -> list[Station] | None:
+        """Return the stations at the first call and after a change, and otherwise None.
+
+        A mistake raises StationsError, once for each change. A change counts when two calls in a
+        row see it: an editor that is saving leaves the file missing or half-written for a moment.
+        """
+        try:
+            content = self.path.read_bytes()
+        except OSError as error:
+            content = f"\0{error.errno}".encode()
+        is_steady = self._seen in (None, content)
+        self._seen = content
+        if content == self._loaded or not is_steady:
+            return None
+        self._loaded = content
+        return load_stations(self.path)
+
+
+def _entries(document: dict[str, Any]) -> Iterator[tuple[str, str | None, Any]]:
+    """Each station's key, its name if the key gives it, and its value."""
+    for key, group in document.items():
+        if key not in ("stations", "station"):
+            raise StationsError(f"unknown key {key!r}: stations go under [stations]")
+        if isinstance(group, dict):
+            for name, value in group.items():
+                quoted = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
+                yield f"{key}.{quoted}", name, value
+        elif isinstance(group, list):
+            for number, value in enumerate(group, 1):
+                yield f"[[{key}]] number {number}", None, value
+        else:
+            raise StationsError(f"{key}: expected a table, such as [stations]")
+
+
+def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Station:
+    table = {"source": value} if isinstance(value, str) else value
+    if not isinstance(table, dict):
+        raise StationsError(f"{place}: expected a source in quotes, or a table")
+    if name is None and isinstance(table.get("name"), str):
+        place += f" ({table['name']})"
+    for key in table:
+        if key not in _STATION_KEYS:
+            raise StationsError(f"{place}: unknown key {key!r}: {_suggest(key, table[key])}")
+    table = {"name": name, "verify_tls": True, **table}
+    for key, kind, wanted in (
+        ("name", str, "text in quotes"),
+        ("source", str, "text in quotes"),
+        ("verify_tls", bool, "true or false, without quotes"),
+    ):
+        if table.get(key) is None:
+            raise StationsError(f"{place}: {key} is missing")
+        if not isinstance(table[key], kind):
+            raise StationsError(f"{place}: {key} must be {wanted}")
+    station = make_station(place, table["name"], table["source"], folder)
+    if "channels" in table:
+        channels = table["channels"] if isinstance(table["channels"], list) else [table["channels"]]
+        if station.device is None or any(type(channel) is not int for channel in channels):
+            raise StationsError(f"{place}: channels takes numbers, and only for a sound card")
+        station = replace(station, channels=check_channels(f"{place}: channels", channels))
+    return replace(station, verify_tls=table["verify_tls"])
+
+
+def _suggest(key: str, value: Any) -> str:
+    close = difflib.get_close_matches(key.lower(), _STATION_KEYS, 1)
+    if close or key.lower() == "url":
+        return f"did you mean {close[0] if close else 'source'}?"
+    hint = f"expected {', '.join(_STATION_KEYS)}"
+    return (
+        f"{hint}; a name with a dot in it needs quotes" if isinstance(value, str | dict) else hint
+    )
+
+
+def _explain_syntax(message: str, text: str) -> str:
+    """Add the line's key, but never its value, which may hold a password."""
+    position = re.search(r"at line (\d+)", message)
+    line = text.rstrip("\n").split("\n")[int(position[1]) - 1 if position else -1 :][:1]
+    key = re.match(r"\s*(\[[^:@=]*|[^:@=#]+?(?=\s*[=:](?!//)))", "".join(line))
+    if key:
+        message += f", at {key[1].strip()[:80]}"
+    if re.search("[“”‘’]", "".join(line)):
+        return f'{message}: use straight quotes (")'
+    if re.search(r'"[^"]*\\', "".join(line)):
+        return f"{message}: put a path with backslashes in single quotes"
+    return message
