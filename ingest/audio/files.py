@@ -1,29 +1,144 @@
-"""Reading audio files."""
+"""Any audio or video file as mono blocks, in constant memory."""
 
 from __future__ import annotations
 
+import logging
 import os
+import stat
 from collections.abc import Iterator
+from typing import BinaryIO
 
 import av
 import numpy as np
 
 from ingest.audio.conditioner import Conditioner
+from ingest.audio.decoding import NOT_AUDIO, Decoder, open_media
+from ingest.audio.layout import Layout, read_layout
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 
+log = logging.getLogger(__name__)
 
-def read_audio(path: str | os.PathLike[str], rate: float = SAMPLE_RATE) -> Iterator[np.ndarray]:
-    conditioner = Conditioner(rate)
-    try:
-        with av.open(f"file:{path}") as container:
-            for frame in container.decode(audio=0):
-                if len(block := conditioner.push_frame(frame)):
-                    yield block
-    except av.FFmpegError as error:
-        raise AudioError(error.strerror) from error
-    yield conditioner.flush()
+#: A file may fall this far short of the length in its header, for the encoder's padding.
+LENGTH_SLACK_SECONDS = 0.5
+_BLOCK_SAMPLES = 1 << 15
 
 
 class TruncatedAudio(AudioError):
     """The file ends before its audio does."""
+
+
+def read_audio(path: str | os.PathLike[str], rate: float = SAMPLE_RATE) -> Iterator[np.ndarray]:
+    """Yield mono float32 blocks at `rate`. Damaged audio becomes silence of the same length.
+
+    An `AudioError` gives the cause, without the path. A truncated file yields all it has, and then
+    raises `TruncatedAudio`.
+    """
+    try:
+        with open(path, "rb", buffering=0) as file:
+            yield from _FileReader(path, file, rate).blocks()
+    except OSError as error:
+        raise AudioError((error.strerror or str(error)).lower()) from error
+
+
+class _FileReader:
+    def __init__(self, path: str | os.PathLike[str], file: BinaryIO, rate: float) -> None:
+        self._path, self._file, self._rate = path, file, rate
+        self._conditioner = Conditioner(rate)
+        self._samples = 0
+        self._declared_seconds = self._damaged_seconds = 0.0
+        self._failure = ""
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        status = os.fstat(self._file.fileno())
+        if stat.S_ISREG(status.st_mode) and not status.st_size:
+            raise AudioError("the file is empty")
+        layout = read_layout(self._file) if stat.S_ISREG(status.st_mode) else Layout()
+        for part in layout.links or [None]:
+            for block in self._read_part(part):
+                if len(block):
+                    self._samples += len(block)
+                    yield block
+        self._check_whole(layout)
+
+    def _read_part(self, part: tuple[int, int] | None) -> Iterator[np.ndarray]:
+        before = self._samples
+        try:
+            yield from self._read_with_ffmpeg(part)
+        except av.FFmpegError as error:
+            self._failure = error.strerror or "unreadable"
+        yield self._conditioner.flush()
+        if self._samples == before and self._has_ogg_signature(part):
+            yield from self._read_with_libsndfile(part)
+            yield self._conditioner.flush()
+        if self._failure and part:
+            self._check_whole(Layout())  # Without this link's length, later times would be wrong.
+
+    def _read_with_ffmpeg(self, part: tuple[int, int] | None) -> Iterator[np.ndarray]:
+        push = self._conditioner.push_frame
+        with open_media(self._path, part) as container:
+            decoder = Decoder(container, self._file)
+            for item in decoder:
+                if isinstance(item, float):
+                    yield self._conditioner.flush()
+                    for left in range(round(item * self._rate), 0, -_BLOCK_SAMPLES):
+                        yield np.zeros(min(left, _BLOCK_SAMPLES), np.float32)
+                elif len(block := push(item)):
+                    yield block
+        self._declared_seconds += decoder.declared_seconds
+        self._damaged_seconds += decoder.damaged_seconds
+        self._failure = decoder.failure
+
+    def _has_ogg_signature(self, part: tuple[int, int] | None) -> bool:
+        if not self._file.seekable():
+            return False
+        self._file.seek(part[0] if part else 0)
+        return self._file.read(4) == b"OggS"
+
+    def _read_with_libsndfile(self, part: tuple[int, int] | None) -> Iterator[np.ndarray]:
+        """It takes Ogg files that FFmpeg refuses, such as those whose headers come twice."""
+        import soundfile
+
+        try:
+            with soundfile.SoundFile(_Tail(self._file, part[0] if part else 0)) as sound:
+                while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
+                    yield self._conditioner.push(block.T, sound.samplerate)
+            self._failure = ""
+        except soundfile.LibsndfileError as error:
+            self._failure = error.error_string
+
+    def _check_whole(self, layout: Layout) -> None:
+        seconds = self._samples / self._rate
+        if layout.cut_short:
+            raise TruncatedAudio(f"truncated: the file breaks off after {seconds:.1f} s of audio")
+        if layout.exact_length and seconds < self._declared_seconds - LENGTH_SLACK_SECONDS:
+            raise TruncatedAudio(
+                f"truncated: it holds {seconds:.1f} s of the {self._declared_seconds:.1f} s "
+                "that its header announces"
+            )
+        if not self._samples:
+            raise AudioError(NOT_AUDIO if self._failure else "it holds no audio")
+        if self._failure:
+            raise TruncatedAudio(f"truncated or damaged after {seconds:.1f} s: {self._failure}")
+        if self._damaged_seconds > seconds / 2:
+            raise AudioError("not audio, or damaged almost throughout")
+        if self._damaged_seconds:
+            log.warning(
+                "%s: %.2f s of damaged audio read as silence", self._path, self._damaged_seconds
+            )
+
+
+class _Tail:
+    """A file from one byte on."""
+
+    def __init__(self, file: BinaryIO, start: int) -> None:
+        self._file, self._start = file, start
+        self.read = file.read
+        file.seek(start)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._file.seek(offset + self._start if whence == os.SEEK_SET else offset, whence)
+        return self.tell()
+
+    def tell(self) -> int:
+        return self._file.tell() - self._start
