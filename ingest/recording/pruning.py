@@ -14,6 +14,7 @@ class _File(NamedTuple):
     start: float
     path: Path
     size: int
+    modified: float
 
 
 class Pruner:
@@ -48,9 +49,13 @@ class Pruner:
         total = 0
         for hour, folder in hours:
             key = _size_key(folder)
-            size = known[key] if key in known else sum(file.size for file in _files_in(folder))
-            if _is_over(hour, now):
-                self._past_sizes[key] = size
+            if key in known:
+                size = self._past_sizes[key] = known[key]
+            else:
+                files = _files_in(folder)
+                size = sum(file.size for file in files)
+                if _is_over(hour, now) and all(now - file.modified > 600 for file in files):
+                    self._past_sizes[key] = size
             total += size
         return total
 
@@ -73,5 +78,6 @@ def _files_in(hour_folder: Path) -> list[_File]:
     for station_folder in station_folders(hour_folder):
         for segment in segments_in(station_folder):
             with suppress(FileNotFoundError):
-                files.append(_File(segment.start, segment.path, segment.path.stat().st_size))
+                stat = segment.path.stat()
+                files.append(_File(segment.start, segment.path, stat.st_size, stat.st_mtime))
     return files

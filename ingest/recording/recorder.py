@@ -121,9 +121,10 @@ class Recorder:
         self._pause(air_time)
 
     def _report(self, error: Exception) -> None:
-        if str(error) != self._last_failure:
-            self._last_failure = str(error)
-            log.error("cannot record %r: %s; monitoring goes on", self._station, error)
+        cause = str(error) or type(error).__name__
+        if cause != self._last_failure:
+            self._last_failure = cause
+            log.error("cannot record %r: %s; monitoring goes on", self._station, cause)
 
 
 def packet_seconds(packet: av.Packet) -> float:

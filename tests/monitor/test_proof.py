@@ -1,0 +1,169 @@
+"""From a logged play to its audio: `airtally clip`, and the route that the page plays."""
+
+import json
+import shutil
+from contextlib import closing
+from http.client import HTTPConnection
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from monitor.proof import note_recordings_folder
+from monitor.web.clip_routes import routes
+from tests.support.play_log import make_play, record
+from tests.support.recordings import (
+    RATE,
+    START,
+    make_broadcast,
+    place_in,
+    record_file,
+    recording_settings,
+    samples_of,
+)
+from tests.support.web_server import serving
+
+STATION = '../Радио "1"'
+PLAY = make_play(START + 8, 10, station=STATION)
+
+
+@pytest.fixture(scope="module")
+def mp3(tmp_path_factory):
+    return make_broadcast(tmp_path_factory.mktemp("broadcast") / "a.mp3", 25)
+
+
+@pytest.fixture
+def settings(tmp_path, store):
+    record(store.client, STATION, plays=[PLAY])
+    return recording_settings(tmp_path / "recordings")
+
+
+@pytest.fixture
+def recorded(settings, store, mp3):
+    record_file(settings, mp3, station=STATION)
+    note_recordings_folder(store.client, settings.folder)
+
+
+def test_clip_needs_only_the_plays_id(airtally, recorded, mp3, tmp_path):
+    result = airtally("clip", PLAY.id, cwd=tmp_path)
+
+    clip = tmp_path / result.stdout.strip()
+    assert (clip.parent, clip.suffix) == (tmp_path, ".mp3")
+    assert "the play starts 5.0 s in" in result.stderr
+    assert len(samples_of(clip)) / RATE == pytest.approx(20, abs=0.1)
+    assert place_in(samples_of(mp3), samples_of(clip), 5) == pytest.approx(8, abs=0.1)
+
+
+def test_clip_takes_a_margin_and_a_file_name(airtally, recorded, tmp_path):
+    airtally("clip", PLAY.id, "--margin", 0, "-o", tmp_path / "a: b.WAV")
+    assert (tmp_path / "a: b.WAV").read_bytes()[:4] == b"RIFF"
+    assert len(samples_of(tmp_path / "a: b.WAV")) / RATE == pytest.approx(10, abs=0.1)
+
+    refused = airtally("clip", PLAY.id, "-o", tmp_path / "a.opus", status=2)
+    assert "can be written as .mp3 or .flac or .wav" in refused.stderr
+    failed = airtally("clip", PLAY.id, "-o", tmp_path / "absent" / "a.mp3", status=1)
+    assert "absent/a.mp3': No such file or directory" in failed.stderr
+
+
+@pytest.mark.parametrize(("without", "suffix"), [((11, 14), ".flac"), ((0, 11), ".mp3")])
+def test_clip_says_what_was_not_recorded(airtally, settings, mp3, tmp_path, without, suffix):
+    record_file(settings, mp3, station=STATION, without=without)
+    result = airtally("clip", PLAY.id, "--recordings", settings.folder, cwd=tmp_path, status=1)
+
+    assert "3.0 s of the play were not recorded: 20" in result.stderr
+    assert [path.name for path in tmp_path.glob(f"*{suffix}")] == [result.stdout.strip()]
+
+
+def test_clip_says_why_there_is_no_audio(airtally, settings, store, mp3):
+    def complaint(play_id=PLAY.id):
+        return airtally("clip", play_id, status=1).stderr
+
+    assert "no play has the id 'nonsense'" in complaint("nonsense")
+    assert "airtally run --record FOLDER" in complaint()
+    note_recordings_folder(store.client, settings.folder)
+    assert f"made in '{settings.folder}', which is not here" in complaint()
+    record_file(settings, mp3, station=STATION, without=(7, 19))
+    assert "this play was not recorded" in complaint()
+
+
+def fetch(store, play_id=PLAY.id, method="GET", **headers):
+    with (
+        serving(store, routes=routes(store, None)) as url,
+        closing(HTTPConnection(url.removeprefix("http://"), timeout=60)) as connection,
+    ):
+        connection.request(method, f"/api/plays/{play_id}/audio", headers=headers)
+        response = connection.getresponse()
+        return response.status, response.headers, response.read()
+
+
+def test_the_route_serves_ranges_of_the_clip(store, recorded):
+    status, headers, whole = fetch(store)
+    size = len(whole)
+    assert (status, headers["Content-Type"], headers["Accept-Ranges"]) == (
+        200,
+        "audio/mpeg",
+        "bytes",
+    )
+    assert headers["Airtally-Missing-Seconds"] == "0"
+    assert fetch(store, method="HEAD")[1]["Content-Length"] == str(size)
+
+    for wanted, first, last in [
+        ("0-1", 0, 1),
+        ("1000-", 1000, size - 1),
+        ("-10", size - 10, size - 1),
+        ("5-99999999", 5, size - 1),
+    ]:
+        status, headers, body = fetch(store, Range=f"bytes={wanted}")
+        assert (status, headers["Content-Range"]) == (206, f"bytes {first}-{last}/{size}")
+        assert body == whole[first : last + 1]
+    assert fetch(store, Range=f"bytes={size}-")[0] == 416
+    assert fetch(store, Range="bytes=0-1,5-6")[::2] == (200, whole)
+    assert fetch(store, Range="bytes=0-1", **{"If-Range": headers["ETag"]})[0] == 206
+    assert fetch(store, Range="bytes=0-1", **{"If-Range": '"older"'})[::2] == (200, whole)
+
+
+def test_the_route_says_what_is_missing(store, settings, mp3):
+    for play_id, cause in [("nonsense", "no play has"), (PLAY.id, "no recordings")]:
+        status, _, body = fetch(store, play_id)
+        assert status == 404
+        assert cause in json.loads(body)["error"]
+
+    record_file(settings, mp3, station=STATION, without=(11, 14))
+    note_recordings_folder(store.client, settings.folder)
+    assert fetch(store)[1]["Airtally-Missing-Seconds"] == "3"
+
+
+PLAY_FROM_THE_MIDDLE = """async (url) => {
+    const audio = new Audio(url);
+    const next = (event) => new Promise((resolve, reject) => {
+        audio.addEventListener(event, resolve, {once: true});
+        audio.onerror = () => reject(new Error(audio.error.message));
+    });
+    await next("loadedmetadata");
+    audio.currentTime = 6;
+    await next("seeked");
+    const soughtTo = audio.currentTime;
+    await audio.play();
+    while (audio.currentTime < 6.2) await next("timeupdate");
+    audio.pause();
+    return [audio.duration, soughtTo];
+}"""
+
+
+def test_chromium_plays_and_seeks_every_kind_of_clip(store, settings, tmp_path):
+    plays = {}
+    for suffix in [".mp3", ".aac", ".m4a", ".ogg", ".opus", ".flac", ".wav"]:
+        record_file(settings, make_broadcast(tmp_path / f"a{suffix}", 14), station=suffix)
+        plays[suffix] = make_play(START + 6, 2, station=suffix)
+        record(store.client, suffix, plays=[plays[suffix]])
+
+    with serving(store, routes=routes(store, settings.folder)) as url, sync_playwright() as driver:
+        page = driver.chromium.launch(
+            executable_path=shutil.which("chromium"),
+            args=["--autoplay-policy=no-user-gesture-required", "--no-proxy-server"],
+        ).new_page()
+        page.goto(f"{url}/healthz")
+        heard = {
+            suffix: page.evaluate(PLAY_FROM_THE_MIDDLE, f"/api/plays/{play.id}/audio")
+            for suffix, play in plays.items()
+        }
+    assert heard == dict.fromkeys(plays, pytest.approx([12, 6], abs=0.2))

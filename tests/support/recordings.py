@@ -1,0 +1,74 @@
+"""Record made-up broadcasts without waiting for them, and look into audio files."""
+
+import time
+
+import av
+import numpy as np
+
+from ingest.recording.recorder import Recorder, packet_seconds
+from ingest.recording.settings import RecordingSettings
+from monitor.demo.synth import write_audio
+
+RATE = 48000
+#: Recent enough not to be pruned, and 20 s before a full hour, so that recordings straddle it.
+START = time.time() // 3600 * 3600 - 3620.0
+
+
+def recording_settings(folder, **changes):
+    values = {"keep_seconds": 86400, "budget_bytes": 10**9, "reserve_bytes": 0} | changes
+    return RecordingSettings(folder, **values)
+
+
+def noise(seconds, seed=0, rate=RATE):
+    """Stereo, low enough for any codec to keep, and the same at no two moments."""
+    points = np.random.default_rng(seed).uniform(-0.3, 0.3, (2, int(seconds * 2000)))
+    times = np.arange(int(seconds * rate)) * 2000 / rate
+    return np.stack([np.interp(times, np.arange(len(row)), row) for row in points]).astype("f4")
+
+
+def make_broadcast(path, seconds=40, seed=0, rate=RATE, **options):
+    return write_audio(path, noise(seconds, seed, rate), rate, **options)
+
+
+def feed(recorder, path, start=START, *, without=(0, 0), clock_rate=1.0):
+    """Hand over a file's packets as a listener would, but for the seconds in `without`."""
+    position = 0.0
+    with av.open(path) as container:
+        for packet in container.demux(audio=0):
+            if without[0] <= position < without[1]:
+                recorder.cut()
+            else:
+                recorder.write(packet, start + position * clock_rate)
+            position += packet_seconds(packet)
+
+
+def record_file(settings, path, start=START, station="fm", **options):
+    recorder = Recorder(settings, station)
+    feed(recorder, path, start, **options)
+    recorder.cut()
+    recorder.wait()
+
+
+def segment_files(folder):
+    return sorted(folder.glob("*/*/*"))
+
+
+def packets_of(path):
+    with av.open(path) as container:
+        return [bytes(packet) for packet in container.demux(audio=0) if packet.size]
+
+
+def samples_of(path):
+    """The left channel at RATE."""
+    resampler = av.AudioResampler("fltp", "stereo", RATE)
+    with av.open(path) as container:
+        frames = [new for old in container.decode(audio=0) for new in resampler.resample(old)]
+    return np.concatenate([frame.to_ndarray()[0] for frame in frames])
+
+
+def place_in(broadcast, clip, clip_seconds):
+    """The second of `broadcast` that is heard at a second of `clip`."""
+    from scipy.signal import correlate
+
+    probe = clip[int(clip_seconds * RATE) :][: RATE // 2 : 8]
+    return np.argmax(correlate(broadcast[::8], probe, "valid")) * 8 / RATE
