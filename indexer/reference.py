@@ -22,5 +22,9 @@ class Reference:
     stamp: str = ""
     #: The further methods whose data is stored; Philips data always is.
     methods: tuple[str, ...] = ()
+    #: Since when this id has been in the catalogue, in Unix time. The catalogue sets it.
+    added: float = 0.0
     #: Where its frames begin on the index's timeline. The catalogue sets it, and never reuses one.
     address: int = 0
+    #: How many frames it has there.
+    frames: int = 0

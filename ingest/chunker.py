@@ -37,8 +37,7 @@ class Chunker:
 
     def flush(self) -> list[Chunk]:
         """End an unbroken stretch of audio."""
-        blocks = list(self._fingerprinter.flush())
-        chunks = [self._audio_chunk(block, last=block is blocks[-1]) for block in blocks]
+        chunks = [self._audio_chunk(block) for block in self._fingerprinter.flush()]
         self._start_stretch()
         return chunks
 
@@ -56,10 +55,7 @@ class Chunker:
 
             self._salient = salient.SalientStream()
 
-    def _audio_chunk(self, block: Block, *, last: bool = False) -> Chunk:
-        salient = b""
-        if self._salient is not None:
-            salient = self._salient.push(block.samples) + (self._salient.flush() if last else b"")
+    def _audio_chunk(self, block: Block) -> Chunk:
         power = float(np.dot(block.samples, block.samples)) / len(block.samples)
         done, self._samples_out = self._samples_out, self._samples_out + len(block.samples)
         return self._chunk(
@@ -68,7 +64,7 @@ class Chunker:
             level_db=max(10 * math.log10(power), SILENT_DB) if 0 < power < math.inf else SILENT_DB,
             resumed=done == 0,
             stream_title=self.stream_title,
-            salient=salient,
+            salient=self._salient.push(block.samples) if self._salient else b"",
         )
 
     def _chunk(self, air_time: float, **contents: Any) -> Chunk:

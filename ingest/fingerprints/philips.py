@@ -26,12 +26,16 @@ from ingest.fingerprints.planes import (
     STEADY,
     pack_word,
 )
-from ingest.fingerprints.scheme import CHUNK_FRAMES, DEFAULT_SCHEME, HOP_SAMPLES, Scheme
+from ingest.fingerprints.scheme import (
+    CHUNK_FRAMES,
+    DEFAULT_SCHEME,
+    HOP_SAMPLES,
+    STEADY_STEP,
+    Scheme,
+)
 
 STEADY_WINDOW = 2048
 QUICK_WINDOW = 512
-#: The long window changes slowly: it is transformed every 4th frame and interpolated between.
-STEADY_STEP = 4
 
 #: Frames below this mean square (-110 dBFS) have no fingerprint.
 SILENT_ENERGY = 1e-11

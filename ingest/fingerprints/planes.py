@@ -38,11 +38,12 @@ def read_word(frames: np.ndarray, frame: int, word: int, shift: int) -> tuple[in
     """One word's 32 bits, and the high and low planes of their reliability."""
     step = shift + MAX_SHIFT
     column = np.uint64((step & 3) * 2 * PLANES + word * PLANES)
-    row, drop = np.uint64(frame), step >> 2
+    # One shift beyond either end can be read too, to measure a pitch that lies near the end.
+    row, drop = np.uint64(frame), (step >> 2) + 1
     return (
-        (np.int64(frames[row, column]) >> drop) & 0xFFFFFFFF,
-        (np.int64(frames[row, column + np.uint64(1)]) >> drop) & 0xFFFFFFFF,
-        (np.int64(frames[row, column + np.uint64(2)]) >> drop) & 0xFFFFFFFF,
+        (np.int64(frames[row, column]) << 1 >> drop) & 0xFFFFFFFF,
+        (np.int64(frames[row, column + np.uint64(1)]) << 1 >> drop) & 0xFFFFFFFF,
+        (np.int64(frames[row, column + np.uint64(2)]) << 1 >> drop) & 0xFFFFFFFF,
     )
 
 
@@ -51,6 +52,16 @@ def words(frames: np.ndarray, word: int, plane: int = 0) -> np.ndarray:
     values = frames[:, (MAX_SHIFT * 2 + word) * PLANES + plane].astype(np.uint32)
     values[frames[:, RISE] == NO_FINGERPRINT] = 0
     return values
+
+
+def frames_of_words(values: np.ndarray, word: int) -> np.ndarray:
+    """Query frames that hold just these unshifted words, every bit equally reliable."""
+    frames = np.zeros((len(values), COLUMNS), np.uint64)
+    column = (MAX_SHIFT * 2 + word) * PLANES
+    frames[:, column] = values
+    frames[:, column + 1] = 0xFFFFFFFF
+    frames[:, RISE] = values != 0
+    return frames
 
 
 @njit(cache=True, nogil=True)

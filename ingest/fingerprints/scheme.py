@@ -10,6 +10,9 @@ SAMPLE_RATE = 5512.5
 HOP_SAMPLES = 64
 FRAME_SECONDS = HOP_SAMPLES / SAMPLE_RATE
 CHUNK_FRAMES = 80
+#: The steady word changes slowly: its window is transformed, and a reference's is stored, only
+#: every 4th frame.
+STEADY_STEP = 4
 
 FREQUENCY_FILTERS = ("hf1", "hf2", "hf3")
 TEMPORAL_FILTERS = ("ht1", "ht2", "ht3")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ingest.chunk import Chunk
 
 DEFAULT_MIN_PLAY_SECONDS = 5.0
+DEFAULT_MAX_GAP_SECONDS = 7.5
 
 
 class Effort(IntEnum):
@@ -25,6 +26,8 @@ class Effort(IntEnum):
 class MatchSettings:
     #: The least length of a play. A short reference needs only 60 % of its own length.
     min_play_seconds: float = DEFAULT_MIN_PLAY_SECONDS
+    #: How long a play may go unheard, under a voice say, before it is over.
+    max_gap_seconds: float = DEFAULT_MAX_GAP_SECONDS
 
 
 class Confirmer(Protocol):

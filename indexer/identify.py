@@ -1,0 +1,38 @@
+"""Names a short clip by its Philips fingerprints, with the matcher's own search and evidence."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from indexer.index import Index
+from indexer.search.candidates import DEEP, LIGHT, find_candidates
+from indexer.search.evidence import CONFIRMED_EVIDENCE, best_run, weigh
+from indexer.search.fitting import Alignment, fit
+from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
+
+FITS_PER_CHUNK = 6
+#: Evidence a frame that only audio in the clear reaches; no deeper search is needed then.
+CLEAR_EVIDENCE = 1.0
+
+
+def identify_frames(index: Index, frames: np.ndarray) -> tuple[str, float, float] | None:
+    """The best reference's id, where in it the clip begins (seconds), and the evidence."""
+    evidence = np.empty(len(frames), np.float32)
+    fitted: dict[int, tuple[float, int, float]] = {}
+    for tier in (LIGHT, DEEP):
+        for first in range(0, len(frames), CHUNK_FRAMES):
+            known = np.array(list(fitted), np.int64)
+            candidates = find_candidates(index, frames, first, first + CHUNK_FRAMES, tier, known)
+            for hit, rough, *_ in candidates[:FITS_PER_CHUNK]:
+                if words := index.words(hit.address):
+                    line = Alignment(*fit(frames, words.groups, tuple(rough), hit.query_frame))
+                    weigh(frames, 0, len(frames), words.groups, *line, evidence)
+                    score = best_run(evidence, 0, len(frames))[0]
+                    fitted[hit.address + int(rough.origin)] = (score, hit.address, line.origin)
+        score, address, origin = max(fitted.values(), default=(0.0, 0, 0.0))
+        if score >= max(CLEAR_EVIDENCE * len(frames), CONFIRMED_EVIDENCE):
+            break
+    reference = index.reference(address) if score >= CONFIRMED_EVIDENCE else None
+    if reference is None:
+        return None
+    return reference.id, round(frames_to_seconds(max(origin, 0)), 3), round(score, 1)

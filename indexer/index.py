@@ -1,0 +1,194 @@
+"""Searching the catalogue: hash look-ups, and the words of the references they point to."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from indexer import keys
+from indexer.listing import Listing, load_reference, parse_scheme, parse_spans, span_name
+from indexer.pages import queue_lengths
+from indexer.postings import PAGES
+from indexer.reference import Reference
+from indexer.search.probing import CODE, best_alignments, find_hits, make_probes
+from indexer.search.table import Table
+from indexer.words import GROUP_BYTES, Words, read_groups
+from ingest.fingerprints.scheme import DEFAULT_SCHEME, STEADY_STEP, frames_to_seconds
+
+#: References' words are kept in memory up to this many frames: 40 hours, 62 MB.
+CACHED_FRAMES = 12_500_000
+#: Below this many postings, a table is fetched again rather than kept beside a newer one.
+SMALL_TABLE = 500_000
+
+_NO_ALIGNMENTS = np.zeros(0, np.int64)
+
+
+class Hit(NamedTuple):
+    """A frame of a reference that a query frame's word leads to."""
+
+    address: int
+    frames: int
+    reference_frame: int
+    query_frame: int
+    shift: int
+
+
+class Index:
+    """One thread's view of the catalogue, as of the last `refresh`."""
+
+    def __init__(self, catalogue: Listing) -> None:
+        self.scheme = DEFAULT_SCHEME
+        self.version = -1
+        self._catalogue = catalogue
+        self._client = catalogue.client
+        self._sweeps = 0
+        self._tables: list[Table] = []
+        self._spans = np.zeros((2, 0), np.int64)
+        self._lengths: dict[int, int] = {}
+        self._total_frames = 0
+        self._references: dict[int, Reference | None] = {}
+        self._words: OrderedDict[int, Words] = OrderedDict()
+        self._cached_frames = 0
+        self.refresh()
+
+    @property
+    def reference_count(self) -> int:
+        return len(self._lengths)
+
+    @property
+    def seconds(self) -> float:
+        return frames_to_seconds(self._total_frames)
+
+    def refresh(self) -> None:
+        """Take in what was added, changed or removed. Costs one GET when nothing was."""
+        if self._catalogue.version() == self.version:
+            return
+        pipe = self._client.pipeline()
+        pipe.mget(keys.VERSION, keys.SWEEPS, keys.SCHEME)
+        pipe.hkeys(keys.TIMELINE)
+        queue_lengths(pipe)
+        (version, sweeps, scheme), timeline, page_lengths = pipe.execute()
+        if int(version or 0) < self.version:
+            # The store was emptied or restored, so an address may now mean another reference.
+            self._words.clear()
+            self._tables, self._cached_frames = [], 0
+        if int(sweeps or 0) != self._sweeps:
+            self._tables, self._sweeps = [], int(sweeps or 0)
+        self._extend_tables(np.array(page_lengths, np.int64))
+        self._lengths = dict(parse_spans(timeline))
+        self._spans = np.array([list(self._lengths), list(self._lengths.values())], np.int64)
+        self._total_frames = sum(self._lengths.values())
+        self._references.clear()
+        self.scheme = parse_scheme(scheme)
+        self.version = int(version or 0)
+
+    def warm(self) -> None:
+        """Fetch every page now, so that no look-up has to wait for one."""
+        self.refresh()
+        for table in self._tables:
+            table.fetch()
+
+    def look_up(
+        self,
+        frames: np.ndarray,
+        first: int,
+        last: int,
+        passes: np.ndarray,
+        *,
+        most: int,
+        known: np.ndarray = _NO_ALIGNMENTS,
+    ) -> list[Hit]:
+        """The best hits of frames[first:last], one for each alignment that is not `known`.
+
+        `passes` has one `probing.Pass` a row. An alignment is address + reference frame − frame.
+        """
+        probes = make_probes(frames, first, last, passes)
+        found = []
+        for table in self._tables:
+            if not table.complete:
+                table.fetch(probes[CODE])
+            hits = find_hits(
+                frames,
+                probes,
+                table.postings,
+                table.starts,
+                table.presence,
+                table.bucket_shift,
+                table.presence_shift,
+            )
+            if len(hits):
+                found.append(hits)
+        if not found:
+            return []
+        best = best_alignments(np.concatenate(found), self._spans, known, most)
+        return [Hit(*self._spans[:, span].tolist(), *rest) for span, *rest in best.tolist()]
+
+    def holds(self, address: int) -> bool:
+        return address in self._lengths
+
+    def reference(self, address: int) -> Reference | None:
+        """The reference at an address, or None if it has been removed."""
+        if address not in self._references:
+            span = span_name(address, self._lengths.get(address, 0))
+            reference_id = self._client.hget(keys.TIMELINE, span)
+            stored = reference_id and self._client.hget(keys.REFERENCES, reference_id)
+            reference = load_reference(stored) if stored else None
+            still_there = reference is not None and reference.address == address
+            self._references[address] = reference if still_there else None
+        return self._references[address]
+
+    def words(self, address: int) -> Words | None:
+        """All words of the reference at an address, or None if it has been removed."""
+        if address not in self._lengths:
+            return None
+        if address in self._words:
+            self._words.move_to_end(address)
+            return self._words[address]
+        data = self._client.get(keys.words(address))
+        if data is None:
+            return None
+        words = self._words[address] = Words.from_bytes(data, self._lengths[address])
+        self._cached_frames += words.frames
+        while self._cached_frames > CACHED_FRAMES:
+            self._cached_frames -= self._words.popitem(last=False)[1].frames
+        return words
+
+    def excerpts(self, hits: Sequence[Hit], reach_frames: int) -> list[tuple[np.ndarray, int]]:
+        """For each hit, word groups that cover its surroundings, and their first frame's number.
+
+        In a large catalogue most hits are chance, so only these few bytes are fetched, at once.
+        """
+        excerpts: dict[int, tuple[np.ndarray, int]] = {}
+        firsts: dict[int, int] = {}
+        pipe = None
+        for number, hit in enumerate(hits):
+            whole = self._total_frames <= CACHED_FRAMES or hit.address in self._words
+            if whole and (words := self.words(hit.address)):
+                excerpts[number] = (words.groups, 0)
+                continue
+            first = firsts[number] = max(hit.reference_frame - reach_frames, 0) // STEADY_STEP
+            last = min(hit.reference_frame + reach_frames, hit.frames) // STEADY_STEP
+            pipe = pipe or self._client.pipeline(transaction=False)
+            pipe.getrange(keys.words(hit.address), first * GROUP_BYTES, last * GROUP_BYTES - 1)
+        if pipe is not None:
+            for (number, first), data in zip(firsts.items(), pipe.execute(), strict=True):
+                excerpts[number] = (read_groups(data), first * STEADY_STEP)
+        return [excerpts[number] for number in range(len(hits))]
+
+    def _extend_tables(self, highs: np.ndarray) -> None:
+        """Cover the pages' new tails with a table, folding in those that are not much larger.
+
+        A small addition then costs a small fetch, and there are only ever a few tables to probe.
+        """
+        if self._tables and (highs < self._tables[-1].highs).any():
+            self._tables = []
+        lows = self._tables[-1].highs if self._tables else np.zeros(PAGES, np.int64)
+        if (highs == lows).all():
+            return
+        table = Table(self._client, lows, highs)
+        while self._tables and self._tables[-1].size <= max(2 * table.size, SMALL_TABLE):
+            table = Table(self._client, self._tables.pop().lows, highs)
+        self._tables.append(table)

@@ -1,0 +1,85 @@
+"""Reading the catalogue. Quick to import, unlike the parts that write and search it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from redis import Redis
+
+from indexer import keys
+from indexer.reference import Reference
+from indexer.words import Words
+from ingest.errors import SchemeError
+from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
+
+
+class Listing:
+    def __init__(self, client: Redis) -> None:
+        # redis-py types each reply as "this or an awaitable", which no caller here can use.
+        self.client: Any = client
+
+    def version(self) -> int:
+        """A number that changes whenever the catalogue does."""
+        return int(self.client.get(keys.VERSION) or 0)
+
+    def scheme(self) -> Scheme:
+        return parse_scheme(self.client.get(keys.SCHEME))
+
+    def require_scheme(self, scheme: Scheme) -> None:
+        """Refuse filters other than those the references were indexed with."""
+        if self.client.exists(keys.REFERENCES):
+            check_scheme(scheme, self.scheme())
+
+    def references(self) -> list[Reference]:
+        stored = dict(self.client.hscan_iter(keys.REFERENCES, count=2000))
+        return sorted(map(load_reference, stored.values()), key=lambda reference: reference.id)
+
+    def get(self, reference_id: str) -> Reference | None:
+        return next(iter(self.get_many([reference_id])), None)
+
+    def get_many(self, ids: Iterable[str]) -> list[Reference]:
+        """Those of these references that exist."""
+        fields = [id_field(reference_id) for reference_id in ids]
+        values = self.client.hmget(keys.REFERENCES, fields) if fields else []
+        return [load_reference(value) for value in values if value]
+
+    def words(self, reference: Reference) -> Words | None:
+        data = self.client.get(keys.words(reference.address))
+        return Words.from_bytes(data, reference.frames) if data else None
+
+    def method_data(self, method: str, references: Sequence[Reference]) -> list[bytes | None]:
+        names = [keys.method_data(method, reference.address) for reference in references]
+        return self.client.mget(names) if names else []
+
+
+def parse_scheme(stored: bytes | None) -> Scheme:
+    return Scheme.parse(stored.decode()) if stored else DEFAULT_SCHEME
+
+
+def check_scheme(given: Scheme, stored: Scheme) -> None:
+    if given != stored:
+        raise SchemeError(
+            f"these fingerprints use the filters {given}, but the catalogue was indexed with"
+            f" {stored}: pass --filters {stored}, or index into another store"
+        )
+
+
+def load_reference(stored: bytes | str) -> Reference:
+    values = json.loads(stored)
+    return Reference(**values | {"methods": tuple(values["methods"])})
+
+
+def span_name(address: int, frames: int) -> str:
+    return f"{address}+{frames}"
+
+
+def parse_spans(names: Iterable[bytes]) -> list[tuple[int, int]]:
+    pairs = (name.split(b"+") for name in names)
+    return sorted((int(address), int(frames)) for address, frames in pairs)
+
+
+def id_field(reference_id: str) -> bytes:
+    # An id may come from a file name that is not UTF-8.
+    return reference_id.encode(errors="backslashreplace")

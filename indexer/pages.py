@@ -1,0 +1,59 @@
+"""The index's pages in Redis: appending postings, measuring pages, sweeping out the dead."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from redis import Redis
+from redis.client import Pipeline
+
+from indexer import keys
+from indexer.postings import PAGES, POSTING_BYTES, positions_of, read_page
+
+#: Pages in one reply or transaction: about 35 MB at 2,000 hours.
+PAGE_BATCH = 16
+
+_LENGTHS = """
+local lengths = {}
+for page = 0, ARGV[2] - 1 do lengths[page + 1] = redis.call('STRLEN', ARGV[1] .. page) end
+return lengths
+"""
+
+
+def queue_appends(pipe: Pipeline, pages: np.ndarray, postings: np.ndarray) -> None:
+    packed = postings[np.argsort(pages, kind="stable")].astype("<u4", copy=False).tobytes()
+    start = 0
+    for page, count in enumerate(np.bincount(pages).tolist()):
+        if count:
+            pipe.append(keys.page(page), packed[start : start + count * POSTING_BYTES])
+            start += count * POSTING_BYTES
+
+
+def queue_lengths(pipe: Pipeline) -> None:
+    """Ask for every page's length in bytes."""
+    pipe.eval(_LENGTHS, 0, keys.PAGE_PREFIX, str(PAGES))
+
+
+def sweep_pages(client: Redis, dead_spans: Sequence[tuple[int, int]]) -> None:
+    """Drop the postings inside these (address, frames) spans. Safe beside other writers."""
+    edges = np.array([(address, address + frames) for address, frames in sorted(dead_spans)])
+    for first in range(0, PAGES, PAGE_BATCH):
+        names = [keys.page(page) for page in range(first, first + PAGE_BATCH)]
+        client.transaction(partial(_sweep_batch, names=names, edges=edges.reshape(-1)), *names)
+
+
+def _sweep_batch(pipe: Any, *, names: list[str], edges: np.ndarray) -> None:
+    contents = pipe.mget(names)
+    pipe.multi()
+    for name, data in zip(names, contents, strict=True):
+        postings = read_page(data or b"")
+        alive = np.searchsorted(edges, positions_of(postings), side="right") % 2 == 0
+        if not alive.any():
+            pipe.delete(name)
+        elif not alive.all():
+            pipe.set(name, postings[alive].tobytes())
+    # Readers remember page lengths, which no longer hold.
+    pipe.incr(keys.SWEEPS)

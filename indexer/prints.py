@@ -1,0 +1,74 @@
+"""What is kept of a reference's audio: its words, to confirm a candidate, and its postings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from indexer.postings import make_postings
+from indexer.reference import MAX_REFERENCE_SECONDS, MIN_REFERENCE_SECONDS
+from indexer.words import Words
+from ingest.errors import AudioError
+from ingest.fingerprints.philips import fingerprint_blocks
+from ingest.fingerprints.planes import QUICK, STEADY, words
+from ingest.fingerprints.scheme import (
+    CHUNK_FRAMES,
+    DEFAULT_SCHEME,
+    SAMPLE_RATE,
+    STEADY_STEP,
+    Scheme,
+    frames_to_seconds,
+)
+
+#: Encoders trim or pad a few milliseconds; a 2 s jingle must not be refused for that.
+LENGTH_TOLERANCE_SECONDS = 0.05
+MIN_SOUNDING_SECONDS = 1.2
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Prints:
+    scheme: Scheme
+    seconds: float
+    words: Words
+    pages: np.ndarray
+    postings: np.ndarray
+
+
+def make_prints(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -> Prints:
+    """Fingerprint a reference, given as blocks of mono samples at SAMPLE_RATE."""
+    steady, quick, powers, seconds = [], [], [], 0.0
+    for frames, samples in fingerprint_blocks(blocks, scheme):
+        steady.append(words(frames, STEADY))
+        quick.append(words(frames, QUICK))
+        powers.append(np.dot(samples, samples) / len(samples))
+        seconds += len(samples) / SAMPLE_RATE
+        if seconds > MAX_REFERENCE_SECONDS + LENGTH_TOLERANCE_SECONDS:
+            raise AudioError(
+                f"too long: a reference may last {MAX_REFERENCE_SECONDS / 3600:g} hours at most"
+            )
+    if seconds < MIN_REFERENCE_SECONDS - LENGTH_TOLERANCE_SECONDS:
+        raise AudioError(
+            f"too short: it lasts {seconds:.2f} s, and a reference needs"
+            f" {MIN_REFERENCE_SECONDS:g} s to be told from chance"
+        )
+    sounding = frames_to_seconds(sum(map(np.count_nonzero, quick)))
+    if sounding < MIN_SOUNDING_SECONDS:
+        raise AudioError(
+            f"nothing to recognise: all but {sounding:.1f} s of it is silence or a steady tone"
+        )
+    levels_db = 10 * np.log10(np.array(powers) + 1e-20)
+    dips_db = np.nan_to_num(np.percentile(levels_db, 75) - levels_db).clip(0, 255)
+    return assemble_prints(np.concatenate(steady), np.concatenate(quick), dips_db, seconds, scheme)
+
+
+def assemble_prints(
+    steady: np.ndarray, quick: np.ndarray, dips_db: np.ndarray, seconds: float, scheme: Scheme
+) -> Prints:
+    """Pack both words of every frame, and choose the postings."""
+    count = len(quick) // STEADY_STEP
+    steady, quick = steady[: count * STEADY_STEP], quick[: count * STEADY_STEP]
+    groups = np.column_stack([steady[::STEADY_STEP], quick.reshape(count, STEADY_STEP)])
+    dips = dips_db[: -(-len(quick) // CHUNK_FRAMES)].astype(np.uint8)
+    return Prints(scheme, round(seconds, 3), Words(groups, dips), *make_postings(steady, quick))

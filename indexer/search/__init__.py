@@ -1,0 +1,1 @@
+"""From query frames to scored alignments with references."""

@@ -1,0 +1,87 @@
+"""From a stretch of query frames to candidates: look up in tiers, then screen each hit."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from indexer.index import Hit, Index
+from indexer.search.evidence import best_run, weigh
+from indexer.search.fitting import Alignment
+from indexer.search.probing import Pass
+from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, STEADY
+
+#: A hit is screened on the frames this near to it, and needs this much evidence there.
+SCREEN_FRAMES = 72
+MIN_SCREENED = 16.0
+#: Frames with no more rise than this are lulls, where music shows under a voice.
+LULL_RISE = 7
+
+LIGHT, NORMAL, DEEP = range(3)
+HITS_SCREENED = (12, 12, 12)
+_SHIFTED = [shift for shift in range(-MAX_SHIFT, MAX_SHIFT + 1) if shift]
+
+
+class Candidate(NamedTuple):
+    """A hit with some evidence around it, in frames[first:last]."""
+
+    hit: Hit
+    alignment: Alignment
+    evidence: float
+    first: int
+    last: int
+
+
+@cache
+def passes_of(tier: int) -> np.ndarray:
+    if tier == LIGHT:
+        passes = [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(QUICK, 0, 2, 1, MAX_RISE)]
+        passes += [Pass(STEADY, shift, 1, 2, MAX_RISE) for shift in _SHIFTED]
+        passes += [Pass(QUICK, shift, 0, 1, MAX_RISE) for shift in _SHIFTED]
+    elif tier == NORMAL:
+        passes = [Pass(STEADY, 0, 4, 2, MAX_RISE), Pass(QUICK, 0, 4, 1, LULL_RISE)]
+        passes += [Pass(STEADY, shift, 2, 2, MAX_RISE) for shift in _SHIFTED]
+        passes += [Pass(QUICK, shift, 1, 1, MAX_RISE) for shift in _SHIFTED]
+    else:
+        passes = [Pass(STEADY, 0, 7, 2, MAX_RISE), Pass(QUICK, 0, 7, 1, LULL_RISE)]
+        passes += [Pass(QUICK, 0, 3, 1, MAX_RISE)]
+        passes += [Pass(STEADY, shift, 4, 3, MAX_RISE) for shift in _SHIFTED]
+        passes += [Pass(QUICK, shift, 3, 1, LULL_RISE) for shift in _SHIFTED]
+    return np.array(passes)
+
+
+def find_candidates(
+    index: Index, frames: np.ndarray, first: int, last: int, tier: int, known: np.ndarray
+) -> list[Candidate]:
+    """Candidates for frames[first:last], best first, leaving out the `known` alignments."""
+    hits = index.look_up(
+        frames, first, last, passes_of(tier), most=HITS_SCREENED[tier], known=known
+    )
+    candidates = []
+    for hit, (groups, offset) in zip(hits, index.excerpts(hits, SCREEN_FRAMES + 8), strict=True):
+        origin = float(hit.reference_frame - hit.query_frame)
+        evidence, start, end, condition = _screen(
+            frames, hit.query_frame, groups, origin - offset, hit.shift
+        )
+        if evidence >= MIN_SCREENED:
+            alignment = Alignment(origin, 1.0, hit.shift, condition)
+            candidates.append(Candidate(hit, alignment, evidence, start, end))
+    return sorted(candidates, key=lambda candidate: -candidate.evidence)
+
+
+@njit(cache=True, nogil=True)
+def _screen(
+    frames: np.ndarray, centre: int, groups: np.ndarray, origin: float, shift: int
+) -> tuple[float, int, int, int]:
+    first, last = max(centre - SCREEN_FRAMES, 0), min(centre + SCREEN_FRAMES, len(frames))
+    out = np.empty(last, np.float32)
+    best = (0.0, first, first, 0)
+    for condition in range(2):
+        weigh(frames, first, last, groups, origin, 1.0, shift, condition, out)
+        evidence, start, end = best_run(out, first, last)
+        if evidence > best[0]:
+            best = (evidence, start, end, condition)
+    return best

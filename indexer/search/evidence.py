@@ -1,0 +1,153 @@
+"""Evidence: how much likelier a frame's bits are if a reference is on air than by chance.
+
+Each word's agreement with the reference becomes a log-likelihood ratio: a mixture of clean,
+damaged and chance agreement against chance alone. Overlapping frames repeat each other, so the
+ratios are scaled down until their sum behaves roughly like nats of independent evidence.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from ingest.fingerprints.bits import agreement, popcount
+from ingest.fingerprints.planes import (
+    MAX_RISE,
+    MAX_SHIFT,
+    NO_FINGERPRINT,
+    QUICK,
+    RISE,
+    STEADY,
+    read_word,
+)
+
+#: The two conditions an alignment is scored under; whichever explains the audio better leads.
+#: Under a voice the quick word must agree in the lulls, and the steady word hardly counts.
+#: In noise or echo the steady word must agree, and the quick word hardly counts.
+UNDER_VOICE, IN_NOISE = 0, 1
+
+#: An alignment with this much evidence is no accident; docs/matching.md has the chance figures.
+CONFIRMED_EVIDENCE = 60.0
+
+#: Frames that say the same thing, by word (the steady word is scored every 4th frame).
+REDUNDANCY = (4.0, 3.0)
+_MOST = 96
+_AGREEMENTS = np.arange(-_MOST, _MOST + 1, dtype=np.float64)
+
+# The columns of `measure`'s result: agreement at each shift and one beyond, then bit counts.
+SHIFT_COLUMNS = 2 * MAX_SHIFT + 3
+ERRORS, BITS = SHIFT_COLUMNS, SHIFT_COLUMNS + 1
+
+
+def _normal(mean: float, spread: float) -> np.ndarray:
+    return np.exp(-0.5 * ((_AGREEMENTS - mean) / spread) ** 2) / spread
+
+
+def _log_ratio(spread: float, masked: float, heard: dict[int, float]) -> np.ndarray:
+    """`masked` is the share of frames at chance; `heard` weighs the others by mean agreement."""
+    # Music resembles other music more often than coin tosses would: chance has a wide tail.
+    chance = 0.97 * _normal(0, spread) + 0.03 * _normal(0, 1.6 * spread)
+    mixture = sum(share * _normal(mean, spread - mean / 8) for mean, share in heard.items())
+    ratio = masked + (1 - masked) * mixture / sum(heard.values()) / chance
+    return np.log(np.maximum.accumulate(ratio))
+
+
+def _tables() -> tuple[np.ndarray, np.ndarray]:
+    steady = [
+        _log_ratio(14.7, 0.8, {20: 2, 40: 1, 62: 1}),
+        _log_ratio(14.7, 0.2, {16: 2, 30: 2, 45: 2, 62: 1}),
+    ]
+    rises = np.arange(MAX_RISE + 1)
+    masked = np.interp(rises, [2, 5, 9, 14, 22], [0.25, 0.4, 0.6, 0.75, 0.9])
+    quick = [
+        [_log_ratio(13.3, share, {18: 2, 32: 2, 46: 1.5, 60: 1.5}) for share in masked],
+        [_log_ratio(13.3, 0.65, {14: 4, 30: 2, 46: 0.5, 60: 0.3})] * len(rises),
+    ]
+    return (
+        np.array(steady, np.float32) / np.float32(REDUNDANCY[STEADY]),
+        np.array(quick, np.float32) / np.float32(REDUNDANCY[QUICK]),
+    )
+
+
+_STEADY_TABLE, _QUICK_TABLE = _tables()
+
+
+@njit(cache=True, nogil=True)
+def weigh(
+    frames: np.ndarray,
+    first: int,
+    last: int,
+    groups: np.ndarray,
+    origin: float,
+    rate: float,
+    shift: int,
+    condition: int,
+    out: np.ndarray,
+) -> None:
+    """Write into out[first:last] the evidence that frame f is reference frame origin + rate * f.
+
+    Frames with no fingerprint on either side, or beyond the reference, count for nothing.
+    """
+    length = 4 * len(groups)
+    for frame in range(first, last):
+        row = np.uint64(frame)
+        position = origin + rate * frame + 0.5
+        rise = frames[row, RISE]
+        total = np.float32(0)
+        if 0 <= position < length and rise != NO_FINGERPRINT:
+            group, part = np.uint64(int(position) >> 2), int(position) & 3
+            stored = np.int64(groups[group, np.uint64(1 + part)])
+            if stored:
+                bits, high, low = read_word(frames, frame, QUICK, shift)
+                column = np.uint64(agreement(bits ^ stored, high, low) + _MOST)
+                total = _QUICK_TABLE[np.uint64(condition), rise, column]
+                if part == 0:
+                    bits, high, low = read_word(frames, frame, STEADY, shift)
+                    errors = bits ^ np.int64(groups[group, 0])
+                    column = np.uint64(agreement(errors, high, low) + _MOST)
+                    total += _STEADY_TABLE[np.uint64(condition), column]
+        out[row] = total
+
+
+@njit(cache=True, nogil=True)
+def best_run(evidence: np.ndarray, first: int, last: int) -> tuple[float, int, int]:
+    """The greatest sum of any stretch of evidence[first:last], with its start and end."""
+    best = total = np.float32(0)
+    start = end = opening = first
+    for frame in range(first, last):
+        total += evidence[np.uint64(frame)]
+        if total <= 0:
+            total, opening = np.float32(0), frame + 1
+        elif total > best:
+            best, start, end = total, opening, frame + 1
+    return float(best), start, end
+
+
+@njit(cache=True, nogil=True)
+def measure(
+    frames: np.ndarray,
+    first: int,
+    last: int,
+    groups: np.ndarray,
+    origin: float,
+    rate: float,
+    shift: int,
+) -> np.ndarray:
+    """Sums from which pitch and bit error rate follow, over both words of every 4th frame."""
+    sums = np.zeros(BITS + 1)
+    for frame in range(first, last):
+        position = int(np.floor(origin + rate * frame + 0.5))
+        if position & 3 or not 0 <= position < 4 * len(groups):
+            continue
+        stored = groups[position >> 2]
+        if stored[1] == 0 or frames[frame, RISE] == NO_FINGERPRINT:
+            continue
+        for word in range(2):
+            for other in range(shift - 1, shift + 2):
+                bits, high, low = read_word(frames, frame, word, other)
+                errors = bits ^ np.int64(stored[word])
+                sums[other + MAX_SHIFT + 1] += agreement(errors, high, low)
+                if other == shift:
+                    sums[ERRORS] += popcount(errors)
+            sums[BITS] += 32
+    return sums

@@ -1,0 +1,217 @@
+"""From query frames to hits: toggle expansion, the bucket scan, and the best alignments."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from indexer.postings import (
+    AFTER,
+    BEFORE,
+    COMPANION_FRAMES,
+    HEAD,
+    KEY_MASK,
+    KEY_SHIFT,
+    REST_MASK,
+    SPARE_SHIFT,
+    code_of,
+    position_of,
+)
+from ingest.fingerprints.bits import agreement, popcount, prefetch
+from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
+
+#: A hit is looked at this many frames after its own, so a search trails the newest audio by that.
+LOOKAHEAD_FRAMES = max(COMPANION_FRAMES)
+#: By word: the least agreement of a hit's three words together, of about 190.
+MIN_AGREEMENT = (100, 100)
+#: A bucket fuller than this is a word that says nothing about which reference it came from.
+MAX_BUCKET = 2048
+MAX_HITS = 2048
+#: Hits this close in alignment vote for the same candidate; each further vote adds agreement.
+SAME_ALIGNMENT_FRAMES = 4
+VOTE_AGREEMENT = 12
+MAX_VOTES = 3
+
+# The columns of a probe and of a hit.
+CODE, VALUE, FRAME, WORD, SHIFT = range(5)
+HIT_POSITION, HIT_FRAME, HIT_SHIFT, HIT_AGREEMENT = range(4)
+
+
+class Pass(NamedTuple):
+    """One sweep over the query: which words to look up, and how hard to try."""
+
+    word: int
+    shift: int
+    #: Toggle up to this many of the key's least reliable bits, in every combination.
+    toggles: int
+    every: int
+    max_rise: int
+
+
+@njit(cache=True, nogil=True)
+def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -> np.ndarray:
+    """Every look-up that `passes` call for in frames[first:last], one row each."""
+    most = 0
+    for plan in passes:
+        most += (max(last - first, 0) // plan[3] + 1) << plan[2]
+    probes = np.empty((5, most), np.uint32)
+    count = 0
+    for plan in passes:
+        word, shift, toggles, every, max_rise = plan[0], plan[1], plan[2], plan[3], plan[4]
+        reach = COMPANION_FRAMES[word]
+        key_bits = KEY_MASK << KEY_SHIFT[word]
+        for frame in range(max(first, reach), min(last, len(frames) - reach), every):
+            rise = np.int64(frames[frame, RISE])
+            if rise == NO_FINGERPRINT or rise > max_rise:
+                continue
+            value, high, low = read_word(frames, frame, word, shift)
+            mask = _toggle_mask(~high & ~low & key_bits, ~high & low & key_bits, toggles)
+            flips = 0
+            while True:
+                probes[CODE, count] = code_of(value ^ flips, word)
+                probes[VALUE, count] = value ^ flips
+                probes[FRAME, count] = frame
+                probes[WORD, count] = word
+                probes[SHIFT, count] = shift & 0xFF
+                count += 1
+                flips = (flips - mask) & mask
+                if flips == 0:
+                    break
+    return probes[:, :count]
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _toggle_mask(weakest: int, weak: int, toggles: int) -> int:
+    mask = 0
+    for bits in (weakest, weak):
+        while bits and popcount(mask) < toggles:
+            mask |= bits & -bits
+            bits &= bits - 1
+    return mask
+
+
+@njit(cache=True, nogil=True)
+def find_hits(
+    frames: np.ndarray,
+    probes: np.ndarray,
+    postings: np.ndarray,
+    starts: np.ndarray,
+    presence: np.ndarray,
+    bucket_shift: int,
+    presence_shift: int,
+) -> np.ndarray:
+    """The postings that probes land on and whose companions agree with the query."""
+    # Separate short loops let the processor wait for many cache misses at once.
+    present = np.empty(probes.shape[1] + 1, np.uint32)
+    count = 0
+    for probe in range(probes.shape[1]):
+        bit = np.int64(probes[CODE, probe]) >> presence_shift
+        present[count] = probe
+        count += presence[np.uint64(bit >> 3)] >> (bit & 7) & 1
+    bounds = np.empty((count, 2), np.uint32)
+    for row in range(count):
+        bucket = np.int64(probes[CODE, present[row]]) >> bucket_shift
+        bounds[row, 0], bounds[row, 1] = starts[bucket], starts[bucket + 1]
+
+    hits = np.empty((MAX_HITS, 4), np.int64)
+    found = bar = 0
+    for row in range(count):
+        if row + 8 < count:
+            prefetch(postings, np.int64(bounds[row + 8, 0]))
+        low, high = np.int64(bounds[row, 0]), np.int64(bounds[row, 1])
+        if high - low > MAX_BUCKET:
+            continue
+        probe = present[row]
+        frame, word = np.int64(probes[FRAME, probe]), np.int64(probes[WORD, probe])
+        shift = np.int64(np.int8(probes[SHIFT, probe]))
+        rest = np.int64(probes[CODE, probe]) & REST_MASK
+        key = np.int64(probes[VALUE, probe]) & KEY_MASK << KEY_SHIFT[word]
+        now = read_word(frames, frame, word, shift)
+        before = read_word(frames, frame - COMPANION_FRAMES[word], word, shift)
+        after = read_word(frames, frame + COMPANION_FRAMES[word], word, shift)
+        least = max(MIN_AGREEMENT[word], bar)
+        for posting in range(low, high):
+            at = np.uint64(posting)
+            head = np.int64(postings[at, HEAD])
+            stored = key | (head & 0xFF) << SPARE_SHIFT[word]
+            total = (
+                agreement(now[0] ^ stored, now[1], now[2])
+                + agreement(before[0] ^ np.int64(postings[at, BEFORE]), before[1], before[2])
+                + agreement(after[0] ^ np.int64(postings[at, AFTER]), after[1], after[2])
+            )
+            if total < least or head >> 8 & REST_MASK != rest:
+                continue
+            hits[found, HIT_POSITION] = position_of(postings, posting)
+            hits[found, HIT_FRAME] = frame
+            hits[found, HIT_SHIFT] = shift
+            hits[found, HIT_AGREEMENT] = total
+            found += 1
+            while found == MAX_HITS:
+                bar = least = least + 4
+                found = _keep_from(hits, bar)
+    return hits[:found]
+
+
+@njit(cache=True, nogil=True)
+def _keep_from(hits: np.ndarray, least: int) -> int:
+    kept = 0
+    for row in range(len(hits)):
+        if hits[row, HIT_AGREEMENT] >= least:
+            for column in range(4):
+                hits[kept, column] = hits[row, column]
+            kept += 1
+    return kept
+
+
+@njit(cache=True, nogil=True)
+def best_alignments(
+    hits: np.ndarray, spans: np.ndarray, known: np.ndarray, most: int
+) -> np.ndarray:
+    """The best hit of each of the `most` best alignments, best first.
+
+    Hits outside the live `spans` (address, frames) are dropped, as are those on a `known`
+    alignment (position minus frame). A row is: span, reference frame, query frame, shift.
+    """
+    alignments = hits[:, HIT_POSITION] - hits[:, HIT_FRAME]
+    order = np.argsort(alignments)
+    leaders = np.empty((len(hits), 4), np.int64)
+    ranks = np.empty(len(hits), np.int64)
+    count = first = 0
+    while first < len(order):
+        alignment = alignments[order[first]]
+        best, last = order[first], first
+        lowest = highest = hits[best, HIT_POSITION]
+        while last < len(order) and alignments[order[last]] - alignment <= SAME_ALIGNMENT_FRAMES:
+            hit = order[last]
+            if hits[hit, HIT_AGREEMENT] > hits[best, HIT_AGREEMENT]:
+                best = hit
+            lowest = min(lowest, hits[hit, HIT_POSITION])
+            highest = max(highest, hits[hit, HIT_POSITION])
+            last += 1
+        # Neighbouring frames hitting one posting are one vote, not several.
+        votes = min(last - first - 1, (highest - lowest + 7) // 8, MAX_VOTES)
+        first = last
+        is_known = False
+        for other in known:
+            is_known |= abs(alignments[best] - other) <= SAME_ALIGNMENT_FRAMES
+        if not is_known:
+            for column in range(4):
+                leaders[count, column] = hits[best, column]
+            ranks[count] = -hits[best, HIT_AGREEMENT] - VOTE_AGREEMENT * votes
+            count += 1
+
+    chosen = np.empty((most, 4), np.int64)
+    kept = 0
+    for leader in np.argsort(ranks[:count]):
+        position = leaders[leader, HIT_POSITION]
+        span = np.searchsorted(spans[0], position, side="right") - 1
+        if span < 0 or position >= spans[0, span] + spans[1, span]:
+            continue
+        chosen[kept, 0], chosen[kept, 1] = span, position - spans[0, span]
+        chosen[kept, 2], chosen[kept, 3] = leaders[leader, HIT_FRAME], leaders[leader, HIT_SHIFT]
+        kept += 1
+        if kept == most:
+            break
+    return chosen[:kept]

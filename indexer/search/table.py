@@ -1,0 +1,102 @@
+"""A searcher's copy of the index's pages, fetched when first needed and sorted into buckets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from indexer import keys
+from indexer.pages import PAGE_BATCH
+from indexer.postings import (
+    CODE_BITS,
+    HEAD,
+    PAGE_BITS,
+    PAGES,
+    POSTING_BYTES,
+    REST_BITS,
+    REST_MASK,
+    read_page,
+)
+
+#: The presence filter has 16 bits a bucket, so few probes for an absent key get past it.
+PRESENCE_EXTRA_BITS = 4
+FETCH_BYTES = 4 * 1024 * 1024
+
+
+class Table:
+    """The postings between two lengths of every page. Pages only grow, so these stay the same."""
+
+    def __init__(self, client: Any, lows: np.ndarray, highs: np.ndarray) -> None:
+        self._client = client
+        self.lows, self.highs = lows, highs
+        self._offsets = np.concatenate([[0], np.cumsum((highs - lows) // POSTING_BYTES)])
+        self.size = int(self._offsets[-1])
+        bits = min(max(self.size.bit_length(), PAGE_BITS), CODE_BITS)
+        self.bucket_shift = CODE_BITS - bits
+        self.presence_shift = max(self.bucket_shift - PRESENCE_EXTRA_BITS, 0)
+        # Untouched memory costs nothing, so a page takes room only once it is fetched.
+        self.postings = np.zeros((self.size, 4), np.uint32)
+        self.starts = np.zeros((1 << bits) + 1, np.uint32)
+        self.presence = np.zeros(1 << (CODE_BITS - self.presence_shift - 3), np.uint8)
+        self._missing = highs > lows
+        self.complete = not self._missing.any()
+
+    def fetch(self, codes: np.ndarray | None = None) -> None:
+        """Fetch the pages that these codes fall in, or all of them, in batches."""
+        wanted = np.arange(PAGES) if codes is None else np.unique(codes >> REST_BITS)
+        pages = wanted[self._missing[wanted]].tolist()
+        batch = max(FETCH_BYTES * PAGES // max(self.size * POSTING_BYTES, 1), PAGE_BATCH // 4)
+        for first in range(0, len(pages), batch):
+            self._fetch_pages(pages[first : first + batch])
+        self.complete = not self._missing.any()
+
+    def _fetch_pages(self, pages: list[int]) -> None:
+        pipe = self._client.pipeline(transaction=False)
+        for page in pages:
+            pipe.getrange(keys.page(page), int(self.lows[page]), int(self.highs[page]) - 1)
+        for page, data in zip(pages, pipe.execute(), strict=True):
+            _sort_page(
+                read_page(data),
+                page,
+                self._offsets[page],
+                self.postings,
+                self.starts,
+                self.presence,
+                self.bucket_shift,
+                self.presence_shift,
+            )
+            # A page's last bucket ends where the next page begins, fetched or not.
+            self.starts[(page + 1) << (REST_BITS - self.bucket_shift)] = self._offsets[page + 1]
+            self._missing[page] = False
+
+
+@njit(cache=True, nogil=True)
+def _sort_page(
+    fetched: np.ndarray,
+    page: int,
+    offset: int,
+    postings: np.ndarray,
+    starts: np.ndarray,
+    presence: np.ndarray,
+    bucket_shift: int,
+    presence_shift: int,
+) -> None:
+    buckets = 1 << (REST_BITS - bucket_shift)
+    cursors = np.zeros(buckets, np.uint32)
+    for row in range(len(fetched)):
+        rest = np.int64(fetched[row, HEAD]) >> 8 & REST_MASK
+        cursors[np.uint64(rest >> bucket_shift)] += 1
+        bit = (page << REST_BITS | rest) >> presence_shift
+        presence[np.uint64(bit >> 3)] |= 1 << (bit & 7)
+    for bucket in range(buckets):
+        count = cursors[bucket]
+        starts[page * buckets + bucket] = cursors[bucket] = offset
+        offset += count
+    for row in range(len(fetched)):
+        bucket = np.uint64((np.int64(fetched[row, HEAD]) >> 8 & REST_MASK) >> bucket_shift)
+        target = cursors[bucket]
+        cursors[bucket] += 1
+        for column in range(4):
+            postings[target, column] = fetched[row, column]

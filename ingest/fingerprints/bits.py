@@ -1,0 +1,47 @@
+"""Processor instructions for compiled loops that compare bits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic
+def _ctpop(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
+        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, kept in every cache level, data.
+        builder.call(function, [address, int32(0), int32(3), int32(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+#: popcount(int64): how many bits are set.
+popcount: Any = _ctpop
+#: prefetch(array, row): start loading a row into the cache.
+prefetch: Any = _prefetch
+
+
+@njit(cache=True, nogil=True, inline="always")
+def agreement(errors: int, high: int, low: int) -> int:
+    """Agreeing minus differing bits, each counted by its reliability: about ±64, by chance ±14."""
+    wrong = 2 * popcount(errors & high) + popcount(errors & low)
+    return 2 * popcount(high) + popcount(low) - 2 * wrong

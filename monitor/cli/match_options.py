@@ -1,0 +1,71 @@
+"""Options of the commands that fingerprint or match."""
+
+from __future__ import annotations
+
+import math
+
+import click
+
+from ingest.errors import SchemeError
+from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
+from monitor.matching.settings import DEFAULT_MAX_GAP_SECONDS, DEFAULT_MIN_PLAY_SECONDS
+
+
+def _parse_filters(ctx: click.Context, param: click.Parameter, text: str | None) -> Scheme | None:
+    try:
+        return None if text is None else Scheme.parse(text)
+    except SchemeError as error:
+        raise click.BadParameter(f"{error}, as in {DEFAULT_SCHEME}") from error
+
+
+def _refuse_nan(ctx: click.Context, param: click.Parameter, seconds: float) -> float:
+    if math.isnan(seconds):
+        raise click.BadParameter("nan is not a number of seconds")
+    return seconds
+
+
+filters_option = click.option(
+    "--filters",
+    metavar="HF+HT",
+    callback=_parse_filters,
+    help="The frequency filter (hf1, hf2, hf3) and the temporal filter (ht1, ht2, ht3). "
+    f"They must be the store's; a new store takes {DEFAULT_SCHEME}.",
+)
+
+min_play_option = click.option(
+    "--min-play",
+    "min_play_seconds",
+    type=click.FloatRange(1, 3600),
+    callback=_refuse_nan,
+    default=DEFAULT_MIN_PLAY_SECONDS,
+    show_default=True,
+    metavar="SECONDS",
+    help="The least length of a play. A short reference needs 60 % of its own length.",
+)
+
+max_gap_option = click.option(
+    "--max-gap",
+    "max_gap_seconds",
+    type=click.FloatRange(2, 45),
+    callback=_refuse_nan,
+    default=DEFAULT_MAX_GAP_SECONDS,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long a play may be drowned out before it is over. play.ended waits this long.",
+)
+
+confirm_option = click.option(
+    "--confirm",
+    type=click.Choice(["ber", "salient"]),
+    default="ber",
+    show_default=True,
+    help="Confirm candidates by their bit errors alone, or by salient regions as well.",
+)
+
+device_option = click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "gpu"]),
+    default="auto",
+    show_default=True,
+    help="Where salient regions are compared.",
+)

@@ -1,0 +1,100 @@
+"""Decides which tracks make one airing, and who gets air time that several explain."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from indexer.search.evidence import CONFIRMED_EVIDENCE
+from ingest.fingerprints.scheme import seconds_to_frames
+from monitor.matching.airing import Airing, Segment
+from monitor.matching.track import Track
+
+#: An airing that sticks out from a stronger one by less than this lies inside it.
+OWN_FRAMES = seconds_to_frames(0.7)
+#: Inside a stronger airing, one with this many times its evidence there is laid over it.
+OVERLAY_RATIO = 2.0
+#: Evidence this close to another's means that both hold the same audio, and not a crossfade.
+SHARED_RATIO = 0.7
+#: Between equal evidence, the reference that aired more completely wins: the jingle, not the song
+#: it was cut from.
+COVERAGE_BONUS = 0.05
+#: Two alignments that both hold for this long are a repeated passage of one airing.
+REPEAT_FRAMES = seconds_to_frames(3)
+#: Positions in a reference this close count as the same place.
+NEAR_FRAMES = seconds_to_frames(2)
+MAX_SEGMENTS = 32
+
+
+def chain(tracks: Iterable[Track], closed: Sequence[Airing]) -> list[Airing]:
+    """Join each reference's tracks into airings."""
+    by_reference = defaultdict(list)
+    for track in tracks:
+        by_reference[track.reference.id].append(Airing.of(track))
+    airings = []
+    for reference_id, pieces in by_reference.items():
+        earlier = [airing for airing in closed if airing.reference.id == reference_id]
+        standing = sorted(settle(pieces, earlier), key=lambda piece: piece.start)
+        runs: list[list[Segment]] = []
+        for piece in standing:
+            if runs and _carries_on(runs[-1], piece.segments[0]):
+                runs[-1].append(piece.segments[0])
+            else:
+                runs.append([piece.segments[0]])
+        airings += [Airing(run) for run in runs] if len(standing) > 1 else standing
+    return airings
+
+
+def settle(airings: Sequence[Airing], closed: Sequence[Airing]) -> list[Airing]:
+    """What is left of each airing once the closed and the stronger ones have had their share."""
+    standing = list(closed)
+    for airing in sorted(airings, key=_rank) if len(airings) > 1 else airings:
+        left: Airing | None = airing
+        for stronger in standing:
+            if left is not None and left.overlap(stronger.start, stronger.end) > 0:
+                left = _give_way(left, stronger)
+        if left is not None:
+            standing.append(left)
+    return standing[len(closed) :]
+
+
+def _rank(airing: Airing) -> tuple[float, str, float]:
+    strength = airing.score * (1 + COVERAGE_BONUS * airing.coverage)
+    return -round(strength, 2), airing.reference.id, airing.segments[0].positions[0]
+
+
+def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
+    first, last = max(weaker.start, stronger.start), min(weaker.end, stronger.end)
+    ours, theirs = weaker.sum(first, last), max(stronger.sum(first, last), 0.0)
+    before, after = stronger.start - weaker.start, weaker.end - stronger.end
+    same_reference = weaker.reference.id == stronger.reference.id
+    if not same_reference and ours > OVERLAY_RATIO * theirs + CONFIRMED_EVIDENCE:
+        return weaker
+    own_evidence = weaker.score - max(min(ours, theirs), 0.0)
+    if max(before, after) < OWN_FRAMES or own_evidence < CONFIRMED_EVIDENCE:
+        if not same_reference:
+            stronger.lead = min(stronger.lead, stronger.score - weaker.score)
+        return None
+    if min(before, after) >= OWN_FRAMES:
+        return weaker
+    # In a crossfade each leads at its own end of the overlap. Shared audio goes to the stronger.
+    third = (last - first) // 3
+    near = (first, first + third) if before > after else (last - third, last)
+    if not same_reference and stronger.sum(*near) < SHARED_RATIO * weaker.sum(*near):
+        return weaker
+    own = (weaker.start, stronger.start) if before > after else (stronger.end, weaker.end)
+    left = weaker.clipped(*own)
+    return left if left is not None and left.score >= CONFIRMED_EVIDENCE else None
+
+
+def _carries_on(run: list[Segment], later: Segment) -> bool:
+    """Whether a jump within a reference is an edit or a repeat, and not a second airing."""
+    earlier = max(run, key=lambda segment: segment.end)
+    if len(run) >= MAX_SEGMENTS:
+        return False
+    length = earlier.track.reference.frames
+    near = min(NEAR_FRAMES, length // 4)
+    left_at, resumed_at = earlier.positions[1], later.positions[0]
+    if resumed_at > left_at - near or earlier.track.end - later.track.start > REPEAT_FRAMES:
+        return True
+    return left_at < length - near and resumed_at > run[0].positions[0] + near

@@ -1,0 +1,83 @@
+"""When an airing counts as a play, when it may be announced, and when it is over."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
+from monitor.matching.airing import Airing
+from monitor.matching.history import History
+from monitor.matching.settings import MatchSettings
+from monitor.matching.track import Track
+
+#: A short reference need only air this share of itself.
+SHORT_REFERENCE_SHARE = 0.6
+#: `play.started` goes out this much before the least length is reached, but never before
+#: EARLIEST_SECONDS: shorter matches are mostly phrases that two recordings share.
+ANNOUNCE_AHEAD_SECONDS = 2.3
+EARLIEST_SECONDS = 2.7
+#: A shared phrase and a little luck must not add up to the least length: this much evidence has to
+#: lie outside the best stretch of PHRASE_SHARE of that length.
+PHRASE_SHARE = 0.6
+BEYOND_PHRASE_EVIDENCE = 20.0
+#: Once the reference has played out, there is nothing to wait for but a better alignment.
+PLAYED_OUT_FRAMES = seconds_to_frames(2.5)
+#: Evidence for music far under a voice comes in rare bursts, so such a play is given longer.
+WEAK_EVIDENCE_A_FRAME = 0.35
+WEAK_PATIENCE_FRAMES = seconds_to_frames(20)
+
+
+def least_seconds(airing: Airing, settings: MatchSettings) -> float:
+    return min(settings.min_play_seconds, SHORT_REFERENCE_SHARE * airing.reference.seconds)
+
+
+def is_running(airing: Airing) -> bool:
+    return any(track.words is not None and track.waited < CHUNK_FRAMES for track in airing.tracks)
+
+
+def is_long_enough(airing: Airing, settings: MatchSettings) -> bool:
+    least = least_seconds(airing, settings)
+    if airing.seconds < least:
+        return False
+    if airing.seconds > 6 * least:
+        return True
+    phrase = seconds_to_frames(PHRASE_SHARE * least)
+    starts = range(airing.start, airing.end - phrase + 1, max(phrase // 3, 1))
+    # An even spread is the usual case, and two sums are enough to see it.
+    edges = (
+        airing.sum(airing.start, airing.start + phrase // 3),
+        airing.sum(airing.end - phrase // 3, airing.end),
+    )
+    if min(edges) >= BEYOND_PHRASE_EVIDENCE:
+        return True
+    best = max(airing.sum(start, start + phrase) for start in starts)
+    return airing.score - best >= BEYOND_PHRASE_EVIDENCE
+
+
+def is_worth_announcing(airing: Airing, settings: MatchSettings) -> bool:
+    least = least_seconds(airing, settings)
+    early = max(least - ANNOUNCE_AHEAD_SECONDS, EARLIEST_SECONDS)
+    if early <= airing.seconds < least:
+        return any(track.waited < CHUNK_FRAMES // 2 for track in airing.tracks)
+    return is_long_enough(airing, settings)
+
+
+def has_run_out(track: Track, history: History, settings: MatchSettings) -> bool:
+    if track.words is None:
+        return track.waited > PLAYED_OUT_FRAMES
+    if track.position(history.end - PLAYED_OUT_FRAMES) > track.reference.frames:
+        return True
+    patience = seconds_to_frames(settings.max_gap_seconds)
+    if track.score < WEAK_EVIDENCE_A_FRAME * (track.end - track.start):
+        patience = max(patience, WEAK_PATIENCE_FRAMES)
+    return track.waited > patience
+
+
+def is_over(
+    airing: Airing,
+    standing: Sequence[Airing],
+    airings: Sequence[Airing],
+    history: History,
+    settings: MatchSettings,
+) -> bool:
+    return all(has_run_out(track, history, settings) for track in airing.tracks)

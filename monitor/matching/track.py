@@ -1,0 +1,225 @@
+"""A track: one straight alignment of a station with a reference, followed as audio arrives."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from indexer.reference import Reference
+from indexer.search.evidence import BITS, CONFIRMED_EVIDENCE, best_run, measure, weigh
+from indexer.search.fitting import Alignment, improve
+from indexer.words import Words
+from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
+from monitor.matching.edges import reach
+from monitor.matching.history import CAPACITY, History
+
+#: Going back through history, a start is not looked for beyond this much without evidence.
+BACKWARD_PATIENCE = seconds_to_frames(15)
+#: The line is fitted again on this much recent audio: each chunk at first, then ever more rarely.
+REFIT_FRAMES = seconds_to_frames(24)
+MAX_REFIT_INTERVAL = seconds_to_frames(8)
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Track:
+    """Frame numbers are the history's; the track holds from `start` up to `end`."""
+
+    reference: Reference
+    #: None once the track can no longer grow.
+    words: Words | None
+    #: In absolute frame numbers.
+    alignment: Alignment
+    start: int
+    end: int
+    found_at: int
+    start_time: float = 0.0
+    end_time: float = 0.0
+    start_position: float = 0.0
+    end_position: float = 0.0
+    score: float = 0.0
+    #: Frames from `start` to `banked_to` have left the history; only these sums remain of them.
+    banked_to: int = -1
+    banked_score: float = 0.0
+    banked_sums: np.ndarray = field(default_factory=lambda: np.zeros(BITS + 1))
+    #: Frames heard since the last sign of this track.
+    waited: int = 0
+    level_db: float = 0.0
+    #: A second confirmer, if there is one, has agreed.
+    vouched: bool = False
+    #: evidence[n - base] belongs to frame n, up to `weighed_to`.
+    evidence: np.ndarray = field(default_factory=lambda: np.zeros(CAPACITY, np.float32))
+    base: int = 0
+    weighed_to: int = 0
+    refit_at: int = 0
+
+    @classmethod
+    def begin(
+        cls, reference: Reference, words: Words, line: Alignment, history: History, row: int
+    ) -> Track:
+        """Follow `line`, which is in the history's rows and holds near `row`, both ways."""
+        track = cls(
+            reference=reference,
+            words=words,
+            alignment=line._replace(origin=line.origin - line.rate * history.first),
+            start=history.first + max(row - CHUNK_FRAMES, 0),
+            end=min(history.first + row + CHUNK_FRAMES, history.end),
+            found_at=history.end,
+            base=history.first,
+            refit_at=history.end + CHUNK_FRAMES,
+        )
+        track._weigh(history, history.first)
+        track._find_edges(history)
+        return track
+
+    @property
+    def confirmed(self) -> bool:
+        return self.score >= CONFIRMED_EVIDENCE
+
+    def position(self, frame: float) -> float:
+        """The reference frame that this frame holds."""
+        if frame > self.end:
+            return self.alignment.origin + self.alignment.rate * frame
+        share = (frame - self.start) / max(self.end - self.start, 1)
+        return self.start_position + share * (self.end_position - self.start_position)
+
+    def sum(self, first: int, last: int) -> float:
+        """The evidence between two frames. Banked evidence is taken as evenly spread."""
+        total = 0.0
+        if first < self.banked_to and self.start < self.banked_to:
+            banked = min(last, self.banked_to) - max(first, self.start)
+            total = self.banked_score * max(banked, 0) / (self.banked_to - self.start)
+        first, last = max(first, self.banked_to, self.base), min(last, self.weighed_to)
+        if first < last:
+            total += float(np.add.reduce(self.evidence[first - self.base : last - self.base]))
+        return total
+
+    def pending_evidence(self, first: int) -> float:
+        """The best run of evidence since frame `first` that has not carried the track on."""
+        first = max(first, self.end, self.base)
+        return best_run(self.evidence, first - self.base, self.weighed_to - self.base)[0]
+
+    def sums(self, history: History) -> np.ndarray:
+        """What `evidence.measure` gives for the whole track."""
+        return self.banked_sums + self._measure(history, self.end)
+
+    def advance(self, history: History) -> None:
+        """Take in the history's new frames."""
+        if self.words is None or self.weighed_to >= history.end:
+            return
+        self._weigh(history, self.weighed_to)
+        if history.end >= self.refit_at:
+            self._refit(history)
+        else:
+            self._extend(history)
+
+    def bank(self, history: History, until: int) -> None:
+        """Keep only the sums of the frames before `until`, which are about to be forgotten."""
+        if (last := min(until, self.end)) > max(self.start, self.banked_to):
+            self.banked_sums = self.banked_sums + self._measure(history, last)
+            self.banked_score, self.banked_to = self.sum(self.start, last), last
+        kept = self.evidence[until - self.base :]
+        self.evidence[: len(kept)] = kept
+        self.base, self.weighed_to = until, max(self.weighed_to, until)
+
+    def retire(self, history: History) -> None:
+        """Stop growing, and let go of the reference's words."""
+        self.banked_sums, self.words = self.sums(history), None
+
+    def snapshot(self, history: History) -> dict[str, Any]:
+        state = {name: getattr(self, name) for name in _SAVED}
+        return state | {
+            "reference": asdict(self.reference),
+            "alignment": list(self.alignment),
+            "sums": self.sums(history).tolist(),
+            "growing": self.words is not None,
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], words: Words | None, history: History) -> Track:
+        methods = tuple(state["reference"]["methods"])
+        return cls(
+            reference=Reference(**state["reference"] | {"methods": methods}),
+            words=words if state["growing"] else None,
+            alignment=Alignment(*state["alignment"]),
+            banked_to=state["end"],
+            banked_score=state["score"],
+            banked_sums=np.array(state["sums"]),
+            base=history.first,
+            weighed_to=max(state["end"], history.first),
+            refit_at=history.end + MAX_REFIT_INTERVAL,
+            **{name: state[name] for name in _SAVED},
+        )
+
+    def _line(self) -> Alignment:
+        """The alignment in the history's rows."""
+        origin, rate, shift, condition = self.alignment
+        return Alignment(origin + rate * self.base, rate, shift, condition)
+
+    def _weigh(self, history: History, first: int) -> None:
+        assert self.words is not None
+        rows = first - self.base, history.end - self.base
+        weigh(history.frames, *rows, self.words.groups, *self._line(), self.evidence)
+        self.weighed_to = history.end
+
+    def _measure(self, history: History, last: int) -> np.ndarray | float:
+        first = max(self.start, self.banked_to, self.base)
+        if self.words is None or first >= last:
+            return 0.0
+        rows = first - self.base, last - self.base
+        return measure(history.frames, *rows, self.words.groups, *self._line()[:3])
+
+    def _refit(self, history: History) -> None:
+        assert self.words is not None
+        self.refit_at = history.end + min((history.end - self.found_at) // 2, MAX_REFIT_INTERVAL)
+        oldest = max(self.banked_to, self.base)
+        margin = 0 if self.waited == 0 and self.confirmed else BACKWARD_PATIENCE // 4
+        first = max(self.start - margin, history.end - REFIT_FRAMES, oldest)
+        if self.end - first >= CHUNK_FRAMES // 8:
+            pivot = (max(first, self.start) + self.end) // 2 - self.base
+            rows = first - self.base, history.end - self.base
+            old = tuple(self._line())
+            line, _ = improve(history.frames, *rows, self.words.groups, old, pivot, 2)
+            if line != old:
+                self.alignment = Alignment(line[0] - line[1] * self.base, *line[1:])
+                whole = self.start >= max(first, self.banked_to + 1)
+                self._weigh(history, oldest if whole else first)
+                if whole and self.banked_to < 0:
+                    self._find_edges(history)
+                    return
+        self._extend(history)
+
+    def _find_edges(self, history: History) -> None:
+        _, start, end = best_run(self.evidence, self.start - self.base, self.end - self.base)
+        end = max(end, start + 1)
+        start = reach(self.evidence, end, start, 0, BACKWARD_PATIENCE)
+        self.start, self.end = self.base + start, self.base + end
+        self.start_time = history.time_of(self.start)
+        self.start_position = self.alignment.origin + self.alignment.rate * self.start
+        self._extend(history, moved=True)
+
+    def _extend(self, history: History, *, moved: bool = False) -> None:
+        edge = max(self.end - self.base, 1)
+        inside = min(max(self.start, self.banked_to, self.base) - self.base, edge - 1)
+        end = reach(self.evidence, inside, edge, history.end - self.base, CAPACITY)
+        if end != edge or moved:
+            self.end = self.base + end
+            self.end_time = history.time_of(self.end)
+            self.end_position = self.alignment.origin + self.alignment.rate * self.end
+        self.score = self.sum(self.start, self.end)
+
+
+_SAVED = (
+    "start",
+    "end",
+    "found_at",
+    "start_time",
+    "end_time",
+    "start_position",
+    "end_position",
+    "score",
+    "waited",
+    "level_db",
+    "vouched",
+)

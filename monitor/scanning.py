@@ -1,0 +1,86 @@
+"""Drives the matcher over recordings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from redis import Redis
+
+from indexer.index import Index
+from indexer.listing import Listing
+from ingest.audio.files import read_audio
+from ingest.chunk import Chunk
+from ingest.chunker import Chunker
+from ingest.errors import AudioError
+from ingest.fingerprints.scheme import SAMPLE_RATE
+from monitor.events import PLAY_ENDED, Play
+from monitor.matching.matcher import Matcher
+from monitor.matching.settings import Confirmer, MatchSettings
+
+#: Decoding, fingerprinting and matching take turns this long, so each finds its tables in cache.
+TURN_SAMPLES = round(30 * SAMPLE_RATE)
+
+
+class Scanned(NamedTuple):
+    plays: list[Play]
+    #: Why the recording was not read to its end. The plays before that point still stand.
+    error: AudioError | None
+
+
+class Scanner:
+    """Finds the plays in one recording at a time. Worker processes can be handed one."""
+
+    def __init__(
+        self, store_url: str, settings: MatchSettings, confirm: str = "ber", device: str = "auto"
+    ) -> None:
+        self._arguments = (store_url, settings, confirm, device)
+        self._settings = settings
+        catalogue = Listing(Redis.from_url(store_url))
+        self.index = Index(catalogue)
+        self._confirmers: Callable[[], Confirmer] | None = None
+        if confirm == "salient":
+            from monitor.matching.salient import SalientConfirmers
+
+            self._confirmers = SalientConfirmers(catalogue, device)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scanner, self._arguments
+
+    def __call__(self, path: Path) -> Scanned:
+        return self.scan(path.stem, read_audio(path))
+
+    def warm(self) -> None:
+        """Load the index and the compiled code once, for forked workers to share."""
+        self.index.warm()
+        self.scan("warm-up", [np.random.default_rng(0).standard_normal(6000, np.float32)])
+
+    def scan(self, station: str, blocks: Iterable[np.ndarray]) -> Scanned:
+        confirmer = self._confirmers() if self._confirmers else None
+        matcher = Matcher(station, self.index, self._settings, confirmer)
+        chunker = Chunker(station, self.index.scheme, salient=confirmer is not None)
+        errors: list[AudioError] = []
+        events = [e for chunk in _chunks(chunker, blocks, errors) for e in matcher.feed(chunk)]
+        plays = [event.play for event in events + matcher.finish() if event.type == PLAY_ENDED]
+        return Scanned(sorted(plays, key=lambda play: play.start), next(iter(errors), None))
+
+
+def _chunks(
+    chunker: Chunker, blocks: Iterable[np.ndarray], errors: list[AudioError]
+) -> Iterator[Chunk]:
+    waiting: list[np.ndarray] = []
+    pushed = gathered = 0
+    try:
+        for block in blocks:
+            waiting.append(block)
+            gathered += len(block)
+            if gathered - pushed >= TURN_SAMPLES:
+                yield from chunker.push(np.concatenate(waiting), pushed / SAMPLE_RATE)
+                waiting, pushed = [], gathered
+    except AudioError as error:
+        errors.append(error)
+    if waiting:
+        yield from chunker.push(np.concatenate(waiting), pushed / SAMPLE_RATE)
+    yield from chunker.flush()
