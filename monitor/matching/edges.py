@@ -15,29 +15,36 @@ SHARPEN_LEVEL_FRAMES = 96
 
 
 @njit(cache=True, nogil=True)
-def reach(evidence: np.ndarray, inside: int, edge: int, limit: int, patience: int) -> int:
+def reach(evidence: np.ndarray, edge: int, limit: int, patience: int) -> int:
     """Move `edge` towards `limit`, to the last peak of the summed evidence.
 
-    The run so far lies between `inside` and `edge`. It gives up `patience` frames after a peak.
+    It gives up `patience` frames after a peak.
     """
-    step = 1 if edge > inside else -1
+    step = 1 if limit > edge else -1
     # Edges lie between frames: going forwards the next frame is at the edge, backwards before it.
     offset = 0 if step > 0 else -1
-    settled, total = edge, 0.0
-    for at in range(settled, limit, step):
+    total = 0.0
+    for at in range(edge, limit, step):
         total = max(total + evidence[at + offset], -BRIDGING_EVIDENCE)
         if total > 0:
             edge, total = at + step, 0.0
         elif abs(at - edge) > patience:
             break
+    return edge
 
-    length = min(abs(edge - inside), SHARPEN_LEVEL_FRAMES)
+
+@njit(cache=True, nogil=True)
+def sharpen(evidence: np.ndarray, edge: int, inside: int) -> int:
+    """Draw in one edge of the run that lies between `edge` and `inside`."""
+    step = 1 if inside > edge else -1
+    first = edge if step > 0 else edge - 1
+    length = min(abs(inside - edge), SHARPEN_LEVEL_FRAMES)
     level = 0.0
-    for back in range(1, length + 1):
-        level += evidence[edge - step * back + offset] / length
+    for count in range(length):
+        level += evidence[first + step * count] / length
     sharp, total, least = edge, 0.0, 0.0
-    for back in range(1, min(length // 2, SHARPEN_FRAMES) + 1):
-        total += evidence[edge - step * back + offset] - SHARPEN_SHARE * level
+    for count in range(min(length // 2, SHARPEN_FRAMES)):
+        total += evidence[first + step * count] - SHARPEN_SHARE * level
         if total < least:
-            sharp, least = edge - step * back, total
-    return sharp if step * (sharp - settled) > 0 or settled == edge else edge
+            sharp, least = edge + step * (count + 1), total
+    return sharp

@@ -53,10 +53,10 @@ class Follower:
         for track in self.tracks:
             if track.words is not None and not self._index.holds(track.reference.address):
                 track.retire(history)
-            old_end = track.end
+            old_peak = track.peak
             track.advance(history)
-            if track.end > old_end:
-                track.waited = min(history.end - track.end, len(chunk.frames))
+            if track.peak > old_peak:
+                track.waited = min(history.end - track.peak, track.waited + len(chunk.frames))
                 track.level_db = max(chunk.level_db, track.level_db - 1)
             elif track.pending_evidence(history.end - 2 * CHUNK_FRAMES) >= SIGN_OF_LIFE:
                 track.waited = min(track.waited + len(chunk.frames), 2 * CHUNK_FRAMES)

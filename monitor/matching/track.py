@@ -12,7 +12,7 @@ from indexer.search.evidence import BITS, CONFIRMED_EVIDENCE, best_run, measure,
 from indexer.search.fitting import Alignment, improve
 from indexer.words import Words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
-from monitor.matching.edges import reach
+from monitor.matching.edges import reach, sharpen
 from monitor.matching.history import CAPACITY, History
 
 #: Going back through history, a start is not looked for beyond this much without evidence.
@@ -34,6 +34,8 @@ class Track:
     start: int
     end: int
     found_at: int
+    #: Where the summed evidence peaks, at or a little after `end`.
+    peak: int = 0
     start_time: float = 0.0
     end_time: float = 0.0
     start_position: float = 0.0
@@ -97,7 +99,7 @@ class Track:
 
     def pending_evidence(self, first: int) -> float:
         """The best run of evidence since frame `first` that has not carried the track on."""
-        first = max(first, self.end, self.base)
+        first = max(first, self.peak, self.base)
         return best_run(self.evidence, first - self.base, self.weighed_to - self.base)[0]
 
     def sums(self, history: History) -> np.ndarray:
@@ -193,18 +195,19 @@ class Track:
     def _find_edges(self, history: History) -> None:
         _, start, end = best_run(self.evidence, self.start - self.base, self.end - self.base)
         end = max(end, start + 1)
-        start = reach(self.evidence, end, start, 0, BACKWARD_PATIENCE)
-        self.start, self.end = self.base + start, self.base + end
+        start = sharpen(self.evidence, reach(self.evidence, start, 0, BACKWARD_PATIENCE), end)
+        self.start, self.peak = self.base + start, self.base + end
         self.start_time = history.time_of(self.start)
         self.start_position = self.alignment.origin + self.alignment.rate * self.start
         self._extend(history, moved=True)
 
     def _extend(self, history: History, *, moved: bool = False) -> None:
-        edge = max(self.end - self.base, 1)
-        inside = min(max(self.start, self.banked_to, self.base) - self.base, edge - 1)
-        end = reach(self.evidence, inside, edge, history.end - self.base, CAPACITY)
-        if end != edge or moved:
-            self.end = self.base + end
+        edge = max(self.peak - self.base, 0)
+        peak = reach(self.evidence, edge, history.end - self.base, CAPACITY)
+        if peak != edge or moved:
+            inside = max(self.start, self.banked_to, self.base) - self.base
+            self.peak = self.base + peak
+            self.end = self.base + sharpen(self.evidence, peak, inside)
             self.end_time = history.time_of(self.end)
             self.end_position = self.alignment.origin + self.alignment.rate * self.end
         self.score = self.sum(self.start, self.end)
@@ -214,6 +217,7 @@ _SAVED = (
     "start",
     "end",
     "found_at",
+    "peak",
     "start_time",
     "end_time",
     "start_position",
