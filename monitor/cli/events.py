@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
-from typing import Any
 
 import click
 
 from monitor import events
 from monitor.cli.log_options import TIME_HELP
 from monitor.cli.options import format_option, store_option
-from monitor.reports.period import PeriodError, local_iso, parse_period
-from monitor.rows import printable, write_rows
+from monitor.event_lines import event_line, event_summary
+from monitor.reports.period import PeriodError, parse_period
+from monitor.rows import write_rows
 
 _TYPES = (
     *(events.PLAY_STARTED, events.PLAY_ENDED, events.PLAY_CANCELLED),
@@ -77,32 +76,10 @@ def _print(chosen: Iterator[tuple[str, events.Event]], output_format: str) -> No
         rows = ({"entry": entry, "type": event.type, "data": event.data} for entry, event in chosen)
         write_rows(rows, ("entry", "type", "data"), output_format, follow=True)
         return
-    summaries = (_summary(entry, event) for entry, event in chosen)
     if output_format == "csv":
+        summaries = (event_summary(event) | {"entry": entry} for entry, event in chosen)
         columns = ("entry", "time", "type", "station", "id", "reference", "detail")
         write_rows(summaries, columns, output_format, follow=True)
         return
-    # Widths cannot be fitted to rows that have yet to come.
-    for row in summaries:
-        line = f"{row['time']}  {row['type']:<15}  {row['station']:<12}  {row['detail']}"
-        sys.stdout.write(printable(line.rstrip()) + "\n")
-        sys.stdout.flush()
-
-
-def _summary(entry: str, event: events.Event) -> dict[str, Any]:
-    data = event.data
-    if "reference" in data:
-        moment = data["start" if event.type == events.PLAY_STARTED else "end"]
-        detail = " – ".join(filter(None, (data["artist"], data["title"] or data["reference"])))
-        if event.type == events.PLAY_ENDED:
-            detail += f" ({data['end'] - data['start']:.1f} s)"
-    else:
-        moment = data["time"]
-        seconds = data.get("seconds")
-        detail = data.get("reason") or (f"after {seconds:.1f} s" if seconds else "")
-    return data | {
-        "entry": entry,
-        "time": local_iso(moment, None),
-        "type": event.type,
-        "detail": detail,
-    }
+    for _, event in chosen:
+        print(event_line(event), flush=True)

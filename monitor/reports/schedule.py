@@ -54,6 +54,8 @@ class Booking:
     reference: str
     start: float
     end: float
+    #: The booked time, where the window is only the tolerance around it.
+    time: float | None = None
     zone: Zone
     campaign: str = ""
 
@@ -70,8 +72,15 @@ class ScheduleFormat:
 def read_schedule(path: Path, form: ScheduleFormat) -> list[Booking]:
     """Every booking, or an error for all bad rows: a report on part of a schedule would mislead."""
     sheet = read_sheet(path, _COLUMNS, _REQUIRED, form.encoding)
-    if sheet.ignored:
-        log.warning("%s: ignoring the columns %s", path, ", ".join(map(repr, sheet.ignored)))
+    ignored = ", ".join(map(repr, sheet.ignored))
+    if ignored and not {"time", "start", "window"}.intersection(sheet.columns):
+        # Read as bookings for whole days, they would all pass for aired as booked.
+        raise ScheduleError(
+            f"{path}: there is no time, start or window column; if it is one of {ignored}, "
+            "rename it, and to book whole days add an empty time column"
+        )
+    if ignored:
+        log.warning("%s: ignoring the columns %s", path, ignored)
     bookings, problems = [], []
     for row in sheet.rows:
         try:
@@ -96,12 +105,14 @@ def _read_row(line: int, cells: dict[str, str], form: ScheduleFormat) -> list[Bo
         raise ScheduleError(f"the count {cells['count']!r} is not a number from 0 to {MAX_COUNT}")
     zone = find_zone(cells["timezone"]) or form.zone
     start, end = _read_window(cells, replace(form, zone=zone))
+    tolerance = form.tolerance_seconds if start == end else 0.0
     booking = Booking(
         line=line,
         station=cells["station"],
         reference=cells["reference"],
-        start=start,
-        end=end,
+        start=start - tolerance,
+        end=end + tolerance,
+        time=start if start == end else None,
         zone=zone,
         campaign=cells["campaign"],
     )
@@ -109,6 +120,7 @@ def _read_row(line: int, cells: dict[str, str], form: ScheduleFormat) -> list[Bo
 
 
 def _read_window(cells: dict[str, str], form: ScheduleFormat) -> tuple[float, float]:
+    """The two edges, which for a booked time are the same."""
     first_text, last_text = _edge_texts(cells)
     dated, first, last = (
         read_cell(text, form.date_order) if text else Written()
@@ -126,7 +138,7 @@ def _read_window(cells: dict[str, str], form: ScheduleFormat) -> tuple[float, fl
     opens = _moment(day, first)
     if first.clock is not None and (not last_text or first == last):
         instant = exact_instant(opens, form.zone)
-        return instant - form.tolerance_seconds, instant + form.tolerance_seconds
+        return instant, instant
 
     closes = _moment(last.day or day, replace(last, offset=last.offset or first.offset))
     overnight = not last.day and _instants(closes, form.zone)[1] < _instants(opens, form.zone)[0]
@@ -151,7 +163,7 @@ def _edge_texts(cells: dict[str, str]) -> tuple[str, str]:
             "write 'to' between two times, or 'T' between the date and the time"
         )
     first, *rest = _RANGE.split(text, maxsplit=1)
-    if text == cells["window"] and not rest:
+    if text and text == cells["window"] and not rest:
         raise ScheduleError(f"the window {text!r} needs two times, such as 06:00-10:00")
     return first, rest[0] if rest else ""
 

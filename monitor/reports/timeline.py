@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from monitor.log.coverage import read_dead_air, read_heard, subtract, total_seconds
 from monitor.log.plays import PlayLog
 from monitor.log.records import entry_id, read_head
-from monitor.log.status import StationStatus
+from monitor.log.status import STALE_SECONDS, StationStatus
 from monitor.reports.period import Period
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def station_timeline(
 ) -> dict[str, Any]:
     """Every moment of the period that has passed is of one kind, apart from overlaps of plays."""
     start, end = period.start, min(period.end, max(now, status.heard_until))
-    if status.is_monitored(now) and status.state != "down":
+    if status.state in ("up", "silent") and now - status.heard_until <= STALE_SECONDS:
         # The audio since the last checkpoint is on its way, and is no gap.
         end = min(end, status.heard_until)
     plays = _plays(log, station, status, period)

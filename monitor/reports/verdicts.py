@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from indexer.reference import Reference
 from monitor.events import Play
 from monitor.log.coverage import Span
 from monitor.reports.pairing import pair
@@ -42,8 +43,8 @@ class Slot:
     """A booking, with what the catalogue and the log know about it."""
 
     booking: Booking
-    #: The length of the booked reference.
-    seconds: float
+    #: None if the booked reference is not in the catalogue.
+    reference: Reference | None
     versions: frozenset[str] = frozenset()
     #: Why an airing in the window could have gone unnoticed; empty if it could not.
     doubt: str = ""
@@ -153,15 +154,28 @@ def _finding(verdict: Verdict, slot: Slot, play: Play, unheard: Sequence[Span]) 
     if verdict is not Verdict.CUT_SHORT and not _whole(play):
         note += ", and cut short"
 
-    doubt = slot.doubt
-    if verdict is not Verdict.OUTSIDE_WINDOW and not doubt:
-        # The part that is missing, or that tells two versions apart, may be the part we lost.
-        begins = play.start - play.reference_start / play.speed
-        if _touching(unheard, begins, max(play.end, begins + slot.seconds / play.speed)):
-            doubt = "part of the airing was not heard"
+    doubt = slot.doubt if verdict is Verdict.OUTSIDE_WINDOW else _doubt_fault(slot, play, unheard)
     if doubt:
         return Finding(Verdict.NOT_MONITORED, booking, play, f"{doubt} (as heard: {note})")
     return Finding(verdict, booking, play, note)
+
+
+def _doubt_fault(slot: Slot, play: Play, unheard: Sequence[Span]) -> str:
+    """Why a faulty airing in the window may not be the station's fault; empty if it is."""
+    booking, reference = slot.booking, slot.reference
+    if reference is None or reference.added > play.start:
+        return slot.doubt
+    # The part that is missing, or that tells two versions apart, may be the part we lost.
+    begins = play.start - play.reference_start / play.speed
+    ends = max(play.end, begins + reference.seconds / play.speed)
+    if _touching(unheard, begins, ends):
+        return "part of the airing was not heard"
+    # In a window a good airing may be anywhere else. At a booked time, this one is it.
+    if booking.time is not None:
+        between = min(begins, booking.time), max(ends, booking.time + reference.seconds)
+        if not _touching(unheard, *between):
+            return ""
+    return slot.doubt
 
 
 def _seconds_outside(booking: Booking, play: Play) -> float:

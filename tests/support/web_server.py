@@ -2,7 +2,10 @@
 
 import asyncio
 import threading
+import urllib.error
+import urllib.request
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 from prometheus_client import CollectorRegistry
 
@@ -32,3 +35,15 @@ def serving(store=None, *, port=0, token=None, registry=None, health=lambda: Non
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
+
+
+def fetch(url, headers=None, data=None):
+    """The reply, whatever its status, with `.status`, `.headers` and `.text`."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        reply = opener.open(urllib.request.Request(url, data, headers or {}), timeout=60)
+    except urllib.error.HTTPError as error:
+        reply = error
+    with reply:
+        text = reply.read().decode()
+    return SimpleNamespace(status=reply.status, headers=reply.headers, text=text)

@@ -34,6 +34,7 @@ export function setUpTimeline(changed) {
     zoomIsSet = true;
     if (day) draw(day, nowInView() ? null : centre());
   });
+  viewport.addEventListener("scroll", () => day && drawAxis());
   addEventListener("resize", () => day && draw(day, centre()));
 }
 
@@ -61,7 +62,7 @@ function nowInView() {
 // A monitor that began minutes ago would be a hairline in a whole day.
 function fitZoom(reply) {
   const firsts = reply.timelines.flatMap((line) => [line.plays[0]?.start, line.unidentified[0]?.[0], line.dead_air[0]?.[0]]);
-  const age = isToday(reply) ? reply.now - Math.min(...firsts.filter(Boolean), reply.now) : DAY;
+  const age = isToday(reply) && firsts.some(Boolean) ? reply.now - Math.min(...firsts.filter(Boolean)) : DAY;
   const fitting = [...byId("zoom").options].findLast((option) => option.value * 0.9 >= age);
   byId("zoom").value = fitting?.value ?? DAY;
 }
@@ -72,12 +73,13 @@ function draw(reply, middle) {
   const scale = DAY / byId("zoom").value;
   const pixelsPerSecond = (viewport.clientWidth * scale) / (day.end - day.start);
   const tracks = byId("tracks");
-  tracks.style.width = `${scale * 100}%`;
+  tracks.style.width = byId("axis").style.width = `${scale * 100}%`;
   tracks.style.setProperty("--view", `${viewport.clientWidth}px`);
-  update(tracks, [axis(pixelsPerSecond), ...day.timelines.map((line) => track(line, pixelsPerSecond))]);
+  update(tracks, day.timelines.map((line) => track(line, pixelsPerSecond)));
   viewport.scrollLeft = middle === null
     ? shareOfDay(day.now, day) * viewport.scrollWidth - viewport.clientWidth * 0.92
     : middle * viewport.scrollWidth - viewport.clientWidth / 2;
+  drawAxis();
 }
 
 function place(node, start, end) {
@@ -87,13 +89,17 @@ function place(node, start, end) {
   return node;
 }
 
-function axis(pixelsPerSecond) {
+// Only the ticks in view: zoomed right in, a day has thousands.
+function drawAxis() {
+  const pixelsPerSecond = viewport.scrollWidth / (day.end - day.start);
   const step = TICK_SECONDS.find((seconds) => seconds * pixelsPerSecond >= TICK_PIXELS) ?? TICK_SECONDS.at(-1);
-  const row = element("div", "axis");
-  for (let time = day.start; (day.end - time) * pixelsPerSecond > LABEL_PIXELS; time += step) {
-    row.append(place(element("span", "", clockOf(time).slice(0, step < 60 ? 8 : 5)), time));
+  const first = day.start + Math.ceil(viewport.scrollLeft / pixelsPerSecond / step) * step;
+  const last = day.start + (viewport.scrollLeft + viewport.clientWidth - LABEL_PIXELS) / pixelsPerSecond;
+  const ticks = [];
+  for (let time = first; time < last; time += step) {
+    ticks.push(place(element("span", "", clockOf(time).slice(0, step < 60 ? 8 : 5)), time));
   }
-  return row;
+  update(byId("axis"), ticks);
 }
 
 function track(line, pixelsPerSecond) {
@@ -107,7 +113,7 @@ function track(line, pixelsPerSecond) {
   addSpans("unidentified");
   for (const play of line.plays) {
     const wide = (play.end - play.start) * pixelsPerSecond >= LABEL_PIXELS;
-    const node = element("i", play.open ? "play open" : "play", wide && titleOf(play));
+    const node = element("i", "play", wide && titleOf(play));
     node.classList.toggle("apart", (play.end - play.start) * pixelsPerSecond >= 5);
     if (!play.open) node.dataset.play = play.id;
     add(node, creditOf(play), play.start, play.end);
@@ -123,5 +129,8 @@ function totals({ plays, seconds }) {
   const heard = seconds.identified + seconds.unidentified + seconds.dead_air;
   if (!heard) return element("span", "muted", "not monitored");
   const count = `${plays.length} ${plays.length === 1 ? "play" : "plays"}`;
-  return element("span", "muted", `${count} · ${percent(seconds.identified / heard)} of ${lengthOf(heard)} heard`);
+  // Rounded down, so that 100% means that nothing was missed.
+  const monitored = Math.floor((heard / (heard + seconds.unmonitored)) * 100) || "under 1";
+  return element("span", "muted", `${count} · ${percent(seconds.identified / heard)} identified`,
+    element("span", "wide-only", ` · ${monitored}% monitored`));
 }

@@ -1,0 +1,214 @@
+"""The spots report: a schedule's bookings against the play log, station by station."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from indexer.reference import Reference
+from ingest.errors import AirtallyError
+from monitor.events import Play
+from monitor.log.coverage import Span, read_heard, subtract
+from monitor.log.plays import MAX_PLAY_SECONDS, PlayLog, PlayQuery
+from monitor.log.records import read_head
+from monitor.log.retention import read_horizon
+from monitor.log.status import StationStatus, read_statuses
+from monitor.reports.names import with_exact_names
+from monitor.reports.period import Period, Zone, day_period, local_iso, local_time
+from monitor.reports.schedule import Booking
+from monitor.reports.stored_references import read_references
+from monitor.reports.verdicts import Finding, Slot, could_hide, judge, nearby
+from monitor.reports.versions import MAX_LENGTH_RATIO, shared_audio
+
+if TYPE_CHECKING:
+    import redis
+
+TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
+COLUMNS = (
+    *("verdict", "station", "reference", "window_start", "window_end"),
+    *("aired_reference", "aired_at", "seconds", "coverage", "play_id", "line", "note"),
+)
+#: A play that ended this recently may not have been recognised and logged yet.
+SETTLING_SECONDS = 15.0
+
+
+def spot_rows(
+    client: redis.Redis,
+    bookings: Sequence[Booking],
+    *,
+    stations: Sequence[str] = (),
+    period: Period,
+    zone: Zone,
+    now: float,
+) -> list[dict[str, Any]]:
+    """A row for each booking and each extra airing, by station and then by time.
+
+    The whole schedule is judged before `period` picks rows, so that a booking just outside the
+    period does not leave its airing inside it as an extra.
+    """
+    # Read before the plays: a play that ends meanwhile is then either open here or logged there.
+    statuses = read_statuses(client)
+    bookings = with_exact_names(client, bookings, statuses)
+    by_station: dict[str, list[Booking]] = {name: [] for name in statuses}
+    for booking in bookings:
+        by_station.setdefault(booking.station, []).append(booking)
+    for name in stations:
+        if name not in by_station:
+            raise AirtallyError(f"neither the schedule nor the log has a station {name!r}")
+    chosen = list(dict.fromkeys(stations)) or list(by_station)
+
+    shown = _shown_period(bookings, period)
+    reach = [nearby(booking) for booking in bookings] + [(shown.start, shown.end)]
+    start, end = min(first for first, _ in reach), max(last for _, last in reach)
+    references = read_references(client, {booking.reference for booking in bookings})
+    query = PlayQuery(stations=chosen, start=start, end=end)
+    versions, plays = _versions_and_plays(client, query, bookings, references, statuses)
+
+    horizon, rows = read_horizon(client), []
+    for name in chosen:
+        heard_period = (start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
+        unheard = subtract([heard_period], read_heard(client, name, *heard_period))
+        slots = [
+            Slot(booking, references.get(booking.reference), versions[booking.reference])
+            for booking in by_station[name]
+        ]
+        slots = [
+            replace(slot, doubt=_doubt(slot, statuses.get(name), unheard, horizon, now))
+            for slot in slots
+        ]
+        findings = sorted(judge(slots, plays[name], unheard), key=_time)
+        rows += [_row(name, f, zone) for f in findings if _is_shown(f, period, shown)]
+    return rows
+
+
+def _shown_period(bookings: Sequence[Booking], period: Period) -> Period:
+    """Where extra airings are looked for: an open end of the period is the schedule's."""
+    first = min(bookings, key=lambda booking: booking.start)
+    last = max(bookings, key=lambda booking: booking.end)
+    first_day = day_period(local_time(first.time or first.start, first.zone).date(), first.zone)
+    last_day = day_period(local_time(last.time or last.end - 1, last.zone).date(), last.zone)
+    return Period(
+        period.start or first_day.start, last_day.end if math.isinf(period.end) else period.end
+    )
+
+
+def _versions_and_plays(
+    client: redis.Redis,
+    query: PlayQuery,
+    bookings: Sequence[Booking],
+    references: Mapping[str, Reference],
+    statuses: Mapping[str, StationStatus],
+) -> tuple[dict[str, frozenset[str]], dict[str, list[Play]]]:
+    """The versions of each booked reference, and by station the plays of any of these."""
+    log = PlayLog(client)
+    longest = max((found.seconds for found in references.values()), default=0.0) * MAX_LENGTH_RATIO
+    by_digest, brief = defaultdict(list), set()
+    for station in query.stations:
+        for entry in log.entries(replace(query, stations=[station])):
+            start, end, digest = read_head(entry)
+            by_digest[digest].append(entry)
+            # What only ever plays for longer is no version, and need not be looked up.
+            if end - start <= longest:
+                brief.add(digest)
+    credits = log.credits(by_digest)
+    aired = {credits[digest].reference for digest in brief.intersection(credits)}
+    aired |= {play.reference for status in statuses.values() for play in status.playing}
+    versions = _versions(client, bookings, references, aired)
+
+    relevant = set(versions).union(*versions.values())
+    digests = [digest for digest, found in credits.items() if found.reference in relevant]
+    plays = defaultdict(list)
+    for play in log.load(sorted(entry for digest in digests for entry in by_digest[digest])):
+        plays[play.station].append(play)
+    return versions, plays
+
+
+def _versions(
+    client: redis.Redis,
+    bookings: Iterable[Booking],
+    references: Mapping[str, Reference],
+    aired: Collection[str],
+) -> dict[str, frozenset[str]]:
+    """For each booked reference, the others that share its audio or its campaign."""
+    campaigns = defaultdict(set)
+    found: dict[str, set[str]] = {}
+    for booking in bookings:
+        found[booking.reference] = set()
+        if booking.campaign:
+            campaigns[booking.campaign.casefold()].add(booking.reference)
+    for members in campaigns.values():
+        for member in members:
+            found[member] |= members - {member}
+    others = list(read_references(client, aired).values())
+    for booked, other in shared_audio(client, list(references.values()), others):
+        found[booked].add(other)
+    return {booked: frozenset(others) for booked, others in found.items()}
+
+
+def _doubt(
+    slot: Slot,
+    status: StationStatus | None,
+    unheard: Sequence[Span],
+    horizon: float,
+    now: float,
+) -> str:
+    """Why the lack of a play in this slot proves nothing; empty if it does."""
+    booking, reference = slot.booking, slot.reference
+    if reference is None:
+        return "the reference is not in the catalogue"
+    if status is None:
+        return "the log has no station of this name"
+    if booking.end > max(now, status.heard_until):
+        return "the window is not over yet"
+    if booking.start < horizon:
+        return "the plays of that time have been deleted"
+    if could_hide(unheard, booking, reference.seconds):
+        return "the station was not heard throughout the window"
+    if reference.added > booking.start:
+        return "the reference was indexed after the window began"
+    unsettled = booking.end + reference.seconds > status.heard_until - SETTLING_SECONDS
+    on_air = any(
+        play.start <= booking.end and play.reference in slot.versions | {booking.reference}
+        for play in status.playing
+    )
+    if on_air or (unsettled and status.state != "stopped"):
+        return "an airing may not have been logged yet"
+    return ""
+
+
+def _time(finding: Finding) -> float:
+    if finding.booking is not None:
+        return (finding.booking.start + finding.booking.end) / 2
+    return finding.play.start if finding.play else 0.0
+
+
+def _is_shown(finding: Finding, asked: Period, for_extras: Period) -> bool:
+    period = asked if finding.booking else for_extras
+    return period.start <= _time(finding) < period.end
+
+
+def _row(station: str, finding: Finding, zone: Zone) -> dict[str, Any]:
+    booking, play = finding.booking, finding.play
+    row: dict[str, Any] = dict.fromkeys(COLUMNS)
+    row |= {"verdict": finding.verdict.value, "station": station, "note": finding.note}
+    zone = booking.zone if booking else zone
+    if play is not None:
+        row |= {
+            "reference": play.reference,
+            "aired_reference": play.reference,
+            "aired_at": local_iso(play.start, zone),
+            "seconds": round(play.end - play.start, 1),
+            "coverage": play.coverage,
+            "play_id": play.id,
+        }
+    if booking is not None:
+        row |= {
+            "reference": booking.reference,
+            "window_start": local_iso(booking.start, zone),
+            "window_end": local_iso(booking.end, zone),
+            "line": booking.line,
+        }
+    return row

@@ -1,0 +1,114 @@
+import csv
+import io
+import random
+from itertools import islice
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from indexer.store import open_store
+from monitor.log.plays import PlayLog, PlayQuery
+from tests.support.play_log import make_play, record
+
+T = 1_780_000_000.0  # 2026-05-28 20:26:40 UTC
+STATIONS = ("am", "fm", "web")
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    """A log with enough credits for both ways of searching, and many plays that start together."""
+    chance, plays = random.Random(1), {}
+    for _ in range(900):
+        number = chance.randrange(400)
+        play = make_play(
+            T + chance.randrange(300),
+            station=chance.choice(STATIONS),
+            reference=f"song{number}",
+            artist=f"band{number % 7}",
+        )
+        plays[play.id] = play
+    with open_store(tmp_path_factory.mktemp("store")) as store:
+        for name in STATIONS:
+            record(store.client, name, plays=[p for p in plays.values() if p.station == name])
+        yield PlayLog(store.client), list(plays.values())
+
+
+@given(
+    stations=st.lists(st.sampled_from(STATIONS), max_size=2),
+    text=st.sampled_from(["", "song", "band3", "SONG1 band2", "nothing"]),
+    start=st.integers(-5, 200),
+    length=st.integers(1, 300),
+    newest_first=st.booleans(),
+    page=st.integers(7, 200),
+)
+def test_pages_hold_each_fitting_play_once_and_in_order(
+    filled, stations, text, start, length, newest_first, page
+):
+    log, plays = filled
+    query = PlayQuery(stations=stations, text=text, start=T + start, end=T + start + length)
+    found, after = [], None
+    while entries := list(
+        islice(log.entries(query, newest_first=newest_first, after=after, expected=2), page)
+    ):
+        found += log.load(entries)
+        after = entries[-1]
+
+    expected = {
+        play
+        for play in plays
+        if play.station in (stations or STATIONS)
+        and query.start <= play.start < query.end
+        and all(word in f"{play.reference} {play.artist}" for word in text.lower().split())
+    }
+    assert (set(found), len(found)) == (expected, len(expected))
+    starts = [play.start for play in found]
+    assert starts == sorted(starts, reverse=newest_first)
+
+
+@pytest.mark.parametrize("text", ["beyonce", "BEYONCÉ", "don't", "strasse", "usrc1", "halo sony"])
+def test_search_ignores_case_accents_and_the_field(store, text):
+    credits = {"artist": "Beyoncé", "album": "Don’t Straße", "label": "Sony", "isrc": "USRC17"}
+    wanted = make_play(T, title="Halo", **credits)
+    record(store.client, plays=[wanted, make_play(T + 40, reference="other")])
+    assert list(PlayLog(store.client).find(PlayQuery(text=text))) == [wanted]
+
+
+def test_a_reference_is_matched_whole(filled):
+    log, plays = filled
+    wanted = {play for play in plays if play.reference in ("song1", "song2")}
+    assert wanted
+    assert set(log.find(PlayQuery(references=["song1", "song2"]))) == wanted
+
+
+def test_plays_prints_the_whole_log_and_takes_filters(store, airtally):
+    early, late = make_play(T, title="First"), make_play(T + 7200, title="Second")
+    other = make_play(T + 60, station="am", reference="jingle")
+    record(store.client, plays=[late, early])
+    record(store.client, "am", plays=[other])
+
+    def ids(*options):
+        return [row["id"] for row in airtally.rows("plays", *options)]
+
+    rows = airtally.rows("plays", "--timezone", "Europe/Berlin")
+    assert rows[0] == early.row(live=True) | {"local_time": "2026-05-28T22:26:40+02:00"}
+    assert [row["id"] for row in rows] == [early.id, other.id, late.id]
+    assert ids("--date", "2026-05-29", "--timezone", "Europe/Berlin") == [late.id]
+    assert ids("--station", "fm", "--until", "2026-05-28T21:00Z") == [early.id]
+    assert ids("--search", "second") == [late.id]
+    assert ids("--limit", "2") == [other.id, late.id]
+
+
+def test_plays_keeps_hostile_titles_as_text(store, airtally):
+    record(store.client, plays=[make_play(T, title="=1+1", artist="\x1b[2JBjörk")])
+    assert "\x1b" not in airtally("plays").stdout
+    text = airtally("plays", "--excel").stdout
+    assert text.startswith("\ufeffid,")
+    assert next(csv.DictReader(io.StringIO(text)))["title"] == "'=1+1"
+
+
+def test_plays_names_what_is_wrong(store, airtally):
+    assert airtally.rows("plays") == []
+    record(store.client, "fm")
+    assert "no station 'mf': it has 'fm'" in airtally("plays", "--station", "mf", status=1).stderr
+    assert "'01/02/2026'" in airtally("plays", "--from", "01/02/2026", status=2).stderr

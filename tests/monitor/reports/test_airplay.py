@@ -1,0 +1,92 @@
+import csv
+import io
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from monitor.log.journal import Journal, Retention
+from monitor.reports.airplay import airplay_rows
+from monitor.reports.period import Period, parse_period
+from tests.support.play_log import make_play, record
+
+BERLIN = ZoneInfo("Europe/Berlin")
+HOUR = 3600
+MIDNIGHT = datetime.fromisoformat("2025-10-26T00:00+02:00").timestamp()  # A day of 25 hours.
+LATER = MIDNIGHT + 100 * HOUR
+
+
+def report(store, day, stations=("fm",), now=LATER):
+    period = parse_period(day=day, zone=BERLIN) if day else Period()
+    return list(airplay_rows(store.client, stations, period, BERLIN, now))
+
+
+def test_a_day_of_25_hours_with_plays_across_both_midnights(store):
+    credits = {"title": "T", "artist": "A", "album": "B", "label": "L", "isrc": "I"}
+    starts = [-20, 2.5 * HOUR, 3.5 * HOUR, 25 * HOUR - 20, 25 * HOUR + 60]
+    plays = [make_play(MIDNIGHT + start, 60, **credits) for start in starts]
+    heard = [(MIDNIGHT - HOUR, MIDNIGHT + 10 * HOUR), (MIDNIGHT + 15 * HOUR, MIDNIGHT + 26 * HOUR)]
+    record(store.client, plays=plays, heard=heard)
+
+    assert report(store, "2025-10-26") == [
+        {
+            "station": "fm",
+            "reference": "song",
+            **credits,
+            "plays": 3,
+            "seconds": 180.0,
+            "monitored_share": 0.8,
+            "period_start": "2025-10-26T00:00:00+02:00",
+            "period_end": "2025-10-27T00:00:00+01:00",
+        }
+    ]
+    days = [report(store, f"2025-10-{day}")[0] for day in (25, 26, 27)]
+    (month,) = report(store, "2025-10")
+    assert sum(day["plays"] for day in days) == month["plays"] == 5
+    assert sum(day["seconds"] for day in days) == month["seconds"] == 300
+
+
+def test_most_played_comes_first_and_corrected_credits_make_no_second_row(store):
+    plays = [
+        make_play(MIDNIGHT, reference="once"),
+        make_play(MIDNIGHT + 100, reference="twice", title="Tpyo"),
+        make_play(MIDNIGHT + 200, reference="twice", title="Typo"),
+    ]
+    record(store.client, plays=plays)
+    rows = [(row["reference"], row["title"], row["plays"]) for row in report(store, "2025-10-26")]
+    assert rows == [("twice", "Typo", 2), ("once", "", 1)]
+
+
+def test_a_station_that_aired_nothing_differs_from_one_that_was_not_heard(store):
+    record(store.client, "talk", heard=[(MIDNIGHT, LATER)])
+    record(store.client, "blip", heard=[(MIDNIGHT + 1, LATER)])
+    record(store.client, "off", state="down")
+    rows = report(store, "2025-10-26", ["talk", "blip", "off"])
+    assert [(row["plays"], row["monitored_share"]) for row in rows] == [(0, 1), (0, 0.9999), (0, 0)]
+
+
+def test_time_yet_to_come_is_left_out(store):
+    record(store.client, heard=[(MIDNIGHT + HOUR, MIDNIGHT + 2 * HOUR)])
+    now = MIDNIGHT + 2 * HOUR
+    (today,) = report(store, "2025-10-26", now=now)
+    assert (today["monitored_share"], today["period_end"]) == (0.5, "2025-10-26T02:00:00+02:00")
+    assert report(store, "2025-10-28", now=now)[0]["monitored_share"] == 0
+    assert report(store, None, now=now)[0]["monitored_share"] == 1
+
+
+def test_a_day_whose_plays_were_deleted_was_not_monitored(store):
+    record(store.client, plays=[make_play(MIDNIGHT + 60)], heard=[(MIDNIGHT, LATER)])
+    Journal(store.client, Retention(play_days=1)).trim(LATER)
+    (row,) = report(store, "2025-10-26")
+    assert (row["plays"], row["monitored_share"]) == (0, 0)
+
+
+def test_the_command_needs_no_options_and_writes_csv_that_is_safe_in_excel(store, airtally):
+    assert airtally.rows("report", "airplay") == []
+    play = make_play(MIDNIGHT + 60, title="@SUM(A1)", artist='Björk, "B"')
+    record(store.client, plays=[play], heard=[(MIDNIGHT, LATER)])
+    assert airtally.rows("report", "airplay")[0]["plays"] == 1
+
+    options = ("--date", "2025-10-26", "--excel")
+    text = airtally("report", "airplay", *options, env={"TZ": "Europe/Berlin"}).stdout
+    (row,) = csv.DictReader(io.StringIO(text.encode().decode("utf-8-sig")))
+    assert (row["station"], row["title"], row["artist"]) == ("fm", "'@SUM(A1)", 'Björk, "B"')
+    assert row["period_end"] == "2025-10-27T00:00:00+01:00"

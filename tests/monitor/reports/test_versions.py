@@ -1,0 +1,38 @@
+import numpy as np
+
+from indexer.catalogue import Catalogue, Entry
+from indexer.prints import make_prints
+from indexer.reference import Reference
+from ingest.fingerprints.scheme import SAMPLE_RATE
+from monitor.demo.synth import music, speech
+from monitor.reports.stored_references import read_quick_words, read_references
+from monitor.reports.versions import shared_audio
+
+
+def advert(seed, seconds):
+    return speech(seed, seconds, SAMPLE_RATE) + 0.4 * music(seed, seconds, SAMPLE_RATE)
+
+
+def test_versions_are_the_references_that_share_much_of_their_audio(store):
+    body, logo = advert(1, 15), advert(9, 3)
+    audio = {
+        "bank": np.concatenate([body, advert(2, 2), logo]),
+        "other-ending": np.concatenate([body, advert(3, 5)]),
+        # Two pieces, neither of which starts on a frame of the original.
+        "cut-down": np.concatenate([body[30:16_000], body[-22_000:], logo]),
+        "same-logo": np.concatenate([advert(4, 17), logo]),
+        "logo": logo,
+        "unrelated": advert(5, 20),
+    }
+    prints = {name: make_prints([samples]) for name, samples in audio.items()}
+    Catalogue(store.client).add([Entry(Reference(id=n, seconds=0), p) for n, p in prints.items()])
+    references = read_references(store.client, [*audio, "absent"])
+    assert set(references) == set(audio)
+    words = read_quick_words(store.client, [references["bank"]])
+    assert np.array_equal(words["bank"], prints["bank"].words.quick)
+
+    booked = [references["bank"], references["unrelated"]]
+    assert shared_audio(store.client, booked, list(references.values())) == {
+        ("bank", "other-ending"),
+        ("bank", "cut-down"),
+    }
