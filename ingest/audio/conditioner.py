@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import av
@@ -26,6 +28,8 @@ _SAMPLE_FORMATS: dict[str, tuple[Any, int, float]] = {
 }
 _NOTHING = np.zeros(0, np.float32)
 
+Channels = list[np.ndarray]
+
 
 class Conditioner:
     """Mixes and resamples one source. Output sample n is the input at n / `rate` seconds.
@@ -42,18 +46,18 @@ class Conditioner:
         self._shape: tuple[float, int, str] = (0, 0, "")
         self._step = 0
         self._fifo = av.AudioFifo()
+        self._write: Callable[[av.AudioFrame], None] = _refuse
         self._gathered = np.zeros((0, 0), np.float32)
 
     def push_frame(self, frame: av.AudioFrame) -> np.ndarray:
-        if not frame.samples:
-            return _NOTHING
-        pts, frame.pts = frame.pts, None  # The FIFO refuses a jump in time stamps.
+        ready = _NOTHING
         try:
-            ready = self._write(frame)
-        finally:
-            frame.pts = pts
+            # The FIFO compares formats in C, far more cheaply than could be done here.
+            self._write(frame)
+        except ValueError:
+            ready = self._start_fifo(frame)
         while self._fifo.samples >= self._step:
-            ready = np.concatenate([ready, self._convert(_to_array(self._fifo.read(self._step)))])
+            ready = np.concatenate([ready, self._convert(_channels(self._fifo.read(self._step)))])
         return ready
 
     def push(self, samples: np.ndarray, rate: float) -> np.ndarray:
@@ -63,7 +67,7 @@ class Conditioner:
         gathered = np.concatenate([self._gathered, samples], axis=1, dtype=np.float32)
         whole = gathered.shape[1] - gathered.shape[1] % self._step
         for start in range(0, whole, self._step):
-            ready.append(self._convert(gathered[:, start : start + self._step]))
+            ready.append(self._convert(list(gathered[:, start : start + self._step])))
         self._gathered = gathered[:, whole:].copy()
         return np.concatenate(ready)
 
@@ -76,26 +80,25 @@ class Conditioner:
         if not self._step:
             return _NOTHING
         ready = self._convert(self._take_rest(), last=True)
-        self._fifo = av.AudioFifo()
+        self._fifo, self._write = av.AudioFifo(), _refuse
         self._shape, self._step = (0, 0, ""), 0
         return ready
 
-    def _take_rest(self) -> np.ndarray:
+    def _take_rest(self) -> Channels:
         if self._fifo.samples:
-            return _to_array(self._fifo.read())
+            return _channels(self._fifo.read())
         rest, self._gathered = self._gathered, self._gathered[:, :0].copy()
-        return rest
+        return list(rest)
 
-    def _write(self, frame: av.AudioFrame) -> np.ndarray:
-        # The FIFO compares formats in C, which is much cheaper than doing so for each frame here.
-        if self._fifo.samples_written:
-            try:
-                self._fifo.write(frame)
-                return _NOTHING
-            except ValueError:
-                pass
+    def _start_fifo(self, frame: av.AudioFrame) -> np.ndarray:
         ready = self._reshape((frame.sample_rate, frame.layout.nb_channels, frame.format.name))
+        # The FIFO refuses a jump in time stamps, unless its first frame had no time base.
+        first = av.AudioFrame(frame.format.name, frame.layout, 1)
+        first.sample_rate = frame.sample_rate
+        self._fifo.write(first)
+        self._fifo.read()
         self._fifo.write(frame)
+        self._write = self._fifo.write
         return ready
 
     def _reshape(self, shape: tuple[float, int, str]) -> np.ndarray:
@@ -106,22 +109,34 @@ class Conditioner:
         self._resampler = soxr.ResampleStream(rate, self.rate, 1, quality="MQ")
         return ready
 
-    def _convert(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
+    def _convert(self, channels: Channels, *, last: bool = False) -> np.ndarray:
         assert self._resampler is not None
-        mono = self._mixer.mix(samples, self._shape[0])
-        return self._resampler.resample_chunk(mono, last=last)
+        with np.errstate(all="ignore"):
+            mono = self._mixer.mix(channels, self._shape[0])
+            if not math.isfinite(mono.dot(mono)):
+                # One NaN would spread through every filter that follows.
+                mono = np.where(np.abs(mono) < 1e12, mono, np.float32(0))
+        return self._resampler.resample_chunk(mono, last=last) * np.float32(1 / len(channels))
 
 
-def _to_array(frame: av.AudioFrame | None) -> np.ndarray:
-    """Float32 of shape (channels, n), with full scale at 1."""
+def _refuse(frame: av.AudioFrame) -> None:
+    raise ValueError("no format is set yet")
+
+
+def _channels(frame: av.AudioFrame | None) -> Channels:
+    """Float32, with full scale at 1. Most decoders give just that, and nothing is copied."""
     assert frame is not None
     dtype, silence, full_scale = _SAMPLE_FORMATS[frame.format.packed.name]
-    channels = frame.layout.nb_channels
     planes: Any = frame.planes
     if frame.format.is_planar:
-        samples = np.stack([np.frombuffer(p, dtype, frame.samples) for p in planes])
+        channels = [np.frombuffer(plane, dtype, frame.samples) for plane in planes]
     else:
-        samples = np.frombuffer(planes[0], dtype, frame.samples * channels)
-        samples = samples.reshape(-1, channels).T
-    samples = samples.astype(np.float32, order="C", copy=False)
-    return samples if full_scale == 1 else (samples - silence) * np.float32(1 / full_scale)
+        count = frame.layout.nb_channels
+        channels = list(np.frombuffer(planes[0], dtype, frame.samples * count).reshape(-1, count).T)
+    channels = [np.ascontiguousarray(channel, np.float32) for channel in channels]
+    if full_scale != 1:
+        for channel in channels:
+            if silence:
+                channel -= silence
+            channel *= np.float32(1 / full_scale)
+    return channels

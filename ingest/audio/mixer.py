@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,34 +23,36 @@ _SILENT_POWER = 1e-14
 
 
 class Mixer:
-    """Averages the channels, turning the second one over while it opposes the first."""
+    """Adds the channels, turning the second one over while it opposes the first."""
 
     def __init__(self) -> None:
         self.inverted = False
         self._correlation_sum = 0.0
         self._seconds = DOUBT_SECONDS
 
-    def mix(self, samples: np.ndarray, rate: float) -> np.ndarray:
-        """Take float32 of shape (channels, n), a fraction of a second at a time."""
-        if not math.isfinite(np.vdot(samples, samples)):
-            # One NaN would spread through every filter that follows.
-            samples = np.where(np.abs(samples) < 1e12, samples, np.float32(0))
-        if len(samples) == 1:
-            return np.ascontiguousarray(samples[0])
-        self._judge(samples[:2], rate)
-        mono = samples[0] - samples[1] if self.inverted else samples[0] + samples[1]
-        for channel in samples[2:]:
+    def mix(self, channels: Sequence[np.ndarray], rate: float) -> np.ndarray:
+        """Take float32 channels, a fraction of a second at a time. Return their sum."""
+        if len(channels) == 1:
+            return np.ascontiguousarray(channels[0])
+        left, right, *others = channels
+        self._judge(left, right, rate)
+        mono = left - right if self.inverted else left + right
+        for channel in others:
             mono += channel
-        mono *= np.float32(1 / len(samples))
         return mono
 
-    def _judge(self, pair: np.ndarray, rate: float) -> None:
-        seconds = pair.shape[1] / rate
-        if seconds < _SHORTEST_EVIDENCE_SECONDS or (overall := _correlation(pair)) is None:
+    def _judge(self, left: np.ndarray, right: np.ndarray, rate: float) -> None:
+        seconds = len(left) / rate
+        if seconds < _SHORTEST_EVIDENCE_SECONDS:
             return
-        block = max(1, round(rate * BASS_BLOCK_SECONDS))
-        blocks = pair[:, : pair.shape[1] // block * block].reshape(2, -1, block)
-        bass = _correlation(blocks @ np.ones(block, np.float32)) or 0.0
+        block = np.ones(max(1, round(rate * BASS_BLOCK_SECONDS)), np.float32)
+        count = len(left) // len(block) * len(block)
+        left, right = left[:count], right[:count]
+        left_bass, right_bass = (side.reshape(-1, len(block)) @ block for side in (left, right))
+        totals = float(left_bass.sum()), float(right_bass.sum())
+        if (overall := _correlation(left, right, *totals)) is None:
+            return
+        bass = _correlation(left_bass, right_bass, *totals) or 0.0
         kept = math.exp(-seconds / MEMORY_SECONDS)
         if abs(overall) > CERTAIN_CORRELATION:
             bass = overall
@@ -63,12 +66,12 @@ class Mixer:
             self.inverted = mean <= UPRIGHT_ABOVE if self.inverted else mean < INVERTED_BELOW
 
 
-def _correlation(pair: np.ndarray) -> float | None:
+def _correlation(
+    left: np.ndarray, right: np.ndarray, left_sum: float, right_sum: float
+) -> float | None:
     """1 for equal channels, -1 for opposite ones, None for silence. An offset does not count."""
-    left, right = pair
     count = len(left)
-    left_sum, right_sum = float(left.sum()), float(right.sum())
-    power = float(left @ left) + float(right @ right) - (left_sum**2 + right_sum**2) / count
-    if power <= _SILENT_POWER * count:
+    power = float(left.dot(left)) + float(right.dot(right)) - (left_sum**2 + right_sum**2) / count
+    if not _SILENT_POWER * count < power < math.inf:
         return None
-    return 2 * (float(left @ right) - left_sum * right_sum / count) / power
+    return 2 * (float(left.dot(right)) - left_sum * right_sum / count) / power
