@@ -1,0 +1,1 @@
+"""Listeners spread over processes, and the road from them to Kafka."""

@@ -1,0 +1,64 @@
+"""What a listening process and its parent tell each other over their private socket."""
+
+from __future__ import annotations
+
+import pickle
+import struct
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from ingest.chunk import Kind
+from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
+
+if TYPE_CHECKING:
+    from ingest.recording.settings import RecordingSettings
+    from ingest.stations import Station
+
+LENGTH = struct.Struct("!I")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class WorkerSettings:
+    scheme: Scheme = DEFAULT_SCHEME
+    salient: bool = False
+    recording: RecordingSettings | None = None
+
+
+class Orders(NamedTuple):
+    """All that a process should be listening to. Each replaces the one before."""
+
+    stations: list[Station]
+    settings: WorkerSettings
+    log_level: int
+
+
+class EncodedChunk(NamedTuple):
+    station: str
+    kind: Kind
+    seconds: float
+    data: bytes
+
+
+class Report(NamedTuple):
+    """How one listener is doing. The counts run from its start."""
+
+    station: Station
+    up: bool
+    reconnects: int
+    dropped_seconds: float
+    damaged_packets: int
+    finished: bool
+    error: str
+
+
+class LogLine(NamedTuple):
+    level: int
+    text: str
+
+
+Message = Orders | EncodedChunk | list[Report] | LogLine
+
+
+def frame(message: Message) -> bytes:
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return LENGTH.pack(len(body)) + body

@@ -1,0 +1,167 @@
+"""A listening process. It lives exactly as long as its socket to the parent stays open."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import logging
+import os
+import pickle
+import queue
+import signal
+import socket
+import sys
+import threading
+import time
+from dataclasses import replace
+
+from ingest.chunk import Chunk, Kind
+from ingest.listener import Listener
+from ingest.recording.recorder import Recorder
+from ingest.redaction import redact
+from ingest.stations import Station
+from ingest.wire import encode_chunk
+from ingest.workers.messages import (
+    LENGTH,
+    EncodedChunk,
+    LogLine,
+    Message,
+    Orders,
+    Report,
+    WorkerSettings,
+    frame,
+)
+
+REPORT_SECONDS = 0.5
+#: A listener stuck in a name look-up or a driver must not keep the process alive.
+FLUSH_SECONDS = 5.0
+
+
+class _Parent(logging.Handler):
+    """The parent as this process sees it: orders come from it, chunks and log lines go to it."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        super().__init__()
+        self._connection = connection
+        self._sending = threading.Lock()
+        #: None means that the parent has hung up, on purpose or by dying.
+        self.orders: queue.SimpleQueue[Orders | None] = queue.SimpleQueue()
+        threading.Thread(target=self._receive, name="orders", daemon=True).start()
+
+    def send(self, message: Message) -> None:
+        data = frame(message)
+        with self._sending, contextlib.suppress(OSError):
+            self._connection.sendall(data)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send(LogLine(record.levelno, redact(self.format(record))))
+
+    def _receive(self) -> None:
+        stream = self._connection.makefile("rb")
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            while len(header := stream.read(LENGTH.size)) == LENGTH.size:
+                self.orders.put(pickle.loads(stream.read(*LENGTH.unpack(header))))
+        self.orders.put(None)
+
+
+class _Post:
+    """One station's listener, with the orders it was started under."""
+
+    def __init__(self, station: Station, settings: WorkerSettings, parent: _Parent) -> None:
+        self.station = station
+        self.settings = settings
+        self._parent = parent
+        self._relieved = False
+        self._deadline: float | None = None
+        self._recorder = Recorder(settings.recording, station.name) if settings.recording else None
+        self._listener = Listener(
+            station,
+            self._emit,
+            scheme=settings.scheme,
+            salient=settings.salient,
+            recorder=self._recorder,
+        )
+        self._listener.start()
+
+    def stop(self, *, relieved: bool = False) -> None:
+        """`relieved` means that another listener follows, so open plays must not be ended."""
+        if self._deadline is None:
+            self._relieved = relieved
+            self._deadline = time.monotonic() + FLUSH_SECONDS
+            self._listener.stop()
+
+    @property
+    def ran_out(self) -> bool:
+        """The source was a file or stdin, and has ended."""
+        return self._listener.finished and self._deadline is None
+
+    @property
+    def is_over(self) -> bool:
+        if self._deadline is None:
+            return False
+        return self._listener.finished or time.monotonic() > self._deadline
+
+    def wait_until_written(self) -> None:
+        self._listener.join(max(0.0, (self._deadline or 0.0) - time.monotonic()))
+        if self._recorder:
+            self._recorder.wait()
+
+    def report(self) -> Report:
+        stats = self._listener.stats()
+        return Report(
+            self.station,
+            stats.up,
+            stats.reconnects,
+            stats.dropped_seconds,
+            stats.damaged_packets,
+            self.ran_out,
+            self._listener.error,
+        )
+
+    def _emit(self, chunk: Chunk) -> None:
+        if chunk.kind is Kind.STOPPED and self._relieved:
+            chunk = replace(chunk, kind=Kind.DOWN, reason="its settings were changed")
+        seconds = chunk.end_time - chunk.air_time
+        self._parent.send(EncodedChunk(chunk.station, chunk.kind, seconds, encode_chunk(chunk)))
+
+
+def _obey(orders: Orders, posts: dict[str, _Post], parent: _Parent) -> None:
+    wanted = {station.name: station for station in orders.stations}
+    for name, post in list(posts.items()):
+        outdated = post.settings != orders.settings and not post.ran_out
+        if outdated or post.station != wanted.get(name):
+            post.stop(relieved=name in wanted)
+        if post.is_over:
+            del posts[name]
+    for name, station in wanted.items():
+        if name not in posts:
+            posts[name] = _Post(station, orders.settings, parent)
+
+
+def main(descriptor: int) -> None:
+    # A terminal or a service manager signals every process; the parent decides the order of exit.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    parent = _Parent(socket.socket(fileno=descriptor))
+    logging.root.addHandler(parent)
+    gc.freeze()
+
+    posts: dict[str, _Post] = {}
+    orders = parent.orders.get()
+    while orders is not None:
+        logging.root.setLevel(orders.log_level)
+        _obey(orders, posts, parent)
+        parent.send([post.report() for post in posts.values()])
+        with contextlib.suppress(queue.Empty):
+            orders = parent.orders.get(timeout=REPORT_SECONDS)
+
+    for post in posts.values():
+        post.stop()
+    for post in posts.values():
+        post.wait_until_written()
+    # A normal exit would wait for threads that are blocked on a pipe or a device.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

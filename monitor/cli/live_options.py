@@ -1,0 +1,143 @@
+"""The options that `run`, `ingest` and `match` share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ingest.workers.broker import DEFAULT_PARTITIONS, DEFAULT_TOPIC, Broker, BrokerError
+from monitor.live.settings import DEFAULTS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class FiniteRange(click.FloatRange):
+    """Click's own range lets nan through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value!r} is not a number", param, ctx)
+        return number
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _parse_broker(_: click.Context, __: click.Parameter, url: str) -> Broker:
+    try:
+        return Broker.parse(url)
+    except BrokerError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _check_topic(_: click.Context, __: click.Parameter, name: str) -> str:
+    plain = name.isascii() and all(each.isalnum() or each in "._-" for each in name)
+    if not (plain and name.strip(".") and len(name) <= 200):
+        raise click.BadParameter("a topic has up to 200 letters, digits, dots, - and _")
+    return name
+
+
+station_options = _together(
+    click.argument("sources", metavar="[NAME=SOURCE]...", nargs=-1),
+    click.option(
+        "--config",
+        type=click.Path(dir_okay=False, path_type=Path),
+        metavar="FILE.toml",
+        help="A stations file. It is read again whenever it changes.",
+    ),
+    click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="The most listening processes. The default is one for each core.",
+    ),
+    click.option(
+        "--hold",
+        type=FiniteRange(min=1),
+        default=DEFAULTS.hold_seconds,
+        show_default=True,
+        metavar="SECONDS",
+        help="How much of each station to keep in memory while the store or broker is away.",
+    ),
+)
+
+broker_options = _together(
+    click.option(
+        "--broker",
+        required=True,
+        envvar="AIRTALLY_BROKER",
+        show_envvar=True,
+        callback=_parse_broker,
+        metavar="URL",
+        help="kafka://[USER:PASSWORD@]HOST:PORT, or kafkas:// for TLS.",
+    ),
+    click.option(
+        "--topic",
+        default=DEFAULT_TOPIC,
+        show_default=True,
+        callback=_check_topic,
+        metavar="NAME",
+        help="The topic that carries the chunks.",
+    ),
+    click.option(
+        "--partitions",
+        type=click.IntRange(1, 10_000),
+        default=DEFAULT_PARTITIONS,
+        show_default=True,
+        metavar="N",
+        help="If the topic has to be created: how many matchers can share it.",
+    ),
+)
+
+silence_options = _together(
+    click.option(
+        "--silence-db",
+        type=FiniteRange(-120, 0),
+        default=DEFAULTS.silence_db,
+        show_default=True,
+        metavar="DBFS",
+        help="Dead air is audio below this level.",
+    ),
+    click.option(
+        "--silence-seconds",
+        type=FiniteRange(min=1),
+        default=DEFAULTS.silence_seconds,
+        show_default=True,
+        metavar="SECONDS",
+        help="Dead air lasts at least this long.",
+    ),
+)
+
+port_options = _together(
+    click.option(
+        "--port",
+        type=click.IntRange(0, 65535),
+        metavar="N",
+        help="Serve /metrics, /healthz and, where there is a store, the web page. 0 picks a port.",
+    ),
+    click.option(
+        "--host",
+        default="127.0.0.1",
+        show_default=True,
+        metavar="ADDRESS",
+        help="Where --port listens. Beyond loopback it needs a token.",
+    ),
+    click.option(
+        "--token",
+        envvar="AIRTALLY_TOKEN",
+        show_envvar=True,
+        metavar="SECRET",
+        help="Needed to read from beyond loopback, and to add references over HTTP.",
+    ),
+)

@@ -1,0 +1,83 @@
+"""Turns the options of `run`, `ingest` and `match` into plans for the two halves."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from indexer.pool import core_count
+from ingest.fingerprints.scheme import Scheme
+from ingest.stations import StationsError, check_stations, parse_station_argument
+from ingest.workers.lineup import Lineup, Shard
+from ingest.workers.messages import WorkerSettings
+from monitor.cli.delivery_options import recording_settings, webhook_sender
+from monitor.live.listening import ListenPlan
+from monitor.live.port import Port
+from monitor.live.settings import LiveSettings
+
+if TYPE_CHECKING:
+    from indexer.store import Store
+    from monitor.live.matching import MatchPlan
+
+Options = dict[str, Any]
+
+
+def read_lineup(options: Options, shard: Shard | None = None) -> Lineup:
+    if not options["sources"] and options["config"] is None:
+        raise click.UsageError("name a station as NAME=SOURCE, or a stations file with --config")
+    try:
+        given = [parse_station_argument(argument) for argument in options["sources"]]
+        check_stations(given)
+    except StationsError as error:
+        raise click.UsageError(str(error)) from None
+    return Lineup(given, options["config"], shard)
+
+
+def plan_port(options: Options, recordings: Path | None = None) -> Port | None:
+    if options["port"] is not None:
+        return Port(options["host"], options["port"], options["token"] or None, recordings)
+    source = click.get_current_context().get_parameter_source("host")
+    if source is click.core.ParameterSource.COMMANDLINE:
+        raise click.UsageError("--host needs --port")
+    return None
+
+
+def plan_listening(
+    options: Options, lineup: Lineup, scheme: Scheme, store: Store | None = None
+) -> ListenPlan:
+    recording = recording_settings(
+        options["record"], options["record_keep"], options["record_budget"], store
+    )
+    settings = WorkerSettings(
+        scheme=scheme, salient=options["confirm"] == "salient", recording=recording
+    )
+    return ListenPlan(lineup, settings, options["workers"] or core_count())
+
+
+def plan_matching(options: Options, store: Store, port: Port | None, **times: float) -> MatchPlan:
+    # `ingest` has no use for these, and they take a second to import.
+    from indexer.catalogue import Catalogue
+    from monitor.live.matching import MatchPlan
+    from monitor.log.journal import Retention
+    from monitor.matching.settings import MatchSettings
+
+    new_confirmer = None
+    if options["confirm"] == "salient":
+        from monitor.matching.salient import SalientConfirmers
+
+        new_confirmer = SalientConfirmers(Catalogue(store.client), options["device"])
+    return MatchPlan(
+        store=store,
+        settings=LiveSettings(
+            silence_db=options["silence_db"], silence_seconds=options["silence_seconds"], **times
+        ),
+        match_settings=MatchSettings(
+            min_play_seconds=options["min_play_seconds"], max_gap_seconds=options["max_gap_seconds"]
+        ),
+        new_confirmer=new_confirmer,
+        retention=Retention(play_days=options["keep_plays"], event_days=options["keep_events"]),
+        webhooks=webhook_sender(store, options["webhooks"]),
+        port=port,
+    )

@@ -1,0 +1,54 @@
+"""`airtally match`: match a share of the chunks on a Kafka topic."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from monitor.cli.delivery_options import recordings_option, webhook_options
+from monitor.cli.live_options import FiniteRange, broker_options, port_options, silence_options
+from monitor.cli.match_options import confirm_option, device_option, max_gap_option, min_play_option
+from monitor.cli.options import store_option
+from monitor.cli.retention_options import retention_options
+from monitor.live.settings import DEFAULTS
+
+
+@click.command()
+@broker_options
+@store_option
+@port_options
+@min_play_option
+@max_gap_option
+@confirm_option
+@device_option
+@silence_options
+@click.option(
+    "--ingest-timeout",
+    type=FiniteRange(min=6),
+    default=DEFAULTS.ingest_timeout,
+    show_default=True,
+    metavar="SECONDS",
+    help="A station is down, and its plays end, when its ingest worker sends nothing this long.",
+)
+@retention_options
+@recordings_option
+@webhook_options
+def command(**options: Any) -> None:
+    """Match what `airtally ingest` publishes. Run any number: they share the stations.
+
+    A worker that stops or dies leaves its open plays to the one that takes over.
+    """
+    import asyncio
+
+    from indexer.store import open_store
+    from ingest.workers.broker import Topic
+    from monitor.cli import live_plans
+    from monitor.live.commands import match
+
+    port = live_plans.plan_port(options, options["recordings"])
+    topic = Topic(options["broker"], options["topic"], options["partitions"])
+    with open_store(options["store"]) as store:
+        timeout = options["ingest_timeout"]
+        plan = live_plans.plan_matching(options, store, port, ingest_timeout=timeout)
+        asyncio.run(match(topic, plan))

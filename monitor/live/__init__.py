@@ -1,0 +1,1 @@
+"""Live monitoring: chunks from listeners or Kafka in, a fenced log of air time out."""

@@ -1,0 +1,127 @@
+"""The matching half as a service: the engine, and all that reports on it or tidies after it."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import gc
+import logging
+import threading
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import redis
+from prometheus_client import CollectorRegistry
+
+from indexer.store import Store
+from monitor.live.display import Display
+from monitor.live.engine import Engine
+from monitor.live.port import Port, serving
+from monitor.live.settings import LiveSettings
+from monitor.live.stopping import Stop
+from monitor.log.journal import Journal, Retention
+from monitor.log.keys import EVENTS
+from monitor.matching.settings import Confirmer, MatchSettings
+from monitor.metrics.listening import expose_held_chunks
+from monitor.metrics.matching import MatchMetrics
+
+if TYPE_CHECKING:
+    from monitor.webhooks.sender import WebhookSender
+
+log = logging.getLogger(__name__)
+
+MEMORY_SECONDS = 10.0
+TRIM_SECONDS = 300.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MatchPlan:
+    store: Store
+    settings: LiveSettings
+    match_settings: MatchSettings
+    new_confirmer: Callable[[], Confirmer] | None
+    retention: Retention
+    webhooks: WebhookSender | None
+    port: Port | None
+
+
+class Matching:
+    def __init__(
+        self, plan: MatchPlan, stop: Stop, on_drop: Callable[[str, float], None] | None = None
+    ) -> None:
+        self.registry = CollectorRegistry()
+        self._plan = plan
+        self._stop = stop
+        self._metrics = MatchMetrics(self.registry)
+        self._display = Display(self._metrics.readings, on_closed=stop.ask)
+        self.engine = Engine(
+            plan.store,
+            self._metrics,
+            self._display.show,
+            settings=plan.settings,
+            match_settings=plan.match_settings,
+            new_confirmer=plan.new_confirmer,
+            on_drop=on_drop,
+        )
+        self.engine.ended.add_done_callback(lambda _: stop.ask())
+        expose_held_chunks(self.registry, self.engine.backlog.__len__)
+
+    @contextlib.asynccontextmanager
+    async def running(self, other_problem: Callable[[], str | None]) -> AsyncIterator[None]:
+        plan = self._plan
+        async with contextlib.AsyncExitStack() as stack:
+            await stack.enter_async_context(
+                serving(
+                    plan.port, self.registry, lambda: self._problem() or other_problem(), plan.store
+                )
+            )
+            log.info("Events: stream %s at %s", EVENTS, plan.store.address)
+            if plan.webhooks:
+                self.registry.register(plan.webhooks)
+                plan.webhooks.start()
+                stack.callback(plan.webhooks.stop)
+            stack.enter_context(self._display)
+            leaving = threading.Event()
+            stack.callback(leaving.set)
+            threading.Thread(target=self._tidy, args=[leaving], name="tidy", daemon=True).start()
+            self.engine.ready.add_done_callback(lambda _: self._on_ready())
+            self.engine.start()
+            stack.push_async_callback(self._finish)
+            yield
+
+    def _problem(self) -> str | None:
+        if self.engine.link.problem:
+            return self.engine.link.problem
+        return None if self.engine.ready.done() else "the catalogue is still loading"
+
+    def _on_ready(self) -> None:
+        if not self.engine.index.reference_count:
+            log.warning("The catalogue is empty: nothing will be found until `airtally index` runs")
+        # The libraries and the index stay for good; each full collection would walk them again.
+        gc.freeze()
+
+    async def _finish(self) -> None:
+        self.engine.finish()
+        ended = asyncio.wrap_future(self.engine.ended)
+        await self._stop.allow(asyncio.wait([ended]), self._plan.settings.hold_seconds)
+        # This only ends a wait for the store. A backlog that can be worked off still is.
+        self.engine.link.give_up()
+        await ended
+
+    def _tidy(self, leaving: threading.Event) -> None:
+        client = self._plan.store.client
+        journal = Journal(client, self._plan.retention)
+        trim_due = 0.0
+        while True:
+            # The engine reports a store that is away; these two are simply tried again.
+            with contextlib.suppress(redis.RedisError):
+                memory: Any = client.info("memory")
+                self._metrics.store_memory.set(memory["used_memory"])
+            with contextlib.suppress(redis.RedisError):
+                if time.monotonic() >= trim_due:
+                    journal.trim(time.time())
+                    trim_due = time.monotonic() + TRIM_SECONDS
+            if leaving.wait(MEMORY_SECONDS):
+                return

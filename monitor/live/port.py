@@ -1,0 +1,63 @@
+"""The HTTP port of a long-running command."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from prometheus_client import CollectorRegistry
+
+    from indexer.store import Store
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Port:
+    host: str
+    number: int
+    token: str | None = field(repr=False)
+    recordings: Path | None = None
+
+
+@contextlib.asynccontextmanager
+async def serving(
+    port: Port | None,
+    registry: CollectorRegistry,
+    health: Callable[[], str | None],
+    store: Store | None = None,
+) -> AsyncIterator[None]:
+    """Serve metrics and health, and with a store the page and its API too."""
+    if port is None:
+        yield
+        return
+    from monitor.web.server import WebServer
+
+    routes = []
+    if store is not None:
+        from monitor.web import catalogue_routes, clip_routes
+
+        routes += clip_routes.routes(store, port.recordings)
+        routes += catalogue_routes.routes(store, port.token)
+    server = WebServer(
+        port.host,
+        port.number,
+        token=port.token,
+        registry=registry,
+        health=health,
+        store=store,
+        routes=routes,
+    )
+    await server.start()
+    if store is not None:
+        log.info("Web page: %s", server.url)
+    log.info("Metrics: %s/metrics", server.url.rstrip("/"))
+    try:
+        yield
+    finally:
+        await server.stop()

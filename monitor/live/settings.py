@@ -1,0 +1,23 @@
+"""The times and levels of live monitoring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LiveSettings:
+    #: Dead air is audio below this RMS level, in dBFS, for at least `silence_seconds`.
+    silence_db: float = -50.0
+    silence_seconds: float = 10.0
+    #: How long chunks wait for a store or broker that is away, before the oldest are dropped.
+    hold_seconds: float = 300.0
+    #: A station of which no chunk of any kind has come for this long is down.
+    ingest_timeout: float = 30.0
+    #: How often each station is checkpointed when it has no event to publish.
+    checkpoint_seconds: float = 2.0
+    #: A process that has not shown itself in the store for this long has died.
+    lease_seconds: float = 10.0
+
+
+DEFAULTS = LiveSettings()
