@@ -24,4 +24,4 @@ def extract(method: str, path: str | Path) -> bytes:
     variant = Variant.parse(method)
     chosen = method_class(variant.name)
     blocks = read_audio(Path(path), chosen.sample_rate)
-    return seal(variant, chosen.version, chosen.extract(blocks, variant.value))
+    return seal(variant, chosen.extract(blocks, variant.value))

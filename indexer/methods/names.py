@@ -30,7 +30,7 @@ class Setting:
 
 
 COEFFICIENTS = Setting("coefficients", 8, 16, 12)
-TILES = Setting("tiles", 12, 44, 24)
+TILES = Setting("tiles", 12, 44, 44)
 TOGGLES = Setting("toggles", 0, 6, 5)
 LAYERS = Setting("layers", 0, 2, 2)
 

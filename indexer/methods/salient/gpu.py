@@ -1,0 +1,86 @@
+"""The nearest-frame search on a CUDA card, and the choice between card and processor."""
+
+from __future__ import annotations
+
+from importlib import import_module, resources
+from typing import Any
+
+import numpy as np
+
+from indexer.methods.names import MethodError
+from indexer.methods.salient.nearest import WORDS, Nearest, nearest_on_cpu
+
+BLOCK_THREADS = 256
+#: A reference frame's bit set, label and count.
+FRAME_BYTES = WORDS * 8 + 4 + 4
+#: The share of the card's free memory that one portion may take.
+MEMORY_SHARE = 0.5
+#: Keeps each launch short: a card that also drives a display ends long ones.
+MAX_PORTION_FRAMES = 1 << 22
+
+
+def kernel_source() -> str:
+    return resources.files(__package__).joinpath("nearest.cu").read_text(encoding="utf-8")
+
+
+class NearestOnGpu:
+    """Gives the same results as `nearest_on_cpu`."""
+
+    def __init__(self, cupy: Any) -> None:
+        self._cupy = cupy
+        self._kernel = cupy.RawKernel(kernel_source(), "nearest")
+        self._kernel.compile()
+
+    def __call__(
+        self, references: np.ndarray, queries: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        labels = np.empty(len(references), np.int32)
+        shared = np.empty(len(references), np.int32)
+        try:
+            on_card = self._cupy.asarray(np.ascontiguousarray(queries))
+            free_bytes, _ = self._cupy.cuda.runtime.memGetInfo()
+            step = min(max(int(free_bytes * MEMORY_SHARE) // FRAME_BYTES, 1), MAX_PORTION_FRAMES)
+            for first in range(0, len(references), step):
+                portion = slice(first, first + step)
+                labels[portion], shared[portion] = self._launch(references[portion], on_card)
+        except (RuntimeError, MemoryError) as error:
+            raise MethodError(f"the GPU search failed: {error}. Try --device cpu") from error
+        return labels, shared
+
+    def _launch(self, references: np.ndarray, queries: Any) -> tuple[np.ndarray, np.ndarray]:
+        cupy, count = self._cupy, len(references)
+        labels, shared = cupy.empty(count, np.int32), cupy.empty(count, np.int32)
+        on_card = cupy.asarray(np.ascontiguousarray(references))
+        arguments = (on_card, np.int32(count), queries, np.int32(len(queries)), labels, shared)
+        self._kernel((-(-count // BLOCK_THREADS),), (BLOCK_THREADS,), arguments)
+        return cupy.asnumpy(labels), cupy.asnumpy(shared)
+
+
+def choose_nearest(device: str) -> Nearest:
+    """The back end for ``auto``, ``cpu`` or ``gpu``."""
+    if device == "cpu":
+        return nearest_on_cpu
+    try:
+        return _open_gpu()
+    except MethodError:
+        if device == "gpu":
+            raise
+        return nearest_on_cpu
+
+
+def _open_gpu() -> NearestOnGpu:
+    try:
+        cupy = import_module("cupy")
+    except ImportError as error:
+        raise MethodError(
+            "--device gpu needs an NVIDIA GPU and CuPy, which is not installed: "
+            'run `pip install ".[gpu]"` in the source folder, or use --device cpu'
+        ) from error
+    try:
+        if cupy.is_available():
+            return NearestOnGpu(cupy)
+        cause = "CUDA found no card or no driver"
+    except Exception as error:
+        # CuPy's errors for a missing library, an old driver and a failed compilation share no base.
+        cause = str(error)
+    raise MethodError(f"--device gpu has no GPU to use ({cause}): use --device cpu")

@@ -1,0 +1,79 @@
+"""Rescoring one alignment that another method proposed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from indexer.methods.salient.matching import agreement, count_alignments
+from indexer.methods.salient.nearest import Nearest, bit_sets
+from ingest.fingerprints.salient import (
+    FIRST_BIN,
+    FRAME_SECONDS,
+    IMAGE_SPECTRA,
+    NO_TILE,
+    TILE_COLUMNS,
+    TILE_ROWS,
+    TILE_SIDE,
+)
+
+#: How far the proposed alignment may be off.
+SLACK_FRAMES = 8
+#: The score that one second must reach, and the least for any length. Only a few alignments are
+#: tried, so chance reaches far less than in a search of the catalogue.
+ONE_SECOND_SCORE = 0.3
+LEAST_SCORE = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Rescoring:
+    score: float
+    threshold: float
+
+    @property
+    def confirmed(self) -> bool:
+        return self.score >= self.threshold
+
+
+def rescore(
+    reference: np.ndarray,
+    heard: np.ndarray,
+    frames: np.ndarray,
+    *,
+    speed: float,
+    pitch: float,
+    nearest: Nearest,
+) -> Rescoring:
+    """Compare a reference's (n, d) tiles with those `heard`, which should lie at its `frames`."""
+    first = round(frames.min())
+    grid = np.arange(first, round(frames.max()) + 1)
+    distances = np.abs(grid[:, None] - frames)
+    query = _unwarping(speed, pitch)[heard[distances.argmin(axis=1), : reference.shape[1]]]
+    query[distances.min(axis=1) > 1] = NO_TILE  # Audio that was not heard.
+
+    around = np.arange(first - SLACK_FRAMES, first + len(grid) + SLACK_FRAMES)
+    tiles = reference[np.clip(around, 0, len(reference) - 1)]
+    tiles[(around < 0) | (around >= len(reference))] = NO_TILE
+
+    labels, _ = nearest(bit_sets(tiles), bit_sets(query))
+    positions, counts = count_alignments(np.arange(len(tiles)), labels)
+    near = (positions >= 0) & (positions <= 2 * SLACK_FRAMES)
+    best = positions[near][np.argsort(-counts[near], kind="stable")[:2]]
+    seconds = max(int(np.count_nonzero(query[:, 0] != NO_TILE)), 1) * FRAME_SECONDS
+    return Rescoring(
+        score=float(agreement(tiles, query, best).max(initial=0)),
+        threshold=max(ONE_SECOND_SCORE / math.sqrt(seconds), LEAST_SCORE),
+    )
+
+
+def _unwarping(speed: float, pitch: float) -> np.ndarray:
+    """For each tile of audio aired at this speed and pitch, the tile it was in the reference."""
+    middle = IMAGE_SPECTRA / TILE_SIDE / 2
+    columns = middle + (np.arange(TILE_COLUMNS) + 0.5 - middle) * speed
+    lowest = FIRST_BIN / TILE_SIDE
+    rows = (lowest + np.arange(TILE_ROWS) + 0.5) / pitch - lowest
+    columns = columns.clip(0, TILE_COLUMNS - 1).astype(np.uint16)
+    rows = rows.clip(0, TILE_ROWS - 1).astype(np.uint16)
+    return np.append(columns[:, None] * TILE_ROWS + rows, np.uint16(NO_TILE))
