@@ -12,8 +12,8 @@ import av
 import numpy as np
 from av.container import OutputContainer
 
+from ingest.recording.durations import packet_seconds
 from ingest.recording.excerpt import SHORTEST_GAP_SECONDS, Encoding, Excerpt, Piece
-from ingest.recording.recorder import packet_seconds
 from ingest.recording.settings import RecordingError
 
 

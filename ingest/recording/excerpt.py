@@ -10,8 +10,9 @@ from pathlib import Path
 import av
 from av.audio.stream import AudioStream
 
+from ingest.recording.durations import packet_seconds
 from ingest.recording.layout import Segment, find_segments
-from ingest.recording.recorder import MAX_CLOCK_ERROR_SECONDS, packet_seconds
+from ingest.recording.recorder import MAX_CLOCK_ERROR_SECONDS
 from ingest.recording.settings import RecordingError
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ SHORTEST_GAP_SECONDS = MAX_CLOCK_ERROR_SECONDS + 0.1
 _DEMUXERS = {
     ".mp3": "mp3",
     ".aac": "aac",
+    ".latm": "loas",
     ".ogg": "ogg",
     ".opus": "ogg",
     ".wav": "wav",

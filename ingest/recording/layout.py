@@ -23,7 +23,7 @@ HOUR_SECONDS = 3600
 _HOUR_FORMAT = "%Y-%m-%dT%HZ"
 _HOUR_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\dZ")
 _STATION_NAME = re.compile(r"[\w-]*-[0-9a-f]{12}")
-_SEGMENT_NAME = re.compile(r"(\d{8}T\d{6}\.\d{3}Z)\.(?:mp3|aac|ogg|opus|wav|mka)")
+_SEGMENT_NAME = re.compile(r"(\d{8}T\d{6}\.\d{3}Z)\.(?:mp3|aac|latm|ogg|opus|wav|mka)")
 
 
 @dataclass(frozen=True, slots=True, order=True)

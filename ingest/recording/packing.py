@@ -40,6 +40,8 @@ def packer_for(packet: av.Packet) -> Packer:
         return _Frames(".mp3")
     if codec == "aac" and bytes(packet)[:2] >= b"\xff\xf0":
         return _Frames(".aac")
+    if codec == "aac_latm":
+        return _Frames(".latm")
     muxer = _Muxer(*_CONTAINERS.get(codec, ("matroska", ".mka")), stream.codec_context.sample_rate)
     muxer.stream = muxer.container.add_stream_from_template(stream, opaque=True)
     return muxer
@@ -54,7 +56,7 @@ def pcm_packer(channels: int, rate: int) -> Packer:
 
 
 class _Frames:
-    """MP3 and ADTS frames describe themselves: the file is just one after another."""
+    """MP3, ADTS and LATM frames describe themselves: the file is just one after another."""
 
     def __init__(self, suffix: str) -> None:
         self.suffix = suffix

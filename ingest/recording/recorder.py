@@ -11,6 +11,7 @@ import av
 import numpy as np
 
 from ingest.recording.disk import SegmentFile, shared_writer
+from ingest.recording.durations import packet_seconds
 from ingest.recording.layout import segment_path
 from ingest.recording.packing import Packer, packer_for, pcm_packer
 from ingest.recording.settings import RecordingSettings
@@ -125,8 +126,3 @@ class Recorder:
         if cause != self._last_failure:
             self._last_failure = cause
             log.error("cannot record %r: %s; monitoring goes on", self._station, cause)
-
-
-def packet_seconds(packet: av.Packet) -> float:
-    tick = packet.time_base
-    return packet.duration * tick.numerator / tick.denominator if packet.duration and tick else 0.0

@@ -5,7 +5,8 @@ import time
 import av
 import numpy as np
 
-from ingest.recording.recorder import Recorder, packet_seconds
+from ingest.recording.durations import packet_seconds
+from ingest.recording.recorder import Recorder
 from ingest.recording.settings import RecordingSettings
 from monitor.demo.synth import write_audio
 
