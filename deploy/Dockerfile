@@ -1,0 +1,26 @@
+# From the top of the repository: docker build -f deploy/Dockerfile -t airtally .
+FROM python:3.11-slim-bookworm AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY ingest ingest
+COPY indexer indexer
+COPY monitor monitor
+RUN python -m venv /opt/airtally \
+    && /opt/airtally/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.11-slim-bookworm
+# A new named volume takes the owner of the folder it is mounted on.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends libportaudio2 \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --uid 10001 --user-group --create-home --home-dir /data airtally \
+    && install -d -o airtally -g airtally /data/recordings /var/cache/airtally
+COPY --from=build /opt/airtally /opt/airtally
+ENV PATH=/opt/airtally/bin:$PATH \
+    AIRTALLY_STORE=/data/store \
+    NUMBA_CACHE_DIR=/var/cache/airtally
+USER 10001:10001
+WORKDIR /data
+EXPOSE 8750
+ENTRYPOINT ["airtally"]
+CMD ["--help"]

@@ -1,0 +1,158 @@
+# The whole distributed monitor on one machine. docs/deploy.md has the steps.
+name: airtally
+
+x-service: &service
+  restart: unless-stopped
+  security_opt: ["no-new-privileges:true"]
+  logging:
+    driver: local
+
+x-airtally: &airtally
+  <<: *service
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+  init: true
+  cap_drop: [ALL]
+  # Time to end open plays, even while Redis or Kafka is away.
+  stop_grace_period: 40s
+  healthcheck:
+    test:
+      - CMD
+      - python
+      - -c
+      - import urllib.request as r; r.urlopen("http://127.0.0.1:8750/healthz", timeout=5)
+    interval: 30s
+    start_period: 2m
+
+x-store: &store redis://:${REDIS_PASSWORD:?set it in deploy/.env}@redis:6379/0
+x-token: &token ${AIRTALLY_TOKEN:?set it in deploy/.env}
+
+services:
+  kafka:
+    <<: *service
+    image: apache/kafka:3.9.1
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: PLAINTEXT://:9092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: PLAINTEXT://kafka:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      # Kafka deletes whole files, and by default starts a new one only after a week or a gigabyte.
+      KAFKA_LOG_ROLL_HOURS: 1
+    volumes:
+      - kafka:/var/lib/kafka/data
+    healthcheck:
+      test:
+        - CMD
+        - /opt/kafka/bin/kafka-broker-api-versions.sh
+        - --bootstrap-server
+        - kafka:9092
+      interval: 30s
+      start_period: 1m
+
+  redis:
+    <<: *service
+    image: redis:7.2
+    command:
+      - redis-server
+      - /etc/redis.conf
+      - --requirepass
+      - ${REDIS_PASSWORD:?set it in deploy/.env}
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?set it in deploy/.env}
+    volumes:
+      - ./redis.conf:/etc/redis.conf:ro
+      - redis:/data
+    ports:
+      - 127.0.0.1:${REDIS_PORT:-6379}:6379
+    healthcheck:
+      test: [CMD-SHELL, redis-cli ping | grep -q PONG]
+      interval: 5s
+      start_period: 2m
+
+  ingest:
+    <<: *airtally
+    command:
+      - ingest
+      - --config=/config/stations.toml
+      - --broker=kafka://kafka:9092
+      - --record=/data/recordings
+      - --record-keep=${RECORD_KEEP:-7d}
+      - --record-budget=${RECORD_BUDGET:-20GB}
+      - --host=0.0.0.0
+      - --port=8750
+    environment:
+      AIRTALLY_TOKEN: *token
+    volumes:
+      # The folder, not the file: an editor that saves by renaming would leave a mounted file stale.
+      - ./config:/config:ro
+      - recordings:/data/recordings
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  match:
+    <<: *airtally
+    command:
+      - match
+      - --broker=kafka://kafka:9092
+      - --host=0.0.0.0
+      - --port=8750
+    environment:
+      AIRTALLY_STORE: *store
+      AIRTALLY_TOKEN: *token
+      AIRTALLY_RECORDINGS: /data/recordings
+      AIRTALLY_WEBHOOKS: ${AIRTALLY_WEBHOOKS:-}
+      AIRTALLY_WEBHOOK_SECRET: ${AIRTALLY_WEBHOOK_SECRET:-}
+    volumes:
+      - recordings:/data/recordings:ro
+    deploy:
+      replicas: ${MATCHERS:-2}
+    # Each replica takes one port of the range, and each serves the whole page.
+    ports:
+      - 127.0.0.1:8750-8761:8750
+    depends_on:
+      kafka: {condition: service_healthy}
+      redis: {condition: service_healthy}
+
+  prometheus:
+    <<: *service
+    image: prom/prometheus:v3.5.0
+    volumes:
+      - ./prometheus:/etc/prometheus:ro
+      - prometheus:/prometheus
+    secrets:
+      - {source: airtally_token, mode: 0444}
+    ports:
+      - 127.0.0.1:9090:9090
+
+  grafana:
+    <<: *service
+    image: grafana/grafana:12.1.0
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?set it in deploy/.env}
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/airtally-dashboards/airplay.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+    volumes:
+      - ./grafana/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./grafana/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ../dashboards/json:/etc/grafana/airtally-dashboards:ro
+      - grafana:/var/lib/grafana
+    ports:
+      - 127.0.0.1:3000:3000
+    depends_on: [prometheus]
+
+secrets:
+  airtally_token:
+    environment: AIRTALLY_TOKEN
+
+volumes:
+  kafka:
+  redis:
+  recordings:
+  prometheus:
+  grafana:

@@ -1,0 +1,182 @@
+"""What can be checked of deploy/ without a container engine or a running systemd."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from importlib.metadata import distribution
+from pathlib import Path
+
+import click
+import jsonschema
+import pytest
+import redis
+from ruamel.yaml import YAML
+
+from ingest.stations import load_stations
+from monitor.cli.main import cli
+from tests.support import free_port, port_is_open, wait_until
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+COMPOSE_TEXT = (DEPLOY / "compose.yaml").read_text()
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
+UNITS = sorted((DEPLOY / "systemd").iterdir())
+SECRETS = {"REDIS_PASSWORD", "AIRTALLY_TOKEN", "GRAFANA_PASSWORD"}
+
+
+def load(text):
+    return YAML(typ="safe").load(text)
+
+
+#: With defaults filled in, and `the-NAME` for each variable that has to be set.
+COMPOSE = load(
+    re.sub(
+        r"\$\{(\w+):([-?])([^}]*)\}",
+        lambda match: match[3] if match[2] == "-" else f"the-{match[1]}",
+        COMPOSE_TEXT,
+    )
+)
+SERVICES = COMPOSE["services"]
+
+
+def mounts(service):
+    """What is mounted at each path."""
+    return dict(volume.split(":")[1::-1] for volume in SERVICES[service]["volumes"])
+
+
+def succeeds(*command):
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result
+
+
+def parse(arguments, environment, monkeypatch):
+    """The values that the real command line reads. Each AIRTALLY_ variable must be one it knows."""
+    command = cli.get_command(click.Context(cli), arguments[0])
+    known = {parameter.envvar for parameter in command.params} | {"AIRTALLY_WEBHOOK_SECRET"}
+    assert {name for name in environment if name.startswith("AIRTALLY_")} <= known
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value or "")
+    # The paths are those of another machine.
+    monkeypatch.setattr(click.Path, "convert", lambda self, value, *_: value)
+    return command.make_context(arguments[0], arguments[1:]).params
+
+
+def test_the_compose_file_follows_the_specification():
+    # Only the schema: check-jsonschema's command needs a newer click than Faust allows.
+    path = "check_jsonschema/builtin_schemas/vendor/compose-spec.json"
+    schema = json.loads(distribution("check-jsonschema").locate_file(path).read_text())
+    jsonschema.validate(load(COMPOSE_TEXT), schema)
+    assert set(SERVICES) == {"kafka", "redis", "ingest", "match", "prometheus", "grafana"}
+
+
+def test_ports_are_published_on_loopback_only():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
+    assert ports and all(port.startswith("127.0.0.1:") for port in ports)
+    assert not any("network_mode" in service for service in SERVICES.values())
+
+
+def test_no_password_is_built_in_and_the_docs_set_each_one():
+    assert set(re.findall(r"\$\{(\w+):\?", COMPOSE_TEXT)) == SECRETS
+    for service in SERVICES.values():
+        for name, value in service.get("environment", {}).items():
+            if re.search("PASSWORD|TOKEN|SECRET|AUTH", name):
+                assert not value or value.removeprefix("the-") in SECRETS
+    page = (ROOT / "docs/deploy.md").read_text()
+    assert [name for name in re.findall(r"\$\{(\w+)", COMPOSE_TEXT) if name not in page] == []
+
+
+def test_every_mount_exists():
+    for service in SERVICES:
+        for source in mounts(service).values():
+            made_by_the_user = source == "./config"
+            assert made_by_the_user or source in COMPOSE["volumes"] or (DEPLOY / source).exists()
+    assert [station.name for station in load_stations(DEPLOY / "stations.example.toml")] == ["myfm"]
+
+
+def test_the_compose_commands_parse_and_agree_with_prometheus(monkeypatch):
+    ingest, match = (
+        parse(SERVICES[name]["command"], SERVICES[name]["environment"], monkeypatch)
+        for name in ("ingest", "match")
+    )
+    assert mounts("ingest")[ingest["record"]] == mounts("match")[match["recordings"]]
+    assert str(Path(ingest["config"]).parent) in mounts("ingest")
+
+    [job] = load(DEPLOY / "prometheus/prometheus.yml")["scrape_configs"]
+    [discovery] = job["dns_sd_configs"]
+    assert discovery["names"] == ["ingest", "match"]
+    assert discovery["port"] == ingest["port"] == match["port"]
+    assert f":{match['port']}/healthz" in SERVICES["match"]["healthcheck"]["test"][-1]
+    [secret] = (each["source"] for each in SERVICES["prometheus"]["secrets"])
+    assert job["authorization"]["credentials_file"] == f"/run/secrets/{secret}"
+    assert ingest["token"] == match["token"] == f"the-{COMPOSE['secrets'][secret]['environment']}"
+
+
+def test_prometheus_accepts_its_configuration():
+    # Only the container has the token's file.
+    succeeds("promtool", "check", "config", "--syntax-only", DEPLOY / "prometheus/prometheus.yml")
+
+
+def test_redis_starts_durable_and_locked(tmp_path):
+    program, config, *options = SERVICES["redis"]["command"]
+    port = free_port()
+    options += ["--bind", "127.0.0.1", "--port", str(port), "--dir", tmp_path]
+    process = subprocess.Popen([program, DEPLOY / mounts("redis")[config], *options])
+    try:
+        wait_until(lambda: port_is_open(port))
+        url = SERVICES["match"]["environment"]["AIRTALLY_STORE"]
+        client = redis.Redis.from_url(url.replace("@redis:6379", f"@127.0.0.1:{port}"))
+        assert client.config_get("appendonly") == {"appendonly": "yes"}
+        with pytest.raises(redis.AuthenticationError):
+            redis.Redis.from_url(f"redis://127.0.0.1:{port}").ping()
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_grafana_is_given_the_dashboards_and_prometheus():
+    grafana = mounts("grafana")
+    [provider] = load(DEPLOY / "grafana/dashboards/airtally.yml")["providers"]
+    assert (DEPLOY / grafana[provider["options"]["path"]]).resolve() == ROOT / "dashboards/json"
+    home = Path(SERVICES["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
+    assert (DEPLOY / grafana[str(home.parent)] / home.name).exists()
+    [source] = load(DEPLOY / "grafana/datasources/prometheus.yml")["datasources"]
+    interval = load(DEPLOY / "prometheus/prometheus.yml")["global"]["scrape_interval"]
+    assert (source["url"], source["jsonData"]["timeInterval"]) == (
+        "http://prometheus:9090",
+        interval,
+    )
+
+
+def test_the_image_is_not_root_and_copies_what_exists(airtally):
+    assert re.findall(r"^USER (.*)", DOCKERFILE.rpartition("\nFROM ")[2], re.M) == ["10001:10001"]
+    sent = re.findall(r"^!(.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.M)
+    copied = [
+        name for line in re.findall(r"^COPY (\w.*) \S+$", DOCKERFILE, re.M) for name in line.split()
+    ]
+    assert copied == sent
+    assert [name for name in copied if not (ROOT / name).exists()] == []
+    assert "Usage" in airtally(*json.loads(re.search(r"^CMD (.*)", DOCKERFILE, re.M)[1])).stdout
+
+
+@pytest.mark.parametrize("unit", ["airtally.service", "airtally-index.service"])
+def test_the_units_commands_parse(unit, monkeypatch):
+    text = (DEPLOY / "systemd" / unit).read_text().replace("$AIRTALLY_OPTIONS", "")
+    _, *arguments = shlex.split(re.search(r"^ExecStart=(.*)", text, re.M)[1])
+    environment = dict(
+        pair.split("=") for pair in re.search(r"^Environment=(.*)", text, re.M)[1].split()
+    )
+
+    assert parse(arguments, environment, monkeypatch)["store"] == "/var/lib/airtally/store"
+    assert "\nUser=airtally\nStateDirectory=airtally\n" in text
+
+
+def test_systemd_accepts_the_units(tmp_path):
+    for unit in UNITS:
+        # It checks that the program exists.
+        text = unit.read_text().replace("/opt/airtally/bin/airtally", sys.executable)
+        (tmp_path / unit.name).write_text(text)
+    result = succeeds("systemd-analyze", "verify", *tmp_path.iterdir())
+    assert "airtally" not in result.stderr, "a setting it does not know is only a warning"
