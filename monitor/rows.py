@@ -16,6 +16,8 @@ Row = Mapping[str, Any]
 FORMATS = ("table", "csv", "jsonl")
 #: A table's columns are fitted to this many rows; the rest stream through.
 TABLE_SAMPLE_ROWS = 1000
+#: A longer cell pushes the rest of its own row aside, not its whole column.
+MAX_COLUMN_WIDTH = 48
 
 # Control characters, and the overrides that make a terminal show text in another order.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -87,7 +89,7 @@ def _table_lines(rows: Iterable[Row], columns: Sequence[str], sample_rows: int) 
         # The rows that came before a failure are still worth having.
         failure = error
     header = {name: name for name in columns}
-    widths = [max(_width(_table_cell(row.get(n))) for row in [header, *sample]) for n in columns]
+    widths = [_column_width(name, [header, *sample]) for name in columns]
     numeric = [any(isinstance(row.get(n), int | float) for row in sample) for n in columns]
     for row in chain([header], sample, () if failure else rest):
         cells = []
@@ -98,6 +100,11 @@ def _table_lines(rows: Iterable[Row], columns: Sequence[str], sample_rows: int) 
         yield "  ".join(cells).rstrip() + "\n"
     if failure:
         raise failure
+
+
+def _column_width(name: str, rows: Iterable[Row]) -> int:
+    widths = (_width(_table_cell(row.get(name))) for row in rows)
+    return max((width for width in widths if width <= MAX_COLUMN_WIDTH), default=0)
 
 
 def _table_cell(value: Any) -> str:

@@ -1,0 +1,112 @@
+"""Finding the audio among the files and folders that the user named."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import av
+
+from ingest.audio.decoding import open_media
+from ingest.errors import AudioError
+
+#: A file with one of these suffixes should be audio, so it is an error if it is not.
+AUDIO_SUFFIXES = re.compile(
+    r"\.(aac|ac3|aif[fc]?|amr|ape|au|avi|caf|ds[df]|flac|flv|m4[abv]|mk[av]|mov|mp[234cg]|mpeg"
+    r"|og[agv]|opus|spx|ts|tta|w64|wave?|webm|wm[av]|wv)",
+    re.IGNORECASE,
+)
+#: What lies beside music and is not worth opening. Any other file is tried.
+COMPANION_SUFFIXES = re.compile(
+    r"\.(aof|bmp|csv|cue|db|gif|html?|ini|jpe?g|json|log|lrc|m3u8?|md|nfo|pdf|pls|png|rdb|toml"
+    r"|txt|webp|xlsx?|xml|zip)",
+    re.IGNORECASE,
+)
+#: Named one by one, because real music starts with a dot too: ".38 Special".
+SYSTEM_NAMES = re.compile(
+    r"\._.*|\.DS_Store|\.git|\.Trash.*|\.AppleDouble|\.snapshots?|\.stversions|__MACOSX|@eaDir"
+    r"|\$RECYCLE\.BIN|#recycle|lost\+found"
+)
+_SUFFIX = re.compile(r"(?<=[^/])\.[A-Za-z0-9]{1,5}$")
+
+
+@dataclass(frozen=True, slots=True)
+class AudioFile:
+    #: Absolute, and through no link to a folder.
+    path: Path
+    #: Its path below the folder that was named, or its name if it was named itself.
+    name: str
+
+    @property
+    def plain_id(self) -> str:
+        return without_suffix(self.name)
+
+
+@dataclass(slots=True)
+class Findings:
+    files: list[AudioFile] = field(default_factory=list)
+    #: Files inside folders that are not meant to be audio.
+    passed_over: list[Path] = field(default_factory=list)
+    unreadable: list[tuple[Path, str]] = field(default_factory=list)
+
+
+def as_text(name: str) -> str:
+    """A file name as valid Unicode, composed the same way on every file system."""
+    return unicodedata.normalize("NFC", os.fsencode(name).decode(errors="backslashreplace"))
+
+
+def without_suffix(name: str) -> str:
+    return _SUFFIX.sub("", name)
+
+
+def find_audio(paths: Iterable[str | os.PathLike[str]]) -> Findings:
+    """Walk in name order, following links. A file reached twice counts once."""
+    findings = Findings()
+    seen: set[Path] = set()
+    for given in map(Path, paths):
+        if os.path.isdir(given):
+            _walk(given.resolve(), "", findings, seen)
+        elif (path := Path(os.path.realpath(given.parent), given.name)) not in seen:
+            seen.add(path)
+            findings.files.append(AudioFile(path, as_text(path.name)))
+    return findings
+
+
+def _walk(folder: Path, prefix: str, findings: Findings, seen: set[Path]) -> None:
+    if folder in seen:
+        return
+    seen.add(folder)
+    try:
+        # Real folders before links, so that a link does not rename what it points to.
+        entries = sorted(os.scandir(folder), key=lambda entry: (entry.is_symlink(), entry.name))
+    except OSError as error:
+        findings.unreadable.append((folder, (error.strerror or "unreadable").lower()))
+        return
+    for entry in entries:
+        path, name = Path(entry.path), prefix + as_text(entry.name)
+        if SYSTEM_NAMES.fullmatch(entry.name) or path in seen:
+            continue
+        if os.path.isdir(path):
+            _walk(path.resolve(), f"{name}/", findings, seen)
+            continue
+        seen.add(path)
+        if _is_audio(path):
+            findings.files.append(AudioFile(path, name))
+        else:
+            findings.passed_over.append(path)
+
+
+def _is_audio(path: Path) -> bool:
+    if AUDIO_SUFFIXES.fullmatch(path.suffix):
+        return True
+    if COMPANION_SUFFIXES.fullmatch(path.suffix) or not os.path.isfile(path):
+        return False
+    try:
+        with open_media(path) as container:
+            return bool(container.streams.audio)
+    except (av.FFmpegError, AudioError):
+        return False

@@ -1,0 +1,107 @@
+"""`airtally index`."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+import click
+
+from indexer.methods.names import DEFAULT_METHOD, METHOD_HELP, MethodError, canonical_method
+from ingest.fingerprints.scheme import Scheme
+from monitor.cli.match_options import filters_option
+from monitor.cli.options import jobs_option, store_option
+
+log = logging.getLogger(__name__)
+
+_NAMED_FILES = 5
+
+
+def _further_methods(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> list[str]:
+    try:
+        return sorted({canonical_method(name) for name in names} - {DEFAULT_METHOD})
+    except MethodError as error:
+        raise click.BadParameter(str(error)) from error
+
+
+@click.command("index")
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.option(
+    "--metadata",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE.csv",
+    help="A sheet with a file column and any of id, title, artist, album, label and isrc. "
+    "It takes the place of the files' tags.",
+)
+@click.option("--encoding", metavar="NAME", help="The sheet's code page, such as cp1251.")
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="NAME",
+    callback=_further_methods,
+    help=f"Also store what a further method needs (repeatable). {METHOD_HELP}",
+)
+@filters_option
+@jobs_option
+@store_option
+def command(
+    paths: tuple[str, ...],
+    metadata: Path | None,
+    encoding: str | None,
+    methods: list[str],
+    filters: Scheme | None,
+    jobs: int | None,
+    store: str | None,
+) -> None:
+    """Add audio files, or the folders that hold them, to the catalogue.
+
+    A reference's id is its path below the folder, without the suffix. Unchanged files are not
+    read again, so it is cheap to repeat, and safe to interrupt.
+    """
+    from indexer.catalogue import Catalogue
+    from indexer.duplicates import find_duplicates
+    from indexer.library.indexing import index_files
+    from indexer.library.metadata import read_metadata
+    from indexer.library.walk import find_audio
+    from indexer.store import open_store
+    from monitor.cli.progress import file_progress
+
+    found = find_audio(paths)
+    for path, cause in found.unreadable:
+        log.warning("skipped %s: %s", path, cause)
+    if found.passed_over:
+        names = ", ".join(path.name for path in found.passed_over[:_NAMED_FILES])
+        more = len(found.passed_over) - _NAMED_FILES
+        log.info("passed over as not audio: %s%s", names, f" and {more} more" if more > 0 else "")
+    if not found.files:
+        raise click.ClickException(f"no audio files in {', '.join(paths)}")
+
+    with open_store(store) as opened:
+        catalogue = Catalogue(opened.client)
+        scheme = filters or catalogue.scheme()
+        catalogue.require_scheme(scheme)
+        details = {}
+        if metadata:
+            ids = {reference.id: Path(reference.path) for reference in catalogue.references()}
+            details = read_metadata(metadata, found.files, ids, encoding)
+        tally = index_files(
+            catalogue,
+            found.files,
+            details=details,
+            methods=methods,
+            scheme=scheme,
+            workers=jobs,
+            progress=file_progress,
+        )
+        if fresh := sorted(tally.added + tally.replaced):
+            for one, other in find_duplicates(catalogue, fresh):
+                log.warning("duplicate: %r is the same audio as %r", one, other)
+
+    skipped = tally.skipped + len(found.unreadable)
+    log.info(
+        "%d added, %d replaced, %d updated, %d unchanged, %d skipped",
+        *(len(tally.added), len(tally.replaced), tally.updated, tally.unchanged, skipped),
+    )
+    if skipped:
+        raise SystemExit(1)
