@@ -16,7 +16,7 @@ from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, STEADY
 
 #: A hit is screened on the frames this near to it, and needs this much evidence there.
 SCREEN_FRAMES = 72
-MIN_SCREENED = 16.0
+MIN_SCREENED = 11.0
 #: Frames with no more rise than this are lulls, where music shows under a voice.
 LULL_RISE = 7
 

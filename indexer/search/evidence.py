@@ -34,9 +34,13 @@ REDUNDANCY = (4.0, 3.0)
 _MOST = 96
 _AGREEMENTS = np.arange(-_MOST, _MOST + 1, dtype=np.float64)
 
-# The columns of `measure`'s result: agreement at each shift and one beyond, then bit counts.
+# The columns of `measure`'s result: agreement at each shift and one beyond, then the rest.
 SHIFT_COLUMNS = 2 * MAX_SHIFT + 3
-ERRORS, BITS = SHIFT_COLUMNS, SHIFT_COLUMNS + 1
+FRAMES, ERRORS, RISES, STEADY_AGREEMENT, LULLS, LULL_AGREEMENT, SUMS = range(
+    SHIFT_COLUMNS, SHIFT_COLUMNS + 7
+)
+#: Frames with no more rise than this are the deepest lulls.
+DEEP_LULL_RISE = 5
 
 
 def _normal(mean: float, spread: float) -> np.ndarray:
@@ -133,8 +137,8 @@ def measure(
     rate: float,
     shift: int,
 ) -> np.ndarray:
-    """Sums from which pitch and bit error rate follow, over both words of every 4th frame."""
-    sums = np.zeros(BITS + 1)
+    """Sums over every 4th frame, from which pitch, bit errors and the interference follow."""
+    sums = np.zeros(SUMS)
     for frame in range(first, last):
         position = int(np.floor(origin + rate * frame + 0.5))
         if position & 3 or not 0 <= position < 4 * len(groups):
@@ -142,12 +146,20 @@ def measure(
         stored = groups[position >> 2]
         if stored[1] == 0 or frames[frame, RISE] == NO_FINGERPRINT:
             continue
+        sums[FRAMES] += 1
+        sums[RISES] += frames[frame, RISE]
         for word in range(2):
             for other in range(shift - 1, shift + 2):
                 bits, high, low = read_word(frames, frame, word, other)
                 errors = bits ^ np.int64(stored[word])
-                sums[other + MAX_SHIFT + 1] += agreement(errors, high, low)
-                if other == shift:
-                    sums[ERRORS] += popcount(errors)
-            sums[BITS] += 32
+                agreed = agreement(errors, high, low)
+                sums[other + MAX_SHIFT + 1] += agreed
+                if other != shift:
+                    continue
+                sums[ERRORS] += popcount(errors)
+                if word == STEADY:
+                    sums[STEADY_AGREEMENT] += agreed
+                elif frames[frame, RISE] <= DEEP_LULL_RISE:
+                    sums[LULLS] += 1
+                    sums[LULL_AGREEMENT] += agreed
     return sums

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from indexer.search.evidence import best_run, weigh
+from indexer.search.evidence import IN_NOISE, best_run, weigh
 from ingest.fingerprints.planes import MAX_SHIFT, SHIFT_RATIO
 
 MAX_RATE_CHANGE = 0.1
@@ -16,6 +16,8 @@ FIRST_REACH_FRAMES = 64
 MIN_GAIN = 6.0
 #: Most stations play at the true speed. Any other must beat it by this, or it only fits noise.
 UNCHANGED_BONUS = 4.0
+#: Where both conditions do, take the one that also holds when a presenter starts talking.
+NOISE_HANDICAP = 0.7
 
 
 class Alignment(NamedTuple):
@@ -35,7 +37,8 @@ def _merit(
     if abs(rate - 1) > MAX_RATE_CHANGE or abs(shift) > MAX_SHIFT:
         return -1.0
     weigh(frames, first, last, groups, origin, rate, shift, condition, out)
-    return best_run(out, first, last)[0] + (UNCHANGED_BONUS if rate == 1 else 0.0)
+    evidence = best_run(out, first, last)[0] * (NOISE_HANDICAP if condition == IN_NOISE else 1.0)
+    return evidence + (UNCHANGED_BONUS if rate == 1 else 0.0)
 
 
 @njit(cache=True, nogil=True)

@@ -25,7 +25,7 @@ from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
 #: A hit is looked at this many frames after its own, so a search trails the newest audio by that.
 LOOKAHEAD_FRAMES = max(COMPANION_FRAMES)
 #: By word: the least agreement of a hit's three words together, of about 190.
-MIN_AGREEMENT = (100, 100)
+MIN_AGREEMENT = (84, 96)
 #: A bucket fuller than this is a word that says nothing about which reference it came from.
 MAX_BUCKET = 2048
 MAX_HITS = 2048

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexer.reference import Reference
-from indexer.search.evidence import BITS, CONFIRMED_EVIDENCE, ERRORS
+from indexer.search.evidence import CONFIRMED_EVIDENCE, ERRORS, FRAMES
 from ingest.fingerprints.planes import MAX_SHIFT, SHIFT_RATIO
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
 from monitor.events import Play
@@ -21,6 +21,8 @@ SNAP_FRAMES = seconds_to_frames(0.15)
 PITCH_RESOLUTION = 0.003
 #: The lead over another reference at which the choice between them is three-quarters sure.
 CLEAR_LEAD = 30.0
+#: Each step of this much evidence a frame halves the doubt that it is only similar music.
+HALF_CLEAR = 0.15
 
 
 class Segment(NamedTuple):
@@ -128,14 +130,15 @@ class Airing:
             speed=round(speed, 4),
             pitch=round(_pitch(sums, main.track.alignment.shift, speed), 4),
             coverage=round(min(self.coverage + (early + late) / reference.frames, 1.0), 3),
-            ber=round(float(sums[ERRORS] / max(sums[BITS], 1)), 3),
+            ber=round(float(sums[ERRORS] / max(64 * sums[FRAMES], 1)), 3),
             confidence=round(self._confidence(), 3),
         )
 
     def _confidence(self) -> float:
         beyond_chance = self.score / (self.score + CONFIRMED_EVIDENCE)
         lead = max(self.lead, 0.0)
-        return beyond_chance * (1 - 0.5 * 0.5 ** (lead / CLEAR_LEAD))
+        clarity = 1 - 0.5 ** (self.score / (self.end - self.start) / HALF_CLEAR + 1)
+        return beyond_chance * clarity * (1 - 0.5 * 0.5 ** (lead / CLEAR_LEAD))
 
 
 def _pitch(sums: np.ndarray, shift: int, speed: float) -> float:

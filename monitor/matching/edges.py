@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 
 #: However long the evidence has been against a play, this much for it carries the play on.
-BRIDGING_EVIDENCE = 20.0
+#: Chance gathers as much in fewer than one in a thousand stretches of 7.5 s.
+BRIDGING_EVIDENCE = 7.5
 #: An edge is drawn in by at most this many frames, to where the evidence reaches this share of
 #: its level inside the play. The long window and the RASTA filter smear it outwards.
 SHARPEN_FRAMES = 48

@@ -25,11 +25,9 @@ RIVAL_INTERVAL = 4
 RIVAL_SHARE = 0.75
 REPEAT_SHARE = 1.03
 MAX_FITS = 4
-MIN_TRACK_EVIDENCE = 24.0
+MIN_TRACK_EVIDENCE = 18.0
 MAX_UNCONFIRMED = 4
 MAX_GROWING = 16
-#: Evidence too slight to extend a track can still show that it is there.
-SIGN_OF_LIFE = 12.0
 #: A passage this far below a reference's usual level may be lost on air, so the wait for more
 #: evidence pauses in it: at once if it is very faint, else if the station has gone quiet too.
 FAINT_DB, VERY_FAINT_DB, STATION_DIP_DB = 18, 35, 9
@@ -58,8 +56,6 @@ class Follower:
             if track.peak > old_peak:
                 track.waited = min(history.end - track.peak, track.waited + len(chunk.frames))
                 track.level_db = max(chunk.level_db, track.level_db - 1)
-            elif track.pending_evidence(history.end - 2 * CHUNK_FRAMES) >= SIGN_OF_LIFE:
-                track.waited = min(track.waited + len(chunk.frames), 2 * CHUNK_FRAMES)
             elif not self._in_faint_passage(track, chunk):
                 track.waited += len(chunk.frames)
 

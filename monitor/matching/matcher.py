@@ -181,8 +181,11 @@ class Matcher:
         contenders = [
             airing
             for airing in airings
-            if (rules.is_running(airing) and not final)
-            or rules.is_long_enough(airing, self._settings)
+            if (
+                (rules.is_running(airing) and not final)
+                or rules.is_long_enough(airing, self._settings)
+            )
+            and any(track.is_credible(self._history) for track in airing.tracks)
         ]
         standing = [a for a in settle(contenders, self._closed) if self._vouched(a, final=final)]
         standing.sort(key=lambda airing: airing.start)

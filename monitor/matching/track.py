@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from indexer.reference import Reference
-from indexer.search.evidence import BITS, CONFIRMED_EVIDENCE, best_run, measure, weigh
+from indexer.search.credibility import CLEAR_EVIDENCE, is_credible
+from indexer.search.evidence import CONFIRMED_EVIDENCE, SUMS, best_run, measure, weigh
 from indexer.search.fitting import Alignment, improve
 from indexer.words import Words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
@@ -20,6 +21,7 @@ BACKWARD_PATIENCE = seconds_to_frames(15)
 #: The line is fitted again on this much recent audio: each chunk at first, then ever more rarely.
 REFIT_FRAMES = seconds_to_frames(24)
 MAX_REFIT_INTERVAL = seconds_to_frames(8)
+PROVING_FRAMES = seconds_to_frames(4)
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -44,10 +46,12 @@ class Track:
     #: Frames from `start` to `banked_to` have left the history; only these sums remain of them.
     banked_to: int = -1
     banked_score: float = 0.0
-    banked_sums: np.ndarray = field(default_factory=lambda: np.zeros(BITS + 1))
+    banked_sums: np.ndarray = field(default_factory=lambda: np.zeros(SUMS))
     #: Frames heard since the last sign of this track.
     waited: int = 0
     level_db: float = 0.0
+    #: It has been heard so clearly, for so long, that no later doubt can undo it.
+    proven: bool = False
     #: A second confirmer, if there is one, has agreed.
     vouched: bool = False
     #: evidence[n - base] belongs to frame n, up to `weighed_to`.
@@ -97,21 +101,23 @@ class Track:
             total += float(np.add.reduce(self.evidence[first - self.base : last - self.base]))
         return total
 
-    def pending_evidence(self, first: int) -> float:
-        """The best run of evidence since frame `first` that has not carried the track on."""
-        first = max(first, self.peak, self.base)
-        return best_run(self.evidence, first - self.base, self.weighed_to - self.base)[0]
-
     def sums(self, history: History) -> np.ndarray:
         """What `evidence.measure` gives for the whole track."""
         return self.banked_sums + self._measure(history, self.end)
+
+    def is_credible(self, history: History) -> bool:
+        evidence_a_frame = self.score / max(self.end - self.start, 1)
+        if self.proven or evidence_a_frame >= CLEAR_EVIDENCE:
+            return True
+        return is_credible(self.sums(history), evidence_a_frame)
 
     def advance(self, history: History) -> None:
         """Take in the history's new frames."""
         if self.words is None or self.weighed_to >= history.end:
             return
         self._weigh(history, self.weighed_to)
-        if history.end >= self.refit_at:
+        # A line that has lost its hold would only be fitted to chance.
+        if history.end >= self.refit_at and (self.waited < CHUNK_FRAMES or not self.proven):
             self._refit(history)
         else:
             self._extend(history)
@@ -211,6 +217,8 @@ class Track:
             self.end_time = history.time_of(self.end)
             self.end_position = self.alignment.origin + self.alignment.rate * self.end
         self.score = self.sum(self.start, self.end)
+        clear = CLEAR_EVIDENCE * max(self.end - self.start, PROVING_FRAMES)
+        self.proven = self.proven or self.score >= 2 * clear
 
 
 _SAVED = (
@@ -225,5 +233,6 @@ _SAVED = (
     "score",
     "waited",
     "level_db",
+    "proven",
     "vouched",
 )
