@@ -106,19 +106,29 @@ def _find_header(
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Yield (the line it starts on, its trimmed cells) for each record."""
-    # One line too many shows a quote left open, which the reader would otherwise accept.
-    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=separator, skipinitialspace=True)
+    lines = io.StringIO(text).readlines()
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            if cells == ["\0"]:
-                return
-            if cells and cells[-1].endswith("\0"):
+            if (reader.line_num > line or line == len(lines)) and not _closes(
+                lines[line - 1 : reader.line_num], separator
+            ):
                 raise csv.Error("a quote is opened and never closed")
             yield line, [_clean(cell) for cell in cells]
             line = reader.line_num + 1
     except csv.Error as error:
         raise csv.Error(f"line {line}: {error}") from None
+
+
+def _closes(lines: list[str], separator: str) -> bool:
+    """A lenient reader takes `"a" ,b`, but also lets a stray quote swallow the rows below it."""
+    tidied = [re.sub(r'" +(?=[,;\t|]|$)', '"', line) for line in lines]
+    try:
+        list(csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return len(lines) == 1 and lines[0].count('"') % 2 == 0
+    return True
 
 
 def _clean(cell: str) -> str:

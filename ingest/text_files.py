@@ -29,7 +29,8 @@ _NOT_TEXT = {
 # Western text has accents here and there among plain letters. Text from another code page, read
 # as Western, has whole words of them or symbols inside words.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{4}|(?<![^\W\d])[À-ÿ]{3}(?![^\W\d])|[A-Za-z][¢-¬®-³µ¶¸-¿†‡ˆ‰‹›˜™ƒ][a-z]|[a-z][ŠŽŸŒ]"
+    r"[^\x00-\x7f]{4}|(?<![^\W\d])[À-ÿ]{3}(?![^\W\d])"
+    r"|[‚ƒ†‡ˆ‰˜]|[A-Za-z][¢-¬®-³µ¶¸-¿‹›™][a-z]|[a-z][ŠŽŸŒ]"
 )
 
 

@@ -14,6 +14,7 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import redis
 
@@ -58,7 +59,7 @@ class EmbeddedServer:
             self._users = self._open(keeper.USERS_LOCK)
             fcntl.flock(self._users, fcntl.LOCK_SH)
 
-    def leave(self) -> None:
+    def leave(self, client: redis.Redis) -> None:
         """The last user waits for the server to stop, so the folder is then safe to copy."""
         users, self._users = self._users, None
         if users is None:
@@ -67,7 +68,11 @@ class EmbeddedServer:
             os.close(users)
             return
         with self._turn():
+            deadline = time.monotonic() + STOP_SECONDS
             last = _try_lock(users)
+            # Stopping would abandon it, and short commands would never get the log compacted.
+            while last and _is_compacting(client) and time.monotonic() < deadline:
+                time.sleep(_POLL_SECONDS)
             # Closing is not enough: forked workers share the lock.
             fcntl.flock(users, fcntl.LOCK_UN)
             os.close(users)
@@ -150,6 +155,14 @@ class EmbeddedServer:
         finally:
             fcntl.flock(folder, fcntl.LOCK_UN)
             os.close(folder)
+
+
+def _is_compacting(client: redis.Redis) -> bool:
+    try:
+        persistence: Any = client.info("persistence")
+    except redis.RedisError:
+        return False
+    return bool(persistence["aof_rewrite_in_progress"])
 
 
 def _try_lock(descriptor: int) -> bool:

@@ -24,6 +24,7 @@ DATA_FOLDER = "appendonlydir"
 SOCKET = "valkey.sock"
 
 _SYNC_SECONDS = 1.0
+_STOP_SECONDS = 30.0
 _PR_SET_PDEATHSIG = 1
 
 
@@ -69,7 +70,11 @@ def keep(server_lock: int, command: list[str]) -> int:
         else:
             server = start()
     server.terminate()
-    server.wait()
+    try:
+        server.wait(_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        server.kill()  # Whatever it acknowledged is already in its log.
+        server.wait()
     return 0
 
 

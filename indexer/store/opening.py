@@ -47,9 +47,11 @@ def open_store(location: str | os.PathLike[str] | None) -> Iterator[Store]:
     with _open_url(location) if "://" in location else _open_folder(location) as store:
         try:
             _check_format(store)
+            was_saving = _is_saving(store)
             yield store
-            if store.folder:
-                _settle(store.client)
+            # The first write to a full disk gets no error. PING then does, with the cause.
+            if was_saving and not _is_saving(store):
+                store.client.ping()
         except redis.RedisError as error:
             raise explain(error, str(store.folder or store.address)) from error
 
@@ -114,12 +116,12 @@ def _open_folder(location: str) -> Iterator[Store]:
     with contextlib.ExitStack() as stack:
         try:
             server = EmbeddedServer(folder)
-            server.join()
-            stack.callback(server.leave)
             address = f"unix://{quote(os.fsencode(server.socket_path))}"
             url = f"{address}?{urlencode(TIMEOUTS)}"
-            with contextlib.closing(_connect(url)) as probe:
-                server.wait_until_ready(probe)
+            probe = stack.enter_context(contextlib.closing(_connect(url)))
+            server.join()
+            stack.callback(server.leave, probe)
+            server.wait_until_ready(probe)
         except OSError as error:
             raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from error
         client = stack.enter_context(contextlib.closing(_connect(url)))
@@ -146,11 +148,10 @@ def _check_format(store: Store) -> None:
         )
 
 
-def _settle(client: redis.Redis) -> None:
-    """Fail if acknowledged writes are not on disk: the first one to a full disk gets no error."""
+def _is_saving(store: Store) -> bool:
+    """False while the embedded server holds a write that it could not put on disk."""
     try:
-        persistence: Any = client.info("persistence")
+        persistence: Any = store.folder and store.client.info("persistence")
     except (redis.ConnectionError, redis.TimeoutError):
-        return  # The work is done, and the server wrote each change before answering.
-    if persistence["aof_last_write_status"] != "ok":
-        client.ping()  # Refused, with the cause.
+        return True  # It wrote each change before answering.
+    return not persistence or persistence["aof_last_write_status"] == "ok"
