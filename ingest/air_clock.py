@@ -76,9 +76,12 @@ class AirClock:
     def __init__(self) -> None:
         self.heard_until = -math.inf
         # One more than the landmark, because a hang-up may have cut the last packet short.
+        # Each comes with its place in all the audio dated so far, which drift does not move.
         self._last_packets: deque[tuple[float, Packet]] = deque(maxlen=LANDMARK_PACKETS + 1)
+        self._dated_seconds = 0.0
         self._held: list[Block] = []
         self._held_seconds = 0.0
+        self._best = self._held_since = math.inf
         self.begin(Timing())
 
     def begin(self, timing: Timing) -> None:
@@ -109,8 +112,8 @@ class AirClock:
         """Note when the newest sample arrived, and return the blocks that can now be dated."""
         estimate = arrival - self._held_seconds
         if self._next is None and self.timing.recording_from is not None:
-            self._next = arrival - self.timing.recording_from
             self._floor = max(self._floor, arrival)
+            self._next = self._floor - self.timing.recording_from
         if self._next is not None and self._is_on_time(estimate - self._next):
             self._errors.append(estimate - self._next + self._slewed)
             return self._release(len(self._held))
@@ -189,7 +192,7 @@ class AirClock:
         ]
         if len(places) != 1:  # Silence encodes to the same packet over and over.
             return None
-        return places[0] + self.heard_until - self._last_packets[0][0]
+        return places[0] + self._dated_seconds - self._last_packets[0][0]
 
     def _release(self, count: int) -> list[Block]:
         blocks, self._held = self._held[:count], self._held[count:]
@@ -201,7 +204,7 @@ class AirClock:
         """Give a block its air time. False if all of that time has been heard already."""
         if self._next is None:
             return False
-        block.air_time = self._next + self._slew(block.seconds)
+        block.air_time = self._next + (0.0 if self._resumed else self._slew(block.seconds))
         self._next = block.air_time + block.seconds
         if self._resumed:
             if self._next <= self._floor:
@@ -213,7 +216,8 @@ class AirClock:
         self.heard_until = self._next
         for offset, original in block.originals[-LANDMARK_PACKETS - 1 :]:
             if isinstance(original, Packet):
-                self._last_packets.append((block.air_time + offset, original))
+                self._last_packets.append((self._dated_seconds + offset, original))
+        self._dated_seconds += block.seconds
         return True
 
     def _slew(self, seconds: float) -> float:

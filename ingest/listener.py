@@ -25,6 +25,7 @@ from ingest.sources.feed import Feed, Recorder
 from ingest.sources.local import FileSource, StdinSource
 from ingest.sources.web import WebSource
 from ingest.stations import Station
+from ingest.turns import taking_turn
 
 log = logging.getLogger(__name__)
 
@@ -165,7 +166,8 @@ class Listener:
         if audio.resumed:
             self._emit_all(self._chunker.flush())
         self._chunker.stream_title = audio.stream_title
-        chunks = self._chunker.push(audio.samples, audio.air_time)
+        with taking_turn():
+            chunks = self._chunker.push(audio.samples, audio.air_time)
         self._heard_until = audio.air_time + len(audio.samples) / SAMPLE_RATE
         if chunks:
             self._feed.chunk_time = chunks[-1].end_time + STEADY_WINDOW / 2 / SAMPLE_RATE

@@ -39,8 +39,8 @@ def _split_user(url: str) -> tuple[str, str]:
     before, at, after = url.rpartition("@")
     if not at:
         return "", url
-    if re.match(r"([^:/?#]*|\[[^/?#]*\])(:\d+)?/", before) and "@" not in before.split("/")[0]:
-        return "", url  # A well-formed host and path come first: the `@` is part of those.
+    if re.match(r"[^:@/?#]*[/?]", before):
+        return "", url  # A host without a port comes first: the `@` is in the path or query.
     if re.search(r"[?&][^?&=]*=", before):
         return f"{HIDDEN}@", HIDDEN  # It may as well be inside a token: neither side is safe.
     return f"{HIDDEN}@", after

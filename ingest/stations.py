@@ -24,6 +24,7 @@ DEVICE_PREFIX = "device:"
 _PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls")
 _URL_START = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
 _DEVICE_CHANNELS = re.compile(r"(.+)#([0-9]{1,4}(?:[,+-][0-9]{1,4})*)", re.DOTALL)
+_BACKSLASH_HINT = "put a path with backslashes in single quotes"
 _STATION_KEYS = ("name", "source", "verify_tls", "channels")
 
 
@@ -107,8 +108,10 @@ def make_station(place: str, name: str, source: str, folder: Path | None = None)
             raise StationsError(f"{place}: the name is longer than {MAX_STATION_BYTES} bytes")
     except UnicodeEncodeError:
         raise StationsError(f"{place}: the name is not valid UTF-8") from None
-    if source in ("", DEVICE_PREFIX) or "\0" in source:
-        raise StationsError(f"{place}: the source is empty or not valid")
+    if source in ("", DEVICE_PREFIX):
+        raise StationsError(f"{place}: the source is empty")
+    if re.search(r"[\0-\x1f]", source):
+        raise StationsError(f"{place}: the source has a control character: {_BACKSLASH_HINT}")
     station = Station(name, source)
     if station.is_url:
         try:
@@ -197,7 +200,7 @@ def _entries(document: dict[str, Any]) -> Iterator[tuple[str, str | None, Any]]:
 
 
 def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Station:
-    table = {"source": value} if isinstance(value, str) else value
+    table: Any = {"source": value} if isinstance(value, str) else value
     if not isinstance(table, dict):
         raise StationsError(f"{place}: expected a source in quotes, or a table")
     if name is None and isinstance(table.get("name"), str):
@@ -244,5 +247,5 @@ def _explain_syntax(message: str, text: str) -> str:
     if re.search("[“”‘’]", "".join(line)):
         return f'{message}: use straight quotes (")'
     if re.search(r'"[^"]*\\', "".join(line)):
-        return f"{message}: put a path with backslashes in single quotes"
+        return f"{message}: {_BACKSLASH_HINT}"
     return message

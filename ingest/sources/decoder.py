@@ -13,7 +13,8 @@ from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
 from ingest.sources.feed import Feed
 from ingest.sources.icy import tidy_title
-from ingest.sources.playlists import SNIFF_BYTES, is_text, refuse_page
+from ingest.sources.playlists import is_text, refuse_page
+from ingest.turns import taking_turn
 
 #: FFmpeg gets only file objects, only formats that refer to nothing outside themselves, and no
 #: protocol to open anything with.
@@ -29,6 +30,7 @@ _OPTIONS = {
     "ignore_length": "1",
 }
 _READ_BYTES = 16384
+_TS_PACKET_BYTES = 188
 #: Damaged packets up to this long in a row become silence, which keeps later audio in its place.
 LONGEST_PATCH_SECONDS = 0.25
 #: This many damaged packets in a row mean that the stream has changed to another codec.
@@ -54,7 +56,7 @@ class Decoder:
         stream = ByteStream(pull, start)
         try:
             stream.skip_tags()
-            head = stream.peek(SNIFF_BYTES)
+            head = stream.peek(3 * _TS_PACKET_BYTES)
             if not head:
                 raise SourceError("the stream ended before any audio")
             if is_text(head):
@@ -64,6 +66,8 @@ class Decoder:
                 while stream.peek(1):
                     self.restart()
                     self._decode_container(OggLink(stream), "ogg")
+            elif head[::_TS_PACKET_BYTES] == b"GGG":  # FFmpeg mistakes short HLS segments.
+                self._decode_container(stream, "mpegts")
             else:
                 self._decode_container(stream)
         finally:
@@ -87,7 +91,8 @@ class Decoder:
         except av.FFmpegError:
             raise SourceError("the data is not audio in a format that can be streamed") from None
         try:
-            self._decode_packets(container)
+            with taking_turn():
+                self._decode_packets(container)
         finally:
             self._feed.retire(container)
 

@@ -18,6 +18,7 @@ from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seco
 from ingest.listen_settings import ListenSettings
 from ingest.ring import Audio, Ring
 from ingest.sources.errors import Stopped
+from ingest.turns import standing_aside, taking_turn
 
 CHUNK_SECONDS = frames_to_seconds(CHUNK_FRAMES)
 #: The resampler keeps up to about this much audio back.
@@ -111,9 +112,11 @@ class Feed:
 
     def deliver(self) -> None:
         """Pass on what has been added, unless its air time is not known yet."""
-        self._add_block(self._conditioner.drain())
+        with taking_turn():
+            self._add_block(self._conditioner.drain())
         if self._clock.is_holding:
-            self._pass_on(self._clock.observe(self.arrival - self._pending_seconds))
+            with standing_aside():
+                self._pass_on(self._clock.observe(self.arrival - self._pending_seconds))
 
     def skip(self, seconds: float) -> None:
         """Leave a gap for audio that aired but could not be had."""

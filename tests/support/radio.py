@@ -28,7 +28,8 @@ ENCODINGS = {
     "flac": ("flac", "flac", {}),
     "wav": ("wav", "pcm_s16le", {}),
 }
-SEND_SECONDS = 0.05
+#: As often as Icecast sends at 128 kb/s.
+SEND_SECONDS = 0.09
 
 
 @dataclass

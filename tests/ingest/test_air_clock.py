@@ -1,0 +1,113 @@
+"""Hours of arrivals, with no waiting."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ingest.air_clock import AirClock, Block, Timing
+from ingest.fingerprints.scheme import SAMPLE_RATE
+
+LIVE = Timing(settle_seconds=1.5)
+STEP = 2205 / SAMPLE_RATE
+
+
+def receive(arrivals, timing=LIVE):
+    """Date one block for each (true air time, arrival). Its samples hold the true air time."""
+    clock, dated = AirClock(), []
+    clock.begin(timing)
+    for arrival, together in itertools.groupby(arrivals, lambda pair: pair[1]):
+        for air_time, _ in together:
+            clock.add(Block(air_time + np.arange(2205) / SAMPLE_RATE))
+        dated += clock.observe(arrival)
+    return dated + clock.finish()
+
+
+def worst_error(blocks):
+    return max(abs(block.air_time - block.samples[0]) for block in blocks)
+
+
+def count_gaps(blocks):
+    return sum(block.resumed for block in blocks[1:])
+
+
+def steps(start, end):
+    return np.arange(start, end - 1e-6, STEP)
+
+
+@pytest.mark.parametrize("link_speed", [1.6, 3, 1000])
+def test_a_burst_is_dated_in_the_past_even_over_a_slow_link(link_speed):
+    blocks = receive((t, max(t + STEP, 8 + (t + STEP) / link_speed)) for t in steps(0, 60))
+    assert worst_error(blocks) < 0.05
+    assert (len(blocks), count_gaps(blocks)) == (150, 0)
+
+
+@pytest.mark.parametrize("drift", [-0.01, -0.0002, 0.0002, 0.01])
+def test_drift_is_followed_for_hours_through_jitter(drift):
+    air_times = steps(0, 7200) * (1 + drift)
+    jitter = np.random.default_rng(1).exponential(0.15, len(air_times))
+    blocks = receive(zip(air_times, np.maximum.accumulate(air_times + STEP + jitter), strict=True))
+    assert worst_error(blocks) < 0.3
+    assert count_gaps(blocks) == 0
+
+
+def test_a_server_that_sends_in_lumps_has_no_gaps():
+    blocks = receive((t, (n // 15 + 1) * 15 * STEP) for n, t in enumerate(steps(0, 120)))
+    assert worst_error(blocks) < 0.05
+    assert count_gaps(blocks) == 0
+
+
+def test_a_slow_catching_up_after_a_stall_is_no_gap():
+    blocks = receive((t, max(t + STEP, (t > 20) * (15 + t / 2))) for t in steps(0, 60))
+    assert worst_error(blocks) < 0.2
+    assert (len(blocks), count_gaps(blocks)) == (150, 0)
+
+
+@pytest.mark.parametrize("stall_at", [0.8, 20])
+def test_lost_audio_is_a_gap_in_its_true_place(stall_at):
+    blocks = receive((t, t + STEP) for t in [*steps(0, stall_at), *steps(stall_at + 5, 60)])
+    assert worst_error(blocks) < 0.05
+    assert [block.gap_seconds for block in blocks if block.gap_seconds] == [pytest.approx(5)]
+
+
+def test_a_second_burst_restores_true_times():
+    blocks = receive((t, max(t + STEP, min(t + 5, 20))) for t in steps(0, 60))
+    assert worst_error(blocks[-90:]) < 0.05
+
+
+def test_a_lossless_source_keeps_all_of_a_second_burst():
+    arrivals = ((t, max(t + STEP, min(t + 5, 20))) for t in steps(0, 60))
+    blocks = receive(arrivals, Timing(settle_seconds=1.5, lossless=True))
+    assert (len(blocks), count_gaps(blocks)) == (150, 0)
+
+
+def test_a_server_at_twice_real_time_is_not_held_for_ever():
+    clock = AirClock()
+    clock.begin(LIVE)
+    for arrival in steps(0, 40) / 2:
+        clock.add(Block(np.zeros(2205)))
+        clock.observe(arrival)
+    assert not clock.is_holding
+
+
+@given(st.lists(st.floats(-3, 8) | st.just(STEP) | st.none(), max_size=80), st.booleans())
+def test_no_time_is_heard_twice_whatever_the_arrivals(waits, lossless):
+    timing = Timing(settle_seconds=1.5, lossless=lossless)
+    clock, dated, now = AirClock(), [], 0.0
+    clock.begin(timing)
+    for wait in waits:
+        if wait is None:
+            dated += clock.finish()
+            clock.begin(timing)
+            continue
+        now += wait
+        clock.add(Block(np.zeros(2205)))
+        dated += clock.observe(now)
+    dated += clock.finish()
+    for before, after in itertools.pairwise(dated):
+        step = after.air_time - before.air_time - before.seconds
+        assert step > -1e-6 if after.resumed else abs(step) < 0.02
+    if lossless:
+        assert sum(len(block.samples) for block in dated) == 2205 * (len(waits) - waits.count(None))
