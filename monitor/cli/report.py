@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 import logging
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -20,6 +22,8 @@ log = logging.getLogger(__name__)
 @click.group()
 def command() -> None:
     """Report airplay, or check booked spots."""
+    # A report makes many small objects and no cycles: looking for cycles only slows it.
+    gc.disable()
 
 
 @command.command(epilog=TIME_HELP)
@@ -30,13 +34,18 @@ def airplay(*, selection: Selection, output_format: str, store: str | None) -> N
     The default period runs from the first moment heard until now.
     """
     from indexer.store import open_store
-    from monitor.reports.airplay import COLUMNS, airplay_rows
+    from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
 
     with open_store(store) as opened:
         stations = selection.known_stations(opened.client)
-        rows = airplay_rows(opened.client, stations, selection.period, selection.zone, time.time())
+        report = read_airplay(
+            opened.client, stations, selection.period, selection.zone, time.time()
+        )
+        if output_format == "csv":
+            sys.stdout.writelines(airplay_csv(report))
+            return
         shown = ("station", "reference", "artist", "title", "plays", "seconds", "monitored_share")
-        write_rows(rows, COLUMNS, output_format, table_columns=shown)
+        write_rows(airplay_rows(report), COLUMNS, output_format, table_columns=shown)
 
 
 @command.command(epilog=TIME_HELP)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from monitor.log import keys
 from monitor.log.retention import read_horizon
@@ -18,12 +19,20 @@ _SPANS_A_STEP = 200
 
 def read_heard(client: redis.Redis, station: str, start: float, end: float) -> list[Span]:
     """The parts of the period that were heard, and whose plays are still in the log."""
-    return _read_spans(client, keys.heard(station), max(start, read_horizon(client)), end)
+    return read_heard_by_station(client, [station], start, end)[station]
+
+
+def read_heard_by_station(
+    client: redis.Redis, stations: Sequence[str], start: float, end: float
+) -> dict[str, list[Span]]:
+    names = [keys.heard(station) for station in stations]
+    spans = _read_spans(client, names, max(start, read_horizon(client)), end)
+    return dict(zip(stations, spans, strict=True))
 
 
 def read_dead_air(client: redis.Redis, station: str, start: float, end: float) -> list[Span]:
     """The parts of the period that were heard to be silent."""
-    silent = _read_spans(client, keys.dead_air(station), start, end)
+    (silent,) = _read_spans(client, [keys.dead_air(station)], start, end)
     if not silent:
         return []
     return subtract(silent, subtract([(start, end)], read_heard(client, station, start, end)))
@@ -51,20 +60,20 @@ def total_seconds(spans: list[Span]) -> float:
     return sum(end - start for start, end in spans)
 
 
-def _read_spans(client: redis.Redis, key: str, start: float, end: float) -> list[Span]:
-    spans: list[Span] = []
-    after_ms = start * 1000
-    while start < end:
-        batch: Any = client.zrangebyscore(
-            key, f"({after_ms}", "+inf", 0, _SPANS_A_STEP, withscores=True
-        )
-        for first_ms, last_ms in batch:
-            first, last = max(start, int(first_ms) / 1000), min(end, last_ms / 1000)
-            if first >= end:
-                return spans
-            if first < last:
-                spans.append((first, last))
-        if len(batch) < _SPANS_A_STEP:
-            break
-        after_ms = batch[-1][1]
-    return spans
+def _read_spans(
+    client: redis.Redis, names: Sequence[str], start: float, end: float
+) -> list[list[Span]]:
+    found: dict[str, list[Span]] = {name: [] for name in names}
+    after_ms = dict.fromkeys(names, start * 1000)
+    while after_ms:
+        pipeline = client.pipeline(transaction=False)
+        for name, after in after_ms.items():
+            pipeline.zrangebyscore(name, f"({after}", "+inf", 0, _SPANS_A_STEP, withscores=True)
+        batches = dict(zip(after_ms, pipeline.execute(), strict=True))
+        after_ms = {}
+        for name, batch in batches.items():
+            clipped = ((max(start, int(a) / 1000), min(end, b / 1000)) for a, b in batch)
+            found[name] += [(first, last) for first, last in clipped if first < last]
+            if len(batch) == _SPANS_A_STEP and batch[-1][1] < end * 1000:
+                after_ms[name] = batch[-1][1]
+    return [found[name] for name in names]

@@ -69,7 +69,7 @@ class PlayLog:
 
         `expected` is how many the caller will take: it only sizes the first read.
         """
-        low, high = b"[" + entry_bound(query.start), b"(" + entry_bound(query.end)
+        low, high = _bounds(query.start, query.end)
         if after is not None and newest_first:
             high = min(high, b"(" + after)
         elif after is not None and after >= low[1:]:
@@ -83,6 +83,13 @@ class PlayLog:
         if digests is None:
             return entries
         return (entry for entry in entries if read_head(entry)[2] in digests)
+
+    def entries_by_station(
+        self, stations: Sequence[str], start: float, end: float
+    ) -> dict[str, Iterator[bytes]]:
+        names = [keys.by_station(station) for station in stations]
+        ranges = self._ranges(names, *_bounds(start, end), False, _MAX_BATCH)
+        return dict(zip(stations, ranges, strict=True))
 
     def overlapping(self, station: str, start: float, end: float) -> list[bytes]:
         """Entries of the plays that were on air at any time in the period."""
@@ -144,8 +151,14 @@ class PlayLog:
     ) -> Iterator[bytes]:
         """Many sorted ranges as one, reading little more of each than the caller takes."""
         sets = list(names)
-        first, last = (high, low) if reverse else (low, high)
         size = max(2, expected // max(1, len(sets)))
+        return iter(heapq.merge(*self._ranges(sets, low, high, reverse, size), reverse=reverse))
+
+    def _ranges(
+        self, sets: Sequence[str], low: bytes, high: bytes, reverse: bool, size: int
+    ) -> list[Iterator[bytes]]:
+        """The first `size` entries of all ranges come in one round trip, the rest when needed."""
+        first, last = (high, low) if reverse else (low, high)
 
         def read(client: redis.Redis, name: str, begin: bytes, count: int) -> Any:
             command = client.zrevrangebylex if reverse else client.zrangebylex
@@ -162,8 +175,11 @@ class PlayLog:
         for name in sets:
             read(pipeline, name, first, size)
         batches = zip(sets, pipeline.execute(), strict=True)
-        ranges = [continued(name, batch, size) for name, batch in batches if batch]
-        return iter(heapq.merge(*ranges, reverse=reverse))
+        return [continued(name, batch, size) for name, batch in batches]
+
+
+def _bounds(start: float, end: float) -> tuple[bytes, bytes]:
+    return b"[" + entry_bound(start), b"(" + entry_bound(end)
 
 
 def _fold(text: str) -> str:

@@ -7,27 +7,23 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from indexer.listing import Listing
 from monitor.reports.schedule import Booking, ScheduleError
-from monitor.reports.stored_references import read_ids, read_references
-
-if TYPE_CHECKING:
-    import redis
 
 log = logging.getLogger(__name__)
 
 
 def with_exact_names(
-    client: redis.Redis, bookings: Sequence[Booking], stations: Collection[str]
+    listing: Listing, bookings: Sequence[Booking], stations: Collection[str]
 ) -> list[Booking]:
     """Put right a name that differs only in case, or a reference given without its folder."""
     strangers = {booking.station for booking in bookings}.difference(stations)
     exact_stations = _resolve(strangers, ((name, name) for name in stations), "station", "log")
 
     strangers = {booking.reference for booking in bookings}
-    strangers.difference_update(read_references(client, strangers))
-    ids = read_ids(client) if strangers else []
+    strangers -= {reference.id for reference in listing.get_many(strangers)}
+    ids = [reference.id for reference in listing.references()] if strangers else []
     spellings = ((form, full) for full in ids for form in (full, full.rpartition("/")[2]))
     exact_references = _resolve(strangers, spellings, "reference", "catalogue")
     return [

@@ -100,9 +100,6 @@ def _read_row(line: int, cells: dict[str, str], form: ScheduleFormat) -> list[Bo
     for name in ("station", "reference"):
         if not cells[name]:
             raise ScheduleError(f"the {name} is empty")
-    count = re.fullmatch(r"(\d{1,3})([.,]0+)?", cells["count"] or "1")
-    if count is None or int(count[1]) > MAX_COUNT:
-        raise ScheduleError(f"the count {cells['count']!r} is not a number from 0 to {MAX_COUNT}")
     zone = find_zone(cells["timezone"]) or form.zone
     start, end = _read_window(cells, replace(form, zone=zone))
     tolerance = form.tolerance_seconds if start == end else 0.0
@@ -116,7 +113,18 @@ def _read_row(line: int, cells: dict[str, str], form: ScheduleFormat) -> list[Bo
         zone=zone,
         campaign=cells["campaign"],
     )
-    return [booking] * int(count[1])
+    return [booking] * _read_count(cells["count"] or "1")
+
+
+def _read_count(text: str) -> int:
+    try:
+        count = float(text.replace(",", "."))
+    except ValueError:
+        count = -1.0
+    # In "1,000" and "1.000" the mark may part thousands.
+    if count not in range(MAX_COUNT + 1) or re.fullmatch(r"\d+[.,]\d{3}", text):
+        raise ScheduleError(f"the count {text!r} is not a whole number from 0 to {MAX_COUNT}")
+    return int(count)
 
 
 def _read_window(cells: dict[str, str], form: ScheduleFormat) -> tuple[float, float]:
@@ -131,7 +139,15 @@ def _read_window(cells: dict[str, str], form: ScheduleFormat) -> tuple[float, fl
     day = first.day or dated.day
     if day is None:
         raise ScheduleError("there is no date: add a date column, or write 2026-03-29 14:30")
-    # Spreadsheets often write midnight after a plain date, so that alone is no booked time.
+    # Spreadsheets drop the time from midnight, so a plain date among times could mean either.
+    if (first.day and first.clock is None and not last_text) or (
+        last.day and last.clock is None and first.clock is not None
+    ):
+        raise ScheduleError(
+            f"{last_text or first_text!r} could be midnight or the whole day: "
+            "add a time, or to book a day leave the time empty and use the date column"
+        )
+    # They also write midnight after a plain date, so that alone is no booked time.
     if first.clock is None and dated.clock:
         first = dated
 

@@ -8,18 +8,18 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from indexer.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from monitor.events import Play
-from monitor.log.coverage import Span, read_heard, subtract
-from monitor.log.plays import MAX_PLAY_SECONDS, PlayLog, PlayQuery
+from monitor.log.coverage import Span, read_heard_by_station, subtract
+from monitor.log.plays import MAX_PLAY_SECONDS, PlayLog
 from monitor.log.records import read_head
 from monitor.log.retention import read_horizon
 from monitor.log.status import StationStatus, read_statuses
 from monitor.reports.names import with_exact_names
 from monitor.reports.period import Period, Zone, day_period, local_iso, local_time
 from monitor.reports.schedule import Booking
-from monitor.reports.stored_references import read_references
 from monitor.reports.verdicts import Finding, Slot, could_hide, judge, nearby
 from monitor.reports.versions import MAX_LENGTH_RATIO, shared_audio
 
@@ -51,7 +51,8 @@ def spot_rows(
     """
     # Read before the plays: a play that ends meanwhile is then either open here or logged there.
     statuses = read_statuses(client)
-    bookings = with_exact_names(client, bookings, statuses)
+    listing = Listing(client)
+    bookings = with_exact_names(listing, bookings, statuses)
     by_station: dict[str, list[Booking]] = {name: [] for name in statuses}
     for booking in bookings:
         by_station.setdefault(booking.station, []).append(booking)
@@ -63,14 +64,18 @@ def spot_rows(
     shown = _shown_period(bookings, period)
     reach = [nearby(booking) for booking in bookings] + [(shown.start, shown.end)]
     start, end = min(first for first, _ in reach), max(last for _, last in reach)
-    references = read_references(client, {booking.reference for booking in bookings})
-    query = PlayQuery(stations=chosen, start=start, end=end)
-    versions, plays = _versions_and_plays(client, query, bookings, references, statuses)
+    references = {
+        found.id: found for found in listing.get_many({booking.reference for booking in bookings})
+    }
+    versions, plays = _versions_and_plays(
+        client, chosen, (start, end), bookings, references, statuses
+    )
 
+    around = (start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
+    heard = read_heard_by_station(client, chosen, *around)
     horizon, rows = read_horizon(client), []
     for name in chosen:
-        heard_period = (start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
-        unheard = subtract([heard_period], read_heard(client, name, *heard_period))
+        unheard = subtract([around], heard[name])
         slots = [
             Slot(booking, references.get(booking.reference), versions[booking.reference])
             for booking in by_station[name]
@@ -97,7 +102,8 @@ def _shown_period(bookings: Sequence[Booking], period: Period) -> Period:
 
 def _versions_and_plays(
     client: redis.Redis,
-    query: PlayQuery,
+    stations: Sequence[str],
+    reach: Span,
     bookings: Sequence[Booking],
     references: Mapping[str, Reference],
     statuses: Mapping[str, StationStatus],
@@ -106,8 +112,8 @@ def _versions_and_plays(
     log = PlayLog(client)
     longest = max((found.seconds for found in references.values()), default=0.0) * MAX_LENGTH_RATIO
     by_digest, brief = defaultdict(list), set()
-    for station in query.stations:
-        for entry in log.entries(replace(query, stations=[station])):
+    for entries in log.entries_by_station(stations, *reach).values():
+        for entry in entries:
             start, end, digest = read_head(entry)
             by_digest[digest].append(entry)
             # What only ever plays for longer is no version, and need not be looked up.
@@ -116,7 +122,7 @@ def _versions_and_plays(
     credits = log.credits(by_digest)
     aired = {credits[digest].reference for digest in brief.intersection(credits)}
     aired |= {play.reference for status in statuses.values() for play in status.playing}
-    versions = _versions(client, bookings, references, aired)
+    versions = _versions(Listing(client), bookings, references, aired)
 
     relevant = set(versions).union(*versions.values())
     digests = [digest for digest, found in credits.items() if found.reference in relevant]
@@ -127,7 +133,7 @@ def _versions_and_plays(
 
 
 def _versions(
-    client: redis.Redis,
+    listing: Listing,
     bookings: Iterable[Booking],
     references: Mapping[str, Reference],
     aired: Collection[str],
@@ -142,8 +148,7 @@ def _versions(
     for members in campaigns.values():
         for member in members:
             found[member] |= members - {member}
-    others = list(read_references(client, aired).values())
-    for booked, other in shared_audio(client, list(references.values()), others):
+    for booked, other in shared_audio(listing, [*references.values()], listing.get_many(aired)):
         found[booked].add(other)
     return {booked: frozenset(others) for booked, others in found.items()}
 

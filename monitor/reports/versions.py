@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from indexer.listing import Listing
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import CHUNK_FRAMES
-from monitor.reports.stored_references import read_quick_words
-
-if TYPE_CHECKING:
-    import redis
 
 #: A cut-down may be this much shorter. Beyond it is a song that an advert borrows, or a sonic logo.
 MAX_LENGTH_RATIO = 4.0
@@ -27,7 +23,7 @@ _ALIGNMENTS = 8
 
 
 def shared_audio(
-    client: redis.Redis, booked: Sequence[Reference], aired: Sequence[Reference]
+    listing: Listing, booked: Sequence[Reference], aired: Sequence[Reference]
 ) -> set[tuple[str, str]]:
     """Pairs of a booked id and a different aired id that are versions of each other."""
     if not booked:
@@ -35,7 +31,8 @@ def shared_audio(
     lengths = [reference.seconds for reference in booked]
     shortest, longest = min(lengths) / MAX_LENGTH_RATIO, max(lengths) * MAX_LENGTH_RATIO
     others = [reference for reference in aired if shortest <= reference.seconds <= longest]
-    words = read_quick_words(client, [*booked, *others])
+    stored = {reference.id: listing.words(reference) for reference in {*booked, *others}}
+    words = {name: found.quick for name, found in stored.items() if found is not None}
     booked = [reference for reference in booked if reference.id in words]
     if not booked:
         return set()

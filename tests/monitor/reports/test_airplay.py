@@ -4,8 +4,9 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from monitor.log.journal import Journal, Retention
-from monitor.reports.airplay import airplay_rows
+from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
 from monitor.reports.period import Period, parse_period
+from monitor.rows import csv_lines
 from tests.support.play_log import make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -16,7 +17,10 @@ LATER = MIDNIGHT + 100 * HOUR
 
 def report(store, day, stations=("fm",), now=LATER):
     period = parse_period(day=day, zone=BERLIN) if day else Period()
-    return list(airplay_rows(store.client, stations, period, BERLIN, now))
+    read = list(read_airplay(store.client, stations, period, BERLIN, now))
+    rows = list(airplay_rows(read))
+    assert "".join(airplay_csv(read)) == "".join(csv_lines(rows, COLUMNS))
+    return rows
 
 
 def test_a_day_of_25_hours_with_plays_across_both_midnights(store):

@@ -5,7 +5,6 @@ from indexer.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music, speech
-from monitor.reports.stored_references import read_quick_words, read_references
 from monitor.reports.versions import shared_audio
 
 
@@ -24,15 +23,10 @@ def test_versions_are_the_references_that_share_much_of_their_audio(store):
         "logo": logo,
         "unrelated": advert(5, 20),
     }
-    prints = {name: make_prints([samples]) for name, samples in audio.items()}
-    Catalogue(store.client).add([Entry(Reference(id=n, seconds=0), p) for n, p in prints.items()])
-    references = read_references(store.client, [*audio, "absent"])
-    assert set(references) == set(audio)
-    words = read_quick_words(store.client, [references["bank"]])
-    assert np.array_equal(words["bank"], prints["bank"].words.quick)
-
-    booked = [references["bank"], references["unrelated"]]
-    assert shared_audio(store.client, booked, list(references.values())) == {
+    catalogue = Catalogue(store.client)
+    catalogue.add([Entry(Reference(id=n, seconds=0), make_prints([a])) for n, a in audio.items()])
+    booked = catalogue.get_many(["bank", "unrelated"])
+    assert shared_audio(catalogue, booked, catalogue.references()) == {
         ("bank", "other-ending"),
         ("bank", "cut-down"),
     }
