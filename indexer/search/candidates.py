@@ -12,16 +12,18 @@ from indexer.index import Hit, Index
 from indexer.search.evidence import best_run, weigh
 from indexer.search.fitting import Alignment
 from indexer.search.probing import Pass
-from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, STEADY
+from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, STEADY
 
 #: A hit is screened on the frames this near to it, and needs this much evidence there.
 SCREEN_FRAMES = 72
 MIN_SCREENED = 11.0
 #: Frames with no more rise than this are lulls, where music shows under a voice.
 LULL_RISE = 7
+#: Audio with no more mean rise than this has no lulls: noise or echo may have filled them.
+NOISY_RISE = 5
 
 LIGHT, NORMAL, DEEP = range(3)
-HITS_SCREENED = (12, 12, 12)
+HITS_SCREENED = 10
 _SHIFTED = [shift for shift in range(-MAX_SHIFT, MAX_SHIFT + 1) if shift]
 
 
@@ -36,20 +38,22 @@ class Candidate(NamedTuple):
 
 
 @cache
-def passes_of(tier: int) -> np.ndarray:
+def passes_of(tier: int, *, noisy: bool) -> np.ndarray:
+    """The deeper tiers spend their look-ups on the word that survives what is on air."""
     if tier == LIGHT:
         passes = [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(QUICK, 0, 2, 1, MAX_RISE)]
-        passes += [Pass(STEADY, shift, 1, 2, MAX_RISE) for shift in _SHIFTED]
+        passes += [Pass(STEADY, shift, 1, 3, MAX_RISE) for shift in _SHIFTED]
         passes += [Pass(QUICK, shift, 0, 1, MAX_RISE) for shift in _SHIFTED]
-    elif tier == NORMAL:
-        passes = [Pass(STEADY, 0, 4, 2, MAX_RISE), Pass(QUICK, 0, 4, 1, LULL_RISE)]
-        passes += [Pass(STEADY, shift, 2, 2, MAX_RISE) for shift in _SHIFTED]
-        passes += [Pass(QUICK, shift, 1, 1, MAX_RISE) for shift in _SHIFTED]
+        return np.array(passes)
+    fewer = 3 if tier == NORMAL else 0
+    if noisy:
+        passes = [Pass(STEADY, 0, 9 - fewer, 2, MAX_RISE), Pass(QUICK, 0, 4 - fewer, 1, MAX_RISE)]
+        passes += [Pass(STEADY, shift, 5 - fewer, 4, MAX_RISE) for shift in _SHIFTED]
     else:
-        passes = [Pass(STEADY, 0, 7, 2, MAX_RISE), Pass(QUICK, 0, 7, 1, LULL_RISE)]
-        passes += [Pass(QUICK, 0, 3, 1, MAX_RISE)]
-        passes += [Pass(STEADY, shift, 4, 3, MAX_RISE) for shift in _SHIFTED]
-        passes += [Pass(QUICK, shift, 3, 1, LULL_RISE) for shift in _SHIFTED]
+        passes = [Pass(STEADY, 0, 6 - fewer, 2, 2 * LULL_RISE)]
+        passes += [Pass(QUICK, 0, 7 - fewer, 1, LULL_RISE), Pass(QUICK, 0, 4 - fewer, 1, MAX_RISE)]
+        passes += [Pass(STEADY, shift, 3 - fewer, 4, 2 * LULL_RISE) for shift in _SHIFTED]
+        passes += [Pass(QUICK, shift, 3 - fewer, 1, LULL_RISE) for shift in _SHIFTED]
     return np.array(passes)
 
 
@@ -57,9 +61,9 @@ def find_candidates(
     index: Index, frames: np.ndarray, first: int, last: int, tier: int, known: np.ndarray
 ) -> list[Candidate]:
     """Candidates for frames[first:last], best first, leaving out the `known` alignments."""
-    hits = index.look_up(
-        frames, first, last, passes_of(tier), most=HITS_SCREENED[tier], known=known
-    )
+    rises = frames[max(first, 0) : last, RISE]
+    passes = passes_of(tier, noisy=tier != LIGHT and int(rises.sum()) <= NOISY_RISE * len(rises))
+    hits = index.look_up(frames, first, last, passes, most=HITS_SCREENED, known=known)
     candidates = []
     for hit, (groups, offset) in zip(hits, index.excerpts(hits, SCREEN_FRAMES + 8), strict=True):
         origin = float(hit.reference_frame - hit.query_frame)

@@ -58,13 +58,18 @@ def _log_ratio(spread: float, masked: float, heard: dict[int, float]) -> np.ndar
 
 def _tables() -> tuple[np.ndarray, np.ndarray]:
     steady = [
-        _log_ratio(14.7, 0.8, {20: 2, 40: 1, 62: 1}),
+        _log_ratio(14.7, 0.5, {9: 7, 22: 2, 40: 1, 62: 1}),
         _log_ratio(14.7, 0.2, {16: 2, 30: 2, 45: 2, 62: 1}),
     ]
     rises = np.arange(MAX_RISE + 1)
-    masked = np.interp(rises, [2, 5, 9, 14, 22], [0.25, 0.4, 0.6, 0.75, 0.9])
+    masked = np.interp(rises, [2, 5, 9, 14, 22], [0.2, 0.25, 0.3, 0.35, 0.45])
+    # The louder the frame, the more of what is heard in it is faint.
+    faint = np.interp(rises, [2, 5, 9, 14, 22], [1, 3, 10, 22, 60])
     quick = [
-        [_log_ratio(13.3, share, {18: 2, 32: 2, 46: 1.5, 60: 1.5}) for share in masked],
+        [
+            _log_ratio(13.3, share, {8: weight, 20: 2, 32: 2, 46: 1.5, 60: 1.5})
+            for share, weight in zip(masked, faint, strict=True)
+        ],
         [_log_ratio(13.3, 0.65, {14: 4, 30: 2, 46: 0.5, 60: 0.3})] * len(rises),
     ]
     return (

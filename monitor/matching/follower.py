@@ -11,6 +11,7 @@ from indexer.search.candidates import DEEP, LIGHT, NORMAL, Candidate, find_candi
 from indexer.search.fitting import Alignment, fit
 from indexer.search.probing import LOOKAHEAD_FRAMES
 from ingest.chunk import Chunk
+from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
 from monitor.matching.history import History
 from monitor.matching.settings import Effort
@@ -24,9 +25,10 @@ RIVAL_INTERVAL = 4
 #: and another place in the same reference must do better.
 RIVAL_SHARE = 0.75
 REPEAT_SHARE = 1.03
-MAX_FITS = 4
-MIN_TRACK_EVIDENCE = 18.0
-MAX_UNCONFIRMED = 4
+MAX_NEW_TRACKS = 4
+FITTING_EVIDENCE = 26.0
+MIN_TRACK_EVIDENCE = 14.0
+MAX_UNCONFIRMED = 6
 MAX_GROWING = 16
 #: A passage this far below a reference's usual level may be lost on air, so the wait for more
 #: evidence pauses in it: at once if it is very faint, else if the station has gone quiet too.
@@ -109,10 +111,10 @@ class Follower:
             np.array(known, np.int64),
         )
         self.lookup_seconds += self._timer() - began
-        fits = 0
+        followed = 0
         for candidate in candidates:
-            if fits < MAX_FITS and self._worth_following(candidate):
-                fits += 1
+            if followed < MAX_NEW_TRACKS and self._worth_following(candidate):
+                followed += 1
                 self._follow(candidate, chunk)
 
     def _worth_following(self, candidate: Candidate) -> bool:
@@ -130,11 +132,17 @@ class Follower:
         words = self._index.words(hit.address)
         if words is None:
             return
-        line = fit(history.frames, words.groups, tuple(candidate.alignment), hit.query_frame)
+        line = candidate.alignment
+        if candidate.evidence >= FITTING_EVIDENCE:
+            line = Alignment(*fit(history.frames, words.groups, tuple(line), hit.query_frame))
+        elif line.shift:
+            # Too little to measure a rate on. A raised pitch mostly comes from a raised speed.
+            rate = SHIFT_RATIO**line.shift
+            line = line._replace(origin=line.origin + (1 - rate) * hit.query_frame, rate=rate)
         reference = self._index.reference(hit.address)
         if reference is None:
             return
-        track = Track.begin(reference, words, Alignment(*line), history, hit.query_frame)
+        track = Track.begin(reference, words, line, history, hit.query_frame)
         track.level_db = chunk.level_db
         track.waited = history.end - track.end
         twins = [old for old in self.tracks if _same_line(old, track)]

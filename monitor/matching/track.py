@@ -116,11 +116,12 @@ class Track:
         if self.words is None or self.weighed_to >= history.end:
             return
         self._weigh(history, self.weighed_to)
-        # A line that has lost its hold would only be fitted to chance.
-        if history.end >= self.refit_at and (self.waited < CHUNK_FRAMES or not self.proven):
+        old_peak = self.peak
+        self._extend(history)
+        # A line that has just lost its hold may have drifted; later it would only fit chance.
+        holding = self.peak > old_peak or (self.confirmed and self.waited < CHUNK_FRAMES)
+        if holding and history.end >= self.refit_at:
             self._refit(history)
-        else:
-            self._extend(history)
 
     def bank(self, history: History, until: int) -> None:
         """Keep only the sums of the frames before `until`, which are about to be forgotten."""
@@ -195,8 +196,8 @@ class Track:
                 self._weigh(history, oldest if whole else first)
                 if whole and self.banked_to < 0:
                     self._find_edges(history)
-                    return
-        self._extend(history)
+                else:
+                    self._extend(history, moved=True)
 
     def _find_edges(self, history: History) -> None:
         _, start, end = best_run(self.evidence, self.start - self.base, self.end - self.base)
