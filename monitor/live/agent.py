@@ -36,6 +36,7 @@ class ChunkApp(faust.App):
     """Faust without what we do not use: tables on disk, a producer, a web server, statistics."""
 
     BootStrategy = _ConsumerOnly
+    logger = logging.getLogger("faust.app")
 
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, key_serializer="raw", value_serializer="raw", **settings)

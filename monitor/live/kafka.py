@@ -27,6 +27,8 @@ ACKNOWLEDGE_SECONDS = 5.0
 PROBE_SECONDS = 1.0
 #: How long the broker waits for a worker's heartbeat. Kafka allows no less by default.
 SESSION_SECONDS = 6.0
+#: After an outage of the broker, ingest workers get this long to find it again.
+RECONNECT_SECONDS = 5.0
 HANDOVER_SECONDS = 2.0
 LEAVE_SECONDS = 5.0
 JOIN_SECONDS = 60.0
@@ -64,6 +66,7 @@ class _Membership:
         self._app.on_partitions_revoked.connect(self._on_revoked)
         self._app.on_partitions_assigned.connect(self._on_assigned)
         self._left = False
+        self._vouches_from = 0.0
         self._reset([])
 
     async def run(self) -> None:
@@ -72,8 +75,14 @@ class _Membership:
         probed_at = acknowledged_at = time.monotonic()
         while not (self._app.crashed or self._app.should_stop):
             await asyncio.sleep(PROBE_SECONDS)
-            # A longer step means that we or the broker stood still, and so may ingest have.
-            await self._probe(min(time.monotonic() - probed_at, 2 * PROBE_SECONDS))
+            try:
+                await self._probe(time.monotonic() - probed_at)
+            except (KafkaError, OSError, TimeoutError) as error:
+                # The client reconnects by itself, which costs less than joining the group again.
+                if time.monotonic() - probed_at > JOIN_SECONDS:
+                    raise
+                self._contact.note_failure(error)
+                continue
             probed_at = time.monotonic()
             if probed_at - acknowledged_at >= ACKNOWLEDGE_SECONDS:
                 acknowledged_at = probed_at
@@ -124,20 +133,25 @@ class _Membership:
             if any(ends[partition] < end for partition, end in self._ends.items()):
                 raise BrokerError("it has lost messages that it had")
             self._ends = ends
-            for partition in partitions:
-                if partition.partition not in self._taken:
-                    await self._note_if_nothing_to_read(partition, ends[partition])
-            probes.append((seconds, {each.partition: end for each, end in ends.items()}))
-            self._pass_time()
+            await self._skip_empty_partitions(ends)
+            if self._contact.problem is not None:
+                self._vouches_from = time.monotonic() + RECONNECT_SECONDS
+            if time.monotonic() >= self._vouches_from:
+                # A long step means that we or the broker stood still, and so may ingest have.
+                step = min(seconds, 3 * PROBE_SECONDS)
+                probes.append((step, {each.partition: end for each, end in ends.items()}))
+                self._pass_time()
         self._contact.note_success()
 
-    async def _note_if_nothing_to_read(self, partition: TopicPartition, end: int) -> None:
+    async def _skip_empty_partitions(self, ends: dict[TopicPartition, int]) -> None:
+        """No message will come to say that a partition with nothing left to read has been read."""
         taken = self._taken
-        first = await self._ask("committed", partition)
-        if first is None:
-            first = (await self._ask("beginning_offsets", [partition]))[partition]
-        if first >= end:
-            taken.setdefault(partition.partition, first)
+        unread = [each for each, end in ends.items() if end and each.partition not in taken]
+        beginnings = await self._ask("beginning_offsets", unread) if unread else {}
+        for partition, beginning in beginnings.items():
+            first = max(beginning, await self._ask("committed", partition) or 0)
+            if first >= ends[partition]:
+                taken.setdefault(partition.partition, first)
 
     def _pass_time(self) -> None:
         while self._probes:
@@ -158,14 +172,15 @@ class _Membership:
             offsets = self._safe.popleft()[1]
         if offsets:
             # Refused during a rebalance. That only makes the next replay longer.
-            with contextlib.suppress(KafkaError):
+            with contextlib.suppress(KafkaError, TimeoutError):
                 await self._ask("commit", {self._on_topic(each): offsets[each] for each in offsets})
 
     async def _ask(self, method: str, *arguments: Any) -> Any:
         """Call Faust's own aiokafka consumer. Through Faust, any failure would end the app."""
         thread = cast(Any, self._app.consumer)._thread
-        async with asyncio.timeout(ANSWER_SECONDS):
-            return await thread.call_thread(getattr(thread._consumer, method), *arguments)
+        call = getattr(thread._consumer, method)(*arguments)
+        answer = asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, thread.thread_loop))
+        return await asyncio.wait_for(answer, ANSWER_SECONDS)
 
     def _on_topic(self, partition: int) -> TopicPartition:
         return TopicPartition(self._contact.topic.name, partition)

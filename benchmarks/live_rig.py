@@ -1,0 +1,120 @@
+"""What the live benchmarks share: a monitor to run, a broadcast to air, and the truth about it."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+import psutil
+
+from tests.support.command import Airtally
+from tests.support.live import Service
+from tests.support.radio import Programme
+
+broadcasts_argument = click.argument(
+    "folder", metavar="BROADCASTS", type=click.Path(exists=True, file_okay=False, path_type=Path)
+)
+
+
+class Airing(NamedTuple):
+    reference: str
+    start: float
+    end: float
+
+    def is_logged_as(self, play: Mapping[str, Any]) -> bool:
+        overlaps = play["start"] < self.end and play["end"] > self.start
+        return overlaps and play["reference"] == self.reference
+
+
+@dataclass(frozen=True)
+class Broadcast:
+    programme: Programme
+    airings: list[Airing]
+
+    @classmethod
+    def load(cls, folder: Path, station: str) -> Broadcast:
+        with (folder / "truth.csv").open(newline="") as file:
+            airings = [
+                Airing(row["reference"], float(row["start"]), float(row["end"]))
+                for row in csv.DictReader(file)
+                if row["station"] == station
+            ]
+        data = (folder / "broadcasts" / f"{station}.mp3").read_bytes()
+        whole = Programme.from_bytes(data)
+        # Without its tags, so that it can be joined to itself.
+        first = whole.offsets[0]
+        offsets = [offset - first for offset in whole.offsets]
+        return cls(Programme(data[first:], whole.times, offsets), airings)
+
+    def lasting(self, seconds: float) -> Broadcast:
+        """Repeated until it is at least this long."""
+        programme, airings = self.programme, list(self.airings)
+        while programme.seconds < seconds:
+            airings += self.aired_from(programme.seconds)
+            programme += self.programme
+        return Broadcast(programme, airings)
+
+    def aired_from(self, origin: float) -> list[Airing]:
+        return [Airing(name, origin + start, origin + end) for name, start, end in self.airings]
+
+
+class Rig:
+    """A store with the broadcasts' catalogue, on which to start `airtally run`."""
+
+    def __init__(self, scratch: Path, store: str) -> None:
+        self.scratch = scratch
+        self.store = store
+        self.airtally = Airtally(store)
+
+    def run(self, sources: Mapping[str, str]) -> Service:
+        config = self.scratch / "stations.toml"
+        lines = [f'{name} = "{source}"' for name, source in sources.items()]
+        config.write_text("\n".join(["[stations]", *lines]))
+        service = Service(self.airtally, self.scratch / "run", "run", "--config", config)
+        return service.wait_until_healthy()
+
+
+@contextlib.contextmanager
+def open_rig(folder: Path, store: str | None = None) -> Iterator[Rig]:
+    with tempfile.TemporaryDirectory() as scratch:
+        rig = Rig(Path(scratch), store or f"{scratch}/store")
+        click.echo("Indexing the catalogue", err=True)
+        rig.airtally("index", folder / "catalogue", timeout=None)
+        try:
+            yield rig
+        finally:
+            rig.airtally.close()
+
+
+class Usage(NamedTuple):
+    cpu_seconds: float
+    megabytes: float
+    threads: int
+    descriptors: int
+
+
+def usage(processes: list[psutil.Process]) -> Usage:
+    """Summed over processes. Memory is resident, with shared libraries counted in each."""
+    return Usage(
+        sum(sum(process.cpu_times()[:2]) for process in processes),
+        sum(process.memory_info().rss for process in processes) / 1e6,
+        sum(process.num_threads() for process in processes),
+        sum(process.num_fds() for process in processes),
+    )
+
+
+def family(service: Service) -> list[psutil.Process]:
+    process = psutil.Process(service.process.pid)
+    return [process, *process.children(recursive=True)]
+
+
+def conclude(targets: Mapping[str, bool]) -> None:
+    for target, is_met in targets.items():
+        click.echo(f"{'met   ' if is_met else 'MISSED'}  {target}")
+    raise SystemExit(0 if all(targets.values()) else 1)

@@ -1,0 +1,146 @@
+"""`airtally ingest` and `airtally match` as processes, on a real broker."""
+
+import signal
+import ssl
+import time
+
+import pytest
+import trustme
+from pytest import approx
+
+from ingest.wire import encode_chunk
+from monitor.demo.synth import write_audio
+from monitor.log.coverage import read_heard
+from monitor.log.status import read_statuses
+from tests.support import wait_until
+from tests.support.kafka import KafkaBroker
+from tests.support.kafka_gate import KafkaGate
+from tests.support.live import RATE, chunks_of, events, programme
+from tests.support.radio import Programme, RadioServer
+
+#: Of two partitions, these names fall on one each.
+STATIONS = ("one", "four")
+
+pytestmark = [pytest.mark.usefixtures("songs"), pytest.mark.timeout(400)]
+
+
+@pytest.fixture
+def broker():
+    with KafkaBroker() as started:
+        yield started
+
+
+def plays(store, station, origin):
+    ended = events(store.client, "play.ended", station)
+    started = events(store.client, "play.started", station)
+    assert [play["id"] for play in started] == [play["id"] for play in ended]
+    return [(play["reference"], play["start"] - origin, play["end"] - origin) for play in ended]
+
+
+def aired(*plays, within=0.5):
+    return [
+        (name, approx(start, abs=within), approx(end, abs=within)) for name, start, end in plays
+    ]
+
+
+def heard_until(store, station):
+    status = read_statuses(store.client).get(station)
+    return status.heard_until if status else 0
+
+
+def test_plays_survive_workers_that_join_die_and_freeze(service, store, broker):
+    origin = time.time() - 500
+    show = ("talk", 5), ("alpha", 35), ("beta", 30), ("talk", 10)
+    chunks = {station: chunks_of(station, origin, *show) for station in STATIONS}
+
+    def air(first, last):
+        batch = [chunk for station in STATIONS for chunk in chunks[station][first:last]]
+        broker.publish([(chunk.station.encode(), encode_chunk(chunk)) for chunk in batch])
+        target = batch[-1].end_time - 0.01
+        wait_until(lambda: all(heard_until(store, each) > target for each in STATIONS), 120)
+
+    def start():
+        return service("match", "--broker", broker.url, "--ingest-timeout", 600)
+
+    def owned(worker):
+        return worker.metric("station_up") or 0
+
+    broker.publish([(b"one", b"rubbish"), (b"one", None), (None, b"ATly" + bytes(100))])
+    workers = [start()]
+    air(0, 15)
+    assert workers[0].metric("chunks_rejected_total", reason="malformed") == 3
+
+    # Three workers for two partitions, joining in mid-song.
+    workers += [start().wait_until_healthy() for _ in range(2)]
+    wait_until(lambda: sorted(map(owned, workers)) == [0, 1, 1], 120, interval=0.3)
+    air(15, 25)
+
+    # One dies in mid-song. Another is frozen until its station has moved on, and then wakes.
+    dead, frozen = (worker for worker in workers if owned(worker))
+    (spare,) = (worker for worker in workers if worker not in (dead, frozen))
+    dead.kill()
+    frozen.process.send_signal(signal.SIGSTOP)
+    air(25, 55)
+    frozen.process.send_signal(signal.SIGCONT)
+    air(55, 62)
+
+    # An orderly stop leaves its open play to the next owner too.
+    spare.stop()
+    air(62, None)
+    wait_until(lambda: {each.state for each in read_statuses(store.client).values()} == {"stopped"})
+    frozen.stop()
+
+    for station in STATIONS:
+        assert plays(store, station, origin) == aired(("alpha", 5, 40), ("beta", 40, 70))
+        assert len(read_heard(store.client, station, 0, 9e9)) == 1
+    assert not events(store.client, "station.down")
+
+
+def test_a_paused_broker_is_no_outage_but_a_dead_ingest_worker_is(service, store, broker):
+    show = Programme.encode(programme(("talk", 3), ("alpha", 20), *[("talk", 40)] * 5), RATE)
+    with RadioServer() as radio:
+        matcher = service("match", "--broker", broker.url, "--ingest-timeout", 6)
+        matcher.wait_until_healthy()
+        mount = radio.mount("/live", show, burst_seconds=40, start_time=time.time() - 12)
+        ingest = service("ingest", f"fm={mount.url}", "--broker", broker.url)
+        wait_until(lambda: events(store.client, "play.started"))
+        assert ingest.metric("station_up", station="fm") == ingest.metric("broker_up") == 1
+
+        broker.pause()
+        wait_until(lambda: ingest.metric("broker_up") == matcher.metric("broker_up") == 0)
+        assert ingest.health()[0] == matcher.health()[0] == 503
+        assert ingest.metric("held_chunks") > 5
+        broker.resume()
+        resumed_at = time.time()
+        wait_until(lambda: heard_until(store, "fm") > resumed_at, 120)
+        wait_until(lambda: events(store.client, "play.ended"))
+        assert not events(store.client, "station.down")
+
+        ingest.kill()
+        (down,) = wait_until(lambda: events(store.client, "station.down"))
+        matcher.stop()
+
+    assert plays(store, "fm", mount.start_time) == aired(("alpha", 3, 23), within=1.5)
+    ((_, last_heard),) = read_heard(store.client, "fm", 0, 9e9)
+    assert down["time"] == approx(last_heard, abs=0.01)
+
+
+def test_both_halves_sign_in_over_tls(airtally, service, store, tmp_path):
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    show = write_audio(tmp_path / "show.mp3", programme(("alpha", 10)))
+
+    with KafkaGate(tls, "me", "hunter2") as gate, KafkaBroker(advertised_port=gate.port) as broker:
+        gate.broker_port = broker.port
+        environment = {
+            "AIRTALLY_BROKER": f"kafkas://me:hunter2@127.0.0.1:{gate.port}?ca={tmp_path}/ca.pem"
+        }
+        matcher = service("match", env=environment)
+        with show.open("rb") as stdin:
+            ingest = airtally("ingest", "fm=-", stdin=stdin, env=environment)
+        (play,) = wait_until(lambda: events(store.client, "play.ended"))
+        matcher.stop()
+
+    assert play["reference"] == "alpha"
+    assert "hunter2" not in ingest.stderr + matcher.stderr
