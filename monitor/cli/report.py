@@ -45,7 +45,15 @@ def airplay(*, selection: Selection, output_format: str, store: str | None) -> N
             sys.stdout.writelines(airplay_csv(report))
             return
         shown = ("station", "reference", "artist", "title", "plays", "seconds", "monitored_share")
-        write_rows(airplay_rows(report), COLUMNS, output_format, table_columns=shown)
+        rows = airplay_rows(report)
+        if output_format == "table":
+            # A table shows two decimals, and must not round an outage away.
+            rows = (row | {"monitored_share": _round_down(row["monitored_share"])} for row in rows)
+        write_rows(rows, COLUMNS, output_format, table_columns=shown)
+
+
+def _round_down(share: float) -> float:
+    return round(share * 10_000) // 100 / 100
 
 
 @command.command(epilog=TIME_HELP)

@@ -94,3 +94,9 @@ def test_the_command_needs_no_options_and_writes_csv_that_is_safe_in_excel(store
     (row,) = csv.DictReader(io.StringIO(text.encode().decode("utf-8-sig")))
     assert (row["station"], row["title"], row["artist"]) == ("fm", "'@SUM(A1)", 'Björk, "B"')
     assert row["period_end"] == "2025-10-27T00:00:00+01:00"
+
+
+def test_the_table_does_not_round_a_short_outage_away(store, airtally):
+    record(store.client, heard=[(MIDNIGHT + 60, LATER)])
+    table = airtally("report", "airplay", "--date", "2025-10-26", "--timezone", "Europe/Berlin")
+    assert table.stdout.split()[-1] == "0.99"
