@@ -67,7 +67,7 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
             if rise == NO_FINGERPRINT or rise > max_rise:
                 continue
             value, high, low = read_word(frames, frame, word, shift)
-            mask = _toggle_mask(~high & ~low & key_bits, ~high & low & key_bits, toggles)
+            mask = _toggle_mask(high, low, key_bits, toggles)
             flips = 0
             while True:
                 probes[CODE, count] = code_of(value ^ flips, word)
@@ -83,9 +83,10 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _toggle_mask(weakest: int, weak: int, toggles: int) -> int:
+def _toggle_mask(high: int, low: int, key_bits: int, toggles: int) -> int:
+    """The key's least reliable bits."""
     mask = 0
-    for bits in (weakest, weak):
+    for bits in (~high & ~low & key_bits, ~high & low & key_bits, high & ~low & key_bits):
         while bits and popcount(mask) < toggles:
             mask |= bits & -bits
             bits &= bits - 1

@@ -1,6 +1,6 @@
 """Philips sub-fingerprints (Haitsma and Kalker, 2002), with two words a frame.
 
-The *steady* word filters the amplitudes of a 372 ms window by the scheme's filters, and survives
+The *steady* word filters the compressed energies of a 372 ms window by the scheme's filters, and survives
 noise and echo. The *quick* word is HF1+HT1 on the energies of a 93 ms window centred on the same
 instant, and hears music between the syllables of a voice.
 """
@@ -98,11 +98,11 @@ class Fingerprinter:
         long = _STEADY_BANDS.energies(
             audio, _MARGIN + STEADY_STEP * HOP_SAMPLES, CHUNK_FRAMES // STEADY_STEP
         )
-        amplitudes, moving = _interpolate(self._last_long, long)
+        compressed, moving = _interpolate(self._last_long, long)
         self._last_long = long[-1]
 
         frames = np.empty((CHUNK_FRAMES, COLUMNS), np.uint64)
-        across = filter_bands(amplitudes, self._scheme.frequency_filter, stride=PHASES)
+        across = filter_bands(compressed, self._scheme.frequency_filter, stride=PHASES)
         steady = filter_frames(across, self._scheme.temporal_filter, self._temporal)
         pack_word(steady, frames, STEADY)
         pack_word(_quick_values(quick, moving, self._quick_state, frames), frames, QUICK)
@@ -124,25 +124,29 @@ def fingerprint(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
 def _interpolate(last: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's band amplitudes, and whether each step's spectrum moves."""
-    amplitudes = np.empty((len(energies) * STEADY_STEP, GRID_BANDS), np.float32)
+    """Each frame's energies to the power 3/4, and whether each step's spectrum moves.
+
+    Plain energies would do a little better in noise, but a loud voice rings on longer in them.
+    """
+    compressed = np.empty((len(energies) * STEADY_STEP, GRID_BANDS), np.float32)
     moving = np.empty(len(energies), np.bool_)
-    low, high = np.sqrt(last), np.empty_like(last)
+    low, high = np.sqrt(last) * np.sqrt(np.sqrt(last)), np.empty_like(last)
     for step in range(len(energies)):
         now = energies[step]
         change = total = np.float32(0)
         for band in range(GRID_BANDS):
-            change += abs(now[band] - low[band] * low[band])
+            change += abs(now[band] - last[band])
             total += now[band]
-            high[band] = np.sqrt(now[band])
+            root = np.sqrt(now[band])
+            high[band] = root * np.sqrt(root)
         moving[step] = change > STATIONARY_CHANGE * total
         for part in range(STEADY_STEP):
             share = np.float32(part / STEADY_STEP)
-            row = amplitudes[step * STEADY_STEP + part]
+            row = compressed[step * STEADY_STEP + part]
             for band in range(GRID_BANDS):
                 row[band] = low[band] + share * (high[band] - low[band])
-        low, high = high, low
-    return amplitudes, moving
+        low, high, last = high, low, now
+    return compressed, moving
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
