@@ -19,7 +19,7 @@ class ChanceLevel:
     The highest of n chance scores grows as their spread × √ln n. The spread is measured for every
     clip, so a clip of plain notes must do better in a catalogue of plain notes than elsewhere.
     Short clips stray further than their spread suggests, which the second weight allows for.
-    `python -m benchmarks.papers chance` measures how the weights hold.
+    The `chance` table of `benchmarks.papers` measures how the weights hold.
     """
 
     weight: float

@@ -22,27 +22,32 @@ LIFTER = 22
 #: A band is held within 60 dB of the frame's loudest: the logarithm of less is rounding noise.
 DYNAMIC_RANGE = 1e-3
 SILENT_MAGNITUDE = 1e-7
+#: A steady tone changes less from frame to frame, and its bits would match any such tone.
+LEAST_CHANGE = 0.003
 
 _BIN_HZ = SAMPLE_RATE / WINDOW_SAMPLES
 _BINS = slice(int(LOW_HZ / _BIN_HZ), int(HIGH_HZ / _BIN_HZ) + 1)
 
 
 def fingerprint(blocks: Iterable[np.ndarray], coefficients: int) -> np.ndarray:
-    """One uint16 a frame, of which the low `coefficients` bits are used. Silence gives 0."""
+    """One uint16 a frame, with `coefficients` bits used. Silence and steady tones give 0."""
     bank = _mel_bank()
     orders = np.arange(coefficients + 1)
     lifter = (1 + LIFTER / 2 * np.sin(np.pi * orders / LIFTER)).astype(np.float32)
     bit_values = (1 << orders[:-1]).astype(np.uint16)
     words = [np.zeros(0, np.uint16)]
-    previous = np.zeros((0, coefficients + 1), np.float32)
+    previous = np.zeros((0, MEL_BANDS), np.float32)
     window = hann(WINDOW_SAMPLES)
     for spectra in magnitudes(_emphasised(blocks), window, hop_samples=HOP_SAMPLES, bins=_BINS):
         bands = spectra @ bank
         floor = np.maximum(bands.max(axis=1, keepdims=True) * DYNAMIC_RANGE, SILENT_MAGNITUDE)
-        cepstra = fft.dct(np.log(np.maximum(bands, floor)))[:, : coefficients + 1] * lifter
-        cepstra = np.concatenate([previous, cepstra])
-        words.append((np.diff(cepstra[:-1] - cepstra[1:], axis=1) > 0) @ bit_values)
-        previous = cepstra[-1:]
+        levels = np.concatenate([previous, np.log(np.maximum(bands, floor))])
+        previous = levels[-1:]
+        # The transform is linear, so the change in the cepstrum is the cepstrum of the change.
+        change = levels[:-1] - levels[1:]
+        cepstra = fft.dct(change)[:, : coefficients + 1] * lifter
+        moving = np.abs(change).max(axis=1, keepdims=True) > LEAST_CHANGE
+        words.append(((np.diff(cepstra, axis=1) > 0) & moving) @ bit_values)
     return np.concatenate(words)
 
 

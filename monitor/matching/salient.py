@@ -47,7 +47,7 @@ class SalientConfirmers:
         if stored and str(variant) not in stored:
             variant = Variant.parse(stored[0])
         for data in load_recordings(self._catalogue, variant, [reference]).values():
-            return SalientPrints.from_bytes(data, variant.value).tiles
+            return SalientPrints.from_bytes(data, variant.value).tiles.copy()
         log.warning("%s has no salient data: its plays are confirmed by BER alone", reference.id)
         return None
 

@@ -21,10 +21,15 @@ from ingest.fingerprints.salient import (
 
 #: How far the proposed alignment may be off.
 SLACK_FRAMES = 8
-#: The score that one second must reach, and the least for any length. Only a few alignments are
-#: tried, so chance reaches far less than in a search of the catalogue.
-ONE_SECOND_SCORE = 0.3
-LEAST_SCORE = 0.15
+#: The score that one second must reach, and the least for any length. Both lie above what unrelated
+#: recorded music scores at one alignment, which is less than in a search of the catalogue.
+ONE_SECOND_SCORE = 0.4
+LEAST_SCORE = 0.3
+#: Music with a strong loop resembles itself everywhere, so the score must also be this many times
+#: its spread over the rest of the reference, up to a score that the same audio always reaches.
+SPREADS = 3.5
+ENOUGH_SCORE = 0.5
+BACKGROUND_POSITIONS = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,9 +67,15 @@ def rescore(
     near = (positions >= 0) & (positions <= 2 * SLACK_FRAMES)
     best = positions[near][np.argsort(-counts[near], kind="stable")[:2]]
     seconds = max(int(np.count_nonzero(query[:, 0] != NO_TILE)), 1) * FRAME_SECONDS
+    elsewhere = np.linspace(0, len(reference) - len(query), BACKGROUND_POSITIONS).astype(np.int64)
+    elsewhere = elsewhere[np.abs(elsewhere - first) > 3 * SLACK_FRAMES]
+    spread = 0.0
+    if len(elsewhere) and len(reference) > len(query):
+        spread = agreement(reference, query, elsewhere).std()
+    threshold = max(ONE_SECOND_SCORE / math.sqrt(seconds), LEAST_SCORE, SPREADS * spread)
     return Rescoring(
         score=float(agreement(tiles, query, best).max(initial=0)),
-        threshold=max(ONE_SECOND_SCORE / math.sqrt(seconds), LEAST_SCORE),
+        threshold=min(threshold, ENOUGH_SCORE),
     )
 
 

@@ -1,0 +1,1 @@
+"""Our figures for the five papers, beside their own."""
