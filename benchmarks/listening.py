@@ -6,6 +6,7 @@ python -m benchmarks.listening --stations 150 --seconds 60
 from __future__ import annotations
 
 import multiprocessing
+import resource
 import time
 from multiprocessing.connection import Connection
 
@@ -37,6 +38,10 @@ def serve(parent: Connection, stations: int, seconds: float) -> None:
         parent.recv()
 
 
+def count_switches() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw
+
+
 @click.command(help=__doc__)
 @click.option("--stations", default=150, show_default=True)
 @click.option("--seconds", default=60.0, show_default=True)
@@ -62,12 +67,14 @@ def main(stations: int, seconds: float) -> None:
     time.sleep(WARM_UP_SECONDS)
     delays.clear()
     gaps.clear()
-    cpu_before = time.process_time()
+    cpu_before, switches_before = time.process_time(), count_switches()
     time.sleep(seconds)
     cpu = time.process_time() - cpu_before
+    switches = count_switches() - switches_before
     megabytes = (process.memory_info().rss - memory_before) / 1e6
     median, worst = np.percentile(delays, [50, 99])
     click.echo(f"CPU a station-second: {1000 * cpu / seconds / stations:.2f} ms")
+    click.echo(f"thread switches a station-second: {switches / seconds / stations:.1f}")
     click.echo(f"memory a station: {megabytes / stations:.2f} MB")
     click.echo(f"chunk's end to its emission: {median:.2f} s median, {worst:.2f} s 99th percentile")
     click.echo(f"gaps and outages: {len(gaps)}")

@@ -66,6 +66,8 @@ class Timing:
     late_seconds: float = TOLERANCE_SECONDS
     #: Slow an early source down, and never drop audio to keep up with it.
     lossless: bool = False
+    #: A sound card never pauses, so a gap means that we fell behind, flagged or not.
+    gaps_are_overflows: bool = False
     #: For a recording played at real time: how far into it to begin.
     recording_from: float | None = None
 
@@ -87,7 +89,8 @@ class AirClock:
     def begin(self, timing: Timing) -> None:
         """Start a connection, whose audio bears no known relation to the previous one's."""
         self.timing = timing
-        self._paced = timing.recording_from is not None
+        #: The source is ahead of real time, and its blocks are dated one after another.
+        self.is_paced = timing.recording_from is not None
         self._next: float | None = None
         self._floor = self.heard_until
         self._resumed = True
@@ -102,7 +105,7 @@ class AirClock:
     @property
     def is_full(self) -> bool:
         """`observe` must be called before more is added."""
-        return self._held_seconds >= (1.0 if self._paced else LONGEST_BURST_SECONDS)
+        return self._held_seconds >= (1.0 if self.is_paced else LONGEST_BURST_SECONDS)
 
     def add(self, block: Block) -> None:
         self._held.append(block)
@@ -138,8 +141,8 @@ class AirClock:
 
     def _is_on_time(self, error: float) -> bool:
         if error < -TOLERANCE_SECONDS and self.timing.lossless:
-            self._paced = True
-        return error <= self.timing.late_seconds and (self._paced or error >= -TOLERANCE_SECONDS)
+            self.is_paced = True
+        return error <= self.timing.late_seconds and (self.is_paced or error >= -TOLERANCE_SECONDS)
 
     def _hold(self, estimate: float, arrival: float) -> list[Block]:
         self._observed_blocks = len(self._held)
@@ -148,13 +151,13 @@ class AirClock:
         if self._best < self._gained_to - BURST_GAIN_SECONDS:
             self._gained_to, self._gained_at = self._best, arrival
         if arrival - self._gained_at >= self.timing.settle_seconds:
-            self._paced = self.timing.recording_from is not None
+            self.is_paced = self.timing.recording_from is not None
             self._anchor(self._best)
         elif (
             self._held_seconds >= LONGEST_BURST_SECONDS
             or arrival - self._held_since >= LONGEST_HOLD_SECONDS
         ):
-            self._paced = True
+            self.is_paced = True
             if self._next is None or self._best > self._next:
                 self._anchor(self._best)
         else:
@@ -221,7 +224,7 @@ class AirClock:
         return True
 
     def _slew(self, seconds: float) -> float:
-        if self._paced or not self._errors:
+        if self.is_paced or not self._errors:
             return 0.0
         rate = (min(self._errors) - self._slewed) / SLEW_SECONDS
         correction = seconds * max(-FASTEST_SLEW, min(FASTEST_SLEW, rate))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import random
 import threading
@@ -30,8 +29,8 @@ from ingest.turns import taking_turn
 log = logging.getLogger(__name__)
 
 MAX_REASON_CHARACTERS = 250
-#: A connection that gave this much audio worked, and the back-off starts again.
-HEALTHY_SECONDS = 10.0
+#: A connection that gave this much new audio worked, and the back-off starts again.
+HEALTHY_SECONDS = 2.0
 #: A name look-up or a connect cannot be interrupted. After this long, stopping goes on without it.
 STOP_GRACE_SECONDS = 1.5
 
@@ -68,7 +67,7 @@ class Listener:
         self.station = station
         #: A file or standard input ended, or `stop` took effect, and STOPPED was emitted.
         self.finished = False
-        #: Why a file or standard input could not be read to its end.
+        #: Why listening ended early, as it does when a file or standard input is not audio.
         self.error = ""
         self._emit = emit
         self._settings = settings or ListenSettings()
@@ -108,11 +107,14 @@ class Listener:
 
     def _receive(self) -> None:
         try:
-            with contextlib.suppress(Stopped):
-                try:
-                    self._keep_playing(_make_source(self.station, self._feed))
-                finally:
-                    self._feed.end()
+            try:
+                self._keep_playing(_make_source(self.station, self._feed))
+            finally:
+                self._feed.end()
+        except Stopped:
+            pass
+        except Exception as error:
+            self.error = self._report_fault(error)
         finally:
             self._ring.close()
 
@@ -132,8 +134,7 @@ class Listener:
             except (SourceError, OSError) as error:
                 reason = _reason(error)
             except Exception as error:  # A fault of ours must not end the listening either.
-                log.exception("%s: unexpected failure", self.station.name)
-                reason = f"internal error: {type(error).__name__}"
+                reason = self._report_fault(error)
             self._feed.interrupt(reason)
             if self._feed.heard_seconds - heard_before >= HEALTHY_SECONDS:
                 ceiling = self._settings.first_retry_seconds
@@ -156,10 +157,16 @@ class Listener:
                 elif not self._ring.closed:
                     self._emit_notice(Kind.DOWN, reason)
             self._emit_notice(Kind.STOPPED)
+        except Exception as error:
+            self.error = self._report_fault(error)
         finally:
             self._stop.set()
             self._ring.close()
             self._up, self.finished = False, True
+
+    def _report_fault(self, error: Exception) -> str:
+        log.error("%s: unexpected failure", self.station.name, exc_info=error)
+        return f"internal error: {type(error).__name__}"
 
     def _emit_audio(self, audio: Audio) -> None:
         self._up = True

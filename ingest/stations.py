@@ -70,13 +70,15 @@ def parse_station_argument(argument: str) -> Station:
     """Read ``NAME=SOURCE``. Either may hold an equals sign."""
     splits = [(argument[: m.start()], argument[m.end() :]) for m in re.finditer("=", argument)]
     splits = [(name, source) for name, source in splits if "://" not in name]
+    # A mistyped URL cannot be redacted, so nothing that may hold a secret is quoted.
+    is_plain = not re.search("[@?]", argument)
     if not splits:
-        raise StationsError(f"expected NAME=SOURCE, not '{redact(argument)}'")
+        shown = f", not '{redact(argument)}'" if is_plain else ""
+        raise StationsError(f"expected NAME=SOURCE, such as myfm=http://host/stream{shown}")
     name, source = next((split for split in splits if _looks_like_source(split[1])), splits[0])
     station = make_station(f"station {name!r}", name, source)
     if station.is_path and not os.path.exists(station.source):
-        # The source is not quoted unless it is plainly a path: it may be a mistyped URL.
-        shown = "" if re.search("[@?]", source) else f" {source!r}"
+        shown = f" {source!r}" if is_plain else ""
         raise StationsError(
             f"station {name!r}: no such file{shown} (a URL starts with http:// or https://)"
         )
@@ -101,6 +103,8 @@ def _looks_like_source(source: str) -> bool:
 def make_station(place: str, name: str, source: str, folder: Path | None = None) -> Station:
     """Check a name and a source. A relative path is taken from `folder`."""
     name, source = unicodedata.normalize("NFC", name), source.strip()
+    if source.startswith(DEVICE_PREFIX):
+        source = source.replace("\xa0", " ")
     if not name.strip():
         raise StationsError(f"{place}: the name is empty")
     try:
@@ -145,7 +149,7 @@ def load_stations(path: str | os.PathLike[str]) -> list[Station]:
     except TextFileError as error:
         raise StationsError(str(error)) from None
     try:
-        document = tomllib.loads(text)
+        document = _parse_toml(text)
     except tomllib.TOMLDecodeError as error:
         raise StationsError(f"{path}: {_explain_syntax(str(error), text)}") from None
     except RecursionError:
@@ -155,6 +159,13 @@ def load_stations(path: str | os.PathLike[str]) -> list[Station]:
         return check_stations(_read_station(*entry, folder) for entry in _entries(document))
     except StationsError as error:
         raise StationsError(f"{path}: {redact(str(error))}") from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Text copied from a web page has no-break spaces in it.
+        return tomllib.loads(text.replace("\xa0", " "))
 
 
 class StationsFile:
@@ -179,7 +190,9 @@ class StationsFile:
         self._seen = content
         if content == self._loaded or not is_steady:
             return None
-        self._loaded = content
+        was_loaded, self._loaded = self._loaded is not None, content
+        if was_loaded and not content.strip():  # A failed save, not a wish to stop everything.
+            raise StationsError(f"{self.path}: the file is empty; for no stations write [stations]")
         return load_stations(self.path)
 
 
@@ -221,8 +234,10 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
     station = make_station(place, table["name"], table["source"], folder)
     if "channels" in table:
         channels = table["channels"] if isinstance(table["channels"], list) else [table["channels"]]
-        if station.device is None or any(type(channel) is not int for channel in channels):
-            raise StationsError(f"{place}: channels takes numbers, and only for a sound card")
+        if station.device is None:
+            raise StationsError(f"{place}: channels is only for a sound card (device:NAME)")
+        if any(type(channel) is not int for channel in channels):
+            raise StationsError(f"{place}: channels must be numbers, such as [3, 4]")
         station = replace(station, channels=check_channels(f"{place}: channels", channels))
     return replace(station, verify_tls=table["verify_tls"])
 

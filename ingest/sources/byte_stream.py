@@ -5,8 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from ingest.turns import standing_aside
-
 _OGG_FIRST_PAGE = b"OggS\0\2"
 _OGG_LATER_PAGE = re.compile(rb"OggS\0[\0\1\4\5]")
 _ID3_HEADER = re.compile(rb"ID3[\2\3\4]\0.[\0-\x7f]{4}", re.DOTALL)
@@ -34,8 +32,7 @@ class ByteStream:
         """Return up to `size` bytes and leave them unread, waiting for `at_least` or all."""
         while len(self._buffer) < (at_least or size) and not self._ended:
             try:
-                with standing_aside():
-                    data = self._pull()
+                data = self._pull()
             except Exception as error:
                 self._failure, data = error, b""
             self._buffer += data

@@ -48,6 +48,7 @@ class Decoder:
         self._codec_identity: tuple[object, ...] = ()
         self._last_frame: av.AudioFrame | None = None
         self._damaged_in_a_row = 0
+        self._title = ""
         #: Audio that has arrived but that the demuxer is keeping back.
         self.lookahead_seconds = 0.0
 
@@ -100,8 +101,8 @@ class Decoder:
         stream = next((s for s in container.streams.audio if s.codec_context), None)
         if stream is None:
             raise SourceError("the stream has no audio that can be decoded")
-        if container.format.name == "ogg" and (title := _comment_title(stream)):
-            self._feed.title = title
+        if container.format.name == "ogg" and (title := _comment_title(stream)) != self._title:
+            self._feed.title = self._title = title
         decode = self._codec_for(stream).decode
         add_packet = self._feed.add_packet
         is_bare_flac = container.format.name == "flac"

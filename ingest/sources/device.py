@@ -25,11 +25,11 @@ class DeviceSource:
         feed = self._feed
         with tap_sound_card(self._name) as tap:
             columns = self._columns(tap.card)
-            feed.begin(Timing(settle_seconds=feed.settings.settle_seconds))
+            feed.begin(Timing(settle_seconds=feed.settings.settle_seconds, gaps_are_overflows=True))
             while True:
                 block = self._next_block(tap)
                 if block.overflowed:
-                    feed.overflow()
+                    feed.break_off()
                 samples = np.ascontiguousarray(block.samples[:, columns].T)
                 feed.arrival = block.arrival
                 feed.received_bytes += samples.nbytes

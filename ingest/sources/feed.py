@@ -17,16 +17,23 @@ from ingest.audio.conditioner import Conditioner
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
 from ingest.listen_settings import ListenSettings
 from ingest.ring import Audio, Ring
-from ingest.sources.errors import Stopped
-from ingest.turns import standing_aside, taking_turn
+from ingest.sources.errors import SourceError, Stopped
+from ingest.turns import standing_aside
 
 CHUNK_SECONDS = frames_to_seconds(CHUNK_FRAMES)
-#: The resampler keeps up to about this much audio back.
-RESAMPLER_SECONDS = 0.16
+#: Network packets, the demuxer and the resampler together usually keep less than this back.
+TRANSIT_SECONDS = 0.22
 SHORTEST_PAUSE_SECONDS = 0.08
 HOLDING_PAUSE_SECONDS = 0.25
 #: Less than the fingerprinter keeps back, so no chunk ends in the future.
 EARLINESS_SECONDS = 0.1
+#: Each block wakes the fingerprinter, so what is read for one chunk should fit in one.
+BLOCK_SECONDS = 1.2
+#: No real source is slower, and resampling a made-up rate could take all memory.
+LOWEST_RATE = 4000
+MAX_RETIRED_CONTAINERS = 100
+CLOCK_STEP_SECONDS = 5.0
+_NO_SAMPLES = np.zeros(0, np.float32)
 
 
 class Recorder(Protocol):
@@ -71,10 +78,11 @@ class Feed:
         self._originals: list[tuple[float, Original]] = []
         self._retired: list[InputContainer] = []
         self._conditioned_seconds = 0.0
-        # Audio added but not yet out of the conditioner.
+        self._gathered = _NO_SAMPLES
+        # Audio added but not yet in a block.
         self._pending_seconds = 0.0
         self._format: tuple[int, int] | None = None
-        self._overflowed = False
+        self._is_up = False
 
     @property
     def heard_until(self) -> float:
@@ -91,7 +99,8 @@ class Feed:
     def add_packet(self, packet: Packet | None, frames: Iterable[AudioFrame]) -> None:
         """Add the frames that a packet decoded to."""
         for frame in frames:
-            rate = frame.sample_rate
+            if (rate := frame.sample_rate) < LOWEST_RATE:
+                raise SourceError(f"the sample rate, {rate} Hz, is too low")
             if packet is not None:
                 if self._recorder:
                     self._note_format(rate, frame.layout.nb_channels)
@@ -99,7 +108,7 @@ class Feed:
                 packet = None
             self._pending_seconds += frame.samples / rate
             if len(samples := self._conditioner.push_frame(frame)):
-                self._add_block(samples)
+                self._gather(samples)
         if self._clock.is_full:
             self.deliver()
 
@@ -108,15 +117,16 @@ class Feed:
         if self._recorder:
             self._originals.append((self._pending_seconds, Pcm(samples, rate)))
         self._pending_seconds += samples.shape[1] / rate
-        self._add_block(self._conditioner.push(samples, rate))
+        self._gather(self._conditioner.push(samples, rate))
 
     def deliver(self) -> None:
         """Pass on what has been added, unless its air time is not known yet."""
-        with taking_turn():
-            self._add_block(self._conditioner.drain())
+        if self.heard_until > time.time() + CLOCK_STEP_SECONDS and not self._clock.timing.lossless:
+            raise SourceError("this machine's clock was set back into time already heard")
+        self._gather(self._conditioner.drain())
+        self._add_block()
         if self._clock.is_holding:
-            with standing_aside():
-                self._pass_on(self._clock.observe(self.arrival - self._pending_seconds))
+            self._pass_on(self._clock.observe(self.arrival - self._pending_seconds))
 
     def skip(self, seconds: float) -> None:
         """Leave a gap for audio that aired but could not be had."""
@@ -128,15 +138,10 @@ class Feed:
         self.end()
         self.begin(self._clock.timing)
 
-    def overflow(self) -> None:
-        """Audio was lost on our side: leave a gap and count it."""
-        self.break_off()
-        self._overflowed = True
-
     def interrupt(self, reason: str) -> None:
         """Report an outage, after all the audio that came before it."""
         self.break_off()
-        self._overflowed = False
+        self._is_up = False
         self._ring.put_outage(reason)
 
     def end(self) -> None:
@@ -148,14 +153,17 @@ class Feed:
 
     def retire(self, container: InputContainer) -> None:
         """Close a container once its packets have been recorded."""
-        if self._recorder:
+        if self._recorder and (self._clock.is_holding or self._originals):
             self._retired.append(container)
         else:
             container.close()
+        if len(self._retired) > MAX_RETIRED_CONTAINERS:
+            raise SourceError("the stream starts afresh too often")
 
     def wait(self, seconds: float) -> None:
-        if self.stop.wait(seconds):
-            raise Stopped
+        with standing_aside():
+            if self.stop.wait(seconds):
+                raise Stopped
 
     def pause(self) -> None:
         """Let a live source's bytes pile up until they will complete a chunk.
@@ -165,16 +173,22 @@ class Feed:
         if self._clock.is_holding or not math.isfinite(self.chunk_time):
             self.wait(HOLDING_PAUSE_SECONDS)
             return
-        missing = (self.chunk_time - self.heard_until) % CHUNK_SECONDS
-        wake = self.arrival + missing - self._pending_seconds + RESAMPLER_SECONDS
-        self.wait(min(max(wake - time.time(), SHORTEST_PAUSE_SECONDS), CHUNK_SECONDS + 0.1))
+        due = self.heard_until + (self.chunk_time - self.heard_until) % CHUNK_SECONDS
+        seconds = 0.0 if self._clock.is_paced else due + TRANSIT_SECONDS - time.time()
+        self.wait(min(max(seconds, SHORTEST_PAUSE_SECONDS), CHUNK_SECONDS + 0.1))
 
     def _note_format(self, rate: int, channels: int) -> None:
         if self._format not in (None, (rate, channels)):
             self._originals.append((self._pending_seconds, None))
         self._format = rate, channels
 
-    def _add_block(self, samples: np.ndarray) -> None:
+    def _gather(self, samples: np.ndarray) -> None:
+        self._gathered = np.concatenate([self._gathered, samples])
+        if self._clock.is_paced or len(self._gathered) >= BLOCK_SECONDS * SAMPLE_RATE:
+            self._add_block()
+
+    def _add_block(self) -> None:
+        samples, self._gathered = self._gathered, _NO_SAMPLES
         if not len(samples):
             return
         self._clock.add(Block(samples, self._originals))
@@ -184,7 +198,8 @@ class Feed:
         self.progress_time = time.monotonic()
 
     def _flush(self) -> None:
-        self._add_block(self._conditioner.flush())
+        self._gather(self._conditioner.flush())
+        self._add_block()
         self._originals, self._pending_seconds = [], 0.0
         blocks = self._clock.observe(self.arrival) if self._clock.is_holding else []
         self._pass_on(blocks + self._clock.finish())
@@ -192,15 +207,19 @@ class Feed:
     def _pass_on(self, blocks: list[Block]) -> None:
         for block in blocks:
             early = block.air_time + block.seconds - time.time() - EARLINESS_SECONDS
-            if early > 0 and self.stop.wait(early):
-                raise Stopped
-            if self._overflowed:
+            if early > 0:
+                self.wait(early)
+            if self._is_up and self._clock.timing.gaps_are_overflows:
                 self.lost_seconds += block.gap_seconds
-                self._overflowed = False
+            self._is_up = True
             if self._recorder:
                 _record(self._recorder, block)
             audio = Audio(block.samples, block.air_time, block.resumed, self.title)
-            self._ring.put(audio, wait=self._clock.timing.lossless)
+            if self._clock.timing.lossless:
+                with standing_aside():
+                    self._ring.put(audio, wait=True)
+            else:
+                self._ring.put(audio)
             self.heard_seconds += block.seconds
             self.progress_time = time.monotonic()
         while self._retired and not (self._clock.is_holding or self._originals):

@@ -80,7 +80,7 @@ class HlsPlayer:
         patience = max(self._feed.settings.stall_seconds, 3 * old.target_seconds)
         deadline = time.monotonic() + patience
         self._feed.wait(min(max(due - time.time(), _poll_seconds(old) / 2), old.target_seconds))
-        known = {*self._had, *(segment.identity for segment in old.segments)}
+        listed = {segment.identity for segment in old.segments}
         retried = False
         while True:
             try:
@@ -90,13 +90,23 @@ class HlsPlayer:
                     raise
                 retried = True
             else:
-                if playlist.segments and playlist.segments[-1].identity not in known:
+                if self._has_started_afresh(playlist):
+                    self._had.clear()
+                    listed.clear()
+                newest = playlist.segments[-1].identity if playlist.segments else None
+                if newest and newest not in listed and newest not in self._had:
                     return base, playlist, time.time()
                 if playlist.has_ended:
                     raise SourceError("the HLS playlist has ended")
             if time.monotonic() > deadline:
                 raise SourceError(f"the HLS playlist has had no new segment for {patience:g} s")
             self._feed.wait(_poll_seconds(old))
+
+    def _has_started_afresh(self, playlist: MediaPlaylist) -> bool:
+        """A restarted encoder uses the same numbers and names for new audio."""
+        numbers = [segment.sequence for segment in playlist.segments]
+        is_young = bool(numbers) and numbers[0] <= 1 and numbers[-1] < self._last_sequence - 1
+        return is_young and bool(self._had) and not playlist.has_ended
 
     def _load(self, url: Url) -> tuple[Url, MediaPlaylist]:
         with self._client.get(url) as response:

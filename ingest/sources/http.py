@@ -15,6 +15,7 @@ from http import HTTPStatus
 from ingest.sources.errors import SourceError, Stopped
 from ingest.sources.http_messages import Dechunker, Head, parse_head
 from ingest.sources.urls import Url
+from ingest.turns import standing_aside
 
 MAX_REDIRECTS = 8
 #: The most that one read returns, unless less is waiting.
@@ -30,7 +31,7 @@ _tls_lock = threading.Lock()
 
 def wait_readable(descriptor: int, deadline: float, stop: threading.Event) -> bool:
     """Wait for data until `deadline` on the monotonic clock. Raises Stopped if asked to stop."""
-    with _Selector() as selector:
+    with standing_aside(), _Selector() as selector:
         selector.register(descriptor, selectors.EVENT_READ)
         while not stop.is_set():
             remaining = deadline - time.monotonic()

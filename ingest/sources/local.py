@@ -12,6 +12,7 @@ from ingest.sources.decoder import Decoder
 from ingest.sources.errors import SourceError
 from ingest.sources.feed import Feed
 from ingest.sources.http import wait_readable
+from ingest.turns import standing_aside
 
 STDIN_DESCRIPTOR = 0
 #: Above the fingerprints' rate so that a recording of the station is fit to listen to.
@@ -88,7 +89,8 @@ class _Pipe:
             feed.wait(_PIPE_PAUSE_SECONDS)
         while not wait_readable(self._descriptor, time.monotonic() + patience, feed.stop):
             feed.interrupt(f"nothing came through the pipe for {patience:g} s")
-        data = os.read(self._descriptor, _PIPE_BYTES)
+        with standing_aside():
+            data = os.read(self._descriptor, _PIPE_BYTES)
         if data:
             feed.arrival = time.time() - self._decoder.lookahead_seconds
         feed.received_bytes += len(data)

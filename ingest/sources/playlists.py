@@ -15,7 +15,8 @@ MAX_ENTRIES = 16
 SNIFF_BYTES = 256
 
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]")
+# LAME pads silent frames with its name and a long run of U's or 0xAA.
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]|U{32}|\xaa{32}")
 _TEXT_START = re.compile(rb"(\xef\xbb\xbf)?\s*[ -~]{4}")
 _PLS_ENTRY = re.compile(r"file(\d{1,9})\s*=(.*)", re.IGNORECASE)
 
@@ -25,8 +26,7 @@ def is_text(start: bytes) -> bool:
     start = start[:SNIFF_BYTES]
     if start.startswith(_UTF16_MARKS):  # FF FE can also start an MPEG frame.
         start = start.decode("utf-16", "ignore").encode()
-    # Constant filler, such as the U's that LAME pads silence with, is no text either.
-    return bool(_TEXT_START.match(start)) and not _BINARY.search(start) and len(set(start)) > 3
+    return bool(_TEXT_START.match(start)) and not _BINARY.search(start)
 
 
 def decode_playlist(data: bytes) -> str:

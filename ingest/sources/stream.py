@@ -17,6 +17,8 @@ from ingest.sources.playlists import SNIFF_BYTES
 LONGEST_RECORDING_BYTES = 1_000_000_000
 #: Room for cover art, and a bound on what FFmpeg may gather while it looks for a frame.
 MAX_BYTES_WITHOUT_AUDIO = 8 * 1024 * 1024
+#: Lets other stations have their turn while this one works through a backlog.
+_GIVE_WAY_SECONDS = 0.005
 
 
 class StreamPlayer:
@@ -80,7 +82,9 @@ class _Connection:
         self._feed.deliver()
         while True:
             self._require_audio()
-            if not self._more_is_waiting:
+            if self._more_is_waiting:
+                self._feed.wait(_GIVE_WAY_SECONDS)
+            else:
                 self._feed.pause()
             data = self._response.read()
             if not data:
@@ -101,8 +105,6 @@ class _Connection:
 
     def _require_audio(self) -> None:
         feed, received = self._feed, self._response.received_bytes
-        if feed.stop.is_set():
-            feed.wait(0)
         if feed.progress_time != self._progress[0]:
             self._progress = (feed.progress_time, received)
         elif (

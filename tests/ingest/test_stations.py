@@ -41,6 +41,8 @@ def test_arguments(argument, station):
         (URL, "expected NAME=SOURCE"),
         (f"={URL}", "name is empty"),
         (f"{'é' * 128}={URL}", "longer than 255 bytes"),
+        ("me:hunter2@host/live", "expected NAME=SOURCE"),
+        ("host/live?token=hunter2", "no such file"),
         ("a=", "source is empty"),
         ("a=rtsp://me:hunter2@host/", "only http and https"),
         ("a=http://me:hunter2/x@host/", "write / as %2F"),
@@ -145,6 +147,21 @@ def test_reloading_reports_each_change_and_each_mistake_once(path):
 
     path.write_text('[stations]\nb = "-"')
     assert [watched.poll() for _ in range(3)] == [None, [Station("b", "-")], None]
+
+
+def test_no_break_spaces_from_a_web_page(path):
+    path.write_text('[stations]\na\xa0=\xa0"device:USB\xa0Audio"', "utf-8")
+    assert load_stations(path) == [Station("a", "device:USB Audio")]
+
+
+def test_a_file_left_empty_by_a_failed_save_is_a_mistake(path):
+    path.write_text('[stations]\na = "-"')
+    watched = StationsFile(path)
+    watched.poll()
+    path.write_text("")
+    watched.poll()
+    with pytest.raises(StationsError, match="the file is empty"):
+        watched.poll()
 
 
 def test_a_file_caught_while_it_is_being_saved_changes_nothing(path):

@@ -68,10 +68,16 @@ def test_a_playlist_that_stops_growing_is_down_and_is_not_heard_twice(radio, lis
 
 
 def test_an_encoder_that_numbers_its_segments_afresh_is_followed(radio, listen, pieces):
-    live = LiveHls(radio, pieces["mpegts"])
-    listening = listen(live.url).hear()
+    alike = [replace(piece, seconds=0.6) for piece in pieces["mpegts"]]
+    live = LiveHls(radio, alike, aired=3)
     live.first_sequence = 0
-    listening.hear_until(time.time() + 1).stop().assert_true_times(live.start_time)
+    listening = listen(live.url).hear()
+    wait_until(lambda: "#EXT-X-MEDIA-SEQUENCE:0" not in live.playlist())
+    restarted = LiveHls(radio, alike[10:], aired=0)
+    restarted.first_sequence = 0
+    listening.hear_until(time.time() + 1.5).stop()
+    assert listening.heard_seconds > time.time() - listening.audio[0].air_time - 3
+    assert abs(RAMP.errors(listening.audio, restarted.start_time - 6)[-1]) < 0.75
     assert listening.reasons == []
 
 

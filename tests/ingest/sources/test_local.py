@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -38,6 +39,15 @@ def test_a_file_plays_at_real_time_and_then_finishes(listen, tmp_path):
     assert listening.heard_seconds == pytest.approx(2.5, abs=0.1)
     assert listening.audio[0].air_time > started - 0.25
     assert (listening.reasons, listening.gaps, listening.listener.error) == ([], [], "")
+
+
+def test_a_file_is_recorded_as_samples(listen, tmp_path):
+    recorder = Mock(spec=["write_pcm", "cut"])
+    path = write_audio(tmp_path / "a.wav", RAMP.samples(22050, 0, 0.5))
+    listening = listen(path, recorder=recorder).finish()
+    samples, rates, times = zip(*(call.args for call in recorder.write_pcm.mock_calls), strict=True)
+    assert sum(block.shape[1] for block in samples) / rates[0] == pytest.approx(0.5, abs=0.01)
+    assert times[0] == pytest.approx(listening.audio[0].air_time, abs=0.01)
 
 
 def test_a_file_that_is_not_audio_finishes_with_the_cause(listen, tmp_path):

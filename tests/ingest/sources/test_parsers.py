@@ -93,6 +93,10 @@ def test_replies_of_any_bytes_are_read_or_refused(data):
         assert len(Dechunker().push(data)) <= len(data)
 
 
+def test_joining_in_the_padding_of_a_silent_frame_is_not_text():
+    assert not is_text(b"LAME3.100" + b"U" * 300)
+
+
 def test_an_old_shoutcast_head():
     head, body = parse_head(
         b"ICY 200 OK\nicy-notice1:<BR>Winamp<BR>\nstray\nIcy-MetaInt:8192\n\nab"

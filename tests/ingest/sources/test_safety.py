@@ -58,6 +58,12 @@ def test_ffmpeg_gets_no_format_that_opens_other_things(radio, listen, local_audi
         assert listening.audio == []
 
 
+def test_a_made_up_sample_rate_is_refused(radio, listen):
+    data = bytearray(RAMP.programme("wav", end=1).data)
+    data[24:28] = (1).to_bytes(4, "little")
+    assert "1 Hz, is too low" in listen(radio.page("/a.wav", bytes(data)), **ONCE).reason()
+
+
 def test_an_endless_playlist_is_refused(radio, listen):
     def endless(request):
         request.send_head()

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import subprocess
-import threading
 import time
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 
 from ingest.sources import sound_cards
 from ingest.sources.errors import SourceError
+from ingest.sources.feed import Feed
 from ingest.sources.sound_cards import SoundCard, find_sound_card
 from tests.support import wait_until
 
@@ -93,23 +93,20 @@ def test_a_card_that_goes_away_is_down_until_it_is_back(card, listen):
     assert sum(listening.gaps) > 0
 
 
-def test_an_overflow_is_counted_and_leaves_a_gap(card, listen, monkeypatch):
-    monkeypatch.setattr(sound_cards, "QUEUED_BLOCKS", 5)
+@pytest.mark.parametrize(
+    ("owner", "step"), [(sound_cards.Tap, "offer"), (Feed, "deliver")], ids=["portaudio", "ours"]
+)
+def test_an_overflow_is_counted_and_leaves_a_gap(card, listen, monkeypatch, owner, step):
+    monkeypatch.setattr(sound_cards, "QUEUED_BLOCKS", 10)
+    listening = listen("device:pulse").hear()
+    carry_on = getattr(owner, step)
 
-    class SlowRecorder:
-        hold_up = threading.Event()
+    def fall_behind_once(*arguments):
+        monkeypatch.setattr(owner, step, carry_on)
+        time.sleep(2.5)
+        carry_on(*arguments)
 
-        def write_pcm(self, samples, rate, air_time):
-            assert (len(samples), rate) == (2, RATE)
-            if self.hold_up.is_set():
-                self.hold_up.clear()
-                time.sleep(2)
-
-        def cut(self):
-            pass
-
-    listening = listen("device:pulse", recorder=SlowRecorder()).hear()
-    SlowRecorder.hold_up.set()
+    monkeypatch.setattr(owner, step, fall_behind_once)
     wait_until(lambda: listening.gaps)
     dropped = listening.stop().listener.stats().dropped_seconds
     assert dropped > 0.5

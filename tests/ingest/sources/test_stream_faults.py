@@ -3,11 +3,13 @@
 import itertools
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ingest.chunk import Kind
+from ingest.sources import feed, stream
 from tests.support import free_port, wait_until
 from tests.support.listening import RAMP
 from tests.support.radio import Programme, RadioServer
@@ -210,6 +212,14 @@ def test_a_station_clock_that_drifts_is_followed_without_a_gap(radio, listen):
         assert listening.gaps == []
     steps = [b.air_time - a.end_time for a, b in itertools.pairwise(listenings[1].audio)]
     assert sum(steps) < 0
+
+
+def test_our_clock_set_back_is_an_outage(radio, listen, monkeypatch):
+    listening = listen(radio.mount("/live", RAMP.programme(), burst_seconds=2).url).hear()
+    set_back = SimpleNamespace(time=lambda: time.time() - 3600, monotonic=time.monotonic)
+    monkeypatch.setattr(stream, "time", set_back)
+    monkeypatch.setattr(feed, "time", set_back)
+    assert "clock was set back" in listening.reason()
 
 
 def test_a_full_buffer_is_counted_and_leaves_a_gap(radio, listen):
