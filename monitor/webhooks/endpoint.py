@@ -13,6 +13,7 @@ import aiohttp
 import redis
 from yarl import URL
 
+from indexer.store import StoreError
 from monitor.webhooks.queue import Entry, EventQueue, group_name
 from monitor.webhooks.signing import request_body, signed_headers
 
@@ -73,7 +74,7 @@ class Endpoint:
     async def _step_or_wait_for_store(self, session: aiohttp.ClientSession) -> bool:
         try:
             sent = await self._step(session)
-        except redis.RedisError as error:
+        except (redis.RedisError, StoreError) as error:
             if not self._store_away:
                 log.warning("%s is waiting for the store: %s", self.name, error)
             self._store_away = True
@@ -83,7 +84,7 @@ class Endpoint:
         self._store_away = False
         return sent
 
-    async def _recreate_if_lost(self, error: redis.RedisError) -> None:
+    async def _recreate_if_lost(self, error: Exception) -> None:
         """A Redis without persistence comes back empty, so all that it then holds is new."""
         if "NOGROUP" in str(error):
             try:

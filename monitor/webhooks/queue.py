@@ -67,7 +67,7 @@ class EventQueue:
         """The first undelivered event after this one, waiting a moment if there is none.
 
         A new event is only marked as read here, and then fetched like any other undelivered one.
-        So if a reply from Redis is lost, and the client asks again, no event is passed over.
+        So if a reply from Redis is lost, no event is passed over.
         """
         if entry := self._read(event_id):
             return entry

@@ -14,7 +14,7 @@ from prometheus_client.core import CounterMetricFamily
 from prometheus_client.registry import Collector
 from yarl import URL
 
-from indexer.store import Store
+from indexer.store import Store, StoreError
 from monitor.webhooks.endpoint import Endpoint, Timing
 from monitor.webhooks.signing import WebhookError, signing_key
 
@@ -60,7 +60,7 @@ class WebhookSender(Collector):
         asyncio.run(self._send_until_stopped())
         for endpoint in self._endpoints:
             # A lease that cannot be returned runs out by itself.
-            with suppress(redis.RedisError):
+            with suppress(redis.RedisError, StoreError):
                 endpoint.queue.return_lease()
 
     async def _send_until_stopped(self) -> None:

@@ -23,7 +23,7 @@ class Request:
 class Receiver:
     """`answer(request)` gives a status, or a status and headers, and may take its time."""
 
-    def __init__(self, answer=lambda request: 204, port=0):
+    def __init__(self, answer=lambda request: 204, port=0, tls=None):
         self.answer = answer
         self.requests = []
         self.accepted = []
@@ -47,7 +47,9 @@ class Receiver:
                 """Keep the tests' output quiet."""
 
         self._server = ThreadingHTTPServer(("127.0.0.1", port), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}/hook"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}/hook"
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
     def __enter__(self):

@@ -3,6 +3,7 @@ import http.client
 import itertools
 import os
 import re
+import ssl
 import subprocess
 import sys
 import threading
@@ -11,6 +12,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import pytest
+import trustme
 from prometheus_client import CollectorRegistry
 
 from indexer.store import open_store
@@ -110,6 +112,16 @@ def test_a_redirect_is_a_failure_and_is_not_followed(store):
             publish(store, 1)
             wait_until(lambda: len(moved.requests) >= 2)
         assert elsewhere.requests == []
+
+
+def test_an_endpoint_with_an_untrusted_certificate_is_sent_nothing(store, caplog):
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(tls)
+    with Receiver(tls=tls) as receiver, sending(store, receiver.url + "/hunter2"):
+        publish(store, 1)
+        wait_until(lambda: "certificate verify failed" in caplog.text)
+    assert receiver.requests == []
+    assert "hunter2" not in caplog.text
 
 
 def test_a_request_that_gets_no_answer_is_made_again(store):
