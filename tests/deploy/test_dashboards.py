@@ -137,6 +137,9 @@ def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
         absent = set(re.findall(r"airtally_\w+", ALERTS.read_text()))
         absent -= set(ask("label/__name__/values"))
         assert absent == ({"airtally_broker_up"} if start_monitor is start_run else set())
+        for port in ports:
+            metrics = fetch(f"http://127.0.0.1:{port}/metrics").text.encode()
+            subprocess.run(["promtool", "check", "metrics"], input=metrics, check=True)
         play = wait_until(whole_plays)[-1]
 
     folder = [] if start_monitor is start_run else ["--recordings", tmp_path / "audio"]
