@@ -22,7 +22,7 @@ from ingest.fingerprints.scheme import SAMPLE_RATE
 
 #: The first step follows this many clusters, and the second rescores this many places (the
 #: paper's N), each with this many frames on either side.
-BEST_CLUSTERS = 400
+BEST_CLUSTERS = 200
 RESCORED_PLACES = 32
 PLACE_MARGIN = 32
 #: With fewer frames than this (a quarter of an hour), the first step would save next to nothing.
@@ -116,10 +116,10 @@ class SalientRegions(Method):
         # Every cluster gets some label, so one that is close to its query frame counts far more.
         places = self._top_places(clusters, labels[clusters], shared[clusters] ** 4.0, width=16)
         # The paper stops there. Asking the other way round, for each query frame's own cluster,
-        # also finds short clips, which cover too few clusters to stand out.
-        own, _ = self._nearest(queries, self._centres[clusters])
+        # also finds short clips and clips whose frames lie far from every centre.
+        own, _ = self._nearest(queries, self._centres)
         heard = np.flatnonzero(own >= 0)
-        exact = self._top_places(clusters[own[heard]], heard, np.ones(len(heard)), width=2)
+        exact = self._top_places(own[heard], heard, np.ones(len(heard)), width=2)
         reach = np.arange(-PLACE_MARGIN, len(queries) + PLACE_MARGIN)
         frames = np.sort(np.concatenate([places, exact])[:, None] + reach, axis=None)
         frames = frames[np.diff(frames, prepend=-1) > 0]
@@ -135,7 +135,7 @@ class SalientRegions(Method):
         runs = (frames - np.repeat(labels, sizes)) // width
         # A large cluster says less about time than a small one.
         votes = np.bincount(runs, np.repeat(weights / np.sqrt(sizes + 1), sizes))
-        voted = np.flatnonzero(votes)
+        voted = np.flatnonzero(votes > 0)
         return (
             voted[peaks(votes[voted], RESCORED_PLACES // 2, spacing=PLACE_MARGIN // width)] * width
             + width // 2
