@@ -6,13 +6,16 @@ import numpy as np
 
 from indexer.index import Index
 from indexer.search.candidates import DEEP, LIGHT, find_candidates
-from indexer.search.evidence import CONFIRMED_EVIDENCE, best_run, weigh
+from indexer.search.credibility import is_credible
+from indexer.search.evidence import CONFIRMED_EVIDENCE, best_run, measure, weigh
 from indexer.search.fitting import Alignment, fit
-from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
+from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
 
 FITS_PER_CHUNK = 6
+#: A match must span this share of the clip, of the reference or of 5 s, whichever is shortest.
+LEAST_SHARE, LEAST_FRAMES = 0.5, seconds_to_frames(5)
 #: Evidence a frame that only audio in the clear reaches; no deeper search is needed then.
-CLEAR_EVIDENCE = 1.0
+CERTAIN_EVIDENCE = 1.0
 
 
 def identify_frames(index: Index, frames: np.ndarray) -> tuple[str, float, float] | None:
@@ -27,10 +30,16 @@ def identify_frames(index: Index, frames: np.ndarray) -> tuple[str, float, float
                 if words := index.words(hit.address):
                     line = Alignment(*fit(frames, words.groups, tuple(rough), hit.query_frame))
                     weigh(frames, 0, len(frames), words.groups, *line, evidence)
-                    score = best_run(evidence, 0, len(frames))[0]
+                    score, start, end = best_run(evidence, 0, len(frames))
+                    sums = measure(frames, start, end, words.groups, *line[:3])
+                    long_enough = end - start >= LEAST_SHARE * min(
+                        len(frames), hit.frames, LEAST_FRAMES
+                    )
+                    if not (long_enough and is_credible(sums, score / max(end - start, 1))):
+                        score = 0.0
                     fitted[hit.address + int(rough.origin)] = (score, hit.address, line.origin)
         score, address, origin = max(fitted.values(), default=(0.0, 0, 0.0))
-        if score >= max(CLEAR_EVIDENCE * len(frames), CONFIRMED_EVIDENCE):
+        if score >= max(CERTAIN_EVIDENCE * len(frames), CONFIRMED_EVIDENCE):
             break
     reference = index.reference(address) if score >= CONFIRMED_EVIDENCE else None
     if reference is None:

@@ -29,6 +29,10 @@ UNDER_VOICE, IN_NOISE = 0, 1
 #: An alignment with this much evidence is no accident; docs/matching.md has the chance figures.
 CONFIRMED_EVIDENCE = 60.0
 
+#: A frame that was silent or not heard counts slightly against, so that a play is carried across
+#: such a stretch only by real evidence on its far side.
+BLANK_EVIDENCE = -0.025
+
 #: Frames that say the same thing, by word (the steady word is scored every 4th frame).
 REDUNDANCY = (4.0, 3.0)
 _MOST = 96
@@ -95,7 +99,7 @@ def weigh(
 ) -> None:
     """Write into out[first:last] the evidence that frame f is reference frame origin + rate * f.
 
-    Frames with no fingerprint on either side, or beyond the reference, count for nothing.
+    Frames beyond the reference count for nothing.
     """
     length = 4 * len(groups)
     for frame in range(first, last):
@@ -103,10 +107,12 @@ def weigh(
         position = origin + rate * frame + 0.5
         rise = frames[row, RISE]
         total = np.float32(0)
-        if 0 <= position < length and rise != NO_FINGERPRINT:
+        if 0 <= position < length:
             group, part = np.uint64(int(position) >> 2), int(position) & 3
             stored = np.int64(groups[group, np.uint64(1 + part)])
-            if stored:
+            if stored == 0 or rise == NO_FINGERPRINT:
+                total = np.float32(BLANK_EVIDENCE)
+            else:
                 bits, high, low = read_word(frames, frame, QUICK, shift)
                 column = np.uint64(agreement(bits ^ stored, high, low) + _MOST)
                 total = _QUICK_TABLE[np.uint64(condition), rise, column]

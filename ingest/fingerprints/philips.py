@@ -1,8 +1,8 @@
 """Philips sub-fingerprints (Haitsma and Kalker, 2002), with two words a frame.
 
-The *steady* word filters the compressed energies of a 372 ms window by the scheme's filters, and survives
-noise and echo. The *quick* word is HF1+HT1 on the energies of a 93 ms window centred on the same
-instant, and hears music between the syllables of a voice.
+The *steady* word filters the compressed energies of a 372 ms window by the scheme's filters, and
+survives noise and echo. The *quick* word is HF1+HT1 on the energies of a 93 ms window centred on
+the same instant, and hears music between the syllables of a voice.
 """
 
 from __future__ import annotations

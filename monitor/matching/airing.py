@@ -94,11 +94,11 @@ class Airing:
         return min(self.end, end) - max(self.start, start)
 
     def clipped(self, first: int, last: int) -> Airing | None:
-        segments = [
-            Segment(track, max(start, first), min(end, last))
-            for track, start, end in self.segments
-            if max(start, first) < min(end, last)
-        ]
+        segments = []
+        for track, start, end in self.segments:
+            if max(start, first) < min(end, last):
+                start, end = track.evidenced(max(start, first), min(end, last))
+                segments += [Segment(track, start, end)] if start < end else []
         return Airing(segments) if segments else None
 
     def play(self, play_id: str, station: str, history: History) -> Play:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from indexer.search.evidence import CONFIRMED_EVIDENCE
 from ingest.fingerprints.scheme import seconds_to_frames
@@ -14,8 +15,10 @@ from monitor.matching.track import Track
 OWN_FRAMES = seconds_to_frames(0.7)
 #: Inside a stronger airing, one with this many times its evidence there is laid over it.
 OVERLAY_RATIO = 2.0
-#: Evidence this close to another's means that both hold the same audio, and not a crossfade.
-SHARED_RATIO = 0.7
+#: How far the balance of evidence must move across an overlap to make it a crossfade.
+CROSSFADE_TIP = 0.1
+#: So is an overlap in which the stronger has less than this share of its usual evidence.
+FADED_SHARE = 0.5
 #: Between equal evidence, the reference that aired more completely wins: the jingle, not the song
 #: it was cut from.
 COVERAGE_BONUS = 0.05
@@ -23,6 +26,7 @@ COVERAGE_BONUS = 0.05
 REPEAT_FRAMES = seconds_to_frames(3)
 #: Positions in a reference this close count as the same place.
 NEAR_FRAMES = seconds_to_frames(2)
+WHOLE_COVERAGE = 0.97
 MAX_SEGMENTS = 32
 
 
@@ -34,7 +38,7 @@ def chain(tracks: Iterable[Track], closed: Sequence[Airing]) -> list[Airing]:
     airings = []
     for reference_id, pieces in by_reference.items():
         earlier = [airing for airing in closed if airing.reference.id == reference_id]
-        standing = sorted(settle(pieces, earlier), key=lambda piece: piece.start)
+        standing = sorted(settle(pieces, earlier, _whole_ones_first), key=lambda piece: piece.start)
         runs: list[list[Segment]] = []
         for piece in standing:
             if runs and _carries_on(runs[-1], piece.segments[0]):
@@ -45,22 +49,38 @@ def chain(tracks: Iterable[Track], closed: Sequence[Airing]) -> list[Airing]:
     return airings
 
 
-def settle(airings: Sequence[Airing], closed: Sequence[Airing]) -> list[Airing]:
+def settle(
+    airings: Sequence[Airing], closed: Sequence[Airing], rank: Callable[[Airing], Any] | None = None
+) -> list[Airing]:
     """What is left of each airing once the closed and the stronger ones have had their share."""
-    standing = list(closed)
-    for airing in sorted(airings, key=_rank) if len(airings) > 1 else airings:
-        left: Airing | None = airing
-        for stronger in standing:
-            if left is not None and left.overlap(stronger.start, stronger.end) > 0:
-                left = _give_way(left, stronger)
-        if left is not None:
-            standing.append(left)
-    return standing[len(closed) :]
+    waiting, standing = list(airings), []
+    for earlier in closed:
+        waiting = _after(earlier, waiting)
+    while len(waiting) > 1:
+        standing.append(min(waiting, key=rank or _by_strength))
+        waiting.remove(standing[-1])
+        waiting = _after(standing[-1], waiting)
+    return standing + waiting
 
 
-def _rank(airing: Airing) -> tuple[float, str, float]:
+def _after(stronger: Airing, airings: list[Airing]) -> list[Airing]:
+    left = (
+        _give_way(airing, stronger) if airing.overlap(stronger.start, stronger.end) > 0 else airing
+        for airing in airings
+    )
+    return [airing for airing in left if airing is not None]
+
+
+def _by_strength(airing: Airing) -> tuple[float, str, float]:
     strength = airing.score * (1 + COVERAGE_BONUS * airing.coverage)
     return -round(strength, 2), airing.reference.id, airing.segments[0].positions[0]
+
+
+def _whole_ones_first(airing: Airing) -> tuple[float, ...]:
+    """A looped reference that airs twice also matches across the join, a loop or two late."""
+    if airing.coverage >= WHOLE_COVERAGE:
+        return 0, airing.start // OWN_FRAMES, -airing.score
+    return 1, -round(airing.score, 2), airing.segments[0].positions[0]
 
 
 def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
@@ -77,10 +97,14 @@ def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
         return None
     if min(before, after) >= OWN_FRAMES:
         return weaker
-    # In a crossfade each leads at its own end of the overlap. Shared audio goes to the stronger.
-    third = (last - first) // 3
-    near = (first, first + third) if before > after else (last - third, last)
-    if not same_reference and stronger.sum(*near) < SHARED_RATIO * weaker.sum(*near):
+    # In a crossfade the balance tips from one to the other. Shared audio goes to the stronger.
+    half = (last - first) // 2
+    near, far = (first, first + half), (last - half, last)
+    if before < after:
+        near, far = far, near
+    tipping = weaker.sum(*near) - stronger.sum(*near) - weaker.sum(*far) + stronger.sum(*far)
+    faded = theirs < FADED_SHARE * stronger.score * (last - first) / (stronger.end - stronger.start)
+    if not same_reference and (faded or tipping > CROSSFADE_TIP * (abs(ours) + theirs)):
         return weaker
     own = (weaker.start, stronger.start) if before > after else (stronger.end, weaker.end)
     left = weaker.clipped(*own)
@@ -90,7 +114,7 @@ def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
 def _carries_on(run: list[Segment], later: Segment) -> bool:
     """Whether a jump within a reference is an edit or a repeat, and not a second airing."""
     earlier = max(run, key=lambda segment: segment.end)
-    if len(run) >= MAX_SEGMENTS:
+    if len(run) >= MAX_SEGMENTS or Airing([earlier]).coverage >= WHOLE_COVERAGE:
         return False
     length = earlier.track.reference.frames
     near = min(NEAR_FRAMES, length // 4)

@@ -16,15 +16,14 @@ SHARPEN_LEVEL_FRAMES = 96
 
 
 @njit(cache=True, nogil=True)
-def reach(evidence: np.ndarray, edge: int, limit: int, patience: int) -> int:
+def reach(evidence: np.ndarray, edge: int, limit: int, patience: int, total: float) -> int:
     """Move `edge` towards `limit`, to the last peak of the summed evidence.
 
-    It gives up `patience` frames after a peak.
+    The sum starts at `total`. It gives up `patience` frames after a peak.
     """
     step = 1 if limit > edge else -1
     # Edges lie between frames: going forwards the next frame is at the edge, backwards before it.
     offset = 0 if step > 0 else -1
-    total = 0.0
     for at in range(edge, limit, step):
         total = max(total + evidence[at + offset], -BRIDGING_EVIDENCE)
         if total > 0:

@@ -25,6 +25,7 @@ RIVAL_INTERVAL = 4
 #: and another place in the same reference must do better.
 RIVAL_SHARE = 0.75
 REPEAT_SHARE = 1.03
+NEAR_TOP = seconds_to_frames(0.5)
 MAX_NEW_TRACKS = 4
 FITTING_EVIDENCE = 26.0
 MIN_TRACK_EVIDENCE = 14.0
@@ -122,7 +123,10 @@ class Follower:
         for track in self.tracks:
             same = track.reference.address == candidate.hit.address
             if same or track.confirmed:
-                share = REPEAT_SHARE if same else RIVAL_SHARE
+                # In a looped reference, the likeliest of equal places is the one from the top.
+                top = self._history.first - candidate.alignment.origin
+                from_the_top = abs(top - track.start) < NEAR_TOP < track.start_position
+                share = REPEAT_SHARE if same and not from_the_top else RIVAL_SHARE
                 if candidate.evidence < share * track.sum(first, last):
                     return False
         return True

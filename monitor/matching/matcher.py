@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 from indexer.index import Index
 from indexer.listing import check_scheme
 from ingest.chunk import Chunk
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
-from monitor.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, Play, PlayEvent
+from monitor.events import Play, PlayEvent
 from monitor.matching import rules
 from monitor.matching.airing import Airing, Segment
+from monitor.matching.announcer import Announcer
 from monitor.matching.contest import chain, settle
 from monitor.matching.follower import Follower
 from monitor.matching.history import KEPT_FRAMES, History
@@ -23,15 +22,6 @@ from monitor.matching.track import Track
 #: A play carries on across a stretch that was not heard, up to this long.
 MAX_UNHEARD_SECONDS = 30.0
 SNAPSHOT_VERSION = 1
-
-
-@dataclass(slots=True)
-class Announcement:
-    """A `play.started` that still needs its ending, and the frames it was last seen to cover."""
-
-    play: Play
-    start: int
-    end: int
 
 
 class Matcher:
@@ -52,9 +42,7 @@ class Matcher:
         self._history = History()
         self._follower = Follower(index, self._history, lambda: self.timer())
         self._closed: list[Airing] = []
-        self._announced: list[Announcement] = []
-        self._on_air: list[tuple[Announcement, Airing]] = []
-        self._events: list[PlayEvent] = []
+        self._announcer = Announcer(station, self._history)
         self._taken: tuple[int, int] | None = None
         self._restored: dict[str, Any] | None = None
 
@@ -71,7 +59,7 @@ class Matcher:
         self._taken = None
         self.lookup_seconds = self._follower.lookup_seconds
         self.confirm_seconds = self.timer() - began - self.lookup_seconds
-        return self._drain()
+        return self._announcer.take_events()
 
     def idle(self, air_time: float) -> list[PlayEvent]:
         """Note that nothing was heard up to `air_time`."""
@@ -84,21 +72,17 @@ class Matcher:
         """End every open play at the last moment it was heard."""
         self._resume(with_words=False)
         self._decide(final=True)
-        return self._drain()
+        return self._announcer.take_events()
 
     def playing(self) -> list[Play]:
         """The plays that have started and not ended, as they stand."""
-        for announcement, airing in self._on_air:
-            announcement.play = airing.play(announcement.play.id, self.station, self._history)
-        self._on_air = []
-        return [announcement.play for announcement in self._announced]
+        return self._announcer.playing()
 
     def snapshot(self) -> dict[str, Any]:
         """What another matcher needs to carry on the open plays, as plain JSON values."""
         if self._restored is not None:
             return self._restored
         history = self._history
-        self.playing()
         return {
             "version": SNAPSHOT_VERSION,
             "end": history.end,
@@ -108,16 +92,13 @@ class Matcher:
                 [[track.snapshot(history), start, end] for track, start, end in airing.segments]
                 for airing in self._closed
             ],
-            "announced": [[a.play.row(live=False), a.start, a.end] for a in self._announced],
+            "announced": self._announcer.snapshot(),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Carry on from a snapshot. Call this on a new matcher."""
         self._restored = snapshot
-        self._announced = [
-            Announcement(Play.from_row(row), start, end)
-            for row, start, end in snapshot["announced"]
-        ]
+        self._announcer.restore(snapshot["announced"])
 
     def recall(self, chunk: Chunk) -> None:
         """After `restore`, put a chunk that the snapshot already covers back into the history."""
@@ -174,40 +155,40 @@ class Matcher:
 
     def _decide(self, *, final: bool) -> None:
         """Settle who has which air time, and announce, end or cancel plays accordingly."""
-        tracks = self._follower.tracks
-        if not tracks and not self._announced:
+        follower, announcer, settings = self._follower, self._announcer, self._settings
+        if not follower.tracks and not announcer.has_open_plays:
             return
-        airings = chain([track for track in tracks if track.confirmed], self._closed)
-        contenders = [
-            airing
-            for airing in airings
-            if (
-                (rules.is_running(airing) and not final)
-                or rules.is_long_enough(airing, self._settings)
-            )
-            and any(track.is_credible(self._history) for track in airing.tracks)
-        ]
+        airings = chain([track for track in follower.tracks if track.confirmed], self._closed)
+        contenders = [airing for airing in airings if self._may_be_a_play(airing, final=final)]
         standing = [a for a in settle(contenders, self._closed) if self._vouched(a, final=final)]
         standing.sort(key=lambda airing: airing.start)
 
-        unmatched = list(self._announced)
-        self._on_air = []
+        announced = announcer.pair(standing)
+        on_air = []
         for airing in standing:
-            announcement = _pop_best(unmatched, airing, standing)
-            over = final or rules.is_over(airing, standing, airings, self._history, self._settings)
-            if over and not rules.is_long_enough(airing, self._settings):
-                unmatched += [announcement] if announcement else []
-            elif over:
-                self._close(announcement or self._announce(airing), airing)
-            elif announcement or rules.is_worth_announcing(airing, self._settings):
-                announcement = announcement or self._announce(airing)
-                announcement.start, announcement.end = airing.start, airing.end
-                self._on_air.append((announcement, airing))
-        self._drop_spent_tracks(airings, standing, final=final)
-        for announcement in unmatched:
-            self._cancel_if_hopeless(announcement, standing)
+            if final or all(map(self._has_run_out, airing.tracks)):
+                if rules.is_long_enough(airing, settings):
+                    announcer.end(airing, announced.get(airing))
+                    self._close(airing)
+            elif airing in announced or rules.is_worth_announcing(airing, settings):
+                announcer.keep_on_air(airing, announced.get(airing))
+                on_air.append(airing)
+        if final:
+            follower.tracks = []
+        self._drop_spent_tracks(airings)
+        announcer.cancel_lost(on_air, follower.tracks)
+
+    def _may_be_a_play(self, airing: Airing, *, final: bool) -> bool:
+        growing = not final and rules.is_running(airing)
+        return (growing or rules.is_long_enough(airing, self._settings)) and any(
+            track.is_credible(self._history) for track in airing.tracks
+        )
+
+    def _has_run_out(self, track: Track) -> bool:
+        return rules.has_run_out(track, self._history, self._settings)
 
     def _vouched(self, airing: Airing, *, final: bool) -> bool:
+        """Whether the second confirmer agrees. It is asked again with each chunk until it does."""
         if self._confirmer is None or any(track.vouched for track in airing.tracks):
             return True
         segment = max(airing.segments, key=lambda part: part.end)
@@ -223,64 +204,18 @@ class Matcher:
             )
         return segment.track.vouched
 
-    def _announce(self, airing: Airing) -> Announcement:
-        play = airing.play("", self.station, self._history)
-        identity = ascii((self.station, play.reference, play.start, self._history.end_time))
-        play = replace(play, id=hashlib.blake2b(identity.encode(), digest_size=8).hexdigest())
-        self._announced.append(Announcement(play, airing.start, airing.end))
-        self._events.append(PlayEvent(PLAY_STARTED, play))
-        return self._announced[-1]
-
-    def _close(self, announcement: Announcement, airing: Airing) -> None:
-        play = airing.play(announcement.play.id, self.station, self._history)
-        self._announced.remove(announcement)
-        self._events.append(PlayEvent(PLAY_ENDED, play))
+    def _close(self, airing: Airing) -> None:
         self._closed.append(airing)
         for track in airing.tracks:
             track.retire(self._history)
             self._follower.tracks.remove(track)
 
-    def _drop_spent_tracks(
-        self, airings: list[Airing], standing: list[Airing], *, final: bool
-    ) -> None:
+    def _drop_spent_tracks(self, airings: list[Airing]) -> None:
         """Forget tracks that have run out, unless they are part of an airing that has not."""
-        needed = [track for _, airing in self._on_air for track in airing.tracks]
+        spent = set(filter(self._has_run_out, self._follower.tracks))
+        if not spent:
+            return
         for airing in airings:
-            if not all(rules.has_run_out(t, self._history, self._settings) for t in airing.tracks):
-                needed += airing.tracks
-        self._follower.tracks = [
-            track
-            for track in self._follower.tracks
-            if not final
-            and (track in needed or not rules.has_run_out(track, self._history, self._settings))
-        ]
-
-    def _cancel_if_hopeless(self, announcement: Announcement, standing: list[Airing]) -> None:
-        start, end = announcement.start, announcement.end
-        absorbed = any(airing.overlap(start, end) > (end - start) // 2 for airing in standing)
-        if absorbed or not any(t.start < end and t.end > start for t in self._follower.tracks):
-            self._announced.remove(announcement)
-            self._events.append(PlayEvent(PLAY_CANCELLED, announcement.play))
-
-    def _drain(self) -> list[PlayEvent]:
-        events, self._events = self._events, []
-        return events
-
-
-def _pop_best(
-    announcements: list[Announcement], airing: Airing, standing: list[Airing]
-) -> Announcement | None:
-    """Take the first announcement that this airing explains better than any other does."""
-
-    def likeness(other: Airing, announcement: Announcement) -> float:
-        union = max(other.end, announcement.end) - min(other.start, announcement.start)
-        return other.overlap(announcement.start, announcement.end) / union
-
-    for announcement in announcements:
-        shorter = min(airing.end - airing.start, announcement.end - announcement.start)
-        if airing.overlap(announcement.start, announcement.end) > shorter // 2 and airing is max(
-            standing, key=lambda other: likeness(other, announcement)
-        ):
-            announcements.remove(announcement)
-            return announcement
-    return None
+            if not spent.issuperset(airing.tracks):
+                spent.difference_update(airing.tracks)
+        self._follower.tracks = [track for track in self._follower.tracks if track not in spent]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
 from monitor.matching.airing import Airing
 from monitor.matching.history import History
@@ -39,18 +37,17 @@ def is_long_enough(airing: Airing, settings: MatchSettings) -> bool:
     least = least_seconds(airing, settings)
     if airing.seconds < least:
         return False
-    if airing.seconds > 6 * least:
-        return True
     phrase = seconds_to_frames(PHRASE_SHARE * least)
-    starts = range(airing.start, airing.end - phrase + 1, max(phrase // 3, 1))
-    # An even spread is the usual case, and two sums are enough to see it.
-    edges = (
-        airing.sum(airing.start, airing.start + phrase // 3),
-        airing.sum(airing.end - phrase // 3, airing.end),
+    # No phrase reaches both ends, so evidence at each settles the usual case quickly.
+    margin = (airing.end - airing.start - phrase) // 2
+    ends = (
+        airing.sum(airing.start, airing.start + margin),
+        airing.sum(airing.end - margin, airing.end),
     )
-    if min(edges) >= BEYOND_PHRASE_EVIDENCE:
+    if min(ends) >= BEYOND_PHRASE_EVIDENCE:
         return True
-    best = max(airing.sum(start, start + phrase) for start in starts)
+    starts = range(airing.start, airing.end - phrase + 1, max(phrase // 4, 1))
+    best = max((airing.sum(start, start + phrase) for start in starts), default=0.0)
     return airing.score - best >= BEYOND_PHRASE_EVIDENCE
 
 
@@ -71,13 +68,3 @@ def has_run_out(track: Track, history: History, settings: MatchSettings) -> bool
     if track.score < WEAK_EVIDENCE_A_FRAME * (track.end - track.start):
         patience = max(patience, WEAK_PATIENCE_FRAMES)
     return track.waited > patience
-
-
-def is_over(
-    airing: Airing,
-    standing: Sequence[Airing],
-    airings: Sequence[Airing],
-    history: History,
-    settings: MatchSettings,
-) -> bool:
-    return all(has_run_out(track, history, settings) for track in airing.tracks)

@@ -13,7 +13,7 @@ from indexer.search.evidence import CONFIRMED_EVIDENCE, SUMS, best_run, measure,
 from indexer.search.fitting import Alignment, improve
 from indexer.words import Words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
-from monitor.matching.edges import reach, sharpen
+from monitor.matching.edges import BRIDGING_EVIDENCE, SHARPEN_FRAMES, reach, sharpen
 from monitor.matching.history import CAPACITY, History
 
 #: Going back through history, a start is not looked for beyond this much without evidence.
@@ -100,6 +100,17 @@ class Track:
         if first < last:
             total += float(np.add.reduce(self.evidence[first - self.base : last - self.base]))
         return total
+
+    def evidenced(self, first: int, last: int) -> tuple[int, int]:
+        """What holds of a part of the track: a cut edge moves in to where the evidence begins."""
+        if first < max(self.banked_to, self.base):
+            return first, last
+        _, start, end = best_run(self.evidence, first - self.base, last - self.base)
+        if first > self.start:
+            first = self.base + reach(self.evidence, start, first - self.base, CAPACITY, 0.0)
+        if last < self.end:
+            last = self.base + reach(self.evidence, end, last - self.base, CAPACITY, 0.0)
+        return first, last
 
     def sums(self, history: History) -> np.ndarray:
         """What `evidence.measure` gives for the whole track."""
@@ -200,26 +211,57 @@ class Track:
                     self._extend(history, moved=True)
 
     def _find_edges(self, history: History) -> None:
-        _, start, end = best_run(self.evidence, self.start - self.base, self.end - self.base)
+        first, last = self.start - self.base, self.end - self.base
+        _, start, end = best_run(self.evidence, first, last)
         end = max(end, start + 1)
-        start = sharpen(self.evidence, reach(self.evidence, start, 0, BACKWARD_PATIENCE), end)
-        self.start, self.peak = self.base + start, self.base + end
+        start = reach(self.evidence, start, 0, BACKWARD_PATIENCE, 0.0)
+        surplus = self.evidence[start:end] - np.float32(CLEAR_EVIDENCE / 2)
+        clear, clear_start, clear_end = best_run(surplus, 0, len(surplus))
+        if clear >= CONFIRMED_EVIDENCE:
+            end = start + clear_end
+            # A scrap too short to judge stays, for `sharpen` to deal with.
+            if clear_start > SHARPEN_FRAMES and not self._carries_on(
+                history, start, start + clear_start
+            ):
+                start += clear_start
+        start = sharpen(self.evidence, start, end)
+        self.start, self.end, self.peak = self.base + start, self.base + end, self.base + end
         self.start_time = history.time_of(self.start)
         self.start_position = self.alignment.origin + self.alignment.rate * self.start
+        self.score = self.sum(self.start, self.end)
         self._extend(history, moved=True)
 
     def _extend(self, history: History, *, moved: bool = False) -> None:
         edge = max(self.peak - self.base, 0)
-        peak = reach(self.evidence, edge, history.end - self.base, CAPACITY)
-        if peak != edge or moved:
+        # Frames that are gone since the peak are taken to have been against the track.
+        lost = self.peak < self.base
+        rows = history.end - self.base
+        peak = reach(self.evidence, edge, rows, CAPACITY, -BRIDGING_EVIDENCE if lost else 0.0)
+        is_clear = self.proven or self.score >= CLEAR_EVIDENCE * max(
+            self.end - self.start, CHUNK_FRAMES
+        )
+        if peak != edge and is_clear and not self._carries_on(history, edge, peak):
+            peak = edge
+        if peak != edge or (moved and not lost):
             inside = max(self.start, self.banked_to, self.base) - self.base
             self.peak = self.base + peak
-            self.end = self.base + sharpen(self.evidence, peak, inside)
+            self.end = self.base + sharpen(self.evidence, peak, min(inside, peak))
             self.end_time = history.time_of(self.end)
             self.end_position = self.alignment.origin + self.alignment.rate * self.end
         self.score = self.sum(self.start, self.end)
         clear = CLEAR_EVIDENCE * max(self.end - self.start, PROVING_FRAMES)
         self.proven = self.proven or self.score >= 2 * clear
+
+    def _carries_on(self, history: History, first: int, last: int) -> bool:
+        """Whether these rows beside a clear play are more of it, not a next song on its beat."""
+        assert self.words is not None
+        evidence, start, end = best_run(self.evidence, first, last)
+        if end - start >= min(last - first, CHUNK_FRAMES) // 2 and evidence >= CLEAR_EVIDENCE * (
+            end - start
+        ):
+            return True
+        sums = measure(history.frames, first, last, self.words.groups, *self._line()[:3])
+        return is_credible(sums, evidence / max(last - first, 1))
 
 
 _SAVED = (

@@ -1,0 +1,128 @@
+"""The CPU of `index` and `scan` against decoding alone, and what a growing catalogue adds.
+
+Every process counts, the store's server too. BROADCASTS is a folder that
+`python -m benchmarks.broadcasts` made.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from benchmarks.broadcasts.score import by_station, score_stations
+from benchmarks.large_catalogue import grow
+from indexer.catalogue import Catalogue
+from indexer.store import Store, open_store
+from monitor.rows import write_rows
+
+AIRTALLY = [sys.executable, "-m", "monitor"]
+START_A_MATCHER = """
+import resource, sys
+from monitor.scanning import MatchSettings, Scanner
+Scanner(sys.argv[1], MatchSettings()).warm()
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def cpu_so_far(store: Store) -> float:
+    server: Any = store.client.info("cpu")
+    used = ("used_cpu_sys", "used_cpu_user", "used_cpu_sys_children", "used_cpu_user_children")
+    return sum(os.times()[2:4]) + sum(server[name] for name in used)
+
+
+def timed(store: Store, *commands: Sequence[Any]) -> tuple[float, bytes]:
+    """The CPU seconds that the commands take, and the last one's output."""
+    before = cpu_so_far(store)
+    for command in commands:
+        output = subprocess.run(command, check=True, capture_output=True).stdout
+    return cpu_so_far(store) - before, output
+
+
+def decoding_cpu(store: Store, files: Sequence[Path]) -> float:
+    ffmpeg = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1"]
+    return timed(store, *([*ffmpeg, "-i", file, "-vn", "-f", "null", "-"] for file in files))[0]
+
+
+def wait_until_idle(store: Store) -> None:
+    """The log's rewrite after a bulk load is no part of what follows."""
+    while True:
+        state: Any = store.client.info("persistence")
+        if not state["aof_rewrite_in_progress"] and not state["aof_rewrite_scheduled"]:
+            return
+        time.sleep(1)
+
+
+def measure_size(store: Store, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """One row of costs, and each station's F1."""
+    wait_until_idle(store)
+    hours = Catalogue(store.client).stats()["hours"]
+    memory: Any = store.client.info("memory")
+    began = time.perf_counter()
+    peak_kb = int(timed(store, [sys.executable, "-c", START_A_MATCHER, store.url])[1])
+    ready_seconds = time.perf_counter() - began
+
+    scan = [*AIRTALLY, "scan", "--store", store.url, "--format", "jsonl"]
+    mp3s = sorted((folder / "broadcasts").glob("*.mp3"))
+    others = sorted(set((folder / "broadcasts").iterdir()) - set(mp3s))
+    decoding = decoding_cpu(store, mp3s)
+    scanning, plays = timed(store, [*scan, *mp3s])
+    plays += timed(store, [*scan, *others])[1]
+    with open(folder / "truth.csv", newline="") as file:
+        truth = dict(by_station(csv.DictReader(file)))
+    scores = score_stations(truth, by_station(map(json.loads, plays.splitlines())))
+    costs = {
+        "hours": hours,
+        "redis_mb_per_hour": memory["used_memory"] / 1e6 / hours,
+        "redis_rss_mb_per_hour": memory["used_memory_rss"] / 1e6 / hours,
+        "matcher_mb": round(peak_kb / 1000),
+        "ready_s": ready_seconds,
+        "scan_cpu_s": scanning,
+        "ffmpeg_cpu_s": decoding,
+        "ratio": scanning / decoding,
+        "false": sum(score["false"] for score in scores.values()),
+    }
+    f1 = {station: f"{score['f1']:.3f}" for station, score in scores.items() if score["f1"]}
+    return costs, {"hours": hours} | f1
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.cost", description=__doc__)
+    parser.add_argument("broadcasts", type=Path, metavar="BROADCASTS")
+    parser.add_argument("--hours", type=float, nargs="*", default=[20, 200, 2000])
+    parser.add_argument("--keep-skew", action="store_true", help="see large_catalogue.bit_order")
+    args = parser.parse_args()
+
+    references = sorted((args.broadcasts / "catalogue").iterdir())
+    with tempfile.TemporaryDirectory() as scratch, open_store(f"{scratch}/store") as store:
+        # The first run after installing compiles; that is not what a user pays each time.
+        subprocess.run([*AIRTALLY, "index", references[0], "--store", f"{scratch}/w"], check=True)
+        short = min((args.broadcasts / "broadcasts").iterdir(), key=lambda p: p.stat().st_size)
+        timed(store, [*AIRTALLY, "scan", references[0], short, "--store", f"{scratch}/w"])
+
+        decoding = decoding_cpu(store, references)
+        index = [*AIRTALLY, "index", args.broadcasts / "catalogue", "--store", store.url]
+        indexing, _ = timed(store, index)
+        print(
+            f"index: {indexing:.1f} s of CPU, ffmpeg {decoding:.1f} s: {indexing / decoding:.2f}×"
+        )
+        results = []
+        for hours in [0, *sorted(args.hours)]:
+            grow(Catalogue(store.client), hours, keep_skew=args.keep_skew)
+            results.append(measure_size(store, args.broadcasts))
+            print(json.dumps(results[-1]), file=sys.stderr, flush=True)
+    for rows in zip(*results, strict=True):
+        print()
+        write_rows(rows, list(rows[0]), "table")
+
+
+if __name__ == "__main__":
+    main()
