@@ -56,7 +56,7 @@ def main(folder: Path, station: str, seconds: float | None) -> None:
         feeder.start()
         # Let Icecast gather the burst that it sends to each new listener.
         time.sleep(LEAD_IN_SECONDS / 4)
-        service = rig.run({station: url})
+        service = rig.listen({station: url}, "run")
         time.sleep(begins + seconds + LEAD_OUT_SECONDS - time.time())
         service.stop()
         stop.set()

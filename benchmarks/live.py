@@ -5,6 +5,7 @@ BROADCASTS is a folder that benchmarks.broadcasts made.
 
 from __future__ import annotations
 
+import contextlib
 import multiprocessing
 import socket
 import time
@@ -20,6 +21,7 @@ import psutil
 from benchmarks.live_rig import Broadcast, broadcasts_argument, conclude, family, open_rig, usage
 from indexer.store import open_store
 from tests.support import wait_until
+from tests.support.kafka import KafkaBroker
 from tests.support.live import Service, events
 from tests.support.radio import Programme
 
@@ -66,9 +68,9 @@ def serve(parent: Connection, stations: list[tuple[Programme, float]]) -> None:
         clients = [client for client in clients if client.send_what_has_aired()]
 
 
-def read_metrics(service: Service) -> dict[str, list[float]]:
+def read_metrics(services: list[Service]) -> dict[str, list[float]]:
     values = defaultdict(list)
-    for sample in service.samples():
+    for sample in (each for service in services for each in service.samples()):
         values[sample.name.removeprefix("airtally_")].append(sample.value)
     return values
 
@@ -77,10 +79,12 @@ def read_metrics(service: Service) -> dict[str, list[float]]:
 @broadcasts_argument
 @click.option("--stations", default=300, show_default=True)
 @click.option("--seconds", default=300.0, show_default=True, help="After the warm-up.")
-def main(folder: Path, stations: int, seconds: float) -> None:
+@click.option("--kafka", is_flag=True, help="One `ingest` and one `match` on Tansu, not `run`.")
+def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
     needed = seconds + 900
     kinds = [Broadcast.load(folder, name).lasting(needed) for name in ("clean", "unknown")]
-    with open_rig(folder) as rig, open_store(rig.store) as store:
+    broker = KafkaBroker() if kafka else contextlib.nullcontext()
+    with broker, open_rig(folder) as rig, open_store(rig.store) as store:
         # Each station is at another point of its broadcast.
         origins = time.time() - BURST_SECONDS - np.random.default_rng(0).uniform(0, 600, stations)
         on_air = [(kinds[number % 2], origin) for number, origin in enumerate(origins.tolist())]
@@ -90,11 +94,16 @@ def main(folder: Path, stations: int, seconds: float) -> None:
         )
         server.start()
         port = ours.recv()
-        service = rig.run({f"s{n}": f"http://127.0.0.1:{port}/{n}" for n in range(stations)})
-        wait_until(lambda: service.metric("station_up") == stations, 120, interval=1)
+        sources = {f"s{n}": f"http://127.0.0.1:{port}/{n}" for n in range(stations)}
+        if isinstance(broker, KafkaBroker):
+            matcher = rig.start("match", "--broker", broker.url)
+            services = [rig.listen(sources, "ingest", "--broker", broker.url), matcher]
+        else:
+            services = [rig.listen(sources, "run")]
+        wait_until(lambda: services[-1].metric("station_up") == stations, 120, interval=1)
         time.sleep(WARM_UP_SECONDS)
 
-        main_process, *listeners = family(service)
+        main_process, *listeners = [each for service in services[::-1] for each in family(service)]
         parts = {
             "listening": listeners,
             "matching": [main_process],
@@ -102,16 +111,18 @@ def main(folder: Path, stations: int, seconds: float) -> None:
         }
         everything = [process for part in parts.values() for process in part]
         before = {name: usage(part) for name, part in parts.items()}
-        first, began = read_metrics(service), time.time()
+        first, began = read_metrics(services), time.time()
         lags, megabytes = [], 0.0
         while time.time() < began + seconds:
             time.sleep(SAMPLE_SECONDS)
-            last = read_metrics(service)
+            last = read_metrics(services)
             lags += last["station_lag_seconds"]
             megabytes = max(megabytes, usage(everything).megabytes)
         ended = time.time()
         after = {name: usage(part) for name, part in parts.items()}
-        service.stop()
+        resident = sum(process.memory_info().rss for process in everything) / 1e6
+        for service in services:
+            service.stop()
         ours.send(None)
         plays = events(store.client, "play.ended")
         outages = len(events(store.client, "station.down"))
@@ -134,9 +145,12 @@ def main(folder: Path, stations: int, seconds: float) -> None:
         print(f"  {name:10} {cores:.2f} cores, {after[name].megabytes:.0f} MB")
     median, high, worst = np.percentile(lags, [50, 99, 100])
     dropped = sum(last["audio_dropped_seconds_total"])
-    reduced = growth("search_reduced_chunks_total") / growth("chunks_total")
+    reduced = growth("search_reduced_chunks_total") / growth("lookup_duration_seconds_count")
     print(f"  lag: median {median:.2f} s, 99th percentile {high:.2f} s, worst {worst:.2f} s")
     print(f"  peak memory: {megabytes:.0f} MB, {megabytes / stations:.2f} MB a station")
+    print(
+        f"  with shared libraries counted in each process: {resident / stations:.2f} MB a station"
+    )
     print(
         f"  dropped: {dropped:.1f} s; outages: {outages}; reduced search: {reduced:.0%} of chunks"
     )

@@ -65,19 +65,21 @@ class Broadcast:
 
 
 class Rig:
-    """A store with the broadcasts' catalogue, on which to start `airtally run`."""
+    """A store with the broadcasts' catalogue, on which to start the live commands."""
 
     def __init__(self, scratch: Path, store: str) -> None:
         self.scratch = scratch
         self.store = store
         self.airtally = Airtally(store)
 
-    def run(self, sources: Mapping[str, str]) -> Service:
+    def listen(self, sources: Mapping[str, str], *command: str) -> Service:
         config = self.scratch / "stations.toml"
         lines = [f'{name} = "{source}"' for name, source in sources.items()]
         config.write_text("\n".join(["[stations]", *lines]))
-        service = Service(self.airtally, self.scratch / "run", "run", "--config", config)
-        return service.wait_until_healthy()
+        return self.start(*command, "--config", str(config))
+
+    def start(self, *command: str) -> Service:
+        return Service(self.airtally, self.scratch / command[0], *command).wait_until_healthy()
 
 
 @contextlib.contextmanager
@@ -100,10 +102,12 @@ class Usage(NamedTuple):
 
 
 def usage(processes: list[psutil.Process]) -> Usage:
-    """Summed over processes. Memory is resident, with shared libraries counted in each."""
+    """Summed over processes. Memory is resident, with shared libraries counted once."""
+    memories = [process.memory_info() for process in processes]
+    private = sum(memory.rss - memory.shared for memory in memories)
     return Usage(
         sum(sum(process.cpu_times()[:2]) for process in processes),
-        sum(process.memory_info().rss for process in processes) / 1e6,
+        (private + max(memory.shared for memory in memories)) / 1e6,
         sum(process.num_threads() for process in processes),
         sum(process.num_fds() for process in processes),
     )

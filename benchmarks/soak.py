@@ -168,7 +168,7 @@ def main(folder: Path, count: int, minutes: float, seed: int) -> None:
                 f"/{name}", broadcast.programme, burst_seconds=BURST_SECONDS, start_time=start_time
             )
             stations.append(Station(name, mount, radio))
-        service = rig.run({station.name: station.mount.url for station in stations})
+        service = rig.listen({station.name: station.mount.url for station in stations}, "run")
         wait_until(lambda: service.metric("station_up") == count, interval=1)
 
         began, samples = time.time(), list[Usage]()

@@ -51,12 +51,18 @@ class Report(NamedTuple):
     error: str
 
 
+class Reports(NamedTuple):
+    listeners: list[Report]
+    #: What the process has used since its previous reports.
+    cpu_seconds: float
+
+
 class LogLine(NamedTuple):
     level: int
     text: str
 
 
-Message = Orders | EncodedChunk | list[Report] | LogLine
+Message = Orders | EncodedChunk | Reports | LogLine
 
 
 def frame(message: Message) -> bytes:

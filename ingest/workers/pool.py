@@ -30,6 +30,8 @@ STATIONS_BEFORE_ANOTHER_PROCESS = 16
 RESTART_SECONDS = 1.0
 EXIT_SECONDS = 8.0
 READ_BUFFER_BYTES = 1 << 20
+#: glibc would keep eight heaps for each core, each with slack of its own.
+ALLOCATOR = {"MALLOC_ARENA_MAX": "2"}
 
 OnChunk = Callable[[EncodedChunk], Awaitable[None]]
 
@@ -39,6 +41,7 @@ class _Worker:
         self.settings = settings
         self.stations: dict[str, Station] = {}
         self.reports: dict[Station, Report] = {}
+        self.cpu_seconds = 0.0
         self._ended_earlier: dict[Station, Report] = {}
         self._on_chunk = on_chunk
         self._writer: asyncio.StreamWriter | None = None
@@ -84,7 +87,7 @@ class _Worker:
                 *(sys.executable, "-P", "-m", "ingest.workers.process", str(theirs.fileno())),
                 pass_fds=[theirs.fileno()],
                 stdout=asyncio.subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=ALLOCATOR | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 # Keeps Ctrl-C from reaching it before it has had time to ignore signals.
                 start_new_session=True,
             )
@@ -114,7 +117,9 @@ class _Worker:
             elif isinstance(message, LogLine):
                 log.log(message.level, "%s", message.text)
             else:
-                self.reports = self._ended_earlier | {each.station: each for each in message}
+                running = {each.station: each for each in message.listeners}
+                self.reports = self._ended_earlier | running
+                self.cpu_seconds += message.cpu_seconds
 
 
 class ListenerPool:
@@ -152,6 +157,10 @@ class ListenerPool:
             for worker in list(self._workers)
             for station in list(worker.stations.values())
         ]
+
+    def cpu_seconds(self) -> float:
+        """Safe to call from any thread."""
+        return sum(worker.cpu_seconds for worker in list(self._workers))
 
     def all_finished(self) -> bool:
         """Whether every source was a file or stdin, and has ended."""

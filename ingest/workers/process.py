@@ -28,6 +28,7 @@ from ingest.workers.messages import (
     Message,
     Orders,
     Report,
+    Reports,
     WorkerSettings,
     frame,
 )
@@ -147,11 +148,13 @@ def main(descriptor: int) -> None:
     gc.freeze()
 
     posts: dict[str, _Post] = {}
+    used = time.process_time()
     orders = parent.orders.get()
     while orders is not None:
         logging.root.setLevel(orders.log_level)
         _obey(orders, posts, parent)
-        parent.send([post.report() for post in posts.values()])
+        used_before, used = used, time.process_time()
+        parent.send(Reports([post.report() for post in posts.values()], used - used_before))
         with contextlib.suppress(queue.Empty):
             orders = parent.orders.get(timeout=REPORT_SECONDS)
 

@@ -22,11 +22,18 @@ log = logging.getLogger(__name__)
 
 async def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
     stop = Stop()
-    listen_metrics = ListenMetrics(lambda: pool.reports())
-    matching = Matching(match_plan, stop, listen_metrics.note_dropped)
+    pool = ListenerPool(
+        listen_plan.settings, lambda chunk: channel.send(chunk), processes=listen_plan.processes
+    )
+    listen_metrics = ListenMetrics(pool.reports)
+    matching = Matching(
+        match_plan,
+        stop,
+        on_drop=listen_metrics.note_dropped,
+        listening_cpu_seconds=pool.cpu_seconds,
+    )
     engine = matching.engine
-    channel = MemoryChannel(engine)
-    pool = ListenerPool(listen_plan.settings, channel.send, processes=listen_plan.processes)
+    channel: MemoryChannel = MemoryChannel(engine)
     matching.registry.register(listen_metrics)
     ticked_at = time.monotonic()
 

@@ -56,6 +56,7 @@ class Engine:
         match_settings: MatchSettings,
         new_confirmer: Callable[[], Confirmer] | None = None,
         on_drop: Callable[[str, float], None] | None = None,
+        busy_seconds: Callable[[], float] = float,
     ) -> None:
         self.settings = settings
         self.metrics = metrics
@@ -73,7 +74,7 @@ class Engine:
         self._roster = Roster(
             store.client, Journal(store.client), self._presence, equipment, on_event
         )
-        self._governor = Governor(time.monotonic())
+        self._governor = Governor(time.monotonic(), busy_seconds)
         self._partitions: Collection[int] = ()
         self._due: dict[Callable[[], None], float] = {}
         self._dropping = False

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import redis
 from prometheus_client import CollectorRegistry
 
+from indexer.pool import core_count
 from indexer.store import Store
 from monitor.live.display import Display
 from monitor.live.engine import Engine
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 
 MEMORY_SECONDS = 10.0
 TRIM_SECONDS = 300.0
+TIDY_EXIT_SECONDS = 2.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -49,8 +51,14 @@ class MatchPlan:
 
 class Matching:
     def __init__(
-        self, plan: MatchPlan, stop: Stop, on_drop: Callable[[str, float], None] | None = None
+        self,
+        plan: MatchPlan,
+        stop: Stop,
+        *,
+        on_drop: Callable[[str, float], None] | None = None,
+        listening_cpu_seconds: Callable[[], float] = float,
     ) -> None:
+        cores = core_count()
         self.registry = CollectorRegistry()
         self._plan = plan
         self._stop = stop
@@ -64,6 +72,7 @@ class Matching:
             match_settings=plan.match_settings,
             new_confirmer=plan.new_confirmer,
             on_drop=on_drop,
+            busy_seconds=lambda: (time.process_time() + listening_cpu_seconds()) / cores,
         )
         self.engine.ended.add_done_callback(lambda _: stop.ask())
         expose_held_chunks(self.registry, self.engine.backlog.__len__)
@@ -84,8 +93,10 @@ class Matching:
                 stack.callback(plan.webhooks.stop)
             stack.enter_context(self._display)
             leaving = threading.Event()
+            tidying = threading.Thread(target=self._tidy, args=[leaving], name="tidy", daemon=True)
+            tidying.start()
+            stack.callback(tidying.join, TIDY_EXIT_SECONDS)
             stack.callback(leaving.set)
-            threading.Thread(target=self._tidy, args=[leaving], name="tidy", daemon=True).start()
             self.engine.ready.add_done_callback(lambda _: self._on_ready())
             self.engine.start()
             stack.push_async_callback(self._finish)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 
 from monitor.matching.settings import Effort
 
@@ -14,14 +15,21 @@ CATCHING_UP_PACE = 1.2
 SATURATED_IDLE_SHARE = 0.02
 RELAXED_IDLE_SHARE = 0.3
 RELAXED_WINDOWS = 5
+#: With all cores this busy it is the listeners that fall behind, while matching looks at ease.
+SATURATED_CORE_SHARE = 0.92
+RELAXED_CORE_SHARE = 0.8
+#: Connecting to many stations fills the cores for a moment, too.
+SATURATED_WINDOWS = 3
 
 
 class Governor:
     """Judges by idle time and by pace, which unlike lag need no two machines' clocks to agree."""
 
-    def __init__(self, now: float) -> None:
+    def __init__(self, now: float, busy_seconds: Callable[[], float] = float) -> None:
+        """`busy_seconds` is the CPU time of all the command's processes, divided by the cores."""
         self.effort = Effort.DEEP
-        self._relaxed_windows = 0
+        self._busy_seconds = busy_seconds
+        self._relaxed_windows = self._saturated_windows = 0
         self.restart(now)
 
     def restart(self, now: float) -> None:
@@ -41,15 +49,22 @@ class Governor:
         if elapsed < WINDOW_SECONDS:
             return
         idle_share = self._idle_seconds / elapsed
+        core_share = (self._busy_seconds() - self._busy_at_start) / elapsed
         pace = self._pace(now - elapsed / 2)
         self._begin_window(now)
 
-        self._relaxed_windows = self._relaxed_windows + 1 if idle_share > RELAXED_IDLE_SHARE else 0
-        if idle_share < SATURATED_IDLE_SHARE and pace is not None and pace < CATCHING_UP_PACE:
-            self._change(-1, "Matching cannot keep up")
+        is_relaxed = idle_share > RELAXED_IDLE_SHARE and core_share < RELAXED_CORE_SHARE
+        is_saturated = core_share > SATURATED_CORE_SHARE
+        self._relaxed_windows = self._relaxed_windows + 1 if is_relaxed else 0
+        self._saturated_windows = self._saturated_windows + 1 if is_saturated else 0
+        has_no_slack = (
+            idle_share < SATURATED_IDLE_SHARE or self._saturated_windows >= SATURATED_WINDOWS
+        )
+        if has_no_slack and pace is not None and pace < CATCHING_UP_PACE:
+            self._change(-1, "The monitor is overloaded")
         elif self._relaxed_windows >= RELAXED_WINDOWS:
             self._relaxed_windows = 0
-            self._change(+1, "Matching has time to spare")
+            self._change(+1, "The monitor has time to spare")
 
     def _pace(self, middle: float) -> float | None:
         """Seconds of input worked off in a second, from the last window to this one."""
@@ -66,5 +81,6 @@ class Governor:
 
     def _begin_window(self, now: float) -> None:
         self._window_start = now
+        self._busy_at_start = self._busy_seconds()
         self._idle_seconds = self._sent_sum = 0.0
         self._chunks = 0

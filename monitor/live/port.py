@@ -40,10 +40,11 @@ async def serving(
 
     routes = []
     if store is not None:
-        from monitor.web import catalogue_routes, clip_routes
+        from monitor.web.catalogue_routes import routes as catalogue_routes
+        from monitor.web.clip_routes import routes as clip_routes
 
-        routes += clip_routes.routes(store, port.recordings)
-        routes += catalogue_routes.routes(store, port.token)
+        routes += clip_routes(store, port.recordings)
+        routes += catalogue_routes(store, port.token)
     server = WebServer(
         port.host,
         port.number,

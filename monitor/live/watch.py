@@ -184,8 +184,8 @@ class StationWatch:
         self._recalled_until = chunk.air_time
         try:
             self._call(self._matcher.recall, chunk)
-        except AirtallyError:
-            return  # It was refused the first time too.
+        except Exception:
+            return  # It was refused, and the cause reported, the first time.
         self._last_audio = (chunk.session, chunk.sequence)
 
     def _note_heard(self, chunk: Chunk) -> None:

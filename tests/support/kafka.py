@@ -59,6 +59,16 @@ class KafkaBroker:
 
         asyncio.run(send())
 
+    def acknowledged(self):
+        """The offset that the matchers have committed on the first partition."""
+
+        async def read():
+            group = f"{DEFAULT_TOPIC}-matchers"
+            async with AIOKafkaConsumer(bootstrap_servers=self.address, group_id=group) as consumer:
+                return await consumer.committed(TopicPartition(DEFAULT_TOPIC, 0))
+
+        return asyncio.run(read())
+
     def messages(self):
         """All that the topic holds, partition by partition."""
 

@@ -1,5 +1,6 @@
 """`airtally ingest` and `airtally match` as processes, on a real broker."""
 
+import asyncio
 import signal
 import ssl
 import time
@@ -8,14 +9,18 @@ import pytest
 import trustme
 from pytest import approx
 
+from indexer.store import open_store
 from ingest.wire import encode_chunk
+from ingest.workers.broker import Broker, Topic
+from ingest.workers.contact import BrokerContact
 from monitor.demo.synth import write_audio
+from monitor.live import kafka
 from monitor.log.coverage import read_heard
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.kafka_gate import KafkaGate
-from tests.support.live import RATE, chunks_of, events, programme
+from tests.support.live import RATE, add_songs, chunks_of, events, programme
 from tests.support.radio import Programme, RadioServer
 
 #: Of two partitions, these names fall on one each.
@@ -125,22 +130,74 @@ def test_a_paused_broker_is_no_outage_but_a_dead_ingest_worker_is(service, store
     assert down["time"] == approx(last_heard, abs=0.01)
 
 
-def test_both_halves_sign_in_over_tls(airtally, service, store, tmp_path):
+def test_both_halves_sign_in_over_tls_and_confirm_by_salient_regions(
+    airtally, service, store, tmp_path
+):
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     show = write_audio(tmp_path / "show.mp3", programme(("alpha", 10)))
+    airtally(
+        "index",
+        write_audio(tmp_path / "alpha.wav", programme(("alpha", 20))),
+        "--method",
+        "salient",
+    )
 
     with KafkaGate(tls, "me", "hunter2") as gate, KafkaBroker(advertised_port=gate.port) as broker:
         gate.broker_port = broker.port
         environment = {
             "AIRTALLY_BROKER": f"kafkas://me:hunter2@127.0.0.1:{gate.port}?ca={tmp_path}/ca.pem"
         }
-        matcher = service("match", env=environment)
+        matcher = service("match", "--confirm", "salient", env=environment)
         with show.open("rb") as stdin:
-            ingest = airtally("ingest", "fm=-", stdin=stdin, env=environment)
+            ingest = airtally(
+                "ingest", "fm=-", "--confirm", "salient", stdin=stdin, env=environment
+            )
         (play,) = wait_until(lambda: events(store.client, "play.ended"))
         matcher.stop()
 
     assert play["reference"] == "alpha"
     assert "hunter2" not in ingest.stderr + matcher.stderr
+
+
+def test_nothing_is_acknowledged_before_it_is_in_the_store(
+    broker, redis_server, monitor, monkeypatch
+):
+    for name, seconds in (
+        ("PROBE", 0.05),
+        ("ACKNOWLEDGE", 0.05),
+        ("REPLAY", 0.1),
+        ("RECONNECT", 0),
+    ):
+        monkeypatch.setattr(kafka, f"{name}_SECONDS", seconds)
+    chunks = chunks_of("fm", time.time() - 100, ("alpha", 20))
+    messages = [(b"fm", encode_chunk(chunk)) for chunk in chunks]
+
+    def interrupt_the_store(live):
+        broker.publish(messages[:10], partitions=1)
+        wait_until(lambda: broker.acknowledged() == 10)
+        redis_server.stop()
+        wait_until(lambda: live.metric("store_up") == 0)
+        broker.publish(messages[10:])
+        wait_until(lambda: live.metric("chunks_total") == len(messages))
+        # Ticks go on piling up, one for each round in which an acknowledgement was due.
+        held = len(live.engine.backlog)
+        wait_until(lambda: len(live.engine.backlog) > held + 3)
+        assert broker.acknowledged() == 10
+        redis_server.start()
+        wait_until(lambda: broker.acknowledged() == len(messages))
+
+    async def consume(live):
+        contact = BrokerContact(Topic(Broker.parse(broker.url), partitions=1))
+        consuming = asyncio.create_task(kafka.consume(contact, live.engine))
+        try:
+            await asyncio.to_thread(interrupt_the_store, live)
+        finally:
+            consuming.cancel()
+            await asyncio.wait([consuming])
+
+    with open_store(redis_server.url) as external:
+        add_songs(external.client)
+        asyncio.run(consume(monitor(external, checkpoint_seconds=0.1)))
+        assert len(events(external.client, "play.ended")) == 1

@@ -1,16 +1,19 @@
 from monitor.live.overload import WINDOW_SECONDS, Governor
 from monitor.matching.settings import Effort
+from tests.support import wait_until
+from tests.support.live import chunks_of
 
 
 class Load:
     def __init__(self):
-        self.now, self.sent = 0.0, -1000.0
-        self.governor = Governor(self.now)
+        self.now, self.sent, self.busy = 0.0, -1000.0, 0.0
+        self.governor = Governor(self.now, lambda: self.busy)
 
-    def efforts(self, windows, *, pace, idle_share):
+    def efforts(self, windows, *, pace, idle_share, core_share=0.5):
         seen = []
         for _ in range(windows):
             self.now += WINDOW_SECONDS
+            self.busy += WINDOW_SECONDS * core_share
             self.sent += WINDOW_SECONDS * pace
             self.governor.note_chunk(self.sent)
             self.governor.note_idle(WINDOW_SECONDS * idle_share)
@@ -29,3 +32,20 @@ def test_falling_behind_gives_up_the_deepest_search_first_and_spare_time_brings_
 
 def test_catching_up_after_an_outage_keeps_the_full_search():
     assert set(Load().efforts(10, pace=5, idle_share=0)) == {Effort.DEEP}
+
+
+def test_listeners_that_fill_the_cores_count_as_overload_if_it_lasts():
+    load = Load()
+    efforts = load.efforts(4, pace=1, idle_share=0.7, core_share=0.98)
+    assert efforts == [Effort.DEEP, Effort.DEEP, Effort.NORMAL, Effort.LIGHT]
+    assert load.efforts(20, pace=1, idle_share=0.7, core_share=0.85)[-1] == Effort.LIGHT
+
+
+def test_a_reduced_search_shows_in_the_metrics(songs, monitor):
+    live = monitor()
+    live.engine.ready.result(120)
+    live.engine._governor._change(-1, "Overloaded")
+    wait_until(lambda: live.metric("search_effort") == Effort.NORMAL)
+    live.feed(chunks_of("fm", 1e9, ("alpha", 8)))
+    assert live.metric("search_reduced_chunks_total") >= 8
+    assert live.metric("plays_total", station="fm") == 1

@@ -1,7 +1,9 @@
 """Each play once, whoever dies, lingers or shares the store."""
 
+import resource
 import time
 
+import psutil
 import pytest
 from pytest import approx
 
@@ -145,17 +147,19 @@ def test_what_is_dropped_past_the_bound_is_unmonitored(redis_server, external, m
     assert sum(live.dropped) == approx(lost_until - lost_from, abs=0.01)
 
 
-def test_a_store_that_refuses_writes_is_named_and_waited_for(external, monitor, caplog):
-    live = monitor(external)
+def test_a_full_disk_is_named_and_waited_out(store, songs, monitor, caplog):
+    live = monitor(checkpoint_seconds=0.05)
     chunks = chunks_of("fm", T0, *SHOW)
     live.feed(chunks[:15])
-    external.client.config_set("maxmemory", 1)
-    live.submit(chunks[15:])
+    server = psutil.Process(store.client.info()["process_id"])
+    server.rlimit(resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
     wait_until(lambda: live.metric("store_up") == 0)
-    assert "memory" in caplog.text
-    external.client.config_set("maxmemory", 0)
+    live.submit(chunks[15:])
+    server.rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     live.settle()
-    assert logged(external.client) == AIRED
+
+    assert "cannot write to its disk" in caplog.text
+    assert logged(store.client) == AIRED
 
 
 def test_stopping_without_the_store_is_a_failure_that_names_it(redis_server, external, monitor):

@@ -18,8 +18,6 @@ from tests.support import wait_until
 from tests.support.live import RATE, events, programme
 from tests.support.radio import Programme, RadioServer
 
-BURST_SECONDS = 12
-
 
 @pytest.fixture
 def radio():
@@ -31,6 +29,11 @@ def radio():
 def long_show():
     songs = [("alpha", 40), ("beta", 40)]
     return Programme.encode(programme(("talk", 3), *songs, *songs), RATE)
+
+
+def on_air(radio, path, show):
+    """Twelve seconds into the show, all of which the burst holds however slowly we start."""
+    return radio.mount(path, show, burst_seconds=80, start_time=time.time() - 12)
 
 
 def listeners_of(service):
@@ -69,10 +72,7 @@ def test_run_ends_with_its_files_and_prints_plain_lines(airtally, store, songs, 
 def test_reloading_a_dead_listening_process_and_sigterm(
     service, store, songs, radio, long_show, tmp_path
 ):
-    mounts = {
-        name: radio.mount(f"/{name}", long_show, burst_seconds=BURST_SECONDS)
-        for name in ("stays", "goes", "comes")
-    }
+    mounts = {name: on_air(radio, f"/{name}", long_show) for name in ("stays", "goes", "comes")}
     mounts["stays"].title = "L'été; live".encode("latin-1")
     config = tmp_path / "stations.toml"
 
@@ -117,9 +117,7 @@ def test_reloading_a_dead_listening_process_and_sigterm(
 def test_after_kill_9_open_plays_close_at_the_last_moment_heard(
     service, store, songs, radio, long_show
 ):
-    kept, dropped = (
-        radio.mount(f"/{name}", long_show, burst_seconds=BURST_SECONDS) for name in "ab"
-    )
+    kept, dropped = (on_air(radio, f"/{name}", long_show) for name in "ab")
     first = service("run", f"kept={kept.url}", f"dropped={dropped.url}")
 
     def long_enough():
@@ -152,7 +150,7 @@ def test_after_kill_9_open_plays_close_at_the_last_moment_heard(
 
 
 def test_a_terminal_gets_a_live_table(airtally, songs, radio, long_show):
-    mount = radio.mount("/live", long_show, burst_seconds=BURST_SECONDS)
+    mount = on_air(radio, "/live", long_show)
     ours, theirs = pty.openpty()
     stations = f"[b]fm={mount.url}", f"gone={radio.url('/missing')}"
     environment = {"TERM": "xterm", "COLUMNS": "100", "LINES": "24"}
