@@ -35,7 +35,9 @@ from indexer.store import Store, open_store
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
 from monitor.events import Play
+from monitor.log.keys import EVENTS
 from monitor.rows import write_rows
+from tests.support import wait_until
 from tests.support.play_log import make_play, record
 from tests.support.web_server import fetch, serving
 
@@ -96,6 +98,17 @@ def fill(store: Store, plays: int, stations: int, day: str, schedule: Path) -> N
                 bookings.append(f"{station},{play.reference},{moment}")
     schedule.write_text("\n".join(["station,reference,time", *bookings[:BOOKINGS]]))
     print(f"{count * stations:,} plays, {len(bookings[:BOOKINGS])} bookings", file=sys.stderr)
+
+
+def print_sizes(store: Store, plays: int) -> None:
+    client: Any = store.client
+    with_events, events = client.info("memory")["used_memory"], client.xlen(EVENTS)
+    client.delete(EVENTS)
+    wait_until(lambda: client.info("memory")["lazyfree_pending_objects"] == 0)
+    without = client.info("memory")["used_memory"]
+    print(
+        f"Redis: {without / plays:.0f} B a play, {(with_events - without) / events:.0f} B an event"
+    )
 
 
 def cpu_seconds(store: Store) -> float:
@@ -179,14 +192,7 @@ def main(plays: int, stations: int, repeats: int) -> None:
         # Only reading is timed, and writing a gigabyte to disk first would disturb it.
         store.client.config_set("appendonly", "no")
         fill(store, plays, stations, day, schedule)
-        sizes: Any = (
-            store.client.info("memory")["used_memory"],
-            store.client.xlen("airtally:events"),
-        )
-        store.client.delete("airtally:events")
-        memory: Any = store.client.info("memory")
-        print(f"{memory['used_memory'] / plays:.0f} bytes a play in Redis")
-        print(f"{(sizes[0] - memory['used_memory']) / sizes[1]:.0f} bytes a play event")
+        print_sizes(store, plays)
         write_rows(cases(store, day, schedule, repeats), ("case", "seconds", "cpu"), "table")
 
 

@@ -13,6 +13,7 @@ from monitor.log.coverage import read_dead_air, read_heard, subtract
 from monitor.log.journal import Journal, Retention, StationStatus, StationUpdate
 from monitor.log.plays import PlayLog, PlayQuery
 from monitor.log.status import read_statuses
+from tests.support import wait_until
 from tests.support.play_log import make_play, record
 
 T = 1_780_000_000.0
@@ -88,6 +89,7 @@ def test_the_log_survives_a_killed_server_and_the_same_journal_carries_on(redis_
     redis_server.process.kill()
     redis_server.process.wait()
     redis_server.start()
+    wait_until(lambda: not client.info("persistence")["loading"])
     assert journal.commit([update(1)]) == [True]
     assert PlayLog(client).get(play.id) == play
 

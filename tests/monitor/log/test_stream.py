@@ -52,6 +52,7 @@ def test_events_tails_the_stream_through_a_restart_of_redis(redis_server, airtal
     wait_for(11)
     redis_server.stop()
     redis_server.start()
+    wait_until(lambda: not client.info("persistence")["loading"])
     record(client, plays=plays[13:])
     wait_for(12)
     printed = [json.loads(line)["data"]["id"] for line in output.read_text().splitlines()]

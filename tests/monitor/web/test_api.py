@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 import pytest
 
 from indexer.store import open_store
+from tests.support import wait_until
 from tests.support.play_log import make_play, record
 from tests.support.web_server import fetch, serving
 
@@ -135,4 +136,4 @@ def test_a_store_that_is_away_is_503(redis_server):
             reply = fetch(f"{url}/api/{path}")
             assert (reply.status, reply.text) == (503, '{"error": "the store is not answering"}')
         redis_server.start()
-        assert fetch(f"{url}/api/stations").status == 200
+        wait_until(lambda: fetch(f"{url}/api/stations").status == 200)
