@@ -26,6 +26,7 @@ RIVAL_INTERVAL = 4
 RIVAL_SHARE = 0.75
 REPEAT_SHARE = 1.03
 NEAR_TOP = seconds_to_frames(0.5)
+SPOT_FRAMES = seconds_to_frames(45)
 MAX_NEW_TRACKS = 4
 FITTING_EVIDENCE = 26.0
 MIN_TRACK_EVIDENCE = 14.0
@@ -123,10 +124,12 @@ class Follower:
         for track in self.tracks:
             same = track.reference.address == candidate.hit.address
             if same or track.confirmed:
-                # In a looped reference, the likeliest of equal places is the one from the top.
+                # A looped reference matches equally in several places. Follow one that starts with
+                # the airing, and in a spot, which may air twice running, follow them all.
                 top = self._history.first - candidate.alignment.origin
                 from_the_top = abs(top - track.start) < NEAR_TOP < track.start_position
-                share = REPEAT_SHARE if same and not from_the_top else RIVAL_SHARE
+                is_spot = candidate.hit.frames <= SPOT_FRAMES
+                share = REPEAT_SHARE if same and not (from_the_top or is_spot) else RIVAL_SHARE
                 if candidate.evidence < share * track.sum(first, last):
                     return False
         return True

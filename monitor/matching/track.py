@@ -22,6 +22,8 @@ BACKWARD_PATIENCE = seconds_to_frames(15)
 REFIT_FRAMES = seconds_to_frames(24)
 MAX_REFIT_INTERVAL = seconds_to_frames(8)
 PROVING_FRAMES = seconds_to_frames(4)
+#: Evidence a frame that carries a clear play on, through a talked-over intro for one.
+CARRYING_EVIDENCE = 0.04
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -196,19 +198,22 @@ class Track:
         oldest = max(self.banked_to, self.base)
         margin = 0 if self.waited == 0 and self.confirmed else BACKWARD_PATIENCE // 4
         first = max(self.start - margin, history.end - REFIT_FRAMES, oldest)
-        if self.end - first >= CHUNK_FRAMES // 8:
-            pivot = (max(first, self.start) + self.end) // 2 - self.base
-            rows = first - self.base, history.end - self.base
-            old = tuple(self._line())
-            line, _ = improve(history.frames, *rows, self.words.groups, old, pivot, 2)
-            if line != old:
-                self.alignment = Alignment(line[0] - line[1] * self.base, *line[1:])
-                whole = self.start >= max(first, self.banked_to + 1)
-                self._weigh(history, oldest if whole else first)
-                if whole and self.banked_to < 0:
-                    self._find_edges(history)
-                else:
-                    self._extend(history, moved=True)
+        if self.end - first < CHUNK_FRAMES // 8:
+            return
+        pivot = (max(first, self.start) + self.end) // 2 - self.base
+        rows = first - self.base, history.end - self.base
+        old = tuple(self._line())
+        line, _ = improve(history.frames, *rows, self.words.groups, old, pivot, 2)
+        moved = line != old
+        covers_start = self.banked_to < 0 and self.start >= first
+        if moved:
+            self.alignment = Alignment(line[0] - line[1] * self.base, *line[1:])
+            self._weigh(history, oldest if covers_start else first)
+        is_new = self.banked_to < 0 and history.end - self.found_at < PROVING_FRAMES
+        if is_new or (moved and covers_start):
+            self._find_edges(history)
+        elif moved:
+            self._extend(history, moved=True)
 
     def _find_edges(self, history: History) -> None:
         first, last = self.start - self.base, self.end - self.base
@@ -218,12 +223,10 @@ class Track:
         surplus = self.evidence[start:end] - np.float32(CLEAR_EVIDENCE / 2)
         clear, clear_start, clear_end = best_run(surplus, 0, len(surplus))
         if clear >= CONFIRMED_EVIDENCE:
-            end = start + clear_end
+            inner, end = start + clear_start, start + clear_end
             # A scrap too short to judge stays, for `sharpen` to deal with.
-            if clear_start > SHARPEN_FRAMES and not self._carries_on(
-                history, start, start + clear_start
-            ):
-                start += clear_start
+            if clear_start > SHARPEN_FRAMES and not self._carries_on(history, start, inner):
+                start = inner
         start = sharpen(self.evidence, start, end)
         self.start, self.end, self.peak = self.base + start, self.base + end, self.base + end
         self.start_time = history.time_of(self.start)
@@ -233,6 +236,7 @@ class Track:
 
     def _extend(self, history: History, *, moved: bool = False) -> None:
         edge = max(self.peak - self.base, 0)
+        inside = max(self.start, self.banked_to, self.base) - self.base
         # Frames that are gone since the peak are taken to have been against the track.
         lost = self.peak < self.base
         rows = history.end - self.base
@@ -243,7 +247,6 @@ class Track:
         if peak != edge and is_clear and not self._carries_on(history, edge, peak):
             peak = edge
         if peak != edge or (moved and not lost):
-            inside = max(self.start, self.banked_to, self.base) - self.base
             self.peak = self.base + peak
             self.end = self.base + sharpen(self.evidence, peak, min(inside, peak))
             self.end_time = history.time_of(self.end)
@@ -253,15 +256,16 @@ class Track:
         self.proven = self.proven or self.score >= 2 * clear
 
     def _carries_on(self, history: History, first: int, last: int) -> bool:
-        """Whether these rows beside a clear play are more of it, not a next song on its beat."""
+        """Whether these rows beside a clear play are more of it, not another song on its beat."""
         assert self.words is not None
         evidence, start, end = best_run(self.evidence, first, last)
-        if end - start >= min(last - first, CHUNK_FRAMES) // 2 and evidence >= CLEAR_EVIDENCE * (
-            end - start
-        ):
+        if evidence >= max(CARRYING_EVIDENCE * (last - first), 2 * BRIDGING_EVIDENCE):
+            return True
+        is_burst = end - start < min(last - first, CHUNK_FRAMES) // 2
+        if not is_burst and evidence >= CLEAR_EVIDENCE * (end - start):
             return True
         sums = measure(history.frames, first, last, self.words.groups, *self._line()[:3])
-        return is_credible(sums, evidence / max(last - first, 1))
+        return is_credible(sums, evidence / (last - first))
 
 
 _SAVED = (

@@ -38,7 +38,7 @@ def test_a_clip_is_found_anywhere_and_unknown_audio_nowhere(catalogue):
         assert named(index, cut(song(seed), start, start + 3)) == (f"song {seed}", start)
     for audio in (song(9, 5), talk(1, 5), noise(5, 0.1), silence(5), tone(5, 440), silence(0)):
         assert named(index, audio) is None
-    assert all(key.startswith(b"airtally:") for key in catalogue.client.keys())
+    assert all(key.startswith(b"airtally:") for key in catalogue.client.scan_iter())
 
 
 def test_replacing_and_removing_leave_nothing_behind(catalogue):
@@ -59,7 +59,7 @@ def test_replacing_and_removing_leave_nothing_behind(catalogue):
 
     assert catalogue.remove(["c", "missing", "a", "b"]) == ["c", "a", "b"]
     catalogue.sweep()
-    assert all(b":catalogue:" in key or b"format" in key for key in catalogue.client.keys())
+    assert all(b":catalogue:" in key or b"format" in key for key in catalogue.client.scan_iter())
     assert catalogue.stats()["bytes"] == 0
 
 
