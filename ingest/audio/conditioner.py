@@ -38,8 +38,9 @@ class Conditioner:
     rate, channels and sample format may change at any time.
     """
 
-    def __init__(self, rate: float = SAMPLE_RATE) -> None:
+    def __init__(self, rate: float = SAMPLE_RATE, *, step_seconds: float = STEP_SECONDS) -> None:
         self.rate = rate
+        self._step_seconds = step_seconds
         self._mixer = Mixer()
         self._resampler: soxr.ResampleStream | None = None
         #: The input's (rate, channels, sample format).
@@ -104,7 +105,7 @@ class Conditioner:
     def _reshape(self, shape: tuple[float, int, str]) -> np.ndarray:
         ready = self.flush()
         rate, channels, _ = self._shape = shape
-        self._step = max(1, round(rate * STEP_SECONDS))
+        self._step = max(1, round(rate * self._step_seconds))
         self._gathered = np.zeros((channels, 0), np.float32)
         self._resampler = soxr.ResampleStream(rate, self.rate, 1, quality="MQ")
         return ready

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 #: A file may fall this far short of the length in its header, for the encoder's padding.
 LENGTH_SLACK_SECONDS = 0.5
+#: Longer than for live audio: a file is in no hurry, and each step has a fixed cost.
+STEP_SECONDS = 1.5
 _BLOCK_SAMPLES = 1 << 15
 
 
@@ -44,7 +46,7 @@ def read_audio(path: str | os.PathLike[str], rate: float = SAMPLE_RATE) -> Itera
 class _FileReader:
     def __init__(self, path: str | os.PathLike[str], file: BinaryIO, rate: float) -> None:
         self._path, self._file, self._rate = path, file, rate
-        self._conditioner = Conditioner(rate)
+        self._conditioner = Conditioner(rate, step_seconds=STEP_SECONDS)
         self._samples = 0
         self._declared_seconds = self._damaged_seconds = 0.0
         self._failure = ""

@@ -9,6 +9,7 @@ import numpy as np
 
 #: Near-mono audio shows its polarity at once. Wide stereo does not reach this.
 CERTAIN_CORRELATION = 0.95
+PLAINLY_UPRIGHT = 0.2
 #: Wide stereo is judged by its bass, which is nearly always in phase, and over a long time.
 BASS_BLOCK_SECONDS = 0.006
 MEMORY_SECONDS = 30.0
@@ -45,33 +46,40 @@ class Mixer:
         seconds = len(left) / rate
         if seconds < _SHORTEST_EVIDENCE_SECONDS:
             return
-        block = np.ones(max(1, round(rate * BASS_BLOCK_SECONDS)), np.float32)
-        count = len(left) // len(block) * len(block)
-        left, right = left[:count], right[:count]
-        left_bass, right_bass = (side.reshape(-1, len(block)) @ block for side in (left, right))
-        totals = float(left_bass.sum()), float(right_bass.sum())
-        if (overall := _correlation(left, right, *totals)) is None:
+        # Nearly all audio is plainly upright, and a glance at its start shows that.
+        glance = round(rate * _SHORTEST_EVIDENCE_SECONDS)
+        seen = None if self.inverted else _correlation(left[:glance], right[:glance])
+        if seen is not None and seen > PLAINLY_UPRIGHT:
+            self._remember(seen, seconds)
             return
-        bass = _correlation(left_bass, right_bass, *totals) or 0.0
-        kept = math.exp(-seconds / MEMORY_SECONDS)
+        left, right = left - left.mean(), right - right.mean()
+        if (overall := _correlation(left, right)) is None:
+            return
         if abs(overall) > CERTAIN_CORRELATION:
-            bass = overall
             if (overall < 0) != self.inverted:
                 self.inverted = not self.inverted
                 self._correlation_sum, self._seconds = 0.0, DOUBT_SECONDS
-        self._correlation_sum = self._correlation_sum * kept + bass * seconds
+            self._remember(overall, seconds)
+            return
+        mean = self._remember(_correlation(_bass(left, rate), _bass(right, rate)) or 0.0, seconds)
+        self.inverted = mean <= UPRIGHT_ABOVE if self.inverted else mean < INVERTED_BELOW
+
+    def _remember(self, correlation: float, seconds: float) -> float:
+        """Return the running mean."""
+        kept = math.exp(-seconds / MEMORY_SECONDS)
+        self._correlation_sum = self._correlation_sum * kept + correlation * seconds
         self._seconds = self._seconds * kept + seconds
-        mean = self._correlation_sum / self._seconds
-        if abs(overall) <= CERTAIN_CORRELATION:
-            self.inverted = mean <= UPRIGHT_ABOVE if self.inverted else mean < INVERTED_BELOW
+        return self._correlation_sum / self._seconds
 
 
-def _correlation(
-    left: np.ndarray, right: np.ndarray, left_sum: float, right_sum: float
-) -> float | None:
-    """1 for equal channels, -1 for opposite ones, None for silence. An offset does not count."""
-    count = len(left)
-    power = float(left.dot(left)) + float(right.dot(right)) - (left_sum**2 + right_sum**2) / count
-    if not _SILENT_POWER * count < power < math.inf:
+def _bass(samples: np.ndarray, rate: float) -> np.ndarray:
+    block = np.ones(max(1, round(rate * BASS_BLOCK_SECONDS)), np.float32)
+    return samples[: len(samples) // len(block) * len(block)].reshape(-1, len(block)) @ block
+
+
+def _correlation(left: np.ndarray, right: np.ndarray) -> float | None:
+    """1 for equal channels, -1 for opposite ones, None for silence."""
+    power = float(left.dot(left)) + float(right.dot(right))
+    if not _SILENT_POWER * len(left) < power < math.inf:
         return None
-    return 2 * (float(left.dot(right)) - left_sum * right_sum / count) / power
+    return 2 * float(left.dot(right)) / power

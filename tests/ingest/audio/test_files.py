@@ -188,7 +188,7 @@ def test_missing_files_folders_and_silent_films(tmp_path):
 
 def test_a_long_file_comes_in_small_blocks(tmp_path):
     path = write_audio(tmp_path / "long.flac", np.tile(music(1, 10, 8000), 30), 8000)
-    assert max(len(block) for block in read_audio(path)) < SAMPLE_RATE
+    assert max(len(block) for block in read_audio(path)) < 2 * SAMPLE_RATE
 
 
 @given(
