@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from indexer.catalogue import Catalogue, Entry
 from indexer.library.naming import Naming, name_files
 from indexer.library.stamps import make_stamp
-from indexer.library.walk import AudioFile
+from indexer.library.walk import AudioFile, local_path
 from indexer.methods import extract
 from indexer.pool import Pool
 from indexer.prints import make_prints
@@ -39,7 +38,7 @@ Progress = Callable[[int], contextlib.AbstractContextManager[Callable[[], None]]
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    path: Path
+    file: AudioFile
     id: str
     details: Mapping[str, Any]
     methods: tuple[str, ...]
@@ -101,7 +100,7 @@ def _plan(
     jobs, updates, retired = [], [], list[str]()
     for naming in namings:
         cells, stored = details.get(naming.file, {}), naming.stored
-        olds = former.get(str(naming.file.path), []) if naming.file in given else []
+        olds = former.get(naming.file.stored_path, []) if naming.file in given else []
         former_ids = tuple(old.id for old in olds)
         wanted = set(methods).union(*(old.methods for old in [*olds, stored] if old))
         if stored and naming.same_stamp and wanted.issubset(stored.methods):
@@ -117,9 +116,7 @@ def _plan(
             # Only a method is being added: what an earlier sheet said still holds.
             cells = {name: getattr(stored, name) for name in TAG_NAMES} | dict(cells)
         is_new = not stored and not olds
-        jobs.append(
-            Job(naming.file.path, naming.id, cells, tuple(sorted(wanted)), former_ids, is_new)
-        )
+        jobs.append(Job(naming.file, naming.id, cells, tuple(sorted(wanted)), former_ids, is_new))
     catalogue.update(updates)
     if retired:
         catalogue.remove(retired)
@@ -128,8 +125,8 @@ def _plan(
 
 def _brought_up_to_date(stored: Reference, naming: Naming, cells: Mapping[str, Any]) -> Reference:
     current = replace(stored, **cells)
-    path = str(naming.file.path)
-    if path != stored.path and os.path.exists(stored.path):
+    path = naming.file.stored_path
+    if path != stored.path and os.path.exists(local_path(stored.path)):
         return current  # A copy: the first file is still where it was.
     return replace(current, path=path, stamp=naming.same_stamp or "")
 
@@ -141,11 +138,12 @@ def _load_kernels(scheme: Scheme) -> None:
 
 
 def _make_entry(job: Job, scheme: Scheme) -> Entry:
-    stamp = make_stamp(job.path)  # First, so that a file still being written is read again later.
-    prints = make_prints(read_audio(job.path), scheme)
-    details: dict[str, Any] = read_tags(job.path) | dict(job.details) | {"id": job.id}
-    reference = Reference(seconds=prints.seconds, path=str(job.path), stamp=stamp, **details)
-    return Entry(reference, prints, {method: extract(method, job.path) for method in job.methods})
+    path = job.file.path
+    stamp = make_stamp(path)  # First, so that a file still being written is read again later.
+    prints = make_prints(read_audio(path), scheme)
+    details: dict[str, Any] = read_tags(path) | dict(job.details) | {"id": job.id}
+    reference = Reference(seconds=prints.seconds, path=job.file.stored_path, stamp=stamp, **details)
+    return Entry(reference, prints, {method: extract(method, path) for method in job.methods})
 
 
 def _batches(
@@ -157,7 +155,7 @@ def _batches(
         advance()
         if isinstance(outcome, AirtallyError):
             kept = "" if job.is_new else "; its earlier version stays in the catalogue"
-            log.warning("skipped %s: %s%s", job.path, outcome, kept)
+            log.warning("skipped %s: %s%s", job.file.path, outcome, kept)
             tally.skipped += 1
         else:
             batch.append((job, outcome))

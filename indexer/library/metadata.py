@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from indexer.library.walk import AudioFile, as_text, without_suffix
+from indexer.library.walk import AudioFile, as_text, local_path, without_suffix
 from indexer.spreadsheet import SheetRow, read_sheet
 from ingest.text_files import TextFileError
 
@@ -98,7 +98,7 @@ class _Finder:
         if len(named) == 1 or not name:
             return named
         for folder in (self._folder, Path.cwd()):
-            if file := self._at(folder / os.path.expanduser(name)):
+            if file := self._at(folder / os.path.expanduser(local_path(name))):
                 return [file]
         return named or self._by_ending.get(name.casefold(), [])
 

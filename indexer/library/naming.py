@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from indexer.library.stamps import renewed_stamp
-from indexer.library.walk import AudioFile, as_text
+from indexer.library.walk import AudioFile, as_text, local_path
 from indexer.reference import Reference
 
 log = logging.getLogger(__name__)
@@ -53,21 +53,21 @@ class _Namer:
         stored = self._by_id.get(name)
         if stored and not same_stamp:
             same_stamp = renewed_stamp(file.path, stored.stamp)
-            if not same_stamp and stored.path != str(file.path):
+            if not same_stamp and stored.path != file.stored_path:
                 log.warning("%s replaces %s as %r", file.path, stored.path or "an upload", name)
         self._taken[name] = file.path
         self.named[file] = Naming(file, name, stored, same_stamp)
 
     def keep_own(self, file: AudioFile) -> None:
         """A file that is in the catalogue keeps its id, however it is named this time."""
-        stored = self._by_path.get(str(file.path))
+        stored = self._by_path.get(file.stored_path)
         if stored and stored.id not in self._taken:
             self.take(file, stored.id)
 
     def follow_move(self, file: AudioFile) -> None:
         for stored in self._unclaimed(file):
             if stamp := renewed_stamp(file.path, stored.stamp):
-                self._moves.add((Path(stored.path).parent, file.path.parent))
+                self._moves.add((local_path(stored.path).parent, file.path.parent))
                 self.take(file, stored.id, stamp)
                 return
 
@@ -80,7 +80,7 @@ class _Namer:
             self.take(file, file.plain_id)
 
     def take_longer(self, file: AudioFile) -> None:
-        holder = self._taken.get(file.plain_id) or Path(self._by_id[file.plain_id].path)
+        holder = self._taken.get(file.plain_id) or local_path(self._by_id[file.plain_id].path)
         names = [file.name] if holder.parent == file.path.parent else []
         names += _longer_ids(file)
         numbered = (f"{file.name} ({number})" for number in count(2))
@@ -103,9 +103,9 @@ class _Namer:
 
         Having gone is not enough: it may be another album, on a disk that is unplugged.
         """
-        if not stored.path or os.path.exists(stored.path):
+        if not stored.path or os.path.exists(local_path(stored.path)):
             return False
-        old, new = Path(stored.path).parent, file.path.parent
+        old, new = local_path(stored.path).parent, file.path.parent
         return old.name == new.name or (old, new) in self._moves
 
 

@@ -42,6 +42,11 @@ class AudioFile:
     name: str
 
     @property
+    def stored_path(self) -> str:
+        """The path as a reference holds it, the same in every locale."""
+        return os.fsencode(self.path).decode(errors="surrogateescape")
+
+    @property
     def plain_id(self) -> str:
         return without_suffix(self.name)
 
@@ -52,6 +57,10 @@ class Findings:
     #: Files inside folders that are not meant to be audio.
     passed_over: list[Path] = field(default_factory=list)
     unreadable: list[tuple[Path, str]] = field(default_factory=list)
+
+
+def local_path(stored_path: str) -> Path:
+    return Path(os.fsdecode(stored_path.encode(errors="surrogateescape")))
 
 
 def as_text(name: str) -> str:

@@ -63,7 +63,7 @@ def command(
     from indexer.duplicates import find_duplicates
     from indexer.library.indexing import index_files
     from indexer.library.metadata import read_metadata
-    from indexer.library.walk import find_audio
+    from indexer.library.walk import find_audio, local_path
     from indexer.store import open_store
     from monitor.cli.progress import file_progress
 
@@ -83,7 +83,7 @@ def command(
         catalogue.require_scheme(scheme)
         details = {}
         if metadata:
-            ids = {reference.id: Path(reference.path) for reference in catalogue.references()}
+            ids = {each.id: local_path(each.path) for each in catalogue.references()}
             details = read_metadata(metadata, found.files, ids, encoding)
         tally = index_files(
             catalogue,

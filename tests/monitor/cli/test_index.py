@@ -57,6 +57,15 @@ def test_metadata_methods_and_filters(airtally, store, tmp_path):
     assert "magic" in airtally("index", song, "--method", "magic", status=2).stderr
 
 
+def test_the_locale_changes_nothing(airtally, tmp_path):
+    song = write_audio(tmp_path / "music/Björk/Jóga.wav", music(1, 3))
+    (sheet := tmp_path / "m.csv").write_text("file,title\nmusic/Björk/Jóga.wav,Jóga")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    airtally("index", tmp_path / "music", "--metadata", sheet, env=ascii_only)
+    (row,) = airtally.rows("catalogue", "list", env=ascii_only)
+    assert (row["id"], row["title"], row["path"]) == ("Björk/Jóga", "Jóga", str(song))
+
+
 def test_a_folder_without_audio_is_an_error(airtally, tmp_path):
     assert "no audio files" in airtally("index", tmp_path, status=1).stderr
 
