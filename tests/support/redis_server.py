@@ -2,6 +2,8 @@
 
 import subprocess
 
+import redis
+
 from tests.support.waiting import free_port, port_is_open, wait_until
 
 
@@ -20,7 +22,15 @@ class RedisServer:
     def start(self):
         self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
         wait_until(lambda: port_is_open(self.port), what="redis-server", interval=0.01)
+        wait_until(self._has_loaded, what="redis-server to load its data", interval=0.01)
         return self
+
+    def _has_loaded(self):
+        try:
+            with redis.Redis.from_url(self.url) as client:
+                return client.ping()
+        except redis.RedisError as error:  # It may well want a password or a certificate.
+            return not isinstance(error, redis.BusyLoadingError)
 
     def stop(self):
         self.process.terminate()
