@@ -9,6 +9,7 @@ import pytest
 import trustme
 from pytest import approx
 
+from indexer.catalogue import Catalogue
 from indexer.store import open_store
 from ingest.wire import encode_chunk
 from ingest.workers.broker import Broker, Topic
@@ -137,12 +138,9 @@ def test_both_halves_sign_in_over_tls_and_confirm_by_salient_regions(
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     show = write_audio(tmp_path / "show.mp3", programme(("alpha", 10)))
-    airtally(
-        "index",
-        write_audio(tmp_path / "alpha.wav", programme(("alpha", 20))),
-        "--method",
-        "salient",
-    )
+    song = write_audio(tmp_path / "alpha.wav", programme(("alpha", 20)))
+    Catalogue(store.client).remove(["alpha", "beta"])
+    airtally("index", song, "--method", "salient")
 
     with KafkaGate(tls, "me", "hunter2") as gate, KafkaBroker(advertised_port=gate.port) as broker:
         gate.broker_port = broker.port
