@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import socket
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from indexer.store.errors import StoreError, explain
+
+log = logging.getLogger(__name__)
 
 FORMAT_KEY = "airtally:format"
 FORMAT_VERSION = 1
@@ -47,6 +50,8 @@ def open_store(location: str | os.PathLike[str] | None) -> Iterator[Store]:
     with _open_url(location) if "://" in location else _open_folder(location) as store:
         try:
             _check_format(store)
+            if not store.folder:
+                _warn_of_eviction(store)
             was_saving = _is_saving(store)
             yield store
             # The first write to a full disk gets no error. PING then does, with the cause.
@@ -146,6 +151,17 @@ def _check_format(store: Store) -> None:
             f"the store at {store.folder or store.address} has format {version!s:.20}, and this "
             f"release reads format {FORMAT_VERSION}: upgrade airtally, or use another store"
         )
+
+
+def _warn_of_eviction(store: Store) -> None:
+    with contextlib.suppress(redis.ResponseError):  # This user may not be allowed to ask.
+        memory: Any = store.client.info("memory")
+        if memory.get("maxmemory") and memory.get("maxmemory_policy", "").startswith("allkeys"):
+            log.warning(
+                "the store at %s deletes keys when it is full, which would lose references and "
+                "plays: set its maxmemory-policy to noeviction",
+                store.address,
+            )
 
 
 def _is_saving(store: Store) -> bool:

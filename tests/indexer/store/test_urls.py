@@ -68,6 +68,12 @@ def test_a_server_out_of_memory_is_named(tmp_path):
         assert "out of memory" in refusal(server.url)
 
 
+def test_a_server_set_up_as_a_cache_gets_a_warning(tmp_path, caplog):
+    cache = ["--maxmemory", "1gb", "--maxmemory-policy", "allkeys-lru"]
+    with RedisServer(tmp_path, *cache) as server, open_store(server.url):
+        assert "noeviction" in caplog.text
+
+
 @pytest.mark.parametrize("name", ["127.0.0.1", "other.invalid"])
 def test_tls_checks_the_authority_and_the_name(tmp_path, name):
     authority = trustme.CA()
