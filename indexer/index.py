@@ -109,22 +109,14 @@ class Index:
         found = []
         for table in self._tables:
             if not table.complete:
-                table.fetch(probes[CODE])
-            hits = find_hits(
-                frames,
-                probes,
-                table.postings,
-                table.starts,
-                table.presence,
-                table.bucket_shift,
-                table.presence_shift,
-            )
+                table.fetch(probes[:, CODE])
+            hits = find_hits(frames, probes, *table.arrays)
             if len(hits):
                 found.append(hits)
         if not found:
             return []
         best = best_alignments(np.concatenate(found), self._spans, known, most)
-        return [Hit(*self._spans[:, span].tolist(), *rest) for span, *rest in best.tolist()]
+        return list(map(Hit._make, best.tolist()))
 
     def holds(self, address: int) -> bool:
         return address in self._lengths

@@ -17,6 +17,7 @@ from ingest.chunker import Chunker
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.events import PLAY_ENDED, Play
+from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
 
@@ -55,7 +56,7 @@ class Scanner:
     def warm(self) -> None:
         """Load the index and the compiled code once, for forked workers to share."""
         self.index.warm()
-        self.scan("warm-up", [np.random.default_rng(0).standard_normal(6000, np.float32)])
+        load_kernels()
 
     def scan(self, station: str, blocks: Iterable[np.ndarray]) -> Scanned:
         confirmer = self._confirmers() if self._confirmers else None

@@ -11,19 +11,17 @@ from numba import njit
 from indexer.index import Hit, Index
 from indexer.search.evidence import best_run, weigh
 from indexer.search.fitting import Alignment
-from indexer.search.probing import Pass
+from indexer.search.probing import LULL_RISE, Pass
 from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, STEADY
 
 #: A hit is screened on the frames this near to it, and needs this much evidence there.
 SCREEN_FRAMES = 72
 MIN_SCREENED = 11.0
-#: Frames with no more rise than this are lulls, where music shows under a voice.
-LULL_RISE = 7
 #: Audio with no more mean rise than this has no lulls: noise or echo may have filled them.
 NOISY_RISE = 5
 
 LIGHT, NORMAL, DEEP = range(3)
-HITS_SCREENED = 10
+HITS_SCREENED = 12
 _SHIFTED = [shift for shift in range(-MAX_SHIFT, MAX_SHIFT + 1) if shift]
 
 
@@ -40,20 +38,19 @@ class Candidate(NamedTuple):
 @cache
 def passes_of(tier: int, *, noisy: bool) -> np.ndarray:
     """The deeper tiers spend their look-ups on the word that survives what is on air."""
-    if tier == LIGHT:
-        passes = [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(QUICK, 0, 2, 1, MAX_RISE)]
-        passes += [Pass(STEADY, shift, 1, 3, MAX_RISE) for shift in _SHIFTED]
-        passes += [Pass(QUICK, shift, 0, 1, MAX_RISE) for shift in _SHIFTED]
-        return np.array(passes)
+    passes = [Pass(STEADY, shift, 1, 3, MAX_RISE) for shift in _SHIFTED]
+    passes += [Pass(QUICK, shift, 0, 1, MAX_RISE) for shift in _SHIFTED]
     fewer = 3 if tier == NORMAL else 0
-    if noisy:
-        passes = [Pass(STEADY, 0, 9 - fewer, 2, MAX_RISE), Pass(QUICK, 0, 4 - fewer, 1, MAX_RISE)]
+    if tier == LIGHT:
+        passes += [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(QUICK, 0, 2, 1, MAX_RISE)]
+    elif noisy:
+        passes += [Pass(STEADY, 0, 9 - fewer, 2, MAX_RISE), Pass(QUICK, 0, 3, 1, MAX_RISE)]
         passes += [Pass(STEADY, shift, 5 - fewer, 4, MAX_RISE) for shift in _SHIFTED]
     else:
-        passes = [Pass(STEADY, 0, 6 - fewer, 2, 2 * LULL_RISE)]
-        passes += [Pass(QUICK, 0, 7 - fewer, 1, LULL_RISE), Pass(QUICK, 0, 4 - fewer, 1, MAX_RISE)]
-        passes += [Pass(STEADY, shift, 3 - fewer, 4, 2 * LULL_RISE) for shift in _SHIFTED]
+        passes += [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(STEADY, 0, 6 - fewer, 2, 2 * LULL_RISE)]
+        passes += [Pass(QUICK, 0, 7 - fewer, 1, LULL_RISE), Pass(QUICK, 0, 4, 1, MAX_RISE)]
         passes += [Pass(QUICK, shift, 3 - fewer, 1, LULL_RISE) for shift in _SHIFTED]
+        passes += [Pass(STEADY, shift, 3 - fewer, 4, 2 * LULL_RISE) for shift in _SHIFTED]
     return np.array(passes)
 
 
@@ -67,7 +64,7 @@ def find_candidates(
     candidates = []
     for hit, (groups, offset) in zip(hits, index.excerpts(hits, SCREEN_FRAMES + 8), strict=True):
         origin = float(hit.reference_frame - hit.query_frame)
-        evidence, start, end, condition = _screen(
+        evidence, start, end, condition = screen(
             frames, hit.query_frame, groups, origin - offset, hit.shift
         )
         if evidence >= MIN_SCREENED:
@@ -77,9 +74,10 @@ def find_candidates(
 
 
 @njit(cache=True, nogil=True)
-def _screen(
+def screen(
     frames: np.ndarray, centre: int, groups: np.ndarray, origin: float, shift: int
 ) -> tuple[float, int, int, int]:
+    """The best run of evidence around a hit, at an unchanged rate: sum, start, end, condition."""
     first, last = max(centre - SCREEN_FRAMES, 0), min(centre + SCREEN_FRAMES, len(frames))
     out = np.empty(last, np.float32)
     best = (0.0, first, first, 0)

@@ -29,6 +29,10 @@ MIN_AGREEMENT = (84, 96)
 #: A bucket fuller than this is a word that says nothing about which reference it came from.
 MAX_BUCKET = 2048
 MAX_HITS = 2048
+#: Frames with no more rise than this are lulls, where music shows under a voice. A hit there ranks
+#: higher: in loud frames, a presenter's words also hit every advert that the same voice has read.
+LULL_RISE = 7
+LULL_BONUS = 24
 #: Hits this close in alignment vote for the same candidate; each further vote adds agreement.
 SAME_ALIGNMENT_FRAMES = 4
 VOTE_AGREEMENT = 12
@@ -56,7 +60,7 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
     most = 0
     for plan in passes:
         most += (max(last - first, 0) // plan[3] + 1) << plan[2]
-    probes = np.empty((5, most), np.uint32)
+    probes = np.empty((most, 5), np.uint32)
     count = 0
     for plan in passes:
         word, shift, toggles, every, max_rise = plan[0], plan[1], plan[2], plan[3], plan[4]
@@ -70,16 +74,16 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
             mask = _toggle_mask(high, low, key_bits, toggles)
             flips = 0
             while True:
-                probes[CODE, count] = code_of(value ^ flips, word)
-                probes[VALUE, count] = value ^ flips
-                probes[FRAME, count] = frame
-                probes[WORD, count] = word
-                probes[SHIFT, count] = shift & 0xFF
+                probes[count, CODE] = code_of(value ^ flips, word)
+                probes[count, VALUE] = value ^ flips
+                probes[count, FRAME] = frame
+                probes[count, WORD] = word
+                probes[count, SHIFT] = shift & 0xFF
                 count += 1
                 flips = (flips - mask) & mask
                 if flips == 0:
                     break
-    return probes[:, :count]
+    return probes[:count]
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -105,15 +109,15 @@ def find_hits(
 ) -> np.ndarray:
     """The postings that probes land on and whose companions agree with the query."""
     # Separate short loops let the processor wait for many cache misses at once.
-    present = np.empty(probes.shape[1] + 1, np.uint32)
+    present = np.empty(len(probes) + 1, np.uint32)
     count = 0
-    for probe in range(probes.shape[1]):
-        bit = np.int64(probes[CODE, probe]) >> presence_shift
+    for probe in range(len(probes)):
+        bit = np.int64(probes[probe, CODE]) >> presence_shift
         present[count] = probe
         count += presence[np.uint64(bit >> 3)] >> (bit & 7) & 1
     bounds = np.empty((count, 2), np.uint32)
     for row in range(count):
-        bucket = np.int64(probes[CODE, present[row]]) >> bucket_shift
+        bucket = np.int64(probes[present[row], CODE]) >> bucket_shift
         bounds[row, 0], bounds[row, 1] = starts[bucket], starts[bucket + 1]
 
     hits = np.empty((MAX_HITS, 4), np.int64)
@@ -125,14 +129,15 @@ def find_hits(
         if high - low > MAX_BUCKET:
             continue
         probe = present[row]
-        frame, word = np.int64(probes[FRAME, probe]), np.int64(probes[WORD, probe])
-        shift = np.int64(np.int8(probes[SHIFT, probe]))
-        rest = np.int64(probes[CODE, probe]) & REST_MASK
-        key = np.int64(probes[VALUE, probe]) & KEY_MASK << KEY_SHIFT[word]
+        frame, word = np.int64(probes[probe, FRAME]), np.int64(probes[probe, WORD])
+        shift = np.int64(np.int8(probes[probe, SHIFT]))
+        rest = np.int64(probes[probe, CODE]) & REST_MASK
+        key = np.int64(probes[probe, VALUE]) & KEY_MASK << KEY_SHIFT[word]
         now = read_word(frames, frame, word, shift)
         before = read_word(frames, frame - COMPANION_FRAMES[word], word, shift)
         after = read_word(frames, frame + COMPANION_FRAMES[word], word, shift)
-        least = max(MIN_AGREEMENT[word], bar)
+        bonus = LULL_BONUS if frames[frame, RISE] <= LULL_RISE else 0
+        least = max(MIN_AGREEMENT[word], bar - bonus)
         for posting in range(low, high):
             at = np.uint64(posting)
             head = np.int64(postings[at, HEAD])
@@ -147,10 +152,10 @@ def find_hits(
             hits[found, HIT_POSITION] = position_of(postings, posting)
             hits[found, HIT_FRAME] = frame
             hits[found, HIT_SHIFT] = shift
-            hits[found, HIT_AGREEMENT] = total
+            hits[found, HIT_AGREEMENT] = total + bonus
             found += 1
             while found == MAX_HITS:
-                bar = least = least + 4
+                bar = max(bar, least) + 4
                 found = _keep_from(hits, bar)
     return hits[:found]
 
@@ -173,7 +178,8 @@ def best_alignments(
     """The best hit of each of the `most` best alignments, best first.
 
     Hits outside the live `spans` (address, frames) are dropped, as are those on a `known`
-    alignment (position minus frame). A row is: span, reference frame, query frame, shift.
+    alignment (position minus frame). A row is: address, frames, reference frame, query
+    frame, shift.
     """
     alignments = hits[:, HIT_POSITION] - hits[:, HIT_FRAME]
     order = np.argsort(alignments)
@@ -203,15 +209,16 @@ def best_alignments(
             ranks[count] = -hits[best, HIT_AGREEMENT] - VOTE_AGREEMENT * votes
             count += 1
 
-    chosen = np.empty((most, 4), np.int64)
+    chosen = np.empty((most, 5), np.int64)
     kept = 0
     for leader in np.argsort(ranks[:count]):
         position = leaders[leader, HIT_POSITION]
         span = np.searchsorted(spans[0], position, side="right") - 1
         if span < 0 or position >= spans[0, span] + spans[1, span]:
             continue
-        chosen[kept, 0], chosen[kept, 1] = span, position - spans[0, span]
-        chosen[kept, 2], chosen[kept, 3] = leaders[leader, HIT_FRAME], leaders[leader, HIT_SHIFT]
+        chosen[kept, 0], chosen[kept, 1] = spans[0, span], spans[1, span]
+        chosen[kept, 2] = position - spans[0, span]
+        chosen[kept, 3], chosen[kept, 4] = leaders[leader, HIT_FRAME], leaders[leader, HIT_SHIFT]
         kept += 1
         if kept == most:
             break

@@ -34,12 +34,14 @@ class Table:
         self._offsets = np.concatenate([[0], np.cumsum((highs - lows) // POSTING_BYTES)])
         self.size = int(self._offsets[-1])
         bits = min(max(self.size.bit_length(), PAGE_BITS), CODE_BITS)
-        self.bucket_shift = CODE_BITS - bits
-        self.presence_shift = max(self.bucket_shift - PRESENCE_EXTRA_BITS, 0)
+        bucket_shift = CODE_BITS - bits
+        presence_shift = max(bucket_shift - PRESENCE_EXTRA_BITS, 0)
         # Untouched memory costs nothing, so a page takes room only once it is fetched.
-        self.postings = np.zeros((self.size, 4), np.uint32)
-        self.starts = np.zeros((1 << bits) + 1, np.uint32)
-        self.presence = np.zeros(1 << (CODE_BITS - self.presence_shift - 3), np.uint8)
+        postings = np.zeros((self.size, 4), np.uint32)
+        starts = np.zeros((1 << bits) + 1, np.uint32)
+        presence = np.zeros(1 << (CODE_BITS - presence_shift - 3), np.uint8)
+        #: The table as the compiled loops take it.
+        self.arrays = (postings, starts, presence, bucket_shift, presence_shift)
         self._missing = highs > lows
         self.complete = not self._missing.any()
 
@@ -57,19 +59,14 @@ class Table:
         for page in pages:
             pipe.getrange(keys.page(page), int(self.lows[page]), int(self.highs[page]) - 1)
         for page, data in zip(pages, pipe.execute(), strict=True):
-            _sort_page(
-                read_page(data),
-                page,
-                self._offsets[page],
-                self.postings,
-                self.starts,
-                self.presence,
-                self.bucket_shift,
-                self.presence_shift,
-            )
-            # A page's last bucket ends where the next page begins, fetched or not.
-            self.starts[(page + 1) << (REST_BITS - self.bucket_shift)] = self._offsets[page + 1]
-            self._missing[page] = False
+            self.take_page(page, data)
+
+    def take_page(self, page: int, data: bytes) -> None:
+        _sort_page(read_page(data), page, self._offsets[page], *self.arrays)
+        # A page's last bucket ends where the next page begins, fetched or not.
+        _, starts, _, bucket_shift, _ = self.arrays
+        starts[(page + 1) << (REST_BITS - bucket_shift)] = self._offsets[page + 1]
+        self._missing[page] = False
 
 
 @njit(cache=True, nogil=True)

@@ -48,3 +48,12 @@ def sharpen(evidence: np.ndarray, edge: int, inside: int) -> int:
         if total < least:
             sharp, least = edge + step * (count + 1), total
     return sharp
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def sum_between(evidence: np.ndarray, first: int, last: int) -> float:
+    """A tenth of the cost of NumPy's sum, at these sizes."""
+    total = 0.0
+    for frame in range(first, last):
+        total += evidence[np.uint64(frame)]
+    return total

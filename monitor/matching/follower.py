@@ -27,10 +27,10 @@ RIVAL_SHARE = 0.75
 REPEAT_SHARE = 1.03
 NEAR_TOP = seconds_to_frames(0.5)
 SPOT_FRAMES = seconds_to_frames(45)
-MAX_NEW_TRACKS = 4
+MAX_NEW_TRACKS = 6
 FITTING_EVIDENCE = 26.0
 MIN_TRACK_EVIDENCE = 14.0
-MAX_UNCONFIRMED = 6
+MAX_UNCONFIRMED = 8
 MAX_GROWING = 16
 #: A passage this far below a reference's usual level may be lost on air, so the wait for more
 #: evidence pauses in it: at once if it is very faint, else if the station has gone quiet too.
@@ -71,11 +71,14 @@ class Follower:
                 self._search_tier(chunk, LIGHT)
             self._explained_chunks += 1
             return
-        self._explained_chunks = 0
-        self._search_tier(chunk, LIGHT)
-        if effort > Effort.LIGHT and not self._explained():
-            holding = any(t.confirmed and t.waited < 2 * CHUNK_FRAMES for t in self.tracks)
-            self._search_tier(chunk, NORMAL if holding else _TIERS[effort])
+        # Right after a play the next is mostly as easy to find. Deeper tiers include the light one.
+        if self._explained_chunks or effort == Effort.LIGHT:
+            self._explained_chunks = 0
+            self._search_tier(chunk, LIGHT)
+            if effort == Effort.LIGHT or self._explained():
+                return
+        holding = any(t.confirmed and t.waited < 2 * CHUNK_FRAMES for t in self.tracks)
+        self._search_tier(chunk, NORMAL if holding else _TIERS[effort])
 
     def _recent(self, track: Track) -> float:
         return track.sum(self._history.end - CHUNK_FRAMES, self._history.end)

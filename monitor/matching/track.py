@@ -13,7 +13,7 @@ from indexer.search.evidence import CONFIRMED_EVIDENCE, SUMS, best_run, measure,
 from indexer.search.fitting import Alignment, improve
 from indexer.words import Words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
-from monitor.matching.edges import BRIDGING_EVIDENCE, SHARPEN_FRAMES, reach, sharpen
+from monitor.matching.edges import BRIDGING_EVIDENCE, reach, sharpen, sum_between
 from monitor.matching.history import CAPACITY, History
 
 #: Going back through history, a start is not looked for beyond this much without evidence.
@@ -22,8 +22,10 @@ BACKWARD_PATIENCE = seconds_to_frames(15)
 REFIT_FRAMES = seconds_to_frames(24)
 MAX_REFIT_INTERVAL = seconds_to_frames(8)
 PROVING_FRAMES = seconds_to_frames(4)
-#: Evidence a frame that carries a clear play on, through a talked-over intro for one.
-CARRYING_EVIDENCE = 0.04
+#: Evidence a frame that carries a clear play on. Presenters talk over so many intros that this long
+#: before its clear part any evidence will do.
+CARRYING_EVIDENCE = 0.08
+INTRO_FRAMES = seconds_to_frames(10)
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -100,7 +102,7 @@ class Track:
             total = self.banked_score * max(banked, 0) / (self.banked_to - self.start)
         first, last = max(first, self.banked_to, self.base), min(last, self.weighed_to)
         if first < last:
-            total += float(np.add.reduce(self.evidence[first - self.base : last - self.base]))
+            total += sum_between(self.evidence, first - self.base, last - self.base)
         return total
 
     def evidenced(self, first: int, last: int) -> tuple[int, int]:
@@ -224,8 +226,7 @@ class Track:
         clear, clear_start, clear_end = best_run(surplus, 0, len(surplus))
         if clear >= CONFIRMED_EVIDENCE:
             inner, end = start + clear_start, start + clear_end
-            # A scrap too short to judge stays, for `sharpen` to deal with.
-            if clear_start > SHARPEN_FRAMES and not self._carries_on(history, start, inner):
+            if clear_start > INTRO_FRAMES and not self._carries_on(history, start, inner):
                 start = inner
         start = sharpen(self.evidence, start, end)
         self.start, self.end, self.peak = self.base + start, self.base + end, self.base + end

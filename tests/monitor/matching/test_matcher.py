@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -165,3 +167,18 @@ def test_less_effort_gives_up_hard_cases_and_keeps_clear_ones(catalogue):
     hard = [cut(song(1), 0, 12) + noise(12, 0.08 + 0.015 * step, step) for step in range(12)]
     assert found(cut(song(1), 0, 12), Effort.LIGHT) == 1
     assert sum(found(a, Effort.LIGHT) for a in hard) < sum(found(a, Effort.DEEP) for a in hard)
+
+
+def test_no_loop_is_left_to_compile_once_the_kernels_are_loaded(catalogue, store):
+    program = """
+import sys, numba.core.event, redis
+from tests.monitor.matching.test_matcher import *
+from indexer.listing import Listing
+from monitor.matching.kernels import load_kernels
+load_kernels()
+with numba.core.event.install_recorder("numba:compiler_lock") as loads:
+    matcher = Matcher("fm", Index(Listing(redis.Redis.from_url(sys.argv[1]))))
+    print(len(ended(feed(matcher, programme()))), len(loads.buffer))
+"""
+    result = subprocess.run([sys.executable, "-c", program, store.url], capture_output=True)
+    assert result.stdout.split() == [b"2", b"0"], result.stderr
