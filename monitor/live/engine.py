@@ -22,6 +22,7 @@ from monitor.live.settings import LiveSettings
 from monitor.live.store_link import GaveUp, StoreLink
 from monitor.live.watch import Equipment
 from monitor.log.journal import Journal
+from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
 from monitor.metrics.matching import MatchMetrics
@@ -137,6 +138,7 @@ class Engine:
         self.ready.set_running_or_notify_cancel()
         self.ended.set_running_or_notify_cancel()
         try:
+            load_kernels()
             self.link.call(self.index.warm)
             self._presence.renew()
             self._roster.adopt_orphans((), untouched_seconds=0.0)
