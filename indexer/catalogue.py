@@ -21,6 +21,8 @@ from indexer.reference import Reference
 SWEEP_SHARE = 0.2
 #: Free frames between references, so that hits in two of them never share an alignment.
 SPACING_FRAMES = 256
+#: The fields of a reference that do not follow from its audio.
+DETAILS = ("title", "artist", "album", "label", "isrc", "path", "stamp")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,14 +68,7 @@ class Catalogue(Listing):
             stored = Listing(pipe).get_many(wanted)
             pipe.multi()
             for old in stored:
-                new = replace(
-                    wanted[old.id],
-                    added=old.added,
-                    address=old.address,
-                    frames=old.frames,
-                    seconds=old.seconds,
-                    methods=old.methods,
-                )
+                new = replace(old, **{name: getattr(wanted[old.id], name) for name in DETAILS})
                 pipe.hset(keys.REFERENCES, id_field(new.id), json.dumps(asdict(new)))
             pipe.incr(keys.VERSION)
 
@@ -134,6 +129,8 @@ class Catalogue(Listing):
                 entry.reference,
                 address=address + SPACING_FRAMES,
                 frames=entry.prints.words.frames,
+                lead_frames=entry.prints.audible.start,
+                tail_frames=entry.prints.words.frames - entry.prints.audible.stop,
                 seconds=entry.prints.seconds,
                 methods=tuple(sorted(entry.method_data)),
             )

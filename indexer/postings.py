@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from ingest.fingerprints.bits import popcount
+from ingest.fingerprints.bits import Integer, popcount
 from ingest.fingerprints.planes import QUICK, STEADY
 from ingest.fingerprints.scheme import STEADY_STEP
 
@@ -40,14 +40,14 @@ INDEX_STRIDE = (16, 6)
 
 
 @njit(cache=True, nogil=True, inline="always")
-def code_of(value: int, word: int) -> int:
+def code_of(value: Integer, word: int) -> Integer:
     # Multiplying by an odd number permutes the keys, and evens out the pages.
     key = (value >> KEY_SHIFT[word]) & KEY_MASK
     return word << KEY_BITS | (key * 0x9E3779) & KEY_MASK
 
 
 @njit(cache=True, nogil=True, inline="always")
-def position_of(postings: np.ndarray, row: int) -> int:
+def position_of(postings: np.ndarray, row: int) -> Integer:
     high = np.int64(postings[row, HEAD]) >> HIGH_POSITION_SHIFT
     return high << 32 | np.int64(postings[row, POSITION])
 

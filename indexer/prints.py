@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ingest.fingerprints.planes import QUICK, STEADY, words
 from ingest.fingerprints.scheme import (
     CHUNK_FRAMES,
     DEFAULT_SCHEME,
+    HOP_SAMPLES,
     SAMPLE_RATE,
     STEADY_STEP,
     Scheme,
@@ -25,6 +26,8 @@ from ingest.fingerprints.scheme import (
 #: Encoders trim or pad a few milliseconds; a 2 s jingle must not be refused for that.
 LENGTH_TOLERANCE_SECONDS = 0.05
 MIN_SOUNDING_SECONDS = 1.2
+#: A lead-in or tail this far below the reference's usual level is not expected to be heard on air.
+INAUDIBLE_DB = 40
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,6 +37,8 @@ class Prints:
     words: Words
     pages: np.ndarray
     postings: np.ndarray
+    #: From the first frame that can be heard on air to the last.
+    audible: range
 
 
 def make_prints(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -> Prints:
@@ -42,7 +47,8 @@ def make_prints(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -
     for frames, samples in fingerprint_blocks(blocks, scheme):
         steady.append(words(frames, STEADY))
         quick.append(words(frames, QUICK))
-        powers.append(np.dot(samples, samples) / len(samples))
+        hops = np.resize(samples, (len(frames), HOP_SAMPLES))
+        powers.append(np.einsum("ij,ij->i", hops, hops))
         seconds += len(samples) / SAMPLE_RATE
         if seconds > MAX_REFERENCE_SECONDS + LENGTH_TOLERANCE_SECONDS:
             raise AudioError(
@@ -53,14 +59,26 @@ def make_prints(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -
             f"too short: it lasts {seconds:.2f} s, and a reference needs"
             f" {MIN_REFERENCE_SECONDS:g} s to be told from chance"
         )
-    sounding = frames_to_seconds(sum(map(np.count_nonzero, quick)))
-    if sounding < MIN_SOUNDING_SECONDS:
+    quick_words, frame_powers = np.concatenate(quick), np.concatenate(powers)
+    sounding = int(np.count_nonzero(quick_words))
+    if frames_to_seconds(sounding) < MIN_SOUNDING_SECONDS:
         raise AudioError(
-            f"nothing to recognise: all but {sounding:.1f} s of it is silence or a steady tone"
+            f"nothing to recognise: all but {frames_to_seconds(sounding):.1f} s of it is silence"
+            " or a steady tone"
         )
-    levels_db = 10 * np.log10(np.array(powers) + 1e-20)
-    dips_db = np.nan_to_num(np.percentile(levels_db, 75) - levels_db).clip(0, 255)
-    return assemble_prints(np.concatenate(steady), np.concatenate(quick), dips_db, seconds, scheme)
+    usual_db = np.percentile(_decibels(frame_powers[quick_words != 0]), 75)
+    dips_db = usual_db - _decibels(np.array([block.mean() for block in powers]))
+    heard = np.flatnonzero(
+        (_decibels(frame_powers) >= usual_db - INAUDIBLE_DB) & (quick_words != 0)
+    )
+    prints = assemble_prints(
+        np.concatenate(steady), quick_words, dips_db.clip(0, 255), seconds, scheme
+    )
+    return replace(prints, audible=range(heard[0], min(heard[-1] + 1, prints.words.frames)))
+
+
+def _decibels(powers: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.nan_to_num(powers).astype(np.float64) + 1e-20)
 
 
 def assemble_prints(
@@ -71,4 +89,10 @@ def assemble_prints(
     steady, quick = steady[: count * STEADY_STEP], quick[: count * STEADY_STEP]
     groups = np.column_stack([steady[::STEADY_STEP], quick.reshape(count, STEADY_STEP)])
     dips = dips_db[: -(-len(quick) // CHUNK_FRAMES)].astype(np.uint8)
-    return Prints(scheme, round(seconds, 3), Words(groups, dips), *make_postings(steady, quick))
+    return Prints(
+        scheme,
+        round(seconds, 3),
+        Words(groups, dips),
+        *make_postings(steady, quick),
+        range(len(quick)),
+    )

@@ -28,3 +28,11 @@ class Reference:
     address: int = 0
     #: How many frames it has there.
     frames: int = 0
+    #: How many of them, at the start and at the end, are silence or too faint to be heard on air.
+    lead_frames: int = 0
+    tail_frames: int = 0
+
+    @property
+    def audible(self) -> range:
+        """The frames that a whole airing is expected to cover."""
+        return range(self.lead_frames, self.frames - self.tail_frames)

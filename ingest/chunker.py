@@ -48,7 +48,8 @@ class Chunker:
     def _start_stretch(self) -> None:
         self._fingerprinter = Fingerprinter(self._scheme)
         self._origin = 0.0
-        self._samples_in = self._samples_out = 0
+        self._samples_in: int = 0
+        self._samples_out: int = 0
         self._salient: SalientStream | None = None
         if self._wants_salient:
             from ingest.fingerprints import salient

@@ -19,7 +19,7 @@ from indexer.postings import (
     code_of,
     position_of,
 )
-from ingest.fingerprints.bits import agreement, popcount, prefetch
+from ingest.fingerprints.bits import Integer, agreement, popcount, prefetch
 from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
 
 #: A hit is looked at this many frames after its own, so a search trails the newest audio by that.
@@ -72,7 +72,7 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
                 continue
             value, high, low = read_word(frames, frame, word, shift)
             mask = _toggle_mask(high, low, key_bits, toggles)
-            flips = 0
+            flips: Integer = 0
             while True:
                 probes[count, CODE] = code_of(value ^ flips, word)
                 probes[count, VALUE] = value ^ flips
@@ -87,9 +87,9 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _toggle_mask(high: int, low: int, key_bits: int, toggles: int) -> int:
+def _toggle_mask(high: Integer, low: Integer, key_bits: int, toggles: int) -> Integer:
     """The key's least reliable bits."""
-    mask = 0
+    mask: Integer = 0
     for bits in (~high & ~low & key_bits, ~high & low & key_bits, high & ~low & key_bits):
         while bits and popcount(mask) < toggles:
             mask |= bits & -bits

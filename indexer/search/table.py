@@ -92,8 +92,8 @@ def _sort_page(
         starts[page * buckets + bucket] = cursors[bucket] = offset
         offset += count
     for row in range(len(fetched)):
-        bucket = np.uint64((np.int64(fetched[row, HEAD]) >> 8 & REST_MASK) >> bucket_shift)
-        target = cursors[bucket]
-        cursors[bucket] += 1
+        own = np.uint64((np.int64(fetched[row, HEAD]) >> 8 & REST_MASK) >> bucket_shift)
+        target = cursors[own]
+        cursors[own] += 1
         for column in range(4):
             postings[target, column] = fetched[row, column]

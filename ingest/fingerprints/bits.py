@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
@@ -34,6 +35,9 @@ def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     return types.none(array, types.int64), generate
 
 
+#: Inside a compiled loop, an array element or a result as a signed 64-bit integer.
+Integer = int | np.int64
+
 #: popcount(int64): how many bits are set.
 popcount: Any = _ctpop
 #: prefetch(array, row): start loading a row into the cache.
@@ -41,7 +45,7 @@ prefetch: Any = _prefetch
 
 
 @njit(cache=True, nogil=True, inline="always")
-def agreement(errors: int, high: int, low: int) -> int:
+def agreement(errors: Integer, high: Integer, low: Integer) -> int:
     """Agreeing minus differing bits, each counted by its reliability: about ±64, by chance ±14."""
     wrong = 2 * popcount(errors & high) + popcount(errors & low)
     return 2 * popcount(high) + popcount(low) - 2 * wrong

@@ -13,6 +13,8 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
+from ingest.fingerprints.bits import Integer
+
 STEADY, QUICK = 0, 1
 PHASES = 4
 PHASE_BITS = 33
@@ -34,7 +36,9 @@ MAX_RISE = 63
 
 
 @njit(cache=True, nogil=True, inline="always")
-def read_word(frames: np.ndarray, frame: int, word: int, shift: int) -> tuple[int, int, int]:
+def read_word(
+    frames: np.ndarray, frame: Integer, word: Integer, shift: Integer
+) -> tuple[Integer, Integer, Integer]:
     """One word's 32 bits, and the high and low planes of their reliability."""
     step = shift + MAX_SHIFT
     column = np.uint64((step & 3) * 2 * PLANES + word * PLANES)

@@ -74,12 +74,17 @@ class Airing:
 
     @property
     def coverage(self) -> float:
-        """The share of the reference's frames that aired, counting a repeated passage once."""
-        total = reached = 0.0
+        """The share of the reference's audible frames that aired, counting a repeat once."""
+        audible = self.reference.audible
+        total, reached = 0.0, float(audible.start)
         for first, last in sorted(segment.positions for segment in self.segments):
+            if first < audible.start + SNAP_FRAMES:
+                first = audible.start
+            if last > audible.stop - SNAP_FRAMES:
+                last = audible.stop
             total += max(last - max(first, reached), 0)
             reached = max(reached, last)
-        return min(total / self.reference.frames, 1.0)
+        return total / len(audible)
 
     def sum(self, first: int, last: int) -> float:
         total = 0.0
@@ -129,7 +134,7 @@ class Airing:
             reference_start=round(frames_to_seconds(head - early), 3),
             speed=round(speed, 4),
             pitch=round(_pitch(sums, main.track.alignment.shift, speed), 4),
-            coverage=round(min(self.coverage + (early + late) / reference.frames, 1.0), 3),
+            coverage=round(self.coverage, 3),
             ber=round(float(sums[ERRORS] / max(64 * sums[FRAMES], 1)), 3),
             confidence=round(self._confidence(), 3),
         )

@@ -116,9 +116,9 @@ def _carries_on(run: list[Segment], later: Segment) -> bool:
     earlier = max(run, key=lambda segment: segment.end)
     if len(run) >= MAX_SEGMENTS or Airing([earlier]).coverage >= WHOLE_COVERAGE:
         return False
-    length = earlier.track.reference.frames
-    near = min(NEAR_FRAMES, length // 4)
+    audible = earlier.track.reference.audible
+    near = min(NEAR_FRAMES, len(audible) // 4)
     left_at, resumed_at = earlier.positions[1], later.positions[0]
     if resumed_at > left_at - near or earlier.track.end - later.track.start > REPEAT_FRAMES:
         return True
-    return left_at < length - near and resumed_at > run[0].positions[0] + near
+    return left_at < audible.stop - near and resumed_at > run[0].positions[0] + near

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
+from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
 from monitor.matching.airing import Airing
 from monitor.matching.history import History
 from monitor.matching.settings import MatchSettings
@@ -26,7 +26,8 @@ WEAK_PATIENCE_FRAMES = seconds_to_frames(20)
 
 
 def least_seconds(airing: Airing, settings: MatchSettings) -> float:
-    return min(settings.min_play_seconds, SHORT_REFERENCE_SHARE * airing.reference.seconds)
+    audible_seconds = frames_to_seconds(len(airing.reference.audible))
+    return min(settings.min_play_seconds, SHORT_REFERENCE_SHARE * audible_seconds)
 
 
 def is_running(airing: Airing) -> bool:
@@ -62,8 +63,8 @@ def is_worth_announcing(airing: Airing, settings: MatchSettings) -> bool:
 def has_run_out(track: Track, history: History, settings: MatchSettings) -> bool:
     if track.words is None:
         return track.waited > PLAYED_OUT_FRAMES
-    if track.position(history.end - PLAYED_OUT_FRAMES) > track.reference.frames:
-        return True
+    if track.position(history.end - PLAYED_OUT_FRAMES) > track.reference.audible.stop:
+        return history.end - track.peak >= CHUNK_FRAMES // 2
     patience = seconds_to_frames(settings.max_gap_seconds)
     if track.score < WEAK_EVIDENCE_A_FRAME * (track.end - track.start):
         patience = max(patience, WEAK_PATIENCE_FRAMES)

@@ -183,16 +183,18 @@ class Track:
 
     def _weigh(self, history: History, first: int) -> None:
         assert self.words is not None
-        rows = first - self.base, history.end - self.base
-        weigh(history.frames, *rows, self.words.groups, *self._line(), self.evidence)
+        frames = history.frames
+        weigh(
+            frames, first - self.base, len(frames), self.words.groups, *self._line(), self.evidence
+        )
         self.weighed_to = history.end
 
     def _measure(self, history: History, last: int) -> np.ndarray | float:
         first = max(self.start, self.banked_to, self.base)
         if self.words is None or first >= last:
             return 0.0
-        rows = first - self.base, last - self.base
-        return measure(history.frames, *rows, self.words.groups, *self._line()[:3])
+        first, last = first - self.base, last - self.base
+        return measure(history.frames, first, last, self.words.groups, *self._line()[:3])
 
     def _refit(self, history: History) -> None:
         assert self.words is not None

@@ -53,6 +53,7 @@ REFERENCES = {
     "advert-cut": (BED + joined(BODY, talk(32, 5))[: len(BED)])[: samples(10)],
     "loop": np.tile(song(34, 3), 4),
     "jingle": song(40, 2),
+    "padded": joined(silence(1), song(45, 2.5), noise(4, 0.0001, seed=45)),
     "hook": cut(song(2), 20, 23),
     "album-mix": song(41, 90),
     "radio-mix": joined(cut(song(41, 90), 0, 80), song(42, 10)),
@@ -239,6 +240,14 @@ def test_a_jingle_cut_from_a_song_is_named_only_when_it_airs_alone(scan):
     assert log(scan(REFERENCES["hook"])) == [aired("hook", 0, 3)]
     assert log(scan(cut(song(2), 20, 35))) == [aired("two", 0, 15)]
     assert log(scan(cut(song(2), 10, 23))) == [aired("two", 0, 13)]
+
+
+def test_silence_around_a_reference_is_not_asked_of_an_airing(scan):
+    (play,) = scan(song(45, 2.5))
+    assert log([play]) == [aired("padded", 0, 2.5)]
+    assert play.coverage == 1
+    twice = scan(REFERENCES["padded"], REFERENCES["padded"])
+    assert log(twice) == [aired("padded", 1, 3.5), aired("padded", 8.5, 11)]
 
 
 def test_the_same_audio_under_two_ids_gives_one_play(scan):
