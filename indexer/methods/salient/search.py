@@ -36,7 +36,7 @@ PHASES = 4
 
 class SalientRegions(Method):
     version = 1
-    chance = ChanceLevel(3.0, 1.2)
+    chance = ChanceLevel(3.0, 1.2, ceiling=0.92)
     sample_rate = SAMPLE_RATE
     frame_seconds = salient.FRAME_SECONDS
 
@@ -136,7 +136,5 @@ class SalientRegions(Method):
         # A large cluster says less about time than a small one.
         votes = np.bincount(runs, np.repeat(weights / np.sqrt(sizes + 1), sizes))
         voted = np.flatnonzero(votes > 0)
-        return (
-            voted[peaks(votes[voted], RESCORED_PLACES // 2, spacing=PLACE_MARGIN // width)] * width
-            + width // 2
-        )
+        best = voted[peaks(votes[voted], RESCORED_PLACES // 2, spacing=PLACE_MARGIN // width)]
+        return best * width + width // 2

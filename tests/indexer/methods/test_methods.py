@@ -140,6 +140,12 @@ def test_threshold_rises_for_short_clips_large_catalogues_and_alike_sounds():
         assert threshold(**usual) < threshold(**usual | harder) < 1
 
 
+def test_the_same_audio_is_enough_however_wide_the_spread():
+    threshold = ChanceLevel(3, 1, ceiling=0.9).threshold
+    assert threshold(spread=0.3, clip_seconds=5, catalogue_seconds=1e4) == pytest.approx(0.9)
+    assert threshold(spread=0.3, clip_seconds=1, catalogue_seconds=1e4) > 0.95
+
+
 def test_a_variant_has_one_spelling():
     assert canonical_method("MFCC:coefficients=12") == "mfcc"
     assert canonical_method("salient:tiles=024") == "salient:tiles=24"
