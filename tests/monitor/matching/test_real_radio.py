@@ -246,7 +246,7 @@ def test_silence_around_a_reference_is_not_asked_of_an_airing(scan):
     (play,) = scan(song(45, 2.5))
     assert log([play]) == [aired("padded", 0, 2.5)]
     assert play.coverage == 1
-    twice = scan(REFERENCES["padded"], REFERENCES["padded"])
+    twice = scan(*[silence(1), song(45, 2.5), silence(4)] * 2)
     assert log(twice) == [aired("padded", 1, 3.5), aired("padded", 8.5, 11)]
 
 
