@@ -7,11 +7,13 @@ import numpy as np
 from indexer.index import Index
 from indexer.search.candidates import DEEP, LIGHT, find_candidates
 from indexer.search.credibility import is_credible
-from indexer.search.evidence import CONFIRMED_EVIDENCE, best_run, measure, weigh
+from indexer.search.evidence import best_run, measure, weigh
 from indexer.search.fitting import Alignment, fit
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
 
 FITS_PER_CHUNK = 6
+#: Less than a play needs: a clip gives chance a few seconds to work in, not months.
+NAMING_EVIDENCE = 36.0
 #: A match must span this share of the clip, of the reference or of 5 s, whichever is shortest.
 LEAST_SHARE, LEAST_FRAMES = 0.5, seconds_to_frames(5)
 #: Evidence a frame that only audio in the clear reaches; no deeper search is needed then.
@@ -39,9 +41,9 @@ def identify_frames(index: Index, frames: np.ndarray) -> tuple[str, float, float
                         score = 0.0
                     fitted[hit.address + int(rough.origin)] = (score, hit.address, line.origin)
         score, address, origin = max(fitted.values(), default=(0.0, 0, 0.0))
-        if score >= max(CERTAIN_EVIDENCE * len(frames), CONFIRMED_EVIDENCE):
+        if score >= max(CERTAIN_EVIDENCE * len(frames), NAMING_EVIDENCE):
             break
-    reference = index.reference(address) if score >= CONFIRMED_EVIDENCE else None
+    reference = index.reference(address) if score >= NAMING_EVIDENCE else None
     if reference is None:
         return None
     return reference.id, round(frames_to_seconds(max(origin, 0)), 3), round(score, 1)

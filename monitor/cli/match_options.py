@@ -24,6 +24,12 @@ def _refuse_nan(ctx: click.Context, param: click.Parameter, seconds: float) -> f
     return seconds
 
 
+def _check_device(ctx: click.Context, param: click.Parameter, device: str) -> str:
+    if device == "gpu" and ctx.params.get("confirm") != "salient":
+        raise click.BadParameter("a GPU is used only with --confirm salient")
+    return device
+
+
 filters_option = click.option(
     "--filters",
     metavar="HF+HT",
@@ -58,6 +64,7 @@ confirm_option = click.option(
     "--confirm",
     type=click.Choice(["ber", "salient"]),
     default="ber",
+    is_eager=True,  # --device looks at it.
     show_default=True,
     help="Confirm candidates by their bit errors alone, or by salient regions as well.",
 )
@@ -66,6 +73,7 @@ device_option = click.option(
     "--device",
     type=click.Choice(["auto", "cpu", "gpu"]),
     default="auto",
+    callback=_check_device,
     show_default=True,
     help="Where salient regions are compared.",
 )

@@ -251,12 +251,20 @@ class Track:
             peak = edge
         if peak != edge or (moved and not lost):
             self.peak = self.base + peak
-            self.end = self.base + sharpen(self.evidence, peak, min(inside, peak))
+            self.end = self._without_ringing(
+                self.base + sharpen(self.evidence, peak, min(inside, peak))
+            )
             self.end_time = history.time_of(self.end)
             self.end_position = self.alignment.origin + self.alignment.rate * self.end
         self.score = self.sum(self.start, self.end)
         clear = CLEAR_EVIDENCE * max(self.end - self.start, PROVING_FRAMES)
         self.proven = self.proven or self.score >= 2 * clear
+
+    def _without_ringing(self, end: int) -> int:
+        """When a reference stops dead, the RASTA filter rings on alike in it and on air."""
+        stop = round((self.reference.audible.stop - self.alignment.origin) / self.alignment.rate)
+        rings = self.start < stop < end and self.sum(stop, end) < CLEAR_EVIDENCE * (end - stop)
+        return stop if rings else end
 
     def _carries_on(self, history: History, first: int, last: int) -> bool:
         """Whether these rows beside a clear play are more of it, not another song on its beat."""

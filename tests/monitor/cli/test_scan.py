@@ -35,3 +35,7 @@ def test_scan_says_when_the_catalogue_is_empty(airtally, tmp_path):
     result = airtally("scan", write_audio(tmp_path / "show.wav", music(1, 3)), "--format", "jsonl")
     assert result.stdout == ""
     assert "catalogue is empty" in result.stderr
+
+
+def test_a_gpu_that_would_not_be_used_is_a_usage_error(airtally):
+    assert "--confirm salient" in airtally("scan", "a.wav", "--device", "gpu", status=2).stderr
