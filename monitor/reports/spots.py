@@ -33,6 +33,8 @@ COLUMNS = (
 )
 #: A play that ended this recently may not have been recognised and logged yet.
 SETTLING_SECONDS = 15.0
+#: A slowed-down play outlasts its reference by less than this factor.
+_SLOWEST = 1.1
 
 
 def spot_rows(
@@ -110,17 +112,20 @@ def _versions_and_plays(
 ) -> tuple[dict[str, frozenset[str]], dict[str, list[Play]]]:
     """The versions of each booked reference, and by station the plays of any of these."""
     log = PlayLog(client)
-    longest = max((found.seconds for found in references.values()), default=0.0) * MAX_LENGTH_RATIO
-    by_digest, brief = defaultdict(list), set()
+    # A longer play is of no booked reference and no version of one, so songs cost next to nothing.
+    # The length of a booked reference that has left the catalogue is not known.
+    longest = MAX_LENGTH_RATIO * max(
+        references[booking.reference].seconds if booking.reference in references else math.inf
+        for booking in bookings
+    )
+    by_digest = defaultdict(list)
     for entries in log.entries_by_station(stations, *reach).values():
         for entry in entries:
             start, end, digest = read_head(entry)
-            by_digest[digest].append(entry)
-            # What only ever plays for longer is no version, and need not be looked up.
-            if end - start <= longest:
-                brief.add(digest)
+            if end - start <= longest * _SLOWEST:
+                by_digest[digest].append(entry)
     credits = log.credits(by_digest)
-    aired = {credits[digest].reference for digest in brief.intersection(credits)}
+    aired = {found.reference for found in credits.values()}
     aired |= {play.reference for status in statuses.values() for play in status.playing}
     versions = _versions(Listing(client), bookings, references, aired)
 
