@@ -49,6 +49,7 @@ FLOOR_CLIMB = 0.023
 
 _GRID_BITS = PHASE_BITS * PHASES
 _MARGIN = STEADY_WINDOW // 2
+_STEPS = CHUNK_FRAMES // STEADY_STEP
 _CHUNK_SAMPLES = CHUNK_FRAMES * HOP_SAMPLES
 _STEADY_BANDS = BandAnalyser(STEADY_WINDOW, STEADY_STEP * HOP_SAMPLES)
 _QUICK_BANDS = BandAnalyser(QUICK_WINDOW, HOP_SAMPLES)
@@ -92,12 +93,10 @@ class Fingerprinter:
         audio, self._pending = self._pending, self._pending[_CHUNK_SAMPLES:]
         quick = _QUICK_BANDS.energies(audio, _MARGIN, CHUNK_FRAMES)
         if self._last_long is None:
-            self._last_long = _STEADY_BANDS.energies(audio, _MARGIN, 1)[0]
+            self._last_long = _STEADY_BANDS.energies(audio, _MARGIN, _STEPS)[0]
             self._quick_state[0] = quick[0]
             self._quick_state[1:] = np.log2(4 * quick[0] + 1e-20)
-        long = _STEADY_BANDS.energies(
-            audio, _MARGIN + STEADY_STEP * HOP_SAMPLES, CHUNK_FRAMES // STEADY_STEP
-        )
+        long = _STEADY_BANDS.energies(audio, _MARGIN + STEADY_STEP * HOP_SAMPLES, _STEPS)
         compressed, moving = _interpolate(self._last_long, long)
         self._last_long = long[-1]
 

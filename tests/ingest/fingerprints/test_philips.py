@@ -73,9 +73,22 @@ def test_frequency_filters_follow_their_formulas():
 @pytest.mark.parametrize("band", [0, 16, 33])
 def test_a_tone_puts_its_mean_square_in_its_band(band):
     hertz = 300 * (2000 / 300) ** ((band + 0.5) / 34)
-    energies = BandAnalyser(2048, 64).energies(tone(1, hertz), 2000, 1)[0, 3::4]
+    energies = BandAnalyser(2048, 64).energies(tone(1, hertz), 2000, 20)[0, 3::4]
     assert energies.argmax() == band
     assert energies[band] == pytest.approx(0.005, rel=0.02)
+
+
+@pytest.mark.parametrize(("length", "hop"), [(512, 64), (2048, 256)])
+def test_band_energies_agree_with_numpy(length, hop):
+    audio = noise(3, 0.1)
+    window = np.hanning(length + 1)[:-1]
+    frames = np.lib.stride_tricks.sliding_window_view(audio[7:], length)[::hop][:40]
+    power = abs(np.fft.rfft(frames * window)) ** 2 * 2 / (length * np.sum(window**2))
+    edges = 300 * SHIFT_RATIO ** np.arange(-3, 141) * length / SAMPLE_RATE + 0.5
+    bins = np.arange(length // 2 + 1)[:, None]
+    shares = (np.minimum(bins + 1, edges[4:]) - np.maximum(bins, edges[:-4])).clip(0)
+    ours = BandAnalyser(length, hop).energies(audio, 7 + length // 2, 40)
+    np.testing.assert_allclose(ours, power @ shares, rtol=1e-4)
 
 
 @pytest.mark.parametrize("word", [STEADY, QUICK])
