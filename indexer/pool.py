@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -52,6 +53,8 @@ class Pool(Generic[Item, Result]):
         self._busy: dict[Connection, Item] = {}
 
     def __enter__(self) -> Pool[Item, Result]:
+        # Otherwise each worker's collector walks, and so copies, all that the caller imported.
+        gc.freeze()
         for _ in range(self._jobs):
             self._give_next(self._start_worker())
         return self
@@ -59,6 +62,7 @@ class Pool(Generic[Item, Result]):
     def __exit__(self, *_: object) -> None:
         for connection in list(self._processes):
             self._end_worker(connection)
+        gc.unfreeze()
 
     def __iter__(self) -> Iterator[tuple[Item, Result | AirtallyError]]:
         while self._busy:

@@ -1,6 +1,5 @@
 """The matcher as a live pipeline uses it: timing, gaps, hand-over, a failing store."""
 
-import contextlib
 import json
 import subprocess
 import sys
@@ -15,7 +14,6 @@ from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import Scheme
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Effort
-from tests.support import wait_until
 from tests.support.matching import chunks_of, cut, ended, entry, feed, fill, noise, song, talk
 
 NOON = 1_800_000_000.0
@@ -119,11 +117,6 @@ def test_a_restored_play_can_be_ended_without_any_more_audio(catalogue, matcher)
     assert ended(successor.finish()) == ended(matcher.finish()) != []
 
 
-def is_ready(url):
-    with contextlib.suppress(RedisError):
-        return Redis.from_url(url).dbsize()
-
-
 def test_a_chunk_can_be_fed_again_after_the_store_failed(redis_server):
     index = Index(fill(Redis.from_url(redis_server.url), {"one": song(1), "two": song(2)}))
     matcher, events, failures = Matcher("fm", index), [], 0
@@ -134,7 +127,6 @@ def test_a_chunk_can_be_fed_again_after_the_store_failed(redis_server):
         except RedisError:
             failures += 1
             redis_server.start()
-            wait_until(lambda: is_ready(redis_server.url))
             events += matcher.feed(chunk)
     assert failures == 1
     assert times(ended(events)) == [aired("one", 5, 30), aired("two", 30, 42)]
