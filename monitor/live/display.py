@@ -93,6 +93,8 @@ class Display:
                 if lines:
                     console.print(Text("\n".join(lines)), soft_wrap=True)
                 table = station_table(dict(self._readings), console.height - SPARE_LINES)
+                # The ^C that a terminal echoes would wrap a full line and strand the header.
+                table.width = console.width - len("^C ")
                 live.update(table, refresh=True)
 
 
