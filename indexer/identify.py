@@ -6,7 +6,7 @@ import numpy as np
 
 from indexer.index import Index
 from indexer.search.candidates import DEEP, LIGHT, find_candidates
-from indexer.search.credibility import is_credible
+from indexer.search.credibility import is_credible, is_specific
 from indexer.search.evidence import best_run, measure, weigh
 from indexer.search.fitting import Alignment, fit
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
@@ -37,7 +37,15 @@ def identify_frames(index: Index, frames: np.ndarray) -> tuple[str, float, float
                     long_enough = end - start >= LEAST_SHARE * min(
                         len(frames), hit.frames, LEAST_FRAMES
                     )
-                    if not (long_enough and is_credible(sums, score / max(end - start, 1))):
+                    if not (
+                        long_enough
+                        and score >= NAMING_EVIDENCE
+                        and is_credible(sums, score / max(end - start, 1))
+                        and (
+                            score >= CERTAIN_EVIDENCE * (end - start)
+                            or is_specific(frames, start, end, words.groups, tuple(line))
+                        )
+                    ):
                         score = 0.0
                     fitted[hit.address + int(rough.origin)] = (score, hit.address, line.origin)
         score, address, origin = max(fitted.values(), default=(0.0, 0, 0.0))

@@ -24,6 +24,8 @@ FADED_SHARE = 0.5
 COVERAGE_BONUS = 0.05
 #: Two alignments that both hold for this long are a repeated passage of one airing.
 REPEAT_FRAMES = seconds_to_frames(3)
+#: A lost packet or a reconnection moves an alignment by less than this.
+SLIP_FRAMES = seconds_to_frames(1)
 #: Positions in a reference this close count as the same place.
 NEAR_FRAMES = seconds_to_frames(2)
 WHOLE_COVERAGE = 0.97
@@ -111,14 +113,26 @@ def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
     return left if left is not None and left.score >= CONFIRMED_EVIDENCE else None
 
 
+def _may_slip(earlier: Segment, later: Segment) -> bool:
+    """Two scraps with a stretch of other audio between them are on one line only by chance."""
+    longer = max(earlier.end - earlier.start, later.end - later.start)
+    return longer >= REPEAT_FRAMES or later.start - earlier.end <= OWN_FRAMES
+
+
 def _carries_on(run: list[Segment], later: Segment) -> bool:
     """Whether a jump within a reference is an edit or a repeat, and not a second airing."""
     earlier = max(run, key=lambda segment: segment.end)
     if len(run) >= MAX_SEGMENTS or Airing([earlier]).coverage >= WHOLE_COVERAGE:
         return False
+    left_at, resumed_at = earlier.positions[1], later.positions[0]
+    slip = abs(resumed_at - left_at - (later.start - earlier.end))
+    if slip <= min(SLIP_FRAMES, earlier.track.reference.frames // 8) and _may_slip(earlier, later):
+        return True
+    # Scraps from all over a reference, such as words that a presenter also uses, are no edit.
+    if min(earlier.end - run[0].start, later.track.end - later.track.start) < REPEAT_FRAMES:
+        return False
     audible = earlier.track.reference.audible
     near = min(NEAR_FRAMES, len(audible) // 4)
-    left_at, resumed_at = earlier.positions[1], later.positions[0]
     if resumed_at > left_at - near or earlier.track.end - later.track.start > REPEAT_FRAMES:
         return True
     return left_at < audible.stop - near and resumed_at > run[0].positions[0] + near

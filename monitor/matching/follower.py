@@ -77,14 +77,14 @@ class Follower:
             self._search_tier(chunk, LIGHT)
             if effort == Effort.LIGHT or self._explained():
                 return
-        holding = any(t.confirmed and t.waited < 2 * CHUNK_FRAMES for t in self.tracks)
+        holding = any(t.credible and t.waited < 2 * CHUNK_FRAMES for t in self.tracks)
         self._search_tier(chunk, NORMAL if holding else _TIERS[effort])
 
     def _recent(self, track: Track) -> float:
         return track.sum(self._history.end - CHUNK_FRAMES, self._history.end)
 
     def _explained(self) -> bool:
-        return any(t.confirmed and self._recent(t) >= EXPLAINED_EVIDENCE for t in self.tracks)
+        return any(t.credible and self._recent(t) >= EXPLAINED_EVIDENCE for t in self.tracks)
 
     def _in_faint_passage(self, track: Track, chunk: Chunk) -> bool:
         now = self._history.end
@@ -126,7 +126,7 @@ class Follower:
         first, last = self._history.first + candidate.first, self._history.first + candidate.last
         for track in self.tracks:
             same = track.reference.address == candidate.hit.address
-            if same or track.confirmed:
+            if same or track.credible:
                 # A looped reference matches equally in several places. Follow one that starts with
                 # the airing, and in a spot, which may air twice running, follow them all.
                 top = self._history.first - candidate.alignment.origin
@@ -164,7 +164,7 @@ class Follower:
 
     def _limit_tracks(self) -> None:
         growing = [track for track in self.tracks if track.words is not None]
-        growing.sort(key=lambda track: -track.score)
+        growing.sort(key=lambda track: (not track.credible, -track.score))
         unconfirmed = [track for track in growing if not track.confirmed]
         # The newest may be the start of the next play, however little evidence it has so far.
         surplus = [

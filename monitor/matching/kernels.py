@@ -6,6 +6,7 @@ import numpy as np
 
 from indexer.postings import PAGES
 from indexer.search.candidates import LIGHT, passes_of, screen
+from indexer.search.credibility import is_specific
 from indexer.search.evidence import best_run, measure, weigh
 from indexer.search.fitting import fit, improve
 from indexer.search.probing import best_alignments, find_hits, make_probes
@@ -30,6 +31,7 @@ def load_kernels() -> None:
     improve(frames, 0, 1, groups, line, 0, 1)
     weigh(frames, 0, 1, groups, *line, evidence)
     measure(frames, 0, 1, groups, *line[:3])
+    is_specific(frames, 0, 1, groups, line)
     best_run(evidence, 0, 1)
     reach(evidence, 0, 1, 1, 0.0)
     sharpen(evidence, 0, 1)

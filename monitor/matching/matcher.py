@@ -158,7 +158,7 @@ class Matcher:
         follower, announcer, settings = self._follower, self._announcer, self._settings
         if not follower.tracks and not announcer.has_open_plays:
             return
-        airings = chain([track for track in follower.tracks if track.confirmed], self._closed)
+        airings = chain([track for track in follower.tracks if track.credible], self._closed)
         contenders = [airing for airing in airings if self._may_be_a_play(airing, final=final)]
         standing = [a for a in settle(contenders, self._closed) if self._vouched(a, final=final)]
         standing.sort(key=lambda airing: airing.start)
@@ -180,9 +180,7 @@ class Matcher:
 
     def _may_be_a_play(self, airing: Airing, *, final: bool) -> bool:
         growing = not final and rules.is_running(airing)
-        return (growing or rules.is_long_enough(airing, self._settings)) and any(
-            track.is_credible(self._history) for track in airing.tracks
-        )
+        return growing or rules.is_long_enough(airing, self._settings)
 
     def _has_run_out(self, track: Track) -> bool:
         return rules.has_run_out(track, self._history, self._settings)

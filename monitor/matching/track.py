@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from indexer.reference import Reference
-from indexer.search.credibility import CLEAR_EVIDENCE, is_credible
+from indexer.search.credibility import CLEAR_EVIDENCE, is_credible, is_specific
 from indexer.search.evidence import CONFIRMED_EVIDENCE, SUMS, best_run, measure, weigh
 from indexer.search.fitting import Alignment, improve
 from indexer.words import Words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
-from monitor.matching.edges import BRIDGING_EVIDENCE, reach, sharpen, sum_between
+from monitor.matching.edges import BRIDGING_EVIDENCE, SHARPEN_FRAMES, reach, sharpen, sum_between
 from monitor.matching.history import CAPACITY, History
 
 #: Going back through history, a start is not looked for beyond this much without evidence.
@@ -26,6 +26,8 @@ PROVING_FRAMES = seconds_to_frames(4)
 #: before its clear part any evidence will do.
 CARRYING_EVIDENCE = 0.08
 INTRO_FRAMES = seconds_to_frames(10)
+#: The clear part of a track is where it has this share of the evidence of its best second.
+CLEAR_SHARE = 0.25
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -56,6 +58,10 @@ class Track:
     level_db: float = 0.0
     #: It has been heard so clearly, for so long, that no later doubt can undo it.
     proven: bool = False
+    #: What `judge` decided, and on how many frames it last tested whether the match is specific.
+    credible: bool = False
+    specific: bool = False
+    judged_length: int = 0
     #: A second confirmer, if there is one, has agreed.
     vouched: bool = False
     #: evidence[n - base] belongs to frame n, up to `weighed_to`.
@@ -81,6 +87,7 @@ class Track:
         )
         track._weigh(history, history.first)
         track._find_edges(history)
+        track.judge(history)
         return track
 
     @property
@@ -120,11 +127,22 @@ class Track:
         """What `evidence.measure` gives for the whole track."""
         return self.banked_sums + self._measure(history, self.end)
 
-    def is_credible(self, history: History) -> bool:
-        evidence_a_frame = self.score / max(self.end - self.start, 1)
-        if self.proven or evidence_a_frame >= CLEAR_EVIDENCE:
-            return True
-        return is_credible(self.sums(history), evidence_a_frame)
+    def judge(self, history: History) -> None:
+        """Decide whether this is the reference itself, or only something like it."""
+        first, length = max(self.start, self.base), max(self.end - self.start, 1)
+        if self.proven or not self.confirmed:
+            self.credible = self.proven
+        elif self.words is not None and self.end - first >= CHUNK_FRAMES // 2:
+            self.credible = is_credible(self.sums(history), self.score / length)
+            # This test is dear, and a little more audio does not change its answer.
+            if self.credible and abs(length - self.judged_length) > self.judged_length // (
+                1 if self.specific else 8
+            ):
+                self.judged_length = length
+                self.specific = self.score >= 2 * CLEAR_EVIDENCE * length or self._is_specific(
+                    history, first - self.base, self.end - self.base
+                )
+            self.credible = self.credible and self.specific
 
     def advance(self, history: History) -> None:
         """Take in the history's new frames."""
@@ -137,6 +155,8 @@ class Track:
         holding = self.peak > old_peak or (self.confirmed and self.waited < CHUNK_FRAMES)
         if holding and history.end >= self.refit_at:
             self._refit(history)
+        if holding:
+            self.judge(history)
 
     def bank(self, history: History, until: int) -> None:
         """Keep only the sums of the frames before `until`, which are about to be forgotten."""
@@ -223,12 +243,23 @@ class Track:
         first, last = self.start - self.base, self.end - self.base
         _, start, end = best_run(self.evidence, first, last)
         end = max(end, start + 1)
+        level = (
+            max(
+                sum_between(self.evidence, at, min(at + CHUNK_FRAMES, end))
+                for at in range(start, end, CHUNK_FRAMES)
+            )
+            / CHUNK_FRAMES
+        )
         start = reach(self.evidence, start, 0, BACKWARD_PATIENCE, 0.0)
-        surplus = self.evidence[start:end] - np.float32(CLEAR_EVIDENCE / 2)
+        surplus = self.evidence[start:end] - np.float32(
+            max(CLEAR_EVIDENCE / 2, CLEAR_SHARE * level)
+        )
         clear, clear_start, clear_end = best_run(surplus, 0, len(surplus))
         if clear >= CONFIRMED_EVIDENCE:
             inner, end = start + clear_start, start + clear_end
-            if clear_start > INTRO_FRAMES and not self._carries_on(history, start, inner):
+            is_intro = clear_start <= INTRO_FRAMES
+            tested = self.proven and abs(self.base + start - self.start) <= SHARPEN_FRAMES
+            if not tested and not self._carries_on(history, start, inner, is_intro=is_intro):
                 start = inner
         start = sharpen(self.evidence, start, end)
         self.start, self.end, self.peak = self.base + start, self.base + end, self.base + end
@@ -266,17 +297,28 @@ class Track:
         rings = self.start < stop < end and self.sum(stop, end) < CLEAR_EVIDENCE * (end - stop)
         return stop if rings else end
 
-    def _carries_on(self, history: History, first: int, last: int) -> bool:
+    def _carries_on(
+        self, history: History, first: int, last: int, *, is_intro: bool = False
+    ) -> bool:
         """Whether these rows beside a clear play are more of it, not another song on its beat."""
         assert self.words is not None
-        evidence, start, end = best_run(self.evidence, first, last)
-        if evidence >= max(CARRYING_EVIDENCE * (last - first), 2 * BRIDGING_EVIDENCE):
+        usual = self.score / max(self.end - self.start, 1)
+        enough = CLEAR_EVIDENCE if is_intro else min(CLEAR_EVIDENCE, CLEAR_SHARE * usual)
+        if sum_between(self.evidence, first, last) >= enough * (last - first):
             return True
-        is_burst = end - start < min(last - first, CHUNK_FRAMES) // 2
-        if not is_burst and evidence >= CLEAR_EVIDENCE * (end - start):
-            return True
+        evidence_a_frame = best_run(self.evidence, first, last)[0] / (last - first)
         sums = measure(history.frames, first, last, self.words.groups, *self._line()[:3])
-        return is_credible(sums, evidence / (last - first))
+        is_enough = (
+            is_intro or evidence_a_frame >= CARRYING_EVIDENCE or is_credible(sums, evidence_a_frame)
+        )
+        # A scrap is too short to test, and `sharpen` deals with it.
+        return is_enough and (
+            last - first <= SHARPEN_FRAMES or self._is_specific(history, first, last)
+        )
+
+    def _is_specific(self, history: History, first: int, last: int) -> bool:
+        assert self.words is not None
+        return is_specific(history.frames, first, last, self.words.groups, tuple(self._line()))
 
 
 _SAVED = (
@@ -292,5 +334,8 @@ _SAVED = (
     "waited",
     "level_db",
     "proven",
+    "credible",
+    "specific",
+    "judged_length",
     "vouched",
 )
