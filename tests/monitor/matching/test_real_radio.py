@@ -264,7 +264,7 @@ def test_the_same_audio_under_two_ids_gives_one_play(scan):
         song(99),
         cut(REFERENCES["advert-a"], 11, 13.4),
         cut(REFERENCES["advert-a"], 11, 15.3),
-        joined(cut(BODY, 1, 3), talk(54, 3), cut(BODY, 9, 11), talk(55, 2), cut(BODY, 13, 15)),
+        joined(cut(BODY, 1, 3), talk(54, 3), cut(BODY, 9, 11), talk(55, 0.5), cut(BODY, 13, 15)),
         joined(*(plain_tune(seed, 40) for seed in range(10, 16))),
     ],
     ids=[
