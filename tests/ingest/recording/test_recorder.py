@@ -120,12 +120,13 @@ os.kill(os.getpid(), signal.SIGKILL)
 
 def test_writes_that_fail_leave_a_gap_and_recording_resumes(settings, tmp_path, pytestconfig):
     make_broadcast(tmp_path / "a.mp3", 10)
-    # A limit on file size fails a write half way, as a full disk does.
+    # A limit on file size fails a write half way, as a full disk does. The first stretch ends
+    # before a retry can be due, however soon the failure is noticed.
     script = """
 recorder = Recorder(settings, "fm")
 limits = resource.getrlimit(resource.RLIMIT_FSIZE)
 resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
-feed(recorder, folder / "a.mp3", start, without=(5, 99))
+feed(recorder, folder / "a.mp3", start, without=(4, 99))
 recorder.wait()
 resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 feed(recorder, folder / "a.mp3", start + 100)
