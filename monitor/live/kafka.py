@@ -7,12 +7,15 @@ import contextlib
 import logging
 import time
 from collections import deque
+from collections.abc import Coroutine
 from concurrent.futures import Future
 from typing import Any, cast
 
 import faust
 from aiokafka import TopicPartition
+from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import KafkaError
+from aiokafka.protocol.group import HeartbeatRequest
 from faust.types import Message
 
 from ingest.workers.broker import Broker, BrokerError
@@ -72,9 +75,13 @@ class _Membership:
     async def run(self) -> None:
         async with asyncio.timeout(JOIN_SECONDS):
             await self._app.start()
-        probed_at = acknowledged_at = time.monotonic()
+        probed_at = acknowledged_at = settled_at = time.monotonic()
         while not (self._app.crashed or self._app.should_stop):
             await asyncio.sleep(PROBE_SECONDS)
+            if not self._app.rebalancing:
+                settled_at = time.monotonic()
+            elif time.monotonic() - settled_at > JOIN_SECONDS:
+                raise BrokerError("it does not finish sharing out the partitions")
             try:
                 await self._probe(time.monotonic() - probed_at)
             except (KafkaError, OSError, TimeoutError) as error:
@@ -92,6 +99,11 @@ class _Membership:
     async def leave(self) -> None:
         await self._on_revoked()
         self._left = True
+        group = getattr(self._thread._consumer, "_coordinator", None)
+        if isinstance(group, GroupCoordinator) and not await self._is_at_rest(group):
+            # Tansu waits for ever for a leader that takes its leave during a rebalance. Without a
+            # generation the client goes in silence, and is timed out.
+            group.generation = -1
         stopping = asyncio.ensure_future(self._app.stop())
         await asyncio.wait([stopping], timeout=LEAVE_SECONDS)
 
@@ -141,7 +153,8 @@ class _Membership:
                 step = min(seconds, 3 * PROBE_SECONDS)
                 probes.append((step, {each.partition: end for each, end in ends.items()}))
                 self._pass_time()
-        self._contact.note_success()
+        if not self._app.rebalancing:
+            self._contact.note_success()
 
     async def _skip_empty_partitions(self, ends: dict[TopicPartition, int]) -> None:
         """No message will come to say that a partition with nothing left to read has been read."""
@@ -175,12 +188,27 @@ class _Membership:
             with contextlib.suppress(KafkaError, TimeoutError):
                 await self._ask("commit", {self._on_topic(each): offsets[each] for each in offsets})
 
+    async def _is_at_rest(self, group: GroupCoordinator) -> bool:
+        """Ask the broker: the client itself hears of a rebalance up to a heartbeat late."""
+        if not self._app.rebalancing:
+            with contextlib.suppress(KafkaError, OSError, TimeoutError):
+                request = HeartbeatRequest(group.group_id, group.generation, group.member_id)
+                reply = await self._in_client(group._send_req(request), HANDOVER_SECONDS)
+                return not reply.error_code
+        return False
+
     async def _ask(self, method: str, *arguments: Any) -> Any:
         """Call Faust's own aiokafka consumer. Through Faust, any failure would end the app."""
-        thread = cast(Any, self._app.consumer)._thread
-        call = getattr(thread._consumer, method)(*arguments)
-        answer = asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, thread.thread_loop))
-        return await asyncio.wait_for(answer, ANSWER_SECONDS)
+        call = getattr(self._thread._consumer, method)(*arguments)
+        return await self._in_client(call, ANSWER_SECONDS)
+
+    async def _in_client(self, call: Coroutine[Any, Any, Any], seconds: float) -> Any:
+        answer = asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop)
+        return await asyncio.wait_for(asyncio.wrap_future(answer), seconds)
+
+    @property
+    def _thread(self) -> Any:
+        return cast(Any, self._app.consumer)._thread
 
     def _on_topic(self, partition: int) -> TopicPartition:
         return TopicPartition(self._contact.topic.name, partition)

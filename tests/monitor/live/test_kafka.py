@@ -88,11 +88,12 @@ def test_plays_survive_workers_that_join_die_and_freeze(service, store, broker):
     frozen.process.send_signal(signal.SIGSTOP)
     air(25, 55)
     frozen.process.send_signal(signal.SIGCONT)
-    air(55, 62)
 
-    # An orderly stop leaves its open play to the next owner too.
+    # An orderly stop leaves its open play to the next owner too, even when it comes from the
+    # group's leader and at the start of a rebalance.
+    time.sleep(0.1)
     spare.stop()
-    air(62, None)
+    air(55, None)
     wait_until(lambda: {each.state for each in read_statuses(store.client).values()} == {"stopped"})
     frozen.stop()
 
