@@ -6,6 +6,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import hiredis
 import numpy as np
 
 from indexer import keys
@@ -155,7 +156,7 @@ class Index:
         """
         excerpts: dict[int, tuple[np.ndarray, int]] = {}
         firsts: dict[int, int] = {}
-        pipe = None
+        commands = []
         for number, hit in enumerate(hits):
             whole = self._total_frames <= CACHED_FRAMES or hit.address in self._words
             if whole and (words := self.words(hit.address)):
@@ -163,12 +164,25 @@ class Index:
                 continue
             first = firsts[number] = max(hit.reference_frame - reach_frames, 0) // STEADY_STEP
             last = min(hit.reference_frame + reach_frames, hit.frames) // STEADY_STEP
-            pipe = pipe or self._client.pipeline(transaction=False)
-            pipe.getrange(keys.words(hit.address), first * GROUP_BYTES, last * GROUP_BYTES - 1)
-        if pipe is not None:
-            for (number, first), data in zip(firsts.items(), pipe.execute(), strict=True):
+            span = first * GROUP_BYTES, last * GROUP_BYTES - 1
+            commands.append((b"GETRANGE", keys.words(hit.address), *span))
+        if commands:
+            for (number, first), data in zip(firsts.items(), self._ask(commands), strict=True):
                 excerpts[number] = (read_groups(data), first * STEADY_STEP)
         return [excerpts[number] for number in range(len(hits))]
+
+    def _ask(self, commands: Sequence[tuple]) -> list[bytes]:
+        """What a pipeline does, for less CPU: a large catalogue needs one for each chunk."""
+        pool = self._client.connection_pool
+        connection = pool.get_connection()
+        try:
+            connection.send_packed_command([b"".join(map(hiredis.pack_command, commands))])
+            return [connection.read_response() for _ in commands]
+        except BaseException:
+            connection.disconnect()  # Unread replies would go to its next user.
+            raise
+        finally:
+            pool.release(connection)
 
     def _extend_tables(self, highs: np.ndarray) -> None:
         """Cover the pages' new tails with a table, folding in those that are not much larger.

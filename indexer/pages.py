@@ -13,7 +13,7 @@ from redis.client import Pipeline
 from indexer import keys
 from indexer.postings import PAGES, POSTING_BYTES, positions_of, read_page
 
-#: Pages in one reply or transaction: about 35 MB at 2,000 hours.
+#: Pages swept in one transaction: about 35 MB at 2,000 hours.
 PAGE_BATCH = 16
 
 _LENGTHS = """

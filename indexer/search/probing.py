@@ -29,6 +29,8 @@ MIN_AGREEMENT = (84, 96)
 #: A bucket fuller than this is a word that says nothing about which reference it came from.
 MAX_BUCKET = 2048
 MAX_HITS = 2048
+#: In a large catalogue each bucket is a trip to main memory. This many are asked for together.
+PREFETCHED_BUCKETS = 256
 #: Frames with no more rise than this are lulls, where music shows under a voice. A hit there ranks
 #: higher: in loud frames, a presenter's words also hit every advert that the same voice has read.
 LULL_RISE = 7
@@ -123,8 +125,10 @@ def find_hits(
     hits = np.empty((MAX_HITS, 4), np.int64)
     found = bar = 0
     for row in range(count):
-        if row + 8 < count:
-            prefetch(postings, np.int64(bounds[row + 8, 0]))
+        if row % PREFETCHED_BUCKETS == 0:
+            for coming in range(row, min(row + PREFETCHED_BUCKETS, count)):
+                prefetch(postings, np.int64(bounds[coming, 0]))
+                prefetch(postings, np.int64(bounds[coming, 1]) - 1)
         low, high = np.int64(bounds[row, 0]), np.int64(bounds[row, 1])
         if high - low > MAX_BUCKET:
             continue
@@ -136,17 +140,17 @@ def find_hits(
         now = read_word(frames, frame, word, shift)
         before = read_word(frames, frame - COMPANION_FRAMES[word], word, shift)
         after = read_word(frames, frame + COMPANION_FRAMES[word], word, shift)
+        # Both companions are compared at once, in the halves of one integer.
+        near = before[0] | after[0] << 32, before[1] | after[1] << 32, before[2] | after[2] << 32
         bonus = LULL_BONUS if frames[frame, RISE] <= LULL_RISE else 0
         least = max(MIN_AGREEMENT[word], bar - bonus)
         for posting in range(low, high):
             at = np.uint64(posting)
             head = np.int64(postings[at, HEAD])
             stored = key | (head & 0xFF) << SPARE_SHIFT[word]
-            total = (
-                agreement(now[0] ^ stored, now[1], now[2])
-                + agreement(before[0] ^ np.int64(postings[at, BEFORE]), before[1], before[2])
-                + agreement(after[0] ^ np.int64(postings[at, AFTER]), after[1], after[2])
-            )
+            companions = np.int64(postings[at, BEFORE]) | np.int64(postings[at, AFTER]) << 32
+            total = agreement(now[0] ^ stored, now[1], now[2])
+            total += agreement(near[0] ^ companions, near[1], near[2])
             if total < least or head >> 8 & REST_MASK != rest:
                 continue
             hits[found, HIT_POSITION] = position_of(postings, posting)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numba import njit
 
 from indexer import keys
-from indexer.pages import PAGE_BATCH
 from indexer.postings import (
     CODE_BITS,
     HEAD,
@@ -23,6 +23,8 @@ from indexer.postings import (
 #: The presence filter has 16 bits a bucket, so few probes for an absent key get past it.
 PRESENCE_EXTRA_BITS = 4
 FETCH_BYTES = 4 * 1024 * 1024
+#: While one thread sorts a page, another receives the next.
+FETCH_THREADS = 3
 
 
 class Table:
@@ -49,9 +51,14 @@ class Table:
         """Fetch the pages that these codes fall in, or all of them, in batches."""
         wanted = np.arange(PAGES) if codes is None else np.unique(codes >> REST_BITS)
         pages = wanted[self._missing[wanted]].tolist()
-        batch = max(FETCH_BYTES * PAGES // max(self.size * POSTING_BYTES, 1), PAGE_BATCH // 4)
-        for first in range(0, len(pages), batch):
-            self._fetch_pages(pages[first : first + batch])
+        batch = max(FETCH_BYTES * PAGES // max(self.size * POSTING_BYTES, 1), 1)
+        batches = [pages[first : first + batch] for first in range(0, len(pages), batch)]
+        if len(batches) > FETCH_THREADS:
+            with ThreadPoolExecutor(FETCH_THREADS) as threads:
+                list(threads.map(self._fetch_pages, batches))
+        else:
+            for some in batches:
+                self._fetch_pages(some)
         self.complete = not self._missing.any()
 
     def _fetch_pages(self, pages: list[int]) -> None:
@@ -91,9 +98,9 @@ def _sort_page(
         count = cursors[bucket]
         starts[page * buckets + bucket] = cursors[bucket] = offset
         offset += count
+    halves, sorted_halves = fetched.view(np.uint64), postings.view(np.uint64)
     for row in range(len(fetched)):
         own = np.uint64((np.int64(fetched[row, HEAD]) >> 8 & REST_MASK) >> bucket_shift)
         target = cursors[own]
         cursors[own] += 1
-        for column in range(4):
-            postings[target, column] = fetched[row, column]
+        sorted_halves[target, 0], sorted_halves[target, 1] = halves[row, 0], halves[row, 1]

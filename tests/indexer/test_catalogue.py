@@ -11,8 +11,10 @@ from indexer.catalogue import Catalogue, Entry
 from indexer.duplicates import find_duplicates
 from indexer.identify import identify_frames
 from indexer.index import Index
+from indexer.postings import PAGES
 from indexer.prints import make_prints
 from indexer.reference import Reference
+from indexer.search import table
 from ingest.errors import AudioError, SchemeError
 from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.scheme import Scheme
@@ -83,6 +85,18 @@ def test_additions_are_found_however_the_tables_are_layered(store, monkeypatch):
         assert [named(index, song(n, 4)) for n in range(seed + 1)] == [
             (str(n), 0) for n in range(seed + 1)
         ]
+
+
+def test_pages_fetched_by_several_threads_make_the_same_table(store, monkeypatch):
+    fill(store.client, {"a": song(1), "b": song(2)})
+    lengths = np.array([store.client.strlen(keys.page(page)) for page in range(PAGES)])
+    at_once, threaded = (table.Table(store.client, 0 * lengths, lengths) for _ in range(2))
+    at_once.fetch()
+    monkeypatch.setattr(table, "FETCH_BYTES", 500)
+    threaded.fetch()
+
+    assert threaded.complete and threaded.arrays[0].any(axis=1).all()
+    assert all(map(np.array_equal, at_once.arrays, threaded.arrays))
 
 
 def test_the_timeline_goes_on_past_32_bits(store):
