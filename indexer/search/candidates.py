@@ -51,7 +51,8 @@ def passes_of(tier: int, *, noisy: bool) -> np.ndarray:
         passes += [Pass(QUICK, 0, 7 - fewer, 1, LULL_RISE), Pass(QUICK, 0, 4, 1, MAX_RISE)]
         passes += [Pass(QUICK, shift, 3 - fewer, 1, LULL_RISE) for shift in _SHIFTED]
         passes += [Pass(STEADY, shift, 3 - fewer, 4, 2 * LULL_RISE) for shift in _SHIFTED]
-    return np.array(passes)
+    # Even an unreliable bit is more often right than wrong, so few hits need most of them toggled.
+    return np.array([one._replace(most_flips=max((one.toggles + 1) // 2, 2)) for one in passes])
 
 
 def find_candidates(

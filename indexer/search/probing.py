@@ -12,6 +12,7 @@ from indexer.postings import (
     BEFORE,
     COMPANION_FRAMES,
     HEAD,
+    KEY_BITS,
     KEY_MASK,
     KEY_SHIFT,
     REST_MASK,
@@ -50,16 +51,18 @@ class Pass(NamedTuple):
 
     word: int
     shift: int
-    #: Toggle up to this many of the key's least reliable bits, in every combination.
+    #: Toggle up to this many of the key's least reliable bits, in combination.
     toggles: int
     every: int
     max_rise: int
+    #: The most bits toggled at once.
+    most_flips: int = KEY_BITS
 
 
 @njit(cache=True, nogil=True)
 def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -> np.ndarray:
     """Every look-up that `passes` call for in frames[first:last], one row each."""
-    most = 0
+    most = 1
     for plan in passes:
         most += (max(last - first, 0) // plan[3] + 1) << plan[2]
     probes = np.empty((most, 5), np.uint32)
@@ -81,7 +84,7 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
                 probes[count, FRAME] = frame
                 probes[count, WORD] = word
                 probes[count, SHIFT] = shift & 0xFF
-                count += 1
+                count += popcount(flips) <= plan[5]
                 flips = (flips - mask) & mask
                 if flips == 0:
                     break
