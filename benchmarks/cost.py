@@ -1,6 +1,7 @@
 """The CPU of `index` and `scan` against decoding alone, and what a growing catalogue adds.
 
-Every process counts, the store's server too. BROADCASTS is a folder that
+Every process counts, the store's server too. A shared machine's speed drifts, so what is compared
+takes turns, and each figure is the median of the rounds. BROADCASTS is a folder that
 `python -m benchmarks.broadcasts` made.
 """
 
@@ -16,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks.broadcasts.score import by_station, score_stations
@@ -33,10 +35,14 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
-def cpu_so_far(store: Store) -> float:
+def server_cpu(store: Store) -> float:
     server: Any = store.client.info("cpu")
     used = ("used_cpu_sys", "used_cpu_user", "used_cpu_sys_children", "used_cpu_user_children")
-    return sum(os.times()[2:4]) + sum(server[name] for name in used)
+    return sum(server[name] for name in used)
+
+
+def cpu_so_far(store: Store) -> float:
+    return sum(os.times()[2:4]) + server_cpu(store)
 
 
 def timed(store: Store, *commands: Sequence[Any]) -> tuple[float, bytes]:
@@ -61,21 +67,46 @@ def wait_until_idle(store: Store) -> None:
         time.sleep(1)
 
 
-def measure_size(store: Store, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """One row of costs, and each station's F1."""
+def start_a_matcher(store: Store) -> tuple[float, int]:
+    """The seconds until it is ready, and its memory in kB."""
+    began = time.perf_counter()
+    peak_kb = int(timed(store, [sys.executable, "-c", START_A_MATCHER, store.url])[1])
+    return time.perf_counter() - began, peak_kb
+
+
+def scan(store: Store, files: Sequence[Path]) -> tuple[float, bytes]:
+    return timed(store, [*AIRTALLY, "scan", "--store", store.url, "--format", "jsonl", *files])
+
+
+def measure_size(
+    store: Store, small: Store, folder: Path, rounds: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """One row of costs, and each station's F1. `small` holds the test catalogue alone."""
     wait_until_idle(store)
     hours = Catalogue(store.client).stats()["hours"]
     memory: Any = store.client.info("memory")
-    began = time.perf_counter()
-    peak_kb = int(timed(store, [sys.executable, "-c", START_A_MATCHER, store.url])[1])
-    ready_seconds = time.perf_counter() - began
-
-    scan = [*AIRTALLY, "scan", "--store", store.url, "--format", "jsonl"]
     mp3s = sorted((folder / "broadcasts").glob("*.mp3"))
     others = sorted(set((folder / "broadcasts").iterdir()) - set(mp3s))
-    decoding = decoding_cpu(store, mp3s)
-    scanning, plays = timed(store, [*scan, *mp3s])
-    plays += timed(store, [*scan, *others])[1]
+    figures = []
+    for _ in range(rounds):
+        ready_seconds, peak_kb = start_a_matcher(store)
+        decoding = decoding_cpu(store, mp3s)
+        before = server_cpu(store)
+        scanning, plays = scan(store, mp3s)
+        serving = server_cpu(store) - before
+        at_first = scanning if store is small else scan(small, mp3s)[0]
+        figures.append(
+            {
+                "matcher_mb": round(peak_kb / 1000),
+                "ready_s": ready_seconds,
+                "scan_cpu_s": scanning,
+                "of_it_redis_s": serving,
+                "times_ffmpeg": scanning / decoding,
+                "times_small": scanning / at_first,
+            }
+        )
+        print(f"{hours:.0f} hours: {figures[-1]}", file=sys.stderr)
+    plays += scan(store, others)[1]
     with open(folder / "truth.csv", newline="") as file:
         truth = dict(by_station(csv.DictReader(file)))
     scores = score_stations(truth, by_station(map(json.loads, plays.splitlines())))
@@ -83,11 +114,7 @@ def measure_size(store: Store, folder: Path) -> tuple[dict[str, Any], dict[str, 
         "hours": hours,
         "redis_mb_per_hour": memory["used_memory"] / 1e6 / hours,
         "redis_rss_mb_per_hour": memory["used_memory_rss"] / 1e6 / hours,
-        "matcher_mb": round(peak_kb / 1000),
-        "ready_s": ready_seconds,
-        "scan_cpu_s": scanning,
-        "ffmpeg_cpu_s": decoding,
-        "ratio": scanning / decoding,
+        **{name: median(each[name] for each in figures) for name in figures[0]},
         "false": sum(score["false"] for score in scores.values()),
     }
     f1 = {station: f"{score['f1']:.3f}" for station, score in scores.items() if score["f1"]}
@@ -99,26 +126,29 @@ def main() -> None:
     parser.add_argument("broadcasts", type=Path, metavar="BROADCASTS")
     parser.add_argument("--hours", type=float, nargs="*", default=[20, 200, 2000])
     parser.add_argument("--keep-skew", action="store_true", help="see large_catalogue.bit_order")
+    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
 
     references = sorted((args.broadcasts / "catalogue").iterdir())
-    with tempfile.TemporaryDirectory() as scratch, open_store(f"{scratch}/store") as store:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        open_store(f"{scratch}/small") as small,
+        open_store(f"{scratch}/large") as store,
+    ):
         # The first run after installing compiles; that is not what a user pays each time.
-        subprocess.run([*AIRTALLY, "index", references[0], "--store", f"{scratch}/w"], check=True)
-        short = min((args.broadcasts / "broadcasts").iterdir(), key=lambda p: p.stat().st_size)
-        timed(store, [*AIRTALLY, "scan", references[0], short, "--store", f"{scratch}/w"])
+        index = [*AIRTALLY, "index", args.broadcasts / "catalogue", "--store"]
+        timed(small, [*index, small.url])
+        scan(small, references[:1])
 
         decoding = decoding_cpu(store, references)
-        index = [*AIRTALLY, "index", args.broadcasts / "catalogue", "--store", store.url]
-        indexing, _ = timed(store, index)
+        indexing, _ = timed(store, [*index, store.url])
         print(
             f"index: {indexing:.1f} s of CPU, ffmpeg {decoding:.1f} s: {indexing / decoding:.2f}×"
         )
-        results = []
-        for hours in [0, *sorted(args.hours)]:
+        results = [measure_size(small, small, args.broadcasts, args.rounds)]
+        for hours in sorted(args.hours):
             grow(Catalogue(store.client), hours, keep_skew=args.keep_skew)
-            results.append(measure_size(store, args.broadcasts))
-            print(json.dumps(results[-1]), file=sys.stderr, flush=True)
+            results.append(measure_size(store, small, args.broadcasts, args.rounds))
     for rows in zip(*results, strict=True):
         print()
         write_rows(rows, list(rows[0]), "table")
