@@ -21,7 +21,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks.broadcasts.score import by_station, score_stations
-from benchmarks.large_catalogue import grow
+from benchmarks.large_catalogue import grow, wait_until_idle
 from indexer.catalogue import Catalogue
 from indexer.store import Store, open_store
 from monitor.rows import write_rows
@@ -56,15 +56,6 @@ def timed(store: Store, *commands: Sequence[Any]) -> tuple[float, bytes]:
 def decoding_cpu(store: Store, files: Sequence[Path]) -> float:
     ffmpeg = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1"]
     return timed(store, *([*ffmpeg, "-i", file, "-vn", "-f", "null", "-"] for file in files))[0]
-
-
-def wait_until_idle(store: Store) -> None:
-    """The log's rewrite after a bulk load is no part of what follows."""
-    while True:
-        state: Any = store.client.info("persistence")
-        if not state["aof_rewrite_in_progress"] and not state["aof_rewrite_scheduled"]:
-            return
-        time.sleep(1)
 
 
 def start_a_matcher(store: Store) -> tuple[float, int]:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import time
+from typing import Any
+
 import numpy as np
 
 from indexer.catalogue import Catalogue, Entry
 from indexer.prints import assemble_prints
 from indexer.reference import Reference
+from indexer.store import Store
 from indexer.words import Words
 from ingest.fingerprints.scheme import STEADY_STEP
 
@@ -64,3 +68,12 @@ def grow(catalogue: Catalogue, hours: float, *, keep_skew: bool) -> None:
             catalogue.add(batch)
             batch = []
     catalogue.add(batch)
+
+
+def wait_until_idle(store: Store) -> None:
+    """The log's rewrite after a bulk load is no part of what follows."""
+    while True:
+        state: Any = store.client.info("persistence")
+        if not state["aof_rewrite_in_progress"] and not state["aof_rewrite_scheduled"]:
+            return
+        time.sleep(1)

@@ -18,7 +18,9 @@ import click
 import numpy as np
 import psutil
 
+from benchmarks.large_catalogue import grow, wait_until_idle
 from benchmarks.live_rig import Broadcast, broadcasts_argument, conclude, family, open_rig, usage
+from indexer.catalogue import Catalogue
 from indexer.store import open_store
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
@@ -80,11 +82,15 @@ def read_metrics(services: list[Service]) -> dict[str, list[float]]:
 @click.option("--stations", default=300, show_default=True)
 @click.option("--seconds", default=300.0, show_default=True, help="After the warm-up.")
 @click.option("--kafka", is_flag=True, help="One `ingest` and one `match` on Tansu, not `run`.")
-def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
+@click.option("--hours", default=0.0, help="Grow the catalogue to this size first.")
+def main(folder: Path, stations: int, seconds: float, kafka: bool, hours: float) -> None:
     needed = seconds + 900
     kinds = [Broadcast.load(folder, name).lasting(needed) for name in ("clean", "unknown")]
     broker = KafkaBroker() if kafka else contextlib.nullcontext()
     with broker, open_rig(folder) as rig, open_store(rig.store) as store:
+        if hours:
+            grow(Catalogue(store.client), hours, keep_skew=False)
+            wait_until_idle(store)
         # Each station is at another point of its broadcast.
         origins = time.time() - BURST_SECONDS - np.random.default_rng(0).uniform(0, 600, stations)
         on_air = [(kinds[number % 2], origin) for number, origin in enumerate(origins.tolist())]
@@ -111,6 +117,7 @@ def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
         }
         everything = [process for part in parts.values() for process in part]
         before = {name: usage(part) for name, part in parts.items()}
+        redis_before = store.client.info("stats")
         first, began = read_metrics(services), time.time()
         lags, megabytes = [], 0.0
         while time.time() < began + seconds:
@@ -121,8 +128,12 @@ def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
         ended = time.time()
         after = {name: usage(part) for name, part in parts.items()}
         resident = sum(process.memory_info().rss for process in everything) / 1e6
-        for service in services:
-            service.stop()
+        redis_after = store.client.info("stats")
+        services[0].stop()
+        if kafka:
+            # `match` leaves open plays to the next worker, so it must first hear that ingest ended.
+            wait_until(lambda: not matcher.metric("station_up"), 60, interval=1)
+            matcher.stop()
         ours.send(None)
         plays = events(store.client, "play.ended")
         outages = len(events(store.client, "station.down"))
@@ -136,13 +147,23 @@ def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
         airings = broadcast.aired_from(origin)
         whole = [airing for airing in airings if airing.start > began and airing.end < ended]
         aired += len(whole)
-        once += sum(sum(map(airing.is_logged_as, logged)) == 1 for airing in whole)
+        for airing in whole:
+            times = sum(map(airing.is_logged_as, logged))
+            once += times == 1
+            if times != 1:
+                span = f"{airing.start - began:.1f} to {airing.end - began:.1f} s"
+                print(f"s{number}: {airing.reference}, {span}, was logged {times} times")
         false += sum(not any(each.is_logged_as(play) for each in airings) for play in logged)
 
     print(f"{stations} stations for {ended - began:.0f} s")
     for name in parts:
         cores = (after[name].cpu_seconds - before[name].cpu_seconds) / (ended - began)
-        print(f"  {name:10} {cores:.2f} cores, {after[name].megabytes:.0f} MB")
+        print(f"  {name:10} {cores:.3f} cores, {after[name].megabytes:.0f} MB")
+    to_redis, from_redis = (
+        (redis_after[name] - redis_before[name]) / (ended - began) / stations
+        for name in ("total_net_input_bytes", "total_net_output_bytes")
+    )
+    print(f"  bytes a station-second: {to_redis:.0f} to Redis, {from_redis:.0f} from it")
     median, high, worst = np.percentile(lags, [50, 99, 100])
     dropped = sum(last["audio_dropped_seconds_total"])
     reduced = growth("search_reduced_chunks_total") / growth("lookup_duration_seconds_count")
