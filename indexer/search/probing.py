@@ -31,7 +31,8 @@ MIN_AGREEMENT = (84, 96)
 MAX_BUCKET = 2048
 MAX_HITS = 2048
 #: In a large catalogue each bucket is a trip to main memory. This many are asked for together.
-PREFETCHED_BUCKETS = 256
+PREFETCHED_BUCKETS = 128
+POSTINGS_A_CACHE_LINE = 4
 #: Frames with no more rise than this are lulls, where music shows under a voice. A hit there ranks
 #: higher: in loud frames, a presenter's words also hit every advert that the same voice has read.
 LULL_RISE = 7
@@ -130,8 +131,11 @@ def find_hits(
     for row in range(count):
         if row % PREFETCHED_BUCKETS == 0:
             for coming in range(row, min(row + PREFETCHED_BUCKETS, count)):
-                prefetch(postings, np.int64(bounds[coming, 0]))
-                prefetch(postings, np.int64(bounds[coming, 1]) - 1)
+                low, high = np.int64(bounds[coming, 0]), np.int64(bounds[coming, 1])
+                if high - low <= MAX_BUCKET:
+                    for posting in range(low, high, POSTINGS_A_CACHE_LINE):
+                        prefetch(postings, posting)
+                    prefetch(postings, high - 1)
         low, high = np.int64(bounds[row, 0]), np.int64(bounds[row, 1])
         if high - low > MAX_BUCKET:
             continue
@@ -178,7 +182,6 @@ def _keep_from(hits: np.ndarray, least: int) -> int:
     return kept
 
 
-@njit(cache=True, nogil=True)
 def best_alignments(
     hits: np.ndarray, spans: np.ndarray, known: np.ndarray, most: int
 ) -> np.ndarray:
@@ -189,9 +192,23 @@ def best_alignments(
     frame, shift.
     """
     alignments = hits[:, HIT_POSITION] - hits[:, HIT_FRAME]
-    order = np.argsort(alignments)
+    # NumPy sorts values many times faster than Numba sorts indexes, so each value carries its row.
+    row_bits = len(hits).bit_length()
+    order = np.sort(alignments << row_bits | np.arange(len(hits))) & (1 << row_bits) - 1
+    return _choose(hits, alignments, order, spans, known, most)
+
+
+@njit(cache=True, nogil=True)
+def _choose(
+    hits: np.ndarray,
+    alignments: np.ndarray,
+    order: np.ndarray,
+    spans: np.ndarray,
+    known: np.ndarray,
+    most: int,
+) -> np.ndarray:
     leaders = np.empty((len(hits), 4), np.int64)
-    ranks = np.empty(len(hits), np.int64)
+    merits = np.empty(len(hits), np.int64)
     count = first = 0
     while first < len(order):
         alignment = alignments[order[first]]
@@ -213,12 +230,15 @@ def best_alignments(
         if not is_known:
             for column in range(4):
                 leaders[count, column] = hits[best, column]
-            ranks[count] = -hits[best, HIT_AGREEMENT] - VOTE_AGREEMENT * votes
+            merits[count] = hits[best, HIT_AGREEMENT] + VOTE_AGREEMENT * votes
             count += 1
 
     chosen = np.empty((most, 5), np.int64)
     kept = 0
-    for leader in np.argsort(ranks[:count]):
+    # Few of the leaders are wanted, so picking them one by one costs less than a sort.
+    for _ in range(count):
+        leader = merits[:count].argmax()
+        merits[leader] = -1
         position = leaders[leader, HIT_POSITION]
         span = np.searchsorted(spans[0], position, side="right") - 1
         if span < 0 or position >= spans[0, span] + spans[1, span]:
