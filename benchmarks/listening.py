@@ -14,10 +14,10 @@ import click
 import numpy as np
 import psutil
 
-from ingest.chunk import Chunk, Kind
-from ingest.chunker import Chunker
-from ingest.listener import Listener
-from ingest.stations import Station
+from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.chunker import Chunker
+from ingest.listening.listener import Listener
+from ingest.listening.stations import Station
 from monitor.demo.synth import music
 from tests.support.radio import Programme, RadioServer
 

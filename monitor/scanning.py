@@ -12,8 +12,8 @@ from redis import Redis
 from indexer.index import Index
 from indexer.listing import Listing
 from ingest.audio.files import read_audio
-from ingest.chunk import Chunk
-from ingest.chunker import Chunker
+from ingest.chunks.chunk import Chunk
+from ingest.chunks.chunker import Chunker
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.events import PLAY_ENDED, Play

@@ -9,11 +9,11 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 
+from ingest.listening.feed import Feed
 from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
-from ingest.sources.icy import tidy_title
-from ingest.sources.playlists import is_text, refuse_page
+from ingest.sources.http.icy import tidy_title
+from ingest.sources.http.playlists import is_text, refuse_page
 from ingest.turns import taking_turn
 
 #: FFmpeg gets only file objects, only formats that refer to nothing outside themselves, and no

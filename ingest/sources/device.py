@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 
-from ingest.air_clock import Timing
+from ingest.listening.air_clock import Timing
+from ingest.listening.feed import Feed
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
-from ingest.sources.http import STOP_CHECK_SECONDS
+from ingest.sources.http.client import STOP_CHECK_SECONDS
 from ingest.sources.sound_cards import Captured, SoundCard, Tap, tap_sound_card
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import time
 
-from ingest.air_clock import Timing
 from ingest.audio.files import read_audio
 from ingest.errors import AudioError
+from ingest.listening.air_clock import Timing
+from ingest.listening.feed import Feed
 from ingest.sources.decoder import Decoder
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
-from ingest.sources.http import wait_readable
+from ingest.sources.http.client import wait_readable
 from ingest.turns import standing_aside
 
 STDIN_DESCRIPTOR = 0

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from ingest.listening.feed import Feed
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
-from ingest.sources.hls import HlsPlayer
-from ingest.sources.hls_playlist import MediaPlaylist, parse_hls
-from ingest.sources.http import Client, Response
-from ingest.sources.playlists import (
+from ingest.sources.http.client import Client, Response
+from ingest.sources.http.continuous import StreamPlayer
+from ingest.sources.http.playlists import (
     MAX_ENTRIES,
     MAX_NESTING,
     MAX_PLAYLIST_BYTES,
@@ -21,8 +20,9 @@ from ingest.sources.playlists import (
     parse_entries,
     refuse_page,
 )
-from ingest.sources.stream import StreamPlayer
-from ingest.sources.urls import Url
+from ingest.sources.http.urls import Url
+from ingest.sources.segments.hls import HlsPlayer
+from ingest.sources.segments.hls_playlist import MediaPlaylist, parse_hls
 from ingest.text_files import TextFileError, read_text
 
 

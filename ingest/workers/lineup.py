@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ingest.errors import AirtallyError
-from ingest.stations import Station, StationsFile, check_stations
+from ingest.listening.stations import Station, StationsFile, check_stations
 
 log = logging.getLogger(__name__)
 

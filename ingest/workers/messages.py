@@ -7,12 +7,12 @@ import struct
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from ingest.chunk import Kind
+from ingest.chunks.chunk import Kind
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
 
 if TYPE_CHECKING:
+    from ingest.listening.stations import Station
     from ingest.recording.settings import RecordingSettings
-    from ingest.stations import Station
 
 LENGTH = struct.Struct("!I")
 

@@ -12,7 +12,7 @@ import socket
 import sys
 from collections.abc import Awaitable, Callable, Sequence
 
-from ingest.stations import Station
+from ingest.listening.stations import Station
 from ingest.workers.messages import (
     LENGTH,
     EncodedChunk,

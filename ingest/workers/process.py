@@ -15,12 +15,12 @@ import threading
 import time
 from dataclasses import replace
 
-from ingest.chunk import Chunk, Kind
-from ingest.listener import Listener
+from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.wire import encode_chunk
+from ingest.listening.listener import Listener
+from ingest.listening.stations import Station
 from ingest.recording.recorder import Recorder
 from ingest.redaction import redact
-from ingest.stations import Station
-from ingest.wire import encode_chunk
 from ingest.workers.messages import (
     LENGTH,
     EncodedChunk,

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from aiokafka import AIOKafkaProducer
 
-from ingest.chunk import Kind
+from ingest.chunks.chunk import Kind
 from ingest.workers.backlog import Backlog
 from ingest.workers.broker import BrokerError
 from ingest.workers.contact import ANSWER_SECONDS, BROKER_FAILURES, RETRY_SECONDS, BrokerContact

@@ -9,7 +9,7 @@ import click
 
 from indexer.pool import core_count
 from ingest.fingerprints.scheme import Scheme
-from ingest.stations import StationsError, check_stations, parse_station_argument
+from ingest.listening.stations import StationsError, check_stations, parse_station_argument
 from ingest.workers.lineup import Lineup, Shard
 from ingest.workers.messages import WorkerSettings
 from monitor.cli.delivery_options import recording_settings, webhook_sender

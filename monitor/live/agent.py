@@ -12,8 +12,8 @@ import faust
 from faust.app import BootStrategy
 from faust.types import AgentT, ChannelT, Message, StreamT
 
+from ingest.chunks.wire import decode_chunk
 from ingest.errors import ChunkError
-from ingest.wire import decode_chunk
 from ingest.workers.messages import EncodedChunk
 from monitor.live.engine import Engine
 

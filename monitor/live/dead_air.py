@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ingest.chunk import Chunk
+from ingest.chunks.chunk import Chunk
 from monitor.events import SILENCE_ENDED, SILENCE_STARTED, Event
 from monitor.live.notices import station_event
 from monitor.live.settings import LiveSettings

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from indexer.catalogue import Catalogue
 from indexer.index import Index
 from indexer.store import Store, StoreError
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 from ingest.workers.backlog import Backlog
 from monitor.events import Event
 from monitor.live.overload import Governor

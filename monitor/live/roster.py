@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import redis
 
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 from monitor.events import Event
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.presence import Presence

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 
 #: The followed listener is left when another has this much audio that it has not delivered.
 SUCCESSOR_LEAD_SECONDS = 4.0

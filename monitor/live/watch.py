@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 from ingest.errors import AirtallyError, SchemeError
 from monitor.events import PLAY_ENDED, STATION_DOWN, STATION_UP, Event, Play, PlayEvent
 from monitor.live.checkpoint import Checkpoint

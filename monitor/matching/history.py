@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ingest.chunk import Chunk
+from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import COLUMNS
 from ingest.fingerprints.scheme import FRAME_SECONDS, frames_to_seconds, seconds_to_frames
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from indexer.index import Index
 from indexer.listing import check_scheme
-from ingest.chunk import Chunk
+from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
 from monitor.events import Play, PlayEvent
 from monitor.matching import rules

@@ -15,7 +15,7 @@ from indexer.methods.salient.prints import SalientPrints
 from indexer.methods.salient.rescoring import rescore
 from indexer.methods.stored import load_recordings, stored_variant
 from indexer.reference import Reference
-from ingest.chunk import Chunk
+from ingest.chunks.chunk import Chunk
 from ingest.errors import ChunkError
 from ingest.fingerprints.salient import FRAME_SECONDS, IMAGE_SECONDS, read_payload
 

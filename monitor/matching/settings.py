@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from indexer.reference import Reference
-    from ingest.chunk import Chunk
+    from ingest.chunks.chunk import Chunk
 
 DEFAULT_MIN_PLAY_SECONDS = 5.0
 DEFAULT_MAX_GAP_SECONDS = 7.5

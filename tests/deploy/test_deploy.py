@@ -14,7 +14,7 @@ import pytest
 import redis
 from ruamel.yaml import YAML
 
-from ingest.stations import load_stations
+from ingest.listening.stations import load_stations
 from monitor.cli.main import cli
 from tests.support import free_port, port_is_open, wait_until
 

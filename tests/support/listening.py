@@ -9,10 +9,10 @@ from dataclasses import replace
 import av
 import numpy as np
 
-from ingest.chunk import Kind
-from ingest.listen_settings import ListenSettings
-from ingest.listener import Listener
-from ingest.stations import Station
+from ingest.chunks.chunk import Kind
+from ingest.listening.listener import Listener
+from ingest.listening.settings import ListenSettings
+from ingest.listening.stations import Station
 from tests.support import wait_until
 from tests.support.radio import Programme
 

@@ -13,8 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from indexer.catalogue import Catalogue, Entry
 from indexer.prints import make_prints
 from indexer.reference import Reference
-from ingest.chunk import Kind
-from ingest.chunker import Chunker
+from ingest.chunks.chunk import Kind
+from ingest.chunks.chunker import Chunker
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE
 from monitor.demo.synth import music, speech
 from monitor.log.keys import EVENTS

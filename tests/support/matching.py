@@ -8,7 +8,7 @@ import soxr
 from indexer.catalogue import Catalogue, Entry
 from indexer.prints import make_prints
 from indexer.reference import Reference
-from ingest.chunker import Chunker
+from ingest.chunks.chunker import Chunker
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo import synth
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import trustme
 
-from ingest.chunker import Chunker
+from ingest.chunks.chunker import Chunker
 from tests.support.listening import Listening
 from tests.support.radio import RadioServer
 

@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 
 from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
-from ingest.sources.hls_playlist import MediaPlaylist, parse_hls
-from ingest.sources.http_messages import Dechunker, parse_head
-from ingest.sources.icy import MAX_TITLE_CHARACTERS, IcyFilter, parse_title
-from ingest.sources.playlists import (
+from ingest.sources.http.icy import MAX_TITLE_CHARACTERS, IcyFilter, parse_title
+from ingest.sources.http.messages import Dechunker, parse_head
+from ingest.sources.http.playlists import (
     MAX_ENTRIES,
     decode_playlist,
     is_text,
     parse_entries,
     refuse_page,
 )
-from ingest.sources.urls import Url
+from ingest.sources.http.urls import Url
+from ingest.sources.segments.hls_playlist import MediaPlaylist, parse_hls
 from tests.support.radio import metadata_block
 
 sizes = st.lists(st.integers(1, 60), min_size=1, max_size=8)

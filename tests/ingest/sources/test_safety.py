@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from ingest.sources.playlists import MAX_ENTRIES, MAX_NESTING, MAX_PLAYLIST_BYTES
+from ingest.sources.http.playlists import MAX_ENTRIES, MAX_NESTING, MAX_PLAYLIST_BYTES
 from tests.support.listening import RAMP
 
 ONCE = {"first_retry_seconds": 600}

@@ -8,9 +8,9 @@ import time
 import numpy as np
 import pytest
 
+from ingest.listening.feed import Feed
 from ingest.sources import sound_cards
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
 from ingest.sources.sound_cards import SoundCard, find_sound_card
 from tests.support import wait_until
 

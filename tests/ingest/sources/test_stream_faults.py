@@ -8,8 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ingest.chunk import Kind
-from ingest.sources import feed, stream
+from ingest.chunks.chunk import Kind
+from ingest.listening import feed
+from ingest.sources.http import continuous as stream
 from tests.support import free_port, wait_until
 from tests.support.listening import RAMP
 from tests.support.radio import Programme, RadioServer

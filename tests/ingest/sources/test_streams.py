@@ -8,7 +8,7 @@ import av
 import numpy as np
 import pytest
 
-from ingest.chunk import Kind
+from ingest.chunks.chunk import Kind
 from tests.support import free_port, wait_until
 from tests.support.listening import RAMP, Ramp
 from tests.support.radio import ENCODINGS, Programme, RadioServer

@@ -1,4 +1,4 @@
-from ingest.stations import Station
+from ingest.listening.stations import Station
 from ingest.workers.lineup import Lineup, Shard
 from tests.support import wait_until
 

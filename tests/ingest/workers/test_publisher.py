@@ -4,7 +4,7 @@ import ssl
 import pytest
 import trustme
 
-from ingest.chunk import Kind
+from ingest.chunks.chunk import Kind
 from ingest.workers import contact as contact_module
 from ingest.workers import publisher as publisher_module
 from ingest.workers.broker import Broker, BrokerError, Topic

@@ -109,7 +109,7 @@ def test_the_default_path_imports_no_further_method():
     script = """
 import sys
 import indexer.library.indexing, monitor.scanning, monitor.web.catalogue_routes
-import monitor.cli.index, monitor.cli.run, monitor.live.engine, ingest.listener
+import monitor.cli.index, monitor.cli.run, monitor.live.engine, ingest.listening.listener
 print(*sys.modules)
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)

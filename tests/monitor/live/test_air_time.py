@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from indexer.catalogue import Catalogue
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 from ingest.fingerprints.scheme import Scheme
 from monitor.log.coverage import read_dead_air, read_heard
 from monitor.log.status import read_statuses

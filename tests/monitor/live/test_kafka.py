@@ -11,7 +11,7 @@ from pytest import approx
 
 from indexer.catalogue import Catalogue
 from indexer.store import open_store
-from ingest.wire import encode_chunk
+from ingest.chunks.wire import encode_chunk
 from ingest.workers.broker import Broker, Topic
 from ingest.workers.contact import BrokerContact
 from monitor.demo.synth import write_audio

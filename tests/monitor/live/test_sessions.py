@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 from ingest.fingerprints.scheme import frames_to_seconds
 from monitor.live.sessions import OVERLAP_SECONDS, Sessions
 

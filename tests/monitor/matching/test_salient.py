@@ -11,7 +11,7 @@ from pytest import approx
 from indexer.catalogue import Catalogue
 from indexer.index import Index
 from indexer.methods.names import MethodError
-from ingest.chunker import Chunker
+from ingest.chunks.chunker import Chunker
 from ingest.errors import ChunkError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import speech, write_audio

@@ -10,20 +10,20 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ingest.chunk import Chunk, Kind
-from ingest.chunker import Chunker
+from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.chunker import Chunker
 from ingest.errors import AudioError
 from ingest.fingerprints.philips import STEADY_WINDOW
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
-from ingest.listen_settings import ListenSettings
+from ingest.listening.feed import Feed, Recorder
+from ingest.listening.ring import Audio, Outage, Ring
+from ingest.listening.settings import ListenSettings
+from ingest.listening.stations import Station
 from ingest.redaction import redact
-from ingest.ring import Audio, Outage, Ring
 from ingest.sources.device import DeviceSource
 from ingest.sources.errors import SourceError, Stopped
-from ingest.sources.feed import Feed, Recorder
 from ingest.sources.local import FileSource, StdinSource
 from ingest.sources.web import WebSource
-from ingest.stations import Station
 from ingest.turns import taking_turn
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ingest.air_clock import AirClock, Block, Timing
 from ingest.fingerprints.scheme import SAMPLE_RATE
+from ingest.listening.air_clock import AirClock, Block, Timing
 
 LIVE = Timing(settle_seconds=1.5)
 STEP = 2205 / SAMPLE_RATE

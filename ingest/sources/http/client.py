@@ -13,8 +13,8 @@ import zlib
 from http import HTTPStatus
 
 from ingest.sources.errors import SourceError, Stopped
-from ingest.sources.http_messages import Dechunker, Head, parse_head
-from ingest.sources.urls import Url
+from ingest.sources.http.messages import Dechunker, Head, parse_head
+from ingest.sources.http.urls import Url
 from ingest.turns import standing_aside
 
 MAX_REDIRECTS = 8

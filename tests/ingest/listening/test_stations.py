@@ -2,7 +2,7 @@ import codecs
 
 import pytest
 
-from ingest.stations import (
+from ingest.listening.stations import (
     Station,
     StationsError,
     StationsFile,

@@ -5,14 +5,14 @@ from __future__ import annotations
 import time
 from collections import deque
 
-from ingest.air_clock import LONGEST_BURST_SECONDS, TOLERANCE_SECONDS, Timing
+from ingest.listening.air_clock import LONGEST_BURST_SECONDS, TOLERANCE_SECONDS, Timing
+from ingest.listening.feed import Feed
 from ingest.sources.decoder import Decoder
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
-from ingest.sources.hls_playlist import MediaPlaylist, Resource, Segment, parse_hls
-from ingest.sources.http import Client
-from ingest.sources.playlists import MAX_PLAYLIST_BYTES, decode_playlist
-from ingest.sources.urls import Url
+from ingest.sources.http.client import Client
+from ingest.sources.http.playlists import MAX_PLAYLIST_BYTES, decode_playlist
+from ingest.sources.http.urls import Url
+from ingest.sources.segments.hls_playlist import MediaPlaylist, Resource, Segment, parse_hls
 
 MAX_SEGMENT_BYTES = 16 * 1024 * 1024
 #: Segments already listed at the first connection that are played, as a server's burst would be.

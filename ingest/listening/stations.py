@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ingest.chunks.wire import MAX_STATION_BYTES
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
 from ingest.sources.errors import SourceError
-from ingest.sources.urls import Url
+from ingest.sources.http.urls import Url
 from ingest.text_files import TextFileError, read_text
-from ingest.wire import MAX_STATION_BYTES
 
 STDIN = "-"
 DEVICE_PREFIX = "device:"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ingest.chunk import SILENT_DB, Chunk, Kind
+from ingest.chunks.chunk import SILENT_DB, Chunk, Kind
 from ingest.fingerprints.philips import Block, Fingerprinter
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 

@@ -12,11 +12,11 @@ import numpy as np
 from av import AudioFrame, Packet
 from av.container import InputContainer
 
-from ingest.air_clock import AirClock, Block, Original, Pcm, Timing
 from ingest.audio.conditioner import Conditioner
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
-from ingest.listen_settings import ListenSettings
-from ingest.ring import Audio, Ring
+from ingest.listening.air_clock import AirClock, Block, Original, Pcm, Timing
+from ingest.listening.ring import Audio, Ring
+from ingest.listening.settings import ListenSettings
 from ingest.sources.errors import SourceError, Stopped
 from ingest.turns import standing_aside
 

@@ -8,7 +8,7 @@ import zlib
 
 import numpy as np
 
-from ingest.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind
 from ingest.errors import ChunkError
 from ingest.fingerprints.planes import COLUMNS, MAX_RISE, RISE
 from ingest.fingerprints.scheme import CHUNK_FRAMES, FREQUENCY_FILTERS, TEMPORAL_FILTERS, Scheme

@@ -5,13 +5,13 @@ from __future__ import annotations
 import time
 import zlib
 
-from ingest.air_clock import Timing
+from ingest.listening.air_clock import Timing
+from ingest.listening.feed import Feed
 from ingest.sources.decoder import Decoder
 from ingest.sources.errors import SourceError
-from ingest.sources.feed import Feed
-from ingest.sources.http import READ_BYTES, Response
-from ingest.sources.icy import IcyFilter
-from ingest.sources.playlists import SNIFF_BYTES
+from ingest.sources.http.client import READ_BYTES, Response
+from ingest.sources.http.icy import IcyFilter
+from ingest.sources.http.playlists import SNIFF_BYTES
 
 #: Live servers that must give a length for old players' sake give a larger one than this.
 LONGEST_RECORDING_BYTES = 1_000_000_000

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ingest.chunk import Chunk, Kind
-from ingest.chunker import Chunker
+from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.chunker import Chunker
+from ingest.chunks.wire import MAX_CHUNK_BYTES, decode_chunk, encode_chunk
 from ingest.errors import ChunkError
 from ingest.fingerprints.scheme import Scheme
-from ingest.wire import MAX_CHUNK_BYTES, decode_chunk, encode_chunk
 from tests.support.matching import chunks_of, song
 
 FORMAT_1_NOTICE = bytes.fromhex(

@@ -1,0 +1,1 @@
+"""The chunk, its cutting and its bytes."""

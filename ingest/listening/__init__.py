@@ -1,0 +1,1 @@
+"""A station, its listener, ring buffer and air clock."""

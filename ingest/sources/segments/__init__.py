@@ -1,0 +1,1 @@
+"""Stations that are published as a series of segments."""
