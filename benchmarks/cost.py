@@ -22,7 +22,7 @@ from typing import Any
 
 from benchmarks.broadcasts.score import by_station, score_stations
 from benchmarks.large_catalogue import grow, wait_until_idle
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from indexer.store import Store, open_store
 from monitor.rows import write_rows
 

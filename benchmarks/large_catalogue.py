@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.prints import assemble_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import assemble_prints
+from indexer.index.words import Words
 from indexer.reference import Reference
 from indexer.store import Store
-from indexer.words import Words
 from ingest.fingerprints.scheme import STEADY_STEP
 
 COPY_PREFIX = "copy-"

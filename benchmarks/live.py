@@ -20,7 +20,7 @@ import psutil
 
 from benchmarks.large_catalogue import grow, wait_until_idle
 from benchmarks.live_rig import Broadcast, broadcasts_argument, conclude, family, open_rig, usage
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from indexer.store import open_store
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker

@@ -28,8 +28,8 @@ from typing import Any
 import click
 from playwright.sync_api import Browser, Page, sync_playwright
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.prints import make_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from indexer.store import Store, open_store
 from ingest.fingerprints.scheme import SAMPLE_RATE

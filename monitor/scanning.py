@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from redis import Redis
 
-from indexer.index import Index
-from indexer.listing import Listing
+from indexer.index.listing import Listing
+from indexer.search.searcher import Index
 from ingest.audio.files import read_audio
 from ingest.chunks.chunk import Chunk
 from ingest.chunks.chunker import Chunker

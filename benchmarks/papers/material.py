@@ -13,10 +13,10 @@ import numpy as np
 
 from benchmarks.papers.in_memory import Search, extract_all, resampled
 from benchmarks.papers.tunes import RATE
-from indexer.catalogue import Catalogue, Entry
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.methods.names import DEFAULT_METHOD, METHOD_NAMES, Variant
 from indexer.methods.stored import seal
-from indexer.prints import make_prints
 from indexer.reference import Reference
 from indexer.store import Store, open_store
 from ingest.audio.files import read_audio

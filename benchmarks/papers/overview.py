@@ -12,7 +12,7 @@ from benchmarks.papers import distortions
 from benchmarks.papers.in_memory import Search, extract_all, resampled
 from benchmarks.papers.material import FURTHER, Material, cut, percent
 from benchmarks.papers.tunes import STYLES, not_music, tune
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from indexer.methods.identifier import Identifier, open_identifier
 from indexer.methods.names import METHOD_NAMES, Variant
 from indexer.methods.options import SearchOptions

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from indexer.methods import method_class
 from indexer.methods.guess import best_guess
 from indexer.methods.names import DEFAULT_METHOD, MethodError, Variant
@@ -58,7 +58,7 @@ class _Philips(Identifier):
     sample_rate = SAMPLE_RATE
 
     def __init__(self, catalogue: Listing) -> None:
-        from indexer.index import Index
+        from indexer.search.searcher import Index
 
         self._index = Index(catalogue)
         self._index.warm()
@@ -66,7 +66,7 @@ class _Philips(Identifier):
             raise MethodError("the catalogue is empty: add references with `airtally index PATH`")
 
     def identify(self, samples: np.ndarray) -> Identification:
-        from indexer.identify import identify_frames
+        from indexer.search.clips import identify_frames
         from ingest.fingerprints.philips import fingerprint
 
         found = identify_frames(self._index, fingerprint([samples], self._index.scheme))

@@ -8,7 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from indexer.methods import method_class
 from indexer.methods.names import MethodError, Variant
 from indexer.reference import Reference

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from indexer.index import Hit, Index
 from indexer.search.evidence import best_run, weigh
 from indexer.search.fitting import Alignment
 from indexer.search.probing import LULL_RISE, Pass
+from indexer.search.searcher import Hit, Index
 from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, STEADY
 
 #: A hit is screened on the frames this near to it, and needs this much evidence there.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from indexer.postings import (
+from indexer.index.postings import (
     AFTER,
     BEFORE,
     COMPANION_FRAMES,

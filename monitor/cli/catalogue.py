@@ -14,7 +14,7 @@ from monitor.cli.options import format_option, store_option
 from monitor.rows import write_rows
 
 if TYPE_CHECKING:
-    from indexer.catalogue import Catalogue
+    from indexer.catalogue.changes import Catalogue
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds")
 
 @contextlib.contextmanager
 def _open_catalogue(store: str | None) -> Iterator[Catalogue]:
-    from indexer.catalogue import Catalogue
+    from indexer.catalogue.changes import Catalogue
     from indexer.store import open_store
 
     with open_store(store) as opened:

@@ -68,7 +68,7 @@ def command(
     except MethodError as error:
         raise click.UsageError(str(error)) from error
 
-    from indexer.listing import Listing
+    from indexer.index.listing import Listing
     from indexer.methods.identifier import open_identifier
     from indexer.store import open_store
 

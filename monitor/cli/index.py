@@ -59,13 +59,13 @@ def command(
     A reference's id is its path below the folder, without the suffix. Unchanged files are not
     read again, so it is cheap to repeat, and safe to interrupt.
     """
-    from indexer.catalogue import Catalogue
-    from indexer.duplicates import find_duplicates
-    from indexer.library.indexing import index_files
-    from indexer.library.metadata import read_metadata
-    from indexer.library.walk import find_audio, local_path
+    from indexer.catalogue.changes import Catalogue
+    from indexer.catalogue.duplicates import find_duplicates
+    from indexer.catalogue.indexing import index_files
+    from indexer.catalogue.walk import find_audio, local_path
     from indexer.store import open_store
     from monitor.cli.progress import file_progress
+    from monitor.sheets.metadata import read_metadata
 
     found = find_audio(paths)
     for path, cause in found.unreadable:

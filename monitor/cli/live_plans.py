@@ -58,7 +58,7 @@ def plan_listening(
 
 def plan_matching(options: Options, store: Store, port: Port | None, **times: float) -> MatchPlan:
     # `ingest` has no use for these, and they take a second to import.
-    from indexer.catalogue import Catalogue
+    from indexer.catalogue.changes import Catalogue
     from monitor.live.matching import MatchPlan
     from monitor.log.journal import Retention
     from monitor.matching.settings import MatchSettings

@@ -41,7 +41,7 @@ def command(**options: Any) -> None:
     lineup = live_plans.read_lineup(options)
     port = live_plans.plan_port(options, options["record"])
 
-    from indexer.catalogue import Catalogue
+    from indexer.catalogue.changes import Catalogue
     from indexer.store import open_store
     from monitor.live.commands import run
 

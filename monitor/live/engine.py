@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from indexer.catalogue import Catalogue
-from indexer.index import Index
+from indexer.catalogue.changes import Catalogue
+from indexer.search.searcher import Index
 from indexer.store import Store, StoreError
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.workers.backlog import Backlog

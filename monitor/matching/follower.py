@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from indexer.index import Index
 from indexer.search.candidates import DEEP, LIGHT, NORMAL, Candidate, find_candidates
 from indexer.search.fitting import Alignment, fit
 from indexer.search.probing import LOOKAHEAD_FRAMES
+from indexer.search.searcher import Index
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames

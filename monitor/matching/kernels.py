@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from indexer.postings import PAGES
+from indexer.index.postings import PAGES
+from indexer.index.table import Table
+from indexer.index.words import GROUP_BYTES, read_groups
 from indexer.search.candidates import LIGHT, passes_of, screen
 from indexer.search.credibility import is_specific
 from indexer.search.evidence import best_run, measure, weigh
 from indexer.search.fitting import fit, improve
 from indexer.search.probing import best_alignments, find_hits, make_probes
-from indexer.search.table import Table
-from indexer.words import GROUP_BYTES, read_groups
 from ingest.fingerprints.philips import fingerprint
 from monitor.matching.edges import reach, sharpen, sum_between
 

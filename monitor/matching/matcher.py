@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from indexer.index import Index
-from indexer.listing import check_scheme
+from indexer.index.listing import check_scheme
+from indexer.search.searcher import Index
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
 from monitor.events import Play, PlayEvent

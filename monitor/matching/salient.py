@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from indexer.methods.names import Variant
 from indexer.methods.salient.gpu import choose_nearest
 from indexer.methods.salient.prints import SalientPrints

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from indexer.index.words import Words
 from indexer.reference import Reference
 from indexer.search.credibility import CLEAR_EVIDENCE, is_credible, is_specific
 from indexer.search.evidence import CONFIRMED_EVIDENCE, SUMS, best_run, measure, weigh
 from indexer.search.fitting import Alignment, improve
-from indexer.words import Words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, seconds_to_frames
 from monitor.matching.edges import BRIDGING_EVIDENCE, SHARPEN_FRAMES, reach, sharpen, sum_between
 from monitor.matching.history import CAPACITY, History

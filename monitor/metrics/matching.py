@@ -15,7 +15,7 @@ from monitor.matching.settings import Effort
 from monitor.metrics.listening import STATION, chunks_family, station_up_family
 
 if TYPE_CHECKING:
-    from indexer.index import Index
+    from indexer.search.searcher import Index
     from monitor.matching.matcher import Matcher
 
 REJECTIONS = ("malformed", "replay", "duplicate", "filters", "unusable")

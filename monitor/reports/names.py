@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from monitor.reports.schedule import Booking, ScheduleError
 
 log = logging.getLogger(__name__)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from indexer.spreadsheet import read_sheet
 from ingest.errors import AirtallyError
 from monitor.reports.period import Zone, exact_instant, find_zone, is_skipped, readings
 from monitor.reports.sheet_times import Written, read_cell
+from monitor.sheets.reading import read_sheet
 
 log = logging.getLogger(__name__)
 

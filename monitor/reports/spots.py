@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from monitor.events import Play

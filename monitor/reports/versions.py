@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 

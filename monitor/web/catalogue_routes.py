@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
 
-from indexer.catalogue import Catalogue, Entry
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.methods.names import DEFAULT_METHOD, Variant, canonical_method
 from indexer.methods.options import OPTION_METHODS, SearchOptions, options_for
-from indexer.prints import make_prints
 from indexer.reference import Reference
 from indexer.store import Store
 from ingest.audio.files import read_audio

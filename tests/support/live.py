@@ -10,8 +10,8 @@ import numpy as np
 import soxr
 from prometheus_client.parser import text_string_to_metric_families
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.prints import make_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import Chunker

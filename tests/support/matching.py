@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import soxr
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.prints import make_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.chunks.chunker import Chunker
 from ingest.fingerprints.scheme import SAMPLE_RATE

@@ -1,8 +1,8 @@
 """Synthetic songs on disk, and in a store together with further methods' data."""
 
-from indexer.catalogue import Catalogue, Entry
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.methods import extract
-from indexer.prints import make_prints
 from indexer.reference import Reference
 from ingest.audio.files import read_audio
 from monitor.demo.synth import music, write_audio

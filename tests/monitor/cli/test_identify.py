@@ -6,9 +6,8 @@ import sys
 import pytest
 from pytest import approx
 
-from indexer import keys
 from indexer.methods.names import METHOD_NAMES
-from indexer.store import open_store
+from indexer.store import keys, open_store
 from monitor.demo.synth import write_audio
 from tests.support.command import Airtally
 from tests.support.method_data import RATE, add_song, song
@@ -108,7 +107,7 @@ def test_data_of_another_version_or_damaged(airtally, store, tmp_path, clips, of
 def test_the_default_path_imports_no_further_method():
     script = """
 import sys
-import indexer.library.indexing, monitor.scanning, monitor.web.catalogue_routes
+import indexer.catalogue.indexing, monitor.scanning, monitor.web.catalogue_routes
 import monitor.cli.index, monitor.cli.run, monitor.live.engine, ingest.listening.listener
 print(*sys.modules)
 """

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from monitor.demo.synth import music, write_audio
 from tests.support import wait_until
 

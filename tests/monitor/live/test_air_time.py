@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.fingerprints.scheme import Scheme
 from monitor.log.coverage import read_dead_air, read_heard

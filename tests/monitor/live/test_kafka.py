@@ -9,7 +9,7 @@ import pytest
 import trustme
 from pytest import approx
 
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from indexer.store import open_store
 from ingest.chunks.wire import encode_chunk
 from ingest.workers.broker import Broker, Topic

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from redis import Redis, RedisError
 
-from indexer.index import Index
+from indexer.search.searcher import Index
 from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import Scheme
 from monitor.matching.matcher import Matcher
@@ -165,7 +165,7 @@ def test_no_loop_is_left_to_compile_once_the_kernels_are_loaded(catalogue, store
     program = """
 import sys, numba.core.event, redis
 from tests.monitor.matching.test_matcher import *
-from indexer.listing import Listing
+from indexer.index.listing import Listing
 from monitor.matching.kernels import load_kernels
 load_kernels()
 with numba.core.event.install_recorder("numba:compiler_lock") as loads:

@@ -7,7 +7,7 @@ import pytest
 import soxr
 from pytest import approx
 
-from indexer.index import Index
+from indexer.search.searcher import Index
 from indexer.store import open_store
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.matching.matcher import Matcher

@@ -8,9 +8,9 @@ import pytest
 import soxr
 from pytest import approx
 
-from indexer.catalogue import Catalogue
-from indexer.index import Index
+from indexer.catalogue.changes import Catalogue
 from indexer.methods.names import MethodError
+from indexer.search.searcher import Index
 from ingest.chunks.chunker import Chunker
 from ingest.errors import ChunkError
 from ingest.fingerprints.scheme import SAMPLE_RATE

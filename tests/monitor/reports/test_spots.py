@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.prints import make_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music

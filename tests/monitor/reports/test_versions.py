@@ -1,7 +1,7 @@
 import numpy as np
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.prints import make_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music, speech

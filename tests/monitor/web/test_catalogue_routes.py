@@ -8,7 +8,7 @@ from urllib.parse import urlencode, urlsplit
 import pytest
 from pytest import approx
 
-from indexer.catalogue import Catalogue
+from indexer.catalogue.changes import Catalogue
 from monitor.demo.synth import write_audio
 from monitor.web.catalogue_routes import Limits, routes
 from tests.support import wait_until

@@ -1,8 +1,8 @@
 import pytest
 
-from indexer.library.metadata import read_metadata
-from indexer.library.walk import AudioFile
+from indexer.catalogue.walk import AudioFile
 from ingest.text_files import TextFileError
+from monitor.sheets.metadata import read_metadata
 
 
 def read(folder, text, ids=None):

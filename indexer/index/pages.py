@@ -10,8 +10,8 @@ import numpy as np
 from redis import Redis
 from redis.client import Pipeline
 
-from indexer import keys
-from indexer.postings import PAGES, POSTING_BYTES, positions_of, read_page
+from indexer.index.postings import PAGES, POSTING_BYTES, positions_of, read_page
+from indexer.store import keys
 
 #: Pages swept in one transaction: about 35 MB at 2,000 hours.
 PAGE_BATCH = 16

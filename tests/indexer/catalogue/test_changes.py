@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from redis import Redis
 
-from indexer import index as index_module
-from indexer import keys
-from indexer.catalogue import Catalogue, Entry
-from indexer.duplicates import find_duplicates
-from indexer.identify import identify_frames
-from indexer.index import Index
-from indexer.postings import PAGES
-from indexer.prints import make_prints
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.duplicates import find_duplicates
+from indexer.index.postings import PAGES
+from indexer.index.prints import make_prints
 from indexer.reference import Reference
+from indexer.search import searcher as index_module
 from indexer.search import table
+from indexer.search.clips import identify_frames
+from indexer.search.searcher import Index
+from indexer.store import keys
 from ingest.errors import AudioError, SchemeError
 from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.scheme import Scheme
@@ -139,7 +139,7 @@ def test_an_unusable_reference_is_refused_with_the_reason(audio, cause):
 
 
 def test_an_endless_reference_is_refused_at_the_limit(monkeypatch):
-    monkeypatch.setattr("indexer.prints.MAX_REFERENCE_SECONDS", 36)
+    monkeypatch.setattr("indexer.index.prints.MAX_REFERENCE_SECONDS", 36)
     with pytest.raises(AudioError, match="too long"):
         make_prints(iter(lambda: [0.1] * 5000, None))
 

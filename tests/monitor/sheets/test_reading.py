@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from indexer.spreadsheet import read_sheet
 from ingest.text_files import TextFileError
+from monitor.sheets.reading import read_sheet
 
 COLUMNS = {"file": ("file name",), "title": (), "isrc": ()}
 

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from indexer.library.walk import AudioFile, as_text, local_path, without_suffix
-from indexer.spreadsheet import SheetRow, read_sheet
+from indexer.catalogue.walk import AudioFile, as_text, local_path, without_suffix
 from ingest.text_files import TextFileError
+from monitor.sheets.reading import SheetRow, read_sheet
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from indexer.postings import make_postings
+from indexer.index.postings import make_postings
+from indexer.index.words import Words
 from indexer.reference import MAX_REFERENCE_SECONDS, MIN_REFERENCE_SECONDS
-from indexer.words import Words
 from ingest.errors import AudioError
 from ingest.fingerprints.philips import fingerprint_blocks
 from ingest.fingerprints.planes import QUICK, STEADY, words

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from indexer import keys
-from indexer.listing import Listing, check_scheme, id_field, parse_spans, span_name
-from indexer.pages import queue_appends, queue_lengths, sweep_pages
-from indexer.postings import POSTING_BYTES, moved_to
-from indexer.prints import Prints
+from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
+from indexer.index.pages import queue_appends, queue_lengths, sweep_pages
+from indexer.index.postings import POSTING_BYTES, moved_to
+from indexer.index.prints import Prints
 from indexer.reference import Reference
+from indexer.store import keys
 
 #: Removed references leave postings behind, until they are this share of the index.
 SWEEP_SHARE = 0.2

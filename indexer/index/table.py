@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from indexer import keys
-from indexer.postings import (
+from indexer.index.postings import (
     CODE_BITS,
     HEAD,
     PAGE_BITS,
@@ -19,6 +18,7 @@ from indexer.postings import (
     REST_MASK,
     read_page,
 )
+from indexer.store import keys
 
 #: The presence filter has 16 bits a bucket, so few probes for an absent key get past it.
 PRESENCE_EXTRA_BITS = 4

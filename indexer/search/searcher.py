@@ -9,14 +9,14 @@ from typing import NamedTuple
 import hiredis
 import numpy as np
 
-from indexer import keys
-from indexer.listing import Listing, load_reference, parse_scheme, parse_spans, span_name
-from indexer.pages import queue_lengths
-from indexer.postings import PAGES
+from indexer.index.listing import Listing, load_reference, parse_scheme, parse_spans, span_name
+from indexer.index.pages import queue_lengths
+from indexer.index.postings import PAGES
+from indexer.index.table import Table
+from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.reference import Reference
 from indexer.search.probing import CODE, best_alignments, find_hits, make_probes
-from indexer.search.table import Table
-from indexer.words import GROUP_BYTES, Words, read_groups
+from indexer.store import keys
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, STEADY_STEP, frames_to_seconds
 
 #: References' words are kept in memory up to this many frames: 40 hours, 62 MB.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from indexer.library.stamps import renewed_stamp
-from indexer.library.walk import AudioFile, as_text, local_path
+from indexer.catalogue.stamps import renewed_stamp
+from indexer.catalogue.walk import AudioFile, as_text, local_path
 from indexer.reference import Reference
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from indexer.catalogue import Catalogue
-from indexer.index import Index
+from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference
 from indexer.search.probing import Pass
+from indexer.search.searcher import Index
 from ingest.fingerprints.planes import MAX_RISE, QUICK, frames_of_words
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 

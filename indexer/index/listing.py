@@ -8,9 +8,9 @@ from typing import Any
 
 from redis import Redis
 
-from indexer import keys
+from indexer.index.words import Words
 from indexer.reference import Reference
-from indexer.words import Words
+from indexer.store import keys
 from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
 

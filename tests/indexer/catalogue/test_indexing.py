@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
-from indexer.catalogue import Catalogue
-from indexer.library.indexing import index_files
-from indexer.library.walk import find_audio
+from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.indexing import index_files
+from indexer.catalogue.walk import find_audio
 from ingest.fingerprints.scheme import DEFAULT_SCHEME
 from monitor.demo.synth import music, write_audio
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from indexer.catalogue import Catalogue, Entry
-from indexer.library.naming import Naming, name_files
-from indexer.library.stamps import make_stamp
-from indexer.library.walk import AudioFile, local_path
+from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.naming import Naming, name_files
+from indexer.catalogue.stamps import make_stamp
+from indexer.catalogue.walk import AudioFile, local_path
+from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.pool import Pool
-from indexer.prints import make_prints
 from indexer.reference import MIN_REFERENCE_SECONDS, Reference
 from ingest.audio.files import read_audio
 from ingest.audio.tags import TAG_NAMES, read_tags

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from indexer.index import Index
 from indexer.search.candidates import DEEP, LIGHT, find_candidates
 from indexer.search.credibility import is_credible, is_specific
 from indexer.search.evidence import best_run, measure, weigh
 from indexer.search.fitting import Alignment, fit
+from indexer.search.searcher import Index
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
 
 FITS_PER_CHUNK = 6

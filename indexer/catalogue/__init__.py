@@ -1,0 +1,1 @@
+"""References and their details, duplicates, and indexing a folder."""

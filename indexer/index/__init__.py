@@ -1,0 +1,1 @@
+"""Words, postings and pages: what is stored of each reference."""

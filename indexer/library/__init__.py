@@ -1,1 +1,0 @@
-"""From the user's files to references: what `airtally index` does."""
