@@ -24,12 +24,12 @@ from benchmarks.broadcasts.score import by_station, score_stations
 from benchmarks.large_catalogue import grow, wait_until_idle
 from indexer.catalogue.changes import Catalogue
 from indexer.store import Store, open_store
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 AIRTALLY = [sys.executable, "-m", "monitor"]
 START_A_MATCHER = """
 import resource, sys
-from monitor.scanning import MatchSettings, Scanner
+from monitor.history.scanning import MatchSettings, Scanner
 Scanner(sys.argv[1], MatchSettings()).warm()
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """

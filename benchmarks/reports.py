@@ -36,7 +36,7 @@ from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
 from monitor.events import Play
 from monitor.log.keys import EVENTS
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 from tests.support import wait_until
 from tests.support.play_log import make_play, record
 from tests.support.web_server import fetch, serving

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.broadcasts.make import make_broadcasts
 from benchmarks.broadcasts.score import Play, Score, by_station, score_stations
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 
 def run_airtally(catalogue: Path, broadcasts: list[Path]) -> dict[str, list[Play]]:

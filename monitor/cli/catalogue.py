@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from monitor.cli.options import format_option, store_option
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
     from indexer.catalogue.changes import Catalogue

@@ -16,7 +16,7 @@ from monitor.events import iso_time
 
 if TYPE_CHECKING:
     from ingest.recording.clip import ClipFormat
-    from monitor.proof import Proof
+    from monitor.reports.proof import Proof
 
 
 @click.command("clip")
@@ -48,7 +48,7 @@ def command(
     and the exit status is 1.
     """
     from indexer.store import open_store
-    from monitor.proof import find_proof
+    from monitor.reports.proof import find_proof
 
     if math.isnan(margin):
         raise click.BadParameter("it must be a number of seconds", param_hint="--margin")

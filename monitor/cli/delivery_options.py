@@ -14,7 +14,7 @@ import click
 if TYPE_CHECKING:
     from indexer.store import Store
     from ingest.recording.settings import RecordingSettings
-    from monitor.webhooks.sender import WebhookSender
+    from monitor.delivery.webhooks.sender import WebhookSender
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -91,7 +91,7 @@ def recording_settings(
     """Make the folder ready, and note it in the store so that `clip` finds it."""
     from ingest.recording.layout import prepare_folder
     from ingest.recording.settings import RecordingSettings
-    from monitor.proof import note_recordings_folder
+    from monitor.reports.proof import note_recordings_folder
 
     if record is None:
         _refuse_limits_without_folder()
@@ -146,6 +146,6 @@ webhook_options = click.option(
 def webhook_sender(store: Store, webhooks: Sequence[str]) -> WebhookSender | None:
     if not webhooks:
         return None
-    from monitor.webhooks.sender import WebhookSender
+    from monitor.delivery.webhooks.sender import WebhookSender
 
     return WebhookSender(store, webhooks, os.environ[SECRET_VARIABLE])

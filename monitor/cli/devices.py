@@ -3,7 +3,7 @@
 import click
 
 from monitor.cli.options import format_option
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 COLUMNS = ("source", "number", "channels", "rate", "host_api", "default")
 

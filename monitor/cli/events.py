@@ -9,9 +9,9 @@ import click
 from monitor import events
 from monitor.cli.log_options import TIME_HELP
 from monitor.cli.options import format_option, store_option
-from monitor.event_lines import event_line, event_summary
+from monitor.delivery.event_lines import event_line, event_summary
 from monitor.reports.period import PeriodError, parse_period
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 _TYPES = (
     *(events.PLAY_STARTED, events.PLAY_ENDED, events.PLAY_CANCELLED),
@@ -50,7 +50,7 @@ def command(
     With --no-follow, print all the events that the stream holds, and exit.
     """
     from indexer.store import open_store
-    from monitor.log.stream import position_at, position_before_last, read_events
+    from monitor.delivery.event_stream import position_at, position_before_last, read_events
 
     try:
         start = parse_period(since=since).start

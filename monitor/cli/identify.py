@@ -21,7 +21,7 @@ from indexer.methods.names import (
 from indexer.methods.options import DEVICES, SEARCHES, SPEED_CHANGE, options_for
 from ingest.errors import AudioError
 from monitor.cli.options import format_option, store_option
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ import click
 
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
-from monitor.rows import printable
+from monitor.sheets.rows import printable
 
 EXIT_INTERRUPTED = 130
 

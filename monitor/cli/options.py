@@ -2,7 +2,7 @@
 
 import click
 
-from monitor.rows import FORMATS
+from monitor.sheets.rows import FORMATS
 
 store_option = click.option(
     "--store",

@@ -29,7 +29,7 @@ def command(
     from indexer.store import open_store
     from monitor.log.plays import PlayLog, PlayQuery
     from monitor.reports.play_rows import COLUMNS, play_row
-    from monitor.rows import write_rows
+    from monitor.sheets.rows import write_rows
 
     with open_store(store) as opened:
         log = PlayLog(opened.client)

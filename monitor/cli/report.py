@@ -14,7 +14,7 @@ import click
 from monitor.cli.log_options import TIME_HELP, Selection, log_options
 from monitor.reports.schedule import DEFAULT_TOLERANCE_SECONDS, ScheduleFormat, read_schedule
 from monitor.reports.sheet_times import DATE_ORDERS
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)
 

@@ -15,10 +15,10 @@ from monitor.cli.match_options import confirm_option, device_option, max_gap_opt
 from monitor.cli.options import format_option, jobs_option, store_option
 from monitor.events import Play
 from monitor.matching.settings import MatchSettings
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
-    from monitor.scanning import Scanned
+    from monitor.history.scanning import Scanned
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def command(
     """Find the plays in recordings. Times are seconds from the start of each file."""
     from indexer.pool import Pool
     from indexer.store import open_store
-    from monitor.scanning import Scanner
+    from monitor.history.scanning import Scanner
 
     settings = MatchSettings(min_play_seconds=min_play_seconds, max_gap_seconds=max_gap_seconds)
     paths = [Path(name) for name in dict.fromkeys(files)]

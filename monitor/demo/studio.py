@@ -13,8 +13,8 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
+from monitor.delivery.webhooks.signing import signed_headers, signing_key
 from monitor.demo.programme import SECONDS
-from monitor.webhooks.signing import signed_headers, signing_key
 
 _PACE_SECONDS = 0.1
 

@@ -22,7 +22,7 @@ from monitor.demo import comparison, programme
 from monitor.demo.studio import Studio
 from monitor.demo.synth import write_audio
 from monitor.events import iso_time
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 START_SECONDS = 120.0
 #: (station, advert, its window in seconds). One airs, one in another version, one not at all.

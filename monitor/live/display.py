@@ -13,10 +13,10 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from monitor.event_lines import credits_line, event_line
+from monitor.delivery.event_lines import credits_line, event_line
 from monitor.events import Event
 from monitor.metrics.matching import Reading
-from monitor.rows import printable
+from monitor.sheets.rows import printable
 
 log = logging.getLogger(__name__)
 

@@ -29,7 +29,7 @@ from monitor.metrics.listening import expose_held_chunks
 from monitor.metrics.matching import MatchMetrics
 
 if TYPE_CHECKING:
-    from monitor.webhooks.sender import WebhookSender
+    from monitor.delivery.webhooks.sender import WebhookSender
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from monitor.log.coverage import read_heard_by_station, total_seconds
 from monitor.log.plays import PlayLog
 from monitor.log.records import Credits, read_head
 from monitor.reports.period import Period, Zone, local_iso
-from monitor.rows import csv_lines
+from monitor.sheets.rows import csv_lines
 
 if TYPE_CHECKING:
     import redis

@@ -19,7 +19,7 @@ from monitor.log.status import StationStatus, read_statuses
 from monitor.reports.period import find_zone, local_time, parse_period
 from monitor.reports.play_rows import COLUMNS, play_row
 from monitor.reports.timeline import station_timeline
-from monitor.rows import csv_lines
+from monitor.sheets.rows import csv_lines
 from monitor.web.parameters import Parameters
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from aiohttp import hdrs, web
 from indexer.store import Store
 from ingest.recording.clip import clip_formats, write_clip
 from ingest.recording.settings import CLIP_MARGIN_SECONDS
-from monitor.proof import NoProofError, find_proof
+from monitor.reports.proof import NoProofError, find_proof
 
 IN_MEMORY_BYTES = 16_000_000
 SEND_BYTES = 256_000

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from monitor.log.journal import Journal, Retention
 from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
 from monitor.reports.period import Period, parse_period
-from monitor.rows import csv_lines
+from monitor.sheets.rows import csv_lines
 from tests.support.play_log import make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")

@@ -14,8 +14,8 @@ import redis
 from yarl import URL
 
 from indexer.store import StoreError
-from monitor.webhooks.queue import Entry, EventQueue, group_name
-from monitor.webhooks.signing import request_body, signed_headers
+from monitor.delivery.webhooks.queue import Entry, EventQueue, group_name
+from monitor.delivery.webhooks.signing import request_body, signed_headers
 
 log = logging.getLogger(__name__)
 

@@ -16,11 +16,11 @@ import trustme
 from prometheus_client import CollectorRegistry
 
 from indexer.store import open_store
+from monitor.delivery.webhooks.endpoint import Timing
+from monitor.delivery.webhooks.sender import WebhookSender
+from monitor.delivery.webhooks.signing import WebhookError, signed_headers, signing_key
 from monitor.events import STATION_UP, Event
 from monitor.log.keys import EVENTS
-from monitor.webhooks.endpoint import Timing
-from monitor.webhooks.sender import WebhookSender
-from monitor.webhooks.signing import WebhookError, signed_headers, signing_key
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.play_log import make_play, record
 from tests.support.receiver import Receiver
@@ -176,7 +176,7 @@ def test_the_event_in_flight_at_kill_9_is_sent_again(store):
     script = """
 import sys, time
 from indexer.store import open_store
-from monitor.webhooks.sender import Timing, WebhookSender
+from monitor.delivery.webhooks.sender import Timing, WebhookSender
 with open_store(sys.argv[1]) as store:
     WebhookSender(store, [sys.argv[2]], "secret", Timing(lease_seconds=1)).start()
     time.sleep(100)

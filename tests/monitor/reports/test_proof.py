@@ -8,7 +8,7 @@ from http.client import HTTPConnection
 import pytest
 from playwright.sync_api import sync_playwright
 
-from monitor.proof import note_recordings_folder
+from monitor.reports.proof import note_recordings_folder
 from monitor.web.clip_routes import routes
 from tests.support.play_log import make_play, record
 from tests.support.recordings import (

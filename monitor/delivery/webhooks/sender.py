@@ -15,8 +15,8 @@ from prometheus_client.registry import Collector
 from yarl import URL
 
 from indexer.store import Store, StoreError
-from monitor.webhooks.endpoint import Endpoint, Timing
-from monitor.webhooks.signing import WebhookError, signing_key
+from monitor.delivery.webhooks.endpoint import Endpoint, Timing
+from monitor.delivery.webhooks.signing import WebhookError, signing_key
 
 log = logging.getLogger(__name__)
 

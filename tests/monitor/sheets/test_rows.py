@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ingest.errors import AirtallyError
-from monitor.rows import write_rows
+from monitor.sheets.rows import write_rows
 
 
 def written(rows, output_format, **options):

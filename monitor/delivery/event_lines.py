@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor.events import PLAY_ENDED, PLAY_STARTED, Event
 from monitor.reports.period import local_iso
-from monitor.rows import printable
+from monitor.sheets.rows import printable
 
 
 def credits_line(artist: str, title: str, reference: str) -> str:

@@ -1,0 +1,1 @@
+"""What leaves the monitor: events and webhooks."""

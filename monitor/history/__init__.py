@@ -1,0 +1,1 @@
+"""Air time that is already past."""
