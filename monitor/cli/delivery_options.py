@@ -11,14 +11,14 @@ from urllib.parse import urlsplit
 
 import click
 
+from monitor.delivery.webhooks import SECRET_VARIABLE
+
 if TYPE_CHECKING:
     from indexer.store import Store
     from ingest.recording.settings import RecordingSettings
     from monitor.delivery.webhooks.sender import WebhookSender
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-SECRET_VARIABLE = "AIRTALLY_WEBHOOK_SECRET"
 
 
 class _Quantity(click.ParamType):

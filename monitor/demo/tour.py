@@ -17,7 +17,7 @@ from pathlib import Path
 
 from indexer.store.keeper import die_with_parent
 from ingest.errors import AirtallyError
-from monitor.cli.delivery_options import SECRET_VARIABLE
+from monitor.delivery.webhooks import SECRET_VARIABLE
 from monitor.demo import comparison, programme
 from monitor.demo.studio import Studio
 from monitor.demo.synth import write_audio
