@@ -7,6 +7,13 @@ from dataclasses import dataclass
 MIN_REFERENCE_SECONDS = 2.0
 MAX_REFERENCE_SECONDS = 2 * 3600.0
 
+KINDS = ("song", "advert", "jingle")
+#: What a person may say about a reference.
+DETAILS = (
+    *("title", "artist", "album", "label", "isrc"),
+    *("kind", "composer", "publisher", "iswc", "advertiser", "campaign"),
+)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reference:
@@ -17,6 +24,13 @@ class Reference:
     album: str = ""
     label: str = ""
     isrc: str = ""
+    #: One of `KINDS`, or empty until someone says.
+    kind: str = ""
+    composer: str = ""
+    publisher: str = ""
+    iswc: str = ""
+    advertiser: str = ""
+    campaign: str = ""
     path: str = ""
     #: Changes when the file does, so that `index` can skip what it already has.
     stamp: str = ""

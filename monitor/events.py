@@ -41,17 +41,28 @@ class Play:
     label: str = ""
     isrc: str = ""
     stream_title: str = ""
+    #: The reference's kind.
+    kind: str = ""
+    #: How it came into the log: `live`, `import`, `backfill` or `manual`.
+    origin: str = "live"
+    #: Start and end, in the reference's seconds, of each span where something else was on air.
+    differences: tuple[tuple[float, float], ...] = ()
+    #: Whether the stream marked it as put in for one listener.
+    inserted: bool = False
 
     def row(self, *, live: bool) -> dict[str, Any]:
         """The play as it is printed, stored and published."""
         row = {field.name: getattr(self, field.name) for field in fields(self)}
+        row["differences"] = [list(span) for span in self.differences]
         if live:
             row |= {"started_at": iso_time(self.start), "ended_at": iso_time(self.end)}
         return row
 
     @classmethod
     def from_row(cls, row: dict[str, Any]) -> Play:
-        return cls(**{field.name: row[field.name] for field in fields(cls) if field.name in row})
+        values = {field.name: row[field.name] for field in fields(cls) if field.name in row}
+        values["differences"] = tuple(map(tuple, row.get("differences", ())))
+        return cls(**values)
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-COLUMNS = [field.name for field in fields(Play) if field.name != "stream_title"]
+_OF_THE_LOG = ("stream_title", "origin", "inserted")
+COLUMNS = [field.name for field in fields(Play) if field.name not in _OF_THE_LOG]
 TABLE_COLUMNS = ["station", "start", "end", "reference", "title", "artist", "speed", "confidence"]
 
 

@@ -127,6 +127,7 @@ class Airing:
             album=reference.album,
             label=reference.label,
             isrc=reference.isrc,
+            kind=reference.kind,
             start=round(max(opening.start_time - frames_to_seconds(early), heard_from), 3),
             end=round(
                 min(closing.end_time + frames_to_seconds(late), history.time_of(history.end)), 3

@@ -8,7 +8,10 @@ from typing import Any
 from monitor.events import Play
 from monitor.reports.period import Zone, local_iso
 
-COLUMNS = (*(field.name for field in fields(Play)), "started_at", "ended_at", "local_time")
+_FIELDS = [field.name for field in fields(Play)]
+_TIMES_AT = _FIELDS.index("stream_title") + 1
+#: Programs rely on the order of CSV columns, so a play's newer fields follow the times.
+COLUMNS = (*_FIELDS[:_TIMES_AT], "started_at", "ended_at", "local_time", *_FIELDS[_TIMES_AT:])
 
 
 def play_row(play: Play, zone: Zone) -> dict[str, Any]:

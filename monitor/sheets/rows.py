@@ -73,9 +73,16 @@ def csv_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
         yield writer.writerow([_csv_cell(row.get(name)) for name in columns])
 
 
+def _listed(values: Sequence[Any]) -> str:
+    """Words apart by spaces; a span within the list is `START-END`."""
+    return " ".join(
+        "-".join(map(str, each)) if isinstance(each, list | tuple) else str(each) for each in values
+    )
+
+
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        value = " ".join(map(str, value))
+        value = _listed(value)
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
@@ -113,7 +120,7 @@ def _table_cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.2f}"
     if isinstance(value, list | tuple):
-        value = " ".join(map(str, value))
+        value = _listed(value)
     return printable(str(value))
 
 
