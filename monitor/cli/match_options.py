@@ -8,7 +8,12 @@ import click
 
 from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
-from monitor.matching.settings import DEFAULT_MAX_GAP_SECONDS, DEFAULT_MIN_PLAY_SECONDS
+from monitor.matching.settings import (
+    DEFAULT_MAX_GAP_SECONDS,
+    DEFAULT_MIN_PLAY_SECONDS,
+    DEFAULT_WARP_PERCENT,
+    MAX_WARP_PERCENT,
+)
 
 
 def _parse_filters(ctx: click.Context, param: click.Parameter, text: str | None) -> Scheme | None:
@@ -18,10 +23,10 @@ def _parse_filters(ctx: click.Context, param: click.Parameter, text: str | None)
         raise click.BadParameter(f"{error}, as in {DEFAULT_SCHEME}") from error
 
 
-def _refuse_nan(ctx: click.Context, param: click.Parameter, seconds: float) -> float:
-    if math.isnan(seconds):
-        raise click.BadParameter("nan is not a number of seconds")
-    return seconds
+def _refuse_nan(ctx: click.Context, param: click.Parameter, value: float) -> float:
+    if math.isnan(value):
+        raise click.BadParameter("nan is not a number")
+    return value
 
 
 def _check_device(ctx: click.Context, param: click.Parameter, device: str) -> str:
@@ -58,6 +63,17 @@ max_gap_option = click.option(
     show_default=True,
     metavar="SECONDS",
     help="How long a play may be drowned out before it is over. play.ended waits this long.",
+)
+
+warp_option = click.option(
+    "--warp",
+    "warp_percent",
+    type=click.FloatRange(0, MAX_WARP_PERCENT),
+    callback=_refuse_nan,
+    default=DEFAULT_WARP_PERCENT,
+    show_default=True,
+    metavar="PERCENT",
+    help="How far speed, tempo and pitch may be off. A wider search costs more CPU.",
 )
 
 confirm_option = click.option(

@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ingest.errors import AirtallyError
-from monitor.cli.match_options import confirm_option, device_option, max_gap_option, min_play_option
+from monitor.cli.match_options import (
+    confirm_option,
+    device_option,
+    max_gap_option,
+    min_play_option,
+    warp_option,
+)
 from monitor.cli.options import format_option, jobs_option, store_option
 from monitor.events import Play
 from monitor.matching.settings import MatchSettings
@@ -33,6 +39,7 @@ TABLE_COLUMNS = ["station", "start", "end", "reference", "title", "artist", "spe
 )
 @min_play_option
 @max_gap_option
+@warp_option
 @confirm_option
 @device_option
 @jobs_option
@@ -42,6 +49,7 @@ def command(
     files: tuple[str, ...],
     min_play_seconds: float,
     max_gap_seconds: float,
+    warp_percent: float,
     confirm: str,
     device: str,
     jobs: int | None,
@@ -53,7 +61,11 @@ def command(
     from indexer.store import open_store
     from monitor.history.scanning import Scanner
 
-    settings = MatchSettings(min_play_seconds=min_play_seconds, max_gap_seconds=max_gap_seconds)
+    settings = MatchSettings(
+        min_play_seconds=min_play_seconds,
+        max_gap_seconds=max_gap_seconds,
+        warp_percent=warp_percent,
+    )
     paths = [Path(name) for name in dict.fromkeys(files)]
     failed: list[Path] = []
     with open_store(store) as opened:

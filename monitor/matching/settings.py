@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 DEFAULT_MIN_PLAY_SECONDS = 5.0
 DEFAULT_MAX_GAP_SECONDS = 7.5
+DEFAULT_WARP_PERCENT = 10.0
+MAX_WARP_PERCENT = 20.0
 
 
 class Effort(IntEnum):
@@ -28,6 +30,8 @@ class MatchSettings:
     min_play_seconds: float = DEFAULT_MIN_PLAY_SECONDS
     #: How long a play may go unheard, under a voice say, before it is over.
     max_gap_seconds: float = DEFAULT_MAX_GAP_SECONDS
+    #: How far speed, tempo and pitch may be off.
+    warp_percent: float = DEFAULT_WARP_PERCENT
 
 
 class Confirmer(Protocol):
