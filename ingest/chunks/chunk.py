@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ class Kind(IntEnum):
     DOWN = 1
     #: Listening ended on purpose at `air_time`.
     STOPPED = 2
+
+
+class Opening(NamedTuple):
+    """The air times of the burst that a connection began with, which may hold a pre-roll."""
+
+    #: The connection's very first audio, even if that was left out as time already heard.
+    start: float
+    end: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -41,7 +50,16 @@ class Chunk:
     reason: str = ""
     #: Salient-region fingerprints of the same audio, when they were asked for.
     salient: bytes = b""
+    #: Set on each chunk that holds any of such a burst.
+    opening: Opening | None = None
+    #: The stream marked this audio as an advert put in for one listener.
+    inserted: bool = False
 
     @property
     def end_time(self) -> float:
         return self.air_time + frames_to_seconds(len(self.frames))
+
+    @property
+    def surely_aired(self) -> bool:
+        """False for audio that only this listener may have been sent."""
+        return self.opening is None and not self.inserted

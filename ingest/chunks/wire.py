@@ -8,13 +8,14 @@ import zlib
 
 import numpy as np
 
-from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind, Opening
 from ingest.errors import ChunkError
 from ingest.fingerprints.planes import COLUMNS, MAX_RISE, RISE
 from ingest.fingerprints.scheme import CHUNK_FRAMES, FREQUENCY_FILTERS, TEMPORAL_FILTERS, Scheme
 
 MAGIC = b"ATly"
-VERSION = 1
+#: Version 2 adds an opening. A chunk without one is still written as version 1.
+VERSION = 2
 MAX_CHUNK_BYTES = 64 * 1024
 MAX_STATION_BYTES = 255
 MAX_TEXT_BYTES = 1024
@@ -22,10 +23,11 @@ MAX_TEXT_BYTES = 1024
 MAX_AIR_TIME = 2.2e11
 
 _HEADER = struct.Struct("<4sBBBBBQQdfHBHHH")
+_OPENING = struct.Struct("<dd")
 _CHECKSUM = struct.Struct("<I")
 # The low 32 bits of each plane, then the 33rd bits, then the rise.
 _FRAME_BYTES = RISE * 4 + RISE // 8 + 1
-_RESUMED = 1
+_RESUMED, _INSERTED = 1, 2
 
 
 def encode_chunk(chunk: Chunk) -> bytes:
@@ -34,15 +36,16 @@ def encode_chunk(chunk: Chunk) -> bytes:
         raise ChunkError(f"a station name takes 1 to {MAX_STATION_BYTES} bytes, not {len(station)}")
     title, reason = _clip(chunk.stream_title), _clip(chunk.reason)
     frames = _pack_frames(chunk.frames)
-    texts = station + title + reason
-    size = _HEADER.size + len(texts) + len(frames) + len(chunk.salient) + _CHECKSUM.size
+    opening = _OPENING.pack(*chunk.opening) if chunk.opening else b""
+    contents = station + title + reason + frames + chunk.salient + opening
+    size = _HEADER.size + len(contents) + _CHECKSUM.size
     if size > MAX_CHUNK_BYTES:
         raise ChunkError(f"a chunk of {size} bytes is over the limit of {MAX_CHUNK_BYTES}")
     header = _HEADER.pack(
         MAGIC,
-        VERSION,
+        VERSION if opening else 1,
         chunk.kind,
-        _RESUMED if chunk.resumed else 0,
+        _RESUMED * chunk.resumed | _INSERTED * chunk.inserted,
         FREQUENCY_FILTERS.index(chunk.scheme.frequency_filter),
         TEMPORAL_FILTERS.index(chunk.scheme.temporal_filter),
         chunk.session,
@@ -55,7 +58,7 @@ def encode_chunk(chunk: Chunk) -> bytes:
         len(reason),
         len(chunk.salient),
     )
-    body = header + texts + frames + chunk.salient
+    body = header + contents
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
@@ -63,7 +66,7 @@ def decode_chunk(data: bytes) -> Chunk:
     _check_envelope(data)
     fields = _HEADER.unpack_from(data)
     kind, flags, frequency, temporal, session, sequence, air_time, level_db, count = fields[2:11]
-    sizes = (*fields[11:14], count * _FRAME_BYTES, fields[14])
+    sizes = (*fields[11:14], count * _FRAME_BYTES, fields[14], _OPENING.size * (fields[1] > 1))
     expected = _HEADER.size + sum(sizes) + _CHECKSUM.size
     if expected != len(data):
         raise ChunkError(f"the chunk's header announces {expected} bytes, but it has {len(data)}")
@@ -83,6 +86,9 @@ def decode_chunk(data: bytes) -> Chunk:
         raise ChunkError("a chunk's text is not UTF-8") from None
     if not station:
         raise ChunkError("a chunk names no station")
+    opening = Opening(*_OPENING.unpack(parts[5])) if parts[5] else None
+    if opening and not -MAX_AIR_TIME <= opening.start <= opening.end <= MAX_AIR_TIME:
+        raise ChunkError(f"a chunk has an opening from {opening.start} to {opening.end}")
     return Chunk(
         station=station,
         session=session,
@@ -96,6 +102,8 @@ def decode_chunk(data: bytes) -> Chunk:
         stream_title=title,
         reason=reason,
         salient=parts[4],
+        opening=opening,
+        inserted=bool(flags & _INSERTED),
     )
 
 
@@ -104,8 +112,8 @@ def _check_envelope(data: bytes) -> None:
         raise ChunkError(f"a chunk of {len(data)} bytes is over the limit of {MAX_CHUNK_BYTES}")
     if len(data) < _HEADER.size + _CHECKSUM.size or data[:4] != MAGIC:
         raise ChunkError(f"not a chunk: {len(data)} bytes that start with {data[:4]!r}")
-    if data[4] != VERSION:
-        raise ChunkError(f"chunk format {data[4]} is unknown: this release reads format {VERSION}")
+    if not 1 <= data[4] <= VERSION:
+        raise ChunkError(f"chunk format {data[4]} is unknown: this release reads 1 to {VERSION}")
     if _CHECKSUM.pack(zlib.crc32(memoryview(data)[:-4])) != data[-4:]:
         raise ChunkError("a chunk is damaged: its checksum does not match")
 

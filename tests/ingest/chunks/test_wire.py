@@ -1,13 +1,14 @@
 import contextlib
 import zlib
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.chunk import Chunk, Kind, Opening
 from ingest.chunks.chunker import Chunker
 from ingest.chunks.wire import MAX_CHUNK_BYTES, decode_chunk, encode_chunk
 from ingest.errors import ChunkError
@@ -51,6 +52,21 @@ def test_format_1_is_still_read():
     assert (chunk.station, chunk.session, chunk.sequence) == ("Rádio", 7, 9)
     assert (chunk.kind, chunk.air_time, chunk.reason) == (Kind.DOWN, 1.8e9, "404")
     assert chunk.scheme == Scheme("hf2", "ht1")
+    assert chunk.surely_aired
+
+
+def test_format_2_is_still_read():
+    sample = Path(__file__).parents[2] / "support" / "chunk-format-2.hex"
+    chunk = decode_chunk(bytes.fromhex(sample.read_text()))
+    assert (chunk.station, chunk.stream_title, chunk.air_time) == ("Rádio", "A - B", 1.8e9)
+    assert (chunk.opening, chunk.inserted, chunk.resumed) == ((1.8e9 - 3, 1.8e9 + 12), True, True)
+    assert chunk.frames.tolist() == [list(range(1, 26))]
+
+
+@pytest.mark.parametrize("opening", [Opening(2, 1), Opening(0, np.inf), Opening(np.nan, 1)])
+def test_an_impossible_opening_is_refused(opening):
+    with pytest.raises(ChunkError, match="opening"):
+        decode_chunk(encode_chunk(replace(chunks_of(song(1, 1))[0], opening=opening)))
 
 
 @given(st.binary(max_size=200))
@@ -72,7 +88,7 @@ def test_a_chunk_with_any_header_is_read_or_refused(changes):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (sealed(b"ATly\x02" + FORMAT_1_NOTICE[5:-4]), "format 2 is unknown"),
+        (sealed(b"ATly\x03" + FORMAT_1_NOTICE[5:-4]), "format 3 is unknown"),
         (FORMAT_1_NOTICE[:-1] + b"?", "checksum"),
         (sealed(FORMAT_1_NOTICE[:-5]), "announces"),
         (bytes(MAX_CHUNK_BYTES + 1), "over the limit"),
