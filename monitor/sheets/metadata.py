@@ -4,25 +4,43 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from indexer.catalogue.walk import AudioFile, as_text, local_path, without_suffix
+from indexer.reference import DETAILS, KINDS
 from ingest.text_files import TextFileError
+from monitor.sheets.pages import heading_key, is_error
 from monitor.sheets.reading import SheetRow, read_sheet
 
 log = logging.getLogger(__name__)
 
 COLUMNS = {
-    "file": ("path", "file name", "file path"),
+    "file": ("path", "file name", "file path", "datei", "dateiname", "fichier", "archivo"),
     "id": ("reference", "reference id"),
-    "title": ("track title", "song title", "song"),
-    "artist": ("artist name", "performer"),
+    "title": ("track title", "song title", "song", "titel", "titre", "título"),
+    "artist": ("artist name", "performer", "interpret", "künstler", "artiste", "artista"),
     "album": ("album title", "release"),
-    "label": ("record label",),
+    "label": ("record label", "sello"),
     "isrc": ("isrc code",),
+    "kind": (),
+    "composer": ("composers", "writer", "writers", "komponist", "compositeur", "compositor"),
+    "publisher": ("publishers", "verlag", "éditeur", "editorial"),
+    "iswc": ("iswc code",),
+    "advertiser": ("client", "kunde", "annonceur", "anunciante"),
+    "campaign": ("kampagne", "campagne", "campaña"),
 }
+_OTHER_WORDS_FOR_KINDS = {
+    "song": ("songs", "music", "track", "musik", "musique", "chanson", "música", "canción"),
+    "advert": ("adverts", "ad", "advertisement", "commercial", "spot", "werbung", "pub", "anuncio"),
+    "jingle": ("jingles", "ident", "sweeper"),
+}
+_KINDS = {
+    heading_key(word): kind for kind in KINDS for word in (kind, *_OTHER_WORDS_FOR_KINDS[kind])
+}
+_WINDOWS_ROOT = re.compile(r"(file:/*)?[A-Za-z]:/|//")
 _NAMED_ROWS = 5
 
 
@@ -54,9 +72,11 @@ def read_metadata(
                 f"{place}: {_key_of(row)!r} fits both {found[0].path} and {found[1].path}: "
                 "give more of its path in the file column"
             )
-        cells = {name: value for name, value in row.cells.items() if value and name != "file"}
-        if not row.cells["file"]:
-            del cells["id"]
+        cells = read_details(row, place)
+        if row.cells["file"] and row.cells["id"]:
+            if is_error(row.cells["id"]):
+                raise TextFileError(f"{place}: the id is {row.cells['id']}: mend its formula")
+            cells["id"] = row.cells["id"]
         if details.setdefault(found[0], cells) != cells:
             raise TextFileError(f"{place}: an earlier row says otherwise about {found[0].name}")
         if "id" in cells and owners.setdefault(cells["id"], found[0]) != found[0]:
@@ -69,8 +89,30 @@ def read_metadata(
     return details
 
 
+def read_details(row: SheetRow, place: str) -> dict[str, str]:
+    """The details that are filled in. `place` names the row in messages."""
+    details = {}
+    for name in DETAILS:
+        if is_error(value := row.cells[name]):
+            log.warning("%s: the %s is %s, and is left as it was", place, name, value)
+        elif value:
+            details[name] = value
+    if "kind" in details:
+        if (kind := _KINDS.get(heading_key(details["kind"]))) is None:
+            raise TextFileError(
+                f"{place}: the kind {details['kind']!r} is not one of {', '.join(KINDS)}"
+            )
+        details["kind"] = kind
+    return details
+
+
 def _key_of(row: SheetRow) -> str:
     return row.cells["file"] or row.cells["id"]
+
+
+def _ends_with(parts: Sequence[str], name: str) -> bool:
+    folders = name.casefold().split("/")[:-1]
+    return list(parts[-1 - len(folders) : -1]) == folders
 
 
 class _Finder:
@@ -81,6 +123,8 @@ class _Finder:
         self._by_path = {as_text(str(file.path)): file for file in files}
         self._by_name: dict[str, list[AudioFile]] = defaultdict(list)
         self._by_ending: dict[str, list[AudioFile]] = defaultdict(list)
+        # A spreadsheet turns the name 040412 into the number 40412.
+        self._by_number: dict[str, list[AudioFile]] = defaultdict(list)
         for path, file in self._by_path.items():
             for name in {file.name, file.plain_id}:
                 self._by_name[name].append(file)
@@ -88,6 +132,8 @@ class _Finder:
             for ending in ("/".join(parts[start:]) for start in range(1, len(parts))):
                 for name in {ending, without_suffix(ending)}:
                     self._by_ending[name].append(file)
+            if (stem := without_suffix(parts[-1])).isdecimal():
+                self._by_number[stem.lstrip("0")].append(file)
 
     def find(self, row: SheetRow) -> list[AudioFile]:
         written = _key_of(row)
@@ -100,7 +146,20 @@ class _Finder:
         for folder in (self._folder, Path.cwd()):
             if file := self._at(folder / os.path.expanduser(local_path(name))):
                 return [file]
-        return named or self._by_ending.get(name.casefold(), [])
+        return (
+            named
+            or self._by_ending.get(name.casefold())
+            or self._by_number.get(name.lstrip("0"))
+            or (self._from_another_machine(name) if _WINDOWS_ROOT.match(name) else [])
+        )
+
+    def _from_another_machine(self, name: str) -> list[AudioFile]:
+        """The files with the longest end in common with a path whose beginning is not here."""
+        parts = name.casefold().split("/")
+        endings = ("/".join(parts[start:]) for start in range(1, len(parts)))
+        found = next(filter(None, map(self._by_ending.get, endings)), [])
+        # D:\Music\c\01.mp3 is not a/01.mp3, though that be the only 01.mp3 being indexed.
+        return [file for file in found if _ends_with(parts, file.name)]
 
     def _at(self, path: Path | None) -> AudioFile | None:
         if path is None:

@@ -1,8 +1,10 @@
 import pytest
 
 from indexer.catalogue.walk import AudioFile
+from indexer.reference import DETAILS
 from ingest.text_files import TextFileError
 from monitor.sheets.metadata import read_metadata
+from tests.support.workbooks import ERROR, write_sheet
 
 
 def read(folder, text, ids=None):
@@ -29,8 +31,8 @@ def test_rows_may_be_keyed_by_id(tmp_path):
 
 
 def test_rows_and_columns_that_are_not_used_are_named(tmp_path, caplog):
-    assert read(tmp_path, "file,titel\nc/01.mp3,A\n,B\n") == {}
-    assert "columns not used: titel" in caplog.text
+    assert read(tmp_path, "file,mood\nc/01.mp3,A\n,B\n") == {}
+    assert "columns not used: mood" in caplog.text
     assert "line 2 ('c/01.mp3'), line 3" in caplog.text
 
 
@@ -45,3 +47,30 @@ def test_rows_and_columns_that_are_not_used_are_named(tmp_path, caplog):
 def test_what_is_ambiguous_is_refused(tmp_path, rows, cause):
     with pytest.raises(TextFileError, match=cause):
         read(tmp_path, f"file,id\n{rows}\n")
+
+
+@pytest.mark.parametrize(
+    ("written", "found"),
+    [
+        (r"D:\Audio\Library\B\01.MP3", ["b/01.mp3"]),
+        (r"\\server\share\music\a\01.mp3", ["a/01.mp3"]),
+        (r"C:\Users\x\c\é.wav", []),
+    ],
+)
+def test_a_windows_path_finds_its_file_and_no_namesake(tmp_path, written, found):
+    assert list(read(tmp_path, f"file,title\n{written},Song\n")) == found
+
+
+def test_every_detail_can_be_given(tmp_path):
+    given = {name: name.upper() for name in DETAILS} | {"kind": "Commercial"}
+    text = f"file,{','.join(given)}\na/01,{','.join(given.values())}\n"
+    assert read(tmp_path, text) == {"a/01.mp3": given | {"kind": "advert"}}
+    with pytest.raises(TextFileError, match="line 2: the kind 'news' is not one of song"):
+        read(tmp_path, "file,kind\na/01,news\n")
+
+
+def test_a_workbook_whose_codes_became_numbers(tmp_path, caplog):
+    file = AudioFile(tmp_path / "040412.wav", "040412.wav")
+    path = write_sheet(tmp_path / "m.xlsx", [["File", "Titel", "ISRC"], [40412, 1999, ERROR]])
+    assert read_metadata(path, [file], {}) == {file: {"title": "1999"}}
+    assert "line 2: the isrc is #REF!" in caplog.text

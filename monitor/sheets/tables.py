@@ -1,0 +1,114 @@
+"""Finds the table in a CSV file or a workbook: which sheet, and which row is its header."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ingest.text_files import TextFileError, read_text
+from monitor.sheets.delimited import MAX_TITLE_ROWS, read_delimited
+from monitor.sheets.pages import MAX_FILE_BYTES, Page, Record, fold
+from monitor.sheets.workbooks.opening import is_workbook, read_workbook
+
+#: How good a header these cells are; 0 if they are none.
+Score = Callable[[Sequence[str]], int]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    #: The file and the sheet, for messages.
+    place: str
+    #: The workbook's sheet; empty for CSV.
+    sheet: str
+    above: list[Record]
+    header: Record
+    #: Without repeats of the header.
+    body: list[Record]
+    score: int
+
+
+def read_tables(
+    path: str | os.PathLike[str],
+    score: Score,
+    expected: str,
+    *,
+    encoding: str | None = None,
+    sheets: Sequence[str] = (),
+    name: str = "",
+) -> list[Table]:
+    """The table of each sheet that has one, or of each that `sheets` or `FILE#SHEET` names.
+
+    Messages call the file `name`, and say that its header should have the columns `expected`.
+    """
+    file, marked, sheet = os.fspath(path).rpartition("#")
+    if marked and not os.path.exists(path) and os.path.exists(file):
+        path, sheets = file, [sheet]
+    name = name or os.fspath(path)
+    pages, separator = _read_pages(Path(path), name, score, encoding)
+    if sheets:
+        pages = [_named(pages, wanted, name) for wanted in dict.fromkeys(sheets)]
+    tables = []
+    for page in pages:
+        place = f"{name}, sheet {page.name!r}" if page.name else name
+        if table := _find_table(page, place, score):
+            tables.append(table)
+            _refuse_split_cells(table, separator)
+        elif sheets:
+            raise TextFileError(f"{place}: no header row with the columns: {expected}")
+    if not tables:
+        filled = any(page.records for page in pages)
+        problem = "no header row" if filled else "the file is empty: expected a header row"
+        raise TextFileError(f"{name}: {problem} with the columns: {expected}")
+    return [table for table in tables if table.body or sheets] or tables[:1]
+
+
+def _read_pages(
+    path: Path, name: str, score: Score, encoding: str | None
+) -> tuple[list[Page], str]:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise TextFileError(f"{name}: larger than {MAX_FILE_BYTES >> 20} MB")
+        # A pipe can be read only once, and is taken for text.
+        if path.is_file():
+            with path.open("rb") as file:
+                if is_workbook(file.read(4)):
+                    return read_workbook(path, name), ""
+    except OSError as error:
+        raise TextFileError(f"{name}: {error.strerror}") from error
+    try:
+        text = read_text(path, encoding)
+    except TextFileError as error:
+        raise TextFileError(str(error).replace(str(path), name, 1)) from None
+    if text.lstrip().startswith(("<?xml", "<html", "<!DOCTYPE", "<table", "%PDF")):
+        raise TextFileError(f"{name}: not a spreadsheet that can be read: save it as .xlsx or CSV")
+    page, separator = read_delimited(text, name, score)
+    return [page], separator
+
+
+def _named(pages: Sequence[Page], wanted: str, name: str) -> Page:
+    for page in pages:
+        if fold(page.name) == fold(wanted):
+            return page
+    known = ", ".join(repr(page.name) for page in pages if page.name) or "no named sheets"
+    raise TextFileError(f"{name}: there is no sheet {wanted!r}: it has {known}")
+
+
+def _find_table(page: Page, place: str, score: Score) -> Table | None:
+    scores = [score(record.cells) for record in page.records[:MAX_TITLE_ROWS]]
+    if not any(scores):
+        return None
+    at = scores.index(max(scores))
+    header = page.records[at]
+    body = [record for record in page.records[at + 1 :] if record.cells != header.cells]
+    return Table(place, page.name, page.records[:at], header, body, scores[at])
+
+
+def _refuse_split_cells(table: Table, separator: str) -> None:
+    for record in table.body if separator else ():
+        if any(record.cells[len(table.header.cells) :]):
+            raise TextFileError(
+                f"{table.place}, line {record.line}: more cells than the header has: "
+                f"put quotes around a value that holds {separator!r}"
+            )
