@@ -18,7 +18,32 @@ _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _AGO = re.compile(r"(\d{1,6}(?:\.\d+)?) ?([smhdw])")
 _UNIX = re.compile(r"0|\d{9,10}(\.\d+)?")
 _MONTH = re.compile(r"(\d{4})-(\d\d)")
+_WEEK = re.compile(r"\d{4}-?w\d\d")
 YEARS = range(1970, 2200)
+#: People write EST all year round, and mean the clocks of that region.
+REGIONS = {
+    name: zone
+    for zone, names in {
+        "America/New_York": "et est edt eastern",
+        "America/Chicago": "ct cst cdt central",
+        "America/Denver": "mt mst mdt mountain",
+        "America/Los_Angeles": "pt pst pdt pacific",
+        "America/Anchorage": "akt akst akdt alaska",
+        "Pacific/Honolulu": "hst hawaii",
+        "America/Halifax": "ast adt atlantic",
+        "America/St_Johns": "nst ndt newfoundland",
+        "Europe/London": "bst uk",
+        "Europe/Lisbon": "wet west",
+        "Europe/Berlin": "cet cest mez mesz",
+        "Europe/Athens": "eet eest oez oesz",
+        "Europe/Moscow": "msk",
+        "Australia/Sydney": "aet aest aedt",
+        "Australia/Adelaide": "acst acdt",
+        "Australia/Perth": "awst",
+        "Pacific/Auckland": "nzt nzst nzdt",
+    }.items()
+    for name in names.split()
+}
 
 
 class PeriodError(AirtallyError):
@@ -37,7 +62,7 @@ def find_zone(name: str | None) -> Zone:
     if not name:
         return None
     try:
-        return ZoneInfo(name)
+        return ZoneInfo(REGIONS.get(name.casefold(), name))
     except (KeyError, ValueError, OSError):
         pass
     for known in available_timezones():
@@ -99,14 +124,14 @@ def parse_period(
     zone: Zone = None,
     now: float | None = None,
 ) -> Period:
-    """A day or month, or two ends. An end that is a day or month includes the whole of it."""
+    """A day, week or month, or two ends. An end that is one of these includes the whole of it."""
     now = time.time() if now is None else now
     if day and (since or until):
         raise PeriodError("give either a date, or from and to, not both")
     if day:
         period = _parse(day, zone, now)
         if period.start == period.end:
-            raise PeriodError(f"{day!r} is not a date: write 2026-03-29, 2026-03 or yesterday")
+            raise PeriodError(f"{day!r} is not a date: write 2026-03-29, 2026-W13 or 2026-03")
         return period
     period = Period(
         _parse(since, zone, now).start if since else 0.0,
@@ -118,7 +143,7 @@ def parse_period(
 
 
 def _parse(text: str, zone: Zone, now: float) -> Period:
-    """The span that a text names: a month, a day, or an instant with no length."""
+    """The span that a text names: a month, a week, a day, or an instant with no length."""
     word = text.strip().lower()
     if word in ("today", "yesterday"):
         days_ago = timedelta(1 if word == "yesterday" else 0)
@@ -143,6 +168,8 @@ def _parse(text: str, zone: Zone, now: float) -> Period:
     if month:
         following = (moment + timedelta(31)).replace(day=1)
         return day_period(moment.date(), zone, days=(following - moment).days)
+    if _WEEK.fullmatch(word):
+        return day_period(moment.date(), zone, days=7)
     if len(word) <= len("2026-03-29"):
         return day_period(moment.date(), zone)
     instant = exact_instant(moment, zone)

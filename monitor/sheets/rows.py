@@ -45,17 +45,27 @@ def write_rows(
     file = file or sys.stdout
     if output_format == "csv":
         lines = csv_lines(rows, columns)
+        if file.isatty():
+            lines = (printable(line.removesuffix("\r\n")) + "\n" for line in lines)
     elif output_format == "jsonl":
-        lines = (
-            json.dumps({name: row.get(name) for name in columns}, ensure_ascii=False) + "\n"
-            for row in rows
-        )
+        lines = json_lines(rows, columns)
+        if file.isatty():
+            lines = (_UNPRINTABLE.sub(_json_escape, line[:-1]) + "\n" for line in lines)
     else:
         lines = _table_lines(rows, table_columns or columns, 1 if follow else TABLE_SAMPLE_ROWS)
     for line in lines:
         file.write(line)
         if follow:
             file.flush()
+
+
+def json_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
+    for row in rows:
+        yield json.dumps({name: row.get(name) for name in columns}, ensure_ascii=False) + "\n"
+
+
+def _json_escape(found: re.Match[str]) -> str:
+    return f"\\u{ord(found[0]):04x}"
 
 
 class _Echo:

@@ -88,3 +88,16 @@ def test_any_text_is_a_period_or_a_clear_error(text):
         assert str(error)
     else:
         assert period.start < period.end
+
+
+@pytest.mark.parametrize("week", ["2026-W51", "2026w51"])
+def test_a_week_runs_from_monday_to_sunday(week):
+    zone = find_zone("UTC")
+    days = parse_period(since="2026-12-14", until="2026-12-20", zone=zone)
+    assert parse_period(day=week, zone=zone) == days
+    assert parse_period(since=week, until=week, zone=zone) == days
+    assert parse_period(day="2026-W51-2", zone=zone) == parse_period(day="2026-12-15", zone=zone)
+
+
+def test_an_abbreviation_means_the_clocks_of_its_region():
+    assert find_zone("EST") == find_zone("et") == find_zone("America/New_York")

@@ -49,3 +49,15 @@ def test_rows_before_a_failure_are_written(output_format):
     with pytest.raises(AirtallyError):
         write_rows(rows(), ["name"], output_format, file)
     assert "first" in file.getvalue()
+
+
+@pytest.mark.parametrize("output_format", ["csv", "jsonl"])
+def test_a_terminal_gets_no_control_codes(output_format):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    terminal = Terminal()
+    write_rows([{"title": "a\x1b[2J\x9b\u202e\rb"}], ["title"], output_format, terminal)
+    assert terminal.getvalue().replace("\n", "").isprintable()
+    assert "[2J" in terminal.getvalue()
