@@ -34,6 +34,17 @@ class Candidate(NamedTuple):
     first: int
     last: int
 
+    def moved(self, frames: int) -> Candidate:
+        """The same, for a query whose frames are numbered from `frames` and not from 0."""
+        hit, line, evidence, first, last = self
+        return Candidate(
+            hit._replace(query_frame=hit.query_frame + frames),
+            line._replace(origin=line.origin - line.rate * frames),
+            evidence,
+            first + frames,
+            last + frames,
+        )
+
 
 @cache
 def passes_of(tier: int, *, noisy: bool) -> np.ndarray:

@@ -28,6 +28,9 @@ class Alignment(NamedTuple):
     shift: int
     condition: int
 
+    def position(self, frame: float) -> float:
+        return self.origin + self.rate * frame
+
 
 @njit(cache=True, nogil=True)
 def _merit(

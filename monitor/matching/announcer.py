@@ -1,4 +1,4 @@
-"""Gives airings their ids and events: each `play.started` is ended or cancelled exactly once."""
+"""Announce: gives airings ids and events. Each `play.started` is ended or cancelled just once."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 from monitor.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, Play, PlayEvent
 from monitor.matching.airing import Airing
 from monitor.matching.history import History
+from monitor.matching.reading import read_play
 from monitor.matching.track import Track
 
 
@@ -61,7 +62,7 @@ class Announcer:
     def end(self, airing: Airing, announcement: Announcement | None) -> None:
         announcement = announcement or self._announce(airing)
         self._open.remove(announcement)
-        play = airing.play(announcement.play.id, self._station, self._history)
+        play = read_play(airing, announcement.play.id, self._station, self._history)
         self._events.append(PlayEvent(PLAY_ENDED, play))
 
     def cancel_lost(self, standing: Sequence[Airing], tracks: Sequence[Track]) -> None:
@@ -75,7 +76,9 @@ class Announcer:
     def playing(self) -> list[Play]:
         for announcement in self._open:
             if (airing := announcement.airing) is not None:
-                announcement.play = airing.play(announcement.play.id, self._station, self._history)
+                announcement.play = read_play(
+                    airing, announcement.play.id, self._station, self._history
+                )
                 announcement.airing = None
         return [announcement.play for announcement in self._open]
 
@@ -91,7 +94,7 @@ class Announcer:
         self._open = [Announcement(Play.from_row(row), start, end) for row, start, end in snapshot]
 
     def _announce(self, airing: Airing) -> Announcement:
-        play = airing.play("", self._station, self._history)
+        play = read_play(airing, "", self._station, self._history)
         identity = ascii((self._station, play.reference, play.start, self._history.end_time))
         play = replace(play, id=hashlib.blake2b(identity.encode(), digest_size=8).hexdigest())
         self._open.append(Announcement(play, airing.start, airing.end))

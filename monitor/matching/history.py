@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from indexer.search.comparison import Query
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import COLUMNS
 from ingest.fingerprints.scheme import FRAME_SECONDS, frames_to_seconds, seconds_to_frames
@@ -18,7 +19,7 @@ _STEPS = np.arange(CAPACITY) * FRAME_SECONDS
 
 
 class History:
-    """Frame n is `frames[n - first]`. Time not heard is filled with frames without fingerprint."""
+    """Holds frames `first` up to `end`. Time not heard gets frames without fingerprint."""
 
     def __init__(self, end: int = 0, end_time: float | None = None) -> None:
         self.first = self.end = end
@@ -28,8 +29,8 @@ class History:
         self._expected: tuple[int, int] | None = None
 
     @property
-    def frames(self) -> np.ndarray:
-        return self._frames[: self.end - self.first]
+    def query(self) -> Query:
+        return Query(self._frames[: self.end - self.first], self.first)
 
     def time_of(self, frame: int) -> float:
         """The air time of a frame; beyond those held, as if the nearest one's clock ran on."""

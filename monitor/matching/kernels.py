@@ -13,7 +13,7 @@ from indexer.search.evidence import best_run, measure, weigh
 from indexer.search.fitting import fit, improve
 from indexer.search.probing import best_alignments, find_hits, make_probes
 from ingest.fingerprints.philips import fingerprint
-from monitor.matching.edges import reach, sharpen, sum_between
+from monitor.matching.series import Series
 
 
 def load_kernels() -> None:
@@ -33,6 +33,7 @@ def load_kernels() -> None:
     measure(frames, 0, 1, groups, *line[:3])
     is_specific(frames, 0, 1, groups, line)
     best_run(evidence, 0, 1)
-    reach(evidence, 0, 1, 1, 0.0)
-    sharpen(evidence, 0, 1)
-    sum_between(evidence, 0, 1)
+    series = Series(0, evidence)
+    series.reach(0, 1)
+    series.sharpen(0, 1)
+    series.sum(0, 1)

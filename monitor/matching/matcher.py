@@ -10,18 +10,20 @@ from indexer.search.searcher import Index
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
 from monitor.events import Play, PlayEvent
-from monitor.matching import rules
+from monitor.matching import follow, rules, snapshots
 from monitor.matching.airing import Airing, Segment
 from monitor.matching.announcer import Announcer
-from monitor.matching.contest import chain, settle
-from monitor.matching.follower import Follower
+from monitor.matching.contest import settle
+from monitor.matching.find import Finder
 from monitor.matching.history import KEPT_FRAMES, History
+from monitor.matching.join import join
+from monitor.matching.reading import read_play
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
 from monitor.matching.track import Track
+from monitor.matching.verdict import Verdict
 
 #: A play carries on across a stretch that was not heard, up to this long.
 MAX_UNHEARD_SECONDS = 30.0
-SNAPSHOT_VERSION = 1
 
 
 class Matcher:
@@ -40,7 +42,8 @@ class Matcher:
         self._settings = settings or MatchSettings()
         self._confirmer = confirmer
         self._history = History()
-        self._follower = Follower(index, self._history, lambda: self.timer())
+        self._finder = Finder(index, self._history, lambda: self.timer())
+        self._tracks: list[Track] = []
         self._closed: list[Airing] = []
         self._announcer = Announcer(station, self._history)
         self._taken: tuple[int, int] | None = None
@@ -54,10 +57,10 @@ class Matcher:
         self._resume(with_words=True)
         if self._taken != (chunk.session, chunk.sequence):
             self._take(chunk)
-        self._follower.search(chunk, effort)
+        self._tracks = self._finder.search(self._tracks, chunk, effort)
         self._decide(final=False)
         self._taken = None
-        self.lookup_seconds = self._follower.lookup_seconds
+        self.lookup_seconds = self._finder.lookup_seconds
         self.confirm_seconds = self.timer() - began - self.lookup_seconds
         return self._announcer.take_events()
 
@@ -84,12 +87,16 @@ class Matcher:
             return self._restored
         history = self._history
         return {
-            "version": SNAPSHOT_VERSION,
+            "version": snapshots.VERSION,
             "end": history.end,
             "end_time": history.end_time,
-            "tracks": [t.snapshot(history) for t in self._follower.tracks if t.confirmed],
+            "tracks": [
+                snapshots.save_track(track, history)
+                for track in self._tracks
+                if track.verdict is not Verdict.TOO_LITTLE
+            ],
             "closed": [
-                [[track.snapshot(history), start, end] for track, start, end in airing.segments]
+                [[snapshots.save_track(track, history), *span] for track, *span in airing.segments]
                 for airing in self._closed
             ],
             "announced": self._announcer.snapshot(),
@@ -125,12 +132,17 @@ class Matcher:
         if abs((history.end_time or 0.0) - (snapshot["end_time"] or 0.0)) > frames_to_seconds(1):
             history.clear()
         history.end_time = snapshot["end_time"]
-        self._follower.tracks = [
-            Track.restore(state, own, history)
+        self._tracks = [
+            snapshots.load_track(state, own, history)
             for state, own in zip(snapshot["tracks"], words, strict=True)
         ]
         self._closed = [
-            Airing([Segment(Track.restore(state, None, history), *span) for state, *span in parts])
+            Airing(
+                [
+                    Segment(snapshots.load_track(state, None, history), *span)
+                    for state, *span in parts
+                ]
+            )
             for parts in snapshot["closed"]
         ]
         self._restored = None
@@ -145,22 +157,27 @@ class Matcher:
         first = history.first_after(gap + len(chunk.frames))
         if first != history.first:
             self._closed = [airing for airing in self._closed if airing.end > first]
-            for track in self._follower.tracks:
-                track.bank(history, first)
+            for track in self._tracks:
+                follow.sum_up(track, history, first)
         history.append(chunk, gap)
         if self._confirmer is not None:
             self._confirmer.hear(chunk)
-        self._follower.advance(chunk)
+        for track in self._tracks:
+            if track.words is not None and not self._index.holds(track.reference.address):
+                follow.retire(track, history)
+            follow.advance(track, history, chunk)
         self._taken = (chunk.session, chunk.sequence)
 
     def _decide(self, *, final: bool) -> None:
         """Settle who has which air time, and announce, end or cancel plays accordingly."""
-        follower, announcer, settings = self._follower, self._announcer, self._settings
-        if not follower.tracks and not announcer.has_open_plays:
+        announcer, settings = self._announcer, self._settings
+        if not self._tracks and not announcer.has_open_plays:
             return
-        airings = chain([track for track in follower.tracks if track.credible], self._closed)
+        airings = join([track for track in self._tracks if track.verdict.accepted], self._closed)
         contenders = [airing for airing in airings if self._may_be_a_play(airing, final=final)]
-        standing = [a for a in settle(contenders, self._closed) if self._vouched(a, final=final)]
+        standing = [
+            a for a in settle(contenders, self._closed) if self._is_confirmed(a, final=final)
+        ]
         standing.sort(key=lambda airing: airing.start)
 
         announced = announcer.pair(standing)
@@ -174,9 +191,9 @@ class Matcher:
                 announcer.keep_on_air(airing, announced.get(airing))
                 on_air.append(airing)
         if final:
-            follower.tracks = []
+            self._tracks = []
         self._drop_spent_tracks(airings)
-        announcer.cancel_lost(on_air, follower.tracks)
+        announcer.cancel_lost(on_air, self._tracks)
 
     def _may_be_a_play(self, airing: Airing, *, final: bool) -> bool:
         growing = not final and rules.is_running(airing)
@@ -185,14 +202,14 @@ class Matcher:
     def _has_run_out(self, track: Track) -> bool:
         return rules.has_run_out(track, self._history, self._settings)
 
-    def _vouched(self, airing: Airing, *, final: bool) -> bool:
+    def _is_confirmed(self, airing: Airing, *, final: bool) -> bool:
         """Whether the second confirmer agrees. It is asked again with each chunk until it does."""
-        if self._confirmer is None or any(track.vouched for track in airing.tracks):
+        if self._confirmer is None or any(track.confirmed for track in airing.tracks):
             return True
         segment = max(airing.segments, key=lambda part: part.end)
         if not final and rules.is_worth_announcing(airing, self._settings):
-            play = Airing([segment]).play("", self.station, self._history)
-            segment.track.vouched = self._confirmer.confirms(
+            play = read_play(Airing([segment]), "", self.station, self._history)
+            segment.track.confirmed = self._confirmer.confirms(
                 airing.reference,
                 start=play.start,
                 end=play.end,
@@ -200,20 +217,20 @@ class Matcher:
                 speed=play.speed,
                 pitch=play.pitch,
             )
-        return segment.track.vouched
+        return segment.track.confirmed
 
     def _close(self, airing: Airing) -> None:
         self._closed.append(airing)
         for track in airing.tracks:
-            track.retire(self._history)
-            self._follower.tracks.remove(track)
+            follow.retire(track, self._history)
+            self._tracks.remove(track)
 
     def _drop_spent_tracks(self, airings: list[Airing]) -> None:
         """Forget tracks that have run out, unless they are part of an airing that has not."""
-        spent = set(filter(self._has_run_out, self._follower.tracks))
+        spent = set(filter(self._has_run_out, self._tracks))
         if not spent:
             return
         for airing in airings:
             if not spent.issuperset(airing.tracks):
                 spent.difference_update(airing.tracks)
-        self._follower.tracks = [track for track in self._follower.tracks if track not in spent]
+        self._tracks = [track for track in self._tracks if track not in spent]

@@ -3,31 +3,16 @@
 from __future__ import annotations
 
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
+from monitor.matching import tuning
 from monitor.matching.airing import Airing
 from monitor.matching.history import History
 from monitor.matching.settings import MatchSettings
 from monitor.matching.track import Track
 
-#: A short reference need only air this share of itself.
-SHORT_REFERENCE_SHARE = 0.6
-#: `play.started` goes out this much before the least length is reached, but never before
-#: EARLIEST_SECONDS: shorter matches are mostly phrases that two recordings share.
-ANNOUNCE_AHEAD_SECONDS = 2.3
-EARLIEST_SECONDS = 2.7
-#: A shared phrase and a little luck must not add up to the least length: this much evidence has to
-#: lie outside the best stretch of PHRASE_SHARE of that length.
-PHRASE_SHARE = 0.6
-BEYOND_PHRASE_EVIDENCE = 20.0
-#: Once the reference has played out, there is nothing to wait for but a better alignment.
-PLAYED_OUT_FRAMES = seconds_to_frames(2.5)
-#: Evidence for music far under a voice comes in rare bursts, so such a play is given longer.
-WEAK_EVIDENCE_A_FRAME = 0.35
-WEAK_PATIENCE_FRAMES = seconds_to_frames(20)
-
 
 def least_seconds(airing: Airing, settings: MatchSettings) -> float:
     audible_seconds = frames_to_seconds(len(airing.reference.audible))
-    return min(settings.min_play_seconds, SHORT_REFERENCE_SHARE * audible_seconds)
+    return min(settings.min_play_seconds, tuning.SHORT_REFERENCE_SHARE * audible_seconds)
 
 
 def is_running(airing: Airing) -> bool:
@@ -38,23 +23,23 @@ def is_long_enough(airing: Airing, settings: MatchSettings) -> bool:
     least = least_seconds(airing, settings)
     if airing.seconds < least:
         return False
-    phrase = seconds_to_frames(PHRASE_SHARE * least)
+    phrase = seconds_to_frames(tuning.PHRASE_SHARE * least)
     # No phrase reaches both ends, so evidence at each settles the usual case quickly.
     margin = (airing.end - airing.start - phrase) // 2
     ends = (
         airing.sum(airing.start, airing.start + margin),
         airing.sum(airing.end - margin, airing.end),
     )
-    if min(ends) >= BEYOND_PHRASE_EVIDENCE:
+    if min(ends) >= tuning.BEYOND_PHRASE_EVIDENCE:
         return True
     starts = range(airing.start, airing.end - phrase + 1, max(phrase // 4, 1))
     best = max((airing.sum(start, start + phrase) for start in starts), default=0.0)
-    return airing.score - best >= BEYOND_PHRASE_EVIDENCE
+    return airing.score - best >= tuning.BEYOND_PHRASE_EVIDENCE
 
 
 def is_worth_announcing(airing: Airing, settings: MatchSettings) -> bool:
     least = least_seconds(airing, settings)
-    early = max(least - ANNOUNCE_AHEAD_SECONDS, EARLIEST_SECONDS)
+    early = max(least - tuning.ANNOUNCE_AHEAD_SECONDS, tuning.EARLIEST_SECONDS)
     if early <= airing.seconds < least:
         return any(track.waited < CHUNK_FRAMES // 2 for track in airing.tracks)
     return is_long_enough(airing, settings)
@@ -62,10 +47,10 @@ def is_worth_announcing(airing: Airing, settings: MatchSettings) -> bool:
 
 def has_run_out(track: Track, history: History, settings: MatchSettings) -> bool:
     if track.words is None:
-        return track.waited > PLAYED_OUT_FRAMES
-    if track.position(history.end - PLAYED_OUT_FRAMES) > track.reference.audible.stop:
+        return track.waited > tuning.PLAYED_OUT_FRAMES
+    if track.position(history.end - tuning.PLAYED_OUT_FRAMES) > track.reference.audible.stop:
         return history.end - track.peak >= CHUNK_FRAMES // 2
     patience = seconds_to_frames(settings.max_gap_seconds)
-    if track.score < WEAK_EVIDENCE_A_FRAME * (track.end - track.start):
-        patience = max(patience, WEAK_PATIENCE_FRAMES)
+    if track.score < tuning.WEAK_EVIDENCE_A_FRAME * (track.end - track.start):
+        patience = max(patience, tuning.WEAK_PATIENCE_FRAMES)
     return track.waited > patience

@@ -1,0 +1,64 @@
+"""Tracks as plain JSON values, for the matcher that takes a station over."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from indexer.index.words import Words
+from indexer.reference import Reference
+from indexer.search.fitting import Alignment
+from monitor.matching import tuning
+from monitor.matching.history import History
+from monitor.matching.series import Series
+from monitor.matching.track import Edge, Past, Track
+from monitor.matching.verdict import Verdict
+
+VERSION = 1
+
+
+def save_track(track: Track, history: History) -> dict[str, Any]:
+    state: dict[str, Any] = {
+        "reference": asdict(track.reference),
+        "alignment": list(track.line),
+        "sums": track.sums(history).tolist(),
+        "growing": track.words is not None,
+        "score": track.score,
+        "proven": track.verdict is Verdict.CERTAIN,
+        "credible": track.verdict.accepted,
+        "judged_length": track.judged_frames,
+        "vouched": track.confirmed,
+    }
+    for name, (frame, time, position) in (("start", track.opening), ("end", track.closing)):
+        state |= {name: frame, f"{name}_time": time, f"{name}_position": position}
+    return state | {name: getattr(track, name) for name in _PLAIN}
+
+
+def load_track(state: dict[str, Any], words: Words | None, history: History) -> Track:
+    """Only the total of a track's evidence is saved, so it comes back evenly spread."""
+    opening, closing = (
+        Edge(state[name], state[f"{name}_time"], state[f"{name}_position"])
+        for name in ("start", "end")
+    )
+    length = max(closing.frame - opening.frame, 1)
+    accepted = Verdict.CERTAIN if state["proven"] else Verdict.LIKELY
+    methods = tuple(state["reference"]["methods"])
+    return Track(
+        reference=Reference(**state["reference"] | {"methods": methods}),
+        words=words if state["growing"] else None,
+        line=Alignment(*state["alignment"]),
+        evidence=Series(opening.frame, np.full(length, state["score"] / length)),
+        opening=opening,
+        closing=closing,
+        refit_at=history.end + tuning.MAX_REFIT_INTERVAL,
+        past=Past(closing.frame, np.array(state["sums"])),
+        verdict=accepted if state["credible"] else Verdict.UNEXPLAINED,
+        judged_frames=state["judged_length"],
+        confirmed=state["vouched"],
+        **{name: state[name] for name in _PLAIN},
+    )
+
+
+_PLAIN = ("found_at", "peak", "waited", "level_db")

@@ -1,0 +1,112 @@
+"""The matcher's tuned numbers, by stage. Evidence is as in `indexer.search.evidence`."""
+
+from __future__ import annotations
+
+from ingest.fingerprints.scheme import seconds_to_frames
+
+# Find
+
+#: A chunk with this much evidence for an accepted track is explained.
+EXPLAINED_EVIDENCE = 50.0
+#: While the audio is explained, only one chunk in this many is looked up, for rivals.
+RIVAL_INTERVAL = 4
+#: Where an accepted track already holds, another reference must do nearly as well to be followed,
+#: and another place in the same reference must do better.
+RIVAL_SHARE = 0.75
+REPEAT_SHARE = 1.03
+#: A line that starts this near to an airing's start runs through it from the reference's top.
+NEAR_TOP_FRAMES = seconds_to_frames(0.5)
+#: A reference up to this long may air twice running.
+SPOT_FRAMES = seconds_to_frames(45)
+MAX_NEW_TRACKS = 6
+#: With less evidence than this, a candidate's rate cannot be measured.
+FITTING_EVIDENCE = 26.0
+
+# Follow
+
+MIN_TRACK_EVIDENCE = 14.0
+MAX_SLIGHT_TRACKS = 8
+MAX_GROWING_TRACKS = 16
+#: The line is fitted again on this much recent audio: each chunk at first, then ever more rarely.
+REFIT_FRAMES = seconds_to_frames(24)
+MAX_REFIT_INTERVAL = seconds_to_frames(8)
+#: For this long, each new fit of a track also finds its edges anew.
+YOUNG_FRAMES = seconds_to_frames(4)
+#: A passage this far below a reference's usual level may be lost on air, so the wait for more
+#: evidence pauses in it: at once if it is very faint, else if the station has gone quiet too.
+FAINT_DB, VERY_FAINT_DB, STATION_DIP_DB = 18, 35, 9
+MAX_PAUSE_FRAMES = seconds_to_frames(45)
+
+# Edges
+
+#: However long the evidence has been against a play, this much for it carries the play on.
+#: Chance gathers as much in fewer than one in a thousand stretches of 7.5 s.
+BRIDGING_EVIDENCE = 7.5
+#: Going back through history, a start is not looked for beyond this much without evidence.
+BACKWARD_PATIENCE = seconds_to_frames(15)
+#: An edge is drawn in by at most this many frames, to where the evidence reaches this share of
+#: its level inside the play. The long window and the RASTA filter smear it outwards.
+SHARPEN_FRAMES = 48
+SHARPEN_SHARE = 0.3
+#: Evidence a frame that carries a clear play on. Presenters talk over so many intros that this long
+#: before its clear part any evidence will do.
+CARRYING_EVIDENCE = 0.08
+INTRO_FRAMES = seconds_to_frames(10)
+#: The clear part of a track is where it has this share of the evidence of its best second.
+CLEAR_SHARE = 0.25
+#: An edge this near to the reference's own is the reference's: a window cannot see closer.
+SNAP_FRAMES = seconds_to_frames(0.15)
+
+# Judge
+
+#: A track heard clearly for this long is certain.
+CERTAIN_FRAMES = seconds_to_frames(4)
+
+# Join
+
+#: Two alignments that both hold for this long are a repeated passage of one airing.
+REPEAT_FRAMES = seconds_to_frames(3)
+#: A lost packet or a reconnection moves an alignment by less than this.
+SLIP_FRAMES = seconds_to_frames(1)
+#: Positions in a reference this close count as the same place.
+NEAR_FRAMES = seconds_to_frames(2)
+WHOLE_COVERAGE = 0.97
+MAX_SEGMENTS = 32
+
+# Contest
+
+#: An airing that sticks out from a stronger one by less than this lies inside it.
+OWN_FRAMES = seconds_to_frames(0.7)
+#: Inside a stronger airing, one with this many times its evidence there is laid over it.
+OVERLAY_RATIO = 2.0
+#: How far the balance of evidence must move across an overlap to make it a crossfade.
+CROSSFADE_TIP = 0.1
+#: So is an overlap in which the stronger has less than this share of its usual evidence.
+FADED_SHARE = 0.5
+#: Between equal evidence, the reference that aired more completely wins: the jingle, not the song
+#: it was cut from.
+COVERAGE_BONUS = 0.05
+
+# Announce
+
+#: A short reference need only air this share of itself.
+SHORT_REFERENCE_SHARE = 0.6
+#: `play.started` goes out this much before the least length is reached, but never before
+#: EARLIEST_SECONDS: shorter matches are mostly phrases that two recordings share.
+ANNOUNCE_AHEAD_SECONDS = 2.3
+EARLIEST_SECONDS = 2.7
+#: A shared phrase and a little luck must not add up to the least length: this much evidence has to
+#: lie outside the best stretch of PHRASE_SHARE of that length.
+PHRASE_SHARE = 0.6
+BEYOND_PHRASE_EVIDENCE = 20.0
+#: Once the reference has played out, there is nothing to wait for but a better alignment.
+PLAYED_OUT_FRAMES = seconds_to_frames(2.5)
+#: Evidence for music far under a voice comes in rare bursts, so such a play is given longer.
+WEAK_EVIDENCE_A_FRAME = 0.35
+WEAK_PATIENCE_FRAMES = seconds_to_frames(20)
+#: A measured pitch this near to the speed, or to 1, is reported as that.
+PITCH_RESOLUTION = 0.003
+#: The lead over another reference at which the choice between them is three-quarters sure.
+CLEAR_LEAD = 30.0
+#: Each step of this much evidence a frame halves the doubt that it is only similar music.
+HALF_CLEAR = 0.15
