@@ -1,15 +1,14 @@
-"""The names in a schedule, as the store spells them."""
+"""Bookings with their names as the store spells them."""
 
 from __future__ import annotations
 
 import logging
-import unicodedata
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from indexer.index.listing import Listing
-from monitor.reports.schedule import Booking, ScheduleError
+from monitor.reports.schedules.bookings import Booking
+from monitor.reports.schedules.names import find_references, find_stations
 
 log = logging.getLogger(__name__)
 
@@ -17,43 +16,18 @@ log = logging.getLogger(__name__)
 def with_exact_names(
     listing: Listing, bookings: Sequence[Booking], stations: Collection[str]
 ) -> list[Booking]:
-    """Put right a name that differs only in case, or a reference given without its folder."""
-    strangers = {booking.station for booking in bookings}.difference(stations)
-    exact_stations = _resolve(strangers, ((name, name) for name in stations), "station", "log")
-
-    strangers = {booking.reference for booking in bookings}
-    strangers -= {reference.id for reference in listing.get_many(strangers)}
-    ids = [reference.id for reference in listing.references()] if strangers else []
-    spellings = ((form, full) for full in ids for form in (full, full.rpartition("/")[2]))
-    exact_references = _resolve(strangers, spellings, "reference", "catalogue")
+    called, codes = ({b.order.stations for b in bookings}, {b.order.codes for b in bookings})
+    names = find_stations(called, dict.fromkeys(stations, ()))
+    ids = find_references(codes, listing.references())
+    for written in sorted(called.difference(names)):
+        log.warning("the schedule's station %r is not in the log", written[0])
+    for written in sorted(codes.difference(ids)):
+        log.warning("the schedule's reference %r is not in the catalogue", written[0])
     return [
         replace(
             booking,
-            station=exact_stations.get(booking.station, booking.station),
-            reference=exact_references.get(booking.reference, booking.reference),
+            station=names.get(booking.order.stations, booking.station),
+            reference=ids.get(booking.order.codes, booking.reference),
         )
         for booking in bookings
     ]
-
-
-def _resolve(
-    written: set[str], spellings: Iterable[tuple[str, str]], what: str, where: str
-) -> dict[str, str]:
-    meanings = defaultdict(set)
-    for spelling, name in spellings:
-        meanings[_fold(spelling)].add(name)
-    exact = {}
-    for name in sorted(written):
-        fitting = sorted(meanings[_fold(name)])
-        if len(fitting) > 1:
-            choices = " or ".join(map(repr, fitting))
-            raise ScheduleError(f"the schedule's {what} {name!r} could be {choices}")
-        if fitting:
-            exact[name] = fitting[0]
-        else:
-            log.warning("the schedule's %s %r is not in the %s", what, name, where)
-    return exact
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()

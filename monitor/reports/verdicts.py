@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from operator import attrgetter
 
 from indexer.reference import Reference
 from monitor.events import Play
-from monitor.log.coverage import Span
+from monitor.reports.gaps import could_hide, touching
 from monitor.reports.pairing import pair
 from monitor.reports.period import day_period, local_time
-from monitor.reports.schedule import Booking
+from monitor.reports.schedules.bookings import Booking, Window
+
+__all__ = ["could_hide"]
 
 #: Live air times are good to about this, so a spot that starts this near its window is in it.
 EDGE_SECONDS = 2.0
@@ -22,20 +26,23 @@ CUT_SECONDS = 1.5
 CUT_SHARE = 0.05
 #: An airing is a booking's, though outside its window, on the same day or within this long.
 NEARBY_SECONDS = 3 * 3600.0
-#: A spot at least this long is still found with this share of it unheard. Any gap may hide a
-#: shorter one.
-ROBUST_SECONDS = 10.0
-ROBUST_LOSS = 0.25
+
+_START = attrgetter("start")
 
 
 class Verdict(StrEnum):
     AS_BOOKED = "as booked"
     OUTSIDE_WINDOW = "outside its window"
     CUT_SHORT = "cut short"
+    ALTERED = "altered"
     WRONG_VERSION = "wrong version"
     MISSED = "missed"
     NOT_MONITORED = "not monitored"
     EXTRA = "extra"
+
+
+#: The verdicts that are the station's fault.
+FAILURES = tuple(v for v in Verdict if v not in ("as booked", "not monitored", "extra"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,76 +53,75 @@ class Slot:
     #: None if the booked reference is not in the catalogue.
     reference: Reference | None
     versions: frozenset[str] = frozenset()
+    #: References that are the booked audio under another id.
+    twins: frozenset[str] = frozenset()
     #: Why an airing in the window could have gone unnoticed; empty if it could not.
     doubt: str = ""
+    #: How many could: a minute's gap does not excuse a month's spots.
+    excusable: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """The fate of one spot, or an airing that nobody booked."""
+
     verdict: Verdict
     booking: Booking | None
     play: Play | None = None
     note: str = ""
 
 
-def could_hide(unheard: Sequence[Span], booking: Booking, seconds: float) -> bool:
-    """Whether a spot of this length, starting in the window, could have been lost in the gaps."""
-    bearable = seconds * ROBUST_LOSS if seconds >= ROBUST_SECONDS else 0.0
-    gaps = _touching(unheard, booking.start, booking.end + seconds)
-    # The most is lost where the spot starts or ends together with a gap, or as near as it can.
-    starts = (
-        min(max(start, booking.start), booking.end)
-        for gap_start, gap_end in gaps
-        for start in (gap_start, gap_end - seconds)
-    )
-    return any(_lost_seconds(gaps, start, start + seconds) > bearable for start in starts)
-
-
-def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Span]) -> list[Finding]:
-    """A finding for each slot, then one for each play that is left. Plays are in order of start."""
+def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window]) -> list[Finding]:
+    """A finding for each spot, then one for each play that is left. Plays are in order of start."""
     by_reference = defaultdict(list)
     for play in plays:
         by_reference[play.reference].append(play)
 
-    def starting(references: Iterable[str], start: float, end: float) -> list[Play]:
+    def starting(references: Iterable[str], windows: Sequence[Window]) -> list[Play]:
         found = []
-        for reference in references:
-            aired = by_reference.get(reference, [])
-            first = bisect_left(aired, start, key=lambda play: play.start)
-            found += aired[first : bisect_right(aired, end, key=lambda play: play.start)]
+        for aired in filter(None, map(by_reference.get, references)):
+            for start, end in windows:
+                first = bisect_left(aired, start - EDGE_SECONDS, key=_START)
+                found += aired[first : bisect_right(aired, end + EDGE_SECONDS, key=_START)]
         return found
 
-    def in_window(slot: Slot, references: Iterable[str]) -> list[Play]:
-        booking = slot.booking
-        return starting(references, booking.start - EDGE_SECONDS, booking.end + EDGE_SECONDS)
+    def booked(slot: Slot, windows: Sequence[Window] = ()) -> list[Play]:
+        return starting([slot.booking.reference, *slot.twins], windows or slot.booking.windows)
 
     rounds: dict[Verdict, Callable[[Slot], Iterable[Play]]] = {
-        Verdict.AS_BOOKED: lambda slot: filter(_whole, in_window(slot, [slot.booking.reference])),
-        Verdict.CUT_SHORT: lambda slot: in_window(slot, [slot.booking.reference]),
-        Verdict.WRONG_VERSION: lambda slot: in_window(slot, slot.versions),
-        Verdict.OUTSIDE_WINDOW: lambda slot: starting(
-            [slot.booking.reference], *nearby(slot.booking)
+        Verdict.AS_BOOKED: lambda slot: (
+            p for p in booked(slot) if _whole(p) and not p.differences
         ),
+        Verdict.ALTERED: lambda slot: (play for play in booked(slot) if play.differences),
+        Verdict.CUT_SHORT: booked,
+        Verdict.WRONG_VERSION: lambda slot: starting(slot.versions, slot.booking.windows),
+        Verdict.OUTSIDE_WINDOW: lambda slot: booked(slot, [nearby(slot.booking)]),
     }
     free = {play.id: play for play in plays}
-    waiting = dict(enumerate(slots))
-    findings: dict[int, Finding] = {}
+    unmet = {number: slot.booking.count for number, slot in enumerate(slots)}
+    aired: list[list[tuple[Verdict, Play]]] = [[] for _ in slots]
     for verdict, candidates in rounds.items():
-        for number, play_id in pair(_choices(waiting, candidates, free)).items():
-            findings[number] = _finding(verdict, waiting.pop(number), free.pop(play_id), unheard)
-    for number, slot in waiting.items():
-        verdict = Verdict.NOT_MONITORED if slot.doubt else Verdict.MISSED
-        findings[number] = Finding(verdict, slot.booking, note=slot.doubt)
-    extras = [Finding(Verdict.EXTRA, None, play) for play in free.values()]
-    return [findings[number] for number in range(len(slots))] + extras
+        waiting = {number: slots[number] for number, count in unmet.items() if count and free}
+        for play_id, number in pair(_choices(waiting, candidates, free), unmet).items():
+            aired[number].append((verdict, free.pop(play_id)))
+            unmet[number] -= 1
+    findings = [
+        finding
+        for number, slot in enumerate(slots)
+        for finding in _findings(slot, aired[number], unmet[number], unheard)
+    ]
+    return findings + [Finding(Verdict.EXTRA, None, play) for play in free.values()]
 
 
-def nearby(booking: Booking) -> Span:
+def nearby(booking: Booking) -> Window:
     """Where an airing may be and still count as this booking's."""
-    middle = local_time((booking.start + booking.end) / 2, booking.zone)
-    day = day_period(middle.date(), booking.zone)
-    return min(day.start, booking.start - NEARBY_SECONDS), max(
-        day.end, booking.end + NEARBY_SECONDS
+    first, last = (
+        day_period(local_time((start + end) / 2, booking.zone).date(), booking.zone)
+        for start, end in (booking.windows[0], booking.windows[-1])
+    )
+    return (
+        min(first.start, booking.start - NEARBY_SECONDS),
+        max(last.end, booking.end + NEARBY_SECONDS),
     )
 
 
@@ -127,59 +133,92 @@ def _choices(
     ranked = []
     for number, slot in waiting.items():
         booking = slot.booking
-        middle = (booking.start + booking.end) / 2
+        # A flight is filled from its start, so that its last airings are the extra ones.
+        aim = (booking.start + booking.end) / 2 if len(booking.windows) == 1 else booking.start
         near = sorted(
-            (_seconds_outside(booking, play), abs(play.start - middle), play.id)
+            (abs(_seconds_outside(booking, play)), abs(play.start - aim), play.id)
             for play in candidates(slot)
             if play.id in free
         )
         if near:
             # Where one play fits two bookings, the one left without should be the one that an
-            # outage can excuse.
-            ranked.append((bool(slot.doubt), near[0][:2], number, [choice[2] for choice in near]))
-    return {number: play_ids for _, _, number, play_ids in sorted(ranked)}
+            # outage can excuse, or else the flight, which had other days to make up for it.
+            rank = bool(slot.doubt), len(booking.windows) > 1, near[0][:2]
+            ranked.append((rank, number, [choice[2] for choice in near]))
+    return {number: play_ids for _, number, play_ids in sorted(ranked)}
 
 
-def _finding(verdict: Verdict, slot: Slot, play: Play, unheard: Sequence[Span]) -> Finding:
+def _findings(
+    slot: Slot, aired: Sequence[tuple[Verdict, Play]], unmet: int, unheard: Sequence[Window]
+) -> Iterable[Finding]:
     booking = slot.booking
-    if verdict is Verdict.AS_BOOKED:
-        return Finding(verdict, booking, play)
+    excusable = slot.excusable if slot.doubt else 0
+    excused = int(min(unmet, excusable))
+    excusable -= excused
+    for verdict, play in aired:
+        if verdict is Verdict.AS_BOOKED:
+            same = play.reference == booking.reference
+            yield Finding(
+                verdict, booking, play, "" if same else f"as {play.reference}, the same audio"
+            )
+            continue
+        note, doubt = _fault(verdict, booking, play), ""
+        if verdict is not Verdict.OUTSIDE_WINDOW and _partly_unheard(slot, play, unheard):
+            doubt = "part of the airing was not heard"
+        elif excusable and (verdict is Verdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)):
+            doubt, excusable = slot.doubt, excusable - 1
+        if doubt:
+            yield Finding(Verdict.NOT_MONITORED, booking, play, f"{doubt} (as heard: {note})")
+        else:
+            yield Finding(verdict, booking, play, note)
+    yield from [Finding(Verdict.NOT_MONITORED, booking, note=slot.doubt)] * excused
+    yield from [Finding(Verdict.MISSED, booking)] * (unmet - excused)
+
+
+def _fault(verdict: Verdict, booking: Booking, play: Play) -> str:
     if verdict is Verdict.CUT_SHORT:
-        note = f"{_missing_seconds(play):.1f} s of it missing"
+        return f"{_missing_seconds(play):.1f} s of it missing"
+    if verdict is Verdict.ALTERED:
+        note = "other audio at " + ", ".join(f"{a:.1f}-{b:.1f} s" for a, b in play.differences)
     elif verdict is Verdict.WRONG_VERSION:
         note = f"{play.reference} aired"
     else:
-        side = "before" if play.start < booking.start else "after"
-        note = f"{_length(_seconds_outside(booking, play))} {side} the window"
-    if verdict is not Verdict.CUT_SHORT and not _whole(play):
-        note += ", and cut short"
-
-    doubt = slot.doubt if verdict is Verdict.OUTSIDE_WINDOW else _doubt_fault(slot, play, unheard)
-    if doubt:
-        return Finding(Verdict.NOT_MONITORED, booking, play, f"{doubt} (as heard: {note})")
-    return Finding(verdict, booking, play, note)
+        outside = _seconds_outside(booking, play)
+        note = f"{_length(abs(outside))} {'before' if outside < 0 else 'after'} the window"
+    if play.differences and verdict is not Verdict.ALTERED:
+        note += ", and altered"
+    return note if _whole(play) else f"{note}, and cut short"
 
 
-def _doubt_fault(slot: Slot, play: Play, unheard: Sequence[Span]) -> str:
-    """Why a faulty airing in the window may not be the station's fault; empty if it is."""
-    booking, reference = slot.booking, slot.reference
-    if reference is None or reference.added > play.start:
-        return slot.doubt
-    # The part that is missing, or that tells two versions apart, may be the part we lost.
+def _extent(play: Play, reference: Reference) -> Window:
+    """Where the airing would have been, had it been whole."""
     begins = play.start - play.reference_start / play.speed
-    ends = max(play.end, begins + reference.seconds / play.speed)
-    if _touching(unheard, begins, ends):
-        return "part of the airing was not heard"
-    # In a window a good airing may be anywhere else. At a booked time, this one is it.
-    if booking.time is not None:
-        between = min(begins, booking.time), max(ends, booking.time + reference.seconds)
-        if not _touching(unheard, *between):
-            return ""
-    return slot.doubt
+    return begins, max(play.end, begins + reference.seconds / play.speed)
+
+
+def _partly_unheard(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
+    """The part that is missing, or that tells two versions apart, may be the part we lost."""
+    if slot.reference is None or slot.reference.added > play.start:
+        return False
+    return bool(touching(unheard, *_extent(play, slot.reference)))
+
+
+def _is_it(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
+    """In a window a good airing may be anywhere else. At a booked time, this one is it."""
+    time, reference = slot.booking.time, slot.reference
+    if time is None or reference is None or reference.added > play.start:
+        return False
+    begins, ends = _extent(play, reference)
+    return not touching(unheard, min(begins, time), max(ends, time + reference.seconds))
 
 
 def _seconds_outside(booking: Booking, play: Play) -> float:
-    return max(booking.start - play.start, play.start - booking.end, 0.0)
+    """From the nearest window; negative if before it."""
+    windows, start = booking.windows, play.start
+    after = bisect_right(windows, (start, math.inf))
+    late = max(start - windows[after - 1][1], 0.0) if after else math.inf
+    early = windows[after][0] - start if after < len(windows) else math.inf
+    return late if late <= early else -early
 
 
 def _missing_seconds(play: Play) -> float:
@@ -189,15 +228,6 @@ def _missing_seconds(play: Play) -> float:
 
 def _whole(play: Play) -> bool:
     return 1 - play.coverage <= CUT_SHARE or _missing_seconds(play) <= CUT_SECONDS
-
-
-def _touching(spans: Sequence[Span], start: float, end: float) -> Sequence[Span]:
-    first = bisect_right(spans, start, key=lambda span: span[1])
-    return spans[first : bisect_left(spans, end, key=lambda span: span[0])]
-
-
-def _lost_seconds(gaps: Sequence[Span], start: float, end: float) -> float:
-    return sum(min(end, last) - max(start, first) for first, last in _touching(gaps, start, end))
 
 
 def _length(seconds: float) -> str:

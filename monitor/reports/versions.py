@@ -17,6 +17,8 @@ MAX_LENGTH_RATIO = 4.0
 MIN_SHARED = 0.4
 #: A second is shared below this bit error rate. Unrelated audio is near 0.5.
 MAX_BER = 0.3
+#: The same audio, encoded twice, stays below this in every half second. Another price does not.
+SAME_BER = 0.25
 #: Alignments are proposed by equal words: the best few, each with at least so many.
 _MIN_VOTES = 2
 _ALIGNMENTS = 8
@@ -24,10 +26,10 @@ _ALIGNMENTS = 8
 
 def shared_audio(
     listing: Listing, booked: Sequence[Reference], aired: Sequence[Reference]
-) -> set[tuple[str, str]]:
-    """Pairs of a booked id and a different aired id that are versions of each other."""
+) -> dict[tuple[str, str], bool]:
+    """Pairs of a booked id and another aired id that share audio: True if they share all of it."""
     if not booked:
-        return set()
+        return {}
     lengths = [reference.seconds for reference in booked]
     shortest, longest = min(lengths) / MAX_LENGTH_RATIO, max(lengths) * MAX_LENGTH_RATIO
     others = [reference for reference in aired if shortest <= reference.seconds <= longest]
@@ -35,7 +37,7 @@ def shared_audio(
     words = {name: found.quick for name, found in stored.items() if found is not None}
     booked = [reference for reference in booked if reference.id in words]
     if not booked:
-        return set()
+        return {}
 
     # All the booked words, sorted, with the reference and the frame that each comes from.
     values = np.concatenate([words[reference.id] for reference in booked])
@@ -46,7 +48,7 @@ def shared_audio(
     present = np.zeros(1 << 24, bool)
     present[values >> 8] = True
 
-    pairs = set()
+    pairs = {}
     for other in others:
         theirs = words.get(other.id)
         if theirs is None:
@@ -62,7 +64,7 @@ def shared_audio(
             if ours.id == other.id or long > short * MAX_LENGTH_RATIO:
                 continue
             if _shared(words[ours.id], theirs, alignments) >= MIN_SHARED:
-                pairs.add((ours.id, other.id))
+                pairs[ours.id, other.id] = _same(words[ours.id], theirs, alignments[0])
     return pairs
 
 
@@ -90,3 +92,20 @@ def _shared(ours: np.ndarray, theirs: np.ndarray, offsets: list[int]) -> float:
         errors = np.where(facing != 0, np.bitwise_count(ours ^ facing), 16) * (ours != 0)
         matched |= np.add.reduceat(errors, seconds, dtype=np.int64) <= MAX_BER * 32 * sounding
     return float(sounding[matched].sum() / max(1, sounding.sum()))
+
+
+def _same(ours: np.ndarray, theirs: np.ndarray, offset: int) -> bool:
+    """Whether nothing that sounds in one is missing from the other, or different there."""
+    length = max(len(ours) + max(offset, 0), len(theirs) + max(-offset, 0))
+    one, other = (
+        np.pad(words, (before, length - before - len(words)))
+        for words, before in ((ours, max(offset, 0)), (theirs, max(-offset, 0)))
+    )
+    errors = np.where((one != 0) == (other != 0), np.bitwise_count(one ^ other), 16)
+    # A frame spans a third of a second, so that much at either end depends on how a file is cut.
+    sounding = np.flatnonzero((one != 0) | (other != 0))
+    half = CHUNK_FRAMES // 2
+    inner = errors[sounding[0] + half // 2 : sounding[-1] - half // 2]
+    if len(inner) < half:
+        return False
+    return bool(np.convolve(inner, np.ones(half), "valid").max() <= SAME_BER * 32 * half)

@@ -5,17 +5,17 @@ from hypothesis import strategies as st
 
 from monitor.reports.pairing import pair
 
+wishes = st.tuples(st.lists(st.sampled_from("abcd"), unique=True, max_size=3), st.integers(1, 2))
 
-@given(st.lists(st.lists(st.sampled_from("abcd"), unique=True, max_size=3), max_size=5))
-def test_as_many_bookings_as_possible_get_a_play_and_earlier_ones_first(wishes):
-    paired = pair(dict(enumerate(wishes)))
-    assert len(set(paired.values())) == len(paired)
-    assert all(play in wishes[booking] for booking, play in paired.items())
 
-    served = [
-        [play is not None for play in plays]
-        for plays in product(*([*wish, None] for wish in wishes))
-        if len(set(filter(None, plays))) == len(list(filter(None, plays)))
-    ]
+@given(st.lists(wishes, max_size=4))
+def test_as_many_spots_as_possible_get_a_play_and_earlier_bookings_first(bookings):
+    choices, wanted = ({n: each[part] for n, each in enumerate(bookings)} for part in (0, 1))
+    paired = pair(choices, wanted)
+    assert all(play in choices[booking] for play, booking in paired.items())
+
+    takers = ([None, *(n for n in choices if play in choices[n])] for play in "abcd")
+    served = [[way.count(booking) for booking in choices] for way in product(*takers)]
+    served = [way for way in served if all(got <= wanted[n] for n, got in enumerate(way))]
     assert len(paired) == max(map(sum, served))
-    assert [booking in paired for booking in range(len(wishes))] == max(served)
+    assert [list(paired.values()).count(booking) for booking in choices] == max(served)

@@ -1,0 +1,1 @@
+"""Schedules: from the sheet that an agency sends to bookings in Unix time."""

@@ -1,0 +1,131 @@
+"""A schedule as its author wrote it: days and clock times, not yet tied to a time zone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+
+from ingest.errors import AirtallyError
+
+HOUR, DAY = 3600, 86_400
+DEFAULT_TOLERANCE_SECONDS = 300.0
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_PROBLEMS_SHOWN = 10
+
+
+class ScheduleError(AirtallyError):
+    """A schedule cannot be read, or could be read in two ways."""
+
+
+def refuse_all(problems: list[str]) -> None:
+    """One error for all bad rows: a report on part of a schedule would mislead."""
+    if problems:
+        more = len(problems) - _PROBLEMS_SHOWN
+        shown = problems[:_PROBLEMS_SHOWN] + [f"and {more} more rows"] * (more > 0)
+        raise ScheduleError("\n".join(shown))
+
+
+@dataclass(frozen=True, slots=True)
+class Hours:
+    """Clock times in seconds after a day's midnight, which may be past 24:00. Equal for a time."""
+
+    start: float
+    end: float
+    #: Seconds ahead of UTC, where the cell says so itself.
+    start_offset: int | None = None
+    end_offset: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Lot:
+    """So many spots in all, on any of these days."""
+
+    days: tuple[date, ...]
+    count: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Order:
+    """One row of the sheet."""
+
+    line: int
+    sheet: str = ""
+    #: What the row calls its station and its advert; the most telling column first.
+    stations: tuple[str, ...]
+    codes: tuple[str, ...]
+    lots: tuple[Lot, ...]
+    #: When, on each day, a spot may start.
+    hours: tuple[Hours, ...]
+    #: Whether each of `hours` has the lots to itself, as in a list of booked times.
+    at_each: bool = False
+    #: As written; empty if neither the row nor the sheet names one.
+    zone: str = ""
+    seconds: float | None = None
+    rate: Decimal | None = None
+    currency: str = ""
+    advertiser: str = ""
+    campaign: str = ""
+    #: The lots in words.
+    wording: str = ""
+
+    @property
+    def spots(self) -> int:
+        return sum(lot.count for lot in self.lots) * (len(self.hours) if self.at_each else 1)
+
+    @property
+    def place(self) -> str:
+        return f"sheet {self.sheet!r}, line {self.line}" if self.sheet else f"line {self.line}"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Schedule:
+    #: The file's name, or the one that it is kept under.
+    name: str
+    orders: tuple[Order, ...]
+    #: For rows that name no time zone, on stations that have none. Empty for this machine's.
+    zone: str = ""
+    #: How far either side of a booked time a spot may start.
+    tolerance_seconds: float = DEFAULT_TOLERANCE_SECONDS
+    #: How the sheet's columns and conventions were understood, in words.
+    reading: tuple[str, ...] = ()
+    #: What its reader should look at: rows and columns passed over, totals that disagree.
+    notes: tuple[str, ...] = ()
+    #: Rates that could not be read. Verdicts can do without them, and an affidavit cannot.
+    unread_rates: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ScheduleFormat:
+    """What the user says about a sheet."""
+
+    zone: str = ""
+    tolerance_seconds: float = DEFAULT_TOLERANCE_SECONDS
+    date_order: str | None = None
+    year: int | None = None
+    encoding: str | None = None
+    sheets: tuple[str, ...] = ()
+    #: Each as FIELD=HEADING, FIELD=VALUE and NAME=HOURS.
+    columns: tuple[str, ...] = ()
+    fills: tuple[str, ...] = ()
+    dayparts: tuple[str, ...] = ()
+    day_start: str = ""
+    week_start: str = ""
+    #: Whether a grid's columns are "days" or "weeks".
+    grid: str = ""
+
+
+@dataclass(slots=True)
+class Remarks:
+    """Gathers, while a sheet is read, the words that end up in its `Schedule`."""
+
+    reading: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unread_rates: list[str] = field(default_factory=list)
+
+
+def split_setting(text: str, form: str) -> tuple[str, str]:
+    left, _, right = (part.strip() for part in text.partition("="))
+    if not left or not right:
+        raise ScheduleError(f"cannot read {text!r}: write {form}")
+    return left, right
