@@ -17,7 +17,7 @@ from monitor.sheets.reading import SheetRow, read_sheet
 
 log = logging.getLogger(__name__)
 
-COLUMNS = {
+_OTHER_HEADINGS = {
     "file": ("path", "file name", "file path", "datei", "dateiname", "fichier", "archivo"),
     "id": ("reference", "reference id"),
     "title": ("track title", "song title", "song", "titel", "titre", "título"),
@@ -25,13 +25,14 @@ COLUMNS = {
     "album": ("album title", "release"),
     "label": ("record label", "sello"),
     "isrc": ("isrc code",),
-    "kind": (),
     "composer": ("composers", "writer", "writers", "komponist", "compositeur", "compositor"),
     "publisher": ("publishers", "verlag", "éditeur", "editorial"),
     "iswc": ("iswc code",),
     "advertiser": ("client", "kunde", "annonceur", "anunciante"),
     "campaign": ("kampagne", "campagne", "campaña"),
+    "cut": ("cut id", "cut number", "cart", "cart number", "isci", "ad-id"),
 }
+COLUMNS = {name: _OTHER_HEADINGS.get(name, ()) for name in ("file", "id", *DETAILS)}
 _OTHER_WORDS_FOR_KINDS = {
     "song": ("songs", "music", "track", "musik", "musique", "chanson", "música", "canción"),
     "advert": ("adverts", "ad", "advertisement", "commercial", "spot", "werbung", "pub", "anuncio"),
