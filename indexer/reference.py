@@ -11,7 +11,7 @@ KINDS = ("song", "advert", "jingle")
 #: What a person may say about a reference.
 DETAILS = (
     *("title", "artist", "album", "label", "isrc"),
-    *("kind", "composer", "publisher", "iswc", "advertiser", "campaign"),
+    *("kind", "composer", "publisher", "iswc", "advertiser", "campaign", "cut"),
 )
 
 
@@ -31,13 +31,19 @@ class Reference:
     iswc: str = ""
     advertiser: str = ""
     campaign: str = ""
+    #: Its number in a station's playout system.
+    cut: str = ""
     path: str = ""
     #: Changes when the file does, so that `index` can skip what it already has.
     stamp: str = ""
+    #: The details that a user gave, which the file's tags do not replace. None if not recorded.
+    given: tuple[str, ...] | None = ()
     #: The further methods whose data is stored; Philips data always is.
     methods: tuple[str, ...] = ()
     #: Since when this id has been in the catalogue, in Unix time. The catalogue sets it.
     added: float = 0.0
+    #: Since when it has had this audio; 0 if that was not recorded. The catalogue sets it.
+    fingerprinted: float = 0.0
     #: Where its frames begin on the index's timeline. The catalogue sets it, and never reuses one.
     address: int = 0
     #: How many frames it has there.

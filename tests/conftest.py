@@ -1,10 +1,14 @@
+import contextlib
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from indexer.store import open_store
+from monitor.log.access import Log
+from monitor.log.copying import move_to_postgres
 from tests.support.command import Airtally
+from tests.support.postgres import PostgresServer
 from tests.support.redis_server import RedisServer
 
 # Tests already run in parallel.
@@ -21,11 +25,39 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Where the copies of the logs of stores on a Redis URL go."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def store(tmp_path):
     """An open embedded store, the same one that the `airtally` fixture's commands use."""
     with open_store(tmp_path / "store") as opened:
         yield opened
+
+
+@pytest.fixture
+def log(store):
+    """The log of `store`. After `record`, call `log.catch_up()`."""
+    with contextlib.closing(Log(store)) as found:
+        yield found
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with PostgresServer() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def any_log(request, store):
+    """The log of `store`, once in each database."""
+    url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
+    with contextlib.closing(Log(store, url or None)) as found:
+        move_to_postgres(found)
+        yield found
 
 
 @pytest.fixture

@@ -1,28 +1,39 @@
-"""Changing the catalogue. Every change is one transaction, so a reference is whole or absent."""
+"""Changing the catalogue. Every change is one transaction, so a reference is whole or absent.
+
+Each also goes into the journal, from which the log learns the references' details.
+"""
 
 from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from indexer.catalogue.sameness import is_same_audio
 from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
 from indexer.index.pages import queue_appends, queue_lengths, sweep_pages
 from indexer.index.postings import POSTING_BYTES, moved_to
 from indexer.index.prints import Prints
-from indexer.reference import Reference
+from indexer.reference import DETAILS, Reference
 from indexer.store import keys
+from indexer.store.freeing import Command, is_full, write_even_if_full
+from indexer.store.journal_entries import Change, append_command, listed, signature
+from ingest.errors import AirtallyError
 
 #: Removed references leave postings behind, until they are this share of the index.
 SWEEP_SHARE = 0.2
 #: Free frames between references, so that hits in two of them never share an alignment.
 SPACING_FRAMES = 256
 #: The fields of a reference that do not follow from its audio.
-DETAILS = ("title", "artist", "album", "label", "isrc", "path", "stamp")
+_EDITABLE = (*DETAILS, "given", "path", "stamp")
+
+
+class CatalogueError(AirtallyError):
+    """A reference cannot be changed as asked."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,14 +57,29 @@ class Catalogue(Listing):
             [moved_to(entry.prints.postings, entry.reference.address) for entry in placed]
         )
 
+        by_id = {entry.reference.id: entry for entry in placed}
+
         def write(pipe: Any) -> None:
             Listing(pipe).require_scheme(scheme)
             replaced = Listing(pipe).get_many([entry.reference.id for entry in placed])
+            new_audio = [
+                old.id
+                for old in replaced
+                if not is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
+            ]
             pipe.multi()
-            _queue_removal(pipe, replaced)
-            since = {old.id: old.added for old in replaced}
-            for entry in placed:
-                _queue_entry(pipe, entry, since.get(entry.reference.id, time.time()))
+            for command in _removal(replaced):
+                pipe.execute_command(*command)
+            now = time.time()
+            since = {
+                old.id: (old.added, now if old.id in new_audio else old.fingerprinted)
+                for old in replaced
+            }
+            added = [
+                _queue_entry(pipe, entry, *since.get(entry.reference.id, (now, now)))
+                for entry in placed
+            ]
+            pipe.execute_command(*append_command([["new-audio", new_audio], listed(added)]))
             queue_appends(pipe, pages, postings)
             pipe.set(keys.SCHEME, str(scheme))
             pipe.incr(keys.VERSION)
@@ -61,42 +87,98 @@ class Catalogue(Listing):
         self.client.transaction(write, keys.VERSION)
 
     def update(self, references: Sequence[Reference]) -> None:
-        """Change what is known about references, leaving their fingerprints alone."""
+        """Change what is known about references. Fingerprints and past plays stay as they are."""
         wanted = {reference.id: reference for reference in references}
 
         def write(pipe: Any) -> None:
-            stored = Listing(pipe).get_many(wanted)
+            changed = [
+                replace(old, **{name: getattr(wanted[old.id], name) for name in _EDITABLE})
+                for old in Listing(pipe).get_many(wanted)
+            ]
             pipe.multi()
-            for old in stored:
-                new = replace(old, **{name: getattr(wanted[old.id], name) for name in DETAILS})
-                pipe.hset(keys.REFERENCES, id_field(new.id), json.dumps(asdict(new)))
-            pipe.incr(keys.VERSION)
+            _queue_details(pipe, changed, [])
 
         if wanted:
+            self.client.transaction(write, keys.VERSION)
+
+    def correct(
+        self,
+        details: Mapping[str, Mapping[str, Any]],
+        *,
+        note: str = "",
+        earlier_audio: bool = False,
+    ) -> None:
+        """Give references, by id, details that also reach their past plays.
+
+        Plays of other audio that once had the same id are reached only with `earlier_audio`.
+        """
+
+        def write(pipe: Any) -> None:
+            changed = [
+                replace(old, **details[old.id], given=given_names(old, details[old.id]))
+                for old in Listing(pipe).get_many(details)
+            ]
+            pipe.multi()
+            corrections = [
+                ["set", signature(note), name, cells, earlier_audio]
+                for name, cells in details.items()
+            ]
+            _queue_details(pipe, changed, corrections)
+
+        if details:
+            self.client.transaction(write, keys.VERSION)
+
+    def rename(self, new_ids: Mapping[str, str], *, note: str = "") -> None:
+        """Give references, and their past plays, other ids. An old id may be in the log alone."""
+
+        def write(pipe: Any) -> None:
+            stored = Listing(pipe).get_many(new_ids)
+            taken = {each.id for each in Listing(pipe).get_many(new_ids.values())}
+            for old in stored:
+                if (new_id := new_ids[old.id]) in taken:
+                    raise CatalogueError(
+                        f"{old.id!r} cannot become {new_id!r}, which is another reference. "
+                        f"To make them one, remove {old.id!r} first: its plays can then be renamed"
+                    )
+                taken.add(new_id)
+            pipe.multi()
+            for old in stored:
+                pipe.hdel(keys.REFERENCES, id_field(old.id))
+                span = span_name(old.address, old.frames)
+                pipe.hset(keys.TIMELINE, span, id_field(new_ids[old.id]))
+            renamed = [replace(old, id=new_ids[old.id]) for old in stored]
+            corrections = [["rename", signature(note), old, new] for old, new in new_ids.items()]
+            _queue_details(pipe, renamed, corrections)
+
+        for old_id, new_id in new_ids.items():
+            if new_id in new_ids:
+                raise CatalogueError(
+                    f"{old_id!r} cannot become {new_id!r}, which is itself being renamed"
+                )
+        if new_ids:
             self.client.transaction(write, keys.VERSION)
 
     def remove(self, ids: Iterable[str]) -> list[str]:
         """Remove references, and return the ids of those that were there."""
         wanted = dict.fromkeys(ids)
-
-        def write(pipe: Any) -> list[str]:
-            stored = Listing(pipe).get_many(wanted)
-            pipe.multi()
-            _queue_removal(pipe, stored)
-            pipe.incr(keys.VERSION)
-            return [reference.id for reference in stored]
-
-        return self.client.transaction(write, keys.VERSION, value_from_callable=True)
+        while True:
+            unchanged = (("GET", keys.VERSION), self.client.get(keys.VERSION))
+            stored = self.get_many(wanted)
+            removed = [reference.id for reference in stored]
+            entry = append_command([["removed", removed]])
+            commands = [*_removal(stored), entry, ("INCR", keys.VERSION)]
+            if not stored or write_even_if_full(self.client, commands, provided=[unchanged]):
+                return removed
 
     def sweep(self) -> None:
-        """Reclaim the index space of removed references, once there is enough of it."""
+        """Reclaim the index space of removed references, once it is much or is needed."""
         removed = self.client.smembers(keys.REMOVED)
         if not removed:
             return
         dead = parse_spans(removed)
         live_frames = sum(frames for _, frames in parse_spans(self.client.hkeys(keys.TIMELINE)))
         dead_frames = sum(frames for _, frames in dead)
-        if dead_frames >= SWEEP_SHARE * (live_frames + dead_frames):
+        if dead_frames >= SWEEP_SHARE * (live_frames + dead_frames) or is_full(self.client):
             sweep_pages(self.client, dead)
             self.client.srem(keys.REMOVED, *removed)
 
@@ -139,20 +221,41 @@ class Catalogue(Listing):
         return placed
 
 
-def _queue_entry(pipe: Any, entry: Entry, added: float) -> None:
-    reference = replace(entry.reference, added=added)
+def given_names(reference: Reference, names: Collection[str]) -> tuple[str, ...]:
+    """The details that a user has given, once these are added."""
+    # Where nothing was recorded, any detail may be the user's.
+    before = reference.given
+    if before is None:
+        before = tuple(name for name in DETAILS if getattr(reference, name))
+    return tuple(name for name in DETAILS if name in before or name in names)
+
+
+def _queue_details(pipe: Any, references: list[Reference], corrections: Sequence[Change]) -> None:
+    for reference in references:
+        pipe.hset(keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference)))
+    pipe.execute_command(*append_command([*corrections, listed(references)]))
+    pipe.incr(keys.VERSION)
+
+
+def _queue_entry(pipe: Any, entry: Entry, added: float, fingerprinted: float) -> Reference:
+    reference = replace(entry.reference, added=added, fingerprinted=fingerprinted)
     pipe.hset(keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference)))
     pipe.hset(keys.TIMELINE, span_name(reference.address, reference.frames), id_field(reference.id))
     pipe.set(keys.words(reference.address), entry.prints.words.to_bytes())
     for method, data in entry.method_data.items():
         pipe.set(keys.method_data(method, reference.address), data)
+    return reference
 
 
-def _queue_removal(pipe: Any, references: list[Reference]) -> None:
+def _removal(references: list[Reference]) -> list[Command]:
+    commands: list[Command] = []
     for reference in references:
         span = span_name(reference.address, reference.frames)
-        pipe.hdel(keys.REFERENCES, id_field(reference.id))
-        pipe.hdel(keys.TIMELINE, span)
-        pipe.sadd(keys.REMOVED, span)
         methods = [keys.method_data(method, reference.address) for method in reference.methods]
-        pipe.delete(keys.words(reference.address), *methods)
+        commands += [
+            ("HDEL", keys.REFERENCES, id_field(reference.id)),
+            ("HDEL", keys.TIMELINE, span),
+            ("SADD", keys.REMOVED, span),
+            ("DEL", keys.words(reference.address), *methods),
+        ]
+    return commands

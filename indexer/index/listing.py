@@ -68,6 +68,8 @@ def check_scheme(given: Scheme, stored: Scheme) -> None:
 
 def load_reference(stored: bytes | str) -> Reference:
     values = json.loads(stored)
+    given = values.get("given")
+    values["given"] = None if given is None else tuple(given)
     return Reference(**values | {"methods": tuple(values["methods"])})
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from redis.client import Pipeline
 
 from indexer.index.postings import PAGES, POSTING_BYTES, positions_of, read_page
 from indexer.store import keys
+from indexer.store.freeing import Command, write_even_if_full
 
 #: Pages swept in one transaction: about 35 MB at 2,000 hours.
 PAGE_BATCH = 16
@@ -42,18 +42,22 @@ def sweep_pages(client: Redis, dead_spans: Sequence[tuple[int, int]]) -> None:
     edges = np.array([(address, address + frames) for address, frames in sorted(dead_spans)])
     for first in range(0, PAGES, PAGE_BATCH):
         names = [keys.page(page) for page in range(first, first + PAGE_BATCH)]
-        client.transaction(partial(_sweep_batch, names=names, edges=edges.reshape(-1)), *names)
+        while not _sweep_batch(client, names, edges.reshape(-1)):
+            pass
 
 
-def _sweep_batch(pipe: Any, *, names: list[str], edges: np.ndarray) -> None:
-    contents = pipe.mget(names)
-    pipe.multi()
+def _sweep_batch(client: Any, names: list[str], edges: np.ndarray) -> bool:
+    sweeps, *contents = client.mget([keys.SWEEPS, *names])
+    # Between sweeps a page only grows, so its length tells whether it has changed.
+    unchanged: list[tuple[Command, Any]] = [(("GET", keys.SWEEPS), sweeps)]
+    commands: list[Command] = []
     for name, data in zip(names, contents, strict=True):
+        unchanged.append((("STRLEN", name), len(data or b"")))
         postings = read_page(data or b"")
         alive = np.searchsorted(edges, positions_of(postings), side="right") % 2 == 0
         if not alive.any():
-            pipe.delete(name)
+            commands.append(("DEL", name))
         elif not alive.all():
-            pipe.set(name, postings[alive].tobytes())
+            commands.append(("SET", name, postings[alive].tobytes()))
     # Readers remember page lengths, which no longer hold.
-    pipe.incr(keys.SWEEPS)
+    return write_even_if_full(client, [*commands, ("INCR", keys.SWEEPS)], provided=unchanged)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import redis
+from redis.sentinel import MasterNotFoundError
 
 from ingest.errors import AirtallyError
 
 
 class StoreError(AirtallyError):
     """The store cannot be opened, reached or written."""
+
+
+class Demoted(redis.ConnectionError):
+    """The server is a replica, perhaps since a failover. The connection has been closed."""
 
 
 def explain(error: redis.RedisError, address: str) -> StoreError:
@@ -18,6 +23,14 @@ def explain(error: redis.RedisError, address: str) -> StoreError:
             f"the store at {address} refused the user name or password: "
             "give them as redis://USER:PASSWORD@HOST"
         )
+    if isinstance(error, Demoted):
+        return StoreError(f"the store at {address} is a read-only replica: name its master")
+    if isinstance(error, MasterNotFoundError):
+        # Its own text quotes each connection's settings, passwords among them.
+        return StoreError(
+            f"no sentinel of {address} named a master: check their addresses, the master's name, "
+            "and ?sentinel_password= if they need one"
+        )
     if "MISCONF" in reason:
         cause = reason.partition("AOF file: ")[2] or reason
         return StoreError(
@@ -25,7 +38,10 @@ def explain(error: redis.RedisError, address: str) -> StoreError:
             "Free some space there and try again; what was saved before is intact"
         )
     if isinstance(error, redis.OutOfMemoryError):
-        return StoreError(f"the store at {address} is out of memory: raise its maxmemory")
+        return StoreError(
+            f"the store at {address} is out of memory: raise its maxmemory, "
+            "or free some with `airtally catalogue remove` or a lower --keep-events"
+        )
     if "CERTIFICATE_VERIFY_FAILED" in reason:
         return StoreError(
             f"the TLS certificate of the store at {address} is not trusted ({reason}). "

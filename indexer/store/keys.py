@@ -8,6 +8,10 @@ TIMELINE_END = "airtally:catalogue:timeline-end"
 REMOVED = "airtally:catalogue:removed"
 SWEEPS = "airtally:catalogue:sweeps"
 PAGE_PREFIX = "airtally:index:"
+#: Every key of the catalogue, and no other, fits one of these.
+CATALOGUE_PREFIXES = ("airtally:catalogue:", PAGE_PREFIX, "airtally:words:", "airtally:method:")
+#: The stream of changes that the log is made from.
+JOURNAL = "airtally:journal"
 
 
 def page(number: int) -> str:

@@ -10,22 +10,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, quote, urlencode, urlsplit
+from urllib.parse import quote, urlencode
 
 import platformdirs
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
+from indexer.store.connecting import TIMEOUTS, connect, connect_to_master, read_url, url_of_master
 from indexer.store.errors import StoreError, explain
+from indexer.store.versions import check_format, no_store
 
 log = logging.getLogger(__name__)
-
-FORMAT_KEY = "airtally:format"
-FORMAT_VERSION = 1
-URL_SCHEMES = ("redis", "rediss", "unix")
-#: Defaults, in seconds. They travel in the URL, so that child processes have them too.
-TIMEOUTS = {"socket_connect_timeout": "5", "socket_timeout": "20"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,15 +35,19 @@ class Store:
 
 
 @contextlib.contextmanager
-def open_store(location: str | os.PathLike[str] | None) -> Iterator[Store]:
+def open_store(
+    location: str | os.PathLike[str] | None, *, create: bool = True, restoring: bool = False
+) -> Iterator[Store]:
     """Open a folder or a URL; None is the default folder.
 
+    A command that only reads must not `create`: a mistyped store would pass for an empty one.
     A `redis.RedisError` that leaves the block becomes a `StoreError` that names the cause.
     """
     location = os.fspath(location or platformdirs.user_data_path("airtally") / "store")
-    with _open_url(location) if "://" in location else _open_folder(location) as store:
+    with _open_url(location) if "://" in location else _open_folder(location, create) as store:
         try:
-            _check_format(store)
+            place = store.folder or store.address
+            check_format(store.client, place, create=create, restoring=restoring)
             if not store.folder:
                 _warn_of_eviction(store)
             was_saving = _is_saving(store)
@@ -63,43 +61,25 @@ def open_store(location: str | os.PathLike[str] | None) -> Iterator[Store]:
 
 @contextlib.contextmanager
 def _open_url(location: str) -> Iterator[Store]:
-    address, url = _read_url(location)
+    found = read_url(location)
     try:
-        client = _connect(url)
+        client = connect_to_master(found)
         client.connection_pool.make_connection()  # Unknown options surface only here.
         client.connection_pool.reset()
     except (TypeError, ValueError, redis.RedisError) as error:
-        raise StoreError(f"the URL of the store at {address} has a bad option: {error}") from None
+        raise StoreError(
+            f"the URL of the store at {found.address} has a bad option: {error}"
+        ) from None
     with contextlib.closing(client):
-        yield Store(client, address, url)
-
-
-def _read_url(location: str) -> tuple[str, str]:
-    """Return (the URL without secrets, the URL with time-outs)."""
-    # A mistyped URL is never echoed: any part of it may be the password.
-    advice = "write it as redis://USER:PASSWORD@HOST:PORT/DB, percent-encoding the password"
-    try:
-        parts = urlsplit(location)
-        parts.port  # noqa: B018 - raises when it is not a number
-    except ValueError:
-        raise StoreError(f"the store's URL cannot be read: {advice}") from None
-    if parts.scheme not in URL_SCHEMES:
-        raise StoreError("a store is a folder, or a redis://, rediss:// or unix:// URL")
-    options = dict(parse_qsl(parts.query))
-    if parts.scheme != "unix":
-        database = parts.path.strip("/") or "0"
-        stray = "@" in parts.query and "@" not in parts.netloc and "password" not in options
-        if not parts.hostname or not database.isdecimal() or parts.fragment or stray:
-            raise StoreError(f"the store's URL cannot be read: {advice}")
-    host = parts.netloc.rpartition("@")[2]
-    address = f"{parts.scheme}://{host}{parts.path}"
-    if "db" in options:
-        address += "?" + urlencode({"db": options["db"]})
-    return address, f"{parts.scheme}://{parts.netloc}{parts.path}?{urlencode(TIMEOUTS | options)}"
+        try:
+            url = url_of_master(client, found)
+        except redis.RedisError as error:
+            raise explain(error, found.address) from None
+        yield Store(client, found.address, url)
 
 
 @contextlib.contextmanager
-def _open_folder(location: str) -> Iterator[Store]:
+def _open_folder(location: str, create: bool) -> Iterator[Store]:
     if os.name != "posix":
         raise StoreError("there is no embedded server for Windows: use --store redis://HOST")
     from indexer.store.embedded import EmbeddedServer
@@ -107,6 +87,8 @@ def _open_folder(location: str) -> Iterator[Store]:
     folder = Path(location).expanduser().resolve()
     if folder.exists() and not folder.is_dir():
         raise StoreError(f"the store {folder} is a file: name a folder or a redis:// URL")
+    if not create and not _holds_a_store(folder):
+        raise no_store(folder)
 
     class RevivingConnection(redis.UnixDomainSocketConnection):
         """The keeper restarts a dead server; this restarts a dead keeper."""
@@ -123,34 +105,24 @@ def _open_folder(location: str) -> Iterator[Store]:
             server = EmbeddedServer(folder)
             address = f"unix://{quote(os.fsencode(server.socket_path))}"
             url = f"{address}?{urlencode(TIMEOUTS)}"
-            probe = stack.enter_context(contextlib.closing(_connect(url)))
+            probe = stack.enter_context(contextlib.closing(connect(url)))
             server.join()
             stack.callback(server.leave, probe)
             server.wait_until_ready(probe)
         except OSError as error:
             raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from error
-        client = stack.enter_context(contextlib.closing(_connect(url)))
+        client = stack.enter_context(contextlib.closing(connect(url)))
         client.connection_pool.connection_class = RevivingConnection
         yield Store(client, address, url, folder)
 
 
-def _connect(url: str) -> redis.Redis:
-    # A command whose reply was lost may have run, so only its caller can decide to repeat it.
-    return redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+def _holds_a_store(folder: Path) -> bool:
+    from indexer.store.keeper import DATA_FOLDER
 
-
-def _check_format(store: Store) -> None:
-    found: Any = store.client.get(FORMAT_KEY)
-    if found is None:
-        # A user who may only read can still look at an empty store.
-        with contextlib.suppress(redis.exceptions.NoPermissionError, redis.ReadOnlyError):
-            store.client.set(FORMAT_KEY, FORMAT_VERSION, nx=True)
-    elif found != str(FORMAT_VERSION).encode():
-        version = found.decode(errors="replace")
-        raise StoreError(
-            f"the store at {store.folder or store.address} has format {version!s:.20}, and this "
-            f"release reads format {FORMAT_VERSION}: upgrade airtally, or use another store"
-        )
+    try:
+        return (folder / DATA_FOLDER).is_dir()
+    except OSError as error:
+        raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from error
 
 
 def _warn_of_eviction(store: Store) -> None:

@@ -11,7 +11,7 @@ import click
 
 from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.cli.delivery_options import recordings_option
-from monitor.cli.options import store_option
+from monitor.cli.options import log_option, store_option
 from monitor.events import iso_time
 
 if TYPE_CHECKING:
@@ -38,8 +38,14 @@ if TYPE_CHECKING:
 )
 @recordings_option
 @store_option
+@log_option
 def command(
-    play_id: str, output: str, margin: float, recordings: Path | None, store: str | None
+    play_id: str,
+    output: str,
+    margin: float,
+    recordings: Path | None,
+    store: str | None,
+    log_url: str | None,
 ) -> None:
     """Write the recorded audio of a play, and print the file's name.
 
@@ -47,13 +53,13 @@ def command(
     or .flac file to have it decoded. If part of the play was not recorded, the rest is written
     and the exit status is 1.
     """
-    from indexer.store import open_store
+    from monitor.log.access import open_log
     from monitor.reports.proof import find_proof
 
     if math.isnan(margin):
         raise click.BadParameter("it must be a number of seconds", param_hint="--margin")
-    with open_store(store) as opened:
-        proof = find_proof(opened.client, play_id, recordings, margin)
+    with open_log(store, log_url) as log:
+        proof = find_proof(log, play_id, recordings, margin)
     path, clip_format = _choose_file(proof, output)
     _write_whole(proof, clip_format, path)
     click.echo(click.format_filename(path))

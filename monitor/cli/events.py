@@ -10,11 +10,13 @@ from monitor import events
 from monitor.cli.log_options import TIME_HELP
 from monitor.cli.options import format_option, store_option
 from monitor.delivery.event_lines import event_line, event_summary
+from monitor.log.keys import EVENTS, HISTORY
 from monitor.reports.period import PeriodError, parse_period
 from monitor.sheets.rows import write_rows
 
 _TYPES = (
     *(events.PLAY_STARTED, events.PLAY_ENDED, events.PLAY_CANCELLED),
+    *(events.PLAY_ADDED, events.PLAY_CORRECTED, events.SPOT_FAILED),
     *(events.STATION_DOWN, events.STATION_UP, events.SILENCE_STARTED, events.SILENCE_ENDED),
 )
 _DEFAULT_LAST = 10
@@ -34,6 +36,7 @@ _DEFAULT_LAST = 10
 @click.option(
     "--follow/--no-follow", default=True, help="Wait for new events, which is the default."
 )
+@click.option("--history", is_flag=True, help="The events of imports and back-fill, instead.")
 @format_option
 @store_option
 def command(
@@ -42,6 +45,7 @@ def command(
     types: tuple[str, ...],
     since: str | None,
     follow: bool,
+    history: bool,
     output_format: str,
     store: str | None,
 ) -> None:
@@ -57,14 +61,17 @@ def command(
     except PeriodError as error:
         raise click.UsageError(str(error)) from error
 
-    with open_store(store) as opened:
+    stream = HISTORY if history else EVENTS
+    with open_store(store, create=False) as opened:
         if follow and since is None:
-            position = position_before_last(opened.client, _DEFAULT_LAST)
+            position = position_before_last(opened.client, _DEFAULT_LAST, stream)
         else:
             position = position_at(start)
         chosen = (
             (entry_id, event)
-            for entry_id, event in read_events(opened.client, position, follow=follow)
+            for entry_id, event in read_events(
+                opened.client, position, follow=follow, stream=stream
+            )
             if (not types or event.type in types)
             and (not stations or event.data.get("station") in stations)
         )

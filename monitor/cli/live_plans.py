@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,9 +61,15 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: fl
     # `ingest` has no use for these, and they take a second to import.
     from indexer.catalogue.changes import Catalogue
     from monitor.live.matching import MatchPlan
-    from monitor.log.journal import Retention
+    from monitor.log.access import Log
+    from monitor.log.copying import move_to_postgres
+    from monitor.log.retention import Retention, remember
     from monitor.matching.settings import MatchSettings
 
+    log = Log(store, options["log_url"])
+    click.get_current_context().call_on_close(log.close)
+    move_to_postgres(log)
+    retention = Retention(play_days=options["keep_plays"], event_days=options["keep_events"])
     new_confirmer = None
     if options["confirm"] == "salient":
         from monitor.matching.salient import SalientConfirmers
@@ -70,14 +77,17 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: fl
         new_confirmer = SalientConfirmers(Catalogue(store.client), options["device"])
     return MatchPlan(
         store=store,
+        log=log,
         settings=LiveSettings(
             silence_db=options["silence_db"], silence_seconds=options["silence_seconds"], **times
         ),
         match_settings=MatchSettings(
-            min_play_seconds=options["min_play_seconds"], max_gap_seconds=options["max_gap_seconds"]
+            min_play_seconds=options["min_play_seconds"],
+            max_gap_seconds=options["max_gap_seconds"],
+            warp_percent=options["warp_percent"],
         ),
         new_confirmer=new_confirmer,
-        retention=Retention(play_days=options["keep_plays"], event_days=options["keep_events"]),
+        limits=remember(log, retention, time.time()),
         webhooks=webhook_sender(store, options["webhooks"]),
         port=port,
     )

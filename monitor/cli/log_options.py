@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ingest.errors import AirtallyError
-from monitor.cli.options import format_option, store_option
-from monitor.log.status import read_stations
+from indexer.reference import KINDS
+from monitor.cli.live_options import FiniteRange
+from monitor.cli.options import format_option, log_option, store_option
 from monitor.reports.period import Period, PeriodError, Zone, find_zone, parse_period
 
 if TYPE_CHECKING:
-    import redis
+    from monitor.log.access import Log
+    from monitor.log.queries import PlayQuery
 
 TIME_HELP = """A TIME is 2026-03-29, '2026-03-29 14:30', ISO 8601 with an offset, Unix time, today,
 yesterday, or an age such as 90m, 2h or 7d."""
-_STATIONS_NAMED = 12
 
 _OPTIONS = (
     click.option("--station", "stations", multiple=True, metavar="NAME", help="Repeat for more."),
@@ -34,7 +34,30 @@ _OPTIONS = (
     ),
     format_option,
     click.option("--excel", is_flag=True, help="CSV with the mark by which Excel knows UTF-8."),
+    click.option(
+        "--kind",
+        "kinds",
+        multiple=True,
+        type=click.Choice([*KINDS, "none"]),
+        help="Only plays of this kind of reference. Repeat for more.",
+    ),
+    click.option(
+        "--min-seconds",
+        "--min-length",
+        type=FiniteRange(min=0),
+        default=0.0,
+        metavar="SECONDS",
+        help="Only plays at least this long.",
+    ),
+    click.option(
+        "--min-confidence",
+        type=FiniteRange(0, 1),
+        default=0.0,
+        metavar="0..1",
+        help="Only plays at least this sure, and those that a person has checked.",
+    ),
     store_option,
+    log_option,
 )
 
 
@@ -44,20 +67,32 @@ class Selection:
     stations: tuple[str, ...]
     period: Period
     zone: Zone
+    #: An empty kind stands for the references that have none.
+    kinds: tuple[str, ...] = ()
+    min_seconds: float = 0.0
+    min_confidence: float = 0.0
 
-    def known_stations(self, client: redis.Redis) -> list[str]:
-        """The chosen stations. A mistyped name must not pass for a station that aired nothing."""
-        known = read_stations(client)
-        for name in self.stations:
-            if name not in known:
-                names = ", ".join(map(repr, known[:_STATIONS_NAMED])) or "none"
-                more = " and more" if len(known) > _STATIONS_NAMED else ""
-                raise AirtallyError(f"the log has no station {name!r}: it has {names}{more}")
-        return list(dict.fromkeys(self.stations)) or known
+    def known_stations(self, log: Log) -> list[str]:
+        """The chosen stations, or all."""
+        from monitor.log.stations import require_stations
+
+        return require_stations(log, self.stations)
+
+    def query(self, log: Log) -> PlayQuery:
+        from monitor.log.queries import PlayQuery
+
+        return PlayQuery(
+            stations=self.known_stations(log) if self.stations else (),
+            start=self.period.start,
+            end=self.period.end,
+            kinds=self.kinds,
+            min_seconds=self.min_seconds,
+            min_confidence=self.min_confidence,
+        )
 
 
 def log_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds `selection`, `output_format` and `store`."""
+    """Adds `selection`, `output_format`, `store` and `log_url`."""
 
     @functools.wraps(command)
     def with_selection(
@@ -67,6 +102,9 @@ def log_options(command: Callable[..., None]) -> Callable[..., None]:
         since: str | None,
         until: str | None,
         timezone: str | None,
+        kinds: tuple[str, ...],
+        min_seconds: float,
+        min_confidence: float,
         excel: bool,
         output_format: str,
         **others: Any,
@@ -80,7 +118,8 @@ def log_options(command: Callable[..., None]) -> Callable[..., None]:
             raise click.UsageError("--excel writes CSV: leave out --format jsonl")
         if excel:
             sys.stdout.write("\ufeff")
-        selection = Selection(stations, period, zone)
+        kinds = tuple("" if kind == "none" else kind for kind in kinds)
+        selection = Selection(stations, period, zone, kinds, min_seconds, min_confidence)
         command(selection=selection, output_format="csv" if excel else output_format, **others)
 
     decorated: Callable[..., None] = with_selection

@@ -20,7 +20,7 @@ EXIT_INTERRUPTED = 130
 #: Name -> (where the click command is, its line in --help). Only the one asked for is imported.
 COMMANDS = {
     "index": ("monitor.cli.index:command", "Add files or folders to the catalogue."),
-    "catalogue": ("monitor.cli.catalogue:command", "List, remove or count references."),
+    "catalogue": ("monitor.cli.catalogue:command", "List, correct, rename or remove references."),
     "scan": ("monitor.cli.scan:command", "Find the plays in recordings."),
     "identify": ("monitor.cli.identify:command", "Name the reference in each short clip."),
     "run": ("monitor.cli.run:command", "Monitor live stations on this machine."),
@@ -33,6 +33,10 @@ COMMANDS = {
     "schedules": ("monitor.cli.schedules:command", "Keep schedules, to be told of failed spots."),
     "plays": ("monitor.cli.plays:command", "Print the play log."),
     "report": ("monitor.cli.report:command", "Report airplay, or check booked spots."),
+    "correct": ("monitor.cli.correct:command", "Reject, restore, change or add a play."),
+    "stations": ("monitor.cli.stations:command", "List, set, rename or forget stations."),
+    "backup": ("monitor.cli.backup:backup", "Write the catalogue and the log to one file."),
+    "restore": ("monitor.cli.backup:restore", "Read a backup into an empty store."),
     "events": ("monitor.cli.events:command", "Follow the event stream."),
     "clip": ("monitor.cli.clip:command", "Write the recorded audio of a play."),
     "devices": ("monitor.cli.devices:command", "List the sound cards."),

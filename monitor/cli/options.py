@@ -1,5 +1,7 @@
 """Options that many commands share."""
 
+from collections.abc import Sequence
+
 import click
 
 from monitor.sheets.rows import FORMATS
@@ -12,6 +14,17 @@ store_option = click.option(
     help="A folder for the embedded server, or a redis:// URL. "
     "The default is a folder in your data directory.",
 )
+
+log_option = click.option(
+    "--log",
+    "log_url",
+    envvar="AIRTALLY_LOG",
+    show_envvar=True,
+    metavar="URL",
+    help="The postgresql:// URL of the log, if it is kept there.",
+)
+
+note_option = click.option("--note", default="", metavar="TEXT", help="Why, for the record.")
 
 format_option = click.option(
     "--format",
@@ -28,3 +41,17 @@ jobs_option = click.option(
     metavar="N",
     help="How many files to work on at once. The default is one for each core.",
 )
+
+
+def read_fields(assignments: Sequence[str], known: Sequence[str]) -> dict[str, str]:
+    """From arguments of the form FIELD=VALUE. An empty value clears its field."""
+    fields: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        if not equals or name.lower() not in known:
+            raise click.UsageError(
+                f"{assignment!r} is not FIELD=VALUE with one of the fields {', '.join(known)}"
+            )
+        if fields.setdefault(name.lower(), value) != value:
+            raise click.UsageError(f"{name} is given twice")
+    return fields

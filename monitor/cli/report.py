@@ -28,19 +28,18 @@ def command() -> None:
 
 @command.command(epilog=TIME_HELP)
 @log_options
-def airplay(*, selection: Selection, output_format: str, store: str | None) -> None:
+def airplay(
+    *, selection: Selection, output_format: str, store: str | None, log_url: str | None
+) -> None:
     """Plays and seconds of each reference, and the share of the period that was monitored.
 
     The default period runs from the first moment heard until now.
     """
-    from indexer.store import open_store
+    from monitor.log.access import open_log
     from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
 
-    with open_store(store) as opened:
-        stations = selection.known_stations(opened.client)
-        report = read_airplay(
-            opened.client, stations, selection.period, selection.zone, time.time()
-        )
+    with open_log(store, log_url) as found:
+        report = read_airplay(found, selection.query(found), selection.zone, time.time())
         if output_format == "csv":
             sys.stdout.writelines(airplay_csv(report))
             return
@@ -80,6 +79,7 @@ def spots(
     selection: Selection,
     output_format: str,
     store: str | None,
+    log_url: str | None,
 ) -> None:
     """Check the adverts booked in SCHEDULE, a CSV file, against what aired.
 
@@ -91,7 +91,7 @@ def spots(
     Each booking is as booked, outside its window, cut short, wrong version, missed or not
     monitored. Unbooked airings are extra. The default period is the days of the schedule.
     """
-    from indexer.store import open_store
+    from monitor.log.access import open_log
     from monitor.reports.spots import COLUMNS, TABLE_COLUMNS, spot_rows
     from monitor.reports.verdicts import Verdict
 
@@ -102,9 +102,9 @@ def spots(
         encoding=encoding,
     )
     bookings = read_schedule(schedule, form)
-    with open_store(store) as opened:
+    with open_log(store, log_url) as found:
         rows = spot_rows(
-            opened.client,
+            found,
             bookings,
             stations=selection.stations,
             period=selection.period,

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from monitor.log.retention import DEFAULT_EVENT_DAYS, DEFAULT_PLAY_DAYS
+from monitor.log.retention import DEFAULT_DAYS
 
 
 def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> float | None:
@@ -19,7 +19,7 @@ def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> fl
 
 def retention_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds `keep_plays` and `keep_events`: days, or None to leave the store's setting."""
-    for what, default in (("events", DEFAULT_EVENT_DAYS), ("plays", DEFAULT_PLAY_DAYS)):
+    for what, default in DEFAULT_DAYS.items():
         command = click.option(
             f"--keep-{what}",
             type=click.FloatRange(0, min_open=True),

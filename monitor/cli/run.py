@@ -8,17 +8,25 @@ import click
 
 from monitor.cli.delivery_options import recording_options, webhook_options
 from monitor.cli.live_options import port_options, silence_options, station_options
-from monitor.cli.match_options import confirm_option, device_option, max_gap_option, min_play_option
-from monitor.cli.options import store_option
+from monitor.cli.match_options import (
+    confirm_option,
+    device_option,
+    max_gap_option,
+    min_play_option,
+    warp_option,
+)
+from monitor.cli.options import log_option, store_option
 from monitor.cli.retention_options import retention_options
 
 
 @click.command()
 @station_options
 @store_option
+@log_option
 @port_options
 @min_play_option
 @max_gap_option
+@warp_option
 @confirm_option
 @device_option
 @silence_options

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from monitor.events import PLAY_ENDED, PLAY_STARTED, Event
+from monitor.events import PLAY_ADDED, PLAY_CORRECTED, PLAY_ENDED, PLAY_STARTED, Event
 from monitor.reports.period import local_iso
 from monitor.sheets.rows import printable
 
@@ -16,11 +16,12 @@ def credits_line(artist: str, title: str, reference: str) -> str:
 def event_summary(event: Event) -> dict[str, Any]:
     """The event's data, with its `type`, its local `time` and a few words of `detail`."""
     data = event.data
-    if "reference" in data:
+    if "start" in data and "title" in data:
         moment = data["start" if event.type == PLAY_STARTED else "end"]
         detail = credits_line(data["artist"], data["title"], data["reference"])
-        if event.type == PLAY_ENDED:
-            detail += f" ({data['end'] - data['start']:.1f} s)"
+        if event.type in (PLAY_ENDED, PLAY_ADDED, PLAY_CORRECTED):
+            length = f"{data['end'] - data['start']:.1f} s"
+            detail += f" ({'rejected' if data.get('rejected') else length})"
     else:
         moment = data["time"]
         seconds = data.get("seconds")

@@ -21,9 +21,9 @@ _RETRY_SECONDS = 0.5
 _LAST_SEQUENCE = 2**64 - 1
 
 
-def position_before_last(client: redis.Redis, count: int) -> str:
+def position_before_last(client: redis.Redis, count: int, stream: str = keys.EVENTS) -> str:
     """The position from which the last `count` events, and all later ones, are read."""
-    entries: Any = client.xrevrange(keys.EVENTS, count=count + 1)
+    entries: Any = client.xrevrange(stream, count=count + 1)
     return entries[count][0].decode() if len(entries) > count else "0-0"
 
 
@@ -33,14 +33,16 @@ def position_at(unix_seconds: float) -> str:
     return f"{milliseconds - 1}-{_LAST_SEQUENCE}" if milliseconds > 0 else "0-0"
 
 
-def read_events(client: redis.Redis, after: str, *, follow: bool) -> Iterator[tuple[str, Event]]:
+def read_events(
+    client: redis.Redis, after: str, *, follow: bool, stream: str = keys.EVENTS
+) -> Iterator[tuple[str, Event]]:
     """Entry ids and events. With `follow` it never ends, and waits out a store that is away."""
     away = False
     while True:
         try:
-            entries: Any = client.xrange(keys.EVENTS, f"({after}", count=_BATCH)
+            entries: Any = client.xrange(stream, f"({after}", count=_BATCH)
             if not entries and follow:
-                client.xread({keys.EVENTS: after}, count=1, block=_BLOCK_MS)
+                client.xread({stream: after}, count=1, block=_BLOCK_MS)
         except (redis.ConnectionError, redis.TimeoutError):
             if not follow:
                 raise

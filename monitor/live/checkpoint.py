@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ingest.errors import AirtallyError
-from monitor.log.records import compact_json
-from monitor.log.status import State
+from monitor.log.status import State, compact_json
 
-FORMAT = 1
+#: Format 1 lacks the fields after `matcher`.
+FORMAT = 2
 
 
 class CheckpointError(AirtallyError):
@@ -33,6 +33,8 @@ class Checkpoint:
     dead_air: tuple[float | None, bool] = (None, False)
     titles: list[tuple[float, str]] = field(default_factory=list)
     matcher: dict[str, Any] | None = None
+    #: Plays that a break in hearing ended, and that may go on.
+    broken: list[list[Any]] = field(default_factory=list)
 
     def encode(self) -> bytes:
         return compact_json(
@@ -46,7 +48,7 @@ class Checkpoint:
         try:
             fields = json.loads(data)
             written_in = fields.pop("format")
-            if written_in == FORMAT:
+            if written_in in (1, FORMAT):
                 return cls(**fields)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise CheckpointError(f"the checkpoint of {station!r} is damaged: {error}") from None

@@ -6,23 +6,23 @@ import asyncio
 import contextlib
 import gc
 import logging
-import threading
 import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import redis
 from prometheus_client import CollectorRegistry
 
 from indexer.pool import core_count
 from indexer.store import Store
+from ingest.limits import Limit
 from monitor.live.display import Display
 from monitor.live.engine import Engine
+from monitor.live.log_keeper import LogKeeper
 from monitor.live.port import Port, serving
 from monitor.live.settings import LiveSettings
 from monitor.live.stopping import Stop
-from monitor.log.journal import Journal, Retention
+from monitor.log.access import Log
 from monitor.log.keys import EVENTS
 from monitor.matching.settings import Confirmer, MatchSettings
 from monitor.metrics.listening import expose_held_chunks
@@ -33,18 +33,15 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MEMORY_SECONDS = 10.0
-TRIM_SECONDS = 300.0
-TIDY_EXIT_SECONDS = 2.0
-
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MatchPlan:
     store: Store
+    log: Log
     settings: LiveSettings
     match_settings: MatchSettings
     new_confirmer: Callable[[], Confirmer] | None
-    retention: Retention
+    limits: dict[str, Limit]
     webhooks: WebhookSender | None
     port: Port | None
 
@@ -63,6 +60,7 @@ class Matching:
         self._plan = plan
         self._stop = stop
         self._metrics = MatchMetrics(self.registry)
+        self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
         self.engine = Engine(
             plan.store,
@@ -83,7 +81,7 @@ class Matching:
         async with contextlib.AsyncExitStack() as stack:
             await stack.enter_async_context(
                 serving(
-                    plan.port, self.registry, lambda: self._problem() or other_problem(), plan.store
+                    plan.port, self.registry, lambda: self._problem() or other_problem(), plan.log
                 )
             )
             log.info("Events: stream %s at %s", EVENTS, plan.store.address)
@@ -92,11 +90,8 @@ class Matching:
                 plan.webhooks.start()
                 stack.callback(plan.webhooks.stop)
             stack.enter_context(self._display)
-            leaving = threading.Event()
-            tidying = threading.Thread(target=self._tidy, args=[leaving], name="tidy", daemon=True)
-            tidying.start()
-            stack.callback(tidying.join, TIDY_EXIT_SECONDS)
-            stack.callback(leaving.set)
+            self._keeper.start()
+            stack.push_async_callback(asyncio.to_thread, self._keeper.stop)
             self.engine.ready.add_done_callback(lambda _: self._on_ready())
             self.engine.start()
             stack.push_async_callback(self._finish)
@@ -105,6 +100,8 @@ class Matching:
     def _problem(self) -> str | None:
         if self.engine.link.problem:
             return self.engine.link.problem
+        if self._keeper.problem:
+            return self._keeper.problem
         return None if self.engine.ready.done() else "the catalogue is still loading"
 
     def _on_ready(self) -> None:
@@ -120,19 +117,3 @@ class Matching:
         # This only ends a wait for the store. A backlog that can be worked off still is.
         self.engine.link.give_up()
         await ended
-
-    def _tidy(self, leaving: threading.Event) -> None:
-        client = self._plan.store.client
-        journal = Journal(client, self._plan.retention)
-        trim_due = 0.0
-        while True:
-            # The engine reports a store that is away; these two are simply tried again.
-            with contextlib.suppress(redis.RedisError):
-                memory: Any = client.info("memory")
-                self._metrics.store_memory.set(memory["used_memory"])
-            with contextlib.suppress(redis.RedisError):
-                if time.monotonic() >= trim_due:
-                    journal.trim(time.time())
-                    trim_due = time.monotonic() + TRIM_SECONDS
-            if leaving.wait(MEMORY_SECONDS):
-                return

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from prometheus_client import CollectorRegistry
 
-    from indexer.store import Store
+    from monitor.log.access import Log
 
 log = logging.getLogger(__name__)
 
@@ -30,32 +30,32 @@ async def serving(
     port: Port | None,
     registry: CollectorRegistry,
     health: Callable[[], str | None],
-    store: Store | None = None,
+    found: Log | None = None,
 ) -> AsyncIterator[None]:
-    """Serve metrics and health, and with a store the page and its API too."""
+    """Serve metrics and health, and with a log the page and its API too."""
     if port is None:
         yield
         return
     from monitor.web.server import WebServer
 
     routes = []
-    if store is not None:
+    if found is not None:
         from monitor.web.catalogue_routes import routes as catalogue_routes
         from monitor.web.clip_routes import routes as clip_routes
 
-        routes += clip_routes(store, port.recordings)
-        routes += catalogue_routes(store, port.token)
+        routes += clip_routes(found, port.recordings)
+        routes += catalogue_routes(found.store, port.token)
     server = WebServer(
         port.host,
         port.number,
         token=port.token,
         registry=registry,
         health=health,
-        store=store,
+        log=found,
         routes=routes,
     )
     await server.start()
-    if store is not None:
+    if found is not None:
         log.info("Web page: %s", server.url)
     log.info("Metrics: %s/metrics", server.url.rstrip("/"))
     try:

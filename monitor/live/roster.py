@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import redis
 
@@ -14,14 +15,19 @@ from monitor.events import Event
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.presence import Presence
 from monitor.live.watch import Equipment, StationWatch
-from monitor.log.journal import Journal, StationUpdate
+from monitor.log.journal import Journal, StationStatus, StationUpdate
 from monitor.log.status import read_statuses
 from monitor.matching.settings import Effort
 from monitor.metrics.matching import Reading
 
+log = logging.getLogger(__name__)
+
 #: Enough to cover the time it takes to learn that a station's owner has died.
 STANDBY_CHUNKS = 120
 COMMIT_BATCH = 200
+#: About five minutes of a station's updates can be written again to a store that lost them.
+REMEMBERED_UPDATES = 150
+_NO_STATUS = StationStatus("stopped", 0.0, 0.0)
 
 
 @dataclass(slots=True)
@@ -31,6 +37,8 @@ class _Tenure:
     partition: int | None
     #: Taken since the last commit. If that is fenced, they go to the newer checkpoint instead.
     uncommitted: list[Chunk] = field(default_factory=list)
+    #: The latest updates, without their state, for a store that goes back in time.
+    written: deque[StationUpdate] = field(default_factory=lambda: deque(maxlen=REMEMBERED_UPDATES))
 
 
 @dataclass(slots=True)
@@ -162,7 +170,7 @@ class Roster:
             for update, was_written in zip(updates, written, strict=True):
                 if was_written:
                     self._note_written(update)
-                elif self._start_over(update.station):
+                elif not self._write_again(update) and self._start_over(update.station):
                     stations.append(update.station)
 
     def _update(self, station: str) -> StationUpdate:
@@ -171,7 +179,8 @@ class Roster:
 
     def _note_written(self, update: StationUpdate) -> None:
         tenure = self._owned[update.station]
-        tenure.revision += 1
+        tenure.revision = update.revision + 1
+        tenure.written.append(replace(update, state=b"", status=_NO_STATUS))
         tenure.uncommitted.clear()
         watch = tenure.watch
         reading = Reading(update.status, watch.lag_seconds, watch.last_play_end)
@@ -180,6 +189,30 @@ class Roster:
             self._on_event(event)
         if watch.state == "stopped":
             self._release(update.station)
+
+    def _write_again(self, update: StationUpdate) -> bool:
+        """After a failover the store may lack our latest updates. True if it has them now."""
+        tenure = self._owned[update.station]
+        revision, saved = self._load(update.station)
+        lost = [each for each in tenure.written if each.revision >= revision]
+        was_ours = saved.owner == self._presence.name or (lost and lost[0].revision == revision)
+        if revision >= update.revision or not was_ours:
+            return False
+        whole = replace(
+            update,
+            revision=revision,
+            events=[event for each in (*lost, update) for event in each.events],
+            heard=[span for each in (*lost, update) for span in each.heard],
+            titles=[title for each in (*lost, update) for title in each.titles],
+        )
+        if not self._call(self._journal.commit, [whole])[0]:
+            return False
+        log.warning("The store had lost the latest of %r, which is written again", update.station)
+        for _ in lost:
+            tenure.written.pop()
+        self._note_written(replace(update, revision=revision))
+        tenure.written[-1] = replace(whole, state=b"", status=_NO_STATUS)
+        return True
 
     def _start_over(self, station: str) -> bool:
         """Another owner wrote first, which voids our work. Returns whether we still own it."""

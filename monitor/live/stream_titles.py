@@ -6,13 +6,18 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from monitor.log.coverage import Span
+
 #: Some stations rotate adverts through the title. This keeps their checkpoints small.
 MOST_CHANGES = 64
+#: The log keeps the titles that hold this long, and so not those either.
+LOGGED_SECONDS = 20.0
 
 
 class StreamTitles:
     def __init__(self, changes: Iterable[tuple[float, str]] = ()) -> None:
         self.changes = [(since, title) for since, title in changes]
+        self._ended: list[tuple[Span, str]] = []
 
     @property
     def current(self) -> str:
@@ -20,7 +25,13 @@ class StreamTitles:
 
     def note(self, air_time: float, title: str) -> None:
         if not self.changes or title != self.current:
+            if self.current and air_time - self.changes[-1][0] >= LOGGED_SECONDS:
+                self._ended.append(((self.changes[-1][0], air_time), self.current))
             self.changes = [*self.changes[1 - MOST_CHANGES :], (air_time, title)]
+
+    def take_ended(self) -> list[tuple[Span, str]]:
+        ended, self._ended = self._ended, []
+        return ended
 
     def during(self, start: float, end: float) -> str:
         """The title that held longest between two air times. Stations change it early or late."""

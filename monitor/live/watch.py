@@ -11,6 +11,7 @@ from ingest.chunks.chunk import Chunk, Kind
 from ingest.errors import AirtallyError, SchemeError
 from monitor.events import PLAY_ENDED, STATION_DOWN, STATION_UP, Event, Play, PlayEvent
 from monitor.live.checkpoint import Checkpoint
+from monitor.live.continuing import BrokenPlays
 from monitor.live.dead_air import DeadAir
 from monitor.live.notices import station_event
 from monitor.live.sessions import OVERLAP_SECONDS, Sessions
@@ -66,6 +67,7 @@ class StationWatch:
         self._sessions = Sessions(*saved.sessions)
         self._dead_air = DeadAir(station, equipment.settings, *saved.dead_air)
         self._titles = StreamTitles(saved.titles)
+        self._broken = BrokenPlays(saved.broken)
         self._seconds_without_chunks = self._seconds_without_audio = 0.0
         self._last_audio: tuple[int, int] | None = None
         self._matcher = equipment.new_matcher(station)
@@ -99,17 +101,18 @@ class StationWatch:
             self._give_up_on_listener(effort)
         elif self.state == "down":
             unheard_until = self._heard_until + self._seconds_without_audio
-            self._publish(self._call(self._matcher.idle, unheard_until))
+            self._break_off(self._call(self._matcher.idle, unheard_until))
 
     def stop(self, *, crashed: bool = False) -> None:
         """End whatever is open at the last moment heard."""
-        self._publish(self._call(self._matcher.finish))
+        self._break_off(self._call(self._matcher.finish))
         if crashed:
             self._go_down(CRASHED, self._heard_until)
             self._sessions.give_up(self._heard_until)
         else:
             self.events += self._dead_air.end(self._heard_until)
             self._reason = ""
+        self._titles.note(self._heard_until, "")
         self.state, self._level_db = "stopped", None
 
     def update(self, revision: int, owner: str, partition: int | None) -> StationUpdate:
@@ -117,6 +120,8 @@ class StationWatch:
         for play in playing:
             self._count_identified(play)
         starts = [play.start for play in playing]
+        if not playing:
+            self._broken.forget_before(self._heard_until)
         self._titles.forget_before(min([self._heard_until - TITLE_MEMORY_SECONDS, *starts]))
         checkpoint = Checkpoint(
             owner=owner,
@@ -130,6 +135,7 @@ class StationWatch:
             sessions=self._sessions.snapshot(),
             dead_air=self._dead_air.snapshot(),
             titles=self._titles.changes,
+            broken=self._broken.snapshot(),
             matcher=None if self.state == "stopped" else self._call(self._matcher.snapshot),
         )
         status = StationStatus(
@@ -142,7 +148,9 @@ class StationWatch:
             playing=playing,
         )
         events, heard, self.events, self._heard = self.events, self._heard, [], []
-        return StationUpdate(self.station, revision, checkpoint.encode(), events, heard, status)
+        titles = self._titles.take_ended()
+        state = checkpoint.encode()
+        return StationUpdate(self.station, revision, state, events, heard, status, titles)
 
     def _act_on(self, chunks: list[Chunk], effort: Effort) -> None:
         for chunk in chunks:
@@ -165,7 +173,7 @@ class StationWatch:
             if self.state != "down":
                 log.exception("Matching failed on station %r", self.station)
             self._refuse(chunk, "unusable", error)
-            self._publish(self._call(self._matcher.finish))
+            self._break_off(self._call(self._matcher.finish))
             self._matcher = self._equipment.new_matcher(self.station)
             return
         self._equipment.metrics.note_feed(self._matcher, effort)
@@ -214,6 +222,7 @@ class StationWatch:
         self._level_db = round(chunk.level_db, 1)
         self.lag_seconds = max(0.0, time.time() - chunk.end_time)
         self._titles.note(chunk.air_time, chunk.stream_title)
+        self._broken.hear(chunk.air_time)
         self.events += self._dead_air.hear(chunk)
 
     def _give_up_on_listener(self, effort: Effort) -> None:
@@ -222,7 +231,7 @@ class StationWatch:
             self._act_on(relief, effort)
             return
         self._go_down(INGEST_GONE, self._heard_until)
-        self._publish(self._call(self._matcher.finish))
+        self._break_off(self._call(self._matcher.finish))
 
     def _go_down(self, reason: str, since: float) -> None:
         self._reason = reason
@@ -237,12 +246,19 @@ class StationWatch:
             station_event(STATION_DOWN, self.station, self._unheard_since, reason=reason)
         )
 
-    def _publish(self, play_events: list[PlayEvent]) -> None:
+    def _break_off(self, play_events: list[PlayEvent]) -> None:
+        """Publish plays that end because we stopped hearing, and may yet go on."""
+        self._publish(play_events, broken_at=self._heard_until)
+
+    def _publish(self, play_events: list[PlayEvent], broken_at: float | None = None) -> None:
         for event in play_events:
+            play = self._titled(event.play)
             if event.type == PLAY_ENDED:
-                self.last_play_end = max(event.play.end, self.last_play_end or 0.0)
-                self._count_identified(event.play)
-            self.events.append(Event(event.type, self._titled(event.play).row(live=True)))
+                self.last_play_end = max(play.end, self.last_play_end or 0.0)
+                self._count_identified(play)
+                self.events += self._broken.end(play, broken_at)
+            else:
+                self.events.append(Event(event.type, play.row(live=True)))
 
     def _titled(self, play: Play) -> Play:
         return replace(play, stream_title=self._titles.during(play.start, play.end))

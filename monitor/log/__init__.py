@@ -1,1 +1,1 @@
-"""What is stored about air time: events, plays, monitored time, dead air and checkpoints."""
+"""The journal in Redis, and the log that is made from it in a SQL database."""

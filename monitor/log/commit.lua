@@ -1,5 +1,5 @@
 -- One station's update, written whole or not at all. journal.py builds the arguments.
-local checkpoint, events, statuses, plays, credits, by_station, heard, dead_air = unpack(KEYS, 1, 8)
+local checkpoint, events, statuses, journal, open_spans, corrected, backdated = unpack(KEYS)
 
 local taken = 0
 local function take()
@@ -18,51 +18,60 @@ if stored_revision ~= revision then
   return (stored_revision == revision + 1 and stored[2] == receipt) and 1 or 0
 end
 
-local station, state, status = take(), take(), take()
-local max_events, touching_ms, silent_until = take(), take_number(), take_number()
+local station, quoted_station, state, status = take(), take(), take(), take()
+local max_events, touching, silent_until = take(), take_number(), take_number()
+local backdated_seconds = take_number()
 
-local function add_span(key, from, to)
-  while true do
-    local other = redis.call(
-      'ZRANGE', key, from - touching_ms, '+inf', 'BYSCORE', 'LIMIT', 0, 1, 'WITHSCORES')
-    if #other == 0 or tonumber(other[1]) > to + touching_ms then
-      break
-    end
-    from, to = math.min(from, tonumber(other[1])), math.max(to, tonumber(other[2]))
-    redis.call('ZREM', key, other[1])
+local function append(entry, air_time)
+  local id = redis.call('XADD', journal, '*', 'e', entry)
+  if air_time and air_time < tonumber(string.match(id, '%d+')) / 1000 - backdated_seconds then
+    redis.call('ZADD', backdated, air_time, id)
   end
-  redis.call('ZADD', key, to, string.format('%.0f', from))
+end
+
+local function open_span(kind)
+  local text = redis.call('HGET', open_spans, kind .. ':' .. station) or ''
+  local from, to = string.match(text, '(%S+) (%S+)')
+  return tonumber(from), tonumber(to)
+end
+
+-- A span enters the journal only when the next one begins, however often it grew until then.
+local function add_span(kind, from, to)
+  local open_from, open_to = open_span(kind)
+  if open_from and from <= open_to + touching and to >= open_from - touching then
+    from, to = math.min(from, open_from), math.max(to, open_to)
+  elseif open_from then
+    local entry = '[["live-span","%s",%s,%.3f,%.3f]]'
+    append(string.format(entry, kind, quoted_station, open_from, open_to), open_to)
+  end
+  redis.call('HSET', open_spans, kind .. ':' .. station, string.format('%.3f %.3f', from, to))
 end
 
 redis.call('HSET', checkpoint, 'revision', revision + 1, 'state', state, 'receipt', receipt)
-redis.call('HSET', statuses, station, status)
+if redis.call('HSET', statuses, station, status) == 1 then
+  append('[["station",' .. quoted_station .. ']]')
+end
 
 for _ = 1, take_number() do
-  local kind, data = take(), take()
-  redis.call('XADD', events, 'MAXLEN', '~', max_events, '*', 'type', kind, 'data', data)
-end
-
-for number = 1, take_number() do
-  local id, entry, record, digest, text = take(), take(), take(), take(), take()
-  if redis.call('HSETNX', plays, id, record) == 1 then
-    redis.call('HSETNX', credits, digest, text)
-    redis.call('ZADD', by_station, 0, entry)
-    redis.call('ZADD', KEYS[8 + number], 0, entry)
+  local kind, data, entry, air_time, corrects = take(), take(), take(), take_number(), take()
+  if corrects == '' or not redis.call('ZSCORE', corrected, corrects) then
+    if kind ~= '' then
+      redis.call('XADD', events, 'MAXLEN', '~', max_events, '*', 'type', kind, 'data', data)
+    end
+    if entry ~= '' then
+      append(entry, air_time)
+    end
   end
 end
 
-for _, key in ipairs({heard, dead_air}) do
-  for _ = 1, take_number() do
-    local from, to = take_number(), take_number()
-    add_span(key, from, to)
-  end
+for _ = 1, take_number() do
+  local kind, from, to = take(), take_number(), take_number()
+  add_span(kind, from, to)
 end
 
 -- Dead air grows while it lasts, so a crash leaves it ending at the last moment heard.
-if silent_until > 0 then
-  local latest = redis.call('ZRANGE', dead_air, -1, -1)[1]
-  if latest then
-    redis.call('ZADD', dead_air, 'GT', silent_until, latest)
-  end
+local silent_from = silent_until > 0 and open_span('dead-air')
+if silent_from then
+  add_span('dead-air', silent_from, silent_until)
 end
 return 1

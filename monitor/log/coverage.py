@@ -1,41 +1,14 @@
-"""When a station was monitored, and when it carried dead air."""
+"""Spans of air time, and arithmetic on lists of them."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
-from monitor.log import keys
-from monitor.log.retention import read_horizon
-
-if TYPE_CHECKING:
-    import redis
 
 #: Start and end in Unix time. Lists of spans are in order and do not overlap.
 Span = tuple[float, float]
 
-_SPANS_A_STEP = 200
-
-
-def read_heard(client: redis.Redis, station: str, start: float, end: float) -> list[Span]:
-    """The parts of the period that were heard, and whose plays are still in the log."""
-    return read_heard_by_station(client, [station], start, end)[station]
-
-
-def read_heard_by_station(
-    client: redis.Redis, stations: Sequence[str], start: float, end: float
-) -> dict[str, list[Span]]:
-    names = [keys.heard(station) for station in stations]
-    spans = _read_spans(client, names, max(start, read_horizon(client)), end)
-    return dict(zip(stations, spans, strict=True))
-
-
-def read_dead_air(client: redis.Redis, station: str, start: float, end: float) -> list[Span]:
-    """The parts of the period that were heard to be silent."""
-    (silent,) = _read_spans(client, [keys.dead_air(station)], start, end)
-    if not silent:
-        return []
-    return subtract(silent, subtract([(start, end)], read_heard(client, station, start, end)))
+#: The kinds of span that the log keeps.
+HEARD, DEAD_AIR = "heard", "dead-air"
+#: Spans closer than this are one: air times are corrected by less from chunk to chunk.
+TOUCHING_SECONDS = 0.1
 
 
 def subtract(spans: list[Span], holes: list[Span]) -> list[Span]:
@@ -58,22 +31,3 @@ def subtract(spans: list[Span], holes: list[Span]) -> list[Span]:
 
 def total_seconds(spans: list[Span]) -> float:
     return sum(end - start for start, end in spans)
-
-
-def _read_spans(
-    client: redis.Redis, names: Sequence[str], start: float, end: float
-) -> list[list[Span]]:
-    found: dict[str, list[Span]] = {name: [] for name in names}
-    after_ms = dict.fromkeys(names, start * 1000)
-    while after_ms:
-        pipeline = client.pipeline(transaction=False)
-        for name, after in after_ms.items():
-            pipeline.zrangebyscore(name, f"({after}", "+inf", 0, _SPANS_A_STEP, withscores=True)
-        batches = dict(zip(after_ms, pipeline.execute(), strict=True))
-        after_ms = {}
-        for name, batch in batches.items():
-            clipped = ((max(start, int(a) / 1000), min(end, b / 1000)) for a, b in batch)
-            found[name] += [(first, last) for first, last in clipped if first < last]
-            if len(batch) == _SPANS_A_STEP and batch[-1][1] < end * 1000:
-                after_ms[name] = batch[-1][1]
-    return [found[name] for name in names]

@@ -1,20 +1,35 @@
-"""Where the log lives in Redis. The store's format version covers this layout.
+"""The journal's keys in Redis, and what lies beside it. docs/formats.md describes them.
 
 A station's name only ever ends a key, so no name can reach another station's keys.
 """
 
-#: Stream of entries with the fields `type` and `data`.
+from indexer.store.keys import JOURNAL
+
+__all__ = ["JOURNAL"]
+
+#: Streams of entries with the fields `type` and `data`: live events, and those of past air time.
 EVENTS = "airtally:events"
+HISTORY = "airtally:history"
 #: Hash: station -> its latest status, as JSON.
 STATUS = "airtally:log:status"
-#: Hash: play id -> record (see `monitor.log.records`).
-PLAYS = "airtally:log:plays"
-#: Hash: digest -> the credits that all plays of a reference share, as JSON.
-CREDITS = "airtally:log:credits"
+#: Hash: `KIND:STATION` -> `START END`, the span that is still growing.
+OPEN_SPANS = "airtally:log:open"
+#: Hash: the store's `id`, which `database` holds its log, and how far the journal is `trimmed`.
+HOME = "airtally:log:home"
+#: Exists while the log is copied to another database. The journal is not trimmed meanwhile.
+MOVING = "airtally:log:moving"
+#: Sorted set of the plays that a person has lately corrected, by when.
+CORRECTED = "airtally:log:corrected"
+#: Sorted set of the journal's entries about air time long before they were written, by that time.
+BACKDATED = "airtally:log:backdated"
+#: Hash: document -> the entry of its latest value, in a journal that is kept whole.
+DOCUMENTS = "airtally:log:documents"
 #: Hash: how many days of `plays` and `events` to keep, once someone has chosen.
 RETENTION = "airtally:log:retention"
 #: Sorted set whose one score is the time before which plays have been deleted.
 HORIZON = "airtally:log:horizon"
+#: Set of the folders that `run` has recorded into.
+RECORDINGS = "airtally:recordings"
 
 
 def checkpoint(station: str) -> str:
@@ -22,21 +37,6 @@ def checkpoint(station: str) -> str:
     return f"airtally:log:checkpoint:{station}"
 
 
-def heard(station: str) -> str:
-    """Sorted set of disjoint spans: the member is the start and the score the end, in ms."""
-    return f"airtally:log:heard:{station}"
-
-
-def dead_air(station: str) -> str:
-    """Spans, stored like those of `heard`."""
-    return f"airtally:log:dead-air:{station}"
-
-
-def by_station(station: str) -> str:
-    """Sorted set of a station's play entries, in byte order, which is order of start."""
-    return f"airtally:log:by-station:{station}"
-
-
-def by_credits(digest: bytes) -> str:
-    """The same entries, for the plays with these credits on any station."""
-    return f"airtally:log:by-credits:{digest.hex()}"
+def once(name: str) -> str:
+    """Exists for a while after something that must happen only once."""
+    return f"airtally:log:once:{name}"

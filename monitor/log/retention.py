@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import json
+import logging
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from indexer.store.freeing import Command, write_even_if_full
+from indexer.store.journal_entries import FIELD, decode_entry
+from ingest.limits import DAY_SECONDS, WAIT_SECONDS, Limit, duration_in_words
 from monitor.log import keys
-from monitor.log.records import entry_bound, entry_id, read_head
+from monitor.log.changes import last_air_time
+from monitor.log.errors import LogError
+from monitor.log.home import COPIES
+from monitor.log.journal import BACKDATED_SECONDS, ONCE_SECONDS
 from monitor.log.status import StationStatus
 
 if TYPE_CHECKING:
     import redis
 
-DEFAULT_PLAY_DAYS = 400.0
-DEFAULT_EVENT_DAYS = 7.0
-MAX_EVENTS = 500_000
-DAY_SECONDS = 86_400.0
-_PLAYS_A_STEP = 500
+    from monitor.log.access import Log
 
-_DROP_UNUSED_CREDITS = """
-if redis.call('EXISTS', KEYS[2]) == 0 then redis.call('HDEL', KEYS[1], ARGV[1]) end
-"""
-# The checkpoint goes last, and only if no matcher has written since the status was read.
-_FORGET_STATION = """
-if redis.call('HGET', KEYS[1], ARGV[1]) == ARGV[2] and redis.call('EXISTS', KEYS[3], KEYS[4]) == 0
-then
-  redis.call('HDEL', KEYS[1], ARGV[1])
-  redis.call('DEL', KEYS[2])
-end
-"""
+log = logging.getLogger(__name__)
+
+DEFAULT_DAYS = {"plays": 400.0, "events": 7.0}
+_STEP = 1000
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,56 +37,136 @@ class Retention:
 
     play_days: float | None = None
     event_days: float | None = None
-    max_events: int = MAX_EVENTS
 
 
-def read_horizon(client: redis.Redis) -> float:
-    """The time before which plays are gone, so that nothing counts as monitored."""
-    score: Any = client.zscore(keys.HORIZON, "plays")
-    return score or 0.0
+def remember(found: Log, retention: Retention, now: float) -> dict[str, Limit]:
+    """Record the limits, in days, as a monitor starts."""
+    client = found.store.client
+    given = {"plays": retention.play_days, "events": retention.event_days}
+    stored = _read_limits(client)
+    limits = {name: stored[name].restarted(days, now) for name, days in given.items()}
+    if any(limit.former for limit in limits.values()) and _is_new(found):
+        limits = {name: Limit(limit.value) for name, limit in limits.items()}
+    _write_limits(client, {name: each for name, each in limits.items() if each != stored[name]})
+    return limits
 
 
-def trim_log(client: redis.Redis, retention: Retention, now: float) -> None:
-    event_days = _days(client, "events", retention.event_days, DEFAULT_EVENT_DAYS)
-    oldest_event_ms = max(0, int((now - event_days * DAY_SECONDS) * 1000))
-    client.xtrim(keys.EVENTS, minid=oldest_event_ms, approximate=False)
+def _is_new(found: Log) -> bool:
+    """Whether no earlier run has kept anything."""
+    try:
+        return not found.store.client.exists(keys.EVENTS, keys.HISTORY) and not found.statuses()
+    except LogError:
+        return False
 
-    play_days = _days(client, "plays", retention.play_days, DEFAULT_PLAY_DAYS)
-    horizon = max(0.0, now - play_days * DAY_SECONDS)
-    # The horizon moves first: wherever this is interrupted, no deleted play reads as a miss.
-    client.zadd(keys.HORIZON, {"plays": horizon}, gt=True)
+
+def announce(found: Log, limits: dict[str, Limit], now: float) -> None:
+    """Say what the limits mean, and how much they are about to delete."""
+    from monitor.log.totals import count_before
+
+    seconds = {name: limit.value * DAY_SECONDS for name, limit in limits.items()}
+    oldest_ms = max(1, int((now - seconds["events"]) * 1000))
+    counts = {
+        "plays": count_before(found, now - seconds["plays"]),
+        "events": _count_events(found.store.client, oldest_ms),
+    }
+    for name, limit in limits.items():
+        said = f"{name.capitalize()} are kept for {duration_in_words(seconds[name])}"
+        if not counts[name]:
+            log.info("%s; none is that old.", said)
+        elif limit.former:
+            log.warning(
+                "%s, no longer %s. In %s that will delete %s of them. To keep them, stop and "
+                "start again with --keep-%s %g",
+                *(said, duration_in_words(limit.former * DAY_SECONDS)),
+                *(duration_in_words(WAIT_SECONDS), f"{counts[name]:,}", name, limit.former),
+            )
+        else:
+            log.info("%s; %s older ones will be deleted.", said, f"{counts[name]:,}")
+
+
+def trim_events(client: redis.Redis, now: float) -> None:
+    oldest_ms = max(0, int((now - _days(client, "events", now) * DAY_SECONDS) * 1000))
+    commands: list[Command] = [
+        ("XTRIM", stream, "MINID", oldest_ms) for stream in (keys.EVENTS, keys.HISTORY)
+    ]
+    commands.append(("ZREMRANGEBYSCORE", keys.CORRECTED, "-inf", now - ONCE_SECONDS))
+    write_even_if_full(client, commands)
+
+
+def trim_plays(found: Log, now: float) -> None:
+    """Delete what has outlived the retention. All of this works in a Redis that is full."""
+    from monitor.log.totals import holds_air_before
+
+    client = found.store.client
+    horizon = now - _days(client, "plays", now) * DAY_SECONDS
+    found.catch_up()
+    # While there is nothing to delete, the horizon stays, and older air can still be imported.
+    if holds_air_before(found, horizon):
+        # It moves first: wherever this is interrupted, no deleted play reads as a miss.
+        write_even_if_full(client, [("ZADD", keys.HORIZON, "GT", horizon, "plays")])
+        found.catch_up()
+    horizon = found.horizon()
+    if horizon and found.home.database == COPIES:
+        _compact(client, horizon)
     for name, status in client.hscan_iter(keys.STATUS, count=1000):
-        station = name.decode()
-        _delete_plays(client, station, horizon)
-        for key in (keys.heard(station), keys.dead_air(station)):
-            client.zremrangebyscore(key, "-inf", horizon * 1000)
         if StationStatus.decode(status).updated < horizon:
-            used = keys.checkpoint(station), keys.by_station(station), keys.heard(station)
-            client.eval(_FORGET_STATION, 4, keys.STATUS, *used, name, status)
+            # Only if no matcher has written since the status was read.
+            unchanged = ("HGET", keys.STATUS, name), status
+            write_even_if_full(client, station_deletions(name.decode()), provided=[unchanged])
 
 
-def _days(client: redis.Redis, name: str, chosen: float | None, default: float) -> float:
-    if chosen is not None:
-        client.hset(keys.RETENTION, name, repr(chosen))
-        return chosen
-    recorded: Any = client.hget(keys.RETENTION, name)
-    return default if recorded is None else float(recorded)
+def station_deletions(station: str) -> list[Command]:
+    """The commands that delete what Redis holds of a station beside the journal."""
+    return [
+        ("HDEL", keys.STATUS, station),
+        ("HDEL", keys.OPEN_SPANS, f"heard:{station}", f"dead-air:{station}"),
+        ("DEL", keys.checkpoint(station)),
+    ]
 
 
-def _delete_plays(client: redis.Redis, station: str, horizon: float) -> None:
-    key, after = keys.by_station(station), b"-"
-    while True:
-        entries: Any = client.zrangebylex(key, after, b"(" + entry_bound(horizon), 0, _PLAYS_A_STEP)
-        if not entries:
-            return
-        after = b"(" + entries[-1]
-        pipeline = client.pipeline()
-        for entry in entries:
-            _, end, digest = read_head(entry)
-            if end > horizon:
-                continue
-            pipeline.zrem(key, entry)
-            pipeline.zrem(keys.by_credits(digest), entry)
-            pipeline.hdel(keys.PLAYS, entry_id(entry))
-            pipeline.eval(_DROP_UNUSED_CREDITS, 2, keys.CREDITS, keys.by_credits(digest), digest)
-        pipeline.execute()
+def _compact(client: Any, horizon: float) -> None:
+    """Delete the entries of a journal kept whole that are only about air before the horizon."""
+    while ids := client.zrangebyscore(keys.BACKDATED, "-inf", horizon, 0, _STEP):
+        write_even_if_full(client, [("XDEL", keys.JOURNAL, *ids), ("ZREM", keys.BACKDATED, *ids)])
+    # The others were written about when they aired, so only the oldest need be looked at.
+    position = (client.hget(keys.HOME, "compacted") or b"0-0").decode()
+    settled, last_ms = True, int((horizon + BACKDATED_SECONDS) * 1000)
+    while entries := client.xrange(keys.JOURNAL, f"({position}", last_ms, count=_STEP):
+        commands: list[Command] = []
+        for entry_id, fields in entries:
+            position, air_time = entry_id.decode(), last_air_time(decode_entry(fields[FIELD]))
+            if air_time is not None and air_time <= horizon:
+                commands.append(("XDEL", keys.JOURNAL, position))
+            elif air_time is not None:
+                settled = False
+        if settled:
+            commands.append(("HSET", keys.HOME, "compacted", position))
+        write_even_if_full(client, commands)
+
+
+def _days(client: redis.Redis, name: str, now: float) -> float:
+    limit = _read_limits(client)[name]
+    if limit.settled(now) != limit:
+        _write_limits(client, {name: limit.settled(now)})
+    return limit.for_earlier_data(now)
+
+
+def _read_limits(client: Any) -> dict[str, Limit]:
+    stored = {name.decode(): json.loads(v) for name, v in client.hgetall(keys.RETENTION).items()}
+    return {
+        name: Limit(**limit) if isinstance(limit, dict) else Limit(limit)
+        for name, limit in (DEFAULT_DAYS | stored).items()
+    }
+
+
+def _write_limits(client: redis.Redis, limits: dict[str, Limit]) -> None:
+    commands = [("HSET", keys.RETENTION, n, json.dumps(asdict(each))) for n, each in limits.items()]
+    if commands:
+        write_even_if_full(client, commands)
+
+
+def _count_events(client: Any, before_ms: int) -> int:
+    count, position = 0, "0-0"
+    while entries := client.xrange(keys.EVENTS, f"({position}", before_ms - 1, count=5 * _STEP):
+        count, position = count + len(entries), entries[-1][0].decode()
+    return count

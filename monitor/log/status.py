@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Literal
 
 from monitor.events import Play
 from monitor.log import keys
-from monitor.log.records import compact_json
 
 if TYPE_CHECKING:
     import redis
@@ -17,6 +16,10 @@ if TYPE_CHECKING:
 STALE_SECONDS = 20.0
 
 State = Literal["up", "down", "silent", "stopped"]
+
+
+def compact_json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +38,9 @@ class StationStatus:
         """Whether a matcher still attends to the station. One that was killed cannot say so."""
         return self.state != "stopped" and now - self.updated <= STALE_SECONDS
 
+    def shown_state(self, now: float) -> str:
+        return self.state if self.is_monitored(now) else "not_monitored"
+
     def encode(self) -> bytes:
         fields = {name: getattr(self, name) for name in self.__slots__}
         return compact_json(fields | {"playing": [play.row(live=False) for play in self.playing]})
@@ -46,15 +52,10 @@ class StationStatus:
 
 
 def read_statuses(client: redis.Redis) -> dict[str, StationStatus]:
-    """Every station that the log knows, in order of name."""
+    """Every station that a monitor has reported on, in order of name."""
     stored = {name.decode(): data for name, data in client.hscan_iter(keys.STATUS, count=1000)}
-    return {name: StationStatus.decode(stored[name]) for name in sorted(stored, key=_alphabetical)}
+    return {name: StationStatus.decode(stored[name]) for name in sorted(stored, key=alphabetical)}
 
 
-def read_stations(client: redis.Redis) -> list[str]:
-    names = {name.decode() for name, _ in client.hscan_iter(keys.STATUS, count=1000)}
-    return sorted(names, key=_alphabetical)
-
-
-def _alphabetical(name: str) -> tuple[str, str]:
+def alphabetical(name: str) -> tuple[str, str]:
     return name.casefold(), name

@@ -12,6 +12,10 @@ _FIELDS = [field.name for field in fields(Play)]
 _TIMES_AT = _FIELDS.index("stream_title") + 1
 #: Programs rely on the order of CSV columns, so a play's newer fields follow the times.
 COLUMNS = (*_FIELDS[:_TIMES_AT], "started_at", "ended_at", "local_time", *_FIELDS[_TIMES_AT:])
+TABLE_COLUMNS = (
+    *("local_time", "station", "reference", "artist", "title"),
+    *("seconds", "coverage", "confidence", "id"),
+)
 
 
 def play_row(play: Play, zone: Zone) -> dict[str, Any]:

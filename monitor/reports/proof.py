@@ -6,17 +6,19 @@ import os
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import redis
-
+from indexer.store.freeing import write_even_if_full
 from ingest.recording.excerpt import Excerpt, find_excerpt
 from ingest.recording.layout import readable_name
 from ingest.recording.settings import RecordingError
 from monitor.events import Play
-from monitor.log.plays import PlayLog
+from monitor.log import keys
 
-#: Every folder that `run` has recorded into with this store.
-FOLDERS_KEY = "airtally:recordings"
+if TYPE_CHECKING:
+    import redis
+
+    from monitor.log.access import Log
 
 
 class NoProofError(RecordingError):
@@ -46,17 +48,17 @@ class Proof:
 
 
 def note_recordings_folder(client: redis.Redis, folder: Path) -> None:
-    client.sadd(FOLDERS_KEY, os.fsencode(folder))
+    write_even_if_full(client, [("SADD", keys.RECORDINGS, os.fsencode(folder))])
 
 
-def find_proof(
-    client: redis.Redis, play_id: str, recordings: Path | None, margin_seconds: float
-) -> Proof:
+def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: float) -> Proof:
     """Look in `recordings`, and in the folders that the store knows of."""
-    play = PlayLog(client).get(play_id)
-    if play is None:
+    log.catch_up()
+    logged = log.logged(play_id)  # A rejected play too: its audio shows why.
+    if logged is None:
         raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
-    folders = {Path(os.fsdecode(name)) for name in client.sscan_iter(FOLDERS_KEY)}
+    play = logged.play
+    folders = {Path(os.fsdecode(name)) for name in log.store.client.sscan_iter(keys.RECORDINGS)}
     if recordings is not None:
         folders.add(recordings.resolve())
     if not folders:
@@ -70,15 +72,17 @@ def find_proof(
             f"the recordings were made in {_listed(folders)}, which is not here; "
             "say where they are now with --recordings"
         )
-    excerpt = find_excerpt(
-        present, play.station, play.start - margin_seconds, play.end + margin_seconds
-    )
-    if not any(piece.start < play.end and piece.end > play.start for piece in excerpt.pieces):
-        raise NoProofError(
-            "this play was not recorded: recording was off or paused, or the audio has since "
-            "been deleted to keep within --record-keep and --record-budget"
+    # Recordings are filed under the name that the station had when they were made.
+    for name in [play.station, *reversed(log.stations()[play.station].former_names)]:
+        excerpt = find_excerpt(
+            present, name, play.start - margin_seconds, play.end + margin_seconds
         )
-    return Proof(play, excerpt)
+        if any(piece.start < play.end and piece.end > play.start for piece in excerpt.pieces):
+            return Proof(play, excerpt)
+    raise NoProofError(
+        "this play was not recorded: recording was off or paused, or the audio has since "
+        "been deleted to keep within --record-keep and --record-budget"
+    )
 
 
 def _listed(folders: set[Path]) -> str:

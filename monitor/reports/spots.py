@@ -12,11 +12,10 @@ from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from monitor.events import Play
-from monitor.log.coverage import Span, read_heard_by_station, subtract
-from monitor.log.plays import MAX_PLAY_SECONDS, PlayLog
-from monitor.log.records import read_head
-from monitor.log.retention import read_horizon
-from monitor.log.status import StationStatus, read_statuses
+from monitor.log.coverage import Span, subtract
+from monitor.log.queries import MAX_PLAY_SECONDS, PlayQuery
+from monitor.log.status import StationStatus
+from monitor.log.totals import aired_references
 from monitor.reports.names import with_exact_names
 from monitor.reports.period import Period, Zone, day_period, local_iso, local_time
 from monitor.reports.schedule import Booking
@@ -24,7 +23,7 @@ from monitor.reports.verdicts import Finding, Slot, could_hide, judge, nearby
 from monitor.reports.versions import MAX_LENGTH_RATIO, shared_audio
 
 if TYPE_CHECKING:
-    import redis
+    from monitor.log.access import Log
 
 TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
 COLUMNS = (
@@ -38,7 +37,7 @@ _SLOWEST = 1.1
 
 
 def spot_rows(
-    client: redis.Redis,
+    log: Log,
     bookings: Sequence[Booking],
     *,
     stations: Sequence[str] = (),
@@ -52,8 +51,8 @@ def spot_rows(
     period does not leave its airing inside it as an extra.
     """
     # Read before the plays: a play that ends meanwhile is then either open here or logged there.
-    statuses = read_statuses(client)
-    listing = Listing(client)
+    statuses = log.statuses()
+    listing = Listing(log.store.client)
     bookings = with_exact_names(listing, bookings, statuses)
     by_station: dict[str, list[Booking]] = {name: [] for name in statuses}
     for booking in bookings:
@@ -69,13 +68,11 @@ def spot_rows(
     references = {
         found.id: found for found in listing.get_many({booking.reference for booking in bookings})
     }
-    versions, plays = _versions_and_plays(
-        client, chosen, (start, end), bookings, references, statuses
-    )
+    versions, plays = _versions_and_plays(log, chosen, (start, end), bookings, references, statuses)
 
     around = (start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
-    heard = read_heard_by_station(client, chosen, *around)
-    horizon, rows = read_horizon(client), []
+    heard = log.heard_by_station(chosen, *around)
+    horizon, rows = log.horizon(), []
     for name in chosen:
         unheard = subtract([around], heard[name])
         slots = [
@@ -103,7 +100,7 @@ def _shown_period(bookings: Sequence[Booking], period: Period) -> Period:
 
 
 def _versions_and_plays(
-    client: redis.Redis,
+    log: Log,
     stations: Sequence[str],
     reach: Span,
     bookings: Sequence[Booking],
@@ -111,28 +108,20 @@ def _versions_and_plays(
     statuses: Mapping[str, StationStatus],
 ) -> tuple[dict[str, frozenset[str]], dict[str, list[Play]]]:
     """The versions of each booked reference, and by station the plays of any of these."""
-    log = PlayLog(client)
     # A longer play is of no booked reference and no version of one, so songs cost next to nothing.
     # The length of a booked reference that has left the catalogue is not known.
     longest = MAX_LENGTH_RATIO * max(
         references[booking.reference].seconds if booking.reference in references else math.inf
         for booking in bookings
     )
-    by_digest = defaultdict(list)
-    for entries in log.entries_by_station(stations, *reach).values():
-        for entry in entries:
-            start, end, digest = read_head(entry)
-            if end - start <= longest * _SLOWEST:
-                by_digest[digest].append(entry)
-    credits = log.credits(by_digest)
-    aired = {found.reference for found in credits.values()}
+    query = PlayQuery(stations=stations, start=reach[0], end=reach[1])
+    aired = aired_references(log, query, longest * _SLOWEST)
     aired |= {play.reference for status in statuses.values() for play in status.playing}
-    versions = _versions(Listing(client), bookings, references, aired)
+    versions = _versions(Listing(log.store.client), bookings, references, aired)
 
     relevant = set(versions).union(*versions.values())
-    digests = [digest for digest, found in credits.items() if found.reference in relevant]
     plays = defaultdict(list)
-    for play in log.load(sorted(entry for digest in digests for entry in by_digest[digest])):
+    for play in log.find(replace(query, references=sorted(relevant))):
         plays[play.station].append(play)
     return versions, plays
 

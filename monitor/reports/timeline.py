@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from monitor.log.coverage import read_dead_air, read_heard, subtract, total_seconds
-from monitor.log.plays import PlayLog
-from monitor.log.records import entry_id, read_head
+from monitor.log.coverage import subtract, total_seconds
 from monitor.log.status import STALE_SECONDS, StationStatus
 from monitor.reports.period import Period
 
 if TYPE_CHECKING:
-    import redis
+    from monitor.log.access import Log
 
 
 def station_timeline(
-    client: redis.Redis,
-    log: PlayLog,
+    log: Log,
     station: str,
     status: StationStatus,
     period: Period,
@@ -29,10 +26,10 @@ def station_timeline(
         end = min(end, status.heard_until)
     plays = _plays(log, station, status, period)
 
-    heard = read_heard(client, station, start, end)
+    heard = log.heard(station, start, end)
     unmonitored = subtract([(start, end)], heard)
     unexplained = subtract(heard, [(play["start"], play["end"]) for play in plays])
-    unidentified = subtract(unexplained, read_dead_air(client, station, start, end))
+    unidentified = subtract(unexplained, log.dead_air(station, start, end))
     dead_air = subtract(unexplained, unidentified)
     spans = {"unidentified": unidentified, "dead_air": dead_air, "unmonitored": unmonitored}
 
@@ -46,31 +43,17 @@ def station_timeline(
     }
 
 
-def _plays(
-    log: PlayLog, station: str, status: StationStatus, period: Period
-) -> list[dict[str, Any]]:
-    entries = log.overlapping(station, period.start, period.end)
-    heads = {entry_id(entry): read_head(entry) for entry in entries}
-    known = log.credits(digest for _, _, digest in heads.values())
-    found: list[tuple[str, float, float, Any, bool]] = [
-        (play_id, start, end, known[digest], False)
-        for play_id, (start, end, digest) in heads.items()
-        if digest in known
-    ]
+def _plays(log: Log, station: str, status: StationStatus, period: Period) -> list[dict[str, Any]]:
+    logged = log.overlapping(station, period.start, period.end, rejected=None)
+    ids = {each.play.id for each in logged}
+    found = [(each.play, False) for each in logged if not each.rejected]
     found += [
-        (play.id, play.start, play.end, play, True)
+        (play, True)
         for play in status.playing
-        if play.id not in heads and play.end > period.start and play.start < period.end
+        if play.id not in ids and play.end > period.start and play.start < period.end
     ]
+    shown = ("id", "reference", "title", "artist", "start", "end")
     return [
-        {
-            "id": play_id,
-            "reference": credits.reference,
-            "title": credits.title,
-            "artist": credits.artist,
-            "start": start,
-            "end": end,
-            "open": is_open,
-        }
-        for play_id, start, end, credits, is_open in sorted(found, key=lambda play: play[1])
+        {name: getattr(play, name) for name in shown} | {"open": is_open}
+        for play, is_open in sorted(found, key=lambda each: each[0].start)
     ]

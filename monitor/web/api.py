@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import asyncio
 import codecs
+import math
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-import redis
 from aiohttp import web
 
+from indexer.reference import KINDS
 from monitor.events import Play
-from monitor.log.plays import PlayLog, PlayQuery
-from monitor.log.status import StationStatus, read_statuses
+from monitor.log.access import Log
+from monitor.log.errors import LogError
+from monitor.log.queries import MAX_PLAY_SECONDS, Place, PlayQuery
+from monitor.log.status import StationStatus
 from monitor.reports.period import find_zone, local_time, parse_period
 from monitor.reports.play_rows import COLUMNS, play_row
 from monitor.reports.timeline import station_timeline
@@ -25,20 +28,21 @@ from monitor.web.parameters import Parameters
 if TYPE_CHECKING:
     from monitor.reports.period import Zone
 
-NOT_MONITORED = "not_monitored"
 MAX_PAGE = 1000
 MAX_TIMELINE_PAGE = 50
 MAX_TIMELINE_SECONDS = 25 * 3600
 _CSV_ROWS_A_STEP = 1000
 
-_PLAY_FILTERS = {"station", "reference", "q", "date", "from", "to", "timezone"}
+PLAY_FILTERS = {
+    *("station", "reference", "q", "date", "from", "to", "timezone"),
+    *("kind", "min_seconds", "min_confidence"),
+}
 _PAGING = {"limit", "cursor"}
 
 
 class LogApi:
-    def __init__(self, client: redis.Redis) -> None:
-        self._client = client
-        self._log = PlayLog(client)
+    def __init__(self, log: Log) -> None:
+        self._log = log
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -51,21 +55,20 @@ class LogApi:
 
     def _stations(self, request: web.Request) -> dict[str, Any]:
         asked = Parameters(request, {"station", "q"} | _PAGING)
-        statuses, now = read_statuses(self._client), time.time()
+        statuses, now = self._log.statuses(), time.time()
         names, paging = _page_of_stations(asked, list(statuses), asked.limit(100, MAX_PAGE))
         return {
             "now": now,
             "names": list(statuses),
-            "states": Counter(_state(status, now) for status in statuses.values()),
+            "states": Counter(status.shown_state(now) for status in statuses.values()),
             "stations": [self._station(name, statuses[name], now) for name in names],
             **paging,
         }
 
     def _station(self, name: str, status: StationStatus, now: float) -> dict[str, Any]:
-        state = _state(status, now)
+        state = status.shown_state(now)
         hearing = state in ("up", "silent")
-        latest = self._log.entries(PlayQuery(stations=[name]), newest_first=True, expected=1)
-        last_plays = self._log.load(list(islice(latest, 1)))
+        last_plays = self._log.page(PlayQuery(stations=[name]), 1, newest_first=True)
         return {
             "station": name,
             "state": state,
@@ -74,7 +77,7 @@ class LogApi:
             "level_db": status.level_db if hearing else None,
             "stream_title": status.stream_title if hearing else "",
             "playing": [play.row(live=True) for play in status.playing] if hearing else [],
-            "last_play": last_plays[0].row(live=True) if last_plays else None,
+            "last_play": last_plays[0].play.row(live=True) if last_plays else None,
         }
 
     def _timeline(self, request: web.Request) -> dict[str, Any]:
@@ -83,7 +86,7 @@ class LogApi:
         period = parse_period(day=asked.text("date") or "today", zone=zone)
         if period.end - period.start > MAX_TIMELINE_SECONDS:
             raise web.HTTPBadRequest(text="a timeline covers one day: write the date as 2026-03-29")
-        statuses, now = read_statuses(self._client), time.time()
+        statuses, now = self._log.statuses(), time.time()
         limit = asked.limit(10, MAX_TIMELINE_PAGE)
         names, paging = _page_of_stations(asked, list(statuses), limit)
         return {
@@ -92,34 +95,36 @@ class LogApi:
             "start": period.start,
             "end": period.end,
             "timelines": [
-                station_timeline(self._client, self._log, name, statuses[name], period, now)
-                for name in names
+                station_timeline(self._log, name, statuses[name], period, now) for name in names
             ],
             **paging,
         }
 
     def _plays(self, request: web.Request) -> dict[str, Any]:
-        asked = Parameters(request, _PLAY_FILTERS | _PAGING)
+        asked = Parameters(request, PLAY_FILTERS | _PAGING)
         limit = asked.limit(100, MAX_PAGE)
-        query, _ = _play_query(asked)
-        after = asked.cursor(bytes.fromhex)
-        found = self._log.entries(query, newest_first=True, after=after, expected=limit + 1)
-        entries = list(islice(found, limit + 1))
+        query, _ = play_query(asked)
+        after = asked.cursor(_place)
+        self._log.catch_up()
+        page = self._log.page(query, limit + 1, newest_first=True, after=after)
+        last = page[limit - 1].play if len(page) > limit else None
         return {
-            "plays": [play.row(live=True) for play in self._log.load(entries[:limit])],
-            "next": entries[limit - 1].hex() if len(entries) > limit else None,
+            "plays": [logged.play.row(live=True) for logged in page[:limit]],
+            "next": last and f"{last.start!r}_{last.end!r}_{last.id}",
         }
 
     def _play(self, request: web.Request) -> dict[str, Any]:
+        self._log.catch_up()
         play = self._log.get(request.match_info["id"])
         if play is None:
             raise web.HTTPNotFound(text="no play in the log has this id")
         return play.row(live=True)
 
     async def _plays_csv(self, request: web.Request) -> web.StreamResponse:
-        query, zone = _play_query(Parameters(request, _PLAY_FILTERS))
+        query, zone = play_query(Parameters(request, PLAY_FILTERS))
         parts = _csv_parts(self._log.find(query), zone)
         # Read before the status goes out, so that an unreachable store is still an error reply.
+        await asyncio.to_thread(self._log.catch_up)
         part: bytes | None = await asyncio.to_thread(next, parts, None)
         response = web.StreamResponse(
             headers={
@@ -132,7 +137,7 @@ class LogApi:
             while part is not None:
                 await response.write(part)
                 part = await asyncio.to_thread(next, parts, None)
-        except (redis.RedisError, ConnectionError):
+        except (LogError, ConnectionError):
             # Without the closing chunk the download fails, instead of passing for the whole log.
             if request.transport is not None:
                 request.transport.abort()
@@ -150,8 +155,11 @@ def _json(
     return handle
 
 
-def _state(status: StationStatus, now: float) -> str:
-    return status.state if status.is_monitored(now) else NOT_MONITORED
+def _place(cursor: str) -> Place:
+    start, end, play_id = cursor.split("_", 2)
+    if not math.isfinite(float(start) + float(end)):
+        raise ValueError
+    return float(start), float(end), play_id
 
 
 def _page_of_stations(
@@ -164,12 +172,18 @@ def _page_of_stations(
     return names[first : first + limit], {"total": len(names), "next": following}
 
 
-def _play_query(asked: Parameters) -> tuple[PlayQuery, Zone]:
+def play_query(asked: Parameters) -> tuple[PlayQuery, Zone]:
     zone = find_zone(asked.text("timezone") or "UTC")
     period = parse_period(
         day=asked.text("date"), since=asked.text("from"), until=asked.text("to"), zone=zone
     )
+    kinds = asked.texts("kind")
+    if not set(kinds) <= {*KINDS, "none"}:
+        raise web.HTTPBadRequest(text=f"kind must be {', '.join(KINDS)} or none")
     query = PlayQuery(
+        kinds=["" if kind == "none" else kind for kind in kinds],
+        min_seconds=asked.number("min_seconds", MAX_PLAY_SECONDS),
+        min_confidence=asked.number("min_confidence", 1),
         stations=asked.texts("station"),
         references=asked.texts("reference"),
         text=asked.text("q"),

@@ -13,21 +13,21 @@ from typing import IO
 
 from aiohttp import hdrs, web
 
-from indexer.store import Store
 from ingest.recording.clip import clip_formats, write_clip
 from ingest.recording.settings import CLIP_MARGIN_SECONDS
+from monitor.log.access import Log
 from monitor.reports.proof import NoProofError, find_proof
 
 IN_MEMORY_BYTES = 16_000_000
 SEND_BYTES = 256_000
 
 
-def routes(store: Store, recordings: Path | None) -> list[web.RouteDef]:
+def routes(log: Log, recordings: Path | None) -> list[web.RouteDef]:
     # One clip at a time, so that listeners on the page cannot crowd out the matcher.
     cutter = ThreadPoolExecutor(1, thread_name_prefix="clip")
 
     def cut(play_id: str, file: IO[bytes]) -> dict[str, str]:
-        proof = find_proof(store.client, play_id, recordings, CLIP_MARGIN_SECONDS)
+        proof = find_proof(log, play_id, recordings, CLIP_MARGIN_SECONDS)
         clip_format = clip_formats(proof.excerpt)[0]
         write_clip(proof.excerpt, clip_format, file)
         return {

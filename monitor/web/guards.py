@@ -11,6 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from ingest.errors import AirtallyError
+from monitor.log.errors import LogError
 
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
@@ -78,6 +79,8 @@ async def json_errors(request: web.Request, handler: Handler) -> web.StreamRespo
             if name.lower() not in ("content-type", "content-length")
         }
         return web.json_response({"error": error.text}, status=error.status, headers=headers)
+    except LogError as error:
+        return web.json_response({"error": str(error)}, status=503)
     except AirtallyError as error:
         return web.json_response({"error": str(error)}, status=400)
     except redis.RedisError:

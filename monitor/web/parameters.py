@@ -36,6 +36,16 @@ class Parameters:
             raise web.HTTPBadRequest(text=f"limit must be a whole number from 1 to {most}")
         return limit
 
+    def number(self, name: str, most: float) -> float:
+        """0 if it is not given."""
+        try:
+            number = float(self.text(name) or 0)
+        except ValueError:
+            number = -1.0
+        if not 0 <= number <= most:
+            raise web.HTTPBadRequest(text=f"{name} must be a number from 0 to {most:g}")
+        return number
+
     def cursor(self, decode: Callable[[str], _Cursor]) -> _Cursor | None:
         try:
             return decode(self.text("cursor")) if self.text("cursor") else None

@@ -14,11 +14,10 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from ingest.errors import AirtallyError
-from monitor.web.api import LogApi
 from monitor.web.guards import access_guard, add_security_headers, is_loopback, json_errors
 
 if TYPE_CHECKING:
-    from indexer.store import Store
+    from monitor.log.access import Log
 
 _CONTENT_TYPES = {
     ".html": "text/html",
@@ -34,7 +33,7 @@ class WebError(AirtallyError):
 
 
 class WebServer:
-    """Serves /metrics and /healthz and, given a store, the page and its API.
+    """Serves /metrics and /healthz and, given a log, the page and its API.
 
     `health` returns None when all is well, and otherwise what is wrong.
     """
@@ -47,7 +46,7 @@ class WebServer:
         token: str | None,
         registry: CollectorRegistry,
         health: Callable[[], str | None],
-        store: Store | None = None,
+        log: Log | None = None,
         routes: Iterable[web.RouteDef] = (),
     ) -> None:
         if not token and not is_loopback(host):
@@ -61,13 +60,13 @@ class WebServer:
         self._registry, self._health = registry, health
 
         # The page's own files hold no data, and the page is what asks for the token.
-        page = _page_routes() if store else []
+        page = _page_routes() if log else []
         public = {"/healthz", *(route.path for route in page)}
         guard = access_guard(token, loopback=is_loopback(host), public=public)
         app = web.Application(middlewares=[json_errors, guard])
         app.on_response_prepare.append(add_security_headers)
         app.add_routes([web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)])
-        app.add_routes([*page, *(LogApi(store.client).routes() if store else ()), *routes])
+        app.add_routes([*page, *(_log_routes(log) if log else ()), *routes])
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
 
     @property
@@ -100,6 +99,12 @@ class WebServer:
         if problem is None:
             return web.Response(text="ok\n")
         return web.Response(text=f"{problem}\n", status=503)
+
+
+def _log_routes(log: Log) -> list[web.RouteDef]:
+    from monitor.web.api import LogApi  # An ingest worker has no use for SQL.
+
+    return LogApi(log).routes()
 
 
 def _page_routes() -> list[web.RouteDef]:

@@ -1,14 +1,17 @@
 """Fill a store's log as a matcher would, without any audio."""
 
+import contextlib
 import hashlib
 import time
 
 from monitor.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
+from monitor.log import retention
+from monitor.log.access import Log
 from monitor.log.journal import Journal, StationStatus, StationUpdate
 
 
 def make_play(start, seconds=30.0, *, station="fm", reference="song", **fields):
-    identity = f"{station} {reference} {start}".encode()
+    identity = f"{station} {reference} {start}".encode(errors="replace")
     defaults = {
         "id": hashlib.sha256(identity).hexdigest()[:16],
         "title": "",
@@ -25,7 +28,9 @@ def make_play(start, seconds=30.0, *, station="fm", reference="song", **fields):
     )
 
 
-def record(client, station="fm", *, plays=(), heard=(), dead_air=(), events=(), **status):
+def record(
+    client, station="fm", *, plays=(), heard=(), dead_air=(), events=(), titles=(), **status
+):
     """Commit one update. Further keywords set the station's status."""
     events = [*events, *(Event(PLAY_ENDED, play.row(live=True)) for play in plays)]
     events += [
@@ -36,5 +41,29 @@ def record(client, station="fm", *, plays=(), heard=(), dead_air=(), events=(), 
     status = {"state": "up", "updated": time.time(), "heard_until": heard_until} | status
     journal = Journal(client)
     revision, _ = journal.checkpoint(station)
-    update = StationUpdate(station, revision, b"", events, list(heard), StationStatus(**status))
+    status = StationStatus(**status)
+    update = StationUpdate(station, revision, b"", events, list(heard), status, list(titles))
     assert journal.commit([update]) == [True]
+
+
+def expire(log, days, now):
+    """Delete as a monitor would that has kept plays for `days` since long before `now`."""
+    retention.remember(log, retention.Retention(play_days=days), now - 3600)
+    retention.trim_plays(log, now)
+
+
+@contextlib.contextmanager
+def current_log(store):
+    with contextlib.closing(Log(store)) as log:
+        log.catch_up()
+        yield log
+
+
+def read_heard(store, station, start, end):
+    with current_log(store) as log:
+        return log.heard(station, start, end)
+
+
+def read_dead_air(store, station, start, end):
+    with current_log(store) as log:
+        return log.dead_air(station, start, end)

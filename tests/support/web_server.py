@@ -9,19 +9,21 @@ from types import SimpleNamespace
 
 from prometheus_client import CollectorRegistry
 
+from monitor.log.access import Log
 from monitor.web.server import WebServer
 
 
 @contextmanager
 def serving(store=None, *, port=0, token=None, registry=None, health=lambda: None, routes=()):
     """Yields the server's address."""
+    log = store and Log(store)
     server = WebServer(
         "127.0.0.1",
         port,
         token=token,
         registry=registry or CollectorRegistry(),
         health=health,
-        store=store,
+        log=log,
         routes=routes,
     )
     loop = asyncio.new_event_loop()
@@ -35,6 +37,8 @@ def serving(store=None, *, port=0, token=None, registry=None, health=lambda: Non
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
+        if log:
+            log.close()
 
 
 def fetch(url, headers=None, data=None):

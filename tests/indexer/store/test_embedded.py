@@ -11,7 +11,7 @@ import pytest
 import redis
 
 from indexer.store import StoreError, open_store
-from indexer.store.opening import FORMAT_KEY
+from indexer.store.versions import FORMAT_KEY
 from tests.support import wait_until
 
 HOLD = """

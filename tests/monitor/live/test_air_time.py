@@ -9,10 +9,10 @@ from pytest import approx
 from indexer.catalogue.changes import Catalogue
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.fingerprints.scheme import Scheme
-from monitor.log.coverage import read_dead_air, read_heard
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
+from tests.support.play_log import read_dead_air, read_heard
 
 T0 = float(int(time.time()) - 1000)
 SONG = (("talk", 6), ("alpha", 30), ("talk", 20))
@@ -21,9 +21,7 @@ pytestmark = pytest.mark.usefixtures("songs")
 
 
 def spans(read, store):
-    return [
-        approx((start - T0, end - T0), abs=0.05) for start, end in read(store.client, "fm", 0, 9e9)
-    ]
+    return [approx((start - T0, end - T0), abs=0.05) for start, end in read(store, "fm", 0, 9e9)]
 
 
 def kinds(store):

@@ -16,12 +16,12 @@ from ingest.workers.broker import Broker, Topic
 from ingest.workers.contact import BrokerContact
 from monitor.demo.synth import write_audio
 from monitor.live import kafka
-from monitor.log.coverage import read_heard
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.kafka_gate import KafkaGate
 from tests.support.live import RATE, add_songs, chunks_of, events, programme
+from tests.support.play_log import read_heard
 from tests.support.radio import Programme, RadioServer
 
 #: Of two partitions, these names fall on one each.
@@ -99,7 +99,7 @@ def test_plays_survive_workers_that_join_die_and_freeze(service, store, broker):
 
     for station in STATIONS:
         assert plays(store, station, origin) == aired(("alpha", 5, 40), ("beta", 40, 70))
-        assert len(read_heard(store.client, station, 0, 9e9)) == 1
+        assert len(read_heard(store, station, 0, 9e9)) == 1
     assert not events(store.client, "station.down")
 
 
@@ -128,7 +128,7 @@ def test_a_paused_broker_is_no_outage_but_a_dead_ingest_worker_is(service, store
         matcher.stop()
 
     assert plays(store, "fm", mount.start_time) == aired(("alpha", 3, 23), within=1.5)
-    ((_, last_heard),) = read_heard(store.client, "fm", 0, 9e9)
+    ((_, last_heard),) = read_heard(store, "fm", 0, 9e9)
     assert down["time"] == approx(last_heard, abs=0.01)
 
 

@@ -9,10 +9,10 @@ from pytest import approx
 
 from indexer.store import StoreError, open_store
 from monitor.live.checkpoint import Checkpoint, CheckpointError
-from monitor.log.coverage import read_heard
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
+from tests.support.play_log import read_heard
 
 T0 = float(int(time.time()) - 1000)
 SHOW = (("talk", 6), ("alpha", 20), ("beta", 15), ("talk", 8))
@@ -37,7 +37,7 @@ def test_a_successor_continues_from_a_replay(store, songs, monitor, dies_after):
     monitor().feed(chunks[max(0, dies_after - 30) :], partition=0)
 
     assert logged(store.client) == AIRED
-    assert len(read_heard(store.client, "fm", 0, 9e9)) == 1
+    assert len(read_heard(store, "fm", 0, 9e9)) == 1
     assert not events(store.client, "station.down")
 
 
@@ -124,7 +124,7 @@ def test_chunks_are_held_while_redis_is_away(redis_server, external, monitor):
     live.settle()
 
     assert logged(external.client) == AIRED
-    assert len(read_heard(external.client, "fm", 0, 9e9)) == 1
+    assert len(read_heard(external, "fm", 0, 9e9)) == 1
     assert live.metric("store_up") == 1
 
 
@@ -142,7 +142,7 @@ def test_what_is_dropped_past_the_bound_is_unmonitored(redis_server, external, m
     redis_server.start()
     settled.result(60)
 
-    (_, lost_from), (lost_until, _) = read_heard(external.client, "fm", 0, 9e9)
+    (_, lost_from), (lost_until, _) = read_heard(external, "fm", 0, 9e9)
     assert (lost_from, lost_until) == approx((chunks[10].air_time, chunks[20].air_time), abs=0.01)
     assert sum(live.dropped) == approx(lost_until - lost_from, abs=0.01)
 

@@ -12,10 +12,10 @@ import pytest
 from pytest import approx
 
 from monitor.demo.synth import write_audio
-from monitor.log.coverage import read_heard
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.live import RATE, events, programme
+from tests.support.play_log import read_heard
 from tests.support.radio import Programme, RadioServer
 
 
@@ -146,7 +146,7 @@ def test_after_kill_9_open_plays_close_at_the_last_moment_heard(
         )
         (down,) = events(store.client, "station.down", name)
         assert down["time"] == approx(status.heard_until, abs=0.01)
-        assert read_heard(store.client, name, 0, 9e9)[0][1] == approx(status.heard_until, abs=0.01)
+        assert read_heard(store, name, 0, 9e9)[0][1] == approx(status.heard_until, abs=0.01)
 
 
 def test_a_terminal_gets_a_live_table(airtally, songs, radio, long_show):

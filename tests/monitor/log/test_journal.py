@@ -1,18 +1,19 @@
 import json
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import count
 
 import pytest
-import redis
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from indexer.store import open_store
 from monitor.events import PLAY_ENDED, PLAY_STARTED, SILENCE_ENDED, SILENCE_STARTED, Event
-from monitor.log.coverage import read_dead_air, read_heard, subtract
-from monitor.log.journal import Journal, Retention, StationStatus, StationUpdate
-from monitor.log.plays import PlayLog, PlayQuery
-from monitor.log.status import read_statuses
+from monitor.log import keys
+from monitor.log.access import Log
+from monitor.log.coverage import subtract
+from monitor.log.journal import Journal, StationStatus, StationUpdate
+from monitor.log.queries import PlayQuery
 from tests.support import wait_until
 from tests.support.play_log import make_play, record
 
@@ -20,11 +21,9 @@ T = 1_780_000_000.0
 DAY = 86_400
 
 
-@pytest.fixture(params=["embedded", "redis-server"])
-def client(request):
-    if request.param == "embedded":
-        return request.getfixturevalue("store").client
-    return redis.Redis.from_url(request.getfixturevalue("redis_url"))
+@pytest.fixture
+def client(each_log):
+    return each_log.store.client
 
 
 def update(revision, *plays, station="fm", state=b"state"):
@@ -37,18 +36,18 @@ def everything(client):
     return {key: client.dump(key) for key in client.scan_iter()}
 
 
-def test_one_commit_writes_state_events_play_and_monitored_time(client):
+def test_one_commit_writes_state_events_play_and_monitored_time(client, each_log):
     journal, play = Journal(client), make_play(T + 1.25, title="Été", stream_title="it's; on")
     assert journal.checkpoint("fm") == (0, b"")
     assert journal.commit([update(0, play, state=b"\x00\xff")]) == [True]
 
     assert journal.checkpoint("fm") == (1, b"\x00\xff")
-    assert journal.stations() == ["fm"]
+    assert list(each_log.statuses()) == ["fm"]
     ((_, fields),) = client.xrange("airtally:events")
     assert set(fields) == {b"type", b"data"}
     assert (fields[b"type"], json.loads(fields[b"data"])) == (b"play.ended", play.row(live=True))
-    assert PlayLog(client).get(play.id) == play
-    assert read_heard(client, "fm", 0, T + DAY) == [(T, T + 60)]
+    assert each_log.get(play.id) == play
+    assert each_log.heard("fm", 0, T + DAY) == [(T, T + 60)]
     assert all(key.startswith(b"airtally:") for key in client.scan_iter())
 
 
@@ -82,36 +81,80 @@ def test_of_racing_owners_exactly_one_wins(store):
 
 
 def test_the_log_survives_a_killed_server_and_the_same_journal_carries_on(redis_server):
-    client = redis.Redis.from_url(redis_server.url)
-    client.config_set("appendfsync", "always")
-    journal, play = Journal(client), make_play(T)
-    journal.commit([update(0, play)])
-    redis_server.process.kill()
-    redis_server.process.wait()
-    redis_server.start()
-    wait_until(lambda: not client.info("persistence")["loading"])
-    assert journal.commit([update(1)]) == [True]
-    assert PlayLog(client).get(play.id) == play
+    with open_store(redis_server.url) as store:
+        client = store.client
+        client.config_set("appendfsync", "always")
+        journal, play = Journal(client), make_play(T)
+        journal.commit([update(0, play)])
+        redis_server.process.kill()
+        redis_server.process.wait()
+        redis_server.start()
+        wait_until(lambda: not client.info("persistence")["loading"])
+        assert journal.commit([update(1)]) == [True]
+        log = Log(store)
+        log.catch_up()
+        assert log.get(play.id) == play
 
 
-def test_only_ended_plays_are_logged(store):
+def test_only_ended_plays_are_logged(store, log):
     play = make_play(T)
     record(store.client, events=[Event(PLAY_STARTED, play.row(live=True))], playing=[play])
-    assert PlayLog(store.client).get(play.id) is None
-    assert read_statuses(store.client)["fm"].playing == [play]
+    assert log.statuses()["fm"].playing == [play]
+    assert log.get(play.id) is None
 
 
-def test_station_names_are_only_text(store):
-    names = ["a", "a:b", "*", "{x} \n'\"", "Радио 📻", "A"]
+def test_every_field_of_a_play_comes_back(client, each_log):
+    texts = {name: f"{name} 'é\"" for name in ("title", "artist", "album", "label", "isrc")}
+    play = make_play(
+        T + 0.001,
+        **texts,
+        reference_start=7199.999,
+        speed=1.0437,
+        pitch=0.9601,
+        coverage=0.333,
+        stream_title="On air",
+        kind="advert",
+        inserted=True,
+        differences=((1.5, 2.25),),
+    )
+    record(client, plays=[play], titles=[((T, T + 200), "On air")])
+    each_log.catch_up()
+    assert each_log.get(play.id) == play
+    assert each_log.stream_titles("fm", T + 100, T + 900) == [((T, T + 200), "On air")]
+
+
+def test_text_that_a_database_refuses_does_not_stop_the_journal(client, each_log):
+    play = make_play(T, title="a\0b", stream_title="half \ud83d", reference="caf\udce9")
+    record(client, plays=[play])
+    each_log.catch_up()
+    logged = each_log.get(play.id)
+    assert (logged.title, logged.stream_title) == ("a\ufffdb", "half \\ud83d")
+    assert list(each_log.find(PlayQuery(references=[play.reference]))) == [logged]
+
+
+def test_station_names_are_only_text(store, any_log):
+    names = ["a", "a:b", "*", "{x} \n'\"%s", "Радио 📻", "A"]
     for number, name in enumerate(names):
         start = T + 100 * number
-        record(
-            store.client, name, plays=[make_play(start, station=name)], heard=[(start, start + 9)]
-        )
+        heard = [(start - 20, start - 15), (start, start + 9)]
+        record(store.client, name, plays=[make_play(start, station=name)], heard=heard)
+    any_log.catch_up()
     for name in names:
-        (play,) = PlayLog(store.client).find(PlayQuery(stations=[name]))
+        (play,) = any_log.find(PlayQuery(stations=[name]))
         assert play.station == name
-        assert read_heard(store.client, name, 0, T + DAY) == [(play.start, play.start + 9)]
+        assert any_log.heard(name, play.start - 1, T + DAY) == [(play.start, play.start + 9)]
+
+
+def test_a_span_that_grows_adds_nothing_to_the_journal(client, each_log):
+    record(client, heard=[(T, T + 2)])
+    each_log.catch_up()
+    entries = client.xlen(keys.JOURNAL)
+    for step in range(1, 20):
+        record(client, heard=[(T + 2 * step, T + 2 * step + 2)])
+        if step % 3:
+            each_log.catch_up()
+            assert each_log.heard("fm", 0, T + DAY) == [(T, T + 2 * step + 2)]
+    assert client.xlen(keys.JOURNAL) == entries
 
 
 spans = st.lists(st.tuples(st.integers(0, 60), st.integers(1, 8)), max_size=12).map(
@@ -123,12 +166,17 @@ def seconds_in(found):
     return [second for start, end in found for second in range(int(start), int(end))]
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(heard=spans.flatmap(st.permutations))
-def test_heard_spans_are_stored_as_their_union_in_any_order(store, heard):
-    store.client.delete("airtally:log:heard:fm")
-    record(store.client, heard=heard)
-    stored = read_heard(store.client, "fm", 0, T + DAY)
+names = (f"station {number}" for number in count())
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@given(heard=spans.flatmap(st.permutations), at_once=st.integers(1, 5))
+def test_heard_spans_are_stored_as_their_union_in_any_order(store, any_log, heard, at_once):
+    name = next(names)
+    for first in range(0, len(heard), at_once):
+        record(store.client, name, heard=heard[first : first + at_once])
+        any_log.catch_up()
+    stored = any_log.heard(name, 0, T + DAY)
     assert seconds_in(stored) == sorted(set(seconds_in(heard)))
     assert all(stored[i][1] < stored[i + 1][0] for i in range(len(stored) - 1))
 
@@ -140,80 +188,40 @@ def test_subtract_leaves_exactly_the_rest(holes):
     assert left == sorted(set(seconds_in(whole)) - set(seconds_in(holes)))
 
 
-def test_a_clock_correction_is_no_gap_but_half_a_second_is(store):
+def test_a_clock_correction_is_no_gap_but_half_a_second_is(store, any_log):
     record(store.client, heard=[(T, T + 1), (T + 1.03, T + 2), (T + 2.5, T + 3)])
-    assert read_heard(store.client, "fm", T + 0.5, T + 9) == [(T + 0.5, T + 2), (T + 2.5, T + 3)]
+    any_log.catch_up()
+    assert any_log.heard("fm", T + 0.5, T + 9) == [(T + 0.5, T + 2), (T + 2.5, T + 3)]
 
 
-def test_a_station_that_drops_all_day_is_read_whole(store):
+def test_a_station_that_drops_all_day_is_read_whole(store, any_log):
     heard = [(T + 10 * number, T + 10 * number + 5) for number in range(450)]
     record(store.client, heard=heard)
-    assert read_heard(store.client, "fm", 0, T + DAY) == heard
+    any_log.catch_up()
+    assert any_log.heard("fm", 0, T + DAY) == heard
 
 
-def test_dead_air_is_stored_while_it_lasts_and_stops_at_a_crash(client):
+def test_dead_air_is_stored_while_it_lasts_and_stops_at_a_crash(store, any_log):
+    client = store.client
     started = Event(SILENCE_STARTED, {"station": "fm", "time": T + 10})
     record(client, events=[started], heard=[(T, T + 20)], state="silent")
     record(client, heard=[(T + 20, T + 30)], state="silent")
-    assert read_dead_air(client, "fm", 0, T + DAY) == [(T + 10, T + 30)]
+    any_log.catch_up()
+    assert any_log.dead_air("fm", 0, T + DAY) == [(T + 10, T + 30)]
 
     record(client, heard=[(T + 100, T + 200)], state="up")
-    assert read_dead_air(client, "fm", 0, T + DAY) == [(T + 10, T + 30)]
+    any_log.catch_up()
+    assert any_log.dead_air("fm", 0, T + DAY) == [(T + 10, T + 30)]
 
 
-def test_time_not_heard_is_never_dead_air(store):
+def test_time_not_heard_is_never_dead_air(store, any_log):
     ended = Event(SILENCE_ENDED, {"station": "fm", "time": T + 90, "seconds": 80.0})
     record(store.client, events=[ended], heard=[(T, T + 20), (T + 70, T + 99)])
-    assert read_dead_air(store.client, "fm", 0, T + DAY) == [(T + 10, T + 20), (T + 70, T + 90)]
-
-
-def test_old_plays_go_and_their_period_reads_as_not_monitored(client):
-    old = [make_play(T + 40 * number, reference="old") for number in range(600)]
-    spanning, new = make_play(T + DAY - 10), make_play(T + DAY + 500)
-    record(client, plays=[*old, spanning, new], heard=[(T, T + 2 * DAY)], dead_air=[(T, T + 5)])
-    Journal(client, Retention(play_days=1)).trim(T + 2 * DAY)
-
-    log = PlayLog(client)
-    assert list(log.find(PlayQuery())) == [spanning, new]
-    assert log.get(old[0].id) is None
-    assert list(log.find(PlayQuery(text="old"))) == []
-    assert read_heard(client, "fm", T, T + 2 * DAY) == [(T + DAY, T + 2 * DAY)]
-    assert read_dead_air(client, "fm", T, T + 2 * DAY) == []
-
-    Journal(client, Retention(play_days=999)).trim(T + 2 * DAY)
-    assert read_heard(client, "fm", T, T + DAY) == []
-
-
-def test_a_chosen_retention_outlives_the_command_that_chose_it(store):
-    play = make_play(T)
-    record(store.client, plays=[play], heard=[(T, T + 60)])
-    Journal(store.client, Retention(play_days=1000)).trim(T)
-    Journal(store.client).trim(T + 900 * DAY)
-    assert PlayLog(store.client).get(play.id) == play
-
-
-def test_after_400_days_a_station_leaves_nothing_behind(store):
-    before = set(store.client.keys())
-    record(
-        store.client, plays=[make_play(T)], heard=[(T, T + 60)], dead_air=[(T, T + 9)], updated=T
-    )
-    Journal(store.client).trim(T + 399 * DAY)
-    assert len(list(PlayLog(store.client).find(PlayQuery()))) == 1
-    Journal(store.client).trim(T + 401 * DAY)
-    assert set(store.client.keys()) - before == {b"airtally:events", b"airtally:log:horizon"}
-
-
-def test_events_are_kept_for_seven_days_and_plays_outlast_them(client):
-    now = time.time()
-    record(client, plays=[make_play(now)])
-    Journal(client).trim(now + 6.9 * DAY)
-    assert client.xlen("airtally:events") == 1
-    Journal(client).trim(now + 7.1 * DAY)
-    assert client.xlen("airtally:events") == 0
-    assert len(list(PlayLog(client).find(PlayQuery()))) == 1
+    any_log.catch_up()
+    assert any_log.dead_air("fm", 0, T + DAY) == [(T + 10, T + 20), (T + 70, T + 90)]
 
 
 def test_the_stream_is_bounded_in_length(store):
     flood = replace(update(0), events=[Event("station.up", {"station": "fm"})] * 1000)
-    Journal(store.client, Retention(max_events=200)).commit([flood])
+    Journal(store.client, max_events=200).commit([flood])
     assert 200 <= store.client.xlen("airtally:events") <= 300

@@ -1,28 +1,29 @@
 import csv
 import io
 import random
-from itertools import islice
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from indexer.store import open_store
-from monitor.log.plays import PlayLog, PlayQuery
+from monitor.log.access import Log
+from monitor.log.copying import move_to_postgres
+from monitor.log.queries import PlayQuery
 from tests.support.play_log import make_play, record
 
 T = 1_780_000_000.0  # 2026-05-28 20:26:40 UTC
 STATIONS = ("am", "fm", "web")
 
 
-@pytest.fixture(scope="module")
-def filled(tmp_path_factory):
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+def filled(request, tmp_path_factory):
     """A log with enough credits for both ways of searching, and many plays that start together."""
     chance, plays = random.Random(1), {}
     for _ in range(900):
         number = chance.randrange(400)
         play = make_play(
-            T + chance.randrange(300),
+            T + 40 * chance.randrange(300),
             station=chance.choice(STATIONS),
             reference=f"song{number}",
             artist=f"band{number % 7}",
@@ -31,7 +32,12 @@ def filled(tmp_path_factory):
     with open_store(tmp_path_factory.mktemp("store")) as store:
         for name in STATIONS:
             record(store.client, name, plays=[p for p in plays.values() if p.station == name])
-        yield PlayLog(store.client), list(plays.values())
+        url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
+        log = Log(store, url or None)
+        move_to_postgres(log)
+        log.catch_up()
+        yield log, list(plays.values())
+        log.close()
 
 
 @given(
@@ -46,13 +52,13 @@ def test_pages_hold_each_fitting_play_once_and_in_order(
     filled, stations, text, start, length, newest_first, page
 ):
     log, plays = filled
-    query = PlayQuery(stations=stations, text=text, start=T + start, end=T + start + length)
+    query = PlayQuery(
+        stations=stations, text=text, start=T + 40 * start, end=T + 40 * (start + length)
+    )
     found, after = [], None
-    while entries := list(
-        islice(log.entries(query, newest_first=newest_first, after=after, expected=2), page)
-    ):
-        found += log.load(entries)
-        after = entries[-1]
+    while some := log.page(query, page, newest_first=newest_first, after=after):
+        found += [logged.play for logged in some]
+        after = found[-1].start, found[-1].end, found[-1].id
 
     expected = {
         play
@@ -67,11 +73,32 @@ def test_pages_hold_each_fitting_play_once_and_in_order(
 
 
 @pytest.mark.parametrize("text", ["beyonce", "BEYONCÉ", "don't", "strasse", "usrc1", "halo sony"])
-def test_search_ignores_case_accents_and_the_field(store, text):
+def test_search_ignores_case_accents_and_the_field(store, any_log, text):
     credits = {"artist": "Beyoncé", "album": "Don’t Straße", "label": "Sony", "isrc": "USRC17"}
     wanted = make_play(T, title="Halo", **credits)
     record(store.client, plays=[wanted, make_play(T + 40, reference="other")])
-    assert list(PlayLog(store.client).find(PlayQuery(text=text))) == [wanted]
+    any_log.catch_up()
+    assert list(any_log.find(PlayQuery(text=text))) == [wanted]
+    assert list(any_log.find(PlayQuery(text="% _"))) == []
+
+
+def test_plays_are_chosen_by_kind_length_and_confidence(store, airtally):
+    plays = {
+        "song": make_play(T, 200, kind="song"),
+        "short": make_play(T + 300.001, 30, kind="song", confidence=0.9),
+        "faint": make_play(T + 400, 40, reference="ad", kind="advert", confidence=0.899),
+        "unsaid": make_play(T + 500, 10, reference="other"),
+    }
+    record(store.client, plays=plays.values())
+
+    def chosen(*options):
+        ids = {row["id"] for row in airtally.rows("plays", *options)}
+        return [name for name, play in plays.items() if play.id in ids]
+
+    assert chosen("--kind", "advert", "--kind", "none") == ["faint", "unsaid"]
+    assert chosen("--min-seconds", 30, "--min-confidence", 0.9) == ["song", "short"]
+    (row,) = airtally.rows("report", "airplay", "--kind", "song", "--min-seconds", 31)
+    assert (row["reference"], row["plays"]) == ("song", 1)
 
 
 def test_a_reference_is_matched_whole(filled):

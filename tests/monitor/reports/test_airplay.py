@@ -3,11 +3,11 @@ import io
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from monitor.log.journal import Journal, Retention
+from monitor.log.queries import PlayQuery
 from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
 from monitor.reports.period import Period, parse_period
 from monitor.sheets.rows import csv_lines
-from tests.support.play_log import make_play, record
+from tests.support.play_log import expire, make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")
 HOUR = 3600
@@ -15,22 +15,24 @@ MIDNIGHT = datetime.fromisoformat("2025-10-26T00:00+02:00").timestamp()  # A day
 LATER = MIDNIGHT + 100 * HOUR
 
 
-def report(store, day, stations=("fm",), now=LATER):
+def report(log, day, stations=("fm",), now=LATER):
     period = parse_period(day=day, zone=BERLIN) if day else Period()
-    read = list(read_airplay(store.client, stations, period, BERLIN, now))
+    log.catch_up()
+    query = PlayQuery(stations=stations, start=period.start, end=period.end)
+    read = list(read_airplay(log, query, BERLIN, now))
     rows = list(airplay_rows(read))
     assert "".join(airplay_csv(read)) == "".join(csv_lines(rows, COLUMNS))
     return rows
 
 
-def test_a_day_of_25_hours_with_plays_across_both_midnights(store):
+def test_a_day_of_25_hours_with_plays_across_both_midnights(store, any_log):
     credits = {"title": "T", "artist": "A", "album": "B", "label": "L", "isrc": "I"}
     starts = [-20, 2.5 * HOUR, 3.5 * HOUR, 25 * HOUR - 20, 25 * HOUR + 60]
     plays = [make_play(MIDNIGHT + start, 60, **credits) for start in starts]
     heard = [(MIDNIGHT - HOUR, MIDNIGHT + 10 * HOUR), (MIDNIGHT + 15 * HOUR, MIDNIGHT + 26 * HOUR)]
     record(store.client, plays=plays, heard=heard)
 
-    assert report(store, "2025-10-26") == [
+    assert report(any_log, "2025-10-26") == [
         {
             "station": "fm",
             "reference": "song",
@@ -42,44 +44,44 @@ def test_a_day_of_25_hours_with_plays_across_both_midnights(store):
             "period_end": "2025-10-27T00:00:00+01:00",
         }
     ]
-    days = [report(store, f"2025-10-{day}")[0] for day in (25, 26, 27)]
-    (month,) = report(store, "2025-10")
+    days = [report(any_log, f"2025-10-{day}")[0] for day in (25, 26, 27)]
+    (month,) = report(any_log, "2025-10")
     assert sum(day["plays"] for day in days) == month["plays"] == 5
     assert sum(day["seconds"] for day in days) == month["seconds"] == 300
 
 
-def test_most_played_comes_first_and_corrected_credits_make_no_second_row(store):
+def test_most_played_comes_first_and_corrected_credits_make_no_second_row(store, any_log):
     plays = [
         make_play(MIDNIGHT, reference="once"),
         make_play(MIDNIGHT + 100, reference="twice", title="Tpyo"),
         make_play(MIDNIGHT + 200, reference="twice", title="Typo"),
     ]
     record(store.client, plays=plays)
-    rows = [(row["reference"], row["title"], row["plays"]) for row in report(store, "2025-10-26")]
+    rows = [(row["reference"], row["title"], row["plays"]) for row in report(any_log, "2025-10-26")]
     assert rows == [("twice", "Typo", 2), ("once", "", 1)]
 
 
-def test_a_station_that_aired_nothing_differs_from_one_that_was_not_heard(store):
+def test_a_station_that_aired_nothing_differs_from_one_that_was_not_heard(store, any_log):
     record(store.client, "talk", heard=[(MIDNIGHT, LATER)])
     record(store.client, "blip", heard=[(MIDNIGHT + 1, LATER)])
     record(store.client, "off", state="down")
-    rows = report(store, "2025-10-26", ["talk", "blip", "off"])
+    rows = report(any_log, "2025-10-26", ["talk", "blip", "off"])
     assert [(row["plays"], row["monitored_share"]) for row in rows] == [(0, 1), (0, 0.9999), (0, 0)]
 
 
-def test_time_yet_to_come_is_left_out(store):
+def test_time_yet_to_come_is_left_out(store, any_log):
     record(store.client, heard=[(MIDNIGHT + HOUR, MIDNIGHT + 2 * HOUR)])
     now = MIDNIGHT + 2 * HOUR
-    (today,) = report(store, "2025-10-26", now=now)
+    (today,) = report(any_log, "2025-10-26", now=now)
     assert (today["monitored_share"], today["period_end"]) == (0.5, "2025-10-26T02:00:00+02:00")
-    assert report(store, "2025-10-28", now=now)[0]["monitored_share"] == 0
-    assert report(store, None, now=now)[0]["monitored_share"] == 1
+    assert report(any_log, "2025-10-28", now=now)[0]["monitored_share"] == 0
+    assert report(any_log, None, now=now)[0]["monitored_share"] == 1
 
 
-def test_a_day_whose_plays_were_deleted_was_not_monitored(store):
+def test_a_day_whose_plays_were_deleted_was_not_monitored(store, any_log):
     record(store.client, plays=[make_play(MIDNIGHT + 60)], heard=[(MIDNIGHT, LATER)])
-    Journal(store.client, Retention(play_days=1)).trim(LATER)
-    (row,) = report(store, "2025-10-26")
+    expire(any_log, 1, LATER)
+    (row,) = report(any_log, "2025-10-26")
     assert (row["plays"], row["monitored_share"]) == (0, 0)
 
 

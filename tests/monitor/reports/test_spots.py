@@ -12,11 +12,10 @@ from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
 from monitor.log.coverage import subtract
-from monitor.log.journal import Journal, Retention
 from monitor.reports.period import Period
 from monitor.reports.schedule import ScheduleError, ScheduleFormat, read_schedule
 from monitor.reports.spots import spot_rows
-from tests.support.play_log import make_play, record
+from tests.support.play_log import expire, make_play, record
 
 # The catalogue notes the real time at which a reference is added, so the airings come later.
 DAY = datetime.now(UTC).date() + timedelta(3)
@@ -47,7 +46,7 @@ def entries():
 
 
 @pytest.fixture
-def report(store, tmp_path):
+def report(store, log, tmp_path):
     """Judges bookings, each a time of BANK on fm or a whole row, after a day with these gaps."""
     Catalogue(store.client).add(entries())
 
@@ -58,7 +57,7 @@ def report(store, tmp_path):
         path = tmp_path / "schedule.csv"
         path.write_text("\n".join(["station,reference,date,time,campaign", *rows]))
         read = read_schedule(path, ScheduleFormat(zone=UTC))
-        return spot_rows(store.client, read, period=period or Period(), zone=UTC, now=at(now))
+        return spot_rows(log, read, period=period or Period(), zone=UTC, now=at(now))
 
     return report
 
@@ -164,9 +163,9 @@ def test_a_reference_removed_since_it_aired_still_aired(report, store):
     assert verdicts(report(["08:00", "15:00"], [aired("08:00")])) == ["as booked", "not monitored"]
 
 
-def test_a_spot_whose_play_was_deleted_is_not_a_miss(report, store):
+def test_a_spot_whose_play_was_deleted_is_not_a_miss(report, log):
     assert verdicts(report(["08:00"], [aired("08:00")])) == ["as booked"]
-    Journal(store.client, Retention(play_days=1)).trim(at("48:00"))
+    expire(log, 1, at("48:00"))
     (row,) = report(["08:00"])
     assert (row["verdict"], row["note"]) == (
         "not monitored",

@@ -1,0 +1,67 @@
+"""The version of a store's format: checking it, and taking over a store of the one before."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import redis
+
+from indexer.store.errors import Demoted, StoreError
+from indexer.store.freeing import write_even_if_full
+from indexer.store.monitors import living_monitors
+
+FORMAT_KEY = "airtally:format"
+FORMAT_VERSION = 2
+#: Stands in for the version until a backup is restored whole.
+RESTORING = b"restoring"
+
+MAY_NOT_WRITE = (redis.exceptions.NoPermissionError, redis.ReadOnlyError, Demoted)
+
+
+def no_store(place: object) -> StoreError:
+    return StoreError(
+        f"there is no store at {place}: check --store or AIRTALLY_STORE. "
+        "`airtally index` or `airtally run` makes a new one"
+    )
+
+
+def check_format(client: redis.Redis, place: object, *, create: bool, restoring: bool) -> None:
+    found: Any = client.get(FORMAT_KEY)
+    if found is None:
+        if not create:
+            raise no_store(place)
+        with contextlib.suppress(*MAY_NOT_WRITE):  # Its first real write will say so.
+            client.set(FORMAT_KEY, FORMAT_VERSION, nx=True)
+    elif found == b"1":
+        _take_over(client, place)
+    elif found == RESTORING:
+        if not restoring:
+            raise StoreError(
+                f"a backup is being restored into the store at {place}. "
+                "If that was interrupted, run `airtally restore` again"
+            )
+    elif found != str(FORMAT_VERSION).encode():
+        version = found.decode(errors="replace")
+        raise StoreError(
+            f"the store at {place} has format {version!s:.20}, and this release reads "
+            f"format {FORMAT_VERSION}: upgrade airtally, or use another store"
+        )
+
+
+def _take_over(client: redis.Redis, place: object) -> None:
+    """Shut out the older release. Its plays move when the log is next opened."""
+    if living_monitors(client):
+        raise StoreError(
+            f"the store at {place} must be migrated from format 1, but a monitor of the older "
+            "release is running on it, and would write plays where they are no longer read. "
+            "Stop every `airtally run` and `airtally match` on this store, then try again"
+        )
+    try:
+        commands = [("SET", FORMAT_KEY, FORMAT_VERSION)]
+        write_even_if_full(client, commands, provided=[(("GET", FORMAT_KEY), b"1")])
+    except (*MAY_NOT_WRITE, redis.ResponseError) as error:
+        raise StoreError(
+            f"the store at {place} must be migrated from format 1, which needs a write: "
+            f"run `airtally plays --limit 1` once as a user who may write to it ({error})"
+        ) from error

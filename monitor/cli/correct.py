@@ -1,0 +1,120 @@
+"""`airtally correct`: change a logged play, or add one."""
+
+from __future__ import annotations
+
+import logging
+
+import click
+
+from monitor.cli.options import format_option, log_option, note_option, store_option
+from monitor.reports.period import PeriodError, Zone, find_zone, parse_period
+from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
+from monitor.sheets.rows import write_rows
+
+log = logging.getLogger(__name__)
+
+_HISTORY_COLUMNS = ("at", "by", "about", "subject", "before", "after", "note")
+
+
+@click.command(epilog="A TIME is '2026-03-29 14:30:05', ISO 8601 with an offset, or Unix time.")
+@click.argument("play_id", required=False)
+@click.option("--reject", is_flag=True, help="It did not air. It leaves every report.")
+@click.option("--restore", is_flag=True, help="Take a rejection back.")
+@click.option("--accept", is_flag=True, help="It is right as it is.")
+@click.option("--reference", metavar="ID", help="What really aired.")
+@click.option("--start", metavar="TIME", help="When it really began.")
+@click.option("--end", metavar="TIME", help="When it really ended.")
+@click.option("--add", is_flag=True, help="Log a play that was heard and missed.")
+@click.option("--station", metavar="NAME", help="With --add: where it aired.")
+@click.option(
+    "--history", is_flag=True, help="List the corrections, of this play or of everything."
+)
+@note_option
+@click.option(
+    "--timezone", metavar="ZONE", help="Such as Europe/Berlin. The default is this machine's."
+)
+@format_option
+@store_option
+@log_option
+def command(
+    *,
+    play_id: str | None,
+    reject: bool,
+    restore: bool,
+    accept: bool,
+    reference: str | None,
+    start: str | None,
+    end: str | None,
+    add: bool,
+    station: str | None,
+    history: bool,
+    note: str,
+    timezone: str | None,
+    output_format: str,
+    store: str | None,
+    log_url: str | None,
+) -> None:
+    """Correct a play, and print it as it then stands. Nothing automatic changes it afterwards.
+
+    \b
+      airtally correct PLAY_ID --reject --note "a cover version"
+      airtally correct PLAY_ID --reference ads/bank-20s
+      airtally correct --add --station myfm --reference ads/bank-30s --start TIME --end TIME
+    """
+    from monitor.log import corrections
+    from monitor.log.access import open_log
+
+    zone = find_zone(timezone)
+    first, last = _instant(start, "--start", zone), _instant(end, "--end", zone)
+    changes = reject or restore or accept or reference or start or end
+    if add and (play_id or reject or restore or accept or history):
+        raise click.UsageError("--add makes a new play: give only its station, reference and times")
+    if add and not (station and reference and start and end):
+        raise click.UsageError("--add needs --station, --reference, --start and --end")
+    if station and not add:
+        raise click.UsageError("a play cannot change its station: reject it, and --add another")
+    if reject + restore + accept > 1 or (history and changes):
+        raise click.UsageError("give one of --reject, --restore, --accept and --history")
+    if not (add or history or (play_id and changes)):
+        raise click.UsageError(
+            "give a play's id and --reject, --restore, --accept, --reference, --start or --end"
+        )
+
+    with open_log(store, log_url) as found:
+        if history:
+            write_rows(
+                corrections.read_corrections(found, play_id), _HISTORY_COLUMNS, output_format
+            )
+            return
+        if station and reference and first is not None and last is not None:
+            play = corrections.add_by_hand(
+                found, station=station, reference=reference, start=first, end=last, note=note
+            )
+            rejected = False
+        else:
+            play, rejected, _ = corrections.correct(
+                found,
+                play_id or "",
+                rejected=reject if reject or restore or accept else None,
+                reference=reference,
+                start=first,
+                end=last,
+                note=note,
+            )
+    row = play_row(play, zone) | {"seconds": play.end - play.start, "rejected": rejected}
+    write_rows([row], (*COLUMNS, "rejected"), output_format, table_columns=TABLE_COLUMNS)
+    if rejected:
+        log.info("This play is rejected. `airtally correct %s --restore` brings it back.", play.id)
+
+
+def _instant(text: str | None, option: str, zone: Zone) -> float | None:
+    if text is None:
+        return None
+    try:
+        start = parse_period(since=text, zone=zone).start
+        # A day as an end includes all of it, whereas an instant ends where it begins.
+        if not text.strip() or parse_period(until=text, zone=zone).end - start > 60:
+            raise PeriodError(f"{text!r} has no time of day: write '2026-03-29 14:30:05'")
+    except PeriodError as error:
+        raise click.BadParameter(str(error), param_hint=option) from error
+    return start

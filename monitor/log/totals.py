@@ -1,0 +1,65 @@
+"""Counts over the log, such as what a command is about to change."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from sqlalchemy import exists, func, select
+
+from monitor.log.access import Log
+from monitor.log.coverage import HEARD
+from monitor.log.queries import PlayQuery, conditions, station_ids
+from monitor.log.schema import details, plays, spans
+
+
+class StationTotals(NamedTuple):
+    plays: int
+    monitored_seconds: float
+    #: The first and the last moment heard, or None.
+    first: float | None
+    last: float | None
+
+
+def station_totals(log: Log, station: str) -> StationTotals:
+    ids = station_ids([station])
+    heard = select(
+        func.sum(spans.c.end - spans.c.start), func.min(spans.c.start), func.max(spans.c.end)
+    ).where(spans.c.station.in_(ids), spans.c.kind == HEARD)
+    with log.reading() as connection:
+        count = connection.scalar(select(func.count()).where(plays.c.station.in_(ids)))
+        seconds, first, last = connection.execute(heard).one()
+    return StationTotals(count or 0, seconds or 0.0, first, last)
+
+
+def reference_plays(log: Log, reference: str) -> tuple[int, int]:
+    """How many plays an id has: of its present audio, and of audio that it had earlier."""
+    query = (
+        select(details.c.earlier_audio, func.count())
+        .join(plays, plays.c.details == details.c.id)
+        .where(details.c.reference == reference)
+        .group_by(details.c.earlier_audio)
+    )
+    with log.reading() as connection:
+        counts = dict(connection.execute(query).all())
+    return counts.get(False, 0), counts.get(True, 0)
+
+
+def aired_references(log: Log, query: PlayQuery, longest_seconds: float = math.inf) -> set[str]:
+    """The references that have a play, no longer than this, among those of the query."""
+    with log.reading() as connection:
+        short = plays.c.end - plays.c.start <= longest_seconds
+        aired = select(plays.c.details).where(*conditions(connection, query), short).distinct()
+        return set(connection.scalars(select(details.c.reference).where(details.c.id.in_(aired))))
+
+
+def count_before(log: Log, horizon: float) -> int:
+    old = plays.c.station.in_(station_ids(())), plays.c.start < horizon, plays.c.end <= horizon
+    with log.reading() as connection:
+        return connection.scalar(select(func.count()).where(*old)) or 0
+
+
+def holds_air_before(log: Log, horizon: float) -> bool:
+    old_plays = exists().where(plays.c.station.in_(station_ids(())), plays.c.start < horizon)
+    with log.reading() as connection:
+        return bool(connection.scalar(select(old_plays | exists().where(spans.c.start < horizon))))
