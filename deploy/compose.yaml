@@ -1,4 +1,4 @@
-# The whole distributed monitor on one machine. docs/deploy.md has the steps.
+# The whole distributed monitor on one machine. docs/reference/deploy.md has the steps.
 name: airtally
 
 x-service: &service

@@ -26,7 +26,7 @@ from ingest.fingerprints.planes import (
 #: In noise or echo the steady word must agree, and the quick word hardly counts.
 UNDER_VOICE, IN_NOISE = 0, 1
 
-#: An alignment with this much evidence is no accident; docs/matching.md has the chance figures.
+#: An alignment with this much evidence is no accident: see docs/reference/matching.md.
 CONFIRMED_EVIDENCE = 60.0
 
 #: A frame that was silent or not heard counts slightly against, so that a play is carried across

@@ -1,7 +1,7 @@
 """The bytes of a journal entry, which the catalogue and the log both write.
 
 An entry is a list of changes, applied together. A change is a list that begins with its name.
-docs/formats.md has them all.
+docs/internals/formats.md has them all.
 """
 
 from __future__ import annotations

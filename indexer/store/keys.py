@@ -1,4 +1,4 @@
-"""The catalogue's Redis keys. docs/formats.md says what each holds."""
+"""The catalogue's Redis keys. docs/internals/formats.md says what each holds."""
 
 SCHEME = "airtally:catalogue:scheme"
 VERSION = "airtally:catalogue:version"

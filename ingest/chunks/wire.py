@@ -1,4 +1,4 @@
-"""A chunk as bytes. docs/formats.md gives the layout."""
+"""A chunk as bytes. docs/internals/formats.md gives the layout."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The changes that go into the journal. docs/formats.md lists them, and `writing` applies them."""
+"""The changes that go into the journal, as docs/internals/formats.md lists them."""
 
 from __future__ import annotations
 

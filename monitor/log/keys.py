@@ -1,4 +1,4 @@
-"""The journal's keys in Redis, and what lies beside it. docs/formats.md describes them.
+"""The journal's keys in Redis, and what lies beside it. docs/internals/formats.md describes them.
 
 A station's name only ever ends a key, so no name can reach another station's keys.
 """

@@ -1,4 +1,4 @@
-"""The JSON API that the page reads. docs/web.md describes it."""
+"""The JSON API that the page reads. docs/reference/web.md describes it."""
 
 from __future__ import annotations
 

@@ -84,7 +84,7 @@ def test_no_password_is_built_in_and_the_docs_set_each_one():
         for name, value in service.get("environment", {}).items():
             if re.search("PASSWORD|TOKEN|SECRET|AUTH", name):
                 assert not value or value.removeprefix("the-") in SECRETS
-    page = (ROOT / "docs/deploy.md").read_text()
+    page = (ROOT / "docs/reference/deploy.md").read_text()
     assert [name for name in re.findall(r"\$\{(\w+)", COMPOSE_TEXT) if name not in page] == []
 
 

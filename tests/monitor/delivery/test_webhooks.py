@@ -247,7 +247,7 @@ def test_an_unusable_secret_is_refused_without_being_shown(secret):
 def test_the_receiver_in_the_docs_takes_our_requests_and_no_others(
     store, tmp_path, pytestconfig, secret
 ):
-    page = (pytestconfig.rootpath / "docs/webhooks.md").read_text()
+    page = (pytestconfig.rootpath / "docs/reference/webhooks.md").read_text()
     [example] = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     port = free_port()
     url, printed = f"http://127.0.0.1:{port}/", tmp_path / "printed"
