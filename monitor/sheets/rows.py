@@ -83,16 +83,17 @@ def csv_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
         yield writer.writerow([_csv_cell(row.get(name)) for name in columns])
 
 
-def _listed(values: Sequence[Any]) -> str:
-    """Words apart by spaces; a span within the list is `START-END`."""
-    return " ".join(
-        "-".join(map(str, each)) if isinstance(each, list | tuple) else str(each) for each in values
-    )
+def as_text(value: Any) -> Any:
+    """A list as one cell, with a span in it as `START-END`. Anything else stays as it is."""
+    if not isinstance(value, list | tuple):
+        return value
+    items = ["-".join(map(str, e)) if isinstance(e, list | tuple) else str(e) for e in value]
+    return (" | " if any(" " in item for item in items) else " ").join(items)
 
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        value = _listed(value)
+        value = as_text(value)
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
@@ -129,9 +130,7 @@ def _table_cell(value: Any) -> str:
         return "-"
     if isinstance(value, float):
         return f"{value:.2f}"
-    if isinstance(value, list | tuple):
-        value = _listed(value)
-    return printable(str(value))
+    return printable(str(as_text(value)))
 
 
 def _width(text: str) -> int:

@@ -80,7 +80,9 @@ def _read_pages(
     try:
         text = read_text(path, encoding)
     except TextFileError as error:
-        raise TextFileError(str(error).replace(str(path), name, 1)) from None
+        cause = str(error).replace(str(path), name, 1)
+        unclear = cause.endswith("save it as UTF-8")
+        raise TextFileError(cause + ", or give --encoding" * unclear) from None
     if text.lstrip().startswith(("<?xml", "<html", "<!DOCTYPE", "<table", "%PDF")):
         raise TextFileError(f"{name}: not a spreadsheet that can be read: save it as .xlsx or CSV")
     page, separator = read_delimited(text, name, score)

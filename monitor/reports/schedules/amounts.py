@@ -52,7 +52,9 @@ def read_count(text: str) -> tuple[int, str]:
 def read_length(text: str) -> float:
     """Seconds, from 30, :30, 30s, 30", 0:30 or 1:00."""
     plain = fold(text)
-    if found := re.fullmatch(r""":?(\d{1,4}(?:[.,]\d+)?)[ -]?(?:s[a-z]*\.?|"|''|”|′′)?""", plain):
+    if found := re.fullmatch(
+        r""":?(\d{1,4}(?:[.,]\d+)?(?:e\+?0?\d)?)[ -]?(?:s[a-z]*\.?|"|''|”|′′)?""", plain
+    ):
         return float(found[1].replace(",", "."))
     if found := re.fullmatch(r"(?:(\d\d?):)?(\d\d?):(\d\d)", plain):
         hours, minutes, seconds = (int(part or 0) for part in found.groups())

@@ -90,8 +90,9 @@ def widen_to_weeks(
             )
         else:
             remarks.notes.append("the dated columns are read as days; if not, give --grid weeks")
+    grid = dict(sorted(grid.items(), key=lambda column: column[1]))
     if told != "weeks":
-        return dict(grid)
+        return grid
     return {
         c: week_from(first) if first == last else (first, last) for c, (first, last) in grid.items()
     }

@@ -1,0 +1,111 @@
+"""A report, and its forms as a file."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ingest.errors import AirtallyError
+from monitor.sheets.rows import Row, as_text, write_rows
+
+FILE_FORMATS = {".txt": "table", ".csv": "csv", ".jsonl": "jsonl", ".xlsx": "xlsx"}
+
+
+def _duration(text: str) -> timedelta:
+    hours, minutes, seconds = map(int, text.split(":"))
+    return timedelta(hours=hours, minutes=minutes, seconds=seconds)
+
+
+#: How a workbook gets a real value from the text that the other formats show.
+REAL_VALUES: dict[str, Callable[[str], Any]] = {
+    "moment": datetime.fromisoformat,
+    "date": date.fromisoformat,
+    "time": time.fromisoformat,
+    "duration": _duration,
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Report:
+    name: str
+    columns: Sequence[str]
+    rows: Iterable[Row]
+    #: The fewer columns of a table for people.
+    table_columns: Sequence[str] | None = None
+    #: For each column of dates or times, its key in `REAL_VALUES`.
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    #: What its reader must know in order to trust it.
+    notes: Sequence[str] = ()
+    #: A line that sums it up.
+    summary: str = ""
+    #: The same CSV as the rows give, where there is a faster way to it.
+    csv: Iterable[str] | None = None
+
+
+def moments(*columns: str) -> dict[str, str]:
+    return dict.fromkeys(columns, "moment")
+
+
+def write_report(report: Report, output_format: str, file: BinaryIO, *, mark: bool = False) -> None:
+    """With `mark`, text begins with the byte-order mark by which Excel knows UTF-8."""
+    if output_format == "xlsx":
+        _write_xlsx(report, file)
+        return
+    text = io.TextIOWrapper(file, "utf-8-sig" if mark else "utf-8", "backslashreplace", newline="")
+    try:
+        write_text(report, output_format, text)
+    finally:
+        text.detach()
+
+
+def write_text(report: Report, output_format: str, file: Any) -> None:
+    if output_format == "csv" and report.csv is not None and not file.isatty():
+        file.writelines(report.csv)
+    else:
+        shown = report.table_columns
+        write_rows(report.rows, report.columns, output_format, file, table_columns=shown)
+
+
+def real_values(
+    rows: Iterable[Row], columns: Sequence[str], kinds: Mapping[str, str]
+) -> Iterator[list[Any]]:
+    readers = [REAL_VALUES[kinds[name]] if name in kinds else None for name in columns]
+    for row in rows:
+        values = (as_text(row.get(name)) for name in columns)
+        yield [read(v) if read and v else v for v, read in zip(values, readers, strict=True)]
+
+
+def _write_xlsx(report: Report, file: BinaryIO) -> None:
+    from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
+
+    table = Block(report.columns, real_values(report.rows, report.columns, report.kinds))
+    sheets = [Worksheet(report.name, [table])]
+    if report.notes:
+        sheets.append(Worksheet("notes", [Block(["note"], [[note] for note in report.notes])]))
+    write_workbook(file, sheets)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """A failure leaves no half file, and spares one that was there."""
+    partial = path.with_name(f".airtally-{os.getpid()}.part")
+    try:
+        try:
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise AirtallyError(f"cannot write {str(path)!r}: {error.strerror or error}") from error
+
+
+def some_of(names: Collection[str], most: int = 12) -> str:
+    shown = ", ".join(map(repr, sorted(names)[:most]))
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
