@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -57,14 +56,16 @@ def recording_options(command: Command) -> Command:
     command = click.option(
         "--record-budget",
         type=_SIZE,
-        help="Disk space for all recordings; the oldest go first. "
-        "The folder remembers it; at first 20GB.",
+        default="20GB",
+        show_default=True,
+        help="Disk space for all recordings; the oldest go first.",
     )(command)
     command = click.option(
         "--record-keep",
         type=_DURATION,
-        help="How long to keep recordings, such as 90d; m is minutes. "
-        "The folder remembers it; at first 7d.",
+        default="7d",
+        show_default=True,
+        help="How long to keep recordings.",
     )(command)
     return click.option(
         "--record",
@@ -85,14 +86,11 @@ recordings_option = click.option(
 
 
 def recording_settings(
-    record: Path | None,
-    record_keep: float | None,
-    record_budget: int | None,
-    store: Store | None = None,
+    record: Path | None, record_keep: float, record_budget: int, store: Store | None = None
 ) -> RecordingSettings | None:
     """Make the folder ready, and note it in the store so that `clip` finds it."""
     from ingest.recording.layout import prepare_folder
-    from ingest.recording.start import start_limits
+    from ingest.recording.settings import RecordingSettings
     from monitor.reports.proof import note_recordings_folder
 
     if record is None:
@@ -102,7 +100,7 @@ def recording_settings(
     prepare_folder(folder)
     if store is not None:
         note_recordings_folder(store.client, folder)
-    return start_limits(folder, record_keep, record_budget, time.time())
+    return RecordingSettings(folder, record_keep, record_budget)
 
 
 def _refuse_limits_without_folder() -> None:

@@ -104,6 +104,32 @@ class SearchRecord:
         )
 
 
+class StationSearch:
+    """What one station's monitored time in a period was not searched for."""
+
+    def __init__(self, record: SearchRecord, heard: list[Span]) -> None:
+        self._record = record
+        marked = unite(span for own in record.marked.values() for span in own)
+        pieces = [(mark, intersect(own, heard)) for mark, own in record.marked.items()]
+        pieces.append((-math.inf, without_slivers(subtract(heard, marked))))
+        self._pieces = [(mark, own) for mark, own in pieces if own]
+        #: A reference that was added by this time was searched for throughout.
+        self.complete_for = min(
+            (max(mark, own[0][0]) for mark, own in self._pieces), default=math.inf
+        )
+        self._known: dict[float, list[Span]] = {}
+
+    def unsearched(self, reference_id: str, added: float) -> list[Span]:
+        if added <= self.complete_for:
+            return []
+        if added not in self._known:
+            lacking = unite(span for mark, own in self._pieces if mark < added for span in own)
+            self._known[added] = without_slivers(subtract(lacking, [(added, math.inf)]))
+        since, own = self._record.single.get(reference_id, (-math.inf, []))
+        spans = self._known[added]
+        return without_slivers(subtract(spans, own)) if since >= added else spans
+
+
 class SearchedTime:
     """Every station's record, as of when they were read."""
 
@@ -113,6 +139,10 @@ class SearchedTime:
     def record(self, station: str) -> SearchRecord:
         return self._records.get(station) or SearchRecord()
 
+    def within(self, station: str, heard: list[Span]) -> StationSearch:
+        """For asking about many references. `heard` is the monitored time of a period."""
+        return StationSearch(self.record(station), heard)
+
     def spans(
         self, station: str, reference_id: str, added: float, start: float, end: float
     ) -> list[Span]:
@@ -120,6 +150,10 @@ class SearchedTime:
         if start >= added:
             return [(start, end)] if start < end else []
         return intersect([(start, end)], self.record(station).for_one(reference_id, added))
+
+
+def without_slivers(spans: list[Span]) -> list[Span]:
+    return [(start, end) for start, end in spans if end - start > SLIVER_SECONDS]
 
 
 def read_searched(log: Log) -> SearchedTime:

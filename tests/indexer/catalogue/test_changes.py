@@ -7,11 +7,11 @@ from redis import Redis
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.duplicates import find_duplicates
-from indexer.index import table
 from indexer.index.postings import PAGES
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from indexer.search import searcher as index_module
+from indexer.search import table
 from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import keys
