@@ -1,29 +1,38 @@
-"""Decoding one stream of a file so that damage costs its own time and shifts nothing after it."""
+"""Opening and decoding, for files and streams alike."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import av
 from av.container import InputContainer
 
-from ingest.audio.layout import tag_bytes_at
 from ingest.errors import AudioError
 
-#: Time stamps jitter by up to a codec block. A larger step forward is audio that was lost.
-MIN_GAP_SECONDS = 0.06
-#: A step beyond this is a clock that was reset.
-MAX_GAP_SECONDS = 600.0
 MAX_READ_ERRORS = 100
-#: Any large file holds a few byte runs that pass for MP3 frames.
-CHANCE_PACKETS = 50
 NOT_AUDIO = "not audio in any known format"
-
-#: Bare frames with no clock: FFmpeg counts those it finds, so only bytes tell what was lost.
-_CLOCKLESS_FORMATS = {"mp3", "aac", "ac3", "eac3"}
+#: For bytes from elsewhere FFmpeg gets only file objects, only formats that refer to nothing
+#: outside themselves, and no protocol to open anything with.
+STREAM_FORMATS = "mp3,aac,loas,ogg,flac,mpegts,mov,matroska,flv,asf,ac3,eac3,wav,w64,aiff,au"
+_STREAM_OPTIONS = {
+    "format_whitelist": STREAM_FORMATS,
+    "protocol_whitelist": "none",
+    "formatprobesize": "8192",
+    "analyzeduration": "100000",
+    # FFmpeg indexes what it reads for seeking, which would grow by a megabyte a station.
+    "indexmem": "4096",
+    # A WAV header written to a pipe cannot know the length.
+    "ignore_length": "1",
+    # It trims the start of the whole stream, but would trim each segment that is opened with it.
+    "ignore_editlist": "1",
+}
+_STREAM_READ_BYTES = 16384
 _PLAYLIST_FORMATS = {"hls", "dash", "concat", "imf", "sdp"}
+
+#: A packet and its frames, which are None if it is damaged.
+Decoded = tuple[av.Packet, list[av.AudioFrame] | None]
 
 
 def open_media(path: str | os.PathLike[str], part: tuple[int, int] | None = None) -> InputContainer:
@@ -46,93 +55,89 @@ def open_media(path: str | os.PathLike[str], part: tuple[int, int] | None = None
     return container
 
 
-class Decoder:
-    """Iterates over frames, and over a float wherever that many seconds are missing."""
+def open_stream(file: Any, format_name: str | None = None) -> InputContainer:
+    """Open bytes that cannot be trusted and may never end."""
+    return av.open(
+        file,
+        "r",
+        format=format_name,
+        container_options=_STREAM_OPTIONS,
+        buffer_size=_STREAM_READ_BYTES,
+        metadata_errors="surrogateescape",
+    )
 
-    def __init__(self, container: InputContainer, file: BinaryIO) -> None:
-        stream = container.streams.best("audio")
-        if not isinstance(stream, av.AudioStream):
+
+def audio_track(container: InputContainer) -> av.AudioStream:
+    track = container.streams.best("audio")
+    if not isinstance(track, av.AudioStream):
+        if container.streams.audio:  # Its header may say too little for FFmpeg to rank it.
+            track = container.streams.audio[0]
+        else:
             raise AudioError("it has no audio track" if container.streams.video else NOT_AUDIO)
-        if stream.codec_context is None:
-            raise AudioError("its audio codec is not supported")
-        stream.codec_context.thread_count = 1  # Files are already decoded side by side.
-        for other in container.streams:
-            if other.index != stream.index:
-                other.discard = av.stream.Discard.all
-        self._container, self._stream, self._file = container, stream, file
-        #: What the header says, rightly or not.
-        self.declared_seconds = float((stream.duration or 0) * (stream.time_base or 0))
-        self.damaged_seconds = 0.0
+    if track.codec_context is None:
+        raise AudioError("its audio codec is not supported")
+    return track
+
+
+class Decoder:
+    """Decodes past damage. Successive tracks carry on one stream, as segments do."""
+
+    def __init__(self) -> None:
+        self._codec: av.AudioCodecContext | None = None
+        self._codec_identity: tuple[object, ...] = ()
         #: Why reading stopped before the end, if it did.
         self.failure = ""
 
-    def __iter__(self) -> Iterator[av.AudioFrame | float]:
-        if self._container.format.name in _CLOCKLESS_FORMATS and self._file.seekable():
-            return self._timed_by_bytes()
-        return self._timed_by_stamps()
+    def restart(self) -> None:
+        """What comes next was encoded apart from what came before."""
+        self._codec = None
 
-    def _packets(self) -> Iterator[av.Packet]:
-        for _ in range(MAX_READ_ERRORS):
+    def decode(
+        self,
+        container: InputContainer,
+        track: av.AudioStream,
+        on_data: Callable[[bytes], None] | None = None,
+    ) -> Iterator[Decoded]:
+        """`on_data` gets the packets of data tracks, such as timed ID3."""
+        decode = self._codec_for(track).decode
+        wanted: list[Any] = [track, *(container.streams.data if on_data else ())]
+        for other in container.streams:
+            if other not in wanted:
+                other.discard = av.stream.Discard.all
+        has_data, errors = len(wanted) > 1, 0
+        while errors < MAX_READ_ERRORS:
             try:
-                yield from self._container.demux(self._stream)
-            except av.FFmpegError as error:
-                self.failure = error.strerror or "unreadable"
+                for packet in container.demux(wanted):
+                    if not packet.size:
+                        continue
+                    if has_data and on_data and packet.stream_index != track.index:
+                        on_data(bytes(packet))
+                        continue
+                    try:
+                        frames, errors = decode(packet), 0
+                    except av.FFmpegError:
+                        frames = None
+                    yield packet, frames
+            except av.FFmpegError as error:  # Most demuxers find their place again if asked to.
+                self.failure, errors = error.strerror or "unreadable", errors + 1
             else:
                 self.failure = ""
                 return
 
-    def _timed_by_stamps(self) -> Iterator[av.AudioFrame | float]:
-        decode = self._stream.codec_context.decode
-        tick = float(self._stream.time_base or 0)
-        # In a video the sound may start after the picture.
-        expected = (self._container.start_time or 0) / av.time_base
-        least_gap = MIN_GAP_SECONDS
-        for packet in self._packets():
-            try:
-                frames = decode(packet)
-            except av.FFmpegError:
-                self.damaged_seconds += (packet.duration or 0) * tick
-                least_gap = 0.0
-                continue
-            for frame in frames:
-                if (stamp := frame.pts) is not None:
-                    gap = stamp * tick - expected
-                    if not -MIN_GAP_SECONDS <= gap <= least_gap:
-                        expected += gap
-                        if 0 < gap < MAX_GAP_SECONDS:
-                            yield gap
-                least_gap = MIN_GAP_SECONDS
-                expected += frame.samples / frame.sample_rate
-                yield frame
+    def drain(self) -> Iterator[Decoded]:
+        """End the stream with the frames that the codec still holds."""
+        codec, self._codec = self._codec, None
+        try:
+            if codec and (frames := codec.decode(None)):
+                yield av.Packet(), frames
+        except av.FFmpegError:
+            return
 
-    def _timed_by_bytes(self) -> Iterator[av.AudioFrame | float]:
-        decode = self._stream.codec_context.decode
-        good_end = good_bytes = good_packets = refused = refused_bytes = 0
-        for packet in self._packets():
-            try:
-                frames = decode(packet)
-            except av.FFmpegError:
-                refused += 1
-                refused_bytes += packet.size
-                continue
-            size, position = packet.size, packet.pos
-            if position is None:
-                position = good_end
-            # The MP3 decoder skips zeros before a frame without complaint.
-            swollen = size * good_packets > good_bytes + 2 * good_packets
-            if swollen and not memoryview(packet)[0]:
-                zeros = size - len(bytes(packet).lstrip(b"\0"))
-                size, position = size - zeros, position + zeros
-            if position > good_end and good_packets and frames:
-                tags = tag_bytes_at(self._file, good_end)
-                lost = round((position - good_end - tags) * good_packets / good_bytes)
-                if (lost := max(lost, 0 if tags else refused)) > 0:
-                    gap = lost * frames[0].samples / frames[0].sample_rate
-                    self.damaged_seconds += gap
-                    yield gap
-            good_end, refused = position + size, 0
-            good_bytes += size
-            good_packets += 1
-            yield from frames
-        if good_packets < CHANCE_PACKETS and refused_bytes > good_bytes:
-            raise AudioError(NOT_AUDIO)
+    def _codec_for(self, track: av.AudioStream) -> av.AudioCodecContext:
+        """Keep the codec across segments: a new one would lose the overlap between frames."""
+        codec = track.codec_context
+        identity = (codec.name, codec.extradata, codec.sample_rate, codec.layout.nb_channels)
+        if self._codec is None or identity != self._codec_identity:
+            codec.thread_count = 1  # Files and stations are already decoded side by side.
+            self._codec, self._codec_identity = codec, identity
+        return self._codec

@@ -5,15 +5,16 @@ from __future__ import annotations
 import logging
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 import av
 import numpy as np
 
 from ingest.audio.conditioner import Conditioner
-from ingest.audio.decoding import NOT_AUDIO, Decoder, open_media
-from ingest.audio.layout import Layout, read_layout
+from ingest.audio.decoding import NOT_AUDIO, open_media
+from ingest.audio.gaps import FramesAndGaps
+from ingest.audio.structure import Structure, read_structure
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 
@@ -30,22 +31,38 @@ class TruncatedAudio(AudioError):
     """The file ends before its audio does."""
 
 
-def read_audio(path: str | os.PathLike[str], rate: float = SAMPLE_RATE) -> Iterator[np.ndarray]:
-    """Yield mono float32 blocks at `rate`. Damaged audio becomes silence of the same length.
+#: Takes the start and the end of a stretch, in seconds of the file.
+DamageHandler = Callable[[float, float], None]
+
+
+def read_audio(
+    path: str | os.PathLike[str],
+    rate: float = SAMPLE_RATE,
+    *,
+    on_damage: DamageHandler | None = None,
+) -> Iterator[np.ndarray]:
+    """Yield mono float32 blocks at `rate`. Damaged audio becomes silence of the same length, and
+    `on_damage` is told of each such stretch before it is yielded.
 
     An `AudioError` gives the cause, without the path. A truncated file yields all it has, and then
     raises `TruncatedAudio`.
     """
     try:
         with open(path, "rb", buffering=0) as file:
-            yield from _FileReader(path, file, rate).blocks()
+            yield from _FileReader(path, file, rate, on_damage).blocks()
     except OSError as error:
         raise AudioError((error.strerror or str(error)).lower()) from error
 
 
 class _FileReader:
-    def __init__(self, path: str | os.PathLike[str], file: BinaryIO, rate: float) -> None:
-        self._path, self._file, self._rate = path, file, rate
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        file: BinaryIO,
+        rate: float,
+        on_damage: DamageHandler | None,
+    ) -> None:
+        self._path, self._file, self._rate, self._on_damage = path, file, rate, on_damage
         self._conditioner = Conditioner(rate, step_seconds=STEP_SECONDS)
         self._samples = 0
         self._declared_seconds = self._damaged_seconds = 0.0
@@ -55,13 +72,13 @@ class _FileReader:
         status = os.fstat(self._file.fileno())
         if stat.S_ISREG(status.st_mode) and not status.st_size:
             raise AudioError("the file is empty")
-        layout = read_layout(self._file) if stat.S_ISREG(status.st_mode) else Layout()
-        for part in layout.links or [None]:
+        structure = read_structure(self._file) if stat.S_ISREG(status.st_mode) else Structure()
+        for part in structure.links or [None]:
             for block in self._read_part(part):
                 if len(block):
                     self._samples += len(block)
                     yield block
-        self._check_whole(layout)
+        self._check_whole(structure)
 
     def _read_part(self, part: tuple[int, int] | None) -> Iterator[np.ndarray]:
         before = self._samples
@@ -73,23 +90,29 @@ class _FileReader:
         if self._samples == before and self._has_ogg_signature(part):
             yield from self._read_with_libsndfile(part)
             yield self._conditioner.flush()
-        if self._failure and part:
-            self._check_whole(Layout())  # Without this link's length, later times would be wrong.
+        if self._failure and part:  # Without this link's length, later times would be wrong.
+            self._check_whole(Structure())
 
     def _read_with_ffmpeg(self, part: tuple[int, int] | None) -> Iterator[np.ndarray]:
         push = self._conditioner.push_frame
         with open_media(self._path, part) as container:
-            decoder = Decoder(container, self._file)
-            for item in decoder:
+            frames = FramesAndGaps(container, self._file)
+            for item in frames:
                 if isinstance(item, float):
-                    yield self._conditioner.flush()
-                    for left in range(round(item * self._rate), 0, -_BLOCK_SAMPLES):
-                        yield np.zeros(min(left, _BLOCK_SAMPLES), np.float32)
+                    yield from self._fill_gap(item)
                 elif len(block := push(item)):
                     yield block
-        self._declared_seconds += decoder.declared_seconds
-        self._damaged_seconds += decoder.damaged_seconds
-        self._failure = decoder.failure
+        self._declared_seconds += frames.declared_seconds
+        self._damaged_seconds += frames.damaged_seconds
+        self._failure = frames.decoder.failure
+
+    def _fill_gap(self, seconds: float) -> Iterator[np.ndarray]:
+        yield self._conditioner.flush()
+        if self._on_damage:
+            start = self._samples / self._rate
+            self._on_damage(start, start + seconds)
+        for left in range(round(seconds * self._rate), 0, -_BLOCK_SAMPLES):
+            yield np.zeros(min(left, _BLOCK_SAMPLES), np.float32)
 
     def _has_ogg_signature(self, part: tuple[int, int] | None) -> bool:
         if not self._file.seekable():
@@ -109,11 +132,11 @@ class _FileReader:
         except soundfile.LibsndfileError as error:
             self._failure = error.error_string
 
-    def _check_whole(self, layout: Layout) -> None:
+    def _check_whole(self, structure: Structure) -> None:
         seconds = self._samples / self._rate
-        if layout.cut_short:
+        if structure.cut_short:
             raise TruncatedAudio(f"truncated: the file breaks off after {seconds:.1f} s of audio")
-        if layout.exact_length and seconds < self._declared_seconds - LENGTH_SLACK_SECONDS:
+        if structure.exact_length and seconds < self._declared_seconds - LENGTH_SLACK_SECONDS:
             raise TruncatedAudio(
                 f"truncated: it holds {seconds:.1f} s of the {self._declared_seconds:.1f} s "
                 "that its header announces"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import secrets
+from collections import deque
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ingest.chunks.chunk import SILENT_DB, Chunk, Kind
+from ingest.chunks.chunk import SILENT_DB, Chunk, Kind, Opening
 from ingest.fingerprints.philips import Block, Fingerprinter
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 
@@ -20,7 +21,10 @@ class Chunker:
     def __init__(
         self, station: str, scheme: Scheme = DEFAULT_SCHEME, *, salient: bool = False
     ) -> None:
+        #: These say what the next samples pushed are.
         self.stream_title = ""
+        self.inserted = False
+        self.opening: Opening | None = None
         self._station = station
         self._scheme = scheme
         self._wants_salient = salient
@@ -32,6 +36,7 @@ class Chunker:
         """Take mono samples at SAMPLE_RATE, the first of which aired at `air_time`."""
         # The newest date wins, so a clock correction also moves the audio still waiting here.
         self._origin = air_time - self._samples_in / SAMPLE_RATE
+        self._labels.append((self._samples_in, self.stream_title, self.inserted))
         self._samples_in += len(samples)
         return [self._audio_chunk(block) for block in self._fingerprinter.push(samples)]
 
@@ -48,6 +53,7 @@ class Chunker:
     def _start_stretch(self) -> None:
         self._fingerprinter = Fingerprinter(self._scheme)
         self._origin = 0.0
+        self._labels: deque[tuple[int, str, bool]] = deque()
         self._samples_in: int = 0
         self._samples_out: int = 0
         self._salient: SalientStream | None = None
@@ -59,12 +65,18 @@ class Chunker:
     def _audio_chunk(self, block: Block) -> Chunk:
         power = float(np.dot(block.samples, block.samples)) / len(block.samples)
         done, self._samples_out = self._samples_out, self._samples_out + len(block.samples)
+        while len(self._labels) > 1 and self._labels[1][0] <= (done + self._samples_out) / 2:
+            self._labels.popleft()
+        _, title, inserted = self._labels[0]
+        air_time = self._origin + done / SAMPLE_RATE
         return self._chunk(
-            self._origin + done / SAMPLE_RATE,
+            air_time,
             frames=block.frames,
             level_db=max(10 * math.log10(power), SILENT_DB) if 0 < power < math.inf else SILENT_DB,
             resumed=done == 0,
-            stream_title=self.stream_title,
+            stream_title=title,
+            inserted=inserted,
+            opening=self.opening if self.opening and air_time < self.opening.end else None,
             salient=self._salient.push(block.samples) if self._salient else b"",
         )
 

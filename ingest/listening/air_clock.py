@@ -9,18 +9,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import numpy as np
-from av import Packet
+from ingest.chunks.chunk import Opening
+from ingest.listening.landmarks import Landmarks
+from ingest.listening.stretch import Stretch
+from ingest.sources.sink import LONGEST_BURST_SECONDS, TOLERANCE_SECONDS, Label, Pacing, Role
 
-from ingest.fingerprints.scheme import SAMPLE_RATE
-
-#: Arrivals this far from the expected time are jitter or drift, and cause no gap.
-TOLERANCE_SECONDS = 1.0
-#: A source that runs further ahead than this, or for longer, is not live and is slowed down.
-LONGEST_BURST_SECONDS = 90.0
+#: A source that runs ahead for longer than this is not live and is slowed down.
 LONGEST_HOLD_SECONDS = 15.0
 #: An arrival must beat the estimate by this much to show that a burst is still coming in.
 BURST_GAIN_SECONDS = 0.15
@@ -28,48 +23,8 @@ BURST_GAIN_SECONDS = 0.15
 FASTEST_SLEW = 0.03
 SLEW_SECONDS = 4.0
 DRIFT_ARRIVALS = 16
-#: Packets that identify the place where the previous connection broke off.
-LANDMARK_PACKETS = 3
-
-
-class Pcm(NamedTuple):
-    #: Shape (channels, samples).
-    samples: np.ndarray
-    rate: int
-
-
-#: Audio as it was received. None marks a change of format.
-Original = Packet | Pcm | None
-
-
-@dataclass(slots=True)
-class Block:
-    #: Mono float32 at SAMPLE_RATE.
-    samples: np.ndarray
-    #: Each with its start in seconds after the first sample.
-    originals: list[tuple[float, Original]] = field(default_factory=list)
-    air_time: float = math.nan
-    resumed: bool = False
-    #: Time unheard between the previous block and this one.
-    gap_seconds: float = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return len(self.samples) / SAMPLE_RATE
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Timing:
-    """What can be expected of one connection's arrivals."""
-
-    settle_seconds: float = 0.0
-    late_seconds: float = TOLERANCE_SECONDS
-    #: Slow an early source down, and never drop audio to keep up with it.
-    lossless: bool = False
-    #: A sound card never pauses, so a gap means that we fell behind, flagged or not.
-    gaps_are_overflows: bool = False
-    #: For a recording played at real time: how far into it to begin.
-    recording_from: float | None = None
+#: No reference fits in a shorter burst.
+SHORTEST_OPENING_SECONDS = 0.6
 
 
 class AirClock:
@@ -77,25 +32,24 @@ class AirClock:
 
     def __init__(self) -> None:
         self.heard_until = -math.inf
-        # One more than the landmark, because a hang-up may have cut the last packet short.
-        # Each comes with its place in all the audio dated so far, which drift does not move.
-        self._last_packets: deque[tuple[float, Packet]] = deque(maxlen=LANDMARK_PACKETS + 1)
-        self._dated_seconds = 0.0
-        self._held: list[Block] = []
+        self._landmarks = Landmarks()
+        self._has_left_opening = False
+        self._held: list[Stretch] = []
         self._held_seconds = 0.0
         self._best = self._held_since = math.inf
-        self.begin(Timing())
+        self.begin(Pacing())
 
-    def begin(self, timing: Timing) -> None:
+    def begin(self, pacing: Pacing) -> None:
         """Start a connection, whose audio bears no known relation to the previous one's."""
-        self.timing = timing
+        self.pacing = pacing
         #: The source is ahead of real time, and its blocks are dated one after another.
-        self.is_paced = timing.recording_from is not None
+        self.is_paced = pacing.recording_from is not None
         self._next: float | None = None
         self._floor = self.heard_until
         self._resumed = True
         self._errors: deque[float] = deque(maxlen=DRIFT_ARRIVALS)
-        self._slewed = 0.0
+        self._slewed = self._burst_seconds = 0.0
+        self._opening: Opening | None = None
         self._forget_hold()
 
     @property
@@ -103,24 +57,38 @@ class AirClock:
         return bool(self._held)
 
     @property
+    def has_dated(self) -> bool:
+        return self._next is not None
+
+    @property
     def is_full(self) -> bool:
         """`observe` must be called before more is added."""
         return self._held_seconds >= (1.0 if self.is_paced else LONGEST_BURST_SECONDS)
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Stretch) -> None:
         self._held.append(block)
         self._held_seconds += block.seconds
 
-    def observe(self, arrival: float) -> list[Block]:
+    def relabel(self, label: Label) -> None:
+        """Label all that is held."""
+        for block in self._held:
+            block.label = label
+
+    def discard(self) -> None:
+        """Drop all that is held."""
+        self._held, self._held_seconds = [], 0.0
+        self._forget_hold()
+
+    def observe(self, arrival: float) -> list[Stretch]:
         """Note when the newest sample arrived, and return the blocks that can now be dated."""
         estimate = arrival - self._held_seconds
-        if self._next is None and self.timing.recording_from is not None:
+        if self._next is None and self.pacing.recording_from is not None:
             self._floor = max(self._floor, arrival)
-            self._next = self._floor - self.timing.recording_from
+            self._next = self._floor - self.pacing.recording_from
         if self._next is not None and self._is_on_time(estimate - self._next):
             self._errors.append(estimate - self._next + self._slewed)
             return self._release(len(self._held))
-        if estimate > self._best + self.timing.late_seconds:
+        if estimate > self._best + self.pacing.late_seconds:
             if self._next is None:  # What came before this stall is complete.
                 self._anchor(self._best)
                 return self._release(self._observed_blocks) + self.observe(arrival)
@@ -133,25 +101,26 @@ class AirClock:
             self._next += seconds
         self._resumed = True
 
-    def finish(self) -> list[Block]:
+    def finish(self) -> list[Stretch]:
         """End a connection: date what is held as well as can be."""
         if self._best < math.inf:
             self._anchor(self._best)
         return self._release(len(self._held))
 
     def _is_on_time(self, error: float) -> bool:
-        if error < -TOLERANCE_SECONDS and self.timing.lossless:
+        if error < -TOLERANCE_SECONDS and self.pacing.lossless:
             self.is_paced = True
-        return error <= self.timing.late_seconds and (self.is_paced or error >= -TOLERANCE_SECONDS)
+        return error <= self.pacing.late_seconds and (self.is_paced or error >= -TOLERANCE_SECONDS)
 
-    def _hold(self, estimate: float, arrival: float) -> list[Block]:
+    def _hold(self, estimate: float, arrival: float) -> list[Stretch]:
         self._observed_blocks = len(self._held)
         self._held_since = min(self._held_since, arrival)
         self._best = min(self._best, estimate)
         if self._best < self._gained_to - BURST_GAIN_SECONDS:
             self._gained_to, self._gained_at = self._best, arrival
-        if arrival - self._gained_at >= self.timing.settle_seconds:
-            self.is_paced = self.timing.recording_from is not None
+            self._burst_seconds = self._held_seconds
+        if arrival - self._gained_at >= self.pacing.settle_seconds:
+            self.is_paced = self.pacing.recording_from is not None
             self._anchor(self._best)
         elif (
             self._held_seconds >= LONGEST_BURST_SECONDS
@@ -166,61 +135,55 @@ class AirClock:
 
     def _anchor(self, start: float) -> None:
         """Fix the air time of the first held sample, leaving out what was heard before."""
-        repeated = self._repeated_seconds() if self._next is None else None
+        is_first = self._next is None
+        repeated = self._landmarks.repeated_seconds(self._held) if is_first else None
         if repeated is not None and abs(start + repeated - self.heard_until) < TOLERANCE_SECONDS:
             start = self.heard_until - repeated
-        if self.timing.lossless:
+        if self.pacing.lossless:
             start = max(start, self.heard_until)
-        self._floor = max(self.heard_until, start + (repeated or 0.0))
+        left_out = repeated or 0.0
+        if is_first and self.pacing.may_have_preroll:
+            # Audio that follows on from live audio, byte for byte, is live too.
+            carries_on = repeated is not None and self._has_left_opening
+            left_out = max(left_out, self._open(start, carries_on=carries_on))
+        self._floor = max(self.heard_until, start + left_out)
         self._next = start
         self._resumed = True
         self._errors.clear()
 
-    def _repeated_seconds(self) -> float | None:
-        """How much of the held audio the previous connection gave too, going by its bytes."""
-        if len(self._last_packets) <= LANDMARK_PACKETS:
-            return None
-        landmark = [bytes(packet) for _, packet in self._last_packets][:LANDMARK_PACKETS]
-        starts, contents, position = [], [], 0.0
-        for block in self._held:
-            for offset, original in block.originals:
-                if isinstance(original, Packet):
-                    starts.append(position + offset)
-                    contents.append(bytes(original))
-            position += block.seconds
-        places = [
-            start
-            for at, start in enumerate(starts)
-            if contents[at : at + LANDMARK_PACKETS] == landmark
-        ]
-        if len(places) != 1:  # Silence encodes to the same packet over and over.
-            return None
-        return places[0] + self._dated_seconds - self._last_packets[0][0]
+    def _open(self, start: float, *, carries_on: bool) -> float:
+        """Note the connection's opening. Returns how much of it each listener is sent alike."""
+        burst = self.pacing.burst or (start, start + self._burst_seconds)
+        if not carries_on and burst[1] - burst[0] >= SHORTEST_OPENING_SECONDS:
+            self._opening = Opening(*burst)
+        return self._landmarks.same_start_seconds(self._held)
 
-    def _release(self, count: int) -> list[Block]:
+    def _release(self, count: int) -> list[Stretch]:
         blocks, self._held = self._held[:count], self._held[count:]
         self._held_seconds = sum(block.seconds for block in self._held)
         self._forget_hold()
         return [block for block in blocks if self._date(block)]
 
-    def _date(self, block: Block) -> bool:
-        """Give a block its air time. False if all of that time has been heard already."""
+    def _date(self, block: Stretch) -> bool:
+        """Give a block its air time. False for a pre-roll, and for time heard already."""
         if self._next is None:
             return False
         block.air_time = self._next + (0.0 if self._resumed else self._slew(block.seconds))
         self._next = block.air_time + block.seconds
+        if block.label.role is Role.PREROLL:
+            self._resumed = True
+            return False
         if self._resumed:
             if self._next <= self._floor:
                 return False
-            _trim(block, self._floor)
+            block.trim(self._floor)
             block.resumed, self._resumed = True, False
             if math.isfinite(self.heard_until):
                 block.gap_seconds = block.air_time - self.heard_until
         self.heard_until = self._next
-        for offset, original in block.originals[-LANDMARK_PACKETS - 1 :]:
-            if isinstance(original, Packet):
-                self._last_packets.append((self._dated_seconds + offset, original))
-        self._dated_seconds += block.seconds
+        block.opening = opening = self._opening
+        self._has_left_opening = not opening or self._next > opening.end + TOLERANCE_SECONDS
+        self._landmarks.note(block)
         return True
 
     def _slew(self, seconds: float) -> float:
@@ -234,18 +197,3 @@ class AirClock:
     def _forget_hold(self) -> None:
         self._best = self._gained_to = self._gained_at = self._held_since = math.inf
         self._observed_blocks = 0
-
-
-def _trim(block: Block, air_time: float) -> None:
-    if air_time <= block.air_time:
-        return
-    count = math.ceil((air_time - block.air_time) * SAMPLE_RATE)
-    seconds = count / SAMPLE_RATE
-    block.samples = block.samples[count:]
-    block.air_time += seconds
-    # The millisecond keeps a packet that starts at the cut, whichever way that was rounded.
-    block.originals = [
-        (offset - seconds, original)
-        for offset, original in block.originals
-        if offset > seconds - 0.001
-    ]

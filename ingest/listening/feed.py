@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Iterable
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 from av import AudioFrame, Packet
@@ -14,10 +14,11 @@ from av.container import InputContainer
 
 from ingest.audio.conditioner import Conditioner
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
-from ingest.listening.air_clock import AirClock, Block, Original, Pcm, Timing
+from ingest.listening.air_clock import AirClock
 from ingest.listening.ring import Audio, Ring
-from ingest.listening.settings import ListenSettings
+from ingest.listening.stretch import Original, Pcm, Stretch, Tape
 from ingest.sources.errors import SourceError, Stopped
+from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, SourceSettings
 from ingest.turns import standing_aside
 
 CHUNK_SECONDS = frames_to_seconds(CHUNK_FRAMES)
@@ -33,37 +34,23 @@ BLOCK_SECONDS = 1.2
 LOWEST_RATE = 4000
 MAX_RETIRED_CONTAINERS = 100
 CLOCK_STEP_SECONDS = 5.0
+PREROLL_IS_PLAYING = "the stream is playing an advert for new listeners"
 _NO_SAMPLES = np.zeros(0, np.float32)
 
 
-class Recorder(Protocol):
-    def write(self, packet: Packet, air_time: float) -> None: ...
-
-    def write_pcm(self, samples: np.ndarray, rate: int, air_time: float) -> None: ...
-
-    def cut(self) -> None: ...
-
-
 class Feed:
-    """One station's audio over all its connections, used from the source's thread.
-
-    A connection calls `begin`, then adds audio and calls `deliver` whenever it has added all that
-    has arrived. The listener calls `end` when the connection is over.
-    """
+    """The `Sink` for one station, over all its connections, used from the source's thread."""
 
     def __init__(
         self,
         ring: Ring,
-        settings: ListenSettings,
+        settings: SourceSettings,
         stop: threading.Event,
-        recorder: Recorder | None = None,
+        recorder: Tape | None = None,
     ) -> None:
         self.settings = settings
         self.stop = stop
-        self.title = ""
-        #: When the newest audio added came in, as Unix time.
         self.arrival = 0.0
-        #: When audio was last added, on the monotonic clock.
         self.progress_time = 0.0
         #: The air time of a sample that completed a chunk. So will one each CHUNK_SECONDS after.
         self.chunk_time = -math.inf
@@ -83,6 +70,10 @@ class Feed:
         self._pending_seconds = 0.0
         self._format: tuple[int, int] | None = None
         self._is_up = False
+        self._label = UNLABELLED
+        # When the label's role runs out, in added seconds.
+        self._role_until = math.inf
+        self._added_before = 0.0
 
     @property
     def heard_until(self) -> float:
@@ -92,12 +83,26 @@ class Feed:
     def added_seconds(self) -> float:
         return self._conditioned_seconds + self._pending_seconds
 
-    def begin(self, timing: Timing) -> None:
-        self._clock.begin(timing)
+    def begin(self, pacing: Pacing) -> None:
+        self._clock.begin(pacing)
         self.progress_time = time.monotonic()
+        self._added_before = self.added_seconds
+
+    def note(self, hop: str) -> None:
+        """Only a probe wants to know."""
+
+    def label(self, label: Label, seconds: float = math.inf, *, from_start: bool = False) -> None:
+        if from_start:
+            self._clock.relabel(label)
+        elif label != self._label:
+            self._gather(self._conditioner.drain())
+            self._add_block()
+        self._label = label
+        self._role_until = (self._added_before if from_start else self.added_seconds) + seconds
 
     def add_packet(self, packet: Packet | None, frames: Iterable[AudioFrame]) -> None:
-        """Add the frames that a packet decoded to."""
+        if self._conditioned_seconds + self._pending_seconds >= self._role_until:
+            self.label(Label(self._label.title))
         for frame in frames:
             if (rate := frame.sample_rate) < LOWEST_RATE:
                 raise SourceError(f"the sample rate, {rate} Hz, is too low")
@@ -113,33 +118,31 @@ class Feed:
             self.deliver()
 
     def add_pcm(self, samples: np.ndarray, rate: int) -> None:
-        """Add floats of shape (channels, n)."""
         if self._recorder:
             self._originals.append((self._pending_seconds, Pcm(samples, rate)))
         self._pending_seconds += samples.shape[1] / rate
         self._gather(self._conditioner.push(samples, rate))
 
     def deliver(self) -> None:
-        """Pass on what has been added, unless its air time is not known yet."""
-        if self.heard_until > time.time() + CLOCK_STEP_SECONDS and not self._clock.timing.lossless:
+        if self.heard_until > time.time() + CLOCK_STEP_SECONDS and not self._clock.pacing.lossless:
             raise SourceError("this machine's clock was set back into time already heard")
         self._gather(self._conditioner.drain())
         self._add_block()
         if self._clock.is_holding:
             self._pass_on(self._clock.observe(self.arrival - self._pending_seconds))
+            if self._label.role is Role.PREROLL and not self._clock.is_holding:
+                self._is_up = False
+                self._ring.put_outage(PREROLL_IS_PLAYING)
 
     def skip(self, seconds: float) -> None:
-        """Leave a gap for audio that aired but could not be had."""
         self._flush()
         self._clock.skip(seconds)
 
     def break_off(self) -> None:
-        """Leave a gap of unknown length."""
         self.end()
-        self.begin(self._clock.timing)
+        self.begin(replace(self._clock.pacing, may_have_preroll=False))
 
     def interrupt(self, reason: str) -> None:
-        """Report an outage, after all the audio that came before it."""
         self.break_off()
         self._is_up = False
         self._ring.put_outage(reason)
@@ -151,8 +154,15 @@ class Feed:
             if self._recorder:
                 self._recorder.cut()
 
+    def discard_burst(self) -> bool:
+        if self._clock.has_dated:
+            return False
+        self._conditioner.flush()
+        self._gathered, self._originals, self._pending_seconds = _NO_SAMPLES, [], 0.0
+        self._clock.discard()
+        return True
+
     def retire(self, container: InputContainer) -> None:
-        """Close a container once its packets have been recorded."""
         if self._recorder and (self._clock.is_holding or self._originals):
             self._retired.append(container)
         else:
@@ -166,10 +176,7 @@ class Feed:
                 raise Stopped
 
     def pause(self) -> None:
-        """Let a live source's bytes pile up until they will complete a chunk.
-
-        Waking for each network packet would cost more than the decoding.
-        """
+        """Waking for each network packet would cost more than the decoding."""
         if self._clock.is_holding or not math.isfinite(self.chunk_time):
             self.wait(HOLDING_PAUSE_SECONDS)
             return
@@ -191,7 +198,7 @@ class Feed:
         samples, self._gathered = self._gathered, _NO_SAMPLES
         if not len(samples):
             return
-        self._clock.add(Block(samples, self._originals))
+        self._clock.add(Stretch(samples, self._originals, self._label))
         self._originals = []
         self._pending_seconds -= len(samples) / SAMPLE_RATE
         self._conditioned_seconds += len(samples) / SAMPLE_RATE
@@ -204,18 +211,18 @@ class Feed:
         blocks = self._clock.observe(self.arrival) if self._clock.is_holding else []
         self._pass_on(blocks + self._clock.finish())
 
-    def _pass_on(self, blocks: list[Block]) -> None:
+    def _pass_on(self, blocks: list[Stretch]) -> None:
         for block in blocks:
             early = block.air_time + block.seconds - time.time() - EARLINESS_SECONDS
             if early > 0:
                 self.wait(early)
-            if self._is_up and self._clock.timing.gaps_are_overflows:
+            if self._is_up and self._clock.pacing.gaps_are_overflows:
                 self.lost_seconds += block.gap_seconds
             self._is_up = True
             if self._recorder:
-                _record(self._recorder, block)
-            audio = Audio(block.samples, block.air_time, block.resumed, self.title)
-            if self._clock.timing.lossless:
+                block.record(self._recorder)
+            audio = Audio(block.samples, block.air_time, block.resumed, block.label, block.opening)
+            if self._clock.pacing.lossless:
                 with standing_aside():
                     self._ring.put(audio, wait=True)
             else:
@@ -224,15 +231,3 @@ class Feed:
             self.progress_time = time.monotonic()
         while self._retired and not (self._clock.is_holding or self._originals):
             self._retired.pop().close()
-
-
-def _record(recorder: Recorder, block: Block) -> None:
-    if block.resumed:
-        recorder.cut()
-    for offset, original in block.originals:
-        if original is None:
-            recorder.cut()
-        elif isinstance(original, Pcm):
-            recorder.write_pcm(original.samples, original.rate, block.air_time + offset)
-        else:
-            recorder.write(original, block.air_time + offset)

@@ -15,14 +15,16 @@ from ingest.chunks.chunker import Chunker
 from ingest.errors import AudioError
 from ingest.fingerprints.philips import STEADY_WINDOW
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
-from ingest.listening.feed import Feed, Recorder
+from ingest.listening.feed import Feed
 from ingest.listening.ring import Audio, Outage, Ring
 from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station
+from ingest.listening.stretch import Tape
 from ingest.redaction import redact
 from ingest.sources.device import DeviceSource
-from ingest.sources.errors import SourceError, Stopped
+from ingest.sources.errors import BusyError, SourceError, Stopped
 from ingest.sources.local import FileSource, StdinSource
+from ingest.sources.sink import Role, Sink
 from ingest.sources.web import WebSource
 from ingest.turns import taking_turn
 
@@ -31,13 +33,15 @@ log = logging.getLogger(__name__)
 MAX_REASON_CHARACTERS = 250
 #: A connection that gave this much new audio worked, and the back-off starts again.
 HEALTHY_SECONDS = 2.0
+#: A server may ask for hours, in which the station could be back unheard.
+LONGEST_ASKED_WAIT_SECONDS = 60.0
 #: A name look-up or a connect cannot be interrupted. After this long, stopping goes on without it.
 STOP_GRACE_SECONDS = 1.5
 
 
 class Source(Protocol):
     def play(self) -> None:
-        """Put audio in the feed. Returns at the source's natural end, raises SourceError if it is
+        """Put audio in the sink. Returns at the source's natural end, raises SourceError if it is
         worth trying again, and AudioError if it is not."""
 
 
@@ -61,7 +65,7 @@ class Listener:
         *,
         scheme: Scheme = DEFAULT_SCHEME,
         salient: bool = False,
-        recorder: Recorder | None = None,
+        recorder: Tape | None = None,
         settings: ListenSettings | None = None,
     ) -> None:
         self.station = station
@@ -108,7 +112,7 @@ class Listener:
     def _receive(self) -> None:
         try:
             try:
-                self._keep_playing(_make_source(self.station, self._feed))
+                self._keep_playing(make_source(self.station, self._feed))
             finally:
                 self._feed.end()
         except Stopped:
@@ -121,7 +125,7 @@ class Listener:
     def _keep_playing(self, source: Source) -> None:
         ceiling = self._settings.first_retry_seconds
         while True:
-            heard_before = self._feed.heard_seconds
+            heard_before, least_wait = self._feed.heard_seconds, 0.0
             try:
                 source.play()
                 return
@@ -131,6 +135,8 @@ class Listener:
                 self.error = _reason(error)
                 self._feed.interrupt(self.error)
                 return
+            except BusyError as error:
+                reason, least_wait = _reason(error), min(error.seconds, LONGEST_ASKED_WAIT_SECONDS)
             except (SourceError, OSError) as error:
                 reason = _reason(error)
             except Exception as error:  # A fault of ours must not end the listening either.
@@ -139,7 +145,7 @@ class Listener:
             if self._feed.heard_seconds - heard_before >= HEALTHY_SECONDS:
                 ceiling = self._settings.first_retry_seconds
             # Jitter keeps the stations of one failed server from all returning at once.
-            self._feed.wait(ceiling * random.uniform(0.5, 1))
+            self._feed.wait(max(least_wait, ceiling * random.uniform(0.5, 1)))
             ceiling = min(2 * ceiling, self._settings.longest_retry_seconds)
             self._reconnects += 1
 
@@ -172,7 +178,9 @@ class Listener:
         self._up = True
         if audio.resumed:
             self._emit_all(self._chunker.flush())
-        self._chunker.stream_title = audio.stream_title
+        self._chunker.stream_title = audio.label.title
+        self._chunker.inserted = audio.label.role is Role.INSERTED
+        self._chunker.opening = audio.opening
         with taking_turn():
             chunks = self._chunker.push(audio.samples, audio.air_time)
         self._heard_until = audio.air_time + len(audio.samples) / SAMPLE_RATE
@@ -190,14 +198,14 @@ class Listener:
             self._emit(chunk)
 
 
-def _make_source(station: Station, feed: Feed) -> Source:
+def make_source(station: Station, sink: Sink) -> Source:
     if station.is_stdin:
-        return StdinSource(feed)
+        return StdinSource(sink, station.encoding)
     if station.device is not None:
-        return DeviceSource(station.device, station.channels, feed)
+        return DeviceSource(station.device, station.channels, sink)
     if station.is_url or station.is_playlist_file:
-        return WebSource(station.source, feed, verify_tls=station.verify_tls)
-    return FileSource(station.source, feed)
+        return WebSource(station.source, sink, station.access)
+    return FileSource(station.source, sink, station.encoding)
 
 
 def _reason(error: Exception) -> str:

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ingest.chunks.chunk import Opening
 from ingest.fingerprints.scheme import SAMPLE_RATE
+from ingest.sources.sink import UNLABELLED, Label
 
 
 @dataclass(slots=True)
@@ -20,7 +22,9 @@ class Audio:
     air_time: float
     #: The samples do not carry on from the previous ones.
     resumed: bool = False
-    stream_title: str = ""
+    label: Label = UNLABELLED
+    #: That of the connection which it came by.
+    opening: Opening | None = None
 
 
 @dataclass(slots=True)

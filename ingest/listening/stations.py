@@ -12,20 +12,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ingest.audio.code_pages import check_encoding
 from ingest.chunks.wire import MAX_STATION_BYTES
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
 from ingest.sources.errors import SourceError
+from ingest.sources.http.access import Access, check_header, parse_proxy
 from ingest.sources.http.urls import Url
 from ingest.text_files import TextFileError, read_text
 
 STDIN = "-"
 DEVICE_PREFIX = "device:"
-_PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls")
+_PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls", ".asx", ".wax", ".xspf", ".wpl", ".ram", ".strm")
 _URL_START = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
 _DEVICE_CHANNELS = re.compile(r"(.+)#([0-9]{1,4}(?:[,+-][0-9]{1,4})*)", re.DOTALL)
 _BACKSLASH_HINT = "put a path with backslashes in single quotes"
-_STATION_KEYS = ("name", "source", "verify_tls", "channels")
+_STATION_KEYS = ("name", "source", "verify_tls", "channels", "headers", "proxy", "encoding")
 
 
 class StationsError(AirtallyError):
@@ -40,9 +42,19 @@ class Station:
     verify_tls: bool = True
     #: The channels of a sound card, counted from 1. With none, its first pair.
     channels: tuple[int, ...] = ()
+    #: Names and values, which may be secret, as the proxy's address may.
+    headers: tuple[tuple[str, str], ...] = ()
+    #: None goes by the environment, and "" uses no proxy.
+    proxy: str | None = None
+    #: The code page of titles that are not UTF-8.
+    encoding: str | None = None
 
     def __repr__(self) -> str:
         return f"Station({self.name!r}, {redact(self.source)!r})"
+
+    @property
+    def access(self) -> Access:
+        return Access(self.verify_tls, self.headers, self.proxy, self.encoding)
 
     @property
     def is_stdin(self) -> bool:
@@ -130,6 +142,30 @@ def make_station(place: str, name: str, source: str, folder: Path | None = None)
             raise StationsError(f"{place}: a URL starts with http:// or https://")
         station = replace(station, source=os.path.join(folder or "", os.path.expanduser(source)))
     return station
+
+
+def with_access(
+    place: str, station: Station, *, headers: Any = None, proxy: Any = None, encoding: Any = None
+) -> Station:
+    """Check these keys of a station and add them. No value that may be secret is quoted."""
+    headers = {} if headers is None else headers
+    if not isinstance(headers, dict) or not all(isinstance(each, str) for each in headers.values()):
+        raise StationsError(f'{place}: headers must be a table, such as {{ Referer = "…" }}')
+    for key, value in ("proxy", proxy), ("encoding", encoding):
+        if not isinstance(value, str | None):
+            raise StationsError(f"{place}: {key} must be text in quotes")
+    if (headers or proxy) and not (station.is_url or station.is_playlist_file):
+        raise StationsError(f"{place}: headers and proxy are only for a station on the web")
+    try:
+        for name, value in headers.items():
+            check_header(name, value)
+        if proxy:
+            parse_proxy(proxy)
+        if encoding is not None:
+            check_encoding(encoding)
+    except AirtallyError as error:
+        raise StationsError(f"{place}: {error}") from None
+    return replace(station, headers=tuple(headers.items()), proxy=proxy, encoding=encoding)
 
 
 def check_channels(place: str, channels: list[int]) -> tuple[int, ...]:
@@ -239,7 +275,9 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
         if any(type(channel) is not int for channel in channels):
             raise StationsError(f"{place}: channels must be numbers, such as [3, 4]")
         station = replace(station, channels=check_channels(f"{place}: channels", channels))
-    return replace(station, verify_tls=table["verify_tls"])
+    station = replace(station, verify_tls=table["verify_tls"])
+    access = {key: table[key] for key in ("headers", "proxy", "encoding") if key in table}
+    return with_access(place, station, **access)
 
 
 def _suggest(key: str, value: Any) -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+
+from ingest.audio.structure import id3_bytes
 
 _OGG_FIRST_PAGE = b"OggS\0\2"
 _OGG_LATER_PAGE = re.compile(rb"OggS\0[\0\1\4\5]")
-_ID3_HEADER = re.compile(rb"ID3[\2\3\4]\0.[\0-\x7f]{4}", re.DOTALL)
+_KEPT_TAG_BYTES = 65536
 
 
 class ByteStream:
@@ -39,11 +41,11 @@ class ByteStream:
             self._ended = not data
         return bytes(self._buffer[:size])
 
-    def skip_tags(self) -> None:
-        """Pass over ID3 tags, whose cover art would hide the audio from a short probe."""
-        while _ID3_HEADER.match(header := self.peek(10)):
-            left = 10 + sum(byte << 7 * (3 - place) for place, byte in enumerate(header[6:]))
-            while left and (data := self.read(min(left, 65536))):
+    def take_tags(self) -> Iterator[bytes]:
+        """The start of each ID3 tag. Their cover art would hide the audio from a short probe."""
+        while left := id3_bytes(self.peek(10)):
+            yield self.peek(min(left, _KEPT_TAG_BYTES))
+            while left and (data := self.read(min(left, _KEPT_TAG_BYTES))):
                 left -= len(data)
 
     def raise_failure(self) -> None:

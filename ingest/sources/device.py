@@ -7,34 +7,33 @@ import time
 
 import numpy as np
 
-from ingest.listening.air_clock import Timing
-from ingest.listening.feed import Feed
 from ingest.sources.errors import SourceError
-from ingest.sources.http.client import STOP_CHECK_SECONDS
+from ingest.sources.sink import Pacing, Sink
 from ingest.sources.sound_cards import Captured, SoundCard, Tap, tap_sound_card
+from ingest.sources.waiting import STOP_CHECK_SECONDS
 
 
 class DeviceSource:
-    def __init__(self, name: str, channels: tuple[int, ...], feed: Feed) -> None:
+    def __init__(self, name: str, channels: tuple[int, ...], sink: Sink) -> None:
         """`channels` count from 1. With none, the first pair is used."""
         self._name = name
         self._channels = channels
-        self._feed = feed
+        self._sink = sink
 
     def play(self) -> None:
-        feed = self._feed
+        sink = self._sink
         with tap_sound_card(self._name) as tap:
             columns = self._columns(tap.card)
-            feed.begin(Timing(settle_seconds=feed.settings.settle_seconds, gaps_are_overflows=True))
+            sink.begin(Pacing(settle_seconds=sink.settings.settle_seconds, gaps_are_overflows=True))
             while True:
                 block = self._next_block(tap)
                 if block.overflowed:
-                    feed.break_off()
+                    sink.break_off()
                 samples = np.ascontiguousarray(block.samples[:, columns].T)
-                feed.arrival = block.arrival
-                feed.received_bytes += samples.nbytes
-                feed.add_pcm(samples, tap.card.rate)
-                feed.deliver()
+                sink.arrival = block.arrival
+                sink.received_bytes += samples.nbytes
+                sink.add_pcm(samples, tap.card.rate)
+                sink.deliver()
 
     def _columns(self, card: SoundCard) -> list[int]:
         channels = self._channels or (1, 2)[: card.channels]
@@ -45,10 +44,10 @@ class DeviceSource:
         return [channel - 1 for channel in channels]
 
     def _next_block(self, tap: Tap) -> Captured:
-        patience = self._feed.settings.stall_seconds
+        patience = self._sink.settings.stall_seconds
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
-            self._feed.wait(0)
+            self._sink.wait(0)
             try:
                 block = tap.blocks.get(timeout=STOP_CHECK_SECONDS)
             except queue.Empty:

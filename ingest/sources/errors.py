@@ -7,5 +7,28 @@ class SourceError(AirtallyError):
     """A source gives no audio at present. The message becomes the reason of `station.down`."""
 
 
+class BusyError(SourceError):
+    """The server asked not to be tried again for a while."""
+
+    def __init__(self, message: str, seconds: float) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
+class RecordingError(SourceError):
+    """An address gives a recording where the live stream is wanted, as it does for an advert."""
+
+    def __init__(self) -> None:
+        super().__init__("got a recording, such as an advert, in place of the live stream")
+
+
+class NoReplyError(SourceError):
+    """The server closed the connection before it had answered."""
+
+
+class HangUpError(SourceError):
+    """A continuous stream ended."""
+
+
 class Stopped(Exception):
     """The listener was asked to stop while its source was waiting."""

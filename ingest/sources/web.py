@@ -1,100 +1,162 @@
-"""A station on the web: follows playlists to a stream or to HLS, and plays that."""
+"""A station on the web: follows playlists to a stream or to segments, and plays that."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from ingest.listening.feed import Feed
-from ingest.sources.errors import SourceError
-from ingest.sources.http.client import Client, Response
-from ingest.sources.http.continuous import StreamPlayer
+from ingest.redaction import redact
+from ingest.sources.errors import HangUpError, RecordingError, SourceError
+from ingest.sources.http.access import Access
+from ingest.sources.http.client import Client
+from ingest.sources.http.continuous import StreamPlayer, is_recording
+from ingest.sources.http.pages import SNIFF_BYTES, decode_page, is_text, refuse_page
 from ingest.sources.http.playlists import (
+    LONGEST_CLIP_SECONDS,
     MAX_ENTRIES,
     MAX_NESTING,
     MAX_PLAYLIST_BYTES,
-    SNIFF_BYTES,
-    decode_playlist,
-    is_hls,
-    is_text,
-    parse_entries,
-    refuse_page,
+    is_markup_playlist,
+    parse_playlist,
+    root_element,
+    spellings,
 )
+from ingest.sources.http.response import Response
 from ingest.sources.http.urls import Url
-from ingest.sources.segments.hls import HlsPlayer
-from ingest.sources.segments.hls_playlist import MediaPlaylist, parse_hls
-from ingest.text_files import TextFileError, read_text
+from ingest.sources.segments.dash import DashManifest
+from ingest.sources.segments.follower import SegmentFollower
+from ingest.sources.segments.hls import HlsPlaylist, is_hls, parse_master
+from ingest.sources.segments.window import Publication
+from ingest.sources.sink import Sink
 
 
 @dataclass
 class _Attempt:
-    added_before: float
+    heard_before: float
     entries_left: int = MAX_ENTRIES
 
 
 class WebSource:
-    def __init__(self, source: str, feed: Feed, *, verify_tls: bool) -> None:
+    def __init__(self, source: str, sink: Sink, access: Access) -> None:
         """`source` is a URL, or the path of a playlist of URLs."""
         self._source = source
-        self._feed = feed
-        self._client = Client(
-            verify_tls=verify_tls, timeout=feed.settings.stall_seconds, stop=feed.stop
-        )
-        self._stream = StreamPlayer(feed)
-        self._hls = HlsPlayer(feed, self._client)
+        self._sink = sink
+        self._encoding = access.encoding
+        self._client = Client(access, sink.settings.stall_seconds, sink.stop)
+        self._stream = StreamPlayer(sink, access.encoding)
+        self._follower = SegmentFollower(sink, self._client)
+        self._attempt = _Attempt(0.0)
+        self._gives_recordings = False
 
     def play(self) -> None:
         """Every attempt starts from the user's address: those it leads to may expire."""
-        attempt = _Attempt(self._feed.added_seconds)
-        if "://" in self._source:
-            self._open(Url.parse(self._source), attempt, depth=0)
-            return
+        self._attempt = _Attempt(self._sink.heard_seconds)
+        # A station that has been live is not a file: that is its server's advert or apology.
+        live_only = self._sink.heard_seconds > 0 and not self._gives_recordings
         try:
-            text = read_text(self._source)
-        except TextFileError as error:
-            raise SourceError(str(error)) from None
-        self._try_each(parse_entries(text), Url.parse, attempt, depth=1)
+            if "://" in self._source:
+                self._open(self._go_home(self._source), 0, live_only=live_only)
+            else:
+                self._follow_playlist(self._read_file(), self._go_home, 1, live_only=live_only)
+        finally:
+            self._client.hang_up()
 
-    def _open(self, url: Url, attempt: _Attempt, depth: int) -> None:
-        with self._client.get(url, {"Icy-MetaData": "1"}) as response:
-            start = _read_start(response)
-            if not response.is_compressed and not is_text(start):
-                self._stream.play(response, start)
-                return
-            refuse_page(start)
+    def _go_home(self, address: str) -> Url:
+        self._client.home = Url.parse(address)
+        return self._client.home
+
+    def _read_file(self) -> str:
+        try:
+            with open(self._source, "rb") as file:
+                return decode_page(file.read(MAX_PLAYLIST_BYTES))
+        except OSError as error:
+            raise SourceError(f"{self._source}: {error.strerror}") from None
+
+    def _open(self, url: Url, depth: int, *, live_only: bool) -> None:
+        note, proxy = self._sink.note, self._client.proxy_for(url)
+        note(f"asked for {redact(url.address)}{f' through {proxy.authority}' if proxy else ''}")
+        with self._client.get(url, {"icy-metadata": "1"}) as response:
+            for each in response.redirects:
+                note(f"redirected to {redact(each.address)}")
+            start = b""
+            while len(start) < SNIFF_BYTES and (data := response.read()):
+                start += data
+            if not is_text(start):
+                return self._play_stream(response, start, live_only=live_only)
             data = response.read_all(
                 "the playlist", MAX_PLAYLIST_BYTES, self._client.timeout, start
             )
-        refuse_page(data)
-        text = decode_playlist(data)
-        playlist = parse_hls(text) if is_hls(text) else parse_entries(text)
-        if isinstance(playlist, MediaPlaylist):
-            self._hls.play(response.url, playlist)
-        elif depth == MAX_NESTING:
+        text = decode_page(data)
+        if root_element(text) == "mpd":
+            return self._play_segments(DashManifest(self._client, response, text), live_only)
+        if not is_markup_playlist(text):
+            refuse_page(data, response.url)
+        if is_hls(text) and "#EXT-X-STREAM-INF" not in text:
+            return self._play_segments(HlsPlaylist(self._client, response, text), live_only)
+        if depth == MAX_NESTING:
             raise SourceError(f"playlists are nested more than {MAX_NESTING} deep")
-        else:
-            self._try_each(playlist, response.url.follow, attempt, depth + 1)
+        return self._follow_playlist(text, response.url.follow, depth + 1, live_only=live_only)
 
-    def _try_each(
-        self, entries: Iterable[str], resolve: Callable[[str], Url], attempt: _Attempt, depth: int
+    def _play_stream(self, response: Response, start: bytes, *, live_only: bool) -> None:
+        if not is_recording(response):
+            self._sink.note("found a continuous stream")
+            return self._stream.play_live(response, start)
+        self._admit_recording(live_only)
+        return self._stream.play_recording(response, start)
+
+    def _play_segments(self, publication: Publication, live_only: bool) -> None:
+        window = publication.window
+        if window.has_ended and window.is_whole:
+            self._admit_recording(live_only)
+            return self._follower.play_recording(publication)
+        self._sink.note(
+            f"found a live {publication.name} with {window.typical_seconds:.3g} s segments"
+        )
+        return self._follower.play_live(publication)
+
+    def _admit_recording(self, live_only: bool) -> None:
+        if live_only:
+            self._sink.note("passed over a recording, such as an advert")
+            raise RecordingError
+        self._sink.note("found a recording, not a live stream")
+        self._gives_recordings = True
+
+    def _follow_playlist(
+        self, text: str, resolve: Callable[[str], Url], depth: int, *, live_only: bool
     ) -> None:
-        """A playlist's entries are mirrors of one stream: play the first that works."""
-        failures = []
-        for entry in entries:
-            if not attempt.entries_left:
+        """The entries are mirrors of one stream, and adverts: play the first live one."""
+        is_master = is_hls(text)
+        kind, entries = ("HLS master", parse_master(text)) if is_master else parse_playlist(text)
+        self._sink.note(f"read a playlist ({kind}) with {len(entries)} to choose from")
+        may_be_adverts = len(entries) > 1 and not is_master
+        failures: list[SourceError] = []
+        for entry in (each for listed in entries for each in spellings(listed, self._encoding)):
+            if not self._attempt.entries_left:
                 break
-            attempt.entries_left -= 1
+            self._attempt.entries_left -= 1
             try:
-                self._open(resolve(entry), attempt, depth)
+                self._open(resolve(entry), depth, live_only=live_only or may_be_adverts)
             except SourceError as failure:
-                if self._feed.added_seconds > attempt.added_before:
-                    raise
-                failures.append(str(failure))
-        raise SourceError(failures[0] if failures else "the playlist leads to no stream")
+                if not (may_be_adverts and self._was_a_clip(failure)):
+                    self._sink.end()
+                    if self._sink.heard_seconds > self._attempt.heard_before:
+                        raise
+                if not isinstance(failure, RecordingError):
+                    self._sink.note(f"that failed: {failure}")
+                failures.append(failure)
+        faults = [each for each in failures if not isinstance(each, RecordingError)]
+        if failures and not faults and not live_only:
+            self._open(resolve(entries[0]), depth, live_only=False)
+        raise next(iter(faults or failures), SourceError("the playlist leads to no stream"))
 
-
-def _read_start(response: Response) -> bytes:
-    start = b""
-    while len(start) < SNIFF_BYTES and (data := response.read()):
-        start += data
-    return start
+    def _was_a_clip(self, failure: SourceError) -> bool:
+        """An advert that is sent without a length looks live until it ends."""
+        if not isinstance(failure, HangUpError):
+            return False
+        if self._sink.discard_burst():
+            self._sink.note("passed over a recording, such as an advert")
+        self._sink.end()
+        if self._sink.heard_seconds - self._attempt.heard_before > LONGEST_CLIP_SECONDS:
+            return False
+        self._attempt.heard_before = self._sink.heard_seconds
+        return True

@@ -1,67 +1,115 @@
-"""Telling playlists and web pages from audio, and reading `.m3u` and `.pls`."""
+"""Playlists of addresses: M3U, PLS, ASX, XSPF and their kin, well-formed or not."""
 
 from __future__ import annotations
 
-import codecs
 import re
+from collections.abc import Iterator
 
+from ingest.audio.code_pages import decode_text
 from ingest.sources.errors import SourceError
+from ingest.sources.http.pages import unescape
 
 MAX_PLAYLIST_BYTES = 1024 * 1024
 MAX_NESTING = 4
 #: Addresses tried for one connection, over all levels of nesting.
 MAX_ENTRIES = 16
-#: Enough of a reply to tell text from audio.
-SNIFF_BYTES = 256
+#: An entry that says it is no longer than this, beside one that does not, is an advert.
+LONGEST_CLIP_SECONDS = 120
 
-_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-# LAME pads silent frames with its name and a long run of U's or 0xAA.
-_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]|U{32}|\xaa{32}")
-_TEXT_START = re.compile(rb"(\xef\xbb\xbf)?\s*[ -~]{4}")
-_PLS_ENTRY = re.compile(r"file(\d{1,9})\s*=(.*)", re.IGNORECASE)
+_ROOT = re.compile(r"<(?![?!])\s*(?:\w{1,20}:)?(\w{1,20})")
+_MARKUP_KINDS = {"asx": "ASX", "playlist": "XSPF", "smil": "SMIL", "winampxml": "B4S"}
+# Each pattern stops at the next tag, so that no input makes the search slow.
+_MARKUP_ENTRY = re.compile(
+    r"<(?:\w{1,20}:)?location\s*>\s*(?:<!\[CDATA\[(?P<literal>[^<>]*)\]\]>|(?P<text>[^<]*))"
+    r"|<(?:ref|entryref|media|audio|entry)\b[^<>]*?\s(?:href|src|playstring)\s*=\s*"
+    r"""(?:"(?P<double>[^"<>]*)|'(?P<single>[^'<>]*)|(?P<bare>[^\s<>]*))""",
+    re.I,
+)
+_INI_KINDS = {"[playlist]": "PLS", "[reference]": "ASX", "[internetshortcut]": "shortcut"}
+_INI_LINE = re.compile(r"(file|ref|url|length)([0-9]{0,9})\s*=(.*)", re.I)
+_STATED_SECONDS = re.compile(r"\s*([0-9]{1,9})")
+_UNDECIDED = re.compile("[\udc80-\udcff]")
 
-
-def is_text(start: bytes) -> bool:
-    """Servers' content types are too often wrong to go by."""
-    start = start[:SNIFF_BYTES]
-    if start.startswith(_UTF16_MARKS):  # FF FE can also start an MPEG frame.
-        start = start.decode("utf-16", "ignore").encode()
-    return bool(_TEXT_START.match(start)) and not _BINARY.search(start)
-
-
-def decode_playlist(data: bytes) -> str:
-    """Bytes that are not UTF-8 survive, to be sent back in a request as they came."""
-    if data.startswith(_UTF16_MARKS):
-        return data.decode("utf-16", "replace")
-    return data.decode("utf-8-sig", "surrogateescape")
+#: An address, and the length that the playlist gives for it, if any.
+_Listed = tuple[str, str]
 
 
-def refuse_page(start: bytes) -> None:
-    text = decode_playlist(start[:SNIFF_BYTES]).lstrip()
-    if text.startswith("<"):
-        raise SourceError("got an HTML or XML page instead of audio")
-    if text.startswith("{"):
-        raise SourceError("got JSON instead of audio")
+def root_element(text: str) -> str:
+    """The lower-case name of markup's first element, or "" for other text."""
+    root = _ROOT.search(_without_comments(text)) if text.lstrip().startswith("<") else None
+    return root[1].lower() if root else ""
 
 
-def is_hls(text: str) -> bool:
-    return "#EXT-X-TARGETDURATION" in text or "#EXT-X-STREAM-INF" in text
+def is_markup_playlist(text: str) -> bool:
+    return root_element(text) in _MARKUP_KINDS
 
 
-def parse_entries(text: str) -> list[str]:
-    """Return the first addresses of an `.m3u` or `.pls` playlist, in its order."""
-    lines = [line.strip() for line in text.replace("\r", "\n").split("\n")]
-    lines = [line for line in lines if line]
-    if any(line.lower() == "[playlist]" for line in lines[:8]):
-        matches = [match for line in lines if (match := _PLS_ENTRY.match(line))]
-        entries = [match[2].strip() for match in sorted(matches, key=lambda m: int(m[1]))]
+def parse_playlist(text: str) -> tuple[str, list[str]]:
+    """The kind of playlist and its first addresses, in its order, without adverts."""
+    lines = [line for each in re.split("[\r\n]", text) if (line := each.strip(" \t\x1a\ufeff"))]
+    section = next((line.lower() for line in lines[:8] if line.lower() in _INI_KINDS), None)
+    if kind := _MARKUP_KINDS.get(root_element(text)):
+        listed = list(_markup_entries(text))
+    elif section:
+        kind, listed = _INI_KINDS[section], _ini_entries(lines)
     else:
-        entries = [line for line in lines if not line.startswith("#")]
-        if lines and not lines[0].upper().startswith("#EXTM3U"):
-            # Without a header, only addresses tell a playlist from an error message.
-            entries = [entry for entry in entries if re.match(r"\w{1,20}://|\S*[/.]\w", entry)]
-            if not entries:
-                raise SourceError("got text instead of audio")
-    if not any(entries):
+        kind, listed = "M3U", list(_m3u_entries(lines))
+    listed = [(address.strip(), length) for address, length in listed if address.strip()]
+    if not listed:
         raise SourceError("the playlist is empty")
-    return [entry for entry in entries if entry][:MAX_ENTRIES]
+    streams = [address for address, length in listed if not _is_clip(length)]
+    return kind, (streams or [address for address, _ in listed])[:MAX_ENTRIES]
+
+
+def spellings(address: str, encoding: str | None) -> list[str]:
+    """An address in an old code page may be known to its server by those bytes, or in UTF-8."""
+    if not _UNDECIDED.search(address):
+        return [address]
+    return [address, decode_text(address.encode(errors="surrogateescape"), encoding)]
+
+
+def _is_clip(length: str) -> bool:
+    stated = _STATED_SECONDS.match(length)
+    # Many write 0 or 1 for "unknown".
+    return bool(stated and 1 < int(stated[1]) <= LONGEST_CLIP_SECONDS)
+
+
+def _without_comments(text: str) -> str:
+    first, *rest = text.split("<!--")
+    return first + "".join(part.partition("-->")[2] for part in rest)
+
+
+def _markup_entries(text: str) -> Iterator[_Listed]:
+    text = _without_comments(text)
+    # Before its tracks, XSPF gives its own address.
+    tracks = re.search("<(?:\\w{1,20}:)?tracklist", text, re.I)
+    for match in _MARKUP_ENTRY.finditer(text, tracks.start() if tracks else 0):
+        address = match[match.lastgroup or 0]
+        if match["bare"]:
+            address = address.removesuffix("/")
+        yield address if match["literal"] else unescape(address), ""
+
+
+def _ini_entries(lines: list[str]) -> list[_Listed]:
+    addresses, lengths = [], {}
+    for match in filter(None, map(_INI_LINE.match, lines)):
+        if match[1].lower() == "length":
+            lengths[int(match[2] or 0)] = match[3]
+        else:
+            addresses.append((int(match[2] or 0), match[3]))
+    addresses.sort(key=lambda entry: entry[0])
+    return [(address, lengths.get(number, "")) for number, address in addresses]
+
+
+def _m3u_entries(lines: list[str]) -> Iterator[_Listed]:
+    # Without a header, only addresses tell a playlist from an error message.
+    is_sure = not lines or lines[0].upper().startswith("#EXTM3U")
+    length, found = "", False
+    for line in lines:
+        if line.upper().startswith("#EXTINF:"):
+            length = line[len("#EXTINF:") :]
+        elif not line.startswith("#") and (is_sure or re.match(r"\w{1,20}://|\S*[/.]\w", line)):
+            yield line, length
+            length, found = "", True
+    if not is_sure and not found:
+        raise SourceError("got text instead of audio")

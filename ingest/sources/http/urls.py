@@ -55,14 +55,23 @@ class Url:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return host if self.port == _DEFAULT_PORTS[self.scheme] else f"{host}:{self.port}"
 
+    @property
+    def address(self) -> str:
+        """Without the user and password, but with any token."""
+        return f"{self.scheme}://{self.authority}{self.target}"
+
+    def trusts(self, other: Url) -> bool:
+        """Whether secrets that were given for this address may go to the other."""
+        upgraded = (self.scheme, self.port, other.scheme, other.port) == ("http", 80, "https", 443)
+        same_service = (other.scheme, other.port) == (self.scheme, self.port) or upgraded
+        return other.host == self.host and same_service
+
     def follow(self, reference: str) -> Url:
         """Resolve a redirect or playlist entry. Credentials go only to the server they are for."""
         try:
-            url = Url.parse(urljoin(f"{self.scheme}://{self.authority}{self.target}", reference))
+            url = Url.parse(urljoin(self.address, reference))
         except ValueError:
             raise SourceError(f"{self.authority} gave an address that is not valid") from None
-        upgraded = (self.scheme, self.port, url.scheme, url.port) == ("http", 80, "https", 443)
-        same_service = (url.scheme, url.port) == (self.scheme, self.port) or upgraded
-        if url.host == self.host and same_service and not url.authorization:
+        if self.authorization and self.trusts(url) and not url.authorization:
             return replace(url, authorization=self.authorization)
         return url

@@ -138,6 +138,24 @@ def test_damage_does_not_shift_what_follows(source, tmp_path, suffix, junk):
     assert_same(read_all(path), whole, 8, 11, within=0.05 if suffix == "aac" else 0.025)
 
 
+@pytest.mark.parametrize("suffix", ["mp3", "ogg"])
+def test_the_caller_is_told_where_damage_became_silence(source, tmp_path, suffix):
+    path = ffmpeg("-i", source, tmp_path / f"a.{suffix}")
+    damage = []
+    whole = np.concatenate(
+        list(read_audio(path, 8000, on_damage=lambda *span: damage.append(span)))
+    )
+    assert damage == []
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2 : len(data) * 6 // 10] = bytes(len(data) * 6 // 10 - len(data) // 2)
+    path.write_bytes(data)
+    read = np.concatenate(list(read_audio(path, 8000, on_damage=lambda *span: damage.append(span))))
+    ((start, end),) = damage
+    assert (start + end) / 2 == pytest.approx(0.55 * len(whole) / 8000, abs=1)
+    assert not read[round(start * 8000) : round(end * 8000) - 1].any()
+    assert read[round(start * 8000) - 400 :][:400].any()
+
+
 @pytest.mark.parametrize(
     "name", ["a.wav", "a.aiff", "a.flac", "a.mp3", "a.ogg", "a.opus", "a.m4a", "a.mka"]
 )

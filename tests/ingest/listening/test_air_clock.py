@@ -8,19 +8,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ingest.fingerprints.scheme import SAMPLE_RATE
-from ingest.listening.air_clock import AirClock, Block, Timing
+from ingest.listening.air_clock import AirClock
+from ingest.listening.stretch import Stretch
+from ingest.sources.sink import Pacing
 
-LIVE = Timing(settle_seconds=1.5)
+LIVE = Pacing(settle_seconds=1.5)
 STEP = 2205 / SAMPLE_RATE
 
 
-def receive(arrivals, timing=LIVE):
+def receive(arrivals, pacing=LIVE):
     """Date one block for each (true air time, arrival). Its samples hold the true air time."""
     clock, dated = AirClock(), []
-    clock.begin(timing)
+    clock.begin(pacing)
     for arrival, together in itertools.groupby(arrivals, lambda pair: pair[1]):
         for air_time, _ in together:
-            clock.add(Block(air_time + np.arange(2205) / SAMPLE_RATE))
+            clock.add(Stretch(air_time + np.arange(2205) / SAMPLE_RATE))
         dated += clock.observe(arrival)
     return dated + clock.finish()
 
@@ -79,7 +81,7 @@ def test_a_second_burst_restores_true_times():
 
 def test_a_lossless_source_keeps_all_of_a_second_burst():
     arrivals = ((t, max(t + STEP, min(t + 5, 20))) for t in steps(0, 60))
-    blocks = receive(arrivals, Timing(settle_seconds=1.5, lossless=True))
+    blocks = receive(arrivals, Pacing(settle_seconds=1.5, lossless=True))
     assert (len(blocks), count_gaps(blocks)) == (150, 0)
 
 
@@ -87,23 +89,23 @@ def test_a_server_at_twice_real_time_is_not_held_for_ever():
     clock = AirClock()
     clock.begin(LIVE)
     for arrival in steps(0, 40) / 2:
-        clock.add(Block(np.zeros(2205)))
+        clock.add(Stretch(np.zeros(2205)))
         clock.observe(arrival)
     assert not clock.is_holding
 
 
 @given(st.lists(st.floats(-3, 8) | st.just(STEP) | st.none(), max_size=80), st.booleans())
 def test_no_time_is_heard_twice_whatever_the_arrivals(waits, lossless):
-    timing = Timing(settle_seconds=1.5, lossless=lossless)
+    pacing = Pacing(settle_seconds=1.5, lossless=lossless)
     clock, dated, now = AirClock(), [], 0.0
-    clock.begin(timing)
+    clock.begin(pacing)
     for wait in waits:
         if wait is None:
             dated += clock.finish()
-            clock.begin(timing)
+            clock.begin(pacing)
             continue
         now += wait
-        clock.add(Block(np.zeros(2205)))
+        clock.add(Stretch(np.zeros(2205)))
         dated += clock.observe(now)
     dated += clock.finish()
     for before, after in itertools.pairwise(dated):

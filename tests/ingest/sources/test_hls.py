@@ -122,6 +122,7 @@ def test_segments_have_their_certificates_checked_too(radio, secure_radio, liste
     assert not any("authorization" in request.headers for request in secure_radio.requests)
 
 
-def test_encryption_is_refused_by_name(radio, listen):
-    text = '#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-KEY:METHOD=AES-128,URI="k"\n#EXTINF:1,\na.ts\n'
-    assert listen(radio.page("/a.m3u8", text)).reason() == "the HLS stream is encrypted"
+def test_drm_is_refused_by_name(radio, listen):
+    text = '#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://k"\n'
+    reason = listen(radio.page("/a.m3u8", text + "#EXTINF:1,\na.ts\n")).reason()
+    assert reason == "the stream is protected by DRM (FairPlay)"

@@ -1,7 +1,9 @@
 """The parsers of what servers send, on good input cut anywhere and on arbitrary bytes."""
 
 import contextlib
+import io
 import itertools
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -9,19 +11,16 @@ from hypothesis import strategies as st
 
 from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
-from ingest.sources.http.icy import MAX_TITLE_CHARACTERS, IcyFilter, parse_title
-from ingest.sources.http.messages import Dechunker, parse_head
-from ingest.sources.http.playlists import (
-    MAX_ENTRIES,
-    decode_playlist,
-    is_text,
-    parse_entries,
-    refuse_page,
-)
+from ingest.sources.http.connections import read_head
+from ingest.sources.http.icy import IcyFilter, parse_title
+from ingest.sources.http.pages import decode_page, is_text, refuse_page
+from ingest.sources.http.playlists import MAX_ENTRIES, parse_playlist
 from ingest.sources.http.urls import Url
-from ingest.sources.segments.hls_playlist import MediaPlaylist, parse_hls
+from ingest.sources.segments.hls import parse_master, parse_media
+from ingest.sources.titles import MAX_TITLE_CHARACTERS
 from tests.support.radio import metadata_block
 
+RESPONSE = SimpleNamespace(url=Url.parse("http://host/a/b"), asked=0.0, answered=0.0)
 sizes = st.lists(st.integers(1, 60), min_size=1, max_size=8)
 
 
@@ -57,40 +56,30 @@ def test_titles(block, title):
     assert parse_title(block) == title
 
 
+def unweave(pieces, interval):
+    icy = IcyFilter(interval)
+    runs = [run for piece in pieces for run in icy.push(piece)]
+    return b"".join(audio for _, audio in runs), [block for block, _ in runs if block is not None]
+
+
 @given(st.binary(min_size=50, max_size=400), st.integers(1, 50), sizes)
 def test_icy_gives_back_the_audio_however_it_is_cut(audio, interval, lengths):
     woven = metadata_block(b"It's; on").join(cut(audio + b"!", [interval]))
-    icy = IcyFilter(interval)
-    assert b"".join(map(icy.push, cut(woven, lengths))) == audio + b"!"
-    assert icy.title == "It's; on"
+    assert unweave(cut(woven, lengths), interval) == (audio + b"!", [b"StreamTitle='It's; on';"])
 
 
 @given(salad(b"\1", b"\2", b"StreamTitle='", b"';", b"\0"), st.integers(1, 9), sizes)
 def test_icy_takes_any_bytes(data, interval, lengths):
-    whole, in_pieces = IcyFilter(interval), IcyFilter(interval)
-    assert whole.push(data) == b"".join(map(in_pieces.push, cut(data, lengths)))
-    assert whole.title == in_pieces.title
-    assert len((parse_title(data) or "").encode()) <= 4 * MAX_TITLE_CHARACTERS
+    assert unweave([data], interval) == unweave(cut(data, lengths), interval)
+    assert len(parse_title(data) or "") <= MAX_TITLE_CHARACTERS
 
 
-@given(st.lists(st.binary(min_size=1, max_size=40)), sizes)
-def test_chunked_bodies_however_they_are_cut(pieces, lengths):
-    body = b"".join(b"%X;x=y\r\n%b\r\n" % (len(piece), piece) for piece in pieces) + b"0\r\n\r\n"
-    dechunker = Dechunker()
-    assert b"".join(map(dechunker.push, cut(body, lengths))) == b"".join(pieces)
-    assert dechunker.ended
-
-
-@given(
-    salad(b"ICY 200 OK", b"HTTP/1.1 302", b"\r\n", b"\n", b"a:", b"Content-Length:", b"-1", b"5")
-)
+@given(salad(b"ICY 200 OK", b"HTTP/1.1 302", b"HTTP/1.1 103", b"\r\n", b"\n", b"a:", b" ", b"\r"))
 def test_replies_of_any_bytes_are_read_or_refused(data):
     with contextlib.suppress(SourceError):
-        if parsed := parse_head(data):
-            assert data.endswith(parsed[1])
-            assert (parsed[0].number("content-length") or 0) >= 0
-    with contextlib.suppress(SourceError):
-        assert len(Dechunker().push(data)) <= len(data)
+        status, *fields, _, _ = read_head(io.BytesIO(data), "host").split(b"\r\n")
+        assert int(status.removeprefix(b"HTTP/1.")[2:]) >= 200
+        assert all(b":" in field and b"\r" not in field for field in fields)
 
 
 def test_joining_in_the_padding_of_a_silent_frame_is_not_text():
@@ -98,10 +87,9 @@ def test_joining_in_the_padding_of_a_silent_frame_is_not_text():
 
 
 def test_an_old_shoutcast_head():
-    head, body = parse_head(
-        b"ICY 200 OK\nicy-notice1:<BR>Winamp<BR>\nstray\nIcy-MetaInt:8192\n\nab"
-    )
-    assert (head.status, head.number("icy-metaint"), body) == (200, 8192, b"ab")
+    reply = io.BytesIO(b"ICY 200 OK\nicy-notice1:<BR>Winamp<BR>\nstray\nIcy-MetaInt:8192\n\nab")
+    head = b"HTTP/1.0 200\r\nicy-notice1:<BR>Winamp<BR>\r\nIcy-MetaInt:8192\r\n\r\n"
+    assert (read_head(reply, "host"), reply.read()) == (head, b"ab")
 
 
 @given(sizes, st.integers(1, 40))
@@ -121,7 +109,7 @@ def test_playlists_of_any_bytes_give_http_addresses_or_are_refused(data):
     assert is_text(data) in (True, False)
     with contextlib.suppress(SourceError):
         refuse_page(data)
-        entries = parse_entries(decode_playlist(data))
+        _, entries = parse_playlist(decode_page(data))
         assert 0 < len(entries) <= MAX_ENTRIES
         for entry in entries:
             url = Url.parse("http://host/a/b").follow(entry)
@@ -138,12 +126,11 @@ def test_playlists_of_any_bytes_give_http_addresses_or_are_refused(data):
 )
 def test_hls_playlists_of_any_bytes_are_sane_or_refused(data):
     with contextlib.suppress(SourceError):
-        playlist = parse_hls(decode_playlist(data))
-        if isinstance(playlist, MediaPlaylist):
-            assert 0 < playlist.target_seconds <= 60
-            assert all(0 <= segment.seconds <= 60 for segment in playlist.segments)
-        else:
-            assert all(isinstance(address, str) for address in playlist)
+        window = parse_media(decode_page(data), RESPONSE)
+        assert 0 < window.reload_seconds <= 60
+        assert all(0 <= segment.seconds <= 60 for segment in window.segments)
+    with contextlib.suppress(SourceError):
+        assert all(isinstance(address, str) for address in parse_master(decode_page(data)))
 
 
 def test_an_audio_rendition_is_preferred_to_its_video():
@@ -152,7 +139,7 @@ def test_an_audio_rendition_is_preferred_to_its_video():
         '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="en",DEFAULT=YES,URI="en.m3u8"\n'
         '#EXT-X-STREAM-INF:BANDWIDTH=900000,AUDIO="a"\nvideo.m3u8\n'
     )
-    assert parse_hls(master) == ["en.m3u8", "fr.m3u8", "video.m3u8"]
+    assert parse_master(master) == ["en.m3u8"]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ _ID3V1_BYTES = 128
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class Structure:
     #: The file ends before the end that its own structure announces.
     cut_short: bool = False
     #: The length in its header was counted by the encoder, not guessed from the bit rate.
@@ -27,23 +27,23 @@ class Layout:
     links: tuple[tuple[int, int], ...] = ()
 
 
-def read_layout(file: BinaryIO) -> Layout:
+def read_structure(file: BinaryIO) -> Structure:
     size = file.seek(0, os.SEEK_END)
     start = tag_bytes_at(file, 0)
     head = _read_at(file, start, _HEAD_BYTES)
     if start and start >= size:
-        return Layout(cut_short=start > size)
+        return Structure(cut_short=start > size)
     if head.startswith(b"OggS"):
-        return _ogg_layout(file, start, size)
+        return _ogg_structure(file, start, size)
     if head.startswith((b"RIFF", b"FORM")):
         declared = int.from_bytes(head[4:8], "little" if head[:4] == b"RIFF" else "big")
-        return Layout(cut_short=size + _SIZE_SLACK_BYTES < declared < _UNKNOWN_SIZE)
+        return Structure(cut_short=size + _SIZE_SLACK_BYTES < declared < _UNKNOWN_SIZE)
     if head[4:8] == b"ftyp":
-        return Layout(cut_short=_mp4_end(file, size) > size)
+        return Structure(cut_short=_mp4_end(file, size) > size)
     if head.startswith(b"\x1a\x45\xdf\xa3"):
-        return Layout(cut_short=_matroska_end(head) > size)
+        return Structure(cut_short=_matroska_end(head) > size)
     counted = any(mark in head[:64] for mark in (b"Xing", b"Info", b"VBRI"))
-    return Layout(exact_length=counted or head.startswith(b"fLaC"))
+    return Structure(exact_length=counted or head.startswith(b"fLaC"))
 
 
 def tag_bytes_at(file: BinaryIO, position: int) -> int:
@@ -53,10 +53,18 @@ def tag_bytes_at(file: BinaryIO, position: int) -> int:
         header = _read_at(file, end, 10)
         if header.startswith(b"TAG"):
             end += _ID3V1_BYTES
-        elif header.startswith(b"ID3") and len(header) == 10 and max(header[6:]) < 0x80:
-            end += 10 + sum(byte << 7 * place for place, byte in enumerate(header[:5:-1]))
+        elif size := id3_bytes(header):
+            end += size
         else:
             return end - position
+
+
+def id3_bytes(header: bytes) -> int:
+    """The size of the ID3 tag that begins with these ten bytes, or 0 if none does."""
+    if not header.startswith(b"ID3") or len(header) < 10 or max(header[6:]) >= 0x80:
+        return 0
+    footer = 10 if header[3] == 4 and header[5] & 0x10 else 0
+    return 10 + footer + sum(byte << 7 * place for place, byte in enumerate(header[:5:-1]))
 
 
 def _read_at(file: BinaryIO, position: int, count: int) -> bytes:
@@ -64,7 +72,7 @@ def _read_at(file: BinaryIO, position: int, count: int) -> bytes:
     return file.read(count)
 
 
-def _ogg_layout(file: BinaryIO, position: int, size: int) -> Layout:
+def _ogg_structure(file: BinaryIO, position: int, size: int) -> Structure:
     starts = [position]
     among_first_pages = True
     while position < size:
@@ -82,7 +90,7 @@ def _ogg_layout(file: BinaryIO, position: int, size: int) -> Layout:
         segments = page[_OGG_HEADER_BYTES - 1]
         position += _OGG_HEADER_BYTES + segments + sum(page[_OGG_HEADER_BYTES:][:segments])
     links = tuple(zip(starts, [*starts[1:], size], strict=True)) if len(starts) > 1 else ()
-    return Layout(cut_short=position > size, links=links)
+    return Structure(cut_short=position > size, links=links)
 
 
 def _next_ogg_page(file: BinaryIO, position: int, size: int) -> int:

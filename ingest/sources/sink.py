@@ -1,0 +1,129 @@
+"""What a source puts its audio into, and what it says about that audio."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from av import AudioFrame, Packet
+from av.container import InputContainer
+
+#: Arrivals this far from the expected time are jitter or drift, and cause no gap.
+TOLERANCE_SECONDS = 1.0
+#: A source that runs further ahead than this is not live and is slowed down.
+LONGEST_BURST_SECONDS = 90.0
+#: A marked advert break whose end is never marked is over after this long.
+LONGEST_BREAK_SECONDS = 600.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SourceSettings:
+    #: A source that gives no audio for this long is down.
+    stall_seconds: float = 10.0
+    #: Audio that has come at its own pace for this long is live, not a burst.
+    settle_seconds: float = 1.5
+    #: Segments that state no time are held for at most this long, to learn when they aired.
+    dating_seconds: float = 25.0
+    first_retry_seconds: float = 0.5
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pacing:
+    """What can be expected of one connection's arrivals."""
+
+    settle_seconds: float = 0.0
+    late_seconds: float = TOLERANCE_SECONDS
+    #: Slow an early source down, and never drop audio to keep up with it.
+    lossless: bool = False
+    #: A sound card never pauses, so a gap means that we fell behind, flagged or not.
+    gaps_are_overflows: bool = False
+    #: For a recording played at real time: how far into it to begin.
+    recording_from: float | None = None
+    #: The server can tell a new listener, and may open with something that never aired.
+    may_have_preroll: bool = False
+    #: The air times of the opening burst, where the arrivals will not show it.
+    burst: tuple[float, float] | None = None
+
+
+class Role(Enum):
+    ON_AIR = auto()
+    #: An advert for a new listener. It is not heard at all.
+    PREROLL = auto()
+    #: An advert for one listener in mid-stream.
+    INSERTED = auto()
+
+
+class Label(NamedTuple):
+    """What a stream says about its own audio."""
+
+    title: str = ""
+    role: Role = Role.ON_AIR
+
+
+UNLABELLED = Label()
+
+
+class Sink(Protocol):
+    """A connection calls `begin`, then adds audio and calls `deliver` whenever it has added all
+    that has arrived. Whatever waits raises Stopped once `stop` is set."""
+
+    settings: SourceSettings
+    stop: threading.Event
+    #: When the newest audio added came in, as Unix time.
+    arrival: float
+    #: When audio was last added, on the monotonic clock.
+    progress_time: float
+    heard_seconds: float
+    damaged_packets: int
+    received_bytes: int
+
+    @property
+    def heard_until(self) -> float: ...
+
+    @property
+    def added_seconds(self) -> float: ...
+
+    def note(self, hop: str) -> None:
+        """Tell of a step on the way to the audio, in plain words and without secrets."""
+
+    def begin(self, pacing: Pacing) -> None: ...
+
+    def label(self, label: Label, seconds: float = math.inf, *, from_start: bool = False) -> None:
+        """Label what is added from here on, or from the start. Its role lasts `seconds`."""
+
+    def add_packet(self, packet: Packet | None, frames: Iterable[AudioFrame]) -> None:
+        """Add the frames that a packet decoded to."""
+
+    def add_pcm(self, samples: np.ndarray, rate: int) -> None:
+        """Add floats of shape (channels, n)."""
+
+    def deliver(self) -> None:
+        """Pass on what has been added, unless its air time is not known yet."""
+
+    def skip(self, seconds: float) -> None:
+        """Leave a gap for audio that aired but could not be had."""
+
+    def break_off(self) -> None:
+        """Leave a gap of unknown length."""
+
+    def interrupt(self, reason: str) -> None:
+        """Report an outage, after all the audio that came before it."""
+
+    def end(self) -> None:
+        """Pass on all that is left, dated as well as can be."""
+
+    def discard_burst(self) -> bool:
+        """Drop the connection's audio if it never got beyond its opening burst, and say so."""
+
+    def retire(self, container: InputContainer) -> None:
+        """Close a container once its packets have been recorded."""
+
+    def wait(self, seconds: float) -> None: ...
+
+    def pause(self) -> None:
+        """Let a live source's bytes pile up until they will complete a chunk."""
