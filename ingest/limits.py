@@ -10,6 +10,7 @@ import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from ingest.disks import sync_to_disk
 from ingest.errors import AirtallyError
 
 WAIT_SECONDS = 600.0
@@ -62,7 +63,7 @@ def write_limits(folder: Path, limits: dict[str, Limit]) -> None:
         with partial.open("w") as file:
             json.dump(stored, file)
             file.flush()
-            os.fsync(file.fileno())
+            sync_to_disk(file.fileno())
         partial.replace(folder / LIMITS_FILE)
     finally:
         partial.unlink(missing_ok=True)

@@ -2,10 +2,12 @@
 
 import base64
 import json
+import lzma
 from pathlib import Path
 
 import pytest
 
+from indexer.index.mirror import Mirror
 from monitor.demo.synth import music, write_audio
 
 
@@ -42,3 +44,14 @@ def test_a_format_1_store_opens(store, airtally, tmp_path):
     # A monitor takes up the station's checkpoint.
     airtally("run", f"fm={clip}", "--keep-plays", "36500")
     assert [play["reference"] for play in airtally.rows("plays")] == ["ident", "ident"]
+
+
+def test_a_table_file_of_format_1_is_laid_out_as_it_was(store, tmp_path, monkeypatch):
+    """A release that reads other bytes from it must raise `table_files.VERSION`."""
+    load(store.client, "store-format-1.jsonl")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr("indexer.index.mirror.SHARED_TABLE", 1)
+    Mirror(store.client).tables()
+    (file,) = tmp_path.glob("airtally/index/*.table")
+    kept = Path(__file__).parent / "support" / "table-format-1.xz"
+    assert file.read_bytes() == lzma.decompress(kept.read_bytes())

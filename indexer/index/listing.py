@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 from redis import Redis
@@ -78,8 +79,8 @@ def span_name(address: int, frames: int) -> str:
 
 
 def parse_spans(names: Iterable[bytes]) -> list[tuple[int, int]]:
-    pairs = (name.split(b"+") for name in names)
-    return sorted((int(address), int(frames)) for address, frames in pairs)
+    numbers = list(map(int, b" ".join(names).replace(b"+", b" ").split()))
+    return sorted(zip(numbers[::2], numbers[1::2], strict=True), key=itemgetter(0))
 
 
 def id_field(reference_id: str) -> bytes:

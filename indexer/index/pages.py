@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,17 @@ local lengths = {}
 for page = 0, ARGV[2] - 1 do lengths[page + 1] = redis.call('STRLEN', ARGV[1] .. page) end
 return lengths
 """
+_LAST_POSTINGS = f"""
+local lengths, postings = {{}}, {{}}
+for page = 1, {PAGES} do
+  local name = ARGV[1] .. (page - 1)
+  local length = tonumber(ARGV[page + 1]) or redis.call('STRLEN', name)
+  lengths[page] = length
+  postings[page] = length == 0 and ''
+    or redis.call('GETRANGE', name, length - {POSTING_BYTES}, length - 1)
+end
+return {{lengths, table.concat(postings)}}
+"""
 
 
 def queue_appends(pipe: Pipeline, pages: np.ndarray, postings: np.ndarray) -> None:
@@ -35,6 +47,25 @@ def queue_appends(pipe: Pipeline, pages: np.ndarray, postings: np.ndarray) -> No
 def queue_lengths(pipe: Pipeline) -> None:
     """Ask for every page's length in bytes."""
     pipe.eval(_LENGTHS, 0, keys.PAGE_PREFIX, str(PAGES))
+
+
+def read_ends(client: Any) -> tuple[np.ndarray, bytes]:
+    """Every page's length in bytes, and their seal."""
+    lengths, postings = client.eval(_LAST_POSTINGS, 0, keys.PAGE_PREFIX)
+    return np.array(lengths, np.int64), _digest(postings)
+
+
+def read_seal(client: Any, lengths: np.ndarray) -> bytes:
+    """A digest that stays the same for as long as the pages do, up to these lengths.
+
+    It covers each page's last posting. No two postings are alike and pages grow only at the end,
+    so after a sweep, a restore or a failover that changed anything before it, another lies there.
+    """
+    return _digest(client.eval(_LAST_POSTINGS, 0, keys.PAGE_PREFIX, *lengths.tolist())[1])
+
+
+def _digest(postings: bytes) -> bytes:
+    return hashlib.blake2b(postings, digest_size=16).digest()
 
 
 def sweep_pages(client: Redis, dead_spans: Sequence[tuple[int, int]]) -> None:
@@ -59,5 +90,5 @@ def _sweep_batch(client: Any, names: list[str], edges: np.ndarray) -> bool:
             commands.append(("DEL", name))
         elif not alive.all():
             commands.append(("SET", name, postings[alive].tobytes()))
-    # Readers remember page lengths, which no longer hold.
+    # Another sweep, or a backup, must learn that these pages did more than grow.
     return write_even_if_full(client, [*commands, ("INCR", keys.SWEEPS)], provided=unchanged)

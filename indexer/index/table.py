@@ -1,9 +1,9 @@
-"""A searcher's copy of the index's pages, fetched when first needed and sorted into buckets."""
+"""A table: a stretch of every page of the index, sorted into buckets for look-ups."""
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -27,30 +27,57 @@ FETCH_BYTES = 4 * 1024 * 1024
 FETCH_THREADS = 3
 
 
+class PagesChanged(Exception):
+    """The pages were swept or replaced while they were being fetched."""
+
+
+class Layout(NamedTuple):
+    """Where the parts of a table lie in its bytes: the postings, the buckets, the filter."""
+
+    bucket_shift: int
+    presence_shift: int
+    starts_at: int
+    presence_at: int
+    total_bytes: int
+
+
+def count_postings(lows: np.ndarray, highs: np.ndarray) -> int:
+    return int((highs - lows).sum()) // POSTING_BYTES
+
+
+def lay_out(postings: int) -> Layout:
+    bits = min(max(postings.bit_length(), PAGE_BITS), CODE_BITS)
+    bucket_shift = CODE_BITS - bits
+    presence_shift = max(bucket_shift - PRESENCE_EXTRA_BITS, 0)
+    starts_at = postings * POSTING_BYTES
+    presence_at = starts_at + 4 * ((1 << bits) + 1)
+    total_bytes = presence_at + (1 << (CODE_BITS - presence_shift - 3))
+    return Layout(bucket_shift, presence_shift, starts_at, presence_at, total_bytes)
+
+
 class Table:
     """The postings between two lengths of every page. Pages only grow, so these stay the same."""
 
-    def __init__(self, client: Any, lows: np.ndarray, highs: np.ndarray) -> None:
+    def __init__(
+        self, client: Any, lows: np.ndarray, highs: np.ndarray, memory: np.ndarray | None = None
+    ) -> None:
+        """`memory` is the bytes to lay it out in: all zero, or a table that was fetched before."""
         self._client = client
         self.lows, self.highs = lows, highs
+        self.size = count_postings(lows, highs)
         self._offsets = np.concatenate([[0], np.cumsum((highs - lows) // POSTING_BYTES)])
-        self.size = int(self._offsets[-1])
-        bits = min(max(self.size.bit_length(), PAGE_BITS), CODE_BITS)
-        bucket_shift = CODE_BITS - bits
-        presence_shift = max(bucket_shift - PRESENCE_EXTRA_BITS, 0)
-        # Untouched memory costs nothing, so a page takes room only once it is fetched.
-        postings = np.zeros((self.size, 4), np.uint32)
-        starts = np.zeros((1 << bits) + 1, np.uint32)
-        presence = np.zeros(1 << (CODE_BITS - presence_shift - 3), np.uint8)
+        layout = lay_out(self.size)
+        if memory is None:
+            memory = np.zeros(layout.total_bytes, np.uint8)
+        self._writable = _parts(memory, layout)
+        # Read-only wherever they lie, or Numba would compile each loop twice.
+        memory = memory.view()
+        memory.flags.writeable = False
         #: The table as the compiled loops take it.
-        self.arrays = (postings, starts, presence, bucket_shift, presence_shift)
-        self._missing = highs > lows
-        self.complete = not self._missing.any()
+        self.arrays = _parts(memory, layout)
 
-    def fetch(self, codes: np.ndarray | None = None) -> None:
-        """Fetch the pages that these codes fall in, or all of them, in batches."""
-        wanted = np.arange(PAGES) if codes is None else np.unique(codes >> REST_BITS)
-        pages = wanted[self._missing[wanted]].tolist()
+    def fetch(self) -> None:
+        pages = np.flatnonzero(self.highs > self.lows).tolist()
         batch = max(FETCH_BYTES * PAGES // max(self.size * POSTING_BYTES, 1), 1)
         batches = [pages[first : first + batch] for first in range(0, len(pages), batch)]
         if len(batches) > FETCH_THREADS:
@@ -59,21 +86,34 @@ class Table:
         else:
             for some in batches:
                 self._fetch_pages(some)
-        self.complete = not self._missing.any()
 
     def _fetch_pages(self, pages: list[int]) -> None:
         pipe = self._client.pipeline(transaction=False)
         for page in pages:
             pipe.getrange(keys.page(page), int(self.lows[page]), int(self.highs[page]) - 1)
         for page, data in zip(pages, pipe.execute(), strict=True):
+            if len(data) != self.highs[page] - self.lows[page]:
+                raise PagesChanged
             self.take_page(page, data)
 
     def take_page(self, page: int, data: bytes) -> None:
-        _sort_page(read_page(data), page, self._offsets[page], *self.arrays)
-        # A page's last bucket ends where the next page begins, fetched or not.
-        _, starts, _, bucket_shift, _ = self.arrays
+        _sort_page(read_page(data), page, self._offsets[page], *self._writable)
+        # A page's last bucket ends where the next page begins, even if that one is empty.
+        _, starts, _, bucket_shift, _ = self._writable
         starts[(page + 1) << (REST_BITS - bucket_shift)] = self._offsets[page + 1]
-        self._missing[page] = False
+
+
+def _parts(
+    memory: np.ndarray, layout: Layout
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
+    postings, starts, presence = np.split(memory, [layout.starts_at, layout.presence_at])
+    return (
+        postings.view(np.uint32).reshape(-1, 4),
+        starts.view(np.uint32),
+        presence,
+        layout.bucket_shift,
+        layout.presence_shift,
+    )
 
 
 @njit(cache=True, nogil=True)

@@ -10,19 +10,15 @@ import hiredis
 import numpy as np
 
 from indexer.index.listing import Listing, load_reference, parse_scheme, parse_spans, span_name
-from indexer.index.pages import queue_lengths
-from indexer.index.postings import PAGES
-from indexer.index.table import Table
+from indexer.index.mirror import Mirror
 from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.reference import Reference
-from indexer.search.probing import CODE, best_alignments, find_hits, make_probes
+from indexer.search.probing import best_alignments, find_hits, make_probes
 from indexer.store import keys
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, STEADY_STEP, frames_to_seconds
 
 #: References' words are kept in memory up to this many frames: 40 hours, 62 MB.
 CACHED_FRAMES = 12_500_000
-#: Below this many postings, a table is fetched again rather than kept beside a newer one.
-SMALL_TABLE = 500_000
 
 _NO_ALIGNMENTS = np.zeros(0, np.int64)
 
@@ -45,8 +41,7 @@ class Index:
         self.version = -1
         self._catalogue = catalogue
         self._client = catalogue.client
-        self._sweeps = 0
-        self._tables: list[Table] = []
+        self._mirror = Mirror(self._client)
         self._spans = np.zeros((2, 0), np.int64)
         self._lengths: dict[int, int] = {}
         self._total_frames = 0
@@ -68,17 +63,14 @@ class Index:
         if self._catalogue.version() == self.version:
             return
         pipe = self._client.pipeline()
-        pipe.mget(keys.VERSION, keys.SWEEPS, keys.SCHEME)
+        pipe.mget(keys.VERSION, keys.SCHEME)
         pipe.hkeys(keys.TIMELINE)
-        queue_lengths(pipe)
-        (version, sweeps, scheme), timeline, page_lengths = pipe.execute()
+        (version, scheme), timeline = pipe.execute()
         if int(version or 0) < self.version:
             # The store was emptied or restored, so an address may now mean another reference.
             self._words.clear()
-            self._tables, self._cached_frames = [], 0
-        if int(sweeps or 0) != self._sweeps:
-            self._tables, self._sweeps = [], int(sweeps or 0)
-        self._extend_tables(np.array(page_lengths, np.int64))
+            self._cached_frames = 0
+        self._mirror.expire()
         self._lengths = dict(parse_spans(timeline))
         self._spans = np.array([list(self._lengths), list(self._lengths.values())], np.int64)
         self._total_frames = sum(self._lengths.values())
@@ -89,8 +81,7 @@ class Index:
     def warm(self) -> None:
         """Fetch every page now, so that no look-up has to wait for one."""
         self.refresh()
-        for table in self._tables:
-            table.fetch()
+        self._mirror.tables()
 
     def look_up(
         self,
@@ -108,9 +99,7 @@ class Index:
         """
         probes = make_probes(frames, first, last, passes)
         found = []
-        for table in self._tables:
-            if not table.complete:
-                table.fetch(probes[:, CODE])
+        for table in self._mirror.tables():
             hits = find_hits(frames, probes, *table.arrays)
             if len(hits):
                 found.append(hits)
@@ -183,18 +172,3 @@ class Index:
             raise
         finally:
             pool.release(connection)
-
-    def _extend_tables(self, highs: np.ndarray) -> None:
-        """Cover the pages' new tails with a table, folding in those that are not much larger.
-
-        A small addition then costs a small fetch, and there are only ever a few tables to probe.
-        """
-        if self._tables and (highs < self._tables[-1].highs).any():
-            self._tables = []
-        lows = self._tables[-1].highs if self._tables else np.zeros(PAGES, np.int64)
-        if (highs == lows).all():
-            return
-        table = Table(self._client, lows, highs)
-        while self._tables and self._tables[-1].size <= max(2 * table.size, SMALL_TABLE):
-            table = Table(self._client, self._tables.pop().lows, highs)
-        self._tables.append(table)

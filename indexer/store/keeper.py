@@ -42,6 +42,8 @@ def _sync_data() -> None:
             if name.endswith(".incr.aof"):
                 with open(os.path.join(DATA_FOLDER, name), "rb") as file:
                     os.fsync(file.fileno())
+                    if sys.platform == "darwin":  # There that only reaches the drive's cache.
+                        fcntl.fcntl(file, fcntl.F_FULLFSYNC)
 
 
 def keep(server_lock: int, command: list[str]) -> int:

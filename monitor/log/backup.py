@@ -22,6 +22,7 @@ from indexer.store import Store
 from indexer.store import keys as catalogue_keys
 from indexer.store.journal_entries import decode_entry, encode_entry
 from indexer.store.versions import FORMAT_KEY, FORMAT_VERSION, RESTORING
+from ingest.disks import sync_to_disk
 from ingest.errors import AirtallyError
 from monitor.log import keys, schema
 from monitor.log.access import Log
@@ -54,7 +55,7 @@ def write_backup(log: Log, path: Path) -> dict[str, Any]:
             with open(os.open(partial, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o600), "w+b") as file:
                 if manifest := _write(log, file):
                     file.flush()
-                    os.fsync(file.fileno())
+                    sync_to_disk(file.fileno())
                     partial.replace(path)
                     return manifest
     except OSError as error:

@@ -7,11 +7,10 @@ from redis import Redis
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.duplicates import find_duplicates
-from indexer.index.postings import PAGES
+from indexer.index import mirror
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from indexer.search import searcher as index_module
-from indexer.search import table
 from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import keys
@@ -61,7 +60,11 @@ def test_replacing_and_removing_leave_nothing_behind(catalogue):
 
     assert catalogue.remove(["c", "missing", "a", "b"]) == ["c", "a", "b"]
     catalogue.sweep()
-    assert all(b":catalogue:" in key or b"format" in key for key in catalogue.client.scan_iter())
+    assert not {key.split(b":")[1] for key in catalogue.client.scan_iter()} - {
+        b"catalogue",
+        b"format",
+        b"journal",
+    }
     assert catalogue.stats()["bytes"] == 0
 
 
@@ -75,7 +78,7 @@ def test_metadata_changes_without_touching_fingerprints(store):
 
 
 def test_additions_are_found_however_the_tables_are_layered(store, monkeypatch):
-    monkeypatch.setattr(index_module, "SMALL_TABLE", 0)
+    monkeypatch.setattr(mirror, "SMALL_TABLE", 0)
     monkeypatch.setattr(index_module, "CACHED_FRAMES", 1000)  # As in a large catalogue.
     catalogue = fill(store.client, {"0": song(0)})
     index = Index(catalogue)
@@ -85,18 +88,6 @@ def test_additions_are_found_however_the_tables_are_layered(store, monkeypatch):
         assert [named(index, song(n, 4)) for n in range(seed + 1)] == [
             (str(n), 0) for n in range(seed + 1)
         ]
-
-
-def test_pages_fetched_by_several_threads_make_the_same_table(store, monkeypatch):
-    fill(store.client, {"a": song(1), "b": song(2)})
-    lengths = np.array([store.client.strlen(keys.page(page)) for page in range(PAGES)])
-    at_once, threaded = (table.Table(store.client, 0 * lengths, lengths) for _ in range(2))
-    at_once.fetch()
-    monkeypatch.setattr(table, "FETCH_BYTES", 500)
-    threaded.fetch()
-
-    assert threaded.complete and threaded.arrays[0].any(axis=1).all()
-    assert all(map(np.array_equal, at_once.arrays, threaded.arrays))
 
 
 def test_the_timeline_goes_on_past_32_bits(store):

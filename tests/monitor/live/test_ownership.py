@@ -172,7 +172,7 @@ def test_stopping_without_the_store_is_a_failure_that_names_it(redis_server, ext
     redis_server.start()
 
 
-@pytest.mark.parametrize(("data", "cause"), [(b'{"format": 2}', "upgrade"), (b"[", "damaged")])
+@pytest.mark.parametrize(("data", "cause"), [(b'{"format": 99}', "upgrade"), (b"[", "damaged")])
 def test_an_unreadable_checkpoint_is_refused(data, cause):
     with pytest.raises(CheckpointError, match=cause):
         Checkpoint.decode(data, "fm")

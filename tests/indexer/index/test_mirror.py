@@ -1,0 +1,159 @@
+import mmap
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from indexer.catalogue.changes import Catalogue
+from indexer.index import mirror as mirror_module
+from indexer.index import table as table_module
+from indexer.index.mirror import Mirror
+from indexer.index.postings import PAGES, positions_of, read_page
+from indexer.search.clips import identify_frames
+from indexer.search.searcher import Index
+from indexer.store import keys, open_store
+from ingest.fingerprints.philips import fingerprint
+from tests.support.matching import entry, fill, song
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Where tables go. A reference of 40 s has about 780 postings, and one of 6 s about 110."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr(mirror_module, "SHARED_TABLE", 300)
+    monkeypatch.setattr(mirror_module, "SMALL_TABLE", 100)
+    return tmp_path / "cache" / "airtally" / "index"
+
+
+def held(mirror):
+    mirror.expire()
+    return sorted(p for table in mirror.tables() for p in positions_of(table.arrays[0]).tolist())
+
+
+def stored(client):
+    pages = client.mget([keys.page(page) for page in range(PAGES)])
+    return sorted(positions_of(read_page(b"".join(filter(None, pages)))).tolist())
+
+
+def is_mapped(table):
+    owner = table.arrays[0]
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return isinstance(getattr(owner, "obj", owner), mmap.mmap)
+
+
+def named(index, seed):
+    found = identify_frames(index, fingerprint([song(seed, 4)]))
+    return found and found[0]
+
+
+def test_a_second_process_maps_the_file_and_fetches_only_what_was_added(store, folder):
+    catalogue = fill(store.client, {"a": song(1), "b": song(2)})
+    Index(catalogue).warm()
+    (file,) = folder.glob("*.table")
+    catalogue.add([entry("c", song(3, 6))])
+
+    store.client.config_resetstat()
+    second = Mirror(store.client)
+    assert [is_mapped(table) for table in second.tables()] == [True, False]
+    assert store.client.info("stats")["total_net_output_bytes"] < 100_000
+    assert list(folder.glob("*.table")) == [file]
+    assert held(second) == stored(store.client)
+    assert [named(Index(catalogue), seed) for seed in (1, 2, 3, 4)] == ["a", "b", "c", None]
+
+
+def test_processes_that_start_together_write_one_file(store, folder):
+    fill(store.client, {"a": song(1)})
+    with ThreadPoolExecutor(3) as threads:
+        found = list(threads.map(held, [Mirror(store.client) for _ in range(3)]))
+    assert found == [stored(store.client)] * 3
+    assert len(list(folder.glob("*.table"))) == 1
+
+
+def test_mirrors_follow_any_changes(store, folder):
+    entries = [entry(str(seed), song(seed, seconds)) for seed, seconds in enumerate([6, 6, 20, 40])]
+    catalogue, mirrors = Catalogue(store.client), [Mirror(store.client) for _ in range(2)]
+    actions = st.sampled_from(["add", "add", "add", "remove", "flush", "restart"])
+
+    @settings(max_examples=6)
+    @given(st.lists(st.tuples(actions, st.integers(0, 3)), min_size=6, max_size=10))
+    def check(steps):
+        for action, number in steps:
+            if action == "add":
+                catalogue.add([entries[number]])
+            elif action == "remove":
+                catalogue.remove([str(number)])
+                catalogue.sweep()
+            elif action == "flush":
+                store.client.flushall()
+            else:
+                mirrors[number % 2] = Mirror(store.client)
+            assert held(mirrors[number % 2]) == stored(store.client)
+            assert len(list(folder.glob("*.table"))) <= 4
+
+    check()
+
+
+def test_another_catalogue_of_the_same_size_never_gets_this_ones_table(store, tmp_path):
+    ours = fill(store.client, {"a": song(1)})
+    Index(ours).warm()
+    with open_store(tmp_path / "other") as other:
+        # The same words at another address give pages of the very same lengths.
+        other.client.set(keys.TIMELINE_END, 100_000)
+        fill(other.client, {"a": song(1)})
+        assert held(Mirror(other.client)) == stored(other.client) != stored(store.client)
+    assert held(Mirror(store.client)) == stored(store.client)
+
+
+def test_a_sweep_during_a_fetch_leaves_no_mixed_table(store, folder, monkeypatch):
+    catalogue = fill(store.client, {"a": song(1), "b": song(2)})
+    fetch = table_module.Table.fetch
+
+    def sweep_and_fetch(table):
+        if catalogue.remove(["a"]):
+            catalogue.sweep()
+            catalogue.add([entry("c", song(3)), entry("d", song(4))])
+        fetch(table)
+
+    monkeypatch.setattr(table_module.Table, "fetch", sweep_and_fetch)
+    assert held(Mirror(store.client)) == stored(store.client)
+    assert [path.suffix for path in folder.iterdir() if path.suffix != ".lock"] == [".table"]
+
+
+@pytest.mark.parametrize("damage", ["cut", "label", "buckets"])
+def test_a_damaged_file_is_replaced(store, folder, damage):
+    catalogue = fill(store.client, {"a": song(1)})
+    (table,) = Mirror(store.client).tables()
+    (file,) = folder.glob("*.table")
+    data = bytearray(file.read_bytes())
+    data[{"cut": 0, "label": -100, "buckets": table.size * 16 + 3}[damage]] ^= 0x7F
+    file.unlink()
+    file.write_bytes(data[10:] if damage == "cut" else data)
+
+    assert named(Index(catalogue), 1) == "a"
+    assert not file.exists() and len(list(folder.glob("*.table"))) == 1
+
+
+@pytest.mark.parametrize("fault", ["Not a directory", "GB free"])
+def test_without_a_usable_cache_it_says_so_and_works(store, folder, caplog, monkeypatch, fault):
+    if fault == "GB free":
+        usage = shutil.disk_usage(".")._replace(free=1000)
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    else:
+        folder.parent.parent.write_text("")
+    assert named(Index(fill(store.client, {"a": song(1)})), 1) == "a"
+    assert fault in caplog.text and "XDG_CACHE_HOME" in caplog.text
+
+
+def test_pages_fetched_by_several_threads_make_the_same_table(store, monkeypatch):
+    monkeypatch.setattr(mirror_module, "SHARED_TABLE", 10**9)
+    fill(store.client, {"a": song(1), "b": song(2)})
+    (at_once,) = Mirror(store.client).tables()
+    monkeypatch.setattr(table_module, "FETCH_BYTES", 500)
+    (threaded,) = Mirror(store.client).tables()
+
+    assert threaded.arrays[0].any(axis=1).all()
+    assert all(map(np.array_equal, at_once.arrays, threaded.arrays))
