@@ -16,7 +16,7 @@ from ingest.chunks.chunk import Chunk, Kind
 from ingest.workers.backlog import Backlog
 from monitor.events import Event
 from monitor.live.overload import Governor
-from monitor.live.presence import Presence
+from monitor.live.ownership import Ownership
 from monitor.live.roster import Roster
 from monitor.live.settings import LiveSettings
 from monitor.live.store_link import GaveUp, StoreLink
@@ -70,13 +70,12 @@ class Engine:
         self._match_settings = match_settings
         self._new_confirmer = new_confirmer
         self._on_drop = on_drop
-        self._presence = Presence(store.client, self.link, settings.lease_seconds)
+        self._ownership = Ownership(store.client, self.link, settings.lease_seconds)
         equipment = Equipment(self._new_matcher, self.link, settings, metrics)
         self._roster = Roster(
-            store.client, Journal(store.client), self._presence, equipment, on_event
+            store.client, Journal(store.client), self._ownership, equipment, on_event
         )
         self._governor = Governor(time.monotonic(), busy_seconds)
-        self._partitions: Collection[int] = ()
         self._due: dict[Callable[[], None], float] = {}
         self._dropping = False
         self._running = True
@@ -106,13 +105,8 @@ class Engine:
 
     def assign(self, partitions: Collection[int]) -> Future[None]:
         """Let go of all stations and unmatched chunks: the broker will send those again."""
-
-        def change() -> None:
-            self._roster.release_all()
-            self._partitions = partitions
-
         self.backlog.clear()
-        return self._request(change)
+        return self._request(lambda: self._roster.assign(partitions))
 
     def finish(self) -> None:
         """Work off the backlog, end the plays that are still open, and end the thread."""
@@ -140,14 +134,14 @@ class Engine:
         try:
             load_kernels()
             self.link.call(self.index.warm)
-            self._presence.renew()
-            self._roster.adopt_orphans((), untouched_seconds=0.0)
+            self._ownership.renew_lease()
+            self._roster.adopt_orphans(untouched_seconds=0.0)
             self._refresh()
             self.ready.set_result(None)
             self._governor.restart(time.monotonic())
             while self._running:
                 self._turn()
-            self._presence.withdraw()
+            self._ownership.end_lease()
         except GaveUp:
             self.ended.set_exception(StoreError(self.link.problem))
         except BaseException as error:
@@ -162,7 +156,7 @@ class Engine:
         if was_idle:
             self._governor.note_idle(time.monotonic() - began)
             self._dropping = False
-        self._presence.renew()
+        self._ownership.renew_lease()
         for item in items:
             if isinstance(item, _Delivery):
                 self._governor.note_chunk(item.sent)
@@ -193,7 +187,7 @@ class Engine:
         self._roster.retry_standbys()
 
     def _adopt_orphans(self) -> None:
-        self._roster.adopt_orphans(self._partitions, self.settings.checkpoint_seconds * 2)
+        self._roster.adopt_orphans(self.settings.checkpoint_seconds * 2)
 
     def _new_matcher(self, station: str) -> Matcher:
         confirmer = self._new_confirmer() if self._new_confirmer else None

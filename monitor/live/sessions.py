@@ -18,7 +18,9 @@ REMEMBERED_SESSIONS = 8
 
 
 @dataclass(slots=True)
-class _Standby:
+class _Spare:
+    """A session that hears the station while another is followed."""
+
     is_rival: bool
     #: Its audio from after the last moment heard, so that changing over loses nothing.
     chunks: list[Chunk] = field(default_factory=list)
@@ -34,7 +36,7 @@ class Sessions:
         self.followed = followed
         self._last_sequence = dict(seen)
         self._followed_is_down = False
-        self._standbys: dict[int, _Standby] = {}
+        self._spares: dict[int, _Spare] = {}
 
     def is_replay(self, chunk: Chunk) -> bool:
         return chunk.sequence <= self._last_sequence.get(chunk.session, -1)
@@ -44,33 +46,33 @@ class Sessions:
         if chunk.session == self.followed:
             return self._admit_followed(chunk, heard_until)
         if chunk.kind is not Kind.AUDIO:
-            self._standbys.pop(chunk.session, None)
+            self._spares.pop(chunk.session, None)
             if self.followed is not None:
                 self._note(chunk)
                 return []
             self.followed = chunk.session
             return self._admit_followed(chunk, heard_until)
 
-        standby = self._standbys.setdefault(
-            chunk.session, _Standby(is_rival=chunk.session in self._last_sequence)
+        spare = self._spares.setdefault(
+            chunk.session, _Spare(is_rival=chunk.session in self._last_sequence)
         )
-        standby.absent_seconds = 0.0
+        spare.absent_seconds = 0.0
         if not _is_fresh(chunk, heard_until):
             return []
-        standby.chunks.append(chunk)
-        standby.lead_seconds += chunk.end_time - chunk.air_time
-        enough = RIVAL_LEAD_SECONDS if standby.is_rival else SUCCESSOR_LEAD_SECONDS
-        if self.followed is None or self._followed_is_down or standby.lead_seconds >= enough:
+        spare.chunks.append(chunk)
+        spare.lead_seconds += chunk.end_time - chunk.air_time
+        enough = RIVAL_LEAD_SECONDS if spare.is_rival else SUCCESSOR_LEAD_SECONDS
+        if self.followed is None or self._followed_is_down or spare.lead_seconds >= enough:
             return self._follow(chunk.session, heard_until)
         return []
 
     def give_up(self, heard_until: float) -> list[Chunk]:
         """The followed listener has gone without a word. Returns what another heard meanwhile."""
-        for session, standby in self._standbys.items():
-            if any(_is_fresh(chunk, heard_until) for chunk in standby.chunks):
+        for session, spare in self._spares.items():
+            if any(_is_fresh(chunk, heard_until) for chunk in spare.chunks):
                 return self._follow(session, heard_until)
         self.followed = None
-        self._standbys.clear()
+        self._spares.clear()
         return []
 
     def snapshot(self) -> tuple[int | None, list[tuple[int, int]]]:
@@ -80,26 +82,26 @@ class Sessions:
         self._note(chunk)
         self._followed_is_down = chunk.kind is Kind.DOWN
         if chunk.kind is Kind.AUDIO:
-            self._age_standbys(chunk)
+            self._age_spares(chunk)
             return [chunk] if _is_fresh(chunk, heard_until) else []
         # One listener's failure is no outage while another still hears the station.
-        for session in self._standbys:
+        for session in self._spares:
             return self._follow(session, heard_until)
         if chunk.kind is Kind.STOPPED:
             self.followed = None
         return [chunk]
 
-    def _age_standbys(self, followed: Chunk) -> None:
-        for session, standby in list(self._standbys.items()):
-            standby.is_rival = True
-            standby.lead_seconds = 0.0
-            standby.absent_seconds += followed.end_time - followed.air_time
-            standby.chunks = [each for each in standby.chunks if _is_fresh(each, followed.end_time)]
-            if standby.absent_seconds > RIVAL_LEAD_SECONDS:
-                del self._standbys[session]
+    def _age_spares(self, followed: Chunk) -> None:
+        for session, spare in list(self._spares.items()):
+            spare.is_rival = True
+            spare.lead_seconds = 0.0
+            spare.absent_seconds += followed.end_time - followed.air_time
+            spare.chunks = [each for each in spare.chunks if _is_fresh(each, followed.end_time)]
+            if spare.absent_seconds > RIVAL_LEAD_SECONDS:
+                del self._spares[session]
 
     def _follow(self, session: int, heard_until: float) -> list[Chunk]:
-        chunks = self._standbys.pop(session).chunks
+        chunks = self._spares.pop(session).chunks
         self.followed, self._followed_is_down = session, False
         fresh = []
         for chunk in chunks:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -51,10 +52,13 @@ class StationStatus:
         return cls(**fields | {"playing": [Play.from_row(row) for row in fields["playing"]]})
 
 
-def read_statuses(client: redis.Redis) -> dict[str, StationStatus]:
+def read_statuses(
+    client: redis.Redis, *, leaving_out: Container[str] = ()
+) -> dict[str, StationStatus]:
     """Every station that a monitor has reported on, in order of name."""
     stored = {name.decode(): data for name, data in client.hscan_iter(keys.STATUS, count=1000)}
-    return {name: StationStatus.decode(stored[name]) for name in sorted(stored, key=alphabetical)}
+    names = sorted((name for name in stored if name not in leaving_out), key=alphabetical)
+    return {name: StationStatus.decode(stored[name]) for name in names}
 
 
 def alphabetical(name: str) -> tuple[str, str]:

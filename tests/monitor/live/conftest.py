@@ -54,7 +54,7 @@ class Monitor:
     def vanish(self):
         """Write nothing more, like a process on another machine that has died."""
         self.engine._running = False
-        self.engine._presence.withdraw = lambda: None
+        self.engine._ownership.end_lease = lambda: None
         self.engine.ended.result(120)
 
     def metric(self, name, **labels):

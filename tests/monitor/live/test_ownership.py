@@ -9,6 +9,8 @@ from pytest import approx
 
 from indexer.store import StoreError, open_store
 from monitor.live.checkpoint import Checkpoint, CheckpointError
+from monitor.live.ownership import Claim, Ownership
+from monitor.live.store_link import StoreLink
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
@@ -26,6 +28,50 @@ def logged(client):
     plays = events(client, "play.ended", "fm")
     assert [play["id"] for play in events(client, "play.started", "fm")] == [p["id"] for p in plays]
     return [(play["reference"], play["start"] - T0, play["end"] - T0) for play in plays]
+
+
+def test_who_may_claim_a_station(store):
+    link = StoreLink(store)
+    we, living, dead = (Ownership(store.client, link, 10) for _ in range(3))
+    living.renew_lease()
+    we.partitions = [1]
+
+    def saved(owner, partition, state="up"):
+        return Checkpoint(owner=owner.name, partition=partition, state=state)
+
+    for checkpoint, comes_on, claim, as_orphan in [
+        (saved(living, None, "stopped"), None, Claim.CARRY_ON, Claim.CARRY_ON),
+        (saved(we, None), None, Claim.CARRY_ON, Claim.CARRY_ON),
+        (saved(living, 1), 1, Claim.CARRY_ON, Claim.CARRY_ON),
+        (saved(dead, 2), 1, Claim.CARRY_ON, Claim.REFUSED),
+        (saved(living, 2), None, Claim.REFUSED, Claim.REFUSED),
+        (saved(living, None), 1, Claim.REFUSED, Claim.REFUSED),
+        (saved(dead, 2), None, Claim.AFTER_CRASH, Claim.REFUSED),
+        (saved(dead, None), 1, Claim.AFTER_CRASH, Claim.AFTER_CRASH),
+    ]:
+        assert (we.claim(checkpoint, comes_on), we.claim_orphan(checkpoint)) == (claim, as_orphan)
+
+    link.back_at = time.monotonic()
+    assert we.claim(saved(dead, None), None) is Claim.REFUSED
+
+
+def test_what_a_store_lost_is_written_again(store, songs, monitor):
+    chunks = chunks_of("fm", T0, *SHOW)
+    live = monitor(checkpoint_seconds=600)
+    live.feed(chunks[:3])
+    earlier = {key: store.client.dump(key) for key in store.client.scan_iter()}
+    # The second loss takes the update that made good the first.
+    for part in (chunks[3:20], chunks[20:40]):
+        live.feed(part)
+        with store.client.pipeline() as rollback:
+            rollback.flushall()
+            for key, value in earlier.items():
+                rollback.restore(key, 0, value)
+            rollback.execute()
+    live.feed(chunks[40:])
+
+    assert logged(store.client) == AIRED
+    assert len(read_heard(store, "fm", 0, 9e9)) == 1
 
 
 @pytest.mark.parametrize("dies_after", [7, 9, 18, 29, 31, 46])
