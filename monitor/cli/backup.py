@@ -48,6 +48,7 @@ def restore(file: Path, store: str | None, log_url: str | None) -> None:
 
 
 def _contents(manifest: dict[str, Any]) -> str:
-    return "{references:,} references and {plays:,} plays of {stations:,} stations".format(
-        **manifest
-    )
+    def count(name: str) -> str:
+        return f"{manifest[name]:,} {name.removesuffix('s' * (manifest[name] == 1))}"
+
+    return f"{count('references')} and {count('plays')} of {count('stations')}"

@@ -7,7 +7,9 @@ import time
 from monitor.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
 from monitor.log import retention
 from monitor.log.access import Log
+from monitor.log.corrections import read_corrections
 from monitor.log.journal import Journal, StationStatus, StationUpdate
+from monitor.log.queries import PlayQuery
 
 
 def make_play(start, seconds=30.0, *, station="fm", reference="song", **fields):
@@ -67,3 +69,18 @@ def read_heard(store, station, start, end):
 def read_dead_air(store, station, start, end):
     with current_log(store) as log:
         return log.dead_air(station, start, end)
+
+
+def contents(log):
+    """All that the log says, to compare one with another."""
+    log.catch_up()
+    stations, always = log.stations(), (0, 4e9)
+    return {
+        "stations": stations,
+        "plays": log.page(PlayQuery(rejected=None), 1_000_000),
+        "heard": {name: log.heard(name, *always) for name in stations},
+        "dead air": {name: log.dead_air(name, *always) for name in stations},
+        "titles": {name: log.stream_titles(name, *always) for name in stations},
+        "corrections": read_corrections(log),
+        "documents": log.documents("note"),
+    }

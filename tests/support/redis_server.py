@@ -19,6 +19,17 @@ class RedisServer:
         self._command = ["redis-server", *map(str, [*ports, *settings, *arguments])]
         self.process = None
 
+    @classmethod
+    def sentinel(cls, folder, master):
+        """One that knows `master` as "radio", and replaces it within a second or two."""
+        server = cls(folder)
+        settings = [f"monitor radio 127.0.0.1 {master.port} 1", "down-after-milliseconds radio 500"]
+        lines = ["bind 127.0.0.1", f"port {server.port}", *(f"sentinel {x}" for x in settings)]
+        lines.append("sentinel failover-timeout radio 2000")
+        (folder / "sentinel.conf").write_text("\n".join(lines))
+        server._command = ["redis-sentinel", str(folder / "sentinel.conf")]
+        return server
+
     def start(self):
         self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
         wait_until(lambda: port_is_open(self.port), what="redis-server", interval=0.01)

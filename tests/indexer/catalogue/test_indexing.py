@@ -165,3 +165,37 @@ def test_a_pipe_among_the_files_does_not_stall_the_run(library, caplog):
     os.mkfifo(library.folder / "pipe.mp3")
     assert library.index("pipe.mp3").skipped == 1
     assert "not a regular file" in caplog.text
+
+
+def details_of(library):
+    return [(each.id, each.title, each.artist) for each in library.catalogue.references()]
+
+
+def test_what_a_user_gave_survives_new_tags_and_the_rest_follows_them(library):
+    library.write("m/a.flac", 3, tags={"title": "Tagged", "artist": "Bnad"})
+    library.index("m", details={"a.flac": {"title": "Given"}})
+    library.write("m/a.flac", 3, tags={"title": "Tagged anew", "artist": "Band"})
+    library.index("m")
+    assert details_of(library) == [("a", "Given", "Band")]
+
+
+@pytest.mark.parametrize("tags", [{}, {"artist": "Band"}])
+def test_a_renamed_file_stays_one_reference_even_if_it_was_tagged_too(library, tags):
+    old = library.write("m/track01.flac", 3)
+    library.index("m")
+    library.catalogue.correct({"track01": {"title": "Given"}}, note="")
+    old.rename(new := old.with_name("song.flac"))
+    if tags:
+        library.write("m/song.flac", 3, tags=tags)
+    library.index("m")
+    assert details_of(library) == [("track01", "Given", tags.get("artist", ""))]
+    assert library.catalogue.get("track01").path == str(new)
+
+
+def test_another_piece_of_the_same_length_does_not_pass_for_a_renamed_file(library):
+    library.write("m/a.wav", 3)
+    library.index("m")
+    (library.folder / "m/a.wav").unlink()
+    write_audio(library.folder / "m/b.wav", music(9, 3, 8000), 8000)
+    library.index("m")
+    assert library.contents() == {"a": 3, "b": 3}
