@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from indexer.catalogue.details import check_details, with_given
 from indexer.catalogue.sameness import is_same_audio
 from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
 from indexer.index.pages import queue_appends, queue_lengths, sweep_pages
@@ -114,10 +115,7 @@ class Catalogue(Listing):
         """
 
         def write(pipe: Any) -> None:
-            changed = [
-                replace(old, **details[old.id], given=given_names(old, details[old.id]))
-                for old in Listing(pipe).get_many(details)
-            ]
+            changed = [with_given(old, details[old.id]) for old in Listing(pipe).get_many(details)]
             pipe.multi()
             corrections = [
                 ["set", signature(note), name, cells, earlier_audio]
@@ -125,6 +123,8 @@ class Catalogue(Listing):
             ]
             _queue_details(pipe, changed, corrections)
 
+        for cells in details.values():
+            check_details(cells)
         if details:
             self.client.transaction(write, keys.VERSION)
 
@@ -151,6 +151,7 @@ class Catalogue(Listing):
             _queue_details(pipe, renamed, corrections)
 
         for old_id, new_id in new_ids.items():
+            check_details({"id": new_id})
             if new_id in new_ids:
                 raise CatalogueError(
                     f"{old_id!r} cannot become {new_id!r}, which is itself being renamed"
@@ -219,15 +220,6 @@ class Catalogue(Listing):
             placed.append(replace(entry, reference=reference))
             address = reference.address + reference.frames
         return placed
-
-
-def given_names(reference: Reference, names: Collection[str]) -> tuple[str, ...]:
-    """The details that a user has given, once these are added."""
-    # Where nothing was recorded, any detail may be the user's.
-    before = reference.given
-    if before is None:
-        before = tuple(name for name in DETAILS if getattr(reference, name))
-    return tuple(name for name in DETAILS if name in before or name in names)
 
 
 def _queue_details(pipe: Any, references: list[Reference], corrections: Sequence[Change]) -> None:

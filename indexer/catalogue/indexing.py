@@ -6,6 +6,7 @@ import contextlib
 import logging
 import os
 import time
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,15 +15,17 @@ from typing import Any
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.catalogue.naming import Naming, name_files
+from indexer.catalogue.details import given_names, inherit, with_given, with_kind, with_tags
+from indexer.catalogue.naming import Naming, has_gone, name_files, note_rename
+from indexer.catalogue.sameness import MOST_SHIFT_FRAMES, is_same_audio
 from indexer.catalogue.stamps import make_stamp
 from indexer.catalogue.walk import AudioFile, local_path
 from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.pool import Pool
-from indexer.reference import MIN_REFERENCE_SECONDS, Reference
+from indexer.reference import DETAILS, MIN_REFERENCE_SECONDS, Reference
 from ingest.audio.files import read_audio
-from ingest.audio.tags import TAG_NAMES, read_tags
+from ingest.audio.tags import read_tags
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import SAMPLE_RATE, Scheme
 
@@ -44,7 +47,12 @@ class Job:
     methods: tuple[str, ...]
     #: The ids this file had before the metadata gave it another.
     former_ids: tuple[str, ...]
-    is_new: bool
+    #: The reference that this one replaces.
+    older: Reference | None
+
+    @property
+    def is_new(self) -> bool:
+        return self.older is None
 
 
 @dataclass(slots=True)
@@ -66,16 +74,19 @@ def index_files(
     scheme: Scheme,
     workers: int | None,
     progress: Progress,
+    kind: str | None = None,
 ) -> Tally:
     """Add what is new and replace what changed. A bad file is logged and skipped."""
     tally = Tally()
-    jobs = _plan(catalogue, files, details, methods, tally)
+    refresh = partial(_brought_up_to_date, kind=kind)
+    jobs, unclaimed = _plan(catalogue, files, details, methods, refresh, tally)
     if jobs:
         _load_kernels(scheme)
         work = partial(_make_entry, scheme=scheme)
         with Pool(work, jobs, workers) as pool, progress(len(jobs)) as advance:
             for batch in _batches(pool, tally, advance):
-                _store(catalogue, batch, tally)
+                settled = [_settle(catalogue, *each, unclaimed, kind) for each in batch]
+                _store(catalogue, settled, tally)
     catalogue.sweep()
     return tally
 
@@ -85,9 +96,13 @@ def _plan(
     files: Sequence[AudioFile],
     details: Mapping[AudioFile, Mapping[str, str]],
     methods: Sequence[str],
+    refresh: Callable[[Reference, Naming, Mapping[str, str]], Reference],
     tally: Tally,
-) -> list[Job]:
-    """Store the changes that need no decoding, and return the rest as jobs."""
+) -> tuple[list[Job], list[Reference]]:
+    """Store the changes that need no decoding, and return the rest as jobs.
+
+    Also returns the references that none of these files has claimed, shortest first.
+    """
     references = catalogue.references()
     given = {file: cells["id"] for file, cells in details.items() if "id" in cells}
     namings = name_files(files, references, given)
@@ -104,27 +119,35 @@ def _plan(
         former_ids = tuple(old.id for old in olds)
         wanted = set(methods).union(*(old.methods for old in [*olds, stored] if old))
         if stored and naming.same_stamp and wanted.issubset(stored.methods):
-            current = _brought_up_to_date(stored, naming, cells)
+            current = refresh(stored, naming, cells)
             updates += [current] if current != stored else []
             retired += former_ids
-            if replace(current, stamp=stored.stamp) == stored:
+            if replace(current, stamp=stored.stamp, given=stored.given) == stored:
                 tally.unchanged += 1
             else:
                 tally.updated += 1
             continue
-        if stored and naming.same_stamp:
-            # Only a method is being added: what an earlier sheet said still holds.
-            cells = {name: getattr(stored, name) for name in TAG_NAMES} | dict(cells)
-        is_new = not stored and not olds
-        jobs.append(Job(naming.file, naming.id, cells, tuple(sorted(wanted)), former_ids, is_new))
+        older = stored or next(iter(olds), None)
+        jobs.append(Job(naming.file, naming.id, cells, tuple(sorted(wanted)), former_ids, older))
     catalogue.update(updates)
     if retired:
         catalogue.remove(retired)
-    return jobs
+    own = {file.stored_path for file in files}
+    unclaimed = [each for path, olds in former.items() if path not in own for each in olds]
+    return jobs, sorted(unclaimed, key=lambda reference: reference.frames)
 
 
-def _brought_up_to_date(stored: Reference, naming: Naming, cells: Mapping[str, Any]) -> Reference:
-    current = replace(stored, **cells)
+def _brought_up_to_date(
+    stored: Reference,
+    naming: Naming,
+    cells: Mapping[str, str],
+    *,
+    kind: str | None,
+) -> Reference:
+    current = stored
+    if stored.given is None:
+        current = with_tags(current, read_tags(naming.file.path))
+    current = with_given(with_kind(current, kind), cells)
     path = naming.file.stored_path
     if path != stored.path and os.path.exists(local_path(stored.path)):
         return current  # A copy: the first file is still where it was.
@@ -141,8 +164,8 @@ def _make_entry(job: Job, scheme: Scheme) -> Entry:
     path = job.file.path
     stamp = make_stamp(path)  # First, so that a file still being written is read again later.
     prints = make_prints(read_audio(path), scheme)
-    details: dict[str, Any] = read_tags(path) | dict(job.details) | {"id": job.id}
-    reference = Reference(seconds=prints.seconds, path=job.file.stored_path, stamp=stamp, **details)
+    bare = Reference(id=job.id, seconds=prints.seconds, path=job.file.stored_path, stamp=stamp)
+    reference = with_tags(bare, read_tags(path))
     return Entry(reference, prints, {method: extract(method, path) for method in job.methods})
 
 
@@ -164,6 +187,43 @@ def _batches(
             yield batch
             batch, due = [], time.monotonic() + BATCH_WAIT_SECONDS
     yield batch
+
+
+def _settle(
+    catalogue: Catalogue, job: Job, entry: Entry, unclaimed: list[Reference], kind: str | None
+) -> tuple[Job, Entry]:
+    """Now that its audio is known, give an entry what a user said of it, now or before."""
+    reference, words = entry.reference, entry.prints.words
+    if job.is_new and "id" not in job.details and (moved := _moved(catalogue, entry, unclaimed)):
+        note_rename(job.file, moved)
+        job, reference = replace(job, id=moved.id, older=moved), replace(reference, id=moved.id)
+        more = {
+            name: extract(name, job.file.path) for name in moved.methods if name not in job.methods
+        }
+        entry = replace(entry, method_data=entry.method_data | more)
+    if job.older:
+        same_audio = is_same_audio(catalogue.words(job.older), words)
+        reference = inherit(reference, job.older, same_audio=same_audio)
+        lost = set(job.older.given or ()) - {*given_names(reference), *job.details}
+        if lost:
+            log.warning(
+                "%r has other audio now, so it no longer has the %s that you gave it",
+                *(job.id, ", ".join(name for name in DETAILS if name in lost)),
+            )
+    return job, replace(entry, reference=with_given(with_kind(reference, kind), job.details))
+
+
+def _moved(catalogue: Catalogue, entry: Entry, unclaimed: list[Reference]) -> Reference | None:
+    """The reference whose file was both renamed and re-tagged to become this one."""
+    words, reach = entry.prints.words, 2 * MOST_SHIFT_FRAMES
+    first, last = (
+        bisect_left(unclaimed, frames, key=lambda reference: reference.frames)
+        for frames in (words.frames - reach, words.frames + reach + 1)
+    )
+    for at in range(first, last):
+        if has_gone(unclaimed[at]) and is_same_audio(catalogue.words(unclaimed[at]), words):
+            return unclaimed.pop(at)
+    return None
 
 
 def _store(catalogue: Catalogue, batch: Sequence[tuple[Job, Entry]], tally: Tally) -> None:

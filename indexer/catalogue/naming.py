@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from indexer.catalogue.stamps import renewed_stamp
+from indexer.catalogue.stamps import renewed_stamp, stamped_size
 from indexer.catalogue.walk import AudioFile, as_text, local_path
 from indexer.reference import Reference
 
@@ -33,7 +33,8 @@ def name_files(
     namer = _Namer(references)
     for file, chosen in given.items():
         namer.take(file, chosen)
-    for step in (namer.keep_own, namer.follow_move, namer.take_plain, namer.take_longer):
+    steps = namer.keep_own, namer.follow_move, namer.follow_rename
+    for step in (*steps, namer.take_plain, namer.take_longer):
         for file in files:
             if file not in namer.named:
                 step(file)
@@ -45,6 +46,9 @@ class _Namer:
         self.named: dict[AudioFile, Naming] = {}
         self._by_id = {reference.id: reference for reference in references}
         self._by_path = {reference.path: reference for reference in references}
+        self._by_size: dict[str, list[Reference]] = {}
+        for reference in references:
+            self._by_size.setdefault(stamped_size(reference.stamp), []).append(reference)
         self._taken: dict[str, Path] = {}
         #: (from, to) of the folders that a file is known to have moved between.
         self._moves: set[tuple[Path, Path]] = set()
@@ -68,6 +72,19 @@ class _Namer:
         for stored in self._unclaimed(file):
             if stamp := renewed_stamp(file.path, stored.stamp):
                 self._moves.add((local_path(stored.path).parent, file.path.parent))
+                self.take(file, stored.id, stamp)
+                return
+
+    def follow_rename(self, file: AudioFile) -> None:
+        """The very bytes of a file that has gone are that file, whatever they are called now."""
+        try:
+            size = str(file.path.stat().st_size)
+        except OSError:
+            return
+        for stored in self._by_size.get(size, ()):
+            is_free = stored.id not in self._taken and has_gone(stored)
+            if is_free and (stamp := renewed_stamp(file.path, stored.stamp)):
+                note_rename(file, stored)
                 self.take(file, stored.id, stamp)
                 return
 
@@ -103,10 +120,18 @@ class _Namer:
 
         Having gone is not enough: it may be another album, on a disk that is unplugged.
         """
-        if not stored.path or os.path.exists(local_path(stored.path)):
+        if not has_gone(stored):
             return False
         old, new = local_path(stored.path).parent, file.path.parent
         return old.name == new.name or (old, new) in self._moves
+
+
+def has_gone(stored: Reference) -> bool:
+    return bool(stored.path) and not os.path.exists(local_path(stored.path))
+
+
+def note_rename(file: AudioFile, stored: Reference) -> None:
+    log.info("%s was %s, and keeps the id %r", file.path, stored.path, stored.id)
 
 
 def _longer_ids(file: AudioFile) -> list[str]:

@@ -31,12 +31,16 @@ def renewed_stamp(path: Path, stamp: str) -> str | None:
         quick = _quick_part(path)
         if quick == old_quick:
             return stamp
-        if quick.partition(":")[0] != stamp.partition(":")[0]:
+        if stamped_size(quick) != stamped_size(stamp):
             return None
         new = make_stamp(path)
     except (OSError, AudioError):
         return None
     return new if new.endswith(f":{old_digest}") else None
+
+
+def stamped_size(stamp: str) -> str:
+    return stamp.partition(":")[0]
 
 
 def _quick_part(path: Path) -> str:

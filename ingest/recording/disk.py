@@ -13,8 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+from ingest.errors import AirtallyError
 from ingest.recording.pruning import Pruner
-from ingest.recording.settings import RecordingError, RecordingSettings
+from ingest.recording.settings import RecordingSettings
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +125,7 @@ def _keep_pruning(
     while writer() is not None:
         try:
             pruner.prune(time.time())
-        except (OSError, RecordingError) as error:
+        except (OSError, AirtallyError) as error:
             log.error("cannot delete old recordings: %s", error)
         wake.wait(min(PRUNE_EVERY_SECONDS, settings.segment_seconds))
         wake.clear()

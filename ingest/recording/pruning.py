@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ingest.limits import Limit, current_limits
 from ingest.recording.layout import HOUR_SECONDS, hour_folders, segments_in, station_folders
-from ingest.recording.settings import RecordingSettings
+from ingest.recording.settings import BUDGET, KEEP, LONGEST_SEGMENT_SECONDS, RecordingSettings
 
 
 class _File(NamedTuple):
@@ -26,19 +28,29 @@ class Pruner:
         self._past_sizes: dict[tuple[Path, int], int] = {}
 
     def prune(self, now: float) -> None:
-        hours = hour_folders(self._settings.folder)
-        excess = self._measure(hours, now) - self._settings.budget_bytes
+        settings = self._settings
+        # Another command may have changed them since this one started.
+        limits = current_limits(settings.folder, now)
+        keep = limits.get(KEEP, Limit(settings.keep_seconds))
+        budget = limits.get(BUDGET, Limit(settings.budget_bytes))
+        hours = hour_folders(settings.folder)
+        excess = self._measure(hours, now) - budget.for_earlier_data(now)
         # A segment goes only when its end, too, is older than the time to keep.
-        expired_before = now - self._settings.keep_seconds - self._settings.segment_seconds
+        expired_before = now - keep.value - settings.segment_seconds
+        spared_from = now - keep.for_earlier_data(now) - LONGEST_SEGMENT_SECONDS
         for hour, folder in hours:
             if excess <= 0 and hour >= expired_before:
                 return
+            if excess <= 0 and keep.former and spared_from <= hour < keep.since - HOUR_SECONDS:
+                continue
             self._past_sizes.pop(_size_key(folder), None)
             for file in sorted(_files_in(folder)):
                 if excess <= 0 and file.start >= expired_before:
                     break
-                file.path.unlink(missing_ok=True)
-                excess -= file.size
+                is_spared = keep.former and spared_from <= file.start and file.modified < keep.since
+                if excess > 0 or not is_spared:
+                    file.path.unlink(missing_ok=True)
+                    excess -= file.size
             if _is_over(hour, now):
                 for emptied in [*station_folders(folder), folder]:
                     with suppress(OSError):
@@ -58,6 +70,12 @@ class Pruner:
                     self._past_sizes[key] = size
             total += size
         return total
+
+
+def recorded_files(folder: Path) -> Iterator[tuple[float, int]]:
+    """The start and the size of each recording, oldest first."""
+    for _, hour_folder in hour_folders(folder):
+        yield from ((file.start, file.size) for file in sorted(_files_in(hour_folder)))
 
 
 def _is_over(hour: float, now: float) -> bool:

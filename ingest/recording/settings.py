@@ -12,6 +12,9 @@ CLIP_MARGIN_SECONDS = 5.0
 LONGEST_SEGMENT_SECONDS = 300.0
 #: Recordings are deleted a segment at a time, so a segment is a small part of either limit.
 SEGMENTS_IN_A_LIMIT = 20
+#: The limits that a folder remembers, and what they are until someone chooses.
+KEEP, BUDGET = "keep_seconds", "budget_bytes"
+DEFAULT_LIMITS = {KEEP: 7 * 86_400.0, BUDGET: 20e9}
 
 
 class RecordingError(AirtallyError):

@@ -6,11 +6,20 @@ import contextlib
 import logging
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from monitor.cli.options import format_option, store_option
+from indexer.reference import DETAILS
+from monitor.cli.options import (
+    check_encoding,
+    format_option,
+    log_option,
+    note_option,
+    read_fields,
+    store_option,
+)
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
@@ -18,8 +27,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("id", "title", "artist", "album", "label", "isrc", "seconds", "methods", "path")
-TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds")
+_FIRST_COLUMNS = ("id", "title", "artist", "album", "label", "isrc", "seconds", "methods", "path")
+COLUMNS = (*_FIRST_COLUMNS, *(name for name in DETAILS if name not in _FIRST_COLUMNS))
+TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds", "kind")
 
 
 @contextlib.contextmanager
@@ -27,13 +37,13 @@ def _open_catalogue(store: str | None) -> Iterator[Catalogue]:
     from indexer.catalogue.changes import Catalogue
     from indexer.store import open_store
 
-    with open_store(store) as opened:
+    with open_store(store, create=False) as opened:
         yield Catalogue(opened.client)
 
 
 @click.group("catalogue")
 def command() -> None:
-    """List, remove or count the references."""
+    """List, correct, rename, remove or count the references."""
 
 
 @command.command("list")
@@ -47,6 +57,98 @@ def list_references(output_format: str, store: str | None) -> None:
         references = catalogue.references()
     rows = (asdict(each) | {"methods": [DEFAULT_METHOD, *each.methods]} for each in references)
     write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
+
+
+_sheet_option = click.option(
+    "--sheet",
+    "--metadata",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Take the changes from a spreadsheet, a row for each reference.",
+)
+_encoding_option = click.option(
+    "--encoding", metavar="NAME", callback=check_encoding, help="The sheet's code page."
+)
+
+
+@command.command("set")
+@click.argument("reference", required=False, metavar="ID")
+@click.argument("assignments", nargs=-1, metavar="FIELD=VALUE...")
+@_sheet_option
+@_encoding_option
+@click.option(
+    "--earlier-audio", is_flag=True, help="Reach plays of audio that the id once had too."
+)
+@note_option
+@format_option
+@store_option
+@log_option
+def set_fields(
+    *,
+    reference: str | None,
+    assignments: tuple[str, ...],
+    sheet: Path | None,
+    encoding: str | None,
+    earlier_audio: bool,
+    note: str,
+    output_format: str,
+    store: str | None,
+    log_url: str | None,
+) -> None:
+    """Correct references' details, in past plays and reports too.
+
+    \b
+      airtally catalogue set songs/first-light isrc=ZZXYZ2600001 kind=song
+      airtally catalogue set --sheet corrections.xlsx
+
+    A sheet has an id column and a column for each field. An empty cell changes nothing.
+    """
+    from monitor.log.access import open_log
+    from monitor.log.references import set_details
+    from monitor.sheets.corrections import read_corrections_sheet
+
+    if bool(sheet) == bool(reference) or (reference and not assignments):
+        raise click.UsageError("give an id and FIELD=VALUE, or a sheet with --sheet")
+    if sheet:
+        details = read_corrections_sheet(sheet, encoding)
+    else:
+        details = {reference or "": read_fields(assignments, DETAILS)}
+    with open_log(store, log_url) as found:
+        rows = set_details(found, details, note=note, earlier_audio=earlier_audio)
+    write_rows(rows, ("id", "changed", "plays"), output_format)
+
+
+@command.command()
+@click.argument("old", required=False)
+@click.argument("new", required=False)
+@_sheet_option
+@_encoding_option
+@note_option
+@format_option
+@store_option
+@log_option
+def rename(
+    *,
+    old: str | None,
+    new: str | None,
+    sheet: Path | None,
+    encoding: str | None,
+    note: str,
+    output_format: str,
+    store: str | None,
+    log_url: str | None,
+) -> None:
+    """Give a reference, with its past plays, another id. A sheet has the columns old and new."""
+    from monitor.log.access import open_log
+    from monitor.log.references import rename_references
+    from monitor.sheets.corrections import read_renames_sheet
+
+    if bool(sheet) == bool(old) or (old and new is None):
+        raise click.UsageError("give the old id and the new one, or a sheet with --sheet")
+    new_ids = read_renames_sheet(sheet, encoding) if sheet else {old or "": new or ""}
+    with open_log(store, log_url) as found:
+        rows = rename_references(found, new_ids, note=note)
+    write_rows(rows, ("old", "new", "plays"), output_format)
 
 
 @command.command()

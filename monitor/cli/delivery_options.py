@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -56,16 +57,14 @@ def recording_options(command: Command) -> Command:
     command = click.option(
         "--record-budget",
         type=_SIZE,
-        default="20GB",
-        show_default=True,
-        help="Disk space for all recordings; the oldest go first.",
+        help="Disk space for all recordings; the oldest go first. "
+        "The folder remembers it; at first 20GB.",
     )(command)
     command = click.option(
         "--record-keep",
         type=_DURATION,
-        default="7d",
-        show_default=True,
-        help="How long to keep recordings.",
+        help="How long to keep recordings, such as 90d; m is minutes. "
+        "The folder remembers it; at first 7d.",
     )(command)
     return click.option(
         "--record",
@@ -86,11 +85,14 @@ recordings_option = click.option(
 
 
 def recording_settings(
-    record: Path | None, record_keep: float, record_budget: int, store: Store | None = None
+    record: Path | None,
+    record_keep: float | None,
+    record_budget: int | None,
+    store: Store | None = None,
 ) -> RecordingSettings | None:
     """Make the folder ready, and note it in the store so that `clip` finds it."""
     from ingest.recording.layout import prepare_folder
-    from ingest.recording.settings import RecordingSettings
+    from ingest.recording.start import start_limits
     from monitor.reports.proof import note_recordings_folder
 
     if record is None:
@@ -100,7 +102,7 @@ def recording_settings(
     prepare_folder(folder)
     if store is not None:
         note_recordings_folder(store.client, folder)
-    return RecordingSettings(folder, record_keep, record_budget)
+    return start_limits(folder, record_keep, record_budget, time.time())
 
 
 def _refuse_limits_without_folder() -> None:

@@ -8,9 +8,10 @@ from pathlib import Path
 import click
 
 from indexer.methods.names import DEFAULT_METHOD, METHOD_HELP, MethodError, canonical_method
+from indexer.reference import KINDS
 from ingest.fingerprints.scheme import Scheme
 from monitor.cli.match_options import filters_option
-from monitor.cli.options import jobs_option, store_option
+from monitor.cli.options import check_encoding, jobs_option, store_option
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +30,17 @@ def _further_methods(_: click.Context, __: click.Parameter, names: tuple[str, ..
 @click.option(
     "--metadata",
     type=click.Path(dir_okay=False, path_type=Path),
-    metavar="FILE.csv",
-    help="A sheet with a file column and any of id, title, artist, album, label and isrc. "
-    "It takes the place of the files' tags.",
+    metavar="SHEET",
+    help="A sheet with a file column and any of id, title, artist, isrc, kind and so on. "
+    "It takes the place of the files' tags, and leaves past plays alone.",
 )
-@click.option("--encoding", metavar="NAME", help="The sheet's code page, such as cp1251.")
+@click.option("--kind", type=click.Choice(KINDS), help="What these files are.")
+@click.option(
+    "--encoding",
+    metavar="NAME",
+    callback=check_encoding,
+    help="The code page of the sheet and of old tags, such as cp1251.",
+)
 @click.option(
     "--method",
     "methods",
@@ -48,6 +55,7 @@ def _further_methods(_: click.Context, __: click.Parameter, names: tuple[str, ..
 def command(
     paths: tuple[str, ...],
     metadata: Path | None,
+    kind: str | None,
     encoding: str | None,
     methods: list[str],
     filters: Scheme | None,
@@ -93,6 +101,7 @@ def command(
             scheme=scheme,
             workers=jobs,
             progress=file_progress,
+            kind=kind,
         )
         if fresh := sorted(tally.added + tally.replaced):
             for one, other in find_duplicates(catalogue, fresh):

@@ -55,3 +55,12 @@ def read_fields(assignments: Sequence[str], known: Sequence[str]) -> dict[str, s
         if fields.setdefault(name.lower(), value) != value:
             raise click.UsageError(f"{name} is given twice")
     return fields
+
+
+def check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    try:
+        if name:
+            b" ".decode(name, errors="replace")
+    except LookupError:
+        raise click.BadParameter(f"unknown encoding {name!r}: give one such as cp1251") from None
+    return name

@@ -14,6 +14,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, select, tuple_
 from indexer.reference import MAX_REFERENCE_SECONDS
 from monitor.events import Play
 from monitor.log.changes import CREDITS
+from monitor.log.coverage import Span
 from monitor.log.lookups import batches, fold
 from monitor.log.schema import ORIGINS, SCALE, SCALED, details, plays, stations, texts
 
@@ -215,7 +216,8 @@ def not_yet_logged(
         for some in batches(sorted(theirs, key=lambda play: play.start), 1000):
             period = some[0].start - MAX_PLAY_SECONDS, max(play.end for play in some)
             there = plays.c.station.in_(station_ids([station])), plays.c.start.between(*period)
-            aired, checked = defaultdict(list), defaultdict(list)
+            aired: dict[str, list[Span]] = defaultdict(list)
+            checked: dict[str, list[Span]] = defaultdict(list)
             for start, end, reference, found_as in connection.execute(nearby.where(*there)):
                 for name in {reference, found_as}:
                     aired[name].append((start, end))
@@ -228,7 +230,7 @@ def not_yet_logged(
     return kept
 
 
-def _repeats(play: Play, others: list[tuple[float, float]]) -> bool:
+def _repeats(play: Play, others: list[Span]) -> bool:
     """Whether most of it lies within one of the others."""
     overlaps = (min(play.end, end) - max(play.start, start) for start, end in others)
     return any(2 * overlap > play.end - play.start for overlap in overlaps)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import exists, func, select
 
 from monitor.log.access import Log
 from monitor.log.coverage import HEARD
+from monitor.log.lookups import batches
 from monitor.log.queries import PlayQuery, conditions, station_ids
 from monitor.log.schema import details, plays, spans
 
@@ -32,17 +34,19 @@ def station_totals(log: Log, station: str) -> StationTotals:
     return StationTotals(count or 0, seconds or 0.0, first, last)
 
 
-def reference_plays(log: Log, reference: str) -> tuple[int, int]:
-    """How many plays an id has: of its present audio, and of audio that it had earlier."""
+def reference_plays(log: Log, ids: Collection[str]) -> dict[str, tuple[int, int]]:
+    """How many plays each id has: of its present audio, and of audio that it had earlier."""
     query = (
-        select(details.c.earlier_audio, func.count())
+        select(details.c.reference, details.c.earlier_audio, func.count())
         .join(plays, plays.c.details == details.c.id)
-        .where(details.c.reference == reference)
-        .group_by(details.c.earlier_audio)
+        .group_by(details.c.reference, details.c.earlier_audio)
     )
+    counts: dict[tuple[str, bool], int] = {}
     with log.reading() as connection:
-        counts = dict(connection.execute(query).all())
-    return counts.get(False, 0), counts.get(True, 0)
+        for some in batches(ids):
+            rows = connection.execute(query.where(details.c.reference.in_(some)))
+            counts |= {(name, earlier): count for name, earlier, count in rows}
+    return {name: (counts.get((name, False), 0), counts.get((name, True), 0)) for name in ids}
 
 
 def aired_references(log: Log, query: PlayQuery, longest_seconds: float = math.inf) -> set[str]:

@@ -1,0 +1,67 @@
+"""Where a reference's details come from: a user's word first, then the file's tags."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from indexer.reference import DETAILS, KINDS, Reference
+from ingest.errors import AirtallyError
+
+MAX_DETAIL_CHARACTERS = 1000
+
+
+class DetailsError(AirtallyError):
+    """An id or a detail cannot be stored as it was given."""
+
+
+def check_details(details: Mapping[str, str]) -> None:
+    for name, value in details.items():
+        if name == "kind" and value and value not in KINDS:
+            raise DetailsError(f"the kind {value!r} is none of {', '.join(KINDS)}")
+        if name == "id" and not (value.strip() and value.isprintable()):
+            raise DetailsError(f"{value!r} cannot be an id: use printable text")
+        if len(value) > MAX_DETAIL_CHARACTERS:
+            raise DetailsError(f"the {name} is over {MAX_DETAIL_CHARACTERS} characters")
+
+
+def given_names(reference: Reference, more: Collection[str] = ()) -> tuple[str, ...]:
+    """The details that a user has given, with these. If that was not recorded, any may be."""
+    before = reference.given
+    if before is None:
+        before = tuple(name for name in DETAILS if getattr(reference, name))
+    return tuple(name for name in DETAILS if name in before or name in more)
+
+
+def with_given(reference: Reference, cells: Mapping[str, Any]) -> Reference:
+    details = {name: cells[name] for name in DETAILS if name in cells}
+    return replace(reference, **details, given=given_names(reference, details))
+
+
+def with_tags(reference: Reference, tags: Mapping[str, str]) -> Reference:
+    """The reference after its file's tags have been read again."""
+    given = reference.given
+    if given is None:
+        # Its file is unchanged, so what the tags do not say came from a sheet.
+        differs = (name for name in DETAILS if getattr(reference, name) != tags.get(name, ""))
+        given = tuple(name for name in differs if getattr(reference, name))
+    tagged: dict[str, Any] = {name: tags.get(name, "") for name in DETAILS if name not in given}
+    tagged["kind"] = reference.kind or tagged.get("kind", "")
+    return replace(reference, **tagged, given=given)
+
+
+def with_kind(reference: Reference, kind: str | None) -> Reference:
+    """A kind for a whole folder gives way to one that was given to this very reference."""
+    return (
+        replace(reference, kind=kind)
+        if kind and "kind" not in given_names(reference)
+        else reference
+    )
+
+
+def inherit(new: Reference, older: Reference, *, same_audio: bool) -> Reference:
+    """Other audio is another recording, of which the old title or ISRC would be false."""
+    names = [name for name in given_names(older) if same_audio or name == "kind"]
+    kept = with_given(new, {name: getattr(older, name) for name in names})
+    return replace(kept, kind=older.kind or kept.kind)

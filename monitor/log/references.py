@@ -1,0 +1,64 @@
+"""Correcting references' details and ids, in the catalogue and in their past plays at once."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from indexer.catalogue.changes import Catalogue
+from monitor.log.access import Log
+from monitor.log.errors import CorrectionError
+from monitor.log.totals import reference_plays
+
+log = logging.getLogger(__name__)
+
+_NAMED = 5
+
+
+def set_details(
+    found: Log,
+    details: Mapping[str, Mapping[str, str]],
+    *,
+    note: str = "",
+    earlier_audio: bool = False,
+) -> list[dict[str, Any]]:
+    """All or nothing. Returns, for each reference, what changed and in how many plays."""
+    counts = _count_plays(found, details)
+    Catalogue(found.store.client).correct(details, note=note, earlier_audio=earlier_audio)
+    found.catch_up()
+    left = sum(earlier for _, earlier in counts.values())
+    if left and not earlier_audio:
+        log.info(
+            "%d plays of other audio that once had the same id keep their details: "
+            "--earlier-audio reaches them too",
+            left,
+        )
+    return [
+        {"id": name, "changed": list(details[name]), "plays": present + earlier * earlier_audio}
+        for name, (present, earlier) in counts.items()
+    ]
+
+
+def rename_references(
+    found: Log, new_ids: Mapping[str, str], *, note: str = ""
+) -> list[dict[str, Any]]:
+    """All or nothing. Plays whose reference has left the catalogue may join another's."""
+    counts = _count_plays(found, new_ids)
+    Catalogue(found.store.client).rename(new_ids, note=note)
+    found.catch_up()
+    return [{"old": old, "new": new, "plays": sum(counts[old])} for old, new in new_ids.items()]
+
+
+def _count_plays(found: Log, ids: Collection[str]) -> dict[str, tuple[int, int]]:
+    """Refuses ids that neither the catalogue nor any play has."""
+    found.catch_up()
+    listed = {reference.id for reference in Catalogue(found.store.client).get_many(ids)}
+    counts = reference_plays(found, ids)
+    if unknown := [name for name in ids if name not in listed and not any(counts[name])]:
+        more = f" and {len(unknown) - _NAMED} more" if len(unknown) > _NAMED else ""
+        raise CorrectionError(
+            f"no reference has the id {', '.join(map(repr, unknown[:_NAMED]))}{more}, so nothing "
+            "was changed: `airtally catalogue list` shows the ids"
+        )
+    return counts
