@@ -75,14 +75,18 @@ def index_files(
     workers: int | None,
     progress: Progress,
     kind: str | None = None,
+    encoding: str | None = None,
 ) -> Tally:
-    """Add what is new and replace what changed. A bad file is logged and skipped."""
+    """Add what is new and replace what changed. A bad file is logged and skipped.
+
+    `encoding` is the code page of old tags. With it, the tags of unchanged files are read again.
+    """
     tally = Tally()
-    refresh = partial(_brought_up_to_date, kind=kind)
+    refresh = partial(_brought_up_to_date, kind=kind, encoding=encoding)
     jobs, unclaimed = _plan(catalogue, files, details, methods, refresh, tally)
     if jobs:
         _load_kernels(scheme)
-        work = partial(_make_entry, scheme=scheme)
+        work = partial(_make_entry, scheme=scheme, encoding=encoding)
         with Pool(work, jobs, workers) as pool, progress(len(jobs)) as advance:
             for batch in _batches(pool, tally, advance):
                 settled = [_settle(catalogue, *each, unclaimed, kind) for each in batch]
@@ -143,10 +147,13 @@ def _brought_up_to_date(
     cells: Mapping[str, str],
     *,
     kind: str | None,
+    encoding: str | None,
 ) -> Reference:
     current = stored
     if stored.given is None:
         current = with_tags(current, read_tags(naming.file.path))
+    if encoding:
+        current = with_tags(current, read_tags(naming.file.path, encoding))
     current = with_given(with_kind(current, kind), cells)
     path = naming.file.stored_path
     if path != stored.path and os.path.exists(local_path(stored.path)):
@@ -160,12 +167,12 @@ def _load_kernels(scheme: Scheme) -> None:
     make_prints([noise.astype(np.float32)], scheme)
 
 
-def _make_entry(job: Job, scheme: Scheme) -> Entry:
+def _make_entry(job: Job, scheme: Scheme, encoding: str | None) -> Entry:
     path = job.file.path
     stamp = make_stamp(path)  # First, so that a file still being written is read again later.
     prints = make_prints(read_audio(path), scheme)
     bare = Reference(id=job.id, seconds=prints.seconds, path=job.file.stored_path, stamp=stamp)
-    reference = with_tags(bare, read_tags(path))
+    reference = with_tags(bare, read_tags(path, encoding))
     return Entry(reference, prints, {method: extract(method, path) for method in job.methods})
 
 

@@ -102,6 +102,7 @@ def command(
             workers=jobs,
             progress=file_progress,
             kind=kind,
+            encoding=encoding,
         )
         if fresh := sorted(tally.added + tally.replaced):
             for one, other in find_duplicates(catalogue, fresh):
