@@ -24,7 +24,9 @@ yesterday, or an age such as 90m, 2h or 7d."""
 
 _OPTIONS = (
     click.option("--station", "stations", multiple=True, metavar="NAME", help="Repeat for more."),
-    click.option("--date", "day", metavar="DAY", help="One day, or a month such as 2026-03."),
+    click.option(
+        "--date", "day", metavar="DAY", help="A day, a week such as 2026-W13, or a month."
+    ),
     click.option("--from", "--since", "since", metavar="TIME", help="The start of the period."),
     click.option(
         "--to", "--until", "until", metavar="TIME", help="Its end. A plain date includes that day."
@@ -32,8 +34,6 @@ _OPTIONS = (
     click.option(
         "--timezone", metavar="ZONE", help="Such as Europe/Berlin. The default is this machine's."
     ),
-    format_option,
-    click.option("--excel", is_flag=True, help="CSV with the mark by which Excel knows UTF-8."),
     click.option(
         "--kind",
         "kinds",
@@ -78,11 +78,12 @@ class Selection:
 
         return require_stations(log, self.stations)
 
-    def query(self, log: Log) -> PlayQuery:
+    def query(self, log: Log | None = None) -> PlayQuery:
+        """With a log, a station that it does not know is refused."""
         from monitor.log.queries import PlayQuery
 
         return PlayQuery(
-            stations=self.known_stations(log) if self.stations else (),
+            stations=self.known_stations(log) if log and self.stations else self.stations,
             start=self.period.start,
             end=self.period.end,
             kinds=self.kinds,
@@ -93,6 +94,23 @@ class Selection:
 
 def log_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds `selection`, `output_format`, `store` and `log_url`."""
+
+    @selection_options
+    @format_option
+    @click.option("--excel", is_flag=True, help="CSV with the mark by which Excel knows UTF-8.")
+    @functools.wraps(command)
+    def with_format(*, excel: bool, output_format: str, **others: Any) -> None:
+        if excel and output_format == "jsonl":
+            raise click.UsageError("--excel writes CSV: leave out --format jsonl")
+        if excel:
+            sys.stdout.write("\ufeff")
+        command(output_format="csv" if excel else output_format, **others)
+
+    return with_format
+
+
+def selection_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds `selection`, `store` and `log_url`."""
 
     @functools.wraps(command)
     def with_selection(
@@ -105,8 +123,6 @@ def log_options(command: Callable[..., None]) -> Callable[..., None]:
         kinds: tuple[str, ...],
         min_seconds: float,
         min_confidence: float,
-        excel: bool,
-        output_format: str,
         **others: Any,
     ) -> None:
         try:
@@ -114,13 +130,9 @@ def log_options(command: Callable[..., None]) -> Callable[..., None]:
             period = parse_period(day=day, since=since, until=until, zone=zone)
         except PeriodError as error:
             raise click.UsageError(str(error)) from error
-        if excel and output_format == "jsonl":
-            raise click.UsageError("--excel writes CSV: leave out --format jsonl")
-        if excel:
-            sys.stdout.write("\ufeff")
         kinds = tuple("" if kind == "none" else kind for kind in kinds)
         selection = Selection(stations, period, zone, kinds, min_seconds, min_confidence)
-        command(selection=selection, output_format="csv" if excel else output_format, **others)
+        command(selection=selection, **others)
 
     decorated: Callable[..., None] = with_selection
     for option in reversed(_OPTIONS):

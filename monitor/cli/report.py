@@ -1,117 +1,265 @@
-"""`airtally report`: airplay, and booked spots against what aired."""
+"""`airtally report`: what aired, what was booked, and what was heard."""
 
 from __future__ import annotations
 
 import gc
 import logging
-import sys
 import time
-from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.cli.log_options import TIME_HELP, Selection, log_options
-from monitor.reports.schedule import DEFAULT_TOLERANCE_SECONDS, ScheduleFormat, read_schedule
-from monitor.reports.sheet_times import DATE_ORDERS
-from monitor.sheets.rows import write_rows
+from monitor.cli.delivery_options import recordings_option
+from monitor.cli.live_options import FiniteRange
+from monitor.cli.log_options import TIME_HELP, Selection, selection_options
+from monitor.cli.report_options import Output, output_options, tell_of
+from monitor.cli.schedule_options import NamedSchedule, schedule_options, write_understanding
+from monitor.reports.output import FILE_FORMATS, whole_file
+from monitor.reports.schedules.orders import ScheduleFormat
+from monitor.reports.spins import SPIN_SECONDS
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+    from monitor.reports.affidavit.content import Affidavit
+    from monitor.reports.scope import Scope
 
 log = logging.getLogger(__name__)
+
+_spin_option = click.option(
+    "--spin-seconds",
+    type=FiniteRange(0, 7200),
+    default=SPIN_SECONDS,
+    show_default=True,
+    metavar="SECONDS",
+    help="A spin is a play this long, or of most of a shorter song.",
+)
 
 
 @click.group()
 def command() -> None:
-    """Report airplay, or check booked spots."""
+    """Report airplay, charts, usage and uptime, or check booked spots."""
     # A report makes many small objects and no cycles: looking for cycles only slows it.
     gc.disable()
 
 
+@contextmanager
+def _opened(store: str | None, log_url: str | None) -> Iterator[Log]:
+    from monitor.log.access import open_log
+
+    with open_log(store, log_url) as found:
+        yield found
+
+
+@contextmanager
+def _scoped(selection: Selection, **place: Any) -> Iterator[tuple[Log, Scope]]:
+    from monitor.reports.scope import find_scope
+
+    with _opened(**place) as found:
+        yield found, find_scope(found, selection.query(found), selection.zone, time.time())
+
+
 @command.command(epilog=TIME_HELP)
-@log_options
-def airplay(
-    *, selection: Selection, output_format: str, store: str | None, log_url: str | None
-) -> None:
-    """Plays and seconds of each reference, and the share of the period that was monitored.
+@_spin_option
+@selection_options
+@output_options()
+def airplay(*, spin_seconds: float, output: Output, **options: Any) -> None:
+    """Plays, spins and seconds of each reference on each station.
 
     The default period runs from the first moment heard until now.
     """
-    from monitor.log.access import open_log
-    from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
+    from monitor.reports.airplay import airplay_report
 
-    with open_log(store, log_url) as found:
-        report = read_airplay(found, selection.query(found), selection.zone, time.time())
-        if output_format == "csv":
-            sys.stdout.writelines(airplay_csv(report))
-            return
-        shown = ("station", "reference", "artist", "title", "plays", "seconds", "monitored_share")
-        rows = airplay_rows(report)
-        if output_format == "table":
-            # A table shows two decimals, and must not round an outage away.
-            rows = (row | {"monitored_share": _round_down(row["monitored_share"])} for row in rows)
-        write_rows(rows, COLUMNS, output_format, table_columns=shown)
-
-
-def _round_down(share: float) -> float:
-    return round(share * 10_000) // 100 / 100
+    with _scoped(**options) as (found, scope):
+        output.write(airplay_report(found, scope, spin_seconds))
 
 
 @command.command(epilog=TIME_HELP)
-@click.argument("schedule", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--top", "--limit", type=click.IntRange(1), metavar="N", help="Only the first N.")
+@_spin_option
+@selection_options
+@output_options()
+def chart(
+    *, top: int | None, spin_seconds: float, selection: Selection, output: Output, **place: Any
+) -> None:
+    """Songs ranked by spins, against the period before.
+
+    The default period is the last seven days.
+    """
+    from monitor.reports.chart import chart_report
+
+    with _opened(**place) as found:
+        query, zone = selection.query(found), selection.zone
+        output.write(
+            chart_report(found, query, zone, time.time(), top=top, spin_seconds=spin_seconds)
+        )
+
+
+@command.command(epilog=TIME_HELP)
 @click.option(
-    "--tolerance",
-    type=click.IntRange(0, 720),
-    default=round(DEFAULT_TOLERANCE_SECONDS / 60),
-    show_default=True,
-    metavar="MINUTES",
-    help="How far from a booked time, as opposed to a window, a spot may start.",
+    "--for", "society", required=True, metavar="soundexchange|prs|ppl|FILE.toml", help="The layout."
 )
 @click.option(
-    "--date-order", type=click.Choice(DATE_ORDERS), help="How to read a date like 03/04/2026."
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="What the layout leaves to you, such as service, category or tuning_hours. Repeatable.",
 )
-@click.option("--encoding", metavar="NAME", help="The schedule's code page, such as cp1251.")
-@log_options
+@click.option(
+    "--audience",
+    metavar="SHEET",
+    help="Your figures: station, reference or isrc, performances, tuning_hours.",
+)
+@selection_options
+@output_options()
+def usage(
+    *, society: str, settings: Sequence[str], audience: str | None, output: Output, **options: Any
+) -> None:
+    """The songs that aired, laid out for a collecting society."""
+    from monitor.reports.usage.audience import read_audience
+    from monitor.reports.usage.layout import find_layout
+    from monitor.reports.usage.report import usage_report
+
+    layout, figures = find_layout(society), read_audience(audience) if audience else None
+    with _scoped(**options) as (found, scope):
+        output.write(usage_report(found, scope, layout, settings, figures))
+
+
+@command.command(epilog=TIME_HELP)
+@click.option("--by-title", is_flag=True, help="A row for each title, most aired first.")
+@selection_options
+@output_options()
+def unidentified(*, by_title: bool, output: Output, **options: Any) -> None:
+    """Long stretches that nothing explains, with the stream's titles.
+
+    --min-seconds is the least length of a stretch here, 60 by default.
+    """
+    from monitor.reports.unidentified import unidentified_report
+
+    with _scoped(**options) as (found, scope):
+        output.write(unidentified_report(found, scope, by_title=by_title))
+
+
+@command.command(epilog=TIME_HELP)
+@click.option("--each", is_flag=True, help="A row for each outage and each stretch of dead air.")
+@selection_options
+@output_options()
+def uptime(*, each: bool, output: Output, **options: Any) -> None:
+    """Outages and dead air by station.
+
+    --min-seconds is the least length of either here.
+    """
+    from monitor.reports.uptime import uptime_report
+
+    with _scoped(**options) as (found, scope):
+        output.write(uptime_report(found, scope, each=each))
+
+
+@command.command(epilog=TIME_HELP)
+@click.argument("schedule")
+@schedule_options
+@selection_options
+@output_options()
 def spots(
     *,
-    schedule: Path,
-    tolerance: int,
-    date_order: str | None,
-    encoding: str | None,
+    schedule: str,
+    form: ScheduleFormat,
+    check: bool,
     selection: Selection,
-    output_format: str,
-    store: str | None,
-    log_url: str | None,
+    output: Output,
+    **place: Any,
 ) -> None:
-    """Check the adverts booked in SCHEDULE, a CSV file, against what aired.
+    """Check booked adverts against what aired.
+
+    SCHEDULE is a CSV file, a workbook, or the name of a schedule that the log keeps.
 
     \b
       station,reference,date,time
       myfm,ads/bank-30s,2026-03-29,08:20
       myfm,ads/bank-30s,2026-03-29,16:00-19:00
 
-    Each booking is as booked, outside its window, cut short, wrong version, missed or not
+    Each spot is as booked, outside its window, cut short, altered, wrong version, missed or not
     monitored. Unbooked airings are extra. The default period is the days of the schedule.
     """
-    from monitor.log.access import open_log
-    from monitor.reports.spots import COLUMNS, TABLE_COLUMNS, spot_rows
-    from monitor.reports.verdicts import Verdict
+    from monitor.reports.spots.report import spots_report
 
-    form = ScheduleFormat(
-        zone=selection.zone,
-        tolerance_seconds=tolerance * 60,
-        date_order=date_order,
-        encoding=encoding,
-    )
-    bookings = read_schedule(schedule, form)
-    with open_log(store, log_url) as found:
-        rows = spot_rows(
-            found,
-            bookings,
-            stations=selection.stations,
-            period=selection.period,
-            zone=selection.zone,
-            now=time.time(),
+    named = NamedSchedule.of(schedule, form, selection.zone)
+    with _opened(**place) as found:
+        plan = named.plan(found)
+        if check:
+            return write_understanding(plan, output)
+        return output.write(
+            spots_report(found, plan, selection.query(), selection.zone, time.time())
         )
-    write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
-    counts = Counter(row["verdict"] for row in rows)
-    summary = ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
-    log.info("%s", summary or "No booking is in this period and on these stations.")
+
+
+@command.command(epilog=TIME_HELP)
+@click.argument("schedule")
+@click.option("--advertiser", "advertisers", multiple=True, metavar="NAME", help="Repeat for more.")
+@click.option(
+    "--clips",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Write each airing's recorded audio there.",
+)
+@recordings_option
+@schedule_options
+@selection_options
+@output_options(FILE_FORMATS | {".pdf": "pdf"}, folders=True)
+def affidavit(
+    *,
+    schedule: str,
+    advertisers: Sequence[str],
+    clips: Path | None,
+    recordings: Path | None,
+    form: ScheduleFormat,
+    check: bool,
+    selection: Selection,
+    output: Output,
+    **place: Any,
+) -> None:
+    """Booked against aired, with its value, to attach to an invoice.
+
+    SCHEDULE is as for `report spots`. Each advertiser and station gets its own pages in
+    -o FILE.pdf, its own sheet in -o FILE.xlsx, or its own file in -o FOLDER/.
+    """
+    from monitor.reports.affidavit.content import make_affidavits
+    from monitor.reports.affidavit.documents import affidavit_report
+
+    named = NamedSchedule.of(schedule, form, selection.zone)
+    with _opened(**place) as found:
+        plan = named.plan(found)
+        if check:
+            write_understanding(plan, Output("table", None) if output.is_document else output)
+            return
+        affidavits = make_affidavits(found, plan, selection.query(), time.time(), advertisers)
+        if output.is_document:
+            _write_documents(affidavits, output)
+            tell_of(affidavit_report(affidavits))
+        else:
+            output.write(affidavit_report(affidavits))
+        if clips:
+            from monitor.reports.affidavit.clips import write_clips
+
+            written, notes = write_clips(found, affidavits, clips, recordings)
+            for note in notes:
+                log.warning("%s", note)
+            log.info("Clips written to %s: %d", clips, written)
+
+
+def _write_documents(affidavits: Sequence[Affidavit], output: Output) -> None:
+    from monitor.reports.affidavit.documents import file_stems, write_document
+
+    if output.path is None or not output.is_folder:
+        with output.opened() as file:
+            write_document(affidavits, output.format, file)
+        return
+    output.path.mkdir(parents=True, exist_ok=True)
+    for each, stem in zip(affidavits, file_stems(affidavits), strict=True):
+        path = output.path / f"{stem}.{output.format}"
+        with whole_file(path) as file:
+            write_document([each], output.format, file)
+        click.echo(click.format_filename(path))

@@ -21,6 +21,7 @@ from monitor.live.engine import Engine
 from monitor.live.log_keeper import LogKeeper
 from monitor.live.port import Port, serving
 from monitor.live.settings import LiveSettings
+from monitor.live.spot_watcher import SpotWatcher
 from monitor.live.stopping import Stop
 from monitor.log.access import Log
 from monitor.log.keys import EVENTS
@@ -92,6 +93,9 @@ class Matching:
             stack.enter_context(self._display)
             self._keeper.start()
             stack.push_async_callback(asyncio.to_thread, self._keeper.stop)
+            spots = SpotWatcher(plan.log, self._display.show)
+            spots.start()
+            stack.push_async_callback(asyncio.to_thread, spots.stop)
             self.engine.ready.add_done_callback(lambda _: self._on_ready())
             self.engine.start()
             stack.push_async_callback(self._finish)

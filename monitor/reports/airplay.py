@@ -2,134 +2,163 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, bindparam, case, func, select
 
-from monitor.log import schema
+from monitor.history.searched import SearchedTime, read_searched
 from monitor.log.coverage import total_seconds
 from monitor.log.lookups import batches
-from monitor.log.queries import PlayQuery, conditions
-from monitor.log.schema import details, plays
-from monitor.log.stations import require_stations
-from monitor.reports.period import Zone, local_iso
-from monitor.sheets.rows import csv_lines
+from monitor.log.queries import conditions
+from monitor.log.schema import details, plays, references
+from monitor.reports.output import Report, moments
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, share, station_numbers
+from monitor.reports.spins import SPIN_SECONDS, SPINNING_KINDS, is_spin
+from monitor.reports.unsearched import unsearched_seconds
+from monitor.sheets.rows import csv_cells, csv_lines
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
 
+_CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
+_SHARED = ("monitored_share", *PERIOD_COLUMNS)
+COLUMNS = ("station", *_CREDITS, "plays", "seconds", *_SHARED, "searched_share", "spins", "kind")
+_TABLE_COLUMNS = (
+    *("station", "reference", "artist", "title", "plays", "spins", "seconds"),
+    *("monitored_share", "searched_share"),
+)
 
-class Credits(NamedTuple):
+
+class _Aired(NamedTuple):
+    """A reference as some of its plays have it."""
+
     reference: str
-    title: str
-    artist: str
-    album: str
-    label: str
-    isrc: str
+    credits: tuple[str, ...]
+    kind: str
+    added: float
+    #: The credits as cells of CSV.
+    quoted: str
 
 
-_CREDITS_COLUMNS = ("reference", "artist", "title", "album", "label", "isrc")
-_PERIOD_COLUMNS = ("monitored_share", "period_start", "period_end")
-COLUMNS = ("station", *_CREDITS_COLUMNS, "plays", "seconds", *_PERIOD_COLUMNS)
-
-_NO_CREDITS = Credits("", "", "", "", "", "")
-
-#: A reference's credits, plays and seconds.
-Tally = tuple[Credits, int, float]
+#: What aired, its plays, seconds and spins, and the start of its last play.
+_Tally = tuple[_Aired, int, float, int, float]
 
 
-@dataclass(frozen=True, slots=True)
-class StationAirplay:
+class _StationAirplay(NamedTuple):
     station: str
-    #: Most played first. Without any play there is one of zeros, so that the share is shown.
-    tallies: list[Tally]
-    monitored_share: float
-    period_start: str
-    period_end: str
+    #: Most played first. Without any play there is one of zeros, so that the shares are shown.
+    tallies: list[_Tally]
+    #: Of the references for which it is not the monitored share.
+    searched_shares: Mapping[str, float]
+    shared: dict[str, Any]
 
 
-def read_airplay(log: Log, query: PlayQuery, zone: Zone, now: float) -> Iterator[StationAirplay]:
-    """A play belongs, whole, to the period it starts in.
+def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -> Report:
+    """A play belongs, whole, to the period it starts in."""
+    return Report(
+        name="airplay",
+        columns=COLUMNS,
+        table_columns=_TABLE_COLUMNS,
+        rows=_rows(_read(log, scope, spin_seconds)),
+        csv=_csv(_read(log, scope, spin_seconds)),
+        kinds=moments(*PERIOD_COLUMNS),
+        shares=("monitored_share", "searched_share"),
+    )
 
-    A period with no start begins at the first moment heard. Time yet to pass is left out.
-    """
-    stations = require_stations(log, query.stations)
-    end = min(query.end, now) if query.start < now or math.isinf(query.end) else query.end
-    heard = log.heard_by_station(stations, query.start, end)
-    start = query.start or min((spans[0][0] for spans in heard.values() if spans), default=end)
-    end = max(start, end)
-    edges = local_iso(start, zone), local_iso(end, zone)
 
-    known: dict[int, Credits] = {}
+def _read(log: Log, scope: Scope, spin_seconds: float) -> Iterator[_StationAirplay]:
+    """A station at a time, so that a month of hundreds fits into little memory."""
+    searched, known, period = read_searched(log), dict[int, _Aired](), scope.period_cells
     with log.reading() as connection:
-        ids = dict(connection.execute(select(schema.stations.c.name, schema.stations.c.id)).all())
+        numbers = station_numbers(connection)
         count, seconds = func.count(), func.sum(plays.c.end - plays.c.start)
+        spins, last = func.count(case((is_spin(spin_seconds), 1))), func.max(plays.c.start)
         totals = (
-            select(plays.c.details, count, seconds, func.max(plays.c.start))
-            .where(*conditions(connection, query, by_station=False))
+            select(plays.c.details, count, seconds, spins, last)
+            .where(*conditions(connection, scope.query, by_station=False))
             .where(plays.c.station == bindparam("station"))
             .group_by(plays.c.details)
-            .order_by(count.desc(), seconds.desc(), func.max(plays.c.start))
+            .order_by(count.desc(), seconds.desc(), last)
         )
-        for station in stations:
-            rows = connection.execute(totals, {"station": ids.get(station)}).all()
-            _read_credits(connection, known, [row[0] for row in rows if row[0] not in known])
-            share = total_seconds(heard[station]) / (end - start) if end > start else 0.0
-            # Rounded down, so that 1 means that nothing at all was missed.
-            share = math.floor(round(share * 10_000, 6)) / 10_000
-            yield StationAirplay(station, _tallies(rows, known), share, *edges)
+
+        @cache
+        def nothing() -> _Aired:
+            # "Nothing aired" holds only of the time that was searched for the whole catalogue.
+            newest = select(func.max(references.c.added)).where(~references.c.removed)
+            return _aired([""] * len(_CREDITS), "", connection.scalar(newest))
+
+        for station in scope.stations:
+            rows = connection.execute(totals, {"station": numbers.get(station)}).all()
+            _read_details(connection, known, [row[0] for row in rows if row[0] not in known])
+            tallies = [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
+            tallies = _merged(tallies) or [(nothing(), 0, 0.0, 0, 0.0)]
+            shared = {"monitored_share": scope.monitored_share(station)} | period
+            shares = _searched_shares(searched, scope, station, tallies)
+            yield _StationAirplay(station, tallies, shares, shared)
 
 
-def airplay_rows(report: Iterable[StationAirplay]) -> Iterator[dict[str, Any]]:
-    for part in report:
-        shared = _shared_cells(part)
-        for credits, count, seconds in part.tallies:
-            yield shared | credits._asdict() | {"plays": count, "seconds": round(seconds, 1)}
+def _searched_shares(
+    searched: SearchedTime, scope: Scope, station: str, tallies: list[_Tally]
+) -> dict[str, float]:
+    heard = total_seconds(scope.heard[station])
+    late = [(t[0].reference, t[0].added) for t in tallies if t[0].added > scope.start]
+    left = cache(lambda lacking: share(max(0.0, heard - lacking), scope.end - scope.start))
+    return {name: left(s) for name, s in unsearched_seconds(searched, scope, station, late).items()}
 
 
-def airplay_csv(report: Iterable[StationAirplay]) -> Iterator[str]:
-    """The CSV of `airplay_rows`, several times faster: text that repeats is quoted only once."""
+def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
+    for station, tallies, searched, shared in parts:
+        for aired, count, seconds, spins, _ in tallies:
+            yield {
+                "station": station,
+                **dict(zip(_CREDITS, aired.credits, strict=True)),
+                "plays": count,
+                "seconds": round(seconds, 1),
+                **shared,
+                "searched_share": searched.get(aired.reference, shared["monitored_share"]),
+                "spins": spins if aired.kind in SPINNING_KINDS else 0,
+                "kind": aired.kind,
+            }
+
+
+def _csv(parts: Iterable[_StationAirplay]) -> Iterator[str]:
+    """The CSV of `_rows`, several times faster: text that repeats is quoted only once."""
     yield from csv_lines((), COLUMNS)
-    quoted: dict[Credits, str] = {}
-    for part in report:
-        new = [credits for credits, _, _ in part.tallies if credits not in quoted]
-        rows = (credits._asdict() for credits in new)
-        quoted.update(zip(new, _quote(rows, _CREDITS_COLUMNS), strict=True))
-        shared = [_shared_cells(part)]
-        (head,), (tail,) = _quote(shared, ["station"]), _quote(shared, _PERIOD_COLUMNS)
+    for station, tallies, searched, shared in parts:
+        head, middle = csv_cells([station]), csv_cells(shared.values())
+        whole = shared["monitored_share"]
+        written = {value: f"{middle},{value}" for value in {whole, *searched.values()}}
         yield "".join(
-            f"{head},{quoted[credits]},{count},{seconds:.1f},{tail}\r\n"
-            for credits, count, seconds in part.tallies
+            [
+                f"{head},{quoted},{count},{seconds:.1f},{written[searched.get(name, whole)]},"
+                f"{spins if kind in SPINNING_KINDS else 0},{kind}\r\n"
+                for (name, _, kind, _, quoted), count, seconds, spins, _ in tallies
+            ]
         )
 
 
-def _quote(rows: Iterable[dict[str, Any]], columns: Sequence[str]) -> list[str]:
-    _, *lines = csv_lines(rows, columns)
-    return [line.removesuffix("\r\n") for line in lines]
-
-
-def _shared_cells(part: StationAirplay) -> dict[str, Any]:
-    return {name: getattr(part, name) for name in ("station", *_PERIOD_COLUMNS)}
-
-
-def _read_credits(connection: Connection, known: dict[int, Credits], ids: list[int]) -> None:
-    query = select(details.c.id, *(details.c[name] for name in Credits._fields))
+def _read_details(connection: Connection, known: dict[int, _Aired], ids: list[int]) -> None:
+    credits = (details.c[name] for name in _CREDITS)
+    query = select(details.c.id, details.c.kind, references.c.added, *credits).outerjoin(
+        references, references.c.id == details.c.reference
+    )
     for some in batches(ids):
-        rows = connection.execute(query.where(details.c.id.in_(some)))
-        known.update((row[0], Credits._make(row[1:])) for row in rows)
+        for row in connection.execute(query.where(details.c.id.in_(some))).all():
+            known[row[0]] = _aired(row[3:], row[1], row[2])
 
 
-def _tallies(totals: Sequence[Any], known: Mapping[int, Credits]) -> list[Tally]:
-    """`totals` has a row of details, its plays and seconds, and the start of its last play."""
-    tallies = [(known[number], count, seconds) for number, count, seconds, _ in totals]
+def _aired(credits: Sequence[str], kind: str, added: float | None) -> _Aired:
+    return _Aired(credits[0], tuple(credits), kind, added or 0.0, csv_cells(credits))
+
+
+def _merged(tallies: list[_Tally]) -> list[_Tally]:
+    """A reference whose details changed during the period is one row, with the latest."""
     if len({tally[0].reference for tally in tallies}) == len(tallies):
-        return tallies or [(_NO_CREDITS, 0, 0.0)]
-    # A reference whose details changed during the period is one row, with the latest.
-    merged: dict[str, Tally] = {}
-    for number, count, seconds, _ in sorted(totals, key=lambda row: row[3]):
-        _, more, longer = merged.get(known[number].reference, (None, 0, 0.0))
-        merged[known[number].reference] = known[number], count + more, seconds + longer
-    return sorted(merged.values(), key=lambda tally: (-tally[1], -tally[2]))
+        return tallies
+    merged: dict[str, _Tally] = {}
+    for aired, count, seconds, spins, last in sorted(tallies, key=lambda tally: tally[4]):
+        _, more, longer, spun, _ = merged.get(aired.reference, (None, 0, 0.0, 0, 0.0))
+        merged[aired.reference] = aired, count + more, seconds + longer, spins + spun, last
+    return sorted(merged.values(), key=lambda tally: (-tally[1], -tally[2], tally[4]))

@@ -40,10 +40,16 @@ class Report:
     table_columns: Sequence[str] | None = None
     #: For each column of dates or times, its key in `REAL_VALUES`.
     kinds: Mapping[str, str] = field(default_factory=dict)
+    #: Columns that a table rounds down, so that its two decimals hide no outage.
+    shares: Sequence[str] = ()
     #: What its reader must know in order to trust it.
     notes: Sequence[str] = ()
     #: A line that sums it up.
     summary: str = ""
+    #: How many rows there are of each sort, for a program.
+    counts: Mapping[str, int] | None = None
+    #: Words that stand in for the table.
+    lines: Iterable[str] | None = None
     #: The same CSV as the rows give, where there is a faster way to it.
     csv: Iterable[str] | None = None
 
@@ -67,9 +73,16 @@ def write_report(report: Report, output_format: str, file: BinaryIO, *, mark: bo
 def write_text(report: Report, output_format: str, file: Any) -> None:
     if output_format == "csv" and report.csv is not None and not file.isatty():
         file.writelines(report.csv)
-    else:
-        shown = report.table_columns
-        write_rows(report.rows, report.columns, output_format, file, table_columns=shown)
+        return
+    if output_format == "table" and report.lines is not None:
+        file.writelines(f"{line}\n" for line in report.lines)
+        return
+    rows = report.rows
+    if output_format == "table" and report.shares:
+        rows = (
+            {**r, **{n: round(r[n] * 10_000) // 100 / 100 for n in report.shares}} for r in rows
+        )
+    write_rows(rows, report.columns, output_format, file, table_columns=report.table_columns)
 
 
 def real_values(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import time
 from dataclasses import dataclass
@@ -71,6 +72,13 @@ def find_zone(name: str | None) -> Zone:
     raise PeriodError(f"unknown time zone {name!r}: give a name such as Europe/Berlin or UTC")
 
 
+def machine_zone_name() -> str:
+    """For what another machine will read. Empty if this one's zone has no name."""
+    name = os.environ.get("TZ", "").lstrip(":") or os.path.realpath("/etc/localtime")
+    name = name.rpartition("zoneinfo/")[2]
+    return name if name in available_timezones() else ""
+
+
 def local_time(unix_seconds: float, zone: Zone) -> datetime:
     return datetime.fromtimestamp(unix_seconds, zone).astimezone(zone)
 
@@ -114,6 +122,18 @@ def day_period(first: date, zone: Zone, *, days: int = 1) -> Period:
         for day in (first, first + timedelta(days))
     )
     return Period(start, end)
+
+
+def period_before(period: Period, zone: Zone) -> Period:
+    """As many months or days as `period` has, if it has whole ones, or else as many seconds."""
+    first, last = (local_time(edge, zone).date() for edge in (period.start, period.end))
+    if period != day_period(first, zone, days=(last - first).days):
+        return Period(max(0.0, 2 * period.start - period.end), period.start)
+    earlier = first - (last - first)
+    if first.day == last.day == 1:
+        months = 2 * (first.year * 12 + first.month) - (last.year * 12 + last.month) - 1
+        earlier = date(months // 12, months % 12 + 1, 1)
+    return Period(max(0.0, day_period(earlier, zone).start), period.start)
 
 
 def parse_period(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -37,6 +38,13 @@ class Page:
     #: Empty for CSV.
     name: str
     records: list[Record]
+
+
+def names_a_file(name: str) -> bool:
+    """Also as FILE#SHEET."""
+    return (os.path.exists(name) and not os.path.isdir(name)) or os.path.isfile(
+        name.rpartition("#")[0]
+    )
 
 
 def clean(cell: str) -> str:

@@ -35,8 +35,10 @@ def read_sheet(
     columns: Mapping[str, Sequence[str]],
     required: Sequence[Collection[str]],
     encoding: str | None = None,
+    *,
+    name: str = "",
 ) -> Sheet:
-    """Read the named columns.
+    """Read the named columns. Messages call the file `name`.
 
     `columns` maps each name to its other spellings; case, accents and punctuation do not count.
     The header is the row that names the most, with at least one from each group in `required`.
@@ -48,14 +50,14 @@ def read_sheet(
         return len(known) if all(known.intersection(group) for group in required) else 0
 
     expected = "; ".join(" or ".join(group) for group in required)
-    table = _best(read_tables(path, score, expected, encoding=encoding), path)
+    table = _best(read_tables(path, score, expected, encoding=encoding, name=name), name or path)
     header = table.header.cells
     places: dict[str, int] = {}
     for place, heading in enumerate(header):
-        if (name := names.get(heading_key(heading))) and places.setdefault(name, place) != place:
+        if (known := names.get(heading_key(heading))) and places.setdefault(known, place) != place:
             raise TextFileError(
-                f"{table.place}, line {table.header.line}: {header[places[name]]!r} and "
-                f"{heading!r} are both the {name} column: remove or rename one"
+                f"{table.place}, line {table.header.line}: {header[places[known]]!r} and "
+                f"{heading!r} are both the {known} column: remove or rename one"
             )
     blank = dict.fromkeys(columns, "")
     rows = [

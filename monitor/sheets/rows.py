@@ -83,6 +83,11 @@ def csv_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
         yield writer.writerow([_csv_cell(row.get(name)) for name in columns])
 
 
+def csv_cells(values: Iterable[Any]) -> str:
+    """A part of a line of CSV."""
+    return csv.writer(_Echo()).writerow(map(_csv_cell, values)).removesuffix("\r\n")
+
+
 def as_text(value: Any) -> Any:
     """A list as one cell, with a span in it as `START-END`. Anything else stays as it is."""
     if not isinstance(value, list | tuple):

@@ -57,6 +57,13 @@ class Plan:
     bookings: list[Booking]
     #: The schedule's own notes, and those on its names.
     notes: list[str]
+    #: The booked references that the catalogue has.
+    references: dict[str, Reference]
+
+    def advertiser(self, booking: Booking) -> str:
+        """As the schedule has it, or else as the catalogue does."""
+        known = self.references.get(booking.reference)
+        return booking.order.advertiser or (known.advertiser if known else "")
 
 
 def make_plan(
@@ -64,12 +71,21 @@ def make_plan(
     aliases: Mapping[str, Sequence[str]],
     zones: Mapping[str, Zone],
     references: Sequence[Reference],
+    renamed: Mapping[str, str] | None = None,
 ) -> Plan:
-    """`aliases` holds every station of the log, and `zones` those that have their own."""
+    """`aliases` holds every station of the log, and `zones` those that have their own.
+
+    `renamed` gives the present id for those that references once had.
+    """
     orders = schedule.orders
     stations = find_stations({order.stations for order in orders}, aliases)
-    ids = find_references({order.codes for order in orders}, references)
-    seconds = {reference.id: reference.seconds for reference in references}
+    codes = {order.codes for order in orders}
+    ids = find_references(codes, references)
+    if renamed and (lost := codes - ids.keys()):
+        former = find_references(lost, [Reference(id=old, seconds=0) for old in renamed])
+        ids |= {written: renamed[old] for written, old in former.items()}
+    booked = set(ids.values())
+    known = {reference.id: reference for reference in references if reference.id in booked}
     default = find_zone(schedule.zone)
     bookings, problems, notes = list[Booking](), [], dict.fromkeys(schedule.notes)
     for order in orders:
@@ -79,8 +95,8 @@ def make_plan(
             notes[f"the schedule's station {station!r} is not in the log"] = None
         if order.codes not in ids:
             notes[f"the schedule's reference {reference!r} is not in the catalogue"] = None
-        elif order.seconds and _differs(order.seconds, seconds[reference]):
-            lasts = f"{reference!r} lasts {seconds[reference]:.0f} s"
+        elif order.seconds and _differs(order.seconds, known[reference].seconds):
+            lasts = f"{reference!r} lasts {known[reference].seconds:.0f} s"
             notes[f"{lasts}, but is booked as {order.seconds:g} s"] = None
         zone = zones.get(station, default)
         if order.zone:
@@ -95,7 +111,7 @@ def make_plan(
         except AirtallyError as error:
             problems.append(f"{schedule.name}, {order.place}: {error}")
     refuse_all(problems)
-    return Plan(schedule, bookings, list(notes))
+    return Plan(schedule, bookings, list(notes), known)
 
 
 def _differs(booked: float, real: float) -> bool:

@@ -11,6 +11,8 @@ from ingest.errors import AirtallyError
 HOUR, DAY = 3600, 86_400
 DEFAULT_TOLERANCE_SECONDS = 300.0
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+MAX_TOLERANCE_MINUTES = 720
+GRIDS = ("days", "weeks")
 _PROBLEMS_SHOWN = 10
 
 

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,16 @@ from indexer.reference import DETAILS
 from ingest.errors import AirtallyError
 from ingest.text_files import read_text
 
+#: A reference's id and details, by their names.
+Song = Mapping[str, str]
+
 VERSION = 1
 _FOLDER = Path(__file__).with_name("layouts")
 SOCIETIES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 #: A row stands for one song's plays that agree in those of these that the layout has.
 SPLITTING = ("station", "date", "time", "band")
 FIELDS = (
-    *("reference", *DETAILS, *SPLITTING, "plays", "seconds", "duration"),
+    *("reference", *DETAILS, *SPLITTING, "plays", "seconds", "duration", "average_duration"),
     *("period_start", "period_end", "performances", "tuning_hours"),
 )
 
@@ -37,7 +41,7 @@ class LayoutColumn:
     text: str = ""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Layout:
     name: str
     columns: tuple[LayoutColumn, ...]
@@ -46,11 +50,11 @@ class Layout:
     #: Where each band of the day begins, as HH:MM.
     bands: tuple[str, ...] = ("00:00",)
 
-    @property
+    @cached_property
     def fields(self) -> set[str]:
         return {column.field for column in self.columns}
 
-    def lacking(self, details: Mapping[str, str]) -> list[str]:
+    def lacking(self, details: Song) -> list[str]:
         return [
             need
             for need in self.required

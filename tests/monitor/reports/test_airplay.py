@@ -4,8 +4,9 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from monitor.log.queries import PlayQuery
-from monitor.reports.airplay import COLUMNS, airplay_csv, airplay_rows, read_airplay
+from monitor.reports.airplay import COLUMNS, airplay_report
 from monitor.reports.period import Period, parse_period
+from monitor.reports.scope import find_scope
 from monitor.sheets.rows import csv_lines
 from tests.support.play_log import expire, make_play, record
 
@@ -19,9 +20,9 @@ def report(log, day, stations=("fm",), now=LATER):
     period = parse_period(day=day, zone=BERLIN) if day else Period()
     log.catch_up()
     query = PlayQuery(stations=stations, start=period.start, end=period.end)
-    read = list(read_airplay(log, query, BERLIN, now))
-    rows = list(airplay_rows(read))
-    assert "".join(airplay_csv(read)) == "".join(csv_lines(rows, COLUMNS))
+    read = airplay_report(log, find_scope(log, query, BERLIN, now))
+    rows = list(read.rows)
+    assert "".join(read.csv) == "".join(csv_lines(rows, COLUMNS))
     return rows
 
 
@@ -42,6 +43,9 @@ def test_a_day_of_25_hours_with_plays_across_both_midnights(store, any_log):
             "monitored_share": 0.8,
             "period_start": "2025-10-26T00:00:00+02:00",
             "period_end": "2025-10-27T00:00:00+01:00",
+            "searched_share": 0.8,
+            "spins": 3,
+            "kind": "",
         }
     ]
     days = [report(any_log, f"2025-10-{day}")[0] for day in (25, 26, 27)]

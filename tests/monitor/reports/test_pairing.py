@@ -3,7 +3,7 @@ from itertools import product
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.reports.pairing import pair
+from monitor.reports.spots.pairing import pair
 
 wishes = st.tuples(st.lists(st.sampled_from("abcd"), unique=True, max_size=3), st.integers(1, 2))
 

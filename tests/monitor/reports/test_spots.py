@@ -12,9 +12,12 @@ from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
 from monitor.log.coverage import subtract
+from monitor.log.queries import PlayQuery
 from monitor.reports.period import Period
-from monitor.reports.schedule import ScheduleError, ScheduleFormat, read_schedule
-from monitor.reports.spots import spot_rows
+from monitor.reports.schedules.orders import ScheduleError, ScheduleFormat
+from monitor.reports.schedules.planning import Planner
+from monitor.reports.schedules.sheet import read_schedule
+from monitor.reports.spots.report import spots_report
 from tests.support.play_log import expire, make_play, record
 
 # The catalogue notes the real time at which a reference is added, so the airings come later.
@@ -56,8 +59,10 @@ def report(store, log, tmp_path):
         rows = [row if "," in row else f"fm,{BANK},{DAY},{row}" for row in bookings]
         path = tmp_path / "schedule.csv"
         path.write_text("\n".join(["station,reference,date,time,campaign", *rows]))
-        read = read_schedule(path, ScheduleFormat(zone=UTC))
-        return spot_rows(log, read, period=period or Period(), zone=UTC, now=at(now))
+        log.catch_up()
+        plan = Planner(log).plan(read_schedule(path, ScheduleFormat(zone="UTC")))
+        query = PlayQuery(start=period.start, end=period.end) if period else PlayQuery()
+        return list(spots_report(log, plan, query, UTC, at(now)).rows)
 
     return report
 
@@ -144,7 +149,7 @@ def test_what_cannot_be_known_yet_is_not_a_miss(report):
     ]
 
 
-def test_what_we_could_not_have_recognised_is_not_a_miss(report, caplog):
+def test_what_we_could_not_have_recognised_is_not_a_miss(report):
     before_indexing = DAY - timedelta(8)
     rows = report(
         [f"fm,{BANK},{before_indexing},08:00", f"fm,nothing,{DAY},08:00", f"mf,{BANK},{DAY},08:00"]
@@ -155,7 +160,6 @@ def test_what_we_could_not_have_recognised_is_not_a_miss(report, caplog):
         "the reference is not in the catalogue",
         "the log has no station of this name",
     ]
-    assert "'nothing' is not in the catalogue" in caplog.text
 
 
 def test_a_reference_removed_since_it_aired_still_aired(report, store):

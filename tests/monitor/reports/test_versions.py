@@ -5,7 +5,7 @@ from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music, speech
-from monitor.reports.versions import shared_audio
+from monitor.reports.spots.versions import shared_audio
 
 
 def advert(seed, seconds):

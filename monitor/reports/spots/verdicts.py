@@ -8,16 +8,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 from operator import attrgetter
 
 from indexer.reference import Reference
 from monitor.events import Play
-from monitor.reports.gaps import could_hide, touching
-from monitor.reports.pairing import pair
-from monitor.reports.period import day_period, local_time
+from monitor.reports.period import Period, Zone, day_period, local_time
 from monitor.reports.schedules.bookings import Booking, Window
-
-__all__ = ["could_hide"]
+from monitor.reports.spots.gaps import touching
+from monitor.reports.spots.pairing import pair
 
 #: Live air times are good to about this, so a spot that starts this near its window is in it.
 EDGE_SECONDS = 2.0
@@ -59,6 +58,10 @@ class Slot:
     doubt: str = ""
     #: How many could: a minute's gap does not excuse a month's spots.
     excusable: float = math.inf
+    #: Whether waiting will settle the doubt.
+    pending: bool = False
+    #: The time that was heard, but not searched for the reference.
+    unsearched: Sequence[Window] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +72,8 @@ class Finding:
     booking: Booking | None
     play: Play | None = None
     note: str = ""
+    #: Whether the spot may still air, or its play still reach the log.
+    pending: bool = False
 
 
 def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window]) -> list[Finding]:
@@ -115,14 +120,16 @@ def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window
 
 def nearby(booking: Booking) -> Window:
     """Where an airing may be and still count as this booking's."""
-    first, last = (
-        day_period(local_time((start + end) / 2, booking.zone).date(), booking.zone)
-        for start, end in (booking.windows[0], booking.windows[-1])
-    )
+    first, last = (_day_of(booking.windows[at], booking.zone) for at in (0, -1))
     return (
         min(first.start, booking.start - NEARBY_SECONDS),
         max(last.end, booking.end + NEARBY_SECONDS),
     )
+
+
+@lru_cache(65_536)
+def _day_of(window: Window, zone: Zone) -> Period:
+    return day_period(local_time(sum(window) / 2, zone).date(), zone)
 
 
 def _choices(
@@ -157,10 +164,9 @@ def _findings(
     excusable -= excused
     for verdict, play in aired:
         if verdict is Verdict.AS_BOOKED:
-            same = play.reference == booking.reference
-            yield Finding(
-                verdict, booking, play, "" if same else f"as {play.reference}, the same audio"
-            )
+            notes = [f"as {play.reference}, the same audio"] * (play.reference != booking.reference)
+            notes += ["the stream marked it as inserted for one listener"] * play.inserted
+            yield Finding(verdict, booking, play, "; ".join(notes))
             continue
         note, doubt = _fault(verdict, booking, play), ""
         if verdict is not Verdict.OUTSIDE_WINDOW and _partly_unheard(slot, play, unheard):
@@ -168,10 +174,11 @@ def _findings(
         elif excusable and (verdict is Verdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)):
             doubt, excusable = slot.doubt, excusable - 1
         if doubt:
-            yield Finding(Verdict.NOT_MONITORED, booking, play, f"{doubt} (as heard: {note})")
+            note = f"{doubt} (as heard: {note})"
+            yield Finding(Verdict.NOT_MONITORED, booking, play, note, slot.pending)
         else:
             yield Finding(verdict, booking, play, note)
-    yield from [Finding(Verdict.NOT_MONITORED, booking, note=slot.doubt)] * excused
+    yield from [Finding(Verdict.NOT_MONITORED, booking, None, slot.doubt, slot.pending)] * excused
     yield from [Finding(Verdict.MISSED, booking)] * (unmet - excused)
 
 
@@ -198,18 +205,17 @@ def _extent(play: Play, reference: Reference) -> Window:
 
 def _partly_unheard(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
     """The part that is missing, or that tells two versions apart, may be the part we lost."""
-    if slot.reference is None or slot.reference.added > play.start:
-        return False
-    return bool(touching(unheard, *_extent(play, slot.reference)))
+    return bool(slot.reference and touching(unheard, *_extent(play, slot.reference)))
 
 
 def _is_it(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
     """In a window a good airing may be anywhere else. At a booked time, this one is it."""
     time, reference = slot.booking.time, slot.reference
-    if time is None or reference is None or reference.added > play.start:
+    if time is None or reference is None:
         return False
     begins, ends = _extent(play, reference)
-    return not touching(unheard, min(begins, time), max(ends, time + reference.seconds))
+    around = min(begins, time), max(ends, time + reference.seconds)
+    return not touching(unheard, *around) and not touching(slot.unsearched, *around)
 
 
 def _seconds_outside(booking: Booking, play: Play) -> float:

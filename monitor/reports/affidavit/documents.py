@@ -1,0 +1,137 @@
+"""Affidavits as a PDF, as a workbook, and as plain rows."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ingest.errors import AirtallyError
+from monitor.reports.affidavit import tables
+from monitor.reports.affidavit.content import AIRED, FAILED, Affidavit, outcome
+from monitor.reports.output import Report
+from monitor.reports.spots import report as spots
+from monitor.sheets.rows import printable
+
+#: Typesetting takes memory by the row, and nobody reads hundreds of pages.
+MAX_PDF_ROWS = 10_000
+COLUMNS = (*spots.COLUMNS, "rate", "currency", "value_aired", "credit_due")
+_TABLE_COLUMNS = (
+    *("advertiser", "station", "reference", "verdict", "window_start", "aired_at", "seconds"),
+    *("value_aired", "credit_due"),
+)
+_TEMPLATE = Path(__file__).with_name("affidavit.typ")
+
+
+def affidavit_report(affidavits: Sequence[Affidavit]) -> Report:
+    return Report(
+        name="affidavit",
+        columns=COLUMNS,
+        table_columns=_TABLE_COLUMNS,
+        rows=(row for affidavit in affidavits for row in _rows(affidavit)),
+        kinds=spots.MOMENTS,
+        notes=affidavits[0].plan.notes,
+        summary=spots.verdicts_in_words(f for each in affidavits for f in each.findings),
+    )
+
+
+def write_document(affidavits: Sequence[Affidavit], document_format: str, file: BinaryIO) -> None:
+    """As "pdf" or "xlsx". Each affidavit begins a page or a sheet of its own."""
+    (_write_pdf if document_format == "pdf" else _write_xlsx)(affidavits, file)
+
+
+def file_stems(affidavits: Sequence[Affidavit]) -> list[str]:
+    """Different for each, also where a file system knows no case."""
+    stems: dict[str, str] = {}
+    for each in affidavits:
+        parts = (
+            "-".join(re.findall(r"\w+", text))[:30] for text in (each.advertiser, each.station)
+        )
+        stem = first = "-".join(filter(None, ["affidavit", *parts]))
+        while stem.casefold() in stems:
+            stem = f"{first}-{len(stems) + 1}" if stem == first else f"{stem}-2"
+        stems[stem.casefold()] = stem
+    return list(stems.values())
+
+
+def _rows(affidavit: Affidavit) -> Iterator[dict[str, Any]]:
+    for finding in affidavit.findings:
+        row = spots.spot_row(affidavit.plan, affidavit.station, finding, affidavit.zone)
+        row["advertiser"] = affidavit.advertiser
+        if finding.booking and (order := finding.booking.order).rate is not None:
+            rate, fate = float(order.rate), outcome(finding)
+            row |= {"rate": rate, "currency": order.currency}
+            row |= {"value_aired": rate * (fate == AIRED), "credit_due": rate * (fate == FAILED)}
+        yield row
+
+
+def _write_xlsx(affidavits: Sequence[Affidavit], file: BinaryIO) -> None:
+    from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
+
+    def sheet(affidavit: Affidavit) -> Worksheet:
+        blocks = [Block((), tables.particulars(affidavit), tables.TITLE)]
+        blocks += [
+            Block(s.headings, s.rows, s.title) if s.rows else Block((), [[s.otherwise]], s.title)
+            for s in tables.sections(affidavit)
+        ]
+        blocks.append(Block((), [[remark] for remark in tables.remarks(affidavit)]))
+        return Worksheet(f"{affidavit.advertiser[:16]} {affidavit.station}".strip(), blocks)
+
+    write_workbook(file, map(sheet, affidavits))
+
+
+def _write_pdf(affidavits: Sequence[Affidavit], file: BinaryIO) -> None:
+    import typst
+
+    papers = [_paper(affidavit) for affidavit in affidavits]
+    rows = sum(len(section["rows"]) for paper in papers for section in paper["sections"])
+    if rows > MAX_PDF_ROWS:
+        raise AirtallyError(
+            f"this PDF would have {rows:,} rows, and {MAX_PDF_ROWS:,} is the limit: write a file "
+            "for each advertiser and station with -o FOLDER/, choose fewer, or write .xlsx"
+        )
+    # The template gets users' text as data, which it never evaluates.
+    data = json.dumps({"title": tables.TITLE, "papers": papers})
+    file.write(typst.compile(_TEMPLATE.read_bytes(), sys_inputs={"data": data}))
+
+
+def _paper(affidavit: Affidavit) -> dict[str, Any]:
+    return {
+        "name": printable(f"{tables.advertiser_name(affidavit)} on {affidavit.station}"),
+        "particulars": [[label, printable(text)] for label, text in tables.particulars(affidavit)],
+        "sections": [_section(section) for section in tables.sections(affidavit)],
+        "remarks": tables.remarks(affidavit),
+    }
+
+
+def _section(section: tables.Section) -> dict[str, Any]:
+    columns = range(len(section.headings))
+    # A column with nothing in it only takes room from the others.
+    used = [c for c in columns if any(row[c] not in (None, "") for row in section.rows)]
+    figures = (int, float, Decimal, timedelta)
+    return {
+        "title": section.title,
+        "headings": [printable(section.headings[c]) for c in used],
+        "right": [any(isinstance(row[c], figures) for row in section.rows) for c in used],
+        "rows": [[_text(row[c]) for c in used] for row in section.rows],
+        "marked": {str(row): True for row in section.marked},
+        "has_total": section.has_total,
+        "otherwise": section.otherwise,
+    }
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, datetime):
+        # In the hour that the clocks repeat, only the zone's name tells the two apart.
+        twice = value.utcoffset() != value.replace(fold=1 - value.fold).utcoffset()
+        return f"{value:%a %Y-%m-%d %H:%M:%S}" + f" {value:%Z}" * twice
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(int(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, Decimal):
+        return f"{value:,.2f}"
+    return "" if value is None else printable(str(value))

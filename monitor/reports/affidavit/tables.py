@@ -1,0 +1,222 @@
+"""An affidavit as the tables that both the PDF and the workbook show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from monitor.log.coverage import Span
+from monitor.reports.affidavit.content import (
+    AIRED,
+    FAILED,
+    OUTCOMES,
+    TO_COME,
+    UNVERIFIED,
+    Affidavit,
+    Line,
+    line_value,
+    outcome,
+)
+from monitor.reports.period import Zone, local_time
+from monitor.reports.schedules.bookings import Booking
+from monitor.reports.schedules.clocks import clock_in_words
+from monitor.reports.schedules.orders import Lot
+from monitor.reports.schedules.wording import hours_in_figures
+from monitor.reports.spots.verdicts import Finding, Verdict
+
+TITLE = "Affidavit of performance"
+_METHOD = (
+    "The airings were found in the station's own output by audio fingerprint, with airtally. A "
+    "spot is credited only where the station was monitored and the spot was not aired as booked. "
+    "Time that was not monitored proves nothing either way, so its spots are neither counted as "
+    "aired nor credited. Extra airings have no value here."
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    title: str
+    headings: Sequence[str]
+    rows: list[list[Any]]
+    #: Which rows a reader should not miss.
+    marked: frozenset[int] = frozenset()
+    #: Whether the last row sums up the others.
+    has_total: bool = False
+    #: Stands in for the rows if there are none.
+    otherwise: str = ""
+
+
+def advertiser_name(affidavit: Affidavit) -> str:
+    return affidavit.advertiser or "Advertiser not named"
+
+
+def particulars(affidavit: Affidavit) -> list[tuple[str, str]]:
+    zone, plan = affidavit.zone, affidavit.plan
+    known = (plan.references.get(line.booking.reference) for line in affidavit.lines)
+    campaigns = dict.fromkeys(
+        line.booking.campaign or (reference.campaign if reference else "")
+        for line, reference in zip(affidavit.lines, known, strict=True)
+    )
+    found = {
+        "Advertiser": advertiser_name(affidavit),
+        "Campaign": ", ".join(filter(None, campaigns)),
+        "Station": affidavit.station,
+        "Period": _days(affidavit.period, zone),
+        "Times": str(zone or f"{local_time(affidavit.period[0], zone):%Z (UTC%z)}"),
+        "Schedule": plan.schedule.name.replace("\\", "/").rpartition("/")[2],
+        "Issued": f"{local_time(affidavit.issued, zone):%Y-%m-%d %H:%M}",
+    }
+    return [(label, text) for label, text in found.items() if text]
+
+
+def remarks(affidavit: Affidavit) -> list[str]:
+    found = [_METHOD, affidavit.filters]
+    unrated = [line for line in affidavit.lines if line.booking.order.rate is None]
+    if unrated and affidavit.value(*OUTCOMES):
+        spots = sum(line.outcomes.total() for line in unrated)
+        found.append(
+            f"The schedule gives no rate for {spots:,} of the spots: no sum includes them."
+        )
+    return list(filter(None, found))
+
+
+def totals(affidavit: Affidavit) -> Section:
+    currencies = sorted(affidavit.value(*OUTCOMES))
+    verdicts = [finding.verdict for finding in affidavit.findings]
+    rated = bool(currencies)
+    labels = {
+        "Booked": OUTCOMES,
+        "Aired as booked" + ": value aired" * rated: (AIRED,),
+        "Not aired as booked" + ": credit due" * rated: (FAILED,),
+        "Not monitored": (UNVERIFIED,),
+    }
+    labels |= {"Still to come": (TO_COME,)} if affidavit.count(TO_COME) else {}
+    rows = [
+        [label, sum(map(affidavit.count, names)), *map(affidavit.value(*names).get, currencies)]
+        for label, names in labels.items()
+    ]
+    if extras := verdicts.count(Verdict.EXTRA):
+        rows.append(["Extra airings", extras, *(None for _ in currencies)])
+    headings = ["", "Spots", *(_with_currency("Value", currency) for currency in currencies)]
+    return Section("Totals", headings, rows, frozenset([2] * bool(affidavit.count(FAILED))))
+
+
+def booked_against_aired(affidavit: Affidavit) -> Section:
+    currencies = affidavit.value(*OUTCOMES).keys()
+    shown = [name for name in OUTCOMES if name != TO_COME or affidavit.count(TO_COME)]
+    names = {AIRED: "Aired", FAILED: "Failed", UNVERIFIED: "Not monitored", TO_COME: "To come"}
+    headings = ["Line", "Advert", "Days", "Hours", "Booked", *(names[name] for name in shown)]
+    total: list[Any] = [None, "Total", None, None, sum(map(affidavit.count, OUTCOMES))]
+    total += map(affidavit.count, shown)
+    if len(currencies) == 1:
+        (currency,) = currencies
+        headings += [_with_currency(n, currency) for n in ("Rate", "Value aired", "Credit due")]
+        total += [None, *(affidavit.value(name)[currency] for name in (AIRED, FAILED))]
+    elif currencies:
+        headings += ["Rate", "Value aired", "Credit due", "Currency"]
+        total += [None] * 4
+
+    def row(line: Line) -> list[Any]:
+        booking, order = line.booking, line.booking.order
+        cells = [order.line, booking.reference, _days(line.span, booking.zone, order.lots)]
+        cells += [hours_in_figures(order.hours), line.outcomes.total()]
+        cells += [line.outcomes[name] for name in shown]
+        cells += [order.rate, line_value(line, AIRED), line_value(line, FAILED), order.currency]
+        return cells[: len(headings)]
+
+    rows = [*map(row, affidavit.lines), total]
+    return Section("Booked against aired", headings, rows, has_total=True)
+
+
+def airings(affidavit: Affidavit) -> Section:
+    findings = [f for f in affidavit.findings if f.play]
+    findings.sort(key=lambda finding: finding.play.start if finding.play else 0.0)
+    headings = ["Aired at", "Seconds", "Advert", "Line", "Verdict", "Note", "Play id"]
+    rows = [
+        [
+            _moment(play.start, affidavit.zone),
+            round(play.end - play.start, 1),
+            play.reference,
+            finding.booking.line if finding.booking else None,
+            finding.verdict.value,
+            "; ".join(
+                filter(None, [finding.note, "added by a person" * (play.origin == "manual")])
+            ),
+            play.id,
+        ]
+        for finding in findings
+        if (play := finding.play)
+    ]
+    marked = (n for n, f in enumerate(findings) if f.booking and outcome(f) == FAILED)
+    return Section("Airings", headings, rows, frozenset(marked), otherwise="None was found.")
+
+
+def unaired(affidavit: Affidavit) -> Section:
+    """A booking's like spots make one row."""
+    found: dict[tuple[int, Verdict], tuple[Booking, Finding, int]] = {}
+    for finding in affidavit.findings:
+        if finding.booking and not finding.play and not finding.pending:
+            key = id(finding.booking), finding.verdict
+            found[key] = finding.booking, finding, found[key][2] + 1 if key in found else 1
+    rows = [
+        [
+            _days((b.time or b.start, b.time or b.end), b.zone, b.order.lots),
+            _hours(b),
+            *(b.reference, b.line, spots, finding.verdict.value, finding.note),
+        ]
+        for b, finding, spots in found.values()
+    ]
+    headings = ["Days", "Hours", "Advert", "Line", "Spots", "Verdict", "Note"]
+    marked = frozenset(n for n, (_, verdict) in enumerate(found) if verdict is Verdict.MISSED)
+    return Section("Spots with no airing found", headings, rows, marked, otherwise="None.")
+
+
+def unmonitored(affidavit: Affidavit) -> Section:
+    def length(seconds: float) -> timedelta:
+        return timedelta(seconds=round(seconds))
+
+    zone, gaps = affidavit.zone, affidavit.gaps
+    rows = [
+        [_moment(start, zone), _moment(end, zone), length(end - start), length(booked), cause]
+        for start, end, booked, cause in gaps
+    ]
+    if len(gaps) > 1 and len({gap.cause for gap in gaps}) == 1:
+        seconds = sum(gap.end - gap.start for gap in gaps), sum(g.booked_seconds for g in gaps)
+        rows.append(["Total", None, *map(length, seconds), None])
+    headings = ["From", "To", "Length", "In booked hours", "Cause"]
+    otherwise = "None: the station was monitored throughout."
+    if affidavit.issued < affidavit.period[1]:
+        otherwise = "None so far."
+    return Section(
+        "Time not monitored", headings, rows, has_total=len(rows) > len(gaps), otherwise=otherwise
+    )
+
+
+def sections(affidavit: Affidavit) -> Iterator[Section]:
+    for section in (totals, booked_against_aired, unaired, unmonitored, airings):
+        yield section(affidavit)
+
+
+def _with_currency(heading: str, currency: str) -> str:
+    return f"{heading} ({currency})" if currency else heading
+
+
+def _moment(unix_seconds: float, zone: Zone) -> datetime:
+    return local_time(unix_seconds, zone).replace(microsecond=0)
+
+
+def _hours(booking: Booking) -> str:
+    if booking.time is None:
+        return hours_in_figures(booking.order.hours)
+    at = local_time(booking.time, booking.zone)
+    return clock_in_words(at.hour * 3600 + at.minute * 60 + at.second)
+
+
+def _days(span: Span, zone: Zone, lots: Sequence[Lot] = ()) -> str:
+    """A window that runs on past midnight is of the day that it was booked for."""
+    first, last = (local_time(edge, zone).date() for edge in (span[0], max(span[0], span[1] - 1)))
+    booked = [day for lot in lots for day in lot.days if first <= day <= last]
+    first, last = (min(booked), max(booked)) if booked else (first, last)
+    return f"{first}" if first == last else f"{first} to {last}"

@@ -1,0 +1,77 @@
+"""What a report covers: its stations, its period, and how much of that was heard."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection, select
+
+from monitor.log import schema
+from monitor.log.coverage import Span, total_seconds
+from monitor.log.queries import PlayQuery
+from monitor.log.stations import require_stations
+from monitor.reports.output import some_of
+from monitor.reports.period import Zone, find_zone, local_iso
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+PERIOD_COLUMNS = ("period_start", "period_end")
+#: Less than this is lost at any reconnection, and is not worth a warning.
+_WORTH_A_NOTE = 0.999
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    query: PlayQuery
+    stations: list[str]
+    start: float
+    end: float
+    heard: dict[str, list[Span]]
+    zone: Zone
+    now: float
+
+    @property
+    def period_cells(self) -> dict[str, str]:
+        edges = (local_iso(edge, self.zone) for edge in (self.start, self.end))
+        return dict(zip(PERIOD_COLUMNS, edges, strict=True))
+
+    def monitored_share(self, station: str) -> float:
+        return share(total_seconds(self.heard[station]), self.end - self.start)
+
+    def unheard_notes(self, period: str = "the period") -> list[str]:
+        """For a report whose rows have no place to say so."""
+        shares = {station: self.monitored_share(station) for station in self.stations}
+        partial = [station for station in shares if shares[station] < _WORTH_A_NOTE]
+        if not partial or self.end <= self.start:
+            return []
+        percent = math.floor(1000 * sum(shares.values()) / len(shares)) / 10
+        return [
+            f"only {percent:g} % of {period} was monitored, so plays may be missing on "
+            f"{some_of(partial)}"
+        ]
+
+
+def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:
+    """A period with no start begins at the first moment heard. Time yet to pass is left out."""
+    stations = require_stations(log, query.stations)
+    end = min(query.end, now) if query.start < now or math.isinf(query.end) else query.end
+    heard = log.heard_by_station(stations, query.start, end)
+    start = query.start or min((spans[0][0] for spans in heard.values() if spans), default=end)
+    return Scope(query, stations, start, max(start, end), heard, zone, now)
+
+
+def share(seconds: float, of_seconds: float) -> float:
+    """Rounded down, so that 1 means that nothing at all was missed."""
+    return math.floor(round(seconds / of_seconds * 10_000, 6)) / 10_000 if of_seconds > 0 else 0.0
+
+
+def station_numbers(connection: Connection) -> dict[str, int]:
+    return dict(connection.execute(select(schema.stations.c.name, schema.stations.c.id)).all())
+
+
+def station_zones(log: Log) -> dict[str, Zone]:
+    """Of the stations that have their own."""
+    return {name: find_zone(own.timezone) for name, own in log.stations().items() if own.timezone}

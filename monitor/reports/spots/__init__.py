@@ -1,0 +1,1 @@
+"""Booked spots against what aired."""

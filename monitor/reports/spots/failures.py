@@ -1,0 +1,183 @@
+"""Tells of each kept booking that has failed, once, as soon as that is certain."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
+
+from indexer.index.listing import Listing
+from ingest.errors import AirtallyError
+from monitor.events import SPOT_FAILED, Event
+from monitor.log.errors import LogError
+from monitor.log.journal import ONCE_SECONDS
+from monitor.log.queries import PlayQuery
+from monitor.reports.period import local_time
+from monitor.reports.schedules.bookings import Booking, Plan
+from monitor.reports.schedules.kept import kept_schedule, schedule_rows
+from monitor.reports.schedules.lots import spots_in_words
+from monitor.reports.schedules.planning import Planner
+from monitor.reports.spots.audit import audit
+from monitor.reports.spots.doubts import SETTLING_SECONDS
+from monitor.reports.spots.report import spot_row
+from monitor.reports.spots.verdicts import FAILURES, Finding, Verdict, nearby
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+logger = logging.getLogger(__name__)
+
+#: An older failure is no news. The store remembers for longer than this that one was told.
+NEWS_SECONDS = ONCE_SECONDS - 3600.0
+#: An import, a back-fill or a correction can still turn a booking into a failure.
+RECHECK_SECONDS = 60.0
+#: While a large catalogue is being indexed, its names are read again no more often than this.
+REPLAN_SECONDS = 30.0
+
+
+@dataclass(slots=True)
+class _Watched:
+    added_at: str
+    #: None if the schedule cannot be planned as things stand.
+    plan: Plan | None
+    #: The bookings that may yet be news, by their keys, which no restart and no revision changes.
+    waiting: dict[str, Booking] = field(default_factory=dict)
+    #: The keys of those that were judged with nothing pending, and had not failed.
+    settled: set[str] = field(default_factory=set)
+    rechecked_at: float = -math.inf
+
+
+class FailureWatch:
+    """Any number of these may watch one log: the store lets only the first tell of a booking."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._watched: dict[str, _Watched] = {}
+        self._names: Any = None
+        self._named_at = -math.inf
+
+    def look(self, now: float) -> list[Event]:
+        """Publish what has become certain, and return it."""
+        self._refresh(now)
+        return [
+            event for name, each in self._watched.items() for event in self._tell(name, each, now)
+        ]
+
+    def _refresh(self, now: float) -> None:
+        log = self._log
+        log.catch_up()
+        # Hours may run on past a schedule's last day, and its zone may lie a day behind.
+        over = (date.fromtimestamp(now - NEWS_SECONDS) - timedelta(3)).isoformat()
+        kept = {r["name"]: r["added_at"] for r in schedule_rows(log) if r["last_day"] >= over}
+        if kept and now - self._named_at >= REPLAN_SECONDS:
+            names = Listing(log.store.client).version(), log.stations()
+            if names != self._names:
+                self._names, self._named_at, self._watched = names, now, {}
+        self._watched = {n: w for n, w in self._watched.items() if kept.get(n) == w.added_at}
+        if new := kept.keys() - self._watched.keys():
+            planner = Planner(log)
+            for name in sorted(new):
+                self._watched[name] = self._watch(planner, name, kept[name], now)
+
+    def _watch(self, planner: Planner, name: str, added_at: str, now: float) -> _Watched:
+        try:
+            plan = planner.plan(kept_schedule(self._log, name))
+        except LogError:
+            raise
+        except AirtallyError as error:
+            logger.warning("The schedule %r is not being watched: %s", name, error)
+            return _Watched(added_at, None)
+        alike, waiting = Counter[str](), {}
+        for booking in plan.bookings:
+            if booking.end > now - NEWS_SECONDS:
+                # As written, since a station or a reference may be given another name.
+                order = booking.order
+                identity = ascii((name, order.stations, order.codes, booking.windows))
+                alike[identity] += 1
+                waiting[_digest(identity, alike[identity])] = booking
+        return _Watched(added_at, plan, waiting)
+
+    def _tell(self, name: str, watched: _Watched, now: float) -> Iterator[Event]:
+        if now - watched.rechecked_at >= RECHECK_SECONDS:
+            watched.rechecked_at, watched.settled = now, set()
+            watched.waiting = {
+                k: b for k, b in watched.waiting.items() if b.end > now - NEWS_SECONDS
+            }
+        due = {
+            key: booking
+            for key, booking in watched.waiting.items()
+            if booking.end + SETTLING_SECONDS <= now and key not in watched.settled
+        }
+        if not due or watched.plan is None:
+            return
+        findings = _judge(self._log, watched.plan, list(due.values()), now)
+        for key, booking in due.items():
+            own = findings[id(booking)]
+            if any(finding.pending for finding in own):
+                continue
+            if events := list(_events(name, key, watched.plan, booking, own, now)):
+                is_first = self._log.journal.append([], events, once=f"spot:{key}")
+                del watched.waiting[key]
+                yield from events if is_first else ()
+            else:
+                watched.settled.add(key)
+
+
+def _judge(log: Log, plan: Plan, due: Sequence[Booking], now: float) -> dict[int, list[Finding]]:
+    """The findings by `id` of their booking. Only the bookings near the due ones are judged."""
+    reach: dict[str, tuple[float, float]] = {}
+    for booking in due:
+        first, last = nearby(booking)
+        known = reach.get(booking.station, (first, last))
+        reach[booking.station] = min(first, known[0]), max(last, known[1])
+    rivals = [
+        booking
+        for booking in plan.bookings
+        if (near := reach.get(booking.station))
+        and booking.start <= near[1]
+        and booking.end >= near[0]
+    ]
+    found = defaultdict(list)
+    for each in audit(log, plan, PlayQuery(stations=list(reach)), now, rivals):
+        for finding in each.findings:
+            found[id(finding.booking)].append(finding)
+    return found
+
+
+def _events(
+    name: str, key: str, plan: Plan, booking: Booking, findings: Sequence[Finding], now: float
+) -> Iterator[Event]:
+    """One for each faulty airing, and one for all the spots that were missed."""
+    failed = [finding for finding in findings if finding.verdict in FAILURES]
+    missed = [finding for finding in failed if finding.verdict is Verdict.MISSED]
+    told = [(f, 1) for f in failed if f.play] + [(f, len(missed)) for f in missed[:1]]
+    for number, (finding, spots) in enumerate(told):
+        row = spot_row(plan, booking.station, finding, booking.zone)
+        del row["pending"]
+        what = finding.verdict.value + (f" ({finding.note})" if finding.note else "")
+        if booking.count > 1:
+            what = f"{spots} of {spots_in_words(booking.count)} {what}"
+        yield Event(
+            SPOT_FAILED,
+            {"id": _digest(key, number), "time": round(now, 3), "schedule": name, **row}
+            | {"spots": spots, "booked": booking.count}
+            | {"reason": f"{booking.reference}, booked {_when(booking)}: {what}"},
+        )
+
+
+def _when(booking: Booking) -> str:
+    if booking.time is not None:
+        return f"{local_time(booking.time, booking.zone):%Y-%m-%d %H:%M}"
+    start, end = (local_time(edge, booking.zone) for edge in (booking.start, booking.end))
+    return (
+        f"{start:%Y-%m-%d %H:%M} to {end:{'' if end.date() == start.date() else '%Y-%m-%d '}%H:%M}"
+    )
+
+
+def _digest(*values: object) -> str:
+    return hashlib.blake2b(ascii(values).encode(), digest_size=8).hexdigest()

@@ -1,0 +1,94 @@
+"""The spots report: a row for each booked spot and each extra airing."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from monitor.log.queries import PlayQuery
+from monitor.reports.output import Report, moments
+from monitor.reports.period import Zone, local_iso
+from monitor.reports.schedules.bookings import Plan
+from monitor.reports.scope import station_zones
+from monitor.reports.spots.audit import audit
+from monitor.reports.spots.verdicts import Finding, Verdict
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
+COLUMNS = (
+    *("verdict", "station", "reference", "window_start", "window_end"),
+    *("aired_reference", "aired_at", "seconds", "coverage", "play_id", "line", "note"),
+    *("advertiser", "campaign", "sheet", "pending"),
+)
+MOMENTS = moments("window_start", "window_end", "aired_at")
+PENDING = "pending"
+
+_edge_iso = lru_cache(4096)(local_iso)
+
+
+def spots_report(
+    log: Log, plan: Plan, query: PlayQuery, zone: Zone, now: float, verdicts: Collection[str] = ()
+) -> Report:
+    """By station, then by time. With `verdicts` only their rows are shown, and all are counted."""
+    audits, zones = audit(log, plan, query, now), station_zones(log)
+    findings = [finding for each in audits for finding in each.findings]
+    rows = (
+        spot_row(plan, each.station, finding, zones.get(each.station, zone))
+        for each in audits
+        for finding in each.findings
+        if not verdicts or _sort_of(finding) in verdicts
+    )
+    return Report(
+        name="spots",
+        columns=COLUMNS,
+        table_columns=TABLE_COLUMNS,
+        rows=rows,
+        kinds=MOMENTS,
+        notes=plan.notes,
+        summary=verdicts_in_words(findings),
+        counts=Counter(map(_sort_of, findings)),
+    )
+
+
+def verdicts_in_words(findings: Iterable[Finding]) -> str:
+    counts = Counter(finding.verdict for finding in findings)
+    summary = ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+    return summary or "No booking is in this period and on these stations."
+
+
+def _sort_of(finding: Finding) -> str:
+    return PENDING if finding.pending else finding.verdict.value
+
+
+def spot_row(plan: Plan, station: str, finding: Finding, zone: Zone) -> dict[str, Any]:
+    """Times are in the booking's zone. `zone` is for an airing that has no booking."""
+    booking, play = finding.booking, finding.play
+    row: dict[str, Any] = dict.fromkeys(COLUMNS)
+    row |= {"verdict": finding.verdict.value, "station": station}
+    row |= {"note": finding.note, "pending": finding.pending}
+    zone = booking.zone if booking else zone
+    if play is not None:
+        row |= {
+            "reference": play.reference,
+            "aired_reference": play.reference,
+            "aired_at": local_iso(play.start, zone),
+            "seconds": round(play.end - play.start, 1),
+            "coverage": play.coverage,
+            "play_id": play.id,
+        }
+    if booking is not None:
+        known = plan.references.get(booking.reference)
+        row |= {
+            "reference": booking.reference,
+            "window_start": _edge_iso(booking.start, zone),
+            "window_end": _edge_iso(booking.end, zone),
+            "line": booking.line,
+            "sheet": booking.order.sheet,
+            "advertiser": plan.advertiser(booking),
+            "campaign": booking.campaign or (known.campaign if known else ""),
+        }
+    return row

@@ -1,0 +1,117 @@
+"""The long stretches of air that nothing explains, and what the stream called them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sqlalchemy import select
+
+from monitor.log.coverage import Span, subtract
+from monitor.log.queries import MAX_PLAY_SECONDS, conditions
+from monitor.log.schema import plays
+from monitor.log.status import STALE_SECONDS, StationStatus
+from monitor.reports.output import Report, moments
+from monitor.reports.period import local_iso
+from monitor.reports.scope import Scope
+from monitor.reports.spots.gaps import touching
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+COLUMNS = ("station", "start", "end", "seconds", "stream_titles")
+TITLE_COLUMNS = ("stream_title", "airings", "seconds", "stations", "first_at", "last_at")
+LEAST_SECONDS = 60.0
+#: A stream's title changes late or early, so that of the song next door reaches into a stretch.
+_OVERHANG_SECONDS = 30.0
+
+
+class _Stretch(NamedTuple):
+    station: str
+    span: Span
+    #: Each with the part of the stretch for which it held.
+    titles: list[tuple[Span, str]]
+
+
+def unidentified_report(log: Log, scope: Scope, *, by_title: bool = False) -> Report:
+    """The query's `min_seconds` is a stretch's. The plays that it filters out explain nothing."""
+    stretches, notes = _stretches(log, scope), scope.unheard_notes()
+    return Report(
+        name="unidentified",
+        columns=TITLE_COLUMNS if by_title else COLUMNS,
+        rows=(_titles if by_title else _rows)(stretches, scope),
+        kinds=moments("first_at", "last_at") if by_title else moments("start", "end"),
+        notes=notes,
+    )
+
+
+def _stretches(log: Log, scope: Scope) -> Iterator[_Stretch]:
+    statuses, least = log.statuses(), scope.query.min_seconds or LEAST_SECONDS
+    for station in scope.stations:
+        status = statuses.get(station)
+        left = subtract(scope.heard[station], _explained(log, scope, station, status))
+        left = subtract(left, log.dead_air(station, scope.start, scope.end))
+        if not (long := [(start, end) for start, end in left if end - start >= least - 0.0005]):
+            continue
+        titles = _stream_titles(log, scope, station, status)
+        spans, texts = [span for span, _ in titles], dict(titles)
+        for start, end in long:
+            held = []
+            for span in touching(spans, start, end):
+                first, last = max(start, span[0]), min(end, span[1])
+                mostly = 2 * (last - first) > min(span[1] - span[0], end - start)
+                if texts[span] and (mostly or last - first > _OVERHANG_SECONDS):
+                    held.append(((first, last), texts[span]))
+            yield _Stretch(station, (start, end), held)
+
+
+def _explained(log: Log, scope: Scope, station: str, status: StationStatus | None) -> list[Span]:
+    since = scope.start - MAX_PLAY_SECONDS
+    query = replace(scope.query, stations=[station], start=since, min_seconds=0.0)
+    with log.reading() as connection:
+        found = select(plays.c.start, plays.c.end).where(*conditions(connection, query))
+        spans = [(start, end) for start, end in connection.execute(found).all()]
+    # A play that is on air is not in the log yet.
+    on_air = [(p.start, max(p.end, status.heard_until)) for p in status.playing] if status else []
+    return sorted(spans + on_air)
+
+
+def _stream_titles(
+    log: Log, scope: Scope, station: str, status: StationStatus | None
+) -> list[tuple[Span, str]]:
+    titles = log.stream_titles(station, scope.start, scope.end)
+    if status and status.stream_title and status.heard_until <= scope.end + STALE_SECONDS:
+        # The present title has held since the last one ended, or since the stream was joined.
+        since = max(scope.heard[station][-1][0], titles[-1][0][1] if titles else 0.0)
+        titles += [((since, status.heard_until), status.stream_title)] * (
+            since < status.heard_until
+        )
+    return titles
+
+
+def _rows(stretches: Iterator[_Stretch], scope: Scope) -> Iterator[dict[str, Any]]:
+    for station, (start, end), titles in stretches:
+        yield {
+            "station": station,
+            "start": local_iso(start, scope.zone),
+            "end": local_iso(end, scope.zone),
+            "seconds": round(end - start, 1),
+            "stream_titles": list(dict.fromkeys(text for _, text in titles)),
+        }
+
+
+def _titles(stretches: Iterator[_Stretch], scope: Scope) -> Iterator[dict[str, Any]]:
+    """Most aired first: the songs to add."""
+    found: dict[str, tuple[int, float, set[str], float, float]] = {}
+    for station, _, titles in stretches:
+        for (start, end), text in titles:
+            count, seconds, on, first, last = found.get(text) or (0, 0.0, set(), start, start)
+            on.add(station)
+            found[text] = count + 1, seconds + end - start, on, min(first, start), max(last, start)
+    for text in sorted(found, key=lambda text: (-found[text][0], -found[text][1], text)):
+        count, seconds, on, first, last = found[text]
+        times = local_iso(first, scope.zone), local_iso(last, scope.zone)
+        yield dict(
+            zip(TITLE_COLUMNS, (text, count, round(seconds, 1), len(on), *times), strict=True)
+        )

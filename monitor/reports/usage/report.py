@@ -1,0 +1,217 @@
+"""The usage report: the songs that aired, in a collecting society's layout."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, bindparam, case, func, select
+
+from indexer.reference import DETAILS
+from monitor.log.queries import conditions
+from monitor.log.schema import details, plays
+from monitor.reports.output import Report
+from monitor.reports.period import local_time
+from monitor.reports.scope import Scope, station_numbers, station_zones
+from monitor.reports.spins import is_spin
+from monitor.reports.station_clocks import DAY, band_of, local_seconds
+from monitor.reports.usage.audience import Audience, plain_isrc, read_figure
+from monitor.reports.usage.layout import Layout, LayoutError, Song
+from monitor.reports.usage.notes import notes_on_figures, notes_on_searches, notes_on_songs
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+_KINDS = {"date": "date", "period_start": "date", "period_end": "date", "time": "time"}
+_KINDS |= dict.fromkeys(("duration", "average_duration"), "duration")
+_WHEN = ("date", "time", "band")
+
+
+@dataclass(slots=True)
+class _Use:
+    """The plays that make one row."""
+
+    song: Song
+    references: set[str]
+    plays: int = 0
+    seconds: float = 0.0
+
+
+def usage_report(
+    log: Log,
+    scope: Scope,
+    layout: Layout,
+    settings: Sequence[str] = (),
+    audience: Audience | None = None,
+) -> Report:
+    """`settings` are the values that the layout leaves to the user, each as NAME=VALUE."""
+    if set(scope.query.kinds) - {"song"}:
+        raise LayoutError("a usage report is of songs only: leave out --kind")
+    given, audience = _read_settings(layout, settings, audience or Audience())
+    with log.reading() as connection:
+        aired = _aired(connection, scope)
+    songs = {row["id"]: row for row in aired if row["kind"] == "song"}
+    audience = _checked_audience(audience, scope, layout)
+    notes = [
+        *notes_on_songs(aired, layout),
+        *notes_on_figures(layout, given, audience, songs.values()),
+        *scope.unheard_notes(),
+        *notes_on_searches(log, scope),
+    ]
+    fields = {column.heading: column.field for column in layout.columns}
+    return Report(
+        name=layout.name,
+        columns=list(fields),
+        rows=_rows(log, scope, layout, songs, given, audience),
+        kinds={heading: _KINDS[field] for heading, field in fields.items() if field in _KINDS},
+        notes=notes,
+    )
+
+
+def _read_settings(
+    layout: Layout, settings: Sequence[str], audience: Audience
+) -> tuple[dict[str, str], Audience]:
+    names = {column.given.casefold(): column.given for column in layout.columns if column.given}
+    names |= {column.heading.casefold(): column.given for column in layout.columns if column.given}
+    given = {}
+    for setting in settings:
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if equals and name == "tuning_hours" and name in layout.fields:
+            hours = {"": read_figure(value, name)}
+            audience = replace(audience, tuning_hours=audience.tuning_hours | hours)
+        elif equals and name.casefold() in names:
+            given[names[name.casefold()]] = value
+        else:
+            known = sorted({*names.values(), *layout.fields & {"tuning_hours"}})
+            takes = f"NAME=VALUE with one of {', '.join(known)}" if known else "no values"
+            raise LayoutError(f"cannot read {setting!r}: this layout takes {takes}")
+    return given, audience
+
+
+def _checked_audience(audience: Audience, scope: Scope, layout: Layout) -> Audience:
+    """A figure that stood in two rows would be paid for twice."""
+    if audience.performances and "performances" in layout.fields and layout.fields & set(_WHEN):
+        raise LayoutError("performances are for the whole period, and this layout splits it")
+    if "station" not in layout.fields:
+        if audience.stations - {""}:
+            raise LayoutError("this layout adds stations up: give figures with no station")
+    elif "" in audience.stations and len(scope.stations) > 1:
+        raise LayoutError(
+            "the audience figures name no station, and the report has several: "
+            "give --station, or an --audience sheet with a station column"
+        )
+    return audience
+
+
+def _aired(connection: Connection, scope: Scope) -> list[Any]:
+    """Each row of details with plays in the period, and how many of those are short."""
+    short = func.count(case((~is_spin(), 1))).label("short")
+    counts = (
+        select(plays.c.details, short)
+        .where(*conditions(connection, replace(scope.query, kinds=())))
+        .group_by(plays.c.details)
+        .subquery()
+    )
+    columns = (details.c[name] for name in ("id", "reference", *DETAILS))
+    query = select(*columns, counts.c.short).join(counts, counts.c.details == details.c.id)
+    return [dict(row) for row in connection.execute(query).mappings()]
+
+
+def _rows(
+    log: Log,
+    scope: Scope,
+    layout: Layout,
+    songs: Mapping[int, Song],
+    given: Mapping[str, str],
+    audience: Audience,
+) -> Iterator[dict[str, Any]]:
+    edges = (
+        local_time(t, scope.zone).date() for t in (scope.start, max(scope.start, scope.end - 1))
+    )
+    period = dict(zip(("period_start", "period_end"), map(date.isoformat, edges), strict=True))
+    fixed = {c.heading: given.get(c.given, c.text) for c in layout.columns if not c.field}
+    fields = [(column.heading, column.field) for column in layout.columns if column.field]
+    for station, uses in _uses(log, scope, layout, songs):
+        hours = audience.tuning_hours.get(station, audience.tuning_hours.get(""))
+        for when, use in uses:
+            values = {**use.song, **period, **_when(when, layout)} | {
+                "station": station,
+                "plays": use.plays,
+                "seconds": round(use.seconds, 1),
+                "duration": _clock(use.seconds),
+                "average_duration": _clock(use.seconds / use.plays),
+                "tuning_hours": hours,
+                "performances": _performances(audience, station, use),
+            }
+            yield fixed | {heading: values[field] for heading, field in fields}
+
+
+def _uses(
+    log: Log, scope: Scope, layout: Layout, songs: Mapping[int, Song]
+) -> Iterator[tuple[str, list[tuple[tuple[int, ...], _Use]]]]:
+    """A station at a time, unless the layout adds them up."""
+    shown = [name for name in ("artist", "title", "reference", *DETAILS) if name in layout.fields]
+    # Two files of one recording are one row, unless too little is known to tell that they are.
+    identity = {
+        number: (
+            *(song[name].casefold() for name in shown),
+            song["reference"] if layout.lacking(song) or not song["title"] else "",
+        )
+        for number, song in songs.items()
+    }
+    places = {key: place for place, key in enumerate(sorted(set(identity.values())))}
+    place_of = {number: places[key] for number, key in identity.items()}
+    zones, apart = station_zones(log), "station" in layout.fields
+    with log.reading() as connection:
+        since = scope.query.start or connection.scalar(select(func.min(plays.c.start))) or 0.0
+        local = local_seconds(connection, zones, scope.zone, since, max(scope.end, scope.now))
+        starts = [int(band[:2]) * 3600 + int(band[3:]) * 60 for band in layout.bands]
+        times = {"date": local // DAY, "time": local % DAY, "band": band_of(local, starts)}
+        when = [times[name].label(name) for name in _WHEN if name in layout.fields]
+        wanted = conditions(connection, replace(scope.query, kinds=()), by_station=not apart)
+        wanted += [plays.c.station == bindparam("station")] * apart
+        length = (plays.c.end - plays.c.start).label("length")
+        each = select(plays.c.details, length, *when).where(*wanted).subquery().c
+        groups = [each.details, *(each[column.name] for column in when)]
+        totals = select(func.count(), func.sum(each.length), *groups).group_by(*groups)
+        numbers, in_order_of_time = station_numbers(connection), "time" in layout.fields
+        for station in scope.stations if apart else [""]:
+            uses: dict[tuple[int, tuple[int, ...]], _Use] = {}
+            asked = {"station": numbers.get(station)} if apart else {}
+            for count, seconds, number, *at in connection.execute(totals, asked).all():
+                if number in songs:
+                    key = place_of[number], tuple(map(int, at))
+                    use = uses.get(key) or uses.setdefault(key, _Use(songs[number], set()))
+                    use.references.add(songs[number]["reference"])
+                    use.plays, use.seconds = use.plays + count, use.seconds + seconds
+            order = sorted(uses, key=(lambda key: key[::-1]) if in_order_of_time else None)
+            yield station, [(key[1], uses[key]) for key in order]
+
+
+def _when(numbers: tuple[int, ...], layout: Layout) -> dict[str, str]:
+    if not numbers:
+        return {}
+    found = dict(zip((name for name in _WHEN if name in layout.fields), numbers, strict=True))
+    band, bands = found.get("band", 0), layout.bands
+    until = bands[(band + 1) % len(bands)].replace("00:00", "24:00")
+    return {
+        "date": (date(1970, 1, 1) + timedelta(found.get("date", 0))).isoformat(),
+        "time": _clock(found.get("time", 0)),
+        "band": f"{bands[band]}-{until}",
+    }
+
+
+def _performances(audience: Audience, station: str, use: _Use) -> float | None:
+    for names in (use.references, [plain_isrc(use.song["isrc"])]) if audience.performances else ():
+        for where in (station, ""):
+            figures = [audience.performances.get((where, name)) for name in names]
+            if any(figure is not None for figure in figures):
+                return sum(filter(None, figures))
+    return None
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}"
