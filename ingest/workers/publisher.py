@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Callable
 
@@ -13,6 +12,7 @@ from ingest.chunks.chunk import Kind
 from ingest.workers.backlog import Backlog
 from ingest.workers.broker import BrokerError
 from ingest.workers.contact import ANSWER_SECONDS, BROKER_FAILURES, RETRY_SECONDS, BrokerContact
+from ingest.workers.kafka_internals import abandon
 from ingest.workers.messages import EncodedChunk
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ class Publisher:
             except BROKER_FAILURES as error:
                 self._contact.note_failure(error)
             finally:
-                await _abandon(producer)
+                await abandon(producer)
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _publish_through(self, producer: AIOKafkaProducer) -> None:
@@ -107,11 +107,3 @@ class Publisher:
         finally:
             for receipt in receipts:
                 receipt.cancel()
-
-
-async def _abandon(producer: AIOKafkaProducer) -> None:
-    """`stop` waits for everything to be delivered, which to a dead broker is never."""
-    with contextlib.suppress(*BROKER_FAILURES):
-        await asyncio.wait_for(producer.stop(), RETRY_SECONDS)
-    await producer._sender.close()
-    await producer.client.close()
