@@ -89,8 +89,9 @@ class Broker:
 class Topic:
     broker: Broker
     name: str = DEFAULT_TOPIC
-    #: Used only if the topic has to be created.
+    #: These two count only if the topic has to be created.
     partitions: int = DEFAULT_PARTITIONS
+    replicas: int | None = None
 
 
 def _parse_server(text: str) -> str:

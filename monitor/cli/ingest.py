@@ -50,5 +50,5 @@ def command(**options: Any) -> None:
     lineup = live_plans.read_lineup(options, Shard(*options["shard"]))
     port = live_plans.plan_port(options)
     plan = live_plans.plan_listening(options, lineup, options["filters"] or DEFAULT_SCHEME)
-    topic = Topic(options["broker"], options["topic"], options["partitions"])
+    topic = Topic(options["broker"], options["topic"], options["partitions"], options["replicas"])
     asyncio.run(ingest(plan, topic, options["hold"], port))

@@ -98,6 +98,12 @@ broker_options = _together(
         metavar="N",
         help="If the topic has to be created: how many matchers can share it.",
     ),
+    click.option(
+        "--replicas",
+        type=click.IntRange(1, 100),
+        metavar="N",
+        help="If the topic has to be created: its copies. The default is the cluster's, up to 3.",
+    ),
 )
 
 silence_options = _together(

@@ -26,6 +26,7 @@ COMMANDS = {
     "run": ("monitor.cli.run:command", "Monitor live stations on this machine."),
     "ingest": ("monitor.cli.ingest:command", "Listen to stations and publish to Kafka."),
     "match": ("monitor.cli.match:command", "Match what ingest workers publish to Kafka."),
+    "groups": ("monitor.cli.groups:command", "List or forget groups of Kafka matchers."),
     "plays": ("monitor.cli.plays:command", "Print the play log."),
     "report": ("monitor.cli.report:command", "Report airplay, charts and usage; check spots."),
     "schedules": ("monitor.cli.schedules:command", "Keep schedules of booked spots."),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -20,8 +22,20 @@ from monitor.cli.retention_options import retention_options
 from monitor.live.settings import DEFAULTS
 
 
+def _check_group(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    if name is not None and not re.fullmatch(r"[\w.-]{1,249}", name, re.ASCII):
+        raise click.BadParameter("a group has up to 249 letters, digits, dots, - and _")
+    return name
+
+
 @click.command()
 @broker_options
+@click.option(
+    "--group",
+    callback=_check_group,
+    metavar="NAME",
+    help="The consumer group, which the store then remembers. By default each store has its own.",
+)
 @store_option
 @log_option
 @port_options
@@ -53,10 +67,13 @@ def command(**options: Any) -> None:
     from ingest.workers.broker import Topic
     from monitor.cli import live_plans
     from monitor.live.commands import match
+    from monitor.live.consumer_group import find_group
+    from monitor.log.shared_time import kind_of_group
 
     port = live_plans.plan_port(options, options["recordings"])
-    topic = Topic(options["broker"], options["topic"], options["partitions"])
+    topic = Topic(options["broker"], options["topic"], options["partitions"], options["replicas"])
     with open_store(options["store"]) as store:
-        timeout = options["ingest_timeout"]
+        group, timeout = find_group(store, topic.name, options["group"]), options["ingest_timeout"]
         plan = live_plans.plan_matching(options, store, port, ingest_timeout=timeout)
-        asyncio.run(match(topic, plan))
+        settings = replace(plan.settings, heard_as=kind_of_group(topic.name, group))
+        asyncio.run(match(topic, group, replace(plan, settings=settings)))

@@ -59,18 +59,18 @@ async def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
     raise_for_failed_sources(pool)
 
 
-async def match(topic: Topic, plan: MatchPlan) -> None:
+async def match(topic: Topic, group: str, plan: MatchPlan) -> None:
     stop = Stop()
     contact = BrokerContact(topic)
     matching = Matching(plan, stop)
     expose_broker(matching.registry, contact)
     async with matching.running(lambda: contact.problem):
-        log.info("Matching topic %s at %s", topic.name, topic.broker)
+        log.info("Matching topic %s at %s, in group %s", topic.name, topic.broker, group)
         # Joining the group takes partitions from workers that could be matching them.
         while not matching.engine.ready.done():
             if not await stop.pause(0.05):
                 return
-        consuming = asyncio.create_task(consume(contact, matching.engine))
+        consuming = asyncio.create_task(consume(contact, group, matching.engine))
         consuming.add_done_callback(lambda _: stop.ask())
         await stop.wait()
         consuming.cancel()

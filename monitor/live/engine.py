@@ -72,9 +72,8 @@ class Engine:
         self._on_drop = on_drop
         self._ownership = Ownership(store.client, self.link, settings.lease_seconds)
         equipment = Equipment(self._new_matcher, self.link, settings, metrics)
-        self._roster = Roster(
-            store.client, Journal(store.client), self._ownership, equipment, on_event
-        )
+        journal = Journal(store.client, heard_as=settings.heard_as)
+        self._roster = Roster(store.client, journal, self._ownership, equipment, on_event)
         self._governor = Governor(time.monotonic(), busy_seconds)
         self._due: dict[Callable[[], None], float] = {}
         self._dropping = False

@@ -7,19 +7,17 @@ import contextlib
 import logging
 import time
 from collections import deque
-from collections.abc import Coroutine
 from concurrent.futures import Future
-from typing import Any, cast
+from typing import Any
 
 import faust
 from aiokafka import TopicPartition
-from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import KafkaError
-from aiokafka.protocol.group import HeartbeatRequest
 from faust.types import Message
 
 from ingest.workers.broker import Broker, BrokerError
 from ingest.workers.contact import ANSWER_SECONDS, BROKER_FAILURES, RETRY_SECONDS, BrokerContact
+from ingest.workers.kafka_internals import InnerConsumer
 from monitor.live.agent import ChunkApp, add_agent
 from monitor.live.engine import Engine
 
@@ -28,6 +26,8 @@ from monitor.live.engine import Engine
 REPLAY_SECONDS = 30.0
 ACKNOWLEDGE_SECONDS = 5.0
 PROBE_SECONDS = 1.0
+#: The longest that the broker holds a fetch. Some hold it half that long even with chunks to send.
+FETCH_WAIT_SECONDS = 0.25
 #: How long the broker waits for a worker's heartbeat. Kafka allows no less by default.
 SESSION_SECONDS = 6.0
 #: After an outage of the broker, ingest workers get this long to find it again.
@@ -39,14 +39,14 @@ JOIN_SECONDS = 60.0
 Offsets = dict[int, int]
 
 
-async def consume(contact: BrokerContact, engine: Engine) -> None:
+async def consume(contact: BrokerContact, group: str, engine: Engine) -> None:
     """Match the topic until cancelled."""
     # Faust logs tracebacks for what is an ordinary outage here, which `contact` reports in a line.
     for library in ("faust", "mode"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     while True:
         await contact.establish()
-        membership = _Membership(contact, engine)
+        membership = _Membership(contact, group, engine)
         try:
             await membership.run()
         except BROKER_FAILURES as error:
@@ -59,10 +59,11 @@ async def consume(contact: BrokerContact, engine: Engine) -> None:
 class _Membership:
     """One spell in the consumer group. Faust does not recover from every failure; we start anew."""
 
-    def __init__(self, contact: BrokerContact, engine: Engine) -> None:
+    def __init__(self, contact: BrokerContact, group: str, engine: Engine) -> None:
         self._contact = contact
         self._engine = engine
-        self._app = _make_app(contact)
+        self._app = _make_app(contact.topic.broker, group)
+        self._consumer = InnerConsumer(self._app)
         # Faust would acknowledge a chunk as soon as the agent has passed it on.
         topic = self._app.topic(contact.topic.name, acks=False, allow_empty=True)
         add_agent(self._app, topic, engine, self._note_taken)
@@ -75,6 +76,7 @@ class _Membership:
     async def run(self) -> None:
         async with asyncio.timeout(JOIN_SECONDS):
             await self._app.start()
+        self._consumer.set_fetch_wait(FETCH_WAIT_SECONDS)
         probed_at = acknowledged_at = settled_at = time.monotonic()
         while not (self._app.crashed or self._app.should_stop):
             await asyncio.sleep(PROBE_SECONDS)
@@ -82,15 +84,16 @@ class _Membership:
                 settled_at = time.monotonic()
             elif time.monotonic() - settled_at > JOIN_SECONDS:
                 raise BrokerError("it does not finish sharing out the partitions")
+            asked_at = time.monotonic()
             try:
-                await self._probe(time.monotonic() - probed_at)
+                await self._probe(asked_at - probed_at)
             except (KafkaError, OSError, TimeoutError) as error:
                 # The client reconnects by itself, which costs less than joining the group again.
                 if time.monotonic() - probed_at > JOIN_SECONDS:
                     raise
                 self._contact.note_failure(error)
                 continue
-            probed_at = time.monotonic()
+            probed_at = asked_at  # The wait for the answer is time that passed, too.
             if probed_at - acknowledged_at >= ACKNOWLEDGE_SECONDS:
                 acknowledged_at = probed_at
                 await self._acknowledge()
@@ -99,11 +102,9 @@ class _Membership:
     async def leave(self) -> None:
         await self._on_revoked()
         self._left = True
-        group = getattr(self._thread._consumer, "_coordinator", None)
-        if isinstance(group, GroupCoordinator) and not await self._is_at_rest(group):
-            # Tansu waits for ever for a leader that takes its leave during a rebalance. Without a
-            # generation the client goes in silence, and is timed out.
-            group.generation = -1
+        # Tansu waits for ever for a leader that takes its leave during a rebalance.
+        if not await self._consumer.is_at_rest(HANDOVER_SECONDS):
+            self._consumer.leave_in_silence()
         stopping = asyncio.ensure_future(self._app.stop())
         await asyncio.wait([stopping], timeout=LEAVE_SECONDS)
 
@@ -188,36 +189,16 @@ class _Membership:
             with contextlib.suppress(KafkaError, TimeoutError):
                 await self._ask("commit", {self._on_topic(each): offsets[each] for each in offsets})
 
-    async def _is_at_rest(self, group: GroupCoordinator) -> bool:
-        """Ask the broker: the client itself hears of a rebalance up to a heartbeat late."""
-        if not self._app.rebalancing:
-            with contextlib.suppress(KafkaError, OSError, TimeoutError):
-                request = HeartbeatRequest(group.group_id, group.generation, group.member_id)
-                reply = await self._in_client(group._send_req(request), HANDOVER_SECONDS)
-                return not reply.error_code
-        return False
-
     async def _ask(self, method: str, *arguments: Any) -> Any:
-        """Call Faust's own aiokafka consumer. Through Faust, any failure would end the app."""
-        call = getattr(self._thread._consumer, method)(*arguments)
-        return await self._in_client(call, ANSWER_SECONDS)
-
-    async def _in_client(self, call: Coroutine[Any, Any, Any], seconds: float) -> Any:
-        answer = asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop)
-        return await asyncio.wait_for(asyncio.wrap_future(answer), seconds)
-
-    @property
-    def _thread(self) -> Any:
-        return cast(Any, self._app.consumer)._thread
+        return await self._consumer.ask(method, *arguments, seconds=ANSWER_SECONDS)
 
     def _on_topic(self, partition: int) -> TopicPartition:
         return TopicPartition(self._contact.topic.name, partition)
 
 
-def _make_app(contact: BrokerContact) -> ChunkApp:
-    broker = contact.topic.broker
+def _make_app(broker: Broker, group: str) -> ChunkApp:
     return ChunkApp(
-        f"{contact.topic.name}-matchers",
+        group,
         broker=[f"kafka://{server}" for server in broker.servers],
         broker_credentials=_credentials(broker),
         broker_client_id="airtally",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from monitor.log.coverage import HEARD
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LiveSettings:
@@ -18,6 +20,8 @@ class LiveSettings:
     checkpoint_seconds: float = 2.0
     #: A process that has not shown itself in the store for this long has died.
     lease_seconds: float = 10.0
+    #: The kind of span that air time is logged as. A Kafka group has its own.
+    heard_as: str = HEARD
 
 
 DEFAULTS = LiveSettings()

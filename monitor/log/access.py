@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,7 +24,7 @@ from monitor.log.errors import LogError
 from monitor.log.home import POSTGRES, Home, find_home, sqlite_path
 from monitor.log.journal import Journal
 from monitor.log.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
-from monitor.log.status import StationStatus, alphabetical, read_statuses
+from monitor.log.status import STALE_SECONDS, StationStatus, alphabetical, read_statuses
 
 log = logging.getLogger(__name__)
 
@@ -119,10 +120,18 @@ class Log:
         with self.reading() as connection:
             rows = connection.execute(select(schema.stations.c.name, latest.scalar_subquery()))
             heard_until = {name: until or 0.0 for name, until in rows}
-        statuses = {}
+            is_shared = (connection.scalar(select(func.count(schema.feeds.c.store))) or 0) > 1
+        statuses, lately = {}, time.time() - STALE_SECONDS
         for name in sorted(heard_until, key=alphabetical):
             status = reported.get(name, _NEVER_MONITORED)
-            if status.state == "stopped":  # Files may have been imported since.
+            if (
+                status.state == "stopped"
+                and is_shared
+                and heard_until[name] > max(status.heard_until, lately)
+            ):
+                # Another store's matchers have it.
+                status = StationStatus("up", heard_until[name], heard_until[name])
+            elif status.state == "stopped":  # Files may have been imported since.
                 status = replace(status, heard_until=max(status.heard_until, heard_until[name]))
             statuses[name] = status
         return statuses

@@ -12,6 +12,7 @@ from typing import Any
 import redis
 from sqlalchemy import Connection, delete, func, insert, select
 
+from indexer.index.listing import Listing
 from indexer.store.freeing import write_even_if_full
 from indexer.store.journal_entries import FIELD, decode_entry
 from indexer.store.versions import MAY_NOT_WRITE
@@ -19,6 +20,7 @@ from monitor.log import keys, schema
 from monitor.log.coverage import Span
 from monitor.log.database import Database, upsert
 from monitor.log.home import COPIES, Home
+from monitor.log.rivals import Listed
 from monitor.log.writing import Writer
 
 log = logging.getLogger(__name__)
@@ -115,8 +117,9 @@ def _apply_batch(client: redis.Redis, connection: Connection, home: Home) -> tup
         return BEGINNING, False
 
     # A store that went back in time, or a second store, may match the same air under new ids.
-    others = connection.scalar(select(func.count()).where(schema.feeds.c.store != home.store_id))
-    writer, taken = Writer(connection, progress.lost, replayed=bool(progress.epoch or others)), 0
+    listed = if_shared(client, connection, home.store_id)
+    replayed, taken = bool(progress.epoch or listed), 0
+    writer = Writer(connection, progress.lost, replayed=replayed, listed=listed)
     known, fresh = _already_applied(connection, entries), []
     for entry_id, data in entries:
         if taken > BATCH_BYTES:
@@ -144,6 +147,13 @@ def _apply_batch(client: redis.Redis, connection: Connection, home: Home) -> tup
     if has_moved:
         writer.delete_before(_common_horizon(connection))
     return progress.position, done
+
+
+def if_shared(client: redis.Redis, connection: Connection, store_id: str) -> Listed | None:
+    """If other stores feed this log too, a way to tell this store's references from theirs."""
+    if not connection.scalar(select(func.count()).where(schema.feeds.c.store != store_id)):
+        return None
+    return lambda ids: {reference.id for reference in Listing(client).get_many(ids)}
 
 
 def _goes_on(entries: list[tuple[str, bytes]], progress: Progress) -> bool:

@@ -36,7 +36,7 @@ FORMAT = 1
 #: A play that has lasted this long may not have been recognised yet.
 UNSETTLED_SECONDS = 15.0
 _ATTEMPTS = 4
-_SETTINGS = (keys.RETENTION, keys.HORIZON, keys.RECORDINGS)
+_SETTINGS = (keys.RETENTION, keys.HORIZON, keys.RECORDINGS, keys.GROUPS)
 _MEMBERS = ("manifest.json", "keys", "log")
 _LENGTH = struct.Struct(">I")
 _COMMANDS = {b"string": "SET", b"hash": "HSET", b"set": "SADD", b"zset": "ZADD"}

@@ -13,7 +13,7 @@ from indexer.store.freeing import write_even_if_full
 from indexer.store.journal_entries import Change
 from monitor.log import changes, keys, schema
 from monitor.log.access import Log
-from monitor.log.applying import read_progress, write_progress
+from monitor.log.applying import if_shared, read_progress, write_progress
 from monitor.log.database import Database
 from monitor.log.home import POSTGRES, SQLITE, find_home, sqlite_path
 from monitor.log.lookups import batches
@@ -116,7 +116,7 @@ def _copy(found: Log, target: Database) -> bool:
             return False
         applied = read_progress(reading, store_id)
         assert applied is not None
-        writer = Writer(writing)
+        writer = Writer(writing, listed=if_shared(found.store.client, writing, store_id))
         for entry in whole_log(reading):
             writer.apply(entry, seed=0)
         for rows in batches(reading.execute(select(schema.applied)).mappings()):

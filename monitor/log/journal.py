@@ -44,9 +44,12 @@ class StationUpdate:
 
 
 class Journal:
-    def __init__(self, client: redis.Redis, max_events: int = MAX_EVENTS) -> None:
+    def __init__(
+        self, client: redis.Redis, max_events: int = MAX_EVENTS, *, heard_as: str = HEARD
+    ) -> None:
         self._client = client
         self._max_events = max_events
+        self._heard_as = heard_as
         self._commit = client.register_script((files("monitor.log") / "commit.lua").read_bytes())
         self._append = client.register_script((files("monitor.log") / "append.lua").read_bytes())
 
@@ -110,7 +113,7 @@ class Journal:
         for times, text in update.titles:
             arguments += ["", "", *_entry([changes.stream_title(station, times, text)]), ""]
 
-        spans = [(HEARD, *span) for span in update.heard]
+        spans = [(self._heard_as, *span) for span in update.heard]
         spans += [(DEAD_AIR, *span) for span in _dead_air(update.events)]
         arguments += [len(spans), *(part for span in spans for part in span)]
 

@@ -28,6 +28,8 @@ DOCUMENTS = "airtally:log:documents"
 RETENTION = "airtally:log:retention"
 #: Sorted set whose one score is the time before which plays have been deleted.
 HORIZON = "airtally:log:horizon"
+#: Hash: Kafka topic -> the consumer group of this store's matchers.
+GROUPS = "airtally:log:groups"
 #: Set of the folders that `run` has recorded into.
 RECORDINGS = "airtally:recordings"
 

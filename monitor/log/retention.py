@@ -12,6 +12,7 @@ from indexer.store.journal_entries import FIELD, decode_entry
 from ingest.limits import DAY_SECONDS, WAIT_SECONDS, Limit, duration_in_words
 from monitor.log import keys
 from monitor.log.changes import last_air_time
+from monitor.log.coverage import Span
 from monitor.log.errors import LogError
 from monitor.log.home import COPIES
 from monitor.log.journal import BACKDATED_SECONDS, ONCE_SECONDS
@@ -112,14 +113,26 @@ def trim_plays(found: Log, now: float) -> None:
         if StationStatus.decode(status).updated < horizon:
             # Only if no matcher has written since the status was read.
             unchanged = ("HGET", keys.STATUS, name), status
-            write_even_if_full(client, station_deletions(name.decode()), provided=[unchanged])
+            write_even_if_full(
+                client, station_deletions(client, name.decode()), provided=[unchanged]
+            )
 
 
-def station_deletions(station: str) -> list[Command]:
+def open_spans(client: Any, station: str) -> dict[str, Span]:
+    """A station's spans that are still growing, by kind."""
+    stored = (
+        (*name.decode().split(":", 1), text)
+        for name, text in client.hscan_iter(keys.OPEN_SPANS, count=1000)
+    )
+    found = {kind: text.split() for kind, name, text in stored if name == station}
+    return {kind: (float(start), float(end)) for kind, (start, end) in found.items()}
+
+
+def station_deletions(client: Any, station: str) -> list[Command]:
     """The commands that delete what Redis holds of a station beside the journal."""
     return [
         ("HDEL", keys.STATUS, station),
-        ("HDEL", keys.OPEN_SPANS, f"heard:{station}", f"dead-air:{station}"),
+        *(("HDEL", keys.OPEN_SPANS, f"{kind}:{station}") for kind in open_spans(client, station)),
         ("DEL", keys.checkpoint(station)),
     ]
 

@@ -11,11 +11,11 @@ from indexer.store.journal_entries import FIELD, Change, append_command, decode_
 from monitor.events import PLAY_ENDED
 from monitor.log import changes, keys
 from monitor.log.access import Log
-from monitor.log.coverage import DEAD_AIR, HEARD, subtract, total_seconds
+from monitor.log.coverage import subtract, total_seconds
 from monitor.log.errors import CorrectionError
 from monitor.log.home import COPIES
 from monitor.log.queries import PlayQuery
-from monitor.log.retention import station_deletions
+from monitor.log.retention import open_spans, station_deletions
 from monitor.log.status import StationStatus, compact_json
 
 MAX_NAME_BYTES = 255
@@ -103,11 +103,11 @@ def _retire(log: Log, name: str, change: Change, *, keep: bool) -> None:
             for play in playing:
                 data = compact_json(play.row(live=True))
                 events.append(("XADD", keys.EVENTS, "*", "type", PLAY_ENDED, "data", data))
-            for kind in (HEARD, DEAD_AIR):
-                if span := client.hget(keys.OPEN_SPANS, f"{kind}:{name}"):
-                    before.append(["live-span", kind, name, *map(float, span.split())])
+            before += [
+                ["live-span", kind, name, *span] for kind, span in open_spans(client, name).items()
+            ]
         commands: list[Command] = [append_command(before)] if before else []
-        commands += [append_command([change]), *events, *station_deletions(name)]
+        commands += [append_command([change]), *events, *station_deletions(client, name)]
         if write_even_if_full(client, commands, provided=[(("HGET", keys.STATUS, name), stored)]):
             return log.catch_up()
 

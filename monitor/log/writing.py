@@ -18,7 +18,9 @@ from monitor.log.database import upsert
 from monitor.log.errors import LogError
 from monitor.log.lookups import Lookups, batches
 from monitor.log.queries import not_yet_logged
+from monitor.log.rivals import Listed, settle_rivals
 from monitor.log.schema import ORIGINS, details, plays, references, spans, texts, titles
+from monitor.log.shared_time import forget_group, now_monitored
 
 #: The order of a play's columns in a copy of the log.
 KEPT_PLAY = (
@@ -31,8 +33,15 @@ class Writer:
     """Applies changes within one transaction. Call `flush` before it ends."""
 
     def __init__(
-        self, connection: Connection, lost: Sequence[Span] = (), *, replayed: bool = False
+        self,
+        connection: Connection,
+        lost: Sequence[Span] = (),
+        *,
+        replayed: bool = False,
+        listed: Listed | None = None,
     ) -> None:
+        """`listed` is given when other stores feed this log too."""
+        self._listed = listed
         self._connection = connection
         self._lookups = Lookups(connection)
         self._lost = lost
@@ -79,6 +88,7 @@ class Writer:
             else:
                 self._add_live_span(kind, station, (start, end))
         extend_spans(self._connection, growth)
+        extend_spans(self._connection, now_monitored(self._connection, growth))
 
     def delete_before(self, horizon: float) -> None:
         run = self._connection.execute
@@ -124,6 +134,8 @@ class Writer:
                 editing.rename_station(connection, lookups, signed, old, new)
             case ["forget-station", signed, name]:
                 editing.forget_station(connection, lookups, signed, name)
+            case ["forget-group", kind]:
+                forget_group(connection, kind)
             case ["document", kind, key, value]:
                 self._keep_document(kind, key, value)
             case ["kept", table, rows]:
@@ -142,7 +154,9 @@ class Writer:
         """A span that grew for long may reach back over plays that are no longer there."""
         horizon = self._connection.scalar(select(func.min(schema.feeds.c.horizon))) or 0.0
         for part in subtract([span], sorted([(0.0, horizon), *((a, b) for a, b in self._lost)])):
-            add_span(self._connection, self._lookups.station(station), kind, part)
+            own = self._lookups.station(station), kind, *part
+            for number, of_kind, start, end in [own, *now_monitored(self._connection, [own])]:
+                add_span(self._connection, number, of_kind, (start, end))
 
     def _add_plays(self, new: Sequence[Play]) -> None:
         credits = [tuple(getattr(play, name) for name in CREDITS) for play in new]
@@ -177,6 +191,8 @@ class Writer:
             row["station"] = self._lookups.station(row["station"])
             row["stream_title"] = ids[row["stream_title"] or ""]
         self._insert_new(plays, rows)
+        if self._listed:
+            settle_rivals(self._connection, self._lookups, rows, self._listed)
 
     def _add_titles(self, held: Sequence[Sequence[Any]]) -> None:
         ids = self._lookups.texts((text, end) for _, _, end, text in held)

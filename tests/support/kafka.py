@@ -6,6 +6,7 @@ import subprocess
 from importlib.resources import files
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
 from ingest.workers.broker import DEFAULT_TOPIC, Broker, Topic
 from ingest.workers.contact import BrokerContact
@@ -59,11 +60,21 @@ class KafkaBroker:
 
         asyncio.run(send())
 
-    def acknowledged(self):
+    def administer(self, method, *arguments):
+        async def call():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.address)
+            await admin.start()
+            try:
+                return await getattr(admin, method)(*arguments)
+            finally:
+                await admin.close()
+
+        return asyncio.run(call())
+
+    def acknowledged(self, group):
         """The offset that the matchers have committed on the first partition."""
 
         async def read():
-            group = f"{DEFAULT_TOPIC}-matchers"
             async with AIOKafkaConsumer(bootstrap_servers=self.address, group_id=group) as consumer:
                 return await consumer.committed(TopicPartition(DEFAULT_TOPIC, 0))
 

@@ -8,6 +8,7 @@ from monitor.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
 from monitor.log import retention
 from monitor.log.access import Log
 from monitor.log.corrections import read_corrections
+from monitor.log.coverage import HEARD
 from monitor.log.journal import Journal, StationStatus, StationUpdate
 from monitor.log.queries import PlayQuery
 
@@ -31,7 +32,16 @@ def make_play(start, seconds=30.0, *, station="fm", reference="song", **fields):
 
 
 def record(
-    client, station="fm", *, plays=(), heard=(), dead_air=(), events=(), titles=(), **status
+    client,
+    station="fm",
+    *,
+    plays=(),
+    heard=(),
+    dead_air=(),
+    events=(),
+    titles=(),
+    heard_as=HEARD,
+    **status,
 ):
     """Commit one update. Further keywords set the station's status."""
     events = [*events, *(Event(PLAY_ENDED, play.row(live=True)) for play in plays)]
@@ -41,7 +51,7 @@ def record(
     ]
     heard_until = max((end for _, end in heard), default=0.0)
     status = {"state": "up", "updated": time.time(), "heard_until": heard_until} | status
-    journal = Journal(client)
+    journal = Journal(client, heard_as=heard_as)
     revision, _ = journal.checkpoint(station)
     status = StationStatus(**status)
     update = StationUpdate(station, revision, b"", events, list(heard), status, list(titles))

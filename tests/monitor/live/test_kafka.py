@@ -14,8 +14,11 @@ from indexer.store import open_store
 from ingest.chunks.wire import encode_chunk
 from ingest.workers.broker import Broker, Topic
 from ingest.workers.contact import BrokerContact
+from ingest.workers.kafka_internals import InnerConsumer
 from monitor.demo.synth import write_audio
 from monitor.live import kafka
+from monitor.live.consumer_group import find_group
+from monitor.log import keys
 from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
@@ -52,6 +55,19 @@ def aired(*plays, within=0.5):
 def heard_until(store, station):
     status = read_statuses(store.client).get(station)
     return status.heard_until if status else 0
+
+
+def consume_while(broker, live, action):
+    async def consume():
+        contact = BrokerContact(Topic(Broker.parse(broker.url), partitions=1))
+        consuming = asyncio.create_task(kafka.consume(contact, "ours", live.engine))
+        try:
+            await asyncio.to_thread(action)
+        finally:
+            consuming.cancel()
+            await asyncio.wait([consuming])
+
+    asyncio.run(consume())
 
 
 def test_plays_survive_workers_that_join_die_and_freeze(service, store, broker):
@@ -101,6 +117,59 @@ def test_plays_survive_workers_that_join_die_and_freeze(service, store, broker):
         assert plays(store, station, origin) == aired(("alpha", 5, 40), ("beta", 40, 70))
         assert len(read_heard(store, station, 0, 9e9)) == 1
     assert not events(store.client, "station.down")
+
+
+def test_two_stores_share_a_topic_and_a_log(airtally, service, store, broker, postgres, tmp_path):
+    origin, url = time.time() - 500, postgres.new_database()
+    show = ("talk", 3), ("alpha", 12), ("beta", 12), ("talk", 3)
+    chunks = [chunk for station in STATIONS for chunk in chunks_of(station, origin, *show)]
+    broker.publish([(chunk.station.encode(), encode_chunk(chunk)) for chunk in chunks])
+    Catalogue(store.client).remove(["beta"])
+    with open_store(tmp_path / "other") as other:
+        add_songs(other.client, ["beta"])
+        options = "--broker", broker.url, "--log", url
+        workers = [service("match", *options, "--store", each.folder) for each in (store, other)]
+        for each in (store, other):
+            wait_until(lambda at=each: len(events(at.client, "play.ended")) == 2, 120)
+            wait_until(
+                lambda at=each: {s.state for s in read_statuses(at.client).values()} == {"stopped"}
+            )
+        for worker in workers:
+            worker.stop()
+
+    period = "--from", origin, "--to", origin + 60
+    rows = airtally.rows("report", "airplay", *period, "--log", url)
+    assert sorted((row["station"], row["reference"], row["plays"]) for row in rows) == [
+        (station, name, 1) for station in sorted(STATIONS) for name in ("alpha", "beta")
+    ]
+    assert [row["monitored_share"] for row in rows] == [approx(0.5, abs=0.01)] * 4
+
+
+def test_a_store_keeps_its_group_and_one_of_the_last_release_the_plain_one(store):
+    own = find_group(store, "new")
+    assert own.startswith("new-matchers-")
+    store.client.hset(keys.STATUS, "fm", "")
+    store.client.hset(keys.checkpoint("fm"), "state", '{"format": 1, "partition": 3}')
+    assert (find_group(store, "new"), find_group(store, "old")) == (own, "old-matchers")
+    assert find_group(store, "new", "chosen") == find_group(store, "new") == "chosen"
+
+
+def test_time_spent_waiting_for_the_broker_counts_towards_the_ingest_timeout(
+    broker, monitor, monkeypatch
+):
+    ask, ticks = InnerConsumer.ask, []
+
+    async def ask_slowly(consumer, method, *arguments, seconds):
+        await asyncio.sleep(0.3 if method == "end_offsets" else 0)
+        return await ask(consumer, method, *arguments, seconds=seconds)
+
+    monkeypatch.setattr(InnerConsumer, "ask", ask_slowly)
+    monkeypatch.setattr(kafka, "PROBE_SECONDS", 0.2)
+    monkeypatch.setattr(kafka, "RECONNECT_SECONDS", 0)
+    live = monitor()
+    live.engine.tick = lambda seconds, partitions: ticks.append(seconds)
+    consume_while(broker, live, lambda: wait_until(lambda: len(ticks) > 3))
+    assert min(ticks[2:]) >= 0.5
 
 
 def test_a_paused_broker_is_no_outage_but_a_dead_ingest_worker_is(service, store, broker):
@@ -175,7 +244,7 @@ def test_nothing_is_acknowledged_before_it_is_in_the_store(
 
     def interrupt_the_store(live):
         broker.publish(messages[:10], partitions=1)
-        wait_until(lambda: broker.acknowledged() == 10)
+        wait_until(lambda: broker.acknowledged("ours") == 10)
         redis_server.stop()
         wait_until(lambda: live.metric("store_up") == 0)
         broker.publish(messages[10:])
@@ -183,20 +252,12 @@ def test_nothing_is_acknowledged_before_it_is_in_the_store(
         # Ticks go on piling up, one for each round in which an acknowledgement was due.
         held = len(live.engine.backlog)
         wait_until(lambda: len(live.engine.backlog) > held + 3)
-        assert broker.acknowledged() == 10
+        assert broker.acknowledged("ours") == 10
         redis_server.start()
-        wait_until(lambda: broker.acknowledged() == len(messages))
-
-    async def consume(live):
-        contact = BrokerContact(Topic(Broker.parse(broker.url), partitions=1))
-        consuming = asyncio.create_task(kafka.consume(contact, live.engine))
-        try:
-            await asyncio.to_thread(interrupt_the_store, live)
-        finally:
-            consuming.cancel()
-            await asyncio.wait([consuming])
+        wait_until(lambda: broker.acknowledged("ours") == len(messages))
 
     with open_store(redis_server.url) as external:
         add_songs(external.client)
-        asyncio.run(consume(monitor(external, checkpoint_seconds=0.1)))
+        live = monitor(external, checkpoint_seconds=0.1)
+        consume_while(broker, live, lambda: interrupt_the_store(live))
         assert len(events(external.client, "play.ended")) == 1

@@ -1,0 +1,66 @@
+"""`airtally groups`: the groups of Kafka matchers that feed the log."""
+
+from __future__ import annotations
+
+import logging
+
+import click
+
+from monitor.cli.options import format_option, log_option, store_option
+from monitor.events import iso_time
+from monitor.log.errors import LogError
+from monitor.sheets.rows import write_rows
+
+log = logging.getLogger(__name__)
+
+COLUMNS = ("group", "topic", "stations", "searched_until")
+
+
+@click.group("groups")
+def command() -> None:
+    """List or forget the groups of `match` workers that feed the log.
+
+    Where several read one topic, time counts as monitored once they have all searched it.
+    """
+
+
+@command.command("list")
+@format_option
+@store_option
+@log_option
+def list_them(output_format: str, store: str | None, log_url: str | None) -> None:
+    """Print every group, and how far it has searched."""
+    from monitor.log.access import open_log
+    from monitor.log.shared_time import list_groups
+
+    with open_log(store, log_url) as found, found.reading() as connection:
+        groups = list_groups(connection)
+    rows = [
+        dict(zip(COLUMNS, (name, topic, stations, until and iso_time(until)), strict=True))
+        for topic, name, stations, until in groups
+    ]
+    write_rows(rows, COLUMNS, output_format)
+
+
+@command.command()
+@click.argument("name")
+@store_option
+@log_option
+def forget(name: str, store: str | None, log_url: str | None) -> None:
+    """Stop waiting for a group that is gone for good. Its plays stay.
+
+    What the other groups have searched since it stopped then counts as monitored.
+    """
+    from monitor.log.access import open_log
+    from monitor.log.shared_time import kind_of_group, list_groups
+
+    with open_log(store, log_url) as found:
+        with found.reading() as connection:
+            groups = list_groups(connection)
+        kinds = [kind_of_group(each.topic, name) for each in groups if each.name == name]
+        if not kinds:
+            known = ", ".join(each.name for each in groups) or "none"
+            raise LogError(f"the log has no group {name!r}. It has: {known}")
+        found.journal.append([["forget-group", kind] for kind in kinds])
+        found.catch_up()
+    log.info("Forgot the group %s", name)
