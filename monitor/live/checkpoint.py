@@ -35,6 +35,9 @@ class Checkpoint:
     matcher: dict[str, Any] | None = None
     #: Plays that a break in hearing ended, and that may go on.
     broken: list[list[Any]] = field(default_factory=list)
+    #: Recent opening bursts, and the plays in them that are held back.
+    prerolls: list[Any] = field(default_factory=list)
+    inserted: list[tuple[float, float]] = field(default_factory=list)
 
     def encode(self) -> bytes:
         return compact_json(

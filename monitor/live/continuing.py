@@ -37,10 +37,10 @@ class BrokenPlays:
     def snapshot(self) -> list[list[Any]]:
         return [[each.play.row(live=False), each.stopped, each.resumed] for each in self._broken]
 
-    def hear(self, air_time: float) -> None:
-        """Audio from this time on has been matched."""
+    def hear(self, air_time: float, preroll_until: float = 0.0) -> None:
+        """Audio from this time on has been matched. A pre-roll may still hide what is on air."""
         for each in [each for each in self._broken if each.resumed is None]:
-            each.resumed = air_time
+            each.resumed = max(air_time, preroll_until)
             if air_time - each.stopped > MOST_UNHEARD_SECONDS:
                 self._broken.remove(each)
 

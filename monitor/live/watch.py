@@ -13,7 +13,9 @@ from monitor.events import PLAY_ENDED, STATION_DOWN, STATION_UP, Event, Play, Pl
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.continuing import BrokenPlays
 from monitor.live.dead_air import DeadAir
+from monitor.live.inserted import InsertedTime
 from monitor.live.notices import station_event
+from monitor.live.preroll import Prerolls
 from monitor.live.sessions import OVERLAP_SECONDS, Sessions
 from monitor.live.settings import LiveSettings
 from monitor.live.store_link import StoreLink
@@ -59,7 +61,6 @@ class StationWatch:
         self._equipment = equipment
         self._call = equipment.link.call
         self._reason = saved.reason
-        self._heard: list[tuple[float, float]] = []
         self._heard_until = saved.heard_until
         self._unheard_since = saved.unheard_since
         self._identified_until = saved.identified_until
@@ -68,6 +69,8 @@ class StationWatch:
         self._dead_air = DeadAir(station, equipment.settings, *saved.dead_air)
         self._titles = StreamTitles(saved.titles)
         self._broken = BrokenPlays(saved.broken)
+        self._prerolls = Prerolls(*saved.prerolls)
+        self._inserted = InsertedTime(saved.inserted)
         self._seconds_without_chunks = self._seconds_without_audio = 0.0
         self._last_audio: tuple[int, int] | None = None
         self._matcher = equipment.new_matcher(station)
@@ -116,13 +119,15 @@ class StationWatch:
         self.state, self._level_db = "stopped", None
 
     def update(self, revision: int, owner: str, partition: int | None) -> StationUpdate:
-        playing = [self._titled(play) for play in self._call(self._matcher.playing)]
+        playing = self._call(self._matcher.playing)
+        starts = [play.start for play in playing]
+        playing = [self._labelled(p) for p in playing if p.id not in self._prerolls.withheld]
         for play in playing:
             self._count_identified(play)
-        starts = [play.start for play in playing]
-        if not playing:
+        if not starts:
             self._broken.forget_before(self._heard_until)
-        self._titles.forget_before(min([self._heard_until - TITLE_MEMORY_SECONDS, *starts]))
+        for memory in self._titles, self._prerolls, self._inserted:
+            memory.forget_before(min([self._heard_until - TITLE_MEMORY_SECONDS, *starts]))
         checkpoint = Checkpoint(
             owner=owner,
             partition=partition,
@@ -136,6 +141,8 @@ class StationWatch:
             dead_air=self._dead_air.snapshot(),
             titles=self._titles.changes,
             broken=self._broken.snapshot(),
+            prerolls=self._prerolls.snapshot(),
+            inserted=self._inserted.spans,
             matcher=None if self.state == "stopped" else self._call(self._matcher.snapshot),
         )
         status = StationStatus(
@@ -147,8 +154,8 @@ class StationWatch:
             reason=self._reason,
             playing=playing,
         )
-        events, heard, self.events, self._heard = self.events, self._heard, [], []
-        titles = self._titles.take_ended()
+        events, self.events = self.events, []
+        heard, titles = self._prerolls.take_monitored(), self._titles.take_ended()
         state = checkpoint.encode()
         return StationUpdate(self.station, revision, state, events, heard, status, titles)
 
@@ -179,6 +186,8 @@ class StationWatch:
         self._equipment.metrics.note_feed(self._matcher, effort)
         self._note_heard(chunk)
         self._publish(play_events)
+        if self._prerolls.withheld:
+            self._announce(self._prerolls.release(self._call(self._matcher.playing)))
 
     def _refuse(self, chunk: Chunk, label: str, error: Exception) -> None:
         self._equipment.metrics.reject(label)
@@ -204,7 +213,11 @@ class StationWatch:
         touches = gap <= OVERLAP_SECONDS or (follows_on and gap < OUTAGE_SECONDS)
         if not touches:
             self.events += self._dead_air.end(self._heard_until)
-        if self.state != "up":
+        heard_until = max(self._heard_until, chunk.end_time)
+        start = self._heard_until if touches else chunk.air_time
+        is_live = self._prerolls.hear(chunk, (start, heard_until))
+        # A server may play its advert to each new listener all through an outage.
+        if self.state == "stopped" or (self.state == "down" and is_live):
             since = self._unheard_since or self._heard_until or chunk.air_time
             seconds = round(max(0.0, chunk.air_time - since), 3)
             self.events.append(
@@ -212,17 +225,16 @@ class StationWatch:
             )
             self.state, self._reason, self._unheard_since = "up", "", 0.0
 
-        start = self._heard_until if touches else chunk.air_time
-        if touches and self._heard:
-            start = self._heard.pop()[0]
-        self._heard_until = max(self._heard_until, chunk.end_time)
-        self._heard.append((start, self._heard_until))
+        self._heard_until = heard_until
         self._last_audio = (chunk.session, chunk.sequence)
         self._seconds_without_audio = 0.0
+        self._inserted.hear(chunk)
+        self._broken.hear(chunk.air_time, chunk.opening.end if chunk.opening else 0.0)
+        if self.state == "down":
+            return
         self._level_db = round(chunk.level_db, 1)
         self.lag_seconds = max(0.0, time.time() - chunk.end_time)
         self._titles.note(chunk.air_time, chunk.stream_title)
-        self._broken.hear(chunk.air_time)
         self.events += self._dead_air.hear(chunk)
 
     def _give_up_on_listener(self, effort: Effort) -> None:
@@ -251,17 +263,25 @@ class StationWatch:
         self._publish(play_events, broken_at=self._heard_until)
 
     def _publish(self, play_events: list[PlayEvent], broken_at: float | None = None) -> None:
+        self._announce(self._prerolls.screen(play_events), broken_at)
+
+    def _announce(self, play_events: list[PlayEvent], broken_at: float | None = None) -> None:
         for event in play_events:
-            play = self._titled(event.play)
+            play = self._labelled(event.play)
             if event.type == PLAY_ENDED:
                 self.last_play_end = max(play.end, self.last_play_end or 0.0)
                 self._count_identified(play)
-                self.events += self._broken.end(play, broken_at)
+                self.events += self._broken.end(play, broken_at or self._prerolls.broken_at(play))
             else:
                 self.events.append(Event(event.type, play.row(live=True)))
 
-    def _titled(self, play: Play) -> Play:
-        return replace(play, stream_title=self._titles.during(play.start, play.end))
+    def _labelled(self, play: Play) -> Play:
+        """With what the stream said about its time."""
+        return replace(
+            play,
+            stream_title=self._titles.during(play.start, play.end),
+            inserted=self._inserted.covers(play.start, play.end),
+        )
 
     def _count_identified(self, play: Play) -> None:
         """Counts air time once, however many plays overlap in it."""
