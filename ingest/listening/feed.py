@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -100,7 +100,7 @@ class Feed:
         self._label = label
         self._role_until = (self._added_before if from_start else self.added_seconds) + seconds
 
-    def add_packet(self, packet: Packet | None, frames: Iterable[AudioFrame]) -> None:
+    def add_packet(self, packet: Packet | None, frames: Sequence[AudioFrame]) -> None:
         if self._conditioned_seconds + self._pending_seconds >= self._role_until:
             self.label(Label(self._label.title))
         for frame in frames:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from array import array
 from collections import deque
+from collections.abc import Sequence
 
 from av import Packet
 
@@ -46,13 +47,33 @@ class Landmarks:
         """For how long a connection begins as the previous one did, which live audio cannot."""
         starts, sums = _checksums(held)
         earlier, self._first_packets = self._first_packets, sums
-        count = 0
-        while count < min(len(sums), len(earlier)) and sums[count] == earlier[count]:
-            count += 1
-        if 2 * len(set(sums[:count])) <= count or not count:
-            return 0.0
-        seconds = starts[min(count, len(starts) - 1)]
-        return seconds if seconds >= SHORTEST_INTRO_SECONDS else 0.0
+        return _seconds_before(starts, _common_start(earlier, sums))
+
+
+def intro_seconds(earlier: Sequence[int], starts: Sequence[float], sums: Sequence[int]) -> float:
+    """How much a connection was sent before the live stream, going by the one just before it."""
+    landmark = earlier[-LANDMARK_PACKETS - 1 : -1]
+    places = [at for at in range(len(sums)) if sums[at : at + LANDMARK_PACKETS] == landmark]
+    if len(places) != 1:
+        return _seconds_before(starts, _common_start(earlier, sums))
+    # The live audio that both had reaches back from there to where the second joined the stream.
+    joined, before = places[0], len(earlier) - LANDMARK_PACKETS - 1
+    while joined and before and sums[joined - 1] == earlier[before - 1]:
+        joined, before = joined - 1, before - 1
+    return _seconds_before(starts, joined) if before else 0.0
+
+
+def _common_start(one: Sequence[int], other: Sequence[int]) -> int:
+    """How many packets are the same. Silence says nothing: it is one packet over and over."""
+    count = 0
+    while count < min(len(one), len(other)) and one[count] == other[count]:
+        count += 1
+    return count if 2 * len(set(one[:count])) > count else 0
+
+
+def _seconds_before(starts: Sequence[float], count: int) -> float:
+    seconds = starts[min(count, len(starts) - 1)] if count else 0.0
+    return seconds if seconds >= SHORTEST_INTRO_SECONDS else 0.0
 
 
 def _checksums(held: list[Stretch]) -> tuple[list[float], array[int]]:

@@ -132,13 +132,16 @@ class Listener:
             except Stopped:
                 raise
             except AudioError as error:
-                self.error = _reason(error)
+                self.error = reason_of(error)
                 self._feed.interrupt(self.error)
                 return
             except BusyError as error:
-                reason, least_wait = _reason(error), min(error.seconds, LONGEST_ASKED_WAIT_SECONDS)
+                reason, least_wait = (
+                    reason_of(error),
+                    min(error.seconds, LONGEST_ASKED_WAIT_SECONDS),
+                )
             except (SourceError, OSError) as error:
-                reason = _reason(error)
+                reason = reason_of(error)
             except Exception as error:  # A fault of ours must not end the listening either.
                 reason = self._report_fault(error)
             self._feed.interrupt(reason)
@@ -208,5 +211,5 @@ def make_source(station: Station, sink: Sink) -> Source:
     return FileSource(station.source, sink, station.encoding)
 
 
-def _reason(error: Exception) -> str:
+def reason_of(error: Exception) -> str:
     return redact(str(error))[:MAX_REASON_CHARACTERS]

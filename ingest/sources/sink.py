@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
@@ -96,7 +96,7 @@ class Sink(Protocol):
     def label(self, label: Label, seconds: float = math.inf, *, from_start: bool = False) -> None:
         """Label what is added from here on, or from the start. Its role lasts `seconds`."""
 
-    def add_packet(self, packet: Packet | None, frames: Iterable[AudioFrame]) -> None:
+    def add_packet(self, packet: Packet | None, frames: Sequence[AudioFrame]) -> None:
         """Add the frames that a packet decoded to."""
 
     def add_pcm(self, samples: np.ndarray, rate: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -28,6 +29,9 @@ from ingest.sources.segments.follower import SegmentFollower
 from ingest.sources.segments.hls import HlsPlaylist, is_hls, parse_master
 from ingest.sources.segments.window import Publication
 from ingest.sources.sink import Sink
+
+FOUND_RECORDING = "found a recording, not a live stream"
+PASSED_OVER_ADVERT = "passed over a recording, such as an advert"
 
 
 @dataclass
@@ -78,11 +82,13 @@ class WebSource:
         with self._client.get(url, {"icy-metadata": "1"}) as response:
             for each in response.redirects:
                 note(f"redirected to {redact(each.address)}")
-            start = b""
-            while len(start) < SNIFF_BYTES and (data := response.read()):
-                start += data
+            start = response.read_start(SNIFF_BYTES, self._client.timeout)
             if not is_text(start):
                 return self._play_stream(response, start, live_only=live_only)
+            if root_element(decode_page(start)) == "html":  # However large, it is not a playlist.
+                with contextlib.suppress(SourceError):
+                    start += response.read_start(MAX_PLAYLIST_BYTES, self._client.timeout)
+                refuse_page(start, response.url)
             data = response.read_all(
                 "the playlist", MAX_PLAYLIST_BYTES, self._client.timeout, start
             )
@@ -99,7 +105,7 @@ class WebSource:
 
     def _play_stream(self, response: Response, start: bytes, *, live_only: bool) -> None:
         if not is_recording(response):
-            self._sink.note("found a continuous stream")
+            self._admit_live("continuous stream")
             return self._stream.play_live(response, start)
         self._admit_recording(live_only)
         return self._stream.play_recording(response, start)
@@ -109,16 +115,18 @@ class WebSource:
         if window.has_ended and window.is_whole:
             self._admit_recording(live_only)
             return self._follower.play_recording(publication)
-        self._sink.note(
-            f"found a live {publication.name} with {window.typical_seconds:.3g} s segments"
-        )
+        self._admit_live(f"live {publication.name} with {window.typical_seconds:.2g} s segments")
         return self._follower.play_live(publication)
+
+    def _admit_live(self, what: str) -> None:
+        self._sink.note(f"found a {what}")
+        self._gives_recordings = False
 
     def _admit_recording(self, live_only: bool) -> None:
         if live_only:
-            self._sink.note("passed over a recording, such as an advert")
+            self._sink.note(PASSED_OVER_ADVERT)
             raise RecordingError
-        self._sink.note("found a recording, not a live stream")
+        self._sink.note(FOUND_RECORDING)
         self._gives_recordings = True
 
     def _follow_playlist(
@@ -154,7 +162,7 @@ class WebSource:
         if not isinstance(failure, HangUpError):
             return False
         if self._sink.discard_burst():
-            self._sink.note("passed over a recording, such as an advert")
+            self._sink.note(PASSED_OVER_ADVERT)
         self._sink.end()
         if self._sink.heard_seconds - self._attempt.heard_before > LONGEST_CLIP_SECONDS:
             return False

@@ -36,6 +36,7 @@ COMMANDS = {
     "restore": ("monitor.cli.backup:restore", "Read a backup into an empty store."),
     "events": ("monitor.cli.events:command", "Follow the event stream."),
     "clip": ("monitor.cli.clip:command", "Write the recorded audio of a play."),
+    "probe": ("monitor.cli.probe:command", "Say whether a source can be monitored, or why not."),
     "devices": ("monitor.cli.devices:command", "List the sound cards."),
     "demo": ("monitor.cli.demo:command", "Monitor a few made-up stations for a minute."),
 }

@@ -103,6 +103,15 @@ class Response:
         size = f"{limit // 1024} KB" if limit >= 1024 else f"{limit} bytes"
         raise SourceError(f"{what} is larger than {size}")
 
+    def read_start(self, size: int, seconds: float) -> bytes:
+        """Return at least `size` bytes, unless the body ends first."""
+        body, deadline = bytearray(), time.monotonic() + seconds
+        while len(body) < size and (data := self.read()):
+            body += data
+            if time.monotonic() > deadline:
+                raise SourceError(f"{self.url.authority} sends too slowly")
+        return bytes(body)
+
     def _read_piece(self) -> bytes:
         if self.is_cut_short:
             return b""

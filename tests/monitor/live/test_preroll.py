@@ -127,9 +127,7 @@ def test_adverts_all_through_an_outage_do_not_end_it(store, monitor, air):
     assert monitored(store) == [(0, 5), (60, 68)]
 
 
-def test_a_song_that_a_reconnect_interrupts_with_an_advert_is_one_play(
-    airtally, store, monitor, air
-):
+def test_a_song_that_a_preroll_interrupts_is_one_play(airtally, store, monitor, air):
     air.connect(0, ("song", 0, 12)).connect(13, "soap", ("song", 21, 40), burst=10)
     monitor().feed(air.stop())
     assert len(events(store.client, "play.ended")) == 1

@@ -1,0 +1,99 @@
+"""What a probe found, and what to try if the source cannot be monitored."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+#: Words of a problem -> what to try. The first that fits is given.
+_ADVICE = {
+    "DRM": "Ask the station for a stream without DRM: most have an MP3 or AAC one too.",
+    "certificate was refused": "If you trust the server, set verify_tls = false for this station, "
+    "or name its authority in SSL_CERT_FILE.",
+    "TLS failed": "The port may not speak HTTPS: try the same address with http://.",
+    "answered 407": "The proxy wants a user and password: http://user:password@proxy:3128.",
+    "through the proxy": "Check the proxy's address, and that it lets this station through.",
+    "the key ": "The key may be only for the station's own player: try its headers or cookies.",
+    "answered 401": "The server wants a user and password: http://user:password@host/stream.",
+    "answered (403|451)": "The server turns us away. It may want the Referer or User-Agent "
+    "header of the station's own player, a fresh token, or a proxy in its own country.",
+    "answered (404|410)": "The address is wrong or has expired, or the station is off the air. "
+    "Take a fresh one from the station's own player.",
+    r"answered (429|5\d\d)": "The server is full or in trouble: try again later.",
+    "an HTML or XML page|JSON": "This is not the stream itself. Play the station in a browser and "
+    "copy the address of the audio from the Network tab of its developer tools. "
+    "For a Shoutcast server, add /; to the address.",
+    "got text": "The server sent a message in place of audio: open the address in a browser.",
+    "only http and https": "Pipe the audio in: ffmpeg -i URL -vn -f wav - | airtally run NAME=-",
+    "neither HTTP nor ICY|hung up without": "Check the port, and try https:// in place of http://.",
+    "name or service|name resolution|nodename|no address": "Check how the host's name is spelt.",
+    "cannot reach": "Check the host and the port, and whether this machine needs a proxy.",
+    "no such file": "Check the path. An address on the web starts with http:// or https://.",
+    "sound card": "`airtally devices` lists the sound cards.",
+    "advert": "Probe again: if no live audio ever follows, the station is off the air.",
+    "has ended|no new segment": "The broadcast is over, or its encoder has stopped.",
+    "not audio|no audio that|codec": "Streams may be MP3, AAC, Vorbis, Opus, FLAC or WAV.",
+}
+_LAST_ADVICE = "Try again, and check that the address plays in a radio app."
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Finding:
+    #: Why the source cannot be monitored.
+    problem: str = ""
+    advice: str = ""
+    #: The steps from the source to its audio, without secrets.
+    hops: list[str] = field(default_factory=list)
+    #: The streams that a web page links to, whole, so that they can be used.
+    links: list[str] = field(default_factory=list)
+    codec: str = ""
+    sample_rate: int | None = None
+    channels: int | None = None
+    #: Bits a second of the audio alone.
+    bit_rate: int | None = None
+    level_db: float | None = None
+    title: str = ""
+    #: How much past audio a new listener is sent at once.
+    burst_seconds: float | None = None
+    #: A sentence about the advert that a new listener is sent, if one was seen.
+    preroll: str = ""
+
+    @property
+    def ok(self) -> bool:
+        return not self.problem
+
+    def row(self) -> dict[str, Any]:
+        return {"ok": self.ok} | asdict(self)
+
+    def lines(self) -> list[str]:
+        verdict = f"This cannot be monitored: {self.problem}." if self.problem else ""
+        facts = {
+            "Audio": self._audio(),
+            "Level": "" if self.level_db is None else f"{self.level_db:.0f} dBFS",
+            "Title": self.title or "none sent" * self.ok,
+            "Burst": f"{self.burst_seconds:.1f} s" if self.burst_seconds else "",
+            "Pre-roll": self.preroll or "none seen" * self.ok,
+        }
+        return [
+            *(f"{number}. {hop[:1].upper()}{hop[1:]}" for number, hop in enumerate(self.hops, 1)),
+            *(f"{name + ':':10}{value}" for name, value in facts.items() if value),
+            verdict or "This can be monitored.",
+            *filter(None, [self.advice]),
+            *(f"  {link}" for link in self.links),
+        ]
+
+    def _audio(self) -> str:
+        layout = {1: "mono", 2: "stereo"}.get(self.channels or 0, f"{self.channels} channels")
+        parts = (
+            self.codec,
+            self.bit_rate and f"{self.bit_rate / 1000:.0f} kb/s",
+            self.sample_rate and f"{self.sample_rate / 1000:g} kHz",
+            self.channels and layout,
+        )
+        return ", ".join(str(part) for part in parts if part)
+
+
+def advice_for(problem: str) -> str:
+    fitting = (advice for words, advice in _ADVICE.items() if re.search(words, problem))
+    return next(fitting, _LAST_ADVICE)
