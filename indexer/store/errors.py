@@ -12,6 +12,10 @@ class StoreError(AirtallyError):
     """The store cannot be opened, reached or written."""
 
 
+class NoStoreError(StoreError):
+    """There is no store in that place, and none was to be made."""
+
+
 class Demoted(redis.ConnectionError):
     """The server is a replica, perhaps since a failover. The connection has been closed."""
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import redis
 
-from indexer.store.errors import Demoted, StoreError
+from indexer.store.errors import Demoted, NoStoreError, StoreError
 from indexer.store.freeing import write_even_if_full
 from indexer.store.monitors import living_monitors
 
@@ -19,8 +19,8 @@ RESTORING = b"restoring"
 MAY_NOT_WRITE = (redis.exceptions.NoPermissionError, redis.ReadOnlyError, Demoted)
 
 
-def no_store(place: object) -> StoreError:
-    return StoreError(
+def no_store(place: object) -> NoStoreError:
+    return NoStoreError(
         f"there is no store at {place}: check --store or AIRTALLY_STORE. "
         "`airtally index` or `airtally run` makes a new one"
     )

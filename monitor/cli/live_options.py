@@ -125,13 +125,7 @@ silence_options = _together(
     ),
 )
 
-port_options = _together(
-    click.option(
-        "--port",
-        type=click.IntRange(0, 65535),
-        metavar="N",
-        help="Serve /metrics, /healthz and, where there is a store, the web page. 0 picks a port.",
-    ),
+access_options = _together(
     click.option(
         "--host",
         default="127.0.0.1",
@@ -144,6 +138,24 @@ port_options = _together(
         envvar="AIRTALLY_TOKEN",
         show_envvar=True,
         metavar="SECRET",
-        help="Needed to read from beyond loopback, and to add references over HTTP.",
+        help="Lets its holder read and change everything over HTTP. "
+        "Without one, a link with a made-up token is printed.",
     ),
+    click.option(
+        "--view-token",
+        envvar="AIRTALLY_VIEW_TOKEN",
+        show_envvar=True,
+        metavar="SECRET",
+        help="Lets its holder read, and never write.",
+    ),
+)
+
+port_options = _together(
+    click.option(
+        "--port",
+        type=click.IntRange(0, 65535),
+        metavar="N",
+        help="Serve /metrics, /healthz and, where there is a store, the web page. 0 picks a port.",
+    ),
+    access_options,
 )

@@ -21,12 +21,18 @@ from monitor.live.settings import LiveSettings
 if TYPE_CHECKING:
     from indexer.store import Store
     from monitor.live.matching import MatchPlan
+    from monitor.web.site import Listens
 
 Options = dict[str, Any]
 
 
+def names_stations(options: Options) -> bool:
+    """If not, `run` listens to the stations that are kept in the store."""
+    return bool(options["sources"]) or options["config"] is not None
+
+
 def read_lineup(options: Options, shard: Shard | None = None) -> Lineup:
-    if not options["sources"] and options["config"] is None:
+    if not names_stations(options):
         raise click.UsageError("name a station as NAME=SOURCE, or a stations file with --config")
     try:
         given = [parse_station_argument(argument) for argument in options["sources"]]
@@ -36,9 +42,17 @@ def read_lineup(options: Options, shard: Shard | None = None) -> Lineup:
     return Lineup(given, options["config"], shard)
 
 
-def plan_port(options: Options, recordings: Path | None = None) -> Port | None:
+def plan_port(
+    options: Options, recordings: Path | None = None, listens: Listens = "none"
+) -> Port | None:
     if options["port"] is not None:
-        return Port(options["host"], options["port"], options["token"] or None, recordings)
+        from monitor.web.admission import Tokens
+        from monitor.web.site import SiteSettings
+
+        tokens = Tokens(options["token"] or None, options["view_token"] or None)
+        tokens.check(options["host"])
+        settings = SiteSettings(tokens=tokens, listens=listens, recordings=recordings)
+        return Port(options["host"], options["port"], settings)
     source = click.get_current_context().get_parameter_source("host")
     if source is click.core.ParameterSource.COMMANDLINE:
         raise click.UsageError("--host needs --port")

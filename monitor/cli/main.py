@@ -24,6 +24,7 @@ COMMANDS = {
     "scan": ("monitor.cli.scan:command", "Find the plays in recordings."),
     "identify": ("monitor.cli.identify:command", "Name the reference in each short clip."),
     "run": ("monitor.cli.run:command", "Monitor live stations on this machine."),
+    "serve": ("monitor.cli.serve:command", "Serve the web page and API, without listening."),
     "ingest": ("monitor.cli.ingest:command", "Listen to stations and publish to Kafka."),
     "match": ("monitor.cli.match:command", "Match what ingest workers publish to Kafka."),
     "groups": ("monitor.cli.groups:command", "List or forget groups of Kafka matchers."),

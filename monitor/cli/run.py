@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -37,8 +39,10 @@ def command(**options: Any) -> None:
     """Monitor live stations, until stopped or until every source has ended.
 
     A SOURCE is a URL, a file (played at real time), - for stdin, or device:NAME for a sound card.
+    Given no stations, it listens to those that were added on the web page.
 
     \b
+      airtally run --port 8080
       airtally run myfm=http://host/stream
       airtally run --config stations.toml --port 8080
     """
@@ -46,15 +50,36 @@ def command(**options: Any) -> None:
 
     from monitor.cli import live_plans
 
-    lineup = live_plans.read_lineup(options)
-    port = live_plans.plan_port(options, options["record"])
+    given = live_plans.read_lineup(options) if live_plans.names_stations(options) else None
+    port = live_plans.plan_port(options, options["record"], "given" if given else "store")
+    if not given and not port:
+        _require_kept_stations(options)
 
     from indexer.catalogue.changes import Catalogue
     from indexer.store import open_store
+    from ingest.workers.lineup import Lineup
     from monitor.live.commands import run
+    from monitor.live.stored_lineup import StoredLineup
 
     with open_store(options["store"]) as store:
         scheme = Catalogue(store.client).scheme()
-        listening = live_plans.plan_listening(options, lineup, scheme, store)
+        listening = live_plans.plan_listening(options, given or Lineup([], None), scheme, store)
         matching = live_plans.plan_matching(options, store, port, hold_seconds=options["hold"])
+        if not given:
+            listening = replace(listening, lineup=StoredLineup(matching.log))
         asyncio.run(run(listening, matching))
+
+
+def _require_kept_stations(options: dict[str, Any]) -> None:
+    """With no page to add one on, a monitor without stations would wait for nothing."""
+    from indexer.store.errors import NoStoreError
+    from monitor.log.access import open_log
+    from monitor.log.streams import read_streams
+
+    with contextlib.suppress(NoStoreError), open_log(options["store"], options["log_url"]) as found:
+        if read_streams(found):
+            return
+    raise click.UsageError(
+        "name a station as NAME=SOURCE, or a stations file with --config, "
+        "or add stations on the web page with --port 8080"
+    )

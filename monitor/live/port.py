@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import sys
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from prometheus_client import CollectorRegistry
 
     from monitor.log.access import Log
+    from monitor.web.site import SiteSettings
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +22,7 @@ log = logging.getLogger(__name__)
 class Port:
     host: str
     number: int
-    token: str | None = field(repr=False)
-    recordings: Path | None = None
+    settings: SiteSettings
 
 
 @contextlib.asynccontextmanager
@@ -37,26 +37,24 @@ async def serving(
         yield
         return
     from monitor.web.server import WebServer
+    from monitor.web.site import Site
 
-    routes = []
-    if found is not None:
-        from monitor.web.catalogue_routes import routes as catalogue_routes
-        from monitor.web.clip_routes import routes as clip_routes
-
-        routes += clip_routes(found, port.recordings)
-        routes += catalogue_routes(found.store, port.token)
+    site = found and Site(found, port.settings, health)
     server = WebServer(
         port.host,
         port.number,
-        token=port.token,
+        tokens=port.settings.tokens,
         registry=registry,
         health=health,
-        log=found,
-        routes=routes,
+        site=site,
     )
     await server.start()
-    if found is not None:
+    if site:
         log.info("Web page: %s", server.url)
+        if server.owners_link:
+            # For the person who started it, so not by way of the log, which hides secrets.
+            print(f"Open this link to make changes: {server.owners_link}", file=sys.stderr)
+            sys.stderr.flush()
     log.info("Metrics: %s/metrics", server.url.rstrip("/"))
     try:
         yield

@@ -45,6 +45,10 @@ class PlayQuery:
     min_confidence: float = 0.0
     #: True for only the plays that were rejected, and None for those too.
     rejected: bool | None = False
+    #: For finding plays to review. None allows everything.
+    below_confidence: float | None = None
+    differs: bool | None = None
+    checked: bool | None = None
 
 
 class LoggedPlay(NamedTuple):
@@ -113,6 +117,11 @@ def conditions(
     if query.min_confidence:
         least = math.ceil(round(query.min_confidence * SCALE, 6))
         found.append((plays.c.confidence >= least) | plays.c.found_as.is_not(None))
+    if query.below_confidence is not None:
+        found.append(plays.c.confidence < math.ceil(round(query.below_confidence * SCALE, 6)))
+    for column, wanted in (plays.c.differences, query.differs), (plays.c.found_as, query.checked):
+        if wanted is not None:
+            found.append(column.is_not(None) if wanted else column.is_(None))
 
     fitting = _fitting_details(query)
     few = None if fitting is None else connection.scalars(fitting.limit(_FEW_DETAILS + 1)).all()

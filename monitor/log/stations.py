@@ -17,6 +17,7 @@ from monitor.log.home import COPIES
 from monitor.log.queries import PlayQuery
 from monitor.log.retention import open_spans, station_deletions
 from monitor.log.status import StationStatus, compact_json
+from monitor.log.streams import moving_stream
 
 MAX_NAME_BYTES = 255
 _NAMED = 12
@@ -44,28 +45,29 @@ def set_station(
     note: str = "",
 ) -> None:
     """None leaves a setting as it is. The station need not have been monitored yet."""
-    _check_name(name)
+    check_name(name)
     log.catch_up()
     fields: dict[str, Any] = {} if timezone is None else {"timezone": timezone}
     if aliases is not None:
         fields["aliases"] = list(dict.fromkeys(aliases))
         for alias in aliases:
-            _refuse_taken(log, alias, but=[name])
+            refuse_taken(log, alias, but=[name])
     log.journal.append([["set-station", signature(note), name, fields]])
     log.catch_up()
 
 
 def rename_station(log: Log, old: str, new: str, *, note: str = "") -> None:
     """If the log has the new name too, the two become one, unless they were heard at once."""
-    _check_name(new)
+    check_name(new)
     log.catch_up()
     require_stations(log, [old])
     if old == new:
         raise CorrectionError(f"the station is called {new!r} already")
-    _refuse_taken(log, new, but=[old, new])
+    refuse_taken(log, new, but=[old, new])
     if new in log.stations():
-        _refuse_overlap(log, old, new)
-    _retire(log, old, ["rename-station", signature(note), old, new], keep=True)
+        refuse_overlap(log, old, new)
+    renaming = ["rename-station", signature(note), old, new]
+    _retire(log, old, [renaming, *moving_stream(log, old, new)], keep=True)
 
 
 def forget_station(log: Log, name: str, *, note: str = "") -> None:
@@ -73,7 +75,8 @@ def forget_station(log: Log, name: str, *, note: str = "") -> None:
     log.catch_up()
     names = {name, *log.stations()[require_stations(log, [name])[0]].former_names}
     names -= set(log.stations()) - {name}
-    _retire(log, name, ["forget-station", signature(note), name], keep=False)
+    forgetting = ["forget-station", signature(note), name]
+    _retire(log, name, [forgetting, *moving_stream(log, name, None)], keep=False)
     if log.home.database == COPIES:
         _erase_from_journal(log.store.client, names)
 
@@ -84,12 +87,12 @@ def refuse_while_monitored(log: Log, name: str) -> bytes | None:
     if stored and StationStatus.decode(stored).is_monitored(time.time()):
         raise CorrectionError(
             f"{name!r} is being monitored, and would come back under that name: "
-            "take it out of the stations file, or stop its monitor, then try again"
+            "pause it, take it out of the stations file or stop its monitor, then try again"
         )
     return stored
 
 
-def _retire(log: Log, name: str, change: Change, *, keep: bool) -> None:
+def _retire(log: Log, name: str, entry: list[Change], *, keep: bool) -> None:
     """What lies beside the journal under this name goes into it, or goes."""
     client: Any = log.store.client
     while True:
@@ -107,7 +110,7 @@ def _retire(log: Log, name: str, change: Change, *, keep: bool) -> None:
                 ["live-span", kind, name, *span] for kind, span in open_spans(client, name).items()
             ]
         commands: list[Command] = [append_command(before)] if before else []
-        commands += [append_command([change]), *events, *station_deletions(client, name)]
+        commands += [append_command(entry), *events, *station_deletions(client, name)]
         if write_even_if_full(client, commands, provided=[(("HGET", keys.STATUS, name), stored)]):
             return log.catch_up()
 
@@ -141,7 +144,7 @@ def _stations_of(entry: list[list[Any]]) -> set[str | None]:
     return found
 
 
-def _check_name(name: str) -> None:
+def check_name(name: str) -> None:
     if not name or name != name.strip() or not name.isprintable():
         raise CorrectionError(
             f"{name!r} cannot name a station: use printable text with no space at either end"
@@ -150,7 +153,7 @@ def _check_name(name: str) -> None:
         raise CorrectionError(f"a station's name may take {MAX_NAME_BYTES} bytes at most")
 
 
-def _refuse_taken(log: Log, name: str, *, but: Sequence[str]) -> None:
+def refuse_taken(log: Log, name: str, *, but: Sequence[str]) -> None:
     """A schedule could not tell two stations of one name apart."""
     for other in log.stations().values():
         names = {each.casefold() for each in (other.name, *other.aliases)}
@@ -158,7 +161,7 @@ def _refuse_taken(log: Log, name: str, *, but: Sequence[str]) -> None:
             raise CorrectionError(f"{name!r} already stands for the station {other.name!r}")
 
 
-def _refuse_overlap(log: Log, old: str, new: str) -> None:
+def refuse_overlap(log: Log, old: str, new: str) -> None:
     heard = log.heard_by_station([old, new], 0.0, PlayQuery().end)
     both = total_seconds(heard[old]) - total_seconds(subtract(heard[old], heard[new]))
     if both > _HANDOVER_SECONDS:

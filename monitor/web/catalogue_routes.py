@@ -1,128 +1,201 @@
-"""The routes that identify an uploaded clip and add a reference."""
+"""Searching, correcting and removing references."""
 
 from __future__ import annotations
 
-import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import Any
 
 from aiohttp import web
+from indexer.catalogue.details import check_details
+from sqlalchemy import ColumnElement, func, select
 
-from indexer.catalogue.changes import Catalogue, Entry
-from indexer.index.prints import make_prints
-from indexer.methods import extract
-from indexer.methods.names import DEFAULT_METHOD, Variant, canonical_method
-from indexer.methods.options import OPTION_METHODS, SearchOptions, options_for
-from indexer.reference import Reference
-from indexer.store import Store
-from ingest.audio.files import read_audio
-from monitor.web.guards import has_token
-from monitor.web.parameters import Parameters
-from monitor.web.uploads import Uploads
+from indexer.catalogue.changes import Catalogue
+from indexer.reference import DETAILS
+from monitor.log.access import Log
+from monitor.log.lookups import fold
+from monitor.log.references import rename_references, set_details
+from monitor.log.schema import details, plays, references
+from monitor.web import shapes
+from monitor.web.downloads import CSV, send_csv
+from monitor.web.operations import Asked, Operations
+from monitor.web.play_routes import read_kinds
+from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, form, many, number, record, text, whole
+from monitor.web.site import Site
 
-if TYPE_CHECKING:
-    from indexer.methods.identifier import Identifier
+MAX_PAGE = 1000
+COLUMNS = ("id", *DETAILS, "seconds")
 
-DETAILS = ("title", "artist", "album", "label", "isrc")
-MAX_TEXT_CHARACTERS = 255
-#: Which processor does the work is the operator's business, not a client's.
-QUERY_OPTIONS = OPTION_METHODS.keys() - {"device"}
+_ORDERS: dict[str, list[Any]] = {
+    "id": [references.c.id],
+    "newest": [references.c.added.desc(), references.c.id],
+}
+_FILTERS = {
+    "q": text("Words that must all be in the id or the details, whatever their case and accents."),
+    "kind": shapes.PLAY_LIMITS["kind"],
+    "order": shapes.one_of(*_ORDERS) | {"default": "id"},
+}
+_REFERENCE = shapes.named(
+    "Reference",
+    record(
+        id=text(),
+        **DETAIL_FIELDS,
+        seconds=number(),
+        added=number("Unix time; 0 if that was not recorded."),
+        removed=flag("It has left the catalogue. Its plays stay in the log."),
+        last_played=shapes.or_null(number("When its latest play began.")),
+    ),
+)
+CORRECTED = record(
+    references=many(record(id=text(), changed=many(text()), plays=whole("Past plays reached.")))
+)
 
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Limits:
-    clip_bytes: int = 16_000_000
-    reference_bytes: int = 256_000_000
-    uploads_at_once: int = 8
-    stall_seconds: float = 30.0
-
-
-def routes(store: Store, token: str | None, limits: Limits | None = None) -> list[web.RouteDef]:
-    api = _CatalogueApi(Catalogue(store.client), token, limits or Limits())
-    return [web.post("/api/identify", api.identify), web.post("/api/references", api.add)]
-
-
-class _CatalogueApi:
-    def __init__(self, catalogue: Catalogue, token: str | None, limits: Limits) -> None:
-        self._catalogue, self._token, self._limits = catalogue, token, limits
-        self._uploads = Uploads(
-            most_at_once=limits.uploads_at_once, stall_seconds=limits.stall_seconds
-        )
-        # One upload at a time, so that clients cannot crowd out the matcher.
-        self._worker = ThreadPoolExecutor(1, thread_name_prefix="catalogue")
-        self._identifiers: dict[tuple[Variant, SearchOptions, int], Identifier] = {}
-
-    async def identify(self, request: web.Request) -> web.Response:
-        parameters = Parameters(request, {"method", *QUERY_OPTIONS})
-        variant = Variant.parse(parameters.text("method") or DEFAULT_METHOD)
-        chosen = {name: _value(name, parameters.text(name)) for name in QUERY_OPTIONS}
-        job = partial(self._identify, variant, options_for(variant.name, chosen))
-        return web.json_response(await self._work_on(request, self._limits.clip_bytes, job))
-
-    async def add(self, request: web.Request) -> web.Response:
-        if not self._token:
-            raise web.HTTPForbidden(
-                text="adding references is off: start the monitor with --token or AIRTALLY_TOKEN"
-            )
-        if not has_token(request, self._token):
-            raise web.HTTPUnauthorized(
-                text="adding a reference needs 'Authorization: Bearer TOKEN'",
-                headers={"WWW-Authenticate": 'Bearer realm="airtally"'},
-            )
-        parameters = Parameters(request, {"id", "method", "replace", *DETAILS})
-        texts = {name: parameters.text(name).strip() for name in ("id", *DETAILS)}
-        if not texts["id"]:
-            raise web.HTTPBadRequest(text="name the reference with ?id=")
-        for name, text in texts.items():
-            if len(text) > MAX_TEXT_CHARACTERS:
-                raise web.HTTPBadRequest(text=f"{name} is over {MAX_TEXT_CHARACTERS} characters")
-        if parameters.text("replace") not in ("", "true", "false"):
-            raise web.HTTPBadRequest(text="replace must be true or false")
-        methods = set(map(canonical_method, parameters.texts("method"))) - {DEFAULT_METHOD}
-        job = partial(self._add, texts, methods, parameters.text("replace") == "true")
-        added = await self._work_on(request, self._limits.reference_bytes, job)
-        return web.json_response(added, status=201)
-
-    async def _work_on(
-        self, request: web.Request, max_bytes: int, job: Callable[[Path], dict[str, Any]]
-    ) -> dict[str, Any]:
-        async with self._uploads.receive(request, max_bytes) as path:
-            return await asyncio.get_running_loop().run_in_executor(self._worker, job, path)
-
-    def _identify(self, variant: Variant, options: SearchOptions, path: Path) -> dict[str, Any]:
-        from indexer.methods.identifier import open_identifier
-
-        key = (variant, options, self._catalogue.version())
-        if key not in self._identifiers:
-            self._identifiers.clear()  # Each holds a whole catalogue's data.
-            self._identifiers[key] = open_identifier(self._catalogue, variant, options)
-        return asdict(self._identifiers[key].identify_file(path))
-
-    def _add(
-        self, texts: dict[str, str], methods: set[str], replacing: bool, path: Path
-    ) -> dict[str, Any]:
-        catalogue = self._catalogue
-        if not replacing and catalogue.get(texts["id"]):
-            raise web.HTTPConflict(text=f"{texts['id']!r} exists: add replace=true to replace it")
-        # Without the methods already in use, the new reference would be unknown to their users.
-        methods = methods.union(*(reference.methods for reference in catalogue.references()))
-        prints = make_prints(read_audio(path), catalogue.scheme())
-        data = {method: extract(method, path) for method in methods}
-        details: dict[str, Any] = {name: texts[name] for name in DETAILS}
-        reference = Reference(id=texts["id"], seconds=prints.seconds, **details)
-        catalogue.add([Entry(reference, prints, data)])
-        catalogue.sweep()
-        return {**texts, "seconds": prints.seconds, "methods": [DEFAULT_METHOD, *sorted(methods)]}
+operations = Operations()
 
 
-def _value(name: str, text: str) -> str | int | None:
-    if name == "search" or not text:
-        return text or None
-    try:
-        return int(text)
-    except ValueError:
-        raise web.HTTPBadRequest(text=f"{name} must be a whole number") from None
+@operations.add(
+    "GET",
+    "/api/references",
+    query=_FILTERS | shapes.paging(100, MAX_PAGE),
+    reply=record(references=many(_REFERENCE), total=whole("How many fit."), next=shapes.NEXT),
+)
+def list_references(site: Site, asked: Asked) -> dict[str, Any]:
+    """Search the catalogue."""
+    limit, first = asked.limit(100, MAX_PAGE), min(max(0, asked.cursor(int) or 0), 10**9)
+    wanted, order = _wanted(asked), _order(asked)
+    site.log.catch_up()
+    with site.log.reading() as connection:
+        total = connection.scalar(select(func.count()).select_from(references).where(*wanted)) or 0
+        page = select(references.c.id).where(*wanted).order_by(*order).offset(first).limit(limit)
+        ids = connection.scalars(page).all()
+    found = _read(site.log, list(ids))
+    return {
+        "references": [found[name] for name in ids if name in found],
+        "total": total,
+        "next": str(first + limit) if first + limit < total else None,
+    }
+
+
+@operations.add("GET", "/api/references.csv", query=_FILTERS, media=CSV)
+async def download_references(site: Site, asked: Asked) -> web.StreamResponse:
+    """Every reference that fits, as a sheet that can be corrected and sent to /api/details."""
+    query = select(references).where(*_wanted(asked)).order_by(*_order(asked))
+
+    def rows() -> Iterator[Any]:
+        with site.log.reading() as connection:
+            found = connection.execute(query).mappings().all()
+        yield from found
+
+    return await send_csv(site, asked.request, "catalogue", rows(), COLUMNS)
+
+
+@operations.add(
+    "PATCH",
+    "/api/references",
+    body=form(
+        *("ids", "details"),
+        ids=many(text(), minItems=1),
+        details=form(**DETAIL_FIELDS) | {"minProperties": 1},
+        note=NOTE,
+    ),
+    reply=CORRECTED,
+)
+def correct_references(site: Site, asked: Asked) -> dict[str, Any]:
+    """Give many references, and their past plays, the same details: all or none."""
+    cells = _cells(asked.body["details"])
+    wanted = dict.fromkeys(asked.body["ids"], cells)
+    return {"references": set_details(site.log, wanted, note=asked.body.get("note", ""))}
+
+
+@operations.add("GET", "/api/references/{id}", reply=_REFERENCE)
+def get_reference(site: Site, asked: Asked) -> dict[str, Any]:
+    """One reference, even if it has left the catalogue."""
+    return find_reference(site.log, asked.path["id"])
+
+
+@operations.add(
+    "PATCH",
+    "/api/references/{id}",
+    body=form(
+        id=text("Rename it, with its past plays."),
+        **DETAIL_FIELDS,
+        earlier_audio=flag("Also reach plays of other audio that once had this id."),
+        note=NOTE,
+    ),
+    reply=_REFERENCE,
+)
+def correct_reference(site: Site, asked: Asked) -> dict[str, Any]:
+    """Set details or the id, in past plays and reports too. Empty text clears a detail."""
+    log, body, note = site.log, asked.body, asked.body.get("note", "")
+    name = find_reference(log, asked.path["id"])["id"]
+    cells = _cells(body)
+    check_details(cells)
+    if (new := body.get("id", name)) != name:
+        if Catalogue(log.store.client).get(new) and Catalogue(log.store.client).get(name):
+            raise web.HTTPConflict(text=f"another reference has the id {new!r}")
+        rename_references(log, {name: new}, note=note)
+    if cells:
+        set_details(log, {new: cells}, note=note, earlier_audio=body.get("earlier_audio", False))
+    return find_reference(log, new)
+
+
+@operations.add("DELETE", "/api/references/{id}", reply=record(removed=text()))
+def remove_reference(site: Site, asked: Asked) -> dict[str, Any]:
+    """Take a reference out of the catalogue. Its plays stay in the log."""
+    catalogue, name = Catalogue(site.log.store.client), asked.path["id"]
+    if not catalogue.remove([name]):
+        raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
+    catalogue.sweep()
+    return {"removed": name}
+
+
+def find_reference(log: Log, name: str) -> dict[str, Any]:
+    log.catch_up()
+    if found := _read(log, [name]):
+        return next(iter(found.values()))
+    # Plays from before the log listed references are all that is left of some.
+    with log.reading() as connection:
+        theirs = select(details).where(details.c.reference == name).order_by(details.c.id.desc())
+        row = connection.execute(theirs.limit(1)).mappings().first()
+    if row is None:
+        raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
+    unknown = {"seconds": 0.0, "added": 0.0, "removed": True, "last_played": None}
+    return {"id": name, **{field: row[field] for field in DETAILS}, **unknown}
+
+
+def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
+    latest = (
+        select(plays.c.start)
+        .where(plays.c.details == details.c.id, ~plays.c.rejected)
+        .order_by(plays.c.start.desc())
+        .limit(1)
+    )
+    played = select(details.c.reference, latest.scalar_subquery())
+    shown = select(*(references.c[name] for name in (*COLUMNS, "added", "removed")))
+    with log.reading() as connection:
+        rows = connection.execute(shown.where(references.c.id.in_(ids))).mappings()
+        found = {row["id"]: {**row, "last_played": None} for row in rows}
+        for name, start in connection.execute(played.where(details.c.reference.in_(found))):
+            if start is not None:
+                found[name]["last_played"] = max(start, found[name]["last_played"] or 0.0)
+    return found
+
+
+def _wanted(asked: Asked) -> list[ColumnElement[bool]]:
+    wanted: list[ColumnElement[bool]] = [~references.c.removed]
+    if kinds := read_kinds(asked):
+        wanted.append(references.c.kind.in_(kinds))
+    if words := fold(asked.text("q")).split():
+        fits = [details.c.searchable.contains(word, autoescape=True) for word in words]
+        fitting = select(details.c.reference).where(~details.c.earlier_audio, *fits)
+        wanted.append(references.c.id.in_(fitting))
+    return wanted
+
+
+def _order(asked: Asked) -> list[Any]:
+    if (order := asked.text("order") or "id") not in _ORDERS:
+        raise web.HTTPBadRequest(text=f"order must be {' or '.join(_ORDERS)}")
+    return _ORDERS[order]
+
+
+def _cells(fields: dict[str, Any]) -> dict[str, str]:
+    return {name: fields[name].strip() for name in DETAILS if name in fields}

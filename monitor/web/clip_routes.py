@@ -1,57 +1,73 @@
-"""The route that serves a play's recorded audio."""
+"""Serving recorded audio."""
 
 from __future__ import annotations
 
-import asyncio
 import hashlib
 import os
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, NamedTuple
 
 from aiohttp import hdrs, web
 
 from ingest.recording.clip import clip_formats, write_clip
+from ingest.recording.excerpt import Excerpt
 from ingest.recording.settings import CLIP_MARGIN_SECONDS
-from monitor.log.access import Log
 from monitor.reports.proof import NoProofError, find_proof
+from monitor.web.operations import Asked, Operations
+from monitor.web.site import Site
 
 IN_MEMORY_BYTES = 16_000_000
 SEND_BYTES = 256_000
+AUDIO = ("audio/*",)
+
+operations = Operations()
 
 
-def routes(log: Log, recordings: Path | None) -> list[web.RouteDef]:
-    # One clip at a time, so that listeners on the page cannot crowd out the matcher.
-    cutter = ThreadPoolExecutor(1, thread_name_prefix="clip")
+class Recorded(NamedTuple):
+    excerpt: Excerpt
+    file_stem: str
+    missing_seconds: float
 
-    def cut(play_id: str, file: IO[bytes]) -> dict[str, str]:
-        proof = find_proof(log, play_id, recordings, CLIP_MARGIN_SECONDS)
-        clip_format = clip_formats(proof.excerpt)[0]
-        write_clip(proof.excerpt, clip_format, file)
-        return {
-            "Content-Type": clip_format.media_type,
-            "Content-Disposition": f'inline; filename="{proof.file_stem}{clip_format.suffix}"',
-            # A clip grows while the seconds after its play are still being recorded.
-            "ETag": f'"{hashlib.sha256(repr(proof.excerpt).encode()).hexdigest()[:32]}"',
-            "Accept-Ranges": "bytes",
-            "Airtally-Missing-Seconds": f"{round(proof.missing_seconds, 1):g}",
-        }
 
-    async def audio(request: web.Request) -> web.StreamResponse:
-        loop = asyncio.get_running_loop()
-        with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
-            try:
-                headers = await loop.run_in_executor(cutter, cut, request.match_info["id"], file)
-            except NoProofError as error:
-                return web.json_response({"error": str(error)}, status=404)
-            except OSError as error:
-                message = f"cannot make the clip: {error.strerror}"
-                return web.json_response({"error": message}, status=503)
-            return await _send(request, file, headers)
+@operations.add("GET", "/api/plays/{id}/audio", media=AUDIO)
+async def get_play_audio(site: Site, asked: Asked) -> web.StreamResponse:
+    """A play's recording. The header Airtally-Missing-Seconds says how much of it is lacking."""
 
-    return [web.get("/api/plays/{id}/audio", audio)]
+    def find() -> Recorded:
+        play_id, folder = asked.path["id"], site.settings.recordings
+        proof = find_proof(site.log, play_id, folder, CLIP_MARGIN_SECONDS)
+        return Recorded(proof.excerpt, proof.file_stem, proof.missing_seconds)
+
+    return await send_clip(site, asked.request, find)
+
+
+async def send_clip(
+    site: Site, request: web.Request, find: Callable[[], Recorded]
+) -> web.StreamResponse:
+    with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
+        try:
+            headers = await site.cutting.run(lambda: _cut(find(), file))
+        except NoProofError as error:
+            raise web.HTTPNotFound(text=str(error)) from None
+        except OSError as error:
+            message = f"cannot make the clip: {error.strerror}"
+            raise web.HTTPServiceUnavailable(text=message) from None
+        return await _send(request, file, headers)
+
+
+def _cut(recorded: Recorded, file: IO[bytes]) -> dict[str, str]:
+    clip_format = clip_formats(recorded.excerpt)[0]
+    write_clip(recorded.excerpt, clip_format, file)
+    return {
+        "Content-Type": clip_format.media_type,
+        "Content-Disposition": f'inline; filename="{recorded.file_stem}{clip_format.suffix}"',
+        # A clip grows while the seconds after its play are still being recorded.
+        "ETag": f'"{hashlib.sha256(repr(recorded.excerpt).encode()).hexdigest()[:32]}"',
+        "Accept-Ranges": "bytes",
+        "Airtally-Missing-Seconds": f"{round(recorded.missing_seconds, 1):g}",
+    }
 
 
 async def _send(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from aiohttp import web
@@ -13,19 +13,24 @@ _Cursor = TypeVar("_Cursor")
 class Parameters:
     """Refuses names it does not know: a mistyped filter must not quietly return everything."""
 
-    def __init__(self, request: web.Request, known: set[str]) -> None:
+    def __init__(self, request: web.Request, known: Collection[str]) -> None:
         self._query = request.query
         for name in self._query:
             if name not in known:
-                raise web.HTTPBadRequest(
-                    text=f"unknown parameter {name!r}: use {', '.join(sorted(known))}"
-                )
+                advice = f"use {', '.join(sorted(known))}" if known else "this route takes none"
+                raise web.HTTPBadRequest(text=f"unknown parameter {name!r}: {advice}")
 
     def text(self, name: str) -> str:
         return self._query.get(name, "")
 
     def texts(self, name: str) -> list[str]:
         return [value for value in self._query.getall(name, []) if value]
+
+    def flag(self, name: str) -> bool | None:
+        """None if it is not given."""
+        if self.text(name) not in ("", "true", "false"):
+            raise web.HTTPBadRequest(text=f"{name} must be true or false")
+        return self.text(name) == "true" if self.text(name) else None
 
     def limit(self, default: int, most: int) -> int:
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import PurePath
 from typing import TYPE_CHECKING
@@ -14,10 +14,11 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from ingest.errors import AirtallyError
-from monitor.web.guards import access_guard, add_security_headers, is_loopback, json_errors
+from monitor.web.admission import Tokens, admission, is_loopback
+from monitor.web.guards import add_security_headers, json_errors
 
 if TYPE_CHECKING:
-    from monitor.log.access import Log
+    from monitor.web.site import Site
 
 _CONTENT_TYPES = {
     ".html": "text/html",
@@ -33,7 +34,7 @@ class WebError(AirtallyError):
 
 
 class WebServer:
-    """Serves /metrics and /healthz and, given a log, the page and its API.
+    """Serves /metrics and /healthz and, given a site, the page and its API.
 
     `health` returns None when all is well, and otherwise what is wrong.
     """
@@ -43,36 +44,42 @@ class WebServer:
         host: str,
         port: int,
         *,
-        token: str | None,
+        tokens: Tokens,
         registry: CollectorRegistry,
         health: Callable[[], str | None],
-        log: Log | None = None,
-        routes: Iterable[web.RouteDef] = (),
+        site: Site | None = None,
     ) -> None:
-        if not token and not is_loopback(host):
-            raise WebError(
-                f"serving on {host or 'every address'} would let other machines in: "
-                "set a token with --token or AIRTALLY_TOKEN"
-            )
-        if token and not all("!" <= letter <= "~" for letter in token):
-            raise WebError("the token must be printable ASCII without spaces, to fit in a header")
-        self._host, self._port = host, port
+        tokens.check(host)
+        self._host, self._port, self._tokens = host, port, tokens
         self._registry, self._health = registry, health
 
-        # The page's own files hold no data, and the page is what asks for the token.
-        page = _page_routes() if log else []
-        public = {"/healthz", *(route.path for route in page)}
-        guard = access_guard(token, loopback=is_loopback(host), public=public)
+        routes = [web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)]
+        public, questions = {"/healthz"}, set()
+        if site:
+            from monitor.web import api  # An ingest worker has no use for SQL.
+
+            page = _page_routes()
+            routes += [*page, *api.routes(site)]
+            # These hold no data, and the page is what asks for the token.
+            public |= {api.DESCRIPTION_PATH, *(route.path for route in page)}
+            questions = api.question_paths()
+        guard = admission(tokens, loopback=is_loopback(host), public=public, questions=questions)
         app = web.Application(middlewares=[json_errors, guard])
         app.on_response_prepare.append(add_security_headers)
-        app.add_routes([web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)])
-        app.add_routes([*page, *(_log_routes(log) if log else ()), *routes])
+        app.add_routes(routes)
+        self.router = app.router
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
 
     @property
     def url(self) -> str:
         host = f"[{self._host}]" if ":" in self._host else self._host
         return f"http://{host}:{self._port}"
+
+    @property
+    def owners_link(self) -> str | None:
+        """None if the operator has a token of their own, which is never shown."""
+        # A browser sends no fragment, so the token reaches no proxy's log.
+        return None if self._tokens.given else f"{self.url}/#token={self._tokens.made_up}"
 
     async def start(self) -> None:
         await self._runner.setup()
@@ -99,12 +106,6 @@ class WebServer:
         if problem is None:
             return web.Response(text="ok\n")
         return web.Response(text=f"{problem}\n", status=503)
-
-
-def _log_routes(log: Log) -> list[web.RouteDef]:
-    from monitor.web.api import LogApi  # An ingest worker has no use for SQL.
-
-    return LogApi(log).routes()
 
 
 def _page_routes() -> list[web.RouteDef]:

@@ -1,27 +1,37 @@
-"""Receiving an audio file as the body of a request, within limits."""
+"""Receiving a file as the body of a request, within limits."""
 
 from __future__ import annotations
 
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from aiohttp import web
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class UploadLimits:
+    clip_bytes: int = 16_000_000
+    reference_bytes: int = 256_000_000
+    sheet_bytes: int = 32_000_000
+    at_once: int = 8
+    stall_seconds: float = 30.0
+
+
 class Uploads:
-    def __init__(self, *, most_at_once: int, stall_seconds: float) -> None:
-        self._places = asyncio.Semaphore(most_at_once)
-        self._stall_seconds = stall_seconds
+    def __init__(self, limits: UploadLimits) -> None:
+        self._places = asyncio.Semaphore(limits.at_once)
+        self._stall_seconds = limits.stall_seconds
 
     @asynccontextmanager
     async def receive(self, request: web.Request, max_bytes: int) -> AsyncIterator[Path]:
         """The body as a file, alone in a private folder, for the length of the block."""
         if request.content_type.startswith("multipart/"):
             raise web.HTTPUnsupportedMediaType(
-                text="send the audio file itself as the body (curl --data-binary @FILE), not a form"
+                text="send the file itself as the body (curl --data-binary @FILE), not a form"
             )
         _check_size(request.content_length or 0, max_bytes)
         if self._places.locked():

@@ -107,7 +107,7 @@ def test_data_of_another_version_or_damaged(airtally, store, tmp_path, clips, of
 def test_the_default_path_imports_no_further_method():
     script = """
 import sys
-import indexer.catalogue.indexing, monitor.history.scanning, monitor.web.catalogue_routes
+import indexer.catalogue.indexing, monitor.history.scanning, monitor.web.api
 import monitor.cli.index, monitor.cli.run, monitor.live.engine, ingest.listening.listener
 print(*sys.modules)
 """

@@ -8,9 +8,7 @@ from http.client import HTTPConnection
 import pytest
 from playwright.sync_api import sync_playwright
 
-from monitor.log.access import Log
 from monitor.reports.proof import note_recordings_folder
-from monitor.web.clip_routes import routes
 from tests.support.play_log import make_play, record
 from tests.support.recordings import (
     RATE,
@@ -88,7 +86,7 @@ def test_clip_says_why_there_is_no_audio(airtally, settings, store, mp3):
 
 def fetch(store, play_id=PLAY.id, method="GET", **headers):
     with (
-        serving(store, routes=routes(Log(store), None)) as url,
+        serving(store) as url,
         closing(HTTPConnection(url.removeprefix("http://"), timeout=60)) as connection,
     ):
         connection.request(method, f"/api/plays/{play_id}/audio", headers=headers)
@@ -158,7 +156,7 @@ def test_chromium_plays_and_seeks_every_kind_of_clip(store, settings, tmp_path):
         record(store.client, suffix, plays=[plays[suffix]])
 
     with (
-        serving(store, routes=routes(Log(store), settings.folder)) as url,
+        serving(store, recordings=settings.folder) as url,
         sync_playwright() as driver,
     ):
         page = driver.chromium.launch(

@@ -1,9 +1,7 @@
 import csv
 import io
-import json
 import time
 from datetime import datetime
-from urllib.parse import urlencode
 
 import pytest
 
@@ -17,19 +15,8 @@ MIDNIGHT = datetime.fromisoformat("2025-03-30T00:00+01:00").timestamp()  # 23 ho
 
 
 @pytest.fixture
-def url(store):
-    with serving(store) as address:
-        yield address
-
-
-@pytest.fixture
-def get(url):
-    def get(path, status=200, **parameters):
-        reply = fetch(f"{url}/api/{path}?{urlencode(parameters, doseq=True)}")
-        assert reply.status == status, reply.text
-        return json.loads(reply.text)
-
-    return get
+def get(api):
+    return api.get
 
 
 def test_stations_say_what_is_on_and_a_stale_status_is_not_monitored(store, get):
@@ -101,7 +88,7 @@ def test_pages_of_plays_are_not_shifted_by_new_ones(store, get):
     second = get("plays", limit=2, cursor=first["next"])
     assert first["plays"] + second["plays"] == [play.row(live=True) for play in plays[3::-1]]
     assert second["next"] is None
-    assert get(f"plays/{plays[0].id}") == plays[0].row(live=True)
+    assert get("plays/{id}", id=plays[0].id) == plays[0].row(live=True)
 
 
 def test_the_download_holds_all_that_fit_and_opens_safely_in_excel(store, url):
@@ -125,8 +112,8 @@ def test_bad_requests_name_the_cause(get):
         ("timeline", {"timezone": "Moon/Base"}, "unknown time zone"),
         ("timeline", {"date": "2026-03"}, "one day"),
     ]:
-        assert cause in get(path, 400, **parameters)["error"]
-    assert "no play" in get("plays/unknown", 404)["error"]
+        assert cause in get(path, status=400, **parameters)["error"]
+    assert "no play" in get("plays/{id}", id="unknown", status=404)["error"]
 
 
 def test_a_store_that_is_away_is_503(redis_server):

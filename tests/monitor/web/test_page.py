@@ -7,8 +7,6 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from monitor.log.access import Log
-from monitor.web import clip_routes
 from tests.support import free_port
 from tests.support.play_log import make_play, record
 from tests.support.recordings import START, make_broadcast, record_file, recording_settings
@@ -149,7 +147,7 @@ def test_with_a_token_the_page_asks_for_it_then_downloads_and_plays(store, page,
     record_file(recording_settings(folder), make_broadcast(tmp_path / "air.mp3", seconds=15))
     plays = [make_play(START + 4, 6, title="Recorded"), make_play(START - 900, title="Lost")]
     record(store.client, plays=plays)
-    with serving(store, token="s3cret", routes=clip_routes.routes(Log(store), folder)) as url:
+    with serving(store, token="s3cret", recordings=folder) as url:
         page.goto(url.replace("127.0.0.1", "monitor.test"))
         page.get_by_label("Token").fill("wrong")
         page.keyboard.press("Enter")

@@ -10,7 +10,7 @@ from pytest import approx
 
 from indexer.catalogue.changes import Catalogue
 from monitor.demo.synth import write_audio
-from monitor.web.catalogue_routes import Limits, routes
+from monitor.web.uploads import UploadLimits
 from tests.support import wait_until
 from tests.support.method_data import RATE, add_song, song
 from tests.support.web_server import fetch, serving
@@ -26,7 +26,7 @@ def encoded(tmp_path):
 
 @contextmanager
 def port(store, token=TOKEN, **limits):
-    with serving(store, token=token, routes=routes(store, token, Limits(**limits))) as url:
+    with serving(store, token=token, limits=UploadLimits(**limits)) as url:
 
         def post(route, body, headers=None, **query):
             reply = fetch(f"{url}/api/{route}?{urlencode(query)}", headers, body)
@@ -53,7 +53,7 @@ def test_an_added_reference_is_identified_at_once(store, tmp_path, encoded):
     assert Catalogue(store.client).get(name).title == "Two"
 
 
-def test_adding_needs_the_token_even_on_loopback_and_is_off_without_one(store, encoded):
+def test_adding_needs_the_token_even_on_loopback_and_the_link_without_one(store, encoded):
     body = encoded(song(1, 0, 3))
     with port(store) as post:
         assert post("references", body, id="a")[0] == 401
@@ -122,7 +122,7 @@ def test_a_stalled_upload_is_ended(store):
 
 
 def test_an_upload_holds_its_place_only_until_it_breaks_off(store):
-    with port(store, uploads_at_once=1) as post:
+    with port(store, at_once=1) as post:
         with unfinished_upload(post.port):
             assert post("identify", b"x")[0] == 429
         wait_until(lambda: post("identify", b"x")[0] == 400)

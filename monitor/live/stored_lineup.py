@@ -1,0 +1,45 @@
+"""The stations that are kept in the store, for a `run` that was given none."""
+
+from __future__ import annotations
+
+import logging
+
+from ingest.errors import AirtallyError
+from ingest.listening.stations import Station
+from monitor.log.access import Log
+from monitor.log.errors import LogError
+from monitor.log.streams import Stream, read_streams
+
+log = logging.getLogger(__name__)
+
+
+class StoredLineup:
+    """It reads the log, which the monitor keeps up to date."""
+
+    def __init__(self, found: Log) -> None:
+        self._log = found
+        found.catch_up()
+        self._streams = read_streams(found)
+        self.stations = _stations(self._streams)
+
+    def reload(self) -> bool:
+        """Whether `stations` changed. While the database is away they stay as they are."""
+        try:
+            streams = read_streams(self._log)
+        except LogError:
+            return False
+        if streams == self._streams:
+            return False
+        self._streams, before = streams, self.stations
+        self.stations = _stations(streams)
+        return self.stations != before
+
+
+def _stations(streams: dict[str, Stream]) -> list[Station]:
+    stations = []
+    for name, stream in streams.items():
+        try:
+            stations += [] if stream.paused else [stream.station(name)]
+        except AirtallyError as error:
+            log.error("%s. It is left out.", str(error).rstrip("."))
+    return stations

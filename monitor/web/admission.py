@@ -1,0 +1,125 @@
+"""Who may read, and who may write. docs/reference/web.md has the table."""
+
+from __future__ import annotations
+
+import hmac
+import ipaddress
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from ingest.errors import AirtallyError
+
+_READING = ("GET", "HEAD")
+_CHALLENGE = {"WWW-Authenticate": 'Bearer realm="airtally"'}
+
+
+class TokenError(AirtallyError):
+    """The tokens that were given cannot guard the port."""
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Tokens:
+    #: The operator's own, which may do everything.
+    given: str | None = None
+    view: str | None = None
+    #: Stands in for `given` until the process ends. It is in the link that the command prints.
+    made_up: str = field(default_factory=lambda: secrets.token_urlsafe(24))
+
+    def check(self, host: str) -> None:
+        if not (self.given or self.view or is_loopback(host)):
+            raise TokenError(
+                f"serving on {host or 'every address'} would let other machines in: "
+                "set a token with --token or AIRTALLY_TOKEN"
+            )
+        if not all("!" <= letter <= "~" for letter in f"{self.given or ''}{self.view or ''}"):
+            raise TokenError("a token must be printable ASCII without spaces, to fit in a header")
+        if self.view and self.view == self.given:
+            raise TokenError("the view token is the same as the token, so its holders could write")
+
+    def is_owner(self, request: web.Request) -> bool:
+        return _carries(request, self.given or self.made_up)
+
+    def is_viewer(self, request: web.Request) -> bool:
+        return _carries(request, self.view)
+
+
+def admission(
+    tokens: Tokens, *, loopback: bool, public: Collection[str], questions: Collection[str] = ()
+) -> Middleware:
+    """Anyone may read the `public` paths. A POST to one of the `questions` changes nothing."""
+
+    def require_reader(request: web.Request) -> None:
+        # A page elsewhere can point its own name at 127.0.0.1, but that name stays in Host.
+        if tokens.is_viewer(request) or (loopback and _names_loopback(request.host)):
+            return
+        if tokens.given or tokens.view:
+            raise web.HTTPUnauthorized(
+                text="send the monitor's token as 'Authorization: Bearer TOKEN'", headers=_CHALLENGE
+            )
+        raise web.HTTPForbidden(
+            text="use localhost or 127.0.0.1 in the address, or start the monitor with --token"
+        )
+
+    def require_writer(request: web.Request) -> None:
+        if tokens.is_viewer(request):
+            raise web.HTTPForbidden(text="the view token only reads")
+        require_reader(request)
+        if request.match_info.http_exception is not None:
+            return  # No such route, which is the better answer.
+        resource = request.match_info.route.resource
+        if request.method == "POST" and resource and resource.canonical in questions:
+            return
+        if tokens.given:
+            raise web.HTTPUnauthorized(
+                text="a change needs the token: send 'Authorization: Bearer TOKEN'",
+                headers=_CHALLENGE,
+            )
+        raise web.HTTPForbidden(
+            text="a change needs the link that the monitor printed when it last started, "
+            "or a token set with --token or AIRTALLY_TOKEN"
+        )
+
+    @web.middleware
+    async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
+        reads = request.method in _READING
+        if not reads and _is_cross_site(request):
+            raise web.HTTPForbidden(text="requests from another site's pages are refused")
+        if not (tokens.is_owner(request) or (reads and request.path in public)):
+            (require_reader if reads else require_writer)(request)
+        return await handler(request)
+
+    return admit
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().removesuffix(".") == "localhost"
+
+
+def _carries(request: web.Request, token: str | None) -> bool:
+    scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
+    if not token or scheme.lower() != "bearer":
+        return False
+    return hmac.compare_digest(offered.strip().encode(errors="replace"), token.encode())
+
+
+def _names_loopback(host_header: str) -> bool:
+    try:
+        return is_loopback(urlsplit(f"//{host_header}").hostname or "")
+    except ValueError:
+        return False
+
+
+def _is_cross_site(request: web.Request) -> bool:
+    """The browser's own word comes first: it holds behind a proxy that rewrites Host."""
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("Origin")
+    return origin is not None and origin.partition("://")[2].lower() != request.host.lower()

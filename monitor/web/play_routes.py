@@ -1,0 +1,230 @@
+"""Reading, correcting and adding plays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from aiohttp import web
+from sqlalchemy import func, select
+
+from indexer.reference import KINDS
+from monitor.log import corrections, schema
+from monitor.log.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery, conditions
+from monitor.reports.period import PeriodError, Zone, find_zone, parse_period
+from monitor.reports.play_rows import COLUMNS, play_row
+from monitor.web import shapes
+from monitor.web.downloads import CSV, send_csv
+from monitor.web.operations import Asked, Operations
+from monitor.web.parameters import Parameters
+from monitor.web.shapes import NOTE, PLAY, flag, form, many, number, record, table, text, whole
+from monitor.web.site import Site
+
+MAX_PAGE = 1000
+
+PLAY_FILTERS = {
+    **shapes.STATIONS,
+    "reference": many(text(), "Only these references."),
+    "q": text("Words that must all be in the details, whatever their case and accents."),
+    **shapes.PERIOD,
+    **shapes.PLAY_LIMITS,
+}
+_FILTERS = PLAY_FILTERS | {
+    "below_confidence": number("Only plays less sure than this.", minimum=0, maximum=1),
+    "differences": flag("Only plays that have `differences`, or only those without."),
+    "checked": flag("Only plays that a person has corrected or accepted, or only the others."),
+    "rejected": flag("The rejected plays, in place of those that stand."),
+}
+_MOMENT = {
+    "type": ["number", "string"],
+    "description": "Unix time, or a time such as 2026-03-29 14:30:05 in `timezone`.",
+}
+_HISTORY = shapes.named(
+    "PlayHistory",
+    record(
+        play=PLAY,
+        rejected=flag(),
+        checked=flag("A person has corrected, added or accepted it."),
+        corrections=many(
+            record(
+                at=text(format="date-time"),
+                by=text("`person`, or the part of airtally that made it."),
+                before=table({}),
+                after=table({}),
+                note=text(),
+            ),
+            "Oldest first.",
+        ),
+    ),
+)
+
+operations = Operations()
+
+
+@operations.add(
+    "GET",
+    "/api/plays",
+    query=_FILTERS | shapes.paging(100, MAX_PAGE) | {"count": flag("Also give `total`.")},
+    reply=record({"total": whole("How many fit.")}, plays=many(PLAY), next=shapes.NEXT),
+)
+def list_plays(site: Site, asked: Asked) -> dict[str, Any]:
+    """The play log, newest first. New plays do not shift later pages."""
+    limit, after = asked.limit(100, MAX_PAGE), asked.cursor(_place)
+    query, _ = _query(asked)
+    site.log.catch_up()
+    reply: dict[str, Any] = {}
+    if asked.flag("count"):
+        with site.log.reading() as connection:
+            every = select(func.count()).select_from(schema.plays)
+            reply["total"] = connection.scalar(every.where(*conditions(connection, query)))
+    page = []
+    if reply.get("total") != 0:
+        page = site.log.page(query, limit + 1, newest_first=True, after=after)
+    last = page[limit - 1].play if len(page) > limit else None
+    return reply | {
+        "plays": [logged.play.row(live=True) for logged in page[:limit]],
+        "next": last and f"{last.start!r}_{last.end!r}_{last.id}",
+    }
+
+
+@operations.add("GET", "/api/plays.csv", query=_FILTERS, media=CSV)
+async def download_plays(site: Site, asked: Asked) -> web.StreamResponse:
+    """Every play that fits, oldest first, as CSV for Excel."""
+    query, zone = _query(asked)
+    rows = (play_row(play, zone) for play in site.log.find(query))
+    return await send_csv(site, asked.request, "plays", rows, COLUMNS)
+
+
+@operations.add(
+    "POST",
+    "/api/plays",
+    body=form(
+        *("station", "reference", "start", "end"),
+        station=text(),
+        reference=text(),
+        start=_MOMENT,
+        end=_MOMENT,
+        note=NOTE,
+        **shapes.ZONE,
+    ),
+    reply=PLAY,
+    status=201,
+)
+def add_play(site: Site, asked: Asked) -> dict[str, Any]:
+    """Add a play that a person heard."""
+    return corrections.add_by_hand(site.log, **_with_unix_times(asked.body)).row(live=True)
+
+
+@operations.add("GET", "/api/plays/{id}", reply=PLAY)
+def get_play(site: Site, asked: Asked) -> dict[str, Any]:
+    """One play. A rejected one is not found here, but in its history."""
+    logged = _logged(site, asked.path["id"])
+    if logged.rejected:
+        raise web.HTTPNotFound(text="no play in the log has this id: it was rejected")
+    return logged.play.row(live=True)
+
+
+@operations.add(
+    "PATCH",
+    "/api/plays/{id}",
+    body=form(
+        rejected=flag("True rejects the play, and false restores it."),
+        reference=text("Give the play to this reference."),
+        start=_MOMENT,
+        end=_MOMENT,
+        note=NOTE,
+        **shapes.ZONE,
+    ),
+    reply=_HISTORY,
+)
+def correct_play(site: Site, asked: Asked) -> dict[str, Any]:
+    """Correct a play. With nothing to change, record that a person has accepted it."""
+    play = _logged(site, asked.path["id"]).play
+    corrections.correct(site.log, play.id, **_with_unix_times(asked.body))
+    return get_play_history(site, asked)
+
+
+@operations.add("GET", "/api/plays/{id}/history", reply=_HISTORY)
+def get_play_history(site: Site, asked: Asked) -> dict[str, Any]:
+    """A play, rejected or not, with its corrections."""
+    play, rejected, checked = _logged(site, asked.path["id"])
+    made = [
+        {name: each[name] for name in ("at", "by", "before", "after", "note")}
+        for each in corrections.read_corrections(site.log, play.id)
+        if each["about"] == "play"
+    ]
+    state = {"rejected": rejected, "checked": checked}
+    return {"play": play.row(live=True), **state, "corrections": made}
+
+
+def play_query(asked: Parameters) -> tuple[PlayQuery, Zone]:
+    """From the parameters of `PLAY_FILTERS`."""
+    zone = find_zone(asked.text("timezone") or "UTC")
+    period = parse_period(
+        day=asked.text("date"), since=asked.text("from"), until=asked.text("to"), zone=zone
+    )
+    query = PlayQuery(
+        kinds=read_kinds(asked),
+        min_seconds=asked.number("min_seconds", MAX_PLAY_SECONDS),
+        min_confidence=asked.number("min_confidence", 1),
+        stations=asked.texts("station"),
+        references=asked.texts("reference"),
+        text=asked.text("q"),
+        start=period.start,
+        end=period.end,
+    )
+    return query, zone
+
+
+def read_kinds(asked: Parameters) -> list[str]:
+    kinds = asked.texts("kind")
+    if not set(kinds) <= {*KINDS, "none"}:
+        raise web.HTTPBadRequest(text=f"kind must be {', '.join(KINDS)} or none")
+    return ["" if kind == "none" else kind for kind in kinds]
+
+
+def _query(asked: Asked) -> tuple[PlayQuery, Zone]:
+    query, zone = play_query(asked)
+    below = asked.number("below_confidence", 1) if asked.text("below_confidence") else None
+    return replace(
+        query,
+        below_confidence=below,
+        differs=asked.flag("differences"),
+        checked=asked.flag("checked"),
+        rejected=bool(asked.flag("rejected")),
+    ), zone
+
+
+def _logged(site: Site, play_id: str) -> LoggedPlay:
+    site.log.catch_up()
+    logged = site.log.logged(play_id)
+    if logged is None:
+        raise web.HTTPNotFound(text="no play in the log has this id")
+    return logged
+
+
+def _with_unix_times(body: dict[str, Any]) -> dict[str, Any]:
+    fields = dict(body)
+    zone = find_zone(fields.pop("timezone", "") or "UTC")
+    for name in {"start", "end"} & fields.keys():
+        fields[name] = _instant(name, fields[name], zone)
+    return fields
+
+
+def _instant(name: str, given: float | str, zone: Zone) -> float:
+    if isinstance(given, str):
+        start = parse_period(since=given, zone=zone).start
+        if not given or start != parse_period(until=given, zone=zone).end:
+            raise PeriodError(f"the {name} needs a time of day, as in '2026-03-29 14:30:05'")
+        return start
+    if not 0 < given < 1e10:
+        raise PeriodError(f"the {name} must be Unix time in seconds")
+    return given
+
+
+def _place(cursor: str) -> Place:
+    start, end, play_id = cursor.split("_", 2)
+    if not math.isfinite(float(start) + float(end)):
+        raise ValueError
+    return float(start), float(end), play_id

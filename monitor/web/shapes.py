@@ -1,0 +1,117 @@
+"""JSON Schemas, written briefly, and those that several routes share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from indexer.reference import DETAILS, KINDS
+
+Schema = dict[str, Any]
+
+#: The schemas that have a name in the description.
+NAMED: dict[str, Schema] = {}
+
+
+def _typed(kind: str, description: str, more: Schema) -> Schema:
+    return {"type": kind, **({"description": description} if description else {}), **more}
+
+
+def text(description: str = "", **more: Any) -> Schema:
+    return _typed("string", description, more)
+
+
+def number(description: str = "", **more: Any) -> Schema:
+    return _typed("number", description, more)
+
+
+def whole(description: str = "", **more: Any) -> Schema:
+    return _typed("integer", description, more)
+
+
+def flag(description: str = "") -> Schema:
+    return _typed("boolean", description, {})
+
+
+def one_of(*values: str, description: str = "") -> Schema:
+    return text(description, enum=list(values))
+
+
+def many(item: Schema, description: str = "", **more: Any) -> Schema:
+    return _typed("array", description, {"items": item, **more})
+
+
+def table(value: Schema, description: str = "") -> Schema:
+    return _typed("object", description, {"additionalProperties": value})
+
+
+def or_null(schema: Schema) -> Schema:
+    return {"anyOf": [schema, {"type": "null"}]}
+
+
+def record(optional: dict[str, Schema] | None = None, /, **always: Schema) -> Schema:
+    """An object in a reply. Later releases may add to it."""
+    return {"type": "object", "properties": always | (optional or {}), "required": list(always)}
+
+
+def form(*required: str, **fields: Schema) -> Schema:
+    """An object in a request, where an unknown field is a mistake."""
+    closed = {"required": list(required), "additionalProperties": False}
+    return {"type": "object", "properties": fields, **closed}
+
+
+def named(name: str, schema: Schema) -> Schema:
+    NAMED[name] = schema
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def paging(default: int, most: int) -> dict[str, Schema]:
+    return {
+        "limit": whole(minimum=1, maximum=most, default=default),
+        "cursor": text("The `next` of the reply before."),
+    }
+
+
+TIME = number("Unix time.")
+SHARE = number(minimum=0, maximum=1)
+SPAN = many(number(), "A start and an end.", minItems=2, maxItems=2)
+NEXT = or_null(text("Send it as `cursor`, with the same filters, for the following page."))
+NOTE = text("Why, for the record.", maxLength=1000)
+KIND = one_of("", *KINDS, description="Empty until someone says.")
+DETAIL_FIELDS = {name: KIND if name == "kind" else text() for name in DETAILS}
+ERROR = named("Error", record(error=text("The cause, in words.")))
+
+ZONE = {"timezone": text("The zone of the dates given, such as Europe/Berlin.", default="UTC")}
+PERIOD = {
+    "date": text("A day, week or month: 2026-03-29, today, 2026-W13, 2026-03."),
+    "from": text("A day, a time, Unix time, or so long ago: 2h, 7d."),
+    "to": text("Likewise. A day is included whole."),
+    **ZONE,
+}
+STATIONS = {"station": many(text(), "Only these stations.")}
+PLAY_LIMITS = {
+    "kind": many(one_of(*KINDS, "none"), "Only references of these kinds."),
+    "min_seconds": number("Only plays at least this long.", minimum=0),
+    "min_confidence": number("A play that a person has checked passes.", minimum=0, maximum=1),
+}
+
+PLAY = named(
+    "Play",
+    record(
+        **{name: text() for name in ("id", "station", "reference", "title", "artist")},
+        **{name: text() for name in ("album", "label", "isrc", "stream_title")},
+        kind=KIND,
+        start=TIME,
+        end=TIME,
+        started_at=text(format="date-time"),
+        ended_at=text(format="date-time"),
+        reference_start=number("Seconds into the reference at which the play begins."),
+        speed=number("1 is the reference's own."),
+        pitch=number("1 is the reference's own."),
+        coverage=number("The share of the reference that aired."),
+        ber=number("The bit error rate."),
+        confidence=SHARE,
+        origin=one_of("live", "import", "backfill", "manual"),
+        differences=many(SPAN, "Where, in the reference's seconds, something else was on air."),
+        inserted=flag("The stream marked it as put in for one listener."),
+    ),
+)

@@ -1,0 +1,54 @@
+"""What the routes of one server work with."""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from monitor.web.admission import Tokens
+from monitor.web.uploads import UploadLimits, Uploads
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+#: Whose stations this command listens to: the store's, those it was given, or none at all.
+Listens = Literal["store", "given", "none"]
+_Result = TypeVar("_Result")
+
+
+class Lane:
+    """A few threads for one kind of slow work, so that clients cannot crowd out the matcher."""
+
+    def __init__(self, name: str, threads: int = 1) -> None:
+        self._threads = ThreadPoolExecutor(threads, thread_name_prefix=name)
+
+    async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SiteSettings:
+    tokens: Tokens
+    listens: Listens = "none"
+    recordings: Path | None = None
+    limits: UploadLimits = UploadLimits()  # noqa: RUF009  It is frozen.
+
+
+class Site:
+    def __init__(self, log: Log, settings: SiteSettings, health: Callable[[], str | None]) -> None:
+        self.log, self.settings, self.health = log, settings, health
+        self.uploads = Uploads(settings.limits)
+        # Not the event loop's own threads, on which the monitor's rounds wait.
+        self.requests = Lane("request", 8)
+        self.fingerprinting = Lane("catalogue")
+        self.cutting = Lane("clip")
+        self.probing = Lane("probe", 2)
+        #: Held while a station is changed, which takes several steps.
+        self.station_lock = threading.Lock()
+        #: The one identifier in memory, by what it was opened with. Each holds a whole catalogue.
+        self.identifiers: dict[Any, Any] = {}

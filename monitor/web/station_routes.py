@@ -1,0 +1,301 @@
+"""What the stations are doing, and adding, changing and forgetting them."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from aiohttp import web
+
+from ingest.redaction import redact
+from monitor.log import stations, streams
+from monitor.log.access import Log, StationSettings
+from monitor.log.queries import PlayQuery
+from monitor.log.status import StationStatus
+from monitor.log.streams import Stream
+from monitor.log.totals import station_totals
+from monitor.reports.period import find_zone, local_time, parse_period
+from monitor.reports.timeline import station_timeline
+from monitor.web import shapes
+from monitor.web.operations import Asked, Operations
+from monitor.web.shapes import (
+    NOTE,
+    PLAY,
+    SPAN,
+    TIME,
+    flag,
+    form,
+    many,
+    number,
+    one_of,
+    or_null,
+    record,
+    text,
+    whole,
+)
+from monitor.web.site import Site
+
+MAX_PAGE = 1000
+MAX_TIMELINE_PAGE = 50
+MAX_TIMELINE_SECONDS = 25 * 3600
+
+_CHOICE = shapes.STATIONS | {"q": text("Part of a name.")}
+_PAGED = {"now": TIME, "total": whole("How many stations fit."), "next": shapes.NEXT}
+_STATION = shapes.named(
+    "Station",
+    record(
+        station=text(),
+        state=one_of("up", "silent", "down", "not_monitored"),
+        reason=text("Why it is down."),
+        heard_until=or_null(number("The air time of the last audio matched.")),
+        level_db=or_null(number("In dBFS.")),
+        stream_title=text("What its stream says is on."),
+        playing=many(PLAY, "The open plays: two in a crossfade."),
+        last_play=or_null(PLAY),
+        timezone=text("Empty until someone says."),
+        aliases=many(text(), "Other names that schedules call it by."),
+        stream=or_null(
+            record(source=text("With its secrets hidden."), paused=flag(), encoding=text())
+            | {"description": "Its address, if that is kept in the store."}
+        ),
+    ),
+)
+_SETTINGS = {
+    "source": text("An http or https address.", maxLength=8000),
+    "encoding": text("The code page of the stream's titles, if they come out wrong."),
+    "paused": flag(),
+    "timezone": text(),
+    "aliases": many(text(minLength=1, maxLength=255), maxItems=100),
+    "note": NOTE,
+}
+_TOTALS = {"plays": whole(), "monitored_seconds": number()}
+_KINDS_OF_TIME = ("unidentified", "dead_air", "unmonitored")
+
+operations = Operations()
+
+
+@operations.add(
+    "GET",
+    "/api/stations",
+    query=_CHOICE | shapes.paging(100, MAX_PAGE),
+    reply=record(
+        stations=many(_STATION),
+        names=many(text(), "All stations, whatever the filters."),
+        states=shapes.table(whole(), "All stations, counted by state."),
+        **_PAGED,
+    ),
+)
+def list_stations(site: Site, asked: Asked) -> dict[str, Any]:
+    """What each station is doing now."""
+    statuses, now = site.log.statuses(), time.time()
+    names, paging = _page(asked, list(statuses), asked.limit(100, MAX_PAGE))
+    return {
+        "now": now,
+        "names": list(statuses),
+        "states": Counter(status.shown_state(now) for status in statuses.values()),
+        "stations": _rows(site.log, {name: statuses[name] for name in names}, now),
+        **paging,
+    }
+
+
+@operations.add(
+    "POST",
+    "/api/stations",
+    body=form("name", "source", name=text(), **_SETTINGS),
+    reply=_STATION,
+    status=201,
+)
+def add_station(site: Site, asked: Asked) -> dict[str, Any]:
+    """Keep a station in the store. A `run` that was given no stations listens to it."""
+    name = streams.station_name(asked.body["name"])
+    with site.station_lock:
+        site.log.catch_up()
+        if name in streams.read_streams(site.log):
+            raise web.HTTPConflict(text=f"there is a station called {name!r} already")
+        stations.refuse_taken(site.log, name, but=[name])
+        _set(site.log, name, asked.body)
+    return _row(site.log, name)
+
+
+@operations.add("GET", "/api/stations/{name}", reply=record(station=_STATION, **_TOTALS))
+def get_station(site: Site, asked: Asked) -> dict[str, Any]:
+    """One station, and how much of it the log holds."""
+    name = _known(site.log, asked.path["name"])
+    return {"station": _row(site.log, name), **_totals(site.log, name)}
+
+
+@operations.add(
+    "PATCH",
+    "/api/stations/{name}",
+    body=form(name=text("Rename it, with all its past."), **_SETTINGS),
+    reply=_STATION,
+)
+def change_station(site: Site, asked: Asked) -> dict[str, Any]:
+    """Set, pause or rename a station.
+
+    To be renamed, a station kept in the store goes unmonitored for a few seconds. Any other must
+    not be monitored at the time.
+    """
+    log, note = site.log, asked.body.get("note", "")
+    with site.station_lock:
+        name = _known(log, asked.path["name"])
+        new = streams.station_name(asked.body["name"]) if "name" in asked.body else name
+        if new != name:
+            _check_renaming(log, name, new)
+        _set(log, name, asked.body)
+        if new != name:
+            with streams.off_air(log, name, afterwards=new):
+                stations.rename_station(log, name, new, note=note)
+    return _row(log, new)
+
+
+@operations.add("DELETE", "/api/stations/{name}", query={"note": NOTE}, reply=record(**_TOTALS))
+def forget_station(site: Site, asked: Asked) -> dict[str, Any]:
+    """Delete a station's plays, monitored time and settings for good, and say how much went."""
+    with site.station_lock:
+        name = _known(site.log, asked.path["name"])
+        with streams.off_air(site.log, name, afterwards=name):
+            totals = _totals(site.log, name)
+            stations.forget_station(site.log, name, note=asked.text("note"))
+    return totals
+
+
+@operations.add(
+    "GET",
+    "/api/timeline",
+    query=_CHOICE
+    | {"date": text("One day.", default="today"), **shapes.ZONE}
+    | shapes.paging(10, MAX_TIMELINE_PAGE),
+    reply=record(
+        date=text(format="date"),
+        start=TIME,
+        end=TIME,
+        timelines=many(
+            record(
+                station=text(),
+                plays=many(
+                    record(
+                        **{name: text() for name in ("id", "reference", "title", "artist")},
+                        start=TIME,
+                        end=TIME,
+                        open=flag("True until it is logged."),
+                    )
+                ),
+                **{kind: many(SPAN) for kind in _KINDS_OF_TIME},
+                seconds=record(**{kind: number() for kind in ("identified", *_KINDS_OF_TIME)}),
+            )
+        ),
+        **_PAGED,
+    ),
+)
+def get_timelines(site: Site, asked: Asked) -> dict[str, Any]:
+    """A day of each station: plays, unidentified audio, dead air and unmonitored time."""
+    zone = find_zone(asked.text("timezone") or "UTC")
+    period = parse_period(day=asked.text("date") or "today", zone=zone)
+    if period.end - period.start > MAX_TIMELINE_SECONDS:
+        raise web.HTTPBadRequest(text="a timeline covers one day: write the date as 2026-03-29")
+    statuses, now = site.log.statuses(), time.time()
+    names, paging = _page(asked, list(statuses), asked.limit(10, MAX_TIMELINE_PAGE))
+    return {
+        "now": now,
+        "date": local_time(period.start, zone).date().isoformat(),
+        "start": period.start,
+        "end": period.end,
+        "timelines": [station_timeline(site.log, n, statuses[n], period, now) for n in names],
+        **paging,
+    }
+
+
+def _check_renaming(log: Log, old: str, new: str) -> None:
+    """Before anything else is changed, and before the station is taken off the air for it."""
+    kept = streams.read_streams(log)
+    stations.check_name(new)
+    if new in kept:
+        raise web.HTTPConflict(text=f"there is a station called {new!r} already")
+    stations.refuse_taken(log, new, but=[old, new])
+    if new in log.stations():
+        stations.refuse_overlap(log, old, new)
+    if old not in kept:
+        stations.refuse_while_monitored(log, old)
+
+
+def _set(log: Log, name: str, fields: dict[str, Any]) -> None:
+    """Everything is checked before anything is written."""
+    timezone = fields.get("timezone") and str(find_zone(fields["timezone"]))
+    stream = kept = streams.read_streams(log).get(name)
+    if changes := {key: fields[key] for key in ("source", "encoding", "paused") if key in fields}:
+        if kept is None and "source" not in changes:
+            raise web.HTTPBadRequest(
+                text=f"the store has no address for {name!r}: give it a source, or change it "
+                "where its monitor is started"
+            )
+        # A form that sends back the address as it was shown must not replace the real one.
+        if kept and changes.get("source") == redact(kept.source):
+            del changes["source"]
+        stream = replace(kept or Stream(""), **changes).checked(name)
+    if timezone is not None or "aliases" in fields or name not in log.stations():
+        aliases = fields.get("aliases") and [alias.strip() for alias in fields["aliases"]]
+        note = fields.get("note", "")
+        stations.set_station(log, name, timezone=timezone, aliases=aliases, note=note)
+    if stream and stream != kept:
+        streams.keep_stream(log, name, stream)
+
+
+def _known(log: Log, name: str) -> str:
+    log.catch_up()
+    if name not in log.stations():
+        raise web.HTTPNotFound(text=f"the log has no station {name!r}")
+    return name
+
+
+def _totals(log: Log, name: str) -> dict[str, Any]:
+    totals = station_totals(log, name)
+    return {"plays": totals.plays, "monitored_seconds": round(totals.monitored_seconds, 3)}
+
+
+def _row(log: Log, name: str) -> dict[str, Any]:
+    return _rows(log, {name: log.statuses()[name]}, time.time())[0]
+
+
+def _rows(log: Log, statuses: dict[str, StationStatus], now: float) -> list[dict[str, Any]]:
+    settings, kept = log.stations(), streams.read_streams(log)
+    return [
+        _doing(log, name, status, now) | _settings(settings[name], kept.get(name))
+        for name, status in statuses.items()
+        if name in settings
+    ]
+
+
+def _doing(log: Log, name: str, status: StationStatus, now: float) -> dict[str, Any]:
+    state = status.shown_state(now)
+    hearing = state in ("up", "silent")
+    last_plays = log.page(PlayQuery(stations=[name]), 1, newest_first=True)
+    return {
+        "station": name,
+        "state": state,
+        "reason": status.reason if state == "down" else "",
+        "heard_until": status.heard_until or None,
+        "level_db": status.level_db if hearing else None,
+        "stream_title": status.stream_title if hearing else "",
+        "playing": [play.row(live=True) for play in status.playing] if hearing else [],
+        "last_play": last_plays[0].play.row(live=True) if last_plays else None,
+    }
+
+
+def _settings(settings: StationSettings, stream: Stream | None) -> dict[str, Any]:
+    shown = stream and {
+        "source": redact(stream.source),
+        "paused": stream.paused,
+        "encoding": stream.encoding,
+    }
+    return {"timezone": settings.timezone, "aliases": settings.aliases, "stream": shown}
+
+
+def _page(asked: Asked, names: list[str], limit: int) -> tuple[list[str], dict[str, Any]]:
+    exact, part = asked.texts("station"), asked.text("q").casefold()
+    names = [name for name in names if part in name.casefold() and (not exact or name in exact)]
+    first = max(0, asked.cursor(int) or 0)
+    following = str(first + limit) if first + limit < len(names) else None
+    return names[first : first + limit], {"total": len(names), "next": following}
