@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from indexer.store.journal_entries import Change
-from ingest.listening.stations import Station, StationsError, make_station
+from ingest.listening.stations import Station, StationsError, make_station, with_access
 from monitor.log import changes, keys
 from monitor.log.access import Log
 from monitor.log.errors import LogError
@@ -36,7 +36,8 @@ class Stream:
             raise StationsError(f"{place}: the address must start with http:// or https://")
         if any(letter.isspace() for letter in self.source.strip()):
             raise StationsError(f"{place}: the address has a space in it; write that as %20")
-        return make_station(place, name or "probe", self.source)
+        station = make_station(place, name or "probe", self.source)
+        return with_access(place, station, encoding=self.encoding.strip() or None)
 
     def checked(self, name: str) -> Stream:
         return replace(self, source=self.station(name).source, encoding=self.encoding.strip())

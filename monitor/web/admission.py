@@ -5,7 +5,7 @@ from __future__ import annotations
 import hmac
 import ipaddress
 import secrets
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
@@ -49,9 +49,13 @@ class Tokens:
 
 
 def admission(
-    tokens: Tokens, *, loopback: bool, public: Collection[str], questions: Collection[str] = ()
+    tokens: Tokens,
+    *,
+    loopback: bool,
+    public: Collection[str],
+    is_question: Callable[[str], bool] | None = None,
 ) -> Middleware:
-    """Anyone may read the `public` paths. A POST to one of the `questions` changes nothing."""
+    """Anyone may read the `public` paths. A POST to a path that `is_question` changes nothing."""
 
     def require_reader(request: web.Request) -> None:
         # A page elsewhere can point its own name at 127.0.0.1, but that name stays in Host.
@@ -71,8 +75,7 @@ def admission(
         require_reader(request)
         if request.match_info.http_exception is not None:
             return  # No such route, which is the better answer.
-        resource = request.match_info.route.resource
-        if request.method == "POST" and resource and resource.canonical in questions:
+        if request.method == "POST" and is_question and is_question(request.path):
             return
         if tokens.given:
             raise web.HTTPUnauthorized(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -10,9 +11,18 @@ from aiohttp import web
 from sqlalchemy import func, select
 
 from monitor.log import keys, schema
-from monitor.web import catalogue_routes, clip_routes, play_routes, station_routes, upload_routes
+from monitor.web import (
+    catalogue_routes,
+    clip_routes,
+    play_routes,
+    report_operations,
+    report_routes,
+    spin_routes,
+    station_routes,
+    upload_routes,
+)
 from monitor.web.openapi import describe
-from monitor.web.operations import Answer, Asked, Operation, Operations, bind
+from monitor.web.operations import Answer, Asked, Operation, Operations, bind, with_any_name
 from monitor.web.shapes import TIME, flag, one_of, or_null, record, table, text, whole
 from monitor.web.site import Site
 
@@ -71,17 +81,29 @@ def get_monitor(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 def routes(site: Site) -> list[web.RouteDef]:
-    return [bind(site, operation, answer) for operation, answer in _answered()]
+    reports = [
+        web.route(each.method, with_any_name(each.path), each.handler, **each.kwargs)
+        for each in report_routes.routes(site.log)
+    ]
+    return [*(bind(site, operation, answer) for operation, answer in _answered()), *reports]
 
 
+@cache
 def described() -> list[Operation]:
-    return [operation for operation, _ in _answered()]
+    return [*(operation for operation, _ in _answered()), *report_operations.operations()]
 
 
-def question_paths() -> set[str]:
-    return {operation.path for operation in described() if operation.is_question}
+def is_question(path: str) -> bool:
+    return any(operation.is_question and operation.is_at(path) for operation in described())
 
 
 def _answered() -> list[tuple[Operation, Answer]]:
-    modules = (station_routes, play_routes, clip_routes, upload_routes, catalogue_routes)
+    modules = (
+        station_routes,
+        play_routes,
+        clip_routes,
+        upload_routes,
+        catalogue_routes,
+        spin_routes,
+    )
     return [*operations, *(each for module in modules for each in module.operations)]

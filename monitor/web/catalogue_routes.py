@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from aiohttp import web
-from indexer.catalogue.details import check_details
 from sqlalchemy import ColumnElement, func, select
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.details import check_details
 from indexer.reference import DETAILS
 from monitor.log.access import Log
 from monitor.log.lookups import fold
@@ -34,7 +34,7 @@ _FILTERS = {
     "kind": shapes.PLAY_LIMITS["kind"],
     "order": shapes.one_of(*_ORDERS) | {"default": "id"},
 }
-_REFERENCE = shapes.named(
+REFERENCE = shapes.named(
     "Reference",
     record(
         id=text(),
@@ -56,7 +56,7 @@ operations = Operations()
     "GET",
     "/api/references",
     query=_FILTERS | shapes.paging(100, MAX_PAGE),
-    reply=record(references=many(_REFERENCE), total=whole("How many fit."), next=shapes.NEXT),
+    reply=record(references=many(REFERENCE), total=whole("How many fit."), next=shapes.NEXT),
 )
 def list_references(site: Site, asked: Asked) -> dict[str, Any]:
     """Search the catalogue."""
@@ -106,7 +106,7 @@ def correct_references(site: Site, asked: Asked) -> dict[str, Any]:
     return {"references": set_details(site.log, wanted, note=asked.body.get("note", ""))}
 
 
-@operations.add("GET", "/api/references/{id}", reply=_REFERENCE)
+@operations.add("GET", "/api/references/{id}", reply=REFERENCE)
 def get_reference(site: Site, asked: Asked) -> dict[str, Any]:
     """One reference, even if it has left the catalogue."""
     return find_reference(site.log, asked.path["id"])
@@ -121,7 +121,7 @@ def get_reference(site: Site, asked: Asked) -> dict[str, Any]:
         earlier_audio=flag("Also reach plays of other audio that once had this id."),
         note=NOTE,
     ),
-    reply=_REFERENCE,
+    reply=REFERENCE,
 )
 def correct_reference(site: Site, asked: Asked) -> dict[str, Any]:
     """Set details or the id, in past plays and reports too. Empty text clears a detail."""

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from monitor.web.operations import Operation
-from monitor.web.shapes import ERROR, NAMED, Schema
+from monitor.web.shapes import ERROR, NAMED, Schema, text
 
 _ABOUT = (
     "All that the page does. Reading needs the token or the view token, except from the monitor's "
@@ -57,7 +57,12 @@ def _operation(operation: Operation) -> dict[str, Any]:
     summary, _, more = operation.summary.partition("\n\n")
     in_path = re.findall(r"\{(\w+)\}", operation.path)
     parameters: list[dict[str, Any]] = [
-        {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
+        {
+            "name": name,
+            "in": "path",
+            "required": True,
+            "schema": operation.in_path.get(name, text()),
+        }
         for name in in_path
     ]
     parameters += [_parameter(name, schema) for name, schema in operation.query.items()]

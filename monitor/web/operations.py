@@ -15,6 +15,7 @@ from monitor.web.parameters import Parameters
 from monitor.web.shapes import Schema
 from monitor.web.site import Site
 
+_NAMED_BY_USERS = re.compile(r"(/(?:references|stations|schedules)/)\{(\w+)\}$")
 _TYPE_NAMES = {
     "string": "text",
     "boolean": "true or false",
@@ -42,11 +43,12 @@ Answer = Callable[[Site, Asked], Any]
 @dataclass(frozen=True, slots=True)
 class Operation:
     method: str
-    #: A name in braces at its end may hold anything, slashes too.
     path: str
     name: str
     summary: str
     query: Mapping[str, Schema] = field(default_factory=dict)
+    #: For the names in the path that are not just any text.
+    in_path: Mapping[str, Schema] = field(default_factory=dict)
     body: Schema | None = None
     #: What the body is, if it is a file.
     upload: str = ""
@@ -56,6 +58,9 @@ class Operation:
     status: int = 200
     #: A POST that changes nothing, and so needs no token on this machine.
     is_question: bool = False
+
+    def is_at(self, path: str) -> bool:
+        return bool(re.fullmatch(re.sub(r"\\\{\w+\\\}", "[^/]+", re.escape(self.path)), path))
 
 
 class Operations(list[tuple[Operation, Answer]]):
@@ -84,12 +89,15 @@ def bind(site: Site, operation: Operation, answer: Answer) -> web.RouteDef:
         # The event loop also carries the stations' chunks.
         return await site.requests.run(lambda: encoded(answer(site, asked)))
 
-    path = operation.path
-    if not path.startswith("/api/plays/"):  # A play's id is plain, and has routes below it.
-        path = re.sub(r"\{(\w+)\}$", r"{\1:[\\s\\S]+}", path)
+    path = with_any_name(operation.path)
     if operation.method == "GET":
         return web.get(path, handle, allow_head=not path.endswith(".csv"))
     return web.route(operation.method, path, handle)
+
+
+def with_any_name(path: str) -> str:
+    """The router's own pattern would refuse names with braces, or slashes that a proxy decoded."""
+    return _NAMED_BY_USERS.sub(r"\1{\2:[\\s\\S]+}", path)
 
 
 def _checked(body: bytes, schema: Schema) -> dict[str, Any]:

@@ -35,8 +35,8 @@ from monitor.reports.uptime import uptime_report
 from monitor.reports.usage.audience import read_audience
 from monitor.reports.usage.layout import SOCIETIES, find_layout
 from monitor.reports.usage.report import usage_report
-from monitor.web.api import play_query
 from monitor.web.parameters import Parameters
+from monitor.web.play_routes import play_query
 
 FILTERS = {"station", "date", "from", "to", "timezone", "kind", "min_seconds", "min_confidence"}
 #: What each report takes besides the filters.
@@ -54,16 +54,16 @@ READING = {
     *("filename", "timezone", "tolerance", "date_order", "year", "encoding"),
     *("sheet", "column", "fill", "daypart", "day_start", "week_start", "grid"),
 }
-_SENT = {"spots": READING, "affidavit": READING, "usage": {"filename"}}
+SENT = {"spots": READING, "affidavit": READING, "usage": {"filename"}}
 
 
 class ReportRequest:
     def __init__(self, log: Log, name: str, request: web.Request, *, paged: bool) -> None:
         known = FILTERS | REPORT_PARAMETERS[name] | ({"limit", "cursor"} if paged else set())
         if request.method == "POST":
-            if name not in _SENT:
+            if name not in SENT:
                 raise web.HTTPMethodNotAllowed("POST", ["GET"], text="this report takes no sheet")
-            known = known - {"schedule"} | _SENT[name]
+            known = known - {"schedule"} | SENT[name]
         self.name, self.parameters = name, Parameters(request, known)
         self._log = log
         self._query, self._zone = play_query(self.parameters)

@@ -29,13 +29,13 @@ from monitor.web.report_requests import (
     is_on,
     uploaded_plan,
 )
-from monitor.web.uploads import Uploads
+from monitor.web.uploads import UploadLimits, Uploads
 
 Result = TypeVar("Result")
 
 PAGE_ROWS, MAX_PAGE_ROWS = 1000, 10_000
 _IN_MEMORY_BYTES, _SEND_BYTES = 16_000_000, 256_000
-_MEDIA_TYPES = {
+MEDIA_TYPES = {
     "txt": "text/plain; charset=utf-8",
     "csv": "text/csv; charset=utf-8",
     "jsonl": "application/x-ndjson; charset=utf-8",
@@ -60,7 +60,7 @@ def routes(log: Log) -> list[web.RouteDef]:
 class _ReportApi:
     def __init__(self, log: Log) -> None:
         self._log = log
-        self._uploads = Uploads(most_at_once=4, stall_seconds=30.0)
+        self._uploads = Uploads(UploadLimits(at_once=4))
         # Few at a time, so that readers cannot crowd out the matcher. A view does not queue
         # behind somebody's download of a month.
         self._views = ThreadPoolExecutor(2, thread_name_prefix="report")
@@ -70,7 +70,7 @@ class _ReportApi:
         name, dot, suffix = request.match_info["report"].partition(".")
         if name not in REPORT_PARAMETERS:
             raise web.HTTPNotFound(text=f"the reports are {', '.join(REPORT_PARAMETERS)}")
-        suffixes = [each for each in _MEDIA_TYPES if each != "pdf" or name == "affidavit"]
+        suffixes = [each for each in MEDIA_TYPES if each != "pdf" or name == "affidavit"]
         if dot and suffix not in suffixes:
             raise web.HTTPNotFound(text=f"this report comes as JSON, or as .{', .'.join(suffixes)}")
         asked = ReportRequest(self._log, name, request, paged=not dot)
@@ -79,7 +79,7 @@ class _ReportApi:
         with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
             notes = await self._run(request, lambda s: _write(asked, s, suffix, file), self._files)
             headers = {
-                "Content-Type": _MEDIA_TYPES[suffix],
+                "Content-Type": MEDIA_TYPES[suffix],
                 "Content-Disposition": f'attachment; filename="{name}.{suffix}"',
                 "Airtally-Notes": str(notes),
             }

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
@@ -54,7 +55,7 @@ class WebServer:
         self._registry, self._health = registry, health
 
         routes = [web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)]
-        public, questions = {"/healthz"}, set()
+        public, is_question = {"/healthz"}, None
         if site:
             from monitor.web import api  # An ingest worker has no use for SQL.
 
@@ -62,12 +63,13 @@ class WebServer:
             routes += [*page, *api.routes(site)]
             # These hold no data, and the page is what asks for the token.
             public |= {api.DESCRIPTION_PATH, *(route.path for route in page)}
-            questions = api.question_paths()
-        guard = admission(tokens, loopback=is_loopback(host), public=public, questions=questions)
+            is_question = api.is_question
+        guard = admission(
+            tokens, loopback=is_loopback(host), public=public, is_question=is_question
+        )
         app = web.Application(middlewares=[json_errors, guard])
         app.on_response_prepare.append(add_security_headers)
         app.add_routes(routes)
-        self.router = app.router
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
 
     @property
@@ -110,10 +112,18 @@ class WebServer:
 
 def _page_routes() -> list[web.RouteDef]:
     return [
-        _file_route(file.name, file.read_bytes())
-        for file in (files("monitor.web") / "page").iterdir()
-        if PurePath(file.name).suffix in _CONTENT_TYPES
+        _file_route(name, file.read_bytes())
+        for name, file in _files_in(files("monitor.web") / "page")
+        if PurePath(name).suffix in _CONTENT_TYPES
     ]
+
+
+def _files_in(folder: Traversable) -> Iterator[tuple[str, Traversable]]:
+    for entry in folder.iterdir():
+        if entry.is_dir():
+            yield from ((f"{entry.name}/{name}", file) for name, file in _files_in(entry))
+        else:
+            yield entry.name, entry
 
 
 def _file_route(name: str, body: bytes) -> web.RouteDef:

@@ -7,9 +7,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from aiohttp import web
-from indexer.catalogue.details import check_details, with_given, with_tags
 
 from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.details import check_details, with_given, with_tags
 from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.methods.names import DEFAULT_METHOD, Variant, canonical_method

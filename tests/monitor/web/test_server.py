@@ -76,7 +76,7 @@ def test_on_loopback_the_token_admits_a_proxy_s_host_name(store):
 def changes():
     """The method and an address of every operation that is not a GET."""
     return [
-        (method.upper(), re.sub(r"\{\w+\}", "x", path), {} in operation["security"])
+        (method.upper(), re.sub(r"\{\w+\}", "csv", path), {} in operation["security"])
         for path, operations in description()["paths"].items()
         for method, operation in operations.items()
         if method != "get"
@@ -106,7 +106,7 @@ def test_only_the_owner_writes(store, token, refusal):
             assert fetch(url + path, bearer("look"), b"{}", method).status == 403
             for offered in (None, "wrong", token and OWNER):
                 status = fetch(url + path, bearer(offered), b"{}", method).status
-                assert status in (400, 404) if is_question else status == refusal
+                assert status in (200, 400) if is_question else status == refusal
             owner = bearer(token or OWNER)
             assert fetch(url + path, owner, b"{}", method).status not in (401, 403, 500)
 

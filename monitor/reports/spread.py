@@ -1,0 +1,127 @@
+"""One reference's spins by day, by station and by hour of the week, with how much is known."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sqlalchemy import select
+
+from monitor.history.searched import read_searched
+from monitor.log.coverage import Span, subtract, total_seconds
+from monitor.log.queries import conditions
+from monitor.log.schema import plays
+from monitor.log.status import STALE_SECONDS
+from monitor.reports.period import PeriodError, local_time
+from monitor.reports.scope import Scope, share, station_numbers
+from monitor.reports.spins import SPIN_SECONDS, is_spin
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+MAX_DAYS = 400
+#: Every zone's hours begin on a quarter of an hour.
+_SLOT_SECONDS = 900
+
+
+@dataclass(slots=True)
+class _Tally:
+    spins: int = 0
+    #: Summed over stations: the seconds that have passed, and those that were heard and searched.
+    seconds: float = 0.0
+    known_seconds: float = 0.0
+
+    def cells(self) -> dict[str, Any]:
+        known = share(self.known_seconds, self.seconds) if self.seconds > 0 else None
+        return {"spins": self.spins, "known_share": known}
+
+
+def spread_of(
+    log: Log, scope: Scope, reference: str, added: float, spin_seconds: float = SPIN_SECONDS
+) -> dict[str, Any]:
+    """`added` is when the catalogue got the reference. Days and hours are in the scope's zone."""
+    if scope.end - scope.start > MAX_DAYS * 86_400:
+        raise PeriodError(f"spins are given for up to {MAX_DAYS} days at once")
+    aired = _aired(log, scope, reference, spin_seconds)
+    spins = [(station, start) for station, start, counts in aired if counts]
+    passed, known = _air_time(log, scope, reference, added)
+
+    on_station = Counter(station for station, _ in spins)
+    stations = {
+        name: _Tally(on_station[name], total_seconds([passed[name]]), total_seconds(known[name]))
+        for name in scope.stations
+    }
+    first, last = math.floor(scope.start / _SLOT_SECONDS), math.ceil(scope.end / _SLOT_SECONDS)
+    edges = np.arange(first, last + 1, dtype=float) * _SLOT_SECONDS
+    by_slot = zip(
+        edges.tolist(),
+        np.diff(np.searchsorted(sorted(start for _, start in spins), edges)).tolist(),
+        _seconds_between(edges, list(passed.values())),
+        _seconds_between(edges, [span for spans in known.values() for span in spans]),
+        strict=False,
+    )
+    whole, days = _Tally(), dict[str, _Tally]()
+    hours = {(weekday, hour): _Tally() for weekday in range(7) for hour in range(24)}
+    for start, count, seconds, known_seconds in by_slot:
+        local = local_time(start, scope.zone)
+        day = days.setdefault(local.date().isoformat(), _Tally())
+        for tally in (whole, day, hours[local.weekday(), local.hour]):
+            tally.spins += count
+            tally.seconds += seconds
+            tally.known_seconds += known_seconds
+
+    ranked = sorted(stations, key=lambda name: -stations[name].spins)
+    return {
+        "start": scope.start,
+        "end": scope.end,
+        "plays": len(aired),
+        **whole.cells(),
+        "days": [{"date": date, **tally.cells()} for date, tally in days.items()],
+        "stations": [{"station": name, **stations[name].cells()} for name in ranked],
+        "hours": [{"weekday": d, "hour": h, **tally.cells()} for (d, h), tally in hours.items()],
+    }
+
+
+def _aired(
+    log: Log, scope: Scope, reference: str, spin_seconds: float
+) -> list[tuple[str, float, bool]]:
+    """Each play's station and start, and whether it is a spin."""
+    query = replace(scope.query, references=[reference], start=scope.start, end=scope.end)
+    with log.reading() as connection:
+        names = {number: name for name, number in station_numbers(connection).items()}
+        each = select(plays.c.station, plays.c.start, is_spin(spin_seconds))
+        rows = connection.execute(each.where(*conditions(connection, query))).all()
+    return [(names[station], start, bool(counts)) for station, start, counts in rows]
+
+
+def _air_time(
+    log: Log, scope: Scope, reference: str, added: float
+) -> tuple[dict[str, Span], dict[str, list[Span]]]:
+    """For each station: the part of the period that has passed, and what of it is known."""
+    searched, statuses = read_searched(log), log.statuses()
+    passed, known = {}, {}
+    for station in scope.stations:
+        heard, end = scope.heard[station], max(scope.start, min(scope.end, scope.now))
+        is_live = station in statuses and statuses[station].shown_state(scope.now) == "up"
+        if heard and is_live and scope.now - heard[-1][1] <= STALE_SECONDS:
+            end = min(end, heard[-1][1])  # The audio since then is on its way, and is no gap.
+        passed[station] = scope.start, end
+        unsearched = searched.within(station, heard).unsearched(reference, added)
+        known[station] = subtract(heard, unsearched)
+    return passed, known
+
+
+def _seconds_between(edges: np.ndarray, spans: list[Span]) -> list[float]:
+    """How much of the spans, which may overlap, lies between each two edges."""
+    edges, origin = edges - edges[0], edges[0]  # Sums of Unix times would lose their fractions.
+
+    def since(moments: list[float]) -> np.ndarray:
+        ordered = np.sort(np.array(moments, float)) - origin
+        count = np.searchsorted(ordered, edges)
+        return count * edges - np.concatenate([[0.0], np.cumsum(ordered)])[count]
+
+    before = since([start for start, _ in spans]) - since([end for _, end in spans])
+    return np.round(np.diff(before), 3).tolist()
