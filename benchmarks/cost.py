@@ -14,25 +14,19 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from benchmarks.broadcasts.score import by_station, score_stations
-from benchmarks.large_catalogue import grow, wait_until_idle
+from benchmarks.growing import grow, wait_until_idle
+from benchmarks.live_rig import decoding_cpu
 from indexer.catalogue.changes import Catalogue
 from indexer.store import Store, open_store
 from monitor.sheets.rows import write_rows
 
 AIRTALLY = [sys.executable, "-m", "monitor"]
-START_A_MATCHER = """
-import resource, sys
-from monitor.history.scanning import MatchSettings, Scanner
-Scanner(sys.argv[1], MatchSettings()).warm()
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
 
 
 def server_cpu(store: Store) -> float:
@@ -53,18 +47,6 @@ def timed(store: Store, *commands: Sequence[Any]) -> tuple[float, bytes]:
     return cpu_so_far(store) - before, output
 
 
-def decoding_cpu(store: Store, files: Sequence[Path]) -> float:
-    ffmpeg = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1"]
-    return timed(store, *([*ffmpeg, "-i", file, "-vn", "-f", "null", "-"] for file in files))[0]
-
-
-def start_a_matcher(store: Store) -> tuple[float, int]:
-    """The seconds until it is ready, and its memory in kB."""
-    began = time.perf_counter()
-    peak_kb = int(timed(store, [sys.executable, "-c", START_A_MATCHER, store.url])[1])
-    return time.perf_counter() - began, peak_kb
-
-
 def scan(store: Store, files: Sequence[Path]) -> tuple[float, bytes]:
     return timed(store, [*AIRTALLY, "scan", "--store", store.url, "--format", "jsonl", *files])
 
@@ -78,18 +60,16 @@ def measure_size(
     memory: Any = store.client.info("memory")
     mp3s = sorted((folder / "broadcasts").glob("*.mp3"))
     others = sorted(set((folder / "broadcasts").iterdir()) - set(mp3s))
+    scan(store, mp3s[:1])  # The first process to use a large catalogue copies its index.
     figures = []
     for _ in range(rounds):
-        ready_seconds, peak_kb = start_a_matcher(store)
-        decoding = decoding_cpu(store, mp3s)
+        decoding = decoding_cpu(mp3s)
         before = server_cpu(store)
         scanning, plays = scan(store, mp3s)
         serving = server_cpu(store) - before
         at_first = scanning if store is small else scan(small, mp3s)[0]
         figures.append(
             {
-                "matcher_mb": round(peak_kb / 1000),
-                "ready_s": ready_seconds,
                 "scan_cpu_s": scanning,
                 "of_it_redis_s": serving,
                 "times_ffmpeg": scanning / decoding,
@@ -116,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cost", description=__doc__)
     parser.add_argument("broadcasts", type=Path, metavar="BROADCASTS")
     parser.add_argument("--hours", type=float, nargs="*", default=[20, 200, 2000])
-    parser.add_argument("--keep-skew", action="store_true", help="see large_catalogue.bit_order")
+    parser.add_argument("--keep-skew", action="store_true", help="see growing.bit_order")
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
 
@@ -126,12 +106,13 @@ def main() -> None:
         open_store(f"{scratch}/small") as small,
         open_store(f"{scratch}/large") as store,
     ):
+        os.environ["XDG_CACHE_HOME"] = f"{scratch}/cache"
         # The first run after installing compiles; that is not what a user pays each time.
         index = [*AIRTALLY, "index", args.broadcasts / "catalogue", "--store"]
         timed(small, [*index, small.url])
         scan(small, references[:1])
 
-        decoding = decoding_cpu(store, references)
+        decoding = decoding_cpu(references)
         indexing, _ = timed(store, [*index, store.url])
         print(
             f"index: {indexing:.1f} s of CPU, ffmpeg {decoding:.1f} s: {indexing / decoding:.2f}×"

@@ -1,79 +1,67 @@
-"""Grows a catalogue to many hours with fingerprints as skewed and repetitive as real ones."""
+"""Two matchers on a small catalogue and then on a large one: CPU, memory and a restart.
+
+BROADCASTS is a folder that benchmarks.broadcasts made.
+"""
 
 from __future__ import annotations
 
 import time
-from typing import Any
+from pathlib import Path
+from statistics import median
 
-import numpy as np
+import click
 
-from indexer.catalogue.changes import Catalogue, Entry
-from indexer.index.prints import assemble_prints
-from indexer.index.words import Words
-from indexer.reference import Reference
-from indexer.store import Store
-from ingest.fingerprints.scheme import STEADY_STEP
-
-COPY_PREFIX = "copy-"
-BATCH_HOURS = 20
-
-
-def bit_order(rng: np.random.Generator, *, keep_skew: bool) -> np.ndarray:
-    """A new order for a word's 32 bits.
-
-    Neighbouring bits of real words depend on each other, so real music crowds into a small share of
-    the buckets. Shuffled copies crowd too, but elsewhere. With `keep_skew`, runs of eight bits stay
-    together, and the copies crowd the very buckets that real queries visit.
-    """
-    if not keep_skew:
-        return rng.permutation(32)
-    runs = np.roll(np.arange(32), rng.integers(32)).reshape(4, 8)
-    while True:
-        order = np.concatenate([run[:: rng.choice([-1, 1])] for run in rng.permutation(runs)])
-        # A copy with a run left in place, or a band off, would be a real partial match.
-        if np.count_nonzero(abs(order - np.arange(32)) <= 1) <= 2:
-            return order
+from benchmarks.growing import grow, wait_until_idle
+from benchmarks.live import measure
+from benchmarks.live_rig import Rig, broadcasts_argument, conclude, open_rig
+from indexer.catalogue.changes import Catalogue
+from indexer.store import open_store
+from tests.support import wait_until
+from tests.support.kafka import KafkaBroker
 
 
-def permuted(values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    halves = np.arange(1 << 16, dtype=np.uint32)
-    tables = np.zeros((2, 1 << 16), np.uint32)
-    for bit, target in enumerate(order.tolist()):
-        tables[bit // 16] |= (halves >> (bit % 16) & 1) << target
-    return tables[0][values & 0xFFFF] | tables[1][values >> 16]
+def seconds_until_ready(rig: Rig, broker: KafkaBroker) -> float:
+    """From starting `match` until it has its catalogue, and so asks the broker for stations."""
+    began = time.perf_counter()
+    worker = rig.launch("match", "--broker", broker.url)
+    wait_until(lambda: "Ready to match" in worker.stderr, 600, interval=0.02)
+    seconds = time.perf_counter() - began
+    worker.kill()
+    return seconds
 
 
-def grow(catalogue: Catalogue, hours: float, *, keep_skew: bool) -> None:
-    """Add copies of the real references, each copy with its own bit order, up to `hours`."""
-    references = catalogue.references()
-    real = [reference for reference in references if not reference.id.startswith(COPY_PREFIX)]
-    words: list[Words] = list(filter(None, map(catalogue.words, real)))
-    groups = np.concatenate([own.groups for own in words])
-    bounds = np.cumsum([len(own.groups) for own in words])[:-1]
-    scheme = catalogue.scheme()
-    seconds = sum(reference.seconds for reference in references)
-    copy = len(references) // len(real)
-    batch: list[Entry] = []
-    while seconds < hours * 3600:
-        order = bit_order(np.random.default_rng(copy), keep_skew=keep_skew)
-        parts = np.split(permuted(groups, order), bounds)
-        for reference, own, part in zip(real, words, parts, strict=True):
-            steady, quick = np.repeat(part[:, 0], STEADY_STEP), part[:, 1:].reshape(-1)
-            prints = assemble_prints(steady, quick, own.dips_db, reference.seconds, scheme)
-            name = f"{COPY_PREFIX}{copy}/{reference.id}"
-            batch.append(Entry(Reference(id=name, seconds=0, title=reference.title), prints))
-            seconds += reference.seconds
-        copy += 1
-        if sum(entry.prints.seconds for entry in batch) > BATCH_HOURS * 3600:
-            catalogue.add(batch)
-            batch = []
-    catalogue.add(batch)
+@click.command(help=__doc__)
+@broadcasts_argument
+@click.option("--hours", default=6000.0, show_default=True, help="Takes 4 GB for each 1,000.")
+@click.option("--stations", default=100, show_default=True)
+@click.option("--seconds", default=120.0, show_default=True, help="Of each of the two runs.")
+def main(folder: Path, hours: float, stations: int, seconds: float) -> None:
+    with open_rig(folder) as rig, open_store(rig.store) as store:
+        small = measure(rig, store, folder, stations, seconds, matchers=2)
+        catalogue = Catalogue(store.client)
+        grow(catalogue, hours, keep_skew=False)
+        wait_until_idle(store)
+        references = catalogue.references()
+        total = sum(reference.seconds for reference in references) / 3600
+        print(f"\n{total:.0f} hours in {len(references)} references")
+        del references
+        with KafkaBroker() as broker:
+            first, *again = (seconds_until_ready(rig, broker) for _ in range(4))
+        print(f"  ready in {first:.1f} s the first time, then in {median(again):.1f} s")
+        large = measure(rig, store, folder, stations, seconds, matchers=2)
+    print(f"  CPU: {large.station_cpu / small.station_cpu:.2f} times that of the small catalogue")
+    print(f"  Redis and two matchers: {large.catalogue_megabytes / 1000:.1f} GB")
+    conclude(
+        {
+            "6,000 hours": total >= 6000,
+            "Redis and two matchers in 18 GB": large.catalogue_megabytes <= 18_000,
+            "at most twice the CPU": large.station_cpu <= 2 * small.station_cpu,
+            "a second matcher in 0.4 GB": large.own_megabytes <= 400,
+            "a restarted matcher is ready in 2 s": median(again) <= 2,
+            "no audio dropped, every play once and no false one": large.is_whole,
+        }
+    )
 
 
-def wait_until_idle(store: Store) -> None:
-    """The log's rewrite after a bulk load is no part of what follows."""
-    while True:
-        state: Any = store.client.info("persistence")
-        if not state["aof_rewrite_in_progress"] and not state["aof_rewrite_scheduled"]:
-            return
-        time.sleep(1)
+if __name__ == "__main__":
+    main()

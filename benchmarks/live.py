@@ -1,4 +1,4 @@
-"""Many live 128 kb/s MP3 stations over loopback HTTP, half of them playing unknown audio.
+"""What live stations cost, and whether they are matched in time and in full.
 
 BROADCASTS is a folder that benchmarks.broadcasts made.
 """
@@ -6,181 +6,228 @@ BROADCASTS is a folder that benchmarks.broadcasts made.
 from __future__ import annotations
 
 import contextlib
-import multiprocessing
-import socket
+import math
+import os
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 import click
-import numpy as np
 import psutil
 
-from benchmarks.large_catalogue import grow, wait_until_idle
-from benchmarks.live_rig import Broadcast, broadcasts_argument, conclude, family, open_rig, usage
-from indexer.catalogue.changes import Catalogue
-from indexer.store import open_store
+from benchmarks.live_radio import BROADCASTS, OnAir, on_air
+from benchmarks.live_rig import (
+    Broadcast,
+    Rig,
+    broadcasts_argument,
+    conclude,
+    decoding_cpu,
+    family,
+    open_rig,
+    usage,
+)
+from indexer.store import Store, open_store
+from monitor.log.keys import EVENTS
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.live import Service, events
-from tests.support.radio import Programme
 
-#: As Icecast does: 64 KB of old audio at each connection.
-BURST_SECONDS = 4.0
-SEND_SECONDS = 0.2
 WARM_UP_SECONDS = 20.0
-SAMPLE_SECONDS = 2.0
+#: As deploy/prometheus has it. Answering is part of what a monitor costs.
+SCRAPE_SECONDS = 15.0
+LAG_SECONDS = 2.0
 
 
-@dataclass
-class Client:
-    connection: socket.socket
-    programme: Programme
-    origin: float
-    sent: int
+@dataclass(frozen=True)
+class Monitor:
+    #: `run`, or `ingest`.
+    listener: Service
+    #: The `match` workers; none under `run`.
+    matchers: list[Service]
 
-    def send_what_has_aired(self) -> bool:
-        aired = self.programme.offset_at(time.time() - self.origin)
-        try:
-            self.sent += self.connection.send(memoryview(self.programme.data)[self.sent : aired])
-        except OSError as error:
-            return isinstance(error, BlockingIOError)
-        return True
+    @property
+    def matching(self) -> list[Service]:
+        return self.matchers or [self.listener]
 
+    def metrics(self) -> Counter[str]:
+        """Summed over processes and stations. A histogram's bucket is `NAME<=BOUND`."""
+        totals: Any = Counter()
+        for service in (self.listener, *self.matchers):
+            for name, labels, value, *_ in service.samples():
+                bound = f"<={float(labels['le'])}" if "le" in labels else ""
+                totals[name.removeprefix("airtally_") + bound] += value
+        return totals
 
-def serve(parent: Connection, stations: list[tuple[Programme, float]]) -> None:
-    """One thread for all stations: the server shares the cores that are being measured."""
-    server = socket.create_server(("127.0.0.1", 0), backlog=len(stations))
-    server.setblocking(False)
-    parent.send(server.getsockname()[1])
-    clients: list[Client] = []
-    while not parent.poll(SEND_SECONDS):
-        while True:
-            try:
-                connection, _ = server.accept()
-            except BlockingIOError:
-                break
-            programme, origin = stations[int(connection.recv(4096).split()[1][1:])]
-            connection.sendall(b"HTTP/1.0 200 OK\r\nContent-Type: audio/mpeg\r\n\r\n")
-            connection.setblocking(False)
-            first = programme.offset_at(time.time() - origin - BURST_SECONDS)
-            clients.append(Client(connection, programme, origin, first))
-        clients = [client for client in clients if client.send_what_has_aired()]
+    def stations_up(self) -> list[float]:
+        return [service.metric("station_up") or 0 for service in self.matching]
 
 
-def read_metrics(services: list[Service]) -> dict[str, list[float]]:
-    values = defaultdict(list)
-    for sample in (each for service in services for each in service.samples()):
-        values[sample.name.removeprefix("airtally_")].append(sample.value)
-    return values
+@dataclass(frozen=True)
+class Figures:
+    #: CPU seconds for each second of one station.
+    station_cpu: float
+    #: Of Redis and all matchers, and the most that one matcher holds for itself.
+    catalogue_megabytes: float
+    own_megabytes: float
+    in_time: float
+    in_full: float
+    is_whole: bool
 
 
-@click.command(help=__doc__)
-@broadcasts_argument
-@click.option("--stations", default=300, show_default=True)
-@click.option("--seconds", default=300.0, show_default=True, help="After the warm-up.")
-@click.option("--kafka", is_flag=True, help="One `ingest` and one `match` on Tansu, not `run`.")
-@click.option("--hours", default=0.0, help="Grow the catalogue to this size first.")
-def main(folder: Path, stations: int, seconds: float, kafka: bool, hours: float) -> None:
-    needed = seconds + 900
-    kinds = [Broadcast.load(folder, name).lasting(needed) for name in ("clean", "unknown")]
-    broker = KafkaBroker() if kafka else contextlib.nullcontext()
-    with broker, open_rig(folder) as rig, open_store(rig.store) as store:
-        if hours:
-            grow(Catalogue(store.client), hours, keep_skew=False)
-            wait_until_idle(store)
-        # Each station is at another point of its broadcast.
-        origins = time.time() - BURST_SECONDS - np.random.default_rng(0).uniform(0, 600, stations)
-        on_air = [(kinds[number % 2], origin) for number, origin in enumerate(origins.tolist())]
-        ours, theirs = multiprocessing.Pipe()
-        server = multiprocessing.get_context("fork").Process(
-            target=serve, args=(theirs, [(b.programme, o) for b, o in on_air]), daemon=True
-        )
-        server.start()
-        port = ours.recv()
-        sources = {f"s{n}": f"http://127.0.0.1:{port}/{n}" for n in range(stations)}
-        if isinstance(broker, KafkaBroker):
-            matcher = rig.start("match", "--broker", broker.url)
-            services = [rig.listen(sources, "ingest", "--broker", broker.url), matcher]
+@contextlib.contextmanager
+def monitoring(
+    rig: Rig, stations: Mapping[str, OnAir], matchers: int, options: Sequence[str] = ()
+) -> Iterator[Monitor]:
+    """`run` if `matchers` is 0, else one `ingest` and that many `match` on Tansu."""
+    sources = {name: station.url for name, station in stations.items()}
+    with KafkaBroker() if matchers else contextlib.nullcontext() as broker:
+        if broker:
+            workers = [
+                rig.start("match", "--broker", broker.url, *options) for _ in range(matchers)
+            ]
+            monitor = Monitor(rig.listen(sources, "ingest", "--broker", broker.url), workers)
         else:
-            services = [rig.listen(sources, "run")]
-        wait_until(lambda: services[-1].metric("station_up") == stations, 120, interval=1)
+            monitor = Monitor(rig.listen(sources, "run", *options), [])
+        wait_until(lambda: sum(monitor.stations_up()) == len(stations), 180, interval=3)
         time.sleep(WARM_UP_SECONDS)
+        yield monitor
+        monitor.listener.stop()
+        # `match` leaves open plays to the next worker, so it must first hear that ingest ended.
+        wait_until(lambda: not (matchers and any(monitor.stations_up())), 300, interval=1)
+        for worker in monitor.matchers:
+            worker.stop()
 
-        main_process, *listeners = [each for service in services[::-1] for each in family(service)]
+
+def measure(
+    rig: Rig,
+    store: Store,
+    folder: Path,
+    count: int,
+    seconds: float,
+    matchers: int,
+    options: Sequence[str] = (),
+) -> Figures:
+    store.client.delete(EVENTS)
+    with (
+        on_air(folder, count, seconds) as stations,
+        monitoring(rig, stations, matchers, options) as monitor,
+    ):
+        first = monitor.metrics()
+        matching = [psutil.Process(service.process.pid) for service in monitor.matching]
         parts = {
-            "listening": listeners,
-            "matching": [main_process],
+            "listening": [each for each in family(monitor.listener) if each not in matching],
+            "matching": matching,
             "Redis": [psutil.Process(store.client.info()["process_id"])],
         }
         everything = [process for part in parts.values() for process in part]
         before = {name: usage(part) for name, part in parts.items()}
-        redis_before = store.client.info("stats")
-        first, began = read_metrics(services), time.time()
-        lags, megabytes = [], 0.0
+        redis_before: Any = store.client.info("stats")
+        began, megabytes = time.time(), 0.0
+        psutil.cpu_percent()
         while time.time() < began + seconds:
-            time.sleep(SAMPLE_SECONDS)
-            last = read_metrics(services)
-            lags += last["station_lag_seconds"]
+            time.sleep(min(SCRAPE_SECONDS, seconds))
+            for service in (monitor.listener, *monitor.matchers):
+                service.scrape()
             megabytes = max(megabytes, usage(everything).megabytes)
-        ended = time.time()
+        ended, machine_busy = time.time(), psutil.cpu_percent() / 100 * (os.cpu_count() or 1)
         after = {name: usage(part) for name, part in parts.items()}
-        resident = sum(process.memory_info().rss for process in everything) / 1e6
-        redis_after = store.client.info("stats")
-        services[0].stop()
-        if kafka:
-            # `match` leaves open plays to the next worker, so it must first hear that ingest ended.
-            wait_until(lambda: not matcher.metric("station_up"), 60, interval=1)
-            matcher.stop()
-        ours.send(None)
-        plays = events(store.client, "play.ended")
-        outages = len(events(store.client, "station.down"))
+        memories = [process.memory_info() for process in matching]
+        redis_after: Any = store.client.info("stats")
+        growth = monitor.metrics()
+        dropped = growth["audio_dropped_seconds_total"]
+        growth.subtract(first)
 
-    def growth(name: str) -> float:
-        return sum(last[name]) - sum(first[name])
-
-    aired = once = false = 0
-    for number, (broadcast, origin) in enumerate(on_air):
-        logged = [play for play in plays if play["station"] == f"s{number}"]
-        airings = broadcast.aired_from(origin)
-        whole = [airing for airing in airings if airing.start > began and airing.end < ended]
-        aired += len(whole)
-        for airing in whole:
-            times = sum(map(airing.is_logged_as, logged))
-            once += times == 1
-            if times != 1:
-                span = f"{airing.start - began:.1f} to {airing.end - began:.1f} s"
-                print(f"s{number}: {airing.reference}, {span}, was logged {times} times")
-        false += sum(not any(each.is_logged_as(play) for each in airings) for play in logged)
-
-    print(f"{stations} stations for {ended - began:.0f} s")
+    elapsed = ended - began
+    cores = {name: (after[name].cpu_seconds - before[name].cpu_seconds) / elapsed for name in parts}
+    print(f"{count} stations for {elapsed:.0f} s")
     for name in parts:
-        cores = (after[name].cpu_seconds - before[name].cpu_seconds) / (ended - began)
-        print(f"  {name:10} {cores:.3f} cores, {after[name].megabytes:.0f} MB")
+        print(f"  {name:10} {cores[name]:.3f} cores, {after[name].megabytes:.0f} MB")
+    print(f"  radio, broker and all else: {machine_busy - sum(cores.values()):.2f} cores")
+    own = max(each.rss - each.shared for each in memories) / 1e6
+    print(f"  peak memory: {megabytes:.0f} MB; a matcher's own: {own:.0f} MB")
     to_redis, from_redis = (
-        (redis_after[name] - redis_before[name]) / (ended - began) / stations
+        (redis_after[name] - redis_before[name]) / elapsed / count
         for name in ("total_net_input_bytes", "total_net_output_bytes")
     )
     print(f"  bytes a station-second: {to_redis:.0f} to Redis, {from_redis:.0f} from it")
-    median, high, worst = np.percentile(lags, [50, 99, 100])
-    dropped = sum(last["audio_dropped_seconds_total"])
-    reduced = growth("search_reduced_chunks_total") / growth("lookup_duration_seconds_count")
-    print(f"  lag: median {median:.2f} s, 99th percentile {high:.2f} s, worst {worst:.2f} s")
-    print(f"  peak memory: {megabytes:.0f} MB, {megabytes / stations:.2f} MB a station")
+    in_time = report_lag(growth, elapsed * count)
+    in_full = 1 - growth["search_reduced_chunks_total"] / growth["lookup_duration_seconds_count"]
+    outages = len(events(store.client, "station.down"))
+    print(f"  searched in full: {in_full:.1%}; dropped: {dropped:.1f} s; outages: {outages}")
+    are_right = judge_plays(events(store.client, "play.ended"), stations, began, ended)
+    is_whole = are_right and not dropped and not outages
+    held = after["matching"].megabytes + after["Redis"].megabytes
+    return Figures(sum(cores.values()) / count, held, own, in_time, in_full, is_whole)
+
+
+def report_lag(growth: Counter[str], aired_seconds: float) -> float:
+    """Returns the share of chunks that were matched in time."""
+    buckets = (name.partition("<=")[2] for name in growth if name.startswith("chunk_lag_seconds_b"))
+    chunks = growth["chunk_lag_seconds_count"]
+    shares = {
+        bound: growth[f"chunk_lag_seconds_bucket<={bound}"] / chunks
+        for bound in sorted(map(float, buckets))
+    }
+    worst = min((bound for bound, share in shares.items() if share == 1), default=math.inf)
+    mean, heard = growth["chunk_lag_seconds_sum"] / chunks, growth["audio_heard_seconds_total"]
     print(
-        f"  with shared libraries counted in each process: {resident / stations:.2f} MB a station"
+        f"  lag: mean {mean:.2f} s, {shares[LAG_SECONDS]:.2%} within {LAG_SECONDS:g} s, "
+        f"all within {worst:g} s; {heard / aired_seconds:.0%} of the air was matched meanwhile"
     )
-    print(
-        f"  dropped: {dropped:.1f} s; outages: {outages}; reduced search: {reduced:.0%} of chunks"
-    )
+    return shares[LAG_SECONDS]
+
+
+def judge_plays(
+    plays: list[dict[str, Any]], stations: Mapping[str, OnAir], began: float, ended: float
+) -> bool:
+    logged = defaultdict(list)
+    for play in plays:
+        logged[play["station"]].append(play)
+    aired = once = false = 0
+    for name, (_, airings) in stations.items():
+        for airing in (each for each in airings if each.start > began and each.end < ended):
+            times = sum(map(airing.is_logged_as, logged[name]))
+            aired, once = aired + 1, once + (times == 1)
+            if times != 1:
+                span = f"{airing.start - began:.1f} to {airing.end - began:.1f} s"
+                print(f"  {name}: {airing.reference}, {span}, was logged {times} times")
+        false += sum(not any(each.is_logged_as(play) for each in airings) for play in logged[name])
     print(f"  plays: {once} of {aired} logged once, {false} false")
+    return once == aired and not false
+
+
+def ffmpeg_cpu(folder: Path) -> float:
+    """For each second of the stations' audio."""
+    files = [folder / "broadcasts" / f"{name}.mp3" for name in BROADCASTS]
+    seconds = sum(Broadcast.load(folder, name).programme.seconds for name in BROADCASTS)
+    return decoding_cpu(files) / seconds
+
+
+@click.command(help=__doc__)
+@broadcasts_argument
+@click.option("--stations", default=100, show_default=True)
+@click.option("--seconds", default=300.0, show_default=True, help="After the warm-up.")
+@click.option("--kafka", is_flag=True, help="One `ingest` and one `match` on Tansu, not `run`.")
+def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
+    with open_rig(folder) as rig, open_store(rig.store) as store:
+        # `run` archives into its store's folder unasked.
+        options = ["--archive", str(rig.scratch / "archive")] if kafka else []
+        before = ffmpeg_cpu(folder)
+        figures = measure(rig, store, folder, stations, seconds, int(kafka), options)
+    decoding = (before + ffmpeg_cpu(folder)) / 2
+    print(
+        f"  CPU for a second of a station: {figures.station_cpu * 1000:.2f} ms, "
+        f"FFmpeg {decoding * 1000:.2f} ms: {figures.station_cpu / decoding:.2f}×"
+    )
     conclude(
         {
-            "lag under 2 s": worst < 2,
-            "no audio dropped": dropped == 0 and outages == 0,
-            "at most 5 MB a station": megabytes / stations <= 5,
+            "at most 2.5 times FFmpeg's CPU": figures.station_cpu <= 2.5 * decoding,
+            "99 % of chunks within 2 s": figures.in_time >= 0.99,
+            "99 % of chunks searched in full": figures.in_full >= 0.99,
+            "no audio dropped, every play once and no false one": figures.is_whole,
         }
     )
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import itertools
+import resource
+import subprocess
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +16,7 @@ from typing import Any, NamedTuple
 import click
 import psutil
 
+from tests.support import wait_until
 from tests.support.command import Airtally
 from tests.support.live import Service
 from tests.support.radio import Programme
@@ -71,6 +75,8 @@ class Rig:
         self.scratch = scratch
         self.store = store
         self.airtally = Airtally(store)
+        self.airtally.environment["XDG_CACHE_HOME"] = str(scratch / "cache")
+        self._numbers = itertools.count()
 
     def listen(self, sources: Mapping[str, str], *command: str) -> Service:
         config = self.scratch / "stations.toml"
@@ -79,7 +85,14 @@ class Rig:
         return self.start(*command, "--config", str(config))
 
     def start(self, *command: str) -> Service:
-        return Service(self.airtally, self.scratch / command[0], *command).wait_until_healthy()
+        service = self.launch(*command)
+        # The first process to use a large catalogue copies its index.
+        wait_until(lambda: service.health()[0] == 200, 600, interval=0.2)
+        return service
+
+    def launch(self, *command: str) -> Service:
+        folder = self.scratch / f"{command[0]}-{next(self._numbers)}"
+        return Service(self.airtally, folder, *command)
 
 
 @contextlib.contextmanager
@@ -102,7 +115,7 @@ class Usage(NamedTuple):
 
 
 def usage(processes: list[psutil.Process]) -> Usage:
-    """Summed over processes. Memory is resident, with shared libraries counted once."""
+    """Summed over processes. Memory is resident, with libraries and the index counted once."""
     memories = [process.memory_info() for process in processes]
     private = sum(memory.rss - memory.shared for memory in memories)
     return Usage(
@@ -116,6 +129,15 @@ def usage(processes: list[psutil.Process]) -> Usage:
 def family(service: Service) -> list[psutil.Process]:
     process = psutil.Process(service.process.pid)
     return [process, *process.children(recursive=True)]
+
+
+def decoding_cpu(files: Sequence[Path]) -> float:
+    """The CPU seconds that FFmpeg takes to decode these and do nothing more."""
+    ffmpeg = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1"]
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    for file in files:
+        subprocess.run([*ffmpeg, "-i", file, "-vn", "-f", "null", "-"], check=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def conclude(targets: Mapping[str, bool]) -> None:

@@ -109,7 +109,9 @@ class Matching:
         return None if self.engine.ready.done() else "the catalogue is still loading"
 
     def _on_ready(self) -> None:
-        if not self.engine.index.reference_count:
+        if count := self.engine.index.reference_count:
+            log.info("Ready to match %s reference%s", f"{count:,}", "" if count == 1 else "s")
+        else:
             log.warning("The catalogue is empty: nothing will be found until `airtally index` runs")
         # The libraries and the index stay for good; each full collection would walk them again.
         gc.freeze()

@@ -234,6 +234,7 @@ class StationWatch:
             return
         self._level_db = round(chunk.level_db, 1)
         self.lag_seconds = max(0.0, time.time() - chunk.end_time)
+        self._equipment.metrics.chunk_lag.observe(self.lag_seconds)
         self._titles.note(chunk.air_time, chunk.stream_title)
         self.events += self._dead_air.hear(chunk)
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 REJECTIONS = ("malformed", "replay", "duplicate", "filters", "unusable")
 DURATION_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0)
+LAG_BUCKETS = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 120.0)
 BER_BUCKETS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
 CONFIDENCE_BUCKETS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 
@@ -70,6 +71,9 @@ class MatchMetrics(Collector):
         )
         self._confirm = histogram(
             "confirm_duration_seconds", "Time confirming, for each chunk.", DURATION_BUCKETS
+        )
+        self.chunk_lag = histogram(
+            "chunk_lag_seconds", "Time from airing to matching, for each chunk.", LAG_BUCKETS
         )
         self._effort.set(Effort.DEEP)
         for reason in REJECTIONS:

@@ -110,10 +110,13 @@ class Service:
         wait_until(lambda: self.health()[0] == 200, what="health", interval=0.2)
         return self
 
-    def samples(self):
+    def scrape(self):
         with urllib.request.urlopen(f"{self.url}/metrics") as response:
-            families = text_string_to_metric_families(response.read().decode())
-            return [sample for family in families for sample in family.samples]
+            return response.read().decode()
+
+    def samples(self):
+        families = text_string_to_metric_families(self.scrape())
+        return [sample for family in families for sample in family.samples]
 
     def metric(self, name, **labels):
         """The sum of the matching series, or None if there are none."""
