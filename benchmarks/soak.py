@@ -1,25 +1,27 @@
-"""Stations with random faults and one Redis restart: is every play and every outage in the log?
+"""Stations with random faults, while the database, Redis and the monitor's own processes are
+killed: is every play and every outage in the log, once?
 
 BROADCASTS is a folder that benchmarks.broadcasts made.
 """
 
 from __future__ import annotations
 
+import contextlib
 import random
 import sched
 import tempfile
 import time
 from collections import Counter
-from dataclasses import dataclass, field
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
 import numpy as np
-import redis
 
 from benchmarks.live_rig import (
     Airing,
     Broadcast,
+    Rig,
     Usage,
     broadcasts_argument,
     conclude,
@@ -27,78 +29,74 @@ from benchmarks.live_rig import (
     open_rig,
     usage,
 )
-from monitor.log.coverage import read_heard
+from benchmarks.soak_faults import (
+    LOSSLESS,
+    RECOVERY_SECONDS,
+    Replicated,
+    Station,
+    kill_the_applier,
+    schedule_faults,
+)
+from monitor.log.access import Log, open_log
+from monitor.log.coverage import subtract, total_seconds
+from monitor.log.queries import PlayQuery
 from tests.support import wait_until
-from tests.support.live import events
-from tests.support.radio import Mount, RadioServer
-from tests.support.redis_server import RedisServer
+from tests.support.kafka import KafkaBroker
+from tests.support.live import Service, events
+from tests.support.postgres import PostgresServer
+from tests.support.radio import RadioServer
 
 BURST_SECONDS = 4.0
-REDIS_AWAY_SECONDS = 30.0
+DATABASE_AWAY_SECONDS = 30.0
+REPLICA_BEHIND_SECONDS = 10.0
 SAMPLE_SECONDS = 5.0
 #: How far air times may be off, and so how much of an outage's edges is not judged.
 TOLERANCE_SECONDS = 1.5
-#: The longest wait before a listener tries again, and a little more.
-RECOVERY_SECONDS = 15.0
-#: Name -> the range of its length in seconds.
-FAULTS = {
-    "hang-up": (0, 0),
-    "delay": (2, 6),
-    "skip": (5, 8),
-    "stall": (15, 40),
-    "503": (10, 60),
-    "404": (10, 20),
-    "web page": (10, 20),
-}
-LOSSLESS = ("hang-up", "delay")
+#: The database dies this far into the soak, and again later; then Redis fails over.
+FIRST_CRASH, SECOND_CRASH, FAILOVER = 0.02, 0.5, 0.7
 
 
-@dataclass
-class Station:
-    name: str
-    mount: Mount
-    radio: RadioServer
-    #: Each fault's name, start and end.
-    faults: list[tuple[str, float, float]] = field(default_factory=list)
+class Fleet:
+    """`run`, or one `ingest` and two `match`."""
 
-    def break_down(self, fault: str, seconds: float) -> None:
-        self.faults.append((fault, time.time(), time.time() + seconds))
-        if fault in ("delay", "skip", "stall"):
-            self.mount.stall(seconds, lose=fault != "delay")
-            return
-        if fault == "web page":
-            self.radio.page(f"/{self.name}", "<html>Back soon</html>", content_type="text/html")
-        elif fault != "hang-up":
-            self.radio.page(f"/{self.name}", "", f"HTTP/1.1 {fault} Away")
-        self.mount.hang_up()
+    def __init__(self, rig: Rig, stations: list[Station], broker: KafkaBroker | None) -> None:
+        self._rig, self._stations = rig, stations
+        self._sources = {station.name: station.mount.url for station in stations}
+        self._broker = ["--broker", broker.url] if broker else []
+        self.matching = [self._start_matching() for _ in range(2 if broker else 1)]
+        self.ingest = [rig.listen(self._sources, "ingest", *self._broker)] if broker else []
+        wait_until(lambda: self.stations_up() == len(stations), interval=1)
 
-    def recover(self) -> None:
-        self.radio.route(f"/{self.name}", self.mount)
+    def stations_up(self) -> float:
+        return sum(service.metric("station_up") or 0 for service in self.matching)
 
-    def is_untouched(self, airing: Airing) -> bool:
-        return not any(
-            start < airing.end and airing.start < end + RECOVERY_SECONDS
-            for fault, start, end in self.faults
-            if fault not in LOSSLESS
-        )
+    def usage(self) -> Usage:
+        return usage([each for service in self.matching + self.ingest for each in family(service)])
 
+    def kill_the_applier(self, database_url: str) -> None:
+        began = time.time()
+        killed = kill_the_applier(database_url, self.matching)
+        self.matching.remove(killed)
+        self.matching.append(self._start_matching())
+        if not self.ingest:
+            for station in self._stations:
+                station.faults.append(("run killed", began - BURST_SECONDS, time.time()))
 
-def schedule_faults(
-    agenda: sched.scheduler, station: Station, start: float, end: float, draw: random.Random
-) -> None:
-    while True:
-        start += RECOVERY_SECONDS + draw.expovariate(1 / 90)
-        fault = draw.choice(list(FAULTS))
-        seconds = draw.uniform(*FAULTS[fault])
-        if start + seconds + RECOVERY_SECONDS > end:
-            return
-        agenda.enterabs(start, 0, station.break_down, (fault, seconds))
-        agenda.enterabs(start + seconds, 1, station.recover)
-        start += seconds
+    def stop(self) -> None:
+        for service in self.ingest:
+            service.stop()
+            wait_until(lambda: not self.stations_up(), interval=1)
+        for service in self.matching:
+            service.stop()
+
+    def _start_matching(self) -> Service:
+        if self._broker:
+            return self._rig.start("match", *self._broker)
+        return self._rig.listen(self._sources, "run")
 
 
 def judge(
-    client: redis.Redis, station: Station, airings: list[Airing], began: float, ended: float
+    log: Log, station: Station, airings: list[Airing], began: float, ended: float
 ) -> Counter[str]:
     """Judged by the faults that were injected, never by the monitor's own account of them."""
     counts: Counter[str] = Counter()
@@ -110,7 +108,7 @@ def judge(
             faults = [(f, round(a - began), round(b - began)) for f, a, b in station.faults]
             print(f"{station.name}: {subject} wrong: {detail}; faults: {faults}")
 
-    plays = events(client, "play.ended", station.name)
+    plays = [play.row(live=False) for play in log.find(PlayQuery(stations=[station.name]))]
     for airing in airings:
         logged = [play for play in plays if airing.is_logged_as(play)]
         spans = [
@@ -121,19 +119,27 @@ def judge(
             count("fully heard play", len(logged) == 1, detail)
         elif logged:
             count("partly heard play", len(logged) == 1, detail)
+    published = Counter(each["id"] for each in events(log.store.client, "play.ended", station.name))
     for play in plays:
         count("logged play", any(airing.is_logged_as(play) for airing in airings), play)
+    for play_id in {*published, *(play["id"] for play in plays)}:
+        count("event", published[play_id] == 1 and log.get(play_id) is not None, play_id)
 
-    downs = [event["time"] for event in events(client, "station.down", station.name)]
-    for fault, start, end in station.faults:
-        if fault in LOSSLESS:
+    downs = [event["time"] for event in events(log.store.client, "station.down", station.name)]
+    lossy = [fault for fault in station.faults if fault[0] not in LOSSLESS]
+    for fault, start, end in lossy:
+        if fault == "run killed":
             continue
         # The burst at the next connection brings back the last of what was missed.
         lost_until = end - (0 if fault == "skip" else BURST_SECONDS) - TOLERANCE_SECONDS
-        heard = read_heard(client, station.name, start + TOLERANCE_SECONDS, lost_until)
+        heard = log.heard(station.name, start + TOLERANCE_SECONDS, lost_until)
         announced = any(abs(down - start) <= TOLERANCE_SECONDS for down in downs)
         detail = f"{fault} at {start - began:.0f} s, announced: {announced}, heard: {heard}"
         count("outage", announced and not heard, detail)
+
+    excused = sorted((a - TOLERANCE_SECONDS, b + RECOVERY_SECONDS) for _, a, b in station.faults)
+    unheard = subtract(subtract([(began, ended)], excused), log.heard(station.name, began, ended))
+    count("station", total_seconds(unheard) < TOLERANCE_SECONDS, f"not monitored: {unheard}")
     return counts
 
 
@@ -150,17 +156,21 @@ def compare_quarters(samples: list[Usage]) -> bool:
 @click.command(help=__doc__)
 @broadcasts_argument
 @click.option("--stations", "count", default=20, show_default=True)
-@click.option("--minutes", default=20.0, show_default=True)
+@click.option("--minutes", type=click.FloatRange(min=5), default=20.0, show_default=True)
+@click.option("--kafka", is_flag=True, help="One `ingest` and two `match` on Tansu, not `run`.")
 @click.option("--seed", default=1, show_default=True)
-def main(folder: Path, count: int, minutes: float, seed: int) -> None:
+def main(folder: Path, count: int, minutes: float, kafka: bool, seed: int) -> None:
     draw = random.Random(seed)
-    broadcast = Broadcast.load(folder, "clean").lasting(minutes * 60 + 1200)
+    broadcast = Broadcast.load(folder, "clean").lasting(minutes * 60 + 1500)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        RedisServer(Path(scratch)) as server,
-        open_rig(folder, server.url) as rig,
+        Replicated.started(Path(scratch)) as redis,
+        PostgresServer("fsync=on") as postgres,
+        KafkaBroker() if kafka else contextlib.nullcontext() as broker,
         RadioServer() as radio,
+        open_rig(folder, redis.url) as rig,
     ):
+        database_url = rig.airtally.environment["AIRTALLY_LOG"] = postgres.new_database()
         stations = []
         for name in (f"s{number}" for number in range(count)):
             start_time = time.time() - draw.uniform(BURST_SECONDS, 900)
@@ -168,37 +178,52 @@ def main(folder: Path, count: int, minutes: float, seed: int) -> None:
                 f"/{name}", broadcast.programme, burst_seconds=BURST_SECONDS, start_time=start_time
             )
             stations.append(Station(name, mount, radio))
-        service = rig.listen({station.name: station.mount.url for station in stations}, "run")
-        wait_until(lambda: service.metric("station_up") == count, interval=1)
+        fleet = Fleet(rig, stations, broker)
 
-        began, samples = time.time(), list[Usage]()
-        ended = began + minutes * 60
-        agenda = sched.scheduler(time.time)
-        for station in stations:
-            schedule_faults(agenda, station, began, ended, draw)
+        began, length, samples = time.time(), minutes * 60, list[Usage]()
+        ended = began + length
+        # The stations keep their own time: starting a server or a process takes a while.
+        ours, theirs = sched.scheduler(time.time), sched.scheduler(time.time)
         for moment in np.arange(began, ended + SAMPLE_SECONDS, SAMPLE_SECONDS):
-            agenda.enterabs(moment, 2, lambda: samples.append(usage(family(service))))
-        agenda.enterabs((began + ended) / 2, 0, server.stop)
-        agenda.enterabs((began + ended) / 2 + REDIS_AWAY_SECONDS, 0, server.start)
-        agenda.run()
-        service.stop()
+            ours.enterabs(moment, 2, lambda: samples.append(fleet.usage()))
+        for share in (FIRST_CRASH, SECOND_CRASH):
+            ours.enterabs(began + share * length, 0, postgres.kill)
+            ours.enterabs(began + share * length + DATABASE_AWAY_SECONDS, 0, postgres.start)
+        # Early, so that the process which replaces it has settled when memory is compared.
+        killed_at = began + FIRST_CRASH * length + DATABASE_AWAY_SECONDS
+        ours.enterabs(killed_at, 1, fleet.kill_the_applier, [database_url])
+        failover_at = began + FAILOVER * length
+        ours.enterabs(failover_at - REPLICA_BEHIND_SECONDS, 0, redis.cut_off_replica)
+        ours.enterabs(failover_at, 0, redis.kill_master)
+        ours.enterabs(failover_at + 20, 0, redis.restart_old_master)
+        for station in stations:
+            # A station's own outage could not be told from one of `run`.
+            schedule_faults(theirs, station, began if kafka else killed_at + 30, ended, draw)
+        with ThreadPoolExecutor(1) as thread:
+            station_faults = thread.submit(theirs.run)
+            ours.run()
+            station_faults.result()
+        fleet.stop()
 
         counts: Counter[str] = Counter()
-        with redis.Redis.from_url(server.url) as client:
+        with open_log(redis.url, database_url) as log:
             for station in stations:
                 airings = broadcast.aired_from(station.mount.start_time)
-                counts.update(judge(client, station, airings, began, ended))
+                counts.update(judge(log, station, airings, began, ended))
 
-    faults = sum(len(station.faults) for station in stations)
-    print(f"{count} stations, {minutes:g} minutes, {faults} faults, one Redis restart")
-    for subject in ("fully heard play", "partly heard play", "logged play", "outage"):
+    faults = sum(name != "run killed" for station in stations for name, *_ in station.faults)
+    print(f"{count} stations, {minutes:g} minutes, {faults} faults at the stations")
+    print("  two crashes of the database, one of its writer, and a failover of Redis")
+    for subject in ("fully heard play", "partly heard play", "logged play", "event", "outage"):
         print(f"  {subject}s: {counts[subject]}, of which wrong: {counts[f'{subject} wrong']}")
     conclude(
         {
             "every fully heard play logged exactly once": not counts["fully heard play wrong"],
             "no play doubled": not counts["partly heard play wrong"],
             "no false play": not counts["logged play wrong"],
+            "one play.ended for each logged play": not counts["event wrong"],
             "every outage recorded": not counts["outage wrong"],
+            "all other time monitored": not counts["station wrong"],
             "flat memory, threads and descriptors": compare_quarters(samples),
         }
     )

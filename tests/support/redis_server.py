@@ -20,10 +20,13 @@ class RedisServer:
         self.process = None
 
     @classmethod
-    def sentinel(cls, folder, master):
+    def sentinel(cls, folder, master, down_after_ms=500):
         """One that knows `master` as "radio", and replaces it within a second or two."""
         server = cls(folder)
-        settings = [f"monitor radio 127.0.0.1 {master.port} 1", "down-after-milliseconds radio 500"]
+        settings = [
+            f"monitor radio 127.0.0.1 {master.port} 1",
+            f"down-after-milliseconds radio {down_after_ms}",
+        ]
         lines = ["bind 127.0.0.1", f"port {server.port}", *(f"sentinel {x}" for x in settings)]
         lines.append("sentinel failover-timeout radio 2000")
         (folder / "sentinel.conf").write_text("\n".join(lines))
