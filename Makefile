@@ -10,7 +10,7 @@ demo: .venv/installed
 
 test: check
 	.ci/system-packages
-	$(BIN)/python -m tests.support.warm_up
+	$(BIN)/python -m monitor compile
 	$(BIN)/pytest -n 4 $(ARGS)
 
 check: setup

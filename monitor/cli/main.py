@@ -39,6 +39,7 @@ COMMANDS = {
     "clip": ("monitor.cli.clip:command", "Write the recorded audio of a play."),
     "probe": ("monitor.cli.probe:command", "Say whether a source can be monitored, or why not."),
     "devices": ("monitor.cli.devices:command", "List the sound cards."),
+    "compile": ("monitor.cli.compile:command", "Compile the inner loops ahead of their first use."),
     "demo": ("monitor.cli.demo:command", "Monitor a few made-up stations for a minute."),
 }
 

@@ -1,0 +1,55 @@
+"""`airtally compile`: fill Numba's cache by running every command that has compiled loops."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import click
+
+from ingest.errors import AirtallyError
+
+log = logging.getLogger(__name__)
+
+
+@click.command("compile")
+def command() -> None:
+    """Compile the inner loops now, so that no later command waits for that.
+
+    Each command otherwise does it on first use. Run this as the user who will run airtally, on
+    the same kind of processor. It uses made-up audio and a store of its own.
+    """
+    from indexer.methods.names import METHOD_NAMES
+    from indexer.pool import core_count
+    from monitor.demo.synth import music, write_audio
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        song = write_audio(folder / "song.wav", music(1, 12))
+        _run(folder, "index", song, *(f"--method={name}" for name in METHOD_NAMES))
+        _run(folder, "scan", song, "--confirm=salient", "--device=cpu")
+        commands = [("identify", song, f"--method={name}") for name in METHOD_NAMES]
+        with ThreadPoolExecutor(core_count()) as threads:
+            list(threads.map(lambda words: _run(folder, *words), [("run", "fm=-"), *commands]))
+    log.info("The inner loops are compiled")
+
+
+def _run(folder: Path, *words: object) -> None:
+    # The user's own settings would send made-up plays to the real log, webhooks and people.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("AIRTALLY_")}
+    with (folder / "song.wav").open("rb") as song:
+        result = subprocess.run(
+            [sys.executable, "-P", "-m", "monitor", *map(str, words), f"--store={folder}/store"],
+            env=environment | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            cwd=folder,
+            stdin=song,
+            capture_output=True,
+            text=True,
+        )
+    if result.returncode:
+        raise AirtallyError(f"`airtally {words[0]}` failed:\n{result.stderr.strip()}")
