@@ -42,8 +42,8 @@ services:
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
       KAFKA_LOG_DIRS: /var/lib/kafka/data
-      # Kafka deletes whole files, and by default starts a new one only after a week or a gigabyte.
-      KAFKA_LOG_ROLL_HOURS: 1
+      # airtally makes its topic itself, with its own partitions and retention.
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
     volumes:
       - kafka:/var/lib/kafka/data
     healthcheck:
@@ -77,15 +77,16 @@ services:
 
   ingest:
     <<: *airtally
-    command:
-      - ingest
-      - --config=/config/stations.toml
-      - --broker=kafka://kafka:9092
-      - --record=/data/recordings
-      - --record-keep=${RECORD_KEEP:-7d}
-      - --record-budget=${RECORD_BUDGET:-20GB}
-      - --host=0.0.0.0
-      - --port=8750
+    # One line, so that a limit which is not set leaves no word: the recordings remember theirs.
+    command: >-
+      ingest
+      --config=/config/stations.toml
+      --broker=kafka://kafka:9092
+      --record=/data/recordings
+      ${RECORD_KEEP:+--record-keep=$RECORD_KEEP}
+      ${RECORD_BUDGET:+--record-budget=$RECORD_BUDGET}
+      --host=0.0.0.0
+      --port=8750
     environment:
       AIRTALLY_TOKEN: *token
     volumes:
@@ -110,6 +111,8 @@ services:
       AIRTALLY_WEBHOOK_SECRET: ${AIRTALLY_WEBHOOK_SECRET:-}
     volumes:
       - recordings:/data/recordings:ro
+      # The replicas share one copy of a large index.
+      - cache:/var/cache/airtally
     deploy:
       replicas: ${MATCHERS:-2}
     # Each replica takes one port of the range, and each serves the whole page.
@@ -151,6 +154,7 @@ secrets:
     environment: AIRTALLY_TOKEN
 
 volumes:
+  cache:
   kafka:
   redis:
   recordings:

@@ -30,14 +30,23 @@ def load(text):
     return YAML(typ="safe").load(text)
 
 
-#: With defaults filled in, and `the-NAME` for each variable that has to be set.
-COMPOSE = load(
-    re.sub(
-        r"\$\{(\w+):([-?])([^}]*)\}",
-        lambda match: match[3] if match[2] == "-" else f"the-{match[1]}",
-        COMPOSE_TEXT,
-    )
-)
+def compose(**given):
+    """As Compose reads it, with `the-NAME` for each variable that has to be set."""
+
+    def fill(match):
+        name, kind, text = match.groups()
+        if kind == "+":
+            return text.replace(f"${name}", given[name]) if name in given else ""
+        return given.get(name, text if kind == "-" else f"the-{name}")
+
+    model = load(re.sub(r"\$\{(\w+):([-?+])([^}]*)\}", fill, COMPOSE_TEXT))
+    for service in model["services"].values():
+        if isinstance(service.get("command"), str):
+            service["command"] = shlex.split(service["command"])
+    return model
+
+
+COMPOSE = compose()
 SERVICES = COMPOSE["services"]
 
 
@@ -114,6 +123,28 @@ def test_the_compose_commands_parse_and_agree_with_prometheus(monkeypatch):
     assert ingest["token"] == match["token"] == f"the-{COMPOSE['secrets'][secret]['environment']}"
 
 
+def test_compose_passes_only_the_limits_that_are_set(monkeypatch):
+    def limits(**given):
+        ingest = compose(**given)["services"]["ingest"]
+        values = parse(ingest["command"], ingest["environment"], monkeypatch)
+        return values["record_keep"], values["record_budget"]
+
+    assert limits() == (None, None)
+    assert limits(RECORD_KEEP="90d") == (90 * 86400, None)
+    assert limits(RECORD_BUDGET="1TB") == (None, 10**12)
+
+
+def test_there_is_a_port_for_as_many_matchers_as_the_docs_allow():
+    [ports] = SERVICES["match"]["ports"]
+    first, last = map(int, ports.split(":")[1].split("-"))
+    page = (ROOT / "docs/reference/deploy.md").read_text()
+    assert f"`match` workers, up to {last - first + 1}." in page
+    others = [
+        each for name in SERVICES.keys() - {"match"} for each in SERVICES[name].get("ports", [])
+    ]
+    assert not [each for each in others if first <= int(each.split(":")[1]) <= last]
+
+
 def test_prometheus_accepts_its_configuration():
     # Only the container has the token's file.
     succeeds("promtool", "check", "config", "--syntax-only", DEPLOY / "prometheus/prometheus.yml")
@@ -180,3 +211,11 @@ def test_systemd_accepts_the_units(tmp_path):
         (tmp_path / unit.name).write_text(text)
     result = succeeds("systemd-analyze", "verify", *tmp_path.iterdir())
     assert "airtally" not in result.stderr, "a setting it does not know is only a warning"
+
+
+def test_the_monitor_waits_for_a_service_that_holds_out_until_the_clock_is_set():
+    text = (DEPLOY / "systemd/airtally.service").read_text()
+    for setting in ("Wants", "After"):
+        assert "systemd-time-wait-sync.service" in re.search(rf"^{setting}=(.*)", text, re.M)[1]
+    waiter = Path("/lib/systemd/system/systemd-time-wait-sync.service").read_text()
+    assert "Type=oneshot" in waiter
