@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 
 def main() -> None:
@@ -26,20 +28,32 @@ def main() -> None:
         "confirm": salient.confirm,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
-    parser.add_argument("out", type=Path, help="the folder that benchmarks.broadcasts made")
+    parser.add_argument(
+        "out",
+        type=Path,
+        nargs="?",
+        help="the folder that benchmarks.broadcasts made; `--only devices` needs none",
+    )
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
     parser.add_argument("--cache", type=Path, help="where decoded audio is kept (OUT/decoded)")
     args = parser.parse_args()
-    if not (args.out / "truth.csv").exists():
-        parser.error(f"make the audio first: python -m benchmarks.broadcasts {args.out}")
+    if args.only == ["devices"]:
+        print_table("devices", salient.devices, None)
+        return
+    if args.out is None or not (args.out / "truth.csv").exists():
+        parser.error(f"make the audio first: python -m benchmarks.broadcasts {args.out or 'OUT'}")
 
     with Material(args.out, args.cache or args.out / "decoded") as material:
         for name in args.only:
-            print(f"\n## {name}\n\n{tables[name].__doc__}\n")
-            for number, row in enumerate(tables[name](material)):
-                if not number:
-                    print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
-                print("|", " | ".join(map(str, row.values())), "|", flush=True)
+            print_table(name, tables[name], material)
+
+
+def print_table(name: str, table: Callable[[Any], Iterable[dict[str, Any]]], material: Any) -> None:
+    print(f"\n## {name}\n\n{table.__doc__}\n")
+    for number, row in enumerate(table(material)):
+        if not number:
+            print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+        print("|", " | ".join(map(str, row.values())), "|", flush=True)
 
 
 if __name__ == "__main__":

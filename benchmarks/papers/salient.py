@@ -65,7 +65,7 @@ def resampling(material: Material) -> Iterator[Row]:
         }
 
 
-def devices(_: Material) -> Iterator[Row]:
+def devices(_: Material | None) -> Iterator[Row]:
     """Labelling 10 hours of frames with those of a 5 s clip, transfers included."""
     rng = np.random.default_rng(9)
     references, queries = (

@@ -73,7 +73,7 @@ def command(
     from indexer.store import open_store
 
     skipped = []
-    with open_store(store) as opened:
+    with open_store(store, create=False) as opened:
         identifier = open_identifier(Listing(opened.client), variant, options)
 
         def rows() -> Iterator[dict[str, Any]]:

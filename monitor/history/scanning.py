@@ -37,15 +37,17 @@ class Scanner:
     def __init__(
         self, store_url: str, settings: MatchSettings, confirm: str = "ber", device: str = "auto"
     ) -> None:
-        self._arguments = (store_url, settings, confirm, device)
         self._settings = settings
         catalogue = Listing(Redis.from_url(store_url))
         self.index = Index(catalogue)
         self._confirmers: Callable[[], Confirmer] | None = None
         if confirm == "salient":
+            from indexer.methods.salient.gpu import settle_device
             from monitor.matching.salient import SalientConfirmers
 
-            self._confirmers = SalientConfirmers(catalogue, device)
+            device = settle_device(device)
+            self._confirmers = SalientConfirmers(catalogue, device, forks=True)
+        self._arguments = (store_url, settings, confirm, device)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scanner, self._arguments

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections import deque
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from indexer.index.listing import Listing
 from indexer.methods.names import Variant
 from indexer.methods.salient.gpu import choose_nearest
+from indexer.methods.salient.nearest import Nearest
 from indexer.methods.salient.prints import SalientPrints
 from indexer.methods.salient.rescoring import rescore
 from indexer.methods.stored import load_recordings, stored_variant
@@ -31,11 +32,18 @@ LEAST_FRAMES = 20
 class SalientConfirmers:
     """What all stations' confirmers share. Call it to get one for a station."""
 
-    def __init__(self, catalogue: Listing, device: str) -> None:
+    def __init__(self, catalogue: Listing, device: str, *, forks: bool = False) -> None:
+        """If this process `forks`, the card is opened at first use: CUDA survives no fork."""
         self._catalogue = catalogue
-        self.nearest = choose_nearest(device)
+        self._device = device
+        if not forks:
+            self.nearest = choose_nearest(device)
         self._variant = stored_variant(catalogue.references(), Variant.parse("salient"))
         self.tiles = lru_cache(CACHED_REFERENCES)(self._load_tiles)
+
+    @cached_property
+    def nearest(self) -> Nearest:
+        return choose_nearest(self._device)
 
     def __call__(self) -> SalientConfirmer:
         return SalientConfirmer(self)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from importlib import import_module, resources
 from typing import Any
 
@@ -9,6 +10,10 @@ import numpy as np
 
 from indexer.methods.names import MethodError
 from indexer.methods.salient.nearest import WORDS, Nearest, nearest_on_cpu
+from indexer.pool import Pool
+from ingest.errors import AirtallyError
+
+log = logging.getLogger(__name__)
 
 BLOCK_THREADS = 256
 #: A reference frame's bit set, label and count.
@@ -57,15 +62,33 @@ class NearestOnGpu:
 
 
 def choose_nearest(device: str) -> Nearest:
-    """The back end for ``auto``, ``cpu`` or ``gpu``."""
+    """The back end for ``auto``, ``cpu`` or ``gpu``. A process that has a card must not fork."""
     if device == "cpu":
         return nearest_on_cpu
     try:
         return _open_gpu()
-    except MethodError:
+    except MethodError as cause:
         if device == "gpu":
-            raise
+            raise MethodError(
+                f"--device gpu has no GPU to use: {cause}; or use --device cpu"
+            ) from cause
+        log.info("salient regions are compared on the CPU: %s", cause)
         return nearest_on_cpu
+
+
+def settle_device(device: str) -> str:
+    """``cpu`` or ``gpu``. A child process tries the card, so that this one may still fork."""
+    if device == "cpu":
+        return device
+    with Pool(_try_device, [device]) as pool:
+        ((_, outcome),) = pool
+    if isinstance(outcome, AirtallyError):
+        raise outcome
+    return outcome
+
+
+def _try_device(device: str) -> str:
+    return "cpu" if choose_nearest(device) is nearest_on_cpu else "gpu"
 
 
 def _open_gpu() -> NearestOnGpu:
@@ -73,8 +96,7 @@ def _open_gpu() -> NearestOnGpu:
         cupy = import_module("cupy")
     except ImportError as error:
         raise MethodError(
-            "--device gpu needs an NVIDIA GPU and CuPy, which is not installed: "
-            'run `pip install ".[gpu]"` in the source folder, or use --device cpu'
+            'CuPy is not installed; with an NVIDIA card, run `pip install ".[gpu]"`'
         ) from error
     try:
         if cupy.is_available():
@@ -83,4 +105,4 @@ def _open_gpu() -> NearestOnGpu:
     except Exception as error:
         # CuPy's errors for a missing library, an old driver and a failed compilation share no base.
         cause = str(error)
-    raise MethodError(f"--device gpu has no GPU to use ({cause}): use --device cpu")
+    raise MethodError(cause)

@@ -9,7 +9,7 @@ import pytest
 
 from indexer.methods.names import MethodError
 from indexer.methods.salient import nearest
-from indexer.methods.salient.gpu import NearestOnGpu, choose_nearest, kernel_source
+from indexer.methods.salient.gpu import NearestOnGpu, choose_nearest, kernel_source, settle_device
 from indexer.methods.salient.nearest import bit_sets, nearest_on_cpu
 from ingest.fingerprints.salient import NO_TILE, TILE_COUNT
 from tests.support.cuda_on_cpu import EmulatedCupy
@@ -98,6 +98,24 @@ def test_device_choice(build_folder, monkeypatch):
     assert choose_nearest("auto") is nearest_on_cpu
     with pytest.raises(MethodError, match=r"pip install.*\[gpu\]"):
         choose_nearest("gpu")
+
+
+def test_falling_back_to_the_processor_says_why(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with caplog.at_level("INFO"):
+        choose_nearest("auto")
+    assert "on the CPU: CuPy is not installed" in caplog.text
+
+
+def test_a_process_that_will_fork_never_touches_the_card(build_folder, monkeypatch):
+    cupy, asked = EmulatedCupy(build_folder), []
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
+    cupy.is_available = lambda: asked.append(1) is None
+    assert (settle_device("auto"), asked) == ("gpu", [])
+    cupy.is_available = lambda: False
+    assert settle_device("auto") == "cpu"
+    with pytest.raises(MethodError, match="no card or no driver"):
+        settle_device("gpu")
 
 
 def test_a_real_gpu_gives_the_numba_result():
