@@ -115,11 +115,28 @@ services:
       - cache:/var/cache/airtally
     deploy:
       replicas: ${MATCHERS:-2}
-    # Each replica takes one port of the range, and each serves the whole page.
+    # Any free port: on Docker Desktop, replicas that share a range race for its first.
     ports:
-      - 127.0.0.1:8750-8761:8750
+      - 127.0.0.1::8750
     depends_on:
       kafka: {condition: service_healthy}
+      redis: {condition: service_healthy}
+
+  page:
+    <<: *airtally
+    command:
+      - serve
+      - --host=0.0.0.0
+      - --port=8750
+    environment:
+      AIRTALLY_STORE: *store
+      AIRTALLY_TOKEN: *token
+      AIRTALLY_RECORDINGS: /data/recordings
+    volumes:
+      - recordings:/data/recordings:ro
+    ports:
+      - 127.0.0.1:8750:8750
+    depends_on:
       redis: {condition: service_healthy}
 
   prometheus:

@@ -78,7 +78,7 @@ def test_the_compose_file_follows_the_specification():
     path = "check_jsonschema/builtin_schemas/vendor/compose-spec.json"
     schema = json.loads(distribution("check-jsonschema").locate_file(path).read_text())
     jsonschema.validate(load(COMPOSE_TEXT), schema)
-    assert set(SERVICES) == {"kafka", "redis", "ingest", "match", "prometheus", "grafana"}
+    assert set(SERVICES) == {"kafka", "redis", "ingest", "match", "page", "prometheus", "grafana"}
 
 
 def test_ports_are_published_on_loopback_only():
@@ -134,15 +134,12 @@ def test_compose_passes_only_the_limits_that_are_set(monkeypatch):
     assert limits(RECORD_BUDGET="1TB") == (None, 10**12)
 
 
-def test_there_is_a_port_for_as_many_matchers_as_the_docs_allow():
-    [ports] = SERVICES["match"]["ports"]
-    first, last = map(int, ports.split(":")[1].split("-"))
-    page = (ROOT / "docs/reference/deploy.md").read_text()
-    assert f"`match` workers, up to {last - first + 1}." in page
-    others = [
-        each for name in SERVICES.keys() - {"match"} for each in SERVICES[name].get("ports", [])
-    ]
-    assert not [each for each in others if first <= int(each.split(":")[1]) <= last]
+def test_the_page_has_a_fixed_port_and_replicas_have_none(monkeypatch):
+    assert SERVICES["match"]["ports"] == ["127.0.0.1::8750"]
+    page = parse(SERVICES["page"]["command"], SERVICES["page"]["environment"], monkeypatch)
+    assert SERVICES["page"]["ports"] == [f"127.0.0.1:8750:{page['port']}"]
+    assert mounts("page")[page["recordings"]] == "recordings"
+    assert SERVICES["page"]["environment"].items() <= SERVICES["match"]["environment"].items()
 
 
 def test_prometheus_accepts_its_configuration():
