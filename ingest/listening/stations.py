@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ _PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls", ".asx", ".wax", ".xspf", ".wpl", 
 _URL_START = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
 _DEVICE_CHANNELS = re.compile(r"(.+)#([0-9]{1,4}(?:[,+-][0-9]{1,4})*)", re.DOTALL)
 _BACKSLASH_HINT = "put a path with backslashes in single quotes"
+STATION_TABLES = ("stations", "station")
 _STATION_KEYS = ("name", "source", "verify_tls", "channels", "headers", "proxy", "encoding")
 
 
@@ -179,22 +180,31 @@ def _expand_channels(text: str) -> list[int]:
     return list(range(channels[0], channels[-1] + 1)) if "-" in text else channels
 
 
-def load_stations(path: str | os.PathLike[str]) -> list[Station]:
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         text = read_text(path)
     except TextFileError as error:
         raise StationsError(str(error)) from None
     try:
-        document = _parse_toml(text)
+        return _parse_toml(text)
     except tomllib.TOMLDecodeError as error:
         raise StationsError(f"{path}: {_explain_syntax(str(error), text)}") from None
     except RecursionError:
         raise StationsError(f"{path}: nested too deeply") from None
+
+
+def load_stations(path: str | os.PathLike[str], other_keys: Collection[str] = ()) -> list[Station]:
+    """Any key but `other_keys` is refused: a mistyped [stations] must not mean no stations."""
+    document = {key: value for key, value in read_toml(path).items() if _is_ours(key, other_keys)}
     folder = Path(path).absolute().parent
     try:
         return check_stations(_read_station(*entry, folder) for entry in _entries(document))
     except StationsError as error:
         raise StationsError(f"{path}: {redact(str(error))}") from None
+
+
+def _is_ours(key: str, other_keys: Collection[str]) -> bool:
+    return key in STATION_TABLES or key not in other_keys
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -207,8 +217,9 @@ def _parse_toml(text: str) -> dict[str, Any]:
 class StationsFile:
     """Watches a stations file for changes."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], other_keys: Collection[str] = ()) -> None:
         self.path = Path(path)
+        self._other_keys = other_keys
         self._loaded: bytes | None = None
         self._seen: bytes | None = None
 
@@ -229,13 +240,13 @@ class StationsFile:
         was_loaded, self._loaded = self._loaded is not None, content
         if was_loaded and not content.strip():  # A failed save, not a wish to stop everything.
             raise StationsError(f"{self.path}: the file is empty; for no stations write [stations]")
-        return load_stations(self.path)
+        return load_stations(self.path, self._other_keys)
 
 
 def _entries(document: dict[str, Any]) -> Iterator[tuple[str, str | None, Any]]:
     """Each station's key, its name if the key gives it, and its value."""
     for key, group in document.items():
-        if key not in ("stations", "station"):
+        if key not in STATION_TABLES:
             raise StationsError(f"unknown key {key!r}: stations go under [stations]")
         if isinstance(group, dict):
             for name, value in group.items():

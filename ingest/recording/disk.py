@@ -62,6 +62,10 @@ class DiskWriter:
             file.broken = True
             self._complain("the disk is too slow")
 
+    @property
+    def is_failing(self) -> bool:
+        return self._complained_at is not None
+
     def wait(self) -> None:
         """Return when all that was appended so far is with the operating system."""
         self._executor.submit(lambda: None).result()

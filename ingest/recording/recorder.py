@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -43,6 +44,7 @@ class Recorder:
         self._disk = shared_writer(settings)
         self._segment: _OpenSegment | None = None
         self._paused_until = -math.inf
+        self._failing_until = -math.inf
         self._last_failure = ""
 
     def write(self, packet: av.Packet, air_time: float) -> None:
@@ -77,6 +79,11 @@ class Recorder:
             self._hand_over(segment)
         except Exception as error:
             self._report(error)
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether the station's audio is being lost, for want of a disk or of a container."""
+        return self._disk.is_failing or time.monotonic() < self._failing_until
 
     def wait(self) -> None:
         """Block until the audio up to the last `cut` is in its files."""
@@ -122,6 +129,7 @@ class Recorder:
         self._pause(air_time)
 
     def _report(self, error: Exception) -> None:
+        self._failing_until = time.monotonic() + 3 * self._settings.retry_seconds
         cause = str(error) or type(error).__name__
         if cause != self._last_failure:
             self._last_failure = cause

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,10 +28,14 @@ class Shard:
 
 class Lineup:
     def __init__(
-        self, given: Sequence[Station], config: Path | None, shard: Shard | None = None
+        self,
+        given: Sequence[Station],
+        config: Path | None,
+        shard: Shard | None = None,
+        other_keys: Collection[str] = (),
     ) -> None:
         self._given = list(given)
-        self._file = StationsFile(config) if config else None
+        self._file = StationsFile(config, other_keys) if config else None
         self._shard = shard or Shard()
         self.stations = self._select((self._file.poll() if self._file else None) or [])
 

@@ -49,6 +49,8 @@ class Report(NamedTuple):
     damaged_packets: int
     finished: bool
     error: str
+    #: Whether its audio reaches the disk; None if it is not recorded.
+    is_recorded: bool | None = None
 
 
 class Reports(NamedTuple):

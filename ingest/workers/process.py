@@ -117,6 +117,7 @@ class _Post:
             stats.damaged_packets,
             self.ran_out,
             self._listener.error,
+            not self._recorder.is_failing if self._recorder else None,
         )
 
     def _emit(self, chunk: Chunk) -> None:

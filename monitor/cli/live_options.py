@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
 from ingest.workers.broker import DEFAULT_PARTITIONS, DEFAULT_TOPIC, Broker, BrokerError
+from monitor.cli.configuration import CONFIG_SETTINGS
 from monitor.live.settings import DEFAULTS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -50,12 +50,7 @@ def _check_topic(_: click.Context, __: click.Parameter, name: str) -> str:
 
 station_options = _together(
     click.argument("sources", metavar="[NAME=SOURCE]...", nargs=-1),
-    click.option(
-        "--config",
-        type=click.Path(dir_okay=False, path_type=Path),
-        metavar="FILE.toml",
-        help="A stations file. It is read again whenever it changes.",
-    ),
+    click.option("--config", **CONFIG_SETTINGS),
     click.option(
         "--workers",
         type=click.IntRange(min=1),

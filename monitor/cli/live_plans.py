@@ -13,7 +13,9 @@ from ingest.fingerprints.scheme import Scheme
 from ingest.listening.stations import StationsError, check_stations, parse_station_argument
 from ingest.workers.lineup import Lineup, Shard
 from ingest.workers.messages import WorkerSettings
+from monitor.cli.configuration import top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
+from monitor.cli.notify import plan_notices
 from monitor.live.listening import ListenPlan
 from monitor.live.port import Port
 from monitor.live.settings import LiveSettings
@@ -39,7 +41,8 @@ def read_lineup(options: Options, shard: Shard | None = None) -> Lineup:
         check_stations(given)
     except StationsError as error:
         raise click.UsageError(str(error)) from None
-    return Lineup(given, options["config"], shard)
+    other_keys = top_level_keys(click.get_current_context()) if options["config"] else ()
+    return Lineup(given, options["config"], shard, other_keys)
 
 
 def plan_port(
@@ -103,5 +106,6 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: fl
         new_confirmer=new_confirmer,
         limits=remember(log, retention, time.time()),
         webhooks=webhook_sender(store, options["webhooks"]),
+        notices=plan_notices(options, log),
         port=port,
     )

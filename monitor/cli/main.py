@@ -13,6 +13,8 @@ import click
 
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
+from monitor.cli import messages
+from monitor.cli.configuration import SERVICES, config_option
 from monitor.sheets.rows import printable
 
 EXIT_INTERRUPTED = 130
@@ -38,37 +40,25 @@ COMMANDS = {
     "events": ("monitor.cli.events:command", "Follow the event stream."),
     "clip": ("monitor.cli.clip:command", "Write the recorded audio of a play."),
     "probe": ("monitor.cli.probe:command", "Say whether a source can be monitored, or why not."),
+    "notify": ("monitor.cli.notify:command", "Send a trial notice by mail or chat."),
     "devices": ("monitor.cli.devices:command", "List the sound cards."),
     "compile": ("monitor.cli.compile:command", "Compile the inner loops ahead of their first use."),
     "demo": ("monitor.cli.demo:command", "Monitor a few made-up stations for a minute."),
 }
 
 
-class _LogHandler(logging.Handler):
-    """Writes to whatever stderr is now: a progress bar or a live table may have replaced it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        try:
-            text = printable(record.getMessage())
-            if record.levelno >= logging.WARNING:
-                text = f"{record.levelname.lower()}: {text}"
-            if record.exc_info:
-                text += "\n" + logging.Formatter().formatException(record.exc_info)
-            sys.stderr.write(redact(text) + "\n")
-            sys.stderr.flush()
-        except Exception:
-            self.handleError(record)
-
-
-def start_logging() -> None:
-    """Log to stderr, with secrets hidden. Spawned worker processes call this too."""
-    logging.basicConfig(level=logging.WARNING, handlers=[_LogHandler()], force=True)
-    for package in ("ingest", "indexer", "monitor"):
-        logging.getLogger(package).setLevel(logging.INFO)
-
-
 def _failure(message: str) -> click.ClickException:
     return click.ClickException("\n".join(map(printable, redact(message).split("\n"))))
+
+
+def _add_common_options(command: click.Command, *, runs_on: bool) -> None:
+    if isinstance(command, click.Group):
+        for each in command.commands.values():
+            _add_common_options(each, runs_on=runs_on)
+        return
+    names = {parameter.name for parameter in command.params}
+    common = config_option(), messages.log_format_option(runs_on=runs_on)
+    command.params += [option for option in common if option.name not in names]
 
 
 class _Commands(click.Group):
@@ -79,13 +69,25 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         module, _, attribute = COMMANDS[cmd_name][0].partition(":")
-        return getattr(importlib.import_module(module), attribute)
+        command = getattr(importlib.import_module(module), attribute)
+        if cmd_name != "demo":  # It brings its own store and stations.
+            _add_common_options(command, runs_on=cmd_name in SERVICES)
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return self._invoke(ctx)
+        except click.ClickException as error:
+            if not messages.is_json():
+                raise
+            logging.getLogger(__name__).error("%s", error.format_message())
+            ctx.exit(error.exit_code)
+
+    def _invoke(self, ctx: click.Context) -> Any:
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()  # A full disk should be our message, not the interpreter's.
@@ -131,5 +133,5 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    start_logging()
+    messages.start_logging()
     cli(prog_name="airtally")

@@ -17,6 +17,7 @@ from monitor.cli.match_options import (
     min_play_option,
     warp_option,
 )
+from monitor.cli.notify import notify_options
 from monitor.cli.options import log_option, store_option
 from monitor.cli.retention_options import retention_options
 from monitor.live.settings import DEFAULTS
@@ -56,6 +57,7 @@ def _check_group(_: click.Context, __: click.Parameter, name: str | None) -> str
 @retention_options
 @recordings_option
 @webhook_options
+@notify_options
 def command(**options: Any) -> None:
     """Match what `airtally ingest` publishes. Run any number: they share the stations.
 

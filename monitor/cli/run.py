@@ -17,6 +17,7 @@ from monitor.cli.match_options import (
     min_play_option,
     warp_option,
 )
+from monitor.cli.notify import notify_options
 from monitor.cli.options import log_option, store_option
 from monitor.cli.retention_options import retention_options
 
@@ -35,6 +36,7 @@ from monitor.cli.retention_options import retention_options
 @retention_options
 @recording_options
 @webhook_options
+@notify_options
 def command(**options: Any) -> None:
     """Monitor live stations, until stopped or until every source has ended.
 

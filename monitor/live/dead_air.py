@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ingest.chunks.chunk import Chunk
 from monitor.events import SILENCE_ENDED, SILENCE_STARTED, Event
-from monitor.live.notices import station_event
 from monitor.live.settings import LiveSettings
+from monitor.live.station_events import station_event
 
 
 class DeadAir:

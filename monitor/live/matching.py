@@ -30,6 +30,7 @@ from monitor.metrics.listening import expose_held_chunks
 from monitor.metrics.matching import MatchMetrics
 
 if TYPE_CHECKING:
+    from monitor.delivery.notices.notifier import Notifier
     from monitor.delivery.webhooks.sender import WebhookSender
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class MatchPlan:
     new_confirmer: Callable[[], Confirmer] | None
     limits: dict[str, Limit]
     webhooks: WebhookSender | None
+    notices: Notifier | None
     port: Port | None
 
 
@@ -86,10 +88,10 @@ class Matching:
                 )
             )
             log.info("Events: stream %s at %s", EVENTS, plan.store.address)
-            if plan.webhooks:
-                self.registry.register(plan.webhooks)
-                plan.webhooks.start()
-                stack.callback(plan.webhooks.stop)
+            for sender in filter(None, (plan.webhooks, plan.notices)):
+                self.registry.register(sender)
+                sender.start()
+                stack.callback(sender.stop)
             stack.enter_context(self._display)
             self._keeper.start()
             stack.push_async_callback(asyncio.to_thread, self._keeper.stop)

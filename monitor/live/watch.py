@@ -14,10 +14,10 @@ from monitor.live.checkpoint import Checkpoint
 from monitor.live.continuing import BrokenPlays
 from monitor.live.dead_air import DeadAir
 from monitor.live.inserted import InsertedTime
-from monitor.live.notices import station_event
 from monitor.live.preroll import Prerolls
 from monitor.live.sessions import OVERLAP_SECONDS, Sessions
 from monitor.live.settings import LiveSettings
+from monitor.live.station_events import station_event
 from monitor.live.store_link import StoreLink
 from monitor.live.stream_titles import StreamTitles
 from monitor.log.journal import StationStatus, StationUpdate

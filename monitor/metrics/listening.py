@@ -56,12 +56,17 @@ class ListenMetrics(Collector):
         damaged = CounterMetricFamily(
             "airtally_damaged_packets", "Packets that would not decode.", labels=STATION
         )
+        recording = GaugeMetricFamily(
+            "airtally_recording_up", "1 while recording works, else 0.", labels=STATION
+        )
         for report in self._reports():
             name = report.station.name
+            if report.is_recorded is not None:
+                recording.add_metric([name], report.is_recorded)
             reconnects.add_metric([name], report.reconnects)
             dropped.add_metric([name], report.dropped_seconds + self._dropped_later.get(name, 0.0))
             damaged.add_metric([name], report.damaged_packets)
-        yield from (reconnects, dropped, damaged)
+        yield from (reconnects, dropped, damaged, recording)
 
 
 class PublishMetrics(Collector):

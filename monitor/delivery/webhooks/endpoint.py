@@ -95,7 +95,7 @@ class Endpoint:
 
     async def _step(self, session: aiohttp.ClientSession) -> bool:
         """Deal with one event. False if there was none, or it has to wait."""
-        if not await asyncio.to_thread(self.queue.take_lease):
+        if not await asyncio.to_thread(self.queue.lease.take):
             self._position = "0"
             await self._rest()
             return False

@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 import hashlib
-import secrets
 from typing import Any, NamedTuple
 
 import redis
 from yarl import URL
 
+from monitor.delivery.lease import Lease
 from monitor.log.keys import EVENTS
 
 #: The lease lets one process read at a time, so all can use one name, and whoever comes next
 #: finds what the last one left unsent.
 CONSUMER = "sender"
 WAIT_MILLISECONDS = 250
-
-_TAKE_LEASE = """
-local holder = redis.call('GET', KEYS[1])
-if holder and holder ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
-return 1
-"""
-_RETURN_LEASE = """
-if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end
-"""
 
 
 class Entry(NamedTuple):
@@ -42,11 +32,8 @@ class EventQueue:
     def __init__(self, client: redis.Redis, group: str, lease_seconds: float) -> None:
         self.group = group
         self._client = client
-        self._lease_key = f"airtally:webhooks:{group}:lease"
-        self._lease_milliseconds = round(lease_seconds * 1000)
-        self._holder = secrets.token_hex(8)
-        self._take_lease = client.register_script(_TAKE_LEASE)
-        self._return_lease = client.register_script(_RETURN_LEASE)
+        #: The sole right to send to this endpoint.
+        self.lease = Lease(client, f"airtally:webhooks:{group}:lease", lease_seconds)
 
     def create(self, *, from_start: bool = False) -> None:
         """A group that exists keeps its place."""
@@ -55,13 +42,6 @@ class EventQueue:
         except redis.ResponseError as error:
             if "BUSYGROUP" not in str(error):
                 raise
-
-    def take_lease(self) -> bool:
-        """Take or renew the sole right to send to this endpoint."""
-        return bool(self._take_lease([self._lease_key], [self._holder, self._lease_milliseconds]))
-
-    def return_lease(self) -> None:
-        self._return_lease([self._lease_key], [self._holder])
 
     def next_after(self, event_id: str) -> Entry | None:
         """The first undelivered event after this one, waiting a moment if there is none.

@@ -61,7 +61,7 @@ class WebhookSender(Collector):
         for endpoint in self._endpoints:
             # A lease that cannot be returned runs out by itself.
             with suppress(redis.RedisError, StoreError):
-                endpoint.queue.return_lease()
+                endpoint.queue.lease.give_back()
 
     async def _send_until_stopped(self) -> None:
         # Each endpoint can wait for Redis and for a slow name server without taking another's turn.

@@ -90,11 +90,11 @@ def test_stopped_halfway_and_run_again(airtally, store, tmp_path, stop):
     # Store each file as it comes, and stall before the sixth, so that the stop falls mid-run.
     script = """
 import time
-from indexer.library import indexing
+from indexer.catalogue import indexing
 from monitor.cli.main import main
 make = indexing._make_entry
 indexing.BATCH_WAIT_SECONDS = 0
-indexing._make_entry = lambda job, scheme: time.sleep(150) if job.id == "3" else make(job, scheme)
+indexing._make_entry = lambda job, **how: time.sleep(150) if job.id == "3" else make(job, **how)
 main()
 """
     catalogue = Catalogue(store.client)

@@ -1,0 +1,149 @@
+"""What one recipient has been told and has yet to be. It lives in Redis, and outlasts restarts."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from dataclasses import asdict, dataclass, field
+from itertools import islice
+from typing import Any
+
+from monitor.delivery.event_stream import position_before_last, read_events
+from monitor.delivery.notices import FIRST_PLAYS, SPOTS, STATIONS, TOPICS, incidents, wording
+from monitor.delivery.notices.first_plays import first_plays
+from monitor.delivery.notices.incidents import Incident
+from monitor.delivery.notices.recipient import NoticeError
+from monitor.delivery.notices.wording import Notice
+from monitor.events import PLAY_ENDED, SPOT_FAILED, Event
+from monitor.log.access import Log
+from monitor.log.errors import LogError
+from monitor.log.status import read_statuses
+from monitor.reports.period import find_zone, local_time
+
+FORMAT = 1
+_EVENTS_A_ROUND = 5000
+#: While news keeps coming, a notice waits for at most this many times the gathering time.
+_MOST_GATHERINGS = 4
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NoticeSettings:
+    after_seconds: float
+    silence_seconds: float
+    topics: tuple[str, ...] = TOPICS
+
+    @property
+    def gather_seconds(self) -> float:
+        """How long news waits for more of its kind, to go out as one digest."""
+        return min(30.0, max(2.0, self.after_seconds / 4))
+
+
+@dataclass(slots=True)
+class Desk:
+    #: The last event read. Plays have a place of their own, since they wait for the database.
+    position: str
+    plays_position: str
+    incidents: list[Incident] = field(default_factory=list)
+    failed_spots: list[dict[str, Any]] = field(default_factory=list)
+    first_plays: list[dict[str, Any]] = field(default_factory=list)
+    #: Topic -> how much news is waiting, since when, and when the latest came.
+    gathering: dict[str, tuple[int, float, float]] = field(default_factory=dict)
+    outbox: list[Notice] = field(default_factory=list)
+
+    @classmethod
+    def new(cls, log: Log) -> Desk:
+        """It begins with the next event, and with the stations that are down now."""
+        position = position_before_last(log.store.client, 0)
+        down = [
+            Incident(name, status.heard_until or status.updated, False, status.reason)
+            for name, status in read_statuses(log.store.client).items()
+            if status.state == "down"
+        ]
+        return cls(position, position, down)
+
+    def encode(self) -> str:
+        return json.dumps({"format": FORMAT} | asdict(self))
+
+    @classmethod
+    def decode(cls, data: bytes | str) -> Desk:
+        fields = json.loads(data)
+        if fields.pop("format") != FORMAT:
+            raise NoticeError("the store's notices are of a later release: upgrade airtally")
+        fields["incidents"] = [Incident(**each) for each in fields["incidents"]]
+        fields["outbox"] = [Notice(*each) for each in fields["outbox"]]
+        return cls(**fields)
+
+    def update(self, log: Log, settings: NoticeSettings, now: float) -> None:
+        """Read what has happened, and put what is ripe into the outbox."""
+        # First, so that no status is ahead of the events that explain it.
+        statuses = read_statuses(log.store.client)
+        events = _events_after(log, self.position)
+        for position, event in events:
+            self.position = position
+            if STATIONS in settings.topics:
+                incidents.follow(self.incidents, event, settings.after_seconds)
+            if event.type == SPOT_FAILED and SPOTS in settings.topics:
+                self.failed_spots.append(event.data)
+        with contextlib.suppress(LogError):  # The monitor says that its database is away.
+            self._read_plays(log, settings)
+        if len(events) == _EVENTS_A_ROUND:
+            return
+        # A station's first status comes with its first event.
+        statuses = read_statuses(log.store.client) | statuses if events else statuses
+
+        incidents.forget_harmless(self.incidents, statuses, settings.after_seconds, now)
+        news = incidents.worth_telling(
+            self.incidents,
+            statuses,
+            now,
+            after_seconds=settings.after_seconds,
+            silence_seconds=settings.silence_seconds,
+        )
+        if self._is_ripe(STATIONS, len(news), settings, now):
+            self.outbox.append(wording.about_stations(news, _station_clock(log)))
+            for incident in news:
+                incident.told = True
+                if incident.until is not None:
+                    self.incidents.remove(incident)
+        if self._is_ripe(SPOTS, len(self.failed_spots), settings, now):
+            self.outbox.append(wording.about_spots(self.failed_spots))
+            self.failed_spots = []
+        if self._is_ripe(FIRST_PLAYS, len(self.first_plays), settings, now):
+            self.outbox.append(wording.about_first_plays(self.first_plays, _station_clock(log)))
+            self.first_plays = []
+
+    def _read_plays(self, log: Log, settings: NoticeSettings) -> None:
+        if FIRST_PLAYS not in settings.topics:
+            self.plays_position = self.position
+        elif events := _events_after(log, self.plays_position):
+            ended = [event.data for _, event in events if event.type == PLAY_ENDED]
+            self.first_plays += first_plays(log, ended)
+            self.plays_position = events[-1][0]
+
+    def _is_ripe(self, topic: str, count: int, settings: NoticeSettings, now: float) -> bool:
+        before, first_at, last_at = self.gathering.pop(topic, (0, now, now))
+        if not count:
+            return False
+        last_at = now if count > before else last_at
+        wait = settings.gather_seconds
+        if now - last_at >= wait or now - first_at >= _MOST_GATHERINGS * wait:
+            return True
+        self.gathering[topic] = count, first_at, last_at
+        return False
+
+
+def _events_after(log: Log, position: str) -> list[tuple[str, Event]]:
+    return list(islice(read_events(log.store.client, position, follow=False), _EVENTS_A_ROUND))
+
+
+def _station_clock(log: Log) -> wording.Clock:
+    """In each station's own time zone, where it has one."""
+    try:
+        zones = {name: each.timezone for name, each in log.stations().items()}
+    except LogError:
+        zones = {}
+
+    def clock(station: str, time: float) -> str:
+        return f"{local_time(time, find_zone(zones.get(station))):%Y-%m-%d %H:%M:%S %Z}"
+
+    return clock

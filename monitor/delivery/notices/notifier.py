@@ -1,0 +1,124 @@
+"""The service that sends notices. It meets the matcher only in Redis, so it cannot slow it."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import redis
+from prometheus_client.core import CounterMetricFamily
+from prometheus_client.registry import Collector
+
+from monitor.delivery.lease import Lease
+from monitor.delivery.notices.desk import Desk, NoticeSettings
+from monitor.delivery.notices.recipient import SEND_SECONDS, NoticeError, Recipient
+from monitor.log.access import Log
+
+log = logging.getLogger(__name__)
+
+ROUND_SECONDS = 1.0
+LONGEST_PAUSE_SECONDS = 300.0
+#: It must outlast a send, or another monitor would send the same notice.
+_LEASE_SECONDS = 2 * SEND_SECONDS
+
+
+class Courier:
+    """Sends one recipient's notices. Of the monitors that have the same URL, one at a time does."""
+
+    def __init__(self, found: Log, recipient: Recipient, settings: NoticeSettings) -> None:
+        self.recipient = recipient
+        self.attempts = Counter({"delivered": 0, "failed": 0})
+        self._log = found
+        self._settings = settings
+        self._key = f"airtally:{recipient.id}"
+        self._lease = Lease(found.store.client, f"{self._key}:lease", _LEASE_SECONDS)
+        #: Sent, though the store may not know it yet.
+        self._sent: str | None = None
+
+    def open(self) -> None:
+        """Whatever happens after this returns will be told, now or after a restart."""
+        self._log.store.client.set(self._key, Desk.new(self._log).encode(), nx=True)
+
+    def turn(self, now: float) -> bool:
+        """Send a notice if there is one, or else look for news. True if more is waiting."""
+        if not self._lease.take():
+            return False
+        stored: Any = self._log.store.client.get(self._key)
+        desk = Desk.decode(stored) if stored else Desk.new(self._log)
+        before = stored and desk.encode()
+        if not desk.outbox:
+            desk.update(self._log, self._settings, now)
+        elif before == self._sent:
+            desk.outbox.pop(0)
+        else:
+            try:
+                self.recipient.send(desk.outbox.pop(0))
+            except NoticeError:
+                self.attempts["failed"] += 1
+                raise
+            self.attempts["delivered"] += 1
+            self._sent = before
+        after = desk.encode()
+        return (after == before or self._lease.write(self._key, after)) and bool(desk.outbox)
+
+    def run(self, stopping: threading.Event) -> None:
+        failures = 0
+        while not stopping.is_set():
+            try:
+                while self.turn(time.time()) and not stopping.is_set():
+                    pass
+                if failures:
+                    log.warning("Notices reach %s again", self.recipient.name)
+                failures = 0
+            except redis.RedisError:
+                pass  # The engine reports a store that is away.
+            except Exception as error:
+                if not failures:
+                    expected = isinstance(error, NoticeError)
+                    log.error("%s. Its notices wait.", error, exc_info=not expected)
+                failures += 1
+            stopping.wait(min(ROUND_SECONDS * 2 ** min(failures, 20), LONGEST_PAUSE_SECONDS))
+        with contextlib.suppress(redis.RedisError):  # Then it runs out by itself.
+            self._lease.give_back()
+
+
+class Notifier(Collector):
+    def __init__(
+        self, found: Log, recipients: Sequence[Recipient], settings: NoticeSettings
+    ) -> None:
+        distinct = {recipient.id: recipient for recipient in recipients}
+        self._couriers = [Courier(found, each, settings) for each in distinct.values()]
+        self._stopping = threading.Event()
+        self._threads = [
+            threading.Thread(target=each.run, args=[self._stopping], name="notices", daemon=True)
+            for each in self._couriers
+        ]
+
+    def start(self) -> None:
+        for courier, thread in zip(self._couriers, self._threads, strict=True):
+            courier.open()
+            log.info("Sending notices to %s, as %s", courier.recipient.name, courier.recipient.id)
+            thread.start()
+
+    def stop(self) -> None:
+        """Waits for a notice that is on its way, which would otherwise be sent again."""
+        self._stopping.set()
+        deadline = time.monotonic() + SEND_SECONDS + 1
+        for thread in filter(threading.Thread.is_alive, self._threads):
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        attempts = CounterMetricFamily(
+            "airtally_notice_attempts",
+            "Notices sent or tried, by recipient and outcome.",
+            labels=["recipient", "outcome"],
+        )
+        for courier in self._couriers:
+            for outcome, count in courier.attempts.items():
+                attempts.add_metric([courier.recipient.id, outcome], count)
+        yield attempts

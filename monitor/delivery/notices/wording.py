@@ -1,0 +1,86 @@
+"""What notices say. All of it is plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ingest.limits import duration_in_words
+from ingest.redaction import redact
+from monitor.delivery.notices.incidents import Incident
+from monitor.sheets.rows import printable
+
+#: A station's name and a Unix time, to that time as people there would write it.
+Clock = Callable[[str, float], str]
+
+_MOST_LINES = 500
+_LONGEST_SUBJECT = 120
+
+
+class Notice(NamedTuple):
+    subject: str
+    body: str
+    #: Apprise's `failure`, `success` or `info`, which chat services show as a colour.
+    mood: str
+
+
+def about_stations(incidents: Sequence[Incident], clock: Clock) -> Notice:
+    failing = [each for each in incidents if each.until is None]
+    over = [each for each in incidents if each.until is not None]
+    groups = {
+        "down": [each.station for each in failing if not each.silent],
+        "silent": [each.station for each in failing if each.silent],
+        "back": list(dict.fromkeys(each.station for each in over)),
+    }
+    subject = ", ".join(
+        f"{names[0]} is {state}" if len(names) == 1 else f"{len(names)} stations are {state}"
+        for state, names in groups.items()
+        if names
+    )
+    lines = [_incident_line(each, clock) for each in (*failing, *over)]
+    return _notice(subject, lines, "failure" if failing else "success")
+
+
+def _incident_line(incident: Incident, clock: Clock) -> str:
+    station, since = incident.station, clock(incident.station, incident.since)
+    if incident.until is None and incident.silent:
+        return f"{station} has been silent since {since}."
+    if incident.until is None:
+        return f"{station} has not been heard since {since}: {redact(incident.reason)}"
+    seconds = incident.seconds(incident.until)
+    lasted = duration_in_words(round(seconds) if seconds < 60 else round(seconds / 60) * 60)
+    was = "was silent" if incident.silent else "was not heard"
+    return f"{station} is back. It {was} for {lasted}, from {since}."
+
+
+def about_spots(failures: Sequence[dict[str, Any]]) -> Notice:
+    count, first = sum(each["spots"] for each in failures), failures[0]
+    stations = {each["station"] for each in failures}
+    where = first["station"] if len(stations) == 1 else f"{len(stations)} stations"
+    subject = f"{count} spot{'' if count == 1 else 's'} failed on {where}"
+    lines = [f"{each['station']}: {each['reason']} ({each['schedule']})" for each in failures]
+    return _notice(subject, lines, "failure")
+
+
+def about_first_plays(plays: Sequence[dict[str, Any]], clock: Clock) -> Notice:
+    lines = [
+        f"{play['station']} played {_song(play)} for the first time, "
+        f"at {clock(play['station'], play['start'])}."
+        for play in plays
+    ]
+    one = f"First play of {_song(plays[0])} on {plays[0]['station']}"
+    return _notice(one if len(plays) == 1 else f"{len(plays)} first plays", lines, "info")
+
+
+def _song(play: dict[str, Any]) -> str:
+    title = f"“{play['title'] or play['reference']}”"
+    return f"{title} by {play['artist']}" if play["artist"] else title
+
+
+def _notice(subject: str, lines: list[str], mood: str) -> Notice:
+    if len(lines) > _MOST_LINES:
+        lines = [*lines[:_MOST_LINES], f"And {len(lines) - _MOST_LINES:,} more."]
+    subject = printable(subject)
+    if len(subject) > _LONGEST_SUBJECT:
+        subject = subject[: _LONGEST_SUBJECT - 1] + "…"
+    return Notice(f"airtally: {subject}", "\n".join(map(printable, lines)), mood)
