@@ -1,4 +1,4 @@
-"""What both dashboards have around their panels: variables, links and the time range."""
+"""What all dashboards have around their panels: variables, links and the time range."""
 
 from __future__ import annotations
 
@@ -23,21 +23,33 @@ CHOSEN = '{station=~"$station"}'
 TAG = "airtally"
 
 
-def frame(title: str, description: str, *, since: str) -> Dashboard:
-    data_source = DatasourceVariable("datasource").label("Data source").type("prometheus")
+def frame(
+    title: str,
+    description: str,
+    *,
+    since: str,
+    source: DataSourceRef = DATA_SOURCE,
+    stations: str = "label_values(airtally_station_up, station)",
+) -> Dashboard:
+    """`stations` is the query that lists them in `source`."""
+    assert source.uid and source.type_val
+    data_source = (
+        DatasourceVariable(source.uid.strip("${}")).label("Data source").type(source.type_val)
+    )
     station = (
         QueryVariable("station")
         .label("Station")
-        .datasource(DATA_SOURCE)
-        .query("label_values(airtally_station_up, station)")
+        .datasource(source)
+        .query(stations)
         .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
         .sort(VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
         .multi(True)
         .include_all(True)
-        # Or "All" would spell out thousands of names in every query.
-        .all_value(".+")
         .current(VariableOption(selected=True, text=["All"], value=["$__all"]))
     )
+    if source is DATA_SOURCE:
+        # Or "All" would spell out thousands of names in every pattern.
+        station.all_value(".+")
     others = (
         DashboardLink("airtally")
         .type(DashboardLinkType.DASHBOARDS)

@@ -113,7 +113,7 @@ def dashboard() -> Dashboard:
         .max(1),
         graph(
             "Redis memory",
-            "Memory that the store uses: the index, the play log and the event stream.",
+            "Memory that the store uses: the index, the journal and the event streams.",
             {"used": "max(airtally_store_memory_bytes)"},
             unit="bytes",
             width=8,
@@ -131,6 +131,18 @@ def dashboard() -> Dashboard:
             {"{{instance}}": "sum by (instance) (airtally_held_chunks)"},
             unit="none",
             width=8,
+        ).min(0),
+        graph(
+            "Journal lag",
+            "Time since the log's database was last up to date. Plays wait in Redis meanwhile.",
+            {"{{instance}}": "max by (instance) (airtally_journal_lag_seconds)"},
+            unit="s",
+        ).min(0),
+        graph(
+            "Free disk",
+            "Room on the disks that hold the store, the recordings and the archive.",
+            {"{{holds}}": "min by (holds) (airtally_disk_free_bytes)"},
+            unit="bytes",
         ).min(0),
     ):
         board.with_panel(panel)

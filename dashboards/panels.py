@@ -35,7 +35,7 @@ BY_STATION = "{{station}}"
 
 def number(title: str, description: str, query: str, *, unit: str, width: int = 4) -> stat.Panel:
     return (
-        _placed(stat.Panel(), title, description, width, height=4)
+        placed(stat.Panel(), title, description, width, height=4)
         .with_target(_query(query).instant())
         .unit(unit)
         .graph_mode(common.BigValueGraphMode.NONE)
@@ -49,7 +49,7 @@ def graph(
 ) -> timeseries.Panel:
     """`queries` maps each legend to its query."""
     panel = (
-        _placed(timeseries.Panel(), title, description, width, height=8)
+        placed(timeseries.Panel(), title, description, width, height=8)
         .unit(unit)
         .color_scheme(FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
         .show_points(common.VisibilityMode.NEVER)
@@ -73,7 +73,7 @@ def graph(
 def timeline(title: str, description: str, query: str, states: States) -> statetimeline.Panel:
     """One lane a station."""
     return (
-        _placed(statetimeline.Panel(), title, description, width=24, height=8)
+        placed(statetimeline.Panel(), title, description, width=24, height=8)
         .with_target(_query(query).range().legend_format(BY_STATION))
         .unit("none")
         .mappings([named(states)])
@@ -93,7 +93,7 @@ def label_table(title: str, description: str, query: str, columns: dict[str, str
         "renameByName": columns,
     }
     return (
-        _placed(table.Panel(), title, description, width=24, height=8)
+        placed(table.Panel(), title, description, width=24, height=8)
         .with_target(_query(query).instant().format(PromQueryFormat.TABLE))
         .unit("string")
         .with_transformation(DataTransformerConfig(id_val="organize", options=organize))
@@ -118,8 +118,15 @@ def named(states: States) -> ValueMap:
     )
 
 
-def _placed(panel: AnyPanel, title: str, description: str, width: int, height: int) -> AnyPanel:
-    panel.title(title).description(description).datasource(DATA_SOURCE)
+def placed(
+    panel: AnyPanel,
+    title: str,
+    description: str,
+    width: int,
+    height: int,
+    source: common.DataSourceRef = DATA_SOURCE,
+) -> AnyPanel:
+    panel.title(title).description(description).datasource(source)
     return panel.span(width).height(height)
 
 

@@ -8,7 +8,7 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.dashboard import Panel
 
-from dashboards import airplay, operations
+from dashboards import airplay, log, operations
 
 JSON_FOLDER = Path(__file__).parent / "json"
 
@@ -17,6 +17,7 @@ def render_all() -> dict[str, str]:
     """Each file's name and text."""
     return {
         "airplay.json": _render(airplay.dashboard()),
+        "log.json": _render(log.dashboard()),
         "operations.json": _render(operations.dashboard()),
     }
 

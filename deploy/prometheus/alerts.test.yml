@@ -131,3 +131,95 @@ tests:
             exp_annotations:
               summary: Nothing on stopped has been identified for two hours
               description: Its address may now carry another programme, or the catalogue may be out of date.
+
+  - name: notices that keep failing, and not one that failed once
+    interval: 1m
+    input_series:
+      - {series: 'airtally_notice_attempts_total{recipient="dead", outcome="failed"}', values: 0+1x30}
+      - {series: 'airtally_notice_attempts_total{recipient="blip", outcome="failed"}', values: 0 2x29}
+    alert_rule_test:
+      - {alertname: AirtallyNoticeFailing, eval_time: 10m}
+      - alertname: AirtallyNoticeFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {recipient: dead, severity: warning}
+            exp_annotations:
+              summary: Notices cannot be sent to dead
+              description: "They are kept and tried again. `airtally notify` tests an address."
+
+  - name: a database that stays away, and not one that restarts
+    interval: 1m
+    input_series:
+      - {series: 'airtally_journal_lag_seconds{instance="a"}', values: 0+60x10}
+      - {series: 'airtally_journal_lag_seconds{instance="b"}', values: 0 60 120 0x8}
+    alert_rule_test:
+      - {alertname: AirtallyJournalLagging, eval_time: 3m}
+      - alertname: AirtallyJournalLagging
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations:
+              summary: a cannot bring the log up to date
+              description: "The database is away or its disk is full. Plays wait in Redis meanwhile."
+
+  - name: a station that is not recorded
+    interval: 1m
+    input_series:
+      - {series: 'airtally_recording_up{station="full"}', values: 1 0x9}
+      - {series: 'airtally_recording_up{station="fine"}', values: 1 0 1x8}
+    alert_rule_test:
+      - {alertname: AirtallyNotRecording, eval_time: 5m}
+      - alertname: AirtallyNotRecording
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {station: full, severity: warning}
+            exp_annotations:
+              summary: full is not being recorded
+              description: "Its plays are logged, but have no audio to prove them."
+
+  - name: an archive that keeps losing air time, and not one that lost a moment
+    interval: 1m
+    input_series:
+      - {series: 'airtally_archive_dropped_seconds_total{instance="a"}', values: 0+60x30}
+      - {series: 'airtally_archive_dropped_seconds_total{instance="b"}', values: 0 2x29}
+    alert_rule_test:
+      - {alertname: AirtallyNotArchiving, eval_time: 10m}
+      - alertname: AirtallyNotArchiving
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations:
+              summary: a cannot write its archive
+              description: "References that are added later will not be searched for in this air time."
+
+  - name: a disk that is filling, and not one that is full and steady
+    interval: 1m
+    input_series:
+      - {series: 'airtally_disk_free_bytes{instance="a", holds="archive"}', values: 9e9-1e8x30}
+      - {series: 'airtally_disk_size_bytes{instance="a", holds="archive"}', values: 1e11x30}
+      - {series: 'airtally_disk_free_bytes{instance="a", holds="store"}', values: 9e9x30}
+      - {series: 'airtally_disk_size_bytes{instance="a", holds="store"}', values: 1e11x30}
+    alert_rule_test:
+      - {alertname: AirtallyDiskFilling, eval_time: 5m}
+      - alertname: AirtallyDiskFilling
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: a, holds: archive, severity: warning}
+            exp_annotations:
+              summary: The disk for the archive of a is nearly full
+              description: "Make room, or lower the limits on what is kept."
+
+  - name: an upgrade left half done, and not one under way
+    interval: 1m
+    input_series:
+      - {series: 'airtally_build_info{instance="a", version="1"}', values: 1x70}
+      - {series: 'airtally_build_info{instance="b", version="2"}', values: 1x70}
+    alert_rule_test:
+      - {alertname: AirtallyMixedVersions, eval_time: 30m}
+      - alertname: AirtallyMixedVersions
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Workers run different versions
+              description: "Finish the upgrade."

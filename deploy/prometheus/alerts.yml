@@ -66,6 +66,58 @@ groups:
           summary: "{{ $labels.endpoint }} is not taking events"
           description: The monitor's log gives its host and the cause.
 
+      - alert: AirtallyNoticeFailing
+        expr: >-
+          sum by (recipient) (increase(airtally_notice_attempts_total{outcome="failed"}[15m])) > 0
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: "Notices cannot be sent to {{ $labels.recipient }}"
+          description: "They are kept and tried again. `airtally notify` tests an address."
+
+      - alert: AirtallyJournalLagging
+        expr: airtally_journal_lag_seconds > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot bring the log up to date"
+          description: "The database is away or its disk is full. Plays wait in Redis meanwhile."
+
+      - alert: AirtallyNotRecording
+        expr: min by (station) (airtally_recording_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.station }} is not being recorded"
+          description: "Its plays are logged, but have no audio to prove them."
+
+      - alert: AirtallyNotArchiving
+        expr: increase(airtally_archive_dropped_seconds_total[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its archive"
+          description: "References that are added later will not be searched for in this air time."
+
+      - alert: AirtallyDiskFilling
+        expr: >-
+          airtally_disk_free_bytes < 1e9
+          or airtally_disk_free_bytes / airtally_disk_size_bytes < 0.1
+          and predict_linear(airtally_disk_free_bytes[6h], 86400) < 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The disk for the {{ $labels.holds }} of {{ $labels.instance }} is nearly full"
+          description: "Make room, or lower the limits on what is kept."
+
+      - alert: AirtallyMixedVersions
+        expr: count(count by (version) (airtally_build_info)) > 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Workers run different versions"
+          description: "Finish the upgrade."
+
   # Reads days of samples, so it runs less often.
   - name: airtally-matching
     interval: 4m

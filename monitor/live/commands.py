@@ -35,6 +35,7 @@ async def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
     engine = matching.engine
     channel: MemoryChannel = MemoryChannel(engine)
     matching.registry.register(listen_metrics)
+    matching.machine.folders["recordings"] = listen_plan.recordings
     ticked_at = time.monotonic()
 
     def each_round() -> None:

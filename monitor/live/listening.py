@@ -6,6 +6,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from prometheus_client import CollectorRegistry
@@ -25,6 +26,7 @@ from monitor.metrics.listening import (
     expose_broker,
     expose_held_chunks,
 )
+from monitor.metrics.machine import MachineMetrics
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +47,10 @@ class ListenPlan:
     lineup: Stations
     settings: WorkerSettings
     processes: int
+
+    @property
+    def recordings(self) -> Path | None:
+        return self.settings.recording.folder if self.settings.recording else None
 
 
 async def listen(
@@ -77,6 +83,7 @@ async def ingest(plan: ListenPlan, topic: Topic, hold_seconds: float, port: Port
     pool = ListenerPool(plan.settings, publisher.publish, processes=plan.processes)
     registry = CollectorRegistry()
     registry.register(metrics)
+    registry.register(MachineMetrics(recordings=plan.recordings))
     registry.register(PublishMetrics(pool.reports, lambda: publisher.published))
     expose_broker(registry, contact)
     expose_held_chunks(registry, lambda: publisher.held)

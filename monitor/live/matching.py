@@ -27,6 +27,7 @@ from monitor.log.access import Log
 from monitor.log.keys import EVENTS
 from monitor.matching.settings import Confirmer, MatchSettings
 from monitor.metrics.listening import expose_held_chunks
+from monitor.metrics.machine import MachineMetrics
 from monitor.metrics.matching import MatchMetrics
 
 if TYPE_CHECKING:
@@ -63,6 +64,8 @@ class Matching:
         self._plan = plan
         self._stop = stop
         self._metrics = MatchMetrics(self.registry)
+        self.machine = MachineMetrics(store=plan.store.folder)
+        self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
         self.engine = Engine(
