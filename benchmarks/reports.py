@@ -1,199 +1,146 @@
-"""How quickly the page, a search and a day's reports answer from a large play log.
+"""How long each report takes on a large log, and how much memory.
 
-    python -m benchmarks.reports [--plays 1000000] [--stations 300]
+    python -m benchmarks.reports [--stations 300] [--folder FOLDER] [--only WORDS]
 
-The log is filled through the journal, as matchers fill it. Each case is run several times, and
-the median is printed. Commands are timed as new processes, and requests on a server that has just
-started, so that nothing is cached. CPU includes Redis, and leaves out the browser.
+The log holds May 2026. Each case is a new process, so its start-up counts. The least of several
+runs is printed. With --folder the log is kept, and used again the next time.
 """
 
 from __future__ import annotations
 
+import csv
+import os
 import random
-import resource
-import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+import zipfile
+from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import partial
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import click
-from playwright.sync_api import Browser, Page, sync_playwright
 
-from indexer.catalogue.changes import Catalogue, Entry
-from indexer.index.prints import make_prints
-from indexer.reference import Reference
-from indexer.store import Store, open_store
-from ingest.fingerprints.scheme import SAMPLE_RATE
-from monitor.demo.synth import music
-from monitor.events import Play
-from monitor.log.keys import EVENTS
+from benchmarks.made_up_log import fill, station_name
+from monitor.log.access import Log, open_log
+from monitor.log.queries import PlayQuery
 from monitor.sheets.rows import write_rows
-from tests.support import wait_until
-from tests.support.play_log import make_play, record
-from tests.support.web_server import fetch, serving
+from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
 
-DAY = 86_400
-PLAYS_A_DAY = 360
-SONGS = 30_000
-ADVERTS = 200
-ADVERT_SECONDS = 20.0
-BOOKED_ADVERTS = 10
-BOOKINGS = 1000
-SEARCHES = {"one song": "song 29999", "one artist": "artist 1234", "every song": "s"}
+START, DAYS = datetime(2026, 5, 1, tzinfo=UTC).timestamp(), 31
+MONTH, WEEK, DAY = (["--date", text] for text in ("2026-05", "2026-W21", "2026-05-20"))
+SPOTS, BOOKED_STATIONS, BOOKED_ADVERTS = 50_000, 100, 30
 
 
-def station_plays(station: str, count: int, end: float) -> Iterator[Play]:
-    """One play in three is an advert. A song's share of the rest falls with its rank."""
-    chance = random.Random(station)
-    weights = list(accumulate(1 / (rank + 50) for rank in range(SONGS)))
-    for number, song in enumerate(chance.choices(range(SONGS), cum_weights=weights, k=count)):
-        start = round(end - (count - number) * DAY / PLAYS_A_DAY + chance.uniform(0, 20), 3)
-        if number % 3 == 0:
-            advert = f"ads/{chance.randrange(ADVERTS)}"
-            yield make_play(start, ADVERT_SECONDS, station=station, reference=advert)
-            continue
-        artist, title = f"Artist {song % 4000:04}", f"Song {song:05}"
-        yield make_play(
-            start,
-            200.0,
-            station=station,
-            reference=f"music/{artist}/{title}",
-            title=title,
-            artist=artist,
-            album=f"Album {song // 10}",
-            label=f"Label {song % 90}",
-            isrc=f"ZZ00026{song:05}",
-            stream_title=f"{artist} - {title}",
-            reference_start=round(chance.random(), 3),
-            speed=round(chance.uniform(0.98, 1.02), 4),
-            pitch=round(chance.uniform(0.98, 1.02), 4),
-            coverage=round(chance.uniform(0.9, 1), 3),
-        )
+def write_schedules(log: Log, folder: Path) -> None:
+    """The same number of spots as a list of times, of which a tenth is missed, and as flights."""
+    stations = list(log.stations())[:BOOKED_STATIONS]
+    adverts, chance = [f"ads/{n}" for n in range(BOOKED_ADVERTS)], random.Random(1)
+    aired = list(log.find(PlayQuery(stations=stations, references=adverts)))
+    rows = []
+    for play in chance.sample(aired, min(SPOTS, len(aired))):
+        reference = play.reference if chance.random() < 0.9 else chance.choice(adverts)
+        at = datetime.fromtimestamp(play.start, UTC).replace(second=0, microsecond=0, tzinfo=None)
+        rows.append([play.station, reference, at.date(), at.time(), 85])
+    header = ["Station", "ISCI", "Air Date", "Air Time", "Rate"]
+    with (folder / "times.csv").open("w", newline="") as text:
+        csv.writer(text).writerows([header, *rows])
+    with (folder / "times.xlsx").open("wb") as file:
+        write_workbook(file, [Worksheet("May", [Block(header, rows)])])
+    header = ["Station", "ISCI", "Flight Start", "Flight End", "Days", "Daypart", "Spots/Wk"]
+    weeks = "2026-05-04", "2026-05-31", "M-Su", "6a-12m", 5
+    flights = [[station, advert, *weeks] for station in stations for advert in adverts[:25]]
+    with (folder / "flights.csv").open("w", newline="") as text:
+        csv.writer(text).writerows([header, *flights])
+    with zipfile.ZipFile(folder / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as bomb:
+        bomb.writestr("xl/workbook.xml", b" " * (300 << 20))
 
 
-def fill(store: Store, plays: int, stations: int, day: str, schedule: Path) -> None:
-    prints = (make_prints([music(n, ADVERT_SECONDS, SAMPLE_RATE)]) for n in range(ADVERTS))
-    entries = [Entry(Reference(id=f"ads/{n}", seconds=0), p) for n, p in enumerate(prints)]
-    Catalogue(store.client).add(entries)
-
-    now, count, bookings = time.time(), -(-plays // stations), []
-    booked = {f"ads/{number}" for number in range(BOOKED_ADVERTS)}
-    for station in (f"station {number:03}" for number in range(stations)):
-        aired = list(station_plays(station, count, now))
-        for first in range(0, count, 1000):
-            batch = aired[first : first + 1000]
-            record(store.client, station, plays=batch, heard=[(aired[0].start, now)])
-        for play in aired:
-            moment = f"{datetime.fromtimestamp(play.start, UTC):%Y-%m-%d %H:%M}"
-            if play.reference in booked and moment.startswith(day):
-                bookings.append(f"{station},{play.reference},{moment}")
-    schedule.write_text("\n".join(["station,reference,time", *bookings[:BOOKINGS]]))
-    print(f"{count * stations:,} plays, {len(bookings[:BOOKINGS])} bookings", file=sys.stderr)
-
-
-def print_sizes(store: Store, plays: int) -> None:
-    client: Any = store.client
-    with_events, events = client.info("memory")["used_memory"], client.xlen(EVENTS)
-    client.delete(EVENTS)
-    wait_until(lambda: client.info("memory")["lazyfree_pending_objects"] == 0)
-    without = client.info("memory")["used_memory"]
-    print(
-        f"Redis: {without / plays:.0f} B a play, {(with_events - without) / events:.0f} B an event"
-    )
-
-
-def cpu_seconds(store: Store) -> float:
-    server: Any = store.client.info("cpu")
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    others = server["used_cpu_user"] + server["used_cpu_sys"] + sum(children[:2])
-    return time.process_time() + others
-
-
-def measure(
-    store: Store,
-    repeats: int,
-    case: str,
-    prepare: Callable[[], AbstractContextManager[Any]],
-    work: Callable[[Any], object],
-) -> dict[str, Any]:
-    walls, cpus = [], []
-    for _ in range(repeats):
-        with prepare() as prepared:
-            cpu, wall = cpu_seconds(store), time.perf_counter()
-            work(prepared)
-            walls.append(time.perf_counter() - wall)
-            cpus.append(cpu_seconds(store) - cpu)
-    return {"case": case, "seconds": statistics.median(walls), "cpu": statistics.median(cpus)}
-
-
-@contextmanager
-def new_tab(store: Store, browser: Browser) -> Iterator[tuple[Page, str]]:
-    with serving(store) as url, browser.new_page(timezone_id="UTC") as page:
-        yield page, url
-
-
-def load_page(tab: tuple[Page, str]) -> None:
-    """Until the timelines and the play log are drawn."""
-    page, url = tab
-    page.goto(url)
-    page.wait_for_function(
-        "() => ['#plays tr', '.strip .play'].every(part => document.querySelector(part))"
-    )
-
-
-def request(path: str, url: str) -> None:
-    reply = fetch(url + path.replace(" ", "+"))
-    if reply.status != 200 or '"id"' not in reply.text:
-        raise click.ClickException(f"{path} gave no plays: {reply.text}")
-
-
-def run_command(store: Store, arguments: list[str], _: None) -> None:
-    options = ["--store", store.url, "--timezone", "UTC", "--format", "csv"]
-    command = [sys.executable, "-m", "monitor", *arguments, *options]
-    subprocess.run(command, check=True, capture_output=True)
-
-
-def cases(store: Store, day: str, schedule: Path, repeats: int) -> Iterator[dict[str, Any]]:
-    timed, new_server = partial(measure, store, repeats), partial(serving, store)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        yield timed("the page, in Chromium", partial(new_tab, store, browser), load_page)
-    requests = {"a day's timelines of 12 stations": f"/api/timeline?date={day}&limit=12"}
-    requests |= {f"search for {what}": f"/api/plays?q={text}" for what, text in SEARCHES.items()}
-    for case, path in requests.items():
-        yield timed(case, new_server, partial(request, path))
-    airplay = ["report", "airplay", "--date", day]
-    commands = {
-        "report airplay, one station": [*airplay, "--station", "station 000"],
-        "report airplay, all stations": airplay,
-        "report spots": ["report", "spots", str(schedule)],
+def cases() -> dict[str, list[str]]:
+    one = ["--station", station_name(0)]
+    return {
+        "airplay, a day of one station": ["airplay", *DAY, *one],
+        "airplay, a day": ["airplay", *DAY],
+        "airplay, the month": ["airplay", *MONTH],
+        "chart, a week's top 100": ["chart", *WEEK, "--top", "100"],
+        "chart, a week, all songs": ["chart", *WEEK],
+        "usage, the month of one station": ["usage", "--for", "prs", *MONTH, *one],
+        "usage, a day": ["usage", "--for", "soundexchange", *DAY],
+        "unidentified, a day": ["unidentified", *DAY],
+        "uptime, the month": ["uptime", *MONTH],
+        "spots, times in CSV": ["spots", "times.csv"],
+        "spots, times in .xlsx": ["spots", "times.xlsx"],
+        "spots, flights": ["spots", "flights.csv"],
+        "affidavit, PDF of one station": ["affidavit", "times.csv", *one, "-o", "affidavit.pdf"],
+        "a zip bomb, refused": ["spots", "bomb.xlsx"],
     }
-    for case, arguments in commands.items():
-        yield timed(case, nullcontext, partial(run_command, store, arguments))
+
+
+def run(folder: Path, arguments: list[str]) -> tuple[float, float, float, int]:
+    """Seconds, CPU seconds, megabytes at the most, and lines of output."""
+    options = [
+        "--store",
+        "store",
+        "--timezone",
+        "UTC",
+        *["--format", "csv"] * ("-o" not in arguments),
+    ]
+    # A child's peak counts its parent's memory at the fork, so a small process stands between.
+    between = (
+        "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:]);"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(status, used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)"
+    )
+    command = [sys.executable, "-c", between, sys.executable, "-m", "monitor", "report"]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    with tempfile.TemporaryFile() as output:
+        began = time.perf_counter()
+        done = subprocess.run(
+            [*command, *arguments, *options],
+            cwd=folder,
+            env=environment,
+            stdout=output,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        seconds = time.perf_counter() - began
+        status, cpu, kilobytes = done.stderr.split()[-3:]
+        if (status != "0") != ("bomb.xlsx" in arguments):
+            raise click.ClickException(f"report {' '.join(arguments)}: {done.stderr}")
+        output.seek(0)
+        return seconds, float(cpu), int(kilobytes) / 1000, sum(1 for _ in output)
+
+
+def measure(folder: Path, only: str, repeats: int) -> Iterator[dict[str, Any]]:
+    for case, arguments in cases().items():
+        if only in case:
+            runs = [run(folder, arguments) for _ in range(repeats)]
+            seconds, cpu, megabytes, lines = map(min, zip(*runs, strict=True))
+            yield {
+                "case": case,
+                "seconds": seconds,
+                "cpu": cpu,
+                "MB": round(megabytes),
+                "lines": lines,
+            }
 
 
 @click.command(help=__doc__)
-@click.option("--plays", default=1_000_000, show_default=True)
 @click.option("--stations", default=300, show_default=True)
-@click.option("--repeats", default=5, show_default=True)
-def main(plays: int, stations: int, repeats: int) -> None:
-    day = f"{datetime.fromtimestamp(time.time() - DAY, UTC):%Y-%m-%d}"
-    with tempfile.TemporaryDirectory() as folder, open_store(f"{folder}/store") as store:
-        schedule = Path(folder) / "schedule.csv"
-        # Only reading is timed, and writing a gigabyte to disk first would disturb it.
-        store.client.config_set("appendonly", "no")
-        fill(store, plays, stations, day, schedule)
-        print_sizes(store, plays)
-        write_rows(cases(store, day, schedule, repeats), ("case", "seconds", "cpu"), "table")
+@click.option("--repeats", default=3, show_default=True)
+@click.option("--folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--only", default="", help="Only the cases with these words.")
+def main(stations: int, repeats: int, folder: Path | None, only: str) -> None:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = (folder or Path(temporary)).resolve()
+        with open_log(folder / "store", create=True) as log:
+            if not (folder / "bomb.xlsx").exists():
+                fill(log, stations, START, DAYS)
+                write_schedules(log, folder)
+            columns = ("case", "seconds", "cpu", "MB", "lines")
+            write_rows(measure(folder, only, repeats), columns, "table")
 
 
 if __name__ == "__main__":

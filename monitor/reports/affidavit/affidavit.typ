@@ -2,8 +2,8 @@
 #let data = json(bytes(sys.inputs.data))
 #let rule = 0.5pt + luma(90)
 #let quiet = luma(90)
-// Columns of users' text share the room that figures and times leave.
-#let wide = ("Advert": 3fr, "Note": 4fr, "Cause": 1fr)
+// These columns of users' text take the room that figures and times leave.
+#let wide = ("Advert", "Cause")
 
 #set document(title: data.title)
 #set text(font: "Libertinus Serif", size: 10pt, number-width: "tabular", ligatures: false)
@@ -13,10 +13,8 @@
 
 // A long code has no space to break at, and would run into the next cell.
 #let breakable(words, room) = if words.len() <= room { words } else {
-  words.split(" ").map(word => {
-    let letters = word.clusters()
-    if letters.len() <= room { word } else { letters.chunks(6).map(part => box(part.join())).join() }
-  }).join(" ")
+  let pieces(word) = word.matches(regex("[^/_-]{1," + str(room) + "}[/_-]?|[/_-]"))
+  words.split(" ").map(word => pieces(word).map(found => box(found.text)).join()).join(" ")
 }
 
 #let section(part) = {
@@ -27,10 +25,17 @@
   }
   let last = part.rows.len()
   let is-summary = part.headings.first() == ""
-  let room = if part.headings.len() > 8 { 14 } else { 20 }
+  let is-crowded = part.headings.len() > 8
+  let cell(words, heading, note) = if heading in wide {
+    breakable(words, if is-crowded { 12 } else { 24 })
+    if note != "" { linebreak() + emph(breakable(note, 24)) }
+  } else if heading == "Days" and is-crowded {
+    words.replace(" to ", " to\n")
+  } else if heading == "Hours" { words.replace(", ", ",\n") } else { words }
+
   set text(size: if is-summary { 10.5pt } else { 8.5pt })
   table(
-    columns: part.headings.map(name => wide.at(name, default: auto)),
+    columns: part.headings.map(name => if name in wide { 1fr } else { auto }),
     align: part.right.map(is-figure => if is-figure { right } else { left }),
     inset: (x: if is-summary { 7pt } else { 3.5pt }, y: 3.2pt),
     stroke: (_, y) => (
@@ -42,12 +47,10 @@
     },
     table.header(..part.headings.map(name => table.cell(
       align: bottom,
-      strong(if part.headings.len() > 8 { name.replace(" ", "\n", count: 1) } else { name }),
+      strong(if is-crowded { name.replace(" ", "\n", count: 1) } else { name }),
     ))),
     ..part.rows.enumerate().map(((number, row)) => row.zip(part.headings).map(((words, name)) => {
-      let shown = if name in wide { breakable(words, room) } else if name == "Days" and part.headings.len() > 8 {
-        words.replace(" to ", " to\n")
-      } else if name == "Hours" { words.replace(", ", ",\n") } else { words }
+      let shown = cell(words, name, part.notes.at(number))
       if part.has_total and number == last - 1 { strong(shown) } else { shown }
     })).flatten(),
   )

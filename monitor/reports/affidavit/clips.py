@@ -35,4 +35,4 @@ def write_clips(
         written += 1
         if proof.gaps:
             lacking["part of the airing was not recorded, and is silence"].append(play.id)
-    return written, [f"{some_of(ids, 50)}: {cause}" for cause, ids in lacking.items()]
+    return written, [f"{cause} ({some_of(ids)})" for cause, ids in lacking.items()]

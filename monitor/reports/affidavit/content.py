@@ -15,7 +15,7 @@ from monitor.reports.output import some_of
 from monitor.reports.period import Zone, day_period, local_time
 from monitor.reports.schedules.bookings import Booking, Plan
 from monitor.reports.schedules.orders import refuse_all
-from monitor.reports.spots.audit import StationAudit, audit
+from monitor.reports.spots.audit import StationAudit, audit, time_of
 from monitor.reports.spots.gaps import touching
 from monitor.reports.spots.verdicts import FAILURES, Finding, Verdict
 from monitor.sheets.pages import fold
@@ -144,6 +144,8 @@ def _affidavit(
     first, last = min(line.span[0] for line in lines), max(line.span[1] - 1 for line in lines)
     days = [day_period(local_time(edge, zone).date(), zone) for edge in (first, max(first, last))]
     period = max(days[0].start, query.start), min(days[1].end, query.end)
+    # The schedule may run on for another advertiser or station.
+    findings = [f for f in findings if f.booking or period[0] <= time_of(f) < period[1]]
     bookings = {id(booking): booking for own in by_order.values() for booking, _ in own}.values()
     gaps = sorted(_gaps(list(bookings), station, period))
     filters = _filters_in_words(query)

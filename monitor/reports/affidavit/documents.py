@@ -109,15 +109,18 @@ def _paper(affidavit: Affidavit) -> dict[str, Any]:
 
 
 def _section(section: tables.Section) -> dict[str, Any]:
-    columns = range(len(section.headings))
-    # A column with nothing in it only takes room from the others.
-    used = [c for c in columns if any(row[c] not in (None, "") for row in section.rows)]
+    headings, rows = list(section.headings), section.rows
+    notes = [""] * len(rows)
+    if "Note" in headings:  # Few rows have one, so it goes under the advert, not into a column.
+        notes = [row[headings.index("Note")] for row in rows]
+    used = [column for column, heading in enumerate(headings) if heading != "Note"]
     figures = (int, float, Decimal, timedelta)
     return {
         "title": section.title,
-        "headings": [printable(section.headings[c]) for c in used],
-        "right": [any(isinstance(row[c], figures) for row in section.rows) for c in used],
-        "rows": [[_text(row[c]) for c in used] for row in section.rows],
+        "headings": [printable(headings[c]) for c in used],
+        "right": [any(isinstance(row[c], figures) for row in rows) for c in used],
+        "rows": [[_text(row[c]) for c in used] for row in rows],
+        "notes": list(map(_text, notes)),
         "marked": {str(row): True for row in section.marked},
         "has_total": section.has_total,
         "otherwise": section.otherwise,

@@ -12,6 +12,8 @@ from monitor.reports.spots.verdicts import Slot
 
 #: A play that ended this recently may not have been recognised and logged yet.
 SETTLING_SECONDS = 15.0
+#: A longer spot is known by this much of its beginning, so its end need not be waited for.
+TELLING_SECONDS = 60.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,10 +43,11 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         return replace(slot, doubt="the window is not over yet", pending=True)
     if booking.start < record.horizon:
         return replace(slot, doubt="the plays of that time have been deleted")
-    if _is_unsettled(slot, reference.seconds, status, record.now):
+    seconds = min(reference.seconds, TELLING_SECONDS)
+    if _is_unsettled(slot, seconds, status, record.now):
         return replace(slot, doubt="an airing may not have been logged yet", pending=True)
-    unheard = could_hide(record.unheard, booking, reference.seconds)
-    hidden = unheard + could_hide(unsearched, booking, reference.seconds)
+    unheard = could_hide(record.unheard, booking, seconds)
+    hidden = unheard + could_hide(unsearched, booking, seconds)
     if not hidden:
         return slot
     if unheard:

@@ -3,6 +3,10 @@ import io
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from indexer.reference import Reference
+from indexer.store.journal_entries import listed
+from monitor.history.lineage import read_lineage
+from monitor.history.searched import SearchRecord, record_change
 from monitor.log.queries import PlayQuery
 from monitor.reports.airplay import COLUMNS, airplay_report
 from monitor.reports.period import Period, parse_period
@@ -71,6 +75,51 @@ def test_a_station_that_aired_nothing_differs_from_one_that_was_not_heard(store,
     record(store.client, "off", state="down")
     rows = report(any_log, "2025-10-26", ["talk", "blip", "off"])
     assert [(row["plays"], row["monitored_share"]) for row in rows] == [(0, 1), (0, 0.9999), (0, 0)]
+
+
+def test_the_columns_of_the_first_release_come_first():
+    assert ",".join(COLUMNS).startswith(
+        "station,reference,artist,title,album,label,isrc,plays,seconds,monitored_share,"
+        "period_start,period_end,"
+    )
+
+
+def test_a_spin_is_half_a_minute_or_most_of_a_shorter_song(store, log):
+    aired = {
+        "shared passage": (5, 5 / 200),
+        "just enough": (30, 30 / 200),
+        "most of a short one": (12, 12 / 20),
+        "a bit of a short one": (8, 8 / 20),
+        "most of a longer one": (25, 25 / 40),
+        "advert": (30, 1),
+    }
+    kinds = {"advert": "advert"}
+    plays = [
+        make_play(MIDNIGHT, seconds, reference=name, coverage=part, kind=kinds.get(name, "song"))
+        for name, (seconds, part) in aired.items()
+    ]
+    record(store.client, plays=plays)
+    spun = {row["reference"] for row in report(log, "2025-10-26") if row["spins"]}
+    assert spun == {"just enough", "most of a short one"}
+
+
+def test_the_searched_share_leaves_out_what_aired_before_a_reference_came(store, log):
+    hours = {"old": -5, "noon": 12.5, "late": 20, "later": 30, "sought": 30}
+    came = [Reference(id=n, seconds=30, added=MIDNIGHT + h * HOUR) for n, h in hours.items()]
+    log.journal.append([listed(came)])
+    plays = [make_play(MIDNIGHT + 24 * HOUR, reference=name) for name in hours]
+    record(store.client, plays=plays, heard=[(MIDNIGHT, LATER)])
+    record(store.client, "talk", heard=[(MIDNIGHT, LATER)])
+    log.catch_up()
+    backfilled = SearchRecord(
+        {MIDNIGHT + 21 * HOUR: [(MIDNIGHT, MIDNIGHT + 5 * HOUR)]},
+        {"sought": (MIDNIGHT + 30 * HOUR, [(MIDNIGHT, LATER)])},
+    )
+    log.journal.append([record_change(read_lineage(log), "fm", backfilled)])
+    shares = {
+        r["reference"]: r["searched_share"] for r in report(log, "2025-10-26", ["fm", "talk"])
+    }
+    assert shares == {"old": 1, "noon": 0.7, "late": 0.4, "later": 0, "sought": 1, "": 0}
 
 
 def test_time_yet_to_come_is_left_out(store, any_log):

@@ -6,7 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.reports.period import Period, PeriodError, day_period, find_zone, parse_period
+from monitor.reports.period import (
+    Period,
+    PeriodError,
+    day_period,
+    find_zone,
+    parse_period,
+    period_before,
+)
 
 BERLIN = ZoneInfo("Europe/Berlin")
 
@@ -101,3 +108,19 @@ def test_a_week_runs_from_monday_to_sunday(week):
 
 def test_an_abbreviation_means_the_clocks_of_its_region():
     assert find_zone("EST") == find_zone("et") == find_zone("America/New_York")
+
+
+@pytest.mark.parametrize(
+    ("day", "before"),
+    [
+        ("2026-03", "2026-02"),
+        ("2026-01", "2025-12"),
+        ("2026-W14", "2026-W13"),
+        ("2026-03-30", "2026-03-29"),
+    ],
+)
+def test_the_period_before_follows_the_calendar_across_a_change_of_the_clocks(day, before):
+    zone = find_zone("Europe/Berlin")
+    assert period_before(parse_period(day=day, zone=zone), zone) == parse_period(
+        day=before, zone=zone
+    )

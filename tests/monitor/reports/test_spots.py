@@ -1,70 +1,36 @@
 import csv
 import io
-from datetime import UTC, datetime, timedelta
-from functools import cache
+from datetime import UTC, timedelta
 
-import numpy as np
 import pytest
 
-from indexer.catalogue.changes import Catalogue, Entry
-from indexer.index.prints import make_prints
-from indexer.reference import Reference
-from ingest.fingerprints.scheme import SAMPLE_RATE
-from monitor.demo.synth import music
-from monitor.log.coverage import subtract
+from indexer.catalogue.changes import Catalogue
+from monitor.history.lineage import read_lineage
+from monitor.history.searched import SearchRecord, record_change
 from monitor.log.queries import PlayQuery
-from monitor.reports.period import Period
-from monitor.reports.schedules.orders import ScheduleError, ScheduleFormat
-from monitor.reports.schedules.planning import Planner
-from monitor.reports.schedules.sheet import read_schedule
+from monitor.log.stations import set_station
+from monitor.reports.schedules.orders import ScheduleError
 from monitor.reports.spots.report import spots_report
 from tests.support.play_log import expire, make_play, record
-
-# The catalogue notes the real time at which a reference is added, so the airings come later.
-DAY = datetime.now(UTC).date() + timedelta(3)
-MIDNIGHT = datetime(DAY.year, DAY.month, DAY.day, tzinfo=UTC).timestamp()
-ALWAYS = [(MIDNIGHT - 10 * 86_400, MIDNIGHT + 2 * 86_400)]
-BANK = "ads/bank"
-
-
-def at(clock):
-    hours, minutes, seconds = (*map(float, clock.split(":")), 0)[:3]
-    return MIDNIGHT + hours * 3600 + minutes * 60 + seconds
-
-
-def aired(clock, reference=BANK, seconds=20.0, **fields):
-    return make_play(at(clock), seconds, reference=reference, coverage=seconds / 20, **fields)
-
-
-@cache
-def entries():
-    body = music(1, 15, SAMPLE_RATE)
-    audio = {
-        BANK: np.concatenate([body, music(2, 5, SAMPLE_RATE)]),
-        "ads/bank-b": np.concatenate([body, music(3, 5, SAMPLE_RATE)]),
-        "ads/cars": music(4, 20, SAMPLE_RATE),
-        "old/cars": music(5, 20, SAMPLE_RATE),
-    }
-    return [Entry(Reference(id=name, seconds=0), make_prints([a])) for name, a in audio.items()]
+from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
 
 
 @pytest.fixture
 def report(store, log, tmp_path):
     """Judges bookings, each a time of BANK on fm or a whole row, after a day with these gaps."""
-    Catalogue(store.client).add(entries())
+    add_adverts(store)
 
-    def report(bookings, plays=(), *, gaps=(), now="48:00", period=None, **status):
-        heard = subtract(ALWAYS, [*((at(a), at(b)) for a, b in gaps), (at(now), at("99:00"))])
-        record(store.client, plays=plays, heard=heard, **status)
+    def report(bookings, plays=(), *, now="48:00", query=None, **heard):
+        hear(store, plays, now=now, **heard)
         rows = [row if "," in row else f"fm,{BANK},{DAY},{row}" for row in bookings]
-        path = tmp_path / "schedule.csv"
-        path.write_text("\n".join(["station,reference,date,time,campaign", *rows]))
-        log.catch_up()
-        plan = Planner(log).plan(read_schedule(path, ScheduleFormat(zone="UTC")))
-        query = PlayQuery(start=period.start, end=period.end) if period else PlayQuery()
-        return list(spots_report(log, plan, query, UTC, at(now)).rows)
+        plan = plan_of(log, tmp_path / "s.csv", "station,reference,date,time,campaign,count", *rows)
+        return list(spots_report(log, plan, query or PlayQuery(), UTC, at(now)).rows)
 
     return report
+
+
+def flight(days, count):
+    return f"fm,{BANK},{DAY} to {DAY + timedelta(days - 1)},06:00-10:00,,{count}"
 
 
 def verdicts(rows):
@@ -133,6 +99,62 @@ def test_an_airing_serves_one_booking_and_a_wide_window_gives_way(report):
     assert verdicts(rows) == ["as booked", "as booked", "missed", "as booked"]
 
 
+def test_the_same_audio_under_another_code_is_the_booked_spot(report):
+    (row,) = report(["08:00"], [aired("08:00", "ads/second-code")])
+    assert (row["verdict"], row["note"]) == ("as booked", "as ads/second-code, the same audio")
+
+
+def test_an_airing_with_other_audio_in_it_is_altered_unless_a_faithful_one_aired_too(report):
+    changed = {"differences": ((3.0, 7.5),)}
+    plays = [aired("08:00", **changed), aired("14:10", **changed), aired("14:20")]
+    rows = report(["08:00", "14:00-15:00"], plays)
+    assert verdicts(rows) == ["altered", "extra", "as booked"]
+    assert rows[0]["note"] == "other audio at 3.0-7.5 s"
+
+
+def test_a_flight_takes_airings_from_any_of_its_days_and_its_periods_add_up(report):
+    plays = [aired("06:30"), aired("07:30"), aired("12:00"), aired("33:59")]
+    rows = report([flight(2, 5)], plays)
+    assert sorted(verdicts(rows)) == [*["as booked"] * 3, "missed", "outside its window"]
+    first, second = (
+        report([flight(2, 5)], query=PlayQuery(start=at(start), end=at(end)))
+        for start, end in (("0:00", "24:00"), ("24:00", "48:00"))
+    )
+    assert (len(first), first + second) == (3, rows)
+
+
+def test_a_short_gap_excuses_only_the_spots_that_it_could_hide(report):
+    rows = report([flight(2, 20)], gaps=[("07:00", "07:01")])
+    assert (verdicts(rows).count("not monitored"), verdicts(rows).count("missed")) == (5, 15)
+
+
+def test_a_station_that_is_down_leaves_nothing_to_wait_for(report):
+    (row,) = report(["12:00"], now="13:00", gaps=[("11:00", "13:00")], state="down")
+    assert (row["note"], row["pending"]) == (
+        "the station was not heard throughout the window",
+        False,
+    )
+
+
+def test_time_from_before_the_indexing_counts_once_it_has_been_searched(report, log):
+    booking = [f"fm,{BANK},{DAY - timedelta(8)},08:00"]
+    assert verdicts(report(booking)) == ["not monitored"]
+    searched = SearchRecord({at("0:00"): [(at("-240:00"), at("0:00"))]})
+    log.journal.append([record_change(read_lineage(log), "fm", searched)])
+    assert verdicts(report(booking)) == ["missed"]
+
+
+def test_a_play_that_the_filters_leave_out_serves_no_booking(report):
+    plays = [aired("08:00", confidence=0.6)]
+    assert verdicts(report(["08:00"], plays, query=PlayQuery(min_confidence=0.9))) == ["missed"]
+
+
+def test_a_station_s_own_zone_and_aliases_hold_for_its_rows(report, log):
+    set_station(log, "fm", timezone="Asia/Tokyo", aliases=["J-Wave"])
+    (row,) = report([f"j-wave,{BANK},{DAY},17:00"], [aired("08:00")])
+    assert (row["verdict"], row["aired_at"]) == ("as booked", f"{DAY}T17:00:00+09:00")
+
+
 def test_across_midnight(report):
     rows = report(["23:00-01:00", "23:58"], [aired("24:40"), aired("24:30")])
     assert sorted(verdicts(rows)) == ["as booked", "outside its window"]
@@ -142,7 +164,7 @@ def test_what_cannot_be_known_yet_is_not_a_miss(report):
     bookings = ["11:00-11:59:30", "11:00-13:00", "18:00", f"fm,ads/cars,{DAY},10:00-11:55"]
     still_on = make_play(at("11:54"), reference="ads/cars")
     rows = report(bookings, now="12:00", playing=[still_on])
-    assert verdicts(rows) == ["not monitored"] * 4
+    assert [(row["verdict"], row["pending"]) for row in rows] == [("not monitored", True)] * 4
     assert [row["note"] for row in rows] == [
         *["an airing may not have been logged yet"] * 2,
         *["the window is not over yet"] * 2,
@@ -191,7 +213,7 @@ def test_extras_are_on_any_station_but_only_on_the_schedule_s_days(report, store
 
 def test_a_period_does_not_turn_its_neighbour_s_airing_into_an_extra(report):
     plays = [aired("12:02"), aired("15:00")]
-    rows = report(["11:59", "15:00"], plays, period=Period(at("12:00"), at("18:00")))
+    rows = report(["11:59", "15:00"], plays, query=PlayQuery(start=at("12:00"), end=at("18:00")))
     assert [(row["line"], row["verdict"]) for row in rows] == [(3, "as booked")]
 
 
@@ -212,6 +234,16 @@ def test_the_command_reads_the_schedule_in_its_time_zone(report, airtally, tmp_p
     assert (first["verdict"], first["aired_at"]) == ("as booked", f"{DAY}T13:40:00+05:30")
     assert second["station"] == "'=1+1"
     assert "1 as booked, 1 not monitored" in result.stderr
+
+    assert result.stdout.startswith(
+        "verdict,station,reference,window_start,window_end,aired_reference,aired_at,seconds,"
+        "coverage,play_id,line,note,"
+    )
+
+    words = airtally("report", "spots", path, "--timezone", "ET", "--check").stdout
+    assert "Line 2: ads/bank (written bank) on fm: 1 spot on" in words
+    assert "at 13:30, give or take 5 min (America/New_York)" in words
+    assert "as booked" not in words
 
     path.write_text("station,reference,time\nfm,bank,03/04/2026 10:00\n")
     result = airtally("report", "spots", path, status=1)

@@ -1,0 +1,66 @@
+"""The uptime and unidentified reports."""
+
+from datetime import UTC, datetime
+
+from monitor.log.queries import PlayQuery
+from monitor.reports.scope import find_scope
+from monitor.reports.unidentified import unidentified_report
+from monitor.reports.uptime import uptime_report
+from tests.support.play_log import make_play, record
+
+T = datetime(2026, 7, 6, tzinfo=UTC).timestamp()
+
+
+def spans(*pairs):
+    return [(T + start, T + end) for start, end in pairs]
+
+
+def rows(make, log, names, query=None, now=T + 1000, **options):
+    log.catch_up()
+    scope = find_scope(log, query or PlayQuery(start=T, end=T + 1000), UTC, now)
+    found = make(log, scope, **options).rows
+    return [tuple(row[name] for name in names.split()) for row in found]
+
+
+def test_outages_and_dead_air_are_kept_apart(store, log):
+    heard = spans((-50, 100), (400, 900), (905, 2000))
+    record(store.client, heard=heard, dead_air=spans((500, 560)), state="stopped")
+    record(store.client, "off", state="down")
+    names = "monitored_share outages outage_seconds longest_outage_seconds dead_air_seconds"
+    assert rows(uptime_report, log, names) == [(0.695, 2, 305, 300, 60), (0, 1, 1000, 1000, 0)]
+    query = PlayQuery(stations=["fm"], start=T, end=T + 1000, min_seconds=10)
+    assert rows(uptime_report, log, "type start seconds", query, each=True) == [
+        ("outage", "2026-07-06T00:01:40+00:00", 300),
+        ("dead air", "2026-07-06T00:08:20+00:00", 60),
+    ]
+
+
+def test_no_outage_lies_before_a_station_was_added_or_in_the_audio_on_its_way(store, log):
+    record(store.client, heard=spans((0, 997)), updated=T + 999)
+    record(store.client, "new", heard=spans((600, 997)), updated=T + 999)
+    record(store.client, "stopped", heard=spans((0, 997)), state="stopped")
+    found = rows(uptime_report, log, "monitored_share outages", PlayQuery())
+    assert found == [(1, 0), (1, 0), (0.997, 1)]
+
+
+def test_unidentified_is_what_was_heard_and_is_no_play_and_no_dead_air(store, log):
+    titles = spans((-100, 105), (105, 290), (290, 500), (600, 700))
+    record(
+        store.client,
+        plays=[make_play(T - 100, 200), make_play(T + 300, 170, confidence=0.6)],
+        heard=spans((-100, 500), (600, 1000)),
+        dead_air=spans((700, 800)),
+        titles=list(zip(titles, ["Known", "Wanted", "Known too", "Wanted"], strict=True)),
+        playing=[make_play(T + 900, 95)],
+        stream_title="",
+    )
+    assert rows(unidentified_report, log, "start seconds stream_titles") == [
+        ("2026-07-06T00:01:40+00:00", 200, ["Wanted"]),
+        ("2026-07-06T00:10:00+00:00", 100, ["Wanted"]),
+        ("2026-07-06T00:13:20+00:00", 100, []),
+    ]
+    by_title = rows(unidentified_report, log, "stream_title airings seconds", by_title=True)
+    assert by_title == [("Wanted", 2, 285)]
+    query = PlayQuery(start=T, end=T + 1000, min_seconds=150, min_confidence=0.9)
+    found = rows(unidentified_report, log, "seconds stream_titles", query)
+    assert found == [(400, ["Wanted", "Known too"])]

@@ -1,0 +1,84 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from indexer.reference import Reference
+from indexer.store.journal_entries import listed
+from monitor.log.queries import PlayQuery
+from monitor.log.stations import set_station
+from monitor.reports import chart
+from monitor.reports.period import parse_period
+from tests.support.play_log import make_play, record
+
+BERLIN = ZoneInfo("Europe/Berlin")
+WEEK = parse_period(day="2026-W13", zone=BERLIN)  # The clocks go forward on its Sunday.
+ALWAYS = [(WEEK.start - 30 * 86_400, WEEK.end)]
+
+
+def spin(song, when, station="fm", seconds=200, kind="song", **fields):
+    start = datetime.fromisoformat(f"2026-03-{when}").replace(tzinfo=BERLIN).timestamp()
+    fields |= {"kind": kind, "coverage": seconds / 200}
+    return make_play(start, seconds, station=station, reference=song, **fields)
+
+
+def ranked(log, top=None, spin_seconds=30, **filters):
+    log.catch_up()
+    query = PlayQuery(start=WEEK.start, end=WEEK.end, **filters)
+    found = chart.chart_report(log, query, BERLIN, WEEK.end, top=top, spin_seconds=spin_seconds)
+    return {row["reference"]: row for row in found.rows}, " ".join(found.notes)
+
+
+def cells(row, names):
+    return tuple(row[name] for name in names.split())
+
+
+@pytest.mark.parametrize("few", [0, 200])
+def test_ranks_changes_adds_and_dayparts(store, any_log, monkeypatch, few):
+    monkeypatch.setattr(chart, "_FEW_SONGS", few)
+    before = [spin("riser", "17 12:00"), spin("faller", "17 13:00"), spin("faller", "18 13:00")]
+    now = [spin("riser", when) for when in ("23 05:59:59.9", "28 06:00", "29 06:30")]
+    now += [spin("faller", "24 19:00"), spin("new", "24 15:00"), spin("new", "25 12:00", seconds=5)]
+    now += [spin("ad", "24 10:00", kind="advert"), spin("what", "24 11:00", kind="")]
+    record(store.client, plays=before + now, heard=ALWAYS)
+    record(store.client, "wxyz", plays=[spin("riser", "25 13:00", "wxyz")], heard=ALWAYS)
+    set_station(any_log, "wxyz", timezone="America/New_York")
+
+    rows, notes = ranked(any_log)
+    names = "rank previous_rank spins previous_spins change stations adds new"
+    assert [(song, *cells(row, names)) for song, row in rows.items()] == [
+        ("riser", 1, 2, 4, 1, 3, 2, 1, False),
+        ("faller", 2, 1, 1, 2, -1, 1, 0, False),
+        ("new", 2, None, 1, 0, 1, 1, 1, True),
+    ]
+    dayparts = [cells(row, " ".join(chart.DAYPARTS)) for row in rows.values()]
+    assert dayparts == [(1, 3, 0, 0, 0), (0, 0, 0, 0, 1), (0, 0, 0, 1, 0)]
+    assert notes.startswith("left out, having no kind: 'what'")
+    assert ranked(any_log, top=1)[0] == {"riser": rows["riser"]}
+    assert ranked(any_log, spin_seconds=5)[0]["new"]["spins"] == 2
+    assert list(ranked(any_log, kinds=["advert"])[0]) == ["ad"]
+    assert cells(ranked(any_log, stations=["wxyz"])[0]["riser"], "spins stations new") == (
+        1,
+        1,
+        True,
+    )
+
+
+def test_a_past_that_nobody_listened_to_makes_no_song_new(store, log):
+    record(store.client, plays=[spin("a", "24 12:00")], heard=[(WEEK.start, WEEK.end)])
+    rows, notes = ranked(log)
+    assert cells(rows["a"], "spins change adds new") == (1, None, None, None)
+    assert "only 0 % of the period before was monitored" in notes
+
+    log.journal.append([listed([Reference(id="b", seconds=200, kind="song", added=WEEK.start)])])
+    record(store.client, "am", plays=[spin(song, "24 12:00", "am") for song in "ab"], heard=ALWAYS)
+    rows, _ = ranked(log)
+    assert cells(rows["a"], "stations adds new") == (2, 1, True)
+    assert cells(rows["b"], "change adds new") == (None, None, None)
+
+
+def test_a_catalogue_with_no_kinds_is_ranked_with_a_warning(store, log):
+    record(store.client, plays=[spin("a", "24 12:00", kind="")], heard=ALWAYS)
+    rows, notes = ranked(log)
+    assert list(rows) == ["a"]
+    assert "no reference is marked as a song" in notes

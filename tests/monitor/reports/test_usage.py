@@ -1,0 +1,107 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from monitor.log.queries import PlayQuery
+from monitor.reports.period import parse_period
+from monitor.reports.scope import find_scope
+from monitor.reports.usage.audience import read_audience
+from monitor.reports.usage.layout import LayoutError, find_layout, parse_layout
+from monitor.reports.usage.report import usage_report
+from tests.support.play_log import make_play, record
+
+LONDON = ZoneInfo("Europe/London")
+JULY = parse_period(day="2026-07", zone=LONDON)
+FULL = {"kind": "song", "artist": "Björk", "title": "One", "isrc": "ZZXYZ2600001", "label": "L"}
+
+
+def play(when, reference="one", seconds=200, station="fm", **details):
+    start = datetime.fromisoformat(f"2026-07-{when}").replace(tzinfo=LONDON).timestamp()
+    return make_play(start, seconds, station=station, reference=reference, **FULL | details)
+
+
+@pytest.fixture
+def aired(store):
+    plays = [play("06 06:00"), play("06 23:30", seconds=100), play("07 00:30", "another file")]
+    plays += [play("08 12:00", "bare", title="Two", isrc="")]
+    plays += [play("08 13:00", "ad", kind="advert"), play("08 14:00", "what", kind="")]
+    record(store.client, plays=plays, heard=[(JULY.start, JULY.end)])
+
+
+def usage(log, layout, *settings, audience=None):
+    log.catch_up()
+    scope = find_scope(log, PlayQuery(start=JULY.start, end=JULY.end), LONDON, JULY.end)
+    layout = find_layout(layout) if isinstance(layout, str) else layout
+    report = usage_report(log, scope, layout, settings, audience)
+    return [tuple(row[name] for name in report.columns) for row in report.rows], report
+
+
+def test_soundexchange_gets_songs_only_and_no_audience_that_we_made_up(aired, log):
+    rows, report = usage(log, "soundexchange", "service=WXYZ", "TRANSMISSION_CATEGORY=B")
+    assert ",".join(report.columns) == (
+        "NAME_OF_SERVICE,TRANSMISSION_CATEGORY,FEATURED_ARTIST,SOUND_RECORDING_TITLE,ISRC,"
+        "ALBUM_TITLE,MARKETING_LABEL,ACTUAL_TOTAL_PERFORMANCES,AGGREGATE_TUNING_HOURS,"
+        "CHANNEL_OR_PROGRAM_NAME,PLAY_FREQUENCY"
+    )
+    assert rows == [
+        ("WXYZ", "B", "Björk", "One", "ZZXYZ2600001", "", "L", None, None, "fm", 3),
+        ("WXYZ", "B", "Björk", "Two", "", "", "L", None, None, "fm", 1),
+    ]
+    unknown, lacking, audience = report.notes
+    assert unknown.startswith("left out, having no kind: 'what';")
+    assert lacking == "required, but missing: the isrc or album and label of 'bare'"
+    assert "only you know the audience" in audience
+
+
+def test_audience_figures_go_to_their_song_and_never_to_two_stations(aired, store, log, tmp_path):
+    sheet = tmp_path / "audience.csv"
+    sheet.write_text("ISRC;Performances\nzz-xyz-26-00001;1250\nZZXYZ2600009;3\n")
+    rows, report = usage(log, "soundexchange", "tuning_hours=80.5", audience=read_audience(sheet))
+    assert [row[7:9] for row in rows] == [(1250, 80.5), (None, 80.5)]
+    assert "no performances were given for 'bare'" in report.notes
+    assert "ZZXYZ2600009" in report.notes[-1]
+
+    record(store.client, "am")
+    with pytest.raises(LayoutError, match="name no station, and the report has several"):
+        usage(log, "soundexchange", "tuning_hours=80.5")
+    sheet.write_text("ISRC;Performances\nZZXYZ2600001;1.250\n")
+    with pytest.raises(LayoutError, match=r"line 2: cannot read '1\.250'"):
+        read_audience(sheet)
+
+
+def test_bands_dates_and_times_are_on_the_local_clocks(aired, any_log):
+    rows, report = usage(any_log, "prs")
+    assert [(row[0], *row[3:6]) for row in rows] == [
+        ("One", "00:03:20", "00:00-06:00", 1),
+        ("One", "00:03:20", "06:00-10:00", 1),
+        ("One", "00:01:40", "19:00-24:00", 1),
+        ("Two", "00:03:20", "10:00-15:00", 1),
+    ]
+    assert "the composer of 'another file', 'bare', 'one'" in report.notes[1]
+
+    columns = ", ".join(f'{{heading="{f}", field="{f}"}}' for f in ("date", "time", "title"))
+    own = parse_layout(f'columns = [{columns}, {{heading="Use", text="radio"}}]', "own.toml")
+    assert usage(any_log, own)[0][1:3] == [
+        ("2026-07-06", "23:30:00", "One", "radio"),
+        ("2026-07-07", "00:30:00", "One", "radio"),
+    ]
+
+
+def test_ppl_gets_a_row_for_each_recording(aired, log):
+    assert usage(log, "ppl")[0][0] == ("Björk", "One", "L", "ZZXYZ2600001", "00:08:20", 3, "fm")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('columns = [{heading="A", field="titel"}]', "there is no field 'titel'"),
+        ('columns = [{heading="A", field="band"}]', "needs bands"),
+        ('colums = [{heading="A", field="title"}]', "there is no setting 'colums'"),
+        ("version = 2", "needs a newer airtally"),
+        ("columns = [", "own.toml: "),
+    ],
+)
+def test_a_faulty_layout_is_refused_with_its_cause(text, cause):
+    with pytest.raises(LayoutError, match=cause):
+        parse_layout(text, "own.toml")
