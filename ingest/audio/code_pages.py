@@ -80,12 +80,21 @@ _LANGUAGES = (
 
 
 def check_encoding(name: str) -> None:
-    """Refuse all but code pages in which ASCII reads as itself, as titles and tags need."""
-    with contextlib.suppress(LookupError, ValueError):
-        if codecs.lookup(name) and b"Az \\u 09-.+".decode(name) == "Az \\u 09-.+":
-            b"\xff".decode(name, "replace")
-            return
-    raise EncodingError(f"{name!r} is not a known code page, such as cp1251 or shift_jis")
+    if not _keeps_ascii(name):
+        raise EncodingError(f"{name!r} is not a known code page, such as cp1251 or shift_jis")
+
+
+def is_old_code_page(name: str) -> bool:
+    return _keeps_ascii(name) and not codecs.lookup(name).name.startswith("utf")
+
+
+def _keeps_ascii(name: str) -> bool:
+    """Titles and tags can only be in a code page in which ASCII reads as itself."""
+    try:
+        b"\xff".decode(name, "replace")
+        return b"Az \\u 09-.+".decode(name) == "Az \\u 09-.+"
+    except (LookupError, ValueError):
+        return False
 
 
 def decode_text(data: bytes, encoding: str | None = None, context: bytes = b"") -> str:

@@ -13,7 +13,7 @@ import av
 from tinytag import TinyTag, TinyTagException
 
 from ingest.audio.broadcast_wave import read_broadcast_chunks
-from ingest.audio.code_pages import decode_text
+from ingest.audio.code_pages import decode_text, is_old_code_page
 from ingest.audio.decoding import open_media
 
 #: Our name -> its names in ID3, Vorbis comments, MP4, ASF, RIFF and cart chunks, the best first.
@@ -51,7 +51,8 @@ def read_tags(path: str | os.PathLike[str], encoding: str | None = None) -> dict
             written |= _listed_tags(file) | read_broadcast_chunks(file)
     if not _ISRC.fullmatch(written.get("isrc", "")) and written.get("container") == "wav":
         written.pop("isrc", None)  # In RIFF these letters stand for "source".
-    return details_of(written, encoding)
+    # The user may have named it for a sheet, which can be in any encoding.
+    return details_of(written, encoding if encoding and is_old_code_page(encoding) else None)
 
 
 def read_id3(tag: bytes, encoding: str | None = None) -> dict[str, str]:

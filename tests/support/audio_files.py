@@ -48,3 +48,14 @@ def _ogg_checksum(page):
         for _ in range(8):
             value = value << 1 ^ 0x104C11DB7 if value >> 31 else value << 1
     return value
+
+
+def id3_tag(version=4, **frames):
+    """Each frame's bytes begin with the number of its encoding."""
+
+    def size(count, bits=7):
+        return bytes(count >> bits * place & (1 << bits) - 1 for place in (3, 2, 1, 0))
+
+    bits = 7 if version == 4 else 8
+    body = b"".join(n.encode() + size(len(v), bits) + b"\0\0" + v for n, v in frames.items())
+    return b"ID3" + bytes([version, 0, 0]) + size(len(body)) + body

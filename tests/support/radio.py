@@ -13,7 +13,7 @@ import socket
 import socketserver
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import av
 import numpy as np
@@ -96,6 +96,9 @@ class Request:
     headers: dict[str, str]
     connection: socket.socket
     server_closing: threading.Event
+    #: A whole reply has been sent, so the connection can take another request.
+    is_answered: bool = False
+    time: float = field(default_factory=time.time)
 
     def send_head(self, status="HTTP/1.0 200 OK", **headers):
         lines = [status, *(f"{name.replace('_', '-')}: {value}" for name, value in headers.items())]
@@ -108,6 +111,7 @@ class Request:
         body = body.encode() if isinstance(body, str) else body
         self.send_head(status, content_length=len(body), **headers)
         self.send(body)
+        self.is_answered = True
 
     def hold(self):
         """Keep the connection open and silent."""
@@ -141,6 +145,10 @@ class Mount:
         self.status_line = status_line
         #: The StreamTitle, as bytes.
         self.title = b""
+        #: Further fields of the metadata block.
+        self.fields = b""
+        #: What each new listener is sent first, and the fields that mark it.
+        self.intro, self.intro_fields = b"", b""
         self.connections = 0
         self._metadata_interval = metadata_interval
         self._chunked = chunked
@@ -167,6 +175,7 @@ class Mount:
             return
         send = self._open(request)
         programme = self.programme
+        send(self.intro, self.intro_fields)
         send(programme.data[: programme.offsets[0]])
         sent = programme.offset_at(self.position() - self.burst_seconds)
         sent += 101 if self._join_mid_frame else 0
@@ -188,11 +197,11 @@ class Mount:
         request.send_head(self.status_line, **headers)
         left = interval
 
-        def send(audio):
+        def send(audio, fields=None):
             nonlocal left
             data = b""
             while interval and len(audio) >= left:
-                data += audio[:left] + metadata_block(self.title)
+                data += audio[:left] + metadata_block(self.title, fields or self.fields)
                 audio, left = audio[left:], interval
             left -= len(audio)
             if data := data + audio:
@@ -201,16 +210,21 @@ class Mount:
         return send
 
 
-def metadata_block(title):
-    text = b"StreamTitle='%b';" % title if title else b""
+def metadata_block(title, fields=b""):
+    text = (b"StreamTitle='%b';" % title if title else b"") + fields
     length = -(-len(text) // 16)
     return bytes([length]) + text.ljust(16 * length, b"\0")
 
 
 class RadioServer:
-    """Serves `routes`: path -> function of a Request. `tls` is a server's SSLContext."""
+    """Serves `routes`: path -> function of a Request. `tls` is a server's SSLContext.
 
-    def __init__(self, *, port=0, tls=None):
+    Without `keep_alive` it closes each connection after one reply, and does not say that it will.
+    """
+
+    def __init__(self, *, port=0, tls=None, keep_alive=False):
+        self.keep_alive = keep_alive
+        self.connections = 0
         self.routes = {}
         self.requests = []
         self._tls = tls
@@ -252,16 +266,22 @@ class RadioServer:
             if self._tls:
                 connection = self._tls.wrap_socket(connection, server_side=True)
             with connection, connection.makefile("r", encoding="latin-1") as lines:
-                if not (first_line := lines.readline()):
-                    return
-                fields = (line.partition(":") for line in iter(lambda: lines.readline()[:-1], ""))
-                headers = {name.lower(): value.strip() for name, _, value in fields}
-                request = Request(first_line.split()[1], headers, connection, self._closing)
-                self.requests.append(request)
-                if handler := self.routes.get(request.path.partition("?")[0]):
-                    handler(request)
-                else:
-                    request.reply("", "HTTP/1.1 404 Not Found")
+                self.connections += 1
+                while self._answer(connection, lines) and self.keep_alive:
+                    pass
+
+    def _answer(self, connection, lines):
+        if not (first_line := lines.readline()) or self._closing.is_set():
+            return False
+        fields = (line.partition(":") for line in iter(lambda: lines.readline()[:-1], ""))
+        headers = {name.lower(): value.strip() for name, _, value in fields}
+        request = Request(first_line.split()[1], headers, connection, self._closing)
+        self.requests.append(request)
+        if handler := self.routes.get(request.path.partition("?")[0]):
+            handler(request)
+        else:
+            request.reply("", "HTTP/1.1 404 Not Found")
+        return request.is_answered
 
 
 class _Server(socketserver.ThreadingTCPServer):

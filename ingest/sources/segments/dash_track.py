@@ -72,6 +72,7 @@ class DashTrack:
         timeline = _innermost(parts, "SegmentTimeline/S")
         #: Its segments are not listed: they are there when the clock says, and about that long.
         self.is_by_clock = not timeline and "media" in self._facts
+        self._may_slide = not timeline and "media" not in self._facts
         if timeline:
             self._runs = _runs(timeline)
         else:
@@ -93,7 +94,7 @@ class DashTrack:
             last = min(last, int(self._facts["endNumber"]) - self._first_number + 1)
         found: list[MediaSegment] = []
         due = None
-        for run in reversed(self._runs):
+        for run in reversed(self._slid(now) if self._may_slide else self._runs):
             start, seconds = (run.start - self._offset) / self._scale, run.length / self._scale
             total = min(
                 run.total, last - run.position, _whole((period_seconds - start) / seconds + 0.999)
@@ -108,6 +109,14 @@ class DashTrack:
                     return found[::-1], due
                 found.append(self._segment(run.position + at, run.start + at * run.length, seconds))
         return found[::-1], due
+
+    def _slid(self, now: float) -> list[_Run]:
+        """Packagers drop a list's old segments and tell of it only by raising `startNumber`."""
+        (run,) = self._runs
+        dropped = (self._first_number - 1) * run.length
+        behind = now * self._scale - len(self._listed) * run.length
+        has_slid = abs(behind - dropped) < abs(behind)
+        return [run._replace(start=run.start + dropped) if has_slid else run]
 
     def _segment(self, position: int, ticks: int, seconds: float) -> MediaSegment:
         number = self._first_number + position

@@ -1,27 +1,14 @@
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from tests.support import wait_until
-from tests.support.hls import LiveHls, Piece, cut_segments
+from tests.support.audio_files import id3_tag
+from tests.support.hls import LiveHls, Piece, emsg, encrypt, with_timed_id3
 from tests.support.listening import RAMP
-
-
-@pytest.fixture(scope="module")
-def pieces(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("hls")
-    kinds = {k: cut_segments(folder / k, RAMP.samples(22050), 22050, k) for k in ("mpegts", "fmp4")}
-    later = cut_segments(folder / "later", RAMP.samples(48000, 3, 20), 48000, "fmp4")
-    first = cut_segments(folder / "first", RAMP.samples(22050, 0, 3), 22050)
-    kinds["discontinuous"] = [*first, replace(later[0], discontinuity=True), *later[1:]]
-    bare = RAMP.programme("aac")
-    tag = b"ID3\4\0\0\0\0\0\x14" + bytes(20)
-    kinds["packed"] = [
-        Piece(tag + bare.data[bare.offsets[n] : bare.offsets[n + 13]], 13 * 1024 / 22050)
-        for n in range(0, len(bare.offsets) - 13, 13)
-    ]
-    return kinds
+from tests.support.radio import RadioServer
 
 
 @pytest.mark.parametrize("kind", ["mpegts", "fmp4", "packed", "discontinuous"])
@@ -126,3 +113,89 @@ def test_drm_is_refused_by_name(radio, listen):
     text = '#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://k"\n'
     reason = listen(radio.page("/a.m3u8", text + "#EXTINF:1,\na.ts\n")).reason()
     assert reason == "the stream is protected by DRM (FairPlay)"
+
+
+def test_one_connection_carries_all_and_reloads_keep_to_the_standard(listen, pieces):
+    with RadioServer(keep_alive=True) as radio:
+        live = LiveHls(radio, pieces["mpegts"], aired=5)
+        listen(live.url).hear_until(time.time() + 2).stop().assert_true_times(live.start_time)
+    assert radio.connections == 1
+    # Each load lists something new, so the next must wait a whole target duration.
+    loads = [request.time for request in radio.requests if request.path.endswith(".m3u8")]
+    assert len(loads) > 2
+    assert np.median(np.diff(loads)) >= 1
+
+
+def test_an_edit_list_is_not_applied_to_every_segment(radio, listen, pieces):
+    assert b"elst" in pieces["dash"][0].header
+    live = LiveHls(radio, pieces["dash"], aired=3.1, stated_error=0)
+    live.frozen_at = time.time()
+    heard = listen(live.url).hear().stop().heard_seconds
+    assert heard == pytest.approx(sum(piece.seconds for piece in live.pieces[2:5]), abs=0.03)
+
+
+def test_titles_come_from_extinf_id3_and_emsg(radio, listen, pieces):
+    tag = id3_tag(TIT2=b"\3First Light", TPE1=b"\0" + "Примеры голоса".encode("cp1251"))
+    listed = 'title="First Light",artist="Примеры голоса",url="song_spot=\\"M\\""'
+    forms = {
+        "extinf": [replace(piece, title=listed) for piece in pieces["mpegts"]],
+        "packed": [
+            replace(piece, data=piece.data[:30] + tag + piece.data[30:])
+            for piece in pieces["packed"]
+        ],
+        "timed": [
+            replace(piece, data=with_timed_id3(piece.data, tag)) for piece in pieces["mpegts"][:9]
+        ],
+        "emsg0": [replace(piece, data=emsg(0, tag) + piece.data) for piece in pieces["fmp4"]],
+        "emsg1": [replace(piece, data=emsg(1, tag) + piece.data) for piece in pieces["fmp4"]],
+    }
+    lives = {name: LiveHls(radio, each, stated_error=0, at=name) for name, each in forms.items()}
+    listenings = {name: listen(live.url) for name, live in lives.items()}
+    titles = {name: each.hear(1.5).audio[-1].stream_title for name, each in listenings.items()}
+    assert titles == dict.fromkeys(forms, "Примеры голоса - First Light")
+
+
+def test_marked_adverts_are_left_out_at_the_start_and_flagged_later(radio, listen, pieces):
+    marked = list(pieces["mpegts"])
+    for first, count in (0, 3), (6, 4):
+        seconds = sum(piece.seconds for piece in marked[first : first + count])
+        marked[first] = replace(marked[first], tags=(f"#EXT-X-CUE-OUT:{seconds}",))
+        marked[first + count] = replace(marked[first + count], tags=("#EXT-X-CUE-IN",))
+    live = LiveHls(radio, marked, aired=2.5, stated_error=0)
+    audio = listen(live.url).hear_until(live.start_time + 7).stop().audio
+    assert audio[0].air_time - live.start_time == pytest.approx(1.8, abs=0.15)
+    for chunk in audio:
+        middle = (chunk.air_time + chunk.end_time) / 2 - live.start_time
+        assert chunk.inserted == (3.6 < middle < 6) or min(abs(middle - 3.6), abs(middle - 6)) < 0.2
+    assert any(chunk.inserted for chunk in audio)
+
+
+def test_aes_with_changing_keys_with_and_without_an_iv(radio, listen, pieces):
+    encrypted = []
+    for number, piece in enumerate(pieces["fmp4"][:20]):
+        key = bytes([number // 2]) * 16
+        iv = bytes(range(16)) if number % 3 else (100 + number).to_bytes(16)
+        radio.page(f"/hls/{number // 2}.key", key)
+        tag = f'#EXT-X-KEY:METHOD=AES-128,URI="{number // 2}.key"'
+        tags = (
+            "#EXT-X-KEY:METHOD=NONE",
+            '#EXT-X-MAP:URI="init"',
+            tag + f",IV=0x{iv.hex()}" * bool(number % 3),
+        )
+        encrypted.append(Piece(encrypt(piece.data, key, iv), piece.seconds, tags=tags))
+    radio.page("/hls/init", pieces["fmp4"][0].header)
+    live = LiveHls(radio, encrypted, stated_error=0)
+    listening = listen(live.url).hear(3).stop()
+    listening.assert_true_times(live.start_time)
+    assert (listening.reasons, listening.gaps) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("key", "reason"),
+    [(b"x" * 16, "decrypted with its key"), (b"short", "has 5 bytes"), (b"x" * 9999, "larger")],
+)
+def test_a_bad_key_is_named(radio, listen, key, reason):
+    radio.page("/k", key)
+    radio.page("/a.ts", encrypt(bytes(500), bytes(16), bytes(16)))
+    text = '#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-KEY:METHOD=AES-128,URI="k",IV=0x0\n'
+    assert reason in listen(radio.page("/a.m3u8", text + "#EXTINF:1,\na.ts\n" * 3)).reason()

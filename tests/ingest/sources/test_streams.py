@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ingest.chunks.chunk import Kind
-from tests.support import free_port, wait_until
+from tests.support import wait_until
 from tests.support.listening import RAMP, Ramp
 from tests.support.radio import ENCODINGS, Programme, RadioServer
 
@@ -47,9 +47,11 @@ def test_stream_titles_follow_the_stream(radio, listen):
     assert listening.listener.stats().damaged_packets == 0
 
 
-def test_redirects_and_playlists_lead_to_the_first_mirror_that_works(radio, listen, tmp_path):
+def test_redirects_and_playlists_lead_to_the_first_mirror_that_works(
+    radio, listen, tmp_path, closed_port
+):
     mount = radio.mount("/caf%C3%A9%20fm", RAMP.programme(), burst_seconds=2)
-    dead = f"http://127.0.0.1:{free_port()}/"
+    dead = f"http://127.0.0.1:{closed_port}/"
     m3u = radio.page("/a.m3u", f"\ufeff#EXTM3U\r\n#EXTINF:-1,FM\r\n{dead}\r\ncafé fm\r\n")
     pls = radio.page("/a.pls", f"[playlist]\nFile2={m3u}\nFile1={radio.url('/gone')}\n")
     packed = radio.page("/z.m3u", gzip.compress(mount.url.encode()), content_encoding="gzip")
