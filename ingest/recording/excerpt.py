@@ -9,7 +9,9 @@ from pathlib import Path
 
 import av
 from av.audio.stream import AudioStream
+from av.container import InputContainer
 
+from ingest.audio.decoding import open_media
 from ingest.recording.durations import packet_seconds
 from ingest.recording.layout import Segment, find_segments
 from ingest.recording.recorder import MAX_CLOCK_ERROR_SECONDS
@@ -87,8 +89,12 @@ class Excerpt:
 
 
 def find_excerpt(folders: Iterable[Path], station: str, start: float, end: float) -> Excerpt:
+    return excerpt_of(find_segments(folders, station, start, end), start, end)
+
+
+def excerpt_of(segments: Iterable[Segment], start: float, end: float) -> Excerpt:
     pieces: list[Piece] = []
-    for segment in find_segments(folders, station, start, end):
+    for segment in segments:
         since = pieces[-1].end if pieces else start
         # A segment that begins well before that is a second worker's copy of the same air time.
         if pieces and since - segment.start < SHORTEST_GAP_SECONDS:
@@ -120,7 +126,7 @@ def _timed_packets(segment: Segment) -> Iterator[tuple[float, av.Packet]]:
     """A segment's packets, as far as they can be read: a crash can cut a file anywhere."""
     air_time = segment.start
     try:
-        with av.open(segment.path, format=_DEMUXERS[segment.path.suffix]) as container:
+        with _open(segment) as container:
             if not container.streams.audio:
                 return
             for packet in container.demux(container.streams.audio[0]):
@@ -132,6 +138,12 @@ def _timed_packets(segment: Segment) -> Iterator[tuple[float, av.Packet]]:
         raise
     except av.FFmpegError as error:
         log.debug("%s ends early: %s", segment.path, error)
+
+
+def _open(segment: Segment) -> InputContainer:
+    if segment.is_ours:
+        return av.open(segment.path, format=_DEMUXERS[segment.path.suffix])
+    return open_media(segment.path)
 
 
 def _encoding_of(packet: av.Packet) -> Encoding:

@@ -32,6 +32,8 @@ class Segment:
 
     start: float
     path: Path
+    #: False for a user's own file, which may be of any format.
+    is_ours: bool = True
 
 
 def prepare_folder(folder: Path) -> None:

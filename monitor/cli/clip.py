@@ -47,11 +47,12 @@ def command(
     store: str | None,
     log_url: str | None,
 ) -> None:
-    """Write the recorded audio of a play, and print the file's name.
+    """Write the recorded audio of a play or a repeat, and print the file's name.
 
-    PLAY_ID is in `airtally plays`. The audio is the station's own, not re-encoded; name a .wav
-    or .flac file to have it decoded. If part of the play was not recorded, the rest is written
-    and the exit status is 1.
+    PLAY_ID is in `airtally plays` or `airtally repeats list`. The audio comes from --record's
+    folder or from the imported files. It is the station's own, not re-encoded; name a .wav or .flac
+    file to have it decoded. If part of the play was not recorded, the rest is written and
+    the exit status is 1.
     """
     from monitor.log.access import open_log
     from monitor.reports.proof import find_proof

@@ -44,8 +44,8 @@ class _Quantity(click.ParamType):
         return round(float(match[1]) * factors[match[2]]) if match and match[2] in factors else None
 
 
-_DURATION = _Quantity("duration", {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}, "10s")
-_SIZE = _Quantity(
+DURATION = _Quantity("duration", {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}, "10s")
+SIZE = _Quantity(
     "size",
     {"MB": 10**6, "GB": 10**9, "TB": 10**12, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40},
     "1MB",
@@ -56,13 +56,13 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 def recording_options(command: Command) -> Command:
     command = click.option(
         "--record-budget",
-        type=_SIZE,
+        type=SIZE,
         help="Disk space for all recordings; the oldest go first. "
         "The folder remembers it; at first 20GB.",
     )(command)
     command = click.option(
         "--record-keep",
-        type=_DURATION,
+        type=DURATION,
         help="How long to keep recordings, such as 90d; m is minutes. "
         "The folder remembers it; at first 7d.",
     )(command)

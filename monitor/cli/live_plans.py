@@ -14,6 +14,7 @@ from ingest.listening.stations import StationsError, check_stations, parse_stati
 from ingest.workers.lineup import Lineup, Shard
 from ingest.workers.messages import WorkerSettings
 from monitor.cli.configuration import top_level_keys
+from monitor.cli.archive_options import archive_to_write
 from monitor.cli.delivery_options import recording_settings, webhook_sender
 from monitor.cli.notify import plan_notices
 from monitor.live.listening import ListenPlan
@@ -108,4 +109,5 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: fl
         webhooks=webhook_sender(store, options["webhooks"]),
         notices=plan_notices(options, log),
         port=port,
+        archive=archive_to_write(options, store, by_default="broker" not in options),
     )

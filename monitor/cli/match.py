@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from monitor.cli.archive_options import archive_options
 from monitor.cli.delivery_options import recordings_option, webhook_options
 from monitor.cli.live_options import FiniteRange, broker_options, port_options, silence_options
 from monitor.cli.match_options import (
@@ -55,6 +56,7 @@ def _check_group(_: click.Context, __: click.Parameter, name: str | None) -> str
     help="A station is down, and its plays end, when its ingest worker sends nothing this long.",
 )
 @retention_options
+@archive_options
 @recordings_option
 @webhook_options
 @notify_options

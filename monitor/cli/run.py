@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from monitor.cli.archive_options import archive_options
 from monitor.cli.delivery_options import recording_options, webhook_options
 from monitor.cli.live_options import port_options, silence_options, station_options
 from monitor.cli.match_options import (
@@ -34,6 +35,7 @@ from monitor.cli.retention_options import retention_options
 @device_option
 @silence_options
 @retention_options
+@archive_options
 @recording_options
 @webhook_options
 @notify_options

@@ -1,7 +1,7 @@
 """Whose is what was filed under a station's name, now that stations may have been renamed.
 
 A name can be given up, by a rename or by `stations forget`, and then be taken again. Each such
-time begins a new *tenure* of the name, so that a new station never inherits an old one's air.
+time begins a new *era* of the name, so that a new station never inherits an old one's air.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from monitor.log import schema
 from monitor.log.access import Log
 
 
-class Tenure(NamedTuple):
+class Era(NamedTuple):
     name: str
     #: When the name was last given up before; 0 if never.
     since: float
@@ -26,7 +26,7 @@ class Tenure(NamedTuple):
         return json.dumps(list(self))
 
     @classmethod
-    def of_key(cls, key: str) -> Tenure:
+    def of_key(cls, key: str) -> Era:
         return cls(*json.loads(key))
 
 
@@ -41,25 +41,25 @@ class Lineage:
     def __init__(self, retirements: Sequence[Retirement] = ()) -> None:
         self._retirements = sorted(retirements, key=lambda each: each.at)
 
-    def tenure(self, name: str, at: float = float("inf")) -> Tenure:
+    def era(self, name: str, at: float = float("inf")) -> Era:
         """The one under which something written at this time is filed."""
         ends = (each.at for each in self._retirements if each.name == name and each.at <= at)
-        return Tenure(name, max(ends, default=0.0))
+        return Era(name, max(ends, default=0.0))
 
-    def owner(self, tenure: Tenure) -> str | None:
+    def owner(self, era: Era) -> str | None:
         """That station's name today, or None if it was forgotten."""
-        name: str | None = tenure.name
+        name: str | None = era.name
         ended = False
         for each in self._retirements:
-            if each.name == name and (ended or each.at > tenure.since):
+            if each.name == name and (ended or each.at > era.since):
                 name, ended = each.successor, True
         return name
 
-    def tenures(self, station: str | None) -> list[Tenure]:
+    def eras(self, station: str | None) -> list[Era]:
         """All of a station's, the present one last. For None, those of forgotten stations."""
-        ended = [self.tenure(each.name, each.at - 1e-4) for each in self._retirements]
-        own = [tenure for tenure in ended if self.owner(tenure) == station]
-        return own if station is None else [*own, self.tenure(station)]
+        ended = [self.era(each.name, each.at - 1e-4) for each in self._retirements]
+        own = [era for era in ended if self.owner(era) == station]
+        return own if station is None else [*own, self.era(station)]
 
 
 def read_lineage(log: Log) -> Lineage:

@@ -16,7 +16,7 @@ from typing import Any
 from indexer.reference import Reference
 from indexer.store.journal_entries import Change
 from monitor.history.formats import require_version, versioned
-from monitor.history.lineage import Lineage, Tenure, read_lineage
+from monitor.history.lineage import Era, Lineage, read_lineage
 from monitor.history.spans import Span, intersect, subtract, unite
 from monitor.log import changes
 from monitor.log.access import Log
@@ -160,18 +160,18 @@ def read_searched(log: Log) -> SearchedTime:
     lineage = read_lineage(log)
     records: dict[str, SearchRecord] = defaultdict(SearchRecord)
     for key, value in log.documents(KIND).items():
-        if station := lineage.owner(Tenure.of_key(key)):
+        if station := lineage.owner(Era.of_key(key)):
             records[station].take_in(SearchRecord.from_json(value))
     return SearchedTime(records)
 
 
 def read_record(log: Log, lineage: Lineage, station: str) -> SearchRecord:
     record = SearchRecord()
-    for tenure in lineage.tenures(station):
-        if value := log.document(KIND, tenure.key):
+    for era in lineage.eras(station):
+        if value := log.document(KIND, era.key):
             record.take_in(SearchRecord.from_json(value))
     return record
 
 
 def record_change(lineage: Lineage, station: str, record: SearchRecord) -> Change:
-    return changes.document(KIND, lineage.tenure(station).key, record.to_json())
+    return changes.document(KIND, lineage.era(station).key, record.to_json())

@@ -58,6 +58,7 @@ class Engine:
         new_confirmer: Callable[[], Confirmer] | None = None,
         on_drop: Callable[[str, float], None] | None = None,
         busy_seconds: Callable[[], float] = float,
+        on_heard: Callable[[Chunk], None] = lambda chunk: None,
     ) -> None:
         self.settings = settings
         self.metrics = metrics
@@ -71,7 +72,7 @@ class Engine:
         self._new_confirmer = new_confirmer
         self._on_drop = on_drop
         self._ownership = Ownership(store.client, self.link, settings.lease_seconds)
-        equipment = Equipment(self._new_matcher, self.link, settings, metrics)
+        equipment = Equipment(self._new_matcher, self.link, settings, metrics, on_heard)
         journal = Journal(store.client, heard_as=settings.heard_as)
         self._roster = Roster(store.client, journal, self._ownership, equipment, on_event)
         self._governor = Governor(time.monotonic(), busy_seconds)

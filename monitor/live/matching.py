@@ -16,6 +16,8 @@ from prometheus_client import CollectorRegistry
 from indexer.pool import core_count
 from indexer.store import Store
 from ingest.limits import Limit
+from monitor.history.archive.folder import Archive
+from monitor.live.archiving import Archiving
 from monitor.live.display import Display
 from monitor.live.engine import Engine
 from monitor.live.log_keeper import LogKeeper
@@ -48,6 +50,7 @@ class MatchPlan:
     webhooks: WebhookSender | None
     notices: Notifier | None
     port: Port | None
+    archive: Archive | None = None
 
 
 class Matching:
@@ -68,6 +71,7 @@ class Matching:
         self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
+        self._archiving = Archiving(plan.archive, plan.log, plan.match_settings, self.registry)
         self.engine = Engine(
             plan.store,
             self._metrics,
@@ -76,6 +80,7 @@ class Matching:
             match_settings=plan.match_settings,
             new_confirmer=plan.new_confirmer,
             on_drop=on_drop,
+            on_heard=self._archiving.keep,
             busy_seconds=lambda: (time.process_time() + listening_cpu_seconds()) / cores,
         )
         self.engine.ended.add_done_callback(lambda _: stop.ask())
@@ -101,6 +106,8 @@ class Matching:
             spots = SpotWatcher(plan.log, self._display.show)
             spots.start()
             stack.push_async_callback(asyncio.to_thread, spots.stop)
+            self._archiving.start()
+            stack.push_async_callback(asyncio.to_thread, self._archiving.stop)
             self.engine.ready.add_done_callback(lambda _: self._on_ready())
             self.engine.start()
             stack.push_async_callback(self._finish)

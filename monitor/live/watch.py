@@ -47,6 +47,8 @@ class Equipment:
     link: StoreLink
     settings: LiveSettings
     metrics: MatchMetrics
+    #: Takes each chunk that counts as heard.
+    on_heard: Callable[[Chunk], None] = lambda chunk: None
 
 
 class StationWatch:
@@ -185,6 +187,7 @@ class StationWatch:
             return
         self._equipment.metrics.note_feed(self._matcher, effort)
         self._note_heard(chunk)
+        self._equipment.on_heard(chunk)
         self._publish(play_events)
         if self._prerolls.withheld:
             self._announce(self._prerolls.release(self._call(self._matcher.playing)))

@@ -52,12 +52,38 @@ def note_recordings_folder(client: redis.Redis, folder: Path) -> None:
 
 
 def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: float) -> Proof:
-    """Look in `recordings`, and in the folders that the store knows of."""
+    """Look in imported files, in `recordings`, and in the folders that the store knows of.
+
+    The id may be a repeat's, too. Then the play is its clearest airing that was recorded.
+    """
+    from monitor.history.clipping import ImportedFileGone, airings_as_plays, imported_excerpt
+
     log.catch_up()
     logged = log.logged(play_id)  # A rejected play too: its audio shows why.
-    if logged is None:
+    plays = [logged.play] if logged else airings_as_plays(log, play_id)
+    if not plays:
         raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
-    play = logged.play
+    partial, problems = [], []
+    for play in plays:
+        try:
+            excerpt = imported_excerpt(log, play, margin_seconds)
+            found = [Proof(play, excerpt)] if excerpt else []
+        except ImportedFileGone as error:
+            found, problems = [], [*problems, str(error)]
+        try:
+            if not found or found[0].gaps:
+                found.append(_recorded_proof(log, play, recordings, margin_seconds))
+        except NoProofError as error:
+            problems.append(str(error))
+        if found and not found[-1].gaps:
+            return found[-1]
+        partial += found
+    if not partial:
+        raise NoProofError(problems[0])
+    return min(partial, key=lambda proof: proof.missing_seconds)
+
+
+def _recorded_proof(log: Log, play: Play, recordings: Path | None, margin_seconds: float) -> Proof:
     folders = {Path(os.fsdecode(name)) for name in log.store.client.sscan_iter(keys.RECORDINGS)}
     if recordings is not None:
         folders.add(recordings.resolve())

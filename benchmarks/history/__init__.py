@@ -1,0 +1,1 @@
+"""Import, back-fill and repeats: how well, and how fast."""

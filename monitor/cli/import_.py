@@ -1,0 +1,160 @@
+"""`airtally import`: a station's own recordings, into the log."""
+
+from __future__ import annotations
+
+import logging
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from monitor.cli.archive_options import archive_options, archive_to_write
+from monitor.cli.live_options import silence_options
+from monitor.cli.match_options import max_gap_option, min_play_option, warp_option
+from monitor.cli.options import format_option, jobs_option, log_option, store_option
+from monitor.matching.settings import MatchSettings
+from monitor.reports.period import PeriodError, Zone, find_zone, parse_period
+from monitor.sheets.rows import write_rows
+
+if TYPE_CHECKING:
+    from monitor.history.importing.plan import LoggerFile
+
+log = logging.getLogger(__name__)
+
+_PASSES = ("first", "second")
+
+
+@click.command("import")
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.option("--station", required=True, metavar="NAME", help="The station that aired them.")
+@click.option("--start", metavar="TIME", help="When the file began, such as '2026-07-06 08:00'.")
+@click.option(
+    "--consecutive",
+    is_flag=True,
+    help="With --start: each further file begins where the one before ends.",
+)
+@click.option(
+    "--pattern",
+    metavar="PATTERN",
+    help="Where the start is in each name, such as '%d.%m.%Y_%H%M' or '%Y/%b %d/*%Hh'.",
+)
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    help="That of the names and of --start. The default is the station's, or this machine's.",
+)
+@click.option(
+    "--repeated-hour",
+    type=click.Choice(_PASSES),
+    help="Which pass of the hour that the clocks repeat is meant, where the files cannot tell.",
+)
+@click.option("--again", is_flag=True, help="Archive imported air again that has left the archive.")
+@min_play_option
+@max_gap_option
+@warp_option
+@silence_options
+@archive_options
+@jobs_option
+@store_option
+@log_option
+@format_option
+def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
+    """Put recordings into the log under a station's name, as monitored time and plays.
+
+    Each file's start is read from its name or its broadcast WAV header. Air time that the log has
+    is left alone, so it is cheap to repeat, and safe to interrupt.
+
+    \b
+      airtally import /logger/2026-07 --station myfm --timezone Europe/Berlin
+      airtally import show.mp3 --station myfm --start '2026-07-06 08:00'
+    """
+    from indexer.catalogue.walk import find_audio
+    from indexer.index.listing import Listing
+    from monitor.cli.progress import file_progress
+    from monitor.history.backfill.completing import backfill
+    from monitor.history.importing.importer import Importer, ImportSettings
+    from monitor.log.access import open_log
+    from monitor.log.stations import check_name
+
+    _check_usage(options)
+    check_name(station)
+    audio = find_audio(paths)
+    for path, cause in audio.unreadable:
+        log.error("%s: %s", path, cause)
+    if not audio.files:
+        raise click.ClickException(f"no audio files in {', '.join(paths)}")
+    settings = ImportSettings(
+        matching=MatchSettings(
+            min_play_seconds=options["min_play_seconds"],
+            max_gap_seconds=options["max_gap_seconds"],
+            warp_percent=options["warp_percent"],
+        ),
+        **{name: options[name] for name in ("silence_db", "silence_seconds", "jobs", "again")},
+    )
+
+    with open_log(options["store"], options["log_url"], create=True) as found:
+        known = found.stations().get(station)
+        zone = find_zone(options["timezone"] or (known.timezone if known else None))
+        files = _dated([file.path for file in audio.files], zone, options)
+        archive = archive_to_write(options, found.store, by_default=True)
+        catalogue = Listing(found.store.client)
+        version = catalogue.version()
+        if not version:
+            log.warning("the catalogue is empty: run `airtally index`, then `airtally backfill`")
+        if archive is None and not options["no_archive"]:
+            log.info("Without --archive, this air cannot be searched for later references")
+        importer = Importer(found, archive, station, settings)
+        importer.run(files, file_progress)
+        if archive and catalogue.version() != version:
+            backfill(found, archive, settings.matching)
+        found.catch_up()
+
+    tally = importer.tally
+    failed = len(tally.failed) + len(audio.unreadable) + len(audio.files) - len(files)
+    row = {"station": station, "files": tally.files, "known": tally.known, "failed": failed}
+    row |= {"seconds": round(tally.seconds, 1), "plays": tally.plays, "corrected": tally.corrected}
+    write_rows([row], list(row), options["output_format"])
+    if failed:
+        raise SystemExit(1)
+
+
+def _check_usage(options: dict[str, Any]) -> None:
+    if options["start"] and options["pattern"]:
+        raise click.UsageError("give either --start or --pattern")
+    if options["consecutive"] and not options["start"]:
+        raise click.UsageError("--consecutive needs --start")
+    try:
+        find_zone(options["timezone"])
+    except PeriodError as error:
+        raise click.UsageError(str(error)) from error
+
+
+def _dated(paths: list[Path], zone: Zone, options: dict[str, Any]) -> list[LoggerFile]:
+    """The files that have a start, in order of air. The others are named."""
+    from monitor.history.importing import plan
+    from monitor.history.importing.starts import StartError, compile_pattern
+
+    try:
+        pattern = compile_pattern(options["pattern"]) if options["pattern"] else None
+        start = parse_period(since=options["start"], zone=zone).start if options["start"] else None
+    except (PeriodError, StartError) as error:
+        raise click.UsageError(str(error)) from error
+    if start is None:
+        passing = _PASSES.index(options["repeated_hour"]) if options["repeated_hour"] else None
+        dating = plan.Dating(zone=zone, pattern=pattern, repeated_hour=passing)
+        files, problems = plan.date_files(paths, dating, time.time())
+        for path, cause in problems:
+            log.error("%s: %s", path, cause)
+        return files
+    if start > time.time() + plan.FUTURE_SECONDS:
+        raise click.UsageError(f"--start {options['start']} is in the future: is --timezone right?")
+    if len(paths) == 1:
+        return [plan.LoggerFile(start, paths[0])]
+    if not options["consecutive"]:
+        raise click.UsageError(
+            f"--start dates one file, and there are {len(paths)}: {paths[0].name}, "
+            f"{paths[1].name}{', …' if len(paths) > 2 else ''}. If each begins where the one "
+            "before ends, add --consecutive"
+        )
+    return plan.one_after_another(paths, start, options["jobs"])

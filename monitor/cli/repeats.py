@@ -1,0 +1,160 @@
+"""`airtally repeats`: audio that keeps airing and is not in the catalogue."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+import click
+
+from indexer.reference import DETAILS
+from monitor.cli.archive_options import archive_option
+from monitor.cli.backfill import fill, write_filled
+from monitor.cli.options import format_option, log_option, read_fields, store_option
+from monitor.events import iso_time
+from monitor.matching.settings import MatchSettings
+from monitor.reports.period import PeriodError, find_zone, parse_period
+from monitor.sheets.rows import write_rows
+
+log = logging.getLogger(__name__)
+
+
+@click.group("repeats")
+def command() -> None:
+    """Audio of 5 s or more that aired at least three times and is not in the catalogue.
+
+    `airtally clip REPEAT_ID` writes its audio, where there is a recording.
+    """
+
+
+@command.command("list")
+@click.option("--station", "stations", multiple=True, metavar="NAME", help="Repeat for more.")
+@click.option("--date", "day", metavar="DAY", help="One day, or a month such as 2026-03.")
+@click.option("--from", "--since", "since", metavar="TIME", help="Such as 2026-03-29 or 7d.")
+@click.option("--to", "--until", "until", metavar="TIME", help="A plain date includes that day.")
+@click.option(
+    "--timezone", metavar="ZONE", help="That of the period. The default is this machine's."
+)
+@click.option("--last", is_flag=True, help="Print what the last search found, without searching.")
+@click.option("--ignored", is_flag=True, help="List the ignored repeats too.")
+@archive_option
+@store_option
+@log_option
+@format_option
+def list_(
+    stations: tuple[str, ...],
+    day: str | None,
+    since: str | None,
+    until: str | None,
+    timezone: str | None,
+    last: bool,
+    ignored: bool,
+    archive: Path | None,
+    store: str | None,
+    log_url: str | None,
+    output_format: str,
+) -> None:
+    """Search the archive for repeats, and list them, most aired first."""
+    from monitor.history.repeats.register import COLUMNS, list_repeats
+    from monitor.log.access import open_log
+
+    if last and (stations or day or since or until):
+        raise click.UsageError("--last does not search, so it takes no station or period")
+    try:
+        period = parse_period(day=day, since=since, until=until, zone=find_zone(timezone))
+    except PeriodError as error:
+        raise click.UsageError(str(error)) from error
+    with open_log(store, log_url) as found:
+        if not last:
+            from monitor.cli.air_progress import air_progress
+            from monitor.history.archive.keeping import find_archive
+            from monitor.history.repeats.mining import search_repeats
+            from monitor.log.stations import require_stations
+
+            require_stations(found, stations)
+            air = find_archive(found.store, archive)
+            fill(found, air, MatchSettings())
+            with air_progress("Repeats") as show:
+                seconds = search_repeats(found, air, stations, (period.start, period.end), show)
+            if not seconds:
+                log.warning("no archive here holds unidentified air, so nothing was searched")
+        rows = [repeat.row() for repeat in list_repeats(found, ignored)]
+    write_rows(rows, COLUMNS, output_format, table_columns=COLUMNS if ignored else COLUMNS[:-1])
+
+
+@command.command()
+@click.argument("repeat_id")
+@store_option
+@log_option
+@format_option
+def show(repeat_id: str, store: str | None, log_url: str | None, output_format: str) -> None:
+    """List a repeat's airings."""
+    from monitor.history.repeats.register import get_repeat
+    from monitor.log.access import open_log
+
+    with open_log(store, log_url) as found:
+        airings = sorted(get_repeat(found, repeat_id).airings, key=lambda airing: airing.start)
+    rows = [
+        each._asdict() | {"started_at": iso_time(each.start), "seconds": round(each.seconds, 2)}
+        for each in airings
+    ]
+    shown = ["station", "started_at", "seconds"]
+    write_rows(rows, [*shown, "start", "end"], output_format, table_columns=shown)
+
+
+@command.command()
+@click.argument("repeat_id")
+@click.argument("reference_id")
+@click.argument("assignments", nargs=-1, metavar="[FIELD=VALUE]...")
+@archive_option
+@store_option
+@log_option
+@format_option
+def adopt(
+    repeat_id: str,
+    reference_id: str,
+    assignments: tuple[str, ...],
+    archive: Path | None,
+    store: str | None,
+    log_url: str | None,
+    output_format: str,
+) -> None:
+    """Make a repeat a reference, and log its past plays.
+
+    \b
+      airtally repeats adopt r1f0c22ab ads/rival kind=advert advertiser='Rival Bank'
+    """
+    from monitor.history.archive.keeping import find_archive
+    from monitor.history.repeats.adopting import adopt_repeat
+    from monitor.log.access import open_log
+
+    details = read_fields(assignments, DETAILS)
+    with open_log(store, log_url) as found:
+        air = find_archive(found.store, archive)
+        adopt_repeat(found, repeat_id, reference_id, details, air)
+        filled = fill(found, air, MatchSettings(), [reference_id])
+    write_filled(filled, [reference_id], output_format)
+
+
+@command.command()
+@click.argument("repeat_ids", nargs=-1, required=True, metavar="REPEAT_ID...")
+@click.option("--undo", is_flag=True, help="List them again.")
+@store_option
+@log_option
+@format_option
+def ignore(
+    repeat_ids: tuple[str, ...],
+    undo: bool,
+    store: str | None,
+    log_url: str | None,
+    output_format: str,
+) -> None:
+    """Hide repeats from the list, also when they air again."""
+    from monitor.history.repeats.register import COLUMNS, get_repeat, ignore_repeat
+    from monitor.log.access import open_log
+
+    with open_log(store, log_url) as found:
+        rows = [get_repeat(found, name).row() | {"ignored": not undo} for name in repeat_ids]
+        for name in repeat_ids:
+            ignore_repeat(found, name, not undo)
+    write_rows(rows, COLUMNS, output_format)

@@ -1,0 +1,1 @@
+"""The fingerprints of past air time, on disk."""

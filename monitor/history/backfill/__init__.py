@@ -1,0 +1,1 @@
+"""Past plays of references that were indexed after they aired."""

@@ -1,0 +1,211 @@
+"""Searches of the archive in a child process of low priority, so that they never delay matching.
+
+The child reads its orders from its first line of input, and ends when that input is closed. It
+writes its messages as lines of JSON, for the parent to log.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import redis
+
+from indexer.index.listing import Listing
+from ingest.errors import AirtallyError
+from monitor.history.archive.folder import Archive
+from monitor.history.archive.keeping import find_archive
+from monitor.history.jobs import JobName, JobProgress, job_progress
+from monitor.log.access import Log, open_log
+from monitor.matching.settings import MatchSettings
+
+log = logging.getLogger("monitor.history.background")
+
+NICENESS = 10
+POLL_SECONDS = 1.0
+#: While `index` goes on adding references, back-fill waits for more of them, but not for ever.
+QUIET_SECONDS, LONGEST_WAIT_SECONDS = 1.0, 60.0
+#: Air can also come from an import or a broker, and a search can fail.
+RECHECK_SECONDS, RETRY_SECONDS = 900.0, 60.0
+
+
+class Child:
+    def __init__(self, found: Log, job: JobName, archive: Archive, settings: MatchSettings) -> None:
+        #: Seconds of air that it has yet to search.
+        self.pending_seconds = 0.0
+        self.failed = False
+        self._job = job
+        orders = {
+            "job": job,
+            "store": os.fspath(found.store.folder or found.store.url),
+            "log": found.url,
+            "folders": list(map(os.fspath, archive.folders)),
+            "settings": asdict(settings),
+        }
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            process_group=0,  # Ctrl-C is the parent's to handle.
+        )
+        assert self._process.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            self._process.stdin.write(json.dumps(orders).encode() + b"\n")
+            self._process.stdin.flush()
+        self._reader = threading.Thread(target=self._read, name=job, daemon=True)
+        self._stopped = False
+        self._reader.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self._reader.is_alive()
+
+    def stop(self) -> None:
+        """What it has logged stays, and the next one carries on from there."""
+        self._stopped = True
+        self._process.kill()
+        self._reader.join()
+
+    def _read(self) -> None:
+        assert self._process.stdout is not None
+        with contextlib.suppress(BrokenPipeError), self._process:
+            for line in self._process.stdout:
+                match json.loads(line):
+                    case ["log", level, text]:
+                        log.log(level, "%s", text)
+                    case ["pending", seconds]:
+                        self.pending_seconds = seconds
+            status = self._process.wait()
+        self.failed = status != 0
+        if status < 0 and not self._stopped:
+            log.warning("The process for `%s` was ended by signal %d", self._job, -status)
+        if not self.failed:
+            self.pending_seconds = 0.0
+
+
+_started: dict[tuple[str, JobName], Child] = {}
+
+
+def start_job(found: Log, job: JobName) -> bool:
+    """False if such a job is at work already."""
+    ours = _started.get((found.store.address, job))
+    if (ours and ours.is_running) or job_progress(found, job):
+        return False
+    child = Child(found, job, find_archive(found.store), MatchSettings())
+    _started[found.store.address, job] = child
+    return True
+
+
+def is_started(found: Log, job: JobName) -> bool:
+    """Whether this process's child is at work, which it is a moment before it reports progress."""
+    ours = _started.get((found.store.address, job))
+    return ours is not None and ours.is_running
+
+
+class Backfiller:
+    """A monitor's service: it starts a back-fill whenever the catalogue has changed."""
+
+    def __init__(self, found: Log, archive: Archive, settings: MatchSettings) -> None:
+        self._log, self._archive, self._settings = found, archive, settings
+        self._child: Child | None = None
+        self._leaving = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="back-fill", daemon=True)
+        self._has_old_air = not archive.is_empty()
+
+    @property
+    def pending_seconds(self) -> float:
+        return self._child.pending_seconds if self._child else 0.0
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._leaving.set()
+        self._thread.join(2 * POLL_SECONDS)
+        if self._child:
+            self._child.stop()
+
+    def _run(self) -> None:
+        catalogue, seen = Listing(self._log.store.client), None
+        started_at = changed_at = time.monotonic()
+        waiting_since = started_at if self._has_old_air else None
+        while True:
+            now = time.monotonic()
+            with contextlib.suppress(redis.RedisError):  # The engine reports a store that is away.
+                if seen != (seen := catalogue.version()) and now > started_at + POLL_SECONDS / 2:
+                    changed_at, waiting_since = now, waiting_since or now
+            child = self._child
+            if child is None or not child.is_running:
+                again = RETRY_SECONDS if child and child.failed else RECHECK_SECONDS
+                is_due = waiting_since is not None and (
+                    now >= min(changed_at + QUIET_SECONDS, waiting_since + LONGEST_WAIT_SECONDS)
+                )
+                if (is_due or now >= started_at + again) and not self._leaving.is_set():
+                    started_at, waiting_since = now, None
+                    self._start_child()
+            if self._leaving.wait(POLL_SECONDS):
+                return
+
+    def _start_child(self) -> None:
+        try:
+            self._child = Child(self._log, "backfill", self._archive, self._settings)
+        except OSError as error:
+            log.warning("Cannot start a back-fill: %s", error.strerror)
+
+
+def _send(*message: Any) -> None:
+    print(json.dumps(message), flush=True)
+
+
+class _Relay(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _send("log", record.levelno, record.getMessage())
+
+
+def _work(orders: dict[str, Any]) -> None:
+    from monitor.history.backfill.completing import backfill
+
+    def report(progress: JobProgress) -> None:
+        _send("pending", progress.total_seconds - progress.done_seconds)
+
+    archive = Archive([Path(folder) for folder in orders["folders"]])
+    with open_log(orders["store"], orders["log"]) as found:
+        filled = backfill(found, archive, MatchSettings(**orders["settings"]), (), report)
+        if filled.references:
+            log.info("Back-fill: %s", filled.summary)
+        if orders["job"] == "repeats":
+            from monitor.history.repeats.mining import search_repeats
+
+            search_repeats(found, archive)
+
+
+def _main() -> None:
+    orders = json.loads(sys.stdin.readline())
+    os.nice(NICENESS)
+    logging.basicConfig(level=logging.WARNING, handlers=[_Relay()])
+    logging.getLogger("monitor").setLevel(logging.INFO)
+
+    def end_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    try:
+        _work(orders)
+    except (AirtallyError, OSError) as error:
+        log.warning("`%s` failed: %s", orders["job"], error)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    _main()

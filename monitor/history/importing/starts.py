@@ -1,0 +1,193 @@
+"""When a recording began, by its name or its header."""
+
+from __future__ import annotations
+
+import re
+import struct
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from pathlib import Path
+
+from ingest.errors import AirtallyError
+
+YEARS = range(1990, 2100)
+
+_TIME = (
+    r"(?P<H>\d\d)(?:(?P<j>[-_.:h]?)(?P<M>\d\d)(?:(?:(?P=j)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{3}))?)?)?"
+)
+_AFTER = r"(?:[ _-]?(?P<p>[ap]m)(?![a-z]))?(?P<z>[ _-]?(?:Z|UTC|GMT)(?![a-z])|\+\d\d:?\d\d)?(?!\d)"
+_DATE = r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<i>[-_./ ]?)(?P<m>\d\d)(?:(?P=i)|/)(?P<d>\d\d)"
+#: ISO 8601 is the only form in which a minus sign surely begins an offset.
+_ISO = re.compile(
+    rf"{_DATE}T(?P<H>\d\d)(?P<j>[-_.:]?)(?P<M>\d\d)(?P=j)(?P<S>\d\d)(?P<z>-(?:0\d|1[0-2]):?[03]0)(?!\d)"
+)
+_DATE_THEN_TIME = re.compile(rf"{_DATE}(?:[-_. T]{{0,3}}|[-_ ]at[-_ ]){_TIME}{_AFTER}", re.I)
+_DATE_ALONE = re.compile(rf"{_DATE}(?!\d)")
+#: Below a date folder, the time is all of the name but for words before and after it.
+_TIME_ALONE = re.compile(rf"(?:.*[^\W\d_]\d*[-_ ]+|[^\W\d_]*){_TIME}{_AFTER}\D*", re.I)
+_UNIX = re.compile(r"(?<![\d.])(1\d{9})(?:\.?(\d{3}))?(?!\d)")
+_DAY_OR_MONTH_FIRST = re.compile(r"(?<!\d)\d\d([-_.]?)\d\d\1(?:20)?\d\d(?!\d)")
+
+_FIELDS = {
+    **{letter: rf"(?P<{letter}>\d\d?)" for letter in "mdHIMS"},
+    "Y": r"(?P<Y>\d{4})",
+    "y": r"(?P<y>\d\d)",
+    "b": r"(?P<b>[a-z]{3})[a-z]*",
+    "f": r"(?P<f>\d{1,6})",
+    "p": r"(?P<p>[ap]m)",
+    "s": r"(?P<s>\d{9,10})",
+    "z": r"(?P<z>Z|UTC|[-+]\d\d:?\d\d)",
+}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_HINT = "give --start, or a --pattern such as '%d.%m.%Y_%H%M'"
+#: In a broadcast WAV's `bext` chunk: the date, the time, and the samples since midnight.
+_BEXT = struct.Struct("<320x10s8sQ")
+
+
+class StartError(AirtallyError):
+    """A recording's start is missing, or could mean two things."""
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    """`strftime` codes, `*` for any text within a name, and `/` between a folder and its file."""
+    parts, seen = [], set()
+    for code, text in re.findall(r"%(.?)|(.)", pattern, re.S):
+        if text or code == "%":
+            parts.append("[^/]*?" if text == "*" else re.escape(text or "%"))
+        elif code not in _FIELDS:
+            known = " ".join(f"%{letter}" for letter in sorted(_FIELDS, key=str.lower))
+            raise StartError(f"the pattern has %{code}, which is not one of {known}")
+        else:
+            parts.append(f"(?P={code})" if code in seen else _FIELDS[code])
+            seen.add(code)
+    needed = ({"Y", "y"}, {"m", "b"}, {"d"}, {"H", "I"})
+    if "s" not in seen and not all(seen & either for either in needed):
+        raise StartError("the pattern needs a year, a month, a day and an hour, or else %s")
+    if "I" in seen and "p" not in seen:
+        raise StartError("the pattern needs %p beside %I, to tell morning from evening")
+    return re.compile(rf"(?<!\d){''.join(parts)}(?!\d)", re.I)
+
+
+def read_start(path: Path, pattern: re.Pattern[str] | None = None) -> datetime:
+    """As written: it has a time zone only if the name gives one."""
+    text = path.with_suffix("").as_posix() if path.suffix[1:2].isalpha() else path.as_posix()
+    if pattern is not None:
+        for first in range(len(whole := path.as_posix()), -1, -1):
+            if match := pattern.match(whole, first):
+                return _moment(match.groupdict())
+        raise StartError("its name does not fit the pattern")
+    folders, _, name = text.rpartition("/")
+    if (moment := _in_name(name, folders) or _in_header(path)) is not None:
+        return moment
+    if _DAY_OR_MONTH_FIRST.search(name) and not _DATE_ALONE.search(name):
+        raise StartError(f"its name does not say which is the day, month and year: {_HINT}")
+    raise StartError(f"neither its name nor its header says when it began: {_HINT}")
+
+
+def instants(moment: datetime, zone: tzinfo | None) -> list[float]:
+    """The Unix times that a clock time can mean: two in the hour that the clocks repeat."""
+    if moment.tzinfo is not None:
+        return [moment.timestamp()]
+    both = sorted({moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)})
+    if datetime.fromtimestamp(both[0], zone).replace(tzinfo=None) != moment:
+        raise StartError(f"{moment:%Y-%m-%d %H:%M} does not exist: the clocks go forward past it")
+    return both
+
+
+def _in_name(name: str, folders: str) -> datetime | None:
+    found = [m.groupdict() for m in _ISO.finditer(name)] or [
+        match.groupdict() for match in _DATE_THEN_TIME.finditer(name)
+    ]
+    moments = []
+    for fields in found:
+        with suppress(StartError):
+            moments.append(_moment(fields))
+    if not moments:
+        moments = [
+            datetime.fromtimestamp(float(f"{seconds}.{milliseconds or 0}"), UTC)
+            for seconds, milliseconds in _UNIX.findall(name)
+        ]
+    # A second time that is a little later is the recording's end.
+    ends = (moment.replace(tzinfo=moments[0].tzinfo) - moments[0] for moment in moments[1:])
+    if not all(timedelta(0) <= length <= timedelta(days=1) for length in ends):
+        raise StartError(f"its name holds more than one time: {_HINT}")
+    if moments or found:
+        return moments[0] if moments else _moment(found[0])
+    return _below_date_folder(name, folders)
+
+
+def _below_date_folder(name: str, folders: str) -> datetime | None:
+    near = "/".join(folders.split("/")[-4:])
+    days = list(_DATE_ALONE.finditer(near))
+    if not days or _DATE_ALONE.search(name):
+        return None
+    hour = re.fullmatch(r"/(\d\d)", near[days[-1].end() :])
+    if hour and re.fullmatch(r"\d\d", name):
+        name = hour[1] + name
+    if not (match := _TIME_ALONE.fullmatch(name)):
+        return None
+    # A lone number after a word may be the hour, or may count the parts of a programme.
+    word = name[: match.start("H")].strip("-_ ").lower()
+    if not match["M"] and not match["p"] and word not in ("", "h", "hour"):
+        raise StartError(f"{match['H']} in its name may or may not be the hour: {_HINT}")
+    return _moment(days[-1].groupdict() | match.groupdict())
+
+
+def _moment(fields: dict[str, str | None]) -> datetime:
+    given = {name: text for name, text in fields.items() if text}
+    fraction = float(f"0.{given.get('f', 0)}")
+    if "s" in given:
+        return datetime.fromtimestamp(int(given["s"]) + fraction, UTC)
+    try:
+        year = int(given["Y"]) if "Y" in given else 2000 + int(given["y"])
+        month = int(given["m"]) if "m" in given else _MONTHS.index(given["b"].lower()) + 1
+        hour, minute, second = (int(given.get(name, 0)) for name in "HMS")
+        if "p" in given:
+            hour = int(given.get("I", hour)) % 12 + 12 * (given["p"].lower() == "pm")
+        moment = datetime(year, month, int(given["d"]), hour, minute, second)
+        zone = _zone(given["z"]) if "z" in given else None
+    except ValueError as error:
+        raise StartError(f"the time in its name cannot be: {error}; {_HINT}") from error
+    if year not in YEARS:
+        raise StartError(f"the year in its name would be {year}: {_HINT}")
+    return moment.replace(tzinfo=zone) + timedelta(seconds=fraction)
+
+
+def _zone(text: str) -> tzinfo:
+    if not text[-1].isdigit():
+        return UTC
+    offset = timedelta(hours=int(text[1:3]), minutes=int(text[-2:]))
+    return timezone(-offset if text[0] == "-" else offset)
+
+
+def _in_header(path: Path) -> datetime | None:
+    with suppress(OSError, ValueError, struct.error), open(path, "rb") as file:
+        if file.read(12)[8:] != b"WAVE":
+            return None
+        chunks: dict[bytes, bytes] = {}
+        while len(head := file.read(8)) == 8 and len(chunks) < 64:
+            name, size = struct.unpack("<4sI", head)
+            chunks[name] = file.read(min(size, _BEXT.size))
+            file.seek(size + size % 2 - len(chunks[name]), 1)
+        if b"bext" in chunks and b"fmt " in chunks:
+            return _origination(chunks[b"bext"], struct.unpack_from("<I", chunks[b"fmt "], 4)[0])
+    return None
+
+
+def _origination(bext: bytes, rate: int) -> datetime | None:
+    day, clock, samples = _BEXT.unpack(bext)
+    # The standard allows any separator.
+    midnight = datetime.combine(
+        date(int(day[:4]), int(day[5:7]), int(day[8:])), datetime.min.time()
+    )
+    counted = timedelta(seconds=samples / rate) if rate and samples else None
+    if clock.strip(b"\0 "):
+        stated = timedelta(hours=int(clock[:2]), minutes=int(clock[3:5]), seconds=int(clock[6:]))
+    elif counted is None:
+        return None
+    else:
+        stated = counted
+    # The count is finer, but editors use it for a place on their own timeline.
+    if counted is not None and (not stated or abs(counted - stated) <= timedelta(seconds=2)):
+        stated = counted
+    return midnight + stated if midnight.year in YEARS else None

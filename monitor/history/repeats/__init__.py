@@ -1,0 +1,1 @@
+"""Audio that aired several times and is not in the catalogue."""

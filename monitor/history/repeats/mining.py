@@ -1,0 +1,76 @@
+"""A whole search for repeats in this machine's archive."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+from indexer.index.listing import Listing
+from monitor.history.archive.air import Air
+from monitor.history.archive.folder import Archive
+from monitor.history.backfill.pending import read_holdings
+from monitor.history.committing import live_status
+from monitor.history.jobs import JobProgress, OnProgress, reporting
+from monitor.history.play_changes import span_of
+from monitor.history.repeats.copies import StationAir, find_pairs
+from monitor.history.repeats.grouping import LEAST_SECONDS, group_pairs
+from monitor.history.repeats.register import Repeat, keep_findings
+from monitor.history.repeats.samples import fits_sample, take_sample
+from monitor.history.repeats.stretches import Found, Stretch
+from monitor.history.spans import Span, intersect, subtract, total_seconds
+from monitor.log.access import Log
+
+#: Two stations' speeds differ by no more than this share.
+LENGTH_SHARE = 0.05
+
+
+def search_repeats(
+    log: Log,
+    archive: Archive,
+    stations: Collection[str] = (),
+    period: Span = (0.0, math.inf),
+    on_progress: OnProgress = lambda _: None,
+) -> float:
+    """Search the air that has no play, keep what is found, and return the seconds searched.
+
+    Back-fill should have run, or the audio of a new reference is taken for a repeat.
+    """
+    scheme = Listing(log.store.client).scheme()
+    with archive.locked("repeats"), reporting(log, "repeats", on_progress) as report:
+        air, play_starts = _unidentified(log, archive, stations, period)
+        pairs = find_pairs(air, scheme, lambda done, total: report(JobProgress(done, total)))
+
+        @functools.lru_cache(1)
+        def read(airing: Stretch) -> Air:
+            return air[airing.station].read(airing.start - 2, airing.end + 2, scheme)
+
+        def sounds_like(found: Found, repeat: Repeat) -> bool:
+            if abs(found.seconds - repeat.seconds) > 1 + LENGTH_SHARE * found.seconds:
+                return False
+            return fits_sample(read(found.airings[0]), found.airings[0].span, repeat.sample)
+
+        findings = [
+            replace(found, sample=take_sample(read(found.airings[0]), found.airings[0].span))
+            for found in group_pairs(pairs, play_starts)
+        ]
+        keep_findings(log, findings, sounds_like)
+    return sum(total_seconds(own.unidentified) for own in air.values())
+
+
+def _unidentified(
+    log: Log, archive: Archive, stations: Collection[str], period: Span
+) -> tuple[dict[str, StationAir], dict[str, list[float]]]:
+    air, play_starts = {}, {}
+    for holding in read_holdings(log, archive):
+        station, spans = holding.station, intersect(holding.spans, [period])
+        if not spans or (stations and station not in stations):
+            continue
+        status = live_status(log, station)
+        plays = [logged.play for logged in log.overlapping(station, spans[0][0], spans[-1][1])]
+        played = sorted(map(span_of, [*plays, *(status.playing if status else ())]))
+        left = [(a, b) for a, b in subtract(spans, played) if b - a >= LEAST_SECONDS]
+        air[station] = StationAir(holding.files, left)
+        play_starts[station] = [start for start, _ in played]
+    return air, play_starts

@@ -1,0 +1,75 @@
+"""Import, back-fill and repeats in this process, on made-up audio."""
+
+import contextlib
+import json
+import time
+
+import numpy as np
+import soundfile
+import soxr
+
+from ingest.fingerprints.scheme import SAMPLE_RATE
+from monitor.history.archive.keeping import FOLDER_IN_STORE, find_archive, open_archive
+from monitor.history.backfill.completing import backfill
+from monitor.history.importing.importer import Importer, ImportSettings
+from monitor.history.importing.plan import LoggerFile
+from monitor.history.searched import read_searched
+from monitor.log import keys
+from monitor.log.queries import PlayQuery
+from monitor.matching.settings import MatchSettings
+
+RATE = 8000
+#: Last week, so that no retention applies, and on the hour.
+T0 = (time.time() // 3600 - 7 * 24) * 3600
+
+
+def write(path, *parts):
+    """From audio at the fingerprints' rate."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, soxr.resample(np.concatenate(parts), SAMPLE_RATE, RATE), RATE)
+    return path
+
+
+def own_archive(log, **limits):
+    return open_archive(log.store, log.store.folder / FOLDER_IN_STORE, limits, time.time())
+
+
+def take_in(log, files, station="fm", archive=None, **options):
+    """`files` has each path's start, in seconds after T0."""
+    options = {"silence_db": -50, "silence_seconds": 10, "jobs": 1} | options
+    settings = ImportSettings(matching=MatchSettings(), **options)
+    importer = Importer(log, archive or own_archive(log), station, settings)
+    dated = sorted(LoggerFile(T0 + start, path) for path, start in files.items())
+    importer.run(dated, lambda count: contextlib.nullcontext(lambda: None))
+    log.catch_up()
+    return importer.tally
+
+
+def fill_back(log, *ids, archive=None):
+    filled = backfill(log, archive or find_archive(log.store), MatchSettings(), ids)
+    log.catch_up()
+    return filled
+
+
+def logged(log, *stations):
+    """Each play's reference, and its edges in whole seconds after T0."""
+    plays = log.find(PlayQuery(stations=stations))
+    return [(play.reference, round(play.start - T0), round(play.end - T0)) for play in plays]
+
+
+def rounded(spans):
+    return [(round(start - T0), round(end - T0)) for start, end in spans]
+
+
+def heard(log, station="fm"):
+    return rounded(log.heard(station, 0, time.time()))
+
+
+def unsearched(log, reference, station="fm"):
+    search = read_searched(log).within(station, log.heard(station, 0, time.time()))
+    return rounded(search.unsearched(reference.id, reference.added))
+
+
+def history_events(log):
+    entries = log.store.client.xrange(keys.HISTORY)
+    return [(fields[b"type"].decode(), json.loads(fields[b"data"])) for _, fields in entries]
