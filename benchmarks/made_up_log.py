@@ -81,7 +81,9 @@ def _plays(
     songs: list[Reference],
     adverts: list[Reference],
 ) -> Iterator[Play]:
-    for number, pick in enumerate(chance.choices(songs, cum_weights=_WEIGHTS, k=days * PLAYS_A_DAY)):
+    for number, pick in enumerate(
+        chance.choices(songs, cum_weights=_WEIGHTS, k=days * PLAYS_A_DAY)
+    ):
         aired, seconds = (pick, 200.0) if number % 3 else (chance.choice(adverts), ADVERT_SECONDS)
         begins = round(start + number * DAY / PLAYS_A_DAY + chance.uniform(0, 20), 3)
         yield Play(

@@ -108,8 +108,9 @@ def recording_settings(
 def _refuse_limits_without_folder() -> None:
     """Whoever sets a limit believes that recording is on."""
     context = click.get_current_context(silent=True)
+    stated = click.core.ParameterSource.COMMANDLINE, click.core.ParameterSource.DEFAULT_MAP
     for name in ("record_keep", "record_budget"):
-        if context and context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+        if context and context.get_parameter_source(name) in stated:
             raise click.UsageError(f"--{name.replace('_', '-')} needs --record FOLDER")
 
 

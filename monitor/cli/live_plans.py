@@ -10,11 +10,17 @@ import click
 
 from indexer.pool import core_count
 from ingest.fingerprints.scheme import Scheme
-from ingest.listening.stations import StationsError, check_stations, parse_station_argument
+from ingest.listening.stations import (
+    STATION_TABLES,
+    StationsError,
+    check_stations,
+    parse_station_argument,
+    read_toml,
+)
 from ingest.workers.lineup import Lineup, Shard
 from ingest.workers.messages import WorkerSettings
-from monitor.cli.configuration import top_level_keys
 from monitor.cli.archive_options import archive_to_write
+from monitor.cli.configuration import top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
 from monitor.cli.notify import plan_notices
 from monitor.live.listening import ListenPlan
@@ -31,7 +37,14 @@ Options = dict[str, Any]
 
 def names_stations(options: Options) -> bool:
     """If not, `run` listens to the stations that are kept in the store."""
-    return bool(options["sources"]) or options["config"] is not None
+    if options["sources"]:
+        return True
+    if options["config"] is None:
+        return False
+    # A file that holds options and no stations table leaves the stations to the web page.
+    keys = read_toml(options["config"]).keys()
+    other_keys = top_level_keys(click.get_current_context())
+    return not keys or any(key in STATION_TABLES or key not in other_keys for key in keys)
 
 
 def read_lineup(options: Options, shard: Shard | None = None) -> Lineup:
@@ -75,7 +88,7 @@ def plan_listening(
     return ListenPlan(lineup, settings, options["workers"] or core_count())
 
 
-def plan_matching(options: Options, store: Store, port: Port | None, **times: float) -> MatchPlan:
+def plan_matching(options: Options, store: Store, port: Port | None, **times: Any) -> MatchPlan:
     # `ingest` has no use for these, and they take a second to import.
     from indexer.catalogue.changes import Catalogue
     from monitor.live.matching import MatchPlan

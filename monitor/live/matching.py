@@ -67,7 +67,9 @@ class Matching:
         self._plan = plan
         self._stop = stop
         self._metrics = MatchMetrics(self.registry)
-        self.machine = MachineMetrics(store=plan.store.folder)
+        self.machine = MachineMetrics(
+            store=plan.store.folder, archive=plan.archive.folders[0] if plan.archive else None
+        )
         self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
@@ -96,10 +98,11 @@ class Matching:
                 )
             )
             log.info("Events: stream %s at %s", EVENTS, plan.store.address)
-            for sender in filter(None, (plan.webhooks, plan.notices)):
-                self.registry.register(sender)
-                sender.start()
-                stack.callback(sender.stop)
+            for sender in (plan.webhooks, plan.notices):
+                if sender is not None:
+                    self.registry.register(sender)
+                    sender.start()
+                    stack.callback(sender.stop)
             stack.enter_context(self._display)
             self._keeper.start()
             stack.push_async_callback(asyncio.to_thread, self._keeper.stop)

@@ -39,7 +39,7 @@ async def serving(
     from monitor.web.server import WebServer
     from monitor.web.site import Site
 
-    site = found and Site(found, port.settings, health)
+    site = Site(found, port.settings, health) if found else None
     server = WebServer(
         port.host,
         port.number,

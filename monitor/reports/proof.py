@@ -63,7 +63,8 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
     plays = [logged.play] if logged else airings_as_plays(log, play_id)
     if not plays:
         raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
-    partial, problems = [], []
+    partial: list[Proof] = []
+    problems: list[str] = []
     for play in plays:
         try:
             excerpt = imported_excerpt(log, play, margin_seconds)

@@ -14,7 +14,9 @@ from monitor.log import keys, schema
 from monitor.web import (
     catalogue_routes,
     clip_routes,
+    history_routes,
     play_routes,
+    probe_routes,
     report_operations,
     report_routes,
     spin_routes,
@@ -105,5 +107,7 @@ def _answered() -> list[tuple[Operation, Answer]]:
         upload_routes,
         catalogue_routes,
         spin_routes,
+        probe_routes,
+        history_routes,
     )
     return [*operations, *(each for module in modules for each in module.operations)]

@@ -1,0 +1,141 @@
+"""Repeats, and the searches of the archive that run in the background."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any, get_args
+
+from aiohttp import web
+
+from indexer.reference import DETAILS
+from monitor.history.archive.keeping import find_archive
+from monitor.history.background import is_started, start_job
+from monitor.history.jobs import JobName, JobProgress, job_progress
+from monitor.history.repeats import register
+from monitor.web import shapes
+from monitor.web.catalogue_routes import REFERENCE, find_reference
+from monitor.web.clip_routes import AUDIO, get_play_audio
+from monitor.web.downloads import CSV, send_csv
+from monitor.web.operations import Asked, Operations
+from monitor.web.shapes import DETAIL_FIELDS, flag, form, many, number, or_null, record, text, whole
+from monitor.web.site import Site
+
+MAX_PAGE = 1000
+JOB_NAMES: tuple[JobName, ...] = get_args(JobName)
+
+_REPEAT = shapes.named(
+    "Repeat",
+    record(
+        id=text(),
+        seconds=number(),
+        airings=whole(),
+        stations=whole(),
+        first_at=text(format="date-time"),
+        last_at=text(format="date-time"),
+        station_names=many(text()),
+        ignored=flag(),
+    ),
+)
+_PROGRESS = record(
+    done_seconds=number("Of air time."),
+    total_seconds=number("0 until it is known."),
+    references=whole("How many a back-fill is searching for."),
+)
+_JOBS = record(**{name: or_null(_PROGRESS) for name in JOB_NAMES})
+_IGNORED = {"ignored": flag("Also list those that were ignored.")}
+
+operations = Operations()
+
+
+@operations.add(
+    "GET",
+    "/api/repeats",
+    query=_IGNORED | shapes.paging(100, MAX_PAGE),
+    reply=record(
+        repeats=many(_REPEAT),
+        total=whole(),
+        searched_at=or_null(number("When the last search ran.")),
+        next=shapes.NEXT,
+    ),
+)
+def list_repeats(site: Site, asked: Asked) -> dict[str, Any]:
+    """What the last search for repeats found, most aired first."""
+    limit, first = asked.limit(100, MAX_PAGE), max(0, asked.cursor(int) or 0)
+    found = register.list_repeats(site.log, bool(asked.flag("ignored")))
+    return {
+        "repeats": [repeat.row() for repeat in found[first : first + limit]],
+        "total": len(found),
+        "searched_at": register.last_search(site.log),
+        "next": str(first + limit) if first + limit < len(found) else None,
+    }
+
+
+@operations.add("GET", "/api/repeats.csv", query=_IGNORED, media=CSV)
+async def download_repeats(site: Site, asked: Asked) -> web.StreamResponse:
+    """The same, as CSV for Excel."""
+    found = await site.requests.run(register.list_repeats, site.log, bool(asked.flag("ignored")))
+    rows = (repeat.row() for repeat in found)
+    return await send_csv(site, asked.request, "repeats", rows, register.COLUMNS)
+
+
+@operations.add("PATCH", "/api/repeats/{id}", body=form("ignored", ignored=flag()), reply=_REPEAT)
+def ignore_repeat(site: Site, asked: Asked) -> dict[str, Any]:
+    """Hide a repeat, also when it airs again, or list it again."""
+    register.ignore_repeat(site.log, _known(site, asked), asked.body["ignored"])
+    return register.get_repeat(site.log, asked.path["id"]).row()
+
+
+@operations.add(
+    "POST",
+    "/api/repeats/{id}/adopt",
+    body=form("id", id=text("The new reference's id.", maxLength=255), **DETAIL_FIELDS),
+    reply=REFERENCE,
+    status=201,
+)
+def adopt_repeat(site: Site, asked: Asked) -> dict[str, Any]:
+    """Make a repeat a reference. Its past plays follow with the back-fill that this starts."""
+    from monitor.history.repeats import adopting
+
+    details = {name: asked.body[name].strip() for name in DETAILS if name in asked.body}
+    added = adopting.adopt_repeat(site.log, _known(site, asked), asked.body["id"].strip(), details)
+    start_job(site.log, "backfill")
+    return find_reference(site.log, added.id)
+
+
+@operations.add("GET", "/api/repeats/{id}/audio", media=AUDIO)
+async def get_repeat_audio(site: Site, asked: Asked) -> web.StreamResponse:
+    """The clearest airing of a repeat that was recorded."""
+    await site.requests.run(_known, site, asked)
+    return await get_play_audio(site, asked)
+
+
+@operations.add("GET", "/api/jobs", reply=_JOBS)
+def list_jobs(site: Site, asked: Asked) -> dict[str, Any]:
+    """How far the back-fill and the search for repeats are; null for one that is not at work."""
+    jobs = {}
+    for name in JOB_NAMES:
+        starting = JobProgress() if is_started(site.log, name) else None
+        progress = job_progress(site.log, name) or starting
+        jobs[name] = progress and asdict(progress)
+    return jobs
+
+
+@operations.add(
+    "POST", "/api/jobs/{job}", in_path={"job": shapes.one_of(*JOB_NAMES)}, reply=_JOBS, status=202
+)
+def begin_job(site: Site, asked: Asked) -> dict[str, Any]:
+    """Start a back-fill or a search for repeats in the background, unless one is at work."""
+    name = next((name for name in JOB_NAMES if name == asked.path["job"]), None)
+    if name is None:
+        raise web.HTTPNotFound(text=f"the jobs are {' and '.join(JOB_NAMES)}")
+    if find_archive(site.log.store).is_empty():
+        raise web.HTTPConflict(text="the archive holds no air time yet, so there is none to search")
+    start_job(site.log, name)
+    return list_jobs(site, asked)
+
+
+def _known(site: Site, asked: Asked) -> str:
+    try:
+        return register.get_repeat(site.log, asked.path["id"]).id
+    except register.NoSuchRepeat:
+        raise web.HTTPNotFound(text="no repeat has this id") from None
