@@ -1,7 +1,7 @@
 // Requests to the monitor. Addresses are relative, so the page works below a proxy's prefix.
 
 const TOKEN_KEY = "airtally-token";
-const PATIENCE_MS = 10_000;
+const PATIENCE_MS = 30_000;
 
 export class ApiError extends Error {
   constructor(message, status) {
@@ -14,13 +14,16 @@ export const token = () => sessionStorage.getItem(TOKEN_KEY);
 export const setToken = (value) => sessionStorage.setItem(TOKEN_KEY, value);
 
 export function address(path, parameters = {}) {
-  const query = String(new URLSearchParams(Object.entries(parameters).filter(([, value]) => value)));
+  const pairs = Object.entries(parameters).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  const query = String(new URLSearchParams(pairs.filter(([, value]) => value)));
   return query ? `api/${path}?${query}` : `api/${path}`;
 }
 
-export async function request(url, signal) {
+export const at = (folder, name, rest = "") => `${folder}/${encodeURIComponent(name)}${rest}`;
+
+export async function request(url, options = {}) {
   const headers = token() ? { Authorization: `Bearer ${token()}` } : {};
-  const response = await fetch(url, { headers, signal }).catch(() => {
+  const response = await fetch(url, { headers, ...options }).catch(() => {
     throw new ApiError("the monitor is not answering", 0);
   });
   if (response.ok) return response;
@@ -28,8 +31,29 @@ export async function request(url, signal) {
   throw new ApiError(body.error ?? `the monitor answered ${response.status}`, response.status);
 }
 
+// A reply can break off after its status.
+const bodyOf = (reading) => reading.catch(() => {
+  throw new ApiError("the monitor's answer broke off", 0);
+});
+
 export async function get(path, parameters) {
-  return (await request(address(path, parameters), AbortSignal.timeout(PATIENCE_MS))).json();
+  return bodyOf((await request(address(path, parameters), { signal: AbortSignal.timeout(PATIENCE_MS) })).json());
+}
+
+// `body` is a file, or else something to send as JSON.
+export async function send(method, path, body, parameters) {
+  const options = { method, body: body instanceof Blob ? body : JSON.stringify(body) };
+  return bodyOf((await request(address(path, parameters), options)).json());
+}
+
+// Fetched rather than linked: a link can neither carry the token nor show why it was refused.
+export async function download(url, options) {
+  const response = await request(url, options);
+  const saved = document.createElement("a");
+  saved.href = URL.createObjectURL(await bodyOf(response.blob()));
+  saved.download = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"))?.[1] ?? "";
+  saved.click();
+  setTimeout(() => URL.revokeObjectURL(saved.href), 60_000);
 }
 
 // A `get` that gives null when a later call has overtaken it, so a slow reply never wins.
@@ -37,7 +61,9 @@ export function latestOnly() {
   let latest = 0;
   return async (path, parameters) => {
     const mine = ++latest;
-    const reply = await get(path, parameters);
+    const reply = await get(path, parameters).catch((error) => {
+      if (mine === latest) throw error;
+    });
     return mine === latest ? reply : null;
   };
 }

@@ -1,26 +1,34 @@
-// All that is known of one play, with its recording if there is one.
+// All that is known of one play, with its recording, and the ways to correct it.
 
-import { address, get, request } from "./api.js";
-import { byId, element, lengthOf, momentOf, percent, titleOf } from "./view.js";
+import { at, get, latestOnly, send } from "./api.js";
+import { announce, byId, element, onAction, onSubmit, openForm, trying, update } from "./dom.js";
+import { addressOf, reload } from "./place.js";
+import { Player } from "./player.js";
+import { creditOf, lengthOf, momentOf, percent, titleOf, zone } from "./text.js";
 
+const ORIGINS = { import: "A logger's file", backfill: "A search of the archive", manual: "A person" };
 const dialog = byId("details");
-const audio = byId("audio");
-let loading = new AbortController();
+const form = byId("correction");
+const player = new Player(byId("audio"), byId("audio-note"));
+const findReferences = latestOnly();
+let shown = null;
+let correcting = null;
 
-export function setUpDetails(attempt) {
-  document.addEventListener("click", (event) => {
-    const id = event.target.closest("[data-play]")?.dataset.play;
-    if (id) attempt(() => show(`plays/${encodeURIComponent(id)}`));
-  });
-  byId("close").addEventListener("click", () => dialog.close());
-  dialog.addEventListener("close", () => dialog.open || dropAudio());
-  audio.addEventListener("error", () => {
-    byId("audio-note").textContent = "This browser cannot play the recording. `airtally clip` saves it.";
-  });
+export const differencesOf = (play) => play.differences.map(([start, end]) => `${start.toFixed(1)}–${end.toFixed(1)} s`).join(", ");
+export const correct = (play, changes) => send("PATCH", at("plays", play.id), changes);
+
+// With no play, the form adds one that a person heard.
+export function openCorrection(play, afterwards = reload) {
+  const given = play ? { reference: play.reference, station: play.station, start: momentOf(play.start), end: momentOf(play.end) } : {};
+  correcting = { play, given, afterwards };
+  byId("correction-title").textContent = play ? `Correct “${titleOf(play)}”` : "Add a play that you heard";
+  form.elements.station.readOnly = Boolean(play);
+  openForm(form, given);
+  if (play) form.elements.reference.select();
 }
 
-async function show(path) {
-  const play = await get(path);
+async function show(id) {
+  const { play, rejected, corrections } = await get(at("plays", id, "/history"));
   const facts = {
     Artist: play.artist,
     Album: play.album,
@@ -30,41 +38,62 @@ async function show(path) {
     Started: momentOf(play.start),
     Length: lengthOf(play.end - play.start),
     Aired: `${percent(play.coverage)} of the reference, from ${lengthOf(play.reference_start)}`,
+    "Differs at": differencesOf(play),
+    Inserted: play.inserted && "The stream put it in for one listener",
     "Stream said": play.stream_title,
     "Speed, pitch": `×${play.speed.toFixed(3)}, ×${play.pitch.toFixed(3)}`,
     Confidence: `${play.confidence.toFixed(2)} (bit error rate ${play.ber.toFixed(2)})`,
+    "Logged by": ORIGINS[play.origin],
+    Corrected: corrections.map(inWords).join("\n"),
     Reference: play.reference,
     "Play id": play.id,
   };
-  byId("details-title").textContent = titleOf(play);
+  shown = play;
+  byId("details-title").textContent = titleOf(play) + (rejected ? " (rejected)" : "");
   byId("facts").replaceChildren(...Object.entries(facts).filter(([, value]) => value)
     .flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+  [byId("reject").hidden, byId("restore").hidden] = [rejected, !rejected];
+  byId("details-spins").href = addressOf("song", { reference: play.reference });
   dialog.showModal();
-  await loadAudio(address(`${path}/audio`));
+  await player.load(at("plays", id, "/audio"));
 }
 
-// Fetched rather than linked, because an audio element cannot send the token.
-async function loadAudio(url) {
-  dropAudio();
-  const { signal } = loading;
-  const note = byId("audio-note");
-  note.textContent = "Looking for the recording…";
-  try {
-    const response = await request(url, signal);
-    audio.src = URL.createObjectURL(await response.blob());
-    audio.hidden = false;
-    const missing = Number(response.headers.get("Airtally-Missing-Seconds"));
-    note.textContent = missing ? `${missing} s of this play were not recorded.` : "";
-  } catch (error) {
-    if (!signal.aborted) note.textContent = `No audio: ${error.message}`;
-  }
+function inWords({ at: when, after, note }) {
+  const what = "rejected" in after ? (after.rejected ? "rejected" : "restored") : Object.keys(after).join(", ") || "accepted";
+  return `${momentOf(Date.parse(when) / 1000)}: ${what}${note ? ` (${note})` : ""}`;
 }
 
-function dropAudio() {
-  loading.abort();
-  loading = new AbortController();
-  URL.revokeObjectURL(audio.src);
-  audio.removeAttribute("src");
-  audio.load();
-  audio.hidden = true;
+async function setRejected(rejected) {
+  dialog.close();
+  await correct(shown, { rejected });
+  announce(`${rejected ? "Rejected" : "Restored"}: ${creditOf(shown)}`);
+  reload();
 }
+
+document.addEventListener("click", (event) => {
+  const id = event.target.closest("[data-play]")?.dataset.play;
+  if (id) trying(() => show(id));
+});
+dialog.addEventListener("close", () => dialog.open || player.drop());
+onAction(dialog, {
+  reject: () => trying(() => setRejected(true)),
+  restore: () => trying(() => setRejected(false)),
+  correct: () => {
+    dialog.close();
+    openCorrection(shown);
+  },
+});
+form.elements.reference.addEventListener("input", (event) => trying(async () => {
+  const found = await findReferences("references", { q: event.target.value, limit: 20 });
+  if (found) update(byId("reference-choices"), found.references.map((each) => new Option(creditOf(each), each.id)));
+}));
+onSubmit(form, async (fields) => {
+  const { play, given, afterwards } = correcting;
+  // The form shows whole seconds, so a time that was left alone must not be sent back.
+  const changed = Object.fromEntries(Object.entries(fields).filter(([name, value]) => value !== given[name]));
+  const body = { ...changed, timezone: zone() };
+  await (play ? correct(play, body) : send("POST", "plays", body));
+  form.closest("dialog").close();
+  announce(play ? "The play is corrected." : "The play is added.");
+  afterwards();
+});

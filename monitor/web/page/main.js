@@ -1,28 +1,40 @@
-// Keeps the three parts of the page up to date, and says so when it cannot.
+// Shows the view that the address names, keeps it up to date, and says so when it cannot.
 
-import { setToken, token } from "./api.js";
-import { setUpDetails } from "./details.js";
-import { listStations, refreshPlays, setUpPlays } from "./plays.js";
-import { refreshStations, setUpStations } from "./stations.js";
-import { refreshTimeline, setUpTimeline } from "./timeline.js";
-import { byId } from "./view.js";
+import { download, get, setToken, token } from "./api.js";
+import { byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
+import { addressOf, monitor, place, setFilters } from "./place.js";
+import { sentence } from "./text.js";
+import * as airplay from "./views/airplay.js";
+import * as campaign from "./views/campaign.js";
+import * as campaigns from "./views/campaigns.js";
+import * as catalogue from "./views/catalogue.js";
+import * as plays from "./views/plays.js";
+import * as review from "./views/review.js";
+import * as song from "./views/song.js";
+import * as start from "./views/start.js";
+import * as stations from "./views/stations.js";
 
+// Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
+const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, review, catalogue };
+const STATES = { up: "up", silent: "in dead air", down: "down", not_monitored: "not monitored" };
 const POLL_MS = 1000;
-// The timeline and the log cost more, so they wait this long unless a play starts or ends.
-const HISTORY_MS = 5000;
+const STATUS_MS = 3000;
+const TYPING_PAUSE_MS = 200;
 const ZONE_KEY = "airtally-zone";
-let historyDue = 0;
-let lastNews = "";
+const due = { status: 0, view: 0 };
+let shown = null;
 
 async function attempt(work) {
   try {
     await work();
+    byId("trouble").hidden = true;
+    document.body.classList.remove("stale");
   } catch (error) {
+    if (error.status === undefined) return reportError(error);
     if (error.status === 401) return askForToken();
-    byId("trouble").textContent = `Not up to date: ${error.message}. Trying again.`;
-    byId("trouble").hidden = false;
+    say(byId("trouble"), `Not up to date: ${error.message}. Trying again.`);
     document.body.classList.add("stale");
-    historyDue = 0;
+    due.status = due.view = 0;
   }
 }
 
@@ -33,23 +45,76 @@ function askForToken() {
   byId("token").select();
 }
 
-async function refresh() {
-  const reply = await refreshStations();
-  if (!reply) return;
-  document.querySelector("main").hidden = false;
-  listStations(reply.names);
-  const news = JSON.stringify(reply.stations.map((station) =>
-    [station.station, station.state, station.playing.length, station.last_play?.id]));
-  if (news !== lastNews || performance.now() >= historyDue) {
-    [lastNews, historyDue] = [news, performance.now() + HISTORY_MS];
-    await Promise.all([refreshTimeline(), refreshPlays()]);
-  }
-  byId("trouble").hidden = true;
-  document.body.classList.remove("stale");
+async function loadStatus() {
+  const [about, heard] = await Promise.all([get("monitor"), get("stations", { limit: 1 })]);
+  Object.assign(monitor, about);
+  document.body.classList.toggle("may-write", about.may_write);
+  byId("read-only").hidden = about.may_write;
+  say(byId("health"), about.problem && `The monitor is not well: ${about.problem}.`);
+  update(byId("summary"), Object.keys(STATES).filter((state) => heard.states[state]).map((state) =>
+    element("span", `state ${state}`, `${heard.states[state]} ${STATES[state]}`)));
+  monitor.names = heard.names;
+  listStations();
+  due.status = performance.now() + STATUS_MS;
 }
 
-function refreshAll() {
-  historyDue = 0;
+function listStations() {
+  const chosen = place().filters.station ?? "";
+  const names = chosen && !monitor.names.includes(chosen) ? [chosen, ...monitor.names] : monitor.names;
+  for (const select of shown?.querySelectorAll("select[name=station]") ?? []) {
+    update(select, [new Option("All stations", ""), ...names.map((name) => new Option(name, name))]);
+    select.value = chosen;
+  }
+}
+
+function showView() {
+  if (!Object.hasOwn(VIEWS, place().view)) {
+    history.replaceState(null, "", addressOf(monitor.references && monitor.stations ? "stations" : "start"));
+  }
+  const [{ view, filters }, before] = [place(), shown];
+  shown = byId(`view-${view}`);
+  for (const section of document.querySelectorAll("main > section")) section.hidden = section !== shown;
+  for (const tab of document.querySelectorAll("nav a")) {
+    tab.ariaCurrent = tab.hash === addressOf(shown.dataset.under ?? view) ? "page" : null;
+  }
+  document.title = `${shown.ariaLabel} – airtally`;
+  document.querySelector("main").hidden = false;
+  shown.ariaBusy = "true";
+  listStations();
+  shown.querySelectorAll("form[data-filters]").forEach((form) => fillForm(form, filters));
+  if (before && before !== shown) {
+    document.querySelectorAll("dialog[open]").forEach((dialog) => dialog.close());
+    document.querySelector("main").focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+}
+
+async function loadView() {
+  const [{ view, filters }, section] = [place(), shown];
+  let refusal = "";
+  due.view = Infinity;
+  try {
+    await VIEWS[view].load(filters);
+  } catch (error) {
+    // The filters are at fault, not the monitor.
+    if (![400, 404].includes(error.status)) throw error;
+    refusal = sentence(error.message);
+  } finally {
+    if (section === shown) due.view = performance.now() + VIEWS[view].REFRESH_MS;
+  }
+  say(section.querySelector(":scope > .problem"), refusal);
+  section.classList.toggle("refused", Boolean(refusal));
+  section.ariaBusy = null;
+}
+
+async function refresh() {
+  if (performance.now() >= due.status) await loadStatus();
+  if (!shown) showView();
+  if (performance.now() >= due.view) await loadView();
+}
+
+function refreshNow() {
+  due.view = 0;
   return attempt(refresh);
 }
 
@@ -58,28 +123,72 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
+// The link that the monitor prints carries the token, which must not stay in the address bar.
+function takeTokenFromLink() {
+  const given = /^#token=([!-~]+)$/.exec(location.hash)?.[1];
+  if (!given) return;
+  setToken(given);
+  history.replaceState(null, "", location.pathname);
+  [shown, due.status, byId("sign-in").hidden] = [null, 0, true];
+}
+
 function setUpZone() {
   const here = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const names = [...new Set([here, "UTC", ...Intl.supportedValuesOf("timeZone")])]
     .filter((name) => name && name !== "Etc/Unknown");
   const saved = localStorage.getItem(ZONE_KEY);
   byId("zone").append(...names.map((name) => new Option(name.replaceAll("_", " "), name)));
+  byId("zones").append(...names.map((name) => new Option(name)));
   if (names.includes(saved)) byId("zone").value = saved;
   byId("zone").addEventListener("change", (event) => {
     localStorage.setItem(ZONE_KEY, event.target.value);
-    refreshAll();
+    refreshNow();
   });
 }
 
+function setUpFilters() {
+  let typing;
+  for (const form of document.querySelectorAll("form[data-filters]")) {
+    form.addEventListener("submit", (event) => event.preventDefault());
+    form.addEventListener("input", () => {
+      if (!form.checkValidity()) return;
+      setFilters({ ...fieldsOf(form), first: "" });
+      clearTimeout(typing);
+      typing = setTimeout(refreshNow, TYPING_PAUSE_MS);
+    });
+  }
+}
+
+document.addEventListener("click", (event) => {
+  event.target.closest("[data-close]")?.closest("dialog").close();
+  const saving = event.target.closest("a[download][href^='api/']");
+  if (saving) {
+    // A browser saves a long log as it comes, where a script has to hold all of it.
+    if ("streamed" in saving.dataset && !token()) return;
+    event.preventDefault();
+    trying(() => download(saving.getAttribute("href")));
+  }
+});
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
-  setToken(byId("token").value.trim());
-  byId("sign-in").hidden = true;
-  refreshAll();
+  setToken(byId("token").value.trim().replace(/^.*#token=/, ""));
+  [shown, due.status, byId("sign-in").hidden] = [null, 0, true];
+  refreshNow();
 });
+byId("enter-token").addEventListener("click", () => {
+  askForToken();
+  byId("refused").hidden = true;
+});
+addEventListener("hashchange", () => {
+  takeTokenFromLink();
+  if (shown) showView();
+  refreshNow();
+});
+addEventListener("reload-view", () => {
+  due.status = 0;
+  refreshNow();
+});
+takeTokenFromLink();
 setUpZone();
-setUpStations(refreshAll);
-setUpTimeline(() => attempt(refreshTimeline));
-setUpPlays(attempt);
-setUpDetails(attempt);
+setUpFilters();
 poll();

@@ -1,8 +1,9 @@
 // A day of each station, as a strip that can be zoomed and scrolled.
 
-import { latestOnly } from "./api.js";
-import { stationsInView } from "./stations.js";
-import { byId, clockOf, creditOf, element, lengthOf, percent, titleOf, update, zone } from "./view.js";
+import { latestOnly } from "../api.js";
+import { byId, element, update } from "../dom.js";
+import { place as pagePlace, reload, setFilters } from "../place.js";
+import { clockOf, creditOf, lengthOf, percent, titleOf, zone } from "../text.js";
 
 const DAY = 86_400;
 const KINDS = { unidentified: "Unidentified audio", dead_air: "Dead air", unmonitored: "Not monitored" };
@@ -11,38 +12,37 @@ const TICK_PIXELS = 64;
 const LABEL_PIXELS = 36;
 const get = latestOnly();
 const viewport = byId("timeline");
-// Empty while the page follows today, also across midnight.
-let chosenDate = "";
 let zoomIsSet = false;
 let day = null;
 
-export function setUpTimeline(changed) {
-  const choose = (date) => {
-    chosenDate = date;
-    changed();
-  };
-  const step = (days) => {
-    const shown = Date.parse(byId("day").value);
-    if (!shown) return;
-    byId("day").value = new Date(shown + days * DAY * 1000).toISOString().slice(0, 10);
-    choose(byId("day").value);
-  };
-  byId("day").addEventListener("change", (event) => event.target.validity.valid && choose(event.target.value));
-  byId("day-back").addEventListener("click", () => step(-1));
-  byId("day-on").addEventListener("click", () => step(1));
-  byId("zoom").addEventListener("change", () => {
-    zoomIsSet = true;
-    if (day) draw(day, nowInView() ? null : centre());
-  });
-  viewport.addEventListener("scroll", () => day && drawAxis());
-  addEventListener("resize", () => day && draw(day, centre()));
+function choose(date) {
+  setFilters({ date });
+  reload();
 }
 
-export async function refreshTimeline() {
-  const reply = await get("timeline", { ...stationsInView(), date: chosenDate, timezone: zone() });
-  if (!reply) return;
+function step(days) {
+  const shown = Date.parse(byId("day").value);
+  if (!shown) return;
+  byId("day").value = new Date(shown + days * DAY * 1000).toISOString().slice(0, 10);
+  choose(byId("day").value);
+}
+
+byId("day").addEventListener("change", (event) => event.target.validity.valid && choose(event.target.value));
+byId("day-back").addEventListener("click", () => step(-1));
+byId("day-on").addEventListener("click", () => step(1));
+byId("zoom").addEventListener("change", () => {
+  zoomIsSet = true;
+  if (day) draw(day, nowInView() ? null : centre());
+});
+viewport.addEventListener("scroll", () => day && drawAxis());
+addEventListener("resize", () => day && viewport.clientWidth && draw(day, centre()));
+
+export async function loadTimeline(inView) {
+  const reply = await get("timeline", { ...inView, date: pagePlace().filters.date, timezone: zone() });
+  if (!reply || !viewport.clientWidth) return;
   const today = isToday(reply);
-  if (today) chosenDate = "";
+  // With no date the page follows today, also across midnight.
+  if (today) setFilters({ date: "" });
   if (document.activeElement !== byId("day")) byId("day").value = reply.date;
   byId("day-on").disabled = reply.now < reply.end;
   if (!zoomIsSet) fitZoom(reply);

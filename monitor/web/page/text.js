@@ -1,26 +1,13 @@
-// Building elements and writing times. Text only ever enters the page as text nodes.
+// Names, numbers and times in words.
 
-export const byId = (id) => document.getElementById(id);
-
-export function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  if (className) node.className = className;
-  node.append(...children.filter((child) => child));
-  return node;
-}
-
-// Leaves equal children alone, so that focus, hover and selected text outlive a refresh.
-export function update(parent, children) {
-  children.forEach((child, index) => {
-    const old = parent.children[index];
-    if (!old) parent.append(child);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
-  });
-  while (parent.children.length > children.length) parent.lastElementChild.remove();
-}
-
-export const zone = () => byId("zone").value;
-export const titleOf = (play) => play.title || play.reference;
+export const zone = () => document.getElementById("zone").value;
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// Rounded down, so that 100% means that nothing was missed.
+export const shareOf = (share) => (share > 0 && share < 0.01 ? "under 1%" : `${Math.floor(share * 1000) / 10}%`);
+// The server's ISO times are already in the zone that they are meant in.
+export const wallClock = (iso) => (iso ? `${iso.slice(0, 10)} ${iso.slice(11, 19)}` : "");
+export const titleOf = (play) => play.title || play.reference || play.id;
 export const creditOf = (play) => [titleOf(play), play.artist].filter(Boolean).join(" – ");
 export const percent = (share) => `${Math.round(share * 100)}%`;
 

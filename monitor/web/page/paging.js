@@ -1,0 +1,28 @@
+// Two buttons and a range, for a list whose first row is the filter `first`.
+
+import { onAction } from "./dom.js";
+import { place, reload, setFilters } from "./place.js";
+
+const first = () => Math.max(0, Number.parseInt(place().filters.first) || 0);
+
+export class Pager {
+  constructor(holder, size) {
+    Object.assign(this, { holder, size });
+    const turn = (step) => {
+      setFilters({ first: Math.max(0, first() + step) });
+      reload();
+    };
+    onAction(holder, { back: () => turn(-size), on: () => turn(size) });
+  }
+
+  get asked() {
+    return { cursor: first(), limit: this.size };
+  }
+
+  show(rows, next, total) {
+    const [back, on] = this.holder.querySelectorAll("button");
+    const range = rows ? `${first() + 1}–${first() + rows}` : "";
+    this.holder.querySelector("span").textContent = total && rows ? `${range} of ${total.toLocaleString("en")}` : range;
+    [back.disabled, on.disabled, this.holder.hidden] = [!first(), !next, !first() && !next];
+  }
+}
