@@ -19,7 +19,7 @@ import click
     help="The web page's port. The default is any free one.",
 )
 def command(keep_running: bool, port: int) -> None:
-    """Monitor three made-up stations for a minute, and show what was found beside what aired.
+    """Make up a past for three stations, monitor them for a minute, and show what was found.
 
     It works in a temporary folder, and leaves your own store alone.
     """

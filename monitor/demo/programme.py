@@ -18,6 +18,11 @@ SONGS = {
     "songs/low-pass-blues": ("Low-Pass Blues", "The Oscillators"),
     "songs/aliasing": ("Aliasing", "Random Seed"),
     "songs/never-aired": ("Never Aired", "Random Seed"),
+    "songs/phase-shift": ("Phase Shift", "The Sidebands"),
+    "songs/white-noise-waltz": ("White Noise Waltz", "The Sidebands"),
+    "songs/carrier-wave": ("Carrier Wave", "Dipole"),
+    "songs/second-harmonic": ("Second Harmonic", "Dipole"),
+    "songs/window-function": ("Window Function", "The Oscillators"),
 }
 JINGLE = "jingles/station-id"
 #: Two versions of an advert, the same but for their last words.
@@ -69,9 +74,32 @@ def make_references() -> dict[str, np.ndarray]:
 
 
 def write_catalogue(folder: Path, references: dict[str, np.ndarray]) -> None:
-    for name, audio in references.items():
+    """The audio goes into `catalogue`, and what its tags lack into `details.csv`."""
+    sheet = ["file,kind,label,isrc,advertiser"]
+    for number, (name, audio) in enumerate(references.items()):
         title, artist = SONGS.get(name, (Path(name).name.replace("-", " ").capitalize(), ""))
-        write_audio(folder / f"{name}.flac", audio, tags={"title": title, "artist": artist})
+        path = folder / "catalogue" / f"{name}.flac"
+        write_audio(path, audio, tags={"title": title, "artist": artist})
+        if name in SONGS:
+            sheet.append(f"{name}.flac,song,Demo Records,ZZ00026{number:05},")
+        else:
+            sheet.append(f"{name}.flac," + ("jingle,,," if name == JINGLE else "advert,,,The Shop"))
+    (folder / "details.csv").write_text("\n".join(sheet))
+
+
+def make_logger_recording(references: dict[str, np.ndarray]) -> np.ndarray:
+    """An advert that nobody has indexed airs three times, and one of ours with a word changed."""
+    rival = 0.4 * music(300, 10) + speech(301, 10)
+    altered = references[MONDAY_ADVERT].copy()
+    word = slice(4 * DEFAULT_RATE, 5 * DEFAULT_RATE)
+    altered[word] = (
+        0.4 * music(11, 12)[word] + 1.5 * speech(302, 3)[DEFAULT_RATE : 2 * DEFAULT_RATE]
+    )
+    between = references["songs/carrier-wave"], altered, references["songs/aliasing"]
+    breaks = (
+        (speech(310 + n, 9), rival, speech(320 + n, 7), each) for n, each in enumerate(between)
+    )
+    return np.concatenate([*(part for each in breaks for part in each), speech(330, 9)])
 
 
 def make_broadcast(station: str, references: dict[str, np.ndarray]) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import secrets
 import shlex
 import socket
 import subprocess
@@ -13,15 +14,19 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
+
+import numpy as np
 
 from indexer.store.keeper import die_with_parent
 from ingest.errors import AirtallyError
 from monitor.delivery.webhooks import SECRET_VARIABLE
-from monitor.demo import comparison, programme
+from monitor.demo import comparison, past, programme
 from monitor.demo.studio import Studio
 from monitor.demo.synth import write_audio
 from monitor.events import iso_time
+from monitor.log.access import open_log
 from monitor.sheets.rows import write_rows
 
 START_SECONDS = 120.0
@@ -71,15 +76,18 @@ def run_demo(folder: Path, *, port: int, keep_running: bool) -> bool:
     commands = Commands(folder)
     print("Making a catalogue and three stations. A first run also compiles the matcher.")
     references = programme.make_references()
-    programme.write_catalogue(folder / "catalogue", references)
+    programme.write_catalogue(folder, references)
     broadcasts = {}
     for station in programme.RUNNING_ORDERS:
         path = write_audio(folder / f"{station}.mp3", programme.make_broadcast(station, references))
         broadcasts[station] = path.read_bytes()
-    commands.show("index", "catalogue")
+    commands.show("index", "catalogue", "--metadata", "details.csv")
+    began = time.time()
+    _show_past(commands, references, began)
 
     port = port or _free_port()
-    page = f"http://127.0.0.1:{port}/"
+    commands.environment["AIRTALLY_TOKEN"] = token = secrets.token_urlsafe(12)
+    page = f"http://127.0.0.1:{port}/#token={token}"
     with Studio(broadcasts) as studio:
         commands.environment[SECRET_VARIABLE] = studio.webhook_secret
         arguments = ["run", *(f"{station}={studio.url}/{station}" for station in broadcasts)]
@@ -90,7 +98,7 @@ def run_demo(folder: Path, *, port: int, keep_running: bool) -> bool:
             threading.Thread(target=_relay, args=(monitor, quiet), daemon=True).start()
             _listen(monitor, studio, page)
             quiet.set()
-            correct = _show_results(commands, studio)
+            correct = _show_results(commands, studio, iso_time(began))
             if keep_running:
                 print(f"\nStill on air. Open {page} or try, in another terminal:")
                 print(f"  airtally events --store {shlex.quote(str(folder / 'store'))}")
@@ -112,9 +120,24 @@ def _listen(monitor: subprocess.Popen[str], studio: Studio, page: str) -> None:
         raise AirtallyError(f"the monitor stopped with status {status}")
 
 
-def _show_results(commands: Commands, studio: Studio) -> bool:
-    plays = list(map(json.loads, commands.output("plays", "--format", "jsonl").splitlines()))
-    commands.show("report", "airplay")
+def _show_past(commands: Commands, references: dict[str, np.ndarray], now: float) -> None:
+    print("\nMaking up two weeks of plays, with outages, and a campaign with faults in it.")
+    with open_log(str(commands.folder / "store")) as log:
+        past.make_up_past(log, now)
+    began = datetime.fromtimestamp(past.logger_start(now), UTC)
+    recording = f"logger/{began:%Y%m%d-%H%M}.mp3"
+    write_audio(commands.folder / recording, programme.make_logger_recording(references))
+    commands.show("import", "logger", "--station", "hits", "--timezone", "UTC")
+    commands.show("repeats", "list")
+    past.write_schedule(commands.folder / "winter-sale.csv", now)
+    commands.show("schedules", "add", "winter-sale.csv", "--timezone", "UTC")
+    commands.show("report", "chart", "--top", "5")
+
+
+def _show_results(commands: Commands, studio: Studio, since: str) -> bool:
+    logged = commands.output("plays", "--from", since, "--format", "jsonl")
+    plays = list(map(json.loads, logged.splitlines()))
+    commands.show("report", "airplay", "--from", since)
     schedule = ["station,reference,start,end"]
     for station, advert, *window in BOOKINGS:
         times = (iso_time(round(studio.on_air[station]) + seconds) for seconds in window)

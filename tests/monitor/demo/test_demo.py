@@ -7,6 +7,7 @@ import pytest
 
 from monitor.demo.comparison import compare
 from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, RUNNING_ORDERS
+from tests.support.web_server import Api
 
 
 @pytest.mark.timeout(400)
@@ -28,11 +29,18 @@ def test_the_demo_finds_what_aired_and_leaves_nothing_behind(airtally, tmp_path_
         "missed",
         "6 play.ended",
         "$ airtally clip",
+        "$ airtally report chart",
     ]:
         assert expected in output
     page = re.search(r"Watch it at (\S+)", output)[1]
     with urllib.request.urlopen(page) as response:
         assert b"airtally" in response.read()
+    api = Api(*page.split("/#token="))
+    assert [repeat["airings"] for repeat in api.get("repeats")["repeats"]] == [3]
+    assert api.get("plays", below_confidence=0.9)["plays"]
+    assert {row["change"] > 0 for row in api.get("reports/chart")["rows"]} == {True, False}
+    verdicts = api.get("reports/spots", schedule="winter-sale")["counts"]
+    assert {"as booked", "missed", "not monitored", "wrong version", "pending"} <= verdicts.keys()
 
     children = psutil.Process(demo.pid).children(recursive=True)
     demo.terminate()
