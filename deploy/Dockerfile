@@ -20,7 +20,8 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends libportaudio2 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group --create-home --home-dir /data airtally \
-    && install -d -o airtally -g airtally /data/recordings /var/cache/airtally /var/cache/numba
+    && install -d -o airtally -g airtally /data/recordings /data/archive \
+        /var/cache/airtally /var/cache/numba
 COPY --from=build /opt/airtally /opt/airtally
 ENV PATH=/opt/airtally/bin:$PATH \
     AIRTALLY_STORE=/data/store \

@@ -26,6 +26,7 @@ x-airtally: &airtally
     start_period: 2m
 
 x-store: &store redis://:${REDIS_PASSWORD:?set it in deploy/.env}@redis:6379/0
+x-log: &log postgresql://airtally:${POSTGRES_PASSWORD:?set it in deploy/.env}@postgres:5432/airtally
 x-token: &token ${AIRTALLY_TOKEN:?set it in deploy/.env}
 
 services:
@@ -75,6 +76,27 @@ services:
       interval: 5s
       start_period: 2m
 
+  postgres:
+    <<: *service
+    image: postgres:17
+    environment:
+      POSTGRES_USER: airtally
+      POSTGRES_DB: airtally
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in deploy/.env}
+      GRAFANA_PASSWORD: ${GRAFANA_PASSWORD:?set it in deploy/.env}
+    volumes:
+      - ./postgres:/docker-entrypoint-initdb.d:ro
+      - postgres:/var/lib/postgresql/data
+    # Reports over many stations are worked on in parallel, which needs more than Docker's 64 MB.
+    shm_size: 512mb
+    ports:
+      - 127.0.0.1:${POSTGRES_PORT:-5432}:5432
+    healthcheck:
+      # Over TCP: while the database is first made, a server answers on the socket alone.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=airtally]
+      interval: 5s
+      start_period: 1m
+
   ingest:
     <<: *airtally
     # One line, so that a limit which is not set leaves no word: the recordings remember theirs.
@@ -101,16 +123,21 @@ services:
     command:
       - match
       - --broker=kafka://kafka:9092
+      - --archive=/data/archive
       - --host=0.0.0.0
       - --port=8750
     environment:
       AIRTALLY_STORE: *store
+      AIRTALLY_LOG: *log
       AIRTALLY_TOKEN: *token
+      AIRTALLY_VIEW_TOKEN: ${AIRTALLY_VIEW_TOKEN:-}
+      AIRTALLY_NOTIFY: ${AIRTALLY_NOTIFY:-}
       AIRTALLY_RECORDINGS: /data/recordings
       AIRTALLY_WEBHOOKS: ${AIRTALLY_WEBHOOKS:-}
       AIRTALLY_WEBHOOK_SECRET: ${AIRTALLY_WEBHOOK_SECRET:-}
     volumes:
       - recordings:/data/recordings:ro
+      - archive:/data/archive
       # The replicas share one copy of a large index.
       - cache:/var/cache/airtally
     deploy:
@@ -121,6 +148,7 @@ services:
     depends_on:
       kafka: {condition: service_healthy}
       redis: {condition: service_healthy}
+      postgres: {condition: service_healthy}
 
   page:
     <<: *airtally
@@ -130,14 +158,18 @@ services:
       - --port=8750
     environment:
       AIRTALLY_STORE: *store
+      AIRTALLY_LOG: *log
       AIRTALLY_TOKEN: *token
+      AIRTALLY_VIEW_TOKEN: ${AIRTALLY_VIEW_TOKEN:-}
       AIRTALLY_RECORDINGS: /data/recordings
     volumes:
       - recordings:/data/recordings:ro
+      - archive:/data/archive
     ports:
       - 127.0.0.1:8750:8750
     depends_on:
-      redis: {condition: service_healthy}
+      # The first matcher moves the log to PostgreSQL.
+      match: {condition: service_healthy}
 
   prometheus:
     <<: *service
@@ -149,6 +181,15 @@ services:
       - {source: airtally_token, mode: 0444}
     ports:
       - 127.0.0.1:9090:9090
+
+  alertmanager:
+    <<: *service
+    image: prom/alertmanager:v0.28.1
+    volumes:
+      - ./alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+    ports:
+      - 127.0.0.1:9093:9093
 
   grafana:
     <<: *service
@@ -164,14 +205,17 @@ services:
       - grafana:/var/lib/grafana
     ports:
       - 127.0.0.1:3000:3000
-    depends_on: [prometheus]
+    depends_on: [prometheus, postgres]
 
 secrets:
   airtally_token:
     environment: AIRTALLY_TOKEN
 
 volumes:
+  alertmanager:
+  archive:
   cache:
+  postgres:
   kafka:
   redis:
   recordings:

@@ -1,27 +1,34 @@
 import itertools
 import json
 import math
+import os
 import re
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from time import time
 from urllib.parse import urlencode
 
 import numpy as np
+import psycopg
 import pytest
 from ruamel.yaml import YAML
 
 from dashboards.rendering import JSON_FOLDER, render_all
 from monitor.demo.synth import DEFAULT_RATE, music, speech, write_audio
+from monitor.log.access import Log
+from monitor.log.copying import move_to_postgres
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.kafka import KafkaBroker
+from tests.support.play_log import make_play, record
 from tests.support.radio import Programme, RadioServer
 from tests.support.receiver import Receiver
 from tests.support.recordings import RATE, place_in, samples_of
 from tests.support.web_server import fetch
 
 DASHBOARDS = {path.name: json.loads(path.read_text()) for path in JSON_FOLDER.glob("*.json")}
-PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"]]
+PANELS = [
+    panel for name in ("airplay", "operations") for panel in DASHBOARDS[f"{name}.json"]["panels"]
+]
 ALERTS = JSON_FOLDER.parent.parent / "deploy/prometheus/alerts.yml"
 STATION = "Radio (1) é"
 #: As Grafana fills them in, with one station chosen.
@@ -36,16 +43,46 @@ def test_the_committed_json_is_what_the_code_generates():
 @pytest.mark.parametrize("name", sorted(DASHBOARDS))
 def test_panels_are_described_have_units_and_fill_the_grid(name):
     dashboard = DASHBOARDS[name]
-    assert [each["name"] for each in dashboard["templating"]["list"]] == ["datasource", "station"]
+    source = "database" if name == "log.json" else "datasource"
+    assert [each["name"] for each in dashboard["templating"]["list"]] == [source, "station"]
     cells = []
     for panel in dashboard["panels"]:
         assert panel["description"] and panel["fieldConfig"]["defaults"]["unit"]
         assert {each["datasource"]["uid"] for each in [panel, *panel["targets"]]} == {
-            "${datasource}"
+            f"${{{source}}}"
         }
         x, y, width, height = (panel["gridPos"][key] for key in "xywh")
         cells += itertools.product(range(y, y + height), range(x, x + width))
     assert sorted(cells) == list(itertools.product(range(len(cells) // 24), range(24)))
+
+
+def test_grafana_reads_exact_airplay_from_postgresql_and_can_write_nothing(store, postgres):
+    url, start = postgres.new_database(), (time() // 3600 - 24) * 3600
+    plays = [make_play(start + 600 * n, title="Song", station=STATION) for n in range(3)]
+    record(store.client, STATION, plays=plays, heard=[(start, start + 7200)])
+    record(store.client, "other", plays=[make_play(start, station="other")])
+    script = ALERTS.parents[1] / "postgres/grafana.sql"
+    psql = ["psql", "--set=ON_ERROR_STOP=1", "--file", script, url]
+    subprocess.run(psql, env=os.environ | {"GRAFANA_PASSWORD": "it's secret"}, check=True)
+    with closing(Log(store, url)) as log:
+        move_to_postgres(log)
+    macros = {"$__unixEpochFrom()": f"{start:.0f}", "$__unixEpochTo()": f"{start + 4 * 3600:.0f}"}
+    macros["${station:sqlstring}"] = f"'{STATION}'"
+
+    shown = {}
+    with psycopg.connect(url, user="grafana", password="it's secret") as database:
+        for panel in DASHBOARDS["log.json"]["panels"]:
+            query = panel["targets"][0]["rawSql"]
+            for macro, value in macros.items():
+                query = query.replace(macro, value)
+            shown[panel["title"]] = database.execute(query).fetchall()
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            database.execute("DELETE FROM log_plays")
+    assert (shown["Plays"], shown["References"], shown["Monitored"]) == ([(3,)], [(1,)], [(0.5,)])
+    assert [row[2] for row in shown["Plays an hour"]] == [3, 0, None, None, None]
+    assert shown["Most played"] == [("", "Song", "song", "", 3, 1)]
+    assert shown["Stations"] == [(STATION, 3, 50, 0)]
+    assert [row[-1] for row in shown["Latest plays"]] == [play.id for play in plays[::-1]]
 
 
 @contextmanager

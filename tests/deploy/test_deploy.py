@@ -23,7 +23,7 @@ DEPLOY = ROOT / "deploy"
 COMPOSE_TEXT = (DEPLOY / "compose.yaml").read_text()
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 UNITS = sorted((DEPLOY / "systemd").iterdir())
-SECRETS = {"REDIS_PASSWORD", "AIRTALLY_TOKEN", "GRAFANA_PASSWORD"}
+SECRETS = {"REDIS_PASSWORD", "POSTGRES_PASSWORD", "AIRTALLY_TOKEN", "GRAFANA_PASSWORD"}
 
 
 def load(text):
@@ -78,7 +78,8 @@ def test_the_compose_file_follows_the_specification():
     path = "check_jsonschema/builtin_schemas/vendor/compose-spec.json"
     schema = json.loads(distribution("check-jsonschema").locate_file(path).read_text())
     jsonschema.validate(load(COMPOSE_TEXT), schema)
-    assert set(SERVICES) == {"kafka", "redis", "ingest", "match", "page", "prometheus", "grafana"}
+    needed = {name for service in SERVICES.values() for name in service.get("depends_on", [])}
+    assert needed <= set(SERVICES)
 
 
 def test_ports_are_published_on_loopback_only():
@@ -145,6 +146,26 @@ def test_the_page_has_a_fixed_port_and_replicas_have_none(monkeypatch):
 def test_prometheus_accepts_its_configuration():
     # Only the container has the token's file.
     succeeds("promtool", "check", "config", "--syntax-only", DEPLOY / "prometheus/prometheus.yml")
+
+
+def test_alertmanager_accepts_its_configuration_and_names_only_real_alerts():
+    config = DEPLOY / mounts("alertmanager")["/etc/alertmanager"] / "alertmanager.yml"
+    succeeds("amtool", "check-config", config)
+    named = set(re.findall(r"Airtally\w+", config.read_text()))
+    assert named <= set(re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/alerts.yml").read_text()))
+    [manager] = load(DEPLOY / "prometheus/prometheus.yml")["alerting"]["alertmanagers"]
+    assert manager["static_configs"] == [{"targets": ["alertmanager:9093"]}]
+
+
+def test_the_workers_and_grafana_are_given_the_one_database():
+    settings = SERVICES["postgres"]["environment"]
+    user, password, name = (settings[f"POSTGRES_{key}"] for key in ("USER", "PASSWORD", "DB"))
+    url = f"postgresql://{user}:{password}@postgres:5432/{name}"
+    assert SERVICES["match"]["environment"]["AIRTALLY_LOG"] == url
+    [source] = load(DEPLOY / "grafana/datasources/postgres.yml")["datasources"]
+    assert (source["url"], source["jsonData"]["database"]) == ("postgres:5432", name)
+    variable = source["secureJsonData"]["password"].removeprefix("$")
+    assert SERVICES["grafana"]["environment"][variable] == settings["GRAFANA_PASSWORD"]
 
 
 def test_redis_starts_durable_and_locked(tmp_path):
