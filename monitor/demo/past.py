@@ -85,7 +85,7 @@ def _songs(station: str, references: Mapping[str, Reference], now: float) -> Ite
             is_doubtful = chance.random() < 0.008
             [song] = chance.choices(songs, weights)
             begins = start + chance.uniform(120, 700)
-            confidence = round(chance.uniform(0.6, 0.85), 2) if is_doubtful else 0.99
+            confidence = round(chance.uniform(0.55, 0.78), 2) if is_doubtful else 0.99
             yield _play(station, song, begins, 0.2 if is_doubtful else 1.0, confidence)
 
 

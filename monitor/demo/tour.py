@@ -30,11 +30,11 @@ from monitor.log.access import open_log
 from monitor.sheets.rows import write_rows
 
 START_SECONDS = 120.0
-#: (station, advert, its window in seconds). One airs, one in another version, one not at all.
+#: (station, reference, its window in seconds). One airs, one in another version, one not at all.
 BOOKINGS = (
     ("classic", programme.MONDAY_ADVERT, 20, 35),
     ("talk", programme.MONDAY_ADVERT, 3, 15),
-    ("hits", programme.MONDAY_ADVERT, 5, 15),
+    ("hits", programme.JINGLE, 5, 15),
 )
 
 

@@ -1,4 +1,4 @@
-"""The routes of reports and schedules. docs/reference/reports.md describes them."""
+"""The routes of reports and schedules."""
 
 from __future__ import annotations
 

@@ -106,5 +106,6 @@ class LiveHls:
             entries.append("\n".join(lines))
             start += piece.seconds
         sequence = self.first_sequence + max(len(entries) - WINDOW_SEGMENTS, 0)
-        head = ["#EXTM3U", "#EXT-X-TARGETDURATION:1", f"#EXT-X-MEDIA-SEQUENCE:{sequence}"]
+        target = max(round(self.pieces[0].seconds), 1)
+        head = ["#EXTM3U", f"#EXT-X-TARGETDURATION:{target}", f"#EXT-X-MEDIA-SEQUENCE:{sequence}"]
         return "\n".join(head + entries[-WINDOW_SEGMENTS:] + ["#EXT-X-ENDLIST"] * self.has_ended)

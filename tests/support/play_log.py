@@ -4,7 +4,10 @@ import contextlib
 import hashlib
 import time
 
+from indexer.catalogue.changes import Catalogue
 from monitor.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
+from monitor.history.lineage import read_lineage
+from monitor.history.searched import SearchRecord, came_at, record_change
 from monitor.log import retention
 from monitor.log.access import Log
 from monitor.log.corrections import read_corrections
@@ -56,6 +59,14 @@ def record(
     status = StationStatus(**status)
     update = StationUpdate(station, revision, b"", events, list(heard), status, list(titles))
     assert journal.commit([update]) == [True]
+
+
+def mark_searched(store, station, span):
+    """As a back-fill of the whole catalogue would."""
+    newest = max(map(came_at, Catalogue(store.client).references()))
+    with current_log(store) as log:
+        searched = SearchRecord({newest: [span]})
+        log.journal.append([record_change(read_lineage(log), station, searched)])
 
 
 def expire(log, days, now):

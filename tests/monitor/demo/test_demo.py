@@ -37,7 +37,7 @@ def test_the_demo_finds_what_aired_and_leaves_nothing_behind(airtally, tmp_path_
         assert b"airtally" in response.read()
     api = Api(*page.split("/#token="))
     assert [repeat["airings"] for repeat in api.get("repeats")["repeats"]] == [3]
-    assert api.get("plays", below_confidence=0.9)["plays"]
+    assert api.get("plays", below_confidence=0.8)["plays"]
     assert {row["change"] > 0 for row in api.get("reports/chart")["rows"]} == {True, False}
     verdicts = api.get("reports/spots", schedule="winter-sale")["counts"]
     assert {"as booked", "missed", "not monitored", "wrong version", "pending"} <= verdicts.keys()

@@ -1,6 +1,11 @@
+import shutil
+
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.web_server import Api, serving
+
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
@@ -12,3 +17,25 @@ def url(store):
 @pytest.fixture
 def api(url):
     return Api(url)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"),
+            # A second name for loopback, as a reverse proxy would have.
+            args=["--host-resolver-rules=MAP monitor.test 127.0.0.1", "--no-proxy-server"],
+        )
+
+
+@pytest.fixture
+def page(browser):
+    """A page on which any script error or breach of the content policy fails the test."""
+    page, problems = browser.new_page(timezone_id="Europe/Berlin"), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", problems.append)
+    page.on("console", lambda line: "Content Security" in line.text and problems.append(line.text))
+    yield page
+    page.close()
+    assert problems == []

@@ -157,7 +157,7 @@ def test_a_station_is_kept_changed_renamed_and_forgotten(store, log, api):
     assert (api.get("stations")["names"], read_streams(log)) == ([], {})
 
 
-@pytest.mark.parametrize("route", ["stations"])
+@pytest.mark.parametrize("route", ["stations", "probe"])
 def test_only_web_addresses_are_taken(api, tmp_path, route):
     (tmp_path / "a.mp3").touch()
     named = {"name": "fm"} if route == "stations" else {}

@@ -23,7 +23,7 @@ const player = new Player(byId("review-audio"), byId("review-audio-note"));
 const getItems = latestOnly();
 let [showing, items, chosen, undo, adopting] = ["", [], 0, null, null];
 
-export async function load({ show, station, from = "7d", below = "0.9" }) {
+export async function load({ show, station, from = "7d", below = "0.8" }) {
   const kind = Object.hasOwn(NOTHING, show) ? show : "doubtful";
   const isRepeats = kind === "repeats";
   const only = { doubtful: { below_confidence: below, checked: "false" }, differences: { differences: "true", checked: "false" }, rejected: { rejected: "true" } };

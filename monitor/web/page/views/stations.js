@@ -5,7 +5,7 @@ import { action, byId, cell, element, fillTable, having, onAction, say, trying, 
 import { Pager } from "../paging.js";
 import { reload } from "../place.js";
 import { listeningNote, openStation } from "../station_form.js";
-import { creditOf, lengthOf, momentOf, shareOf, titleOf, zone } from "../text.js";
+import { creditOf, durationOf, lengthOf, momentOf, shareOf, titleOf, zone } from "../text.js";
 import { loadTimeline } from "./timeline.js";
 
 export const REFRESH_MS = 1000;
@@ -42,7 +42,7 @@ async function loadUptime() {
   byId("uptime-download").href = address("reports/uptime.xlsx", { ...week, each: "true" });
   const reply = await getUptime("reports/uptime", { ...week, station: stations.map((each) => each.station) });
   if (!reply) return;
-  const total = (number, seconds) => (number ? `${number} (${lengthOf(seconds)})` : "none");
+  const total = (number, seconds) => (number ? `${number} (${durationOf(seconds)})` : "none");
   fillTable(byId("uptime"), reply.rows.map((row) => element("tr", "",
     cell("", "lead name", row.station),
     cell("Monitored", "number", shareOf(row.monitored_share ?? 0)),

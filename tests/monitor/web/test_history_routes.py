@@ -1,0 +1,40 @@
+import pytest
+
+from indexer.catalogue.changes import Catalogue
+from tests.support import wait_until
+from tests.support.history import take_in, write
+from tests.support.matching import song, talk
+
+ADVERT = 0.4 * song(11, 12) + talk(11, 12)
+
+
+def finish(api, job):
+    wait_until(lambda: api.get("jobs")[job] is None, 120, interval=0.3)
+
+
+def test_a_repeat_is_found_heard_ignored_and_adopted_with_its_past(api, log, store, tmp_path):
+    assert "no air time" in api.refusal("post", "jobs/{job}", job="repeats", status=409)
+    parts = [part for seed in (1, 2, 3) for part in (talk(100 + seed, 10), ADVERT)]
+    take_in(log, {write(tmp_path / "air.wav", *parts, talk(104, 5)): 0})
+    assert api.get("repeats")["searched_at"] is None
+
+    assert api.post("jobs/{job}", job="repeats", status=202)["repeats"]
+    finish(api, "repeats")
+    (repeat,) = api.get("repeats")["repeats"]
+    assert (repeat["airings"], repeat["seconds"]) == (3, pytest.approx(12, abs=0.5))
+    assert repeat["id"] in api.get("repeats.csv").text
+    assert len(api.get("repeats/{id}/audio", id=repeat["id"]).body) > 10_000
+
+    for ignored, listed in ((True, 0), (False, 1)):
+        api.patch("repeats/{id}", {"ignored": ignored}, id=repeat["id"])
+        assert api.get("repeats")["total"] == listed
+
+    api.post("repeats/{id}/adopt", {"id": "rival", "kind": "advert"}, id=repeat["id"])
+    finish(api, "backfill")
+    assert Catalogue(store.client).get("rival").kind == "advert"
+    assert [play["origin"] for play in api.get("plays")["plays"]] == 3 * ["backfill"]
+
+
+def test_what_does_not_exist_is_named(api):
+    assert "no repeat" in api.refusal("get", "repeats/{id}/audio", id="nothing", status=404)
+    assert "backfill" in api.refusal("post", "jobs/{job}", job="sweep", status=404)
