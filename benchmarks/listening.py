@@ -1,54 +1,62 @@
-"""What listening costs: CPU, memory and delay of live stations in one process, without matching.
+"""What listening costs, without matching: the same stations as Icecast streams and as HLS.
 
-python -m benchmarks.listening --stations 150 --seconds 60
+Both are 64 kb/s AAC. The HLS segments are MPEG-TS.
 """
 
 from __future__ import annotations
 
 import multiprocessing
-import resource
 import time
 from multiprocessing.connection import Connection
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import click
 import numpy as np
-import psutil
 
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.chunks.chunker import Chunker
+from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
 from ingest.listening.listener import Listener
 from ingest.listening.stations import Station
 from monitor.demo.synth import music
+from tests.support.hls import LiveHls, cut_segments
 from tests.support.radio import Programme, RadioServer
 
 RATE = 44100
-WARM_UP_SECONDS = 15
+WARM_UP_SECONDS = 25
 BURST_SECONDS = 4
 
 
-def serve(parent: Connection, stations: int, seconds: float) -> None:
-    left, right = music(1, 20, RATE), music(2, 20, RATE)
-    loop = Programme.encode(np.stack([left, left + right / 2]), RATE, bit_rate=128_000)
-    programme = sum([loop] * int((seconds + WARM_UP_SECONDS) / 20 + 2), start=loop)
-    with RadioServer() as radio:
-        # Real stations' chunks do not all fall due at one instant.
-        bursts = BURST_SECONDS + np.linspace(0, 1, stations)
-        mounts = [radio.mount(f"/{n}", programme, burst_seconds=s) for n, s in enumerate(bursts)]
-        parent.send([mount.url for mount in mounts])
+def serve(parent: Connection, stations: int, seconds: float, segment_seconds: float) -> None:
+    """With no `segment_seconds`, as streams."""
+    audio = np.tile(music(1, 20, RATE), int((seconds + WARM_UP_SECONDS) / 20 + 4))
+    # Real stations' chunks do not all fall due at one instant.
+    staggers = np.linspace(0, 1, stations)
+    with RadioServer() as radio, TemporaryDirectory() as folder:
+        if segment_seconds:
+            pieces = cut_segments(Path(folder) / "cut", audio, RATE, seconds=segment_seconds)
+            urls = [
+                LiveHls(
+                    radio, pieces, aired=(3 + late) * segment_seconds, stated_error=0, at=f"s{n}"
+                ).url
+                for n, late in enumerate(staggers)
+            ]
+        else:
+            programme = Programme.encode(audio, RATE, "aac")
+            urls = [
+                radio.mount(f"/{n}", programme, burst_seconds=BURST_SECONDS + late).url
+                for n, late in enumerate(staggers)
+            ]
+        parent.send(urls)
         parent.recv()
 
 
-def count_switches() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw
-
-
-@click.command(help=__doc__)
-@click.option("--stations", default=150, show_default=True)
-@click.option("--seconds", default=60.0, show_default=True)
-def main(stations: int, seconds: float) -> None:
-    Chunker("warm-up").push(music(0, 3, 5512), 0)
+def measure(stations: int, seconds: float, segment_seconds: float) -> float:
+    """Prints the figures, and returns the CPU seconds for a second of a station."""
     ours, theirs = multiprocessing.Pipe()
-    server = multiprocessing.Process(target=serve, args=(theirs, stations, seconds), daemon=True)
+    arguments = theirs, stations, seconds, segment_seconds
+    server = multiprocessing.Process(target=serve, args=arguments, daemon=True)
     server.start()
     urls = ours.recv()
     delays: list[float] = []
@@ -59,30 +67,36 @@ def main(stations: int, seconds: float) -> None:
             gaps.append(chunk)
         delays.append(time.time() - chunk.end_time)
 
-    process = psutil.Process()
-    memory_before = process.memory_info().rss
     listeners = [Listener(Station(url, url), emit) for url in urls]
     for listener in listeners:
         listener.start()
     time.sleep(WARM_UP_SECONDS)
     delays.clear()
     gaps.clear()
-    cpu_before, switches_before = time.process_time(), count_switches()
+    cpu_before = time.process_time()
     time.sleep(seconds)
-    cpu = time.process_time() - cpu_before
-    switches = count_switches() - switches_before
-    megabytes = (process.memory_info().rss - memory_before) / 1e6
+    cpu = (time.process_time() - cpu_before) / (len(delays) * frames_to_seconds(CHUNK_FRAMES))
     median, worst = np.percentile(delays, [50, 99])
-    click.echo(f"CPU a station-second: {1000 * cpu / seconds / stations:.2f} ms")
-    click.echo(f"thread switches a station-second: {switches / seconds / stations:.1f}")
-    click.echo(f"memory a station: {megabytes / stations:.2f} MB")
-    click.echo(f"chunk's end to its emission: {median:.2f} s median, {worst:.2f} s 99th percentile")
-    click.echo(f"gaps and outages: {len(gaps)}")
+    click.echo(
+        f"{'HLS' if segment_seconds else 'Icecast'}: {1000 * cpu:.2f} ms of CPU a station-second, "
+        f"{len(gaps)} gaps; chunks leave after {median:.2f} s (median), {worst:.2f} s (99 %)"
+    )
     for listener in listeners:
         listener.stop()
     for listener in listeners:
         listener.join()
     ours.send(None)
+    return cpu
+
+
+@click.command(help=__doc__)
+@click.option("--stations", default=100, show_default=True)
+@click.option("--seconds", default=36.0, show_default=True, help="Of each of the two.")
+@click.option("--segment-seconds", default=6.0, show_default=True)
+def main(stations: int, seconds: float, segment_seconds: float) -> None:
+    Chunker("warm-up").push(music(0, 3, 5512), 0)
+    icecast, hls = (measure(stations, seconds, each) for each in (0, segment_seconds))
+    click.echo(f"HLS costs {hls / icecast:.2f} times as much")
 
 
 if __name__ == "__main__":

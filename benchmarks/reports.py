@@ -1,13 +1,12 @@
-"""How long each report takes on a large log, and how much memory.
+"""A log of ten million plays: its size, and how long each report and each view of the page takes.
 
-    python -m benchmarks.reports [--stations 300] [--folder FOLDER] [--only WORDS]
-
-The log holds May 2026. Each case is a new process, so its start-up counts. The least of several
-runs is printed. With --folder the log is kept, and used again the next time.
+Each report is a new process, so its start-up counts. The least of several runs is printed. With
+--folder the log is kept, and used again on the same day.
 """
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import os
 import random
@@ -17,20 +16,31 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import click
+import psycopg
 
-from benchmarks.made_up_log import fill, station_name
+from benchmarks.made_up_log import PLAYS_A_DAY, fill, song, station_name
+from benchmarks.page import time_views
 from monitor.log.access import Log, open_log
+from monitor.log.copying import move_to_postgres
 from monitor.log.queries import PlayQuery
+from monitor.reports.period import parse_period
 from monitor.sheets.rows import write_rows
 from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
+from tests.support.postgres import PostgresServer
 
-START, DAYS = datetime(2026, 5, 1, tzinfo=UTC).timestamp(), 31
-MONTH, WEEK, DAY = (["--date", text] for text in ("2026-05", "2026-W21", "2026-05-20"))
+DAYS = 93
+START = (time.time() // 3600 - DAYS * 24) * 3600
+TODAY = datetime.now(UTC).date()
+FIRST = (TODAY.replace(day=1) - timedelta(1)).replace(day=1)
+MONTH, WEEK, DAY = (
+    ["--date", text]
+    for text in (f"{FIRST:%Y-%m}", f"{TODAY - timedelta(7):%G-W%V}", f"{TODAY - timedelta(2)}")
+)
 SPOTS, BOOKED_STATIONS, BOOKED_ADVERTS = 50_000, 100, 30
 
 
@@ -38,7 +48,10 @@ def write_schedules(log: Log, folder: Path) -> None:
     """The same number of spots as a list of times, of which a tenth is missed, and as flights."""
     stations = list(log.stations())[:BOOKED_STATIONS]
     adverts, chance = [f"ads/{n}" for n in range(BOOKED_ADVERTS)], random.Random(1)
-    aired = list(log.find(PlayQuery(stations=stations, references=adverts)))
+    month = parse_period(day=MONTH[1], since=None, until=None, zone=UTC)
+    aired = list(
+        log.find(PlayQuery(stations=stations, references=adverts, start=month.start, end=month.end))
+    )
     rows = []
     for play in chance.sample(aired, min(SPOTS, len(aired))):
         reference = play.reference if chance.random() < 0.9 else chance.choice(adverts)
@@ -48,9 +61,10 @@ def write_schedules(log: Log, folder: Path) -> None:
     with (folder / "times.csv").open("w", newline="") as text:
         csv.writer(text).writerows([header, *rows])
     with (folder / "times.xlsx").open("wb") as file:
-        write_workbook(file, [Worksheet("May", [Block(header, rows)])])
+        write_workbook(file, [Worksheet("Spots", [Block(header, rows)])])
     header = ["Station", "ISCI", "Flight Start", "Flight End", "Days", "Daypart", "Spots/Wk"]
-    weeks = "2026-05-04", "2026-05-31", "M-Su", "6a-12m", 5
+    monday = FIRST - timedelta(FIRST.weekday())
+    weeks = monday, monday + timedelta(27), "M-Su", "6a-12m", 5
     flights = [[station, advert, *weeks] for station in stations for advert in adverts[:25]]
     with (folder / "flights.csv").open("w", newline="") as text:
         csv.writer(text).writerows([header, *flights])
@@ -60,7 +74,7 @@ def write_schedules(log: Log, folder: Path) -> None:
 
 def cases() -> dict[str, list[str]]:
     one = ["--station", station_name(0)]
-    return {
+    reports = {
         "airplay, a day of one station": ["airplay", *DAY, *one],
         "airplay, a day": ["airplay", *DAY],
         "airplay, the month": ["airplay", *MONTH],
@@ -76,6 +90,8 @@ def cases() -> dict[str, list[str]]:
         "affidavit, PDF of one station": ["affidavit", "times.csv", *one, "-o", "affidavit.pdf"],
         "a zip bomb, refused": ["spots", "bomb.xlsx"],
     }
+    history = {"plays, all of the most played song": ["plays", "--reference", song(0).id]}
+    return history | {case: ["report", *arguments] for case, arguments in reports.items()}
 
 
 def run(folder: Path, arguments: list[str]) -> tuple[float, float, float, int]:
@@ -93,7 +109,7 @@ def run(folder: Path, arguments: list[str]) -> tuple[float, float, float, int]:
         "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
         "print(status, used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)"
     )
-    command = [sys.executable, "-c", between, sys.executable, "-m", "monitor", "report"]
+    command = [sys.executable, "-c", between, sys.executable, "-m", "monitor"]
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
@@ -108,7 +124,7 @@ def run(folder: Path, arguments: list[str]) -> tuple[float, float, float, int]:
         seconds = time.perf_counter() - began
         status, cpu, kilobytes = done.stderr.split()[-3:]
         if (status != "0") != ("bomb.xlsx" in arguments):
-            raise click.ClickException(f"report {' '.join(arguments)}: {done.stderr}")
+            raise click.ClickException(f"{' '.join(arguments)}: {done.stderr}")
         output.seek(0)
         return seconds, float(cpu), int(kilobytes) / 1000, sum(1 for _ in output)
 
@@ -127,20 +143,49 @@ def measure(folder: Path, only: str, repeats: int) -> Iterator[dict[str, Any]]:
             }
 
 
+def measure_all(folder: Path, only: str, repeats: int) -> None:
+    write_rows(
+        list(measure(folder, only, repeats)), ("case", "seconds", "cpu", "MB", "lines"), "table"
+    )
+    if only in "page":
+        write_rows(list(time_views(folder, repeats)), ("view", "first", "again"), "table")
+
+
 @click.command(help=__doc__)
 @click.option("--stations", default=300, show_default=True)
 @click.option("--repeats", default=3, show_default=True)
 @click.option("--folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--only", default="", help="Only the cases with these words.")
-def main(stations: int, repeats: int, folder: Path | None, only: str) -> None:
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = (folder or Path(temporary)).resolve()
-        with open_log(folder / "store", create=True) as log:
-            if not (folder / "bomb.xlsx").exists():
-                fill(log, stations, START, DAYS)
-                write_schedules(log, folder)
-            columns = ("case", "seconds", "cpu", "MB", "lines")
-            write_rows(measure(folder, only, repeats), columns, "table")
+@click.option("--only", default="", help="Only the cases with these words, or `page`.")
+@click.option("--postgres", is_flag=True, help="Then move the log there, and measure again.")
+def main(stations: int, repeats: int, folder: Path | None, only: str, postgres: bool) -> None:
+    plays = stations * DAYS * PLAYS_A_DAY
+    with contextlib.ExitStack() as stack:
+        folder = (folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))).resolve()
+        log = stack.enter_context(open_log(folder / "store", create=True))
+        if not (folder / "bomb.xlsx").exists():
+            fill(log, stations, START, DAYS)
+            write_schedules(log, folder)
+        client: Any = log.store.client
+        held = sum(
+            client.memory_usage(key, samples=0) for key in client.scan_iter("airtally:log:*")
+        )
+        size = sum(path.stat().st_size for path in folder.glob("store/log.sqlite*"))
+        print(
+            f"SQLite: {plays:,} plays, {size / plays:.0f} bytes each; {held / 1000:.0f} kB in Redis"
+        )
+        measure_all(folder, only, repeats)
+        if postgres:
+            url = stack.enter_context(PostgresServer("fsync=on")).new_database()
+            os.environ["AIRTALLY_LOG"], began = url, time.perf_counter()
+            log.close()
+            moved = stack.enter_context(contextlib.closing(Log(log.store, url)))
+            move_to_postgres(moved)
+            print(f"PostgreSQL: the move took {time.perf_counter() - began:.0f} s")
+            with psycopg.connect(url, autocommit=True) as database:
+                database.execute("VACUUM ANALYZE")  # As the server soon would by itself.
+                [(size,)] = database.execute("SELECT pg_database_size(current_database())")
+            print(f"{size / plays:.0f} bytes a play", flush=True)
+            measure_all(folder, only, repeats)
 
 
 if __name__ == "__main__":

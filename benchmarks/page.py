@@ -1,0 +1,56 @@
+"""How long Chromium takes to draw each view of the page, on the log of `benchmarks.reports`."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from playwright.sync_api import sync_playwright
+
+from benchmarks.made_up_log import song
+from tests.support import free_port, port_is_open, wait_until
+from tests.support.command import Airtally
+
+VIEWS = (
+    *("stations", "airplay", f"song?reference={quote(song(0).id)}"),
+    *("campaigns", "campaign?schedule=times", "campaign?schedule=flights"),
+    *("review", "review?show=differences", "review?show=repeats", "review?show=rejected"),
+    *("catalogue", "catalogue?q=artist+0012", "plays", "plays?q=song+00012"),
+)
+
+
+def time_views(folder: Path, repeats: int) -> Iterator[dict[str, Any]]:
+    """From opening its address in a new tab: the first time on a new server, and the least after."""
+    airtally, port = Airtally(folder / "store"), free_port()
+    airtally.environment |= {key: os.environ[key] for key in ("AIRTALLY_LOG",) if key in os.environ}
+    for name in ("times", "flights"):
+        airtally("schedules", "add", folder / f"{name}.csv", "--replace", "--timezone", "UTC")
+    airtally.start("serve", "--port", port, "--token", "unused")
+    try:
+        wait_until(lambda: port_is_open(port))
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+            def seconds_to_draw(view: str) -> float:
+                page = browser.new_page()
+                began = time.perf_counter()
+                page.goto(f"http://127.0.0.1:{port}/#/{view}")
+                drawn = f"#view-{view.partition('?')[0]}:not([aria-busy], [hidden], .refused)"
+                page.wait_for_function(
+                    "drawn => document.querySelector(drawn)", arg=drawn, timeout=120_000
+                )
+                seconds = time.perf_counter() - began
+                page.close()
+                return seconds
+
+            seconds_to_draw("start")
+            for view in VIEWS:
+                first, *again = (seconds_to_draw(view) for _ in range(1 + repeats))
+                yield {"view": view, "first": first, "again": min(again)}
+    finally:
+        airtally.close()
