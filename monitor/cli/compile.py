@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -24,18 +25,34 @@ def command() -> None:
     Each command otherwise does it on first use. Run this as the user who will run airtally, on
     the same kind of processor. It uses made-up audio and a store of its own.
     """
+    import numpy as np
+
     from indexer.methods.names import METHOD_NAMES
     from indexer.pool import core_count
-    from monitor.demo.synth import music, write_audio
+    from monitor.demo.synth import music, speech, write_audio
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         song = write_audio(folder / "song.wav", music(1, 12))
         _run(folder, "index", song, *(f"--method={name}" for name in METHOD_NAMES))
-        _run(folder, "scan", song, "--confirm=salient", "--device=cpu")
-        commands = [("identify", song, f"--method={name}") for name in METHOD_NAMES]
+        advert = music(2, 8)
+        parts = [part for seed in range(3) for part in (speech(seed, 5), advert)]
+        logger = write_audio(folder / "logger.wav", np.concatenate(parts))
+
+        def live() -> None:
+            _run(folder, "scan", song, "--confirm=salient", "--device=cpu")
+            _run(folder, "run", "fm=-", "--no-archive")
+            for name in METHOD_NAMES:
+                _run(folder, "identify", song, f"--method={name}")
+
+        def history() -> None:
+            _run(folder, "import", logger, "--station=am", f"--start={time.time() - 3600:.0f}")
+            _run(folder, "repeats", "list")
+            _run(folder, "index", write_audio(folder / "advert.wav", advert))
+            _run(folder, "backfill")
+
         with ThreadPoolExecutor(core_count()) as threads:
-            list(threads.map(lambda words: _run(folder, *words), [("run", "fm=-"), *commands]))
+            list(threads.map(lambda work: work(), (live, history)))
     log.info("The inner loops are compiled")
 
 

@@ -1,13 +1,19 @@
 """`airtally probe`."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from ingest.listening.stations import Station, load_stations, make_station, with_access
+from monitor.cli.configuration import top_level_keys
 from monitor.cli.options import format_option
 from monitor.sheets.rows import printable, write_rows
+
+if TYPE_CHECKING:
+    from ingest.listening.stations import Station
 
 
 @click.command("probe")
@@ -53,6 +59,7 @@ def command(
     that it links to.
     """
     from ingest.listening.probe import probe
+    from ingest.listening.stations import make_station, with_access
 
     station = _named(source, config) if config else make_station("SOURCE", "probe", source)
     if not all(":" in header for header in headers):
@@ -75,7 +82,10 @@ def command(
 
 
 def _named(name: str, config: Path) -> Station:
-    stations = {station.name: station for station in load_stations(config)}
+    from ingest.listening.stations import load_stations
+
+    other_keys = top_level_keys(click.get_current_context())
+    stations = {station.name: station for station in load_stations(config, other_keys)}
     if name not in stations:
         raise click.UsageError(f"{config} has no such station, only: {', '.join(stations)}")
     return stations[name]

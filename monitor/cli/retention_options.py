@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from monitor.log.retention import DEFAULT_DAYS
+from monitor.log import DEFAULT_DAYS
 
 
 def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> float | None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import FIELD, decode_entry
 from ingest.limits import DAY_SECONDS, WAIT_SECONDS, Limit, duration_in_words
-from monitor.log import keys
+from monitor.log import DEFAULT_DAYS, keys
 from monitor.log.changes import last_air_time
 from monitor.log.coverage import Span
 from monitor.log.errors import LogError
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-DEFAULT_DAYS = {"plays": 400.0, "events": 7.0}
 _STEP = 1000
 
 

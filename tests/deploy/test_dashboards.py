@@ -19,6 +19,7 @@ from monitor.log.access import Log
 from monitor.log.copying import move_to_postgres
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.kafka import KafkaBroker
+from tests.support.mail import MailServer
 from tests.support.play_log import make_play, record
 from tests.support.radio import Programme, RadioServer
 from tests.support.receiver import Receiver
@@ -153,7 +154,9 @@ def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
 
     with RadioServer() as radio, Receiver() as receiver, ExitStack() as stack:
         listening = [f"{STATION}={radio.mount('/', programme).url}", "--record", tmp_path / "audio"]
-        ports = start_monitor(airtally, listening, ["--webhook", receiver.url], stack)
+        matching = ["--webhook", receiver.url, "--archive", tmp_path / "archive"]
+        matching += ["--notify", stack.enter_context(MailServer()).url]
+        ports = start_monitor(airtally, listening, matching, stack)
         stack.callback(airtally.close)
         ask = stack.enter_context(prometheus(tmp_path, ports))
         empty = [(panel["title"], target) for panel in PANELS for target in panel["targets"]]

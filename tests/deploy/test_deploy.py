@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -69,7 +70,9 @@ def parse(arguments, environment, monkeypatch):
     for name, value in environment.items():
         monkeypatch.setenv(name, value or "")
     # The paths are those of another machine.
-    monkeypatch.setattr(click.Path, "convert", lambda self, value, *_: value)
+    monkeypatch.setattr(click.Path, "convert", lambda self, value, *_: Path(value))
+    example = tomllib.loads((DEPLOY / "stations.example.toml").read_text())
+    monkeypatch.setattr("ingest.listening.stations.read_toml", lambda _: example)
     return command.make_context(arguments[0], arguments[1:]).params
 
 
@@ -111,7 +114,7 @@ def test_the_compose_commands_parse_and_agree_with_prometheus(monkeypatch):
         parse(SERVICES[name]["command"], SERVICES[name]["environment"], monkeypatch)
         for name in ("ingest", "match")
     )
-    assert mounts("ingest")[ingest["record"]] == mounts("match")[match["recordings"]]
+    assert mounts("ingest")[str(ingest["record"])] == mounts("match")[str(match["recordings"])]
     assert str(Path(ingest["config"]).parent) in mounts("ingest")
 
     [job] = load(DEPLOY / "prometheus/prometheus.yml")["scrape_configs"]
@@ -139,7 +142,7 @@ def test_the_page_has_a_fixed_port_and_replicas_have_none(monkeypatch):
     assert SERVICES["match"]["ports"] == ["127.0.0.1::8750"]
     page = parse(SERVICES["page"]["command"], SERVICES["page"]["environment"], monkeypatch)
     assert SERVICES["page"]["ports"] == [f"127.0.0.1:8750:{page['port']}"]
-    assert mounts("page")[page["recordings"]] == "recordings"
+    assert mounts("page")[str(page["recordings"])] == "recordings"
     assert SERVICES["page"]["environment"].items() <= SERVICES["match"]["environment"].items()
 
 

@@ -6,7 +6,7 @@ import bisect
 import heapq
 import itertools
 import statistics
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from monitor.history.repeats.copies import Pair
@@ -24,6 +24,9 @@ APART_SHARE = 0.1
 SPOT_SECONDS, SPOT_SHARE, SONG_SHARE = 65.0, 0.85, 0.5
 #: Copies that follow each other within this long on one station may all be one song's chorus.
 CHORUS_SECONDS = 150.0
+#: They are not if all that lies between has this many times their rise, or their share of it: a
+#: verse has much the texture of its chorus, and talk has another.
+OTHER_TEXTURE = 1.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +44,9 @@ class _Copy:
         return replace(self, span=(start, end), other=other)
 
 
-def group_pairs(pairs: Sequence[Pair], played: dict[str, list[float]]) -> list[Found]:
+def group_pairs(
+    pairs: Sequence[Pair], played: dict[str, list[float]], mean_rise: Callable[[Stretch], float]
+) -> list[Found]:
     """`played` has the starts of each station's plays, in order."""
     matched = AirMap()
     for pair in pairs:
@@ -52,7 +57,8 @@ def group_pairs(pairs: Sequence[Pair], played: dict[str, list[float]]) -> list[F
     for finding in sorted(_merged(units), key=lambda finding: -finding.seconds):
         # What only airs as a part of something longer is no repeat of its own.
         own = [airing for airing in finding.airings if not listed.around(airing, 0.5)]
-        if _separate_airings(own, matched) >= LEAST_AIRINGS and not _is_chorus(own, played):
+        is_enough = _separate_airings(own, matched) >= LEAST_AIRINGS
+        if is_enough and not _is_chorus(own, played, mean_rise):
             findings.append(Found(finding.seconds, own))
             for airing in own:
                 listed.add(airing)
@@ -164,13 +170,23 @@ def _separate_airings(airings: list[Stretch], matched: AirMap) -> int:
     return len(ordered) - joined
 
 
-def _is_chorus(airings: list[Stretch], played: dict[str, list[float]]) -> bool:
+def _is_chorus(
+    airings: list[Stretch], played: dict[str, list[float]], mean_rise: Callable[[Stretch], float]
+) -> bool:
+    neighbours = list(itertools.pairwise(sorted(airings)))
+
+    def may_be_a_verse(one: Stretch, other: Stretch) -> bool:
+        if other.start - one.end < BETWEEN_SECONDS:
+            return True
+        low, high = sorted(map(mean_rise, (one, Stretch(one.station, one.end, other.start))))
+        return high < OTHER_TEXTURE * low
+
     return all(
         one.station == other.station
         and other.start - one.end < CHORUS_SECONDS
         and not _within(played.get(one.station, []), one.end - 1, other.start)
-        for one, other in itertools.pairwise(sorted(airings))
-    )
+        for one, other in neighbours
+    ) and any(may_be_a_verse(*pair) for pair in neighbours)
 
 
 def _within(ordered: list[float], low: float, high: float) -> list[float]:

@@ -7,8 +7,11 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from indexer.index.listing import Listing
 from monitor.history.archive.air import Air
+from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.pending import read_holdings
 from monitor.history.committing import live_status
@@ -46,6 +49,11 @@ def search_repeats(
         def read(airing: Stretch) -> Air:
             return air[airing.station].read(airing.start - 2, airing.end + 2, scheme)
 
+        def mean_rise(stretch: Stretch) -> float:
+            heard = read(stretch)
+            groups = heard.groups[heard.group_at(stretch.start) : heard.group_at(stretch.end)]
+            return float(groups[:, RISES_COLUMN].copy().view(np.uint8).mean()) if len(groups) else 0
+
         def sounds_like(found: Found, repeat: Repeat) -> bool:
             if abs(found.seconds - repeat.seconds) > 1 + LENGTH_SHARE * found.seconds:
                 return False
@@ -53,7 +61,7 @@ def search_repeats(
 
         findings = [
             replace(found, sample=take_sample(read(found.airings[0]), found.airings[0].span))
-            for found in group_pairs(pairs, play_starts)
+            for found in group_pairs(pairs, play_starts, mean_rise)
         ]
         keep_findings(log, findings, sounds_like)
     return sum(total_seconds(own.unidentified) for own in air.values())

@@ -139,7 +139,10 @@ def test_a_full_store_can_be_read_and_recovers_by_itself(store, airtally):
     fill_disk(store)
     store.client.set("airtally:held", bytes(1000))
     assert airtally.rows("catalogue", "stats")[0]["references"] == 0
-    assert "cannot write to its disk" in airtally("catalogue", "remove", "x", status=1).stderr
+    assert (
+        "cannot write to its disk"
+        in airtally("stations", "set", "fm", "timezone=UTC", status=1).stderr
+    )
     server_of(store).rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     wait_until(lambda: answer(store.client.set, "airtally:after", 1))
     assert store.client.strlen("airtally:held") == 1000

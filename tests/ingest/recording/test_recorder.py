@@ -158,6 +158,7 @@ def test_a_disk_that_hangs_neither_blocks_nor_fills_memory(settings, mp3, monkey
     finally:
         responding.set()
     recorder.wait()
+    monkeypatch.undo()  # Audio is fed faster here than any disk takes it.
     feed(recorder, mp3, START + 100)
     recorder.wait()
 

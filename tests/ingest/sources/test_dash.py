@@ -54,7 +54,8 @@ def test_the_main_audio_is_chosen_at_the_lowest_rate_that_is_enough():
     def group(kind, role, *rates):
         template = '<SegmentTemplate duration="2" media="$RepresentationID$"/>'
         each = "".join(f'<Representation id="{role}{r}" bandwidth="{r}000"/>' for r in rates)
-        return f'<AdaptationSet contentType="{kind}"><Role value="{role}"/>{template}{each}</AdaptationSet>'
+        inside = f'<Role value="{role}"/>{template}{each}'
+        return f'<AdaptationSet contentType="{kind}">{inside}</AdaptationSet>'
 
     groups = group("video", "main", 65) + group("audio", "commentary", 64)
     text = manifest(f'<Period start="PT0S">{groups}{group("audio", "main", 32, 320, 96)}</Period>')

@@ -9,7 +9,8 @@ from tests.support import wait_until
 from tests.support.listening import RAMP
 from tests.support.radio import Programme
 
-PREROLL = b"adw_ad='true';durationMilliseconds='4000';insertionType='preroll';"
+#: The encoder's padding makes the advert this long.
+PREROLL = b"adw_ad='true';durationMilliseconds='4100';insertionType='preroll';"
 
 
 @pytest.fixture(scope="module")

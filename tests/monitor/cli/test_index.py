@@ -89,7 +89,8 @@ def test_stopped_halfway_and_run_again(airtally, store, tmp_path, stop):
         write_audio(library / f"{number}.wav", music(number, 3, 8000), 8000)
     # Store each file as it comes, and stall before the sixth, so that the stop falls mid-run.
     script = """
-import time
+import signal, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 from indexer.catalogue import indexing
 from monitor.cli.main import main
 make = indexing._make_entry
@@ -102,7 +103,7 @@ main()
     with subprocess.Popen(command, env=airtally.environment, stderr=subprocess.PIPE) as process:
         wait_until(lambda: len(catalogue.references()) == 5, 150)
         process.send_signal(stop)
-        assert process.stderr.read() == b""
+        assert [line for line in process.stderr if not line.endswith(b" of 12 files\n")] == []
     assert process.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130}[stop]
 
     assert "7 added, 0 replaced, 0 updated, 5 unchanged" in airtally("index", library).stderr

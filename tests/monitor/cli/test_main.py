@@ -25,7 +25,7 @@ def test_a_failure_is_one_line_with_nothing_for_the_terminal_to_act_on(airtally,
     assert "\\x1b[2J is a file" in line
 
 
-def test_a_closed_pipe_is_no_error_but_a_full_disk_is(airtally):
+def test_a_closed_pipe_is_no_error_but_a_full_disk_is(airtally, store):
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "w") as pipe, open("/dev/full", "w") as full:

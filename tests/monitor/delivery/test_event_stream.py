@@ -8,12 +8,13 @@ from pathlib import Path
 
 import redis
 
+from indexer.store import open_store
 from monitor.events import PLAY_STARTED, STATION_DOWN, Event
 from tests.support import wait_until
 from tests.support.play_log import make_play, record
 
 T = 1_780_000_000.0
-DOCS = Path(__file__).parents[3] / "docs" / "events.md"
+DOCS = Path(__file__).parents[3] / "docs" / "reference/events.md"
 
 
 def test_events_prints_what_the_stream_holds(store, airtally):
@@ -40,7 +41,8 @@ def test_events_prints_what_the_stream_holds(store, airtally):
 def test_events_tails_the_stream_through_a_restart_of_redis(redis_server, airtally, tmp_path):
     client, output = redis.Redis.from_url(redis_server.url), tmp_path / "events"
     plays = [make_play(T + 40 * number) for number in range(14)]
-    record(client, plays=plays[:12])
+    with open_store(redis_server.url):
+        record(client, plays=plays[:12])
     with output.open("w") as file:
         airtally.start("events", "--store", redis_server.url, "--format", "jsonl", stdout=file)
 
