@@ -25,7 +25,7 @@ VIEWS = (
 
 
 def time_views(folder: Path, repeats: int) -> Iterator[dict[str, Any]]:
-    """From opening its address in a new tab: the first time on a new server, and the least after."""
+    """From opening its address in a new tab: at first on a new server, and the least after."""
     airtally, port = Airtally(folder / "store"), free_port()
     airtally.environment |= {key: os.environ[key] for key in ("AIRTALLY_LOG",) if key in os.environ}
     for name in ("times", "flights"):

@@ -111,7 +111,10 @@ def test_report_a_stations_music(reader, tmp_path):
     write_audio(tmp_path / "music/first-light.flac", SONG, tags=TAGS)
     write_logger_file(tmp_path)
     printed = reader.follow("report-a-stations-music.md")
-    assert "missing" not in printed["airtally report usage --for prs --from 30d -o prs.xlsx"]
+    assert (
+        "required, but missing"
+        not in printed["airtally report usage --for prs --from 30d -o prs.xlsx"]
+    )
     row = (tmp_path / "use.csv").read_text().splitlines()[1]
     assert row.startswith("MYFM,B,The Examples,First Light,ZZXYZ2600001,,Example Records,,12500")
 

@@ -36,12 +36,12 @@ class Receiver:
                 receiver.requests.append(request)
                 answer = receiver.answer(request)
                 status, headers = answer if isinstance(answer, tuple) else (answer, {})
+                if status < 300:
+                    receiver.accepted.append(request.event)
                 self.send_response(status)
                 for name, value in headers.items():
                     self.send_header(name, value)
                 self.end_headers()
-                if status < 300:
-                    receiver.accepted.append(request.event)
 
             def log_message(self, *arguments):
                 """Keep the tests' output quiet."""

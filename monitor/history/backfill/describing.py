@@ -17,7 +17,7 @@ from monitor.history.search.passages import CLEAR_LEVEL, ENOUGH, Passage, clear_
 from monitor.history.search.patterns import QUICK_MASK, pitch_of
 from monitor.history.search.sieve import SHORT_FRAMES
 
-#: The constants of `confidence`, as docs/reference/matching.md gives it, but for a group of four frames.
+#: The constants of `confidence`, as the live matcher has them, but for a group of four frames.
 HALF_CLEAR, CLEAR_LEAD = 0.6, 30.0
 #: Differences are marked in a play whose usual evidence a group is at least this, where it stays
 #: under a share of that for so many groups. The windows blur a difference's ends by about two.

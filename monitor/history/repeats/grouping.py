@@ -26,7 +26,7 @@ SPOT_SECONDS, SPOT_SHARE, SONG_SHARE = 65.0, 0.85, 0.5
 CHORUS_SECONDS = 150.0
 #: They are not if all that lies between has this many times their rise, or their share of it: a
 #: verse has much the texture of its chorus, and talk has another.
-OTHER_TEXTURE = 1.8
+OTHER_TEXTURE = 1.6
 
 
 @dataclass(frozen=True, slots=True)

@@ -55,8 +55,10 @@ def test_choruses_tones_silence_short_and_known_audio_are_no_repeats(log, broadc
 
 
 def test_three_airings_close_together_on_one_station_are_a_repeat(log, broadcast):
-    broadcast("fm", BANK, CARS, BANK, CARS, BANK, CARS)
-    assert [round(repeat.seconds) for repeat in search(log)] == [12, 8]
+    """As long as the talk between them is not like them, as a verse is like its chorus."""
+    dense = CARS + noise(8, 0.05)
+    broadcast("fm", dense, dense, dense)
+    assert [round(repeat.seconds) for repeat in search(log)] == [8]
 
 
 def test_an_id_and_its_ignoring_outlast_the_airings_it_was_found_in(log, broadcast):

@@ -14,8 +14,8 @@ def finish(api, job):
 
 def test_a_repeat_is_found_heard_ignored_and_adopted_with_its_past(api, log, store, tmp_path):
     assert "no air time" in api.refusal("post", "jobs/{job}", job="repeats", status=409)
-    parts = [part for seed in (1, 2, 3) for part in (talk(100 + seed, 10), ADVERT)]
-    take_in(log, {write(tmp_path / "air.wav", *parts, talk(104, 5)): 0})
+    files = [write(tmp_path / f"{n}.wav", talk(n, 6), ADVERT, talk(3 + n, 6)) for n in range(3)]
+    take_in(log, dict(zip(files, (0, 600, 1200), strict=True)))
     assert api.get("repeats")["searched_at"] is None
 
     assert api.post("jobs/{job}", job="repeats", status=202)["repeats"]

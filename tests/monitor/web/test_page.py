@@ -167,11 +167,9 @@ def test_doubtful_plays_are_reviewed_by_keyboard(store, log, page, url):
     for key, toast, left in [
         ("j", "", 3),
         ("r", "Rejected: No 2", 2),
-        ("u", "Undone.", 3),
-        ("k", "", 3),
-        ("k", "", 3),
-        ("a", "Accepted: No 1", 2),
-        ("r", "Rejected: No 2", 1),
+        ("u", "Undone: the play stands.", 2),
+        ("k", "", 2),
+        ("a", "Accepted: No 1", 1),
     ]:
         page.keyboard.press(key)
         if toast:
@@ -182,7 +180,7 @@ def test_doubtful_plays_are_reviewed_by_keyboard(store, log, page, url):
     page.keyboard.press("Enter")
     expect(page.get_by_text("No doubtful play is waiting.")).to_be_visible()
     log.catch_up()
-    assert [play.title for play in log.find(PlayQuery())] == ["Sure", "Right", "No 1"]
+    assert [play.title for play in log.find(PlayQuery())] == ["Sure", "Right", "No 2", "No 1"]
 
 
 def test_the_view_token_is_shown_nothing_that_writes(store, page):

@@ -112,7 +112,7 @@ function act(name, id) {
 function takeBack() {
   const reversal = undo;
   undo = null;
-  if (reversal) trying(() => reversal().then(() => announce("Undone.")).finally(reload));
+  if (reversal) trying(() => reversal().then(() => announce(["doubtful", "differences"].includes(showing) ? "Undone: the play stands." : "Undone.")).finally(reload));
 }
 
 onAction(view, {
