@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import importlib.util
 import json
 import os
@@ -12,18 +11,56 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.broadcasts.hard import make_hard_broadcasts
 from benchmarks.broadcasts.make import make_broadcasts
-from benchmarks.broadcasts.score import Play, Score, by_station, score_stations
+from benchmarks.broadcasts.score import Score, by_station, read_truth, score_stations
 from monitor.sheets.rows import write_rows
 
+AIRTALLY = [sys.executable, "-m", "monitor"]
+#: Its adverts are in no catalogue, so it is scored by the word that each play marks.
+UNINDEXED = "other-word"
+FAITHFUL = ("one-word", "spots", "clean", "fm-24k")
+WORD_SECONDS = 0.6
 
-def run_airtally(catalogue: Path, broadcasts: list[Path]) -> dict[str, list[Play]]:
-    airtally = [sys.executable, "-m", "monitor"]
+
+def scan(store: str, files: list[Path], *options: str) -> list[dict]:
+    command = [*AIRTALLY, "scan", *files, "--store", store, "--format", "jsonl", *options]
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+    return list(map(json.loads, output.splitlines()))
+
+
+def index_and_scan(out: Path) -> list[dict]:
+    """The hard adverts come second: they say what the first set's presenter says."""
+    plays = []
     with tempfile.TemporaryDirectory() as store:
-        subprocess.run([*airtally, "index", catalogue, "--store", store], check=True)
-        scan = [*airtally, "scan", *broadcasts, "--store", store, "--format", "jsonl"]
-        output = subprocess.run(scan, check=True, stdout=subprocess.PIPE).stdout
-    return by_station(map(json.loads, output.splitlines()))
+        for folder in (out, out / "hard"):
+            subprocess.run([*AIRTALLY, "index", folder / "catalogue", "--store", store], check=True)
+            plays += scan_folder(store, folder)
+    return plays
+
+
+def scan_folder(store: str, folder: Path) -> list[dict]:
+    files = sorted(folder.glob("broadcasts/*"))
+    far_off = [path for path in files if path.stem == "far-off"]
+    plays = scan(store, [path for path in files if path not in far_off])
+    return plays + (scan(store, far_off, "--warp", "20") if far_off else [])
+
+
+def marks_the_word(play: dict) -> bool:
+    """The advert `price-N-…` has its word N + 5 seconds in."""
+    start = 5 + int(play["reference"].split("-")[1])
+    spans = play["differences"]
+    return bool(spans) and all(start - 0.5 < a < b < start + WORD_SECONDS + 0.5 for a, b in spans)
+
+
+def print_results(title: str, out: Path, plays: list[dict]) -> None:
+    truth = read_truth(out) | read_truth(out / "hard")
+    others = [play for play in plays if play["station"] == UNINDEXED]
+    print_scores(title, score_stations(truth, by_station(p for p in plays if p not in others)))
+    print(f"{UNINDEXED}: {sum(map(marks_the_word, others))} of {len(others)} plays mark the word")
+    for station in FAITHFUL:
+        marked = [bool(play["differences"]) for play in plays if play["station"] == station]
+        print(f"{station}: {sum(marked)} of {len(marked)} plays mark a difference")
 
 
 def print_scores(title: str, scores: dict[str, Score]) -> None:
@@ -49,24 +86,24 @@ def main() -> None:
     if args.only != "airtally" and not importlib.util.find_spec("audfprint2"):
         parser.error('install audfprint2 with pip install ".[benchmarks]", or pass --only airtally')
 
-    if not (args.out / "truth.csv").exists():
-        make_broadcasts(args.out, args.sources or args.out / "sources", args.seed)
-    with open(args.out / "truth.csv", newline="") as file:
-        truth = dict(by_station(csv.DictReader(file)))
-    catalogue, broadcasts = args.out / "catalogue", sorted((args.out / "broadcasts").iterdir())
+    out, sources = args.out, args.sources or args.out / "sources"
+    if not (out / "truth.csv").exists():
+        make_broadcasts(out, sources, args.seed)
+    if not (out / "hard/truth.csv").exists():
+        make_hard_broadcasts(out / "hard", sources, args.seed)
 
     if args.only != "audfprint2":
         before = cpu_seconds()
-        detected = run_airtally(catalogue, broadcasts)
+        plays = index_and_scan(out)
         print(f"\nairtally: {cpu_seconds() - before:.0f} s of CPU to index and scan")
-        print_scores("airtally", score_stations(truth, detected))
+        print_results("airtally", out, plays)
     if args.only != "airtally":
         from benchmarks.broadcasts.audfprint import find_answers, score_thresholds
 
         before = cpu_seconds()
-        answers = find_answers(catalogue, broadcasts)
+        answers = find_answers(out / "catalogue", sorted(out.glob("broadcasts/*")))
         print(f"\naudfprint2: {cpu_seconds() - before:.0f} s of CPU to index and scan")
-        for title, scores in score_thresholds(truth, answers).items():
+        for title, scores in score_thresholds(read_truth(out), answers).items():
             print_scores(title, scores)
 
 

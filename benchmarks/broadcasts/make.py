@@ -259,7 +259,11 @@ def make_broadcasts(out: Path, sources: Path, seed: int) -> None:
     (out / "broadcasts").mkdir(exist_ok=True)
     with ThreadPoolExecutor(2) as pool:
         logs = list(pool.map(studio.broadcast, STATIONS))
+    write_truth(out, [row for log in logs for row in log])
+
+
+def write_truth(out: Path, rows: list[tuple]) -> None:
     with open(out / "truth.csv", "w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["station", "reference", "start", "end", "reference_start", "speed"])
-        writer.writerows(row for log in logs for row in log)
+        writer.writerows(rows)

@@ -7,8 +7,10 @@ F1 is over seconds of overlap. Edge is the error of a found play's start and end
 
 from __future__ import annotations
 
+import csv
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -61,6 +63,11 @@ def by_station(rows: Iterable[Mapping[str, Any]]) -> dict[str, list[Play]]:
     for row in rows:
         plays[row["station"]].append((row["reference"], float(row["start"]), float(row["end"])))
     return plays
+
+
+def read_truth(folder: Path) -> dict[str, list[Play]]:
+    with open(folder / "truth.csv", newline="") as file:
+        return dict(by_station(csv.DictReader(file)))
 
 
 def score_stations(

@@ -1,0 +1,1 @@
+"""Derives the numbers that the matcher judges by."""
