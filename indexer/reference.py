@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-MIN_REFERENCE_SECONDS = 2.0
+MIN_REFERENCE_SECONDS = 1.0
 MAX_REFERENCE_SECONDS = 2 * 3600.0
 
 KINDS = ("song", "advert", "jingle")

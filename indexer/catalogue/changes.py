@@ -42,6 +42,8 @@ class Entry:
     reference: Reference
     prints: Prints
     method_data: dict[str, bytes] = field(default_factory=dict)
+    #: False if a trial says that it would be missed on air.
+    is_findable: bool = True
 
 
 class Catalogue(Listing):

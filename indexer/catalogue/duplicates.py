@@ -1,41 +1,56 @@
-"""Finds references that are the same audio under two ids."""
+"""Finds references that are the same audio under two ids, or nearly."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.sameness import differing_spans
 from indexer.reference import Reference
 from indexer.search.probing import Pass
 from indexer.search.searcher import Index
 from ingest.fingerprints.planes import MAX_RISE, QUICK, frames_of_words
-from ingest.fingerprints.scheme import CHUNK_FRAMES
+from ingest.fingerprints.scheme import FRAME_SECONDS
 
 #: Looked up from the middle of a reference: about 12 s.
 SAMPLE_FRAMES = 1024
-#: The same audio matches in nearly every second. Versions of an advert differ in some.
-MAX_BER = 0.25
-MIN_SHARED = 0.95
+#: References that differ in more than this share are plainly two, and not worth a word.
+MOST_DIFFERING = 0.1
+MOST_SPANS_NAMED = 4
 
 _EXACT = np.array([Pass(QUICK, shift=0, toggles=0, every=1, max_rise=MAX_RISE)])
 
 
-def find_duplicates(catalogue: Catalogue, ids: Iterable[str]) -> list[tuple[str, str]]:
-    """Pairs of one of `ids` and another reference that holds the same audio, each pair once."""
+class Twins(NamedTuple):
+    one: str
+    other: str
+    #: Frames of `one`. Empty if they are the same audio.
+    differences: list[range]
+
+    def __str__(self) -> str:
+        if not self.differences:
+            return f"duplicate: {self.one!r} is the same audio as {self.other!r}"
+        edges = np.array([(span.start, span.stop) for span in self.differences]).clip(0)
+        places = [f"{start:.1f}–{end:.1f} s" for start, end in edges * FRAME_SECONDS]
+        more = " and later" if len(places) > MOST_SPANS_NAMED else ""
+        where = ", ".join(places[:MOST_SPANS_NAMED]) + more
+        return f"versions: {self.one!r} differs from {self.other!r} only at {where}"
+
+
+def find_duplicates(catalogue: Catalogue, ids: Iterable[str]) -> list[Twins]:
+    """Pairs of one of `ids` and another reference with much the same audio, each pair once."""
     index = Index(catalogue)
-    pairs: list[tuple[str, str]] = []
-    seen = set()
+    pairs: dict[frozenset[str], Twins] = {}
     for reference in filter(None, map(catalogue.get, ids)):
-        for twin in _twins(index, reference):
-            if (pair := frozenset((reference.id, twin.id))) not in seen:
-                seen.add(pair)
-                pairs.append((reference.id, twin.id))
-    return pairs
+        for twins in _twins(index, reference):
+            pairs.setdefault(frozenset((twins.one, twins.other)), twins)
+    return list(pairs.values())
 
 
-def _twins(index: Index, reference: Reference) -> Iterable[Reference]:
+def _twins(index: Index, reference: Reference) -> Iterator[Twins]:
     words = index.words(reference.address)
     if words is None:
         return
@@ -46,21 +61,14 @@ def _twins(index: Index, reference: Reference) -> Iterable[Reference]:
         lengths = sorted((hit.frames, reference.frames))
         if hit.address == reference.address or lengths[0] < lengths[1] / 2:
             continue
-        other = index.words(hit.address)
-        offset = hit.reference_frame - first - hit.query_frame
-        same = other and any(_same_audio(quick, other.quick, offset + d) for d in (0, -1, 1))
-        if same and (twin := index.reference(hit.address)):
-            yield twin
+        other, twin = index.words(hit.address), index.reference(hit.address)
+        if other is None or twin is None:
+            continue
+        offset, theirs = hit.reference_frame - first - hit.query_frame, other.quick
+        spans = min((differing_spans(quick, theirs, offset + by) for by in (0, -1, 1)), key=_frames)
+        if _frames(spans) <= MOST_DIFFERING * np.count_nonzero(quick):
+            yield Twins(reference.id, twin.id, spans)
 
 
-def _same_audio(ours: np.ndarray, theirs: np.ndarray, offset: int) -> bool:
-    sounding = max(np.count_nonzero(ours), np.count_nonzero(theirs))
-    ours, theirs = ours[max(-offset, 0) :], theirs[max(offset, 0) :]
-    length = min(len(ours), len(theirs))
-    both = (ours[:length] != 0) & (theirs[:length] != 0)
-    errors = np.bitwise_count(ours[:length] ^ theirs[:length])[both]
-    if len(errors) < MIN_SHARED * sounding:
-        return False
-    seconds = np.array_split(errors, max(len(errors) // CHUNK_FRAMES, 1))
-    shared = sum(len(second) for second in seconds if second.mean() <= MAX_BER * 32)
-    return bool(shared >= MIN_SHARED * sounding)
+def _frames(spans: list[range]) -> int:
+    return sum(map(len, spans))

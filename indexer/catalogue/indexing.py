@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from indexer.catalogue import findability
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import given_names, inherit, with_given, with_kind, with_tags
 from indexer.catalogue.naming import Naming, has_gone, name_files, note_rename
@@ -173,7 +174,8 @@ def _make_entry(job: Job, scheme: Scheme, encoding: str | None) -> Entry:
     prints = make_prints(read_audio(path), scheme)
     bare = Reference(id=job.id, seconds=prints.seconds, path=job.file.stored_path, stamp=stamp)
     reference = with_tags(bare, read_tags(path, encoding))
-    return Entry(reference, prints, {method: extract(method, path) for method in job.methods})
+    method_data = {method: extract(method, path) for method in job.methods}
+    return Entry(reference, prints, method_data, findability.is_findable(path, prints))
 
 
 def _batches(
@@ -189,6 +191,8 @@ def _batches(
             tally.skipped += 1
         else:
             batch.append((job, outcome))
+            if not outcome.is_findable:
+                log.warning("%s %s", job.file.path, findability.WARNING)
         seconds = sum(entry.prints.seconds for _, entry in batch)
         if time.monotonic() >= due or seconds >= BATCH_AUDIO_SECONDS:
             yield batch

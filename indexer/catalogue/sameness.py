@@ -1,4 +1,4 @@
-"""Tells a file that was re-tagged or re-encoded from one that holds other audio."""
+"""Whether two files hold the same audio, however they were encoded, and where they differ."""
 
 from __future__ import annotations
 
@@ -11,7 +11,12 @@ MOST_SHIFT_FRAMES = 10
 #: Short enough that one other word in an advert fills a stretch.
 STRETCH_FRAMES = 32
 #: Other audio differs in half of its bits, and another encoding in about a tenth.
-MOST_ERROR_RATE = 0.33
+MOST_ERROR_RATE = 0.3
+#: For sound that faces silence. A pause may be digital silence in one file and hiss in the other,
+#: so it takes a whole stretch of this to differ.
+ONE_SIDED_ERRORS = 10
+#: How a file is cut decides the words this near to either end.
+EDGE_FRAMES = 20
 
 
 def is_same_audio(old: Words | None, new: Words) -> bool:
@@ -19,10 +24,32 @@ def is_same_audio(old: Words | None, new: Words) -> bool:
         return False
     one, other = old.quick, new.quick
     shifts = sorted(range(-MOST_SHIFT_FRAMES, MOST_SHIFT_FRAMES + 1), key=abs)
-    return any(_agree(one[max(shift, 0) :], other[max(-shift, 0) :]) for shift in shifts)
+    return any(not differing_spans(one, other, shift) for shift in shifts)
 
 
-def _agree(one: np.ndarray, other: np.ndarray) -> bool:
-    frames = min(len(one), len(other)) // STRETCH_FRAMES * STRETCH_FRAMES
-    errors = np.bitwise_count(one[:frames] ^ other[:frames]).reshape(-1, STRETCH_FRAMES)
-    return frames > 0 and bool(errors.mean(axis=1).max() <= 32 * MOST_ERROR_RATE)
+def differing_spans(ours: np.ndarray, theirs: np.ndarray, offset: int) -> list[range]:
+    """Of quick words, where our frame f faces their f + `offset`. The spans are in our frames.
+
+    Sound that only one of them has is a difference, so a span may lie beyond our ends.
+    """
+    lead = max(offset, 0)
+    length = max(len(ours) + lead, len(theirs) + lead - offset)
+    one, other = (
+        np.pad(words, (before, length - before - len(words)))
+        for words, before in ((ours, lead), (theirs, lead - offset))
+    )
+    errors = np.where((one != 0) == (other != 0), np.bitwise_count(one ^ other), ONE_SIDED_ERRORS)
+    sounding = np.flatnonzero(one | other)
+    first = sounding[0] + EDGE_FRAMES if len(sounding) else 0
+    inner = errors[first : sounding[-1] - EDGE_FRAMES] if len(sounding) else errors[:0]
+    if len(inner) < STRETCH_FRAMES:
+        first, inner = 0, np.pad(errors, (0, max(STRETCH_FRAMES - len(errors), 0)))
+    sums = np.convolve(inner, np.ones(STRETCH_FRAMES), "valid")
+    differs = sums > MOST_ERROR_RATE * 32 * STRETCH_FRAMES
+    spans: list[range] = []
+    edges = np.flatnonzero(np.diff(differs, prepend=False, append=False)) + first - lead
+    for start, stop in (edges.reshape(-1, 2) + STRETCH_FRAMES // 2).tolist():
+        # In a pause of both voices, the same music under them agrees for a moment.
+        joined = spans.pop().start if spans and start - spans[-1].stop < STRETCH_FRAMES else start
+        spans.append(range(joined, stop))
+    return spans

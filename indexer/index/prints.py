@@ -23,9 +23,9 @@ from ingest.fingerprints.scheme import (
     frames_to_seconds,
 )
 
-#: Encoders trim or pad a few milliseconds; a 2 s jingle must not be refused for that.
+#: Encoders trim or pad a few milliseconds; a 1 s sting must not be refused for that.
 LENGTH_TOLERANCE_SECONDS = 0.05
-MIN_SOUNDING_SECONDS = 1.2
+MIN_SOUNDING_SECONDS = 0.7
 #: A lead-in or tail this far below the reference's usual level is not expected to be heard on air.
 INAUDIBLE_DB = 40
 

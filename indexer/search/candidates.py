@@ -1,18 +1,20 @@
-"""From a stretch of query frames to candidates: look up in tiers, then screen each hit."""
+"""From a stretch of query frames to candidates: look up in tiers or sweep, then screen."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from indexer.search.evidence import best_run, weigh
-from indexer.search.fitting import Alignment
+from indexer.search.comparison import Alignment, Comparison, Query, Run
 from indexer.search.probing import LULL_RISE, Pass
-from indexer.search.searcher import Hit, Index
-from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, STEADY
+from indexer.search.searcher import Index
+from indexer.search.sweep import STEPS, Sweeper
+from indexer.search.warp import Warp
+from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, SHIFT_RATIO, STEADY
 
 #: A hit is screened on the frames this near to it, and needs this much evidence there.
 SCREEN_FRAMES = 72
@@ -22,80 +24,120 @@ NOISY_RISE = 5
 
 LIGHT, NORMAL, DEEP = range(3)
 HITS_SCREENED = 12
-_SHIFTED = [shift for shift in range(-MAX_SHIFT, MAX_SHIFT + 1) if shift]
+#: Of each sweep, this many places are screened, and need this much evidence.
+PLACES_SCREENED = 3
+MIN_SWEPT = 14.0
+
+
+_EVIDENCE = attrgetter("evidence")
 
 
 class Candidate(NamedTuple):
-    """A hit with some evidence around it, in frames[first:last]."""
+    """A reference with some evidence for a line, which holds best at frame `pivot`."""
 
-    hit: Hit
-    alignment: Alignment
-    evidence: float
-    first: int
-    last: int
-
-    def moved(self, frames: int) -> Candidate:
-        """The same, for a query whose frames are numbered from `frames` and not from 0."""
-        hit, line, evidence, first, last = self
-        return Candidate(
-            hit._replace(query_frame=hit.query_frame + frames),
-            line._replace(origin=line.origin - line.rate * frames),
-            evidence,
-            first + frames,
-            last + frames,
-        )
+    address: int
+    frames: int
+    run: Run
+    pivot: int
 
 
 @cache
-def passes_of(tier: int, *, noisy: bool) -> np.ndarray:
+def passes_of(tier: int, warp: Warp, *, noisy: bool) -> np.ndarray:
     """The deeper tiers spend their look-ups on the word that survives what is on air."""
-    passes = [Pass(STEADY, shift, 1, 3, MAX_RISE) for shift in _SHIFTED]
-    passes += [Pass(QUICK, shift, 0, 1, MAX_RISE) for shift in _SHIFTED]
+    near = [shift for shift in warp.shifts if 0 < abs(shift) <= MAX_SHIFT]
+    passes = [Pass(STEADY, shift, 1, 3, MAX_RISE) for shift in near]
+    passes += [Pass(QUICK, shift, 0, 1, MAX_RISE) for shift in near]
     fewer = 3 if tier == NORMAL else 0
     if tier == LIGHT:
         passes += [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(QUICK, 0, 2, 1, MAX_RISE)]
     elif noisy:
         passes += [Pass(STEADY, 0, 9 - fewer, 2, MAX_RISE), Pass(QUICK, 0, 3, 1, MAX_RISE)]
-        passes += [Pass(STEADY, shift, 5 - fewer, 4, MAX_RISE) for shift in _SHIFTED]
+        passes += [Pass(STEADY, shift, 5 - fewer, 4, MAX_RISE) for shift in near]
     else:
         passes += [Pass(STEADY, 0, 2, 2, MAX_RISE), Pass(STEADY, 0, 6 - fewer, 2, 2 * LULL_RISE)]
         passes += [Pass(QUICK, 0, 7 - fewer, 1, LULL_RISE), Pass(QUICK, 0, 4, 1, MAX_RISE)]
-        passes += [Pass(QUICK, shift, 3 - fewer, 1, LULL_RISE) for shift in _SHIFTED]
-        passes += [Pass(STEADY, shift, 3 - fewer, 4, 2 * LULL_RISE) for shift in _SHIFTED]
+        passes += [Pass(QUICK, shift, 3 - fewer, 1, LULL_RISE) for shift in near]
+        passes += [Pass(STEADY, shift, 3 - fewer, 4, 2 * LULL_RISE) for shift in near]
+    # Further off, bits fall from one end of the word. The quick key is whole when the pitch has
+    # gone down, and the steady key when it has gone up.
+    for shift in warp.shifts if tier != LIGHT else ():
+        if shift > MAX_SHIFT:
+            passes += [Pass(STEADY, shift, 2, 4, MAX_RISE), Pass(QUICK, shift, 0, 2, MAX_RISE)]
+        elif shift < -MAX_SHIFT:
+            passes += [Pass(STEADY, shift, 2, 8, MAX_RISE), Pass(QUICK, shift, 1, 1, MAX_RISE)]
     # Even an unreliable bit is more often right than wrong, so few hits need most of them toggled.
     return np.array([one._replace(most_flips=max((one.toggles + 1) // 2, 2)) for one in passes])
 
 
-def find_candidates(
-    index: Index, frames: np.ndarray, first: int, last: int, tier: int, known: np.ndarray
+def is_noisy(query: Query, first: int, last: int, most_rise: float = NOISY_RISE) -> bool:
+    rises = query.between(first, last)[:, RISE]
+    return int(rises.sum()) <= most_rise * len(rises)
+
+
+def look_up(
+    index: Index,
+    query: Query,
+    first: int,
+    last: int,
+    *,
+    tier: int,
+    warp: Warp,
+    known: Sequence[int] = (),
 ) -> list[Candidate]:
-    """Candidates for frames[first:last], best first, leaving out the `known` alignments."""
-    rises = frames[max(first, 0) : last, RISE]
-    passes = passes_of(tier, noisy=tier != LIGHT and int(rises.sum()) <= NOISY_RISE * len(rises))
-    hits = index.look_up(frames, first, last, passes, most=HITS_SCREENED, known=known)
+    """Candidates from the hash index, best first.
+
+    `known` alignments, each address + reference frame − query frame, are left out.
+    """
+    passes = passes_of(tier, warp, noisy=tier != LIGHT and is_noisy(query, first, last))
+    frames, base = query
+    left_out = np.array([alignment + base for alignment in known], np.int64)
+    hits = index.look_up(
+        frames, first - base, last - base, passes, most=HITS_SCREENED, known=left_out
+    )
+    excerpts = index.excerpts(hits, round(SCREEN_FRAMES * warp.most_rate) + 4)
     candidates = []
-    for hit, (groups, offset) in zip(hits, index.excerpts(hits, SCREEN_FRAMES + 8), strict=True):
-        origin = float(hit.reference_frame - hit.query_frame)
-        evidence, start, end, condition = screen(
-            frames, hit.query_frame, groups, origin - offset, hit.shift
-        )
-        if evidence >= MIN_SCREENED:
-            alignment = Alignment(origin, 1.0, hit.shift, condition)
-            candidates.append(Candidate(hit, alignment, evidence, start, end))
-    return sorted(candidates, key=lambda candidate: -candidate.evidence)
+    for hit, (groups, offset) in zip(hits, excerpts, strict=True):
+        pivot, comparison = base + hit.query_frame, Comparison(query, groups)
+        span = max(pivot - SCREEN_FRAMES, base), min(pivot + SCREEN_FRAMES, query.end)
+        # A changed pitch mostly comes from a changed speed.
+        lines = [
+            Alignment(hit.reference_frame - offset - rate * pivot, rate, hit.shift, 0)
+            for rate in ((SHIFT_RATIO**hit.shift, 1.0) if hit.shift else (1.0,))
+        ]
+        run = max([comparison.screen(line, *span) for line in lines], key=_EVIDENCE)
+        if run.evidence >= MIN_SCREENED:
+            line = run.line.moved(offset)
+            candidates.append(Candidate(hit.address, hit.frames, run._replace(line=line), pivot))
+    return sorted(candidates, key=lambda candidate: -candidate.run.evidence)
 
 
-@njit(cache=True, nogil=True)
-def screen(
-    frames: np.ndarray, centre: int, groups: np.ndarray, origin: float, shift: int
-) -> tuple[float, int, int, int]:
-    """The best run of evidence around a hit, at an unchanged rate: sum, start, end, condition."""
-    first, last = max(centre - SCREEN_FRAMES, 0), min(centre + SCREEN_FRAMES, len(frames))
-    out = np.empty(last, np.float32)
-    best = (0.0, first, first, 0)
-    for condition in range(2):
-        weigh(frames, first, last, groups, origin, 1.0, shift, condition, out)
-        evidence, start, end = best_run(out, first, last)
-        if evidence > best[0]:
-            best = (evidence, start, end, condition)
-    return best
+def sweep(
+    index: Index,
+    query: Query,
+    first: int,
+    last: int,
+    *,
+    word: int,
+    rate: float = 1.0,
+    shift: int = 0,
+    sweeper: Sweeper | None = None,
+) -> list[Candidate]:
+    """Candidates from an exhaustive search at one rate and shift, best first."""
+    first, last = max(first, query.first), min(last, query.end)
+    places = (sweeper or index.sweeper()).sweep(
+        query.between(first, last), word, PLACES_SCREENED, rate=rate, shift=shift
+    )
+    candidates = []
+    for address, position in places:
+        if words := index.words(address):
+            line = Alignment(position - rate * first, rate, shift, 0)
+            comparison, slack = Comparison(query, words.groups), STEPS[word] // 2
+            runs = [
+                comparison.screen(line.moved(by), first, last) for by in range(-slack, slack + 1)
+            ]
+            run = max(runs, key=_EVIDENCE)
+            if run.evidence >= MIN_SWEPT:
+                candidates.append(
+                    Candidate(address, words.frames, run, (run.first + run.last) // 2)
+                )
+    return sorted(candidates, key=lambda candidate: -candidate.run.evidence)

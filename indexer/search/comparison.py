@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from indexer.search.credibility import is_specific
-from indexer.search.evidence import measure, weigh
-from indexer.search.fitting import Alignment, fit, improve
+from indexer.search.evidence import IN_NOISE, UNDER_VOICE, measure, weigh
+from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_words
+from ingest.fingerprints.scheme import STEADY_STEP
+
+
+class Alignment(NamedTuple):
+    """A *line*: query frame f holds reference frame `origin + rate * f`, moved up by `shift`."""
+
+    origin: float
+    rate: float
+    shift: int
+    condition: int
+
+    def position(self, frame: float) -> float:
+        return self.origin + self.rate * frame
+
+    def turned(self, rate: float, pivot: float) -> Alignment:
+        """At another rate, through the same position at frame `pivot`."""
+        return Alignment(self.origin + (self.rate - rate) * pivot, rate, self.shift, self.condition)
+
+    def moved(self, frames: float) -> Alignment:
+        return Alignment(self.origin + frames, self.rate, self.shift, self.condition)
 
 
 class Query(NamedTuple):
@@ -21,48 +41,81 @@ class Query(NamedTuple):
     def end(self) -> int:
         return self.first + len(self.frames)
 
+    def between(self, first: int, last: int) -> np.ndarray:
+        return self.frames[max(first - self.first, 0) : max(last - self.first, 0)]
+
+
+class Run(NamedTuple):
+    """Frames `first` up to `last`, and their evidence for a line."""
+
+    line: Alignment
+    evidence: float
+    first: int
+    last: int
+
 
 class Comparison:
     """Spans are `first` up to `last` in the query's frame numbers, and lie within the query."""
 
-    __slots__ = ("_first", "_frames", "_groups")
+    __slots__ = ("_evidence", "_first", "_frames", "groups", "query")
 
     def __init__(self, query: Query, groups: np.ndarray) -> None:
+        self.query, self.groups = query, groups
         self._frames, self._first = query
-        self._groups = groups
+        self._evidence = np.empty(len(self._frames), np.float32)
 
     def weigh(self, line: Alignment, first: int, last: int) -> np.ndarray:
         """Each frame's evidence for the line."""
-        first, last = first - self._first, last - self._first
-        out = np.empty(last, np.float32)
-        weigh(self._frames, first, last, self._groups, *self._in_rows(line), out)
-        return out[first:]
+        self.best_run(line, first, last)
+        return self._evidence[first - self._first : last - self._first].copy()
+
+    def best_run(self, line: Alignment, first: int, last: int) -> Run:
+        """The stretch of the span that has the most evidence for the line."""
+        (origin, rate, shift, condition), base = line, self._first
+        evidence, start, end = weigh(
+            self._frames,
+            first - base,
+            last - base,
+            self.groups,
+            origin + rate * base,
+            rate,
+            shift,
+            condition,
+            self._evidence,
+        )
+        return Run(line, evidence, base + start, base + end)
+
+    def screen(self, line: Alignment, first: int, last: int) -> Run:
+        """The same, in whichever condition gives more."""
+        origin, rate, shift, _ = line
+        voice = self.best_run(Alignment(origin, rate, shift, UNDER_VOICE), first, last)
+        noise = self.best_run(Alignment(origin, rate, shift, IN_NOISE), first, last)
+        return noise if noise.evidence > voice.evidence else voice
 
     def measure(self, line: Alignment, first: int, last: int) -> np.ndarray:
         """The sums that `evidence.measure` describes."""
-        rows = first - self._first, last - self._first
-        origin, rate, shift, _ = self._in_rows(line)
-        return measure(self._frames, *rows, self._groups, origin, rate, shift)
+        base = self._first
+        rows = first - base, last - base
+        return measure(self._frames, *rows, self.groups, line.position(base), line.rate, line.shift)
 
-    def is_specific(self, line: Alignment, first: int, last: int) -> bool:
-        rows = first - self._first, last - self._first
-        return is_specific(self._frames, *rows, self._groups, self._in_rows(line))
+    def pairs(
+        self, line: Alignment, first: int, last: int, step: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Every `step`th reference frame on the line, and the query frame that holds each.
 
-    def fit(self, line: Alignment, pivot: int) -> Alignment:
-        """The best line near one that is known to hold at frame `pivot`."""
-        fitted = fit(self._frames, self._groups, self._in_rows(line), pivot - self._first)
-        return self._in_frames(fitted)
+        Those without a fingerprint on either side are left out.
+        """
+        low = max(math.ceil(line.position(first) / step) * step, 0)
+        high = min(int(line.position(last - 1)) + 1, len(self.groups) * STEADY_STEP)
+        positions = np.arange(low, high, step)
+        frames = ((positions - line.origin) / line.rate + 0.5).astype(np.int64)
+        heard = self._frames[frames - self._first, RISE] != NO_FINGERPRINT
+        heard &= self.groups[positions // STEADY_STEP, 1] != 0
+        return positions[heard], frames[heard]
 
-    def improve(self, line: Alignment, first: int, last: int, pivot: int) -> Alignment:
-        """A slightly better line for the span, or the very same one."""
-        old, rows = self._in_rows(line), (first - self._first, last - self._first)
-        new, _ = improve(self._frames, *rows, self._groups, old, pivot - self._first, 2)
-        return line if new == old else self._in_frames(new)
+    def rises(self, frames: np.ndarray) -> np.ndarray:
+        return self._frames[frames - self._first, RISE].astype(np.int64)
 
-    def _in_rows(self, line: Alignment) -> tuple[float, float, int, int]:
-        origin, rate, shift, condition = line
-        return origin + rate * self._first, rate, shift, condition
-
-    def _in_frames(self, line: tuple) -> Alignment:
-        origin, rate, shift, condition = line
-        return Alignment(origin - rate * self._first, rate, shift, condition)
+    def heard(self, frames: np.ndarray, word: int, shift: int) -> np.ndarray:
+        """The query's words at these frames, shaped (PLANES, frames)."""
+        return read_words(self._frames, frames - self._first, word, shift)

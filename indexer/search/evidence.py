@@ -13,7 +13,6 @@ from numba import njit
 from ingest.fingerprints.bits import agreement, popcount
 from ingest.fingerprints.planes import (
     MAX_RISE,
-    MAX_SHIFT,
     NO_FINGERPRINT,
     QUICK,
     RISE,
@@ -26,9 +25,6 @@ from ingest.fingerprints.planes import (
 #: In noise or echo the steady word must agree, and the quick word hardly counts.
 UNDER_VOICE, IN_NOISE = 0, 1
 
-#: An alignment with this much evidence is no accident: see docs/reference/matching.md.
-CONFIRMED_EVIDENCE = 60.0
-
 #: A frame that was silent or not heard counts slightly against, so that a play is carried across
 #: such a stretch only by real evidence on its far side.
 BLANK_EVIDENCE = -0.025
@@ -38,10 +34,10 @@ REDUNDANCY = (4.0, 3.0)
 _MOST = 96
 _AGREEMENTS = np.arange(-_MOST, _MOST + 1, dtype=np.float64)
 
-# The columns of `measure`'s result: agreement at each shift and one beyond, then the rest.
-SHIFT_COLUMNS = 2 * MAX_SHIFT + 3
-FRAMES, ERRORS, RISES, STEADY_AGREEMENT, LULLS, LULL_AGREEMENT, SUMS = range(
-    SHIFT_COLUMNS, SHIFT_COLUMNS + 7
+# The columns of `measure`'s result. The last three are the agreement at the line's shift, one step
+# below it and one above.
+FRAMES, ERRORS, RISES, STEADY_AGREEMENT, LULLS, LULL_AGREEMENT, SHIFTS, BELOW, AT, ABOVE, SUMS = (
+    range(11)
 )
 #: Frames with no more rise than this are the deepest lulls.
 DEEP_LULL_RISE = 5
@@ -51,7 +47,7 @@ def _normal(mean: float, spread: float) -> np.ndarray:
     return np.exp(-0.5 * ((_AGREEMENTS - mean) / spread) ** 2) / spread
 
 
-def _log_ratio(spread: float, masked: float, heard: dict[int, float]) -> np.ndarray:
+def _log_ratio(spread: float, masked: float, heard: dict[float, float]) -> np.ndarray:
     """`masked` is the share of frames at chance; `heard` weighs the others by mean agreement."""
     # Music resembles other music more often than coin tosses would: chance has a wide tail.
     chance = 0.97 * _normal(0, spread) + 0.03 * _normal(0, 1.6 * spread)
@@ -62,19 +58,20 @@ def _log_ratio(spread: float, masked: float, heard: dict[int, float]) -> np.ndar
 
 def _tables() -> tuple[np.ndarray, np.ndarray]:
     steady = [
-        _log_ratio(14.7, 0.5, {9: 7, 22: 2, 40: 1, 62: 1}),
-        _log_ratio(14.7, 0.2, {16: 2, 30: 2, 45: 2, 62: 1}),
+        _log_ratio(14.7, 0.45, {5: 24, 20: 2, 40: 1, 62: 1}),
+        _log_ratio(14.7, 0.25, {7: 30, 16: 24, 30: 10, 45: 4, 62: 2}),
     ]
     rises = np.arange(MAX_RISE + 1)
     masked = np.interp(rises, [2, 5, 9, 14, 22], [0.2, 0.25, 0.3, 0.35, 0.45])
     # The louder the frame, the more of what is heard in it is faint.
-    faint = np.interp(rises, [2, 5, 9, 14, 22], [1, 3, 10, 22, 60])
+    faint = np.interp(rises, [2, 5, 9, 14, 22], [2, 7, 24, 55, 150])
+    faint_mean = np.interp(rises, [2, 5, 9, 14, 22, 30], [10, 9, 8, 6, 3.5, 2.5])
     quick = [
         [
-            _log_ratio(13.3, share, {8: weight, 20: 2, 32: 2, 46: 1.5, 60: 1.5})
-            for share, weight in zip(masked, faint, strict=True)
+            _log_ratio(13.3, share, {mean: weight, 20: 2, 32: 2, 46: 1.5, 60: 1.5})
+            for share, weight, mean in zip(masked, faint, faint_mean, strict=True)
         ],
-        [_log_ratio(13.3, 0.65, {14: 4, 30: 2, 46: 0.5, 60: 0.3})] * len(rises),
+        [_log_ratio(13.3, 0.55, {6: 24, 14: 12, 30: 3, 46: 0.8, 60: 0.4})] * len(rises),
     ]
     return (
         np.array(steady, np.float32) / np.float32(REDUNDANCY[STEADY]),
@@ -96,12 +93,14 @@ def weigh(
     shift: int,
     condition: int,
     out: np.ndarray,
-) -> None:
+) -> tuple[float, int, int]:
     """Write into out[first:last] the evidence that frame f is reference frame origin + rate * f.
 
-    Frames beyond the reference count for nothing.
+    Frames beyond the reference count for nothing. Returns what `best_run` would.
     """
     length = 4 * len(groups)
+    best = running = np.float32(0)
+    start = end = opening = first
     for frame in range(first, last):
         row = np.uint64(frame)
         position = origin + rate * frame + 0.5
@@ -122,6 +121,12 @@ def weigh(
                     column = np.uint64(agreement(errors, high, low) + _MOST)
                     total += _STEADY_TABLE[np.uint64(condition), column]
         out[row] = total
+        running += total
+        if running <= 0:
+            running, opening = np.float32(0), frame + 1
+        elif running > best:
+            best, start, end = running, opening, frame + 1
+    return float(best), start, end
 
 
 @njit(cache=True, nogil=True)
@@ -158,13 +163,14 @@ def measure(
         if stored[1] == 0 or frames[frame, RISE] == NO_FINGERPRINT:
             continue
         sums[FRAMES] += 1
+        sums[SHIFTS] += shift
         sums[RISES] += frames[frame, RISE]
         for word in range(2):
             for other in range(shift - 1, shift + 2):
                 bits, high, low = read_word(frames, frame, word, other)
                 errors = bits ^ np.int64(stored[word])
                 agreed = agreement(errors, high, low)
-                sums[other + MAX_SHIFT + 1] += agreed
+                sums[AT + other - shift] += agreed
                 if other != shift:
                     continue
                 sums[ERRORS] += popcount(errors)

@@ -2,101 +2,88 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
-import numpy as np
-from numba import njit
+from indexer.search.comparison import Alignment, Comparison, Run
+from indexer.search.evidence import IN_NOISE
+from indexer.search.warp import Warp
+from ingest.fingerprints.planes import SHIFT_RATIO
 
-from indexer.search.evidence import IN_NOISE, best_run, weigh
-from ingest.fingerprints.planes import MAX_SHIFT, SHIFT_RATIO
-
-MAX_RATE_CHANGE = 0.1
 FIRST_REACH_FRAMES = 64
+#: The first fit tries every rate in steps of this much.
+RATE_STEP = 0.02
 #: A wider span must add this much evidence; two that do not, in a row, end the search.
 MIN_GAIN = 6.0
 #: Most stations play at the true speed. Any other must beat it by this, or it only fits noise.
 UNCHANGED_BONUS = 4.0
 #: Where both conditions do, take the one that also holds when a presenter starts talking.
 NOISE_HANDICAP = 0.7
+#: Rates are tried that move the far end of the span by this many frames, either way.
+FINE_TURNS = (0.6, 1.0)
+COARSE_TURNS = (0.6, 1.0, 1.3)
 
 
-class Alignment(NamedTuple):
-    """Query frame f holds reference frame `origin + rate * f`, moved up by `shift`."""
+class _Search:
+    """The best line so far for one span."""
 
-    origin: float
-    rate: float
-    shift: int
-    condition: int
+    def __init__(
+        self, comparison: Comparison, line: Alignment, first: int, last: int, warp: Warp
+    ) -> None:
+        self._comparison, self._span, self._warp = comparison, (first, last), warp
+        self.line, self.merit = line, self._merit(line)
 
-    def position(self, frame: float) -> float:
-        return self.origin + self.rate * frame
+    def try_lines(self, lines: Iterable[Alignment], margin: float = 0.0) -> None:
+        bar = self.merit + margin
+        for line in lines:
+            if line != self.line and (merit := self._merit(line)) > bar:
+                self.line, self.merit, bar = line, merit, merit
 
+    def try_near(self, pivot: int, turns: Iterable[float]) -> None:
+        """Try nearby rates (about frame `pivot`), offsets, shifts, and the other condition."""
+        line, (first, last) = self.line, self._span
+        step = 1 / max(pivot - first, last - pivot, FIRST_REACH_FRAMES // 2)
+        rates = [line.rate + sign * turn * step for turn in turns for sign in (-1, 1)]
+        rates += [1.0, SHIFT_RATIO**line.shift] if line.shift else [1.0]
+        self.try_lines([line.turned(rate, pivot) for rate in rates])
+        nudge = 1.0 if self.line.rate == 1 else 0.5
+        self.try_lines([self.line.moved(nudge), self.line.moved(-nudge)])
+        origin, rate, shift, condition = self.line
+        self.try_lines([Alignment(origin, rate, shift + by, condition) for by in (1, -1)])
+        self.try_lines([Alignment(origin, rate, self.line.shift, 1 - condition)])
 
-@njit(cache=True, nogil=True)
-def _merit(
-    frames: np.ndarray, first: int, last: int, groups: np.ndarray, line: tuple, out: np.ndarray
-) -> float:
-    origin, rate, shift, condition = line
-    if abs(rate - 1) > MAX_RATE_CHANGE or abs(shift) > MAX_SHIFT:
-        return -1.0
-    weigh(frames, first, last, groups, origin, rate, shift, condition, out)
-    evidence = best_run(out, first, last)[0] * (NOISE_HANDICAP if condition == IN_NOISE else 1.0)
-    return evidence + (UNCHANGED_BONUS if rate == 1 else 0.0)
-
-
-@njit(cache=True, nogil=True)
-def improve(
-    frames: np.ndarray,
-    first: int,
-    last: int,
-    groups: np.ndarray,
-    line: tuple,
-    pivot: int,
-    rate_steps: int,
-) -> tuple[tuple, float]:
-    """Try nearby rates (turning about frame `pivot`), offsets, shifts and the other condition."""
-    out = np.empty(last, np.float32)
-    best = _merit(frames, first, last, groups, line, out)
-    origin, rate, shift, condition = line
-    # One step moves the far end of the span by a frame.
-    step = 1 / max(pivot - first, last - pivot, FIRST_REACH_FRAMES // 2)
-    at_pivot = origin + rate * pivot
-    for trial in range(-rate_steps, rate_steps + 2):
-        if trial == 0:
-            new_rate = 1.0
-        elif trial > rate_steps:
-            new_rate = SHIFT_RATIO**shift
-        else:
-            new_rate = rate + trial * step * (0.6 if abs(trial) == 1 else 0.6 * abs(trial) ** 0.7)
-        if new_rate != rate and (trial <= rate_steps or shift != 0):
-            tried = (at_pivot - new_rate * pivot, new_rate, shift, condition)
-            merit = _merit(frames, first, last, groups, tried, out)
-            if merit > best:
-                best, line = merit, tried
-    for move in range(5):
-        origin, rate, shift, condition = line
-        sign = 1 - 2 * (move & 1)
-        if move < 2:
-            tried = (origin + sign * (1.0 if rate == 1 else 0.5), rate, shift, condition)
-        elif move < 4:
-            tried = (origin, rate, shift + sign, condition)
-        else:
-            tried = (origin, rate, shift, 1 - condition)
-        merit = _merit(frames, first, last, groups, tried, out)
-        if merit > best:
-            best, line = merit, tried
-    return line, best
+    def _merit(self, line: Alignment) -> float:
+        _, rate, shift, condition = line
+        if not self._warp.allows(rate, shift):
+            return -1.0
+        evidence = self._comparison.best_run(line, *self._span).evidence
+        handicap = NOISE_HANDICAP if condition == IN_NOISE else 1.0
+        return evidence * handicap + (UNCHANGED_BONUS if rate == 1 else 0.0)
 
 
-@njit(cache=True, nogil=True)
-def fit(frames: np.ndarray, groups: np.ndarray, line: tuple, pivot: int) -> tuple:
-    """The best line near `line`, which is known to hold at frame `pivot`, over a growing span."""
-    reach, reached, misses = FIRST_REACH_FRAMES, 0.0, 0
+def fit(comparison: Comparison, run: Run, pivot: int, warp: Warp) -> Alignment:
+    """The best line near the run's, over a span that grows from frame `pivot` in the run."""
+    query, line, reached, misses = comparison.query, run.line, 0.0, 0
+    # A long run, as a sweep finds, is faint: a part of it would only lead the fit astray.
+    length = run.last - run.first
+    reach = FIRST_REACH_FRAMES if length < 3 * FIRST_REACH_FRAMES else length // 2
     while misses < 2:
-        first, last = max(pivot - reach, 0), min(pivot + reach, len(frames))
-        line, merit = improve(frames, first, last, groups, line, pivot, 3)
-        if first == 0 and last == len(frames):
+        span = max(pivot - reach, query.first), min(pivot + reach, query.end)
+        search = _Search(comparison, line, *span, warp)
+        if reach == FIRST_REACH_FRAMES:
+            search.try_lines([line.turned(rate, pivot) for rate in warp.rates(RATE_STEP)], MIN_GAIN)
+        search.try_near(pivot, COARSE_TURNS)
+        line = search.line
+        if span == (query.first, query.end):
             break
-        misses = 0 if merit > reached + MIN_GAIN else misses + 1
-        reach, reached = 2 * reach, merit
+        misses = 0 if search.merit > reached + MIN_GAIN else misses + 1
+        reach, reached = 2 * reach, search.merit
     return line
+
+
+def improve(
+    comparison: Comparison, line: Alignment, first: int, last: int, pivot: int, warp: Warp
+) -> Alignment:
+    """A slightly better line for the span, or the very same one."""
+    search = _Search(comparison, line, first, last, warp)
+    search.try_near(pivot, FINE_TURNS)
+    return search.line

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,11 +15,21 @@ from indexer.index.mirror import Mirror
 from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.reference import Reference
 from indexer.search.probing import best_alignments, find_hits, make_probes
+from indexer.search.sweep import Sweeper
 from indexer.store import keys
-from ingest.fingerprints.scheme import DEFAULT_SCHEME, STEADY_STEP, frames_to_seconds
+from ingest.fingerprints.scheme import (
+    DEFAULT_SCHEME,
+    STEADY_STEP,
+    frames_to_seconds,
+    seconds_to_frames,
+)
 
 #: References' words are kept in memory up to this many frames: 40 hours, 62 MB.
 CACHED_FRAMES = 12_500_000
+#: A sweep covers a catalogue of up to 12 hours whole. Of a larger one it covers the adverts and
+#: jingles: references of up to 65 s, the shortest first, as far as 3 hours.
+SWEPT_WHOLE_FRAMES = seconds_to_frames(12 * 3600)
+SWEPT_SPOT_FRAMES, SWEPT_SPOTS_FRAMES = seconds_to_frames(65), seconds_to_frames(3 * 3600)
 
 _NO_ALIGNMENTS = np.zeros(0, np.int64)
 
@@ -48,6 +59,7 @@ class Index:
         self._references: dict[int, Reference | None] = {}
         self._words: OrderedDict[int, Words] = OrderedDict()
         self._cached_frames = 0
+        self._sweeper: Sweeper | None = None
         self.refresh()
 
     @property
@@ -69,12 +81,15 @@ class Index:
         if int(version or 0) < self.version:
             # The store was emptied or restored, so an address may now mean another reference.
             self._words.clear()
+            self._sweeper = None
             self._cached_frames = 0
         self._mirror.expire()
         self._lengths = dict(parse_spans(timeline))
         self._spans = np.array([list(self._lengths), list(self._lengths.values())], np.int64)
         self._total_frames = sum(self._lengths.values())
         self._references.clear()
+        if self._sweeper is not None and self._sweeper.addresses != self._swept_addresses():
+            self._sweeper = None
         self.scheme = parse_scheme(scheme)
         self.version = int(version or 0)
 
@@ -82,6 +97,26 @@ class Index:
         """Fetch every page now, so that no look-up has to wait for one."""
         self.refresh()
         self._mirror.tables()
+        self.sweeper()
+
+    def sweeper(self) -> Sweeper:
+        """The exhaustive search, over a small catalogue or a large one's short references."""
+        if self._sweeper is None:
+            addresses = self._swept_addresses()
+            stored = self._client.mget(list(map(keys.words, addresses))) if addresses else []
+            pairs = zip(addresses, stored, strict=True)
+            self._sweeper = Sweeper(
+                {at: Words.from_bytes(data, self._lengths[at]) for at, data in pairs if data}
+            )
+        return self._sweeper
+
+    def only(self, reference: Reference) -> Index:
+        """A view in which nothing else can be found. It must not be refreshed."""
+        view = copy.copy(self)
+        view._lengths, view._total_frames = {reference.address: reference.frames}, reference.frames
+        view._spans = np.array([[reference.address], [reference.frames]], np.int64)
+        view._words, view._cached_frames, view._sweeper = OrderedDict(), 0, None
+        return view
 
     def look_up(
         self,
@@ -159,6 +194,16 @@ class Index:
             for (number, first), data in zip(firsts.items(), self._ask(commands), strict=True):
                 excerpts[number] = (read_groups(data), first * STEADY_STEP)
         return [excerpts[number] for number in range(len(hits))]
+
+    def _swept_addresses(self) -> list[int]:
+        addresses, lengths = self._spans
+        if self._total_frames <= SWEPT_WHOLE_FRAMES:
+            return addresses.tolist()
+        order = np.argsort(lengths, kind="stable")
+        fits = (lengths[order] <= SWEPT_SPOT_FRAMES) & (
+            lengths[order].cumsum() <= SWEPT_SPOTS_FRAMES
+        )
+        return addresses[order[fits]].tolist()
 
     def _ask(self, commands: Sequence[tuple]) -> list[bytes]:
         """What a pipeline does, for less CPU: a large catalogue needs one for each chunk."""

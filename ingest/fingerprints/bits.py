@@ -44,6 +44,14 @@ popcount: Any = _ctpop
 prefetch: Any = _prefetch
 
 
+def agreements(heard: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """`agreement`, for arrays: `heard` is bits, high and low, each broadcast against `stored`."""
+    bits, high, low = heard
+    errors, count = bits ^ stored, np.bitwise_count
+    wrong = 2 * count(errors & high) + count(errors & low)
+    return (2 * count(high) + count(low)).astype(np.int16) - 2 * wrong
+
+
 @njit(cache=True, nogil=True, inline="always")
 def agreement(errors: Integer, high: Integer, low: Integer) -> int:
     """Agreeing minus differing bits, each counted by its reliability: about ±64, by chance ±14."""

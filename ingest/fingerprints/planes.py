@@ -1,7 +1,8 @@
 """The layout of a query frame: both words of a sub-fingerprint at seven pitches.
 
 Bands are laid on a grid of quarter bands, so a pitch shift of four steps (5.7 %) is the same as
-moving every bit along by one. Four *phases* of 33 bits therefore hold all seven shifts.
+moving every bit along by one. Four *phases* of 33 bits therefore hold all seven shifts, and any
+further one but for a bit with each four steps.
 
 A frame is a row of `COLUMNS` uint64. For each phase and word there are three planes: the bits,
 then the high and low bit of each one's reliability, from 0 (the least reliable) to 3. The last
@@ -22,7 +23,8 @@ PLANES = 3
 RISE = PHASES * 2 * PLANES
 COLUMNS = RISE + 1
 
-#: Shifts run from -MAX_SHIFT to MAX_SHIFT; each multiplies frequencies by SHIFT_RATIO.
+#: Whole words have shifts from -MAX_SHIFT to MAX_SHIFT. Each step multiplies
+#: frequencies by SHIFT_RATIO.
 MAX_SHIFT = 3
 SHIFT_RATIO = (2000 / 300) ** (1 / 34 / PHASES)
 
@@ -42,13 +44,21 @@ def read_word(
     """One word's 32 bits, and the high and low planes of their reliability."""
     step = shift + MAX_SHIFT
     column = np.uint64((step & 3) * 2 * PLANES + word * PLANES)
-    # One shift beyond either end can be read too, to measure a pitch that lies near the end.
-    row, drop = np.uint64(frame), (step >> 2) + 1
+    # Bits from beyond the grid come out with a reliability of 0, so they count for nothing.
+    row, drop = np.uint64(frame), (step >> 2) + 8
     return (
-        (np.int64(frames[row, column]) << 1 >> drop) & 0xFFFFFFFF,
-        (np.int64(frames[row, column + np.uint64(1)]) << 1 >> drop) & 0xFFFFFFFF,
-        (np.int64(frames[row, column + np.uint64(2)]) << 1 >> drop) & 0xFFFFFFFF,
+        (np.int64(frames[row, column]) << 8 >> drop) & 0xFFFFFFFF,
+        (np.int64(frames[row, column + np.uint64(1)]) << 8 >> drop) & 0xFFFFFFFF,
+        (np.int64(frames[row, column + np.uint64(2)]) << 8 >> drop) & 0xFFFFFFFF,
     )
+
+
+def read_words(frames: np.ndarray, rows: np.ndarray, word: int, shift: int) -> np.ndarray:
+    """What `read_word` gives, for many frames: uint32, shaped (PLANES, rows)."""
+    bands, phase = divmod(shift + MAX_SHIFT, PHASES)
+    column = (2 * phase + word) * PLANES
+    planes = frames[rows, column : column + PLANES].T
+    return (planes << np.uint64(8) >> np.uint64(bands + 8)).astype(np.uint32)
 
 
 def words(frames: np.ndarray, word: int, plane: int = 0) -> np.ndarray:

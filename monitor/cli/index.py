@@ -105,8 +105,8 @@ def command(
             encoding=encoding,
         )
         if fresh := sorted(tally.added + tally.replaced):
-            for one, other in find_duplicates(catalogue, fresh):
-                log.warning("duplicate: %r is the same audio as %r", one, other)
+            for twins in find_duplicates(catalogue, fresh):
+                log.log(logging.INFO if twins.differences else logging.WARNING, "%s", twins)
 
     skipped = tally.skipped + len(found.unreadable)
     log.info(

@@ -10,6 +10,7 @@ import numpy as np
 from redis import Redis
 
 from indexer.index.listing import Listing
+from indexer.reference import Reference
 from indexer.search.searcher import Index
 from ingest.audio.files import read_audio
 from ingest.chunks.chunk import Chunk
@@ -17,6 +18,7 @@ from ingest.chunks.chunker import Chunker
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.events import PLAY_ENDED, Play
+from monitor.matching.explain import Explainer, Explanation
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
@@ -28,6 +30,11 @@ TURN_SAMPLES = round(30 * SAMPLE_RATE)
 class Scanned(NamedTuple):
     plays: list[Play]
     #: Why the recording was not read to its end. The plays before that point still stand.
+    error: AudioError | None
+
+
+class Explained(NamedTuple):
+    explanations: list[Explanation]
     error: AudioError | None
 
 
@@ -61,9 +68,26 @@ class Scanner:
         load_kernels()
 
     def scan(self, station: str, blocks: Iterable[np.ndarray]) -> Scanned:
-        confirmer = self._confirmers() if self._confirmers else None
-        matcher = Matcher(station, self.index, self._settings, confirmer)
-        chunker = Chunker(station, self.index.scheme, salient=confirmer is not None)
+        matcher = Matcher(station, self.index, self._settings, self._new_confirmer())
+        return self._drive(matcher, station, blocks)
+
+    def explain(self, reference: Reference, path: Path) -> Explained:
+        """Why the reference is or is not logged, at each place where it fits the recording."""
+        explainer = Explainer(
+            path.stem, self.index, reference, self._settings, self._new_confirmer()
+        )
+        error = self._drive(explainer, path.stem, read_audio(path)).error
+        explanations = explainer.explanations()
+        # "No fit" would be untrue of audio that was not read.
+        return Explained([each for each in explanations if each.place or not error], error)
+
+    def _new_confirmer(self) -> Confirmer | None:
+        return self._confirmers() if self._confirmers else None
+
+    def _drive(
+        self, matcher: Matcher | Explainer, station: str, blocks: Iterable[np.ndarray]
+    ) -> Scanned:
+        chunker = Chunker(station, self.index.scheme, salient=self._confirmers is not None)
         errors: list[AudioError] = []
         events = [e for chunk in _chunks(chunker, blocks, errors) for e in matcher.feed(chunk)]
         plays = [event.play for event in events + matcher.finish() if event.type == PLAY_ENDED]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from indexer.search.evidence import CONFIRMED_EVIDENCE
 from monitor.matching import tuning
 from monitor.matching.airing import Airing
 
@@ -42,10 +41,10 @@ def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
     ours, theirs = weaker.sum(first, last), max(stronger.sum(first, last), 0.0)
     before, after = stronger.start - weaker.start, weaker.end - stronger.end
     same_reference = weaker.reference.id == stronger.reference.id
-    if not same_reference and ours > tuning.OVERLAY_RATIO * theirs + CONFIRMED_EVIDENCE:
+    if not same_reference and ours > tuning.OVERLAY_RATIO * theirs + tuning.FIRM_EVIDENCE:
         return weaker
     own_evidence = weaker.score - max(min(ours, theirs), 0.0)
-    if max(before, after) < tuning.OWN_FRAMES or own_evidence < CONFIRMED_EVIDENCE:
+    if max(before, after) < tuning.OWN_FRAMES or own_evidence < tuning.FIRM_EVIDENCE:
         if not same_reference:
             stronger.lead = min(stronger.lead, stronger.score - weaker.score)
         return None
@@ -64,4 +63,4 @@ def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:
         return weaker
     own = (weaker.start, stronger.start) if before > after else (stronger.end, weaker.end)
     left = weaker.clipped(*own)
-    return left if left is not None and left.score >= CONFIRMED_EVIDENCE else None
+    return left if left is not None and left.score >= tuning.FIRM_EVIDENCE else None

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from indexer.search.credibility import CLEAR_EVIDENCE, is_credible
-from indexer.search.evidence import CONFIRMED_EVIDENCE
+import numpy as np
+
+from indexer.search.comparison import Run
+from indexer.search.evidence import BLANK_EVIDENCE
+from indexer.search.verdict import Verdict, margin
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import tuning
+from monitor.matching.airing import Segment
 from monitor.matching.history import History
 from monitor.matching.track import Track
-from monitor.matching.verdict import Verdict
 
 
 def find_edges(track: Track, history: History) -> None:
@@ -19,9 +22,9 @@ def find_edges(track: Track, history: History) -> None:
     seconds = range(start, end, CHUNK_FRAMES)
     level = max(evidence.sum(at, min(at + CHUNK_FRAMES, end)) for at in seconds) / CHUNK_FRAMES
     start = evidence.reach(start, history.first, tuning.BACKWARD_PATIENCE)
-    bar = max(CLEAR_EVIDENCE / 2, tuning.CLEAR_SHARE * level)
+    bar = max(tuning.STRONG / 2, tuning.CLEAR_SHARE * level)
     clear, clear_start, clear_end = evidence.best_run(start, end, less=bar)
-    if clear >= CONFIRMED_EVIDENCE:
+    if clear >= tuning.FIRM_EVIDENCE:
         end, is_intro = clear_end, clear_start - start <= tuning.INTRO_FRAMES
         is_near = abs(start - track.start) <= tuning.SHARPEN_FRAMES
         tested = track.verdict is Verdict.CERTAIN and is_near
@@ -37,7 +40,7 @@ def extend(track: Track, history: History, *, moved: bool = False) -> None:
     evidence, edge = track.evidence, track.peak
     peak = evidence.reach(edge, history.end)
     length = max(track.end - track.start, CHUNK_FRAMES)
-    is_clear = track.verdict is Verdict.CERTAIN or track.score >= CLEAR_EVIDENCE * length
+    is_clear = track.verdict is Verdict.CERTAIN or track.score >= tuning.STRONG * length
     if peak != edge and is_clear and not _carries_on(track, history, edge, peak):
         peak = edge
     if peak != edge or (moved and peak >= history.first):
@@ -45,10 +48,29 @@ def extend(track: Track, history: History, *, moved: bool = False) -> None:
         track.closing, track.peak = track.edge(end, history), peak
 
 
+def faded_frames(segment: Segment, direction: int) -> int:
+    """How far a play goes on unheard beyond its start (-1) or its end (1).
+
+    A cut shows at full strength. Where evidence only trickles away, the rest of a fade lies under
+    the other audio.
+    """
+    track, start, end = segment
+    edge, evidence = end if direction > 0 else start, track.evidence
+    if edge != (track.end if direction > 0 else track.start):
+        return 0  # A rival has the air beyond.
+
+    usual = track.score / (track.end - track.start)
+    last = evidence.between(*sorted((edge, edge - direction * tuning.FADE_EDGE_FRAMES)))
+    is_faded = usual >= tuning.FAITHFUL_EVIDENCE and last.mean() < tuning.FADED_EDGE_SHARE * usual
+    beyond = evidence.between(*sorted((edge, edge + direction * tuning.FADE_FRAMES)))
+    was_heard = len(beyond) == tuning.FADE_FRAMES and np.float32(BLANK_EVIDENCE) not in beyond
+    return tuning.FADE_FRAMES if is_faded and was_heard else 0
+
+
 def _without_ringing(track: Track, end: int) -> int:
     """When a reference stops dead, the RASTA filter rings on alike in it and on air."""
     stop = round((track.reference.audible.stop - track.line.origin) / track.line.rate)
-    is_faint = track.evidence.sum(stop, end) < CLEAR_EVIDENCE * (end - stop)
+    is_faint = track.evidence.sum(stop, end) < tuning.STRONG * (end - stop)
     return stop if track.start < stop < end and is_faint else end
 
 
@@ -58,16 +80,18 @@ def _carries_on(
     """Whether these frames beside a clear play are more of it, not another song on its beat."""
     first = max(first, history.first)
     usual = track.score / max(track.end - track.start, 1)
-    enough = CLEAR_EVIDENCE if is_intro else min(CLEAR_EVIDENCE, tuning.CLEAR_SHARE * usual)
+    enough = tuning.STRONG if is_intro else min(tuning.STRONG, tuning.CLEAR_SHARE * usual)
     if track.evidence.sum(first, last) >= enough * (last - first):
         return True
-    comparison = track.beside(history)
-    a_frame = track.evidence.best_run(first, last)[0] / (last - first)
-    is_enough = (
-        is_intro
-        or a_frame >= tuning.CARRYING_EVIDENCE
-        or is_credible(comparison.measure(track.line, first, last), a_frame)
-    )
     # A scrap is too short to test, and `sharpen` deals with it.
-    is_scrap = last - first <= tuning.SHARPEN_FRAMES
-    return is_enough and (is_scrap or comparison.is_specific(track.line, first, last))
+    if last - first <= tuning.SHARPEN_FRAMES:
+        return True
+    best, start, end = track.evidence.best_run(first, last)
+    # A play may come back clearly after it was drowned out.
+    if best >= max(tuning.STRONG * (end - start), tuning.EXPLAINED_EVIDENCE):
+        return True
+    run = Run(track.line, best, first, last)
+    return (
+        best >= tuning.BRIDGING_EVIDENCE
+        and margin(track.beside(history), run) >= tuning.CARRYING_MARGIN
+    )

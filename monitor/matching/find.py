@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from indexer.search.candidates import DEEP, LIGHT, NORMAL, Candidate, find_candidates
+from indexer.search import candidates
+from indexer.search.candidates import DEEP, LIGHT, NORMAL, Candidate
 from indexer.search.comparison import Comparison
+from indexer.search.fitting import fit
 from indexer.search.probing import LOOKAHEAD_FRAMES
 from indexer.search.searcher import Index
+from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
-from ingest.fingerprints.planes import SHIFT_RATIO
+from ingest.fingerprints.planes import QUICK, STEADY
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import follow, tuning
 from monitor.matching.history import History
@@ -22,16 +23,31 @@ _TIERS = {Effort.LIGHT: LIGHT, Effort.NORMAL: NORMAL, Effort.DEEP: DEEP}
 
 
 class Finder:
-    def __init__(self, index: Index, history: History, timer: Callable[[], float]) -> None:
+    def __init__(
+        self, index: Index, history: History, warp: Warp, timer: Callable[[], float]
+    ) -> None:
         self.lookup_seconds = 0.0
         self._index = index
         self._history = history
+        self._warp = warp
         self._timer = timer
         self._explained_chunks = 0
+        #: The last frame that a play held, and the last that was swept.
+        self._held_until = self._swept_until = 0
 
     def search(self, tracks: list[Track], chunk: Chunk, effort: Effort) -> list[Track]:
         """The tracks after looking the chunk up: little while a play explains it, else deeply."""
         self.lookup_seconds, now = 0.0, self._history.end
+        tracks = self._look_up_in_tiers(tracks, chunk, effort)
+        held = (track.end for track in tracks if track.verdict.accepted)
+        self._held_until = max([self._held_until, self._history.first, *held])
+        waited = now - max(self._held_until, self._swept_until)
+        if effort == Effort.DEEP and waited >= tuning.SWEEP_INTERVAL:
+            tracks = self._sweep(tracks, chunk)
+        return tracks
+
+    def _look_up_in_tiers(self, tracks: list[Track], chunk: Chunk, effort: Effort) -> list[Track]:
+        now = self._history.end
         if is_explained(tracks, now):
             if self._explained_chunks % tuning.RIVAL_INTERVAL == 0:
                 tracks = self._look_up(tracks, chunk, LIGHT)
@@ -48,21 +64,34 @@ class Finder:
 
     def _look_up(self, tracks: list[Track], chunk: Chunk, tier: int) -> list[Track]:
         history = self._history
-        frames, base = history.query
         last = history.end - LOOKAHEAD_FRAMES
         middle = last - CHUNK_FRAMES // 2
         # A track that has lost its hold does not hide hits: a dropped packet may have moved it.
         known = [
-            track.reference.address + round(track.position(middle)) - middle + base
+            track.reference.address + round(track.position(middle)) - middle
             for track in tracks
             if track.words is not None and _recent(track, history.end) > 0
         ]
-        began = self._timer()
-        rows = last - len(chunk.frames) - base, last - base
-        candidates = find_candidates(self._index, frames, *rows, tier, np.array(known, np.int64))
+        began, span = self._timer(), (last - len(chunk.frames), last)
+        found = candidates.look_up(
+            self._index, history.query, *span, tier=tier, warp=self._warp, known=known
+        )
         self.lookup_seconds += self._timer() - began
+        return self._follow(tracks, found, chunk)
+
+    def _sweep(self, tracks: list[Track], chunk: Chunk) -> list[Track]:
+        query, now = self._history.query, self._history.end
+        first = max(self._held_until, now - tuning.SWEPT_FRAMES)
+        began = self._timer()
+        word = STEADY if candidates.is_noisy(query, first, now, tuning.SWEEP_RISE) else QUICK
+        found = candidates.sweep(self._index, query, first, now, word=word)
+        self.lookup_seconds += self._timer() - began
+        self._swept_until = now
+        return self._follow(tracks, found, chunk)
+
+    def _follow(self, tracks: list[Track], found: list[Candidate], chunk: Chunk) -> list[Track]:
         followed = 0
-        for candidate in (each.moved(base) for each in candidates):
+        for candidate in found:
             if followed < tuning.MAX_NEW_TRACKS and is_worth_following(candidate, tracks):
                 followed += 1
                 if track := self._begin(candidate):
@@ -71,17 +100,15 @@ class Finder:
         return tracks
 
     def _begin(self, candidate: Candidate) -> Track | None:
-        hit, line = candidate.hit, candidate.alignment
-        words, reference = self._index.words(hit.address), self._index.reference(hit.address)
+        address, _, (line, evidence, _, _), pivot = candidate
+        words, reference = self._index.words(address), self._index.reference(address)
         if words is None or reference is None:
             return None
-        if candidate.evidence >= tuning.FITTING_EVIDENCE:
-            line = Comparison(self._history.query, words.groups).fit(line, hit.query_frame)
-        elif line.shift:
-            # Too little to measure a rate on. A raised pitch mostly comes from a raised speed.
-            rate = SHIFT_RATIO**line.shift
-            line = line._replace(origin=line.origin + (1 - rate) * hit.query_frame, rate=rate)
-        return follow.begin(reference, words, line, hit.query_frame, self._history)
+        if evidence >= tuning.FITTING_EVIDENCE:
+            line = fit(
+                Comparison(self._history.query, words.groups), candidate.run, pivot, self._warp
+            )
+        return follow.begin(reference, words, line, pivot, self._history)
 
 
 def is_explained(tracks: Sequence[Track], now: int) -> bool:
@@ -89,16 +116,17 @@ def is_explained(tracks: Sequence[Track], now: int) -> bool:
 
 
 def is_worth_following(candidate: Candidate, tracks: Sequence[Track]) -> bool:
+    line, evidence, first, last = candidate.run
     for track in tracks:
-        same = track.reference.address == candidate.hit.address
+        same = track.reference.address == candidate.address
         if same or track.verdict.accepted:
             # A looped reference matches equally in several places. Follow one that starts with
             # the airing, and in a spot, which may air twice running, follow them all.
-            top = -candidate.alignment.origin / candidate.alignment.rate
+            top = -line.origin / line.rate
             from_the_top = abs(top - track.start) < tuning.NEAR_TOP_FRAMES < track.opening.position
-            is_repeat = same and not from_the_top and candidate.hit.frames > tuning.SPOT_FRAMES
+            is_repeat = same and not from_the_top and candidate.frames > tuning.SPOT_FRAMES
             share = tuning.REPEAT_SHARE if is_repeat else tuning.RIVAL_SHARE
-            if candidate.evidence < share * track.evidence.sum(candidate.first, candidate.last):
+            if evidence < share * track.evidence.sum(first, last):
                 return False
     return True
 

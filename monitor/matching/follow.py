@@ -6,18 +6,18 @@ import numpy as np
 
 from indexer.index.words import Words
 from indexer.reference import Reference
-from indexer.search.comparison import Comparison
-from indexer.search.evidence import CONFIRMED_EVIDENCE
-from indexer.search.fitting import Alignment
+from indexer.search.comparison import Alignment, Comparison
+from indexer.search.fitting import improve
+from indexer.search.verdict import Verdict, plain_verdict
+from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import tuning
 from monitor.matching.edges import extend, find_edges
 from monitor.matching.history import History
-from monitor.matching.judge import is_certain, judge
+from monitor.matching.judge import judge
 from monitor.matching.series import Series
 from monitor.matching.track import Edge, Past, Track
-from monitor.matching.verdict import Verdict
 
 
 def begin(reference: Reference, words: Words, line: Alignment, at: int, history: History) -> Track:
@@ -40,7 +40,7 @@ def begin(reference: Reference, words: Words, line: Alignment, at: int, history:
     return track
 
 
-def advance(track: Track, history: History, chunk: Chunk) -> None:
+def advance(track: Track, history: History, chunk: Chunk, warp: Warp) -> None:
     """Carry a track through the chunk, which the history has just taken."""
     old_peak = track.peak
     if track.words is not None:
@@ -50,12 +50,12 @@ def advance(track: Track, history: History, chunk: Chunk) -> None:
         _weigh(track, history, track.evidence.end)
         extend(track, history)
         # A line that has just lost its hold may have drifted; later it would only fit chance.
-        just_lost = track.waited < CHUNK_FRAMES and track.score >= CONFIRMED_EVIDENCE
+        just_lost = track.waited < CHUNK_FRAMES and track.score >= tuning.FIRM_EVIDENCE
         if track.peak > old_peak or just_lost:
-            if is_certain(track):
+            if plain_verdict(track.score, track.end - track.start) is Verdict.CERTAIN:
                 track.verdict = Verdict.CERTAIN
             if history.end >= track.refit_at:
-                _refit(track, history)
+                _refit(track, history, warp)
             track.verdict = judge(track, history)
     if track.peak > old_peak:
         track.waited = min(history.end - track.peak, track.waited + len(chunk.frames))
@@ -102,16 +102,16 @@ def _weigh(track: Track, history: History, first: int) -> None:
     track.evidence.put(first, track.beside(history).weigh(track.line, first, history.end))
 
 
-def _refit(track: Track, history: History) -> None:
+def _refit(track: Track, history: History, warp: Warp) -> None:
     age, oldest = history.end - track.found_at, track.oldest(history)
     track.refit_at = history.end + min(age // 2, tuning.MAX_REFIT_INTERVAL)
-    is_holding = track.waited == 0 and track.score >= CONFIRMED_EVIDENCE
+    is_holding = track.waited == 0 and track.score >= tuning.FIRM_EVIDENCE
     margin = 0 if is_holding else tuning.BACKWARD_PATIENCE // 4
     first = max(track.start - margin, history.end - tuning.REFIT_FRAMES, oldest)
     if track.end - first < CHUNK_FRAMES // 8:
         return
     pivot = (max(first, track.start) + track.end) // 2
-    line = track.beside(history).improve(track.line, first, history.end, pivot)
+    line = improve(track.beside(history), track.line, first, history.end, pivot, warp)
     moved, track.line = line != track.line, line
     is_whole = track.past.until < 0
     covers_start = is_whole and track.start >= first

@@ -7,6 +7,8 @@ from typing import Any
 
 from indexer.index.listing import check_scheme
 from indexer.search.searcher import Index
+from indexer.search.verdict import Verdict
+from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
 from monitor.events import Play, PlayEvent
@@ -20,7 +22,6 @@ from monitor.matching.join import join
 from monitor.matching.reading import read_play
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
 from monitor.matching.track import Track
-from monitor.matching.verdict import Verdict
 
 #: A play carries on across a stretch that was not heard, up to this long.
 MAX_UNHEARD_SECONDS = 30.0
@@ -38,14 +39,17 @@ class Matcher:
         #: Set this to a clock to have `lookup_seconds` and `confirm_seconds` measured.
         self.timer: Callable[[], float] = lambda: 0.0
         self.lookup_seconds = self.confirm_seconds = 0.0
+        #: Called with each track that is forgotten, while the history still holds its end.
+        self.on_drop: Callable[[Track], None] | None = None
         self._index = index
         self._settings = settings or MatchSettings()
         self._confirmer = confirmer
-        self._history = History()
-        self._finder = Finder(index, self._history, lambda: self.timer())
+        self.history = History()
+        self._warp = Warp.of(self._settings.warp_percent)
+        self._finder = Finder(index, self.history, self._warp, lambda: self.timer())
         self._tracks: list[Track] = []
         self._closed: list[Airing] = []
-        self._announcer = Announcer(station, self._history)
+        self._announcer = Announcer(station, self.history)
         self._taken: tuple[int, int] | None = None
         self._restored: dict[str, Any] | None = None
 
@@ -57,7 +61,7 @@ class Matcher:
         self._resume(with_words=True)
         if self._taken != (chunk.session, chunk.sequence):
             self._take(chunk)
-        self._tracks = self._finder.search(self._tracks, chunk, effort)
+        self._keep(self._finder.search(self._tracks, chunk, effort))
         self._decide(final=False)
         self._taken = None
         self.lookup_seconds = self._finder.lookup_seconds
@@ -66,7 +70,7 @@ class Matcher:
 
     def idle(self, air_time: float) -> list[PlayEvent]:
         """Note that nothing was heard up to `air_time`."""
-        heard_until = self._restored["end_time"] if self._restored else self._history.end_time
+        heard_until = self._restored["end_time"] if self._restored else self.history.end_time
         if heard_until is not None and air_time - heard_until > MAX_UNHEARD_SECONDS:
             return self.finish()
         return []
@@ -85,7 +89,7 @@ class Matcher:
         """What another matcher needs to carry on the open plays, as plain JSON values."""
         if self._restored is not None:
             return self._restored
-        history = self._history
+        history = self.history
         return {
             "version": snapshots.VERSION,
             "end": history.end,
@@ -111,17 +115,17 @@ class Matcher:
         """After `restore`, put a chunk that the snapshot already covers back into the history."""
         if self._restored is None:
             return
-        gap = self._history.gap_before(chunk)
+        gap = self.history.gap_before(chunk)
         if gap > KEPT_FRAMES // 2:
-            self._history.clear()
+            self.history.clear()
             gap = 0
-        self._history.append(chunk, gap)
+        self.history.append(chunk, gap)
         if self._confirmer is not None:
             self._confirmer.hear(chunk)
 
     def _resume(self, *, with_words: bool) -> None:
         """Rebuild the restored tracks, now that no more history will be recalled."""
-        snapshot, history = self._restored, self._history
+        snapshot, history = self._restored, self.history
         if snapshot is None:
             return
         words = [
@@ -148,7 +152,7 @@ class Matcher:
         self._restored = None
 
     def _take(self, chunk: Chunk) -> None:
-        history = self._history
+        history = self.history
         gap = history.gap_before(chunk)
         if gap > seconds_to_frames(MAX_UNHEARD_SECONDS):
             self._decide(final=True)
@@ -165,7 +169,7 @@ class Matcher:
         for track in self._tracks:
             if track.words is not None and not self._index.holds(track.reference.address):
                 follow.retire(track, history)
-            follow.advance(track, history, chunk)
+            follow.advance(track, history, chunk, self._warp)
         self._taken = (chunk.session, chunk.sequence)
 
     def _decide(self, *, final: bool) -> None:
@@ -191,7 +195,7 @@ class Matcher:
                 announcer.keep_on_air(airing, announced.get(airing))
                 on_air.append(airing)
         if final:
-            self._tracks = []
+            self._keep([])
         self._drop_spent_tracks(airings)
         announcer.cancel_lost(on_air, self._tracks)
 
@@ -200,7 +204,7 @@ class Matcher:
         return growing or rules.is_long_enough(airing, self._settings)
 
     def _has_run_out(self, track: Track) -> bool:
-        return rules.has_run_out(track, self._history, self._settings)
+        return rules.has_run_out(track, self.history, self._settings)
 
     def _is_confirmed(self, airing: Airing, *, final: bool) -> bool:
         """Whether the second confirmer agrees. It is asked again with each chunk until it does."""
@@ -208,7 +212,7 @@ class Matcher:
             return True
         segment = max(airing.segments, key=lambda part: part.end)
         if not final and rules.is_worth_announcing(airing, self._settings):
-            play = read_play(Airing([segment]), "", self.station, self._history)
+            play = read_play(Airing([segment]), "", self.station, self.history)
             segment.track.confirmed = self._confirmer.confirms(
                 airing.reference,
                 start=play.start,
@@ -222,8 +226,8 @@ class Matcher:
     def _close(self, airing: Airing) -> None:
         self._closed.append(airing)
         for track in airing.tracks:
-            follow.retire(track, self._history)
-            self._tracks.remove(track)
+            follow.retire(track, self.history)
+        self._keep([track for track in self._tracks if track not in airing.tracks])
 
     def _drop_spent_tracks(self, airings: list[Airing]) -> None:
         """Forget tracks that have run out, unless they are part of an airing that has not."""
@@ -233,4 +237,11 @@ class Matcher:
         for airing in airings:
             if not spent.issuperset(airing.tracks):
                 spent.difference_update(airing.tracks)
-        self._tracks = [track for track in self._tracks if track not in spent]
+        self._keep([track for track in self._tracks if track not in spent])
+
+    def _keep(self, tracks: list[Track]) -> None:
+        if self.on_drop is not None:
+            for track in self._tracks:
+                if track not in tracks:
+                    self.on_drop(track)
+        self._tracks = tracks

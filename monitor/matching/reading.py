@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from indexer.search.evidence import CONFIRMED_EVIDENCE, ERRORS, FRAMES
-from ingest.fingerprints.planes import MAX_SHIFT, SHIFT_RATIO
+from indexer.search.evidence import ABOVE, AT, BELOW, ERRORS, FRAMES, SHIFTS
+from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import frames_to_seconds
 from monitor.events import Play
 from monitor.matching import tuning
 from monitor.matching.airing import Airing
+from monitor.matching.differences import differences_of
+from monitor.matching.edges import faded_frames
 from monitor.matching.history import History
 
 
@@ -19,8 +21,8 @@ def read_play(airing: Airing, play_id: str, station: str, history: History) -> P
     closing = max(airing.segments, key=lambda segment: segment.end)
     main = max(airing.segments, key=lambda segment: segment.end - segment.start)
     head, tail = opening.positions[0], reference.frames - closing.positions[1]
-    early = head if head < tuning.SNAP_FRAMES else 0.0
-    late = tail if tail < tuning.SNAP_FRAMES else 0.0
+    early = head if head < tuning.SNAP_FRAMES else min(faded_frames(opening, -1), head)
+    late = tail if tail < tuning.SNAP_FRAMES else min(faded_frames(closing, 1), tail)
     first, last = main.positions
     speed = (last - first) / (main.end - main.start)
     sums = main.track.sums(history)
@@ -39,23 +41,28 @@ def read_play(airing: Airing, play_id: str, station: str, history: History) -> P
         end=round(min(closing.end_time + frames_to_seconds(late), history.time_of(history.end)), 3),
         reference_start=round(frames_to_seconds(head - early), 3),
         speed=round(speed, 4),
-        pitch=round(_pitch(sums, main.track.line.shift, speed), 4),
+        pitch=round(_pitch(sums, speed), 4),
         coverage=round(airing.coverage, 3),
         ber=round(float(sums[ERRORS] / max(64 * sums[FRAMES], 1)), 3),
         confidence=round(_confidence(airing), 3),
+        differences=tuple(
+            (round(frames_to_seconds(start), 2), round(frames_to_seconds(end), 2))
+            for start, end in differences_of(airing)
+        ),
     )
 
 
 def _confidence(airing: Airing) -> float:
-    beyond_chance = airing.score / (airing.score + CONFIRMED_EVIDENCE)
+    beyond_chance = airing.score / (airing.score + tuning.FIRM_EVIDENCE)
     lead = max(airing.lead, 0.0)
     clarity = 1 - 0.5 ** (airing.score / (airing.end - airing.start) / tuning.HALF_CLEAR + 1)
     return beyond_chance * clarity * (1 - 0.5 * 0.5 ** (lead / tuning.CLEAR_LEAD))
 
 
-def _pitch(sums: np.ndarray, shift: int, speed: float) -> float:
+def _pitch(sums: np.ndarray, speed: float) -> float:
     """Place the peak of agreement between the best shift and its neighbours."""
-    below, best, above = sums[shift + MAX_SHIFT : shift + MAX_SHIFT + 3].tolist()
+    below, best, above = sums[[BELOW, AT, ABOVE]].tolist()
+    shift = float(sums[SHIFTS] / max(sums[FRAMES], 1))
     drop = best - min(below, above)
     between = min(max((above - below) / (2 * drop), -0.6), 0.6) if drop > 0 else 0.0
     pitch = SHIFT_RATIO ** (shift + between)

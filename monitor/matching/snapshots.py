@@ -9,12 +9,13 @@ import numpy as np
 
 from indexer.index.words import Words
 from indexer.reference import Reference
-from indexer.search.fitting import Alignment
+from indexer.search.comparison import Alignment
+from indexer.search.verdict import Verdict
 from monitor.matching import tuning
+from monitor.matching.differences import differences_within
 from monitor.matching.history import History
 from monitor.matching.series import Series
 from monitor.matching.track import Edge, Past, Track
-from monitor.matching.verdict import Verdict
 
 VERSION = 1
 
@@ -30,6 +31,7 @@ def save_track(track: Track, history: History) -> dict[str, Any]:
         "credible": track.verdict.accepted,
         "judged_length": track.judged_frames,
         "vouched": track.confirmed,
+        "differences": differences_within(track, track.start, track.end),
     }
     for name, (frame, time, position) in (("start", track.opening), ("end", track.closing)):
         state |= {name: frame, f"{name}_time": time, f"{name}_position": position}
@@ -37,24 +39,26 @@ def save_track(track: Track, history: History) -> dict[str, Any]:
 
 
 def load_track(state: dict[str, Any], words: Words | None, history: History) -> Track:
-    """Only the total of a track's evidence is saved, so it comes back evenly spread."""
+    """Only its total evidence is saved, which comes back spread over all but its differences."""
     opening, closing = (
         Edge(state[name], state[f"{name}_time"], state[f"{name}_position"])
         for name in ("start", "end")
     )
-    length = max(closing.frame - opening.frame, 1)
+    shares = np.ones(max(closing.frame - opening.frame, 1))
+    for first, last in state.get("differences", ()):
+        shares[first - opening.frame : last - opening.frame] = 0
     accepted = Verdict.CERTAIN if state["proven"] else Verdict.LIKELY
     methods = tuple(state["reference"]["methods"])
     return Track(
         reference=Reference(**state["reference"] | {"methods": methods}),
         words=words if state["growing"] else None,
         line=Alignment(*state["alignment"]),
-        evidence=Series(opening.frame, np.full(length, state["score"] / length)),
+        evidence=Series(opening.frame, shares * (state["score"] / shares.sum())),
         opening=opening,
         closing=closing,
         refit_at=history.end + tuning.MAX_REFIT_INTERVAL,
         past=Past(closing.frame, np.array(state["sums"])),
-        verdict=accepted if state["credible"] else Verdict.UNEXPLAINED,
+        verdict=accepted if state["credible"] else Verdict.RESEMBLES,
         judged_frames=state["judged_length"],
         confirmed=state["vouched"],
         **{name: state[name] for name in _PLAIN},

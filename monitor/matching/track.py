@@ -9,12 +9,11 @@ import numpy as np
 
 from indexer.index.words import Words
 from indexer.reference import Reference
-from indexer.search.comparison import Comparison
+from indexer.search.comparison import Alignment, Comparison
 from indexer.search.evidence import SUMS
-from indexer.search.fitting import Alignment
+from indexer.search.verdict import Verdict
 from monitor.matching.history import History
 from monitor.matching.series import Series
-from monitor.matching.verdict import Verdict
 
 
 class Edge(NamedTuple):

@@ -4,6 +4,13 @@ from __future__ import annotations
 
 from ingest.fingerprints.scheme import seconds_to_frames
 
+#: This much evidence is firm: enough to hold air time against a rival, or to trust a line by.
+FIRM_EVIDENCE = 60.0
+#: Evidence a frame. This much is strong: no other music gives it.
+STRONG = 0.45
+#: A play with this much is heard well enough for a fade or a difference in it to show.
+FAITHFUL_EVIDENCE = 0.6
+
 # Find
 
 #: A chunk with this much evidence for an accepted track is explained.
@@ -21,6 +28,11 @@ SPOT_FRAMES = seconds_to_frames(45)
 MAX_NEW_TRACKS = 6
 #: With less evidence than this, a candidate's rate cannot be measured.
 FITTING_EVIDENCE = 26.0
+#: Audio that no play holds is swept this often, and this much of it.
+SWEEP_INTERVAL = seconds_to_frames(5)
+SWEPT_FRAMES = seconds_to_frames(10)
+#: With no more mean rise than this, the steady word is swept, and else the quick one.
+SWEEP_RISE = 9
 
 # Follow
 
@@ -40,27 +52,30 @@ MAX_PAUSE_FRAMES = seconds_to_frames(45)
 # Edges
 
 #: However long the evidence has been against a play, this much for it carries the play on.
-#: Chance gathers as much in fewer than one in a thousand stretches of 7.5 s.
-BRIDGING_EVIDENCE = 7.5
+BRIDGING_EVIDENCE = 9.0
 #: Going back through history, a start is not looked for beyond this much without evidence.
 BACKWARD_PATIENCE = seconds_to_frames(15)
 #: An edge is drawn in by at most this many frames, to where the evidence reaches this share of
 #: its level inside the play. The long window and the RASTA filter smear it outwards.
 SHARPEN_FRAMES = 48
 SHARPEN_SHARE = 0.3
-#: Evidence a frame that carries a clear play on. Presenters talk over so many intros that this long
-#: before its clear part any evidence will do.
-CARRYING_EVIDENCE = 0.08
+#: A faint stretch beside a clear play needs only this margin of the model to be part of it.
+CARRYING_MARGIN = -2.5
+#: Presenters talk over this much of an intro.
 INTRO_FRAMES = seconds_to_frames(10)
 #: The clear part of a track is where it has this share of the evidence of its best second.
 CLEAR_SHARE = 0.25
+#: An edge of a clear play is faded if its last frames have less than this share of its evidence.
+#: The play is then taken to go on this much further.
+FADE_EDGE_FRAMES, FADED_EDGE_SHARE = seconds_to_frames(1.25), 0.25
+FADE_FRAMES = seconds_to_frames(0.8)
 #: An edge this near to the reference's own is the reference's: a window cannot see closer.
 SNAP_FRAMES = seconds_to_frames(0.15)
 
 # Judge
 
-#: A track heard clearly for this long is certain.
-CERTAIN_FRAMES = seconds_to_frames(4)
+#: A track that was not accepted is judged again when it has grown by one part in this many.
+REJUDGE_PARTS = 8
 
 # Join
 
@@ -86,6 +101,19 @@ FADED_SHARE = 0.5
 #: Between equal evidence, the reference that aired more completely wins: the jingle, not the song
 #: it was cut from.
 COVERAGE_BONUS = 0.05
+
+# Differences
+
+#: A span differs if its evidence falls short of this share of the play's, by as much as this many
+#: frames with none would.
+DIFFERENT_SHARE = 0.3
+LEAST_DIFFERENT_FRAMES = seconds_to_frames(0.2)
+SHORTEST_DIFFERENCE = seconds_to_frames(0.28)
+#: Beside a gap, fingerprints take a moment to settle. A difference is this much heard.
+HEARD_SHARE = 0.7
+#: For this long on either side, the evidence must have this share of the play's.
+FLANK_FRAMES = seconds_to_frames(1)
+FLANK_SHARE = 0.6
 
 # Announce
 

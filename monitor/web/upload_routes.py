@@ -61,7 +61,13 @@ async def identify(site: Site, asked: Asked) -> dict[str, Any]:
         "replace": flag("Replace a reference of the same id."),
     },
     upload="The audio.",
-    reply=record(id=text(), **DETAIL_FIELDS, seconds=number(), methods=many(text())),
+    reply=record(
+        id=text(),
+        **DETAIL_FIELDS,
+        seconds=number(),
+        methods=many(text()),
+        warnings=many(text(), "What `airtally index` would say of it."),
+    ),
     status=201,
 )
 async def add_reference(site: Site, asked: Asked) -> dict[str, Any]:
@@ -124,6 +130,10 @@ def _identify(site: Site, variant: Variant, options: SearchOptions, path: Path) 
 def _add(
     catalogue: Catalogue, path: Path, texts: dict[str, str], methods: set[str], *, tagged: bool
 ) -> dict[str, Any]:
+    # These load the compiled search, which a server that is only read never needs.
+    from indexer.catalogue import findability
+    from indexer.catalogue.duplicates import find_duplicates
+
     # Without the methods already in use, the new reference would be unknown to their users.
     methods = methods.union(*(reference.methods for reference in catalogue.references()))
     prints = make_prints(read_audio(path), catalogue.scheme())
@@ -134,7 +144,10 @@ def _add(
     catalogue.add([Entry(reference, prints, data)])
     catalogue.sweep()
     shown = {name: getattr(reference, name) for name in ("id", *DETAILS, "seconds")}
-    return shown | {"methods": [DEFAULT_METHOD, *sorted(methods)]}
+    warnings = list(map(str, find_duplicates(catalogue, [reference.id])))
+    if not findability.is_findable(path, prints):
+        warnings.append(f"it {findability.WARNING}")
+    return shown | {"methods": [DEFAULT_METHOD, *sorted(methods)], "warnings": warnings}
 
 
 def _option(name: str, given: str) -> str | int | None:

@@ -34,6 +34,12 @@ def cut(audio, start, end):
     return audio[samples(start) : samples(end)]
 
 
+def replaced(audio, start, end, other):
+    changed = audio.copy()
+    changed[samples(start) : samples(end)] = cut(other, start, end)
+    return changed
+
+
 def silence(seconds):
     return np.zeros(samples(seconds), np.float32)
 

@@ -36,7 +36,7 @@ PHASES = 4
 
 class SalientRegions(Method):
     version = 1
-    chance = ChanceLevel(3.0, 1.2, ceiling=0.92)
+    chance = ChanceLevel(3.6, 1.2, ceiling=0.92)
     sample_rate = SAMPLE_RATE
     frame_seconds = salient.FRAME_SECONDS
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from indexer.catalogue.sameness import differing_spans
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import CHUNK_FRAMES
@@ -17,8 +18,6 @@ MAX_LENGTH_RATIO = 4.0
 MIN_SHARED = 0.4
 #: A second is shared below this bit error rate. Unrelated audio is near 0.5.
 MAX_BER = 0.3
-#: The same audio, encoded twice, stays below this in every half second. Another price does not.
-SAME_BER = 0.25
 #: Alignments are proposed by equal words: the best few, each with at least so many.
 _MIN_VOTES = 2
 _ALIGNMENTS = 8
@@ -64,7 +63,9 @@ def shared_audio(
             if ours.id == other.id or long > short * MAX_LENGTH_RATIO:
                 continue
             if _shared(words[ours.id], theirs, alignments) >= MIN_SHARED:
-                pairs[ours.id, other.id] = _same(words[ours.id], theirs, alignments[0])
+                pairs[ours.id, other.id] = not differing_spans(
+                    words[ours.id], theirs, alignments[0]
+                )
     return pairs
 
 
@@ -92,20 +93,3 @@ def _shared(ours: np.ndarray, theirs: np.ndarray, offsets: list[int]) -> float:
         errors = np.where(facing != 0, np.bitwise_count(ours ^ facing), 16) * (ours != 0)
         matched |= np.add.reduceat(errors, seconds, dtype=np.int64) <= MAX_BER * 32 * sounding
     return float(sounding[matched].sum() / max(1, sounding.sum()))
-
-
-def _same(ours: np.ndarray, theirs: np.ndarray, offset: int) -> bool:
-    """Whether nothing that sounds in one is missing from the other, or different there."""
-    length = max(len(ours) + max(offset, 0), len(theirs) + max(-offset, 0))
-    one, other = (
-        np.pad(words, (before, length - before - len(words)))
-        for words, before in ((ours, max(offset, 0)), (theirs, max(-offset, 0)))
-    )
-    errors = np.where((one != 0) == (other != 0), np.bitwise_count(one ^ other), 16)
-    # A frame spans a third of a second, so that much at either end depends on how a file is cut.
-    sounding = np.flatnonzero((one != 0) | (other != 0))
-    half = CHUNK_FRAMES // 2
-    inner = errors[sounding[0] + half // 2 : sounding[-1] - half // 2]
-    if len(inner) < half:
-        return False
-    return bool(np.convolve(inner, np.ones(half), "valid").max() <= SAME_BER * 32 * half)

@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ from redis import Redis
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.duplicates import find_duplicates
+from indexer.catalogue.findability import is_findable
 from indexer.index import mirror
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
@@ -14,10 +16,12 @@ from indexer.search import searcher as index_module
 from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import keys
+from ingest.audio.files import read_audio
 from ingest.errors import AudioError, SchemeError
 from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.scheme import Scheme
-from tests.support.matching import cut, entry, fill, noise, silence, song, talk, tone
+from tests.support.history import write
+from tests.support.matching import cut, entry, fill, noise, replaced, silence, song, talk, tone
 
 
 @pytest.fixture(params=["embedded", "redis"])
@@ -122,7 +126,7 @@ def test_the_first_reference_fixes_the_filters(store):
 
 @pytest.mark.parametrize(
     ("audio", "cause"),
-    [(song(1, 1.8), "too short.*1.80 s.*2 s"), (silence(9), "silence"), (tone(9, 997), "tone")],
+    [(song(1, 0.8), "too short.*0.80 s.*1 s"), (silence(9), "silence"), (tone(9, 997), "tone")],
 )
 def test_an_unusable_reference_is_refused_with_the_reason(audio, cause):
     with pytest.raises(AudioError, match=cause):
@@ -144,4 +148,18 @@ def test_duplicates_are_pointed_out_and_versions_are_not(store):
         "unrelated": song(3, 20),
     }
     pairs = find_duplicates(fill(store.client, references), references)
-    assert pairs == [("original", "copy")]
+    assert pairs == [("original", "copy", [])]
+
+
+def test_adverts_that_differ_in_one_word_are_told_where(store):
+    references = {"a": song(1, 20), "b": replaced(song(1, 20), 8, 8.6, song(2))}
+    (twins,) = find_duplicates(fill(store.client, references), references)
+    where = re.fullmatch(r"versions: 'a' differs from 'b' only at (.*)–(.*) s", str(twins))
+    assert list(map(float, where.groups())) == pytest.approx([8, 8.6], abs=0.2)
+
+
+def test_time_pips_are_warned_of_and_a_one_second_sting_is_not(tmp_path):
+    pips = [part for long in (0.1,) * 5 + (0.5,) for part in (tone(long, 1000), silence(0.9))]
+    for name, audio in {"pips": np.concatenate(pips), "sting": song(1, 1)}.items():
+        path = write(tmp_path / f"{name}.wav", audio)
+        assert is_findable(path, make_prints(read_audio(path))) == (name == "sting")

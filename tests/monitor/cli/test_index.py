@@ -17,7 +17,7 @@ def test_index_list_stats_and_remove(airtally, store, tmp_path):
     write_audio(library / "a/01.mp3", music(1, 8), tags=tags)
     write_audio(library / "b/01.MP3", music(2, 8))
     write_audio(library / "again.flac", music(2, 8))
-    write_audio(library / "blip.wav", music(3, 1))
+    write_audio(library / "blip.wav", music(3, 0.5))
     os.truncate(write_audio(library / "cut.wav", music(4, 8)), 200_000)
     (library / "empty.mp3").touch()
     (library / "page.ogg").write_text("<html>" * 99)

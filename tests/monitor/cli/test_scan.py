@@ -2,6 +2,7 @@ import csv
 import io
 
 import numpy as np
+import soxr
 from pytest import approx
 
 from monitor.demo.synth import DEFAULT_RATE, music, speech, write_audio
@@ -31,7 +32,7 @@ def test_scan_reports_plays_in_file_order_and_names_what_it_could_not_read(airta
     assert "night.wav: truncated" in result.stderr
 
 
-def test_scan_says_when_the_catalogue_is_empty(airtally, tmp_path):
+def test_scan_says_when_the_catalogue_is_empty(airtally, store, tmp_path):
     result = airtally("scan", write_audio(tmp_path / "show.wav", music(1, 3)), "--format", "jsonl")
     assert result.stdout == ""
     assert "catalogue is empty" in result.stderr
@@ -39,3 +40,18 @@ def test_scan_says_when_the_catalogue_is_empty(airtally, tmp_path):
 
 def test_a_gpu_that_would_not_be_used_is_a_usage_error(airtally):
     assert "--confirm salient" in airtally("scan", "a.wav", "--device", "gpu", status=2).stderr
+
+
+def test_explain_says_which_rule_decided_at_each_place(airtally, tmp_path):
+    advert = music(1, 20)
+    airtally("index", write_audio(tmp_path / "advert.wav", advert))
+    fast = soxr.resample(advert, 1.15, 1)
+    parts = advert, speech(1, 10), advert[: 4 * DEFAULT_RATE], speech(2, 10), fast
+    show = write_audio(tmp_path / "show.wav", np.concatenate(parts))
+    rows = airtally.rows("scan", show, "--explain", "advert")
+    assert [(round(row["start"]), row["rule"]) for row in rows] == [
+        (0, "logged"),
+        (30, "min-play"),
+        (44, "warp"),
+    ]
+    assert "did you mean 'advert'" in airtally("scan", show, "--explain", "advrt", status=1).stderr

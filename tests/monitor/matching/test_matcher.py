@@ -14,7 +14,18 @@ from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import Scheme
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Effort
-from tests.support.matching import chunks_of, cut, ended, entry, feed, fill, noise, song, talk
+from tests.support.matching import (
+    chunks_of,
+    cut,
+    ended,
+    entry,
+    feed,
+    fill,
+    noise,
+    replaced,
+    song,
+    talk,
+)
 
 NOON = 1_800_000_000.0
 
@@ -174,3 +185,13 @@ with numba.core.event.install_recorder("numba:compiler_lock") as loads:
 """
     result = subprocess.run([sys.executable, "-c", program, store.url], capture_output=True)
     assert result.stdout.split() == [b"2", b"0"], result.stderr
+
+
+def test_a_difference_outlasts_a_hand_over_and_a_gap_is_none(catalogue, matcher):
+    audio = replaced(song(1), 5, 6, song(60))
+    events = feed(matcher, chunks_of(cut(audio, 0, 15), start=NOON))
+    successor = Matcher("fm", Index(catalogue))
+    successor.restore(json.loads(json.dumps(matcher.snapshot())))
+    events += feed(successor, chunks_of(cut(audio, 17, 40), start=NOON + 17))
+    (play,) = ended(events + successor.finish())
+    assert play.differences == (approx((5, 6), abs=0.2),)

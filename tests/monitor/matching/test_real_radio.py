@@ -19,6 +19,7 @@ from tests.support.matching import (
     feed,
     fill,
     noise,
+    replaced,
     samples,
     silence,
     song,
@@ -53,6 +54,7 @@ REFERENCES = {
     "advert-cut": (BED + joined(BODY, talk(32, 5))[: len(BED)])[: samples(10)],
     "loop": np.tile(song(34, 3), 4),
     "jingle": song(40, 2),
+    "sting": song(46, 1),
     "padded": joined(silence(1), song(45, 2.5), noise(4, 0.0001, seed=45)),
     "hook": cut(song(2), 20, 23),
     "album-mix": song(41, 90),
@@ -115,7 +117,7 @@ def test_an_excerpt_in_the_clear_is_measured_exactly(scan):
     assert play.confidence > 0.95
 
 
-@pytest.mark.parametrize("factor", [0.96, 0.98, 1.007, 1.04])
+@pytest.mark.parametrize("factor", [0.91, 0.96, 0.98, 1.007, 1.04, 1.09])
 def test_speed_changes_both_rate_and_pitch(scan, factor):
     (play,) = scan(soxr.resample(cut(song(1), 5, 25), SAMPLE_RATE * factor, SAMPLE_RATE))
     assert log([play]) == [aired("one", 0, 20 / factor, within=0.3)]
@@ -130,7 +132,7 @@ def test_tempo_leaves_the_pitch(scan, factor):
     assert (play.speed, play.pitch) == (approx(factor, abs=0.003), approx(1, abs=0.004))
 
 
-@pytest.mark.parametrize("factor", [0.96, 1.02, 1.04])
+@pytest.mark.parametrize("factor", [0.92, 0.96, 1.02, 1.04, 1.09])
 def test_pitch_leaves_the_tempo(scan, factor):
     (play,) = scan(filtered(cut(song(1), 5, 25), f"rubberband=pitch={factor}"))
     assert log([play]) == [aired("one", 0, 20, within=0.3)]
@@ -141,6 +143,39 @@ def test_pitch_leaves_the_tempo(scan, factor):
 def test_music_under_a_voice(scan, db):
     plays = scan(10 ** (db / 20) * cut(song(1), 5, 30) + talk(50, 30)[: samples(30) - samples(5)])
     assert log(plays) == [aired("one", 0, 25, within=1.5)]
+
+
+@pytest.mark.parametrize("factor", [0.83, 1.18])
+def test_a_wider_warp_is_a_setting(scan, factor):
+    audio = soxr.resample(cut(song(1), 5, 25), SAMPLE_RATE * factor, SAMPLE_RATE)
+    assert scan(audio) == []
+    (play,) = scan(audio, warp_percent=20)
+    assert (play.reference, play.speed) == ("one", approx(factor, abs=0.002))
+
+
+def test_a_speed_that_drifts_is_followed(scan):
+    audio = cut(song(3, 150), 0, 70)
+    at = np.cumsum(np.linspace(1.04, 1.055, samples(60)))
+    fine = soxr.resample(audio, 1, 8)
+    assert log(scan(np.interp(8 * at, np.arange(len(fine)), fine).astype(np.float32))) == [
+        aired("long", 0, 60, within=1)
+    ]
+
+
+def test_a_sting_of_one_second(scan):
+    assert log(scan(REFERENCES["sting"])) == [aired("sting", 0, 1)]
+
+
+@pytest.mark.parametrize("seconds", [0.4, 2])
+def test_other_audio_within_a_play_is_marked(scan, seconds):
+    (play,) = scan(replaced(song(1), 8, 8 + seconds, song(60)))
+    assert play.coverage == 1
+    assert play.differences == (approx((8, 8 + seconds), abs=0.2),)
+
+
+def test_a_processed_airing_marks_nothing(scan):
+    (play,) = scan(filtered(song(1), "acompressor=threshold=0.02:ratio=10:makeup=6,asoftclip"))
+    assert play.differences == ()
 
 
 def test_music_in_noise_as_loud_as_itself(scan):

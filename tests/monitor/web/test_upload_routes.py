@@ -89,7 +89,7 @@ def test_bad_requests_name_the_cause(store, tmp_path, encoded):
         ("identify", clip, {"device": "gpu"}, "unknown parameter"),
         ("references", clip, {}, "?id="),
         ("references", clip, {"id": "a" * 256}, "over 255"),
-        ("references", encoded(song(1, 0, 1)), {"id": "a"}, "too short"),
+        ("references", encoded(song(1, 0, 0.5)), {"id": "a"}, "too short"),
     ]
     with port(store) as post:
         for route, body, query, cause in cases:

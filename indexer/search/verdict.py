@@ -1,0 +1,69 @@
+"""Is a run the reference itself, or only something like it? One verdict, with its reason."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum
+
+from indexer.search.comparison import Comparison, Run
+from indexer.search.features import Features, measure_features
+from ingest.fingerprints.scheme import seconds_to_frames
+
+#: With less evidence than this, a run may be chance.
+LEAST_EVIDENCE = 35.0
+#: With this much evidence a frame, audio is *clear*: in a clean signal it has about 2.
+CLEAR_EVIDENCE = 0.75
+#: A run that is clear for this long is certain. One that is shorter needs this much evidence.
+CERTAIN_FRAMES = seconds_to_frames(4)
+BRIEF_EVIDENCE = 60.0
+#: A faint run is under a voice if it agrees this well in the lulls, and in noise if this share of
+#: its frames are lulls.
+UNDER_VOICE_AGREEMENT, NOISY_LULLS = 10.0, 0.5
+
+# `python -m benchmarks.calibration` derives these two.
+WEIGHTS = Features(1.02, 2.03, 2.62, -1.65, 0.0694, 3.94, -0.589, -1.36)
+BAR = 2.17
+
+
+class Verdict(Enum):
+    TOO_LITTLE = "there is too little evidence to rule out chance"
+    RESEMBLES = "it fits faintly, and as other music with the same beat or instruments would"
+    LIKELY = "the evidence is beyond chance, and fits this one place"
+    #: No later doubt can undo this one.
+    CERTAIN = "it was heard clearly"
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+        self.accepted = self._name_ in ("LIKELY", "CERTAIN")
+
+
+def plain_verdict(evidence: float, frames: int) -> Verdict | None:
+    """The verdict, if the amount of evidence settles it."""
+    if evidence >= CLEAR_EVIDENCE * max(frames, CERTAIN_FRAMES):
+        return Verdict.CERTAIN
+    if evidence < (LEAST_EVIDENCE if frames >= CERTAIN_FRAMES else BRIEF_EVIDENCE):
+        return Verdict.TOO_LITTLE
+    return Verdict.LIKELY if evidence >= CLEAR_EVIDENCE * frames else None
+
+
+def margin(comparison: Comparison, run: Run) -> float:
+    """The fitted model's log odds that the run is the reference, less those that it asks for."""
+    features = measure_features(comparison, run)
+    return -math.inf if features is None else _margin(features)
+
+
+def verdict_of(comparison: Comparison, run: Run) -> Verdict:
+    if plain := plain_verdict(run.evidence, run.last - run.first):
+        return plain
+    features = measure_features(comparison, run)
+    is_likely = features is not None and _margin(features) >= 0 and _is_masked(features)
+    return Verdict.LIKELY if is_likely else Verdict.RESEMBLES
+
+
+def _margin(features: Features) -> float:
+    return sum(weight * value for weight, value in zip(WEIGHTS, features, strict=True)) - BAR
+
+
+def _is_masked(features: Features) -> bool:
+    """Whether the audio shows why the run is faint. If not, it may be another piece's backing."""
+    return features.lull_agreement / UNDER_VOICE_AGREEMENT + features.lulls / NOISY_LULLS >= 1
