@@ -3,17 +3,28 @@
 import base64
 import json
 import lzma
+import tarfile
 from pathlib import Path
 
 import pytest
 
 from indexer.index.mirror import Mirror
+from indexer.store import open_store
+from ingest.chunks.wire import decode_chunk, encode_chunk
+from ingest.limits import read_limits
+from monitor.delivery.notices.desk import Desk
 from monitor.demo.synth import music, write_audio
+from monitor.live.checkpoint import Checkpoint
+from monitor.log import keys
+from monitor.log.access import open_log
+from monitor.log.streams import read_streams
+
+SAMPLES = Path(__file__).parent / "support"
 
 
 def load(client, name):
     """Replay a file of Redis commands: a 4 s reference, and a 6 s run in which it aired."""
-    for line in (Path(__file__).parent / "support" / name).read_text().splitlines():
+    for line in (SAMPLES / name).read_text().splitlines():
         words = json.loads(line)
         client.execute_command(
             *(
@@ -53,5 +64,53 @@ def test_a_table_file_of_format_1_is_laid_out_as_it_was(store, tmp_path, monkeyp
     monkeypatch.setattr("indexer.index.mirror.SHARED_TABLE", 1)
     Mirror(store.client).tables()
     (file,) = tmp_path.glob("airtally/index/*.table")
-    kept = Path(__file__).parent / "support" / "table-format-1.xz"
+    kept = SAMPLES / "table-format-1.xz"
     assert file.read_bytes() == lzma.decompress(kept.read_bytes())
+
+
+def test_a_chunk_of_format_2_is_laid_out_as_it_was():
+    data = bytes.fromhex((SAMPLES / "chunk-format-2.hex").read_text())
+    assert decode_chunk(data).opening
+    assert encode_chunk(decode_chunk(data)) == data
+
+
+@pytest.fixture
+def format_2(tmp_path):
+    """A store's folder and its backup: a 4 s jingle that was imported, and heard live and rejected.
+
+    The imported files also had a 6 s advert three times.
+    """
+    with tarfile.open(SAMPLES / "store-format-2.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_a_format_2_store_and_a_format_1_backup_hold_their_log(
+    format_2, airtally, through_a_backup
+):
+    folder = format_2 / ("restored" if through_a_backup else "store")
+    airtally.environment["AIRTALLY_STORE"] = str(folder)
+    if through_a_backup:
+        airtally("restore", format_2 / "backup.zip")
+    with open_log(folder) as log:
+        assert log.get("0d6b312900e50e02").start == 1797750009.996
+        assert log.logged("7ba8978d0c35af5c").rejected
+        assert len(log.heard("fm", 0, 2e9)) == 3
+        assert log.stations()["fm"].timezone == "Europe/Berlin"
+        assert read_streams(log)["web"].source == "http://radio.example/live"
+        (spot,) = airtally.rows("report", "spots", "order")
+        assert (spot["verdict"], spot["play_id"]) == ("as booked", "0d6b312900e50e02")
+        (repeat,) = airtally.rows("repeats", "list", "--last")
+        assert (repeat["id"], repeat["airings"]) == ("rf81e1945", 3)
+
+
+def test_a_format_2_store_has_its_archive_limits_checkpoint_and_notices(format_2, airtally):
+    with open_store(format_2 / "store") as store:
+        checkpoint = Checkpoint.decode(store.client.hget(keys.checkpoint("live"), "state"), "live")
+        assert checkpoint.last_play_end == 1798127287.624
+        assert Desk.decode(store.client.get("airtally:notices-102919c86499")).outbox == []
+        assert read_limits(store.folder / "archive")["archive_seconds"].value == 36500 * 86400
+        airtally("index", write_audio(format_2 / "advert.wav", music(8, 6)))
+        airtally("backfill")
+        assert len(airtally.rows("plays", "--reference", "advert")) == 3

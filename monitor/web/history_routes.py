@@ -112,7 +112,7 @@ async def get_repeat_audio(site: Site, asked: Asked) -> web.StreamResponse:
 @operations.add("GET", "/api/jobs", reply=_JOBS)
 def list_jobs(site: Site, asked: Asked) -> dict[str, Any]:
     """How far the back-fill and the search for repeats are; null for one that is not at work."""
-    jobs = {}
+    jobs: dict[str, Any] = {}
     for name in JOB_NAMES:
         starting = JobProgress() if is_started(site.log, name) else None
         progress = job_progress(site.log, name) or starting
