@@ -2,16 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test check setup
+.PHONY: demo test check setup system-packages compile
 
 # make demo ARGS=--keep-running
 demo: .venv/installed
 	$(BIN)/airtally demo $(ARGS)
 
-test: check
+test:
+	$(MAKE) --jobs 3 system-packages compile check
+	$(BIN)/pytest -n 5 --dist worksteal $(ARGS)
+
+system-packages:
 	.ci/system-packages
+
+compile: setup
 	$(BIN)/python -m monitor compile
-	$(BIN)/pytest -n 4 $(ARGS)
 
 check: setup
 	$(BIN)/ruff check

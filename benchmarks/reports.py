@@ -30,7 +30,7 @@ from monitor.log.copying import move_to_postgres
 from monitor.log.queries import PlayQuery
 from monitor.reports.period import parse_period
 from monitor.sheets.rows import write_rows
-from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
+from monitor.sheets.workbooks.writing import RowBlock, Worksheet, write_workbook
 from tests.support.postgres import PostgresServer
 
 DAYS = 93
@@ -61,7 +61,7 @@ def write_schedules(log: Log, folder: Path) -> None:
     with (folder / "times.csv").open("w", newline="") as text:
         csv.writer(text).writerows([header, *rows])
     with (folder / "times.xlsx").open("wb") as file:
-        write_workbook(file, [Worksheet("Spots", [Block(header, rows)])])
+        write_workbook(file, [Worksheet("Spots", [RowBlock(header, rows)])])
     header = ["Station", "ISCI", "Flight Start", "Flight End", "Days", "Daypart", "Spots/Wk"]
     monday = FIRST - timedelta(FIRST.weekday())
     weeks = monday, monday + timedelta(27), "M-Su", "6a-12m", 5

@@ -31,7 +31,7 @@ class PagesChanged(Exception):
     """The pages were swept or replaced while they were being fetched."""
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """Where the parts of a table lie in its bytes: the postings, the buckets, the filter."""
 
     bucket_shift: int
@@ -45,14 +45,14 @@ def count_postings(lows: np.ndarray, highs: np.ndarray) -> int:
     return int((highs - lows).sum()) // POSTING_BYTES
 
 
-def lay_out(postings: int) -> Layout:
+def lay_out(postings: int) -> TableLayout:
     bits = min(max(postings.bit_length(), PAGE_BITS), CODE_BITS)
     bucket_shift = CODE_BITS - bits
     presence_shift = max(bucket_shift - PRESENCE_EXTRA_BITS, 0)
     starts_at = postings * POSTING_BYTES
     presence_at = starts_at + 4 * ((1 << bits) + 1)
     total_bytes = presence_at + (1 << (CODE_BITS - presence_shift - 3))
-    return Layout(bucket_shift, presence_shift, starts_at, presence_at, total_bytes)
+    return TableLayout(bucket_shift, presence_shift, starts_at, presence_at, total_bytes)
 
 
 class Table:
@@ -104,7 +104,7 @@ class Table:
 
 
 def _parts(
-    memory: np.ndarray, layout: Layout
+    memory: np.ndarray, layout: TableLayout
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
     postings, starts, presence = np.split(memory, [layout.starts_at, layout.presence_at])
     return (

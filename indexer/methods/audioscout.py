@@ -8,7 +8,7 @@ import numpy as np
 
 from indexer.methods.bits import agreement, best_fit
 from indexer.methods.chance import ChanceLevel
-from indexer.methods.interface import Alignment, Method
+from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.timeline import Timeline
 from ingest.fingerprints import audioscout
@@ -61,7 +61,7 @@ class AudioScout(Method):
         self._hashes = self.timeline.join(parts)
         self._index = ReverseIndex(self._hashes)
 
-    def align(self, samples: np.ndarray) -> Alignment | None:
+    def align(self, samples: np.ndarray) -> Placement | None:
         parts = list(audioscout.band_differences([samples]))
         if not parts:
             return None

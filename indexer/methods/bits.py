@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from indexer.methods.interface import Alignment
+from indexer.methods.interface import Placement
 from indexer.methods.timeline import Timeline
 from ingest.fingerprints.bits import popcount
 
 
 def best_fit(
     timeline: Timeline, words: np.ndarray, clip: np.ndarray, positions: np.ndarray
-) -> Alignment:
+) -> Placement:
     """Of these positions on the timeline's `words`, the one that agrees most with the clip."""
     scores = agreement(words, clip, positions)
     position = int(positions[scores.argmax()])
-    return Alignment(
+    return Placement(
         position=position,
         frames=len(clip),
         heard_frames=int(np.count_nonzero(clip)),

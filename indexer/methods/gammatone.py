@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from indexer.methods.chance import ChanceLevel
-from indexer.methods.interface import Alignment, Method
+from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.timeline import Timeline, peaks
 from ingest.fingerprints import gammatone
@@ -45,7 +45,7 @@ class Gammatone(Method):
         self._features = self.timeline.join(parts)
         self._coarse = gammatone.embed(_pooled(self._features), self._layers)
 
-    def align(self, samples: np.ndarray) -> Alignment | None:
+    def align(self, samples: np.ndarray) -> Placement | None:
         features = _quantised(gammatone.features([samples]))
         frames = len(features)
         if frames < 4 * POOL or not features.any():
@@ -65,7 +65,7 @@ class Gammatone(Method):
                     position, distance = first + shift, here
         moves = _moves(clip)
         elsewhere = self.timeline.elsewhere(position, frames)
-        return Alignment(
+        return Placement(
             position=position,
             frames=frames,
             heard_frames=int(np.count_nonzero(features.any(axis=1))),

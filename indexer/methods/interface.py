@@ -15,7 +15,7 @@ from indexer.methods.timeline import Timeline
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Alignment:
+class Placement:
     """The place in the catalogue that a clip resembles most, whether or not it came from there."""
 
     #: The timeline frame under the clip's first, and how many frames the clip spans.
@@ -52,5 +52,5 @@ class Method(ABC):
         """Prepare to search what `extract` returned for each recording."""
 
     @abstractmethod
-    def align(self, samples: np.ndarray) -> Alignment | None:
+    def align(self, samples: np.ndarray) -> Placement | None:
         """The best place for at most PIECE_SECONDS of audio, or None if nothing resembles it."""

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from indexer.methods.bits import best_fit
 from indexer.methods.chance import ChanceLevel
-from indexer.methods.interface import Alignment, Method
+from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.timeline import Timeline, peaks
 from ingest.fingerprints import mfcc
@@ -39,7 +39,7 @@ class CompactMfcc(Method):
         self._words = self.timeline.join(parts)
         self._groups = sliding_window_view(self._words, GROUP).copy().view(np.uint64)[:, 0]
 
-    def align(self, samples: np.ndarray) -> Alignment | None:
+    def align(self, samples: np.ndarray) -> Placement | None:
         clip = mfcc.fingerprint([samples], self._coefficients)
         groups = clip[: len(clip) // GROUP * GROUP].view(np.uint64)
         if not groups.any():

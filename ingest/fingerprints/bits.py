@@ -10,6 +10,11 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ingest.fingerprints.compiling import announce_compiling
+
+# Every command that has compiled loops loads this module.
+announce_compiling()
+
 
 @intrinsic
 def _ctpop(typing_context: Any, value: Any) -> Any:

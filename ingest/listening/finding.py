@@ -39,7 +39,7 @@ _LAST_ADVICE = "Try again, and check that the address plays in a radio app."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Finding:
+class ProbeFinding:
     #: Why the source cannot be monitored.
     problem: str = ""
     advice: str = ""

@@ -19,7 +19,7 @@ from ingest.chunks.chunk import SILENT_DB
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from ingest.listening.feed import Feed
-from ingest.listening.finding import Finding, advice_for
+from ingest.listening.finding import ProbeFinding, advice_for
 from ingest.listening.landmarks import SHORTEST_INTRO_SECONDS, intro_seconds
 from ingest.listening.listener import STOP_GRACE_SECONDS, make_source, reason_of
 from ingest.listening.ring import Audio, Outage, Ring
@@ -43,7 +43,7 @@ def probe(
     seconds: float = 4.0,
     stop: threading.Event | None = None,
     settings: ListenSettings | None = None,
-) -> Finding:
+) -> ProbeFinding:
     """Block until `seconds` of audio have been heard, the source fails or `stop` is set."""
     settings = replace(settings or ListenSettings(), dating_seconds=0.0)
     visit = _Visit(station, settings)
@@ -69,7 +69,7 @@ class _Visit(Feed):
         self.starts: list[float] = []
         self.checksums: list[int] = []
         self._station = station
-        self._facts = Finding()
+        self._facts = ProbeFinding()
         self._hops: list[str] = []
         self._audio: list[Audio] = []
         self._pacing = Pacing()
@@ -101,7 +101,7 @@ class _Visit(Feed):
             self._heard.close()
             player.join(STOP_GRACE_SECONDS)
 
-    def finding(self) -> Finding:
+    def finding(self) -> ProbeFinding:
         found = replace(self._facts, hops=list(self._hops), preroll=self._preroll())
         is_recording = FOUND_RECORDING in self._hops or self._is_file
         if self._audio:
@@ -139,7 +139,7 @@ class _Visit(Feed):
 
     def add_pcm(self, samples: np.ndarray, rate: int) -> None:
         if not self._is_file:
-            self._facts = Finding(codec="PCM", sample_rate=rate, channels=len(samples))
+            self._facts = ProbeFinding(codec="PCM", sample_rate=rate, channels=len(samples))
         super().add_pcm(samples, rate)
 
     @property
@@ -179,7 +179,7 @@ class _Visit(Feed):
             return
         name, shape = track.codec_context.codec.canonical_name, frame or track.codec_context
         name = "PCM" if name.startswith("pcm") else _CODEC_NAMES.get(name, name.upper())
-        self._facts = Finding(
+        self._facts = ProbeFinding(
             codec=name, sample_rate=shape.sample_rate, channels=shape.layout.nb_channels
         )
 
@@ -191,7 +191,7 @@ class _Visit(Feed):
             self._describe(track := audio_track(container))
             self._facts = replace(self._facts, bit_rate=track.bit_rate or container.bit_rate)
 
-    def _with_audio(self, found: Finding) -> Finding:
+    def _with_audio(self, found: ProbeFinding) -> ProbeFinding:
         live = [a for a in self._audio if not a.opening or a.air_time >= a.opening.end]
         samples = np.concatenate([each.samples for each in live or self._audio])
         power = float(np.dot(samples, samples)) / len(samples)
@@ -213,7 +213,7 @@ class _Visit(Feed):
         return ""
 
 
-def _with_problem(found: Finding, failure: Exception) -> Finding:
+def _with_problem(found: ProbeFinding, failure: Exception) -> ProbeFinding:
     if not isinstance(failure, AirtallyError | OSError):
         raise failure
     problem = reason_of(failure)

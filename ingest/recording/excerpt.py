@@ -13,7 +13,7 @@ from av.container import InputContainer
 
 from ingest.audio.decoding import open_media
 from ingest.recording.durations import packet_seconds
-from ingest.recording.layout import Segment, find_segments
+from ingest.recording.layout import RecordedSegment, find_segments
 from ingest.recording.recorder import MAX_CLOCK_ERROR_SECONDS
 from ingest.recording.settings import RecordingError
 
@@ -50,7 +50,7 @@ class Encoding:
 class Piece:
     """The part of one segment that an excerpt uses."""
 
-    segment: Segment
+    segment: RecordedSegment
     encoding: Encoding
     start: float
     end: float
@@ -92,7 +92,7 @@ def find_excerpt(folders: Iterable[Path], station: str, start: float, end: float
     return excerpt_of(find_segments(folders, station, start, end), start, end)
 
 
-def excerpt_of(segments: Iterable[Segment], start: float, end: float) -> Excerpt:
+def excerpt_of(segments: Iterable[RecordedSegment], start: float, end: float) -> Excerpt:
     pieces: list[Piece] = []
     for segment in segments:
         since = pieces[-1].end if pieces else start
@@ -104,7 +104,7 @@ def excerpt_of(segments: Iterable[Segment], start: float, end: float) -> Excerpt
     return Excerpt(tuple(pieces))
 
 
-def _read_piece(segment: Segment, since: float, until: float) -> Piece | None:
+def _read_piece(segment: RecordedSegment, since: float, until: float) -> Piece | None:
     encoding, start, end = None, since, since
     try:
         for air_time, packet in _timed_packets(segment):
@@ -122,7 +122,7 @@ def _read_piece(segment: Segment, since: float, until: float) -> Piece | None:
     return Piece(segment, encoding, start, end) if encoding and encoding.rate else None
 
 
-def _timed_packets(segment: Segment) -> Iterator[tuple[float, av.Packet]]:
+def _timed_packets(segment: RecordedSegment) -> Iterator[tuple[float, av.Packet]]:
     """A segment's packets, as far as they can be read: a crash can cut a file anywhere."""
     air_time = segment.start
     try:
@@ -140,7 +140,7 @@ def _timed_packets(segment: Segment) -> Iterator[tuple[float, av.Packet]]:
         log.debug("%s ends early: %s", segment.path, error)
 
 
-def _open(segment: Segment) -> InputContainer:
+def _open(segment: RecordedSegment) -> InputContainer:
     if segment.is_ours:
         return av.open(segment.path, format=_DEMUXERS[segment.path.suffix])
     return open_media(segment.path)

@@ -27,7 +27,7 @@ _SEGMENT_NAME = re.compile(r"(\d{8}T\d{6}\.\d{3}Z)\.(?:mp3|aac|latm|ogg|opus|wav
 
 
 @dataclass(frozen=True, slots=True, order=True)
-class Segment:
+class RecordedSegment:
     """One file of unbroken audio in one format."""
 
     start: float
@@ -92,18 +92,20 @@ def station_folders(hour_folder: Path) -> list[Path]:
     return [hour_folder / name for name in _names_in(hour_folder) if _STATION_NAME.fullmatch(name)]
 
 
-def segments_in(station_folder: Path) -> Iterator[Segment]:
+def segments_in(station_folder: Path) -> Iterator[RecordedSegment]:
     for name in _names_in(station_folder):
         match = _SEGMENT_NAME.fullmatch(name)
         if match and (start := _unix_time(match[1])) is not None:
-            yield Segment(start, station_folder / name)
+            yield RecordedSegment(start, station_folder / name)
 
 
-def find_segments(folders: Iterable[Path], station: str, start: float, end: float) -> list[Segment]:
+def find_segments(
+    folders: Iterable[Path], station: str, start: float, end: float
+) -> list[RecordedSegment]:
     """The segments that may hold audio of `station` between two times, in order."""
     # A segment runs over its limit by the last block of audio.
     earliest = start - LONGEST_SEGMENT_SECONDS - 30
-    found: list[Segment] = []
+    found: list[RecordedSegment] = []
     for folder in folders:
         check_version(folder)
         for hour, hour_folder in hour_folders(folder):

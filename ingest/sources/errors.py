@@ -15,7 +15,7 @@ class BusyError(SourceError):
         self.seconds = seconds
 
 
-class RecordingError(SourceError):
+class NotLiveError(SourceError):
     """An address gives a recording where the live stream is wanted, as it does for an advert."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ingest.redaction import redact
-from ingest.sources.errors import HangUpError, RecordingError, SourceError
+from ingest.sources.errors import HangUpError, NotLiveError, SourceError
 from ingest.sources.http.access import Access
 from ingest.sources.http.client import Client
 from ingest.sources.http.continuous import StreamPlayer, is_recording
@@ -125,7 +125,7 @@ class WebSource:
     def _admit_recording(self, live_only: bool) -> None:
         if live_only:
             self._sink.note(PASSED_OVER_ADVERT)
-            raise RecordingError
+            raise NotLiveError
         self._sink.note(FOUND_RECORDING)
         self._gives_recordings = True
 
@@ -149,10 +149,10 @@ class WebSource:
                     self._sink.end()
                     if self._sink.heard_seconds > self._attempt.heard_before:
                         raise
-                if not isinstance(failure, RecordingError):
+                if not isinstance(failure, NotLiveError):
                     self._sink.note(f"that failed: {failure}")
                 failures.append(failure)
-        faults = [each for each in failures if not isinstance(each, RecordingError)]
+        faults = [each for each in failures if not isinstance(each, NotLiveError)]
         if failures and not faults and not live_only:
             self._open(resolve(entries[0]), depth, live_only=False)
         raise next(iter(faults or failures), SourceError("the playlist leads to no stream"))

@@ -39,7 +39,7 @@ class EncodedChunk(NamedTuple):
     data: bytes
 
 
-class Report(NamedTuple):
+class ListenerReport(NamedTuple):
     """How one listener is doing. The counts run from its start."""
 
     station: Station
@@ -54,7 +54,7 @@ class Report(NamedTuple):
 
 
 class Reports(NamedTuple):
-    listeners: list[Report]
+    listeners: list[ListenerReport]
     #: What the process has used since its previous reports.
     cpu_seconds: float
 

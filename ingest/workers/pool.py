@@ -16,9 +16,9 @@ from ingest.listening.stations import Station
 from ingest.workers.messages import (
     LENGTH,
     EncodedChunk,
+    ListenerReport,
     LogLine,
     Orders,
-    Report,
     WorkerSettings,
     frame,
 )
@@ -40,9 +40,9 @@ class _Worker:
     def __init__(self, settings: WorkerSettings, on_chunk: OnChunk) -> None:
         self.settings = settings
         self.stations: dict[str, Station] = {}
-        self.reports: dict[Station, Report] = {}
+        self.reports: dict[Station, ListenerReport] = {}
         self.cpu_seconds = 0.0
-        self._ended_earlier: dict[Station, Report] = {}
+        self._ended_earlier: dict[Station, ListenerReport] = {}
         self._on_chunk = on_chunk
         self._writer: asyncio.StreamWriter | None = None
         self._stopping = False
@@ -150,10 +150,10 @@ class ListenerPool:
             worker.settings = settings
             worker.send_orders()
 
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[ListenerReport]:
         """One for each station. Safe to call from any thread."""
         return [
-            worker.reports.get(station) or Report(station, False, 0, 0.0, 0, False, "")
+            worker.reports.get(station) or ListenerReport(station, False, 0, 0.0, 0, False, "")
             for worker in list(self._workers)
             for station in list(worker.stations.values())
         ]

@@ -24,10 +24,10 @@ from ingest.redaction import redact
 from ingest.workers.messages import (
     LENGTH,
     EncodedChunk,
+    ListenerReport,
     LogLine,
     Message,
     Orders,
-    Report,
     Reports,
     WorkerSettings,
     frame,
@@ -107,9 +107,9 @@ class _Post:
         if self._recorder:
             self._recorder.wait()
 
-    def report(self) -> Report:
+    def report(self) -> ListenerReport:
         stats = self._listener.stats()
-        return Report(
+        return ListenerReport(
             self.station,
             stats.up,
             stats.reconnects,

@@ -34,16 +34,17 @@ def command() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         song = write_audio(folder / "song.wav", music(1, 12))
-        _run(folder, "index", song, *(f"--method={name}" for name in METHOD_NAMES))
+        _run(folder, "index", song)
         advert = music(2, 8)
         parts = [part for seed in range(3) for part in (speech(seed, 5), advert)]
         logger = write_audio(folder / "logger.wav", np.concatenate(parts))
 
-        def live() -> None:
+        def methods() -> None:
+            _run(folder, "index", song, *(f"--method={name}" for name in METHOD_NAMES))
+            for name in reversed(METHOD_NAMES):
+                _run(folder, "identify", song, f"--method={name}")
             _run(folder, "scan", song, "--confirm=salient", "--device=cpu")
             _run(folder, "run", "fm=-", "--no-archive")
-            for name in METHOD_NAMES:
-                _run(folder, "identify", song, f"--method={name}")
 
         def history() -> None:
             _run(folder, "import", logger, "--station=am", f"--start={time.time() - 3600:.0f}")
@@ -52,7 +53,7 @@ def command() -> None:
             _run(folder, "backfill")
 
         with ThreadPoolExecutor(core_count()) as threads:
-            list(threads.map(lambda work: work(), (live, history)))
+            list(threads.map(lambda work: work(), (history, methods)))
     log.info("The inner loops are compiled")
 
 

@@ -30,7 +30,7 @@ MONDAY_ADVERT, FRIDAY_ADVERT = "adverts/sale-monday", "adverts/sale-friday"
 
 
 @dataclass(frozen=True, slots=True)
-class Airing:
+class PlannedPlay:
     reference: str
     #: Seconds into the station's programme.
     start: float
@@ -49,15 +49,15 @@ class Airing:
 #: A presenter fills the time between airings.
 RUNNING_ORDERS = {
     "classic": (
-        Airing("songs/sine-of-the-times", 3, 18),
-        Airing(JINGLE, 23, 3),
-        Airing(MONDAY_ADVERT, 26, 12),
+        PlannedPlay("songs/sine-of-the-times", 3, 18),
+        PlannedPlay(JINGLE, 23, 3),
+        PlannedPlay(MONDAY_ADVERT, 26, 12),
     ),
     "hits": (
-        Airing("songs/aliasing", 2, 20, reference_start=10, speed=1.03),
-        Airing("songs/low-pass-blues", 26, 20, reference_start=5, talked_over=True),
+        PlannedPlay("songs/aliasing", 2, 20, reference_start=10, speed=1.03),
+        PlannedPlay("songs/low-pass-blues", 26, 20, reference_start=5, talked_over=True),
     ),
-    "talk": (Airing(FRIDAY_ADVERT, 5, 12),),
+    "talk": (PlannedPlay(FRIDAY_ADVERT, 5, 12),),
 }
 #: (start, seconds) on the station "talk".
 UNKNOWN_MUSIC = (20, 12)

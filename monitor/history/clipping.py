@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ingest.recording.excerpt import Excerpt, excerpt_of
-from ingest.recording.layout import Segment
+from ingest.recording.layout import RecordedSegment
 from ingest.recording.settings import RecordingError
 from monitor.events import Play
 from monitor.history.importing.imported import read_imported
@@ -25,7 +25,9 @@ def imported_excerpt(log: Log, play: Play, margin_seconds: float) -> Excerpt | N
     if not holding:
         return None
     there = [file for file in files if file.is_there()]
-    excerpt = excerpt_of([Segment(f.start, f.path, is_ours=False) for f in there], start, end)
+    excerpt = excerpt_of(
+        [RecordedSegment(f.start, f.path, is_ours=False) for f in there], start, end
+    )
     if any(piece.start < play.end and piece.end > play.start for piece in excerpt.pieces):
         return excerpt
     raise ImportedFileGone(

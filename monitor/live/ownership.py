@@ -15,7 +15,7 @@ from monitor.live.checkpoint import Checkpoint
 from monitor.live.store_link import StoreLink
 
 
-class Claim(Enum):
+class StationClaim(Enum):
     #: Take the station as its checkpoint has it, open plays and all.
     CARRY_ON = auto()
     #: Take it, but end its open plays: the audio that followed died with its owner.
@@ -36,20 +36,20 @@ class Ownership:
         self._lease_seconds = lease_seconds
         self._renewed_at = -math.inf
 
-    def claim(self, saved: Checkpoint, partition: int | None) -> Claim:
+    def claim(self, saved: Checkpoint, partition: int | None) -> StationClaim:
         """For a station whose chunks come to us, on this partition or from our own listeners."""
         if saved.state == "stopped" or saved.owner == self.name:
-            return Claim.CARRY_ON
+            return StationClaim.CARRY_ON
         # Between `match` workers the broker decides, and the topic still holds what comes next.
         if partition is not None and saved.partition is not None:
-            return Claim.CARRY_ON
-        return Claim.REFUSED if self._is_alive(saved.owner) else Claim.AFTER_CRASH
+            return StationClaim.CARRY_ON
+        return StationClaim.REFUSED if self._is_alive(saved.owner) else StationClaim.AFTER_CRASH
 
-    def claim_orphan(self, saved: Checkpoint) -> Claim:
+    def claim_orphan(self, saved: Checkpoint) -> StationClaim:
         """For a station that nobody attends to, and of which no chunk may ever come."""
         if saved.partition is None or saved.partition in self.partitions:
             return self.claim(saved, saved.partition)
-        return Claim.REFUSED
+        return StationClaim.REFUSED
 
     def renew_lease(self) -> None:
         if time.monotonic() - self._renewed_at > self._lease_seconds / 5:

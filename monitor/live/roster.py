@@ -13,7 +13,7 @@ import redis
 from ingest.chunks.chunk import Chunk, Kind
 from monitor.events import Event
 from monitor.live.checkpoint import Checkpoint
-from monitor.live.ownership import Claim, Ownership
+from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.tenure import Tenure
 from monitor.live.watch import Equipment, StationWatch
 from monitor.log.journal import Journal, StationUpdate
@@ -131,12 +131,17 @@ class Roster:
         return self._begin(station, claim, revision, saved, partition)
 
     def _begin(
-        self, station: str, claim: Claim, revision: int, saved: Checkpoint, partition: int | None
+        self,
+        station: str,
+        claim: StationClaim,
+        revision: int,
+        saved: Checkpoint,
+        partition: int | None,
     ) -> Tenure | None:
-        if claim is Claim.REFUSED:
+        if claim is StationClaim.REFUSED:
             return None
         watch = StationWatch(station, saved, self._equipment)
-        if claim is Claim.AFTER_CRASH:
+        if claim is StationClaim.AFTER_CRASH:
             watch.stop(crashed=True)
             self._with_events.add(station)
         self._owned[station] = Tenure(watch, revision, partition)

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ingest.workers.contact import BrokerContact
-from ingest.workers.messages import Report
+from ingest.workers.messages import ListenerReport
 
 STATION = ["station"]
 
@@ -38,7 +38,7 @@ def expose_broker(registry: CollectorRegistry, contact: BrokerContact) -> None:
 
 
 class ListenMetrics(Collector):
-    def __init__(self, reports: Callable[[], list[Report]]) -> None:
+    def __init__(self, reports: Callable[[], list[ListenerReport]]) -> None:
         self._reports = reports
         self._dropped_later: defaultdict[str, float] = defaultdict(float)
 
@@ -72,7 +72,9 @@ class ListenMetrics(Collector):
 class PublishMetrics(Collector):
     """What `ingest` reports in place of the matcher that it does not have."""
 
-    def __init__(self, reports: Callable[[], list[Report]], published: Callable[[], int]) -> None:
+    def __init__(
+        self, reports: Callable[[], list[ListenerReport]], published: Callable[[], int]
+    ) -> None:
         self._reports = reports
         self._published = published
 

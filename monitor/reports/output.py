@@ -95,12 +95,12 @@ def real_values(
 
 
 def _write_xlsx(report: Report, file: BinaryIO) -> None:
-    from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
+    from monitor.sheets.workbooks.writing import RowBlock, Worksheet, write_workbook
 
-    table = Block(report.columns, real_values(report.rows, report.columns, report.kinds))
+    table = RowBlock(report.columns, real_values(report.rows, report.columns, report.kinds))
     sheets = [Worksheet(report.name, [table])]
     if report.notes:
-        sheets.append(Worksheet("notes", [Block(["note"], [[note] for note in report.notes])]))
+        sheets.append(Worksheet("notes", [RowBlock(["note"], [[note] for note in report.notes])]))
     write_workbook(file, sheets)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from ingest.text_files import TextFileError
 from monitor.sheets.pages import heading_key
-from monitor.sheets.tables import Table, read_tables
+from monitor.sheets.tables import SheetTable, read_tables
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ def read_sheet(
     return Sheet(tuple(places), ignored, rows)
 
 
-def _best(tables: Sequence[Table], path: str | os.PathLike[str]) -> Table:
+def _best(tables: Sequence[SheetTable], path: str | os.PathLike[str]) -> SheetTable:
     best, *others = sorted(tables, key=lambda table: -table.score)
     if others:
         names = ", ".join(repr(table.sheet) for table in others)

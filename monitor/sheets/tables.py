@@ -17,7 +17,7 @@ Score = Callable[[Sequence[str]], int]
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class SheetTable:
     #: The file and the sheet, for messages.
     place: str
     #: The workbook's sheet; empty for CSV.
@@ -37,7 +37,7 @@ def read_tables(
     encoding: str | None = None,
     sheets: Sequence[str] = (),
     name: str = "",
-) -> list[Table]:
+) -> list[SheetTable]:
     """The table of each sheet that has one, or of each that `sheets` or `FILE#SHEET` names.
 
     Messages call the file `name`, and say that its header should have the columns `expected`.
@@ -97,17 +97,17 @@ def _named(pages: Sequence[Page], wanted: str, name: str) -> Page:
     raise TextFileError(f"{name}: there is no sheet {wanted!r}: it has {known}")
 
 
-def _find_table(page: Page, place: str, score: Score) -> Table | None:
+def _find_table(page: Page, place: str, score: Score) -> SheetTable | None:
     scores = [score(record.cells) for record in page.records[:MAX_TITLE_ROWS]]
     if not any(scores):
         return None
     at = scores.index(max(scores))
     header = page.records[at]
     body = [record for record in page.records[at + 1 :] if record.cells != header.cells]
-    return Table(place, page.name, page.records[:at], header, body, scores[at])
+    return SheetTable(place, page.name, page.records[:at], header, body, scores[at])
 
 
-def _refuse_split_cells(table: Table, separator: str) -> None:
+def _refuse_split_cells(table: SheetTable, separator: str) -> None:
     for record in table.body if separator else ():
         if any(record.cells[len(table.header.cells) :]):
             raise TextFileError(

@@ -10,7 +10,7 @@ from monitor.reports.affidavit import documents
 from monitor.reports.schedules.orders import DATE_ORDERS, GRIDS
 from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spots import report as spots
-from monitor.reports.spots.verdicts import Verdict
+from monitor.reports.spots.verdicts import SpotVerdict
 from monitor.reports.usage.layout import SOCIETIES
 from monitor.web import shapes
 from monitor.web.operations import Operation
@@ -42,7 +42,7 @@ _PARAMETERS: dict[str, Schema] = {
     "by_title": flag("A row for each stream title."),
     "each": flag("A row for each outage and each stretch of dead air."),
     "schedule": text("The name of a kept schedule.") | {"required": True},
-    "verdict": many(one_of(*Verdict, spots.PENDING), "Only these rows. All are counted."),
+    "verdict": many(one_of(*SpotVerdict, spots.PENDING), "Only these rows. All are counted."),
     "advertiser": many(text()),
     "filename": text("For messages."),
     "tolerance": number("Minutes either side of an exact time."),

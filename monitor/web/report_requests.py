@@ -29,7 +29,7 @@ from monitor.reports.schedules.sheet import read_schedule
 from monitor.reports.scope import find_scope
 from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spots.report import PENDING, spots_report
-from monitor.reports.spots.verdicts import Verdict
+from monitor.reports.spots.verdicts import SpotVerdict
 from monitor.reports.unidentified import unidentified_report
 from monitor.reports.uptime import uptime_report
 from monitor.reports.usage.audience import read_audience
@@ -74,7 +74,7 @@ class ReportRequest:
         if self.name == "affidavit":
             return affidavit_report(self.affidavits(sheet))
         if self.name == "spots":
-            verdicts = _choices(asked, "verdict", (*Verdict, PENDING))
+            verdicts = _choices(asked, "verdict", (*SpotVerdict, PENDING))
             return spots_report(log, self._plan(sheet), query, zone, time.time(), verdicts)
         if self.name == "chart":
             top = int(asked.number("top", 1_000_000)) or None

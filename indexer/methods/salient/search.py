@@ -9,7 +9,7 @@ import numpy as np
 import soxr
 
 from indexer.methods.chance import ChanceLevel
-from indexer.methods.interface import Alignment, Method
+from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.salient.clusters import cluster
 from indexer.methods.salient.gpu import choose_nearest
@@ -67,7 +67,7 @@ class SalientRegions(Method):
         sizes = [np.bincount(each.members, minlength=len(each.centres)) for each in prints]
         self._bounds = np.concatenate([[0], *sizes]).cumsum()
 
-    def align(self, samples: np.ndarray) -> Alignment | None:
+    def align(self, samples: np.ndarray) -> Placement | None:
         most = self._speed_change
         found = []
         speeds = [1 + percent / 100 for percent in range(-most, most + 1)]
@@ -93,7 +93,7 @@ class SalientRegions(Method):
         positions, counts = count_alignments(frames, self._nearest(sets, queries)[0])
         return positions[peaks(counts, CANDIDATES, spacing=4)]
 
-    def _best_fit(self, dense: np.ndarray, candidates: np.ndarray) -> Alignment | None:
+    def _best_fit(self, dense: np.ndarray, candidates: np.ndarray) -> Placement | None:
         if not len(candidates):
             return None
         positions = (candidates[:, None] + np.arange(-1, 3)).ravel()
@@ -101,7 +101,7 @@ class SalientRegions(Method):
         scores = np.max([agreement(self._tiles, query, positions) for query in phases], axis=0)
         position, query = int(positions[scores.argmax()]), phases[0]
         elsewhere = self.timeline.elsewhere(position, len(query))
-        return Alignment(
+        return Placement(
             position=position,
             frames=len(query),
             heard_frames=int(np.count_nonzero(query[:, 0] != salient.NO_TILE)),

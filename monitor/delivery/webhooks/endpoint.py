@@ -14,7 +14,7 @@ import redis
 from yarl import URL
 
 from indexer.store import StoreError
-from monitor.delivery.webhooks.queue import Entry, EventQueue, group_name
+from monitor.delivery.webhooks.queue import EventQueue, QueuedEvent, group_name
 from monitor.delivery.webhooks.signing import request_body, signed_headers
 
 log = logging.getLogger(__name__)
@@ -118,7 +118,7 @@ class Endpoint:
         if time.monotonic() - self._round_started >= self._timing.longest_retry_seconds:
             self._position, self._round_started = "0", time.monotonic()
 
-    async def _deliver(self, session: aiohttp.ClientSession, entry: Entry) -> _Failure | None:
+    async def _deliver(self, session: aiohttp.ClientSession, entry: QueuedEvent) -> _Failure | None:
         try:
             body = request_body(entry.id, entry.fields)
         except (KeyError, ValueError):
@@ -156,7 +156,7 @@ class Endpoint:
             # The text of these can hold the whole URL.
             return _Failure(type(error).__name__)
 
-    def _back_off(self, entry: Entry, failure: _Failure) -> None:
+    def _back_off(self, entry: QueuedEvent, failure: _Failure) -> None:
         if failure.refused:
             self._refusals[entry.id] += 1
         if failure.refused and self._refusals[entry.id] >= REFUSALS_BEFORE_GOING_ON:

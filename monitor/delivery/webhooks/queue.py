@@ -17,7 +17,7 @@ CONSUMER = "sender"
 WAIT_MILLISECONDS = 250
 
 
-class Entry(NamedTuple):
+class QueuedEvent(NamedTuple):
     id: str
     #: Empty if the event left the stream before it was delivered.
     fields: dict[bytes, bytes]
@@ -43,7 +43,7 @@ class EventQueue:
             if "BUSYGROUP" not in str(error):
                 raise
 
-    def next_after(self, event_id: str) -> Entry | None:
+    def next_after(self, event_id: str) -> QueuedEvent | None:
         """The first undelivered event after this one, waiting a moment if there is none.
 
         A new event is only marked as read here, and then fetched like any other undelivered one.
@@ -56,9 +56,9 @@ class EventQueue:
     def acknowledge(self, event_id: str) -> None:
         self._client.xack(EVENTS, self.group, event_id)
 
-    def _read(self, after: str, block: int | None = None) -> Entry | None:
+    def _read(self, after: str, block: int | None = None) -> QueuedEvent | None:
         reply: Any = self._client.xreadgroup(self.group, CONSUMER, {EVENTS: after}, 1, block)
         if not reply or not reply[0][1]:
             return None
         event_id, fields = reply[0][1][0]
-        return Entry(event_id.decode(), fields or {})
+        return QueuedEvent(event_id.decode(), fields or {})

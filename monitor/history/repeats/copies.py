@@ -18,7 +18,7 @@ from monitor.history.archive.air import GROUP_SECONDS, Air, read_air, seconds_to
 from monitor.history.archive.folder import AirFile
 from monitor.history.repeats.agreement import agreeing_runs, could_agree
 from monitor.history.repeats.memory import Memory
-from monitor.history.repeats.stretches import Stretch
+from monitor.history.repeats.stretches import AirStretch
 from monitor.history.search.patterns import words_of_groups
 from monitor.history.spans import Span, cut_up, subtract, total_seconds
 
@@ -33,8 +33,8 @@ _TRY_GROUPS = seconds_to_groups(4)
 
 
 class Pair(NamedTuple):
-    earlier: Stretch
-    later: Stretch
+    earlier: AirStretch
+    later: AirStretch
     #: The mean evidence a group.
     likeness: float
 
@@ -68,7 +68,7 @@ def find_pairs(
         for spans in cut_up(own.unidentified, WINDOW_SECONDS)
     ]
     for spans, name in sorted(windows):
-        finder.take(Stretch(name, spans[0][0], spans[-1][1]))
+        finder.take(AirStretch(name, spans[0][0], spans[-1][1]))
         done += total_seconds(spans)
         on_progress(done, total)
     return finder.pairs
@@ -79,10 +79,10 @@ class _Finder:
         self.pairs: list[Pair] = []
         self._stations, self._scheme, self._memory = stations, scheme, memory
         #: The windows taken so far, and the place of each one's start.
-        self._windows: list[Stretch] = []
+        self._windows: list[AirStretch] = []
         self._places = [1]
 
-    def take(self, window: Stretch) -> None:
+    def take(self, window: AirStretch) -> None:
         margin = REACHES[-1]
         air = self._read(window.station, window.start - margin, window.end + margin)
         base = self._places[-1]
@@ -155,8 +155,8 @@ class _Finder:
                 break
         pairs = [
             Pair(
-                Stretch(station, *(earlier.time_of(at / STEADY_STEP) for at in run.positions)),
-                Stretch(own_station, air.time_of(run.first), air.time_of(run.last)),
+                AirStretch(station, *(earlier.time_of(at / STEADY_STEP) for at in run.positions)),
+                AirStretch(own_station, air.time_of(run.first), air.time_of(run.last)),
                 run.score / len(run.evidence),
             )
             for run in runs

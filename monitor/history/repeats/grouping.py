@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from monitor.history.repeats.copies import Pair
-from monitor.history.repeats.stretches import AirMap, Found, Stretch
+from monitor.history.repeats.stretches import AirMap, AirStretch, Found
 from monitor.history.spans import Span, overlap
 
 LEAST_AIRINGS = 3
@@ -34,18 +34,18 @@ class _Copy:
     """A pair, seen from one side: `span` here is `other` elsewhere."""
 
     span: Span
-    other: Stretch
+    other: AirStretch
     likeness: float
 
     def part(self, start: float, end: float) -> _Copy:
         (first, last), (station, since, until) = self.span, self.other
         start, end, scale = max(start, first), min(end, last), (until - since) / (last - first)
-        other = Stretch(station, since + (start - first) * scale, until - (last - end) * scale)
+        other = AirStretch(station, since + (start - first) * scale, until - (last - end) * scale)
         return replace(self, span=(start, end), other=other)
 
 
 def group_pairs(
-    pairs: Sequence[Pair], played: dict[str, list[float]], mean_rise: Callable[[Stretch], float]
+    pairs: Sequence[Pair], played: dict[str, list[float]], mean_rise: Callable[[AirStretch], float]
 ) -> list[Found]:
     """`played` has the starts of each station's plays, in order."""
     matched = AirMap()
@@ -97,7 +97,7 @@ def _units(station: str, pile: list[_Copy]) -> Iterator[Found]:
         members.sort(key=lambda copy: -copy.likeness * overlap(copy.span, extent))
         others = [copy.part(*extent).other for copy in members]
         if length >= LEAST_SECONDS:
-            yield Found(length, [others[0], Stretch(station, *extent), *others[1:]])
+            yield Found(length, [others[0], AirStretch(station, *extent), *others[1:]])
 
 
 def _cuts(pile: list[_Copy]) -> list[float]:
@@ -159,26 +159,28 @@ def _merged(units: list[Found]) -> list[Found]:
     return merged
 
 
-def _separate_airings(airings: list[Stretch], matched: AirMap) -> int:
+def _separate_airings(airings: list[AirStretch], matched: AirMap) -> int:
     """Neighbours count as one if they lie in one longer copy, as the choruses of a song do."""
     ordered = sorted(airings)
     joined = sum(
         one.station == other.station
-        and bool(matched.around(Stretch(one.station, one.start, other.end), 0.95))
+        and bool(matched.around(AirStretch(one.station, one.start, other.end), 0.95))
         for one, other in itertools.pairwise(ordered)
     )
     return len(ordered) - joined
 
 
 def _is_chorus(
-    airings: list[Stretch], played: dict[str, list[float]], mean_rise: Callable[[Stretch], float]
+    airings: list[AirStretch],
+    played: dict[str, list[float]],
+    mean_rise: Callable[[AirStretch], float],
 ) -> bool:
     neighbours = list(itertools.pairwise(sorted(airings)))
 
-    def may_be_a_verse(one: Stretch, other: Stretch) -> bool:
+    def may_be_a_verse(one: AirStretch, other: AirStretch) -> bool:
         if other.start - one.end < BETWEEN_SECONDS:
             return True
-        low, high = sorted(map(mean_rise, (one, Stretch(one.station, one.end, other.start))))
+        low, high = sorted(map(mean_rise, (one, AirStretch(one.station, one.end, other.start))))
         return high < OTHER_TEXTURE * low
 
     return all(

@@ -21,7 +21,7 @@ from monitor.history.repeats.copies import StationAir, find_pairs
 from monitor.history.repeats.grouping import LEAST_SECONDS, group_pairs
 from monitor.history.repeats.register import Repeat, keep_findings
 from monitor.history.repeats.samples import fits_sample, take_sample
-from monitor.history.repeats.stretches import Found, Stretch
+from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.history.spans import Span, intersect, subtract, total_seconds
 from monitor.log.access import Log
 
@@ -46,10 +46,10 @@ def search_repeats(
         pairs = find_pairs(air, scheme, lambda done, total: report(JobProgress(done, total)))
 
         @functools.lru_cache(1)
-        def read(airing: Stretch) -> Air:
+        def read(airing: AirStretch) -> Air:
             return air[airing.station].read(airing.start - 2, airing.end + 2, scheme)
 
-        def mean_rise(stretch: Stretch) -> float:
+        def mean_rise(stretch: AirStretch) -> float:
             heard = read(stretch)
             groups = heard.groups[heard.group_at(stretch.start) : heard.group_at(stretch.end)]
             return float(groups[:, RISES_COLUMN].copy().view(np.uint8).mean()) if len(groups) else 0

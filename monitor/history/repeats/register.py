@@ -15,11 +15,9 @@ from ingest.limits import DAY_SECONDS
 from monitor.events import iso_time
 from monitor.history.formats import require_version, versioned
 from monitor.history.lineage import Era, Lineage, read_lineage
-from monitor.history.repeats.stretches import AirMap, Found, Stretch
+from monitor.history.repeats.stretches import AirMap, AirStretch, Found
 from monitor.log import changes
 from monitor.log.access import Log
-
-__all__ = ["Found", "Stretch"]
 
 #: Kinds of document: a repeat by its id, the wish to hide it, and the ids of the last search.
 REPEAT, IGNORED, SEARCH = "repeat", "ignored repeat", "repeat search"
@@ -49,7 +47,7 @@ class Repeat:
     id: str
     seconds: float
     #: The clearest first.
-    airings: list[Stretch]
+    airings: list[AirStretch]
     sample: str
     ignored: bool
 
@@ -170,7 +168,7 @@ def _read(repeat_id: str, document: Mapping[str, Any], lineage: Lineage, ignored
     keys = {airing[0] for airing in document["airings"]}
     owners = {key: lineage.owner(Era.of_key(key)) for key in keys}
     airings = [
-        Stretch(station, start, end)
+        AirStretch(station, start, end)
         for key, start, end in document["airings"]
         if (station := owners[key])
     ]

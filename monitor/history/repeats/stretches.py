@@ -9,7 +9,7 @@ from typing import NamedTuple
 from monitor.history.spans import Span, overlap
 
 
-class Stretch(NamedTuple):
+class AirStretch(NamedTuple):
     station: str
     start: float
     end: float
@@ -29,7 +29,7 @@ class Found:
 
     seconds: float
     #: The clearest first.
-    airings: list[Stretch]
+    airings: list[AirStretch]
     #: A few of its words, by which it is known again when these airings have left the archive.
     sample: str = ""
 
@@ -38,18 +38,18 @@ class AirMap:
     """Stretches of air, each with a value, to be found by the time that they cover."""
 
     def __init__(self) -> None:
-        self._minutes: dict[tuple[str, int], list[tuple[Stretch, int]]] = defaultdict(list)
+        self._minutes: dict[tuple[str, int], list[tuple[AirStretch, int]]] = defaultdict(list)
 
-    def add(self, stretch: Stretch, value: int = 0) -> None:
+    def add(self, stretch: AirStretch, value: int = 0) -> None:
         for minute in range(int(stretch.start // 60), int(stretch.end // 60) + 1):
             self._minutes[stretch.station, minute].append((stretch, value))
 
-    def around(self, stretch: Stretch, share: float) -> list[tuple[Stretch, int]]:
+    def around(self, stretch: AirStretch, share: float) -> list[tuple[AirStretch, int]]:
         """Those that cover at least this share of `stretch`, which is half or more."""
         near = self._minutes.get((stretch.station, int(sum(stretch.span) // 120)), ())
         return [e for e in near if overlap(e[0].span, stretch.span) >= share * stretch.seconds]
 
-    def alike(self, stretch: Stretch, share: float) -> list[int]:
+    def alike(self, stretch: AirStretch, share: float) -> list[int]:
         """The values of those that `stretch` covers as much of, too."""
         return [
             value

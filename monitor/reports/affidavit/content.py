@@ -17,7 +17,7 @@ from monitor.reports.schedules.bookings import Booking, Plan
 from monitor.reports.schedules.orders import refuse_all
 from monitor.reports.spots.audit import StationAudit, audit, time_of
 from monitor.reports.spots.gaps import touching
-from monitor.reports.spots.verdicts import FAILURES, Finding, Verdict
+from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
 from monitor.sheets.pages import fold
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Affidavit:
 
 
 def outcome(finding: Finding) -> str:
-    if finding.verdict is Verdict.AS_BOOKED:
+    if finding.verdict is SpotVerdict.AS_BOOKED:
         return AIRED
     return FAILED if finding.verdict in FAILURES else TO_COME if finding.pending else UNVERIFIED
 

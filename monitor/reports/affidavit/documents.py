@@ -70,15 +70,17 @@ def _rows(affidavit: Affidavit) -> Iterator[dict[str, Any]]:
 
 
 def _write_xlsx(affidavits: Sequence[Affidavit], file: BinaryIO) -> None:
-    from monitor.sheets.workbooks.writing import Block, Worksheet, write_workbook
+    from monitor.sheets.workbooks.writing import RowBlock, Worksheet, write_workbook
 
     def sheet(affidavit: Affidavit) -> Worksheet:
-        blocks = [Block((), tables.particulars(affidavit), tables.TITLE)]
+        blocks = [RowBlock((), tables.particulars(affidavit), tables.TITLE)]
         blocks += [
-            Block(s.headings, s.rows, s.title) if s.rows else Block((), [[s.otherwise]], s.title)
+            RowBlock(s.headings, s.rows, s.title)
+            if s.rows
+            else RowBlock((), [[s.otherwise]], s.title)
             for s in tables.sections(affidavit)
         ]
-        blocks.append(Block((), [[remark] for remark in tables.remarks(affidavit)]))
+        blocks.append(RowBlock((), [[remark] for remark in tables.remarks(affidavit)]))
         return Worksheet(f"{affidavit.advertiser[:16]} {affidavit.station}".strip(), blocks)
 
     write_workbook(file, map(sheet, affidavits))

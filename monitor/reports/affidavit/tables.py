@@ -24,7 +24,7 @@ from monitor.reports.schedules.bookings import Booking
 from monitor.reports.schedules.clocks import clock_in_words
 from monitor.reports.schedules.orders import Lot
 from monitor.reports.schedules.wording import hours_in_figures
-from monitor.reports.spots.verdicts import Finding, Verdict
+from monitor.reports.spots.verdicts import Finding, SpotVerdict
 
 TITLE = "Affidavit of performance"
 _METHOD = (
@@ -97,7 +97,7 @@ def totals(affidavit: Affidavit) -> Section:
         [label, sum(map(affidavit.count, names)), *map(affidavit.value(*names).get, currencies)]
         for label, names in labels.items()
     ]
-    if extras := verdicts.count(Verdict.EXTRA):
+    if extras := verdicts.count(SpotVerdict.EXTRA):
         rows.append(["Extra airings", extras, *(None for _ in currencies)])
     headings = ["", "Spots", *(_with_currency("Value", currency) for currency in currencies)]
     return Section("Totals", headings, rows, frozenset([2] * bool(affidavit.count(FAILED))))
@@ -155,7 +155,7 @@ def airings(affidavit: Affidavit) -> Section:
 
 def unaired(affidavit: Affidavit) -> Section:
     """A booking's like spots make one row."""
-    found: dict[tuple[int, Verdict], tuple[Booking, Finding, int]] = {}
+    found: dict[tuple[int, SpotVerdict], tuple[Booking, Finding, int]] = {}
     for finding in affidavit.findings:
         if finding.booking and not finding.play and not finding.pending:
             key = id(finding.booking), finding.verdict
@@ -169,7 +169,7 @@ def unaired(affidavit: Affidavit) -> Section:
         for b, finding, spots in found.values()
     ]
     headings = ["Days", "Hours", "Advert", "Line", "Spots", "Verdict", "Note"]
-    marked = frozenset(n for n, (_, verdict) in enumerate(found) if verdict is Verdict.MISSED)
+    marked = frozenset(n for n, (_, verdict) in enumerate(found) if verdict is SpotVerdict.MISSED)
     return Section("Spots with no airing found", headings, rows, marked, otherwise="None.")
 
 

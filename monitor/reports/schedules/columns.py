@@ -15,7 +15,7 @@ from monitor.reports.schedules.headings import Headings, Meaning
 from monitor.reports.schedules.orders import ScheduleError
 from monitor.reports.schedules.weekdays import possible_weekdays
 from monitor.sheets.pages import Record, column_letters, fold, heading_key
-from monitor.sheets.tables import Table
+from monitor.sheets.tables import SheetTable
 
 #: Fields that may have several columns, all of which count.
 _MANY = ("station", "reference", "time", "ignore")
@@ -27,7 +27,7 @@ _SAMPLE_ROWS = 200
 
 @dataclass(slots=True)
 class Columns:
-    table: Table
+    table: SheetTable
     #: The rows below the header, its second row and a row of units.
     body: list[Record]
     fields: dict[str, list[int]] = field(default_factory=dict)
@@ -60,7 +60,7 @@ def header_score(headings: Headings) -> Callable[[Sequence[str]], int]:
     return score
 
 
-def find_columns(table: Table, headings: Headings) -> Columns:
+def find_columns(table: SheetTable, headings: Headings) -> Columns:
     header, columns = table.header, Columns(table, list(table.body))
     width = max(len(record.cells) for record in (header, *table.body))
     above = [row for row in table.above[-2:] if row.line >= header.line - 2][::-1]

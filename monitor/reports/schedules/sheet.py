@@ -25,7 +25,7 @@ from monitor.reports.schedules.orders import (
 from monitor.reports.schedules.sheet_wide import TIME_FIELDS, find_conventions, find_fills
 from monitor.reports.schedules.weekdays import NAMES
 from monitor.sheets.pages import heading_key
-from monitor.sheets.tables import Table, read_tables
+from monitor.sheets.tables import SheetTable, read_tables
 
 _EXPECTED = "station; reference; date or time (name other headings with --column FIELD=HEADING)"
 _DATED = {"date", "start_date", "week", "time", "start"}
@@ -70,11 +70,11 @@ def read_schedule(path: str | os.PathLike[str], form: ScheduleFormat, name: str 
 
 
 def _only_one(
-    tables: Sequence[Table], headings: Headings, name: str, notes: list[str]
-) -> list[Table]:
+    tables: Sequence[SheetTable], headings: Headings, name: str, notes: list[str]
+) -> list[SheetTable]:
     """Two sheets may be two stations, or an order and its revision: only the user knows."""
 
-    def says_when(table: Table) -> bool:
+    def says_when(table: SheetTable) -> bool:
         try:
             columns = find_columns(table, headings)
         except ScheduleError:
@@ -95,7 +95,11 @@ def _only_one(
 
 
 def _read_table(
-    table: Table, headings: Headings, form: ScheduleFormat, remarks: Remarks, problems: list[str]
+    table: SheetTable,
+    headings: Headings,
+    form: ScheduleFormat,
+    remarks: Remarks,
+    problems: list[str],
 ) -> list[Order]:
     columns = find_columns(table, headings)
     present = {

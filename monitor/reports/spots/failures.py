@@ -25,7 +25,7 @@ from monitor.reports.schedules.planning import Planner
 from monitor.reports.spots.audit import audit
 from monitor.reports.spots.doubts import SETTLING_SECONDS
 from monitor.reports.spots.report import spot_row
-from monitor.reports.spots.verdicts import FAILURES, Finding, Verdict, nearby
+from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict, nearby
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
@@ -154,7 +154,7 @@ def _events(
 ) -> Iterator[Event]:
     """One for each faulty airing, and one for all the spots that were missed."""
     failed = [finding for finding in findings if finding.verdict in FAILURES]
-    missed = [finding for finding in failed if finding.verdict is Verdict.MISSED]
+    missed = [finding for finding in failed if finding.verdict is SpotVerdict.MISSED]
     told = [(f, 1) for f in failed if f.play] + [(f, len(missed)) for f in missed[:1]]
     for number, (finding, spots) in enumerate(told):
         row = spot_row(plan, booking.station, finding, booking.zone)

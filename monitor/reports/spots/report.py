@@ -13,7 +13,7 @@ from monitor.reports.period import Zone, local_iso
 from monitor.reports.schedules.bookings import Plan
 from monitor.reports.scope import station_zones
 from monitor.reports.spots.audit import audit
-from monitor.reports.spots.verdicts import Finding, Verdict
+from monitor.reports.spots.verdicts import Finding, SpotVerdict
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
@@ -56,7 +56,9 @@ def spots_report(
 
 def verdicts_in_words(findings: Iterable[Finding]) -> str:
     counts = Counter(finding.verdict for finding in findings)
-    summary = ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+    summary = ", ".join(
+        f"{counts[verdict]} {verdict}" for verdict in SpotVerdict if counts[verdict]
+    )
     return summary or "No booking is in this period and on these stations."
 
 

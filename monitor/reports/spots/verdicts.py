@@ -29,7 +29,7 @@ NEARBY_SECONDS = 3 * 3600.0
 _START = attrgetter("start")
 
 
-class Verdict(StrEnum):
+class SpotVerdict(StrEnum):
     AS_BOOKED = "as booked"
     OUTSIDE_WINDOW = "outside its window"
     CUT_SHORT = "cut short"
@@ -41,7 +41,7 @@ class Verdict(StrEnum):
 
 
 #: The verdicts that are the station's fault.
-FAILURES = tuple(v for v in Verdict if v not in ("as booked", "not monitored", "extra"))
+FAILURES = tuple(v for v in SpotVerdict if v not in ("as booked", "not monitored", "extra"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +68,7 @@ class Slot:
 class Finding:
     """The fate of one spot, or an airing that nobody booked."""
 
-    verdict: Verdict
+    verdict: SpotVerdict
     booking: Booking | None
     play: Play | None = None
     note: str = ""
@@ -93,18 +93,18 @@ def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window
     def booked(slot: Slot, windows: Sequence[Window] = ()) -> list[Play]:
         return starting([slot.booking.reference, *slot.twins], windows or slot.booking.windows)
 
-    rounds: dict[Verdict, Callable[[Slot], Iterable[Play]]] = {
-        Verdict.AS_BOOKED: lambda slot: (
+    rounds: dict[SpotVerdict, Callable[[Slot], Iterable[Play]]] = {
+        SpotVerdict.AS_BOOKED: lambda slot: (
             p for p in booked(slot) if _whole(p) and not p.differences
         ),
-        Verdict.ALTERED: lambda slot: (play for play in booked(slot) if play.differences),
-        Verdict.CUT_SHORT: booked,
-        Verdict.WRONG_VERSION: lambda slot: starting(slot.versions, slot.booking.windows),
-        Verdict.OUTSIDE_WINDOW: lambda slot: booked(slot, [nearby(slot.booking)]),
+        SpotVerdict.ALTERED: lambda slot: (play for play in booked(slot) if play.differences),
+        SpotVerdict.CUT_SHORT: booked,
+        SpotVerdict.WRONG_VERSION: lambda slot: starting(slot.versions, slot.booking.windows),
+        SpotVerdict.OUTSIDE_WINDOW: lambda slot: booked(slot, [nearby(slot.booking)]),
     }
     free = {play.id: play for play in plays}
     unmet = {number: slot.booking.count for number, slot in enumerate(slots)}
-    aired: list[list[tuple[Verdict, Play]]] = [[] for _ in slots]
+    aired: list[list[tuple[SpotVerdict, Play]]] = [[] for _ in slots]
     for verdict, candidates in rounds.items():
         waiting = {number: slots[number] for number, count in unmet.items() if count and free}
         for play_id, number in pair(_choices(waiting, candidates, free), unmet).items():
@@ -115,7 +115,7 @@ def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window
         for number, slot in enumerate(slots)
         for finding in _findings(slot, aired[number], unmet[number], unheard)
     ]
-    return findings + [Finding(Verdict.EXTRA, None, play) for play in free.values()]
+    return findings + [Finding(SpotVerdict.EXTRA, None, play) for play in free.values()]
 
 
 def nearby(booking: Booking) -> Window:
@@ -156,43 +156,47 @@ def _choices(
 
 
 def _findings(
-    slot: Slot, aired: Sequence[tuple[Verdict, Play]], unmet: int, unheard: Sequence[Window]
+    slot: Slot, aired: Sequence[tuple[SpotVerdict, Play]], unmet: int, unheard: Sequence[Window]
 ) -> Iterable[Finding]:
     booking = slot.booking
     excusable = slot.excusable if slot.doubt else 0
     excused = int(min(unmet, excusable))
     excusable -= excused
     for verdict, play in aired:
-        if verdict is Verdict.AS_BOOKED:
+        if verdict is SpotVerdict.AS_BOOKED:
             notes = [f"as {play.reference}, the same audio"] * (play.reference != booking.reference)
             notes += ["the stream marked it as inserted for one listener"] * play.inserted
             yield Finding(verdict, booking, play, "; ".join(notes))
             continue
         note, doubt = _fault(verdict, booking, play), ""
-        if verdict is not Verdict.OUTSIDE_WINDOW and _partly_unheard(slot, play, unheard):
+        if verdict is not SpotVerdict.OUTSIDE_WINDOW and _partly_unheard(slot, play, unheard):
             doubt = "part of the airing was not heard"
-        elif excusable and (verdict is Verdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)):
+        elif excusable and (
+            verdict is SpotVerdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)
+        ):
             doubt, excusable = slot.doubt, excusable - 1
         if doubt:
             note = f"{doubt} (as heard: {note})"
-            yield Finding(Verdict.NOT_MONITORED, booking, play, note, slot.pending)
+            yield Finding(SpotVerdict.NOT_MONITORED, booking, play, note, slot.pending)
         else:
             yield Finding(verdict, booking, play, note)
-    yield from [Finding(Verdict.NOT_MONITORED, booking, None, slot.doubt, slot.pending)] * excused
-    yield from [Finding(Verdict.MISSED, booking)] * (unmet - excused)
+    yield from [
+        Finding(SpotVerdict.NOT_MONITORED, booking, None, slot.doubt, slot.pending)
+    ] * excused
+    yield from [Finding(SpotVerdict.MISSED, booking)] * (unmet - excused)
 
 
-def _fault(verdict: Verdict, booking: Booking, play: Play) -> str:
-    if verdict is Verdict.CUT_SHORT:
+def _fault(verdict: SpotVerdict, booking: Booking, play: Play) -> str:
+    if verdict is SpotVerdict.CUT_SHORT:
         return f"{_missing_seconds(play):.1f} s of it missing"
-    if verdict is Verdict.ALTERED:
+    if verdict is SpotVerdict.ALTERED:
         note = "other audio at " + ", ".join(f"{a:.1f}-{b:.1f} s" for a, b in play.differences)
-    elif verdict is Verdict.WRONG_VERSION:
+    elif verdict is SpotVerdict.WRONG_VERSION:
         note = f"{play.reference} aired"
     else:
         outside = _seconds_outside(booking, play)
         note = f"{_length(abs(outside))} {'before' if outside < 0 else 'after'} the window"
-    if play.differences and verdict is not Verdict.ALTERED:
+    if play.differences and verdict is not SpotVerdict.ALTERED:
         note += ", and altered"
     return note if _whole(play) else f"{note}, and cut short"
 

@@ -25,7 +25,7 @@ _FORMATS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class RowBlock:
     """A table, or without headings a list of labels and values."""
 
     headings: Sequence[str]
@@ -36,7 +36,7 @@ class Block:
 @dataclass(frozen=True, slots=True)
 class Worksheet:
     name: str
-    blocks: Sequence[Block] = field(default_factory=list)
+    blocks: Sequence[RowBlock] = field(default_factory=list)
 
 
 def write_workbook(file: BinaryIO, sheets: Iterable[Worksheet]) -> None:
@@ -110,7 +110,7 @@ class _Writer:
                 page.write_string(line, column, text, style)
 
 
-def _widths(blocks: Sequence[Block], samples: Sequence[Sequence[Sequence[Any]]]) -> list[int]:
+def _widths(blocks: Sequence[RowBlock], samples: Sequence[Sequence[Sequence[Any]]]) -> list[int]:
     widths: dict[int, int] = {}
     for block, sample in zip(blocks, samples, strict=True):
         for row in (block.headings, *sample):

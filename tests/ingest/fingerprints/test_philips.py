@@ -1,4 +1,7 @@
 import itertools
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -135,3 +138,14 @@ def test_samples_that_are_not_numbers_spoil_only_their_own_moment():
     for word in (STEADY, QUICK):
         ours, clean = (words(fingerprint([each]), word)[400:] for each in (audio, song(1, 8)))
         assert ber(ours, clean) < 0.01
+
+
+def test_compiling_is_announced_and_loading_from_the_cache_is_not(tmp_path):
+    program = "import logging; logging.basicConfig(level='INFO')\n"
+    program += "from ingest.fingerprints.bits import agreement; agreement(1, 2, 3)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    said = [
+        subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True).stderr
+        for _ in range(2)
+    ]
+    assert (said[0].count(b"Compiling the inner loops"), said[1]) == (1, b"")

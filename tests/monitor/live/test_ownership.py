@@ -9,7 +9,7 @@ from pytest import approx
 
 from indexer.store import StoreError, open_store
 from monitor.live.checkpoint import Checkpoint, CheckpointError
-from monitor.live.ownership import Claim, Ownership
+from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.store_link import StoreLink
 from monitor.log.status import read_statuses
 from tests.support import wait_until
@@ -40,19 +40,19 @@ def test_who_may_claim_a_station(store):
         return Checkpoint(owner=owner.name, partition=partition, state=state)
 
     for checkpoint, comes_on, claim, as_orphan in [
-        (saved(living, None, "stopped"), None, Claim.CARRY_ON, Claim.CARRY_ON),
-        (saved(we, None), None, Claim.CARRY_ON, Claim.CARRY_ON),
-        (saved(living, 1), 1, Claim.CARRY_ON, Claim.CARRY_ON),
-        (saved(dead, 2), 1, Claim.CARRY_ON, Claim.REFUSED),
-        (saved(living, 2), None, Claim.REFUSED, Claim.REFUSED),
-        (saved(living, None), 1, Claim.REFUSED, Claim.REFUSED),
-        (saved(dead, 2), None, Claim.AFTER_CRASH, Claim.REFUSED),
-        (saved(dead, None), 1, Claim.AFTER_CRASH, Claim.AFTER_CRASH),
+        (saved(living, None, "stopped"), None, StationClaim.CARRY_ON, StationClaim.CARRY_ON),
+        (saved(we, None), None, StationClaim.CARRY_ON, StationClaim.CARRY_ON),
+        (saved(living, 1), 1, StationClaim.CARRY_ON, StationClaim.CARRY_ON),
+        (saved(dead, 2), 1, StationClaim.CARRY_ON, StationClaim.REFUSED),
+        (saved(living, 2), None, StationClaim.REFUSED, StationClaim.REFUSED),
+        (saved(living, None), 1, StationClaim.REFUSED, StationClaim.REFUSED),
+        (saved(dead, 2), None, StationClaim.AFTER_CRASH, StationClaim.REFUSED),
+        (saved(dead, None), 1, StationClaim.AFTER_CRASH, StationClaim.AFTER_CRASH),
     ]:
         assert (we.claim(checkpoint, comes_on), we.claim_orphan(checkpoint)) == (claim, as_orphan)
 
     link.back_at = time.monotonic()
-    assert we.claim(saved(dead, None), None) is Claim.REFUSED
+    assert we.claim(saved(dead, None), None) is StationClaim.REFUSED
 
 
 def test_what_a_store_lost_is_written_again(store, songs, monitor):
