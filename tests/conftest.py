@@ -73,6 +73,6 @@ def redis_url(redis_server):
 
 @pytest.fixture
 def airtally(tmp_path):
-    command = Airtally(tmp_path / "store")
+    command = Airtally(tmp_path / "store", forks=True)
     yield command
     command.close()

@@ -12,9 +12,11 @@ MOST_SHIFT_FRAMES = 10
 STRETCH_FRAMES = 32
 #: Other audio differs in half of its bits, and another encoding in about a tenth.
 MOST_ERROR_RATE = 0.3
+#: Hiss can take a quiet moment past that. Other audio reaches this somewhere.
+OTHER_ERROR_RATE = 0.4
 #: For sound that faces silence. A pause may be digital silence in one file and hiss in the other,
 #: so it takes a whole stretch of this to differ.
-ONE_SIDED_ERRORS = 10
+ONE_SIDED_ERRORS = 13
 #: How a file is cut decides the words this near to either end.
 EDGE_FRAMES = 20
 
@@ -44,11 +46,11 @@ def differing_spans(ours: np.ndarray, theirs: np.ndarray, offset: int) -> list[r
     inner = errors[first : sounding[-1] - EDGE_FRAMES] if len(sounding) else errors[:0]
     if len(inner) < STRETCH_FRAMES:
         first, inner = 0, np.pad(errors, (0, max(STRETCH_FRAMES - len(errors), 0)))
-    sums = np.convolve(inner, np.ones(STRETCH_FRAMES), "valid")
-    differs = sums > MOST_ERROR_RATE * 32 * STRETCH_FRAMES
+    rates = np.convolve(inner, np.ones(STRETCH_FRAMES), "valid") / (32 * STRETCH_FRAMES)
+    edges = np.flatnonzero(np.diff(rates > MOST_ERROR_RATE, prepend=False, append=False))
+    runs = [run for run in edges.reshape(-1, 2) if rates[slice(*run)].max() > OTHER_ERROR_RATE]
     spans: list[range] = []
-    edges = np.flatnonzero(np.diff(differs, prepend=False, append=False)) + first - lead
-    for start, stop in (edges.reshape(-1, 2) + STRETCH_FRAMES // 2).tolist():
+    for start, stop in ((run + first - lead + STRETCH_FRAMES // 2).tolist() for run in runs):
         # In a pause of both voices, the same music under them agrees for a moment.
         joined = spans.pop().start if spans and start - spans[-1].stop < STRETCH_FRAMES else start
         spans.append(range(joined, stop))

@@ -16,6 +16,8 @@ CLEAR_EVIDENCE = 0.75
 #: A run that is clear for this long is certain. One that is shorter needs this much evidence.
 CERTAIN_FRAMES = seconds_to_frames(4)
 BRIEF_EVIDENCE = 60.0
+#: With less evidence a frame, the audio must show why the run is faint.
+FAINT_EVIDENCE = 0.35
 #: A faint run is under a voice if it agrees this well in the lulls, and in noise if this share of
 #: its frames are lulls.
 UNDER_VOICE_AGREEMENT, NOISY_LULLS = 10.0, 0.5
@@ -56,8 +58,10 @@ def verdict_of(comparison: Comparison, run: Run) -> Verdict:
     if plain := plain_verdict(run.evidence, run.last - run.first):
         return plain
     features = measure_features(comparison, run)
-    is_likely = features is not None and _margin(features) >= 0 and _is_masked(features)
-    return Verdict.LIKELY if is_likely else Verdict.RESEMBLES
+    if features is None or _margin(features) < 0:
+        return Verdict.RESEMBLES
+    is_faint = run.evidence < FAINT_EVIDENCE * (run.last - run.first)
+    return Verdict.RESEMBLES if is_faint and not _is_masked(features) else Verdict.LIKELY
 
 
 def _margin(features: Features) -> float:

@@ -34,6 +34,8 @@ from ingest.sources.web import FOUND_RECORDING, PASSED_OVER_ADVERT
 PATIENCE_SECONDS = 35.0
 QUIET_DB = -60.0
 _POLL_SECONDS = 0.1
+#: More than the last scrap of a burst, which is dated at its very end.
+_AFTER_BURST_SECONDS = 0.2
 _CODEC_NAMES = {"opus": "Opus", "vorbis": "Vorbis", "aac_latm": "AAC"}
 
 
@@ -172,7 +174,7 @@ class _Visit(Feed):
         if not self._audio or sum(len(a.samples) for a in self._audio) < seconds * SAMPLE_RATE:
             return False
         last = self._audio[-1]
-        return not last.opening or last.air_time >= last.opening.end
+        return not last.opening or last.air_time >= last.opening.end + _AFTER_BURST_SECONDS
 
     def _describe(self, track: av.stream.Stream, frame: av.AudioFrame | None = None) -> None:
         if not isinstance(track, av.AudioStream):

@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 from indexer.search.comparison import Run
-from indexer.search.verdict import Verdict, plain_verdict, verdict_of
+from indexer.search.verdict import (
+    CERTAIN_FRAMES,
+    CLEAR_EVIDENCE,
+    Verdict,
+    plain_verdict,
+    verdict_of,
+)
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import tuning
 from monitor.matching.history import History
@@ -26,4 +32,8 @@ def judge(track: Track, history: History) -> Verdict:
     if track.judged_frames and abs(length - track.judged_frames) <= slack:
         return track.verdict
     track.judged_frames = length
+    # A clear stretch settles it, however much of the rest was drowned out.
+    _, start, end = track.evidence.best_run(track.start, track.end, less=CLEAR_EVIDENCE)
+    if end - start >= CERTAIN_FRAMES:
+        return Verdict.CERTAIN
     return verdict_of(track.beside(history), Run(track.line, score, first, track.end))

@@ -1,6 +1,8 @@
 """Record made-up broadcasts without waiting for them, and look into audio files."""
 
+import glob
 import time
+from pathlib import Path
 
 import av
 import numpy as np
@@ -51,7 +53,8 @@ def record_file(settings, path, start=START, station="fm", **options):
 
 
 def segment_files(folder):
-    return sorted(folder.glob("*/*/*"))
+    # Unlike Path.glob, this bears with folders that are pruned while it looks.
+    return sorted(map(Path, glob.glob(f"{glob.escape(str(folder))}/*/*/*")))
 
 
 def packets_of(path):

@@ -52,7 +52,8 @@ def search_repeats(
         def mean_rise(stretch: AirStretch) -> float:
             heard = read(stretch)
             groups = heard.groups[heard.group_at(stretch.start) : heard.group_at(stretch.end)]
-            return float(groups[:, RISES_COLUMN].copy().view(np.uint8).mean()) if len(groups) else 0
+            rises = groups[:, RISES_COLUMN].copy().view(np.uint8)
+            return float(rises.sum() / max(np.count_nonzero(rises), 1))
 
         def sounds_like(found: Found, repeat: Repeat) -> bool:
             if abs(found.seconds - repeat.seconds) > 1 + LENGTH_SHARE * found.seconds:

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.demo.synth import music
 from tests.support import wait_until
-from tests.support.listening import RAMP
+from tests.support.listening import RAMP, TIME_TOLERANCE
 from tests.support.radio import Programme
 
 #: The encoder's padding makes the advert this long.
@@ -53,7 +53,8 @@ def test_a_marked_intro_is_not_heard_and_a_marked_break_is_flagged(mount, listen
     wait_until(lambda: listening.audio[-1].inserted)
     mount.fields = b""
     wait_until(lambda: not listening.audio[-1].inserted)
-    listening.stop().assert_true_times(mount.start_time)
+    # The decoder rings on for a moment, and the ramp tells its time by its level.
+    assert abs(RAMP.errors(listening.stop().audio[1:], mount.start_time)).max() < TIME_TOLERANCE
     assert not any(map(is_advert, listening.audio))
     assert not listening.audio[0].inserted
 

@@ -27,7 +27,7 @@ def indexed(tmp_path_factory):
     for seed in (1, 2):
         write_audio(folder / "music" / f"song-{seed}.flac", song(seed), RATE)
     with open_store(folder / "store"):
-        airtally = Airtally(folder / "store")
+        airtally = Airtally(folder / "store", forks=True)
         airtally("index", folder / "music")
         airtally("index", folder / "music", *(f"--method={name}" for name in METHOD_NAMES))
         yield airtally

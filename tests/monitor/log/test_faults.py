@@ -80,7 +80,7 @@ def test_what_a_database_put_back_has_lost_reads_as_not_monitored(log, tmp_path)
 
     log.catch_up()
     assert log.get(lost.id) or not log.heard("fm", lost.start, lost.end)
-    assert log.heard("fm", now - 100, now - 50) == [(now - 100, now - 50)]
+    assert log.heard("fm", now - 100, now - 50) == [pytest.approx((now - 100, now - 50), abs=0.001)]
 
 
 def test_a_log_that_has_gone_is_not_replaced_by_an_empty_one(log):

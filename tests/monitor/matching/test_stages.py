@@ -99,7 +99,7 @@ def test_an_edge_reaches_over_a_lapse_only_to_evidence_beyond_chance():
 
 
 def test_a_faded_edge_goes_on_and_a_cut_or_a_gap_does_not():
-    (segment,) = Airing.of(track("a", 5, (10, CLEAR), (2, (CLEAR, 0)))).segments
+    (segment,) = Airing.of(track("a", 5, (10, CLEAR), (4, (CLEAR, 0)))).segments
     assert (faded_frames(segment, -1), faded_frames(segment, 1)) == (0, frames(0.8))
     segment.track.evidence.put(segment.end, evidence((1, BLANK_EVIDENCE)))
     assert faded_frames(segment, 1) == 0
