@@ -24,9 +24,9 @@ APART_SHARE = 0.1
 SPOT_SECONDS, SPOT_SHARE, SONG_SHARE = 65.0, 0.85, 0.5
 #: Copies that follow each other within this long on one station may all be one song's chorus.
 CHORUS_SECONDS = 150.0
-#: They are not if all that lies between has this many times their rise, or their share of it: a
-#: verse has much the texture of its chorus, and talk has another.
-OTHER_TEXTURE = 1.6
+#: They are not if all that lies between is talk. Syllables make the rise swing by about 9 steps
+#: in a tenth of a second, and music by 1 to 6. Where music swings more, so does its chorus.
+TALK_SWING, TALK_OVER_CHORUS = 7.5, 1.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,7 @@ class _Copy:
 
 
 def group_pairs(
-    pairs: Sequence[Pair], played: dict[str, list[float]], mean_rise: Callable[[AirStretch], float]
+    pairs: Sequence[Pair], played: dict[str, list[float]], swing: Callable[[AirStretch], float]
 ) -> list[Found]:
     """`played` has the starts of each station's plays, in order."""
     matched = AirMap()
@@ -58,7 +58,7 @@ def group_pairs(
         # What only airs as a part of something longer is no repeat of its own.
         own = [airing for airing in finding.airings if not listed.around(airing, 0.5)]
         is_enough = _separate_airings(own, matched) >= LEAST_AIRINGS
-        if is_enough and not _is_chorus(own, played, mean_rise):
+        if is_enough and not _is_chorus(own, played, swing):
             findings.append(Found(finding.seconds, own))
             for airing in own:
                 listed.add(airing)
@@ -173,15 +173,15 @@ def _separate_airings(airings: list[AirStretch], matched: AirMap) -> int:
 def _is_chorus(
     airings: list[AirStretch],
     played: dict[str, list[float]],
-    mean_rise: Callable[[AirStretch], float],
+    swing: Callable[[AirStretch], float],
 ) -> bool:
     neighbours = list(itertools.pairwise(sorted(airings)))
 
     def may_be_a_verse(one: AirStretch, other: AirStretch) -> bool:
         if other.start - one.end < BETWEEN_SECONDS:
             return True
-        low, high = sorted(map(mean_rise, (one, AirStretch(one.station, one.end, other.start))))
-        return high < OTHER_TEXTURE * low
+        between = swing(AirStretch(one.station, one.end, other.start))
+        return between < max(TALK_SWING, TALK_OVER_CHORUS * swing(one))
 
     return all(
         one.station == other.station

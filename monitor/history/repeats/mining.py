@@ -27,6 +27,8 @@ from monitor.log.access import Log
 
 #: Two stations' speeds differ by no more than this share.
 LENGTH_SHARE = 0.05
+#: About half a syllable.
+SWING_FRAMES = 8
 
 
 def search_repeats(
@@ -49,11 +51,13 @@ def search_repeats(
         def read(airing: AirStretch) -> Air:
             return air[airing.station].read(airing.start - 2, airing.end + 2, scheme)
 
-        def mean_rise(stretch: AirStretch) -> float:
+        def swing(stretch: AirStretch) -> float:
             heard = read(stretch)
             groups = heard.groups[heard.group_at(stretch.start) : heard.group_at(stretch.end)]
             rises = groups[:, RISES_COLUMN].copy().view(np.uint8)
-            return float(rises.sum() / max(np.count_nonzero(rises), 1))
+            rises = rises[rises > 0].astype(np.int64)
+            changes = np.abs(rises[SWING_FRAMES:] - rises[:-SWING_FRAMES])
+            return float(changes.sum() / max(len(changes), 1))
 
         def sounds_like(found: Found, repeat: Repeat) -> bool:
             if abs(found.seconds - repeat.seconds) > 1 + LENGTH_SHARE * found.seconds:
@@ -62,7 +66,7 @@ def search_repeats(
 
         findings = [
             replace(found, sample=take_sample(read(found.airings[0]), found.airings[0].span))
-            for found in group_pairs(pairs, play_starts, mean_rise)
+            for found in group_pairs(pairs, play_starts, swing)
         ]
         keep_findings(log, findings, sounds_like)
     return sum(total_seconds(own.unidentified) for own in air.values())

@@ -54,10 +54,12 @@ def test_choruses_tones_silence_short_and_known_audio_are_no_repeats(log, broadc
     assert search(log) == []
 
 
-def test_three_airings_close_together_on_one_station_are_a_repeat(log, broadcast):
+def test_three_airings_close_together_on_one_station_are_a_repeat(log, tmp_path):
     """As long as the talk between them is not like them, as a verse is like its chorus."""
     dense = CARS + noise(8, 0.05)
-    broadcast("fm", dense, dense, dense)
+    # Real talk has the sound of a room in its pauses.
+    parts = [part for seed in range(3) for part in (talk(seed, 20) + noise(20, 0.003), dense)]
+    take_in(log, {write(tmp_path / "fm.wav", *parts, talk(3, 5)): 0})
     assert [round(repeat.seconds) for repeat in search(log)] == [8]
 
 
