@@ -132,6 +132,8 @@ PLAYED_OUT_FRAMES = seconds_to_frames(2.5)
 #: Evidence for music far under a voice comes in rare bursts, so such a play is given longer.
 WEAK_EVIDENCE_A_FRAME = 0.35
 WEAK_PATIENCE_FRAMES = seconds_to_frames(20)
+#: So is a play that has gathered this much beyond its end.
+DOUBTFUL_EVIDENCE = 20.0
 #: A measured pitch this near to the speed, or to 1, is reported as that.
 PITCH_RESOLUTION = 0.003
 #: The lead over another reference at which the choice between them is three-quarters sure.

@@ -168,6 +168,17 @@ def test_a_play_is_long_enough_and_more_than_one_phrase(stretches, length, is_a_
 
 
 @pytest.mark.parametrize(
+    ("beyond", "seconds", "is_over"), [(CHANCE, 9, True), (FAINT, 9, False), (FAINT, 21, True)]
+)
+def test_a_play_is_not_closed_while_what_follows_may_be_more_of_it(beyond, seconds, is_over):
+    playing = track("a", 0, (15, CLEAR))
+    playing.words, playing.waited = object(), frames(seconds)
+    playing.evidence.put(playing.end, evidence((seconds, beyond)))
+    history = History(playing.end + frames(seconds))
+    assert rules.has_run_out(playing, history, MatchSettings()) is is_over
+
+
+@pytest.mark.parametrize(
     ("stretches", "marked"),
     [
         ([(5, CLEAR), (0.5, CHANCE), (5, CLEAR)], [(5, 5.5)]),
