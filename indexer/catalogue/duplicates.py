@@ -64,11 +64,6 @@ def _twins(index: Index, reference: Reference) -> Iterator[Twins]:
         other, twin = index.words(hit.address), index.reference(hit.address)
         if other is None or twin is None:
             continue
-        offset, theirs = hit.reference_frame - first - hit.query_frame, other.quick
-        spans = min((differing_spans(quick, theirs, offset + by) for by in (0, -1, 1)), key=_frames)
-        if _frames(spans) <= MOST_DIFFERING * np.count_nonzero(quick):
+        spans = differing_spans(quick, other.quick, hit.reference_frame - first - hit.query_frame)
+        if sum(map(len, spans)) <= MOST_DIFFERING * np.count_nonzero(quick):
             yield Twins(reference.id, twin.id, spans)
-
-
-def _frames(spans: list[range]) -> int:
-    return sum(map(len, spans))

@@ -9,6 +9,7 @@ from redis import Redis
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.duplicates import find_duplicates
 from indexer.catalogue.findability import is_findable
+from indexer.catalogue.sameness import differing_spans
 from indexer.index import mirror
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
@@ -156,6 +157,16 @@ def test_adverts_that_differ_in_one_word_are_told_where(store):
     (twins,) = find_duplicates(fill(store.client, references), references)
     where = re.fullmatch(r"versions: 'a' differs from 'b' only at (.*)–(.*) s", str(twins))
     assert list(map(float, where.groups())) == pytest.approx([8, 8.6], abs=0.2)
+
+
+@pytest.mark.parametrize(("usual_errors", "spans"), [(0, 1), (4, 0)])
+def test_a_slight_difference_counts_only_between_files_that_are_otherwise_alike(
+    usual_errors, spans
+):
+    ours = np.random.default_rng(1).integers(1, 2**32, 1000, np.uint32)
+    errors = np.full(1000, 2**usual_errors - 1, np.uint32)
+    errors[500:550] = 2**12 - 1
+    assert len(differing_spans(ours, ours ^ errors, 0)) == spans
 
 
 def test_time_pips_are_warned_of_and_a_one_second_sting_is_not(tmp_path):
