@@ -5,8 +5,12 @@ from __future__ import annotations
 import math
 from enum import Enum
 
+import numpy as np
+
 from indexer.search.comparison import Comparison, Run
+from indexer.search.evidence import DEEP_LULL_RISE
 from indexer.search.features import Features, measure_features
+from ingest.fingerprints.planes import NO_FINGERPRINT, swing_of
 from ingest.fingerprints.scheme import seconds_to_frames
 
 #: With less evidence than this, a run may be chance.
@@ -18,9 +22,8 @@ CERTAIN_FRAMES = seconds_to_frames(4)
 BRIEF_EVIDENCE = 60.0
 #: With less evidence a frame, the audio must show why the run is faint.
 FAINT_EVIDENCE = 0.35
-#: A faint run is under a voice if it agrees this well in the lulls, and in noise if this share of
-#: its frames are lulls.
-UNDER_VOICE_AGREEMENT, NOISY_LULLS = 10.0, 0.5
+#: A voice makes the rise swing this much, and noise makes this share of the frames lulls.
+VOICE_SWING, NOISY_LULLS = 4.0, 0.25
 
 # `python -m benchmarks.calibration` derives these two.
 WEIGHTS = Features(1.02, 2.03, 2.62, -1.65, 0.0694, 3.94, -0.589, -1.36)
@@ -61,13 +64,16 @@ def verdict_of(comparison: Comparison, run: Run) -> Verdict:
     if features is None or _margin(features) < 0:
         return Verdict.RESEMBLES
     is_faint = run.evidence < FAINT_EVIDENCE * (run.last - run.first)
-    return Verdict.RESEMBLES if is_faint and not _is_masked(features) else Verdict.LIKELY
+    if is_faint and not is_masked(comparison.rises(np.arange(run.first, run.last))):
+        return Verdict.RESEMBLES
+    return Verdict.LIKELY
 
 
 def _margin(features: Features) -> float:
     return sum(weight * value for weight, value in zip(WEIGHTS, features, strict=True)) - BAR
 
 
-def _is_masked(features: Features) -> bool:
-    """Whether the audio shows why the run is faint. If not, it may be another piece's backing."""
-    return features.lull_agreement / UNDER_VOICE_AGREEMENT + features.lulls / NOISY_LULLS >= 1
+def is_masked(rises: np.ndarray) -> bool:
+    """Whether the audio shows why a run is faint. If not, it may be another piece's backing."""
+    lulls = np.mean(rises[rises != NO_FINGERPRINT] <= DEEP_LULL_RISE)
+    return bool(swing_of(rises) / VOICE_SWING + lulls / NOISY_LULLS >= 1)

@@ -35,6 +35,8 @@ RELIABILITY_RANKS = (4, 10, 20)
 #: Music under a voice is heard in the frames with little rise. 0 means "no fingerprint".
 NO_FINGERPRINT = 0
 MAX_RISE = 63
+#: About half a syllable.
+SWING_FRAMES = 8
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -119,3 +121,10 @@ def pack_word(signed: np.ndarray, frames: np.ndarray, word: int) -> None:
         for frame in range(count):
             for plane in range(PLANES):
                 frames[frame, (phase * 2 + word) * PLANES + plane] = planes[plane, frame]
+
+
+def swing_of(rises: np.ndarray) -> float:
+    """How fast the rise moves: by about 9 steps in talk, and by 1 to 6 in music."""
+    heard = rises[rises != NO_FINGERPRINT].astype(np.int64)
+    changes = np.abs(heard[SWING_FRAMES:] - heard[:-SWING_FRAMES])
+    return float(changes.sum() / max(len(changes), 1))

@@ -24,8 +24,7 @@ APART_SHARE = 0.1
 SPOT_SECONDS, SPOT_SHARE, SONG_SHARE = 65.0, 0.85, 0.5
 #: Copies that follow each other within this long on one station may all be one song's chorus.
 CHORUS_SECONDS = 150.0
-#: They are not if all that lies between is talk. Syllables make the rise swing by about 9 steps
-#: in a tenth of a second, and music by 1 to 6. Where music swings more, so does its chorus.
+#: They are not if all that lies between is talk. Where music swings as much, so does its chorus.
 TALK_SWING, TALK_OVER_CHORUS = 7.5, 1.3
 
 

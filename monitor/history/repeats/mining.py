@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from indexer.index.listing import Listing
+from ingest.fingerprints.planes import swing_of
 from monitor.history.archive.air import Air
 from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.archive.folder import Archive
@@ -27,8 +28,6 @@ from monitor.log.access import Log
 
 #: Two stations' speeds differ by no more than this share.
 LENGTH_SHARE = 0.05
-#: About half a syllable.
-SWING_FRAMES = 8
 
 
 def search_repeats(
@@ -54,10 +53,7 @@ def search_repeats(
         def swing(stretch: AirStretch) -> float:
             heard = read(stretch)
             groups = heard.groups[heard.group_at(stretch.start) : heard.group_at(stretch.end)]
-            rises = groups[:, RISES_COLUMN].copy().view(np.uint8)
-            rises = rises[rises > 0].astype(np.int64)
-            changes = np.abs(rises[SWING_FRAMES:] - rises[:-SWING_FRAMES])
-            return float(changes.sum() / max(len(changes), 1))
+            return swing_of(groups[:, RISES_COLUMN].copy().view(np.uint8))
 
         def sounds_like(found: Found, repeat: Repeat) -> bool:
             if abs(found.seconds - repeat.seconds) > 1 + LENGTH_SHARE * found.seconds:

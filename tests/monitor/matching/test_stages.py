@@ -9,7 +9,7 @@ from indexer.reference import Reference
 from indexer.search.candidates import Candidate
 from indexer.search.comparison import Alignment, Run
 from indexer.search.evidence import BLANK_EVIDENCE
-from indexer.search.verdict import Verdict, plain_verdict
+from indexer.search.verdict import Verdict, is_masked, plain_verdict
 from indexer.search.warp import Warp
 from ingest.fingerprints.scheme import frames_to_seconds
 from ingest.fingerprints.scheme import seconds_to_frames as frames
@@ -117,6 +117,16 @@ def test_a_faded_edge_goes_on_and_a_cut_or_a_gap_does_not():
 )
 def test_the_amount_of_evidence_settles_all_but_long_faint_runs(seconds, level, verdict):
     assert plain_verdict(level * frames(seconds), frames(seconds)) is verdict
+
+
+@pytest.mark.parametrize(
+    ("level", "depth", "expected"),
+    [(3, 1, True), (20, 15, True), (9, 2, False)],
+    ids=["noise", "a voice", "music"],
+)
+def test_only_noise_or_a_voice_explains_a_faint_run(level, depth, expected):
+    syllables = np.sin(np.arange(frames(10)) * 2 * np.pi / frames(0.25))
+    assert is_masked(np.round(level + depth * syllables).astype(np.int64)) is expected
 
 
 def test_judge_accepts_a_track_that_has_grown_clear_and_never_doubts_a_certain_one():
