@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ VERSION = 1
 
 def save_track(track: Track, history: History) -> dict[str, Any]:
     state: dict[str, Any] = {
-        "reference": asdict(track.reference),
+        "reference": {name: getattr(track.reference, name) for name in _OF_REFERENCE},
         "alignment": list(track.line),
         "sums": track.sums(history).tolist(),
         "growing": track.words is not None,
@@ -66,3 +66,4 @@ def load_track(state: dict[str, Any], words: Words | None, history: History) -> 
 
 
 _PLAIN = ("found_at", "peak", "waited", "level_db")
+_OF_REFERENCE = [field.name for field in fields(Reference)]
