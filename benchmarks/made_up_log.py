@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import accumulate
 
 from indexer.catalogue.changes import Catalogue, Entry
@@ -21,7 +22,7 @@ DAY = 86_400
 PLAYS_A_DAY = 360
 SONGS = 30_000
 ADVERTS = 200
-ADVERT_SECONDS = 20.0
+SONG_SECONDS, ADVERT_SECONDS = 200.0, 20.0
 #: A song's share of the plays falls with its rank.
 _WEIGHTS = list(accumulate(1 / (rank + 50) for rank in range(SONGS)))
 
@@ -54,7 +55,7 @@ def fill(log: Log, stations: int, start: float, days: int) -> None:
     catalogue, end = Catalogue(log.store.client), start + days * DAY
     songs, adverts = list(map(song, range(SONGS))), list(map(advert, range(ADVERTS)))
     # Reports compare adverts by their fingerprints, and never read a song's.
-    stand_in = make_prints([music(ADVERTS, 2.0, SAMPLE_RATE)])
+    stand_in = replace(make_prints([music(ADVERTS, 2.0, SAMPLE_RATE)]), seconds=SONG_SECONDS)
     catalogue.add([Entry(each, stand_in) for each in songs])
     prints = (make_prints([music(n, ADVERT_SECONDS, SAMPLE_RATE)]) for n in range(ADVERTS))
     catalogue.add([Entry(each, own) for each, own in zip(adverts, prints, strict=True)])
@@ -84,7 +85,9 @@ def _plays(
     for number, pick in enumerate(
         chance.choices(songs, cum_weights=_WEIGHTS, k=days * PLAYS_A_DAY)
     ):
-        aired, seconds = (pick, 200.0) if number % 3 else (chance.choice(adverts), ADVERT_SECONDS)
+        aired, seconds = (
+            (pick, SONG_SECONDS) if number % 3 else (chance.choice(adverts), ADVERT_SECONDS)
+        )
         begins = round(start + number * DAY / PLAYS_A_DAY + chance.uniform(0, 20), 3)
         yield Play(
             id=f"{chance.getrandbits(64):016x}",

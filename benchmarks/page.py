@@ -18,7 +18,7 @@ from tests.support.command import Airtally
 
 VIEWS = (
     *("stations", "airplay", f"song?reference={quote(song(0).id)}"),
-    *("campaigns", "campaign?schedule=times", "campaign?schedule=flights"),
+    *("campaigns", "campaign?schedule=small", "campaign?schedule=times"),
     *("review", "review?show=differences", "review?show=repeats", "review?show=rejected"),
     *("catalogue", "catalogue?q=artist+0012", "plays", "plays?q=song+00012"),
 )
@@ -28,7 +28,7 @@ def time_views(folder: Path, repeats: int) -> Iterator[dict[str, Any]]:
     """From opening its address in a new tab: at first on a new server, and the least after."""
     airtally, port = Airtally(folder / "store"), free_port()
     airtally.environment |= {key: os.environ[key] for key in ("AIRTALLY_LOG",) if key in os.environ}
-    for name in ("times", "flights"):
+    for name in ("small", "times"):
         airtally("schedules", "add", folder / f"{name}.csv", "--replace", "--timezone", "UTC")
     airtally.start("serve", "--port", port, "--token", "unused")
     try:

@@ -45,7 +45,10 @@ SPOTS, BOOKED_STATIONS, BOOKED_ADVERTS = 50_000, 100, 30
 
 
 def write_schedules(log: Log, folder: Path) -> None:
-    """The same number of spots as a list of times, of which a tenth is missed, and as flights."""
+    """The same number of spots as a list of times, of which a tenth is missed, and as flights.
+
+    The small schedule has about 1,000 of those times: two adverts on 30 stations.
+    """
     stations = list(log.stations())[:BOOKED_STATIONS]
     adverts, chance = [f"ads/{n}" for n in range(BOOKED_ADVERTS)], random.Random(1)
     month = parse_period(day=MONTH[1], since=None, until=None, zone=UTC)
@@ -60,6 +63,9 @@ def write_schedules(log: Log, folder: Path) -> None:
     header = ["Station", "ISCI", "Air Date", "Air Time", "Rate"]
     with (folder / "times.csv").open("w", newline="") as text:
         csv.writer(text).writerows([header, *rows])
+    with (folder / "small.csv").open("w", newline="") as text:
+        small = [row for row in rows if row[1] in adverts[:2] and row[0] in stations[:30]]
+        csv.writer(text).writerows([header, *small])
     with (folder / "times.xlsx").open("wb") as file:
         write_workbook(file, [Worksheet("Spots", [RowBlock(header, rows)])])
     header = ["Station", "ISCI", "Flight Start", "Flight End", "Days", "Daypart", "Spots/Wk"]
@@ -74,6 +80,7 @@ def write_schedules(log: Log, folder: Path) -> None:
 
 def cases() -> dict[str, list[str]]:
     one = ["--station", station_name(0)]
+    booked = [f"--station={station_name(number)}" for number in range(BOOKED_STATIONS)]
     reports = {
         "airplay, a day of one station": ["airplay", *DAY, *one],
         "airplay, a day": ["airplay", *DAY],
@@ -85,6 +92,7 @@ def cases() -> dict[str, list[str]]:
         "unidentified, a day": ["unidentified", *DAY],
         "uptime, the month": ["uptime", *MONTH],
         "spots, times in CSV": ["spots", "times.csv"],
+        "spots, of the booked stations alone": ["spots", "times.csv", *booked],
         "spots, times in .xlsx": ["spots", "times.xlsx"],
         "spots, flights": ["spots", "flights.csv"],
         "affidavit, PDF of one station": ["affidavit", "times.csv", *one, "-o", "affidavit.pdf"],

@@ -10,6 +10,7 @@ import numpy as np
 
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme, frames_to_seconds
 
+MAX_STATION_BYTES = 255
 SILENT_DB = -120.0
 
 

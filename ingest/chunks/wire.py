@@ -8,7 +8,7 @@ import zlib
 
 import numpy as np
 
-from ingest.chunks.chunk import Chunk, Kind, Opening
+from ingest.chunks.chunk import MAX_STATION_BYTES, Chunk, Kind, Opening
 from ingest.errors import ChunkError
 from ingest.fingerprints.planes import COLUMNS, MAX_RISE, RISE
 from ingest.fingerprints.scheme import CHUNK_FRAMES, FREQUENCY_FILTERS, TEMPORAL_FILTERS, Scheme
@@ -17,7 +17,6 @@ MAGIC = b"ATly"
 #: Version 2 adds an opening. A chunk without one is still written as version 1.
 VERSION = 2
 MAX_CHUNK_BYTES = 64 * 1024
-MAX_STATION_BYTES = 255
 MAX_TEXT_BYTES = 1024
 #: The year 9000: any later time could not be written as a date.
 MAX_AIR_TIME = 2.2e11

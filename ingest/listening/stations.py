@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ingest.audio.code_pages import check_encoding
-from ingest.chunks.wire import MAX_STATION_BYTES
+from ingest.chunks.chunk import MAX_STATION_BYTES
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
 from ingest.sources.errors import SourceError

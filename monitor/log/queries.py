@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Select, and_, func, select, tuple_
 
 from indexer.reference import MAX_REFERENCE_SECONDS
 from monitor.events import Play
@@ -157,7 +157,7 @@ def read_page(
     ever longer windows of time are, until the page is full.
     """
     wanted = conditions(connection, query)
-    order = plays.c.start, plays.c.end, plays.c.id
+    key, order = plays.primary_key, (plays.c.start, plays.c.end, plays.c.id)
     if after is not None:
         place, last = tuple_(*order), tuple_(*after)
         wanted.append(place < last if newest_first else place > last)
@@ -183,9 +183,9 @@ def read_page(
         within = [plays.c.start >= window[0], plays.c.start < window[1]]
         within += wanted[2 if math.isfinite(query.end) else 1 :]
         ordered = [column.desc() if newest_first else column for column in order]
-        chosen = select(plays.c.id).where(*within).order_by(*ordered).limit(limit - len(page))
-        rows = PLAY_ROWS.where(plays.c.id.in_(chosen.correlate(None))).order_by(*ordered)
-        page += map(logged_play, connection.execute(rows))
+        chosen = select(*key).where(*within).order_by(*ordered).limit(limit - len(page)).subquery()
+        rows = PLAY_ROWS.join(chosen, and_(*(each == chosen.c[each.name] for each in key)))
+        page += map(logged_play, connection.execute(rows.order_by(*ordered)).all())
         seconds *= 4
     return page
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from monitor.log.access import Log
 from monitor.log.coverage import HEARD
 from monitor.log.lookups import batches
 from monitor.log.queries import PlayQuery, conditions, station_ids
-from monitor.log.schema import details, plays, spans
+from monitor.log.schema import details, plays, references, spans
 
 
 class StationTotals(NamedTuple):
@@ -49,12 +48,16 @@ def reference_plays(log: Log, ids: Collection[str]) -> dict[str, tuple[int, int]
     return {name: (counts.get((name, False), 0), counts.get((name, True), 0)) for name in ids}
 
 
-def aired_references(log: Log, query: PlayQuery, longest_seconds: float = math.inf) -> set[str]:
-    """The references that have a play, no longer than this, among those of the query."""
+def aired_spots(log: Log, query: PlayQuery, longest_seconds: float) -> set[str]:
+    """The references no longer than this, or of a campaign, that have a play in the query."""
+    is_spot = (references.c.seconds <= longest_seconds) | (references.c.campaign != "")
+    spots = details.c.reference.in_(select(references.c.id).where(is_spot))
     with log.reading() as connection:
-        short = plays.c.end - plays.c.start <= longest_seconds
-        aired = select(plays.c.details).where(*conditions(connection, query), short).distinct()
-        return set(connection.scalars(select(details.c.reference).where(details.c.id.in_(aired))))
+        # The sum makes the database look for a play by its details, and not by its station.
+        there = (plays.c.station + 0).in_(station_ids(query.stations))
+        wanted = conditions(connection, query, by_station=False)
+        aired = exists().where(plays.c.details == details.c.id, there, *wanted)
+        return set(connection.scalars(select(details.c.reference).where(spots, aired)))
 
 
 def count_before(log: Log, horizon: float) -> int:

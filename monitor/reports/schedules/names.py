@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
 
 from indexer.reference import Reference
 from monitor.reports.schedules.orders import ScheduleError
@@ -60,10 +61,10 @@ def find_references(written: Collection[Written], known: Sequence[Reference]) ->
     ids = [(reference.id, reference.id) for reference in known]
     ends = [(full.rpartition("/")[2], full) for full, _ in ids]
     adverts = [reference for reference in known if reference.kind != "song"]
-    cuts = [(getattr(reference, "cut", ""), reference.id) for reference in adverts]
+    cuts = [(reference.cut, reference.id) for reference in adverts]
     titles = [(reference.title, reference.id) for reference in adverts]
-    words = [(w, full) for text, full in ends + titles for w in _TELLING_CODE.findall(fold(text))]
-    ways: list[tuple[list[tuple[str, str]], Callable[[str], str]]] = [
+    words = ((w, full) for text, full in ends + titles for w in _TELLING_CODE.findall(fold(text)))
+    ways: list[tuple[Iterable[tuple[str, str]], Callable[[str], str]]] = [
         (ids, str),
         (ids + ends, fold),
         (ends + cuts, _as_number),
@@ -71,10 +72,11 @@ def find_references(written: Collection[Written], known: Sequence[Reference]) ->
         (words, _code_key),
         (titles, fold),
     ]
-    tables = [(key, _table(spellings, key)) for spellings, key in ways]
+    # Made when first needed: in a large catalogue they take longer than reading the sheet.
+    tables = [(key, cache(partial(_table, spellings, key))) for spellings, key in ways]
 
     def fitting(codes: Written) -> Iterator[tuple[str, set[str]]]:
-        return ((code, table.get(key(code), set())) for code in codes for key, table in tables)
+        return ((code, table().get(key(code), set())) for code in codes for key, table in tables)
 
     return {codes: one for codes in written if (one := _only(fitting(codes), "reference"))}
 

@@ -16,7 +16,7 @@ from monitor.history.searched import read_searched
 from monitor.log.coverage import subtract
 from monitor.log.queries import MAX_PLAY_SECONDS, PLAY_ROWS, PlayQuery, conditions, logged_play
 from monitor.log.status import StationStatus
-from monitor.log.totals import aired_references
+from monitor.log.totals import aired_spots
 from monitor.reports.period import Period, day_period, local_time
 from monitor.reports.schedules.bookings import Booking, Plan
 from monitor.reports.spots.doubts import StationRecord, with_doubt
@@ -25,9 +25,6 @@ from monitor.reports.spots.versions import MAX_LENGTH_RATIO, shared_audio
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
-
-#: A slowed-down play outlasts its reference by less than this factor.
-_SLOWEST = 1.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +60,7 @@ def audit(
     shown = _shown_period(bookings, asked)
     reach = [nearby(booking) for booking in bookings] + [(shown.start, shown.end)]
     start, end = min(first for first, _ in reach), max(last for _, last in reach)
-    query = replace(query, stations=chosen, start=start, end=end)
+    query = replace(query, start=start, end=end)
     versions, twins = _kin(log, plan, query, statuses)
     kin = {name: versions[name] | twins[name] for name in versions}
     query = replace(query, references=sorted(set(kin).union(*kin.values())))
@@ -74,7 +71,7 @@ def audit(
         log.horizon(),
         read_searched(log),
     )
-    audits = []
+    audits, aired = [], _plays(log, query)
     for name in chosen:
         booked = {booking.reference for booking in by_station[name]} & plan.references.keys()
         search = searched.within(name, heard[name])
@@ -90,7 +87,7 @@ def audit(
             )
             for b in by_station[name]
         ]
-        findings = sorted(judge(slots, _plays(log, query, name), unheard), key=time_of)
+        findings = sorted(judge(slots, aired[name], unheard), key=time_of)
         kept = [f for f in findings if _holds(asked if f.booking else shown, time_of(f))]
         audits.append(StationAudit(name, kept, record, kin))
     return audits
@@ -119,11 +116,14 @@ def _shown_period(bookings: Sequence[Booking], period: Period) -> Period:
     )
 
 
-def _plays(log: Log, query: PlayQuery, station: str) -> list[Play]:
+def _plays(log: Log, query: PlayQuery) -> defaultdict[str, list[Play]]:
     with log.reading() as connection:
-        rows = PLAY_ROWS.where(*conditions(connection, replace(query, stations=[station])))
-        found = [logged_play(row).play for row in connection.execute(rows).all()]
-    return sorted(found, key=lambda play: (play.start, play.end, play.id))
+        rows = connection.execute(PLAY_ROWS.where(*conditions(connection, query)))
+        found = [logged_play(row).play for row in rows]
+    by_station = defaultdict(list)
+    for play in sorted(found, key=lambda play: (play.start, play.end, play.id)):
+        by_station[play.station].append(play)
+    return by_station
 
 
 def _kin(
@@ -131,10 +131,10 @@ def _kin(
 ) -> tuple[dict[str, frozenset[str]], dict[str, frozenset[str]]]:
     """For each booked reference: its other versions, and the ids that have its very audio."""
     booked = {booking.reference for booking in plan.bookings}
-    # A longer play is of no booked reference and no version of one, so songs cost next to nothing.
+    # A longer reference is no version of a booked one, so songs cost next to nothing.
     known = [plan.references[name] for name in sorted(booked & plan.references.keys())]
     longest = MAX_LENGTH_RATIO * max((reference.seconds for reference in known), default=0.0)
-    ids = aired_references(log, query, longest * _SLOWEST)
+    ids = aired_spots(log, query, longest)
     ids |= {play.reference for status in statuses.values() for play in status.playing}
     listing = Listing(log.store.client)
     aired = listing.get_many(ids)
