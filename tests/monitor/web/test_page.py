@@ -54,7 +54,7 @@ def test_a_timeline_puts_each_kind_of_time_in_its_place(store, page, url):
         dead_air=[(MIDNIGHT + 10 * HOUR, MIDNIGHT + 12 * HOUR)],
     )
     visit(page, url, "stations")
-    page.select_option("#zoom", label="Whole day")
+    page.select_option("#zoom", label="24 hours")
     page.fill("#day", "2025-10-27")
     page.get_by_label("Previous day").click()
     expect(page.locator(".caption")).to_contain_text("1 play · 5% identified · 80% monitored")
