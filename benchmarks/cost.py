@@ -8,7 +8,6 @@ takes turns, and each figure is the median of the rounds. BROADCASTS is a folder
 from __future__ import annotations
 
 import argparse
-import csv
 import json
 import os
 import subprocess
@@ -19,7 +18,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from benchmarks.broadcasts.score import by_station, score_stations
+from benchmarks.broadcasts.__main__ import UNINDEXED, print_scores, scan_folder
+from benchmarks.broadcasts.score import by_station, read_truth, score_stations
 from benchmarks.growing import grow, wait_until_idle
 from benchmarks.live_rig import decoding_cpu
 from indexer.catalogue.changes import Catalogue
@@ -78,9 +78,7 @@ def measure_size(
         )
         print(f"{hours:.0f} hours: {figures[-1]}", file=sys.stderr)
     plays += scan(store, others)[1]
-    with open(folder / "truth.csv", newline="") as file:
-        truth = dict(by_station(csv.DictReader(file)))
-    scores = score_stations(truth, by_station(map(json.loads, plays.splitlines())))
+    scores = score_stations(read_truth(folder), by_station(map(json.loads, plays.splitlines())))
     costs = {
         "hours": hours,
         "redis_mb_per_hour": memory["used_memory"] / 1e6 / hours,
@@ -117,10 +115,18 @@ def main() -> None:
         print(
             f"index: {indexing:.1f} s of CPU, ffmpeg {decoding:.1f} s: {indexing / decoding:.2f}×"
         )
+        mp3s = sorted((args.broadcasts / "broadcasts").glob("*.mp3"))
+        warped = [*AIRTALLY, "scan", "--store", small.url, "--warp", "20", *mp3s]
+        print(f"--warp 20: {timed(small, warped)[0] / scan(small, mp3s)[0]:.2f}× the default")
         results = [measure_size(small, small, args.broadcasts, args.rounds)]
         for hours in sorted(args.hours):
             grow(Catalogue(store.client), hours, keep_skew=args.keep_skew)
             results.append(measure_size(store, small, args.broadcasts, args.rounds))
+        hard = args.broadcasts / "hard"
+        timed(store, [*AIRTALLY, "index", hard / "catalogue", "--store", store.url])
+        plays = [play for play in scan_folder(store.url, hard) if play["station"] != UNINDEXED]
+        scores = score_stations(read_truth(hard), by_station(plays))
+        print_scores("The hard stations, with the largest catalogue", scores)
     for rows in zip(*results, strict=True):
         print()
         write_rows(rows, list(rows[0]), "table")
