@@ -90,7 +90,7 @@ def _is_on(found: list[tuple[Line, int, int]], air_frame: int, frame: int) -> bo
 def _merit(
     groups: np.ndarray, low: int, high: int, words: np.ndarray, line: Line
 ) -> tuple[float, int, int]:
-    if abs(line[1] - 1) > MAX_RATE_CHANGE or not 0 <= line[2] < len(words):
+    if high <= low or abs(line[1] - 1) > MAX_RATE_CHANGE or not 0 <= line[2] < len(words):
         return -1.0, low, low
     step = (high - low) // FIT_GROUPS + 1
     evidence = weigh_groups(groups, low, high, step, words, line)
@@ -121,7 +121,8 @@ def fit_line(
         if run[0] > merit:
             (merit, first, last), line = run, tried
     reached, misses, reach = 0.0, 0, SCREEN_GROUPS
-    while misses < 2:
+    # Two lines may take turns to be the best, each over the span that the other allows.
+    while misses < 2 and reach <= 4 * max(len(groups), SCREEN_GROUPS):
         for _ in range(6):
             before = merit
             for move in range(11):

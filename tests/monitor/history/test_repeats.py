@@ -3,10 +3,13 @@ import pytest
 import soxr
 
 from indexer.catalogue.changes import Catalogue, CatalogueError
+from monitor.history.archive.blocks import GROUP_COLUMNS
 from monitor.history.archive.folder import ArchiveError, delete_files
 from monitor.history.repeats.adopting import adopt_repeat
+from monitor.history.repeats.agreement import agreeing_runs
 from monitor.history.repeats.mining import search_repeats
 from monitor.history.repeats.register import NoSuchRepeat, ignore_repeat, list_repeats
+from monitor.history.search.patterns import words_of_groups
 from monitor.log.stations import rename_station
 from monitor.reports.proof import find_proof
 from tests.support.history import T0, fill_back, logged, own_archive, take_in, write
@@ -61,6 +64,13 @@ def test_three_airings_close_together_on_one_station_are_a_repeat(log, tmp_path)
     parts = [part for seed in range(3) for part in (talk(seed, 20) + noise(20, 0.003), dense)]
     take_in(log, {write(tmp_path / "fm.wav", *parts, talk(3, 5)): 0})
     assert [round(repeat.seconds) for repeat in search(log)] == [8]
+
+
+def test_a_hit_that_lies_outside_the_other_copy_agrees_nowhere():
+    groups = np.random.default_rng(1).integers(1, 2**32, (9000, GROUP_COLUMNS), np.uint32)
+    words = words_of_groups(groups[-100:])
+    for origin in range(-4000, -400, 100):
+        assert agreeing_runs(groups, 10, words, (float(origin), 1.0, 1, 0)) == []
 
 
 def test_an_id_and_its_ignoring_outlast_the_airings_it_was_found_in(log, broadcast):
