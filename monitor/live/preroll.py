@@ -147,7 +147,7 @@ class Prerolls:
                 start = burst.heard_from if is_first else play.start
                 self._count_from(burst, max(start, burst.preroll_until or start))
             elif has_ended and _ran_through(burst, play):
-                self._count_from(burst, burst.heard_from)
+                self._count_from(burst, burst.preroll_until or burst.heard_from)
 
     def _count_from(self, burst: _Burst, start: float) -> None:
         burst.live_from = min(start, math.inf if burst.live_from is None else burst.live_from)
@@ -170,9 +170,10 @@ def _extend(spans: list[Span], span: Span) -> None:
 
 
 def _ran_through(burst: _Burst, play: Play) -> bool:
-    """Whether a play from before the reconnect was heard all through, with no pre-roll in it."""
-    differs = any(_overlaps(burst, _air_span(play, each)) for each in play.differences)
-    return play.end > burst.end and burst.preroll_until is None and not differs
+    """Whether a play from before the reconnect was heard all through, but for known pre-rolls."""
+    known = -math.inf if burst.preroll_until is None else burst.preroll_until + EDGE_SECONDS
+    spans = (_air_span(play, each) for each in play.differences)
+    return play.end > burst.end and not any(s[1] > known and _overlaps(burst, s) for s in spans)
 
 
 def _air_span(play: Play, in_reference: Span) -> Span:
