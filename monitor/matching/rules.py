@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from indexer.search.verdict import FAINT_EVIDENCE
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
 from monitor.matching import tuning
 from monitor.matching.airing import Airing
@@ -51,7 +52,7 @@ def has_run_out(track: Track, history: History, settings: MatchSettings) -> bool
     if track.position(history.end - tuning.PLAYED_OUT_FRAMES) > track.reference.audible.stop:
         return history.end - track.peak >= CHUNK_FRAMES // 2
     patience = seconds_to_frames(settings.max_gap_seconds)
-    is_weak = track.score < tuning.WEAK_EVIDENCE_A_FRAME * (track.end - track.start)
+    is_weak = track.score < FAINT_EVIDENCE * (track.end - track.start)
     # What follows fits too, but was not believed. If it turns clear, it is the same play.
     is_in_doubt = track.evidence.sum(track.peak, history.end) >= tuning.DOUBTFUL_EVIDENCE
     if is_weak or is_in_doubt:

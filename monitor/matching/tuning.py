@@ -130,7 +130,6 @@ BEYOND_PHRASE_EVIDENCE = 20.0
 #: Once the reference has played out, there is nothing to wait for but a better alignment.
 PLAYED_OUT_FRAMES = seconds_to_frames(2.5)
 #: Evidence for music far under a voice comes in rare bursts, so such a play is given longer.
-WEAK_EVIDENCE_A_FRAME = 0.35
 WEAK_PATIENCE_FRAMES = seconds_to_frames(20)
 #: So is a play that has gathered this much beyond its end.
 DOUBTFUL_EVIDENCE = 20.0
