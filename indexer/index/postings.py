@@ -12,9 +12,9 @@ one Redis string of packed postings. A posting is four uint32:
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import Integer, popcount
+from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.planes import QUICK, STEADY
 from ingest.fingerprints.scheme import STEADY_STEP
 
@@ -39,14 +39,14 @@ COMPANION_FRAMES = (16, 3)
 INDEX_STRIDE = (16, 6)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def code_of(value: Integer, word: int) -> Integer:
     # Multiplying by an odd number permutes the keys, and evens out the pages.
     key = (value >> KEY_SHIFT[word]) & KEY_MASK
     return word << KEY_BITS | (key * 0x9E3779) & KEY_MASK
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def position_of(postings: np.ndarray, row: int) -> Integer:
     high = np.int64(postings[row, HEAD]) >> HIGH_POSITION_SHIFT
     return high << 32 | np.int64(postings[row, POSITION])
@@ -58,7 +58,7 @@ def make_postings(steady: np.ndarray, quick: np.ndarray) -> tuple[np.ndarray, np
     return np.concatenate([pages for pages, _ in parts]), np.concatenate([p for _, p in parts])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _choose(values: np.ndarray, word: int, step: int) -> tuple[np.ndarray, np.ndarray]:
     """Of each stride, take the word most like its neighbours: it is the likeliest to survive."""
     reach, stride = COMPANION_FRAMES[word], INDEX_STRIDE[word]

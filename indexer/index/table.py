@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from indexer.index.postings import (
     CODE_BITS,
@@ -19,6 +18,7 @@ from indexer.index.postings import (
     read_page,
 )
 from indexer.store import keys
+from ingest.fingerprints.compiling import compiled
 
 #: The presence filter has 16 bits a bucket, so few probes for an absent key get past it.
 PRESENCE_EXTRA_BITS = 4
@@ -116,7 +116,7 @@ def _parts(
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sort_page(
     fetched: np.ndarray,
     page: int,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from indexer.methods.interface import Placement
 from indexer.methods.timeline import Timeline
 from ingest.fingerprints.bits import popcount
+from ingest.fingerprints.compiling import compiled
 
 
 def best_fit(
@@ -35,7 +35,7 @@ def agreement(words: np.ndarray, clip: np.ndarray, positions: np.ndarray) -> np.
     return _kappa(words, clip, np.flatnonzero(clip), positions.astype(np.int64))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _kappa(
     words: np.ndarray, clip: np.ndarray, heard: np.ndarray, positions: np.ndarray
 ) -> np.ndarray:

@@ -8,13 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numba import njit
 
 from indexer.methods.chance import ChanceLevel
 from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.timeline import Timeline, peaks
 from ingest.fingerprints import gammatone
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.gammatone import CHANNELS, FRAME_SECONDS
 
 CANDIDATES = 24
@@ -102,7 +102,7 @@ def _pooled(features: np.ndarray) -> np.ndarray:
     return whole.reshape(-1, POOL, CHANNELS).sum(axis=1, dtype=np.uint16)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _sum_correlations(nodes: np.ndarray, clip: np.ndarray, sums: np.ndarray) -> None:
     """At each position, add up the correlations of the clip's standardised rows with their own."""
     length = clip.shape[1]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
 from indexer.methods.bits import best_fit
@@ -15,6 +14,7 @@ from indexer.methods.options import SearchOptions
 from indexer.methods.timeline import Timeline, peaks
 from ingest.fingerprints import mfcc
 from ingest.fingerprints.bits import popcount
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.scheme import FRAME_SECONDS, SAMPLE_RATE
 
 CANDIDATES = 8
@@ -50,7 +50,7 @@ class CompactMfcc(Method):
         return best_fit(self.timeline, self._words, clip, positions)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _count_errors(groups: np.ndarray, clip: np.ndarray, errors: np.ndarray) -> None:
     # Positions are taken in runs that fit the first-level cache.
     for first in range(0, len(errors), 2048):

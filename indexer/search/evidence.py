@@ -8,9 +8,9 @@ ratios are scaled down until their sum behaves roughly like nats of independent 
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import agreement, popcount
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.planes import (
     MAX_RISE,
     NO_FINGERPRINT,
@@ -82,7 +82,7 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
 _STEADY_TABLE, _QUICK_TABLE = _tables()
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def weigh(
     frames: np.ndarray,
     first: int,
@@ -129,7 +129,7 @@ def weigh(
     return float(best), start, end
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def best_run(evidence: np.ndarray, first: int, last: int) -> tuple[float, int, int]:
     """The greatest sum of any stretch of evidence[first:last], with its start and end."""
     best = total = np.float32(0)
@@ -143,7 +143,7 @@ def best_run(evidence: np.ndarray, first: int, last: int) -> tuple[float, int, i
     return float(best), start, end
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def measure(
     frames: np.ndarray,
     first: int,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from indexer.index.postings import (
     AFTER,
@@ -21,6 +20,7 @@ from indexer.index.postings import (
     position_of,
 )
 from ingest.fingerprints.bits import Integer, agreement, popcount, prefetch
+from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
 
 #: A hit is looked at this many frames after its own, so a search trails the newest audio by that.
@@ -60,7 +60,7 @@ class Pass(NamedTuple):
     most_flips: int = KEY_BITS
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -> np.ndarray:
     """Every look-up that `passes` call for in frames[first:last], one row each."""
     most = 1
@@ -92,7 +92,7 @@ def make_probes(frames: np.ndarray, first: int, last: int, passes: np.ndarray) -
     return probes[:count]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def _toggle_mask(high: Integer, low: Integer, key_bits: int, toggles: int) -> Integer:
     """The key's least reliable bits."""
     mask: Integer = 0
@@ -103,7 +103,7 @@ def _toggle_mask(high: Integer, low: Integer, key_bits: int, toggles: int) -> In
     return mask
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def find_hits(
     frames: np.ndarray,
     probes: np.ndarray,
@@ -171,7 +171,7 @@ def find_hits(
     return hits[:found]
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _keep_from(hits: np.ndarray, least: int) -> int:
     kept = 0
     for row in range(len(hits)):
@@ -198,7 +198,7 @@ def best_alignments(
     return _choose(hits, alignments, order, spans, known, most)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _choose(
     hits: np.ndarray,
     alignments: np.ndarray,

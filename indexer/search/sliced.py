@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from ingest.fingerprints.bits import popcount
+from ingest.fingerprints.compiling import compiled
 
 LANES = 64
 #: Bits are added this many at a time, for this many columns.
@@ -42,7 +43,7 @@ class SlicedWords:
         return _best(_count(self._planes, starts, self._columns), most)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _slice(words: np.ndarray, columns: int, reach: int) -> np.ndarray:
     planes = np.zeros((64, columns + reach), np.int64)
     for lane in range(LANES):
@@ -97,7 +98,7 @@ def _add(
 _add_batch: Any = _add
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _count(planes: np.ndarray, starts: np.ndarray, columns: int) -> np.ndarray:
     """Each column's greatest count, and below it the lanes that have that count."""
     best = np.zeros((2, columns), np.int64)
@@ -118,7 +119,7 @@ def _count(planes: np.ndarray, starts: np.ndarray, columns: int) -> np.ndarray:
     return best
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _best(best: np.ndarray, most: int) -> np.ndarray:
     counts, columns = best[0], best.shape[1]
     positions = np.empty(min(most, columns), np.int64)

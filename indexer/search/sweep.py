@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 
 from indexer.index.words import Words
 from indexer.search.sliced import SlicedWords
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.planes import MAX_RISE, NO_FINGERPRINT, QUICK, RISE, STEADY, read_word
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 
@@ -55,7 +55,7 @@ class Sweeper:
         return [(self.addresses[owner], at) for owner, at in zip(owners, positions, strict=True)]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _reliable_bits(
     frames: np.ndarray, word: int, rate: float, shift: int
 ) -> tuple[np.ndarray, np.ndarray]:

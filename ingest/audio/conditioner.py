@@ -63,8 +63,7 @@ class Conditioner:
 
     def push(self, samples: np.ndarray, rate: float) -> np.ndarray:
         """Take floats of shape (channels, n)."""
-        shape = (rate, len(samples), "array")
-        ready = [_NOTHING if shape == self._shape else self._reshape(shape)]
+        ready = [self._expect_arrays(samples, rate)]
         gathered = np.concatenate([self._gathered, samples], axis=1, dtype=np.float32)
         whole = gathered.shape[1] - gathered.shape[1] % self._step
         for start in range(0, whole, self._step):
@@ -72,9 +71,15 @@ class Conditioner:
         self._gathered = gathered[:, whole:].copy()
         return np.concatenate(ready)
 
+    def push_step(self, samples: np.ndarray, rate: float) -> np.ndarray:
+        """Take floats of shape (channels, n) as a step of their own, and keep nothing back."""
+        earlier = self._expect_arrays(samples, rate), self.drain()
+        return np.concatenate([*earlier, self._convert(list(samples))])
+
     def drain(self) -> np.ndarray:
         """Convert what has been gathered without waiting for a whole step."""
-        return self._convert(self._take_rest()) if self._step else _NOTHING
+        has_rest = self._fifo.samples or self._gathered.size
+        return self._convert(self._take_rest()) if has_rest else _NOTHING
 
     def flush(self) -> np.ndarray:
         """End a stretch of audio. The next push starts a new one."""
@@ -84,6 +89,10 @@ class Conditioner:
         self._fifo, self._write = av.AudioFifo(), _refuse
         self._shape, self._step = (0, 0, ""), 0
         return ready
+
+    def _expect_arrays(self, samples: np.ndarray, rate: float) -> np.ndarray:
+        shape = (rate, len(samples), "array")
+        return _NOTHING if shape == self._shape else self._reshape(shape)
 
     def _take_rest(self) -> Channels:
         if self._fifo.samples:
@@ -107,17 +116,20 @@ class Conditioner:
         rate, channels, _ = self._shape = shape
         self._step = max(1, round(rate * self._step_seconds))
         self._gathered = np.zeros((channels, 0), np.float32)
-        self._resampler = soxr.ResampleStream(rate, self.rate, 1, quality="MQ")
+        self._resampler = None
+        if rate != self.rate:
+            self._resampler = soxr.ResampleStream(rate, self.rate, 1, quality="MQ")
         return ready
 
     def _convert(self, channels: Channels, *, last: bool = False) -> np.ndarray:
-        assert self._resampler is not None
         with np.errstate(all="ignore"):
             mono = self._mixer.mix(channels, self._shape[0])
             if not math.isfinite(mono.dot(mono)):
                 # One NaN would spread through every filter that follows.
                 mono = np.where(np.abs(mono) < 1e12, mono, np.float32(0))
-        return self._resampler.resample_chunk(mono, last=last) * np.float32(1 / len(channels))
+        if self._resampler is not None:
+            mono = self._resampler.resample_chunk(mono, last=last)
+        return mono * np.float32(1 / len(channels))
 
 
 def _refuse(frame: av.AudioFrame) -> None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import logging
 import os
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import BinaryIO
 
 import av
 import numpy as np
 
 from ingest.audio.conditioner import Conditioner
-from ingest.audio.decoding import NOT_AUDIO, open_media
+from ingest.audio.decoding import NOT_AUDIO, audio_track, open_media
 from ingest.audio.gaps import FramesAndGaps
 from ingest.audio.structure import Structure, read_structure
 from ingest.errors import AudioError
@@ -40,16 +40,18 @@ def read_audio(
     rate: float = SAMPLE_RATE,
     *,
     on_damage: DamageHandler | None = None,
+    low_band: bool = False,
 ) -> Iterator[np.ndarray]:
     """Yield mono float32 blocks at `rate`. Damaged audio becomes silence of the same length, and
-    `on_damage` is told of each such stretch before it is yielded.
+    `on_damage` is told of each such stretch before it is yielded. With `low_band`, only what lies
+    below 2.5 kHz is wanted, which makes MP3 several times cheaper.
 
     An `AudioError` gives the cause, without the path. A truncated file yields all it has, and then
     raises `TruncatedAudio`.
     """
     try:
         with open(path, "rb", buffering=0) as file:
-            yield from _FileReader(path, file, rate, on_damage).blocks()
+            yield from _FileReader(path, file, rate, on_damage).blocks(low_band)
     except OSError as error:
         raise AudioError((error.strerror or str(error)).lower()) from error
 
@@ -68,17 +70,49 @@ class _FileReader:
         self._declared_seconds = self._damaged_seconds = 0.0
         self._failure = ""
 
-    def blocks(self) -> Iterator[np.ndarray]:
+    def blocks(self, low_band: bool) -> Iterator[np.ndarray]:
         status = os.fstat(self._file.fileno())
         if stat.S_ISREG(status.st_mode) and not status.st_size:
             raise AudioError("the file is empty")
         structure = read_structure(self._file) if stat.S_ISREG(status.st_mode) else Structure()
+        if low_band and stat.S_ISREG(status.st_mode) and (yield from self._read_mp3(structure)):
+            return self._check_whole(structure)
+        # FFmpeg starts again, to account for damage as it always does.
+        given, self._samples = self._samples, 0
         for part in structure.links or [None]:
             for block in self._read_part(part):
-                if len(block):
+                new = block[max(given - self._samples, 0) :]
+                self._samples += len(block)
+                if len(new):
+                    yield new
+        return self._check_whole(structure)
+
+    def _read_mp3(self, structure: Structure) -> Generator[np.ndarray, None, bool]:
+        """Returns whether that was the whole file."""
+        try:
+            with open_media(self._path) as container:
+                if container.format.name != "mp3":
+                    return False
+                track = audio_track(container)
+                tick = float(track.time_base or 0)
+                start, seconds = (track.start_time or 0) * tick, (track.duration or 0) * tick
+        except av.FFmpegError:
+            return False
+        from ingest.audio.mp3.file import Irregular, read_low_band  # It loads Numba.
+
+        conditioner = Conditioner(self._rate, step_seconds=STEP_SECONDS)
+        try:
+            for band in read_low_band(self._file, start, seconds * structure.exact_length):
+                if len(block := conditioner.push(band.samples, band.rate)):
                     self._samples += len(block)
                     yield block
-        self._check_whole(structure)
+        except Irregular:
+            return False
+        if len(block := conditioner.flush()):
+            self._samples += len(block)
+            yield block
+        self._declared_seconds = seconds
+        return True
 
     def _read_part(self, part: tuple[int, int] | None) -> Iterator[np.ndarray]:
         before = self._samples

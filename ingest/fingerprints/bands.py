@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.lanes import LANES, load, spread, store
 from ingest.fingerprints.planes import MAX_SHIFT, PHASE_BITS, PHASES, SHIFT_RATIO
 from ingest.fingerprints.scheme import SAMPLE_RATE
@@ -54,7 +54,7 @@ class BandAnalyser:
         return _analyse(by_hop, count, self._window, self._roots, self._places, self._edges)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _analyse(
     by_hop: np.ndarray,
     count: int,
@@ -97,7 +97,7 @@ def _analyse(
     return energies
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _transform(points: np.ndarray, roots: np.ndarray) -> None:
     """A radix-4 FFT in place, by decimation in frequency: the result is in digit-reversed order."""
     length = len(points) // 2
@@ -123,7 +123,7 @@ def _transform(points: np.ndarray, roots: np.ndarray) -> None:
         quarter //= 4
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def _store_turned(
     points: np.ndarray, offset: int, real: Any, imaginary: Any, roots: np.ndarray, turn: int
 ) -> None:
@@ -132,7 +132,7 @@ def _store_turned(
     store(points, offset + LANES, real * sine + imaginary * cosine)
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _power(
     points: np.ndarray, roots: np.ndarray, places: np.ndarray, low: int, high: int, out: np.ndarray
 ) -> None:

@@ -1,19 +1,17 @@
-"""Processor instructions for compiled loops that compare bits."""
+"""Processor instructions for compiled loops that read and compare bits."""
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ingest.fingerprints.compiling import announce_compiling
-
-# Every command that has compiled loops loads this module.
-announce_compiling()
+from ingest.fingerprints.compiling import inner
 
 
 @intrinsic
@@ -40,6 +38,20 @@ def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     return types.none(array, types.int64), generate
 
 
+@intrinsic
+def _peek_bits(typing_context: Any, data: Any, at: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number, (array, first, wanted) = ir.IntType(64), arguments
+        start = context.make_array(data)(context, builder, array).data
+        byte = builder.gep(start, [builder.lshr(first, number(3))])
+        word = builder.load(builder.bitcast(byte, number.as_pointer()), align=1)
+        word = builder.bswap(word) if sys.byteorder == "little" else word
+        word = builder.shl(word, builder.and_(first, number(7)))
+        return builder.lshr(word, builder.sub(number(64), wanted))
+
+    return types.int64(data, types.int64, types.int64), generate
+
+
 #: Inside a compiled loop, an array element or a result as a signed 64-bit integer.
 Integer = int | np.int64
 
@@ -47,6 +59,8 @@ Integer = int | np.int64
 popcount: Any = _ctpop
 #: prefetch(array, row): start loading a row into the cache.
 prefetch: Any = _prefetch
+#: peek_bits(bytes, at, count): 1 to 57 bits from bit `at` on, highest first. It reads 8 bytes.
+peek_bits: Any = _peek_bits
 
 
 def agreements(heard: np.ndarray, stored: np.ndarray) -> np.ndarray:
@@ -57,7 +71,7 @@ def agreements(heard: np.ndarray, stored: np.ndarray) -> np.ndarray:
     return (2 * count(high) + count(low)).astype(np.int16) - 2 * wrong
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def agreement(errors: Integer, high: Integer, low: Integer) -> int:
     """Agreeing minus differing bits, each counted by its reliability: about ±64, by chance ±14."""
     wrong = 2 * popcount(errors & high) + popcount(errors & low)

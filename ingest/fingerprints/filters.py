@@ -7,7 +7,8 @@ Real-Noise Environments", ETRI Journal 28(4), 2006.
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
+
+from ingest.fingerprints.compiling import compiled
 
 HF2_ETA = 0.5
 RASTA_POLE = 0.94
@@ -30,7 +31,7 @@ def filter_bands(energies: np.ndarray, name: str, *, stride: int = 1) -> np.ndar
     return steps
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _feed_back(steps: np.ndarray, stride: int) -> None:
     for row in steps:
         for band in range(len(row)):
@@ -50,7 +51,7 @@ def filter_frames(values: np.ndarray, name: str, state: np.ndarray | None = None
     return _run_temporal(np.ascontiguousarray(values, np.float32), _TEMPORAL[name], state)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _run_temporal(values: np.ndarray, taps: np.ndarray, state: np.ndarray) -> np.ndarray:
     count, bands = values.shape
     inputs = np.concatenate((state[:4], values))

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
-from numba import njit
 from scipy import fft
+
+from ingest.fingerprints.compiling import compiled
 
 SAMPLE_RATE = 8000
 CHANNELS = 32
@@ -84,7 +85,7 @@ def standardised(rows: np.ndarray) -> np.ndarray:
     return (centred / np.maximum(lengths, 1e-12)).astype(np.float32)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _sum_envelopes(
     samples: np.ndarray, poles: np.ndarray, state: np.ndarray, sums: np.ndarray
 ) -> None:

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bands import GRID_BANDS, BandAnalyser
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.filters import filter_bands, filter_frames, temporal_state
 from ingest.fingerprints.planes import (
     COLUMNS,
@@ -121,7 +121,7 @@ def fingerprint(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -
     return np.concatenate(parts) if parts else np.zeros((0, COLUMNS), np.uint64)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def _interpolate(last: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's energies to the power 3/4, and whether each step's spectrum moves.
 
@@ -148,7 +148,7 @@ def _interpolate(last: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np
     return compressed, moving
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
+@compiled(fastmath={"reassoc"}, error_model="numpy")
 def _quick_values(
     energies: np.ndarray, moving: np.ndarray, state: np.ndarray, frames: np.ndarray
 ) -> np.ndarray:

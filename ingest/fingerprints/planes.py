@@ -12,9 +12,9 @@ column is the frame's *rise*.
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import Integer
+from ingest.fingerprints.compiling import compiled, inner
 
 STEADY, QUICK = 0, 1
 PHASES = 4
@@ -39,7 +39,7 @@ MAX_RISE = 63
 SWING_FRAMES = 8
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def read_word(
     frames: np.ndarray, frame: Integer, word: Integer, shift: Integer
 ) -> tuple[Integer, Integer, Integer]:
@@ -80,7 +80,7 @@ def frames_of_words(values: np.ndarray, word: int) -> np.ndarray:
     return frames
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def pack_word(signed: np.ndarray, frames: np.ndarray, word: int) -> None:
     """Fill one word's planes from `signed` (frames, 132): sign gives the bit, size its rank."""
     count = len(signed)

@@ -6,11 +6,11 @@ import struct
 from collections.abc import Iterable
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ingest.errors import ChunkError
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from ingest.fingerprints.spectra import hann
 
@@ -115,7 +115,7 @@ def read_payload(payload: bytes) -> tuple[float, np.ndarray]:
     return lead_samples / SAMPLE_RATE, positions.reshape(-1, MAX_TILES)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _pick_tiles(
     spectra: np.ndarray, band_sums: np.ndarray, hop: int, positions: np.ndarray
 ) -> None:

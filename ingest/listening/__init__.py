@@ -1,1 +1,1 @@
-"""A station, its listener, ring buffer and air clock."""
+"""A station, its listener and its air clock."""

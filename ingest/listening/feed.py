@@ -1,34 +1,36 @@
-"""Where a source puts its audio: it is conditioned, dated, recorded and put in the ring."""
+"""Where a source puts its audio: it is conditioned, dated, recorded and passed on."""
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from av import AudioFrame, Packet
 from av.container import InputContainer
 
 from ingest.audio.conditioner import Conditioner
+from ingest.audio.mp3.frames import Frames
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
 from ingest.listening.air_clock import AirClock
-from ingest.listening.ring import Audio, Ring
 from ingest.listening.stretch import Original, Pcm, Stretch, Tape
 from ingest.sources.errors import SourceError, Stopped
 from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, SourceSettings
-from ingest.turns import standing_aside
+from ingest.turns import rest, standing_aside
 
 CHUNK_SECONDS = frames_to_seconds(CHUNK_FRAMES)
 #: Network packets, the demuxer and the resampler together usually keep less than this back.
 TRANSIT_SECONDS = 0.22
 SHORTEST_PAUSE_SECONDS = 0.08
-HOLDING_PAUSE_SECONDS = 0.25
+HOLDING_PAUSE_SECONDS = 0.2
 #: Less than the fingerprinter keeps back, so no chunk ends in the future.
 EARLINESS_SECONDS = 0.1
-#: Each block wakes the fingerprinter, so what is read for one chunk should fit in one.
+#: Each block has a fixed cost, so what is read for one chunk should fit in one.
 BLOCK_SECONDS = 1.2
 #: No real source is slower, and resampling a made-up rate could take all memory.
 LOWEST_RATE = 4000
@@ -38,12 +40,20 @@ PREROLL_IS_PLAYING = "the stream is playing an advert for new listeners"
 _NO_SAMPLES = np.zeros(0, np.float32)
 
 
+class Hearer(Protocol):
+    """Takes a station's audio and outages, in order. Neither method may wait."""
+
+    def hear(self, audio: Stretch) -> None: ...
+
+    def note_outage(self, reason: str) -> None: ...
+
+
 class Feed:
     """The `Sink` for one station, over all its connections, used from the source's thread."""
 
     def __init__(
         self,
-        ring: Ring,
+        hearer: Hearer,
         settings: SourceSettings,
         stop: threading.Event,
         recorder: Tape | None = None,
@@ -58,7 +68,7 @@ class Feed:
         self.lost_seconds = 0.0
         self.damaged_packets = 0
         self.received_bytes = 0
-        self._ring = ring
+        self._hearer = hearer
         self._recorder = recorder
         self._clock = AirClock()
         self._conditioner = Conditioner()
@@ -83,6 +93,11 @@ class Feed:
     def added_seconds(self) -> float:
         return self._conditioned_seconds + self._pending_seconds
 
+    @property
+    def role_seconds(self) -> float:
+        left = self._role_until - self.added_seconds
+        return left if left > 0 else math.inf
+
     def begin(self, pacing: Pacing) -> None:
         self._clock.begin(pacing)
         self.progress_time = time.monotonic()
@@ -101,8 +116,7 @@ class Feed:
         self._role_until = (self._added_before if from_start else self.added_seconds) + seconds
 
     def add_packet(self, packet: Packet | None, frames: Sequence[AudioFrame]) -> None:
-        if self._conditioned_seconds + self._pending_seconds >= self._role_until:
-            self.label(Label(self._label.title))
+        self._expire_role()
         for frame in frames:
             if (rate := frame.sample_rate) < LOWEST_RATE:
                 raise SourceError(f"the sample rate, {rate} Hz, is too low")
@@ -114,6 +128,17 @@ class Feed:
             self._pending_seconds += frame.samples / rate
             if len(samples := self._conditioner.push_frame(frame)):
                 self._gather(samples)
+        if self._clock.is_full:
+            self.deliver()
+
+    def add_low_band(self, samples: np.ndarray, rate: float, run: Frames | None) -> None:
+        self._expire_role()
+        if run is not None:
+            self._note_format(*run.shape)
+            starts = itertools.count(self._pending_seconds, run.shape.frame_seconds)
+            self._originals += zip(starts, run.frames, strict=False)
+        self._pending_seconds += samples.shape[1] / rate
+        self._gather(self._conditioner.push_step(samples, rate))
         if self._clock.is_full:
             self.deliver()
 
@@ -132,7 +157,7 @@ class Feed:
             self._pass_on(self._clock.observe(self.arrival - self._pending_seconds))
             if self._label.role is Role.PREROLL and not self._clock.is_holding:
                 self._is_up = False
-                self._ring.put_outage(PREROLL_IS_PLAYING)
+                self._hearer.note_outage(PREROLL_IS_PLAYING)
 
     def skip(self, seconds: float) -> None:
         self._flush()
@@ -145,7 +170,7 @@ class Feed:
     def interrupt(self, reason: str) -> None:
         self.break_off()
         self._is_up = False
-        self._ring.put_outage(reason)
+        self._hearer.note_outage(reason)
 
     def end(self) -> None:
         try:
@@ -177,12 +202,17 @@ class Feed:
 
     def pause(self) -> None:
         """Waking for each network packet would cost more than the decoding."""
-        if self._clock.is_holding or not math.isfinite(self.chunk_time):
-            self.wait(HOLDING_PAUSE_SECONDS)
-            return
-        due = self.heard_until + (self.chunk_time - self.heard_until) % CHUNK_SECONDS
-        seconds = 0.0 if self._clock.is_paced else due + TRANSIT_SECONDS - time.time()
-        self.wait(min(max(seconds, SHORTEST_PAUSE_SECONDS), CHUNK_SECONDS + 0.1))
+        seconds = HOLDING_PAUSE_SECONDS
+        if not self._clock.is_holding and math.isfinite(self.chunk_time):
+            due = self.heard_until + (self.chunk_time - self.heard_until) % CHUNK_SECONDS
+            seconds = 0.0 if self._clock.is_paced else due + TRANSIT_SECONDS - time.time()
+        rest(min(max(seconds, SHORTEST_PAUSE_SECONDS), CHUNK_SECONDS + 0.1), self.stop)
+        if self.stop.is_set():
+            raise Stopped
+
+    def _expire_role(self) -> None:
+        if self._conditioned_seconds + self._pending_seconds >= self._role_until:
+            self.label(Label(self._label.title))
 
     def _note_format(self, rate: int, channels: int) -> None:
         if self._format not in (None, (rate, channels)):
@@ -190,7 +220,8 @@ class Feed:
         self._format = rate, channels
 
     def _gather(self, samples: np.ndarray) -> None:
-        self._gathered = np.concatenate([self._gathered, samples])
+        if len(samples):
+            self._gathered = np.concatenate([self._gathered, samples])
         if self._clock.is_paced or len(self._gathered) >= BLOCK_SECONDS * SAMPLE_RATE:
             self._add_block()
 
@@ -221,12 +252,7 @@ class Feed:
             self._is_up = True
             if self._recorder:
                 block.record(self._recorder)
-            audio = Audio(block.samples, block.air_time, block.resumed, block.label, block.opening)
-            if self._clock.pacing.lossless:
-                with standing_aside():
-                    self._ring.put(audio, wait=True)
-            else:
-                self._ring.put(audio)
+            self._hearer.hear(block)
             self.heard_seconds += block.seconds
             self.progress_time = time.monotonic()
         while self._retired and not (self._clock.is_holding or self._originals):

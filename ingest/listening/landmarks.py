@@ -14,19 +14,20 @@ from ingest.listening.stretch import Stretch
 #: Packets that identify the place where the previous connection broke off.
 LANDMARK_PACKETS = 3
 SHORTEST_INTRO_SECONDS = 1.0
+_CODED = (bytes, Packet)
 
 
 class Landmarks:
     def __init__(self) -> None:
         # One more than the landmark, because a hang-up may have cut the last packet short.
         # Each comes with its place in all the audio dated so far, which drift does not move.
-        self._last_packets: deque[tuple[float, Packet]] = deque(maxlen=LANDMARK_PACKETS + 1)
+        self._last_packets: deque[tuple[float, Packet | bytes]] = deque(maxlen=LANDMARK_PACKETS + 1)
         self._dated_seconds = 0.0
         self._first_packets = array("L")
 
     def note(self, dated: Stretch) -> None:
         for offset, original in dated.originals[-LANDMARK_PACKETS - 1 :]:
-            if isinstance(original, Packet):
+            if isinstance(original, _CODED):
                 self._last_packets.append((self._dated_seconds + offset, original))
         self._dated_seconds += dated.seconds
 
@@ -81,7 +82,7 @@ def _checksums(held: list[Stretch]) -> tuple[list[float], array[int]]:
     starts, sums, position = [], array("L"), 0.0
     for stretch in held:
         for offset, original in stretch.originals:
-            if isinstance(original, Packet):
+            if isinstance(original, _CODED):
                 starts.append(position + offset)
                 sums.append(zlib.crc32(original))
         position += stretch.seconds

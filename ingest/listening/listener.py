@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import random
 import threading
 import time
@@ -10,16 +11,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from ingest.audio.mp3.frames import RATES, Frames, Shape
+from ingest.audio.mp3.low_band import LowBandDecoder
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.chunks.chunker import Chunker
 from ingest.errors import AudioError
-from ingest.fingerprints.philips import STEADY_WINDOW
+from ingest.fingerprints.philips import STEADY_WINDOW, fingerprint
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 from ingest.listening.feed import Feed
-from ingest.listening.ring import Audio, Outage, Ring
 from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station
-from ingest.listening.stretch import Tape
+from ingest.listening.stretch import Stretch, Tape
 from ingest.redaction import redact
 from ingest.sources.device import DeviceSource
 from ingest.sources.errors import BusyError, SourceError, Stopped
@@ -55,8 +59,10 @@ class ListenerStats:
 
 
 class Listener:
-    """Two threads with a ring between them: one receives and decodes, and the other fingerprints
-    and calls `emit`. So `emit` may block for a while without the station being lost."""
+    """One thread receives, decodes and fingerprints. `emit` must not wait.
+
+    That thread may be stuck in a name look-up or a driver, so call `tend` now and then.
+    """
 
     def __init__(
         self,
@@ -77,37 +83,69 @@ class Listener:
         self._settings = settings or ListenSettings()
         self._chunker = Chunker(station.name, scheme, salient=salient)
         self._stop = threading.Event()
-        self._ring = Ring(self._settings.ring_seconds)
-        self._feed = Feed(self._ring, self._settings, self._stop, recorder)
+        self._feed = Feed(self, self._settings, self._stop, recorder)
         self._up = False
         self._reconnects = 0
         self._heard_until = 0.0
-        self._receiver = threading.Thread(target=self._receive, name="receive", daemon=True)
-        self._fingerprinter = threading.Thread(
-            target=self._fingerprint, name="fingerprint", daemon=True
-        )
+        self._reason = ""
+        self._repeat_at = self._give_up_at = math.inf
+        self._emitting = threading.RLock()
+        self._thread = threading.Thread(target=self._receive, name="listen", daemon=True)
 
     def start(self) -> None:
         self._heard_until = time.time()
-        self._receiver.start()
-        self._fingerprinter.start()
+        self._thread.start()
 
     def stop(self) -> None:
         """Ask to stop, without waiting. What has been received is still emitted."""
         self._stop.set()
-        self._ring.close_after(STOP_GRACE_SECONDS)
+        self._give_up_at = min(self._give_up_at, time.monotonic() + STOP_GRACE_SECONDS)
 
-    def join(self, timeout: float | None = None) -> None:
-        self._fingerprinter.join(timeout)
+    def join(self) -> None:
+        """After `stop`, wait until it has finished."""
+        self._thread.join(max(0.0, self._give_up_at - time.monotonic()))
+        self._finish()
+
+    def tend(self) -> None:
+        """Say again that the station is down, and finish without a thread that does not stop."""
+        now = time.monotonic()
+        if now >= self._give_up_at:
+            self._finish()
+        with self._emitting:
+            if now >= self._repeat_at:
+                self.note_outage(self._reason)
 
     def stats(self) -> ListenerStats:
         return ListenerStats(
             up=self._up,
             reconnects=self._reconnects,
-            dropped_seconds=self._ring.dropped_seconds + self._feed.lost_seconds,
+            dropped_seconds=self._feed.lost_seconds,
             damaged_packets=self._feed.damaged_packets,
             received_bytes=self._feed.received_bytes,
         )
+
+    def hear(self, audio: Stretch) -> None:
+        with taking_turn(), self._emitting:
+            if self.finished:
+                return
+            self._up, self._repeat_at = True, math.inf
+            if audio.resumed:
+                self._emit_all(self._chunker.flush())
+            self._chunker.stream_title = audio.label.title
+            self._chunker.inserted = audio.label.role is Role.INSERTED
+            self._chunker.opening = audio.opening
+            chunks = self._chunker.push(audio.samples, audio.air_time)
+            self._heard_until = audio.air_time + audio.seconds
+            if chunks:
+                self._feed.chunk_time = chunks[-1].end_time + STEADY_WINDOW / 2 / SAMPLE_RATE
+            self._emit_all(chunks)
+
+    def note_outage(self, reason: str) -> None:
+        with self._emitting:
+            if not self.finished:
+                self._emit_notice(Kind.DOWN, reason)
+                self._reason = reason
+                self._repeat_at = time.monotonic() + self._settings.repeat_down_seconds
 
     def _receive(self) -> None:
         try:
@@ -120,7 +158,7 @@ class Listener:
         except Exception as error:
             self.error = self._report_fault(error)
         finally:
-            self._ring.close()
+            self._finish()
 
     def _keep_playing(self, source: Source) -> None:
         ceiling = self._settings.first_retry_seconds
@@ -152,44 +190,19 @@ class Listener:
             ceiling = min(2 * ceiling, self._settings.longest_retry_seconds)
             self._reconnects += 1
 
-    def _fingerprint(self) -> None:
-        reason = ""
-        try:
-            while not self._ring.exhausted:
-                item = self._ring.take(self._settings.repeat_down_seconds if reason else None)
-                if isinstance(item, Audio):
-                    reason = ""
-                    self._emit_audio(item)
-                elif isinstance(item, Outage):
-                    reason = item.reason
-                    self._emit_notice(Kind.DOWN, reason)
-                elif not self._ring.closed:
-                    self._emit_notice(Kind.DOWN, reason)
-            self._emit_notice(Kind.STOPPED)
-        except Exception as error:
-            self.error = self._report_fault(error)
-        finally:
+    def _finish(self) -> None:
+        with self._emitting:
+            try:
+                if not self.finished:
+                    self._emit_notice(Kind.STOPPED)
+            except Exception as error:
+                self.error = self._report_fault(error)
             self._stop.set()
-            self._ring.close()
-            self._up, self.finished = False, True
+            self.finished = True
 
     def _report_fault(self, error: Exception) -> str:
         log.error("%s: unexpected failure", self.station.name, exc_info=error)
         return f"internal error: {type(error).__name__}"
-
-    def _emit_audio(self, audio: Audio) -> None:
-        self._up = True
-        if audio.resumed:
-            self._emit_all(self._chunker.flush())
-        self._chunker.stream_title = audio.label.title
-        self._chunker.inserted = audio.label.role is Role.INSERTED
-        self._chunker.opening = audio.opening
-        with taking_turn():
-            chunks = self._chunker.push(audio.samples, audio.air_time)
-        self._heard_until = audio.air_time + len(audio.samples) / SAMPLE_RATE
-        if chunks:
-            self._feed.chunk_time = chunks[-1].end_time + STEADY_WINDOW / 2 / SAMPLE_RATE
-        self._emit_all(chunks)
 
     def _emit_notice(self, kind: Kind, reason: str = "") -> None:
         self._up = False
@@ -199,6 +212,12 @@ class Listener:
     def _emit_all(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             self._emit(chunk)
+
+
+def load_kernels() -> None:
+    """Before listening begins: a station that waited for the compiler would be dated late."""
+    fingerprint([np.zeros(1, np.float32)])
+    LowBandDecoder().decode(Frames([], Shape(RATES[0], 1)))
 
 
 def make_source(station: Station, sink: Sink) -> Source:

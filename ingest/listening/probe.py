@@ -15,6 +15,7 @@ import av
 import numpy as np
 
 from ingest.audio.decoding import audio_track, open_media
+from ingest.audio.mp3.frames import Frames
 from ingest.chunks.chunk import SILENT_DB
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import SAMPLE_RATE
@@ -22,9 +23,9 @@ from ingest.listening.feed import Feed
 from ingest.listening.finding import ProbeFinding, advice_for
 from ingest.listening.landmarks import SHORTEST_INTRO_SECONDS, intro_seconds
 from ingest.listening.listener import STOP_GRACE_SECONDS, make_source, reason_of
-from ingest.listening.ring import Audio, Outage, Ring
 from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station
+from ingest.listening.stretch import Stretch
 from ingest.sources.errors import Stopped
 from ingest.sources.http.pages import PageError
 from ingest.sources.sink import Label, Pacing, Role
@@ -65,15 +66,14 @@ class _Visit(Feed):
     """One connection, and all that its source says on the way."""
 
     def __init__(self, station: Station, settings: ListenSettings) -> None:
-        self._heard = Ring(settings.ring_seconds)
-        super().__init__(self._heard, settings, threading.Event())
+        super().__init__(self, settings, threading.Event())
         #: Each packet's start in the connection's audio, and its checksum.
         self.starts: list[float] = []
         self.checksums: list[int] = []
         self._station = station
         self._facts = ProbeFinding()
         self._hops: list[str] = []
-        self._audio: list[Audio] = []
+        self._audio: list[Stretch] = []
         self._pacing = Pacing()
         self._failure: Exception | None = None
         self._outage = ""
@@ -90,18 +90,20 @@ class _Visit(Feed):
         player.start()
         deadline = time.monotonic() + seconds + PATIENCE_SECONDS
         try:
-            while not (self._heard.exhausted or self._has_heard(seconds)):
+            while player.is_alive() and not self._has_heard(seconds):
                 if time.monotonic() > deadline or (stop and stop.is_set()):
                     break
-                item = self._heard.take(_POLL_SECONDS)
-                if isinstance(item, Audio):
-                    self._audio.append(item)
-                elif isinstance(item, Outage):
-                    self._outage = item.reason
+                player.join(_POLL_SECONDS)
         finally:
             self.stop.set()
-            self._heard.close()
             player.join(STOP_GRACE_SECONDS)
+
+    def hear(self, audio: Stretch) -> None:
+        if not self.stop.is_set():
+            self._audio.append(replace(audio, originals=[]))
+
+    def note_outage(self, reason: str) -> None:
+        self._outage = reason
 
     def finding(self) -> ProbeFinding:
         found = replace(self._facts, hops=list(self._hops), preroll=self._preroll())
@@ -133,11 +135,17 @@ class _Visit(Feed):
 
     def add_packet(self, packet: av.Packet | None, frames: Sequence[av.AudioFrame]) -> None:
         if packet is not None:
-            self.starts.append(self.added_seconds)
-            self.checksums.append(zlib.crc32(packet))
-            self._packet_bytes.append(packet.size)
+            self._note_packet(bytes(packet), self.added_seconds)
             self._describe(packet.stream, *frames[:1])
         super().add_packet(packet, frames)
+
+    def add_low_band(self, samples: np.ndarray, rate: float, run: Frames | None) -> None:
+        if run is not None:
+            shape = run.shape
+            for number, frame in enumerate(run.frames):
+                self._note_packet(frame, self.added_seconds + number * shape.frame_seconds)
+            self._facts = ProbeFinding(codec="MP3", sample_rate=shape.rate, channels=shape.channels)
+        super().add_low_band(samples, rate, run)
 
     def add_pcm(self, samples: np.ndarray, rate: int) -> None:
         if not self._is_file:
@@ -154,6 +162,11 @@ class _Visit(Feed):
         opening = self._audio[0].opening if self._audio else None
         return opening.end - opening.start if opening else 0.0
 
+    def _note_packet(self, data: bytes, start: float) -> None:
+        self.starts.append(start)
+        self.checksums.append(zlib.crc32(data))
+        self._packet_bytes.append(len(data))
+
     def _play(self) -> None:
         try:
             if self._is_file:
@@ -166,8 +179,6 @@ class _Visit(Feed):
             pass
         except Exception as error:
             self._failure = None if self.stop.is_set() else error
-        finally:
-            self._heard.close()
 
     def _has_heard(self, seconds: float) -> bool:
         """Enough, and some of it after the burst: an advert alone is not a station."""

@@ -1,4 +1,4 @@
-"""How long a listener waits, and how much it holds."""
+"""How long a listener waits."""
 
 from __future__ import annotations
 
@@ -12,5 +12,3 @@ class ListenSettings(SourceSettings):
     #: The wait before reconnecting doubles up to this, unless the server asks for longer.
     longest_retry_seconds: float = 10.0
     repeat_down_seconds: float = 5.0
-    #: More than the longest burst, which enters the ring all at once.
-    ring_seconds: float = 120.0

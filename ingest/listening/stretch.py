@@ -20,14 +20,14 @@ class Pcm(NamedTuple):
     rate: int
 
 
-#: Audio as it was received. None marks a change of format.
-Original = Packet | Pcm | None
+#: Audio as it was received. Bytes are an MP3 frame, and None marks a change of format.
+Original = Packet | bytes | Pcm | None
 
 
 class Tape(Protocol):
     """What keeps a station's audio as it was received."""
 
-    def write(self, packet: Packet, air_time: float) -> None: ...
+    def write(self, packet: Packet | bytes, air_time: float) -> None: ...
 
     def write_pcm(self, samples: np.ndarray, rate: int, air_time: float) -> None: ...
 

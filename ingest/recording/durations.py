@@ -13,12 +13,14 @@ _MP3_SECONDS = {
 }
 
 
-def packet_seconds(packet: av.Packet) -> float:
+def packet_seconds(packet: av.Packet | bytes) -> float:
     """MP3 and ADTS frames are timed by their own headers.
 
     FFmpeg goes by the rate it found at the start of the stream, which is wrong after a change of
     rate, and its durations do not add up to the length of an HLS segment.
     """
+    if isinstance(packet, bytes):
+        return _MP3_SECONDS[3, packet[2] >> 2 & 3]
     if packet.size > 7 and (head := bytes(memoryview(packet)[:7]))[0] == 0xFF:
         codec = packet.stream.codec_context.codec.canonical_name
         if codec == "aac" and (index := head[2] >> 2 & 15) < len(_ADTS_RATES):

@@ -32,7 +32,9 @@ class Packer(Protocol):
     def finish(self) -> None: ...
 
 
-def packer_for(packet: av.Packet) -> Packer:
+def packer_for(packet: av.Packet | bytes) -> Packer:
+    if isinstance(packet, bytes):
+        return _Frames(".mp3")
     stream = packet.stream
     assert isinstance(stream, AudioStream)
     codec = stream.codec_context.codec.canonical_name

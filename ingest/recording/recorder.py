@@ -47,12 +47,12 @@ class Recorder:
         self._failing_until = -math.inf
         self._last_failure = ""
 
-    def write(self, packet: av.Packet, air_time: float) -> None:
-        """Keep a demuxed packet whose first sample aired at `air_time`."""
-        if not packet.size or air_time < self._paused_until:
+    def write(self, packet: av.Packet | bytes, air_time: float) -> None:
+        """Keep a demuxed packet, or a bare MP3 frame, whose first sample aired at `air_time`."""
+        if not (data := bytes(packet)) or air_time < self._paused_until:
             return
         try:
-            self._add(bytes(packet), packet_seconds(packet), air_time, lambda: packer_for(packet))
+            self._add(data, packet_seconds(packet), air_time, lambda: packer_for(packet))
         except Exception as error:
             self._give_up(error, air_time)
 

@@ -30,6 +30,10 @@ class ByteStream:
         del self._buffer[:size]
         return data
 
+    def skip(self, size: int) -> None:
+        """Pass over bytes that have been peeked at."""
+        del self._buffer[:size]
+
     def peek(self, size: int, at_least: int | None = None) -> bytes:
         """Return up to `size` bytes and leave them unread, waiting for `at_least` or all."""
         while len(self._buffer) < (at_least or size) and not self._ended:

@@ -13,12 +13,16 @@ import numpy as np
 from av import AudioFrame, Packet
 from av.container import InputContainer
 
+from ingest.audio.mp3.frames import Frames
+
 #: Arrivals this far from the expected time are jitter or drift, and cause no gap.
 TOLERANCE_SECONDS = 1.0
 #: A source that runs further ahead than this is not live and is slowed down.
 LONGEST_BURST_SECONDS = 90.0
 #: A marked advert break whose end is never marked is over after this long.
 LONGEST_BREAK_SECONDS = 600.0
+#: Damaged packets up to this long in a row become silence, which keeps later audio in its place.
+LONGEST_PATCH_SECONDS = 0.25
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -88,6 +92,10 @@ class Sink(Protocol):
     @property
     def added_seconds(self) -> float: ...
 
+    @property
+    def role_seconds(self) -> float:
+        """How much can be added before the label's role runs out."""
+
     def note(self, hop: str) -> None:
         """Tell of a step on the way to the audio, in plain words and without secrets."""
 
@@ -98,6 +106,9 @@ class Sink(Protocol):
 
     def add_packet(self, packet: Packet | None, frames: Sequence[AudioFrame]) -> None:
         """Add the frames that a packet decoded to."""
+
+    def add_low_band(self, samples: np.ndarray, rate: float, run: Frames | None) -> None:
+        """Add what MP3 frames decoded to, or silence in the place of lost ones."""
 
     def add_pcm(self, samples: np.ndarray, rate: int) -> None:
         """Add floats of shape (channels, n)."""

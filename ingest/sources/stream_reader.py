@@ -15,13 +15,12 @@ from ingest.errors import AudioError
 from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
 from ingest.sources.http.pages import is_text, refuse_page
-from ingest.sources.sink import Label, Sink
+from ingest.sources.mp3_reader import Mp3Reader
+from ingest.sources.sink import LONGEST_PATCH_SECONDS, Label, Sink
 from ingest.sources.titles import title_of
 from ingest.turns import taking_turn
 
 _TS_PACKET_BYTES = 188
-#: Damaged packets up to this long in a row become silence, which keeps later audio in its place.
-LONGEST_PATCH_SECONDS = 0.25
 #: This many damaged packets in a row mean that the stream has changed to another codec.
 MAX_DAMAGED_IN_A_ROW = 200
 #: FFmpeg finds the end of a bare FLAC frame only once it has seen this many more.
@@ -37,7 +36,7 @@ class StreamReader:
         self._sink = sink
         self._encoding = encoding
         self._on_title = on_title or (lambda title: sink.label(Label(title)))
-        self._decoder = Decoder()
+        self._decoder, self._mp3 = Decoder(), Mp3Reader(sink)
         self._last_frame: av.AudioFrame | None = None
         self._damaged_in_a_row = 0
         self._comment_title = ""
@@ -62,8 +61,15 @@ class StreamReader:
                 while stream.peek(1):
                     self.restart()
                     self._read_container(OggLink(stream), "ogg")
+            elif head[4:8] == b"ftyp":
+                self._read_container(stream, "mov")
+            elif self._mp3.recognises(stream):
+                with taking_turn():
+                    has_ended = self._mp3.read(stream)
+                if not has_ended:
+                    self._read_container(stream, "mp3")
             else:
-                self._read_container(stream, "mov" if head[4:8] == b"ftyp" else None)
+                self._read_container(stream, None)
         finally:
             # Why the bytes stopped matters more than what FFmpeg made of that.
             stream.raise_failure()
@@ -71,6 +77,7 @@ class StreamReader:
     def restart(self) -> None:
         """What comes next was encoded apart from what came before."""
         self._decoder.restart()
+        self._mp3.restart()
 
     def take_id3(self, tag: bytes) -> None:
         # Most tags in segments hold only a time stamp.

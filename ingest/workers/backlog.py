@@ -39,10 +39,14 @@ class Backlog(Generic[Item]):
             self._waiting.append((now, essential, item))
             self._changed.notify()
 
-    def take(self, limit: int, timeout: float = 0.0) -> list[Item]:
-        """The oldest items, after waiting up to `timeout` for there to be any."""
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether there is an item, after waiting up to `timeout` for one."""
         with self._changed:
-            self._changed.wait_for(self.__len__, timeout)
+            return bool(self._changed.wait_for(self.__len__, timeout))
+
+    def take(self, limit: int) -> list[Item]:
+        """The oldest items."""
+        with self._changed:
             return [
                 self._overdue.popleft() if self._overdue else self._waiting.popleft()[2]
                 for _ in range(min(limit, len(self)))

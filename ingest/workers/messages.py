@@ -39,6 +39,10 @@ class EncodedChunk(NamedTuple):
     data: bytes
 
 
+class Chunks(NamedTuple):
+    chunks: list[EncodedChunk]
+
+
 class ListenerReport(NamedTuple):
     """How one listener is doing. The counts run from its start."""
 
@@ -54,7 +58,8 @@ class ListenerReport(NamedTuple):
 
 
 class Reports(NamedTuple):
-    listeners: list[ListenerReport]
+    #: None if they are the same as last time.
+    listeners: list[ListenerReport] | None
     #: What the process has used since its previous reports.
     cpu_seconds: float
 
@@ -64,7 +69,7 @@ class LogLine(NamedTuple):
     text: str
 
 
-Message = Orders | EncodedChunk | Reports | LogLine
+Message = Orders | Chunks | Reports | LogLine
 
 
 def frame(message: Message) -> bytes:

@@ -15,6 +15,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from ingest.listening.stations import Station
 from ingest.workers.messages import (
     LENGTH,
+    Chunks,
     EncodedChunk,
     ListenerReport,
     LogLine,
@@ -33,17 +34,17 @@ READ_BUFFER_BYTES = 1 << 20
 #: glibc would keep eight heaps for each core, each with slack of its own.
 ALLOCATOR = {"MALLOC_ARENA_MAX": "2"}
 
-OnChunk = Callable[[EncodedChunk], Awaitable[None]]
+OnChunks = Callable[[list[EncodedChunk]], Awaitable[None]]
 
 
 class _Worker:
-    def __init__(self, settings: WorkerSettings, on_chunk: OnChunk) -> None:
+    def __init__(self, settings: WorkerSettings, on_chunks: OnChunks) -> None:
         self.settings = settings
         self.stations: dict[str, Station] = {}
         self.reports: dict[Station, ListenerReport] = {}
         self.cpu_seconds = 0.0
         self._ended_earlier: dict[Station, ListenerReport] = {}
-        self._on_chunk = on_chunk
+        self._on_chunks = on_chunks
         self._writer: asyncio.StreamWriter | None = None
         self._stopping = False
         self._task = asyncio.create_task(self._keep_running())
@@ -112,22 +113,23 @@ class _Worker:
                 message = pickle.loads(await reader.readexactly(length))
             except (asyncio.IncompleteReadError, OSError):
                 return
-            if isinstance(message, EncodedChunk):
-                await self._on_chunk(message)
+            if isinstance(message, Chunks):
+                await self._on_chunks(message.chunks)
             elif isinstance(message, LogLine):
                 log.log(message.level, "%s", message.text)
             else:
-                running = {each.station: each for each in message.listeners}
-                self.reports = self._ended_earlier | running
                 self.cpu_seconds += message.cpu_seconds
+                if message.listeners is not None:
+                    running = {each.station: each for each in message.listeners}
+                    self.reports = self._ended_earlier | running
 
 
 class ListenerPool:
-    """Use inside a running event loop. `on_chunk` gets each station's chunks in order."""
+    """Use inside a running event loop. `on_chunks` gets each station's chunks in order."""
 
-    def __init__(self, settings: WorkerSettings, on_chunk: OnChunk, *, processes: int) -> None:
+    def __init__(self, settings: WorkerSettings, on_chunks: OnChunks, *, processes: int) -> None:
         self.settings = settings
-        self._on_chunk = on_chunk
+        self._on_chunks = on_chunks
         self._most_processes = processes
         self._workers: list[_Worker] = []
 
@@ -138,7 +140,7 @@ class ListenerPool:
             worker.stations = {name: wanted.pop(name) for name in worker.stations if name in wanted}
         needed = math.ceil(len(stations) / STATIONS_BEFORE_ANOTHER_PROCESS)
         while len(self._workers) < min(needed, self._most_processes):
-            self._workers.append(_Worker(self.settings, self._on_chunk))
+            self._workers.append(_Worker(self.settings, self._on_chunks))
         for name, station in wanted.items():
             self._worker_for(station).stations[name] = station
         for worker in self._workers:
@@ -166,8 +168,11 @@ class ListenerPool:
         """Whether every source was a file or stdin, and has ended."""
         for worker in self._workers:
             worker.raise_failure()
-        reports = self.reports()
-        return bool(reports) and all(report.finished for report in reports)
+        return any(worker.stations for worker in self._workers) and all(
+            station in worker.reports and worker.reports[station].finished
+            for worker in self._workers
+            for station in worker.stations.values()
+        )
 
     async def stop(self) -> None:
         """Returns when every listener's last chunk has been passed on."""

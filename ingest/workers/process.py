@@ -13,16 +13,20 @@ import socket
 import sys
 import threading
 import time
+from collections import defaultdict
 from dataclasses import replace
 
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.chunks.wire import encode_chunk
-from ingest.listening.listener import Listener
+from ingest.listening.listener import Listener, load_kernels
 from ingest.listening.stations import Station
 from ingest.recording.recorder import Recorder
 from ingest.redaction import redact
+from ingest.turns import taking_turn
+from ingest.workers.backlog import Backlog
 from ingest.workers.messages import (
     LENGTH,
+    Chunks,
     EncodedChunk,
     ListenerReport,
     LogLine,
@@ -34,8 +38,9 @@ from ingest.workers.messages import (
 )
 
 REPORT_SECONDS = 0.5
-#: A listener stuck in a name look-up or a driver must not keep the process alive.
-FLUSH_SECONDS = 5.0
+#: How long chunks wait for a parent that does not read them.
+HOLD_SECONDS = 120.0
+BATCH_CHUNKS = 256
 
 
 class _Parent(logging.Handler):
@@ -44,18 +49,35 @@ class _Parent(logging.Handler):
     def __init__(self, connection: socket.socket) -> None:
         super().__init__()
         self._connection = connection
-        self._sending = threading.Lock()
+        self._sending = threading.RLock()
         #: None means that the parent has hung up, on purpose or by dying.
         self.orders: queue.SimpleQueue[Orders | None] = queue.SimpleQueue()
+        self.chunks: Backlog[EncodedChunk] = Backlog(HOLD_SECONDS, self._note_dropped)
+        self.dropped_seconds: defaultdict[str, float] = defaultdict(float)
         threading.Thread(target=self._receive, name="orders", daemon=True).start()
+        threading.Thread(target=self._keep_sending, name="chunks", daemon=True).start()
 
     def send(self, message: Message) -> None:
         data = frame(message)
         with self._sending, contextlib.suppress(OSError):
             self._connection.sendall(data)
 
+    def send_chunks(self) -> None:
+        with self._sending:
+            while batch := self.chunks.take(BATCH_CHUNKS):
+                self.send(Chunks(batch))
+
     def emit(self, record: logging.LogRecord) -> None:
         self.send(LogLine(record.levelno, redact(self.format(record))))
+
+    def _keep_sending(self) -> None:
+        while self.chunks.wait():
+            with taking_turn():
+                pass  # The round is over, and its chunks can go together.
+            self.send_chunks()
+
+    def _note_dropped(self, chunk: EncodedChunk) -> None:
+        self.dropped_seconds[chunk.station] += chunk.seconds
 
     def _receive(self) -> None:
         stream = self._connection.makefile("rb")
@@ -72,51 +94,48 @@ class _Post:
         self.station = station
         self.settings = settings
         self._parent = parent
-        self._relieved = False
-        self._deadline: float | None = None
+        self._is_stopping = self._relieved = False
+        parent.dropped_seconds.pop(station.name, None)
         self._recorder = Recorder(settings.recording, station.name) if settings.recording else None
-        self._listener = Listener(
+        self.listener = Listener(
             station,
             self._emit,
             scheme=settings.scheme,
             salient=settings.salient,
             recorder=self._recorder,
         )
-        self._listener.start()
+        self.listener.start()
 
     def stop(self, *, relieved: bool = False) -> None:
         """`relieved` means that another listener follows, so open plays must not be ended."""
-        if self._deadline is None:
-            self._relieved = relieved
-            self._deadline = time.monotonic() + FLUSH_SECONDS
-            self._listener.stop()
+        if not self._is_stopping:
+            self._is_stopping, self._relieved = True, relieved
+            self.listener.stop()
 
     @property
     def ran_out(self) -> bool:
         """The source was a file or stdin, and has ended."""
-        return self._listener.finished and self._deadline is None
+        return self.listener.finished and not self._is_stopping
 
     @property
     def is_over(self) -> bool:
-        if self._deadline is None:
-            return False
-        return self._listener.finished or time.monotonic() > self._deadline
+        return self.listener.finished and self._is_stopping
 
     def wait_until_written(self) -> None:
-        self._listener.join(max(0.0, (self._deadline or 0.0) - time.monotonic()))
+        self.listener.join()
         if self._recorder:
             self._recorder.wait()
 
     def report(self) -> ListenerReport:
-        stats = self._listener.stats()
+        stats = self.listener.stats()
         return ListenerReport(
             self.station,
             stats.up,
             stats.reconnects,
-            stats.dropped_seconds,
+            stats.dropped_seconds + self._parent.dropped_seconds.get(self.station.name, 0.0),
             stats.damaged_packets,
             self.ran_out,
-            self._listener.error,
+            self.listener.error,
             not self._recorder.is_failing if self._recorder else None,
         )
 
@@ -124,7 +143,8 @@ class _Post:
         if chunk.kind is Kind.STOPPED and self._relieved:
             chunk = replace(chunk, kind=Kind.DOWN, reason="its settings were changed")
         seconds = chunk.end_time - chunk.air_time
-        self._parent.send(EncodedChunk(chunk.station, chunk.kind, seconds, encode_chunk(chunk)))
+        encoded = EncodedChunk(chunk.station, chunk.kind, seconds, encode_chunk(chunk))
+        self._parent.chunks.put(encoded, essential=chunk.kind is Kind.STOPPED)
 
 
 def _obey(orders: Orders, posts: dict[str, _Post], parent: _Parent) -> None:
@@ -146,16 +166,22 @@ def main(descriptor: int) -> None:
         signal.signal(number, signal.SIG_IGN)
     parent = _Parent(socket.socket(fileno=descriptor))
     logging.root.addHandler(parent)
+    load_kernels()
     gc.freeze()
 
     posts: dict[str, _Post] = {}
-    used = time.process_time()
+    used, reported = time.process_time(), None
     orders = parent.orders.get()
     while orders is not None:
         logging.root.setLevel(orders.log_level)
-        _obey(orders, posts, parent)
+        with taking_turn():
+            for post in posts.values():
+                post.listener.tend()
+            _obey(orders, posts, parent)
+            reports = [post.report() for post in posts.values()]
         used_before, used = used, time.process_time()
-        parent.send(Reports([post.report() for post in posts.values()], used - used_before))
+        parent.send(Reports(None if reports == reported else reports, used - used_before))
+        reported = reports
         with contextlib.suppress(queue.Empty):
             orders = parent.orders.get(timeout=REPORT_SECONDS)
 
@@ -163,6 +189,7 @@ def main(descriptor: int) -> None:
         post.stop()
     for post in posts.values():
         post.wait_until_written()
+    parent.send_chunks()
     # A normal exit would wait for threads that are blocked on a pipe or a device.
     os._exit(0)
 

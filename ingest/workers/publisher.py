@@ -40,8 +40,9 @@ class Publisher:
     def held(self) -> int:
         return len(self._backlog) + len(self._unconfirmed)
 
-    async def publish(self, chunk: EncodedChunk) -> None:
-        self._backlog.put(chunk, essential=chunk.kind is Kind.STOPPED)
+    async def publish(self, chunks: list[EncodedChunk]) -> None:
+        for chunk in chunks:
+            self._backlog.put(chunk, essential=chunk.kind is Kind.STOPPED)
 
     def raise_failure(self) -> None:
         if self._task.done():

@@ -60,7 +60,7 @@ class Scanner:
         return Scanner, self._arguments
 
     def __call__(self, path: Path) -> Scanned:
-        return self.scan(path.stem, read_audio(path))
+        return self.scan(path.stem, read_audio(path, low_band=True))
 
     def warm(self) -> None:
         """Load the index and the compiled code once, for forked workers to share."""
@@ -76,7 +76,7 @@ class Scanner:
         explainer = Explainer(
             path.stem, self.index, reference, self._settings, self._new_confirmer()
         )
-        error = self._drive(explainer, path.stem, read_audio(path)).error
+        error = self._drive(explainer, path.stem, read_audio(path, low_band=True)).error
         explanations = explainer.explanations()
         # "No fit" would be untrue of audio that was not read.
         return Explained([each for each in explanations if each.place or not error], error)

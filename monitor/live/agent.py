@@ -69,11 +69,12 @@ def add_agent(
             return
         engine.submit(chunk, sent, partition)
 
-    async def match_chunks(stream: StreamT[bytes]) -> None:
+    async def match_chunks(stream: StreamT[Any]) -> None:
         async for event in stream.events():
             message = event.message
-            if on_taken is None:
-                submit(message.value or b"", time.time(), None)
+            if on_taken is None:  # From memory they come a round at a time.
+                for chunk in event.value:
+                    submit(chunk.data, time.time(), None)
                 continue
             submit(message.value or b"", message.timestamp, message.partition)
             on_taken(message)
@@ -98,9 +99,9 @@ class MemoryChannel:
         self._app.flow_control.resume()
         await self._agent.start()
 
-    async def send(self, chunk: EncodedChunk) -> None:
-        self._sent += 1
-        await self._channel.send(value=chunk.data)
+    async def send(self, chunks: list[EncodedChunk]) -> None:
+        self._sent += len(chunks)
+        await self._channel.send(value=chunks)
 
     async def stop(self) -> None:
         """Returns when the engine has every chunk that was sent."""

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 async def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
     stop = Stop()
     pool = ListenerPool(
-        listen_plan.settings, lambda chunk: channel.send(chunk), processes=listen_plan.processes
+        listen_plan.settings, lambda chunks: channel.send(chunks), processes=listen_plan.processes
     )
     listen_metrics = ListenMetrics(pool.reports)
     matching = Matching(

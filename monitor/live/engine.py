@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 BATCH_ITEMS = 64
 POLL_SECONDS = 0.2
+#: Chunks come in bursts. Starting on the first would have two threads fight for the interpreter.
+GATHER_SECONDS = 0.02
 REFRESH_SECONDS = 1.0
 
 
@@ -151,13 +153,13 @@ class Engine:
 
     def _turn(self) -> None:
         began = time.monotonic()
-        was_idle = not self.backlog
-        items = self.backlog.take(BATCH_ITEMS, POLL_SECONDS)
-        if was_idle:
+        if not self.backlog:
+            if self.backlog.wait(POLL_SECONDS):
+                time.sleep(GATHER_SECONDS)
             self._governor.note_idle(time.monotonic() - began)
             self._dropping = False
         self._ownership.renew_lease()
-        for item in items:
+        for item in self.backlog.take(BATCH_ITEMS):
             if isinstance(item, _Delivery):
                 self._governor.note_chunk(item.sent)
                 self._roster.take(item.chunk, item.partition)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from indexer.search.evidence import BLANK_EVIDENCE
+from ingest.fingerprints.compiling import compiled
 from monitor.matching import tuning
 from monitor.matching.airing import Airing
 from monitor.matching.track import Track
@@ -56,7 +56,7 @@ def differences_within(track: Track, start: int, end: int) -> list[tuple[int, in
     return [(start + first, start + last) for first, last in spans]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _troughs(shortfall: np.ndarray, least: float) -> list[tuple[int, int]]:
     """The stretches whose sum reaches `least`. One ends when as much again has been made up."""
     found = []

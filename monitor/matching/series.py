@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from indexer.search.evidence import best_run
+from ingest.fingerprints.compiling import compiled
 from monitor.matching import tuning
 
 _SPARE_FRAMES = 1024
@@ -62,7 +62,7 @@ class Series:
         return (self.end if frame > self.end else max(frame, self.first)) - self.first
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _reach(values: np.ndarray, edge: int, limit: int, patience: int, most_debt: float) -> int:
     step = 1 if limit > edge else -1
     # Edges lie between frames: going forwards the next frame is at the edge, backwards before it.
@@ -77,7 +77,7 @@ def _reach(values: np.ndarray, edge: int, limit: int, patience: int, most_debt: 
     return edge
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sharpen(values: np.ndarray, edge: int, inside: int, most: int, share: float) -> int:
     step = 1 if inside > edge else -1
     first = edge if step > 0 else edge - 1
@@ -93,7 +93,7 @@ def _sharpen(values: np.ndarray, edge: int, inside: int, most: int, share: float
     return sharp
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def _sum(values: np.ndarray, first: int, last: int) -> float:
     """A tenth of the cost of NumPy's sum, at these sizes."""
     total = 0.0

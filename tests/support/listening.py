@@ -3,6 +3,7 @@
 import functools
 import io
 import itertools
+import threading
 import time
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ import av
 import numpy as np
 
 from ingest.chunks.chunk import Kind
-from ingest.listening.listener import Listener
+from ingest.listening.listener import Listener, load_kernels
 from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station
 from tests.support import wait_until
@@ -38,7 +39,7 @@ class Ramp:
         return (np.sqrt(2) * level * np.sin(2 * np.pi * 441 * times)).astype(np.float32)
 
     @functools.cache  # noqa: B019 - ramps live as long as the test run.
-    def programme(self, encoding="mp3", rate=22050, start=0.0, end=None, channels=1):
+    def programme(self, encoding="mp3", rate=44100, start=0.0, end=None, channels=1):
         samples = np.tile(self.samples(rate, start, end), (channels, 1))
         programme = Programme.encode(samples, rate, encoding)
         if encoding != "mp3":
@@ -73,10 +74,10 @@ def _decoded_rms(programme):
 class Listening:
     """A running listener and all that it has emitted."""
 
-    def __init__(self, source, *, recorder=None, before_emit=None, station=None, **settings):
+    def __init__(self, source, *, recorder=None, station=None, **settings):
         self.chunks = []
         self.emit_times = []
-        self._before_emit = before_emit
+        load_kernels()
         self.listener = Listener(
             Station("test", str(source), **(station or {})),
             self._emit,
@@ -84,10 +85,14 @@ class Listening:
             settings=replace(QUICK, **settings),
         )
         self.listener.start()
+        threading.Thread(target=self._tend, daemon=True).start()
+
+    def _tend(self):
+        while not self.listener.finished:
+            time.sleep(0.1)
+            self.listener.tend()
 
     def _emit(self, chunk):
-        if self._before_emit:
-            self._before_emit(chunk)
         self.emit_times.append(time.time())
         self.chunks.append(chunk)
 
@@ -125,8 +130,7 @@ class Listening:
         return self.finish()
 
     def finish(self):
-        self.listener.join(40)
-        assert self.listener.finished
+        wait_until(lambda: self.listener.finished, 40, what="the listener to finish")
         assert self.chunks[-1].kind is Kind.STOPPED
         assert [chunk.sequence for chunk in self.chunks] == list(range(len(self.chunks)))
         for before, after in itertools.pairwise(self.audio):

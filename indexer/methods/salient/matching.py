@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.salient import NO_TILE
 
 
@@ -38,7 +38,7 @@ def agreement(tiles: np.ndarray, query: np.ndarray, positions: np.ndarray) -> np
     return _kappa(tiles, np.array(query, np.uint16, order="C"), positions.astype(np.int64))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _kappa(tiles: np.ndarray, query: np.ndarray, positions: np.ndarray) -> np.ndarray:
     frames, width = query.shape
     present = np.zeros((frames, NO_TILE + 1), np.uint8)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import popcount
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.salient import TILE_COUNT
 
 WORDS = 12
@@ -47,7 +47,7 @@ def nearest_on_cpu(references: np.ndarray, queries: np.ndarray) -> tuple[np.ndar
     return labels, shared
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _set_bits(positions: np.ndarray, sets: np.ndarray) -> None:
     for frame in range(len(positions)):
         for tile in positions[frame]:
@@ -55,7 +55,7 @@ def _set_bits(positions: np.ndarray, sets: np.ndarray) -> None:
                 sets[frame, tile >> 6] |= np.uint64(1) << np.uint64(tile & 63)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _label(
     references: np.ndarray, columns: np.ndarray, labels: np.ndarray, shared: np.ndarray
 ) -> None:

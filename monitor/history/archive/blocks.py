@@ -10,9 +10,9 @@ import struct
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
 from ingest.chunks.chunk import Chunk
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.planes import NO_FINGERPRINT, QUICK, RISE, STEADY, read_word
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, Scheme
 from monitor.history.archive.folder import BLOCK_BYTES, FORMAT_VERSION, HEADER_BYTES, ArchiveError
@@ -87,7 +87,7 @@ def _checks(words: np.ndarray) -> np.ndarray:
     return words[:, 1:].sum(axis=1, dtype=np.uint32) + np.uint32(_CHECK_START)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill_groups(frames: np.ndarray, groups: np.ndarray) -> None:
     for frame in range(min(len(frames), CHUNK_FRAMES)):
         rise = np.int64(frames[frame, RISE])

@@ -107,7 +107,7 @@ def one_after_another(paths: Sequence[Path], start: float, jobs: int | None) -> 
 
 
 def _measure(path: Path) -> float:
-    return sum(map(len, read_audio(path))) / SAMPLE_RATE
+    return sum(map(len, read_audio(path, low_band=True))) / SAMPLE_RATE
 
 
 def plan_turns(

@@ -85,7 +85,7 @@ def _gathered(read: FileRead) -> Iterator[np.ndarray]:
             read.damaged.append((start + first, start + last))
 
     try:
-        for block in read_audio(read.file.path, on_damage=note_damage):
+        for block in read_audio(read.file.path, on_damage=note_damage, low_band=True):
             waiting.append(block)
             count += len(block)
             read.seconds += len(block) / SAMPLE_RATE

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from indexer.search.evidence import best_run
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import seconds_to_groups
 from monitor.history.search import likelihood
@@ -81,7 +81,7 @@ def _is_a_copy(groups: np.ndarray, words: np.ndarray, run: Passage) -> bool:
     return fits_one_place(*place, BEAT_RATIO if level >= CLEAR_LEVEL else PLACE_RATIO)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _runs(evidence: np.ndarray, cost: float) -> list[tuple[int, int]]:
     runs = []
     start = 0

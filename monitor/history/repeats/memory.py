@@ -6,9 +6,9 @@ Buckets have a fixed size, so a look-up costs the same however much air has gone
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import Integer, popcount, prefetch
+from ingest.fingerprints.compiling import compiled, inner
 from monitor.history.archive.blocks import BETWEEN_COLUMN, STEADY_COLUMN
 
 #: One word is remembered of each so many groups, with the words this far before and after it.
@@ -45,13 +45,13 @@ class Memory:
         return leads[np.argsort(-leads[:, 3], kind="stable"), :3]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def _bucket(word: Integer, buckets: int) -> Integer:
     # The lowest bit is unknown at a lowered pitch.
     return np.int64(word) >> 1 & buckets - 1
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _remember(
     table: np.ndarray, groups: np.ndarray, wanted: np.ndarray, places: np.ndarray
 ) -> None:
@@ -80,7 +80,7 @@ def _remember(
             entry[1] = np.int64(words[best + COMPANION]) << 32 | words[best - COMPANION]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _probes(groups: np.ndarray, group: int, buckets: int, out: np.ndarray) -> int:
     """Fill in the buckets to try for a group, each times four plus its variant. Return how many."""
     toggles, count = np.zeros(TOGGLES + 1, np.int64), 0
@@ -106,7 +106,7 @@ def _probes(groups: np.ndarray, group: int, buckets: int, out: np.ndarray) -> in
     return count
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _look_up(
     table: np.ndarray, groups: np.ndarray, wanted: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
@@ -139,7 +139,7 @@ def _look_up(
     return hits[:count]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _vote(hits: np.ndarray) -> np.ndarray:
     """The best hit of each run of hits that agree, and the run's weight."""
     leads, count, first = np.empty((len(hits), 4), np.int64), 0, 0

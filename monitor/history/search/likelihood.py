@@ -7,9 +7,9 @@ tuple (origin, rate, variant, condition): air frame f holds the pattern's frame 
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import popcount
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.planes import MAX_RISE
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.blocks import QUICK_COLUMN, RISES_COLUMN, STEADY_COLUMN
@@ -88,7 +88,7 @@ _QUICK = (
 _STEADY_ALONE = np.float32(2)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def weigh_groups(
     groups: np.ndarray, first: int, last: int, step: int, words: np.ndarray, line: Line
 ) -> np.ndarray:
@@ -122,7 +122,7 @@ def weigh_groups(
     return out
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def tally(groups: np.ndarray, first: int, last: int, words: np.ndarray, line: Line) -> np.ndarray:
     """Sums from which the bit errors and the kind of interference follow."""
     origin, rate, variant, _ = line

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from indexer.search.evidence import best_run
+from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, seconds_to_frames
 from monitor.history.archive.air import seconds_to_groups
 from monitor.history.search.likelihood import NOISE, VOICE, Line, weigh_groups
@@ -32,7 +32,7 @@ FAINT_LEVEL, FAINT_PATIENCE = 1.4, seconds_to_groups(20)
 QUIET_DB, LONGEST_PAUSE = 25, seconds_to_groups(45)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def follow_hits(
     groups: np.ndarray, hits: np.ndarray, words: np.ndarray, dips_db: np.ndarray, patience: int
 ) -> list[tuple[Line, int, int]]:
@@ -77,7 +77,7 @@ def follow_hits(
     return found
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _is_on(found: list[tuple[Line, int, int]], air_frame: int, frame: int) -> bool:
     for line, first, last in found[-64:]:
         near = first - SCREEN_GROUPS <= air_frame // STEADY_STEP < last + SCREEN_GROUPS
@@ -86,7 +86,7 @@ def _is_on(found: list[tuple[Line, int, int]], air_frame: int, frame: int) -> bo
     return False
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _merit(
     groups: np.ndarray, low: int, high: int, words: np.ndarray, line: Line
 ) -> tuple[float, int, int]:
@@ -100,12 +100,12 @@ def _merit(
     return total, low + start * step, min(low + end * step, high)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def _turned(line: Line, group: float, rate: float) -> Line:
     return line[0] + (line[1] - rate) * STEADY_STEP * group, rate, line[2], line[3]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def fit_line(
     groups: np.ndarray, words: np.ndarray, line: Line, group: int
 ) -> tuple[Line, int, int]:
@@ -143,7 +143,7 @@ def fit_line(
     return line, first, last if merit >= FITTED_EVIDENCE else first
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _moved(line: Line, move: int, first: int, last: int, variants: int) -> Line:
     origin, rate, variant, condition = line
     sign = 1 - 2 * (move & 1)
@@ -161,7 +161,7 @@ def _moved(line: Line, move: int, first: int, last: int, variants: int) -> Line:
     return origin, rate, variant, 1 - condition
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def limits(count: int, words: np.ndarray, line: Line) -> tuple[int, int]:
     """The groups, of `count`, that a line puts inside the pattern."""
     scale = line[1] * STEADY_STEP
@@ -169,7 +169,7 @@ def limits(count: int, words: np.ndarray, line: Line) -> tuple[int, int]:
     return min(max(int(least), 0), count), min(max(int(most) + 1, 0), count)
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _extent(
     groups: np.ndarray,
     words: np.ndarray,
@@ -200,7 +200,7 @@ def _extent(
     return least + edges[0] + 1, least + edges[1]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def locate(groups: np.ndarray, first: int, last: int, words: np.ndarray, line: Line) -> Line:
     """`line`, moved to wherever in the pattern these groups fit best."""
     _, rate, variant, condition = line

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from indexer.search.evidence import best_run
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import seconds_to_groups
 from monitor.history.search import likelihood
@@ -109,7 +109,7 @@ def _shows_why(sums: np.ndarray, level: float) -> bool:
     return bool(in_lulls >= LULL_AGREEMENT and level >= np.interp(rise, VOICE_RISES, VOICE_LEVELS))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def clear_part(evidence: np.ndarray) -> tuple[int, int]:
     """From the first clear second to the last; empty if too little is clear."""
     best = 0.0
@@ -127,7 +127,7 @@ def clear_part(evidence: np.ndarray) -> tuple[int, int]:
         end = after[2] if after[0] >= ENOUGH / 2 else end
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _smear(evidence: np.ndarray) -> int:
     """How many groups at the start fall well short of the evidence that follows them."""
     if not len(evidence):
@@ -136,7 +136,7 @@ def _smear(evidence: np.ndarray) -> int:
     return int(shortfall.argmax()) + 1 if shortfall.max() > 0 else 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def fits_one_place(
     groups: np.ndarray,
     first: int,

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.philips import fingerprint_blocks
 from ingest.fingerprints.planes import NO_FINGERPRINT, QUICK, RISE, SHIFT_RATIO, STEADY, read_word
 from ingest.fingerprints.scheme import STEADY_STEP, Scheme
@@ -41,7 +41,7 @@ def words_of_audio(blocks: Iterable[np.ndarray], scheme: Scheme) -> np.ndarray:
     return np.concatenate(parts, axis=1)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _at_each_pitch(frames: np.ndarray) -> np.ndarray:
     words = np.zeros((2 * AUDIO_SHIFTS + 1, len(frames), 4), np.uint32)
     for variant in range(len(words)):
@@ -56,7 +56,7 @@ def _at_each_pitch(frames: np.ndarray) -> np.ndarray:
     return words
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def words_of_groups(groups: np.ndarray) -> np.ndarray:
     """From a reference's stored words, or from the archive's."""
     words = np.zeros((STORED_VARIANTS, STEADY_STEP * len(groups), 4), np.uint32)
@@ -73,13 +73,13 @@ def words_of_groups(groups: np.ndarray) -> np.ndarray:
     return words
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def steady_column(variants: int, variant: int) -> int:
     """Which of the air's two steady words a variant is compared with."""
     return BETWEEN_COLUMN if variants == STORED_VARIANTS and variant != 1 else STEADY_COLUMN
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def pitch_of(variants: int, variant: int) -> float:
     step = BETWEEN_SHIFT if variants == STORED_VARIANTS else 1
     return SHIFT_RATIO ** ((variant - variants // 2) * step)

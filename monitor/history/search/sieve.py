@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numba import njit
 
 from ingest.fingerprints.bits import Integer, popcount, prefetch
+from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 from monitor.history.archive.blocks import BETWEEN_COLUMN, QUICK_COLUMN
 from monitor.history.search.patterns import (
@@ -63,12 +63,12 @@ class Sieve:
             yield int(number), ordered[bounds[number] : bounds[number + 1]]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner(forceinline=True)
 def _bucket(key: Integer, column: int, bits: int) -> Integer:
     return ((np.int64(key) + (column << 32)) * 0x2545F4914F6CDD1D >> 64 - bits) & (1 << bits) - 1
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _entries(words: np.ndarray, first: int, bits: int) -> tuple[np.ndarray, np.ndarray]:
     """The buckets and postings of a pattern. A posting is its frame, variant and later word."""
     variants, frames = words.shape[:2]
@@ -110,13 +110,13 @@ def _entries(words: np.ndarray, first: int, bits: int) -> tuple[np.ndarray, np.n
     return buckets[:count], postings[:count]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _count(buckets: np.ndarray, counts: np.ndarray) -> None:
     for bucket in buckets:
         counts[bucket] += 1
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _place(buckets: np.ndarray, postings: np.ndarray, ends: np.ndarray, table: np.ndarray) -> None:
     """Fill each bucket from its end, which leaves `ends` holding the starts."""
     for row, bucket in enumerate(buckets):
@@ -124,7 +124,7 @@ def _place(buckets: np.ndarray, postings: np.ndarray, ends: np.ndarray, table: n
         table[ends[bucket]] = postings[row]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _stream(
     groups: np.ndarray, starts: np.ndarray, postings: np.ndarray, bits: int, between: bool
 ) -> np.ndarray:
@@ -165,7 +165,7 @@ def _stream(
     return found[:count]
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _compare(
     probes: np.ndarray, row: int, last: int, postings: np.ndarray, found: np.ndarray, count: int
 ) -> tuple[int, int]:
@@ -180,7 +180,7 @@ def _compare(
     return row, count
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _by_pattern(found: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     numbers = np.searchsorted(firsts, found[:, 1] >> _VARIANT_BITS, side="right") - 1
     bounds = np.zeros(len(firsts), np.int64)

@@ -142,7 +142,7 @@ def test_samples_that_are_not_numbers_spoil_only_their_own_moment():
 
 def test_compiling_is_announced_and_loading_from_the_cache_is_not(tmp_path):
     program = "import logging; logging.basicConfig(level='INFO')\n"
-    program += "from ingest.fingerprints.bits import agreement; agreement(1, 2, 3)"
+    program += "from monitor.history.search.patterns import pitch_of; pitch_of(3, 1)"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     said = [
         subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True).stderr

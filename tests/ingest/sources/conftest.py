@@ -26,7 +26,7 @@ def pieces(tmp_path_factory):
     later = cut_segments(folder / "later", RAMP.samples(48000, 3, 20), 48000, "fmp4")
     first = cut_segments(folder / "first", RAMP.samples(22050, 0, 3), 22050)
     kinds["discontinuous"] = [*first, replace(later[0], discontinuity=True), *later[1:]]
-    bare = RAMP.programme("aac")
+    bare = RAMP.programme("aac", 22050)
     tag = b"ID3\4\0\0\0\0\0\x14" + bytes(20)
     kinds["packed"] = [
         Piece(tag + bare.data[bare.offsets[n] : bare.offsets[n + 13]], 13 * 1024 / 22050)

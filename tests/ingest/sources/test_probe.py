@@ -35,7 +35,7 @@ def test_the_hops_and_the_audio_of_each_kind_of_source(radio, pieces, tmp_path):
         f"asked for {mount.url}?token=***",
         "found a continuous stream",
     ]
-    assert "Audio:    MP3, 64 kb/s, 22.05 kHz, mono" in stream.lines()
+    assert "Audio:    MP3, 64 kb/s, 44.1 kHz, mono" in stream.lines()
     assert (stream.ok, stream.title, stream.preroll) == (True, "Band - Song", "")
     assert stream.level_db == pytest.approx(-56, abs=4)
     assert (hls.ok, hls.codec) == (True, "AAC")

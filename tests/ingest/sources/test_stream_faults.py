@@ -1,7 +1,6 @@
 """Stations misbehaving, each on a real server."""
 
 import itertools
-import threading
 import time
 from types import SimpleNamespace
 
@@ -221,15 +220,3 @@ def test_our_clock_set_back_is_an_outage(radio, listen, monkeypatch):
     monkeypatch.setattr(stream, "time", set_back)
     monkeypatch.setattr(feed, "time", set_back)
     assert "clock was set back" in listening.reason()
-
-
-def test_a_full_buffer_is_counted_and_leaves_a_gap(radio, listen):
-    mount = radio.mount("/live", RAMP.programme(), burst_seconds=0.5)
-    unblocked = threading.Event()
-    listening = listen(mount.url, before_emit=lambda _: unblocked.wait(), ring_seconds=3)
-    wait_until(lambda: listening.listener.stats().dropped_seconds > 0.5)
-    unblocked.set()
-    listening.hear(4).stop().assert_true_times(mount.start_time)
-    dropped = listening.listener.stats().dropped_seconds
-    assert sum(listening.gaps) == pytest.approx(dropped, abs=0.15)
-    assert listening.reasons == []

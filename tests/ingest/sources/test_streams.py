@@ -130,8 +130,8 @@ class Tape:
         self.entries = []
 
     def write(self, packet, air_time):
-        assert isinstance(packet, av.Packet)
-        self.entries.append((packet.stream.codec_context.name, bytes(packet), air_time))
+        codec = packet.stream.codec_context.name if isinstance(packet, av.Packet) else "mp3"
+        self.entries.append((codec, bytes(packet), air_time))
 
     def cut(self):
         self.entries.append(None)
@@ -149,7 +149,7 @@ def test_the_recorder_gets_each_packet_once_with_its_air_time(radio, listen):
     start = programme.data.index(b"".join(packets))
     assert programme.offset_at(mount.position(air_times[0]) - 0.75) <= start
     assert start <= programme.offset_at(mount.position(air_times[0]) + 0.75)
-    assert np.diff(air_times) == pytest.approx(576 / 22050, abs=0.02)
+    assert np.diff(air_times) == pytest.approx(1152 / 44100, abs=0.02)
     assert tape.entries[-1] is None
 
 

@@ -31,4 +31,5 @@ def test_take_wakes_when_an_item_comes():
     backlog = Backlog(10, pytest.fail)
     assert backlog.take(5) == []
     threading.Timer(0.01, backlog.put, ["item"]).start()
-    assert backlog.take(5, timeout=60) == ["item"]
+    assert backlog.wait(60)
+    assert backlog.take(5) == ["item"]

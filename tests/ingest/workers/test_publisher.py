@@ -44,7 +44,7 @@ def test_chunks_arrive_in_order_across_a_paused_broker():
         publisher = Publisher(contact, 300, pytest.fail)
         for number in range(30):
             for station in stations:
-                await publisher.publish(chunk(number, station))
+                await publisher.publish([chunk(number, station)])
             if number == 10:
                 await publisher.flush()
                 broker.pause()
@@ -67,10 +67,10 @@ def test_past_the_bound_old_audio_is_dropped_and_counted_but_a_stop_is_kept():
 
     async def publish():
         publisher = Publisher(contact_with(broker.url), 0.05, lambda *loss: dropped.append(loss))
-        await publisher.publish(chunk(0))
-        await publisher.publish(chunk(1, kind=Kind.STOPPED))
+        await publisher.publish([chunk(0)])
+        await publisher.publish([chunk(1, kind=Kind.STOPPED)])
         await asyncio.sleep(0.1)
-        await publisher.publish(chunk(2))
+        await publisher.publish([chunk(2)])
         with broker:
             await publisher.flush()
             await publisher.close()
@@ -92,7 +92,7 @@ def test_a_refusal_is_named(tmp_path, password, trusted, cause):
     async def publish(url):
         contact = contact_with(url)
         publisher = Publisher(contact, 300, pytest.fail)
-        await publisher.publish(chunk(0))
+        await publisher.publish([chunk(0)])
         await asyncio.to_thread(wait_until, lambda: "cannot use" in contact.problem)
         await publisher.close()
 
