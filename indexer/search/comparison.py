@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexer.search.evidence import IN_NOISE, UNDER_VOICE, measure, weigh
+from indexer.search.evidence import measure, screen, weigh
 from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_words
 from ingest.fingerprints.scheme import STEADY_STEP
 
@@ -57,40 +57,27 @@ class Run(NamedTuple):
 class Comparison:
     """Spans are `first` up to `last` in the query's frame numbers, and lie within the query."""
 
-    __slots__ = ("_evidence", "_first", "_frames", "groups", "query")
+    __slots__ = ("_first", "_frames", "groups", "query")
 
     def __init__(self, query: Query, groups: np.ndarray) -> None:
         self.query, self.groups = query, groups
         self._frames, self._first = query
-        self._evidence = np.empty(len(self._frames), np.float32)
 
     def weigh(self, line: Alignment, first: int, last: int) -> np.ndarray:
         """Each frame's evidence for the line."""
-        self.best_run(line, first, last)
-        return self._evidence[first - self._first : last - self._first].copy()
+        return self._weigh(line, first, last)[1]
 
     def best_run(self, line: Alignment, first: int, last: int) -> Run:
         """The stretch of the span that has the most evidence for the line."""
-        (origin, rate, shift, condition), base = line, self._first
-        evidence, start, end = weigh(
-            self._frames,
-            first - base,
-            last - base,
-            self.groups,
-            origin + rate * base,
-            rate,
-            shift,
-            condition,
-            self._evidence,
-        )
-        return Run(line, evidence, base + start, base + end)
+        return self._weigh(line, first, last)[0]
 
     def screen(self, line: Alignment, first: int, last: int) -> Run:
         """The same, in whichever condition gives more."""
-        origin, rate, shift, _ = line
-        voice = self.best_run(Alignment(origin, rate, shift, UNDER_VOICE), first, last)
-        noise = self.best_run(Alignment(origin, rate, shift, IN_NOISE), first, last)
-        return noise if noise.evidence > voice.evidence else voice
+        (origin, rate, shift, _), base = line, self._first
+        evidence, start, end, condition = screen(
+            self._frames, first - base, last - base, self.groups, origin + rate * base, rate, shift
+        )
+        return Run(Alignment(origin, rate, shift, condition), evidence, base + start, base + end)
 
     def measure(self, line: Alignment, first: int, last: int) -> np.ndarray:
         """The sums that `evidence.measure` describes."""
@@ -119,3 +106,11 @@ class Comparison:
     def heard(self, frames: np.ndarray, word: int, shift: int) -> np.ndarray:
         """The query's words at these frames, shaped (PLANES, frames)."""
         return read_words(self._frames, frames - self._first, word, shift)
+
+    def _weigh(self, line: Alignment, first: int, last: int) -> tuple[Run, np.ndarray]:
+        (origin, rate, shift, condition), base = line, self._first
+        rows, each = (first - base, last - base), np.empty(max(last - first, 0), np.float32)
+        evidence, start, end = weigh(
+            self._frames, *rows, self.groups, origin + rate * base, rate, shift, condition, each
+        )
+        return Run(line, evidence, base + start, base + end), each

@@ -94,7 +94,7 @@ def weigh(
     condition: int,
     out: np.ndarray,
 ) -> tuple[float, int, int]:
-    """Write into out[first:last] the evidence that frame f is reference frame origin + rate * f.
+    """Write into out[f - first] the evidence that frame f is reference frame origin + rate * f.
 
     Frames beyond the reference count for nothing. Returns what `best_run` would.
     """
@@ -120,13 +120,33 @@ def weigh(
                     errors = bits ^ np.int64(groups[group, 0])
                     column = np.uint64(agreement(errors, high, low) + _MOST)
                     total += _STEADY_TABLE[np.uint64(condition), column]
-        out[row] = total
+        out[np.uint64(frame - first)] = total
         running += total
         if running <= 0:
             running, opening = np.float32(0), frame + 1
         elif running > best:
             best, start, end = running, opening, frame + 1
     return float(best), start, end
+
+
+@compiled()
+def screen(
+    frames: np.ndarray,
+    first: int,
+    last: int,
+    groups: np.ndarray,
+    origin: float,
+    rate: float,
+    shift: int,
+) -> tuple[float, int, int, int]:
+    """What `weigh` returns in the condition that gives more, and which that is."""
+    each = np.empty(max(last - first, 0), np.float32)
+    best = (-1.0, first, first, 0)
+    for condition in range(IN_NOISE + 1):
+        run = weigh(frames, first, last, groups, origin, rate, shift, condition, each)
+        if run[0] > best[0]:
+            best = (float(run[0]), run[1], run[2], condition)
+    return best
 
 
 @compiled()

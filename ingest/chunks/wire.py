@@ -131,10 +131,9 @@ def _pack_frames(frames: np.ndarray) -> bytes:
 
 
 def _unpack_frames(data: bytes, count: int) -> np.ndarray:
-    frames = np.empty((count, COLUMNS), np.uint64)
-    tail = np.frombuffer(data, np.uint8)[count * RISE * 4 :]
-    top_bits, rises = np.unpackbits(tail[: count * RISE // 8]), tail[count * RISE // 8 :]
-    planes = np.frombuffer(data, "<u4", count * RISE) | (top_bits.astype(np.uint64) << 32)
-    frames[:, :RISE] = planes.reshape(count, RISE)
-    frames[:, RISE] = np.minimum(rises, MAX_RISE)
-    return frames
+    halves = np.zeros((count, COLUMNS, 2), "<u4")
+    tail = np.frombuffer(data, np.uint8, offset=count * RISE * 4)
+    halves[:, :RISE, 0] = np.frombuffer(data, "<u4", count * RISE).reshape(count, RISE)
+    halves[:, :RISE, 1] = np.unpackbits(tail[: count * RISE // 8]).reshape(count, RISE)
+    halves[:, RISE, 0] = np.minimum(tail[count * RISE // 8 :], MAX_RISE)
+    return halves.reshape(count, 2 * COLUMNS).view("<u8")

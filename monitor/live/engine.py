@@ -18,7 +18,7 @@ from monitor.events import Event
 from monitor.live.overload import Governor
 from monitor.live.ownership import Ownership
 from monitor.live.roster import Roster
-from monitor.live.settings import LiveSettings
+from monitor.live.settings import LONGEST_CHECKPOINT, LiveSettings
 from monitor.live.store_link import GaveUp, StoreLink
 from monitor.live.watch import Equipment
 from monitor.log.journal import Journal
@@ -169,7 +169,7 @@ class Engine:
             return
         self._every(REFRESH_SECONDS, self._refresh)
         self._every(self.settings.lease_seconds / 2, self._adopt_orphans)
-        self._every(self.settings.checkpoint_seconds, self._roster.commit_all)
+        self._every(self.settings.checkpoint_interval(len(self._roster)), self._roster.commit_all)
         self._roster.commit_events()
 
         if self.link.back_at > began:
@@ -189,7 +189,7 @@ class Engine:
         self._roster.retry_standbys()
 
     def _adopt_orphans(self) -> None:
-        self._roster.adopt_orphans(self.settings.checkpoint_seconds * 2)
+        self._roster.adopt_orphans(self.settings.checkpoint_seconds * (LONGEST_CHECKPOINT + 0.5))
 
     def _new_matcher(self, station: str) -> Matcher:
         confirmer = self._new_confirmer() if self._new_confirmer else None

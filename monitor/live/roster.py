@@ -57,6 +57,9 @@ class Roster:
         self._standbys: dict[str, _Standby] = {}
         self._with_events: set[str] = set()
 
+    def __len__(self) -> int:
+        return len(self._owned)
+
     @property
     def is_standing_by(self) -> bool:
         return bool(self._standbys)

@@ -6,6 +6,11 @@ from dataclasses import dataclass
 
 from monitor.log.coverage import HEARD
 
+#: Checkpoints are a fifth of matching. Beyond this many stations they come less often...
+CHECKPOINTED_STATIONS = 200
+#: ...down to this many times as seldom.
+LONGEST_CHECKPOINT = 2.5
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LiveSettings:
@@ -22,6 +27,10 @@ class LiveSettings:
     lease_seconds: float = 10.0
     #: The kind of span that air time is logged as. A Kafka group has its own.
     heard_as: str = HEARD
+
+    def checkpoint_interval(self, stations: int) -> float:
+        stretch = min(max(stations / CHECKPOINTED_STATIONS, 1), LONGEST_CHECKPOINT)
+        return self.checkpoint_seconds * stretch
 
 
 DEFAULTS = LiveSettings()

@@ -13,7 +13,7 @@ from monitor.log import keys
 if TYPE_CHECKING:
     import redis
 
-#: A live matcher reports every two seconds or so. After this long without a word, it is gone.
+#: A live matcher reports every two to five seconds. After this long without a word, it is gone.
 STALE_SECONDS = 20.0
 
 State = Literal["up", "down", "silent", "stopped"]

@@ -8,7 +8,7 @@ from indexer.index.postings import PAGES
 from indexer.index.table import Table
 from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.search.candidates import LIGHT, passes_of
-from indexer.search.evidence import best_run, measure, weigh
+from indexer.search.evidence import best_run, measure, screen, weigh
 from indexer.search.probing import best_alignments, find_hits, make_probes
 from indexer.search.sweep import Sweeper
 from indexer.search.warp import Warp
@@ -29,6 +29,7 @@ def load_kernels() -> None:
     hits = find_hits(frames, probes, *table.arrays)
     best_alignments(hits, np.zeros((2, 1), np.int64), np.zeros(0, np.int64), 1)
     weigh(frames, 0, 1, groups, *line, evidence)
+    screen(frames, 0, 1, groups, *line[:3])
     measure(frames, 0, 1, groups, *line[:3])
     Sweeper({0: Words(groups, np.zeros(1, np.uint8))}).sweep(frames, STEADY, 1)
     best_run(evidence, 0, 1)
