@@ -15,8 +15,9 @@ import click
 import numpy as np
 
 from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.kernels import load_audio_kernels
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
-from ingest.listening.listener import Listener, load_kernels
+from ingest.listening.listener import Listener
 from ingest.listening.stations import Station
 from monitor.demo.synth import music
 from tests.support.hls import LiveHls, cut_segments
@@ -93,7 +94,7 @@ def measure(stations: int, seconds: float, segment_seconds: float) -> float:
 @click.option("--seconds", default=36.0, show_default=True, help="Of each of the two.")
 @click.option("--segment-seconds", default=6.0, show_default=True)
 def main(stations: int, seconds: float, segment_seconds: float) -> None:
-    load_kernels()
+    load_audio_kernels()
     icecast, hls = (measure(stations, seconds, each) for each in (0, segment_seconds))
     click.echo(f"HLS costs {hls / icecast:.2f} times as much")
 

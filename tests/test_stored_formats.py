@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from indexer.index.mirror import Mirror
+from indexer.index.listing import Listing
+from indexer.search.searcher import Index
 from indexer.store import open_store
 from ingest.chunks.wire import decode_chunk, encode_chunk
 from ingest.limits import read_limits
@@ -57,15 +58,20 @@ def test_a_format_1_store_opens(store, airtally, tmp_path):
     assert [play["reference"] for play in airtally.rows("plays")] == ["ident", "ident"]
 
 
-def test_a_table_file_of_format_1_is_laid_out_as_it_was(store, tmp_path, monkeypatch):
-    """A release that reads other bytes from it must raise `table_files.VERSION`."""
+def test_a_table_file_of_format_1_is_made_again_with_the_same_postings(
+    store, tmp_path, monkeypatch
+):
+    """A release that reads other bytes from one must raise `table_files.VERSION`."""
     load(store.client, "store-format-1.jsonl")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr("indexer.index.mirror.SHARED_TABLE", 1)
-    Mirror(store.client).tables()
-    (file,) = tmp_path.glob("airtally/index/*.table")
-    kept = SAMPLES / "table-format-1.xz"
-    assert file.read_bytes() == lzma.decompress(kept.read_bytes())
+    old, new = (lzma.decompress((SAMPLES / f"table-format-{n}.xz").read_bytes()) for n in (1, 2))
+    (left := tmp_path / "airtally/index/old.table").parent.mkdir(parents=True)
+    left.write_bytes(old)
+    Index(Listing(store.client)).warm()
+    (file,) = set(left.parent.glob("*.table")) - {left}
+    assert file.read_bytes() == new
+    assert old[: 77 * 16] == new[: 77 * 16]
 
 
 def test_a_chunk_of_format_2_is_laid_out_as_it_was():
@@ -74,25 +80,23 @@ def test_a_chunk_of_format_2_is_laid_out_as_it_was():
     assert encode_chunk(decode_chunk(data)) == data
 
 
-@pytest.fixture
-def format_2(tmp_path):
+@pytest.fixture(params=[2, 3])
+def kept(request, tmp_path):
     """A store's folder and its backup: a 4 s jingle that was imported, and heard live and rejected.
 
-    The imported files also had a 6 s advert three times.
+    The imported files also had a 6 s advert three times. The backups are of formats 1 and 2.
     """
-    with tarfile.open(SAMPLES / "store-format-2.tar.xz") as sample:
+    with tarfile.open(SAMPLES / f"store-format-{request.param}.tar.xz") as sample:
         sample.extractall(tmp_path, filter="data")
     return tmp_path
 
 
 @pytest.mark.parametrize("through_a_backup", [False, True])
-def test_a_format_2_store_and_a_format_1_backup_hold_their_log(
-    format_2, airtally, through_a_backup
-):
-    folder = format_2 / ("restored" if through_a_backup else "store")
+def test_a_later_store_and_its_backup_hold_their_log(kept, airtally, through_a_backup):
+    folder = kept / ("restored" if through_a_backup else "store")
     airtally.environment["AIRTALLY_STORE"] = str(folder)
     if through_a_backup:
-        airtally("restore", format_2 / "backup.zip")
+        airtally("restore", kept / "backup.zip")
     with open_log(folder) as log:
         assert log.get("0d6b312900e50e02").start == 1797750009.996
         assert log.logged("7ba8978d0c35af5c").rejected
@@ -103,14 +107,16 @@ def test_a_format_2_store_and_a_format_1_backup_hold_their_log(
         assert (spot["verdict"], spot["play_id"]) == ("as booked", "0d6b312900e50e02")
         (repeat,) = airtally.rows("repeats", "list", "--last")
         assert (repeat["id"], repeat["airings"]) == ("rf81e1945", 3)
+        (found,) = airtally.rows("scan", write_audio(kept / "clip.wav", music(7, 4)))
+        assert (found["reference"], found["coverage"]) == (log.get(spot["play_id"]).reference, 1)
 
 
-def test_a_format_2_store_has_its_archive_limits_checkpoint_and_notices(format_2, airtally):
-    with open_store(format_2 / "store") as store:
+def test_a_later_store_has_its_archive_limits_checkpoint_and_notices(kept, airtally):
+    with open_store(kept / "store") as store:
         checkpoint = Checkpoint.decode(store.client.hget(keys.checkpoint("live"), "state"), "live")
         assert checkpoint.last_play_end == 1798127287.624
         assert Desk.decode(store.client.get("airtally:notices-102919c86499")).outbox == []
         assert read_limits(store.folder / "archive")["archive_seconds"].value == 36500 * 86400
-        airtally("index", write_audio(format_2 / "advert.wav", music(8, 6)))
+        airtally("index", write_audio(kept / "advert.wav", music(8, 6)))
         airtally("backfill")
         assert len(airtally.rows("plays", "--reference", "advert")) == 3

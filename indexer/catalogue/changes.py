@@ -11,22 +11,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from indexer.catalogue.details import check_details, with_given
 from indexer.catalogue.sameness import is_same_audio
-from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
-from indexer.index.pages import queue_appends, queue_lengths, sweep_pages
-from indexer.index.postings import POSTING_BYTES, moved_to
+from indexer.index.format2 import read_ledger
+from indexer.index.ledger import entering, leaving
+from indexer.index.listing import Listing, check_scheme, id_field, span_name
 from indexer.index.prints import Prints
 from indexer.reference import DETAILS, Reference
 from indexer.store import keys
-from indexer.store.freeing import Command, is_full, write_even_if_full
+from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import Change, append_command, listed, signature
 from ingest.errors import AirtallyError
 
-#: Removed references leave postings behind, until they are this share of the index.
-SWEEP_SHARE = 0.2
 #: Free frames between references, so that hits in two of them never share an alignment.
 SPACING_FRAMES = 256
 #: The fields of a reference that do not follow from its audio.
@@ -55,11 +51,6 @@ class Catalogue(Listing):
         scheme = placed[0].prints.scheme
         for entry in placed:
             check_scheme(entry.prints.scheme, scheme)
-        pages = np.concatenate([entry.prints.pages for entry in placed])
-        postings = np.concatenate(
-            [moved_to(entry.prints.postings, entry.reference.address) for entry in placed]
-        )
-
         by_id = {entry.reference.id: entry for entry in placed}
 
         def write(pipe: Any) -> None:
@@ -83,7 +74,6 @@ class Catalogue(Listing):
                 for entry in placed
             ]
             pipe.execute_command(*append_command([["new-audio", new_audio], listed(added)]))
-            queue_appends(pipe, pages, postings)
             pipe.set(keys.SCHEME, str(scheme))
             pipe.incr(keys.VERSION)
 
@@ -173,35 +163,23 @@ class Catalogue(Listing):
             if not stored or write_even_if_full(self.client, commands, provided=[unchanged]):
                 return removed
 
-    def sweep(self) -> None:
-        """Reclaim the index space of removed references, once it is much or is needed."""
-        removed = self.client.smembers(keys.REMOVED)
-        if not removed:
-            return
-        dead = parse_spans(removed)
-        live_frames = sum(frames for _, frames in parse_spans(self.client.hkeys(keys.TIMELINE)))
-        dead_frames = sum(frames for _, frames in dead)
-        if dead_frames >= SWEEP_SHARE * (live_frames + dead_frames) or is_full(self.client):
-            sweep_pages(self.client, dead)
-            self.client.srem(keys.REMOVED, *removed)
-
     def stats(self) -> dict[str, Any]:
+        postings = read_ledger(self.client).count_postings()
         references = self.references()
         pipe = self.client.pipeline(transaction=False)
-        queue_lengths(pipe)
         for reference in references:
             pipe.strlen(keys.words(reference.address))
+            pipe.strlen(keys.postings(reference.address))
             for method in reference.methods:
                 pipe.strlen(keys.method_data(method, reference.address))
-        page_bytes, *other_bytes = pipe.execute()
         further = sorted({method for reference in references for method in reference.methods})
         return {
             "references": len(references),
             "hours": round(sum(reference.seconds for reference in references) / 3600, 4),
             "filters": str(self.scheme()),
             "methods": " ".join(["philips", *further]),
-            "postings": sum(page_bytes) // POSTING_BYTES,
-            "bytes": sum(page_bytes) + sum(other_bytes),
+            "postings": postings,
+            "bytes": sum(pipe.execute()),
         }
 
     def _place(self, entries: list[Entry]) -> list[Entry]:
@@ -235,7 +213,10 @@ def _queue_entry(pipe: Any, entry: Entry, added: float, fingerprinted: float) ->
     reference = replace(entry.reference, added=added, fingerprinted=fingerprinted)
     pipe.hset(keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference)))
     pipe.hset(keys.TIMELINE, span_name(reference.address, reference.frames), id_field(reference.id))
-    pipe.set(keys.words(reference.address), entry.prints.words.to_bytes())
+    words = entry.prints.words.to_bytes()
+    pipe.set(keys.words(reference.address), words)
+    for command in entering(reference.address, reference.frames, words, entry.prints.postings):
+        pipe.execute_command(*command)
     for method, data in entry.method_data.items():
         pipe.set(keys.method_data(method, reference.address), data)
     return reference
@@ -249,7 +230,7 @@ def _removal(references: list[Reference]) -> list[Command]:
         commands += [
             ("HDEL", keys.REFERENCES, id_field(reference.id)),
             ("HDEL", keys.TIMELINE, span),
-            ("SADD", keys.REMOVED, span),
+            *leaving(reference.address),
             ("DEL", keys.words(reference.address), *methods),
         ]
     return commands

@@ -28,6 +28,7 @@ from indexer.reference import DETAILS, MIN_REFERENCE_SECONDS, Reference
 from ingest.audio.files import read_audio
 from ingest.audio.tags import read_tags
 from ingest.errors import AirtallyError
+from ingest.fingerprints.compiling import compiling_beside
 from ingest.fingerprints.scheme import SAMPLE_RATE, Scheme
 
 log = logging.getLogger(__name__)
@@ -92,7 +93,6 @@ def index_files(
             for batch in _batches(pool, tally, advance):
                 settled = [_settle(catalogue, *each, unclaimed, kind) for each in batch]
                 _store(catalogue, settled, tally)
-    catalogue.sweep()
     return tally
 
 
@@ -165,7 +165,8 @@ def _brought_up_to_date(
 def _load_kernels(scheme: Scheme) -> None:
     """Load the compiled code once, before the workers are forked from this process."""
     noise = np.random.default_rng(0).standard_normal(round(MIN_REFERENCE_SECONDS * SAMPLE_RATE))
-    make_prints([noise.astype(np.float32)], scheme)
+    with compiling_beside("indexer.search.kernels"):
+        make_prints([noise.astype(np.float32)], scheme)
 
 
 def _make_entry(job: Job, scheme: Scheme, encoding: str | None) -> Entry:

@@ -1,1 +1,1 @@
-"""Words, postings and pages: what is stored of each reference."""
+"""Words and postings, which are stored of each reference, and the tables made of them."""

@@ -1,15 +1,15 @@
-"""A process's mirror of the index in Redis: a few tables that together cover every page."""
+"""A process's mirror of the index in Redis: a few tables that together cover its ledger."""
 
 from __future__ import annotations
 
 import logging
+from itertools import takewhile
 from typing import Any
 
-import numpy as np
-
-from indexer.index.pages import read_ends, read_seal
-from indexer.index.postings import PAGES, POSTING_BYTES
-from indexer.index.table import PagesChanged, Table, count_postings
+from indexer.index.format2 import read_ledger
+from indexer.index.ledger import Ledger
+from indexer.index.postings import POSTING_BYTES
+from indexer.index.table import IndexChanged, Table
 from indexer.index.table_files import TableFile, TableFiles
 
 log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ SMALL_TABLE = 500_000
 SHARED_TABLE = 2_000_000
 #: From this many, fetching one takes long enough to be worth a word.
 SLOW_TABLE = 50_000_000
-
-_BEGINNING = np.zeros(PAGES, np.int64)
+#: A table keeps the postings of removed references until they are this share of it.
+DEAD_SHARE = 0.2
 
 
 class Mirror:
@@ -31,32 +31,31 @@ class Mirror:
         self._client = client
         self._files: TableFiles | None = TableFiles(client)
         self._tables: list[Table] = []
-        self._seal = b""
-        self._is_current = False
+        #: The ledger that the tables are true of, and a newer one that they have yet to follow.
+        self._ledger = Ledger()
+        self._newer: Ledger | None = None
 
-    def expire(self) -> None:
-        """Say that the pages may have changed."""
-        self._is_current = False
+    def refresh(self) -> Ledger:
+        """Learn of changes, which `tables` then takes in."""
+        self._newer = read_ledger(self._client)
+        return self._newer
 
     def tables(self) -> list[Table]:
-        while not self._is_current:
+        while self._newer is not None:
             try:
-                self._follow()
-            except PagesChanged:
-                continue
-            self._is_current = True
+                self._follow(self._newer)
+            except IndexChanged:
+                self.refresh()
+            else:
+                self._newer = None
         return self._tables
 
-    def _follow(self) -> None:
-        # The ends first: a sweep after that shows in the seal of whatever is fetched up to them.
-        highs, seal = read_ends(self._client)
-        if self._tables and not self._leads_to(highs, self._tables[-1].highs, self._seal):
-            self._tables = []
-        kept, lows = _fold(self._tables, highs)
-        if self._files is not None and count_postings(lows, highs) >= SHARED_TABLE:
+    def _follow(self, ledger: Ledger) -> None:
+        kept = _fold(self._tables if ledger.follows(self._ledger) else [], ledger)
+        if self._files is not None and ledger.count_postings(_end_of(kept)) >= SHARED_TABLE:
             try:
                 with self._files.writing():
-                    kept, highs, seal = self._share(self._files)
+                    kept, ledger = self._share(self._files)
             except OSError as error:
                 log.warning(
                     "Cannot keep the index in %s: %s. This process holds a copy of its own. "
@@ -65,61 +64,69 @@ class Mirror:
                     error.strerror,
                 )
                 self._files = None
-            lows = _end_of(kept)
-        if count_postings(lows, highs):
-            kept = [*kept, Table(self._client, lows, highs)]
-            self._fetch(kept[-1], seal)
-        self._tables, self._seal = kept, seal
+        if postings := ledger.count_postings(_end_of(kept)):
+            kept = [*kept, Table(_end_of(kept), len(ledger), postings)]
+            ledger = self._fetch(kept[-1], ledger)
+        self._tables, self._ledger = kept, ledger
 
-    def _share(self, files: TableFiles) -> tuple[list[Table], np.ndarray, bytes]:
-        """Tables from files, that leave only a small one to fetch up to the ends returned."""
-        highs, seal = read_ends(self._client)  # The wait for the lock may have been long.
-        chain = self._chain(files, highs)
+    def _share(self, files: TableFiles) -> tuple[list[Table], Ledger]:
+        """Tables from files, that leave only a small one to fetch of the ledger returned."""
+        ledger = read_ledger(self._client)  # The wait for the lock may have been long.
+        chain = _chain(files, ledger)
         tables = [table for _, table in chain]
-        kept, lows = _fold(tables, highs)
-        if count_postings(_end_of(tables), highs) < SHARED_TABLE:
-            return tables, highs, seal
+        if ledger.count_postings(_end_of(tables)) < SHARED_TABLE:
+            return tables, ledger
+        kept = _fold(tables, ledger)
         files.keep_only([found.path for found, _ in chain[: len(kept)]])
-        if (postings := count_postings(lows, highs)) >= SLOW_TABLE:
+        if (postings := ledger.count_postings(_end_of(kept))) >= SLOW_TABLE:
             gigabytes = postings * POSTING_BYTES / 1e9
             log.info("Copying %.1f GB of the index to %s, once", gigabytes, files.folder)
-        added = files.open(files.add(lows, highs, lambda table: self._fetch(table, seal)))
-        return [*kept, added] if added else kept, highs, seal
 
-    def _chain(self, files: TableFiles, ends: np.ndarray) -> list[tuple[TableFile, Table]]:
-        """The files that are true of the pages, from their beginning on."""
-        chain: list[tuple[TableFile, Table]] = []
-        # Of two that begin alike, the one that reaches further comes first.
-        for found in sorted(files, key=lambda each: (each.lows.sum(), -each.highs.sum())):
-            follows = np.array_equal(found.lows, chain[-1][0].highs if chain else _BEGINNING)
-            is_true = follows and self._leads_to(ends, found.highs, found.seal)
-            if is_true and (table := files.open(found)):
-                chain.append((found, table))
-        return chain
+        def fill(table: Table) -> Ledger:
+            nonlocal ledger
+            ledger = self._fetch(table, ledger)
+            return ledger
 
-    def _leads_to(self, ends: np.ndarray, highs: np.ndarray, seal: bytes) -> bool:
-        return bool((highs <= ends).all()) and read_seal(self._client, highs) == seal
+        added = files.open(files.add(_end_of(kept), len(ledger), postings, fill))
+        return [*kept, added] if added else kept, ledger
 
-    def _fetch(self, table: Table, seal: bytes) -> bytes:
-        table.fetch()
-        if read_seal(self._client, table.highs) != seal:
-            raise PagesChanged
-        return seal
+    def _fetch(self, table: Table, ledger: Ledger) -> Ledger:
+        """Returns the ledger as it then is, which accounts for what was removed meanwhile."""
+        table.fetch(self._client, ledger)
+        if not (later := read_ledger(self._client)).follows(ledger):
+            raise IndexChanged
+        return later
 
 
-def _end_of(tables: list[Table]) -> np.ndarray:
-    return tables[-1].highs if tables else _BEGINNING
+def _chain(files: TableFiles, ledger: Ledger) -> list[tuple[TableFile, Table]]:
+    """The files that are true of the ledger, from its beginning on."""
+    chain: list[tuple[TableFile, Table]] = []
+    # Of two that begin alike, the one that reaches further comes first.
+    for found in sorted(files, key=lambda each: (each.first, -each.last)):
+        follows = found.first == (chain[-1][0].last if chain else 0)
+        is_fit = follows and found.is_true_of(ledger) and _is_mostly_live(found, ledger)
+        if is_fit and (table := files.open(found)):
+            chain.append((found, table))
+    return chain
 
 
-def _fold(tables: list[Table], highs: np.ndarray) -> tuple[list[Table], np.ndarray]:
-    """The tables to keep, and where a new one up to `highs` begins.
+def _is_mostly_live(table: Table | TableFile, ledger: Ledger) -> bool:
+    return ledger.count_postings(table.first, table.last) > (1 - DEAD_SHARE) * table.size
+
+
+def _end_of(tables: list[Table]) -> int:
+    return tables[-1].last if tables else 0
+
+
+def _fold(tables: list[Table], ledger: Ledger) -> list[Table]:
+    """The tables to keep in front of a new one.
 
     It takes in those that are not much larger than itself. A small addition then costs a small
     fetch, and there are only ever a few tables to probe.
     """
-    kept = list(tables)
-    while kept and (added := count_postings(kept[-1].highs, highs)):
+    kept = list(takewhile(lambda table: _is_mostly_live(table, ledger), tables))
+    while kept and (added := ledger.count_postings(kept[-1].last)):
         if kept[-1].size > max(2 * added, SMALL_TABLE):
             break
         kept.pop()
-    return kept, _end_of(kept)
+    return kept

@@ -1,7 +1,8 @@
 """Postings: the entries of the hash index, and which frames of a reference get one.
 
-A word's 24 most robust bits are its *key*. Keys are scrambled and spread over 1,024 *pages*, each
-one Redis string of packed postings. A posting is four uint32:
+A word's 24 most robust bits are its *key*. Redis holds a reference's postings as one bit for each
+of its words, since all else in them is a copy of those. In a table, keys are scrambled and spread
+over 1,024 *pages*, and a posting is four uint32:
 
     head      bits 0-7 the word's other bits, 8-22 the rest of the key, 23-31 position // 2**32
     position  the frame's place on the catalogue's timeline, modulo 2**32
@@ -13,6 +14,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from indexer.index.words import GROUP_WORDS, Words
 from ingest.fingerprints.bits import Integer, popcount
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.planes import QUICK, STEADY
@@ -52,56 +54,74 @@ def position_of(postings: np.ndarray, row: int) -> Integer:
     return high << 32 | np.int64(postings[row, POSITION])
 
 
-def make_postings(steady: np.ndarray, quick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The page numbers and the postings of a reference's words, positioned from 0."""
-    parts = [_choose(steady, STEADY, STEADY_STEP), _choose(quick, QUICK, 1)]
-    return np.concatenate([pages for pages, _ in parts]), np.concatenate([p for _, p in parts])
+def choose_postings(words: Words) -> bytes:
+    """A bit for each of the words, in their order, that is set for those that get a posting."""
+    chosen = np.zeros(words.groups.shape, np.bool_)
+    for word, columns, step in ((STEADY, np.s_[:, :1], STEADY_STEP), (QUICK, np.s_[:, 1:], 1)):
+        reach, stride = COMPANION_FRAMES[word] // step, INDEX_STRIDE[word] // step
+        own = _choose(words.groups[columns].flatten(), KEY_MASK << KEY_SHIFT[word], reach, stride)
+        chosen[columns] = own.reshape(chosen[columns].shape)
+    return np.packbits(chosen, bitorder="little").tobytes()
 
 
 @compiled()
-def _choose(values: np.ndarray, word: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+def _choose(values: np.ndarray, key_bits: int, reach: int, stride: int) -> np.ndarray:
     """Of each stride, take the word most like its neighbours: it is the likeliest to survive."""
-    reach, stride = COMPANION_FRAMES[word], INDEX_STRIDE[word]
-    key_bits = KEY_MASK << KEY_SHIFT[word]
-    pages = np.empty(len(values) // stride + 1, np.uint16)
-    postings = np.empty((len(pages), 4), np.uint32)
-    count = 0
+    chosen = np.zeros(len(values), np.bool_)
     for first in range(reach, len(values) - reach, stride):
         best, least = -1, 1000
-        for frame in range(first, min(first + stride, len(values) - reach), step):
-            value = np.int64(values[frame])
-            if value == 0 or values[frame - reach] == 0 or values[frame + reach] == 0:
+        for at in range(first, min(first + stride, len(values) - reach)):
+            value = np.int64(values[at])
+            if value == 0 or values[at - reach] == 0 or values[at + reach] == 0:
                 continue
-            change = popcount((value ^ values[frame - step]) & key_bits)
-            change += popcount((value ^ values[frame + step]) & key_bits)
+            change = popcount((value ^ values[at - 1]) & key_bits)
+            change += popcount((value ^ values[at + 1]) & key_bits)
             if change < least:
-                best, least = frame, change
-        if best < 0:
-            continue
-        value = np.int64(values[best])
-        code = code_of(value, word)
-        pages[count] = code >> REST_BITS
-        postings[count, HEAD] = (code & REST_MASK) << 8 | (value >> SPARE_SHIFT[word]) & 0xFF
-        postings[count, POSITION] = best
-        postings[count, BEFORE] = values[best - reach]
-        postings[count, AFTER] = values[best + reach]
-        count += 1
-    return pages[:count], postings[:count]
+                best, least = at, change
+        if best >= 0:
+            chosen[best] = True
+    return chosen
 
 
-def moved_to(postings: np.ndarray, address: int) -> np.ndarray:
-    """A copy of a reference's postings, at its address on the timeline."""
-    positions = postings[:, POSITION].astype(np.int64) + address
-    moved = postings.copy()
-    moved[:, POSITION] = positions & 0xFFFFFFFF
-    moved[:, HEAD] |= (positions >> 32 << HIGH_POSITION_SHIFT).astype(np.uint32)
-    return moved
+@compiled()
+def spread_postings(
+    words: np.ndarray,
+    chosen: np.ndarray,
+    address: int,
+    frames: int,
+    cursors: np.ndarray,
+    limits: np.ndarray,
+    postings: np.ndarray,
+) -> None:
+    """Write a reference's postings at their pages' `cursors`, which count them even at the limit.
+
+    `words` is its groups, flat. `chosen` is what `choose_postings` gave, as int64.
+    """
+    frames = min(frames, len(words) // GROUP_WORDS * STEADY_STEP)
+    for number in range(len(chosen)):
+        bits = chosen[number]
+        while bits:
+            at = 64 * number + popcount((bits & -bits) - 1)
+            bits &= bits - 1
+            group, column = at // GROUP_WORDS, at % GROUP_WORDS
+            word = int(column > 0)
+            frame, reach = STEADY_STEP * group + column - word, COMPANION_FRAMES[word]
+            if not reach <= frame < frames - reach:
+                continue
+            value = _word_at(words, frame, word)
+            code = code_of(value, word)
+            page = np.uint64(code >> REST_BITS)
+            row = cursors[page]
+            cursors[page] = row + 1
+            if row < limits[page]:
+                position, posting = address + frame, np.uint64(row)
+                head = (code & REST_MASK) << 8 | (value >> SPARE_SHIFT[word]) & 0xFF
+                postings[posting, HEAD] = position >> 32 << HIGH_POSITION_SHIFT | head
+                postings[posting, POSITION] = position & 0xFFFFFFFF
+                postings[posting, BEFORE] = _word_at(words, frame - reach, word)
+                postings[posting, AFTER] = _word_at(words, frame + reach, word)
 
 
-def positions_of(postings: np.ndarray) -> np.ndarray:
-    high = postings[:, HEAD].astype(np.int64) >> HIGH_POSITION_SHIFT
-    return high << 32 | postings[:, POSITION]
-
-
-def read_page(data: bytes) -> np.ndarray:
-    return np.frombuffer(data, "<u4").reshape(-1, 4)
+@inner(forceinline=True)
+def _word_at(words: np.ndarray, frame: Integer, word: int) -> Integer:
+    return np.int64(words[np.uint64((frame >> 2) * GROUP_WORDS + word * (1 + (frame & 3)))])

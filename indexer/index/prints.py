@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from indexer.index.postings import make_postings
+from indexer.index.postings import choose_postings
 from indexer.index.words import Words
 from indexer.reference import MAX_REFERENCE_SECONDS, MIN_REFERENCE_SECONDS
 from ingest.errors import AudioError
@@ -35,8 +35,7 @@ class Prints:
     scheme: Scheme
     seconds: float
     words: Words
-    pages: np.ndarray
-    postings: np.ndarray
+    postings: bytes
     #: From the first frame that can be heard on air to the last.
     audible: range
 
@@ -89,10 +88,5 @@ def assemble_prints(
     steady, quick = steady[: count * STEADY_STEP], quick[: count * STEADY_STEP]
     groups = np.column_stack([steady[::STEADY_STEP], quick.reshape(count, STEADY_STEP)])
     dips = dips_db[: -(-len(quick) // CHUNK_FRAMES)].astype(np.uint8)
-    return Prints(
-        scheme,
-        round(seconds, 3),
-        Words(groups, dips),
-        *make_postings(steady, quick),
-        range(len(quick)),
-    )
+    stored = Words(groups, dips)
+    return Prints(scheme, round(seconds, 3), stored, choose_postings(stored), range(len(quick)))

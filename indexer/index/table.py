@@ -1,12 +1,14 @@
-"""A table: a stretch of every page of the index, sorted into buckets for look-ups."""
+"""A table: the postings of a stretch of the ledger, sorted into buckets for look-ups."""
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from indexer.index.ledger import Ledger
 from indexer.index.postings import (
     CODE_BITS,
     HEAD,
@@ -15,20 +17,23 @@ from indexer.index.postings import (
     POSTING_BYTES,
     REST_BITS,
     REST_MASK,
-    read_page,
+    spread_postings,
 )
 from indexer.store import keys
 from ingest.fingerprints.compiling import compiled
 
 #: The presence filter has 16 bits a bucket, so few probes for an absent key get past it.
 PRESENCE_EXTRA_BITS = 4
-FETCH_BYTES = 4 * 1024 * 1024
-#: While one thread sorts a page, another receives the next.
+#: About 4 MB of words are fetched at once.
+BATCH_FRAMES = 800_000
+#: While one thread works through a batch, another receives the next.
 FETCH_THREADS = 3
+#: The words of up to this many batches are kept for the second pass, not fetched again.
+KEPT_BATCHES = 16
 
 
-class PagesChanged(Exception):
-    """The pages were swept or replaced while they were being fetched."""
+class IndexChanged(Exception):
+    """The store was restored or went back in time while a table was being fetched."""
 
 
 class TableLayout(NamedTuple):
@@ -39,10 +44,6 @@ class TableLayout(NamedTuple):
     starts_at: int
     presence_at: int
     total_bytes: int
-
-
-def count_postings(lows: np.ndarray, highs: np.ndarray) -> int:
-    return int((highs - lows).sum()) // POSTING_BYTES
 
 
 def lay_out(postings: int) -> TableLayout:
@@ -56,17 +57,12 @@ def lay_out(postings: int) -> TableLayout:
 
 
 class Table:
-    """The postings between two lengths of every page. Pages only grow, so these stay the same."""
+    """The references of records `first` up to `last` that were live when it was fetched."""
 
-    def __init__(
-        self, client: Any, lows: np.ndarray, highs: np.ndarray, memory: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, first: int, last: int, size: int, memory: np.ndarray | None = None) -> None:
         """`memory` is the bytes to lay it out in: all zero, or a table that was fetched before."""
-        self._client = client
-        self.lows, self.highs = lows, highs
-        self.size = count_postings(lows, highs)
-        self._offsets = np.concatenate([[0], np.cumsum((highs - lows) // POSTING_BYTES)])
-        layout = lay_out(self.size)
+        self.first, self.last, self.size = first, last, size
+        layout = lay_out(size)
         if memory is None:
             memory = np.zeros(layout.total_bytes, np.uint8)
         self._writable = _parts(memory, layout)
@@ -76,31 +72,49 @@ class Table:
         #: The table as the compiled loops take it.
         self.arrays = _parts(memory, layout)
 
-    def fetch(self) -> None:
-        pages = np.flatnonzero(self.highs > self.lows).tolist()
-        batch = max(FETCH_BYTES * PAGES // max(self.size * POSTING_BYTES, 1), 1)
-        batches = [pages[first : first + batch] for first in range(0, len(pages), batch)]
-        if len(batches) > FETCH_THREADS:
-            with ThreadPoolExecutor(FETCH_THREADS) as threads:
-                list(threads.map(self._fetch_pages, batches))
-        else:
-            for some in batches:
-                self._fetch_pages(some)
+    def fetch(self, client: Any, ledger: Ledger) -> None:
+        """Count each page's postings, put them in their pages, then sort each page.
 
-    def _fetch_pages(self, pages: list[int]) -> None:
-        pipe = self._client.pipeline(transaction=False)
-        for page in pages:
-            pipe.getrange(keys.page(page), int(self.lows[page]), int(self.highs[page]) - 1)
-        for page, data in zip(pages, pipe.execute(), strict=True):
-            if len(data) != self.highs[page] - self.lows[page]:
-                raise PagesChanged
-            self.take_page(page, data)
+        A reference that is removed meanwhile leaves rows of zeros, which point to nothing.
+        """
+        records, postings = ledger.live(self.first, self.last), self._writable[0]
+        numbers = records["frames"].cumsum(dtype=np.int64) // BATCH_FRAMES
+        parts = np.split(records, np.flatnonzero(np.diff(numbers)) + 1)
+        batches = [_Batch(client, part, keep=len(parts) <= KEPT_BATCHES) for part in parts]
+        none = np.zeros(PAGES, np.int64)
+        with ThreadPoolExecutor(FETCH_THREADS) as threads:
+            each: Any = threads.map if len(batches) > FETCH_THREADS else map
+            counts = np.array(list(each(lambda batch: batch.spread(none, none, postings), batches)))
+            if counts.sum() > self.size:
+                raise IndexChanged
+            limits = counts.T.cumsum().reshape(PAGES, -1).T.copy()
+            list(each(_Batch.spread, batches, limits - counts, limits, repeat(postings)))
+            ends = limits[-1].tolist()
+            list(each(self.sort_page, range(PAGES), [0, *ends[:-1]], ends))
+        self._writable[1][-1] = ends[-1]
 
-    def take_page(self, page: int, data: bytes) -> None:
-        _sort_page(read_page(data), page, self._offsets[page], *self._writable)
-        # A page's last bucket ends where the next page begins, even if that one is empty.
-        _, starts, _, bucket_shift, _ = self._writable
-        starts[(page + 1) << (REST_BITS - bucket_shift)] = self._offsets[page + 1]
+    def sort_page(self, page: int, first: int, last: int) -> None:
+        _sort_page(self._writable[0][first:last].copy(), page, first, *self._writable)
+
+
+class _Batch:
+    def __init__(self, client: Any, records: np.ndarray, *, keep: bool) -> None:
+        self._client, self._keeps = client, keep
+        self._spans = records[["address", "frames"]]
+        self._kept: list[bytes | None] = []
+
+    def spread(self, firsts: np.ndarray, limits: np.ndarray, postings: np.ndarray) -> np.ndarray:
+        """Write each page's postings from its first row up to its limit. Returns their ends."""
+        spans, cursors = self._spans.tolist(), firsts.copy()
+        names = [name(at) for at, _ in spans for name in (keys.words, keys.postings)]
+        stored = self._kept or (self._client.mget(names) if names else [])
+        self._kept = stored if self._keeps else []
+        for (address, frames), words, chosen in zip(spans, stored[::2], stored[1::2], strict=True):
+            if words and chosen:
+                flat = np.frombuffer(words, "<u4", len(words) // 4)
+                bits = np.frombuffer(chosen + bytes(-len(chosen) % 8), "<i8")
+                spread_postings(flat, bits, address, frames, cursors, limits, postings)
+        return cursors
 
 
 def _parts(
@@ -138,9 +152,9 @@ def _sort_page(
         count = cursors[bucket]
         starts[page * buckets + bucket] = cursors[bucket] = offset
         offset += count
-    halves, sorted_halves = fetched.view(np.uint64), postings.view(np.uint64)
     for row in range(len(fetched)):
         own = np.uint64((np.int64(fetched[row, HEAD]) >> 8 & REST_MASK) >> bucket_shift)
         target = cursors[own]
         cursors[own] += 1
-        sorted_halves[target, 0], sorted_halves[target, 1] = halves[row, 0], halves[row, 1]
+        for column in range(4):
+            postings[target, column] = fetched[row, column]

@@ -23,12 +23,12 @@ import numpy as np
 import platformdirs
 from filelock import FileLock
 
-from indexer.index.postings import PAGES
-from indexer.index.table import Table, count_postings, lay_out
+from indexer.index.ledger import Ledger
+from indexer.index.table import Table, lay_out
 from ingest.disks import sync_to_disk
 
 MAGIC = b"ATix"
-VERSION = 1
+VERSION = 2
 SUFFIX, PARTIAL_SUFFIX = ".table", ".partial"
 #: The store may be on the same disk, and must not be the one to find it full.
 SPARE_DISK_BYTES = 1 << 30
@@ -37,17 +37,22 @@ UNUSED_SECONDS = 30 * 86_400
 #: Linux maps this much around each byte that is read.
 TOUCH_BYTES = 64 * 1024
 
-_LABEL = struct.Struct(f"<4sI16s{8 * PAGES}s{8 * PAGES}s")
+_LABEL = struct.Struct("<4sI16s4Q")
 _CHECKSUM = struct.Struct("<I")
 _LABEL_BYTES = _LABEL.size + _CHECKSUM.size
 
 
 class TableFile(NamedTuple):
     path: Path
-    lows: np.ndarray
-    highs: np.ndarray
-    #: What `pages.read_seal` gave for `highs` when the table was fetched.
+    #: Of the ledger's first `sealed` records: all that it had once the table was fetched.
     seal: bytes
+    sealed: int
+    first: int
+    last: int
+    size: int
+
+    def is_true_of(self, ledger: Ledger) -> bool:
+        return self.sealed <= len(ledger) and ledger.seal(self.sealed) == self.seal
 
 
 class TableFiles:
@@ -55,7 +60,6 @@ class TableFiles:
 
     def __init__(self, client: Any) -> None:
         self.folder = platformdirs.user_cache_path("airtally") / "index"
-        self._client = client
         options = client.connection_pool.connection_kwargs
         place = [options.get(name) for name in ("path", "host", "port", "db")]
         place.append(getattr(client.connection_pool, "service_name", None))
@@ -83,16 +87,18 @@ class TableFiles:
             return None
         with contextlib.suppress(OSError):
             os.utime(found.path)
-        table = Table(self._client, found.lows, found.highs, memory[:-_LABEL_BYTES])
+        table = Table(found.first, found.last, found.size, memory[:-_LABEL_BYTES])
         # Reading it in order now is far quicker than look-ups that each wait for the disk.
         memory[::TOUCH_BYTES].max()
         # The compiled loops check no bounds.
         return table if table.arrays[1].max() <= table.size else None
 
-    def add(self, lows: np.ndarray, highs: np.ndarray, fill: Callable[[Table], bytes]) -> TableFile:
-        """`fill` fetches the table and returns its seal."""
+    def add(
+        self, first: int, last: int, postings: int, fill: Callable[[Table], Ledger]
+    ) -> TableFile:
+        """`fill` fetches the table, and returns the ledger as it then is."""
         path = self.folder / f"{self._store}-{secrets.token_hex(4)}{SUFFIX}"
-        partial, size = path.with_suffix(PARTIAL_SUFFIX), _file_bytes(lows, highs)
+        partial, size = path.with_suffix(PARTIAL_SUFFIX), _file_bytes(postings)
         if shutil.disk_usage(self.folder).free < size + SPARE_DISK_BYTES:
             raise OSError(errno.ENOSPC, f"it needs {(size + SPARE_DISK_BYTES) / 1e9:.1f} GB free")
         try:
@@ -103,15 +109,17 @@ class TableFiles:
                 file.truncate(size)
                 mapping = _map(file.fileno(), mmap.ACCESS_WRITE)
                 memory = np.frombuffer(mapping, np.uint8)
-                seal = fill(Table(self._client, lows, highs, memory[:-_LABEL_BYTES]))
-                label = _LABEL.pack(MAGIC, VERSION, seal, _pack(lows), _pack(highs))
+                ledger = fill(Table(first, last, postings, memory[:-_LABEL_BYTES]))
+                sealed = len(ledger)
+                added = TableFile(path, ledger.seal(sealed), sealed, first, last, postings)
+                label = _LABEL.pack(MAGIC, VERSION, *added[1:])
                 mapping[-_LABEL_BYTES:] = label + _CHECKSUM.pack(zlib.crc32(label))
                 mapping.flush()
                 sync_to_disk(file.fileno())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
-        return TableFile(path, lows, highs, seal)
+        return added
 
     def keep_only(self, wanted: Collection[Path]) -> None:
         """A process that has a deleted file mapped goes on using it."""
@@ -129,19 +137,13 @@ def _read_label(path: Path) -> TableFile | None:
         label, checksum = file.read(_LABEL.size), file.read()
     if checksum != _CHECKSUM.pack(zlib.crc32(label)):
         return None
-    magic, version, seal, *lengths = _LABEL.unpack(label)
-    lows, highs = (np.frombuffer(each, "<i8") for each in lengths)
-    if (magic, version, size) != (MAGIC, VERSION, _file_bytes(lows, highs)):
-        return None
-    return TableFile(path, lows, highs, seal)
+    magic, version, *fields = _LABEL.unpack(label)
+    found = TableFile(path, *fields)
+    return found if (magic, version, size) == (MAGIC, VERSION, _file_bytes(found.size)) else None
 
 
-def _file_bytes(lows: np.ndarray, highs: np.ndarray) -> int:
-    return lay_out(count_postings(lows, highs)).total_bytes + _LABEL_BYTES
-
-
-def _pack(lengths: np.ndarray) -> bytes:
-    return lengths.astype("<i8").tobytes()
+def _file_bytes(postings: int) -> int:
+    return lay_out(postings).total_bytes + _LABEL_BYTES
 
 
 def _map(descriptor: int, access: int) -> mmap.mmap:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import hiredis
 import numpy as np
 
-from indexer.index.listing import Listing, load_reference, parse_scheme, parse_spans, span_name
+from indexer.index.listing import Listing, load_reference, parse_scheme, span_name
 from indexer.index.mirror import Mirror
 from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.reference import Reference
@@ -74,19 +74,18 @@ class Index:
         """Take in what was added, changed or removed. Costs one GET when nothing was."""
         if self._catalogue.version() == self.version:
             return
-        pipe = self._client.pipeline()
-        pipe.mget(keys.VERSION, keys.SCHEME)
-        pipe.hkeys(keys.TIMELINE)
-        (version, scheme), timeline = pipe.execute()
+        # The version first: a change after that shows in the next one.
+        version, scheme = self._client.mget(keys.VERSION, keys.SCHEME)
+        live = self._mirror.refresh().live()
         if int(version or 0) < self.version:
             # The store was emptied or restored, so an address may now mean another reference.
             self._words.clear()
             self._sweeper = None
             self._cached_frames = 0
-        self._mirror.expire()
-        self._lengths = dict(parse_spans(timeline))
-        self._spans = np.array([list(self._lengths), list(self._lengths.values())], np.int64)
-        self._total_frames = sum(self._lengths.values())
+        self._spans = np.array([live["address"], live["frames"]], np.int64)
+        self._spans = np.ascontiguousarray(self._spans[:, self._spans[0].argsort(kind="stable")])
+        self._lengths = dict(zip(*self._spans.tolist(), strict=True))
+        self._total_frames = int(self._spans[1].sum())
         self._references.clear()
         if self._sweeper is not None and self._sweeper.addresses != self._swept_addresses():
             self._sweeper = None
@@ -94,7 +93,7 @@ class Index:
         self.version = int(version or 0)
 
     def warm(self) -> None:
-        """Fetch every page now, so that no look-up has to wait for one."""
+        """Fetch every table now, so that no look-up has to wait for one."""
         self.refresh()
         self._mirror.tables()
         self.sweeper()

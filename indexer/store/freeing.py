@@ -52,11 +52,3 @@ def write_even_if_full(
     for command in commands:
         arguments += [len(command), *command]
     return bool(client.eval(_SCRIPT, 0, *arguments))
-
-
-def is_full(client: redis.Redis) -> bool:
-    try:
-        client.eval("#!lua\nreturn 1", 0)  # With this first line, a script counts as a write.
-    except redis.OutOfMemoryError:
-        return True
-    return False

@@ -5,17 +5,17 @@ VERSION = "airtally:catalogue:version"
 REFERENCES = "airtally:catalogue:references"
 TIMELINE = "airtally:catalogue:timeline"
 TIMELINE_END = "airtally:catalogue:timeline-end"
-REMOVED = "airtally:catalogue:removed"
-SWEEPS = "airtally:catalogue:sweeps"
-PAGE_PREFIX = "airtally:index:"
+LEDGER = "airtally:index:ledger"
 #: Every key of the catalogue, and no other, fits one of these.
-CATALOGUE_PREFIXES = ("airtally:catalogue:", PAGE_PREFIX, "airtally:words:", "airtally:method:")
+CATALOGUE_PREFIXES = tuple(
+    f"airtally:{kind}:" for kind in ("catalogue", "index", "words", "postings", "method")
+)
 #: The stream of changes that the log is made from.
 JOURNAL = "airtally:journal"
 
 
-def page(number: int) -> str:
-    return f"{PAGE_PREFIX}{number}"
+def postings(address: int) -> str:
+    return f"airtally:postings:{address}"
 
 
 def words(address: int) -> str:

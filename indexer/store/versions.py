@@ -1,4 +1,4 @@
-"""The version of a store's format: checking it, and taking over a store of the one before."""
+"""The version of a store's format: checking it, and taking over a store of an earlier one."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from indexer.store.freeing import write_even_if_full
 from indexer.store.monitors import living_monitors
 
 FORMAT_KEY = "airtally:format"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: Stands in for the version until a backup is restored whole.
 RESTORING = b"restoring"
 
@@ -33,8 +33,8 @@ def check_format(client: redis.Redis, place: object, *, create: bool, restoring:
             raise no_store(place)
         with contextlib.suppress(*MAY_NOT_WRITE):  # Its first real write will say so.
             client.set(FORMAT_KEY, FORMAT_VERSION, nx=True)
-    elif found == b"1":
-        _take_over(client, place)
+    elif found in (b"1", b"2"):
+        _take_over(client, place, found.decode())
     elif found == RESTORING:
         if not restoring:
             raise StoreError(
@@ -49,19 +49,19 @@ def check_format(client: redis.Redis, place: object, *, create: bool, restoring:
         )
 
 
-def _take_over(client: redis.Redis, place: object) -> None:
-    """Shut out the older release. Its plays move when the log is next opened."""
+def _take_over(client: redis.Redis, place: object, old: str) -> None:
+    """Shut out the older release. Its plays and its index move when each is next opened."""
     if living_monitors(client):
         raise StoreError(
-            f"the store at {place} must be migrated from format 1, but a monitor of the older "
-            "release is running on it, and would write plays where they are no longer read. "
+            f"the store at {place} must be migrated from format {old}, but a monitor of the older "
+            "release is running on it, and would no longer work. "
             "Stop every `airtally run` and `airtally match` on this store, then try again"
         )
     try:
         commands = [("SET", FORMAT_KEY, FORMAT_VERSION)]
-        write_even_if_full(client, commands, provided=[(("GET", FORMAT_KEY), b"1")])
+        write_even_if_full(client, commands, provided=[(("GET", FORMAT_KEY), old)])
     except (*MAY_NOT_WRITE, redis.ResponseError) as error:
         raise StoreError(
-            f"the store at {place} must be migrated from format 1, which needs a write: "
-            f"run `airtally plays --limit 1` once as a user who may write to it ({error})"
+            f"the store at {place} must be migrated from format {old}, which needs a write: "
+            f"run `airtally catalogue stats` once as a user who may write to it ({error})"
         ) from error

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
-from collections.abc import Callable
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from numba import njit
@@ -17,29 +21,48 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """For a loop that Python calls. It is kept in Numba's cache."""
-    return njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)
+    return njit(cache=True, nogil=True, **options | {"no_cfunc_wrapper": True})
 
 
 def inner(**options: Any) -> Callable[[Function], Function]:
-    """For one that only compiled loops call, and that makes no array.
-
-    It needs no wrapper for Python and counts no references, so it compiles in a third of the time.
-    """
-    return register_jitable(no_cfunc_wrapper=True, _nrt=False, **options)
+    """For one that only compiled loops call. With no wrapper for Python, it compiles sooner."""
+    return register_jitable(no_cfunc_wrapper=True, **options)
 
 
-class _Notice(event.Listener):
-    """Loading a loop from the cache sends no such event."""
+class _OnCompiling(event.Listener):
+    """Acts once, when a loop is compiled. Loading one from the cache sends no such event."""
 
-    is_given = False
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._actions = [action]
 
     def on_start(self, _: event.Event) -> None:
-        if not self.is_given:
-            self.is_given = True
-            log.info("Compiling the inner loops for this machine, which is needed only once")
+        if self._actions:
+            self._actions.pop()()
 
     def on_end(self, _: event.Event) -> None:
         """There is nothing to add."""
 
 
-event.register("numba:compile", _Notice())
+@contextlib.contextmanager
+def compiling_beside(module: str) -> Iterator[None]:
+    """If the block has to compile, run `module` meanwhile, to compile what is needed after it."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start() -> None:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        command = [sys.executable, "-P", "-m", module]
+        # Whatever it fails at, this process meets again and reports.
+        helpers.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+
+    try:
+        with event.install_listener("numba:compile", _OnCompiling(start)):
+            yield
+        for helper in helpers:
+            helper.wait()
+    finally:
+        for helper in helpers:
+            helper.kill()
+
+
+_NOTICE = "Compiling the inner loops for this machine, which is needed only once"
+event.register("numba:compile", _OnCompiling(lambda: log.info(_NOTICE)))

@@ -11,14 +11,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
-from ingest.audio.mp3.frames import RATES, Frames, Shape
-from ingest.audio.mp3.low_band import LowBandDecoder
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.chunks.chunker import Chunker
 from ingest.errors import AudioError
-from ingest.fingerprints.philips import STEADY_WINDOW, fingerprint
+from ingest.fingerprints.philips import STEADY_WINDOW
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 from ingest.listening.feed import Feed
 from ingest.listening.settings import ListenSettings
@@ -212,12 +208,6 @@ class Listener:
     def _emit_all(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             self._emit(chunk)
-
-
-def load_kernels() -> None:
-    """Before listening begins: a station that waited for the compiler would be dated late."""
-    fingerprint([np.zeros(1, np.float32)])
-    LowBandDecoder().decode(Frames([], Shape(RATES[0], 1)))
 
 
 def make_source(station: Station, sink: Sink) -> Source:

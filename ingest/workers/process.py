@@ -17,8 +17,9 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ingest.chunks.chunk import Chunk, Kind
+from ingest.chunks.kernels import load_audio_kernels
 from ingest.chunks.wire import encode_chunk
-from ingest.listening.listener import Listener, load_kernels
+from ingest.listening.listener import Listener
 from ingest.listening.stations import Station
 from ingest.recording.recorder import Recorder
 from ingest.redaction import redact
@@ -166,7 +167,7 @@ def main(descriptor: int) -> None:
         signal.signal(number, signal.SIG_IGN)
     parent = _Parent(socket.socket(fileno=descriptor))
     logging.root.addHandler(parent)
-    load_kernels()
+    load_audio_kernels()  # A station that waited for the compiler would be dated late.
     gc.freeze()
 
     posts: dict[str, _Post] = {}

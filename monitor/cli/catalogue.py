@@ -158,7 +158,6 @@ def remove(ids: tuple[str, ...], store: str | None) -> None:
     """Remove references. Their plays stay in the log."""
     with _open_catalogue(store) as catalogue:
         removed = set(catalogue.remove(ids))
-        catalogue.sweep()
     unknown = [name for name in ids if name not in removed]
     for name in unknown:
         log.warning("no reference has the id %r: `airtally catalogue list` shows them", name)

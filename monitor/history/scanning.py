@@ -15,6 +15,7 @@ from indexer.search.searcher import Index
 from ingest.audio.files import read_audio
 from ingest.chunks.chunk import Chunk
 from ingest.chunks.chunker import Chunker
+from ingest.chunks.kernels import load_audio_kernels
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.events import PLAY_ENDED, Play
@@ -65,6 +66,7 @@ class Scanner:
     def warm(self) -> None:
         """Load the index and the compiled code once, for forked workers to share."""
         self.index.warm()
+        load_audio_kernels()
         load_kernels()
 
     def scan(self, station: str, blocks: Iterable[np.ndarray]) -> Scanned:

@@ -32,7 +32,8 @@ from monitor.log.home import COPIES, SQLITE_FILE, find_home, folder_of
 from monitor.log.lookups import batches
 from monitor.log.status import StationStatus
 
-FORMAT = 1
+#: Format 1 has the index of store format 2, which is migrated when it is next opened.
+FORMAT = 2
 #: A play that has lasted this long may not have been recognised yet.
 UNSETTLED_SECONDS = 15.0
 _ATTEMPTS = 4
@@ -68,7 +69,7 @@ def write_backup(log: Log, path: Path) -> dict[str, Any]:
 def _write(log: Log, file: IO[bytes]) -> dict[str, Any] | None:
     """None if the catalogue changed meanwhile."""
     client: Any = log.store.client
-    version = client.mget(catalogue_keys.VERSION, catalogue_keys.SWEEPS)
+    version = client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER)
     with zipfile.ZipFile(file, "w") as archive:
         with archive.open("keys", "w", force_zip64=True) as member:
             for command in _dump_keys(client):
@@ -77,7 +78,7 @@ def _write(log: Log, file: IO[bytes]) -> dict[str, Any] | None:
         with log.reading() as connection:
             plays = connection.scalar(select(func.count()).select_from(schema.plays))
             references = client.hlen(catalogue_keys.REFERENCES)
-            if client.mget(catalogue_keys.VERSION, catalogue_keys.SWEEPS) != version:
+            if client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER) != version:
                 return None
             with archive.open("log", "w", force_zip64=True) as member:
                 for entry in whole_log(connection, settled):
@@ -124,7 +125,7 @@ def check_backup(path: Path) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read("manifest.json"))
-            if manifest["format"] != FORMAT:
+            if manifest["format"] not in (1, FORMAT):
                 raise BackupError(f"{path} is a backup of a later release: upgrade airtally")
             if set(archive.namelist()) != set(_MEMBERS) or archive.testzip() is not None:
                 raise zipfile.BadZipFile("a checksum is wrong")

@@ -144,7 +144,6 @@ def remove_reference(site: Site, asked: Asked) -> dict[str, Any]:
     catalogue, name = Catalogue(site.log.store.client), asked.path["id"]
     if not catalogue.remove([name]):
         raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
-    catalogue.sweep()
     return {"removed": name}
 
 

@@ -142,7 +142,6 @@ def _add(
     if tagged:
         reference = with_tags(reference, read_tags(path))
     catalogue.add([Entry(reference, prints, data)])
-    catalogue.sweep()
     shown = {name: getattr(reference, name) for name in ("id", *DETAILS, "seconds")}
     warnings = list(map(str, find_duplicates(catalogue, [reference.id])))
     if not findability.is_findable(path, prints):

@@ -32,10 +32,12 @@ def serve(listener):
     import select
     import signal
 
+    from ingest.chunks.kernels import load_audio_kernels
     from monitor.matching.kernels import load_kernels
 
     for name in PRELOADED:
         importlib.import_module(name)
+    load_audio_kernels()
     load_kernels()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)

@@ -11,7 +11,8 @@ import av
 import numpy as np
 
 from ingest.chunks.chunk import Kind
-from ingest.listening.listener import Listener, load_kernels
+from ingest.chunks.kernels import load_audio_kernels
+from ingest.listening.listener import Listener
 from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station
 from tests.support import wait_until
@@ -77,7 +78,7 @@ class Listening:
     def __init__(self, source, *, recorder=None, station=None, **settings):
         self.chunks = []
         self.emit_times = []
-        load_kernels()
+        load_audio_kernels()
         self.listener = Listener(
             Station("test", str(source), **(station or {})),
             self._emit,

@@ -6,6 +6,8 @@ bits lie in the *main data*, which may begin up to RESERVOIR_BYTES back in earli
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ingest.audio.mp3.huffman import EXTRA_BITS, FOURS, STEP_BITS
@@ -20,7 +22,7 @@ from ingest.audio.mp3.synthesis import (
     long_lines,
     short_lines,
 )
-from ingest.fingerprints.bits import peek_bits
+from ingest.fingerprints.bits import Integer, peek_bits
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.lanes import LANES, load, spread, store
 
@@ -163,7 +165,7 @@ def _read_factors(
 def _read_values(
     data: np.ndarray,
     about: int,
-    rate: int,
+    rate: Integer,
     main: np.ndarray,
     at: int,
     end: int,
@@ -202,10 +204,10 @@ def _read_values(
 
 
 @inner(forceinline=True)
-def _read_code(main: np.ndarray, at: int, codes: np.ndarray, row: int) -> tuple[int, int]:
+def _read_code(main: np.ndarray, at: int, codes: np.ndarray, row: int) -> tuple[Any, Any]:
     """Its values, and where it ends."""
     while True:
-        entry = np.int64(codes[np.uint64(row), np.uint64(peek_bits(main, at, STEP_BITS))])
+        entry: Any = np.int64(codes[np.uint64(row), np.uint64(peek_bits(main, at, STEP_BITS))])
         if entry >= 0:
             return entry & 0xFF, at + (entry >> 8)
         row, at = -entry, at + STEP_BITS

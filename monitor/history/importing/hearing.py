@@ -12,6 +12,7 @@ from indexer.index.listing import Listing
 from indexer.search.searcher import Index
 from ingest.chunks.chunk import Chunk
 from ingest.chunks.chunker import Chunker
+from ingest.chunks.kernels import load_audio_kernels
 from monitor.events import PLAY_ENDED, Play, PlayEvent
 from monitor.history.archive.blocks import pack_block
 from monitor.history.importing.joining import NEW_SECONDS
@@ -65,6 +66,7 @@ class TurnTaker:
     def warm(self) -> None:
         """Load the index and the compiled code once, for forked workers to share."""
         self.index.warm()
+        load_audio_kernels()
         load_kernels()
 
     def __call__(self, turn: Turn) -> Harvest:

@@ -56,18 +56,17 @@ def test_replacing_and_removing_leave_nothing_behind(catalogue):
     assert (named(index, song(1, 4)), named(index, song(3, 4))) == (None, ("a", 0))
     assert (catalogue.get("a").added, catalogue.get("a").methods) == (first.added, ())
 
-    before = catalogue.stats()["postings"]
-    catalogue.sweep()
-    assert catalogue.stats()["postings"] == pytest.approx(before * 2 / 3, rel=0.02)
+    both = entry("a", song(3)).prints.postings + entry("b", song(2)).prints.postings
+    assert catalogue.stats()["postings"] == int.from_bytes(both).bit_count() > 1400
     catalogue.add([entry("c", song(4))])
     index.refresh()
     assert [named(index, song(seed, 4)) for seed in (2, 3, 4)] == [("b", 0), ("a", 0), ("c", 0)]
 
     assert catalogue.remove(["c", "missing", "a", "b"]) == ["c", "a", "b"]
-    catalogue.sweep()
     assert not {key.split(b":")[1] for key in catalogue.client.scan_iter()} - {
         b"catalogue",
         b"format",
+        b"index",
         b"journal",
     }
     assert catalogue.stats()["bytes"] == 0
@@ -107,7 +106,6 @@ def test_writers_at_once_lose_nothing(store):
 
     def add(one):
         catalogue.add([one])
-        catalogue.sweep()
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add, entries))

@@ -1,6 +1,8 @@
+import itertools
 import mmap
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from indexer.catalogue.changes import Catalogue
 from indexer.index import mirror as mirror_module
 from indexer.index import table as table_module
 from indexer.index.mirror import Mirror
-from indexer.index.postings import PAGES, positions_of, read_page
+from indexer.index.postings import POSITION
 from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import keys, open_store
@@ -28,14 +30,27 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache" / "airtally" / "index"
 
 
+def tables_of(mirror):
+    mirror.refresh()
+    return mirror.tables()
+
+
 def held(mirror):
-    mirror.expire()
-    return sorted(p for table in mirror.tables() for p in positions_of(table.arrays[0]).tolist())
+    """Those of live references."""
+    spans = mirror.refresh().live()[["address", "frames"]].tolist()
+    positions = [p for table in mirror.tables() for p in table.arrays[0][:, POSITION].tolist()]
+    live = sorted(p for p in positions if any(0 <= p - at < frames for at, frames in spans))
+    assert len(live) >= 0.8 * np.count_nonzero(positions) or not live
+    return live
 
 
 def stored(client):
-    pages = client.mget([keys.page(page) for page in range(PAGES)])
-    return sorted(positions_of(read_page(b"".join(filter(None, pages)))).tolist())
+    positions = []
+    for reference in Catalogue(client).references():
+        bits = np.frombuffer(client.get(keys.postings(reference.address)), np.uint8)
+        group, column = np.divmod(np.flatnonzero(np.unpackbits(bits, bitorder="little")), 5)
+        positions += (reference.address + 4 * group + np.maximum(column - 1, 0)).tolist()
+    return sorted(positions)
 
 
 def is_mapped(table):
@@ -58,8 +73,8 @@ def test_a_second_process_maps_the_file_and_fetches_only_what_was_added(store, f
 
     store.client.config_resetstat()
     second = Mirror(store.client)
-    assert [is_mapped(table) for table in second.tables()] == [True, False]
-    assert store.client.info("stats")["total_net_output_bytes"] < 100_000
+    assert [is_mapped(table) for table in tables_of(second)] == [True, False]
+    assert store.client.info("stats")["total_net_output_bytes"] < 12_000
     assert list(folder.glob("*.table")) == [file]
     assert held(second) == stored(store.client)
     assert [named(Index(catalogue), seed) for seed in (1, 2, 3, 4)] == ["a", "b", "c", None]
@@ -86,7 +101,6 @@ def test_mirrors_follow_any_changes(store, folder):
                 catalogue.add([entries[number]])
             elif action == "remove":
                 catalogue.remove([str(number)])
-                catalogue.sweep()
             elif action == "flush":
                 store.client.flushall()
             else:
@@ -101,35 +115,63 @@ def test_another_catalogue_of_the_same_size_never_gets_this_ones_table(store, tm
     ours = fill(store.client, {"a": song(1)})
     Index(ours).warm()
     with open_store(tmp_path / "other") as other:
-        # The same words at another address give pages of the very same lengths.
-        other.client.set(keys.TIMELINE_END, 100_000)
-        fill(other.client, {"a": song(1)})
-        assert held(Mirror(other.client)) == stored(other.client) != stored(store.client)
+        # Only their checksums tell the two apart.
+        same = entry("a", song(1))
+        groups = same.prints.words.groups ^ np.uint32(0x55555555)
+        words = replace(same.prints.words, groups=groups)
+        theirs = Catalogue(other.client)
+        theirs.add([replace(same, prints=replace(same.prints, words=words))])
+        assert stored(other.client) == stored(store.client)
+        assert (named(Index(theirs), 1), named(Index(ours), 1)) == (None, "a")
+        (one,), (another,) = (tables_of(Mirror(each.client)) for each in (store, other))
+        assert not np.array_equal(one.arrays[0], another.arrays[0])
     assert held(Mirror(store.client)) == stored(store.client)
 
 
-def test_a_sweep_during_a_fetch_leaves_no_mixed_table(store, folder, monkeypatch):
+@pytest.mark.parametrize("change", ["removal", "flush"])
+@pytest.mark.parametrize("after_batches", [0, 1, 2, 3])
+def test_a_change_during_a_fetch_leaves_no_mixed_table(
+    store, folder, monkeypatch, change, after_batches
+):
     catalogue = fill(store.client, {"a": song(1), "b": song(2)})
-    fetch = table_module.Table.fetch
+    monkeypatch.setattr(table_module, "BATCH_FRAMES", 4000)
+    monkeypatch.setattr(table_module, "KEPT_BATCHES", 0)
+    spread, batches = table_module._Batch.spread, itertools.count()
 
-    def sweep_and_fetch(table):
-        if catalogue.remove(["a"]):
-            catalogue.sweep()
+    def change_and_spread(*arguments):
+        if next(batches) == after_batches:
+            store.client.flushall() if change == "flush" else catalogue.remove(["a"])
             catalogue.add([entry("c", song(3)), entry("d", song(4))])
-        fetch(table)
+        return spread(*arguments)
 
-    monkeypatch.setattr(table_module.Table, "fetch", sweep_and_fetch)
-    assert held(Mirror(store.client)) == stored(store.client)
-    assert [path.suffix for path in folder.iterdir() if path.suffix != ".lock"] == [".table"]
+    monkeypatch.setattr(table_module._Batch, "spread", change_and_spread)
+    mirror = Mirror(store.client)
+    tables_of(mirror)
+    assert held(mirror) == stored(store.client)
+    expected = [None, "b" if change == "removal" else None, "c", "d"]
+    assert [named(Index(catalogue), seed) for seed in (1, 2, 3, 4)] == expected
+    assert not list(folder.glob("*.partial"))
+
+
+def test_a_removal_that_a_failover_undoes_brings_the_postings_back(store, monkeypatch):
+    catalogue = fill(store.client, {str(seed): song(seed) for seed in range(1, 7)})
+    before = {key: store.client.dump(key) for key in store.client.scan_iter()}
+    fetch = table_module.Table.fetch
+    with monkeypatch.context() as patch:
+        patch.setattr(table_module.Table, "fetch", lambda *a: (catalogue.remove(["1"]), fetch(*a)))
+        tables_of(mirror := Mirror(store.client))
+    for key, value in before.items():
+        store.client.restore(key, 0, value, replace=True)
+    assert held(mirror) == held(Mirror(store.client)) == stored(store.client)
 
 
 @pytest.mark.parametrize("damage", ["cut", "label", "buckets"])
 def test_a_damaged_file_is_replaced(store, folder, damage):
     catalogue = fill(store.client, {"a": song(1)})
-    (table,) = Mirror(store.client).tables()
+    (table,) = tables_of(Mirror(store.client))
     (file,) = folder.glob("*.table")
     data = bytearray(file.read_bytes())
-    data[{"cut": 0, "label": -100, "buckets": table.size * 16 + 3}[damage]] ^= 0x7F
+    data[{"cut": 0, "label": -20, "buckets": table.size * 16 + 3}[damage]] ^= 0x7F
     file.unlink()
     file.write_bytes(data[10:] if damage == "cut" else data)
 
@@ -148,12 +190,12 @@ def test_without_a_usable_cache_it_says_so_and_works(store, folder, caplog, monk
     assert fault in caplog.text and "XDG_CACHE_HOME" in caplog.text
 
 
-def test_pages_fetched_by_several_threads_make_the_same_table(store, monkeypatch):
+def test_batches_fetched_by_several_threads_make_the_same_table(store, monkeypatch):
     monkeypatch.setattr(mirror_module, "SHARED_TABLE", 10**9)
-    fill(store.client, {"a": song(1), "b": song(2)})
-    (at_once,) = Mirror(store.client).tables()
-    monkeypatch.setattr(table_module, "FETCH_BYTES", 500)
-    (threaded,) = Mirror(store.client).tables()
+    fill(store.client, {str(seed): song(seed, 6) for seed in range(6)})
+    (at_once,) = tables_of(Mirror(store.client))
+    monkeypatch.setattr(table_module, "BATCH_FRAMES", 500)
+    (threaded,) = tables_of(Mirror(store.client))
 
     assert threaded.arrays[0].any(axis=1).all()
     assert all(map(np.array_equal, at_once.arrays, threaded.arrays))

@@ -10,8 +10,9 @@ from pytest import approx
 from indexer.store import StoreError, open_store
 from monitor.live.checkpoint import Checkpoint, CheckpointError
 from monitor.live.ownership import Ownership, StationClaim
+from monitor.live.settings import LiveSettings
 from monitor.live.store_link import StoreLink
-from monitor.log.status import read_statuses
+from monitor.log.status import STALE_SECONDS, read_statuses
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
 from tests.support.play_log import read_heard
@@ -222,3 +223,9 @@ def test_stopping_without_the_store_is_a_failure_that_names_it(redis_server, ext
 def test_an_unreadable_checkpoint_is_refused(data, cause):
     with pytest.raises(CheckpointError, match=cause):
         Checkpoint.decode(data, "fm")
+
+
+def test_many_stations_are_checkpointed_less_often_but_never_look_abandoned():
+    intervals = [LiveSettings().checkpoint_interval(count) for count in (0, 200, 300, 500, 10_000)]
+    assert intervals == [2, 2, 3, 5, 5]
+    assert 3 * intervals[-1] < STALE_SECONDS

@@ -44,8 +44,8 @@ def fill(log):
 
 def catalogue_keys(client):
     catalogue = Catalogue(client)
-    pages = sorted(client.scan_iter("airtally:index:*", count=5000))
-    return catalogue.references(), client.mget(pages), client.hgetall(keys.RETENTION)
+    index = [*sorted(client.scan_iter("airtally:postings:*", count=5000)), "airtally:index:ledger"]
+    return catalogue.references(), client.mget(index), client.hgetall(keys.RETENTION)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,6 @@ from prometheus_client import CollectorRegistry
 
 from indexer.catalogue.changes import Catalogue
 from indexer.store import open_store
-from indexer.store.freeing import is_full
 from monitor.live import log_keeper
 from monitor.log import keys, retention
 from monitor.log.access import Log
@@ -140,15 +139,15 @@ def test_a_full_redis_can_be_freed(redis_url):
         add_songs(client)
         air(client, *range(-50_000, -49_700))
         client.config_set("maxmemory", 1)
-        assert is_full(client)
+        with pytest.raises(redis.OutOfMemoryError):
+            client.set("any", "thing")
 
         expire(log, 10, time.time())
         retention.trim_events(client, time.time() + 8 * 86_400)
         assert (client.xlen(keys.JOURNAL) < 5, client.xlen(keys.EVENTS)) == (True, 0)
         Catalogue(client).remove(["alpha", "beta"])
-        Catalogue(client).sweep()
         assert not list(client.scan_iter("airtally:words:*"))
-        assert not list(client.scan_iter("airtally:index:*"))
+        assert not list(client.scan_iter("airtally:postings:*"))
 
 
 def test_a_client_leaves_a_demoted_server_for_the_one_that_sentinel_names(tmp_path):
