@@ -8,8 +8,9 @@ from typing import Any
 
 from indexer.index.format2 import read_ledger
 from indexer.index.ledger import Ledger
+from indexer.index.pages import IndexChanged, fetch_pages
 from indexer.index.postings import POSTING_BYTES
-from indexer.index.table import IndexChanged, Table
+from indexer.index.table import Table
 from indexer.index.table_files import TableFile, TableFiles
 
 log = logging.getLogger(__name__)
@@ -92,7 +93,8 @@ class Mirror:
 
     def _fetch(self, table: Table, ledger: Ledger) -> Ledger:
         """Returns the ledger as it then is, which accounts for what was removed meanwhile."""
-        table.fetch(self._client, ledger)
+        scratch = self._files.folder if self._files and table.size >= SHARED_TABLE else None
+        table.fill(fetch_pages(self._client, ledger.live(table.first, table.last), scratch))
         if not (later := read_ledger(self._client)).follows(ledger):
             raise IndexChanged
         return later

@@ -99,8 +99,9 @@ class TableFiles:
         """`fill` fetches the table, and returns the ledger as it then is."""
         path = self.folder / f"{self._store}-{secrets.token_hex(4)}{SUFFIX}"
         partial, size = path.with_suffix(PARTIAL_SUFFIX), _file_bytes(postings)
-        if shutil.disk_usage(self.folder).free < size + SPARE_DISK_BYTES:
-            raise OSError(errno.ENOSPC, f"it needs {(size + SPARE_DISK_BYTES) / 1e9:.1f} GB free")
+        # As much again is scratch space meanwhile.
+        if shutil.disk_usage(self.folder).free < (needed := 2 * size + SPARE_DISK_BYTES):
+            raise OSError(errno.ENOSPC, f"it needs {needed / 1e9:.1f} GB free")
         try:
             with partial.open("w+b") as file:
                 # On a full disk, a write to a mapping without room of its own kills the process.

@@ -15,7 +15,7 @@ def load_look_up_kernels() -> None:
     probes = make_probes(frames, 0, 0, np.array([Pass(0, 0, 0, 1, 0)]))
     hits = find_hits(frames, probes, *table.arrays)
     best_alignments(hits, np.zeros((2, 1), np.int64), np.zeros(0, np.int64), 1)
-    table.sort_page(0, 0, 0)
+    table.fill([np.zeros((0, 4), np.uint32)])
     words, chosen, rows = np.frombuffer(b"", "<u4"), np.frombuffer(b"", "<i8"), np.zeros(PAGES, int)
     spread_postings(words, chosen, 0, 0, rows, rows, np.zeros((0, 4), np.uint32))
 

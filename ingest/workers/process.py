@@ -96,6 +96,7 @@ class _Post:
         self.settings = settings
         self._parent = parent
         self._is_stopping = self._relieved = False
+        self._is_lossless = station.is_stdin or (station.is_path and not station.is_playlist_file)
         parent.dropped_seconds.pop(station.name, None)
         self._recorder = Recorder(settings.recording, station.name) if settings.recording else None
         self.listener = Listener(
@@ -145,7 +146,7 @@ class _Post:
             chunk = replace(chunk, kind=Kind.DOWN, reason="its settings were changed")
         seconds = chunk.end_time - chunk.air_time
         encoded = EncodedChunk(chunk.station, chunk.kind, seconds, encode_chunk(chunk))
-        self._parent.chunks.put(encoded, essential=chunk.kind is Kind.STOPPED)
+        self._parent.chunks.put(encoded, essential=self._is_lossless or chunk.kind is Kind.STOPPED)
 
 
 def _obey(orders: Orders, posts: dict[str, _Post], parent: _Parent) -> None:

@@ -6,7 +6,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Collection
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from indexer.catalogue.changes import Catalogue
@@ -134,8 +134,11 @@ class Engine:
         self.ready.set_running_or_notify_cancel()
         self.ended.set_running_or_notify_cancel()
         try:
-            load_kernels()
-            self.link.call(self.index.warm)
+            # Mapping a large index is the operating system's work, which another core can do.
+            with ThreadPoolExecutor(1) as beside:
+                loaded = beside.submit(load_kernels)
+                self.link.call(self.index.warm)
+            loaded.result()
             self._ownership.renew_lease()
             self._roster.adopt_orphans(untouched_seconds=0.0)
             self._refresh()

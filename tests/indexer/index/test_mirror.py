@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from indexer.catalogue.changes import Catalogue
 from indexer.index import mirror as mirror_module
-from indexer.index import table as table_module
+from indexer.index import pages
 from indexer.index.mirror import Mirror
 from indexer.index.postings import POSITION
 from indexer.search.clips import identify_frames
@@ -129,22 +129,22 @@ def test_another_catalogue_of_the_same_size_never_gets_this_ones_table(store, tm
 
 
 @pytest.mark.parametrize("change", ["removal", "flush"])
-@pytest.mark.parametrize("after_batches", [0, 1, 2, 3])
+@pytest.mark.parametrize("after_runs", [0, 1])
 def test_a_change_during_a_fetch_leaves_no_mixed_table(
-    store, folder, monkeypatch, change, after_batches
+    store, folder, monkeypatch, change, after_runs
 ):
     catalogue = fill(store.client, {"a": song(1), "b": song(2)})
-    monkeypatch.setattr(table_module, "BATCH_FRAMES", 4000)
-    monkeypatch.setattr(table_module, "KEPT_BATCHES", 0)
-    spread, batches = table_module._Batch.spread, itertools.count()
+    monkeypatch.setattr(pages, "RUN_FRAMES", 4000)
+    monkeypatch.setattr(pages, "THREADS", 1)
+    fetch, runs = pages._fetch_run, itertools.count()
 
-    def change_and_spread(*arguments):
-        if next(batches) == after_batches:
+    def change_and_fetch(*arguments):
+        if next(runs) == after_runs:
             store.client.flushall() if change == "flush" else catalogue.remove(["a"])
             catalogue.add([entry("c", song(3)), entry("d", song(4))])
-        return spread(*arguments)
+        return fetch(*arguments)
 
-    monkeypatch.setattr(table_module._Batch, "spread", change_and_spread)
+    monkeypatch.setattr(pages, "_fetch_run", change_and_fetch)
     mirror = Mirror(store.client)
     tables_of(mirror)
     assert held(mirror) == stored(store.client)
@@ -156,9 +156,9 @@ def test_a_change_during_a_fetch_leaves_no_mixed_table(
 def test_a_removal_that_a_failover_undoes_brings_the_postings_back(store, monkeypatch):
     catalogue = fill(store.client, {str(seed): song(seed) for seed in range(1, 7)})
     before = {key: store.client.dump(key) for key in store.client.scan_iter()}
-    fetch = table_module.Table.fetch
+    fetch = pages._fetch_run
     with monkeypatch.context() as patch:
-        patch.setattr(table_module.Table, "fetch", lambda *a: (catalogue.remove(["1"]), fetch(*a)))
+        patch.setattr(pages, "_fetch_run", lambda *a: (catalogue.remove(["1"]), fetch(*a))[1])
         tables_of(mirror := Mirror(store.client))
     for key, value in before.items():
         store.client.restore(key, 0, value, replace=True)
@@ -190,11 +190,11 @@ def test_without_a_usable_cache_it_says_so_and_works(store, folder, caplog, monk
     assert fault in caplog.text and "XDG_CACHE_HOME" in caplog.text
 
 
-def test_batches_fetched_by_several_threads_make_the_same_table(store, monkeypatch):
+def test_runs_that_pass_through_a_scratch_file_make_the_same_table(store, monkeypatch):
     monkeypatch.setattr(mirror_module, "SHARED_TABLE", 10**9)
     fill(store.client, {str(seed): song(seed, 6) for seed in range(6)})
     (at_once,) = tables_of(Mirror(store.client))
-    monkeypatch.setattr(table_module, "BATCH_FRAMES", 500)
+    monkeypatch.setattr(pages, "RUN_FRAMES", 500)
     (threaded,) = tables_of(Mirror(store.client))
 
     assert threaded.arrays[0].any(axis=1).all()

@@ -84,7 +84,7 @@ def bits(frame, at, count):
 
 
 def test_mixed_blocks_which_lame_never_writes(source, tmp_path):
-    run = frames_of(source, tmp_path / "a.mp3", "-b:a", "64k", "-ac", 1)
+    run = frames_of(source, tmp_path / "a.mp3", "-ac", 1, "-compression_level", 9)
     mixed = list(run.frames)
     granules = itertools.product(range(len(mixed)), (50, 109))
     for switches, group in itertools.groupby(granules, lambda g: bits(mixed[g[0]], g[1] + 33, 1)):
