@@ -9,9 +9,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import av
-
-from ingest.audio.decoding import open_media
 from ingest.errors import AudioError
 
 #: A file with one of these suffixes should be audio, so it is an error if it is not.
@@ -114,6 +111,10 @@ def _is_audio(path: Path) -> bool:
         return True
     if COMPANION_SUFFIXES.fullmatch(path.suffix) or not os.path.isfile(path):
         return False
+    import av  # A matcher, which needs only this module's paths, starts sooner without it.
+
+    from ingest.audio.decoding import open_media
+
     try:
         with open_media(path) as container:
             return bool(container.streams.audio)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import logging
 import os
 import subprocess
@@ -64,5 +65,18 @@ def compiling_beside(module: str) -> Iterator[None]:
             helper.kill()
 
 
+def _spare_numba_the_blas() -> None:
+    """It imports SciPy's just to see if it is there, which takes 0.2 s. No loop of ours uses it."""
+    if "scipy.linalg" in sys.modules:
+        return
+    sys.modules[blas := "scipy.linalg.cython_blas"] = None  # type: ignore[assignment]
+    try:
+        with contextlib.suppress(ImportError):
+            importlib.import_module("numba.np.arraymath")
+    finally:
+        del sys.modules[blas]
+
+
+_spare_numba_the_blas()
 _NOTICE = "Compiling the inner loops for this machine, which is needed only once"
 event.register("numba:compile", _OnCompiling(lambda: log.info(_NOTICE)))

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from indexer.store.freeing import write_even_if_full
-from ingest.recording.excerpt import Excerpt, find_excerpt
 from ingest.recording.layout import readable_name
 from ingest.recording.settings import RecordingError
 from monitor.events import Play
@@ -18,6 +17,7 @@ from monitor.log import keys
 if TYPE_CHECKING:
     import redis
 
+    from ingest.recording.excerpt import Excerpt
     from monitor.log.access import Log
 
 
@@ -85,6 +85,8 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
 
 
 def _recorded_proof(log: Log, play: Play, recordings: Path | None, margin_seconds: float) -> Proof:
+    from ingest.recording.excerpt import find_excerpt  # It loads FFmpeg.
+
     folders = {Path(os.fsdecode(name)) for name in log.store.client.sscan_iter(keys.RECORDINGS)}
     if recordings is not None:
         folders.add(recordings.resolve())

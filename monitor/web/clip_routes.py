@@ -7,16 +7,17 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from tempfile import SpooledTemporaryFile
-from typing import IO, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 from aiohttp import hdrs, web
 
-from ingest.recording.clip import clip_formats, write_clip
-from ingest.recording.excerpt import Excerpt
 from ingest.recording.settings import CLIP_MARGIN_SECONDS
 from monitor.reports.proof import NoProofError, find_proof
 from monitor.web.operations import Asked, Operations
 from monitor.web.site import Site
+
+if TYPE_CHECKING:
+    from ingest.recording.excerpt import Excerpt
 
 IN_MEMORY_BYTES = 16_000_000
 SEND_BYTES = 256_000
@@ -58,6 +59,8 @@ async def send_clip(
 
 
 def _cut(recorded: Recorded, file: IO[bytes]) -> dict[str, str]:
+    from ingest.recording.clip import clip_formats, write_clip  # It loads FFmpeg.
+
     clip_format = clip_formats(recorded.excerpt)[0]
     write_clip(recorded.excerpt, clip_format, file)
     return {

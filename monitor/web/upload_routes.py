@@ -10,13 +10,10 @@ from aiohttp import web
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import check_details, with_given, with_tags
-from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.methods.names import DEFAULT_METHOD, Variant, canonical_method
 from indexer.methods.options import OPTION_METHODS, SearchOptions, options_for
 from indexer.reference import DETAILS, Reference
-from ingest.audio.files import read_audio
-from ingest.audio.tags import read_tags
 from ingest.text_files import TextFileError
 from monitor.log.references import set_details
 from monitor.sheets.corrections import read_corrections_sheet
@@ -130,9 +127,12 @@ def _identify(site: Site, variant: Variant, options: SearchOptions, path: Path) 
 def _add(
     catalogue: Catalogue, path: Path, texts: dict[str, str], methods: set[str], *, tagged: bool
 ) -> dict[str, Any]:
-    # These load the compiled search, which a server that is only read never needs.
+    # These load FFmpeg and the compiled search, which a server that is only read never needs.
     from indexer.catalogue import findability
     from indexer.catalogue.duplicates import find_duplicates
+    from indexer.index.prints import make_prints
+    from ingest.audio.files import read_audio
+    from ingest.audio.tags import read_tags
 
     # Without the methods already in use, the new reference would be unknown to their users.
     methods = methods.union(*(reference.methods for reference in catalogue.references()))
