@@ -22,7 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """For a loop that Python calls. It is kept in Numba's cache."""
-    return njit(cache=True, nogil=True, **options | {"no_cfunc_wrapper": True})
+    jit: Any = njit
+    return jit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)
 
 
 def inner(**options: Any) -> Callable[[Function], Function]:

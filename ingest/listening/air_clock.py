@@ -79,8 +79,11 @@ class AirClock:
         self._held, self._held_seconds = [], 0.0
         self._forget_hold()
 
-    def observe(self, arrival: float) -> list[Stretch]:
-        """Note when the newest sample arrived, and return the blocks that can now be dated."""
+    def observe(self, arrival: float, unwatched_seconds: float = 0.0) -> list[Stretch]:
+        """Note when the newest sample arrived, and return the blocks that can now be dated.
+
+        It may have been there for `unwatched_seconds` by then.
+        """
         estimate = arrival - self._held_seconds
         if self._next is None and self.pacing.recording_from is not None:
             self._floor = max(self._floor, arrival)
@@ -88,6 +91,10 @@ class AirClock:
         if self._next is not None and self._is_on_time(estimate - self._next):
             self._errors.append(estimate - self._next + self._slewed)
             return self._release(len(self._held))
+        if self._next is not None:
+            late = estimate - self._next - self.pacing.late_seconds
+            is_first = arrival < self._held_since + TOLERANCE_SECONDS / 2
+            self._may_be_on_time = is_first and 0 < late <= unwatched_seconds
         if estimate > self._best + self.pacing.late_seconds:
             if self._next is None:  # What came before this stall is complete.
                 self._anchor(self._best)
@@ -103,7 +110,8 @@ class AirClock:
 
     def finish(self) -> list[Stretch]:
         """End a connection: date what is held as well as can be."""
-        if self._best < math.inf:
+        # Last bytes look late if the server hung up while we were not looking.
+        if self._best < math.inf and not self._may_be_on_time:
             self._anchor(self._best)
         return self._release(len(self._held))
 
@@ -197,3 +205,4 @@ class AirClock:
     def _forget_hold(self) -> None:
         self._best = self._gained_to = self._gained_at = self._held_since = math.inf
         self._observed_blocks = 0
+        self._may_be_on_time = False

@@ -113,3 +113,15 @@ def test_no_time_is_heard_twice_whatever_the_arrivals(waits, lossless):
         assert step > -1e-6 if after.resumed else abs(step) < 0.02
     if lossless:
         assert sum(len(block.samples) for block in dated) == 2205 * (len(waits) - waits.count(None))
+
+
+@pytest.mark.parametrize(("late", "unwatched", "gaps"), [(1.1, 1.1, 0), (1.1, 0, 1), (5, 1.1, 1)])
+def test_last_audio_that_waited_for_us_is_not_late(late, unwatched, gaps):
+    clock, dated = AirClock(), []
+    clock.begin(LIVE)
+    for air_time in steps(0, 4.4):
+        clock.add(Stretch(air_time + np.arange(2205) / SAMPLE_RATE))
+        dated += clock.observe(air_time + STEP + late * (air_time > 3.9), unwatched)
+    dated += clock.finish()
+    assert (len(dated), count_gaps(dated)) == (11, gaps)
+    assert worst_error(dated) == pytest.approx(late * gaps, abs=0.01)

@@ -76,4 +76,4 @@ def listen():
     for listening in started:
         listening.listener.stop()
     for listening in started:
-        listening.listener.join(10)
+        listening.listener.join()
