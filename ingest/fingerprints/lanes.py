@@ -11,10 +11,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import pack_struct, unpack_tuple
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 20
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+#: First lane -> its vector. LLVM would carry a vector of twenty from block to block as scalars.
+_PARTS = {0: ir.VectorType(ir.FloatType(), 16), 16: ir.VectorType(ir.FloatType(), 4)}
+_WHOLE = ir.LiteralStructType(list(_PARTS.values()))
 
 
 class _Lanes(types.Type):
@@ -28,18 +31,23 @@ _lanes = _Lanes()
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _WHOLE)
 
 
-def _pointer(context: Any, builder: Any, array: Any, arguments: Any) -> Any:
+def _pointers(context: Any, builder: Any, array: Any, arguments: Any) -> list[Any]:
     data = context.make_array(array)(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    data = builder.gep(data, [arguments[1]])
+    return [
+        builder.bitcast(builder.gep(data, [ir.IntType(64)(first)]), part.as_pointer())
+        for first, part in _PARTS.items()
+    ]
 
 
 @intrinsic
 def _load(typing_context: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, arguments), align=4)
+        pointers = _pointers(context, builder, array, arguments)
+        return pack_struct(builder, [builder.load(each, align=4) for each in pointers])
 
     return _lanes(array, types.int64), generate
 
@@ -47,7 +55,8 @@ def _load(typing_context: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def _store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _pointer(context, builder, array, arguments), align=4)
+        for number, pointer in enumerate(_pointers(context, builder, array, arguments)):
+            builder.store(builder.extract_value(arguments[2], number), pointer, align=4)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, _lanes), generate
@@ -56,9 +65,12 @@ def _store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
 @intrinsic
 def _spread(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        empty, index = ir.Constant(_VECTOR, ir.Undefined), ir.IntType(32)
-        first = builder.insert_element(empty, arguments[0], index(0))
-        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, LANES), None))
+        index, parts = ir.IntType(32), []
+        for part in _PARTS.values():
+            empty, zeros = ir.Constant(part, ir.Undefined), ir.VectorType(index, part.count)(None)
+            first = builder.insert_element(empty, arguments[0], index(0))
+            parts.append(builder.shuffle_vector(first, empty, zeros))
+        return pack_struct(builder, parts)
 
     return _lanes(types.float32), generate
 
@@ -67,7 +79,8 @@ def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments)
+            sides = (unpack_tuple(builder, side, len(_PARTS)) for side in arguments)
+            return pack_struct(builder, list(map(getattr(builder, instruction), *sides)))
 
         return _lanes(_lanes, _lanes), generate
 

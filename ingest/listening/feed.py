@@ -243,7 +243,11 @@ class Feed:
         self._gather(self._conditioner.flush())
         self._add_block()
         self._originals, self._pending_seconds = [], 0.0
-        blocks = self._clock.observe(self.arrival, self._paused_seconds) if self._clock.is_holding else []
+        blocks = (
+            self._clock.observe(self.arrival, self._paused_seconds)
+            if self._clock.is_holding
+            else []
+        )
         self._pass_on(blocks + self._clock.finish())
 
     def _pass_on(self, blocks: list[Stretch]) -> None:
