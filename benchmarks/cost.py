@@ -13,6 +13,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
@@ -90,6 +91,14 @@ def measure_size(
     return costs, {"hours": hours} | f1
 
 
+def first_command_seconds(scratch: str, reference: Path) -> float:
+    """Of indexing one file with nothing compiled yet."""
+    command = [*AIRTALLY, "index", str(reference), "--store", f"{scratch}/first"]
+    began, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/numba"}
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - began
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cost", description=__doc__)
     parser.add_argument("broadcasts", type=Path, metavar="BROADCASTS")
@@ -105,6 +114,7 @@ def main() -> None:
         open_store(f"{scratch}/large") as store,
     ):
         os.environ["XDG_CACHE_HOME"] = f"{scratch}/cache"
+        print(f"the first command: {first_command_seconds(scratch, references[0]):.1f} s")
         # The first run after installing compiles; that is not what a user pays each time.
         index = [*AIRTALLY, "index", args.broadcasts / "catalogue", "--store"]
         timed(small, [*index, small.url])

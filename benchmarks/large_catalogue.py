@@ -32,7 +32,7 @@ def seconds_until_ready(rig: Rig, broker: KafkaBroker) -> float:
 
 @click.command(help=__doc__)
 @broadcasts_argument
-@click.option("--hours", default=4000.0, show_default=True, help="Takes 4 GB for each 1,000.")
+@click.option("--hours", default=6000.0, show_default=True, help="Takes 3 GB for each 1,000.")
 @click.option("--stations", default=100, show_default=True)
 @click.option("--seconds", default=120.0, show_default=True, help="Of each of the two runs.")
 def main(folder: Path, hours: float, stations: int, seconds: float) -> None:

@@ -6,6 +6,8 @@ BROADCASTS is a folder that benchmarks.broadcasts made.
 from __future__ import annotations
 
 import contextlib
+import functools
+import itertools
 import math
 import os
 import time
@@ -13,6 +15,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 import click
@@ -39,6 +42,8 @@ WARM_UP_SECONDS = 20.0
 #: As deploy/prometheus has it. Answering is part of what a monitor costs.
 SCRAPE_SECONDS = 15.0
 LAG_SECONDS = 2.0
+#: FFmpeg is timed at every so many scrapes, because the machine's speed drifts.
+SCRAPES_A_DECODING = 4
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,8 @@ class Monitor:
 class Figures:
     #: CPU seconds for each second of one station.
     station_cpu: float
+    #: The same for FFmpeg, timed while the stations ran.
+    ffmpeg_cpu: float
     #: Of Redis and all matchers, and the most that one matcher holds for itself.
     catalogue_megabytes: float
     own_megabytes: float
@@ -127,7 +134,10 @@ def measure(
         redis_before: Any = store.client.info("stats")
         began, megabytes = time.time(), 0.0
         psutil.cpu_percent()
+        scrapes, decodings = itertools.count(), []
         while time.time() < began + seconds:
+            if next(scrapes) % SCRAPES_A_DECODING == 0:
+                decodings.append(ffmpeg_cpu(folder))
             time.sleep(min(SCRAPE_SECONDS, seconds))
             for service in (monitor.listener, *monitor.matchers):
                 service.scrape()
@@ -160,7 +170,9 @@ def measure(
     are_right = judge_plays(events(store.client, "play.ended"), stations, began, ended)
     is_whole = are_right and not dropped and not outages
     held = after["matching"].megabytes + after["Redis"].megabytes
-    return Figures(sum(cores.values()) / count, held, own, in_time, in_full, is_whole)
+    return Figures(
+        sum(cores.values()) / count, mean(decodings), held, own, in_time, in_full, is_whole
+    )
 
 
 def report_lag(growth: Counter[str], aired_seconds: float) -> float:
@@ -172,9 +184,9 @@ def report_lag(growth: Counter[str], aired_seconds: float) -> float:
         for bound in sorted(map(float, buckets))
     }
     worst = min((bound for bound, share in shares.items() if share == 1), default=math.inf)
-    mean, heard = growth["chunk_lag_seconds_sum"] / chunks, growth["audio_heard_seconds_total"]
+    lag, heard = growth["chunk_lag_seconds_sum"] / chunks, growth["audio_heard_seconds_total"]
     print(
-        f"  lag: mean {mean:.2f} s, {shares[LAG_SECONDS]:.2%} within {LAG_SECONDS:g} s, "
+        f"  lag: mean {lag:.2f} s, {shares[LAG_SECONDS]:.2%} within {LAG_SECONDS:g} s, "
         f"all within {worst:g} s; {heard / aired_seconds:.0%} of the air was matched meanwhile"
     )
     return shares[LAG_SECONDS]
@@ -202,8 +214,12 @@ def judge_plays(
 def ffmpeg_cpu(folder: Path) -> float:
     """For each second of the stations' audio."""
     files = [folder / "broadcasts" / f"{name}.mp3" for name in BROADCASTS]
-    seconds = sum(Broadcast.load(folder, name).programme.seconds for name in BROADCASTS)
-    return decoding_cpu(files) / seconds
+    return decoding_cpu(files) / _aired_seconds(folder)
+
+
+@functools.cache
+def _aired_seconds(folder: Path) -> float:
+    return sum(Broadcast.load(folder, name).programme.seconds for name in BROADCASTS)
 
 
 @click.command(help=__doc__)
@@ -217,11 +233,10 @@ def main(folder: Path, stations: int, seconds: float, kafka: bool) -> None:
         options = ["--archive", str(rig.scratch / "archive")] if kafka else []
         before = ffmpeg_cpu(folder)
         figures = measure(rig, store, folder, stations, seconds, int(kafka), options)
-    decoding = (before + ffmpeg_cpu(folder)) / 2
-    print(
-        f"  CPU for a second of a station: {figures.station_cpu * 1000:.2f} ms, "
-        f"FFmpeg {decoding * 1000:.2f} ms: {figures.station_cpu / decoding:.2f}×"
-    )
+    idle, decoding = (before + ffmpeg_cpu(folder)) / 2, figures.ffmpeg_cpu
+    print(f"  CPU for a second of a station: {figures.station_cpu * 1000:.2f} ms")
+    for when, cpu in (("meanwhile", decoding), ("alone, before and after", idle)):
+        print(f"  FFmpeg {when}: {cpu * 1000:.2f} ms, so {figures.station_cpu / cpu:.2f}×")
     conclude(
         {
             "at most 2.5 times FFmpeg's CPU": figures.station_cpu <= 2.5 * decoding,

@@ -53,6 +53,11 @@ _UNITY = 512
 _GAINS = (2.0 ** ((np.arange(_UNITY + 46) - _UNITY) / 4)).astype(np.float32)
 
 
+def in_strips(waves: np.ndarray) -> np.ndarray:
+    """The waveforms in the order in which `_add_waves` reads them."""
+    return np.ascontiguousarray(waves.reshape(KINDS, LINES, -1, 2 * LANES).swapaxes(1, 2))
+
+
 def line_plans() -> np.ndarray:
     """By rate, kind of block and line: the number of its scale factor, and its window."""
     plans = np.zeros((len(_LONG_BANDS), KINDS, LINES, 2), np.int8)
@@ -247,7 +252,7 @@ def _add_waves(lines: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
     for at in range(0, WAVE_SAMPLES, 2 * LANES):
         early, late = load(out, at), load(out, at + LANES)
         for line in range(LINES):
-            weight, wave = spread(lines[line]), line * WAVE_SAMPLES + at
+            weight, wave = spread(lines[line]), at * LINES + 2 * LANES * line
             early = early + weight * load(waves, wave)
             late = late + weight * load(waves, wave + LANES)
         store(out, at, early)

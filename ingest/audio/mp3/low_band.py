@@ -13,6 +13,7 @@ from ingest.audio.mp3.granules import (
     OVERRUN_BYTES,
     RESERVOIR_BYTES,
     decode_frames,
+    in_strips,
     line_plans,
 )
 from ingest.audio.mp3.huffman import build_tables
@@ -55,4 +56,4 @@ class LowBandDecoder:
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     values = np.arange(-LARGEST_VALUE, LARGEST_VALUE + 1)
     magnitudes = (values * np.cbrt(np.abs(values))).astype(np.float32)
-    return *build_tables(), magnitudes, line_plans(), waveforms()
+    return *build_tables(), magnitudes, line_plans(), in_strips(waveforms())
