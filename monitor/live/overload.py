@@ -18,7 +18,7 @@ RELAXED_WINDOWS = 5
 #: With all cores this busy it is the listeners that fall behind, while matching looks at ease.
 SATURATED_CORE_SHARE = 0.92
 RELAXED_CORE_SHARE = 0.8
-#: Connecting to many stations fills the cores for a moment, too.
+#: Connecting to many stations, or another program, takes the spare time for a moment, too.
 SATURATED_WINDOWS = 3
 
 
@@ -54,12 +54,10 @@ class Governor:
         self._begin_window(now)
 
         is_relaxed = idle_share > RELAXED_IDLE_SHARE and core_share < RELAXED_CORE_SHARE
-        is_saturated = core_share > SATURATED_CORE_SHARE
+        is_saturated = idle_share < SATURATED_IDLE_SHARE or core_share > SATURATED_CORE_SHARE
         self._relaxed_windows = self._relaxed_windows + 1 if is_relaxed else 0
         self._saturated_windows = self._saturated_windows + 1 if is_saturated else 0
-        has_no_slack = (
-            idle_share < SATURATED_IDLE_SHARE or self._saturated_windows >= SATURATED_WINDOWS
-        )
+        has_no_slack = self._saturated_windows >= SATURATED_WINDOWS
         if has_no_slack and pace is not None and pace < CATCHING_UP_PACE:
             self._change(-1, "The monitor is overloaded")
         elif self._relaxed_windows >= RELAXED_WINDOWS:

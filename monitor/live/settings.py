@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from monitor.log.coverage import HEARD
 
-#: Checkpoints cost as much as a fifth of matching. Beyond this many stations they come less often...
+#: Checkpoints can be a fifth of matching. Beyond this many stations they come less often...
 CHECKPOINTED_STATIONS = 200
 #: ...down to this many times as seldom.
 LONGEST_CHECKPOINT = 2.5
