@@ -132,7 +132,7 @@ def peek_bits(data, at, count):
     return word << int(at & 7) >> 64 - count & (1 << count) - 1
 
 def add_waves(lines, waves, out):
-    out[: waves.shape[1]] += lines @ waves
+    out[: waves.size // len(lines)] += (lines @ waves).reshape(-1)
 
 granules.peek_bits, granules._add_waves = peek_bits, add_waves
 rng, sounding = np.random.default_rng(0), 0
