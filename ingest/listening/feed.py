@@ -215,7 +215,7 @@ class Feed:
             raise Stopped
 
     def _expire_role(self) -> None:
-        if self._conditioned_seconds + self._pending_seconds >= self._role_until:
+        if self.added_seconds >= self._role_until:
             self.label(Label(self._label.title))
 
     def _note_format(self, rate: int, channels: int) -> None:

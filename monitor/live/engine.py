@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from monitor.log.journal import Journal
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
+from monitor.matching.sweeps import SweepQueue
 from monitor.metrics.matching import MatchMetrics
 
 log = logging.getLogger(__name__)
@@ -79,6 +81,10 @@ class Engine:
         self._roster = Roster(store.client, journal, self._ownership, equipment, on_event)
         self._governor = Governor(time.monotonic(), busy_seconds)
         self._due: dict[Callable[[], None], float] = {}
+        self._sweeps = SweepQueue()
+        self._committed_at = time.monotonic()
+        #: Requests for `next_checkpoint`, with when each took effect.
+        self._awaited: deque[tuple[float, Future[None]]] = deque()
         self._dropping = False
         self._running = True
         metrics.backlog_seconds = self.backlog.oldest_wait
@@ -104,6 +110,13 @@ class Engine:
     def checkpoint(self) -> Future[None]:
         """Resolves once everything submitted so far is safe in the store."""
         return self._request(self._roster.commit_all)
+
+    def next_checkpoint(self) -> Future[None]:
+        """As `checkpoint`, but it waits for each station's turn, and so costs nothing."""
+        done: Future[None] = Future()
+        done.set_running_or_notify_cancel()
+        self._request(lambda: self._awaited.append((time.monotonic(), done)))
+        return done
 
     def assign(self, partitions: Collection[int]) -> Future[None]:
         """Let go of all stations and unmatched chunks: the broker will send those again."""
@@ -172,13 +185,20 @@ class Engine:
             return
         self._every(REFRESH_SECONDS, self._refresh)
         self._every(self.settings.lease_seconds / 2, self._adopt_orphans)
-        self._every(self.settings.checkpoint_interval(len(self._roster)), self._roster.commit_all)
-        self._roster.commit_events()
+        self._commit()
 
         if self.link.back_at > began:
             self._governor.restart(time.monotonic())
         self._governor.review(time.monotonic())
         self._roster.effort = self._governor.effort
+
+    def _commit(self) -> None:
+        """A few stations in each turn: all at once would hold up the chunks that wait."""
+        before, self._committed_at = self._committed_at, time.monotonic()
+        interval = self.settings.checkpoint_interval(len(self._roster))
+        self._roster.commit_due((self._committed_at - before) / interval)
+        while self._awaited and self._awaited[0][0] < self._roster.safe_until:
+            self._awaited.popleft()[1].set_result(None)
 
     def _every(self, seconds: float, chore: Callable[[], None]) -> None:
         now = time.monotonic()
@@ -196,7 +216,7 @@ class Engine:
 
     def _new_matcher(self, station: str) -> Matcher:
         confirmer = self._new_confirmer() if self._new_confirmer else None
-        matcher = Matcher(station, self.index, self._match_settings, confirmer)
+        matcher = Matcher(station, self.index, self._match_settings, confirmer, self._sweeps)
         matcher.timer = time.perf_counter
         return matcher
 

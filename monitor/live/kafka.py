@@ -180,7 +180,7 @@ class _Membership:
         while self._checkpoints and self._checkpoints[0][0].done():
             self._safe.append((now, self._checkpoints.popleft()[1]))
         if not self._checkpoints:
-            self._checkpoints.append((self._engine.checkpoint(), dict(self._taken)))
+            self._checkpoints.append((self._engine.next_checkpoint(), dict(self._taken)))
         offsets: Offsets = {}
         while self._safe and now - self._safe[0][0] >= REPLAY_SECONDS - ACKNOWLEDGE_SECONDS:
             offsets = self._safe.popleft()[1]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection
@@ -53,7 +55,9 @@ class Roster:
         self._equipment = equipment
         self._call = equipment.link.call
         self._on_event = on_event
+        #: The one that was committed longest ago comes first.
         self._owned: dict[str, Tenure] = {}
+        self._commits_owed = 0.0
         self._standbys: dict[str, _Standby] = {}
         self._with_events: set[str] = set()
 
@@ -63,6 +67,11 @@ class Roster:
     @property
     def is_standing_by(self) -> bool:
         return bool(self._standbys)
+
+    @property
+    def safe_until(self) -> float:
+        """On the monotonic clock. All that was taken before is in the store."""
+        return next((tenure.safe_until for tenure in self._owned.values()), math.inf)
 
     def take(self, chunk: Chunk, partition: int | None) -> None:
         station = chunk.station
@@ -85,8 +94,11 @@ class Roster:
                 if tenure.watch.events:
                     self._with_events.add(station)
 
-    def commit_events(self) -> None:
-        self._commit(list(self._with_events))
+    def commit_due(self, share: float) -> None:
+        """Commit the stations that have events, and the next `share` of all in turn."""
+        count, self._commits_owed = divmod(self._commits_owed + share * len(self._owned), 1)
+        in_turn = itertools.islice(self._owned, int(count))
+        self._commit(list(self._with_events.union(in_turn)))
 
     def commit_all(self) -> None:
         self._commit(list(self._owned))
@@ -167,7 +179,7 @@ class Roster:
             written = self._call(self._journal.commit, updates)
             for update, was_written in zip(updates, written, strict=True):
                 if was_written:
-                    self._owned[update.station].note_written(update)
+                    self._note_written(update)
                     self._report(update)
                 elif not self._write_again(update) and self._start_over(update.station):
                     stations.append(update.station)
@@ -175,6 +187,10 @@ class Roster:
     def _update(self, station: str) -> StationUpdate:
         tenure = self._owned[station]
         return tenure.watch.update(tenure.revision, self._ownership.name, tenure.partition)
+
+    def _note_written(self, update: StationUpdate) -> None:
+        tenure = self._owned[update.station] = self._owned.pop(update.station)
+        tenure.note_written(update)
 
     def _report(self, update: StationUpdate) -> None:
         watch = self._owned[update.station].watch
@@ -194,7 +210,7 @@ class Roster:
         if whole is None or not self._call(self._journal.commit, [whole])[0]:
             return False
         log.warning("The store had lost the latest of %r, which is written again", update.station)
-        tenure.note_written(whole)
+        self._note_written(whole)
         self._report(update)
         return True
 

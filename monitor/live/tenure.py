@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from dataclasses import dataclass, field, replace
 
@@ -21,6 +22,8 @@ class Tenure:
     partition: int | None
     #: Taken since the last commit. If that is fenced, they go to the newer checkpoint instead.
     uncommitted: list[Chunk] = field(default_factory=list)
+    #: On the monotonic clock. All that was taken before is in the store.
+    safe_until: float = field(default_factory=time.monotonic)
     _written: deque[StationUpdate] = field(default_factory=lambda: deque(maxlen=REMEMBERED_UPDATES))
 
     def note_written(self, update: StationUpdate) -> None:
@@ -29,6 +32,7 @@ class Tenure:
         self._written.append(replace(update, state=b"", status=_NO_STATUS))
         self.revision = update.revision + 1
         self.uncommitted.clear()
+        self.safe_until = time.monotonic()
 
     def with_lost_updates(
         self, refused: StationUpdate, stored_revision: int, *, stored_is_ours: bool

@@ -17,6 +17,7 @@ from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import follow, tuning
 from monitor.matching.history import History
 from monitor.matching.settings import Effort
+from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
 
 _TIERS = {Effort.LIGHT: LIGHT, Effort.NORMAL: NORMAL, Effort.DEEP: DEEP}
@@ -24,15 +25,21 @@ _TIERS = {Effort.LIGHT: LIGHT, Effort.NORMAL: NORMAL, Effort.DEEP: DEEP}
 
 class Finder:
     def __init__(
-        self, index: Index, history: History, warp: Warp, timer: Callable[[], float]
+        self,
+        index: Index,
+        history: History,
+        warp: Warp,
+        timer: Callable[[], float],
+        sweeps: SweepQueue | None = None,
     ) -> None:
         self.lookup_seconds = 0.0
         self._index = index
         self._history = history
         self._warp = warp
         self._timer = timer
+        self._sweeps = sweeps
         self._explained_chunks = 0
-        #: The last frame that a play held, and the last that was swept.
+        #: The last frame that a play held, and the last that was swept or passed over.
         self._held_until = self._swept_until = 0
 
     def search(self, tracks: list[Track], chunk: Chunk, effort: Effort) -> list[Track]:
@@ -42,7 +49,13 @@ class Finder:
         held = (track.end for track in tracks if track.verdict.accepted)
         self._held_until = max([self._held_until, self._history.first, *held])
         waited = now - max(self._held_until, self._swept_until)
-        if effort == Effort.DEEP and waited >= tuning.SWEEP_INTERVAL:
+        if self._sweeps:
+            self._sweeps.hear(len(chunk.frames))
+        if waited < tuning.SWEEP_INTERVAL:
+            return tracks
+        if effort != Effort.DEEP:
+            self._swept_until = now  # Else all would be overdue as an overload ends.
+        elif not self._sweeps or self._sweeps.admits(waited):
             tracks = self._sweep(tracks, chunk)
         return tracks
 

@@ -21,6 +21,7 @@ from monitor.matching.history import KEPT_FRAMES, History
 from monitor.matching.join import join
 from monitor.matching.reading import read_play
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
+from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
 
 #: A play carries on across a stretch that was not heard, up to this long.
@@ -34,6 +35,7 @@ class Matcher:
         index: Index,
         settings: MatchSettings | None = None,
         confirmer: Confirmer | None = None,
+        sweeps: SweepQueue | None = None,
     ) -> None:
         self.station = station
         #: Set this to a clock to have `lookup_seconds` and `confirm_seconds` measured.
@@ -46,7 +48,7 @@ class Matcher:
         self._confirmer = confirmer
         self.history = History()
         self._warp = Warp.of(self._settings.warp_percent)
-        self._finder = Finder(index, self.history, self._warp, lambda: self.timer())
+        self._finder = Finder(index, self.history, self._warp, lambda: self.timer(), sweeps)
         self._tracks: list[Track] = []
         self._closed: list[Airing] = []
         self._announcer = Announcer(station, self.history)

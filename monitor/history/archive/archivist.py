@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 #: Each station's file is appended to this often, or less so to stay under the second figure.
 WRITE_SECONDS, WRITES_A_SECOND = 2.0, 100
 PRUNE_SECONDS = 60.0
+#: Pruning lists every file. It rests this many times as long, to leave matching the interpreter.
+PRUNE_REST_RATIO = 100
 #: While the disk hangs, this many blocks wait: 115 MB, or three minutes of 1,000 stations.
 MOST_WAITING = 200_000
 EXIT_SECONDS = 5.0
@@ -70,8 +72,10 @@ class Archivist:
         prune_due, leaving = 0.0, False
         while not leaving:
             if time.monotonic() >= prune_due:
+                began = time.thread_time()
                 self._prune()
-                prune_due = time.monotonic() + min(PRUNE_SECONDS, self._limits[KEEP] / 4)
+                rest = max(PRUNE_SECONDS, PRUNE_REST_RATIO * (time.thread_time() - began))
+                prune_due = time.monotonic() + min(rest, self._limits[KEEP] / 4)
             leaving = self._leaving.wait(max(WRITE_SECONDS, len(self._appenders) / WRITES_A_SECOND))
             problem = self._write()
             if problem and not self.problem:
