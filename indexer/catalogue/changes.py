@@ -13,9 +13,9 @@ from typing import Any
 
 from indexer.catalogue.details import check_details, with_given
 from indexer.catalogue.sameness import is_same_audio
-from indexer.index.format2 import read_ledger
 from indexer.index.ledger import entering, leaving
 from indexer.index.listing import Listing, check_scheme, id_field, span_name
+from indexer.index.opening import read_ledger
 from indexer.index.prints import Prints
 from indexer.reference import DETAILS, Reference
 from indexer.store import keys

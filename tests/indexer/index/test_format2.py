@@ -5,7 +5,7 @@ import redis
 
 from indexer.catalogue.changes import Catalogue
 from indexer.index import format2
-from indexer.index.format2 import read_ledger
+from indexer.index.opening import read_ledger
 from indexer.store import StoreError, keys, open_store
 from indexer.store.versions import FORMAT_KEY
 from tests.support.matching import entry, fill, song
