@@ -180,7 +180,9 @@ def test_a_paused_broker_is_no_outage_but_a_dead_ingest_worker_is(service, store
         mount = radio.mount("/live", show, burst_seconds=40, start_time=time.time() - 12)
         ingest = service("ingest", f"fm={mount.url}", "--broker", broker.url)
         wait_until(lambda: events(store.client, "play.started"))
-        assert ingest.metric("station_up", station="fm") == ingest.metric("broker_up") == 1
+        # A listener's report can come after the burst that it has sent.
+        wait_until(lambda: ingest.metric("station_up", station="fm") == 1)
+        assert ingest.metric("broker_up") == 1
 
         broker.pause()
         wait_until(lambda: ingest.metric("broker_up") == matcher.metric("broker_up") == 0)
