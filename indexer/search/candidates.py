@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexer.search.comparison import Alignment, Comparison, Query, Run
+from indexer.search.evidence import screen
 from indexer.search.probing import LULL_RISE, Pass
 from indexer.search.searcher import Index
 from indexer.search.sweep import STEPS, Sweeper
@@ -97,17 +98,21 @@ def look_up(
     excerpts = index.excerpts(hits, round(SCREEN_FRAMES * warp.most_rate) + 4)
     candidates = []
     for hit, (groups, offset) in zip(hits, excerpts, strict=True):
-        pivot, comparison = base + hit.query_frame, Comparison(query, groups)
-        span = max(pivot - SCREEN_FRAMES, base), min(pivot + SCREEN_FRAMES, query.end)
+        # Nearly all hits fail here, so they are screened as plain numbers, in rows of the query.
+        address, length, position, row, shift = hit
+        span = max(row - SCREEN_FRAMES, 0), min(row + SCREEN_FRAMES, len(frames))
+        pivot, best = base + row, None
         # A changed pitch mostly comes from a changed speed.
-        lines = [
-            Alignment(hit.reference_frame - offset - rate * pivot, rate, hit.shift, 0)
-            for rate in ((SHIFT_RATIO**hit.shift, 1.0) if hit.shift else (1.0,))
-        ]
-        run = max([comparison.screen(line, *span) for line in lines], key=_EVIDENCE)
-        if run.evidence >= MIN_SCREENED:
-            line = run.line.moved(offset)
-            candidates.append(Candidate(hit.address, hit.frames, run._replace(line=line), pivot))
+        for rate in (SHIFT_RATIO**shift, 1.0) if shift else (1.0,):
+            origin = position - offset - rate * pivot
+            evidence, start, end, condition = screen(
+                frames, *span, groups, origin + rate * base, rate, shift
+            )
+            if evidence >= MIN_SCREENED and (best is None or evidence > best.evidence):
+                line = Alignment(origin, rate, shift, condition).moved(offset)
+                best = Run(line, evidence, base + start, base + end)
+        if best is not None:
+            candidates.append(Candidate(address, length, best, pivot))
     return sorted(candidates, key=lambda candidate: -candidate.run.evidence)
 
 

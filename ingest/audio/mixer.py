@@ -52,7 +52,7 @@ class Mixer:
         if seen is not None and seen > PLAINLY_UPRIGHT:
             self._remember(seen, seconds)
             return
-        left, right = left - left.mean(), right - right.mean()
+        left, right = left - left.sum() / len(left), right - right.sum() / len(right)
         if (overall := _correlation(left, right)) is None:
             return
         if abs(overall) > CERTAIN_CORRELATION:

@@ -36,6 +36,8 @@ POLL_SECONDS = 0.2
 #: Chunks come in bursts. Starting on the first would have two threads fight for the interpreter.
 GATHER_SECONDS = 0.02
 REFRESH_SECONDS = 1.0
+#: An interval's checkpoints are written in this many steps. One step would hold up the chunks.
+CHECKPOINT_STEPS = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +84,7 @@ class Engine:
         self._governor = Governor(time.monotonic(), busy_seconds)
         self._due: dict[Callable[[], None], float] = {}
         self._sweeps = SweepQueue()
-        self._committed_at = time.monotonic()
+        self._stepped_at = time.monotonic()
         #: Requests for `next_checkpoint`, with when each took effect.
         self._awaited: deque[tuple[float, Future[None]]] = deque()
         self._dropping = False
@@ -193,10 +195,11 @@ class Engine:
         self._roster.effort = self._governor.effort
 
     def _commit(self) -> None:
-        """A few stations in each turn: all at once would hold up the chunks that wait."""
-        before, self._committed_at = self._committed_at, time.monotonic()
+        now, share = time.monotonic(), 0.0
         interval = self.settings.checkpoint_interval(len(self._roster))
-        self._roster.commit_due((self._committed_at - before) / interval)
+        if now - self._stepped_at >= interval / CHECKPOINT_STEPS:
+            share, self._stepped_at = (now - self._stepped_at) / interval, now
+        self._roster.commit_due(share)
         while self._awaited and self._awaited[0][0] < self._roster.safe_until:
             self._awaited.popleft()[1].set_result(None)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from monitor.log.coverage import HEARD
 
 #: Checkpoints can be a fifth of matching. Beyond this many stations they come less often...
-CHECKPOINTED_STATIONS = 200
+CHECKPOINTED_STATIONS = 40
 #: ...down to this many times as seldom.
 LONGEST_CHECKPOINT = 2.5
 

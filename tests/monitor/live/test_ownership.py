@@ -226,6 +226,6 @@ def test_an_unreadable_checkpoint_is_refused(data, cause):
 
 
 def test_many_stations_are_checkpointed_less_often_but_never_look_abandoned():
-    intervals = [LiveSettings().checkpoint_interval(count) for count in (0, 200, 300, 500, 10_000)]
+    intervals = [LiveSettings().checkpoint_interval(count) for count in (0, 40, 60, 100, 10_000)]
     assert intervals == [2, 2, 3, 5, 5]
     assert 3 * intervals[-1] < STALE_SECONDS
