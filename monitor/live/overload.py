@@ -20,6 +20,9 @@ SATURATED_CORE_SHARE = 0.92
 RELAXED_CORE_SHARE = 0.8
 #: Connecting to many stations, or another program, takes the spare time for a moment, too.
 SATURATED_WINDOWS = 3
+#: A missed play is lost for good and a late one is not. So a matcher without spare time keeps the
+#: full search until it has fallen this far behind, or has had none for this long.
+MOST_SLIP_SECONDS, LONGEST_STRAIN_WINDOWS = 2.0, 15
 
 
 class Governor:
@@ -36,6 +39,7 @@ class Governor:
         """Disregard the time since the last review: it went on waiting for the store."""
         self._begin_window(now)
         self._previous: tuple[float, float] | None = None
+        self._slip_seconds = 0.0
 
     def note_idle(self, seconds: float) -> None:
         self._idle_seconds += seconds
@@ -54,11 +58,15 @@ class Governor:
         self._begin_window(now)
 
         is_relaxed = idle_share > RELAXED_IDLE_SHARE and core_share < RELAXED_CORE_SHARE
-        is_saturated = idle_share < SATURATED_IDLE_SHARE or core_share > SATURATED_CORE_SHARE
+        are_cores_full = core_share > SATURATED_CORE_SHARE
+        is_saturated = idle_share < SATURATED_IDLE_SHARE or are_cores_full
         self._relaxed_windows = self._relaxed_windows + 1 if is_relaxed else 0
         self._saturated_windows = self._saturated_windows + 1 if is_saturated else 0
-        has_no_slack = self._saturated_windows >= SATURATED_WINDOWS
-        if has_no_slack and pace is not None and pace < CATCHING_UP_PACE:
+        slip = 0.0 if pace is None else (1 - pace) * elapsed
+        self._slip_seconds = max(self._slip_seconds + slip, 0.0) if is_saturated else 0.0
+        is_losing = are_cores_full or self._slip_seconds >= MOST_SLIP_SECONDS
+        patience = SATURATED_WINDOWS if is_losing else LONGEST_STRAIN_WINDOWS
+        if self._saturated_windows >= patience and pace is not None and pace < CATCHING_UP_PACE:
             self._change(-1, "The monitor is overloaded")
         elif self._relaxed_windows >= RELAXED_WINDOWS:
             self._relaxed_windows = 0

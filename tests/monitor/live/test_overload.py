@@ -24,7 +24,7 @@ class Load:
 
 def test_falling_behind_gives_up_the_deepest_search_first_and_spare_time_brings_it_back():
     load = Load()
-    falling = load.efforts(5, pace=0.8, idle_share=0)
+    falling = load.efforts(5, pace=0.4, idle_share=0)
     assert falling == [Effort.DEEP, Effort.DEEP, Effort.NORMAL, Effort.LIGHT, Effort.LIGHT]
     assert set(load.efforts(20, pace=1, idle_share=0.1)) == {Effort.LIGHT}
     assert load.efforts(10, pace=1, idle_share=0.6)[4::5] == [Effort.NORMAL, Effort.DEEP]
@@ -35,6 +35,16 @@ def test_a_few_seconds_without_spare_time_keep_the_full_search():
     for _ in range(3):
         efforts = load.efforts(2, pace=0.7, idle_share=0) + load.efforts(1, pace=1, idle_share=0.2)
         assert set(efforts) == {Effort.DEEP}
+
+
+def test_the_full_search_is_kept_until_matching_is_two_seconds_behind():
+    efforts = Load().efforts(6, pace=0.7, idle_share=0)
+    assert efforts == [*[Effort.DEEP] * 4, Effort.NORMAL, Effort.LIGHT]
+
+
+def test_just_keeping_pace_is_overload_only_after_half_a_minute():
+    efforts = Load().efforts(15, pace=1, idle_share=0)
+    assert efforts == [*[Effort.DEEP] * 14, Effort.NORMAL]
 
 
 def test_catching_up_after_an_outage_keeps_the_full_search():
