@@ -133,7 +133,8 @@ def family(service: Service) -> list[psutil.Process]:
 
 def decoding_cpu(files: Sequence[Path]) -> float:
     """The CPU seconds that FFmpeg takes to decode these and do nothing more."""
-    ffmpeg = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1"]
+    # In spare time only: the yardstick must not take a core from the stations that it runs beside.
+    ffmpeg = ["nice", "-n", "19", "ffmpeg", "-nostdin", "-v", "error", "-threads", "1"]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     for file in files:
         subprocess.run([*ffmpeg, "-i", file, "-vn", "-f", "null", "-"], check=True)
