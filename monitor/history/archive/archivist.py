@@ -32,6 +32,10 @@ MOST_WAITING = 200_000
 EXIT_SECONDS = 5.0
 
 
+def rest_after_pruning(cpu_seconds: float, keep_seconds: float) -> float:
+    return min(max(PRUNE_SECONDS, PRUNE_REST_RATIO * cpu_seconds), keep_seconds / 4)
+
+
 class Archivist:
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
@@ -74,8 +78,8 @@ class Archivist:
             if time.monotonic() >= prune_due:
                 began = time.thread_time()
                 self._prune()
-                rest = max(PRUNE_SECONDS, PRUNE_REST_RATIO * (time.thread_time() - began))
-                prune_due = time.monotonic() + min(rest, self._limits[KEEP] / 4)
+                cost = time.thread_time() - began
+                prune_due = time.monotonic() + rest_after_pruning(cost, self._limits[KEEP])
             leaving = self._leaving.wait(max(WRITE_SECONDS, len(self._appenders) / WRITES_A_SECOND))
             problem = self._write()
             if problem and not self.problem:

@@ -146,3 +146,10 @@ def test_a_disk_that_hangs_holds_up_nobody(keeper, monkeypatch):
         keeper.keep(chunk)
     released.set()
     assert keeper.dropped_seconds == pytest.approx(3 * BLOCK_SECONDS)
+
+
+@pytest.mark.parametrize(
+    ("cpu_seconds", "keep_seconds", "rest"), [(0.01, 86400, 60), (9, 86400, 900), (9, 20, 5)]
+)
+def test_a_large_archive_is_pruned_less_often(cpu_seconds, keep_seconds, rest):
+    assert archivist.rest_after_pruning(cpu_seconds, keep_seconds) == rest
