@@ -12,11 +12,11 @@ from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
-from monitor.events import Play
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, came_at, record_change
-from monitor.log import changes
 from monitor.log.access import Log
+from monitor.log.journal import changes
+from monitor.model.events import Play
 
 DAY = 86_400
 PLAYS_A_DAY = 360

@@ -38,8 +38,8 @@ from benchmarks.soak_faults import (
     schedule_faults,
 )
 from monitor.log.access import Log, open_log
-from monitor.log.coverage import subtract, total_seconds
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.spans import subtract, total_seconds
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.live import Service, events

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from indexer.store import open_store
 from monitor.log.access import Log
-from monitor.log.copying import move_to_postgres
+from monitor.log.sql.copying import move_to_postgres
 from tests.support.command import Airtally
 from tests.support.postgres import PostgresServer
 from tests.support.redis_server import RedisServer

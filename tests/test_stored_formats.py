@@ -16,8 +16,8 @@ from ingest.limits import read_limits
 from monitor.delivery.notices.desk import Desk
 from monitor.demo.synth import music, write_audio
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import keys
 from monitor.log.access import open_log
+from monitor.log.journal import keys
 from monitor.log.streams import read_streams
 
 SAMPLES = Path(__file__).parent / "support"

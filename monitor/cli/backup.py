@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from monitor.cli.options import log_option, store_option
-from monitor.events import iso_time
+from monitor.model.events import iso_time
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ import click
 from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.cli.delivery_options import recordings_option
 from monitor.cli.options import log_option, store_option
-from monitor.events import iso_time
+from monitor.model.events import iso_time
 
 if TYPE_CHECKING:
     from ingest.recording.clip import ClipFormat

@@ -7,7 +7,7 @@ import logging
 import click
 
 from monitor.cli.options import format_option, log_option, note_option, store_option
-from monitor.reports.period import PeriodError, Zone, find_zone, parse_period
+from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
 from monitor.sheets.rows import write_rows
 

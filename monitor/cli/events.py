@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import click
 
-from monitor import events
 from monitor.cli.log_options import TIME_HELP
 from monitor.cli.options import format_option, store_option
 from monitor.delivery.event_lines import event_line, event_summary
-from monitor.reports.period import PeriodError, parse_period
+from monitor.model import events
+from monitor.model.periods import PeriodError, parse_period
 from monitor.sheets.rows import write_rows
 
 _TYPES = (
@@ -54,7 +54,7 @@ def command(
     """
     from indexer.store import open_store
     from monitor.delivery.event_stream import position_at, position_before_last, read_events
-    from monitor.log.keys import EVENTS, HISTORY
+    from monitor.log.journal.keys import EVENTS, HISTORY
 
     try:
         start = parse_period(since=since).start

@@ -7,8 +7,8 @@ import logging
 import click
 
 from monitor.cli.options import format_option, log_option, store_option
-from monitor.events import iso_time
 from monitor.log.errors import LogError
+from monitor.model.events import iso_time
 from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def command() -> None:
 def list_them(output_format: str, store: str | None, log_url: str | None) -> None:
     """Print every group, and how far it has searched."""
     from monitor.log.access import open_log
-    from monitor.log.shared_time import list_groups
+    from monitor.log.sql.shared_time import list_groups
 
     with open_log(store, log_url) as found, found.reading() as connection:
         groups = list_groups(connection)
@@ -52,7 +52,7 @@ def forget(name: str, store: str | None, log_url: str | None) -> None:
     What the other groups have searched since it stopped then counts as monitored.
     """
     from monitor.log.access import open_log
-    from monitor.log.shared_time import kind_of_group, list_groups
+    from monitor.log.sql.shared_time import kind_of_group, list_groups
 
     with open_log(store, log_url) as found:
         with found.reading() as connection:

@@ -14,7 +14,7 @@ from monitor.cli.live_options import silence_options
 from monitor.cli.match_options import max_gap_option, min_play_option, warp_option
 from monitor.cli.options import format_option, jobs_option, log_option, store_option
 from monitor.matching.settings import MatchSettings
-from monitor.reports.period import PeriodError, Zone, find_zone, parse_period
+from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:

@@ -45,7 +45,7 @@ def command(**options: Any) -> None:
     from ingest.workers.broker import Topic
     from ingest.workers.lineup import Shard
     from monitor.cli import live_plans
-    from monitor.live.listening import ingest
+    from monitor.service.listening import ingest
 
     lineup = live_plans.read_lineup(options, Shard(*options["shard"]))
     port = live_plans.plan_port(options)

@@ -23,13 +23,13 @@ from monitor.cli.archive_options import archive_to_write
 from monitor.cli.configuration import top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
 from monitor.cli.notify import plan_notices
-from monitor.live.listening import ListenPlan
-from monitor.live.port import Port
 from monitor.live.settings import LiveSettings
+from monitor.service.listening import ListenPlan
+from monitor.service.port import Port
 
 if TYPE_CHECKING:
     from indexer.store import Store
-    from monitor.live.matching import MatchPlan
+    from monitor.service.matching import MatchPlan
     from monitor.web.site import Listens
 
 Options = dict[str, Any]
@@ -91,11 +91,11 @@ def plan_listening(
 def plan_matching(options: Options, store: Store, port: Port | None, **times: Any) -> MatchPlan:
     # `ingest` has no use for these, and they take a second to import.
     from indexer.catalogue.changes import Catalogue
-    from monitor.live.matching import MatchPlan
     from monitor.log.access import Log
-    from monitor.log.copying import move_to_postgres
     from monitor.log.retention import Retention, remember
+    from monitor.log.sql.copying import move_to_postgres
     from monitor.matching.settings import MatchSettings
+    from monitor.service.matching import MatchPlan
 
     log = Log(store, options["log_url"])
     click.get_current_context().call_on_close(log.close)

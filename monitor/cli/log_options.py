@@ -13,11 +13,11 @@ import click
 from indexer.reference import KINDS
 from monitor.cli.live_options import FiniteRange
 from monitor.cli.options import format_option, log_option, store_option
-from monitor.reports.period import Period, PeriodError, Zone, find_zone, parse_period
+from monitor.model.periods import Period, PeriodError, Zone, find_zone, parse_period
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
-    from monitor.log.queries import PlayQuery
+    from monitor.log.sql.queries import PlayQuery
 
 TIME_HELP = """A TIME is 2026-03-29, '2026-03-29 14:30', ISO 8601 with an offset, Unix time, today,
 yesterday, or an age such as 90m, 2h or 7d."""
@@ -80,7 +80,7 @@ class Selection:
 
     def query(self, log: Log | None = None) -> PlayQuery:
         """With a log, a station that it does not know is refused."""
-        from monitor.log.queries import PlayQuery
+        from monitor.log.sql.queries import PlayQuery
 
         return PlayQuery(
             stations=self.known_stations(log) if log and self.stations else self.stations,

@@ -11,9 +11,9 @@ from indexer.reference import DETAILS
 from monitor.cli.archive_options import archive_option
 from monitor.cli.backfill import fill, write_filled
 from monitor.cli.options import format_option, log_option, read_fields, store_option
-from monitor.events import iso_time
 from monitor.matching.settings import MatchSettings
-from monitor.reports.period import PeriodError, find_zone, parse_period
+from monitor.model.events import iso_time
+from monitor.model.periods import PeriodError, find_zone, parse_period
 from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)

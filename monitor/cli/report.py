@@ -18,8 +18,8 @@ from monitor.cli.log_options import TIME_HELP, Selection, selection_options
 from monitor.cli.report_options import Output, output_options, tell_of
 from monitor.cli.schedule_options import NamedSchedule, schedule_options, write_understanding
 from monitor.reports.output import FILE_FORMATS, whole_file
-from monitor.reports.schedules.orders import ScheduleFormat
 from monitor.reports.spins import SPIN_SECONDS
+from monitor.schedules.orders import ScheduleFormat
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

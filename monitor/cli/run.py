@@ -62,8 +62,8 @@ def command(**options: Any) -> None:
     from indexer.catalogue.changes import Catalogue
     from indexer.store import open_store
     from ingest.workers.lineup import Lineup
-    from monitor.live.commands import run
-    from monitor.live.stored_lineup import StoredLineup
+    from monitor.service.commands import run
+    from monitor.service.stored_lineup import StoredLineup
 
     with open_store(options["store"]) as store:
         scheme = Catalogue(store.client).scheme()

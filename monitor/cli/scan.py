@@ -21,8 +21,8 @@ from monitor.cli.match_options import (
     warp_option,
 )
 from monitor.cli.options import format_option, jobs_option, store_option
-from monitor.events import Play
 from monitor.matching.settings import MatchSettings
+from monitor.model.events import Play
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from monitor.cli.report_options import Output
+from monitor.model.periods import Zone
 from monitor.reports.output import Report, moments
-from monitor.reports.period import Zone
-from monitor.reports.schedules.orders import (
+from monitor.schedules.orders import (
     DATE_ORDERS,
     DEFAULT_TOLERANCE_SECONDS,
     GRIDS,
@@ -26,7 +26,7 @@ from monitor.sheets.rows import printable
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
-    from monitor.reports.schedules.bookings import Plan
+    from monitor.schedules.bookings import Plan
 
 
 def _repeatable(flag: str, name: str, metavar: str, words: str) -> Any:
@@ -89,14 +89,14 @@ class NamedSchedule:
 
     @classmethod
     def of(cls, name: str, form: ScheduleFormat, zone: Zone) -> NamedSchedule:
-        from monitor.reports.schedules.sheet import read_schedule
+        from monitor.schedules.sheet import read_schedule
 
         told = replace(form, zone=str(zone or ""))
         return cls(name, form, read_schedule(name, told) if names_a_file(name) else None)
 
     def plan(self, log: Log) -> Plan:
-        from monitor.reports.schedules.kept import NoScheduleError, kept_schedule
-        from monitor.reports.schedules.planning import Planner
+        from monitor.schedules.kept import NoScheduleError, kept_schedule
+        from monitor.schedules.planning import Planner
 
         try:
             schedule = self.read or kept_schedule(log, self.name)
@@ -112,7 +112,7 @@ class NamedSchedule:
 
 def write_understanding(plan: Plan, output: Output) -> None:
     """In words, or as a row for each of the sheet's."""
-    from monitor.reports.schedules.wording import ORDER_COLUMNS, order_rows, plan_in_words
+    from monitor.schedules.wording import ORDER_COLUMNS, order_rows, plan_in_words
 
     report = Report(
         name="schedule",

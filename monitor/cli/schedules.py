@@ -11,9 +11,9 @@ import click
 from monitor.cli.options import log_option, store_option
 from monitor.cli.report_options import Output, output_options
 from monitor.cli.schedule_options import schedule_options, write_understanding
+from monitor.model.periods import PeriodError, find_zone
 from monitor.reports.output import Report
-from monitor.reports.period import PeriodError, find_zone
-from monitor.reports.schedules.orders import ScheduleFormat
+from monitor.schedules.orders import ScheduleFormat
 
 log = logging.getLogger(__name__)
 
@@ -50,9 +50,9 @@ def add(
 ) -> None:
     """Keep the schedule in FILE, and say how it was understood."""
     from monitor.log.access import open_log
-    from monitor.reports.schedules.kept import keep_schedule
-    from monitor.reports.schedules.planning import Planner
-    from monitor.reports.schedules.sheet import read_schedule
+    from monitor.schedules.kept import keep_schedule
+    from monitor.schedules.planning import Planner
+    from monitor.schedules.sheet import read_schedule
 
     try:
         zone = find_zone(timezone)
@@ -76,7 +76,7 @@ def add(
 def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
     """List the kept schedules."""
     from monitor.log.access import open_log
-    from monitor.reports.schedules.kept import COLUMNS, schedule_rows
+    from monitor.schedules.kept import COLUMNS, schedule_rows
 
     with open_log(store, log_url) as found:
         rows = schedule_rows(found)
@@ -94,7 +94,7 @@ def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
 def remove(*, name: str, store: str | None, log_url: str | None) -> None:
     """Stop keeping a schedule. No play is touched."""
     from monitor.log.access import open_log
-    from monitor.reports.schedules.kept import remove_schedule
+    from monitor.schedules.kept import remove_schedule
 
     with open_log(store, log_url) as found:
         remove_schedule(found, name)

@@ -32,8 +32,8 @@ def command(**options: Any) -> None:
     import asyncio
 
     from monitor.cli.live_plans import plan_port
-    from monitor.live.page_alone import serve
     from monitor.log.access import open_log
+    from monitor.service.page_alone import serve
 
     port = plan_port(options, options["recordings"])
     assert port is not None

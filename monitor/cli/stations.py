@@ -10,8 +10,8 @@ import click
 
 from ingest.limits import duration_in_words
 from monitor.cli.options import format_option, log_option, note_option, read_fields, store_option
-from monitor.events import iso_time
-from monitor.reports.period import find_zone
+from monitor.model.events import iso_time
+from monitor.model.periods import find_zone
 from monitor.sheets.rows import printable, write_rows
 
 log = logging.getLogger(__name__)
@@ -123,8 +123,8 @@ def forget(
 ) -> None:
     """Delete a station's plays, monitored time and settings for good."""
     from monitor.log.access import open_log
+    from monitor.log.sql.totals import station_totals
     from monitor.log.stations import forget_station, refuse_while_monitored, require_stations
-    from monitor.log.totals import station_totals
 
     with open_log(store, log_url) as found:
         require_stations(found, [name])

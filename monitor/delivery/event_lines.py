@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from monitor.events import PLAY_ADDED, PLAY_CORRECTED, PLAY_ENDED, PLAY_STARTED, Event
-from monitor.reports.period import local_iso
+from monitor.model.events import PLAY_ADDED, PLAY_CORRECTED, PLAY_ENDED, PLAY_STARTED, Event
+from monitor.model.periods import local_iso
 from monitor.sheets.rows import printable
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import redis
 
-from monitor.events import Event
-from monitor.log import keys
+from monitor.log.journal import keys
+from monitor.model.events import Event
 
 log = logging.getLogger(__name__)
 

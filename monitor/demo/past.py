@@ -14,12 +14,12 @@ from pathlib import Path
 from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference
 from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, RUNNING_ORDERS, SONGS
-from monitor.events import Play
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, came_at, record_change
 from monitor.history.spans import subtract
-from monitor.log import changes
 from monitor.log.access import Log
+from monitor.log.journal import changes
+from monitor.model.events import Play
 
 HOUR, DAY = 3600, 86_400
 DAYS = 14

@@ -5,12 +5,12 @@ from __future__ import annotations
 from ingest.recording.excerpt import Excerpt, excerpt_of
 from ingest.recording.layout import RecordedSegment
 from ingest.recording.settings import RecordingError
-from monitor.events import Play
 from monitor.history.importing.imported import read_imported
 from monitor.history.lineage import read_lineage
 from monitor.history.repeats.register import NoSuchRepeat, get_repeat
-from monitor.log import changes
 from monitor.log.access import Log
+from monitor.log.journal import changes
+from monitor.model.events import Play
 
 
 class ImportedFileGone(RecordingError):

@@ -11,9 +11,9 @@ from redis.exceptions import LockError
 from indexer.store.journal_entries import Change
 from monitor.history.play_changes import PlayChanges
 from monitor.history.spans import Span
-from monitor.log import keys
 from monitor.log.access import Log
 from monitor.log.corrections import add_found, correct_found
+from monitor.log.journal import keys
 from monitor.log.status import StationStatus
 
 #: What a process that was killed while it wrote makes the next one wait, at most.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from monitor.log import schema
 from monitor.log.access import Log
+from monitor.log.sql import schema
 
 
 class Era(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from monitor.events import Play
 from monitor.history.spans import Span, overlap, total_seconds, unite
+from monitor.model.events import Play
 
 #: An edge that would move by less than this is not worth a correction.
 EDGE_SECONDS = 1.0

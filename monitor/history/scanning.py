@@ -18,11 +18,11 @@ from ingest.chunks.chunker import Chunker
 from ingest.chunks.kernels import load_audio_kernels
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
-from monitor.events import PLAY_ENDED, Play
 from monitor.matching.explain import Explainer, Explanation
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
+from monitor.model.events import PLAY_ENDED, Play
 
 #: Decoding, fingerprinting and matching take turns this long, so each finds its tables in cache.
 TURN_SAMPLES = round(30 * SAMPLE_RATE)

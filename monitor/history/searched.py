@@ -18,8 +18,8 @@ from indexer.store.journal_entries import Change
 from monitor.history.formats import require_version, versioned
 from monitor.history.lineage import Era, Lineage, read_lineage
 from monitor.history.spans import Span, intersect, subtract, unite
-from monitor.log import changes
 from monitor.log.access import Log
+from monitor.log.journal import changes
 
 KIND = "searched"
 #: The archive and the log may disagree by this much about where a stretch ends.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from monitor.log.coverage import Span, subtract, total_seconds
+from monitor.model.spans import Span, subtract, total_seconds
 
 __all__ = ["Span", "cut_up", "intersect", "overlap", "subtract", "total_seconds", "unite"]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from indexer.store.journal_entries import signature
-from monitor.events import PLAY_CANCELLED, PLAY_ENDED, Event, Play
-from monitor.log.journal import corrected_event
+from monitor.log.journal.appending import corrected_event
+from monitor.model.events import PLAY_CANCELLED, PLAY_ENDED, Event, Play
 
 #: How much of a play may go unheard, as when a station drops out.
 MOST_UNHEARD_SECONDS = 30.0

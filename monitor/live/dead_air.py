@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ingest.chunks.chunk import Chunk
-from monitor.events import SILENCE_ENDED, SILENCE_STARTED, Event
 from monitor.live.settings import LiveSettings
 from monitor.live.station_events import station_event
+from monitor.model.events import SILENCE_ENDED, SILENCE_STARTED, Event
 
 
 class DeadAir:

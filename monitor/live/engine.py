@@ -15,19 +15,19 @@ from indexer.search.searcher import Index
 from indexer.store import Store, StoreError
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.workers.backlog import Backlog
-from monitor.events import Event
 from monitor.live.overload import Governor
 from monitor.live.ownership import Ownership
 from monitor.live.roster import Roster
 from monitor.live.settings import LONGEST_CHECKPOINT, LiveSettings
 from monitor.live.store_link import GaveUp, StoreLink
 from monitor.live.watch import Equipment
-from monitor.log.journal import Journal
+from monitor.log.journal.appending import Journal
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
 from monitor.matching.sweeps import SweepQueue
 from monitor.metrics.matching import MatchMetrics
+from monitor.model.events import Event
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ingest.chunks.chunk import Chunk
-from monitor.log.coverage import Span
+from monitor.model.spans import Span
 
 #: Keeps the checkpoint small, whatever a stream marks.
 MOST_SPANS = 64

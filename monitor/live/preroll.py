@@ -13,8 +13,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ingest.chunks.chunk import Chunk
-from monitor.events import PLAY_CANCELLED, PLAY_STARTED, Play, PlayEvent
-from monitor.log.coverage import Span
+from monitor.model.events import PLAY_CANCELLED, PLAY_STARTED, Play, PlayEvent
+from monitor.model.spans import Span
 
 #: Files begin and end with silence, so "back to back" is within this.
 JOIN_SECONDS = 2.0

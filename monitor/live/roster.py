@@ -13,15 +13,15 @@ from dataclasses import dataclass, field
 import redis
 
 from ingest.chunks.chunk import Chunk, Kind
-from monitor.events import Event
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.tenure import Tenure
 from monitor.live.watch import Equipment, StationWatch
-from monitor.log.journal import Journal, StationUpdate
+from monitor.log.journal.appending import Journal, StationUpdate
 from monitor.log.status import read_statuses
 from monitor.matching.settings import Effort
 from monitor.metrics.matching import Reading
+from monitor.model.events import Event
 
 log = logging.getLogger(__name__)
 

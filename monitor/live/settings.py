@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from monitor.log.coverage import HEARD
+from monitor.model.spans import HEARD
 
 #: Checkpoints can be a fifth of matching. Beyond this many stations they come less often...
 CHECKPOINTED_STATIONS = 40

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from monitor.events import Event, iso_time
+from monitor.model.events import Event, iso_time
 
 
 def station_event(kind: str, station: str, time: float, **details: str | float) -> Event:

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
-from monitor.log.coverage import Span
+from monitor.model.spans import Span
 
 #: Some stations rotate adverts through the title. This keeps their checkpoints small.
 MOST_CHANGES = 64

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from ingest.chunks.chunk import Chunk
 from monitor.live.watch import StationWatch
-from monitor.log.journal import StationStatus, StationUpdate
+from monitor.log.journal.appending import StationStatus, StationUpdate
 
 #: About five minutes of a station's updates can be written again to a store that lost them.
 REMEMBERED_UPDATES = 150

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.errors import AirtallyError, SchemeError
-from monitor.events import PLAY_ENDED, STATION_DOWN, STATION_UP, Event, Play, PlayEvent
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.continuing import BrokenPlays
 from monitor.live.dead_air import DeadAir
@@ -20,10 +19,11 @@ from monitor.live.settings import LiveSettings
 from monitor.live.station_events import station_event
 from monitor.live.store_link import StoreLink
 from monitor.live.stream_titles import StreamTitles
-from monitor.log.journal import StationStatus, StationUpdate
+from monitor.log.journal.appending import StationStatus, StationUpdate
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Effort
 from monitor.metrics.matching import MatchMetrics
+from monitor.model.events import PLAY_ENDED, STATION_DOWN, STATION_UP, Event, Play, PlayEvent
 
 log = logging.getLogger(__name__)
 

@@ -15,16 +15,17 @@ from typing import Any
 from sqlalchemy import Connection, func, select
 
 from indexer.store import Store, open_store
-from monitor.events import Play
-from monitor.log import format1, queries, schema
-from monitor.log.applying import HomeMoved, catch_up, read_progress
-from monitor.log.coverage import DEAD_AIR, HEARD, Span, subtract
-from monitor.log.database import Database, read_postgres_url
 from monitor.log.errors import LogError
-from monitor.log.home import POSTGRES, Home, find_home, sqlite_path
-from monitor.log.journal import Journal
-from monitor.log.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
+from monitor.log.journal import format1
+from monitor.log.journal.appending import Journal
+from monitor.log.journal.applying import HomeMoved, catch_up, read_progress
+from monitor.log.journal.location import POSTGRES, Home, find_home, sqlite_path
+from monitor.log.sql import queries, schema
+from monitor.log.sql.database import Database, read_postgres_url
+from monitor.log.sql.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
 from monitor.log.status import STALE_SECONDS, StationStatus, alphabetical, read_statuses
+from monitor.model.events import Play
+from monitor.model.spans import DEAD_AIR, HEARD, Span, subtract
 
 log = logging.getLogger(__name__)
 

@@ -24,12 +24,13 @@ from indexer.store.journal_entries import decode_entry, encode_entry
 from indexer.store.versions import FORMAT_KEY, FORMAT_VERSION, RESTORING
 from ingest.disks import sync_to_disk
 from ingest.errors import AirtallyError
-from monitor.log import keys, schema
 from monitor.log.access import Log
-from monitor.log.copying import move_to_postgres, whole_log
-from monitor.log.database import Database
-from monitor.log.home import COPIES, SQLITE_FILE, find_home, folder_of
-from monitor.log.lookups import batches
+from monitor.log.journal import keys
+from monitor.log.journal.location import COPIES, SQLITE_FILE, find_home, folder_of
+from monitor.log.sql import schema
+from monitor.log.sql.copying import move_to_postgres, whole_log
+from monitor.log.sql.database import Database
+from monitor.log.sql.lookups import batches
 from monitor.log.status import StationStatus
 
 #: Format 1 has the index of store format 2, which is migrated when it is next opened.

@@ -14,13 +14,14 @@ from sqlalchemy import select
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from indexer.store.journal_entries import Change, signature
-from monitor.events import PLAY_ADDED, Event, Play, iso_time
-from monitor.log import changes, keys, schema
 from monitor.log.access import Log
-from monitor.log.editing import CORRECTABLE
 from monitor.log.errors import CorrectionError
-from monitor.log.journal import corrected_event
-from monitor.log.queries import MAX_PLAY_SECONDS, LoggedPlay, not_yet_logged
+from monitor.log.journal import changes, keys
+from monitor.log.journal.appending import corrected_event
+from monitor.log.sql import schema
+from monitor.log.sql.editing import CORRECTABLE
+from monitor.log.sql.queries import MAX_PLAY_SECONDS, LoggedPlay, not_yet_logged
+from monitor.model.events import PLAY_ADDED, Event, Play, iso_time
 
 #: Two machines' clocks may differ by this much.
 _CLOCK_DOUBT_SECONDS = 60.0

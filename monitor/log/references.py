@@ -9,7 +9,7 @@ from typing import Any
 from indexer.catalogue.changes import Catalogue
 from monitor.log.access import Log
 from monitor.log.errors import CorrectionError
-from monitor.log.totals import reference_plays
+from monitor.log.sql.totals import reference_plays
 
 log = logging.getLogger(__name__)
 

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import FIELD, decode_entry
 from ingest.limits import DAY_SECONDS, WAIT_SECONDS, Limit, duration_in_words
-from monitor.log import DEFAULT_DAYS, keys
-from monitor.log.changes import last_air_time
-from monitor.log.coverage import Span
+from monitor.log import DEFAULT_DAYS
 from monitor.log.errors import LogError
-from monitor.log.home import COPIES
-from monitor.log.journal import BACKDATED_SECONDS, ONCE_SECONDS
+from monitor.log.journal import keys
+from monitor.log.journal.appending import BACKDATED_SECONDS, ONCE_SECONDS
+from monitor.log.journal.changes import last_air_time
+from monitor.log.journal.location import COPIES
 from monitor.log.status import StationStatus
+from monitor.model.spans import Span
 
 if TYPE_CHECKING:
     import redis
@@ -61,7 +62,7 @@ def _is_new(found: Log) -> bool:
 
 def announce(found: Log, limits: dict[str, Limit], now: float) -> None:
     """Say what the limits mean, and how much they are about to delete."""
-    from monitor.log.totals import count_before
+    from monitor.log.sql.totals import count_before
 
     seconds = {name: limit.value * DAY_SECONDS for name, limit in limits.items()}
     oldest_ms = max(1, int((now - seconds["events"]) * 1000))
@@ -95,7 +96,7 @@ def trim_events(client: redis.Redis, now: float) -> None:
 
 def trim_plays(found: Log, now: float) -> None:
     """Delete what has outlived the retention. All of this works in a Redis that is full."""
-    from monitor.log.totals import holds_air_before
+    from monitor.log.sql.totals import holds_air_before
 
     client = found.store.client
     horizon = now - _days(client, "plays", now) * DAY_SECONDS

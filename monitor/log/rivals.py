@@ -14,11 +14,11 @@ from typing import Any
 from sqlalchemy import Connection
 
 from indexer.store.journal_entries import signature
-from monitor.events import Play
-from monitor.log.editing import correct_play
-from monitor.log.lookups import Lookups
-from monitor.log.queries import MAX_PLAY_SECONDS, PLAY_ROWS, LoggedPlay, logged_play
-from monitor.log.schema import plays
+from monitor.log.sql.editing import correct_play
+from monitor.log.sql.lookups import Lookups
+from monitor.log.sql.queries import MAX_PLAY_SECONDS, PLAY_ROWS, LoggedPlay, logged_play
+from monitor.log.sql.schema import plays
+from monitor.model.events import Play
 
 #: A play is a rival of another when this much of it lies within that one. A crossfade is far less.
 WITHIN_SHARE = 0.8

@@ -8,16 +8,17 @@ from typing import Any
 
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import FIELD, Change, append_command, decode_entry, signature
-from monitor.events import PLAY_ENDED
-from monitor.log import changes, keys
 from monitor.log.access import Log
-from monitor.log.coverage import subtract, total_seconds
 from monitor.log.errors import CorrectionError
-from monitor.log.home import COPIES
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import changes, keys
+from monitor.log.journal.location import COPIES
 from monitor.log.retention import open_spans, station_deletions
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.status import StationStatus, compact_json
 from monitor.log.streams import moving_stream
+from monitor.model.events import PLAY_ENDED
+from monitor.model.periods import Zone, find_zone
+from monitor.model.spans import subtract, total_seconds
 
 MAX_NAME_BYTES = 255
 _NAMED = 12
@@ -169,3 +170,8 @@ def refuse_overlap(log: Log, old: str, new: str) -> None:
             f"the log has a station {new!r} too, and both were heard at once for {both:,.0f} s: "
             "as one station, their plays would count twice"
         )
+
+
+def station_zones(log: Log) -> dict[str, Zone]:
+    """Of the stations that have their own."""
+    return {name: find_zone(own.timezone) for name, own in log.stations().items() if own.timezone}

@@ -7,8 +7,8 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from monitor.events import Play
-from monitor.log import keys
+from monitor.log.journal import keys
+from monitor.model.events import Play
 
 if TYPE_CHECKING:
     import redis

@@ -11,9 +11,9 @@ from typing import Any
 
 from indexer.store.journal_entries import Change
 from ingest.listening.stations import Station, StationsError, make_station, with_access
-from monitor.log import changes, keys
 from monitor.log.access import Log
 from monitor.log.errors import LogError
+from monitor.log.journal import changes, keys
 from monitor.log.status import StationStatus
 
 KIND = "stream"

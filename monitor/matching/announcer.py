@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from monitor.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, Play, PlayEvent
 from monitor.matching.airing import Airing
 from monitor.matching.history import History
 from monitor.matching.reading import read_play
 from monitor.matching.track import Track
+from monitor.model.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, Play, PlayEvent
 
 
 @dataclass(slots=True, eq=False)

@@ -14,13 +14,13 @@ from indexer.search.searcher import Index
 from indexer.search.verdict import LEAST_EVIDENCE, Verdict
 from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
-from monitor.events import PLAY_ENDED, Play, PlayEvent
 from monitor.matching import rules
 from monitor.matching.airing import Airing
 from monitor.matching.matcher import Matcher
 from monitor.matching.reading import read_play
 from monitor.matching.settings import MAX_WARP_PERCENT, Confirmer, MatchSettings
 from monitor.matching.track import Track
+from monitor.model.events import PLAY_ENDED, Play, PlayEvent
 
 #: Beside the plays, this many of the places that were not logged are explained.
 MOST_MISSES = 20

@@ -11,7 +11,6 @@ from indexer.search.verdict import Verdict
 from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
-from monitor.events import Play, PlayEvent
 from monitor.matching import follow, rules, snapshots
 from monitor.matching.airing import Airing, Segment
 from monitor.matching.announcer import Announcer
@@ -23,6 +22,7 @@ from monitor.matching.reading import read_play
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
 from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
+from monitor.model.events import Play, PlayEvent
 
 #: A play carries on across a stretch that was not heard, up to this long.
 MAX_UNHEARD_SECONDS = 30.0

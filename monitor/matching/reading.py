@@ -7,12 +7,12 @@ import numpy as np
 from indexer.search.evidence import ABOVE, AT, BELOW, ERRORS, FRAMES, SHIFTS
 from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import frames_to_seconds
-from monitor.events import Play
 from monitor.matching import tuning
 from monitor.matching.airing import Airing
 from monitor.matching.differences import differences_of
 from monitor.matching.edges import faded_frames
 from monitor.matching.history import History
+from monitor.model.events import Play
 
 
 def read_play(airing: Airing, play_id: str, station: str, history: History) -> Play:

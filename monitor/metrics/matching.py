@@ -9,10 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.events import PLAY_ENDED
-from monitor.log.journal import StationStatus, StationUpdate
+from monitor.log.journal.appending import StationStatus, StationUpdate
 from monitor.matching.settings import Effort
 from monitor.metrics.listening import STATION, chunks_family, station_up_family
+from monitor.model.events import PLAY_ENDED
 
 if TYPE_CHECKING:
     from indexer.search.searcher import Index

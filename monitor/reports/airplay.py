@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sqlalchemy import Connection, bindparam, case, func, select
 
 from monitor.history.searched import SearchedTime, read_searched
-from monitor.log.coverage import total_seconds
-from monitor.log.lookups import batches
-from monitor.log.queries import conditions
-from monitor.log.schema import details, plays, references
+from monitor.log.sql.lookups import batches
+from monitor.log.sql.queries import conditions
+from monitor.log.sql.schema import details, plays, references
+from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, Scope, share, station_numbers
 from monitor.reports.spins import SPIN_SECONDS, SPINNING_KINDS, is_spin

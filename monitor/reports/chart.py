@@ -12,17 +12,19 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import Connection, case, exists, func, select
 
 from monitor.history.searched import read_searched
-from monitor.log import schema
-from monitor.log.coverage import total_seconds
-from monitor.log.lookups import batches
-from monitor.log.queries import PlayQuery, conditions, station_ids
-from monitor.log.schema import details, plays, references
-from monitor.reports.output import Report, moments, some_of
-from monitor.reports.period import Period, Zone, period_before
-from monitor.reports.scope import PERIOD_COLUMNS, Scope, find_scope, station_zones
+from monitor.log.sql import schema
+from monitor.log.sql.lookups import batches
+from monitor.log.sql.queries import PlayQuery, conditions, station_ids
+from monitor.log.sql.schema import details, plays, references
+from monitor.log.stations import station_zones
+from monitor.model.periods import Period, Zone, period_before
+from monitor.model.spans import total_seconds
+from monitor.reports.output import Report, moments
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, find_scope
 from monitor.reports.spins import SPIN_SECONDS, is_spin
 from monitor.reports.station_clocks import DAY, band_of, local_seconds
 from monitor.reports.unsearched import unsearched_seconds
+from monitor.sheets.rows import some_of
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

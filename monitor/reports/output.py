@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
@@ -117,8 +117,3 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise AirtallyError(f"cannot write {str(path)!r}: {error.strerror or error}") from error
-
-
-def some_of(names: Collection[str], most: int = 12) -> str:
-    shown = ", ".join(map(repr, sorted(names)[:most]))
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from monitor.events import Play
-from monitor.reports.period import Zone, local_iso
+from monitor.model.events import Play
+from monitor.model.periods import Zone, local_iso
 
 _FIELDS = [field.name for field in fields(Play)]
 _TIMES_AT = _FIELDS.index("stream_title") + 1

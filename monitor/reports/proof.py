@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from indexer.store.freeing import write_even_if_full
 from ingest.recording.layout import readable_name
 from ingest.recording.settings import RecordingError
-from monitor.events import Play
-from monitor.log import keys
+from monitor.log.journal import keys
+from monitor.model.events import Play
 
 if TYPE_CHECKING:
     import redis

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, select
 
-from monitor.log import schema
-from monitor.log.coverage import Span, total_seconds
-from monitor.log.queries import PlayQuery
+from monitor.log.sql import schema
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import require_stations
-from monitor.reports.output import some_of
-from monitor.reports.period import Zone, find_zone, local_iso
+from monitor.model.periods import Zone, local_iso
+from monitor.model.spans import Span, total_seconds
+from monitor.sheets.rows import some_of
 
 if TYPE_CHECKING:
     from monitor.log.access import Log
@@ -70,8 +70,3 @@ def share(seconds: float, of_seconds: float) -> float:
 
 def station_numbers(connection: Connection) -> dict[str, int]:
     return dict(connection.execute(select(schema.stations.c.name, schema.stations.c.id)).all())
-
-
-def station_zones(log: Log) -> dict[str, Zone]:
-    """Of the stations that have their own."""
-    return {name: find_zone(own.timezone) for name, own in log.stations().items() if own.timezone}

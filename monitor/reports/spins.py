@@ -14,7 +14,7 @@ SPINNING_KINDS = ("song", "")
 
 def is_spin(seconds: float = SPIN_SECONDS) -> ColumnElement[bool]:
     """A play of at least `seconds`, or of most of a song that is shorter than that."""
-    from monitor.log.schema import SCALE, plays  # The command line needs only the default.
+    from monitor.log.sql.schema import SCALE, plays  # The command line needs only the default.
 
     aired = plays.c.end - plays.c.start
     # A play's coverage tells its song's length, even once the catalogue has other audio for it.

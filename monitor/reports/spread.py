@@ -11,11 +11,11 @@ import numpy as np
 from sqlalchemy import select
 
 from monitor.history.searched import read_searched
-from monitor.log.coverage import Span, subtract, total_seconds
-from monitor.log.queries import conditions
-from monitor.log.schema import plays
+from monitor.log.sql.queries import conditions
+from monitor.log.sql.schema import plays
 from monitor.log.status import STALE_SECONDS
-from monitor.reports.period import PeriodError, local_time
+from monitor.model.periods import PeriodError, local_time
+from monitor.model.spans import Span, subtract, total_seconds
 from monitor.reports.scope import Scope, share, station_numbers
 from monitor.reports.spins import SPIN_SECONDS, is_spin
 

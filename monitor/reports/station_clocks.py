@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, case, cast, func, literal
 
-from monitor.log.schema import plays
-from monitor.reports.period import Zone, local_time
+from monitor.log.sql.schema import plays
+from monitor.model.periods import Zone, local_time
 from monitor.reports.scope import station_numbers
 
 DAY = 86_400

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from monitor.log.coverage import subtract, total_seconds
 from monitor.log.status import STALE_SECONDS, StationStatus
-from monitor.reports.period import Period
+from monitor.model.periods import Period
+from monitor.model.spans import subtract, total_seconds
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sqlalchemy import select
 
-from monitor.log.coverage import Span, subtract
-from monitor.log.queries import MAX_PLAY_SECONDS, conditions
-from monitor.log.schema import plays
+from monitor.log.sql.queries import MAX_PLAY_SECONDS, conditions
+from monitor.log.sql.schema import plays
 from monitor.log.status import STALE_SECONDS, StationStatus
+from monitor.model.periods import local_iso
+from monitor.model.spans import Span, subtract
 from monitor.reports.output import Report, moments
-from monitor.reports.period import local_iso
 from monitor.reports.scope import Scope
 from monitor.reports.spots.gaps import touching
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from monitor.history.searched import SearchedTime
-from monitor.log.coverage import total_seconds
+from monitor.model.spans import total_seconds
 from monitor.reports.scope import Scope
 
 #: Of the period. A share has four decimals.

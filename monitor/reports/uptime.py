@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from monitor.log.coverage import Span, subtract, total_seconds
 from monitor.log.status import STALE_SECONDS
+from monitor.model.periods import local_iso
+from monitor.model.spans import Span, subtract, total_seconds
 from monitor.reports.output import Report, moments
-from monitor.reports.period import local_iso
 from monitor.reports.scope import PERIOD_COLUMNS, Scope, share
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import json
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, TextIO
 
@@ -146,3 +146,8 @@ def _width(text: str) -> int:
         0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
         for c in text
     )
+
+
+def some_of(names: Collection[str], most: int = 12) -> str:
+    shown = ", ".join(map(repr, sorted(names)[:most]))
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -10,7 +10,8 @@ from typing import Any
 from aiohttp import web
 from sqlalchemy import func, select
 
-from monitor.log import keys, schema
+from monitor.log.journal import keys
+from monitor.log.sql import schema
 from monitor.web import (
     catalogue_routes,
     clip_routes,

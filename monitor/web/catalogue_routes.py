@@ -12,9 +12,9 @@ from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details
 from indexer.reference import DETAILS
 from monitor.log.access import Log
-from monitor.log.lookups import fold
 from monitor.log.references import rename_references, set_details
-from monitor.log.schema import details, plays, references
+from monitor.log.sql.lookups import fold
+from monitor.log.sql.schema import details, plays, references
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
 from monitor.web.operations import Asked, Operations

@@ -10,9 +10,10 @@ from aiohttp import web
 from sqlalchemy import func, select
 
 from indexer.reference import KINDS
-from monitor.log import corrections, schema
-from monitor.log.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery, conditions
-from monitor.reports.period import PeriodError, Zone, find_zone, parse_period
+from monitor.log import corrections
+from monitor.log.sql import schema
+from monitor.log.sql.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery, conditions
+from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.reports.play_rows import COLUMNS, play_row
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv

@@ -7,11 +7,11 @@ from functools import partial
 
 from monitor.reports import airplay, chart, unidentified, uptime
 from monitor.reports.affidavit import documents
-from monitor.reports.schedules.orders import DATE_ORDERS, GRIDS
 from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spots import report as spots
 from monitor.reports.spots.verdicts import SpotVerdict
 from monitor.reports.usage.layout import SOCIETIES
+from monitor.schedules.orders import DATE_ORDERS, GRIDS
 from monitor.web import shapes
 from monitor.web.operations import Operation
 from monitor.web.report_requests import FILTERS, READING, REPORT_PARAMETERS, SENT

@@ -8,24 +8,13 @@ from pathlib import Path
 from aiohttp import web
 
 from monitor.log.access import Log
-from monitor.log.queries import MAX_PLAY_SECONDS
+from monitor.log.sql.queries import MAX_PLAY_SECONDS
+from monitor.model.periods import find_zone
 from monitor.reports.affidavit.content import Affidavit, make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report
 from monitor.reports.airplay import airplay_report
 from monitor.reports.chart import chart_report
 from monitor.reports.output import Report
-from monitor.reports.period import find_zone
-from monitor.reports.schedules.bookings import Plan
-from monitor.reports.schedules.kept import kept_schedule
-from monitor.reports.schedules.orders import (
-    DATE_ORDERS,
-    DEFAULT_TOLERANCE_SECONDS,
-    GRIDS,
-    MAX_TOLERANCE_MINUTES,
-    ScheduleFormat,
-)
-from monitor.reports.schedules.planning import Planner
-from monitor.reports.schedules.sheet import read_schedule
 from monitor.reports.scope import find_scope
 from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spots.report import PENDING, spots_report
@@ -35,6 +24,17 @@ from monitor.reports.uptime import uptime_report
 from monitor.reports.usage.audience import read_audience
 from monitor.reports.usage.layout import SOCIETIES, find_layout
 from monitor.reports.usage.report import usage_report
+from monitor.schedules.bookings import Plan
+from monitor.schedules.kept import kept_schedule
+from monitor.schedules.orders import (
+    DATE_ORDERS,
+    DEFAULT_TOLERANCE_SECONDS,
+    GRIDS,
+    MAX_TOLERANCE_MINUTES,
+    ScheduleFormat,
+)
+from monitor.schedules.planning import Planner
+from monitor.schedules.sheet import read_schedule
 from monitor.web.parameters import Parameters
 from monitor.web.play_routes import play_query
 

@@ -16,10 +16,10 @@ from aiohttp import web
 from monitor.log.access import Log
 from monitor.reports.affidavit.documents import write_document
 from monitor.reports.output import FILE_FORMATS, Report, write_report
-from monitor.reports.schedules import kept
-from monitor.reports.schedules.bookings import Plan
-from monitor.reports.schedules.planning import Planner
-from monitor.reports.schedules.wording import order_rows, plan_summary
+from monitor.schedules import kept
+from monitor.schedules.bookings import Plan
+from monitor.schedules.planning import Planner
+from monitor.schedules.wording import order_rows, plan_summary
 from monitor.sheets.pages import MAX_FILE_BYTES
 from monitor.web.parameters import Parameters
 from monitor.web.report_requests import (

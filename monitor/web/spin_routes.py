@@ -8,7 +8,7 @@ from typing import Any
 
 from aiohttp import web
 
-from monitor.log.queries import MAX_PLAY_SECONDS
+from monitor.log.sql.queries import MAX_PLAY_SECONDS
 from monitor.reports.scope import find_scope
 from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spread import spread_of

@@ -12,11 +12,11 @@ from aiohttp import web
 from ingest.redaction import redact
 from monitor.log import stations, streams
 from monitor.log.access import Log, StationSettings
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
+from monitor.log.sql.totals import station_totals
 from monitor.log.status import StationStatus
 from monitor.log.streams import Stream
-from monitor.log.totals import station_totals
-from monitor.reports.period import find_zone, local_time, parse_period
+from monitor.model.periods import find_zone, local_time, parse_period
 from monitor.reports.timeline import station_timeline
 from monitor.web import shapes
 from monitor.web.operations import Asked, Operations

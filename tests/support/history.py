@@ -14,8 +14,8 @@ from monitor.history.backfill.completing import backfill
 from monitor.history.importing.importer import Importer, ImportSettings
 from monitor.history.importing.plan import LoggerFile
 from monitor.history.searched import read_searched
-from monitor.log import keys
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import keys
+from monitor.log.sql.queries import PlayQuery
 from monitor.matching.settings import MatchSettings
 
 RATE = 8000

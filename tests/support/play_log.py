@@ -5,15 +5,15 @@ import hashlib
 import time
 
 from indexer.catalogue.changes import Catalogue
-from monitor.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, came_at, record_change
 from monitor.log import retention
 from monitor.log.access import Log
 from monitor.log.corrections import read_corrections
-from monitor.log.coverage import HEARD
-from monitor.log.journal import Journal, StationStatus, StationUpdate
-from monitor.log.queries import PlayQuery
+from monitor.log.journal.appending import Journal, StationStatus, StationUpdate
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.events import PLAY_ENDED, SILENCE_ENDED, Event, Play
+from monitor.model.spans import HEARD
 
 
 def make_play(start, seconds=30.0, *, station="fm", reference="song", **fields):

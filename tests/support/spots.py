@@ -10,10 +10,10 @@ from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
-from monitor.log.coverage import subtract
-from monitor.reports.schedules.orders import ScheduleFormat
-from monitor.reports.schedules.planning import Planner
-from monitor.reports.schedules.sheet import read_schedule
+from monitor.model.spans import subtract
+from monitor.schedules.orders import ScheduleFormat
+from monitor.schedules.planning import Planner
+from monitor.schedules.sheet import read_schedule
 from tests.support.play_log import make_play, record
 
 # The catalogue notes the real time at which a reference is added, so the airings come later.

@@ -14,11 +14,11 @@ from monitor.delivery.notices.first_plays import first_plays
 from monitor.delivery.notices.incidents import Incident
 from monitor.delivery.notices.recipient import NoticeError
 from monitor.delivery.notices.wording import Notice
-from monitor.events import PLAY_ENDED, SPOT_FAILED, Event
 from monitor.log.access import Log
 from monitor.log.errors import LogError
 from monitor.log.status import read_statuses
-from monitor.reports.period import find_zone, local_time
+from monitor.model.events import PLAY_ENDED, SPOT_FAILED, Event
+from monitor.model.periods import find_zone, local_time
 
 FORMAT = 1
 _EVENTS_A_ROUND = 5000

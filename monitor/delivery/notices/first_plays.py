@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import select
 
 from monitor.log.access import Log
-from monitor.log.queries import station_ids
-from monitor.log.schema import details, plays, references
+from monitor.log.sql.queries import station_ids
+from monitor.log.sql.schema import details, plays, references
 from monitor.reports.spins import SPINNING_KINDS, is_spin
 
 

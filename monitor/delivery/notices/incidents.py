@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from monitor.events import SILENCE_ENDED, SILENCE_STARTED, STATION_DOWN, STATION_UP, Event
 from monitor.log.status import StationStatus
+from monitor.model.events import SILENCE_ENDED, SILENCE_STARTED, STATION_DOWN, STATION_UP, Event
 
 #: Dead air that turns into an outage ends and begins within a chunk or two.
 _AT_ONCE_SECONDS = 2.0

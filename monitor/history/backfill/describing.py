@@ -9,13 +9,13 @@ import numpy as np
 from indexer.reference import Reference
 from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, frames_to_seconds
-from monitor.events import Play
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.search import likelihood
 from monitor.history.search.claims import SNAP_FRAMES, Claim
 from monitor.history.search.passages import CLEAR_LEVEL, ENOUGH, Passage, clear_part
 from monitor.history.search.patterns import QUICK_MASK, pitch_of
 from monitor.history.search.sieve import SHORT_FRAMES
+from monitor.model.events import Play
 
 #: The constants of `confidence`, as the live matcher has them, but for a group of four frames.
 HALF_CLEAR, CLEAR_LEAD = 0.6, 30.0

@@ -11,7 +11,6 @@ from dataclasses import replace
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from indexer.store.journal_entries import Change
-from monitor.events import Play
 from monitor.history.archive.air import read_air
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.pending import (
@@ -36,6 +35,7 @@ from monitor.history.searched import (
 from monitor.history.spans import Span, cut_up, intersect, overlap, subtract, total_seconds, unite
 from monitor.log.access import Log
 from monitor.matching.settings import MatchSettings
+from monitor.model.events import Play
 
 #: References are searched for together until they last this long. Spots take more room a second.
 BATCH_SECONDS, SPOT_SECONDS, SPOT_WEIGHT = 8 * 3600.0, 65.0, 5

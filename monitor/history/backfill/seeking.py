@@ -12,7 +12,6 @@ from indexer.reference import Reference
 from ingest.audio.files import read_audio
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import STEADY_STEP
-from monitor.events import Play
 from monitor.history.archive.air import Air
 from monitor.history.backfill.describing import describe
 from monitor.history.search.claims import find_claims
@@ -20,6 +19,7 @@ from monitor.history.search.patterns import Pattern, words_of_audio, words_of_gr
 from monitor.history.search.rivals import settle_claims
 from monitor.history.search.sieve import SHORT_FRAMES, Sieve
 from monitor.matching.settings import MatchSettings
+from monitor.model.events import Play
 
 #: Patterns that are kept for another use. One made from a song's audio takes 2 MB.
 KEPT_PATTERNS = 256

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
-from monitor.events import Play
 from monitor.history.archive.air import Air
 from monitor.history.play_changes import PlayChanges, span_of
 from monitor.history.search.claims import Claim
@@ -17,6 +16,7 @@ from monitor.history.search.passages import Passage
 from monitor.history.search.patterns import Pattern, pitch_of
 from monitor.history.search.rivals import duel
 from monitor.history.spans import overlap
+from monitor.model.events import Play
 
 #: Plays that overlap by less than this, and by less than half the shorter, are in a crossfade.
 CROSSFADE_SECONDS = 4.0

@@ -14,8 +14,8 @@ from ingest.limits import DAY_SECONDS
 from monitor.history.formats import require_version, versioned
 from monitor.history.lineage import Era, Lineage
 from monitor.history.spans import Span
-from monitor.log import changes
 from monitor.log.access import Log
+from monitor.log.journal import changes
 
 _SAMPLE_BYTES = 1 << 16
 

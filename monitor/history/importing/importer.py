@@ -18,7 +18,6 @@ from indexer.store.journal_entries import Change
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import FRAME_SECONDS, Scheme
 from ingest.limits import DAY_SECONDS
-from monitor.events import iso_time
 from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import BLOCK
 from monitor.history.archive.folder import Archive, delete_files, held_spans
@@ -37,10 +36,11 @@ from monitor.history.lineage import read_lineage
 from monitor.history.play_changes import PlayChanges
 from monitor.history.searched import came_at, read_record, record_change, without_slivers
 from monitor.history.spans import Span, intersect, subtract, total_seconds, unite
-from monitor.log import changes
 from monitor.log.access import Log
-from monitor.log.coverage import DEAD_AIR, TOUCHING_SECONDS
+from monitor.log.journal import changes
 from monitor.matching.settings import MatchSettings
+from monitor.model.events import iso_time
+from monitor.model.spans import DEAD_AIR, TOUCHING_SECONDS
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import statistics
 from dataclasses import replace
 
-from monitor.events import Play
 from monitor.history.play_changes import (
     SAME_START_SECONDS,
     PlayChanges,
@@ -15,6 +14,7 @@ from monitor.history.play_changes import (
     top_of,
 )
 from monitor.history.spans import Span, intersect, overlap, total_seconds, unite
+from monitor.model.events import Play
 
 #: A play needs this much new air time to be news.
 NEW_SECONDS = 0.5

@@ -12,12 +12,12 @@ from typing import Any
 
 from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
-from monitor.events import iso_time
 from monitor.history.formats import require_version, versioned
 from monitor.history.lineage import Era, Lineage, read_lineage
 from monitor.history.repeats.stretches import AirMap, AirStretch, Found
-from monitor.log import changes
 from monitor.log.access import Log
+from monitor.log.journal import changes
+from monitor.model.events import iso_time
 
 #: Kinds of document: a repeat by its id, the wish to hide it, and the ids of the last search.
 REPEAT, IGNORED, SEARCH = "repeat", "ignored repeat", "repeat search"

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 from ingest.recording.clip import clip_formats, write_clip
 from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.reports.affidavit.content import Affidavit
-from monitor.reports.output import some_of, whole_file
+from monitor.reports.output import whole_file
 from monitor.reports.proof import find_proof
+from monitor.sheets.rows import some_of
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

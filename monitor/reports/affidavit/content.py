@@ -9,16 +9,16 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import TYPE_CHECKING, NamedTuple
 
 from ingest.errors import AirtallyError
-from monitor.log.coverage import Span, subtract, total_seconds
-from monitor.log.queries import PlayQuery
-from monitor.reports.output import some_of
-from monitor.reports.period import Zone, day_period, local_time
-from monitor.reports.schedules.bookings import Booking, Plan
-from monitor.reports.schedules.orders import refuse_all
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.periods import Zone, day_period, local_time
+from monitor.model.spans import Span, subtract, total_seconds
 from monitor.reports.spots.audit import StationAudit, audit, time_of
 from monitor.reports.spots.gaps import touching
 from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
+from monitor.schedules.bookings import Booking, Plan
+from monitor.schedules.orders import refuse_all
 from monitor.sheets.pages import fold
+from monitor.sheets.rows import some_of
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

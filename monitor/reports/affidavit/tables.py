@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from monitor.log.coverage import Span
+from monitor.model.periods import Zone, local_time
+from monitor.model.spans import Span
 from monitor.reports.affidavit.content import (
     AIRED,
     FAILED,
@@ -19,12 +20,11 @@ from monitor.reports.affidavit.content import (
     line_value,
     outcome,
 )
-from monitor.reports.period import Zone, local_time
-from monitor.reports.schedules.bookings import Booking
-from monitor.reports.schedules.clocks import clock_in_words
-from monitor.reports.schedules.orders import Lot
-from monitor.reports.schedules.wording import hours_in_figures
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
+from monitor.schedules.bookings import Booking
+from monitor.schedules.clocks import clock_in_words
+from monitor.schedules.orders import Lot
+from monitor.schedules.wording import hours_in_figures
 
 TITLE = "Affidavit of performance"
 _METHOD = (

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
-from monitor.events import Play
 from monitor.history.searched import read_searched
-from monitor.log.coverage import subtract
-from monitor.log.queries import MAX_PLAY_SECONDS, PLAY_ROWS, PlayQuery, conditions, logged_play
+from monitor.log.sql.queries import MAX_PLAY_SECONDS, PLAY_ROWS, PlayQuery, conditions, logged_play
+from monitor.log.sql.totals import aired_spots
 from monitor.log.status import StationStatus
-from monitor.log.totals import aired_spots
-from monitor.reports.period import Period, day_period, local_time
-from monitor.reports.schedules.bookings import Booking, Plan
+from monitor.model.events import Play
+from monitor.model.periods import Period, day_period, local_time
+from monitor.model.spans import subtract
 from monitor.reports.spots.doubts import StationRecord, with_doubt
 from monitor.reports.spots.verdicts import Finding, Slot, judge, nearby
 from monitor.reports.spots.versions import MAX_LENGTH_RATIO, shared_audio
+from monitor.schedules.bookings import Booking, Plan
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from monitor.log.coverage import Span
 from monitor.log.status import StationStatus
+from monitor.model.spans import Span
 from monitor.reports.spots.gaps import could_hide
 from monitor.reports.spots.verdicts import Slot
 

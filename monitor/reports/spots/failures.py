@@ -13,19 +13,19 @@ from typing import TYPE_CHECKING, Any
 
 from indexer.index.listing import Listing
 from ingest.errors import AirtallyError
-from monitor.events import SPOT_FAILED, Event
 from monitor.log.errors import LogError
-from monitor.log.journal import ONCE_SECONDS
-from monitor.log.queries import PlayQuery
-from monitor.reports.period import local_time
-from monitor.reports.schedules.bookings import Booking, Plan
-from monitor.reports.schedules.kept import kept_schedule, schedule_rows
-from monitor.reports.schedules.lots import spots_in_words
-from monitor.reports.schedules.planning import Planner
+from monitor.log.journal.appending import ONCE_SECONDS
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.events import SPOT_FAILED, Event
+from monitor.model.periods import local_time
 from monitor.reports.spots.audit import audit
 from monitor.reports.spots.doubts import SETTLING_SECONDS
 from monitor.reports.spots.report import spot_row
 from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict, nearby
+from monitor.schedules.bookings import Booking, Plan
+from monitor.schedules.kept import kept_schedule, schedule_rows
+from monitor.schedules.lots import spots_in_words
+from monitor.schedules.planning import Planner
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

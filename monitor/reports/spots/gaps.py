@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from operator import itemgetter
 
-from monitor.reports.schedules.bookings import Booking, Window
+from monitor.schedules.bookings import Booking, Window
 
 #: A spot at least this long is still found with this share of it unheard. Any gap may hide a
 #: shorter one.

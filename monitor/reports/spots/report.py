@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
+from monitor.log.stations import station_zones
+from monitor.model.periods import Zone, local_iso
 from monitor.reports.output import Report, moments
-from monitor.reports.period import Zone, local_iso
-from monitor.reports.schedules.bookings import Plan
-from monitor.reports.scope import station_zones
 from monitor.reports.spots.audit import audit
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
+from monitor.schedules.bookings import Plan
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

@@ -12,11 +12,11 @@ from functools import lru_cache
 from operator import attrgetter
 
 from indexer.reference import Reference
-from monitor.events import Play
-from monitor.reports.period import Period, Zone, day_period, local_time
-from monitor.reports.schedules.bookings import Booking, Window
+from monitor.model.events import Play
+from monitor.model.periods import Period, Zone, day_period, local_time
 from monitor.reports.spots.gaps import touching
 from monitor.reports.spots.pairing import pair
+from monitor.schedules.bookings import Booking, Window
 
 #: Live air times are good to about this, so a spot that starts this near its window is in it.
 EDGE_SECONDS = 2.0

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import select
 
 from monitor.history.searched import read_searched
-from monitor.log.schema import references
-from monitor.reports.output import some_of
+from monitor.log.sql.schema import references
 from monitor.reports.scope import Scope
 from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.unsearched import unsearched_seconds
 from monitor.reports.usage.audience import Audience, plain_isrc
 from monitor.reports.usage.layout import Layout, Song
+from monitor.sheets.rows import some_of
 
 if TYPE_CHECKING:
     from monitor.log.access import Log

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import Connection, bindparam, case, func, select
 
 from indexer.reference import DETAILS
-from monitor.log.queries import conditions
-from monitor.log.schema import details, plays
+from monitor.log.sql.queries import conditions
+from monitor.log.sql.schema import details, plays
+from monitor.log.stations import station_zones
+from monitor.model.periods import local_time
 from monitor.reports.output import Report
-from monitor.reports.period import local_time
-from monitor.reports.scope import Scope, station_numbers, station_zones
+from monitor.reports.scope import Scope, station_numbers
 from monitor.reports.spins import is_spin
 from monitor.reports.station_clocks import DAY, band_of, local_seconds
 from monitor.reports.usage.audience import Audience, plain_isrc, read_figure

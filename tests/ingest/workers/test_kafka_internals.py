@@ -13,7 +13,7 @@ from aiokafka.protocol.admin import DescribeConfigsResponse_v2
 from ingest.workers.broker import DEFAULT_TOPIC, Broker, Topic
 from ingest.workers.contact import REPLICAS_SETTING, BrokerContact
 from ingest.workers.kafka_internals import InnerConsumer, abandon
-from monitor.live.kafka import _make_app
+from monitor.service.kafka import _make_app
 from tests.support.kafka import KafkaBroker
 
 ROOT = Path(__file__).parents[3]

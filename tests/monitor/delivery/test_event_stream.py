@@ -9,7 +9,7 @@ from pathlib import Path
 import redis
 
 from indexer.store import open_store
-from monitor.events import PLAY_STARTED, STATION_DOWN, Event
+from monitor.model.events import PLAY_STARTED, STATION_DOWN, Event
 from tests.support import wait_until
 from tests.support.play_log import make_play, record
 

@@ -9,11 +9,11 @@ from monitor.delivery.notices.desk import NoticeSettings
 from monitor.delivery.notices.notifier import Courier
 from monitor.delivery.notices.recipient import NoticeError, Recipient
 from monitor.delivery.notices.wording import Notice
-from monitor.events import Event
 from monitor.live.station_events import station_event
 from monitor.log.errors import LogError
 from monitor.log.references import set_details
 from monitor.log.stations import set_station
+from monitor.model.events import Event
 from tests.support.live import Service, add_songs
 from tests.support.mail import MailServer
 from tests.support.play_log import make_play, record

@@ -19,7 +19,7 @@ from monitor.history.backfill.completing import backfill
 from monitor.history.backfill.pending import pending_backfill
 from monitor.history.jobs import job_progress
 from monitor.log.corrections import correct
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import rename_station
 from monitor.matching.settings import MatchSettings
 from tests.support import wait_until

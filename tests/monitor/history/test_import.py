@@ -9,7 +9,7 @@ from ingest.recording.clip import WAV, write_clip
 from monitor.history.archive.folder import delete_files
 from monitor.history.importing import importer, plan
 from monitor.log.corrections import correct
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import forget_station, rename_station
 from monitor.reports.proof import NoProofError, find_proof
 from tests.support.history import (

@@ -11,7 +11,7 @@ from monitor.live.roster import Roster
 from monitor.live.settings import DEFAULTS
 from monitor.live.store_link import StoreLink
 from monitor.live.watch import Equipment
-from monitor.log.journal import Journal
+from monitor.log.journal.appending import Journal
 from monitor.log.status import read_statuses
 from monitor.matching.matcher import Matcher
 from monitor.metrics.matching import MatchMetrics

@@ -8,7 +8,7 @@ from pytest import approx
 from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import Chunker
 from monitor.live.continuing import BrokenPlays
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
 from tests.support.live import RATE, _for_fingerprints, events, programme
 from tests.support.play_log import make_play
 

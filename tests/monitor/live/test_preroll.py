@@ -15,8 +15,8 @@ from ingest.chunks.chunk import Kind, Opening
 from ingest.chunks.chunker import Chunker
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE
 from monitor.demo.synth import music, speech
-from monitor.events import PLAY_ENDED, PLAY_STARTED, PlayEvent
 from monitor.live.preroll import Prerolls
+from monitor.model.events import PLAY_ENDED, PLAY_STARTED, PlayEvent
 from tests.support.live import events
 from tests.support.play_log import make_play, read_heard
 

@@ -3,7 +3,7 @@ import sys
 
 PROGRAM = """
 import sys
-import monitor.cli.live_plans, monitor.live.commands, monitor.web.api, monitor.web.server
+import monitor.cli.live_plans, monitor.service.commands, monitor.web.api, monitor.web.server
 from monitor.matching.kernels import load_kernels
 load_kernels()
 print(*sorted({"av", "scipy.linalg"} & sys.modules.keys()))

@@ -4,7 +4,7 @@ import pytest
 
 from indexer.store import open_store
 from monitor.log.access import Log
-from monitor.log.copying import move_to_postgres
+from monitor.log.sql.copying import move_to_postgres
 
 
 @pytest.fixture(params=["folder", "redis", "redis and postgresql"])

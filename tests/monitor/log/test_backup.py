@@ -7,14 +7,15 @@ import pytest
 
 from indexer.catalogue.changes import Catalogue
 from indexer.store import StoreError, open_store
-from monitor.log import backup, changes, keys, retention
+from monitor.log import backup, retention
 from monitor.log.access import Log, open_log
 from monitor.log.backup import BackupError, check_backup, restore_backup, write_backup
-from monitor.log.copying import move_to_postgres
 from monitor.log.corrections import add_found, correct
 from monitor.log.errors import LogError
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import changes, keys
 from monitor.log.references import set_details
+from monitor.log.sql.copying import move_to_postgres
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import set_station
 from tests.support.live import add_songs
 from tests.support.play_log import contents, make_play, record

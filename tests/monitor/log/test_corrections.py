@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from indexer.store.journal_entries import signature
-from monitor.log import changes, keys
 from monitor.log.corrections import add_by_hand, add_found, correct, correct_found, read_corrections
 from monitor.log.errors import CorrectionError
-from monitor.log.journal import corrected_event
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import changes, keys
+from monitor.log.journal.appending import corrected_event
+from monitor.log.sql.queries import PlayQuery
 from tests.support.live import add_songs, events
 from tests.support.play_log import make_play, record
 

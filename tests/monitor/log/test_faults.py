@@ -10,13 +10,14 @@ from prometheus_client import CollectorRegistry
 
 from indexer.catalogue.changes import Catalogue
 from indexer.store import open_store
-from monitor.live import log_keeper
-from monitor.log import keys, retention
+from monitor.log import retention
 from monitor.log.access import Log
-from monitor.log.copying import move_to_postgres
 from monitor.log.errors import LogError
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import keys
+from monitor.log.sql.copying import move_to_postgres
+from monitor.log.sql.queries import PlayQuery
 from monitor.metrics.matching import MatchMetrics
+from monitor.service import log_keeper
 from tests.support.live import add_songs, events
 from tests.support.play_log import expire, make_play, record
 from tests.support.postgres import PostgresServer

@@ -8,9 +8,9 @@ import redis
 
 from indexer.store import StoreError, open_store
 from indexer.store.monitors import MONITOR_PREFIX, new_monitor_name
-from monitor.log import format1, keys
 from monitor.log.access import open_log
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import format1, keys
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.status import StationStatus
 from tests.support.play_log import make_play
 from tests.support.waiting import wait_until

@@ -8,12 +8,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from indexer.store import open_store
-from monitor.events import PLAY_ENDED, PLAY_STARTED, SILENCE_ENDED, SILENCE_STARTED, Event
-from monitor.log import keys
 from monitor.log.access import Log
-from monitor.log.coverage import subtract
-from monitor.log.journal import Journal, StationStatus, StationUpdate
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import keys
+from monitor.log.journal.appending import Journal, StationStatus, StationUpdate
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.events import PLAY_ENDED, PLAY_STARTED, SILENCE_ENDED, SILENCE_STARTED, Event
+from monitor.model.spans import subtract
 from tests.support import wait_until
 from tests.support.play_log import make_play, record
 

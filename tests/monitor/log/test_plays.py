@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from indexer.store import open_store
 from monitor.log.access import Log
-from monitor.log.copying import move_to_postgres
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.copying import move_to_postgres
+from monitor.log.sql.queries import PlayQuery
 from tests.support.play_log import make_play, record
 
 T = 1_780_000_000.0  # 2026-05-28 20:26:40 UTC

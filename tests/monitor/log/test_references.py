@@ -7,8 +7,8 @@ import pytest
 from indexer.catalogue.changes import Catalogue
 from ingest.errors import AirtallyError
 from monitor.demo.synth import music, write_audio
-from monitor.log.queries import PlayQuery
 from monitor.log.references import rename_references, set_details
+from monitor.log.sql.queries import PlayQuery
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 

@@ -4,12 +4,13 @@ import time
 
 from indexer.store import open_store
 from ingest.limits import WAIT_SECONDS
-from monitor.log import changes, keys, retention
+from monitor.log import retention
 from monitor.log.access import Log
 from monitor.log.corrections import add_found, correct
-from monitor.log.home import sqlite_path
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import changes, keys
+from monitor.log.journal.location import sqlite_path
 from monitor.log.retention import Retention
+from monitor.log.sql.queries import PlayQuery
 from tests.support.play_log import contents, expire, make_play, record
 
 DAY = 86_400.0

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from indexer.store import open_store
 from monitor.log import corrections, stations
 from monitor.log.access import Log
-from monitor.log.copying import move_to_postgres
-from monitor.log.queries import PlayQuery
-from monitor.log.shared_time import kind_of_group
+from monitor.log.sql.copying import move_to_postgres
+from monitor.log.sql.queries import PlayQuery
+from monitor.log.sql.shared_time import kind_of_group
 from tests.support.matching import fill, song
 from tests.support.play_log import make_play, record
 

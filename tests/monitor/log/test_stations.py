@@ -1,9 +1,9 @@
 import pytest
 
 from indexer.store.journal_entries import FIELD, decode_entry
-from monitor.log import keys
 from monitor.log.errors import CorrectionError
-from monitor.log.queries import PlayQuery
+from monitor.log.journal import keys
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import forget_station, rename_station, set_station
 from tests.support.live import events
 from tests.support.play_log import make_play, record

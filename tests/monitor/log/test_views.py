@@ -7,11 +7,11 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from monitor.events import Play
-from monitor.log import schema
 from monitor.log.corrections import correct
 from monitor.log.errors import LogError
 from monitor.log.references import set_details
+from monitor.log.sql import schema
+from monitor.model.events import Play
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 

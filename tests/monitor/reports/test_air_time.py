@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
 from monitor.reports.scope import find_scope
 from monitor.reports.unidentified import unidentified_report
 from monitor.reports.uptime import uptime_report

@@ -7,9 +7,9 @@ from indexer.reference import Reference
 from indexer.store.journal_entries import listed
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, record_change
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.periods import Period, parse_period
 from monitor.reports.airplay import COLUMNS, airplay_report
-from monitor.reports.period import Period, parse_period
 from monitor.reports.scope import find_scope
 from monitor.sheets.rows import csv_lines
 from tests.support.play_log import expire, make_play, record

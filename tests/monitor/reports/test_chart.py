@@ -5,10 +5,10 @@ import pytest
 
 from indexer.reference import Reference
 from indexer.store.journal_entries import listed
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import set_station
+from monitor.model.periods import parse_period
 from monitor.reports import chart
-from monitor.reports.period import parse_period
 from tests.support.play_log import make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")

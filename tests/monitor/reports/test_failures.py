@@ -8,8 +8,8 @@ import pytest
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, record_change
 from monitor.log.stations import rename_station
-from monitor.reports.schedules.kept import keep_schedule, remove_schedule
 from monitor.reports.spots.failures import FailureWatch
+from monitor.schedules.kept import keep_schedule, remove_schedule
 from tests.support import wait_until
 from tests.support.live import RATE, Service, add_songs, events, programme
 from tests.support.play_log import current_log, record

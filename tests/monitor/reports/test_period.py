@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.reports.period import (
+from monitor.model.periods import (
     Period,
     PeriodError,
     day_period,

@@ -7,10 +7,10 @@ import pytest
 from indexer.catalogue.changes import Catalogue
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, record_change
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
 from monitor.log.stations import set_station
-from monitor.reports.schedules.orders import ScheduleError
 from monitor.reports.spots.report import spots_report
+from monitor.schedules.orders import ScheduleError
 from tests.support.play_log import expire, make_play, record
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
 

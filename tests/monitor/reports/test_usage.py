@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.log.queries import PlayQuery
-from monitor.reports.period import parse_period
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.periods import parse_period
 from monitor.reports.scope import find_scope
 from monitor.reports.usage.audience import read_audience
 from monitor.reports.usage.layout import LayoutError, find_layout, parse_layout

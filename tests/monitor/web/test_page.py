@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
-from monitor.events import iso_time
-from monitor.log.queries import PlayQuery
+from monitor.log.sql.queries import PlayQuery
+from monitor.model.events import iso_time
 from tests.support import free_port
 from tests.support.browsing import downloaded_rows, serious_faults, shown, visit
 from tests.support.matching import entry, song

@@ -1,0 +1,173 @@
+"""A SQLite file or a PostgreSQL database: connections, transactions and the schema's version."""
+
+from __future__ import annotations
+
+import contextlib
+import sqlite3
+import time
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+
+from monitor.log.errors import LogError
+from monitor.log.sql.schema import REVISION, VERSION_TABLE
+
+#: How long a writer waits for another, which may be deleting a year of plays.
+LOCK_SECONDS = 300
+_WRITER_LOCK = int.from_bytes(b"airtally")
+# A server that has vanished must show as an error within seconds, not as a wait.
+_POSTGRES_DEFAULTS = {
+    "connect_timeout": "5",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "15000",
+    "application_name": "airtally",
+    "client_encoding": "utf8",
+}
+
+
+class Database:
+    def __init__(self, engine: Engine, address: str) -> None:
+        self._engine = engine
+        #: Holds no password.
+        self.address = address
+
+    @classmethod
+    def sqlite(cls, path: Path) -> Database:
+        engine = create_engine(
+            URL.create("sqlite", database=str(path)),
+            connect_args={"timeout": LOCK_SECONDS, "isolation_level": None},
+            max_overflow=-1,
+        )
+        event.listen(engine, "connect", _prepare_sqlite)
+        return cls(engine, str(path))
+
+    @classmethod
+    def postgres(cls, location: str) -> Database:
+        url = read_postgres_url(location)
+        with_defaults = url.set(drivername="postgresql+psycopg")
+        with_defaults = with_defaults.set(query=_POSTGRES_DEFAULTS | dict(url.query))
+        try:
+            engine = create_engine(with_defaults, pool_pre_ping=True, max_overflow=-1)
+        except ImportError:
+            raise LogError(
+                "a log in PostgreSQL needs its driver: install airtally with the extra `postgres`"
+            ) from None
+        return cls(engine, without_password(url))
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Sees the log as it was at its first query."""
+        with self._connected() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One writer at a time. What it wrote is on the disk when the block has ended."""
+        with self._connected() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.exec_driver_sql(
+                    # A writer that is frozen must not hold up the others for good.
+                    f"SELECT set_config('idle_in_transaction_session_timeout', '60s', true),"
+                    f" set_config('synchronous_commit', CASE current_setting('synchronous_commit')"
+                    f" WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, true),"
+                    f" pg_advisory_xact_lock({_WRITER_LOCK})"
+                )
+            yield connection
+            connection.commit()
+
+    def revision(self) -> str | None:
+        with self.reading() as connection:
+            if not connection.dialect.has_table(connection, VERSION_TABLE):
+                return None
+            return connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
+
+    def upgrade(self) -> None:
+        if self.revision() == REVISION:
+            return
+        from alembic import command, config, util  # Slow to import, and seldom needed.
+
+        settings = config.Config()
+        folder = str(files("monitor.log.sql") / "migrations")
+        settings.set_main_option("script_location", folder.replace("%", "%%"))
+        with self.writing() as connection:
+            settings.attributes["connection"] = connection
+            try:
+                command.upgrade(settings, REVISION)
+            except util.CommandError:
+                raise LogError(
+                    f"the log at {self.address} is of a later release: upgrade airtally"
+                ) from None
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            advice = ". Give the password in AIRTALLY_LOG" if "password" in cause else ""
+            raise LogError(f"cannot use the log at {self.address}: {cause}{advice}") from None
+
+
+def upsert(connection: Connection, table: Table) -> Any:
+    """An INSERT with `on_conflict_do_…`, which both databases write alike."""
+    if connection.dialect.name == "sqlite":
+        from sqlalchemy.dialects.sqlite import insert as sqlite_insert
+
+        return sqlite_insert(table)
+    from sqlalchemy.dialects.postgresql import insert as postgres_insert
+
+    return postgres_insert(table)
+
+
+def read_postgres_url(location: str) -> URL:
+    # A mistyped URL is never echoed: any part of it may be the password.
+    try:
+        url, parts = make_url(location), urlsplit(location)
+        is_clear = parts.netloc.count("@") <= 1 and "@" not in parts.path and not parts.fragment
+        if is_clear and url.drivername in ("postgresql", "postgres", "postgresql+psycopg"):
+            return url.set(drivername="postgresql")
+    except (ValueError, exc.ArgumentError):
+        pass
+    raise LogError(
+        "write --log as postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
+        "percent-encoding the password"
+    )
+
+
+def without_password(url: URL) -> str:
+    query = {name: value for name, value in url.query.items() if "password" not in name}
+    bare = URL.create(url.drivername, url.username, None, url.host, url.port, url.database, query)
+    return bare.render_as_string()
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    # Two processes that both make the file meet here, where SQLite itself does not wait.
+    deadline = time.monotonic() + 10
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            break
+        except sqlite3.OperationalError as error:
+            if "locked" not in str(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA fullfsync = ON")  # On macOS nothing else reaches the disk.
+    connection.execute("PRAGMA journal_size_limit = 16000000")
+    connection.execute("PRAGMA cache_size = -32000")

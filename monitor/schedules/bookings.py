@@ -1,0 +1,172 @@
+"""A schedule's orders as bookings: the log's names, and windows of Unix time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta, timezone
+from functools import lru_cache
+
+from indexer.reference import Reference
+from ingest.errors import AirtallyError
+from monitor.model.periods import Zone, exact_instant, find_zone, is_skipped, readings
+from monitor.schedules.clocks import clock_in_words
+from monitor.schedules.names import find_references, find_stations
+from monitor.schedules.orders import Hours, Order, Schedule, ScheduleError, refuse_all
+from monitor.schedules.zones import row_zone
+
+Window = tuple[float, float]
+#: A reference may be this much off its booked length, as fades and silent ends make it.
+_LENGTH_SECONDS, _LENGTH_SHARE = 2.0, 0.1
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Booking:
+    """So many spots, each of which should start in any one of the windows."""
+
+    order: Order = field(compare=False, repr=False)
+    station: str
+    reference: str
+    #: In order, and apart from one another.
+    windows: tuple[Window, ...]
+    count: int = 1
+    #: The booked time, where the one window is only the tolerance around it.
+    time: float | None = None
+    zone: Zone
+
+    @property
+    def start(self) -> float:
+        return self.windows[0][0]
+
+    @property
+    def end(self) -> float:
+        return self.windows[-1][1]
+
+    @property
+    def line(self) -> int:
+        return self.order.line
+
+    @property
+    def campaign(self) -> str:
+        return self.order.campaign
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    schedule: Schedule
+    bookings: list[Booking]
+    #: The schedule's own notes, and those on its names.
+    notes: list[str]
+    #: The booked references that the catalogue has.
+    references: dict[str, Reference]
+
+    def advertiser(self, booking: Booking) -> str:
+        """As the schedule has it, or else as the catalogue does."""
+        known = self.references.get(booking.reference)
+        return booking.order.advertiser or (known.advertiser if known else "")
+
+
+def make_plan(
+    schedule: Schedule,
+    aliases: Mapping[str, Sequence[str]],
+    zones: Mapping[str, Zone],
+    references: Sequence[Reference],
+    renamed: Mapping[str, str] | None = None,
+) -> Plan:
+    """`aliases` holds every station of the log, and `zones` those that have their own.
+
+    `renamed` gives the present id for those that references once had.
+    """
+    orders = schedule.orders
+    stations = find_stations({order.stations for order in orders}, aliases)
+    codes = {order.codes for order in orders}
+    ids = find_references(codes, references)
+    if renamed and (lost := codes - ids.keys()):
+        former = find_references(lost, [Reference(id=old, seconds=0) for old in renamed])
+        ids |= {written: renamed[old] for written, old in former.items()}
+    booked = set(ids.values())
+    known = {reference.id: reference for reference in references if reference.id in booked}
+    default = find_zone(schedule.zone)
+    bookings, problems, notes = list[Booking](), [], dict.fromkeys(schedule.notes)
+    for order in orders:
+        station = stations.get(order.stations, order.stations[0])
+        reference = ids.get(order.codes, order.codes[0])
+        if order.stations not in stations:
+            notes[f"the schedule's station {station!r} is not in the log"] = None
+        if order.codes not in ids:
+            notes[f"the schedule's reference {reference!r} is not in the catalogue"] = None
+        elif order.seconds and _differs(order.seconds, known[reference].seconds):
+            lasts = f"{reference!r} lasts {known[reference].seconds:.0f} s"
+            notes[f"{lasts}, but is booked as {order.seconds:g} s"] = None
+        zone = zones.get(station, default)
+        if order.zone:
+            zone = row_zone(order.zone, zone)
+        elif default and zone != default:
+            notes[
+                f"the times of {station!r} are read in its own zone, {zone}, not {default}; "
+                "for one zone throughout, give --fill timezone=ZONE"
+            ] = None
+        try:
+            bookings += _book(order, station, reference, zone, schedule.tolerance_seconds)
+        except AirtallyError as error:
+            problems.append(f"{schedule.name}, {order.place}: {error}")
+    refuse_all(problems)
+    return Plan(schedule, bookings, list(notes), known)
+
+
+def _differs(booked: float, real: float) -> bool:
+    return abs(booked - real) > max(_LENGTH_SECONDS, booked * _LENGTH_SHARE)
+
+
+def _book(
+    order: Order, station: str, reference: str, zone: Zone, tolerance: float
+) -> Iterator[Booking]:
+    for lot in order.lots:
+        for hours in [(each,) for each in order.hours] if order.at_each else [order.hours]:
+            edges = sorted(_window(day, each, zone) for day in lot.days for each in hours)
+            widened = [(a - tolerance, b + tolerance) if a == b else (a, b) for a, b in edges]
+            yield Booking(
+                order=order,
+                station=station,
+                reference=reference,
+                windows=_apart(widened),
+                count=lot.count,
+                time=edges[0][0] if edges[0][0] == edges[-1][1] else None,
+                zone=zone,
+            )
+
+
+@lru_cache(65_536)
+def _window(day: date, hours: Hours, zone: Zone) -> Window:
+    opens = _moment(day, hours.start, hours.start_offset)
+    closes = _moment(day, hours.end, hours.end_offset)
+    if hours.start == hours.end and hours.start_offset == hours.end_offset:
+        return (instant := exact_instant(opens, zone)), instant
+    # Where the clocks repeat an edge, the station gets the benefit of the doubt.
+    start, end = _instants(opens, zone)[0], _instants(closes, zone)[1]
+    if end <= start:
+        window = f"{clock_in_words(hours.start)} to {clock_in_words(hours.end)}"
+        raise ScheduleError(f"the window from {window} on {day} holds no time")
+    return start, end
+
+
+def _moment(day: date, seconds: float, offset: int | None) -> datetime:
+    zone = None if offset is None else timezone(timedelta(seconds=offset))
+    return datetime(day.year, day.month, day.day, tzinfo=zone) + timedelta(seconds=seconds)
+
+
+def _instants(moment: datetime, zone: Zone) -> tuple[float, float]:
+    """Like `readings`, but a time that the clocks skip is the moment when they jump."""
+    while is_skipped(moment, zone):
+        moment = moment.replace(second=0, microsecond=0) + timedelta(minutes=1)
+    return readings(moment, zone)
+
+
+def _apart(windows: list[Window]) -> tuple[Window, ...]:
+    joined: list[Window] = []
+    for start, end in sorted(windows):
+        if joined and start < joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((start, end))
+    return tuple(joined)

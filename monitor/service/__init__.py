@@ -1,0 +1,1 @@
+"""The processes and background threads that make a running monitor."""

@@ -1,0 +1,104 @@
+"""Applies the journal and the retention while a monitor runs. Matching never waits for it."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+import time
+from typing import Any
+
+import redis
+
+from ingest.limits import Limit
+from monitor.log import retention
+from monitor.log.access import Log
+from monitor.log.errors import LogError
+from monitor.log.journal import keys
+from monitor.metrics.matching import MatchMetrics
+
+log = logging.getLogger(__name__)
+
+APPLY_SECONDS = 1.0
+TRIM_SECONDS = 60.0
+#: How long a monitor that is leaving waits for the database.
+EXIT_SECONDS = 20.0
+
+
+class LogKeeper:
+    def __init__(self, found: Log, limits: dict[str, Limit], metrics: MatchMetrics) -> None:
+        self._log = found
+        self._limits = limits
+        self._metrics = metrics
+        self._leaving = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="log", daemon=True)
+        self._announced = False
+        self._applied_at = time.monotonic()
+        self._trim_due = 0.0
+        self._failure: str | None = None
+        metrics.log_up.set_function(lambda: self.problem is None)
+        metrics.journal_lag.set_function(lambda: time.monotonic() - self._applied_at)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the journal is waiting, or None."""
+        return self._failure
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Apply what is left, for those who read the database directly."""
+        self._leaving.set()
+        self._thread.join(EXIT_SECONDS)
+
+    def _run(self) -> None:
+        while True:
+            is_last = self._leaving.is_set()
+            try:
+                self._turn(is_last)
+            except redis.RedisError:
+                pass  # The engine reports a store that is away.
+            except Exception as error:
+                self._note_failure(error)
+            if is_last:
+                return
+            self._leaving.wait(APPLY_SECONDS)
+
+    def _turn(self, is_last: bool) -> None:
+        client = self._log.store.client
+        with contextlib.suppress(redis.ResponseError):  # This user may not be allowed to ask.
+            memory: Any = client.info("memory")
+            self._metrics.store_memory.set(memory["used_memory"])
+        length: Any = client.xlen(keys.JOURNAL)
+        self._metrics.journal_entries.set(length)
+        must_trim = time.monotonic() >= self._trim_due and not is_last
+        try:
+            self._log.catch_up()
+            self._note_success()
+            if not self._announced:
+                retention.announce(self._log, self._limits, time.time())
+                self._announced = True
+            if must_trim:
+                retention.trim_plays(self._log, time.time())
+        finally:
+            if must_trim:
+                retention.trim_events(client, time.time())
+        if must_trim:
+            self._trim_due = time.monotonic() + TRIM_SECONDS
+
+    def _note_success(self) -> None:
+        if self._failure:
+            log.warning("The log's database is back, and has caught up")
+        self._failure, self._applied_at = None, time.monotonic()
+
+    def _note_failure(self, error: Exception) -> None:
+        expected = isinstance(error, LogError)
+        failure = str(error) if expected else f"cannot apply the journal: {error!r}"
+        if self._failure is None:
+            log.error(
+                "%s. Matching goes on, and the journal waits in the store.",
+                failure.rstrip("."),
+                exc_info=not expected,
+            )
+        self._failure = failure

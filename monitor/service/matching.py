@@ -1,0 +1,140 @@
+"""The matching half as a service: the engine, and all that reports on it or tidies after it."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import gc
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from prometheus_client import CollectorRegistry
+
+from indexer.pool import core_count
+from indexer.store import Store
+from ingest.limits import Limit
+from monitor.history.archive.folder import Archive
+from monitor.live.engine import Engine
+from monitor.live.settings import LiveSettings
+from monitor.log.access import Log
+from monitor.log.journal.keys import EVENTS
+from monitor.matching.settings import Confirmer, MatchSettings
+from monitor.metrics.listening import expose_held_chunks
+from monitor.metrics.machine import MachineMetrics
+from monitor.metrics.matching import MatchMetrics
+from monitor.service.archiving import Archiving
+from monitor.service.display import Display
+from monitor.service.log_keeper import LogKeeper
+from monitor.service.port import Port, serving
+from monitor.service.spot_watcher import SpotWatcher
+from monitor.service.stopping import Stop
+
+if TYPE_CHECKING:
+    from monitor.delivery.notices.notifier import Notifier
+    from monitor.delivery.webhooks.sender import WebhookSender
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MatchPlan:
+    store: Store
+    log: Log
+    settings: LiveSettings
+    match_settings: MatchSettings
+    new_confirmer: Callable[[], Confirmer] | None
+    limits: dict[str, Limit]
+    webhooks: WebhookSender | None
+    notices: Notifier | None
+    port: Port | None
+    archive: Archive | None = None
+
+
+class Matching:
+    def __init__(
+        self,
+        plan: MatchPlan,
+        stop: Stop,
+        *,
+        on_drop: Callable[[str, float], None] | None = None,
+        listening_cpu_seconds: Callable[[], float] = float,
+    ) -> None:
+        cores = core_count()
+        self.registry = CollectorRegistry()
+        self._plan = plan
+        self._stop = stop
+        self._metrics = MatchMetrics(self.registry)
+        self.machine = MachineMetrics(
+            store=plan.store.folder, archive=plan.archive.folders[0] if plan.archive else None
+        )
+        self.registry.register(self.machine)
+        self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
+        self._display = Display(self._metrics.readings, on_closed=stop.ask)
+        self._archiving = Archiving(plan.archive, plan.log, plan.match_settings, self.registry)
+        self.engine = Engine(
+            plan.store,
+            self._metrics,
+            self._display.show,
+            settings=plan.settings,
+            match_settings=plan.match_settings,
+            new_confirmer=plan.new_confirmer,
+            on_drop=on_drop,
+            on_heard=self._archiving.keep,
+            busy_seconds=lambda: (time.process_time() + listening_cpu_seconds()) / cores,
+        )
+        self.engine.ended.add_done_callback(lambda _: stop.ask())
+        expose_held_chunks(self.registry, self.engine.backlog.__len__)
+
+    @contextlib.asynccontextmanager
+    async def running(self, other_problem: Callable[[], str | None]) -> AsyncIterator[None]:
+        plan = self._plan
+        async with contextlib.AsyncExitStack() as stack:
+            await stack.enter_async_context(
+                serving(
+                    plan.port, self.registry, lambda: self._problem() or other_problem(), plan.log
+                )
+            )
+            log.info("Events: stream %s at %s", EVENTS, plan.store.address)
+            for sender in (plan.webhooks, plan.notices):
+                if sender is not None:
+                    self.registry.register(sender)
+                    sender.start()
+                    stack.callback(sender.stop)
+            stack.enter_context(self._display)
+            self._keeper.start()
+            stack.push_async_callback(asyncio.to_thread, self._keeper.stop)
+            spots = SpotWatcher(plan.log, self._display.show)
+            spots.start()
+            stack.push_async_callback(asyncio.to_thread, spots.stop)
+            self._archiving.start()
+            stack.push_async_callback(asyncio.to_thread, self._archiving.stop)
+            self.engine.ready.add_done_callback(lambda _: self._on_ready())
+            self.engine.start()
+            stack.push_async_callback(self._finish)
+            yield
+
+    def _problem(self) -> str | None:
+        if self.engine.link.problem:
+            return self.engine.link.problem
+        if self._keeper.problem:
+            return self._keeper.problem
+        return None if self.engine.ready.done() else "the catalogue is still loading"
+
+    def _on_ready(self) -> None:
+        if count := self.engine.index.reference_count:
+            log.info("Ready to match %s reference%s", f"{count:,}", "" if count == 1 else "s")
+        else:
+            log.warning("The catalogue is empty: nothing will be found until `airtally index` runs")
+        # The libraries and the index stay for good; each full collection would walk them again.
+        gc.freeze()
+
+    async def _finish(self) -> None:
+        self.engine.finish()
+        ended = asyncio.wrap_future(self.engine.ended)
+        await self._stop.allow(asyncio.wait([ended]), self._plan.settings.hold_seconds)
+        # This only ends a wait for the store. A backlog that can be worked off still is.
+        self.engine.link.give_up()
+        await ended

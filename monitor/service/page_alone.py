@@ -1,0 +1,33 @@
+"""`serve`: the page and its API, with no listening and no matching."""
+
+from __future__ import annotations
+
+import asyncio
+
+import redis
+from prometheus_client import CollectorRegistry
+
+from monitor.log.access import Log
+from monitor.log.errors import LogError
+from monitor.service.port import Port, serving
+from monitor.service.stopping import Stop
+
+CHECK_SECONDS = 2.0
+
+
+async def serve(port: Port, found: Log) -> None:
+    stop = Stop()
+    problem: str | None = None
+    async with serving(port, CollectorRegistry(), lambda: problem, found):
+        while await stop.pause(CHECK_SECONDS):
+            problem = await asyncio.to_thread(_find_problem, found)
+
+
+def _find_problem(found: Log) -> str | None:
+    try:
+        found.catch_up()
+    except redis.RedisError:
+        return "the store is not answering"
+    except LogError as error:
+        return str(error)
+    return None
