@@ -13,7 +13,7 @@ from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
 from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, came_at, record_change
+from monitor.history.searched import SearchRecord, audio_indexed_at, record_change
 from monitor.log.access import Log
 from monitor.log.journal import changes
 from monitor.model.events import Play
@@ -59,7 +59,7 @@ def fill(log: Log, stations: int, start: float, days: int) -> None:
     catalogue.add([Entry(each, stand_in) for each in songs])
     prints = (make_prints([music(n, ADVERT_SECONDS, SAMPLE_RATE)]) for n in range(ADVERTS))
     catalogue.add([Entry(each, own) for each, own in zip(adverts, prints, strict=True)])
-    backfilled = SearchRecord({max(map(came_at, catalogue.references())): [(start, end)]})
+    backfilled = SearchRecord({max(map(audio_indexed_at, catalogue.references())): [(start, end)]})
 
     for name in map(station_name, range(stations)):
         chance = random.Random(name)

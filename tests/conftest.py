@@ -41,8 +41,8 @@ def store(tmp_path):
 @pytest.fixture
 def log(store):
     """The log of `store`. After `record`, call `log.catch_up()`."""
-    with contextlib.closing(Log(store)) as found:
-        yield found
+    with contextlib.closing(Log(store)) as play_log:
+        yield play_log
 
 
 @pytest.fixture(scope="session")
@@ -55,9 +55,9 @@ def postgres():
 def any_log(request, store):
     """The log of `store`, once in each database."""
     url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
-    with contextlib.closing(Log(store, url or None)) as found:
-        move_to_postgres(found)
-        yield found
+    with contextlib.closing(Log(store, url or None)) as play_log:
+        move_to_postgres(play_log)
+        yield play_log
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from indexer.search.searcher import Index
 from indexer.store import open_store
 from ingest.chunks.wire import decode_chunk, encode_chunk
 from ingest.limits import read_limits
-from monitor.delivery.notices.desk import Desk
+from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.live.checkpoint import Checkpoint
 from monitor.log.access import open_log
@@ -115,7 +115,7 @@ def test_a_later_store_has_its_archive_limits_checkpoint_and_notices(kept, airta
     with open_store(kept / "store") as store:
         checkpoint = Checkpoint.decode(store.client.hget(keys.checkpoint("live"), "state"), "live")
         assert checkpoint.last_play_end == 1798127287.624
-        assert Desk.decode(store.client.get("airtally:notices-102919c86499")).outbox == []
+        assert NoticeState.decode(store.client.get("airtally:notices-102919c86499")).outbox == []
         assert read_limits(store.folder / "archive")["archive_seconds"].value == 36500 * 86400
         airtally("index", write_audio(kept / "advert.wav", music(8, 6)))
         airtally("backfill")

@@ -55,24 +55,24 @@ def command(
     from monitor.history.archive.keeping import find_archive
     from monitor.history.backfill.pending import unsearched_seconds
     from monitor.history.jobs import job_progress
-    from monitor.history.searched import came_at
+    from monitor.history.searched import audio_indexed_at
     from monitor.log.access import open_log
 
     settings = MatchSettings(min_play_seconds=min_play_seconds, max_gap_seconds=max_gap_seconds)
-    with open_log(store, log_url) as found:
-        catalogue = Listing(found.store.client)
+    with open_log(store, log_url) as play_log:
+        catalogue = Listing(play_log.store.client)
         references = catalogue.get_many(ids) if ids else catalogue.references()
         if unknown := sorted(set(ids) - {reference.id for reference in references}):
             raise click.ClickException(
                 f"no reference has the id {unknown[0]!r}: `airtally catalogue list` shows them"
             )
-        filled = fill(found, find_archive(found.store, archive), settings, ids)
-        if job_progress(found, "backfill"):
+        filled = fill(play_log, find_archive(play_log.store, archive), settings, ids)
+        if job_progress(play_log, "backfill"):
             log.info("Waiting for the matchers that search their own archives")
-        while job_progress(found, "backfill"):
+        while job_progress(play_log, "backfill"):
             time.sleep(0.5)
-        newest = max(references, key=came_at, default=None)
-        if newest and (left := unsearched_seconds(found, newest)) >= WORTH_SAYING_SECONDS:
+        newest = max(references, key=audio_indexed_at, default=None)
+        if newest and (left := unsearched_seconds(play_log, newest)) >= WORTH_SAYING_SECONDS:
             log.warning(
                 "%s of monitored air could not be searched for %r, as no archive here holds it. "
                 "Reports show that in searched_share",
@@ -83,12 +83,14 @@ def command(
     write_filled(filled, ids, output_format)
 
 
-def fill(found: Log, archive: Archive, settings: MatchSettings, ids: Sequence[str] = ()) -> Filled:
+def fill(
+    play_log: Log, archive: Archive, settings: MatchSettings, ids: Sequence[str] = ()
+) -> Filled:
     from monitor.cli.air_progress import air_progress
     from monitor.history.backfill.completing import backfill
 
     with air_progress("Back-fill") as show:
-        filled = backfill(found, archive, settings, ids, show)
+        filled = backfill(play_log, archive, settings, ids, show)
     if filled.references:
         log.info("Back-fill: %s", filled.summary)
     return filled

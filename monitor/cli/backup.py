@@ -28,8 +28,8 @@ def backup(file: Path, store: str | None, log_url: str | None) -> None:
     from monitor.log.access import open_log
     from monitor.log.backup import write_backup
 
-    with open_log(store, log_url) as found:
-        log.info("Wrote %s to %s", _contents(write_backup(found, file)), file)
+    with open_log(store, log_url) as play_log:
+        log.info("Wrote %s to %s", _contents(write_backup(play_log, file)), file)
 
 
 @click.command()

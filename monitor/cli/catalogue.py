@@ -113,8 +113,8 @@ def set_fields(
         details = read_corrections_sheet(sheet, encoding)
     else:
         details = {reference or "": read_fields(assignments, DETAILS)}
-    with open_log(store, log_url) as found:
-        rows = set_details(found, details, note=note, earlier_audio=earlier_audio)
+    with open_log(store, log_url) as play_log:
+        rows = set_details(play_log, details, note=note, earlier_audio=earlier_audio)
     write_rows(rows, ("id", "changed", "plays"), output_format)
 
 
@@ -146,8 +146,8 @@ def rename(
     if bool(sheet) == bool(old) or (old and new is None):
         raise click.UsageError("give the old id and the new one, or a sheet with --sheet")
     new_ids = read_renames_sheet(sheet, encoding) if sheet else {old or "": new or ""}
-    with open_log(store, log_url) as found:
-        rows = rename_references(found, new_ids, note=note)
+    with open_log(store, log_url) as play_log:
+        rows = rename_references(play_log, new_ids, note=note)
     write_rows(rows, ("old", "new", "plays"), output_format)
 
 

@@ -80,20 +80,20 @@ def command(
             "give a play's id and --reject, --restore, --accept, --reference, --start or --end"
         )
 
-    with open_log(store, log_url) as found:
+    with open_log(store, log_url) as play_log:
         if history:
             write_rows(
-                corrections.read_corrections(found, play_id), _HISTORY_COLUMNS, output_format
+                corrections.read_corrections(play_log, play_id), _HISTORY_COLUMNS, output_format
             )
             return
         if station and reference and first is not None and last is not None:
             play = corrections.add_by_hand(
-                found, station=station, reference=reference, start=first, end=last, note=note
+                play_log, station=station, reference=reference, start=first, end=last, note=note
             )
             rejected = False
         else:
             play, rejected, _ = corrections.correct(
-                found,
+                play_log,
                 play_id or "",
                 rejected=reject if reject or restore or accept else None,
                 reference=reference,

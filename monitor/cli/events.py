@@ -54,14 +54,14 @@ def command(
     """
     from indexer.store import open_store
     from monitor.delivery.event_stream import position_at, position_before_last, read_events
-    from monitor.log.journal.keys import EVENTS, HISTORY
+    from monitor.log.journal.keys import EVENTS, PAST_EVENTS
 
     try:
         start = parse_period(since=since).start
     except PeriodError as error:
         raise click.UsageError(str(error)) from error
 
-    stream = HISTORY if history else EVENTS
+    stream = PAST_EVENTS if history else EVENTS
     with open_store(store, create=False) as opened:
         if follow and since is None:
             position = position_before_last(opened.client, _DEFAULT_LAST, stream)

@@ -33,7 +33,7 @@ def list_them(output_format: str, store: str | None, log_url: str | None) -> Non
     from monitor.log.access import open_log
     from monitor.log.sql.shared_time import list_groups
 
-    with open_log(store, log_url) as found, found.reading() as connection:
+    with open_log(store, log_url) as play_log, play_log.reading() as connection:
         groups = list_groups(connection)
     rows = [
         dict(zip(COLUMNS, (name, topic, stations, until and iso_time(until)), strict=True))
@@ -54,13 +54,13 @@ def forget(name: str, store: str | None, log_url: str | None) -> None:
     from monitor.log.access import open_log
     from monitor.log.sql.shared_time import kind_of_group, list_groups
 
-    with open_log(store, log_url) as found:
-        with found.reading() as connection:
+    with open_log(store, log_url) as play_log:
+        with play_log.reading() as connection:
             groups = list_groups(connection)
         kinds = [kind_of_group(each.topic, name) for each in groups if each.name == name]
         if not kinds:
             known = ", ".join(each.name for each in groups) or "none"
             raise LogError(f"the log has no group {name!r}. It has: {known}")
-        found.journal.append([["forget-group", kind] for kind in kinds])
-        found.catch_up()
+        play_log.journal.append([["forget-group", kind] for kind in kinds])
+        play_log.catch_up()
     log.info("Forgot the group %s", name)

@@ -93,22 +93,22 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         **{name: options[name] for name in ("silence_db", "silence_seconds", "jobs", "again")},
     )
 
-    with open_log(options["store"], options["log_url"], create=True) as found:
-        known = found.stations().get(station)
+    with open_log(options["store"], options["log_url"], create=True) as play_log:
+        known = play_log.stations().get(station)
         zone = find_zone(options["timezone"] or (known.timezone if known else None))
         files = _dated([file.path for file in audio.files], zone, options)
-        archive = archive_to_write(options, found.store, by_default=True)
-        catalogue = Listing(found.store.client)
+        archive = archive_to_write(options, play_log.store, by_default=True)
+        catalogue = Listing(play_log.store.client)
         version = catalogue.version()
         if not version:
             log.warning("the catalogue is empty: run `airtally index`, then `airtally backfill`")
         if archive is None and not options["no_archive"]:
             log.info("Without --archive, this air cannot be searched for later references")
-        importer = Importer(found, archive, station, settings)
+        importer = Importer(play_log, archive, station, settings)
         importer.run(files, file_progress)
         if archive and catalogue.version() != version:
-            backfill(found, archive, settings.matching)
-        found.catch_up()
+            backfill(play_log, archive, settings.matching)
+        play_log.catch_up()
 
     tally = importer.tally
     failed = len(tally.failed) + len(audio.unreadable) + len(audio.files) - len(files)

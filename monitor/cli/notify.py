@@ -57,22 +57,22 @@ def notify_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return _notify_option(command)
 
 
-def plan_notices(options: dict[str, Any], found: Log) -> Notifier | None:
+def plan_notices(options: dict[str, Any], play_log: Log) -> Notifier | None:
     if not options["recipients"]:
         for name in ("notify_after", "notify_on"):
             source = click.get_current_context().get_parameter_source(name)
             if source is click.core.ParameterSource.COMMANDLINE:
                 raise click.UsageError(f"--{name.replace('_', '-')} needs --notify URL")
         return None
-    from monitor.delivery.notices.desk import NoticeSettings
     from monitor.delivery.notices.notifier import Notifier
+    from monitor.delivery.notices.state import NoticeSettings
 
     settings = NoticeSettings(
         after_seconds=options["notify_after"],
         silence_seconds=options["silence_seconds"],
         topics=options["notify_on"] or TOPICS,
     )
-    return Notifier(found, options["recipients"], settings)
+    return Notifier(play_log, options["recipients"], settings)
 
 
 @click.command()

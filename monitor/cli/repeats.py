@@ -64,21 +64,21 @@ def list_(
         period = parse_period(day=day, since=since, until=until, zone=find_zone(timezone))
     except PeriodError as error:
         raise click.UsageError(str(error)) from error
-    with open_log(store, log_url) as found:
+    with open_log(store, log_url) as play_log:
         if not last:
             from monitor.cli.air_progress import air_progress
             from monitor.history.archive.keeping import find_archive
             from monitor.history.repeats.mining import search_repeats
             from monitor.log.stations import require_stations
 
-            require_stations(found, stations)
-            air = find_archive(found.store, archive)
-            fill(found, air, MatchSettings())
+            require_stations(play_log, stations)
+            air = find_archive(play_log.store, archive)
+            fill(play_log, air, MatchSettings())
             with air_progress("Repeats") as show:
-                seconds = search_repeats(found, air, stations, (period.start, period.end), show)
+                seconds = search_repeats(play_log, air, stations, (period.start, period.end), show)
             if not seconds:
                 log.warning("no archive here holds unidentified air, so nothing was searched")
-        rows = [repeat.row() for repeat in list_repeats(found, ignored)]
+        rows = [repeat.row() for repeat in list_repeats(play_log, ignored)]
     write_rows(rows, COLUMNS, output_format, table_columns=COLUMNS if ignored else COLUMNS[:-1])
 
 
@@ -92,8 +92,8 @@ def show(repeat_id: str, store: str | None, log_url: str | None, output_format: 
     from monitor.history.repeats.register import get_repeat
     from monitor.log.access import open_log
 
-    with open_log(store, log_url) as found:
-        airings = sorted(get_repeat(found, repeat_id).airings, key=lambda airing: airing.start)
+    with open_log(store, log_url) as play_log:
+        airings = sorted(get_repeat(play_log, repeat_id).airings, key=lambda airing: airing.start)
     rows = [
         each._asdict() | {"started_at": iso_time(each.start), "seconds": round(each.seconds, 2)}
         for each in airings
@@ -129,10 +129,10 @@ def adopt(
     from monitor.log.access import open_log
 
     details = read_fields(assignments, DETAILS)
-    with open_log(store, log_url) as found:
-        air = find_archive(found.store, archive)
-        adopt_repeat(found, repeat_id, reference_id, details, air)
-        filled = fill(found, air, MatchSettings(), [reference_id])
+    with open_log(store, log_url) as play_log:
+        air = find_archive(play_log.store, archive)
+        adopt_repeat(play_log, repeat_id, reference_id, details, air)
+        filled = fill(play_log, air, MatchSettings(), [reference_id])
     write_filled(filled, [reference_id], output_format)
 
 
@@ -153,8 +153,8 @@ def ignore(
     from monitor.history.repeats.register import COLUMNS, get_repeat, ignore_repeat
     from monitor.log.access import open_log
 
-    with open_log(store, log_url) as found:
-        rows = [get_repeat(found, name).row() | {"ignored": not undo} for name in repeat_ids]
+    with open_log(store, log_url) as play_log:
+        rows = [get_repeat(play_log, name).row() | {"ignored": not undo} for name in repeat_ids]
         for name in repeat_ids:
-            ignore_repeat(found, name, not undo)
+            ignore_repeat(play_log, name, not undo)
     write_rows(rows, COLUMNS, output_format)

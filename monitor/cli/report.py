@@ -49,8 +49,8 @@ def command() -> None:
 def _opened(store: str | None, log_url: str | None) -> Iterator[Log]:
     from monitor.log.access import open_log
 
-    with open_log(store, log_url) as found:
-        yield found
+    with open_log(store, log_url) as play_log:
+        yield play_log
 
 
 @contextmanager

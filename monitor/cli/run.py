@@ -80,8 +80,11 @@ def _require_kept_stations(options: dict[str, Any]) -> None:
     from monitor.log.access import open_log
     from monitor.log.streams import read_streams
 
-    with contextlib.suppress(NoStoreError), open_log(options["store"], options["log_url"]) as found:
-        if read_streams(found):
+    with (
+        contextlib.suppress(NoStoreError),
+        open_log(options["store"], options["log_url"]) as play_log,
+    ):
+        if read_streams(play_log):
             return
     raise click.UsageError(
         "name a station as NAME=SOURCE, or a stations file with --config, "

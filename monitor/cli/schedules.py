@@ -60,10 +60,10 @@ def add(
         raise click.UsageError(str(error)) from error
     schedule = read_schedule(file, replace(form, zone=str(zone or "")))
     name = Path(file).stem if name is None else name
-    with open_log(store, log_url) as found:
-        plan = Planner(found).plan(schedule)
+    with open_log(store, log_url) as play_log:
+        plan = Planner(play_log).plan(schedule)
         if not check:
-            keep_schedule(found, name, plan, replacing=replacing)
+            keep_schedule(play_log, name, plan, replacing=replacing)
     write_understanding(plan, output)
     if not check:
         log.info("Kept as %r.", name)
@@ -78,8 +78,8 @@ def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
     from monitor.log.access import open_log
     from monitor.schedules.kept import COLUMNS, schedule_rows
 
-    with open_log(store, log_url) as found:
-        rows = schedule_rows(found)
+    with open_log(store, log_url) as play_log:
+        rows = schedule_rows(play_log)
     shown = ("name", "spots", "first_day", "last_day", "advertisers", "stations")
     kinds = {"first_day": "date", "last_day": "date", "added_at": "moment"}
     output.write(
@@ -96,6 +96,6 @@ def remove(*, name: str, store: str | None, log_url: str | None) -> None:
     from monitor.log.access import open_log
     from monitor.schedules.kept import remove_schedule
 
-    with open_log(store, log_url) as found:
-        remove_schedule(found, name)
+    with open_log(store, log_url) as play_log:
+        remove_schedule(play_log, name)
     log.info("Removed %r.", name)

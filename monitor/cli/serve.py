@@ -37,5 +37,5 @@ def command(**options: Any) -> None:
 
     port = plan_port(options, options["recordings"])
     assert port is not None
-    with open_log(options["store"], options["log_url"], create=True) as found:
-        asyncio.run(serve(port, found))
+    with open_log(options["store"], options["log_url"], create=True) as play_log:
+        asyncio.run(serve(port, play_log))

@@ -32,8 +32,8 @@ def list_stations(output_format: str, store: str | None, log_url: str | None) ->
     """Print every station, its settings and when it was last heard."""
     from monitor.log.access import open_log
 
-    with open_log(store, log_url) as found:
-        statuses, settings = found.statuses(), found.stations()
+    with open_log(store, log_url) as play_log:
+        statuses, settings = play_log.statuses(), play_log.stations()
     rows = [
         {
             "station": name,
@@ -81,11 +81,11 @@ def set_fields(
     aliases = None
     if "aliases" in fields:
         aliases = [alias.strip() for alias in fields["aliases"].split(",") if alias.strip()]
-    with open_log(store, log_url) as found:
-        if name not in found.stations():
+    with open_log(store, log_url) as play_log:
+        if name not in play_log.stations():
             log.warning("%r is new to the log: it has not been monitored yet", name)
-        set_station(found, name, timezone=timezone, aliases=aliases, note=note)
-        settings = found.stations()[name]
+        set_station(play_log, name, timezone=timezone, aliases=aliases, note=note)
+        settings = play_log.stations()[name]
     row = {"station": name, "timezone": settings.timezone}
     write_rows(
         [row | {"aliases": _names(settings.aliases, output_format)}], COLUMNS[:3], output_format
@@ -106,8 +106,8 @@ def rename(
     from monitor.log.access import open_log
     from monitor.log.stations import rename_station
 
-    with open_log(store, log_url) as found:
-        rename_station(found, old, new, note=note)
+    with open_log(store, log_url) as play_log:
+        rename_station(play_log, old, new, note=note)
     log.info("%r is now %r. Use the new name wherever you start its monitor.", old, new)
 
 
@@ -126,10 +126,10 @@ def forget(
     from monitor.log.sql.totals import station_totals
     from monitor.log.stations import forget_station, refuse_while_monitored, require_stations
 
-    with open_log(store, log_url) as found:
-        require_stations(found, [name])
-        refuse_while_monitored(found, name)
-        plays, seconds, first, last = station_totals(found, name)
+    with open_log(store, log_url) as play_log:
+        require_stations(play_log, [name])
+        refuse_while_monitored(play_log, name)
+        plays, seconds, first, last = station_totals(play_log, name)
         period = f" ({iso_time(first)} to {iso_time(last)})" if first and last else ""
         click.echo(
             f"This deletes {plays:,} play{'' if plays == 1 else 's'} of {printable(name)}, with "
@@ -139,7 +139,7 @@ def forget(
         )
         if not yes and not _agrees():
             raise click.ClickException("nothing was deleted: answer yes, or give --yes")
-        forget_station(found, name, note=note)
+        forget_station(play_log, name, note=note)
     log.info("%r is forgotten", name)
 
 

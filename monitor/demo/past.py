@@ -15,7 +15,7 @@ from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference
 from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, RUNNING_ORDERS, SONGS
 from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, came_at, record_change
+from monitor.history.searched import SearchRecord, audio_indexed_at, record_change
 from monitor.history.spans import subtract
 from monitor.log.access import Log
 from monitor.log.journal import changes
@@ -57,7 +57,7 @@ def make_up_past(log: Log, now: float) -> None:
         spans = [changes.span(station, span) for span in heard]
         log.journal.append([*spans, changes.new_plays(plays)])
         log.catch_up()
-        searched = SearchRecord({max(map(came_at, references.values())): heard})
+        searched = SearchRecord({max(map(audio_indexed_at, references.values())): heard})
         log.journal.append([record_change(read_lineage(log), station, searched)])
     log.catch_up()
 

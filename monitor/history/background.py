@@ -39,15 +39,17 @@ RECHECK_SECONDS, RETRY_SECONDS = 900.0, 60.0
 
 
 class Child:
-    def __init__(self, found: Log, job: JobName, archive: Archive, settings: MatchSettings) -> None:
+    def __init__(
+        self, play_log: Log, job: JobName, archive: Archive, settings: MatchSettings
+    ) -> None:
         #: Seconds of air that it has yet to search.
         self.pending_seconds = 0.0
         self.failed = False
         self._job = job
         orders = {
             "job": job,
-            "store": os.fspath(found.store.folder or found.store.url),
-            "log": found.url,
+            "store": os.fspath(play_log.store.folder or play_log.store.url),
+            "log": play_log.url,
             "folders": list(map(os.fspath, archive.folders)),
             "settings": asdict(settings),
         }
@@ -96,27 +98,27 @@ class Child:
 _started: dict[tuple[str, JobName], Child] = {}
 
 
-def start_job(found: Log, job: JobName) -> bool:
+def start_job(play_log: Log, job: JobName) -> bool:
     """False if such a job is at work already."""
-    ours = _started.get((found.store.address, job))
-    if (ours and ours.is_running) or job_progress(found, job):
+    ours = _started.get((play_log.store.address, job))
+    if (ours and ours.is_running) or job_progress(play_log, job):
         return False
-    child = Child(found, job, find_archive(found.store), MatchSettings())
-    _started[found.store.address, job] = child
+    child = Child(play_log, job, find_archive(play_log.store), MatchSettings())
+    _started[play_log.store.address, job] = child
     return True
 
 
-def is_started(found: Log, job: JobName) -> bool:
+def is_started(play_log: Log, job: JobName) -> bool:
     """Whether this process's child is at work, which it is a moment before it reports progress."""
-    ours = _started.get((found.store.address, job))
+    ours = _started.get((play_log.store.address, job))
     return ours is not None and ours.is_running
 
 
 class Backfiller:
     """A monitor's service: it starts a back-fill whenever the catalogue has changed."""
 
-    def __init__(self, found: Log, archive: Archive, settings: MatchSettings) -> None:
-        self._log, self._archive, self._settings = found, archive, settings
+    def __init__(self, play_log: Log, archive: Archive, settings: MatchSettings) -> None:
+        self._log, self._archive, self._settings = play_log, archive, settings
         self._child: Child | None = None
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._run, name="back-fill", daemon=True)
@@ -179,14 +181,14 @@ def _work(orders: dict[str, Any]) -> None:
         _send("pending", progress.total_seconds - progress.done_seconds)
 
     archive = Archive([Path(folder) for folder in orders["folders"]])
-    with open_log(orders["store"], orders["log"]) as found:
-        filled = backfill(found, archive, MatchSettings(**orders["settings"]), (), report)
+    with open_log(orders["store"], orders["log"]) as play_log:
+        filled = backfill(play_log, archive, MatchSettings(**orders["settings"]), (), report)
         if filled.references:
             log.info("Back-fill: %s", filled.summary)
         if orders["job"] == "repeats":
             from monitor.history.repeats.mining import search_repeats
 
-            search_repeats(found, archive)
+            search_repeats(play_log, archive)
 
 
 def _main() -> None:

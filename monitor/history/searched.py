@@ -26,7 +26,7 @@ KIND = "searched"
 SLIVER_SECONDS = 1.0
 
 
-def came_at(reference: Reference) -> float:
+def audio_indexed_at(reference: Reference) -> float:
     """Since when the catalogue has had this reference with its present audio."""
     return max(reference.added, reference.fingerprinted)
 
@@ -67,9 +67,11 @@ class SearchRecord:
             self.single[reference_id] = came, unite([*spans, *(own if since == came else ())])
         self._drop_redundant()
 
-    def forget_before(self, horizon: float) -> None:
-        self.marked = {at: subtract(own, [(0.0, horizon)]) for at, own in self.marked.items()}
-        self.unreadable = subtract(self.unreadable, [(0.0, horizon)])
+    def forget_before(self, retention_cutoff: float) -> None:
+        self.marked = {
+            at: subtract(own, [(0.0, retention_cutoff)]) for at, own in self.marked.items()
+        }
+        self.unreadable = subtract(self.unreadable, [(0.0, retention_cutoff)])
         self._drop_redundant()
 
     def take_in(self, other: SearchRecord) -> None:

@@ -16,7 +16,7 @@ from ingest.chunks.chunk import Chunk, Kind
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.tenure import Tenure
-from monitor.live.watch import Equipment, StationWatch
+from monitor.live.watch import Dependencies, StationWatch
 from monitor.log.journal.appending import Journal, StationUpdate
 from monitor.log.status import read_statuses
 from monitor.matching.settings import Effort
@@ -45,15 +45,15 @@ class Roster:
         client: redis.Redis,
         journal: Journal,
         ownership: Ownership,
-        equipment: Equipment,
+        dependencies: Dependencies,
         on_event: Callable[[Event], None],
     ) -> None:
         self.effort = Effort.DEEP
         self._client = client
         self._journal = journal
         self._ownership = ownership
-        self._equipment = equipment
-        self._call = equipment.link.call
+        self._dependencies = dependencies
+        self._call = dependencies.link.call
         self._on_event = on_event
         #: The one that was committed longest ago comes first.
         self._owned: dict[str, Tenure] = {}
@@ -117,7 +117,7 @@ class Roster:
         self._ownership.partitions = partitions
 
     def retry_standbys(self) -> None:
-        patience = self._equipment.settings.lease_seconds * 1.5
+        patience = self._dependencies.settings.lease_seconds * 1.5
         for station, standby in list(self._standbys.items()):
             if self._claim(station, standby.partition):
                 del self._standbys[station]
@@ -155,7 +155,7 @@ class Roster:
     ) -> Tenure | None:
         if claim is StationClaim.REFUSED:
             return None
-        watch = StationWatch(station, saved, self._equipment)
+        watch = StationWatch(station, saved, self._dependencies)
         if claim is StationClaim.AFTER_CRASH:
             watch.stop(crashed=True)
             self._with_events.add(station)
@@ -163,7 +163,7 @@ class Roster:
         return self._owned[station]
 
     def _stand_by(self, chunk: Chunk, partition: int | None) -> None:
-        self._equipment.metrics.reject("duplicate")
+        self._dependencies.metrics.reject("duplicate")
         standby = self._standbys.setdefault(chunk.station, _Standby(partition))
         # Only the latest word on an outage would still be true when we take over.
         if standby.chunks and standby.chunks[-1].kind is Kind.DOWN:
@@ -195,7 +195,7 @@ class Roster:
     def _report(self, update: StationUpdate) -> None:
         watch = self._owned[update.station].watch
         reading = Reading(update.status, watch.lag_seconds, watch.last_play_end)
-        self._equipment.metrics.note_written(update, reading)
+        self._dependencies.metrics.note_written(update, reading)
         for event in update.events:
             self._on_event(event)
         if watch.state == "stopped":
@@ -222,5 +222,5 @@ class Roster:
         return station in self._owned
 
     def _release(self, station: str) -> Tenure:
-        self._equipment.metrics.readings.pop(station, None)
+        self._dependencies.metrics.readings.pop(station, None)
         return self._owned.pop(station)

@@ -40,7 +40,7 @@ CRASHED = "the monitor stopped unexpectedly"
 
 
 @dataclass(frozen=True, slots=True)
-class Equipment:
+class Dependencies:
     """What all the watches of one process share."""
 
     new_matcher: Callable[[str], Matcher]
@@ -54,29 +54,29 @@ class Equipment:
 class StationWatch:
     """Gathers events and heard time until `update` hands them over with the matching state."""
 
-    def __init__(self, station: str, saved: Checkpoint, equipment: Equipment) -> None:
+    def __init__(self, station: str, saved: Checkpoint, dependencies: Dependencies) -> None:
         self.station = station
         self.state = saved.state
         self.last_play_end = saved.last_play_end
         self.lag_seconds = 0.0
         self.events: list[Event] = []
-        self._equipment = equipment
-        self._call = equipment.link.call
+        self._dependencies = dependencies
+        self._call = dependencies.link.call
         self._reason = saved.reason
         self._heard_until = saved.heard_until
         self._unheard_since = saved.unheard_since
         self._identified_until = saved.identified_until
         self._level_db: float | None = None
         self._sessions = Sessions(*saved.sessions)
-        self._dead_air = DeadAir(station, equipment.settings, *saved.dead_air)
+        self._dead_air = DeadAir(station, dependencies.settings, *saved.dead_air)
         self._titles = StreamTitles(saved.titles)
         self._broken = BrokenPlays(saved.broken)
         self._prerolls = Prerolls(*saved.prerolls)
         self._inserted = InsertedTime(saved.inserted)
         self._seconds_without_chunks = self._seconds_without_audio = 0.0
         self._last_audio: tuple[int, int] | None = None
-        self._matcher = equipment.new_matcher(station)
-        #: Until new audio comes, replays up to this air time have refilled the matcher's history.
+        self._matcher = dependencies.new_matcher(station)
+        #: Until new audio comes, replays up to this air time have refilled the recent air.
         self._recalled_until: float | None = None
         if saved.matcher is not None:
             self._call(self._matcher.restore, saved.matcher)
@@ -84,12 +84,12 @@ class StationWatch:
 
     def take(self, chunk: Chunk, effort: Effort) -> None:
         if self._sessions.is_replay(chunk):
-            self._equipment.metrics.reject("replay")
+            self._dependencies.metrics.reject("replay")
             self._recall(chunk)
         else:
             admitted = self._sessions.admit(chunk, self._heard_until)
             if not admitted:
-                self._equipment.metrics.reject("duplicate")
+                self._dependencies.metrics.reject("duplicate")
             self._act_on(admitted, effort)
         if chunk.session == self._sessions.followed:
             self._seconds_without_chunks = 0.0
@@ -102,7 +102,7 @@ class StationWatch:
             return
         if self._seconds_without_chunks >= FORGET_SECONDS:
             self.stop()
-        elif self._seconds_without_chunks >= self._equipment.settings.ingest_timeout:
+        elif self._seconds_without_chunks >= self._dependencies.settings.ingest_timeout:
             self._give_up_on_listener(effort)
         elif self.state == "down":
             unheard_until = self._heard_until + self._seconds_without_audio
@@ -183,17 +183,17 @@ class StationWatch:
                 log.exception("Matching failed on station %r", self.station)
             self._refuse(chunk, "unusable", error)
             self._break_off(self._call(self._matcher.finish))
-            self._matcher = self._equipment.new_matcher(self.station)
+            self._matcher = self._dependencies.new_matcher(self.station)
             return
-        self._equipment.metrics.note_feed(self._matcher, effort)
+        self._dependencies.metrics.note_feed(self._matcher, effort)
         self._note_heard(chunk)
-        self._equipment.on_heard(chunk)
+        self._dependencies.on_heard(chunk)
         self._publish(play_events)
         if self._prerolls.withheld:
             self._announce(self._prerolls.release(self._call(self._matcher.playing)))
 
     def _refuse(self, chunk: Chunk, label: str, error: Exception) -> None:
-        self._equipment.metrics.reject(label)
+        self._dependencies.metrics.reject(label)
         self._go_down(f"its audio cannot be matched: {error}", chunk.air_time)
 
     def _recall(self, chunk: Chunk) -> None:
@@ -237,7 +237,7 @@ class StationWatch:
             return
         self._level_db = round(chunk.level_db, 1)
         self.lag_seconds = max(0.0, time.time() - chunk.end_time)
-        self._equipment.metrics.chunk_lag.observe(self.lag_seconds)
+        self._dependencies.metrics.chunk_lag.observe(self.lag_seconds)
         self._titles.note(chunk.air_time, chunk.stream_title)
         self.events += self._dead_air.hear(chunk)
 
@@ -292,4 +292,4 @@ class StationWatch:
         seconds = play.end - max(play.start, self._identified_until)
         if seconds > 0:
             self._identified_until = play.end
-            self._equipment.metrics.note_identified(self.station, seconds)
+            self._dependencies.metrics.note_identified(self.station, seconds)

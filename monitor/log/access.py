@@ -18,8 +18,8 @@ from indexer.store import Store, open_store
 from monitor.log.errors import LogError
 from monitor.log.journal import format1
 from monitor.log.journal.appending import Journal
-from monitor.log.journal.applying import HomeMoved, catch_up, read_progress
-from monitor.log.journal.location import POSTGRES, Home, find_home, sqlite_path
+from monitor.log.journal.applying import LogMoved, catch_up, read_progress
+from monitor.log.journal.location import POSTGRES, LogLocation, find_location, sqlite_path
 from monitor.log.sql import queries, schema
 from monitor.log.sql.database import Database, read_postgres_url
 from monitor.log.sql.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
@@ -47,11 +47,14 @@ def open_log(
     location: str | os.PathLike[str] | None, url: str | None = None, *, create: bool = False
 ) -> Iterator[Log]:
     """The log of the store at `location`, up to date. `url` is the value of `--log`."""
-    with open_store(location, create=create) as store, contextlib.closing(Log(store, url)) as found:
-        found.catch_up()
-        if url and found.home.database != POSTGRES:
+    with (
+        open_store(location, create=create) as store,
+        contextlib.closing(Log(store, url)) as play_log,
+    ):
+        play_log.catch_up()
+        if url and play_log.home.database != POSTGRES:
             log.info("--log is not in use yet: the next `run` or `match` moves the log there")
-        yield found
+        yield play_log
 
 
 class Log:
@@ -64,10 +67,10 @@ class Log:
         self.url = url
         self.journal = Journal(store.client)
         self._lock = threading.RLock()
-        self._opened: tuple[Home, Database] | None = None
+        self._opened: tuple[LogLocation, Database] | None = None
 
     @property
-    def home(self) -> Home:
+    def home(self) -> LogLocation:
         return self._open()[0]
 
     @property
@@ -83,7 +86,7 @@ class Log:
                     for _ in format1.migrate(self.store.client):
                         catch_up(self.store.client, database, home)
                     return catch_up(self.store.client, database, home)
-                except HomeMoved:
+                except LogMoved:
                     self.close()
 
     def close(self) -> None:
@@ -183,7 +186,7 @@ class Log:
             ordered = rows.order_by(plays.start, plays.end, plays.id)
             return list(map(queries.logged_play, connection.execute(ordered)))
 
-    def horizon(self) -> float:
+    def retention_cutoff(self) -> float:
         """The time before which plays are gone, so that nothing counts as monitored."""
         with self.reading() as connection:
             return connection.scalar(select(func.max(schema.feeds.c.horizon))) or 0.0
@@ -195,7 +198,7 @@ class Log:
     def heard_by_station(
         self, stations: Sequence[str], start: float, end: float
     ) -> dict[str, list[Span]]:
-        return self._spans(HEARD, stations, max(start, self.horizon()), end)
+        return self._spans(HEARD, stations, max(start, self.retention_cutoff()), end)
 
     def dead_air(self, station: str, start: float, end: float) -> list[Span]:
         """The parts of the period that were heard to be silent."""
@@ -249,16 +252,16 @@ class Log:
                     found.setdefault(name, []).append((max(first, start), min(last, end)))
         return found
 
-    def _open(self) -> tuple[Home, Database]:
+    def _open(self) -> tuple[LogLocation, Database]:
         if opened := self._opened:
             return opened
         with self._lock:
             if self._opened is None:
-                home = find_home(self.store)
+                home = find_location(self.store)
                 self._opened = home, self._connect(home)
             return self._opened
 
-    def _connect(self, home: Home) -> Database:
+    def _connect(self, home: LogLocation) -> Database:
         if home.database == POSTGRES:
             database = Database.postgres(self.url or home.url)
         else:
@@ -273,7 +276,7 @@ class Log:
         return database
 
 
-def _require_the_log(database: Database, home: Home) -> None:
+def _require_the_log(database: Database, home: LogLocation) -> None:
     """What the journal has let go is only there, so no other database can stand in for it."""
     if database.revision() is not None:
         database.upgrade()

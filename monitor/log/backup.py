@@ -26,7 +26,7 @@ from ingest.disks import sync_to_disk
 from ingest.errors import AirtallyError
 from monitor.log.access import Log
 from monitor.log.journal import keys
-from monitor.log.journal.location import COPIES, SQLITE_FILE, find_home, folder_of
+from monitor.log.journal.location import COPIES, SQLITE_FILE, find_location, folder_of
 from monitor.log.sql import schema
 from monitor.log.sql.copying import move_to_postgres, whole_log
 from monitor.log.sql.database import Database
@@ -177,8 +177,8 @@ def _require_empty_store(store: Store) -> None:
     log = Log(store)
     try:
         is_used = store.client.exists(catalogue_keys.REFERENCES, keys.STATUS, keys.EVENTS)
-        if not is_used and store.client.exists(keys.HOME, keys.JOURNAL):
-            is_used = bool(find_home(store).url or log.statuses())
+        if not is_used and store.client.exists(keys.LOCATION, keys.JOURNAL):
+            is_used = bool(find_location(store).url or log.statuses())
     finally:
         log.close()
     if is_used:

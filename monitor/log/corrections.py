@@ -100,7 +100,7 @@ def add_found(log: Log, plays: Sequence[Play], beside: Sequence[Change] = ()) ->
     entry = [*([changes.new_plays(new)] if new else []), *beside]
     if entry:
         events = [Event(PLAY_ADDED, play.row(live=True)) for play in new]
-        log.journal.append(entry, events, stream=keys.HISTORY)
+        log.journal.append(entry, events, stream=keys.PAST_EVENTS)
     return new
 
 
@@ -117,7 +117,7 @@ def correct_found(log: Log, play: Play, *, by: str, note: str, rejected: bool = 
     event = corrected_event(Play.from_row(logged.play.row(live=False) | fields), signed)
     event.data["rejected"] = rejected
     entry = [changes.correction(signed, play.id, fields)]
-    return not fields or log.journal.append(entry, [event], stream=keys.HISTORY)
+    return not fields or log.journal.append(entry, [event], stream=keys.PAST_EVENTS)
 
 
 def read_corrections(log: Log, subject: str | None = None) -> list[dict[str, Any]]:
@@ -149,7 +149,7 @@ def _checked_times(log: Log, start: float, end: float) -> tuple[float, float]:
         raise CorrectionError(f"a play cannot run {said}: that is longer than any reference")
     if end > time.time() + _CLOCK_DOUBT_SECONDS:
         raise CorrectionError(f"a play cannot run {said}: that has yet to pass. Check --timezone")
-    if end <= log.horizon():
+    if end <= log.retention_cutoff():
         raise CorrectionError(f"a play cannot run {said}: the plays of that time have been deleted")
     return start, end
 

@@ -17,16 +17,16 @@ _NAMED = 5
 
 
 def set_details(
-    found: Log,
+    play_log: Log,
     details: Mapping[str, Mapping[str, str]],
     *,
     note: str = "",
     earlier_audio: bool = False,
 ) -> list[dict[str, Any]]:
     """All or nothing. Returns, for each reference, what changed and in how many plays."""
-    counts = _count_plays(found, details)
-    Catalogue(found.store.client).correct(details, note=note, earlier_audio=earlier_audio)
-    found.catch_up()
+    counts = _count_plays(play_log, details)
+    Catalogue(play_log.store.client).correct(details, note=note, earlier_audio=earlier_audio)
+    play_log.catch_up()
     left = sum(earlier for _, earlier in counts.values())
     if left and not earlier_audio:
         log.info(
@@ -41,20 +41,20 @@ def set_details(
 
 
 def rename_references(
-    found: Log, new_ids: Mapping[str, str], *, note: str = ""
+    play_log: Log, new_ids: Mapping[str, str], *, note: str = ""
 ) -> list[dict[str, Any]]:
     """All or nothing. Plays whose reference has left the catalogue may join another's."""
-    counts = _count_plays(found, new_ids)
-    Catalogue(found.store.client).rename(new_ids, note=note)
-    found.catch_up()
+    counts = _count_plays(play_log, new_ids)
+    Catalogue(play_log.store.client).rename(new_ids, note=note)
+    play_log.catch_up()
     return [{"old": old, "new": new, "plays": sum(counts[old])} for old, new in new_ids.items()]
 
 
-def _count_plays(found: Log, ids: Collection[str]) -> dict[str, tuple[int, int]]:
+def _count_plays(play_log: Log, ids: Collection[str]) -> dict[str, tuple[int, int]]:
     """Refuses ids that neither the catalogue nor any play has."""
-    found.catch_up()
-    listed = {reference.id for reference in Catalogue(found.store.client).get_many(ids)}
-    counts = reference_plays(found, ids)
+    play_log.catch_up()
+    listed = {reference.id for reference in Catalogue(play_log.store.client).get_many(ids)}
+    counts = reference_plays(play_log, ids)
     if unknown := [name for name in ids if name not in listed and not any(counts[name])]:
         more = f" and {len(unknown) - _NAMED} more" if len(unknown) > _NAMED else ""
         raise CorrectionError(

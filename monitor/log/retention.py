@@ -40,35 +40,38 @@ class Retention:
     event_days: float | None = None
 
 
-def remember(found: Log, retention: Retention, now: float) -> dict[str, Limit]:
+def remember(play_log: Log, retention: Retention, now: float) -> dict[str, Limit]:
     """Record the limits, in days, as a monitor starts."""
-    client = found.store.client
+    client = play_log.store.client
     given = {"plays": retention.play_days, "events": retention.event_days}
     stored = _read_limits(client)
     limits = {name: stored[name].restarted(days, now) for name, days in given.items()}
-    if any(limit.former for limit in limits.values()) and _is_new(found):
+    if any(limit.former for limit in limits.values()) and _is_new(play_log):
         limits = {name: Limit(limit.value) for name, limit in limits.items()}
     _write_limits(client, {name: each for name, each in limits.items() if each != stored[name]})
     return limits
 
 
-def _is_new(found: Log) -> bool:
+def _is_new(play_log: Log) -> bool:
     """Whether no earlier run has kept anything."""
     try:
-        return not found.store.client.exists(keys.EVENTS, keys.HISTORY) and not found.statuses()
+        return (
+            not play_log.store.client.exists(keys.EVENTS, keys.PAST_EVENTS)
+            and not play_log.statuses()
+        )
     except LogError:
         return False
 
 
-def announce(found: Log, limits: dict[str, Limit], now: float) -> None:
+def announce(play_log: Log, limits: dict[str, Limit], now: float) -> None:
     """Say what the limits mean, and how much they are about to delete."""
     from monitor.log.sql.totals import count_before
 
     seconds = {name: limit.value * DAY_SECONDS for name, limit in limits.items()}
     oldest_ms = max(1, int((now - seconds["events"]) * 1000))
     counts = {
-        "plays": count_before(found, now - seconds["plays"]),
-        "events": _count_events(found.store.client, oldest_ms),
+        "plays": count_before(play_log, now - seconds["plays"]),
+        "events": _count_events(play_log.store.client, oldest_ms),
     }
     for name, limit in limits.items():
         said = f"{name.capitalize()} are kept for {duration_in_words(seconds[name])}"
@@ -88,26 +91,26 @@ def announce(found: Log, limits: dict[str, Limit], now: float) -> None:
 def trim_events(client: redis.Redis, now: float) -> None:
     oldest_ms = max(0, int((now - _days(client, "events", now) * DAY_SECONDS) * 1000))
     commands: list[Command] = [
-        ("XTRIM", stream, "MINID", oldest_ms) for stream in (keys.EVENTS, keys.HISTORY)
+        ("XTRIM", stream, "MINID", oldest_ms) for stream in (keys.EVENTS, keys.PAST_EVENTS)
     ]
     commands.append(("ZREMRANGEBYSCORE", keys.CORRECTED, "-inf", now - ONCE_SECONDS))
     write_even_if_full(client, commands)
 
 
-def trim_plays(found: Log, now: float) -> None:
+def trim_plays(play_log: Log, now: float) -> None:
     """Delete what has outlived the retention. All of this works in a Redis that is full."""
     from monitor.log.sql.totals import holds_air_before
 
-    client = found.store.client
+    client = play_log.store.client
     horizon = now - _days(client, "plays", now) * DAY_SECONDS
-    found.catch_up()
+    play_log.catch_up()
     # While there is nothing to delete, the horizon stays, and older air can still be imported.
-    if holds_air_before(found, horizon):
+    if holds_air_before(play_log, horizon):
         # It moves first: wherever this is interrupted, no deleted play reads as a miss.
         write_even_if_full(client, [("ZADD", keys.HORIZON, "GT", horizon, "plays")])
-        found.catch_up()
-    horizon = found.horizon()
-    if horizon and found.home.database == COPIES:
+        play_log.catch_up()
+    horizon = play_log.retention_cutoff()
+    if horizon and play_log.home.database == COPIES:
         _compact(client, horizon)
     for name, status in client.hscan_iter(keys.STATUS, count=1000):
         if StationStatus.decode(status).updated < horizon:
@@ -142,7 +145,7 @@ def _compact(client: Any, horizon: float) -> None:
     while ids := client.zrangebyscore(keys.BACKDATED, "-inf", horizon, 0, _STEP):
         write_even_if_full(client, [("XDEL", keys.JOURNAL, *ids), ("ZREM", keys.BACKDATED, *ids)])
     # The others were written about when they aired, so only the oldest need be looked at.
-    position = (client.hget(keys.HOME, "compacted") or b"0-0").decode()
+    position = (client.hget(keys.LOCATION, "compacted") or b"0-0").decode()
     settled, last_ms = True, int((horizon + BACKDATED_SECONDS) * 1000)
     while entries := client.xrange(keys.JOURNAL, f"({position}", last_ms, count=_STEP):
         commands: list[Command] = []
@@ -153,7 +156,7 @@ def _compact(client: Any, horizon: float) -> None:
             elif air_time is not None:
                 settled = False
         if settled:
-            commands.append(("HSET", keys.HOME, "compacted", position))
+            commands.append(("HSET", keys.LOCATION, "compacted", position))
         write_even_if_full(client, commands)
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from monitor.matching.airing import Airing
-from monitor.matching.history import History
 from monitor.matching.reading import read_play
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.track import Track
 from monitor.model.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, Play, PlayEvent
 
@@ -35,9 +35,9 @@ class Announcement:
 class Announcer:
     """An id belongs to a stretch of air time, so it stays when a better reference turns up."""
 
-    def __init__(self, station: str, history: History) -> None:
+    def __init__(self, station: str, recent_air: RecentAir) -> None:
         self._station = station
-        self._history = history
+        self._recent_air = recent_air
         self._open: list[Announcement] = []
         self._events: list[PlayEvent] = []
 
@@ -62,7 +62,7 @@ class Announcer:
     def end(self, airing: Airing, announcement: Announcement | None) -> None:
         announcement = announcement or self._announce(airing)
         self._open.remove(announcement)
-        play = read_play(airing, announcement.play.id, self._station, self._history)
+        play = read_play(airing, announcement.play.id, self._station, self._recent_air)
         self._events.append(PlayEvent(PLAY_ENDED, play))
 
     def cancel_lost(self, standing: Sequence[Airing], tracks: Sequence[Track]) -> None:
@@ -77,7 +77,7 @@ class Announcer:
         for announcement in self._open:
             if (airing := announcement.airing) is not None:
                 announcement.play = read_play(
-                    airing, announcement.play.id, self._station, self._history
+                    airing, announcement.play.id, self._station, self._recent_air
                 )
                 announcement.airing = None
         return [announcement.play for announcement in self._open]
@@ -94,8 +94,8 @@ class Announcer:
         self._open = [Announcement(Play.from_row(row), start, end) for row, start, end in snapshot]
 
     def _announce(self, airing: Airing) -> Announcement:
-        play = read_play(airing, "", self._station, self._history)
-        identity = ascii((self._station, play.reference, play.start, self._history.end_time))
+        play = read_play(airing, "", self._station, self._recent_air)
+        identity = ascii((self._station, play.reference, play.start, self._recent_air.end_time))
         play = replace(play, id=hashlib.blake2b(identity.encode(), digest_size=8).hexdigest())
         self._open.append(Announcement(play, airing.start, airing.end))
         self._events.append(PlayEvent(PLAY_STARTED, play))

@@ -10,42 +10,42 @@ from indexer.search.verdict import Verdict, margin
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import tuning
 from monitor.matching.airing import Segment
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.track import Track
 
 
-def find_edges(track: Track, history: History) -> None:
+def find_edges(track: Track, recent_air: RecentAir) -> None:
     """Find both edges anew, from the best run of evidence between the present ones."""
     evidence = track.evidence
     _, start, end = evidence.best_run(track.start, track.end)
     end = max(end, start + 1)
     seconds = range(start, end, CHUNK_FRAMES)
     level = max(evidence.sum(at, min(at + CHUNK_FRAMES, end)) for at in seconds) / CHUNK_FRAMES
-    start = evidence.reach(start, history.first, tuning.BACKWARD_PATIENCE)
+    start = evidence.reach(start, recent_air.first, tuning.BACKWARD_PATIENCE)
     bar = max(tuning.STRONG / 2, tuning.CLEAR_SHARE * level)
     clear, clear_start, clear_end = evidence.best_run(start, end, less=bar)
     if clear >= tuning.FIRM_EVIDENCE:
         end, is_intro = clear_end, clear_start - start <= tuning.INTRO_FRAMES
         is_near = abs(start - track.start) <= tuning.SHARPEN_FRAMES
         tested = track.verdict is Verdict.CERTAIN and is_near
-        if not tested and not _carries_on(track, history, start, clear_start, is_intro=is_intro):
+        if not tested and not _carries_on(track, recent_air, start, clear_start, is_intro=is_intro):
             start = clear_start
-    track.opening = track.edge(evidence.sharpen(start, end), history)
-    track.closing, track.peak = track.edge(end, history), end
-    extend(track, history, moved=True)
+    track.opening = track.edge(evidence.sharpen(start, end), recent_air)
+    track.closing, track.peak = track.edge(end, recent_air), end
+    extend(track, recent_air, moved=True)
 
 
-def extend(track: Track, history: History, *, moved: bool = False) -> None:
+def extend(track: Track, recent_air: RecentAir, *, moved: bool = False) -> None:
     """Move the closing edge on over the newest evidence. `moved` says that the line has changed."""
     evidence, edge = track.evidence, track.peak
-    peak = evidence.reach(edge, history.end)
+    peak = evidence.reach(edge, recent_air.end)
     length = max(track.end - track.start, CHUNK_FRAMES)
     is_clear = track.verdict is Verdict.CERTAIN or track.score >= tuning.STRONG * length
-    if peak != edge and is_clear and not _carries_on(track, history, edge, peak):
+    if peak != edge and is_clear and not _carries_on(track, recent_air, edge, peak):
         peak = edge
-    if peak != edge or (moved and peak >= history.first):
+    if peak != edge or (moved and peak >= recent_air.first):
         end = _without_ringing(track, evidence.sharpen(peak, min(track.start, peak)))
-        track.closing, track.peak = track.edge(end, history), peak
+        track.closing, track.peak = track.edge(end, recent_air), peak
 
 
 def faded_frames(segment: Segment, direction: int) -> int:
@@ -75,10 +75,10 @@ def _without_ringing(track: Track, end: int) -> int:
 
 
 def _carries_on(
-    track: Track, history: History, first: int, last: int, *, is_intro: bool = False
+    track: Track, recent_air: RecentAir, first: int, last: int, *, is_intro: bool = False
 ) -> bool:
     """Whether these frames beside a clear play are more of it, not another song on its beat."""
-    first = max(first, history.first)
+    first = max(first, recent_air.first)
     usual = track.score / max(track.end - track.start, 1)
     enough = tuning.STRONG if is_intro else min(tuning.STRONG, tuning.CLEAR_SHARE * usual)
     if track.evidence.sum(first, last) >= enough * (last - first):
@@ -93,5 +93,5 @@ def _carries_on(
     run = Run(track.line, best, first, last)
     return (
         best >= tuning.BRIDGING_EVIDENCE
-        and margin(track.beside(history), run) >= tuning.CARRYING_MARGIN
+        and margin(track.beside(recent_air), run) >= tuning.CARRYING_MARGIN
     )

@@ -63,7 +63,7 @@ class _Observed:
     def _note(self, track: Track) -> None:
         matcher = self._matcher
         if track.reference.address == self._reference.address and track.end > track.start:
-            place = read_play(Airing.of(track), "", matcher.station, matcher.history)
+            place = read_play(Airing.of(track), "", matcher.station, matcher.recent_air)
             self.sightings.append(_Sighting(place, track))
 
 

@@ -15,7 +15,7 @@ from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import QUICK, STEADY
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import follow, tuning
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.settings import Effort
 from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
@@ -27,14 +27,14 @@ class Finder:
     def __init__(
         self,
         index: Index,
-        history: History,
+        recent_air: RecentAir,
         warp: Warp,
         timer: Callable[[], float],
         sweeps: SweepQueue | None = None,
     ) -> None:
         self.lookup_seconds = 0.0
         self._index = index
-        self._history = history
+        self._recent_air = recent_air
         self._warp = warp
         self._timer = timer
         self._sweeps = sweeps
@@ -44,10 +44,10 @@ class Finder:
 
     def search(self, tracks: list[Track], chunk: Chunk, effort: Effort) -> list[Track]:
         """The tracks after looking the chunk up: little while a play explains it, else deeply."""
-        self.lookup_seconds, now = 0.0, self._history.end
+        self.lookup_seconds, now = 0.0, self._recent_air.end
         tracks = self._look_up_in_tiers(tracks, chunk, effort)
         held = (track.end for track in tracks if track.verdict.accepted)
-        self._held_until = max([self._held_until, self._history.first, *held])
+        self._held_until = max([self._held_until, self._recent_air.first, *held])
         waited = now - max(self._held_until, self._swept_until)
         if self._sweeps:
             self._sweeps.hear(len(chunk.frames))
@@ -60,7 +60,7 @@ class Finder:
         return tracks
 
     def _look_up_in_tiers(self, tracks: list[Track], chunk: Chunk, effort: Effort) -> list[Track]:
-        now = self._history.end
+        now = self._recent_air.end
         if is_explained(tracks, now):
             if self._explained_chunks % tuning.RIVAL_INTERVAL == 0:
                 tracks = self._look_up(tracks, chunk, LIGHT)
@@ -76,24 +76,24 @@ class Finder:
         return self._look_up(tracks, chunk, NORMAL if holding else _TIERS[effort])
 
     def _look_up(self, tracks: list[Track], chunk: Chunk, tier: int) -> list[Track]:
-        history = self._history
-        last = history.end - LOOKAHEAD_FRAMES
+        recent_air = self._recent_air
+        last = recent_air.end - LOOKAHEAD_FRAMES
         middle = last - CHUNK_FRAMES // 2
         # A track that has lost its hold does not hide hits: a dropped packet may have moved it.
         known = [
             track.reference.address + round(track.position(middle)) - middle
             for track in tracks
-            if track.words is not None and _recent(track, history.end) > 0
+            if track.words is not None and _recent(track, recent_air.end) > 0
         ]
         began, span = self._timer(), (last - len(chunk.frames), last)
         found = candidates.look_up(
-            self._index, history.query, *span, tier=tier, warp=self._warp, known=known
+            self._index, recent_air.query, *span, tier=tier, warp=self._warp, known=known
         )
         self.lookup_seconds += self._timer() - began
         return self._follow(tracks, found, chunk)
 
     def _sweep(self, tracks: list[Track], chunk: Chunk) -> list[Track]:
-        query, now = self._history.query, self._history.end
+        query, now = self._recent_air.query, self._recent_air.end
         first = max(self._held_until, now - tuning.SWEPT_FRAMES)
         began = self._timer()
         word = STEADY if candidates.is_noisy(query, first, now, tuning.SWEEP_RISE) else QUICK
@@ -119,9 +119,9 @@ class Finder:
             return None
         if evidence >= tuning.FITTING_EVIDENCE:
             line = fit(
-                Comparison(self._history.query, words.groups), candidate.run, pivot, self._warp
+                Comparison(self._recent_air.query, words.groups), candidate.run, pivot, self._warp
             )
-        return follow.begin(reference, words, line, pivot, self._history)
+        return follow.begin(reference, words, line, pivot, self._recent_air)
 
 
 def is_explained(tracks: Sequence[Track], now: int) -> bool:

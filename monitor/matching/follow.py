@@ -14,65 +14,69 @@ from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import tuning
 from monitor.matching.edges import extend, find_edges
-from monitor.matching.history import History
 from monitor.matching.judge import judge
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.series import Series
 from monitor.matching.track import Edge, Past, Track
 
 
-def begin(reference: Reference, words: Words, line: Alignment, at: int, history: History) -> Track:
+def begin(
+    reference: Reference, words: Words, line: Alignment, at: int, recent_air: RecentAir
+) -> Track:
     """Follow `line`, which holds near frame `at`, both ways."""
-    evidence = Comparison(history.query, words.groups).weigh(line, history.first, history.end)
+    evidence = Comparison(recent_air.query, words.groups).weigh(
+        line, recent_air.first, recent_air.end
+    )
     track = Track(
         reference=reference,
         words=words,
         line=line,
-        evidence=Series(history.first, evidence),
-        opening=Edge(max(at - CHUNK_FRAMES, history.first), 0.0, 0.0),
-        closing=Edge(min(at + CHUNK_FRAMES, history.end), 0.0, 0.0),
+        evidence=Series(recent_air.first, evidence),
+        opening=Edge(max(at - CHUNK_FRAMES, recent_air.first), 0.0, 0.0),
+        closing=Edge(min(at + CHUNK_FRAMES, recent_air.end), 0.0, 0.0),
         peak=at,
-        found_at=history.end,
-        refit_at=history.end + CHUNK_FRAMES,
+        found_at=recent_air.end,
+        refit_at=recent_air.end + CHUNK_FRAMES,
     )
-    find_edges(track, history)
-    track.waited = history.end - track.end
-    track.verdict = judge(track, history)
+    find_edges(track, recent_air)
+    track.waited = recent_air.end - track.end
+    track.verdict = judge(track, recent_air)
     return track
 
 
-def advance(track: Track, history: History, chunk: Chunk, warp: Warp) -> None:
-    """Carry a track through the chunk, which the history has just taken."""
+def advance(track: Track, recent_air: RecentAir, chunk: Chunk, warp: Warp) -> None:
+    """Carry a track through the chunk, which the recent air has just taken."""
     old_peak = track.peak
     if track.words is not None:
-        if (lost := history.first - track.evidence.end) > 0:
+        if (lost := recent_air.first - track.evidence.end) > 0:
             # After a hand-over, frames that were not replayed count against the track.
             track.evidence.put(track.evidence.end, np.full(lost, -tuning.BRIDGING_EVIDENCE / lost))
-        _weigh(track, history, track.evidence.end)
-        extend(track, history)
+        _weigh(track, recent_air, track.evidence.end)
+        extend(track, recent_air)
         # A line that has just lost its hold may have drifted; later it would only fit chance.
         just_lost = track.waited < CHUNK_FRAMES and track.score >= tuning.FIRM_EVIDENCE
         if track.peak > old_peak or just_lost:
             if plain_verdict(track.score, track.end - track.start) is Verdict.CERTAIN:
                 track.verdict = Verdict.CERTAIN
-            if history.end >= track.refit_at:
-                _refit(track, history, warp)
-            track.verdict = judge(track, history)
+            if recent_air.end >= track.refit_at:
+                _refit(track, recent_air, warp)
+            track.verdict = judge(track, recent_air)
     if track.peak > old_peak:
-        track.waited = min(history.end - track.peak, track.waited + len(chunk.frames))
+        track.waited = min(recent_air.end - track.peak, track.waited + len(chunk.frames))
         track.level_db = max(chunk.level_db, track.level_db - 1)
-    elif not _in_faint_passage(track, history.end, chunk.level_db):
+    elif not _in_faint_passage(track, recent_air.end, chunk.level_db):
         track.waited += len(chunk.frames)
 
 
-def sum_up(track: Track, history: History, until: int) -> None:
-    """Measure the frames before `until`, which the history is about to forget."""
+def sum_up(track: Track, recent_air: RecentAir, until: int) -> None:
+    """Measure the frames before `until`, which the recent air is about to forget."""
     if (last := min(until, track.end)) > max(track.start, track.past.until):
-        track.past = Past(last, track.sums(history, last))
+        track.past = Past(last, track.sums(recent_air, last))
 
 
-def retire(track: Track, history: History) -> None:
+def retire(track: Track, recent_air: RecentAir) -> None:
     """Stop growing, and let go of the reference's words."""
-    track.past, track.words = Past(track.past.until, track.sums(history)), None
+    track.past, track.words = Past(track.past.until, track.sums(recent_air)), None
 
 
 def admit(tracks: list[Track], new: Track) -> list[Track]:
@@ -98,29 +102,29 @@ def _same_line(old: Track, new: Track) -> bool:
     )
 
 
-def _weigh(track: Track, history: History, first: int) -> None:
-    track.evidence.put(first, track.beside(history).weigh(track.line, first, history.end))
+def _weigh(track: Track, recent_air: RecentAir, first: int) -> None:
+    track.evidence.put(first, track.beside(recent_air).weigh(track.line, first, recent_air.end))
 
 
-def _refit(track: Track, history: History, warp: Warp) -> None:
-    age, oldest = history.end - track.found_at, track.oldest(history)
-    track.refit_at = history.end + min(age // 2, tuning.MAX_REFIT_INTERVAL)
+def _refit(track: Track, recent_air: RecentAir, warp: Warp) -> None:
+    age, oldest = recent_air.end - track.found_at, track.oldest(recent_air)
+    track.refit_at = recent_air.end + min(age // 2, tuning.MAX_REFIT_INTERVAL)
     is_holding = track.waited == 0 and track.score >= tuning.FIRM_EVIDENCE
     margin = 0 if is_holding else tuning.BACKWARD_PATIENCE // 4
-    first = max(track.start - margin, history.end - tuning.REFIT_FRAMES, oldest)
+    first = max(track.start - margin, recent_air.end - tuning.REFIT_FRAMES, oldest)
     if track.end - first < CHUNK_FRAMES // 8:
         return
     pivot = (max(first, track.start) + track.end) // 2
-    line = improve(track.beside(history), track.line, first, history.end, pivot, warp)
+    line = improve(track.beside(recent_air), track.line, first, recent_air.end, pivot, warp)
     moved, track.line = line != track.line, line
     is_whole = track.past.until < 0
     covers_start = is_whole and track.start >= first
     if moved:
-        _weigh(track, history, oldest if covers_start else first)
+        _weigh(track, recent_air, oldest if covers_start else first)
     if (is_whole and age < tuning.YOUNG_FRAMES) or (moved and covers_start):
-        find_edges(track, history)
+        find_edges(track, recent_air)
     elif moved:
-        extend(track, history, moved=True)
+        extend(track, recent_air, moved=True)
 
 
 def _in_faint_passage(track: Track, now: int, level_db: float) -> bool:

@@ -12,11 +12,11 @@ from indexer.search.verdict import (
 )
 from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import tuning
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.track import Track
 
 
-def judge(track: Track, history: History) -> Verdict:
+def judge(track: Track, recent_air: RecentAir) -> Verdict:
     if track.verdict is Verdict.CERTAIN:
         return track.verdict
     score, length = track.score, max(track.end - track.start, 1)
@@ -24,7 +24,7 @@ def judge(track: Track, history: History) -> Verdict:
     # An accepted track is not undone by a faint stretch that it has since grown over.
     if plain is not None and (plain.accepted or not track.verdict.accepted):
         return plain
-    first = max(track.start, track.oldest(history))
+    first = max(track.start, track.oldest(recent_air))
     if track.words is None or track.end - first < CHUNK_FRAMES // 2:
         return track.verdict
     # The model is dear, and a little more audio does not change its answer.
@@ -36,4 +36,4 @@ def judge(track: Track, history: History) -> Verdict:
     _, start, end = track.evidence.best_run(track.start, track.end, less=CLEAR_EVIDENCE)
     if end - start >= CERTAIN_FRAMES:
         return Verdict.CERTAIN
-    return verdict_of(track.beside(history), Run(track.line, score, first, track.end))
+    return verdict_of(track.beside(recent_air), Run(track.line, score, first, track.end))

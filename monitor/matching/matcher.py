@@ -16,9 +16,9 @@ from monitor.matching.airing import Airing, Segment
 from monitor.matching.announcer import Announcer
 from monitor.matching.contest import settle
 from monitor.matching.find import Finder
-from monitor.matching.history import KEPT_FRAMES, History
 from monitor.matching.join import join
 from monitor.matching.reading import read_play
+from monitor.matching.recent_air import KEPT_FRAMES, RecentAir
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
 from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
@@ -41,17 +41,17 @@ class Matcher:
         #: Set this to a clock to have `lookup_seconds` and `confirm_seconds` measured.
         self.timer: Callable[[], float] = lambda: 0.0
         self.lookup_seconds = self.confirm_seconds = 0.0
-        #: Called with each track that is forgotten, while the history still holds its end.
+        #: Called with each track that is forgotten, while the recent air still holds its end.
         self.on_drop: Callable[[Track], None] | None = None
         self._index = index
         self._settings = settings or MatchSettings()
         self._confirmer = confirmer
-        self.history = History()
+        self.recent_air = RecentAir()
         self._warp = Warp.of(self._settings.warp_percent)
-        self._finder = Finder(index, self.history, self._warp, lambda: self.timer(), sweeps)
+        self._finder = Finder(index, self.recent_air, self._warp, lambda: self.timer(), sweeps)
         self._tracks: list[Track] = []
         self._closed: list[Airing] = []
-        self._announcer = Announcer(station, self.history)
+        self._announcer = Announcer(station, self.recent_air)
         self._taken: tuple[int, int] | None = None
         self._restored: dict[str, Any] | None = None
 
@@ -72,7 +72,7 @@ class Matcher:
 
     def idle(self, air_time: float) -> list[PlayEvent]:
         """Note that nothing was heard up to `air_time`."""
-        heard_until = self._restored["end_time"] if self._restored else self.history.end_time
+        heard_until = self._restored["end_time"] if self._restored else self.recent_air.end_time
         if heard_until is not None and air_time - heard_until > MAX_UNHEARD_SECONDS:
             return self.finish()
         return []
@@ -91,18 +91,21 @@ class Matcher:
         """What another matcher needs to carry on the open plays, as plain JSON values."""
         if self._restored is not None:
             return self._restored
-        history = self.history
+        recent_air = self.recent_air
         return {
             "version": snapshots.VERSION,
-            "end": history.end,
-            "end_time": history.end_time,
+            "end": recent_air.end,
+            "end_time": recent_air.end_time,
             "tracks": [
-                snapshots.save_track(track, history)
+                snapshots.save_track(track, recent_air)
                 for track in self._tracks
                 if track.verdict is not Verdict.TOO_LITTLE
             ],
             "closed": [
-                [[snapshots.save_track(track, history), *span] for track, *span in airing.segments]
+                [
+                    [snapshots.save_track(track, recent_air), *span]
+                    for track, *span in airing.segments
+                ]
                 for airing in self._closed
             ],
             "announced": self._announcer.snapshot(),
@@ -114,38 +117,38 @@ class Matcher:
         self._announcer.restore(snapshot["announced"])
 
     def recall(self, chunk: Chunk) -> None:
-        """After `restore`, put a chunk that the snapshot already covers back into the history."""
+        """After `restore`, put a chunk that the snapshot covers back into the recent air."""
         if self._restored is None:
             return
-        gap = self.history.gap_before(chunk)
+        gap = self.recent_air.gap_before(chunk)
         if gap > KEPT_FRAMES // 2:
-            self.history.clear()
+            self.recent_air.clear()
             gap = 0
-        self.history.append(chunk, gap)
+        self.recent_air.append(chunk, gap)
         if self._confirmer is not None:
             self._confirmer.hear(chunk)
 
     def _resume(self, *, with_words: bool) -> None:
-        """Rebuild the restored tracks, now that no more history will be recalled."""
-        snapshot, history = self._restored, self.history
+        """Rebuild the restored tracks, now that no more recent air will be recalled."""
+        snapshot, recent_air = self._restored, self.recent_air
         if snapshot is None:
             return
         words = [
             self._index.words(state["reference"]["address"]) if with_words else None
             for state in snapshot["tracks"]
         ]
-        history.renumber(snapshot["end"])
-        if abs((history.end_time or 0.0) - (snapshot["end_time"] or 0.0)) > frames_to_seconds(1):
-            history.clear()
-        history.end_time = snapshot["end_time"]
+        recent_air.renumber(snapshot["end"])
+        if abs((recent_air.end_time or 0.0) - (snapshot["end_time"] or 0.0)) > frames_to_seconds(1):
+            recent_air.clear()
+        recent_air.end_time = snapshot["end_time"]
         self._tracks = [
-            snapshots.load_track(state, own, history)
+            snapshots.load_track(state, own, recent_air)
             for state, own in zip(snapshot["tracks"], words, strict=True)
         ]
         self._closed = [
             Airing(
                 [
-                    Segment(snapshots.load_track(state, None, history), *span)
+                    Segment(snapshots.load_track(state, None, recent_air), *span)
                     for state, *span in parts
                 ]
             )
@@ -154,24 +157,24 @@ class Matcher:
         self._restored = None
 
     def _take(self, chunk: Chunk) -> None:
-        history = self.history
-        gap = history.gap_before(chunk)
+        recent_air = self.recent_air
+        gap = recent_air.gap_before(chunk)
         if gap > seconds_to_frames(MAX_UNHEARD_SECONDS):
             self._decide(final=True)
-            history.clear()
+            recent_air.clear()
             self._closed, gap = [], 0
-        first = history.first_after(gap + len(chunk.frames))
-        if first != history.first:
+        first = recent_air.first_after(gap + len(chunk.frames))
+        if first != recent_air.first:
             self._closed = [airing for airing in self._closed if airing.end > first]
             for track in self._tracks:
-                follow.sum_up(track, history, first)
-        history.append(chunk, gap)
+                follow.sum_up(track, recent_air, first)
+        recent_air.append(chunk, gap)
         if self._confirmer is not None:
             self._confirmer.hear(chunk)
         for track in self._tracks:
             if track.words is not None and not self._index.holds(track.reference.address):
-                follow.retire(track, history)
-            follow.advance(track, history, chunk, self._warp)
+                follow.retire(track, recent_air)
+            follow.advance(track, recent_air, chunk, self._warp)
         self._taken = (chunk.session, chunk.sequence)
 
     def _decide(self, *, final: bool) -> None:
@@ -206,7 +209,7 @@ class Matcher:
         return growing or rules.is_long_enough(airing, self._settings)
 
     def _has_run_out(self, track: Track) -> bool:
-        return rules.has_run_out(track, self.history, self._settings)
+        return rules.has_run_out(track, self.recent_air, self._settings)
 
     def _is_confirmed(self, airing: Airing, *, final: bool) -> bool:
         """Whether the second confirmer agrees. It is asked again with each chunk until it does."""
@@ -214,7 +217,7 @@ class Matcher:
             return True
         segment = max(airing.segments, key=lambda part: part.end)
         if not final and rules.is_worth_announcing(airing, self._settings):
-            play = read_play(Airing([segment]), "", self.station, self.history)
+            play = read_play(Airing([segment]), "", self.station, self.recent_air)
             segment.track.confirmed = self._confirmer.confirms(
                 airing.reference,
                 start=play.start,
@@ -228,7 +231,7 @@ class Matcher:
     def _close(self, airing: Airing) -> None:
         self._closed.append(airing)
         for track in airing.tracks:
-            follow.retire(track, self.history)
+            follow.retire(track, self.recent_air)
         self._keep([track for track in self._tracks if track not in airing.tracks])
 
     def _drop_spent_tracks(self, airings: list[Airing]) -> None:

@@ -11,11 +11,11 @@ from monitor.matching import tuning
 from monitor.matching.airing import Airing
 from monitor.matching.differences import differences_of
 from monitor.matching.edges import faded_frames
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.model.events import Play
 
 
-def read_play(airing: Airing, play_id: str, station: str, history: History) -> Play:
+def read_play(airing: Airing, play_id: str, station: str, recent_air: RecentAir) -> Play:
     reference = airing.reference
     opening = airing.segments[0]
     closing = max(airing.segments, key=lambda segment: segment.end)
@@ -25,8 +25,10 @@ def read_play(airing: Airing, play_id: str, station: str, history: History) -> P
     late = tail if tail < tuning.SNAP_FRAMES else min(faded_frames(closing, 1), tail)
     first, last = main.positions
     speed = (last - first) / (main.end - main.start)
-    sums = main.track.sums(history)
-    heard_from = history.time_of(history.first) if opening.start >= history.first else -np.inf
+    sums = main.track.sums(recent_air)
+    heard_from = (
+        recent_air.time_of(recent_air.first) if opening.start >= recent_air.first else -np.inf
+    )
     return Play(
         id=play_id,
         station=station,
@@ -38,7 +40,9 @@ def read_play(airing: Airing, play_id: str, station: str, history: History) -> P
         isrc=reference.isrc,
         kind=reference.kind,
         start=round(max(opening.start_time - frames_to_seconds(early), heard_from), 3),
-        end=round(min(closing.end_time + frames_to_seconds(late), history.time_of(history.end)), 3),
+        end=round(
+            min(closing.end_time + frames_to_seconds(late), recent_air.time_of(recent_air.end)), 3
+        ),
         reference_start=round(frames_to_seconds(head - early), 3),
         speed=round(speed, 4),
         pitch=round(_pitch(sums, speed), 4),

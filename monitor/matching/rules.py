@@ -6,7 +6,7 @@ from indexer.search.verdict import FAINT_EVIDENCE
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds, seconds_to_frames
 from monitor.matching import tuning
 from monitor.matching.airing import Airing
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.settings import MatchSettings
 from monitor.matching.track import Track
 
@@ -46,15 +46,15 @@ def is_worth_announcing(airing: Airing, settings: MatchSettings) -> bool:
     return is_long_enough(airing, settings)
 
 
-def has_run_out(track: Track, history: History, settings: MatchSettings) -> bool:
+def has_run_out(track: Track, recent_air: RecentAir, settings: MatchSettings) -> bool:
     if track.words is None:
         return track.waited > tuning.PLAYED_OUT_FRAMES
-    if track.position(history.end - tuning.PLAYED_OUT_FRAMES) > track.reference.audible.stop:
-        return history.end - track.peak >= CHUNK_FRAMES // 2
+    if track.position(recent_air.end - tuning.PLAYED_OUT_FRAMES) > track.reference.audible.stop:
+        return recent_air.end - track.peak >= CHUNK_FRAMES // 2
     patience = seconds_to_frames(settings.max_gap_seconds)
     is_weak = track.score < FAINT_EVIDENCE * (track.end - track.start)
     # What follows fits too, but was not believed. If it turns clear, it is the same play.
-    is_in_doubt = track.evidence.sum(track.peak, history.end) >= tuning.DOUBTFUL_EVIDENCE
+    is_in_doubt = track.evidence.sum(track.peak, recent_air.end) >= tuning.DOUBTFUL_EVIDENCE
     if is_weak or is_in_doubt:
         patience = max(patience, tuning.WEAK_PATIENCE_FRAMES)
     return track.waited > patience

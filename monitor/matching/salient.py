@@ -22,7 +22,7 @@ from ingest.fingerprints.salient import FRAME_SECONDS, IMAGE_SECONDS, read_paylo
 
 log = logging.getLogger(__name__)
 
-HISTORY_CHUNKS = 40
+RECENT_CHUNKS = 40
 CACHED_REFERENCES = 16
 #: A play is judged in stretches of up to this many frames (4 s), and one that fits is enough.
 STRETCH_FRAMES = 167
@@ -64,7 +64,7 @@ class SalientConfirmer:
     def __init__(self, shared: SalientConfirmers) -> None:
         self._shared = shared
         #: For each chunk, the air times of its images' centres, and their tiles.
-        self._history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=HISTORY_CHUNKS)
+        self._recent_air: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=RECENT_CHUNKS)
 
     def hear(self, chunk: Chunk) -> None:
         if not chunk.salient:
@@ -75,8 +75,8 @@ class SalientConfirmer:
         lead_seconds, tiles = read_payload(chunk.salient)
         first = chunk.air_time - lead_seconds + IMAGE_SECONDS / 2
         # After a store outage the same chunk is fed again.
-        if len(tiles) and not (self._history and self._history[-1][0][0] == first):
-            self._history.append((first + FRAME_SECONDS * np.arange(len(tiles)), tiles))
+        if len(tiles) and not (self._recent_air and self._recent_air[-1][0][0] == first):
+            self._recent_air.append((first + FRAME_SECONDS * np.arange(len(tiles)), tiles))
 
     def confirms(
         self,
@@ -91,9 +91,9 @@ class SalientConfirmer:
         reference_tiles = self._shared.tiles(reference)
         if reference_tiles is None:
             return True
-        if not self._history:
+        if not self._recent_air:
             return False
-        times, tiles = (np.concatenate(parts) for parts in zip(*self._history, strict=True))
+        times, tiles = (np.concatenate(parts) for parts in zip(*self._recent_air, strict=True))
         inside = (times >= start + IMAGE_SECONDS / 2) & (times <= end - IMAGE_SECONDS / 2)
         if inside.sum() < LEAST_FRAMES:
             return False

@@ -13,18 +13,18 @@ from indexer.search.comparison import Alignment
 from indexer.search.verdict import Verdict
 from monitor.matching import tuning
 from monitor.matching.differences import differences_within
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.series import Series
 from monitor.matching.track import Edge, Past, Track
 
 VERSION = 1
 
 
-def save_track(track: Track, history: History) -> dict[str, Any]:
+def save_track(track: Track, recent_air: RecentAir) -> dict[str, Any]:
     state: dict[str, Any] = {
         "reference": {name: getattr(track.reference, name) for name in _OF_REFERENCE},
         "alignment": list(track.line),
-        "sums": track.sums(history).tolist(),
+        "sums": track.sums(recent_air).tolist(),
         "growing": track.words is not None,
         "score": track.score,
         "proven": track.verdict is Verdict.CERTAIN,
@@ -38,7 +38,7 @@ def save_track(track: Track, history: History) -> dict[str, Any]:
     return state | {name: getattr(track, name) for name in _PLAIN}
 
 
-def load_track(state: dict[str, Any], words: Words | None, history: History) -> Track:
+def load_track(state: dict[str, Any], words: Words | None, recent_air: RecentAir) -> Track:
     """Only its total evidence is saved, which comes back spread over all but its differences."""
     opening, closing = (
         Edge(state[name], state[f"{name}_time"], state[f"{name}_position"])
@@ -56,7 +56,7 @@ def load_track(state: dict[str, Any], words: Words | None, history: History) -> 
         evidence=Series(opening.frame, shares * (state["score"] / shares.sum())),
         opening=opening,
         closing=closing,
-        refit_at=history.end + tuning.MAX_REFIT_INTERVAL,
+        refit_at=recent_air.end + tuning.MAX_REFIT_INTERVAL,
         past=Past(closing.frame, np.array(state["sums"])),
         verdict=accepted if state["credible"] else Verdict.RESEMBLES,
         judged_frames=state["judged_length"],

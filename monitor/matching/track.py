@@ -12,7 +12,7 @@ from indexer.reference import Reference
 from indexer.search.comparison import Alignment, Comparison
 from indexer.search.evidence import SUMS
 from indexer.search.verdict import Verdict
-from monitor.matching.history import History
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.series import Series
 
 
@@ -25,7 +25,7 @@ class Edge(NamedTuple):
 
 
 class Past(NamedTuple):
-    """What was measured of a track's frames before `until`, which have left the history."""
+    """What was measured of a track's frames before `until`, which have left the recent air."""
 
     until: int = -1
     sums: np.ndarray = np.zeros(SUMS)
@@ -74,21 +74,21 @@ class Track:
             return self.line.position(frame)
         return first + (frame - start) / max(end - start, 1) * (last - first)
 
-    def edge(self, frame: int, history: History) -> Edge:
-        return Edge(frame, history.time_of(frame), self.line.position(frame))
+    def edge(self, frame: int, recent_air: RecentAir) -> Edge:
+        return Edge(frame, recent_air.time_of(frame), self.line.position(frame))
 
-    def beside(self, history: History) -> Comparison:
+    def beside(self, recent_air: RecentAir) -> Comparison:
         assert self.words is not None
-        return Comparison(history.query, self.words.groups)
+        return Comparison(recent_air.query, self.words.groups)
 
-    def oldest(self, history: History) -> int:
+    def oldest(self, recent_air: RecentAir) -> int:
         """The first frame that can still be compared again."""
-        return max(self.past.until, history.first)
+        return max(self.past.until, recent_air.first)
 
-    def sums(self, history: History, until: int | None = None) -> np.ndarray:
+    def sums(self, recent_air: RecentAir, until: int | None = None) -> np.ndarray:
         """What `evidence.measure` gives for the track, up to its end or `until`."""
-        first = max(self.start, self.oldest(history))
+        first = max(self.start, self.oldest(recent_air))
         last = self.end if until is None else until
         if self.words is None or first >= last:
             return self.past.sums
-        return self.past.sums + self.beside(history).measure(self.line, first, last)
+        return self.past.sums + self.beside(recent_air).measure(self.line, first, last)

@@ -53,7 +53,7 @@ MAX_PAUSE_FRAMES = seconds_to_frames(45)
 
 #: However long the evidence has been against a play, this much for it carries the play on.
 BRIDGING_EVIDENCE = 9.0
-#: Going back through history, a start is not looked for beyond this much without evidence.
+#: Going back through recent air, a start is not looked for beyond this much without evidence.
 BACKWARD_PATIENCE = seconds_to_frames(15)
 #: An edge is drawn in by at most this many frames, to where the evidence reaches this share of
 #: its level inside the play. The long window and the RASTA filter smear it outwards.

@@ -36,8 +36,8 @@ def uptime_report(log: Log, scope: Scope, *, each: bool = False) -> Report:
     notes = []
     if scope.query.kinds or scope.query.min_confidence:
         notes.append("uptime does not depend on plays, so their kind and confidence change nothing")
-    if (horizon := log.horizon()) > scope.start:
-        deleted = local_iso(horizon, scope.zone)
+    if (retention_cutoff := log.retention_cutoff()) > scope.start:
+        deleted = local_iso(retention_cutoff, scope.zone)
         notes.append(f"the log before {deleted} has been deleted, and counts as an outage")
     found = _read(log, scope)
     if each:

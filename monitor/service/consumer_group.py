@@ -9,7 +9,7 @@ from typing import Any
 from indexer.store import Store
 from indexer.store.freeing import write_even_if_full
 from monitor.log.journal import keys
-from monitor.log.journal.location import find_home
+from monitor.log.journal.location import find_location
 
 
 def find_group(store: Store, topic: str, asked: str | None = None) -> str:
@@ -20,7 +20,7 @@ def find_group(store: Store, topic: str, asked: str | None = None) -> str:
     elif not client.hexists(keys.GROUPS, topic):
         group = f"{topic}-matchers"
         if not _has_matched_in_the_plain_group(client):
-            group += f"-{find_home(store).store_id[:8]}"
+            group += f"-{find_location(store).store_id[:8]}"
         write_even_if_full(client, [("HSETNX", keys.GROUPS, topic, group)])
     return client.hget(keys.GROUPS, topic).decode()
 

@@ -22,7 +22,7 @@ from monitor.live.agent import ChunkApp, add_agent
 from monitor.live.engine import Engine
 
 #: Offsets are committed this long after their chunks were checkpointed. A worker that takes over
-#: then reads those chunks again, and has the history to date a play's true start.
+#: then reads those chunks again, and has the recent air to date a play's true start.
 REPLAY_SECONDS = 30.0
 ACKNOWLEDGE_SECONDS = 5.0
 PROBE_SECONDS = 1.0

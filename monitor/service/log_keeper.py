@@ -26,8 +26,8 @@ EXIT_SECONDS = 20.0
 
 
 class LogKeeper:
-    def __init__(self, found: Log, limits: dict[str, Limit], metrics: MatchMetrics) -> None:
-        self._log = found
+    def __init__(self, play_log: Log, limits: dict[str, Limit], metrics: MatchMetrics) -> None:
+        self._log = play_log
         self._limits = limits
         self._metrics = metrics
         self._leaving = threading.Event()

@@ -15,17 +15,17 @@ from monitor.service.stopping import Stop
 CHECK_SECONDS = 2.0
 
 
-async def serve(port: Port, found: Log) -> None:
+async def serve(port: Port, play_log: Log) -> None:
     stop = Stop()
     problem: str | None = None
-    async with serving(port, CollectorRegistry(), lambda: problem, found):
+    async with serving(port, CollectorRegistry(), lambda: problem, play_log):
         while await stop.pause(CHECK_SECONDS):
-            problem = await asyncio.to_thread(_find_problem, found)
+            problem = await asyncio.to_thread(_find_problem, play_log)
 
 
-def _find_problem(found: Log) -> str | None:
+def _find_problem(play_log: Log) -> str | None:
     try:
-        found.catch_up()
+        play_log.catch_up()
     except redis.RedisError:
         return "the store is not answering"
     except LogError as error:

@@ -30,7 +30,7 @@ async def serving(
     port: Port | None,
     registry: CollectorRegistry,
     health: Callable[[], str | None],
-    found: Log | None = None,
+    play_log: Log | None = None,
 ) -> AsyncIterator[None]:
     """Serve metrics and health, and with a log the page and its API too."""
     if port is None:
@@ -39,7 +39,7 @@ async def serving(
     from monitor.web.server import WebServer
     from monitor.web.site import Site
 
-    site = Site(found, port.settings, health) if found else None
+    site = Site(play_log, port.settings, health) if play_log else None
     server = WebServer(
         port.host,
         port.number,

@@ -24,8 +24,8 @@ _EXIT_SECONDS = 5.0
 
 
 class SpotWatcher:
-    def __init__(self, found: Log, show: Callable[[Event], None]) -> None:
-        self._watch = FailureWatch(found)
+    def __init__(self, play_log: Log, show: Callable[[Event], None]) -> None:
+        self._watch = FailureWatch(play_log)
         self._show = show
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._run, name="spots", daemon=True)

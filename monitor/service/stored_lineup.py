@@ -16,10 +16,10 @@ log = logging.getLogger(__name__)
 class StoredLineup:
     """It reads the log, which the monitor keeps up to date."""
 
-    def __init__(self, found: Log) -> None:
-        self._log = found
-        found.catch_up()
-        self._streams = read_streams(found)
+    def __init__(self, play_log: Log) -> None:
+        self._log = play_log
+        play_log.catch_up()
+        self._streams = read_streams(play_log)
         self.stations = _stations(self._streams)
 
     def reload(self) -> bool:

@@ -53,9 +53,9 @@ def admission(
     *,
     loopback: bool,
     public: Collection[str],
-    is_question: Callable[[str], bool] | None = None,
+    read_only: Callable[[str], bool] | None = None,
 ) -> Middleware:
-    """Anyone may read the `public` paths. A POST to a path that `is_question` changes nothing."""
+    """Anyone may read the `public` paths. A POST to a path that `read_only` changes nothing."""
 
     def require_reader(request: web.Request) -> None:
         # A page elsewhere can point its own name at 127.0.0.1, but that name stays in Host.
@@ -75,7 +75,7 @@ def admission(
         require_reader(request)
         if request.match_info.http_exception is not None:
             return  # No such route, which is the better answer.
-        if request.method == "POST" and is_question and is_question(request.path):
+        if request.method == "POST" and read_only and read_only(request.path):
             return
         if tokens.given:
             raise web.HTTPUnauthorized(

@@ -25,7 +25,7 @@ from monitor.web import (
     upload_routes,
 )
 from monitor.web.openapi import describe
-from monitor.web.operations import Answer, Asked, Operation, Operations, bind, with_any_name
+from monitor.web.operations import Answer, ApiRequest, Operation, Operations, bind, with_any_name
 from monitor.web.shapes import TIME, flag, one_of, or_null, record, table, text, whole
 from monitor.web.site import Site
 
@@ -35,7 +35,7 @@ operations = Operations()
 
 
 @operations.add("GET", DESCRIPTION_PATH, reply=table({}))
-def get_description(site: Site, asked: Asked) -> dict[str, Any]:
+def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """This description."""
     return describe(described())
 
@@ -60,7 +60,7 @@ def get_description(site: Site, asked: Asked) -> dict[str, Any]:
         has_plays=flag(),
     ),
 )
-def get_monitor(site: Site, asked: Asked) -> dict[str, Any]:
+def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How the server was started, what the caller may do, and how much the store holds."""
     log, settings = site.log, site.settings
     log.catch_up()
@@ -96,8 +96,8 @@ def described() -> list[Operation]:
     return [*(operation for operation, _ in _answered()), *report_operations.operations()]
 
 
-def is_question(path: str) -> bool:
-    return any(operation.is_question and operation.is_at(path) for operation in described())
+def read_only(path: str) -> bool:
+    return any(operation.read_only and operation.is_at(path) for operation in described())
 
 
 def _answered() -> list[tuple[Operation, Answer]]:

@@ -17,7 +17,7 @@ from monitor.log.sql.lookups import fold
 from monitor.log.sql.schema import details, plays, references
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.play_routes import read_kinds
 from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, form, many, number, record, text, whole
 from monitor.web.site import Site
@@ -58,7 +58,7 @@ operations = Operations()
     query=_FILTERS | shapes.paging(100, MAX_PAGE),
     reply=record(references=many(REFERENCE), total=whole("How many fit."), next=shapes.NEXT),
 )
-def list_references(site: Site, asked: Asked) -> dict[str, Any]:
+def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Search the catalogue."""
     limit, first = asked.limit(100, MAX_PAGE), min(max(0, asked.cursor(int) or 0), 10**9)
     wanted, order = _wanted(asked), _order(asked)
@@ -76,7 +76,7 @@ def list_references(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/references.csv", query=_FILTERS, media=CSV)
-async def download_references(site: Site, asked: Asked) -> web.StreamResponse:
+async def download_references(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every reference that fits, as a sheet that can be corrected and sent to /api/details."""
     query = select(references).where(*_wanted(asked)).order_by(*_order(asked))
 
@@ -99,7 +99,7 @@ async def download_references(site: Site, asked: Asked) -> web.StreamResponse:
     ),
     reply=CORRECTED,
 )
-def correct_references(site: Site, asked: Asked) -> dict[str, Any]:
+def correct_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Give many references, and their past plays, the same details: all or none."""
     cells = _cells(asked.body["details"])
     wanted = dict.fromkeys(asked.body["ids"], cells)
@@ -107,7 +107,7 @@ def correct_references(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/references/{id}", reply=REFERENCE)
-def get_reference(site: Site, asked: Asked) -> dict[str, Any]:
+def get_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One reference, even if it has left the catalogue."""
     return find_reference(site.log, asked.path["id"])
 
@@ -123,7 +123,7 @@ def get_reference(site: Site, asked: Asked) -> dict[str, Any]:
     ),
     reply=REFERENCE,
 )
-def correct_reference(site: Site, asked: Asked) -> dict[str, Any]:
+def correct_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Set details or the id, in past plays and reports too. Empty text clears a detail."""
     log, body, note = site.log, asked.body, asked.body.get("note", "")
     name = find_reference(log, asked.path["id"])["id"]
@@ -139,7 +139,7 @@ def correct_reference(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("DELETE", "/api/references/{id}", reply=record(removed=text()))
-def remove_reference(site: Site, asked: Asked) -> dict[str, Any]:
+def remove_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Take a reference out of the catalogue. Its plays stay in the log."""
     catalogue, name = Catalogue(site.log.store.client), asked.path["id"]
     if not catalogue.remove([name]):
@@ -179,7 +179,7 @@ def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _wanted(asked: Asked) -> list[ColumnElement[bool]]:
+def _wanted(asked: ApiRequest) -> list[ColumnElement[bool]]:
     wanted: list[ColumnElement[bool]] = [~references.c.removed]
     if kinds := read_kinds(asked):
         wanted.append(references.c.kind.in_(kinds))
@@ -190,7 +190,7 @@ def _wanted(asked: Asked) -> list[ColumnElement[bool]]:
     return wanted
 
 
-def _order(asked: Asked) -> list[Any]:
+def _order(asked: ApiRequest) -> list[Any]:
     if (order := asked.text("order") or "id") not in _ORDERS:
         raise web.HTTPBadRequest(text=f"order must be {' or '.join(_ORDERS)}")
     return _ORDERS[order]

@@ -13,7 +13,7 @@ from aiohttp import hdrs, web
 
 from ingest.recording.settings import CLIP_MARGIN_SECONDS
 from monitor.reports.proof import NoProofError, find_proof
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.site import Site
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Recorded(NamedTuple):
 
 
 @operations.add("GET", "/api/plays/{id}/audio", media=AUDIO)
-async def get_play_audio(site: Site, asked: Asked) -> web.StreamResponse:
+async def get_play_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """A play's recording. The header Airtally-Missing-Seconds says how much of it is lacking."""
 
     def find() -> Recorded:

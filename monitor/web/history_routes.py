@@ -16,7 +16,7 @@ from monitor.web import shapes
 from monitor.web.catalogue_routes import REFERENCE, find_reference
 from monitor.web.clip_routes import AUDIO, get_play_audio
 from monitor.web.downloads import CSV, send_csv
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import DETAIL_FIELDS, flag, form, many, number, or_null, record, text, whole
 from monitor.web.site import Site
 
@@ -58,7 +58,7 @@ operations = Operations()
         next=shapes.NEXT,
     ),
 )
-def list_repeats(site: Site, asked: Asked) -> dict[str, Any]:
+def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """What the last search for repeats found, most aired first."""
     limit, first = asked.limit(100, MAX_PAGE), max(0, asked.cursor(int) or 0)
     found = register.list_repeats(site.log, bool(asked.flag("ignored")))
@@ -71,7 +71,7 @@ def list_repeats(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/repeats.csv", query=_IGNORED, media=CSV)
-async def download_repeats(site: Site, asked: Asked) -> web.StreamResponse:
+async def download_repeats(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same, as CSV for Excel."""
     found = await site.requests.run(register.list_repeats, site.log, bool(asked.flag("ignored")))
     rows = (repeat.row() for repeat in found)
@@ -79,7 +79,7 @@ async def download_repeats(site: Site, asked: Asked) -> web.StreamResponse:
 
 
 @operations.add("PATCH", "/api/repeats/{id}", body=form("ignored", ignored=flag()), reply=_REPEAT)
-def ignore_repeat(site: Site, asked: Asked) -> dict[str, Any]:
+def ignore_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Hide a repeat, also when it airs again, or list it again."""
     register.ignore_repeat(site.log, _known(site, asked), asked.body["ignored"])
     return register.get_repeat(site.log, asked.path["id"]).row()
@@ -92,7 +92,7 @@ def ignore_repeat(site: Site, asked: Asked) -> dict[str, Any]:
     reply=REFERENCE,
     status=201,
 )
-def adopt_repeat(site: Site, asked: Asked) -> dict[str, Any]:
+def adopt_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Make a repeat a reference. Its past plays follow with the back-fill that this starts."""
     from monitor.history.repeats import adopting
 
@@ -103,14 +103,14 @@ def adopt_repeat(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/repeats/{id}/audio", media=AUDIO)
-async def get_repeat_audio(site: Site, asked: Asked) -> web.StreamResponse:
+async def get_repeat_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The clearest airing of a repeat that was recorded."""
     await site.requests.run(_known, site, asked)
     return await get_play_audio(site, asked)
 
 
 @operations.add("GET", "/api/jobs", reply=_JOBS)
-def list_jobs(site: Site, asked: Asked) -> dict[str, Any]:
+def list_jobs(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How far the back-fill and the search for repeats are; null for one that is not at work."""
     jobs: dict[str, Any] = {}
     for name in JOB_NAMES:
@@ -123,7 +123,7 @@ def list_jobs(site: Site, asked: Asked) -> dict[str, Any]:
 @operations.add(
     "POST", "/api/jobs/{job}", in_path={"job": shapes.one_of(*JOB_NAMES)}, reply=_JOBS, status=202
 )
-def begin_job(site: Site, asked: Asked) -> dict[str, Any]:
+def begin_job(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Start a back-fill or a search for repeats in the background, unless one is at work."""
     name = next((name for name in JOB_NAMES if name == asked.path["job"]), None)
     if name is None:
@@ -134,7 +134,7 @@ def begin_job(site: Site, asked: Asked) -> dict[str, Any]:
     return list_jobs(site, asked)
 
 
-def _known(site: Site, asked: Asked) -> str:
+def _known(site: Site, asked: ApiRequest) -> str:
     try:
         return register.get_repeat(site.log, asked.path["id"]).id
     except register.NoSuchRepeat:

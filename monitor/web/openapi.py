@@ -80,7 +80,7 @@ def _operation(operation: Operation) -> dict[str, Any]:
         responses["206"] = {"description": "The range that was asked for.", "content": content}
         responses["416"] = {"description": "The range lies beyond the audio."}
 
-    changes = operation.method != "GET" and not operation.is_question
+    changes = operation.method != "GET" and not operation.read_only
     described = {
         "operationId": operation.name,
         "summary": summary,

@@ -26,7 +26,7 @@ _TYPE_NAMES = {
 }
 
 
-class Asked(Parameters):
+class ApiRequest(Parameters):
     """A request whose parameters are known ones, and whose JSON body has the declared shape."""
 
     def __init__(self, request: web.Request, known: Mapping[str, Schema]) -> None:
@@ -37,7 +37,7 @@ class Asked(Parameters):
 
 
 #: Returns a reply or its JSON. One that is not a coroutine runs in a thread.
-Answer = Callable[[Site, Asked], Any]
+Answer = Callable[[Site, ApiRequest], Any]
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +57,7 @@ class Operation:
     media: tuple[str, ...] = ()
     status: int = 200
     #: A POST that changes nothing, and so needs no token on this machine.
-    is_question: bool = False
+    read_only: bool = False
 
     def is_at(self, path: str) -> bool:
         return bool(re.fullmatch(re.sub(r"\\\{\w+\\\}", "[^/]+", re.escape(self.path)), path))
@@ -81,7 +81,7 @@ def bind(site: Site, operation: Operation, answer: Answer) -> web.RouteDef:
         return reply if is_ready else web.json_response(reply, status=operation.status)
 
     async def handle(request: web.Request) -> web.StreamResponse:
-        asked = Asked(request, operation.query)
+        asked = ApiRequest(request, operation.query)
         if operation.body is not None:
             asked.body = _checked(await request.read(), operation.body)
         if inspect.iscoroutinefunction(answer):

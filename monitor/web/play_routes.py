@@ -17,7 +17,7 @@ from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.reports.play_rows import COLUMNS, play_row
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.parameters import Parameters
 from monitor.web.shapes import NOTE, PLAY, flag, form, many, number, record, table, text, whole
 from monitor.web.site import Site
@@ -69,7 +69,7 @@ operations = Operations()
     query=_FILTERS | shapes.paging(100, MAX_PAGE) | {"count": flag("Also give `total`.")},
     reply=record({"total": whole("How many fit.")}, plays=many(PLAY), next=shapes.NEXT),
 )
-def list_plays(site: Site, asked: Asked) -> dict[str, Any]:
+def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The play log, newest first. New plays do not shift later pages."""
     limit, after = asked.limit(100, MAX_PAGE), asked.cursor(_place)
     query, _ = _query(asked)
@@ -90,7 +90,7 @@ def list_plays(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/plays.csv", query=_FILTERS, media=CSV)
-async def download_plays(site: Site, asked: Asked) -> web.StreamResponse:
+async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every play that fits, oldest first, as CSV for Excel."""
     query, zone = _query(asked)
     rows = (play_row(play, zone) for play in site.log.find(query))
@@ -112,13 +112,13 @@ async def download_plays(site: Site, asked: Asked) -> web.StreamResponse:
     reply=PLAY,
     status=201,
 )
-def add_play(site: Site, asked: Asked) -> dict[str, Any]:
+def add_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Add a play that a person heard."""
     return corrections.add_by_hand(site.log, **_with_unix_times(asked.body)).row(live=True)
 
 
 @operations.add("GET", "/api/plays/{id}", reply=PLAY)
-def get_play(site: Site, asked: Asked) -> dict[str, Any]:
+def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One play. A rejected one is not found here, but in its history."""
     logged = _logged(site, asked.path["id"])
     if logged.rejected:
@@ -139,7 +139,7 @@ def get_play(site: Site, asked: Asked) -> dict[str, Any]:
     ),
     reply=_HISTORY,
 )
-def correct_play(site: Site, asked: Asked) -> dict[str, Any]:
+def correct_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Correct a play. With nothing to change, record that a person has accepted it."""
     play = _logged(site, asked.path["id"]).play
     corrections.correct(site.log, play.id, **_with_unix_times(asked.body))
@@ -147,7 +147,7 @@ def correct_play(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/plays/{id}/history", reply=_HISTORY)
-def get_play_history(site: Site, asked: Asked) -> dict[str, Any]:
+def get_play_history(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A play, rejected or not, with its corrections."""
     play, rejected, checked = _logged(site, asked.path["id"])
     made = [
@@ -185,7 +185,7 @@ def read_kinds(asked: Parameters) -> list[str]:
     return ["" if kind == "none" else kind for kind in kinds]
 
 
-def _query(asked: Asked) -> tuple[PlayQuery, Zone]:
+def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
     query, zone = play_query(asked)
     below = asked.number("below_confidence", 1) if asked.text("below_confidence") else None
     return replace(

@@ -6,7 +6,7 @@ import threading
 from typing import Any
 
 from monitor.log.streams import Stream
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import flag, form, many, number, or_null, record, text, whole
 from monitor.web.site import Site
 
@@ -38,7 +38,7 @@ operations = Operations()
         preroll=text("About the advert that a new listener is sent, if one was seen."),
     ),
 )
-async def probe_source(site: Site, asked: Asked) -> dict[str, Any]:
+async def probe_source(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Listen to an address for a few seconds, as `airtally probe` does."""
     from ingest.listening.probe import probe
 

@@ -90,7 +90,7 @@ def operations() -> Iterator[Operation]:
         query=_query(READING),
         upload=_SHEET,
         reply=record(**_UNDERSTOOD),
-        is_question=True,
+        read_only=True,
     )
     yield Operation("GET", one, "get_schedule", "How a kept schedule is understood.", reply=kept)
     yield Operation(
@@ -108,7 +108,7 @@ def _report(name: str, method: str, known: set[str]) -> Iterator[Operation]:
     about, columns = _REPORTS[name]
     sends = method == "POST"
     sheet = "Audience figures, as a sheet." if name == "usage" else _SHEET
-    operation = partial(Operation, method, upload=sheet if sends else "", is_question=sends)
+    operation = partial(Operation, method, upload=sheet if sends else "", read_only=sends)
     named = f"{name}_of_sheet" if sends else name
     about += ", with a sheet that is not kept" if sends else ""
     row = record({column: {} for column in sorted(columns)}) if columns else table({})

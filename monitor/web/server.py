@@ -55,7 +55,7 @@ class WebServer:
         self._registry, self._health = registry, health
 
         routes = [web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)]
-        public, is_question = {"/healthz"}, None
+        public, read_only = {"/healthz"}, None
         if site:
             from monitor.web import api  # An ingest worker has no use for SQL.
 
@@ -63,10 +63,8 @@ class WebServer:
             routes += [*page, *api.routes(site)]
             # These hold no data, and the page is what asks for the token.
             public |= {api.DESCRIPTION_PATH, *(route.path for route in page)}
-            is_question = api.is_question
-        guard = admission(
-            tokens, loopback=is_loopback(host), public=public, is_question=is_question
-        )
+            read_only = api.read_only
+        guard = admission(tokens, loopback=is_loopback(host), public=public, read_only=read_only)
         app = web.Application(middlewares=[json_errors, guard])
         app.on_response_prepare.append(add_security_headers)
         app.add_routes(routes)

@@ -21,7 +21,7 @@ Listens = Literal["store", "given", "none"]
 _Result = TypeVar("_Result")
 
 
-class Lane:
+class WorkerPool:
     """A few threads for one kind of slow work, so that clients cannot crowd out the matcher."""
 
     def __init__(self, name: str, threads: int = 1) -> None:
@@ -44,10 +44,10 @@ class Site:
         self.log, self.settings, self.health = log, settings, health
         self.uploads = Uploads(settings.limits)
         # Not the event loop's own threads, on which the monitor's rounds wait.
-        self.requests = Lane("request", 8)
-        self.fingerprinting = Lane("catalogue")
-        self.cutting = Lane("clip")
-        self.probing = Lane("probe", 2)
+        self.requests = WorkerPool("request", 8)
+        self.fingerprinting = WorkerPool("catalogue")
+        self.cutting = WorkerPool("clip")
+        self.probing = WorkerPool("probe", 2)
         #: Held while a station is changed, which takes several steps.
         self.station_lock = threading.Lock()
         #: The one identifier in memory, by what it was opened with. Each holds a whole catalogue.

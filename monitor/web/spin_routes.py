@@ -15,7 +15,7 @@ from monitor.reports.spread import spread_of
 from monitor.web import shapes
 from monitor.web.catalogue_routes import REFERENCE, find_reference
 from monitor.web.downloads import CSV, send_csv
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.play_routes import play_query
 from monitor.web.shapes import TIME, many, number, or_null, record, text, whole
 from monitor.web.site import Site
@@ -58,7 +58,7 @@ operations = Operations()
         hours=many(record(weekday=whole("Monday is 0."), hour=whole(), **_TALLY)),
     ),
 )
-def get_spins(site: Site, asked: Asked) -> dict[str, Any]:
+def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A reference's spins by day, by station and by hour of the week.
 
     Without a start, the period is the seven days up to its end.
@@ -76,7 +76,7 @@ def get_spins(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/spins.csv", query=_FILTERS, media=CSV)
-async def download_spins(site: Site, asked: Asked) -> web.StreamResponse:
+async def download_spins(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same as one table. Where nothing is known, `spins` is empty and not 0."""
     found = await site.requests.run(get_spins, site, asked)
     rows = [

@@ -19,7 +19,7 @@ from monitor.log.streams import Stream
 from monitor.model.periods import find_zone, local_time, parse_period
 from monitor.reports.timeline import station_timeline
 from monitor.web import shapes
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import (
     NOTE,
     PLAY,
@@ -87,7 +87,7 @@ operations = Operations()
         **_PAGED,
     ),
 )
-def list_stations(site: Site, asked: Asked) -> dict[str, Any]:
+def list_stations(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """What each station is doing now."""
     statuses, now = site.log.statuses(), time.time()
     names, paging = _page(asked, list(statuses), asked.limit(100, MAX_PAGE))
@@ -107,7 +107,7 @@ def list_stations(site: Site, asked: Asked) -> dict[str, Any]:
     reply=_STATION,
     status=201,
 )
-def add_station(site: Site, asked: Asked) -> dict[str, Any]:
+def add_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Keep a station in the store. A `run` that was given no stations listens to it."""
     name = streams.station_name(asked.body["name"])
     with site.station_lock:
@@ -120,7 +120,7 @@ def add_station(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("GET", "/api/stations/{name}", reply=record(station=_STATION, **_TOTALS))
-def get_station(site: Site, asked: Asked) -> dict[str, Any]:
+def get_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One station, and how much of it the log holds."""
     name = _known(site.log, asked.path["name"])
     return {"station": _row(site.log, name), **_totals(site.log, name)}
@@ -132,7 +132,7 @@ def get_station(site: Site, asked: Asked) -> dict[str, Any]:
     body=form(name=text("Rename it, with all its past."), **_SETTINGS),
     reply=_STATION,
 )
-def change_station(site: Site, asked: Asked) -> dict[str, Any]:
+def change_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Set, pause or rename a station.
 
     To be renamed, a station kept in the store goes unmonitored for a few seconds. Any other must
@@ -152,7 +152,7 @@ def change_station(site: Site, asked: Asked) -> dict[str, Any]:
 
 
 @operations.add("DELETE", "/api/stations/{name}", query={"note": NOTE}, reply=record(**_TOTALS))
-def forget_station(site: Site, asked: Asked) -> dict[str, Any]:
+def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Delete a station's plays, monitored time and settings for good, and say how much went."""
     with site.station_lock:
         name = _known(site.log, asked.path["name"])
@@ -190,7 +190,7 @@ def forget_station(site: Site, asked: Asked) -> dict[str, Any]:
         **_PAGED,
     ),
 )
-def get_timelines(site: Site, asked: Asked) -> dict[str, Any]:
+def get_timelines(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A day of each station: plays, unidentified audio, dead air and unmonitored time."""
     zone = find_zone(asked.text("timezone") or "UTC")
     period = parse_period(day=asked.text("date") or "today", zone=zone)
@@ -293,7 +293,7 @@ def _settings(settings: StationSettings, stream: Stream | None) -> dict[str, Any
     return {"timezone": settings.timezone, "aliases": settings.aliases, "stream": shown}
 
 
-def _page(asked: Asked, names: list[str], limit: int) -> tuple[list[str], dict[str, Any]]:
+def _page(asked: ApiRequest, names: list[str], limit: int) -> tuple[list[str], dict[str, Any]]:
     exact, part = asked.texts("station"), asked.text("q").casefold()
     names = [name for name in names if part in name.casefold() and (not exact or name in exact)]
     first = max(0, asked.cursor(int) or 0)

@@ -18,7 +18,7 @@ from ingest.text_files import TextFileError
 from monitor.log.references import set_details
 from monitor.sheets.corrections import read_corrections_sheet
 from monitor.web.catalogue_routes import CORRECTED
-from monitor.web.operations import Asked, Operations
+from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, many, number, or_null, record, text, whole
 from monitor.web.site import Site
 
@@ -36,9 +36,9 @@ operations = Operations()
     | {name: text() if name == "search" else whole() for name in QUERY_OPTIONS},
     upload="A short clip of audio.",
     reply=record(reference=or_null(text()), reference_start=or_null(number()), score=number()),
-    is_question=True,
+    read_only=True,
 )
-async def identify(site: Site, asked: Asked) -> dict[str, Any]:
+async def identify(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Name the reference in a clip. The parameters are the options of `airtally identify`."""
     variant = Variant.parse(asked.text("method") or DEFAULT_METHOD)
     chosen = {name: _option(name, asked.text(name)) for name in QUERY_OPTIONS}
@@ -67,7 +67,7 @@ async def identify(site: Site, asked: Asked) -> dict[str, Any]:
     ),
     status=201,
 )
-async def add_reference(site: Site, asked: Asked) -> dict[str, Any]:
+async def add_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Add a reference. A monitor finds it from about a second later."""
     filename = asked.text("filename")
     texts = {name: value for name in DETAILS if (value := asked.text(name).strip())}
@@ -98,7 +98,7 @@ async def add_reference(site: Site, asked: Asked) -> dict[str, Any]:
     upload="A sheet with an id column, and a column for each detail to set.",
     reply=CORRECTED,
 )
-async def set_details_from_sheet(site: Site, asked: Asked) -> dict[str, Any]:
+async def set_details_from_sheet(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Correct many references, and their past plays, from a sheet: all or none."""
 
     def correct(path: Path) -> dict[str, Any]:

@@ -71,5 +71,5 @@ def unsearched(log, reference, station="fm"):
 
 
 def history_events(log):
-    entries = log.store.client.xrange(keys.HISTORY)
+    entries = log.store.client.xrange(keys.PAST_EVENTS)
     return [(fields[b"type"].decode(), json.loads(fields[b"data"])) for _, fields in entries]

@@ -6,7 +6,7 @@ import time
 
 from indexer.catalogue.changes import Catalogue
 from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, came_at, record_change
+from monitor.history.searched import SearchRecord, audio_indexed_at, record_change
 from monitor.log import retention
 from monitor.log.access import Log
 from monitor.log.corrections import read_corrections
@@ -63,7 +63,7 @@ def record(
 
 def mark_searched(store, station, span):
     """As a back-fill of the whole catalogue would."""
-    newest = max(map(came_at, Catalogue(store.client).references()))
+    newest = max(map(audio_indexed_at, Catalogue(store.client).references()))
     with current_log(store) as log:
         searched = SearchRecord({newest: [span]})
         log.journal.append([record_change(read_lineage(log), station, searched)])

@@ -15,8 +15,8 @@ from prometheus_client.core import CounterMetricFamily
 from prometheus_client.registry import Collector
 
 from monitor.delivery.lease import Lease
-from monitor.delivery.notices.desk import Desk, NoticeSettings
 from monitor.delivery.notices.recipient import SEND_SECONDS, NoticeError, Recipient
+from monitor.delivery.notices.state import NoticeSettings, NoticeState
 from monitor.log.access import Log
 
 log = logging.getLogger(__name__)
@@ -27,44 +27,44 @@ LONGEST_PAUSE_SECONDS = 300.0
 _LEASE_SECONDS = 2 * SEND_SECONDS
 
 
-class Courier:
+class NoticeSender:
     """Sends one recipient's notices. Of the monitors that have the same URL, one at a time does."""
 
-    def __init__(self, found: Log, recipient: Recipient, settings: NoticeSettings) -> None:
+    def __init__(self, play_log: Log, recipient: Recipient, settings: NoticeSettings) -> None:
         self.recipient = recipient
         self.attempts = Counter({"delivered": 0, "failed": 0})
-        self._log = found
+        self._log = play_log
         self._settings = settings
         self._key = f"airtally:{recipient.id}"
-        self._lease = Lease(found.store.client, f"{self._key}:lease", _LEASE_SECONDS)
+        self._lease = Lease(play_log.store.client, f"{self._key}:lease", _LEASE_SECONDS)
         #: Sent, though the store may not know it yet.
         self._sent: str | None = None
 
     def open(self) -> None:
         """Whatever happens after this returns will be told, now or after a restart."""
-        self._log.store.client.set(self._key, Desk.new(self._log).encode(), nx=True)
+        self._log.store.client.set(self._key, NoticeState.new(self._log).encode(), nx=True)
 
     def turn(self, now: float) -> bool:
         """Send a notice if there is one, or else look for news. True if more is waiting."""
         if not self._lease.take():
             return False
         stored: Any = self._log.store.client.get(self._key)
-        desk = Desk.decode(stored) if stored else Desk.new(self._log)
-        before = stored and desk.encode()
-        if not desk.outbox:
-            desk.update(self._log, self._settings, now)
+        state = NoticeState.decode(stored) if stored else NoticeState.new(self._log)
+        before = stored and state.encode()
+        if not state.outbox:
+            state.update(self._log, self._settings, now)
         elif before == self._sent:
-            desk.outbox.pop(0)
+            state.outbox.pop(0)
         else:
             try:
-                self.recipient.send(desk.outbox.pop(0))
+                self.recipient.send(state.outbox.pop(0))
             except NoticeError:
                 self.attempts["failed"] += 1
                 raise
             self.attempts["delivered"] += 1
             self._sent = before
-        after = desk.encode()
-        return (after == before or self._lease.write(self._key, after)) and bool(desk.outbox)
+        after = state.encode()
+        return (after == before or self._lease.write(self._key, after)) and bool(state.outbox)
 
     def run(self, stopping: threading.Event) -> None:
         failures = 0
@@ -89,20 +89,20 @@ class Courier:
 
 class Notifier(Collector):
     def __init__(
-        self, found: Log, recipients: Sequence[Recipient], settings: NoticeSettings
+        self, play_log: Log, recipients: Sequence[Recipient], settings: NoticeSettings
     ) -> None:
         distinct = {recipient.id: recipient for recipient in recipients}
-        self._couriers = [Courier(found, each, settings) for each in distinct.values()]
+        self._senders = [NoticeSender(play_log, each, settings) for each in distinct.values()]
         self._stopping = threading.Event()
         self._threads = [
             threading.Thread(target=each.run, args=[self._stopping], name="notices", daemon=True)
-            for each in self._couriers
+            for each in self._senders
         ]
 
     def start(self) -> None:
-        for courier, thread in zip(self._couriers, self._threads, strict=True):
-            courier.open()
-            log.info("Sending notices to %s, as %s", courier.recipient.name, courier.recipient.id)
+        for sender, thread in zip(self._senders, self._threads, strict=True):
+            sender.open()
+            log.info("Sending notices to %s, as %s", sender.recipient.name, sender.recipient.id)
             thread.start()
 
     def stop(self) -> None:
@@ -118,7 +118,7 @@ class Notifier(Collector):
             "Notices sent or tried, by recipient and outcome.",
             labels=["recipient", "outcome"],
         )
-        for courier in self._couriers:
-            for outcome, count in courier.attempts.items():
-                attempts.add_metric([courier.recipient.id, outcome], count)
+        for sender in self._senders:
+            for outcome, count in sender.attempts.items():
+                attempts.add_metric([sender.recipient.id, outcome], count)
         yield attempts

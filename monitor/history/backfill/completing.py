@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from indexer.index.listing import Listing
 from monitor.history.archive.folder import Archive, delete_files
-from monitor.history.backfill.pending import Filled, read_holdings, still_wanted
+from monitor.history.backfill.pending import Filled, read_station_archives, still_wanted
 from monitor.history.jobs import OnProgress, reporting
 from monitor.history.lineage import read_lineage
 from monitor.log.access import Log
@@ -27,15 +27,15 @@ def backfill(
         delete_files(archive.files(read_lineage(log), None))
         version = None
         while version != (version := catalogue.version()):
-            holdings = read_holdings(log, archive)
-            if not holdings:
+            archives = read_station_archives(log, archive)
+            if not archives:
                 break
             references = catalogue.get_many(only) if only else catalogue.references()
-            if wanted := still_wanted(holdings, references):
+            if wanted := still_wanted(archives, references):
                 with reporting(log, "backfill", on_progress) as report:
                     # Compiled code takes a second to load, and most runs find nothing to do.
                     from monitor.history.backfill.filling import Filler
 
                     filler = Filler(log, archive, settings, bool(only), filled, report)
-                    filler.run(holdings, references, wanted)
+                    filler.run(archives, references, wanted)
     return filled

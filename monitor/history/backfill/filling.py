@@ -15,8 +15,8 @@ from monitor.history.archive.air import read_air
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.pending import (
     Filled,
-    Holding,
-    read_holding,
+    StationArchive,
+    read_station_archive,
 )
 from monitor.history.backfill.seeking import Patterns, Seeker
 from monitor.history.backfill.weighing import weigh_in
@@ -27,7 +27,7 @@ from monitor.history.play_changes import PART_GAP_SECONDS, PlayChanges, clipped_
 from monitor.history.searched import (
     SearchRecord,
     StationSearch,
-    came_at,
+    audio_indexed_at,
     read_record,
     record_change,
     without_slivers,
@@ -51,35 +51,35 @@ RETRY_SECONDS = 2.0
 class Filler:
     def __init__(
         self,
-        found: Log,
+        play_log: Log,
         archive: Archive,
         settings: MatchSettings,
         out_of_turn: bool,
         filled: Filled,
         report: OnProgress,
     ) -> None:
-        self._log, self._archive, self._settings = found, archive, settings
+        self._log, self._archive, self._settings = play_log, archive, settings
         self._out_of_turn, self._filled, self._report = out_of_turn, filled, report
-        self._patterns = Patterns(Listing(found.store.client))
+        self._patterns = Patterns(Listing(play_log.store.client))
         self._progress = JobProgress()
 
     def run(
-        self, holdings: list[Holding], references: list[Reference], wanted: list[Reference]
+        self, archives: list[StationArchive], references: list[Reference], wanted: list[Reference]
     ) -> None:
-        self._references = sorted(references, key=came_at)
+        self._references = sorted(references, key=audio_indexed_at)
         batches = list(_batches(wanted))
         total = sum(
-            total_seconds(_to_search(holding.lacking(batch)))
+            total_seconds(_to_search(archived.lacking(batch)))
             for batch in batches
-            for holding in holdings
+            for archived in archives
         )
         self._progress = JobProgress(0.0, total, len(wanted))
         self._filled.references += wanted
-        self._filled.seconds += sum(total_seconds(_to_search(h.lacking(wanted))) for h in holdings)
+        self._filled.seconds += sum(total_seconds(_to_search(h.lacking(wanted))) for h in archives)
         for batch in batches:
             self._report(self._progress)
             self._batch, self._seeker = batch, Seeker(batch, self._patterns, self._settings)
-            stations = [holding.station for holding in holdings]
+            stations = [archived.station for archived in archives]
             while stations := [name for name in stations if not self._search_station(name)]:
                 time.sleep(RETRY_SECONDS)
                 self._report(self._progress)
@@ -88,29 +88,33 @@ class Filler:
         """False if its newest air has to be searched again, once a monitor is done with it."""
         status = live_status(self._log, station)
         self._log.catch_up()
-        holding = read_holding(self._log, self._archive, read_lineage(self._log), station)
-        lacking = holding.lacking(self._batch)
+        archived = read_station_archive(self._log, self._archive, read_lineage(self._log), station)
+        lacking = archived.lacking(self._batch)
         if not lacking:
             return True
-        newest, now = holding.spans[-1][1], time.time()
+        newest, now = archived.spans[-1][1], time.time()
         is_live = status is not None and status.is_monitored(now)
         is_growing = is_live and now - newest < LONGEST_LAG_SECONDS
         young_from = newest - YOUNG_SECONDS if is_growing else math.inf
         todo = _to_search(lacking)
         is_done = todo[-1][1] <= young_from
         for spans in cut_up(subtract(todo, [(young_from, math.inf)]), WINDOW_SECONDS):
-            is_done &= self._search_window(holding, lacking, spans, young_from)
+            is_done &= self._search_window(archived, lacking, spans, young_from)
         return is_done
 
     def _search_window(
-        self, holding: Holding, lacking: dict[str, list[Span]], spans: list[Span], young_from: float
+        self,
+        archived: StationArchive,
+        lacking: dict[str, list[Span]],
+        spans: list[Span],
+        young_from: float,
     ) -> bool:
-        station, (start, end) = holding.station, (spans[0][0], spans[-1][1])
+        station, (start, end) = archived.station, (spans[0][0], spans[-1][1])
         margin = 1.15 * max(reference.seconds for reference in self._batch) + 30
-        air = read_air(holding.files, start - margin, end + margin, self._patterns.scheme)
+        air = read_air(archived.files, start - margin, end + margin, self._patterns.scheme)
         unreadable = without_slivers(subtract(spans, unite(air.spans, 1.0)))
         ids = {name for name, own in lacking.items() if intersect(own, [(start, end)])}
-        clipped = (clipped_to(p, holding.spans) for p in self._seeker.find(air, station, ids))
+        clipped = (clipped_to(p, archived.spans) for p in self._seeker.find(air, station, ids))
         plays = [
             play
             for play in clipped
@@ -155,21 +159,23 @@ class Filler:
         record = read_record(self._log, lineage, station)
         if self._out_of_turn:
             for reference in self._batch:
-                record.mark_single(searched, reference.id, came_at(reference))
+                record.mark_single(searched, reference.id, audio_indexed_at(reference))
         else:
-            record.mark(self._seen_by_earlier(record, searched), came_at(self._batch[-1]))
+            record.mark(self._seen_by_earlier(record, searched), audio_indexed_at(self._batch[-1]))
         record.unreadable = unite([*record.unreadable, *unreadable])
-        record.forget_before(self._log.horizon())
+        record.forget_before(self._log.retention_cutoff())
         return record_change(lineage, station, record)
 
     def _seen_by_earlier(self, record: SearchRecord, spans: list[Span]) -> list[Span]:
         """A mark speaks for earlier references too, and an import may have added air meanwhile."""
         search = StationSearch(record, spans)
-        first = bisect.bisect(self._references, search.complete_for, key=came_at)
-        last = bisect.bisect(self._references, came_at(self._batch[-1]), key=came_at)
+        first = bisect.bisect(self._references, search.complete_for, key=audio_indexed_at)
+        last = bisect.bisect(
+            self._references, audio_indexed_at(self._batch[-1]), key=audio_indexed_at
+        )
         in_batch = {reference.id for reference in self._batch}
         lacking = {
-            each.id: search.unsearched(each.id, came_at(each))
+            each.id: search.unsearched(each.id, audio_indexed_at(each))
             for each in self._references[first:last]
             if each.id not in in_batch
         }
@@ -192,7 +198,7 @@ def _batches(references: Sequence[Reference]) -> Iterator[list[Reference]]:
     batch: list[Reference] = []
     weight = 0.0
     for reference in references:
-        if weight >= BATCH_SECONDS and came_at(reference) > came_at(batch[-1]):
+        if weight >= BATCH_SECONDS and audio_indexed_at(reference) > audio_indexed_at(batch[-1]):
             yield batch
             batch, weight = [], 0.0
         batch.append(reference)

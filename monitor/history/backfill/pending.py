@@ -17,7 +17,7 @@ from monitor.history.lineage import Lineage, read_lineage
 from monitor.history.searched import (
     SearchRecord,
     StationSearch,
-    came_at,
+    audio_indexed_at,
     read_record,
     read_searched,
 )
@@ -50,7 +50,7 @@ class Filled:
 
 
 @dataclass(frozen=True, slots=True)
-class Holding:
+class StationArchive:
     """What this machine has of one station, as of when it was read."""
 
     station: str
@@ -62,37 +62,46 @@ class Holding:
 
     def lacking(self, references: Sequence[Reference]) -> dict[str, list[Span]]:
         """By id, the spans still to be searched for those of the references that have any."""
-        pairs = ((each.id, self.search.unsearched(each.id, came_at(each))) for each in references)
+        pairs = (
+            (each.id, self.search.unsearched(each.id, audio_indexed_at(each)))
+            for each in references
+        )
         return {reference_id: spans for reference_id, spans in pairs if spans}
 
 
-def read_holding(log: Log, archive: Archive, lineage: Lineage, station: str) -> Holding:
+def read_station_archive(
+    log: Log, archive: Archive, lineage: Lineage, station: str
+) -> StationArchive:
     files, record = archive.files(lineage, station), read_record(log, lineage, station)
     held = subtract(held_spans(files), record.unreadable)
     spans = intersect(log.heard(station, held[0][0], held[-1][1]), held) if held else []
-    return Holding(station, files, spans, record, StationSearch(record, spans))
+    return StationArchive(station, files, spans, record, StationSearch(record, spans))
 
 
-def read_holdings(log: Log, archive: Archive) -> list[Holding]:
+def read_station_archives(log: Log, archive: Archive) -> list[StationArchive]:
     log.catch_up()
     lineage = read_lineage(log)
-    holdings = (read_holding(log, archive, lineage, station) for station in log.stations())
-    return [holding for holding in holdings if holding.spans]
+    archives = (read_station_archive(log, archive, lineage, station) for station in log.stations())
+    return [archived for archived in archives if archived.spans]
 
 
-def still_wanted(holdings: Sequence[Holding], references: Sequence[Reference]) -> list[Reference]:
+def still_wanted(
+    archives: Sequence[StationArchive], references: Sequence[Reference]
+) -> list[Reference]:
     """The references that some of this air may not have been searched for, oldest first."""
-    complete_for = min((holding.search.complete_for for holding in holdings), default=math.inf)
-    later = sorted((each for each in references if came_at(each) > complete_for), key=came_at)
-    return [each for each in later if any(holding.lacking([each]) for holding in holdings)]
+    complete_for = min((archived.search.complete_for for archived in archives), default=math.inf)
+    later = sorted(
+        (each for each in references if audio_indexed_at(each) > complete_for), key=audio_indexed_at
+    )
+    return [each for each in later if any(archived.lacking([each]) for archived in archives)]
 
 
 def pending_backfill(log: Log, archive: Archive | None = None) -> Pending:
-    holdings = read_holdings(log, archive or find_archive(log.store))
-    wanted = still_wanted(holdings, Listing(log.store.client).references() if holdings else [])
+    archives = read_station_archives(log, archive or find_archive(log.store))
+    wanted = still_wanted(archives, Listing(log.store.client).references() if archives else [])
     if not wanted:
         return Pending(0, 0.0)
-    left = (holding.search.unsearched("", came_at(wanted[-1])) for holding in holdings)
+    left = (archived.search.unsearched("", audio_indexed_at(wanted[-1])) for archived in archives)
     return Pending(len(wanted), sum(map(total_seconds, left)))
 
 
@@ -101,6 +110,8 @@ def unsearched_seconds(log: Log, reference: Reference) -> float:
     log.catch_up()
     searched, heard = read_searched(log), log.heard_by_station(list(log.stations()), 0, math.inf)
     return sum(
-        total_seconds(searched.within(station, spans).unsearched(reference.id, came_at(reference)))
+        total_seconds(
+            searched.within(station, spans).unsearched(reference.id, audio_indexed_at(reference))
+        )
         for station, spans in heard.items()
     )

@@ -78,7 +78,7 @@ def imported_changes(log: Log, era: Era, files: Iterable[ImportedFile]) -> list[
 
 def outdated_changes(log: Log, lineage: Lineage, station: str) -> list[Change]:
     """The deletion of what is noted of forgotten stations, and of days whose plays are gone."""
-    first_kept = int(log.horizon() // DAY_SECONDS)
+    first_kept = int(log.retention_cutoff() // DAY_SECONDS)
     forgotten = lineage.eras(None)
     return [
         changes.document(_kind(era), day, None)

@@ -23,7 +23,6 @@ from monitor.history.archive.blocks import BLOCK
 from monitor.history.archive.folder import Archive, delete_files, held_spans
 from monitor.history.archive.keeping import blocks_in_a_file, limits_of, prune
 from monitor.history.committing import commit, live_status
-from monitor.history.importing.hearing import Harvest, Turn, TurnTaker
 from monitor.history.importing.imported import (
     ImportedFile,
     imported_changes,
@@ -32,9 +31,10 @@ from monitor.history.importing.imported import (
 )
 from monitor.history.importing.joining import MOST_LAG_SECONDS, join_plays
 from monitor.history.importing.plan import LoggerFile, plan_turns
+from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
 from monitor.history.lineage import read_lineage
 from monitor.history.play_changes import PlayChanges
-from monitor.history.searched import came_at, read_record, record_change, without_slivers
+from monitor.history.searched import audio_indexed_at, read_record, record_change, without_slivers
 from monitor.history.spans import Span, intersect, subtract, total_seconds, unite
 from monitor.log.access import Log
 from monitor.log.journal import changes
@@ -71,11 +71,16 @@ class ImportTally:
 
 class Importer:
     def __init__(
-        self, found: Log, archive: Archive | None, station: str, settings: ImportSettings
+        self, play_log: Log, archive: Archive | None, station: str, settings: ImportSettings
     ) -> None:
         self.tally = ImportTally()
-        self._log, self._archive, self._station, self._settings = found, archive, station, settings
-        self._lineage = read_lineage(found)
+        self._log, self._archive, self._station, self._settings = (
+            play_log,
+            archive,
+            station,
+            settings,
+        )
+        self._lineage = read_lineage(play_log)
         self._era = self._lineage.era(station)
         self._sizes: dict[Path, int] = {}
         self._to_archive_again: list[Span] = []
@@ -89,18 +94,18 @@ class Importer:
         if turns:
             # Before the index is loaded, so that nothing is taken for searched that was not.
             references = Listing(self._log.store.client).references()
-            self._catalogue_came = max(map(came_at, references), default=0.0)
-            taker = TurnTaker(self._log.store.url, self._settings.matching)
-            taker.warm()
+            self._catalogue_came = max(map(audio_indexed_at, references), default=0.0)
+            worker = ImportWorker(self._log.store.url, self._settings.matching)
+            worker.warm()
             with (
-                Pool(taker, turns, self._settings.jobs) as pool,
+                Pool(worker, turns, self._settings.jobs) as pool,
                 progress(sum(len(turn.own) for turn in turns)) as advance,
             ):
                 for turn, outcome in _in_order(turns, pool, advance):
                     if isinstance(outcome, AirtallyError):
                         self._fail([file.path for file in turn.own], str(outcome))
                     else:
-                        self._take_in(outcome, taker.index.scheme)
+                        self._take_in(outcome, worker.index.scheme)
         if self._archive:
             prune(self._archive, time.time())
 
@@ -128,11 +133,11 @@ class Importer:
         return turns
 
     def _readable(self, files: Sequence[LoggerFile]) -> list[LoggerFile]:
-        horizon = self._log.horizon()
+        retention_cutoff = self._log.retention_cutoff()
         for start, path in files:
             try:
-                if start < horizon:
-                    gone = f"the log keeps nothing from before {iso_time(horizon)}"
+                if start < retention_cutoff:
+                    gone = f"the log keeps nothing from before {iso_time(retention_cutoff)}"
                     self._fail([path], f"{gone}: see --keep-plays")
                 else:
                     self._sizes[path] = path.stat().st_size
@@ -175,17 +180,17 @@ class Importer:
             return unite([*heard, (status.heard_until, math.inf)])
         return heard
 
-    def _take_in(self, harvest: Harvest, scheme: Scheme) -> None:
-        for read in harvest.files:
+    def _take_in(self, result: ImportResult, scheme: Scheme) -> None:
+        for read in result.files:
             self.tally.files += read.has_audio
             if read.error:
                 self._fail([read.file.path], read.error)
         read_files = [
             ImportedFile.of(read.file.path, read.span, self._sizes[read.file.path])
-            for read in harvest.files
+            for read in result.files
             if read.has_audio
         ]
-        times = [*harvest.spans, *(file[:2] for file in read_files)]
+        times = [*result.spans, *(file[:2] for file in read_files)]
         if not times:
             return
         period = min(times)[0] - MOST_LAG_SECONDS, max(end for _, end in times) + MOST_LAG_SECONDS
@@ -194,17 +199,17 @@ class Importer:
         def decide(plays: PlayChanges) -> None:
             status = live_status(self._log, self._station)
             heard = self._heard(period[0] - DAY_SECONDS, period[1])
-            unheard = subtract(harvest.spans, heard)
+            unheard = subtract(result.spans, heard)
             new[:] = [(start, end) for start, end in unheard if end - start > TOUCHING_SECONDS]
             plays.respect(status.playing if status else ())
-            self._note_lag(join_plays(plays, harvest.plays, new, heard))
+            self._note_lag(join_plays(plays, result.plays, new, heard))
 
         def beside() -> list[Change]:
-            self._keep_air(harvest, new, scheme)
+            self._keep_air(result, new, scheme)
             record = read_record(self._log, self._lineage, self._station)
             record.mark(new, self._catalogue_came)
             record.unreadable = subtract(record.unreadable, self._to_archive_again)
-            silent = intersect(_dead_air(harvest, self._settings), new)
+            silent = intersect(_dead_air(result, self._settings), new)
             return [
                 *(changes.span(self._station, span) for span in new),
                 *(changes.span(self._station, span, DEAD_AIR) for span in silent),
@@ -217,12 +222,12 @@ class Importer:
         self.tally.plays += len(made.added)
         self.tally.corrected += len(made.corrected) + len(made.withdrawn)
 
-    def _keep_air(self, harvest: Harvest, new: list[Span], scheme: Scheme) -> None:
-        wanted = unite([*new, *intersect(harvest.spans, self._to_archive_again)])
+    def _keep_air(self, result: ImportResult, new: list[Span], scheme: Scheme) -> None:
+        wanted = unite([*new, *intersect(result.spans, self._to_archive_again)])
         if self._archive is None or not wanted:
             return
         self._delete_unlogged(self._archive, new)
-        blocks = np.frombuffer(harvest.blocks, BLOCK)
+        blocks = np.frombuffer(result.blocks, BLOCK)
         starts, ends = np.array(wanted).T
         after = np.searchsorted(starts, blocks["time"] + (blocks["frames"] - 1) * FRAME_SECONDS)
         inside = (after > 0) & (ends[after - 1] > blocks["time"] + FRAME_SECONDS)
@@ -256,8 +261,8 @@ class Importer:
 
 
 def _in_order(
-    turns: list[Turn], pool: Pool[Turn, Harvest], advance: Callable[[], None]
-) -> Iterator[tuple[Turn, Harvest | AirtallyError]]:
+    turns: list[Turn], pool: Pool[Turn, ImportResult], advance: Callable[[], None]
+) -> Iterator[tuple[Turn, ImportResult | AirtallyError]]:
     """A turn hears out the play that crosses into the next, so it has to be logged first."""
     finished, waiting = {}, turns[::-1]
     for turn, outcome in pool:
@@ -268,7 +273,7 @@ def _in_order(
             yield waiting[-1], finished.pop(waiting.pop())
 
 
-def _dead_air(harvest: Harvest, settings: ImportSettings) -> list[Span]:
-    quiet = (level[:2] for level in harvest.levels if level[2] < settings.silence_db)
+def _dead_air(result: ImportResult, settings: ImportSettings) -> list[Span]:
+    quiet = (level[:2] for level in result.levels if level[2] < settings.silence_db)
     spans = unite(quiet, TOUCHING_SECONDS)
     return [(start, end) for start, end in spans if end - start >= settings.silence_seconds]

@@ -14,7 +14,7 @@ from ingest.fingerprints.planes import swing_of
 from monitor.history.archive.air import Air
 from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.archive.folder import Archive
-from monitor.history.backfill.pending import read_holdings
+from monitor.history.backfill.pending import read_station_archives
 from monitor.history.committing import live_status
 from monitor.history.jobs import JobProgress, OnProgress, reporting
 from monitor.history.play_changes import span_of
@@ -72,14 +72,14 @@ def _unidentified(
     log: Log, archive: Archive, stations: Collection[str], period: Span
 ) -> tuple[dict[str, StationAir], dict[str, list[float]]]:
     air, play_starts = {}, {}
-    for holding in read_holdings(log, archive):
-        station, spans = holding.station, intersect(holding.spans, [period])
+    for archived in read_station_archives(log, archive):
+        station, spans = archived.station, intersect(archived.spans, [period])
         if not spans or (stations and station not in stations):
             continue
         status = live_status(log, station)
         plays = [logged.play for logged in log.overlapping(station, spans[0][0], spans[-1][1])]
         played = sorted(map(span_of, [*plays, *(status.playing if status else ())]))
         left = [(a, b) for a, b in subtract(spans, played) if b - a >= LEAST_SECONDS]
-        air[station] = StationAir(holding.files, left)
+        air[station] = StationAir(archived.files, left)
         play_starts[station] = [start for start, _ in played]
     return air, play_starts

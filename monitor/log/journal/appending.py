@@ -104,7 +104,14 @@ class Journal:
             "max_events": str(self._max_events),
         }
         published = [part for event in events for part in (event.type, compact_json(event.data))]
-        names = [keys.JOURNAL, stream, keys.HOME, keys.CORRECTED, keys.BACKDATED, keys.DOCUMENTS]
+        names = [
+            keys.JOURNAL,
+            stream,
+            keys.LOCATION,
+            keys.CORRECTED,
+            keys.BACKDATED,
+            keys.DOCUMENTS,
+        ]
         arguments = [encode_entry(entry), json.dumps(plan), *published]
         return bool(self._append([*names, keys.once(once)], arguments))
 

@@ -17,7 +17,7 @@ from indexer.store.freeing import write_even_if_full
 from indexer.store.journal_entries import FIELD, decode_entry
 from indexer.store.versions import MAY_NOT_WRITE
 from monitor.log.journal import keys
-from monitor.log.journal.location import COPIES, Home
+from monitor.log.journal.location import COPIES, LogLocation
 from monitor.log.rivals import Listed
 from monitor.log.sql import schema
 from monitor.log.sql.database import Database, upsert
@@ -55,13 +55,13 @@ class Progress:
 class _Tail:
     """The journal from a position on, and what lay beside it at the same instant."""
 
-    home: Home
+    home: LogLocation
     entries: list[tuple[str, bytes]]
     open_spans: dict[str, str]
     horizon: float
 
 
-class HomeMoved(Exception):
+class LogMoved(Exception):
     """Another process has moved the log."""
 
 
@@ -83,7 +83,7 @@ def write_progress(
     connection.execute(statement.on_conflict_do_update(index_elements=["store"], set_=values))
 
 
-def catch_up(client: redis.Redis, database: Database, home: Home) -> None:
+def catch_up(client: redis.Redis, database: Database, home: LogLocation) -> None:
     with database.reading() as connection:
         found = read_progress(connection, home.store_id)
     if found:
@@ -105,7 +105,9 @@ def _is_applied(tail: _Tail, progress: Progress, horizon: float) -> bool:
     return unchanged and [_checksum(*entry) for entry in tail.entries] == expected
 
 
-def _apply_batch(client: redis.Redis, connection: Connection, home: Home) -> tuple[str, bool]:
+def _apply_batch(
+    client: redis.Redis, connection: Connection, home: LogLocation
+) -> tuple[str, bool]:
     """Returns the new position, and whether that is the journal's end."""
     progress, horizon = read_progress(connection, home.store_id) or (Progress(), 0.0)
     tail = _read_tail(client, home, progress.position, BATCH_ENTRIES)
@@ -162,13 +164,13 @@ def _goes_on(entries: list[tuple[str, bytes]], progress: Progress) -> bool:
     return bool(entries) and _checksum(*entries[0]) == progress.checksum
 
 
-def _read_tail(client: redis.Redis, home: Home, position: str, count: int) -> _Tail:
+def _read_tail(client: redis.Redis, home: LogLocation, position: str, count: int) -> _Tail:
     # A script reads at one instant, which MULTI would too, but a full server refuses that.
     script = """#!lua flags=no-writes
     return {redis.call('HGETALL', KEYS[1]), redis.call('HGETALL', KEYS[2]),
             redis.call('ZSCORE', KEYS[3], 'plays') or '0',
             redis.call('XRANGE', KEYS[4], ARGV[1], '+', 'COUNT', ARGV[2])}"""
-    names = keys.HOME, keys.OPEN_SPANS, keys.HORIZON, keys.JOURNAL
+    names = keys.LOCATION, keys.OPEN_SPANS, keys.HORIZON, keys.JOURNAL
     reply: Any
     try:
         reply = client.eval(script, len(names), *names, position, count)
@@ -178,10 +180,10 @@ def _read_tail(client: redis.Redis, home: Home, position: str, count: int) -> _T
         reply.append(client.xrange(keys.JOURNAL, position, count=count))
     stored_home, open_spans, horizon, entries = reply
     if not stored_home:
-        raise HomeMoved
-    now_home = Home.decode(_as_dict(stored_home))
+        raise LogMoved
+    now_home = LogLocation.decode(_as_dict(stored_home))
     if (now_home.store_id, now_home.database) != (home.store_id, home.database):
-        raise HomeMoved
+        raise LogMoved
     return _Tail(
         now_home,
         [(entry_id.decode(), _as_dict(fields)[FIELD]) for entry_id, fields in entries],
@@ -205,7 +207,7 @@ def _rewind(client: redis.Redis, progress: Progress) -> None:
         progress.checksum = _checksum(progress.position, fields[FIELD])
 
 
-def _note_loss(connection: Connection, home: Home, progress: Progress, trimmed: str) -> None:
+def _note_loss(connection: Connection, home: LogLocation, progress: Progress, trimmed: str) -> None:
     """The database is older than the store. What it lacks must not read as air without plays."""
     feeds = schema.feeds.c
     since = connection.scalar(select(feeds.applied_at).where(feeds.store == home.store_id))
@@ -235,21 +237,21 @@ def _common_horizon(connection: Connection) -> float:
     return connection.scalar(select(func.min(feeds.horizon)).where(at_work)) or 0.0
 
 
-def _trim(client: redis.Redis, home: Home, position: str) -> None:
+def _trim(client: redis.Redis, home: LogLocation, position: str) -> None:
     """The last entry applied stays, to show next time that the journal goes on from it."""
     if home.database == COPIES or _order(position) <= _order(home.trimmed or BEGINNING):
         return
     commands = [("XTRIM", keys.JOURNAL, "MINID", position), ("DEL", keys.BACKDATED)]
     try:
-        trimmed: Any = client.hget(keys.HOME, "trimmed")
+        trimmed: Any = client.hget(keys.LOCATION, "trimmed")
         if trimmed and _order(trimmed.decode()) >= _order(position):
             return
         still_so = [
-            (("HGET", keys.HOME, "database"), home.database),
-            (("HGET", keys.HOME, "trimmed"), trimmed),
+            (("HGET", keys.LOCATION, "database"), home.database),
+            (("HGET", keys.LOCATION, "trimmed"), trimmed),
             (("EXISTS", keys.MOVING), 0),
         ]
-        record = ("HSET", keys.HOME, "trimmed", position)
+        record = ("HSET", keys.LOCATION, "trimmed", position)
         write_even_if_full(client, [*commands, record], provided=still_so)
     except (*MAY_NOT_WRITE, redis.ResponseError):
         return  # A reader need not be able to write. A monitor trims later.

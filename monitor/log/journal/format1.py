@@ -38,7 +38,7 @@ _STEP = 1000
 def migrate(client: Any) -> Iterator[None]:
     """Yields after each step, at which the journal may be applied to free its memory."""
     pipeline = client.pipeline(transaction=False)
-    is_done, has_old_plays = pipeline.hexists(keys.HOME, "migrated").exists(_PLAYS).execute()
+    is_done, has_old_plays = pipeline.hexists(keys.LOCATION, "migrated").exists(_PLAYS).execute()
     if is_done and not has_old_plays:
         return
     if has_old_plays:
@@ -53,7 +53,7 @@ def migrate(client: Any) -> Iterator[None]:
         for kind in (HEARD, DEAD_AIR):
             while _move_spans(client, name, kind):
                 pass
-    done: list[Command] = [("HSET", keys.HOME, "migrated", 1)]
+    done: list[Command] = [("HSET", keys.LOCATION, "migrated", 1)]
     write_even_if_full(client, done)
     write_even_if_full(client, [("UNLINK", _CREDITS)], provided=[(("EXISTS", _PLAYS), 0)])
 

@@ -9,13 +9,13 @@ __all__ = ["JOURNAL"]
 
 #: Streams of entries with the fields `type` and `data`: live events, and those of past air time.
 EVENTS = "airtally:events"
-HISTORY = "airtally:history"
+PAST_EVENTS = "airtally:history"
 #: Hash: station -> its latest status, as JSON.
 STATUS = "airtally:log:status"
 #: Hash: `KIND:STATION` -> `START END`, the span that is still growing.
 OPEN_SPANS = "airtally:log:open"
 #: Hash: the store's `id`, which `database` holds its log, and how far the journal is `trimmed`.
-HOME = "airtally:log:home"
+LOCATION = "airtally:log:home"
 #: Exists while the log is copied to another database. The journal is not trimmed meanwhile.
 MOVING = "airtally:log:moving"
 #: Sorted set of the plays that a person has lately corrected, by when.

@@ -23,7 +23,7 @@ SQLITE_FILE = "log.sqlite"
 
 
 @dataclass(frozen=True, slots=True)
-class Home:
+class LogLocation:
     store_id: str
     database: str
     #: The PostgreSQL URL, without its password.
@@ -32,19 +32,19 @@ class Home:
     trimmed: str = ""
 
     @classmethod
-    def decode(cls, stored: dict[bytes, bytes]) -> Home:
+    def decode(cls, stored: dict[bytes, bytes]) -> LogLocation:
         text = {name.decode(): value.decode() for name, value in stored.items()}
         return cls(text["id"], text["database"], text.get("url", ""), text.get("trimmed", ""))
 
 
-def find_home(store: Store) -> Home:
-    stored: Any = store.client.hgetall(keys.HOME)
+def find_location(store: Store) -> LogLocation:
+    stored: Any = store.client.hgetall(keys.LOCATION)
     if not stored:
         database = SQLITE if folder_of(store) else COPIES
-        first = ("HSET", keys.HOME, "id", secrets.token_hex(8), "database", database)
-        write_even_if_full(store.client, [first], provided=[(("EXISTS", keys.HOME), 0)])
-        stored = store.client.hgetall(keys.HOME)
-    return Home.decode(stored)
+        first = ("HSET", keys.LOCATION, "id", secrets.token_hex(8), "database", database)
+        write_even_if_full(store.client, [first], provided=[(("EXISTS", keys.LOCATION), 0)])
+        stored = store.client.hgetall(keys.LOCATION)
+    return LogLocation.decode(stored)
 
 
 def folder_of(store: Store) -> Path | None:
@@ -58,7 +58,7 @@ def folder_of(store: Store) -> Path | None:
     return socket.parent if is_embedded else None
 
 
-def sqlite_path(store: Store, home: Home) -> Path:
+def sqlite_path(store: Store, home: LogLocation) -> Path:
     if home.database == COPIES:
         # A clone of a store has its id, and from then on another history.
         name = hashlib.sha256(os.fsencode(store.address)).hexdigest()[:8]

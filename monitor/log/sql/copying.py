@@ -14,7 +14,7 @@ from indexer.store.journal_entries import Change
 from monitor.log.access import Log
 from monitor.log.journal import changes, keys
 from monitor.log.journal.applying import if_shared, read_progress, write_progress
-from monitor.log.journal.location import POSTGRES, SQLITE, find_home, sqlite_path
+from monitor.log.journal.location import POSTGRES, SQLITE, find_location, sqlite_path
 from monitor.log.sql import schema
 from monitor.log.sql.database import Database
 from monitor.log.sql.lookups import batches
@@ -77,47 +77,47 @@ def _stream(connection: Connection, query: Select[Any]) -> Iterator[Any]:
     return connection.execute(query.execution_options(yield_per=ROWS_AN_ENTRY)).partitions()
 
 
-def move_to_postgres(found: Log) -> None:
+def move_to_postgres(play_log: Log) -> None:
     """If `--log` was given, make that database the store's from now on.
 
     The copy is one transaction, and the store turns to it only afterwards. So this can be killed
     anywhere, and other monitors may run meanwhile.
     """
-    client, home = found.store.client, find_home(found.store)
-    if not found.url or home.database == POSTGRES:
+    client, home = play_log.store.client, find_location(play_log.store)
+    if not play_log.url or home.database == POSTGRES:
         return
-    target = Database.postgres(found.url)
+    target = Database.postgres(play_log.url)
     try:
         target.upgrade()
         write_even_if_full(client, [("SET", keys.MOVING, "", "EX", _MOVE_SECONDS)])
         try:
-            found.catch_up()
-            if not _copy(found, target):
+            play_log.catch_up()
+            if not _copy(play_log, target):
                 return
-            home_now = ("HSET", keys.HOME, "database", POSTGRES, "url", target.address)
+            home_now = ("HSET", keys.LOCATION, "database", POSTGRES, "url", target.address)
             write_even_if_full(client, [home_now, ("DEL", keys.DOCUMENTS)])
         finally:
             client.delete(keys.MOVING)
     finally:
         target.close()
-        found.close()
+        play_log.close()
     log.info("The log is now in %s", target.address)
     if home.database == SQLITE:
         # It stays, but must not pass for the log with those who query it.
-        path = sqlite_path(found.store, home)
+        path = sqlite_path(play_log.store, home)
         if not path.with_name(f"{path.name}-wal").exists():
             path.replace(path.with_name(f"{path.stem}-before-move{path.suffix}"))
 
 
-def _copy(found: Log, target: Database) -> bool:
+def _copy(play_log: Log, target: Database) -> bool:
     """False if another process was first."""
-    store_id = found.home.store_id
-    with target.writing() as writing, found.reading() as reading:
-        if find_home(found.store).database == POSTGRES or found.home.database == POSTGRES:
+    store_id = play_log.home.store_id
+    with target.writing() as writing, play_log.reading() as reading:
+        if find_location(play_log.store).database == POSTGRES or play_log.home.database == POSTGRES:
             return False
         applied = read_progress(reading, store_id)
         assert applied is not None
-        writer = Writer(writing, listed=if_shared(found.store.client, writing, store_id))
+        writer = Writer(writing, listed=if_shared(play_log.store.client, writing, store_id))
         for entry in whole_log(reading):
             writer.apply(entry, seed=0)
         for rows in batches(reading.execute(select(schema.applied)).mappings()):

@@ -114,7 +114,7 @@ def _by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]
     for booking in (finding.booking for finding in station.findings if finding.booking):
         owners.setdefault(booking.reference, fold(plan.advertiser(booking)))
     for reference, owner in list(owners.items()):
-        owners = dict.fromkeys(station.kin[reference], owner) | owners
+        owners = dict.fromkeys(station.related_references[reference], owner) | owners
     found = defaultdict(list)
     for finding in station.findings:
         if finding.booking:

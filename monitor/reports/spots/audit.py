@@ -34,7 +34,7 @@ class StationAudit:
     findings: list[Finding]
     record: StationRecord
     #: For each booked reference, its versions and its twins.
-    kin: Mapping[str, frozenset[str]]
+    related_references: Mapping[str, frozenset[str]]
 
 
 def audit(
@@ -61,14 +61,16 @@ def audit(
     reach = [nearby(booking) for booking in bookings] + [(shown.start, shown.end)]
     start, end = min(first for first, _ in reach), max(last for _, last in reach)
     query = replace(query, start=start, end=end)
-    versions, twins = _kin(log, plan, query, statuses)
-    kin = {name: versions[name] | twins[name] for name in versions}
-    query = replace(query, references=sorted(set(kin).union(*kin.values())))
+    versions, twins = _versions_and_twins(log, plan, query, statuses)
+    related_references = {name: versions[name] | twins[name] for name in versions}
+    query = replace(
+        query, references=sorted(set(related_references).union(*related_references.values()))
+    )
 
     around = (start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
-    heard, horizon, searched = (
+    heard, retention_cutoff, searched = (
         log.heard_by_station(chosen, *around),
-        log.horizon(),
+        log.retention_cutoff(),
         read_searched(log),
     )
     audits, aired = [], _plays(log, query)
@@ -77,7 +79,7 @@ def audit(
         search = searched.within(name, heard[name])
         unsearched = {each: search.unsearched(each, plan.references[each].added) for each in booked}
         unheard = subtract([around], heard[name])
-        record = StationRecord(statuses.get(name), unheard, unsearched, horizon, now)
+        record = StationRecord(statuses.get(name), unheard, unsearched, retention_cutoff, now)
         slots = [
             with_doubt(
                 Slot(
@@ -89,7 +91,7 @@ def audit(
         ]
         findings = sorted(judge(slots, aired[name], unheard), key=time_of)
         kept = [f for f in findings if _holds(asked if f.booking else shown, time_of(f))]
-        audits.append(StationAudit(name, kept, record, kin))
+        audits.append(StationAudit(name, kept, record, related_references))
     return audits
 
 
@@ -126,7 +128,7 @@ def _plays(log: Log, query: PlayQuery) -> defaultdict[str, list[Play]]:
     return by_station
 
 
-def _kin(
+def _versions_and_twins(
     log: Log, plan: Plan, query: PlayQuery, statuses: Mapping[str, StationStatus]
 ) -> tuple[dict[str, frozenset[str]], dict[str, frozenset[str]]]:
     """For each booked reference: its other versions, and the ids that have its very audio."""

@@ -26,7 +26,7 @@ class StationRecord:
     #: By booked reference, the time that was heard but not searched for it.
     unsearched: Mapping[str, Sequence[Span]]
     #: Earlier plays have been deleted.
-    horizon: float
+    retention_cutoff: float
     now: float
 
 
@@ -41,7 +41,7 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         slot = replace(slot, unsearched=unsearched)
     if is_open:
         return replace(slot, doubt="the window is not over yet", pending=True)
-    if booking.start < record.horizon:
+    if booking.start < record.retention_cutoff:
         return replace(slot, doubt="the plays of that time have been deleted")
     seconds = min(reference.seconds, TELLING_SECONDS)
     if _is_unsettled(slot, seconds, status, record.now):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.delivery.notices.desk import NoticeSettings
-from monitor.delivery.notices.notifier import Courier
+from monitor.delivery.notices.notifier import NoticeSender
 from monitor.delivery.notices.recipient import NoticeError, Recipient
+from monitor.delivery.notices.state import NoticeSettings
 from monitor.delivery.notices.wording import Notice
 from monitor.live.station_events import station_event
 from monitor.log.errors import LogError
@@ -37,7 +37,7 @@ class Monitor:
 
     def __init__(self, log, mail, settings=SETTINGS):
         self.log, self.now, self._states = log, 0, {}
-        self._make = lambda: Courier(log, Recipient(mail.url, 1), settings)
+        self._make = lambda: NoticeSender(log, Recipient(mail.url, 1), settings)
         self.courier = self._make()
         self.courier.open()
 

@@ -10,7 +10,7 @@ from monitor.live.ownership import Ownership
 from monitor.live.roster import Roster
 from monitor.live.settings import DEFAULTS
 from monitor.live.store_link import StoreLink
-from monitor.live.watch import Equipment
+from monitor.live.watch import Dependencies
 from monitor.log.journal.appending import Journal
 from monitor.log.status import read_statuses
 from monitor.matching.matcher import Matcher
@@ -32,7 +32,7 @@ def saved_up_to(store, chunk):
 def test_each_station_has_its_turn_once_an_interval(store):
     link, index = StoreLink(store), Index(Catalogue(store.client))
     metrics = MatchMetrics(CollectorRegistry())
-    equipment = Equipment(lambda station: Matcher(station, index), link, DEFAULTS, metrics)
+    equipment = Dependencies(lambda station: Matcher(station, index), link, DEFAULTS, metrics)
     ownership = Ownership(store.client, link, 10)
     roster = Roster(store.client, Journal(store.client), ownership, equipment, lambda _: None)
     first, *later = chunks_of("fm", 1e9, ("talk", 5))[:3]

@@ -76,7 +76,7 @@ def test_the_first_monitor_that_is_given_a_database_moves_the_log_there(log, pos
     with contextlib.closing(Log(log.store, url)) as moved:
         move_to_postgres(moved)
         assert (moved.home.database, contents(moved)) == ("postgresql", whole)
-    assert b"hush" not in b" ".join(log.store.client.hvals(keys.HOME))
+    assert b"hush" not in b" ".join(log.store.client.hvals(keys.LOCATION))
 
     with pytest.raises(LogError, match="Give the password in AIRTALLY_LOG"):
         log.catch_up()

@@ -123,7 +123,7 @@ def test_late_plays_are_published_apart_from_live_ones(log):
     late = make_play(NOON + 100, origin="backfill")
     assert add_found(log, [late]) == [late]
     assert add_found(log, [late]) == []
-    assert log.store.client.xlen(keys.HISTORY) == 1
+    assert log.store.client.xlen(keys.PAST_EVENTS) == 1
     assert not events(log.store.client, "play.added")
 
 

@@ -55,11 +55,11 @@ def test_a_limit_is_remembered_and_a_shorter_one_waits(log, caplog):
 
 def test_events_go_after_a_week(log):
     client, now = log.store.client, time.time()
-    for stream in (keys.EVENTS, keys.HISTORY):
+    for stream in (keys.EVENTS, keys.PAST_EVENTS):
         for days in (8, 6):
             client.xadd(stream, {"type": "x"}, id=f"{int((now - days * DAY) * 1000)}-0")
     retention.trim_events(client, now)
-    assert (client.xlen(keys.EVENTS), client.xlen(keys.HISTORY)) == (1, 1)
+    assert (client.xlen(keys.EVENTS), client.xlen(keys.PAST_EVENTS)) == (1, 1)
 
 
 def test_redis_keeps_nothing_of_a_log_that_has_a_database(any_log):

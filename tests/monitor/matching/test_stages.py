@@ -20,9 +20,9 @@ from monitor.matching.contest import settle
 from monitor.matching.differences import differing_frames
 from monitor.matching.edges import faded_frames
 from monitor.matching.find import is_explained, is_worth_following
-from monitor.matching.history import History
 from monitor.matching.join import join
 from monitor.matching.judge import judge
+from monitor.matching.recent_air import RecentAir
 from monitor.matching.series import Series
 from monitor.matching.settings import MatchSettings
 from monitor.matching.track import Edge, Track
@@ -132,7 +132,9 @@ def test_only_noise_or_a_voice_explains_a_faint_run(level, depth, expected):
 def test_judge_accepts_a_track_that_has_grown_clear_and_never_doubts_a_certain_one():
     grown = track("a", 0, (5, CLEAR), verdict=Verdict.TOO_LITTLE)
     assert (
-        judge(grown, History()) is judge(track("a", 0, (60, 0.001)), History()) is Verdict.CERTAIN
+        judge(grown, RecentAir())
+        is judge(track("a", 0, (60, 0.001)), RecentAir())
+        is Verdict.CERTAIN
     )
 
 
@@ -184,8 +186,8 @@ def test_a_play_is_not_closed_while_what_follows_may_be_more_of_it(beyond, secon
     playing = track("a", 0, (15, CLEAR))
     playing.words, playing.waited = object(), frames(seconds)
     playing.evidence.put(playing.end, evidence((seconds, beyond)))
-    history = History(playing.end + frames(seconds))
-    assert rules.has_run_out(playing, history, MatchSettings()) is is_over
+    recent_air = RecentAir(playing.end + frames(seconds))
+    assert rules.has_run_out(playing, recent_air, MatchSettings()) is is_over
 
 
 @pytest.mark.parametrize(
@@ -206,7 +208,7 @@ def test_differences(stretches, marked):
 
 
 def test_an_announcement_keeps_its_id_for_a_better_reference_and_is_cancelled_once():
-    announcer = Announcer("fm", History(frames(99), 99.0))
+    announcer = Announcer("fm", RecentAir(frames(99), 99.0))
     first, better = Airing.of(track("a", 0, (4, CLEAR))), Airing.of(track("b", 0, (20, CLEAR)))
     announcer.keep_on_air(first, None)
     announcer.end(better, announcer.pair([better])[better])

@@ -102,11 +102,11 @@ def test_no_other_site_s_page_can_write_even_with_the_token(url):
 @pytest.mark.parametrize(("token", "refusal"), [("s3cret", 401), (None, 403)])
 def test_only_the_owner_writes(store, token, refusal):
     with serving(store, token=token, view_token="look") as url:
-        for method, path, is_question in changes():
+        for method, path, read_only in changes():
             assert fetch(url + path, bearer("look"), b"{}", method).status == 403
             for offered in (None, "wrong", token and OWNER):
                 status = fetch(url + path, bearer(offered), b"{}", method).status
-                assert status in (200, 400) if is_question else status == refusal
+                assert status in (200, 400) if read_only else status == refusal
             owner = bearer(token or OWNER)
             assert fetch(url + path, owner, b"{}", method).status not in (401, 403, 500)
 

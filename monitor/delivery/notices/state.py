@@ -39,7 +39,7 @@ class NoticeSettings:
 
 
 @dataclass(slots=True)
-class Desk:
+class NoticeState:
     #: The last event read. Plays have a place of their own, since they wait for the database.
     position: str
     plays_position: str
@@ -51,7 +51,7 @@ class Desk:
     outbox: list[Notice] = field(default_factory=list)
 
     @classmethod
-    def new(cls, log: Log) -> Desk:
+    def new(cls, log: Log) -> NoticeState:
         """It begins with the next event, and with the stations that are down now."""
         position = position_before_last(log.store.client, 0)
         down = [
@@ -65,7 +65,7 @@ class Desk:
         return json.dumps({"format": FORMAT} | asdict(self))
 
     @classmethod
-    def decode(cls, data: bytes | str) -> Desk:
+    def decode(cls, data: bytes | str) -> NoticeState:
         fields = json.loads(data)
         if fields.pop("format") != FORMAT:
             raise NoticeError("the store's notices are of a later release: upgrade airtally")

@@ -18,7 +18,7 @@ CLOCK_SLACK_SECONDS = 0.4
 _STEPS = np.arange(CAPACITY) * FRAME_SECONDS
 
 
-class History:
+class RecentAir:
     """Holds frames `first` up to `end`. Time not heard gets frames without fingerprint."""
 
     def __init__(self, end: int = 0, end_time: float | None = None) -> None:

@@ -41,7 +41,7 @@ class Turn:
 
 
 @dataclass(slots=True)
-class Harvest:
+class ImportResult:
     files: list[FileRead] = field(default_factory=list)
     #: The air time that it answers for, which may reach into the next turn's files.
     spans: list[Span] = field(default_factory=list)
@@ -52,7 +52,7 @@ class Harvest:
     levels: list[tuple[float, float, float]] = field(default_factory=list)
 
 
-class TurnTaker:
+class ImportWorker:
     """Worker processes can be handed one."""
 
     def __init__(self, store_url: str, settings: MatchSettings) -> None:
@@ -61,7 +61,7 @@ class TurnTaker:
         self.index = Index(Listing(Redis.from_url(store_url)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TurnTaker, self._arguments
+        return ImportWorker, self._arguments
 
     def warm(self) -> None:
         """Load the index and the compiled code once, for forked workers to share."""
@@ -69,20 +69,20 @@ class TurnTaker:
         load_audio_kernels()
         load_kernels()
 
-    def __call__(self, turn: Turn) -> Harvest:
+    def __call__(self, turn: Turn) -> ImportResult:
         return _Hearing(turn, self.index, self._settings).run()
 
 
 class _Hearing:
     def __init__(self, turn: Turn, index: Index, settings: MatchSettings) -> None:
-        self._turn, self._harvest = turn, Harvest()
+        self._turn, self._result = turn, ImportResult()
         self._matcher = Matcher(turn.station, index, settings)
         self._chunker = Chunker(turn.station, index.scheme)
         self._wanted = subtract([(turn.own[0].start, math.inf)], turn.done)
         self._fed_to = -math.inf
 
-    def run(self) -> Harvest:
-        turn, harvest, splicer = self._turn, self._harvest, Splicer()
+    def run(self) -> ImportResult:
+        turn, result, splicer = self._turn, self._result, Splicer()
         reads = [FileRead(file) for file in (*turn.before, *turn.own, *turn.after)]
         own_end = len(turn.before) + len(turn.own)
         for read in reads[:own_end]:
@@ -96,14 +96,14 @@ class _Hearing:
         self._feed(self._chunker.flush())
         self._note(self._matcher.finish())
 
-        end = max([end, *(play.end for play in harvest.plays if play.start < end)])
-        ended = (play for play in harvest.plays if play.end <= end + NEW_SECONDS)
-        harvest.plays = sorted(ended, key=lambda play: play.start)
-        harvest.files = reads[len(turn.before) : own_end]
+        end = max([end, *(play.end for play in result.plays if play.start < end)])
+        ended = (play for play in result.plays if play.end <= end + NEW_SECONDS)
+        result.plays = sorted(ended, key=lambda play: play.start)
+        result.files = reads[len(turn.before) : own_end]
         damaged = unite(span for read in reads for span in read.damaged)
-        spans = intersect(unite(harvest.spans, ROUNDING_SECONDS), [(turn.own[0].start, end)])
-        harvest.spans = subtract(spans, damaged)
-        return harvest
+        spans = intersect(unite(result.spans, ROUNDING_SECONDS), [(turn.own[0].start, end)])
+        result.spans = subtract(spans, damaged)
+        return result
 
     def _take(self, audio: DatedAudio) -> bool:
         """Match the audio, unless it is too far from the wanted time to matter."""
@@ -113,7 +113,7 @@ class _Hearing:
         if not audio.follows or audio.air_time - self._fed_to > ROUNDING_SECONDS:
             self._feed(self._chunker.flush())
         self._feed(self._chunker.push(audio.samples, audio.air_time))
-        self._harvest.spans.append((audio.air_time, audio.end))
+        self._result.spans.append((audio.air_time, audio.end))
         self._fed_to = audio.end
         return True
 
@@ -123,8 +123,8 @@ class _Hearing:
     def _feed(self, chunks: list[Chunk]) -> None:
         for chunk in chunks:
             self._note(self._matcher.feed(chunk))
-            self._harvest.blocks += pack_block(chunk)
-            self._harvest.levels.append((chunk.air_time, chunk.end_time, chunk.level_db))
+            self._result.blocks += pack_block(chunk)
+            self._result.levels.append((chunk.air_time, chunk.end_time, chunk.level_db))
 
     def _note(self, events: list[PlayEvent]) -> None:
-        self._harvest.plays += [event.play for event in events if event.type == PLAY_ENDED]
+        self._result.plays += [event.play for event in events if event.type == PLAY_ENDED]
