@@ -27,7 +27,7 @@ from indexer.store import open_store
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.history.scanning import Scanner
 from monitor.matching.settings import MatchSettings
-from monitor.model.events import Play
+from monitor.model.plays import Play
 from monitor.sheets.rows import write_rows
 
 #: Unrelated music stays near 0.1, even in the same key and at the same tempo.

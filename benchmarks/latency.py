@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.icecast import icecast_mount
 from benchmarks.live_rig import Broadcast, broadcasts_argument, conclude, open_rig
 from indexer.store import open_store
-from monitor.log.journal.keys import EVENTS
+from monitor.model.events import EVENTS
 from tests.support.radio import Programme
 
 SEND_SECONDS = 0.05

@@ -33,7 +33,7 @@ from benchmarks.live_rig import (
     usage,
 )
 from indexer.store import Store, open_store
-from monitor.log.journal.keys import EVENTS
+from monitor.model.events import EVENTS
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.live import Service, events

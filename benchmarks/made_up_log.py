@@ -8,15 +8,12 @@ from dataclasses import replace
 from itertools import accumulate
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.index.prints import make_prints
+from indexer.index.prints import Prints, make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
-from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, audio_indexed_at, record_change
-from monitor.log.access import Log
-from monitor.log.journal import changes
-from monitor.model.events import Play
+from monitor.log import Log, add_made_up_air
+from monitor.model.plays import Play, credits_of
 
 DAY = 86_400
 PLAYS_A_DAY = 360
@@ -56,22 +53,26 @@ def fill(log: Log, stations: int, start: float, days: int) -> None:
     songs, adverts = list(map(song, range(SONGS))), list(map(advert, range(ADVERTS)))
     # Reports compare adverts by their fingerprints, and never read a song's.
     stand_in = replace(make_prints([music(ADVERTS, 2.0, SAMPLE_RATE)]), seconds=SONG_SECONDS)
-    catalogue.add([Entry(each, stand_in) for each in songs])
+    catalogue.add([Entry(each, _told_apart(stand_in, n)) for n, each in enumerate(songs)])
     prints = (make_prints([music(n, ADVERT_SECONDS, SAMPLE_RATE)]) for n in range(ADVERTS))
     catalogue.add([Entry(each, own) for each, own in zip(adverts, prints, strict=True)])
-    backfilled = SearchRecord({max(map(audio_indexed_at, catalogue.references())): [(start, end)]})
+    songs, adverts = (catalogue.get_many(each.id for each in some) for some in (songs, adverts))
 
     for name in map(station_name, range(stations)):
         chance = random.Random(name)
         aired = list(_plays(name, chance, start, days, songs, adverts))
         cuts = [start, *(start + (week + chance.random()) * 7 * DAY for week in range(days // 7))]
         heard = zip([start, *(cut + 300 for cut in cuts[1:])], [*cuts[1:], end], strict=True)
-        log.journal.append([changes.span(name, span) for span in heard if span[0] < span[1]])
         for first in range(0, len(aired), 2000):
-            log.journal.append([changes.new_plays(aired[first : first + 2000])])
-        log.catch_up()
-        log.journal.append([record_change(read_lineage(log), name, backfilled)])
-    log.catch_up()
+            add_made_up_air(log, name, aired[first : first + 2000], [])
+        add_made_up_air(log, name, [], [span for span in heard if span[0] < span[1]])
+
+
+def _told_apart(prints: Prints, number: int) -> Prints:
+    """With the very same words, all the songs would be one recording."""
+    groups = prints.words.groups.copy()
+    groups[0, 0] = number + 1
+    return replace(prints, words=replace(prints.words, groups=groups))
 
 
 def _plays(
@@ -92,14 +93,10 @@ def _plays(
         yield Play(
             id=f"{chance.getrandbits(64):016x}",
             station=station,
-            reference=aired.id,
             start=begins,
             end=begins + seconds,
-            reference_start=0.0,
-            speed=1.0,
-            pitch=1.0,
             coverage=round(chance.uniform(0.94, 1), 3),
             ber=0.1,
             confidence=0.99,
-            **{name: getattr(aired, name) for name in changes.CREDITS[1:]},
+            **credits_of(aired),
         )

@@ -25,10 +25,9 @@ import psycopg
 
 from benchmarks.made_up_log import PLAYS_A_DAY, fill, song, station_name
 from benchmarks.page import time_views
-from monitor.log.access import Log, open_log
-from monitor.log.sql.copying import move_to_postgres
-from monitor.log.sql.queries import PlayQuery
+from monitor.log import Log, move_to_postgres, open_log
 from monitor.model.periods import parse_period
+from monitor.model.plays import PlayQuery
 from monitor.sheets.rows import write_rows
 from monitor.sheets.workbooks.writing import RowBlock, Worksheet, write_workbook
 from tests.support.postgres import PostgresServer

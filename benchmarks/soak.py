@@ -37,8 +37,8 @@ from benchmarks.soak_faults import (
     kill_the_applier,
     schedule_faults,
 )
-from monitor.log.access import Log, open_log
-from monitor.log.sql.queries import PlayQuery
+from monitor.log import Log, open_log
+from monitor.model.plays import PlayQuery
 from monitor.model.spans import subtract, total_seconds
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
@@ -123,7 +123,7 @@ def judge(
     for play in plays:
         count("logged play", any(airing.is_logged_as(play) for airing in airings), play)
     for play_id in {*published, *(play["id"] for play in plays)}:
-        count("event", published[play_id] == 1 and log.get(play_id) is not None, play_id)
+        count("event", published[play_id] == 1 and log.logged(play_id).play is not None, play_id)
 
     downs = [event["time"] for event in events(log.store.client, "station.down", station.name)]
     lossy = [fault for fault in station.faults if fault[0] not in LOSSLESS]

@@ -51,6 +51,21 @@ class Reference:
     #: How many of them, at the start and at the end, are silence or too faint to be heard on air.
     lead_frames: int = 0
     tail_frames: int = 0
+    #: The key of its audio. The same audio has the same key under any id. The catalogue sets it.
+    recording: str = ""
+
+    @property
+    def audio_indexed_at(self) -> float:
+        """Since when the catalogue has had this reference with its present audio."""
+        return max(self.added, self.fingerprinted)
+
+    @property
+    def content(self) -> str:
+        return self.stamp.rpartition(":")[2]
+
+    @property
+    def audible_seconds(self) -> float:
+        return self.seconds * len(self.audible) / max(self.frames, 1) or self.seconds
 
     @property
     def audible(self) -> range:

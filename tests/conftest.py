@@ -5,8 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from indexer.store import open_store
-from monitor.log.access import Log
-from monitor.log.sql.copying import move_to_postgres
+from monitor.log import Log, move_to_postgres
 from tests.support.command import Airtally
 from tests.support.postgres import PostgresServer
 from tests.support.redis_server import RedisServer
@@ -40,7 +39,7 @@ def store(tmp_path):
 
 @pytest.fixture
 def log(store):
-    """The log of `store`. After `record`, call `log.catch_up()`."""
+    """The log of `store`."""
     with contextlib.closing(Log(store)) as play_log:
         yield play_log
 

@@ -16,9 +16,8 @@ from ingest.limits import read_limits
 from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.live.checkpoint import Checkpoint
-from monitor.log.access import open_log
+from monitor.log import open_log, read_streams
 from monitor.log.journal import keys
-from monitor.log.streams import read_streams
 
 SAMPLES = Path(__file__).parent / "support"
 
@@ -98,7 +97,7 @@ def test_a_later_store_and_its_backup_hold_their_log(kept, airtally, through_a_b
     if through_a_backup:
         airtally("restore", kept / "backup.zip")
     with open_log(folder) as log:
-        assert log.get("0d6b312900e50e02").start == 1797750009.996
+        assert log.logged("0d6b312900e50e02").play.start == 1797750009.996
         assert log.logged("7ba8978d0c35af5c").rejected
         assert len(log.heard("fm", 0, 2e9)) == 3
         assert log.stations()["fm"].timezone == "Europe/Berlin"
@@ -108,7 +107,10 @@ def test_a_later_store_and_its_backup_hold_their_log(kept, airtally, through_a_b
         (repeat,) = airtally.rows("repeats", "list", "--last")
         assert (repeat["id"], repeat["airings"]) == ("rf81e1945", 3)
         (found,) = airtally.rows("scan", write_audio(kept / "clip.wav", music(7, 4)))
-        assert (found["reference"], found["coverage"]) == (log.get(spot["play_id"]).reference, 1)
+        assert (found["reference"], found["coverage"]) == (
+            log.logged(spot["play_id"]).play.reference,
+            1,
+        )
 
 
 def test_a_later_store_has_its_archive_limits_checkpoint_and_notices(kept, airtally):

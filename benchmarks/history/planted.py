@@ -14,7 +14,7 @@ from benchmarks.broadcasts.make import FM_CHAIN, SMALL_SPEAKER, SPEECH, level
 from benchmarks.history.commands import START, Commands, print_table
 from ingest.audio.files import read_audio
 from monitor.history.repeats.register import list_repeats
-from monitor.log.access import open_log
+from monitor.log import open_log
 
 RATE = 11025
 MP3, AAC = ("mp3", "-b:a", "48k"), ("aac", "-aac_coder", "fast", "-b:a", "20k")

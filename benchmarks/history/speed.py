@@ -25,7 +25,7 @@ from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import BLOCK, RISES_COLUMN, pack_block, seal
 from monitor.history.archive.folder import BLOCK_SECONDS
 from monitor.history.archive.keeping import DEFAULT_LIMITS, blocks_in_a_file, open_archive
-from monitor.log.access import open_log
+from monitor.log import open_log
 from monitor.log.journal import changes
 
 DAY_BLOCKS = round(86_400 / BLOCK_SECONDS)

@@ -7,24 +7,36 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from indexer.catalogue.details import check_details, with_given
 from indexer.catalogue.sameness import is_same_audio
+from indexer.catalogue.versions import shared_audio
 from indexer.index.ledger import entering, leaving
-from indexer.index.listing import Listing, check_scheme, id_field, span_name
+from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
 from indexer.index.opening import read_ledger
 from indexer.index.prints import Prints
+from indexer.index.words import checksum_of
 from indexer.reference import DETAILS, Reference
 from indexer.store import keys
 from indexer.store.freeing import Command, write_even_if_full
-from indexer.store.journal_entries import Change, append_command, listed, signature
+from indexer.store.journal_entries import (
+    Change,
+    DetailsSet,
+    ReferenceRenamed,
+    ReferencesRemoved,
+    append_command,
+    listed,
+    signature,
+)
 from ingest.errors import AirtallyError
+from ingest.fingerprints.scheme import seconds_to_frames
 
 #: Free frames between references, so that hits in two of them never share an alignment.
 SPACING_FRAMES = 256
+LONGEST_SPOT_SECONDS = 130.0
 #: The fields of a reference that do not follow from its audio.
 _EDITABLE = (*DETAILS, "given", "path", "stamp")
 
@@ -56,24 +68,21 @@ class Catalogue(Listing):
         def write(pipe: Any) -> None:
             Listing(pipe).require_scheme(scheme)
             replaced = Listing(pipe).get_many([entry.reference.id for entry in placed])
-            new_audio = [
+            same_audio = {
                 old.id
                 for old in replaced
-                if not is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
-            ]
+                if is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
+            }
+            removal = self._removed([old for old in replaced if old.id not in same_audio], by_id)
             pipe.multi()
             for command in _removal(replaced):
                 pipe.execute_command(*command)
-            now = time.time()
-            since = {
-                old.id: (old.added, now if old.id in new_audio else old.fingerprinted)
-                for old in replaced
-            }
+            now, earlier = time.time(), {old.id: old for old in replaced}
             added = [
-                _queue_entry(pipe, entry, *since.get(entry.reference.id, (now, now)))
-                for entry in placed
+                _queue_entry(pipe, entry, earlier.get(name), name in same_audio, now)
+                for name, entry in by_id.items()
             ]
-            pipe.execute_command(*append_command([["new-audio", new_audio], listed(added)]))
+            pipe.execute_command(*append_command([removal, listed(added)]))
             pipe.set(keys.SCHEME, str(scheme))
             pipe.incr(keys.VERSION)
 
@@ -110,7 +119,7 @@ class Catalogue(Listing):
             changed = [with_given(old, details[old.id]) for old in Listing(pipe).get_many(details)]
             pipe.multi()
             corrections = [
-                ["set", signature(note), name, cells, earlier_audio]
+                DetailsSet(signature(note), name, dict(cells), earlier_audio)
                 for name, cells in details.items()
             ]
             _queue_details(pipe, changed, corrections)
@@ -139,7 +148,7 @@ class Catalogue(Listing):
                 span = span_name(old.address, old.frames)
                 pipe.hset(keys.TIMELINE, span, id_field(new_ids[old.id]))
             renamed = [replace(old, id=new_ids[old.id]) for old in stored]
-            corrections = [["rename", signature(note), old, new] for old, new in new_ids.items()]
+            corrections = [ReferenceRenamed(signature(note), *pair) for pair in new_ids.items()]
             _queue_details(pipe, renamed, corrections)
 
         for old_id, new_id in new_ids.items():
@@ -157,11 +166,25 @@ class Catalogue(Listing):
         while True:
             unchanged = (("GET", keys.VERSION), self.client.get(keys.VERSION))
             stored = self.get_many(wanted)
-            removed = [reference.id for reference in stored]
-            entry = append_command([["removed", removed]])
-            commands = [*_removal(stored), entry, ("INCR", keys.VERSION)]
+            change = self._removed(stored, wanted)
+            commands = [*_removal(stored), append_command([change]), ("INCR", keys.VERSION)]
             if not stored or write_even_if_full(self.client, commands, provided=[unchanged]):
-                return removed
+                return change.ids
+
+    def list_again(self, ids: Sequence[str]) -> None:
+        """Tell the log how the catalogue has these ids. An old reference gets its key here."""
+        while True:
+            unchanged = ("GET", keys.VERSION), self.client.get(keys.VERSION)
+            stored, commands = self.get_many(ids), list[Command]()
+            for at, old in enumerate(stored):
+                if not old.recording:
+                    words = self.client.get(keys.words(old.address)) or b"%d" % old.address
+                    stored[at] = replace(old, recording=checksum_of(words).hex())
+                    commands += [_storing(stored[at]), ("INCR", keys.VERSION)]
+            gone = sorted(set(ids) - {reference.id for reference in stored})
+            commands.append(append_command([ReferencesRemoved(gone, time.time()), listed(stored)]))
+            if write_even_if_full(self.client, commands, provided=[unchanged]):
+                return
 
     def stats(self) -> dict[str, Any]:
         postings = read_ledger(self.client).count_postings()
@@ -181,6 +204,16 @@ class Catalogue(Listing):
             "postings": postings,
             "bytes": sum(pipe.execute()),
         }
+
+    def _removed(self, leaving: list[Reference], changing: Container[str]) -> ReferencesRemoved:
+        """A spot's airings were logged under just one of the ids that had its audio."""
+        spots = [each for each in leaving if each.seconds <= LONGEST_SPOT_SECONDS]
+        timeline = self.client.hgetall(keys.TIMELINE) if spots else {}
+        longest = seconds_to_frames(LONGEST_SPOT_SECONDS)
+        ids = (name.decode() for at, name in timeline.items() if parse_spans([at])[0][1] <= longest)
+        staying = self.get_many(sorted(name for name in ids if name not in changing))
+        twins = dict(pair for pair, same in shared_audio(self, spots, staying).items() if same)
+        return ReferencesRemoved([each.id for each in leaving], time.time(), twins)
 
     def _place(self, entries: list[Entry]) -> list[Entry]:
         """Give each entry its own stretch of the timeline."""
@@ -204,16 +237,27 @@ class Catalogue(Listing):
 
 def _queue_details(pipe: Any, references: list[Reference], corrections: Sequence[Change]) -> None:
     for reference in references:
-        pipe.hset(keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference)))
+        pipe.execute_command(*_storing(reference))
     pipe.execute_command(*append_command([*corrections, listed(references)]))
     pipe.incr(keys.VERSION)
 
 
-def _queue_entry(pipe: Any, entry: Entry, added: float, fingerprinted: float) -> Reference:
-    reference = replace(entry.reference, added=added, fingerprinted=fingerprinted)
-    pipe.hset(keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference)))
-    pipe.hset(keys.TIMELINE, span_name(reference.address, reference.frames), id_field(reference.id))
+def _storing(reference: Reference) -> Command:
+    return "HSET", keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference))
+
+
+def _queue_entry(
+    pipe: Any, entry: Entry, old: Reference | None, same_audio: bool, now: float
+) -> Reference:
     words = entry.prints.words.to_bytes()
+    reference = replace(
+        entry.reference,
+        added=old.added if old else now,
+        fingerprinted=old.fingerprinted if old and same_audio else now,
+        recording=(old.recording if old and same_audio else "") or checksum_of(words).hex(),
+    )
+    pipe.execute_command(*_storing(reference))
+    pipe.hset(keys.TIMELINE, span_name(reference.address, reference.frames), id_field(reference.id))
     pipe.set(keys.words(reference.address), words)
     for command in entering(reference.address, reference.frames, words, entry.prints.postings):
         pipe.execute_command(*command)

@@ -10,6 +10,7 @@ import hashlib
 
 import numpy as np
 
+from indexer.index.words import checksum_of
 from indexer.store import keys
 from indexer.store.freeing import Command
 
@@ -49,7 +50,7 @@ class Ledger:
 def entering(address: int, frames: int, words: bytes, postings: bytes) -> list[Command]:
     """The commands that put a reference in, whose words are stored beside this."""
     count = int(np.bitwise_count(np.frombuffer(postings, np.uint8)).sum())
-    record = np.array([(address, frames, count, hashlib.sha256(words).digest()[:8])], RECORD)
+    record = np.array([(address, frames, count, checksum_of(words))], RECORD)
     return [("SET", keys.postings(address), postings), ("APPEND", keys.LEDGER, record.tobytes())]
 
 

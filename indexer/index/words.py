@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,3 +42,7 @@ class Words:
 
 def read_groups(data: bytes | memoryview) -> np.ndarray:
     return np.frombuffer(data, "<u4").reshape(-1, GROUP_WORDS)
+
+
+def checksum_of(stored_words: bytes) -> bytes:
+    return hashlib.sha256(stored_words).digest()[:8]

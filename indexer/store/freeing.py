@@ -9,7 +9,7 @@ import redis
 
 Command = Sequence[Any]
 
-#: As a command's last argument, this stands for the reply to the first command.
+#: As an argument, this stands for the reply to the first command.
 FIRST_REPLY = "\0first"
 
 _SCRIPT = """#!lua flags=allow-oom
@@ -30,8 +30,10 @@ for _ = 1, conditions do
 end
 local first_reply = at <= #ARGV and run()
 while at <= #ARGV do
-  if ARGV[at + tonumber(ARGV[at])] == '\\0first' then
-    ARGV[at + tonumber(ARGV[at])] = first_reply
+  for each = at + 1, at + tonumber(ARGV[at]) do
+    if ARGV[each] == '\\0first' then
+      ARGV[each] = first_reply
+    end
   end
   run()
 end

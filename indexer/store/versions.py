@@ -12,7 +12,7 @@ from indexer.store.freeing import write_even_if_full
 from indexer.store.monitors import living_monitors
 
 FORMAT_KEY = "airtally:format"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: Stands in for the version until a backup is restored whole.
 RESTORING = b"restoring"
 
@@ -33,7 +33,7 @@ def check_format(client: redis.Redis, place: object, *, create: bool, restoring:
             raise no_store(place)
         with contextlib.suppress(*MAY_NOT_WRITE):  # Its first real write will say so.
             client.set(FORMAT_KEY, FORMAT_VERSION, nx=True)
-    elif found in (b"1", b"2"):
+    elif found in (b"1", b"2", b"3"):
         _take_over(client, place, found.decode())
     elif found == RESTORING:
         if not restoring:

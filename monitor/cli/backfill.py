@@ -12,15 +12,16 @@ import click
 
 from ingest.limits import duration_in_words
 from monitor.cli.archive_options import archive_option
-from monitor.cli.match_options import max_gap_option, min_play_option
-from monitor.cli.options import format_option, log_option, store_option
+from monitor.cli.match_options import chosen_matching, matching_options
+from monitor.cli.options import format_option, log_option, open_log, store_option
 from monitor.matching.settings import MatchSettings
+from monitor.model.spans import total_seconds
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
     from monitor.history.archive.folder import Archive
-    from monitor.history.backfill.pending import Filled
-    from monitor.log.access import Log
+    from monitor.history.backfill.job import Filled
+    from monitor.log import Log
 
 log = logging.getLogger(__name__)
 
@@ -31,34 +32,30 @@ WORTH_SAYING_SECONDS = 5.0
 
 @click.command("backfill")
 @click.argument("ids", nargs=-1, metavar="[REFERENCE]...")
-@min_play_option
-@max_gap_option
+@matching_options
 @archive_option
 @store_option
 @log_option
 @format_option
 def command(
     ids: tuple[str, ...],
-    min_play_seconds: float,
-    max_gap_seconds: float,
     archive: Path | None,
     store: str | None,
     log_url: str | None,
     output_format: str,
+    **matching: float,
 ) -> None:
     """Search the archive for references that came after its air, and log their plays.
 
     Without a REFERENCE it searches for all of them. It returns when the log is complete. A running
-    monitor does the same by itself.
+    monitor does the same by itself. Matching options that are left out are those of the store's
+    last monitor or import.
     """
     from indexer.index.listing import Listing
     from monitor.history.archive.keeping import find_archive
-    from monitor.history.backfill.pending import unsearched_seconds
     from monitor.history.jobs import job_progress
-    from monitor.history.searched import audio_indexed_at
-    from monitor.log.access import open_log
+    from monitor.log import promised_matching
 
-    settings = MatchSettings(min_play_seconds=min_play_seconds, max_gap_seconds=max_gap_seconds)
     with open_log(store, log_url) as play_log:
         catalogue = Listing(play_log.store.client)
         references = catalogue.get_many(ids) if ids else catalogue.references()
@@ -66,13 +63,20 @@ def command(
             raise click.ClickException(
                 f"no reference has the id {unknown[0]!r}: `airtally catalogue list` shows them"
             )
-        filled = fill(play_log, find_archive(play_log.store, archive), settings, ids)
+        settings = chosen_matching(matching, promised_matching(play_log.store))
+        filled = fill(play_log, find_archive(play_log.store, archive), ids, settings)
         if job_progress(play_log, "backfill"):
             log.info("Waiting for the matchers that search their own archives")
         while job_progress(play_log, "backfill"):
             time.sleep(0.5)
-        newest = max(references, key=audio_indexed_at, default=None)
-        if newest and (left := unsearched_seconds(play_log, newest)) >= WORTH_SAYING_SECONDS:
+        newest = max(references, key=lambda each: each.audio_indexed_at, default=None)
+        covered = play_log.coverage(list(play_log.stations())).values()
+        left = sum(total_seconds(each.unsearched(newest.recording)) for each in covered if newest)
+        if (
+            newest
+            and left >= WORTH_SAYING_SECONDS
+            and settings.warp_percent >= promised_matching(play_log.store).warp_percent
+        ):
             log.warning(
                 "%s of monitored air could not be searched for %r, as no archive here holds it. "
                 "Reports show that in searched_share",
@@ -84,10 +88,10 @@ def command(
 
 
 def fill(
-    play_log: Log, archive: Archive, settings: MatchSettings, ids: Sequence[str] = ()
+    play_log: Log, archive: Archive, ids: Sequence[str] = (), settings: MatchSettings | None = None
 ) -> Filled:
     from monitor.cli.air_progress import air_progress
-    from monitor.history.backfill.completing import backfill
+    from monitor.history.backfill.job import backfill
 
     with air_progress("Back-fill") as show:
         filled = backfill(play_log, archive, settings, ids, show)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
-from monitor.cli.options import log_option, store_option
-from monitor.model.events import iso_time
+from monitor.cli.options import log_option, open_log, store_option
+from monitor.model.periods import iso_time
+
+if TYPE_CHECKING:
+    from monitor.log import Manifest
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +28,7 @@ def backup(file: Path, store: str | None, log_url: str | None) -> None:
 
     Recordings, the archive and the event streams are not in it.
     """
-    from monitor.log.access import open_log
-    from monitor.log.backup import write_backup
+    from monitor.log import write_backup
 
     with open_log(store, log_url) as play_log:
         log.info("Wrote %s to %s", _contents(write_backup(play_log, file)), file)
@@ -34,21 +36,28 @@ def backup(file: Path, store: str | None, log_url: str | None) -> None:
 
 @click.command()
 @click.argument("file", type=_FILE)
+@click.option(
+    "--keep-log",
+    is_flag=True,
+    help="Keep the log that is in the store's folder or at --log, and restore only the rest.",
+)
 @store_option
 @log_option
-def restore(file: Path, store: str | None, log_url: str | None) -> None:
+def restore(file: Path, keep_log: bool, store: str | None, log_url: str | None) -> None:
     """Read a backup into an empty store: a folder or a Redis, whichever it was made from."""
     from indexer.store import open_store
-    from monitor.log.backup import check_backup, restore_backup
+    from monitor.log import check_backup, restore_backup
 
     manifest = check_backup(file)
     with open_store(store, restoring=True) as opened:
-        restore_backup(file, opened, log_url)
-    log.info("Restored %s, as of %s", _contents(manifest), iso_time(manifest["made"]))
+        restore_backup(file, manifest, opened, log_url, keep_log=keep_log)
+    restored = "the catalogue and the settings" if keep_log else _contents(manifest)
+    log.info("Restored %s, as of %s", restored, iso_time(manifest.made))
 
 
-def _contents(manifest: dict[str, Any]) -> str:
+def _contents(manifest: Manifest) -> str:
     def count(name: str) -> str:
-        return f"{manifest[name]:,} {name.removesuffix('s' * (manifest[name] == 1))}"
+        number = getattr(manifest, name)
+        return f"{number:,} {name.removesuffix('s' * (number == 1))}"
 
     return f"{count('references')} and {count('plays')} of {count('stations')}"

@@ -17,6 +17,7 @@ from monitor.cli.options import (
     format_option,
     log_option,
     note_option,
+    open_log,
     read_fields,
     store_option,
 )
@@ -103,8 +104,7 @@ def set_fields(
 
     A sheet has an id column and a column for each field. An empty cell changes nothing.
     """
-    from monitor.log.access import open_log
-    from monitor.log.references import set_details
+    from monitor.log import set_details
     from monitor.sheets.corrections import read_corrections_sheet
 
     if bool(sheet) == bool(reference) or (reference and not assignments):
@@ -115,7 +115,7 @@ def set_fields(
         details = {reference or "": read_fields(assignments, DETAILS)}
     with open_log(store, log_url) as play_log:
         rows = set_details(play_log, details, note=note, earlier_audio=earlier_audio)
-    write_rows(rows, ("id", "changed", "plays"), output_format)
+    write_rows((each._asdict() for each in rows), ("id", "changed", "plays"), output_format)
 
 
 @command.command()
@@ -139,15 +139,15 @@ def rename(
     log_url: str | None,
 ) -> None:
     """Give a reference, with its past plays, another id. A sheet has the columns old and new."""
-    from monitor.log.access import open_log
-    from monitor.log.references import rename_references
+    from monitor.log import rename_references
     from monitor.sheets.corrections import read_renames_sheet
 
     if bool(sheet) == bool(old) or (old and new is None):
         raise click.UsageError("give the old id and the new one, or a sheet with --sheet")
     new_ids = read_renames_sheet(sheet, encoding) if sheet else {old or "": new or ""}
     with open_log(store, log_url) as play_log:
-        rows = rename_references(play_log, new_ids, note=note)
+        counts = rename_references(play_log, new_ids, note=note)
+    rows = ({"old": old, "new": new, "plays": counts[old]} for old, new in new_ids.items())
     write_rows(rows, ("old", "new", "plays"), output_format)
 
 

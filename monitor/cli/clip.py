@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ingest.disks import whole_file
 from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.cli.delivery_options import recordings_option
-from monitor.cli.options import log_option, store_option
-from monitor.model.events import iso_time
+from monitor.cli.options import log_option, open_log, store_option
+from monitor.model.periods import iso_time
 
 if TYPE_CHECKING:
     from ingest.recording.clip import ClipFormat
@@ -54,7 +55,6 @@ def command(
     file to have it decoded. If part of the play was not recorded, the rest is written and
     the exit status is 1.
     """
-    from monitor.log.access import open_log
     from monitor.reports.proof import find_proof
 
     if math.isnan(margin):
@@ -62,7 +62,10 @@ def command(
     with open_log(store, log_url) as log:
         proof = find_proof(log, play_id, recordings, margin)
     path, clip_format = _choose_file(proof, output)
-    _write_whole(proof, clip_format, path)
+    from ingest.recording.clip import write_clip
+
+    with whole_file(path) as file:
+        write_clip(proof.excerpt, clip_format, file)
     click.echo(click.format_filename(path))
     excerpt = proof.excerpt
     click.echo(
@@ -91,19 +94,3 @@ def _choose_file(proof: Proof, output: str) -> tuple[Path, ClipFormat]:
     suffixes = " or ".join(clip_format.suffix for clip_format in formats)
     gap = " has a gap, so it" if proof.excerpt.gaps(proof.excerpt.start, proof.excerpt.end) else ""
     raise click.BadParameter(f"this clip{gap} can be written as {suffixes}", param_hint="--output")
-
-
-def _write_whole(proof: Proof, clip_format: ClipFormat, path: Path) -> None:
-    """A failure leaves no half clip, and spares a file that was there."""
-    from ingest.recording.clip import write_clip
-
-    partial = path.with_name(f".airtally-clip-{os.getpid()}.part")
-    try:
-        try:
-            with partial.open("wb") as file:
-                write_clip(proof.excerpt, clip_format, file)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise RecordingError(f"cannot write {str(path)!r}: {error.strerror}") from error

@@ -6,14 +6,12 @@ import logging
 
 import click
 
-from monitor.cli.options import format_option, log_option, note_option, store_option
+from monitor.cli.options import format_option, log_option, note_option, open_log, store_option
 from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
 from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)
-
-_HISTORY_COLUMNS = ("at", "by", "about", "subject", "before", "after", "note")
 
 
 @click.command(epilog="A TIME is '2026-03-29 14:30:05', ISO 8601 with an offset, or Unix time.")
@@ -21,6 +19,7 @@ _HISTORY_COLUMNS = ("at", "by", "about", "subject", "before", "after", "note")
 @click.option("--reject", is_flag=True, help="It did not air. It leaves every report.")
 @click.option("--restore", is_flag=True, help="Take a rejection back.")
 @click.option("--accept", is_flag=True, help="It is right as it is.")
+@click.option("--undo", is_flag=True, help="Take the play's last correction back.")
 @click.option("--reference", metavar="ID", help="What really aired.")
 @click.option("--start", metavar="TIME", help="When it really began.")
 @click.option("--end", metavar="TIME", help="When it really ended.")
@@ -42,6 +41,7 @@ def command(
     reject: bool,
     restore: bool,
     accept: bool,
+    undo: bool,
     reference: str | None,
     start: str | None,
     end: str | None,
@@ -54,51 +54,50 @@ def command(
     store: str | None,
     log_url: str | None,
 ) -> None:
-    """Correct a play, and print it as it then stands. Nothing automatic changes it afterwards.
+    """Correct a play, and print it as it then stands. Nothing automatic overrules a correction.
 
     \b
       airtally correct PLAY_ID --reject --note "a cover version"
       airtally correct PLAY_ID --reference ads/bank-20s
       airtally correct --add --station myfm --reference ads/bank-30s --start TIME --end TIME
     """
-    from monitor.log import corrections
-    from monitor.log.access import open_log
+    from monitor.log import MadeCorrection, add_by_hand, correct, read_corrections
 
     zone = find_zone(timezone)
     first, last = _instant(start, "--start", zone), _instant(end, "--end", zone)
-    changes = reject or restore or accept or reference or start or end
-    if add and (play_id or reject or restore or accept or history):
+    changes = reject or restore or accept or undo or reference or start or end
+    if add and (play_id or reject or restore or accept or undo or history):
         raise click.UsageError("--add makes a new play: give only its station, reference and times")
     if add and not (station and reference and start and end):
         raise click.UsageError("--add needs --station, --reference, --start and --end")
     if station and not add:
         raise click.UsageError("a play cannot change its station: reject it, and --add another")
-    if reject + restore + accept > 1 or (history and changes):
-        raise click.UsageError("give one of --reject, --restore, --accept and --history")
+    if reject + restore + accept + undo > 1 or (history and changes):
+        raise click.UsageError("give one of --reject, --restore, --accept, --undo and --history")
     if not (add or history or (play_id and changes)):
         raise click.UsageError(
-            "give a play's id and --reject, --restore, --accept, --reference, --start or --end"
+            "give a play's id and what to do with it, such as --reject, --reference or --undo"
         )
 
     with open_log(store, log_url) as play_log:
         if history:
-            write_rows(
-                corrections.read_corrections(play_log, play_id), _HISTORY_COLUMNS, output_format
-            )
+            made = (each._asdict() for each in read_corrections(play_log, play_id))
+            write_rows(made, MadeCorrection._fields, output_format)
             return
         if station and reference and first is not None and last is not None:
-            play = corrections.add_by_hand(
+            play = add_by_hand(
                 play_log, station=station, reference=reference, start=first, end=last, note=note
             )
             rejected = False
         else:
-            play, rejected, _ = corrections.correct(
+            play, rejected, _ = correct(
                 play_log,
                 play_id or "",
                 rejected=reject if reject or restore or accept else None,
                 reference=reference,
                 start=first,
                 end=last,
+                undo=undo,
                 note=note,
             )
     row = play_row(play, zone) | {"seconds": play.end - play.start, "rejected": rejected}

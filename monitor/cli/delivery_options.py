@@ -93,7 +93,7 @@ def recording_settings(
     """Make the folder ready, and note it in the store so that `clip` finds it."""
     from ingest.recording.layout import prepare_folder
     from ingest.recording.start import start_limits
-    from monitor.reports.proof import note_recordings_folder
+    from monitor.log import note_recordings_folder
 
     if record is None:
         _refuse_limits_without_folder()
@@ -101,7 +101,7 @@ def recording_settings(
     folder = record.expanduser().resolve()
     prepare_folder(folder)
     if store is not None:
-        note_recordings_folder(store.client, folder)
+        note_recordings_folder(store, folder)
     return start_limits(folder, record_keep, record_budget, time.time())
 
 

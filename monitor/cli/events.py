@@ -54,14 +54,13 @@ def command(
     """
     from indexer.store import open_store
     from monitor.delivery.event_stream import position_at, position_before_last, read_events
-    from monitor.log.journal.keys import EVENTS, PAST_EVENTS
 
     try:
         start = parse_period(since=since).start
     except PeriodError as error:
         raise click.UsageError(str(error)) from error
 
-    stream = PAST_EVENTS if history else EVENTS
+    stream = events.PAST_EVENTS if history else events.EVENTS
     with open_store(store, create=False) as opened:
         if follow and since is None:
             position = position_before_last(opened.client, _DEFAULT_LAST, stream)
@@ -78,7 +77,7 @@ def command(
         _print(chosen, output_format)
 
 
-def _print(chosen: Iterator[tuple[str, events.Event]], output_format: str) -> None:
+def _print(chosen: Iterator[tuple[str, events.PublishedEvent]], output_format: str) -> None:
     if output_format == "jsonl":
         rows = ({"entry": entry, "type": event.type, "data": event.data} for entry, event in chosen)
         write_rows(rows, ("entry", "type", "data"), output_format, follow=True)

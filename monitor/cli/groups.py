@@ -6,9 +6,8 @@ import logging
 
 import click
 
-from monitor.cli.options import format_option, log_option, store_option
-from monitor.log.errors import LogError
-from monitor.model.events import iso_time
+from monitor.cli.options import format_option, log_option, open_log, store_option
+from monitor.model.periods import iso_time
 from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)
@@ -30,11 +29,10 @@ def command() -> None:
 @log_option
 def list_them(output_format: str, store: str | None, log_url: str | None) -> None:
     """Print every group, and how far it has searched."""
-    from monitor.log.access import open_log
-    from monitor.log.sql.shared_time import list_groups
+    from monitor.log import list_groups
 
-    with open_log(store, log_url) as play_log, play_log.reading() as connection:
-        groups = list_groups(connection)
+    with open_log(store, log_url) as play_log:
+        groups = list_groups(play_log)
     rows = [
         dict(zip(COLUMNS, (name, topic, stations, until and iso_time(until)), strict=True))
         for topic, name, stations, until in groups
@@ -51,16 +49,8 @@ def forget(name: str, store: str | None, log_url: str | None) -> None:
 
     What the other groups have searched since it stopped then counts as monitored.
     """
-    from monitor.log.access import open_log
-    from monitor.log.sql.shared_time import kind_of_group, list_groups
+    from monitor.log import forget_group
 
     with open_log(store, log_url) as play_log:
-        with play_log.reading() as connection:
-            groups = list_groups(connection)
-        kinds = [kind_of_group(each.topic, name) for each in groups if each.name == name]
-        if not kinds:
-            known = ", ".join(each.name for each in groups) or "none"
-            raise LogError(f"the log has no group {name!r}. It has: {known}")
-        play_log.journal.append([["forget-group", kind] for kind in kinds])
-        play_log.catch_up()
+        forget_group(play_log, name)
     log.info("Forgot the group %s", name)

@@ -11,9 +11,8 @@ import click
 
 from monitor.cli.archive_options import archive_options, archive_to_write
 from monitor.cli.live_options import silence_options
-from monitor.cli.match_options import max_gap_option, min_play_option, warp_option
-from monitor.cli.options import format_option, jobs_option, log_option, store_option
-from monitor.matching.settings import MatchSettings
+from monitor.cli.match_options import chosen_matching, matching_options
+from monitor.cli.options import format_option, jobs_option, log_option, open_log, store_option
 from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.sheets.rows import write_rows
 
@@ -50,9 +49,7 @@ _PASSES = ("first", "second")
     help="Which pass of the hour that the clocks repeat is meant, where the files cannot tell.",
 )
 @click.option("--again", is_flag=True, help="Archive imported air again that has left the archive.")
-@min_play_option
-@max_gap_option
-@warp_option
+@matching_options
 @silence_options
 @archive_options
 @jobs_option
@@ -72,10 +69,9 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
     from indexer.catalogue.walk import find_audio
     from indexer.index.listing import Listing
     from monitor.cli.progress import file_progress
-    from monitor.history.backfill.completing import backfill
+    from monitor.history.backfill.job import backfill
     from monitor.history.importing.importer import Importer, ImportSettings
-    from monitor.log.access import open_log
-    from monitor.log.stations import check_name
+    from monitor.log import check_name, promised_matching, remember_matching
 
     _check_usage(options)
     check_name(station)
@@ -84,16 +80,12 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         log.error("%s: %s", path, cause)
     if not audio.files:
         raise click.ClickException(f"no audio files in {', '.join(paths)}")
-    settings = ImportSettings(
-        matching=MatchSettings(
-            min_play_seconds=options["min_play_seconds"],
-            max_gap_seconds=options["max_gap_seconds"],
-            warp_percent=options["warp_percent"],
-        ),
-        **{name: options[name] for name in ("silence_db", "silence_seconds", "jobs", "again")},
-    )
 
     with open_log(options["store"], options["log_url"], create=True) as play_log:
+        matching = chosen_matching(options, promised_matching(play_log.store))
+        remember_matching(play_log.store, "import", matching)
+        others = ("silence_db", "silence_seconds", "jobs", "again")
+        settings = ImportSettings(matching=matching, **{name: options[name] for name in others})
         known = play_log.stations().get(station)
         zone = find_zone(options["timezone"] or (known.timezone if known else None))
         files = _dated([file.path for file in audio.files], zone, options)
@@ -107,8 +99,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         importer = Importer(play_log, archive, station, settings)
         importer.run(files, file_progress)
         if archive and catalogue.version() != version:
-            backfill(play_log, archive, settings.matching)
-        play_log.catch_up()
+            backfill(play_log, archive)
 
     tally = importer.tally
     failed = len(tally.failed) + len(audio.unreadable) + len(audio.files) - len(files)

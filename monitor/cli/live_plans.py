@@ -22,6 +22,7 @@ from ingest.workers.messages import WorkerSettings
 from monitor.cli.archive_options import archive_to_write
 from monitor.cli.configuration import top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
+from monitor.cli.match_options import chosen_matching
 from monitor.cli.notify import plan_notices
 from monitor.live.settings import LiveSettings
 from monitor.service.listening import ListenPlan
@@ -91,16 +92,13 @@ def plan_listening(
 def plan_matching(options: Options, store: Store, port: Port | None, **times: Any) -> MatchPlan:
     # `ingest` has no use for these, and they take a second to import.
     from indexer.catalogue.changes import Catalogue
-    from monitor.log.access import Log
-    from monitor.log.retention import Retention, remember
-    from monitor.log.sql.copying import move_to_postgres
-    from monitor.matching.settings import MatchSettings
+    from monitor.log import Log, move_to_postgres, remember_matching, remember_retention
     from monitor.service.matching import MatchPlan
 
     log = Log(store, options["log_url"])
     click.get_current_context().call_on_close(log.close)
     move_to_postgres(log)
-    retention = Retention(play_days=options["keep_plays"], event_days=options["keep_events"])
+    remember_matching(store, "monitor", match_settings := chosen_matching(options))
     new_confirmer = None
     if options["confirm"] == "salient":
         from monitor.matching.salient import SalientConfirmers
@@ -112,13 +110,9 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
         settings=LiveSettings(
             silence_db=options["silence_db"], silence_seconds=options["silence_seconds"], **times
         ),
-        match_settings=MatchSettings(
-            min_play_seconds=options["min_play_seconds"],
-            max_gap_seconds=options["max_gap_seconds"],
-            warp_percent=options["warp_percent"],
-        ),
+        match_settings=match_settings,
         new_confirmer=new_confirmer,
-        limits=remember(log, retention, time.time()),
+        limits=remember_retention(log, time.time(), options["keep_plays"], options["keep_events"]),
         webhooks=webhook_sender(store, options["webhooks"]),
         notices=plan_notices(options, log),
         port=port,

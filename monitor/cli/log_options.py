@@ -14,10 +14,10 @@ from indexer.reference import KINDS
 from monitor.cli.live_options import FiniteRange
 from monitor.cli.options import format_option, log_option, store_option
 from monitor.model.periods import Period, PeriodError, Zone, find_zone, parse_period
+from monitor.model.plays import PlayQuery
 
 if TYPE_CHECKING:
-    from monitor.log.access import Log
-    from monitor.log.sql.queries import PlayQuery
+    from monitor.log import Log
 
 TIME_HELP = """A TIME is 2026-03-29, '2026-03-29 14:30', ISO 8601 with an offset, Unix time, today,
 yesterday, or an age such as 90m, 2h or 7d."""
@@ -74,14 +74,12 @@ class Selection:
 
     def known_stations(self, log: Log) -> list[str]:
         """The chosen stations, or all."""
-        from monitor.log.stations import require_stations
+        from monitor.log import require_stations
 
         return require_stations(log, self.stations)
 
     def query(self, log: Log | None = None) -> PlayQuery:
         """With a log, a station that it does not know is refused."""
-        from monitor.log.sql.queries import PlayQuery
-
         return PlayQuery(
             stations=self.known_stations(log) if log and self.stations else self.stations,
             start=self.period.start,

@@ -70,9 +70,8 @@ def command(**options: Any) -> None:
     from indexer.store import open_store
     from ingest.workers.broker import Topic
     from monitor.cli import live_plans
-    from monitor.log.sql.shared_time import kind_of_group
+    from monitor.log import find_group, kind_of_group
     from monitor.service.commands import match
-    from monitor.service.consumer_group import find_group
 
     port = live_plans.plan_port(options, options["recordings"])
     topic = Topic(options["broker"], options["topic"], options["partitions"], options["replicas"])

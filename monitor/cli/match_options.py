@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from typing import Any
 
 import click
 
@@ -13,6 +16,7 @@ from monitor.matching.settings import (
     DEFAULT_MIN_PLAY_SECONDS,
     DEFAULT_WARP_PERCENT,
     MAX_WARP_PERCENT,
+    MatchSettings,
 )
 
 
@@ -93,3 +97,17 @@ device_option = click.option(
     show_default=True,
     help="Where salient regions are compared.",
 )
+
+
+def chosen_matching(
+    options: Mapping[str, Any], otherwise: MatchSettings | None = None
+) -> MatchSettings:
+    """The options that the user gave, and for the rest `otherwise` or the defaults."""
+    source = click.get_current_context().get_parameter_source
+    names = [field.name for field in fields(MatchSettings)]
+    given = {n: options[n] for n in names if source(n) is not click.core.ParameterSource.DEFAULT}
+    return replace(otherwise or MatchSettings(), **given)
+
+
+def matching_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    return min_play_option(max_gap_option(warp_option(command)))

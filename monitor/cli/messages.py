@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from ingest.redaction import redact
-from monitor.model.events import iso_time
+from monitor.model.periods import iso_time
 from monitor.sheets.rows import printable
 
 PLAIN, TIMED, JSON = FORMS = ("plain", "timed", "json")

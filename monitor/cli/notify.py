@@ -14,7 +14,7 @@ from monitor.delivery.notices import DEFAULT_AFTER_SECONDS, TOPICS
 if TYPE_CHECKING:
     from monitor.delivery.notices.notifier import Notifier
     from monitor.delivery.notices.recipient import Recipient
-    from monitor.log.access import Log
+    from monitor.log import Log
 
 log = logging.getLogger(__name__)
 

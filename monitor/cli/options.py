@@ -1,10 +1,17 @@
 """Options that many commands share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
 
 import click
 
 from monitor.sheets.rows import FORMATS
+
+if TYPE_CHECKING:
+    from monitor.log import Log
 
 store_option = click.option(
     "--store",
@@ -64,3 +71,11 @@ def check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> s
     except LookupError:
         raise click.BadParameter(f"unknown encoding {name!r}: give one such as cp1251") from None
     return name
+
+
+def open_log(
+    store: str | None, url: str | None, *, create: bool = False
+) -> AbstractContextManager[Log]:
+    from monitor import log  # It takes too long to load for `--help` or a mistake in the options.
+
+    return log.open_log(store, url, create=create)

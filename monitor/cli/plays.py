@@ -8,6 +8,7 @@ from itertools import islice
 import click
 
 from monitor.cli.log_options import TIME_HELP, Selection, log_options
+from monitor.cli.options import open_log
 
 
 @click.command(epilog=TIME_HELP)
@@ -28,7 +29,6 @@ def command(
     log_url: str | None,
 ) -> None:
     """Print the plays that started in a period, oldest first. The default is the whole log."""
-    from monitor.log.access import open_log
     from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
     from monitor.sheets.rows import write_rows
 

@@ -10,10 +10,8 @@ import click
 from indexer.reference import DETAILS
 from monitor.cli.archive_options import archive_option
 from monitor.cli.backfill import fill, write_filled
-from monitor.cli.options import format_option, log_option, read_fields, store_option
-from monitor.matching.settings import MatchSettings
-from monitor.model.events import iso_time
-from monitor.model.periods import PeriodError, find_zone, parse_period
+from monitor.cli.options import format_option, log_option, open_log, read_fields, store_option
+from monitor.model.periods import PeriodError, find_zone, iso_time, parse_period
 from monitor.sheets.rows import write_rows
 
 log = logging.getLogger(__name__)
@@ -56,7 +54,6 @@ def list_(
 ) -> None:
     """Search the archive for repeats, and list them, most aired first."""
     from monitor.history.repeats.register import COLUMNS, list_repeats
-    from monitor.log.access import open_log
 
     if last and (stations or day or since or until):
         raise click.UsageError("--last does not search, so it takes no station or period")
@@ -69,11 +66,11 @@ def list_(
             from monitor.cli.air_progress import air_progress
             from monitor.history.archive.keeping import find_archive
             from monitor.history.repeats.mining import search_repeats
-            from monitor.log.stations import require_stations
+            from monitor.log import require_stations
 
             require_stations(play_log, stations)
             air = find_archive(play_log.store, archive)
-            fill(play_log, air, MatchSettings())
+            fill(play_log, air)
             with air_progress("Repeats") as show:
                 seconds = search_repeats(play_log, air, stations, (period.start, period.end), show)
             if not seconds:
@@ -90,7 +87,6 @@ def list_(
 def show(repeat_id: str, store: str | None, log_url: str | None, output_format: str) -> None:
     """List a repeat's airings."""
     from monitor.history.repeats.register import get_repeat
-    from monitor.log.access import open_log
 
     with open_log(store, log_url) as play_log:
         airings = sorted(get_repeat(play_log, repeat_id).airings, key=lambda airing: airing.start)
@@ -126,13 +122,12 @@ def adopt(
     """
     from monitor.history.archive.keeping import find_archive
     from monitor.history.repeats.adopting import adopt_repeat
-    from monitor.log.access import open_log
 
     details = read_fields(assignments, DETAILS)
     with open_log(store, log_url) as play_log:
         air = find_archive(play_log.store, archive)
         adopt_repeat(play_log, repeat_id, reference_id, details, air)
-        filled = fill(play_log, air, MatchSettings(), [reference_id])
+        filled = fill(play_log, air, [reference_id])
     write_filled(filled, [reference_id], output_format)
 
 
@@ -151,7 +146,6 @@ def ignore(
 ) -> None:
     """Hide repeats from the list, also when they air again."""
     from monitor.history.repeats.register import COLUMNS, get_repeat, ignore_repeat
-    from monitor.log.access import open_log
 
     with open_log(store, log_url) as play_log:
         rows = [get_repeat(play_log, name).row() | {"ignored": not undo} for name in repeat_ids]

@@ -7,22 +7,25 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from ingest.disks import whole_file
 from monitor.cli.delivery_options import recordings_option
 from monitor.cli.live_options import FiniteRange
 from monitor.cli.log_options import TIME_HELP, Selection, selection_options
+from monitor.cli.options import open_log
 from monitor.cli.report_options import Output, output_options, tell_of
 from monitor.cli.schedule_options import NamedSchedule, schedule_options, write_understanding
-from monitor.reports.output import FILE_FORMATS, whole_file
-from monitor.reports.spins import SPIN_SECONDS
+from monitor.model.plays import SPIN_SECONDS
+from monitor.reports.output import FILE_FORMATS
 from monitor.schedules.orders import ScheduleFormat
 
 if TYPE_CHECKING:
-    from monitor.log.access import Log
+    from monitor.log import Log
     from monitor.reports.affidavit.content import Affidavit
     from monitor.reports.scope import Scope
 
@@ -37,6 +40,12 @@ _spin_option = click.option(
     help="A spin is a play this long, or of most of a shorter song.",
 )
 
+_earlier_audio_option = click.option(
+    "--earlier-audio",
+    is_flag=True,
+    help="Let a booking be met by the audio that its id had before it was replaced.",
+)
+
 
 @click.group()
 def command() -> None:
@@ -47,7 +56,6 @@ def command() -> None:
 
 @contextmanager
 def _opened(store: str | None, log_url: str | None) -> Iterator[Log]:
-    from monitor.log.access import open_log
 
     with open_log(store, log_url) as play_log:
         yield play_log
@@ -57,8 +65,8 @@ def _opened(store: str | None, log_url: str | None) -> Iterator[Log]:
 def _scoped(selection: Selection, **place: Any) -> Iterator[tuple[Log, Scope]]:
     from monitor.reports.scope import find_scope
 
-    with _opened(**place) as found:
-        yield found, find_scope(found, selection.query(found), selection.zone, time.time())
+    with _opened(**place) as play_log:
+        yield play_log, find_scope(play_log, selection.query(play_log), selection.zone, time.time())
 
 
 @command.command(epilog=TIME_HELP)
@@ -72,8 +80,8 @@ def airplay(*, spin_seconds: float, output: Output, **options: Any) -> None:
     """
     from monitor.reports.airplay import airplay_report
 
-    with _scoped(**options) as (found, scope):
-        output.write(airplay_report(found, scope, spin_seconds))
+    with _scoped(**options) as (play_log, scope):
+        output.write(airplay_report(play_log, scope, spin_seconds))
 
 
 @command.command(epilog=TIME_HELP)
@@ -90,10 +98,10 @@ def chart(
     """
     from monitor.reports.chart import chart_report
 
-    with _opened(**place) as found:
-        query, zone = selection.query(found), selection.zone
+    with _opened(**place) as play_log:
+        query, zone = selection.query(play_log), selection.zone
         output.write(
-            chart_report(found, query, zone, time.time(), top=top, spin_seconds=spin_seconds)
+            chart_report(play_log, query, zone, time.time(), top=top, spin_seconds=spin_seconds)
         )
 
 
@@ -124,8 +132,8 @@ def usage(
     from monitor.reports.usage.report import usage_report
 
     layout, figures = find_layout(society), read_audience(audience) if audience else None
-    with _scoped(**options) as (found, scope):
-        output.write(usage_report(found, scope, layout, settings, figures))
+    with _scoped(**options) as (play_log, scope):
+        output.write(usage_report(play_log, scope, layout, settings, figures))
 
 
 @command.command(epilog=TIME_HELP)
@@ -139,8 +147,8 @@ def unidentified(*, by_title: bool, output: Output, **options: Any) -> None:
     """
     from monitor.reports.unidentified import unidentified_report
 
-    with _scoped(**options) as (found, scope):
-        output.write(unidentified_report(found, scope, by_title=by_title))
+    with _scoped(**options) as (play_log, scope):
+        output.write(unidentified_report(play_log, scope, by_title=by_title))
 
 
 @command.command(epilog=TIME_HELP)
@@ -154,12 +162,13 @@ def uptime(*, each: bool, output: Output, **options: Any) -> None:
     """
     from monitor.reports.uptime import uptime_report
 
-    with _scoped(**options) as (found, scope):
-        output.write(uptime_report(found, scope, each=each))
+    with _scoped(**options) as (play_log, scope):
+        output.write(uptime_report(play_log, scope, each=each))
 
 
 @command.command(epilog=TIME_HELP)
 @click.argument("schedule")
+@_earlier_audio_option
 @schedule_options
 @selection_options
 @output_options()
@@ -168,6 +177,7 @@ def spots(
     schedule: str,
     form: ScheduleFormat,
     check: bool,
+    earlier_audio: bool,
     selection: Selection,
     output: Output,
     **place: Any,
@@ -187,12 +197,18 @@ def spots(
     from monitor.reports.spots.report import spots_report
 
     named = NamedSchedule.of(schedule, form, selection.zone)
-    with _opened(**place) as found:
-        plan = named.plan(found)
+    with _opened(**place) as play_log:
+        plan = named.plan(play_log)
         if check:
             return write_understanding(plan, output)
         return output.write(
-            spots_report(found, plan, selection.query(), selection.zone, time.time())
+            spots_report(
+                play_log,
+                plan,
+                replace(selection.query(), earlier_audio=earlier_audio),
+                selection.zone,
+                time.time(),
+            )
         )
 
 
@@ -206,6 +222,7 @@ def spots(
     help="Write each airing's recorded audio there.",
 )
 @recordings_option
+@_earlier_audio_option
 @schedule_options
 @selection_options
 @output_options(FILE_FORMATS | {".pdf": "pdf"}, folders=True)
@@ -217,6 +234,7 @@ def affidavit(
     recordings: Path | None,
     form: ScheduleFormat,
     check: bool,
+    earlier_audio: bool,
     selection: Selection,
     output: Output,
     **place: Any,
@@ -230,12 +248,18 @@ def affidavit(
     from monitor.reports.affidavit.documents import affidavit_report
 
     named = NamedSchedule.of(schedule, form, selection.zone)
-    with _opened(**place) as found:
-        plan = named.plan(found)
+    with _opened(**place) as play_log:
+        plan = named.plan(play_log)
         if check:
             write_understanding(plan, Output("table", None) if output.is_document else output)
             return
-        affidavits = make_affidavits(found, plan, selection.query(), time.time(), advertisers)
+        affidavits = make_affidavits(
+            play_log,
+            plan,
+            replace(selection.query(), earlier_audio=earlier_audio),
+            time.time(),
+            advertisers,
+        )
         if output.is_document:
             _write_documents(affidavits, output)
             tell_of(affidavit_report(affidavits))
@@ -244,7 +268,7 @@ def affidavit(
         if clips:
             from monitor.reports.affidavit.clips import write_clips
 
-            written, notes = write_clips(found, affidavits, clips, recordings)
+            written, notes = write_clips(play_log, affidavits, clips, recordings)
             for note in notes:
                 log.warning("%s", note)
             log.info("Clips written to %s: %d", clips, written)

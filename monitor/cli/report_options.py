@@ -14,7 +14,8 @@ from typing import Any, BinaryIO
 
 import click
 
-from monitor.reports.output import FILE_FORMATS, Report, whole_file, write_report, write_text
+from ingest.disks import whole_file
+from monitor.reports.output import FILE_FORMATS, Report, write_report, write_text
 
 log = logging.getLogger(__name__)
 

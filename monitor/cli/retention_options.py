@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from monitor.log import DEFAULT_DAYS
+from ingest.limits import DEFAULT_LOG_DAYS
 
 
 def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> float | None:
@@ -19,7 +19,7 @@ def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> fl
 
 def retention_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds `keep_plays` and `keep_events`: days, or None to leave the store's setting."""
-    for what, default in DEFAULT_DAYS.items():
+    for what, default in DEFAULT_LOG_DAYS.items():
         command = click.option(
             f"--keep-{what}",
             type=click.FloatRange(0, min_open=True),

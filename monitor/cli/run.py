@@ -19,7 +19,7 @@ from monitor.cli.match_options import (
     warp_option,
 )
 from monitor.cli.notify import notify_options
-from monitor.cli.options import log_option, store_option
+from monitor.cli.options import log_option, open_log, store_option
 from monitor.cli.retention_options import retention_options
 
 
@@ -77,8 +77,7 @@ def command(**options: Any) -> None:
 def _require_kept_stations(options: dict[str, Any]) -> None:
     """With no page to add one on, a monitor without stations would wait for nothing."""
     from indexer.store.errors import NoStoreError
-    from monitor.log.access import open_log
-    from monitor.log.streams import read_streams
+    from monitor.log import read_streams
 
     with (
         contextlib.suppress(NoStoreError),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -22,7 +21,7 @@ from monitor.cli.match_options import (
 )
 from monitor.cli.options import format_option, jobs_option, store_option
 from monitor.matching.settings import MatchSettings
-from monitor.model.events import Play
+from monitor.model.plays import PUBLIC_FIELDS
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ log = logging.getLogger(__name__)
 Found = TypeVar("Found")
 
 _OF_THE_LOG = ("stream_title", "origin", "inserted")
-COLUMNS = [field.name for field in fields(Play) if field.name not in _OF_THE_LOG]
+COLUMNS = [name for name in PUBLIC_FIELDS if name not in _OF_THE_LOG]
 TABLE_COLUMNS = ["station", "start", "end", "reference", "title", "artist", "speed", "confidence"]
 _OF_A_PLACE = (
     "start",

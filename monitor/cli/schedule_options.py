@@ -25,7 +25,7 @@ from monitor.sheets.pages import names_a_file
 from monitor.sheets.rows import printable
 
 if TYPE_CHECKING:
-    from monitor.log.access import Log
+    from monitor.log import Log
     from monitor.schedules.bookings import Plan
 
 

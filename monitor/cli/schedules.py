@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from monitor.cli.options import log_option, store_option
+from monitor.cli.options import log_option, open_log, store_option
 from monitor.cli.report_options import Output, output_options
 from monitor.cli.schedule_options import schedule_options, write_understanding
 from monitor.model.periods import PeriodError, find_zone
@@ -49,7 +49,6 @@ def add(
     log_url: str | None,
 ) -> None:
     """Keep the schedule in FILE, and say how it was understood."""
-    from monitor.log.access import open_log
     from monitor.schedules.kept import keep_schedule
     from monitor.schedules.planning import Planner
     from monitor.schedules.sheet import read_schedule
@@ -75,15 +74,15 @@ def add(
 @log_option
 def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
     """List the kept schedules."""
-    from monitor.log.access import open_log
-    from monitor.schedules.kept import COLUMNS, schedule_rows
+    from monitor.schedules.kept import ScheduleSummary
 
     with open_log(store, log_url) as play_log:
-        rows = schedule_rows(play_log)
+        rows = [each.row(name) for name, each in play_log.documents(ScheduleSummary).items()]
+    columns = ("name", *ScheduleSummary.__struct_fields__)
     shown = ("name", "spots", "first_day", "last_day", "advertisers", "stations")
     kinds = {"first_day": "date", "last_day": "date", "added_at": "moment"}
     output.write(
-        Report(name="schedules", columns=COLUMNS, table_columns=shown, rows=rows, kinds=kinds)
+        Report(name="schedules", columns=columns, table_columns=shown, rows=rows, kinds=kinds)
     )
 
 
@@ -93,7 +92,6 @@ def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
 @log_option
 def remove(*, name: str, store: str | None, log_url: str | None) -> None:
     """Stop keeping a schedule. No play is touched."""
-    from monitor.log.access import open_log
     from monitor.schedules.kept import remove_schedule
 
     with open_log(store, log_url) as play_log:

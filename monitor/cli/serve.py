@@ -8,7 +8,7 @@ import click
 
 from monitor.cli.delivery_options import recordings_option
 from monitor.cli.live_options import access_options
-from monitor.cli.options import log_option, store_option
+from monitor.cli.options import log_option, open_log, store_option
 
 
 @click.command()
@@ -32,7 +32,6 @@ def command(**options: Any) -> None:
     import asyncio
 
     from monitor.cli.live_plans import plan_port
-    from monitor.log.access import open_log
     from monitor.service.page_alone import serve
 
     port = plan_port(options, options["recordings"])

@@ -9,9 +9,15 @@ import time
 import click
 
 from ingest.limits import duration_in_words
-from monitor.cli.options import format_option, log_option, note_option, read_fields, store_option
-from monitor.model.events import iso_time
-from monitor.model.periods import find_zone
+from monitor.cli.options import (
+    format_option,
+    log_option,
+    note_option,
+    open_log,
+    read_fields,
+    store_option,
+)
+from monitor.model.periods import find_zone, iso_time
 from monitor.sheets.rows import printable, write_rows
 
 log = logging.getLogger(__name__)
@@ -30,7 +36,6 @@ def command() -> None:
 @log_option
 def list_stations(output_format: str, store: str | None, log_url: str | None) -> None:
     """Print every station, its settings and when it was last heard."""
-    from monitor.log.access import open_log
 
     with open_log(store, log_url) as play_log:
         statuses, settings = play_log.statuses(), play_log.stations()
@@ -73,8 +78,7 @@ def set_fields(
     \b
       airtally stations set wxyz timezone=America/New_York "aliases=WXYZ-FM, Z 101"
     """
-    from monitor.log.access import open_log
-    from monitor.log.stations import set_station
+    from monitor.log import set_station
 
     fields = read_fields(assignments, ("timezone", "aliases"))
     timezone = fields.get("timezone") and str(find_zone(fields["timezone"]))
@@ -103,8 +107,7 @@ def rename(
     old: str, new: str, note: str, output_format: str, store: str | None, log_url: str | None
 ) -> None:
     """Give a station, with all its past, another name. It must not be monitored meanwhile."""
-    from monitor.log.access import open_log
-    from monitor.log.stations import rename_station
+    from monitor.log import rename_station
 
     with open_log(store, log_url) as play_log:
         rename_station(play_log, old, new, note=note)
@@ -122,14 +125,12 @@ def forget(
     name: str, yes: bool, note: str, output_format: str, store: str | None, log_url: str | None
 ) -> None:
     """Delete a station's plays, monitored time and settings for good."""
-    from monitor.log.access import open_log
-    from monitor.log.sql.totals import station_totals
-    from monitor.log.stations import forget_station, refuse_while_monitored, require_stations
+    from monitor.log import forget_station, refuse_while_monitored, require_stations, totals
 
     with open_log(store, log_url) as play_log:
         require_stations(play_log, [name])
         refuse_while_monitored(play_log, name)
-        plays, seconds, first, last = station_totals(play_log, name)
+        plays, seconds, first, last = totals.station_totals(play_log, name)
         period = f" ({iso_time(first)} to {iso_time(last)})" if first and last else ""
         click.echo(
             f"This deletes {plays:,} play{'' if plays == 1 else 's'} of {printable(name)}, with "

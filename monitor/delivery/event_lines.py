@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from monitor.model.events import PLAY_ADDED, PLAY_CORRECTED, PLAY_ENDED, PLAY_STARTED, Event
+from monitor.model.events import (
+    PLAY_ADDED,
+    PLAY_CORRECTED,
+    PLAY_ENDED,
+    PLAY_STARTED,
+    Event,
+    PublishedEvent,
+)
 from monitor.model.periods import local_iso
 from monitor.sheets.rows import printable
 
@@ -13,7 +20,7 @@ def credits_line(artist: str, title: str, reference: str) -> str:
     return " – ".join(filter(None, (artist, title or reference)))
 
 
-def event_summary(event: Event) -> dict[str, Any]:
+def event_summary(event: Event | PublishedEvent) -> dict[str, Any]:
     """The event's data, with its `type`, its local `time` and a few words of `detail`."""
     data = event.data
     if "start" in data and "title" in data:
@@ -26,10 +33,10 @@ def event_summary(event: Event) -> dict[str, Any]:
         moment = data["time"]
         seconds = data.get("seconds")
         detail = data.get("reason") or (f"after {seconds:.1f} s" if seconds else "")
-    return data | {"time": local_iso(moment, None), "type": event.type, "detail": detail}
+    return {**data} | {"time": local_iso(moment, None), "type": event.type, "detail": detail}
 
 
-def event_line(event: Event) -> str:
+def event_line(event: Event | PublishedEvent) -> str:
     """Widths are fixed: they cannot be fitted to lines that have yet to come."""
     row = event_summary(event)
     line = f"{row['time']}  {row['type']:<15}  {row['station']:<12}  {row['detail']}"

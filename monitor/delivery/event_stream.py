@@ -10,8 +10,7 @@ from typing import Any
 
 import redis
 
-from monitor.log.journal import keys
-from monitor.model.events import Event
+from monitor.model.events import EVENTS, PublishedEvent
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +20,7 @@ _RETRY_SECONDS = 0.5
 _LAST_SEQUENCE = 2**64 - 1
 
 
-def position_before_last(client: redis.Redis, count: int, stream: str = keys.EVENTS) -> str:
+def position_before_last(client: redis.Redis, count: int, stream: str = EVENTS) -> str:
     """The position from which the last `count` events, and all later ones, are read."""
     entries: Any = client.xrevrange(stream, count=count + 1)
     return entries[count][0].decode() if len(entries) > count else "0-0"
@@ -34,8 +33,8 @@ def position_at(unix_seconds: float) -> str:
 
 
 def read_events(
-    client: redis.Redis, after: str, *, follow: bool, stream: str = keys.EVENTS
-) -> Iterator[tuple[str, Event]]:
+    client: redis.Redis, after: str, *, follow: bool, stream: str = EVENTS
+) -> Iterator[tuple[str, PublishedEvent]]:
     """Entry ids and events. With `follow` it never ends, and waits out a store that is away."""
     away = False
     while True:
@@ -56,4 +55,4 @@ def read_events(
             return
         for entry_id, fields in entries:
             after = entry_id.decode()
-            yield after, Event(fields[b"type"].decode(), json.loads(fields[b"data"]))
+            yield after, PublishedEvent(fields[b"type"].decode(), json.loads(fields[b"data"]))

@@ -14,12 +14,9 @@ from pathlib import Path
 from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference
 from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, RUNNING_ORDERS, SONGS
-from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, audio_indexed_at, record_change
-from monitor.history.spans import subtract
-from monitor.log.access import Log
-from monitor.log.journal import changes
-from monitor.model.events import Play
+from monitor.log import Log, add_made_up_air
+from monitor.model.plays import Play, credits_of
+from monitor.model.spans import subtract
 
 HOUR, DAY = 3600, 86_400
 DAYS = 14
@@ -54,12 +51,7 @@ def make_up_past(log: Log, now: float) -> None:
         heard = subtract([whole], [(first, last)])
         aired = [*_songs(station, references, now), *_spots(station, references, now)]
         plays = [p for p in aired if any(start <= p.start and p.end <= end for start, end in heard)]
-        spans = [changes.span(station, span) for span in heard]
-        log.journal.append([*spans, changes.new_plays(plays)])
-        log.catch_up()
-        searched = SearchRecord({max(map(audio_indexed_at, references.values())): heard})
-        log.journal.append([record_change(read_lineage(log), station, searched)])
-    log.catch_up()
+        add_made_up_air(log, station, plays, heard)
 
 
 def write_schedule(path: Path, now: float) -> None:
@@ -101,14 +93,10 @@ def _play(station: str, aired: Reference, start: float, share: float, confidence
     return Play(
         id=f"{random.Random(f'{station}{start}').getrandbits(64):016x}",
         station=station,
-        reference=aired.id,
         start=round(start, 3),
         end=round(start + aired.seconds * share, 3),
-        reference_start=0.0,
-        speed=1.0,
-        pitch=1.0,
         coverage=share,
         ber=round(0.5 - 0.4 * confidence, 3),
         confidence=confidence,
-        **{name: getattr(aired, name) for name in changes.CREDITS[1:]},
+        **credits_of(aired),
     )

@@ -25,8 +25,8 @@ from monitor.delivery.webhooks import SECRET_VARIABLE
 from monitor.demo import comparison, past, programme
 from monitor.demo.studio import Studio
 from monitor.demo.synth import write_audio
-from monitor.log.access import open_log
-from monitor.model.events import iso_time
+from monitor.log import open_log
+from monitor.model.periods import iso_time
 from monitor.sheets.rows import write_rows
 
 START_SECONDS = 120.0

@@ -14,9 +14,8 @@ import subprocess
 import sys
 import threading
 import time
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import redis
 
@@ -25,8 +24,7 @@ from ingest.errors import AirtallyError
 from monitor.history.archive.folder import Archive
 from monitor.history.archive.keeping import find_archive
 from monitor.history.jobs import JobName, JobProgress, job_progress
-from monitor.log.access import Log, open_log
-from monitor.matching.settings import MatchSettings
+from monitor.log import Log, open_log
 
 log = logging.getLogger("monitor.history.background")
 
@@ -38,21 +36,21 @@ QUIET_SECONDS, LONGEST_WAIT_SECONDS = 1.0, 60.0
 RECHECK_SECONDS, RETRY_SECONDS = 900.0, 60.0
 
 
+class _Orders(NamedTuple):
+    job: JobName
+    store: str
+    log_url: str | None
+    folders: list[str]
+
+
 class Child:
-    def __init__(
-        self, play_log: Log, job: JobName, archive: Archive, settings: MatchSettings
-    ) -> None:
+    def __init__(self, play_log: Log, job: JobName, archive: Archive) -> None:
         #: Seconds of air that it has yet to search.
         self.pending_seconds = 0.0
         self.failed = False
         self._job = job
-        orders = {
-            "job": job,
-            "store": os.fspath(play_log.store.folder or play_log.store.url),
-            "log": play_log.url,
-            "folders": list(map(os.fspath, archive.folders)),
-            "settings": asdict(settings),
-        }
+        store = os.fspath(play_log.store.folder or play_log.store.url)
+        orders = _Orders(job, store, play_log.url, list(map(os.fspath, archive.folders)))
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
@@ -103,7 +101,7 @@ def start_job(play_log: Log, job: JobName) -> bool:
     ours = _started.get((play_log.store.address, job))
     if (ours and ours.is_running) or job_progress(play_log, job):
         return False
-    child = Child(play_log, job, find_archive(play_log.store), MatchSettings())
+    child = Child(play_log, job, find_archive(play_log.store))
     _started[play_log.store.address, job] = child
     return True
 
@@ -117,8 +115,8 @@ def is_started(play_log: Log, job: JobName) -> bool:
 class Backfiller:
     """A monitor's service: it starts a back-fill whenever the catalogue has changed."""
 
-    def __init__(self, play_log: Log, archive: Archive, settings: MatchSettings) -> None:
-        self._log, self._archive, self._settings = play_log, archive, settings
+    def __init__(self, play_log: Log, archive: Archive) -> None:
+        self._log, self._archive = play_log, archive
         self._child: Child | None = None
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._run, name="back-fill", daemon=True)
@@ -160,7 +158,7 @@ class Backfiller:
 
     def _start_child(self) -> None:
         try:
-            self._child = Child(self._log, "backfill", self._archive, self._settings)
+            self._child = Child(self._log, "backfill", self._archive)
         except OSError as error:
             log.warning("Cannot start a back-fill: %s", error.strerror)
 
@@ -174,25 +172,25 @@ class _Relay(logging.Handler):
         _send("log", record.levelno, record.getMessage())
 
 
-def _work(orders: dict[str, Any]) -> None:
-    from monitor.history.backfill.completing import backfill
+def _work(orders: _Orders) -> None:
+    from monitor.history.backfill.job import backfill
 
     def report(progress: JobProgress) -> None:
         _send("pending", progress.total_seconds - progress.done_seconds)
 
-    archive = Archive([Path(folder) for folder in orders["folders"]])
-    with open_log(orders["store"], orders["log"]) as play_log:
-        filled = backfill(play_log, archive, MatchSettings(**orders["settings"]), (), report)
+    archive = Archive([Path(folder) for folder in orders.folders])
+    with open_log(orders.store, orders.log_url) as play_log:
+        filled = backfill(play_log, archive, on_progress=report)
         if filled.references:
             log.info("Back-fill: %s", filled.summary)
-        if orders["job"] == "repeats":
+        if orders.job == "repeats":
             from monitor.history.repeats.mining import search_repeats
 
             search_repeats(play_log, archive)
 
 
 def _main() -> None:
-    orders = json.loads(sys.stdin.readline())
+    orders = _Orders(*json.loads(sys.stdin.readline()))
     os.nice(NICENESS)
     logging.basicConfig(level=logging.WARNING, handlers=[_Relay()])
     logging.getLogger("monitor").setLevel(logging.INFO)
@@ -205,7 +203,7 @@ def _main() -> None:
     try:
         _work(orders)
     except (AirtallyError, OSError) as error:
-        log.warning("`%s` failed: %s", orders["job"], error)
+        log.warning("`%s` failed: %s", orders.job, error)
         sys.exit(1)
 
 

@@ -6,11 +6,9 @@ from ingest.recording.excerpt import Excerpt, excerpt_of
 from ingest.recording.layout import RecordedSegment
 from ingest.recording.settings import RecordingError
 from monitor.history.importing.imported import read_imported
-from monitor.history.lineage import read_lineage
 from monitor.history.repeats.register import NoSuchRepeat, get_repeat
-from monitor.log.access import Log
-from monitor.log.journal import changes
-from monitor.model.events import Play
+from monitor.log import Log
+from monitor.model.plays import Play
 
 
 class ImportedFileGone(RecordingError):
@@ -20,7 +18,7 @@ class ImportedFileGone(RecordingError):
 def imported_excerpt(log: Log, play: Play, margin_seconds: float) -> Excerpt | None:
     """None if none of the play's air time was imported."""
     start, end = play.start - margin_seconds, play.end + margin_seconds
-    files = read_imported(log, read_lineage(log), play.station, start, end)
+    files = read_imported(log, log.stations().get(play.station), start, end)
     holding = [file for file in files if file.start < play.end and file.end > play.start]
     if not holding:
         return None
@@ -42,5 +40,4 @@ def airings_as_plays(log: Log, repeat_id: str) -> list[Play]:
         airings = get_repeat(log, repeat_id).airings
     except NoSuchRepeat:
         return []
-    unmeasured = [0.0, 1.0, 1.0, 1.0, 0.0, 1.0]
-    return [changes.play_of([repeat_id, *airing, *unmeasured, ""]) for airing in airings]
+    return [Play(id=repeat_id, reference="", **airing._asdict()) for airing in airings]

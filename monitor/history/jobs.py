@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from indexer.store.freeing import write_even_if_full
 from indexer.store.monitors import has_exited, new_monitor_name
-from monitor.log.access import Log
+from monitor.log import Log
 
 JobName = Literal["backfill", "repeats"]
 

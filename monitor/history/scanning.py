@@ -22,7 +22,8 @@ from monitor.matching.explain import Explainer, Explanation
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
-from monitor.model.events import PLAY_ENDED, Play
+from monitor.model.events import PLAY_ENDED
+from monitor.model.plays import Play
 
 #: Decoding, fingerprinting and matching take turns this long, so each finds its tables in cache.
 TURN_SAMPLES = round(30 * SAMPLE_RATE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ingest.errors import AirtallyError
-from monitor.log.status import State, compact_json
+from monitor.model.stations import State, compact_json
 
 #: Format 1 lacks the fields after `matcher`.
 FORMAT = 2

@@ -21,7 +21,7 @@ from monitor.live.roster import Roster
 from monitor.live.settings import LONGEST_CHECKPOINT, LiveSettings
 from monitor.live.store_link import GaveUp, StoreLink
 from monitor.live.watch import Dependencies
-from monitor.log.journal.appending import Journal
+from monitor.log import Journal
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
@@ -80,7 +80,7 @@ class Engine:
         self._ownership = Ownership(store.client, self.link, settings.lease_seconds)
         dependencies = Dependencies(self._new_matcher, self.link, settings, metrics, on_heard)
         journal = Journal(store.client, heard_as=settings.heard_as)
-        self._roster = Roster(store.client, journal, self._ownership, dependencies, on_event)
+        self._roster = Roster(journal, self._ownership, dependencies, on_event)
         self._governor = Governor(time.monotonic(), busy_seconds)
         self._due: dict[Callable[[], None], float] = {}
         self._sweeps = SweepQueue()

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ingest.chunks.chunk import Chunk
-from monitor.model.events import PLAY_CANCELLED, PLAY_STARTED, Play, PlayEvent
+from monitor.model.events import PLAY_CANCELLED, PLAY_STARTED, PlayEvent
+from monitor.model.plays import Play
 from monitor.model.spans import Span
 
 #: Files begin and end with silence, so "back to back" is within this.
@@ -161,7 +162,7 @@ class Prerolls:
             for difference in play.differences
             if not any(_overlaps(burst, _air_span(play, difference)) for burst in self._bursts)
         ]
-        return replace(play, differences=tuple(true))
+        return play.replace(differences=tuple(true))
 
 
 def _extend(spans: list[Span], span: Span) -> None:

@@ -10,18 +10,16 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-import redis
-
 from ingest.chunks.chunk import Chunk, Kind
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.tenure import Tenure
 from monitor.live.watch import Dependencies, StationWatch
-from monitor.log.journal.appending import Journal, StationUpdate
-from monitor.log.status import read_statuses
+from monitor.log import Journal
 from monitor.matching.settings import Effort
 from monitor.metrics.matching import Reading
 from monitor.model.events import Event
+from monitor.model.stations import StationUpdate
 
 log = logging.getLogger(__name__)
 
@@ -42,14 +40,12 @@ class _Standby:
 class Roster:
     def __init__(
         self,
-        client: redis.Redis,
         journal: Journal,
         ownership: Ownership,
         dependencies: Dependencies,
         on_event: Callable[[Event], None],
     ) -> None:
         self.effort = Effort.DEEP
-        self._client = client
         self._journal = journal
         self._ownership = ownership
         self._dependencies = dependencies
@@ -129,7 +125,7 @@ class Roster:
     def adopt_orphans(self, untouched_seconds: float) -> None:
         """Take on the stations that nobody attends to and of which no chunk may ever come."""
         known = self._owned.keys() | self._standbys.keys()
-        for station, status in self._call(read_statuses, self._client, leaving_out=known).items():
+        for station, status in self._call(self._journal.statuses, leaving_out=known).items():
             is_attended = untouched_seconds and time.time() - status.updated < untouched_seconds
             if status.state != "stopped" and not is_attended:
                 revision, saved = self._load(station)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from monitor.model.spans import HEARD
-
 #: Checkpoints can be a fifth of matching. Beyond this many stations they come less often...
 CHECKPOINTED_STATIONS = 40
 #: ...down to this many times as seldom.
@@ -25,8 +23,8 @@ class LiveSettings:
     checkpoint_seconds: float = 2.0
     #: A process that has not shown itself in the store for this long has died.
     lease_seconds: float = 10.0
-    #: The kind of span that air time is logged as. A Kafka group has its own.
-    heard_as: str = HEARD
+    #: The kind of span that a Kafka group logs its air time as.
+    heard_as: str = ""
 
     def checkpoint_interval(self, stations: int) -> float:
         stretch = min(max(stations / CHECKPOINTED_STATIONS, 1), LONGEST_CHECKPOINT)

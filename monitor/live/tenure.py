@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+
+from msgspec import structs
 
 from ingest.chunks.chunk import Chunk
 from monitor.live.watch import StationWatch
-from monitor.log.journal.appending import StationStatus, StationUpdate
+from monitor.model.stations import StationStatus, StationUpdate
 
 #: About five minutes of a station's updates can be written again to a store that lost them.
 REMEMBERED_UPDATES = 150
@@ -29,7 +31,7 @@ class Tenure:
     def note_written(self, update: StationUpdate) -> None:
         while self._written and self._written[-1].revision >= update.revision:
             self._written.pop()  # The store had lost these, and `update` stands for them.
-        self._written.append(replace(update, state=b"", status=_NO_STATUS))
+        self._written.append(structs.replace(update, state=b"", status=_NO_STATUS))
         self.revision = update.revision + 1
         self.uncommitted.clear()
         self.safe_until = time.monotonic()
@@ -46,7 +48,7 @@ class Tenure:
         if stored_revision >= refused.revision or not (stored_is_ours or we_came_next):
             return None
         updates = (*lost, refused)
-        return replace(
+        return structs.replace(
             refused,
             revision=stored_revision,
             events=[event for each in updates for event in each.events],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.errors import AirtallyError, SchemeError
@@ -16,14 +16,20 @@ from monitor.live.inserted import InsertedTime
 from monitor.live.preroll import Prerolls
 from monitor.live.sessions import OVERLAP_SECONDS, Sessions
 from monitor.live.settings import LiveSettings
-from monitor.live.station_events import station_event
 from monitor.live.store_link import StoreLink
 from monitor.live.stream_titles import StreamTitles
-from monitor.log.journal.appending import StationStatus, StationUpdate
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Effort
 from monitor.metrics.matching import MatchMetrics
-from monitor.model.events import PLAY_ENDED, STATION_DOWN, STATION_UP, Event, Play, PlayEvent
+from monitor.model.events import (
+    PLAY_ENDED,
+    STATION_DOWN,
+    STATION_UP,
+    PlayEvent,
+    StationEvent,
+)
+from monitor.model.plays import Play
+from monitor.model.stations import StationStatus, StationUpdate
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +65,7 @@ class StationWatch:
         self.state = saved.state
         self.last_play_end = saved.last_play_end
         self.lag_seconds = 0.0
-        self.events: list[Event] = []
+        self.events: list[PlayEvent | StationEvent] = []
         self._dependencies = dependencies
         self._call = dependencies.link.call
         self._reason = saved.reason
@@ -224,7 +230,7 @@ class StationWatch:
             since = self._unheard_since or self._heard_until or chunk.air_time
             seconds = round(max(0.0, chunk.air_time - since), 3)
             self.events.append(
-                station_event(STATION_UP, self.station, chunk.air_time, seconds=seconds)
+                StationEvent(STATION_UP, self.station, chunk.air_time, seconds=seconds)
             )
             self.state, self._reason, self._unheard_since = "up", "", 0.0
 
@@ -259,7 +265,7 @@ class StationWatch:
         self.state, self._level_db, self.lag_seconds = "down", None, 0.0
         self.events += self._dead_air.end(self._heard_until)
         self.events.append(
-            station_event(STATION_DOWN, self.station, self._unheard_since, reason=reason)
+            StationEvent(STATION_DOWN, self.station, self._unheard_since, reason=reason)
         )
 
     def _break_off(self, play_events: list[PlayEvent]) -> None:
@@ -275,14 +281,15 @@ class StationWatch:
             if event.type == PLAY_ENDED:
                 self.last_play_end = max(play.end, self.last_play_end or 0.0)
                 self._count_identified(play)
-                self.events += self._broken.end(play, broken_at or self._prerolls.broken_at(play))
+                self.events.append(
+                    self._broken.end(play, broken_at or self._prerolls.broken_at(play))
+                )
             else:
-                self.events.append(Event(event.type, play.row(live=True)))
+                self.events.append(PlayEvent(event.type, play))
 
     def _labelled(self, play: Play) -> Play:
         """With what the stream said about its time."""
-        return replace(
-            play,
+        return play.replace(
             stream_title=self._titles.during(play.start, play.end),
             inserted=self._inserted.covers(play.start, play.end),
         )

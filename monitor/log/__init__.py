@@ -1,4 +1,60 @@
-"""The journal in Redis, and the log that is made from it in a SQL database."""
+"""The log: plays, monitored time and corrections. docs/internals/log.md explains it.
 
-#: How long each is kept, until someone chooses.
-DEFAULT_DAYS = {"plays": 400.0, "events": 7.0}
+Everything outside this package imports from here. Whoever finds or corrects a play says only what
+it saw, and the log decides what that makes true.
+"""
+
+from monitor.log import totals
+from monitor.log.access import Log, open_log
+from monitor.log.backup import Manifest, check_backup, restore_backup, write_backup
+from monitor.log.copying import move_to_postgres
+from monitor.log.corrections import (
+    MadeCorrection,
+    add_by_hand,
+    correct,
+    read_corrections,
+    rename_references,
+    set_details,
+)
+from monitor.log.coverage import Coverage
+from monitor.log.documents import Document
+from monitor.log.errors import CorrectionError, LogError
+from monitor.log.journal.appending import ONCE_SECONDS, Journal
+from monitor.log.journal.location import folder_of
+from monitor.log.reconcile import Detection, Duel, audio_of, goes_on_after_break, joined
+from monitor.log.retention import announce_retention, remember_retention, trim_events, trim_plays
+from monitor.log.searches import (
+    NEW_SECONDS,
+    add_backfill,
+    add_import,
+    add_made_up_air,
+    clipped_to,
+    note_archived_again,
+    station_key,
+    take_station,
+)
+from monitor.log.settings import (
+    find_group,
+    forget_group,
+    list_groups,
+    note_recordings_folder,
+    promised_matching,
+    recordings_folders,
+    remember_matching,
+)
+from monitor.log.sql.spans import kind_of_group
+from monitor.log.stations import (
+    check_name,
+    check_renaming,
+    forget_station,
+    keep_stream,
+    off_air,
+    read_streams,
+    refuse_taken,
+    refuse_while_monitored,
+    rename_station,
+    require_stations,
+    set_station,
+    station_zones,
+)
+from monitor.log.streams import Stream

@@ -1,31 +1,40 @@
-"""The log as the rest of the program reads it."""
+"""The log as the rest of the program reads it. Every read has all that has been published."""
 
 from __future__ import annotations
 
 import contextlib
-import json
 import logging
+import math
 import os
-import threading
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
 
-from sqlalchemy import Connection, func, select
+from msgspec import structs
+from sqlalchemy import func, select
 
 from indexer.store import Store, open_store
-from monitor.log.errors import LogError
-from monitor.log.journal import format1
-from monitor.log.journal.appending import Journal
-from monitor.log.journal.applying import LogMoved, catch_up, read_progress
-from monitor.log.journal.location import POSTGRES, LogLocation, find_location, sqlite_path
+from monitor.log import identity
+from monitor.log.coverage import Coverage, Listing, Listings, read_coverage, read_cutoff
+from monitor.log.documents import Document, Kept, discarding, keeping, read_documents
+from monitor.log.errors import DiskFull
+from monitor.log.journal.changes import HEARD
+from monitor.log.journal.following import Follower
+from monitor.log.journal.location import POSTGRES
 from monitor.log.sql import queries, schema
-from monitor.log.sql.database import Database, read_postgres_url
-from monitor.log.sql.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
-from monitor.log.status import STALE_SECONDS, StationStatus, alphabetical, read_statuses
-from monitor.model.events import Play
-from monitor.model.spans import DEAD_AIR, HEARD, Span, subtract
+from monitor.log.sql.database import read_postgres_url
+from monitor.log.sql.lookups import rows_with
+from monitor.log.sql.rows import PLAY_ROWS, logged_play, read_play
+from monitor.log.upgrading import upgrade
+from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Place, Play, PlayQuery
+from monitor.model.spans import Span
+from monitor.model.stations import (
+    STALE_SECONDS,
+    HeldName,
+    Station,
+    StationKey,
+    StationStatus,
+    alphabetical,
+)
 
 log = logging.getLogger(__name__)
 
@@ -33,121 +42,102 @@ _PAGE_PLAYS = 5000
 _NEVER_MONITORED = StationStatus("stopped", updated=0.0, heard_until=0.0)
 
 
-@dataclass(frozen=True, slots=True)
-class StationSettings:
-    name: str
-    #: Empty until someone says.
-    timezone: str
-    aliases: tuple[str, ...]
-    former_names: tuple[str, ...]
-
-
 @contextlib.contextmanager
 def open_log(
     location: str | os.PathLike[str] | None, url: str | None = None, *, create: bool = False
 ) -> Iterator[Log]:
-    """The log of the store at `location`, up to date. `url` is the value of `--log`."""
+    """The log of the store at `location`. `url` is the value of `--log`."""
     with (
         open_store(location, create=create) as store,
-        contextlib.closing(Log(store, url)) as play_log,
+        contextlib.closing(Log(store, url)) as opened,
     ):
-        play_log.catch_up()
-        if url and play_log.home.database != POSTGRES:
+        try:
+            opened.check()
+        except DiskFull as problem:
+            opened.follower.use_a_copy(problem)
+        if url and opened.follower.location.database != POSTGRES:
             log.info("--log is not in use yet: the next `run` or `match` moves the log there")
-        yield play_log
+        yield opened
 
 
 class Log:
-    """Thread-safe. It shows the journal as of the last `catch_up`."""
+    """Thread-safe."""
 
     def __init__(self, store: Store, url: str | None = None) -> None:
         if url:
             read_postgres_url(url)
-        self.store = store
-        self.url = url
-        self.journal = Journal(store.client)
-        self._lock = threading.RLock()
-        self._opened: tuple[LogLocation, Database] | None = None
+        self.store, self.url = store, url
+        #: For the modules of this package alone.
+        self.follower = Follower(store, url, upgrade)
+        self.journal = self.follower.journal
 
-    @property
-    def home(self) -> LogLocation:
-        return self._open()[0]
-
-    @property
-    def database(self) -> Database:
-        return self._open()[1]
-
-    def catch_up(self) -> None:
-        """Apply the journal's tail, so that all that has been published is in the log."""
-        with self._lock:
-            while True:
-                home, database = self._open()
-                try:
-                    for _ in format1.migrate(self.store.client):
-                        catch_up(self.store.client, database, home)
-                    return catch_up(self.store.client, database, home)
-                except LogMoved:
-                    self.close()
+    def check(self) -> None:
+        """Raises the cause if the database cannot be kept up to date."""
+        self.follower.catch_up()
 
     def close(self) -> None:
         """It opens again when it is next used."""
-        with self._lock:
-            if self._opened:
-                self._opened[1].close()
-            self._opened = None
+        self.follower.close()
 
-    def reading(self) -> contextlib.AbstractContextManager[Connection]:
-        return self.database.reading()
-
-    def stations(self) -> dict[str, StationSettings]:
+    def stations(self) -> dict[str, Station]:
         """Every station that the log knows, in order of name."""
-        with self.reading() as connection:
-            rows = connection.execute(select(schema.stations)).all()
-        return {
-            row.name: StationSettings(
-                row.name,
-                row.timezone,
-                tuple(json.loads(row.aliases)),
-                tuple(json.loads(row.former_names)),
-            )
-            for row in sorted(rows, key=lambda row: alphabetical(row.name))
-        }
+        with self.follower.reading() as connection:
+            return identity.read_stations(connection)
+
+    def station(self, key: StationKey) -> Station | None:
+        """Whatever it is called now. None if it has been forgotten."""
+        stations = self.stations().values()
+        return next((each for each in stations if any(h.key == key for h in each.names)), None)
+
+    def forgotten_names(self) -> tuple[HeldName, ...]:
+        """For deleting what is still filed under them."""
+        with self.follower.reading() as connection:
+            return identity.read_names(connection)[None]
+
+    def former_ids(self) -> dict[str, str]:
+        """The ids that references once had, each with the one that came of it."""
+        with self.follower.reading() as connection:
+            return dict(connection.execute(select(schema.former_ids)).all())
 
     def statuses(self) -> dict[str, StationStatus]:
         """What each station is doing. A play that is not on air here is then in the log."""
-        reported = read_statuses(self.store.client)
-        self.catch_up()
-        spans = schema.spans.c
-        latest = select(func.max(spans.end)).where(
-            spans.station == schema.stations.c.id, spans.kind == HEARD
-        )
-        with self.reading() as connection:
+        reported, spans = self.journal.statuses(), schema.spans.c
+        latest = select(func.max(spans.end)).filter_by(station=schema.stations.c.id, kind=HEARD)
+        with self.follower.reading(air_time=True) as connection:
             rows = connection.execute(select(schema.stations.c.name, latest.scalar_subquery()))
             heard_until = {name: until or 0.0 for name, until in rows}
             is_shared = (connection.scalar(select(func.count(schema.feeds.c.store))) or 0) > 1
         statuses, lately = {}, time.time() - STALE_SECONDS
         for name in sorted(heard_until, key=alphabetical):
-            status = reported.get(name, _NEVER_MONITORED)
-            if (
-                status.state == "stopped"
-                and is_shared
-                and heard_until[name] > max(status.heard_until, lately)
-            ):
-                # Another store's matchers have it.
-                status = StationStatus("up", heard_until[name], heard_until[name])
+            status, until = reported.get(name, _NEVER_MONITORED), heard_until[name]
+            if status.state == "stopped" and is_shared and until > max(status.heard_until, lately):
+                status = StationStatus("up", until, until)  # Another store's matchers have it.
             elif status.state == "stopped":  # Files may have been imported since.
-                status = replace(status, heard_until=max(status.heard_until, heard_until[name]))
+                status = structs.replace(status, heard_until=max(status.heard_until, until))
             statuses[name] = status
         return statuses
 
-    def logged(self, play_id: str) -> LoggedPlay | None:
-        with self.reading() as connection:
-            return queries.read_play(connection, play_id)
+    def coverage(
+        self, stations: Sequence[str], start: float = 0.0, end: float = math.inf
+    ) -> dict[str, Coverage]:
+        """Ask for it before the plays, so that no time is ahead of them."""
+        with self.follower.reading(air_time=True) as connection:
+            known = identity.read_stations(connection)
+            return read_coverage(
+                connection, stations, known, (start, end), Listings(self._listings)
+            )
 
-    def get(self, play_id: str) -> Play | None:
-        """None for a play that was rejected, too."""
-        found = self.logged(play_id)
-        return found.play if found and not found.rejected else None
+    def heard(self, station: str, start: float = 0.0, end: float = math.inf) -> list[Span]:
+        return self.coverage([station], start, end)[station].heard
+
+    def retention_cutoff(self) -> float:
+        """The time before which plays are gone, so that nothing counts as monitored."""
+        with self.follower.reading() as connection:
+            return read_cutoff(connection)
+
+    def logged(self, play_id: str) -> LoggedPlay | None:
+        with self.follower.reading() as connection:
+            return read_play(connection, play_id)
 
     def page(
         self,
@@ -157,10 +147,8 @@ class Log:
         newest_first: bool = False,
         after: Place | None = None,
     ) -> list[LoggedPlay]:
-        with self.reading() as connection:
-            return queries.read_page(
-                connection, query, limit, newest_first=newest_first, after=after
-            )
+        with self.follower.reading() as connection:
+            return queries.read_page(connection, query, limit, newest_first, after)
 
     def find(self, query: PlayQuery, *, newest_first: bool = False) -> Iterator[Play]:
         """In order of start, and in constant memory."""
@@ -171,41 +159,20 @@ class Log:
                 return
             after = page[-1].play.start, page[-1].play.end, page[-1].play.id
 
+    def find_all(self, query: PlayQuery, ending_after: float = 0.0) -> list[LoggedPlay]:
+        """In order of start. For plays that fit into memory, it is quicker than `find`."""
+        with self.follower.reading() as connection:
+            wanted = *queries.conditions(connection, query), schema.plays.c.end > ending_after
+            found = list(map(logged_play, connection.execute(PLAY_ROWS.where(*wanted))))
+        return sorted(found, key=lambda each: (each.play.start, each.play.end, each.play.id))
+
     def overlapping(
         self, station: str, start: float, end: float, *, rejected: bool | None = False
     ) -> list[LoggedPlay]:
-        """The plays that were on air at any time in the period, in order of start."""
-        query = PlayQuery(
-            stations=[station], start=start - MAX_PLAY_SECONDS, end=end, rejected=rejected
-        )
-        plays = schema.plays.c
-        with self.reading() as connection:
-            rows = queries.PLAY_ROWS.where(
-                *queries.conditions(connection, query), plays.end > start
-            )
-            ordered = rows.order_by(plays.start, plays.end, plays.id)
-            return list(map(queries.logged_play, connection.execute(ordered)))
-
-    def retention_cutoff(self) -> float:
-        """The time before which plays are gone, so that nothing counts as monitored."""
-        with self.reading() as connection:
-            return connection.scalar(select(func.max(schema.feeds.c.horizon))) or 0.0
-
-    def heard(self, station: str, start: float, end: float) -> list[Span]:
-        """The parts of the period that were heard, and whose plays are still in the log."""
-        return self.heard_by_station([station], start, end)[station]
-
-    def heard_by_station(
-        self, stations: Sequence[str], start: float, end: float
-    ) -> dict[str, list[Span]]:
-        return self._spans(HEARD, stations, max(start, self.retention_cutoff()), end)
-
-    def dead_air(self, station: str, start: float, end: float) -> list[Span]:
-        """The parts of the period that were heard to be silent."""
-        silent = self._spans(DEAD_AIR, [station], start, end)[station]
-        return silent and subtract(
-            silent, subtract([(start, end)], self.heard(station, start, end))
-        )
+        """The plays that were on air at any time in the period."""
+        since = start - MAX_PLAY_SECONDS
+        query = PlayQuery(stations=[station], start=since, end=end, rejected=rejected)
+        return self.find_all(query, ending_after=start)
 
     def stream_titles(self, station: str, start: float, end: float) -> list[tuple[Span, str]]:
         """The titles that held for a while in the period. The present one is in the status."""
@@ -217,71 +184,25 @@ class Log:
             .where(titles.end > start, titles.start < end)
             .order_by(titles.end)
         )
-        with self.reading() as connection:
+        with self.follower.reading() as connection:
             return [((first, last), text) for first, last, text in connection.execute(query)]
 
-    def documents(self, kind: str) -> dict[str, Any]:
-        """The values of one kind that `changes.document` has kept, by key."""
-        table = schema.documents.c
-        with self.reading() as connection:
-            rows = connection.execute(select(table.key, table.value).where(table.kind == kind))
-            return {key: json.loads(value) for key, value in sorted(rows)}
+    def documents(
+        self, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None
+    ) -> dict[str, Kept]:
+        with self.follower.reading() as connection:
+            return read_documents(connection, kind, scope, keys)
 
-    def document(self, kind: str, key: str) -> Any:
-        table = schema.documents.c
-        with self.reading() as connection:
-            found = connection.scalar(
-                select(table.value).where(table.kind == kind, table.key == key)
-            )
-        return None if found is None else json.loads(found)
+    def document(self, kind: type[Kept], key: str, scope: str = "") -> Kept | None:
+        return next(iter(self.documents(kind, scope, [key]).values()), None)
 
-    def _spans(
-        self, kind: str, stations: Sequence[str], start: float, end: float
-    ) -> dict[str, list[Span]]:
-        spans, names = schema.spans.c, schema.stations.c.name
-        query = (
-            select(names, spans.start, spans.end)
-            .join(schema.stations, schema.stations.c.id == spans.station)
-            .where(names.in_(stations), spans.kind == kind, spans.end > start, spans.start < end)
-            .order_by(spans.station, spans.end)
-        )
-        found: dict[str, list[Span]] = {name: [] for name in stations}
-        with self.reading() as connection:
-            for name, first, last in connection.execute(query):
-                if max(first, start) < min(last, end):
-                    found.setdefault(name, []).append((max(first, start), min(last, end)))
-        return found
+    def keep(self, key: str, document: Document, scope: str = "") -> None:
+        self.journal.append(keeping(key, document, scope))
 
-    def _open(self) -> tuple[LogLocation, Database]:
-        if opened := self._opened:
-            return opened
-        with self._lock:
-            if self._opened is None:
-                home = find_location(self.store)
-                self._opened = home, self._connect(home)
-            return self._opened
+    def discard(self, kind: type[Document], key: str, scope: str = "") -> None:
+        self.journal.append(discarding(kind, key, scope))
 
-    def _connect(self, home: LogLocation) -> Database:
-        if home.database == POSTGRES:
-            database = Database.postgres(self.url or home.url)
-        else:
-            database = Database.sqlite(sqlite_path(self.store, home))
-        try:
-            if home.trimmed or home.database == POSTGRES:
-                _require_the_log(database, home)
-            database.upgrade()
-        except BaseException:
-            database.close()
-            raise
-        return database
-
-
-def _require_the_log(database: Database, home: LogLocation) -> None:
-    """What the journal has let go is only there, so no other database can stand in for it."""
-    if database.revision() is not None:
-        database.upgrade()
-        with database.reading() as connection:
-            if read_progress(connection, home.store_id):
-                return
-    where = f", which is at {home.url}" if home.url and home.url != database.address else ""
-    raise LogError(f"{database.address} does not hold this store's log{where}")
+    def _listings(self, recordings: Collection[str]) -> list[Listing]:
+        with self.follower.reading() as connection:
+            rows = rows_with(connection, schema.listings.c.recording, recordings)
+        return [Listing(row.recording, row.since, row.until) for row in rows]

@@ -6,8 +6,7 @@ journal entries that make the log, each as records of a 4-byte length and that m
 
 from __future__ import annotations
 
-import json
-import os
+import contextlib
 import struct
 import time
 import zipfile
@@ -16,29 +15,32 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import msgspec
 from sqlalchemy import func, select
 
 from indexer.store import Store
 from indexer.store import keys as catalogue_keys
-from indexer.store.journal_entries import decode_entry, encode_entry
+from indexer.store.journal_entries import encode_entry
 from indexer.store.versions import FORMAT_KEY, FORMAT_VERSION, RESTORING
-from ingest.disks import sync_to_disk
+from ingest.disks import whole_file
 from ingest.errors import AirtallyError
 from monitor.log.access import Log
+from monitor.log.copying import move_to_postgres, whole_log
+from monitor.log.errors import LogError
 from monitor.log.journal import keys
-from monitor.log.journal.location import COPIES, SQLITE_FILE, find_location, folder_of
+from monitor.log.journal.applying import read_progress
+from monitor.log.journal.changes import decode_entry
+from monitor.log.journal.location import POSTGRES, SQLITE, SQLITE_FILE, find_location, folder_of
 from monitor.log.sql import schema
-from monitor.log.sql.copying import move_to_postgres, whole_log
 from monitor.log.sql.database import Database
 from monitor.log.sql.lookups import batches
-from monitor.log.status import StationStatus
+from monitor.model.events import EVENTS
+from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
 
-#: Format 1 has the index of store format 2, which is migrated when it is next opened.
-FORMAT = 2
-#: A play that has lasted this long may not have been recognised yet.
-UNSETTLED_SECONDS = 15.0
+#: Formats 1 and 2 hold a store of format 2 and 3, which is migrated once it is restored.
+FORMAT = 3
 _ATTEMPTS = 4
-_SETTINGS = (keys.RETENTION, keys.HORIZON, keys.RECORDINGS, keys.GROUPS)
+_SETTINGS = (keys.RETENTION, keys.OLD_CUTOFF, keys.RECORDINGS, keys.GROUPS, keys.MATCHING)
 _MEMBERS = ("manifest.json", "keys", "log")
 _LENGTH = struct.Struct(">I")
 _COMMANDS = {b"string": "SET", b"hash": "HSET", b"set": "SADD", b"zset": "ZADD"}
@@ -48,26 +50,27 @@ class BackupError(AirtallyError):
     """A backup cannot be written or restored."""
 
 
-def write_backup(log: Log, path: Path) -> dict[str, Any]:
-    """Returns the manifest. A failure leaves no half backup, and spares a file that was there."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
+class Manifest(msgspec.Struct, frozen=True):
+    format: int
+    made: float
+    references: int
+    plays: int
+    stations: int
+    #: The id of the store, from format 3 on.
+    store: str = ""
+
+
+def write_backup(log: Log, path: Path) -> Manifest:
+    # It holds all that the store does, so it is as private.
+    with whole_file(path, 0o600) as file:
         for _ in range(_ATTEMPTS):
-            # It holds all that the store does, so it is as private.
-            with open(os.open(partial, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o600), "w+b") as file:
-                if manifest := _write(log, file):
-                    file.flush()
-                    sync_to_disk(file.fileno())
-                    partial.replace(path)
-                    return manifest
-    except OSError as error:
-        raise BackupError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
-    raise BackupError("the catalogue keeps changing: try again when `airtally index` has finished")
+            if manifest := _write(log, file):
+                return manifest
+            file.truncate(file.seek(0))
+        raise BackupError("the catalogue keeps changing: try again when `airtally index` is done")
 
 
-def _write(log: Log, file: IO[bytes]) -> dict[str, Any] | None:
+def _write(log: Log, file: IO[bytes]) -> Manifest | None:
     """None if the catalogue changed meanwhile."""
     client: Any = log.store.client
     version = client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER)
@@ -75,26 +78,33 @@ def _write(log: Log, file: IO[bytes]) -> dict[str, Any] | None:
         with archive.open("keys", "w", force_zip64=True) as member:
             for command in _dump_keys(client):
                 _write_record(member, b"".join(_LENGTH.pack(len(a)) + a for a in command))
-        settled = {name: _settled_until(status) for name, status in log.statuses().items()}
-        with log.reading() as connection:
-            plays = connection.scalar(select(func.count()).select_from(schema.plays))
+        statuses, store_id = log.statuses(), log.follower.location.store_id
+        with log.follower.reading() as connection:
+            plays = connection.scalar(select(func.count()).select_from(schema.plays)) or 0
             references = client.hlen(catalogue_keys.REFERENCES)
             if client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER) != version:
                 return None
+            unsettled = {name: (_settled_until(s), s.heard_until) for name, s in statuses.items()}
+            progress = read_progress(connection, store_id)
+            for field, text in progress.open_spans.items() if progress else ():
+                start, end = unsettled.get(name := field.partition(":")[2], (0.0, 0.0))
+                unsettled[name] = start, max(end, float(text.split()[1]))
+            holes = {name: (a, b + 0.001) for name, (a, b) in unsettled.items() if a + 0.001 < b}
             with archive.open("log", "w", force_zip64=True) as member:
-                for entry in whole_log(connection, settled):
-                    _write_record(member, encode_entry(entry))
-        manifest = {"format": FORMAT, "made": round(time.time(), 3)}
-        manifest |= {"references": references, "plays": plays or 0, "stations": len(settled)}
-        archive.writestr("manifest.json", json.dumps(manifest))
+                for change in whole_log(connection, holes):
+                    _write_record(member, encode_entry([change]))
+        manifest = Manifest(
+            FORMAT, round(time.time(), 3), references, plays, len(statuses), store_id
+        )
+        archive.writestr("manifest.json", msgspec.json.encode(manifest))
     return manifest
 
 
 def _settled_until(status: StationStatus) -> float:
     """A play that is on air is in no backup, so its time must not count as monitored there."""
-    if status.state == "stopped":
-        return status.heard_until + 0.001
-    return min([status.heard_until - UNSETTLED_SECONDS, *(play.start for play in status.playing)])
+    is_long_down = status.state == "down" and status.updated - status.heard_until > 60
+    doubt = 0.0 if status.state == "stopped" or is_long_down else UNSETTLED_SECONDS
+    return min([status.heard_until - doubt, *(play.start for play in status.playing)])
 
 
 def _dump_keys(client: Any) -> Iterator[list[bytes]]:
@@ -121,66 +131,70 @@ def _dump_items(client: Any, key: bytes, kind: bytes) -> Iterator[list[bytes]]:
         yield [part for item in some for part in item]
 
 
-def check_backup(path: Path) -> dict[str, Any]:
+def check_backup(path: Path) -> Manifest:
     """Read the whole file, and return its manifest if nothing in it is damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
-            manifest = json.loads(archive.read("manifest.json"))
-            if manifest["format"] not in (1, FORMAT):
+            manifest = msgspec.json.decode(archive.read("manifest.json"))
+            if manifest["format"] not in (1, 2, FORMAT):
                 raise BackupError(f"{path} is a backup of a later release: upgrade airtally")
             if set(archive.namelist()) != set(_MEMBERS) or archive.testzip() is not None:
                 raise zipfile.BadZipFile("a checksum is wrong")
-            return manifest
+            return msgspec.convert(manifest, Manifest)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise BackupError(f"cannot read {path}: {error.strerror}") from error
     except (
         *(zipfile.BadZipFile, zlib.error, struct.error, OSError, EOFError),
-        *(KeyError, TypeError, ValueError, RuntimeError),
+        *(KeyError, TypeError, ValueError, RuntimeError, msgspec.MsgspecError),
     ) as error:
         raise BackupError(
             f"{path} is damaged, or is no backup of airtally's ({error}). Nothing was restored"
         ) from error
 
 
-def restore_backup(path: Path, store: Store, url: str | None) -> None:
-    """Fill an empty store from a backup that `check_backup` has passed."""
+def restore_backup(
+    path: Path, manifest: Manifest, store: Store, url: str | None, *, keep_log: bool = False
+) -> None:
+    """Fill an empty store from a backup, with the manifest that `check_backup` returned.
+
+    With `keep_log` only the catalogue and the settings come from it, and the store takes up the
+    log that is in its folder or at `url`.
+    """
     client: Any = store.client
-    if url:
-        _require_empty_database(url)
     if client.get(FORMAT_KEY) != RESTORING:
         _require_empty_store(store)
-        client.set(FORMAT_KEY, RESTORING)
-    _clear(store)
+    kept_location = _log_in_the_way(store, url, manifest, keep_log)
+    client.set(FORMAT_KEY, RESTORING)
+    for some in batches(set(client.scan_iter("airtally:*", count=5000)) - {FORMAT_KEY.encode()}):
+        client.delete(*some)
 
-    log = Log(store, url)
-    try:
-        log.catch_up()
-        with zipfile.ZipFile(path) as archive:
-            for record in _records(archive, "keys"):
-                kind, key, *arguments = _split(record)
-                _check_key(key, kind, path)
-                client.execute_command(_COMMANDS[kind], key, *arguments)
+    with zipfile.ZipFile(path) as archive, contextlib.closing(Log(store, url)) as log:
+        for record in _records(archive, "keys"):
+            kind, key, *arguments = _split(record)
+            _check_key(key, kind, path)
+            client.execute_command(_COMMANDS[kind], key, *arguments)
+        if kept_location:
+            client.hset(keys.LOCATION, mapping=kept_location)
+        else:
+            find_location(store)
+            # Nothing is to be migrated before all of it is there.
+            client.hset(keys.LOCATION, mapping={"listed": 1, "restored": 1})
             for record in _records(archive, "log"):
-                log.journal.append(decode_entry(record))
-                if url or log.home.database != COPIES:
-                    log.catch_up()
-        log.catch_up()
+                log.journal.append(*decode_entry(record))
+                log.check()
+            client.hdel(keys.LOCATION, "listed")
+        log.check()
         client.set(FORMAT_KEY, FORMAT_VERSION)
         move_to_postgres(log)
-        log.catch_up()
-    finally:
-        log.close()
+        log.check()
 
 
 def _require_empty_store(store: Store) -> None:
     """A store that was opened, and never given a reference or a station, is still empty."""
-    log = Log(store)
-    try:
-        is_used = store.client.exists(catalogue_keys.REFERENCES, keys.STATUS, keys.EVENTS)
-        if not is_used and store.client.exists(keys.LOCATION, keys.JOURNAL):
-            is_used = bool(find_location(store).url or log.statuses())
-    finally:
-        log.close()
+    is_used = store.client.exists(catalogue_keys.REFERENCES, keys.STATUS, EVENTS)
+    if not is_used and store.client.exists(keys.LOCATION, keys.JOURNAL):
+        with contextlib.closing(Log(store)) as log:
+            is_used = bool(find_location(store).url or log.stations())
     if is_used:
         raise BackupError(
             f"the store at {store.folder or store.address} is not empty, and restoring never "
@@ -188,27 +202,50 @@ def _require_empty_store(store: Store) -> None:
         )
 
 
-def _require_empty_database(url: str) -> None:
-    database = Database.postgres(url)
-    try:
-        if database.revision() is not None:
-            with database.reading() as connection:
-                if connection.scalar(select(func.count()).select_from(schema.stations)):
-                    raise BackupError(
-                        f"{database.address} already holds a log: restore into an empty database"
-                    )
-    finally:
-        database.close()
+def _log_in_the_way(
+    store: Store, url: str | None, manifest: Manifest, keep: bool
+) -> dict[str, str]:
+    """A log that holds anything is never deleted. If it is to be kept, returns its location."""
+    folder = folder_of(store)
+    files = [folder / f"{SQLITE_FILE}{end}" for end in ("", "-wal", "-shm")] if folder else []
+    is_half_restored = store.client.get(FORMAT_KEY) == RESTORING and store.client.hexists(
+        keys.LOCATION, "restored"
+    )
+    databases = {POSTGRES: Database.postgres(url)} if url else {}
+    if files and files[0].exists() and not is_half_restored:
+        databases[SQLITE] = Database.sqlite(files[0])
+    for kind, database in databases.items():
+        with contextlib.closing(database):
+            try:
+                stores = _stores_in(database)
+            except LogError as error:
+                advice = ". Move it away, and try again" if kind == SQLITE else ""
+                raise BackupError(f"{error}{advice}") from None
+        if stores and not keep:
+            raise BackupError(
+                f"{database.address} already holds a log, which may be newer than the backup's. "
+                "To keep it and restore only the catalogue and the settings, give --keep-log. "
+                "To restore the backup's log, move this one away, or use an empty place"
+            )
+        if stores:
+            if manifest.store not in stores and len(stores) > 1:
+                raise BackupError("several stores feed that log, and the backup is of none of them")
+            place = {"database": kind, "url": database.address if kind == POSTGRES else ""}
+            return place | {"id": manifest.store if manifest.store in stores else stores[0]}
+    if keep:
+        raise BackupError("there is no log to keep, in the store's folder or at --log")
+    for file in files:
+        file.unlink(missing_ok=True)
+    return {}
 
 
-def _clear(store: Store) -> None:
-    """Take away what an interrupted restore left."""
-    leftovers = set(store.client.scan_iter("airtally:*", count=5000)) - {FORMAT_KEY.encode()}
-    for some in batches(leftovers, 1000):
-        store.client.delete(*some)
-    if folder := folder_of(store):
-        for suffix in ("", "-wal", "-shm"):
-            (folder / f"{SQLITE_FILE}{suffix}").unlink(missing_ok=True)
+def _stores_in(database: Database) -> list[str]:
+    """The ids of those that feed a log, if that has any station."""
+    if database.revision() is None:
+        return []
+    with database.reading() as connection:
+        has_stations = connection.scalar(select(schema.stations.c.id).limit(1))
+        return list(connection.scalars(select(schema.feeds.c.store))) if has_stations else []
 
 
 def _check_key(key: bytes, kind: bytes, path: Path) -> None:

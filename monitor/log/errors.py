@@ -7,5 +7,9 @@ class LogError(AirtallyError):
     """The log's database cannot be reached, read or written."""
 
 
+class DiskFull(LogError):
+    pass
+
+
 class CorrectionError(AirtallyError):
     """A play or a station cannot be changed as asked."""

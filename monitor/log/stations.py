@@ -1,25 +1,32 @@
-"""Setting, renaming and forgetting stations."""
+"""Setting, pausing, renaming and forgetting stations, and the addresses that the store keeps."""
 
 from __future__ import annotations
 
+import contextlib
 import time
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from indexer.store.freeing import Command, write_even_if_full
-from indexer.store.journal_entries import FIELD, Change, append_command, decode_entry, signature
+from msgspec import structs
+
+from indexer.store.freeing import FIRST_REPLY, Command, write_even_if_full
+from indexer.store.journal_entries import FIELD, Change, append_command, encode_entry, signature
 from monitor.log.access import Log
+from monitor.log.coverage import SearchRecord
 from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes, keys
+from monitor.log.journal.appending import publishing
 from monitor.log.journal.location import COPIES
-from monitor.log.retention import open_spans, station_deletions
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.status import StationStatus, compact_json
-from monitor.log.streams import moving_stream
-from monitor.model.events import PLAY_ENDED
+from monitor.log.sql.lookups import batches
+from monitor.log.streams import Stream
+from monitor.model.events import EVENTS, PLAY_ENDED
 from monitor.model.periods import Zone, find_zone
-from monitor.model.spans import subtract, total_seconds
+from monitor.model.spans import intersect, total_seconds
+from monitor.model.stations import Station, StationStatus, compact_json
 
+#: How long a monitor may take to notice a pause, end the open play and say so.
+_LEAVING_SECONDS = 25.0
 MAX_NAME_BYTES = 255
 _NAMED = 12
 #: Two listeners to one station may overlap by this much as one takes over from the other.
@@ -47,45 +54,82 @@ def set_station(
 ) -> None:
     """None leaves a setting as it is. The station need not have been monitored yet."""
     check_name(name)
-    log.catch_up()
-    fields: dict[str, Any] = {} if timezone is None else {"timezone": timezone}
-    if aliases is not None:
-        fields["aliases"] = list(dict.fromkeys(aliases))
-        for alias in aliases:
-            refuse_taken(log, alias, but=[name])
-    log.journal.append([["set-station", signature(note), name, fields]])
-    log.catch_up()
+    for alias in aliases or ():
+        refuse_taken(log, alias, but=[name])
+    settings = changes.StationSettings(
+        timezone, None if aliases is None else [*dict.fromkeys(aliases)]
+    )
+    log.journal.append(changes.StationSet(signature(note), name, settings))
+    log.check()
 
 
-def rename_station(log: Log, old: str, new: str, *, note: str = "") -> None:
-    """If the log has the new name too, the two become one, unless they were heard at once."""
+def read_streams(log: Log) -> dict[str, Stream]:
+    """By the station's name. Where two stations became one, it has the address of its name's."""
+    kept = log.documents(Stream)
+    held = ((name, each.key.text) for name, own in log.stations().items() for each in own.names)
+    return {name: kept[key] for name, key in held if key in kept} if kept else {}
+
+
+def keep_stream(log: Log, name: str, stream: Stream) -> None:
+    """The station must be in the log."""
+    station = log.stations()[name]
+    log.keep(station.names[-1].key.text, stream)
+    log.journal.append(changes.StationPaused(station.key, time.time(), stream.paused))
+    _discard(log, Stream, station, but=station.names[-1].key.text)
+
+
+@contextlib.contextmanager
+def off_air(log: Log, name: str) -> Iterator[None]:
+    """Pause a kept station for the block, then resume it under whichever name it has."""
+    stream, key = read_streams(log).get(name), log.stations()[name].key
+    resumes = stream is not None and not stream.paused
+    if stream and resumes:
+        keep_stream(log, name, structs.replace(stream, paused=True))
+    try:
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        while stream and time.monotonic() < deadline and _is_monitored(log.journal.status(name)):
+            time.sleep(0.1)
+        yield
+    finally:
+        if stream and resumes and (station := log.station(key)):
+            keep_stream(log, station.name, stream)
+
+
+def check_renaming(log: Log, old: str, new: str) -> None:
     check_name(new)
-    log.catch_up()
     require_stations(log, [old])
     if old == new:
         raise CorrectionError(f"the station is called {new!r} already")
     refuse_taken(log, new, but=[old, new])
-    if new in log.stations():
-        refuse_overlap(log, old, new)
-    renaming = ["rename-station", signature(note), old, new]
-    _retire(log, old, [renaming, *moving_stream(log, old, new)], keep=True)
+    one, other = log.coverage([old, new]).values()
+    if (both := total_seconds(intersect(one.heard, other.heard))) > _HANDOVER_SECONDS:
+        raise CorrectionError(
+            f"the log has a station {new!r} too, and both were heard at once for {both:,.0f} s: "
+            "as one station, their plays would count twice"
+        )
+
+
+def rename_station(log: Log, old: str, new: str, *, note: str = "") -> None:
+    """If the log has the new name too, the two become one, unless they were heard at once."""
+    check_renaming(log, old, new)
+    _retire(log, old, changes.StationRenamed(signature(note), old, new), new)
 
 
 def forget_station(log: Log, name: str, *, note: str = "") -> None:
     """Delete a station's plays, monitored time and settings."""
-    log.catch_up()
-    names = {name, *log.stations()[require_stations(log, [name])[0]].former_names}
-    names -= set(log.stations()) - {name}
-    forgetting = ["forget-station", signature(note), name]
-    _retire(log, name, [forgetting, *moving_stream(log, name, None)], keep=False)
-    if log.home.database == COPIES:
-        _erase_from_journal(log.store.client, names)
+    station = log.stations()[require_stations(log, [name])[0]]
+    forgetting = changes.StationForgotten(signature(note), name)
+    _retire(log, name, forgetting, None)
+    for kind in (Stream, SearchRecord):
+        _discard(log, kind, station)
+    if log.follower.location.database == COPIES:
+        _erase_from_journal(log.store.client, station, forgetting)
 
 
 def refuse_while_monitored(log: Log, name: str) -> bytes | None:
     """Returns the station's stored status, if it has one."""
     stored: Any = log.store.client.hget(keys.STATUS, name)
-    if stored and StationStatus.decode(stored).is_monitored(time.time()):
+    if _is_monitored(stored and StationStatus.decode(stored)):
         raise CorrectionError(
             f"{name!r} is being monitored, and would come back under that name: "
             "pause it, take it out of the stations file or stop its monitor, then try again"
@@ -93,56 +137,76 @@ def refuse_while_monitored(log: Log, name: str) -> bytes | None:
     return stored
 
 
-def _retire(log: Log, name: str, entry: list[Change], *, keep: bool) -> None:
+def station_deletions(client: Any, name: str) -> list[Command]:
+    """The commands that delete what Redis holds of a station beside the journal."""
+    spans = (("HDEL", keys.OPEN_SPANS, f"{each.kind}:{name}") for each in _open_spans(client, name))
+    return [("HDEL", keys.STATUS, name), *spans, ("DEL", keys.checkpoint(name))]
+
+
+def _is_monitored(status: StationStatus | None) -> bool:
+    return status is not None and status.is_monitored(time.time())
+
+
+def _discard(log: Log, kind: Any, station: Station, but: str = "") -> None:
+    for key in log.documents(kind, keys=[each.key.text for each in station.names]).keys() - {but}:
+        log.discard(kind, key)
+
+
+def _open_spans(client: Any, name: str) -> list[changes.LiveSpanClosed]:
+    stored = client.hscan_iter(keys.OPEN_SPANS, count=1000)
+    found = ((*field.decode().split(":", 1), *text.split()) for field, text in stored)
+    return [
+        changes.LiveSpanClosed(kind, name, float(a), float(b))
+        for kind, own, a, b in found
+        if own == name
+    ]
+
+
+def _retire(log: Log, name: str, change: Change, successor: str | None) -> None:
     """What lies beside the journal under this name goes into it, or goes."""
     client: Any = log.store.client
     while True:
         stored = refuse_while_monitored(log, name)
-        before: list[Change] = []
-        events: list[Command] = []
-        if keep and stored:
+        entry, commands = list[Change](), list[Command]()
+        if successor and stored:
+            status = StationStatus.decode(stored)
             # A monitor that crashed left these open, and none will come to end them.
-            playing = StationStatus.decode(stored).playing
-            before.append(changes.new_plays(playing))
-            for play in playing:
-                data = compact_json(play.row(live=True))
-                events.append(("XADD", keys.EVENTS, "*", "type", PLAY_ENDED, "data", data))
-            before += [
-                ["live-span", kind, name, *span] for kind, span in open_spans(client, name).items()
-            ]
-        commands: list[Command] = [append_command(before)] if before else []
-        commands += [append_command(entry), *events, *station_deletions(client, name)]
+            entry = [*map(changes.PlayHeard, status.playing), *_open_spans(client, name)]
+            rows = (compact_json(play.row(live=True)) for play in status.playing)
+            commands = [publishing(EVENTS, PLAY_ENDED, row) for row in rows]
+            if status.state == "stopped":  # So a play that the pause broke off goes on.
+                commands.append(("COPY", keys.checkpoint(name), keys.checkpoint(successor)))
+        entries = [entry, [change]]  # In a journal that is kept whole, the first one expires.
+        if log.follower.location.database != COPIES:
+            entries = [[*entry, change]]
+            commands.append(("XADD", keys.CORRECTIONS, FIRST_REPLY, FIELD, encode_entry([change])))
+        commands[:0] = map(append_command, filter(None, entries))
+        commands += station_deletions(client, name)
         if write_even_if_full(client, commands, provided=[(("HGET", keys.STATUS, name), stored)]):
-            return log.catch_up()
+            return log.check()
 
 
-def _erase_from_journal(client: Any, names: set[str]) -> None:
+def _erase_from_journal(client: Any, station: Station, forgetting: Change) -> None:
     """A journal that is kept whole would hold the station's plays until retention."""
-    position = "0-0"
-    while entries := client.xrange(keys.JOURNAL, f"({position}", count=1000):
-        position = entries[-1][0].decode()
-        theirs = [
-            entry_id
-            for entry_id, fields in entries
-            if (about := _stations_of(decode_entry(fields[FIELD]))) and about <= names
-        ]
-        if theirs:
-            client.xdel(keys.JOURNAL, *theirs)
-
-
-def _stations_of(entry: list[list[Any]]) -> set[str | None]:
-    found: set[str | None] = set()
-    for change in entry:
-        match change:
-            case ["plays" | "migrated-plays" | "kept-plays", rows]:
-                found.update(row[1] for row in rows)
-            case ["kept-titles", rows]:
-                found.update(row[0] for row in rows)
-            case ["span" | "live-span", _, station, _, _] | ["title", station, *_]:
-                found.add(station)
-            case _:
-                found.add(None)
-    return found
+    own = {each.key for each in station.names}
+    # A name means the station that had it at that place in the journal.
+    by_name: dict[object, list[bytes]] = defaultdict(list)
+    position = b"0-0"
+    while entries := client.xrange(keys.JOURNAL, b"(" + position, count=1000):
+        for position, fields in entries:
+            entry = changes.decode_entry(fields[FIELD])
+            about, *others = {who for each in entry for who in changes.subject(each)[0]} or {None}
+            if about and not others:
+                by_name[forgetting if about in own else about].append(position)
+            for change in entry:
+                match change:
+                    case changes.StationRenamed(_, old, new):
+                        by_name[new] += by_name.pop(old, [])
+                    case changes.StationForgotten(_, name):
+                        theirs = by_name.pop(name, [])
+                        by_name[forgetting] += theirs if change == forgetting else []
+    for some in batches(by_name[forgetting], 1000):
+        client.xdel(keys.JOURNAL, *some)
 
 
 def check_name(name: str) -> None:
@@ -160,16 +224,6 @@ def refuse_taken(log: Log, name: str, *, but: Sequence[str]) -> None:
         names = {each.casefold() for each in (other.name, *other.aliases)}
         if other.name not in but and name.casefold() in names:
             raise CorrectionError(f"{name!r} already stands for the station {other.name!r}")
-
-
-def refuse_overlap(log: Log, old: str, new: str) -> None:
-    heard = log.heard_by_station([old, new], 0.0, PlayQuery().end)
-    both = total_seconds(heard[old]) - total_seconds(subtract(heard[old], heard[new]))
-    if both > _HANDOVER_SECONDS:
-        raise CorrectionError(
-            f"the log has a station {new!r} too, and both were heard at once for {both:,.0f} s: "
-            "as one station, their plays would count twice"
-        )
 
 
 def station_zones(log: Log) -> dict[str, Zone]:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from monitor.matching.airing import Airing
 from monitor.matching.reading import read_play
 from monitor.matching.recent_air import RecentAir
 from monitor.matching.track import Track
-from monitor.model.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, Play, PlayEvent
+from monitor.model.events import PLAY_CANCELLED, PLAY_ENDED, PLAY_STARTED, PlayEvent
+from monitor.model.plays import Play, short_digest
 
 
 @dataclass(slots=True, eq=False)
@@ -88,15 +88,17 @@ class Announcer:
 
     def snapshot(self) -> list[Any]:
         self.playing()
-        return [[each.play.row(live=False), each.start, each.end] for each in self._open]
+        return [[each.play.to_fields(), each.start, each.end] for each in self._open]
 
     def restore(self, snapshot: list[Any]) -> None:
-        self._open = [Announcement(Play.from_row(row), start, end) for row, start, end in snapshot]
+        self._open = [
+            Announcement(Play.from_fields(row), start, end) for row, start, end in snapshot
+        ]
 
     def _announce(self, airing: Airing) -> Announcement:
         play = read_play(airing, "", self._station, self._recent_air)
-        identity = ascii((self._station, play.reference, play.start, self._recent_air.end_time))
-        play = replace(play, id=hashlib.blake2b(identity.encode(), digest_size=8).hexdigest())
+        identity = self._station, play.reference, play.start, self._recent_air.end_time
+        play = play.replace(id=short_digest(*identity))
         self._open.append(Announcement(play, airing.start, airing.end))
         self._events.append(PlayEvent(PLAY_STARTED, play))
         return self._open[-1]

@@ -20,7 +20,8 @@ from monitor.matching.matcher import Matcher
 from monitor.matching.reading import read_play
 from monitor.matching.settings import MAX_WARP_PERCENT, Confirmer, MatchSettings
 from monitor.matching.track import Track
-from monitor.model.events import PLAY_ENDED, Play, PlayEvent
+from monitor.model.events import PLAY_ENDED, PlayEvent
+from monitor.model.plays import Play
 
 #: Beside the plays, this many of the places that were not logged are explained.
 MOST_MISSES = 20

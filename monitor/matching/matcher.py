@@ -22,7 +22,8 @@ from monitor.matching.recent_air import KEPT_FRAMES, RecentAir
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
 from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
-from monitor.model.events import Play, PlayEvent
+from monitor.model.events import PlayEvent
+from monitor.model.plays import Play
 
 #: A play carries on across a stretch that was not heard, up to this long.
 MAX_UNHEARD_SECONDS = 30.0

@@ -12,7 +12,7 @@ from monitor.matching.airing import Airing
 from monitor.matching.differences import differences_of
 from monitor.matching.edges import faded_frames
 from monitor.matching.recent_air import RecentAir
-from monitor.model.events import Play
+from monitor.model.plays import Play, credits_of
 
 
 def read_play(airing: Airing, play_id: str, station: str, recent_air: RecentAir) -> Play:
@@ -32,13 +32,7 @@ def read_play(airing: Airing, play_id: str, station: str, recent_air: RecentAir)
     return Play(
         id=play_id,
         station=station,
-        reference=reference.id,
-        title=reference.title,
-        artist=reference.artist,
-        album=reference.album,
-        label=reference.label,
-        isrc=reference.isrc,
-        kind=reference.kind,
+        **credits_of(reference),
         start=round(max(opening.start_time - frames_to_seconds(early), heard_from), 3),
         end=round(
             min(closing.end_time + frames_to_seconds(late), recent_air.time_of(recent_air.end)), 3

@@ -9,10 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.log.journal.appending import StationStatus, StationUpdate
 from monitor.matching.settings import Effort
 from monitor.metrics.listening import STATION, chunks_family, station_up_family
-from monitor.model.events import PLAY_ENDED
+from monitor.model.events import PLAY_ENDED, PlayEvent
+from monitor.model.stations import StationStatus, StationUpdate
 
 if TYPE_CHECKING:
     from indexer.search.searcher import Index
@@ -106,10 +106,10 @@ class MatchMetrics(Collector):
         self.readings[station] = reading
         self._heard.labels(station).inc(sum(end - start for start, end in update.heard))
         for event in update.events:
-            if event.type == PLAY_ENDED:
+            if isinstance(event, PlayEvent) and event.type == PLAY_ENDED:
                 self._plays.labels(station).inc()
-                self._ber.observe(event.data["ber"])
-                self._confidence.observe(event.data["confidence"])
+                self._ber.observe(event.play.ber)
+                self._confidence.observe(event.play.confidence)
 
     def collect(self) -> Iterator[Metric]:
         def family(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

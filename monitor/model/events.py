@@ -1,10 +1,18 @@
-"""Plays and the events that announce them."""
+"""The events that a store publishes. docs/reference/events.md is their contract."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from datetime import UTC, datetime
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from msgspec import Struct, convert, structs
+
+from indexer.store.journal_entries import Signature
+from monitor.model.periods import iso_time
+from monitor.model.plays import Play
+
+#: The Redis streams: of live events, and of what imports and back-fill find in past air time.
+EVENTS, PAST_EVENTS = "airtally:events", "airtally:history"
 
 PLAY_STARTED = "play.started"
 PLAY_ENDED = "play.ended"
@@ -18,67 +26,71 @@ SILENCE_STARTED = "silence.started"
 SILENCE_ENDED = "silence.ended"
 
 
-def iso_time(unix_seconds: float) -> str:
-    moment = datetime.fromtimestamp(unix_seconds, UTC)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Play:
-    """One airing of a reference. Times are seconds: into the file, or Unix time when live."""
-
-    id: str
-    station: str
-    reference: str
-    title: str
-    artist: str
-    start: float
-    end: float
-    reference_start: float
-    speed: float
-    pitch: float
-    coverage: float
-    ber: float
-    confidence: float
-    album: str = ""
-    label: str = ""
-    isrc: str = ""
-    stream_title: str = ""
-    #: The reference's kind.
-    kind: str = ""
-    #: How it came into the log: `live`, `import`, `backfill` or `manual`.
-    origin: str = "live"
-    #: Start and end, in the reference's seconds, of each span where something else was on air.
-    differences: tuple[tuple[float, float], ...] = ()
-    #: Whether the stream marked it as put in for one listener.
-    inserted: bool = False
-
-    def row(self, *, live: bool) -> dict[str, Any]:
-        """The play as it is printed, stored and published."""
-        row = {field.name: getattr(self, field.name) for field in fields(self)}
-        row["differences"] = [list(span) for span in self.differences]
-        if live:
-            row |= {"started_at": iso_time(self.start), "ended_at": iso_time(self.end)}
-        return row
-
-    @classmethod
-    def from_row(cls, row: dict[str, Any]) -> Play:
-        values = {field.name: row[field.name] for field in fields(cls) if field.name in row}
-        values["differences"] = tuple(map(tuple, row.get("differences", ())))
-        return cls(**values)
-
-
-@dataclass(frozen=True, slots=True)
-class PlayEvent:
-    """What a matcher returns. Until `play.ended`, the play is the best reading so far."""
+class PlayEvent(Struct, frozen=True):
+    """Until `play.ended`, the play is the best reading so far."""
 
     type: str
     play: Play
+    rejected: bool = False
+    correction: Signature | None = None
+    #: For a play that is cancelled because it is the rest of an earlier one: that one's id.
+    continues: str = ""
+
+    @property
+    def data(self) -> dict[str, Any]:
+        data = self.play.row(live=True)
+        if self.type == PLAY_CORRECTED:
+            data["rejected"] = self.rejected
+        return data | ({"correction": structs.asdict(self.correction)} if self.correction else {})
 
 
-@dataclass(frozen=True, slots=True)
-class Event:
-    """One entry of the event stream."""
+class StationEvent(Struct, frozen=True):
+    type: str
+    station: str
+    time: float
+    seconds: float | None = None
+    reason: str | None = None
+
+    @property
+    def data(self) -> dict[str, Any]:
+        data = {"station": self.station, "time": round(self.time, 3), "at": iso_time(self.time)}
+        given = {"seconds": self.seconds, "reason": self.reason}
+        return data | {name: value for name, value in given.items() if value is not None}
+
+
+class SpotFailed(Struct, frozen=True):
+    id: str
+    time: float
+    schedule: str
+    station: str
+    #: How many spots failed, of how many that were booked.
+    spots: int
+    booked: int
+    reason: str
+    #: Its row of the spots report.
+    row: Mapping[str, object] = {}
+    type: str = SPOT_FAILED
+
+    @property
+    def data(self) -> dict[str, Any]:
+        own = structs.asdict(self)
+        return {name: own[name] for name in own if name not in ("row", "type")} | dict(self.row)
+
+
+Event = PlayEvent | StationEvent | SpotFailed
+
+
+class PublishedEvent(NamedTuple):
+    """An entry of a stream as it was read. A later release may have added types and fields."""
 
     type: str
-    data: dict[str, Any]
+    data: Mapping[str, Any]
+
+    def parsed(self) -> Event | None:
+        if self.type.startswith("play."):
+            return PlayEvent(
+                self.type, Play.from_fields(self.data), self.data.get("rejected", False)
+            )
+        if self.type in (STATION_DOWN, STATION_UP, SILENCE_STARTED, SILENCE_ENDED):
+            return convert({**self.data, "type": self.type}, StationEvent)
+        return convert(self.data, SpotFailed) if self.type == SPOT_FAILED else None

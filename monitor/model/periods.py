@@ -7,7 +7,7 @@ import os
 import re
 import time
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from ingest.errors import AirtallyError
@@ -194,3 +194,8 @@ def _parse(text: str, zone: Zone, now: float) -> Period:
         return day_period(moment.date(), zone)
     instant = exact_instant(moment, zone)
     return Period(instant, instant)
+
+
+def iso_time(unix_seconds: float) -> str:
+    moment = datetime.fromtimestamp(unix_seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -4,23 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, case, func, select
-
-from monitor.history.searched import SearchedTime, read_searched
-from monitor.log.sql.lookups import batches
-from monitor.log.sql.queries import conditions
-from monitor.log.sql.schema import details, plays, references
+from monitor.log import Log, totals
+from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
-from monitor.reports.scope import PERIOD_COLUMNS, Scope, share, station_numbers
-from monitor.reports.spins import SPIN_SECONDS, SPINNING_KINDS, is_spin
-from monitor.reports.unsearched import unsearched_seconds
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, share
 from monitor.sheets.rows import csv_cells, csv_lines
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
 _SHARED = ("monitored_share", *PERIOD_COLUMNS)
@@ -37,7 +28,8 @@ class _Aired(NamedTuple):
     reference: str
     credits: tuple[str, ...]
     kind: str
-    added: float
+    #: The key of the audio that it has now. None if the log has only its plays.
+    audio: str | None
     #: The credits as cells of CSV.
     quoted: str
 
@@ -70,42 +62,31 @@ def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -
 
 def _read(log: Log, scope: Scope, spin_seconds: float) -> Iterator[_StationAirplay]:
     """A station at a time, so that a month of hundreds fits into little memory."""
-    searched, known, period = read_searched(log), dict[int, _Aired](), scope.period_cells
-    with log.reading() as connection:
-        numbers = station_numbers(connection)
-        count, seconds = func.count(), func.sum(plays.c.end - plays.c.start)
-        spins, last = func.count(case((is_spin(spin_seconds), 1))), func.max(plays.c.start)
-        totals = (
-            select(plays.c.details, count, seconds, spins, last)
-            .where(*conditions(connection, scope.query, by_station=False))
-            .where(plays.c.station == bindparam("station"))
-            .group_by(plays.c.details)
-            .order_by(count.desc(), seconds.desc(), last)
+    known, period = dict[int, _Aired](), scope.period_cells
+    # "Nothing aired" holds only of the time that was searched for the whole catalogue.
+    catalogue = cache(lambda: totals.listed_recordings(log))
+    counted = totals.tally(log, scope.query, (*_CREDITS, "kind"), scope.stations, spin_seconds)
+    for station, rows, details in counted:
+        for row in (details[each[0]] for each in rows if each[0] not in known):
+            known[row.id] = _aired(row[: len(_CREDITS)], row.kind, row.audio)
+        tallies = _merged(
+            [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
         )
-
-        @cache
-        def nothing() -> _Aired:
-            # "Nothing aired" holds only of the time that was searched for the whole catalogue.
-            newest = select(func.max(references.c.added)).where(~references.c.removed)
-            return _aired([""] * len(_CREDITS), "", connection.scalar(newest))
-
-        for station in scope.stations:
-            rows = connection.execute(totals, {"station": numbers.get(station)}).all()
-            _read_details(connection, known, [row[0] for row in rows if row[0] not in known])
-            tallies = [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
-            tallies = _merged(tallies) or [(nothing(), 0, 0.0, 0, 0.0)]
-            shared = {"monitored_share": scope.monitored_share(station)} | period
-            shares = _searched_shares(searched, scope, station, tallies)
-            yield _StationAirplay(station, tallies, shares, shared)
-
-
-def _searched_shares(
-    searched: SearchedTime, scope: Scope, station: str, tallies: list[_Tally]
-) -> dict[str, float]:
-    heard = total_seconds(scope.heard[station])
-    late = [(t[0].reference, t[0].added) for t in tallies if t[0].added > scope.start]
-    left = cache(lambda lacking: share(max(0.0, heard - lacking), scope.end - scope.start))
-    return {name: left(s) for name, s in unsearched_seconds(searched, scope, station, late).items()}
+        ids = [audio for tally in tallies if (audio := tally[0].audio)]
+        lacking = scope.unsearched_seconds(station, ids if tallies else catalogue())
+        if tallies:
+            lacking = {
+                t[0].reference: lacking[t[0].audio] for t in tallies if t[0].audio in lacking
+            }
+        else:
+            tallies = [(_aired([""] * len(_CREDITS), "", None), 0, 0.0, 0, 0.0)]
+            lacking = {"": max(lacking.values(), default=0.0)}
+        heard = total_seconds(scope.coverage[station].heard)
+        left = {
+            s: share(max(0.0, heard - s), scope.end - scope.start) for s in set(lacking.values())
+        }
+        shared = {"monitored_share": scope.monitored_share(station)} | period
+        yield _StationAirplay(station, tallies, {n: left[s] for n, s in lacking.items()}, shared)
 
 
 def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
@@ -139,18 +120,8 @@ def _csv(parts: Iterable[_StationAirplay]) -> Iterator[str]:
         )
 
 
-def _read_details(connection: Connection, known: dict[int, _Aired], ids: list[int]) -> None:
-    credits = (details.c[name] for name in _CREDITS)
-    query = select(details.c.id, details.c.kind, references.c.added, *credits).outerjoin(
-        references, references.c.id == details.c.reference
-    )
-    for some in batches(ids):
-        for row in connection.execute(query.where(details.c.id.in_(some))).all():
-            known[row[0]] = _aired(row[3:], row[1], row[2])
-
-
-def _aired(credits: Sequence[str], kind: str, added: float | None) -> _Aired:
-    return _Aired(credits[0], tuple(credits), kind, added or 0.0, csv_cells(credits))
+def _aired(credits: Sequence[str], kind: str, audio: str | None) -> _Aired:
+    return _Aired(credits[0], tuple(credits), kind, audio, csv_cells(credits))
 
 
 def _merged(tallies: list[_Tally]) -> list[_Tally]:

@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import io
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from pathlib import Path
 from typing import Any, BinaryIO
 
-from ingest.errors import AirtallyError
 from monitor.sheets.rows import Row, as_text, write_rows
 
 FILE_FORMATS = {".txt": "table", ".csv": "csv", ".jsonl": "jsonl", ".xlsx": "xlsx"}
@@ -102,18 +98,3 @@ def _write_xlsx(report: Report, file: BinaryIO) -> None:
     if report.notes:
         sheets.append(Worksheet("notes", [RowBlock(["note"], [[note] for note in report.notes])]))
     write_workbook(file, sheets)
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """A failure leaves no half file, and spares one that was there."""
-    partial = path.with_name(f".airtally-{os.getpid()}.part")
-    try:
-        try:
-            with partial.open("wb") as file:
-                yield file
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise AirtallyError(f"cannot write {str(path)!r}: {error.strerror or error}") from error

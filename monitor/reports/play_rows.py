@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import Any
 
-from monitor.model.events import Play
 from monitor.model.periods import Zone, local_iso
+from monitor.model.plays import PUBLIC_FIELDS, Play
 
-_FIELDS = [field.name for field in fields(Play)]
-_TIMES_AT = _FIELDS.index("stream_title") + 1
+_TIMES_AT = PUBLIC_FIELDS.index("stream_title") + 1
 #: Programs rely on the order of CSV columns, so a play's newer fields follow the times.
-COLUMNS = (*_FIELDS[:_TIMES_AT], "started_at", "ended_at", "local_time", *_FIELDS[_TIMES_AT:])
+COLUMNS = (
+    *PUBLIC_FIELDS[:_TIMES_AT],
+    "started_at",
+    "ended_at",
+    "local_time",
+    *PUBLIC_FIELDS[_TIMES_AT:],
+)
 TABLE_COLUMNS = (
     *("local_time", "station", "reference", "artist", "title"),
     *("seconds", "coverage", "confidence", "id"),

@@ -8,17 +8,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from indexer.store.freeing import write_even_if_full
 from ingest.recording.layout import readable_name
 from ingest.recording.settings import RecordingError
-from monitor.log.journal import keys
-from monitor.model.events import Play
+from monitor.log import recordings_folders
+from monitor.model.plays import Play
 
 if TYPE_CHECKING:
-    import redis
-
     from ingest.recording.excerpt import Excerpt
-    from monitor.log.access import Log
+    from monitor.log import Log
 
 
 class NoProofError(RecordingError):
@@ -47,10 +44,6 @@ class Proof:
         return "-".join(filter(None, map(readable_name, parts)))
 
 
-def note_recordings_folder(client: redis.Redis, folder: Path) -> None:
-    write_even_if_full(client, [("SADD", keys.RECORDINGS, os.fsencode(folder))])
-
-
 def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: float) -> Proof:
     """Look in imported files, in `recordings`, and in the folders that the store knows of.
 
@@ -58,7 +51,6 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
     """
     from monitor.history.clipping import ImportedFileGone, airings_as_plays, imported_excerpt
 
-    log.catch_up()
     logged = log.logged(play_id)  # A rejected play too: its audio shows why.
     plays = [logged.play] if logged else airings_as_plays(log, play_id)
     if not plays:
@@ -87,7 +79,7 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
 def _recorded_proof(log: Log, play: Play, recordings: Path | None, margin_seconds: float) -> Proof:
     from ingest.recording.excerpt import find_excerpt  # It loads FFmpeg.
 
-    folders = {Path(os.fsdecode(name)) for name in log.store.client.sscan_iter(keys.RECORDINGS)}
+    folders = recordings_folders(log.store)
     if recordings is not None:
         folders.add(recordings.resolve())
     if not folders:
@@ -102,7 +94,9 @@ def _recorded_proof(log: Log, play: Play, recordings: Path | None, margin_second
             "say where they are now with --recordings"
         )
     # Recordings are filed under the name that the station had when they were made.
-    for name in [play.station, *reversed(log.stations()[play.station].former_names)]:
+    for name, since, until in reversed(log.stations()[play.station].names):
+        if not since < play.end or play.start > until:
+            continue
         excerpt = find_excerpt(
             present, name, play.start - margin_seconds, play.end + margin_seconds
         )

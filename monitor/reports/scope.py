@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from sqlalchemy import Connection, select
-
-from monitor.log.sql import schema
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import require_stations
+from monitor.log import Coverage, Log, require_stations
 from monitor.model.periods import Zone, local_iso
-from monitor.model.spans import Span, total_seconds
+from monitor.model.plays import PlayQuery
+from monitor.model.spans import total_seconds
+from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.sheets.rows import some_of
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 PERIOD_COLUMNS = ("period_start", "period_end")
 #: Less than this is lost at any reconnection, and is not worth a warning.
@@ -29,7 +24,7 @@ class Scope:
     stations: list[str]
     start: float
     end: float
-    heard: dict[str, list[Span]]
+    coverage: dict[str, Coverage]
     zone: Zone
     now: float
 
@@ -39,7 +34,23 @@ class Scope:
         return dict(zip(PERIOD_COLUMNS, edges, strict=True))
 
     def monitored_share(self, station: str) -> float:
-        return share(total_seconds(self.heard[station]), self.end - self.start)
+        return share(total_seconds(self.coverage[station].heard), self.end - self.start)
+
+    def unsearched_seconds(self, station: str, recordings: Collection[str]) -> dict[str, float]:
+        """As exact as a share, which has four decimals."""
+        return self.coverage[station].unsearched_seconds(
+            recordings, (self.end - self.start) / 20_000
+        )
+
+    def passed(self, station: str, status: StationStatus | None) -> float:
+        """Until when the period has passed. The audio since the last checkpoint is on its way."""
+        heard, end = self.coverage[station].heard, max(self.start, min(self.end, self.now))
+        is_live = status and status.is_hearing(self.now)
+        return (
+            min(end, heard[-1][1])
+            if is_live and heard and self.now - heard[-1][1] <= STALE_SECONDS
+            else end
+        )
 
     def unheard_notes(self, period: str = "the period") -> list[str]:
         """For a report whose rows have no place to say so."""
@@ -58,15 +69,11 @@ def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:
     """A period with no start begins at the first moment heard. Time yet to pass is left out."""
     stations = require_stations(log, query.stations)
     end = min(query.end, now) if query.start < now or math.isinf(query.end) else query.end
-    heard = log.heard_by_station(stations, query.start, end)
-    start = query.start or min((spans[0][0] for spans in heard.values() if spans), default=end)
-    return Scope(query, stations, start, max(start, end), heard, zone, now)
+    coverage = log.coverage(stations, query.start, end)
+    start = query.start or min((c.heard[0][0] for c in coverage.values() if c.heard), default=end)
+    return Scope(query, stations, start, max(start, end), coverage, zone, now)
 
 
 def share(seconds: float, of_seconds: float) -> float:
     """Rounded down, so that 1 means that nothing at all was missed."""
     return math.floor(round(seconds / of_seconds * 10_000, 6)) / 10_000 if of_seconds > 0 else 0.0
-
-
-def station_numbers(connection: Connection) -> dict[str, int]:
-    return dict(connection.execute(select(schema.stations.c.name, schema.stations.c.id)).all())

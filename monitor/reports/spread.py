@@ -5,22 +5,15 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from sqlalchemy import select
 
-from monitor.history.searched import read_searched
-from monitor.log.sql.queries import conditions
-from monitor.log.sql.schema import plays
-from monitor.log.status import STALE_SECONDS
+from monitor.log import Log, totals
 from monitor.model.periods import PeriodError, local_time
-from monitor.model.spans import Span, subtract, total_seconds
-from monitor.reports.scope import Scope, share, station_numbers
-from monitor.reports.spins import SPIN_SECONDS, is_spin
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
+from monitor.model.plays import SPIN_SECONDS
+from monitor.model.spans import Span, total_seconds
+from monitor.reports.scope import Scope, share
 
 MAX_DAYS = 400
 #: Every zone's hours begin on a quarter of an hour.
@@ -40,14 +33,19 @@ class _Tally:
 
 
 def spread_of(
-    log: Log, scope: Scope, reference: str, added: float, spin_seconds: float = SPIN_SECONDS
+    log: Log, scope: Scope, reference: totals.LoggedReference, spin_seconds: float = SPIN_SECONDS
 ) -> dict[str, Any]:
-    """`added` is when the catalogue got the reference. Days and hours are in the scope's zone."""
+    """Days and hours are in the scope's zone."""
     if scope.end - scope.start > MAX_DAYS * 86_400:
         raise PeriodError(f"spins are given for up to {MAX_DAYS} days at once")
-    aired = _aired(log, scope, reference, spin_seconds)
-    spins = [(station, start) for station, start, counts in aired if counts]
-    passed, known = _air_time(log, scope, reference, added)
+    query = replace(scope.query, references=[reference.id], start=scope.start, end=scope.end)
+    aired, statuses = totals.play_times(log, query, spin_seconds), log.statuses()
+    spins = [(station, start) for station, start, _, counts in aired if counts]
+    passed = {n: (scope.start, scope.passed(n, statuses.get(n))) for n in scope.stations}
+    known = {
+        name: own.searched(reference.audio) if reference.seconds else own.heard
+        for name, own in scope.coverage.items()
+    }
 
     on_station = Counter(station for station, _ in spins)
     stations = {
@@ -83,35 +81,6 @@ def spread_of(
         "stations": [{"station": name, **stations[name].cells()} for name in ranked],
         "hours": [{"weekday": d, "hour": h, **tally.cells()} for (d, h), tally in hours.items()],
     }
-
-
-def _aired(
-    log: Log, scope: Scope, reference: str, spin_seconds: float
-) -> list[tuple[str, float, bool]]:
-    """Each play's station and start, and whether it is a spin."""
-    query = replace(scope.query, references=[reference], start=scope.start, end=scope.end)
-    with log.reading() as connection:
-        names = {number: name for name, number in station_numbers(connection).items()}
-        each = select(plays.c.station, plays.c.start, is_spin(spin_seconds))
-        rows = connection.execute(each.where(*conditions(connection, query))).all()
-    return [(names[station], start, bool(counts)) for station, start, counts in rows]
-
-
-def _air_time(
-    log: Log, scope: Scope, reference: str, added: float
-) -> tuple[dict[str, Span], dict[str, list[Span]]]:
-    """For each station: the part of the period that has passed, and what of it is known."""
-    searched, statuses = read_searched(log), log.statuses()
-    passed, known = {}, {}
-    for station in scope.stations:
-        heard, end = scope.heard[station], max(scope.start, min(scope.end, scope.now))
-        is_live = station in statuses and statuses[station].shown_state(scope.now) == "up"
-        if heard and is_live and scope.now - heard[-1][1] <= STALE_SECONDS:
-            end = min(end, heard[-1][1])  # The audio since then is on its way, and is no gap.
-        passed[station] = scope.start, end
-        unsearched = searched.within(station, heard).unsearched(reference, added)
-        known[station] = subtract(heard, unsearched)
-    return passed, known
 
 
 def _seconds_between(edges: np.ndarray, spans: list[Span]) -> list[float]:

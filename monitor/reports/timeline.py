@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from monitor.log.status import STALE_SECONDS, StationStatus
+from monitor.log import Log
 from monitor.model.periods import Period
 from monitor.model.spans import subtract, total_seconds
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
+from monitor.model.stations import STALE_SECONDS, StationStatus
 
 
 def station_timeline(
@@ -24,14 +22,12 @@ def station_timeline(
     if status.state in ("up", "silent") and now - status.heard_until <= STALE_SECONDS:
         # The audio since the last checkpoint is on its way, and is no gap.
         end = min(end, status.heard_until)
-    plays = _plays(log, station, status, period)
-
-    heard = log.heard(station, start, end)
-    unmonitored = subtract([(start, end)], heard)
+    coverage = log.coverage([station], start, end)[station]
+    plays, heard = _plays(log, station, status, period), coverage.heard
     unexplained = subtract(heard, [(play["start"], play["end"]) for play in plays])
-    unidentified = subtract(unexplained, log.dead_air(station, start, end))
+    unidentified = subtract(unexplained, coverage.dead_air)
     dead_air = subtract(unexplained, unidentified)
-    spans = {"unidentified": unidentified, "dead_air": dead_air, "unmonitored": unmonitored}
+    spans = {"unidentified": unidentified, "dead_air": dead_air, "unmonitored": coverage.unheard}
 
     seconds = {"identified": total_seconds(heard) - total_seconds(unexplained)}
     seconds |= {kind: total_seconds(found) for kind, found in spans.items()}

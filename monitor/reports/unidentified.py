@@ -4,21 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import select
-
-from monitor.log.sql.queries import MAX_PLAY_SECONDS, conditions
-from monitor.log.sql.schema import plays
-from monitor.log.status import STALE_SECONDS, StationStatus
+from monitor.log import Log, totals
 from monitor.model.periods import local_iso
-from monitor.model.spans import Span, subtract
+from monitor.model.plays import MAX_PLAY_SECONDS
+from monitor.model.spans import Span, subtract, touching
+from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import Scope
-from monitor.reports.spots.gaps import touching
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 COLUMNS = ("station", "start", "end", "seconds", "stream_titles")
 TITLE_COLUMNS = ("stream_title", "airings", "seconds", "stations", "first_at", "last_at")
@@ -50,8 +44,10 @@ def _stretches(log: Log, scope: Scope) -> Iterator[_Stretch]:
     statuses, least = log.statuses(), scope.query.min_seconds or LEAST_SECONDS
     for station in scope.stations:
         status = statuses.get(station)
-        left = subtract(scope.heard[station], _explained(log, scope, station, status))
-        left = subtract(left, log.dead_air(station, scope.start, scope.end))
+        coverage = scope.coverage[station]
+        left = subtract(
+            coverage.heard, sorted([*_explained(log, scope, station, status), *coverage.dead_air])
+        )
         if not (long := [(start, end) for start, end in left if end - start >= least - 0.0005]):
             continue
         titles = _stream_titles(log, scope, station, status)
@@ -69,12 +65,10 @@ def _stretches(log: Log, scope: Scope) -> Iterator[_Stretch]:
 def _explained(log: Log, scope: Scope, station: str, status: StationStatus | None) -> list[Span]:
     since = scope.start - MAX_PLAY_SECONDS
     query = replace(scope.query, stations=[station], start=since, min_seconds=0.0)
-    with log.reading() as connection:
-        found = select(plays.c.start, plays.c.end).where(*conditions(connection, query))
-        spans = [(start, end) for start, end in connection.execute(found).all()]
+    spans = [(start, end) for _, start, end, _ in totals.play_times(log, query)]
     # A play that is on air is not in the log yet.
     on_air = [(p.start, max(p.end, status.heard_until)) for p in status.playing] if status else []
-    return sorted(spans + on_air)
+    return spans + on_air
 
 
 def _stream_titles(
@@ -83,7 +77,7 @@ def _stream_titles(
     titles = log.stream_titles(station, scope.start, scope.end)
     if status and status.stream_title and status.heard_until <= scope.end + STALE_SECONDS:
         # The present title has held since the last one ended, or since the stream was joined.
-        since = max(scope.heard[station][-1][0], titles[-1][0][1] if titles else 0.0)
+        since = max(scope.coverage[station].heard[-1][0], titles[-1][0][1] if titles else 0.0)
         titles += [((since, status.heard_until), status.stream_title)] * (
             since < status.heard_until
         )

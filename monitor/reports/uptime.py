@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from monitor.log.status import STALE_SECONDS
+from monitor.log import Log
 from monitor.model.periods import local_iso
-from monitor.model.spans import Span, subtract, total_seconds
+from monitor.model.spans import Span, intersect, total_seconds
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, Scope, share
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 COLUMNS = (
     *("station", "monitored_share", "monitored_seconds"),
@@ -58,25 +55,24 @@ def uptime_report(log: Log, scope: Scope, *, each: bool = False) -> Report:
 def _read(log: Log, scope: Scope) -> Iterator[_Uptime]:
     statuses, least = log.statuses(), max(scope.query.min_seconds - 0.0005, _LEAST_SECONDS)
     for station in scope.stations:
-        heard, status = scope.heard[station], statuses.get(station)
+        coverage = scope.coverage[station]
         # Without a period, a station was not out before anyone had asked for it.
-        start = scope.start if scope.query.start or not heard else heard[0][0]
-        end = min(scope.end, scope.now)
-        if heard and status and status.shown_state(scope.now) in ("up", "silent"):
-            # The audio since the last checkpoint is on its way, and is no outage.
-            is_on_its_way = scope.now - heard[-1][1] <= STALE_SECONDS
-            end = min(end, heard[-1][1]) if is_on_its_way else end
-        end = max(start, end)
+        start = scope.start if scope.query.start or not coverage.heard else coverage.heard[0][0]
+        end = max(start, scope.passed(station, statuses.get(station)))
         outages, dead_air = (
-            [(first, last) for first, last in spans if last - first >= least]
-            for spans in (subtract([(start, end)], heard), log.dead_air(station, start, end))
+            [
+                (first, last)
+                for first, last in intersect(spans, [(start, end)])
+                if last - first >= least
+            ]
+            for spans in (coverage.unheard, coverage.dead_air)
         )
         yield _Uptime(station, (start, end), outages, dead_air)
 
 
 def _totals(uptime: _Uptime, scope: Scope) -> dict[str, Any]:
     start, end = uptime.period
-    heard = total_seconds(scope.heard[uptime.station])
+    heard = total_seconds(scope.coverage[uptime.station].heard)
     row = {
         "station": uptime.station,
         "monitored_share": share(heard, end - start),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
@@ -11,7 +11,7 @@ from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from monitor.model.periods import Zone, exact_instant, find_zone, is_skipped, readings
 from monitor.schedules.clocks import clock_in_words
-from monitor.schedules.names import find_references, find_stations
+from monitor.schedules.names import ReferenceFinder, find_stations
 from monitor.schedules.orders import Hours, Order, Schedule, ScheduleError, refuse_all
 from monitor.schedules.zones import row_zone
 
@@ -59,6 +59,8 @@ class Plan:
     notes: list[str]
     #: The booked references that the catalogue has.
     references: dict[str, Reference]
+    #: Gives the plans that compete for its airings: those that were kept earlier, and later.
+    shared_with: Callable[[], tuple[list[Plan], list[Plan]]] = lambda: ([], [])
 
     def advertiser(self, booking: Booking) -> str:
         """As the schedule has it, or else as the catalogue does."""
@@ -70,22 +72,13 @@ def make_plan(
     schedule: Schedule,
     aliases: Mapping[str, Sequence[str]],
     zones: Mapping[str, Zone],
-    references: Sequence[Reference],
-    renamed: Mapping[str, str] | None = None,
+    finder: ReferenceFinder,
 ) -> Plan:
-    """`aliases` holds every station of the log, and `zones` those that have their own.
-
-    `renamed` gives the present id for those that references once had.
-    """
+    """`aliases` holds every station of the log, and `zones` those that have their own."""
     orders = schedule.orders
     stations = find_stations({order.stations for order in orders}, aliases)
-    codes = {order.codes for order in orders}
-    ids = find_references(codes, references)
-    if renamed and (lost := codes - ids.keys()):
-        former = find_references(lost, [Reference(id=old, seconds=0) for old in renamed])
-        ids |= {written: renamed[old] for written, old in former.items()}
-    booked = set(ids.values())
-    known = {reference.id: reference for reference in references if reference.id in booked}
+    ids = finder.find({order.codes for order in orders})
+    known = {name: finder.references[name] for name in sorted(set(ids.values()))}
     default = find_zone(schedule.zone)
     bookings, problems, notes = list[Booking](), [], dict.fromkeys(schedule.notes)
     for order in orders:

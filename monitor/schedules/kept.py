@@ -4,23 +4,15 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from monitor.log.journal import changes
-from monitor.model.events import iso_time
-from monitor.model.periods import machine_zone_name
+from monitor.log import Document, Log
+from monitor.model.periods import iso_time, machine_zone_name
 from monitor.schedules.bookings import Plan
 from monitor.schedules.orders import Schedule, ScheduleError
-from monitor.schedules.stored import from_document, to_document
 from monitor.sheets.rows import some_of
 
-if TYPE_CHECKING:
-    from monitor.log.access import Log
-
-COLUMNS = ("name", "file", "spots", "stations", "advertisers", "first_day", "last_day", "added_at")
 MAX_NAME_CHARACTERS = 200
-# Two documents of one name: a list, or a monitor that looks for changes, reads only the small one.
-_ORDERS, _SUMMARY = "schedule", "schedule-summary"
 
 
 class NoScheduleError(ScheduleError):
@@ -31,61 +23,85 @@ class NameTakenError(ScheduleError):
     """Another schedule is kept under this name."""
 
 
-def keep_schedule(log: Log, name: str, plan: Plan, *, replacing: bool = False) -> dict[str, Any]:
-    """Returns its row in the list."""
+class ScheduleSummary(Document):
+    """A list, or a monitor that looks for changes, reads only this."""
+
+    KIND = "schedule-summary"
+
+    file: str
+    spots: int
+    stations: list[str]
+    advertisers: list[str]
+    first_day: str
+    last_day: str
+    added_at: str
+
+    def row(self, name: str) -> dict[str, Any]:
+        return {"name": name} | {field: getattr(self, field) for field in self.__struct_fields__}
+
+
+class _KeptOrders(Document):
+    """It holds the orders, not the sheet, so that a later release never reads it another way.
+
+    Names stay as written: an advert or a station that is added afterwards is still found.
+    """
+
+    KIND, VERSION = "schedule", 2
+
+    schedule: Schedule
+
+    @classmethod
+    def from_earlier(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        edges = ("start", "end", "start_offset", "end_offset")
+        for order in stored["orders"]:
+            order["lots"] = [{"count": count, "days": days} for count, *days in order["lots"]]
+            order["hours"] = [dict(zip(edges, hours, strict=True)) for hours in order["hours"]]
+        return {"schedule": stored | {"name": ""}}
+
+
+def keep_schedule(log: Log, name: str, plan: Plan, *, replacing: bool = False) -> ScheduleSummary:
     if not name or name != name.strip() or not name.isprintable() or name in (".", ".."):
         raise ScheduleError(f"{name!r} cannot name a schedule: use printable text")
     if len(name) > MAX_NAME_CHARACTERS:
         raise ScheduleError(f"a schedule's name may have {MAX_NAME_CHARACTERS} characters at most")
-    log.catch_up()
-    if not replacing and log.document(_SUMMARY, name):
+    if not replacing and log.document(ScheduleSummary, name):
         raise NameTakenError(f"a schedule is kept as {name!r}: give --replace, or another --name")
     # A monitor on another machine must read the same hours.
     schedule = replace(plan.schedule, zone=plan.schedule.zone or machine_zone_name())
     days = [day for order in schedule.orders for lot in order.lots for day in lot.days]
-    summary = {
-        "file": schedule.name,
-        "spots": sum(booking.count for booking in plan.bookings),
-        "stations": sorted({booking.station for booking in plan.bookings}),
-        "advertisers": sorted({plan.advertiser(booking) for booking in plan.bookings} - {""}),
-        "first_day": min(days).isoformat(),
-        "last_day": max(days).isoformat(),
-        "added_at": iso_time(time.time()),
-    }
-    _write(log, name, to_document(schedule), summary)
-    return {"name": name} | summary
+    summary = ScheduleSummary(
+        file=schedule.name,
+        spots=sum(booking.count for booking in plan.bookings),
+        stations=sorted({booking.station for booking in plan.bookings}),
+        advertisers=sorted({plan.advertiser(booking) for booking in plan.bookings} - {""}),
+        first_day=min(days).isoformat(),
+        last_day=max(days).isoformat(),
+        added_at=iso_time(time.time()),
+    )
+    # The summary is what counts, so it comes last and goes first.
+    log.keep(name, _KeptOrders(schedule))
+    log.keep(name, summary)
+    return summary
 
 
 def remove_schedule(log: Log, name: str) -> None:
-    schedule_row(log, name)
-    _write(log, name, None, None)
+    schedule_summary(log, name)
+    for kind in (ScheduleSummary, _KeptOrders):
+        log.discard(kind, name)
 
 
-def schedule_rows(log: Log) -> list[dict[str, Any]]:
-    return [{"name": name} | summary for name, summary in log.documents(_SUMMARY).items()]
-
-
-def schedule_row(log: Log, name: str) -> dict[str, Any]:
-    if (summary := log.document(_SUMMARY, name)) is None:
+def schedule_summary(log: Log, name: str) -> ScheduleSummary:
+    if (summary := log.document(ScheduleSummary, name)) is None:
         raise _no_schedule(log, name)
-    return {"name": name} | summary
+    return summary
 
 
 def kept_schedule(log: Log, name: str) -> Schedule:
-    if (document := log.document(_ORDERS, name)) is None:
+    if (kept := log.document(_KeptOrders, name)) is None:
         raise _no_schedule(log, name)
-    return from_document(name, document)
+    return replace(kept.schedule, name=name, is_kept=True)
 
 
 def _no_schedule(log: Log, name: str) -> NoScheduleError:
-    kept = some_of(log.documents(_SUMMARY)) or "none"
+    kept = some_of(log.documents(ScheduleSummary)) or "none"
     return NoScheduleError(f"no schedule is kept as {name!r}: the log has {kept}")
-
-
-def _write(log: Log, name: str, orders: Any, summary: Any) -> None:
-    # An entry for each, since only then does a journal that is kept whole drop the old value.
-    # The summary is what counts, so it comes last and goes first.
-    documents = [(_ORDERS, orders), (_SUMMARY, summary)]
-    for kind, value in documents if summary else reversed(documents):
-        log.journal.append([changes.document(kind, name, value)])
-    log.catch_up()

@@ -56,8 +56,24 @@ def find_stations(
     return found
 
 
-def find_references(written: Collection[Written], known: Sequence[Reference]) -> dict[Written, str]:
-    """The catalogue's id for each that it has."""
+class ReferenceFinder:
+    def __init__(self, known: Sequence[Reference], former_ids: Mapping[str, str]) -> None:
+        """`former_ids` gives the present id for those that references once had."""
+        self.references = {reference.id: reference for reference in known}
+        self._former = {old: new for old, new in former_ids.items() if new in self.references}
+        self._by_present = _finder(known)
+        self._by_former = _finder([Reference(id=old, seconds=0) for old in self._former])
+
+    def find(self, written: Collection[Written]) -> dict[Written, str]:
+        """The catalogue's id for each that it has."""
+        found = (
+            (codes, self._by_present(codes) or self._former.get(self._by_former(codes)))
+            for codes in written
+        )
+        return {codes: name for codes, name in found if name}
+
+
+def _finder(known: Sequence[Reference]) -> Callable[[Written], str]:
     ids = [(reference.id, reference.id) for reference in known]
     ends = [(full.rpartition("/")[2], full) for full, _ in ids]
     adverts = [reference for reference in known if reference.kind != "song"]
@@ -78,7 +94,7 @@ def find_references(written: Collection[Written], known: Sequence[Reference]) ->
     def fitting(codes: Written) -> Iterator[tuple[str, set[str]]]:
         return ((code, table().get(key(code), set())) for code in codes for key, table in tables)
 
-    return {codes: one for codes in written if (one := _only(fitting(codes), "reference"))}
+    return lambda codes: _only(fitting(codes), "reference")
 
 
 def _only(fitting: Iterable[tuple[str, set[str]]], what: str) -> str:

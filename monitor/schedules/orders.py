@@ -95,6 +95,8 @@ class Schedule:
     notes: tuple[str, ...] = ()
     #: Rates that could not be read. Verdicts can do without them, and an affidavit cannot.
     unread_rates: tuple[str, ...] = ()
+    #: Kept schedules share the airings, so that none is billed twice.
+    is_kept: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,44 +1,72 @@
-"""Ties a schedule to a store: its stations, their clocks, and its catalogue."""
+"""Ties a schedule to a store: its stations, their clocks, its catalogue and its kept schedules."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+import contextlib
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache, partial
 
-from sqlalchemy import select
-
+from indexer.catalogue.versions import shared_audio
 from indexer.index.listing import Listing
-from monitor.log.sql.schema import corrections
-from monitor.log.stations import station_zones
+from monitor.log import Log, station_zones
 from monitor.schedules.bookings import Plan, make_plan
-from monitor.schedules.orders import Schedule
+from monitor.schedules.kept import ScheduleSummary, kept_schedule
+from monitor.schedules.names import ReferenceFinder
+from monitor.schedules.orders import Schedule, ScheduleError
 
-if TYPE_CHECKING:
-    from monitor.log.access import Log
+#: Hours may run on past a schedule's last day, and two schedules may be in different zones.
+_NEAR = timedelta(3)
 
 
 class Planner:
     """Knows the names as they were when it was made."""
 
     def __init__(self, log: Log) -> None:
-        stations = log.stations()
+        self._log, stations = log, log.stations()
         self._aliases = {
             name: [*own.aliases, *(old for old in own.former_names if old not in stations)]
             for name, own in stations.items()
         }
         self._zones = station_zones(log)
-        self._references = Listing(log.store.client).references()
-        self._renamed = _renamed(log, {reference.id for reference in self._references})
+        self._finder = ReferenceFinder(Listing(log.store.client).references(), log.former_ids())
 
     def plan(self, schedule: Schedule) -> Plan:
-        return make_plan(schedule, self._aliases, self._zones, self._references, self._renamed)
+        plan = make_plan(schedule, self._aliases, self._zones, self._finder)
+        return (
+            replace(plan, shared_with=cache(partial(self._others, plan)))
+            if schedule.is_kept
+            else plan
+        )
 
+    def _others(self, own: Plan) -> tuple[list[Plan], list[Plan]]:
+        """What the other kept schedules book of the same audio: those kept before it, and after.
 
-def _renamed(log: Log, present: Collection[str]) -> dict[str, str]:
-    query = select(corrections.c.before, corrections.c.subject).where(
-        corrections.c.about == "reference", corrections.c.before.startswith('{"id"')
-    )
-    with log.reading() as connection:
-        rows = connection.execute(query.order_by(corrections.c.at))
-        return {json.loads(before)["id"]: now for before, now in rows if now in present}
+        Bookings push each other from airing to airing, so a chain of overlapping schedules counts.
+        """
+        name, kept = own.schedule.name, self._log.documents(ScheduleSummary)
+        days = {n: [*map(date.fromisoformat, (s.first_day, s.last_day))] for n, s in kept.items()}
+        near = [name] if name in kept else []
+        for first, last in (days[each] for each in near):
+            near += [
+                n
+                for n, (a, b) in days.items()
+                if n not in near and a - _NEAR <= last and first <= b + _NEAR
+            ]
+        earlier, later = list[Plan](), list[Plan]()
+        for other in sorted(near[1:], key=lambda each: (kept[each].added_at, each)):
+            with contextlib.suppress(ScheduleError):  # Its own report says why it cannot be read.
+                schedule = kept_schedule(self._log, other)
+                ids = self._finder.find({order.codes for order in schedule.orders})
+                theirs = [self._finder.references[each] for each in set(ids.values())]
+                pairs = shared_audio(
+                    Listing(self._log.store.client), [*own.references.values()], theirs
+                )
+                same = {*own.references, *(twin for (_, twin), is_same in pairs.items() if is_same)}
+                orders = tuple(order for order in schedule.orders if ids.get(order.codes) in same)
+                plan = make_plan(
+                    replace(schedule, orders=orders), self._aliases, self._zones, self._finder
+                )
+                is_earlier = (kept[other].added_at, other) < (kept[name].added_at, name)
+                (earlier if is_earlier else later).append(plan)
+        return earlier, later

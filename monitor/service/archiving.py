@@ -10,8 +10,7 @@ from ingest.chunks.chunk import Chunk
 from monitor.history.archive.archivist import Archivist
 from monitor.history.archive.folder import Archive
 from monitor.history.background import Backfiller
-from monitor.log.access import Log
-from monitor.matching.settings import MatchSettings
+from monitor.log import Log
 from monitor.metrics.archive import ArchiveMetrics
 
 
@@ -22,13 +21,12 @@ class Archiving:
         self,
         archive: Archive | None,
         log: Log,
-        settings: MatchSettings,
         registry: CollectorRegistry,
     ) -> None:
         self.keep: Callable[[Chunk], None] = lambda chunk: None
         self._services: list[Archivist | Backfiller] = []
         if archive is not None:
-            archivist, backfiller = Archivist(archive), Backfiller(log, archive, settings)
+            archivist, backfiller = Archivist(archive), Backfiller(log, archive)
             self.keep, self._services = archivist.keep, [archivist, backfiller]
             registry.register(ArchiveMetrics(archivist, backfiller))
 

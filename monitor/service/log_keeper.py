@@ -10,11 +10,9 @@ from typing import Any
 
 import redis
 
+from indexer.store.keys import JOURNAL
 from ingest.limits import Limit
-from monitor.log import retention
-from monitor.log.access import Log
-from monitor.log.errors import LogError
-from monitor.log.journal import keys
+from monitor.log import Log, LogError, announce_retention, trim_events, trim_plays
 from monitor.metrics.matching import MatchMetrics
 
 log = logging.getLogger(__name__)
@@ -70,20 +68,20 @@ class LogKeeper:
         with contextlib.suppress(redis.ResponseError):  # This user may not be allowed to ask.
             memory: Any = client.info("memory")
             self._metrics.store_memory.set(memory["used_memory"])
-        length: Any = client.xlen(keys.JOURNAL)
+        length: Any = client.xlen(JOURNAL)
         self._metrics.journal_entries.set(length)
         must_trim = time.monotonic() >= self._trim_due and not is_last
         try:
-            self._log.catch_up()
+            self._log.check()
             self._note_success()
             if not self._announced:
-                retention.announce(self._log, self._limits, time.time())
+                announce_retention(self._log, self._limits, time.time())
                 self._announced = True
             if must_trim:
-                retention.trim_plays(self._log, time.time())
+                trim_plays(self._log, time.time())
         finally:
             if must_trim:
-                retention.trim_events(client, time.time())
+                trim_events(client, time.time())
         if must_trim:
             self._trim_due = time.monotonic() + TRIM_SECONDS
 

@@ -19,12 +19,12 @@ from ingest.limits import Limit
 from monitor.history.archive.folder import Archive
 from monitor.live.engine import Engine
 from monitor.live.settings import LiveSettings
-from monitor.log.access import Log
-from monitor.log.journal.keys import EVENTS
+from monitor.log import Log
 from monitor.matching.settings import Confirmer, MatchSettings
 from monitor.metrics.listening import expose_held_chunks
 from monitor.metrics.machine import MachineMetrics
 from monitor.metrics.matching import MatchMetrics
+from monitor.model.events import EVENTS
 from monitor.service.archiving import Archiving
 from monitor.service.display import Display
 from monitor.service.log_keeper import LogKeeper
@@ -73,7 +73,7 @@ class Matching:
         self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
-        self._archiving = Archiving(plan.archive, plan.log, plan.match_settings, self.registry)
+        self._archiving = Archiving(plan.archive, plan.log, self.registry)
         self.engine = Engine(
             plan.store,
             self._metrics,

@@ -7,8 +7,7 @@ import asyncio
 import redis
 from prometheus_client import CollectorRegistry
 
-from monitor.log.access import Log
-from monitor.log.errors import LogError
+from monitor.log import Log, LogError
 from monitor.service.port import Port, serving
 from monitor.service.stopping import Stop
 
@@ -25,7 +24,7 @@ async def serve(port: Port, play_log: Log) -> None:
 
 def _find_problem(play_log: Log) -> str | None:
     try:
-        play_log.catch_up()
+        play_log.check()
     except redis.RedisError:
         return "the store is not answering"
     except LogError as error:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from prometheus_client import CollectorRegistry
 
-    from monitor.log.access import Log
+    from monitor.log import Log
     from monitor.web.site import SiteSettings
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 import redis
 
-from monitor.log.access import Log
-from monitor.log.errors import LogError
+from monitor.log import Log, LogError
 from monitor.model.events import Event
 from monitor.reports.spots.failures import FailureWatch
 

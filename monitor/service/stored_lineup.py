@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import logging
 
+import redis
+
 from ingest.errors import AirtallyError
 from ingest.listening.stations import Station
-from monitor.log.access import Log
-from monitor.log.errors import LogError
-from monitor.log.streams import Stream, read_streams
+from monitor.log import Log, LogError, Stream, read_streams
 
 log = logging.getLogger(__name__)
 
 
 class StoredLineup:
-    """It reads the log, which the monitor keeps up to date."""
-
     def __init__(self, play_log: Log) -> None:
         self._log = play_log
-        play_log.catch_up()
         self._streams = read_streams(play_log)
         self.stations = _stations(self._streams)
 
     def reload(self) -> bool:
-        """Whether `stations` changed. While the database is away they stay as they are."""
+        """Whether `stations` changed. While the log is away they stay as they are."""
         try:
             streams = read_streams(self._log)
-        except LogError:
+        except (LogError, redis.RedisError):
             return False
         if streams == self._streams:
             return False
@@ -39,7 +36,7 @@ def _stations(streams: dict[str, Stream]) -> list[Station]:
     stations = []
     for name, stream in streams.items():
         try:
-            stations += [] if stream.paused else [stream.station(name)]
+            stations += [] if stream.paused else [stream.listened_as(name)]
         except AirtallyError as error:
             log.error("%s. It is left out.", str(error).rstrip("."))
     return stations

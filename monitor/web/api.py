@@ -8,10 +8,10 @@ from importlib.metadata import version
 from typing import Any
 
 from aiohttp import web
-from sqlalchemy import func, select
 
-from monitor.log.journal import keys
-from monitor.log.sql import schema
+from indexer.store.keys import REFERENCES
+from monitor.log import recordings_folders
+from monitor.model.plays import PlayQuery
 from monitor.web import (
     catalogue_routes,
     clip_routes,
@@ -63,14 +63,8 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
 def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How the server was started, what the caller may do, and how much the store holds."""
     log, settings = site.log, site.settings
-    log.catch_up()
-    with log.reading() as connection:
-        listed = select(func.count()).where(~schema.references.c.removed)
-        counts = {
-            "references": connection.scalar(listed),
-            "stations": connection.scalar(select(func.count(schema.stations.c.id))),
-            "has_plays": connection.scalar(select(schema.plays.c.id).limit(1)) is not None,
-        }
+    counts = {"references": log.store.client.hlen(REFERENCES), "stations": len(log.stations())}
+    counts["has_plays"] = bool(log.page(PlayQuery(rejected=None), 1))
     return {
         "version": version("airtally"),
         "now": time.time(),
@@ -78,7 +72,7 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
         "may_write": settings.tokens.is_owner(asked.request),
         "token_given": bool(settings.tokens.given),
         "listens": settings.listens,
-        "recording": bool(settings.recordings or log.store.client.exists(keys.RECORDINGS)),
+        "recording": bool(settings.recordings or recordings_folders(log.store)),
         **counts,
     }
 

@@ -6,15 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from aiohttp import web
-from sqlalchemy import ColumnElement, func, select
+from msgspec import structs
 
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details
 from indexer.reference import DETAILS
-from monitor.log.access import Log
-from monitor.log.references import rename_references, set_details
-from monitor.log.sql.lookups import fold
-from monitor.log.sql.schema import details, plays, references
+from monitor.log import Log, rename_references, set_details, totals
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
 from monitor.web.operations import ApiRequest, Operations
@@ -25,10 +22,7 @@ from monitor.web.site import Site
 MAX_PAGE = 1000
 COLUMNS = ("id", *DETAILS, "seconds")
 
-_ORDERS: dict[str, list[Any]] = {
-    "id": [references.c.id],
-    "newest": [references.c.added.desc(), references.c.id],
-}
+_ORDERS = ("id", "newest")
 _FILTERS = {
     "q": text("Words that must all be in the id or the details, whatever their case and accents."),
     "kind": shapes.PLAY_LIMITS["kind"],
@@ -61,13 +55,9 @@ operations = Operations()
 def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Search the catalogue."""
     limit, first = asked.limit(100, MAX_PAGE), min(max(0, asked.cursor(int) or 0), 10**9)
-    wanted, order = _wanted(asked), _order(asked)
-    site.log.catch_up()
-    with site.log.reading() as connection:
-        total = connection.scalar(select(func.count()).select_from(references).where(*wanted)) or 0
-        page = select(references.c.id).where(*wanted).order_by(*order).offset(first).limit(limit)
-        ids = connection.scalars(page).all()
-    found = _read(site.log, list(ids))
+    fitting = _fitting(site.log, asked)
+    ids, total = fitting[first : first + limit], len(fitting)
+    found = _read(site.log, ids)
     return {
         "references": [found[name] for name in ids if name in found],
         "total": total,
@@ -78,12 +68,10 @@ def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add("GET", "/api/references.csv", query=_FILTERS, media=CSV)
 async def download_references(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every reference that fits, as a sheet that can be corrected and sent to /api/details."""
-    query = select(references).where(*_wanted(asked)).order_by(*_order(asked))
 
     def rows() -> Iterator[Any]:
-        with site.log.reading() as connection:
-            found = connection.execute(query).mappings().all()
-        yield from found
+        found = totals.read_references(site.log, ids := _fitting(site.log, asked))
+        yield from (structs.asdict(found[name]) for name in ids if name in found)
 
     return await send_csv(site, asked.request, "catalogue", rows(), COLUMNS)
 
@@ -103,7 +91,12 @@ def correct_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Give many references, and their past plays, the same details: all or none."""
     cells = _cells(asked.body["details"])
     wanted = dict.fromkeys(asked.body["ids"], cells)
-    return {"references": set_details(site.log, wanted, note=asked.body.get("note", ""))}
+    return {
+        "references": [
+            each._asdict()
+            for each in set_details(site.log, wanted, note=asked.body.get("note", ""))
+        ]
+    }
 
 
 @operations.add("GET", "/api/references/{id}", reply=REFERENCE)
@@ -148,52 +141,24 @@ def remove_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 
 def find_reference(log: Log, name: str) -> dict[str, Any]:
-    log.catch_up()
-    if found := _read(log, [name]):
-        return next(iter(found.values()))
-    # Plays from before the log listed references are all that is left of some.
-    with log.reading() as connection:
-        theirs = select(details).where(details.c.reference == name).order_by(details.c.id.desc())
-        row = connection.execute(theirs.limit(1)).mappings().first()
-    if row is None:
-        raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
-    unknown = {"seconds": 0.0, "added": 0.0, "removed": True, "last_played": None}
-    return {"id": name, **{field: row[field] for field in DETAILS}, **unknown}
+    for found in _read(log, [name]).values():
+        return found
+    raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
 
 
 def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
-    latest = (
-        select(plays.c.start)
-        .where(plays.c.details == details.c.id, ~plays.c.rejected)
-        .order_by(plays.c.start.desc())
-        .limit(1)
-    )
-    played = select(details.c.reference, latest.scalar_subquery())
-    shown = select(*(references.c[name] for name in (*COLUMNS, "added", "removed")))
-    with log.reading() as connection:
-        rows = connection.execute(shown.where(references.c.id.in_(ids))).mappings()
-        found = {row["id"]: {**row, "last_played": None} for row in rows}
-        for name, start in connection.execute(played.where(details.c.reference.in_(found))):
-            if start is not None:
-                found[name]["last_played"] = max(start, found[name]["last_played"] or 0.0)
-    return found
+    played, shown = totals.last_played(log, ids), (*COLUMNS, "added", "removed")
+    return {
+        name: {field: getattr(each, field) for field in shown} | {"last_played": played.get(name)}
+        for name, each in totals.read_references(log, ids).items()
+    }
 
 
-def _wanted(asked: ApiRequest) -> list[ColumnElement[bool]]:
-    wanted: list[ColumnElement[bool]] = [~references.c.removed]
-    if kinds := read_kinds(asked):
-        wanted.append(references.c.kind.in_(kinds))
-    if words := fold(asked.text("q")).split():
-        fits = [details.c.searchable.contains(word, autoescape=True) for word in words]
-        fitting = select(details.c.reference).where(~details.c.earlier_audio, *fits)
-        wanted.append(references.c.id.in_(fitting))
-    return wanted
-
-
-def _order(asked: ApiRequest) -> list[Any]:
+def _fitting(log: Log, asked: ApiRequest) -> list[str]:
     if (order := asked.text("order") or "id") not in _ORDERS:
         raise web.HTTPBadRequest(text=f"order must be {' or '.join(_ORDERS)}")
-    return _ORDERS[order]
+    kinds = read_kinds(asked)
+    return totals.search_references(log, asked.text("q"), kinds, newest_first=order == "newest")
 
 
 def _cells(fields: dict[str, Any]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from itertools import islice
 
 from aiohttp import web
 
-from monitor.log.errors import LogError
+from monitor.log import LogError
 from monitor.sheets.rows import Row, csv_lines
 from monitor.web.site import Site
 
@@ -19,10 +19,9 @@ _ROWS_A_STEP = 1000
 async def send_csv(
     site: Site, request: web.Request, name: str, rows: Iterable[Row], columns: Sequence[str]
 ) -> web.StreamResponse:
-    """`rows` are read in a thread, once the log has caught up."""
+    """`rows` are read in a thread."""
     parts = _parts(rows, columns)
     # Read before the status goes out, so that an unreachable store is still an error reply.
-    await site.requests.run(site.log.catch_up)
     part: bytes | None = await site.requests.run(next, parts, None)
     response = web.StreamResponse(
         headers={

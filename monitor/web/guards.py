@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ingest.errors import AirtallyError
-from monitor.log.errors import LogError
+from monitor.log import LogError
 
 SECURITY_HEADERS = {
     "Content-Security-Policy": (

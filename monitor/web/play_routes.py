@@ -7,13 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
-from sqlalchemy import func, select
 
 from indexer.reference import KINDS
-from monitor.log import corrections
-from monitor.log.sql import schema
-from monitor.log.sql.queries import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery, conditions
+from monitor.log import add_by_hand, correct, read_corrections, totals
 from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
+from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
 from monitor.reports.play_rows import COLUMNS, play_row
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
@@ -73,12 +71,9 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The play log, newest first. New plays do not shift later pages."""
     limit, after = asked.limit(100, MAX_PAGE), asked.cursor(_place)
     query, _ = _query(asked)
-    site.log.catch_up()
     reply: dict[str, Any] = {}
     if asked.flag("count"):
-        with site.log.reading() as connection:
-            every = select(func.count()).select_from(schema.plays)
-            reply["total"] = connection.scalar(every.where(*conditions(connection, query)))
+        reply["total"] = totals.count_plays(site.log, query)
     page = []
     if reply.get("total") != 0:
         page = site.log.page(query, limit + 1, newest_first=True, after=after)
@@ -114,7 +109,7 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
 )
 def add_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Add a play that a person heard."""
-    return corrections.add_by_hand(site.log, **_with_unix_times(asked.body)).row(live=True)
+    return add_by_hand(site.log, **_with_unix_times(asked.body)).row(live=True)
 
 
 @operations.add("GET", "/api/plays/{id}", reply=PLAY)
@@ -134,6 +129,7 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
         reference=text("Give the play to this reference."),
         start=_MOMENT,
         end=_MOMENT,
+        undo=flag("Take the last correction back, and change nothing else."),
         note=NOTE,
         **shapes.ZONE,
     ),
@@ -142,7 +138,7 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
 def correct_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Correct a play. With nothing to change, record that a person has accepted it."""
     play = _logged(site, asked.path["id"]).play
-    corrections.correct(site.log, play.id, **_with_unix_times(asked.body))
+    correct(site.log, play.id, **_with_unix_times(asked.body))
     return get_play_history(site, asked)
 
 
@@ -151,9 +147,9 @@ def get_play_history(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A play, rejected or not, with its corrections."""
     play, rejected, checked = _logged(site, asked.path["id"])
     made = [
-        {name: each[name] for name in ("at", "by", "before", "after", "note")}
-        for each in corrections.read_corrections(site.log, play.id)
-        if each["about"] == "play"
+        {name: getattr(each, name) for name in ("at", "by", "before", "after", "note")}
+        for each in read_corrections(site.log, play.id)
+        if each.about == "play"
     ]
     state = {"rejected": rejected, "checked": checked}
     return {"play": play.row(live=True), **state, "corrections": made}
@@ -198,7 +194,6 @@ def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
 
 
 def _logged(site: Site, play_id: str) -> LoggedPlay:
-    site.log.catch_up()
     logged = site.log.logged(play_id)
     if logged is None:
         raise web.HTTPNotFound(text="no play in the log has this id")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-from monitor.log.streams import Stream
+from monitor.log import Stream
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import flag, form, many, number, or_null, record, text, whole
 from monitor.web.site import Site
@@ -42,7 +42,7 @@ async def probe_source(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Listen to an address for a few seconds, as `airtally probe` does."""
     from ingest.listening.probe import probe
 
-    station = Stream(**asked.body).station("probe")
+    station = Stream(**asked.body).listened_as("probe")
     stop = threading.Event()
     try:
         return (await site.probing.run(lambda: probe(station, stop=stop))).row()

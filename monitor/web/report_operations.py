@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from functools import partial
 
+from monitor.model.plays import SPIN_SECONDS
 from monitor.reports import airplay, chart, unidentified, uptime
 from monitor.reports.affidavit import documents
-from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spots import report as spots
 from monitor.reports.spots.verdicts import SpotVerdict
 from monitor.reports.usage.layout import SOCIETIES
@@ -44,6 +44,7 @@ _PARAMETERS: dict[str, Schema] = {
     "schedule": text("The name of a kept schedule.") | {"required": True},
     "verdict": many(one_of(*SpotVerdict, spots.PENDING), "Only these rows. All are counted."),
     "advertiser": many(text()),
+    "earlier_audio": flag("A booking may be met by the audio that its id had before."),
     "filename": text("For messages."),
     "tolerance": number("Minutes either side of an exact time."),
     "date_order": one_of(*DATE_ORDERS),

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from aiohttp import web
 
-from monitor.log.access import Log
-from monitor.log.sql.queries import MAX_PLAY_SECONDS
+from monitor.log import Log
 from monitor.model.periods import find_zone
+from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
 from monitor.reports.affidavit.content import Affidavit, make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report
 from monitor.reports.airplay import airplay_report
 from monitor.reports.chart import chart_report
 from monitor.reports.output import Report
 from monitor.reports.scope import find_scope
-from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spots.report import PENDING, spots_report
 from monitor.reports.spots.verdicts import SpotVerdict
 from monitor.reports.unidentified import unidentified_report
@@ -46,8 +46,8 @@ REPORT_PARAMETERS = {
     "usage": {"for", "set"},
     "unidentified": {"by_title"},
     "uptime": {"each"},
-    "spots": {"schedule", "verdict"},
-    "affidavit": {"schedule", "advertiser"},
+    "spots": {"schedule", "verdict", "earlier_audio"},
+    "affidavit": {"schedule", "advertiser", "earlier_audio"},
 }
 #: How to read a schedule that is sent as the body.
 READING = {
@@ -66,7 +66,8 @@ class ReportRequest:
             known = known - {"schedule"} | SENT[name]
         self.name, self.parameters = name, Parameters(request, known)
         self._log = log
-        self._query, self._zone = play_query(self.parameters)
+        query, self._zone = play_query(self.parameters)
+        self._query = replace(query, earlier_audio=is_on(self.parameters, "earlier_audio"))
 
     def report(self, sheet: Path | None) -> Report:
         log, asked, query, zone = self._log, self.parameters, self._query, self._zone

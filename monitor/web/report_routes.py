@@ -13,7 +13,7 @@ from typing import IO, Any, TypeVar
 
 from aiohttp import web
 
-from monitor.log.access import Log
+from monitor.log import Log
 from monitor.reports.affidavit.documents import write_document
 from monitor.reports.output import FILE_FORMATS, Report, write_report
 from monitor.schedules import kept
@@ -87,8 +87,8 @@ class _ReportApi:
 
     async def schedules(self, request: web.Request) -> web.Response:
         Parameters(request, set())
-        rows = await self._run(request, lambda _: kept.schedule_rows(self._log))
-        return web.json_response({"schedules": rows})
+        rows = await self._run(request, lambda _: self._log.documents(kept.ScheduleSummary))
+        return web.json_response({"schedules": [each.row(name) for name, each in rows.items()]})
 
     async def schedule(self, request: web.Request) -> web.Response:
         Parameters(request, set())
@@ -96,7 +96,7 @@ class _ReportApi:
 
         def read(_: Path | None) -> dict[str, Any]:
             plan = Planner(log).plan(kept.kept_schedule(log, name))
-            return kept.schedule_row(log, name) | _understood(plan)
+            return kept.schedule_summary(log, name).row(name) | _understood(plan)
 
         return web.json_response(await self._run(request, read))
 
@@ -111,9 +111,9 @@ class _ReportApi:
 
         def keep(sheet: Path | None) -> dict[str, Any]:
             plan = uploaded_plan(self._log, asked, sheet)
-            return kept.keep_schedule(self._log, name, plan, replacing=replacing) | _understood(
-                plan
-            )
+            return kept.keep_schedule(self._log, name, plan, replacing=replacing).row(
+                name
+            ) | _understood(plan)
 
         return web.json_response(await self._run(request, keep, self._files))
 
@@ -129,18 +129,13 @@ class _ReportApi:
         work: Callable[[Path | None], Result],
         pool: ThreadPoolExecutor | None = None,
     ) -> Result:
-        """`work` gets the sheet that was sent, if any, and a log that is up to date."""
-
-        def job(sheet: Path | None) -> Result:
-            self._log.catch_up()
-            return work(sheet)
-
+        """`work` gets the sheet that was sent, if any."""
         run = asyncio.get_running_loop().run_in_executor
         try:
             if request.method not in ("POST", "PUT"):
-                return await run(pool or self._views, job, None)
+                return await run(pool or self._views, work, None)
             async with self._uploads.receive(request, MAX_FILE_BYTES) as sheet:
-                return await run(pool or self._views, job, sheet)
+                return await run(pool or self._views, work, sheet)
         except kept.NoScheduleError as error:
             raise web.HTTPNotFound(text=str(error)) from None
         except kept.NameTakenError as error:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import msgspec
+
 from indexer.reference import DETAILS, KINDS
+from monitor.model.plays import PUBLIC_FIELDS, Play
 
 Schema = dict[str, Any]
 
@@ -94,24 +97,12 @@ PLAY_LIMITS = {
     "min_confidence": number("A play that a person has checked passes.", minimum=0, maximum=1),
 }
 
+_OF_A_PLAY = {each.name: msgspec.json.schema(each.type) for each in msgspec.structs.fields(Play)}
 PLAY = named(
     "Play",
     record(
-        **{name: text() for name in ("id", "station", "reference", "title", "artist")},
-        **{name: text() for name in ("album", "label", "isrc", "stream_title")},
-        kind=KIND,
-        start=TIME,
-        end=TIME,
+        **{name: _OF_A_PLAY[name] for name in PUBLIC_FIELDS},
         started_at=text(format="date-time"),
         ended_at=text(format="date-time"),
-        reference_start=number("Seconds into the reference at which the play begins."),
-        speed=number("1 is the reference's own."),
-        pitch=number("1 is the reference's own."),
-        coverage=number("The share of the reference that aired."),
-        ber=number("The bit error rate."),
-        confidence=SHARE,
-        origin=one_of("live", "import", "backfill", "manual"),
-        differences=many(SPAN, "Where, in the reference's seconds, something else was on air."),
-        inserted=flag("The stream marked it as put in for one listener."),
     ),
 )

@@ -14,7 +14,7 @@ from monitor.web.admission import Tokens
 from monitor.web.uploads import UploadLimits, Uploads
 
 if TYPE_CHECKING:
-    from monitor.log.access import Log
+    from monitor.log import Log
 
 #: Whose stations this command listens to: the store's, those it was given, or none at all.
 Listens = Literal["store", "given", "none"]

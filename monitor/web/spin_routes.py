@@ -8,9 +8,9 @@ from typing import Any
 
 from aiohttp import web
 
-from monitor.log.sql.queries import MAX_PLAY_SECONDS
+from monitor.log import totals
+from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
 from monitor.reports.scope import find_scope
-from monitor.reports.spins import SPIN_SECONDS
 from monitor.reports.spread import spread_of
 from monitor.web import shapes
 from monitor.web.catalogue_routes import REFERENCE, find_reference
@@ -71,7 +71,9 @@ def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     given = asked.text("spin_seconds")
     least = asked.number("spin_seconds", MAX_PLAY_SECONDS) if given else SPIN_SECONDS
     scope = find_scope(site.log, query, zone, now)
-    found = spread_of(site.log, scope, reference["id"], reference["added"], least)
+    found = spread_of(
+        site.log, scope, totals.read_references(site.log, [reference["id"]]).popitem()[1], least
+    )
     return {"reference": reference, **found}
 
 

@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import time
+import unicodedata
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
+from msgspec import structs
 
 from ingest.redaction import redact
-from monitor.log import stations, streams
-from monitor.log.access import Log, StationSettings
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.sql.totals import station_totals
-from monitor.log.status import StationStatus
-from monitor.log.streams import Stream
+from monitor.log import (
+    Log,
+    Stream,
+    check_renaming,
+    keep_stream,
+    off_air,
+    read_streams,
+    refuse_taken,
+    refuse_while_monitored,
+    rename_station,
+    set_station,
+    totals,
+)
+from monitor.log import forget_station as delete_station
 from monitor.model.periods import find_zone, local_time, parse_period
+from monitor.model.plays import PlayQuery
+from monitor.model.stations import Station, StationStatus
 from monitor.reports.timeline import station_timeline
 from monitor.web import shapes
 from monitor.web.operations import ApiRequest, Operations
@@ -109,12 +120,11 @@ def list_stations(site: Site, asked: ApiRequest) -> dict[str, Any]:
 )
 def add_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Keep a station in the store. A `run` that was given no stations listens to it."""
-    name = streams.station_name(asked.body["name"])
+    name = _typed_name(asked.body["name"])
     with site.station_lock:
-        site.log.catch_up()
-        if name in streams.read_streams(site.log):
+        if name in read_streams(site.log):
             raise web.HTTPConflict(text=f"there is a station called {name!r} already")
-        stations.refuse_taken(site.log, name, but=[name])
+        refuse_taken(site.log, name, but=[name])
         _set(site.log, name, asked.body)
     return _row(site.log, name)
 
@@ -141,13 +151,13 @@ def change_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     log, note = site.log, asked.body.get("note", "")
     with site.station_lock:
         name = _known(log, asked.path["name"])
-        new = streams.station_name(asked.body["name"]) if "name" in asked.body else name
+        new = _typed_name(asked.body["name"]) if "name" in asked.body else name
         if new != name:
             _check_renaming(log, name, new)
         _set(log, name, asked.body)
         if new != name:
-            with streams.off_air(log, name, afterwards=new):
-                stations.rename_station(log, name, new, note=note)
+            with off_air(log, name):
+                rename_station(log, name, new, note=note)
     return _row(log, new)
 
 
@@ -156,10 +166,10 @@ def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Delete a station's plays, monitored time and settings for good, and say how much went."""
     with site.station_lock:
         name = _known(site.log, asked.path["name"])
-        with streams.off_air(site.log, name, afterwards=name):
-            totals = _totals(site.log, name)
-            stations.forget_station(site.log, name, note=asked.text("note"))
-    return totals
+        with off_air(site.log, name):
+            deleted = _totals(site.log, name)
+            delete_station(site.log, name, note=asked.text("note"))
+    return deleted
 
 
 @operations.add(
@@ -210,21 +220,18 @@ def get_timelines(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 def _check_renaming(log: Log, old: str, new: str) -> None:
     """Before anything else is changed, and before the station is taken off the air for it."""
-    kept = streams.read_streams(log)
-    stations.check_name(new)
+    kept = read_streams(log)
     if new in kept:
         raise web.HTTPConflict(text=f"there is a station called {new!r} already")
-    stations.refuse_taken(log, new, but=[old, new])
-    if new in log.stations():
-        stations.refuse_overlap(log, old, new)
+    check_renaming(log, old, new)
     if old not in kept:
-        stations.refuse_while_monitored(log, old)
+        refuse_while_monitored(log, old)
 
 
 def _set(log: Log, name: str, fields: dict[str, Any]) -> None:
     """Everything is checked before anything is written."""
     timezone = fields.get("timezone") and str(find_zone(fields["timezone"]))
-    stream = kept = streams.read_streams(log).get(name)
+    stream = kept = read_streams(log).get(name)
     if changes := {key: fields[key] for key in ("source", "encoding", "paused") if key in fields}:
         if kept is None and "source" not in changes:
             raise web.HTTPBadRequest(
@@ -234,25 +241,30 @@ def _set(log: Log, name: str, fields: dict[str, Any]) -> None:
         # A form that sends back the address as it was shown must not replace the real one.
         if kept and changes.get("source") == redact(kept.source):
             del changes["source"]
-        stream = replace(kept or Stream(""), **changes).checked(name)
+        stream = structs.replace(kept or Stream(""), **changes)
+        stream = Stream(stream.listened_as(name).source, stream.encoding.strip(), stream.paused)
     if timezone is not None or "aliases" in fields or name not in log.stations():
         aliases = fields.get("aliases") and [alias.strip() for alias in fields["aliases"]]
         note = fields.get("note", "")
-        stations.set_station(log, name, timezone=timezone, aliases=aliases, note=note)
+        set_station(log, name, timezone=timezone, aliases=aliases, note=note)
     if stream and stream != kept:
-        streams.keep_stream(log, name, stream)
+        keep_stream(log, name, stream)
+
+
+def _typed_name(typed: str) -> str:
+    """As a listener will report it."""
+    return unicodedata.normalize("NFC", typed.strip())
 
 
 def _known(log: Log, name: str) -> str:
-    log.catch_up()
     if name not in log.stations():
         raise web.HTTPNotFound(text=f"the log has no station {name!r}")
     return name
 
 
 def _totals(log: Log, name: str) -> dict[str, Any]:
-    totals = station_totals(log, name)
-    return {"plays": totals.plays, "monitored_seconds": round(totals.monitored_seconds, 3)}
+    plays, seconds, _, _ = totals.station_totals(log, name)
+    return {"plays": plays, "monitored_seconds": round(seconds, 3)}
 
 
 def _row(log: Log, name: str) -> dict[str, Any]:
@@ -260,7 +272,7 @@ def _row(log: Log, name: str) -> dict[str, Any]:
 
 
 def _rows(log: Log, statuses: dict[str, StationStatus], now: float) -> list[dict[str, Any]]:
-    settings, kept = log.stations(), streams.read_streams(log)
+    settings, kept = log.stations(), read_streams(log)
     return [
         _doing(log, name, status, now) | _settings(settings[name], kept.get(name))
         for name, status in statuses.items()
@@ -270,7 +282,7 @@ def _rows(log: Log, statuses: dict[str, StationStatus], now: float) -> list[dict
 
 def _doing(log: Log, name: str, status: StationStatus, now: float) -> dict[str, Any]:
     state = status.shown_state(now)
-    hearing = state in ("up", "silent")
+    hearing = status.is_hearing(now)
     last_plays = log.page(PlayQuery(stations=[name]), 1, newest_first=True)
     return {
         "station": name,
@@ -284,7 +296,7 @@ def _doing(log: Log, name: str, status: StationStatus, now: float) -> dict[str, 
     }
 
 
-def _settings(settings: StationSettings, stream: Stream | None) -> dict[str, Any]:
+def _settings(settings: Station, stream: Stream | None) -> dict[str, Any]:
     shown = stream and {
         "source": redact(stream.source),
         "paused": stream.paused,

@@ -15,7 +15,7 @@ from indexer.methods.names import DEFAULT_METHOD, Variant, canonical_method
 from indexer.methods.options import OPTION_METHODS, SearchOptions, options_for
 from indexer.reference import DETAILS, Reference
 from ingest.text_files import TextFileError
-from monitor.log.references import set_details
+from monitor.log import set_details
 from monitor.sheets.corrections import read_corrections_sheet
 from monitor.web.catalogue_routes import CORRECTED
 from monitor.web.operations import ApiRequest, Operations
@@ -107,7 +107,8 @@ async def set_details_from_sheet(site: Site, asked: ApiRequest) -> dict[str, Any
         except TextFileError as error:
             shown = asked.text("filename") or "the sheet"
             raise web.HTTPBadRequest(text=str(error).replace(str(path), shown)) from None
-        return {"references": set_details(site.log, details, note=asked.text("note"))}
+        changed = set_details(site.log, details, note=asked.text("note"))
+        return {"references": [each._asdict() for each in changed]}
 
     async with site.uploads.receive(asked.request, site.settings.limits.sheet_bytes) as path:
         return await site.requests.run(correct, path)

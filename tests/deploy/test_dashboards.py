@@ -15,8 +15,7 @@ from ruamel.yaml import YAML
 
 from dashboards.rendering import JSON_FOLDER, render_all
 from monitor.demo.synth import DEFAULT_RATE, music, speech, write_audio
-from monitor.log.access import Log
-from monitor.log.sql.copying import move_to_postgres
+from monitor.log import Log, move_to_postgres
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.mail import MailServer

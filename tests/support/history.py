@@ -10,13 +10,12 @@ import soxr
 
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.history.archive.keeping import FOLDER_IN_STORE, find_archive, open_archive
-from monitor.history.backfill.completing import backfill
+from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer, ImportSettings
 from monitor.history.importing.plan import LoggerFile
-from monitor.history.searched import read_searched
-from monitor.log.journal import keys
-from monitor.log.sql.queries import PlayQuery
 from monitor.matching.settings import MatchSettings
+from monitor.model.events import PAST_EVENTS
+from monitor.model.plays import PlayQuery
 
 RATE = 8000
 #: Last week, so that no retention applies, and on the hour.
@@ -41,14 +40,11 @@ def take_in(log, files, station="fm", archive=None, **options):
     importer = Importer(log, archive or own_archive(log), station, settings)
     dated = sorted(LoggerFile(T0 + start, path) for path, start in files.items())
     importer.run(dated, lambda count: contextlib.nullcontext(lambda: None))
-    log.catch_up()
     return importer.tally
 
 
 def fill_back(log, *ids, archive=None):
-    filled = backfill(log, archive or find_archive(log.store), MatchSettings(), ids)
-    log.catch_up()
-    return filled
+    return backfill(log, archive or find_archive(log.store), only=ids)
 
 
 def logged(log, *stations):
@@ -66,10 +62,9 @@ def heard(log, station="fm"):
 
 
 def unsearched(log, reference, station="fm"):
-    search = read_searched(log).within(station, log.heard(station, 0, time.time()))
-    return rounded(search.unsearched(reference.id, reference.added))
+    return rounded(log.coverage([station])[station].unsearched(reference.recording))
 
 
 def history_events(log):
-    entries = log.store.client.xrange(keys.PAST_EVENTS)
+    entries = log.store.client.xrange(PAST_EVENTS)
     return [(fields[b"type"].decode(), json.loads(fields[b"data"])) for _, fields in entries]

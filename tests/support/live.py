@@ -17,7 +17,7 @@ from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import Chunker
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE
 from monitor.demo.synth import music, speech
-from monitor.log.journal.keys import EVENTS
+from monitor.model.events import EVENTS
 from tests.support.waiting import wait_until
 
 RATE = 22050

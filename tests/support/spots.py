@@ -57,5 +57,4 @@ def hear(store, plays=(), *, station="fm", gaps=(), now="48:00", **status):
 
 def plan_of(log, path, *lines):
     path.write_text("\n".join(lines), encoding="utf-8")
-    log.catch_up()
     return Planner(log).plan(read_schedule(path, ScheduleFormat(zone="UTC")))

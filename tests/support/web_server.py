@@ -13,7 +13,7 @@ from urllib.parse import quote, urlencode
 from jsonschema import Draft202012Validator
 from prometheus_client import CollectorRegistry
 
-from monitor.log.access import Log
+from monitor.log import Log
 from monitor.web import api
 from monitor.web.admission import Tokens
 from monitor.web.openapi import describe

@@ -5,8 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from monitor.log.status import StationStatus
-from monitor.model.events import SILENCE_ENDED, SILENCE_STARTED, STATION_DOWN, STATION_UP, Event
+from monitor.model.events import (
+    SILENCE_ENDED,
+    SILENCE_STARTED,
+    STATION_UP,
+    StationEvent,
+)
+from monitor.model.stations import StationStatus
 
 #: Dead air that turns into an outage ends and begins within a chunk or two.
 _AT_ONCE_SECONDS = 2.0
@@ -28,11 +33,9 @@ class Incident:
         return (now if self.until is None else self.until) - self.since
 
 
-def follow(incidents: list[Incident], event: Event, after_seconds: float) -> None:
+def follow(incidents: list[Incident], event: StationEvent, after_seconds: float) -> None:
     """Bring `incidents` up to date with one event."""
-    if event.type not in (STATION_DOWN, STATION_UP, SILENCE_STARTED, SILENCE_ENDED):
-        return
-    station, time = event.data["station"], event.data["time"]
+    station, time = event.station, event.time
     last = next((each for each in reversed(incidents) if each.station == station), None)
     if event.type in (STATION_UP, SILENCE_ENDED):
         # A monitor that stops ends the dead air without knowing: only the next one can tell.
@@ -40,7 +43,7 @@ def follow(incidents: list[Incident], event: Event, after_seconds: float) -> Non
             last.until = time
         return
 
-    silent, reason = event.type == SILENCE_STARTED, event.data.get("reason", "")
+    silent, reason = event.type == SILENCE_STARTED, event.reason or ""
     if last and last.until is not None:
         counts = last.told or last.seconds(time) >= after_seconds
         if time - last.until > (_RELAPSE_SECONDS if counts else _AT_ONCE_SECONDS):

@@ -17,7 +17,7 @@ from prometheus_client.registry import Collector
 from monitor.delivery.lease import Lease
 from monitor.delivery.notices.recipient import SEND_SECONDS, NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings, NoticeState
-from monitor.log.access import Log
+from monitor.log import Log
 
 log = logging.getLogger(__name__)
 

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+
+from msgspec import convert, to_builtins
 
 from monitor.delivery.event_stream import position_before_last, read_events
 from monitor.delivery.notices import FIRST_PLAYS, SPOTS, STATIONS, TOPICS, incidents, wording
-from monitor.delivery.notices.first_plays import first_plays
 from monitor.delivery.notices.incidents import Incident
 from monitor.delivery.notices.recipient import NoticeError
-from monitor.delivery.notices.wording import Notice
-from monitor.log.access import Log
-from monitor.log.errors import LogError
-from monitor.log.status import read_statuses
-from monitor.model.events import PLAY_ENDED, SPOT_FAILED, Event
+from monitor.delivery.notices.wording import FirstPlay, Notice
+from monitor.log import Log, LogError, totals
+from monitor.model.events import PLAY_ENDED, Event, PlayEvent, SpotFailed, StationEvent
 from monitor.model.periods import find_zone, local_time
+from monitor.model.plays import SPINNING_KINDS, Play
 
 FORMAT = 1
 _EVENTS_A_ROUND = 5000
@@ -44,8 +43,8 @@ class NoticeState:
     position: str
     plays_position: str
     incidents: list[Incident] = field(default_factory=list)
-    failed_spots: list[dict[str, Any]] = field(default_factory=list)
-    first_plays: list[dict[str, Any]] = field(default_factory=list)
+    failed_spots: list[SpotFailed] = field(default_factory=list)
+    first_plays: list[FirstPlay] = field(default_factory=list)
     #: Topic -> how much news is waiting, since when, and when the latest came.
     gathering: dict[str, tuple[int, float, float]] = field(default_factory=dict)
     outbox: list[Notice] = field(default_factory=list)
@@ -56,40 +55,38 @@ class NoticeState:
         position = position_before_last(log.store.client, 0)
         down = [
             Incident(name, status.heard_until or status.updated, False, status.reason)
-            for name, status in read_statuses(log.store.client).items()
+            for name, status in log.journal.statuses().items()
             if status.state == "down"
         ]
         return cls(position, position, down)
 
     def encode(self) -> str:
-        return json.dumps({"format": FORMAT} | asdict(self))
+        return json.dumps({"format": FORMAT} | to_builtins(self))
 
     @classmethod
     def decode(cls, data: bytes | str) -> NoticeState:
         fields = json.loads(data)
         if fields.pop("format") != FORMAT:
             raise NoticeError("the store's notices are of a later release: upgrade airtally")
-        fields["incidents"] = [Incident(**each) for each in fields["incidents"]]
-        fields["outbox"] = [Notice(*each) for each in fields["outbox"]]
-        return cls(**fields)
+        return convert(fields, cls)
 
     def update(self, log: Log, settings: NoticeSettings, now: float) -> None:
         """Read what has happened, and put what is ripe into the outbox."""
         # First, so that no status is ahead of the events that explain it.
-        statuses = read_statuses(log.store.client)
+        statuses = log.journal.statuses()
         events = _events_after(log, self.position)
         for position, event in events:
             self.position = position
-            if STATIONS in settings.topics:
+            if isinstance(event, StationEvent) and STATIONS in settings.topics:
                 incidents.follow(self.incidents, event, settings.after_seconds)
-            if event.type == SPOT_FAILED and SPOTS in settings.topics:
-                self.failed_spots.append(event.data)
+            if isinstance(event, SpotFailed) and SPOTS in settings.topics:
+                self.failed_spots.append(event)
         with contextlib.suppress(LogError):  # The monitor says that its database is away.
             self._read_plays(log, settings)
         if len(events) == _EVENTS_A_ROUND:
             return
         # A station's first status comes with its first event.
-        statuses = read_statuses(log.store.client) | statuses if events else statuses
+        statuses = log.journal.statuses() | statuses if events else statuses
 
         incidents.forget_harmless(self.incidents, statuses, settings.after_seconds, now)
         news = incidents.worth_telling(
@@ -116,8 +113,8 @@ class NoticeState:
         if FIRST_PLAYS not in settings.topics:
             self.plays_position = self.position
         elif events := _events_after(log, self.plays_position):
-            ended = [event.data for _, event in events if event.type == PLAY_ENDED]
-            self.first_plays += first_plays(log, ended)
+            ended = [e.play for _, e in events if isinstance(e, PlayEvent) and e.type == PLAY_ENDED]
+            self.first_plays += _first_plays(log, ended)
             self.plays_position = events[-1][0]
 
     def _is_ripe(self, topic: str, count: int, settings: NoticeSettings, now: float) -> bool:
@@ -132,8 +129,18 @@ class NoticeState:
         return False
 
 
-def _events_after(log: Log, position: str) -> list[tuple[str, Event]]:
-    return list(islice(read_events(log.store.client, position, follow=False), _EVENTS_A_ROUND))
+def _events_after(log: Log, position: str) -> list[tuple[str, Event | None]]:
+    published = islice(read_events(log.store.client, position, follow=False), _EVENTS_A_ROUND)
+    return [(entry, event.parsed()) for entry, event in published]
+
+
+def _first_plays(log: Log, ended: list[Play]) -> list[FirstPlay]:
+    """Each song's first on its station. A passage of a few seconds is none."""
+    # As in the chart: a reference of no kind counts only while nothing is marked as a song.
+    kinds = ["song"] if ended and totals.has_songs(log) else SPINNING_KINDS
+    songs = [play for play in ended if play.kind in kinds]
+    first = [p for p in songs if totals.first_spin(log, p.station, p.reference) == p.id]
+    return convert(first, list[FirstPlay], from_attributes=True)
 
 
 def _station_clock(log: Log) -> wording.Clock:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from msgspec import Struct
 
 from ingest.limits import duration_in_words
 from ingest.redaction import redact
 from monitor.delivery.notices.incidents import Incident
+from monitor.model.events import SpotFailed
 from monitor.sheets.rows import printable
 
 #: A station's name and a Unix time, to that time as people there would write it.
@@ -15,6 +18,14 @@ Clock = Callable[[str, float], str]
 
 _MOST_LINES = 500
 _LONGEST_SUBJECT = 120
+
+
+class FirstPlay(Struct, frozen=True):
+    station: str
+    reference: str
+    title: str
+    artist: str
+    start: float
 
 
 class Notice(NamedTuple):
@@ -53,28 +64,28 @@ def _incident_line(incident: Incident, clock: Clock) -> str:
     return f"{station} is back. It {was} for {lasted}, from {since}."
 
 
-def about_spots(failures: Sequence[dict[str, Any]]) -> Notice:
-    count, first = sum(each["spots"] for each in failures), failures[0]
-    stations = {each["station"] for each in failures}
-    where = first["station"] if len(stations) == 1 else f"{len(stations)} stations"
+def about_spots(failures: Sequence[SpotFailed]) -> Notice:
+    count, first = sum(each.spots for each in failures), failures[0]
+    stations = {each.station for each in failures}
+    where = first.station if len(stations) == 1 else f"{len(stations)} stations"
     subject = f"{count} spot{'' if count == 1 else 's'} failed on {where}"
-    lines = [f"{each['station']}: {each['reason']} ({each['schedule']})" for each in failures]
+    lines = [f"{each.station}: {each.reason} ({each.schedule})" for each in failures]
     return _notice(subject, lines, "failure")
 
 
-def about_first_plays(plays: Sequence[dict[str, Any]], clock: Clock) -> Notice:
+def about_first_plays(plays: Sequence[FirstPlay], clock: Clock) -> Notice:
     lines = [
-        f"{play['station']} played {_song(play)} for the first time, "
-        f"at {clock(play['station'], play['start'])}."
+        f"{play.station} played {_song(play)} for the first time, "
+        f"at {clock(play.station, play.start)}."
         for play in plays
     ]
-    one = f"First play of {_song(plays[0])} on {plays[0]['station']}"
+    one = f"First play of {_song(plays[0])} on {plays[0].station}"
     return _notice(one if len(plays) == 1 else f"{len(plays)} first plays", lines, "info")
 
 
-def _song(play: dict[str, Any]) -> str:
-    title = f"“{play['title'] or play['reference']}”"
-    return f"{title} by {play['artist']}" if play["artist"] else title
+def _song(play: FirstPlay) -> str:
+    title = f"“{play.title or play.reference}”"
+    return f"{title} by {play.artist}" if play.artist else title
 
 
 def _notice(subject: str, lines: list[str], mood: str) -> Notice:

@@ -9,7 +9,7 @@ import redis
 from yarl import URL
 
 from monitor.delivery.lease import Lease
-from monitor.log.journal.keys import EVENTS
+from monitor.model.events import EVENTS
 
 #: The lease lets one process read at a time, so all can use one name, and whoever comes next
 #: finds what the last one left unsent.

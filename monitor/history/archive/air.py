@@ -19,7 +19,7 @@ from monitor.history.archive.blocks import (
     read_blocks,
 )
 from monitor.history.archive.folder import BLOCK_SECONDS, AirFile, ArchiveError
-from monitor.history.spans import Span
+from monitor.model.spans import Span, cut_up, unite
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +85,7 @@ class Air:
 
 def read_air(files: Iterable[AirFile], start: float, end: float, scheme: Scheme) -> Air:
     """What `files`, in order, hold between two times. A damaged one is named and left out."""
-    parts, exact, count, reached = [np.zeros(0, BLOCK)], [], 0, -np.inf
+    runs: list[tuple[np.ndarray, bool]] = []
     for file in files:
         if file.end <= start or file.start >= end:
             continue
@@ -100,15 +100,26 @@ def read_air(files: Iterable[AirFile], start: float, end: float, scheme: Scheme)
         except UnusableFile as error:
             _warn_once(str(error))
             continue
+        # Another file may fill the hole that damage has left in this one.
+        holes = np.flatnonzero(np.diff(blocks["time"]) > BLOCK_SECONDS + CLOCK_SLACK_SECONDS)
+        runs += [(run, bool(file.imported)) for run in np.split(blocks, holes + 1) if len(run)]
+    parts, exact, count, reached = [np.zeros(0, BLOCK)], [], 0, -np.inf
+    for blocks, is_imported in sorted(runs, key=lambda run: run[0]["time"][0]):
         # After a handover between matchers, and where an import meets other air, files overlap.
         ends = blocks["time"] + blocks["frames"] * FRAME_SECONDS
         first = int(np.searchsorted(ends, reached + GROUP_SECONDS))
         if first < len(blocks):
-            exact += [count] if file.imported else []
+            exact += [count] if is_imported else []
             parts.append(blocks[first:])
             count, reached = count + len(blocks) - first, ends[-1]
     joined = np.concatenate([part.view(np.uint8) for part in parts])
     return Air.of_blocks(joined.view(BLOCK), exact)
+
+
+def sound_spans(files: Sequence[AirFile], spans: list[Span], scheme: Scheme) -> list[Span]:
+    """The parts of these spans that the files hold undamaged. It reads them all."""
+    windows = ((each[0][0], each[-1][1]) for each in cut_up(spans, 6 * 3600))
+    return unite(span for window in windows for span in read_air(files, *window, scheme).spans)
 
 
 @functools.lru_cache(maxsize=1024)

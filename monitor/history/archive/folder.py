@@ -21,8 +21,8 @@ from filelock import FileLock, Timeout
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
 from ingest.recording.layout import station_folder_name
-from monitor.history.lineage import Lineage
-from monitor.history.spans import Span, unite
+from monitor.model.spans import Span, unite
+from monitor.model.stations import HeldName
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,8 @@ BLOCK_BYTES = 576
 BLOCK_SECONDS = frames_to_seconds(CHUNK_FRAMES)
 #: A file's name and size tell where each block is, to within this.
 MAX_DRIFT_SECONDS = 0.3
+#: A connection begins with up to this much old audio, which may predate the station's name.
+BURST_SECONDS = 120.0
 
 _STATION_NAME = re.compile(r"[\w-]*-[0-9a-f]{12}")
 _STAMP = r"\d{8}T\d{6}\.\d{3}Z"
@@ -86,19 +88,14 @@ class Archive:
         if not os.access(self.folder, os.W_OK | os.X_OK):
             raise ArchiveError(f"cannot keep an archive in {self.folder}: it is not writable")
 
-    def files_named(self, name: str) -> list[AirFile]:
-        """All that is filed under a name, whichever station had it then."""
-        own = station_folder_name(name)
-        return [file for folder in self.folders for file in files_in(folder / own)]
-
-    def files(self, lineage: Lineage, station: str | None) -> list[AirFile]:
-        """A station's, in order of air. For None, those of forgotten stations."""
-        eras = lineage.eras(station)
+    def files(self, names: Iterable[HeldName]) -> list[AirFile]:
+        """What was filed under these names while they were held, in order of air."""
         return sorted(
             file
-            for name in {era.name for era in eras}
-            for file in self.files_named(name)
-            if lineage.era(name, file.imported or file.start) in eras
+            for name, since, until in names
+            for folder in self.folders
+            for file in files_in(folder / station_folder_name(name))
+            if since < (file.imported or min(file.end, file.start + BURST_SECONDS)) <= until
         )
 
     def all_files(self) -> list[AirFile]:

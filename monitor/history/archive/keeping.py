@@ -28,7 +28,7 @@ from monitor.history.archive.folder import (
     ArchiveError,
     delete_files,
 )
-from monitor.log.journal.location import folder_of
+from monitor.log import folder_of
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-
 import numpy as np
 
 from indexer.reference import Reference
@@ -15,7 +13,7 @@ from monitor.history.search.claims import SNAP_FRAMES, Claim
 from monitor.history.search.passages import CLEAR_LEVEL, ENOUGH, Passage, clear_part
 from monitor.history.search.patterns import QUICK_MASK, pitch_of
 from monitor.history.search.sieve import SHORT_FRAMES
-from monitor.model.events import Play
+from monitor.model.plays import Play, credits_of
 
 #: The constants of `confidence`, as the live matcher has them, but for a group of four frames.
 HALF_CLEAR, CLEAR_LEAD = 0.6, 30.0
@@ -41,13 +39,10 @@ def describe(claim: Claim, lead: float, reference: Reference, station: str, air:
         * (1 - 0.5 ** (1 + level / HALF_CLEAR))
         * (1 - 0.5 ** (1 + lead / CLEAR_LEAD))
     )
-    # The same wherever and whenever it is found, so that finding it twice logs it once.
-    identity = ascii(("backfill", station, reference.id, round(start, 1)))
     return Play(
-        id=hashlib.blake2b(identity.encode(), digest_size=8).hexdigest(),
+        id="",  # The log gives it one.
         station=station,
-        reference=reference.id,
-        **{name: getattr(reference, name) for name in _DETAILS},
+        **credits_of(reference),
         start=round(start, 3),
         end=round(air.time_of(closing.last - 1) + frames_to_seconds(STEADY_STEP + late), 3),
         reference_start=round(frames_to_seconds(head - early), 3),
@@ -59,9 +54,6 @@ def describe(claim: Claim, lead: float, reference: Reference, station: str, air:
         origin="backfill",
         differences=tuple(span for part in claim.passages for span in _differences(claim, part)),
     )
-
-
-_DETAILS = ("title", "artist", "album", "label", "isrc", "kind")
 
 
 def _pitch(claim: Claim, passage: Passage) -> float:

@@ -2,61 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 from monitor.history.archive.air import Air
-from monitor.history.play_changes import PlayChanges, span_of
 from monitor.history.search.claims import Claim
 from monitor.history.search.likelihood import VOICE, Line, weigh_groups
 from monitor.history.search.lines import fit_line, locate
 from monitor.history.search.passages import Passage
 from monitor.history.search.patterns import Pattern, pitch_of
 from monitor.history.search.rivals import duel
-from monitor.history.spans import overlap
-from monitor.model.events import Play
+from monitor.log import Duel, audio_of
+from monitor.model.plays import Play
+from monitor.model.spans import overlap
 
 #: Plays that overlap by less than this, and by less than half the shorter, are in a crossfade.
 CROSSFADE_SECONDS = 4.0
 
-#: A reference's stored words, by its id; None if it has left the catalogue.
-StoredPatterns = Callable[[str], Pattern | None]
+#: The stored words of a play's recording; None if that has left the catalogue.
+StoredPatterns = Callable[[Play], Pattern | None]
 
 
-def weigh_in(changes: PlayChanges, play: Play, air: Air, stored: StoredPatterns) -> None:
-    """Add a back-filled play, let it take over logged ones, or drop it."""
-    if same := changes.parts_of(play):
-        changes.extend(same, play, "the archive shows more of the airing")
-        return
-    beaten = []
-    for old in changes.near(play):
-        if old.id in changes.added or not _disputes(old, play):
+def duels_of(
+    play: Play, logged: Sequence[Play], air: Air, stored: StoredPatterns
+) -> dict[str, Duel]:
+    """How the audio decides between a new play and each logged one that claims the same air."""
+    duels: dict[str, Duel] = {}
+    for old in logged:
+        if audio_of(old) == audio_of(play) or not _disputes(old, play):
             continue
         # Both by their stored words, since the audio of only one may be at hand.
         disputed = max(old.start, play.start), min(old.end, play.end)
-        holder, challenger = (_claim(p, stored(p.reference), air, disputed) for p in (old, play))
-        if holder is None or challenger is None:
-            # A play whose reference has gone cannot be judged. It keeps air that it has whole.
-            if overlap(span_of(old), span_of(play)) > 0.75 * (play.end - play.start):
-                return
-            continue
-        result = duel(holder, challenger)
-        if result.loser_stands:
-            continue
-        if not result.challenger_wins or old.id in changes.settled:
-            return
-        beaten.append(old)
-    if beaten:
-        changes.supersede(beaten, play, f"{play.reference} explains this air time better")
-    else:
-        changes.add(play)
+        holder, challenger = (_claim(each, stored(each), air, disputed) for each in (old, play))
+        if holder is not None and challenger is not None:
+            result = duel(holder, challenger)
+            outcome: Duel = "wins" if result.challenger_wins else "loses"
+            duels[audio_of(old)] = "both stand" if result.loser_stands else outcome
+    return duels
 
 
 def _disputes(one: Play, other: Play) -> bool:
     shorter = min(one.end - one.start, other.end - other.start)
-    return overlap(span_of(one), span_of(other)) > min(CROSSFADE_SECONDS, shorter / 2)
+    return overlap(one.span, other.span) > min(CROSSFADE_SECONDS, shorter / 2)
 
 
 def _claim(

@@ -9,13 +9,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from indexer.store.journal_entries import Change
 from ingest.limits import DAY_SECONDS
-from monitor.history.formats import require_version, versioned
-from monitor.history.lineage import Era, Lineage
-from monitor.history.spans import Span
-from monitor.log.access import Log
-from monitor.log.journal import changes
+from monitor.log import Document, Log
+from monitor.model.spans import Span
+from monitor.model.stations import Station
 
 _SAMPLE_BYTES = 1 << 16
 
@@ -27,11 +24,13 @@ class ImportedFile(NamedTuple):
     digest: str
     #: The path's bytes as Latin-1, which JSON can hold whatever they are.
     stored_path: str
+    #: A sound copy of a damaged file may well have the same size.
+    damaged: bool = False
 
     @classmethod
-    def of(cls, path: Path, span: Span, size: int) -> ImportedFile:
+    def of(cls, path: Path, span: Span, size: int, *, damaged: bool) -> ImportedFile:
         start, end = (round(time, 3) for time in span)
-        return cls(start, end, size, _digest(path, size), _stored(path))
+        return cls(start, end, size, _digest(path, size), _stored(path), damaged)
 
     @property
     def path(self) -> Path:
@@ -45,58 +44,45 @@ class ImportedFile(NamedTuple):
         return bool(self.digest) and _digest(self.path, self.size) == self.digest
 
 
+class _ImportedDay(Document):
+    """Under the number of a day, in the scope of a station's key."""
+
+    KIND, VERSION = "imported", 2
+
+    files: list[ImportedFile]
+
+
 def read_imported(
-    log: Log, lineage: Lineage, station: str, start: float, end: float
+    log: Log, station: Station | None, start: float, end: float
 ) -> list[ImportedFile]:
     """The files that hold any of this period, in order."""
-    found = {
-        file
-        for era in lineage.eras(station)
-        for day in _days(start, end)
-        for file in _read_day(log, era, day)
-    }
+    scopes = [held.key.text for held in station.names] if station else []
+    days = (log.documents(_ImportedDay, scope, _days(start, end)).values() for scope in scopes)
+    found = {file for kept in days for day in kept for file in day.files}
     return sorted(file for file in found if file.end > start and file.start < end)
 
 
-def imported_changes(log: Log, era: Era, files: Iterable[ImportedFile]) -> list[Change]:
+def note_imported(log: Log, station: Station, files: Iterable[ImportedFile]) -> None:
     """Each takes the place of what was noted for the same path or audio at the same time."""
-    by_day = defaultdict(list)
+    by_day, scope = defaultdict(list), station.key.text
     for file in files:
         for day in _days(file.start, file.end):
             by_day[day].append(file)
-    noted = []
+    noted = log.documents(_ImportedDay, scope, list(by_day))
     for day, new in by_day.items():
         same = {(file.start, mark) for file in new for mark in (file.stored_path, file.digest)}
-        kept = [
-            file
-            for file in _read_day(log, era, day)
-            if not same & {(file.start, file.stored_path), (file.start, file.digest)}
-        ]
-        noted.append(changes.document(_kind(era), day, versioned(files=sorted(kept + new))))
-    return noted
+        old = noted[day].files if day in noted else []
+        kept = [f for f in old if not same & {(f.start, f.stored_path), (f.start, f.digest)}]
+        log.keep(day, _ImportedDay(sorted(kept + new)), scope)
 
 
-def outdated_changes(log: Log, lineage: Lineage, station: str) -> list[Change]:
-    """The deletion of what is noted of forgotten stations, and of days whose plays are gone."""
-    first_kept = int(log.retention_cutoff() // DAY_SECONDS)
-    forgotten = lineage.eras(None)
-    return [
-        changes.document(_kind(era), day, None)
-        for era in [*forgotten, *(lineage.eras(station) if first_kept else ())]
-        for day in log.documents(_kind(era))
-        if era in forgotten or int(day) < first_kept
-    ]
-
-
-def _read_day(log: Log, era: Era, day: str) -> list[ImportedFile]:
-    if (document := log.document(_kind(era), day)) is None:
-        return []
-    require_version(document, "imported files")
-    return [ImportedFile(*values) for values in document["files"]]
-
-
-def _kind(era: Era) -> str:
-    return f"imported {era.key}"
+def discard_outdated(log: Log, station: Station | None) -> None:
+    """What is noted of forgotten stations, and of this one's days whose plays are gone."""
+    first_kept, forgotten = log.retention_cutoff() // DAY_SECONDS, log.forgotten_names()
+    for held in (*forgotten, *(station.names if station and first_kept else ())):
+        for day in log.documents(_ImportedDay, held.key.text):
+            if held in forgotten or int(day) < first_kept:
+                log.discard(_ImportedDay, day, held.key.text)
 
 
 def _days(start: float, end: float) -> list[str]:

@@ -14,33 +14,35 @@ import numpy as np
 from indexer.catalogue.indexing import Progress
 from indexer.index.listing import Listing
 from indexer.pool import Pool, core_count
-from indexer.store.journal_entries import Change
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import FRAME_SECONDS, Scheme
 from ingest.limits import DAY_SECONDS
+from monitor.history.archive.air import sound_spans
 from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import BLOCK
-from monitor.history.archive.folder import Archive, delete_files, held_spans
+from monitor.history.archive.folder import Archive, delete_files
 from monitor.history.archive.keeping import blocks_in_a_file, limits_of, prune
-from monitor.history.committing import commit, live_status
 from monitor.history.importing.imported import (
     ImportedFile,
-    imported_changes,
-    outdated_changes,
+    discard_outdated,
+    note_imported,
     read_imported,
 )
-from monitor.history.importing.joining import MOST_LAG_SECONDS, join_plays
 from monitor.history.importing.plan import LoggerFile, plan_turns
 from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
-from monitor.history.lineage import read_lineage
-from monitor.history.play_changes import PlayChanges
-from monitor.history.searched import audio_indexed_at, read_record, record_change, without_slivers
-from monitor.history.spans import Span, intersect, subtract, total_seconds, unite
-from monitor.log.access import Log
-from monitor.log.journal import changes
+from monitor.log import Log, add_import, note_archived_again, station_key, take_station
 from monitor.matching.settings import MatchSettings
-from monitor.model.events import iso_time
-from monitor.model.spans import DEAD_AIR, TOUCHING_SECONDS
+from monitor.model.periods import iso_time
+from monitor.model.spans import (
+    TOUCHING_SECONDS,
+    Span,
+    intersect,
+    subtract,
+    total_seconds,
+    unite,
+    without_slivers,
+)
+from monitor.model.stations import Station
 
 log = logging.getLogger(__name__)
 
@@ -74,17 +76,12 @@ class Importer:
         self, play_log: Log, archive: Archive | None, station: str, settings: ImportSettings
     ) -> None:
         self.tally = ImportTally()
-        self._log, self._archive, self._station, self._settings = (
-            play_log,
-            archive,
-            station,
-            settings,
-        )
-        self._lineage = read_lineage(play_log)
-        self._era = self._lineage.era(station)
+        self._log, self._archive, self._settings = play_log, archive, settings
+        # The station may be renamed meanwhile. Its air is filed under the name that it had now.
+        self._key, self._name, self._began = station_key(play_log, station), station, time.time()
         self._sizes: dict[Path, int] = {}
         self._to_archive_again: list[Span] = []
-        self._catalogue_came = 0.0
+        self._catalogue_at = 0.0
         self._warned_of_lag = False
         self._prune_due = 0.0
 
@@ -94,7 +91,7 @@ class Importer:
         if turns:
             # Before the index is loaded, so that nothing is taken for searched that was not.
             references = Listing(self._log.store.client).references()
-            self._catalogue_came = max(map(audio_indexed_at, references), default=0.0)
+            self._catalogue_at = max((each.audio_indexed_at for each in references), default=0.0)
             worker = ImportWorker(self._log.store.url, self._settings.matching)
             worker.warm()
             with (
@@ -114,19 +111,27 @@ class Importer:
         if not files:
             return []
         period = files[0].start - DAY_SECONDS, files[-1].start + DAY_SECONDS
-        imported = read_imported(self._log, self._lineage, self._station, *period)
-        done = self._heard(period[0], math.inf)
-        if self._archive and self._settings.again:
-            held = held_spans(self._archive.files(self._lineage, self._station))
-            expired = subtract(unite(file[:2] for file in imported), held)
-            self._to_archive_again = without_slivers(intersect(expired, done))
+        station = self._log.station(self._key)
+        imported = read_imported(self._log, station, *period)
+        done = self._heard(station, period[0], math.inf) if station else []
+        if station and self._archive:
+            lost = intersect(unite(file[:2] for file in imported), done)
+            if self._settings.again:
+                scheme = Listing(self._log.store.client).scheme()
+                lost = subtract(lost, sound_spans(self._archive.files(station.names), lost, scheme))
+            else:
+                lost = intersect(
+                    lost, self._log.coverage([station.name])[station.name].record.unreadable
+                )
+            self._to_archive_again = without_slivers(lost)
             done = subtract(done, self._to_archive_again)
-        known, noted = self._recognise(files, imported)
-        for change in [*noted, *outdated_changes(self._log, self._lineage, self._station)]:
-            self._log.journal.append([change])
+        known, moved = self._recognise(files, imported, done)
+        if station:
+            note_imported(self._log, station, moved)
+        discard_outdated(self._log, station)
         jobs = self._settings.jobs or core_count()
         turns = [
-            Turn(self._station, own, before, after, done)
+            Turn(self._name, own, before, after, done)
             for before, own, after in plan_turns(files, known, imported, done, jobs)
         ]
         self.tally.known = len(files) - sum(len(turn.own) for turn in turns)
@@ -146,9 +151,9 @@ class Importer:
         return [file for file in files if file.path in self._sizes]
 
     def _recognise(
-        self, files: Sequence[LoggerFile], imported: list[ImportedFile]
-    ) -> tuple[set[LoggerFile], list[Change]]:
-        """The files that were imported as they are now, and the notes of those that have moved."""
+        self, files: Sequence[LoggerFile], imported: list[ImportedFile], done: list[Span]
+    ) -> tuple[set[LoggerFile], list[ImportedFile]]:
+        """The files that were imported whole as they are now, and those that have moved."""
         at_time = {(file.start, file.size): file for file in imported}
         at_path = {(file.path, file.size): file for file in imported}
         known = set()
@@ -159,7 +164,8 @@ class Importer:
             if (old := at_time.get((round(file.start, 3), size))) is None:
                 redated += filter(None, [at_path.get((file.path, size))])
                 continue
-            if not intersect([old[:2]], self._to_archive_again):
+            is_done = not old.damaged and not without_slivers(subtract([old[:2]], done))
+            if is_done and not self._settings.again:
                 known.add(file)
             if old.path != file.path and not old.is_there():
                 moved += filter(ImportedFile.is_there, [old.moved_to(file.path)])
@@ -169,81 +175,74 @@ class Importer:
                 "`airtally stations forget` deletes the station's plays",
                 *(first.path, iso_time(first.start)),
             )
-        return known, imported_changes(self._log, self._era, moved)
+        return known, moved
 
-    def _heard(self, start: float, end: float) -> list[Span]:
+    def _heard(self, station: Station, start: float, end: float) -> list[Span]:
         """With the time that a monitor is about to hear."""
-        status = live_status(self._log, self._station)
-        self._log.catch_up()
-        heard = self._log.heard(self._station, start, end)
-        if status and status.is_monitored(time.time()) and status.state != "down":
+        status = self._log.journal.status(station.name)
+        heard = self._log.heard(station.name, start, end)
+        if status and status.is_hearing(time.time()):
             return unite([*heard, (status.heard_until, math.inf)])
         return heard
 
     def _take_in(self, result: ImportResult, scheme: Scheme) -> None:
+        files = []
         for read in result.files:
-            self.tally.files += read.has_audio
+            path, is_damaged = read.file.path, bool(read.error or read.damaged)
             if read.error:
-                self._fail([read.file.path], read.error)
-        read_files = [
-            ImportedFile.of(read.file.path, read.span, self._sizes[read.file.path])
-            for read in result.files
-            if read.has_audio
+                self._fail([path], read.error)
+            if read.has_audio:
+                files.append(
+                    ImportedFile.of(path, read.span, self._sizes[path], damaged=is_damaged)
+                )
+        if not (files or result.spans):
+            return
+        station, spans = take_station(self._log, self._key), result.spans
+        heard = self._heard(station, spans[0][0], spans[-1][1]) if spans else []
+        new = [
+            (start, end) for start, end in subtract(spans, heard) if end - start > TOUCHING_SECONDS
         ]
-        times = [*result.spans, *(file[:2] for file in read_files)]
-        if not times:
-            return
-        period = min(times)[0] - MOST_LAG_SECONDS, max(end for _, end in times) + MOST_LAG_SECONDS
-        new: list[Span] = []
-
-        def decide(plays: PlayChanges) -> None:
-            status = live_status(self._log, self._station)
-            heard = self._heard(period[0] - DAY_SECONDS, period[1])
-            unheard = subtract(result.spans, heard)
-            new[:] = [(start, end) for start, end in unheard if end - start > TOUCHING_SECONDS]
-            plays.respect(status.playing if status else ())
-            self._note_lag(join_plays(plays, result.plays, new, heard))
-
-        def beside() -> list[Change]:
-            self._keep_air(result, new, scheme)
-            record = read_record(self._log, self._lineage, self._station)
-            record.mark(new, self._catalogue_came)
-            record.unreadable = subtract(record.unreadable, self._to_archive_again)
-            silent = intersect(_dead_air(result, self._settings), new)
-            return [
-                *(changes.span(self._station, span) for span in new),
-                *(changes.span(self._station, span, DEAD_AIR) for span in silent),
-                record_change(self._lineage, self._station, record),
-                *imported_changes(self._log, self._era, read_files),
-            ]
-
-        made = commit(self._log, self._station, period, decide, beside, by="import")
+        self._keep_air(station, result, new, scheme)
+        note_imported(self._log, station, files)
+        # Until this last step the work counts as not done, and doing it again adds nothing twice.
+        silent = intersect(_dead_air(result, self._settings), new)
+        made = add_import(
+            self._log,
+            self._key,
+            result.plays,
+            new,
+            catalogue_at=self._catalogue_at,
+            dead_air=silent,
+        )
+        self._note_lag(made.lag)
+        self.tally.files += len(files)
         self.tally.seconds += total_seconds(new)
-        self.tally.plays += len(made.added)
-        self.tally.corrected += len(made.corrected) + len(made.withdrawn)
+        self.tally.plays += made.added.total()
+        self.tally.corrected += made.corrected.total()
 
-    def _keep_air(self, result: ImportResult, new: list[Span], scheme: Scheme) -> None:
-        wanted = unite([*new, *intersect(result.spans, self._to_archive_again)])
-        if self._archive is None or not wanted:
+    def _keep_air(
+        self, station: Station, result: ImportResult, new: list[Span], scheme: Scheme
+    ) -> None:
+        again = intersect(result.spans, self._to_archive_again)
+        if self._archive is None or not (wanted := unite([*new, *again])):
             return
-        self._delete_unlogged(self._archive, new)
+        # An import that was cut off may have archived other audio for this time.
+        for file in self._archive.files(station.names):
+            span = file.start, file.end
+            is_in_the_way = file.imported and without_slivers(intersect([span], new))
+            if is_in_the_way and not without_slivers(self._log.heard(station.name, *span)):
+                delete_files([file])
         blocks = np.frombuffer(result.blocks, BLOCK)
         starts, ends = np.array(wanted).T
         after = np.searchsorted(starts, blocks["time"] + (blocks["frames"] - 1) * FRAME_SECONDS)
         inside = (after > 0) & (ends[after - 1] > blocks["time"] + FRAME_SECONDS)
-        appender = Appender(self._archive, self._station, imported=time.time())
+        appender = Appender(self._archive, self._name, imported=self._began)
         appender.write(blocks[inside].tobytes(), scheme, blocks_in_a_file(limits_of(self._archive)))
+        if again:
+            note_archived_again(self._log, self._key, again)
         if time.monotonic() >= self._prune_due:
             prune(self._archive, time.time())
             self._prune_due = time.monotonic() + PRUNE_SECONDS
-
-    def _delete_unlogged(self, archive: Archive, new: list[Span]) -> None:
-        """An import that was cut off may have archived other audio for this time."""
-        for file in archive.files(self._lineage, self._station):
-            span = file.start, file.end
-            is_in_the_way = file.imported and without_slivers(intersect([span], new))
-            if is_in_the_way and not without_slivers(self._log.heard(self._station, *span)):
-                delete_files([file])
 
     def _note_lag(self, lag: float) -> None:
         if lag and not self._warned_of_lag:

@@ -21,7 +21,7 @@ from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.history.importing.imported import ImportedFile
 from monitor.history.importing.starts import StartError, instants, read_start
-from monitor.history.spans import Span, subtract
+from monitor.model.spans import Span, subtract
 
 #: A worker takes files for between so many seconds of air. It also has to hear out the play that
 #: crosses into the next worker's files, so shorter turns would waste more.

@@ -12,7 +12,7 @@ from ingest.audio.files import TruncatedAudio, read_audio
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.history.importing.plan import LoggerFile
-from monitor.history.spans import Span
+from monitor.model.spans import Span
 
 #: Decoding, fingerprinting and matching take turns this long, so each finds its tables in cache.
 BATCH_SAMPLES = round(30 * SAMPLE_RATE)

@@ -14,14 +14,15 @@ from ingest.chunks.chunk import Chunk
 from ingest.chunks.chunker import Chunker
 from ingest.chunks.kernels import load_audio_kernels
 from monitor.history.archive.blocks import pack_block
-from monitor.history.importing.joining import NEW_SECONDS
 from monitor.history.importing.plan import LoggerFile
 from monitor.history.importing.splicing import ROUNDING_SECONDS, DatedAudio, FileRead, Splicer
-from monitor.history.spans import Span, intersect, subtract, unite
+from monitor.log import NEW_SECONDS
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import MatchSettings
-from monitor.model.events import PLAY_ENDED, Play, PlayEvent
+from monitor.model.events import PLAY_ENDED, PlayEvent
+from monitor.model.plays import Play
+from monitor.model.spans import Span, intersect, subtract, unite
 
 #: Air this long before and after the wanted time is matched too, to see crossing plays whole.
 LEAD_IN_SECONDS, LEAD_OUT_SECONDS = 120.0, 20.0

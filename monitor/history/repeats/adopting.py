@@ -17,10 +17,9 @@ from monitor.history.archive.air import GROUP_SECONDS, read_air
 from monitor.history.archive.blocks import QUICK_COLUMN, STEADY_COLUMN
 from monitor.history.archive.folder import Archive, ArchiveError
 from monitor.history.archive.keeping import find_archive
-from monitor.history.lineage import read_lineage
 from monitor.history.repeats.register import Repeat, drop_repeat, get_repeat
-from monitor.history.spans import subtract, total_seconds
-from monitor.log.access import Log
+from monitor.log import Log
+from monitor.model.spans import subtract, total_seconds
 
 #: An airing is whole if it lacks no more than this many seconds, and this share for its speed.
 LACKING_SECONDS, LACKING_SHARE = 0.3, 0.01
@@ -67,10 +66,10 @@ def _check(catalogue: Catalogue, reference_id: str, details: Mapping[str, str]) 
 
 def _clearest_words(log: Log, archive: Archive, repeat: Repeat, scheme: Scheme) -> np.ndarray:
     """Of the airings that are whole and at the usual speed, if there is one."""
-    lineage, usual = read_lineage(log), float(np.median([a.seconds for a in repeat.airings]))
+    stations, usual = log.stations(), float(np.median([a.seconds for a in repeat.airings]))
     slack = LACKING_SECONDS + LACKING_SHARE * usual
     for station, start, end in sorted(repeat.airings, key=lambda a: abs(a.seconds - usual) > slack):
-        air = read_air(archive.files(lineage, station), start, end, scheme)
+        air = read_air(archive.files(stations[station].names), start, end, scheme)
         if air.spans and total_seconds(subtract([(start, end)], air.spans)) <= LACKING_SECONDS:
             groups = air.groups[air.group_at(start) : air.group_at(end)]
             if groups[:, QUICK_COLUMN].any():

@@ -20,7 +20,7 @@ from monitor.history.repeats.agreement import agreeing_runs, could_agree
 from monitor.history.repeats.memory import Memory
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.search.patterns import words_of_groups
-from monitor.history.spans import Span, cut_up, subtract, total_seconds
+from monitor.model.spans import Span, cut_up, subtract, total_seconds
 
 WINDOW_SECONDS = 7200.0
 #: An earlier copy is read this far either side of a hit, and further only if it agrees to the end.

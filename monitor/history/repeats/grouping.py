@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from monitor.history.repeats.copies import Pair
 from monitor.history.repeats.stretches import AirMap, AirStretch, Found
-from monitor.history.spans import Span, overlap
+from monitor.model.spans import Span, overlap
 
 LEAST_AIRINGS = 3
 #: Edges are measured a little short, so this lets through what lasts 5 s.

@@ -14,17 +14,15 @@ from ingest.fingerprints.planes import swing_of
 from monitor.history.archive.air import Air
 from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.archive.folder import Archive
-from monitor.history.backfill.pending import read_station_archives
-from monitor.history.committing import live_status
+from monitor.history.archive.stations import StationArchive, read_station_archives
 from monitor.history.jobs import JobProgress, OnProgress, reporting
-from monitor.history.play_changes import span_of
 from monitor.history.repeats.copies import StationAir, find_pairs
 from monitor.history.repeats.grouping import LEAST_SECONDS, group_pairs
 from monitor.history.repeats.register import Repeat, keep_findings
 from monitor.history.repeats.samples import fits_sample, take_sample
 from monitor.history.repeats.stretches import AirStretch, Found
-from monitor.history.spans import Span, intersect, subtract, total_seconds
-from monitor.log.access import Log
+from monitor.log import Log
+from monitor.model.spans import Span, intersect, subtract, total_seconds
 
 #: Two stations' speeds differ by no more than this share.
 LENGTH_SHARE = 0.05
@@ -43,7 +41,12 @@ def search_repeats(
     """
     scheme = Listing(log.store.client).scheme()
     with archive.locked("repeats"), reporting(log, "repeats", on_progress) as report:
-        air, play_starts = _unidentified(log, archive, stations, period)
+        archives = [
+            a
+            for a in read_station_archives(log, archive)
+            if a.station.name in (stations or [a.station.name])
+        ]
+        air, play_starts = _unidentified(log, archives, period)
         pairs = find_pairs(air, scheme, lambda done, total: report(JobProgress(done, total)))
 
         @functools.lru_cache(1)
@@ -64,21 +67,21 @@ def search_repeats(
             replace(found, sample=take_sample(read(found.airings[0]), found.airings[0].span))
             for found in group_pairs(pairs, play_starts, swing)
         ]
-        keep_findings(log, findings, sounds_like)
+        keep_findings(log, findings, {a.station.name: a.station for a in archives}, sounds_like)
     return sum(total_seconds(own.unidentified) for own in air.values())
 
 
 def _unidentified(
-    log: Log, archive: Archive, stations: Collection[str], period: Span
+    log: Log, archives: list[StationArchive], period: Span
 ) -> tuple[dict[str, StationAir], dict[str, list[float]]]:
     air, play_starts = {}, {}
-    for archived in read_station_archives(log, archive):
-        station, spans = archived.station, intersect(archived.spans, [period])
-        if not spans or (stations and station not in stations):
+    for archived in archives:
+        station, spans = archived.station.name, intersect(archived.spans, [period])
+        if not spans:
             continue
-        status = live_status(log, station)
+        status = log.journal.status(station)
         plays = [logged.play for logged in log.overlapping(station, spans[0][0], spans[-1][1])]
-        played = sorted(map(span_of, [*plays, *(status.playing if status else ())]))
+        played = sorted(play.span for play in [*plays, *(status.playing if status else ())])
         left = [(a, b) for a, b in subtract(spans, played) if b - a >= LEAST_SECONDS]
         air[station] = StationAir(archived.files, left)
         play_starts[station] = [start for start, _ in played]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -12,15 +11,11 @@ from typing import Any
 
 from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
-from monitor.history.formats import require_version, versioned
-from monitor.history.lineage import Era, Lineage, read_lineage
 from monitor.history.repeats.stretches import AirMap, AirStretch, Found
-from monitor.log.access import Log
-from monitor.log.journal import changes
-from monitor.model.events import iso_time
+from monitor.log import Document, Log
+from monitor.model.periods import iso_time
+from monitor.model.stations import Station
 
-#: Kinds of document: a repeat by its id, the wish to hide it, and the ids of the last search.
-REPEAT, IGNORED, SEARCH = "repeat", "ignored repeat", "repeat search"
 COLUMNS = (
     "id",
     "seconds",
@@ -59,74 +54,90 @@ class Repeat:
         return dict(zip(COLUMNS, values, strict=True))
 
 
+class _KeptRepeat(Document):
+    KIND = "repeat"
+
+    seconds: float
+    #: Each with the text of its station's key.
+    airings: list[tuple[str, float, float]]
+    sample: str
+    #: The day on which a search last found it.
+    found_on: float
+
+
+class _Ignored(Document):
+    KIND = "ignored repeat"
+
+
+class _LastSearch(Document):
+    KIND = "repeat search"
+
+    at: float
+    ids: list[str]
+
+
 def list_repeats(log: Log, ignored: bool = False) -> list[Repeat]:
     """What the last search found, most aired first. With `ignored`, the ignored ones too."""
-    log.catch_up()
-    listed = set((log.document(SEARCH, "last") or {}).get("ids", ()))
+    listed = set(search.ids if (search := log.document(_LastSearch, "last")) else ())
     repeats = (
         repeat
-        for repeat in _read_all(log, log.documents(REPEAT))
+        for repeat in _read(log, log.documents(_KeptRepeat))
         if repeat.airings and (ignored if repeat.ignored else repeat.id in listed)
     )
     return sorted(repeats, key=lambda repeat: (-len(repeat.airings), -repeat.seconds, repeat.id))
 
 
 def last_search(log: Log) -> float | None:
-    log.catch_up()
-    return (log.document(SEARCH, "last") or {}).get("at")
+    return search.at if (search := log.document(_LastSearch, "last")) else None
 
 
 def get_repeat(log: Log, repeat_id: str) -> Repeat:
-    log.catch_up()
-    if (document := log.document(REPEAT, repeat_id)) is not None:
-        is_ignored = log.document(IGNORED, repeat_id) is not None
-        if (repeat := _read(repeat_id, document, read_lineage(log), is_ignored)).airings:
+    for repeat in _read(log, log.documents(_KeptRepeat, keys=[repeat_id])):
+        if repeat.airings:
             return repeat
     raise NoSuchRepeat(repeat_id)
 
 
 def ignore_repeat(log: Log, repeat_id: str, ignored: bool = True) -> None:
     get_repeat(log, repeat_id)
-    log.journal.append([changes.document(IGNORED, repeat_id, versioned() if ignored else None)])
-    log.catch_up()
+    log.keep(repeat_id, _Ignored()) if ignored else log.discard(_Ignored, repeat_id)
 
 
 def drop_repeat(log: Log, repeat_id: str) -> None:
-    for kind in (REPEAT, IGNORED):
-        log.journal.append([changes.document(kind, repeat_id, None)])
-    log.catch_up()
+    for kind in (_KeptRepeat, _Ignored):
+        log.discard(kind, repeat_id)
 
 
 def keep_findings(
     log: Log,
     findings: Sequence[Found],
+    stations: Mapping[str, Station],
     sounds_like: Callable[[Found, Repeat], bool] = lambda found, repeat: False,
 ) -> None:
-    """Make these the listed repeats. Each takes the id of the known one that it is."""
-    log.catch_up()
-    now, lineage, documents = time.time(), read_lineage(log), log.documents(REPEAT)
-    known = _read_all(log, documents)
+    """Make these the listed repeats. Each takes the id of the known one that it is.
+
+    `stations` has them by the names that they had when the search began.
+    """
+    now, kept = time.time(), log.documents(_KeptRepeat)
+    known = _read(log, kept)
     ids = _ids_by_airings(findings, known)
     unclaimed = {repeat.id: repeat for repeat in known if repeat.id not in set(ids.values())}
     for number, found in enumerate(findings):
         if number not in ids:
             alike = (name for name, repeat in unclaimed.items() if sounds_like(found, repeat))
-            ids[number] = next(alike, None) or _new_id(found, {*documents, *ids.values()})
+            ids[number] = next(alike, None) or _new_id(found, {*kept, *ids.values()})
             unclaimed.pop(ids[number], None)
         airings = [
-            [lineage.era(station).key, round(start, 2), round(end, 2)]
-            for station, start, end in found.airings
+            (stations[name].key.text, round(a, 2), round(b, 2)) for name, a, b in found.airings
         ]
-        document = versioned(seconds=round(found.seconds, 1), airings=airings, sample=found.sample)
-        document["found_on"] = now // DAY_SECONDS * DAY_SECONDS
-        if json.dumps(document) != json.dumps(documents.get(ids[number])):
-            log.journal.append([changes.document(REPEAT, ids[number], document)])
+        today = now // DAY_SECONDS * DAY_SECONDS
+        document = _KeptRepeat(round(found.seconds, 1), airings, found.sample, today)
+        if document != kept.get(ids[number]):
+            log.keep(ids[number], document)
     for name, repeat in unclaimed.items():
-        if not repeat.ignored and documents[name]["found_on"] < now - FORGET_SECONDS:
-            log.journal.append([changes.document(REPEAT, name, None)])
-    search = versioned(at=round(now, 3), ids=sorted(ids.values()))
-    log.journal.append([changes.document(SEARCH, "last", search)])
-    log.catch_up()
+        if not repeat.ignored and kept[name].found_on < now - FORGET_SECONDS:
+            log.discard(_KeptRepeat, name)
+    log.keep("last", _LastSearch(round(now, 3), sorted(ids.values())))
 
 
 def _ids_by_airings(findings: Sequence[Found], known: list[Repeat]) -> dict[int, str]:
@@ -158,18 +169,10 @@ def _new_id(found: Found, taken: set[str]) -> str:
     return name
 
 
-def _read_all(log: Log, documents: Mapping[str, Any]) -> list[Repeat]:
-    lineage, ignored = read_lineage(log), log.documents(IGNORED)
-    return [_read(name, value, lineage, name in ignored) for name, value in documents.items()]
-
-
-def _read(repeat_id: str, document: Mapping[str, Any], lineage: Lineage, ignored: bool) -> Repeat:
-    require_version(document, "repeats")
-    keys = {airing[0] for airing in document["airings"]}
-    owners = {key: lineage.owner(Era.of_key(key)) for key in keys}
-    airings = [
-        AirStretch(station, start, end)
-        for key, start, end in document["airings"]
-        if (station := owners[key])
-    ]
-    return Repeat(repeat_id, document["seconds"], airings, document["sample"], ignored)
+def _read(log: Log, kept: Mapping[str, _KeptRepeat]) -> list[Repeat]:
+    names = {held.key.text: name for name, own in log.stations().items() for held in own.names}
+    ignored, repeats = log.documents(_Ignored), []
+    for repeat_id, each in kept.items():
+        airings = [AirStretch(names[key], *span) for key, *span in each.airings if key in names]
+        repeats.append(Repeat(repeat_id, each.seconds, airings, each.sample, repeat_id in ignored))
+    return repeats

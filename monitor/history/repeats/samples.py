@@ -11,7 +11,7 @@ from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.search.likelihood import VOICE, weigh_groups
 from monitor.history.search.patterns import words_of_groups
-from monitor.history.spans import Span
+from monitor.model.spans import Span
 
 PIECES, PIECE_GROUPS = 6, seconds_to_groups(1)
 #: The first and the last piece lie this far inside, since edges are known no better.

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitor.history.spans import Span, overlap
+from monitor.model.spans import Span, overlap
 
 
 class AirStretch(NamedTuple):

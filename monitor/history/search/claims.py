@@ -15,8 +15,8 @@ from monitor.history.search.likelihood import Line, weigh_groups
 from monitor.history.search.lines import follow_hits
 from monitor.history.search.passages import CLEAR_LEVEL, ENOUGH, Passage, draw_passage, sharpened
 from monitor.history.search.patterns import AUDIO_SHIFTS, Pattern, pitch_of
-from monitor.history.spans import overlap, total_seconds, unite
 from monitor.matching.settings import MatchSettings
+from monitor.model.spans import overlap, total_seconds, unite
 
 #: An edge this near to the pattern's own is the pattern's: a window cannot see closer.
 SNAP_FRAMES = seconds_to_frames(0.2)

@@ -14,8 +14,8 @@ import numpy as np
 from monitor.history.archive.air import seconds_to_groups
 from monitor.history.search.claims import OWN_GROUPS, Claim, clusters
 from monitor.history.search.passages import ENOUGH
-from monitor.history.spans import overlap
 from monitor.matching.settings import MatchSettings
+from monitor.model.spans import overlap
 
 #: Evidence is compared over this many groups, and is a claim's own where it is twice the other's.
 SMOOTHING_GROUPS = 7

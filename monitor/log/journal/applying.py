@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import logging
 import time
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import redis
+from msgspec import Struct, convert
 from sqlalchemy import Connection, delete, func, insert, select
 
-from indexer.index.listing import Listing
 from indexer.store.freeing import write_even_if_full
-from indexer.store.journal_entries import FIELD, decode_entry
+from indexer.store.journal_entries import FIELD, to_json
 from indexer.store.versions import MAY_NOT_WRITE
 from monitor.log.journal import keys
+from monitor.log.journal.appending import publishing
+from monitor.log.journal.changes import decode_entry
 from monitor.log.journal.location import COPIES, LogLocation
-from monitor.log.rivals import Listed
 from monitor.log.sql import schema
 from monitor.log.sql.database import Database, upsert
+from monitor.log.sql.spans import take_back
 from monitor.log.sql.writing import Writer
 from monitor.model.spans import Span
+from monitor.model.stations import UNSETTLED_SECONDS, compact_json
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +34,18 @@ BATCH_ENTRIES = 500
 BATCH_BYTES = 1_000_000
 #: How far the clock of a server that takes over may be behind that of the one before.
 CLOCK_DOUBT_MS = 86_400_000
-#: A store that has not written for this long no longer has a say in how long plays are kept.
-GONE_SECONDS = 30 * 86_400.0
+#: A reader need not be able to write. A monitor does it later.
+_REFUSED = (*MAY_NOT_WRITE, redis.ResponseError)
 
 
-@dataclass(slots=True)
-class Progress:
+class Unpublished(NamedTuple):
+    entry: str
+    stream: str
+    type: str
+    data: str
+
+
+class Progress(Struct):
     """How far one store's journal is in the database."""
 
     #: The last entry applied, and a checksum by which it is known again.
@@ -44,93 +53,86 @@ class Progress:
     checksum: int = 0
     #: The furthest that the position has ever been.
     reached: str = BEGINNING
-    #: Counts the times that the journal turned out not to go on from the position.
-    epoch: int = 0
-    open_spans: dict[str, str] = field(default_factory=dict)
+    open_spans: dict[str, str] = {}
     #: Air time whose plays the database lost after the journal had let them go.
-    lost: list[Span] = field(default_factory=list)
+    lost: list[Span] = []
+    #: Events that follow from what was applied. They wait here until they are in their streams.
+    unpublished: list[Unpublished] = []
 
 
-@dataclass(frozen=True, slots=True)
-class _Tail:
+class _Tail(NamedTuple):
     """The journal from a position on, and what lay beside it at the same instant."""
 
-    home: LogLocation
+    location: LogLocation
     entries: list[tuple[str, bytes]]
     open_spans: dict[str, str]
-    horizon: float
 
 
 class LogMoved(Exception):
     """Another process has moved the log."""
 
 
-def read_progress(connection: Connection, store_id: str) -> tuple[Progress, float] | None:
-    """A store's progress and its horizon; None if this log has nothing from it."""
-    feeds = schema.feeds.c
-    row = connection.execute(
-        select(feeds.progress, feeds.horizon).where(feeds.store == store_id)
-    ).first()
-    return (Progress(**json.loads(row[0])), row[1]) if row else None
+def read_progress(connection: Connection, store_id: str) -> Progress | None:
+    """None if this log has nothing from the store."""
+    stored = connection.scalar(select(schema.feeds.c.progress).filter_by(store=store_id))
+    return convert(json.loads(stored), Progress) if stored else None
 
 
-def write_progress(
-    connection: Connection, store_id: str, progress: Progress, horizon: float
-) -> None:
-    values = {"progress": json.dumps(asdict(progress)), "applied_at": time.time()}
-    values["horizon"] = horizon
-    statement = upsert(connection, schema.feeds).values(store=store_id, **values)
+def write_progress(connection: Connection, store_id: str, progress: Progress) -> None:
+    values = {"progress": schema.storable(to_json(progress)), "applied_at": time.time()}
+    statement = upsert(connection, schema.feeds).values(store=store_id, horizon=0.0, **values)
     connection.execute(statement.on_conflict_do_update(index_elements=["store"], set_=values))
 
 
-def catch_up(client: redis.Redis, database: Database, home: LogLocation) -> None:
+def catch_up(client: Any, database: Database, location: LogLocation, *, trim: bool) -> str:
+    """Returns the position that the database has then reached."""
     with database.reading() as connection:
-        found = read_progress(connection, home.store_id)
-    if found:
-        progress, horizon = found
-        tail = _read_tail(client, home, progress.position, count=2)
-        if _is_applied(tail, progress, horizon):
-            _trim(client, tail.home, progress.position)
-            return
-    done = False
-    while not done:
-        with database.writing() as connection:
-            position, done = _apply_batch(client, connection, home)
-        _trim(client, home, position)
+        progress = read_progress(connection, location.store_id)
+    tail = progress and _read_tail(client, location, progress.position, count=2)
+    done = bool(progress and tail and _is_applied(tail, progress))
+    while True:
+        if not (done and progress and tail):
+            with database.writing() as connection:
+                progress, tail, done = _apply_batch(client, connection, location)
+        with contextlib.suppress(*_REFUSED):
+            _publish(client, tail.location.published, progress.unpublished)
+            if trim and location.database != COPIES:
+                _trim(client, tail, progress.position)
+        if done:
+            return progress.position
 
 
-def _is_applied(tail: _Tail, progress: Progress, horizon: float) -> bool:
+def _is_applied(tail: _Tail, progress: Progress) -> bool:
     expected = [] if progress.position == BEGINNING else [progress.checksum]
-    unchanged = tail.open_spans == progress.open_spans and tail.horizon <= horizon
+    unchanged = tail.open_spans == progress.open_spans
     return unchanged and [_checksum(*entry) for entry in tail.entries] == expected
 
 
 def _apply_batch(
-    client: redis.Redis, connection: Connection, home: LogLocation
-) -> tuple[str, bool]:
-    """Returns the new position, and whether that is the journal's end."""
-    progress, horizon = read_progress(connection, home.store_id) or (Progress(), 0.0)
-    tail = _read_tail(client, home, progress.position, BATCH_ENTRIES)
+    client: Any, connection: Connection, location: LogLocation
+) -> tuple[Progress, _Tail, bool]:
+    """Also says whether that was the journal's end."""
+    store_id = location.store_id
+    if (progress := read_progress(connection, store_id)) is None:
+        write_progress(connection, store_id, progress := Progress())
+    tail = _read_tail(client, location, progress.position, BATCH_ENTRIES)
     entries, done = tail.entries, len(tail.entries) < BATCH_ENTRIES
-    if tail.home.trimmed and _order(tail.home.trimmed) > _order(progress.reached):
-        _note_loss(connection, home, progress, tail.home.trimmed)
+    if _order(tail.location.trimmed) > _order(progress.reached):
+        _make_good_loss(client, connection, progress, tail)
     elif progress.position != BEGINNING and not _goes_on(entries, progress):
-        _rewind(client, progress)
-        write_progress(connection, home.store_id, progress, horizon)
-        return BEGINNING, False
+        _rewind(client, progress, location)
+        write_progress(connection, store_id, progress)
+        return progress, tail, False
 
-    # A store that went back in time, or a second store, may match the same air under new ids.
-    listed = if_shared(client, connection, home.store_id)
-    replayed, taken = bool(progress.epoch or listed), 0
-    writer = Writer(connection, progress.lost, replayed=replayed, listed=listed)
-    known, fresh = _already_applied(connection, entries), []
+    writer, published = Writer(connection, store_id, progress.lost), _order(tail.location.published)
+    known, fresh, taken = _already_applied(connection, entries), [], 0
     for entry_id, data in entries:
         if taken > BATCH_BYTES:
             done = False
             break
         checksum = _checksum(entry_id, data)
         if checksum != progress.checksum and checksum not in known:
-            writer.apply(decode_entry(data), seed=checksum)
+            writer.apply(decode_entry(data), entry_id if _order(entry_id) > published else "")
             fresh.append({"written_ms": _order(entry_id)[0], "checksum": checksum})
             taken += len(data)
         progress.position, progress.checksum = entry_id, checksum
@@ -145,18 +147,22 @@ def _apply_batch(
         writer.extend_open_spans(progress.open_spans, tail.open_spans)
         progress.open_spans = tail.open_spans
     writer.flush()
-    has_moved = done and tail.horizon > horizon
-    write_progress(connection, home.store_id, progress, tail.horizon if has_moved else horizon)
-    if has_moved:
-        writer.delete_before(_common_horizon(connection))
-    return progress.position, done
+    progress.unpublished = [e for e in progress.unpublished if _order(e.entry) > published] + [
+        Unpublished(entry_id, stream, event.type, compact_json(event.data).decode())
+        for entry_id, stream, event in writer.events
+    ]
+    write_progress(connection, store_id, progress)
+    return progress, tail, done
 
 
-def if_shared(client: redis.Redis, connection: Connection, store_id: str) -> Listed | None:
-    """If other stores feed this log too, a way to tell this store's references from theirs."""
-    if not connection.scalar(select(func.count()).where(schema.feeds.c.store != store_id)):
-        return None
-    return lambda ids: {reference.id for reference in Listing(client).get_many(ids)}
+def _publish(client: Any, published: str, events: list[Unpublished]) -> None:
+    """Every copy of the log works out the same events, and the first to do so publishes them."""
+    while waiting := [each for each in events if _order(each.entry) > _order(published)]:
+        commands = [publishing(*each[1:]) for each in waiting]
+        commands.append(("HSET", keys.LOCATION, "published", waiting[-1].entry))
+        field = "HGET", keys.LOCATION, "published"
+        write_even_if_full(client, commands, provided=[(field, published)])
+        published = (client.execute_command(*field) or b"").decode()
 
 
 def _goes_on(entries: list[tuple[str, bytes]], progress: Progress) -> bool:
@@ -164,31 +170,24 @@ def _goes_on(entries: list[tuple[str, bytes]], progress: Progress) -> bool:
     return bool(entries) and _checksum(*entries[0]) == progress.checksum
 
 
-def _read_tail(client: redis.Redis, home: LogLocation, position: str, count: int) -> _Tail:
+def _read_tail(client: Any, location: LogLocation, position: str, count: int) -> _Tail:
     # A script reads at one instant, which MULTI would too, but a full server refuses that.
     script = """#!lua flags=no-writes
     return {redis.call('HGETALL', KEYS[1]), redis.call('HGETALL', KEYS[2]),
-            redis.call('ZSCORE', KEYS[3], 'plays') or '0',
-            redis.call('XRANGE', KEYS[4], ARGV[1], '+', 'COUNT', ARGV[2])}"""
-    names = keys.LOCATION, keys.OPEN_SPANS, keys.HORIZON, keys.JOURNAL
-    reply: Any
+            redis.call('XRANGE', KEYS[3], ARGV[1], '+', 'COUNT', ARGV[2])}"""
+    names = keys.LOCATION, keys.OPEN_SPANS, keys.JOURNAL
     try:
         reply = client.eval(script, len(names), *names, position, count)
     except redis.exceptions.NoPermissionError:  # In this order, no span is ahead of its plays.
-        commands = [("HGETALL", name) for name in names[:2]] + [("ZSCORE", names[2], "plays")]
-        reply = [client.execute_command(*command) for command in commands]
-        reply.append(client.xrange(keys.JOURNAL, position, count=count))
-    stored_home, open_spans, horizon, entries = reply
-    if not stored_home:
-        raise LogMoved
-    now_home = LogLocation.decode(_as_dict(stored_home))
-    if (now_home.store_id, now_home.database) != (home.store_id, home.database):
+        reply = [*map(client.hgetall, names[:2]), client.xrange(names[2], position, count=count)]
+    stored, open_spans, entries = reply
+    now = LogLocation.decode(_as_dict(stored)) if stored else None
+    if now is None or (now.store_id, now.database) != (location.store_id, location.database):
         raise LogMoved
     return _Tail(
-        now_home,
+        now,
         [(entry_id.decode(), _as_dict(fields)[FIELD]) for entry_id, fields in entries],
         {name.decode(): span.decode() for name, span in _as_dict(open_spans).items()},
-        float(horizon or 0),
     )
 
 
@@ -196,29 +195,50 @@ def _as_dict(reply: Any) -> dict[bytes, bytes]:
     return reply if isinstance(reply, dict) else dict(zip(reply[::2], reply[1::2], strict=True))
 
 
-def _rewind(client: redis.Redis, progress: Progress) -> None:
+def _rewind(client: Any, progress: Progress, location: LogLocation) -> None:
     """The last entry applied is gone, as after a failover. Go back to one that surely was."""
+    deleted = b""
+    if location.database == COPIES and client.exists(keys.JOURNAL):
+        deleted = client.xinfo_stream(keys.JOURNAL)["max-deleted-entry-id"]
+    if _order(deleted.decode()) < _order(progress.position):  # It was not we who deleted it.
+        progress.unpublished = []
+        _doubt_catalogue(client)
     surely_applied = max(0, _order(progress.reached)[0] - CLOCK_DOUBT_MS)
-    earlier: Any = client.xrevrange(keys.JOURNAL, max=surely_applied, count=1)
-    progress.epoch += 1
     progress.position, progress.checksum = BEGINNING, 0
-    for entry_id, fields in earlier:
+    for entry_id, fields in client.xrevrange(keys.JOURNAL, max=surely_applied, count=1):
         progress.position = entry_id.decode()
         progress.checksum = _checksum(progress.position, fields[FIELD])
 
 
-def _note_loss(connection: Connection, home: LogLocation, progress: Progress, trimmed: str) -> None:
-    """The database is older than the store. What it lacks must not read as air without plays."""
-    feeds = schema.feeds.c
-    since = connection.scalar(select(feeds.applied_at).where(feeds.store == home.store_id))
-    since = min(since or 0.0, _order(trimmed)[0] / 1000)
-    progress.lost.append((since, _order(trimmed)[0] / 1000))
-    progress.open_spans, progress.reached = {}, trimmed
+def _make_good_loss(client: Any, connection: Connection, progress: Progress, tail: _Tail) -> None:
+    """The database is from an older backup. What it lacks must not read as air without plays."""
+    location = tail.location
     log.error(
-        "the log's database has gone back in time, and lacks changes that the journal no longer "
-        "holds. Those %.0f s will read as not monitored",
-        progress.lost[-1][1] - since,
+        "the log's database is older than its store, and lacks changes that the journal no longer "
+        "holds. Air time since then reads as not monitored until it is imported again"
     )
+    # A play that was on air then is among what is lost.
+    longest = connection.scalar(select(func.max(schema.references.c.seconds))) or 0.0
+    for name, text in progress.open_spans.items():
+        if text != tail.open_spans.get(name):
+            start, end = map(float, text.split())
+            doubtful = max(start, end - 1.25 * longest - UNSETTLED_SECONDS), end
+            take_back(connection, name.partition(":")[2], doubtful)
+    writer, position = Writer(connection, location.store_id), BEGINNING
+    while said := client.xrange(keys.CORRECTIONS, f"({position}", location.trimmed, count=1000):
+        for entry_id, fields in said:
+            position = entry_id.decode()
+            if _order(position) >= (_order(progress.reached)[0], 0):
+                writer.apply(decode_entry(fields[FIELD]))
+    writer.flush()
+    progress.lost = [(0.0, float(location.trimmed_until or _order(location.trimmed)[0] / 1000))]
+    progress.open_spans, progress.reached = {}, location.trimmed
+    _doubt_catalogue(client)
+
+
+def _doubt_catalogue(client: Any) -> None:
+    with contextlib.suppress(*_REFUSED):
+        client.hdel(keys.LOCATION, "listed")
 
 
 def _already_applied(connection: Connection, entries: list[tuple[str, bytes]]) -> set[int]:
@@ -230,35 +250,24 @@ def _already_applied(connection: Connection, entries: list[tuple[str, bytes]]) -
     return set(connection.scalars(select(applied.checksum).where(written_then)))
 
 
-def _common_horizon(connection: Connection) -> float:
-    """Where several stores feed one log, it keeps what any of them keeps."""
-    feeds = schema.feeds.c
-    at_work = feeds.applied_at > time.time() - GONE_SECONDS
-    return connection.scalar(select(func.min(feeds.horizon)).where(at_work)) or 0.0
-
-
-def _trim(client: redis.Redis, home: LogLocation, position: str) -> None:
+def _trim(client: Any, tail: _Tail, position: str) -> None:
     """The last entry applied stays, to show next time that the journal goes on from it."""
-    if home.database == COPIES or _order(position) <= _order(home.trimmed or BEGINNING):
+    location = tail.location
+    if _order(position) <= _order(location.trimmed):
         return
-    commands = [("XTRIM", keys.JOURNAL, "MINID", position), ("DEL", keys.BACKDATED)]
-    try:
-        trimmed: Any = client.hget(keys.LOCATION, "trimmed")
-        if trimmed and _order(trimmed.decode()) >= _order(position):
-            return
-        still_so = [
-            (("HGET", keys.LOCATION, "database"), home.database),
-            (("HGET", keys.LOCATION, "trimmed"), trimmed),
-            (("EXISTS", keys.MOVING), 0),
-        ]
-        record = ("HSET", keys.LOCATION, "trimmed", position)
-        write_even_if_full(client, [*commands, record], provided=still_so)
-    except (*MAY_NOT_WRITE, redis.ResponseError):
-        return  # A reader need not be able to write. A monitor trims later.
+    still_so: list[Any] = [
+        (("HGET", keys.LOCATION, "database"), location.database),
+        (("HGET", keys.LOCATION, "trimmed"), location.trimmed),
+        (("EXISTS", keys.MOVING), 0),
+    ]
+    ends = [location.trimmed_until or "0", *(text.split()[1] for text in tail.open_spans.values())]
+    record = "HSET", keys.LOCATION, "trimmed", position, "trimmed_until", max(ends, key=float)
+    commands = [("XTRIM", keys.JOURNAL, "MINID", position), ("DEL", keys.BACKDATED), record]
+    write_even_if_full(client, commands, provided=still_so)
 
 
 def _order(entry_id: str) -> tuple[int, int]:
-    milliseconds, _, number = entry_id.partition("-")
+    milliseconds, _, number = (entry_id or BEGINNING).partition("-")
     return int(milliseconds), int(number)
 
 

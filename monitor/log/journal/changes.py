@@ -1,78 +1,220 @@
-"""The changes that go into the journal, as docs/internals/formats.md lists them."""
+"""The changes that go into the journal. The catalogue's are in `indexer.store.journal_entries`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+import operator
+from collections.abc import Iterator, Sequence
+from types import GenericAlias
 from typing import Any
 
-from indexer.store.journal_entries import Change
-from monitor.model.events import Play
-from monitor.model.spans import HEARD, Span
+import msgspec
 
-#: What a play repeats of its reference.
-CREDITS = ("reference", "title", "artist", "album", "label", "isrc", "kind")
-#: The order of a play's fields in the journal. Later formats may only add to its end.
-PLAY_FIELDS = (
-    *("id", "station", "start", "end"),
-    *("reference_start", "speed", "pitch", "coverage", "ber", "confidence"),
-    *CREDITS,
-    *("stream_title", "origin", "differences", "inserted"),
-)
-_DEFAULTS = dict.fromkeys(PLAY_FIELDS[PLAY_FIELDS.index("title") :], "") | {
-    "origin": "live",
-    "differences": (),
-    "inserted": False,
-}
+from indexer.store import journal_entries as catalogue
+from indexer.store.journal_entries import Change, Signature
+from monitor.log.errors import LogError
+from monitor.log.reconcile import Correction, Detection
+from monitor.model.plays import Play
+from monitor.model.stations import StationKey
+
+#: The kinds of span that the log keeps. A group of Kafka matchers has one of its own.
+HEARD, DEAD_AIR, PAUSED = "heard", "dead-air", "paused"
+
+#: A listener knows only a name, which means the station that has it at that place in the journal.
+#: Work that may outlast a rename gives the key.
+StationRef = str | StationKey
 
 
-def play_values(play: Play) -> list[Any]:
-    values = [getattr(play, name) for name in PLAY_FIELDS]
-    while values[-1] == _DEFAULTS.get(PLAY_FIELDS[len(values) - 1]):
-        values.pop()
-    return values
+class StationAdded(Change, tag="station"):
+    station: StationRef
 
 
-def play_of(values: Sequence[Any]) -> Play:
-    return Play.from_row(_DEFAULTS | dict(zip(PLAY_FIELDS, values, strict=False)))
+class StationSettings(msgspec.Struct, frozen=True, omit_defaults=True):
+    timezone: str | None = None
+    aliases: list[str] | None = None
 
 
-def new_plays(plays: Iterable[Play]) -> Change:
-    return ["plays", [play_values(play) for play in plays]]
+class StationSet(Change, tag="set-station"):
+    signed: Signature
+    name: str
+    settings: StationSettings
 
 
-def span(station: str, times: Span, kind: str = HEARD) -> Change:
-    """Monitored time or dead air."""
-    return ["span", kind, station, round(times[0], 3), round(times[1], 3)]
+class StationRenamed(Change, tag="rename-station"):
+    signed: Signature
+    old: str
+    new: str
 
 
-def stream_title(station: str, times: Span, text: str) -> Change:
-    return ["title", station, round(times[0], 3), round(times[1], 3), text]
+class StationForgotten(Change, tag="forget-station"):
+    signed: Signature
+    name: str
 
 
-def correction(signed: Mapping[str, Any], play_id: str, fields: Mapping[str, Any]) -> Change:
-    """`fields` are those of a play, or `rejected`. A new reference comes with all its credits."""
-    return ["correct", signed, play_id, fields]
+class StationPaused(Change, tag="pause"):
+    station: StationKey
+    at: float
+    paused: bool
 
 
-def document(kind: str, key: str, value: Any) -> Change:
-    """Keep a JSON value with the log, or with None delete it."""
-    return ["document", kind, key, value]
+class SpanAdded(Change, tag="span"):
+    kind: str
+    station: StationRef
+    start: float
+    end: float
 
 
-def last_air_time(changes: Sequence[Change]) -> float | None:
+class LiveSpanClosed(SpanAdded, tag="live-span"):
+    """`commit.lua` writes it."""
+
+
+class TitleEnded(Change, tag="title"):
+    station: str
+    start: float
+    end: float
+    text: str
+
+
+class AirImported(Change, tag="imported"):
+    station: StationKey
+    start: float
+    end: float
+    #: It was searched for every recording that the catalogue had from this time until `at`.
+    catalogue_at: float
+    at: float
+
+
+class PlayHeard(Change, tag="heard"):
+    """By a live matcher, which has published it, unless it `continues` another."""
+
+    play: Play
+    continues: str = ""
+
+
+class PlaysFound(Change, tag="found"):
+    """By one search of past air, which has weighed them against each other."""
+
+    signed: Signature
+    station: StationKey
+    detections: list[Detection]
+    publish: bool = True
+
+
+class PlayAdded(Change, tag="added"):
+    signed: Signature
+    station: StationKey
+    detection: Detection
+
+
+class PlayCorrected(Change, tag="said"):
+    signed: Signature
+    play_id: str
+    correction: Correction
+
+
+class Expired(Change, tag="expired"):
+    before: float
+
+
+class GroupForgotten(Change, tag="forget-group"):
+    kind: str
+
+
+class DocumentKept(Change, tag="document"):
+    kind: str
+    key: str
+    #: The JSON of a `Document`. None deletes it.
+    value: Any
+
+
+class RowsCopied(Change, tag="rows"):
+    """Part of a backup. Ids that mean nothing in another database are given as names."""
+
+    table: str
+    columns: Sequence[str]
+    rows: list[Sequence[Any]]
+    station: str | None = None
+    #: The end of the air time that the rows are about.
+    end: float | None = None
+
+
+class NamesRecorded(Change, tag="names"):
+    """Marks the step to store format 4, before which past names were only in the corrections."""
+
+
+# Only stores and backups from before format 4 have the rest.
+
+
+class OldPlays(Change, tag="plays"):
+    rows: list[list[Any]]
+
+
+class OldMigratedPlays(OldPlays, tag="migrated-plays"):
+    pass
+
+
+class OldCopiedPlays(OldPlays, tag="kept-plays"):
+    pass
+
+
+class OldCopiedTitles(Change, tag="kept-titles"):
+    rows: list[tuple[str, float, float, str]]
+
+
+class OldCopiedRows(Change, tag="kept"):
+    table: str
+    rows: list[dict[str, Any]]
+
+
+class OldCorrection(Change, tag="correct"):
+    signed: Signature
+    play_id: str
+    fields: dict[str, Any]
+
+
+class OldNewAudio(Change, tag="new-audio"):
+    ids: list[str]
+
+
+def _kinds_below(kind: Any) -> Iterator[Any]:
+    for each in kind.__subclasses__():
+        yield from (each, *_kinds_below(each))
+
+
+_ENTRY: Any = GenericAlias(list, functools.reduce(operator.or_, _kinds_below(Change)))
+
+
+def decode_entry(data: bytes) -> list[Change]:
+    try:
+        return msgspec.convert(catalogue.entry_lists(data), _ENTRY)
+    except msgspec.ValidationError as error:
+        raise LogError(
+            f"the journal holds a change of a later release ({error}): upgrade airtally"
+        ) from None
+
+
+def last_air_time(entry: Sequence[Change]) -> float | None:
     """Once retention passes this time, the entry can go. None if it must stay."""
-    times = [_air_time(change) for change in changes]
+    times = [subject(change)[1] for change in entry]
     return None if None in times or not times else max(filter(None, times), default=0.0)
 
 
-def _air_time(change: Change) -> float | None:
+def subject(change: Change) -> tuple[set[StationRef | None], float | None]:
+    """The stations that a change is about, and the end of its air time. None is for no one."""
     match change:
-        case ["plays" | "migrated-plays" | "kept-plays", rows]:
-            return max((row[3] for row in rows), default=0.0)
-        case ["kept-titles", rows]:
-            return max((row[2] for row in rows), default=0.0)
-        case ["span" | "live-span", _, _, _, end] | ["title", _, _, end, _]:
-            return end
-        case ["correct", signed, *_]:
-            return signed["at"] + 86_400.0  # An edge may be moved a little into the future.
-    return None
+        case SpanAdded() | TitleEnded() | AirImported() | RowsCopied():
+            return {change.station}, change.end
+        case PlayHeard(play):
+            return {play.station}, play.end
+        case PlaysFound(_, station, detections):
+            return {station}, max((each.play.end for each in detections), default=0.0)
+        case PlayAdded() | PlayCorrected() | OldCorrection():
+            # An edge may be moved a little into the future.
+            return {getattr(change, "station", None)}, change.signed.at + 86_400.0
+        case Expired(before):
+            return {None}, before
+        case OldPlays(rows):
+            return {row[1] for row in rows}, max((row[3] for row in rows), default=0.0)
+        case OldCopiedTitles(titles):
+            return {row[0] for row in titles}, max((row[2] for row in titles), default=0.0)
+    return {None}, None

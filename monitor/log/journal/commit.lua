@@ -1,5 +1,5 @@
--- One station's update, written whole or not at all. journal.py builds the arguments.
-local checkpoint, events, statuses, journal, open_spans, corrected, backdated = unpack(KEYS)
+-- One station's update, written whole or not at all. appending.py builds the arguments.
+local checkpoint, events, statuses, journal, open_spans, backdated = unpack(KEYS)
 
 local taken = 0
 local function take()
@@ -53,14 +53,12 @@ if redis.call('HSET', statuses, station, status) == 1 then
 end
 
 for _ = 1, take_number() do
-  local kind, data, entry, air_time, corrects = take(), take(), take(), take_number(), take()
-  if corrects == '' or not redis.call('ZSCORE', corrected, corrects) then
-    if kind ~= '' then
-      redis.call('XADD', events, 'MAXLEN', '~', max_events, '*', 'type', kind, 'data', data)
-    end
-    if entry ~= '' then
-      append(entry, air_time)
-    end
+  local kind, data, entry, air_time = take(), take(), take(), take_number()
+  if kind ~= '' then
+    redis.call('XADD', events, 'MAXLEN', '~', max_events, '*', 'type', kind, 'data', data)
+  end
+  if entry ~= '' then
+    append(entry, air_time)
   end
 end
 

@@ -7,31 +7,30 @@ from indexer.store.keys import JOURNAL
 
 __all__ = ["JOURNAL"]
 
-#: Streams of entries with the fields `type` and `data`: live events, and those of past air time.
-EVENTS = "airtally:events"
-PAST_EVENTS = "airtally:history"
+#: A stream with a copy of what people said about plays and stations, which outlasts the journal.
+CORRECTIONS = "airtally:log:corrections"
 #: Hash: station -> its latest status, as JSON.
 STATUS = "airtally:log:status"
 #: Hash: `KIND:STATION` -> `START END`, the span that is still growing.
 OPEN_SPANS = "airtally:log:open"
-#: Hash: the store's `id`, which `database` holds its log, and how far the journal is `trimmed`.
+#: Hash: the fields of `LogLocation`.
 LOCATION = "airtally:log:home"
 #: Exists while the log is copied to another database. The journal is not trimmed meanwhile.
 MOVING = "airtally:log:moving"
-#: Sorted set of the plays that a person has lately corrected, by when.
-CORRECTED = "airtally:log:corrected"
 #: Sorted set of the journal's entries about air time long before they were written, by that time.
 BACKDATED = "airtally:log:backdated"
 #: Hash: document -> the entry of its latest value, in a journal that is kept whole.
 DOCUMENTS = "airtally:log:documents"
 #: Hash: how many days of `plays` and `events` to keep, once someone has chosen.
 RETENTION = "airtally:log:retention"
-#: Sorted set whose one score is the time before which plays have been deleted.
-HORIZON = "airtally:log:horizon"
+#: Hash: `monitor` or `import` -> the settings with which it last matched, as JSON.
+MATCHING = "airtally:log:matching"
 #: Hash: Kafka topic -> the consumer group of this store's matchers.
 GROUPS = "airtally:log:groups"
 #: Set of the folders that `run` has recorded into.
 RECORDINGS = "airtally:recordings"
+#: Before store format 4: a sorted set whose one score is the retention's cutoff.
+OLD_CUTOFF = "airtally:log:horizon"
 
 
 def checkpoint(station: str) -> str:
@@ -42,3 +41,7 @@ def checkpoint(station: str) -> str:
 def once(name: str) -> str:
     """Exists for a while after something that must happen only once."""
     return f"airtally:log:once:{name}"
+
+
+def search_lock(station: str) -> str:
+    return f"airtally:log:lock:{station}"

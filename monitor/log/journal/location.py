@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import platformdirs
+from msgspec import convert
 
 from indexer.store import Store
 from indexer.store.freeing import write_even_if_full
@@ -28,13 +29,19 @@ class LogLocation:
     database: str
     #: The PostgreSQL URL, without its password.
     url: str = ""
-    #: The journal's entries before this one have been deleted.
+    #: The journal's entries before this one have been deleted...
     trimmed: str = ""
+    #: ...and by then stations had been heard up to this air time. Empty before store format 4.
+    trimmed_until: str = ""
+    #: The events that follow from entries up to this one are in the streams.
+    published: str = ""
+    #: Set once the log is known to have the catalogue as it is.
+    listed: str = ""
 
     @classmethod
     def decode(cls, stored: dict[bytes, bytes]) -> LogLocation:
         text = {name.decode(): value.decode() for name, value in stored.items()}
-        return cls(text["id"], text["database"], text.get("url", ""), text.get("trimmed", ""))
+        return convert(text | {"store_id": text["id"]}, cls)
 
 
 def find_location(store: Store) -> LogLocation:

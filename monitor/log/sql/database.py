@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import shutil
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Column, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy.schema import CreateColumn
 
-from monitor.log.errors import LogError
-from monitor.log.sql.schema import REVISION, VERSION_TABLE
+from monitor.log.errors import DiskFull, LogError
+from monitor.log.sql.schema import REVISION, VERSION_TABLE, plays
 
 #: How long a writer waits for another, which may be deleting a year of plays.
 LOCK_SECONDS = 300
@@ -94,8 +96,17 @@ class Database:
             return connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
 
     def upgrade(self) -> None:
-        if self.revision() == REVISION:
-            return
+        if self.revision() != REVISION:
+            self._migrate()
+        with self.reading() as connection:
+            lacking = _lacking_columns(connection)
+        if lacking:
+            with self.writing() as connection:
+                for column in _lacking_columns(connection):
+                    added = CreateColumn(column).compile(connection)
+                    connection.exec_driver_sql(f"ALTER TABLE {plays.name} ADD COLUMN {added}")
+
+    def _migrate(self) -> None:
         from alembic import command, config, util  # Slow to import, and seldom needed.
 
         settings = config.Config()
@@ -120,8 +131,45 @@ class Database:
                 yield connection
         except (exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            if full := _full_disk(self.address, error):
+                raise full from None
             advice = ". Give the password in AIRTALLY_LOG" if "password" in cause else ""
             raise LogError(f"cannot use the log at {self.address}: {cause}{advice}") from None
+
+
+def _lacking_columns(connection: Connection) -> list[Column[Any]]:
+    there = connection.exec_driver_sql(f"SELECT * FROM {plays.name} LIMIT 0").keys()
+    return [column for column in plays.c if column.name not in there]
+
+
+def _full_disk(address: str, error: Exception) -> DiskFull | None:
+    """SQLite calls it an I/O error if the disk has no room for the files beside the database."""
+    code = getattr(getattr(error, "orig", error), "sqlite_errorname", "")
+    with contextlib.suppress(OSError):
+        if code == "SQLITE_FULL" or (code and shutil.disk_usage(Path(address).parent).free < 1e6):
+            return DiskFull(f"cannot write to the log at {address}: its disk is full")
+    return None
+
+
+def copy_sqlite(path: Path, copy: Path) -> None:
+    """It needs no room on the disk of `path`."""
+    # Without a file of shared memory, SQLite has to lock all other processes out meanwhile.
+    for mode in ("NORMAL", "EXCLUSIVE"):
+        source, target = sqlite3.connect(path, timeout=LOCK_SECONDS), sqlite3.connect(copy)
+        with (
+            contextlib.closing(source),
+            contextlib.closing(target),
+            contextlib.suppress(sqlite3.Error),
+        ):
+            source.execute(f"PRAGMA locking_mode = {mode}")
+            source.execute(f"SELECT * FROM {VERSION_TABLE}").fetchall()
+            return source.backup(target)
+    raise DiskFull(f"cannot use the log at {path}: its disk is full, and it cannot be copied")
+
+
+def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    if rows:
+        connection.execute(upsert(connection, table).on_conflict_do_nothing(), rows)
 
 
 def upsert(connection: Connection, table: Table) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import secrets
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
@@ -10,11 +11,13 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, Table, case, func, insert, select, update
 
 from indexer.reference import DETAILS
-from monitor.log.journal.changes import CREDITS
-from monitor.log.sql.database import upsert
-from monitor.log.sql.schema import details, references, stations, texts
+from monitor.log.sql.database import insert_new, upsert
+from monitor.log.sql.schema import details, references, station_names, stations, texts
+from monitor.model.plays import CREDITS
+from monitor.model.stations import StationKey
 
 Item = TypeVar("Item")
+#: The values of `CREDITS`.
 Credits = tuple[str, ...]
 
 #: Far fewer than either database takes as the parameters of one statement.
@@ -26,10 +29,25 @@ def batches(items: Iterable[Item], size: int = _AT_ONCE) -> Iterator[list[Item]]
     return (listed[first : first + size] for first in range(0, len(listed), size))
 
 
+def rows_with(connection: Connection, column: Any, values: Iterable[Any], *also: Any) -> list[Any]:
+    """The rows of a column's table that have one of these values there."""
+    queries = (select(column.table).where(column.in_(some), *also) for some in batches(values))
+    return [row for query in queries for row in connection.execute(query)]
+
+
 def digest(*values: object) -> int:
     return int.from_bytes(
         hashlib.blake2b(ascii(values).encode(), digest_size=8).digest(), signed=True
     )
+
+
+def credits_digest(credits: Credits) -> int:
+    """Without a recording, it is the digest that stores before format 4 made."""
+    return digest(*(credits if credits[-1] else credits[:-1]))
+
+
+def credits_in(row: Any) -> Credits:
+    return tuple(getattr(row, name) for name in CREDITS)
 
 
 def fold(text: str) -> str:
@@ -44,11 +62,17 @@ def searchable(row: Mapping[Any, Any]) -> str:
     return fold("\n".join(row[name] for name in ("reference", *DETAILS) if name != "kind"))
 
 
+def next_key(connection: Connection, name: str) -> StationKey:
+    """The key of the next station to take a name that none has now."""
+    given_up = select(func.max(station_names.c.until)).where(station_names.c.name == name)
+    return StationKey(name, connection.scalar(given_up) or 0.0)
+
+
 class Lookups:
     """Good for one transaction that writes."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+        self.connection = connection
         self._stations: dict[str, int] = {}
 
     def forget(self) -> None:
@@ -56,20 +80,36 @@ class Lookups:
 
     def find_station(self, name: str) -> int | None:
         if not self._stations:
-            rows = self._connection.execute(select(stations.c.name, stations.c.id))
+            rows = self.connection.execute(select(stations.c.name, stations.c.id))
             self._stations = dict(rows.all())
         if name not in self._stations:
             # It may be stored under a mended spelling.
-            return self._connection.scalar(select(stations.c.id).where(stations.c.name == name))
+            return self.connection.scalar(select(stations.c.id).where(stations.c.name == name))
         return self._stations[name]
 
-    def station(self, name: str) -> int:
+    def station(self, name: str, *, with_key: bool = True) -> int:
         found = self.find_station(name)
         if found is None:
             found = self._stations[name] = self._next_id(stations)
-            blank = {"timezone": "", "aliases": "[]", "former_names": "[]"}
-            self._connection.execute(insert(stations), {"id": found, "name": name, **blank})
+            row = {"id": found, "name": name, "timezone": "", "aliases": "[]"}
+            self.connection.execute(insert(stations), row)
+            if with_key:
+                self.give_key(next_key(self.connection, name), found)
         return found
+
+    def station_of(self, named: str | StationKey) -> int | None:
+        """None for the key of a station that has been forgotten."""
+        if isinstance(named, str):
+            return self.station(named)
+        held = station_names.c
+        query = select(held.station).where(held.name == named.name, held.since == named.since)
+        if row := self.connection.execute(query).first():
+            return row[0]
+        self.give_key(named, found := self.station(named.name, with_key=False))
+        return found
+
+    def give_key(self, key: StationKey, station: int) -> None:
+        insert_new(self.connection, station_names, [key._asdict() | {"station": station}])
 
     def texts(self, uses: Iterable[tuple[str, float]]) -> dict[str, int | None]:
         """Each text's id. `uses` says until when on air each is needed."""
@@ -79,74 +119,63 @@ class Lookups:
         ids = {text: digest(text) if text else None for text in latest}
         rows = [{"id": ids[each], "text": each, "used_until": latest[each]} for each in ids if each]
         if rows:
-            statement = upsert(self._connection, texts)
+            statement = upsert(self.connection, texts)
             new, old = statement.excluded.used_until, texts.c.used_until
             later = {"used_until": case((new > old, new), else_=old)}
-            self._connection.execute(
+            self.connection.execute(
                 statement.on_conflict_do_update(index_elements=["id"], set_=later), rows
             )
         return ids
 
-    def details_of(self, all_credits: Iterable[Credits], seed: int) -> dict[Credits, int]:
+    def details_of(self, all_credits: Iterable[Credits]) -> dict[Credits, Any]:
         """The row for plays that come with these credits. A correction may have changed it."""
-        wanted = {digest(*credits): credits for credits in all_credits}
-        found = {row.credits: row.id for row in self._rows(details.c.credits, wanted, "id")}
-        missing = {key: credits for key, credits in wanted.items() if key not in found}
-        listed = {
-            row.id: row._mapping
-            for row in self._rows(references.c.id, {each[0] for each in missing.values()}, *DETAILS)
-        }
-        new = [
-            {name: listed.get(credits[0], {}).get(name, "") for name in DETAILS}
-            | dict(zip(CREDITS, credits, strict=True))
-            | {"credits": key, "name": digest(key, seed)}
-            for key, credits in missing.items()
-        ]
-        found |= zip(missing, self.add_details(new), strict=True)
-        return {credits: found[key] for key, credits in wanted.items()}
+        given = set(all_credits)
+        # A matcher that began before the catalogue had keys knows none.
+        keyless = rows_with(self.connection, references.c.id, {c[0] for c in given if not c[-1]})
+        keys = {row.id: row.recording for row in keyless}
+        whole = {each: (*each[:-1], each[-1] or keys.get(each[0], "")) for each in given}
+        digests = {each: credits_digest(whole[each]) for each in given}
+        found = {r.credits: r for r in self._details_with(set(digests.values()))}
+        if missing := {digests[each]: whole[each] for each in given if digests[each] not in found}:
+            self.add_details([self._new_details(*pair) for pair in missing.items()])
+            found |= {row.credits: row for row in self._details_with(missing)}
+        return {each: found[digests[each]] for each in given}
 
-    def take_up(self, listed: Sequence[Mapping[str, Any]], seed: int) -> None:
-        """From now on, plays with these references' credits get these very details."""
-        wanted = {}
-        for reference in listed:
-            row = {"reference": reference["id"]} | {name: reference[name] for name in DETAILS}
-            wanted[digest(*(row[name] for name in CREDITS))] = row
-        outdated = []
-        for row in self._rows(details.c.credits, list(wanted), "reference", *DETAILS):
-            if all(row._mapping[name] == value for name, value in wanted[row.credits].items()):
-                del wanted[row.credits]
-            else:
-                outdated.append(row.credits)
-        self.release(outdated)
-        self.add_details(
-            [row | {"credits": key, "name": digest(row, seed)} for key, row in wanted.items()]
+    def _details_with(self, digests: Iterable[int]) -> list[Any]:
+        return rows_with(self.connection, details.c.credits, digests)
+
+    def _new_details(self, key: int, credits: Credits) -> dict[str, Any]:
+        """The id may have passed to other audio since the matcher read it."""
+        name, recording, listed = credits[0], credits[-1], references.c
+        same = (listed.recording == recording) & ~listed.removed
+        query = select(references).where(
+            (listed.id == name) | same if recording else listed.id == name
         )
+        fitting = sorted(
+            self.connection.execute(query),
+            key=lambda row: (row.recording != recording, row.removed, row.id != name, row.id),
+        )
+        row = dict.fromkeys(DETAILS, "") | dict(zip(CREDITS, credits, strict=True))
+        if fitting and fitting[0].recording == recording:
+            further = {each: getattr(fitting[0], each) for each in DETAILS if each not in CREDITS}
+            row |= further | {"reference": fitting[0].id}
+        is_earlier = bool(fitting) and fitting[0].recording != recording
+        return row | {"credits": key, "earlier_audio": is_earlier}
 
     def release(self, credits: Iterable[int]) -> None:
         """The rows that have these credits keep their plays, and get no more."""
         for some in batches(credits):
             theirs = update(details).where(details.c.credits.in_(some))
-            self._connection.execute(theirs.values(credits=None))
+            self.connection.execute(theirs.values(credits=None))
 
-    def add_details(self, rows: Sequence[Mapping[str, Any]]) -> range:
-        if not rows:
-            return range(0)
-        first = self._next_id(details)
-        ids = range(first, first + len(rows))
+    def add_details(self, rows: Sequence[Mapping[str, Any]]) -> None:
         whole = [
-            {"id": number, "earlier_audio": False, "searchable": searchable(row), **row}
-            for number, row in zip(ids, rows, strict=True)
+            {"id": number, "name": secrets.randbits(63), "earlier_audio": False, "recording": ""}
+            | {"searchable": searchable(row), **row}
+            for number, row in enumerate(rows, self._next_id(details) if rows else 0)
         ]
-        self._connection.execute(insert(details), whole)
-        return ids
-
-    def details_named(self, names: Iterable[int]) -> dict[int, int]:
-        return {row.name: row.id for row in self._rows(details.c.name, set(names), "id")}
-
-    def _rows(self, key: Any, values: Iterable[Any], *names: str) -> list[Any]:
-        query = select(key, *(key.table.c[name] for name in names))
-        found = (self._connection.execute(query.where(key.in_(some))) for some in batches(values))
-        return [row for rows in found for row in rows]
+        if whole:
+            self.connection.execute(insert(details), whole)
 
     def _next_id(self, table: Table) -> int:
-        return (self._connection.scalar(select(func.max(table.c.id))) or 0) + 1
+        return (self.connection.scalar(select(func.max(table.c.id))) or 0) + 1

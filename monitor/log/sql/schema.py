@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from msgspec import structs
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -18,15 +19,15 @@ from sqlalchemy import (
 )
 
 from indexer.reference import DETAILS
+from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "1"
+REVISION = "2"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
 SCALED = ("reference_start", "speed", "pitch", "coverage", "ber", "confidence")
 SCALE = 10_000
-ORIGINS = ("live", "import", "backfill", "manual")
 
 
 def storable(text: str) -> str:
@@ -75,10 +76,29 @@ stations = Table(
     _key("id", Integer),
     Column("name", AnyText, nullable=False, unique=True),
     _always("timezone", AnyText),
-    # Two JSON lists. Recordings are filed under the name that a station had then.
+    # A JSON list.
     _always("aliases", Text),
-    _always("former_names", Text),
 )
+#: Each name that a station has had. `station` is empty once that has been forgotten.
+station_names = Table(
+    "log_station_names",
+    metadata,
+    _key("name", AnyText),
+    _key("since", Double),
+    Column("until", Double),
+    Column("station", Integer),
+)
+#: Each stretch of time for which a store's catalogue had a recording, under whatever id.
+listings = Table(
+    "log_listings",
+    metadata,
+    _key("recording", AnyText),
+    _key("store", Text),
+    _key("since", Double),
+    Column("until", Double),
+    Index("log_listings_by_time", "since"),
+)
+former_ids = Table("log_former_ids", metadata, _key("id", AnyText), _always("reference", AnyText))
 #: The catalogue as it is now, with the references that have left it.
 references = Table(
     "log_references",
@@ -89,6 +109,8 @@ references = Table(
     _always("added", Double),
     _always("content", Text),
     _always("removed", Boolean),
+    _always("recording", Text),
+    Index("log_references_by_recording", "recording"),
 )
 #: A reference's details as some of its plays have them.
 details = Table(
@@ -103,7 +125,9 @@ details = Table(
     *(_always(name, AnyText) for name in DETAILS),
     _always("earlier_audio", Boolean),
     _always("searchable", AnyText),
+    _always("recording", Text),
     Index("log_details_by_reference", "reference"),
+    Index("log_details_by_recording", "recording"),
 )
 #: Stream titles, stored once and named by their digest.
 texts = Table(
@@ -127,13 +151,37 @@ plays = Table(
     Column("differences", Text),
     _always("inserted", Boolean),
     _always("rejected", Boolean),
-    # Set once a person has corrected or accepted the play: the details that it was found with.
+    # Set while a person's word holds for the play: the details that it was found with.
     Column("found_as", Integer),
     Index("log_plays_by_id", "id", unique=True),
     Index("log_plays_by_details", "details", "start"),
     sqlite_with_rowid=False,
 )
-#: Monitored time and dead air. Those of one station and kind neither touch nor overlap.
+#: Fields that `Play` has gained since. The log adds a column for each by itself.
+LATER_FIELDS = [f for f in structs.fields(Play) if f.name not in plays.c and f.name not in CREDITS]
+for _field in LATER_FIELDS:
+    _kinds = {str: AnyText, float: Double, int: BigInteger, bool: Boolean}
+    plays.append_column(Column(_field.name, _kinds[type(_field.default)]))
+#: A `Case` for the plays that are more than one untouched detection.
+cases = Table(
+    "log_cases",
+    metadata,
+    _key("id", AnyText),
+    _always("station", Integer),
+    _always("start", Double),
+    _always("end", Double),
+    _always("value", Text),
+    Index("log_cases_by_time", "station", "end", "start"),
+)
+#: The monitored time that came from files, with the fields of `AirImported`.
+imports = Table(
+    "log_imports",
+    metadata,
+    _key("station", Integer),
+    _key("end", Double),
+    *(_always(name, Double) for name in ("start", "catalogue_at", "at")),
+)
+#: Monitored time, dead air and pauses. Those of one station and kind neither touch nor overlap.
 spans = Table(
     "log_spans",
     metadata,
@@ -173,3 +221,7 @@ documents = Table(
     _key("key", AnyText),
     _always("value", Text),
 )
+
+
+#: The tables whose rows are about a station's air time, and go with it.
+AIR_TABLES = (plays, cases, titles, imports, spans)

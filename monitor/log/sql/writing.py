@@ -3,77 +3,97 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from msgspec import structs
 from sqlalchemy import Connection, delete, exists, func, select, update
 
-from indexer.store.journal_entries import Change
-from monitor.log.errors import LogError
-from monitor.log.journal.changes import CREDITS, play_of
-from monitor.log.rivals import Listed, settle_rivals
-from monitor.log.sql import editing, schema
-from monitor.log.sql.air_time import add_span, extend_spans
-from monitor.log.sql.database import upsert
-from monitor.log.sql.lookups import Lookups, batches
-from monitor.log.sql.queries import not_yet_logged
-from monitor.log.sql.schema import ORIGINS, details, plays, references, spans, texts, titles
-from monitor.log.sql.shared_time import forget_group, now_monitored
-from monitor.model.events import Play
+from indexer.store import journal_entries as catalogue
+from indexer.store.journal_entries import Change, Signature
+from monitor.log import identity
+from monitor.log.journal import changes
+from monitor.log.reconcile import Detection
+from monitor.log.sql import cases, old_changes, schema
+from monitor.log.sql.cases import Report
+from monitor.log.sql.database import insert_new
+from monitor.log.sql.lookups import Lookups, rows_with
+from monitor.log.sql.rows import delete_plays, insert_with_texts
+from monitor.log.sql.schema import details, feeds, plays, references, spans, stations, titles
+from monitor.log.sql.spans import add_span, extend_spans, forget_group, now_monitored, set_paused
+from monitor.model.events import EVENTS, PAST_EVENTS, PlayEvent
 from monitor.model.spans import Span, subtract
 
-#: The order of a play's columns in a copy of the log.
-KEPT_PLAY = (
-    *("id", "station", "start", "end", *schema.SCALED, "details", "stream_title"),
-    *("origin", "differences", "inserted", "rejected", "found_as"),
-)
+#: A store that has not written for this long no longer has a say in how long plays are kept.
+GONE_SECONDS = 30 * 86_400.0
 
 
 class Writer:
-    """Applies changes within one transaction. Call `flush` before it ends."""
+    """Applies one store's changes within one transaction. Call `flush` before it ends."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        lost: Sequence[Span] = (),
-        *,
-        replayed: bool = False,
-        listed: Listed | None = None,
-    ) -> None:
-        """`listed` is given when other stores feed this log too."""
-        self._listed = listed
-        self._connection = connection
+    def __init__(self, connection: Connection, store: str, lost: Sequence[Span] = ()) -> None:
+        """`lost` is live air time whose plays the database will never get."""
+        #: What consumers must be told: the entry that caused it, the stream and the event.
+        self.events: list[tuple[str, str, PlayEvent]] = []
+        self._connection, self._store, self._lost = connection, store, lost
         self._lookups = Lookups(connection)
-        self._lost = lost
-        self._replayed = replayed
         # One statement for many plays costs little more than for one.
-        self._waiting: list[Play] = []
-        self._titles: list[Sequence[Any]] = []
-        self._seed = 0
+        self._reports: list[Report] = []
+        self._old_plays: list[Any] = []
+        self._titles: list[dict[str, Any]] = []
+        #: By the id of a report's signature: its entry and stream, if it is to be published.
+        self._audiences: dict[str, tuple[str, str]] = {}
 
-    def apply(self, changes: Sequence[Change], seed: int) -> None:
-        """`seed` tells this entry from all others, in every copy of the log."""
-        for change in changes:
+    def apply(self, entry: Iterable[Change], entry_id: str = "") -> None:
+        """Without `entry_id`, consumers are told nothing."""
+        for change in entry:
             match change:
-                case ["plays", rows]:
-                    self._waiting += map(play_of, rows)
-                    self._seed = seed
-                case ["title", *row]:
-                    self._titles.append(row)
-                case ["span", kind, station, start, end]:
-                    add_span(self._connection, self._lookups.station(station), kind, (start, end))
-                case ["live-span", kind, station, start, end]:
-                    self._add_live_span(kind, station, (start, end))
+                case changes.PlayHeard(play, continues):
+                    signed = Signature(play.id, play.end, "monitor", "")
+                    found = [Detection(play, continues)]
+                    self.report(play.station, found, signed, is_announced=not continues)
+                    self._audiences[signed.id] = entry_id, EVENTS
+                case changes.PlaysFound(signed, station, found, publish):
+                    self.report(station, found, signed)
+                    self._audiences[signed.id] = entry_id * publish, PAST_EVENTS
+                case changes.PlayAdded(signed, station, detection):
+                    self.report(station, [detection], signed)
+                    self._audiences[signed.id] = entry_id, EVENTS
+                case changes.TitleEnded(name, start, end, text) if text:
+                    row = {"station": self._lookups.station(name), "start": start, "end": end}
+                    self._titles.append(row | {"text": text})
+                case changes.SpanAdded(kind, station, start, end):
+                    if isinstance(change, changes.LiveSpanClosed):
+                        self._add_live_span(kind, str(station), (start, end))
+                    elif number := self._lookups.station_of(station):
+                        add_span(self._connection, number, kind, (start, end))
+                case changes.OldPlays(rows) if not isinstance(change, changes.OldCopiedPlays):
+                    self._old_plays += rows
                 case _:
                     self.flush()
-                    self._seed = seed
-                    self._apply_in_turn(change)
+                    self._apply_in_turn(change, entry_id)
+
+    def report(
+        self,
+        station: changes.StationRef,
+        found: Iterable[Detection],
+        signed: Signature,
+        *,
+        is_announced: bool = False,
+    ) -> None:
+        if number := self._lookups.station_of(station):
+            self._reports += [Report(number, each, signed, is_announced) for each in found]
 
     def flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        self._add_plays(not_yet_logged(self._connection, waiting, replayed=self._replayed))
-        rows, self._titles = self._titles, []
-        self._add_titles(rows)
+        old, reports, held = self._old_plays, self._reports, self._titles
+        self._old_plays, self._reports, self._titles = [], [], []
+        old_changes.add_plays(self._lookups, old)
+        for report, event in (
+            cases.add_reports(self._lookups, self._store, reports) if reports else ()
+        ):
+            self._tell(*self._audiences.get(report.signed.id, ("", "")), event)
+        insert_with_texts(self._lookups, titles, held)
 
     def extend_open_spans(self, before: Mapping[str, str], now: Mapping[str, str]) -> None:
         growth = []
@@ -83,22 +103,98 @@ class Writer:
             kind, _, station = name.partition(":")
             start, end = map(float, text.split())
             old_start, old_end = map(float, before.get(name, "nan nan").split())
-            if start == old_start and old_start < old_end < end:
+            is_after_loss = all(until <= old_end for _, until in self._lost)
+            if start == old_start and old_start < old_end < end and is_after_loss:
                 growth.append((self._lookups.station(station), kind, old_end, end))
             else:
                 self._add_live_span(kind, station, (start, end))
         extend_spans(self._connection, growth)
         extend_spans(self._connection, now_monitored(self._connection, growth))
 
-    def delete_before(self, horizon: float) -> None:
+    def _tell(self, entry_id: str, stream: str, event: PlayEvent) -> None:
+        if entry_id:
+            self.events.append((entry_id, stream, event))
+
+    def _apply_in_turn(self, change: Change, entry_id: str) -> None:
+        connection, lookups, store = self._connection, self._lookups, self._store
+        match change:
+            case catalogue.ReferencesListed():
+                identity.list_references(lookups, store, change)
+            case catalogue.ReferencesRemoved():
+                identity.remove_references(connection, store, change)
+            case catalogue.DetailsSet():
+                identity.set_details(connection, change)
+            case catalogue.ReferenceRenamed():
+                identity.rename_reference(connection, store, change)
+            case changes.StationAdded(station):
+                lookups.station_of(station)
+            case changes.StationSet():
+                identity.set_station(lookups, change)
+            case changes.StationRenamed():
+                identity.rename_station(lookups, change)
+            case changes.StationForgotten():
+                identity.forget_station(lookups, change)
+            case changes.StationPaused(key, at, paused) if number := lookups.station_of(key):
+                set_paused(connection, number, at, paused)
+            case changes.AirImported(key) if number := lookups.station_of(key):
+                insert_new(
+                    connection, schema.imports, [structs.asdict(change) | {"station": number}]
+                )
+                add_span(connection, number, changes.HEARD, (change.start, change.end))
+            case changes.PlayCorrected(signed, play_id, said):
+                for event in cases.correct(lookups, signed, play_id, said):
+                    self._tell(entry_id, EVENTS, event)
+            case changes.Expired(before):
+                self._expire(before)
+            case changes.GroupForgotten(kind):
+                forget_group(connection, kind)
+            case changes.DocumentKept(kind, key, value):
+                table, this = schema.documents, {"kind": kind, "key": key}
+                connection.execute(delete(table).filter_by(**this))
+                kept = [] if value is None else [this | {"value": json.dumps(value)}]
+                insert_new(connection, table, kept)
+            case changes.RowsCopied(table_name, columns, rows, name):
+                its = {"station": name} if name else {}
+                self._copy(table_name, [dict(zip(columns, r, strict=True)) | its for r in rows])
+            case changes.NamesRecorded():
+                old_changes.record_names(connection)
+            case changes.OldCorrection():
+                old_changes.correct_play(lookups, change)
+            case changes.OldNewAudio(ids):
+                for reference in ids:
+                    identity.note_new_audio(connection, store, reference, "")
+            case changes.OldCopiedRows(table_name, named):
+                self._copy(table_name, named)
+            case changes.OldCopiedPlays() | changes.OldCopiedTitles():
+                is_plays = isinstance(change, changes.OldCopiedPlays)
+                columns = (
+                    old_changes.COPIED_COLUMNS if is_plays else ("station", "start", "end", "text")
+                )
+                copied = changes.RowsCopied("plays" if is_plays else "titles", columns, change.rows)  # type: ignore[arg-type]
+                self._apply_in_turn(copied, entry_id)
+
+    def _add_live_span(self, kind: str, station: str, span: Span) -> None:
+        """A span that grew for long may reach back over plays that are no longer there."""
+        cutoff = self._connection.scalar(select(func.min(feeds.c.horizon))) or 0.0
+        for part in subtract([span], sorted([(0.0, cutoff), *self._lost])):
+            own = self._lookups.station(station), kind, *part
+            for number, of_kind, start, end in [own, *now_monitored(self._connection, [own])]:
+                add_span(self._connection, number, of_kind, (start, end))
+
+    def _expire(self, before: float) -> None:
         run = self._connection.execute
-        everywhere = select(schema.stations.c.id)
-        ended = plays.c.station.in_(everywhere), plays.c.start < horizon, plays.c.end <= horizon
-        editing.delete_plays(self._connection, *ended)
-        for table in (spans, titles):
-            run(delete(table).where(table.c.station.in_(everywhere), table.c.end <= horizon))
-        run(update(spans).where(spans.c.start < horizon).values(start=horizon))
-        run(delete(texts).where(texts.c.used_until <= horizon))
+        own = update(feeds).where(feeds.c.store == self._store, feeds.c.horizon < before)
+        run(own.values(horizon=before))
+        # Where several stores feed one log, it keeps what any of them keeps.
+        at_work = (feeds.c.applied_at > time.time() - GONE_SECONDS) | (feeds.c.store == self._store)
+        cutoff = run(select(func.min(feeds.c.horizon)).where(at_work)).scalar() or 0.0
+        everywhere = select(stations.c.id)
+        ended = plays.c.station.in_(everywhere), plays.c.start < cutoff, plays.c.end <= cutoff
+        delete_plays(self._connection, *ended)
+        for table in schema.AIR_TABLES[1:]:
+            run(delete(table).where(table.c.station.in_(everywhere), table.c.end <= cutoff))
+        run(update(spans).where(spans.c.start < cutoff).values(start=cutoff))
+        run(delete(schema.texts).where(schema.texts.c.used_until <= cutoff))
         played = exists().where(plays.c.details == details.c.id)
         as_found = select(plays.c.found_as).where(
             plays.c.id.in_(select(schema.corrections.c.subject)), plays.c.found_as.is_not(None)
@@ -107,121 +203,32 @@ class Writer:
         in_use = details.c.credits.is_not(None) & details.c.reference.in_(listed)
         run(delete(details).where(~in_use, ~played, details.c.id.not_in(as_found)))
 
-    def _apply_in_turn(self, change: Change) -> None:
+    def _copy(self, name: str, rows: list[dict[str, Any]]) -> None:
         connection, lookups = self._connection, self._lookups
-        match change:
-            case ["station", name]:
-                lookups.station(name)
-            case ["migrated-plays", rows]:
-                self._add_plays(list(map(play_of, rows)))
-            case ["references", rows]:
-                editing.list_references(connection, lookups, rows, self._seed)
-            case ["new-audio", ids]:
-                editing.note_new_audio(connection, ids)
-            case ["removed", ids]:
-                for some in batches(ids):
-                    gone = update(references).where(references.c.id.in_(some))
-                    connection.execute(gone.values(removed=True))
-            case ["set", signed, reference, cells, earlier_audio]:
-                editing.set_details(connection, signed, reference, cells, earlier_audio)
-            case ["rename", signed, old, new]:
-                editing.rename_reference(connection, signed, old, new)
-            case ["correct", signed, play_id, fields]:
-                editing.correct_play(connection, lookups, signed, play_id, fields, self._seed)
-            case ["set-station", signed, name, fields]:
-                editing.set_station(connection, signed, lookups.station(name), fields)
-            case ["rename-station", signed, old, new]:
-                editing.rename_station(connection, lookups, signed, old, new)
-            case ["forget-station", signed, name]:
-                editing.forget_station(connection, lookups, signed, name)
-            case ["forget-group", kind]:
-                forget_group(connection, kind)
-            case ["document", kind, key, value]:
-                self._keep_document(kind, key, value)
-            case ["kept", table, rows]:
-                self._restore_rows(table, rows)
-            case ["kept-plays", rows]:
-                self._restore_plays(rows)
-            case ["kept-titles", rows]:
-                self._add_titles(rows)
-            case _:
-                raise LogError(
-                    f"the journal holds a change of a later release, {change[0]!r}: "
-                    "upgrade airtally"
-                )
-
-    def _add_live_span(self, kind: str, station: str, span: Span) -> None:
-        """A span that grew for long may reach back over plays that are no longer there."""
-        horizon = self._connection.scalar(select(func.min(schema.feeds.c.horizon))) or 0.0
-        for part in subtract([span], sorted([(0.0, horizon), *((a, b) for a, b in self._lost)])):
-            own = self._lookups.station(station), kind, *part
-            for number, of_kind, start, end in [own, *now_monitored(self._connection, [own])]:
-                add_span(self._connection, number, of_kind, (start, end))
-
-    def _add_plays(self, new: Sequence[Play]) -> None:
-        credits = [tuple(getattr(play, name) for name in CREDITS) for play in new]
-        ids = self._lookups.details_of(credits, self._seed)
-        rows = [
-            editing.stored_fields({name: getattr(play, name) for name in editing.CORRECTABLE})
-            | {
-                "id": play.id,
-                "station": play.station,
-                "details": ids[key],
-                "stream_title": play.stream_title,
-                "origin": ORIGINS.index(play.origin),
-                "inserted": play.inserted,
-                "rejected": False,
-                "found_as": None,
-            }
-            for play, key in zip(new, credits, strict=True)
-        ]
-        self._insert_plays(rows)
-
-    def _restore_plays(self, kept: Sequence[Sequence[Any]]) -> None:
-        rows = [dict(zip(KEPT_PLAY, values, strict=True)) for values in kept]
-        names = (row[column] for row in rows for column in ("details", "found_as"))
-        ids = self._lookups.details_named(name for name in names if name is not None)
+        table = schema.metadata.tables[f"log_{name}"]
         for row in rows:
-            row["details"], row["found_as"] = ids[row["details"]], ids.get(row["found_as"])
-        self._insert_plays(rows)
-
-    def _insert_plays(self, rows: list[dict[str, Any]]) -> None:
-        ids = self._lookups.texts((row["stream_title"] or "", row["end"]) for row in rows)
-        for row in rows:
-            row["station"] = self._lookups.station(row["station"])
-            row["stream_title"] = ids[row["stream_title"] or ""]
-        self._insert_new(plays, rows)
-        if self._listed:
-            settle_rivals(self._connection, self._lookups, rows, self._listed)
-
-    def _add_titles(self, held: Sequence[Sequence[Any]]) -> None:
-        ids = self._lookups.texts((text, end) for _, _, end, text in held)
-        rows = [
-            {"station": self._lookups.station(name), "start": start, "end": end, "text": ids[text]}
-            for name, start, end, text in held
-            if text
-        ]
-        self._insert_new(titles, rows)
-
-    def _restore_rows(self, table: str, rows: list[dict[str, Any]]) -> None:
-        if table == "stations":
+            if row.get("station") is not None:
+                has_keys = table is schema.station_names
+                row["station"] = lookups.station(row["station"], with_key=not has_keys)
+            row |= {"store": self._store} if table is schema.listings else {}
+        if table is stations:
             for row in rows:
-                this = schema.stations.c.id == self._lookups.station(row["name"])
-                self._connection.execute(update(schema.stations).where(this).values(row))
-        elif table == "details":
-            there = self._lookups.details_named(row["name"] for row in rows)
+                this = update(stations).where(stations.c.id == lookups.station(row["name"]))
+                connection.execute(this.values(timezone=row["timezone"], aliases=row["aliases"]))
+        elif table is details:
+            there = {
+                r.name for r in rows_with(connection, details.c.name, [r["name"] for r in rows])
+            }
             rows = [row for row in rows if row["name"] not in there]
-            self._lookups.release([row["credits"] for row in rows if row["credits"] is not None])
-            self._lookups.add_details(rows)
+            lookups.release(row["credits"] for row in rows if row["credits"] is not None)
+            lookups.add_details(rows)
+        elif table is plays:
+            names = {row[column] for row in rows for column in ("details", "found_as")}
+            ids = {row.name: row.id for row in rows_with(connection, details.c.name, names)}
+            for row in rows:
+                row["details"], row["found_as"] = ids[row["details"]], ids.get(row["found_as"])
+            insert_with_texts(lookups, plays, rows)
+        elif table is titles:
+            insert_with_texts(lookups, titles, rows)
         else:
-            self._insert_new(schema.metadata.tables[f"log_{table}"], rows)
-
-    def _keep_document(self, kind: str, key: str, value: Any) -> None:
-        table = schema.documents
-        self._connection.execute(delete(table).where(table.c.kind == kind, table.c.key == key))
-        if value is not None:
-            self._insert_new(table, [{"kind": kind, "key": key, "value": json.dumps(value)}])
-
-    def _insert_new(self, table: Any, rows: list[dict[str, Any]]) -> None:
-        if rows:
-            self._connection.execute(upsert(self._connection, table).on_conflict_do_nothing(), rows)
+            insert_new(connection, table, rows)

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ingest.disks import whole_file
 from ingest.recording.clip import clip_formats, write_clip
 from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
+from monitor.log import Log
 from monitor.reports.affidavit.content import Affidavit
-from monitor.reports.output import whole_file
 from monitor.reports.proof import find_proof
 from monitor.sheets.rows import some_of
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 
 def write_clips(

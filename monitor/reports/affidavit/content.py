@@ -6,22 +6,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ingest.errors import AirtallyError
-from monitor.log.sql.queries import PlayQuery
+from monitor.log import Log
 from monitor.model.periods import Zone, day_period, local_time
-from monitor.model.spans import Span, subtract, total_seconds
+from monitor.model.plays import PlayQuery
+from monitor.model.spans import Span, subtract, total_seconds, touching
 from monitor.reports.spots.audit import StationAudit, audit, time_of
-from monitor.reports.spots.gaps import touching
 from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.orders import refuse_all
 from monitor.sheets.pages import fold
 from monitor.sheets.rows import some_of
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 #: What becomes of a booked spot's price. Only a failure that we heard earns a credit.
 AIRED, FAILED, UNVERIFIED, TO_COME = OUTCOMES = ("aired", "failed", "unverified", "to come")

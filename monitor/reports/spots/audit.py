@@ -4,27 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
+from indexer.catalogue.versions import MAX_LENGTH_RATIO, shared_audio
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
-from monitor.history.searched import read_searched
-from monitor.log.sql.queries import MAX_PLAY_SECONDS, PLAY_ROWS, PlayQuery, conditions, logged_play
-from monitor.log.sql.totals import aired_spots
-from monitor.log.status import StationStatus
-from monitor.model.events import Play
+from monitor.log import Log, totals
 from monitor.model.periods import Period, day_period, local_time
-from monitor.model.spans import subtract
+from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
+from monitor.model.spans import overlap, touching
+from monitor.model.stations import StationStatus
 from monitor.reports.spots.doubts import StationRecord, with_doubt
-from monitor.reports.spots.verdicts import Finding, Slot, judge, nearby
-from monitor.reports.spots.versions import MAX_LENGTH_RATIO, shared_audio
+from monitor.reports.spots.verdicts import Finding, Slot, SpotVerdict, judge, nearby
 from monitor.schedules.bookings import Booking, Plan
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,59 +34,101 @@ class StationAudit:
 def audit(
     log: Log, plan: Plan, query: PlayQuery, now: float, only: Sequence[Booking] = ()
 ) -> list[StationAudit]:
-    """Only the plays that pass the query's filters count. `only` leaves the other bookings out.
+    """Only the plays that pass the query's filters count. `only` leaves far-off bookings out.
 
     The whole schedule is judged before the query's period picks findings, so that a booking just
     outside the period does not leave its airing inside it as an extra.
     """
     # Read before the plays: a play that ends meanwhile is then either open here or logged there.
-    statuses = log.statuses()
-    by_station: dict[str, list[Booking]] = {name: [] for name in statuses}
-    bookings = only or plan.bookings
+    statuses, (earlier, later) = log.statuses(), plan.shared_with()
+    plans = [*earlier, plan, *later]
+    schedule_of = {id(b): each.schedule.name for each in (*earlier, *later) for b in each.bookings}
+    bookings = _near([booking for each in plans for booking in each.bookings], only)
+    own = [booking for booking in bookings if id(booking) not in schedule_of]
+    by_station: dict[str, list[Booking]] = {
+        name: [] for name in (*statuses, *(b.station for b in own))
+    }
     for booking in bookings:
-        by_station.setdefault(booking.station, []).append(booking)
+        by_station.get(booking.station, []).append(booking)
     for name in query.stations:
         if name not in by_station:
             raise AirtallyError(f"neither the schedule nor the log has a station {name!r}")
     chosen = list(dict.fromkeys(query.stations)) or list(by_station)
 
     asked = Period(query.start, query.end)
-    shown = _shown_period(bookings, asked)
+    shown = _shown_period(own, asked)
     reach = [nearby(booking) for booking in bookings] + [(shown.start, shown.end)]
     start, end = min(first for first, _ in reach), max(last for _, last in reach)
     query = replace(query, start=start, end=end)
-    versions, twins = _versions_and_twins(log, plan, query, statuses)
-    related_references = {name: versions[name] | twins[name] for name in versions}
-    query = replace(
-        query, references=sorted(set(related_references).union(*related_references.values()))
-    )
+    known = {name: reference for each in plans for name, reference in each.references.items()}
+    versions, twins = _versions_and_twins(log, plans, known, query, statuses)
+    related = {name: versions[name] | twins[name] for name in versions}
+    query = replace(query, references=sorted(set(related).union(*related.values())))
 
-    around = (start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
-    heard, retention_cutoff, searched = (
-        log.heard_by_station(chosen, *around),
-        log.retention_cutoff(),
-        read_searched(log),
-    )
-    audits, aired = [], _plays(log, query)
+    covered = log.coverage(chosen, start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
+    replaced = set() if query.earlier_audio else totals.earlier_recordings(log, query.references)
+    replaced -= {(name, reference.recording) for name, reference in known.items()}
+    aired: dict[str, list[Play]] = defaultdict(list)
+    outdated: dict[str, list[Play]] = defaultdict(list)
+    for play, _, _ in log.find_all(query):
+        (outdated if (play.reference, play.recording) in replaced else aired)[play.station].append(
+            play
+        )
+    audits = []
     for name in chosen:
-        booked = {booking.reference for booking in by_station[name]} & plan.references.keys()
-        search = searched.within(name, heard[name])
-        unsearched = {each: search.unsearched(each, plan.references[each].added) for each in booked}
-        unheard = subtract([around], heard[name])
-        record = StationRecord(statuses.get(name), unheard, unsearched, retention_cutoff, now)
+        coverage, booked = (
+            covered[name],
+            {each.reference for each in by_station[name]} & known.keys(),
+        )
+        coverage.listings.load(known[each].recording for each in booked)
+        unsearched = {each: coverage.unsearched(known[each].recording) for each in booked}
+        record = StationRecord(
+            statuses.get(name), coverage.unheard, unsearched, outdated[name], coverage.cutoff, now
+        )
         slots = [
             with_doubt(
-                Slot(
-                    b, plan.references.get(b.reference), versions[b.reference], twins[b.reference]
-                ),
-                record,
+                Slot(b, known.get(b.reference), versions[b.reference], twins[b.reference]), record
             )
             for b in by_station[name]
         ]
-        findings = sorted(judge(slots, aired[name], unheard), key=time_of)
+        findings = _own(judge(slots, aired[name], record.unheard), schedule_of, twins)
         kept = [f for f in findings if _holds(asked if f.booking else shown, time_of(f))]
-        audits.append(StationAudit(name, kept, record, related_references))
+        audits.append(StationAudit(name, sorted(kept, key=time_of), record, related))
     return audits
+
+
+def _near(bookings: list[Booking], due: Sequence[Booking]) -> list[Booking]:
+    """Those that may compete with the due ones for an airing."""
+    reach: dict[str, list[float]] = defaultdict(list)
+    for booking in due:
+        reach[booking.station] += nearby(booking)
+    edges = {station: (min(times), max(times)) for station, times in reach.items()}
+    near = (
+        b
+        for b in bookings
+        if b.station in edges and overlap((b.start, b.end), edges[b.station]) >= 0
+    )
+    return list(near) if due else bookings
+
+
+def _own(
+    findings: list[Finding], schedule_of: Mapping[int, str], twins: Mapping[str, frozenset[str]]
+) -> Iterator[Finding]:
+    """Without those of other schedules. A spot that lost its airing to one of them says so."""
+    taken = [(f.booking, f.play) for f in findings if id(f.booking) in schedule_of and f.play]
+    for finding in (each for each in findings if id(each.booking) not in schedule_of):
+        if finding.verdict is SpotVerdict.MISSED and (ours := finding.booking):
+            audio = {ours.reference, *twins[ours.reference]}
+            for theirs, play in taken:
+                if theirs and play.reference in audio and touching(ours.windows, *play.span):
+                    name = schedule_of[id(theirs)]
+                    finding = replace(finding, note=f"its airing counts for the schedule {name!r}")
+                    if (theirs.windows, theirs.count) == (ours.windows, ours.count):
+                        # An order that was kept twice must earn no credit.
+                        note = f"its airing counts for the same booking in {name!r}"
+                        finding = replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note)
+                        break
+        yield finding
 
 
 def time_of(finding: Finding) -> float:
@@ -118,31 +154,26 @@ def _shown_period(bookings: Sequence[Booking], period: Period) -> Period:
     )
 
 
-def _plays(log: Log, query: PlayQuery) -> defaultdict[str, list[Play]]:
-    with log.reading() as connection:
-        rows = connection.execute(PLAY_ROWS.where(*conditions(connection, query)))
-        found = [logged_play(row).play for row in rows]
-    by_station = defaultdict(list)
-    for play in sorted(found, key=lambda play: (play.start, play.end, play.id)):
-        by_station[play.station].append(play)
-    return by_station
-
-
 def _versions_and_twins(
-    log: Log, plan: Plan, query: PlayQuery, statuses: Mapping[str, StationStatus]
+    log: Log,
+    plans: Sequence[Plan],
+    listed: Mapping[str, Reference],
+    query: PlayQuery,
+    statuses: Mapping[str, StationStatus],
 ) -> tuple[dict[str, frozenset[str]], dict[str, frozenset[str]]]:
     """For each booked reference: its other versions, and the ids that have its very audio."""
-    booked = {booking.reference for booking in plan.bookings}
+    bookings = [booking for plan in plans for booking in plan.bookings]
+    booked = {booking.reference for booking in bookings}
     # A longer reference is no version of a booked one, so songs cost next to nothing.
-    known = [plan.references[name] for name in sorted(booked & plan.references.keys())]
+    known = [listed[name] for name in sorted(booked & listed.keys())]
     longest = MAX_LENGTH_RATIO * max((reference.seconds for reference in known), default=0.0)
-    ids = aired_spots(log, query, longest)
+    ids = totals.aired_spots(log, query, longest)
     ids |= {play.reference for status in statuses.values() for play in status.playing}
     listing = Listing(log.store.client)
     aired = listing.get_many(ids)
 
     versions = {name: set[str]() for name in booked}
-    for members in _campaigns(plan, [*known, *aired]):
+    for members in _campaigns(bookings, [*known, *aired]):
         for member in members & booked:
             versions[member] |= members - {member}
     twins = {name: set[str]() for name in booked}
@@ -154,10 +185,12 @@ def _versions_and_twins(
     )
 
 
-def _campaigns(plan: Plan, references: Sequence[Reference]) -> Collection[set[str]]:
+def _campaigns(
+    bookings: Sequence[Booking], references: Sequence[Reference]
+) -> Collection[set[str]]:
     """Two advertisers may both call theirs "Summer"."""
     members = defaultdict(set)
-    for booking in plan.bookings:
+    for booking in bookings:
         if booking.campaign:
             advertiser = booking.order.advertiser.casefold()
             members["booked", advertiser, booking.campaign.casefold()].add(booking.reference)

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from monitor.log.status import StationStatus
+from monitor.model.plays import Play
 from monitor.model.spans import Span
+from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
 from monitor.reports.spots.gaps import could_hide
-from monitor.reports.spots.verdicts import Slot
+from monitor.reports.spots.verdicts import EDGE_SECONDS, Slot
 
-#: A play that ended this recently may not have been recognised and logged yet.
-SETTLING_SECONDS = 15.0
 #: A longer spot is known by this much of its beginning, so its end need not be waited for.
 TELLING_SECONDS = 60.0
 
@@ -25,6 +24,8 @@ class StationRecord:
     unheard: Sequence[Span]
     #: By booked reference, the time that was heard but not searched for it.
     unsearched: Mapping[str, Sequence[Span]]
+    #: Plays of audio that their id has since lost.
+    outdated: Sequence[Play]
     #: Earlier plays have been deleted.
     retention_cutoff: float
     now: float
@@ -48,13 +49,22 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         return replace(slot, doubt="an airing may not have been logged yet", pending=True)
     unheard = could_hide(record.unheard, booking, seconds)
     hidden = unheard + could_hide(unsearched, booking, seconds)
+    first, last = booking.start - EDGE_SECONDS, booking.end + EDGE_SECONDS
+    if outdated := sum(
+        p.reference == reference.id and first <= p.start <= last for p in record.outdated
+    ):
+        # It may have been last month's copy, or the wrong file. Only the user knows.
+        doubt = "what aired is the audio that this id had before it was replaced"
+        return replace(slot, doubt=doubt, excusable=hidden + outdated)
     if not hidden:
         return slot
     if unheard:
         return replace(
             slot, doubt="the station was not heard throughout the window", excusable=hidden
         )
-    return replace(slot, doubt="the reference was indexed after the window began", excusable=hidden)
+    return replace(
+        slot, doubt="the window has not been searched for the reference", excusable=hidden
+    )
 
 
 def _is_unsettled(slot: Slot, seconds: float, status: StationStatus, now: float) -> bool:
@@ -67,6 +77,6 @@ def _is_unsettled(slot: Slot, seconds: float, status: StationStatus, now: float)
     )
     if on_air or status.state not in ("up", "silent"):
         return on_air  # Otherwise its plays have been ended, and the rest is a gap like any other.
-    behind = booking.end + seconds > status.heard_until - SETTLING_SECONDS
+    behind = booking.end + seconds > status.heard_until - UNSETTLED_SECONDS
     # A monitor that was killed may have heard the start of a spot, and not yet have known it.
     return behind and (status.is_monitored(now) or booking.end <= status.heard_until)

@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from indexer.index.listing import Listing
 from ingest.errors import AirtallyError
-from monitor.log.errors import LogError
-from monitor.log.journal.appending import ONCE_SECONDS
-from monitor.log.sql.queries import PlayQuery
-from monitor.model.events import SPOT_FAILED, Event
+from monitor.log import ONCE_SECONDS, Log, LogError
+from monitor.model.events import Event, SpotFailed
 from monitor.model.periods import local_time
+from monitor.model.plays import PlayQuery, short_digest
+from monitor.model.stations import UNSETTLED_SECONDS
 from monitor.reports.spots.audit import audit
-from monitor.reports.spots.doubts import SETTLING_SECONDS
 from monitor.reports.spots.report import spot_row
-from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict, nearby
+from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
 from monitor.schedules.bookings import Booking, Plan
-from monitor.schedules.kept import kept_schedule, schedule_rows
+from monitor.schedules.kept import ScheduleSummary, kept_schedule
 from monitor.schedules.lots import spots_in_words
 from monitor.schedules.planning import Planner
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 logger = logging.getLogger(__name__)
 
@@ -70,15 +65,17 @@ class FailureWatch:
 
     def _refresh(self, now: float) -> None:
         log = self._log
-        log.catch_up()
         # Hours may run on past a schedule's last day, and its zone may lie a day behind.
         over = (date.fromtimestamp(now - NEWS_SECONDS) - timedelta(3)).isoformat()
-        kept = {r["name"]: r["added_at"] for r in schedule_rows(log) if r["last_day"] >= over}
+        kept = {
+            n: s.added_at for n, s in log.documents(ScheduleSummary).items() if s.last_day >= over
+        }
         if kept and now - self._named_at >= REPLAN_SECONDS:
             names = Listing(log.store.client).version(), log.stations()
             if names != self._names:
                 self._names, self._named_at, self._watched = names, now, {}
-        self._watched = {n: w for n, w in self._watched.items() if kept.get(n) == w.added_at}
+        if kept != {name: each.added_at for name, each in self._watched.items()}:
+            self._watched = {}  # They share the airings, so a change to one bears on all.
         if new := kept.keys() - self._watched.keys():
             planner = Planner(log)
             for name in sorted(new):
@@ -99,7 +96,7 @@ class FailureWatch:
                 order = booking.order
                 identity = ascii((name, order.stations, order.codes, booking.windows))
                 alike[identity] += 1
-                waiting[_digest(identity, alike[identity])] = booking
+                waiting[short_digest(identity, alike[identity])] = booking
         return _Watched(added_at, plan, waiting)
 
     def _tell(self, name: str, watched: _Watched, now: float) -> Iterator[Event]:
@@ -111,7 +108,7 @@ class FailureWatch:
         due = {
             key: booking
             for key, booking in watched.waiting.items()
-            if booking.end + SETTLING_SECONDS <= now and key not in watched.settled
+            if booking.end + UNSETTLED_SECONDS <= now and key not in watched.settled
         }
         if not due or watched.plan is None:
             return
@@ -121,7 +118,7 @@ class FailureWatch:
             if any(finding.pending for finding in own):
                 continue
             if events := list(_events(name, key, watched.plan, booking, own, now)):
-                is_first = self._log.journal.append([], events, once=f"spot:{key}")
+                is_first = self._log.journal.publish_once(f"spot:{key}", events)
                 del watched.waiting[key]
                 yield from events if is_first else ()
             else:
@@ -129,21 +126,9 @@ class FailureWatch:
 
 
 def _judge(log: Log, plan: Plan, due: Sequence[Booking], now: float) -> dict[int, list[Finding]]:
-    """The findings by `id` of their booking. Only the bookings near the due ones are judged."""
-    reach: dict[str, tuple[float, float]] = {}
-    for booking in due:
-        first, last = nearby(booking)
-        known = reach.get(booking.station, (first, last))
-        reach[booking.station] = min(first, known[0]), max(last, known[1])
-    rivals = [
-        booking
-        for booking in plan.bookings
-        if (near := reach.get(booking.station))
-        and booking.start <= near[1]
-        and booking.end >= near[0]
-    ]
+    """The findings by `id` of their booking."""
     found = defaultdict(list)
-    for each in audit(log, plan, PlayQuery(stations=list(reach)), now, rivals):
+    for each in audit(log, plan, PlayQuery(stations=sorted({b.station for b in due})), now, due):
         for finding in each.findings:
             found[id(finding.booking)].append(finding)
     return found
@@ -162,12 +147,9 @@ def _events(
         what = finding.verdict.value + (f" ({finding.note})" if finding.note else "")
         if booking.count > 1:
             what = f"{spots} of {spots_in_words(booking.count)} {what}"
-        yield Event(
-            SPOT_FAILED,
-            {"id": _digest(key, number), "time": round(now, 3), "schedule": name, **row}
-            | {"spots": spots, "booked": booking.count}
-            | {"reason": f"{booking.reference}, booked {_when(booking)}: {what}"},
-        )
+        reason = f"{booking.reference}, booked {_when(booking)}: {what}"
+        event_id, at = short_digest(key, number), round(now, 3)
+        yield SpotFailed(event_id, at, name, booking.station, spots, booking.count, reason, row)
 
 
 def _when(booking: Booking) -> str:
@@ -177,7 +159,3 @@ def _when(booking: Booking) -> str:
     return (
         f"{start:%Y-%m-%d %H:%M} to {end:{'' if end.date() == start.date() else '%Y-%m-%d '}%H:%M}"
     )
-
-
-def _digest(*values: object) -> str:
-    return hashlib.blake2b(ascii(values).encode(), digest_size=8).hexdigest()

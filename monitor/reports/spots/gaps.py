@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from operator import itemgetter
 
+from monitor.model.spans import touching
 from monitor.schedules.bookings import Booking, Window
 
 #: A spot at least this long is still found with this share of it unheard. Any gap may hide a
@@ -29,11 +28,6 @@ def could_hide(unheard: Sequence[Window], booking: Booking, seconds: float) -> i
                     int((min(gap_end, closes + seconds) - max(gap_start, opens)) / seconds) + 2
                 )
     return hidden
-
-
-def touching(spans: Sequence[Window], start: float, end: float) -> Sequence[Window]:
-    first = bisect_right(spans, start, key=itemgetter(1))
-    return spans[first : bisect_left(spans, end, key=itemgetter(0))]
 
 
 def _lost_seconds(gaps: Sequence[Window], start: float, end: float) -> float:

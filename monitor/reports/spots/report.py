@@ -5,18 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import station_zones
+from monitor.log import Log, station_zones
 from monitor.model.periods import Zone, local_iso
+from monitor.model.plays import PlayQuery
 from monitor.reports.output import Report, moments
 from monitor.reports.spots.audit import audit
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
 COLUMNS = (

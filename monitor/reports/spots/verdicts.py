@@ -12,9 +12,9 @@ from functools import lru_cache
 from operator import attrgetter
 
 from indexer.reference import Reference
-from monitor.model.events import Play
 from monitor.model.periods import Period, Zone, day_period, local_time
-from monitor.reports.spots.gaps import touching
+from monitor.model.plays import Play
+from monitor.model.spans import touching
 from monitor.reports.spots.pairing import pair
 from monitor.schedules.bookings import Booking, Window
 
@@ -170,7 +170,7 @@ def _findings(
             continue
         note, doubt = _fault(verdict, booking, play), ""
         if verdict is not SpotVerdict.OUTSIDE_WINDOW and _partly_unheard(slot, play, unheard):
-            doubt = "part of the airing was not heard"
+            doubt = "part of the airing was not monitored"
         elif excusable and (
             verdict is SpotVerdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)
         ):
@@ -209,7 +209,10 @@ def _extent(play: Play, reference: Reference) -> Window:
 
 def _partly_unheard(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
     """The part that is missing, or that tells two versions apart, may be the part we lost."""
-    return bool(slot.reference and touching(unheard, *_extent(play, slot.reference)))
+    extent = _extent(play, slot.reference) if slot.reference else play.span
+    return bool(
+        slot.reference and (touching(unheard, *extent) or touching(slot.unsearched, *extent))
+    )
 
 
 def _is_it(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:

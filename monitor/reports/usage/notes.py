@@ -4,21 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sqlalchemy import select
-
-from monitor.history.searched import read_searched
-from monitor.log.sql.schema import references
+from monitor.log import Log, totals
+from monitor.model.plays import SPIN_SECONDS
 from monitor.reports.scope import Scope
-from monitor.reports.spins import SPIN_SECONDS
-from monitor.reports.unsearched import unsearched_seconds
 from monitor.reports.usage.audience import Audience, plain_isrc
 from monitor.reports.usage.layout import Layout, Song
 from monitor.sheets.rows import some_of
-
-if TYPE_CHECKING:
-    from monitor.log.access import Log
 
 
 def notes_on_songs(aired: Sequence[Any], layout: Layout) -> Iterator[str]:
@@ -62,16 +55,9 @@ def notes_on_figures(
 
 
 def notes_on_searches(log: Log, scope: Scope) -> Iterator[str]:
-    late = select(references.c.id, references.c.added).where(
-        references.c.kind == "song", references.c.added > scope.start, ~references.c.removed
-    )
-    with log.reading() as connection:
-        waiting = dict(connection.execute(late).all())
-    searched, unsearched = read_searched(log), []
+    waiting, unsearched = totals.listed_recordings(log, ["song"]), list[str]()
     for station in scope.stations:
-        for name in unsearched_seconds(searched, scope, station, waiting.items()):
-            unsearched.append(name)
-            del waiting[name]
+        unsearched += map(waiting.pop, scope.unsearched_seconds(station, waiting))
     if unsearched:
         yield (
             f"part of the period has not been searched for {some_of(unsearched)}: "

@@ -5,29 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Any
-
-from sqlalchemy import Connection, bindparam, case, func, select
+from typing import Any, Literal
 
 from indexer.reference import DETAILS
-from monitor.log.sql.queries import conditions
-from monitor.log.sql.schema import details, plays
-from monitor.log.stations import station_zones
+from monitor.log import Log, station_zones, totals
 from monitor.model.periods import local_time
 from monitor.reports.output import Report
-from monitor.reports.scope import Scope, station_numbers
-from monitor.reports.spins import is_spin
-from monitor.reports.station_clocks import DAY, band_of, local_seconds
+from monitor.reports.scope import Scope
 from monitor.reports.usage.audience import Audience, plain_isrc, read_figure
 from monitor.reports.usage.layout import Layout, LayoutError, Song
 from monitor.reports.usage.notes import notes_on_figures, notes_on_searches, notes_on_songs
 
-if TYPE_CHECKING:
-    from monitor.log.access import Log
-
 _KINDS = {"date": "date", "period_start": "date", "period_end": "date", "time": "time"}
 _KINDS |= dict.fromkeys(("duration", "average_duration"), "duration")
-_WHEN = ("date", "time", "band")
+_WHEN: tuple[Literal["date", "time", "band"], ...] = ("date", "time", "band")
 
 
 @dataclass(slots=True)
@@ -51,8 +42,7 @@ def usage_report(
     if set(scope.query.kinds) - {"song"}:
         raise LayoutError("a usage report is of songs only: leave out --kind")
     given, audience = _read_settings(layout, settings, audience or Audience())
-    with log.reading() as connection:
-        aired = _aired(connection, scope)
+    aired = _aired(log, scope)
     songs = {row["id"]: row for row in aired if row["kind"] == "song"}
     audience = _checked_audience(audience, scope, layout)
     notes = [
@@ -106,18 +96,12 @@ def _checked_audience(audience: Audience, scope: Scope, layout: Layout) -> Audie
     return audience
 
 
-def _aired(connection: Connection, scope: Scope) -> list[Any]:
+def _aired(log: Log, scope: Scope) -> list[Any]:
     """Each row of details with plays in the period, and how many of those are short."""
-    short = func.count(case((~is_spin(), 1))).label("short")
-    counts = (
-        select(plays.c.details, short)
-        .where(*conditions(connection, replace(scope.query, kinds=())))
-        .group_by(plays.c.details)
-        .subquery()
+    ((_, rows, details),) = totals.tally(
+        log, replace(scope.query, kinds=()), ("reference", *DETAILS)
     )
-    columns = (details.c[name] for name in ("id", "reference", *DETAILS))
-    query = select(*columns, counts.c.short).join(counts, counts.c.details == details.c.id)
-    return [dict(row) for row in connection.execute(query).mappings()]
+    return [{**details[n]._mapping, "short": plays - spins} for n, plays, _, spins, _ in rows]
 
 
 def _rows(
@@ -164,31 +148,26 @@ def _uses(
     }
     places = {key: place for place, key in enumerate(sorted(set(identity.values())))}
     place_of = {number: places[key] for number, key in identity.items()}
-    zones, apart = station_zones(log), "station" in layout.fields
-    with log.reading() as connection:
-        since = scope.query.start or connection.scalar(select(func.min(plays.c.start))) or 0.0
-        local = local_seconds(connection, zones, scope.zone, since, max(scope.end, scope.now))
-        starts = [int(band[:2]) * 3600 + int(band[3:]) * 60 for band in layout.bands]
-        times = {"date": local // DAY, "time": local % DAY, "band": band_of(local, starts)}
-        when = [times[name].label(name) for name in _WHEN if name in layout.fields]
-        wanted = conditions(connection, replace(scope.query, kinds=()), by_station=not apart)
-        wanted += [plays.c.station == bindparam("station")] * apart
-        length = (plays.c.end - plays.c.start).label("length")
-        each = select(plays.c.details, length, *when).where(*wanted).subquery().c
-        groups = [each.details, *(each[column.name] for column in when)]
-        totals = select(func.count(), func.sum(each.length), *groups).group_by(*groups)
-        numbers, in_order_of_time = station_numbers(connection), "time" in layout.fields
-        for station in scope.stations if apart else [""]:
-            uses: dict[tuple[int, tuple[int, ...]], _Use] = {}
-            asked = {"station": numbers.get(station)} if apart else {}
-            for count, seconds, number, *at in connection.execute(totals, asked).all():
-                if number in songs:
-                    key = place_of[number], tuple(map(int, at))
-                    use = uses.get(key) or uses.setdefault(key, _Use(songs[number], set()))
-                    use.references.add(songs[number]["reference"])
-                    use.plays, use.seconds = use.plays + count, use.seconds + seconds
-            order = sorted(uses, key=(lambda key: key[::-1]) if in_order_of_time else None)
-            yield station, [(key[1], uses[key]) for key in order]
+    starts = [int(band[:2]) * 3600 + int(band[3:]) * 60 for band in layout.bands]
+    period = scope.query.start, max(scope.end, scope.now)
+    counted = totals.tally(
+        log,
+        replace(scope.query, kinds=()),
+        fields=(),
+        each_of=scope.stations if "station" in layout.fields else None,
+        clocks=totals.Clocks(station_zones(log), scope.zone, *period, starts),
+        by=[name for name in _WHEN if name in layout.fields],
+    )
+    for station, rows, _ in counted:
+        uses: dict[tuple[int, tuple[int, ...]], _Use] = {}
+        for number, count, seconds, _, _, *at in rows:
+            if number in songs:
+                key = place_of[number], tuple(map(int, at))
+                use = uses.get(key) or uses.setdefault(key, _Use(songs[number], set()))
+                use.references.add(songs[number]["reference"])
+                use.plays, use.seconds = use.plays + count, use.seconds + seconds
+        order = sorted(uses, key=(lambda key: key[::-1]) if "time" in layout.fields else None)
+        yield station, [(key[1], uses[key]) for key in order]
 
 
 def _when(numbers: tuple[int, ...], layout: Layout) -> dict[str, str]:

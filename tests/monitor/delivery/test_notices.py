@@ -4,15 +4,13 @@ import json
 from dataclasses import replace
 
 import pytest
+from monitor.live.station_events import station_event
 
 from monitor.delivery.notices.notifier import NoticeSender
 from monitor.delivery.notices.recipient import NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings
 from monitor.delivery.notices.wording import Notice
-from monitor.live.station_events import station_event
-from monitor.log.errors import LogError
-from monitor.log.references import set_details
-from monitor.log.stations import set_station
+from monitor.log import LogError, set_details, set_station
 from monitor.model.events import Event
 from tests.support.live import Service, add_songs
 from tests.support.mail import MailServer

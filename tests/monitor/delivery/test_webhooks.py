@@ -19,8 +19,7 @@ from indexer.store import open_store
 from monitor.delivery.webhooks.endpoint import Timing
 from monitor.delivery.webhooks.sender import WebhookSender
 from monitor.delivery.webhooks.signing import WebhookError, signed_headers, signing_key
-from monitor.log.journal.keys import EVENTS
-from monitor.model.events import STATION_UP, Event
+from monitor.model.events import EVENTS, STATION_UP, Event
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.play_log import make_play, record
 from tests.support.receiver import Receiver

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from monitor.history.lineage import Lineage
 
 from indexer.index.prints import make_prints
 from ingest.chunks.chunk import Opening
@@ -23,7 +24,6 @@ from monitor.history.archive.folder import (
     ArchiveError,
 )
 from monitor.history.archive.keeping import BUDGET, KEEP, limits_of, prune
-from monitor.history.lineage import Lineage
 from tests.support import wait_until
 from tests.support.history import T0, own_archive, rounded
 from tests.support.matching import chunks_of, song

@@ -4,6 +4,7 @@ import time
 import numpy as np
 import pytest
 import soxr
+from monitor.history.backfill.pending import pending_backfill
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.stamps import make_stamp
@@ -15,13 +16,11 @@ from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import pack_block
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill import filling
-from monitor.history.backfill.completing import backfill
-from monitor.history.backfill.pending import pending_backfill
+from monitor.history.backfill.job import backfill
 from monitor.history.jobs import job_progress
-from monitor.log.corrections import correct
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import rename_station
+from monitor.log import correct, rename_station
 from monitor.matching.settings import MatchSettings
+from monitor.model.plays import PlayQuery
 from tests.support import wait_until
 from tests.support.history import (
     T0,
@@ -73,7 +72,6 @@ def test_a_new_reference_gets_its_past_plays_once(any_log, catalogue, tmp_path):
     seen = []
     on_progress = lambda _: seen.append(job_progress(log, "backfill"))  # noqa: E731
     backfill(log, own_archive(log), MatchSettings(), (), on_progress)
-    log.catch_up()
     assert logged(log) == [("one", 10, 30), ("one", 30, 50)]
     assert seen[-1].references == 2 and job_progress(log, "backfill") is None
     assert unsearched(log, catalogue.get("one")) == [] and pending_backfill(log) == (0, 0)

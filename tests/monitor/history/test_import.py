@@ -8,9 +8,8 @@ import soundfile
 from ingest.recording.clip import WAV, write_clip
 from monitor.history.archive.folder import delete_files
 from monitor.history.importing import importer, plan
-from monitor.log.corrections import correct
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import forget_station, rename_station
+from monitor.log import correct, forget_station, rename_station
+from monitor.model.plays import PlayQuery
 from monitor.reports.proof import NoProofError, find_proof
 from tests.support.history import (
     RATE,
@@ -26,7 +25,7 @@ from tests.support.history import (
     write,
 )
 from tests.support.matching import cut, entry, fill, silence, song, talk
-from tests.support.play_log import expire, make_play, record
+from tests.support.play_log import dead_air_of, expire, make_play, record
 
 SHOW = np.concatenate([talk(1, 10), song(1, 30), talk(2, 10), song(2, 30), talk(3, 10)])
 PLAYS = [("one", 10, 40), ("two", 50, 80)]
@@ -142,7 +141,6 @@ def test_an_interrupted_import_carries_on(log, pieces, monkeypatch):
         patched.setattr(plan, "SHORTEST_TURN", 1.0)
         patched.setattr(importer, "record_change", lambda *given: next(calls)(*given))
         take_in(log, files, jobs=3)
-    log.catch_up()
     assert (logged(log), heard(log)) == (PLAYS[:1], [(0, 40)])
     assert take_in(log, files).known == 1
     assert (logged(log), heard(log)) == (PLAYS, [(0, 90)])
@@ -151,7 +149,7 @@ def test_an_interrupted_import_carries_on(log, pieces, monkeypatch):
 
 def test_silence_is_dead_air(log, tmp_path):
     take_in(log, {write(tmp_path / "a.wav", talk(1, 10), silence(15), talk(2, 10)): 0})
-    ((start, end),) = rounded(log.dead_air("fm", 0, time.time()))
+    ((start, end),) = rounded(dead_air_of(log, "fm", 0, time.time()))
     assert (start, end) == pytest.approx((10, 25), abs=1)
 
 

@@ -10,7 +10,7 @@ from monitor.history.repeats.agreement import agreeing_runs
 from monitor.history.repeats.mining import search_repeats
 from monitor.history.repeats.register import NoSuchRepeat, ignore_repeat, list_repeats
 from monitor.history.search.patterns import words_of_groups
-from monitor.log.stations import rename_station
+from monitor.log import rename_station
 from monitor.reports.proof import find_proof
 from tests.support.history import T0, fill_back, logged, own_archive, take_in, write
 from tests.support.matching import cut, entry, noise, silence, song, talk, tone

@@ -3,10 +3,10 @@ import math
 
 from hypothesis import given
 from hypothesis import strategies as st
-
 from monitor.history.lineage import Era, Lineage, Retirement
 from monitor.history.searched import SearchRecord, StationSearch
-from monitor.history.spans import cut_up, total_seconds, unite
+
+from monitor.model.spans import cut_up, total_seconds, unite
 
 tens = st.integers(0, 20).map(lambda n: 10.0 * n)
 spans = st.lists(st.tuples(tens, tens), max_size=3).map(unite)

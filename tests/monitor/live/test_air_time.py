@@ -4,12 +4,12 @@ import time
 from dataclasses import replace
 
 import pytest
+from monitor.log.status import read_statuses
 from pytest import approx
 
 from indexer.catalogue.changes import Catalogue
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.fingerprints.scheme import Scheme
-from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
 from tests.support.play_log import read_dead_air, read_heard

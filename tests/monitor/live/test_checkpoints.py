@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from monitor.log.status import read_statuses
 from prometheus_client import CollectorRegistry
 
 from indexer.catalogue.changes import Catalogue
@@ -11,8 +12,7 @@ from monitor.live.roster import Roster
 from monitor.live.settings import DEFAULTS
 from monitor.live.store_link import StoreLink
 from monitor.live.watch import Dependencies
-from monitor.log.journal.appending import Journal
-from monitor.log.status import read_statuses
+from monitor.log import Journal
 from monitor.matching.matcher import Matcher
 from monitor.metrics.matching import MatchMetrics
 from tests.support.live import chunks_of

@@ -8,7 +8,7 @@ from pytest import approx
 from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import Chunker
 from monitor.live.continuing import BrokenPlays
-from monitor.log.sql.queries import PlayQuery
+from monitor.model.plays import PlayQuery
 from tests.support.live import RATE, _for_fingerprints, events, programme
 from tests.support.play_log import make_play
 
@@ -26,7 +26,6 @@ def test_a_restart_within_a_song_extends_its_play(store, log, songs, monitor):
         running.feed(session(start + first, show[first * RATE : last * RATE]))
         running.finish()
 
-    log.catch_up()
     (play,) = log.find(PlayQuery())
     assert (play.start - start, play.end - start) == (approx(3, abs=0.5), approx(43, abs=0.5))
     (ended,), (corrected,) = (events(store.client, f"play.{x}") for x in ("ended", "corrected"))

@@ -7,6 +7,7 @@ import time
 
 import pytest
 import trustme
+from monitor.log.status import read_statuses
 from pytest import approx
 
 from indexer.catalogue.changes import Catalogue
@@ -16,10 +17,9 @@ from ingest.workers.broker import Broker, Topic
 from ingest.workers.contact import BrokerContact
 from ingest.workers.kafka_internals import InnerConsumer
 from monitor.demo.synth import write_audio
+from monitor.log import find_group
 from monitor.log.journal import keys
-from monitor.log.status import read_statuses
 from monitor.service import kafka
-from monitor.service.consumer_group import find_group
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.kafka_gate import KafkaGate

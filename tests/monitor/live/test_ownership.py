@@ -5,6 +5,7 @@ import time
 
 import psutil
 import pytest
+from monitor.log.status import read_statuses
 from pytest import approx
 
 from indexer.store import StoreError, open_store
@@ -12,7 +13,7 @@ from monitor.live.checkpoint import Checkpoint, CheckpointError
 from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.settings import LiveSettings
 from monitor.live.store_link import StoreLink
-from monitor.log.status import STALE_SECONDS, read_statuses
+from monitor.model.stations import STALE_SECONDS
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
 from tests.support.play_log import read_heard

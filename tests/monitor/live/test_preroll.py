@@ -161,6 +161,6 @@ def test_a_play_that_turns_out_to_lie_within_the_burst_is_cancelled(sounds):
         prerolls.hear(chunk, (chunk.air_time, chunk.end_time))
     play = make_play(T0, 13)
     passed = prerolls.screen(
-        [PlayEvent(PLAY_STARTED, play), PlayEvent(PLAY_ENDED, replace(play, end=T0 + 8))]
+        [PlayEvent(PLAY_STARTED, play), PlayEvent(PLAY_ENDED, play.replace(end=T0 + 8))]
     )
     assert [event.type for event in passed] == ["play.started", "play.cancelled"]

@@ -9,10 +9,10 @@ import time
 
 import psutil
 import pytest
+from monitor.log.status import read_statuses
 from pytest import approx
 
 from monitor.demo.synth import write_audio
-from monitor.log.status import read_statuses
 from tests.support import wait_until
 from tests.support.live import RATE, events, programme
 from tests.support.play_log import read_heard

@@ -3,8 +3,7 @@ import contextlib
 import pytest
 
 from indexer.store import open_store
-from monitor.log.access import Log
-from monitor.log.sql.copying import move_to_postgres
+from monitor.log import Log, move_to_postgres
 
 
 @pytest.fixture(params=["folder", "redis", "redis and postgresql"])

@@ -7,16 +7,24 @@ import pytest
 
 from indexer.catalogue.changes import Catalogue
 from indexer.store import StoreError, open_store
-from monitor.log import backup, retention
-from monitor.log.access import Log, open_log
-from monitor.log.backup import BackupError, check_backup, restore_backup, write_backup
-from monitor.log.corrections import add_found, correct
-from monitor.log.errors import LogError
+from monitor.log import (
+    Log,
+    LogError,
+    backup,
+    check_backup,
+    correct,
+    move_to_postgres,
+    open_log,
+    restore_backup,
+    retention,
+    set_details,
+    set_station,
+    write_backup,
+)
+from monitor.log.backup import BackupError
+from monitor.log.corrections import add_found
 from monitor.log.journal import changes, keys
-from monitor.log.references import set_details
-from monitor.log.sql.copying import move_to_postgres
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import set_station
+from monitor.model.plays import PlayQuery
 from tests.support.live import add_songs
 from tests.support.play_log import contents, make_play, record
 
@@ -75,14 +83,14 @@ def test_the_first_monitor_that_is_given_a_database_moves_the_log_there(log, pos
     whole, url = contents(fill(log)), postgres.new_database()
     with contextlib.closing(Log(log.store, url)) as moved:
         move_to_postgres(moved)
-        assert (moved.home.database, contents(moved)) == ("postgresql", whole)
+        assert (moved.follower.location.database, contents(moved)) == ("postgresql", whole)
     assert b"hush" not in b" ".join(log.store.client.hvals(keys.LOCATION))
 
     with pytest.raises(LogError, match="Give the password in AIRTALLY_LOG"):
-        log.catch_up()
+        log.check()
     other = Log(log.store, postgres.new_database())
     with pytest.raises(LogError, match="does not hold this store's log"):
-        other.catch_up()
+        other.check()
 
 
 def test_a_backup_beside_a_monitor_never_has_time_without_its_plays(log, tmp_path):

@@ -1,15 +1,14 @@
 """`airtally correct`, and what keeps automatic changes from undoing it."""
 
-from dataclasses import replace
-
 import pytest
 
 from indexer.store.journal_entries import signature
-from monitor.log.corrections import add_by_hand, add_found, correct, correct_found, read_corrections
-from monitor.log.errors import CorrectionError
+from monitor.log import CorrectionError, add_by_hand, correct, read_corrections
+from monitor.log.corrections import add_found, correct_found
 from monitor.log.journal import changes, keys
 from monitor.log.journal.appending import corrected_event
-from monitor.log.sql.queries import PlayQuery
+from monitor.model.events import PAST_EVENTS
+from monitor.model.plays import PlayQuery
 from tests.support.live import add_songs, events
 from tests.support.play_log import make_play, record
 
@@ -20,12 +19,10 @@ PLAY = make_play(NOON, 40, reference="alpha", title="Alpha", artist="Band")
 def fill(log):
     add_songs(log.store.client)
     record(log.store.client, plays=[PLAY], heard=[(NOON - 600, NOON + 600)])
-    log.catch_up()
     return log
 
 
 def logged(log):
-    log.catch_up()
     return list(log.find(PlayQuery()))
 
 
@@ -66,7 +63,7 @@ def test_a_play_added_by_hand_does_not_make_its_time_monitored(any_log):
     times = {"start": NOON + 1000, "end": NOON + 1040}
     play = add_by_hand(log, station="fm", reference="beta", **times, note="heard in the car")
 
-    assert log.get(play.id) == play
+    assert log.logged(play.id).play == play
     assert (play.origin, play.title) == ("manual", "Beta")
     assert [each["id"] for each in events(log.store.client, "play.added")] == [play.id]
     assert log.heard("fm", **times) == []
@@ -105,15 +102,14 @@ def test_nothing_automatic_undoes_what_a_person_did(any_log, change):
     correct(log, PLAY.id, **change)
     settled = log.logged(PLAY.id)
 
-    assert not correct_found(log, replace(PLAY, end=NOON + 50), by="backfill", note="")
-    assert add_found(log, [replace(PLAY, id="again", origin="import")]) == []
-    extended = corrected_event(replace(PLAY, end=NOON + 60), signature(by="monitor"))
-    record(log.store.client, events=[extended], plays=[PLAY, replace(PLAY, id="replayed")])
+    assert not correct_found(log, PLAY.replace(end=NOON + 50), by="backfill", note="")
+    assert add_found(log, [PLAY.replace(id="again", origin="import")]) == []
+    extended = corrected_event(PLAY.replace(end=NOON + 60), signature(by="monitor"))
+    record(log.store.client, events=[extended], plays=[PLAY, PLAY.replace(id="replayed")])
     log.store.client.delete(keys.CORRECTED)  # As a day later.
     late = changes.correction(signature(by="backfill"), PLAY.id, {"rejected": False, "end": 1.0})
     log.journal.append([late])
 
-    log.catch_up()
     assert log.page(PlayQuery(rejected=None), 10) == [settled]
     assert len(events(log.store.client, "play.corrected")) == 1
 
@@ -123,7 +119,7 @@ def test_late_plays_are_published_apart_from_live_ones(log):
     late = make_play(NOON + 100, origin="backfill")
     assert add_found(log, [late]) == [late]
     assert add_found(log, [late]) == []
-    assert log.store.client.xlen(keys.PAST_EVENTS) == 1
+    assert log.store.client.xlen(PAST_EVENTS) == 1
     assert not events(log.store.client, "play.added")
 
 

@@ -10,13 +10,11 @@ from prometheus_client import CollectorRegistry
 
 from indexer.catalogue.changes import Catalogue
 from indexer.store import open_store
-from monitor.log import retention
-from monitor.log.access import Log
-from monitor.log.errors import LogError
+from monitor.log import Log, LogError, move_to_postgres, retention
 from monitor.log.journal import keys
-from monitor.log.sql.copying import move_to_postgres
-from monitor.log.sql.queries import PlayQuery
 from monitor.metrics.matching import MatchMetrics
+from monitor.model.events import EVENTS
+from monitor.model.plays import PlayQuery
 from monitor.service import log_keeper
 from tests.support.live import add_songs, events
 from tests.support.play_log import expire, make_play, record
@@ -33,7 +31,7 @@ def air(client, *minutes, **fields):
 
 
 def minutes(log):
-    log.catch_up()
+    log.check()
     return [round((play.start - NOW) / 60) for play in log.find(PlayQuery())]
 
 
@@ -67,34 +65,34 @@ def test_redis_put_back_behind_the_database_loses_and_doubles_nothing(
 def test_what_a_database_put_back_has_lost_reads_as_not_monitored(log, tmp_path):
     client, path, now = log.store.client, log.store.folder / "log.sqlite", time.time()
     record(client, plays=[make_play(now - 100)], heard=[(now - 100, now - 50)])
-    log.catch_up()
+    log.check()
     log.close()
     shutil.copy(path, tmp_path / "earlier")
     time.sleep(0.6)
     lost = make_play(time.time() - 0.3, 0.2)
     for _ in range(2):
         record(client, plays=[lost], heard=[(now - 50, time.time())])
-        log.catch_up()
+        log.check()
     log.close()
     shutil.copy(tmp_path / "earlier", path)
 
-    log.catch_up()
-    assert log.get(lost.id) or not log.heard("fm", lost.start, lost.end)
+    log.check()
+    assert log.logged(lost.id).play or not log.heard("fm", lost.start, lost.end)
     assert log.heard("fm", now - 100, now - 50) == [pytest.approx((now - 100, now - 50), abs=0.001)]
 
 
 def test_a_log_that_has_gone_is_not_replaced_by_an_empty_one(log):
     air(log.store.client, 0, 1)
-    log.catch_up()
+    log.check()
     log.close()
     (log.store.folder / "log.sqlite").unlink()
     with pytest.raises(LogError, match="is missing: put it back"):
-        log.catch_up()
+        log.check()
 
 
 def test_the_socket_of_a_folder_leads_to_the_folders_log(log, airtally):
     air(log.store.client, 0, 1)
-    log.catch_up()
+    log.check()
     assert len(airtally.rows("plays", "--store", log.store.address)) == 2
 
 
@@ -119,17 +117,17 @@ def test_the_journal_waits_for_a_database_that_is_away(store, monkeypatch):
             air(store.client, 3)
         finally:
             keeper.stop()
-        with log.reading() as connection:
+        with log.follower.reading() as connection:
             assert connection.exec_driver_sql("SELECT count(*) FROM plays").scalar() == 4
 
 
 def test_the_journal_waits_for_a_database_that_is_full(log):
-    log.catch_up()
+    log.check()
     record(log.store.client, plays=[make_play(NOW - 60 * n) for n in range(1000)])
-    with log.database.reading() as connection:  # The pool hands this connection out again.
+    with log.follower.database.reading() as connection:  # The pool hands this connection out again.
         connection.exec_driver_sql("PRAGMA max_page_count = 1")
     with pytest.raises(LogError, match="database or disk is full"):
-        log.catch_up()
+        log.check()
     log.close()
     assert len(minutes(log)) == 1000
 
@@ -145,7 +143,7 @@ def test_a_full_redis_can_be_freed(redis_url):
 
         expire(log, 10, time.time())
         retention.trim_events(client, time.time() + 8 * 86_400)
-        assert (client.xlen(keys.JOURNAL) < 5, client.xlen(keys.EVENTS)) == (True, 0)
+        assert (client.xlen(keys.JOURNAL) < 5, client.xlen(EVENTS)) == (True, 0)
         Catalogue(client).remove(["alpha", "beta"])
         assert not list(client.scan_iter("airtally:words:*"))
         assert not list(client.scan_iter("airtally:postings:*"))

@@ -8,10 +8,10 @@ import redis
 
 from indexer.store import StoreError, open_store
 from indexer.store.monitors import MONITOR_PREFIX, new_monitor_name
-from monitor.log.access import open_log
+from monitor.log import open_log
 from monitor.log.journal import format1, keys
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.status import StationStatus
+from monitor.model.plays import PlayQuery
+from monitor.model.stations import StationStatus
 from tests.support.play_log import make_play
 from tests.support.waiting import wait_until
 
@@ -100,5 +100,5 @@ def test_it_does_not_begin_under_a_monitor_of_the_old_release(client, redis_url)
     with open_log(redis_url) as log:
         # One that was cut off from the store may yet come back and write.
         plays += write_old(client, "fm", range(2, 4))
-        log.catch_up()
+        log.check()
         assert_whole(log, plays)

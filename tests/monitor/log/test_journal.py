@@ -8,14 +8,14 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from indexer.store import open_store
-from monitor.log.access import Log
+from monitor.log import Journal, Log
 from monitor.log.journal import keys
-from monitor.log.journal.appending import Journal, StationStatus, StationUpdate
-from monitor.log.sql.queries import PlayQuery
 from monitor.model.events import PLAY_ENDED, PLAY_STARTED, SILENCE_ENDED, SILENCE_STARTED, Event
+from monitor.model.plays import PlayQuery
 from monitor.model.spans import subtract
+from monitor.model.stations import StationStatus, StationUpdate
 from tests.support import wait_until
-from tests.support.play_log import make_play, record
+from tests.support.play_log import dead_air_of, make_play, record
 
 T = 1_780_000_000.0
 DAY = 86_400
@@ -46,7 +46,7 @@ def test_one_commit_writes_state_events_play_and_monitored_time(client, each_log
     ((_, fields),) = client.xrange("airtally:events")
     assert set(fields) == {b"type", b"data"}
     assert (fields[b"type"], json.loads(fields[b"data"])) == (b"play.ended", play.row(live=True))
-    assert each_log.get(play.id) == play
+    assert each_log.logged(play.id).play == play
     assert each_log.heard("fm", 0, T + DAY) == [(T, T + 60)]
     assert all(key.startswith(b"airtally:") for key in client.scan_iter())
 
@@ -92,15 +92,14 @@ def test_the_log_survives_a_killed_server_and_the_same_journal_carries_on(redis_
         wait_until(lambda: not client.info("persistence")["loading"])
         assert journal.commit([update(1)]) == [True]
         log = Log(store)
-        log.catch_up()
-        assert log.get(play.id) == play
+        assert log.logged(play.id).play == play
 
 
 def test_only_ended_plays_are_logged(store, log):
     play = make_play(T)
     record(store.client, events=[Event(PLAY_STARTED, play.row(live=True))], playing=[play])
     assert log.statuses()["fm"].playing == [play]
-    assert log.get(play.id) is None
+    assert log.logged(play.id).play is None
 
 
 def test_every_field_of_a_play_comes_back(client, each_log):
@@ -118,16 +117,14 @@ def test_every_field_of_a_play_comes_back(client, each_log):
         differences=((1.5, 2.25),),
     )
     record(client, plays=[play], titles=[((T, T + 200), "On air")])
-    each_log.catch_up()
-    assert each_log.get(play.id) == play
+    assert each_log.logged(play.id).play == play
     assert each_log.stream_titles("fm", T + 100, T + 900) == [((T, T + 200), "On air")]
 
 
 def test_text_that_a_database_refuses_does_not_stop_the_journal(client, each_log):
     play = make_play(T, title="a\0b", stream_title="half \ud83d", reference="caf\udce9")
     record(client, plays=[play])
-    each_log.catch_up()
-    logged = each_log.get(play.id)
+    logged = each_log.logged(play.id).play
     assert (logged.title, logged.stream_title) == ("a\ufffdb", "half \\ud83d")
     assert list(each_log.find(PlayQuery(references=[play.reference]))) == [logged]
 
@@ -138,7 +135,6 @@ def test_station_names_are_only_text(store, any_log):
         start = T + 100 * number
         heard = [(start - 20, start - 15), (start, start + 9)]
         record(store.client, name, plays=[make_play(start, station=name)], heard=heard)
-    any_log.catch_up()
     for name in names:
         (play,) = any_log.find(PlayQuery(stations=[name]))
         assert play.station == name
@@ -147,12 +143,10 @@ def test_station_names_are_only_text(store, any_log):
 
 def test_a_span_that_grows_adds_nothing_to_the_journal(client, each_log):
     record(client, heard=[(T, T + 2)])
-    each_log.catch_up()
     entries = client.xlen(keys.JOURNAL)
     for step in range(1, 20):
         record(client, heard=[(T + 2 * step, T + 2 * step + 2)])
         if step % 3:
-            each_log.catch_up()
             assert each_log.heard("fm", 0, T + DAY) == [(T, T + 2 * step + 2)]
     assert client.xlen(keys.JOURNAL) == entries
 
@@ -175,7 +169,6 @@ def test_heard_spans_are_stored_as_their_union_in_any_order(store, any_log, hear
     name = next(names)
     for first in range(0, len(heard), at_once):
         record(store.client, name, heard=heard[first : first + at_once])
-        any_log.catch_up()
     stored = any_log.heard(name, 0, T + DAY)
     assert seconds_in(stored) == sorted(set(seconds_in(heard)))
     assert all(stored[i][1] < stored[i + 1][0] for i in range(len(stored) - 1))
@@ -190,14 +183,12 @@ def test_subtract_leaves_exactly_the_rest(holes):
 
 def test_a_clock_correction_is_no_gap_but_half_a_second_is(store, any_log):
     record(store.client, heard=[(T, T + 1), (T + 1.03, T + 2), (T + 2.5, T + 3)])
-    any_log.catch_up()
     assert any_log.heard("fm", T + 0.5, T + 9) == [(T + 0.5, T + 2), (T + 2.5, T + 3)]
 
 
 def test_a_station_that_drops_all_day_is_read_whole(store, any_log):
     heard = [(T + 10 * number, T + 10 * number + 5) for number in range(450)]
     record(store.client, heard=heard)
-    any_log.catch_up()
     assert any_log.heard("fm", 0, T + DAY) == heard
 
 
@@ -206,19 +197,16 @@ def test_dead_air_is_stored_while_it_lasts_and_stops_at_a_crash(store, any_log):
     started = Event(SILENCE_STARTED, {"station": "fm", "time": T + 10})
     record(client, events=[started], heard=[(T, T + 20)], state="silent")
     record(client, heard=[(T + 20, T + 30)], state="silent")
-    any_log.catch_up()
-    assert any_log.dead_air("fm", 0, T + DAY) == [(T + 10, T + 30)]
+    assert dead_air_of(any_log, "fm", 0, T + DAY) == [(T + 10, T + 30)]
 
     record(client, heard=[(T + 100, T + 200)], state="up")
-    any_log.catch_up()
-    assert any_log.dead_air("fm", 0, T + DAY) == [(T + 10, T + 30)]
+    assert dead_air_of(any_log, "fm", 0, T + DAY) == [(T + 10, T + 30)]
 
 
 def test_time_not_heard_is_never_dead_air(store, any_log):
     ended = Event(SILENCE_ENDED, {"station": "fm", "time": T + 90, "seconds": 80.0})
     record(store.client, events=[ended], heard=[(T, T + 20), (T + 70, T + 99)])
-    any_log.catch_up()
-    assert any_log.dead_air("fm", 0, T + DAY) == [(T + 10, T + 20), (T + 70, T + 90)]
+    assert dead_air_of(any_log, "fm", 0, T + DAY) == [(T + 10, T + 20), (T + 70, T + 90)]
 
 
 def test_the_stream_is_bounded_in_length(store):

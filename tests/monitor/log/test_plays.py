@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from indexer.store import open_store
-from monitor.log.access import Log
-from monitor.log.sql.copying import move_to_postgres
-from monitor.log.sql.queries import PlayQuery
+from monitor.log import Log, move_to_postgres
+from monitor.model.plays import PlayQuery
 from tests.support.play_log import make_play, record
 
 T = 1_780_000_000.0  # 2026-05-28 20:26:40 UTC
@@ -35,7 +34,6 @@ def filled(request, tmp_path_factory):
         url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
         log = Log(store, url or None)
         move_to_postgres(log)
-        log.catch_up()
         yield log, list(plays.values())
         log.close()
 
@@ -77,7 +75,6 @@ def test_search_ignores_case_accents_and_the_field(store, any_log, text):
     credits = {"artist": "Beyoncé", "album": "Don’t Straße", "label": "Sony", "isrc": "USRC17"}
     wanted = make_play(T, title="Halo", **credits)
     record(store.client, plays=[wanted, make_play(T + 40, reference="other")])
-    any_log.catch_up()
     assert list(any_log.find(PlayQuery(text=text))) == [wanted]
     assert list(any_log.find(PlayQuery(text="% _"))) == []
 

@@ -1,14 +1,12 @@
 """Which changes of the catalogue reach past plays."""
 
-from dataclasses import replace
-
 import pytest
 
 from indexer.catalogue.changes import Catalogue
 from ingest.errors import AirtallyError
 from monitor.demo.synth import music, write_audio
-from monitor.log.references import rename_references, set_details
-from monitor.log.sql.queries import PlayQuery
+from monitor.log import rename_references, set_details
+from monitor.model.plays import PlayQuery
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 
@@ -25,7 +23,6 @@ def air(log, reference_id, start):
 
 
 def column(log, name, **query):
-    log.catch_up()
     return [getattr(play, name) for play in log.find(PlayQuery(**query))]
 
 
@@ -36,7 +33,7 @@ def test_a_corrected_detail_reaches_past_plays_and_one_that_is_on_air(each_log):
     air(log, "beta", NOON + 100)
 
     changed = set_details(log, {"alpha": {"isrc": "ZZXYZ2600001", "kind": "song"}})
-    record(log.store.client, plays=[replace(past, id="on-air", start=NOON + 200, end=NOON + 230)])
+    record(log.store.client, plays=[past.replace(id="on-air", start=NOON + 200, end=NOON + 230)])
     air(log, "alpha", NOON + 300)
 
     assert changed == [{"id": "alpha", "changed": ["isrc", "kind"], "plays": 1}]
@@ -49,7 +46,7 @@ def test_a_new_id_takes_its_plays_along_and_is_still_found(any_log):
     add_songs(log.store.client)
     past = air(log, "alpha", NOON)
     rename_references(log, {"alpha": "band/alpha"})
-    record(log.store.client, plays=[replace(past, id="on-air", start=NOON + 200, end=NOON + 230)])
+    record(log.store.client, plays=[past.replace(id="on-air", start=NOON + 200, end=NOON + 230)])
 
     assert column(log, "reference") == ["band/alpha"] * 2
     assert [each.id for each in Catalogue(log.store.client).references()] == ["band/alpha", "beta"]
@@ -70,8 +67,7 @@ def test_one_bad_change_stops_them_all(log, change, arguments, complaint):
     play, before = air(log, "alpha", NOON), Catalogue(log.store.client).references()
     with pytest.raises(AirtallyError, match=complaint):
         change(log, arguments)
-    log.catch_up()
-    assert (Catalogue(log.store.client).references(), log.get(play.id)) == (before, play)
+    assert (Catalogue(log.store.client).references(), log.logged(play.id).play) == (before, play)
 
 
 def test_a_sheet_given_to_index_and_new_audio_both_leave_the_past_alone(log, airtally, tmp_path):

@@ -4,13 +4,13 @@ import time
 
 from indexer.store import open_store
 from ingest.limits import WAIT_SECONDS
-from monitor.log import retention
-from monitor.log.access import Log
-from monitor.log.corrections import add_found, correct
+from monitor.log import Log, correct, retention
+from monitor.log.corrections import add_found
 from monitor.log.journal import changes, keys
 from monitor.log.journal.location import sqlite_path
 from monitor.log.retention import Retention
-from monitor.log.sql.queries import PlayQuery
+from monitor.model.events import EVENTS, PAST_EVENTS
+from monitor.model.plays import PlayQuery
 from tests.support.play_log import contents, expire, make_play, record
 
 DAY = 86_400.0
@@ -29,7 +29,6 @@ def test_old_plays_go_with_their_monitored_time(each_log):
     assert starts(log) == [across.start, new.start]
     assert log.heard("fm", 0, now) == [(now - 10 * DAY, now)]
     record(log.store.client, heard=[(now, now + 2)])
-    log.catch_up()
     assert log.heard("fm", 0, 4e9) == [(now - 10 * DAY, now + 2)]
 
 
@@ -55,24 +54,22 @@ def test_a_limit_is_remembered_and_a_shorter_one_waits(log, caplog):
 
 def test_events_go_after_a_week(log):
     client, now = log.store.client, time.time()
-    for stream in (keys.EVENTS, keys.PAST_EVENTS):
+    for stream in (EVENTS, PAST_EVENTS):
         for days in (8, 6):
             client.xadd(stream, {"type": "x"}, id=f"{int((now - days * DAY) * 1000)}-0")
     retention.trim_events(client, now)
-    assert (client.xlen(keys.EVENTS), client.xlen(keys.PAST_EVENTS)) == (1, 1)
+    assert (client.xlen(EVENTS), client.xlen(PAST_EVENTS)) == (1, 1)
 
 
 def test_redis_keeps_nothing_of_a_log_that_has_a_database(any_log):
     client = any_log.store.client
     record(client, plays=[make_play(1e9 + 60 * n) for n in range(2000)])
-    any_log.catch_up()
     assert (len(starts(any_log)), client.xlen(keys.JOURNAL)) == (2000, 1)
 
 
 def test_retention_frees_a_journal_that_is_kept_whole(redis_url):
     now = round(time.time())
     with open_store(redis_url) as store, contextlib.closing(Log(store)) as log:
-        log.catch_up()
         old = [make_play(now - 20 * DAY + 60 * n) for n in range(300)]
         new = [make_play(now - DAY + 60 * n) for n in range(3)]
         record(store.client, plays=old + new, heard=[(now - 20 * DAY, now)])
@@ -83,7 +80,7 @@ def test_retention_frees_a_journal_that_is_kept_whole(redis_url):
         expire(log, 10, now)
 
         assert store.client.xlen(keys.JOURNAL) < 10
-        kept, copy = contents(log), sqlite_path(store, log.home)
+        kept, copy = contents(log), sqlite_path(store, log.follower.location)
         assert (starts(log), kept["documents"]) == ([each.start for each in new[1:]], {"a": 49})
         # Another machine makes its copy from what is left.
         log.close()

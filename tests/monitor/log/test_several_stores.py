@@ -8,11 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from indexer.store import open_store
-from monitor.log import corrections, stations
-from monitor.log.access import Log
-from monitor.log.sql.copying import move_to_postgres
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.sql.shared_time import kind_of_group
+from monitor.log import Log, corrections, kind_of_group, move_to_postgres, stations
+from monitor.model.plays import PlayQuery
 from tests.support.matching import fill, song
 from tests.support.play_log import make_play, record
 
@@ -27,11 +24,11 @@ class Feeder:
 
     def hear(self, start, end, station="fm", kind=None):
         record(self.client, station, heard=[(T0 + start, T0 + end)], heard_as=kind or self.kind)
-        self.log.catch_up()
+        self.log.check()
 
     def find(self, *plays):
         record(self.client, plays=plays)
-        self.log.catch_up()
+        self.log.check()
 
     def heard(self, station="fm"):
         return [(start - T0, end - T0) for start, end in self.log.heard(station, 0, 9e9)]

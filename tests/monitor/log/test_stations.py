@@ -1,10 +1,9 @@
 import pytest
 
 from indexer.store.journal_entries import FIELD, decode_entry
-from monitor.log.errors import CorrectionError
+from monitor.log import CorrectionError, forget_station, rename_station, set_station
 from monitor.log.journal import keys
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import forget_station, rename_station, set_station
+from monitor.model.plays import PlayQuery
 from tests.support.live import events
 from tests.support.play_log import make_play, record
 
@@ -28,7 +27,6 @@ def test_a_renamed_station_keeps_its_plays_time_and_settings(each_log):
     set_station(log, "old", timezone="Europe/Berlin", aliases=["WXYZ-FM"])
     rename_station(log, "old", "new")
     monitored(log, "new", NOON + 100)
-    log.catch_up()
 
     (settings,) = log.stations().values()
     assert (settings.name, settings.timezone) == ("new", "Europe/Berlin")
@@ -53,7 +51,7 @@ def test_a_play_that_a_crash_left_open_survives_the_renaming(log):
     on_air = make_play(NOON + 60, station="old")
     monitored(log, "old", NOON, state="up", updated=NOON + 100, playing=[on_air])
     rename_station(log, "old", "new")
-    assert log.get(on_air.id).station == "new"
+    assert log.logged(on_air.id).play.station == "new"
     assert [each["id"] for each in events(log.store.client, "play.ended")].count(on_air.id) == 1
 
 

@@ -7,11 +7,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from monitor.log.corrections import correct
-from monitor.log.errors import LogError
-from monitor.log.references import set_details
+from monitor.log import LogError, correct, set_details
 from monitor.log.sql import schema
-from monitor.model.events import Play
+from monitor.model.plays import Play
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 
@@ -19,7 +17,7 @@ NOON = 1_783_339_200.0
 
 
 def view(log, name):
-    with log.reading() as connection:
+    with log.follower.reading() as connection:
         return [dict(row._mapping) for row in connection.exec_driver_sql(f"SELECT * FROM {name}")]
 
 
@@ -34,7 +32,7 @@ def test_the_views_say_what_the_commands_do(any_log):
 
     (row,) = view(log, "plays")
     assert set(row) == {field.name for field in fields(Play)} | {"started_at", "ended_at"}
-    assert Play.from_row(row | {"differences": json.loads(row["differences"])}) == play
+    assert Play.from_fields(row | {"differences": json.loads(row["differences"])}) == play
     assert str(row["started_at"]).replace(" ", "T").startswith("2026-07-06T12:00:00.25")
     assert [(row["station"], row["seconds"]) for row in view(log, "monitored")] == [("fm", 300)]
     assert [row["seconds"] for row in view(log, "dead_air")] == [60]
@@ -48,15 +46,15 @@ def test_the_views_say_what_the_commands_do(any_log):
 
 
 def test_the_migrations_make_the_tables_that_the_queries_expect(any_log):
-    with any_log.reading() as connection:
+    with any_log.follower.reading() as connection:
         options = {"version_table": schema.VERSION_TABLE}
         context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, schema.metadata) == []
 
 
 def test_a_log_of_a_later_release_is_refused(log):
-    with log.database.writing() as connection:
+    with log.follower.database.writing() as connection:
         connection.exec_driver_sql(f"UPDATE {schema.VERSION_TABLE} SET version_num = '99'")
     log.close()
     with pytest.raises(LogError, match="of a later release: upgrade airtally"):
-        log.catch_up()
+        log.check()

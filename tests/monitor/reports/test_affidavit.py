@@ -7,7 +7,7 @@ from pypdf import PdfReader
 from python_calamine import CalamineWorkbook
 
 from ingest.errors import AirtallyError
-from monitor.log.sql.queries import PlayQuery
+from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report, file_stems, write_document
 from monitor.reports.proof import note_recordings_folder

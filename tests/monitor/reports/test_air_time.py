@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from monitor.log.sql.queries import PlayQuery
+from monitor.model.plays import PlayQuery
 from monitor.reports.scope import find_scope
 from monitor.reports.unidentified import unidentified_report
 from monitor.reports.uptime import uptime_report
@@ -16,7 +16,6 @@ def spans(*pairs):
 
 
 def rows(make, log, names, query=None, now=T + 1000, **options):
-    log.catch_up()
     scope = find_scope(log, query or PlayQuery(start=T, end=T + 1000), UTC, now)
     found = make(log, scope, **options).rows
     return [tuple(row[name] for name in names.split()) for row in found]

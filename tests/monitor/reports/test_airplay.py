@@ -3,12 +3,13 @@ import io
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from indexer.reference import Reference
-from indexer.store.journal_entries import listed
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, record_change
-from monitor.log.sql.queries import PlayQuery
+
+from indexer.reference import Reference
+from indexer.store.journal_entries import listed
 from monitor.model.periods import Period, parse_period
+from monitor.model.plays import PlayQuery
 from monitor.reports.airplay import COLUMNS, airplay_report
 from monitor.reports.scope import find_scope
 from monitor.sheets.rows import csv_lines
@@ -22,7 +23,6 @@ LATER = MIDNIGHT + 100 * HOUR
 
 def report(log, day, stations=("fm",), now=LATER):
     period = parse_period(day=day, zone=BERLIN) if day else Period()
-    log.catch_up()
     query = PlayQuery(stations=stations, start=period.start, end=period.end)
     read = airplay_report(log, find_scope(log, query, BERLIN, now))
     rows = list(read.rows)
@@ -110,7 +110,6 @@ def test_the_searched_share_leaves_out_what_aired_before_a_reference_came(store,
     plays = [make_play(MIDNIGHT + 24 * HOUR, reference=name) for name in hours]
     record(store.client, plays=plays, heard=[(MIDNIGHT, LATER)])
     record(store.client, "talk", heard=[(MIDNIGHT, LATER)])
-    log.catch_up()
     backfilled = SearchRecord(
         {MIDNIGHT + 21 * HOUR: [(MIDNIGHT, MIDNIGHT + 5 * HOUR)]},
         {"sought": (MIDNIGHT + 30 * HOUR, [(MIDNIGHT, LATER)])},

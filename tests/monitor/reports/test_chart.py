@@ -5,9 +5,9 @@ import pytest
 
 from indexer.reference import Reference
 from indexer.store.journal_entries import listed
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import set_station
+from monitor.log import set_station
 from monitor.model.periods import parse_period
+from monitor.model.plays import PlayQuery
 from monitor.reports import chart
 from tests.support.play_log import make_play, record
 
@@ -23,7 +23,6 @@ def spin(song, when, station="fm", seconds=200, kind="song", **fields):
 
 
 def ranked(log, top=None, spin_seconds=30, **filters):
-    log.catch_up()
     query = PlayQuery(start=WEEK.start, end=WEEK.end, **filters)
     found = chart.chart_report(log, query, BERLIN, WEEK.end, top=top, spin_seconds=spin_seconds)
     return {row["reference"]: row for row in found.rows}, " ".join(found.notes)

@@ -4,10 +4,10 @@ import time
 from datetime import datetime
 
 import pytest
-
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, record_change
-from monitor.log.stations import rename_station
+
+from monitor.log import rename_station
 from monitor.reports.spots.failures import FailureWatch
 from monitor.schedules.kept import keep_schedule, remove_schedule
 from tests.support import wait_until

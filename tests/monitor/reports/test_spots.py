@@ -3,12 +3,12 @@ import io
 from datetime import UTC, timedelta
 
 import pytest
-
-from indexer.catalogue.changes import Catalogue
 from monitor.history.lineage import read_lineage
 from monitor.history.searched import SearchRecord, record_change
-from monitor.log.sql.queries import PlayQuery
-from monitor.log.stations import set_station
+
+from indexer.catalogue.changes import Catalogue
+from monitor.log import set_station
+from monitor.model.plays import PlayQuery
 from monitor.reports.spots.report import spots_report
 from monitor.schedules.orders import ScheduleError
 from tests.support.play_log import expire, make_play, record

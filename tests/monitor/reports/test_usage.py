@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.log.sql.queries import PlayQuery
 from monitor.model.periods import parse_period
+from monitor.model.plays import PlayQuery
 from monitor.reports.scope import find_scope
 from monitor.reports.usage.audience import read_audience
 from monitor.reports.usage.layout import LayoutError, find_layout, parse_layout
@@ -30,7 +30,6 @@ def aired(store):
 
 
 def usage(log, layout, *settings, audience=None):
-    log.catch_up()
     scope = find_scope(log, PlayQuery(start=JULY.start, end=JULY.end), LONDON, JULY.end)
     layout = find_layout(layout) if isinstance(layout, str) else layout
     report = usage_report(log, scope, layout, settings, audience)

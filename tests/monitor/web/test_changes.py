@@ -7,8 +7,7 @@ import time
 import pytest
 
 from monitor.demo.synth import music, write_audio
-from monitor.log import stations
-from monitor.log.streams import read_streams
+from monitor.log import read_streams, stations
 from tests.support.live import add_songs, events
 from tests.support.play_log import make_play, record
 
@@ -153,7 +152,6 @@ def test_a_station_is_kept_changed_renamed_and_forgotten(store, log, api):
     stations.rename_station(log, "Süd", "South")  # As the command does.
     assert {name: each.source for name, each in read_streams(log).items()} == {"South": SOURCE}
     assert api.delete("stations/{name}", name="South")["plays"] == 1
-    log.catch_up()
     assert (api.get("stations")["names"], read_streams(log)) == ([], {})
 
 

@@ -10,7 +10,7 @@ from pypdf import PdfReader
 from python_calamine import CalamineWorkbook
 
 from monitor.demo.synth import DEFAULT_RATE, music, speech, write_audio
-from monitor.model.events import iso_time
+from monitor.model.periods import iso_time
 from tests.support import wait_until
 from tests.support.browsing import downloaded, downloaded_rows, shown
 from tests.support.radio import Programme, RadioServer

@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
-from monitor.log.sql.queries import PlayQuery
-from monitor.model.events import iso_time
+from monitor.model.periods import iso_time
+from monitor.model.plays import PlayQuery
 from tests.support import free_port
 from tests.support.browsing import downloaded_rows, serious_faults, shown, visit
 from tests.support.matching import entry, song
@@ -179,7 +179,6 @@ def test_doubtful_plays_are_reviewed_by_keyboard(store, log, page, url):
     page.keyboard.type("right")
     page.keyboard.press("Enter")
     expect(page.get_by_text("No doubtful play is waiting.")).to_be_visible()
-    log.catch_up()
     assert [play.title for play in log.find(PlayQuery())] == ["Sure", "Right", "No 2", "No 1"]
 
 

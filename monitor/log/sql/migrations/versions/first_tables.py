@@ -17,9 +17,9 @@ _SCALED = ("reference_start", "speed", "pitch", "coverage", "ber", "confidence")
 
 def upgrade() -> None:
     details = dict.fromkeys(_DETAILS, Text)
-    _table("log_feeds", {"store": Text}, progress=Text, applied_at=Double, horizon=Double)
-    _table("log_applied", {"written_ms": BigInteger, "checksum": BigInteger})
-    _table(
+    create_table("log_feeds", {"store": Text}, progress=Text, applied_at=Double, horizon=Double)
+    create_table("log_applied", {"written_ms": BigInteger, "checksum": BigInteger})
+    create_table(
         "log_stations",
         {"id": Integer},
         Column("name", Text, nullable=False, unique=True),
@@ -27,7 +27,7 @@ def upgrade() -> None:
         aliases=Text,
         former_names=Text,
     )
-    _table(
+    create_table(
         "log_references",
         {"id": Text},
         **details,
@@ -36,7 +36,7 @@ def upgrade() -> None:
         content=Text,
         removed=Boolean,
     )
-    _table(
+    create_table(
         "log_details",
         {"id": Integer},
         Column("name", BigInteger, nullable=False, unique=True),
@@ -47,8 +47,8 @@ def upgrade() -> None:
         searchable=Text,
     )
     digest = BigInteger().with_variant(Integer, "sqlite")
-    _table("log_texts", {"id": digest}, text=Text, used_until=Double)
-    _table(
+    create_table("log_texts", {"id": digest}, text=Text, used_until=Double)
+    create_table(
         "log_plays",
         {"station": Integer, "start": Double, "id": Text},
         Column("stream_title", BigInteger),
@@ -61,11 +61,11 @@ def upgrade() -> None:
         inserted=Boolean,
         rejected=Boolean,
     )
-    _table("log_spans", {"station": Integer, "kind": Text, "end": Double}, start=Double)
-    _table("log_titles", {"station": Integer, "end": Double}, start=Double, text=BigInteger)
+    create_table("log_spans", {"station": Integer, "kind": Text, "end": Double}, start=Double)
+    create_table("log_titles", {"station": Integer, "end": Double}, start=Double, text=BigInteger)
     words = dict.fromkeys(("made_by", "note", "about", "subject", "before", "after"), Text)
-    _table("log_corrections", {"id": Text}, at=Double, **words)
-    _table("log_documents", {"kind": Text, "key": Text}, value=Text)
+    create_table("log_corrections", {"id": Text}, at=Double, **words)
+    create_table("log_documents", {"kind": Text, "key": Text}, value=Text)
     op.create_index("log_details_by_reference", "log_details", ["reference"])
     op.create_index("log_plays_by_id", "log_plays", ["id"], unique=True)
     op.create_index("log_plays_by_details", "log_plays", ["details", "start"])
@@ -74,7 +74,7 @@ def upgrade() -> None:
         op.execute(f"CREATE VIEW {name} AS {query}")
 
 
-def _table(name: str, key: dict[str, Any], *special: Column[Any], **others: Any) -> None:
+def create_table(name: str, key: dict[str, Any], *special: Column[Any], **others: Any) -> None:
     op.create_table(
         name,
         *(Column(each, kind, primary_key=True, autoincrement=False) for each, kind in key.items()),

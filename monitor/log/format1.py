@@ -12,41 +12,29 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from indexer.index.listing import Listing
-from indexer.store import keys as catalogue_keys
 from indexer.store.freeing import FIRST_REPLY, Command, write_even_if_full
-from indexer.store.journal_entries import Change, append_command, listed
+from indexer.store.journal_entries import Change, append_command
 from monitor.log.journal import changes, keys
-from monitor.model.events import Play
-from monitor.model.spans import DEAD_AIR, HEARD
+from monitor.log.journal.changes import DEAD_AIR, HEARD
 
 log = logging.getLogger(__name__)
 
-_PLAYS = "airtally:log:plays"
+PLAYS = "airtally:log:plays"
 _CREDITS = "airtally:log:credits"
 #: A play's start, end and the digest of its credits. Its id follows in an entry of a sorted
 #: set, and its other fields, as JSON, in its record.
 _HEAD = struct.Struct(">dd8s")
-_CREDIT_FIELDS = ("reference", "title", "artist", "album", "label", "isrc")
-_RECORD_FIELDS = (
-    *("station", "reference_start", "speed", "pitch"),
-    *("coverage", "ber", "confidence", "stream_title"),
-)
 _STEP = 1000
 
 
 def migrate(client: Any) -> Iterator[None]:
     """Yields after each step, at which the journal may be applied to free its memory."""
-    pipeline = client.pipeline(transaction=False)
-    is_done, has_old_plays = pipeline.hexists(keys.LOCATION, "migrated").exists(_PLAYS).execute()
-    if is_done and not has_old_plays:
+    if not (count := client.hlen(PLAYS)) and client.hexists(keys.LOCATION, "migrated"):
         return
-    if has_old_plays:
-        log.info("Moving %d plays from Redis into the log's database", client.hlen(_PLAYS))
-    if not is_done:
-        _list_catalogue(client)
+    if count:
+        log.info("Moving %d plays from Redis into the log's database", count)
     for name in [name.decode() for name, _ in client.hscan_iter(keys.STATUS, count=1000)]:
-        _move(client, [["station", name]], [])
+        _move(client, [changes.StationAdded(name)], [])
         # Plays first: time must not count as monitored before its plays are there.
         while _move_plays(client, name):
             yield
@@ -55,17 +43,7 @@ def migrate(client: Any) -> Iterator[None]:
                 pass
     done: list[Command] = [("HSET", keys.LOCATION, "migrated", 1)]
     write_even_if_full(client, done)
-    write_even_if_full(client, [("UNLINK", _CREDITS)], provided=[(("EXISTS", _PLAYS), 0)])
-
-
-def _list_catalogue(client: Any) -> None:
-    ids = [reference.id for reference in Listing(client).references()]
-    for first in range(0, len(ids), _STEP):
-        while True:
-            unchanged = ("GET", catalogue_keys.VERSION), client.get(catalogue_keys.VERSION)
-            entry = append_command([listed(Listing(client).get_many(ids[first : first + _STEP]))])
-            if write_even_if_full(client, [entry], provided=[unchanged]):
-                break
+    write_even_if_full(client, [("UNLINK", _CREDITS)], provided=[(("EXISTS", PLAYS), 0)])
 
 
 def _move_plays(client: Any, station: str) -> bool:
@@ -75,23 +53,32 @@ def _move_plays(client: Any, station: str) -> bool:
         return False
     ids = [entry[_HEAD.size :] for entry in entries]
     digests = [_HEAD.unpack_from(entry)[2] for entry in entries]
-    stored = zip(ids, client.hmget(_PLAYS, ids), client.hmget(_CREDITS, digests), strict=True)
+    stored = zip(ids, client.hmget(PLAYS, ids), client.hmget(_CREDITS, digests), strict=True)
     # What is missing has just been moved by another process.
     plays = [_play(*parts) for parts in stored if all(parts)]
-    deletions: list[Command] = [("ZREM", by_station, *entries), ("HDEL", _PLAYS, *ids)]
+    deletions: list[Command] = [("ZREM", by_station, *entries), ("HDEL", PLAYS, *ids)]
     deletions += [
         ("ZREM", f"airtally:log:by-credits:{digest.hex()}", entry)
         for digest, entry in zip(digests, entries, strict=True)
     ]
-    _move(client, [["migrated-plays", list(map(changes.play_values, plays))]], deletions)
+    _move(client, [changes.OldMigratedPlays(plays)], deletions)
     return True
 
 
-def _play(play_id: bytes, record: bytes, credits: bytes) -> Play:
+def _play(play_id: bytes, record: bytes, credits: bytes) -> list[Any]:
+    """In the order of `old_changes.PLAY_FIELDS`."""
     start, end, _ = _HEAD.unpack_from(record)
-    fields = dict(zip(_RECORD_FIELDS, json.loads(record[_HEAD.size :]), strict=True))
-    fields |= zip(_CREDIT_FIELDS, json.loads(credits), strict=True)
-    return Play(id=play_id.decode(), start=start, end=end, **fields)
+    station, *measured, stream_title = json.loads(record[_HEAD.size :])
+    return [
+        play_id.decode(),
+        station,
+        start,
+        end,
+        *measured,
+        *json.loads(credits),
+        "",
+        stream_title,
+    ]
 
 
 def _move_spans(client: Any, station: str, kind: str) -> bool:
@@ -99,7 +86,7 @@ def _move_spans(client: Any, station: str, kind: str) -> bool:
     key = f"airtally:log:{kind}:{station}"
     found = client.zrange(key, 0, _STEP - 1, withscores=True)
     if found:
-        spans = [changes.span(station, (int(a) / 1000, b / 1000), kind) for a, b in found]
+        spans = [changes.SpanAdded(kind, station, int(a) / 1000, b / 1000) for a, b in found]
         _move(client, spans, [("ZREM", key, *(start for start, _ in found))])
     return bool(found)
 

@@ -1,5 +1,6 @@
-"""Monitored time when several groups of matchers read one topic, each with its own catalogue.
+"""Writing monitored time, dead air and pauses, so that a station's spans never overlap.
 
+Several groups of matchers may read one topic, each with its own catalogue.
 Time that one group has not searched would look like time when none of its references aired. So
 each group's air time is kept as spans of its own kind, and counts as monitored only once every
 group that has taken up the station has searched it.
@@ -15,12 +16,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from monitor.log.sql.air_time import add_span
+from monitor.log.journal.changes import HEARD, PAUSED
 from monitor.log.sql.lookups import batches
 from monitor.log.sql.schema import documents, spans, stations
-from monitor.model.spans import HEARD, Span, subtract
+from monitor.model.spans import TOUCHING_SECONDS, Span, subtract
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,71 @@ BEHIND_SECONDS = 600.0
 
 #: A station's id, a kind of span, and the span.
 Heard = tuple[int, str, float, float]
+
+_UNTIL_RESUMED = 1e11
+_TOUCHING = TOUCHING_SECONDS + 0.0005
+_OF_A_STATION = (spans.c.station == bindparam("of")) & (spans.c.kind == bindparam("of_kind"))
+_TOUCHED = (
+    _OF_A_STATION & (spans.c.end >= bindparam("earliest")) & (spans.c.start <= bindparam("latest"))
+)
+_READ = select(spans.c.start, spans.c.end).where(_TOUCHED)
+_DELETE = delete(spans).where(_TOUCHED)
+_later = spans.alias("later")
+_EXTEND = (
+    update(spans)
+    .where(_OF_A_STATION, spans.c.end == bindparam("old_end"))
+    .where(
+        ~exists().where(
+            _later.c.station == spans.c.station,
+            _later.c.kind == spans.c.kind,
+            _later.c.end > spans.c.end,
+        )
+    )
+    .values(end=bindparam("new_end"))
+)
+
+
+def add_span(connection: Connection, station: int, kind: str, span: Span) -> None:
+    start, end = span
+    near = {"of": station, "of_kind": kind}
+    near |= {"earliest": start - _TOUCHING, "latest": end + _TOUCHING}
+    touched = connection.execute(_READ, near).all()
+    if any(first <= start and end <= last for first, last in touched):
+        return
+    if touched:
+        connection.execute(_DELETE, near)
+    start, end = min([start, *(s[0] for s in touched)]), max([end, *(s[1] for s in touched)])
+    connection.execute(
+        insert(spans), {"station": station, "kind": kind, "start": start, "end": end}
+    )
+
+
+def extend_spans(connection: Connection, growth: Sequence[Heard]) -> None:
+    """Move the ends of many spans at once: (station, kind, old end, new end)."""
+    names = ("of", "of_kind", "old_end", "new_end")
+    rows = [dict(zip(names, each, strict=True)) for each in growth]
+    if rows and connection.execute(_EXTEND, rows).rowcount != len(rows):
+        for station, kind, old_end, new_end in growth:
+            add_span(connection, station, kind, (old_end, new_end))
+
+
+def take_back(connection: Connection, station: str, span: Span) -> None:
+    """This time no longer counts as heard."""
+    number = connection.scalar(select(stations.c.id).where(stations.c.name == station))
+    held = spans.c.station == number, spans.c.end > span[0], spans.c.start < span[1]
+    for row in connection.execute(select(spans).where(*held, spans.c.kind != PAUSED)).all():
+        connection.execute(delete(spans).filter_by(station=number, kind=row.kind, end=row.end))
+        for start, end in subtract([(row.start, row.end)], [span]):
+            connection.execute(insert(spans), {**row._mapping, "start": start, "end": end})
+
+
+def set_paused(connection: Connection, station: int, at: float, paused: bool) -> None:
+    if paused:
+        add_span(connection, station, PAUSED, (at, _UNTIL_RESUMED))
+        return
+    lasting = spans.c.station == station, spans.c.kind == PAUSED, spans.c.end == _UNTIL_RESUMED
+    connection.execute(delete(spans).where(*lasting, spans.c.start >= at))
+    connection.execute(update(spans).where(*lasting).values(end=at))
 
 
 class Group(NamedTuple):

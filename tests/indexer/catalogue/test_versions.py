@@ -1,11 +1,11 @@
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.versions import shared_audio
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music, speech
-from monitor.reports.spots.versions import shared_audio
 
 
 def advert(seed, seconds):

@@ -1,0 +1,47 @@
+"""What this machine's archive holds of each station in the log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from indexer.reference import Reference
+from monitor.history.archive.folder import AirFile, Archive, held_spans
+from monitor.log import Coverage, Log
+from monitor.model.spans import Span, subtract
+from monitor.model.stations import Station
+
+
+class StationArchive(NamedTuple):
+    station: Station
+    files: list[AirFile]
+    #: Of just the monitored time that the files hold.
+    coverage: Coverage
+
+    @property
+    def spans(self) -> list[Span]:
+        return self.coverage.heard
+
+    def lacking(self, references: Sequence[Reference]) -> dict[str, list[Span]]:
+        """By recording, the spans that are still to be searched for it, if there are any."""
+        self.coverage.listings.load(each.recording for each in references)
+        pairs = ((each.recording, self.coverage.unsearched(each.recording)) for each in references)
+        return {recording: spans for recording, spans in pairs if spans}
+
+
+def read_station_archives(
+    log: Log, archive: Archive, stations: Iterable[Station] | None = None
+) -> list[StationArchive]:
+    """Of those of these stations, or of all, that have any air here."""
+    filed = [(each, archive.files(each.names)) for each in stations or log.stations().values()]
+    if not (filed := [(station, files) for station, files in filed if files]):
+        return []
+    first = min(files[0].start for _, files in filed) - 1
+    covered, found = log.coverage([station.name for station, _ in filed], first), []
+    for station, files in filed:
+        coverage = covered[station.name]
+        # The name may have passed to another station since it was read.
+        if coverage.station and any(held.key == station.key for held in coverage.station.names):
+            held = subtract(held_spans(files), coverage.record.unreadable)
+            found.append(StationArchive(station, files, coverage.only(held)))
+    return [each for each in found if each.spans]

@@ -1,0 +1,236 @@
+"""A back-fill: it takes batches of references through each station's archived air."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+
+from indexer.index.listing import Listing
+from indexer.reference import Reference
+from ingest.limits import duration_in_words
+from monitor.history.archive.folder import Archive, delete_files
+from monitor.history.archive.stations import StationArchive, read_station_archives
+from monitor.history.jobs import JobProgress, OnProgress, reporting
+from monitor.log import (
+    CorrectionError,
+    Log,
+    add_backfill,
+    clipped_to,
+    promised_matching,
+    take_station,
+)
+from monitor.matching.settings import MatchSettings
+from monitor.model.plays import Play
+from monitor.model.spans import (
+    Span,
+    cut_up,
+    intersect,
+    overlap,
+    subtract,
+    total_seconds,
+    unite,
+    without_slivers,
+)
+from monitor.model.stations import StationKey
+
+logger = logging.getLogger(__name__)
+
+#: References are searched for together until they last this long. Spots take more room a second.
+BATCH_SECONDS, SPOT_SECONDS, SPOT_WEIGHT = 8 * 3600.0, 65.0, 5
+#: Air is read, searched and logged this much at a time.
+WINDOW_SECONDS = 6 * 3600.0
+#: Air that is younger than this may hold the start of a play that a monitor is about to announce.
+YOUNG_SECONDS = 12.0
+#: Nobody waits for a monitor that is further behind, or whose air no longer comes to this archive.
+LONGEST_LAG_SECONDS = 60.0
+RETRY_SECONDS = 2.0
+
+_INDEXED_AT = attrgetter("audio_indexed_at")
+
+
+@dataclass(slots=True)
+class Filled:
+    references: list[Reference] = field(default_factory=list)
+    seconds: float = 0.0
+    #: By reference: new plays, and logged ones that it took over or that grew.
+    added: Counter[str] = field(default_factory=Counter)
+    corrected: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def summary(self) -> str:
+        count = len(self.references)
+        sought = repr(self.references[0].id) if count == 1 else f"{count:,} references"
+        return (
+            f"searched {duration_in_words(round(self.seconds))} of air for {sought}; "
+            f"plays added: {self.added.total():,}, corrected: {self.corrected.total():,}"
+        )
+
+
+def backfill(
+    log: Log,
+    archive: Archive,
+    settings: MatchSettings | None = None,
+    only: Collection[str] = (),
+    on_progress: OnProgress = lambda _: None,
+) -> Filled:
+    """Returns when all the air here has been searched: for `only` these ids, or for all.
+
+    Without `settings` it searches as the store's monitors do.
+    """
+    filled, catalogue, version = Filled(), Listing(log.store.client), None
+    with archive.locked("backfill"):
+        delete_files(archive.files(log.forgotten_names()))
+        while version != (version := catalogue.version()):
+            archives = read_station_archives(log, archive)
+            if not archives:
+                break
+            references = catalogue.get_many(only) if only else catalogue.references()
+            if wanted := _still_wanted(archives, references):
+                with reporting(log, "backfill", on_progress) as report:
+                    _Job(log, archive, settings, filled, report).run(archives, wanted)
+    return filled
+
+
+def _still_wanted(archives: list[StationArchive], references: list[Reference]) -> list[Reference]:
+    """The references that some of this air has not been searched for, oldest first."""
+    listings = archives[0].coverage.listings
+    listings.load(each.recording for each in references)
+    complete_for = min(archived.coverage.complete_for for archived in archives)
+    later = [each for each in references if listings.since[each.recording] > complete_for]
+    lacking = (each for each in later if any(archived.lacking([each]) for archived in archives))
+    return sorted(lacking, key=_INDEXED_AT)
+
+
+class _Job:
+    def __init__(
+        self,
+        log: Log,
+        archive: Archive,
+        settings: MatchSettings | None,
+        filled: Filled,
+        report: OnProgress,
+    ) -> None:
+        promised = promised_matching(log.store)
+        self._log, self._archive, self._settings = log, archive, settings or promised
+        self._filled, self._report = filled, report
+        self._counts_as_search = self._settings.warp_percent >= promised.warp_percent
+        if not self._counts_as_search:
+            logger.warning(
+                "This store is searched for changes of up to %g %%. A narrower search logs its "
+                "plays, but the air still counts as not searched",
+                promised.warp_percent,
+            )
+
+    def run(self, archives: list[StationArchive], wanted: list[Reference]) -> None:
+        # Compiled code takes a second to load, and most back-fills find nothing to do.
+        from monitor.history.backfill.seeking import Patterns, Seeker
+
+        def seconds(references: list[Reference]) -> float:
+            return sum(total_seconds(_to_search(each.lacking(references))) for each in archives)
+
+        batches, patterns = list(_batches(wanted)), Patterns(Listing(self._log.store.client))
+        self._progress = JobProgress(0.0, sum(map(seconds, batches)), len(wanted))
+        self._filled.references += wanted
+        self._filled.seconds += seconds(wanted)
+        for batch in batches:
+            self._report(self._progress)
+            self._batch, self._seeker = batch, Seeker(batch, patterns, self._settings)
+            stations = [archived.station.key for archived in archives]
+            while stations := [key for key in stations if not self._search_station(key)]:
+                time.sleep(RETRY_SECONDS)
+                self._report(self._progress)
+
+    def _search_station(self, key: StationKey) -> bool:
+        """False if its newest air has to be searched again, once a monitor is done with it."""
+        is_done = True
+        # A station that is forgotten meanwhile needs no search.
+        for station in filter(None, [self._log.station(key)]):
+            status = self._log.journal.status(station.name)
+            for archived in read_station_archives(self._log, self._archive, [station]):
+                lacking, newest, now = (
+                    archived.lacking(self._batch),
+                    archived.spans[-1][1],
+                    time.time(),
+                )
+                is_growing = (
+                    status and status.is_monitored(now) and now - newest < LONGEST_LAG_SECONDS
+                )
+                young = [(newest - YOUNG_SECONDS if is_growing else math.inf, math.inf)]
+                is_done = not intersect(_to_search(lacking), young)
+                with contextlib.suppress(CorrectionError):
+                    for spans in cut_up(subtract(_to_search(lacking), young), WINDOW_SECONDS):
+                        is_done &= self._search_window(archived, lacking, spans, young[0][0])
+        return is_done
+
+    def _search_window(
+        self,
+        archived: StationArchive,
+        lacking: dict[str, list[Span]],
+        spans: list[Span],
+        young_from: float,
+    ) -> bool:
+        log, seeker, (start, end) = self._log, self._seeker, (spans[0][0], spans[-1][1])
+        margin = 1.3 * max(reference.seconds for reference in self._batch) + 30
+        air = seeker.read(archived.files, start - margin, end + margin)
+        unreadable = without_slivers(subtract(spans, unite(air.spans, 1.0)))
+        sought = {key for key, own in lacking.items() if intersect(own, [(start, end)])}
+        station = take_station(log, archived.station.key)
+        clipped = (
+            clipped_to(play, archived.spans) for play in seeker.find(air, station.name, sought)
+        )
+        plays = [
+            play
+            for play in filter(None, clipped)
+            if intersect(intersect([play.span], spans), lacking[play.recording])
+        ]
+
+        # A play that a monitor has yet to log cannot be weighed against, nor one still on air.
+        status = log.journal.status(station.name)
+        on_air = status.playing if status else []
+        is_live = status is not None and status.is_monitored(time.time())
+        unsettled = min([young_from, *(play.start for play in on_air if is_live)])
+        later = min((play.start for play in plays if play.end > unsettled), default=math.inf)
+        plays = [self._titled(play) for play in plays if play.start < later]
+        searched = subtract(spans, sorted([*unreadable, (later, math.inf)]))
+
+        near = log.overlapping(station.name, start - margin, end + margin) if plays else []
+        logged = [*(each.play for each in near), *on_air]
+        found = [seeker.weigh(play, logged, air) for play in plays]
+        recordings = [each.recording for each in seeker.references]
+        counted = searched * self._counts_as_search
+        made = add_backfill(log, station.key, found, recordings, counted, unreadable)
+        self._filled.added += made.added
+        self._filled.corrected += made.corrected
+        done = self._progress.done_seconds + total_seconds([*searched, *unreadable])
+        total = max(done, self._progress.total_seconds)
+        self._progress = replace(self._progress, done_seconds=done, total_seconds=total)
+        self._report(self._progress)
+        return later == math.inf
+
+    def _titled(self, play: Play) -> Play:
+        titles = self._log.stream_titles(play.station, play.start, play.end)
+        longest = max(titles, key=lambda title: overlap(title[0], play.span), default=None)
+        return play.replace(stream_title=longest[1]) if longest else play
+
+
+def _to_search(lacking: dict[str, list[Span]]) -> list[Span]:
+    return unite({span for spans in lacking.values() for span in spans})
+
+
+def _batches(references: Sequence[Reference]) -> Iterator[list[Reference]]:
+    """In order of coming. Those that came at the same moment have one mark, and stay together."""
+    batch: list[Reference] = []
+    weight = 0.0
+    for reference in references:
+        if weight >= BATCH_SECONDS and _INDEXED_AT(reference) > _INDEXED_AT(batch[-1]):
+            yield batch
+            batch, weight = [], 0.0
+        batch.append(reference)
+        weight += reference.seconds * (SPOT_WEIGHT if reference.seconds <= SPOT_SECONDS else 1)
+    yield batch

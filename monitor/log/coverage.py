@@ -1,0 +1,323 @@
+"""Was this air time heard, and was it searched for this recording?
+
+The log knows when the catalogue had each recording: its *listings*. Live air was searched for
+what was listed as it aired, and imported air for what was listed during the import. A back-fill
+gives air a *mark*: it has now been searched for every recording that was listed by that time. So
+the record of a station does not grow with the catalogue.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import msgspec
+from sqlalchemy import Connection, Table, func, select
+
+from monitor.log.documents import Document, read_documents
+from monitor.log.journal.changes import DEAD_AIR, HEARD, PAUSED
+from monitor.log.sql import schema
+from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
+from monitor.model.stations import Station
+
+#: A matcher may be this far behind the air. So when a recording that was removed comes back, so
+#: much of the live air before its removal has to be searched again.
+BEHIND_SECONDS = 86_400.0
+
+
+class Listing(NamedTuple):
+    recording: str
+    since: float
+    #: None while the catalogue has it.
+    until: float | None
+
+
+class ImportedAir(NamedTuple):
+    span: Span
+    #: It was searched for what was listed from the first of these times to the second.
+    catalogue_at: float
+    at: float
+
+
+class SearchRecord(Document):
+    """What back-fill has searched of one station."""
+
+    KIND, VERSION = "searched", 2
+
+    #: Each mark with its spans. No two overlap.
+    marked: list[tuple[float, list[Span]]] = msgspec.field(default_factory=list)
+    #: By recording, spans that were searched for it ahead of its turn, with when it was listed.
+    single: dict[str, tuple[float, list[Span]]] = msgspec.field(default_factory=dict)
+    #: Spans whose fingerprints could not be read, and are not tried again.
+    unreadable: list[Span] = msgspec.field(default_factory=list)
+    #: Recordings that were removed before their turn came, which the marks do not hold for: when
+    #: they were listed, and a time by which they were gone.
+    passed_over: list[Span] = msgspec.field(default_factory=list)
+
+    def marked_since(self, since: float) -> list[Span]:
+        return unite(span for mark, own in self.marked if mark >= since for span in own)
+
+    def mark(self, spans: list[Span], mark: float) -> None:
+        spans = unite([*subtract(spans, self.marked_since(mark)), *dict(self.marked).get(mark, ())])
+        others = ((at, subtract(own, spans)) for at, own in self.marked if at != mark)
+        self.marked = sorted(pair for pair in (*others, (mark, spans)) if pair[1])
+        single, self.single = self.single, {}
+        for recording, (since, own) in single.items():
+            self.mark_single(own, recording, since)
+
+    def mark_single(self, spans: list[Span], recording: str, since: float) -> None:
+        earlier = self.single.get(recording, (since, []))[1]
+        if left := subtract(unite([*earlier, *spans]), self.marked_since(since)):
+            self.single[recording] = since, left
+
+    def forget_before(self, cutoff: float) -> None:
+        gone = [(0.0, cutoff)]
+        self.marked = [(at, left) for at, own in self.marked if (left := subtract(own, gone))]
+        self.single = {r: (at, own) for r, (at, own) in self.single.items() if own[-1][1] > cutoff}
+        self.unreadable = subtract(self.unreadable, gone)
+
+    def take_in(self, other: SearchRecord) -> None:
+        for mark, spans in other.marked:
+            self.mark(spans, mark)
+        for recording, (since, spans) in other.single.items():
+            self.mark_single(spans, recording, since)
+        self.unreadable = unite([*self.unreadable, *other.unreadable])
+        self.passed_over = sorted({*self.passed_over, *other.passed_over})
+
+
+class Listings:
+    """Read when they are first asked for."""
+
+    def __init__(self, read: Callable[[Collection[str]], Iterable[Listing]]) -> None:
+        self._read = read
+        self._of: dict[str, list[Listing]] = {}
+        #: For one that has been listed just once and still is: since when. For others, infinity.
+        self.since: dict[str, float] = {}
+
+    def load(self, recordings: Iterable[str]) -> None:
+        if missing := set(recordings).difference(self._of):
+            self._of |= {recording: [] for recording in missing}
+            for listing in self._read(missing):
+                self._of[listing.recording].append(listing)
+            for recording in missing:
+                own = self._of[recording]
+                is_plain = len(own) == 1 and own[0].until is None
+                self.since[recording] = own[0].since if is_plain else math.inf
+
+    def of(self, recording: str) -> list[Listing]:
+        self.load([recording])
+        return self._of[recording]
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """One station's air time in a period. Its parts do not overlap, and add up to the period.
+
+    They are `expired`, `before_start`, `paused`, `not_heard`, and `heard`, which for any one
+    recording divides into `searched` and `unsearched`.
+    """
+
+    #: None if no station has the name.
+    station: Station | None
+    period: Span
+    heard: list[Span]
+    #: The part of `heard` that was silent.
+    dead_air: list[Span]
+    #: When the station was first heard, and the time before which retention has deleted all.
+    began: float
+    cutoff: float
+    pauses: list[Span]
+    imported: list[ImportedAir]
+    record: SearchRecord
+    listings: Listings
+    _lacking: dict[float, list[Span]] = field(default_factory=dict, init=False)
+
+    @property
+    def unheard(self) -> list[Span]:
+        """For whatever reason."""
+        return subtract([self.period], self.heard)
+
+    @property
+    def expired(self) -> list[Span]:
+        return subtract([self.period], [(self.cutoff, math.inf)])
+
+    @property
+    def before_start(self) -> list[Span]:
+        return intersect([self.period], unite([(self.cutoff, self.began)]))
+
+    @property
+    def paused(self) -> list[Span]:
+        return subtract(intersect(self.unheard, self.pauses), [(0.0, max(self.began, self.cutoff))])
+
+    @property
+    def not_heard(self) -> list[Span]:
+        """The outages."""
+        return subtract(self.unheard, [(0.0, max(self.began, self.cutoff)), *self.pauses])
+
+    def only(self, spans: list[Span]) -> Coverage:
+        """As if no more than this had been heard."""
+        return replace(self, heard=intersect(self.heard, spans))
+
+    def searched(self, recording: str) -> list[Span]:
+        return subtract(self.heard, self.unsearched(recording))
+
+    def unsearched(self, recording: str) -> list[Span]:
+        listed = self.listings.of(recording)
+        if (since := self.listings.since[recording]) < math.inf:
+            left = self._unsearched_since(since)
+        else:
+            is_back = any(listing.until is None for listing in listed)
+            found = (span for each in listed for span in self._searched_while(each, is_back))
+            left = subtract(self.heard, unite(found))
+        return without_slivers(subtract(left, self.record.single.get(recording, (0, []))[1]))
+
+    def unsearched_seconds(
+        self, recordings: Collection[str], slack: float = 0.0
+    ) -> dict[str, float]:
+        """For thousands at once, to within `slack`. Those searched throughout are left out."""
+        self.listings.load(recordings)
+        since, complete_for = self.listings.since, self.complete_for
+        late = {each: since[each] for each in recordings if since[each] > complete_for}
+        times, lacking = sorted(set(late.values()) - {math.inf}), dict[float, float]()
+        # The later one was listed, the more it lacks. So where two lack the same, all between do.
+        ranges = [(0, len(times) - 1)] if times else []
+        while ranges:
+            low, high = ranges.pop()
+            least, most = (total_seconds(self._unsearched_since(times[at])) for at in (low, high))
+            if most - least <= slack:
+                lacking |= dict.fromkeys(times[low : high + 1], most)
+            else:
+                ranges += [(low, (low + high) // 2), ((low + high) // 2 + 1, high)]
+        found = {
+            each: total_seconds(self.unsearched(each))
+            if at == math.inf or each in self.record.single
+            else lacking[at]
+            for each, at in late.items()
+        }
+        return {each: seconds for each, seconds in found.items() if seconds}
+
+    @cached_property
+    def complete_for(self) -> float:
+        """All of it was searched for a recording that has been listed since this time."""
+        if not self.heard:
+            return math.inf
+        times = {mark for mark, _ in self.record.marked} | {a.catalogue_at for a in self.imported}
+        ordered = sorted(times | {self.heard[0][0]})
+        lacking = bisect_left(ordered, True, key=lambda at: bool(self._unsearched_since(at)))
+        return ordered[lacking - 1] if lacking else -math.inf
+
+    def note_search(self, sought: Collection[str], others: Sequence[Listing], now: float) -> None:
+        """Put into the record that all of `heard` has been searched for these recordings.
+
+        `others` are the listings that began after `complete_for`. A mark holds for them too, so
+        it goes only where they have been searched for.
+        """
+        own = [each for key in sought for each in self.listings.of(key) if each.until is None]
+        mark, unmarkable = max((each.since for each in own), default=0.0), list[Span]()
+        earlier = [each for each in others if each.since <= mark]
+        self.listings.load(each.recording for each in earlier)
+        for listing in earlier:
+            if listing.until is not None:
+                gained = intersect(self.heard, self._markable(listing))
+                if without_slivers(subtract(gained, self._searched_while(listing, False))):
+                    passed = dict(self.record.passed_over) | {
+                        listing.since: max(now, listing.until)
+                    }
+                    self.record.passed_over = sorted(passed.items())
+            elif listing.recording not in sought:
+                unmarkable = unite([*unmarkable, *self.unsearched(listing.recording)])
+        self.record.mark(subtract(self.heard, unmarkable), mark)
+        for listing in own if unmarkable else ():
+            self.record.mark_single(unmarkable, listing.recording, listing.since)
+
+    @cached_property
+    def _imported_spans(self) -> list[Span]:
+        return unite(each.span for each in self.imported)
+
+    def _unsearched_since(self, since: float) -> list[Span]:
+        if since not in self._lacking:
+            searched = self._searched_while(Listing("", since, None), False)
+            self._lacking[since] = without_slivers(subtract(self.heard, searched))
+        return self._lacking[since]
+
+    def _searched_while(self, listing: Listing, is_back: bool) -> list[Span]:
+        since, until = listing.since, listing.until or math.inf
+        live = subtract([(since, until - BEHIND_SECONDS * is_back)], self._imported_spans)
+        imported = (a.span for a in self.imported if since <= a.catalogue_at and a.at <= until)
+        is_passed_over = until <= dict(self.record.passed_over).get(since, 0.0)
+        marked = [] if is_passed_over else self.record.marked_since(since)
+        return unite([*live, *imported, *intersect(marked, self._markable(listing))])
+
+    def _markable(self, listing: Listing) -> list[Span]:
+        """Once a recording is gone, new marks hold for it no longer."""
+        if listing.until is None:
+            return [(0.0, math.inf)]
+        later = unite(each.span for each in self.imported if each.at > listing.until)
+        return subtract([(0.0, listing.since)], later)
+
+
+def read_cutoff(connection: Connection) -> float:
+    return connection.scalar(select(func.max(schema.feeds.c.horizon))) or 0.0
+
+
+def read_coverage(
+    connection: Connection,
+    names: Sequence[str],
+    stations: dict[str, Station],
+    period: Span,
+    listings: Listings,
+) -> dict[str, Coverage]:
+    """Of a name that no station has, nothing was heard."""
+    named, cutoff = schema.stations.c, read_cutoff(connection)
+    kept = [(max(period[0], cutoff), period[1])]
+
+    def rows_of(table: Table, *conditions: Any) -> dict[str, list[Any]]:
+        query = select(table, named.name).join(schema.stations, named.id == table.c.station)
+        within = table.c.end > period[0], table.c.start < period[1]
+        by_name = defaultdict(list)
+        for row in connection.execute(
+            query.where(named.name.in_(names), *within, *conditions).order_by(table.c.end)
+        ):
+            by_name[row.name].append(row)
+        return by_name
+
+    spans = rows_of(schema.spans, schema.spans.c.kind.in_([HEARD, DEAD_AIR, PAUSED]))
+    imports = rows_of(schema.imports)
+    theirs = select(schema.spans.c.start).filter_by(station=named.id, kind=HEARD)
+    first = theirs.order_by(schema.spans.c.end).limit(1).scalar_subquery()
+    began = dict(connection.execute(select(named.name, first).where(named.name.in_(names))).all())
+    keys = {name: [held.key.text for held in stations[name].names] for name in began}
+    records = read_documents(
+        connection, SearchRecord, keys=[k for own in keys.values() for k in own]
+    )
+    found = {}
+    for name in names:
+        heard, silent, pauses = (
+            intersect([(row.start, row.end) for row in spans[name] if row.kind == kind], kept)
+            for kind in (HEARD, DEAD_AIR, PAUSED)
+        )
+        record, *others = [records[key] for key in keys.get(name, ()) if key in records] or [
+            SearchRecord()
+        ]
+        for other in others:
+            record.take_in(other)
+        imported = [ImportedAir((r.start, r.end), r.catalogue_at, r.at) for r in imports[name]]
+        silent, start = intersect(silent, heard), began.get(name) or math.inf
+        found[name] = Coverage(
+            stations.get(name),
+            period,
+            heard,
+            silent,
+            start,
+            cutoff,
+            pauses,
+            imported,
+            record,
+            listings,
+        )
+    return found

@@ -1,0 +1,55 @@
+"""Small typed records that other parts of the program keep with the log."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
+
+from msgspec import Struct, convert, to_builtins
+from sqlalchemy import Connection, select
+
+from monitor.log.errors import LogError
+from monitor.log.journal.changes import DocumentKept
+from monitor.log.sql.schema import documents
+
+Kept = TypeVar("Kept", bound="Document")
+
+
+class Document(Struct):
+    """A subclass names its `KIND`. Each is stored as JSON, with its version, under a key."""
+
+    KIND: ClassVar[str]
+    VERSION: ClassVar[int] = 1
+
+    @classmethod
+    def from_earlier(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """The JSON of an earlier version, as this version has it."""
+        return stored
+
+
+def read_documents(
+    connection: Connection, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None
+) -> dict[str, Kept]:
+    """Those with these keys, or all. A `scope` divides a kind that has very many."""
+    query = select(documents.c.key, documents.c.value).filter_by(kind=_stored_kind(kind, scope))
+    query, found = query if keys is None else query.where(documents.c.key.in_(keys)), {}
+    for key, text in sorted(connection.execute(query)):
+        stored = json.loads(text)
+        if (version := stored.get("version", 1)) > kind.VERSION:
+            raise LogError(f"the {kind.KIND} {key!r} was kept by a later release: upgrade airtally")
+        found[key] = convert(kind.from_earlier(stored) if version < kind.VERSION else stored, kind)
+    return found
+
+
+def keeping(key: str, document: Document, scope: str = "") -> DocumentKept:
+    value = {"version": document.VERSION} | to_builtins(document, enc_hook=float)
+    return DocumentKept(_stored_kind(type(document), scope), key, value)
+
+
+def discarding(kind: type[Document], key: str, scope: str = "") -> DocumentKept:
+    return DocumentKept(_stored_kind(kind, scope), key, None)
+
+
+def _stored_kind(kind: type[Document], scope: str) -> str:
+    return f"{kind.KIND} {scope}" if scope else kind.KIND

@@ -1,0 +1,324 @@
+"""Stations and recordings, and the names that they have had.
+
+A name is a label that users change, swap and use again. What the log knows hangs on keys, which
+are never used again: a `StationKey`, and for a reference's audio its `recording`.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from msgspec import structs, to_builtins
+from sqlalchemy import Connection, bindparam, case, delete, insert, select, update
+
+from indexer.reference import DETAILS
+from indexer.store.journal_entries import (
+    DetailsSet,
+    ListedReference,
+    ReferenceRenamed,
+    ReferencesListed,
+    ReferencesRemoved,
+    Signature,
+)
+from monitor.log.journal.changes import StationForgotten, StationRenamed, StationSet
+from monitor.log.reconcile import audio_key
+from monitor.log.sql import schema
+from monitor.log.sql.database import insert_new
+from monitor.log.sql.lookups import (
+    Lookups,
+    batches,
+    credits_digest,
+    next_key,
+    rows_with,
+    searchable,
+)
+from monitor.log.sql.rows import delete_plays, record_correction
+from monitor.log.sql.schema import (
+    corrections,
+    details,
+    former_ids,
+    listings,
+    references,
+    station_names,
+    stations,
+)
+from monitor.log.sql.spans import add_span
+from monitor.model.plays import CREDITS, short_digest
+from monitor.model.stations import HeldName, Station, alphabetical
+
+
+def read_stations(connection: Connection) -> dict[str, Station]:
+    names = read_names(connection)
+    return {
+        row.name: Station(row.name, row.timezone, tuple(json.loads(row.aliases)), names[row.id])
+        for row in sorted(connection.execute(select(stations)), key=lambda r: alphabetical(r.name))
+    }
+
+
+def read_names(connection: Connection) -> dict[int | None, tuple[HeldName, ...]]:
+    """By station, in the order in which it gave them up. Under None, those of forgotten ones."""
+    rows = connection.execute(select(station_names)).all()
+    last_taken: dict[str, float] = defaultdict(float)
+    for row in rows:
+        last_taken[row.name] = max(row.since, last_taken[row.name])
+    names: dict[int | None, tuple[HeldName, ...]] = defaultdict(tuple)
+    for row in sorted(rows, key=lambda row: (row.until or math.inf, row.name)):
+        is_over = row.until and (row.station is None or row.since < last_taken[row.name])
+        names[row.station] += (HeldName(row.name, row.since, row.until if is_over else math.inf),)
+    return names
+
+
+def set_station(lookups: Lookups, change: StationSet) -> None:
+    connection, this = lookups.connection, stations.c.id == lookups.station(change.name)
+    row, given = (
+        connection.execute(select(stations).where(this)).one(),
+        to_builtins(change.settings),
+    )
+    was = {"timezone": row.timezone, "aliases": json.loads(row.aliases)}
+    before = {name: was[name] for name in given}
+    if record_correction(connection, change.signed, "station", row.name, before, given):
+        now = was | given
+        values = {"timezone": now["timezone"], "aliases": json.dumps(now["aliases"])}
+        connection.execute(update(stations).where(this).values(values))
+
+
+def rename_station(lookups: Lookups, change: StationRenamed) -> None:
+    """If there is a station of the new name already, the two become one."""
+    connection, (signed, old, new) = lookups.connection, structs.astuple(change)
+    if not record_correction(connection, signed, "station", new, {"name": old}, {"name": new}):
+        return
+    station, other = lookups.station(old), lookups.find_station(new)
+    both = select(stations).where(stations.c.id.in_([station, other or station]))
+    rows = sorted(connection.execute(both), key=lambda row: row.id == station)
+    _give_up(connection, old, signed.at)
+    if other is None:
+        lookups.give_key(next_key(connection, new), station)
+    else:
+        _hand_over(connection, other, station)
+    aliases = dict.fromkeys(name for row in rows for name in json.loads(row.aliases))
+    values = {
+        "name": new,
+        "timezone": rows[0].timezone or rows[-1].timezone,
+        "aliases": json.dumps([name for name in aliases if name != new]),
+    }
+    connection.execute(update(stations).where(stations.c.id == station).values(values))
+    earlier = corrections.c.about == "station", corrections.c.subject == old
+    connection.execute(update(corrections).where(*earlier).values(subject=new))
+    lookups.forget()
+
+
+def forget_station(lookups: Lookups, change: StationForgotten) -> None:
+    connection, name = lookups.connection, change.name
+    if not record_correction(connection, change.signed, "station", name, {"name": name}, None):
+        return
+    station = lookups.station(name)
+    _give_up(connection, name, change.signed.at)
+    theirs = update(station_names).where(station_names.c.station == station)
+    connection.execute(theirs.values(station=None))
+    delete_plays(connection, schema.plays.c.station == station)
+    for table in schema.AIR_TABLES:
+        connection.execute(delete(table).where(table.c.station == station))
+    connection.execute(delete(stations).where(stations.c.id == station))
+    lookups.forget()
+
+
+def _give_up(connection: Connection, name: str, at: float) -> None:
+    """The time makes the next station's key, so it must move on even if the clock went back."""
+    held = station_names.c
+    until = case((held.since < at, at), else_=held.since + 0.001)
+    holder = update(station_names).where(held.name == name, held.until.is_(None))
+    connection.execute(holder.values(until=until))
+
+
+def _hand_over(connection: Connection, giver: int, taker: int) -> None:
+    spans = schema.spans
+    for span in connection.execute(select(spans).where(spans.c.station == giver)).all():
+        add_span(connection, taker, span.kind, (span.start, span.end))
+    connection.execute(delete(spans).where(spans.c.station == giver))
+    for table in (schema.titles, schema.imports):
+        taken = select(table.c.end).where(table.c.station == taker)
+        connection.execute(delete(table).where(table.c.station == giver, table.c.end.in_(taken)))
+    for table in (*schema.AIR_TABLES, station_names):
+        connection.execute(update(table).where(table.c.station == giver).values(station=taker))
+    connection.execute(delete(stations).where(stations.c.id == giver))
+
+
+def list_references(lookups: Lookups, store: str, change: ReferencesListed) -> None:
+    connection = lookups.connection
+    for some in batches(change.references):
+        stored = {
+            row.id: row for row in rows_with(connection, references.c.id, [r.id for r in some])
+        }
+        pairs = [(stored[new.id], new) for new in some if new.id in stored]
+        for old, new in pairs:
+            is_other = old.removed and old.content != new.content
+            if old.recording != new.recording if old.recording else is_other:
+                note_new_audio(connection, store, new.id, new.recording)
+        _give_keys(connection, [new for new in some if new.recording])
+        connection.execute(delete(references).where(references.c.id.in_(stored)))
+        rows = [structs.asdict(each) | {"removed": False} for each in some]
+        connection.execute(insert(references), rows)
+        _take_up_details(lookups, some)
+        _open_listings(connection, store, some, change.at)
+        touched = {each.recording for each in (*some, *stored.values())}
+        _settle_recordings(connection, store, touched, change.at)
+
+
+def remove_references(connection: Connection, store: str, change: ReferencesRemoved) -> None:
+    for some in batches(change.ids):
+        gone = rows_with(connection, references.c.id, some)
+        connection.execute(update(references).where(references.c.id.in_(some)).values(removed=True))
+        keyless = [
+            {"recording": audio_key(row.id, ""), "store": store, "since": row.added}
+            | {"until": change.at}
+            for row in gone
+            if change.at and not row.recording
+        ]
+        insert_new(connection, listings, keyless)
+        _settle_recordings(connection, store, {row.recording for row in gone}, change.at)
+    for old, twin in change.twins.items():
+        theirs = rows_with(connection, details.c.reference, [old], ~details.c.earlier_audio)
+        for heir in rows_with(connection, references.c.id, [twin]):
+            _pass_on(connection, theirs, heir, change.at)
+
+
+def note_new_audio(connection: Connection, store: str, reference: str, recording: str) -> None:
+    """An id now means this recording. Another store may go on using it for its own."""
+    elsewhere = select(listings.c.recording).where(
+        listings.c.store != store, listings.c.until.is_(None)
+    )
+    theirs = update(details).where(details.c.reference == reference)
+    is_earlier = (details.c.recording != recording) | (details.c.recording == "")
+    connection.execute(
+        theirs.where(details.c.recording.not_in(elsewhere)).values(
+            earlier_audio=is_earlier, credits=case((details.c.recording != "", details.c.credits))
+        )
+    )
+
+
+def set_details(connection: Connection, change: DetailsSet) -> None:
+    name, cells = change.reference, change.details
+    query = select(details).where(details.c.reference == name).order_by(details.c.id)
+    rows = [r for r in connection.execute(query) if change.earlier_audio or not r.earlier_audio]
+    versions = dict.fromkeys(tuple(row._mapping[field] for field in cells) for row in rows)
+    before = [dict(zip(cells, version, strict=True)) for version in versions]
+    if record_correction(connection, change.signed, "reference", name, before, cells):
+        _rewrite(connection, rows, cells)
+        connection.execute(update(references).where(references.c.id == name).values(cells))
+
+
+def rename_reference(connection: Connection, store: str, change: ReferenceRenamed) -> None:
+    signed, old, new = structs.astuple(change)
+    if not record_correction(connection, signed, "reference", new, {"id": old}, {"id": new}):
+        return
+    rows = {row.id: row for row in rows_with(connection, references.c.id, [old, new])}
+    if new in rows and rows[new].removed:
+        note_new_audio(connection, store, new, rows[old].recording if old in rows else "")
+        connection.execute(delete(references).where(references.c.id == rows.pop(new).id))
+    # Their credits stay, so a play that is on air now, under the old id, finds its row.
+    _rewrite(connection, rows_with(connection, details.c.reference, [old]), {"reference": new})
+    was = references.c.id == old
+    moving = delete(references) if new in rows else update(references).values(id=new)
+    connection.execute(moving.where(was))
+    earlier = corrections.c.about == "reference", corrections.c.subject == old
+    connection.execute(update(corrections).where(*earlier).values(subject=new))
+    _note_former_id(connection, old, new)
+
+
+def _note_former_id(connection: Connection, old: str, new: str) -> None:
+    connection.execute(
+        update(former_ids).where(former_ids.c.reference == old).values(reference=new)
+    )
+    connection.execute(delete(former_ids).where(former_ids.c.id == old))
+    connection.execute(insert(former_ids), {"id": old, "reference": new})
+
+
+def _credits(reference: ListedReference) -> tuple[str, ...]:
+    return (reference.id, *(getattr(reference, name) for name in CREDITS[1:]))
+
+
+def _give_keys(connection: Connection, listed: Sequence[ListedReference]) -> None:
+    """Plays from before the catalogue had keys are of the audio that their id has now."""
+    is_keyless = (details.c.recording == "") & ~details.c.earlier_audio
+    keyless = rows_with(connection, details.c.reference, [each.id for each in listed], is_keyless)
+    by_id, rows = {each.id: _credits(each) for each in listed}, []
+    for row in keyless:
+        credits = by_id.get(row.reference, ("",))
+        is_current = row.credits == credits_digest((*credits[:-1], ""))
+        digest = credits_digest(credits) if is_current else row.credits
+        rows.append({"row": row.id, "recording": credits[-1], "credits": digest})
+    taken = {
+        r.credits
+        for r in rows_with(connection, details.c.credits, [r["credits"] for r in rows], ~is_keyless)
+    }
+    if rows := [row | {"credits": None} if row["credits"] in taken else row for row in rows]:
+        connection.execute(update(details).where(details.c.id == bindparam("row")), rows)
+
+
+def _take_up_details(lookups: Lookups, listed: Sequence[ListedReference]) -> None:
+    """From now on, plays with these references' credits get these very details."""
+    wanted = {
+        credits_digest(_credits(each)): {"reference": each.id, "earlier_audio": False}
+        | {name: getattr(each, name) for name in (*DETAILS, "recording")}
+        for each in listed
+    }
+    outdated = []
+    for row in rows_with(lookups.connection, details.c.credits, list(wanted)):
+        if all(row._mapping[name] == value for name, value in wanted[row.credits].items()):
+            del wanted[row.credits]
+        else:
+            outdated.append(row.credits)
+    lookups.release(outdated)
+    lookups.add_details([row | {"credits": key} for key, row in wanted.items()])
+
+
+def _open_listings(
+    connection: Connection, store: str, listed: Sequence[ListedReference], at: float
+) -> None:
+    since = {each.recording: each.audio_indexed_at for each in listed if each.recording}
+    for row in rows_with(connection, listings.c.recording, list(since), listings.c.store == store):
+        if row.until is None:
+            since[row.recording] = math.inf
+        elif row.until >= since[row.recording]:  # A failover has taken its removal back.
+            since[row.recording] = max(at, row.until + 0.001)
+    rows = [{"recording": key, "store": store, "since": time} for key, time in since.items()]
+    insert_new(connection, listings, [row for row in rows if row["since"] != math.inf])
+
+
+def _settle_recordings(
+    connection: Connection, store: str, recordings: Collection[str], at: float
+) -> None:
+    """End the listing of each that no id has. The others' plays go to an id that has them."""
+    recordings = set(recordings) - {""}
+    having = rows_with(connection, references.c.recording, recordings, ~references.c.removed)
+    heirs = {row.recording: row for row in sorted(having, key=lambda row: row.id, reverse=True)}
+    for some in batches(recordings - heirs.keys()):
+        own = listings.c.recording.in_(some), listings.c.store == store, listings.c.until.is_(None)
+        connection.execute(update(listings).where(*own).values(until=at))
+    is_listed = select(references.c.id).where(
+        references.c.id == details.c.reference,
+        references.c.recording == details.c.recording,
+        ~references.c.removed,
+    )
+    for row in rows_with(connection, details.c.recording, heirs, ~is_listed.exists()):
+        _pass_on(connection, [row], heirs[row.recording], at)
+
+
+def _pass_on(connection: Connection, rows: Sequence[Any], heir: Any, at: float) -> None:
+    cells = {name: value for name in DETAILS if (value := getattr(heir, name))}
+    _rewrite(connection, rows, cells | {"reference": heir.id, "earlier_audio": False})
+    for old in sorted({row.reference for row in rows} - {heir.id}):
+        note = "its audio is in the catalogue under this id now"
+        signed = Signature(short_digest(old, heir.id, at), round(at, 3), "catalogue", note)
+        record_correction(connection, signed, "reference", heir.id, {"id": old}, {"id": heir.id})
+        _note_former_id(connection, old, heir.id)
+
+
+def _rewrite(connection: Connection, rows: Sequence[Any], cells: Mapping[str, Any]) -> None:
+    for row in rows:
+        this = update(details).where(details.c.id == row.id)
+        connection.execute(this.values(**cells, searchable=searchable({**row._mapping, **cells})))

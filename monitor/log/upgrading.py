@@ -1,0 +1,87 @@
+"""Taking over a store of an earlier format, and telling the log of a catalogue that it has lost.
+
+Each step is one entry of the journal, and may be done twice. So this can be killed anywhere, and
+every copy of the log comes to the same rows.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sqlalchemy import select
+
+from indexer.store.freeing import write_even_if_full
+from indexer.store.journal_entries import Change, append_command
+from monitor.log import format1, identity
+from monitor.log.coverage import SearchRecord
+from monitor.log.documents import discarding, keeping, read_documents
+from monitor.log.journal import changes, keys
+from monitor.log.journal.following import Follower
+from monitor.log.sql.lookups import batches
+from monitor.log.sql.schema import former_ids, listings, references
+from monitor.log.streams import Stream
+
+
+class _StreamByName(Stream):
+    KIND = "stream"
+
+
+def upgrade(follower: Follower) -> None:
+    client: Any = follower.store.client
+    pipeline = client.pipeline(transaction=False).hexists(keys.LOCATION, "listed")
+    is_listed, has_old_plays = pipeline.exists(format1.PLAYS).execute()
+    if is_listed and not has_old_plays:
+        return
+    follower.journal.append(changes.NamesRecorded(), even_if_full=True)
+    _list_catalogue(follower)
+    for _ in format1.migrate(client):
+        follower.catch_up()
+    if cutoff := client.zscore(keys.OLD_CUTOFF, "plays"):
+        follower.journal.append(changes.Expired(cutoff), even_if_full=True)
+    # Only while no other process has finished, after which these may have changed again.
+    not_done = [(("HEXISTS", keys.LOCATION, "listed"), 0)]
+    commands = [append_command([change]) for change in _documents_by_key(follower)]
+    write_even_if_full(client, [*commands, ("HSET", keys.LOCATION, "listed", 1)], provided=not_done)
+    follower.catch_up()
+
+
+def _list_catalogue(follower: Follower) -> None:
+    from indexer.catalogue.changes import Catalogue  # It takes a while to load.
+
+    catalogue, own = Catalogue(follower.store.client), references.c
+    is_open = listings.c.store == follower.location.store_id, listings.c.until.is_(None)
+    is_ours = own.recording.in_(select(listings.c.recording).where(*is_open))
+    with follower.reading() as connection:
+        logged = connection.execute(select(own.id, own.recording).where(is_ours, ~own.removed))
+        differing = set(map(tuple, logged)) ^ {(r.id, r.recording) for r in catalogue.references()}
+        gone = connection.scalars(select(own.id).where(own.removed, own.recording == ""))
+        ids = sorted({name for name, _ in differing}.union(gone))
+    for some in batches(ids, 1000):
+        catalogue.list_again(some)
+        follower.catch_up()
+
+
+def _documents_by_key(follower: Follower) -> list[Change]:
+    """Addresses hung on a station's name, and searches for one reference on its id."""
+    with follower.reading() as connection:
+        stations, changed = identity.read_stations(connection), list[Change]()
+        for name, old in read_documents(connection, _StreamByName).items():
+            if name in stations:
+                stream = Stream(old.source, old.encoding, old.paused)
+                changed.append(keeping(stations[name].key.text, stream))
+            changed.append(discarding(_StreamByName, name))
+        # A search under an id that has changed hands may have been for other audio.
+        never_given_up = references.c.id.not_in(select(former_ids.c.id))
+        listed = select(references.c.id, listings.c.since, listings.c.recording).join(
+            listings, listings.c.recording == references.c.recording
+        )
+        records = read_documents(connection, SearchRecord)
+        has_single = any(record.single for record in records.values())
+        rows = connection.execute(listed.where(never_given_up)).all() if has_single else []
+        recordings = {(name, since): recording for name, since, recording in rows}
+    for key, record in records.items():
+        single = {recordings.get((n, own[0]), n): own for n, own in record.single.items()}
+        if single != record.single:
+            record.single = single
+            changed.append(keeping(key, record))
+    return changed
