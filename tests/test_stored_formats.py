@@ -57,20 +57,24 @@ def test_a_format_1_store_opens(store, airtally, tmp_path):
     assert [play["reference"] for play in airtally.rows("plays")] == ["ident", "ident"]
 
 
-def test_a_table_file_of_format_1_is_made_again_with_the_same_postings(
-    store, tmp_path, monkeypatch
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_table_file_is_used_or_silently_made_again_with_the_same_postings(
+    store, tmp_path, monkeypatch, caplog, version
 ):
     """A release that reads other bytes from one must raise `table_files.VERSION`."""
     load(store.client, "store-format-1.jsonl")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr("indexer.index.mirror.SHARED_TABLE", 1)
-    old, new = (lzma.decompress((SAMPLES / f"table-format-{n}.xz").read_bytes()) for n in (1, 2))
+    old, new = (
+        lzma.decompress((SAMPLES / f"table-format-{n}.xz").read_bytes()) for n in (version, 3)
+    )
     (left := tmp_path / "airtally/index/old.table").parent.mkdir(parents=True)
     left.write_bytes(old)
     Index(Listing(store.client)).warm()
-    (file,) = set(left.parent.glob("*.table")) - {left}
-    assert file.read_bytes() == new
+    made = [file.read_bytes() for file in left.parent.glob("*.table") if file != left]
+    assert made == ([] if version == 3 else [new])
     assert old[: 77 * 16] == new[: 77 * 16]
+    assert "is damaged" not in caplog.text
 
 
 def test_a_chunk_of_format_2_is_laid_out_as_it_was():

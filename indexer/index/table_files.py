@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import hashlib
+import logging
 import mmap
 import os
 import secrets
@@ -23,23 +24,27 @@ import numpy as np
 import platformdirs
 from filelock import FileLock
 
+from indexer.index.checksum import CHECKSUM_BYTES, checksum
 from indexer.index.ledger import Ledger
 from indexer.index.table import Table, lay_out
 from ingest.disks import sync_to_disk
 
+log = logging.getLogger(__name__)
+
 MAGIC = b"ATix"
-VERSION = 2
+VERSION = 3
 SUFFIX, PARTIAL_SUFFIX = ".table", ".partial"
 #: The store may be on the same disk, and must not be the one to find it full.
 SPARE_DISK_BYTES = 1 << 30
 #: The file of another store is deleted when no process has opened it for this long.
 UNUSED_SECONDS = 30 * 86_400
-#: Linux maps this much around each byte that is read.
-TOUCH_BYTES = 64 * 1024
 
 _LABEL = struct.Struct("<4sI16s4Q")
-_CHECKSUM = struct.Struct("<I")
-_LABEL_BYTES = _LABEL.size + _CHECKSUM.size
+_CRC = struct.Struct("<I")
+_LABEL_BYTES = _LABEL.size + _CRC.size
+_AFTER_TABLE_BYTES = CHECKSUM_BYTES + _LABEL_BYTES
+#: Later versions keep their labels the same length, so that they can tell each other from damage.
+_FORMAT_1_LABEL_BYTES = 16_412
 
 
 class TableFile(NamedTuple):
@@ -87,11 +92,12 @@ class TableFiles:
             return None
         with contextlib.suppress(OSError):
             os.utime(found.path)
-        table = Table(found.first, found.last, found.size, memory[:-_LABEL_BYTES])
-        # Reading it in order now is far quicker than look-ups that each wait for the disk.
-        memory[::TOUCH_BYTES].max()
-        # The compiled loops check no bounds.
-        return table if table.arrays[1].max() <= table.size else None
+        body = memory[:-_AFTER_TABLE_BYTES]
+        # This also reads it in order, which is far quicker than look-ups that wait for the disk.
+        if checksum(body) != memory[len(body) : -_LABEL_BYTES].tobytes():
+            _discard(found.path)
+            return None
+        return Table(found.first, found.last, found.size, body)
 
     def add(
         self, first: int, last: int, postings: int, fill: Callable[[Table], Ledger]
@@ -109,12 +115,12 @@ class TableFiles:
                     os.posix_fallocate(file.fileno(), 0, size)
                 file.truncate(size)
                 mapping = _map(file.fileno(), mmap.ACCESS_WRITE)
-                memory = np.frombuffer(mapping, np.uint8)
-                ledger = fill(Table(first, last, postings, memory[:-_LABEL_BYTES]))
+                body = np.frombuffer(mapping, np.uint8)[:-_AFTER_TABLE_BYTES]
+                ledger = fill(Table(first, last, postings, body))
                 sealed = len(ledger)
                 added = TableFile(path, ledger.seal(sealed), sealed, first, last, postings)
                 label = _LABEL.pack(MAGIC, VERSION, *added[1:])
-                mapping[-_LABEL_BYTES:] = label + _CHECKSUM.pack(zlib.crc32(label))
+                mapping[len(body) :] = checksum(body) + label + _CRC.pack(zlib.crc32(label))
                 mapping.flush()
                 sync_to_disk(file.fileno())
             partial.replace(path)
@@ -132,19 +138,35 @@ class TableFiles:
 
 
 def _read_label(path: Path) -> TableFile | None:
+    """None if the file is of another version, or is damaged."""
     with path.open("rb") as file:
         size = file.seek(0, os.SEEK_END)
-        file.seek(max(size - _LABEL_BYTES, 0))
-        label, checksum = file.read(_LABEL.size), file.read()
-    if checksum != _CHECKSUM.pack(zlib.crc32(label)):
+        file.seek(max(size - _FORMAT_1_LABEL_BYTES, 0))
+        end = file.read()
+    if _is_label(label := end[-_LABEL_BYTES:]):
+        _, version, *fields = _LABEL.unpack_from(label)
+        if version != VERSION:
+            return None
+        if size == _file_bytes((found := TableFile(path, *fields)).size):
+            return found
+    elif _is_label(end):  # Format 1.
         return None
-    magic, version, *fields = _LABEL.unpack(label)
-    found = TableFile(path, *fields)
-    return found if (magic, version, size) == (MAGIC, VERSION, _file_bytes(found.size)) else None
+    _discard(path)
+    return None
+
+
+def _is_label(data: bytes) -> bool:
+    is_whole = len(data) >= _LABEL_BYTES and data.startswith(MAGIC)
+    return is_whole and data.endswith(_CRC.pack(zlib.crc32(data[: -_CRC.size])))
+
+
+def _discard(path: Path) -> None:
+    log.warning("%s is damaged. Deleting it: the index is made again from Redis", path)
+    path.unlink(missing_ok=True)
 
 
 def _file_bytes(postings: int) -> int:
-    return lay_out(postings).total_bytes + _LABEL_BYTES
+    return lay_out(postings).total_bytes + _AFTER_TABLE_BYTES
 
 
 def _map(descriptor: int, access: int) -> mmap.mmap:

@@ -1,5 +1,6 @@
 import itertools
 import mmap
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -165,18 +166,38 @@ def test_a_removal_that_a_failover_undoes_brings_the_postings_back(store, monkey
     assert held(mirror) == held(Mirror(store.client)) == stored(store.client)
 
 
-@pytest.mark.parametrize("damage", ["cut", "label", "buckets"])
-def test_a_damaged_file_is_replaced(store, folder, damage):
-    catalogue = fill(store.client, {"a": song(1)})
-    (table,) = tables_of(Mirror(store.client))
-    (file,) = folder.glob("*.table")
-    data = bytearray(file.read_bytes())
-    data[{"cut": 0, "label": -20, "buckets": table.size * 16 + 3}[damage]] ^= 0x7F
-    file.unlink()
-    file.write_bytes(data[10:] if damage == "cut" else data)
+def flip(data, at):
+    return data[:at] + bytes([data[at] ^ 1]) + data[at:][1:]
 
-    assert named(Index(catalogue), 1) == "a"
-    assert not file.exists() and len(list(folder.glob("*.table"))) == 1
+
+DAMAGE = {
+    "a posting's bit": lambda data: flip(data, 5000),
+    "zeroed postings": lambda data: bytes(3 * 4096) + data[3 * 4096 :],
+    "swapped pages": lambda data: data[4096:8192] + data[:4096] + data[8192:],
+    "the filter's last byte": lambda data: flip(data, -77),
+    "the checksum": lambda data: flip(data, -61),
+    "the version": lambda data: flip(data, -56),
+    "the label": lambda data: flip(data, -20),
+    "no start": lambda data: data[10:],
+    "only a label": lambda data: data[-60:],
+    "no end": lambda data: data[:-10],
+    "empty": lambda data: b"",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_named_and_made_again(store, folder, caplog, damage):
+    catalogue = fill(store.client, {"a": song(1)})
+    tables_of(Mirror(store.client))
+    (file,) = folder.glob("*.table")
+    data, before = file.read_bytes(), file.stat()
+    file.write_bytes(DAMAGE[damage](data))
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    assert [named(Index(catalogue), 1) for _ in range(2)] == ["a", "a"]
+    assert caplog.text.count(f"{file} is damaged") == caplog.text.count("damaged.") == 1
+    (again,) = folder.glob("*.table")
+    assert again != file and again.read_bytes() == data
 
 
 @pytest.mark.parametrize("fault", ["Not a directory", "GB free"])
