@@ -91,15 +91,14 @@ class AirClock:
         if self._next is not None and self._is_on_time(estimate - self._next):
             self._errors.append(estimate - self._next + self._slewed)
             return self._release(len(self._held))
-        if self._next is not None:
-            late = estimate - self._next - self.pacing.late_seconds
-            is_first = arrival < self._held_since + TOLERANCE_SECONDS / 2
-            self._may_be_on_time = is_first and 0 < late <= unwatched_seconds
         if estimate > self._best + self.pacing.late_seconds:
             if self._next is None:  # What came before this stall is complete.
                 self._anchor(self._best)
-                return self._release(self._observed_blocks) + self.observe(arrival)
+                complete = self._release(self._observed_blocks)
+                return complete + self.observe(arrival, unwatched_seconds)
             self._best = self._gained_to = math.inf
+        soonest = estimate - unwatched_seconds
+        self._soonest = soonest if estimate < self._best else max(self._soonest, soonest)
         return self._hold(estimate, arrival)
 
     def skip(self, seconds: float) -> None:
@@ -111,7 +110,7 @@ class AirClock:
     def finish(self) -> list[Stretch]:
         """End a connection: date what is held as well as can be."""
         # Last bytes look late if the server hung up while we were not looking.
-        if self._best < math.inf and not self._may_be_on_time:
+        if self._best < math.inf and (self._next is None or not self._may_start_at(self._next)):
             self._anchor(self._best)
         return self._release(len(self._held))
 
@@ -119,6 +118,11 @@ class AirClock:
         if error < -TOLERANCE_SECONDS and self.pacing.lossless:
             self.is_paced = True
         return error <= self.pacing.late_seconds and (self.is_paced or error >= -TOLERANCE_SECONDS)
+
+    def _may_start_at(self, air_time: float) -> bool:
+        """Whether the arrivals allow the held audio to start then."""
+        soonest = min(self._soonest, self._best)
+        return soonest - TOLERANCE_SECONDS <= air_time <= self._best + TOLERANCE_SECONDS
 
     def _hold(self, estimate: float, arrival: float) -> list[Stretch]:
         self._observed_blocks = len(self._held)
@@ -145,7 +149,7 @@ class AirClock:
         """Fix the air time of the first held sample, leaving out what was heard before."""
         is_first = self._next is None
         repeated = self._landmarks.repeated_seconds(self._held) if is_first else None
-        if repeated is not None and abs(start + repeated - self.heard_until) < TOLERANCE_SECONDS:
+        if repeated is not None and self._may_start_at(self.heard_until - repeated):
             start = self.heard_until - repeated
         if self.pacing.lossless:
             start = max(start, self.heard_until)
@@ -205,4 +209,5 @@ class AirClock:
     def _forget_hold(self) -> None:
         self._best = self._gained_to = self._gained_at = self._held_since = math.inf
         self._observed_blocks = 0
-        self._may_be_on_time = False
+        #: What `_best` might have been, had we been looking all the time.
+        self._soonest = math.inf

@@ -60,7 +60,7 @@ class Feed:
     ) -> None:
         self.settings = settings
         self.stop = stop
-        self.arrival = 0.0
+        self.arrival = self.unwatched_seconds = 0.0
         self.progress_time = 0.0
         #: The air time of a sample that completed a chunk. So will one each CHUNK_SECONDS after.
         self.chunk_time = -math.inf
@@ -84,7 +84,6 @@ class Feed:
         # When the label's role runs out, in added seconds.
         self._role_until = math.inf
         self._added_before = 0.0
-        self._paused_seconds = 0.0
 
     @property
     def heard_until(self) -> float:
@@ -102,7 +101,7 @@ class Feed:
     def begin(self, pacing: Pacing) -> None:
         self._clock.begin(pacing)
         self.progress_time = time.monotonic()
-        self._added_before, self._paused_seconds = self.added_seconds, 0.0
+        self._added_before, self.unwatched_seconds = self.added_seconds, 0.0
 
     def note(self, hop: str) -> None:
         """Only a probe wants to know."""
@@ -156,7 +155,7 @@ class Feed:
         self._add_block()
         if self._clock.is_holding:
             arrival = self.arrival - self._pending_seconds
-            self._pass_on(self._clock.observe(arrival, self._paused_seconds))
+            self._pass_on(self._clock.observe(arrival, self.unwatched_seconds))
             if self._label.role is Role.PREROLL and not self._clock.is_holding:
                 self._is_up = False
                 self._hearer.note_outage(PREROLL_IS_PLAYING)
@@ -208,9 +207,7 @@ class Feed:
         if not self._clock.is_holding and math.isfinite(self.chunk_time):
             due = self.heard_until + (self.chunk_time - self.heard_until) % CHUNK_SECONDS
             seconds = 0.0 if self._clock.is_paced else due + TRANSIT_SECONDS - time.time()
-        began = time.monotonic()
         rest(min(max(seconds, SHORTEST_PAUSE_SECONDS), CHUNK_SECONDS + 0.1), self.stop)
-        self._paused_seconds = time.monotonic() - began
         if self.stop.is_set():
             raise Stopped
 
@@ -244,7 +241,7 @@ class Feed:
         self._add_block()
         self._originals, self._pending_seconds = [], 0.0
         blocks = (
-            self._clock.observe(self.arrival, self._paused_seconds)
+            self._clock.observe(self.arrival, self.unwatched_seconds)
             if self._clock.is_holding
             else []
         )

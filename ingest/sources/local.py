@@ -10,7 +10,7 @@ from ingest.errors import AudioError
 from ingest.sources.errors import SourceError
 from ingest.sources.sink import Pacing, Sink
 from ingest.sources.stream_reader import StreamReader
-from ingest.sources.waiting import wait_readable
+from ingest.sources.waiting import Watch
 from ingest.turns import standing_aside
 
 STDIN_DESCRIPTOR = 0
@@ -77,6 +77,7 @@ class _PipeReader:
         self._descriptor = descriptor
         self._sink = sink
         self._reader = StreamReader(sink, encoding)
+        self._watch = Watch(sink.stop)
         self._more_is_waiting = True
 
     def play(self) -> None:
@@ -88,12 +89,16 @@ class _PipeReader:
         sink.deliver()
         if not self._more_is_waiting:
             sink.wait(_PIPE_PAUSE_SECONDS)
-        while not wait_readable(self._descriptor, time.monotonic() + patience, sink.stop):
+        while not self._watch.wait_readable(self._descriptor, time.monotonic() + patience):
             sink.interrupt(f"nothing came through the pipe for {patience:g} s")
         with standing_aside():
+            read_at = time.monotonic()
             data = os.read(self._descriptor, _PIPE_BYTES)
         if data:
             sink.arrival = time.time() - self._reader.lookahead_seconds
+            sink.unwatched_seconds = time.monotonic() - self._watch.empty_at
+        if len(data) < _PIPE_BYTES:
+            self._watch.empty_at = read_at
         sink.received_bytes += len(data)
         self._more_is_waiting = len(data) >= _PIPE_BYTES // 8
         return data

@@ -80,6 +80,8 @@ class Sink(Protocol):
     stop: threading.Event
     #: When the newest audio added came in, as Unix time.
     arrival: float
+    #: It may have come up to this much sooner, while we were not looking.
+    unwatched_seconds: float
     #: When audio was last added, on the monotonic clock.
     progress_time: float
     heard_seconds: float

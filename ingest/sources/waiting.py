@@ -14,14 +14,26 @@ STOP_CHECK_SECONDS = 0.25
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
-def wait_readable(descriptor: int, deadline: float, stop: threading.Event) -> bool:
-    """Wait for data until `deadline` on the monotonic clock. Raises Stopped if asked to stop."""
-    with standing_aside(), _Selector() as selector:
-        selector.register(descriptor, selectors.EVENT_READ)
-        while not stop.is_set():
-            remaining = deadline - time.monotonic()
-            if selector.select(max(0.0, min(remaining, STOP_CHECK_SECONDS))):
-                return True
-            if remaining <= 0:
-                return False
-    raise Stopped
+class Watch:
+    """Waits for one source's bytes, and knows how long they may have waited for us.
+
+    That is not only our pauses: a busy machine can hold a thread up anywhere, even in a wait.
+    """
+
+    def __init__(self, stop: threading.Event) -> None:
+        self._stop = stop
+        #: What is yet to be read came after this moment on the monotonic clock.
+        self.empty_at = time.monotonic()
+
+    def wait_readable(self, descriptor: int, deadline: float) -> bool:
+        """Wait for data until `deadline` on the monotonic clock. Raises Stopped if asked to."""
+        with standing_aside(), _Selector() as selector:
+            selector.register(descriptor, selectors.EVENT_READ)
+            while not self._stop.is_set():
+                now = time.monotonic()
+                if selector.select(max(0.0, min(deadline - now, STOP_CHECK_SECONDS))):
+                    return True
+                self.empty_at = now
+                if now >= deadline:
+                    return False
+        raise Stopped

@@ -17,6 +17,7 @@ from ingest.sources.http.access import Access
 from ingest.sources.http.connections import Exchange, current_exchange, make_pools
 from ingest.sources.http.response import NETWORK_ERRORS, Response, describe
 from ingest.sources.http.urls import Url
+from ingest.sources.waiting import Watch
 
 MAX_REDIRECTS = 8
 MAX_COOKIES = 100
@@ -77,7 +78,7 @@ class Client:
         if self._stop.is_set():
             raise Stopped
         proxy, pools = self._route(url)
-        exchange = Exchange(url, self.timeout, self._stop)
+        exchange = Exchange(url, self.timeout, Watch(self._stop))
         current_exchange.set(exchange)
         asked = time.time()
         try:

@@ -20,7 +20,7 @@ import urllib3
 
 from ingest.sources.errors import NoReplyError, SourceError
 from ingest.sources.http.urls import Url
-from ingest.sources.waiting import wait_readable
+from ingest.sources.waiting import Watch
 
 MAX_HEADER_BYTES = 32 * 1024
 _KEPT_SERVERS = 4
@@ -38,7 +38,7 @@ class Exchange:
 
     url: Url
     seconds: float
-    stop: threading.Event
+    watch: Watch
     #: It went out on a connection that was kept open, which the server may just have closed.
     is_on_kept_connection: bool = False
     deadline: float = 0.0
@@ -53,12 +53,15 @@ class Exchange:
         """Whether more than this many bytes of the body can be had at once."""
         if self.body is None or self.body.closed:
             return False
-        self.may_wait = False
+        self.may_wait, now = False, time.monotonic()
         try:
             count = len(self.body.peek(1))
         finally:
             self.may_wait = True
-        return count > beyond or (count > 0 and wait_readable(self.descriptor, 0, self.stop))
+        if count > beyond or (count > 0 and self.watch.wait_readable(self.descriptor, 0)):
+            return True
+        self.watch.empty_at = now
+        return False
 
 
 current_exchange: ContextVar[Exchange] = ContextVar("current_exchange")
@@ -106,7 +109,7 @@ class _PatientSocket(io.RawIOBase):
                 return self._connection.recv_into(buffer)
             if not exchange.may_wait:
                 return None
-            if not wait_readable(exchange.descriptor, exchange.deadline, exchange.stop):
+            if not exchange.watch.wait_readable(exchange.descriptor, exchange.deadline):
                 server = exchange.url.authority
                 raise SourceError(f"{server} sent nothing for {exchange.seconds:g} s")
 

@@ -102,6 +102,7 @@ class _Connection:
 
     def _accept(self, data: bytes) -> None:
         self._sink.arrival = time.time() - self._reader.lookahead_seconds
+        self._sink.unwatched_seconds = time.monotonic() - self._response.came_after
         self._sink.received_bytes += len(data)
         self._more_is_waiting = len(data) >= READ_BYTES
         self._runs += self._icy.push(data) if self._icy else [(None, data)]

@@ -39,6 +39,8 @@ class Response:
         )
         self.length = None if self.is_compressed else reply.length_remaining
         self.received_bytes = 0
+        #: The bytes last read came after this moment on the monotonic clock.
+        self.came_after = exchange.watch.empty_at
         #: The body broke off before the end that the server announced.
         self.is_cut_short = False
         self._reply: Any = reply
@@ -73,6 +75,7 @@ class Response:
         if self._failure:
             raise self._failure
         data = bytearray(self._read_piece())
+        self.came_after = self._exchange.watch.empty_at
         # The line break that ends a chunk is left unread until the next one.
         unread = 2 * self._reply.chunked
         try:

@@ -115,13 +115,43 @@ def test_no_time_is_heard_twice_whatever_the_arrivals(waits, lossless):
         assert sum(len(block.samples) for block in dated) == 2205 * (len(waits) - waits.count(None))
 
 
-@pytest.mark.parametrize(("late", "unwatched", "gaps"), [(1.1, 1.1, 0), (1.1, 0, 1), (5, 1.1, 1)])
-def test_last_audio_that_waited_for_us_is_not_late(late, unwatched, gaps):
-    clock, dated = AirClock(), []
+def connect(clock, reads):
+    """Each read is (first air time, last air time, arrival, unwatched seconds)."""
+    dated = []
     clock.begin(LIVE)
-    for air_time in steps(0, 4.4):
-        clock.add(Stretch(air_time + np.arange(2205) / SAMPLE_RATE))
-        dated += clock.observe(air_time + STEP + late * (air_time > 3.9), unwatched)
-    dated += clock.finish()
-    assert (len(dated), count_gaps(dated)) == (11, gaps)
-    assert worst_error(dated) == pytest.approx(late * gaps, abs=0.01)
+    for first, last, arrival, unwatched in reads:
+        for air_time in steps(first, last):
+            packet = b"%d" % round(air_time / STEP)
+            clock.add(Stretch(air_time + np.arange(2205) / SAMPLE_RATE, [(0.0, packet)]))
+        dated += clock.observe(arrival, unwatched)
+    return dated + clock.finish()
+
+
+#: A burst of 4 s, and then 4 s more as they air.
+OPENING = [(0, 4, 4, 0)]
+SETTLED = [*OPENING, *((t, t + STEP, t + STEP, 0.2) for t in steps(4, 8))]
+
+
+@pytest.mark.parametrize(
+    ("reads", "gaps"),
+    [
+        pytest.param([*SETTLED, (8, 8.4, 9.5, 1.2)], [], id="a pause"),
+        pytest.param([*SETTLED, (8, 8.4, 14, 6)], [], id="held up"),
+        pytest.param([*OPENING, (4, 4.4, 10, 6)], [], id="held up in the opening"),
+        pytest.param([*SETTLED, (8, 8.4, 11, 3), (8.4, 8.8, 14, 5.6)], [], id="held up twice"),
+        pytest.param([*SETTLED, (12, 12.4, 12.4, 0.3)], [4], id="lost"),
+        pytest.param([*SETTLED, (12, 12.4, 12.4, 0.3), (12.4, 16, 16.5, 4)], [4], id="lost first"),
+        pytest.param([*SETTLED, (10, 12, 12, 4), (12, 12.4, 12.5, 0.3)], [2], id="lost unseen"),
+    ],
+)
+def test_last_audio_is_late_only_if_it_was_seen_to_be(reads, gaps):
+    dated = connect(AirClock(), reads)
+    assert worst_error(dated) < 0.01
+    assert [block.gap_seconds for block in dated if block.gap_seconds] == pytest.approx(gaps)
+
+
+def test_a_burst_that_waited_for_us_carries_on_from_the_audio_that_it_repeats():
+    clock = AirClock()
+    dated = connect(clock, SETTLED) + connect(clock, [(6, 10, 13, 3)])
+    assert worst_error(dated) < 0.01
+    assert sum(block.seconds for block in dated) == pytest.approx(10, abs=0.01)

@@ -8,6 +8,7 @@ from unittest.mock import Mock
 import pytest
 
 from ingest.sources import local
+from ingest.turns import taking_turn
 from monitor.demo.synth import write_audio
 from tests.support import wait_until
 from tests.support.listening import RAMP, Ramp
@@ -99,6 +100,27 @@ def test_stdin_at_real_time_that_dries_up_is_down_until_it_flows_again(stdin, li
     listening.finish()
     assert listening.gaps == [pytest.approx(2, abs=0.6)]
     assert abs(RAMP.errors(listening.audio, start_time)[[0, -1]]).max() < 0.75
+
+
+def test_stdin_that_ends_while_we_are_held_up_has_no_gap(stdin, listen):
+    programme, listening = RAMP.programme(), listen("-")
+    start_time = time.time() - 2
+
+    def air_a_little(sent):
+        time.sleep(0.1)
+        aired = programme.offset_at(time.time() - start_time)
+        return sent + stdin.write(programme.data[sent:aired])
+
+    sent = 0
+    while not listening.audio:
+        sent = air_a_little(sent)
+    with taking_turn():
+        for _ in range(5):
+            sent = air_a_little(sent)
+        stdin.close()
+        time.sleep(2.5)
+    listening.finish().assert_true_times(start_time)
+    assert listening.gaps == []
 
 
 @pytest.mark.parametrize("data", [b"", b"<html>404</html>", bytes(range(256)) * 99])

@@ -10,6 +10,7 @@ import pytest
 from ingest.chunks.chunk import Kind
 from ingest.listening import feed
 from ingest.sources.http import continuous as stream
+from ingest.turns import taking_turn
 from tests.support import free_port, wait_until
 from tests.support.listening import RAMP
 from tests.support.radio import Programme, RadioServer
@@ -137,6 +138,37 @@ def test_after_a_hang_up_the_burst_fills_the_hole_and_nothing_counts_twice(radio
     assert "hung up" in listening.reason()
     listening.hear_until(time.time()).stop().assert_true_times(mount.start_time)
     assert listening.gaps == [pytest.approx(0, abs=0.03)]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "chunked", "is_opening"),
+    [("opus", False, False), ("mp3", True, False), ("mp3", False, True)],
+)
+def test_a_hang_up_while_we_are_held_up_moves_no_audio(
+    radio, listen, encoding, chunked, is_opening
+):
+    mount = radio.mount("/live", RAMP.programme(encoding, 48000), burst_seconds=8, chunked=chunked)
+    listening = listen(mount.url)
+    wait_until(lambda: listening.listener.stats().received_bytes > 60_000)
+    if not is_opening:
+        listening.hear()
+    with taking_turn():
+        time.sleep(0.4)
+        mount.hang_up()
+        time.sleep(2.5)
+    assert "hung up" in listening.reason()
+    listening.hear_until(time.time()).stop().assert_true_times(mount.start_time)
+    assert listening.gaps == [pytest.approx(0, abs=0.03)]
+
+
+def test_audio_that_a_server_lost_just_before_it_hung_up_is_a_gap(radio, listen):
+    mount = radio.mount("/live", RAMP.programme(), burst_seconds=2)
+    listening = listen(mount.url, settle_seconds=1.5, first_retry_seconds=600).hear()
+    mount.stall(3, lose=True)
+    time.sleep(3.8)
+    mount.hang_up()
+    listening.reason()
+    assert listening.stop().gaps == [pytest.approx(3, abs=0.6)]
 
 
 def test_an_outage_longer_than_the_burst_leaves_a_gap(radio, listen):
