@@ -186,7 +186,10 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_file_is_named_and_made_again(store, folder, caplog, damage):
+def test_a_damaged_file_is_named_and_made_again(store, folder, caplog, monkeypatch, damage):
+    # As with a large catalogue, only the table can find the song.
+    monkeypatch.setattr("indexer.search.searcher.SWEPT_WHOLE_FRAMES", 0)
+    monkeypatch.setattr("indexer.search.searcher.SWEPT_SPOT_FRAMES", 0)
     catalogue = fill(store.client, {"a": song(1)})
     tables_of(Mirror(store.client))
     (file,) = folder.glob("*.table")
