@@ -51,7 +51,9 @@ class Programme:
         layout = "mono" if len(samples) == 1 else "stereo"
         file = io.BytesIO()
         with av.open(file, "w", container_name, container_options=options) as container:
-            coder_options = {"strict": "experimental"}
+            # Opus that expects loss makes each packet stand alone. Otherwise a listener who joins
+            # late decodes its first 60 ms too loud, and tests tell the time by the level.
+            coder_options = {"strict": "experimental", "packet_loss": "100"}
             stream = container.add_stream(encoder, rate, coder_options, layout=layout)
             stream.bit_rate = bit_rate
             stream.metadata.update(tags or {})

@@ -16,11 +16,13 @@ from tests.support.radio import ENCODINGS, Programme, RadioServer
 
 def test_every_format_is_heard_at_its_true_time_with_the_burst_in_the_past(radio, listen):
     programmes = {name: RAMP.programme(name, 48000, end=20) for name in ENCODINGS}
-    mounts = [radio.mount(f"/{n}", p, burst_seconds=4) for n, p in programmes.items()]
+    # More has aired than the burst holds, so each is joined in mid-stream.
+    options = {"burst_seconds": 4, "start_time": time.time() - 4.5}
+    mounts = [radio.mount(f"/{n}", p, **options) for n, p in programmes.items()]
     listenings = [listen(mount.url) for mount in mounts]
     for mount, listening in zip(mounts, listenings, strict=True):
         listening.hear(5).stop().assert_true_times(mount.start_time)
-        assert listening.audio[0].air_time < mount.start_time + 2
+        assert listening.audio[0].air_time < max(r.time for r in radio.requests) - 2
         assert (listening.reasons, listening.gaps) == ([], [])
         assert listening.listener.stats().received_bytes > 0
 
