@@ -172,7 +172,7 @@ def flip(data, at):
 
 DAMAGE = {
     "a posting's bit": lambda data: flip(data, 5000),
-    "zeroed postings": lambda data: bytes(3 * 4096) + data[3 * 4096 :],
+    "zeroed postings": lambda data: bytes(4 * 4096) + data[4 * 4096 :],
     "swapped pages": lambda data: data[4096:8192] + data[:4096] + data[8192:],
     "the filter's last byte": lambda data: flip(data, -77),
     "the checksum": lambda data: flip(data, -61),
