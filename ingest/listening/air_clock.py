@@ -37,6 +37,8 @@ class AirClock:
         self._held: list[Stretch] = []
         self._held_seconds = 0.0
         self._best = self._held_since = math.inf
+        #: What `_best` might have been, had we been looking all the time.
+        self._soonest = math.inf
         self.begin(Pacing())
 
     def begin(self, pacing: Pacing) -> None:
@@ -207,7 +209,5 @@ class AirClock:
         return correction
 
     def _forget_hold(self) -> None:
-        self._best = self._gained_to = self._gained_at = self._held_since = math.inf
+        self._best = self._gained_to = self._gained_at = self._held_since = self._soonest = math.inf
         self._observed_blocks = 0
-        #: What `_best` might have been, had we been looking all the time.
-        self._soonest = math.inf
