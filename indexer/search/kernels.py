@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from indexer.index.checksum import checksum
 from indexer.index.postings import PAGES, spread_postings
 from indexer.index.table import Table
 from indexer.search.probing import Pass, best_alignments, find_hits, make_probes
@@ -18,6 +19,7 @@ def load_look_up_kernels() -> None:
     table.fill([np.zeros((0, 4), np.uint32)])
     words, chosen, rows = np.frombuffer(b"", "<u4"), np.frombuffer(b"", "<i8"), np.zeros(PAGES, int)
     spread_postings(words, chosen, 0, 0, rows, rows, np.zeros((0, 4), np.uint32))
+    checksum(np.zeros(0, np.uint8))
 
 
 if __name__ == "__main__":

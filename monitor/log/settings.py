@@ -57,7 +57,7 @@ def forget_group(log: Log, name: str) -> None:
 
 
 def find_group(store: Store, topic: str, asked: str | None = None) -> str:
-    """The Kafka consumer group, which holds how far the topic is matched. Each store has its own."""
+    """This store's own Kafka consumer group, which holds how far the topic is matched."""
     client: Any = store.client
     if asked:
         write_even_if_full(client, [("HSET", keys.GROUPS, topic, asked)])
