@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.index.prints import make_prints
+from indexer.index.words import checksum_of
 from indexer.reference import Reference
 from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import Chunker
@@ -41,10 +42,21 @@ def _for_fingerprints(samples):
     return soxr.resample(samples, RATE, SAMPLE_RATE)
 
 
+@functools.cache
+def _prints(name, scheme):
+    return make_prints([_for_fingerprints(_whole(name))], scheme)
+
+
+def credited(play):
+    """With the credits that a matcher gives a play of one of these songs."""
+    recording = checksum_of(_prints(play.reference, DEFAULT_SCHEME).words.to_bytes()).hex()
+    return play.replace(title=play.reference.title(), artist="Band", recording=recording)
+
+
 def add_songs(client, names=tuple(SEEDS), scheme=DEFAULT_SCHEME):
     entries = []
     for name in names:
-        prints = make_prints([_for_fingerprints(_whole(name))], scheme)
+        prints = _prints(name, scheme)
         reference = Reference(id=name, seconds=prints.seconds, title=name.title(), artist="Band")
         entries.append(Entry(reference, prints, {}))
     catalogue = Catalogue(client)

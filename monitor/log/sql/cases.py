@@ -162,7 +162,7 @@ def _add(lookups: Lookups, store: str, report: Report, together: set[str]) -> li
         # It has been reported before. Only in a copy of a log can its rows be missing.
         is_whole = set(case.rows) <= opened.rows.keys()
         return [] if is_whole else _store(lookups, opened, report.signed)
-    recordings = {old.play.recording for old in case.detections}
+    recordings = {each.play.recording for each in (new, *case.detections)}
     listed = rows_with(connection, listings.c.recording, recordings, listings.c.until.is_(None))
     ours = {row.recording for row in listed if row.store == store}
     is_shared = connection.scalar(select(func.count()).where(feeds.c.store != store))
@@ -175,7 +175,8 @@ def _add(lookups: Lookups, store: str, report: Report, together: set[str]) -> li
             return is_apart and (is_same_matcher or old.id in together)
         return old.id in together or (is_same_matcher and (not is_shared or old.recording in ours))
 
-    gone = {audio_of(old.play) for old in case.detections} - {row.recording for row in listed}
+    there = {row.recording for row in listed}
+    gone = {audio_of(old.play) for old in case.detections if play.recording in there} - there
     beside = tuple(old.play.id for old in case.detections if was_weighed(old.play))
     duels = dict.fromkeys(sorted(gone), "replaces") | new.duels
     case.detections.append(structs.replace(new, duels=duels, beside=beside))

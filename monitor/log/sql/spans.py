@@ -14,7 +14,9 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
@@ -69,6 +71,19 @@ def add_span(connection: Connection, station: int, kind: str, span: Span) -> Non
     connection.execute(
         insert(spans), {"station": station, "kind": kind, "start": start, "end": end}
     )
+
+
+def add_spans(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
+    """Rows of another log, which touch only what this one has from elsewhere."""
+    for (station, kind), some in groupby(rows, itemgetter("station", "kind")):
+        own = list(some)
+        near = {"of": station, "of_kind": kind}
+        near |= {"earliest": own[0]["start"] - _TOUCHING, "latest": own[-1]["end"] + _TOUCHING}
+        if connection.execute(_READ.limit(1), near).first() is None:
+            connection.execute(insert(spans), own)
+        else:
+            for row in own:
+                add_span(connection, station, kind, (row["start"], row["end"]))
 
 
 def extend_spans(connection: Connection, growth: Sequence[Heard]) -> None:

@@ -21,7 +21,14 @@ from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import Lookups, rows_with
 from monitor.log.sql.rows import delete_plays, insert_with_texts
 from monitor.log.sql.schema import details, feeds, plays, references, spans, stations, titles
-from monitor.log.sql.spans import add_span, extend_spans, forget_group, now_monitored, set_paused
+from monitor.log.sql.spans import (
+    add_span,
+    add_spans,
+    extend_spans,
+    forget_group,
+    now_monitored,
+    set_paused,
+)
 from monitor.model.events import EVENTS, PAST_EVENTS, PlayEvent
 from monitor.model.spans import Span, subtract
 
@@ -230,5 +237,7 @@ class Writer:
             insert_with_texts(lookups, plays, rows)
         elif table is titles:
             insert_with_texts(lookups, titles, rows)
+        elif table is spans:
+            add_spans(connection, rows)
         else:
             insert_new(connection, table, rows)

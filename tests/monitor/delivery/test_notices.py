@@ -4,14 +4,13 @@ import json
 from dataclasses import replace
 
 import pytest
-from monitor.live.station_events import station_event
 
 from monitor.delivery.notices.notifier import NoticeSender
 from monitor.delivery.notices.recipient import NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings
 from monitor.delivery.notices.wording import Notice
 from monitor.log import LogError, set_details, set_station
-from monitor.model.events import Event
+from monitor.model.events import SpotFailed, StationEvent
 from tests.support.live import Service, add_songs
 from tests.support.mail import MailServer
 from tests.support.play_log import make_play, record
@@ -48,7 +47,7 @@ class Monitor:
         self.until(at)
         details |= {"reason": "timed out"} if kind == "station.down" and not details else {}
         self.report(
-            station, STATES.get(kind, "up"), station_event(kind, station, NOON + at, **details)
+            station, STATES.get(kind, "up"), StationEvent(kind, station, NOON + at, **details)
         )
 
     def report(self, station, state, *events):
@@ -131,10 +130,10 @@ def test_a_restart_loses_and_doubles_nothing(monitor, mail, restart_at):
 def test_stopping_the_monitor_does_not_end_dead_air(monitor, mail):
     monitor.happens("silence.started", "fm", 0)
     monitor.until(200)
-    monitor.report("fm", "stopped", station_event("silence.ended", "fm", NOON + 200))
+    monitor.report("fm", "stopped", StationEvent("silence.ended", "fm", NOON + 200))
     monitor.happens("station.up", "fm", 900)
     monitor.until(910)
-    monitor.report("fm", "silent", station_event("silence.started", "fm", NOON + 900))
+    monitor.report("fm", "silent", StationEvent("silence.started", "fm", NOON + 900))
     monitor.until(1500)
     assert mail.subjects == ["fm is silent"]
 
@@ -160,7 +159,7 @@ def test_notices_wait_for_a_mail_server_that_turns_them_away(monitor, mail):
     mail.refusing = True
     with pytest.raises(NoticeError, match=r"cannot send to --notify number 1 \(E-Mail\)"):
         monitor.until(200)
-    monitor.report("fm", "up", station_event("station.up", "fm", NOON + 180))
+    monitor.report("fm", "up", StationEvent("station.up", "fm", NOON + 180))
     monitor.restart()
     mail.refusing = False
     monitor.until(400)
@@ -199,11 +198,11 @@ def test_a_song_is_new_to_each_station_once_and_a_passage_does_not_count(monitor
 
 
 def test_outages_are_told_while_first_plays_wait_for_the_database(monitor, mail, monkeypatch):
-    def away():
+    def away(*_):
         raise LogError("away")
 
     record(monitor.log.store.client, "other", plays=[make_play(NOON, station="other")])
-    monkeypatch.setattr(monitor.log, "_open", away)
+    monkeypatch.setattr(monitor.log.follower, "_open", away)
     monitor.happens("station.down", "fm", 0)
     monitor.until(200)
     assert mail.subjects == ["fm is down"]
@@ -214,8 +213,8 @@ def test_outages_are_told_while_first_plays_wait_for_the_database(monitor, mail,
 
 def test_failed_spots_are_told_and_topics_can_be_chosen(log, mail):
     monitor = Monitor(log, mail, replace(SETTINGS, topics=("spots",)))
-    failed = {"station": "fm", "spots": 2, "schedule": "july", "reason": "bank: 2 of 5 missed"}
-    record(log.store.client, plays=[make_play(NOON)], events=[Event("spot.failed", failed)])
+    failed = SpotFailed("1", NOON, "july", "fm", 2, 5, "bank: 2 of 5 missed")
+    record(log.store.client, plays=[make_play(NOON)], events=[failed])
     monitor.happens("station.down", "fm", 0)
     monitor.until(300)
     assert (mail.subjects, mail.lines()) == (

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from monitor.history.lineage import Lineage
 
 from indexer.index.prints import make_prints
 from ingest.chunks.chunk import Opening
@@ -24,6 +23,7 @@ from monitor.history.archive.folder import (
     ArchiveError,
 )
 from monitor.history.archive.keeping import BUDGET, KEEP, limits_of, prune
+from monitor.model.stations import HeldName
 from tests.support import wait_until
 from tests.support.history import T0, own_archive, rounded
 from tests.support.matching import chunks_of, song
@@ -42,7 +42,7 @@ def append(archive, chunks, *, most=1000, imported=None, later=0.0):
 
 
 def files(archive):
-    return archive.files(Lineage(), "fm")
+    return archive.files([HeldName("fm", 0)])
 
 
 def air_of(archive, scheme=DEFAULT_SCHEME):

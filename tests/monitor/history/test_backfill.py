@@ -4,7 +4,6 @@ import time
 import numpy as np
 import pytest
 import soxr
-from monitor.history.backfill.pending import pending_backfill
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.stamps import make_stamp
@@ -15,7 +14,7 @@ from ingest.fingerprints.scheme import DEFAULT_SCHEME
 from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import pack_block
 from monitor.history.archive.folder import Archive
-from monitor.history.backfill import filling
+from monitor.history.backfill import job
 from monitor.history.backfill.job import backfill
 from monitor.history.jobs import job_progress
 from monitor.log import correct, rename_station
@@ -67,14 +66,13 @@ def test_a_new_reference_gets_its_past_plays_once(any_log, catalogue, tmp_path):
     take_in(log, {write(tmp_path / "air.wav", *parts, silence(5)): 0})
     catalogue.add([entry("one", song(1, 20), title="One", kind="song"), entry("x", song(7, 20))])
     assert unsearched(log, catalogue.get("one")) == [(0, 83)]
-    assert pending_backfill(log) == (2, pytest.approx(83, abs=1))
 
     seen = []
     on_progress = lambda _: seen.append(job_progress(log, "backfill"))  # noqa: E731
     backfill(log, own_archive(log), MatchSettings(), (), on_progress)
     assert logged(log) == [("one", 10, 30), ("one", 30, 50)]
     assert seen[-1].references == 2 and job_progress(log, "backfill") is None
-    assert unsearched(log, catalogue.get("one")) == [] and pending_backfill(log) == (0, 0)
+    assert unsearched(log, catalogue.get("one")) == []
     assert fill_back(log).references == []
     for kind, data in history_events(log):
         assert (kind, data["origin"], data["title"]) == ("play.added", "backfill", "One")
@@ -141,14 +139,14 @@ def test_named_references_are_searched_for_alone(log, catalogue, air):
 
 
 def test_small_windows_and_batches_find_the_same(log, catalogue, air, monkeypatch):
-    monkeypatch.setattr(filling, "WINDOW_SECONDS", 13.0)
-    monkeypatch.setattr(filling, "BATCH_SECONDS", 1.0)
+    monkeypatch.setattr(job, "WINDOW_SECONDS", 13.0)
+    monkeypatch.setattr(job, "BATCH_SECONDS", 1.0)
     air(VERSIONS["b"], song(1, 20), VERSIONS["a"])
     for name, audio in (VERSIONS | {"one": song(1, 20)}).items():
         catalogue.add([entry(name, audio)])
     fill_back(log)
     assert logged(log) == [("b", 0, 20), ("one", 20, 40), ("a", 40, 60)]
-    assert pending_backfill(log) == (0, 0)
+    assert fill_back(log).references == []
 
 
 def test_each_matcher_searches_its_own_files_and_a_handover_splits_no_play(
@@ -171,11 +169,11 @@ def test_a_damaged_file_stays_unsearched_and_is_not_tried_for_ever(log, catalogu
     catalogue.add([entry("one", song(1, 20))])
     fill_back(log)
     assert file.path.name in caplog.text
-    assert (unsearched(log, catalogue.get("one")), pending_backfill(log)) == ([(0, 20)], (0, 0))
+    assert (unsearched(log, catalogue.get("one")), fill_back(log).references) == ([(0, 20)], [])
 
 
 def test_a_play_that_a_monitor_has_open_is_waited_for_and_made_whole(log, catalogue, monkeypatch):
-    monkeypatch.setattr(filling, "RETRY_SECONDS", 0.05)
+    monkeypatch.setattr(job, "RETRY_SECONDS", 0.05)
     start = time.time() - 60
     part = make_play(start + 45, 10, reference="one", reference_start=20.0)
     parts = song(1, 30), talk(1, 30)[: len(song(1, 25))], song(1, 30)

@@ -135,11 +135,11 @@ def test_a_damaged_file_is_named_and_its_time_is_not_monitored(log, pieces):
 
 
 def test_an_interrupted_import_carries_on(log, pieces, monkeypatch):
-    files, real = pieces(*THIRDS), importer.record_change
+    files, real = pieces(*THIRDS), importer.add_import
     calls = iter([real])
     with monkeypatch.context() as patched, pytest.raises(StopIteration):
         patched.setattr(plan, "SHORTEST_TURN", 1.0)
-        patched.setattr(importer, "record_change", lambda *given: next(calls)(*given))
+        patched.setattr(importer, "add_import", lambda *given, **more: next(calls)(*given, **more))
         take_in(log, files, jobs=3)
     assert (logged(log), heard(log)) == (PLAYS[:1], [(0, 40)])
     assert take_in(log, files).known == 1

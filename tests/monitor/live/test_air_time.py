@@ -4,12 +4,12 @@ import time
 from dataclasses import replace
 
 import pytest
-from monitor.log.status import read_statuses
 from pytest import approx
 
 from indexer.catalogue.changes import Catalogue
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.fingerprints.scheme import Scheme
+from monitor.log import Journal
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
 from tests.support.play_log import read_dead_air, read_heard
@@ -125,7 +125,7 @@ def test_dead_air_needs_the_stated_length_and_ends_with_the_sound(store, monitor
     chunks = chunks_of("fm", T0, *parts)
     live = monitor(silence_seconds=5)
     live.feed(chunks[:19])
-    assert read_statuses(store.client)["fm"].state == "silent"
+    assert Journal(store.client).statuses()["fm"].state == "silent"
     assert (
         live.metric("station_silent", station="fm") == live.metric("station_up", station="fm") == 1
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from monitor.log.status import read_statuses
 from prometheus_client import CollectorRegistry
 
 from indexer.catalogue.changes import Catalogue
@@ -25,7 +24,7 @@ def on_every_station(chunks):
 
 
 def saved_up_to(store, chunk):
-    statuses = read_statuses(store.client)
+    statuses = Journal(store.client).statuses()
     return {name for name in statuses if abs(statuses[name].heard_until - chunk.end_time) < 0.01}
 
 

@@ -7,7 +7,6 @@ import time
 
 import pytest
 import trustme
-from monitor.log.status import read_statuses
 from pytest import approx
 
 from indexer.catalogue.changes import Catalogue
@@ -17,7 +16,7 @@ from ingest.workers.broker import Broker, Topic
 from ingest.workers.contact import BrokerContact
 from ingest.workers.kafka_internals import InnerConsumer
 from monitor.demo.synth import write_audio
-from monitor.log import find_group
+from monitor.log import Journal, find_group
 from monitor.log.journal import keys
 from monitor.service import kafka
 from tests.support import wait_until
@@ -53,7 +52,7 @@ def aired(*plays, within=0.5):
 
 
 def heard_until(store, station):
-    status = read_statuses(store.client).get(station)
+    status = Journal(store.client).statuses().get(station)
     return status.heard_until if status else 0
 
 
@@ -110,7 +109,9 @@ def test_plays_survive_workers_that_join_die_and_freeze(service, store, broker):
     time.sleep(0.1)
     spare.stop()
     air(55, None)
-    wait_until(lambda: {each.state for each in read_statuses(store.client).values()} == {"stopped"})
+    wait_until(
+        lambda: {each.state for each in Journal(store.client).statuses().values()} == {"stopped"}
+    )
     frozen.stop()
 
     for station in STATIONS:
@@ -132,7 +133,9 @@ def test_two_stores_share_a_topic_and_a_log(airtally, service, store, broker, po
         for each in (store, other):
             wait_until(lambda at=each: len(events(at.client, "play.ended")) == 2, 120)
             wait_until(
-                lambda at=each: {s.state for s in read_statuses(at.client).values()} == {"stopped"}
+                lambda at=each: (
+                    {s.state for s in Journal(at.client).statuses().values()} == {"stopped"}
+                )
             )
         for worker in workers:
             worker.stop()

@@ -5,7 +5,6 @@ import time
 
 import psutil
 import pytest
-from monitor.log.status import read_statuses
 from pytest import approx
 
 from indexer.store import StoreError, open_store
@@ -13,6 +12,7 @@ from monitor.live.checkpoint import Checkpoint, CheckpointError
 from monitor.live.ownership import Ownership, StationClaim
 from monitor.live.settings import LiveSettings
 from monitor.live.store_link import StoreLink
+from monitor.log import Journal
 from monitor.model.stations import STALE_SECONDS
 from tests.support import wait_until
 from tests.support.live import add_songs, chunks_of, events
@@ -122,7 +122,7 @@ def test_the_new_owner_of_a_partition_misses_a_station_that_sends_nothing(store,
 
     assert len(events(store.client, "play.ended")) == len(events(store.client, "station.down")) == 1
     second.tick(24 * 3600, partition=3)
-    assert read_statuses(store.client)["fm"].state == "stopped"
+    assert Journal(store.client).statuses()["fm"].state == "stopped"
 
 
 def test_a_second_run_on_the_same_station_stands_by(store, songs, monitor):
@@ -150,7 +150,7 @@ def test_a_run_closes_the_plays_of_a_dead_one_but_not_of_a_living_one(store, son
     (down,) = events(store.client, "station.down")
     assert (play["station"], play["end"]) == ("fm", approx(chunks[18].air_time, abs=0.5))
     assert down["time"] == approx(chunks[18].air_time, abs=0.01)
-    states = {name: status.state for name, status in read_statuses(store.client).items()}
+    states = {name: status.state for name, status in Journal(store.client).statuses().items()}
     assert states == {"fm": "stopped", "other": "up"}
 
 

@@ -9,10 +9,10 @@ import time
 
 import psutil
 import pytest
-from monitor.log.status import read_statuses
 from pytest import approx
 
 from monitor.demo.synth import write_audio
+from monitor.log import Journal
 from tests.support import wait_until
 from tests.support.live import RATE, events, programme
 from tests.support.play_log import read_heard
@@ -48,7 +48,7 @@ def has_exited(process):
 
 
 def states(store):
-    return {name: status.state for name, status in read_statuses(store.client).items()}
+    return {name: status.state for name, status in Journal(store.client).statuses().items()}
 
 
 def test_run_ends_with_its_files_and_prints_plain_lines(airtally, store, songs, tmp_path):
@@ -98,7 +98,7 @@ def test_reloading_a_dead_listening_process_and_sigterm(
     (listener,) = listeners_of(run)
     listener.kill()
     killed_at = time.time()
-    wait_until(lambda: read_statuses(store.client)["stays"].heard_until > killed_at + 2)
+    wait_until(lambda: Journal(store.client).statuses()["stays"].heard_until > killed_at + 2)
     (listener,) = listeners_of(run)
     run.stop()
 
@@ -121,7 +121,7 @@ def test_after_kill_9_open_plays_close_at_the_last_moment_heard(
     first = service("run", f"kept={kept.url}", f"dropped={dropped.url}")
 
     def long_enough():
-        playing = [status.playing for status in read_statuses(store.client).values()]
+        playing = [status.playing for status in Journal(store.client).statuses().values()]
         return len(playing) == 2 and all(
             plays and plays[0].end > plays[0].start + 6 for plays in playing
         )
@@ -130,7 +130,7 @@ def test_after_kill_9_open_plays_close_at_the_last_moment_heard(
     (listener,) = listeners_of(first)
     first.kill()
     wait_until(lambda: has_exited(listener), what="the orphan to exit")
-    before, published = read_statuses(store.client), events(store.client)
+    before, published = Journal(store.client).statuses(), events(store.client)
 
     kept.burst_seconds = 0
     second = service("run", f"kept={kept.url}")

@@ -15,18 +15,17 @@ from monitor.log import (
     correct,
     move_to_postgres,
     open_log,
+    remember_retention,
     restore_backup,
-    retention,
     set_details,
     set_station,
     write_backup,
 )
 from monitor.log.backup import BackupError
-from monitor.log.corrections import add_found
-from monitor.log.journal import changes, keys
+from monitor.log.journal import keys
 from monitor.model.plays import PlayQuery
-from tests.support.live import add_songs
-from tests.support.play_log import contents, make_play, record
+from tests.support.live import add_songs, credited
+from tests.support.play_log import Note, contents, make_play, record, report
 
 NOON = 1_783_339_200.0
 FIRST = make_play(NOON, reference="alpha", title="Alpha", artist="Band", stream_title="Ü – x")
@@ -46,8 +45,8 @@ def fill(log):
     correct(log, FIRST.id, rejected=True, note="a cover")
     set_details(log, {"alpha": {"composer": "Чайковский"}})
     set_station(log, "fm", timezone="Europe/Berlin", aliases=["FM 1"])
-    log.journal.append([changes.document("note", "a", {"b": [1]})])
-    retention.remember(log, retention.Retention(play_days=3650), NOON)
+    log.keep("a", Note("b"))
+    remember_retention(log, NOON, play_days=3650)
     return log
 
 
@@ -58,10 +57,10 @@ def catalogue_keys(client):
 
 
 @contextlib.contextmanager
-def restored(path, location, url=None):
-    check_backup(path)
+def restored(path, location, url=None, keep_log=False):
+    manifest = check_backup(path)
     with open_store(location, restoring=True) as store:
-        restore_backup(path, store, url)
+        restore_backup(path, manifest, store, url, keep_log=keep_log)
         with contextlib.closing(Log(store, url)) as log:
             yield log
 
@@ -75,8 +74,8 @@ def test_a_store_moves_from_a_folder_to_redis_to_postgresql_and_back(
     for place in places:
         with restored(path, *place) as there:
             assert (contents(there), catalogue_keys(there.store.client)) == whole
-            assert add_found(there, [make_play(NOON + 1, reference="alpha", origin="import")]) == []
             write_backup(there, path)
+            assert not report(there, credited(make_play(NOON + 1, reference="alpha"))).added
 
 
 def test_the_first_monitor_that_is_given_a_database_moves_the_log_there(log, postgres):

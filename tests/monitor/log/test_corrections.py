@@ -2,18 +2,14 @@
 
 import pytest
 
-from indexer.store.journal_entries import signature
 from monitor.log import CorrectionError, add_by_hand, correct, read_corrections
-from monitor.log.corrections import add_found, correct_found
-from monitor.log.journal import changes, keys
-from monitor.log.journal.appending import corrected_event
 from monitor.model.events import PAST_EVENTS
 from monitor.model.plays import PlayQuery
-from tests.support.live import add_songs, events
-from tests.support.play_log import make_play, record
+from tests.support.live import add_songs, credited, events
+from tests.support.play_log import make_play, record, report
 
 NOON = 1_783_339_200.0  # 2026-07-06T12:00Z
-PLAY = make_play(NOON, 40, reference="alpha", title="Alpha", artist="Band")
+PLAY = credited(make_play(NOON, 40, reference="alpha"))
 
 
 def fill(log):
@@ -38,7 +34,7 @@ def test_a_rejected_play_is_kept_and_can_be_restored(each_log):
     assert [(each["id"], each["rejected"]) for each in told] == [(PLAY.id, True), (PLAY.id, False)]
     assert told[0]["correction"]["note"] == "a cover version"
     history = read_corrections(log, PLAY.id)
-    assert [(each["before"], each["after"], each["by"]) for each in history] == [
+    assert [(each.before, each.after, each.by) for each in history] == [
         ({"rejected": False}, {"rejected": True}, "person"),
         ({"rejected": True}, {"rejected": False}, "person"),
     ]
@@ -53,8 +49,8 @@ def test_moved_edges_and_another_reference_keep_the_id_and_record_what_was(any_l
     assert (play.id, play.start, play.end) == (PLAY.id, NOON + 10, NOON + 40)
     assert (play.reference, play.title) == ("beta", "Beta")
     moved, given = read_corrections(log, PLAY.id)
-    assert (moved["before"]["start"], moved["after"]["reference_start"]) == (NOON, 10)
-    assert given["before"]["reference"] == "alpha"
+    assert (moved.before["start"], moved.after["reference_start"]) == (NOON, 10)
+    assert given.before["reference"] == "alpha"
     assert not list(log.find(PlayQuery(references=["alpha"])))
 
 
@@ -99,26 +95,41 @@ def test_one_airing_cannot_be_made_to_count_twice(log):
 @pytest.mark.parametrize("change", [{"rejected": True}, {"reference": "beta"}, {"end": NOON + 35}])
 def test_nothing_automatic_undoes_what_a_person_did(any_log, change):
     log = fill(any_log)
+    settled = correct(log, PLAY.id, **change)
+
+    assert not report(log, PLAY.replace(ber=0.01)).added
+    record(log.store.client, plays=[PLAY, PLAY.replace(id="replayed")])
+
+    assert [each for each in log.find_all(PlayQuery(rejected=None)) if each.checked] == [settled]
+    assert logged(log) == [settled.play] * (not settled.rejected)
+
+
+@pytest.mark.parametrize(
+    "change", [{"rejected": True}, {"reference": "beta"}, {"end": NOON + 35}, {}]
+)
+def test_undoing_leaves_what_was_there_before(each_log, change):
+    log = fill(each_log)
+    found = log.logged(PLAY.id)
+    moved = correct(log, PLAY.id, start=NOON + 1)
     correct(log, PLAY.id, **change)
-    settled = log.logged(PLAY.id)
+    assert correct(log, PLAY.id, undo=True) == moved
+    assert correct(log, PLAY.id, undo=True) == found
+    with pytest.raises(CorrectionError, match="nothing to undo"):
+        correct(log, PLAY.id, undo=True)
 
-    assert not correct_found(log, PLAY.replace(end=NOON + 50), by="backfill", note="")
-    assert add_found(log, [PLAY.replace(id="again", origin="import")]) == []
-    extended = corrected_event(PLAY.replace(end=NOON + 60), signature(by="monitor"))
-    record(log.store.client, events=[extended], plays=[PLAY, PLAY.replace(id="replayed")])
-    log.store.client.delete(keys.CORRECTED)  # As a day later.
-    late = changes.correction(signature(by="backfill"), PLAY.id, {"rejected": False, "end": 1.0})
-    log.journal.append([late])
 
-    assert log.page(PlayQuery(rejected=None), 10) == [settled]
-    assert len(events(log.store.client, "play.corrected")) == 1
+def test_an_end_moved_out_and_back_leaves_the_coverage_whole(log):
+    fill(log)
+    correct(log, PLAY.id, end=NOON + 160)
+    assert correct(log, PLAY.id, end=NOON + 20).play.coverage == 0.5
+    assert correct(log, PLAY.id, end=NOON + 40).play == PLAY
 
 
 def test_late_plays_are_published_apart_from_live_ones(log):
     fill(log)
-    late = make_play(NOON + 100, origin="backfill")
-    assert add_found(log, [late]) == [late]
-    assert add_found(log, [late]) == []
+    late = make_play(NOON + 100)
+    assert report(log, late).added == {"song": 1}
+    assert report(log, late).added == {}
     assert log.store.client.xlen(PAST_EVENTS) == 1
     assert not events(log.store.client, "play.added")
 

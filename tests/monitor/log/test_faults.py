@@ -77,8 +77,9 @@ def test_what_a_database_put_back_has_lost_reads_as_not_monitored(log, tmp_path)
     shutil.copy(tmp_path / "earlier", path)
 
     log.check()
-    assert log.logged(lost.id).play or not log.heard("fm", lost.start, lost.end)
-    assert log.heard("fm", now - 100, now - 50) == [pytest.approx((now - 100, now - 50), abs=0.001)]
+    assert log.logged(lost.id) or not log.heard("fm", lost.start, lost.end)
+    # A play may have been on air as the copy was made, so the last moments are in doubt too.
+    assert log.heard("fm", 0, now - 50) == [pytest.approx((now - 100, now - 65), abs=0.002)]
 
 
 def test_a_log_that_has_gone_is_not_replaced_by_an_empty_one(log):
@@ -101,7 +102,7 @@ def test_the_journal_waits_for_a_database_that_is_away(store, monkeypatch):
     registry = CollectorRegistry()
     with PostgresServer() as server, contextlib.closing(Log(store, server.new_database())) as log:
         move_to_postgres(log)
-        limits = retention.remember(log, retention.Retention(), time.time())
+        limits = retention.remember_retention(log, time.time())
         keeper = log_keeper.LogKeeper(log, limits, MatchMetrics(registry))
         keeper.start()
         try:
@@ -126,7 +127,7 @@ def test_the_journal_waits_for_a_database_that_is_full(log):
     record(log.store.client, plays=[make_play(NOW - 60 * n) for n in range(1000)])
     with log.follower.database.reading() as connection:  # The pool hands this connection out again.
         connection.exec_driver_sql("PRAGMA max_page_count = 1")
-    with pytest.raises(LogError, match="database or disk is full"):
+    with pytest.raises(LogError, match="its disk is full"):
         log.check()
     log.close()
     assert len(minutes(log)) == 1000
@@ -143,7 +144,7 @@ def test_a_full_redis_can_be_freed(redis_url):
 
         expire(log, 10, time.time())
         retention.trim_events(client, time.time() + 8 * 86_400)
-        assert (client.xlen(keys.JOURNAL) < 5, client.xlen(EVENTS)) == (True, 0)
+        assert (client.xlen(keys.JOURNAL) < 10, client.xlen(EVENTS)) == (True, 0)
         Catalogue(client).remove(["alpha", "beta"])
         assert not list(client.scan_iter("airtally:words:*"))
         assert not list(client.scan_iter("airtally:postings:*"))

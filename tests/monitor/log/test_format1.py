@@ -8,8 +8,8 @@ import redis
 
 from indexer.store import StoreError, open_store
 from indexer.store.monitors import MONITOR_PREFIX, new_monitor_name
-from monitor.log import open_log
-from monitor.log.journal import format1, keys
+from monitor.log import format1, open_log
+from monitor.log.journal import keys
 from monitor.model.plays import PlayQuery
 from monitor.model.stations import StationStatus
 from tests.support.play_log import make_play

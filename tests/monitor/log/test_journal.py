@@ -1,16 +1,23 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from itertools import count
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from indexer.store import open_store
 from monitor.log import Journal, Log
 from monitor.log.journal import keys
-from monitor.model.events import PLAY_ENDED, PLAY_STARTED, SILENCE_ENDED, SILENCE_STARTED, Event
+from monitor.model.events import (
+    PLAY_ENDED,
+    PLAY_STARTED,
+    SILENCE_ENDED,
+    SILENCE_STARTED,
+    PlayEvent,
+    StationEvent,
+)
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import subtract
 from monitor.model.stations import StationStatus, StationUpdate
@@ -27,7 +34,7 @@ def client(each_log):
 
 
 def update(revision, *plays, station="fm", state=b"state"):
-    events = [Event(PLAY_ENDED, play.row(live=True)) for play in plays]
+    events = [PlayEvent(PLAY_ENDED, play) for play in plays]
     status = StationStatus("up", T + 60, T + 60)
     return StationUpdate(station, revision, state, events, [(T, T + 60)], status)
 
@@ -97,9 +104,9 @@ def test_the_log_survives_a_killed_server_and_the_same_journal_carries_on(redis_
 
 def test_only_ended_plays_are_logged(store, log):
     play = make_play(T)
-    record(store.client, events=[Event(PLAY_STARTED, play.row(live=True))], playing=[play])
+    record(store.client, events=[PlayEvent(PLAY_STARTED, play)], playing=[play])
     assert log.statuses()["fm"].playing == [play]
-    assert log.logged(play.id).play is None
+    assert log.logged(play.id) is None
 
 
 def test_every_field_of_a_play_comes_back(client, each_log):
@@ -143,6 +150,7 @@ def test_station_names_are_only_text(store, any_log):
 
 def test_a_span_that_grows_adds_nothing_to_the_journal(client, each_log):
     record(client, heard=[(T, T + 2)])
+    each_log.check()
     entries = client.xlen(keys.JOURNAL)
     for step in range(1, 20):
         record(client, heard=[(T + 2 * step, T + 2 * step + 2)])
@@ -194,7 +202,7 @@ def test_a_station_that_drops_all_day_is_read_whole(store, any_log):
 
 def test_dead_air_is_stored_while_it_lasts_and_stops_at_a_crash(store, any_log):
     client = store.client
-    started = Event(SILENCE_STARTED, {"station": "fm", "time": T + 10})
+    started = StationEvent(SILENCE_STARTED, "fm", T + 10)
     record(client, events=[started], heard=[(T, T + 20)], state="silent")
     record(client, heard=[(T + 20, T + 30)], state="silent")
     assert dead_air_of(any_log, "fm", 0, T + DAY) == [(T + 10, T + 30)]
@@ -204,12 +212,12 @@ def test_dead_air_is_stored_while_it_lasts_and_stops_at_a_crash(store, any_log):
 
 
 def test_time_not_heard_is_never_dead_air(store, any_log):
-    ended = Event(SILENCE_ENDED, {"station": "fm", "time": T + 90, "seconds": 80.0})
+    ended = StationEvent(SILENCE_ENDED, "fm", T + 90, 80.0)
     record(store.client, events=[ended], heard=[(T, T + 20), (T + 70, T + 99)])
     assert dead_air_of(any_log, "fm", 0, T + DAY) == [(T + 10, T + 20), (T + 70, T + 90)]
 
 
 def test_the_stream_is_bounded_in_length(store):
-    flood = replace(update(0), events=[Event("station.up", {"station": "fm"})] * 1000)
+    flood = replace(update(0), events=[StationEvent("station.up", "fm", T)] * 1000)
     Journal(store.client, max_events=200).commit([flood])
     assert 200 <= store.client.xlen("airtally:events") <= 300

@@ -6,7 +6,7 @@ from indexer.catalogue.changes import Catalogue
 from ingest.errors import AirtallyError
 from monitor.demo.synth import music, write_audio
 from monitor.log import rename_references, set_details
-from monitor.model.plays import PlayQuery
+from monitor.model.plays import PlayQuery, credits_of
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 
@@ -16,8 +16,7 @@ NOON = 1_783_339_200.0
 def air(log, reference_id, start):
     """A play as a matcher would log it now."""
     known = Catalogue(log.store.client).get(reference_id)
-    names = ("title", "artist", "album", "label", "isrc", "kind")
-    play = make_play(start, reference=known.id, **{name: getattr(known, name) for name in names})
+    play = make_play(start, **credits_of(known))
     record(log.store.client, plays=[play])
     return play
 
@@ -36,7 +35,7 @@ def test_a_corrected_detail_reaches_past_plays_and_one_that_is_on_air(each_log):
     record(log.store.client, plays=[past.replace(id="on-air", start=NOON + 200, end=NOON + 230)])
     air(log, "alpha", NOON + 300)
 
-    assert changed == [{"id": "alpha", "changed": ["isrc", "kind"], "plays": 1}]
+    assert changed == [("alpha", ["isrc", "kind"], 1)]
     assert column(log, "isrc") == ["ZZXYZ2600001", "", "ZZXYZ2600001", "ZZXYZ2600001"]
     assert column(log, "reference", kinds=["song"], text="zzxyz") == ["alpha"] * 3
 

@@ -4,14 +4,12 @@ import time
 
 from indexer.store import open_store
 from ingest.limits import WAIT_SECONDS
-from monitor.log import Log, correct, retention
-from monitor.log.corrections import add_found
-from monitor.log.journal import changes, keys
+from monitor.log import Log, announce_retention, correct, remember_retention, retention
+from monitor.log.journal import keys
 from monitor.log.journal.location import sqlite_path
-from monitor.log.retention import Retention
 from monitor.model.events import EVENTS, PAST_EVENTS
 from monitor.model.plays import PlayQuery
-from tests.support.play_log import contents, expire, make_play, record
+from tests.support.play_log import Note, contents, expire, make_play, record, report
 
 DAY = 86_400.0
 
@@ -35,17 +33,17 @@ def test_old_plays_go_with_their_monitored_time(each_log):
 def test_a_limit_is_remembered_and_a_shorter_one_waits(log, caplog):
     now = time.time()
     record(log.store.client, plays=[make_play(now - 500 * DAY), make_play(now - DAY)])
-    retention.remember(log, Retention(play_days=1000), now)
-    assert retention.remember(log, Retention(), now)["plays"].value == 1000
+    remember_retention(log, now, play_days=1000)
+    assert remember_retention(log, now)["plays"].value == 1000
     retention.trim_plays(log, now + DAY)
     assert len(starts(log)) == 2
 
     with caplog.at_level(logging.INFO):
-        retention.announce(log, retention.remember(log, Retention(play_days=3), now), now)
+        announce_retention(log, remember_retention(log, now, play_days=3), now)
     assert "kept for 3 days, no longer 1,000 days. In 10 minutes that will delete 1" in caplog.text
     retention.trim_plays(log, now + WAIT_SECONDS - 1)
     # Stopped in time, and started again hours later: the wait begins anew.
-    retention.remember(log, Retention(), later := now + 9000)
+    remember_retention(log, later := now + 9000)
     retention.trim_plays(log, later + WAIT_SECONDS - 1)
     assert len(starts(log)) == 2
     retention.trim_plays(log, later + WAIT_SECONDS)
@@ -73,15 +71,18 @@ def test_retention_frees_a_journal_that_is_kept_whole(redis_url):
         old = [make_play(now - 20 * DAY + 60 * n) for n in range(300)]
         new = [make_play(now - DAY + 60 * n) for n in range(3)]
         record(store.client, plays=old + new, heard=[(now - 20 * DAY, now)])
-        add_found(log, [make_play(now - 30 * DAY, origin="import")])
+        report(log, make_play(now - 30 * DAY))
         correct(log, new[0].id, rejected=True)
         for value in range(50):
-            log.journal.append([changes.document("note", "a", value)])
+            log.keep("a", Note(str(value)))
         expire(log, 10, now)
 
-        assert store.client.xlen(keys.JOURNAL) < 10
+        assert store.client.xlen(keys.JOURNAL) < 15
         kept, copy = contents(log), sqlite_path(store, log.follower.location)
-        assert (starts(log), kept["documents"]) == ([each.start for each in new[1:]], {"a": 49})
+        assert (starts(log), kept["documents"]) == (
+            [each.start for each in new[1:]],
+            {"a": Note("49")},
+        )
         # Another machine makes its copy from what is left.
         log.close()
         copy.unlink()

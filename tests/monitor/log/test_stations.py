@@ -1,8 +1,9 @@
 import pytest
 
-from indexer.store.journal_entries import FIELD, decode_entry
+from indexer.store.journal_entries import FIELD
 from monitor.log import CorrectionError, forget_station, rename_station, set_station
 from monitor.log.journal import keys
+from monitor.log.journal.changes import decode_entry
 from monitor.model.plays import PlayQuery
 from tests.support.live import events
 from tests.support.play_log import make_play, record

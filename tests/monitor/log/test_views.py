@@ -1,7 +1,6 @@
 """The SQL that users are promised."""
 
 import json
-from dataclasses import fields
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -9,7 +8,7 @@ from alembic.migration import MigrationContext
 
 from monitor.log import LogError, correct, set_details
 from monitor.log.sql import schema
-from monitor.model.plays import Play
+from monitor.model.plays import PUBLIC_FIELDS, Play
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 
@@ -31,7 +30,7 @@ def test_the_views_say_what_the_commands_do(any_log):
     correct(log, wrong.id, rejected=True, note="a cover")
 
     (row,) = view(log, "plays")
-    assert set(row) == {field.name for field in fields(Play)} | {"started_at", "ended_at"}
+    assert set(row) == {*PUBLIC_FIELDS, "started_at", "ended_at"}
     assert Play.from_fields(row | {"differences": json.loads(row["differences"])}) == play
     assert str(row["started_at"]).replace(" ", "T").startswith("2026-07-06T12:00:00.25")
     assert [(row["station"], row["seconds"]) for row in view(log, "monitored")] == [("fm", 300)]

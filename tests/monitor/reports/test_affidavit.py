@@ -7,10 +7,10 @@ from pypdf import PdfReader
 from python_calamine import CalamineWorkbook
 
 from ingest.errors import AirtallyError
+from monitor.log import note_recordings_folder
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report, file_stems, write_document
-from monitor.reports.proof import note_recordings_folder
 from tests.support.play_log import make_play, record
 from tests.support.recordings import START, make_broadcast, record_file, recording_settings
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
@@ -96,7 +96,7 @@ def test_a_rate_that_cannot_be_read_is_never_taken_for_none(store, log, tmp_path
 def test_the_command_writes_a_file_for_each_and_the_clips(airtally, store, tmp_path):
     settings = recording_settings(tmp_path / "recordings")
     record_file(settings, make_broadcast(tmp_path / "air.mp3", 15))
-    note_recordings_folder(store.client, settings.folder)
+    note_recordings_folder(store, settings.folder)
     kept, lost = (make_play(START + start, 5, reference=f"ad{start}") for start in (4, 600))
     record(store.client, plays=[kept, lost])
     rows = [

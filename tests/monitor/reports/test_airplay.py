@@ -3,11 +3,9 @@ import io
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, record_change
-
 from indexer.reference import Reference
 from indexer.store.journal_entries import listed
+from monitor.log.coverage import SearchRecord
 from monitor.model.periods import Period, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.airplay import COLUMNS, airplay_report
@@ -105,16 +103,19 @@ def test_a_spin_is_half_a_minute_or_most_of_a_shorter_song(store, log):
 
 def test_the_searched_share_leaves_out_what_aired_before_a_reference_came(store, log):
     hours = {"old": -5, "noon": 12.5, "late": 20, "later": 30, "sought": 30}
-    came = [Reference(id=n, seconds=30, added=MIDNIGHT + h * HOUR) for n, h in hours.items()]
-    log.journal.append([listed(came)])
+    came = [
+        Reference(id=n, recording=n, seconds=30, added=MIDNIGHT + h * HOUR)
+        for n, h in hours.items()
+    ]
+    log.journal.append(listed(came))
     plays = [make_play(MIDNIGHT + 24 * HOUR, reference=name) for name in hours]
     record(store.client, plays=plays, heard=[(MIDNIGHT, LATER)])
     record(store.client, "talk", heard=[(MIDNIGHT, LATER)])
     backfilled = SearchRecord(
-        {MIDNIGHT + 21 * HOUR: [(MIDNIGHT, MIDNIGHT + 5 * HOUR)]},
+        [(MIDNIGHT + 21 * HOUR, [(MIDNIGHT, MIDNIGHT + 5 * HOUR)])],
         {"sought": (MIDNIGHT + 30 * HOUR, [(MIDNIGHT, LATER)])},
     )
-    log.journal.append([record_change(read_lineage(log), "fm", backfilled)])
+    log.keep(log.stations()["fm"].key.text, backfilled)
     shares = {
         r["reference"]: r["searched_share"] for r in report(log, "2025-10-26", ["fm", "talk"])
     }

@@ -4,15 +4,13 @@ import time
 from datetime import datetime
 
 import pytest
-from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, record_change
 
 from monitor.log import rename_station
 from monitor.reports.spots.failures import FailureWatch
 from monitor.schedules.kept import keep_schedule, remove_schedule
 from tests.support import wait_until
 from tests.support.live import RATE, Service, add_songs, events, programme
-from tests.support.play_log import current_log, record
+from tests.support.play_log import mark_searched, record
 from tests.support.radio import Programme, RadioServer
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
 
@@ -117,6 +115,4 @@ def test_from_the_command_line_to_a_running_monitor(airtally, store, tmp_path):
 
 def record_searched_hour(store, now):
     record(store.client, heard=[(now - 3600, now - 60)], state="stopped")
-    with current_log(store) as log:
-        searched = SearchRecord({now: [(now - 3600, now)]})
-        log.journal.append([record_change(read_lineage(log), "fm", searched)])
+    mark_searched(store, "fm", (now - 3600, now))

@@ -8,7 +8,7 @@ from http.client import HTTPConnection
 import pytest
 from playwright.sync_api import sync_playwright
 
-from monitor.reports.proof import note_recordings_folder
+from monitor.log import note_recordings_folder
 from tests.support.play_log import make_play, record
 from tests.support.recordings import (
     RATE,
@@ -39,7 +39,7 @@ def settings(tmp_path, store):
 @pytest.fixture
 def recorded(settings, store, mp3):
     record_file(settings, mp3, station=STATION)
-    note_recordings_folder(store.client, settings.folder)
+    note_recordings_folder(store, settings.folder)
 
 
 def test_clip_needs_only_the_plays_id(airtally, recorded, mp3, tmp_path):
@@ -78,7 +78,7 @@ def test_clip_says_why_there_is_no_audio(airtally, settings, store, mp3):
 
     assert "no play has the id 'nonsense'" in complaint("nonsense")
     assert "airtally run --record FOLDER" in complaint()
-    note_recordings_folder(store.client, settings.folder)
+    note_recordings_folder(store, settings.folder)
     assert f"made in '{settings.folder}', which is not here" in complaint()
     record_file(settings, mp3, station=STATION, without=(7, 19))
     assert "this play was not recorded" in complaint()
@@ -127,7 +127,7 @@ def test_the_route_says_what_is_missing(store, settings, mp3):
         assert cause in json.loads(body)["error"]
 
     record_file(settings, mp3, station=STATION, without=(11, 14))
-    note_recordings_folder(store.client, settings.folder)
+    note_recordings_folder(store, settings.folder)
     assert fetch(store)[1]["Airtally-Missing-Seconds"] == "3"
 
 

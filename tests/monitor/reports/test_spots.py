@@ -3,15 +3,13 @@ import io
 from datetime import UTC, timedelta
 
 import pytest
-from monitor.history.lineage import read_lineage
-from monitor.history.searched import SearchRecord, record_change
 
 from indexer.catalogue.changes import Catalogue
 from monitor.log import set_station
 from monitor.model.plays import PlayQuery
 from monitor.reports.spots.report import spots_report
 from monitor.schedules.orders import ScheduleError
-from tests.support.play_log import expire, make_play, record
+from tests.support.play_log import expire, make_play, mark_searched, record
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
 
 
@@ -139,8 +137,7 @@ def test_a_station_that_is_down_leaves_nothing_to_wait_for(report):
 def test_time_from_before_the_indexing_counts_once_it_has_been_searched(report, log):
     booking = [f"fm,{BANK},{DAY - timedelta(8)},08:00"]
     assert verdicts(report(booking)) == ["not monitored"]
-    searched = SearchRecord({at("0:00"): [(at("-240:00"), at("0:00"))]})
-    log.journal.append([record_change(read_lineage(log), "fm", searched)])
+    mark_searched(log.store, "fm", (at("-240:00"), at("0:00")))
     assert verdicts(report(booking)) == ["missed"]
 
 

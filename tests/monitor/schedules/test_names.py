@@ -1,7 +1,7 @@
 import pytest
 
 from indexer.reference import Reference
-from monitor.schedules.names import find_references, find_stations
+from monitor.schedules.names import ReferenceFinder, find_stations
 from monitor.schedules.orders import ScheduleError
 
 STATIONS = {
@@ -70,4 +70,4 @@ def test_an_ambiguous_station_is_refused(written, cause):
     ],
 )
 def test_a_reference_by_any_of_its_codes(codes, found):
-    assert find_references([codes], REFERENCES).get(codes) == found
+    assert ReferenceFinder(REFERENCES, {}).find([codes]).get(codes) == found
