@@ -53,6 +53,10 @@ class PostgresServer:
             connection.execute(f"CREATE DATABASE {name}{like}")
         return self.url(name)
 
+    def drop_database(self, url):
+        with psycopg.connect(self.url(), autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
+
     def start(self):
         wait_until(self._is_up, what="PostgreSQL", interval=0.1)
         return self

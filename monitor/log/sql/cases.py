@@ -9,6 +9,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from msgspec import convert, structs
@@ -71,7 +72,7 @@ def add_reports(
         for each, row in zip(reports, known, strict=True)
     ]
     ids = {row.name: row.id for row in known}
-    disputed = _disputed(lookups.connection, reports)
+    disputed = _disputed(lookups.connection, store, reports)
     plain = [each for each in reports if each.detection.play.id not in disputed]
     rows = [sql.play_row(d.play, station, ids[d.details]) for station, d, _, _ in plain]
     sql.insert_with_texts(lookups, plays, rows)
@@ -130,7 +131,12 @@ def _around(some: Sequence[Play]) -> Span:
     return min(p.start for p in some) - REACH_SECONDS, max(p.end for p in some) + REACH_SECONDS
 
 
-def _disputed(connection: Connection, reports: Sequence[Report]) -> set[str]:
+def _is_shared(connection: Connection, store: str) -> bool:
+    """Whether other stores, with other catalogues, write to this log."""
+    return bool(connection.scalar(select(func.count()).where(feeds.c.store != store)))
+
+
+def _disputed(connection: Connection, store: str, reports: Sequence[Report]) -> set[str]:
     """The ids of those that may bear on anything else."""
     by_station = defaultdict(list)
     for report in reports:
@@ -148,8 +154,15 @@ def _disputed(connection: Connection, reports: Sequence[Report]) -> set[str]:
         earlier: list[Play] = []
         for play in sorted([*logged, *new], key=lambda play: play.start):
             earlier = [each for each in earlier if each.end > play.start - REACH_SECONDS]
-            for other in earlier:
-                disputed.update([play.id, other.id] if bears_on(other, play) else [])
+            for other in filter(partial(bears_on, play), earlier):
+                # A matcher has weighed its plays of different audio against each other already.
+                is_live = play.origin == other.origin == "live"
+                if (
+                    not is_live
+                    or audio_of(play) == audio_of(other)
+                    or _is_shared(connection, store)
+                ):
+                    disputed.update([play.id, other.id])
             earlier.append(play)
     return disputed
 
@@ -165,7 +178,7 @@ def _add(lookups: Lookups, store: str, report: Report, together: set[str]) -> li
     recordings = {each.play.recording for each in (new, *case.detections)}
     listed = rows_with(connection, listings.c.recording, recordings, listings.c.until.is_(None))
     ours = {row.recording for row in listed if row.store == store}
-    is_shared = connection.scalar(select(func.count()).where(feeds.c.store != store))
+    is_shared = _is_shared(connection, store)
 
     def was_weighed(old: Play) -> bool:
         """Whether the matcher that reports this one had the other before it, and let it stand."""

@@ -92,7 +92,7 @@ def test_pages_of_plays_are_not_shifted_by_new_ones(store, get):
 
 
 def test_the_download_holds_all_that_fit_and_opens_safely_in_excel(store, url):
-    wanted = [make_play(MIDNIGHT + number, title="=Björk") for number in range(2100)]
+    wanted = [make_play(MIDNIGHT + 30 * number, title="=Björk") for number in range(2100)]
     record(store.client, plays=[*wanted, make_play(MIDNIGHT, reference="other")])
     reply = fetch(f"{url}/api/plays.csv?q=bjork&timezone=Europe/Berlin")
     assert reply.text.startswith("\ufeffid,") and reply.text.count("\ufeff") == 1

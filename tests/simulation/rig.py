@@ -1,0 +1,203 @@
+"""The real parts that the simulation drives: stores, a monitor, imports and reports."""
+
+import contextlib
+import itertools
+import os
+import tempfile
+import time
+from dataclasses import replace
+from datetime import UTC
+from pathlib import Path
+from unittest import mock
+
+import redis
+from prometheus_client import CollectorRegistry
+
+from indexer.index.listing import Listing
+from indexer.search.searcher import Index
+from indexer.store import open_store
+from monitor.history.archive.appending import Appender
+from monitor.history.archive.blocks import pack_block
+from monitor.history.importing.importer import Importer, ImportSettings
+from monitor.history.importing.plan import LoggerFile
+from monitor.live.checkpoint import Checkpoint
+from monitor.live.settings import DEFAULTS
+from monitor.live.store_link import StoreLink
+from monitor.live.watch import Dependencies, StationWatch
+from monitor.log import Log, check_backup, move_to_postgres, restore_backup
+from monitor.matching.matcher import Matcher
+from monitor.matching.settings import Effort, MatchSettings
+from monitor.metrics.matching import MatchMetrics
+from monitor.model.plays import PlayQuery
+from monitor.reports.spots.audit import audit
+from monitor.schedules.bookings import Booking, Plan
+from monitor.schedules.orders import Order, Schedule
+from tests.simulation.radio import programme
+from tests.support.history import write
+
+#: Where a store and its log can be.
+PLACES = ("folder", "redis", "postgresql")
+
+_METRICS = MatchMetrics(CollectorRegistry())
+_ORDER = Order(line=1, stations=(), codes=(), lots=(), hours=())
+_IMPORTING = ImportSettings(matching=MatchSettings(), silence_db=-50, silence_seconds=10, jobs=1)
+
+
+class Clock:
+    """Stands in for `time.time`, so that hours of air pass in a moment."""
+
+    def __init__(self):
+        # In the past, since Redis dates entries by the real clock.
+        self.now = (time.time() // 86_400 - 10) * 86_400
+
+    def __call__(self):
+        self.now += 0.001
+        return self.now
+
+    def move_to(self, moment):
+        self.now = max(self.now, moment)
+
+
+class Servers:
+    """A Redis and a PostgreSQL that all runs share, and a folder for their files."""
+
+    def __init__(self, redis_server, postgres, folder):
+        self.redis_server, self.postgres, self.folder = redis_server, postgres, folder
+        self._free = [redis_server.url[:-1] + str(number) for number in range(16)]
+
+    @contextlib.contextmanager
+    def redis_database(self):
+        url = self._free.pop()
+        try:
+            yield url
+        finally:
+            with redis.Redis.from_url(url) as client:
+                client.flushdb()
+            self._free.append(url)
+
+    def logger_file(self, airing, folder):
+        shared = self.folder / f"{airing.sound} {airing.speed}.wav"
+        if not shared.exists():
+            write(shared, programme(airing.sound, airing.speed))
+        if not (path := folder / f"{airing.begins}.wav").exists():
+            path.hardlink_to(shared)
+        return LoggerFile(airing.begins, path)
+
+
+class Installation(contextlib.ExitStack):
+    """A store and its log, new or restored from a backup."""
+
+    def __init__(self, servers, place, backup=None):
+        super().__init__()
+        self._servers = servers
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(dir=servers.folder)))
+        self._location, self.url = self.folder / "store", None
+        if place != "folder":
+            self._location = self.enter_context(servers.redis_database())
+        self.place, self._opened = place, self.enter_context(contextlib.ExitStack())
+        if place == "postgresql":
+            self._add_database()
+        if backup:
+            store = self._opened.enter_context(open_store(self._location, restoring=True))
+            restore_backup(backup, check_backup(backup), store, self.url)
+        self._open()
+
+    def _open(self):
+        self.store = self._opened.enter_context(open_store(self._location))
+        self.log = self._opened.enter_context(contextlib.closing(Log(self.store, self.url)))
+        move_to_postgres(self.log)
+        self.index = Index(Listing(self.store.client))
+
+    def restart(self):
+        self._opened.close()
+        self._open()
+
+    def move_to_postgres(self):
+        self._opened.close()
+        self.place = "postgresql"
+        self._add_database()
+        self._open()
+
+    def _add_database(self):
+        self.url = self._servers.postgres.new_database()
+        self.callback(self._servers.postgres.drop_database, self.url)
+
+    @contextlib.contextmanager
+    def second_machine(self):
+        """It has nothing but the store's URL."""
+        with (
+            tempfile.TemporaryDirectory(dir=self.folder) as cache,
+            mock.patch.dict(os.environ, XDG_CACHE_HOME=cache),
+            open_store(self._location) as store,
+            contextlib.closing(Log(store, self.url)) as log,
+        ):
+            yield log
+
+
+class Monitor:
+    """Takes over one station, as `airtally run` does, and hears what it is given."""
+
+    _sessions = itertools.count(1)
+
+    def __init__(self, installation, archive, station):
+        self.station, self._journal = station, installation.log.journal
+        self._index, self._appender = installation.index, Appender(archive, station)
+        self._session, self._sequence = next(self._sessions), itertools.count()
+        self._blocks = []
+        self._index.refresh()
+        dependencies = Dependencies(
+            lambda name: Matcher(name, self._index),
+            StoreLink(installation.store),
+            DEFAULTS,
+            _METRICS,
+            lambda chunk: self._blocks.append(pack_block(chunk)),
+        )
+        self._revision, saved = self._journal.checkpoint(station)
+        self._watch = StationWatch(station, Checkpoint.decode(saved, station), dependencies)
+        if self._watch.state != "stopped":
+            self._watch.stop(crashed=True)
+
+    def hear(self, chunks):
+        self._index.refresh()
+        for chunk in chunks:
+            own = {"station": self.station, "session": self._session}
+            self._watch.take(replace(chunk, sequence=next(self._sequence), **own), Effort.DEEP)
+        self._appender.write(b"".join(self._blocks), self._index.scheme, 1000)
+        self._blocks.clear()
+        self._commit()
+
+    def stop(self):
+        self._watch.stop()
+        self._commit()
+
+    def _commit(self):
+        assert self._journal.commit([self._watch.update(self._revision, "", None)]) == [True]
+        self._revision += 1
+
+
+def import_files(log, archive, station, files):
+    importer = Importer(log, archive, station, _IMPORTING)
+    importer.run(sorted(files), lambda count: contextlib.nullcontext(lambda: None))
+    return importer.tally
+
+
+def findings(log, spots):
+    """Books each spot, a station, a reference and a time, and returns what became of it."""
+    bookings = {
+        spot: Booking(
+            order=_ORDER,
+            station=spot[0],
+            reference=spot[1],
+            windows=((spot[2] - 2, spot[2] + 2),),
+            time=spot[2],
+            zone=UTC,
+        )
+        for spot in spots
+    }
+    if not bookings:
+        return {}
+    booked = Listing(log.store.client).get_many({spot[1] for spot in spots})
+    plan = Plan(Schedule(name="", orders=()), [*bookings.values()], [], {r.id: r for r in booked})
+    audits = audit(log, plan, PlayQuery(), time.time())
+    found = {id(finding.booking): finding for each in audits for finding in each.findings}
+    return {spot: found[id(booking)] for spot, booking in bookings.items()}

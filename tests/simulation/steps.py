@@ -1,0 +1,436 @@
+"""The state machine. Whatever can change the log is a step here."""
+
+import contextlib
+import copy
+import shutil
+import tempfile
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from indexer.catalogue.changes import Catalogue
+from monitor import log as api
+from monitor.history.archive.folder import Archive
+from monitor.history.backfill.job import backfill
+from monitor.history.repeats.adopting import adopt_repeat
+from monitor.history.repeats.register import keep_findings, list_repeats
+from monitor.history.repeats.stretches import AirStretch, Found
+from monitor.log.sql.database import copy_sqlite
+from monitor.model.plays import PlayQuery
+from monitor.model.stations import STALE_SECONDS
+from tests.simulation.radio import SOUNDS, Airing, Truth, entry_of, holds, programme_chunks
+from tests.simulation.rig import PLACES, Clock, Installation, Monitor, findings, import_files
+from tests.support.play_log import contents, expire
+
+NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
+names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(SOUNDS)))
+places, speeds = st.sampled_from(PLACES), st.sampled_from([1.0, 1.0, 1.0, 1.02])
+#: Chooses among whatever there is at the time.
+choices = st.integers(0, 11)
+
+
+def chosen(choice, options):
+    """None, or one. The newest comes first."""
+    return [options[-1 - choice % len(options)]] if options else []
+
+
+def machine_on(servers):
+    return type("LogSimulation", (LogSimulation,), {"servers": servers, "tally": Counter()})
+
+
+class LogSimulation(RuleBasedStateMachine):
+    #: Set by `machine_on`. The tally counts steps and verdicts over all runs.
+    servers = tally = None
+
+    def __init__(self):
+        super().__init__()
+        self.stack, self.clock, self.truth = contextlib.ExitStack(), Clock(), Truth()
+        self.stack.enter_context(mock.patch("time.time", self.clock))
+        scratch = tempfile.TemporaryDirectory(dir=self.servers.folder)
+        self.folder = Path(self.stack.enter_context(scratch))
+        self.archive = Archive([self.folder / "archive"])
+        self.archive.prepare()
+        #: While an advert is half heard: its monitor, its airing and the chunks that are to come.
+        self.on_air = None
+        self.truth_of_backup = self.time_of_copy = None
+
+    @initialize(place=places, references=st.dictionaries(ids, sounds, max_size=3))
+    def install(self, place, references):
+        self.own = self.stack.enter_context(Installation(self.servers, place))
+        for reference_id, sound in references.items():
+            self.index(reference_id, sound)
+
+    def teardown(self):
+        self.stack.close()
+
+    @property
+    def log(self):
+        return self.own.log
+
+    @property
+    def catalogue(self):
+        return Catalogue(self.own.store.client)
+
+    # The air
+
+    def _air(self, station, sound, speed):
+        self.hear_out()
+        airing = Airing(sound, speed, self.clock.now // 1 + 2)
+        self.truth.airings.setdefault(station, []).append(airing)
+        chunks = programme_chunks(sound, speed)
+        return airing, [replace(each, air_time=airing.begins + each.air_time) for each in chunks]
+
+    def _hear(self, monitor, chunks):
+        self.clock.move_to(chunks[-1].end_time)
+        monitor.hear(chunks)
+
+    @rule(station=names, sound=sounds, speed=speeds, whole=st.booleans())
+    def listen(self, station, sound, speed, whole):
+        """Unless it is heard whole, the next steps happen in the middle of the advert."""
+        airing, chunks = self._air(station, sound, speed)
+        monitor, half = Monitor(self.own, self.archive, station), len(chunks) * 2 // 3
+        self._hear(monitor, chunks[:half])
+        airing.may_be_heard = True
+        self.on_air = monitor, airing, chunks[half:]
+        if whole:
+            self.hear_out()
+            airing.is_searched = sound in self.truth.catalogue.values()
+
+    @precondition(lambda self: self.on_air)
+    @rule()
+    def hear_out(self):
+        if self.on_air:
+            (monitor, airing, chunks), self.on_air = self.on_air, None
+            self._hear(monitor, chunks)
+            monitor.stop()
+            airing.is_heard = True
+
+    @precondition(lambda self: self.on_air)
+    @rule()
+    def crash(self):
+        if self.on_air:
+            self.clock.move_to(self.on_air[1].ends + STALE_SECONDS)
+        self.on_air = None
+
+    @rule(station=names, sound=sounds, at=st.integers(3, 9))
+    def listen_with_a_dropout(self, station, sound, at):
+        airing, chunks = self._air(station, sound, 1.0)
+        monitor = Monitor(self.own, self.archive, station)
+        self._hear(monitor, [c for c in chunks if not at <= c.air_time - airing.begins < at + 3])
+        monitor.stop()
+        airing.may_be_heard = True
+
+    @rule(station=names, sound=sounds, speed=speeds, imported=st.booleans())
+    def air_with_only_a_logger(self, station, sound, speed, imported):
+        airing, _ = self._air(station, sound, speed)
+        self.clock.move_to(airing.ends)
+        if imported:
+            self._import(station, [airing])
+
+    @rule(choice=choices, count=st.integers(1, 3))
+    def import_logger_files(self, choice, count):
+        self.hear_out()
+        for station, airing in chosen(choice, self.truth.all_airings()):
+            own = self.truth.airings[station]
+            self._import(station, own[own.index(airing) :][:count])
+
+    def _import(self, station, airings):
+        airings = [each for each in airings if each.begins >= self.log.retention_cutoff()]
+        files = [self.servers.logger_file(airing, self.folder) for airing in airings]
+        assert import_files(self.log, self.archive, station, files).failed == []
+        for airing in airings:
+            airing.is_searched |= not airing.may_be_heard and bool(self.truth.ids_of(airing.sound))
+            airing.is_heard = airing.may_be_heard = True
+
+    @rule(only=st.sets(ids, max_size=1))
+    def back_fill(self, only):
+        self.hear_out()
+        backfill(self.log, self.archive, only=only)
+        for _, airing in self.truth.all_airings():
+            theirs = set(self.truth.ids_of(airing.sound))
+            airing.is_searched |= airing.is_heard and bool(theirs) and theirs <= (only or theirs)
+
+    # The catalogue
+
+    @rule(reference_id=ids, sound=sounds)
+    def index(self, reference_id, sound):
+        """Under an id that is in use, this replaces the audio."""
+        self.catalogue.add([entry_of(reference_id, sound)])
+        self._list(reference_id, sound)
+
+    def _list(self, reference_id, sound):
+        for changed in {self.truth.catalogue.pop(reference_id, None), sound} - {None}:
+            self.truth.doubt_searches(changed)
+        self.truth.catalogue |= {reference_id: sound} if sound else {}
+
+    @rule(choice=choices)
+    def remove(self, choice):
+        for reference_id in chosen(choice, sorted(self.truth.catalogue)):
+            assert self.catalogue.remove([reference_id]) == [reference_id]
+            self._list(reference_id, None)
+
+    @rule(choice=choices, new=ids)
+    def rename_or_swap_references(self, choice, new):
+        listed = self.truth.catalogue
+        for old in chosen(choice, sorted(listed.keys() - {new})):
+            for one, other in self._renames(old, new, is_swap=new in listed):
+                api.rename_references(self.log, {one: other})
+                listed[other] = listed.pop(one)
+
+    @staticmethod
+    def _renames(old, new, is_swap):
+        return [(old, "spare"), (new, old), ("spare", new)] if is_swap else [(old, new)]
+
+    @rule(choice=choices, reference_id=ids)
+    def adopt(self, choice, reference_id):
+        clean = [(name, a) for name, a in self.truth.all_airings() if a.is_heard and a.speed == 1]
+        for station, airing in chosen(choice, clean * (reference_id not in self.truth.catalogue)):
+            found = Found(
+                airing.end - airing.start, [AirStretch(station, airing.start, airing.end)]
+            )
+            keep_findings(self.log, [found], self.log.stations())
+            (repeat,) = list_repeats(self.log)
+            adopt_repeat(self.log, repeat.id, reference_id, archive=self.archive)
+            self._list(reference_id, airing.sound)
+
+    # Stations
+
+    @rule(choice=choices, new=names, swap=st.booleans())
+    def rename_swap_or_merge_stations(self, choice, new, swap):
+        known, airings = self.log.stations(), self.truth.airings
+        for old in chosen(choice, sorted(known.keys() - {new})):
+            # As the page does: it pauses the station, and resumes it under its new name.
+            paused = self.on_air and self.on_air[0].station in (old, new) and self.on_air
+            if paused:
+                paused[0].stop()
+            for one, other in self._renames(old, new, is_swap=swap and new in known):
+                api.rename_station(self.log, one, other)
+                both = airings.pop(one, []) + airings.get(other, [])
+                airings[other] = sorted(both, key=lambda airing: airing.begins)
+            if paused:
+                name = next(name for name, own in airings.items() if paused[1] in own)
+                self.on_air = Monitor(self.own, self.archive, name), *paused[1:]
+
+    @rule(choice=choices)
+    def forget(self, choice):
+        self.hear_out()
+        for name in chosen(choice, sorted(self.log.stations())):
+            api.forget_station(self.log, name)
+            # Its logger's files are still there to be imported.
+            own = self.truth.airings.get(name, [])
+            own[:] = [Airing(each.sound, each.speed, each.begins) for each in own]
+
+    # Corrections
+
+    def _plays(self):
+        """Each play that stands, with the airing in whose time it begins."""
+        plays = [each.play for each in self.log.find_all(PlayQuery())]
+        return [
+            (play, airing)
+            for play in plays
+            for airing in self.truth.airings.get(play.station, ())
+            if airing.begins <= play.start < airing.ends
+        ]
+
+    def _shown(self):
+        return self.log.find_all(PlayQuery())
+
+    def _wrong_word(self, play, kind):
+        others = [name for name in sorted(self.truth.catalogue) if name != play.reference]
+        return {
+            "reject": {"rejected": True},
+            "reassign": {"reference": others[0]} if others else {"rejected": True},
+            "lengthen": {"end": min(play.end + 30, self.clock.now)},
+            "shorten": {"end": play.start + 1},
+        }[kind]
+
+    wrong_words = st.sampled_from(["reject", "reassign", "lengthen", "shorten"])
+
+    @rule(choice=choices, kind=wrong_words)
+    def correct_and_undo(self, choice, kind):
+        for play, _ in chosen(choice, self._plays()):
+            before = self._shown()
+            with contextlib.suppress(api.CorrectionError):  # It would count an airing twice.
+                api.correct(self.log, play.id, **self._wrong_word(play, kind))
+                assert api.correct(self.log, play.id, undo=True).play == play
+            assert self._shown() == before
+
+    @rule(choice=choices, kind=wrong_words)
+    def correct_wrongly(self, choice, kind):
+        for play, airing in chosen(choice, self._plays()):
+            with contextlib.suppress(api.CorrectionError):
+                api.correct(self.log, play.id, **self._wrong_word(play, kind))
+                airing.wrong_words.append(play.id)
+
+    @precondition(lambda self: any(a.wrong_words for _, a in self.truth.all_airings()))
+    @rule(choice=choices)
+    def undo_wrong_corrections(self, choice):
+        for airing in chosen(choice, [a for _, a in self.truth.all_airings() if a.wrong_words]):
+            while airing.wrong_words:
+                play_id = airing.wrong_words.pop()
+                if (logged := self.log.logged(play_id)) and logged.checked:
+                    api.correct(self.log, play_id, undo=True)
+
+    @rule(choice=choices)
+    def move_an_end_out_and_back(self, choice):
+        for play, airing in chosen(choice, [p for p in self._plays() if not p[1].wrong_words]):
+            before = [each.play for each in self._shown()]
+            with contextlib.suppress(api.CorrectionError):
+                api.correct(self.log, play.id, **self._wrong_word(play, "lengthen"))
+                api.correct(self.log, play.id, end=play.end)
+                assert [each.play for each in self._shown()] == before
+                # That accepts the play, which would be wrong of a part or of another cut.
+                if not self._is_true(play, airing):
+                    airing.wrong_words += [play.id] * 2
+
+    def _is_true(self, play, airing):
+        is_whole = abs(play.start - airing.start) + abs(play.end - airing.end) < 1
+        listed = self.catalogue.get(play.reference)
+        is_listed = listed and listed.recording == play.recording
+        return is_whole and is_listed and self.truth.catalogue[play.reference] == airing.sound
+
+    @rule(choice=choices, too_late=st.sampled_from([0, 40]))
+    def add_by_hand(self, choice, too_late):
+        self.hear_out()
+        known, cutoff = self.log.stations(), self.log.retention_cutoff()
+        aired = [
+            (name, airing)
+            for name, airing in self.truth.all_airings()
+            if name in known and airing.begins > cutoff and self.truth.ids_of(airing.sound)
+        ]
+        for station, airing in chosen(choice, aired):
+            reference, end = self.truth.ids_of(airing.sound)[0], airing.end + too_late
+            with contextlib.suppress(api.CorrectionError):  # The log has that airing.
+                span = {"start": airing.start, "end": min(end, self.clock.now)}
+                api.add_by_hand(self.log, station=station, reference=reference, **span)
+                airing.is_added_by_hand = True
+
+    # Upkeep and faults
+
+    @rule(choice=choices, into=st.sampled_from([-1, 6]))
+    def expire(self, choice, into):
+        self.hear_out()
+        oldest = sorted((a for _, a in self.truth.all_airings()), key=lambda a: -a.begins)
+        for first_kept in chosen(choice, oldest[-3:]):
+            cutoff = first_kept.begins + into
+            expire(self.log, (self.clock.now - cutoff) / 86_400, self.clock.now)
+            for airing in (each for each in oldest if each.begins < cutoff):
+                airing.lose()
+
+    @rule()
+    def restart(self):
+        self.crash()
+        self.own.restart()
+
+    @precondition(lambda self: self.own.place != "postgresql")
+    @rule()
+    def move_to_postgresql(self):
+        self.hear_out()
+        before = self._answers(self.log)
+        self.own.move_to_postgres()
+        assert self._answers(self.log) == before
+
+    @rule()
+    def back_up(self):
+        api.write_backup(self.log, self.folder / "backup.zip")
+        shutil.rmtree(self.folder / "archive then", ignore_errors=True)
+        shutil.copytree(self.archive.folder, self.folder / "archive then")
+        self.truth_of_backup = copy.deepcopy(self.truth)
+        # What a monitor may not have logged yet is left out.
+        for name, status in self.log.statuses().items():
+            for airing in self.truth_of_backup.airings.get(name, ()):
+                if status.state != "stopped" and airing.ends > status.heard_until - 16:
+                    airing.lose()
+
+    @precondition(lambda self: self.truth_of_backup)
+    @rule(place=places)
+    def restore(self, place):
+        self.crash()
+        self.own.close()
+        restored = Installation(self.servers, place, self.folder / "backup.zip")
+        self.own, self.time_of_copy = self.stack.enter_context(restored), None
+        shutil.rmtree(self.archive.folder)
+        shutil.copytree(self.folder / "archive then", self.archive.folder)
+        self.truth = copy.deepcopy(self.truth_of_backup)
+
+    @precondition(lambda self: self.own.place == "folder")
+    @rule()
+    def copy_the_database(self):
+        self.hear_out()
+        self.log.check()
+        copy_sqlite(self.own.store.folder / "log.sqlite", self.folder / "older.sqlite")
+        self.time_of_copy = time.time()
+        self.heard_in_copy = {a.begins for _, a in self.truth.all_airings() if a.is_heard}
+
+    @precondition(lambda self: self.own.place == "folder" and self.time_of_copy)
+    @rule()
+    def put_back_the_older_database(self):
+        self.hear_out()
+        self.log.close()
+        shutil.copyfile(self.folder / "older.sqlite", self.own.store.folder / "log.sqlite")
+        for _, airing in self.truth.all_airings():
+            airing.lose()
+
+    @rule(place=places)
+    def compare_with_a_restored_backup(self, place):
+        self.hear_out()
+        for name, status in self.log.journal.statuses().items():
+            if status.state != "stopped":
+                Monitor(self.own, self.archive, name).stop()
+        api.write_backup(self.log, self.folder / "other.zip")
+        with Installation(self.servers, place, self.folder / "other.zip") as other:
+            assert self._answers(other.log) == self._answers(self.log)
+
+    @precondition(lambda self: self.own.place == "redis")
+    @rule()
+    def compare_with_a_second_machine(self):
+        with self.own.second_machine() as other:
+            assert self._answers(other) == self._answers(self.log)
+
+    # What must hold
+
+    def _spots(self):
+        """Each reference is booked at each airing, but only one of those that sound the same."""
+        spots = {}
+        for station, airing in self.truth.all_airings():
+            for sound in SOUNDS:
+                for reference in chosen(int(airing.begins), self.truth.ids_of(sound)):
+                    spots[station, reference, airing.start] = airing
+        return spots
+
+    def _answers(self, log):
+        verdicts = {spot: each.verdict for spot, each in findings(log, self._spots()).items()}
+        return contents(log) | {"verdicts": verdicts}
+
+    @invariant()
+    def verdicts_are_true(self):
+        self.tally["steps"] += 1
+        spots = self._spots()
+        for spot, finding in findings(self.log, spots).items():
+            airing, sound = spots[spot], self.truth.catalogue[spot[1]]
+            if airing.wrong_words:
+                continue
+            if sound == airing.sound:
+                self.tally[finding.verdict] += 1
+                allowed = ["as booked", *["not monitored"] * (not airing.is_searched)]
+                assert finding.verdict in allowed, (airing, finding)
+            elif not holds(airing.sound, sound):
+                assert finding.verdict != "as booked", (airing, finding)
+
+    @invariant()
+    def each_airing_is_logged_once(self):
+        plays = self._plays()
+        assert len(plays) == len(self._shown()), "a play begins where nothing aired"
+        for _, airing in self.truth.all_airings():
+            own = [play for play, of in plays if of is airing]
+            if airing.wrong_words:
+                continue
+            if airing.is_searched:
+                assert [self.truth.catalogue.get(p.reference) for p in own] == [airing.sound], own
+            assert len(own) <= 1 or not airing.is_heard, (airing, own)
+            assert not own or airing.may_be_heard or airing.is_added_by_hand, (airing, own)
