@@ -66,7 +66,7 @@ def _copies(
     connection: Connection, table: Table, station: str | None = None, *conditions: Any
 ) -> Iterator[RowsCopied]:
     left_out = ["id"] * (table in (stations, details)) + ["station"] * bool(station)
-    names = [column.name for column in table.c if column.name not in left_out]
+    names = [str(column.name) for column in table.c if column.name not in left_out]
     columns, source = list[Any](), table
     for name in names:
         if name in _POINTERS:

@@ -191,21 +191,22 @@ def _erase_from_journal(client: Any, station: Station, forgetting: Change) -> No
     own = {each.key for each in station.names}
     # A name means the station that had it at that place in the journal.
     by_name: dict[object, list[bytes]] = defaultdict(list)
+    erased: list[bytes] = []
     position = b"0-0"
     while entries := client.xrange(keys.JOURNAL, b"(" + position, count=1000):
         for position, fields in entries:
             entry = changes.decode_entry(fields[FIELD])
             about, *others = {who for each in entry for who in changes.subject(each)[0]} or {None}
             if about and not others:
-                by_name[forgetting if about in own else about].append(position)
+                (erased if about in own else by_name[about]).append(position)
             for change in entry:
                 match change:
                     case changes.StationRenamed(_, old, new):
                         by_name[new] += by_name.pop(old, [])
                     case changes.StationForgotten(_, name):
                         theirs = by_name.pop(name, [])
-                        by_name[forgetting] += theirs if change == forgetting else []
-    for some in batches(by_name[forgetting], 1000):
+                        erased += theirs if change == forgetting else []
+    for some in batches(erased, 1000):
         client.xdel(keys.JOURNAL, *some)
 
 

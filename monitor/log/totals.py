@@ -279,7 +279,8 @@ def read_references(log: Log, ids: Collection[str]) -> dict[str, LoggedReference
         others = rows_with(connection, details.c.reference, set(ids) - found.keys())
     for row in sorted(others, key=lambda row: row.id):
         found[row.reference] = {**row._mapping, "id": row.reference, "seconds": 0.0, "added": 0.0}
-    return {name: convert(dict(row), LoggedReference) for name, row in found.items()}
+    fields = {name: {str(key): row[key] for key in row} for name, row in found.items()}
+    return convert(fields, dict[str, LoggedReference])
 
 
 def search_references(

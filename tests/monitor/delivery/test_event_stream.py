@@ -9,7 +9,7 @@ from pathlib import Path
 import redis
 
 from indexer.store import open_store
-from monitor.model.events import PLAY_STARTED, STATION_DOWN, Event
+from monitor.model.events import PLAY_STARTED, STATION_DOWN, PlayEvent, StationEvent
 from tests.support import wait_until
 from tests.support.play_log import make_play, record
 
@@ -19,8 +19,8 @@ DOCS = Path(__file__).parents[3] / "docs" / "reference/events.md"
 
 def test_events_prints_what_the_stream_holds(store, airtally):
     play = make_play(T, title="Halo", artist="\x1b[2JBand")
-    down = Event(STATION_DOWN, {"station": "am", "time": T, "reason": "HTTP 503"})
-    record(store.client, events=[Event(PLAY_STARTED, play.row(live=True))], plays=[play])
+    down = StationEvent(STATION_DOWN, "am", T, reason="HTTP 503")
+    record(store.client, events=[PlayEvent(PLAY_STARTED, play)], plays=[play])
     record(store.client, "am", events=[down])
 
     rows = airtally.rows("events", "--no-follow")

@@ -19,7 +19,7 @@ from indexer.store import open_store
 from monitor.delivery.webhooks.endpoint import Timing
 from monitor.delivery.webhooks.sender import WebhookSender
 from monitor.delivery.webhooks.signing import WebhookError, signed_headers, signing_key
-from monitor.model.events import EVENTS, STATION_UP, Event
+from monitor.model.events import EVENTS, STATION_UP, StationEvent
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.play_log import make_play, record
 from tests.support.receiver import Receiver
@@ -39,11 +39,14 @@ def sending(store, *urls, secret=SECRET, **timing):
 
 
 def publish(store, *numbers):
-    record(store.client, events=[Event(STATION_UP, {"number": number}) for number in numbers])
+    record(
+        store.client,
+        events=[StationEvent(STATION_UP, "fm", 0, seconds=number) for number in numbers],
+    )
 
 
 def numbers(events):
-    return [event["data"]["number"] for event in events]
+    return [event["data"]["seconds"] for event in events]
 
 
 def status_of_post(port, body, headers):
@@ -274,4 +277,4 @@ def test_the_receiver_in_the_docs_takes_our_requests_and_no_others(
     finally:
         process.terminate()
         process.wait()
-    assert printed.read_text() == "station.up {'number': 1}\n"
+    assert printed.read_text() == f"station.up {StationEvent(STATION_UP, 'fm', 0, 1).data}\n"

@@ -107,6 +107,7 @@ def test_the_searched_share_leaves_out_what_aired_before_a_reference_came(store,
         Reference(id=n, recording=n, seconds=30, added=MIDNIGHT + h * HOUR)
         for n, h in hours.items()
     ]
+    log.check()  # The first read makes the log's catalogue that of the store, which is empty.
     log.journal.append(listed(came))
     plays = [make_play(MIDNIGHT + 24 * HOUR, reference=name) for name in hours]
     record(store.client, plays=plays, heard=[(MIDNIGHT, LATER)])

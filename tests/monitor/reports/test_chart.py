@@ -5,7 +5,7 @@ import pytest
 
 from indexer.reference import Reference
 from indexer.store.journal_entries import listed
-from monitor.log import set_station
+from monitor.log import set_station, totals
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports import chart
@@ -34,7 +34,7 @@ def cells(row, names):
 
 @pytest.mark.parametrize("few", [0, 200])
 def test_ranks_changes_adds_and_dayparts(store, any_log, monkeypatch, few):
-    monkeypatch.setattr(chart, "_FEW_SONGS", few)
+    monkeypatch.setattr(totals, "FEW_DETAILS", few)
     before = [spin("riser", "17 12:00"), spin("faller", "17 13:00"), spin("faller", "18 13:00")]
     now = [spin("riser", when) for when in ("23 05:59:59.9", "28 06:00", "29 06:30")]
     now += [spin("faller", "24 19:00"), spin("new", "24 15:00"), spin("new", "25 12:00", seconds=5)]
@@ -69,7 +69,8 @@ def test_a_past_that_nobody_listened_to_makes_no_song_new(store, log):
     assert cells(rows["a"], "spins change adds new") == (1, None, None, None)
     assert "only 0 % of the period before was monitored" in notes
 
-    log.journal.append([listed([Reference(id="b", seconds=200, kind="song", added=WEEK.start)])])
+    late = Reference(id="b", recording="b", seconds=200, kind="song", added=WEEK.start)
+    log.journal.append(listed([late]))
     record(store.client, "am", plays=[spin(song, "24 12:00", "am") for song in "ab"], heard=ALWAYS)
     rows, _ = ranked(log)
     assert cells(rows["a"], "stations adds new") == (2, 1, True)

@@ -175,14 +175,14 @@ def test_what_we_could_not_have_recognised_is_not_a_miss(report):
     )
     assert verdicts(rows) == ["not monitored"] * 3
     assert [row["note"] for row in rows] == [
-        "the reference was indexed after the window began",
+        "the window has not been searched for the reference",
         "the reference is not in the catalogue",
         "the log has no station of this name",
     ]
 
 
 def test_a_reference_removed_since_it_aired_still_aired(report, store):
-    Catalogue(store.client).remove([BANK])
+    Catalogue(store.client).remove([BANK, "ads/second-code"])
     assert verdicts(report(["08:00", "15:00"], [aired("08:00")])) == ["as booked", "not monitored"]
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 from monitor.schedules.bookings import make_plan
+from monitor.schedules.names import ReferenceFinder
 from monitor.schedules.orders import ScheduleFormat
 from monitor.schedules.sheet import read_schedule
 
@@ -14,7 +15,9 @@ def plan(tmp_path):
         if isinstance(path, str):
             path = tmp_path / "schedule.csv"
             path.write_text("\n".join(lines), encoding="utf-8")
-        return make_plan(read_schedule(path, ScheduleFormat(zone=zone, **form)), {}, {}, [])
+        return make_plan(
+            read_schedule(path, ScheduleFormat(zone=zone, **form)), {}, {}, ReferenceFinder([], {})
+        )
 
     return plan
 
