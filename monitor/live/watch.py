@@ -29,12 +29,16 @@ from monitor.model.events import (
     StationEvent,
 )
 from monitor.model.plays import Play
+from monitor.model.spans import subtract
 from monitor.model.stations import StationStatus, StationUpdate
 
 log = logging.getLogger(__name__)
 
 #: A gap that no listener explained gets events from this length. Every gap is unmonitored time.
 OUTAGE_SECONDS = 2.0
+#: A matcher that begins anew misses the rest of an advert if that is shorter than this. So after
+#: a stop this much is not monitored, even if the stream's burst leaves no gap in the audio.
+RESTART_SECONDS = 5.0
 #: A matcher never dates a play's start further back than this.
 TITLE_MEMORY_SECONDS = 120.0
 #: A station whose ingest worker never came back stops counting as down in the end.
@@ -71,6 +75,7 @@ class StationWatch:
         self._reason = saved.reason
         self._heard_until = saved.heard_until
         self._unheard_since = saved.unheard_since
+        self._stopped_at = saved.heard_until if saved.state == "stopped" else 0.0
         self._identified_until = saved.identified_until
         self._level_db: float | None = None
         self._sessions = Sessions(*saved.sessions)
@@ -124,7 +129,7 @@ class StationWatch:
             self.events += self._dead_air.end(self._heard_until)
             self._reason = ""
         self._titles.note(self._heard_until, "")
-        self.state, self._level_db = "stopped", None
+        self.state, self._level_db, self._stopped_at = "stopped", None, self._heard_until
 
     def update(self, revision: int, owner: str, partition: int | None) -> StationUpdate:
         playing = self._call(self._matcher.playing)
@@ -163,8 +168,9 @@ class StationWatch:
             playing=playing,
         )
         events, self.events = self.events, []
-        heard, titles = self._prerolls.take_monitored(), self._titles.take_ended()
-        state = checkpoint.encode()
+        restart = [(self._stopped_at, self._stopped_at + RESTART_SECONDS)] * bool(self._stopped_at)
+        heard = subtract(self._prerolls.take_monitored(), restart)
+        titles, state = self._titles.take_ended(), checkpoint.encode()
         return StationUpdate(self.station, revision, state, events, heard, status, titles)
 
     def _act_on(self, chunks: list[Chunk], effort: Effort) -> None:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec import Struct, convert, structs
 
-from indexer.store.journal_entries import Signature
 from monitor.model.periods import iso_time
 from monitor.model.plays import Play
+
+if TYPE_CHECKING:
+    from indexer.store.journal_entries import Signature
 
 #: The Redis streams: of live events, and of what imports and back-fill find in past air time.
 EVENTS, PAST_EVENTS = "airtally:events", "airtally:history"

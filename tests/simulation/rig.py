@@ -97,10 +97,15 @@ class Installation(contextlib.ExitStack):
         self.place, self._opened = place, self.enter_context(contextlib.ExitStack())
         if place == "postgresql":
             self._add_database()
-        if backup:
-            store = self._opened.enter_context(open_store(self._location, restoring=True))
-            restore_backup(backup, check_backup(backup), store, self.url)
+        self.restore(backup) if backup else self._open()
+
+    def restore(self, backup, keep_log=False):
+        store = self._opened.enter_context(open_store(self._location, restoring=True))
+        restore_backup(backup, check_backup(backup), store, self.url, keep_log=keep_log)
         self._open()
+
+    def stop(self):
+        self._opened.close()
 
     def _open(self):
         self.store = self._opened.enter_context(open_store(self._location))
@@ -109,11 +114,11 @@ class Installation(contextlib.ExitStack):
         self.index = Index(Listing(self.store.client))
 
     def restart(self):
-        self._opened.close()
+        self.stop()
         self._open()
 
     def move_to_postgres(self):
-        self._opened.close()
+        self.stop()
         self.place = "postgresql"
         self._add_database()
         self._open()

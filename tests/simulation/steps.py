@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 from hypothesis import strategies as st
@@ -34,6 +35,15 @@ places, speeds = st.sampled_from(PLACES), st.sampled_from([1.0, 1.0, 1.0, 1.02])
 choices = st.integers(0, 11)
 
 
+class OnAir(NamedTuple):
+    """An advert that is half heard."""
+
+    monitor: Monitor
+    airing: Airing
+    rest: list
+    was_paused: bool = False
+
+
 def chosen(choice, options):
     """None, or one. The newest comes first."""
     return [options[-1 - choice % len(options)]] if options else []
@@ -55,7 +65,6 @@ class LogSimulation(RuleBasedStateMachine):
         self.folder = Path(self.stack.enter_context(scratch))
         self.archive = Archive([self.folder / "archive"])
         self.archive.prepare()
-        #: While an advert is half heard: its monitor, its airing and the chunks that are to come.
         self.on_air = None
         self.truth_of_backup = self.time_of_copy = None
 
@@ -80,7 +89,7 @@ class LogSimulation(RuleBasedStateMachine):
 
     def _air(self, station, sound, speed):
         self.hear_out()
-        airing = Airing(sound, speed, self.clock.now // 1 + 2)
+        airing = Airing(sound, speed, self.clock.now // 1 + 8)
         self.truth.airings.setdefault(station, []).append(airing)
         chunks = programme_chunks(sound, speed)
         return airing, [replace(each, air_time=airing.begins + each.air_time) for each in chunks]
@@ -96,7 +105,7 @@ class LogSimulation(RuleBasedStateMachine):
         monitor, half = Monitor(self.own, self.archive, station), len(chunks) * 2 // 3
         self._hear(monitor, chunks[:half])
         airing.may_be_heard = True
-        self.on_air = monitor, airing, chunks[half:]
+        self.on_air = OnAir(monitor, airing, chunks[half:])
         if whole:
             self.hear_out()
             airing.is_searched = sound in self.truth.catalogue.values()
@@ -105,16 +114,16 @@ class LogSimulation(RuleBasedStateMachine):
     @rule()
     def hear_out(self):
         if self.on_air:
-            (monitor, airing, chunks), self.on_air = self.on_air, None
-            self._hear(monitor, chunks)
-            monitor.stop()
-            airing.is_heard = True
+            on_air, self.on_air = self.on_air, None
+            self._hear(on_air.monitor, on_air.rest)
+            on_air.monitor.stop()
+            on_air.airing.is_heard = not on_air.was_paused
 
     @precondition(lambda self: self.on_air)
     @rule()
     def crash(self):
         if self.on_air:
-            self.clock.move_to(self.on_air[1].ends + STALE_SECONDS)
+            self.clock.move_to(self.on_air.airing.ends + STALE_SECONDS)
         self.on_air = None
 
     @rule(station=names, sound=sounds, at=st.integers(3, 9))
@@ -205,16 +214,17 @@ class LogSimulation(RuleBasedStateMachine):
         known, airings = self.log.stations(), self.truth.airings
         for old in chosen(choice, sorted(known.keys() - {new})):
             # As the page does: it pauses the station, and resumes it under its new name.
-            paused = self.on_air and self.on_air[0].station in (old, new) and self.on_air
+            paused = self.on_air and self.on_air.monitor.station in (old, new) and self.on_air
             if paused:
-                paused[0].stop()
+                paused.monitor.stop()
             for one, other in self._renames(old, new, is_swap=swap and new in known):
                 api.rename_station(self.log, one, other)
                 both = airings.pop(one, []) + airings.get(other, [])
                 airings[other] = sorted(both, key=lambda airing: airing.begins)
             if paused:
-                name = next(name for name, own in airings.items() if paused[1] in own)
-                self.on_air = Monitor(self.own, self.archive, name), *paused[1:]
+                name = next(name for name, own in airings.items() if paused.airing in own)
+                monitor = Monitor(self.own, self.archive, name)
+                self.on_air = paused._replace(monitor=monitor, was_paused=True)
 
     @rule(choice=choices)
     def forget(self, choice):

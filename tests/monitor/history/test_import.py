@@ -134,6 +134,18 @@ def test_a_damaged_file_is_named_and_its_time_is_not_monitored(log, pieces):
     assert (logged(log), heard(log)) == (PLAYS, [(0, 90)])
 
 
+@pytest.mark.parametrize("again", [False, True])
+def test_a_sound_copy_of_a_damaged_file_of_the_same_size_is_imported(log, pieces, again):
+    (path,) = files = pieces((0, 90), suffix="mp3")
+    sound = path.read_bytes()
+    path.write_bytes(sound[: len(sound) // 2].ljust(len(sound), b"\0"))
+    take_in(log, files)
+    assert heard(log) != [(0, 90)]
+    path.write_bytes(sound)
+    take_in(log, files, again=again)
+    assert (logged(log), heard(log)) == (PLAYS, [(0, 90)])
+
+
 def test_an_interrupted_import_carries_on(log, pieces, monkeypatch):
     files, real = pieces(*THIRDS), importer.add_import
     calls = iter([real])

@@ -33,7 +33,7 @@ def test_each_station_has_its_turn_once_an_interval(store):
     metrics = MatchMetrics(CollectorRegistry())
     equipment = Dependencies(lambda station: Matcher(station, index), link, DEFAULTS, metrics)
     ownership = Ownership(store.client, link, 10)
-    roster = Roster(store.client, Journal(store.client), ownership, equipment, lambda _: None)
+    roster = Roster(Journal(store.client), ownership, equipment, lambda _: None)
     first, *later = chunks_of("fm", 1e9, ("talk", 5))[:3]
     for chunk in on_every_station([first]):
         roster.take(chunk, None)

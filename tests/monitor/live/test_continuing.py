@@ -38,7 +38,8 @@ def after_break(first, unheard, second):
     broken.end(first, broken_at=first.end)
     broken = BrokenPlays(broken.snapshot())
     broken.hear(first.end + unheard)
-    return [event.type for event in broken.end(second, None)]
+    event = broken.end(second, None)
+    return event.type, event.continues == first.id
 
 
 def part(start, seconds, into, length, **fields):
@@ -57,10 +58,10 @@ def part(start, seconds, into, length, **fields):
 )
 def test_an_advert_goes_on_only_where_it_was_due(unheard, second, is_one):
     told = after_break(part(0, 10, 0, 30), unheard, second)
-    assert told == (["play.corrected", "play.cancelled"] if is_one else ["play.ended"])
+    assert told == ("play.cancelled" if is_one else "play.ended", is_one)
 
 
 @pytest.mark.parametrize(("unheard", "is_one"), [(29.9, True), (30.1, False)])
 def test_at_most_thirty_seconds_may_go_unheard(unheard, is_one):
     told = after_break(part(0, 60, 0, 200), unheard, part(60 + unheard, 100, 60 + unheard, 200))
-    assert ("play.ended" not in told) == is_one
+    assert told[1] == is_one

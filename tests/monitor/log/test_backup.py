@@ -1,6 +1,8 @@
 import contextlib
 import itertools
 import random
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -167,3 +169,16 @@ def test_an_interrupted_restore_is_no_store_until_it_is_run_again(log, tmp_path,
         pass
     with restored(path, new) as copy:
         assert contents(copy) == whole
+
+
+def test_what_a_killed_backup_left_is_deleted_by_the_next(log, tmp_path):
+    folder = tmp_path / "backups"
+    folder.mkdir()
+    script = (
+        "import os, pathlib, sys; from ingest.disks import whole_file\n"
+        "with whole_file(pathlib.Path(sys.argv[1])) as file: file.write(b'half'); os._exit(9)"
+    )
+    subprocess.run([sys.executable, "-c", script, folder / "monday.zip"], check=False)
+    assert [path.suffix for path in folder.iterdir()] == [".part"]
+    write_backup(log, folder / "tuesday.zip")
+    assert [path.name for path in folder.iterdir()] == ["tuesday.zip"]

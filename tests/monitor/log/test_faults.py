@@ -10,8 +10,9 @@ from prometheus_client import CollectorRegistry
 
 from indexer.catalogue.changes import Catalogue
 from indexer.store import open_store
-from monitor.log import Log, LogError, move_to_postgres, retention
+from monitor.log import Log, LogError, move_to_postgres, open_log, retention, write_backup
 from monitor.log.journal import keys
+from monitor.log.sql import database
 from monitor.metrics.matching import MatchMetrics
 from monitor.model.events import EVENTS
 from monitor.model.plays import PlayQuery
@@ -35,11 +36,11 @@ def minutes(log):
     return [round((play.start - NOW) / 60) for play in log.find(PlayQuery())]
 
 
-@pytest.mark.parametrize("database", ["copies", "postgresql"])
+@pytest.mark.parametrize("kind", ["copies", "postgresql"])
 def test_redis_put_back_behind_the_database_loses_and_doubles_nothing(
-    database, redis_server, postgres, tmp_path
+    kind, redis_server, postgres, tmp_path
 ):
-    url = postgres.new_database() if database == "postgresql" else None
+    url = postgres.new_database() if kind == "postgresql" else None
     with open_store(redis_server.url) as store, contextlib.closing(Log(store, url)) as log:
         move_to_postgres(log)
         air(store.client, 0, 1)
@@ -130,6 +131,27 @@ def test_the_journal_waits_for_a_database_that_is_full(log):
     with pytest.raises(LogError, match="its disk is full"):
         log.check()
     log.close()
+    assert len(minutes(log)) == 1000
+
+
+def test_on_a_full_disk_the_log_is_read_and_backed_up_from_a_copy(
+    log, monkeypatch, tmp_path, caplog
+):
+    log.check()
+    log.close()
+    record(log.store.client, plays=[make_play(NOW - 60 * n) for n in range(1000)])
+    prepare = database._prepare_sqlite
+
+    def with_no_room_in_the_store(connection, record):
+        prepare(connection, record)
+        if str(log.store.folder) in connection.execute("PRAGMA database_list").fetchone()[2]:
+            connection.execute("PRAGMA max_page_count = 1")
+
+    with monkeypatch.context() as full:
+        full.setattr(database, "_prepare_sqlite", with_no_room_in_the_store)
+        with open_log(log.store.folder) as reader:
+            assert len(minutes(reader)) == write_backup(reader, tmp_path / "backup").plays == 1000
+    assert "its disk is full" in caplog.text
     assert len(minutes(log)) == 1000
 
 

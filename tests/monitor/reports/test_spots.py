@@ -7,8 +7,11 @@ import pytest
 from indexer.catalogue.changes import Catalogue
 from monitor.log import set_station
 from monitor.model.plays import PlayQuery
+from monitor.reports.spots.audit import audit
 from monitor.reports.spots.report import spots_report
+from monitor.schedules.kept import keep_schedule, kept_schedule
 from monitor.schedules.orders import ScheduleError
+from monitor.schedules.planning import Planner
 from tests.support.play_log import expire, make_play, mark_searched, record
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
 
@@ -246,3 +249,22 @@ def test_the_command_reads_the_schedule_in_its_time_zone(report, airtally, tmp_p
     result = airtally("report", "spots", path, status=1)
     assert "line 2: the date '03/04/2026 10:00' is ambiguous" in result.stderr
     assert result.stdout == ""
+
+
+def test_one_airing_is_as_booked_in_only_one_kept_schedule(log, tmp_path):
+    add_adverts(log.store)
+    hear(log.store, [aired("08:00")])
+    for name, time in (("first", "08:00"), ("second", "08:01"), ("twice", "08:00")):
+        lines = "station,reference,date,time", f"fm,{BANK},{DAY},{time}"
+        keep_schedule(log, name, plan_of(log, tmp_path / "order.csv", *lines))
+
+    def finding(name):
+        plan = Planner(log).plan(kept_schedule(log, name))
+        (only,) = audit(log, plan, PlayQuery(), at("48:00"))[0].findings
+        return only.verdict, only.note
+
+    assert [finding(name) for name in ("first", "second", "twice")] == [
+        ("as booked", ""),
+        ("missed", "its airing counts for the schedule 'first'"),
+        ("not monitored", "its airing counts for the same booking in 'first'"),
+    ]

@@ -1,0 +1,222 @@
+"""Short sequences of ordinary steps, each of which once gave a false verdict or lost data.
+
+They run on the simulation's parts, and its checks hold at the end of each.
+"""
+
+import shutil
+from unittest import mock
+
+import pytest
+
+from ingest.errors import AirtallyError
+from monitor import log as api
+from monitor.history.backfill import seeking
+from monitor.history.importing.importer import Importer
+from monitor.matching.settings import MatchSettings
+from monitor.model.plays import PlayQuery
+from tests.simulation.rig import Monitor, Servers, findings
+from tests.simulation.steps import machine_on
+
+
+@pytest.fixture
+def sim(request, redis_server, postgres, tmp_path):
+    machine = machine_on(Servers(redis_server, postgres, tmp_path))()
+    try:
+        machine.install(getattr(request, "param", "folder"), {})
+        yield machine
+        machine.verdicts_are_true()
+        machine.each_airing_is_logged_once()
+    finally:
+        machine.teardown()
+
+
+on_redis = pytest.mark.parametrize("sim", ["redis"], indirect=True)
+
+
+def hear(sim, sound, station="fm", speed=1.0, whole=True):
+    sim.listen(station, sound, speed, whole)
+    return sim.truth.airings[station][-1]
+
+
+def verdict(sim, reference, airing, station="fm"):
+    (finding,) = findings(sim.log, [(station, reference, airing.start)]).values()
+    return finding.verdict
+
+
+def plays(log):
+    return [(play.station, play.reference) for play in log.find(PlayQuery())]
+
+
+def test_the_right_audio_under_the_same_id_has_yet_to_be_searched_for(sim):
+    sim.index("a", "soap")
+    airing = hear(sim, "cars")
+    sim.index("a", "cars")
+    assert verdict(sim, "a", airing) == "not monitored"
+    sim.back_fill(set())
+    assert verdict(sim, "a", airing) == "as booked"
+
+
+def test_the_same_audio_under_a_new_id_has_its_plays(sim):
+    sim.index("a", "cars")
+    airing = hear(sim, "cars")
+    sim.remove(0)
+    sim.index("b", "cars")
+    sim.back_fill(set())
+    assert (plays(sim.log), verdict(sim, "b", airing)) == ([("fm", "b")], "as booked")
+
+
+def test_a_search_stays_with_its_audio_when_the_id_passes_to_another(sim):
+    airing = hear(sim, "cars")
+    sim.index("a", "cars")
+    sim.index("b", "soap")
+    sim.back_fill({"b"})
+    sim.rename_or_swap_references(0, "b")
+    assert verdict(sim, "b", airing) == "not monitored"
+    sim.back_fill(set())
+    assert verdict(sim, "b", airing) == "as booked"
+
+
+def test_a_removed_reference_was_not_searched_for_in_later_air(sim):
+    sim.index("a", "cars")
+    recording = sim.catalogue.get("a").recording
+    sim.remove(0)
+    airing = hear(sim, "cars")
+    sim.index("b", "soap")
+    sim.back_fill(set())
+    assert sim.log.coverage(["fm"])["fm"].searched(recording) == []
+    sim.index("a", "cars")
+    assert verdict(sim, "a", airing) == "not monitored"
+
+
+def test_back_fill_searches_as_the_monitor_does_unless_it_is_told_otherwise(sim):
+    monitors = MatchSettings(min_play_seconds=3, max_gap_seconds=20, warp_percent=4)
+    api.remember_matching(sim.own.store, "monitor", monitors)
+    hear(sim, "cars")
+    sim.index("a", "cars")
+    with mock.patch.object(seeking, "Seeker", wraps=seeking.Seeker) as seeker:
+        sim.back_fill(set())
+    assert seeker.call_args.args[2] == monitors
+
+
+def test_an_older_database_put_back_after_a_rename_misses_nothing(sim):
+    sim.index("a", "cars")
+    earlier = hear(sim, "cars")
+    sim.copy_the_database()
+    later = hear(sim, "cars")
+    sim.rename_or_swap_references(0, "b")
+    sim.rename_swap_or_merge_stations(0, "am", swap=False)
+    sim.put_back_the_older_database()
+    assert [verdict(sim, "b", each, "am") for each in (earlier, later)] == [
+        "as booked",
+        "not monitored",
+    ]
+
+
+def test_a_backup_after_a_crash_keeps_the_time_that_was_imported_since(sim):
+    sim.index("a", "cars")
+    hear(sim, "soap", whole=False)
+    sim.crash()
+    sim.air_with_only_a_logger("fm", "cars", 1.0, imported=True)
+    imported = sim.log.heard("fm")[-1]
+    sim.back_up()
+    sim.restore("redis")
+    assert sim.log.heard("fm")[-1] == imported
+
+
+def test_a_restore_never_deletes_a_sound_log(sim):
+    sim.index("a", "cars")
+    sim.back_up()
+    airing = hear(sim, "cars")
+    sim.log.check()
+    folder, backup = sim.own.store.folder, sim.folder / "backup.zip"
+    sim.own.stop()
+    shutil.rmtree(folder / "appendonlydir")
+    with pytest.raises(AirtallyError, match=r"already holds a log.*--keep-log"):
+        sim.own.restore(backup)
+    sim.own.restore(backup, keep_log=True)
+    assert verdict(sim, "a", airing) == "as booked"
+
+
+@on_redis
+def test_forgetting_a_name_that_was_taken_again_spares_its_first_station(sim):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    sim.rename_swap_or_merge_stations(0, "dab", swap=False)
+    hear(sim, "cars")
+    sim.forget(0)
+    with sim.own.second_machine() as other:
+        assert plays(other) == [("dab", "a")]
+    sim.compare_with_a_second_machine()
+
+
+def test_a_play_added_with_too_late_an_end_swallows_no_other(sim):
+    sim.index("a", "cars")
+    sim.index("b", "soap")
+    api.set_station(sim.log, "fm", timezone="UTC")
+    for sound in ("cars", "soap", "cars"):
+        sim.air_with_only_a_logger("fm", sound, 1.0, imported=False)
+    first, _, last = sim.truth.airings["fm"]
+    added = api.add_by_hand(sim.log, station="fm", reference="a", start=first.start, end=last.end)
+    sim.import_logger_files(2, 3)
+    assert plays(sim.log) == [("fm", "a"), ("fm", "b"), ("fm", "a")]
+    api.correct(sim.log, added.id, end=first.end)
+    assert plays(sim.log) == [("fm", "a"), ("fm", "b"), ("fm", "a")]
+
+
+def test_air_whose_archive_was_damaged_is_imported_again(sim):
+    sim.air_with_only_a_logger("fm", "cars", 1.0, imported=True)
+    (airing,), (file,) = sim.truth.airings["fm"], sim.archive.all_files()
+    file.path.write_bytes(bytes(file.size))
+    sim.index("a", "cars")
+    sim.back_fill(set())
+    assert verdict(sim, "a", airing) == "not monitored"
+    sim.import_logger_files(0, 1)
+    sim.back_fill(set())
+    assert verdict(sim, "a", airing) == "as booked"
+
+
+def test_a_rename_during_a_play_leaves_one_play_and_no_false_verdict(sim):
+    """The rest of the advert is too short for the monitor to find it again."""
+    sim.index("a", "bank")
+    airing = hear(sim, "bank", whole=False)
+    sim.rename_swap_or_merge_stations(0, "am", swap=False)
+    sim.hear_out()
+    assert (plays(sim.log), verdict(sim, "a", airing, "am")) == ([("am", "a")], "not monitored")
+    sim.import_logger_files(0, 1)
+    assert (plays(sim.log), verdict(sim, "a", airing, "am")) == ([("am", "a")], "as booked")
+
+
+def test_a_rename_during_an_import_leaves_one_station(sim):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    take_in = Importer._take_in
+
+    def after_a_rename(*arguments):
+        sim.rename_swap_or_merge_stations(0, "am", swap=False)
+        take_in(*arguments)
+
+    with mock.patch.object(Importer, "_take_in", after_a_rename):
+        sim.air_with_only_a_logger("fm", "cars", 1.0, imported=True)
+    assert (list(sim.log.stations()), plays(sim.log)) == (["am"], [("am", "a")] * 2)
+
+
+@pytest.mark.parametrize("aired", ["bank", "bank cut"])
+@pytest.mark.parametrize("first", ["bank", "bank cut"])
+def test_of_two_cuts_that_are_indexed_while_one_airs_only_that_one_is_logged(sim, aired, first):
+    ids = {"bank": "a", "bank cut": "b"}
+    sim.index(ids[first], first)
+    hear(sim, aired, whole=False)
+    for sound, reference_id in ids.items():
+        sim.index(reference_id, sound)
+    sim.hear_out()
+    sim.back_fill(set())
+    assert plays(sim.log) == [("fm", ids[aired])]
+
+
+def test_what_a_crashed_monitor_left_open_joins_what_an_import_found(sim):
+    sim.index("a", "bank")
+    airing = hear(sim, "bank", whole=False)
+    sim.crash()
+    sim.import_logger_files(0, 1)
+    Monitor(sim.own, sim.archive, "fm").stop()
+    assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")
