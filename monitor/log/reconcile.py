@@ -323,7 +323,8 @@ def _overrules(checked: Airing, other: Airing) -> bool:
     ours, theirs = checked.play, other.play
     # An end that was typed too late must not reach the next airing.
     length = checked.credited.reference_seconds or _reference_seconds(checked.detected)
-    if counts_twice(ours.replace(end=min(ours.end, ours.start + 1.25 * length)), theirs):
+    ours = ours.replace(end=min(ours.end, ours.start + 1.1 * length))
+    if counts_twice(ours, theirs):
         return True
     is_doubtful = theirs.coverage < WHOLE_COVERAGE or bool(theirs.differences)
     is_same_time = _lies_within(ours, theirs) and _lies_within(theirs, ours)

@@ -35,9 +35,6 @@ from monitor.schedules.orders import Order, Schedule
 from tests.simulation.radio import programme
 from tests.support.history import write
 
-#: Where a store and its log can be.
-PLACES = ("folder", "redis", "postgresql")
-
 _METRICS = MatchMetrics(CollectorRegistry())
 _ORDER = Order(line=1, stations=(), codes=(), lots=(), hours=())
 _IMPORTING = ImportSettings(matching=MatchSettings(), silence_db=-50, silence_seconds=10, jobs=1)
@@ -85,7 +82,7 @@ class Servers:
 
 
 class Installation(contextlib.ExitStack):
-    """A store and its log, new or restored from a backup."""
+    """A store and its log, new or restored. Its place is `folder`, `redis` or `postgresql`."""
 
     def __init__(self, servers, place, backup=None):
         super().__init__()

@@ -25,14 +25,20 @@ from monitor.log.sql.database import copy_sqlite
 from monitor.model.plays import PlayQuery
 from monitor.model.stations import STALE_SECONDS
 from tests.simulation.radio import SOUNDS, Airing, Truth, entry_of, holds, programme_chunks
-from tests.simulation.rig import PLACES, Clock, Installation, Monitor, findings, import_files
+from tests.simulation.rig import Clock, Installation, Monitor, findings, import_files
 from tests.support.play_log import contents, expire
 
 NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
 names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(SOUNDS)))
-places, speeds = st.sampled_from(PLACES), st.sampled_from([1.0, 1.0, 1.0, 1.02])
+#: PostgreSQL is the slowest, and comes half as often.
+places = st.sampled_from(["folder", "redis", "folder", "redis", "postgresql"])
+speeds = st.sampled_from([1.0, 1.0, 1.0, 1.02])
 #: Chooses among whatever there is at the time.
 choices = st.integers(0, 11)
+once_listed = precondition(lambda self: self.truth.catalogue)
+once_aired = precondition(lambda self: self.truth.all_airings())
+once_heard = precondition(lambda self: any(a.may_be_heard for _, a in self.truth.all_airings()))
+once_logged = precondition(lambda self: self.has_plays)
 
 
 class OnAir(NamedTuple):
@@ -65,7 +71,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.folder = Path(self.stack.enter_context(scratch))
         self.archive = Archive([self.folder / "archive"])
         self.archive.prepare()
-        self.on_air = None
+        self.on_air, self.has_plays = None, False
         self.truth_of_backup = self.time_of_copy = None
 
     @initialize(place=places, references=st.dictionaries(ids, sounds, max_size=3))
@@ -141,6 +147,7 @@ class LogSimulation(RuleBasedStateMachine):
         if imported:
             self._import(station, [airing])
 
+    @once_aired
     @rule(choice=choices, count=st.integers(1, 3))
     def import_logger_files(self, choice, count):
         self.hear_out()
@@ -156,6 +163,7 @@ class LogSimulation(RuleBasedStateMachine):
             airing.is_searched |= not airing.may_be_heard and bool(self.truth.ids_of(airing.sound))
             airing.is_heard = airing.may_be_heard = True
 
+    @once_heard
     @rule(only=st.sets(ids, max_size=1))
     def back_fill(self, only):
         self.hear_out()
@@ -177,12 +185,14 @@ class LogSimulation(RuleBasedStateMachine):
             self.truth.doubt_searches(changed)
         self.truth.catalogue |= {reference_id: sound} if sound else {}
 
+    @once_listed
     @rule(choice=choices)
     def remove(self, choice):
         for reference_id in chosen(choice, sorted(self.truth.catalogue)):
             assert self.catalogue.remove([reference_id]) == [reference_id]
             self._list(reference_id, None)
 
+    @once_listed
     @rule(choice=choices, new=ids)
     def rename_or_swap_references(self, choice, new):
         listed = self.truth.catalogue
@@ -195,6 +205,7 @@ class LogSimulation(RuleBasedStateMachine):
     def _renames(old, new, is_swap):
         return [(old, "spare"), (new, old), ("spare", new)] if is_swap else [(old, new)]
 
+    @once_heard
     @rule(choice=choices, reference_id=ids)
     def adopt(self, choice, reference_id):
         clean = [(name, a) for name, a in self.truth.all_airings() if a.is_heard and a.speed == 1]
@@ -209,6 +220,7 @@ class LogSimulation(RuleBasedStateMachine):
 
     # Stations
 
+    @once_heard
     @rule(choice=choices, new=names, swap=st.booleans())
     def rename_swap_or_merge_stations(self, choice, new, swap):
         known, airings = self.log.stations(), self.truth.airings
@@ -226,6 +238,7 @@ class LogSimulation(RuleBasedStateMachine):
                 monitor = Monitor(self.own, self.archive, name)
                 self.on_air = paused._replace(monitor=monitor, was_paused=True)
 
+    @once_heard
     @rule(choice=choices)
     def forget(self, choice):
         self.hear_out()
@@ -239,13 +252,12 @@ class LogSimulation(RuleBasedStateMachine):
 
     def _plays(self):
         """Each play that stands, with the airing in whose time it begins."""
-        plays = [each.play for each in self.log.find_all(PlayQuery())]
-        return [
-            (play, airing)
-            for play in plays
-            for airing in self.truth.airings.get(play.station, ())
-            if airing.begins <= play.start < airing.ends
-        ]
+        found = []
+        for play, _, _ in self._shown():
+            own = [a for a in self.truth.airings[play.station] if a.begins <= play.start < a.ends]
+            assert own, f"nothing aired at the start of {play}"
+            found.append((play, own[0]))
+        return found
 
     def _shown(self):
         return self.log.find_all(PlayQuery())
@@ -261,6 +273,7 @@ class LogSimulation(RuleBasedStateMachine):
 
     wrong_words = st.sampled_from(["reject", "reassign", "lengthen", "shorten"])
 
+    @once_logged
     @rule(choice=choices, kind=wrong_words)
     def correct_and_undo(self, choice, kind):
         for play, _ in chosen(choice, self._plays()):
@@ -270,6 +283,7 @@ class LogSimulation(RuleBasedStateMachine):
                 assert api.correct(self.log, play.id, undo=True).play == play
             assert self._shown() == before
 
+    @once_logged
     @rule(choice=choices, kind=wrong_words)
     def correct_wrongly(self, choice, kind):
         for play, airing in chosen(choice, self._plays()):
@@ -286,6 +300,7 @@ class LogSimulation(RuleBasedStateMachine):
                 if (logged := self.log.logged(play_id)) and logged.checked:
                     api.correct(self.log, play_id, undo=True)
 
+    @once_logged
     @rule(choice=choices)
     def move_an_end_out_and_back(self, choice):
         for play, airing in chosen(choice, [p for p in self._plays() if not p[1].wrong_words]):
@@ -304,6 +319,7 @@ class LogSimulation(RuleBasedStateMachine):
         is_listed = listed and listed.recording == play.recording
         return is_whole and is_listed and self.truth.catalogue[play.reference] == airing.sound
 
+    @once_aired
     @rule(choice=choices, too_late=st.sampled_from([0, 40]))
     def add_by_hand(self, choice, too_late):
         self.hear_out()
@@ -322,6 +338,7 @@ class LogSimulation(RuleBasedStateMachine):
 
     # Upkeep and faults
 
+    @once_heard
     @rule(choice=choices, into=st.sampled_from([-1, 6]))
     def expire(self, choice, into):
         self.hear_out()
@@ -345,6 +362,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.own.move_to_postgres()
         assert self._answers(self.log) == before
 
+    @once_heard
     @rule()
     def back_up(self):
         api.write_backup(self.log, self.folder / "backup.zip")
@@ -386,6 +404,7 @@ class LogSimulation(RuleBasedStateMachine):
         for _, airing in self.truth.all_airings():
             airing.lose()
 
+    @once_heard
     @rule(place=places)
     def compare_with_a_restored_backup(self, place):
         self.hear_out()
@@ -435,7 +454,7 @@ class LogSimulation(RuleBasedStateMachine):
     @invariant()
     def each_airing_is_logged_once(self):
         plays = self._plays()
-        assert len(plays) == len(self._shown()), "a play begins where nothing aired"
+        self.has_plays = bool(plays)
         for _, airing in self.truth.all_airings():
             own = [play for play, of in plays if of is airing]
             if airing.wrong_words:
