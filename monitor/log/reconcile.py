@@ -319,21 +319,20 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
 
 
 def _overrules(checked: Airing, other: Airing) -> bool:
-    """A person's play displaces the same airing, and never a whole, clean play of other audio."""
+    """A person's play displaces the same airing, and never the clean play that follows it."""
     ours, theirs = checked.play, other.play
     # An end that was typed too late must not reach the next airing.
     length = checked.credited.reference_seconds or _reference_seconds(checked.detected)
     ours = ours.replace(end=min(ours.end, ours.start + 1.1 * length))
     if counts_twice(ours, theirs):
         return True
+    if other.word is not None or not checked.credited.reference_seconds:
+        return False
+    # The person has named a reference, and a search took its air for another, or for a cut of it.
     is_doubtful = theirs.coverage < WHOLE_COVERAGE or bool(theirs.differences)
     is_same_time = _lies_within(ours, theirs) and _lies_within(theirs, ours)
-    return (
-        is_doubtful
-        and is_same_time
-        and other.word is None
-        and bool(checked.credited.reference_seconds)
-    )
+    is_its_beginning = abs(ours.start - theirs.start) < EDGE_SECONDS and _is_rival(theirs, ours)
+    return (is_doubtful and is_same_time) or is_its_beginning
 
 
 def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> bool:

@@ -220,3 +220,15 @@ def test_what_a_crashed_monitor_left_open_joins_what_an_import_found(sim):
     sim.import_logger_files(0, 1)
     Monitor(sim.own, sim.archive, "fm").stop()
     assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")
+
+
+@pytest.mark.parametrize(("indexed", "aired"), [("bank cut", "bank"), ("bank", "bank cut")])
+def test_a_play_added_by_hand_displaces_another_cut_until_it_is_undone(sim, indexed, aired):
+    sim.index("a", indexed)
+    airing = hear(sim, aired)
+    sim.index("b", aired)
+    late = {"start": airing.start, "end": airing.end + 40}
+    added = api.add_by_hand(sim.log, station="fm", reference="b", **late)
+    assert plays(sim.log) == [("fm", "b")]
+    api.correct(sim.log, added.id, undo=True)
+    assert plays(sim.log) == [("fm", "a")]
