@@ -32,6 +32,8 @@ WITHIN_SHARE = 0.8
 #: A whole play stands within one that is this many times as long, as a jingle does over a song.
 #: Within a shorter one it is a cut of the same advert.
 WHOLE_COVERAGE, OVERLAY_RATIO = 0.9, 4.0
+#: Two searches measure the same airing's coverage this far apart at most.
+COVERAGE_DOUBT = 0.03
 #: Different searches count bit errors differently, so only a lead this large decides.
 CLEAR_LEAD = 1.25
 
@@ -179,18 +181,26 @@ def _shares_most(one: Span, other: Span) -> bool:
 def joined(parts: Sequence[Play]) -> Play:
     """The play that parts of one airing add up to. They are in order of arrival."""
     first, end = min(parts, key=lambda part: part.span), max(part.end for part in parts)
-    whole = [part for part in parts if end - first.start - part.seconds < EDGE_SECONDS]
+    best = max(part.coverage for part in parts)
+    # Beside a gap in hearing, a play's edge may lie beyond where the reference ends.
+    whole = [
+        part
+        for part in parts
+        if best - part.coverage <= COVERAGE_DOUBT
+        and (end - first.start - part.seconds < EDGE_SECONDS or part.coverage >= 1 - COVERAGE_DOUBT)
+    ]
     if whole:
         # An import reports an airing only if it heard some of it that nobody had.
         measured = next((part for part in reversed(whole) if part.origin == "import"), whole[0])
     else:
         longest = max(parts, key=lambda part: part.seconds)
         apart = [p for p in parts if p is longest or not _lies_within(p, longest)]
+        coverage = longest.coverage * (end - first.start) / longest.seconds
         measured = longest.replace(
             start=first.start,
             end=end,
             reference_start=first.reference_start,
-            coverage=round(min(longest.coverage * (end - first.start) / longest.seconds, 1.0), 3),
+            coverage=round(min(max(coverage, best), 1.0), 3),
             differences=tuple(sorted({span for part in apart for span in part.differences})),
         )
     return measured.replace(**credits_of(parts[0]), id=parts[0].id)
@@ -343,7 +353,7 @@ def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> b
         (max(ours, theirs) > CLEAR_LEAD * min(ours, theirs), ours > theirs),
         (abs(seconds[0] - seconds[1]) > EDGE_SECONDS, seconds[0] > seconds[1]),
         (bool(one.differences) != bool(other.differences), not one.differences),
-        (abs(one.coverage - other.coverage) > 0.03, one.coverage > other.coverage),
+        (abs(one.coverage - other.coverage) > COVERAGE_DOUBT, one.coverage > other.coverage),
         (replaces is not None, bool(replaces)),
         (one.ber != other.ber, one.ber < other.ber),
     ]

@@ -59,6 +59,12 @@ class AirFile:
         return self.start + max(self.size - HEADER_BYTES, 0) // BLOCK_BYTES * BLOCK_SECONDS
 
     @property
+    def filed_at(self) -> float:
+        """A time at which its station surely had the name that it is filed under."""
+        last_block = self.end - BLOCK_SECONDS - MAX_DRIFT_SECONDS
+        return self.imported or min(last_block, self.start + BURST_SECONDS)
+
+    @property
     def kept_since(self) -> float:
         return self.end if self.imported is None else self.imported
 
@@ -95,7 +101,7 @@ class Archive:
             for name, since, until in names
             for folder in self.folders
             for file in files_in(folder / station_folder_name(name))
-            if since < (file.imported or min(file.end, file.start + BURST_SECONDS)) <= until
+            if since < file.filed_at <= until
         )
 
     def all_files(self) -> list[AirFile]:

@@ -169,7 +169,8 @@ def _findings(
             yield Finding(verdict, booking, play, "; ".join(notes))
             continue
         note, doubt = _fault(verdict, booking, play), ""
-        if verdict is not SpotVerdict.OUTSIDE_WINDOW and _partly_unheard(slot, play, unheard):
+        is_in_time = verdict is not SpotVerdict.OUTSIDE_WINDOW or _began_in_time(slot, play)
+        if is_in_time and _partly_unheard(slot, play, unheard):
             doubt = "part of the airing was not monitored"
         elif excusable and (
             verdict is SpotVerdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)
@@ -205,6 +206,12 @@ def _extent(play: Play, reference: Reference) -> Window:
     """Where the airing would have been, had it been whole."""
     begins = play.start - play.reference_start / play.speed
     return begins, max(play.end, begins + reference.seconds / play.speed)
+
+
+def _began_in_time(slot: Slot, play: Play) -> bool:
+    """A play starts late if its beginning was not heard."""
+    begins = _extent(play, slot.reference)[0] if slot.reference else play.start
+    return abs(_seconds_outside(slot.booking, play.replace(start=begins))) <= EDGE_SECONDS
 
 
 def _partly_unheard(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:

@@ -232,3 +232,22 @@ def test_a_play_added_by_hand_displaces_another_cut_until_it_is_undone(sim, inde
     assert plays(sim.log) == [("fm", "b")]
     api.correct(sim.log, added.id, undo=True)
     assert plays(sim.log) == [("fm", "a")]
+
+
+@pytest.mark.parametrize("sound", ["bank", "bank cut"])
+@pytest.mark.parametrize("at", [4, 8])
+def test_a_dropout_at_either_edge_is_no_failure_and_an_import_mends_it(sim, sound, at):
+    sim.index("a", sound)
+    sim.listen_with_a_dropout("fm", sound, at)
+    sim.verdicts_are_true()
+    sim.import_logger_files(0, 1)
+    assert verdict(sim, "a", sim.truth.airings["fm"][0]) == "as booked"
+
+
+def test_the_archive_stays_with_a_station_that_swaps_its_name_at_once(sim):
+    hear(sim, "cars", "am")
+    airing = hear(sim, "soap", "fm")
+    sim.rename_swap_or_merge_stations(0, "am", swap=True)
+    sim.index("a", "soap")
+    sim.back_fill(set())
+    assert verdict(sim, "a", airing, "am") == "as booked"
