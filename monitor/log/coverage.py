@@ -25,10 +25,6 @@ from monitor.log.sql import schema
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
 from monitor.model.stations import Station
 
-#: A matcher may be this far behind the air. So when a recording that was removed comes back, so
-#: much of the live air before its removal has to be searched again.
-BEHIND_SECONDS = 86_400.0
-
 
 class Listing(NamedTuple):
     recording: str
@@ -71,8 +67,9 @@ class SearchRecord(Document):
             self.mark_single(own, recording, since)
 
     def mark_single(self, spans: list[Span], recording: str, since: float) -> None:
-        earlier = self.single.get(recording, (since, []))[1]
-        if left := subtract(unite([*earlier, *spans]), self.marked_since(since)):
+        was_since, earlier = self.single.get(recording, (since, []))
+        spans = unite([*earlier, *spans]) if was_since == since else spans
+        if since >= was_since and (left := subtract(spans, self.marked_since(since))):
             self.single[recording] = since, left
 
     def forget_before(self, cutoff: float) -> None:
@@ -96,7 +93,7 @@ class Listings:
     def __init__(self, read: Callable[[Collection[str]], Iterable[Listing]]) -> None:
         self._read = read
         self._of: dict[str, list[Listing]] = {}
-        #: For one that has been listed just once and still is: since when. For others, infinity.
+        #: For one that is in the catalogue of just one store: since when. For others, infinity.
         self.since: dict[str, float] = {}
 
     def load(self, recordings: Iterable[str]) -> None:
@@ -105,7 +102,9 @@ class Listings:
             for listing in self._read(missing):
                 self._of[listing.recording].append(listing)
             for recording in missing:
-                own = self._of[recording]
+                # One that is back is searched for anew: another may have taken its airings since.
+                own = [each for each in self._of[recording] if each.until is None]
+                own = self._of[recording] = own or self._of[recording]
                 is_plain = len(own) == 1 and own[0].until is None
                 self.since[recording] = own[0].since if is_plain else math.inf
 
@@ -171,10 +170,11 @@ class Coverage:
         if (since := self.listings.since[recording]) < math.inf:
             left = self._unsearched_since(since)
         else:
-            is_back = any(listing.until is None for listing in listed)
-            found = (span for each in listed for span in self._searched_while(each, is_back))
+            found = (span for each in listed for span in self._searched_while(each))
             left = subtract(self.heard, unite(found))
-        return without_slivers(subtract(left, self.record.single.get(recording, (0, []))[1]))
+        listed_since, single = self.record.single.get(recording, (0.0, []))
+        holds = any(each.since == listed_since for each in listed)
+        return without_slivers(subtract(left, single * holds))
 
     def unsearched_seconds(
         self, recordings: Collection[str], slack: float = 0.0
@@ -224,7 +224,7 @@ class Coverage:
         for listing in earlier:
             if listing.until is not None:
                 gained = intersect(self.heard, self._markable(listing))
-                if without_slivers(subtract(gained, self._searched_while(listing, False))):
+                if without_slivers(subtract(gained, self._searched_while(listing))):
                     passed = dict(self.record.passed_over) | {
                         listing.since: max(now, listing.until)
                     }
@@ -241,13 +241,13 @@ class Coverage:
 
     def _unsearched_since(self, since: float) -> list[Span]:
         if since not in self._lacking:
-            searched = self._searched_while(Listing("", since, None), False)
+            searched = self._searched_while(Listing("", since, None))
             self._lacking[since] = without_slivers(subtract(self.heard, searched))
         return self._lacking[since]
 
-    def _searched_while(self, listing: Listing, is_back: bool) -> list[Span]:
+    def _searched_while(self, listing: Listing) -> list[Span]:
         since, until = listing.since, listing.until or math.inf
-        live = subtract([(since, until - BEHIND_SECONDS * is_back)], self._imported_spans)
+        live = subtract([(since, until)], self._imported_spans)
         imported = (a.span for a in self.imported if since <= a.catalogue_at and a.at <= until)
         is_passed_over = until <= dict(self.record.passed_over).get(since, 0.0)
         marked = [] if is_passed_over else self.record.marked_since(since)

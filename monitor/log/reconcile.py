@@ -37,8 +37,8 @@ COVERAGE_DOUBT = 0.03
 #: Different searches count bit errors differently, so only a lead this large decides.
 CLEAR_LEAD = 1.25
 
-#: How a detection did against another recording on the same air. `replaces` wins only a tie: the
-#: other had left the catalogue, and could not be compared.
+#: How a detection did against another recording on the same air. With `replaces` the other had
+#: left the catalogue and could not be compared, so bit errors do not count.
 Duel = Literal["wins", "loses", "both stand", "replaces"]
 
 
@@ -182,13 +182,10 @@ def joined(parts: Sequence[Play]) -> Play:
     """The play that parts of one airing add up to. They are in order of arrival."""
     first, end = min(parts, key=lambda part: part.span), max(part.end for part in parts)
     best = max(part.coverage for part in parts)
+    fullest = [part for part in parts if best - part.coverage <= COVERAGE_DOUBT]
+    whole = [part for part in fullest if end - first.start - part.seconds < EDGE_SECONDS]
     # Beside a gap in hearing, a play's edge may lie beyond where the reference ends.
-    whole = [
-        part
-        for part in parts
-        if best - part.coverage <= COVERAGE_DOUBT
-        and (end - first.start - part.seconds < EDGE_SECONDS or part.coverage >= 1 - COVERAGE_DOUBT)
-    ]
+    whole = whole or [part for part in fullest if part.coverage >= 1 - COVERAGE_DOUBT]
     if whole:
         # An import reports an airing only if it heard some of it that nobody had.
         measured = next((part for part in reversed(whole) if part.origin == "import"), whole[0])
@@ -349,8 +346,9 @@ def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> b
     """Which explains the air better, going by the measured fields alone."""
     seconds = [play.seconds - total_seconds(play.differences) for play in (one, other)]
     ours, theirs = seconds[0] * (1 - 2 * one.ber), seconds[1] * (1 - 2 * other.ber)
+    is_clear = replaces is None and max(ours, theirs) > CLEAR_LEAD * min(ours, theirs)
     tests = [
-        (max(ours, theirs) > CLEAR_LEAD * min(ours, theirs), ours > theirs),
+        (is_clear, ours > theirs),
         (abs(seconds[0] - seconds[1]) > EDGE_SECONDS, seconds[0] > seconds[1]),
         (bool(one.differences) != bool(other.differences), not one.differences),
         (abs(one.coverage - other.coverage) > COVERAGE_DOUBT, one.coverage > other.coverage),

@@ -7,7 +7,7 @@ import numpy as np
 import soxr
 
 from ingest.fingerprints.scheme import SAMPLE_RATE
-from tests.support.matching import chunks_of, cut, entry, song, talk
+from tests.support.matching import chunks_of, cut, entry, noise, song, talk
 
 #: Each advert's seed and length. "bank cut" is how "bank" begins.
 SOUNDS = {"bank": (61, 12), "bank cut": (61, 7), "cars": (62, 8), "soap": (63, 8)}
@@ -42,7 +42,10 @@ def entry_of(reference_id, sound):
 @cache
 def programme(sound, speed):
     played = soxr.resample(advert(sound), SAMPLE_RATE * speed, SAMPLE_RATE)
-    return np.concatenate([talk(1, TALK_SECONDS), played, talk(2, TALK_SECONDS)])
+    audio = np.concatenate([talk(1, TALK_SECONDS), played, talk(2, TALK_SECONDS)])
+    # On air no two cuts have the very same samples, or the same place among the frames.
+    shifted = np.roll(audio, 13 * sorted(SOUNDS).index(sound))
+    return shifted + noise(len(audio) / SAMPLE_RATE, 0.001, seed=SOUNDS[sound][1])
 
 
 @cache

@@ -171,10 +171,13 @@ def _add(lookups: Lookups, store: str, report: Report, together: set[str]) -> li
     connection, new = lookups.connection, report.detection
     opened = _open_case(connection, report.station, [new.play], new.continues or new.play.id)
     case, play = opened.case, new.play
-    if play.id in opened.rows or any(old.play.id == play.id for old in case.detections):
+    before = next((old for old in case.detections if old.play.id == play.id), None)
+    if (play.id in opened.rows and not before) or (before and play.origin != "backfill"):
         # It has been reported before. Only in a copy of a log can its rows be missing.
         is_whole = set(case.rows) <= opened.rows.keys()
         return [] if is_whole else _store(lookups, opened, report.signed)
+    if before:  # A back-fill has found it again, perhaps against other rivals.
+        case.detections.remove(before)
     recordings = {each.play.recording for each in (new, *case.detections)}
     listed = rows_with(connection, listings.c.recording, recordings, listings.c.until.is_(None))
     ours = {row.recording for row in listed if row.store == store}

@@ -251,3 +251,17 @@ def test_the_archive_stays_with_a_station_that_swaps_its_name_at_once(sim):
     sim.index("a", "soap")
     sim.back_fill(set())
     assert verdict(sim, "a", airing, "am") == "as booked"
+
+
+def test_audio_that_comes_back_wins_its_airings_from_a_twin_that_has_gone(sim):
+    airing = hear(sim, "soap")
+    sim.index("a", "soap")
+    sim.back_fill(set())
+    sim.remove(0)
+    sim.adopt(0, "b")
+    sim.back_fill(set())
+    sim.remove(0)
+    sim.index("a", "soap")
+    assert verdict(sim, "a", airing) == "not monitored"
+    sim.back_fill(set())
+    assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")

@@ -1,0 +1,108 @@
+"""Which detections are one airing and which airing stands, with no database."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor.log.reconcile import Case, Correction, Detection, is_same_airing, joined, say, settle
+from tests.support.play_log import make_play
+
+
+def part(reference, start, seconds, *, length=30, into=0, **fields):
+    return make_play(
+        start,
+        seconds,
+        reference=reference,
+        recording=reference,
+        reference_start=into,
+        coverage=round(seconds / length, 3),
+        **fields,
+    )
+
+
+def case_of(*plays):
+    return Case([Detection(play) for play in plays])
+
+
+def standing(case):
+    plays = (airing.play for airing in settle(case) if not airing.rejected)
+    return sorted((play.reference, play.start, play.end, play.coverage) for play in plays)
+
+
+@pytest.mark.parametrize(
+    ("other", "is_same"),
+    [
+        (part("ad", 100.4, 12), True),
+        (part("ad", 118, 12, into=18), True),
+        (part("ad", 112, 30), False),  # It begins again.
+        (part("ad", 118, 12, into=2), False),
+        (part("other", 100, 12), False),
+    ],
+)
+def test_parts_of_one_airing_agree_on_when_it_began(other, is_same):
+    first = part("ad", 100, 12)
+    assert is_same_airing(first, other) == is_same_airing(other, first) == is_same
+
+
+def test_parts_add_up_under_the_first_ones_id():
+    first, second = part("ad", 100, 12), part("ad", 118, 12, into=18)
+    whole = joined([second, first])
+    assert (whole.id, whole.span, whole.coverage) == (second.id, (100, 130), 1)
+
+
+def test_a_part_with_all_of_the_reference_gives_the_edges():
+    across_a_gap = part("ad", 100, 32).replace(coverage=0.8)
+    whole = joined([across_a_gap, part("ad", 100.01, 30)])
+    assert (whole.span, whole.coverage) == ((100.01, 130.01), 1)
+
+
+def test_a_cut_gives_way_to_the_whole_advert_but_a_jingle_stands_over_a_song():
+    cut = part("cut", 100, 15, length=15)
+    assert [each[0] for each in standing(case_of(cut, part("ad", 100, 30)))] == ["ad"]
+    assert len(standing(case_of(cut, part("song", 50, 200, length=200)))) == 2
+
+
+def test_rejecting_a_play_does_not_log_a_weaker_claim_to_the_same_air():
+    winner, loser = part("ad", 100, 30), part("cut", 100, 15, length=15)
+    case = case_of(winner, loser)
+    say(case, winner.id, Correction(rejected=True))
+    assert standing(case) == []
+
+
+ONE_AIR = [
+    part("ad", 100, 12),
+    part("ad", 118, 12, into=18),
+    part("ad", 100.01, 30).replace(start=100, end=130),
+    part("cut", 100, 15, length=15),
+    part("ad", 130, 30),
+    part("song", 158, 200, length=200),
+    part("jingle", 200, 5, length=5),
+]
+
+
+@given(st.permutations(ONE_AIR))
+def test_the_order_of_detections_does_not_matter(plays):
+    assert standing(case_of(*plays)) == [
+        ("ad", 100, 130, 1),
+        ("ad", 130, 160, 1),
+        ("jingle", 200, 205, 1),
+        ("song", 158, 358, 1),
+    ]
+
+
+corrections = st.builds(
+    Correction,
+    rejected=st.none() | st.booleans(),
+    start=st.none() | st.floats(50, 99),
+    end=st.none() | st.floats(360, 400),
+)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), corrections), max_size=5))
+def test_undoing_every_correction_leaves_the_plays_as_they_were(said):
+    case = case_of(*ONE_AIR)
+    before, ids = standing(case), [airing.id for airing in settle(case) if airing.id]
+    made = [ids[number] for number, each in said if say(case, ids[number], each)]
+    for play_id in reversed(made):
+        say(case, play_id, Correction(undo=True))
+    assert standing(case) == before
