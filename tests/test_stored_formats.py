@@ -1,8 +1,12 @@
 """What each format wrote still opens whole. Never write these files anew: add a migration."""
 
 import base64
+import itertools
 import json
 import lzma
+import shutil
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -15,9 +19,11 @@ from ingest.chunks.wire import decode_chunk, encode_chunk
 from ingest.limits import read_limits
 from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
+from monitor.history.importing.imported import read_imported
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import open_log, read_streams
+from monitor.log import correct, open_log, read_streams
 from monitor.log.journal import keys
+from tests.support.play_log import contents
 
 SAMPLES = Path(__file__).parent / "support"
 
@@ -83,11 +89,12 @@ def test_a_chunk_of_format_2_is_laid_out_as_it_was():
     assert encode_chunk(decode_chunk(data)) == data
 
 
-@pytest.fixture(params=[2, 3])
+@pytest.fixture(params=[2, 3, 4])
 def kept(request, tmp_path):
     """A store's folder and its backup: a 4 s jingle that was imported, and heard live and rejected.
 
-    The imported files also had a 6 s advert three times. The backups are of formats 1 and 2.
+    The imported files also had a 6 s advert three times. The backups are of formats 1 to 3.
+    Format 4 adds a renamed station, a back-fill, and a play whose end was moved.
     """
     with tarfile.open(SAMPLES / f"store-format-{request.param}.tar.xz") as sample:
         sample.extractall(tmp_path, filter="data")
@@ -106,7 +113,7 @@ def test_a_later_store_and_its_backup_hold_their_log(kept, airtally, through_a_b
         assert len(log.heard("fm", 0, 2e9)) == 3
         assert log.stations()["fm"].timezone == "Europe/Berlin"
         assert read_streams(log)["web"].source == "http://radio.example/live"
-        (spot,) = airtally.rows("report", "spots", "order")
+        (spot,) = airtally.rows("report", "spots", "order", "--station", "fm")
         assert (spot["verdict"], spot["play_id"]) == ("as booked", "0d6b312900e50e02")
         (repeat,) = airtally.rows("repeats", "list", "--last")
         assert (repeat["id"], repeat["airings"]) == ("rf81e1945", 3)
@@ -126,3 +133,62 @@ def test_a_later_store_has_its_archive_limits_checkpoint_and_notices(kept, airta
         airtally("index", write_audio(kept / "advert.wav", music(8, 6)))
         airtally("backfill")
         assert len(airtally.rows("plays", "--reference", "advert")) == 3
+
+
+@pytest.mark.parametrize("kept", [4], indirect=True)
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_format_4_holds_names_searches_and_what_a_correction_hides(
+    kept, airtally, through_a_backup
+):
+    folder = kept / ("restored" if through_a_backup else "store")
+    if through_a_backup:
+        airtally("restore", kept / "backup.zip", "--store", folder)
+    with open_log(folder) as log:
+        station, late = log.stations()["dab"], Listing(log.store.client).get("late")
+        assert station.former_names == ("old name",)
+        assert log.coverage(["dab"])["dab"].searched(late.recording) == log.heard("dab") != []
+        assert [file.path.name for file in read_imported(log, station, 1797e6, 1798e6)] == [
+            "dab.wav"
+        ]
+        assert log.logged("27bc909081efddd6").play.end == 1797757202.0
+        assert correct(log, "27bc909081efddd6", undo=True).play.end == 1797757203.994
+
+
+KILLED_AT_A_COMMIT = """
+import contextlib, itertools, os, sys
+from monitor.log import open_log
+from monitor.log.sql.database import Database
+
+writing, moments = Database.writing, itertools.count()
+
+def die_in_turn():
+    if next(moments) == int(sys.argv[2]):
+        os.kill(os.getpid(), 9)
+
+@contextlib.contextmanager
+def dying(database):
+    with writing(database) as connection:
+        yield connection
+        die_in_turn()
+    die_in_turn()
+
+Database.writing = dying
+with open_log(sys.argv[1]):
+    pass
+"""
+
+
+@pytest.mark.parametrize("kept", [3], indirect=True)
+def test_the_migration_to_format_4_survives_kill_9_before_and_after_each_commit(kept):
+    def answers(folder):
+        with open_log(folder) as log:
+            return contents(log), read_streams(log)
+
+    undisturbed = answers(shutil.copytree(kept / "store", kept / "undisturbed"))
+    for moment in itertools.count():
+        folder = shutil.copytree(kept / "store", kept / str(moment))
+        command = [sys.executable, "-c", KILLED_AT_A_COMMIT, folder, str(moment)]
+        if (status := subprocess.call(command)) == 0:
+            break
+        assert (status, answers(folder)) == (-9, undisturbed)
+    assert moment >= 4
