@@ -262,7 +262,7 @@ class Coverage:
 
 
 def read_cutoff(connection: Connection) -> float:
-    return connection.scalar(select(func.max(schema.feeds.c.horizon))) or 0.0
+    return connection.scalar(select(func.max(schema.feeds.c.retention_cutoff))) or 0.0
 
 
 def read_coverage(

@@ -59,10 +59,8 @@ class Scope:
         if not partial or self.end <= self.start:
             return []
         percent = math.floor(1000 * sum(shares.values()) / len(shares)) / 10
-        return [
-            f"only {percent:g} % of {period} was monitored, so plays may be missing on "
-            f"{some_of(partial)}"
-        ]
+        part = f"only {percent:g} %" if percent >= 1 else "under 1 %"
+        return [f"{part} of {period} was monitored, so plays may be missing on {some_of(partial)}"]
 
 
 def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:

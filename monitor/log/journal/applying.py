@@ -80,7 +80,9 @@ def read_progress(connection: Connection, store_id: str) -> Progress | None:
 
 def write_progress(connection: Connection, store_id: str, progress: Progress) -> None:
     values = {"progress": schema.storable(to_json(progress)), "applied_at": time.time()}
-    statement = upsert(connection, schema.feeds).values(store=store_id, horizon=0.0, **values)
+    statement = upsert(connection, schema.feeds).values(
+        store=store_id, retention_cutoff=0.0, **values
+    )
     connection.execute(statement.on_conflict_do_update(index_elements=["store"], set_=values))
 
 

@@ -65,8 +65,8 @@ def folder_of(store: Store) -> Path | None:
     return socket.parent if is_embedded else None
 
 
-def sqlite_path(store: Store, home: LogLocation) -> Path:
-    if home.database == COPIES:
+def sqlite_path(store: Store, location: LogLocation) -> Path:
+    if location.database == COPIES:
         # A clone of a store has its id, and from then on another history.
         name = hashlib.sha256(os.fsencode(store.address)).hexdigest()[:8]
         cache = platformdirs.user_cache_path("airtally")
@@ -77,7 +77,7 @@ def sqlite_path(store: Store, home: LogLocation) -> Path:
                 f"cannot keep a copy of the log in {cache}: {error.strerror}. "
                 "Name another folder in XDG_CACHE_HOME, or use --log"
             ) from error
-        return cache / f"log-{home.store_id}-{name}.sqlite"
+        return cache / f"log-{location.store_id}-{name}.sqlite"
     folder = folder_of(store)
     if folder is None:
         raise LogError(
@@ -85,7 +85,7 @@ def sqlite_path(store: Store, home: LogLocation) -> Path:
             "name that folder with --store. `airtally backup` and `restore` move a store"
         )
     path = folder / SQLITE_FILE
-    if home.trimmed and not path.exists():
+    if location.trimmed and not path.exists():
         raise LogError(
             f"the log {path} is missing: put it back, or restore a backup into a new store"
         )

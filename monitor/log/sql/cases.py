@@ -311,7 +311,7 @@ def _store(
     shown = {airing.id: airing for airing in airings if airing.id}
     before = {id: logged_play(row) for id, row in opened.rows.items()}
     told = before | ({announced.id: LoggedPlay(announced, False, False)} if announced else {})
-    cutoff = connection.scalar(select(func.min(feeds.c.horizon))) or 0.0
+    cutoff = connection.scalar(select(func.min(feeds.c.retention_cutoff))) or 0.0
     events, rows = [], []
     for id in dict.fromkeys([*shown, *told]):
         if airing := shown.get(id):

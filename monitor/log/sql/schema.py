@@ -60,7 +60,7 @@ feeds = Table(
     _key("store", Text),
     _always("progress", Text),
     _always("applied_at", Double),
-    _always("horizon", Double),
+    Column("horizon", Double, nullable=False, key="retention_cutoff"),
 )
 #: The latest entries applied, to tell them from new ones when Redis has gone back in time.
 applied = Table(

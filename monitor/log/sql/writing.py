@@ -182,7 +182,7 @@ class Writer:
 
     def _add_live_span(self, kind: str, station: str, span: Span) -> None:
         """A span that grew for long may reach back over plays that are no longer there."""
-        cutoff = self._connection.scalar(select(func.min(feeds.c.horizon))) or 0.0
+        cutoff = self._connection.scalar(select(func.min(feeds.c.retention_cutoff))) or 0.0
         for part in subtract([span], sorted([(0.0, cutoff), *self._lost])):
             own = self._lookups.station(station), kind, *part
             for number, of_kind, start, end in [own, *now_monitored(self._connection, [own])]:
@@ -190,11 +190,11 @@ class Writer:
 
     def _expire(self, before: float) -> None:
         run = self._connection.execute
-        own = update(feeds).where(feeds.c.store == self._store, feeds.c.horizon < before)
-        run(own.values(horizon=before))
+        own = update(feeds).where(feeds.c.store == self._store, feeds.c.retention_cutoff < before)
+        run(own.values(retention_cutoff=before))
         # Where several stores feed one log, it keeps what any of them keeps.
         at_work = (feeds.c.applied_at > time.time() - GONE_SECONDS) | (feeds.c.store == self._store)
-        cutoff = run(select(func.min(feeds.c.horizon)).where(at_work)).scalar() or 0.0
+        cutoff = run(select(func.min(feeds.c.retention_cutoff)).where(at_work)).scalar() or 0.0
         everywhere = select(stations.c.id)
         ended = plays.c.station.in_(everywhere), plays.c.start < cutoff, plays.c.end <= cutoff
         delete_plays(self._connection, *ended)

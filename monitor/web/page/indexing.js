@@ -64,7 +64,7 @@ function draw() {
   const done = queue.filter(({ state }) => state === "done").length;
   const sending = queue.find(({ state }) => state === "sending");
   Object.assign(byId("indexing-bar"), { max: queue.length, value: finished.length, hidden: !sending });
-  say(byId("indexing-state"), sending ? `Reading ${sending.path} (${finished.length + 1} of ${queue.length})…` : `Took in ${done} of ${count(queue.length, "file")}.`);
+  say(byId("indexing-state"), sending ? `Reading ${sending.path} (${finished.length + 1} of ${queue.length})…` : `Added ${done} of ${count(queue.length, "file")}.`);
   update(byId("indexing-problems"), finished.filter(({ warnings }) => warnings.length).map((item) =>
     element("li", "", element("strong", "", item.path), ` ${sentence(item.warnings.join("; "))} `,
       item.state === "taken" && action("replace", queue.indexOf(item), "Replace it"))));

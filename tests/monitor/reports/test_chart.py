@@ -67,7 +67,7 @@ def test_a_past_that_nobody_listened_to_makes_no_song_new(store, log):
     record(store.client, plays=[spin("a", "24 12:00")], heard=[(WEEK.start, WEEK.end)])
     rows, notes = ranked(log)
     assert cells(rows["a"], "spins change adds new") == (1, None, None, None)
-    assert "only 0 % of the period before was monitored" in notes
+    assert "under 1 % of the period before was monitored" in notes
 
     late = Reference(id="b", recording="b", seconds=200, kind="song", added=WEEK.start)
     log.journal.append(listed([late]))
