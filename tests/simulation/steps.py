@@ -23,7 +23,7 @@ from monitor.history.repeats.register import keep_findings, list_repeats
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.log.sql.database import copy_sqlite
 from monitor.model.plays import PlayQuery
-from monitor.model.stations import STALE_SECONDS
+from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
 from tests.simulation.radio import SOUNDS, Airing, Truth, entry_of, holds, programme_chunks
 from tests.simulation.rig import Clock, Installation, Monitor, findings, import_files
 from tests.support.play_log import contents, expire
@@ -372,7 +372,8 @@ class LogSimulation(RuleBasedStateMachine):
         # What a monitor may not have logged yet is left out.
         for name, status in self.log.statuses().items():
             for airing in self.truth_of_backup.airings.get(name, ()):
-                if status.state != "stopped" and airing.ends > status.heard_until - 16:
+                is_last = airing.begins < status.heard_until < airing.ends + UNSETTLED_SECONDS + 1
+                if status.state != "stopped" and is_last:
                     airing.lose()
 
     @precondition(lambda self: self.truth_of_backup)
