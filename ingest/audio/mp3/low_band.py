@@ -13,10 +13,10 @@ from ingest.audio.mp3.granules import (
     OVERRUN_BYTES,
     RESERVOIR_BYTES,
     decode_frames,
+    huffman_tables,
     in_strips,
     line_plans,
 )
-from ingest.audio.mp3.huffman import build_tables
 from ingest.audio.mp3.synthesis import DECIMATION, GRANULE_SAMPLES, WAVE_SAMPLES, waveforms
 
 _RINGING_SAMPLES = WAVE_SAMPLES - GRANULE_SAMPLES
@@ -56,4 +56,4 @@ class LowBandDecoder:
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     values = np.arange(-LARGEST_VALUE, LARGEST_VALUE + 1)
     magnitudes = (values * np.cbrt(np.abs(values))).astype(np.float32)
-    return *build_tables(), magnitudes, line_plans(), in_strips(waveforms())
+    return *huffman_tables(), magnitudes, line_plans(), in_strips(waveforms())
