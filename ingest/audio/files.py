@@ -112,7 +112,10 @@ class _FileReader:
                 start, seconds = (track.start_time or 0) * tick, (track.duration or 0) * tick
         except av.FFmpegError:
             return False
-        from ingest.audio.mp3.file import Irregular, read_low_band  # It loads Numba.
+        from ingest.audio.mp3.low_band import (
+            Irregular,  # It loads Numba.
+            read_low_band,
+        )
 
         conditioner = Conditioner(self._rate, step_seconds=STEP_SECONDS)
         try:

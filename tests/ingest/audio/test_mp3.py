@@ -12,7 +12,7 @@ import pytest
 
 from ingest.audio import files
 from ingest.audio.files import TruncatedAudio, read_audio
-from ingest.audio.mp3 import file as mp3_file
+from ingest.audio.mp3 import low_band as mp3_file
 from ingest.audio.mp3.frames import Frames, read_header, split_frames
 from ingest.audio.mp3.low_band import LowBandDecoder
 from ingest.fingerprints.scheme import SAMPLE_RATE
