@@ -15,7 +15,7 @@ import click
 import numpy as np
 
 from ingest.chunks.chunk import Chunk, Kind
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import load_audio_kernels
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
 from ingest.listening.listener import Listener
 from ingest.listening.stations import Station

@@ -1,4 +1,4 @@
-"""Cuts one station's audio into numbered, dated chunks."""
+"""Cuts one station's audio into numbered, dated chunks, and loads the compiled loops for that."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ingest.audio.mp3.frames import RATES, Frames, Shape
+from ingest.audio.mp3.low_band import LowBandDecoder
 from ingest.chunks.chunk import SILENT_DB, Chunk, Kind, Opening
-from ingest.fingerprints.philips import Block, Fingerprinter
+from ingest.fingerprints.philips import Block, Fingerprinter, fingerprint
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 
 if TYPE_CHECKING:
@@ -90,3 +92,8 @@ class Chunker:
             scheme=self._scheme,
             **contents,
         )
+
+
+def load_audio_kernels() -> None:
+    fingerprint([np.zeros(1, np.float32)])
+    LowBandDecoder().decode(Frames([], Shape(RATES[0], 1)))

@@ -17,7 +17,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ingest.chunks.chunk import Chunk, Kind
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import load_audio_kernels
 from ingest.chunks.wire import encode_chunk
 from ingest.listening.listener import Listener
 from ingest.listening.stations import Station

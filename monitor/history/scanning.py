@@ -14,8 +14,7 @@ from indexer.reference import Reference
 from indexer.search.searcher import Index
 from ingest.audio.files import read_audio
 from ingest.chunks.chunk import Chunk
-from ingest.chunks.chunker import Chunker
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import Chunker, load_audio_kernels
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.matching.explain import Explainer, Explanation

@@ -32,7 +32,7 @@ def serve(listener):
     import select
     import signal
 
-    from ingest.chunks.kernels import load_audio_kernels
+    from ingest.chunks.chunker import load_audio_kernels
     from monitor.matching.kernels import load_kernels
 
     for name in PRELOADED:

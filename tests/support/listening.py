@@ -11,7 +11,7 @@ import av
 import numpy as np
 
 from ingest.chunks.chunk import Kind
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import load_audio_kernels
 from ingest.listening.listener import Listener
 from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station

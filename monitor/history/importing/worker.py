@@ -11,8 +11,7 @@ from redis import Redis
 from indexer.index.listing import Listing
 from indexer.search.searcher import Index
 from ingest.chunks.chunk import Chunk
-from ingest.chunks.chunker import Chunker
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import Chunker, load_audio_kernels
 from monitor.history.archive.blocks import pack_block
 from monitor.history.importing.plan import LoggerFile
 from monitor.history.importing.splicing import ROUNDING_SECONDS, DatedAudio, FileRead, Splicer

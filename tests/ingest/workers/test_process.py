@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from ingest.chunks.chunk import Kind
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import load_audio_kernels
 from ingest.chunks.wire import decode_chunk
 from ingest.listening.stations import Station
 from ingest.workers import process

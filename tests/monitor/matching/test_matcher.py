@@ -178,7 +178,7 @@ import sys, numba.core.event, redis
 from tests.monitor.matching.test_matcher import *
 from indexer.index.listing import Listing
 from monitor.matching.kernels import load_kernels
-from ingest.chunks.kernels import load_audio_kernels
+from ingest.chunks.chunker import load_audio_kernels
 load_kernels(), load_audio_kernels()
 with numba.core.event.install_recorder("numba:compiler_lock") as loads:
     matcher = Matcher("fm", Index(Listing(redis.Redis.from_url(sys.argv[1]))))
