@@ -15,8 +15,8 @@ from __future__ import annotations
 import numpy as np
 
 from indexer.index.words import GROUP_WORDS, Words
-from ingest.fingerprints.bits import Integer, popcount
 from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.intrinsics import Integer, popcount
 from ingest.fingerprints.planes import QUICK, STEADY
 from ingest.fingerprints.scheme import STEADY_STEP
 

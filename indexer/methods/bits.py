@@ -6,8 +6,8 @@ import numpy as np
 
 from indexer.methods.interface import Placement
 from indexer.methods.timeline import Timeline
-from ingest.fingerprints.bits import popcount
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.intrinsics import popcount
 
 
 def best_fit(

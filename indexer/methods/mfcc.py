@@ -13,8 +13,8 @@ from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.timeline import Timeline, peaks
 from ingest.fingerprints import mfcc
-from ingest.fingerprints.bits import popcount
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.intrinsics import popcount
 from ingest.fingerprints.scheme import FRAME_SECONDS, SAMPLE_RATE
 
 CANDIDATES = 8

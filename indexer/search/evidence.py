@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ingest.fingerprints.bits import agreement, popcount
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.intrinsics import agreement, popcount
 from ingest.fingerprints.planes import (
     MAX_RISE,
     NO_FINGERPRINT,

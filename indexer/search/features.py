@@ -14,7 +14,7 @@ import numpy as np
 
 from indexer.search.comparison import Comparison, Run
 from indexer.search.evidence import DEEP_LULL_RISE
-from ingest.fingerprints.bits import agreements
+from ingest.fingerprints.intrinsics import agreements
 from ingest.fingerprints.planes import QUICK, STEADY
 from ingest.fingerprints.scheme import STEADY_STEP
 

@@ -19,8 +19,8 @@ from indexer.index.postings import (
     code_of,
     position_of,
 )
-from ingest.fingerprints.bits import Integer, agreement, popcount, prefetch
 from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.intrinsics import Integer, agreement, popcount, prefetch
 from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
 
 #: A hit is looked at this many frames after its own, so a search trails the newest audio by that.

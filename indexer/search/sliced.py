@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ingest.fingerprints.bits import popcount
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.intrinsics import popcount
 
 LANES = 64
 #: Bits are added this many at a time, for this many columns.

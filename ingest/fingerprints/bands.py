@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ingest.fingerprints.compiling import compiled, inner
-from ingest.fingerprints.lanes import LANES, load, spread, store
+from ingest.fingerprints.intrinsics import LANES, load, spread, store
 from ingest.fingerprints.planes import MAX_SHIFT, PHASE_BITS, PHASES, SHIFT_RATIO
 from ingest.fingerprints.scheme import SAMPLE_RATE
 

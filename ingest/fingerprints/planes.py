@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ingest.fingerprints.bits import Integer
 from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.intrinsics import Integer
 
 STEADY, QUICK = 0, 1
 PHASES = 4

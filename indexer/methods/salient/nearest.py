@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ingest.fingerprints.bits import popcount
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.intrinsics import popcount
 from ingest.fingerprints.salient import TILE_COUNT
 
 WORDS = 12

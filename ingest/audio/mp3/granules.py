@@ -24,9 +24,8 @@ from ingest.audio.mp3.synthesis import (
     long_lines,
     short_lines,
 )
-from ingest.fingerprints.bits import Integer, peek_bits
 from ingest.fingerprints.compiling import compiled, inner
-from ingest.fingerprints.lanes import LANES, load, spread, store
+from ingest.fingerprints.intrinsics import LANES, Integer, load, peek_bits, spread, store
 
 RESERVOIR_BYTES = 511
 #: More than one granule's scale factors and LINES values can take, whatever its bits are.

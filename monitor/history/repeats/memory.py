@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ingest.fingerprints.bits import Integer, popcount, prefetch
 from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.intrinsics import Integer, popcount, prefetch
 from monitor.history.archive.blocks import BETWEEN_COLUMN, STEADY_COLUMN
 
 #: One word is remembered of each so many groups, with the words this far before and after it.

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ingest.fingerprints.bits import popcount
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.intrinsics import popcount
 from ingest.fingerprints.planes import MAX_RISE
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.blocks import QUICK_COLUMN, RISES_COLUMN, STEADY_COLUMN

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ingest.fingerprints.bits import Integer, popcount, prefetch
 from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.intrinsics import Integer, popcount, prefetch
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 from monitor.history.archive.blocks import BETWEEN_COLUMN, QUICK_COLUMN
 from monitor.history.search.patterns import (
