@@ -14,7 +14,7 @@ from benchmarks.papers.material import Material, percent
 from indexer.methods.audioscout import ReverseIndex
 from indexer.methods.timeline import Timeline
 from ingest.fingerprints.audioscout import hashes, toggled_hashes
-from ingest.fingerprints.filters import filter_bands, filter_frames
+from ingest.fingerprints.philips import filter_bands, filter_frames
 from ingest.fingerprints.scheme import (
     FRAME_SECONDS,
     FREQUENCY_FILTERS,

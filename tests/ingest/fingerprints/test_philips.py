@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 from ingest.errors import SchemeError
 from ingest.fingerprints.bands import BandAnalyser
-from ingest.fingerprints.filters import filter_bands, filter_frames, temporal_state
-from ingest.fingerprints.philips import fingerprint
+from ingest.fingerprints.philips import filter_bands, filter_frames, fingerprint, temporal_state
 from ingest.fingerprints.planes import QUICK, RISE, SHIFT_RATIO, STEADY, read_word, words
 from ingest.fingerprints.scheme import FREQUENCY_FILTERS, SAMPLE_RATE, TEMPORAL_FILTERS, Scheme
 from tests.support.matching import cut, noise, silence, song, tone
