@@ -17,8 +17,7 @@ from ingest.chunks.chunk import MAX_STATION_BYTES
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
 from ingest.sources.errors import SourceError
-from ingest.sources.http.access import Access, check_header, parse_proxy
-from ingest.sources.http.urls import Url
+from ingest.sources.http.access import Access, Url, check_header, parse_proxy
 from ingest.text_files import TextFileError, read_text
 
 STDIN = "-"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ingest.redaction import redact
 from ingest.sources.errors import HangUpError, NotLiveError, SourceError
-from ingest.sources.http.access import Access
+from ingest.sources.http.access import Access, Url
 from ingest.sources.http.client import Client
 from ingest.sources.http.continuous import StreamPlayer, is_recording
 from ingest.sources.http.pages import SNIFF_BYTES, decode_page, is_text, refuse_page
@@ -23,7 +23,6 @@ from ingest.sources.http.playlists import (
     spellings,
 )
 from ingest.sources.http.response import Response
-from ingest.sources.http.urls import Url
 from ingest.sources.segments.dash import DashManifest
 from ingest.sources.segments.follower import SegmentFollower
 from ingest.sources.segments.hls import HlsPlaylist, is_hls, parse_master

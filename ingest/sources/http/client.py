@@ -13,10 +13,9 @@ from typing import Any
 import urllib3
 
 from ingest.sources.errors import BusyError, NoReplyError, SourceError, Stopped
-from ingest.sources.http.access import Access
+from ingest.sources.http.access import Access, Url
 from ingest.sources.http.connections import Exchange, current_exchange, make_pools
 from ingest.sources.http.response import NETWORK_ERRORS, Response, describe
-from ingest.sources.http.urls import Url
 from ingest.sources.waiting import Watch
 
 MAX_REDIRECTS = 8

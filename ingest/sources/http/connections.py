@@ -19,7 +19,7 @@ from typing import Any
 import urllib3
 
 from ingest.sources.errors import NoReplyError, SourceError
-from ingest.sources.http.urls import Url
+from ingest.sources.http.access import Url
 from ingest.sources.waiting import Watch
 
 MAX_HEADER_BYTES = 32 * 1024

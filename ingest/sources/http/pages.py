@@ -7,7 +7,7 @@ import contextlib
 import re
 
 from ingest.sources.errors import SourceError
-from ingest.sources.http.urls import Url
+from ingest.sources.http.access import Url
 
 #: Enough of a reply to tell text from audio.
 SNIFF_BYTES = 256

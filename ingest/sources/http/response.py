@@ -14,8 +14,8 @@ import urllib3
 from urllib3.exceptions import DecodeError, HTTPError, NewConnectionError
 
 from ingest.sources.errors import SourceError
+from ingest.sources.http.access import Url
 from ingest.sources.http.connections import Exchange
-from ingest.sources.http.urls import Url
 
 #: The most that one read returns, unless less is waiting.
 READ_BYTES = 512 * 1024

@@ -10,8 +10,8 @@ import time
 from cryptography.hazmat.primitives import ciphers, padding
 
 from ingest.sources.errors import SourceError
+from ingest.sources.http.access import Url
 from ingest.sources.http.client import Client
-from ingest.sources.http.urls import Url
 from ingest.sources.segments.window import Cipher, MediaSegment, Resource
 from ingest.sources.sink import Sink
 

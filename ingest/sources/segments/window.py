@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ingest.sources.errors import SourceError
-from ingest.sources.http.urls import Url
+from ingest.sources.http.access import Url
 
 MAX_SEGMENT_SECONDS = 60.0
 #: No server is asked for news more often than this, whatever it says.

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from ingest.sources.errors import SourceError
-from ingest.sources.http.urls import Url
+from ingest.sources.http.access import Url
 from ingest.sources.segments.dash import DashManifest
 from tests.support.dash import LiveDash, manifest, period
 

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
+from ingest.sources.http.access import Url
 from ingest.sources.http.connections import read_head
 from ingest.sources.http.icy import IcyFilter, parse_title
 from ingest.sources.http.pages import decode_page, is_text, refuse_page
 from ingest.sources.http.playlists import MAX_ENTRIES, parse_playlist
-from ingest.sources.http.urls import Url
 from ingest.sources.segments.hls import parse_master, parse_media
 from ingest.sources.titles import MAX_TITLE_CHARACTERS
 from tests.support.radio import metadata_block
