@@ -17,10 +17,9 @@ import numpy as np
 from indexer.catalogue import findability
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import given_names, inherit, with_given, with_kind, with_tags
+from indexer.catalogue.files import AudioFile, local_path, make_stamp
 from indexer.catalogue.naming import Naming, has_gone, name_files, note_rename
 from indexer.catalogue.sameness import MOST_SHIFT_FRAMES, is_same_audio
-from indexer.catalogue.stamps import make_stamp
-from indexer.catalogue.walk import AudioFile, local_path
 from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.pool import Pool

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from indexer.catalogue.stamps import renewed_stamp, stamped_size
-from indexer.catalogue.walk import AudioFile, as_text, local_path
+from indexer.catalogue.files import AudioFile, as_text, local_path, renewed_stamp, stamped_size
 from indexer.reference import Reference
 
 log = logging.getLogger(__name__)

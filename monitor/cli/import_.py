@@ -66,7 +66,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
       airtally import /logger/2026-07 --station myfm --timezone Europe/Berlin
       airtally import show.mp3 --station myfm --start '2026-07-06 08:00'
     """
-    from indexer.catalogue.walk import find_audio
+    from indexer.catalogue.files import find_audio
     from indexer.index.listing import Listing
     from monitor.cli.progress import file_progress
     from monitor.history.backfill.job import backfill

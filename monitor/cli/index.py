@@ -69,8 +69,8 @@ def command(
     """
     from indexer.catalogue.changes import Catalogue
     from indexer.catalogue.duplicates import find_duplicates
+    from indexer.catalogue.files import find_audio, local_path
     from indexer.catalogue.indexing import index_files
-    from indexer.catalogue.walk import find_audio, local_path
     from indexer.store import open_store
     from monitor.cli.progress import file_progress
     from monitor.sheets.metadata import read_metadata

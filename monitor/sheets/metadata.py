@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from indexer.catalogue.walk import AudioFile, as_text, local_path, without_suffix
+from indexer.catalogue.files import AudioFile, as_text, local_path, without_suffix
 from indexer.reference import DETAILS, KINDS
 from ingest.text_files import TextFileError
 from monitor.sheets.pages import heading_key, is_error

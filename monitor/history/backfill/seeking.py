@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Collection, Sequence
 
-from indexer.catalogue.stamps import renewed_stamp
-from indexer.catalogue.walk import local_path
+from indexer.catalogue.files import local_path, renewed_stamp
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.audio.files import read_audio

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.files import find_audio
 from indexer.catalogue.indexing import index_files
-from indexer.catalogue.walk import find_audio
 from ingest.fingerprints.scheme import DEFAULT_SCHEME
 from monitor.demo.synth import music, write_audio
 

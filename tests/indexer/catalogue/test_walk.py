@@ -1,6 +1,6 @@
 import unicodedata
 
-from indexer.catalogue.walk import find_audio
+from indexer.catalogue.files import find_audio
 from monitor.demo.synth import music, write_audio
 
 

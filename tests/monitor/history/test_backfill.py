@@ -6,7 +6,7 @@ import pytest
 import soxr
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.catalogue.stamps import make_stamp
+from indexer.catalogue.files import make_stamp
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.audio.files import read_audio

@@ -1,6 +1,6 @@
 import pytest
 
-from indexer.catalogue.walk import AudioFile
+from indexer.catalogue.files import AudioFile
 from indexer.reference import DETAILS
 from ingest.text_files import TextFileError
 from monitor.sheets.metadata import read_metadata
