@@ -12,8 +12,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from indexer.catalogue.details import check_details, with_given
-from indexer.catalogue.sameness import is_same_audio
-from indexer.catalogue.versions import shared_audio
+from indexer.catalogue.sameness import is_same_audio, shared_audio
 from indexer.index.ledger import entering, leaving
 from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
 from indexer.index.opening import read_ledger

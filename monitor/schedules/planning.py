@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, partial
 
-from indexer.catalogue.versions import shared_audio
+from indexer.catalogue.sameness import shared_audio
 from indexer.index.listing import Listing
 from monitor.log import Log, station_zones
 from monitor.schedules.bookings import Plan, make_plan

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from indexer.catalogue.versions import MAX_LENGTH_RATIO, shared_audio
+from indexer.catalogue.sameness import MAX_LENGTH_RATIO, shared_audio
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError

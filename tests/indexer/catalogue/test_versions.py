@@ -1,7 +1,7 @@
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.catalogue.versions import shared_audio
+from indexer.catalogue.sameness import shared_audio
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
