@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from indexer.catalogue import findability
+from indexer.catalogue import checks
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import given_names, inherit, with_given, with_kind, with_tags
 from indexer.catalogue.files import AudioFile, local_path, make_stamp
@@ -175,7 +175,7 @@ def _make_entry(job: Job, scheme: Scheme, encoding: str | None) -> Entry:
     bare = Reference(id=job.id, seconds=prints.seconds, path=job.file.stored_path, stamp=stamp)
     reference = with_tags(bare, read_tags(path, encoding))
     method_data = {method: extract(method, path) for method in job.methods}
-    return Entry(reference, prints, method_data, findability.is_findable(path, prints))
+    return Entry(reference, prints, method_data, checks.is_findable(path, prints))
 
 
 def _batches(
@@ -192,7 +192,7 @@ def _batches(
         else:
             batch.append((job, outcome))
             if not outcome.is_findable:
-                log.warning("%s %s", job.file.path, findability.WARNING)
+                log.warning("%s %s", job.file.path, checks.UNFINDABLE_WARNING)
         seconds = sum(entry.prints.seconds for _, entry in batch)
         if time.monotonic() >= due or seconds >= BATCH_AUDIO_SECONDS:
             yield batch

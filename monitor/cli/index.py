@@ -68,7 +68,7 @@ def command(
     read again, so it is cheap to repeat, and safe to interrupt.
     """
     from indexer.catalogue.changes import Catalogue
-    from indexer.catalogue.duplicates import find_duplicates
+    from indexer.catalogue.checks import find_duplicates
     from indexer.catalogue.files import find_audio, local_path
     from indexer.catalogue.indexing import index_files
     from indexer.store import open_store

@@ -129,8 +129,8 @@ def _add(
     catalogue: Catalogue, path: Path, texts: dict[str, str], methods: set[str], *, tagged: bool
 ) -> dict[str, Any]:
     # These load FFmpeg and the compiled search, which a server that is only read never needs.
-    from indexer.catalogue import findability
-    from indexer.catalogue.duplicates import find_duplicates
+    from indexer.catalogue import checks
+    from indexer.catalogue.checks import find_duplicates
     from indexer.index.prints import make_prints
     from ingest.audio.files import read_audio
     from ingest.audio.tags import read_tags
@@ -145,8 +145,8 @@ def _add(
     catalogue.add([Entry(reference, prints, data)])
     shown = {name: getattr(reference, name) for name in ("id", *DETAILS, "seconds")}
     warnings = list(map(str, find_duplicates(catalogue, [reference.id])))
-    if not findability.is_findable(path, prints):
-        warnings.append(f"it {findability.WARNING}")
+    if not checks.is_findable(path, prints):
+        warnings.append(f"it {checks.UNFINDABLE_WARNING}")
     return shown | {"methods": [DEFAULT_METHOD, *sorted(methods)], "warnings": warnings}
 
 

@@ -12,7 +12,7 @@ import sys
 
 PRELOADED = (
     *("alembic.command", "alembic.config", "sqlalchemy.dialects.sqlite", "scipy.signal"),
-    *("indexer.catalogue.indexing", "indexer.catalogue.duplicates", "indexer.methods.identifier"),
+    *("indexer.catalogue.indexing", "indexer.catalogue.checks", "indexer.methods.identifier"),
     *("monitor.history.importing.importer", "monitor.log.access", "monitor.cli.report"),
 )
 

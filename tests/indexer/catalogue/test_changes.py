@@ -7,8 +7,7 @@ import pytest
 from redis import Redis
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.catalogue.duplicates import find_duplicates
-from indexer.catalogue.findability import is_findable
+from indexer.catalogue.checks import find_duplicates, is_findable
 from indexer.catalogue.sameness import differing_spans
 from indexer.index import mirror
 from indexer.index.prints import make_prints

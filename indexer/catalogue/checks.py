@@ -1,19 +1,25 @@
-"""Finds references that are the same audio under two ids, or nearly."""
+"""What to warn of in a new reference: that another has its audio, or that it would be missed."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.sameness import differing_spans
+from indexer.index.prints import Prints
 from indexer.reference import Reference
+from indexer.search.comparison import Alignment, Comparison, Query
 from indexer.search.probing import Pass
 from indexer.search.searcher import Index
+from indexer.search.verdict import Verdict, plain_verdict
+from ingest.audio.files import read_audio
+from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.planes import MAX_RISE, QUICK, frames_of_words
-from ingest.fingerprints.scheme import FRAME_SECONDS
+from ingest.fingerprints.scheme import CHUNK_FRAMES, FRAME_SECONDS, HOP_SAMPLES
 
 #: Looked up from the middle of a reference: about 12 s.
 SAMPLE_FRAMES = 1024
@@ -22,6 +28,15 @@ MOST_DIFFERING = 0.1
 MOST_SPANS_NAMED = 4
 
 _EXACT = np.array([Pass(QUICK, shift=0, toggles=0, every=1, max_rise=MAX_RISE)])
+
+#: A longer reference has enough that can be recognised somewhere in it.
+LONGEST_TRIED_SECONDS = 15.0
+#: What a good broadcast chain adds, relative to the reference's own level.
+NOISE_DB = -30.0
+UNFINDABLE_WARNING = (
+    "will probably be missed on air: too little of it can be recognised, "
+    "as with time pips and other plain tones"
+)
 
 
 class Twins(NamedTuple):
@@ -67,3 +82,20 @@ def _twins(index: Index, reference: Reference) -> Iterator[Twins]:
         spans = differing_spans(quick, other.quick, hit.reference_frame - first - hit.query_frame)
         if sum(map(len, spans)) <= MOST_DIFFERING * np.count_nonzero(quick):
             yield Twins(reference.id, twin.id, spans)
+
+
+def is_findable(path: Path, prints: Prints) -> bool:
+    """Tries a short reference as it would air."""
+    if prints.seconds > LONGEST_TRIED_SECONDS:
+        return True
+    samples = np.concatenate(list(read_audio(path)))
+    # On air, frames never fall quite where they did in the file.
+    margin = CHUNK_FRAMES * HOP_SAMPLES
+    aired = np.pad(samples, (margin + HOP_SAMPLES // 3, margin))
+    noise = np.random.default_rng(0).standard_normal(len(aired), np.float32)
+    query = Query(
+        fingerprint([aired + noise * samples.std() * 10 ** (NOISE_DB / 20)], prints.scheme)
+    )
+    line = Alignment(-CHUNK_FRAMES, 1.0, 0, 0)
+    run = Comparison(query, prints.words.groups).screen(line, 0, query.end)
+    return plain_verdict(run.evidence, len(prints.audible)) in (Verdict.LIKELY, Verdict.CERTAIN)
