@@ -16,7 +16,7 @@ from benchmarks.broadcasts.music import FURTHER_MUSIC, load_music, load_talk
 from benchmarks.calibration.trials import make_trials, with_look_alikes
 from indexer.search import verdict
 from indexer.search.comparison import Comparison
-from indexer.search.features import Features, measure_features
+from indexer.search.verdict import Features, measure_features
 
 #: Runs this weak are fitted too: wrong ones above the least evidence are too few to learn from.
 LEAST_FITTED_EVIDENCE = 18.0
