@@ -13,9 +13,8 @@ from typing import Any
 
 from indexer.catalogue.details import check_details, with_given
 from indexer.catalogue.sameness import is_same_audio, shared_audio
-from indexer.index.ledger import entering, leaving
+from indexer.index.ledger import entering, leaving, read_ledger
 from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
-from indexer.index.opening import read_ledger
 from indexer.index.prints import Prints
 from indexer.index.words import checksum_of
 from indexer.reference import DETAILS, Reference

@@ -6,8 +6,7 @@ import logging
 from itertools import takewhile
 from typing import Any
 
-from indexer.index.ledger import Ledger
-from indexer.index.opening import read_ledger
+from indexer.index.ledger import Ledger, read_ledger
 from indexer.index.pages import IndexChanged, fetch_pages
 from indexer.index.postings import POSTING_BYTES
 from indexer.index.table import Table

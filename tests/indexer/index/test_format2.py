@@ -4,8 +4,8 @@ import pytest
 import redis
 
 from indexer.catalogue.changes import Catalogue
-from indexer.index import format2
-from indexer.index.opening import read_ledger
+from indexer.index import ledger
+from indexer.index.ledger import read_ledger
 from indexer.store import StoreError, keys, open_store
 from indexer.store.versions import FORMAT_KEY
 from tests.support.matching import entry, fill, song
@@ -23,10 +23,10 @@ def as_format_2(client):
 def test_a_migration_that_is_killed_carries_on_and_leaves_no_page(store, monkeypatch):
     fill(store.client, {str(seed): song(seed, 6) for seed in range(5)})
     whole, postings = read_ledger(store.client), as_format_2(store.client)
-    monkeypatch.setattr(format2, "BATCH_REFERENCES", 2)
-    write, writes = format2.write_even_if_full, iter(range(2))
+    monkeypatch.setattr(ledger, "BATCH_REFERENCES", 2)
+    write, writes = ledger.write_even_if_full, iter(range(2))
     with monkeypatch.context() as patch:
-        patch.setattr(format2, "write_even_if_full", lambda *a, **k: write(*a, **k) + next(writes))
+        patch.setattr(ledger, "write_even_if_full", lambda *a, **k: write(*a, **k) + next(writes))
         with pytest.raises(StopIteration):
             read_ledger(store.client)
     assert 0 < store.client.strlen(keys.LEDGER) < whole.records.nbytes
