@@ -22,10 +22,10 @@ from monitor.live.settings import LONGEST_CHECKPOINT, LiveSettings
 from monitor.live.store_link import GaveUp, StoreLink
 from monitor.live.watch import Dependencies
 from monitor.log import Journal
+from monitor.matching.find import SweepQueue
 from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Confirmer, MatchSettings
-from monitor.matching.sweeps import SweepQueue
 from monitor.metrics.matching import MatchMetrics
 from monitor.model.events import Event
 

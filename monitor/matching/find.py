@@ -1,4 +1,4 @@
-"""Find: decides how hard to search each chunk, and which candidates become tracks."""
+"""Find: decides how hard to search each chunk and when to sweep, and what becomes a track."""
 
 from __future__ import annotations
 
@@ -17,10 +17,13 @@ from ingest.fingerprints.scheme import CHUNK_FRAMES
 from monitor.matching import follow, tuning
 from monitor.matching.recent_air import RecentAir
 from monitor.matching.settings import Effort
-from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
+from monitor.matching.tuning import SWEEP_INTERVAL, SWEPT_FRAMES
 
 _TIERS = {Effort.LIGHT: LIGHT, Effort.NORMAL: NORMAL, Effort.DEEP: DEEP}
+
+#: This many sweeps can follow one another at once.
+SAVED_SWEEPS = 8
 
 
 class Finder:
@@ -146,3 +149,25 @@ def is_worth_following(candidate: Candidate, tracks: Sequence[Track]) -> bool:
 
 def _recent(track: Track, now: int) -> float:
     return track.evidence.sum(now - CHUNK_FRAMES, now)
+
+
+class SweepQueue:
+    """Shared by the matchers of one thread.
+
+    Stations that start together, or come back together, fall due together ever after. So sweeps
+    go no faster than if no station had a play, and one that must wait stays out of step.
+    """
+
+    def __init__(self) -> None:
+        self._earned_frames = SAVED_SWEEPS * SWEEP_INTERVAL
+
+    def hear(self, frames: int) -> None:
+        self._earned_frames = min(self._earned_frames + frames, SAVED_SWEEPS * SWEEP_INTERVAL)
+
+    def admits(self, unswept_frames: int) -> bool:
+        """For a sweep that is due. None waits so long that audio would go unswept."""
+        can_wait = unswept_frames + CHUNK_FRAMES <= SWEPT_FRAMES
+        if can_wait and self._earned_frames < SWEEP_INTERVAL:
+            return False
+        self._earned_frames = max(self._earned_frames - SWEEP_INTERVAL, 0)
+        return True

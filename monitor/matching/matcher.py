@@ -15,12 +15,11 @@ from monitor.matching import follow, rules, snapshots
 from monitor.matching.airing import Airing, Segment
 from monitor.matching.announcer import Announcer
 from monitor.matching.contest import settle
-from monitor.matching.find import Finder
+from monitor.matching.find import Finder, SweepQueue
 from monitor.matching.join import join
 from monitor.matching.reading import read_play
 from monitor.matching.recent_air import KEPT_FRAMES, RecentAir
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
-from monitor.matching.sweeps import SweepQueue
 from monitor.matching.track import Track
 from monitor.model.events import PlayEvent
 from monitor.model.plays import Play

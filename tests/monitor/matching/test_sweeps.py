@@ -6,9 +6,9 @@ import pytest
 
 from indexer.search import candidates
 from indexer.search.searcher import Index
+from monitor.matching.find import SAVED_SWEEPS, SweepQueue
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import Effort
-from monitor.matching.sweeps import SAVED_SWEEPS, SweepQueue
 from tests.support.matching import chunks_of, fill, song, talk
 
 
