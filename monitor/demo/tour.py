@@ -22,7 +22,7 @@ import numpy as np
 from indexer.store.keeper import die_with_parent
 from ingest.errors import AirtallyError
 from monitor.delivery.webhooks import SECRET_VARIABLE
-from monitor.demo import comparison, past, programme
+from monitor.demo import comparison, programme
 from monitor.demo.studio import Studio
 from monitor.demo.synth import write_audio
 from monitor.log import open_log
@@ -123,13 +123,13 @@ def _listen(monitor: subprocess.Popen[str], studio: Studio, page: str) -> None:
 def _show_past(commands: Commands, references: dict[str, np.ndarray], now: float) -> None:
     print("\nMaking up two weeks of plays, with outages, and a campaign with faults in it.")
     with open_log(str(commands.folder / "store")) as log:
-        past.make_up_past(log, now)
-    began = datetime.fromtimestamp(past.logger_start(now), UTC)
+        programme.make_up_past(log, now)
+    began = datetime.fromtimestamp(programme.logger_start(now), UTC)
     recording = f"logger/{began:%Y%m%d-%H%M}.mp3"
     write_audio(commands.folder / recording, programme.make_logger_recording(references))
     commands.show("import", "logger", "--station", "hits", "--timezone", "UTC")
     commands.show("repeats", "list")
-    past.write_schedule(commands.folder / "winter-sale.csv", now)
+    programme.write_schedule(commands.folder / "winter-sale.csv", now)
     commands.show("schedules", "add", "winter-sale.csv", "--timezone", "UTC")
     commands.show("report", "chart", "--top", "5")
 
