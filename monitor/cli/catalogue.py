@@ -105,7 +105,7 @@ def set_fields(
     A sheet has an id column and a column for each field. An empty cell changes nothing.
     """
     from monitor.log import set_details
-    from monitor.sheets.corrections import read_corrections_sheet
+    from monitor.sheets.metadata import read_corrections_sheet
 
     if bool(sheet) == bool(reference) or (reference and not assignments):
         raise click.UsageError("give an id and FIELD=VALUE, or a sheet with --sheet")
@@ -140,7 +140,7 @@ def rename(
 ) -> None:
     """Give a reference, with its past plays, another id. A sheet has the columns old and new."""
     from monitor.log import rename_references
-    from monitor.sheets.corrections import read_renames_sheet
+    from monitor.sheets.metadata import read_renames_sheet
 
     if bool(sheet) == bool(old) or (old and new is None):
         raise click.UsageError("give the old id and the new one, or a sheet with --sheet")

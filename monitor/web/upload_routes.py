@@ -16,7 +16,7 @@ from indexer.methods.options import OPTION_METHODS, SearchOptions, options_for
 from indexer.reference import DETAILS, Reference
 from ingest.text_files import TextFileError
 from monitor.log import set_details
-from monitor.sheets.corrections import read_corrections_sheet
+from monitor.sheets.metadata import read_corrections_sheet
 from monitor.web.catalogue_routes import CORRECTED
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, many, number, or_null, record, text, whole
