@@ -1,19 +1,37 @@
-"""The process that `opening` starts: a workbook on stdin, its cells as text on stdout."""
+"""The process that `opening` starts: a workbook on stdin, its cells as text on stdout.
+
+*Markup* is what a workbook shows and calamine does not tell. It gives an error such as #REF! as an
+empty cell, a code shown as 040412 as the number 40412, and no merged cells for .ods. Each of these
+would be misread silently.
+"""
 
 from __future__ import annotations
 
 import io
 import json
+import posixpath
 import re
 import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from typing import Any
+from xml.etree.ElementTree import Element, fromstring, iterparse
+from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from monitor.sheets.pages import MAX_CELLS, MAX_ROWS, clean
-from monitor.sheets.workbooks.markup import READERS, Markup
+from monitor.sheets.pages import MAX_CELLS, MAX_ROWS, NO_RESULT, clean
+
+#: Row and column, from 0.
+Place = tuple[int, int]
+
+_PADDED = re.compile(r"00+")
+_OFFICE, _TABLE = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{n}:1.0}}" for n in ("office", "table")
+)
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
 MAX_MEMORY_BYTES = 1536 << 20
 _TOO_LARGE = 3
@@ -24,6 +42,127 @@ _ODS_TIME = re.compile(r"PT(\d{2,3})H(\d\d)M(\d\d)(?:\.\d+)?S")
 
 #: The line, its cells, and the columns that are merged into another cell.
 _Row = tuple[int, list[str], list[int]]
+
+
+@dataclass(slots=True)
+class Markup:
+    #: Text that takes the place of the cell's value.
+    shown: dict[Place, str] = field(default_factory=dict)
+    #: The first and last cell of each merged one.
+    merges: list[tuple[Place, Place]] = field(default_factory=list)
+
+
+def _read_xlsx(data: bytes) -> dict[str, Markup]:
+    archive = ZipFile(io.BytesIO(data))
+    widths = _padded_styles(archive)
+    links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    found = {}
+    for sheet in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next(value for name, value in sheet.items() if name.endswith("}id"))
+        xml = archive.read(posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/"))
+        # Most sheets have none of these, and parsing them twice would double the time.
+        if widths or re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
+            found[sheet.get("name", "")] = Markup(dict(_xlsx_cells(xml, widths)))
+    return found
+
+
+def _padded_styles(archive: ZipFile) -> dict[str, int]:
+    """How many digits each style shows that fills a number up with zeros."""
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = fromstring(archive.read("xl/styles.xml"))
+    codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind(".//{*}numFmt")}
+    used = (codes.get(each.get("numFmtId"), "") for each in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {str(style): len(code) for style, code in enumerate(used) if _PADDED.fullmatch(code)}
+
+
+def _xlsx_cells(xml: bytes, widths: dict[str, int]) -> Iterator[tuple[Place, str]]:
+    row = -1
+    for _, element in iterparse(io.BytesIO(xml)):
+        if not element.tag.endswith("}row"):
+            continue
+        row, column = int(element.get("r", row + 2)) - 1, -1
+        for cell in element:
+            column = _column(cell.get("r", "")) if cell.get("r") else column + 1
+            parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
+            kind, value = cell.get("t", "n"), parts.get("v", "")
+            if kind == "e":
+                yield (row, column), value or NO_RESULT
+            elif kind == "n" and "f" in parts and not value:
+                yield (row, column), NO_RESULT
+            elif kind == "n" and cell.get("s") in widths and value.isdecimal():
+                yield (row, column), value.zfill(widths[cell.get("s", "")])
+        element.clear()
+
+
+def _column(address: str) -> int:
+    number = 0
+    for letter in address.rstrip("0123456789"):
+        number = number * 26 + ord(letter) - ord("A") + 1
+    return number - 1
+
+
+def _read_xls(data: bytes) -> dict[str, Markup]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+    formats = (book.format_map.get(style.format_key) for style in book.xf_list)
+    codes = [each.format_str if each else "" for each in formats]
+    found: dict[str, Markup] = {}
+    for sheet in book.sheets():
+        shown = found.setdefault(sheet.name, Markup()).shown
+        for row, cells in enumerate(sheet.get_rows()):
+            for column, cell in enumerate(cells):
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    shown[row, column] = xlrd.error_text_from_code.get(cell.value, NO_RESULT)
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and _PADDED.fullmatch(codes[cell.xf_index]):
+                    shown[row, column] = f"{cell.value:0{len(codes[cell.xf_index])}.0f}"
+    return found
+
+
+def _read_ods(data: bytes) -> dict[str, Markup]:
+    found, markup, row = {}, Markup(), 0
+    for _, element in iterparse(io.BytesIO(ZipFile(io.BytesIO(data)).read("content.xml"))):
+        if element.tag == f"{_TABLE}table":
+            found[element.get(f"{_TABLE}name", "")], markup, row = markup, Markup(), 0
+        elif element.tag == f"{_TABLE}table-row":
+            rows = range(row, row + _number(element, "rows-repeated"))
+            _note_ods_row(element, rows, markup)
+            row = rows.stop
+            element.clear()
+    return found
+
+
+def _note_ods_row(element: Element, rows: range, markup: Markup) -> None:
+    column = 0
+    for cell in element:
+        columns = range(column, column + _number(cell, "columns-repeated"))
+        down, across = _number(cell, "rows-spanned") - 1, _number(cell, "columns-spanned") - 1
+        if down or across:
+            markup.merges.append(((rows.start, column), (rows.start + down, column + across)))
+        text, kind = "".join(cell.itertext()).strip(), cell.get(f"{_OFFICE}value-type")
+        failed = cell.get(f"{_CALC}value-type") == "error" or (
+            kind is None and f"{_TABLE}formula" in cell.attrib and cell.find("*") is None
+        )
+        if failed or (kind == "float" and re.fullmatch(r"0\d+", text)):
+            if len(markup.shown) + len(rows) * len(columns) > MAX_CELLS:
+                raise MemoryError
+            markup.shown |= {(r, c): text or NO_RESULT for r in rows for c in columns}
+        column = columns.stop
+
+
+def _number(element: Element, what: str) -> int:
+    return int(element.get(f"{_TABLE}number-{what}", 1))
+
+
+READERS: dict[str, Callable[[bytes], dict[str, Markup]]] = {
+    "xlsx": _read_xlsx,
+    "xls": _read_xls,
+    "ods": _read_ods,
+}
 
 
 def read_sheets(data: bytes, kind: str) -> list[tuple[str, list[_Row]]]:
