@@ -12,8 +12,7 @@ from ingest.errors import AirtallyError
 from monitor.model.periods import Zone, exact_instant, find_zone, is_skipped, readings
 from monitor.schedules.clocks import clock_in_words
 from monitor.schedules.names import ReferenceFinder, find_stations
-from monitor.schedules.orders import Hours, Order, Schedule, ScheduleError, refuse_all
-from monitor.schedules.zones import row_zone
+from monitor.schedules.orders import Hours, Order, Schedule, ScheduleError, refuse_all, row_zone
 
 Window = tuple[float, float]
 #: A reference may be this much off its booked length, as fades and silent ends make it.

@@ -15,17 +15,10 @@ from monitor.schedules.dayparts import Conventions, Daypart
 from monitor.schedules.flights import Flight, read_flight
 from monitor.schedules.grids import widen_to_weeks
 from monitor.schedules.lots import read_lots, spots_in_words
-from monitor.schedules.orders import (
-    DAY,
-    Order,
-    Remarks,
-    ScheduleError,
-    ScheduleFormat,
-)
+from monitor.schedules.orders import DAY, Order, Remarks, ScheduleError, ScheduleFormat, check_zone
 from monitor.schedules.timing import has_time, read_timing
 from monitor.schedules.totals import disagreements, footnote, is_cancelled, is_total
 from monitor.schedules.weekdays import read_weekdays
-from monitor.schedules.zones import check_zone
 from monitor.sheets.pages import Record, is_error
 
 MAX_SPOTS = 500_000

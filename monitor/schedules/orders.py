@@ -1,12 +1,16 @@
-"""A schedule as its author wrote it: days and clock times, not yet tied to a time zone."""
+"""A schedule as its author wrote it: days, clock times, and the zone that a row may name."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
+from functools import lru_cache
 
 from ingest.errors import AirtallyError
+from monitor.model.periods import REGIONS, PeriodError, Zone, find_zone
+from monitor.sheets.pages import fold
 
 HOUR, DAY = 3600, 86_400
 DEFAULT_TOLERANCE_SECONDS = 300.0
@@ -14,6 +18,9 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 MAX_TOLERANCE_MINUTES = 720
 GRIDS = ("days", "weeks")
 _PROBLEMS_SHOWN = 10
+
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(1[0-4]|0?\d)(?::?([03]0|45))?")
+_LOCAL = ("local", "station", "ortszeit", "locale")
 
 
 class ScheduleError(AirtallyError):
@@ -133,3 +140,35 @@ def split_setting(text: str, form: str) -> tuple[str, str]:
     if not left or not right:
         raise ScheduleError(f"cannot read {text!r}: write {form}")
     return left, right
+
+
+def _short(text: str) -> str:
+    return re.sub(r"(?: standard| daylight)?(?: time)?$", "", fold(text))
+
+
+@lru_cache(256)
+def check_zone(text: str) -> str:
+    """The text of a cell that names a time zone; empty if it says "local"."""
+    if _short(text) in _LOCAL:
+        return ""
+    row_zone(text, None)
+    return text
+
+
+@lru_cache(1024)
+def row_zone(text: str, local: Zone) -> Zone:
+    """The zone that a row names, on a station whose clocks are `local`."""
+    short = _short(text)
+    if offset := _OFFSET.fullmatch(short):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-ahead if offset[1] == "-" else ahead)
+    # MST in Phoenix and CST in Mexico City are not the clocks of Denver and Chicago.
+    if local is not None and short in REGIONS:
+        year = datetime.now(local).year
+        own = {fold(datetime(year, month, 15, tzinfo=local).tzname() or "") for month in (1, 7)}
+        if short in own:
+            return local
+    try:
+        return find_zone(short if short in REGIONS else text)
+    except PeriodError as error:
+        raise ScheduleError(str(error)) from None

@@ -16,13 +16,7 @@ from monitor.schedules.dates import Calendar, first_with_year, fitting_orders, r
 from monitor.schedules.dayparts import Conventions
 from monitor.schedules.headings import Headings, require_field
 from monitor.schedules.moments import date_part
-from monitor.schedules.orders import (
-    HOUR,
-    Remarks,
-    ScheduleError,
-    ScheduleFormat,
-    split_setting,
-)
+from monitor.schedules.orders import HOUR, Remarks, ScheduleError, ScheduleFormat, split_setting
 from monitor.schedules.weekdays import named_weekday
 from monitor.sheets.pages import fold
 
