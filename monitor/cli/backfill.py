@@ -90,7 +90,7 @@ def command(
 def fill(
     play_log: Log, archive: Archive, ids: Sequence[str] = (), settings: MatchSettings | None = None
 ) -> Filled:
-    from monitor.cli.air_progress import air_progress
+    from monitor.cli.progress import air_progress
     from monitor.history.backfill.job import backfill
 
     with air_progress("Back-fill") as show:

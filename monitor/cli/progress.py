@@ -1,4 +1,4 @@
-"""Progress through a list of files, on stderr."""
+"""Progress through a list of files or through archived air, on stderr."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
+
+from monitor.history.jobs import JobProgress, OnProgress
 
 log = logging.getLogger(__name__)
 
@@ -45,3 +47,33 @@ def _plain_counter(total: int) -> Callable[[], None]:
             due = time.monotonic() + PLAIN_LINE_SECONDS
 
     return advance
+
+
+@contextlib.contextmanager
+def air_progress(label: str) -> Iterator[OnProgress]:
+    """A bar in a terminal, else a line now and then."""
+    if not sys.stderr.isatty():
+        yield _plain_lines(label)
+        return
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    with progress.Progress(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda now: bar.update(
+            task, completed=now.done_seconds, total=now.total_seconds or None
+        )
+
+
+def _plain_lines(label: str) -> OnProgress:
+    due = time.monotonic() + PLAIN_LINE_SECONDS
+
+    def show(now: JobProgress) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            hours = now.done_seconds / 3600, now.total_seconds / 3600
+            log.info("%s: %.1f of %.1f hours of air", label, *hours)
+            due = time.monotonic() + PLAIN_LINE_SECONDS
+
+    return show

@@ -63,7 +63,7 @@ def list_(
         raise click.UsageError(str(error)) from error
     with open_log(store, log_url) as play_log:
         if not last:
-            from monitor.cli.air_progress import air_progress
+            from monitor.cli.progress import air_progress
             from monitor.history.archive.keeping import find_archive
             from monitor.history.repeats.mining import search_repeats
             from monitor.log import require_stations
