@@ -17,14 +17,13 @@ from ingest.errors import AudioError
 from ingest.fingerprints.philips import STEADY_WINDOW
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 from ingest.listening.feed import Feed
-from ingest.listening.settings import ListenSettings
 from ingest.listening.stations import Station
 from ingest.listening.stretch import Stretch, Tape
 from ingest.redaction import redact
 from ingest.sources.device import DeviceSource
 from ingest.sources.errors import BusyError, SourceError, Stopped
 from ingest.sources.local import FileSource, StdinSource
-from ingest.sources.sink import Role, Sink
+from ingest.sources.sink import Role, Sink, SourceSettings
 from ingest.sources.web import WebSource
 from ingest.turns import taking_turn
 
@@ -37,6 +36,13 @@ HEALTHY_SECONDS = 2.0
 LONGEST_ASKED_WAIT_SECONDS = 60.0
 #: A name look-up or a connect cannot be interrupted. After this long, stopping goes on without it.
 STOP_GRACE_SECONDS = 1.5
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ListenSettings(SourceSettings):
+    #: The wait before reconnecting doubles up to this, unless the server asks for longer.
+    longest_retry_seconds: float = 10.0
+    repeat_down_seconds: float = 5.0
 
 
 class Source(Protocol):

@@ -22,8 +22,7 @@ from ingest.fingerprints.scheme import SAMPLE_RATE
 from ingest.listening.feed import Feed
 from ingest.listening.finding import ProbeFinding, advice_for
 from ingest.listening.landmarks import SHORTEST_INTRO_SECONDS, intro_seconds
-from ingest.listening.listener import STOP_GRACE_SECONDS, make_source, reason_of
-from ingest.listening.settings import ListenSettings
+from ingest.listening.listener import STOP_GRACE_SECONDS, ListenSettings, make_source, reason_of
 from ingest.listening.stations import Station
 from ingest.listening.stretch import Stretch
 from ingest.sources.errors import Stopped

@@ -12,8 +12,7 @@ import numpy as np
 
 from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import load_audio_kernels
-from ingest.listening.listener import Listener
-from ingest.listening.settings import ListenSettings
+from ingest.listening.listener import Listener, ListenSettings
 from ingest.listening.stations import Station
 from tests.support import wait_until
 from tests.support.radio import Programme
