@@ -16,8 +16,8 @@ import numpy as np
 from ingest.recording.clip import clip_formats, write_clip
 from ingest.recording.durations import packet_seconds
 from ingest.recording.excerpt import find_excerpt
+from ingest.recording.folder import RecordingSettings
 from ingest.recording.recorder import Recorder
-from ingest.recording.settings import RecordingSettings
 from monitor.demo.synth import music, write_audio
 
 SECONDS = 300

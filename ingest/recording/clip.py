@@ -14,7 +14,7 @@ from av.container import OutputContainer
 
 from ingest.recording.durations import packet_seconds
 from ingest.recording.excerpt import SHORTEST_GAP_SECONDS, Encoding, Excerpt, Piece
-from ingest.recording.settings import RecordingError
+from ingest.recording.folder import RecordingError
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ingest.errors import AirtallyError
+from ingest.recording.folder import RecordingSettings
 from ingest.recording.pruning import Pruner
-from ingest.recording.settings import RecordingSettings
 
 log = logging.getLogger(__name__)
 

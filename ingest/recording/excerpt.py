@@ -13,9 +13,8 @@ from av.container import InputContainer
 
 from ingest.audio.decoding import open_media
 from ingest.recording.durations import packet_seconds
-from ingest.recording.layout import RecordedSegment, find_segments
+from ingest.recording.folder import RecordedSegment, RecordingError, find_segments
 from ingest.recording.recorder import MAX_CLOCK_ERROR_SECONDS
-from ingest.recording.settings import RecordingError
 
 log = logging.getLogger(__name__)
 

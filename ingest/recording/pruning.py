@@ -8,8 +8,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ingest.limits import Limit, current_limits
-from ingest.recording.layout import HOUR_SECONDS, hour_folders, segments_in, station_folders
-from ingest.recording.settings import BUDGET, KEEP, LONGEST_SEGMENT_SECONDS, RecordingSettings
+from ingest.recording.folder import (
+    BUDGET,
+    HOUR_SECONDS,
+    KEEP,
+    LONGEST_SEGMENT_SECONDS,
+    RecordingSettings,
+    hour_folders,
+    segments_in,
+    station_folders,
+)
 
 
 class _File(NamedTuple):

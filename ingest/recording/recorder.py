@@ -13,9 +13,8 @@ import numpy as np
 
 from ingest.recording.disk import SegmentFile, shared_writer
 from ingest.recording.durations import packet_seconds
-from ingest.recording.layout import segment_path
+from ingest.recording.folder import RecordingSettings, segment_path
 from ingest.recording.packing import Packer, packer_for, pcm_packer
-from ingest.recording.settings import RecordingSettings
 
 log = logging.getLogger(__name__)
 

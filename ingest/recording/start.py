@@ -14,14 +14,14 @@ from ingest.limits import (
     remember_limits,
     size_in_words,
 )
-from ingest.recording.pruning import recorded_files
-from ingest.recording.settings import (
+from ingest.recording.folder import (
     BUDGET,
     DEFAULT_LIMITS,
     KEEP,
     RecordingError,
     RecordingSettings,
 )
+from ingest.recording.pruning import recorded_files
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
 
 if TYPE_CHECKING:
     from ingest.listening.stations import Station
-    from ingest.recording.settings import RecordingSettings
+    from ingest.recording.folder import RecordingSettings
 
 LENGTH = struct.Struct("!I")
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ingest.disks import whole_file
-from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
+from ingest.recording.folder import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.cli.delivery_options import recordings_option
 from monitor.cli.options import log_option, open_log, store_option
 from monitor.model.periods import iso_time

@@ -16,7 +16,7 @@ from monitor.delivery.webhooks import SECRET_VARIABLE
 
 if TYPE_CHECKING:
     from indexer.store import Store
-    from ingest.recording.settings import RecordingSettings
+    from ingest.recording.folder import RecordingSettings
     from monitor.delivery.webhooks.sender import WebhookSender
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -91,7 +91,7 @@ def recording_settings(
     store: Store | None = None,
 ) -> RecordingSettings | None:
     """Make the folder ready, and note it in the store so that `clip` finds it."""
-    from ingest.recording.layout import prepare_folder
+    from ingest.recording.folder import prepare_folder
     from ingest.recording.start import start_limits
     from monitor.log import note_recordings_folder
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from ingest.recording.excerpt import Excerpt, excerpt_of
-from ingest.recording.layout import RecordedSegment
-from ingest.recording.settings import RecordingError
+from ingest.recording.folder import RecordedSegment, RecordingError
 from monitor.history.importing.imported import read_imported
 from monitor.history.repeats.register import NoSuchRepeat, get_repeat
 from monitor.log import Log

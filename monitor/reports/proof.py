@@ -8,8 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ingest.recording.layout import readable_name
-from ingest.recording.settings import RecordingError
+from ingest.recording.folder import RecordingError, readable_name
 from monitor.log import recordings_folders
 from monitor.model.plays import Play
 

@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, NamedTuple
 
 from aiohttp import hdrs, web
 
-from ingest.recording.settings import CLIP_MARGIN_SECONDS
+from ingest.recording.folder import CLIP_MARGIN_SECONDS
 from monitor.reports.proof import NoProofError, find_proof
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.site import Site

@@ -8,8 +8,8 @@ import av
 import numpy as np
 
 from ingest.recording.durations import packet_seconds
+from ingest.recording.folder import RecordingSettings
 from ingest.recording.recorder import Recorder
-from ingest.recording.settings import RecordingSettings
 from monitor.demo.synth import write_audio
 
 RATE = 48000

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 
 from ingest.errors import AirtallyError
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
-from ingest.recording.layout import station_folder_name
+from ingest.recording.folder import station_folder_name
 from monitor.model.spans import Span, unite
 from monitor.model.stations import HeldName
 

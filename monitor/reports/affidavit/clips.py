@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ingest.disks import whole_file
 from ingest.recording.clip import clip_formats, write_clip
-from ingest.recording.settings import CLIP_MARGIN_SECONDS, RecordingError
+from ingest.recording.folder import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.log import Log
 from monitor.reports.affidavit.content import Affidavit
 from monitor.reports.proof import find_proof

@@ -6,8 +6,8 @@ import pytest
 
 from ingest.recording.clip import FLAC, WAV, clip_formats, write_clip
 from ingest.recording.excerpt import find_excerpt
+from ingest.recording.folder import RecordingError
 from ingest.recording.recorder import Recorder
-from ingest.recording.settings import RecordingError
 from tests.support.recordings import (
     RATE,
     START,
@@ -51,7 +51,7 @@ def settings(tmp_path):
 @pytest.fixture(autouse=True)
 def short_segments(monkeypatch):
     """So that every clip spans several."""
-    monkeypatch.setattr("ingest.recording.settings.LONGEST_SEGMENT_SECONDS", 7.0)
+    monkeypatch.setattr("ingest.recording.folder.LONGEST_SEGMENT_SECONDS", 7.0)
 
 
 def cut(settings, start, end, clip_format=None):

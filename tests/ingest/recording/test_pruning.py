@@ -1,7 +1,7 @@
 import os
 import shutil
 
-from ingest.recording.layout import segment_path
+from ingest.recording.folder import segment_path
 from ingest.recording.pruning import Pruner
 from tests.support.recordings import recording_settings, segment_files
 

@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 
 from ingest.recording import disk
 from ingest.recording.excerpt import find_excerpt
-from ingest.recording.layout import (
+from ingest.recording.folder import (
     VERSION_FILE,
+    RecordingError,
     find_segments,
     prepare_folder,
     segment_path,
     station_folder_name,
 )
 from ingest.recording.recorder import Recorder
-from ingest.recording.settings import RecordingError
 from tests.support import wait_until
 from tests.support.recordings import (
     START,

@@ -2,7 +2,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from ingest.recording.settings import RecordingError, RecordingSettings
+from ingest.recording.folder import RecordingError, RecordingSettings
 from monitor.cli.delivery_options import recording_options, recording_settings, webhook_options
 
 SECRET = {"AIRTALLY_WEBHOOK_SECRET": "secret"}

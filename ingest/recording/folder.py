@@ -1,4 +1,4 @@
-"""The names of things in a recordings folder: ``HOUR/STATION/START.SUFFIX``.
+"""A recordings folder: how much it keeps, and the names in it, ``HOUR/STATION/START.SUFFIX``.
 
 The names are the whole index, so a crash cannot leave an index and its audio in disagreement.
 Anything in the folder that is named otherwise is not ours, and is never read or deleted.
@@ -14,7 +14,16 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ingest.recording.settings import LONGEST_SEGMENT_SECONDS, RecordingError
+from ingest.errors import AirtallyError
+
+#: Audio before and after a play in its clip.
+CLIP_MARGIN_SECONDS = 5.0
+LONGEST_SEGMENT_SECONDS = 300.0
+#: Recordings are deleted a segment at a time, so a segment is a small part of either limit.
+SEGMENTS_IN_A_LIMIT = 20
+#: The limits that a folder remembers, and what they are until someone chooses.
+KEEP, BUDGET = "keep_seconds", "budget_bytes"
+DEFAULT_LIMITS = {KEEP: 7 * 86_400.0, BUDGET: 20e9}
 
 FORMAT_VERSION = "1"
 VERSION_FILE = "airtally-recordings-version"
@@ -24,6 +33,30 @@ _HOUR_FORMAT = "%Y-%m-%dT%HZ"
 _HOUR_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\dZ")
 _STATION_NAME = re.compile(r"[\w-]*-[0-9a-f]{12}")
 _SEGMENT_NAME = re.compile(r"(\d{8}T\d{6}\.\d{3}Z)\.(?:mp3|aac|latm|ogg|opus|wav|mka)")
+
+
+class RecordingError(AirtallyError):
+    """Audio cannot be recorded, or is not among the recordings."""
+
+
+@dataclass(frozen=True, slots=True)
+class RecordingSettings:
+    folder: Path
+    keep_seconds: float
+    #: For all stations in the folder together.
+    budget_bytes: int
+    #: Recording pauses when the disk has less than this free: the play log may share the disk.
+    reserve_bytes: int = 500_000_000
+    #: How long a station's recording pauses after a failure.
+    retry_seconds: float = 5.0
+
+    @property
+    def segment_seconds(self) -> float:
+        return min(LONGEST_SEGMENT_SECONDS, max(5.0, self.keep_seconds / SEGMENTS_IN_A_LIMIT))
+
+    @property
+    def segment_bytes(self) -> int:
+        return self.budget_bytes // SEGMENTS_IN_A_LIMIT
 
 
 @dataclass(frozen=True, slots=True, order=True)
