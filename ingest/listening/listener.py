@@ -20,10 +20,10 @@ from ingest.listening.feed import Feed
 from ingest.listening.stations import Station
 from ingest.listening.stretch import Stretch, Tape
 from ingest.redaction import redact
-from ingest.sources.device import DeviceSource
 from ingest.sources.errors import BusyError, SourceError, Stopped
 from ingest.sources.local import FileSource, StdinSource
 from ingest.sources.sink import Role, Sink, SourceSettings
+from ingest.sources.sound_cards import DeviceSource
 from ingest.sources.web import WebSource
 from ingest.turns import taking_turn
 
