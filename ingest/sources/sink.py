@@ -1,10 +1,11 @@
-"""What a source puts its audio into, and what it says about that audio."""
+"""What a source puts its audio into, and what it says about that audio, such as its title."""
 
 from __future__ import annotations
 
 import math
+import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
@@ -23,6 +24,9 @@ LONGEST_BURST_SECONDS = 90.0
 LONGEST_BREAK_SECONDS = 600.0
 #: Damaged packets up to this long in a row become silence, which keeps later audio in its place.
 LONGEST_PATCH_SECONDS = 0.25
+
+MAX_TITLE_CHARACTERS = 250
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -140,3 +144,12 @@ class Sink(Protocol):
 
     def pause(self) -> None:
         """Let a live source's bytes pile up until they will complete a chunk."""
+
+
+def tidy_title(title: str) -> str:
+    return _CONTROL_CHARACTERS.sub(" ", title).strip()[:MAX_TITLE_CHARACTERS]
+
+
+def title_of(details: Mapping[str, str]) -> str:
+    """Artist and title, as ICY has them."""
+    return tidy_title(" - ".join(filter(None, (details["artist"], details["title"]))))

@@ -16,8 +16,7 @@ from ingest.sources.byte_stream import ByteStream, OggLink
 from ingest.sources.errors import SourceError
 from ingest.sources.http.pages import is_text, refuse_page
 from ingest.sources.mp3_reader import Mp3Reader
-from ingest.sources.sink import LONGEST_PATCH_SECONDS, Label, Sink
-from ingest.sources.titles import title_of
+from ingest.sources.sink import LONGEST_PATCH_SECONDS, Label, Sink, title_of
 from ingest.turns import taking_turn
 
 _TS_PACKET_BYTES = 188

@@ -6,8 +6,7 @@ import math
 import re
 
 from ingest.audio.code_pages import decode_text
-from ingest.sources.sink import LONGEST_BREAK_SECONDS, Role
-from ingest.sources.titles import tidy_title
+from ingest.sources.sink import LONGEST_BREAK_SECONDS, Role, tidy_title
 
 # Nothing is escaped, so a title ends only where the next field, or the block, does.
 _TITLE = re.compile(rb"StreamTitle='(.*?)(?:';\s*(?=[A-Za-z_]+=')|'?;?\s*\Z)", re.DOTALL | re.I)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from ingest.audio.code_pages import decode_text
 from ingest.audio.tags import details_of
 from ingest.sources.http.pages import unescape
-from ingest.sources.titles import tidy_title, title_of
+from ingest.sources.sink import tidy_title, title_of
 
 _LONGEST_TEXT = 4096
 # Values hold unescaped quotes and commas, so one ends only where the next field does.

@@ -17,7 +17,7 @@ from ingest.sources.http.icy import IcyFilter, parse_title
 from ingest.sources.http.pages import decode_page, is_text, refuse_page
 from ingest.sources.http.playlists import MAX_ENTRIES, parse_playlist
 from ingest.sources.segments.hls import parse_master, parse_media
-from ingest.sources.titles import MAX_TITLE_CHARACTERS
+from ingest.sources.sink import MAX_TITLE_CHARACTERS
 from tests.support.radio import metadata_block
 
 RESPONSE = SimpleNamespace(url=Url.parse("http://host/a/b"), asked=0.0, answered=0.0)
