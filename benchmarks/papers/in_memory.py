@@ -11,8 +11,7 @@ import soxr
 from benchmarks.papers.tunes import RATE
 from indexer.methods import method_class
 from indexer.methods.guess import Guess, best_guess
-from indexer.methods.names import Variant
-from indexer.methods.options import SearchOptions
+from indexer.methods.options import SearchOptions, Variant
 
 
 def resampled(samples: np.ndarray, rate: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from benchmarks.papers.in_memory import Search, extract_all, resampled
 from benchmarks.papers.tunes import RATE
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.index.prints import make_prints
-from indexer.methods.names import DEFAULT_METHOD, METHOD_NAMES, Variant
+from indexer.methods.options import DEFAULT_METHOD, METHOD_NAMES, Variant
 from indexer.methods.stored import seal
 from indexer.reference import Reference
 from indexer.store import Store, open_store

@@ -14,8 +14,7 @@ from benchmarks.papers.material import FURTHER, Material, cut, percent
 from benchmarks.papers.tunes import STYLES, not_music, tune
 from indexer.catalogue.changes import Catalogue
 from indexer.methods.identifier import Identifier, open_identifier
-from indexer.methods.names import METHOD_NAMES, Variant
-from indexer.methods.options import SearchOptions
+from indexer.methods.options import METHOD_NAMES, SearchOptions, Variant
 
 Row = dict[str, Any]
 

@@ -17,8 +17,7 @@ from benchmarks.broadcasts.score import by_station, score_stations
 from benchmarks.papers import distortions
 from benchmarks.papers.in_memory import resampled
 from benchmarks.papers.material import Material, percent
-from indexer.methods.names import TILES, MethodError
-from indexer.methods.options import SEARCHES
+from indexer.methods.options import SEARCHES, TILES, MethodError
 from indexer.methods.salient.gpu import choose_nearest
 from indexer.methods.salient.nearest import bit_sets
 from ingest.fingerprints.salient import TILE_COUNT, fingerprint

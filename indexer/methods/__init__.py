@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from indexer.methods.names import Variant
+from indexer.methods.options import Variant
 
 if TYPE_CHECKING:
     from indexer.methods.interface import Method

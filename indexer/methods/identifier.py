@@ -11,8 +11,7 @@ import numpy as np
 from indexer.index.listing import Listing
 from indexer.methods import method_class
 from indexer.methods.guess import best_guess
-from indexer.methods.names import DEFAULT_METHOD, MethodError, Variant
-from indexer.methods.options import SearchOptions
+from indexer.methods.options import DEFAULT_METHOD, MethodError, SearchOptions, Variant
 from indexer.methods.stored import load_recordings, stored_variant
 from ingest.audio.files import read_audio
 from ingest.fingerprints.scheme import SAMPLE_RATE

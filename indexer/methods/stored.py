@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from indexer.index.listing import Listing
 from indexer.methods import method_class
-from indexer.methods.names import MethodError, Variant
+from indexer.methods.options import MethodError, Variant
 from indexer.reference import Reference
 
 log = logging.getLogger(__name__)

@@ -52,7 +52,7 @@ def command() -> None:
 @store_option
 def list_references(output_format: str, store: str | None) -> None:
     """Print every reference."""
-    from indexer.methods.names import DEFAULT_METHOD
+    from indexer.methods.options import DEFAULT_METHOD
 
     with _open_catalogue(store) as catalogue:
         references = catalogue.references()

@@ -27,7 +27,7 @@ def command() -> None:
     """
     import numpy as np
 
-    from indexer.methods.names import METHOD_NAMES
+    from indexer.methods.options import METHOD_NAMES
     from indexer.pool import core_count
     from monitor.demo.synth import music, speech, write_audio
 

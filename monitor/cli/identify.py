@@ -9,16 +9,19 @@ from typing import Any
 
 import click
 
-from indexer.methods.names import (
+from indexer.methods.options import (
     DEFAULT_METHOD,
+    DEVICES,
     LAYERS,
     METHOD_HELP,
+    SEARCHES,
+    SPEED_CHANGE,
     TOGGLES,
     MethodError,
     Setting,
     Variant,
+    options_for,
 )
-from indexer.methods.options import DEVICES, SEARCHES, SPEED_CHANGE, options_for
 from ingest.errors import AudioError
 from monitor.cli.options import format_option, store_option
 from monitor.sheets.rows import write_rows

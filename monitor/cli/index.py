@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from indexer.methods.names import DEFAULT_METHOD, METHOD_HELP, MethodError, canonical_method
+from indexer.methods.options import DEFAULT_METHOD, METHOD_HELP, MethodError, canonical_method
 from indexer.reference import KINDS
 from ingest.fingerprints.scheme import Scheme
 from monitor.cli.match_options import filters_option

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from indexer.index.listing import Listing
-from indexer.methods.names import Variant
+from indexer.methods.options import Variant
 from indexer.methods.salient.gpu import choose_nearest
 from indexer.methods.salient.nearest import Nearest
 from indexer.methods.salient.prints import SalientPrints

@@ -11,8 +11,14 @@ from aiohttp import web
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import check_details, with_given, with_tags
 from indexer.methods import extract
-from indexer.methods.names import DEFAULT_METHOD, Variant, canonical_method
-from indexer.methods.options import OPTION_METHODS, SearchOptions, options_for
+from indexer.methods.options import (
+    DEFAULT_METHOD,
+    OPTION_METHODS,
+    SearchOptions,
+    Variant,
+    canonical_method,
+    options_for,
+)
 from indexer.reference import DETAILS, Reference
 from ingest.text_files import TextFileError
 from monitor.log import set_details

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from indexer.methods.names import MethodError
+from indexer.methods.options import MethodError
 from indexer.methods.salient.nearest import WORDS, Nearest, nearest_on_cpu
 from indexer.pool import Pool
 from ingest.errors import AirtallyError

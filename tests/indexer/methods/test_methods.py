@@ -9,7 +9,7 @@ from benchmarks.papers import distortions
 from benchmarks.papers.in_memory import Search, extract_all
 from benchmarks.papers.tunes import RATE, STYLES, not_music, tune
 from indexer.methods.chance import ChanceLevel
-from indexer.methods.names import METHOD_NAMES, MethodError, canonical_method
+from indexer.methods.options import METHOD_NAMES, MethodError, canonical_method
 from indexer.methods.salient import search as salient_search
 from monitor.demo.synth import music, speech
 

@@ -7,7 +7,7 @@ from importlib.metadata import files
 import numpy as np
 import pytest
 
-from indexer.methods.names import MethodError
+from indexer.methods.options import MethodError
 from indexer.methods.salient import nearest
 from indexer.methods.salient.gpu import NearestOnGpu, choose_nearest, kernel_source, settle_device
 from indexer.methods.salient.nearest import bit_sets, nearest_on_cpu

@@ -6,7 +6,7 @@ import sys
 import pytest
 from pytest import approx
 
-from indexer.methods.names import METHOD_NAMES
+from indexer.methods.options import METHOD_NAMES
 from indexer.store import keys, open_store
 from monitor.demo.synth import write_audio
 from tests.support.command import Airtally

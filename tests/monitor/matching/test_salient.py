@@ -9,7 +9,7 @@ import soxr
 from pytest import approx
 
 from indexer.catalogue.changes import Catalogue
-from indexer.methods.names import MethodError
+from indexer.methods.options import MethodError
 from indexer.search.searcher import Index
 from ingest.chunks.chunker import Chunker
 from ingest.errors import ChunkError
