@@ -10,7 +10,7 @@ import soxr
 
 from benchmarks.papers.tunes import RATE
 from indexer.methods import method_class
-from indexer.methods.guess import Guess, best_guess
+from indexer.methods.identifier import Guess, best_guess
 from indexer.methods.options import SearchOptions, Variant
 
 
