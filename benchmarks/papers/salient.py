@@ -18,8 +18,7 @@ from benchmarks.papers import distortions
 from benchmarks.papers.in_memory import resampled
 from benchmarks.papers.material import Material, percent
 from indexer.methods.options import SEARCHES, TILES, MethodError
-from indexer.methods.salient.gpu import choose_nearest
-from indexer.methods.salient.nearest import bit_sets
+from indexer.methods.salient.nearest import bit_sets, choose_nearest
 from ingest.fingerprints.salient import TILE_COUNT, fingerprint
 from ingest.fingerprints.scheme import SAMPLE_RATE
 

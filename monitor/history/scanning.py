@@ -50,7 +50,7 @@ class Scanner:
         self.index = Index(catalogue)
         self._confirmers: Callable[[], Confirmer] | None = None
         if confirm == "salient":
-            from indexer.methods.salient.gpu import settle_device
+            from indexer.methods.salient.nearest import settle_device
             from monitor.matching.salient import SalientConfirmers
 
             device = settle_device(device)

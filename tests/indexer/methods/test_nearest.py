@@ -9,8 +9,14 @@ import pytest
 
 from indexer.methods.options import MethodError
 from indexer.methods.salient import nearest
-from indexer.methods.salient.gpu import NearestOnGpu, choose_nearest, kernel_source, settle_device
-from indexer.methods.salient.nearest import bit_sets, nearest_on_cpu
+from indexer.methods.salient.nearest import (
+    NearestOnGpu,
+    bit_sets,
+    choose_nearest,
+    kernel_source,
+    nearest_on_cpu,
+    settle_device,
+)
 from ingest.fingerprints.salient import NO_TILE, TILE_COUNT
 from tests.support.cuda_on_cpu import EmulatedCupy
 
