@@ -10,9 +10,9 @@ import numpy as np
 
 from indexer.index.listing import Listing
 from indexer.methods.options import Variant
+from indexer.methods.salient.alignments import rescore
 from indexer.methods.salient.nearest import Nearest, choose_nearest
 from indexer.methods.salient.prints import SalientPrints
-from indexer.methods.salient.rescoring import rescore
 from indexer.methods.stored import load_recordings, stored_variant
 from indexer.reference import Reference
 from ingest.chunks.chunk import Chunk

@@ -11,8 +11,8 @@ import soxr
 from indexer.methods.chance import ChanceLevel
 from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
+from indexer.methods.salient.alignments import agreement, count_alignments
 from indexer.methods.salient.clusters import cluster
-from indexer.methods.salient.matching import agreement, count_alignments
 from indexer.methods.salient.nearest import bit_sets, choose_nearest
 from indexer.methods.salient.prints import SalientPrints
 from indexer.methods.timeline import Timeline, peaks
