@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingest.fingerprints.compiling import compiled
-from ingest.fingerprints.salient import NO_TILE
 from indexer.methods.salient.nearest import Nearest, bit_sets
+from ingest.fingerprints.compiling import compiled
 from ingest.fingerprints.salient import (
     FIRST_BIN,
     FRAME_SECONDS,

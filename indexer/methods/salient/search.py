@@ -12,9 +12,8 @@ from indexer.methods.chance import ChanceLevel
 from indexer.methods.interface import Method, Placement
 from indexer.methods.options import SearchOptions
 from indexer.methods.salient.alignments import agreement, count_alignments
-from indexer.methods.salient.clusters import cluster
 from indexer.methods.salient.nearest import bit_sets, choose_nearest
-from indexer.methods.salient.prints import SalientPrints
+from indexer.methods.salient.prints import SalientPrints, cluster
 from indexer.methods.timeline import Timeline, peaks
 from ingest.fingerprints import salient
 from ingest.fingerprints.scheme import SAMPLE_RATE
