@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from indexer.catalogue.changes import Catalogue
 from indexer.index import mirror as mirror_module
-from indexer.index import pages
 from indexer.index.mirror import Mirror
 from indexer.index.postings import POSITION
 from indexer.search.clips import identify_frames
@@ -135,9 +134,9 @@ def test_a_change_during_a_fetch_leaves_no_mixed_table(
     store, folder, monkeypatch, change, after_runs
 ):
     catalogue = fill(store.client, {"a": song(1), "b": song(2)})
-    monkeypatch.setattr(pages, "RUN_FRAMES", 4000)
-    monkeypatch.setattr(pages, "THREADS", 1)
-    fetch, runs = pages._fetch_run, itertools.count()
+    monkeypatch.setattr(mirror_module, "RUN_FRAMES", 4000)
+    monkeypatch.setattr(mirror_module, "THREADS", 1)
+    fetch, runs = mirror_module._fetch_run, itertools.count()
 
     def change_and_fetch(*arguments):
         if next(runs) == after_runs:
@@ -145,7 +144,7 @@ def test_a_change_during_a_fetch_leaves_no_mixed_table(
             catalogue.add([entry("c", song(3)), entry("d", song(4))])
         return fetch(*arguments)
 
-    monkeypatch.setattr(pages, "_fetch_run", change_and_fetch)
+    monkeypatch.setattr(mirror_module, "_fetch_run", change_and_fetch)
     mirror = Mirror(store.client)
     tables_of(mirror)
     assert held(mirror) == stored(store.client)
@@ -157,9 +156,11 @@ def test_a_change_during_a_fetch_leaves_no_mixed_table(
 def test_a_removal_that_a_failover_undoes_brings_the_postings_back(store, monkeypatch):
     catalogue = fill(store.client, {str(seed): song(seed) for seed in range(1, 7)})
     before = {key: store.client.dump(key) for key in store.client.scan_iter()}
-    fetch = pages._fetch_run
+    fetch = mirror_module._fetch_run
     with monkeypatch.context() as patch:
-        patch.setattr(pages, "_fetch_run", lambda *a: (catalogue.remove(["1"]), fetch(*a))[1])
+        patch.setattr(
+            mirror_module, "_fetch_run", lambda *a: (catalogue.remove(["1"]), fetch(*a))[1]
+        )
         tables_of(mirror := Mirror(store.client))
     for key, value in before.items():
         store.client.restore(key, 0, value, replace=True)
@@ -218,7 +219,7 @@ def test_runs_that_pass_through_a_scratch_file_make_the_same_table(store, monkey
     monkeypatch.setattr(mirror_module, "SHARED_TABLE", 10**9)
     fill(store.client, {str(seed): song(seed, 6) for seed in range(6)})
     (at_once,) = tables_of(Mirror(store.client))
-    monkeypatch.setattr(pages, "RUN_FRAMES", 500)
+    monkeypatch.setattr(mirror_module, "RUN_FRAMES", 500)
     (threaded,) = tables_of(Mirror(store.client))
 
     assert threaded.arrays[0].any(axis=1).all()
