@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from monitor.cli.delivery_options import DURATION, SIZE
+from monitor.cli.options import together
 
 if TYPE_CHECKING:
     from indexer.store import Store
@@ -32,7 +33,7 @@ def _folder_option(text: str) -> Callable[..., Any]:
 
 archive_option = _folder_option("An archive to read, besides those that the store knows of.")
 
-_OPTIONS = (
+archive_options = together(
     _folder_option(
         "Keep the air's fingerprints here, for back-fill and repeats. "
         "Without it, `run` and `import` keep them in a store's folder."
@@ -49,12 +50,6 @@ _OPTIONS = (
         help="Disk space for them all. The folder remembers it; at first 20GB.",
     ),
 )
-
-
-def archive_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def archive_to_write(

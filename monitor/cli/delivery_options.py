@@ -5,21 +5,20 @@ from __future__ import annotations
 import os
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 import click
 
+from monitor.cli.options import together
 from monitor.delivery.webhooks import SECRET_VARIABLE
 
 if TYPE_CHECKING:
     from indexer.store import Store
     from ingest.recording.folder import RecordingSettings
     from monitor.delivery.webhooks.sender import WebhookSender
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 class _Quantity(click.ParamType):
@@ -50,29 +49,27 @@ SIZE = _Quantity(
     {"MB": 10**6, "GB": 10**9, "TB": 10**12, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40},
     "1MB",
 )
-_FOLDER = click.Path(file_okay=False, path_type=Path)
 
-
-def recording_options(command: Command) -> Command:
-    command = click.option(
-        "--record-budget",
-        type=SIZE,
-        help="Disk space for all recordings; the oldest go first. "
-        "The folder remembers it; at first 20GB.",
-    )(command)
-    command = click.option(
+recording_options = together(
+    click.option(
+        "--record",
+        type=click.Path(file_okay=False, path_type=Path),
+        metavar="FOLDER",
+        help="Keep each station's audio in this folder, as proof of play.",
+    ),
+    click.option(
         "--record-keep",
         type=DURATION,
         help="How long to keep recordings, such as 90d; m is minutes. "
         "The folder remembers it; at first 7d.",
-    )(command)
-    return click.option(
-        "--record",
-        type=_FOLDER,
-        metavar="FOLDER",
-        help="Keep each station's audio in this folder, as proof of play.",
-    )(command)
-
+    ),
+    click.option(
+        "--record-budget",
+        type=SIZE,
+        help="Disk space for all recordings; the oldest go first. "
+        "The folder remembers it; at first 20GB.",
+    ),
+)
 
 recordings_option = click.option(
     "--recordings",

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import click
 
 from ingest.workers.broker import DEFAULT_PARTITIONS, DEFAULT_TOPIC, Broker, BrokerError
 from monitor.cli.configuration import CONFIG_SETTINGS
+from monitor.cli.options import together
 from monitor.live.settings import DEFAULTS
-
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 class FiniteRange(click.FloatRange):
@@ -23,15 +21,6 @@ class FiniteRange(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value!r} is not a number", param, ctx)
         return number
-
-
-def _together(*decorators: Decorator) -> Decorator:
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
 
 
 def _parse_broker(_: click.Context, __: click.Parameter, url: str) -> Broker:
@@ -48,7 +37,7 @@ def _check_topic(_: click.Context, __: click.Parameter, name: str) -> str:
     return name
 
 
-station_options = _together(
+station_options = together(
     click.argument("sources", metavar="[NAME=SOURCE]...", nargs=-1),
     click.option("--config", **CONFIG_SETTINGS),
     click.option(
@@ -67,7 +56,7 @@ station_options = _together(
     ),
 )
 
-broker_options = _together(
+broker_options = together(
     click.option(
         "--broker",
         required=True,
@@ -101,7 +90,7 @@ broker_options = _together(
     ),
 )
 
-silence_options = _together(
+silence_options = together(
     click.option(
         "--silence-db",
         type=FiniteRange(-120, 0),
@@ -120,7 +109,7 @@ silence_options = _together(
     ),
 )
 
-access_options = _together(
+access_options = together(
     click.option(
         "--host",
         default="127.0.0.1",
@@ -145,7 +134,7 @@ access_options = _together(
     ),
 )
 
-port_options = _together(
+port_options = together(
     click.option(
         "--port",
         type=click.IntRange(0, 65535),

@@ -12,7 +12,7 @@ import click
 
 from indexer.reference import KINDS
 from monitor.cli.live_options import FiniteRange
-from monitor.cli.options import format_option, log_option, store_option
+from monitor.cli.options import format_option, log_option, store_option, together
 from monitor.model.periods import Period, PeriodError, Zone, find_zone, parse_period
 from monitor.model.plays import PlayQuery
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 TIME_HELP = """A TIME is 2026-03-29, '2026-03-29 14:30', ISO 8601 with an offset, Unix time, today,
 yesterday, or an age such as 90m, 2h or 7d."""
 
-_OPTIONS = (
+_options = together(
     click.option("--station", "stations", multiple=True, metavar="NAME", help="Repeat for more."),
     click.option(
         "--date", "day", metavar="DAY", help="A day, a week such as 2026-W13, or a month."
@@ -132,7 +132,4 @@ def selection_options(command: Callable[..., None]) -> Callable[..., None]:
         selection = Selection(stations, period, zone, kinds, min_seconds, min_confidence)
         command(selection=selection, **others)
 
-    decorated: Callable[..., None] = with_selection
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return _options(with_selection)

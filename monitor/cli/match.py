@@ -11,13 +11,7 @@ import click
 from monitor.cli.archive_options import archive_options
 from monitor.cli.delivery_options import recordings_option, webhook_options
 from monitor.cli.live_options import FiniteRange, broker_options, port_options, silence_options
-from monitor.cli.match_options import (
-    confirm_option,
-    device_option,
-    max_gap_option,
-    min_play_option,
-    warp_option,
-)
+from monitor.cli.match_options import confirm_option, device_option, matching_options
 from monitor.cli.notify import notify_options
 from monitor.cli.options import log_option, store_option
 from monitor.cli.retention_options import retention_options
@@ -41,9 +35,7 @@ def _check_group(_: click.Context, __: click.Parameter, name: str | None) -> str
 @store_option
 @log_option
 @port_options
-@min_play_option
-@max_gap_option
-@warp_option
+@matching_options
 @confirm_option
 @device_option
 @silence_options

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import click
 
 from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
+from monitor.cli.options import together
 from monitor.matching.settings import (
     DEFAULT_MAX_GAP_SECONDS,
     DEFAULT_MIN_PLAY_SECONDS,
@@ -47,37 +48,37 @@ filters_option = click.option(
     f"They must be the store's; a new store takes {DEFAULT_SCHEME}.",
 )
 
-min_play_option = click.option(
-    "--min-play",
-    "min_play_seconds",
-    type=click.FloatRange(1, 3600),
-    callback=_refuse_nan,
-    default=DEFAULT_MIN_PLAY_SECONDS,
-    show_default=True,
-    metavar="SECONDS",
-    help="The least length of a play. A short reference needs 60 % of its own length.",
-)
-
-max_gap_option = click.option(
-    "--max-gap",
-    "max_gap_seconds",
-    type=click.FloatRange(2, 45),
-    callback=_refuse_nan,
-    default=DEFAULT_MAX_GAP_SECONDS,
-    show_default=True,
-    metavar="SECONDS",
-    help="How long a play may be drowned out before it is over. play.ended waits this long.",
-)
-
-warp_option = click.option(
-    "--warp",
-    "warp_percent",
-    type=click.FloatRange(0, MAX_WARP_PERCENT),
-    callback=_refuse_nan,
-    default=DEFAULT_WARP_PERCENT,
-    show_default=True,
-    metavar="PERCENT",
-    help="How far speed, tempo and pitch may be off. A wider search costs more CPU.",
+matching_options = together(
+    click.option(
+        "--min-play",
+        "min_play_seconds",
+        type=click.FloatRange(1, 3600),
+        callback=_refuse_nan,
+        default=DEFAULT_MIN_PLAY_SECONDS,
+        show_default=True,
+        metavar="SECONDS",
+        help="The least length of a play. A short reference needs 60 % of its own length.",
+    ),
+    click.option(
+        "--max-gap",
+        "max_gap_seconds",
+        type=click.FloatRange(2, 45),
+        callback=_refuse_nan,
+        default=DEFAULT_MAX_GAP_SECONDS,
+        show_default=True,
+        metavar="SECONDS",
+        help="How long a play may be drowned out before it is over. play.ended waits this long.",
+    ),
+    click.option(
+        "--warp",
+        "warp_percent",
+        type=click.FloatRange(0, MAX_WARP_PERCENT),
+        callback=_refuse_nan,
+        default=DEFAULT_WARP_PERCENT,
+        show_default=True,
+        metavar="PERCENT",
+        help="How far speed, tempo and pitch may be off. A wider search costs more CPU.",
+    ),
 )
 
 confirm_option = click.option(
@@ -107,7 +108,3 @@ def chosen_matching(
     names = [field.name for field in fields(MatchSettings)]
     given = {n: options[n] for n in names if source(n) is not click.core.ParameterSource.DEFAULT}
     return replace(otherwise or MatchSettings(), **given)
-
-
-def matching_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    return min_play_option(max_gap_option(warp_option(command)))

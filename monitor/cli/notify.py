@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from monitor.cli.live_options import FiniteRange
+from monitor.cli.options import together
 from monitor.delivery.notices import DEFAULT_AFTER_SECONDS, TOPICS
 
 if TYPE_CHECKING:
@@ -38,23 +38,23 @@ _notify_option = click.option(
     help="Send notices to this mail or chat address, in Apprise's form. Repeatable.",
 )
 
-
-def notify_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = click.option(
-        "--notify-on",
-        type=click.Choice(TOPICS),
-        multiple=True,
-        help="Send notices of only this. Repeatable.",
-    )(command)
-    command = click.option(
+notify_options = together(
+    _notify_option,
+    click.option(
         "--notify-after",
         type=FiniteRange(min=0),
         default=DEFAULT_AFTER_SECONDS,
         show_default=True,
         metavar="SECONDS",
         help="How long a station must be down or silent to be worth a notice.",
-    )(command)
-    return _notify_option(command)
+    ),
+    click.option(
+        "--notify-on",
+        type=click.Choice(TOPICS),
+        multiple=True,
+        help="Send notices of only this. Repeatable.",
+    ),
+)
 
 
 def plan_notices(options: dict[str, Any], play_log: Log) -> Notifier | None:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,8 @@ from monitor.sheets.rows import FORMATS
 
 if TYPE_CHECKING:
     from monitor.log import Log
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 store_option = click.option(
     "--store",
@@ -48,6 +50,17 @@ jobs_option = click.option(
     metavar="N",
     help="How many files to work on at once. The default is one for each core.",
 )
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one. `--help` lists them in this order."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
 
 
 def read_fields(assignments: Sequence[str], known: Sequence[str]) -> dict[str, str]:

@@ -11,13 +11,7 @@ import click
 from monitor.cli.archive_options import archive_options
 from monitor.cli.delivery_options import recording_options, webhook_options
 from monitor.cli.live_options import port_options, silence_options, station_options
-from monitor.cli.match_options import (
-    confirm_option,
-    device_option,
-    max_gap_option,
-    min_play_option,
-    warp_option,
-)
+from monitor.cli.match_options import confirm_option, device_option, matching_options
 from monitor.cli.notify import notify_options
 from monitor.cli.options import log_option, open_log, store_option
 from monitor.cli.retention_options import retention_options
@@ -28,9 +22,7 @@ from monitor.cli.retention_options import retention_options
 @store_option
 @log_option
 @port_options
-@min_play_option
-@max_gap_option
-@warp_option
+@matching_options
 @confirm_option
 @device_option
 @silence_options

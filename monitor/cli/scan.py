@@ -12,13 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from ingest.errors import AirtallyError, AudioError
-from monitor.cli.match_options import (
-    confirm_option,
-    device_option,
-    max_gap_option,
-    min_play_option,
-    warp_option,
-)
+from monitor.cli.match_options import confirm_option, device_option, matching_options
 from monitor.cli.options import format_option, jobs_option, store_option
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PUBLIC_FIELDS
@@ -60,9 +54,7 @@ EXPLAIN_TABLE_COLUMNS = ["station", "start", "end", "reference_start", "evidence
     help="Instead of the plays, say where this reference fits, how well, "
     "and why it is or is not logged there.",
 )
-@min_play_option
-@max_gap_option
-@warp_option
+@matching_options
 @confirm_option
 @device_option
 @jobs_option
@@ -71,14 +63,12 @@ EXPLAIN_TABLE_COLUMNS = ["station", "start", "end", "reference_start", "evidence
 def command(
     files: tuple[str, ...],
     explain: str | None,
-    min_play_seconds: float,
-    max_gap_seconds: float,
-    warp_percent: float,
     confirm: str,
     device: str,
     jobs: int | None,
     store: str | None,
     output_format: str,
+    **matching: float,
 ) -> None:
     """Find the plays in recordings. Times are seconds from the start of each file."""
     from indexer.index.listing import Listing
@@ -86,16 +76,11 @@ def command(
     from indexer.store import open_store
     from monitor.history.scanning import Scanner
 
-    settings = MatchSettings(
-        min_play_seconds=min_play_seconds,
-        max_gap_seconds=max_gap_seconds,
-        warp_percent=warp_percent,
-    )
     paths = [Path(name) for name in dict.fromkeys(files)]
     failed: list[Path] = []
     with open_store(store, create=False) as opened:
         reference = None if explain is None else _reference(Listing(opened.client), explain)
-        scanner = Scanner(opened.url, settings, confirm, device)
+        scanner = Scanner(opened.url, MatchSettings(**matching), confirm, device)
         if not scanner.index.reference_count:
             log.warning("the catalogue is empty, so nothing can be found: run `airtally index`")
         scanner.warm()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from monitor.cli.options import together
 from monitor.cli.report_options import Output
 from monitor.model.periods import Zone
 from monitor.reports.output import Report, moments
@@ -33,7 +34,7 @@ def _repeatable(flag: str, name: str, metavar: str, words: str) -> Any:
     return click.option(flag, name, multiple=True, metavar=metavar, help=f"{words} Repeatable.")
 
 
-_OPTIONS = (
+_options = together(
     click.option("--check", is_flag=True, help="Only say how the schedule is understood."),
     click.option(
         "--tolerance",
@@ -73,10 +74,7 @@ def schedule_options(command: Callable[..., None]) -> Callable[..., None]:
         form = ScheduleFormat(tolerance_seconds=tolerance * 60, grid=grid or "", **given)
         command(form=form, **others)
 
-    decorated: Callable[..., None] = with_form
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return _options(with_form)
 
 
 @dataclass(frozen=True, slots=True)
