@@ -37,9 +37,8 @@ def config_option() -> click.Option:
 
 def top_level_keys(context: click.Context) -> set[str]:
     """All that a file may have at its top, beside stations."""
-    commands = _commands(context.find_root().command, context)
-    keys = {*_FOR_ALL, *commands}
-    keys.update(key for name in SERVICES for key in _options(_subcommand(context, name)))
+    root = context.find_root().command
+    keys = {*_known_keys(root, context, place=""), *_commands(root, context)}
     return keys | {key.replace("-", "_") for key in keys}
 
 

@@ -105,7 +105,6 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
 
         new_confirmer = SalientConfirmers(Catalogue(store.client), options["device"])
     return MatchPlan(
-        store=store,
         log=log,
         settings=LiveSettings(
             silence_db=options["silence_db"], silence_seconds=options["silence_seconds"], **times

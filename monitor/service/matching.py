@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 from prometheus_client import CollectorRegistry
 
 from indexer.pool import core_count
-from indexer.store import Store
 from ingest.limits import Limit
 from monitor.history.archive.folder import Archive
 from monitor.live.engine import Engine
@@ -41,7 +40,6 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MatchPlan:
-    store: Store
     log: Log
     settings: LiveSettings
     match_settings: MatchSettings
@@ -68,14 +66,14 @@ class Matching:
         self._stop = stop
         self._metrics = MatchMetrics(self.registry)
         self.machine = MachineMetrics(
-            store=plan.store.folder, archive=plan.archive.folders[0] if plan.archive else None
+            store=plan.log.store.folder, archive=plan.archive.folders[0] if plan.archive else None
         )
         self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
         self._archiving = Archiving(plan.archive, plan.log, self.registry)
         self.engine = Engine(
-            plan.store,
+            plan.log.store,
             self._metrics,
             self._display.show,
             settings=plan.settings,
@@ -97,7 +95,7 @@ class Matching:
                     plan.port, self.registry, lambda: self._problem() or other_problem(), plan.log
                 )
             )
-            log.info("Events: stream %s at %s", EVENTS, plan.store.address)
+            log.info("Events: stream %s at %s", EVENTS, plan.log.store.address)
             for sender in (plan.webhooks, plan.notices):
                 if sender is not None:
                     self.registry.register(sender)
