@@ -33,14 +33,10 @@ class LogKeeper:
         self._announced = False
         self._applied_at = time.monotonic()
         self._trim_due = 0.0
-        self._failure: str | None = None
+        #: Why the journal is waiting, or None.
+        self.problem: str | None = None
         metrics.log_up.set_function(lambda: self.problem is None)
         metrics.journal_lag.set_function(lambda: time.monotonic() - self._applied_at)
-
-    @property
-    def problem(self) -> str | None:
-        """Why the journal is waiting, or None."""
-        return self._failure
 
     def start(self) -> None:
         self._thread.start()
@@ -86,17 +82,17 @@ class LogKeeper:
             self._trim_due = time.monotonic() + TRIM_SECONDS
 
     def _note_success(self) -> None:
-        if self._failure:
+        if self.problem:
             log.warning("The log's database is back, and has caught up")
-        self._failure, self._applied_at = None, time.monotonic()
+        self.problem, self._applied_at = None, time.monotonic()
 
     def _note_failure(self, error: Exception) -> None:
         expected = isinstance(error, LogError)
         failure = str(error) if expected else f"cannot apply the journal: {error!r}"
-        if self._failure is None:
+        if self.problem is None:
             log.error(
                 "%s. Matching goes on, and the journal waits in the store.",
                 failure.rstrip("."),
                 exc_info=not expected,
             )
-        self._failure = failure
+        self.problem = failure

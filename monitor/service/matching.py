@@ -15,16 +15,18 @@ from prometheus_client import CollectorRegistry
 
 from indexer.pool import core_count
 from ingest.limits import Limit
+from monitor.history.archive.archivist import Archivist
 from monitor.history.archive.folder import Archive
+from monitor.history.background import Backfiller
 from monitor.live.engine import Engine
 from monitor.live.settings import LiveSettings
 from monitor.log import Log
 from monitor.matching.settings import Confirmer, MatchSettings
+from monitor.metrics.archive import ArchiveMetrics
 from monitor.metrics.listening import expose_held_chunks
 from monitor.metrics.machine import MachineMetrics
 from monitor.metrics.matching import MatchMetrics
 from monitor.model.events import EVENTS
-from monitor.service.archiving import Archiving
 from monitor.service.display import Display
 from monitor.service.log_keeper import LogKeeper
 from monitor.service.port import Port, serving
@@ -71,7 +73,16 @@ class Matching:
         self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
-        self._archiving = Archiving(plan.archive, plan.log, self.registry)
+        #: Started in this order, and stopped in the reverse.
+        self._threads: list[LogKeeper | SpotWatcher | Archivist | Backfiller] = [
+            self._keeper,
+            SpotWatcher(plan.log, self._display.show),
+        ]
+        archivist = None
+        if plan.archive is not None:
+            archivist, backfiller = Archivist(plan.archive), Backfiller(plan.log, plan.archive)
+            self._threads += [archivist, backfiller]
+            self.registry.register(ArchiveMetrics(archivist, backfiller))
         self.engine = Engine(
             plan.log.store,
             self._metrics,
@@ -80,7 +91,7 @@ class Matching:
             match_settings=plan.match_settings,
             new_confirmer=plan.new_confirmer,
             on_drop=on_drop,
-            on_heard=self._archiving.keep,
+            on_heard=archivist.keep if archivist else lambda chunk: None,
             busy_seconds=lambda: (time.process_time() + listening_cpu_seconds()) / cores,
         )
         self.engine.ended.add_done_callback(lambda _: stop.ask())
@@ -102,24 +113,17 @@ class Matching:
                     sender.start()
                     stack.callback(sender.stop)
             stack.enter_context(self._display)
-            self._keeper.start()
-            stack.push_async_callback(asyncio.to_thread, self._keeper.stop)
-            spots = SpotWatcher(plan.log, self._display.show)
-            spots.start()
-            stack.push_async_callback(asyncio.to_thread, spots.stop)
-            self._archiving.start()
-            stack.push_async_callback(asyncio.to_thread, self._archiving.stop)
+            for thread in self._threads:
+                thread.start()
+                stack.push_async_callback(asyncio.to_thread, thread.stop)
             self.engine.ready.add_done_callback(lambda _: self._on_ready())
             self.engine.start()
             stack.push_async_callback(self._finish)
             yield
 
     def _problem(self) -> str | None:
-        if self.engine.link.problem:
-            return self.engine.link.problem
-        if self._keeper.problem:
-            return self._keeper.problem
-        return None if self.engine.ready.done() else "the catalogue is still loading"
+        loading = None if self.engine.ready.done() else "the catalogue is still loading"
+        return self.engine.link.problem or self._keeper.problem or loading
 
     def _on_ready(self) -> None:
         if count := self.engine.index.reference_count:
