@@ -218,14 +218,7 @@ class Matcher:
         segment = max(airing.segments, key=lambda part: part.end)
         if not final and rules.is_worth_announcing(airing, self._settings):
             play = read_play(Airing([segment]), "", self.station, self.recent_air)
-            segment.track.confirmed = self._confirmer.confirms(
-                airing.reference,
-                start=play.start,
-                end=play.end,
-                reference_start=play.reference_start,
-                speed=play.speed,
-                pitch=play.pitch,
-            )
+            segment.track.confirmed = self._confirmer.confirms(airing.reference, play)
         return segment.track.confirmed
 
     def _close(self, airing: Airing) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from indexer.index.listing import Listing
 from indexer.methods.options import Variant
-from indexer.methods.salient.alignments import rescore
+from indexer.methods.salient.alignments import fits
 from indexer.methods.salient.nearest import Nearest, choose_nearest
 from indexer.methods.salient.prints import SalientPrints
 from indexer.methods.stored import load_recordings, stored_variant
@@ -18,6 +18,7 @@ from indexer.reference import Reference
 from ingest.chunks.chunk import Chunk
 from ingest.errors import ChunkError
 from ingest.fingerprints.salient import FRAME_SECONDS, IMAGE_SECONDS, read_payload
+from monitor.model.plays import Play
 
 log = logging.getLogger(__name__)
 
@@ -77,35 +78,27 @@ class SalientConfirmer:
         if len(tiles) and not (self._recent_air and self._recent_air[-1][0][0] == first):
             self._recent_air.append((first + FRAME_SECONDS * np.arange(len(tiles)), tiles))
 
-    def confirms(
-        self,
-        reference: Reference,
-        *,
-        start: float,
-        end: float,
-        reference_start: float,
-        speed: float,
-        pitch: float,
-    ) -> bool:
+    def confirms(self, reference: Reference, play: Play) -> bool:
         reference_tiles = self._shared.tiles(reference)
         if reference_tiles is None:
             return True
         if not self._recent_air:
             return False
         times, tiles = (np.concatenate(parts) for parts in zip(*self._recent_air, strict=True))
-        inside = (times >= start + IMAGE_SECONDS / 2) & (times <= end - IMAGE_SECONDS / 2)
+        inside = (times >= play.start + IMAGE_SECONDS / 2) & (times <= play.end - IMAGE_SECONDS / 2)
         if inside.sum() < LEAST_FRAMES:
             return False
-        frames = (reference_start + (times - start) * speed - IMAGE_SECONDS / 2) / FRAME_SECONDS
+        positions = play.reference_start + (times - play.start) * play.speed
+        frames = (positions - IMAGE_SECONDS / 2) / FRAME_SECONDS
         stretches = np.array_split(np.flatnonzero(inside), -(-inside.sum() // STRETCH_FRAMES))
         return any(
-            rescore(
+            fits(
                 reference_tiles,
                 tiles[stretch],
                 frames[stretch],
-                speed=speed,
-                pitch=pitch,
+                speed=play.speed,
+                pitch=play.pitch,
                 nearest=self._shared.nearest,
-            ).confirmed
+            )
             for stretch in reversed(stretches)
         )

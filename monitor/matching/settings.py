@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 if TYPE_CHECKING:
     from indexer.reference import Reference
     from ingest.chunks.chunk import Chunk
+    from monitor.model.plays import Play
 
 DEFAULT_MIN_PLAY_SECONDS = 5.0
 DEFAULT_MAX_GAP_SECONDS = 7.5
@@ -40,14 +41,5 @@ class Confirmer(Protocol):
     def hear(self, chunk: Chunk) -> None:
         """Take the station's next chunk of audio."""
 
-    def confirms(
-        self,
-        reference: Reference,
-        *,
-        start: float,
-        end: float,
-        reference_start: float,
-        speed: float,
-        pitch: float,
-    ) -> bool:
-        """Whether `reference`, from `reference_start`, aired between these air times."""
+    def confirms(self, reference: Reference, play: Play) -> bool:
+        """Whether `reference` aired as the play has it: then, from there, and at that speed."""

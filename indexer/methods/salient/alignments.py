@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -90,17 +89,7 @@ def _kappa(tiles: np.ndarray, query: np.ndarray, positions: np.ndarray) -> np.nd
     return scores
 
 
-@dataclass(frozen=True, slots=True)
-class Rescoring:
-    score: float
-    threshold: float
-
-    @property
-    def confirmed(self) -> bool:
-        return self.score >= self.threshold
-
-
-def rescore(
+def fits(
     reference: np.ndarray,
     heard: np.ndarray,
     frames: np.ndarray,
@@ -108,8 +97,8 @@ def rescore(
     speed: float,
     pitch: float,
     nearest: Nearest,
-) -> Rescoring:
-    """Compare a reference's (n, d) tiles with those `heard`, which should lie at its `frames`."""
+) -> bool:
+    """Whether a reference's (n, d) tiles are those `heard`, which should lie at its `frames`."""
     first = round(frames.min())
     grid = np.arange(first, round(frames.max()) + 1)
     distances = np.abs(grid[:, None] - frames)
@@ -131,10 +120,7 @@ def rescore(
     if len(elsewhere) and len(reference) > len(query):
         spread = agreement(reference, query, elsewhere).std()
     threshold = max(ONE_SECOND_SCORE / math.sqrt(seconds), LEAST_SCORE, SPREADS * spread)
-    return Rescoring(
-        score=float(agreement(tiles, query, best).max(initial=0)),
-        threshold=min(threshold, ENOUGH_SCORE),
-    )
+    return bool(agreement(tiles, query, best).max(initial=0) >= min(threshold, ENOUGH_SCORE))
 
 
 def _unwarping(speed: float, pitch: float) -> np.ndarray:

@@ -164,7 +164,7 @@ def test_a_failure_on_one_station_is_its_outage_and_spares_the_others(store, mon
             if chunk.station == "fm" and 5 <= chunk.sequence < 10:
                 raise ZeroDivisionError
 
-        def confirms(self, reference, **alignment):
+        def confirms(self, reference, play):
             return True
 
     chunks = chunks_of("fm", T0, ("talk", 15))

@@ -17,6 +17,7 @@ from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import speech, write_audio
 from monitor.matching.matcher import Matcher
 from monitor.matching.salient import SalientConfirmers
+from monitor.model.plays import Play
 from tests.support import wait_until
 from tests.support.cuda_on_cpu import EmulatedCupy
 from tests.support.kafka import KafkaBroker
@@ -45,14 +46,17 @@ def chunks_of(samples, speed=1.0, salient=True):
 def confirms(confirmer, reference, samples, reference_start, speed=1.0):
     for chunk in chunks_of(samples, speed):
         confirmer.hear(chunk)
-    return confirmer.confirms(
-        reference,
+    play = Play(
+        id="",
+        station="fm",
+        reference=reference.id,
         start=ORIGIN,
         end=chunk.end_time,
         reference_start=reference_start,
         speed=speed,
         pitch=speed,
     )
+    return confirmer.confirms(reference, play)
 
 
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
