@@ -51,15 +51,6 @@ class Source(Protocol):
         worth trying again, and AudioError if it is not."""
 
 
-@dataclass(frozen=True, slots=True)
-class ListenerStats:
-    up: bool
-    reconnects: int
-    dropped_seconds: float
-    damaged_packets: int
-    received_bytes: int
-
-
 class Listener:
     """One thread receives, decodes and fingerprints. `emit` must not wait.
 
@@ -85,9 +76,10 @@ class Listener:
         self._settings = settings or ListenSettings()
         self._chunker = Chunker(station.name, scheme, salient=salient)
         self._stop = threading.Event()
-        self._feed = Feed(self, self._settings, self._stop, recorder)
-        self._up = False
-        self._reconnects = 0
+        #: It counts what was received, damaged and lost.
+        self.feed = Feed(self, self._settings, self._stop, recorder)
+        self.up = False
+        self.reconnects = 0
         self._heard_until = 0.0
         self._reason = ""
         self._repeat_at = self._give_up_at = math.inf
@@ -117,20 +109,11 @@ class Listener:
             if now >= self._repeat_at:
                 self.note_outage(self._reason)
 
-    def stats(self) -> ListenerStats:
-        return ListenerStats(
-            up=self._up,
-            reconnects=self._reconnects,
-            dropped_seconds=self._feed.lost_seconds,
-            damaged_packets=self._feed.damaged_packets,
-            received_bytes=self._feed.received_bytes,
-        )
-
     def hear(self, audio: Stretch) -> None:
         with taking_turn(), self._emitting:
             if self.finished:
                 return
-            self._up, self._repeat_at = True, math.inf
+            self.up, self._repeat_at = True, math.inf
             if audio.resumed:
                 self._emit_all(self._chunker.flush())
             self._chunker.stream_title = audio.label.title
@@ -139,7 +122,7 @@ class Listener:
             chunks = self._chunker.push(audio.samples, audio.air_time)
             self._heard_until = audio.air_time + audio.seconds
             if chunks:
-                self._feed.chunk_time = chunks[-1].end_time + STEADY_WINDOW / 2 / SAMPLE_RATE
+                self.feed.chunk_time = chunks[-1].end_time + STEADY_WINDOW / 2 / SAMPLE_RATE
             self._emit_all(chunks)
 
     def note_outage(self, reason: str) -> None:
@@ -152,9 +135,9 @@ class Listener:
     def _receive(self) -> None:
         try:
             try:
-                self._keep_playing(make_source(self.station, self._feed))
+                self._keep_playing(make_source(self.station, self.feed))
             finally:
-                self._feed.end()
+                self.feed.end()
         except Stopped:
             pass
         except Exception as error:
@@ -165,7 +148,7 @@ class Listener:
     def _keep_playing(self, source: Source) -> None:
         ceiling = self._settings.first_retry_seconds
         while True:
-            heard_before, least_wait = self._feed.heard_seconds, 0.0
+            heard_before, least_wait = self.feed.heard_seconds, 0.0
             try:
                 source.play()
                 return
@@ -173,7 +156,7 @@ class Listener:
                 raise
             except AudioError as error:
                 self.error = reason_of(error)
-                self._feed.interrupt(self.error)
+                self.feed.interrupt(self.error)
                 return
             except BusyError as error:
                 reason, least_wait = (
@@ -184,13 +167,13 @@ class Listener:
                 reason = reason_of(error)
             except Exception as error:  # A fault of ours must not end the listening either.
                 reason = self._report_fault(error)
-            self._feed.interrupt(reason)
-            if self._feed.heard_seconds - heard_before >= HEALTHY_SECONDS:
+            self.feed.interrupt(reason)
+            if self.feed.heard_seconds - heard_before >= HEALTHY_SECONDS:
                 ceiling = self._settings.first_retry_seconds
             # Jitter keeps the stations of one failed server from all returning at once.
-            self._feed.wait(max(least_wait, ceiling * random.uniform(0.5, 1)))
+            self.feed.wait(max(least_wait, ceiling * random.uniform(0.5, 1)))
             ceiling = min(2 * ceiling, self._settings.longest_retry_seconds)
-            self._reconnects += 1
+            self.reconnects += 1
 
     def _finish(self) -> None:
         with self._emitting:
@@ -207,7 +190,7 @@ class Listener:
         return f"internal error: {type(error).__name__}"
 
     def _emit_notice(self, kind: Kind, reason: str = "") -> None:
-        self._up = False
+        self.up = False
         self._emit_all(self._chunker.flush())
         self._emit(self._chunker.notice(kind, self._heard_until, reason))
 

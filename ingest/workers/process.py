@@ -129,15 +129,15 @@ class _Post:
             self._recorder.wait()
 
     def report(self) -> ListenerReport:
-        stats = self.listener.stats()
+        listener = self.listener
         return ListenerReport(
             self.station,
-            stats.up,
-            stats.reconnects,
-            stats.dropped_seconds + self._parent.dropped_seconds.get(self.station.name, 0.0),
-            stats.damaged_packets,
+            listener.up,
+            listener.reconnects,
+            listener.feed.lost_seconds + self._parent.dropped_seconds.get(self.station.name, 0.0),
+            listener.feed.damaged_packets,
             self.ran_out,
-            self.listener.error,
+            listener.error,
             not self._recorder.is_failing if self._recorder else None,
         )
 

@@ -17,7 +17,7 @@ def test_segments_join_without_a_gap_at_their_true_time(radio, listen, pieces, k
     listening = listen(live.url).hear_until(live.start_time + 4).stop()
     listening.assert_true_times(live.start_time)
     assert (listening.reasons, listening.gaps) == ([], [])
-    assert listening.listener.stats().damaged_packets == 0
+    assert listening.listener.feed.damaged_packets == 0
 
 
 def test_program_date_time_sees_through_a_slow_packager(radio, listen, pieces):

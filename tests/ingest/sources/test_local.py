@@ -72,7 +72,7 @@ def test_stdin_fed_all_at_once_loses_nothing(stdin, listen, encoding):
     listening = listen("-").finish()
     assert listening.heard_seconds == pytest.approx(10, abs=0.1)
     assert (listening.reasons, listening.gaps) == ([], [])
-    assert listening.listener.stats().dropped_seconds == 0
+    assert listening.listener.feed.lost_seconds == 0
 
 
 def test_stdin_beyond_the_longest_burst_is_played_out_at_real_time(stdin, listen):

@@ -108,7 +108,7 @@ def test_an_overflow_is_counted_and_leaves_a_gap(card, listen, monkeypatch, owne
 
     monkeypatch.setattr(owner, step, fall_behind_once)
     wait_until(lambda: listening.gaps)
-    dropped = listening.stop().listener.stats().dropped_seconds
+    dropped = listening.stop().listener.feed.lost_seconds
     assert dropped > 0.5
     assert sum(listening.gaps) == pytest.approx(dropped, abs=0.2)
 

@@ -23,12 +23,12 @@ def test_a_refused_connection_is_tried_until_the_server_is_there(listen):
     port = free_port()
     listening = listen(f"http://127.0.0.1:{port}/live")
     assert "connection refused" in listening.reason()
-    assert not listening.listener.stats().up
+    assert not listening.listener.up
     with RadioServer(port=port) as radio:
         radio.mount("/live", RAMP.programme(), burst_seconds=2)
-        stats = listening.hear().listener.stats()
-    assert stats.up
-    assert stats.reconnects >= 1
+        listener = listening.hear().listener
+    assert listener.up
+    assert listener.reconnects >= 1
 
 
 @pytest.mark.parametrize("status", ["401 Unauthorized", "404 Not Found", "503 Service Unavailable"])
@@ -149,7 +149,7 @@ def test_a_hang_up_while_we_are_held_up_moves_no_audio(
 ):
     mount = radio.mount("/live", RAMP.programme(encoding, 48000), burst_seconds=8, chunked=chunked)
     listening = listen(mount.url)
-    wait_until(lambda: listening.listener.stats().received_bytes > 60_000)
+    wait_until(lambda: listening.listener.feed.received_bytes > 60_000)
     if not is_opening:
         listening.hear()
     with taking_turn():
@@ -212,7 +212,7 @@ def test_damaged_packets_are_counted_and_later_audio_keeps_its_time(radio, liste
     damaged = Programme(bytes(data), whole.times, whole.offsets)
     mount = radio.mount("/live", damaged, burst_seconds=8)
     listening = listen(mount.url).hear(7).stop()
-    assert listening.listener.stats().damaged_packets > 0
+    assert listening.listener.feed.damaged_packets > 0
     assert listening.reasons == []
     assert np.abs(RAMP.errors(listening.audio[-3:], mount.start_time)).max() < 0.75
 

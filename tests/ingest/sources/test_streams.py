@@ -24,7 +24,7 @@ def test_every_format_is_heard_at_its_true_time_with_the_burst_in_the_past(radio
         listening.hear(5).stop().assert_true_times(mount.start_time)
         assert listening.audio[0].air_time < max(r.time for r in radio.requests) - 2
         assert (listening.reasons, listening.gaps) == ([], [])
-        assert listening.listener.stats().received_bytes > 0
+        assert listening.listener.feed.received_bytes > 0
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_replies_of_other_servers(radio, listen, options):
     mount = radio.mount("/;", RAMP.programme(), burst_seconds=4, **options)
     listening = listen(mount.url).hear(3).stop()
     listening.assert_true_times(mount.start_time)
-    assert listening.listener.stats().damaged_packets == 0
+    assert listening.listener.feed.damaged_packets == 0
 
 
 def test_stream_titles_follow_the_stream(radio, listen):
@@ -46,7 +46,7 @@ def test_stream_titles_follow_the_stream(radio, listen):
     assert listening.audio[0].stream_title == "Sinéad O'Connor - It's; here"
     mount.title = "Кино - Звезда".encode()
     wait_until(lambda: listening.audio[-1].stream_title == "Кино - Звезда")
-    assert listening.listener.stats().damaged_packets == 0
+    assert listening.listener.feed.damaged_packets == 0
 
 
 def test_redirects_and_playlists_lead_to_the_first_mirror_that_works(
@@ -123,7 +123,7 @@ def test_a_server_far_faster_than_real_time_is_held_up(radio, listen):
 
     listening = listen(radio.route("/flood", flood)).hear(91).stop()
     assert listening.heard_seconds < 120
-    assert listening.listener.stats().received_bytes < 3_000_000
+    assert listening.listener.feed.received_bytes < 3_000_000
     assert listening.gaps == []
 
 
