@@ -18,7 +18,8 @@ from ingest.audio.conditioner import Conditioner
 from ingest.audio.mp3.frames import Frames
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
 from ingest.listening.air_clock import AirClock
-from ingest.listening.stretch import Original, Pcm, Stretch, Tape
+from ingest.listening.stretch import Original, Pcm, Stretch
+from ingest.recording.recorder import Recorder
 from ingest.sources.errors import SourceError, Stopped
 from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, SourceSettings
 from ingest.turns import rest, standing_aside
@@ -56,7 +57,7 @@ class Feed:
         hearer: Hearer,
         settings: SourceSettings,
         stop: threading.Event,
-        recorder: Tape | None = None,
+        recorder: Recorder | None = None,
     ) -> None:
         self.settings = settings
         self.stop = stop

@@ -18,7 +18,8 @@ from ingest.fingerprints.philips import STEADY_WINDOW
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, SAMPLE_RATE, Scheme
 from ingest.listening.feed import Feed
 from ingest.listening.stations import Station
-from ingest.listening.stretch import Stretch, Tape
+from ingest.listening.stretch import Stretch
+from ingest.recording.recorder import Recorder
 from ingest.redaction import redact
 from ingest.sources.errors import BusyError, SourceError, Stopped
 from ingest.sources.local import FileSource, StdinSource
@@ -64,7 +65,7 @@ class Listener:
         *,
         scheme: Scheme = DEFAULT_SCHEME,
         salient: bool = False,
-        recorder: Tape | None = None,
+        recorder: Recorder | None = None,
         settings: ListenSettings | None = None,
     ) -> None:
         self.station = station

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from av import Packet
 
 from ingest.chunks.chunk import Opening
 from ingest.fingerprints.scheme import SAMPLE_RATE
+from ingest.recording.recorder import Recorder
 from ingest.sources.sink import UNLABELLED, Label
 
 
@@ -22,16 +23,6 @@ class Pcm(NamedTuple):
 
 #: Audio as it was received. Bytes are an MP3 frame, and None marks a change of format.
 Original = Packet | bytes | Pcm | None
-
-
-class Tape(Protocol):
-    """What keeps a station's audio as it was received."""
-
-    def write(self, packet: Packet | bytes, air_time: float) -> None: ...
-
-    def write_pcm(self, samples: np.ndarray, rate: int, air_time: float) -> None: ...
-
-    def cut(self) -> None: ...
 
 
 @dataclass(slots=True)
@@ -67,13 +58,13 @@ class Stretch:
             if offset > seconds - 0.001
         ]
 
-    def record(self, tape: Tape) -> None:
+    def record(self, recorder: Recorder) -> None:
         if self.resumed:
-            tape.cut()
+            recorder.cut()
         for offset, original in self.originals:
             if original is None:
-                tape.cut()
+                recorder.cut()
             elif isinstance(original, Pcm):
-                tape.write_pcm(original.samples, original.rate, self.air_time + offset)
+                recorder.write_pcm(original.samples, original.rate, self.air_time + offset)
             else:
-                tape.write(original, self.air_time + offset)
+                recorder.write(original, self.air_time + offset)

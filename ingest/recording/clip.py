@@ -15,6 +15,7 @@ from av.container import OutputContainer
 from ingest.recording.durations import packet_seconds
 from ingest.recording.excerpt import SHORTEST_GAP_SECONDS, Encoding, Excerpt, Piece
 from ingest.recording.folder import RecordingError
+from ingest.recording.packing import mux_packet
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,20 +63,13 @@ def write_clip(excerpt: Excerpt, clip_format: ClipFormat, file: IO[bytes]) -> No
 
 def _copy_into(output: OutputContainer, excerpt: Excerpt) -> None:
     rate = excerpt.pieces[0].encoding.rate
-    tick = Fraction(1, rate)
     position = 0
     for piece in excerpt.pieces:
         for recorded in piece.packets():
             if not output.streams:
                 output.add_stream_from_template(recorded.stream, opaque=True)
-            packet = av.Packet(bytes(recorded))
-            packet.stream = output.streams[0]
-            packet.time_base = tick
-            packet.pts = packet.dts = position
-            packet.duration = samples = max(1, round(packet_seconds(recorded) * rate))
-            packet.is_keyframe = True
-            position += samples
-            output.mux_one(packet)
+            seconds = packet_seconds(recorded)
+            position += mux_packet(output, bytes(recorded), position, seconds, rate)
 
 
 def _decode_into(output: OutputContainer, excerpt: Excerpt, clip_format: ClipFormat) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import io
 from fractions import Fraction
-from typing import Protocol
 
 import av
 from av.audio.stream import AudioStream
+from av.container import OutputContainer
 
 #: By codec: FFmpeg's name for the container, and its suffix. Matroska takes all the rest.
 _CONTAINERS = {
@@ -19,17 +19,6 @@ _CONTAINERS = {
 }
 #: A muxer's unfinished page or cluster is lost in a crash, so keep them short.
 _OPTIONS = {"ogg": {"page_duration": "500000"}, "matroska": {"cluster_time_limit": "500"}}
-
-
-class Packer(Protocol):
-    suffix: str
-
-    def add(self, data: bytes, seconds: float) -> None: ...
-
-    def take(self) -> bytes:
-        """The file's next bytes."""
-
-    def finish(self) -> None: ...
 
 
 def packer_for(packet: av.Packet | bytes) -> Packer:
@@ -45,7 +34,7 @@ def packer_for(packet: av.Packet | bytes) -> Packer:
     if codec == "aac_latm":
         return _Frames(".latm")
     muxer = _Muxer(*_CONTAINERS.get(codec, ("matroska", ".mka")), stream.codec_context.sample_rate)
-    muxer.stream = muxer.container.add_stream_from_template(stream, opaque=True)
+    muxer.container.add_stream_from_template(stream, opaque=True)
     return muxer
 
 
@@ -53,8 +42,22 @@ def pcm_packer(channels: int, rate: int) -> Packer:
     """For interleaved 16-bit samples."""
     muxer = _Muxer("wav", ".wav", rate)
     layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
-    muxer.stream = muxer.container.add_stream("pcm_s16le", rate=rate, layout=layout)
+    muxer.container.add_stream("pcm_s16le", rate=rate, layout=layout)
     return muxer
+
+
+def mux_packet(
+    container: OutputContainer, data: bytes, position: int, seconds: float, rate: int
+) -> int:
+    """Add a packet, `position` samples into the only stream. Returns how many samples it has."""
+    packet = av.Packet(data)
+    packet.stream = container.streams[0]
+    packet.time_base = Fraction(1, rate)
+    packet.pts = packet.dts = position
+    packet.duration = samples = max(1, round(seconds * rate))
+    packet.is_keyframe = True
+    container.mux_one(packet)
+    return samples
 
 
 class _Frames:
@@ -86,26 +89,16 @@ class _Pipe:
 
 
 class _Muxer:
-    stream: AudioStream
-
     def __init__(self, container: str, suffix: str, rate: int) -> None:
         self.suffix = suffix
         self._pipe = _Pipe()
-        self._tick = Fraction(1, rate)
         self._rate = rate
         self._position = 0
         options = {"flush_packets": "1", **_OPTIONS.get(container, {})}
         self.container = av.open(self._pipe, "w", container, container_options=options)
 
     def add(self, data: bytes, seconds: float) -> None:
-        packet = av.Packet(data)
-        packet.stream = self.stream
-        packet.time_base = self._tick
-        packet.pts = packet.dts = self._position
-        packet.duration = samples = max(1, round(seconds * self._rate))
-        packet.is_keyframe = True
-        self._position += samples
-        self.container.mux_one(packet)
+        self._position += mux_packet(self.container, data, self._position, seconds, self._rate)
 
     def take(self) -> bytes:
         buffer, self._pipe.buffer = self._pipe.buffer, io.BytesIO()
@@ -113,3 +106,7 @@ class _Muxer:
 
     def finish(self) -> None:
         self.container.close()
+
+
+#: `add` takes a packet, and `take` gives the file's next bytes.
+Packer = _Frames | _Muxer
