@@ -18,11 +18,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from indexer.index.words import Words
 from ingest.fingerprints.compiling import compiled
-from ingest.fingerprints.intrinsics import popcount
+from ingest.fingerprints.intrinsics import intrinsic, popcount
 from ingest.fingerprints.planes import MAX_RISE, NO_FINGERPRINT, QUICK, RISE, STEADY, read_word
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 
@@ -138,7 +137,7 @@ def _slice(words: np.ndarray, columns: int, reach: int) -> np.ndarray:
 
 
 @intrinsic
-def _add(
+def _add_batch(
     typing_context: Any, planes: Any, column: Any, starts: Any, batch: Any, digits: Any, at: Any
 ) -> Any:
     """Add `planes.flat[start + column:]`, for a batch of starts, to `digits.flat[at:]`."""
@@ -173,9 +172,6 @@ def _add(
         return context.get_dummy_value()
 
     return types.none(planes, types.int64, starts, types.int64, digits, types.int64), generate
-
-
-_add_batch: Any = _add
 
 
 @compiled()

@@ -9,16 +9,22 @@ from __future__ import annotations
 
 import operator
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.cgutils import pack_struct, unpack_tuple
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from ingest.fingerprints.compiling import inner
+
+#: Its functions are called without their first parameter, which mypy cannot know.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+#: Inside a compiled loop, an array element or a result as a signed 64-bit integer.
+Integer = int | np.int64
 
 LANES = 20
 #: First lane -> its vector. LLVM would carry a vector of twenty from block to block as scalars.
@@ -27,7 +33,9 @@ _WHOLE = ir.LiteralStructType(list(_PARTS.values()))
 
 
 @intrinsic
-def _ctpop(typing_context: Any, value: Any) -> Any:
+def popcount(typing_context: Any, value: Any) -> Any:
+    """How many bits of an int64 are set."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(arguments[0])
 
@@ -35,7 +43,9 @@ def _ctpop(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+    """Start loading a row into the cache."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         view = context.make_array(array)(context, builder, arguments[0])
         offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
@@ -51,7 +61,9 @@ def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
-def _peek_bits(typing_context: Any, data: Any, at: Any, count: Any) -> Any:
+def peek_bits(typing_context: Any, data: Any, at: Any, count: Any) -> Any:
+    """1 to 57 bits from bit `at` on, highest first. It reads 8 bytes."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         number, (array, first, wanted) = ir.IntType(64), arguments
         start = context.make_array(data)(context, builder, array).data
@@ -62,17 +74,6 @@ def _peek_bits(typing_context: Any, data: Any, at: Any, count: Any) -> Any:
         return builder.lshr(word, builder.sub(number(64), wanted))
 
     return types.int64(data, types.int64, types.int64), generate
-
-
-#: Inside a compiled loop, an array element or a result as a signed 64-bit integer.
-Integer = int | np.int64
-
-#: popcount(int64): how many bits are set.
-popcount: Any = _ctpop
-#: prefetch(array, row): start loading a row into the cache.
-prefetch: Any = _prefetch
-#: peek_bits(bytes, at, count): 1 to 57 bits from bit `at` on, highest first. It reads 8 bytes.
-peek_bits: Any = _peek_bits
 
 
 def agreements(heard: np.ndarray, stored: np.ndarray) -> np.ndarray:
@@ -114,7 +115,9 @@ def _pointers(context: Any, builder: Any, array: Any, arguments: Any) -> list[An
 
 
 @intrinsic
-def _load(typing_context: Any, array: Any, offset: Any) -> Any:
+def load(typing_context: Any, array: Any, offset: Any) -> Any:
+    """This and `store` take a contiguous float32 array, as if flat."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointers = _pointers(context, builder, array, arguments)
         return pack_struct(builder, [builder.load(each, align=4) for each in pointers])
@@ -123,7 +126,7 @@ def _load(typing_context: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def _store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
+def store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for number, pointer in enumerate(_pointers(context, builder, array, arguments)):
             builder.store(builder.extract_value(arguments[2], number), pointer, align=4)
@@ -133,7 +136,9 @@ def _store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _spread(typing_context: Any, value: Any) -> Any:
+def spread(typing_context: Any, value: Any) -> Any:
+    """The same float32 in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         index, parts = ir.IntType(32), []
         for part in _PARTS.values():
@@ -154,19 +159,11 @@ def _define(operation: Any, instruction: str) -> None:
 
         return _lanes(_lanes, _lanes), generate
 
-    compiled: Any = apply
-
     @overload(operation, inline="always")
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures.
-        return (lambda left, right: compiled(left, right)) if left == right == _lanes else None
+        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
 
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
-
-#: load(array, offset) and store(array, offset, lanes) take a contiguous float32 array, as if flat.
-load: Any = _load
-store: Any = _store
-#: spread(float32): the same value in every lane.
-spread: Any = _spread
