@@ -13,7 +13,7 @@ from indexer.search.comparison import Alignment, Comparison, Query, Run
 from indexer.search.evidence import screen
 from indexer.search.probing import LULL_RISE, Pass
 from indexer.search.searcher import Index
-from indexer.search.sweep import STEPS, Sweeper
+from indexer.search.sweep import STEPS
 from indexer.search.warp import Warp
 from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, SHIFT_RATIO, STEADY
 
@@ -125,11 +125,10 @@ def sweep(
     word: int,
     rate: float = 1.0,
     shift: int = 0,
-    sweeper: Sweeper | None = None,
 ) -> list[Candidate]:
     """Candidates from an exhaustive search at one rate and shift, best first."""
     first, last = max(first, query.first), min(last, query.end)
-    places = (sweeper or index.sweeper()).sweep(
+    places = index.sweeper().sweep(
         query.between(first, last), word, PLACES_SCREENED, rate=rate, shift=shift
     )
     candidates = []

@@ -132,11 +132,8 @@ class Index:
         `passes` has one `probing.Pass` a row. An alignment is address + reference frame − frame.
         """
         probes = make_probes(frames, first, last, passes)
-        found = []
-        for table in self._mirror.tables():
-            hits = find_hits(frames, probes, *table.arrays)
-            if len(hits):
-                found.append(hits)
+        by_table = (find_hits(frames, probes, *table.arrays) for table in self._mirror.tables())
+        found = [hits for hits in by_table if len(hits)]
         if not found:
             return []
         best = best_alignments(np.concatenate(found), self._spans, known, most)

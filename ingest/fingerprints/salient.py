@@ -18,7 +18,6 @@ from ingest.fingerprints.spectra import hann
 WINDOW_SAMPLES = 528
 PAIR_SAMPLES = 33
 FFT_SAMPLES = 640
-BIN_HZ = SAMPLE_RATE / FFT_SAMPLES
 FIRST_BIN = 35
 
 #: An image is 333 spectra (1 s) of 264 bins (300 to 2570 Hz); the next begins 24 ms later.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from ingest.redaction import redact
 from ingest.sources.errors import HangUpError, NotLiveError, SourceError
@@ -33,12 +32,6 @@ FOUND_RECORDING = "found a recording, not a live stream"
 PASSED_OVER_ADVERT = "passed over a recording, such as an advert"
 
 
-@dataclass
-class _Attempt:
-    heard_before: float
-    entries_left: int = MAX_ENTRIES
-
-
 class WebSource:
     def __init__(self, source: str, sink: Sink, access: Access) -> None:
         """`source` is a URL, or the path of a playlist of URLs."""
@@ -48,12 +41,13 @@ class WebSource:
         self._client = Client(access, sink.settings.stall_seconds, sink.stop)
         self._stream = StreamPlayer(sink, access.encoding)
         self._follower = SegmentFollower(sink, self._client)
-        self._attempt = _Attempt(0.0)
+        #: Of the present attempt.
+        self._heard_before, self._entries_left = 0.0, MAX_ENTRIES
         self._gives_recordings = False
 
     def play(self) -> None:
         """Every attempt starts from the user's address: those it leads to may expire."""
-        self._attempt = _Attempt(self._sink.heard_seconds)
+        self._heard_before, self._entries_left = self._sink.heard_seconds, MAX_ENTRIES
         # A station that has been live is not a file: that is its server's advert or apology.
         live_only = self._sink.heard_seconds > 0 and not self._gives_recordings
         try:
@@ -138,15 +132,15 @@ class WebSource:
         may_be_adverts = len(entries) > 1 and not is_master
         failures: list[SourceError] = []
         for entry in (each for listed in entries for each in spellings(listed, self._encoding)):
-            if not self._attempt.entries_left:
+            if not self._entries_left:
                 break
-            self._attempt.entries_left -= 1
+            self._entries_left -= 1
             try:
                 self._open(resolve(entry), depth, live_only=live_only or may_be_adverts)
             except SourceError as failure:
                 if not (may_be_adverts and self._was_a_clip(failure)):
                     self._sink.end()
-                    if self._sink.heard_seconds > self._attempt.heard_before:
+                    if self._sink.heard_seconds > self._heard_before:
                         raise
                 if not isinstance(failure, NotLiveError):
                     self._sink.note(f"that failed: {failure}")
@@ -163,7 +157,7 @@ class WebSource:
         if self._sink.discard_burst():
             self._sink.note(PASSED_OVER_ADVERT)
         self._sink.end()
-        if self._sink.heard_seconds - self._attempt.heard_before > LONGEST_CLIP_SECONDS:
+        if self._sink.heard_seconds - self._heard_before > LONGEST_CLIP_SECONDS:
             return False
-        self._attempt.heard_before = self._sink.heard_seconds
+        self._heard_before = self._sink.heard_seconds
         return True

@@ -23,8 +23,6 @@ class SheetRow:
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
-    #: The columns that the header has, by the caller's names.
-    columns: tuple[str, ...]
     #: Headings that were not asked for.
     ignored: tuple[str, ...]
     rows: list[SheetRow]
@@ -65,7 +63,7 @@ def read_sheet(
         for record in table.body
     ]
     ignored = tuple(heading for heading in header if heading and heading_key(heading) not in names)
-    return Sheet(tuple(places), ignored, rows)
+    return Sheet(ignored, rows)
 
 
 def _best(tables: Sequence[SheetTable], path: str | os.PathLike[str]) -> SheetTable:

@@ -35,7 +35,7 @@ def test_the_ways_a_sheet_is_saved(tmp_path, text):
 def test_rows_know_their_lines_and_unused_columns_are_listed(tmp_path):
     sheet = read(tmp_path, 'Title\nfile,title,notes\na,"two\nlines"\n\nb,\'=1\n')
     assert [(row.line, row.cells["title"]) for row in sheet.rows] == [(3, "two\nlines"), (6, "=1")]
-    assert (sheet.columns, sheet.ignored) == (("file", "title"), ("notes",))
+    assert sheet.ignored == ("notes",)
 
 
 @pytest.mark.parametrize(
