@@ -8,9 +8,10 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from monitor.history.jobs import OnProgress
+if TYPE_CHECKING:
+    from monitor.history.jobs import OnProgress
 
 log = logging.getLogger(__name__)
 
