@@ -129,7 +129,7 @@ class _Job:
 
     def run(self, archives: list[StationArchive], wanted: list[Reference]) -> None:
         # Compiled code takes a second to load, and most back-fills find nothing to do.
-        from monitor.history.backfill.seeking import Patterns, Seeker
+        from monitor.history.backfill.seeker import Patterns, Seeker
 
         def seconds(references: list[Reference]) -> float:
             return sum(total_seconds(_to_search(each.lacking(references))) for each in archives)
