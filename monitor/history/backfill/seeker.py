@@ -10,6 +10,7 @@ import numpy as np
 from indexer.catalogue.files import local_path, renewed_stamp
 from indexer.index.listing import Listing
 from indexer.reference import Reference
+from indexer.search.warp import Warp
 from ingest.audio.files import read_audio
 from ingest.errors import AudioError
 from ingest.fingerprints.planes import SHIFT_RATIO
@@ -29,14 +30,14 @@ from monitor.history.search.passages import CLEAR_LEVEL, ENOUGH, Passage, clear_
 from monitor.history.search.patterns import (
     QUICK_MASK,
     Pattern,
-    pitch_of,
+    shift_step,
     words_of_audio,
     words_of_groups,
 )
 from monitor.history.search.rivals import duel, settle_claims
 from monitor.history.search.sieve import SHORT_FRAMES, Sieve
 from monitor.log import Detection, Duel, audio_of
-from monitor.matching.settings import MatchSettings
+from monitor.matching.settings import MAX_WARP_PERCENT, MatchSettings
 from monitor.model.plays import Play, credits_of
 from monitor.model.spans import overlap
 
@@ -50,6 +51,8 @@ MARKED_LEVEL, DIFFERENT_SHARE = 2 * CLEAR_LEVEL, 0.2
 DIFFERENT_GROUPS, BLUR_GROUPS = seconds_to_groups(0.3), 1
 #: Where the reference is this faint, processing on air may leave nothing of it.
 FAINT_DB = 20
+#: A measured pitch this near to the speed, or to 1, is reported as that.
+PITCH_RESOLUTION = 0.005
 #: Plays that overlap by less than this, and by less than half the shorter, are in a crossfade.
 CROSSFADE_SECONDS = 4.0
 
@@ -106,7 +109,9 @@ class Seeker:
             is_short = reference.frames <= SHORT_FRAMES
             if pattern := (is_short and patterns.of_audio(reference)) or patterns.stored(reference):
                 self._sought.append((reference, pattern))
-        self._sieve = Sieve([pattern for _, pattern in self._sought])
+        self._sieve = Sieve(
+            [pattern for _, pattern in self._sought], Warp.of(settings.warp_percent)
+        )
 
     @property
     def references(self) -> list[Reference]:
@@ -138,8 +143,7 @@ class Seeker:
 
 
 def describe(claim: Claim, lead: float, reference: Reference, station: str, air: Air) -> Play:
-    opening, closing = claim.passages[0], claim.passages[-1]
-    main = max(claim.passages, key=lambda passage: len(passage.evidence))
+    opening, main, closing = claim.passages[0], claim.main, claim.passages[-1]
     head, tail = opening.positions[0], claim.pattern.frames - closing.positions[1]
     early, late = (frames if frames < SNAP_FRAMES else 0.0 for frames in (head, tail))
     start = air.time_of(opening.first) - frames_to_seconds(early)
@@ -159,7 +163,7 @@ def describe(claim: Claim, lead: float, reference: Reference, station: str, air:
         end=round(air.time_of(closing.last - 1) + frames_to_seconds(STEADY_STEP + late), 3),
         reference_start=round(frames_to_seconds(head - early), 3),
         speed=round(main.line[1], 4),
-        pitch=round(_pitch(claim, main), 4),
+        pitch=round(_pitch(air.groups, claim.pattern.words, main), 4),
         coverage=round(claim.coverage, 3),
         ber=round(float(sums[likelihood.WRONG_BITS] / max(sums[likelihood.BITS], 1)), 3),
         confidence=round(confidence, 3),
@@ -168,12 +172,20 @@ def describe(claim: Claim, lead: float, reference: Reference, station: str, air:
     )
 
 
-def _pitch(claim: Claim, passage: Passage) -> float:
-    """A pitch that is as near to the speed as the variants can tell came from that speed."""
-    variants, (_, speed, variant, _) = len(claim.pattern.words), passage.line
-    pitch, step = pitch_of(variants, variant), pitch_of(variants, variants // 2 + 1)
-    follows = abs(np.log(speed / pitch)) < 0.6 * np.log(max(step, SHIFT_RATIO))
-    return speed if follows else pitch
+def _pitch(groups: np.ndarray, words: np.ndarray, passage: Passage) -> float:
+    """Place the peak of agreement between the best shift near the line's and its neighbours."""
+    (origin, speed, shift, condition), step = passage.line, shift_step(words)
+    shifts = [(shift // step + by) * step for by in range(-2, 3)]
+    lines = ((origin, speed, near, condition) for near in shifts)
+    sums = (likelihood.tally(groups, passage.first, passage.last, words, line) for line in lines)
+    agreements = [each[likelihood.STEADY_AGREEMENT] for each in sums]
+    peak = 1 + int(np.argmax(agreements[1:-1]))
+    below, best, above = agreements[peak - 1 : peak + 2]
+    drop = best - min(below, above)
+    between = np.clip((above - below) / (2 * drop), -1, 1) if drop > 0 else 0.0
+    pitch = float(SHIFT_RATIO ** (shifts[peak] + step * between))
+    nearest = min((1.0, speed), key=lambda likely: abs(likely - pitch))
+    return nearest if abs(nearest - pitch) < PITCH_RESOLUTION else pitch
 
 
 def _differences(claim: Claim, passage: Passage) -> list[tuple[float, float]]:
@@ -233,12 +245,16 @@ def _claim(
     if pattern is None or first >= last:
         return None
     words, low, high = pattern.words, *map(air.group_at, disputed)
-    variant = min(range(len(words)), key=lambda v: abs(pitch_of(len(words), v) - play.pitch))
+    widest = Warp.of(MAX_WARP_PERCENT)  # The logged play may have been found with any setting.
+    shift = min(widest.shifts, key=lambda shift: abs(SHIFT_RATIO**shift - play.pitch))
     origin = seconds_to_frames(play.reference_start) - play.speed * STEADY_STEP * first
-    logged: Line = (origin, play.speed, variant, VOICE)
+    logged: Line = (origin, play.speed, shift, VOICE)
     located = locate(air.groups, low, high, words, logged)
     lines = [logged, located]
-    lines += [fit_line(air.groups, words, line, (low + high) // 2)[0] for line in (logged, located)]
+    lines += [
+        fit_line(air.groups, words, line, (low + high) // 2, widest)[0]
+        for line in (logged, located)
+    ]
     options = [weigh_groups(air.groups, first, last, 1, words, line) for line in lines]
     best = int(np.argmax([evidence.sum() for evidence in options]))
     evidence = options[best].copy()

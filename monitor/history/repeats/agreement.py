@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from indexer.search.evidence import best_run
+from indexer.search.warp import Warp
 from ingest.fingerprints.compiling import compiled
+from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import seconds_to_groups
+from monitor.history.archive.blocks import BETWEEN_SHIFT
 from monitor.history.search import likelihood
 from monitor.history.search.likelihood import BLANK, VOICE, Line, tally, weigh_groups
 from monitor.history.search.lines import fit_line, limits
@@ -19,8 +22,9 @@ from monitor.history.search.passages import (
     Passage,
     fits_one_place,
 )
-from monitor.history.search.patterns import pitch_of
 
+#: How far one copy may be off from another.
+COPY_WARP = Warp(0.89, 1.11, -BETWEEN_SHIFT, BETWEEN_SHIFT)
 #: A little under the shortest repeat, since each pair may lose some of both ends.
 SHORTEST_GROUPS = seconds_to_groups(4)
 #: Copies agree where they have this share of the evidence of their better seconds. Two adverts
@@ -38,10 +42,10 @@ BEAT_RATIO = 1.3
 
 
 def could_agree(
-    groups: np.ndarray, group: int, words: np.ndarray, frame: int, variant: int
+    groups: np.ndarray, group: int, words: np.ndarray, frame: int, shift: int
 ) -> Line | None:
     """The line on which a few seconds around a hit agree, if they do."""
-    rate = pitch_of(len(words), variant)
+    rate = SHIFT_RATIO**shift
     low, high = max(group - SECOND, 0), min(group + SECOND, len(groups))
 
     def evidence(line: Line) -> float:
@@ -49,15 +53,15 @@ def could_agree(
 
     # Both copies are kept in groups of four frames, whose grids may lie anyhow.
     origin = frame - rate * STEADY_STEP * group
-    line = max(((origin + off, rate, variant, VOICE) for off in range(-6, 7, 2)), key=evidence)
+    line = max(((origin + off, rate, shift, VOICE) for off in range(-6, 7, 2)), key=evidence)
     if evidence(line) < ENOUGH / 4:
         return None
-    line, first, last = fit_line(groups, words, line, group)
+    line, first, last = fit_line(groups, words, line, group, COPY_WARP)
     return line if last - first >= SHORTEST_GROUPS // 2 else None
 
 
 def agreeing_runs(groups: np.ndarray, group: int, words: np.ndarray, line: Line) -> list[Passage]:
-    line, first, last = fit_line(groups, words, line, group)
+    line, first, last = fit_line(groups, words, line, group, COPY_WARP)
     if first >= last:
         return []
     least, most = limits(len(groups), words, line)

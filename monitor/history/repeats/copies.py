@@ -117,7 +117,7 @@ class _Finder:
 
         for pair in found:
             note(pair)
-        for group, place, variant in leads.tolist():
+        for group, place, shift in leads.tolist():
             slot = group // _TRY_GROUPS
             if tries[slot] >= MOST_TRIES:
                 continue
@@ -131,11 +131,11 @@ class _Finder:
             ):
                 continue
             tries[slot] += 1
-            for pair in self._compare(air, group, station, then, variant):
+            for pair in self._compare(air, group, station, then, shift):
                 found.append(pair)
                 note(pair)
 
-    def _compare(self, air: Air, group: int, station: str, then: float, variant: int) -> list[Pair]:
+    def _compare(self, air: Air, group: int, station: str, then: float, shift: int) -> list[Pair]:
         own_station, line = self._windows[-1].station, None
         for reach in REACHES:
             earlier = self._read(station, then - reach, then + reach)
@@ -144,7 +144,7 @@ class _Finder:
             words = words_of_groups(earlier.groups)
             frame = STEADY_STEP * earlier.group_at(then)
             if line is None:
-                line = could_agree(air.groups, group, words, frame, variant)
+                line = could_agree(air.groups, group, words, frame, shift)
                 if line is None:
                     return []
                 at_hit = line[0] - frame

@@ -9,7 +9,7 @@ import numpy as np
 
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.intrinsics import Integer, popcount, prefetch
-from monitor.history.archive.blocks import BETWEEN_COLUMN, STEADY_COLUMN
+from monitor.history.archive.blocks import BETWEEN_COLUMN, BETWEEN_SHIFT, STEADY_COLUMN
 
 #: One word is remembered of each so many groups, with the words this far before and after it.
 STRIDE, COMPANION = 8, 5
@@ -38,7 +38,7 @@ class Memory:
         _remember(self._table, groups, wanted, places)
 
     def recall(self, groups: np.ndarray, wanted: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Earlier places that wanted groups resemble, best first: rows of group, place, variant."""
+        """Earlier places that wanted groups resemble, best first: rows of group, place, shift."""
         hits = _look_up(self._table, groups, wanted, places)
         offsets = hits[:, 1] - hits[:, 0]
         leads = _vote(hits[np.lexsort((hits[:, 0], offsets // (4 * SAME_OFFSET)))])
@@ -110,7 +110,7 @@ def _probes(groups: np.ndarray, group: int, buckets: int, out: np.ndarray) -> in
 def _look_up(
     table: np.ndarray, groups: np.ndarray, wanted: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
-    """Rows of group, place, variant and errors."""
+    """Rows of group, place, shift and errors."""
     probes, lines = np.empty(3 * TOGGLES**2, np.int64), table.reshape(-1, 8)
     hits, count = np.empty((MOST_HITS * len(groups) + len(probes) * SLOTS, 4), np.int64), 0
     for group in range(COMPANION, len(groups) - COMPANION):
@@ -133,8 +133,8 @@ def _look_up(
                 place, known = table[bucket, slot, 0] >> 32 & 0xFFFFFFFF, table[bucket, slot, 0]
                 errors = popcount(around ^ table[bucket, slot, 1]) + popcount((word ^ known) << 32)
                 if errors <= MAX_ERRORS and 0 < place < places[group] - SAME_TIME:
-                    hits[count, 0], hits[count, 1], hits[count, 2] = group, place, variant
-                    hits[count, 3] = errors
+                    hits[count, 0], hits[count, 1] = group, place
+                    hits[count, 2], hits[count, 3] = (variant - 1) * BETWEEN_SHIFT, errors
                     count += 1
     return hits[:count]
 

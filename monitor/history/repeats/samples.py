@@ -9,8 +9,9 @@ import numpy as np
 from indexer.index.words import GROUP_WORDS
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import Air, seconds_to_groups
+from monitor.history.repeats.agreement import COPY_WARP
 from monitor.history.search.likelihood import VOICE, weigh_groups
-from monitor.history.search.patterns import words_of_groups
+from monitor.history.search.patterns import shifts_of, words_of_groups
 from monitor.model.spans import Span
 
 PIECES, PIECE_GROUPS = 6, seconds_to_groups(1)
@@ -40,9 +41,9 @@ def fits_sample(air: Air, span: Span, sample: str) -> bool:
         low = max(first - PIECE_GROUPS, 0)
         high = min(first + 2 * PIECE_GROUPS, len(air.groups))
         lines = (
-            (float(offset - STEADY_STEP * first), 1.0, variant, VOICE)
-            for variant in range(len(words))
-            for offset in range(-reach, reach + 1, 1 if variant == 1 else 2)
+            (float(offset - STEADY_STEP * first), 1.0, shift, VOICE)
+            for shift in shifts_of(words, COPY_WARP)
+            for offset in range(-reach, reach + 1, 2 if shift else 1)
         )
         needed = SAME_LEVEL * PIECE_GROUPS
         if all(weigh_groups(air.groups, low, high, 1, words, on).sum() < needed for on in lines):

@@ -8,19 +8,21 @@ from functools import cached_property
 
 import numpy as np
 
+from indexer.search.warp import Warp
 from ingest.fingerprints.scheme import STEADY_STEP, frames_to_seconds, seconds_to_frames
 from monitor.history.archive.air import GROUP_SECONDS, seconds_to_groups
-from monitor.history.archive.blocks import BETWEEN_SHIFT
 from monitor.history.search.likelihood import Line, weigh_groups
 from monitor.history.search.lines import follow_hits
 from monitor.history.search.passages import CLEAR_LEVEL, ENOUGH, Passage, draw_passage, sharpened
-from monitor.history.search.patterns import AUDIO_SHIFTS, Pattern, pitch_of
+from monitor.history.search.patterns import Pattern
 from monitor.matching.settings import MatchSettings
 from monitor.model.spans import overlap, total_seconds, unite
 
 #: An edge this near to the pattern's own is the pattern's: a window cannot see closer.
 SNAP_FRAMES = seconds_to_frames(0.2)
-WHOLE_COVERAGE = 0.96
+#: A line that covers this much is a whole airing, unless another has so many times its evidence.
+#: After a slip, the line of a few last seconds also fits all the rest, faintly.
+WHOLE_COVERAGE, OUTWEIGHED = 0.96, 1.5
 #: A passage that sticks out from a stronger one by less than this lies inside it.
 OWN_GROUPS = seconds_to_groups(0.7)
 #: The parts of an edit last this long, and positions this close are the same place.
@@ -30,6 +32,9 @@ SHORT_SHARE = 0.6
 #: A shared phrase and some luck must not make a play: this much evidence has to lie outside the
 #: best stretch of SHORT_SHARE of the least length.
 BEYOND_PHRASE = 20.0
+#: Lines are fitted this many percent beyond the warp, and dropped if they end up there. Held at
+#: the limit, they would fit an airing that is further off in pieces, each with a wrong speed.
+OVERSHOOT_PERCENT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,10 @@ class Claim:
     @property
     def span(self) -> tuple[int, int]:
         return self.passages[0].first, self.passages[-1].last
+
+    @property
+    def main(self) -> Passage:
+        return max(self.passages, key=lambda passage: len(passage.evidence))
 
     @cached_property
     def score(self) -> float:
@@ -71,6 +80,11 @@ class Claim:
         parts = [part for part in parts if part.score > 0]
         return Claim(self.pattern, parts) if sum(part.score for part in parts) >= ENOUGH else None
 
+    def is_within(self, warp: Warp) -> bool:
+        _, rate, shift, _ = self.main.line
+        # A pitch at the limit may lie between two shifts, and be fitted with either.
+        return warp.allows(rate, shift - np.sign(shift))
+
     def is_long_enough(self, settings: MatchSettings) -> bool:
         whole = frames_to_seconds(len(self.pattern.audible))
         least = min(settings.min_play_seconds, SHORT_SHARE * whole)
@@ -95,11 +109,12 @@ def find_claims(
     come with `finer`, to make one from the audio only if something is found that is not clear.
     """
     patience = seconds_to_groups(settings.max_gap_seconds)
-    lines = follow_hits(groups, hits, pattern.words, pattern.dips_db, patience)
+    warp, wider = (Warp.of(settings.warp_percent + more) for more in (0, OVERSHOOT_PERCENT))
+    lines = follow_hits(groups, hits, pattern.words, pattern.dips_db, patience, wider)
     unclear = (not _is_clear(groups, pattern, *line) for line in lines)
     if finer is not None and any(unclear) and (better := finer()) is not None:
         pattern, hits = better, _at_finer_pitches(hits)
-        lines = follow_hits(groups, hits, pattern.words, pattern.dips_db, patience)
+        lines = follow_hits(groups, hits, pattern.words, pattern.dips_db, patience, wider)
     passages = filter(None, (draw_passage(groups, pattern.words, *line) for line in lines))
     runs: list[list[Passage]] = []
     for passage in _without_overlaps([Claim(pattern, [passage]) for passage in passages]):
@@ -108,18 +123,18 @@ def find_claims(
         else:
             runs.append([passage])
     claims = (Claim(pattern, run) for run in runs)
-    return [claim for claim in claims if claim.is_long_enough(settings)]
+    return [claim for claim in claims if claim.is_long_enough(settings) and claim.is_within(warp)]
 
 
 def _is_clear(groups: np.ndarray, pattern: Pattern, line: Line, first: int, last: int) -> bool:
     evidence = weigh_groups(groups, first, last, 1, pattern.words, line)
-    return pitch_of(len(pattern.words), line[2]) == 1 and evidence.mean() >= 2 * CLEAR_LEVEL
+    return line[2] == 0 and evidence.mean() >= 2 * CLEAR_LEVEL
 
 
 def _at_finer_pitches(hits: np.ndarray) -> np.ndarray:
-    """A hit at a stored variant may be at the same pitch, or a quarter band to either side."""
+    """A hit on stored words may be at the same pitch, or a quarter band to either side."""
     finer = np.repeat(hits, 3, axis=0)
-    finer[:, 2] = AUDIO_SHIFTS + (finer[:, 2] - 1) * BETWEEN_SHIFT + np.tile([0, -1, 1], len(hits))
+    finer[:, 2] += np.tile([0, -1, 1], len(hits))
     return finer
 
 
@@ -141,7 +156,8 @@ def _without_overlaps(claims: list[Claim]) -> list[Passage]:
     """A song's own repeats all claim the same air. The one that explains most of it gets it."""
 
     def rank(claim: Claim) -> tuple[int, int, float]:
-        whole = claim.coverage >= WHOLE_COVERAGE
+        rivals = (other.score for other in waiting if overlap(other.span, claim.span) > 0)
+        whole = claim.coverage >= WHOLE_COVERAGE and max(rivals) < OUTWEIGHED * claim.score
         return (0, claim.span[0] // OWN_GROUPS, -claim.score) if whole else (1, 0, -claim.score)
 
     standing: list[Claim] = []
@@ -171,7 +187,7 @@ def _carries_on(claim: Claim, later: Passage, patience: int) -> bool:
     left_at, resumed_at = earlier.positions[1], later.positions[0]
     near = min(NEAR_FRAMES, len(audible) // 4)
     lengths = earlier.last - claim.span[0], len(later.evidence)
-    if abs(resumed_at - left_at - STEADY_STEP * gap) <= near / 2:
+    if abs(resumed_at - left_at - earlier.line[1] * STEADY_STEP * gap) <= near / 2:
         return max(lengths) >= PART_GROUPS or gap <= OWN_GROUPS
     if min(lengths) < PART_GROUPS:
         return False

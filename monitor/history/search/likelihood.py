@@ -1,23 +1,26 @@
 """How much likelier a group of air is if a pattern lies on it than by chance.
 
 The unit is the live matcher's evidence: a second in the clear gives about 150. A *line* is the
-tuple (origin, rate, variant, condition): air frame f holds the pattern's frame origin + rate * f.
+tuple (origin, rate, shift, condition): air frame f holds the pattern's frame origin + rate * f.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ingest.fingerprints.compiling import compiled
-from ingest.fingerprints.intrinsics import popcount
-from ingest.fingerprints.planes import MAX_RISE
+from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.intrinsics import Integer, popcount
+from ingest.fingerprints.planes import MAX_RISE, PHASES
 from ingest.fingerprints.scheme import STEADY_STEP
-from monitor.history.archive.blocks import QUICK_COLUMN, RISES_COLUMN, STEADY_COLUMN
+from monitor.history.archive.blocks import QUICK_COLUMN, RISES_COLUMN
 from monitor.history.search.patterns import (
+    ALL_BITS,
     QUICK_BITS,
     QUICK_MASK,
     STEADY_BITS,
     STEADY_MASK,
+    moved_up,
+    split_shift,
     steady_column,
 )
 
@@ -84,8 +87,35 @@ _QUICK = (
     )
     / 3
 ).astype(np.float32)
-#: Without a quick word beside it, the steady one has to count for more.
-_STEADY_ALONE = np.float32(2)
+
+
+@inner(forceinline=True)
+def _between(
+    below: Integer, below_bands: int, above: Integer, above_bands: int
+) -> tuple[Integer, Integer]:
+    """The bits and mask of a word whose pitch lies between two: it has what they agree on."""
+    bits = moved_up(below, -below_bands)
+    inside = moved_up(ALL_BITS, -below_bands) & moved_up(ALL_BITS, -above_bands)
+    return bits, inside & ~(bits ^ moved_up(above, -above_bands))
+
+
+@inner(forceinline=True)
+def _steady(groups: np.ndarray, group: int | np.uint64, shift: int) -> tuple[Integer, Integer]:
+    """The air's steady word, read this much higher. It is kept at every half band."""
+    below, above = (
+        groups[group, np.uint64(steady_column(shift))],
+        groups[group, np.uint64(steady_column(shift + 1))],
+    )
+    return _between(below, shift // PHASES, above, (shift + 1) // PHASES)
+
+
+@inner(forceinline=True)
+def _quick(
+    groups: np.ndarray, group: int | np.uint64, part: int, shift: int
+) -> tuple[Integer, Integer]:
+    """The same of a quick word. It is kept at whole bands, and holds for a quarter either way."""
+    word = groups[group, QUICK_COLUMN + part]
+    return _between(word, (shift + 1) // PHASES, word, (shift + 2) // PHASES)
 
 
 @compiled()
@@ -93,53 +123,70 @@ def weigh_groups(
     groups: np.ndarray, first: int, last: int, step: int, words: np.ndarray, line: Line
 ) -> np.ndarray:
     """The evidence of each of groups[first:last:step]; none beyond the ends of the pattern."""
-    origin, rate, variant, condition = line
-    frames, column = words.shape[1], steady_column(len(words), variant)
     out = np.zeros(max(last - first + step - 1, 0) // step, np.float32)
-    which, given = np.uint64(variant), np.uint64(condition)
+    pitch, shift = split_shift(words, line[2])
+    if shift:
+        _weigh(groups, first, step, words, line, pitch, shift, out)
+    else:  # The usual case gets a loop of its own, from which the compiler drops the shifting.
+        _weigh(groups, first, step, words, line, pitch, 0, out)
+    return out
+
+
+@inner(forceinline=True)
+def _weigh(
+    groups: np.ndarray,
+    first: int,
+    step: int,
+    words: np.ndarray,
+    line: Line,
+    pitch: int,
+    shift: int,
+    out: np.ndarray,
+) -> None:
+    origin, rate, _, condition = line
+    frames, which, given = words.shape[1], np.uint64(pitch), np.uint64(condition)
     for index in range(len(out)):
         group = np.uint64(first + index * step)
         position = origin + rate * STEADY_STEP * (first + index * step) + 0.5
         if not 0 <= position <= frames - STEADY_STEP:
             continue
         frame, rises = np.uint64(position), np.int64(groups[group, RISES_COLUMN])
-        mask = np.int64(words[which, frame, STEADY_MASK])
-        if not mask or not rises & 63:
+        if not words[which, frame, STEADY_MASK] or not rises & 63:
             out[index] = BLANK
             continue
-        wrong = mask & (groups[group, column] ^ words[which, frame, STEADY_BITS])
+        bits, mask = _steady(groups, group, shift)
+        mask &= words[which, frame, STEADY_MASK]
+        wrong = mask & (bits ^ words[which, frame, STEADY_BITS])
         total = _STEADY[given, _INDEX[np.uint64(popcount(mask)), np.uint64(popcount(wrong))]]
-        if column != STEADY_COLUMN:
-            out[index] = _STEADY_ALONE * total
-            continue
         for part in range(STEADY_STEP):
             at = frame + np.uint64(part)
-            mask = np.int64(words[which, at, QUICK_MASK])
-            wrong = mask & (groups[group, QUICK_COLUMN + part] ^ words[which, at, QUICK_BITS])
+            bits, mask = _quick(groups, group, part, shift)
+            mask &= words[which, at, QUICK_MASK]
+            wrong = mask & (bits ^ words[which, at, QUICK_BITS])
             agreement = _INDEX[np.uint64(popcount(mask)), np.uint64(popcount(wrong))]
             total += _QUICK[given, np.uint64(rises >> 8 * part & 63), agreement]
         out[index] = total
-    return out
 
 
 @compiled()
 def tally(groups: np.ndarray, first: int, last: int, words: np.ndarray, line: Line) -> np.ndarray:
     """Sums from which the bit errors and the kind of interference follow."""
-    origin, rate, variant, _ = line
-    column, sums = steady_column(len(words), variant), np.zeros(7)
+    origin, rate, shift, _ = line
+    sums, (pitch, shift) = np.zeros(7), split_shift(words, shift)
     for group in range(first, last):
         frame = int(np.floor(origin + rate * STEADY_STEP * group + 0.5))
         rise = groups[group, RISES_COLUMN] & 63
-        if not rise or not 0 <= frame < words.shape[1] or not words[variant, frame, STEADY_MASK]:
+        if not rise or not 0 <= frame < words.shape[1] or not words[pitch, frame, STEADY_MASK]:
             continue
         sums[GROUPS] += 1
         sums[RISES] += rise
-        for word, aired in ((STEADY_BITS, column), (QUICK_BITS, QUICK_COLUMN)):
-            mask = np.int64(words[variant, frame, word + 1])
+        steady, quick = _steady(groups, group, shift), _quick(groups, group, 0, shift)
+        for word, (bits, known) in ((STEADY_BITS, steady), (QUICK_BITS, quick)):
+            mask = known & words[pitch, frame, word + 1]
             if not mask:
                 continue
-            wrong = np.int64(groups[group, aired] ^ words[variant, frame, word])
-            sums[BITS] += 32
+            wrong = known & (bits ^ words[pitch, frame, word])
+            sums[BITS] += popcount(known)
             sums[WRONG_BITS] += popcount(wrong)
             agreement = 1 - 2 * popcount(wrong & mask) / popcount(mask)
             if word == STEADY_BITS:

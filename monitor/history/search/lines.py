@@ -5,18 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from indexer.search.evidence import best_run
+from indexer.search.warp import Warp
 from ingest.fingerprints.compiling import compiled, inner
+from ingest.fingerprints.planes import SHIFT_RATIO
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, seconds_to_frames
 from monitor.history.archive.air import seconds_to_groups
 from monitor.history.search.likelihood import NOISE, VOICE, Line, weigh_groups
-from monitor.history.search.patterns import pitch_of
 
 #: A hit needs some evidence in the few groups next to it, and then more within a second.
 GLANCE_GROUPS, GLANCE_EVIDENCE = 2, 1.5
 SCREEN_GROUPS, SCREEN_EVIDENCE = 18, 11.0
 #: A fitted line with less than this is not followed to its ends.
 FITTED_EVIDENCE = 30.0
-MAX_RATE_CHANGE = 0.11
+#: Nearly all fits come to nothing. One with less than this ends as soon as it stops growing.
+PROMISING_EVIDENCE = 20.0
+#: A fit begins by trying every rate in steps of this many percent.
+RATE_STEP = 3
 #: A fit looks at no more groups than this, spread over its span.
 FIT_GROUPS = 256
 #: Most stations play at the true speed, and where both conditions do, a voice may yet come.
@@ -34,7 +38,12 @@ QUIET_DB, LONGEST_PAUSE = 25, seconds_to_groups(45)
 
 @compiled()
 def follow_hits(
-    groups: np.ndarray, hits: np.ndarray, words: np.ndarray, dips_db: np.ndarray, patience: int
+    groups: np.ndarray,
+    hits: np.ndarray,
+    words: np.ndarray,
+    dips_db: np.ndarray,
+    patience: int,
+    warp: Warp,
 ) -> list[tuple[Line, int, int]]:
     """Each line that the hits lead to, with its first and last group."""
     found: list[tuple[Line, int, int]] = []
@@ -42,32 +51,33 @@ def follow_hits(
     # The most evidence that a line has had in each group, and where each offset was last screened.
     best = np.zeros(len(groups), np.float32)
     screened = np.full(4096, -(1 << 40), np.int64)
-    for air_frame, frame, variant in hits:
+    for air_frame, frame, shift in hits:
         group = air_frame // STEADY_STEP
         low, high = max(group - GLANCE_GROUPS, 0), min(group + GLANCE_GROUPS + 1, len(groups))
-        slot = ((frame - air_frame) // 4 * 7 + variant) & 4095
+        slot = ((frame - air_frame) // 4 * 37 + shift) & 4095
         if group - screened[slot] < SCREEN_GROUPS // 2:
             continue
         if not is_spot and best[group] and best[low:high].mean() >= UNBEATABLE:
             continue
-        rate = pitch_of(len(words), variant)
-        line = (frame - rate * air_frame, rate, variant, VOICE)
+        rate = SHIFT_RATIO**shift
+        line = (frame - rate * air_frame, rate, shift, VOICE)
         if weigh_groups(groups, low, high, 1, words, line).sum() < GLANCE_EVIDENCE:
             continue
         screened[slot] = group
         low, high = max(group - SCREEN_GROUPS, 0), min(group + SCREEN_GROUPS, len(groups))
         evidence, start, end = 0.0, 0, 0
         for condition in (VOICE, NOISE):
-            tried = (line[0], rate, variant, condition)
+            tried = (line[0], rate, shift, condition)
             run = best_run(weigh_groups(groups, low, high, 1, words, tried), 0, high - low)
             if run[0] > evidence:
                 (evidence, start, end), line = run, tried
         known = best[low + start : low + end].sum()
         if evidence < max(SCREEN_EVIDENCE, (0.75 if is_spot else 1.03) * known):
             continue
-        if known and _is_on(found, air_frame, frame):
+        # A hit that does twice as well as the line that it lies on shows that to be fitted badly.
+        if evidence < 2 * known and _is_on(found, air_frame, frame):
             continue
-        line, first, last = fit_line(groups, words, line, group)
+        line, first, last = fit_line(groups, words, line, group, warp)
         if first < last:
             first, last = _extent(groups, words, dips_db, line, first, last, patience)
             own = weigh_groups(groups, first, last, 1, words, line)
@@ -88,9 +98,12 @@ def _is_on(found: list[tuple[Line, int, int]], air_frame: int, frame: int) -> bo
 
 @inner()
 def _merit(
-    groups: np.ndarray, low: int, high: int, words: np.ndarray, line: Line
+    groups: np.ndarray, low: int, high: int, words: np.ndarray, line: Line, warp: Warp
 ) -> tuple[float, int, int]:
-    if high <= low or abs(line[1] - 1) > MAX_RATE_CHANGE or not 0 <= line[2] < len(words):
+    least_rate, most_rate, least_shift, most_shift = warp
+    if not (
+        low < high and least_rate <= line[1] <= most_rate and least_shift <= line[2] <= most_shift
+    ):
         return -1.0, low, low
     step = (high - low) // FIT_GROUPS + 1
     evidence = weigh_groups(groups, low, high, step, words, line)
@@ -107,28 +120,31 @@ def _turned(line: Line, group: float, rate: float) -> Line:
 
 @compiled()
 def fit_line(
-    groups: np.ndarray, words: np.ndarray, line: Line, group: int
+    groups: np.ndarray, words: np.ndarray, line: Line, group: int, warp: Warp
 ) -> tuple[Line, int, int]:
     """The best line near one that holds at `group`, over a growing span, and its best run.
 
     The run is empty if the line comes to nothing.
     """
     low, high = max(group - SCREEN_GROUPS, 0), min(group + SCREEN_GROUPS, len(groups))
-    merit, first, last = _merit(groups, low, high, words, line)
-    for percent in range(-9, 10, 3):
+    merit, first, last = _merit(groups, low, high, words, line, warp)
+    widest = int(100 * (warp.most_rate - 1) / RATE_STEP) * RATE_STEP
+    for percent in range(-widest, widest + 1, RATE_STEP):
         tried = _turned(line, group, 1 + percent / 100)
-        run = _merit(groups, low, high, words, tried)
+        run = _merit(groups, low, high, words, tried, warp)
         if run[0] > merit:
             (merit, first, last), line = run, tried
     reached, misses, reach = 0.0, 0, SCREEN_GROUPS
     # Two lines may take turns to be the best, each over the span that the other allows.
-    while misses < 2 and reach <= 4 * max(len(groups), SCREEN_GROUPS):
+    while misses < 1 + (merit >= PROMISING_EVIDENCE) and reach <= 4 * max(
+        len(groups), SCREEN_GROUPS
+    ):
         for _ in range(6):
             before = merit
             for move in range(11):
-                tried = _moved(line, move, first, last, len(words))
+                tried = _moved(line, move, first, last)
                 if tried != line:
-                    run = _merit(groups, low, high, words, tried)
+                    run = _merit(groups, low, high, words, tried, warp)
                     if run[0] > merit:
                         (merit, first, last), line = run, tried
             if merit < 1.01 * before:
@@ -139,26 +155,26 @@ def fit_line(
         if low <= least and high >= most:
             break
         low, high = max(min(first, group) - reach, least), min(max(last, group) + reach, most)
-        merit, first, last = _merit(groups, low, high, words, line)
+        merit, first, last = _merit(groups, low, high, words, line, warp)
     return line, first, last if merit >= FITTED_EVIDENCE else first
 
 
 @inner()
-def _moved(line: Line, move: int, first: int, last: int, variants: int) -> Line:
-    origin, rate, variant, condition = line
+def _moved(line: Line, move: int, first: int, last: int) -> Line:
+    origin, rate, shift, condition = line
     sign = 1 - 2 * (move & 1)
     if move < 4:  # One end of the run moves by a frame, and the other stays.
         change = sign / (STEADY_STEP * max(last - first, SCREEN_GROUPS))
         return _turned(line, first if move < 2 else last, rate + change)
     if move < 6:
-        return origin + sign * (1.0 if rate == 1 else 0.5), rate, variant, condition
+        return origin + sign * (1.0 if rate == 1 else 0.5), rate, shift, condition
     if move < 8:
-        return origin, rate, variant + sign, condition
+        return origin, rate, shift + sign, condition
     if move == 8:
         return _turned(line, (first + last) / 2, 1.0)
     if move == 9:
-        return _turned(line, (first + last) / 2, pitch_of(variants, variant))
-    return origin, rate, variant, 1 - condition
+        return _turned(line, (first + last) / 2, SHIFT_RATIO**shift)
+    return origin, rate, shift, 1 - condition
 
 
 @compiled()
@@ -203,12 +219,12 @@ def _extent(
 @compiled()
 def locate(groups: np.ndarray, first: int, last: int, words: np.ndarray, line: Line) -> Line:
     """`line`, moved to wherever in the pattern these groups fit best."""
-    _, rate, variant, condition = line
+    _, rate, shift, condition = line
     middle = (first + last) // 2
     first, last = max(first, middle - 3 * SCREEN_GROUPS), min(last, middle + 3 * SCREEN_GROUPS)
     best = -np.inf
     for frame in range(0, words.shape[1], 2):
-        tried = (frame - rate * STEADY_STEP * middle, rate, variant, condition)
+        tried = (frame - rate * STEADY_STEP * middle, rate, shift, condition)
         evidence = weigh_groups(groups, first, last, 6, words, tried).sum()
         if evidence > best:
             best, line = evidence, tried

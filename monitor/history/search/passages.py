@@ -81,6 +81,8 @@ def draw_passage(
 
 def sharpened(passage: Passage) -> Passage:
     start, end = _smear(passage.evidence), _smear(passage.evidence[::-1].copy())
+    # A pattern's own start is faint even if it aired, as what came before it rings on in the air.
+    start = start if passage.positions[0] > 2 * STEADY_STEP else 0
     return passage.between(passage.first + start, passage.last - end)
 
 
@@ -146,14 +148,14 @@ def fits_one_place(
     ratio: float = PLACE_RATIO,
 ) -> bool:
     """Whether these groups match on this line, and not just on the pattern's beat."""
-    origin, rate, variant, condition = line
+    origin, rate, shift, condition = line
     step = (last - first) // SAMPLED_GROUPS + 1
     peaks = np.full(NEARBY_BANDS, -np.inf)
     chance, count = 0.0, 0
     for band in range(NEARBY_BANDS):
         side, distance = 1 - 2 * (band & 1), BAND_FRAMES // 2 + band // 2 * BAND_FRAMES
         for offset in range(distance, distance + BAND_FRAMES, 2):
-            moved = (origin + side * offset, rate, variant, condition)
+            moved = (origin + side * offset, rate, shift, condition)
             evidence = weigh_groups(groups, first, last, step, words, moved)
             inside = np.count_nonzero(evidence)
             if inside and 2 * inside >= len(evidence):

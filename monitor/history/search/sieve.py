@@ -11,15 +11,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from indexer.search.warp import Warp
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.intrinsics import Integer, popcount, prefetch
+from ingest.fingerprints.planes import MAX_SHIFT, PHASES, SHIFT_RATIO
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
-from monitor.history.archive.blocks import BETWEEN_COLUMN, QUICK_COLUMN
+from monitor.history.archive.blocks import BETWEEN_COLUMN, QUICK_COLUMN, STEADY_COLUMN
 from monitor.history.search.patterns import (
+    ALL_BITS,
     QUICK_BITS,
     STEADY_BITS,
-    STORED_VARIANTS,
     Pattern,
+    moved_up,
+    shifts_of,
+    split_shift,
     steady_column,
 )
 
@@ -28,35 +33,45 @@ STEADY_KEY, QUICK_KEY = 0x00FFFFFF, 0xFFFFFF00
 #: A hit counts if the same word this many frames later has no more than so many wrong bits.
 STEADY_LATER, QUICK_LATER = 32, 3
 MAX_LATER_ERRORS = 10
-#: A short pattern has few chances to be hit, so up to this length it is entered densely.
-SHORT_FRAMES = seconds_to_frames(65)
-#: (frames between entries, doubtful bits): of a short pattern at the unchanged pitch and at the
-#: others, then the same of a long one. Up to two of the doubtful bits are toggled at once.
-STEADY_ENTRIES = ((2, 6), (4, 2), (8, 4), (8, 2))
-QUICK_ENTRIES = ((2, 5), (4, 0), (4, 2), (8, 0))
+#: The shorter a pattern, the fewer chances it has to be hit, and the more densely it is entered.
+JINGLE_FRAMES, SHORT_FRAMES = seconds_to_frames(8), seconds_to_frames(65)
+#: (frames between entries, doubtful bits), of which up to two are toggled at once. The rows are for
+#: jingles, short patterns and long ones; the columns for no shift, up to MAX_SHIFT, and more.
+STEADY_ENTRIES = (
+    ((2, 6), (4, 4), (4, 4)),
+    ((2, 6), (4, 2), (4, 2)),
+    ((8, 4), (8, 2), (16, 2)),
+)
+QUICK_ENTRIES = (
+    ((2, 5), (2, 0), (2, 0)),
+    ((2, 5), (4, 0), (4, 0)),
+    ((4, 2), (8, 0), (8, 0)),
+)
 MAX_TABLE_BITS = 25
 #: A word that this many entries share says nothing about where it came from.
 MAX_BUCKET = 512
 _STEP_GROUPS = 2048
-_VARIANT_BITS = 3
+_SHIFT_BITS, _NO_SHIFT = 5, 16
 
 
 class Sieve:
-    def __init__(self, patterns: Sequence[Pattern]) -> None:
+    def __init__(self, patterns: Sequence[Pattern], warp: Warp) -> None:
         self._firsts = np.cumsum([0, *(pattern.frames for pattern in patterns)])
-        self._between = any(len(pattern.words) == STORED_VARIANTS for pattern in patterns)
-        most = sum(p.frames * (32 if p.frames <= SHORT_FRAMES else 6) for p in patterns)
-        self._bits = min(most.bit_length() + 1, MAX_TABLE_BITS)
+        self._between = any(len(pattern.words) == 1 for pattern in patterns)
+        plans = [(pattern.words, _plan(pattern.words, warp)) for pattern in patterns]
+        most = sum(_most_entries(words.shape[1], plan) for words, plan in plans)
+        # Most buckets are empty, so most of the air costs one look.
+        self._bits = min(most.bit_length() + 2, MAX_TABLE_BITS)
         starts = np.zeros((1 << self._bits) + 1, np.uint32)
-        for pattern in patterns:
-            _count(_entries(pattern.words, 0, self._bits)[0], starts)
+        for plan in plans:
+            _count(_entries(*plan, 0, self._bits)[0], starts)
         np.cumsum(starts, out=starts)
         self._starts, self._postings = starts, np.empty(int(starts[-1]) + 1, np.int64)
-        for pattern, first in zip(patterns, self._firsts, strict=False):
-            _place(*_entries(pattern.words, first, self._bits), starts, self._postings)
+        for plan, first in zip(plans, self._firsts, strict=False):
+            _place(*_entries(*plan, first, self._bits), starts, self._postings)
 
     def hits(self, groups: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Each pattern's number and hits, in order of air: rows of air frame, frame, variant."""
+        """Each pattern's number and hits, in order of air: rows of air frame, frame, shift."""
         found = _stream(groups, self._starts, self._postings, self._bits, self._between)
         ordered, bounds = _by_pattern(found, self._firsts)
         for number in np.flatnonzero(np.diff(bounds)):
@@ -68,46 +83,71 @@ def _bucket(key: Integer, column: int, bits: int) -> Integer:
     return ((np.int64(key) + (column << 32)) * 0x2545F4914F6CDD1D >> 64 - bits) & (1 << bits) - 1
 
 
+def _plan(words: np.ndarray, warp: Warp) -> np.ndarray:
+    """Rows of shift, word, frames between entries, and doubtful bits."""
+    length, rows = (words.shape[1] > JINGLE_FRAMES) + (words.shape[1] > SHORT_FRAMES), []
+    for shift in shifts_of(words, warp):
+        distance = (shift != 0) + (abs(shift) > MAX_SHIFT)
+        rows.append((shift, STEADY_BITS, *STEADY_ENTRIES[length][distance]))
+        rows.append((shift, QUICK_BITS, *QUICK_ENTRIES[length][distance]))
+    return np.array(rows)
+
+
 @compiled()
-def _entries(words: np.ndarray, first: int, bits: int) -> tuple[np.ndarray, np.ndarray]:
-    """The buckets and postings of a pattern. A posting is its frame, variant and later word."""
-    variants, frames = words.shape[:2]
-    buckets = np.empty(32 * frames + 256, np.int64)
+def _entries(
+    words: np.ndarray, plan: np.ndarray, first: int, bits: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The buckets and postings of a pattern. A posting is its frame, shift and later word."""
+    frames = words.shape[1]
+    buckets = np.empty(_most_entries(frames, plan), np.int64)
     postings = np.empty(len(buckets), np.int64)
     toggles = np.zeros(9, np.int64)
     count = 0
-    for variant in range(variants):
-        for word in (STEADY_BITS, QUICK_BITS):
-            if word == STEADY_BITS:
-                key, later, plans = STEADY_KEY, STEADY_LATER, STEADY_ENTRIES
-                column = steady_column(variants, variant)
-            else:
-                key, later, plans, column = QUICK_KEY, QUICK_LATER, QUICK_ENTRIES, QUICK_COLUMN
-            stride, most = plans[2 * (frames > SHORT_FRAMES) + (variant != variants // 2)]
-            for frame in range(2, frames - later, stride):
-                value, mask = np.int64(words[variant, frame, word]), words[variant, frame, word + 1]
-                if not mask or not words[variant, frame + later, word + 1]:
-                    continue
-                near = 2 if word == STEADY_BITS else 1
-                changing = (value ^ words[variant, frame - near, word]) | (
-                    value ^ words[variant, frame + near, word]
-                )
-                weak, chosen = ~np.int64(mask) & key, 0
-                for doubtful in (weak & changing, weak & ~changing, ~weak & changing & key):
-                    while doubtful and chosen < most:
-                        chosen += 1
-                        toggles[chosen] = doubtful & -doubtful
-                        doubtful &= doubtful - 1
-                place = (first + frame) << _VARIANT_BITS | variant
-                posting = place << 32 | np.int64(words[variant, frame + later, word])
-                # toggles[0] is no bit, so the pairs include each bit alone, and (0, 0) is none.
-                for one in range(chosen + 1):
-                    for other in range(max(one, 1)):
-                        toggled = value ^ toggles[one] ^ toggles[other]
-                        buckets[count] = _bucket(toggled & key, column, bits)
-                        postings[count] = posting
-                        count += 1
+    for shift, word, stride, most in plan:
+        pitch, left = split_shift(words, shift)
+        bands, column = left // PHASES, steady_column(left)
+        values, masks = words[pitch, :, word], words[pitch, :, word + 1]
+        if word == STEADY_BITS:
+            # Halfway between where a change of speed and one of pitch alone would put it.
+            key, near, later = STEADY_KEY, 2, round(STEADY_LATER * SHIFT_RATIO ** (shift / 2))
+        elif column == STEADY_COLUMN:
+            key, near, later, column = QUICK_KEY, 1, QUICK_LATER, QUICK_COLUMN
+        else:
+            continue
+        # A stored steady word fills a whole group, and belongs to its first frame.
+        near = STEADY_STEP if word == STEADY_BITS and len(words) == 1 else near
+        unknown = key & ~moved_up(ALL_BITS, bands)
+        for frame in range(max(near, 2), frames - max(near, later), stride):
+            if not masks[frame] or not masks[frame + later]:
+                continue
+            value, weak = moved_up(values[frame], bands), ~moved_up(masks[frame], bands) & key
+            changing = (values[frame] ^ values[frame - near]) | (
+                values[frame] ^ values[frame + near]
+            )
+            changing, chosen = moved_up(changing, bands) | unknown, 0
+            for doubtful in (weak & changing, weak & ~changing, ~weak & changing & key):
+                while doubtful and chosen < most:
+                    chosen += 1
+                    toggles[chosen] = doubtful & -doubtful
+                    doubtful &= doubtful - 1
+            place = (first + frame) << _SHIFT_BITS | shift + _NO_SHIFT
+            posting = place << 32 | moved_up(values[frame + later], bands)
+            # toggles[0] is no bit, so the pairs include each bit alone, and (0, 0) is none.
+            for one in range(chosen + 1):
+                for other in range(max(one, 1)):
+                    toggled = value ^ toggles[one] ^ toggles[other]
+                    buckets[count] = _bucket(toggled & key, column, bits)
+                    postings[count] = posting
+                    count += 1
     return buckets[:count], postings[:count]
+
+
+@compiled()
+def _most_entries(frames: int, plan: np.ndarray) -> int:
+    count = 0
+    for _, _, stride, most in plan:
+        count += (frames // stride + 1) * (1 + most * (most + 1) // 2)
+    return count
 
 
 @compiled()
@@ -182,7 +222,7 @@ def _compare(
 
 @compiled()
 def _by_pattern(found: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    numbers = np.searchsorted(firsts, found[:, 1] >> _VARIANT_BITS, side="right") - 1
+    numbers = np.searchsorted(firsts, found[:, 1] >> _SHIFT_BITS, side="right") - 1
     bounds = np.zeros(len(firsts), np.int64)
     for number in numbers:
         bounds[number + 1] += 1
@@ -190,7 +230,7 @@ def _by_pattern(found: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.n
     cursors, ordered = bounds.copy(), np.empty((len(found), 3), np.int64)
     for row, number in enumerate(numbers):
         at, place = cursors[number], found[row, 1]
-        ordered[at, 0], ordered[at, 1] = found[row, 0], (place >> _VARIANT_BITS) - firsts[number]
-        ordered[at, 2] = place & (1 << _VARIANT_BITS) - 1
+        ordered[at, 0], ordered[at, 1] = found[row, 0], (place >> _SHIFT_BITS) - firsts[number]
+        ordered[at, 2] = (place & (1 << _SHIFT_BITS) - 1) - _NO_SHIFT
         cursors[number] += 1
     return ordered, bounds

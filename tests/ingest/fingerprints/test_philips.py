@@ -141,7 +141,8 @@ def test_samples_that_are_not_numbers_spoil_only_their_own_moment():
 
 def test_compiling_is_announced_and_loading_from_the_cache_is_not(tmp_path):
     program = "import logging; logging.basicConfig(level='INFO')\n"
-    program += "from monitor.history.search.patterns import pitch_of; pitch_of(3, 1)"
+    program += "import numpy; from indexer.search.evidence import best_run\n"
+    program += "best_run(numpy.ones(3), 0, 3)"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     said = [
         subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True).stderr

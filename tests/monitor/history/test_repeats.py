@@ -70,7 +70,7 @@ def test_a_hit_that_lies_outside_the_other_copy_agrees_nowhere():
     groups = np.random.default_rng(1).integers(1, 2**32, (9000, GROUP_COLUMNS), np.uint32)
     words = words_of_groups(groups[-100:])
     for origin in range(-4000, -400, 100):
-        assert agreeing_runs(groups, 10, words, (float(origin), 1.0, 1, 0)) == []
+        assert agreeing_runs(groups, 10, words, (float(origin), 1.0, 0, 0)) == []
 
 
 def test_an_id_and_its_ignoring_outlast_the_airings_it_was_found_in(log, broadcast):
