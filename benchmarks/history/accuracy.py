@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import random
 import shutil
 import subprocess
@@ -10,21 +9,25 @@ from argparse import Namespace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from benchmarks.broadcasts.score import Play, by_station, score_stations
+from benchmarks.broadcasts.hard import make_hard_broadcasts, resampled
+from benchmarks.broadcasts.make import MP3
+from benchmarks.broadcasts.score import Play, by_station, read_truth, score_stations
 from benchmarks.history.commands import START, Commands, print_table
+from monitor.matching.settings import DEFAULT_WARP_PERCENT, MAX_WARP_PERCENT
 
 FILE_SECONDS = 300
+#: The adverts' broadcast airs again with each of these: how much faster it runs, and the filter.
+CHANGES = {
+    "spots-speed": (1.08, resampled(1.08)),
+    "spots-tempo": (0.92, "atempo=0.92"),
+    "spots-pitch": (1.0, "rubberband=pitch=0.92"),
+}
 
 
-def read_truth(out: Path) -> dict[str, list[Play]]:
-    with open(out / "truth.csv", newline="") as file:
-        return dict(by_station(csv.DictReader(file)))
-
-
-def logger_files(args: Namespace) -> list[Path]:
+def logger_files(args: Namespace, broadcasts: str = "broadcasts/*") -> list[Path]:
     """A folder for each station, with its broadcast cut as a logger would."""
     folders = []
-    for broadcast in sorted((args.out / "broadcasts").iterdir()):
+    for broadcast in sorted(args.out.glob(broadcasts)):
         folders.append(folder := args.work / "logger" / broadcast.stem)
         if folder.exists():
             continue
@@ -41,8 +44,9 @@ def _name(start: float) -> str:
     return f"{datetime.fromtimestamp(start, UTC):%Y%m%d-%H%M}"
 
 
-def _import(airtally: Commands, folder: Path) -> float:
-    return airtally("import", folder, "--station", folder.name, "--timezone", "UTC").cpu_seconds
+def _import(airtally: Commands, folder: Path, *options: object) -> float:
+    named = "--station", folder.name, "--timezone", "UTC"
+    return airtally("import", folder, *named, *options).cpu_seconds
 
 
 def logged_plays(airtally: Commands) -> dict[str, list[Play]]:
@@ -94,28 +98,47 @@ def _archive_bytes(airtally: Commands) -> int:
 
 
 def measure_backfill(args: Namespace) -> None:
+    hard = args.out / "hard"
+    if not (hard / "truth.csv").exists():
+        make_hard_broadcasts(hard, args.sources, args.seed)
+    truth = read_truth(args.out)
+    (args.out / "changed").mkdir(exist_ok=True)
+    for name, (speed, graph) in CHANGES.items():
+        truth[name] = [(spot, start / speed, end / speed) for spot, start, end in truth["spots"]]
+        if not (path := args.out / "changed" / f"{name}.mp3").exists():
+            command = ["ffmpeg", "-v", "error", "-i", args.out / "broadcasts" / "spots.mp3"]
+            subprocess.run([*command, "-af", graph, *MP3[1:], path], check=True)
+    folders = logger_files(args) + logger_files(args, "changed/*")
+    _fill_half(args, folders, truth, DEFAULT_WARP_PERCENT)
+    far_off = logger_files(args, "hard/broadcasts/far-off.*")
+    _fill_half(args, far_off, {"far-off": read_truth(hard)["far-off"]}, MAX_WARP_PERCENT)
+
+
+def _fill_half(
+    args: Namespace, folders: list[Path], truth: dict[str, list[Play]], warp: float
+) -> None:
     files = sorted((args.out / "catalogue").iterdir())
     random.Random(args.seed).shuffle(files)
     early, late = files[::2], files[1::2]
-    base = args.work / "half"
-    if not (args.work / "half.done").exists():
+    base, done = (args.work / f"half-{warp:g}{suffix}" for suffix in ("", ".done"))
+    if not done.exists():
         airtally = Commands(base)
         airtally("index", *early)
-        for folder in logger_files(args):
-            _import(airtally, folder)
+        for folder in folders:
+            _import(airtally, folder, "--warp", warp)
         shutil.rmtree(args.work / "late", ignore_errors=True)
         (args.work / "late").mkdir()
         for path in late:
             (args.work / "late" / path.name).symlink_to(path.resolve())
         airtally("index", args.work / "late")
-        (args.work / "half.done").touch()
+        done.touch()
 
-    truth, ids = read_truth(args.out), {path.stem for path in late}
+    ids = {path.stem for path in late}
     for in_reach in (True, False):
         airtally = Commands(args.work / "filled", copy_of=base)
         hidden = (args.work / "late").rename(args.work / ("late" if in_reach else "hidden"))
         try:
-            cpu = airtally("backfill").cpu_seconds
+            cpu = airtally("backfill", "--warp", warp).cpu_seconds
         finally:
             hidden.rename(args.work / "late")
         logged = logged_plays(airtally)
@@ -126,7 +149,8 @@ def measure_backfill(args: Namespace) -> None:
             for name, score in scores.items()
         ]
         source = "their files" if in_reach else "their stored words alone"
-        print_table(f"Half the catalogue back-filled from {source}, in {cpu:.0f} s of CPU", rows)
+        title = f"Half the catalogue back-filled from {source}, with a warp of {warp:g} %"
+        print_table(f"{title}, in {cpu:.0f} s of CPU", rows)
 
 
 def _only(plays: dict[str, list[Play]], ids: set[str]) -> dict[str, list[Play]]:

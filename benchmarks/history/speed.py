@@ -25,8 +25,7 @@ from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import BLOCK, RISES_COLUMN, pack_block, seal
 from monitor.history.archive.folder import BLOCK_SECONDS
 from monitor.history.archive.keeping import DEFAULT_LIMITS, blocks_in_a_file, open_archive
-from monitor.log import open_log
-from monitor.log.journal import changes
+from monitor.log import add_import, open_log, station_key
 
 DAY_BLOCKS = round(86_400 / BLOCK_SECONDS)
 #: The broadcasts that air as they are, one on each station-day, and those that air disguised.
@@ -62,7 +61,8 @@ def _fill(airtally: Commands, stations: int, days: float, hours: Iterator[np.nda
                 blocks["time"] = START + (count + np.arange(len(blocks))) * BLOCK_SECONDS
                 appender.write(seal(blocks), DEFAULT_SCHEME, blocks_in_a_file(DEFAULT_LIMITS))
                 count += len(blocks)
-            log.journal.append([changes.span(station, (START, START + count * BLOCK_SECONDS))])
+            heard = [(START, START + count * BLOCK_SECONDS)]
+            add_import(log, station_key(log, station), [], heard, catalogue_at=0)
 
 
 def measure_month(args: Namespace) -> None:
