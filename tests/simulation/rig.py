@@ -177,9 +177,15 @@ class Monitor:
         self._revision += 1
 
 
+def _in_this_process(work, turns, jobs):
+    """Forking a worker takes longer than a simulated import."""
+    return contextlib.nullcontext((turn, work(turn)) for turn in turns)
+
+
 def import_files(log, archive, station, files):
     importer = Importer(log, archive, station, _IMPORTING)
-    importer.run(sorted(files), lambda count: contextlib.nullcontext(lambda: None))
+    with mock.patch("monitor.history.importing.importer.Pool", _in_this_process):
+        importer.run(sorted(files), lambda count: contextlib.nullcontext(lambda: None))
     return importer.tally
 
 

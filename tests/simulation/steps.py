@@ -30,14 +30,16 @@ from tests.support.play_log import contents, expire
 
 NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
 names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(SOUNDS)))
-#: PostgreSQL is the slowest, and comes half as often.
-places = st.sampled_from(["folder", "redis", "folder", "redis", "postgresql"])
-speeds = st.sampled_from([1.0, 1.0, 1.0, 1.02])
+#: PostgreSQL is the slowest, and comes less often.
+places = st.sampled_from(["folder", "redis"] * 3 + ["postgresql"])
+speeds = st.sampled_from([1.0, 1.0, 1.0, 1.08])
 #: Chooses among whatever there is at the time.
 choices = st.integers(0, 11)
 once_listed = precondition(lambda self: self.truth.catalogue)
 once_aired = precondition(lambda self: self.truth.all_airings())
 once_heard = precondition(lambda self: any(a.may_be_heard for _, a in self.truth.all_airings()))
+#: A step that starts a server or fills a database takes as long as twenty others.
+now_and_then = precondition(lambda self: self.steps_done % 4 == 3)
 once_logged = precondition(lambda self: self.has_plays)
 
 
@@ -71,7 +73,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.folder = Path(self.stack.enter_context(scratch))
         self.archive = Archive([self.folder / "archive"])
         self.archive.prepare()
-        self.on_air, self.has_plays = None, False
+        self.on_air, self.has_plays, self.steps_done = None, False, 0
         self.truth_of_backup = self.time_of_copy = None
 
     @initialize(place=places, references=st.dictionaries(ids, sounds, max_size=3))
@@ -349,12 +351,14 @@ class LogSimulation(RuleBasedStateMachine):
             for airing in (each for each in oldest if each.begins < cutoff):
                 airing.lose()
 
+    @now_and_then
     @rule()
     def restart(self):
         self.crash()
         self.own.restart()
 
     @precondition(lambda self: self.own.place != "postgresql")
+    @now_and_then
     @rule()
     def move_to_postgresql(self):
         self.hear_out()
@@ -406,6 +410,7 @@ class LogSimulation(RuleBasedStateMachine):
             airing.lose()
 
     @once_heard
+    @now_and_then
     @rule(place=places)
     def compare_with_a_restored_backup(self, place):
         self.hear_out()
@@ -440,6 +445,7 @@ class LogSimulation(RuleBasedStateMachine):
     @invariant()
     def verdicts_are_true(self):
         self.tally["steps"] += 1
+        self.steps_done += 1
         spots = self._spots()
         for spot, finding in findings(self.log, spots).items():
             airing, sound = spots[spot], self.truth.catalogue[spot[1]]

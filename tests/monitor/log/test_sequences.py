@@ -10,7 +10,7 @@ import pytest
 
 from ingest.errors import AirtallyError
 from monitor import log as api
-from monitor.history.backfill import seeking
+from monitor.history.backfill import seeker
 from monitor.history.importing.importer import Importer
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
@@ -93,9 +93,9 @@ def test_back_fill_searches_as_the_monitor_does_unless_it_is_told_otherwise(sim)
     api.remember_matching(sim.own.store, "monitor", monitors)
     hear(sim, "cars")
     sim.index("a", "cars")
-    with mock.patch.object(seeking, "Seeker", wraps=seeking.Seeker) as seeker:
+    with mock.patch.object(seeker, "Seeker", wraps=seeker.Seeker) as made:
         sim.back_fill(set())
-    assert seeker.call_args.args[2] == monitors
+    assert made.call_args.args[2] == monitors
 
 
 def test_an_older_database_put_back_after_a_rename_misses_nothing(sim):
