@@ -265,3 +265,11 @@ def test_audio_that_comes_back_wins_its_airings_from_a_twin_that_has_gone(sim):
     assert verdict(sim, "a", airing) == "not monitored"
     sim.back_fill(set())
     assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")
+
+
+def test_an_advert_that_a_gap_made_look_like_its_booked_cut_is_not_missed(sim):
+    sim.index("a", "bank")
+    sim.index("b", "bank cut")
+    sim.listen_with_a_dropout("fm", "bank", 9)
+    whole, cut = (("fm", name, sim.truth.airings["fm"][0].start) for name in "ab")
+    assert findings(sim.log, [whole, cut])[whole].verdict == "not monitored"
