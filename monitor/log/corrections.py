@@ -201,9 +201,11 @@ def _heard(log: Log, reference_id: str, play: Play) -> Detection:
 
 
 def _refuse_double(log: Log, play: Play) -> None:
-    for other, _, _ in log.overlapping(play.station, play.start, play.end):
-        if other.id != play.id and reconcile.counts_twice(play, other):
+    for other, _, checked in log.overlapping(play.station, play.start, play.end):
+        # Of other audio, one that nobody has checked gives way by itself.
+        is_rival = checked and any(map(reconcile.is_beginning_of, (play, other), (other, play)))
+        if other.id != play.id and (is_rival or reconcile.counts_twice(play, other)):
             raise CorrectionError(
-                f"that airing of {play.reference!r} is in the log as {other.id}, and would count "
+                f"that airing is in the log as {other.id}, of {other.reference!r}, and would count "
                 "twice: correct or reject that play instead"
             )

@@ -168,6 +168,11 @@ def counts_twice(one: Play, other: Play) -> bool:
     return is_alike and _shares_most(one.span, other.span)
 
 
+def is_beginning_of(part: Play, whole: Play) -> bool:
+    """Two that begin together are one airing, unless one is a jingle over a song."""
+    return abs(part.start - whole.start) < EDGE_SECONDS and _is_rival(part, whole)
+
+
 def bears_on(one: Play, other: Play) -> bool:
     """Whether the two belong in one case."""
     shorter = min(one.seconds, other.seconds)
@@ -338,8 +343,7 @@ def _overrules(checked: Airing, other: Airing) -> bool:
     # The person has named a reference, and a search took its air for another, or for a cut of it.
     is_doubtful = theirs.coverage < WHOLE_COVERAGE or bool(theirs.differences)
     is_same_time = _lies_within(ours, theirs) and _lies_within(theirs, ours)
-    is_its_beginning = abs(ours.start - theirs.start) < EDGE_SECONDS and _is_rival(theirs, ours)
-    return (is_doubtful and is_same_time) or is_its_beginning
+    return (is_doubtful and is_same_time) or is_beginning_of(theirs, ours)
 
 
 def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> bool:

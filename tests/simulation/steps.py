@@ -330,6 +330,7 @@ class LogSimulation(RuleBasedStateMachine):
             (name, airing)
             for name, airing in self.truth.all_airings()
             if name in known and airing.begins > cutoff and self.truth.ids_of(airing.sound)
+            if not airing.wrong_words
         ]
         for station, airing in chosen(choice, aired):
             reference, end = self.truth.ids_of(airing.sound)[0], airing.end + too_late

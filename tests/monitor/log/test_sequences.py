@@ -273,3 +273,15 @@ def test_an_advert_that_a_gap_made_look_like_its_booked_cut_is_not_missed(sim):
     sim.listen_with_a_dropout("fm", "bank", 9)
     whole, cut = (("fm", name, sim.truth.airings["fm"][0].start) for name in "ab")
     assert findings(sim.log, [whole, cut])[whole].verdict == "not monitored"
+
+
+def test_another_cut_cannot_be_added_over_a_play_that_a_person_has_accepted(sim):
+    sim.index("a", "bank cut")
+    airing = hear(sim, "bank")
+    sim.index("b", "bank")
+    (play,) = sim.log.find(PlayQuery())
+    api.correct(sim.log, play.id)
+    with pytest.raises(api.CorrectionError, match=f"in the log as {play.id}"):
+        api.add_by_hand(sim.log, station="fm", reference="b", start=airing.start, end=airing.end)
+    api.correct(sim.log, play.id, reference="b", end=airing.end)
+    assert verdict(sim, "b", airing) == "as booked"
