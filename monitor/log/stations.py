@@ -174,8 +174,8 @@ def _retire(log: Log, name: str, change: Change, successor: str | None) -> None:
             entry = [*map(changes.PlayHeard, status.playing), *_open_spans(client, name)]
             rows = (compact_json(play.row(live=True)) for play in status.playing)
             commands = [publishing(EVENTS, PLAY_ENDED, row) for row in rows]
-            if status.state == "stopped":  # So a play that the pause broke off goes on.
-                commands.append(("COPY", keys.checkpoint(name), keys.checkpoint(successor)))
+        if successor:
+            commands += _passing_on_checkpoint(log, name, successor)
         entries = [entry, [change]]  # In a journal that is kept whole, the first one expires.
         if log.follower.location.database != COPIES:
             entries = [[*entry, change]]
@@ -184,6 +184,15 @@ def _retire(log: Log, name: str, change: Change, successor: str | None) -> None:
         commands += station_deletions(client, name)
         if write_even_if_full(client, commands, provided=[(("HGET", keys.STATUS, name), stored)]):
             return log.check()
+
+
+def _passing_on_checkpoint(log: Log, name: str, successor: str) -> list[Command]:
+    """So that the next monitor knows where hearing stopped, and a play that it broke goes on."""
+    own, other = map(log.journal.status, (name, successor))
+    if any(status and status.state != "stopped" for status in (own, other)):
+        return []
+    is_later = own is not None and (other is None or other.heard_until < own.heard_until)
+    return [("COPY", keys.checkpoint(name), keys.checkpoint(successor), *["REPLACE"] * is_later)]
 
 
 def _erase_from_journal(client: Any, station: Station, forgetting: Change) -> None:

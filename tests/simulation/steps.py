@@ -134,6 +134,12 @@ class LogSimulation(RuleBasedStateMachine):
             self.clock.move_to(self.on_air.airing.ends + STALE_SECONDS)
         self.on_air = None
 
+    def _end_what_crashes_left_open(self):
+        """As any monitor does within seconds."""
+        for name, status in self.log.journal.statuses().items():
+            if status.state != "stopped":
+                Monitor(self.own, self.archive, name).stop()
+
     @rule(station=names, sound=sounds, at=st.integers(3, 9))
     def listen_with_a_dropout(self, station, sound, at):
         airing, chunks = self._air(station, sound, 1.0)
@@ -231,6 +237,7 @@ class LogSimulation(RuleBasedStateMachine):
             paused = self.on_air and self.on_air.monitor.station in (old, new) and self.on_air
             if paused:
                 paused.monitor.stop()
+                self._end_what_crashes_left_open()
             for one, other in self._renames(old, new, is_swap=swap and new in known):
                 api.rename_station(self.log, one, other)
                 both = airings.pop(one, []) + airings.get(other, [])
@@ -415,9 +422,7 @@ class LogSimulation(RuleBasedStateMachine):
     @rule(place=places)
     def compare_with_a_restored_backup(self, place):
         self.hear_out()
-        for name, status in self.log.journal.statuses().items():
-            if status.state != "stopped":
-                Monitor(self.own, self.archive, name).stop()
+        self._end_what_crashes_left_open()
         api.write_backup(self.log, self.folder / "other.zip")
         with Installation(self.servers, place, self.folder / "other.zip") as other:
             assert self._answers(other.log) == self._answers(self.log)

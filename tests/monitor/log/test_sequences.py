@@ -175,11 +175,14 @@ def test_air_whose_archive_was_damaged_is_imported_again(sim):
     assert verdict(sim, "a", airing) == "as booked"
 
 
-def test_a_rename_during_a_play_leaves_one_play_and_no_false_verdict(sim):
+@pytest.mark.parametrize("how", ["rename", "swap", "merge"])
+def test_a_rename_during_a_play_leaves_one_play_and_no_false_verdict(sim, how):
     """The rest of the advert is too short for the monitor to find it again."""
     sim.index("a", "bank")
+    if how != "rename":
+        hear(sim, "soap", "am")
     airing = hear(sim, "bank", whole=False)
-    sim.rename_swap_or_merge_stations(0, "am", swap=False)
+    sim.rename_swap_or_merge_stations(0, "am", swap=how == "swap")
     sim.hear_out()
     assert (plays(sim.log), verdict(sim, "a", airing, "am")) == ([("am", "a")], "not monitored")
     sim.import_logger_files(0, 1)
