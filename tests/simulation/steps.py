@@ -153,7 +153,7 @@ class LogSimulation(RuleBasedStateMachine):
         airing, _ = self._air(station, sound, speed)
         self.clock.move_to(airing.ends)
         if imported:
-            self._import(station, [airing])
+            self.import_airings(station, [airing])
 
     @once_aired
     @rule(choice=choices, count=st.integers(1, 3))
@@ -161,9 +161,9 @@ class LogSimulation(RuleBasedStateMachine):
         self.hear_out()
         for station, airing in chosen(choice, self.truth.all_airings()):
             own = self.truth.airings[station]
-            self._import(station, own[own.index(airing) :][:count])
+            self.import_airings(station, own[own.index(airing) :][:count])
 
-    def _import(self, station, airings):
+    def import_airings(self, station, airings):
         airings = [each for each in airings if each.begins >= self.log.retention_cutoff()]
         files = [self.servers.logger_file(airing, self.folder) for airing in airings]
         assert import_files(self.log, self.archive, station, files).failed == []

@@ -185,7 +185,7 @@ def test_a_rename_during_a_play_leaves_one_play_and_no_false_verdict(sim, how):
     sim.rename_swap_or_merge_stations(0, "am", swap=how == "swap")
     sim.hear_out()
     assert (plays(sim.log), verdict(sim, "a", airing, "am")) == ([("am", "a")], "not monitored")
-    sim.import_logger_files(0, 1)
+    sim.import_airings("am", [airing])
     assert (plays(sim.log), verdict(sim, "a", airing, "am")) == ([("am", "a")], "as booked")
 
 
