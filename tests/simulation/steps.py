@@ -57,6 +57,11 @@ def chosen(choice, options):
     return [options[-1 - choice % len(options)]] if options else []
 
 
+def assert_same(answers, others):
+    for question, answer in answers.items():
+        assert answer == others[question], (question, answer, others[question])
+
+
 def machine_on(servers):
     return type("LogSimulation", (LogSimulation,), {"servers": servers, "tally": Counter()})
 
@@ -372,7 +377,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.hear_out()
         before = self._answers(self.log)
         self.own.move_to_postgres()
-        assert self._answers(self.log) == before
+        assert_same(self._answers(self.log), before)
 
     @once_heard
     @rule()
@@ -425,13 +430,13 @@ class LogSimulation(RuleBasedStateMachine):
         self._end_what_crashes_left_open()
         api.write_backup(self.log, self.folder / "other.zip")
         with Installation(self.servers, place, self.folder / "other.zip") as other:
-            assert self._answers(other.log) == self._answers(self.log)
+            assert_same(self._answers(other.log), self._answers(self.log))
 
     @precondition(lambda self: self.own.place == "redis")
     @rule()
     def compare_with_a_second_machine(self):
         with self.own.second_machine() as other:
-            assert self._answers(other) == self._answers(self.log)
+            assert_same(self._answers(other), self._answers(self.log))
 
     # What must hold
 

@@ -92,9 +92,10 @@ def insert_with_texts(lookups: Lookups, table: Any, rows: Sequence[dict[str, Any
 
 
 def delete_plays(connection: Connection, *conditions: Any) -> None:
-    theirs = select(plays.c.id).where(plays.c.id == corrections.c.subject, *conditions).exists()
-    connection.execute(delete(corrections).where(corrections.c.about == "play", theirs))
+    """With their corrections, and those of plays that a journal kept whole no longer holds."""
     connection.execute(delete(plays).where(*conditions))
+    is_there = select(plays.c.id).where(plays.c.id == corrections.c.subject).exists()
+    connection.execute(delete(corrections).where(corrections.c.about == "play", ~is_there))
 
 
 def is_recorded(connection: Connection, signed: Signature) -> bool:

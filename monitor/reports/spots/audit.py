@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from indexer.catalogue.sameness import MAX_LENGTH_RATIO, shared_audio
 from indexer.index.listing import Listing
@@ -14,10 +15,10 @@ from ingest.errors import AirtallyError
 from monitor.log import Log, totals
 from monitor.model.periods import Period, day_period, local_time
 from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
-from monitor.model.spans import overlap, touching
+from monitor.model.spans import Span, overlap, touching
 from monitor.model.stations import StationStatus
-from monitor.reports.spots.doubts import StationRecord, with_doubt
-from monitor.reports.spots.verdicts import Finding, Slot, SpotVerdict, judge, nearby
+from monitor.reports.spots.doubts import StationRecord, with_doubt, with_mistaken_plays
+from monitor.reports.spots.verdicts import EDGE_SECONDS, Finding, Slot, SpotVerdict, judge, nearby
 from monitor.schedules.bookings import Booking, Plan
 
 
@@ -91,10 +92,30 @@ def audit(
             )
             for b in by_station[name]
         ]
-        findings = _own(judge(slots, aired[name], record.unheard), schedule_of, twins)
+        findings = _own(_judge(log, name, slots, aired[name], record), schedule_of, twins)
         kept = [f for f in findings if _holds(asked if f.booking else shown, time_of(f))]
         audits.append(StationAudit(name, sorted(kept, key=time_of), record, related))
     return audits
+
+
+def _judge(
+    log: Log, station: str, slots: list[Slot], plays: list[Play], record: StationRecord
+) -> list[Finding]:
+    """Other adverts' plays are read only where a spot was not found in its window."""
+
+    @cache
+    def beside(gap: Span) -> list[Play]:
+        near = log.overlapping(station, gap[0] - EDGE_SECONDS, gap[1] + EDGE_SECONDS)
+        return [each.play for each in near]
+
+    findings = judge(slots, plays, record.unheard)
+    absent = SpotVerdict.MISSED, SpotVerdict.OUTSIDE_WINDOW
+    failed = {id(finding.booking) for finding in findings if finding.verdict in absent}
+    doubted = [
+        with_mistaken_plays(slot, record.unheard, beside) if id(slot.booking) in failed else slot
+        for slot in slots
+    ]
+    return findings if doubted == slots else judge(doubted, plays, record.unheard)
 
 
 def _near(bookings: list[Booking], due: Sequence[Booking]) -> list[Booking]:

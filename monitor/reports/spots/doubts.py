@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from indexer.catalogue.sameness import MAX_LENGTH_RATIO
 from monitor.model.plays import Play
-from monitor.model.spans import Span
+from monitor.model.spans import Span, touching
 from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
-from monitor.reports.spots.gaps import could_hide
+from monitor.reports.spots.gaps import ROBUST_LOSS, could_hide
 from monitor.reports.spots.verdicts import EDGE_SECONDS, Slot
 
 #: A longer spot is known by this much of its beginning, so its end need not be waited for.
@@ -64,6 +65,29 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         )
     return replace(
         slot, doubt="the window has not been searched for the reference", excusable=hidden
+    )
+
+
+def with_mistaken_plays(
+    slot: Slot, unheard: Sequence[Span], beside: Callable[[Span], Sequence[Play]]
+) -> Slot:
+    """A gap too short to hide a spot can still make it look like another cut of it."""
+    if (reference := slot.reference) is None:
+        return slot
+    own, longest = {reference.id, *slot.twins}, MAX_LENGTH_RATIO * reference.seconds
+    mistaken = {
+        play.id
+        for opens, closes in slot.booking.windows
+        for start, end in touching(unheard, opens, closes + reference.seconds)
+        if end - start <= ROBUST_LOSS * TELLING_SECONDS
+        for play in beside((start, end))
+        if play.reference not in own and play.seconds <= longest
+    }
+    if not mistaken:
+        return slot
+    doubt = slot.doubt or "a gap may have made it look like another advert that was logged there"
+    return replace(
+        slot, doubt=doubt, excusable=len(mistaken) + (slot.excusable if slot.doubt else 0)
     )
 
 

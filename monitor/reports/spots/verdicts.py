@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
 from operator import attrgetter
@@ -110,13 +110,11 @@ def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window
         for play_id, number in pair(_choices(waiting, candidates, free), unmet).items():
             aired[number].append((verdict, free.pop(play_id)))
             unmet[number] -= 1
-    findings: list[Finding] = []
-    for number, slot in enumerate(slots):
-        if unmet[number] and slot.versions:
-            own = {play.id for _, play in aired[number]}
-            others = [p for p in starting(slot.versions, slot.booking.windows) if p.id not in own]
-            slot = _with_mistaken_versions(slot, others, unheard)
-        findings += _findings(slot, aired[number], unmet[number], unheard)
+    findings = [
+        finding
+        for number, slot in enumerate(slots)
+        for finding in _findings(slot, aired[number], unmet[number], unheard)
+    ]
     return findings + [Finding(SpotVerdict.EXTRA, None, play) for play in free.values()]
 
 
@@ -155,14 +153,6 @@ def _choices(
             rank = bool(slot.doubt), len(booking.windows) > 1, near[0][:2]
             ranked.append((rank, number, [choice[2] for choice in near]))
     return {number: play_ids for _, number, play_ids in sorted(ranked)}
-
-
-def _with_mistaken_versions(slot: Slot, plays: Sequence[Play], unheard: Sequence[Window]) -> Slot:
-    """What another booking has taken for its version may have been this one, with a gap in it."""
-    if not (count := sum(_partly_unheard(slot, play, unheard) for play in plays)):
-        return slot
-    doubt = slot.doubt or "another version was logged, but part of that airing was not monitored"
-    return replace(slot, doubt=doubt, excusable=count + (slot.excusable if slot.doubt else 0))
 
 
 def _findings(

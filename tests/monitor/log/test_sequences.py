@@ -276,6 +276,8 @@ def test_an_advert_that_a_gap_made_look_like_its_booked_cut_is_not_missed(sim):
     sim.listen_with_a_dropout("fm", "bank", 9)
     whole, cut = (("fm", name, sim.truth.airings["fm"][0].start) for name in "ab")
     assert findings(sim.log, [whole, cut])[whole].verdict == "not monitored"
+    sim.remove(0)
+    assert findings(sim.log, [whole])[whole].verdict == "not monitored"
 
 
 def test_another_cut_cannot_be_added_over_a_play_that_a_person_has_accepted(sim):
@@ -288,3 +290,14 @@ def test_another_cut_cannot_be_added_over_a_play_that_a_person_has_accepted(sim)
         api.add_by_hand(sim.log, station="fm", reference="b", start=airing.start, end=airing.end)
     api.correct(sim.log, play.id, reference="b", end=airing.end)
     assert verdict(sim, "b", airing) == "as booked"
+
+
+def test_a_second_machine_has_no_corrections_of_a_station_restored_and_forgotten(sim):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    sim.correct_wrongly(0, "reject")
+    sim.back_up()
+    sim.restore("redis")
+    sim.forget(0)
+    with sim.own.second_machine() as other:
+        assert [each.about for each in api.read_corrections(other)] == ["station"]
