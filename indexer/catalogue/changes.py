@@ -153,7 +153,8 @@ class Catalogue(Listing):
             check_details({"id": new_id})
             if new_id in new_ids:
                 raise CatalogueError(
-                    f"{old_id!r} cannot become {new_id!r}, which is itself being renamed"
+                    f"{old_id!r} cannot become {new_id!r}, which is itself being renamed. "
+                    "To swap two ids, give one of them a spare id first"
                 )
         if new_ids:
             self.client.transaction(write, keys.VERSION)

@@ -22,7 +22,7 @@ MAY_NOT_WRITE = (redis.exceptions.NoPermissionError, redis.ReadOnlyError, Demote
 def no_store(place: object) -> NoStoreError:
     return NoStoreError(
         f"there is no store at {place}: check --store or AIRTALLY_STORE. "
-        "`airtally index` or `airtally run` makes a new one"
+        "`airtally index` or `airtally run` makes a new one, and `airtally restore` brings one back"
     )
 
 

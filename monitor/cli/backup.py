@@ -53,6 +53,8 @@ def restore(file: Path, keep_log: bool, store: str | None, log_url: str | None) 
         restore_backup(file, manifest, opened, log_url, keep_log=keep_log)
     restored = "the catalogue and the settings" if keep_log else _contents(manifest)
     log.info("Restored %s, as of %s", restored, iso_time(manifest.made))
+    if keep_log:
+        log.warning("Changes to the catalogue since then are undone: index and rename again")
 
 
 def _contents(manifest: Manifest) -> str:

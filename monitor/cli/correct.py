@@ -102,7 +102,7 @@ def command(
             )
     row = play_row(play, zone) | {"seconds": play.end - play.start, "rejected": rejected}
     write_rows([row], (*COLUMNS, "rejected"), output_format, table_columns=TABLE_COLUMNS)
-    if rejected:
+    if rejected and not undo:
         log.info("This play is rejected. `airtally correct %s --restore` brings it back.", play.id)
 
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from msgspec import structs
 from sqlalchemy import select
 
 from indexer.index.listing import Listing
@@ -21,7 +22,7 @@ from monitor.log.reconcile import Correction, Detection
 from monitor.log.sql import cases, schema
 from monitor.model.periods import iso_time
 from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Play, credits_of
-from monitor.model.spans import Span
+from monitor.model.spans import Span, overlap
 
 logger = logging.getLogger(__name__)
 
@@ -83,7 +84,11 @@ def correct(
         raise CorrectionError(f"the play {play_id} has become part of another: correct that one")
     if not (undo or airing.is_denied) and (airing.play != play or logged.rejected):
         _refuse_double(log, airing.play.replace(station=play.station))
-    log.journal.append(changes.PlayCorrected(signature(note), play_id, said))
+    station = log.stations()[play.station].key
+    found = structs.replace(airing.parts[0], play=airing.detected.replace(id=play_id), beside=())
+    log.journal.append(changes.PlayCorrected(signature(note), play_id, said, station, found))
+    if start or end:
+        _warn_if_too_long(log, airing.play)
     return _logged(log, play_id)
 
 
@@ -100,6 +105,7 @@ def add_by_hand(
     heard = _heard(log, reference, blank.replace(origin="manual"))
     _refuse_double(log, heard.play)
     log.journal.append(changes.PlayAdded(signature(note), known.key, heard))
+    _warn_if_too_long(log, heard.play)
     return _logged(log, blank.id).play
 
 
@@ -200,11 +206,22 @@ def _heard(log: Log, reference_id: str, play: Play) -> Detection:
     return Detection(heard, reference_seconds=reference.audible_seconds)
 
 
+def _warn_if_too_long(log: Log, play: Play) -> None:
+    reference = Listing(log.store.client).get(play.reference)
+    if reference and play.seconds > 1.25 * reference.seconds + reconcile.START_DOUBT_SECONDS:
+        logger.warning(
+            "this play now lasts %.0f s, but %r lasts %.0f s: check its start and its end",
+            *(play.seconds, reference.id, reference.seconds),
+        )
+
+
 def _refuse_double(log: Log, play: Play) -> None:
     for other, _, checked in log.overlapping(play.station, play.start, play.end):
         # Of other audio, one that nobody has checked gives way by itself.
-        is_rival = checked and any(map(reconcile.is_beginning_of, (play, other), (other, play)))
-        if other.id != play.id and (is_rival or reconcile.counts_twice(play, other)):
+        is_rival = checked and any(map(reconcile.is_same_air, (play, other), (other, play)))
+        is_same = play.reference == other.reference
+        overlaps = is_same and overlap(play.span, other.span) > reconcile.START_DOUBT_SECONDS
+        if other.id != play.id and (is_rival or overlaps or reconcile.counts_twice(play, other)):
             raise CorrectionError(
                 f"that airing is in the log as {other.id}, of {other.reference!r}, and would count "
                 "twice: correct or reject that play instead"

@@ -25,6 +25,8 @@ CLOCK_DOUBT_SECONDS = 5.0
 LEAST_LAG_SECONDS, MOST_LAG_SECONDS = 1.5, 120.0
 #: Edges that would move by less than this in all are not worth a correction.
 EDGE_SECONDS = 1.0
+#: A person gives a start to about this.
+START_DOUBT_SECONDS = 2.5
 #: Music this long repeats itself, so its second part may be placed at another chorus.
 SONG_SECONDS = 60.0
 #: A play is a rival of another when this much of it lies within that one. A crossfade is far less.
@@ -168,9 +170,10 @@ def counts_twice(one: Play, other: Play) -> bool:
     return is_alike and _shares_most(one.span, other.span)
 
 
-def is_beginning_of(part: Play, whole: Play) -> bool:
-    """Two that begin together are one airing, unless one is a jingle over a song."""
-    return abs(part.start - whole.start) < EDGE_SECONDS and _is_rival(part, whole)
+def is_same_air(part: Play, whole: Play) -> bool:
+    """Whether the two take the same time, or begin together and are no jingle over a song."""
+    begins_too = abs(part.start - whole.start) < START_DOUBT_SECONDS and _is_rival(part, whole)
+    return begins_too or (_lies_within(part, whole) and _lies_within(whole, part))
 
 
 def bears_on(one: Play, other: Play) -> bool:
@@ -238,6 +241,10 @@ def settle(case: Case) -> list[Airing]:
     airings = _airings(case)
     arrival = {each.play.id: number for number, each in enumerate(case.detections)}
     defeats = {a: [b for b in airings if b is not a and _beats(b, a, arrival)] for a in airings}
+    for airing in (each for each in airings if each.word is None):
+        # A person's play that takes the place of a detected one also beats what that one beat.
+        heirs = (c for b in defeats[airing] for c in defeats[b] if counts_twice(b.play, c.play))
+        defeats[airing] += [heir for heir in list(heirs) if heir is not airing and heir.word]
     accepted: list[Airing] = []
     for airing in sorted(airings, key=lambda each: (each.word is None, len(defeats[each]))):
         rivals = (b for b in accepted if b in defeats[airing] or airing in defeats[b])
@@ -341,9 +348,7 @@ def _overrules(checked: Airing, other: Airing) -> bool:
     if other.word is not None or not checked.credited.reference_seconds:
         return False
     # The person has named a reference, and a search took its air for another, or for a cut of it.
-    is_doubtful = theirs.coverage < WHOLE_COVERAGE or bool(theirs.differences)
-    is_same_time = _lies_within(ours, theirs) and _lies_within(theirs, ours)
-    return (is_doubtful and is_same_time) or is_beginning_of(theirs, ours)
+    return is_same_air(theirs, ours)
 
 
 def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> bool:
@@ -351,9 +356,12 @@ def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> b
     seconds = [play.seconds - total_seconds(play.differences) for play in (one, other)]
     ours, theirs = seconds[0] * (1 - 2 * one.ber), seconds[1] * (1 - 2 * other.ber)
     is_clear = replaces is None and max(ours, theirs) > CLEAR_LEAD * min(ours, theirs)
+    # A part of a reference may run on into a gap in hearing.
+    longer = one if seconds[0] > seconds[1] else other
+    slack = EDGE_SECONDS if longer.coverage >= WHOLE_COVERAGE else CLOCK_DOUBT_SECONDS
     tests = [
         (is_clear, ours > theirs),
-        (abs(seconds[0] - seconds[1]) > EDGE_SECONDS, seconds[0] > seconds[1]),
+        (abs(seconds[0] - seconds[1]) > slack, seconds[0] > seconds[1]),
         (bool(one.differences) != bool(other.differences), not one.differences),
         (abs(one.coverage - other.coverage) > COVERAGE_DOUBT, one.coverage > other.coverage),
         (replaces is not None, bool(replaces)),

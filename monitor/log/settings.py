@@ -26,11 +26,11 @@ def remember_matching(store: Store, who: Literal["monitor", "import"], used: Mat
 
 
 def promised_matching(store: Store) -> MatchSettings:
-    """The last monitor's settings, or else the last import's. It is as wide as either searched."""
+    """The last monitor's settings, or else the last import's. An import can only widen them."""
     stored: Any = store.client.hmget(keys.MATCHING, ["monitor", "import"])
-    used = [msgspec.json.decode(each, type=MatchSettings) for each in stored if each]
-    used = used or [MatchSettings()]
-    return replace(used[0], warp_percent=max(each.warp_percent for each in used))
+    monitor, imported = (each and msgspec.json.decode(each, type=MatchSettings) for each in stored)
+    widest = max(each.warp_percent for each in (monitor or MatchSettings(), imported) if each)
+    return replace(monitor or imported or MatchSettings(), warp_percent=widest)
 
 
 def note_recordings_folder(store: Store, folder: Path) -> None:

@@ -37,7 +37,7 @@ from tests.support.history import write
 
 _METRICS = MatchMetrics(CollectorRegistry())
 _ORDER = Order(line=1, stations=(), codes=(), lots=(), hours=())
-_IMPORTING = ImportSettings(matching=MatchSettings(), silence_db=-50, silence_seconds=10, jobs=1)
+IMPORTING = ImportSettings(matching=MatchSettings(), silence_db=-50, silence_seconds=10, jobs=1)
 
 
 class Clock:
@@ -183,7 +183,7 @@ def _in_this_process(work, turns, jobs):
 
 
 def import_files(log, archive, station, files):
-    importer = Importer(log, archive, station, _IMPORTING)
+    importer = Importer(log, archive, station, IMPORTING)
     with mock.patch("monitor.history.importing.importer.Pool", _in_this_process):
         importer.run(sorted(files), lambda count: contextlib.nullcontext(lambda: None))
     return importer.tally

@@ -221,7 +221,9 @@ class LogSimulation(RuleBasedStateMachine):
     @once_heard
     @rule(choice=choices, reference_id=ids)
     def adopt(self, choice, reference_id):
-        clean = [(name, a) for name, a in self.truth.all_airings() if a.is_heard and a.speed == 1]
+        # Not "bank": the matcher prefers an advert taken from the air to the file of its cut.
+        heard = [(name, a) for name, a in self.truth.all_airings() if a.is_heard]
+        clean = [(name, a) for name, a in heard if a.speed == 1 and a.sound != "bank"]
         for station, airing in chosen(choice, clean * (reference_id not in self.truth.catalogue)):
             found = Found(
                 airing.end - airing.start, [AirStretch(station, airing.start, airing.end)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from indexer.reference import Reference
 from monitor.history.archive.folder import AirFile, Archive, held_spans
 from monitor.log import Coverage, Log
-from monitor.model.spans import Span, subtract
+from monitor.model.spans import Span, intersect, subtract, unite
 from monitor.model.stations import Station
 
 
@@ -22,11 +22,14 @@ class StationArchive(NamedTuple):
     def spans(self) -> list[Span]:
         return self.coverage.heard
 
-    def lacking(self, references: Sequence[Reference]) -> dict[str, list[Span]]:
+    def lacking(
+        self, references: Sequence[Reference], again_until: float = 0.0
+    ) -> dict[str, list[Span]]:
         """By recording, the spans that are still to be searched for it, if there are any."""
         self.coverage.listings.load(each.recording for each in references)
+        again = intersect(self.spans, [(0.0, again_until)])
         pairs = ((each.recording, self.coverage.unsearched(each.recording)) for each in references)
-        return {recording: spans for recording, spans in pairs if spans}
+        return {key: unite([*again, *spans]) for key, spans in pairs if spans or again}
 
 
 def read_station_archives(

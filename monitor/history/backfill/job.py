@@ -81,8 +81,11 @@ def backfill(
 ) -> Filled:
     """Returns when all the air here has been searched: for `only` these ids, or for all.
 
-    Without `settings` it searches as the store's monitors do.
+    Without `settings` it searches as the store's monitors do. With wider ones, it also searches
+    the air that they have searched already.
     """
+    is_wider = settings and settings.warp_percent > promised_matching(log.store).warp_percent
+    again_until = time.time() - YOUNG_SECONDS if is_wider else 0.0
     filled, catalogue, version = Filled(), Listing(log.store.client), None
     with archive.locked("backfill"):
         delete_files(archive.files(log.forgotten_names()))
@@ -91,20 +94,22 @@ def backfill(
             if not archives:
                 break
             references = catalogue.get_many(only) if only else catalogue.references()
-            if wanted := _still_wanted(archives, references):
+            wanted = references if is_wider else _still_wanted(archives, references)
+            if wanted:
                 with reporting(log, "backfill", on_progress) as report:
-                    _Job(log, archive, settings, filled, report).run(archives, wanted)
+                    _Job(log, archive, settings, filled, report).run(
+                        archives, sorted(wanted, key=_INDEXED_AT), again_until
+                    )
     return filled
 
 
 def _still_wanted(archives: list[StationArchive], references: list[Reference]) -> list[Reference]:
-    """The references that some of this air has not been searched for, oldest first."""
+    """The references that some of this air has not been searched for."""
     listings = archives[0].coverage.listings
     listings.load(each.recording for each in references)
     complete_for = min(archived.coverage.complete_for for archived in archives)
     later = [each for each in references if listings.since[each.recording] > complete_for]
-    lacking = (each for each in later if any(archived.lacking([each]) for archived in archives))
-    return sorted(lacking, key=_INDEXED_AT)
+    return [each for each in later if any(archived.lacking([each]) for archived in archives)]
 
 
 class _Job:
@@ -127,13 +132,17 @@ class _Job:
                 promised.warp_percent,
             )
 
-    def run(self, archives: list[StationArchive], wanted: list[Reference]) -> None:
+    def run(
+        self, archives: list[StationArchive], wanted: list[Reference], again_until: float
+    ) -> None:
         # Compiled code takes a second to load, and most back-fills find nothing to do.
         from monitor.history.backfill.seeker import Patterns, Seeker
 
         def seconds(references: list[Reference]) -> float:
-            return sum(total_seconds(_to_search(each.lacking(references))) for each in archives)
+            lacking = (each.lacking(references, again_until) for each in archives)
+            return sum(total_seconds(_to_search(each)) for each in lacking)
 
+        self._again_until = again_until
         batches, patterns = list(_batches(wanted)), Patterns(Listing(self._log.store.client))
         self._progress = JobProgress(0.0, sum(map(seconds, batches)), len(wanted))
         self._filled.references += wanted
@@ -154,7 +163,7 @@ class _Job:
             status = self._log.journal.status(station.name)
             for archived in read_station_archives(self._log, self._archive, [station]):
                 lacking, newest, now = (
-                    archived.lacking(self._batch),
+                    archived.lacking(self._batch, self._again_until),
                     archived.spans[-1][1],
                     time.time(),
                 )

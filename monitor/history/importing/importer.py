@@ -30,7 +30,14 @@ from monitor.history.importing.imported import (
 )
 from monitor.history.importing.plan import LoggerFile, plan_turns
 from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
-from monitor.log import Log, add_import, note_archived_again, station_key, take_station
+from monitor.log import (
+    Log,
+    add_import,
+    note_archived_again,
+    promised_matching,
+    station_key,
+    take_station,
+)
 from monitor.matching.settings import MatchSettings
 from monitor.model.periods import iso_time
 from monitor.model.spans import (
@@ -92,6 +99,14 @@ class Importer:
             # Before the index is loaded, so that nothing is taken for searched that was not.
             references = Listing(self._log.store.client).references()
             self._catalogue_at = max((each.audio_indexed_at for each in references), default=0.0)
+            promised = promised_matching(self._log.store).warp_percent
+            if self._settings.matching.warp_percent < promised:
+                self._catalogue_at = 0.0
+                log.warning(
+                    "This store is searched for changes of up to %g %%. With a narrower --warp, "
+                    "this air counts as not searched until `airtally backfill` has been run",
+                    promised,
+                )
             worker = ImportWorker(self._log.store.url, self._settings.matching)
             worker.warm()
             with (

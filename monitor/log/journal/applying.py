@@ -217,7 +217,8 @@ def _make_good_loss(client: Any, connection: Connection, progress: Progress, tai
     location = tail.location
     log.error(
         "the log's database is older than its store, and lacks changes that the journal no longer "
-        "holds. Air time since then reads as not monitored until it is imported again"
+        "holds. Air time since then reads as not monitored until it is imported again. Schedules "
+        "and stations' addresses that were kept since then have to be added again"
     )
     # A play that was on air then is among what is lost.
     longest = connection.scalar(select(func.max(schema.references.c.seconds))) or 0.0
@@ -231,7 +232,7 @@ def _make_good_loss(client: Any, connection: Connection, progress: Progress, tai
         for entry_id, fields in said:
             position = entry_id.decode()
             if _order(position) >= (_order(progress.reached)[0], 0):
-                writer.apply(decode_entry(fields[FIELD]))
+                writer.apply_again(decode_entry(fields[FIELD]))
     writer.flush()
     progress.lost = [(0.0, float(location.trimmed_until or _order(location.trimmed)[0] / 1000))]
     progress.open_spans, progress.reached = {}, location.trimmed

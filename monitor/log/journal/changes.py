@@ -110,6 +110,9 @@ class PlayCorrected(Change, tag="said"):
     signed: Signature
     play_id: str
     correction: Correction
+    #: The play as it was detected, for a database that has lost it.
+    station: StationKey | None = None
+    detection: Detection | None = None
 
 
 class Expired(Change, tag="expired"):

@@ -19,7 +19,7 @@ from monitor.log.sql import cases, old_changes, schema
 from monitor.log.sql.cases import Report
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import Lookups, rows_with
-from monitor.log.sql.rows import delete_plays, insert_with_texts
+from monitor.log.sql.rows import delete_plays, insert_with_texts, read_play
 from monitor.log.sql.schema import details, feeds, plays, references, spans, stations, titles
 from monitor.log.sql.spans import (
     add_span,
@@ -80,6 +80,17 @@ class Writer:
                 case _:
                     self.flush()
                     self._apply_in_turn(change, entry_id)
+
+    def apply_again(self, entry: Iterable[Change]) -> None:
+        """What a person said, to a database that has lost it, and perhaps the play as well."""
+        for change in entry:
+            if isinstance(change, changes.PlayCorrected) and change.station and change.detection:
+                self.flush()
+                is_lost = read_play(self._connection, change.play_id) is None
+                if is_lost and change.detection.play.origin != "manual":
+                    found = [change.detection]
+                    self.report(change.station, found, change.signed, is_announced=True)
+            self.apply([change])
 
     def report(
         self,

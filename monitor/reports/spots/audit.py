@@ -75,6 +75,7 @@ def audit(
         (outdated if (play.reference, play.recording) in replaced else aired)[play.station].append(
             play
         )
+    first_in = {_terms(b): each.schedule.name for each in reversed(earlier) for b in each.bookings}
     audits = []
     for name in chosen:
         coverage, booked = (
@@ -93,6 +94,7 @@ def audit(
             for b in by_station[name]
         ]
         findings = _own(_judge(log, name, slots, aired[name], record), schedule_of, twins)
+        findings = (_unless_booked_before(each, first_in) for each in findings)
         kept = [f for f in findings if _holds(asked if f.booking else shown, time_of(f))]
         audits.append(StationAudit(name, sorted(kept, key=time_of), record, related))
     return audits
@@ -144,12 +146,20 @@ def _own(
                 if theirs and play.reference in audio and touching(ours.windows, *play.span):
                     name = schedule_of[id(theirs)]
                     finding = replace(finding, note=f"its airing counts for the schedule {name!r}")
-                    if (theirs.windows, theirs.count) == (ours.windows, ours.count):
-                        # An order that was kept twice must earn no credit.
-                        note = f"its airing counts for the same booking in {name!r}"
-                        finding = replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note)
-                        break
         yield finding
+
+
+def _terms(booking: Booking) -> tuple[object, ...]:
+    return booking.station, booking.reference, booking.windows, booking.count
+
+
+def _unless_booked_before(finding: Finding, first_in: Mapping[tuple[object, ...], str]) -> Finding:
+    """An order that was kept twice must not earn its credit twice."""
+    is_missed = finding.verdict is SpotVerdict.MISSED
+    if not (is_missed and finding.booking and (name := first_in.get(_terms(finding.booking)))):
+        return finding
+    note = f"the same booking is judged in the schedule {name!r}"
+    return replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note)
 
 
 def time_of(finding: Finding) -> float:

@@ -61,7 +61,9 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         return slot
     if unheard:
         return replace(
-            slot, doubt="the station was not heard throughout the window", excusable=hidden
+            slot,
+            doubt="the station was not heard in part of the window, or just after it",
+            excusable=hidden,
         )
     return replace(
         slot, doubt="the window has not been searched for the reference", excusable=hidden

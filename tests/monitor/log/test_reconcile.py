@@ -4,7 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.log.reconcile import Case, Correction, Detection, is_same_airing, joined, say, settle
+from monitor.log.reconcile import (
+    Case,
+    Correction,
+    Detection,
+    Word,
+    is_same_airing,
+    joined,
+    say,
+    settle,
+)
 from tests.support.play_log import make_play
 
 
@@ -67,6 +76,14 @@ def test_rejecting_a_play_does_not_log_a_weaker_claim_to_the_same_air():
     case = case_of(winner, loser)
     say(case, winner.id, Correction(rejected=True))
     assert standing(case) == []
+
+
+def test_a_play_added_by_hand_also_beats_what_the_play_that_it_displaced_had_beaten():
+    added = Detection(part("ad", 104, 30, origin="manual"), reference_seconds=30)
+    case = case_of(part("cut", 100, 15, length=15), part("ad", 100, 30))
+    case.detections.append(added)
+    case.words[added.play.id] = [Word((added.play.id,))]
+    assert standing(case) == [("ad", 104, 134, 1)]
 
 
 ONE_AIR = [

@@ -4,6 +4,7 @@ They run on the simulation's parts, and its checks hold at the end of each.
 """
 
 import shutil
+from dataclasses import replace
 from unittest import mock
 
 import pytest
@@ -11,9 +12,11 @@ import pytest
 from ingest.errors import AirtallyError
 from monitor import log as api
 from monitor.history.backfill import seeker
+from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
+from tests.simulation import rig
 from tests.simulation.rig import Monitor, Servers, findings
 from tests.simulation.steps import machine_on
 
@@ -301,3 +304,63 @@ def test_a_second_machine_has_no_corrections_of_a_station_restored_and_forgotten
     sim.forget(0)
     with sim.own.second_machine() as other:
         assert [each.about for each in api.read_corrections(other)] == ["station"]
+
+
+def test_a_rejection_outlives_an_older_database_that_lacks_its_play(sim):
+    sim.index("a", "cars")
+    sim.copy_the_database()
+    airing = hear(sim, "cars")
+    sim.correct_wrongly(0, "reject")
+    sim.put_back_the_older_database()
+    sim.import_airings("fm", [airing])
+    assert plays(sim.log) == []
+    sim.undo_wrong_corrections(0)
+    assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")
+
+
+def test_an_id_that_was_taken_again_no_longer_leads_to_its_first_reference(sim):
+    sim.index("a", "cars")
+    api.rename_references(sim.log, {"a": "b"})
+    assert sim.log.former_ids() == {"a": "b"}
+    sim.index("a", "soap")
+    sim.catalogue.remove(["a"])
+    assert sim.log.former_ids() == {}
+    sim.truth.catalogue = {"b": "cars"}
+
+
+def test_a_narrow_import_does_not_count_as_a_search(sim):
+    sim.index("a", "cars")
+    narrow = replace(rig.IMPORTING, matching=MatchSettings(warp_percent=2))
+    api.remember_matching(sim.own.store, "import", narrow.matching)
+    with mock.patch.object(rig, "IMPORTING", narrow):
+        sim.air_with_only_a_logger("fm", "cars", 1.08, imported=True)
+    (airing,) = sim.truth.airings["fm"]
+    assert verdict(sim, "a", airing) == "not monitored"
+    sim.back_fill(set())
+    assert verdict(sim, "a", airing) == "as booked"
+
+
+@pytest.mark.parametrize("off", [-1.5, 1.5])
+def test_a_play_added_a_little_off_is_not_logged_beside_the_detected_one(sim, off):
+    sim.index("a", "cars")
+    sim.index("b", "soap")
+    airing = hear(sim, "cars")
+    span = {"station": "fm", "start": airing.start + off, "end": airing.end + off}
+    added = api.add_by_hand(sim.log, reference="b", **span)
+    assert plays(sim.log) == [("fm", "b")]
+    api.correct(sim.log, added.id, undo=True)
+    with pytest.raises(api.CorrectionError, match="would count twice"):
+        api.add_by_hand(
+            sim.log, station="fm", reference="a", start=airing.end - 3, end=airing.ends + 5
+        )
+
+
+def test_a_wider_back_fill_searches_again_what_was_searched(sim):
+    sim.index("a", "bank")
+    api.remember_matching(sim.own.store, "monitor", narrow := MatchSettings(warp_percent=0))
+    with mock.patch.object(rig, "IMPORTING", replace(rig.IMPORTING, matching=narrow)):
+        sim.air_with_only_a_logger("fm", "bank", 1.08, imported=True)
+    sim.clock.move_to(sim.clock.now + 60)
+    assert plays(sim.log) == []
+    backfill(sim.log, sim.archive, MatchSettings(warp_percent=10))
+    assert plays(sim.log) == [("fm", "a")]

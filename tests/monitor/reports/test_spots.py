@@ -55,7 +55,7 @@ def test_every_verdict_in_one_day(report):
         (4, "cut short", "8.0 s of it missing"),
         (5, "wrong version", "ads/bank-b aired"),
         (6, "missed", ""),
-        (7, "not monitored", "the station was not heard throughout the window"),
+        (7, "not monitored", "the station was not heard in part of the window, or just after it"),
         (None, "extra", ""),
     ]
     assert (rows[0]["play_id"], rows[0]["aired_at"]) == (plays[0].id, f"{DAY}T06:02:00+00:00")
@@ -132,7 +132,7 @@ def test_a_short_gap_excuses_only_the_spots_that_it_could_hide(report):
 def test_a_station_that_is_down_leaves_nothing_to_wait_for(report):
     (row,) = report(["12:00"], now="13:00", gaps=[("11:00", "13:00")], state="down")
     assert (row["note"], row["pending"]) == (
-        "the station was not heard throughout the window",
+        "the station was not heard in part of the window, or just after it",
         False,
     )
 
@@ -266,5 +266,5 @@ def test_one_airing_is_as_booked_in_only_one_kept_schedule(log, tmp_path):
     assert [finding(name) for name in ("first", "second", "twice")] == [
         ("as booked", ""),
         ("missed", "its airing counts for the schedule 'first'"),
-        ("not monitored", "its airing counts for the same booking in 'first'"),
+        ("not monitored", "the same booking is judged in the schedule 'first'"),
     ]
