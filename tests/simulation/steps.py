@@ -331,9 +331,12 @@ class LogSimulation(RuleBasedStateMachine):
 
     def _is_true(self, play, airing):
         is_whole = abs(play.start - airing.start) + abs(play.end - airing.end) < 1
+        sound = self._is_listed(play) and self.truth.catalogue[play.reference]
+        return is_whole and sound == airing.sound
+
+    def _is_listed(self, play):
         listed = self.catalogue.get(play.reference)
-        is_listed = listed and listed.recording == play.recording
-        return is_whole and is_listed and self.truth.catalogue[play.reference] == airing.sound
+        return listed and listed.recording == play.recording
 
     @once_aired
     @rule(choice=choices, too_late=st.sampled_from([0, 40]))
@@ -481,5 +484,7 @@ class LogSimulation(RuleBasedStateMachine):
                 continue
             if airing.is_searched:
                 assert [self.truth.catalogue.get(p.reference) for p in own] == [airing.sound], own
-            assert len(own) <= 1 or not airing.is_heard, (airing, own)
+            # No search can tell that a part of audio that has gone belongs to another cut's airing.
+            weighed = [p for p in own if len(own) < 2 or p.coverage > 0.9 or self._is_listed(p)]
+            assert len(weighed) <= 1 or not airing.is_heard, (airing, own)
             assert not own or airing.may_be_heard or airing.is_added_by_hand, (airing, own)

@@ -14,14 +14,15 @@ from msgspec import Struct, convert
 from sqlalchemy import Connection, delete, func, insert, select
 
 from indexer.store.freeing import write_even_if_full
-from indexer.store.journal_entries import FIELD, to_json
+from indexer.store.journal_entries import FIELD, Change, to_json
 from indexer.store.versions import MAY_NOT_WRITE
+from monitor.log.coverage import SearchRecord
 from monitor.log.journal import keys
 from monitor.log.journal.appending import publishing
-from monitor.log.journal.changes import decode_entry
+from monitor.log.journal.changes import DocumentKept, decode_entry
 from monitor.log.journal.location import COPIES, LogLocation
 from monitor.log.sql import schema
-from monitor.log.sql.database import Database, upsert
+from monitor.log.sql.database import Database, insert_new, upsert
 from monitor.log.sql.spans import take_back
 from monitor.log.sql.writing import Writer
 from monitor.model.spans import Span
@@ -135,7 +136,7 @@ def _apply_batch(
         checksum = _checksum(entry_id, data)
         if checksum != progress.checksum and checksum not in known:
             writer.apply(decode_entry(data), entry_id if _order(entry_id) > published else "")
-            fresh.append({"written_ms": _order(entry_id)[0], "checksum": checksum})
+            fresh.append(_receipt(entry_id, data))
             taken += len(data)
         progress.position, progress.checksum = entry_id, checksum
         progress.reached = max(progress.reached, entry_id, key=_order)
@@ -234,9 +235,22 @@ def _make_good_loss(client: Any, connection: Connection, progress: Progress, tai
             if _order(position) >= (_order(progress.reached)[0], 0):
                 writer.apply_again(decode_entry(fields[FIELD]))
     writer.flush()
+    # What the journal still holds may say that air was searched, whose plays are among the lost.
+    for entry_id, fields in client.xrange(keys.JOURNAL):
+        if any(map(_is_search_record, decode_entry(fields[FIELD]))):
+            insert_new(connection, schema.applied, [_receipt(entry_id.decode(), fields[FIELD])])
     progress.lost = [(0.0, float(location.trimmed_until or _order(location.trimmed)[0] / 1000))]
     progress.open_spans, progress.reached = {}, location.trimmed
     _doubt_catalogue(client)
+
+
+def _is_search_record(change: Change) -> bool:
+    return isinstance(change, DocumentKept) and change.kind == SearchRecord.KIND
+
+
+def _receipt(entry_id: str, data: bytes) -> dict[str, int]:
+    """The row by which an entry counts as applied."""
+    return {"written_ms": _order(entry_id)[0], "checksum": _checksum(entry_id, data)}
 
 
 def _doubt_catalogue(client: Any) -> None:

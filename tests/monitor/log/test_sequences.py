@@ -364,3 +364,15 @@ def test_a_wider_back_fill_searches_again_what_was_searched(sim):
     assert plays(sim.log) == []
     backfill(sim.log, sim.archive, MatchSettings(warp_percent=10))
     assert plays(sim.log) == [("fm", "a")]
+
+
+def test_a_back_fill_whose_plays_an_older_database_lacks_counts_as_not_done(sim):
+    airing = hear(sim, "cars")
+    sim.index("a", "cars")
+    sim.copy_the_database()
+    sim.back_fill(set())
+    sim.log.check()
+    sim.put_back_the_older_database()
+    assert verdict(sim, "a", airing) == "not monitored"
+    sim.back_fill(set())
+    assert verdict(sim, "a", airing) == "as booked"
