@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from itertools import islice
 
@@ -10,8 +9,6 @@ import click
 
 from monitor.cli.log_options import TIME_HELP, Selection, log_options
 from monitor.cli.options import open_log
-
-logger = logging.getLogger(__name__)
 
 
 @click.command(epilog=TIME_HELP)
@@ -37,8 +34,6 @@ def command(
 
     with open_log(store, log_url) as log:
         query = replace(selection.query(log), text=search, references=references, rejected=rejected)
-        for name in sorted(set(query.stations).difference(log.stations())):
-            logger.warning("the log has no station %r: `airtally stations list` shows them", name)
         if limit is None:
             plays = log.find(query)
         else:

@@ -5,10 +5,10 @@ import subprocess
 import numpy as np
 import pytest
 import soxr
-from indexer.catalogue.stamps import make_stamp
 from pytest import approx
 
 from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.files import make_stamp
 from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from indexer.search.searcher import Index

@@ -96,9 +96,3 @@ def test_forgetting_says_what_it_deletes_and_asks(log, airtally):
 
     airtally("stations", "forget", "fm", input="y\n")
     assert airtally.rows("stations", "list") == []
-
-
-def test_the_plays_of_a_mistyped_station_come_with_a_warning(store, airtally):
-    record(store.client, plays=[make_play(1000.0)])
-    assert "no station 'mf'" in airtally("plays", "--station", "mf").stderr
-    assert airtally("plays", "--station", "fm").stderr == ""
