@@ -4,7 +4,6 @@ import contextlib
 import copy
 import shutil
 import tempfile
-import time
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -79,7 +78,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.archive = Archive([self.folder / "archive"])
         self.archive.prepare()
         self.on_air, self.has_plays, self.steps_done = None, False, 0
-        self.truth_of_backup = self.time_of_copy = None
+        self.truth_of_backup, self.has_copy = None, False
 
     @initialize(place=places, references=st.dictionaries(ids, sounds, max_size=3))
     def install(self, place, references):
@@ -404,7 +403,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.crash()
         self.own.close()
         restored = Installation(self.servers, place, self.folder / "backup.zip")
-        self.own, self.time_of_copy = self.stack.enter_context(restored), None
+        self.own, self.has_copy = self.stack.enter_context(restored), False
         shutil.rmtree(self.archive.folder)
         shutil.copytree(self.folder / "archive then", self.archive.folder)
         self.truth = copy.deepcopy(self.truth_of_backup)
@@ -415,10 +414,9 @@ class LogSimulation(RuleBasedStateMachine):
         self.hear_out()
         self.log.check()
         copy_sqlite(self.own.store.folder / "log.sqlite", self.folder / "older.sqlite")
-        self.time_of_copy = time.time()
-        self.heard_in_copy = {a.begins for _, a in self.truth.all_airings() if a.is_heard}
+        self.has_copy = True
 
-    @precondition(lambda self: self.own.place == "folder" and self.time_of_copy)
+    @precondition(lambda self: self.own.place == "folder" and self.has_copy)
     @rule()
     def put_back_the_older_database(self):
         self.hear_out()
