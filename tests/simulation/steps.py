@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import itertools
 import shutil
 import tempfile
 from collections import Counter
@@ -22,6 +23,7 @@ from monitor.history.repeats.register import keep_findings, list_repeats
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.log.sql.database import copy_sqlite
 from monitor.model.plays import PlayQuery
+from monitor.model.spans import overlap
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
 from tests.simulation.radio import SOUNDS, Airing, Truth, entry_of, holds, programme_chunks
 from tests.simulation.rig import Clock, Installation, Monitor, findings, import_files
@@ -480,9 +482,12 @@ class LogSimulation(RuleBasedStateMachine):
             own = [play for play, of in plays if of is airing]
             if airing.wrong_words:
                 continue
+            if any(not self._is_listed(p) and self.log.logged(p.id).checked for p in own):
+                airing.is_searched = False  # A person's word stands, whatever a search finds.
             if airing.is_searched:
                 assert [self.truth.catalogue.get(p.reference) for p in own] == [airing.sound], own
-            # No search can tell that a part of audio that has gone belongs to another cut's airing.
-            weighed = [p for p in own if len(own) < 2 or p.coverage > 0.9 or self._is_listed(p)]
-            assert len(weighed) <= 1 or not airing.is_heard, (airing, own)
+            # Until a back-fill, one cut may be logged for its beginning and another for its end.
+            for one, other in itertools.combinations(own * airing.is_heard, 2):
+                is_apart = 2 * overlap(one.span, other.span) < min(one.seconds, other.seconds)
+                assert is_apart and one.recording != other.recording, (airing, own)
             assert not own or airing.may_be_heard or airing.is_added_by_hand, (airing, own)

@@ -113,11 +113,26 @@ def _judge(
     findings = judge(slots, plays, record.unheard)
     absent = SpotVerdict.MISSED, SpotVerdict.OUTSIDE_WINDOW
     failed = {id(finding.booking) for finding in findings if finding.verdict in absent}
+    if not failed:
+        return findings
+    start, end = min(s.booking.start for s in slots), max(s.booking.end for s in slots)
+    gone = _checked_and_gone(log, station, start - EDGE_SECONDS, end + EDGE_SECONDS)
     doubted = [
-        with_mistaken_plays(slot, record.unheard, beside) if id(slot.booking) in failed else slot
+        with_mistaken_plays(slot, record.unheard, beside, gone)
+        if id(slot.booking) in failed
+        else slot
         for slot in slots
     ]
     return findings if doubted == slots else judge(doubted, plays, record.unheard)
+
+
+def _checked_and_gone(log: Log, station: str, start: float, end: float) -> list[Play]:
+    """The plays that a person has checked, of audio that their id no longer has."""
+    query = PlayQuery(stations=[station], start=start, end=end, checked=True)
+    checked = [each.play for each in log.find_all(query)]
+    listed = Listing(log.store.client).get_many({play.reference for play in checked})
+    recordings = {reference.recording for reference in listed}
+    return [play for play in checked if play.recording not in recordings]
 
 
 def _near(bookings: list[Booking], due: Sequence[Booking]) -> list[Booking]:

@@ -71,26 +71,37 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
 
 
 def with_mistaken_plays(
-    slot: Slot, unheard: Sequence[Span], beside: Callable[[Span], Sequence[Play]]
+    slot: Slot,
+    unheard: Sequence[Span],
+    beside: Callable[[Span], Sequence[Play]],
+    checked_and_gone: Sequence[Play],
 ) -> Slot:
-    """A gap too short to hide a spot can still make it look like another cut of it."""
+    """Plays of other audio that may be this spot.
+
+    A gap too short to hide a spot can still make it look like another cut. And a person's play
+    stands even when its audio has left the catalogue, and may be back as this reference.
+    """
     if (reference := slot.reference) is None:
         return slot
     own, longest = {reference.id, *slot.twins}, MAX_LENGTH_RATIO * reference.seconds
+    windows = slot.booking.windows
     mistaken = {
         play.id
-        for opens, closes in slot.booking.windows
+        for opens, closes in windows
         for start, end in touching(unheard, opens, closes + reference.seconds)
         if end - start <= ROBUST_LOSS * TELLING_SECONDS
         for play in beside((start, end))
         if play.reference not in own and play.seconds <= longest
     }
+    why = "a gap may have made it look like another advert that was logged there"
+    for play in checked_and_gone:
+        if touching(windows, play.start - EDGE_SECONDS, play.start + EDGE_SECONDS):
+            mistaken.add(play.id)
+            why = f"it may be play {play.id}, which a person checked as audio that has since gone"
     if not mistaken:
         return slot
-    doubt = slot.doubt or "a gap may have made it look like another advert that was logged there"
-    return replace(
-        slot, doubt=doubt, excusable=len(mistaken) + (slot.excusable if slot.doubt else 0)
-    )
+    excusable = len(mistaken) + (slot.excusable if slot.doubt else 0)
+    return replace(slot, doubt=slot.doubt or why, excusable=excusable)
 
 
 def _is_unsettled(slot: Slot, seconds: float, status: StationStatus, now: float) -> bool:

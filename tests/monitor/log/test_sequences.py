@@ -376,3 +376,22 @@ def test_a_back_fill_whose_plays_an_older_database_lacks_counts_as_not_done(sim)
     assert verdict(sim, "a", airing) == "not monitored"
     sim.back_fill(set())
     assert verdict(sim, "a", airing) == "as booked"
+
+
+def test_a_checked_play_of_audio_that_has_gone_makes_no_spot_missed(sim):
+    airing = hear(sim, "cars")
+    sim.adopt(0, "a")
+    sim.add_by_hand(0, too_late=0)
+    sim.remove(0)
+    sim.index("b", "cars")
+    sim.back_fill(set())
+    sim.each_airing_is_logged_once()
+    assert (plays(sim.log), verdict(sim, "b", airing)) == ([("fm", "a")], "not monitored")
+
+
+def test_back_fill_leaves_one_play_where_audio_was_replaced_as_it_aired(sim):
+    sim.index("a", "bank cut")
+    airing = hear(sim, "bank", whole=False)
+    sim.index("a", "bank")
+    sim.back_fill(set())
+    assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")
