@@ -323,7 +323,13 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
     ours, theirs = audio_of(one.detected), audio_of(other.detected)
     duels = [(part, part.duels.get(theirs), True) for part in one.parts]
     duels += [(part, part.duels.get(ours), False) for part in other.parts]
-    stood_together = any(_stood_together(a, b) for a in one.parts for b in other.parts)
+    # A search that let both stand has not seen the air that they have come to share since.
+    shared = overlap(one.detected.span, other.detected.span) - EDGE_SECONDS
+    stood_together = any(
+        _stood_together(a, b) and overlap(a.play.span, b.play.span) >= shared
+        for a in one.parts
+        for b in other.parts
+    )
     if ours == theirs or stood_together or any(duel == "both stand" for _, duel, _ in duels):
         return False
     # A duel was fought over the airings as they were then, so a later part voids it.
