@@ -170,6 +170,11 @@ def counts_twice(one: Play, other: Play) -> bool:
     return is_alike and _shares_most(one.span, other.span)
 
 
+def at_most(play: Play, reference_seconds: float) -> Play:
+    """An end that was typed too late must not reach the next airing."""
+    return play.replace(end=min(play.end, play.start + 1.1 * reference_seconds))
+
+
 def is_same_air(part: Play, whole: Play) -> bool:
     """Whether the two take the same time, or begin together and are no jingle over a song."""
     begins_too = abs(part.start - whole.start) < START_DOUBT_SECONDS and _is_rival(part, whole)
@@ -346,9 +351,8 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
 def _overrules(checked: Airing, other: Airing) -> bool:
     """A person's play displaces the same airing, and never the clean play that follows it."""
     ours, theirs = checked.play, other.play
-    # An end that was typed too late must not reach the next airing.
     length = checked.credited.reference_seconds or _reference_seconds(checked.detected)
-    ours = ours.replace(end=min(ours.end, ours.start + 1.1 * length))
+    ours = at_most(ours, length)
     if counts_twice(ours, theirs):
         return True
     if other.word is not None or not checked.credited.reference_seconds:

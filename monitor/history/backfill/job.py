@@ -209,7 +209,8 @@ class _Job:
         searched = subtract(spans, sorted([*unreadable, (later, math.inf)]))
 
         near = log.overlapping(station.name, start - margin, end + margin) if plays else []
-        logged = [*(each.play for each in near), *on_air]
+        # A person may have moved a play's edges, and may yet take that back.
+        logged = [*(each.play for each in near if not each.checked), *on_air]
         found = [seeker.weigh(play, logged, air) for play in plays]
         recordings = [each.recording for each in seeker.references]
         counted = searched * self._counts_as_search

@@ -290,7 +290,8 @@ def test_another_cut_cannot_be_added_over_a_play_that_a_person_has_accepted(sim)
     (play,) = sim.log.find(PlayQuery())
     api.correct(sim.log, play.id)
     with pytest.raises(api.CorrectionError, match=f"in the log as {play.id}"):
-        api.add_by_hand(sim.log, station="fm", reference="b", start=airing.start, end=airing.end)
+        late = {"start": airing.start, "end": airing.end + 40}
+        api.add_by_hand(sim.log, station="fm", reference="b", **late)
     api.correct(sim.log, play.id, reference="b", end=airing.end)
     assert verdict(sim, "b", airing) == "as booked"
 
@@ -395,3 +396,13 @@ def test_back_fill_leaves_one_play_where_audio_was_replaced_as_it_aired(sim):
     sim.index("a", "bank")
     sim.back_fill(set())
     assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "as booked")
+
+
+def test_a_wrong_end_that_is_undone_does_not_lose_the_airing_to_a_later_cut(sim):
+    sim.index("b", "bank cut")
+    airing = hear(sim, "bank cut")
+    sim.correct_wrongly(0, "shorten")
+    sim.index("a", "bank")
+    sim.back_fill(set())
+    sim.undo_wrong_corrections(0)
+    assert (plays(sim.log), verdict(sim, "b", airing)) == ([("fm", "b")], "as booked")
