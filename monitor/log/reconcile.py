@@ -367,8 +367,9 @@ def _leads(one: Play, other: Play, replaces: bool | None, came_first: bool) -> b
     ours, theirs = seconds[0] * (1 - 2 * one.ber), seconds[1] * (1 - 2 * other.ber)
     is_clear = replaces is None and max(ours, theirs) > CLEAR_LEAD * min(ours, theirs)
     # A part of a reference may run on into a gap in hearing.
-    longer = one if seconds[0] > seconds[1] else other
-    slack = EDGE_SECONDS if longer.coverage >= WHOLE_COVERAGE else CLOCK_DOUBT_SECONDS
+    longer, shorter = (one, other) if seconds[0] > seconds[1] else (other, one)
+    is_only_a_part = longer.coverage < WHOLE_COVERAGE <= shorter.coverage
+    slack = CLOCK_DOUBT_SECONDS if is_only_a_part else EDGE_SECONDS
     tests = [
         (is_clear, ours > theirs),
         (abs(seconds[0] - seconds[1]) > slack, seconds[0] > seconds[1]),

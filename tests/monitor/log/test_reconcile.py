@@ -71,6 +71,13 @@ def test_a_cut_gives_way_to_the_whole_advert_but_a_jingle_stands_over_a_song():
     assert len(standing(case_of(cut, part("song", 50, 200, length=200)))) == 2
 
 
+@pytest.mark.parametrize(("seconds", "winner"), [(7, "gone"), (4.4, "new")])
+def test_a_longer_part_gives_way_only_to_a_whole_play(seconds, winner):
+    gone, new = part("gone", 100, seconds, length=7), part("new", 100, 8.5, length=15)
+    case = Case([Detection(gone), Detection(new, duels={"gone": "replaces"})])
+    assert [each[0] for each in standing(case)] == [winner]
+
+
 def test_rejecting_a_play_does_not_log_a_weaker_claim_to_the_same_air():
     winner, loser = part("ad", 100, 30), part("cut", 100, 15, length=15)
     case = case_of(winner, loser)
