@@ -215,16 +215,18 @@ def _warn_if_too_long(log: Log, play: Play) -> None:
         )
 
 
-def _as_it_could_air(log: Log, play: Play) -> Play:
+def _as_it_could_air(log: Log, play: Play, otherwise: float) -> Play:
+    """No longer than its reference, or than `otherwise` if that audio has left the catalogue."""
     reference = Listing(log.store.client).get(play.reference)
     is_listed = reference and reference.recording == play.recording
-    return reconcile.at_most(play, reference.seconds) if reference and is_listed else play
+    return reconcile.at_most(play, reference.seconds if reference and is_listed else otherwise)
 
 
 def _refuse_double(log: Log, play: Play) -> None:
     for other, _, checked in log.overlapping(play.station, play.start, play.end):
         # Of other audio, one that nobody has checked gives way by itself.
-        both = [_as_it_could_air(log, each) for each in (play, other) if checked]
+        shorter = min(play.seconds, other.seconds)
+        both = [_as_it_could_air(log, each, shorter) for each in (play, other) if checked]
         is_rival = any(map(reconcile.is_same_air, both, both[::-1]))
         is_same = play.reference == other.reference
         overlaps = is_same and overlap(play.span, other.span) > reconcile.START_DOUBT_SECONDS

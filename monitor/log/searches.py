@@ -84,9 +84,12 @@ def add_import(
         return Outcome(Counter(), Counter())
     name, times = take_station(log, key).name, unite([*new, *(play.span for play in plays)])
     period = times[0][0] - MOST_LAG_SECONDS, times[-1][1] + MOST_LAG_SECONDS
-    monitored = unite([*new, *log.heard(name, *period)], 0.01)
+    coverage = log.coverage([name], *period)[name]
+    monitored = unite([*new, *coverage.heard], 0.01)
     logged = [each.play for each in log.overlapping(name, *period, rejected=None)]
-    lag = reconcile.clock_lag(logged, [play for play in plays if not intersect([play.span], new)])
+    # Only air that was heard live can lag these files. Elsewhere a likeness is chance.
+    from_files = unite([*new, *(each.span for each in coverage.imported)])
+    lag = reconcile.clock_lag(logged, [p for p in plays if not intersect([p.span], from_files)])
     found = [
         Detection(play.replace(origin="import"))
         for play in filter(None, (clipped_to(play, monitored) for play in plays))

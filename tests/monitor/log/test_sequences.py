@@ -406,3 +406,26 @@ def test_a_wrong_end_that_is_undone_does_not_lose_the_airing_to_a_later_cut(sim)
     sim.back_fill(set())
     sim.undo_wrong_corrections(0)
     assert (plays(sim.log), verdict(sim, "b", airing)) == ([("fm", "b")], "as booked")
+
+
+def test_air_that_an_import_reads_again_suggests_no_lag(sim):
+    """The cut is found again where the log has the whole advert, soon after its own airing."""
+    sim.index("a", "bank")
+    sim.index("b", "bank cut")
+    hear(sim, "bank cut")
+    sim.air_with_only_a_logger("fm", "bank", 1.0, imported=True)
+    sim.remove(1)
+    hear(sim, "bank cut")
+    sim.air_with_only_a_logger("fm", "bank cut", 1.0, imported=True)
+    assert verdict(sim, "b", sim.truth.airings["fm"][-1]) == "as booked"
+
+
+def test_a_late_end_of_audio_that_has_gone_still_bars_a_second_play_by_hand(sim):
+    airing = hear(sim, "cars")
+    sim.adopt(0, "a")
+    late = {"start": airing.start, "end": airing.end + 40}
+    api.add_by_hand(sim.log, station="fm", reference="a", **late)
+    sim.remove(0)
+    sim.index("b", "cars")
+    with pytest.raises(api.CorrectionError, match="would count twice"):
+        api.add_by_hand(sim.log, station="fm", reference="b", start=airing.start, end=airing.end)
