@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
+import re
 from collections.abc import Callable, Iterator
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -22,11 +23,11 @@ if TYPE_CHECKING:
     from monitor.web.site import Site
 
 _CONTENT_TYPES = {
-    ".html": "text/html",
     ".css": "text/css",
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
+_INCLUDE = re.compile(rb"<!-- include (\S+) -->")
 _SHUTDOWN_SECONDS = 1.0
 
 
@@ -109,10 +110,16 @@ class WebServer:
 
 
 def _page_routes() -> list[web.RouteDef]:
+    """Each view's markup lies beside its script, and is put into the one page here."""
+    found = {name: file.read_bytes() for name, file in _files_in(files("monitor.web") / "page")}
+    page = _INCLUDE.sub(lambda include: found[include[1].decode()], found["index.html"])
     return [
-        _file_route(name, file.read_bytes())
-        for name, file in _files_in(files("monitor.web") / "page")
-        if PurePath(name).suffix in _CONTENT_TYPES
+        _file_route("/", page, "text/html"),
+        *(
+            _file_route(f"/page/{name}", body, content_type)
+            for name, body in found.items()
+            if (content_type := _CONTENT_TYPES.get(PurePath(name).suffix))
+        ),
     ]
 
 
@@ -124,9 +131,8 @@ def _files_in(folder: Traversable) -> Iterator[tuple[str, Traversable]]:
             yield entry.name, entry
 
 
-def _file_route(name: str, body: bytes) -> web.RouteDef:
+def _file_route(path: str, body: bytes, content_type: str) -> web.RouteDef:
     async def serve(_: web.Request) -> web.Response:
-        content_type = _CONTENT_TYPES[PurePath(name).suffix]
         return web.Response(body=body, content_type=content_type, charset="utf-8")
 
-    return web.get("/" if name == "index.html" else f"/page/{name}", serve)
+    return web.get(path, serve)
