@@ -8,6 +8,7 @@ from aiohttp.typedefs import Handler
 
 from ingest.errors import AirtallyError
 from monitor.log import LogError
+from monitor.web.wording import worded
 
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
@@ -35,10 +36,9 @@ async def json_errors(request: web.Request, handler: Handler) -> web.StreamRespo
             if name.lower() not in ("content-type", "content-length")
         }
         return web.json_response({"error": error.text}, status=error.status, headers=headers)
-    except LogError as error:
-        return web.json_response({"error": str(error)}, status=503)
     except AirtallyError as error:
-        return web.json_response({"error": str(error)}, status=400)
+        status = 503 if isinstance(error, LogError) else 400
+        return web.json_response({"error": worded(request, error.message)}, status=status)
     except redis.RedisError:
         return web.json_response({"error": "the store is not answering"}, status=503)
 

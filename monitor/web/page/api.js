@@ -4,9 +4,9 @@ const TOKEN_KEY = "airtally-token";
 const PATIENCE_MS = 30_000;
 
 export class ApiError extends Error {
-  constructor(message, status) {
+  constructor(message, status, reply = {}) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, reply });
   }
 }
 
@@ -22,13 +22,13 @@ export function address(path, parameters = {}) {
 export const at = (folder, name, rest = "") => `${folder}/${encodeURIComponent(name)}${rest}`;
 
 export async function request(url, options = {}) {
-  const headers = token() ? { Authorization: `Bearer ${token()}` } : {};
+  const headers = { "Airtally-Front-End": "page", ...(token() && { Authorization: `Bearer ${token()}` }) };
   const response = await fetch(url, { headers, ...options }).catch(() => {
     throw new ApiError("the monitor is not answering", 0);
   });
   if (response.ok) return response;
   const body = await response.json().catch(() => ({}));
-  throw new ApiError(body.error ?? `the monitor answered ${response.status}`, response.status);
+  throw new ApiError(body.error ?? `the monitor answered ${response.status}`, response.status, body);
 }
 
 // A reply can break off after its status.

@@ -64,6 +64,7 @@ export function fillForm(form, values) {
   for (const field of form.elements) {
     if (field.name && field.type !== "file") field.value = values[field.name] ?? field.dataset.default ?? "";
   }
+  form.dispatchEvent(new Event("filled"));
 }
 
 // Runs `work` with the form's buttons off, and shows a refusal in the form, which keeps its input.
@@ -82,26 +83,43 @@ export async function submitting(form, work) {
   }
 }
 
+// For each form, what it was last opened with and what has been typed into it since.
+const drafts = new Map();
+
 export function onSubmit(form, work) {
+  form.addEventListener("input", () => drafts.has(form) && (drafts.get(form).typed = fieldsOf(form)));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    submitting(form, () => work(fieldsOf(form)));
+    submitting(form, async () => {
+      await work(fieldsOf(form));
+      drafts.delete(form);
+    });
   });
 }
 
-export function openForm(form, values = {}) {
-  fillForm(form, values);
+// A form that was closed unsaved gets its typing back, if it is opened on the same `subject`.
+export function openForm(form, values = {}, subject = JSON.stringify(values)) {
+  if (drafts.get(form)?.subject !== subject) drafts.set(form, { subject });
+  form.reset();
+  fillForm(form, drafts.get(form).typed ?? values);
   say(form.querySelector(".problem"), "");
   form.closest("dialog").showModal();
 }
 
 let fading;
 
-export function announce(text, isProblem = false) {
-  byId("toast").classList.toggle("bad", isProblem);
-  byId("toast").textContent = sentence(text);
+// `undo` takes back what is announced, and is offered as a button for as long as that shows.
+export function announce(text, { isProblem = false, undo = null } = {}) {
+  const toast = byId("toast");
+  const button = undo && having({ type: "button" }, element("button", "", "Undo"));
+  button?.addEventListener("click", () => {
+    toast.replaceChildren();
+    trying(undo);
+  });
+  toast.classList.toggle("bad", isProblem);
+  toast.replaceChildren(...[sentence(text), button].filter(Boolean));
   clearTimeout(fading);
-  fading = setTimeout(() => (byId("toast").textContent = ""), isProblem ? 12_000 : 5000);
+  fading = setTimeout(() => toast.replaceChildren(), isProblem || undo ? 15_000 : 5000);
 }
 
 // For a change that has no form to show a refusal in.
@@ -110,6 +128,6 @@ export async function trying(work) {
     await work();
   } catch (error) {
     if (error.status === undefined) throw error;
-    announce(error.message, true);
+    announce(error.message, { isProblem: true });
   }
 }

@@ -2,8 +2,9 @@
 
 import { download, get, setToken, token } from "./api.js";
 import { byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
+import { setUpPeriod } from "./period.js";
 import { addressOf, monitor, place, setFilters } from "./place.js";
-import { sentence } from "./text.js";
+import { sentence, zoneName } from "./text.js";
 import * as airplay from "./views/airplay.js";
 import * as campaign from "./views/campaign.js";
 import * as campaigns from "./views/campaigns.js";
@@ -140,14 +141,18 @@ function setUpZone() {
   byId("zone").append(...names.map((name) => new Option(name.replaceAll("_", " "), name)));
   byId("zones").append(...names.map((name) => new Option(name)));
   if (names.includes(saved)) byId("zone").value = saved;
+  const nameIt = () => document.querySelectorAll("[data-zone]").forEach((node) => (node.textContent = zoneName()));
+  nameIt();
   byId("zone").addEventListener("change", (event) => {
     localStorage.setItem(ZONE_KEY, event.target.value);
+    nameIt();
     refreshNow();
   });
 }
 
 function setUpFilters() {
   let typing;
+  document.querySelectorAll("[data-period]").forEach(setUpPeriod);
   for (const form of document.querySelectorAll("form[data-filters]")) {
     form.addEventListener("submit", (event) => event.preventDefault());
     form.addEventListener("input", () => {

@@ -1,6 +1,7 @@
 // Names, numbers and times in words.
 
 export const zone = () => document.getElementById("zone").value;
+export const zoneName = (name = zone()) => name.replaceAll("_", " ");
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 // Rounded down, so that 100% means that nothing was missed.
