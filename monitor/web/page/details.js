@@ -17,14 +17,20 @@ let correcting = null;
 export const differencesOf = (play) => play.differences.map(([start, end]) => `${start.toFixed(1)}–${end.toFixed(1)} s`).join(", ");
 export const correct = (play, changes) => send("PATCH", at("plays", play.id), changes);
 
-// With no play, the form adds one that a person heard.
-export function openCorrection(play, afterwards = reload) {
-  const given = play ? { reference: play.reference, station: play.station, start: momentOf(play.start), end: momentOf(play.end) } : {};
-  correcting = { play, given, afterwards };
+// With no play, the form adds one that a person heard. `heard` fills it in: a station, and Unix times.
+export function openCorrection(play, afterwards = reload, heard = {}) {
+  const { station, start, end } = { ...play, ...Object.fromEntries(Object.entries(heard).filter(([, value]) => value)) };
+  const given = { reference: play?.reference, station: play?.station ?? station, start: start && exactMoment(start), end: end && exactMoment(end) };
+  correcting = { play, given, times: { start, end }, afterwards };
   byId("correction-title").textContent = play ? `Correct “${titleOf(play)}”` : "Add a play that you heard";
   form.elements.station.readOnly = Boolean(play);
   openForm(form, given);
   if (play) form.elements.reference.select();
+}
+
+function exactMoment(seconds) {
+  const tenths = Math.round(seconds * 10);
+  return momentOf(Math.floor(tenths / 10)) + (tenths % 10 ? `.${tenths % 10}` : "");
 }
 
 async function show(id) {
@@ -88,12 +94,19 @@ form.elements.reference.addEventListener("input", (event) => trying(async () => 
   if (found) update(byId("reference-choices"), found.references.map((each) => new Option(creditOf(each), each.id)));
 }));
 onSubmit(form, async (fields) => {
-  const { play, given, afterwards } = correcting;
-  // The form shows whole seconds, so a time that was left alone must not be sent back.
-  const changed = Object.fromEntries(Object.entries(fields).filter(([name, value]) => value !== given[name]));
+  const { play, given, times, afterwards } = correcting;
+  // The form rounds a time, so one that was left alone is sent as it came.
+  for (const name of ["start", "end"]) if (fields[name] === given[name]) fields[name] = times[name];
+  const changed = Object.fromEntries(Object.entries(fields).filter(([name, value]) => value !== play?.[name]));
   const body = { ...changed, timezone: zone() };
-  await (play ? correct(play, body) : send("POST", "plays", body));
+  const saved = play ? (await correct(play, body)).play : await send("POST", "plays", body);
   form.closest("dialog").close();
-  announce(play ? "The play is corrected." : "The play is added.");
+  announce(play ? "The play is corrected." : "The play is added.", {
+    undo: async () => {
+      await correct(saved, { undo: true });
+      announce("Undone.");
+      afterwards();
+    },
+  });
   afterwards();
 });
