@@ -14,6 +14,7 @@ from sqlalchemy import select
 
 from indexer.index.listing import Listing
 from indexer.store.journal_entries import signature
+from ingest.wording import Message, OnCommandLine
 from monitor.log import reconcile, totals
 from monitor.log.access import Log
 from monitor.log.errors import CorrectionError
@@ -97,9 +98,8 @@ def add_by_hand(
 ) -> Play:
     """A play that a person heard. The time around it does not become monitored."""
     if (known := log.stations().get(station)) is None:
-        raise CorrectionError(
-            f"the log has no station {station!r}: `airtally stations list` shows those it has"
-        )
+        advice = OnCommandLine(": `airtally stations list` shows those it has")
+        raise CorrectionError(Message(f"the log has no station {station!r}", advice))
     start, end = _checked_times(log, start, end)
     blank = Play(id=secrets.token_hex(8), station=station, reference="", start=start, end=end)
     heard = _heard(log, reference, blank.replace(origin="manual"))
@@ -170,9 +170,10 @@ def _count_plays(log: Log, ids: Collection[str]) -> dict[str, tuple[int, int]]:
     counts = totals.reference_plays(log, ids)
     if unknown := [name for name in ids if name not in listed and not any(counts[name])]:
         more = f" and {len(unknown) - _NAMED} more" if len(unknown) > _NAMED else ""
+        named = ", ".join(map(repr, unknown[:_NAMED])) + more
+        advice = OnCommandLine(": `airtally catalogue list` shows the ids")
         raise CorrectionError(
-            f"no reference has the id {', '.join(map(repr, unknown[:_NAMED]))}{more}, so nothing "
-            "was changed: `airtally catalogue list` shows the ids"
+            Message(f"no reference has the id {named}, so nothing was changed", advice)
         )
     return counts
 
@@ -191,7 +192,10 @@ def _checked_times(log: Log, start: float, end: float) -> Span:
     if end - start > MAX_PLAY_SECONDS:
         raise CorrectionError(f"a play cannot run {said}: that is longer than any reference")
     if end > time.time() + _CLOCK_DOUBT_SECONDS:
-        raise CorrectionError(f"a play cannot run {said}: that has yet to pass. Check --timezone")
+        zone = OnCommandLine("--timezone", "the time zone")
+        raise CorrectionError(
+            Message(f"a play cannot run {said}: that has yet to pass. Check ", zone)
+        )
     if end <= log.retention_cutoff():
         raise CorrectionError(f"a play cannot run {said}: the plays of that time have been deleted")
     return start, end
@@ -199,9 +203,8 @@ def _checked_times(log: Log, start: float, end: float) -> Span:
 
 def _heard(log: Log, reference_id: str, play: Play) -> Detection:
     if (reference := Listing(log.store.client).get(reference_id)) is None:
-        raise CorrectionError(
-            f"no reference has the id {reference_id!r}: `airtally catalogue list` shows them"
-        )
+        advice = OnCommandLine(": `airtally catalogue list` shows them")
+        raise CorrectionError(Message(f"no reference has the id {reference_id!r}", advice))
     heard = play.replace(**credits_of(reference))
     return Detection(heard, reference_seconds=reference.audible_seconds)
 

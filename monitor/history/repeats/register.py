@@ -11,6 +11,7 @@ from typing import Any
 
 from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
+from ingest.wording import Message, OnCommandLine
 from monitor.history.repeats.stretches import AirMap, AirStretch, Found
 from monitor.log import Document, Log
 from monitor.model.periods import iso_time
@@ -34,7 +35,8 @@ FORGET_SECONDS = 90 * DAY_SECONDS
 
 class NoSuchRepeat(AirtallyError):
     def __init__(self, repeat_id: str) -> None:
-        super().__init__(f"no repeat has the id {repeat_id!r}: `airtally repeats list` shows them")
+        advice = OnCommandLine(": `airtally repeats list` shows them")
+        super().__init__(Message(f"no repeat has the id {repeat_id!r}", advice))
 
 
 @dataclass(frozen=True, slots=True)
