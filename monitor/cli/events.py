@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import click
 
-from monitor.cli.log_options import TIME_HELP
 from monitor.cli.options import format_option, store_option
+from monitor.cli.request_options import TIME_HELP
 from monitor.delivery.event_lines import event_line, event_summary
 from monitor.model import events
 from monitor.model.periods import PeriodError, parse_period

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import replace
 from itertools import islice
 
 import click
 
-from monitor.cli.log_options import TIME_HELP, Selection, log_options
-from monitor.cli.options import open_log
+from monitor.cli.options import format_option, open_log
+from monitor.cli.request_options import TIME_HELP, request_options
+from monitor.requests.selection import Selection
 
 
 @click.command(epilog=TIME_HELP)
@@ -16,14 +18,17 @@ from monitor.cli.options import open_log
 @click.option("--reference", "references", multiple=True, metavar="ID", help="Repeat for more.")
 @click.option("--limit", type=click.IntRange(1, 10**9), metavar="N", help="Only the latest N.")
 @click.option("--rejected", is_flag=True, help="The plays that were rejected, instead.")
-@log_options
+@request_options(Selection)
+@format_option
+@click.option("--excel", is_flag=True, help="CSV with the mark by which Excel knows UTF-8.")
 def command(
     *,
     search: str,
     references: tuple[str, ...],
     limit: int | None,
     rejected: bool,
-    selection: Selection,
+    request: Selection,
+    excel: bool,
     output_format: str,
     store: str | None,
     log_url: str | None,
@@ -32,13 +37,16 @@ def command(
     from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
     from monitor.sheets.rows import write_rows
 
+    if excel and output_format == "jsonl":
+        raise click.UsageError("--excel writes CSV: leave out --format jsonl")
+    if excel:
+        output_format = "csv"
+        sys.stdout.write("\ufeff")
     with open_log(store, log_url) as log:
-        query = replace(selection.query(log), text=search, references=references, rejected=rejected)
+        query = replace(request.query(log), text=search, references=references, rejected=rejected)
         if limit is None:
             plays = log.find(query)
         else:
             plays = reversed(list(islice(log.find(query, newest_first=True), limit)))
-        rows = (
-            play_row(play, selection.zone) | {"seconds": play.end - play.start} for play in plays
-        )
+        rows = (play_row(play, request.zone) | {"seconds": play.end - play.start} for play in plays)
         write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)

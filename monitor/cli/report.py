@@ -3,48 +3,37 @@
 from __future__ import annotations
 
 import gc
+import inspect
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from ingest.disks import whole_file
 from monitor.cli.delivery_options import recordings_option
-from monitor.cli.live_options import FiniteRange
-from monitor.cli.log_options import TIME_HELP, Selection, selection_options
-from monitor.cli.options import open_log
+from monitor.cli.options import Decorator, open_log, together
 from monitor.cli.report_options import Output, output_options, tell_of
-from monitor.cli.schedule_options import NamedSchedule, schedule_options, write_understanding
-from monitor.model.plays import SPIN_SECONDS
-from monitor.reports.output import FILE_FORMATS
-from monitor.schedules.orders import ScheduleFormat
+from monitor.cli.request_options import TIME_HELP, request_options
+from monitor.cli.schedules import check_option, write_understanding
+from monitor.requests.reports import AIRPLAY_REPORTS, ReportRequest
+from monitor.requests.schedules import AffidavitRequest, SpotsRequest
 
 if TYPE_CHECKING:
-    from monitor.log import Log
     from monitor.reports.affidavit.content import Affidavit
-    from monitor.reports.scope import Scope
 
 log = logging.getLogger(__name__)
 
-_spin_option = click.option(
-    "--spin-seconds",
-    type=FiniteRange(0, 7200),
-    default=SPIN_SECONDS,
-    show_default=True,
-    metavar="SECONDS",
-    help="A spin is a play this long, or of most of a shorter song.",
-)
+_SCHEDULE_HELP = """
 
-_earlier_audio_option = click.option(
-    "--earlier-audio",
-    is_flag=True,
-    help="Let a booking be met by the audio that its id had before it was replaced.",
-)
+SCHEDULE is a CSV file, a workbook, or the name of a schedule that the log keeps.
+
+\b
+  station,reference,date,time
+  myfm,ads/bank-30s,2026-03-29,08:20
+  myfm,ads/bank-30s,2026-03-29,16:00-19:00"""
 
 
 @click.group()
@@ -54,167 +43,42 @@ def command() -> None:
     gc.disable()
 
 
-@contextmanager
-def _opened(store: str | None, log_url: str | None) -> Iterator[Log]:
-
-    with open_log(store, log_url) as play_log:
-        yield play_log
-
-
-@contextmanager
-def _scoped(selection: Selection, **place: Any) -> Iterator[tuple[Log, Scope]]:
-    from monitor.reports.scope import find_scope
-
-    with _opened(**place) as play_log:
-        yield play_log, find_scope(play_log, selection.query(play_log), selection.zone, time.time())
+def _report_command(request_type: type[ReportRequest], more_help: str = "") -> Decorator:
+    words = f"{inspect.getdoc(request_type)}{more_help}"
+    return together(
+        command.command(request_type.NAME, help=words, epilog=TIME_HELP),
+        request_options(request_type),
+    )
 
 
-@command.command(epilog=TIME_HELP)
-@_spin_option
-@selection_options
-@output_options()
-def airplay(*, spin_seconds: float, output: Output, **options: Any) -> None:
-    """Plays, spins and seconds of each reference on each station.
-
-    The default period runs from the first moment heard until now.
-    """
-    from monitor.reports.airplay import airplay_report
-
-    with _scoped(**options) as (play_log, scope):
-        output.write(airplay_report(play_log, scope, spin_seconds))
+def _add_plain_command(request_type: type[ReportRequest]) -> None:
+    @_report_command(request_type)
+    @output_options()
+    def write(
+        *, request: ReportRequest, output: Output, store: str | None, log_url: str | None
+    ) -> None:
+        with open_log(store, log_url) as play_log:
+            output.write(request.report(play_log, time.time()))
 
 
-@command.command(epilog=TIME_HELP)
-@click.option("--top", "--limit", type=click.IntRange(1), metavar="N", help="Only the first N.")
-@_spin_option
-@selection_options
-@output_options()
-def chart(
-    *, top: int | None, spin_seconds: float, selection: Selection, output: Output, **place: Any
-) -> None:
-    """Songs ranked by spins, against the period before.
-
-    The default period is the last seven days.
-    """
-    from monitor.reports.chart import chart_report
-
-    with _opened(**place) as play_log:
-        query, zone = selection.query(play_log), selection.zone
-        output.write(
-            chart_report(play_log, query, zone, time.time(), top=top, spin_seconds=spin_seconds)
-        )
+for _each in AIRPLAY_REPORTS:
+    _add_plain_command(_each)
 
 
-@command.command(epilog=TIME_HELP)
-@click.option(
-    "--for", "society", required=True, metavar="soundexchange|prs|ppl|FILE.toml", help="The layout."
-)
-@click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="NAME=VALUE",
-    help="What the layout leaves to you, such as service, category or tuning_hours. Repeatable.",
-)
-@click.option(
-    "--audience",
-    metavar="SHEET",
-    help="Your figures: station, reference or isrc, performances, tuning_hours.",
-)
-@selection_options
-@output_options()
-def usage(
-    *, society: str, settings: Sequence[str], audience: str | None, output: Output, **options: Any
-) -> None:
-    """The songs that aired, laid out for a collecting society."""
-    from monitor.reports.usage.audience import read_audience
-    from monitor.reports.usage.layout import find_layout
-    from monitor.reports.usage.report import usage_report
-
-    layout, figures = find_layout(society), read_audience(audience) if audience else None
-    with _scoped(**options) as (play_log, scope):
-        output.write(usage_report(play_log, scope, layout, settings, figures))
-
-
-@command.command(epilog=TIME_HELP)
-@click.option("--by-title", is_flag=True, help="A row for each title, most aired first.")
-@selection_options
-@output_options()
-def unidentified(*, by_title: bool, output: Output, **options: Any) -> None:
-    """Long stretches that nothing explains, with the stream's titles.
-
-    --min-seconds is the least length of a stretch here, 60 by default.
-    """
-    from monitor.reports.unidentified import unidentified_report
-
-    with _scoped(**options) as (play_log, scope):
-        output.write(unidentified_report(play_log, scope, by_title=by_title))
-
-
-@command.command(epilog=TIME_HELP)
-@click.option("--each", is_flag=True, help="A row for each outage and each stretch of dead air.")
-@selection_options
-@output_options()
-def uptime(*, each: bool, output: Output, **options: Any) -> None:
-    """Outages and dead air by station.
-
-    --min-seconds is the least length of either here.
-    """
-    from monitor.reports.uptime import uptime_report
-
-    with _scoped(**options) as (play_log, scope):
-        output.write(uptime_report(play_log, scope, each=each))
-
-
-@command.command(epilog=TIME_HELP)
-@click.argument("schedule")
-@_earlier_audio_option
-@schedule_options
-@selection_options
+@_report_command(SpotsRequest, _SCHEDULE_HELP)
+@check_option
 @output_options()
 def spots(
-    *,
-    schedule: str,
-    form: ScheduleFormat,
-    check: bool,
-    earlier_audio: bool,
-    selection: Selection,
-    output: Output,
-    **place: Any,
+    *, request: SpotsRequest, check: bool, output: Output, store: str | None, log_url: str | None
 ) -> None:
-    """Check booked adverts against what aired.
-
-    SCHEDULE is a CSV file, a workbook, or the name of a schedule that the log keeps.
-
-    \b
-      station,reference,date,time
-      myfm,ads/bank-30s,2026-03-29,08:20
-      myfm,ads/bank-30s,2026-03-29,16:00-19:00
-
-    Each spot is as booked, outside its window, cut short, altered, wrong version, missed or not
-    monitored. Unbooked airings are extra. The default period is the days of the schedule.
-    """
-    from monitor.reports.spots.report import spots_report
-
-    named = NamedSchedule.of(schedule, form, selection.zone)
-    with _opened(**place) as play_log:
-        plan = named.plan(play_log)
+    with open_log(store, log_url) as play_log:
         if check:
-            return write_understanding(plan, output)
-        return output.write(
-            spots_report(
-                play_log,
-                plan,
-                replace(selection.query(), earlier_audio=earlier_audio),
-                selection.zone,
-                time.time(),
-            )
-        )
+            write_understanding(request.plan(play_log), output)
+        else:
+            output.write(request.report(play_log, time.time()))
 
 
-@command.command(epilog=TIME_HELP)
-@click.argument("schedule")
-@click.option("--advertiser", "advertisers", multiple=True, metavar="NAME", help="Repeat for more.")
+@_report_command(AffidavitRequest, f" With -o FOLDER/ each gets its own file.{_SCHEDULE_HELP}")
 @click.option(
     "--clips",
     type=click.Path(file_okay=False, path_type=Path),
@@ -222,44 +86,26 @@ def spots(
     help="Write each airing's recorded audio there.",
 )
 @recordings_option
-@_earlier_audio_option
-@schedule_options
-@selection_options
-@output_options(FILE_FORMATS | {".pdf": "pdf"}, folders=True)
+@check_option
+@output_options(AffidavitRequest.FORMATS, folders=True)
 def affidavit(
     *,
-    schedule: str,
-    advertisers: Sequence[str],
+    request: AffidavitRequest,
     clips: Path | None,
     recordings: Path | None,
-    form: ScheduleFormat,
     check: bool,
-    earlier_audio: bool,
-    selection: Selection,
     output: Output,
-    **place: Any,
+    store: str | None,
+    log_url: str | None,
 ) -> None:
-    """Booked against aired, with its value, to attach to an invoice.
-
-    SCHEDULE is as for `report spots`. Each advertiser and station gets its own pages in
-    -o FILE.pdf, its own sheet in -o FILE.xlsx, or its own file in -o FOLDER/.
-    """
-    from monitor.reports.affidavit.content import make_affidavits
     from monitor.reports.affidavit.documents import affidavit_report
 
-    named = NamedSchedule.of(schedule, form, selection.zone)
-    with _opened(**place) as play_log:
-        plan = named.plan(play_log)
+    with open_log(store, log_url) as play_log:
         if check:
-            write_understanding(plan, Output("table", None) if output.is_document else output)
+            shown = Output("table", None) if output.is_document else output
+            write_understanding(request.plan(play_log), shown)
             return
-        affidavits = make_affidavits(
-            play_log,
-            plan,
-            replace(selection.query(), earlier_audio=earlier_audio),
-            time.time(),
-            advertisers,
-        )
+        affidavits = request.affidavits(play_log, time.time())
         if output.is_document:
             _write_documents(affidavits, output)
             tell_of(affidavit_report(affidavits))

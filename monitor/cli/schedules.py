@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from monitor.cli.options import log_option, open_log, store_option
 from monitor.cli.report_options import Output, output_options
-from monitor.cli.schedule_options import schedule_options, write_understanding
-from monitor.model.periods import PeriodError, find_zone
-from monitor.reports.output import Report
-from monitor.schedules.orders import ScheduleFormat
+from monitor.cli.request_options import request_options
+from monitor.reports.output import Report, moments
+from monitor.requests.schedules import ScheduleFile
+from monitor.sheets.rows import printable
+
+if TYPE_CHECKING:
+    from monitor.schedules.bookings import Plan
 
 log = logging.getLogger(__name__)
+
+check_option = click.option(
+    "--check", is_flag=True, help="Only say how the schedule is understood."
+)
 
 
 @click.group()
@@ -24,25 +31,16 @@ def command() -> None:
 
 
 @command.command()
-@click.argument("file")
 @click.option("--name", metavar="NAME", help="The default is the file's, without its suffix.")
 @click.option("--replace", "replacing", is_flag=True, help="Take the place of one of that name.")
-@click.option(
-    "--timezone",
-    metavar="ZONE",
-    help="For stations that have none of their own. The default is this machine's.",
-)
-@schedule_options
+@check_option
+@request_options(ScheduleFile)
 @output_options()
-@store_option
-@log_option
 def add(
     *,
-    file: str,
+    request: ScheduleFile,
     name: str | None,
     replacing: bool,
-    timezone: str | None,
-    form: ScheduleFormat,
     check: bool,
     output: Output,
     store: str | None,
@@ -50,17 +48,10 @@ def add(
 ) -> None:
     """Keep the schedule in FILE, and say how it was understood."""
     from monitor.schedules.kept import keep_schedule
-    from monitor.schedules.planning import Planner
-    from monitor.schedules.sheet import read_schedule
 
-    try:
-        zone = find_zone(timezone)
-    except PeriodError as error:
-        raise click.UsageError(str(error)) from error
-    schedule = read_schedule(file, replace(form, zone=str(zone or "")))
-    name = Path(file).stem if name is None else name
+    name = Path(request.file.name).stem if name is None else name
     with open_log(store, log_url) as play_log:
-        plan = Planner(play_log).plan(schedule)
+        plan = request.plan(play_log)
         if not check:
             keep_schedule(play_log, name, plan, replacing=replacing)
     write_understanding(plan, output)
@@ -97,3 +88,18 @@ def remove(*, name: str, store: str | None, log_url: str | None) -> None:
     with open_log(store, log_url) as play_log:
         remove_schedule(play_log, name)
     log.info("Removed %r.", name)
+
+
+def write_understanding(plan: Plan, output: Output) -> None:
+    """In words, or as a row for each of the sheet's."""
+    from monitor.schedules.wording import ORDER_COLUMNS, order_rows, plan_in_words
+
+    report = Report(
+        name="schedule",
+        columns=ORDER_COLUMNS,
+        rows=order_rows(plan),
+        kinds=moments("window_start", "window_end"),
+        notes=plan.notes,
+        lines=map(printable, plan_in_words(plan)),
+    )
+    output.write(report)

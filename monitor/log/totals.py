@@ -194,14 +194,6 @@ def spread_of_spins(
         return {song: list(map(int, counts)) for song, *counts in rows}
 
 
-def stations_with_plays(log: Log, start: float, end: float) -> set[str]:
-    played = exists().where(
-        plays.c.station == stations.c.id, plays.c.start >= start, plays.c.start < end
-    )
-    with log.follower.reading() as connection:
-        return set(connection.scalars(select(stations.c.name).where(played)))
-
-
 def first_spin(log: Log, station: str, reference: str) -> str | None:
     theirs = select(details.c.id).where(details.c.reference == reference)
     # The sum keeps the database from going through all the plays of the station.

@@ -165,9 +165,7 @@ def parse_period(
 def _parse(text: str, zone: Zone, now: float) -> Period:
     """The span that a text names: a month, a week, a day, or an instant with no length."""
     word = text.strip().lower()
-    if word in ("today", "yesterday"):
-        days_ago = timedelta(1 if word == "yesterday" else 0)
-        return day_period(local_time(now, zone).date() - days_ago, zone)
+    word = _by_name(local_time(now, zone).date()).get(re.sub(r"[\s_-]+", " ", word), word)
     if word == "now":
         return Period(now, now)
     if ago := _AGO.fullmatch(word):
@@ -194,6 +192,17 @@ def _parse(text: str, zone: Zone, now: float) -> Period:
         return day_period(moment.date(), zone)
     instant = exact_instant(moment, zone)
     return Period(instant, instant)
+
+
+def _by_name(today: date) -> dict[str, str]:
+    return {
+        "today": f"{today}",
+        "yesterday": f"{today - timedelta(1)}",
+        "this week": f"{today:%G-w%V}",
+        "last week": f"{today - timedelta(7):%G-w%V}",
+        "this month": f"{today:%Y-%m}",
+        "last month": f"{today - timedelta(today.day):%Y-%m}",
+    }
 
 
 def iso_time(unix_seconds: float) -> str:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 from ingest.limits import DAY_SECONDS
+from ingest.wording import Message
 from monitor.log import Log, station_zones, totals
 from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
-from monitor.model.spans import total_seconds
-from monitor.reports.output import Report, moments
+from monitor.reports.output import SET_KINDS, Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, Scope, find_scope
 from monitor.sheets.rows import some_of
 
@@ -22,7 +22,10 @@ from monitor.sheets.rows import some_of
 DAYPARTS = {"overnight": 0, "morning": 6, "midday": 10, "afternoon": 15, "evening": 19}
 _CREDITS = ("reference", "artist", "title", "label", "isrc")
 _COUNTS = ("spins", "previous_spins", "change", "stations", "adds", "new", *DAYPARTS)
-COLUMNS = ("rank", "previous_rank", *_CREDITS, *_COUNTS, *PERIOD_COLUMNS)
+COLUMNS = ("rank", "previous_rank", *_CREDITS, *_COUNTS, *PERIOD_COLUMNS, "comparable")
+#: Two periods can be compared if one was listened to at least this much of the other. Below the
+#: lower figure a change says more about our listening than about the song, and is left out.
+_ALIKE, _ROUGHLY_ALIKE = 0.9, 0.5
 _TABLE_COLUMNS = (
     *("rank", "previous_rank", "reference", "artist", "title"),
     *("spins", "change", "stations", "adds", *DAYPARTS),
@@ -58,8 +61,11 @@ def chart_report(
     if query.start < now < end:
         notes.append("the period is not over, and is compared with the whole of the one before")
     # A station that is new to us has not added its whole playlist.
-    with_plays = totals.stations_with_plays(log, earlier.start, earlier.end)
-    compared = [n for n in before.stations if before.coverage[n].heard or n in with_plays]
+    compared = [
+        name
+        for name in before.stations
+        if before.monitored_share(name) >= _ROUGHLY_ALIKE * scope.monitored_share(name)
+    ]
     ids, earlier_ids = (
         {n for n, song, kind, _ in each if kind in kinds and song in shown}
         for each in (counted, counted_before)
@@ -70,8 +76,7 @@ def chart_report(
     clocks = totals.Clocks(station_zones(log), zone, query.start, end, hours)
     both = replace(query, start=earlier.start)
     spread = totals.spread_of_spins(log, both, ids | earlier_ids, clocks, compared, spin_seconds)
-    newcomers = [song for song in shown if song not in previous]
-    unknown = _never_sought(log, before, newcomers) if compared else set(newcomers)
+    likeness = _likeness(log, scope, before, shown)
 
     def rows() -> Iterator[dict[str, Any]]:
         period = scope.period_cells
@@ -79,7 +84,8 @@ def chart_report(
             row = dict.fromkeys(COLUMNS) | {n: getattr(songs[song], n) for n in _CREDITS} | period
             row |= {"rank": ranks[song], "spins": spins[song]}
             row |= zip(("stations", "adds", *DAYPARTS), spread.get(song, ()), strict=False)
-            if song not in unknown:
+            row["comparable"] = likeness[song] >= _ALIKE
+            if likeness[song] >= _ROUGHLY_ALIKE:
                 row |= {"previous_rank": previous_ranks.get(song), "new": song not in previous}
                 yield row | {
                     "previous_spins": previous[song],
@@ -95,6 +101,7 @@ def chart_report(
         rows=rows(),
         kinds=moments(*PERIOD_COLUMNS),
         notes=notes,
+        period=Period(scope.start, scope.end),
         summary="From {period_start} to {period_end}, ".format(**scope.period_cells)
         + "against {period_start} to {period_end}.".format(**before.period_cells),
     )
@@ -105,10 +112,10 @@ def _kinds(log: Log, query: PlayQuery, counted: Sequence[Any]) -> tuple[Collecti
     unknown = {reference for _, reference, kind, _ in counted if not kind}
     if query.kinds or not unknown:
         return query.kinds or ["song"], []
-    advice = "say what they are with `airtally catalogue set ID kind=song`"
     if totals.has_songs(log):
-        return ["song"], [f"left out, having no kind: {some_of(unknown)}; {advice}"]
-    return [""], [f"no reference is marked as a song, so those with no kind are ranked; {advice}"]
+        return ["song"], [Message(f"left out, having no kind: {some_of(unknown)}; ", SET_KINDS)]
+    cause = "nothing is marked as a song, so what has no kind is ranked; "
+    return [""], [Message(cause, SET_KINDS)]
 
 
 def _by_reference(counted: Sequence[Any], kinds: Collection[str]) -> Counter[str]:
@@ -126,13 +133,20 @@ def _ranks(spins: Mapping[str, int]) -> dict[str, int]:
     return {song: first_with.setdefault(spins[song], n) for n, song in enumerate(ordered, 1)}
 
 
-def _never_sought(log: Log, before: Scope, songs: Collection[str]) -> set[str]:
-    """A song that nobody listened for in the period before may well have had spins then."""
-    heard = {name: own for name in before.stations if (own := before.coverage[name].heard)}
-    listed = totals.read_references(log, songs if heard else ()).values()
-    left = {each.audio for each in listed if each.seconds}
-    for station in heard:
-        lacking, most = before.unsearched_seconds(station, left), total_seconds(heard[station]) / 2
-        if not (left := {audio for audio in lacking if lacking[audio] > most}):
-            break
-    return {each.id for each in listed if each.audio in left}
+def _searched_stations(scope: Scope, audio: Collection[str]) -> defaultdict[str, float]:
+    """For each recording, how many stations were searched for it. Half the period counts half."""
+    heard = sum(map(scope.monitored_share, scope.stations))
+    searched = defaultdict[str, float](lambda: heard)
+    for station in scope.stations:
+        for each, seconds in scope.unsearched_seconds(station, audio).items():
+            searched[each] -= seconds / (scope.end - scope.start)
+    return searched
+
+
+def _likeness(log: Log, scope: Scope, before: Scope, songs: Collection[str]) -> dict[str, float]:
+    """From 0 to 1: how nearly each song was listened for as much in one period as in the other."""
+    listed = totals.read_references(log, songs)
+    audio = {name: each.audio for name, each in listed.items() if each.seconds}
+    searched = [_searched_stations(each, set(audio.values())) for each in (scope, before)]
+    pairs = {song: sorted(each[audio.get(song, "")] for each in searched) for song in songs}
+    return {song: less / more if more > 0 else 0.0 for song, (less, more) in pairs.items()}

@@ -6,10 +6,16 @@ import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
+from ingest.wording import OnCommandLine
+from monitor.model.periods import Period
 from monitor.sheets.rows import Row, as_text, write_rows
 
+SET_KINDS = OnCommandLine(
+    "say what they are with `airtally catalogue set ID kind=song`",
+    "say what they are in the catalogue",
+)
 FILE_FORMATS = {".txt": "table", ".csv": "csv", ".jsonl": "jsonl", ".xlsx": "xlsx"}
 
 
@@ -27,6 +33,13 @@ REAL_VALUES: dict[str, Callable[[str], Any]] = {
 }
 
 
+class Lack(NamedTuple):
+    reference: str
+    title: str
+    #: Such as "kind", or "isrc or album and label".
+    needs: Sequence[str]
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
     name: str
@@ -38,6 +51,10 @@ class Report:
     kinds: Mapping[str, str] = field(default_factory=dict)
     #: Columns that a table rounds down, so that its two decimals hide no outage.
     shares: Sequence[str] = ()
+    #: The period that it covers, if that is not simply the one asked for.
+    period: Period | None = None
+    #: The songs whose details it lacks.
+    to_mend: Sequence[Lack] = ()
     #: What its reader must know in order to trust it.
     notes: Sequence[str] = ()
     #: A line that sums it up.

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from monitor.log import Coverage, Log, require_stations
-from monitor.model.periods import Zone, local_iso
+from monitor.model.periods import Zone, local_iso, local_time, machine_zone_name
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import total_seconds
 from monitor.model.stations import STALE_SECONDS, StationStatus
@@ -32,6 +32,12 @@ class Scope:
     def period_cells(self) -> dict[str, str]:
         edges = (local_iso(edge, self.zone) for edge in (self.start, self.end))
         return dict(zip(PERIOD_COLUMNS, edges, strict=True))
+
+    def in_words(self, *, with_stations: bool = False) -> str:
+        start, end = (f"{local_time(t, self.zone):%Y-%m-%d %H:%M}" for t in (self.start, self.end))
+        zone = self.zone or machine_zone_name() or "this machine's"
+        stations = f", for {some_of(self.stations)}" * with_stations
+        return f"From {start} to {end}, {zone} time{stations}."
 
     def monitored_share(self, station: str) -> float:
         return share(total_seconds(self.coverage[station].heard), self.end - self.start)

@@ -7,6 +7,7 @@ import ipaddress
 import secrets
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import Literal
 from urllib.parse import urlsplit
 
 from aiohttp import web
@@ -47,6 +48,13 @@ class Tokens:
     def is_viewer(self, request: web.Request) -> bool:
         return _carries(request, self.view)
 
+    def carried_by(self, request: web.Request) -> Literal["owner", "view", "wrong", "none"]:
+        if self.is_owner(request):
+            return "owner"
+        if self.is_viewer(request):
+            return "view"
+        return "wrong" if _offered(request) else "none"
+
 
 def admission(
     tokens: Tokens,
@@ -57,35 +65,37 @@ def admission(
 ) -> Middleware:
     """Anyone may read the `public` paths. A POST to a path that `read_only` changes nothing."""
 
+    def refusal(request: web.Request, advice: str) -> str:
+        if tokens.carried_by(request) != "wrong":
+            return advice
+        if tokens.given or tokens.view:
+            return f"this token is wrong, or has been changed: {advice}"
+        return f"this link has expired, since the monitor was restarted: {advice}"
+
     def require_reader(request: web.Request) -> None:
         # A page elsewhere can point its own name at 127.0.0.1, but that name stays in Host.
         if tokens.is_viewer(request) or (loopback and _names_loopback(request.host)):
             return
         if tokens.given or tokens.view:
-            raise web.HTTPUnauthorized(
-                text="send the monitor's token as 'Authorization: Bearer TOKEN'", headers=_CHALLENGE
-            )
+            advice = "send the monitor's token as 'Authorization: Bearer TOKEN'"
+            raise web.HTTPUnauthorized(text=refusal(request, advice), headers=_CHALLENGE)
         raise web.HTTPForbidden(
-            text="use localhost or 127.0.0.1 in the address, or start the monitor with --token"
+            text="use localhost or 127.0.0.1 in the address, or give the monitor a token"
         )
 
     def require_writer(request: web.Request) -> None:
-        if tokens.is_viewer(request):
-            raise web.HTTPForbidden(text="the view token only reads")
         require_reader(request)
         if request.match_info.http_exception is not None:
             return  # No such route, which is the better answer.
         if request.method == "POST" and read_only and read_only(request.path):
             return
+        if tokens.is_viewer(request):
+            raise web.HTTPForbidden(text="the view token only reads")
         if tokens.given:
-            raise web.HTTPUnauthorized(
-                text="a change needs the token: send 'Authorization: Bearer TOKEN'",
-                headers=_CHALLENGE,
-            )
-        raise web.HTTPForbidden(
-            text="a change needs the link that the monitor printed when it last started, "
-            "or a token set with --token or AIRTALLY_TOKEN"
-        )
+            advice = "a change needs the token: send 'Authorization: Bearer TOKEN'"
+            raise web.HTTPUnauthorized(text=refusal(request, advice), headers=_CHALLENGE)
+        advice = "a change needs the link that the monitor printed when it last started"
+        raise web.HTTPForbidden(text=refusal(request, f"{advice}, or a token in AIRTALLY_TOKEN"))
 
     @web.middleware
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -106,11 +116,13 @@ def is_loopback(host: str) -> bool:
         return host.lower().removesuffix(".") == "localhost"
 
 
-def _carries(request: web.Request, token: str | None) -> bool:
+def _offered(request: web.Request) -> bytes:
     scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
-    if not token or scheme.lower() != "bearer":
-        return False
-    return hmac.compare_digest(offered.strip().encode(errors="replace"), token.encode())
+    return offered.strip().encode(errors="replace") if scheme.lower() == "bearer" else b""
+
+
+def _carries(request: web.Request, token: str | None) -> bool:
+    return bool(token and hmac.compare_digest(_offered(request), token.encode()))
 
 
 def _names_loopback(host_header: str) -> bool:

@@ -18,14 +18,14 @@ from monitor.web import (
     history_routes,
     play_routes,
     probe_routes,
-    report_operations,
     report_routes,
+    schedule_routes,
     spin_routes,
     station_routes,
     upload_routes,
 )
 from monitor.web.openapi import describe
-from monitor.web.operations import Answer, ApiRequest, Operation, Operations, bind, with_any_name
+from monitor.web.operations import Answer, ApiRequest, Operation, Operations, bind
 from monitor.web.shapes import TIME, flag, one_of, or_null, record, table, text, whole
 from monitor.web.site import Site
 
@@ -48,6 +48,9 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
         now=TIME,
         problem=or_null(text("What /healthz says is wrong.")),
         may_write=flag("Whether this request carried the token."),
+        token=one_of(
+            *("owner", "view", "wrong", "none"), description="Which token this request carried."
+        ),
         token_given=flag("False if the owner gets in by the link that the command printed."),
         listens=one_of(
             *("store", "given", "none"),
@@ -70,6 +73,7 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
         "now": time.time(),
         "problem": site.health(),
         "may_write": settings.tokens.is_owner(asked.request),
+        "token": settings.tokens.carried_by(asked.request),
         "token_given": bool(settings.tokens.given),
         "listens": settings.listens,
         "recording": bool(settings.recordings or recordings_folders(log.store)),
@@ -78,16 +82,13 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 
 def routes(site: Site) -> list[web.RouteDef]:
-    reports = [
-        web.route(each.method, with_any_name(each.path), each.handler, **each.kwargs)
-        for each in report_routes.routes(site.log)
-    ]
-    return [*(bind(site, operation, answer) for operation, answer in _answered()), *reports]
+    bound = [bind(site, operation, answer) for operation, answer in _answered()]
+    return [*bound, web.get("/api/reports/{name}", report_routes.no_such_report)]
 
 
 @cache
 def described() -> list[Operation]:
-    return [*(operation for operation, _ in _answered()), *report_operations.operations()]
+    return [operation for operation, _ in _answered()]
 
 
 def read_only(path: str) -> bool:
@@ -104,5 +105,7 @@ def _answered() -> list[tuple[Operation, Answer]]:
         spin_routes,
         probe_routes,
         history_routes,
+        report_routes,
+        schedule_routes,
     )
     return [*operations, *(each for module in modules for each in module.operations)]

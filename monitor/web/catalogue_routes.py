@@ -12,10 +12,11 @@ from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details
 from indexer.reference import DETAILS
 from monitor.log import Log, rename_references, set_details, totals
+from monitor.requests.selection import Selection
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
 from monitor.web.operations import ApiRequest, Operations
-from monitor.web.play_routes import read_kinds
+from monitor.web.requests import query_of, read_request
 from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, form, many, number, record, text, whole
 from monitor.web.site import Site
 
@@ -25,7 +26,7 @@ COLUMNS = ("id", *DETAILS, "seconds")
 _ORDERS = ("id", "newest")
 _FILTERS = {
     "q": text("Words that must all be in the id or the details, whatever their case and accents."),
-    "kind": shapes.PLAY_LIMITS["kind"],
+    "kind": query_of(Selection)["kind"] | {"description": "Only those of these kinds."},
     "order": shapes.one_of(*_ORDERS) | {"default": "id"},
 }
 REFERENCE = shapes.named(
@@ -157,7 +158,7 @@ def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
 def _fitting(log: Log, asked: ApiRequest) -> list[str]:
     if (order := asked.text("order") or "id") not in _ORDERS:
         raise web.HTTPBadRequest(text=f"order must be {' or '.join(_ORDERS)}")
-    kinds = read_kinds(asked)
+    kinds = read_request(Selection, asked).query().kinds
     return totals.search_references(log, asked.text("q"), kinds, newest_first=order == "newest")
 
 

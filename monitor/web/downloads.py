@@ -1,19 +1,57 @@
-"""Sending rows as a CSV file, in constant memory."""
+"""Files for downloading: their names, and sending them in constant memory."""
 
 from __future__ import annotations
 
 import codecs
+import os
+import re
+import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
+from typing import IO
+from urllib.parse import quote
 
 from aiohttp import web
 
 from monitor.log import LogError
+from monitor.model.periods import Period, local_time
+from monitor.requests.selection import Selection
 from monitor.sheets.rows import Row, csv_lines
 from monitor.web.site import Site
 
 CSV = ("text/csv",)
 _ROWS_A_STEP = 1000
+_SEND_BYTES = 256_000
+_MOST_NAMED, _MOST_LETTERS = 3, 40
+
+
+def file_name(what: str, selection: Selection, period: Period | None = None) -> str:
+    """Such as `chart_myfm_2026-03-01_to_2026-03-31`. `period` is the one in force, if known."""
+    period, stations = period or selection.period, selection.stations
+    if len(stations) > _MOST_NAMED:
+        stations = (f"{len(stations)} stations",)
+    first, last = (
+        f"{local_time(edge, selection.zone):%Y-%m-%d}"
+        for edge in (period.start, min(period.end - 1, max(period.start, time.time())))
+    )
+    days = [first] if first == last else [first, "to", last] if period.start else ["to", last]
+    words = (re.findall(r"\w+", part) for part in (what, *stations, *days))
+    return "_".join("-".join(each)[:_MOST_LETTERS] for each in words if each)
+
+
+async def send_file(
+    request: web.Request, name: str, file: IO[bytes], headers: dict[str, str]
+) -> web.StreamResponse:
+    """The file is whole before any of it is sent, so a failure is an error reply."""
+    response = web.StreamResponse(headers=headers | {"Content-Disposition": _attachment(name)})
+    response.content_length = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    with suppress(ConnectionError):
+        await response.prepare(request)
+        while part := file.read(_SEND_BYTES):
+            await response.write(part)
+    return response
 
 
 async def send_csv(
@@ -26,7 +64,7 @@ async def send_csv(
     response = web.StreamResponse(
         headers={
             "Content-Type": "text/csv; charset=utf-8",
-            "Content-Disposition": f'attachment; filename="{name}.csv"',
+            "Content-Disposition": _attachment(f"{name}.csv"),
         }
     )
     try:
@@ -39,6 +77,12 @@ async def send_csv(
         if request.transport is not None:
             request.transport.abort()
     return response
+
+
+def _attachment(name: str) -> str:
+    plain = re.sub(r"[^\w.-]", "-", name, flags=re.ASCII)
+    exact = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='')}"
+    return f'attachment; filename="{plain}"{exact}'
 
 
 def _parts(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[bytes]:

@@ -8,8 +8,10 @@ from aiohttp.typedefs import Handler
 
 from ingest.errors import AirtallyError
 from monitor.log import LogError
-from monitor.web.wording import worded
+from monitor.schedules.kept import NameTakenError, NoScheduleError
+from monitor.web.wording import error_reply
 
+_STATUSES = {LogError: 503, NoScheduleError: 404, NameTakenError: 409}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -37,8 +39,8 @@ async def json_errors(request: web.Request, handler: Handler) -> web.StreamRespo
         }
         return web.json_response({"error": error.text}, status=error.status, headers=headers)
     except AirtallyError as error:
-        status = 503 if isinstance(error, LogError) else 400
-        return web.json_response({"error": worded(request, error.message)}, status=status)
+        status = next((_STATUSES[kind] for kind in _STATUSES if isinstance(error, kind)), 400)
+        return web.json_response(error_reply(request, error), status=status)
     except redis.RedisError:
         return web.json_response({"error": "the store is not answering"}, status=503)
 

@@ -68,8 +68,11 @@ class Operations(list[tuple[Operation, Answer]]):
 
     def add(self, method: str, path: str, **declared: Any) -> Callable[[Answer], Answer]:
         def register(answer: Answer) -> Answer:
-            summary = inspect.getdoc(answer) or ""
-            self.append((Operation(method, path, answer.__name__, summary, **declared), answer))
+            named: dict[str, Any] = {
+                "name": answer.__name__,
+                "summary": inspect.getdoc(answer) or "",
+            }
+            self.append((Operation(method, path, **named | declared), answer))
             return answer
 
         return register
@@ -89,13 +92,13 @@ def bind(site: Site, operation: Operation, answer: Answer) -> web.RouteDef:
         # The event loop also carries the stations' chunks.
         return await site.requests.run(lambda: encoded(answer(site, asked)))
 
-    path = with_any_name(operation.path)
+    path = _with_any_name(operation.path)
     if operation.method == "GET":
-        return web.get(path, handle, allow_head=not path.endswith(".csv"))
+        return web.get(path, handle, allow_head=not path.endswith((".csv", ".{format}")))
     return web.route(operation.method, path, handle)
 
 
-def with_any_name(path: str) -> str:
+def _with_any_name(path: str) -> str:
     """The router's own pattern would refuse names with braces, or slashes that a proxy decoded."""
     return _NAMED_BY_USERS.sub(r"\1{\2:[\\s\\S]+}", path)
 

@@ -28,9 +28,9 @@ class Parameters:
 
     def flag(self, name: str) -> bool | None:
         """None if it is not given."""
-        if self.text(name) not in ("", "true", "false"):
+        if self.text(name) not in ("", "true", "false", "1", "0"):
             raise web.HTTPBadRequest(text=f"{name} must be true or false")
-        return self.text(name) == "true" if self.text(name) else None
+        return self.text(name) in ("true", "1") if self.text(name) else None
 
     def limit(self, default: int, most: int) -> int:
         try:

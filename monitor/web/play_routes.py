@@ -8,28 +8,23 @@ from typing import Any
 
 from aiohttp import web
 
-from indexer.reference import KINDS
 from monitor.log import add_by_hand, correct, read_corrections, totals
 from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
-from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Place, PlayQuery
+from monitor.model.plays import LoggedPlay, Place, PlayQuery
 from monitor.reports.play_rows import COLUMNS, play_row
+from monitor.requests.selection import Selection
 from monitor.web import shapes
-from monitor.web.downloads import CSV, send_csv
+from monitor.web.downloads import CSV, file_name, send_csv
 from monitor.web.operations import ApiRequest, Operations
-from monitor.web.parameters import Parameters
+from monitor.web.requests import query_of, read_request
 from monitor.web.shapes import NOTE, PLAY, flag, form, many, number, record, table, text, whole
 from monitor.web.site import Site
 
 MAX_PAGE = 1000
 
-PLAY_FILTERS = {
-    **shapes.STATIONS,
+_FILTERS = query_of(Selection) | {
     "reference": many(text(), "Only these references."),
     "q": text("Words that must all be in the details, whatever their case and accents."),
-    **shapes.PERIOD,
-    **shapes.PLAY_LIMITS,
-}
-_FILTERS = PLAY_FILTERS | {
     "below_confidence": number("Only plays less sure than this.", minimum=0, maximum=1),
     "differences": flag("Only plays that have `differences`, or only those without."),
     "checked": flag("Only plays that a person has corrected or accepted, or only the others."),
@@ -88,8 +83,9 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
 async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every play that fits, oldest first, as CSV for Excel."""
     query, zone = _query(asked)
+    name = file_name("plays", read_request(Selection, asked))
     rows = (play_row(play, zone) for play in site.log.find(query))
-    return await send_csv(site, asked.request, "plays", rows, COLUMNS)
+    return await send_csv(site, asked.request, name, rows, COLUMNS)
 
 
 @operations.add(
@@ -155,42 +151,18 @@ def get_play_history(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return {"play": play.row(live=True), **state, "corrections": made}
 
 
-def play_query(asked: Parameters) -> tuple[PlayQuery, Zone]:
-    """From the parameters of `PLAY_FILTERS`."""
-    zone = find_zone(asked.text("timezone") or "UTC")
-    period = parse_period(
-        day=asked.text("date"), since=asked.text("from"), until=asked.text("to"), zone=zone
-    )
-    query = PlayQuery(
-        kinds=read_kinds(asked),
-        min_seconds=asked.number("min_seconds", MAX_PLAY_SECONDS),
-        min_confidence=asked.number("min_confidence", 1),
-        stations=asked.texts("station"),
-        references=asked.texts("reference"),
-        text=asked.text("q"),
-        start=period.start,
-        end=period.end,
-    )
-    return query, zone
-
-
-def read_kinds(asked: Parameters) -> list[str]:
-    kinds = asked.texts("kind")
-    if not set(kinds) <= {*KINDS, "none"}:
-        raise web.HTTPBadRequest(text=f"kind must be {', '.join(KINDS)} or none")
-    return ["" if kind == "none" else kind for kind in kinds]
-
-
 def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
-    query, zone = play_query(asked)
+    selection = read_request(Selection, asked)
     below = asked.number("below_confidence", 1) if asked.text("below_confidence") else None
     return replace(
-        query,
+        selection.query(),
+        references=asked.texts("reference"),
+        text=asked.text("q"),
         below_confidence=below,
         differs=asked.flag("differences"),
         checked=asked.flag("checked"),
         rejected=bool(asked.flag("rejected")),
-    ), zone
+    ), selection.zone
 
 
 def _logged(site: Site, play_id: str) -> LoggedPlay:

@@ -81,21 +81,13 @@ NEXT = or_null(text("Send it as `cursor`, with the same filters, for the followi
 NOTE = text("Why, for the record.", maxLength=1000)
 KIND = one_of("", *KINDS, description="Empty until someone says.")
 DETAIL_FIELDS = {name: KIND if name == "kind" else text() for name in DETAILS}
-ERROR = named("Error", record(error=text("The cause, in words.")))
+_NAMED_PARAMETERS = many(record(name=text(), value=text()), "Those that the error names.")
+ERROR = named(
+    "Error", record({"parameters": _NAMED_PARAMETERS}, error=text("The cause, in words."))
+)
 
 ZONE = {"timezone": text("The zone of the dates given, such as Europe/Berlin.", default="UTC")}
-PERIOD = {
-    "date": text("A day, week or month: 2026-03-29, today, 2026-W13, 2026-03."),
-    "from": text("A day, a time, Unix time, or so long ago: 2h, 7d."),
-    "to": text("Likewise. A day is included whole."),
-    **ZONE,
-}
 STATIONS = {"station": many(text(), "Only these stations.")}
-PLAY_LIMITS = {
-    "kind": many(one_of(*KINDS, "none"), "Only references of these kinds."),
-    "min_seconds": number("Only plays at least this long.", minimum=0),
-    "min_confidence": number("A play that a person has checked passes.", minimum=0, maximum=1),
-}
 
 _OF_A_PLAY = {each.name: msgspec.json.schema(each.type) for each in msgspec.structs.fields(Play)}
 PLAY = named(

@@ -47,6 +47,8 @@ class Site:
         self.requests = WorkerPool("request", 8)
         self.fingerprinting = WorkerPool("catalogue")
         self.cutting = WorkerPool("clip")
+        # A view does not queue behind somebody's download of a month.
+        self.reporting, self.writing_reports = WorkerPool("report", 2), WorkerPool("report-file")
         self.probing = WorkerPool("probe", 2)
         #: Held while a station is changed, which takes several steps.
         self.station_lock = threading.Lock()

@@ -3,33 +3,36 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from aiohttp import web
 
 from monitor.log import totals
-from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
+from monitor.model.periods import Period
 from monitor.reports.scope import find_scope
 from monitor.reports.spread import spread_of
-from monitor.web import shapes
+from monitor.requests.parameters import parameter
+from monitor.requests.reports import spin_seconds
+from monitor.requests.selection import Selection
 from monitor.web.catalogue_routes import REFERENCE, find_reference
-from monitor.web.downloads import CSV, send_csv
+from monitor.web.downloads import CSV, file_name, send_csv
 from monitor.web.operations import ApiRequest, Operations
-from monitor.web.play_routes import play_query
+from monitor.web.requests import query_of, read_request
 from monitor.web.shapes import TIME, many, number, or_null, record, text, whole
 from monitor.web.site import Site
 
 COLUMNS = ("by", "date", "station", "weekday", "hour", "spins", "known_share")
 _WEEK_SECONDS = 7 * 86_400
 
-_FILTERS = {
-    "reference": text() | {"required": True},
-    **shapes.STATIONS,
-    **shapes.PERIOD,
-    "min_confidence": shapes.PLAY_LIMITS["min_confidence"],
-    "spin_seconds": number("The least length of a spin.", default=SPIN_SECONDS),
-}
+
+@dataclass(frozen=True, kw_only=True)
+class SpinsRequest(Selection):
+    reference: str = parameter("reference", "Song or advert", "Its id.")
+    spin_seconds: float = spin_seconds()
+
+
+_FILTERS = query_of(SpinsRequest)
 _TALLY = {
     "spins": whole(),
     "known_share": or_null(
@@ -65,16 +68,12 @@ def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """
     if len(asked.texts("reference")) != 1:
         raise web.HTTPBadRequest(text="name one reference with ?reference=")
-    query, zone = play_query(asked)
-    reference, now = find_reference(site.log, asked.text("reference")), time.time()
+    request, now = read_request(SpinsRequest, asked), time.time()
+    query, reference = request.query(), find_reference(site.log, request.reference)
     query = replace(query, start=query.start or max(1.0, min(query.end, now) - _WEEK_SECONDS))
-    given = asked.text("spin_seconds")
-    least = asked.number("spin_seconds", MAX_PLAY_SECONDS) if given else SPIN_SECONDS
-    scope = find_scope(site.log, query, zone, now)
-    found = spread_of(
-        site.log, scope, totals.read_references(site.log, [reference["id"]]).popitem()[1], least
-    )
-    return {"reference": reference, **found}
+    scope = find_scope(site.log, query, request.zone, now)
+    (logged,) = totals.read_references(site.log, [reference["id"]]).values()
+    return {"reference": reference, **spread_of(site.log, scope, logged, request.spin_seconds)}
 
 
 @operations.add("GET", "/api/spins.csv", query=_FILTERS, media=CSV)
@@ -86,4 +85,6 @@ async def download_spins(site: Site, asked: ApiRequest) -> web.StreamResponse:
         for by in ("day", "station", "hour")
         for row in found[f"{by}s"]
     ]
-    return await send_csv(site, asked.request, "spins", rows, COLUMNS)
+    request = read_request(SpinsRequest, asked)
+    name = file_name(f"spins {request.reference}", request, Period(found["start"], found["end"]))
+    return await send_csv(site, asked.request, name, rows, COLUMNS)

@@ -30,9 +30,7 @@ class Uploads:
     async def receive(self, request: web.Request, max_bytes: int) -> AsyncIterator[Path]:
         """The body as a file, alone in a private folder, for the length of the block."""
         if request.content_type.startswith("multipart/"):
-            raise web.HTTPUnsupportedMediaType(
-                text="send the file itself as the body (curl --data-binary @FILE), not a form"
-            )
+            raise web.HTTPUnsupportedMediaType(text="send the file itself as the body, not a form")
         _check_size(request.content_length or 0, max_bytes)
         if self._places.locked():
             raise web.HTTPTooManyRequests(

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
+from typing import Any
+
 from aiohttp import web
 
+from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
+from monitor.requests.parameters import LABELS
 
 #: The page sends this header with the value `page`.
 FRONT_END = "Airtally-Front-End"
@@ -16,10 +21,15 @@ def worded(request: web.Request, text: str) -> str:
     return Message(text).worded(_by_label if is_page else _as_in_a_query)
 
 
+def error_reply(request: web.Request, error: AirtallyError) -> dict[str, Any]:
+    named = [asdict(part) for part in error.message.parts if isinstance(part, Given)]
+    return {"error": worded(request, error.message)} | ({"parameters": named} if named else {})
+
+
 def _as_in_a_query(given: Given) -> str:
     return f"{given.name}={given.value}" if given.value else given.name
 
 
 def _by_label(given: Given) -> str:
-    label = given.name.replace("_", " ").capitalize()
+    label = LABELS.get(given.name) or given.name.replace("_", " ").capitalize()
     return f"“{label}” as “{given.value}”" if given.value else f"“{label}”"

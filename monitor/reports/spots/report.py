@@ -10,9 +10,10 @@ from typing import Any
 from monitor.log import Log, station_zones
 from monitor.model.periods import Zone, local_iso
 from monitor.model.plays import PlayQuery
+from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.output import Report, moments
 from monitor.reports.spots.audit import audit
-from monitor.reports.spots.verdicts import Finding, SpotVerdict
+from monitor.reports.spots.verdicts import Finding
 from monitor.schedules.bookings import Plan
 
 TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
@@ -22,7 +23,6 @@ COLUMNS = (
     *("advertiser", "campaign", "sheet", "pending"),
 )
 MOMENTS = moments("window_start", "window_end", "aired_at")
-PENDING = "pending"
 
 _edge_iso = lru_cache(4096)(local_iso)
 

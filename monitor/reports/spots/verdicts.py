@@ -7,7 +7,6 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from functools import lru_cache
 from operator import attrgetter
 
@@ -15,6 +14,7 @@ from indexer.reference import Reference
 from monitor.model.periods import Period, Zone, day_period, local_time
 from monitor.model.plays import Play
 from monitor.model.spans import touching
+from monitor.model.verdicts import SpotVerdict
 from monitor.reports.spots.pairing import pair
 from monitor.schedules.bookings import Booking, Window
 
@@ -27,17 +27,6 @@ CUT_SHARE = 0.05
 NEARBY_SECONDS = 3 * 3600.0
 
 _START = attrgetter("start")
-
-
-class SpotVerdict(StrEnum):
-    AS_BOOKED = "as booked"
-    OUTSIDE_WINDOW = "outside its window"
-    CUT_SHORT = "cut short"
-    ALTERED = "altered"
-    WRONG_VERSION = "wrong version"
-    MISSED = "missed"
-    NOT_MONITORED = "not monitored"
-    EXTRA = "extra"
 
 
 #: The verdicts that are the station's fault.

@@ -63,12 +63,9 @@ class Layout:
 
 
 def find_layout(name: str) -> Layout:
-    """A society by its name, or the layout in a file."""
-    if name.lower() in SOCIETIES:
-        return parse_layout(read_text(_FOLDER / f"{name.lower()}.toml"), name)
-    if not name.lower().endswith(".toml"):
-        raise LayoutError(f"no layout {name!r}: give {', '.join(SOCIETIES)} or a FILE.toml")
-    return parse_layout(read_text(name), name)
+    if name.lower() not in SOCIETIES:
+        raise LayoutError(f"no layout or file {name!r}: give {', '.join(SOCIETIES)} or a FILE.toml")
+    return parse_layout(read_text(_FOLDER / f"{name.lower()}.toml"), name)
 
 
 def parse_layout(text: str, place: str) -> Layout:

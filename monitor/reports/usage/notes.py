@@ -6,31 +6,43 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ingest.wording import Given, Message, OnCommandLine
 from monitor.log import Log, totals
 from monitor.model.plays import SPIN_SECONDS
+from monitor.reports.output import SET_KINDS, Lack
 from monitor.reports.scope import Scope
 from monitor.reports.usage.audience import Audience, plain_isrc
 from monitor.reports.usage.layout import Layout, Song
 from monitor.sheets.rows import some_of
 
+#: What SoundExchange's layout leaves to the user has parameters of its own.
+_OWN_PARAMETERS = ("service", "category")
 
-def notes_on_songs(aired: Sequence[Any], layout: Layout) -> Iterator[str]:
+
+def lacking_details(aired: Sequence[Any], layout: Layout) -> list[Lack]:
+    lacks = {
+        row["reference"]: Lack(row["reference"], row["title"], needs)
+        for row in aired
+        if (needs := {"": ["kind"], "song": layout.lacking(row)}.get(row["kind"]))
+    }
+    return sorted(lacks.values())
+
+
+def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack]) -> Iterator[str]:
     """Every reference is named: each is one that the user must go and mend."""
-    if unknown := {row["reference"] for row in aired if not row["kind"]}:
-        yield (
-            f"left out, having no kind: {some_of(unknown, len(unknown))}; "
-            "say which are songs with `airtally catalogue set ID kind=song`"
-        )
-    songs, lacking = [row for row in aired if row["kind"] == "song"], defaultdict(set)
-    for song in songs:
-        for need in layout.lacking(song):
-            lacking[need].add(song["reference"])
+    lacking = defaultdict(list)
+    for reference, _, needs in lacks:
+        for need in needs:
+            lacking[need].append(reference)
+    if unknown := lacking.pop("kind", None):
+        yield Message(f"left out, having no kind: {some_of(unknown, len(unknown))}; ", SET_KINDS)
     for need, names in lacking.items():
         yield f"required, but missing: the {need} of {some_of(names, len(names))}"
-    if short := sum(song["short"] for song in songs):
-        yield (
-            f"plays that are shorter than a spin are counted, {short:,} in all: "
-            f"to leave them out, give --min-seconds {SPIN_SECONDS:g}"
+    if short := sum(row["short"] for row in aired if row["kind"] == "song"):
+        yield Message(
+            f"plays that are shorter than a spin are counted, {short:,} in all: ",
+            "to leave them out, give ",
+            Given("min_seconds", f"{SPIN_SECONDS:g}"),
         )
 
 
@@ -41,10 +53,13 @@ def notes_on_figures(
     wanted = [column for column in layout.columns if column.field in figures]
     for column in layout.columns:
         if column.given and not given.get(column.given):
-            yield f"{column.heading} is empty: give --set {column.given}=VALUE"
+            is_own = column.given in _OWN_PARAMETERS
+            advice = Given(column.given) if is_own else Given("set", f"{column.given}=VALUE")
+            yield Message(f"{column.heading} is empty: give ", advice)
     if wanted and not any(figures[column.field] for column in wanted):
         headings = " and ".join(column.heading for column in wanted)
-        yield f"{headings}: left empty, since only you know the audience: give --audience SHEET"
+        cause = f"{headings}: left empty, since only you know the audience: give "
+        yield Message(cause, Given("audience"))
     if audience.performances:
         counted = {song for _, song in audience.performances}
         keys = {song["reference"]: {song["reference"], plain_isrc(song["isrc"])} for song in songs}
@@ -54,12 +69,11 @@ def notes_on_figures(
             yield f"performances were given for what is not in the report: {some_of(unused)}"
 
 
-def notes_on_searches(log: Log, scope: Scope) -> Iterator[str]:
+def notes_on_searches(log: Log, scopes: Iterable[Scope]) -> Iterator[str]:
     waiting, unsearched = totals.listed_recordings(log, ["song"]), list[str]()
-    for station in scope.stations:
-        unsearched += map(waiting.pop, scope.unsearched_seconds(station, waiting))
+    for scope in scopes:
+        for station in scope.stations:
+            unsearched += map(waiting.pop, scope.unsearched_seconds(station, waiting))
     if unsearched:
-        yield (
-            f"part of the period has not been searched for {some_of(unsearched)}: "
-            "see `airtally backfill`"
-        )
+        cause = f"part of the period has not been searched for {some_of(unsearched)}"
+        yield Message(cause, OnCommandLine(": see `airtally backfill`"))

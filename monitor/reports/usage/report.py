@@ -5,16 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, Literal
 
 from indexer.reference import DETAILS
-from monitor.log import Log, station_zones, totals
+from ingest.wording import Given, Message
+from monitor.log import Log, totals
 from monitor.model.periods import local_time
 from monitor.reports.output import Report
 from monitor.reports.scope import Scope
 from monitor.reports.usage.audience import Audience, plain_isrc, read_figure
 from monitor.reports.usage.layout import Layout, LayoutError, Song
-from monitor.reports.usage.notes import notes_on_figures, notes_on_searches, notes_on_songs
+from monitor.reports.usage.notes import (
+    lacking_details,
+    notes_on_figures,
+    notes_on_searches,
+    notes_on_songs,
+)
 
 _KINDS = {"date": "date", "period_start": "date", "period_end": "date", "time": "time"}
 _KINDS |= dict.fromkeys(("duration", "average_duration"), "duration")
@@ -33,31 +41,37 @@ class _Use:
 
 def usage_report(
     log: Log,
-    scope: Scope,
+    scopes: Sequence[Scope],
     layout: Layout,
     settings: Sequence[str] = (),
     audience: Audience | None = None,
 ) -> Report:
-    """`settings` are the values that the layout leaves to the user, each as NAME=VALUE."""
-    if set(scope.query.kinds) - {"song"}:
-        raise LayoutError("a usage report is of songs only: leave out --kind")
+    """There is a scope for each time zone.
+
+    `settings` are the values that the layout leaves to the user, each as NAME=VALUE.
+    """
+    if set(scopes[0].query.kinds) - {"song"}:
+        raise LayoutError(Message("a usage report is of songs only: leave out ", Given("kind")))
     given, audience = _read_settings(layout, settings, audience or Audience())
-    aired = _aired(log, scope)
+    aired = [row for scope in scopes for row in _aired(log, scope)]
     songs = {row["id"]: row for row in aired if row["kind"] == "song"}
-    audience = _checked_audience(audience, scope, layout)
+    _check_audience(audience, sum(len(scope.stations) for scope in scopes), layout)
+    to_mend = lacking_details(aired, layout)
     notes = [
-        *notes_on_songs(aired, layout),
+        *notes_on_songs(aired, to_mend),
         *notes_on_figures(layout, given, audience, songs.values()),
-        *scope.unheard_notes(),
-        *notes_on_searches(log, scope),
+        *(note for scope in scopes for note in scope.unheard_notes()),
+        *notes_on_searches(log, scopes),
     ]
     fields = {column.heading: column.field for column in layout.columns}
     return Report(
         name=layout.name,
         columns=list(fields),
-        rows=_rows(log, scope, layout, songs, given, audience),
+        rows=_rows(log, scopes, layout, songs, given, audience),
         kinds={heading: _KINDS[field] for heading, field in fields.items() if field in _KINDS},
         notes=notes,
+        to_mend=to_mend,
+        summary=" ".join(scope.in_words(with_stations=len(scopes) > 1) for scope in scopes),
     )
 
 
@@ -70,8 +84,13 @@ def _read_settings(
     for setting in settings:
         name, equals, value = (part.strip() for part in setting.partition("="))
         if equals and name == "tuning_hours" and name in layout.fields:
-            hours = {"": read_figure(value, name)}
-            audience = replace(audience, tuning_hours=audience.tuning_hours | hours)
+            hours = read_figure(value, "the tuning hours")
+            if others := set(audience.tuning_hours.values()) - {hours}:
+                raise LayoutError(
+                    f"the tuning hours are given as {hours} and, in the audience figures, as "
+                    f"{min(others)}: leave one of them out"
+                )
+            audience = replace(audience, tuning_hours=audience.tuning_hours | {"": hours})
         elif equals and name.casefold() in names:
             given[names[name.casefold()]] = value
         else:
@@ -81,19 +100,17 @@ def _read_settings(
     return given, audience
 
 
-def _checked_audience(audience: Audience, scope: Scope, layout: Layout) -> Audience:
+def _check_audience(audience: Audience, stations: int, layout: Layout) -> None:
     """A figure that stood in two rows would be paid for twice."""
     if audience.performances and "performances" in layout.fields and layout.fields & set(_WHEN):
         raise LayoutError("performances are for the whole period, and this layout splits it")
     if "station" not in layout.fields:
         if audience.stations - {""}:
             raise LayoutError("this layout adds stations up: give figures with no station")
-    elif "" in audience.stations and len(scope.stations) > 1:
-        raise LayoutError(
-            "the audience figures name no station, and the report has several: "
-            "give --station, or an --audience sheet with a station column"
-        )
-    return audience
+    elif "" in audience.stations and stations > 1:
+        cause = "the audience figures name no station, and the report has several: give "
+        sheet = " with a station column"
+        raise LayoutError(Message(cause, Given("station"), ", or ", Given("audience"), sheet))
 
 
 def _aired(log: Log, scope: Scope) -> list[Any]:
@@ -106,19 +123,21 @@ def _aired(log: Log, scope: Scope) -> list[Any]:
 
 def _rows(
     log: Log,
-    scope: Scope,
+    scopes: Sequence[Scope],
     layout: Layout,
     songs: Mapping[int, Song],
     given: Mapping[str, str],
     audience: Audience,
 ) -> Iterator[dict[str, Any]]:
-    edges = (
-        local_time(t, scope.zone).date() for t in (scope.start, max(scope.start, scope.end - 1))
-    )
-    period = dict(zip(("period_start", "period_end"), map(date.isoformat, edges), strict=True))
+    days = [
+        local_time(edge, scope.zone).date().isoformat()
+        for scope in scopes
+        for edge in (scope.start, max(scope.start, scope.end - 1))
+    ]
+    period = {"period_start": min(days), "period_end": max(days)}
     fixed = {c.heading: given.get(c.given, c.text) for c in layout.columns if not c.field}
     fields = [(column.heading, column.field) for column in layout.columns if column.field]
-    for station, uses in _uses(log, scope, layout, songs):
+    for station, uses in _uses(log, scopes, layout, songs):
         hours = audience.tuning_hours.get(station, audience.tuning_hours.get(""))
         for when, use in uses:
             values = {**use.song, **period, **_when(when, layout)} | {
@@ -134,7 +153,7 @@ def _rows(
 
 
 def _uses(
-    log: Log, scope: Scope, layout: Layout, songs: Mapping[int, Song]
+    log: Log, scopes: Sequence[Scope], layout: Layout, songs: Mapping[int, Song]
 ) -> Iterator[tuple[str, list[tuple[tuple[int, ...], _Use]]]]:
     """A station at a time, unless the layout adds them up."""
     shown = [name for name in ("artist", "title", "reference", *DETAILS) if name in layout.fields]
@@ -149,16 +168,22 @@ def _uses(
     places = {key: place for place, key in enumerate(sorted(set(identity.values())))}
     place_of = {number: places[key] for number, key in identity.items()}
     starts = [int(band[:2]) * 3600 + int(band[3:]) * 60 for band in layout.bands]
-    period = scope.query.start, max(scope.end, scope.now)
-    counted = totals.tally(
-        log,
-        replace(scope.query, kinds=()),
-        fields=(),
-        each_of=scope.stations if "station" in layout.fields else None,
-        clocks=totals.Clocks(station_zones(log), scope.zone, *period, starts),
-        by=[name for name in _WHEN if name in layout.fields],
+    counted = (
+        tallies
+        for scope in scopes
+        for tallies in totals.tally(
+            log,
+            replace(scope.query, kinds=()),
+            fields=(),
+            each_of=scope.stations if "station" in layout.fields else None,
+            clocks=totals.Clocks(
+                {}, scope.zone, scope.query.start, max(scope.end, scope.now), starts
+            ),
+            by=[name for name in _WHEN if name in layout.fields],
+        )
     )
-    for station, rows, _ in counted:
+    for station, parts in groupby(counted, key=itemgetter(0)):
+        rows = (row for _, own, _ in parts for row in own)
         uses: dict[tuple[int, tuple[int, ...]], _Use] = {}
         for number, count, seconds, _, _, *at in rows:
             if number in songs:

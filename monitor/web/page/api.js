@@ -51,7 +51,8 @@ export async function download(url, options) {
   const response = await request(url, options);
   const saved = document.createElement("a");
   saved.href = URL.createObjectURL(await bodyOf(response.blob()));
-  saved.download = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"))?.[1] ?? "";
+  const [, plain = "", exact] = /filename="(.*)"(?:; filename\*=UTF-8''(.*))?/.exec(response.headers.get("Content-Disposition")) ?? [];
+  saved.download = exact ? decodeURIComponent(exact) : plain;
   saved.click();
   setTimeout(() => URL.revokeObjectURL(saved.href), 60_000);
 }

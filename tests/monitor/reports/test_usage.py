@@ -32,7 +32,7 @@ def aired(store):
 def usage(log, layout, *settings, audience=None):
     scope = find_scope(log, PlayQuery(start=JULY.start, end=JULY.end), LONDON, JULY.end)
     layout = find_layout(layout) if isinstance(layout, str) else layout
-    report = usage_report(log, scope, layout, settings, audience)
+    report = usage_report(log, [scope], layout, settings, audience)
     return [tuple(row[name] for name in report.columns) for row in report.rows], report
 
 

@@ -1,0 +1,257 @@
+"""The reports on what aired."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
+
+from ingest.errors import AirtallyError
+from ingest.wording import Given, Message
+from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
+from monitor.reports.output import FILE_FORMATS, Report, write_report
+from monitor.reports.usage.layout import SOCIETIES
+from monitor.requests.parameters import SentFile, parameter
+from monitor.requests.selection import Selection
+
+if TYPE_CHECKING:
+    from monitor.log import Log
+    from monitor.reports.scope import Scope
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportRequest(Selection):
+    """A subclass's docstring is its help, in every front end."""
+
+    NAME: ClassVar[str]
+    #: The formats of its files, by their suffix.
+    FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS
+
+    @property
+    def subject(self) -> str:
+        """What the name of its file begins with."""
+        return self.NAME
+
+    def report(self, log: Log, now: float) -> Report:
+        raise NotImplementedError
+
+    def write(self, log: Log, now: float, suffix: str, file: BinaryIO) -> Report:
+        """Writes it as a file for downloading."""
+        report = self.report(log, now)
+        write_report(report, FILE_FORMATS[suffix], file, mark=suffix == ".csv")
+        return report
+
+    def scope(self, log: Log, now: float) -> Scope:
+        from monitor.reports.scope import find_scope
+
+        return find_scope(log, self.query(), self.zone, now)
+
+
+def spin_seconds() -> Any:
+    return parameter(
+        "spin_seconds",
+        "Length of a spin",
+        "A spin is a play of at least so many seconds, or of most of a shorter song.",
+        SPIN_SECONDS,
+        metavar="SECONDS",
+        most=MAX_PLAY_SECONDS,
+    )
+
+
+def _shortest(label: str, help: str) -> Any:
+    return parameter("min_seconds", label, help, 0.0, metavar="SECONDS", aliases=["min-length"])
+
+
+def _for_soundexchange(name: str, label: str, help: str, **more: Any) -> Any:
+    return parameter(name, label, help, is_main=True, only_with=("for", "soundexchange"), **more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AirplayRequest(ReportRequest):
+    """Plays, spins and seconds of each song or advert on each station.
+
+    The default period runs from the first moment heard until now.
+    """
+
+    NAME = "airplay"
+
+    spin_seconds: float = spin_seconds()
+
+    def report(self, log: Log, now: float) -> Report:
+        from monitor.reports.airplay import airplay_report
+
+        return airplay_report(log, self.scope(log, now), self.spin_seconds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChartRequest(ReportRequest):
+    """Songs ranked by spins, against the period before.
+
+    The default period is the last seven days.
+    """
+
+    NAME = "chart"
+
+    top: int = parameter(
+        "top",
+        "Length of the chart",
+        "Only so many songs. 0 gives all.",
+        0,
+        metavar="N",
+        aliases=["limit"],
+        most=10**9,
+        is_main=True,
+    )
+    spin_seconds: float = spin_seconds()
+
+    def report(self, log: Log, now: float) -> Report:
+        from monitor.reports.chart import chart_report
+
+        query, top = self.query(), self.top or None
+        return chart_report(log, query, self.zone, now, top=top, spin_seconds=self.spin_seconds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UsageRequest(ReportRequest):
+    """The songs that aired, laid out for a collecting society.
+
+    A station that has a time zone of its own is reported on its own clocks.
+    """
+
+    NAME = "usage"
+
+    society: str | SentFile = parameter(
+        "for",
+        "Society",
+        "Whose layout to use.",
+        "",
+        metavar=f"{'|'.join(SOCIETIES)}|FILE.toml",
+        choices=SOCIETIES,
+        is_main=True,
+    )
+    service: str = _for_soundexchange(
+        "service", "Name of the service", "As SoundExchange knows it.", default="", metavar="NAME"
+    )
+    category: str = _for_soundexchange(
+        "category",
+        "Transmission category",
+        "The letter in your SoundExchange licence.",
+        default="",
+        metavar="LETTER",
+    )
+    tuning_hours: str = _for_soundexchange(
+        "tuning_hours",
+        "Aggregate tuning hours",
+        "Of the report's one station.",
+        default="",
+        metavar="HOURS",
+    )
+    audience: SentFile | None = parameter(
+        "audience",
+        "Audience figures",
+        "A sheet with the columns station, id or ISRC, performances and tuning hours.",
+        None,
+        metavar="SHEET",
+        body="Audience figures, as a sheet.",
+        is_main=True,
+    )
+    layout: str = parameter(
+        "layout",
+        "Your own layout",
+        "The text of a layout in TOML, for another society.",
+        "",
+        metavar="TOML",
+        control="lines",
+    )
+    settings: tuple[str, ...] = parameter(
+        "set",
+        "Values for the layout",
+        "What a layout leaves to you, as NAME=VALUE.",
+        (),
+        metavar="NAME=VALUE",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if bool(self.society) == bool(self.layout):
+            either = ("give either ", Given("for"), f" ({', '.join(SOCIETIES)}) or ")
+            raise AirtallyError(Message(*either, Given("layout")))
+
+    @property
+    def subject(self) -> str:
+        return f"{self.NAME} {self.society}" if isinstance(self.society, str) else self.NAME
+
+    def report(self, log: Log, now: float) -> Report:
+        from ingest.text_files import read_text
+        from monitor.reports.usage.audience import read_audience
+        from monitor.reports.usage.layout import find_layout, parse_layout
+        from monitor.reports.usage.report import usage_report
+
+        if isinstance(self.society, SentFile):
+            layout = parse_layout(read_text(self.society.path), self.society.name)
+        elif self.layout:
+            layout = parse_layout(self.layout, "the layout")
+        else:
+            layout = find_layout(self.society)
+        named = ("service", "category", "tuning_hours")
+        settings = [f"{name}={value}" for name in named if (value := getattr(self, name))]
+        return usage_report(
+            log,
+            self._scopes(log, now),
+            layout,
+            [*settings, *self.settings],
+            self.audience and read_audience(*self.audience),
+        )
+
+    def _scopes(self, log: Log, now: float) -> list[Scope]:
+        """One for each time zone: a society's month begins at the station's midnight."""
+        from monitor.log import require_stations
+
+        known, by_zone = log.stations(), defaultdict[str, list[str]](list)
+        for name in require_stations(log, self.stations):
+            by_zone[known[name].timezone or self.timezone].append(name)
+        if len(by_zone) <= 1:
+            return [replace(self, timezone=next(iter(by_zone), self.timezone)).scope(log, now)]
+        own = (replace(self, timezone=z, stations=tuple(names)) for z, names in by_zone.items())
+        return [each.scope(log, now) for each in own]
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnidentifiedRequest(ReportRequest):
+    """Long stretches that nothing explains, with the stream's titles."""
+
+    NAME = "unidentified"
+
+    by_title: bool = parameter(
+        "by_title", "By title", "A row for each title, most aired first.", False, is_main=True
+    )
+    min_seconds: float = _shortest("Shortest stretch", "In seconds. The default is 60.")
+
+    def report(self, log: Log, now: float) -> Report:
+        from monitor.reports.unidentified import unidentified_report
+
+        return unidentified_report(log, self.scope(log, now), by_title=self.by_title)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UptimeRequest(ReportRequest):
+    """Outages and dead air by station."""
+
+    NAME = "uptime"
+
+    each: bool = parameter(
+        "each",
+        "Each outage",
+        "A row for each outage and each stretch of dead air.",
+        False,
+        is_main=True,
+    )
+    min_seconds: float = _shortest("Shortest outage", "In seconds. It holds for dead air too.")
+
+    def report(self, log: Log, now: float) -> Report:
+        from monitor.reports.uptime import uptime_report
+
+        return uptime_report(log, self.scope(log, now), each=self.each)
+
+
+AIRPLAY_REPORTS = (AirplayRequest, ChartRequest, UsageRequest, UnidentifiedRequest, UptimeRequest)

@@ -1,0 +1,236 @@
+"""How to read a schedule, and the reports that hold one against what aired."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
+
+from ingest.wording import Message, OnCommandLine
+from monitor.model.periods import find_zone
+from monitor.model.plays import PlayQuery
+from monitor.model.verdicts import PENDING, SpotVerdict
+from monitor.reports.output import FILE_FORMATS, Report
+from monitor.requests.parameters import SentFile, parameter
+from monitor.requests.reports import ReportRequest
+from monitor.schedules.orders import (
+    DATE_ORDERS,
+    DEFAULT_TOLERANCE_SECONDS,
+    GRIDS,
+    MAX_TOLERANCE_MINUTES,
+    ScheduleError,
+    ScheduleFormat,
+)
+
+if TYPE_CHECKING:
+    from monitor.log import Log
+    from monitor.reports.affidavit.content import Affidavit
+    from monitor.schedules.bookings import Plan
+
+SCHEDULE_FILE = "A schedule: CSV, .xlsx, .xls or .ods."
+
+
+def _of_the_file(name: str, label: str, help: str, default: Any, **more: Any) -> Any:
+    return parameter(name, label, help, default, needs_file=True, **more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleReading:
+    timezone: str = parameter(
+        "timezone",
+        "Time zone",
+        "For rows and stations that have none of their own.",
+        "",
+        metavar="ZONE",
+        control="zone",
+    )
+    tolerance: float = _of_the_file(
+        "tolerance",
+        "Tolerance",
+        "How many minutes from a booked time, as opposed to a window, a spot may start.",
+        DEFAULT_TOLERANCE_SECONDS / 60,
+        metavar="MINUTES",
+        most=MAX_TOLERANCE_MINUTES,
+    )
+    date_order: str | None = _of_the_file(
+        "date_order",
+        "Order of dates",
+        "How to read a date like 03/04/2026.",
+        None,
+        choices=DATE_ORDERS,
+    )
+    year: int | None = _of_the_file(
+        "year", "Year", "For dates without one.", None, metavar="YEAR", least=1971, most=2198
+    )
+    encoding: str | None = _of_the_file(
+        "encoding", "Code page", "Of a CSV file, such as cp1251.", None, metavar="NAME"
+    )
+    sheets: tuple[str, ...] = _of_the_file(
+        "sheet", "Tabs", "Which of a workbook's sheets to read.", (), metavar="NAME"
+    )
+    columns: tuple[str, ...] = _of_the_file(
+        "column",
+        "Columns",
+        "What a column is, as FIELD=HEADING. One field is ignore.",
+        (),
+        metavar="FIELD=HEADING",
+    )
+    fills: tuple[str, ...] = _of_the_file(
+        "fill",
+        "Missing values",
+        "A value for the rows that give none, as FIELD=VALUE.",
+        (),
+        metavar="FIELD=VALUE",
+    )
+    dayparts: tuple[str, ...] = _of_the_file(
+        "daypart", "Dayparts", "Their hours, such as AM Drive=6a-10a.", (), metavar="NAME=HOURS"
+    )
+    day_start: str = _of_the_file(
+        "day_start",
+        "Start of the day",
+        "When a broadcast day begins, such as 06:00.",
+        "",
+        metavar="TIME",
+    )
+    week_start: str = _of_the_file(
+        "week_start",
+        "Start of the week",
+        "The day on which a flight's weeks begin.",
+        "",
+        metavar="DAY",
+    )
+    grid: str = _of_the_file(
+        "grid", "Dated columns", "What a grid's columns stand for.", "", choices=GRIDS
+    )
+
+    def __post_init__(self) -> None:
+        find_zone(self.timezone)
+
+    @property
+    def form(self) -> ScheduleFormat:
+        as_given = ("date_order", "year", "encoding", "sheets", "columns", "fills", "dayparts")
+        return ScheduleFormat(
+            zone=str(find_zone(self.timezone) or ""),
+            tolerance_seconds=self.tolerance * 60,
+            **{n: getattr(self, n) for n in (*as_given, "day_start", "week_start", "grid")},
+        )
+
+    def plan_of(self, log: Log, file: SentFile) -> Plan:
+        from monitor.schedules.planning import Planner
+        from monitor.schedules.sheet import read_schedule
+
+        return Planner(log).plan(read_schedule(file.path, self.form, file.name))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleFile(ScheduleReading):
+    """A sheet that is to be checked or kept."""
+
+    file: SentFile = parameter(
+        "file", "Schedule", SCHEDULE_FILE, is_argument=True, body=SCHEDULE_FILE
+    )
+
+    def plan(self, log: Log) -> Plan:
+        return self.plan_of(log, self.file)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleReportRequest(ReportRequest, ScheduleReading):
+    schedule: str | SentFile = parameter(
+        "schedule",
+        "Schedule",
+        "A schedule that the log keeps, or a sheet.",
+        is_argument=True,
+        body=SCHEDULE_FILE,
+        control="schedule",
+        is_main=True,
+    )
+    earlier_audio: bool = parameter(
+        "earlier_audio",
+        "Earlier audio counts",
+        "Let a booking be met by the audio that its id had before it was replaced.",
+        False,
+    )
+
+    @property
+    def subject(self) -> str:
+        given = self.schedule
+        return f"{self.NAME} {given if isinstance(given, str) else PurePath(given.name).stem}"
+
+    def query(self, log: Log | None = None) -> PlayQuery:
+        return replace(super().query(log), earlier_audio=self.earlier_audio)
+
+    def plan(self, log: Log) -> Plan:
+        from monitor.schedules.kept import NoScheduleError, kept_schedule
+        from monitor.schedules.planning import Planner
+
+        if isinstance(self.schedule, SentFile):
+            return self.plan_of(log, self.schedule)
+        try:
+            schedule = kept_schedule(log, self.schedule)
+        except NoScheduleError as error:
+            no_file = OnCommandLine(f"{self.schedule}: No such file, and ")
+            raise NoScheduleError(Message(no_file, error.message)) from None
+        if replace(self.form, zone="") != ScheduleFormat():
+            cause = f"{self.schedule!r} is kept as it was read: to read it in another way, "
+            other = OnCommandLine("`schedules add --replace` it", "replace it")
+            raise ScheduleError(Message(cause, "give its file, or ", other))
+        return Planner(log).plan(schedule)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpotsRequest(ScheduleReportRequest):
+    """Check booked adverts against what aired.
+
+    Each spot is as booked, outside its window, cut short, altered, wrong version, missed or not
+    monitored. Unbooked airings are extra. The default period is the days of the schedule.
+    """
+
+    NAME = "spots"
+
+    verdicts: tuple[str, ...] = parameter(
+        "verdict",
+        "Verdicts",
+        "Only these rows. All are counted.",
+        (),
+        choices=(*map(str, SpotVerdict), PENDING),
+    )
+
+    def report(self, log: Log, now: float) -> Report:
+        from monitor.reports.spots.report import spots_report
+
+        return spots_report(log, self.plan(log), self.query(), self.zone, now, self.verdicts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AffidavitRequest(ScheduleReportRequest):
+    """Booked against aired, with its value and the credit due, to attach to an invoice.
+
+    Each advertiser and station gets its own pages in a PDF, or its own sheet in a workbook.
+    """
+
+    NAME = "affidavit"
+    FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".pdf": "pdf"}
+
+    advertisers: tuple[str, ...] = parameter(
+        "advertiser", "Advertisers", "Only these advertisers.", (), metavar="NAME", is_main=True
+    )
+
+    def affidavits(self, log: Log, now: float) -> list[Affidavit]:
+        from monitor.reports.affidavit.content import make_affidavits
+
+        return make_affidavits(log, self.plan(log), self.query(), now, self.advertisers)
+
+    def report(self, log: Log, now: float) -> Report:
+        from monitor.reports.affidavit.documents import affidavit_report
+
+        return affidavit_report(self.affidavits(log, now))
+
+    def write(self, log: Log, now: float, suffix: str, file: BinaryIO) -> Report:
+        from monitor.reports.affidavit.documents import affidavit_report, write_document
+
+        if suffix not in (".pdf", ".xlsx"):
+            return super().write(log, now, suffix, file)
+        affidavits = self.affidavits(log, now)
+        write_document(affidavits, self.FORMATS[suffix], file)
+        return affidavit_report(affidavits)

@@ -1,0 +1,112 @@
+"""Which stations, which period and which plays a request is about."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from indexer.reference import KINDS
+from monitor.model.periods import Period, Zone, find_zone, parse_period
+from monitor.model.plays import PlayQuery
+from monitor.requests.parameters import parameter
+
+if TYPE_CHECKING:
+    from monitor.log import Log
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    stations: tuple[str, ...] = parameter(
+        "station",
+        "Stations",
+        "Only these stations.",
+        (),
+        metavar="NAME",
+        control="stations",
+        is_main=True,
+    )
+    since: str = parameter(
+        "from",
+        "From",
+        "The start of the period: a day, a time, or an age such as 7d.",
+        "",
+        metavar="TIME",
+        aliases=["since"],
+        control="day",
+        is_main=True,
+    )
+    until: str = parameter(
+        "to",
+        "To",
+        "The end of the period. A plain date includes that day.",
+        "",
+        metavar="TIME",
+        aliases=["until"],
+        control="day",
+        is_main=True,
+    )
+    day: str = parameter(
+        "date",
+        "Day, week or month",
+        "Such as 2026-03-29, 2026-W13, 2026-03 or last month.",
+        "",
+        metavar="DAY",
+    )
+    timezone: str = parameter(
+        "timezone",
+        "Time zone",
+        "For reading and showing times, such as Europe/Berlin.",
+        "",
+        metavar="ZONE",
+        control="zone",
+    )
+    kinds: tuple[str, ...] = parameter(
+        "kind", "Kinds", "Only plays of these kinds.", (), choices=(*KINDS, "none")
+    )
+    min_seconds: float = parameter(
+        "min_seconds",
+        "Shortest play",
+        "Only plays of at least so many seconds.",
+        0.0,
+        metavar="SECONDS",
+        aliases=["min-length"],
+    )
+    min_confidence: float = parameter(
+        "min_confidence",
+        "Least confidence",
+        "Only plays at least this sure, from 0 to 1, and those that a person has checked.",
+        0.0,
+        metavar="0..1",
+        most=1,
+    )
+
+    def __post_init__(self) -> None:
+        self.period  # noqa: B018  A time that cannot be read is refused before any work begins.
+
+    @cached_property
+    def zone(self) -> Zone:
+        return find_zone(self.timezone)
+
+    @cached_property
+    def period(self) -> Period:
+        return parse_period(day=self.day, since=self.since, until=self.until, zone=self.zone)
+
+    def query(self, log: Log | None = None) -> PlayQuery:
+        """With a log, a station that it does not know is refused."""
+        from monitor.log import require_stations
+
+        return PlayQuery(
+            stations=require_stations(log, self.stations)
+            if log and self.stations
+            else self.stations,
+            start=self.period.start,
+            end=self.period.end,
+            kinds=stored_kinds(self.kinds),
+            min_seconds=self.min_seconds,
+            min_confidence=self.min_confidence,
+        )
+
+
+def stored_kinds(kinds: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple("" if kind == "none" else kind for kind in kinds)
