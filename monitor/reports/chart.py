@@ -102,8 +102,7 @@ def chart_report(
         kinds=moments(*PERIOD_COLUMNS),
         notes=notes,
         period=Period(scope.start, scope.end),
-        summary="From {period_start} to {period_end}, ".format(**scope.period_cells)
-        + "against {period_start} to {period_end}.".format(**before.period_cells),
+        summary=f"{scope.in_words()} The period before began on {before.local(before.start)}.",
     )
 
 

@@ -34,10 +34,12 @@ class Scope:
         return dict(zip(PERIOD_COLUMNS, edges, strict=True))
 
     def in_words(self, *, with_stations: bool = False) -> str:
-        start, end = (f"{local_time(t, self.zone):%Y-%m-%d %H:%M}" for t in (self.start, self.end))
         zone = self.zone or machine_zone_name() or "this machine's"
         stations = f", for {some_of(self.stations)}" * with_stations
-        return f"From {start} to {end}, {zone} time{stations}."
+        return f"From {self.local(self.start)} to {self.local(self.end)}, {zone} time{stations}."
+
+    def local(self, moment: float) -> str:
+        return f"{local_time(moment, self.zone):%Y-%m-%d %H:%M}"
 
     def monitored_share(self, station: str) -> float:
         return share(total_seconds(self.coverage[station].heard), self.end - self.start)

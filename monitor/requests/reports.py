@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from monitor.log import Log
     from monitor.reports.scope import Scope
 
+_AUDIENCE_FILE = "A sheet with the columns station, id or ISRC, performances and tuning hours."
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReportRequest(Selection):
@@ -149,10 +151,10 @@ class UsageRequest(ReportRequest):
     audience: SentFile | None = parameter(
         "audience",
         "Audience figures",
-        "A sheet with the columns station, id or ISRC, performances and tuning hours.",
+        _AUDIENCE_FILE,
         None,
         metavar="SHEET",
-        body="Audience figures, as a sheet.",
+        body=_AUDIENCE_FILE,
         is_main=True,
     )
     layout: str = parameter(

@@ -10,6 +10,7 @@ from typing import Any
 
 from aiohttp import web
 
+from monitor.model.periods import local_iso
 from monitor.reports import airplay, chart, unidentified, uptime
 from monitor.reports.affidavit import documents
 from monitor.reports.spots import report as spots
@@ -19,7 +20,7 @@ from monitor.web import shapes
 from monitor.web.downloads import file_name, send_file
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.requests import body_of, query_of, run_request
-from monitor.web.shapes import Schema, many, one_of, record, table, text, whole
+from monitor.web.shapes import Schema, many, one_of, or_null, record, table, text, whole
 from monitor.web.site import Site
 from monitor.web.wording import worded
 
@@ -107,6 +108,7 @@ def _reply(name: str) -> Schema:
             "The songs whose details the report lacks.",
         ),
         summary=text(),
+        period_start=or_null(text("Of a chart, which has a default period.", format="date-time")),
         next=shapes.NEXT,
     )
 
@@ -124,6 +126,7 @@ def _page(site: Site, asked: ApiRequest, request: ReportRequest) -> dict[str, An
         "notes": [worded(asked.request, note) for note in report.notes],
         "to_mend": [each._asdict() for each in report.to_mend],
         "summary": report.summary,
+        "period_start": report.period and local_iso(report.period.start, request.zone),
         "next": str(first + limit) if len(rows) > limit else None,
     } | ({} if report.counts is None else {"counts": report.counts})
 

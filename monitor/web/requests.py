@@ -35,8 +35,10 @@ def query_of(request_type: type, *, with_body: bool = False) -> dict[str, Schema
     query = {}
     for each in parameters_of(request_type):
         if each.declared.body and with_body:
-            query["filename"] = _schema(each) | text("What messages call the body.")
-            query["filename"] |= {"required": False, "x-form": _hints(each, control="file")}
+            hints = _hints(each, "file") | {"help": each.declared.body}
+            label = each.declared.label + " from a file" * (str in each.types)
+            named = {"title": label, "x-form": hints}
+            query["filename"] = text("What messages call the body.") | named
         elif each.types != (SentFile,) and (with_body or not each.declared.needs_file):
             query[each.declared.name] = _schema(each)
     return query

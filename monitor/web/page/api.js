@@ -13,9 +13,13 @@ export class ApiError extends Error {
 export const token = () => sessionStorage.getItem(TOKEN_KEY);
 export const setToken = (value) => sessionStorage.setItem(TOKEN_KEY, value);
 
-export function address(path, parameters = {}) {
+export function queryOf(parameters) {
   const pairs = Object.entries(parameters).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
-  const query = String(new URLSearchParams(pairs.filter(([, value]) => value)));
+  return String(new URLSearchParams(pairs.filter(([, value]) => value)));
+}
+
+export function address(path, parameters = {}) {
+  const query = queryOf(parameters);
   return query ? `api/${path}?${query}` : `api/${path}`;
 }
 
@@ -23,8 +27,10 @@ export const at = (folder, name, rest = "") => `${folder}/${encodeURIComponent(n
 
 export async function request(url, options = {}) {
   const headers = { "Airtally-Front-End": "page", ...(token() && { Authorization: `Bearer ${token()}` }) };
-  const response = await fetch(url, { headers, ...options }).catch(() => {
-    throw new ApiError("the monitor is not answering", 0);
+  const response = await fetch(url, { headers, ...options }).catch(async () => {
+    // A browser will not send a file that has been saved again since it was chosen.
+    const isLost = options.body instanceof Blob && await options.body.slice(0, 1).arrayBuffer().then(() => false, () => true);
+    throw isLost ? new ApiError("the file has changed since it was chosen: choose it again", 400) : new ApiError("the monitor is not answering", 0);
   });
   if (response.ok) return response;
   const body = await response.json().catch(() => ({}));
@@ -36,8 +42,8 @@ const bodyOf = (reading) => reading.catch(() => {
   throw new ApiError("the monitor's answer broke off", 0);
 });
 
-export async function get(path, parameters) {
-  return bodyOf((await request(address(path, parameters), { signal: AbortSignal.timeout(PATIENCE_MS) })).json());
+export async function get(path, parameters, options = {}) {
+  return bodyOf((await request(address(path, parameters), { signal: AbortSignal.timeout(PATIENCE_MS), ...options })).json());
 }
 
 // `body` is a file, or else something to send as JSON.
@@ -60,9 +66,9 @@ export async function download(url, options) {
 // A `get` that gives null when a later call has overtaken it, so a slow reply never wins.
 export function latestOnly() {
   let latest = 0;
-  return async (path, parameters) => {
+  return async (...asked) => {
     const mine = ++latest;
-    const reply = await get(path, parameters).catch((error) => {
+    const reply = await get(...asked).catch((error) => {
       if (mine === latest) throw error;
     });
     return mine === latest ? reply : null;

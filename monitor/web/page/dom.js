@@ -63,8 +63,8 @@ export const fieldsOf = (form) => Object.fromEntries(new FormData(form));
 export function fillForm(form, values) {
   for (const field of form.elements) {
     if (field.name && field.type !== "file") field.value = values[field.name] ?? field.dataset.default ?? "";
+    field.dispatchEvent(new Event("filled"));
   }
-  form.dispatchEvent(new Event("filled"));
 }
 
 // Runs `work` with the form's buttons off, and shows a refusal in the form, which keeps its input.

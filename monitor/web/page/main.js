@@ -10,14 +10,17 @@ import * as campaign from "./views/campaign.js";
 import * as campaigns from "./views/campaigns.js";
 import * as catalogue from "./views/catalogue.js";
 import * as plays from "./views/plays.js";
+import * as reports from "./views/reports.js";
 import * as review from "./views/review.js";
 import * as song from "./views/song.js";
 import * as start from "./views/start.js";
 import * as stations from "./views/stations.js";
 
 // Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
-const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, review, catalogue };
+const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, review, catalogue };
 const STATES = { up: "up", silent: "in dead air", down: "down", not_monitored: "not monitored" };
+// By whether the monitor has a token of its own.
+const WRONG_TOKEN = { true: "Your token is wrong, or has been changed. ", false: "Your link has expired, since the monitor was restarted. It has printed a new one. " };
 const POLL_MS = 1000;
 const STATUS_MS = 3000;
 const TYPING_PAUSE_MS = 200;
@@ -51,6 +54,8 @@ async function loadStatus() {
   Object.assign(monitor, about);
   document.body.classList.toggle("may-write", about.may_write);
   byId("read-only").hidden = about.may_write;
+  byId("read-only").className = about.token === "wrong" ? "problem" : "muted";
+  byId("read-only").firstChild.textContent = `${about.token === "wrong" ? WRONG_TOKEN[about.token_given] : ""}You can look but not change.`;
   say(byId("health"), about.problem && `The monitor is not well: ${about.problem}.`);
   update(byId("summary"), Object.keys(STATES).filter((state) => heard.states[state]).map((state) =>
     element("span", `state ${state}`, `${heard.states[state]} ${STATES[state]}`)));
@@ -98,7 +103,7 @@ async function loadView() {
     await VIEWS[view].load(filters);
   } catch (error) {
     // The filters are at fault, not the monitor.
-    if (![400, 404].includes(error.status)) throw error;
+    if (![400, 404, 413].includes(error.status)) throw error;
     refusal = sentence(error.message);
   } finally {
     if (section === shown) due.view = performance.now() + VIEWS[view].REFRESH_MS;

@@ -9,15 +9,16 @@ const MOST_LABELS = 10;
 const WHOLE_SHARE = 0.98;
 
 const unknownShare = ({ known_share: known }) => (known === null || known >= WHOLE_SHARE ? 0 : 1 - known);
+export const isKnown = ({ known_share: known }) => known >= WHOLE_SHARE;
 const mostOf = (tallies) => Math.max(1, ...tallies.map(({ spins }) => spins));
 
-function figure(tally) {
+export function figure(tally) {
   if (tally.known_share === null && !tally.spins) return "";
   if (!unknownShare(tally)) return String(tally.spins);
   return tally.spins ? `${tally.spins}+` : "?";
 }
 
-function inWords(name, { spins, known_share: known }) {
+export function inWords(name, { spins, known_share: known }) {
   if (!spins && !known) return `${name}: ${known === null ? "outside the period" : "unknown, not monitored"}`;
   return `${name}: ${count(spins, "spin")}${known < 1 ? `, with ${shareOf(known)} of the time monitored` : ""}`;
 }
@@ -53,10 +54,10 @@ export function byStation(stations) {
 
 export function byHour(hours) {
   const most = mostOf(hours);
-  const heading = Array.from({ length: 8 }, (_, n) => element("span", "hour", String(n * 3).padStart(2, "0")));
+  const heading = Array.from({ length: 24 }, (_, hour) => element("span", "hour", String(hour).padStart(2, "0")));
   const squares = hours.flatMap((each) => {
-    const square = element("div", each.known_share === null ? "square outside" : "square", sized("unmonitored", "height", unknownShare(each)));
-    if (each.spins) square.style.setProperty("--depth", `${30 + (70 * each.spins) / most}%`);
+    const square = element("div", each.known_share === null ? "square outside" : "square", sized("unmonitored", "height", unknownShare(each)), element("b", "", figure(each).replace(/^0$/, "")));
+    if (each.spins) square.style.setProperty("--depth", `${15 + (40 * each.spins) / most}%`);
     const name = `${WEEKDAYS[each.weekday]} ${String(each.hour).padStart(2, "0")}:00`;
     return [each.hour === 0 && element("span", "", WEEKDAYS[each.weekday]), described(name, each, square)];
   });

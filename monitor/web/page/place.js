@@ -1,5 +1,6 @@
 // The page's address: which view is shown, and its filters.
 
+import { queryOf } from "./api.js";
 import { zone } from "./text.js";
 
 // What /api/monitor last said.
@@ -7,18 +8,20 @@ export const monitor = {};
 
 export function place() {
   const [, view = "", query = ""] = /^#\/([^?]*)\??(.*)$/.exec(location.hash) ?? [];
-  return { view, filters: Object.fromEntries(new URLSearchParams(query)) };
+  const given = new URLSearchParams(query);
+  // `lists` is for filters that may be given several times.
+  return { view, filters: Object.fromEntries(given), lists: Object.fromEntries([...given.keys()].map((name) => [name, given.getAll(name)])) };
 }
 
 export function addressOf(view, filters = {}) {
-  const query = String(new URLSearchParams(Object.entries(filters).filter(([, value]) => value)));
+  const query = queryOf(filters);
   return query ? `#/${view}?${query}` : `#/${view}`;
 }
 
 // Makes no entry in the browser's history, where each letter typed would leave one.
 export function setFilters(changes) {
-  const { view, filters } = place();
-  history.replaceState(null, "", addressOf(view, { ...filters, ...changes }));
+  const { view, lists } = place();
+  history.replaceState(null, "", addressOf(view, { ...lists, ...changes }));
 }
 
 export const reload = () => dispatchEvent(new Event("reload-view"));

@@ -93,11 +93,10 @@ def test_a_station_manager_reports_to_a_society(page, first_five_minutes):
     expect(page.locator("#toast")).to_contain_text("Saved")
 
     shown(page, "link", "Airplay").click()
-    shown(page, "button", "Report to a society").click()
-    form.get_by_label("File").select_option("csv")
-    rows = downloaded_rows(page, shown(form, "button", "Download the report"))
+    shown(page, "link", "Report to a society").click()
+    page.get_by_label("Society", exact=True).select_option("PPL")
+    rows = downloaded_rows(page, shown(page, "button", "Download as CSV"))
     assert {"Halo", "The Band", "Example Records", "ZZXYZ2600001"} <= set(rows[0].values())
-    page.keyboard.press("Escape")
 
     shown(page, "link", "Stations").click()
     expect(page.locator("#uptime")).to_contain_text("wxyz")

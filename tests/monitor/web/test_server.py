@@ -103,7 +103,8 @@ def test_no_other_site_s_page_can_write_even_with_the_token(url):
 def test_only_the_owner_writes(store, token, refusal):
     with serving(store, token=token, view_token="look") as url:
         for method, path, read_only in changes():
-            assert fetch(url + path, bearer("look"), b"{}", method).status == 403
+            status = fetch(url + path, bearer("look"), b"{}", method).status
+            assert status in (200, 400) if read_only else status == 403
             for offered in (None, "wrong", token and OWNER):
                 status = fetch(url + path, bearer(offered), b"{}", method).status
                 assert status in (200, 400) if read_only else status == refusal

@@ -1,0 +1,105 @@
+// Every report, with a form for all that it can be told. The address holds what was typed.
+
+import { address, download, latestOnly } from "../api.js";
+import { action, byId, cell, element, fillTable, having, link, listNotes, onAction, say, trying, update } from "../dom.js";
+import { Pager } from "../paging.js";
+import { addressOf, place, reload } from "../place.js";
+import { operations, RequestFields } from "../request_form.js";
+import { sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
+
+export const REFRESH_MS = Infinity;
+const TITLES = { usage: "For a society", airplay: "Plays by station", unidentified: "Unidentified air", spots: "Booked spots" };
+const FORMATS = { pdf: "PDF", xlsx: "Excel", csv: "CSV", jsonl: "JSON lines", txt: "Text", zip: "ZIP" };
+const HEADINGS = { reference: "Id", aired_reference: "Id that aired", isrc: "ISRC", iswc: "ISWC", monitored_share: "Monitored", searched_share: "Searched" };
+// These go along from one report to another, and the others are the same month after month.
+const [SHARED, LASTING] = [["station", "from", "to", "date"], ["for", "service", "category", "layout", "set"]];
+const LASTING_KEY = "airtally-society";
+const MOST_LACKS = 30;
+const MOMENT = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/;
+const [view, form] = [byId("view-reports"), byId("report-form")];
+const getReport = latestOnly();
+const pager = new Pager(byId("report-pager"), 100);
+let [report, fields, lastAddress, isTouched] = ["", null, "", false];
+
+const only = (names, values) => Object.fromEntries(names.filter((name) => name in values).map((name) => [name, values[name]]));
+const asked = () => ({ timezone: zone(), ...fields.values });
+const sending = () => (fields.file ? { method: "POST", body: fields.file } : {});
+
+export async function load() {
+  if (!place().filters.report && lastAddress) history.replaceState(null, "", lastAddress);
+  const { report: [wanted] = [], first, ...given } = place().lists;
+  const known = await operations();
+  const names = Object.keys(known).map((id) => /^report_([a-z]+)$/.exec(id)?.[1]).filter(Boolean);
+  if (!fields) await openReport(names.includes(wanted) ? wanted : "usage", known, given);
+  lastAddress = location.hash;
+  update(byId("report-tabs"), names.map((name) => {
+    const tab = link(addressOf("reports", { report: name, ...only(SHARED, fields.values) }), TITLES[name] ?? sentence(name));
+    return name === report ? having({ "aria-current": "true" }, tab) : tab;
+  }));
+  try {
+    const reply = await getReport(`reports/${report}`, { ...asked(), ...pager.asked }, sending());
+    if (reply) draw(reply);
+    fields?.pointAt(null);
+  } catch (error) {
+    // Nothing is wrong yet with a form that has only just been opened.
+    view.classList.toggle("asking", !isTouched && Boolean(error.reply?.parameters));
+    if (isTouched) fields?.pointAt(error);
+    throw error;
+  }
+}
+
+async function openReport(name, known, given) {
+  const made = await RequestFields.of([`report_${name}`, `report_${name}_of_sheet`]);
+  [report, fields, isTouched] = [name, made, false];
+  byId("report-fields").replaceChildren(fields.node);
+  fields.fill({ ...(name === "usage" && JSON.parse(localStorage.getItem(LASTING_KEY))), ...given });
+  const { summary, description = "" } = known[`report_${name}`];
+  byId("report-about").replaceChildren(element("b", "", summary), ` ${description}`);
+  const formats = known[`download_${name}`].parameters.find((each) => each.name === "format").schema.enum;
+  update(byId("report-downloads"), Object.keys(FORMATS).filter((each) => formats.includes(each)).map((each) =>
+    having({ "aria-label": `Download as ${FORMATS[each]}` }, action("download", each, `↓ ${FORMATS[each]}`, "button"))));
+}
+
+function draw({ main_columns: columns, rows, notes, to_mend: lacks, summary, next }) {
+  const isFigure = (name) => rows.some((row) => typeof row[name] === "number");
+  const heading = (name) => HEADINGS[name] ?? sentence(name.replaceAll("_", " "));
+  const hasTimes = rows.some((row) => columns.some((name) => MOMENT.test(row[name])));
+  const inZone = hasTimes && `Times show their offset from UTC. The report was asked for in ${zoneName(asked().timezone)} time.`;
+  say(byId("report-summary"), [summary && sentence(summary), inZone].filter(Boolean).join(" "));
+  listNotes(byId("report-notes"), notes);
+  byId("report-lacks").hidden = !lacks.length;
+  update(byId("report-lacks").querySelector("ul"), [
+    ...lacks.slice(0, MOST_LACKS).map(({ reference, title, needs }) =>
+      element("li", "", link(addressOf("catalogue", { edit: reference }), title || reference), ` needs its ${needs.join("; its ").replace("isrc", "ISRC")}`)),
+    ...(lacks.length > MOST_LACKS ? [element("li", "", link(addressOf("catalogue", { lacks: lacks.at(-1).needs[0].split(" ")[0] }), `And ${lacks.length - MOST_LACKS} more`))] : []),
+  ]);
+  update(byId("report-headings"), columns.map((name) => element("th", isFigure(name) ? "number" : "", heading(name))));
+  fillTable(byId("report-rows"), rows.map((row) => element("tr", "", ...columns.map((name) =>
+    cell(heading(name), isFigure(name) ? "number" : "", inWords(name, row[name]))))), "This report has no rows.");
+  pager.show(rows.length, next);
+}
+
+function inWords(column, value) {
+  if (value === null) return "";
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (typeof value === "number" && column.endsWith("_share")) return shareOf(value);
+  if (MOMENT.test(value)) return element("span", "when", `${wallClock(value)} `, element("span", "muted", MOMENT.exec(value)[1]));
+  return [value].flat().join(", ");
+}
+
+function ask() {
+  const { filename, ...typed } = fields.values;
+  isTouched = true;
+  history.replaceState(null, "", addressOf("reports", { report, ...typed }));
+  if (report === "usage") localStorage.setItem(LASTING_KEY, JSON.stringify(only(LASTING, typed)));
+  reload();
+}
+
+form.addEventListener("change", ask);
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  ask();
+});
+onAction(form, { download: (format) => trying(() => download(address(`reports/${report}.${format}`, asked()), sending())) });
+// The form is made anew at each visit, so that no file stays attached unseen.
+addEventListener("hashchange", () => (fields = null));
