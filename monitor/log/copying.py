@@ -42,6 +42,9 @@ def whole_log(
 
     Of a station's `unsettled` time only what was imported is given as monitored.
     """
+    # First, so that it deletes nothing: a play may have come to lie before the cutoff since.
+    if cutoff := read_cutoff(connection):
+        yield Expired(cutoff)
     catalogue = schema.references, schema.listings, schema.former_ids, details
     for table in (schema.station_names, stations, *catalogue, schema.documents, schema.corrections):
         yield from _copies(connection, table)
@@ -58,8 +61,6 @@ def whole_log(
                 for first, last in subtract([(start, end)], [] if kind == PAUSED else holes)
             ]
             yield copy
-    if cutoff := read_cutoff(connection):
-        yield Expired(cutoff)
 
 
 def _copies(
