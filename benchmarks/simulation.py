@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import secrets
@@ -26,6 +27,9 @@ from tests.support.redis_server import RedisServer
 @click.option("--shrink", is_flag=True, help="Spend minutes on making a failing run short.")
 def main(steps: int, first_seed: int | None, shrink: bool) -> None:
     logging.disable()
+    # Building SQL makes very many small objects, and each collection would walk all the modules.
+    gc.freeze()
+    gc.set_threshold(20_000)
     settings = hypothesis.settings(
         max_examples=20,
         stateful_step_count=60,

@@ -6,7 +6,7 @@ import os
 import tempfile
 import time
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime
 from pathlib import Path
 from unittest import mock
 
@@ -24,20 +24,21 @@ from monitor.live.checkpoint import Checkpoint
 from monitor.live.settings import DEFAULTS
 from monitor.live.store_link import StoreLink
 from monitor.live.watch import Dependencies, StationWatch
-from monitor.log import Log, check_backup, move_to_postgres, restore_backup
+from monitor.log import Log, check_backup, move_to_postgres, remember_matching, restore_backup
 from monitor.matching.matcher import Matcher
-from monitor.matching.settings import Effort, MatchSettings
+from monitor.matching.settings import DEFAULT_WARP_PERCENT, Effort, MatchSettings
 from monitor.metrics.matching import MatchMetrics
 from monitor.model.plays import PlayQuery
 from monitor.reports.spots.audit import audit
 from monitor.schedules.bookings import Booking, Plan
-from monitor.schedules.orders import Order, Schedule
+from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
+from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule
+from monitor.schedules.planning import Planner
 from tests.simulation.radio import programme
 from tests.support.history import write
 
 _METRICS = MatchMetrics(CollectorRegistry())
 _ORDER = Order(line=1, stations=(), codes=(), lots=(), hours=())
-IMPORTING = ImportSettings(matching=MatchSettings(), silence_db=-50, silence_seconds=10, jobs=1)
 
 
 class Clock:
@@ -182,8 +183,10 @@ def _in_this_process(work, turns, jobs):
     return contextlib.nullcontext((turn, work(turn)) for turn in turns)
 
 
-def import_files(log, archive, station, files):
-    importer = Importer(log, archive, station, IMPORTING)
+def import_files(log, archive, station, files, warp=DEFAULT_WARP_PERCENT):
+    remember_matching(log.store, "import", matching := MatchSettings(warp_percent=warp))
+    settings = ImportSettings(matching=matching, silence_db=-50, silence_seconds=10, jobs=1)
+    importer = Importer(log, archive, station, settings)
     with mock.patch("monitor.history.importing.importer.Pool", _in_this_process):
         importer.run(sorted(files), lambda count: contextlib.nullcontext(lambda: None))
     return importer.tally
@@ -209,3 +212,28 @@ def findings(log, spots):
     audits = audit(log, plan, PlayQuery(), time.time())
     found = {id(finding.booking): finding for each in audits for finding in each.findings}
     return {spot: found[id(booking)] for spot, booking in bookings.items()}
+
+
+def keep_spots(log, name, spots, tolerance):
+    """As `schedules add --replace` does."""
+    orders = tuple(
+        replace(
+            _ORDER,
+            stations=(station,),
+            codes=(reference,),
+            lots=(Lot((datetime.fromtimestamp(start, UTC).date(),), 1),),
+            hours=(Hours(start % DAY, start % DAY),),
+        )
+        for station, reference, start in spots
+    )
+    schedule = Schedule(name=name, orders=orders, zone="UTC", tolerance_seconds=tolerance)
+    keep_schedule(log, name, Planner(log).plan(schedule), replacing=True)
+
+
+def billed_plays(log):
+    """By kept schedule, the plays that are `as booked` in its own report."""
+    billed = {}
+    for name in log.documents(ScheduleSummary):
+        audits = audit(log, Planner(log).plan(kept_schedule(log, name)), PlayQuery(), time.time())
+        billed[name] = [f.play for a in audits for f in a.findings if f.verdict == "as booked"]
+    return billed

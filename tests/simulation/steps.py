@@ -22,11 +22,21 @@ from monitor.history.repeats.adopting import adopt_repeat
 from monitor.history.repeats.register import keep_findings, list_repeats
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.log.sql.database import copy_sqlite
+from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import overlap
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
+from monitor.schedules.kept import ScheduleSummary, remove_schedule
 from tests.simulation.radio import SOUNDS, Airing, Truth, entry_of, holds, programme_chunks
-from tests.simulation.rig import Clock, Installation, Monitor, findings, import_files
+from tests.simulation.rig import (
+    Clock,
+    Installation,
+    Monitor,
+    billed_plays,
+    findings,
+    import_files,
+    keep_spots,
+)
 from tests.support.play_log import contents, expire
 
 NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
@@ -34,6 +44,8 @@ names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(SOUNDS)))
 #: PostgreSQL is the slowest, and comes less often.
 places = st.sampled_from(["folder", "redis"] * 3 + ["postgresql"])
 speeds = st.sampled_from([1.0, 1.0, 1.0, 1.08])
+#: The first is too narrow for an advert that runs fast. The second is more than the store promises.
+NARROW_WARP, WIDE_WARP = 2.0, 15.0
 #: Chooses among whatever there is at the time.
 choices = st.integers(0, 11)
 once_listed = precondition(lambda self: self.truth.catalogue)
@@ -80,7 +92,7 @@ class LogSimulation(RuleBasedStateMachine):
         self.archive = Archive([self.folder / "archive"])
         self.archive.prepare()
         self.on_air, self.has_plays, self.steps_done = None, False, 0
-        self.truth_of_backup, self.has_copy = None, False
+        self.truth_of_backup, self.has_copy, self.schedule_count = None, False, 0
 
     @initialize(place=places, references=st.dictionaries(ids, sounds, max_size=3))
     def install(self, place, references):
@@ -169,22 +181,34 @@ class LogSimulation(RuleBasedStateMachine):
             own = self.truth.airings[station]
             self.import_airings(station, own[own.index(airing) :][:count])
 
-    def import_airings(self, station, airings):
+    @rule(station=names, sound=sounds, speed=speeds)
+    def air_and_import_with_a_narrower_warp(self, station, sound, speed):
+        self.air_with_only_a_logger(station, sound, speed, imported=False)
+        # With the airing before it, which may have been heard in part.
+        self.import_airings(station, self.truth.airings[station][-2:], NARROW_WARP)
+
+    def import_airings(self, station, airings, warp=DEFAULT_WARP_PERCENT):
         airings = [each for each in airings if each.begins >= self.log.retention_cutoff()]
         files = [self.servers.logger_file(airing, self.folder) for airing in airings]
-        assert import_files(self.log, self.archive, station, files).failed == []
+        assert import_files(self.log, self.archive, station, files, warp).failed == []
         for airing in airings:
-            airing.is_searched |= not airing.may_be_heard and bool(self.truth.ids_of(airing.sound))
+            is_sought = warp != NARROW_WARP and bool(self.truth.ids_of(airing.sound))
+            airing.is_searched |= is_sought and not airing.may_be_heard
             airing.is_heard = airing.may_be_heard = True
 
     @once_heard
     @rule(only=st.sets(ids, max_size=1))
-    def back_fill(self, only):
+    def back_fill(self, only, warp=None):
         self.hear_out()
-        backfill(self.log, self.archive, only=only)
-        for _, airing in self.truth.all_airings():
+        backfill(self.log, self.archive, warp and MatchSettings(warp_percent=warp), only)
+        for _, airing in self.truth.all_airings() * (warp != NARROW_WARP):
             theirs = set(self.truth.ids_of(airing.sound))
             airing.is_searched |= airing.is_heard and bool(theirs) and theirs <= (only or theirs)
+
+    @once_heard
+    @rule(only=st.sets(ids, max_size=1), warp=st.sampled_from([WIDE_WARP, NARROW_WARP]))
+    def back_fill_with_another_warp(self, only, warp):
+        self.back_fill(only, warp)
 
     # The catalogue
 
@@ -357,6 +381,34 @@ class LogSimulation(RuleBasedStateMachine):
                 api.add_by_hand(self.log, station=station, reference=reference, **span)
                 airing.is_added_by_hand = True
 
+    # Kept schedules
+
+    @once_logged
+    @rule(name=st.sampled_from(["may", "june", "july"]), tolerance=st.sampled_from([2, 60]))
+    def keep_a_schedule(self, name, tolerance):
+        """Each books the latest airings. Within a minute, a spot can take its neighbour's."""
+        if spots := sorted(self._spots(), key=lambda spot: spot[2])[-6:]:
+            keep_spots(self.log, name, spots, tolerance)
+        self.schedule_count = len(self.log.documents(ScheduleSummary))
+        self.bill_the_kept_schedules()
+
+    @precondition(lambda self: self.schedule_count)
+    @rule(choice=choices)
+    def remove_a_schedule(self, choice):
+        for name in chosen(choice, list(self.log.documents(ScheduleSummary))):
+            remove_schedule(self.log, name)
+        self.schedule_count = len(self.log.documents(ScheduleSummary))
+
+    @precondition(lambda self: self.schedule_count > 1)
+    @rule()
+    def bill_the_kept_schedules(self):
+        """A step and not an invariant, since it takes a report for each schedule."""
+        billed, aired_in = billed_plays(self.log), {play.id: of for play, of in self._plays()}
+        for one, other in itertools.combinations(itertools.chain(*billed.values()), 2):
+            airing = aired_in[one.id]
+            is_apart = airing is not aired_in[other.id] or airing.wrong_words
+            assert one.id != other.id and is_apart, (airing, billed)
+
     # Upkeep and faults
 
     @once_heard
@@ -438,6 +490,7 @@ class LogSimulation(RuleBasedStateMachine):
             assert_same(self._answers(other.log), self._answers(self.log))
 
     @precondition(lambda self: self.own.place == "redis")
+    @now_and_then
     @rule()
     def compare_with_a_second_machine(self):
         with self.own.second_machine() as other:
@@ -456,7 +509,7 @@ class LogSimulation(RuleBasedStateMachine):
 
     def _answers(self, log):
         verdicts = {spot: each.verdict for spot, each in findings(log, self._spots()).items()}
-        return contents(log) | {"verdicts": verdicts}
+        return contents(log) | {"verdicts": verdicts, "billed": billed_plays(log)}
 
     @invariant()
     def verdicts_are_true(self):

@@ -4,7 +4,6 @@ They run on the simulation's parts, and its checks hold at the end of each.
 """
 
 import shutil
-from dataclasses import replace
 from unittest import mock
 
 import pytest
@@ -16,7 +15,6 @@ from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
-from tests.simulation import rig
 from tests.simulation.rig import Monitor, Servers, findings
 from tests.simulation.steps import machine_on
 
@@ -331,10 +329,7 @@ def test_an_id_that_was_taken_again_no_longer_leads_to_its_first_reference(sim):
 
 def test_a_narrow_import_does_not_count_as_a_search(sim):
     sim.index("a", "cars")
-    narrow = replace(rig.IMPORTING, matching=MatchSettings(warp_percent=2))
-    api.remember_matching(sim.own.store, "import", narrow.matching)
-    with mock.patch.object(rig, "IMPORTING", narrow):
-        sim.air_with_only_a_logger("fm", "cars", 1.08, imported=True)
+    sim.air_and_import_with_a_narrower_warp("fm", "cars", 1.08)
     (airing,) = sim.truth.airings["fm"]
     assert verdict(sim, "a", airing) == "not monitored"
     sim.back_fill(set())
@@ -358,9 +353,9 @@ def test_a_play_added_a_little_off_is_not_logged_beside_the_detected_one(sim, of
 
 def test_a_wider_back_fill_searches_again_what_was_searched(sim):
     sim.index("a", "bank")
-    api.remember_matching(sim.own.store, "monitor", narrow := MatchSettings(warp_percent=0))
-    with mock.patch.object(rig, "IMPORTING", replace(rig.IMPORTING, matching=narrow)):
-        sim.air_with_only_a_logger("fm", "bank", 1.08, imported=True)
+    api.remember_matching(sim.own.store, "monitor", MatchSettings(warp_percent=0))
+    sim.air_with_only_a_logger("fm", "bank", 1.08, imported=False)
+    sim.import_airings("fm", sim.truth.airings["fm"], warp=0)
     sim.clock.move_to(sim.clock.now + 60)
     assert plays(sim.log) == []
     backfill(sim.log, sim.archive, MatchSettings(warp_percent=10))
@@ -429,3 +424,16 @@ def test_a_late_end_of_audio_that_has_gone_still_bars_a_second_play_by_hand(sim)
     sim.index("b", "cars")
     with pytest.raises(api.CorrectionError, match="would count twice"):
         api.add_by_hand(sim.log, station="fm", reference="b", start=airing.start, end=airing.end)
+
+
+def test_a_copy_of_the_log_has_a_play_that_came_to_lie_before_the_cutoff(sim):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    hear(sim, "soap")
+    sim.correct_wrongly(0, "lengthen")
+    sim.expire(1, into=-1)
+    sim.undo_wrong_corrections(0)
+    (play,) = sim.log.find(PlayQuery())
+    assert play.end < sim.log.retention_cutoff()
+    sim.compare_with_a_restored_backup("redis")
+    sim.move_to_postgresql()
