@@ -15,7 +15,7 @@ from sqlalchemy import select
 from indexer.index.listing import Listing
 from indexer.store.journal_entries import signature
 from ingest.wording import Message, OnCommandLine
-from monitor.log import reconcile, totals
+from monitor.log import pairs, reconcile, totals
 from monitor.log.access import Log
 from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes
@@ -23,7 +23,7 @@ from monitor.log.reconcile import Correction, Detection
 from monitor.log.sql import cases, schema
 from monitor.model.periods import iso_time
 from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Play, credits_of
-from monitor.model.spans import Span, overlap
+from monitor.model.spans import Span
 
 logger = logging.getLogger(__name__)
 
@@ -211,29 +211,20 @@ def _heard(log: Log, reference_id: str, play: Play) -> Detection:
 
 def _warn_if_too_long(log: Log, play: Play) -> None:
     reference = Listing(log.store.client).get(play.reference)
-    if reference and play.seconds > 1.25 * reference.seconds + reconcile.START_DOUBT_SECONDS:
+    if reference and play.seconds > 1.25 * reference.seconds + pairs.START_DOUBT_SECONDS:
         logger.warning(
             "this play now lasts %.0f s, but %r lasts %.0f s: check its start and its end",
             *(play.seconds, reference.id, reference.seconds),
         )
 
 
-def _as_it_could_air(log: Log, play: Play, otherwise: float) -> Play:
-    """No longer than its reference, or than `otherwise` if that audio has left the catalogue."""
-    reference = Listing(log.store.client).get(play.reference)
-    is_listed = reference and reference.recording == play.recording
-    return reconcile.at_most(play, reference.seconds if reference and is_listed else otherwise)
-
-
 def _refuse_double(log: Log, play: Play) -> None:
-    for other, _, checked in log.overlapping(play.station, play.start, play.end):
-        # Of other audio, one that nobody has checked gives way by itself.
-        shorter = min(play.seconds, other.seconds)
-        both = [_as_it_could_air(log, each, shorter) for each in (play, other) if checked]
-        is_rival = any(map(reconcile.is_same_air, both, both[::-1]))
-        is_same = play.reference == other.reference
-        overlaps = is_same and overlap(play.span, other.span) > reconcile.START_DOUBT_SECONDS
-        if other.id != play.id and (is_rival or overlaps or reconcile.counts_twice(play, other)):
+    near = [each for each in log.overlapping(play.station, *play.span) if each.play.id != play.id]
+    ids = {play.reference, *(each.play.reference for each in near)}
+    lengths = {each.recording: each.seconds for each in Listing(log.store.client).get_many(ids)}
+    for logged in near:
+        if reconcile.would_double(play, logged, lengths):
+            other = logged.play
             raise CorrectionError(
                 f"that airing is in the log as {other.id}, of {other.reference!r}, and would count "
                 "twice: correct or reject that play instead"

@@ -25,7 +25,7 @@ from indexer.store.journal_entries import (
     Signature,
 )
 from monitor.log.journal.changes import StationForgotten, StationRenamed, StationSet
-from monitor.log.reconcile import audio_key
+from monitor.log.pairs import audio_key
 from monitor.log.sql import schema
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import (

@@ -13,12 +13,12 @@ from redis.exceptions import LockError
 from sqlalchemy import select
 
 from indexer.store.journal_entries import Change, signature
-from monitor.log import reconcile
 from monitor.log.access import Log
 from monitor.log.coverage import Coverage, Listing
 from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes, keys
-from monitor.log.reconcile import MOST_LAG_SECONDS, Detection
+from monitor.log.pairs import MOST_LAG_SECONDS, clock_lag, is_logged_late
+from monitor.log.reconcile import Detection
 from monitor.log.sql.lookups import next_key
 from monitor.log.sql.schema import listings
 from monitor.model.plays import Play, short_digest
@@ -89,12 +89,12 @@ def add_import(
     logged = [each.play for each in log.overlapping(name, *period, rejected=None)]
     # Only air that was heard live can lag these files. Elsewhere a likeness is chance.
     from_files = unite([*new, *(each.span for each in coverage.imported)])
-    lag = reconcile.clock_lag(logged, [p for p in plays if not intersect([p.span], from_files)])
+    lag = clock_lag(logged, [p for p in plays if not intersect([p.span], from_files)])
     found = [
         Detection(play.replace(origin="import"))
         for play in filter(None, (clipped_to(play, monitored) for play in plays))
         if total_seconds(intersect([play.span], new)) >= NEW_SECONDS
-        and not reconcile.is_logged_late(play, logged, lag)
+        and not is_logged_late(play, logged, lag)
     ]
     air = _air_changes(key, new, catalogue_at)
     air += [changes.SpanAdded(changes.DEAD_AIR, key, *_rounded(span)) for span in dead_air]

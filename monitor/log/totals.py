@@ -25,7 +25,7 @@ from indexer.store.journal_entries import ListedReference
 from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
 from monitor.log.journal.changes import HEARD
-from monitor.log.reconcile import audio_key
+from monitor.log.pairs import audio_key
 from monitor.log.sql.lookups import batches, fold, rows_with
 from monitor.log.sql.queries import FEW_DETAILS, conditions, station_ids
 from monitor.log.sql.schema import SCALE, details, plays, references, spans, stations

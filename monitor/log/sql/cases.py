@@ -17,7 +17,8 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from indexer.store.journal_entries import PERSON, Signature, to_json
 from monitor.log import reconcile
-from monitor.log.reconcile import Airing, Case, Correction, Detection, Word, audio_of, bears_on
+from monitor.log.pairs import EDGE_SECONDS, audio_of, bears_on
+from monitor.log.reconcile import Airing, Case, Correction, Detection, Word
 from monitor.log.sql import rows as sql
 from monitor.log.sql.lookups import Lookups, credits_in, rows_with
 from monitor.log.sql.rows import PLAY_ROWS, logged_play
@@ -187,7 +188,7 @@ def _add(lookups: Lookups, store: str, report: Report, together: set[str]) -> li
         """Whether the matcher that reports this one had the other before it, and let it stand."""
         is_same_matcher = old.origin == play.origin == "live" and old.id != new.continues
         if audio_of(old) == audio_of(play):
-            is_apart = overlap(old.span, play.span) < -reconcile.EDGE_SECONDS
+            is_apart = overlap(old.span, play.span) < -EDGE_SECONDS
             return is_apart and (is_same_matcher or old.id in together)
         return old.id in together or (is_same_matcher and (not is_shared or old.recording in ours))
 

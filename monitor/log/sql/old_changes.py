@@ -13,7 +13,7 @@ from sqlalchemy import Connection, delete, func, select, update
 
 from indexer.store.journal_entries import PERSON
 from monitor.log.journal.changes import OldCorrection
-from monitor.log.reconcile import is_same_airing
+from monitor.log.pairs import is_same_airing
 from monitor.log.sql import rows as sql
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import Lookups, credits_in

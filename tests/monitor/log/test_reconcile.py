@@ -4,16 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.log.reconcile import (
-    Case,
-    Correction,
-    Detection,
-    Word,
-    is_same_airing,
-    joined,
-    say,
-    settle,
-)
+from monitor.log.pairs import is_same_airing, joined
+from monitor.log.reconcile import Case, Correction, Detection, Word, say, settle
 from tests.support.play_log import make_play
 
 
