@@ -31,6 +31,7 @@ from monitor.log.searches import (
     add_made_up_air,
     clipped_to,
     note_archived_again,
+    note_searched,
     station_key,
     take_station,
 )

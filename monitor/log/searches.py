@@ -109,27 +109,30 @@ def add_made_up_air(log: Log, name: str, plays: Sequence[Play], heard: list[Span
     log.check()
 
 
-def add_backfill(
+def add_backfill(log: Log, key: StationKey, found: Sequence[Detection]) -> Outcome:
+    """Log what a search found. Until `note_searched`, it counts as not done."""
+    return _add(log, key, found, "backfill", [])
+
+
+def note_searched(
     log: Log,
     key: StationKey,
-    found: Sequence[Detection],
     recordings: Collection[str],
     searched: list[Span],
     unreadable: list[Span],
-) -> Outcome:
-    """Log what a search for these recordings found. Until its last step, it counts as not done."""
-    outcome = _add(log, key, found, "backfill", [])
-    if spans := unite([*searched, *unreadable]):
-        with _search_record(log, key, spans) as coverage:
-            coverage = coverage.only(searched)
-            later = select(listings.c.recording, listings.c.since, listings.c.until)
-            with log.follower.reading() as connection:
-                rows = connection.execute(later.where(listings.c.since > coverage.complete_for))
-                others = [Listing(*row) for row in rows]
-            coverage.listings.load(recordings)
-            coverage.note_search(set(recordings), others, time.time())
-            coverage.record.unreadable = unite([*coverage.record.unreadable, *unreadable])
-    return outcome
+) -> None:
+    """A back-fill has logged all that this air holds of these recordings."""
+    if not (spans := unite([*searched, *unreadable])):
+        return
+    with _search_record(log, key, spans) as coverage:
+        coverage = coverage.only(searched)
+        later = select(listings.c.recording, listings.c.since, listings.c.until)
+        with log.follower.reading() as connection:
+            rows = connection.execute(later.where(listings.c.since > coverage.complete_for))
+            others = [Listing(*row) for row in rows]
+        coverage.listings.load(recordings)
+        coverage.note_search(set(recordings), others, time.time())
+        coverage.record.unreadable = unite([*coverage.record.unreadable, *unreadable])
 
 
 def note_archived_again(log: Log, key: StationKey, spans: list[Span]) -> None:

@@ -11,6 +11,7 @@ from monitor.log import (
     Journal,
     Log,
     add_backfill,
+    note_searched,
     read_corrections,
     remember_retention,
     station_key,
@@ -62,14 +63,14 @@ def record(
 def report(log, *plays, station="fm"):
     """As a back-fill would that found these."""
     found = [Detection(play.replace(origin="backfill")) for play in plays]
-    return add_backfill(log, station_key(log, station), found, [], [], [])
+    return add_backfill(log, station_key(log, station), found)
 
 
 def mark_searched(store, station, span):
     """As a back-fill of the whole catalogue would."""
     recordings = [each.recording for each in Catalogue(store.client).references()]
     with current_log(store) as log:
-        add_backfill(log, station_key(log, station), [], recordings, [span], [])
+        note_searched(log, station_key(log, station), recordings, [span], [])
 
 
 def expire(log, days, now):

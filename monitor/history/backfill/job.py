@@ -22,6 +22,7 @@ from monitor.log import (
     Log,
     add_backfill,
     clipped_to,
+    note_searched,
     promised_matching,
     take_station,
 )
@@ -50,6 +51,8 @@ YOUNG_SECONDS = 12.0
 #: Nobody waits for a monitor that is further behind, or whose air no longer comes to this archive.
 LONGEST_LAG_SECONDS = 60.0
 RETRY_SECONDS = 2.0
+#: Noting what was searched costs as much as searching hours of air, so it is done only this often.
+NOTE_SECONDS = 2.0
 
 _INDEXED_AT = attrgetter("audio_indexed_at")
 
@@ -124,6 +127,7 @@ class _Job:
         promised = promised_matching(log.store)
         self._log, self._archive, self._settings = log, archive, settings or promised
         self._filled, self._report = filled, report
+        self._note_due = 0.0
         self._counts_as_search = self._settings.warp_percent >= promised.warp_percent
         if not self._counts_as_search:
             logger.warning(
@@ -172,10 +176,18 @@ class _Job:
                 )
                 young = [(newest - YOUNG_SECONDS if is_growing else math.inf, math.inf)]
                 is_done = not intersect(_to_search(lacking), young)
+                self._searched, self._unreadable = list[Span](), list[Span]()
                 with contextlib.suppress(CorrectionError):
                     for spans in cut_up(subtract(_to_search(lacking), young), WINDOW_SECONDS):
                         is_done &= self._search_window(archived, lacking, spans, young[0][0])
+                    self._note_searched(key)
         return is_done
+
+    def _note_searched(self, key: StationKey) -> None:
+        recordings = [each.recording for each in self._seeker.references]
+        note_searched(self._log, key, recordings, unite(self._searched), unite(self._unreadable))
+        self._searched, self._unreadable = [], []
+        self._note_due = time.monotonic() + NOTE_SECONDS
 
     def _search_window(
         self,
@@ -212,9 +224,11 @@ class _Job:
         # A person may have moved a play's edges, and may yet take that back.
         logged = [*(each.play for each in near if not each.checked), *on_air]
         found = [seeker.weigh(play, logged, air) for play in plays]
-        recordings = [each.recording for each in seeker.references]
-        counted = searched * self._counts_as_search
-        made = add_backfill(log, station.key, found, recordings, counted, unreadable)
+        made = add_backfill(log, station.key, found)
+        self._searched += searched * self._counts_as_search
+        self._unreadable += unreadable
+        if time.monotonic() >= self._note_due:
+            self._note_searched(station.key)
         self._filled.added += made.added
         self._filled.corrected += made.corrected
         done = self._progress.done_seconds + total_seconds([*searched, *unreadable])
