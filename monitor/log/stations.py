@@ -16,7 +16,7 @@ from monitor.log.access import Log
 from monitor.log.coverage import SearchRecord
 from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes, keys
-from monitor.log.journal.appending import publishing
+from monitor.log.journal.appending import publishing, read_entries
 from monitor.log.journal.location import COPIES
 from monitor.log.sql.lookups import batches
 from monitor.log.streams import Stream
@@ -199,22 +199,20 @@ def _erase_from_journal(client: Any, station: Station, forgetting: Change) -> No
     """A journal that is kept whole would hold the station's plays until retention."""
     own = {each.key for each in station.names}
     # A name means the station that had it at that place in the journal.
-    by_name: dict[object, list[bytes]] = defaultdict(list)
-    erased: list[bytes] = []
-    position = b"0-0"
-    while entries := client.xrange(keys.JOURNAL, b"(" + position, count=1000):
-        for position, fields in entries:
-            entry = changes.decode_entry(fields[FIELD])
-            about, *others = {who for each in entry for who in changes.subject(each)[0]} or {None}
-            if about and not others:
-                (erased if about in own else by_name[about]).append(position)
-            for change in entry:
-                match change:
-                    case changes.StationRenamed(_, old, new):
-                        by_name[new] += by_name.pop(old, [])
-                    case changes.StationForgotten(_, name):
-                        theirs = by_name.pop(name, [])
-                        erased += theirs if change == forgetting else []
+    by_name: dict[object, list[str]] = defaultdict(list)
+    erased: list[str] = []
+    for position, data in read_entries(client, keys.JOURNAL):
+        entry = changes.decode_entry(data)
+        about, *others = {who for each in entry for who in changes.subject(each)[0]} or {None}
+        if about and not others:
+            (erased if about in own else by_name[about]).append(position)
+        for change in entry:
+            match change:
+                case changes.StationRenamed(_, old, new):
+                    by_name[new] += by_name.pop(old, [])
+                case changes.StationForgotten(_, name):
+                    theirs = by_name.pop(name, [])
+                    erased += theirs if change == forgetting else []
     for some in batches(erased, 1000):
         client.xdel(keys.JOURNAL, *some)
 

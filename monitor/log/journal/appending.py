@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
 from indexer.store.freeing import Command, write_even_if_full
-from indexer.store.journal_entries import Change, encode_entry
+from indexer.store.journal_entries import FIELD, Change, encode_entry
 from monitor.log.journal import changes, keys
 from monitor.log.journal.changes import DEAD_AIR, HEARD
 from monitor.model.events import (
@@ -123,3 +123,12 @@ class Journal:
 
 def publishing(stream: str, event_type: str, data: bytes | str) -> Command:
     return "XADD", stream, "MAXLEN", "~", MAX_EVENTS, "*", "type", event_type, "data", data
+
+
+def read_entries(
+    client: Any, stream: str, after: str = "0-0", until: str | int = "+"
+) -> Iterator[tuple[str, bytes]]:
+    """Each entry's id and bytes. They are read in batches, so that Redis is never held up."""
+    while entries := client.xrange(stream, f"({after}", until, count=1000):
+        yield from ((entry_id.decode(), fields[FIELD]) for entry_id, fields in entries)
+        after = entries[-1][0].decode()

@@ -18,7 +18,7 @@ from indexer.store.journal_entries import FIELD, Change, to_json
 from indexer.store.versions import MAY_NOT_WRITE
 from monitor.log.coverage import SearchRecord
 from monitor.log.journal import keys
-from monitor.log.journal.appending import publishing
+from monitor.log.journal.appending import publishing, read_entries
 from monitor.log.journal.changes import DocumentKept, decode_entry
 from monitor.log.journal.location import COPIES, LogLocation
 from monitor.log.sql import schema
@@ -228,17 +228,15 @@ def _make_good_loss(client: Any, connection: Connection, progress: Progress, tai
             start, end = map(float, text.split())
             doubtful = max(start, end - 1.25 * longest - UNSETTLED_SECONDS), end
             take_back(connection, name.partition(":")[2], doubtful)
-    writer, position = Writer(connection, location.store_id), BEGINNING
-    while said := client.xrange(keys.CORRECTIONS, f"({position}", location.trimmed, count=1000):
-        for entry_id, fields in said:
-            position = entry_id.decode()
-            if _order(position) >= (_order(progress.reached)[0], 0):
-                writer.apply_again(decode_entry(fields[FIELD]))
+    writer = Writer(connection, location.store_id)
+    for entry_id, data in read_entries(client, keys.CORRECTIONS, until=location.trimmed):
+        if _order(entry_id) >= (_order(progress.reached)[0], 0):
+            writer.apply_again(decode_entry(data))
     writer.flush()
     # What the journal still holds may say that air was searched, whose plays are among the lost.
-    for entry_id, fields in client.xrange(keys.JOURNAL):
-        if any(map(_is_search_record, decode_entry(fields[FIELD]))):
-            insert_new(connection, schema.applied, [_receipt(entry_id.decode(), fields[FIELD])])
+    for entry_id, data in read_entries(client, keys.JOURNAL):
+        if any(map(_is_search_record, decode_entry(data))):
+            insert_new(connection, schema.applied, [_receipt(entry_id, data)])
     progress.lost = [(0.0, float(location.trimmed_until or _order(location.trimmed)[0] / 1000))]
     progress.open_spans, progress.reached = {}, location.trimmed
     _doubt_catalogue(client)
