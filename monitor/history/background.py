@@ -98,11 +98,9 @@ _started: dict[tuple[str, JobName], Child] = {}
 
 def start_job(play_log: Log, job: JobName) -> bool:
     """False if such a job is at work already."""
-    ours = _started.get((play_log.store.address, job))
-    if (ours and ours.is_running) or job_progress(play_log, job):
+    if is_started(play_log, job) or job_progress(play_log, job):
         return False
-    child = Child(play_log, job, find_archive(play_log.store))
-    _started[play_log.store.address, job] = child
+    _started[play_log.store.address, job] = Child(play_log, job, find_archive(play_log.store))
     return True
 
 

@@ -45,7 +45,7 @@ class Scanner:
     def __init__(
         self, store_url: str, settings: MatchSettings, confirm: str = "ber", device: str = "auto"
     ) -> None:
-        self._settings = settings
+        self.settings = settings
         catalogue = Listing(Redis.from_url(store_url))
         self.index = Index(catalogue)
         self._confirmers: Callable[[], Confirmer] | None = None
@@ -70,13 +70,13 @@ class Scanner:
         load_kernels()
 
     def scan(self, station: str, blocks: Iterable[np.ndarray]) -> Scanned:
-        matcher = Matcher(station, self.index, self._settings, self._new_confirmer())
+        matcher = Matcher(station, self.index, self.settings, self._new_confirmer())
         return self._drive(matcher, station, blocks)
 
     def explain(self, reference: Reference, path: Path) -> Explained:
         """Why the reference is or is not logged, at each place where it fits the recording."""
         explainer = Explainer(
-            path.stem, self.index, reference, self._settings, self._new_confirmer()
+            path.stem, self.index, reference, self.settings, self._new_confirmer()
         )
         error = self._drive(explainer, path.stem, read_audio(path, low_band=True)).error
         explanations = explainer.explanations()

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ingest.chunks.chunk import Chunk
-from monitor.model.spans import Span
+from monitor.model.spans import TOUCHING_SECONDS, Span
 
 #: Keeps the checkpoint small, whatever a stream marks.
 MOST_SPANS = 64
-_TOUCHING_SECONDS = 0.1
 
 
 class InsertedTime:
@@ -20,7 +19,7 @@ class InsertedTime:
         if not chunk.inserted:
             return
         start = chunk.air_time
-        if self.spans and start - self.spans[-1][1] < _TOUCHING_SECONDS:
+        if self.spans and start - self.spans[-1][1] < TOUCHING_SECONDS:
             start = self.spans.pop()[0]
         self.spans = [*self.spans[1 - MOST_SPANS :], (start, chunk.end_time)]
 

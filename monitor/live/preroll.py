@@ -113,28 +113,28 @@ class Prerolls:
 
     def _bursts_holding(self, play: Play) -> list[_Burst]:
         """Those in a row, the last first, that the play lies within. Empty if it is partly live."""
-        archived: list[_Burst] = []
+        holding: list[_Burst] = []
         for burst in reversed(self._bursts):
-            if not archived and not burst.heard_from < play.end <= burst.end + EDGE_SECONDS:
+            if not holding and not burst.heard_from < play.end <= burst.end + EDGE_SECONDS:
                 continue
-            if archived and burst.after != archived[0].after:
+            if holding and burst.after != holding[0].after:
                 break
-            archived.append(burst)
+            holding.append(burst)
             if play.start >= burst.heard_from - EDGE_SECONDS:
-                return archived
+                return holding
         return []
 
     def _take_as_preroll(self, play: Play) -> bool:
-        if not (archived := self._bursts_holding(play)):
+        if not (holding := self._bursts_holding(play)):
             return False
-        burst = archived[0]
+        burst = holding[0]
         if burst.live_from is not None and burst.live_from < play.start:
             return False
         top = play.start - play.reference_start / play.speed
         next_at = burst.heard_from if burst.preroll_until is None else burst.preroll_until
         is_next = burst.start - JOIN_SECONDS <= top <= next_at + JOIN_SECONDS
         # An advert may be cut down, or follow one that is not in the catalogue.
-        if not (is_next or play.kind == "advert" or len(archived) > 1):
+        if not (is_next or play.kind == "advert" or len(holding) > 1):
             return False
         burst.preroll_until = max(next_at, play.end)
         return True

@@ -61,5 +61,5 @@ class StoreLink:
     def _note_failure(self, error: redis.RedisError) -> None:
         problem = str(explain(error, self._store.address))
         if self.problem is None:
-            log.error("%s. StationArchive chunks and events until it works.", problem.rstrip("."))
+            log.error("%s. Holding chunks and events until it works.", problem.rstrip("."))
         self.problem = problem

@@ -30,6 +30,7 @@ from monitor.history.importing.imported import (
 )
 from monitor.history.importing.plan import LoggerFile, plan_turns
 from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
+from monitor.history.scanning import Scanner
 from monitor.log import (
     Log,
     add_import,
@@ -107,17 +108,17 @@ class Importer:
                     "this air counts as not searched until `airtally backfill` has been run",
                     promised,
                 )
-            worker = ImportWorker(self._log.store.url, self._settings.matching)
-            worker.warm()
+            scanner = Scanner(self._log.store.url, self._settings.matching)
+            scanner.warm()
             with (
-                Pool(worker, turns, self._settings.jobs) as pool,
+                Pool(ImportWorker(scanner), turns, self._settings.jobs) as pool,
                 progress(sum(len(turn.own) for turn in turns)) as advance,
             ):
                 for turn, outcome in _in_order(turns, pool, advance):
                     if isinstance(outcome, AirtallyError):
                         self._fail([file.path for file in turn.own], str(outcome))
                     else:
-                        self._take_in(outcome, worker.index.scheme)
+                        self._take_in(outcome, scanner.index.scheme)
         if self._archive:
             prune(self._archive, time.time())
 

@@ -12,10 +12,9 @@ from ingest.audio.files import TruncatedAudio, read_audio
 from ingest.errors import AudioError
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.history.importing.plan import LoggerFile
+from monitor.history.scanning import TURN_SAMPLES
 from monitor.model.spans import Span
 
-#: Decoding, fingerprinting and matching take turns this long, so each finds its tables in cache.
-BATCH_SAMPLES = round(30 * SAMPLE_RATE)
 #: A file that misses the last one's end by less than this differs by an encoder's padding, which
 #: is trimmed or filled. Up to the next limit, its name was rounded, and it simply follows on.
 PADDING_SECONDS = 0.15
@@ -89,7 +88,7 @@ def _gathered(read: FileRead) -> Iterator[np.ndarray]:
             waiting.append(block)
             count += len(block)
             read.seconds += len(block) / SAMPLE_RATE
-            if count >= BATCH_SAMPLES:
+            if count >= TURN_SAMPLES:
                 yield np.concatenate(waiting)
                 waiting, count = [], 0
     except AudioError as error:

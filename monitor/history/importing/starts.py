@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 
 from ingest.errors import AirtallyError
+from monitor.model.periods import is_skipped, readings
 
 YEARS = range(1990, 2100)
 
@@ -86,12 +87,9 @@ def read_start(path: Path, pattern: re.Pattern[str] | None = None) -> datetime:
 
 def instants(moment: datetime, zone: tzinfo | None) -> list[float]:
     """The Unix times that a clock time can mean: two in the hour that the clocks repeat."""
-    if moment.tzinfo is not None:
-        return [moment.timestamp()]
-    both = sorted({moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)})
-    if datetime.fromtimestamp(both[0], zone).replace(tzinfo=None) != moment:
+    if is_skipped(moment, zone):
         raise StartError(f"{moment:%Y-%m-%d %H:%M} does not exist: the clocks go forward past it")
-    return both
+    return sorted(set(readings(moment, zone)))
 
 
 def _in_name(name: str, folders: str) -> datetime | None:

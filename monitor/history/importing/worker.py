@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
-from redis import Redis
-
-from indexer.index.listing import Listing
 from indexer.search.searcher import Index
 from ingest.chunks.chunk import Chunk
-from ingest.chunks.chunker import Chunker, load_audio_kernels
+from ingest.chunks.chunker import Chunker
 from monitor.history.archive.blocks import pack_block
 from monitor.history.importing.plan import LoggerFile
 from monitor.history.importing.splicing import ROUNDING_SECONDS, DatedAudio, FileRead, Splicer
+from monitor.history.scanning import Scanner
 from monitor.log import NEW_SECONDS
-from monitor.matching.kernels import load_kernels
 from monitor.matching.matcher import Matcher
 from monitor.matching.settings import MatchSettings
 from monitor.model.events import PLAY_ENDED, PlayEvent
@@ -52,25 +48,14 @@ class ImportResult:
     levels: list[tuple[float, float, float]] = field(default_factory=list)
 
 
+@dataclass(frozen=True, slots=True)
 class ImportWorker:
     """Worker processes can be handed one."""
 
-    def __init__(self, store_url: str, settings: MatchSettings) -> None:
-        self._arguments = (store_url, settings)
-        self._settings = settings
-        self.index = Index(Listing(Redis.from_url(store_url)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ImportWorker, self._arguments
-
-    def warm(self) -> None:
-        """Load the index and the compiled code once, for forked workers to share."""
-        self.index.warm()
-        load_audio_kernels()
-        load_kernels()
+    scanner: Scanner
 
     def __call__(self, turn: Turn) -> ImportResult:
-        return _Hearing(turn, self.index, self._settings).run()
+        return _Hearing(turn, self.scanner.index, self.scanner.settings).run()
 
 
 class _Hearing:

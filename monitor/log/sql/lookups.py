@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import secrets
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,7 +12,7 @@ from sqlalchemy import Connection, Table, case, func, insert, select, update
 from indexer.reference import DETAILS
 from monitor.log.sql.database import insert_new, upsert
 from monitor.log.sql.schema import details, references, station_names, stations, texts
-from monitor.model.plays import CREDITS
+from monitor.model.plays import CREDITS, short_digest
 from monitor.model.stations import StationKey
 
 Item = TypeVar("Item")
@@ -36,9 +35,7 @@ def rows_with(connection: Connection, column: Any, values: Iterable[Any], *also:
 
 
 def digest(*values: object) -> int:
-    return int.from_bytes(
-        hashlib.blake2b(ascii(values).encode(), digest_size=8).digest(), signed=True
-    )
+    return int.from_bytes(bytes.fromhex(short_digest(*values)), signed=True)
 
 
 def credits_digest(credits: Credits) -> int:
