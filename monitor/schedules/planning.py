@@ -53,6 +53,8 @@ class Planner:
                 for n, (a, b) in days.items()
                 if n not in near and a - _NEAR <= last and first <= b + _NEAR
             ]
+        # With those that have left the catalogue, whose plays still meet a booking.
+        booked = {booking.reference for booking in own.bookings}
         earlier, later = list[Plan](), list[Plan]()
         for other in sorted(near[1:], key=lambda each: (kept[each].added_at, each)):
             with contextlib.suppress(ScheduleError):  # Its own report says why it cannot be read.
@@ -62,8 +64,8 @@ class Planner:
                 pairs = shared_audio(
                     Listing(self._log.store.client), [*own.references.values()], theirs
                 )
-                same = {*own.references, *(twin for (_, twin), is_same in pairs.items() if is_same)}
-                orders = tuple(order for order in schedule.orders if ids.get(order.codes) in same)
+                same = booked | {twin for (_, twin), is_same in pairs.items() if is_same}
+                orders = tuple(o for o in schedule.orders if ids.get(o.codes, o.codes[0]) in same)
                 plan = make_plan(
                     replace(schedule, orders=orders), self._aliases, self._zones, self._finder
                 )

@@ -15,7 +15,7 @@ from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
-from tests.simulation.rig import Monitor, Servers, findings
+from tests.simulation.rig import Monitor, Servers, billed_plays, findings
 from tests.simulation.steps import machine_on
 
 
@@ -437,3 +437,12 @@ def test_a_copy_of_the_log_has_a_play_that_came_to_lie_before_the_cutoff(sim):
     assert play.end < sim.log.retention_cutoff()
     sim.compare_with_a_restored_backup("redis")
     sim.move_to_postgresql()
+
+
+def test_an_airing_of_a_removed_reference_is_billed_in_only_one_kept_schedule(sim):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    for name in ("june", "may"):
+        sim.keep_a_schedule(name, tolerance=60)
+    sim.remove(0)
+    assert [len(own) for own in billed_plays(sim.log).values()] == [1, 0]
