@@ -23,6 +23,7 @@ from indexer.store import keys
 from indexer.store.errors import StoreError
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.versions import MAY_NOT_WRITE
+from ingest.wording import Message, OnCommandLine
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +116,6 @@ def read_ledger(client: Any) -> Ledger:
         try:
             bring_up_to_date(client)
         except (*MAY_NOT_WRITE, redis.ResponseError) as error:
-            raise StoreError(
-                "the store's index must be migrated, which needs a write: run `airtally catalogue "
-                f"stats` once as a user who may write to it ({error})"
-            ) from error
+            cause = f"the store's index must be migrated, which needs a write ({error})"
+            advice = OnCommandLine(": run `airtally catalogue stats` once as a user who may write")
+            raise StoreError(Message(cause, advice)) from error

@@ -14,6 +14,7 @@ from indexer.reference import Reference
 from indexer.store import keys
 from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
+from ingest.wording import Message, OnCommandLine
 
 
 class Listing:
@@ -61,10 +62,9 @@ def parse_scheme(stored: bytes | None) -> Scheme:
 
 def check_scheme(given: Scheme, stored: Scheme) -> None:
     if given != stored:
-        raise SchemeError(
-            f"these fingerprints use the filters {given}, but the catalogue was indexed with"
-            f" {stored}: pass --filters {stored}, or index into another store"
-        )
+        cause = f"these fingerprints use the filters {given}, but the catalogue was indexed with"
+        advice = OnCommandLine(f": pass --filters {stored}, or index into another store")
+        raise SchemeError(Message(f"{cause} {stored}", advice))
 
 
 def load_reference(stored: bytes | str) -> Reference:

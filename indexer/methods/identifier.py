@@ -18,6 +18,7 @@ from indexer.methods.stored import load_recordings, stored_variant
 from indexer.methods.timeline import PIECE_SECONDS
 from ingest.audio.files import read_audio
 from ingest.fingerprints.scheme import SAMPLE_RATE
+from ingest.wording import Message, OnCommandLine
 
 #: Only this much of a file is read. Longer recordings are work for `scan`.
 MAX_CLIP_SECONDS = 60
@@ -68,7 +69,8 @@ class _Philips(Identifier):
         self._index = Index(catalogue)
         self._index.warm()
         if not self._index.reference_count:
-            raise MethodError("the catalogue is empty: add references with `airtally index PATH`")
+            advice = OnCommandLine(": add references with `airtally index PATH`")
+            raise MethodError(Message("the catalogue is empty", advice))
 
     def identify(self, samples: np.ndarray) -> Identification:
         from indexer.search.clips import identify_frames

@@ -12,8 +12,11 @@ from indexer.index.listing import Listing
 from indexer.methods import method_class
 from indexer.methods.options import MethodError, Variant
 from indexer.reference import Reference
+from ingest.wording import Message, OnCommandLine
 
 log = logging.getLogger(__name__)
+
+_ADD_AGAIN = "add the audio again, with that method"
 
 #: References fetched in one request, so that the store is never busy for long.
 BATCH_REFERENCES = 32
@@ -32,9 +35,9 @@ def stored_variant(references: Sequence[Reference], wanted: Variant) -> Variant:
     if chosen == wanted.name and chosen not in counts:
         others = (method for method, _ in counts.most_common() if method.startswith(f"{chosen}:"))
         chosen = next(others, chosen)
-    remedy = f"add it with `airtally index PATH --method {chosen}`"
+    remedy = OnCommandLine(f"add it with `airtally index PATH --method {chosen}`", _ADD_AGAIN)
     if not counts[chosen]:
-        raise MethodError(f"the catalogue has no {chosen} data: {remedy}")
+        raise MethodError(Message(f"the catalogue has no {chosen} data: ", remedy))
     if lacking := len(references) - counts[chosen]:
         log.warning(
             "%d of %d references have no %s data: %s", lacking, len(references), chosen, remedy
@@ -63,7 +66,9 @@ def _unseal(variant: Variant, data: bytes, reference_id: str) -> bytes:
     fault = "is damaged"
     if data and data[0] != expected[0]:
         fault = f"has version {data[0]}, and this release reads version {expected[0]}"
-    raise MethodError(
-        f"the {variant} data of {reference_id!r} {fault}: remove the reference with "
-        f"`airtally catalogue remove`, then run `airtally index PATH --method {variant}`"
+    remedy = OnCommandLine(
+        "remove the reference with `airtally catalogue remove`, "
+        f"then run `airtally index PATH --method {variant}`",
+        _ADD_AGAIN,
     )
+    raise MethodError(Message(f"the {variant} data of {reference_id!r} {fault}: ", remedy))

@@ -6,6 +6,7 @@ import redis
 from redis.sentinel import MasterNotFoundError
 
 from ingest.errors import AirtallyError
+from ingest.wording import Message, OnCommandLine
 
 
 class StoreError(AirtallyError):
@@ -42,10 +43,9 @@ def explain(error: redis.RedisError, address: str) -> StoreError:
             "Free some space there and try again; what was saved before is intact"
         )
     if isinstance(error, redis.OutOfMemoryError):
-        return StoreError(
-            f"the store at {address} is out of memory: raise its maxmemory, "
-            "or free some with `airtally catalogue remove` or a lower --keep-events"
-        )
+        cause = f"the store at {address} is out of memory: raise its maxmemory, or free some"
+        how = OnCommandLine(" with `airtally catalogue remove` or a lower --keep-events")
+        return StoreError(Message(cause, how))
     if "CERTIFICATE_VERIFY_FAILED" in reason:
         return StoreError(
             f"the TLS certificate of the store at {address} is not trusted ({reason}). "

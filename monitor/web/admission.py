@@ -14,6 +14,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from ingest.errors import AirtallyError
+from ingest.wording import Given, Message
 
 _READING = ("GET", "HEAD")
 _CHALLENGE = {"WWW-Authenticate": 'Bearer realm="airtally"'}
@@ -33,10 +34,9 @@ class Tokens:
 
     def check(self, host: str) -> None:
         if not (self.given or self.view or is_loopback(host)):
-            raise TokenError(
-                f"serving on {host or 'every address'} would let other machines in: "
-                "set a token with --token or AIRTALLY_TOKEN"
-            )
+            cause = f"serving on {host or 'every address'} would let other machines in: "
+            advice = "set a token with ", Given("token"), " or AIRTALLY_TOKEN"
+            raise TokenError(Message(cause, *advice))
         if not all("!" <= letter <= "~" for letter in f"{self.given or ''}{self.view or ''}"):
             raise TokenError("a token must be printable ASCII without spaces, to fit in a header")
         if self.view and self.view == self.given:

@@ -16,6 +16,7 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from ingest.errors import AirtallyError
+from ingest.wording import Given, Message
 from monitor.web.admission import Tokens, admission, is_loopback
 from monitor.web.guards import add_security_headers, json_errors
 
@@ -89,9 +90,8 @@ class WebServer:
         except OSError as error:
             await self._runner.cleanup()
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise WebError(
-                f"cannot serve on {self.url}: {cause}; choose another --port or --host"
-            ) from error
+            advice = "choose another ", Given("port"), " or ", Given("host")
+            raise WebError(Message(f"cannot serve on {self.url}: {cause}; ", *advice)) from error
         self._port = self._runner.addresses[0][1]
 
     async def stop(self) -> None:

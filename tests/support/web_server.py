@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import json
+import re
 import threading
 import urllib.error
 import urllib.request
@@ -104,6 +105,7 @@ class Api:
         if media != "application/json":
             return reply
         found = json.loads(reply.text)
+        assert reply.status < 300 or not re.search("--|`airtally", found["error"]), found
         schema = described["schema"] | {"components": description()["components"]}
         Draft202012Validator(schema).validate(found)
         return found

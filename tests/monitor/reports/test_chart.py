@@ -82,3 +82,21 @@ def test_a_catalogue_with_no_kinds_is_ranked_with_a_warning(store, log):
     rows, notes = ranked(log)
     assert list(rows) == ["a"]
     assert "nothing is marked as a song" in notes
+
+
+@pytest.mark.parametrize(
+    ("days_before", "days_now", "expected"),
+    [
+        (0.1, 7, (None, None, None, False)),
+        (7, 1, (None, None, None, False)),
+        (5, 7, (1, 1, True, False)),
+        (6.9, 7, (1, 1, True, True)),
+        (2, 2, (1, 1, True, True)),
+    ],
+)
+def test_periods_are_compared_only_if_both_were_listened_to_alike(
+    store, log, days_before, days_now, expected
+):
+    heard = [(WEEK.start - days_before * 86_400, min(WEEK.end, WEEK.start + days_now * 86_400))]
+    record(store.client, plays=[spin("a", "23 12:00")], heard=heard)
+    assert cells(ranked(log)[0]["a"], "change adds new comparable") == expected

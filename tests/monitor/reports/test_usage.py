@@ -3,12 +3,14 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from monitor.log import set_station
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.scope import find_scope
 from monitor.reports.usage.audience import read_audience
 from monitor.reports.usage.layout import LayoutError, find_layout, parse_layout
 from monitor.reports.usage.report import usage_report
+from monitor.requests.reports import UsageRequest
 from tests.support.play_log import make_play, record
 
 LONDON = ZoneInfo("Europe/London")
@@ -104,3 +106,24 @@ def test_ppl_gets_a_row_for_each_recording(aired, log):
 def test_a_faulty_layout_is_refused_with_its_cause(text, cause):
     with pytest.raises(LayoutError, match=cause):
         parse_layout(text, "own.toml")
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ("station plays", [("fm", 1), ("wxyz", 2)]),
+        ("plays period_start period_end", [(3, "2026-07-01", "2026-07-31")]),
+        ("date plays", [("2026-07-01", 1), ("2026-07-31", 2)]),
+    ],
+)
+def test_each_stations_month_runs_on_its_own_clocks(store, log, fields, expected):
+    for station in ("fm", "wxyz"):  # On London's clocks, and five hours behind them.
+        starts = (JULY.start + 60, JULY.end + 60, JULY.end + 600)
+        plays = [make_play(start, station=station, **FULL) for start in starts]
+        record(store.client, station, plays=plays, heard=[(JULY.start, JULY.end + 86_400)])
+    set_station(log, "wxyz", timezone="America/New_York")
+    columns = ", ".join(f'{{heading = "{name}", field = "{name}"}}' for name in fields.split())
+    request = UsageRequest(layout=f"columns = [{columns}]", day="2026-07", timezone="Europe/London")
+    report = request.report(log, JULY.end + 86_400)
+    assert [tuple(row.values()) for row in report.rows] == expected
+    assert "America/New_York time, for 'wxyz'" in report.summary
