@@ -156,8 +156,11 @@ def rename(
 @store_option
 def remove(ids: tuple[str, ...], store: str | None) -> None:
     """Remove references. Their plays stay in the log."""
-    with _open_catalogue(store) as catalogue:
-        removed = set(catalogue.remove(ids))
+    from indexer.store import open_store
+    from monitor.reports.originals import remove_references
+
+    with open_store(store, create=False) as opened:
+        removed = set(remove_references(opened, ids))
     unknown = [name for name in ids if name not in removed]
     for name in unknown:
         log.warning("no reference has the id %r: `airtally catalogue list` shows them", name)

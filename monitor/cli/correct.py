@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import logging
+from datetime import datetime
+from typing import TYPE_CHECKING
 
 import click
 
 from monitor.cli.options import format_option, log_option, note_option, open_log, store_option
-from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
+from monitor.model.periods import PeriodError, Zone, find_zone, local_time, parse_period
 from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
 from monitor.sheets.rows import write_rows
+
+if TYPE_CHECKING:
+    from monitor.log import Log
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +66,7 @@ def command(
       airtally correct PLAY_ID --reference ads/bank-20s
       airtally correct --add --station myfm --reference ads/bank-30s --start TIME --end TIME
     """
-    from monitor.log import MadeCorrection, add_by_hand, correct, read_corrections
+    from monitor.log import add_by_hand, correct
 
     zone = find_zone(timezone)
     first, last = _instant(start, "--start", zone), _instant(end, "--end", zone)
@@ -81,8 +86,7 @@ def command(
 
     with open_log(store, log_url) as play_log:
         if history:
-            made = (each._asdict() for each in read_corrections(play_log, play_id))
-            write_rows(made, MadeCorrection._fields, output_format)
+            _write_history(play_log, play_id, zone, output_format)
             return
         if station and reference and first is not None and last is not None:
             play = add_by_hand(
@@ -104,6 +108,18 @@ def command(
     write_rows([row], (*COLUMNS, "rejected"), output_format, table_columns=TABLE_COLUMNS)
     if rejected and not undo:
         log.info("This play is rejected. `airtally correct %s --restore` brings it back.", play.id)
+
+
+def _write_history(play_log: Log, subject: str | None, zone: Zone, output_format: str) -> None:
+    from monitor.log import MadeCorrection, read_corrections
+    from monitor.reports.correction_history import in_words
+
+    made, rows = read_corrections(play_log, subject), []
+    for each, what in zip(made, in_words(play_log, made, zone), strict=True):
+        when = local_time(datetime.fromisoformat(each.at).timestamp(), zone)
+        rows.append(each._asdict() | {"what": what, "when": f"{when:%Y-%m-%d %H:%M:%S %Z}"})
+    shown = "when", "by", *(() if subject else ("about", "subject")), "what", "note"
+    write_rows(rows, (*MadeCorrection._fields, "what"), output_format, table_columns=shown)
 
 
 def _instant(text: str | None, option: str, zone: Zone) -> float | None:

@@ -122,11 +122,13 @@ def adopt(
     """
     from monitor.history.archive.keeping import find_archive
     from monitor.history.repeats.adopting import adopt_repeat
+    from monitor.reports.originals import keeping_an_airing
 
     details = read_fields(assignments, DETAILS)
     with open_log(store, log_url) as play_log:
         air = find_archive(play_log.store, archive)
-        adopt_repeat(play_log, repeat_id, reference_id, details, air)
+        with keeping_an_airing(play_log, repeat_id, reference_id):
+            adopt_repeat(play_log, repeat_id, reference_id, details, air)
         filled = fill(play_log, air, [reference_id])
     write_filled(filled, [reference_id], output_format)
 

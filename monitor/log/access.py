@@ -8,6 +8,7 @@ import math
 import os
 import time
 from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 from msgspec import structs
 from sqlalchemy import func, select
@@ -98,6 +99,12 @@ class Log:
         """The ids that references once had, each with the one that came of it."""
         with self.follower.reading() as connection:
             return dict(connection.execute(select(schema.former_ids)).all())
+
+    def catalogue_column(self, name: str) -> dict[str, Any]:
+        """One field of every reference in the catalogue, by id."""
+        each = schema.references.c
+        with self.follower.reading() as connection:
+            return dict(connection.execute(select(each.id, each[name]).where(~each.removed)).all())
 
     def statuses(self) -> dict[str, StationStatus]:
         """What each station is doing. A play that is not on air here is then in the log."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aiohttp import web
@@ -11,7 +12,7 @@ from msgspec import structs
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details
 from indexer.reference import DETAILS
-from monitor.log import Log, rename_references, set_details, totals
+from monitor.log import Log, batches, fold, rename_references, set_details, totals
 from monitor.requests.selection import Selection
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
@@ -23,11 +24,15 @@ from monitor.web.site import Site
 MAX_PAGE = 1000
 COLUMNS = ("id", *DETAILS, "seconds")
 
-_ORDERS = ("id", "newest")
+_ORDERS = ("id", "newest", *DETAILS, "credit", "seconds", "last_played")
+_DIGITS = re.compile(r"\d+")
 _FILTERS = {
     "q": text("Words that must all be in the id or the details, whatever their case and accents."),
     "kind": query_of(Selection)["kind"] | {"description": "Only those of these kinds."},
-    "order": shapes.one_of(*_ORDERS) | {"default": "id"},
+    "lacks": shapes.one_of(*DETAILS, description="Only those that have no such detail."),
+    "order": shapes.one_of(*_ORDERS, description="`credit` is the artist, or else the advertiser.")
+    | {"default": "id"},
+    "reverse": flag("The other way round. Those that have nothing to order by still come last."),
 }
 REFERENCE = shapes.named(
     "Reference",
@@ -40,8 +45,17 @@ REFERENCE = shapes.named(
         last_played=shapes.or_null(number("When its latest play began.")),
     ),
 )
+_SOME_DETAILS = form(**DETAIL_FIELDS) | {"minProperties": 1}
 CORRECTED = record(
-    references=many(record(id=text(), changed=many(text()), plays=whole("Past plays reached.")))
+    references=many(
+        record(
+            id=text(),
+            changed=many(text()),
+            plays=whole("Past plays reached."),
+            before=_SOME_DETAILS,
+            after=_SOME_DETAILS,
+        )
+    )
 )
 
 operations = Operations()
@@ -83,21 +97,56 @@ async def download_references(site: Site, asked: ApiRequest) -> web.StreamRespon
     body=form(
         *("ids", "details"),
         ids=many(text(), minItems=1),
-        details=form(**DETAIL_FIELDS) | {"minProperties": 1},
+        details=_SOME_DETAILS,
         note=NOTE,
     ),
     reply=CORRECTED,
 )
 def correct_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Give many references, and their past plays, the same details: all or none."""
-    cells = _cells(asked.body["details"])
-    wanted = dict.fromkeys(asked.body["ids"], cells)
-    return {
-        "references": [
-            each._asdict()
-            for each in set_details(site.log, wanted, note=asked.body.get("note", ""))
-        ]
-    }
+    wanted = dict.fromkeys(asked.body["ids"], _cells(asked.body["details"]))
+    return correct_details(site.log, wanted, asked.body.get("note", ""))
+
+
+@operations.add(
+    "PATCH",
+    "/api/details",
+    body=form(
+        "references",
+        references=many(
+            form("id", "before", "after", id=text(), before=_SOME_DETAILS, after=_SOME_DETAILS),
+            minItems=1,
+        ),
+        note=NOTE,
+    ),
+    reply=CORRECTED,
+)
+def exchange_details(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Set each reference's details to `after`. If any is no longer as `before`, refuse with 409.
+
+    To undo a change, send its reply with the two swapped.
+    """
+    changes = {each["id"]: each for each in asked.body["references"]}
+    found = totals.read_references(site.log, changes)
+    for name, change in changes.items():
+        was = change["before"].items()
+        if name not in found or any(getattr(found[name], field) != value for field, value in was):
+            raise web.HTTPConflict(
+                text=f"{name!r} has been changed meanwhile, so everything is left as it is now"
+            )
+    wanted = {name: _cells(change["after"]) for name, change in changes.items()}
+    return correct_details(site.log, wanted, asked.body.get("note", ""))
+
+
+@operations.add(
+    "DELETE",
+    "/api/references",
+    body=form("ids", ids=many(text(), minItems=1)),
+    reply=record(removed=many(text(), "Those that were there.")),
+)
+def remove_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Take many references out of the catalogue. Their plays stay in the log."""
+    return {"removed": _remove(site.log, asked.body["ids"])}
 
 
 @operations.add("GET", "/api/references/{id}", reply=REFERENCE)
@@ -125,7 +174,7 @@ def correct_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     check_details(cells)
     if (new := body.get("id", name)) != name:
         if Catalogue(log.store.client).get(new) and Catalogue(log.store.client).get(name):
-            raise web.HTTPConflict(text=f"another reference has the id {new!r}")
+            raise web.HTTPConflict(text=f"another entry of the catalogue has the id {new!r}")
         rename_references(log, {name: new}, note=note)
     if cells:
         set_details(log, {new: cells}, note=note, earlier_audio=body.get("earlier_audio", False))
@@ -135,16 +184,38 @@ def correct_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add("DELETE", "/api/references/{id}", reply=record(removed=text()))
 def remove_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Take a reference out of the catalogue. Its plays stay in the log."""
-    catalogue, name = Catalogue(site.log.store.client), asked.path["id"]
-    if not catalogue.remove([name]):
-        raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
+    if not _remove(site.log, [name := asked.path["id"]]):
+        raise _unknown(name)
     return {"removed": name}
+
+
+def correct_details(log: Log, wanted: Mapping[str, Mapping[str, str]], note: str) -> dict[str, Any]:
+    """Returns the reply that `CORRECTED` describes."""
+    found = totals.read_references(log, wanted)
+    return {
+        "references": [
+            each._asdict()
+            | {"before": {name: getattr(found.get(each.id), name, "") for name in each.changed}}
+            | {"after": wanted[each.id]}
+            for each in set_details(log, wanted, note=note)
+        ]
+    }
 
 
 def find_reference(log: Log, name: str) -> dict[str, Any]:
     for found in _read(log, [name]).values():
         return found
-    raise web.HTTPNotFound(text=f"no reference has the id {name!r}")
+    raise _unknown(name)
+
+
+def _unknown(name: str) -> web.HTTPNotFound:
+    return web.HTTPNotFound(text=f"nothing in the catalogue has the id {name!r}")
+
+
+def _remove(log: Log, ids: list[str]) -> list[str]:
+    from monitor.reports import originals
+
+    return originals.remove_references(log.store, ids)
 
 
 def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
@@ -156,10 +227,38 @@ def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
 
 
 def _fitting(log: Log, asked: ApiRequest) -> list[str]:
-    if (order := asked.text("order") or "id") not in _ORDERS:
-        raise web.HTTPBadRequest(text=f"order must be {' or '.join(_ORDERS)}")
-    kinds = read_request(Selection, asked).query().kinds
-    return totals.search_references(log, asked.text("q"), kinds, newest_first=order == "newest")
+    order, lacks = asked.text("order") or "id", asked.text("lacks")
+    if order not in _ORDERS:
+        raise web.HTTPBadRequest(text=f"order must be one of {', '.join(_ORDERS)}")
+    if lacks and lacks not in DETAILS:
+        raise web.HTTPBadRequest(text=f"lacks must be one of {', '.join(DETAILS)}")
+    kinds, reverse = read_request(Selection, asked).query().kinds, bool(asked.flag("reverse"))
+    ids = totals.search_references(log, asked.text("q"), kinds, newest_first=order == "newest")
+    if lacks:
+        values = log.catalogue_column(lacks)
+        ids = [name for name in ids if not values.get(name)]
+    if order in ("id", "newest"):
+        return ids[::-1] if reverse else ids
+    keys = _sort_keys(log, ids, order)
+    known = sorted(filter(keys.get, ids), key=keys.__getitem__, reverse=reverse)
+    return known + [name for name in ids if not keys.get(name)]
+
+
+def _sort_keys(log: Log, ids: list[str], order: str) -> dict[str, Any]:
+    if order == "last_played":
+        return {k: v for some in batches(ids) for k, v in totals.last_played(log, some).items()}
+    if order == "seconds":
+        return log.catalogue_column(order)
+    # As on the page, an id stands in for a title, and an advertiser for an artist.
+    columns = {"title": ("title", "id"), "credit": ("artist", "advertiser")}.get(order, (order,))
+    texts: dict[str, str] = {}
+    for column in reversed(columns):
+        texts |= {name: value for name, value in log.catalogue_column(column).items() if value}
+    # Padding puts "Track 2" before "Track 10".
+    return {
+        name: _DIGITS.sub(lambda digits: digits[0].zfill(20), fold(texts.get(name, "")))
+        for name in ids
+    }
 
 
 def _cells(fields: dict[str, Any]) -> dict[str, str]:

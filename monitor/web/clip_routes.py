@@ -69,6 +69,7 @@ def _cut(recorded: Recorded, file: IO[bytes]) -> dict[str, str]:
         # A clip grows while the seconds after its play are still being recorded.
         "ETag": f'"{hashlib.sha256(repr(recorded.excerpt).encode()).hexdigest()[:32]}"',
         "Accept-Ranges": "bytes",
+        "Airtally-Start": f"{recorded.excerpt.start:.3f}",
         "Airtally-Missing-Seconds": f"{round(recorded.missing_seconds, 1):g}",
     }
 

@@ -42,7 +42,10 @@ _PROGRESS = record(
     references=whole("How many a back-fill is searching for."),
 )
 _JOBS = record(**{name: or_null(_PROGRESS) for name in JOB_NAMES})
-_IGNORED = {"ignored": flag("Also list those that were ignored.")}
+_IGNORED = {
+    "ignored": flag("Also list those that were ignored."),
+    "only_ignored": flag("List only those."),
+}
 
 operations = Operations()
 
@@ -61,7 +64,7 @@ operations = Operations()
 def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """What the last search for repeats found, most aired first."""
     limit, first = asked.limit(100, MAX_PAGE), max(0, asked.cursor(int) or 0)
-    found = register.list_repeats(site.log, bool(asked.flag("ignored")))
+    found = _listed(site, asked)
     return {
         "repeats": [repeat.row() for repeat in found[first : first + limit]],
         "total": len(found),
@@ -73,15 +76,26 @@ def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add("GET", "/api/repeats.csv", query=_IGNORED, media=CSV)
 async def download_repeats(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same, as CSV for Excel."""
-    found = await site.requests.run(register.list_repeats, site.log, bool(asked.flag("ignored")))
+    found = await site.requests.run(_listed, site, asked)
     rows = (repeat.row() for repeat in found)
     return await send_csv(site, asked.request, "repeats", rows, register.COLUMNS)
 
 
-@operations.add("PATCH", "/api/repeats/{id}", body=form("ignored", ignored=flag()), reply=_REPEAT)
+@operations.add(
+    "PATCH",
+    "/api/repeats/{id}",
+    body=form(
+        "ignored", ignored=flag(), was_ignored=flag("Refuse with 409 unless it still is so.")
+    ),
+    reply=_REPEAT,
+)
 def ignore_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Hide a repeat, also when it airs again, or list it again."""
-    register.ignore_repeat(site.log, _known(site, asked), asked.body["ignored"])
+    repeat = _known(site, asked)
+    if asked.body.get("was_ignored", repeat.ignored) != repeat.ignored:
+        done = "ignored" if repeat.ignored else "restored"
+        raise web.HTTPConflict(text=f"this repeat has been {done} meanwhile")
+    register.ignore_repeat(site.log, repeat.id, asked.body["ignored"])
     return register.get_repeat(site.log, asked.path["id"]).row()
 
 
@@ -95,9 +109,12 @@ def ignore_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
 def adopt_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Make a repeat a reference. Its past plays follow with the back-fill that this starts."""
     from monitor.history.repeats import adopting
+    from monitor.reports.originals import keeping_an_airing
 
     details = {name: asked.body[name].strip() for name in DETAILS if name in asked.body}
-    added = adopting.adopt_repeat(site.log, _known(site, asked), asked.body["id"].strip(), details)
+    repeat_id, name = _known(site, asked).id, asked.body["id"].strip()
+    with keeping_an_airing(site.log, repeat_id, name, site.settings.recordings):
+        added = adopting.adopt_repeat(site.log, repeat_id, name, details)
     start_job(site.log, "backfill")
     return find_reference(site.log, added.id)
 
@@ -134,8 +151,14 @@ def begin_job(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return list_jobs(site, asked)
 
 
-def _known(site: Site, asked: ApiRequest) -> str:
+def _listed(site: Site, asked: ApiRequest) -> list[register.Repeat]:
+    if asked.flag("only_ignored"):
+        return [repeat for repeat in register.list_repeats(site.log, True) if repeat.ignored]
+    return register.list_repeats(site.log, bool(asked.flag("ignored")))
+
+
+def _known(site: Site, asked: ApiRequest) -> register.Repeat:
     try:
-        return register.get_repeat(site.log, asked.path["id"]).id
+        return register.get_repeat(site.log, asked.path["id"])
     except register.NoSuchRepeat:
         raise web.HTTPNotFound(text="no repeat has this id") from None

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
 
-from monitor.log import add_by_hand, correct, read_corrections, totals
+from monitor.log import Log, MadeCorrection, add_by_hand, correct, read_corrections, totals
 from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
+from monitor.reports.correction_history import Review, in_words, review_of
 from monitor.reports.play_rows import COLUMNS, play_row
 from monitor.requests.selection import Selection
 from monitor.web import shapes
@@ -34,12 +36,17 @@ _MOMENT = {
     "type": ["number", "string"],
     "description": "Unix time, or a time such as 2026-03-29 14:30:05 in `timezone`.",
 }
+_REVIEW = {
+    "rejected": flag(),
+    "checked": flag("A person has corrected, added or accepted it."),
+    "reassigned": flag("A person has given it to another reference than it first had."),
+    "last_correction": whole("The number of the correction that `undo` would take back, or 0."),
+}
 _HISTORY = shapes.named(
     "PlayHistory",
     record(
         play=PLAY,
-        rejected=flag(),
-        checked=flag("A person has corrected, added or accepted it."),
+        **_REVIEW,
         corrections=many(
             record(
                 at=text(format="date-time"),
@@ -47,6 +54,7 @@ _HISTORY = shapes.named(
                 before=table({}),
                 after=table({}),
                 note=text(),
+                what=text("What it did, in words."),
             ),
             "Oldest first.",
         ),
@@ -54,13 +62,24 @@ _HISTORY = shapes.named(
 )
 
 operations = Operations()
+#: Held from the look at a play's last correction until the next one is made.
+_correcting = threading.Lock()
 
 
 @operations.add(
     "GET",
     "/api/plays",
-    query=_FILTERS | shapes.paging(100, MAX_PAGE) | {"count": flag("Also give `total`.")},
-    reply=record({"total": whole("How many fit.")}, plays=many(PLAY), next=shapes.NEXT),
+    query=_FILTERS
+    | shapes.paging(100, MAX_PAGE)
+    | {"count": flag("Also give `total`."), "reviews": flag("Also give `reviews`.")},
+    reply=record(
+        {
+            "total": whole("How many fit."),
+            "reviews": table(record(**_REVIEW), "What people have said of each play, by its id."),
+        },
+        plays=many(PLAY),
+        next=shapes.NEXT,
+    ),
 )
 def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The play log, newest first. New plays do not shift later pages."""
@@ -72,6 +91,8 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     page = []
     if reply.get("total") != 0:
         page = site.log.page(query, limit + 1, newest_first=True, after=after)
+    if asked.flag("reviews"):
+        reply["reviews"] = {each.play.id: _review(site.log, each) for each in page[:limit]}
     last = page[limit - 1].play if len(page) > limit else None
     return reply | {
         "plays": [logged.play.row(live=True) for logged in page[:limit]],
@@ -111,7 +132,7 @@ def add_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add("GET", "/api/plays/{id}", reply=PLAY)
 def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One play. A rejected one is not found here, but in its history."""
-    logged = _logged(site, asked.path["id"])
+    logged = find_play(site.log, asked.path["id"])
     if logged.rejected:
         raise web.HTTPNotFound(text="no play in the log has this id: it was rejected")
     return logged.play.row(live=True)
@@ -126,6 +147,7 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
         start=_MOMENT,
         end=_MOMENT,
         undo=flag("Take the last correction back, and change nothing else."),
+        last_correction=whole("Refuse with 409 unless the play still has this one.", minimum=0),
         note=NOTE,
         **shapes.ZONE,
     ),
@@ -133,22 +155,22 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
 )
 def correct_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Correct a play. With nothing to change, record that a person has accepted it."""
-    play = _logged(site, asked.path["id"]).play
-    correct(site.log, play.id, **_with_unix_times(asked.body))
-    return get_play_history(site, asked)
+    fields = _with_unix_times(asked.body)
+    seen = fields.pop("last_correction", None)
+    with _correcting:
+        logged = find_play(site.log, asked.path["id"])
+        if seen not in (None, _review(site.log, logged)["last_correction"]):
+            raise web.HTTPConflict(
+                text="this play has been corrected meanwhile, so it is left as it is now"
+            )
+        correct(site.log, logged.play.id, **fields)
+        return _history(site.log, logged.play.id, asked.body.get("timezone", ""))
 
 
-@operations.add("GET", "/api/plays/{id}/history", reply=_HISTORY)
+@operations.add("GET", "/api/plays/{id}/history", query=shapes.ZONE, reply=_HISTORY)
 def get_play_history(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A play, rejected or not, with its corrections."""
-    play, rejected, checked = _logged(site, asked.path["id"])
-    made = [
-        {name: getattr(each, name) for name in ("at", "by", "before", "after", "note")}
-        for each in read_corrections(site.log, play.id)
-        if each.about == "play"
-    ]
-    state = {"rejected": rejected, "checked": checked}
-    return {"play": play.row(live=True), **state, "corrections": made}
+    return _history(site.log, asked.path["id"], asked.text("timezone"))
 
 
 def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
@@ -165,11 +187,30 @@ def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
     ), selection.zone
 
 
-def _logged(site: Site, play_id: str) -> LoggedPlay:
-    logged = site.log.logged(play_id)
+def find_play(log: Log, play_id: str) -> LoggedPlay:
+    logged = log.logged(play_id)
     if logged is None:
         raise web.HTTPNotFound(text="no play in the log has this id")
     return logged
+
+
+def _history(log: Log, play_id: str, zone_name: str) -> dict[str, Any]:
+    logged, made = find_play(log, play_id), _corrections(log, play_id)
+    shown = [
+        {name: getattr(each, name) for name in ("at", "by", "before", "after", "note")}
+        | {"what": what}
+        for each, what in zip(made, in_words(log, made, find_zone(zone_name or "UTC")), strict=True)
+    ]
+    return {"play": logged.play.row(live=True), **_review(log, logged), "corrections": shown}
+
+
+def _review(log: Log, logged: LoggedPlay) -> dict[str, Any]:
+    review = review_of(_corrections(log, logged.play.id)) if logged.checked else Review()
+    return {"rejected": logged.rejected, "checked": logged.checked, **review._asdict()}
+
+
+def _corrections(log: Log, play_id: str) -> list[MadeCorrection]:
+    return [each for each in read_corrections(log, play_id) if each.about == "play"]
 
 
 def _with_unix_times(body: dict[str, Any]) -> dict[str, Any]:

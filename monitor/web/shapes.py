@@ -81,9 +81,16 @@ NEXT = or_null(text("Send it as `cursor`, with the same filters, for the followi
 NOTE = text("Why, for the record.", maxLength=1000)
 KIND = one_of("", *KINDS, description="Empty until someone says.")
 DETAIL_FIELDS = {name: KIND if name == "kind" else text() for name in DETAILS}
+_FILE = record(id=text(), **DETAIL_FIELDS, seconds=number())
+_CLASH = record(
+    existing=_FILE,
+    uploaded=_FILE,
+    free_id=or_null(text("The id that `beside` would give. Null if the two are the same audio.")),
+)
 _NAMED_PARAMETERS = many(record(name=text(), value=text()), "Those that the error names.")
 ERROR = named(
-    "Error", record({"parameters": _NAMED_PARAMETERS}, error=text("The cause, in words."))
+    "Error",
+    record({"parameters": _NAMED_PARAMETERS, "clash": _CLASH}, error=text("The cause, in words.")),
 )
 
 ZONE = {"timezone": text("The zone of the dates given, such as Europe/Berlin.", default="UTC")}

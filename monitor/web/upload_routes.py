@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+import json
+from dataclasses import asdict, replace
+from itertools import chain, count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from aiohttp import web
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.catalogue.details import check_details, with_given, with_tags
+from indexer.catalogue.details import check_details, inherit, with_given, with_tags
+from indexer.catalogue.sameness import is_same_audio
+from indexer.index.words import Words
 from indexer.methods import extract
 from indexer.methods.options import (
     DEFAULT_METHOD,
@@ -21,9 +25,9 @@ from indexer.methods.options import (
 )
 from indexer.reference import DETAILS, Reference
 from ingest.text_files import TextFileError
-from monitor.log import set_details
+from ingest.wording import Message
 from monitor.sheets.metadata import read_corrections_sheet
-from monitor.web.catalogue_routes import CORRECTED
+from monitor.web.catalogue_routes import CORRECTED, correct_details
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, many, number, or_null, record, text, whole
 from monitor.web.site import Site
@@ -62,6 +66,7 @@ async def identify(site: Site, asked: ApiRequest) -> dict[str, Any]:
         **DETAIL_FIELDS,
         "method": many(text(), "Further methods, besides those that the catalogue uses."),
         "replace": flag("Replace a reference of the same id."),
+        "beside": flag("If other audio has the id, take a longer one: `ALBUM/ID` or `ID (2)`."),
     },
     upload="The audio.",
     reply=record(
@@ -69,12 +74,15 @@ async def identify(site: Site, asked: ApiRequest) -> dict[str, Any]:
         **DETAIL_FIELDS,
         seconds=number(),
         methods=many(text()),
-        warnings=many(text(), "What `airtally index` would say of it."),
+        warnings=many(text(), "That another reference has its audio, or that it may be missed."),
     ),
     status=201,
 )
 async def add_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
-    """Add a reference. A monitor finds it from about a second later."""
+    """Add a reference. A monitor finds it from about a second later.
+
+    If its id is taken, the refusal has `clash`, which tells the two apart.
+    """
     filename = asked.text("filename")
     texts = {name: value for name in DETAILS if (value := asked.text(name).strip())}
     texts["id"] = asked.text("id").strip() or PurePosixPath(filename).stem.strip()
@@ -84,14 +92,32 @@ async def add_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
         if len(value) > MAX_TEXT_CHARACTERS:
             raise web.HTTPBadRequest(text=f"{name} is over {MAX_TEXT_CHARACTERS} characters")
     check_details({"kind": texts.get("kind", "")})
-    replacing = bool(asked.flag("replace"))
+    replacing, beside = bool(asked.flag("replace")), bool(asked.flag("beside"))
+    if replacing and beside:
+        raise web.HTTPBadRequest(text="give replace or beside, not both")
     methods = set(map(canonical_method, asked.texts("method"))) - {DEFAULT_METHOD}
     catalogue = Catalogue(site.log.store.client)
 
     def add(path: Path) -> dict[str, Any]:
-        if not replacing and catalogue.get(texts["id"]):
-            raise web.HTTPConflict(text=f"{texts['id']!r} exists: add replace=true to replace it")
-        return _add(catalogue, path, texts, methods, tagged=bool(filename))
+        from monitor.reports.originals import drop_unused_originals, keep_original
+
+        entry = _read_upload(catalogue, path, texts, tagged=bool(filename))
+        new, words = entry.reference, entry.prints.words
+        if (old := catalogue.get(new.id)) and replacing:
+            kept = inherit(new, old, same_audio=is_same_audio(catalogue.words(old), words))
+            new = with_given(kept, texts)
+        elif old:
+            name, twin = _other_id(catalogue, new, words)
+            if twin:  # This is how a reference whose file is not at hand gets one.
+                keep_original(site.log.store, name, path)
+            if twin or not beside:
+                raise _clash(twin or old, new, "" if twin else name)
+            new = replace(new, id=name)
+        reply = _add(catalogue, path, replace(entry, reference=new), methods)
+        if old and replacing:
+            drop_unused_originals(site.log.store)
+        keep_original(site.log.store, new.id, path)
+        return reply
 
     async with site.uploads.receive(asked.request, site.settings.limits.reference_bytes) as path:
         return await site.fingerprinting.run(add, path)
@@ -112,9 +138,10 @@ async def set_details_from_sheet(site: Site, asked: ApiRequest) -> dict[str, Any
             details = read_corrections_sheet(path, asked.text("encoding") or None)
         except TextFileError as error:
             shown = asked.text("filename") or "the sheet"
-            raise web.HTTPBadRequest(text=str(error).replace(str(path), shown)) from None
-        changed = set_details(site.log, details, note=asked.text("note"))
-        return {"references": [each._asdict() for each in changed]}
+            parts = error.message.parts
+            named = (p.replace(str(path), shown) if isinstance(p, str) else p for p in parts)
+            raise TextFileError(Message(*named)) from None
+        return correct_details(site.log, details, asked.text("note"))
 
     async with site.uploads.receive(asked.request, site.settings.limits.sheet_bytes) as path:
         return await site.requests.run(correct, path)
@@ -131,29 +158,50 @@ def _identify(site: Site, variant: Variant, options: SearchOptions, path: Path) 
     return asdict(site.identifiers[key].identify_file(path))
 
 
-def _add(
-    catalogue: Catalogue, path: Path, texts: dict[str, str], methods: set[str], *, tagged: bool
-) -> dict[str, Any]:
-    # These load FFmpeg and the compiled search, which a server that is only read never needs.
-    from indexer.catalogue import checks
-    from indexer.catalogue.checks import find_duplicates
+def _read_upload(catalogue: Catalogue, path: Path, texts: dict[str, str], *, tagged: bool) -> Entry:
+    # These load FFmpeg, which a server that is only read never needs.
     from indexer.index.prints import make_prints
     from ingest.audio.files import read_audio
     from ingest.audio.tags import read_tags
 
+    prints = make_prints(read_audio(path), catalogue.scheme())
+    reference = with_given(Reference(id=texts["id"], seconds=prints.seconds), texts)
+    return Entry(with_tags(reference, read_tags(path)) if tagged else reference, prints)
+
+
+def _other_id(catalogue: Catalogue, new: Reference, words: Words) -> tuple[str, Reference | None]:
+    """The first id that is free for it, or else has its audio already, with that reference."""
+    by_album = f"{new.album}/{new.id}"
+    is_usable = new.album and by_album.isprintable() and len(by_album) <= MAX_TEXT_CHARACTERS
+    names = chain([new.id], [by_album] if is_usable else [], (f"{new.id} ({n})" for n in count(2)))
+    while old := catalogue.get(name := next(names)):
+        if is_same_audio(catalogue.words(old), words):
+            break
+    return name, old
+
+
+def _clash(old: Reference, new: Reference, free_id: str) -> web.HTTPConflict:
+    remedy = "add replace=true to replace it" + ", or beside=true to keep both" * bool(free_id)
+    clash = {"existing": _shown(old), "uploaded": _shown(new), "free_id": free_id or None}
+    reply = {"error": f"{old.id!r} exists: {remedy}", "clash": clash}
+    return web.HTTPConflict(text=json.dumps(reply), content_type="application/json")
+
+
+def _add(catalogue: Catalogue, path: Path, entry: Entry, methods: set[str]) -> dict[str, Any]:
+    from indexer.catalogue import checks  # It loads the compiled search.
+
     # Without the methods already in use, the new reference would be unknown to their users.
     methods = methods.union(*(reference.methods for reference in catalogue.references()))
-    prints = make_prints(read_audio(path), catalogue.scheme())
-    data = {method: extract(method, path) for method in methods}
-    reference = with_given(Reference(id=texts["id"], seconds=prints.seconds), texts)
-    if tagged:
-        reference = with_tags(reference, read_tags(path))
-    catalogue.add([Entry(reference, prints, data)])
-    shown = {name: getattr(reference, name) for name in ("id", *DETAILS, "seconds")}
-    warnings = list(map(str, find_duplicates(catalogue, [reference.id])))
-    if not checks.is_findable(path, prints):
+    catalogue.add([replace(entry, method_data={name: extract(name, path) for name in methods})])
+    warnings = list(map(str, checks.find_duplicates(catalogue, [entry.reference.id])))
+    if not checks.is_findable(path, entry.prints):
         warnings.append(f"it {checks.UNFINDABLE_WARNING}")
-    return shown | {"methods": [DEFAULT_METHOD, *sorted(methods)], "warnings": warnings}
+    used = [DEFAULT_METHOD, *sorted(methods)]
+    return _shown(entry.reference) | {"methods": used, "warnings": warnings}
+
+
+def _shown(reference: Reference) -> dict[str, Any]:
+    return {name: getattr(reference, name) for name in ("id", *DETAILS, "seconds")}
 
 
 def _option(name: str, given: str) -> str | int | None:

@@ -28,11 +28,17 @@ def test_a_repeat_is_found_heard_ignored_and_adopted_with_its_past(api, log, sto
     for ignored, listed in ((True, 0), (False, 1)):
         api.patch("repeats/{id}", {"ignored": ignored}, id=repeat["id"])
         assert api.get("repeats")["total"] == listed
+        assert api.get("repeats", only_ignored="true")["total"] == 1 - listed
+        stale = {"ignored": ignored, "was_ignored": not ignored}
+        assert "meanwhile" in api.refusal(
+            "patch", "repeats/{id}", stale, id=repeat["id"], status=409
+        )
 
     api.post("repeats/{id}/adopt", {"id": "rival", "kind": "advert"}, id=repeat["id"])
     finish(api, "backfill")
     assert Catalogue(store.client).get("rival").kind == "advert"
     assert [play["origin"] for play in api.get("plays")["plays"]] == 3 * ["backfill"]
+    assert len(api.get("plays/{id}/original", id=api.get("plays")["plays"][0]["id"]).body) > 10_000
 
 
 def test_what_does_not_exist_is_named(api):
