@@ -1,112 +1,92 @@
 // All that is known of one play, with its recording, and the ways to correct it.
 
-import { at, get, latestOnly, send } from "./api.js";
-import { announce, byId, element, onAction, onSubmit, openForm, trying, update } from "./dom.js";
+import { at, latestOnly } from "./api.js";
+import { Comparison } from "./comparing.js";
+import { confidenceOf, correct, isDoubtful, isMeasured, judge, markOf, openCorrection } from "./corrections.js";
+import { announce, byId, element, onAction, trying } from "./dom.js";
 import { addressOf, reload } from "./place.js";
-import { Player } from "./player.js";
-import { creditOf, lengthOf, momentOf, percent, titleOf, zone } from "./text.js";
+import { ignoreSecondClicks } from "./rows.js";
+import { lengthOf, momentOf, percent, sentence, titleOf, zone, zoneName } from "./text.js";
+import { inTurn } from "./undoing.js";
 
-const ORIGINS = { import: "A logger's file", backfill: "A search of the archive", manual: "A person" };
+export { correct, openCorrection };
+
+const ORIGINS = { live: "Listening to the station", import: "A logger's file", backfill: "A search of past air time" };
 const dialog = byId("details");
-const form = byId("correction");
-const player = new Player(byId("audio"), byId("audio-note"));
-const findReferences = latestOnly();
+const comparison = new Comparison(byId("details-sound"), "audio");
+const getHistory = latestOnly();
 let shown = null;
-let correcting = null;
 
-export const differencesOf = (play) => play.differences.map(([start, end]) => `${start.toFixed(1)}–${end.toFixed(1)} s`).join(", ");
-export const correct = (play, changes) => send("PATCH", at("plays", play.id), changes);
-
-// With no play, the form adds one that a person heard. `heard` fills it in: a station, and Unix times.
-export function openCorrection(play, afterwards = reload, heard = {}) {
-  const { station, start, end } = { ...play, ...Object.fromEntries(Object.entries(heard).filter(([, value]) => value)) };
-  const given = { reference: play?.reference, station: play?.station ?? station, start: start && exactMoment(start), end: end && exactMoment(end) };
-  correcting = { play, given, times: { start, end }, afterwards };
-  byId("correction-title").textContent = play ? `Correct “${titleOf(play)}”` : "Add a play that you heard";
-  form.elements.station.readOnly = Boolean(play);
-  openForm(form, given);
-  if (play) form.elements.reference.select();
-}
-
-function exactMoment(seconds) {
-  const tenths = Math.round(seconds * 10);
-  return momentOf(Math.floor(tenths / 10)) + (tenths % 10 ? `.${tenths % 10}` : "");
-}
-
-async function show(id) {
-  const { play, rejected, corrections } = await get(at("plays", id, "/history"));
-  const facts = {
+function factsOf(play) {
+  const measured = isMeasured(play);
+  return {
     Artist: play.artist,
     Album: play.album,
     Label: play.label,
     ISRC: play.isrc,
     Station: play.station,
-    Started: momentOf(play.start),
+    Started: `${momentOf(play.start)} (${zoneName()})`,
     Length: lengthOf(play.end - play.start),
-    Aired: `${percent(play.coverage)} of the reference, from ${lengthOf(play.reference_start)}`,
-    "Differs at": differencesOf(play),
+    Aired: `${percent(play.coverage)} of the ${play.kind || "file"}${measured ? `, from ${lengthOf(play.reference_start)}` : ""}`,
     Inserted: play.inserted && "The stream put it in for one listener",
     "Stream said": play.stream_title,
-    "Speed, pitch": `×${play.speed.toFixed(3)}, ×${play.pitch.toFixed(3)}`,
-    Confidence: `${play.confidence.toFixed(2)} (bit error rate ${play.ber.toFixed(2)})`,
-    "Logged by": ORIGINS[play.origin],
-    Corrected: corrections.map(inWords).join("\n"),
-    Reference: play.reference,
+    Speed: measured && changeInWords(play.speed, "faster", "slower"),
+    Pitch: measured && changeInWords(play.pitch, "higher", "lower"),
+    Confidence: measured && `${confidenceOf(play)} out of 1${isDoubtful(play) ? ": it may be something else, so listen to it" : ""}`,
+    "Found by": measured && ORIGINS[play.origin],
+    "Catalogue id": play.reference,
     "Play id": play.id,
   };
+}
+
+function changeInWords(ratio, more, less) {
+  const change = Math.round(Math.abs(ratio - 1) * 1000) / 10;
+  return change && `${change}% ${ratio > 1 ? more : less} than the original`;
+}
+
+function correctionInWords({ at: when, by, what, note }) {
+  const who = by === "person" ? "a person" : "airtally";
+  return element("li", "", element("div", "", sentence(what), note && `. Why: ${note}`),
+    element("div", "muted", `${momentOf(Date.parse(when) / 1000)} (${zoneName()}), by ${who}`));
+}
+
+async function show(id) {
+  const reply = await getHistory(at("plays", id, "/history"), { timezone: zone() });
+  if (!reply) return;
+  const play = { ...reply.play, ...reply };
   shown = play;
-  byId("details-title").textContent = titleOf(play) + (rejected ? " (rejected)" : "");
-  byId("facts").replaceChildren(...Object.entries(facts).filter(([, value]) => value)
+  byId("details-title").textContent = titleOf(play);
+  byId("details-standing").replaceChildren(markOf(play) ?? "");
+  byId("facts").replaceChildren(...Object.entries(factsOf(play)).filter(([, value]) => value)
     .flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
-  [byId("reject").hidden, byId("restore").hidden] = [rejected, !rejected];
+  byId("corrections").replaceChildren(...play.corrections.map(correctionInWords));
+  const hidden = { "details-history": !play.corrections.length, accept: !isDoubtful(play), reject: play.rejected, restore: !play.rejected, "take-back": !play.last_correction };
+  for (const [name, isHidden] of Object.entries(hidden)) byId(name).hidden = isHidden;
   byId("details-spins").href = addressOf("song", { reference: play.reference });
   dialog.showModal();
-  await player.load(at("plays", id, "/audio"));
+  comparison.show({ path: at("plays", id, "/audio"), play });
 }
 
-function inWords({ at: when, after, note }) {
-  const what = "rejected" in after ? (after.rejected ? "rejected" : "restored") : Object.keys(after).join(", ") || "accepted";
-  return `${momentOf(Date.parse(when) / 1000)}: ${what}${note ? ` (${note})` : ""}`;
-}
-
-async function setRejected(rejected) {
+function change(work) {
+  const play = shown;
   dialog.close();
-  await correct(shown, { rejected });
-  announce(`${rejected ? "Rejected" : "Restored"}: ${creditOf(shown)}`);
-  reload();
+  trying(() => inTurn(() => work(play)).finally(reload));
 }
 
 document.addEventListener("click", (event) => {
   const id = event.target.closest("[data-play]")?.dataset.play;
-  if (id) trying(() => show(id));
+  if (id && event.detail < 2) trying(() => show(id));
 });
-dialog.addEventListener("close", () => dialog.open || player.drop());
+dialog.addEventListener("close", () => dialog.open || comparison.drop());
+ignoreSecondClicks(dialog);
 onAction(dialog, {
-  reject: () => trying(() => setRejected(true)),
-  restore: () => trying(() => setRejected(false)),
+  ...Object.fromEntries(["accept", "reject", "restore"].map((verb) => [verb, () => change((play) => judge(play, verb))])),
   correct: () => {
     dialog.close();
     openCorrection(shown);
   },
-});
-form.elements.reference.addEventListener("input", (event) => trying(async () => {
-  const found = await findReferences("references", { q: event.target.value, limit: 20 });
-  if (found) update(byId("reference-choices"), found.references.map((each) => new Option(creditOf(each), each.id)));
-}));
-onSubmit(form, async (fields) => {
-  const { play, given, times, afterwards } = correcting;
-  // The form rounds a time, so one that was left alone is sent as it came.
-  for (const name of ["start", "end"]) if (fields[name] === given[name]) fields[name] = times[name];
-  const changed = Object.fromEntries(Object.entries(fields).filter(([name, value]) => value !== play?.[name]));
-  const body = { ...changed, timezone: zone() };
-  const saved = play ? (await correct(play, body)).play : await send("POST", "plays", body);
-  form.closest("dialog").close();
-  announce(play ? "The play is corrected." : "The play is added.", {
-    undo: async () => {
-      await correct(saved, { undo: true });
-      announce("Undone.");
-      afterwards();
-    },
-  });
-  afterwards();
+  "take-back": () => {
+    const { what } = shown.corrections.filter(({ by }) => by === "person")[shown.last_correction - 1];
+    if (confirm(`Take back this correction?\n\n${sentence(what)}`)) change((play) => correct(play, { undo: true }).then(() => announce(`Undone: ${what}.`)));
+  },
 });

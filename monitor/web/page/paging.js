@@ -19,6 +19,14 @@ export class Pager {
     return { cursor: first(), limit: this.size };
   }
 
+  // True if the list has shrunk to before this page, and its last page is on its way.
+  stepBackFrom(total) {
+    if (!first() || first() < total) return false;
+    setFilters({ first: Math.max(0, Math.ceil(total / this.size) - 1) * this.size });
+    reload();
+    return true;
+  }
+
   show(rows, next, total) {
     const [back, on] = this.holder.querySelectorAll("button");
     const range = rows ? `${first() + 1}–${first() + rows}` : "";

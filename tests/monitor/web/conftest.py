@@ -3,7 +3,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.web_server import Api, serving
+from tests.support.browsing import visit
+from tests.support.web_server import OWNER, Api, serving
 
 expect.set_options(timeout=60_000)
 
@@ -17,6 +18,18 @@ def url(store):
 @pytest.fixture
 def api(url):
     return Api(url)
+
+
+@pytest.fixture
+def go(page, url):
+    """Goes to a view as the owner."""
+
+    def go(view):
+        page.goto(f"{url}/#token={OWNER}")
+        expect(page.locator("main")).to_be_visible()
+        visit(page, url, view)
+
+    return go
 
 
 @pytest.fixture(scope="module")

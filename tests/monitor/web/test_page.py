@@ -167,13 +167,14 @@ def test_doubtful_plays_are_reviewed_by_keyboard(store, log, page, url):
     for key, toast, left in [
         ("j", "", 3),
         ("r", "Rejected: No 2", 2),
-        ("u", "Undone: the play stands.", 2),
+        ("u", "Undone: rejecting “No 2”.", 3),
+        ("a", "Accepted: No 2", 2),
         ("k", "", 2),
         ("a", "Accepted: No 1", 1),
     ]:
         page.keyboard.press(key)
         if toast:
-            expect(page.locator("#toast")).to_have_text(toast)
+            expect(page.locator("#toast")).to_contain_text(toast)
         expect(items).to_have_count(left)
     page.keyboard.press("e")
     page.keyboard.type("right")

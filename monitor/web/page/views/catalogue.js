@@ -1,61 +1,120 @@
-// Searching the references, and adding, correcting and removing them.
+// Searching and sorting the catalogue, and choosing entries to change.
 
-import { address, at, latestOnly, send } from "../api.js";
-import { action, announce, byId, cell, element, fillTable, having, link, onAction, onSubmit, openForm, submitting, twoLines } from "../dom.js";
+import { address, at, get, latestOnly } from "../api.js";
+import { entries, openEntries, removeEntries } from "../catalogue_form.js";
+import { action, announce, byId, cell, element, having, link, onAction, say, trying, twoLines } from "../dom.js";
 import { loadBackfill, showIndexingIn } from "../indexing.js";
 import { Pager } from "../paging.js";
-import { addressOf, monitor, reload } from "../place.js";
-import { lengthOf, momentOf } from "../text.js";
+import { addressOf, monitor, reload, setFilters } from "../place.js";
+import { ignoreSecondClicks, updateRows } from "../rows.js";
+import { lengthOf, momentOf, sentence, titleOf } from "../text.js";
 
 export const REFRESH_MS = 3000;
+const LARGEST_PAGE = 1000;
+const [view, body] = [byId("view-catalogue"), byId("references")];
 const getReferences = latestOnly();
 const pager = new Pager(byId("reference-pager"), 50);
-const form = byId("reference-form");
-let [references, editing] = [[], null];
+// By id. They stay selected from page to page, but not once a filter may hide them.
+const selected = new Map();
+let [references, total, filters, lastTicked] = [[], 0, {}, null];
 
-export async function load({ q, kind, order = "newest" }) {
+// An `order` that begins with a minus is the other way round.
+export async function load({ q, kind, lacks, order = "newest", edit }) {
   showIndexingIn(byId("catalogue-files"));
-  byId("catalogue-download").href = address("references.csv", { q, kind, order });
-  const [reply] = await Promise.all([getReferences("references", { q, kind, order, ...pager.asked }), loadBackfill()]);
-  if (!reply) return;
-  references = reply.references;
-  fillTable(byId("references"), references.map(row), q || kind ? "No reference fits." : "The catalogue is empty.");
-  pager.show(references.length, reply.next, reply.total);
+  if (edit) {
+    setFilters({ edit: "" });
+    await trying(() => editById(edit, lacks));
+  }
+  const asked = { q, kind, lacks, order: order.replace(/^-/, ""), reverse: order.startsWith("-") };
+  byId("catalogue-download").href = address("references.csv", asked);
+  const [reply] = await Promise.all([getReferences("references", { ...asked, ...pager.asked }), loadBackfill()]);
+  if (!reply || pager.stepBackFrom(reply.total)) return;
+  if (address("", { q, kind, lacks }) !== address("", filters)) selected.clear();
+  [references, total, filters] = [reply.references, reply.total, { q, kind, lacks }];
+  for (const each of references) if (selected.has(each.id)) selected.set(each.id, each);
+  for (const button of view.querySelectorAll("[data-action=sort]")) {
+    button.parentElement.ariaSort = button.dataset.key === asked.order ? (asked.reverse ? "descending" : "ascending") : null;
+  }
+  updateRows(body, references.map(row));
+  body.closest("table").hidden = !references.length;
+  say(view.querySelector(".empty"), !references.length && (q || kind || lacks ? "No song or advert fits." : "The catalogue is empty."));
+  pager.show(references.length, reply.next, total);
+  showSelection();
+}
+
+async function editById(id, field) {
+  if (!monitor.may_write) return announce("You can look but not change, so this entry cannot be edited.", { isProblem: true });
+  openEntries([await get(at("references", id))], reload, field);
 }
 
 function row(each) {
-  const name = each.title || each.id;
-  return element("tr", "",
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.artist || each.advertiser)),
-    cell("", "muted", each.id),
-    cell("", "", each.kind),
+  const name = titleOf(each);
+  return having({ "data-row": each.id }, element("tr", "",
+    cell("", "tick write", element("label", "", having({ type: "checkbox", value: each.id, "aria-label": `Select ${name}` }, element("input")))),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), name !== each.id && each.id)),
+    cell("", "", each.artist || each.advertiser),
+    cell("Label", "", each.label),
+    cell("ISRC", "when", each.isrc),
+    cell("", "when", sentence(each.kind)),
     cell("Length", "number", lengthOf(each.seconds)),
-    cell("Last played", "when", each.last_played ? momentOf(each.last_played, monitor.now) : "not logged"),
-    cell("", "number write", having({ "aria-label": `Edit ${name}` }, action("edit", each.id, "Edit", "plain"))));
+    cell("Last played", "when", each.last_played ? momentOf(each.last_played).slice(0, 16) : element("span", "muted", "none logged")),
+    cell("", "number write", having({ "aria-label": `Edit ${name}` }, action("edit", each.id, "Edit", "plain")))));
 }
 
-function finish(message) {
-  form.closest("dialog").close();
-  announce(message);
+function showSelection() {
+  for (const box of body.querySelectorAll("input")) box.checked = selected.has(box.value);
+  const here = references.filter(({ id }) => selected.has(id)).length;
+  Object.assign(byId("select-page"), { checked: here > 0 && here === references.length, indeterminate: here > 0 && here < references.length });
+  byId("selection").hidden = !selected.size;
+  say(byId("selected"), `${entries(selected.size)} selected${selected.size > here ? `, ${(selected.size - here).toLocaleString("en")} on other pages` : ""}`);
+  say(byId("select-all"), selected.size < total && `Select all ${total.toLocaleString("en")}`);
+  say(byId("catalogue-count"), `${entries(total)}.`);
+}
+
+function select(some, isSelected) {
+  for (const each of some) isSelected ? selected.set(each.id, each) : selected.delete(each.id);
+  showSelection();
+}
+
+async function selectAll() {
+  const [asked, found] = [address("", filters), []];
+  for (let cursor = "0"; cursor;) {
+    const reply = await get("references", { ...filters, limit: LARGEST_PAGE, cursor });
+    if (asked !== address("", filters)) return;
+    found.push(...reply.references);
+    cursor = reply.next;
+  }
+  select(found, true);
+}
+
+const finishWith = (some) => () => {
+  select(some, false);
   reload();
-}
+};
+const edit = (some) => openEntries(some, finishWith(some), filters.lacks);
 
-onAction(byId("view-catalogue"), {
-  edit: (id) => {
-    editing = references.find((each) => each.id === id);
-    openForm(form, editing);
-  },
+ignoreSecondClicks(byId("selection"));
+byId("select-page").addEventListener("change", ({ target }) => select(references, target.checked));
+body.addEventListener("click", ({ target, shiftKey }) => {
+  if (target.type !== "checkbox") return;
+  const ends = [target.value, shiftKey && lastTicked].map((id) => references.findIndex((each) => each.id === id)).filter((index) => index >= 0);
+  select(references.slice(Math.min(...ends), Math.max(...ends) + 1), target.checked);
+  lastTicked = target.value;
 });
-onAction(form, {
-  remove: () => submitting(form, async () => {
-    if (!confirm(`Take ${editing.id} out of the catalogue? Its plays stay in the log.`)) return;
-    await send("DELETE", at("references", editing.id));
-    finish(`Removed ${editing.id}.`);
+addEventListener("hashchange", () => selected.clear());
+onAction(view, {
+  edit: (id) => edit(references.filter((each) => each.id === id)),
+  "edit-selected": () => edit([...selected.values()]),
+  "remove-selected": () => trying(async () => {
+    const some = [...selected.values()];
+    if (await removeEntries(some)) finishWith(some)();
   }),
-});
-onSubmit(form, async (fields) => {
-  // A detail that is sent counts as given by a person, and no longer follows the file's tags.
-  const changed = Object.entries(fields).filter(([name, value]) => value !== editing[name]);
-  await send("PATCH", at("references", editing.id), Object.fromEntries(changed));
-  finish("Saved, in past plays too.");
+  "select-all": () => trying(selectAll),
+  "select-none": () => select([...selected.values()], false),
+  sort: (column) => {
+    const choice = view.querySelector("[name=order]");
+    choice.value = choice.value === column ? `-${column}` : column;
+    setFilters({ order: choice.value, first: "" });
+    reload();
+  },
 });

@@ -1,50 +1,91 @@
 // The searchable play log and its download.
 
-import { address, latestOnly } from "../api.js";
-import { openCorrection } from "../details.js";
-import { byId, cell, element, fillTable, having, onAction, trying, twoLines } from "../dom.js";
-import { scope } from "../place.js";
-import { clockOf, dateOf, lengthOf, percent, titleOf } from "../text.js";
+import { address, at, get } from "../api.js";
+import { confidenceOf, DOUBTFUL_BELOW, isDoubtful, markOf, openCorrection, withReviews } from "../corrections.js";
+import "../details.js";
+import { byId, cell, element, having, onAction, say, twoLines } from "../dom.js";
+import { place, reload, scope, setFilters } from "../place.js";
+import { ignoreSecondClicks, updateRows } from "../rows.js";
+import { clockOf, creditOf, dateOf, lengthOf, percent, titleOf } from "../text.js";
 
-export const REFRESH_MS = 3000;
-const PAGE = 25;
-const getPlays = latestOnly();
-let [plays, next, asked] = [[], null, {}];
+const [FIRST, OLDER, LARGEST_PAGE] = [25, 100, 1000];
+// A list that is left open grows by at most this many new plays, and then loses its oldest.
+const MOST_NEW = 500;
+const SHOWN = {
+  doubtful: { below_confidence: DOUBTFUL_BELOW, checked: "false" },
+  checked: { checked: "true" },
+  rejected: { rejected: "true" },
+};
+const [view, body] = [byId("view-plays"), byId("plays")];
+// A long list is read again less often.
+export let REFRESH_MS = 3000;
+// Once someone works in the list, it goes on reaching back to `oldest`, and then `older` plays on.
+let list = {};
+let latest = 0;
 
-export async function load({ q, kind }) {
-  const filters = { ...scope(), q, kind };
-  byId("plays-download").href = address("plays.csv", filters);
-  // Someone who has gone further back is reading, and the rows should stay where they are.
-  if (JSON.stringify(filters) === JSON.stringify(asked) && plays.length > PAGE) return;
-  const reply = await getPlays("plays", { ...filters, limit: PAGE });
-  if (!reply) return;
-  [plays, next, asked] = [reply.plays, reply.next, filters];
-  draw();
-}
+export async function load({ q, kind, reference, show }) {
+  const filters = { ...scope(), q, kind, reference, ...(Object.hasOwn(SHOWN, show) && SHOWN[show]) };
+  const key = address("plays.csv", filters);
+  byId("plays-download").href = key;
+  if (key !== list.key) list = { key, plays: [], oldest: Infinity, older: FIRST, most: FIRST, name: nameOf(reference) };
+  const mine = ++latest;
+  const [{ plays, hasMore }, name] = await Promise.all([read(filters, { ...list }), list.name]);
+  if (mine !== latest) return;
+  list.plays = plays;
+  if (list.oldest < Infinity) hold(0);
+  REFRESH_MS = 3000 + 5 * plays.length;
 
-async function showOlder() {
-  const reply = next && await getPlays("plays", { ...asked, limit: PAGE * 4, cursor: next });
-  if (!reply) return;
-  [plays, next] = [[...plays, ...reply.plays], reply.next];
-  draw();
-}
-
-function draw() {
-  const { timezone, ...chosen } = asked;
+  const { timezone, ...chosen } = filters;
   const nothing = Object.values(chosen).some(Boolean) ? "No play fits." : "No plays yet. A play is logged when it ends.";
-  fillTable(byId("plays"), plays.map(row), nothing);
-  byId("more").hidden = !next;
+  updateRows(body, plays.map(row));
+  body.closest("table").hidden = !plays.length;
+  say(view.querySelector(".empty"), !plays.length && nothing);
+  [byId("more").hidden, byId("only").hidden, byId("only-name").textContent] = [!hasMore, !reference, name];
+}
+
+const nameOf = (id) => (id ? get(at("references", id)).then((each) => (each.title ? `${creditOf(each)} (${id})` : id), () => id) : "");
+
+async function read(filters, { plays: before, oldest, older, most }) {
+  const [found, limit] = [[], Math.min(LARGEST_PAGE, (oldest < Infinity ? before.length + FIRST : 0) + older)];
+  let [cursor, wanted] = [null, 0];
+  do {
+    const reply = await get("plays", { ...filters, limit, cursor, reviews: "true" });
+    found.push(...withReviews(reply));
+    cursor = reply.next;
+    wanted = Math.min(most, Math.max(FIRST, found.filter(({ start }) => start >= oldest).length + older));
+  } while (cursor && found.length < wanted + (older ? 0 : 1));
+  return { plays: found.slice(0, wanted), hasMore: Boolean(cursor) || found.length > wanted };
+}
+
+function hold(older) {
+  if (!list.plays.length) return;
+  if (older || list.oldest === Infinity) list.most = list.plays.length + older + MOST_NEW;
+  Object.assign(list, { oldest: list.plays.at(-1).start, older });
 }
 
 function row(play) {
-  return having({ "data-play": play.id }, element("tr", "",
+  return having({ "data-play": play.id, "data-row": play.id }, element("tr", isDoubtful(play) ? "doubtful" : "",
     cell("", "lead", ...twoLines(element("button", "plain", titleOf(play)), play.artist)),
     cell("", "when", element("span", "muted", `${dateOf(play.start)} `), clockOf(play.start)),
     cell("", "", play.station),
     cell("Length", "number", lengthOf(play.end - play.start)),
     cell("Aired", "number", percent(play.coverage)),
-    cell("Confidence", "number", play.confidence.toFixed(2))));
+    cell("Confidence", "number", confidenceOf(play)),
+    cell("", "", markOf(play))));
 }
 
-onAction(byId("view-plays"), { more: () => trying(showOlder), "add-play": () => openCorrection(null) });
-addEventListener("reload-view", () => (asked = {}));
+ignoreSecondClicks(byId("more"));
+body.addEventListener("click", () => list.oldest === Infinity && hold(0));
+onAction(view, {
+  more: () => {
+    hold(OLDER);
+    latest++; // A reply that is on its way has none of them.
+    reload();
+  },
+  "every-song": () => {
+    setFilters({ reference: "" });
+    view.querySelector("input").focus();
+    reload();
+  },
+  "add-play": () => openCorrection(null, reload, { station: place().filters.station }),
+});

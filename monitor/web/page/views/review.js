@@ -1,143 +1,235 @@
 // What needs a person's ear: doubtful plays, plays that differ, and repeats. Works by keyboard.
 
 import { address, at, get, latestOnly, send } from "../api.js";
-import { correct, differencesOf, openCorrection } from "../details.js";
-import { action, announce, byId, element, having, onAction, onSubmit, openForm, say, trying, twoLines, update } from "../dom.js";
+import { Comparison, spanInWords } from "../comparing.js";
+import { confidenceOf, DOUBTFUL_BELOW, judge, markOf, openCorrection, withReviews } from "../corrections.js";
+import { action, announce, byId, element, having, onAction, onSubmit, openForm, say, trying, twoLines } from "../dom.js";
 import { jobInWords } from "../indexing.js";
-import { addressOf, monitor, reload } from "../place.js";
-import { Player } from "../player.js";
-import { count, creditOf, lengthOf, momentOf, percent, zone } from "../text.js";
+import { addressOf, reload, scope } from "../place.js";
+import { ignoreSecondClicks, updateRows } from "../rows.js";
+import { count, creditOf, lengthOf, momentOf, percent, zoneName } from "../text.js";
+import { inTurn, lastChange, offerUndo, undoLast } from "../undoing.js";
 
 export const REFRESH_MS = 5000;
 const PAGE = 50;
-const NOTHING = {
-  doubtful: "No doubtful play is waiting.",
-  differences: "No play that differs from its reference is waiting.",
-  rejected: "No play was rejected in this period.",
-  repeats: "The last search found no audio that keeps airing and is not in the catalogue.",
+// For this long after the pointer has moved over the list, no row moves unless the user moves it.
+const STILL_MS = 2000;
+const JUDGING = ["accept", "reject", "reassign"];
+const TABS = {
+  doubtful: { path: "plays", only: { checked: "false" }, verbs: JUDGING, about: "These may be something else. They count until you reject them.", nothing: "No doubtful play is waiting." },
+  differences: { path: "plays", only: { differences: "true", checked: "false" }, verbs: JUDGING, about: "For some seconds of these, something else was on air, such as another price.", nothing: "No play that differs from its original is waiting." },
+  rejected: { path: "plays", only: { rejected: "true" }, verbs: ["restore"], about: "These count in no report.", nothing: "No play of this period is rejected." },
+  repeats: { path: "repeats", only: {}, verbs: ["adopt", "ignore"], about: "Audio that keeps airing and is not in the catalogue.", nothing: "The last search left no repeat to review." },
+  ignored: { path: "repeats", only: { only_ignored: "true" }, verbs: ["restore"], about: "These repeats stay hidden, also when they air again.", nothing: "No repeat is ignored." },
 };
-const KEYS = { " ": "listen", a: "accept", r: "reject", e: "reassign", d: "adopt", i: "ignore", s: "restore" };
+const KEYS = { " ": "listen", o: "compare", n: "difference", a: "accept", r: "reject", e: "reassign", d: "adopt", i: "ignore", s: "restore" };
 const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
 const [view, list, form] = [byId("view-review"), byId("review"), byId("adoption")];
-const player = new Player(byId("review-audio"), byId("review-audio-note"));
+const comparison = new Comparison(byId("review-sound"), "review-audio");
 const getItems = latestOnly();
-let [showing, items, chosen, undo, adopting] = ["", [], 0, null, null];
+// The ids of rows that have been dealt with, and that a reply may still hold.
+const leaving = new Set();
+// `chosen` is the id of the row that the keys act on.
+let [tab, items, chosen, adopting] = [TABS.doubtful, [], null, null];
+// `changes` counts the user's own, and `comingBack` is the row whose change was undone or refused.
+let [lastAsked, stillUntil, changes, changesDrawn, comingBack] = ["", 0, 0, 0, null];
 
-export async function load({ show, station, from = "7d", below = "0.8" }) {
-  const kind = Object.hasOwn(NOTHING, show) ? show : "doubtful";
-  const isRepeats = kind === "repeats";
-  const only = { doubtful: { below_confidence: below, checked: "false" }, differences: { differences: "true", checked: "false" }, rejected: { rejected: "true" } };
-  const [path, asked] = isRepeats ? ["repeats", {}] : ["plays", { station, from, timezone: zone(), ...only[kind] }];
-  for (const tab of byId("review-tabs").querySelectorAll("a")) {
-    tab.href = addressOf("review", { show: tab.dataset.show, station, from, below });
-    tab.ariaCurrent = tab.dataset.show === kind ? "true" : null;
+export async function load({ show, station, from, to, below }) {
+  const name = Object.hasOwn(TABS, show) ? show : "doubtful";
+  const { path, only } = TABS[name];
+  const isRepeats = path === "repeats";
+  const asked = { ...(!isRepeats && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || DOUBTFUL_BELOW }) };
+  for (const link of byId("review-tabs").querySelectorAll("a")) {
+    link.href = addressOf("review", { show: link.dataset.show, station, from, to, below });
+    link.ariaCurrent = link.dataset.show === name ? "true" : null;
   }
-  [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [isRepeats, kind !== "doubtful", !isRepeats];
+  [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [isRepeats, name !== "doubtful", name !== "repeats"];
   byId("review-download").href = address(`${path}.csv`, asked);
-  const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: PAGE, count: !isRepeats }), isRepeats && get("jobs")]);
-  if (!reply) return;
-  if (kind !== showing) [chosen, undo] = [0, null];
-  const before = items[chosen]?.id;
-  [showing, items] = [kind, reply[path]];
-  // A new play at the top must not move the keys on to another one.
-  const kept = items.findIndex(({ id }) => id === before);
-  chosen = kept < 0 ? Math.max(0, Math.min(chosen, items.length - 1)) : kept;
-  const searched = reply.searched_at && `Last searched ${momentOf(reply.searched_at, monitor.now)}.`;
-  const waiting = reply.total > items.length && `The first ${items.length} of ${reply.total.toLocaleString("en")}.`;
-  say(byId("review-state"), jobInWords(jobs.repeats, "Searching the archive") || [waiting, searched].filter(Boolean).join(" "));
-  say(byId("no-review"), !items.length && (isRepeats && !searched ? "The archive has not been searched for repeats yet." : NOTHING[kind]));
+  const changesBefore = changes;
+  const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: PAGE, count: !isRepeats, reviews: !isRepeats }), isRepeats && get("jobs")]);
+  const isOtherList = lastAsked !== JSON.stringify(asked);
+  const isStill = !isOtherList && performance.now() < stillUntil;
+  if (!reply || (!isOtherList && changes !== changesBefore) || (isStill && changes === changesDrawn)) return;
+
+  const before = items;
+  [tab, lastAsked, changesDrawn] = [TABS[name], JSON.stringify(asked), changes];
+  items = (isRepeats ? reply.repeats : withReviews(reply)).filter(({ id }) => !leaving.has(id));
+  if (isStill) {
+    const isKnown = ({ id }) => id === comingBack || before.some((each) => each.id === id);
+    const last = items.findLastIndex(isKnown);
+    items = items.filter((item, index) => index > last || isKnown(item));
+  }
+  // The keys never pass by themselves from a row that has gone to one that nobody has looked at.
+  const returned = items.find(({ id }) => id === comingBack);
+  choose((returned ?? items.find(({ id }) => id === chosen) ?? (isOtherList || !before.length ? items[0] : null))?.id);
+  comingBack = null;
+  const searched = reply.searched_at && `Last searched ${momentOf(reply.searched_at)}.`;
+  const waiting = reply.total > PAGE && `The first ${items.length} of ${reply.total.toLocaleString("en")}.`;
+  say(byId("review-state"), jobInWords(jobs.repeats, "Searching past air time") || [tab.about, waiting, searched, `Times are in ${zoneName()}.`].filter(Boolean).join(" "));
+  say(byId("no-review"), !items.length && (name === "repeats" && !searched ? "Past air time has not been searched for repeats yet." : tab.nothing));
   draw();
+  if (returned) rowOf(chosen).focus();
+}
+
+const rowOf = (id) => [...list.children].find((row) => row.dataset.row === id);
+const audioOf = (id) => at(tab.path, id, "/audio");
+const allows = (verb) => ({ listen: true, compare: tab.path === "plays", difference: tab.path === "plays" })[verb]
+  ?? (tab.verbs.includes(verb) && document.body.classList.contains("may-write"));
+
+// It changes no row but for its mark, since a click may be under way on one.
+function choose(id) {
+  chosen = id;
+  if (comparison.path !== audioOf(id)) comparison.drop();
+  for (const row of list.children) row.ariaCurrent = String(row.dataset.row === id);
 }
 
 function draw() {
-  const hadFocus = list.contains(document.activeElement);
-  update(list, items.map((item, index) => {
-    const verbs = { repeats: ["Adopt", "Ignore"], rejected: ["Restore"] }[showing] ?? ["Accept", "Reject", "Reassign"];
-    const buttons = verbs.map((verb) => action(verb.toLowerCase(), item.id, verb, "write"));
-    const node = element("li", "", element("div", "", ...(showing === "repeats" ? repeatInWords(item) : playInWords(item))),
+  updateRows(list, items.map((item) => {
+    const buttons = tab.verbs.map((verb) => action(verb, item.id, verb[0].toUpperCase() + verb.slice(1), "write"));
+    const row = element("li", "", element("div", "", ...(tab.path === "repeats" ? repeatInWords(item) : playInWords(item))),
       element("div", "controls", action("listen", item.id, "▶ Listen"), ...buttons));
-    return having({ tabindex: "-1", "aria-current": index === chosen }, node);
+    return having({ tabindex: "-1", "data-row": item.id, "aria-current": item.id === chosen }, row);
   }));
-  byId("undo").hidden = !undo;
-  if (hadFocus && !list.contains(document.activeElement)) list.children[chosen]?.focus();
+  for (const hint of byId("review-keys").querySelectorAll("[data-verb]")) hint.hidden = !allows(hint.dataset.verb);
+  say(byId("undo"), lastChange() && `Undo ${lastChange().what}`);
 }
 
 function playInWords(play) {
-  const doubt = play.differences.length ? `differs at ${differencesOf(play)}` : `confidence ${play.confidence.toFixed(2)}`;
-  const facts = [play.station, momentOf(play.start), `${lengthOf(play.end - play.start)} (${percent(play.coverage)} of it)`, doubt];
-  return twoLines(having({ "data-play": play.id }, element("button", "plain", creditOf(play))), facts.join(" · "));
+  const doubts = [confidenceOf(play) && `confidence ${confidenceOf(play)}`, play.differences.length && `differs at ${play.differences.map(spanInWords).join(", ")}`];
+  const facts = [play.station, momentOf(play.start), `${lengthOf(play.end - play.start)} (${percent(play.coverage)} of it)`, ...doubts];
+  const [title, rest] = twoLines(having({ "data-play": play.id }, element("button", "plain", creditOf(play))), facts.filter(Boolean).join(" · "));
+  if (play.rejected && !play.checked) title.append(" ", markOf(play));
+  return [title, rest];
 }
+
+const repeatName = (repeat) => `${Math.round(repeat.seconds)} s, aired ${count(repeat.airings, "time")}`;
+const repeatPlace = (repeat) => (repeat.stations > 3 ? count(repeat.stations, "station") : repeat.station_names.join(", "));
 
 function repeatInWords(repeat) {
   const [first, last] = [repeat.first_at, repeat.last_at].map((time) => momentOf(Date.parse(time) / 1000).slice(0, 16));
-  const where = repeat.stations > 3 ? count(repeat.stations, "station") : repeat.station_names.join(", ");
-  return twoLines(`${Math.round(repeat.seconds)} s, aired ${repeat.airings} times`, `${where} · ${first} to ${last}`);
+  return twoLines(repeatName(repeat), `${repeatPlace(repeat)} · ${first} to ${last}`);
 }
 
-// The item leaves at once, so that a second key press is for the next one.
-async function settle(item, message, change, reversal) {
-  items = items.filter((each) => each !== item);
-  chosen = Math.max(0, Math.min(chosen, items.length - 1));
-  player.drop();
+function sound(item) {
+  const path = audioOf(item.id);
+  if (comparison.path === path) return comparison;
+  if (tab.path === "repeats") comparison.show({ path, name: `Repeat of ${repeatName(item)} on ${repeatPlace(item)}` });
+  else comparison.show({ path, play: item, name: `${creditOf(item)} on ${item.station}, ${momentOf(item.start)} (${zoneName()})` });
+  return comparison;
+}
+
+function remove(item) {
+  const index = items.findIndex(({ id }) => id === item.id);
+  if (index < 0) return;
+  items.splice(index, 1);
+  if (chosen === item.id) choose((items[index] ?? items.at(-1))?.id);
   draw();
-  await change().finally(reload);
-  undo = reversal;
-  byId("undo").hidden = !undo;
-  announce(message);
 }
 
-const setRejected = (play, rejected) => () => correct(play, { rejected });
-const setIgnored = (repeat, ignored) => () => send("PATCH", at("repeats", repeat.id), { ignored });
+// Is called after a change, and again after its undoing, when the keys go back to the row.
+function refreshFor(item) {
+  let isDone = false;
+  return () => {
+    if (!isDone) remove(item);
+    else if (rowOf(item.id)) choose(item.id);
+    else comingBack = item.id;
+    isDone = true;
+    reload();
+  };
+}
+
+// The row leaves at once, so that a second key press is for the next one.
+async function settle(item, change) {
+  leaving.add(item.id);
+  remove(item);
+  try {
+    await inTurn(() => change(refreshFor(item)));
+  } catch (error) {
+    comingBack = item.id;
+    throw error;
+  } finally {
+    leaving.delete(item.id);
+    reload();
+  }
+}
+
+async function setIgnored(repeat, ignored, afterwards) {
+  const set = (value) => send("PATCH", at("repeats", repeat.id), { ignored: value, was_ignored: !value });
+  await set(ignored);
+  const name = `the repeat of ${Math.round(repeat.seconds)} s`;
+  offerUndo(`${ignored ? "Ignored" : "Restored"}: ${name}`, `${ignored ? "ignoring" : "restoring"} ${name}`, () => set(!ignored), afterwards);
+}
+
+const judging = (verb) => (play) => settle(play, (afterwards) => judge(play, verb, afterwards));
+const ignoring = (ignored) => (repeat) => settle(repeat, (afterwards) => setIgnored(repeat, ignored, afterwards));
 const ACTS = {
-  listen: (item) => player.toggle(at(showing === "repeats" ? "repeats" : "plays", item.id, "/audio")),
-  accept: (play) => settle(play, `Accepted: ${creditOf(play)}`, () => correct(play, {}), null),
-  reject: (play) => settle(play, `Rejected: ${creditOf(play)}`, setRejected(play, true), setRejected(play, false)),
-  restore: (play) => settle(play, `Restored: ${creditOf(play)}`, setRejected(play, false), setRejected(play, true)),
-  ignore: (repeat) => settle(repeat, "The repeat is ignored.", setIgnored(repeat, true), setIgnored(repeat, false)),
-  reassign: (play) => openCorrection(play),
+  listen: (item) => sound(item).toggle(),
+  compare: (play) => sound(play).switchOver(),
+  difference: (play) => play.differences.length && sound(play).nextDifference(),
+  accept: judging("accept"),
+  reject: judging("reject"),
+  restore: (item) => (tab.path === "repeats" ? ignoring(false) : judging("restore"))(item),
+  ignore: ignoring(true),
+  reassign: (play) => openCorrection(play, refreshFor(play)),
   adopt: (repeat) => {
     adopting = repeat;
-    openForm(form);
+    byId("adopted").textContent = `${repeatName(repeat)} on ${repeatPlace(repeat)}.`;
+    openForm(form, {}, repeat.id);
   },
 };
 
-function act(name, id) {
-  const index = items.findIndex((item) => item.id === id);
-  if (index < 0) return;
-  chosen = index;
-  draw();
-  trying(() => ACTS[name](items[index]));
+function act(verb, id) {
+  const item = items.find((each) => each.id === id);
+  if (!item) return;
+  choose(id);
+  trying(() => ACTS[verb](item));
 }
 
-function takeBack() {
-  const reversal = undo;
-  undo = null;
-  if (reversal) trying(() => reversal().then(() => announce(["doubtful", "differences"].includes(showing) ? "Undone: the play stands." : "Undone.")).finally(reload));
+[list, byId("undo"), form].forEach(ignoreSecondClicks);
+for (const type of ["focusin", "click"]) {
+  list.addEventListener(type, ({ target, detail }) => {
+    const row = target.closest("[data-row]");
+    if (row && !(detail > 1)) choose(row.dataset.row);
+    if (type === "click" && target.closest("[data-play]")) comparison.drop();
+  });
 }
-
+list.addEventListener("pointermove", () => (stillUntil = performance.now() + STILL_MS));
+// The player must not come to lie over the row that it plays.
+new ResizeObserver(([{ target }]) => {
+  list.style.setProperty("--foot", `${target.offsetHeight}px`);
+  if (comparison.path) rowOf(chosen)?.scrollIntoView({ block: "nearest" });
+}).observe(byId("review-foot"));
+addEventListener("reload-view", () => changes++);
+addEventListener("hashchange", () => {
+  lastAsked = "";
+  comparison.drop();
+});
 onAction(view, {
-  ...Object.fromEntries(Object.keys(ACTS).map((name) => [name, (id) => act(name, id)])),
-  undo: takeBack,
+  ...Object.fromEntries(Object.keys(ACTS).map((verb) => [verb, (id) => act(verb, id)])),
+  stop: () => comparison.drop(),
+  undo: () => trying(undoLast),
   search: () => trying(() => send("POST", "jobs/repeats").then(reload)),
 });
 addEventListener("keydown", (event) => {
   const { key, target } = event;
-  const isForUs = !view.hidden && !document.querySelector("dialog[open]") && !target.closest("input, select, audio");
-  if (!isForUs || event.ctrlKey || event.metaKey || event.altKey || (key === " " && target.closest("button"))) return;
-  const button = list.children[chosen]?.querySelector(`[data-action="${KEYS[key]}"]`);
+  // A list that is loading, or whose filters were refused, is not on the screen.
+  const isShown = !view.hidden && !view.ariaBusy && !view.classList.contains("refused");
+  const isForUs = isShown && !document.querySelector("dialog[open]") && !target.closest("input, select");
+  const isItsOwn = target.closest(key === " " ? "button, audio" : key.startsWith("Arrow") ? "audio" : ":not(*)");
+  if (!isForUs || isItsOwn || event.ctrlKey || event.metaKey || event.altKey) return;
   if (key in STEPS && items.length) {
-    chosen = Math.max(0, Math.min(chosen + STEPS[key], items.length - 1));
-    draw();
-    list.children[chosen].focus();
-  } else if (key === "u") takeBack();
-  else if (button?.offsetParent && !event.repeat) button.click();
-  else return;
+    const index = items.findIndex(({ id }) => id === chosen);
+    choose(items[index < 0 ? 0 : Math.max(0, Math.min(index + STEPS[key], items.length - 1))].id);
+    rowOf(chosen).focus();
+  } else if (key !== "u" && !allows(KEYS[key])) return;
+  else if (!event.repeat) key === "u" ? trying(undoLast) : act(KEYS[key], chosen);
   event.preventDefault();
 });
-addEventListener("hashchange", () => player.drop());
 onSubmit(form, async (fields) => {
-  await send("POST", at("repeats", adopting.id, "/adopt"), fields);
+  const id = fields.id.trim() || fields.title.trim();
+  await send("POST", at("repeats", adopting.id, "/adopt"), { ...fields, id });
   form.closest("dialog").close();
-  announce(`${fields.id} is in the catalogue. Its past plays are being logged.`);
+  remove(adopting);
+  announce(`“${fields.title}” is in the catalogue. Its past plays are being logged.`);
   reload();
 });
