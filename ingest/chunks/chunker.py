@@ -34,6 +34,10 @@ class Chunker:
         self._sequence = 0
         self._start_stretch()
 
+    def carry_on_from(self, earlier: Chunker) -> None:
+        """Continue its session, so that a matcher does not take the two for rival listeners."""
+        self._session, self._sequence = earlier._session, earlier._sequence
+
     def push(self, samples: np.ndarray, air_time: float) -> list[Chunk]:
         """Take mono samples at SAMPLE_RATE, the first of which aired at `air_time`."""
         # The newest date wins, so a clock correction also moves the audio still waiting here.

@@ -87,7 +87,10 @@ class Listener:
         self._emitting = threading.RLock()
         self._thread = threading.Thread(target=self._receive, name="listen", daemon=True)
 
-    def start(self) -> None:
+    def start(self, after: Listener | None = None) -> None:
+        """`after` is a listener of the same station that has finished, and whose place it takes."""
+        if after is not None:
+            self._chunker.carry_on_from(after._chunker)
         self._heard_until = time.time()
         self._thread.start()
 
@@ -100,6 +103,10 @@ class Listener:
         """After `stop`, wait until it has finished."""
         self._thread.join(max(0.0, self._give_up_at - time.monotonic()))
         self._finish()
+
+    def sign_off(self) -> None:
+        """Emit STOPPED once more, after it has finished."""
+        self._emit_notice(Kind.STOPPED)
 
     def tend(self) -> None:
         """Say again that the station is down, and finish without a thread that does not stop."""

@@ -91,11 +91,18 @@ class _Parent(logging.Handler):
 class _Post:
     """One station's listener, with the orders it was started under."""
 
-    def __init__(self, station: Station, settings: WorkerSettings, parent: _Parent) -> None:
+    def __init__(
+        self,
+        station: Station,
+        settings: WorkerSettings,
+        parent: _Parent,
+        after: _Post | None = None,
+    ) -> None:
         self.station = station
         self.settings = settings
         self._parent = parent
         self._is_stopping = self._relieved = False
+        self._has_spoken: bool = after is not None and after._has_spoken
         self._is_lossless = station.is_stdin or (station.is_path and not station.is_playlist_file)
         parent.dropped_seconds.pop(station.name, None)
         self._recorder = Recorder(settings.recording, station.name) if settings.recording else None
@@ -106,13 +113,19 @@ class _Post:
             salient=settings.salient,
             recorder=self._recorder,
         )
-        self.listener.start()
+        self.listener.start(after.listener if after else None)
 
     def stop(self, *, relieved: bool = False) -> None:
         """`relieved` means that another listener follows, so open plays must not be ended."""
         if not self._is_stopping:
             self._is_stopping, self._relieved = True, relieved
             self.listener.stop()
+
+    def leave(self) -> None:
+        """It is over, and no listener follows after all."""
+        if self._relieved:
+            self._relieved = False
+            self.listener.sign_off()
 
     @property
     def ran_out(self) -> bool:
@@ -142,6 +155,9 @@ class _Post:
         )
 
     def _emit(self, chunk: Chunk) -> None:
+        if chunk.kind is Kind.STOPPED and self._is_stopping and not self._has_spoken:
+            return  # A first and last word would bring back a station that was just forgotten.
+        self._has_spoken = True
         if chunk.kind is Kind.STOPPED and self._relieved:
             chunk = replace(chunk, kind=Kind.DOWN, reason="its settings were changed")
         seconds = chunk.end_time - chunk.air_time
@@ -155,8 +171,10 @@ def _obey(orders: Orders, posts: dict[str, _Post], parent: _Parent) -> None:
         outdated = post.settings != orders.settings and not post.ran_out
         if outdated or post.station != wanted.get(name):
             post.stop(relieved=name in wanted)
-        if post.is_over:
-            del posts[name]
+        if post.is_over and name in wanted:
+            posts[name] = _Post(wanted[name], orders.settings, parent, after=post)
+        elif post.is_over:
+            posts.pop(name).leave()
     for name, station in wanted.items():
         if name not in posts:
             posts[name] = _Post(station, orders.settings, parent)
@@ -191,6 +209,7 @@ def main(descriptor: int) -> None:
         post.stop()
     for post in posts.values():
         post.wait_until_written()
+        post.leave()
     parent.send_chunks()
     # A normal exit would wait for threads that are blocked on a pipe or a device.
     os._exit(0)
