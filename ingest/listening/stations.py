@@ -8,7 +8,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,10 @@ _URL_START = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
 _DEVICE_CHANNELS = re.compile(r"(.+)#([0-9]{1,4}(?:[,+-][0-9]{1,4})*)", re.DOTALL)
 _BACKSLASH_HINT = "put a path with backslashes in single quotes"
 STATION_TABLES = ("stations", "station")
-_STATION_KEYS = ("name", "source", "verify_tls", "channels", "headers", "proxy", "encoding")
+_STATION_KEYS = (
+    *("name", "source", "verify_tls", "channels", "headers", "proxy", "encoding"),
+    *("timezone", "aliases", "paused"),
+)
 
 
 class StationsError(AirtallyError):
@@ -48,6 +51,10 @@ class Station:
     proxy: str | None = None
     #: The code page of titles that are not UTF-8.
     encoding: str | None = None
+    paused: bool = False
+    #: For the log, where None leaves each as it is. A change to them disturbs no listener.
+    timezone: str | None = field(default=None, compare=False)
+    aliases: tuple[str, ...] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"Station({self.name!r}, {redact(self.source)!r})"
@@ -267,11 +274,12 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
     for key in table:
         if key not in _STATION_KEYS:
             raise StationsError(f"{place}: unknown key {key!r}: {_suggest(key, table[key])}")
-    table = {"name": name, "verify_tls": True, **table}
+    table = {"name": name, "verify_tls": True, "paused": False, **table}
     for key, kind, wanted in (
         ("name", str, "text in quotes"),
         ("source", str, "text in quotes"),
         ("verify_tls", bool, "true or false, without quotes"),
+        ("paused", bool, "true or false, without quotes"),
     ):
         if table.get(key) is None:
             raise StationsError(f"{place}: {key} is missing")
@@ -285,9 +293,24 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
         if any(type(channel) is not int for channel in channels):
             raise StationsError(f"{place}: channels must be numbers, such as [3, 4]")
         station = replace(station, channels=check_channels(f"{place}: channels", channels))
-    station = replace(station, verify_tls=table["verify_tls"])
+    if not isinstance(table.get("timezone", ""), str):
+        raise StationsError(f'{place}: timezone must be text in quotes, such as "Europe/Berlin"')
+    station = replace(
+        station,
+        verify_tls=table["verify_tls"],
+        paused=table["paused"],
+        timezone=table["timezone"].strip() if "timezone" in table else None,
+        aliases=_read_aliases(place, table["aliases"]) if "aliases" in table else None,
+    )
     access = {key: table[key] for key in ("headers", "proxy", "encoding") if key in table}
     return with_access(place, station, **access)
+
+
+def _read_aliases(place: str, value: Any) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise StationsError(f'{place}: aliases must be names in quotes, such as ["WXYZ-FM"]')
+    return tuple(dict.fromkeys(name.strip() for name in names if name.strip()))
 
 
 def _suggest(key: str, value: Any) -> str:

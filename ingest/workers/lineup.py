@@ -55,4 +55,4 @@ class Lineup:
     def _select(self, listed: list[Station]) -> list[Station]:
         stations = self._given + listed
         check_stations(stations)
-        return [station for station in stations if self._shard.holds(station.name)]
+        return [each for each in stations if self._shard.holds(each.name) and not each.paused]

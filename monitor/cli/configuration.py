@@ -20,6 +20,8 @@ from monitor.delivery.webhooks import SECRET_VARIABLE
 
 #: The commands that run until they are stopped.
 SERVICES = ("run", "ingest", "match", "serve")
+#: Where `context.meta` has the file's path, also for a command that takes no stations.
+CONFIG_PATH = "config"
 _SECRET = "webhook-secret"
 #: At the top too, though no service has them.
 _FOR_ALL = ("timezone", _SECRET)
@@ -47,6 +49,7 @@ def _apply(context: click.Context, _: Any, path: Path | None) -> Path | None:
         return None
     from ingest.listening.stations import STATION_TABLES, read_toml
 
+    context.meta[CONFIG_PATH] = path
     document = {key: v for key, v in read_toml(path).items() if key not in STATION_TABLES}
     try:
         _check(document, context.find_root().command, context, place="")

@@ -20,7 +20,7 @@ from ingest.listening.stations import (
 from ingest.workers.lineup import Lineup, Shard
 from ingest.workers.messages import WorkerSettings
 from monitor.cli.archive_options import archive_to_write
-from monitor.cli.configuration import top_level_keys
+from monitor.cli.configuration import CONFIG_PATH, top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
 from monitor.cli.match_options import chosen_matching
 from monitor.cli.notify import plan_notices
@@ -93,10 +93,15 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
     # `ingest` has no use for these, and they take a second to import.
     from indexer.catalogue.changes import Catalogue
     from monitor.log import Log, move_to_postgres, remember_matching, remember_retention
+    from monitor.service.file_settings import FileSettings
     from monitor.service.matching import MatchPlan
 
+    context = click.get_current_context()
+    config: Any = context.meta.get(CONFIG_PATH)
+    has_stations = config and read_toml(config).keys() & STATION_TABLES
+    file_settings = FileSettings(config, top_level_keys(context)) if has_stations else None
     log = Log(store, options["log_url"])
-    click.get_current_context().call_on_close(log.close)
+    context.call_on_close(log.close)
     move_to_postgres(log)
     remember_matching(store, "monitor", match_settings := chosen_matching(options))
     new_confirmer = None
@@ -115,5 +120,6 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
         webhooks=webhook_sender(store, options["webhooks"]),
         notices=plan_notices(options, log),
         port=port,
+        file_settings=file_settings,
         archive=archive_to_write(options, store, by_default="broker" not in options),
     )

@@ -51,6 +51,7 @@ from monitor.log.stations import (
     check_renaming,
     forget_station,
     keep_stream,
+    note_paused,
     off_air,
     read_streams,
     refuse_taken,

@@ -74,8 +74,12 @@ def keep_stream(log: Log, name: str, stream: Stream) -> None:
     """The station must be in the log."""
     station = log.stations()[name]
     log.keep(station.names[-1].key.text, stream)
-    log.journal.append(changes.StationPaused(station.key, time.time(), stream.paused))
+    note_paused(log, station, stream.paused)
     _discard(log, Stream, station, but=station.names[-1].key.text)
+
+
+def note_paused(log: Log, station: Station, paused: bool) -> None:
+    log.journal.append(changes.StationPaused(station.key, time.time(), paused))
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from indexer.store.keys import JOURNAL
 from ingest.limits import Limit
 from monitor.log import Log, LogError, announce_retention, trim_events, trim_plays
 from monitor.metrics.matching import MatchMetrics
+from monitor.service.file_settings import FileSettings
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,14 @@ EXIT_SECONDS = 20.0
 
 
 class LogKeeper:
-    def __init__(self, play_log: Log, limits: dict[str, Limit], metrics: MatchMetrics) -> None:
+    def __init__(
+        self,
+        play_log: Log,
+        limits: dict[str, Limit],
+        metrics: MatchMetrics,
+        file_settings: FileSettings | None = None,
+    ) -> None:
+        self._file_settings = file_settings
         self._log = play_log
         self._limits = limits
         self._metrics = metrics
@@ -73,6 +81,8 @@ class LogKeeper:
             if not self._announced:
                 announce_retention(self._log, self._limits, time.time())
                 self._announced = True
+            if self._file_settings:
+                self._file_settings.follow(self._log)
             if must_trim:
                 trim_plays(self._log, time.time())
         finally:

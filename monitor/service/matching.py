@@ -28,6 +28,7 @@ from monitor.metrics.machine import MachineMetrics
 from monitor.metrics.matching import MatchMetrics
 from monitor.model.events import EVENTS
 from monitor.service.display import Display
+from monitor.service.file_settings import FileSettings
 from monitor.service.log_keeper import LogKeeper
 from monitor.service.port import Port, serving
 from monitor.service.spot_watcher import SpotWatcher
@@ -51,6 +52,7 @@ class MatchPlan:
     notices: Notifier | None
     port: Port | None
     archive: Archive | None = None
+    file_settings: FileSettings | None = None
 
 
 class Matching:
@@ -71,7 +73,7 @@ class Matching:
             store=plan.log.store.folder, archive=plan.archive.folders[0] if plan.archive else None
         )
         self.registry.register(self.machine)
-        self._keeper = LogKeeper(plan.log, plan.limits, self._metrics)
+        self._keeper = LogKeeper(plan.log, plan.limits, self._metrics, plan.file_settings)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
         #: Started in this order, and stopped in the reverse.
         self._threads: list[LogKeeper | SpotWatcher | Archivist | Backfiller] = [

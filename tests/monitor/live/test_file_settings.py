@@ -1,0 +1,66 @@
+"""What a stations file says of time zones, aliases and pauses reaches the log."""
+
+import time
+
+import pytest
+
+from ingest.listening.stations import StationsError
+from ingest.workers.lineup import Lineup
+from monitor.demo.synth import music, write_audio
+from monitor.service.file_settings import FileSettings
+
+
+def write(path, **keys):
+    tables = (f'[stations.{name}]\nsource = "http://host/{name}"\n{keys[name]}\n' for name in keys)
+    path.write_text("".join(tables))
+
+
+def test_the_log_follows_the_file_and_no_listener_is_disturbed(log, tmp_path, caplog):
+    def change(**keys):
+        write(path, **keys)
+        for _ in range(2):
+            settings.follow(log)
+        return any([lineup.reload(), lineup.reload()])
+
+    def said():
+        now = time.time()
+        return [
+            (each.station.timezone, each.station.aliases, bool(each.pauses))
+            for each in log.coverage(["a", "b"], now, now + 1).values()
+        ]
+
+    path = tmp_path / "stations.toml"
+    write(path, a='timezone = "est"\naliases = "A-FM, Hits"', b="paused = true")
+    settings, lineup = FileSettings(path, ()), Lineup([], path)
+    settings.follow(log)
+    assert [station.name for station in lineup.stations] == ["a"]
+    assert said() == [("America/New_York", ("A-FM", "Hits"), False), ("", (), True)]
+
+    assert change(b='aliases = ["Hits"]', a='aliases = ["A-FM"]')
+    assert said() == [("America/New_York", ("A-FM",), False), ("", ("Hits",), False)]
+    assert not change(b='aliases = ["a-fm"]', a='timezone = ""')
+    assert "station 'b': 'a-fm' already stands for" in caplog.text
+    assert said()[0] == ("", ("A-FM",), False)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ('timezone = "Moon/Base"', "station 'a': unknown time zone"),
+        ("timezone = 1", "timezone must be text"),
+        ("aliases = [1]", "aliases must be names"),
+        ('paused = "yes"', "paused must be true or false"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, keys, cause):
+    write(tmp_path / "stations.toml", a=keys)
+    with pytest.raises(StationsError, match=cause):
+        FileSettings(tmp_path / "stations.toml", ())
+
+
+def test_run_takes_a_time_zone_from_the_file(log, airtally, tmp_path):
+    write_audio(tmp_path / "a.wav", music(1, 1))
+    path = tmp_path / "stations.toml"
+    path.write_text('[stations.fm]\nsource = "a.wav"\ntimezone = "Asia/Tokyo"')
+    airtally("run", "--config", path)
+    assert log.stations()["fm"].timezone == "Asia/Tokyo"
