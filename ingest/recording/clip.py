@@ -27,6 +27,10 @@ class ClipFormat:
 
 FLAC = ClipFormat(".flac", "flac", "audio/flac")
 WAV = ClipFormat(".wav", "wav", "audio/wav")
+#: Decoded audio is put back in its place when it is this far from its air time.
+_MOST_DRIFT_SECONDS = 0.1
+#: Longer audio may not fit into the 4 GB of a plain WAV file.
+_PLAIN_WAV_SECONDS = 3600.0
 #: By codec, the files that take the station's own packets.
 _AS_RECEIVED = {
     "mp3": [ClipFormat(".mp3", "mp3", "audio/mpeg")],
@@ -45,13 +49,18 @@ def clip_formats(excerpt: Excerpt) -> list[ClipFormat]:
     encodings = {piece.encoding for piece in excerpt.pieces}
     if len(encodings) > 1 or excerpt.gaps(excerpt.start, excerpt.end):
         return [FLAC, WAV]
-    return [*_AS_RECEIVED.get(encodings.pop().codec, []), FLAC, WAV]
+    as_received = _AS_RECEIVED.get(encodings.pop().codec, [])
+    if excerpt.span and excerpt.drift_seconds >= SHORTEST_GAP_SECONDS:
+        return [FLAC, WAV, *as_received]
+    return [*as_received, FLAC, WAV]
 
 
 def write_clip(excerpt: Excerpt, clip_format: ClipFormat, file: IO[bytes]) -> None:
     """The same excerpt always gives the same bytes, which HTTP range requests rely on."""
     try:
         options = {"fflags": "+bitexact"}
+        if clip_format is WAV and excerpt.end - excerpt.start > _PLAIN_WAV_SECONDS:
+            options["rf64"] = "auto"
         with av.open(file, "w", clip_format.container, container_options=options) as output:
             if clip_format in (FLAC, WAV):
                 _decode_into(output, excerpt, clip_format)
@@ -65,7 +74,7 @@ def _copy_into(output: OutputContainer, excerpt: Excerpt) -> None:
     rate = excerpt.pieces[0].encoding.rate
     position = 0
     for piece in excerpt.pieces:
-        for recorded in piece.packets():
+        for _, recorded in piece.timed_packets():
             if not output.streams:
                 output.add_stream_from_template(recorded.stream, opaque=True)
             seconds = packet_seconds(recorded)
@@ -92,14 +101,17 @@ def _decode_into(output: OutputContainer, excerpt: Excerpt, clip_format: ClipFor
 def _frames(
     excerpt: Excerpt, sample_format: str, layout: str, rate: int
 ) -> Iterator[av.AudioFrame]:
-    previous_end = excerpt.start
+    """Each at its air time: corrections of the clock and damaged packets must not add up."""
+    position = excerpt.start
     for run in _unbroken_runs(excerpt):
-        if run[0].start - previous_end >= SHORTEST_GAP_SECONDS:
-            missing = round((run[0].start - previous_end) * rate)
-            yield from _silence(missing, sample_format, layout, rate)
-        previous_end = run[-1].end
         resampler, source = None, None
-        for frame in _decoded(run):
+        for air_time, frame in _decoded(run):
+            if position - air_time > _MOST_DRIFT_SECONDS:
+                continue
+            if air_time - position > _MOST_DRIFT_SECONDS:
+                yield from _silence(air_time - position, sample_format, layout, rate)
+                position = air_time
+            position += frame.samples / frame.sample_rate
             # MP3 and AAC can change rate or channels from one frame to the next.
             shape = (frame.format.name, frame.layout.name, frame.sample_rate)
             if resampler is None or shape != source:
@@ -107,6 +119,8 @@ def _frames(
                 resampler, source = av.AudioResampler(sample_format, layout, rate), shape
             yield from resampler.resample(frame)
         yield from resampler.resample(None) if resampler else ()
+    if excerpt.span:
+        yield from _silence(excerpt.end - position, sample_format, layout, rate)
 
 
 def _unbroken_runs(excerpt: Excerpt) -> list[list[Piece]]:
@@ -121,13 +135,16 @@ def _unbroken_runs(excerpt: Excerpt) -> list[list[Piece]]:
     return runs
 
 
-def _decoded(run: list[Piece]) -> Iterator[av.AudioFrame]:
+def _decoded(run: list[Piece]) -> Iterator[tuple[float, av.AudioFrame]]:
+    """Each frame, with its air time."""
     decoder = _decoder(run[0].encoding)
     for piece in run:
-        for packet in piece.packets():
+        for air_time, packet in piece.timed_packets():
             # The last packet before a crash may be half written.
             with suppress(av.FFmpegError):
-                yield from decoder.decode(av.Packet(bytes(packet)))
+                for frame in decoder.decode(av.Packet(bytes(packet))):
+                    yield air_time, frame
+                    air_time += frame.samples / frame.sample_rate
 
 
 def _decoder(encoding: Encoding) -> av.AudioCodecContext:
@@ -139,8 +156,8 @@ def _decoder(encoding: Encoding) -> av.AudioCodecContext:
     return decoder
 
 
-def _silence(samples: int, sample_format: str, layout: str, rate: int) -> Iterator[av.AudioFrame]:
-    channels = av.AudioLayout(layout).nb_channels
+def _silence(seconds: float, sample_format: str, layout: str, rate: int) -> Iterator[av.AudioFrame]:
+    samples, channels = round(seconds * rate), av.AudioLayout(layout).nb_channels
     for start in range(0, samples, rate):
         shape = (1, min(rate, samples - start) * channels)
         zeros = np.zeros(shape, np.int32 if sample_format == "s32" else np.int16)

@@ -54,13 +54,13 @@ class Piece:
     start: float
     end: float
 
-    def packets(self) -> Iterator[av.Packet]:
+    def timed_packets(self) -> Iterator[tuple[float, av.Packet]]:
         try:
             for air_time, packet in _timed_packets(self.segment):
                 if air_time >= self.end:
                     return
                 if air_time >= self.start:
-                    yield packet
+                    yield air_time, packet
         except FileNotFoundError as error:
             raise RecordingError(f"{self.segment.path} has just been deleted") from error
 
@@ -68,6 +68,8 @@ class Piece:
 @dataclass(frozen=True, slots=True)
 class Excerpt:
     pieces: tuple[Piece, ...]
+    #: If given, its clip covers just this time, with silence at an end that was not recorded.
+    span: tuple[float, float] | None = None
 
     def gaps(self, start: float, end: float) -> list[tuple[float, float]]:
         """The spans between two times that were not recorded."""
@@ -80,11 +82,20 @@ class Excerpt:
 
     @property
     def start(self) -> float:
-        return self.pieces[0].start
+        return self.span[0] if self.span else self.pieces[0].start
 
     @property
     def end(self) -> float:
-        return self.pieces[-1].end
+        return self.span[1] if self.span else self.pieces[-1].end
+
+    @property
+    def drift_seconds(self) -> float:
+        """How far from its air time a piece would be, if all were joined as they are."""
+        position, most = self.start, 0.0
+        for piece in self.pieces:
+            most = max(most, abs(piece.start - position))
+            position += piece.end - piece.start
+        return most
 
 
 def find_excerpt(folders: Iterable[Path], station: str, start: float, end: float) -> Excerpt:

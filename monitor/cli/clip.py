@@ -1,4 +1,4 @@
-"""`airtally clip`: write the recorded audio of one play."""
+"""`airtally clip`: write the recorded audio of one play, or of any stretch of a station."""
 
 from __future__ import annotations
 
@@ -12,16 +12,23 @@ import click
 from ingest.disks import whole_file
 from ingest.recording.folder import CLIP_MARGIN_SECONDS, RecordingError
 from monitor.cli.delivery_options import recordings_option
-from monitor.cli.options import log_option, open_log, store_option
+from monitor.cli.options import open_log
+from monitor.cli.request_options import TIME_HELP, request_options
 from monitor.model.periods import iso_time
+from monitor.requests.clips import ClipRequest
 
 if TYPE_CHECKING:
     from ingest.recording.clip import ClipFormat
-    from monitor.reports.proof import Proof
+    from monitor.reports.proof import Air, Proof
+
+#: The day on which the clocks go back.
+MAX_HOURS = 25
+_LISTED_GAPS = 20
 
 
-@click.command("clip")
-@click.argument("play_id")
+@click.command("clip", epilog=TIME_HELP)
+@click.argument("play_id", required=False)
+@request_options(ClipRequest)
 @click.option(
     "-o",
     "--output",
@@ -38,50 +45,62 @@ if TYPE_CHECKING:
     help="Audio to add before and after the play.",
 )
 @recordings_option
-@store_option
-@log_option
 def command(
-    play_id: str,
+    play_id: str | None,
+    request: ClipRequest,
     output: str,
     margin: float,
     recordings: Path | None,
     store: str | None,
     log_url: str | None,
 ) -> None:
-    """Write the recorded audio of a play or a repeat, and print the file's name.
+    """Write the recorded audio of a play, a repeat or any time, and print the file's name.
+
+    \b
+      airtally clip PLAY_ID
+      airtally clip --station myfm --from '2026-03-29 14:30' --to '2026-03-29 14:35'
 
     PLAY_ID is in `airtally plays` or `airtally repeats list`. The audio comes from --record's
     folder or from the imported files. It is the station's own, not re-encoded; name a .wav or .flac
-    file to have it decoded. If part of the play was not recorded, the rest is written and
-    the exit status is 1.
+    file to have it decoded. If part of it was not recorded, the rest is written and the exit
+    status is 1.
     """
-    from monitor.reports.proof import find_proof
+    from monitor.reports.proof import Proof, find_air, find_proof
 
     if math.isnan(margin):
         raise click.BadParameter("it must be a number of seconds", param_hint="--margin")
+    if request.is_empty != bool(play_id):
+        raise click.UsageError("give either a play's id, or all of --station, --from and --to")
+    margin_source = click.get_current_context().get_parameter_source("margin")
+    if not play_id and margin_source is click.core.ParameterSource.COMMANDLINE:
+        raise click.UsageError("--margin is for a play: move --from and --to instead")
     with open_log(store, log_url) as log:
-        proof = find_proof(log, play_id, recordings, margin)
-    path, clip_format = _choose_file(proof, output)
+        found: Proof | Air = (
+            find_proof(log, play_id, recordings, margin)
+            if play_id
+            else find_air(log, request.station, request.span(), recordings, MAX_HOURS)
+        )
+    path, clip_format = _choose_file(found, output)
     from ingest.recording.clip import write_clip
 
+    excerpt, gaps = found.excerpt, found.gaps
     with whole_file(path) as file:
-        write_clip(proof.excerpt, clip_format, file)
+        write_clip(excerpt, clip_format, file)
     click.echo(click.format_filename(path))
-    excerpt = proof.excerpt
-    click.echo(
-        f"The clip runs from {iso_time(excerpt.start)} to {iso_time(excerpt.end)}; "
-        f"the play starts {max(0.0, proof.play.start - excerpt.start):.1f} s in.",
-        err=True,
-    )
-    if proof.gaps:
-        spans = ", ".join(f"{iso_time(start)} to {iso_time(end)}" for start, end in proof.gaps)
+    runs = f"The clip runs from {iso_time(excerpt.start)} to {iso_time(excerpt.end)}"
+    if isinstance(found, Proof):
+        runs += f"; the play starts {max(0.0, found.play.start - excerpt.start):.1f} s in"
+    click.echo(f"{runs}.", err=True)
+    if gaps:
+        spans = ", ".join(f"{iso_time(a)} to {iso_time(b)}" for a, b in gaps[:_LISTED_GAPS])
+        more = f" and {len(gaps) - _LISTED_GAPS} more" if len(gaps) > _LISTED_GAPS else ""
         raise RecordingError(
-            f"{proof.missing_seconds:.1f} s of the play were not recorded: {spans}. "
-            "A gap inside the clip is written as silence."
+            f"{found.missing_seconds:.1f} s of the {'play' if play_id else 'clip'} were not "
+            f"recorded: {spans}{more}. A gap inside the clip is written as silence."
         )
 
 
-def _choose_file(proof: Proof, output: str) -> tuple[Path, ClipFormat]:
+def _choose_file(proof: Proof | Air, output: str) -> tuple[Path, ClipFormat]:
     from ingest.recording.clip import clip_formats
 
     formats = clip_formats(proof.excerpt)

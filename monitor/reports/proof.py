@@ -1,16 +1,20 @@
-"""Proof of play: from a play's id to its recorded audio."""
+"""Proof of play: from a play's id, or a station and two times, to the recorded audio."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ingest.recording.folder import RecordingError, readable_name
-from monitor.log import recordings_folders
+from ingest.recording.folder import RecordedSegment, RecordingError, find_segments, readable_name
+from ingest.wording import Message, OnCommandLine
+from monitor.log import recordings_folders, require_stations
+from monitor.model.periods import PeriodError
 from monitor.model.plays import Play
+from monitor.model.spans import Span, overlap, total_seconds
 
 if TYPE_CHECKING:
     from ingest.recording.excerpt import Excerpt
@@ -18,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class NoProofError(RecordingError):
-    """There is no such play, or none of it was recorded."""
+    """There is no such play, or none of what was asked for was recorded."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,9 +42,27 @@ class Proof:
     @property
     def file_stem(self) -> str:
         """Plain ASCII, and different for each play."""
-        started = f"{datetime.fromtimestamp(self.play.start, UTC):%Y%m%dT%H%M%SZ}"
-        parts = (self.play.station, started, self.play.id)
-        return "-".join(filter(None, map(readable_name, parts)))
+        return _file_stem(self.play.station, _stamp(self.play.start), self.play.id)
+
+
+@dataclass(frozen=True, slots=True)
+class Air:
+    """A stretch of a station. Each second of its clip is that second on air, or silence."""
+
+    station: str
+    excerpt: Excerpt
+
+    @property
+    def gaps(self) -> list[Span]:
+        return self.excerpt.gaps(self.excerpt.start, self.excerpt.end)
+
+    @property
+    def missing_seconds(self) -> float:
+        return total_seconds(self.gaps)
+
+    @property
+    def file_stem(self) -> str:
+        return _file_stem(self.station, _stamp(self.excerpt.start), _stamp(self.excerpt.end))
 
 
 def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: float) -> Proof:
@@ -48,64 +70,111 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
 
     The id may be a repeat's, too. Then the play is its clearest airing that was recorded.
     """
-    from monitor.history.clipping import ImportedFileGone, airings_as_plays, imported_excerpt
+    from monitor.history.clipping import airings_as_plays
 
     logged = log.logged(play_id)  # A rejected play too: its audio shows why.
     plays = [logged.play] if logged else airings_as_plays(log, play_id)
     if not plays:
         raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
     partial: list[Proof] = []
-    problems: list[str] = []
+    problems: list[NoProofError] = []
     for play in plays:
         try:
-            excerpt = imported_excerpt(log, play, margin_seconds)
-            found = [Proof(play, excerpt)] if excerpt else []
-        except ImportedFileGone as error:
-            found, problems = [], [*problems, str(error)]
-        try:
-            if not found or found[0].gaps:
-                found.append(_recorded_proof(log, play, recordings, margin_seconds))
+            excerpt = _find_audio(log, play.station, play.span, recordings, margin_seconds, "play")
         except NoProofError as error:
-            problems.append(str(error))
-        if found and not found[-1].gaps:
-            return found[-1]
-        partial += found
+            problems.append(error)
+            continue
+        partial.append(Proof(play, excerpt))
+        if not partial[-1].gaps:
+            break
     if not partial:
-        raise NoProofError(problems[0])
+        raise problems[0]
     return min(partial, key=lambda proof: proof.missing_seconds)
 
 
-def _recorded_proof(log: Log, play: Play, recordings: Path | None, margin_seconds: float) -> Proof:
-    from ingest.recording.excerpt import find_excerpt  # It loads FFmpeg.
+def find_air(log: Log, station: str, span: Span, recordings: Path | None, most_hours: int) -> Air:
+    """It looks where `find_proof` does. Time that has yet to pass is left out."""
+    require_stations(log, [station])
+    start, end = span[0], min(span[1], time.time())
+    if start >= end:
+        raise NoProofError("this time has not come yet")
+    if end - start > most_hours * 3600:
+        raise PeriodError(f"a clip may last {most_hours} h at most: choose a shorter time")
+    excerpt = _find_audio(log, station, (start, end), recordings, 0.0, "time")
+    return Air(station, replace(excerpt, span=(start, end)))
 
-    folders = recordings_folders(log.store)
-    if recordings is not None:
-        folders.add(recordings.resolve())
-    if not folders:
-        raise NoProofError(
-            "no recordings are known: switch them on with `airtally run --record FOLDER`, "
-            "or name the folder of `airtally ingest --record` with --recordings"
-        )
-    present = [folder for folder in folders if os.path.isdir(folder)]
-    if not present:
-        raise NoProofError(
-            f"the recordings were made in {_listed(folders)}, which is not here; "
-            "say where they are now with --recordings"
-        )
-    # Recordings are filed under the name that the station had when they were made.
-    for name, since, until in reversed(log.stations()[play.station].names):
-        if not since < play.end or play.start > until:
-            continue
-        excerpt = find_excerpt(
-            present, name, play.start - margin_seconds, play.end + margin_seconds
-        )
-        if any(piece.start < play.end and piece.end > play.start for piece in excerpt.pieces):
-            return Proof(play, excerpt)
-    raise NoProofError(
-        "this play was not recorded: recording was off or paused, or the audio has since "
-        "been deleted to keep within --record-keep and --record-budget"
+
+def _find_audio(
+    log: Log, station: str, span: Span, recordings: Path | None, margin_seconds: float, what: str
+) -> Excerpt:
+    """From imported files or from recordings, or from both if neither has all of it."""
+    from ingest.recording.excerpt import excerpt_of  # It loads FFmpeg.
+    from monitor.history.clipping import imported_segments
+
+    wide = span[0] - margin_seconds, span[1] + margin_seconds
+    imported, gone = imported_segments(log, station, wide)
+    found = [excerpt_of(imported, *wide)]
+    folders = recordings_folders(log.store) | ({recordings.resolve()} if recordings else set())
+    if not found[0].pieces or found[0].gaps(*span):
+        recorded = _recorded_segments(log, station, wide, folders)
+        found.append(excerpt_of(recorded, *wide))
+        if imported and found[-1].gaps(*span):
+            found.append(excerpt_of(sorted(imported + recorded), *wide))
+    found = [one for one in found if any(overlap((p.start, p.end), span) > 0 for p in one.pieces)]
+    if not found:
+        raise NoProofError(_why_no_audio(what, folders, gone))
+    return min(found, key=lambda excerpt: total_seconds(excerpt.gaps(*span)))
+
+
+def _recorded_segments(
+    log: Log, station: str, span: Span, folders: set[Path]
+) -> list[RecordedSegment]:
+    """Recordings are filed under the name that the station had when they were made."""
+    return sorted(
+        {
+            segment
+            for name, since, until in log.stations()[station].names
+            for segment in find_segments(filter(os.path.isdir, folders), name, *span)
+            if since <= segment.start <= until
+        }
     )
 
 
-def _listed(folders: set[Path]) -> str:
-    return " or ".join(sorted(repr(str(folder)) for folder in folders))
+def _why_no_audio(what: str, folders: set[Path], gone: list[Path]) -> Message:
+    if gone:
+        return Message(
+            "this was imported from ",
+            OnCommandLine(f"{str(gone[0])!r}, which", f"the file {gone[0].name!r}, which"),
+            " is not here or has changed. If it has moved, import it again from where it is now",
+        )
+    if not folders:
+        return Message(
+            "no recordings are known: ",
+            OnCommandLine(
+                "switch them on with `airtally run --record FOLDER`, "
+                "or name the folder of `airtally ingest --record` with --recordings",
+                "whoever runs this monitor can have it record its stations",
+            ),
+        )
+    if not any(map(os.path.isdir, folders)):
+        listed = " or ".join(sorted(repr(str(folder)) for folder in folders))
+        return Message(
+            "the recordings were made in ",
+            OnCommandLine(
+                f"{listed}, which is not here; say where they are now with --recordings",
+                "a folder that this server cannot find",
+            ),
+        )
+    return Message(
+        f"this {what} was not recorded: the station was not heard, recording was off or paused, "
+        "or the audio has since been deleted to keep within ",
+        OnCommandLine("--record-keep and --record-budget", "the limits on recordings"),
+    )
+
+
+def _stamp(moment: float) -> str:
+    return f"{datetime.fromtimestamp(moment, UTC):%Y%m%dT%H%M%SZ}"
+
+
+def _file_stem(*parts: str) -> str:
+    return "-".join(filter(None, map(readable_name, parts)))

@@ -7,70 +7,95 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from tempfile import SpooledTemporaryFile
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO
 
 from aiohttp import hdrs, web
 
 from ingest.recording.folder import CLIP_MARGIN_SECONDS
-from monitor.reports.proof import NoProofError, find_proof
+from monitor.reports.proof import Air, NoProofError, Proof, find_air, find_proof
+from monitor.requests.clips import ClipRequest
+from monitor.web import shapes
 from monitor.web.operations import ApiRequest, Operations
+from monitor.web.requests import query_of, read_request
 from monitor.web.site import Site
-
-if TYPE_CHECKING:
-    from ingest.recording.excerpt import Excerpt
+from monitor.web.wording import worded
 
 IN_MEMORY_BYTES = 16_000_000
 SEND_BYTES = 256_000
 AUDIO = ("audio/*",)
+MAX_CLIP_HOURS = 1
+#: Proxies refuse long headers.
+MAX_LISTED_GAPS = 100
 
 operations = Operations()
-
-
-class Recorded(NamedTuple):
-    excerpt: Excerpt
-    file_stem: str
-    missing_seconds: float
 
 
 @operations.add("GET", "/api/plays/{id}/audio", media=AUDIO)
 async def get_play_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """A play's recording. The header Airtally-Missing-Seconds says how much of it is lacking."""
-
-    def find() -> Recorded:
-        play_id, folder = asked.path["id"], site.settings.recordings
-        proof = find_proof(site.log, play_id, folder, CLIP_MARGIN_SECONDS)
-        return Recorded(proof.excerpt, proof.file_stem, proof.missing_seconds)
-
-    return await send_clip(site, asked.request, find)
+    play_id, folder = asked.path["id"], site.settings.recordings
+    return await _send_clip(
+        site, asked.request, lambda: find_proof(site.log, play_id, folder, CLIP_MARGIN_SECONDS)
+    )
 
 
-async def send_clip(
-    site: Site, request: web.Request, find: Callable[[], Recorded]
+@operations.add(
+    "GET",
+    "/api/clip",
+    query=query_of(ClipRequest) | {"decoded": shapes.flag("FLAC, whatever the station sent.")},
+    media=AUDIO,
+)
+async def get_clip(site: Site, asked: ApiRequest) -> web.StreamResponse:
+    """What a station aired between two times, up to an hour apart.
+
+    Time that was not recorded is silence. The header Airtally-Missing lists it, in seconds from
+    the clip's start, which Airtally-Start gives in Unix time.
+    """
+    request = read_request(ClipRequest, asked)
+    station, span = request.station, request.span()
+
+    def find() -> Air:
+        if station not in site.log.stations():
+            raise NoProofError(f"the log has no station {station!r}")
+        return find_air(site.log, station, span, site.settings.recordings, MAX_CLIP_HOURS)
+
+    return await _send_clip(site, asked.request, find, decoded=bool(asked.flag("decoded")))
+
+
+async def _send_clip(
+    site: Site, request: web.Request, find: Callable[[], Proof | Air], *, decoded: bool = False
 ) -> web.StreamResponse:
     with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
         try:
-            headers = await site.cutting.run(lambda: _cut(find(), file))
+            headers = await site.cutting.run(lambda: _cut(find(), file, decoded))
         except NoProofError as error:
-            raise web.HTTPNotFound(text=str(error)) from None
+            raise web.HTTPNotFound(text=worded(request, error.message)) from None
         except OSError as error:
             message = f"cannot make the clip: {error.strerror}"
             raise web.HTTPServiceUnavailable(text=message) from None
         return await _send(request, file, headers)
 
 
-def _cut(recorded: Recorded, file: IO[bytes]) -> dict[str, str]:
-    from ingest.recording.clip import clip_formats, write_clip  # It loads FFmpeg.
+def _cut(recorded: Proof | Air, file: IO[bytes], decoded: bool) -> dict[str, str]:
+    from ingest.recording.clip import FLAC, clip_formats, write_clip  # It loads FFmpeg.
 
-    clip_format = clip_formats(recorded.excerpt)[0]
-    write_clip(recorded.excerpt, clip_format, file)
+    excerpt, gaps = recorded.excerpt, recorded.gaps
+    clip_format = FLAC if decoded else clip_formats(excerpt)[0]
+    write_clip(excerpt, clip_format, file)
+    if len(gaps) > MAX_LISTED_GAPS:
+        gaps[MAX_LISTED_GAPS - 1 :] = [(gaps[MAX_LISTED_GAPS - 1][0], gaps[-1][1])]
+    inside = ((max(a, excerpt.start), min(b, excerpt.end)) for a, b in gaps)
     return {
         "Content-Type": clip_format.media_type,
         "Content-Disposition": f'inline; filename="{recorded.file_stem}{clip_format.suffix}"',
         # A clip grows while the seconds after its play are still being recorded.
-        "ETag": f'"{hashlib.sha256(repr(recorded.excerpt).encode()).hexdigest()[:32]}"',
+        "ETag": f'"{hashlib.sha256(repr(excerpt).encode()).hexdigest()[:32]}"',
         "Accept-Ranges": "bytes",
-        "Airtally-Start": f"{recorded.excerpt.start:.3f}",
+        "Airtally-Start": f"{excerpt.start:.3f}",
         "Airtally-Missing-Seconds": f"{round(recorded.missing_seconds, 1):g}",
+        "Airtally-Missing": ",".join(
+            f"{a - excerpt.start:.1f}-{b - excerpt.start:.1f}" for a, b in inside if a < b
+        ),
     }
 
 

@@ -19,7 +19,7 @@ from tests.support.recordings import (
     recording_settings,
     samples_of,
 )
-from tests.support.web_server import serving
+from tests.support.web_server import Api, serving
 
 STATION = '../Радио "1"'
 PLAY = make_play(START + 8, 10, station=STATION)
@@ -82,6 +82,57 @@ def test_clip_says_why_there_is_no_audio(airtally, settings, store, mp3):
     assert f"made in '{settings.folder}', which is not here" in complaint()
     record_file(settings, mp3, station=STATION, without=(7, 19))
     assert "this play was not recorded" in complaint()
+
+
+def stretch(since, until):
+    return "--station", STATION, "--from", START + since, "--to", START + until
+
+
+def test_clip_takes_any_stretch_of_a_station(airtally, recorded, mp3, tmp_path):
+    clip = tmp_path / airtally("clip", *stretch(2, 7), cwd=tmp_path).stdout.strip()
+    assert (clip.suffix, len(samples_of(clip)) / RATE) == (".mp3", pytest.approx(5, abs=0.1))
+    assert place_in(samples_of(mp3), samples_of(clip), 1) == pytest.approx(3, abs=0.1)
+    for arguments, status, cause in [
+        ((PLAY.id, *stretch(2, 7)), 2, "either a play's id"),
+        (stretch(2, 7)[:4], 2, "all of --station"),
+        (stretch(7, 2), 2, "the period is empty"),
+        (stretch(-200_000, 0), 1, "25 h at most"),
+        (stretch(100, 110), 1, "this time was not recorded"),
+        (stretch(99_000, 99_010), 1, "has not come yet"),
+        (("--station", "other", *stretch(2, 7)[2:]), 1, "no station 'other'"),
+    ]:
+        assert cause in airtally("clip", *arguments, status=status, cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize("clock_rate", [0.95, 1, 1.05])
+def test_neither_gaps_nor_a_drifting_clock_shift_a_stretch(
+    airtally, settings, mp3, tmp_path, clock_rate
+):
+    record_file(settings, mp3, station=STATION, without=(3, 6), clock_rate=clock_rate)
+    clip = tmp_path / "clip.flac"
+    options = "--recordings", settings.folder, "-o", clip
+    said = airtally("clip", *stretch(-10, 30), *options, status=1).stderr
+    heard = samples_of(clip)
+    assert "of the clip were not recorded" in said
+    assert len(heard) / RATE == pytest.approx(40, abs=0.05)
+    assert not heard[: 9 * RATE].any()
+    for second in (1, 9, 21):
+        aired = place_in(samples_of(mp3), heard, 10 + second) * clock_rate
+        assert aired == pytest.approx(second, abs=0.35)
+
+
+def test_the_route_of_a_stretch_says_what_is_missing_without_naming_flags(store, settings, mp3):
+    asked = {"station": STATION, "from": START - 2, "to": START + 20}
+    with serving(store) as url:
+        refusal = Api(url).refusal("get", "clip", status=404, **asked)
+        assert "no recordings" in refusal and "--" not in refusal
+        record_file(settings, mp3, station=STATION, without=(11, 14))
+        note_recordings_folder(store, settings.folder)
+        headers = Api(url).get("clip", **asked).headers
+        assert headers["Airtally-Missing"] == "0.0-2.0,13.0-16.0"
+        assert float(headers["Airtally-Start"]) == START - 2
+        assert "1 h at most" in Api(url).refusal("get", "clip", **asked | {"from": START - 9999})
+        assert "all of station, from and to" in Api(url).refusal("get", "clip", station=STATION)
 
 
 def fetch(store, play_id=PLAY.id, method="GET", **headers):
