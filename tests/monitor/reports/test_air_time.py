@@ -2,11 +2,12 @@
 
 from datetime import UTC, datetime
 
+from monitor.log.journal.changes import StationPaused
 from monitor.model.plays import PlayQuery
 from monitor.reports.scope import find_scope
 from monitor.reports.unidentified import unidentified_report
 from monitor.reports.uptime import uptime_report
-from tests.support.play_log import make_play, record
+from tests.support.play_log import expire, make_play, record
 
 T = datetime(2026, 7, 6, tzinfo=UTC).timestamp()
 
@@ -26,7 +27,7 @@ def test_outages_and_dead_air_are_kept_apart(store, log):
     record(store.client, heard=heard, dead_air=spans((500, 560)), state="stopped")
     record(store.client, "off", state="down")
     names = "monitored_share outages outage_seconds longest_outage_seconds dead_air_seconds"
-    assert rows(uptime_report, log, names) == [(0.695, 2, 305, 300, 60), (0, 1, 1000, 1000, 0)]
+    assert rows(uptime_report, log, names) == [(0.695, 2, 305, 300, 60), (0, 0, 0, 0, 0)]
     query = PlayQuery(stations=["fm"], start=T, end=T + 1000, min_seconds=10)
     assert rows(uptime_report, log, "type start seconds", query, each=True) == [
         ("outage", "2026-07-06T00:01:40+00:00", 300),
@@ -40,6 +41,21 @@ def test_no_outage_lies_before_a_station_was_added_or_in_the_audio_on_its_way(st
     record(store.client, "stopped", heard=spans((0, 997)), state="stopped")
     found = rows(uptime_report, log, "monitored_share outages", PlayQuery())
     assert found == [(1, 0), (1, 0), (0.997, 1)]
+
+
+def test_time_before_the_start_in_a_pause_or_deleted_is_no_outage_and_is_said(store, log):
+    record(store.client, heard=spans((200, 400), (604, 800), (900, 1000)), state="stopped")
+    record(store.client, "never", state="down")
+    for at, paused in (400, True), (600, False):
+        log.journal.append(StationPaused(log.stations()["fm"].key, T + at, paused))
+    names = "monitored_share outages outage_seconds paused_seconds before_start_seconds"
+    assert rows(uptime_report, log, names) == [(0.8322, 1, 100, 204, 200), (0, 0, 0, 0, 1000)]
+    scope = find_scope(log, PlayQuery(start=T, end=T + 1000), UTC, T + 1000)
+    never, before, paused = uptime_report(log, scope, each=True).notes
+    assert "never" in never and "first heard" in before and "paused" in paused
+
+    expire(log, 1, T + 86_400 + 850)
+    assert rows(uptime_report, log, "monitored_share outages expired_seconds")[0] == (1, 0, 850)
 
 
 def test_unidentified_is_what_was_heard_and_is_no_play_and_no_dead_air(store, log):
