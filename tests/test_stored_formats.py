@@ -21,8 +21,10 @@ from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import correct, open_log, read_streams
+from monitor.log import Stream, correct, open_log, read_streams
+from monitor.log.documents import keeping
 from monitor.log.journal import keys
+from monitor.log.journal.changes import DocumentKept
 from tests.support.play_log import contents
 
 SAMPLES = Path(__file__).parent / "support"
@@ -87,6 +89,17 @@ def test_a_chunk_of_format_2_is_laid_out_as_it_was():
     data = bytes.fromhex((SAMPLES / "chunk-format-2.hex").read_text())
     assert decode_chunk(data).opening
     assert encode_chunk(decode_chunk(data)) == data
+
+
+def test_a_stream_of_version_2_is_read_and_a_plain_one_is_still_version_1(log):
+    stored = json.loads((SAMPLES / "stream-version-2.json").read_text())
+    log.journal.append(DocumentKept("station stream", "key", stored))
+    stream = log.document(Stream, "key")
+    assert stream == Stream(
+        "https://radio.example/live", "", False, {"X-Key": "k"}, "http://proxy:3128", False
+    )
+    assert keeping("key", stream).value == stored
+    assert keeping("key", Stream(stream.source)).value["version"] == 1
 
 
 @pytest.fixture(params=[2, 3, 4])

@@ -6,11 +6,18 @@ import re
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ingest.wording import Message, OnCommandLine
+
 #: Words of a problem -> what to try. The first that fits is given.
 _ADVICE = {
     "DRM": "Ask the station for a stream without DRM: most have an MP3 or AAC one too.",
-    "certificate was refused": "If you trust the server, set verify_tls = false for this station, "
-    "or name its authority in SSL_CERT_FILE.",
+    "certificate was refused": Message(
+        "If you trust the server, ",
+        OnCommandLine(
+            "set verify_tls = false for this station, or name its authority in SSL_CERT_FILE.",
+            "let this station accept any certificate.",
+        ),
+    ),
     "TLS failed": "The port may not speak HTTPS: try the same address with http://.",
     "answered 407": "The proxy wants a user and password: http://user:password@proxy:3128.",
     "through the proxy": "Check the proxy's address, and that it lets this station through.",
@@ -25,13 +32,18 @@ _ADVICE = {
     "copy the address of the audio from the Network tab of its developer tools. "
     "For a Shoutcast server, add /; to the address.",
     "got text": "The server sent a message in place of audio: open the address in a browser.",
-    "only http and https": "Pipe the audio in: ffmpeg -i URL -vn -f wav - | airtally run NAME=-",
+    "only http and https": Message(
+        OnCommandLine(
+            "Pipe the audio in: ffmpeg -i URL -vn -f wav - | airtally run NAME=-",
+            "Ask the station for an http or https address of its stream.",
+        )
+    ),
     "neither HTTP nor ICY|hung up without": "Check the port, and try https:// in place of http://.",
     "name or service|name resolution|nodename|no address": "Check how the host's name is spelt.",
     "cannot reach": "Check the host and the port, and whether this machine needs a proxy.",
     "no such file": "Check the path. An address on the web starts with http:// or https://.",
-    "sound card": "`airtally devices` lists the sound cards.",
-    "advert": "Probe again: if no live audio ever follows, the station is off the air.",
+    "sound card": Message(OnCommandLine("`airtally devices` lists the sound cards.")),
+    "advert": "Try again: if no live audio ever follows, the station is off the air.",
     "has ended|no new segment": "The broadcast is over, or its encoder has stopped.",
     "not audio|no audio that|codec": "Streams may be MP3, AAC, Vorbis, Opus, FLAC or WAV.",
 }

@@ -29,6 +29,7 @@ from ingest.sources.errors import Stopped
 from ingest.sources.http.pages import PageError
 from ingest.sources.sink import Label, Pacing, Role
 from ingest.sources.web import FOUND_RECORDING, PASSED_OVER_ADVERT
+from ingest.wording import Message, OnCommandLine
 
 #: Beyond the listening itself: time for a slow server, a pre-roll, or a long segment to appear.
 PATIENCE_SECONDS = 35.0
@@ -115,7 +116,8 @@ class _Visit(Feed):
             problem = self._outage or "no audio came in time"
             return replace(found, problem=problem, advice=advice_for(problem))
         if is_recording:
-            advice = "It is a recording, so it would be played once. `airtally scan` is faster."
+            faster = OnCommandLine(" `airtally scan` is faster.")
+            advice = Message("It is a recording, so it would be played once.", faster)
             return replace(found, advice=advice)
         if (found.level_db or 0) < QUIET_DB:
             return replace(found, advice="It is silent at the moment.")

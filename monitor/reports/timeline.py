@@ -8,6 +8,21 @@ from monitor.log import Log
 from monitor.model.periods import Period
 from monitor.model.spans import subtract, total_seconds
 from monitor.model.stations import STALE_SECONDS, StationStatus
+from monitor.reports.uptime import Unheard
+
+#: A play that is less sure than this is doubtful, until a person has checked it.
+SURE_CONFIDENCE = 0.8
+KINDS_OF_TIME = {
+    "unidentified": "Audio that is in no play.",
+    "dead_air": "Silence.",
+    "unmonitored": "All that was not heard. The next four divide it by its reason.",
+    "outages": "It should have been heard.",
+    "paused": "Someone had paused it.",
+    "before_start": "Before it was first heard.",
+    "expired": "The log of this time has been deleted.",
+}
+#: Their seconds add up to the period.
+TOTALLED = ("identified", "unidentified", "dead_air", "unmonitored")
 
 
 def station_timeline(
@@ -33,8 +48,10 @@ def station_timeline(
     seconds |= {kind: total_seconds(found) for kind, found in spans.items()}
     return {
         "station": station,
+        "until": max(start, end),
         "plays": plays,
         **spans,
+        **Unheard.of(coverage, (start, end))._asdict(),
         "seconds": {kind: round(total, 3) for kind, total in seconds.items()},
     }
 
@@ -42,14 +59,15 @@ def station_timeline(
 def _plays(log: Log, station: str, status: StationStatus, period: Period) -> list[dict[str, Any]]:
     logged = log.overlapping(station, period.start, period.end, rejected=None)
     ids = {each.play.id for each in logged}
-    found = [(each.play, False) for each in logged if not each.rejected]
+    found = [(each.play, False, each.checked) for each in logged if not each.rejected]
     found += [
-        (play, True)
+        (play, True, False)
         for play in status.playing
         if play.id not in ids and play.end > period.start and play.start < period.end
     ]
-    shown = ("id", "reference", "title", "artist", "start", "end")
+    shown = ("id", "reference", "title", "artist", "kind", "start", "end", "confidence")
     return [
-        {name: getattr(play, name) for name in shown} | {"open": is_open}
-        for play, is_open in sorted(found, key=lambda each: each[0].start)
+        {name: getattr(play, name) for name in shown}
+        | {"open": is_open, "doubtful": play.confidence < SURE_CONFIDENCE and not checked}
+        for play, is_open, checked in sorted(found, key=lambda each: each[0].start)
     ]

@@ -5,10 +5,15 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-from monitor.log import Stream
+from aiohttp import web
+
+from ingest.redaction import redact
+from monitor.log import Stream, read_streams
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import flag, form, many, number, or_null, record, text, whole
 from monitor.web.site import Site
+from monitor.web.station_routes import STREAM_FIELDS
+from monitor.web.wording import worded
 
 operations = Operations()
 
@@ -18,9 +23,8 @@ operations = Operations()
     "POST",
     "/api/probe",
     body=form(
-        "source",
-        source=text("An http or https address.", maxLength=8000),
-        encoding=text("The code page of the stream's titles."),
+        station=text("A station whose kept address and secrets fill in what is absent or hidden."),
+        **STREAM_FIELDS,
     ),
     reply=record(
         ok=flag("Whether it can be monitored."),
@@ -39,12 +43,22 @@ operations = Operations()
     ),
 )
 async def probe_source(site: Site, asked: ApiRequest) -> dict[str, Any]:
-    """Listen to an address for a few seconds, as `airtally probe` does."""
+    """Listen to an address for a few seconds, and say whether it can be monitored."""
     from ingest.listening.probe import probe
 
-    station = Stream(**asked.body).listened_as("probe")
+    fields, kept = dict(asked.body), Stream("")
+    if name := fields.pop("station", ""):
+        kept = (await site.requests.run(read_streams, site.log)).get(name, kept)
+    if not kept.source and "source" not in fields:
+        lacking = f"the store has no address for {name!r}" if name else "source is missing"
+        raise web.HTTPBadRequest(text=lacking)
+    station = kept.edited("", fields).listened_as("")
     stop = threading.Event()
     try:
-        return (await site.probing.run(lambda: probe(station, stop=stop))).row()
+        found = await site.probing.run(lambda: probe(station, stop=stop))
     finally:
         stop.set()  # A server that is shutting down must not wait for a slow station.
+    # A page's links can repeat a token of its own address, which the caller has not shown to know.
+    has_kept_secrets = station.source != fields.get("source", "").strip()
+    links = [redact(link) if has_kept_secrets else link for link in found.links]
+    return found.row() | {"advice": worded(asked.request, found.advice), "links": links}

@@ -8,9 +8,7 @@ from collections import Counter
 from typing import Any
 
 from aiohttp import web
-from msgspec import structs
 
-from ingest.redaction import redact
 from monitor.log import (
     Log,
     Stream,
@@ -28,7 +26,7 @@ from monitor.log import forget_station as delete_station
 from monitor.model.periods import find_zone, local_time, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.model.stations import Station, StationStatus
-from monitor.reports.timeline import station_timeline
+from monitor.reports.timeline import KINDS_OF_TIME, TOTALLED, station_timeline
 from monitor.web import shapes
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import (
@@ -54,11 +52,24 @@ MAX_TIMELINE_SECONDS = 25 * 3600
 
 _CHOICE = shapes.STATIONS | {"q": text("Part of a name.")}
 _PAGED = {"now": TIME, "total": whole("How many stations fit."), "next": shapes.NEXT}
+STREAM_FIELDS = {
+    "source": text("An http or https address. `***` keeps the part that it hides.", maxLength=8000),
+    "encoding": text("The code page of the stream's titles, if they come out wrong."),
+    "headers": shapes.table(text(maxLength=8000), "All to send. The value `***` keeps the old one.")
+    | {"maxProperties": 50},
+    "proxy": {
+        "type": ["string", "null"],
+        "maxLength": 8000,
+        "description": "An HTTP proxy's address. Empty for none, and null for the monitor's own.",
+    },
+    "verify_tls": flag("False accepts any certificate."),
+}
 _STATION = shapes.named(
     "Station",
     record(
         station=text(),
         state=one_of("up", "silent", "down", "not_monitored"),
+        paused=flag("It is not monitored because someone paused it."),
         reason=text("Why it is down."),
         heard_until=or_null(number("The air time of the last audio matched.")),
         level_db=or_null(number("In dBFS.")),
@@ -68,21 +79,19 @@ _STATION = shapes.named(
         timezone=text("Empty until someone says."),
         aliases=many(text(), "Other names that schedules call it by."),
         stream=or_null(
-            record(source=text("With its secrets hidden."), paused=flag(), encoding=text())
-            | {"description": "Its address, if that is kept in the store."}
+            record(**STREAM_FIELDS, paused=flag())
+            | {"description": "Its address, if that is kept in the store. Secrets read `***`."}
         ),
     ),
 )
 _SETTINGS = {
-    "source": text("An http or https address.", maxLength=8000),
-    "encoding": text("The code page of the stream's titles, if they come out wrong."),
+    **STREAM_FIELDS,
     "paused": flag(),
     "timezone": text(),
     "aliases": many(text(minLength=1, maxLength=255), maxItems=100),
     "note": NOTE,
 }
 _TOTALS = {"plays": whole(), "monitored_seconds": number()}
-_KINDS_OF_TIME = ("unidentified", "dead_air", "unmonitored")
 
 operations = Operations()
 
@@ -176,7 +185,8 @@ def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     "GET",
     "/api/timeline",
     query=_CHOICE
-    | {"date": text("One day.", default="today"), **shapes.ZONE}
+    | {"from": text("With `to`, in place of a day."), "to": text(), **shapes.ZONE}
+    | {"date": text("One day.", default="today")}
     | shapes.paging(10, MAX_TIMELINE_PAGE),
     reply=record(
         date=text(format="date"),
@@ -185,16 +195,20 @@ def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
         timelines=many(
             record(
                 station=text(),
+                until=number("Unix time. What aired later is not known yet."),
                 plays=many(
                     record(
                         **{name: text() for name in ("id", "reference", "title", "artist")},
+                        kind=shapes.KIND,
                         start=TIME,
                         end=TIME,
+                        confidence=shapes.SHARE,
                         open=flag("True until it is logged."),
+                        doubtful=flag("Its confidence is low, and no person has checked it."),
                     )
                 ),
-                **{kind: many(SPAN) for kind in _KINDS_OF_TIME},
-                seconds=record(**{kind: number() for kind in ("identified", *_KINDS_OF_TIME)}),
+                **{kind: many(SPAN, meaning) for kind, meaning in KINDS_OF_TIME.items()},
+                seconds=record(**{kind: number() for kind in TOTALLED}),
             )
         ),
         **_PAGED,
@@ -203,9 +217,13 @@ def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
 def get_timelines(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A day of each station: plays, unidentified audio, dead air and unmonitored time."""
     zone = find_zone(asked.text("timezone") or "UTC")
-    period = parse_period(day=asked.text("date") or "today", zone=zone)
+    since, until = asked.text("from"), asked.text("to")
+    day = asked.text("date") or ("" if since or until else "today")
+    period = parse_period(day=day, since=since, until=until, zone=zone)
     if period.end - period.start > MAX_TIMELINE_SECONDS:
-        raise web.HTTPBadRequest(text="a timeline covers one day: write the date as 2026-03-29")
+        raise web.HTTPBadRequest(
+            text="a timeline covers one day at most: give a date such as 2026-03-29, or both ends"
+        )
     statuses, now = site.log.statuses(), time.time()
     names, paging = _page(asked, list(statuses), asked.limit(10, MAX_TIMELINE_PAGE))
     return {
@@ -232,17 +250,13 @@ def _set(log: Log, name: str, fields: dict[str, Any]) -> None:
     """Everything is checked before anything is written."""
     timezone = fields.get("timezone") and str(find_zone(fields["timezone"]))
     stream = kept = read_streams(log).get(name)
-    if changes := {key: fields[key] for key in ("source", "encoding", "paused") if key in fields}:
+    if changes := {key: fields[key] for key in (*STREAM_FIELDS, "paused") if key in fields}:
         if kept is None and "source" not in changes:
             raise web.HTTPBadRequest(
                 text=f"the store has no address for {name!r}: give it a source, or change it "
                 "where its monitor is started"
             )
-        # A form that sends back the address as it was shown must not replace the real one.
-        if kept and changes.get("source") == redact(kept.source):
-            del changes["source"]
-        stream = structs.replace(kept or Stream(""), **changes)
-        stream = Stream(stream.listened_as(name).source, stream.encoding.strip(), stream.paused)
+        stream = (kept or Stream("")).edited(name, changes)
     if timezone is not None or "aliases" in fields or name not in log.stations():
         aliases = fields.get("aliases") and [alias.strip() for alias in fields["aliases"]]
         note = fields.get("note", "")
@@ -273,8 +287,12 @@ def _row(log: Log, name: str) -> dict[str, Any]:
 
 def _rows(log: Log, statuses: dict[str, StationStatus], now: float) -> list[dict[str, Any]]:
     settings, kept = log.stations(), read_streams(log)
+    idle = [name for name, status in statuses.items() if not status.is_monitored(now)]
+    coverage = log.coverage(idle, now, now + 1) if idle else {}
     return [
-        _doing(log, name, status, now) | _settings(settings[name], kept.get(name))
+        _doing(log, name, status, now)
+        | _settings(settings[name], kept.get(name))
+        | {"paused": name in coverage and bool(coverage[name].pauses)}
         for name, status in statuses.items()
         if name in settings
     ]
@@ -297,11 +315,7 @@ def _doing(log: Log, name: str, status: StationStatus, now: float) -> dict[str, 
 
 
 def _settings(settings: Station, stream: Stream | None) -> dict[str, Any]:
-    shown = stream and {
-        "source": redact(stream.source),
-        "paused": stream.paused,
-        "encoding": stream.encoding,
-    }
+    shown = stream and stream.without_secrets()
     return {"timezone": settings.timezone, "aliases": settings.aliases, "stream": shown}
 
 

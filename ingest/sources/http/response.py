@@ -137,7 +137,7 @@ def describe(error: BaseException) -> str:
         if isinstance(cause, ssl.SSLCertVerificationError):
             return (
                 f"its TLS certificate was refused ({cause.verify_message}); "
-                "verify_tls = false in the stations file accepts it"
+                "to listen anyway, set verify_tls = false"
             )
         if isinstance(cause, ssl.SSLError):
             return f"TLS failed ({cause.reason})"

@@ -1,48 +1,95 @@
 // Adding a station, with a look at its stream first, and changing or forgetting one.
 
-import { at, get, send } from "./api.js";
+import { ApiError, at, get, send } from "./api.js";
 import { action, announce, byId, element, fieldsOf, onAction, onSubmit, openForm, say, submitting, update } from "./dom.js";
 import { monitor, reload } from "./place.js";
-import { count, sentence } from "./text.js";
+import { count, durationOf, sentence } from "./text.js";
 
 const LISTENS = {
-  given: "This monitor was started with stations of its own, and listens to just those. Stations added here wait for an “airtally run” that is given none.",
-  none: "This server does not listen. Stations added here are heard by an “airtally run” that is given no stations of its own.",
+  given: "This monitor was started with stations of its own, and listens to just those. A station that you add here waits for a monitor that is started with none.",
+  none: "This server shows the log, and does not listen. A station that you add here waits for a monitor that is started with no stations of its own.",
 };
+const HIDDEN = "***";
 const form = byId("station-form");
 let editing = null;
+// Counts the changes to the form, so that a slow test never speaks for another address.
+let edition = 0;
 
 export const listeningNote = () => LISTENS[monitor.listens];
+// A listener's reason is one text for every reader, and names the key of a stations file.
+export const reasonInWords = (reason) => reason.replace("verify_tls = false", "“Certificate” to “Accept any”");
 
 export function openStation(station) {
+  const stream = station?.stream;
+  const values = station ? { name: station.station, timezone: station.timezone, aliases: station.aliases.join(", "), ...(stream && streamAsFields(stream)) } : {};
   editing = station;
   byId("station-title").textContent = station ? `Edit ${station.station}` : "Add a station";
   byId("forget").hidden = !station;
-  form.elements.source.required = !station;
+  byId("station-elsewhere").hidden = !station || Boolean(stream);
+  form.elements.source.required = !station || Boolean(stream);
+  openForm(form, values);
+  const { headers, route, verify_tls: verify, encoding } = fieldsOf(form);
+  byId("station-access").open = Boolean(headers || encoding || route !== "usual" || verify === "false");
+  forgetFinding();
+  showWhatApplies();
+}
+
+function streamAsFields({ source, encoding, headers, proxy, verify_tls: verify }) {
+  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
+  const route = proxy ? "given" : proxy === null ? "usual" : "none";
+  return { source, encoding, headers: lines.join("\n"), route, proxy, verify_tls: String(verify) };
+}
+
+function typedStream() {
+  const { source, encoding, headers, route, proxy, verify_tls: verify } = fieldsOf(form);
+  if (route === "given" && !proxy.trim()) throw new ApiError("give the proxy's address, or choose another kind of proxy", 400);
+  return { source, encoding, headers: readHeaders(headers), proxy: { usual: null, none: "", given: proxy }[route], verify_tls: verify === "true" };
+}
+
+function readHeaders(text) {
+  const pairs = text.split("\n").filter((line) => line.trim()).map((line, index) => {
+    const [, name, value] = /^([^:]+):(.*)$/s.exec(line) ?? [];
+    if (!name) throw new ApiError(`header ${index + 1} needs a name, a colon and a value, as in “Referer: https://…”`, 400);
+    return [name.trim(), value.trim()];
+  });
+  if (new Set(pairs.map(([name]) => name.toLowerCase())).size < pairs.length) throw new ApiError("two headers have the same name", 400);
+  return Object.fromEntries(pairs);
+}
+
+function showWhatApplies() {
+  const { source, headers, route, proxy } = fieldsOf(form);
+  byId("station-proxy").hidden = route !== "given";
+  byId("station-secrets").hidden = !editing || ![source, headers, proxy].some((text) => text.includes(HIDDEN));
+}
+
+function forgetFinding() {
+  edition += 1;
   update(byId("finding"), []);
-  openForm(form, station ? { ...station.stream, name: station.station, timezone: station.timezone, aliases: station.aliases.join(", ") } : {});
 }
 
 async function probe() {
-  const { source, encoding } = fieldsOf(form);
+  const body = { ...typedStream(), ...(editing?.stream && { station: editing.station }) };
+  const mine = ++edition;
   update(byId("finding"), [element("p", "muted", "Listening for a few seconds…")]);
-  const found = await send("POST", "probe", { source, encoding }).finally(() => update(byId("finding"), []));
-  const audio = [found.codec, found.bit_rate && `${Math.round(found.bit_rate / 1000)} kb/s`, found.level_db !== null && `level ${Math.round(found.level_db)} dBFS`];
-  const lines = [audio.filter(Boolean).join(", "), found.title && `Now on: ${found.title}`, found.preroll, found.advice, ...found.hops];
+  const found = await send("POST", "probe", body).finally(() => mine === edition && update(byId("finding"), []));
+  if (mine !== edition) return;
+  const audio = [found.codec, found.bit_rate && `${Math.round(found.bit_rate / 1000)} kb/s`, found.level_db !== null && loudness(found.level_db)];
+  const lines = [audio.filter(Boolean).join(", "), found.title && `Now on: ${found.title}`, found.preroll, ...found.hops, found.advice];
   update(byId("finding"), [
-    element("p", found.ok ? "good" : "bad", found.ok ? "This can be monitored." : `This cannot be monitored: ${found.problem}.`),
+    element("p", found.ok ? "good" : "bad", found.ok ? "This can be monitored." : `This cannot be monitored: ${reasonInWords(found.problem)}.`),
     ...lines.filter(Boolean).map((line) => element("p", "muted", sentence(line))),
     ...found.links.map((address) => action("use", address, `Try ${address}`, "plain")),
   ]);
 }
 
+const loudness = (level) => (level < -60 ? "silent" : level < -40 ? "very quiet" : "loud enough");
+
 async function forget() {
-  const path = at("stations", editing.station);
-  const { plays, monitored_seconds: seconds } = await get(path);
-  const hours = count(Math.round(seconds / 3600), "hour");
-  if (!confirm(`Delete ${editing.station} for good, with its ${count(plays, "play")} and ${hours} of monitored time?`)) return;
-  await send("DELETE", path);
-  finish(`${editing.station} is forgotten.`);
+  const { station: name } = editing;
+  const { plays, monitored_seconds: seconds } = await get(at("stations", name));
+  if (!confirm(`Delete ${name} for good, with its ${count(plays, "play")} and ${durationOf(seconds)} of monitored time?`)) return;
+  await send("DELETE", at("stations", name));
+  finish(`${name} is forgotten.`);
 }
 
 function finish(message) {
@@ -51,18 +98,26 @@ function finish(message) {
   reload();
 }
 
-form.elements.source.addEventListener("paste", () => setTimeout(() => submitting(form, probe)));
-form.elements.source.addEventListener("input", () => say(form.querySelector(".problem"), ""));
+// A part that is pasted into an address that is being edited is not yet what the user means.
+form.elements.source.addEventListener("paste", () => editing || setTimeout(() => submitting(form, probe)));
+form.addEventListener("input", (event) => {
+  if (!["name", "timezone", "aliases"].includes(event.target.name)) forgetFinding();
+  say(form.querySelector(".problem"), "");
+  showWhatApplies();
+});
 onAction(form, {
   probe: () => submitting(form, probe),
   forget: () => submitting(form, forget),
   use: (address) => {
     form.elements.source.value = address;
+    form.elements.source.dispatchEvent(new Event("input", { bubbles: true }));
     submitting(form, probe);
   },
 });
-onSubmit(form, async ({ source, encoding, aliases, ...fields }) => {
-  const body = { ...fields, ...(source && { source, encoding }), aliases: aliases.split(",").map((name) => name.trim()).filter(Boolean) };
+onSubmit(form, async ({ name, timezone, source, aliases }) => {
+  const body = { name, timezone: timezone.trim(), ...(source && typedStream()) };
+  // An alias that came by the API may have a comma in it.
+  if (aliases !== editing?.aliases.join(", ")) body.aliases = aliases.split(",").map((each) => each.trim()).filter(Boolean);
   await (editing ? send("PATCH", at("stations", editing.station), body) : send("POST", "stations", body));
-  finish(`${fields.name} is ${editing ? "saved" : "added"}.`);
+  finish(`${name} is ${editing ? "saved" : "added"}.`);
 });

@@ -30,7 +30,7 @@ def first_five_minutes(airtally, page, tmp_path):
             page.get_by_label("New files are").select_option(kind)
             audio = write_audio(tmp_path / name, music(1, 7), tags=tags)
             page.locator("#indexing input[type=file]").set_input_files(audio)
-            expect(page.get_by_text("The catalogue holds 1 reference.")).to_be_visible()
+            expect(page.get_by_text("The catalogue holds 1 song or advert.")).to_be_visible()
 
             programme = np.concatenate([speech(2, 4), music(1, 7)] * 12)
             mount = radio.mount("/live", Programme.encode(programme, DEFAULT_RATE))

@@ -57,16 +57,17 @@ def test_a_timeline_puts_each_kind_of_time_in_its_place(store, page, url):
     page.select_option("#zoom", label="24 hours")
     page.fill("#day", "2025-10-27")
     page.get_by_label("Previous day").click()
-    expect(page.locator(".caption")).to_contain_text("1 play · 5% identified · 80% monitored")
+    expect(page.locator(".caption")).to_contain_text("1 play · 5% identified · 1 outage")
 
     strip = page.locator(".strip").bounding_box()
-    for kind, hours in {"play": (5, 1), "dead_air": (10, 2), "unmonitored": (20, 5)}.items():
+    for kind, hours in {"play": (5, 1), "dead_air": (10, 2), "outages": (20, 5)}.items():
         box = page.locator(f".strip .{kind}").bounding_box()
         shares = (box["x"] - strip["x"]) / strip["width"], box["width"] / strip["width"]
         assert [share * 25 for share in shares] == pytest.approx(hours, abs=0.05)
     expect(page.locator(".strip .unidentified")).to_have_count(3)
 
     page.locator(".strip .play").click()
+    page.get_by_label("Details of Symphony").click()
     expect(page.get_by_role("dialog")).to_contain_text("2025-10-26 04:00:00")
 
 

@@ -1,31 +1,55 @@
 // The first five minutes: files, a station, and the first play.
 
 import { get } from "../api.js";
-import { byId, onAction, say } from "../dom.js";
+import { action, byId, element, having, onAction, say, update } from "../dom.js";
 import { loadBackfill, showIndexingIn } from "../indexing.js";
 import { monitor } from "../place.js";
-import { listeningNote, openStation } from "../station_form.js";
-import { count, creditOf, momentOf } from "../text.js";
+import { listeningNote, openStation, reasonInWords } from "../station_form.js";
+import { creditOf, momentOf, zoneName } from "../text.js";
 
 export const REFRESH_MS = 1000;
+const STATES = { up: "on air", silent: "heard, but silent", down: "cannot be heard", not_monitored: "not being listened to" };
+let stations = [];
 
 export async function load() {
   showIndexingIn(byId("start-files"));
-  const [{ stations }] = await Promise.all([get("stations", { limit: 12 }), loadBackfill()]);
-  const heard = stations.map(hearing).find(Boolean);
-  [monitor.references, monitor.stations, heard].forEach((done, index) => byId("steps").children[index].classList.toggle("done", Boolean(done)));
-  say(byId("start-references"), monitor.references && `The catalogue holds ${count(monitor.references, "reference")}.`);
+  const [reply] = await Promise.all([get("stations", { limit: 12 }), loadBackfill()]);
+  const { references } = monitor;
+  stations = reply.stations;
+  const isListening = Boolean(reply.states.up || reply.states.silent);
+  const play = stations.map(latestPlay).find(Boolean);
+  [references, isListening, play].forEach((done, index) => tick(byId("steps").children[index], Boolean(done)));
+  say(byId("start-references"), references && `The catalogue holds ${references.toLocaleString("en")} ${references === 1 ? "song or advert" : "songs and adverts"}.`);
   say(byId("start-listens"), listeningNote());
-  say(byId("start-stations"), stations.map((each) => `${each.station}: ${each.reason || STATES[each.state]}`).join("\n"));
-  say(byId("first-play"), heard ?? (monitor.references && monitor.stations ? "Listening. A play shows here within seconds of its start." : "It shows here once there are files and a station."));
-  byId("start-next").hidden = !heard;
+  update(byId("start-stations"), stations.map(stationLine));
+  byId("start-stations").hidden = !stations.length;
+  say(byId("first-play"), play ?? waitingFor(references, isListening));
+  byId("start-next").hidden = !play;
 }
 
-const STATES = { up: "on air", silent: "silent", down: "down", not_monitored: "not heard yet" };
+function tick(step, done) {
+  step.classList.toggle("done", done);
+  step.ariaDescription = done ? "Done" : null;
+}
 
-function hearing({ station, playing: [now], last_play: last }) {
+function waitingFor(references, isListening) {
+  if (stations.length && !isListening) return "No station is being heard, so no play can be found yet.";
+  return references && isListening ? "Listening. A play shows here within seconds of its start." : "It shows here once there are files and a station.";
+}
+
+function stationLine({ station: name, state, reason, paused, stream }) {
+  const isDue = state === "not_monitored" && stream && monitor.listens === "store";
+  const words = paused ? "paused" : isDue ? "connecting…" : [STATES[state], reasonInWords(reason)].filter(Boolean).join(": ");
+  return element("li", "", element("span", "name", name), " ", element("span", state === "down" ? "bad" : "muted", words),
+    having({ "aria-label": `Edit ${name}` }, action("edit", name, "Edit", "plain write")));
+}
+
+function latestPlay({ station, playing: [now], last_play: last }) {
   if (now) return `${creditOf(now)} is playing on ${station}.`;
-  return last && `${creditOf(last)} aired on ${station} at ${momentOf(last.start, monitor.now)}.`;
+  return last && `${creditOf(last)} aired on ${station} at ${momentOf(last.start, monitor.now)}, ${zoneName()} time.`;
 }
 
-onAction(byId("view-start"), { "add-station": () => openStation(null) });
+onAction(byId("view-start"), {
+  "add-station": () => openStation(null),
+  edit: (name) => openStation(stations.find((each) => each.station === name)),
+});

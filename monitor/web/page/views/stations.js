@@ -1,18 +1,20 @@
 // What each station is doing now, its day, and its uptime.
 
 import { address, at, latestOnly, send } from "../api.js";
-import { action, byId, cell, element, fillTable, having, onAction, say, trying, update } from "../dom.js";
+import { action, announce, byId, cell, element, fillTable, having, onAction, say, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { reload } from "../place.js";
-import { listeningNote, openStation } from "../station_form.js";
-import { creditOf, durationOf, lengthOf, momentOf, shareOf, titleOf, zone } from "../text.js";
+import { listeningNote, openStation, reasonInWords } from "../station_form.js";
+import { creditOf, durationOf, lengthOf, momentOf, sentence, shareOf, titleOf, zone } from "../text.js";
+import { refreshPlayer } from "./air_player.js";
+import { showGaps } from "./gaps.js";
 import { loadTimeline } from "./timeline.js";
 
 export const REFRESH_MS = 1000;
 // The timeline and the uptime cost more, so they wait this long unless something has happened.
 const HISTORY_MS = 5000;
 const STATES = { up: "Up", silent: "Dead air", down: "Down", not_monitored: "Not monitored", paused: "Paused" };
-const [getStations, getUptime] = [latestOnly(), latestOnly()];
+const [getStations, getUptime, getGaps] = [latestOnly(), latestOnly(), latestOnly()];
 const pager = new Pager(byId("station-pager"), 12);
 let stations = [];
 let [lastNews, historyDue] = ["", 0];
@@ -28,37 +30,54 @@ export async function load({ q, date }) {
   say(byId("listens"), listeningNote());
   say(byId("no-stations"), !reply.total && (reply.names.length ? "No station has such a name." : "No station has been heard yet."));
   byId("station-history").hidden = !reply.total;
+  if (!reply.total) await refreshPlayer([]);
 
-  const doing = stations.map((each) => [each.station, each.state, each.playing.length, each.last_play?.id]);
+  const doing = stations.map((each) => [each.station, each.state, each.paused, each.playing.length, each.last_play?.id]);
   const news = JSON.stringify([inView, date, zone(), doing]);
   if (reply.total && (news !== lastNews || performance.now() >= historyDue)) {
-    await Promise.all([loadTimeline(inView), loadUptime()]);
+    await Promise.all([loadTimeline(inView), loadUptime(), loadWeekGaps(), refreshPlayer(reply.names)]);
     [lastNews, historyDue] = [news, performance.now() + HISTORY_MS];
   }
 }
 
+const week = () => ({ from: "7d", timezone: zone() });
+const weekInView = () => ({ ...week(), station: stations.map((each) => each.station) });
+
 async function loadUptime() {
-  const week = { from: "7d", timezone: zone() };
-  byId("uptime-download").href = address("reports/uptime.xlsx", { ...week, each: "true" });
-  const reply = await getUptime("reports/uptime", { ...week, station: stations.map((each) => each.station) });
-  if (!reply) return;
+  byId("uptime-download").href = address("reports/uptime.xlsx", { ...week(), each: "true" });
+  const reply = await getUptime("reports/uptime", weekInView());
+  if (reply) fillTable(byId("uptime"), reply.rows.map(uptimeRow), "Nothing was monitored in the last seven days.");
+}
+
+function uptimeRow(row) {
   const total = (number, seconds) => (number ? `${number} (${durationOf(seconds)})` : "none");
-  fillTable(byId("uptime"), reply.rows.map((row) => element("tr", "",
-    cell("", "lead name", row.station),
-    cell("Monitored", "number", shareOf(row.monitored_share ?? 0)),
-    cell("Outages", "number", total(row.outages, row.outage_seconds)),
-    cell("Dead air", "number", total(row.dead_airs, row.dead_air_seconds)))), "Nothing was monitored in the last seven days.");
+  const unknown = row.before_start_seconds + row.expired_seconds;
+  const isCounted = row.monitored_seconds || row.outages;
+  const since = isCounted && unknown > 0 && `Since ${momentOf(Date.parse(row.period_start) / 1000 + unknown).slice(0, 16)}`;
+  return element("tr", "",
+    cell("", "lead", ...twoLines(row.station, since)),
+    cell("Monitored", "number", isCounted ? shareOf(row.monitored_share) : row.paused_seconds ? "paused" : "not heard yet"),
+    cell("Outages", "number", isCounted ? total(row.outages, row.outage_seconds) : "–"),
+    cell("Dead air", "number", isCounted ? total(row.dead_airs, row.dead_air_seconds) : "–"),
+    cell("Paused", "number", row.paused_seconds ? durationOf(row.paused_seconds) : "no"));
+}
+
+async function loadWeekGaps() {
+  const reply = byId("week-gaps").open && (await getGaps("reports/uptime", { ...weekInView(), each: "true" }));
+  if (!reply) return;
+  const seconds = (iso) => Date.parse(iso) / 1000;
+  showGaps(byId("week-gaps"), reply.rows.map((row) => ({ station: row.station, what: sentence(row.type), start: seconds(row.start), end: seconds(row.end) })));
 }
 
 function card(station, now) {
   const { station: name, stream } = station;
-  const state = stream?.paused && station.state === "not_monitored" ? "paused" : station.state;
+  const state = station.paused ? "paused" : station.state;
   const [headline, ...notes] = describe(station, now);
   const named = (verb) => having({ "aria-label": `${verb} ${name}` }, action(verb.toLowerCase(), name, verb, "plain"));
   return element("li", "panel",
-    element("div", "top", having({ title: name }, element("h3", "", name)), element("span", `state ${state}`, STATES[state])),
+    element("div", "top", element("h3", "", name), element("span", `state ${state}`, STATES[state])),
     headline,
-    ...notes.filter(Boolean).map((text) => having({ title: text }, element("p", "muted", text))),
+    ...notes.filter(Boolean).map((text) => element("p", "muted", text)),
     element("div", "controls write", named("Edit"), stream && named(stream.paused ? "Resume" : "Pause")));
 }
 
@@ -70,8 +89,8 @@ function describe(station, now) {
   const play = station.playing.toSorted((a, b) => a.start - b.start).at(-1);
 
   if (station.state === "down" || station.state === "not_monitored") {
-    const since = station.heard_until ? `Last heard ${momentOf(station.heard_until, now)}` : "Never heard";
-    return [plain(since), station.reason || last];
+    const since = station.heard_until ? `Last heard ${momentOf(station.heard_until, now)}` : "Not heard yet";
+    return [plain(since), reasonInWords(station.reason) || last];
   }
   if (station.state === "silent") return [plain("Silence"), says || last];
   if (!play) return [plain("Unidentified audio"), says || last];
@@ -79,11 +98,21 @@ function describe(station, now) {
   return [element("p", "headline playing", element("strong", "", titleOf(play)), elapsed), play.artist, says];
 }
 
-const setPaused = (paused) => (name) => trying(() => send("PATCH", at("stations", name), { paused }).then(reload));
+async function setPaused(name, paused) {
+  await send("PATCH", at("stations", name), { paused });
+  // What airs during a pause is lost to the log, so a slip must be easy to take back.
+  announce(paused ? `Paused: ${name}` : `Resumed: ${name}`, paused ? { undo: () => setPaused(name, false) } : {});
+  reload();
+}
 
 onAction(byId("view-stations"), {
   "add-station": () => openStation(null),
   edit: (name) => openStation(stations.find((each) => each.station === name)),
-  pause: setPaused(true),
-  resume: setPaused(false),
+  pause: (name) => trying(() => setPaused(name, true)),
+  resume: (name) => trying(() => setPaused(name, false)),
 });
+// The second click of a double click would land on the button that takes the first one back.
+byId("stations").addEventListener("click", (event) => event.detail > 1 && event.stopPropagation());
+byId("week-gaps").addEventListener("toggle", () => trying(loadWeekGaps));
+// A play may have been corrected.
+addEventListener("reload-view", () => (historyDue = 0));

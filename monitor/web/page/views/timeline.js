@@ -1,12 +1,14 @@
-// A day of each station, as a strip that can be zoomed and scrolled.
+// A day of each station, as a strip that can be zoomed and scrolled, and heard at any moment.
 
 import { latestOnly } from "../api.js";
-import { byId, element, update } from "../dom.js";
+import { byId, element, having, update } from "../dom.js";
 import { place as pagePlace, reload, setFilters } from "../place.js";
-import { clockOf, creditOf, lengthOf, percent, titleOf, zone } from "../text.js";
+import { clockOf, count, percent, zone } from "../text.js";
+import { listen } from "./air_player.js";
+import { showGaps } from "./gaps.js";
+import { TIMES, legend, marks, placed, shareOfSpan, whatAired } from "./strip.js";
 
 const DAY = 86_400;
-const KINDS = { unidentified: "Unidentified audio", dead_air: "Dead air", unmonitored: "Not monitored" };
 const TICK_SECONDS = [30, 60, 300, 900, 1800, 3600, 7200, 10_800, 21_600];
 const TICK_PIXELS = 64;
 const LABEL_PIXELS = 36;
@@ -14,6 +16,10 @@ const get = latestOnly();
 const viewport = byId("timeline");
 let zoomIsSet = false;
 let day = null;
+// When a phone is turned, the strip has its new width before anyone can ask what was in view.
+let [lastCentre, drawnWidth] = [null, 0];
+// The moment that the player is at, or that the keyboard has chosen.
+let cursor = null;
 
 function choose(date) {
   setFilters({ date });
@@ -35,11 +41,28 @@ byId("zoom").addEventListener("change", () => {
   if (day) draw(day, nowInView() ? null : centre());
 });
 viewport.addEventListener("scroll", () => day && drawAxis());
-addEventListener("resize", () => day && viewport.clientWidth && draw(day, centre()));
+viewport.addEventListener("click", (event) => {
+  const strip = event.target.closest(".strip");
+  if (!strip) return;
+  const { left, width } = strip.getBoundingClientRect();
+  listen(strip.dataset.station, Math.min(day.now, day.start + ((event.clientX - left) / width) * (day.end - day.start)));
+});
+viewport.addEventListener("keydown", (event) => event.target.matches(".strip") && onKey(event));
+addEventListener("air-position", ({ detail }) => {
+  // While the keyboard is choosing a moment, the player must not take the cursor away.
+  if (document.activeElement.matches(".strip:focus-visible")) return;
+  const hasJumped = detail && !(Math.abs(detail.time - cursor?.time) < 2);
+  cursor = detail;
+  byId("timeline-chosen").textContent = "";
+  if (day) drawCursor();
+  if (day && hasJumped && day.start <= detail.time && detail.time < day.end) reveal(detail.time);
+});
+addEventListener("resize", () => day && viewport.clientWidth && draw(day, lastCentre));
 
 export async function loadTimeline(inView) {
-  const reply = await get("timeline", { ...inView, date: pagePlace().filters.date, timezone: zone() });
-  if (!reply || !viewport.clientWidth) return;
+  const { date } = pagePlace().filters;
+  const reply = await get("timeline", { ...inView, date, timezone: zone() });
+  if (!reply || !viewport.clientWidth || date !== pagePlace().filters.date) return;
   const today = isToday(reply);
   // With no date the page follows today, also across midnight.
   if (today) setFilters({ date: "" });
@@ -48,14 +71,16 @@ export async function loadTimeline(inView) {
   if (!zoomIsSet) fitZoom(reply);
   const follow = today && (!day || !isToday(day) || nowInView());
   draw(reply, follow ? null : centre());
+  const gapsOf = (line) => ["outages", "dead_air", "paused"].flatMap((kind) =>
+    line[kind].map(([start, end]) => ({ station: line.station, what: TIMES[kind], start, end })));
+  showGaps(byId("day-gaps"), reply.timelines.flatMap(gapsOf), reply.start);
 }
 
 const isToday = ({ start, end, now }) => start <= now && now < end;
-const shareOfDay = (time, { start, end }) => (Math.min(Math.max(time, start), end) - start) / (end - start);
 const centre = () => (viewport.scrollLeft + viewport.clientWidth / 2) / viewport.scrollWidth;
 
 function nowInView() {
-  const offset = shareOfDay(day.now, day) * viewport.scrollWidth - viewport.scrollLeft;
+  const offset = shareOfSpan(day.now, day) * viewport.scrollWidth - viewport.scrollLeft;
   return isToday(day) && offset >= 0 && offset <= viewport.clientWidth;
 }
 
@@ -69,68 +94,100 @@ function fitZoom(reply) {
 
 // `middle` is the share of the day to keep in the middle; null keeps the present in view.
 function draw(reply, middle) {
-  day = reply;
+  [day, drawnWidth] = [reply, viewport.clientWidth];
   const scale = DAY / byId("zoom").value;
-  const pixelsPerSecond = (viewport.clientWidth * scale) / (day.end - day.start);
   const tracks = byId("tracks");
   tracks.style.width = byId("axis").style.width = `${scale * 100}%`;
   tracks.style.setProperty("--view", `${viewport.clientWidth}px`);
-  update(tracks, day.timelines.map((line) => track(line, pixelsPerSecond)));
+  const stations = JSON.stringify(day.timelines.map((line) => line.station));
+  // The strips themselves stay, so that the keyboard keeps its place.
+  if (tracks.dataset.stations !== stations) tracks.replaceChildren(...day.timelines.map(emptyTrack));
+  tracks.dataset.stations = stations;
+  day.timelines.forEach((line, index) => fillTrack(tracks.children[index], line, viewport.clientWidth * scale));
+  drawCursor();
+  update(byId("timeline-legend"), legend(day.timelines));
   viewport.scrollLeft = middle === null
-    ? shareOfDay(day.now, day) * viewport.scrollWidth - viewport.clientWidth * 0.92
+    ? shareOfSpan(day.now, day) * viewport.scrollWidth - viewport.clientWidth * 0.92
     : middle * viewport.scrollWidth - viewport.clientWidth / 2;
   drawAxis();
 }
 
-function place(node, start, end) {
-  const left = shareOfDay(start, day);
-  node.style.left = `${left * 100}%`;
-  if (end) node.style.width = `${(shareOfDay(end, day) - left) * 100}%`;
-  return node;
-}
-
 // Only the ticks in view: zoomed right in, a day has thousands.
 function drawAxis() {
+  if (viewport.clientWidth === drawnWidth) lastCentre = nowInView() ? null : centre();
   const pixelsPerSecond = viewport.scrollWidth / (day.end - day.start);
   const step = TICK_SECONDS.find((seconds) => seconds * pixelsPerSecond >= TICK_PIXELS) ?? TICK_SECONDS.at(-1);
   const first = day.start + Math.ceil(viewport.scrollLeft / pixelsPerSecond / step) * step;
   const last = day.start + (viewport.scrollLeft + viewport.clientWidth - LABEL_PIXELS) / pixelsPerSecond;
   const ticks = [];
   for (let time = first; time < last; time += step) {
-    ticks.push(place(element("span", "", clockOf(time).slice(0, step < 60 ? 8 : 5)), time));
+    ticks.push(placed(element("span", "", clockOf(time).slice(0, step < 60 ? 8 : 5)), day, time));
   }
   update(byId("axis"), ticks);
 }
 
-function track(line, pixelsPerSecond) {
-  const strip = element("div", "strip");
-  const add = (node, what, start, end) => {
-    node.title = `${what}\n${clockOf(start)} to ${clockOf(end)} (${lengthOf(end - start)})`;
-    strip.append(place(node, start, end));
-  };
-  const addSpans = (kind) => line[kind].forEach(([start, end]) => add(element("i", kind), KINDS[kind], start, end));
-
-  addSpans("unidentified");
-  for (const play of line.plays) {
-    const wide = (play.end - play.start) * pixelsPerSecond >= LABEL_PIXELS;
-    const node = element("i", "play", wide && titleOf(play));
-    node.classList.toggle("apart", (play.end - play.start) * pixelsPerSecond >= 5);
-    if (!play.open) node.dataset.play = play.id;
-    add(node, creditOf(play), play.start, play.end);
-  }
-  // Drawn last, so that a short fault is never covered.
-  addSpans("dead_air");
-  addSpans("unmonitored");
-  if (isToday(day)) strip.append(place(element("b", "now"), day.now));
-  return element("div", "track", element("p", "caption", element("strong", "", line.station), totals(line)), strip);
+function emptyTrack({ station }) {
+  const strip = element("div", "strip", element("div", "air"), element("b", "now"), element("b", "cursor"));
+  const described = { role: "slider", tabindex: 0, "aria-label": `Timeline of ${station}`, "aria-describedby": "timeline-help" };
+  return element("div", "track", element("p", "caption"), having({ ...described, "data-station": station }, strip));
 }
 
-function totals({ plays, seconds }) {
-  const heard = seconds.identified + seconds.unidentified + seconds.dead_air;
-  if (!heard) return element("span", "muted", "not monitored");
-  const count = `${plays.length} ${plays.length === 1 ? "play" : "plays"}`;
-  // Rounded down, so that 100% means that nothing was missed.
-  const monitored = Math.floor((heard / (heard + seconds.unmonitored)) * 100) || "under 1";
-  return element("span", "muted", `${count} · ${percent(seconds.identified / heard)} identified`,
-    element("span", "wide-only", ` · ${monitored}% monitored`));
+function fillTrack(track, line, pixels) {
+  update(track.querySelector(".caption"), [element("strong", "", line.station), totals(line)]);
+  update(track.querySelector(".air"), marks(line, day, pixels));
+  placed(track.querySelector(".now"), day, day.now).hidden = !isToday(day);
+}
+
+function drawCursor() {
+  byId("tracks").querySelectorAll(".strip").forEach((strip, index) => {
+    const line = day.timelines[index];
+    const time = chosenOn(line) ?? day.start;
+    placed(strip.querySelector(".cursor"), day, time).hidden = chosenOn(line) === null;
+    const range = { "aria-valuemin": 0, "aria-valuemax": day.end - day.start, "aria-valuenow": Math.round(time - day.start) };
+    having({ ...range, "aria-valuetext": `${clockOf(time)}, ${whatAired(line, time)}` }, strip);
+  });
+}
+
+const chosenOn = (line) => (cursor?.station === line.station && day.start <= cursor.time && cursor.time < day.end ? cursor.time : null);
+
+function onKey(event) {
+  const line = day.timelines.find((each) => each.station === event.target.dataset.station);
+  const last = Math.max(day.start, Math.min(day.end, day.now) - 1);
+  const time = chosenOn(line) ?? Math.min(last, day.start + centre() * (day.end - day.start));
+  const step = byId("zoom").value / (event.shiftKey ? 960 : 96);
+  const starts = line.plays.map((play) => play.start);
+  const moves = {
+    ArrowLeft: time - step,
+    ArrowRight: time + step,
+    PageUp: starts.findLast((start) => start < time) ?? time,
+    PageDown: starts.find((start) => start > time) ?? time,
+    Home: day.start,
+    End: last,
+  };
+  if (event.key === "Enter" || event.key === " ") listen(line.station, time);
+  else if (event.key in moves) moveCursor(event.target, Math.min(Math.max(moves[event.key], day.start), last));
+  else return;
+  event.preventDefault();
+}
+
+function moveCursor(strip, time) {
+  cursor = { station: strip.dataset.station, time };
+  drawCursor();
+  byId("timeline-chosen").textContent = `Chosen: ${strip.ariaValueText}.`;
+  reveal(time);
+}
+
+function reveal(time) {
+  const offset = shareOfSpan(time, day) * viewport.scrollWidth - viewport.scrollLeft;
+  if (offset < 0 || offset > viewport.clientWidth) viewport.scrollLeft += offset - viewport.clientWidth / 2;
+}
+
+function totals(line) {
+  const { identified, unidentified, dead_air: deadAir } = line.seconds;
+  const heard = identified + unidentified + deadAir;
+  const reason = ["outages", "paused", "before_start", "expired"].find((kind) => line[kind].length);
+  if (!heard) return element("span", "muted", (TIMES[reason] ?? "Not known yet").toLowerCase());
+  const outages = line.outages.length ? count(line.outages.length, "outage") : "no outage";
+  return element("span", "muted", count(line.plays.length, "play"),
+    element("span", "wide-only", ` · ${percent(identified / heard)} identified`), ` · ${outages}`);
 }
