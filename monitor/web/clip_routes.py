@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 from aiohttp import hdrs, web
 
@@ -20,6 +20,10 @@ from monitor.web.requests import query_of, read_request
 from monitor.web.site import Site
 from monitor.web.wording import worded
 
+if TYPE_CHECKING:
+    from ingest.recording.excerpt import Excerpt
+    from monitor.model.spans import Span
+
 IN_MEMORY_BYTES = 16_000_000
 SEND_BYTES = 256_000
 AUDIO = ("audio/*",)
@@ -30,11 +34,20 @@ MAX_LISTED_GAPS = 100
 operations = Operations()
 
 
+class Recorded(NamedTuple):
+    """Audio that is not of the air, such as a song's own file."""
+
+    excerpt: Excerpt
+    file_stem: str
+    missing_seconds: float
+    gaps: Sequence[Span] = ()
+
+
 @operations.add("GET", "/api/plays/{id}/audio", media=AUDIO)
 async def get_play_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """A play's recording. The header Airtally-Missing-Seconds says how much of it is lacking."""
     play_id, folder = asked.path["id"], site.settings.recordings
-    return await _send_clip(
+    return await send_clip(
         site, asked.request, lambda: find_proof(site.log, play_id, folder, CLIP_MARGIN_SECONDS)
     )
 
@@ -59,11 +72,15 @@ async def get_clip(site: Site, asked: ApiRequest) -> web.StreamResponse:
             raise NoProofError(f"the log has no station {station!r}")
         return find_air(site.log, station, span, site.settings.recordings, MAX_CLIP_HOURS)
 
-    return await _send_clip(site, asked.request, find, decoded=bool(asked.flag("decoded")))
+    return await send_clip(site, asked.request, find, decoded=bool(asked.flag("decoded")))
 
 
-async def _send_clip(
-    site: Site, request: web.Request, find: Callable[[], Proof | Air], *, decoded: bool = False
+async def send_clip(
+    site: Site,
+    request: web.Request,
+    find: Callable[[], Proof | Air | Recorded],
+    *,
+    decoded: bool = False,
 ) -> web.StreamResponse:
     with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
         try:
@@ -76,10 +93,10 @@ async def _send_clip(
         return await _send(request, file, headers)
 
 
-def _cut(recorded: Proof | Air, file: IO[bytes], decoded: bool) -> dict[str, str]:
+def _cut(recorded: Proof | Air | Recorded, file: IO[bytes], decoded: bool) -> dict[str, str]:
     from ingest.recording.clip import FLAC, clip_formats, write_clip  # It loads FFmpeg.
 
-    excerpt, gaps = recorded.excerpt, recorded.gaps
+    excerpt, gaps = recorded.excerpt, list(recorded.gaps)
     clip_format = FLAC if decoded else clip_formats(excerpt)[0]
     write_clip(excerpt, clip_format, file)
     if len(gaps) > MAX_LISTED_GAPS:

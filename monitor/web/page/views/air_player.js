@@ -1,7 +1,7 @@
 // Hearing any moment of a station, with its plays marked, and correcting them by ear.
 
 import { address, latestOnly, request } from "../api.js";
-import { openCorrection } from "../details.js";
+import { openCorrection } from "../corrections.js";
 import { action, announce, byId, element, having, onAction, say, trying, update } from "../dom.js";
 import { reload } from "../place.js";
 import { clockOf, creditOf, dateOf, sentence, titleOf, zoneName } from "../text.js";
