@@ -53,7 +53,7 @@ def _report_command(request_type: type[ReportRequest], more_help: str = "") -> D
 
 def _add_plain_command(request_type: type[ReportRequest]) -> None:
     @_report_command(request_type)
-    @output_options()
+    @output_options(request_type.FORMATS)
     def write(
         *, request: ReportRequest, output: Output, store: str | None, log_url: str | None
     ) -> None:

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,7 +20,7 @@ from monitor.reports.output import FILE_FORMATS, Report, write_report, write_tex
 log = logging.getLogger(__name__)
 
 Command = Callable[..., None]
-_BINARY = ("xlsx", "pdf")
+_BINARY = ("xlsx", "pdf", "zip")
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,11 +47,13 @@ class Output:
     def write(self, report: Report) -> None:
         if self.path is None and not self.is_document:
             sys.stdout.write("\ufeff" * self.mark)
-            write_text(report, self.format, sys.stdout)
+            written = write_text(report, self.format, sys.stdout)
         else:
             with self.opened() as file:
-                write_report(report, self.format, file, mark=self.mark)
-        tell_of(report)
+                written = write_report(report, self.format, file, mark=self.mark)
+        tell_of(replace(report, notes=[*report.notes, *written.notes]))
+        if written.name and (self.path is None or self.path.name != written.name):
+            log.warning("Send it under the name %s", written.name)
 
 
 def tell_of(report: Report) -> None:

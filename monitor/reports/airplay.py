@@ -11,7 +11,7 @@ from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, Scope, share
-from monitor.sheets.rows import csv_cells, csv_lines
+from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
 
 _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
 _SHARED = ("monitored_share", *PERIOD_COLUMNS)
@@ -53,14 +53,16 @@ def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -
         name="airplay",
         columns=COLUMNS,
         table_columns=_TABLE_COLUMNS,
-        rows=_rows(_read(log, scope, spin_seconds)),
-        csv=_csv(_read(log, scope, spin_seconds)),
+        rows=_rows(_read(log, scope, spin_seconds, FormulaGuard())),
+        csv=lambda guard: _csv(_read(log, scope, spin_seconds, guard), guard),
         kinds=moments(*PERIOD_COLUMNS),
         shares=("monitored_share", "searched_share"),
     )
 
 
-def _read(log: Log, scope: Scope, spin_seconds: float) -> Iterator[_StationAirplay]:
+def _read(
+    log: Log, scope: Scope, spin_seconds: float, guard: FormulaGuard
+) -> Iterator[_StationAirplay]:
     """A station at a time, so that a month of hundreds fits into little memory."""
     known, period = dict[int, _Aired](), scope.period_cells
     # "Nothing aired" holds only of the time that was searched for the whole catalogue.
@@ -68,7 +70,7 @@ def _read(log: Log, scope: Scope, spin_seconds: float) -> Iterator[_StationAirpl
     counted = totals.tally(log, scope.query, (*_CREDITS, "kind"), scope.stations, spin_seconds)
     for station, rows, details in counted:
         for row in (details[each[0]] for each in rows if each[0] not in known):
-            known[row.id] = _aired(row[: len(_CREDITS)], row.kind, row.audio)
+            known[row.id] = _aired(row[: len(_CREDITS)], row.kind, row.audio, guard)
         tallies = _merged(
             [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
         )
@@ -79,7 +81,7 @@ def _read(log: Log, scope: Scope, spin_seconds: float) -> Iterator[_StationAirpl
                 t[0].reference: lacking[t[0].audio] for t in tallies if t[0].audio in lacking
             }
         else:
-            tallies = [(_aired([""] * len(_CREDITS), "", None), 0, 0.0, 0, 0.0)]
+            tallies = [(_aired([""] * len(_CREDITS), "", None, guard), 0, 0.0, 0, 0.0)]
             lacking = {"": max(lacking.values(), default=0.0)}
         heard = total_seconds(scope.coverage[station].heard)
         left = {
@@ -104,11 +106,11 @@ def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
             }
 
 
-def _csv(parts: Iterable[_StationAirplay]) -> Iterator[str]:
+def _csv(parts: Iterable[_StationAirplay], guard: FormulaGuard) -> Iterator[str]:
     """The CSV of `_rows`, several times faster: text that repeats is quoted only once."""
     yield from csv_lines((), COLUMNS)
     for station, tallies, searched, shared in parts:
-        head, middle = csv_cells([station]), csv_cells(shared.values())
+        head, middle = csv_cells({"station": station}, guard), csv_cells(shared, guard)
         whole = shared["monitored_share"]
         written = {value: f"{middle},{value}" for value in {whole, *searched.values()}}
         yield "".join(
@@ -120,8 +122,9 @@ def _csv(parts: Iterable[_StationAirplay]) -> Iterator[str]:
         )
 
 
-def _aired(credits: Sequence[str], kind: str, audio: str | None) -> _Aired:
-    return _Aired(credits[0], tuple(credits), kind, audio, csv_cells(credits))
+def _aired(credits: Sequence[str], kind: str, audio: str | None, guard: FormulaGuard) -> _Aired:
+    quoted = csv_cells(dict(zip(_CREDITS, credits, strict=True)), guard)
+    return _Aired(credits[0], tuple(credits), kind, audio, quoted)
 
 
 def _merged(tallies: list[_Tally]) -> list[_Tally]:

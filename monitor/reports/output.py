@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from ingest.wording import OnCommandLine
 from monitor.model.periods import Period
-from monitor.sheets.rows import Row, as_text, write_rows
+from monitor.sheets.rows import FormulaGuard, Row, as_text, write_rows
 
 SET_KINDS = OnCommandLine(
     "say what they are with `airtally catalogue set ID kind=song`",
@@ -40,6 +40,13 @@ class Lack(NamedTuple):
     needs: Sequence[str]
 
 
+class Written(NamedTuple):
+    #: On the text that the file's format could not hold as it is.
+    notes: Sequence[str] = ()
+    #: What the file must be called, if its reader prescribes that.
+    name: str = ""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
     name: str
@@ -64,38 +71,49 @@ class Report:
     #: Words that stand in for the table.
     lines: Iterable[str] | None = None
     #: The same CSV as the rows give, where there is a faster way to it.
-    csv: Iterable[str] | None = None
+    csv: Callable[[FormulaGuard], Iterable[str]] | None = None
+    #: What writes it in the formats that only this report has.
+    own_formats: Mapping[str, Callable[[BinaryIO], Written]] = field(default_factory=dict)
+    #: What came of writing it to a file.
+    written: Written = field(default_factory=Written)
 
 
 def moments(*columns: str) -> dict[str, str]:
     return dict.fromkeys(columns, "moment")
 
 
-def write_report(report: Report, output_format: str, file: BinaryIO, *, mark: bool = False) -> None:
+def write_report(
+    report: Report, output_format: str, file: BinaryIO, *, mark: bool = False
+) -> Written:
     """With `mark`, text begins with the byte-order mark by which Excel knows UTF-8."""
+    if output_format in report.own_formats:
+        return report.own_formats[output_format](file)
     if output_format == "xlsx":
         _write_xlsx(report, file)
-        return
+        return Written()
     text = io.TextIOWrapper(file, "utf-8-sig" if mark else "utf-8", "backslashreplace", newline="")
     try:
-        write_text(report, output_format, text)
+        return write_text(report, output_format, text)
     finally:
         text.detach()
 
 
-def write_text(report: Report, output_format: str, file: Any) -> None:
+def write_text(report: Report, output_format: str, file: Any) -> Written:
+    guard = FormulaGuard()
     if output_format == "csv" and report.csv is not None and not file.isatty():
-        file.writelines(report.csv)
-        return
+        file.writelines(report.csv(guard))
+        return Written(guard.notes)
     if output_format == "table" and report.lines is not None:
         file.writelines(f"{line}\n" for line in report.lines)
-        return
+        return Written()
     rows = report.rows
     if output_format == "table" and report.shares:
         rows = (
             {**r, **{n: round(r[n] * 10_000) // 100 / 100 for n in report.shares}} for r in rows
         )
-    write_rows(rows, report.columns, output_format, file, table_columns=report.table_columns)
+    shown = report.table_columns
+    write_rows(rows, report.columns, output_format, file, table_columns=shown, guard=guard)
+    return Written(guard.notes)
 
 
 def real_values(

@@ -40,8 +40,8 @@ class ReportRequest(Selection):
     def write(self, log: Log, now: float, suffix: str, file: BinaryIO) -> Report:
         """Writes it as a file for downloading."""
         report = self.report(log, now)
-        write_report(report, FILE_FORMATS[suffix], file, mark=suffix == ".csv")
-        return report
+        written = write_report(report, self.FORMATS[suffix], file, mark=suffix == ".csv")
+        return replace(report, written=written)
 
     def scope(self, log: Log, now: float) -> Scope:
         from monitor.reports.scope import find_scope
@@ -118,9 +118,11 @@ class UsageRequest(ReportRequest):
     """The songs that aired, laid out for a collecting society.
 
     A station that has a time zone of its own is reported on its own clocks.
+    The ZIP file is the one that SoundExchange prescribes.
     """
 
     NAME = "usage"
+    FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".zip": "zip"}
 
     society: str | SentFile = parameter(
         "for",
@@ -137,7 +139,7 @@ class UsageRequest(ReportRequest):
     category: str = _for_soundexchange(
         "category",
         "Transmission category",
-        "The letter in your SoundExchange licence.",
+        "A, B, C, H, I, J or K. A music station's simulcast is B.",
         default="",
         metavar="LETTER",
     )

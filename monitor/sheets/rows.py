@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import csv
 import json
+import logging
 import re
 import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, TextIO
+
+log = logging.getLogger(__name__)
 
 Row = Mapping[str, Any]
 
@@ -18,6 +21,7 @@ FORMATS = ("table", "csv", "jsonl")
 TABLE_SAMPLE_ROWS = 1000
 #: A longer cell pushes the rest of its own row aside, not its whole column.
 MAX_COLUMN_WIDTH = 48
+_MOST_GUARDED = 200
 
 # Control characters, and the overrides that make a terminal show text in another order.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -29,6 +33,28 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+class FormulaGuard:
+    """Keeps a spreadsheet from running text in a CSV file, and remembers what it changed."""
+
+    def __init__(self) -> None:
+        self._changed: dict[str, None] = {}
+
+    def cell(self, value: Any, column: str) -> Any:
+        if isinstance(value, list | tuple):
+            value = as_text(value)
+        if not (isinstance(value, str) and _FORMULA.match(value)):
+            return value
+        named = f"the {column} {value!r}"
+        is_named = named in self._changed or len(self._changed) < _MOST_GUARDED
+        self._changed[named if is_named else "further cells"] = None
+        return f"'{value}"
+
+    @property
+    def notes(self) -> list[str]:
+        cause = "CSV has ' before {}, which a spreadsheet would run; a workbook has no need of it"
+        return [cause.format(named) for named in self._changed]
+
+
 def write_rows(
     rows: Iterable[Row],
     columns: Sequence[str],
@@ -37,14 +63,16 @@ def write_rows(
     *,
     table_columns: Sequence[str] | None = None,
     follow: bool = False,
+    guard: FormulaGuard | None = None,
 ) -> None:
     """Write `columns` of each row to `file` (stdout), in constant memory.
 
     A table shows `table_columns` if given. With `follow`, each row is flushed as it comes.
+    Without a `guard` to ask afterwards, the cells that CSV had to change are named in the log.
     """
-    file = file or sys.stdout
+    file, own_guard = file or sys.stdout, FormulaGuard()
     if output_format == "csv":
-        lines = csv_lines(rows, columns)
+        lines = csv_lines(rows, columns, guard or own_guard)
         if file.isatty():
             lines = (printable(line.removesuffix("\r\n")) + "\n" for line in lines)
     elif output_format == "jsonl":
@@ -57,6 +85,8 @@ def write_rows(
         file.write(line)
         if follow:
             file.flush()
+    for note in own_guard.notes:
+        log.warning("%s", note)
 
 
 def json_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
@@ -75,17 +105,20 @@ class _Echo:
         return line
 
 
-def csv_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
+def csv_lines(
+    rows: Iterable[Row], columns: Sequence[str], guard: FormulaGuard | None = None
+) -> Iterator[str]:
     """The header, then a line for each row. No text is left for a spreadsheet to run."""
-    writer = csv.writer(_Echo())
+    writer, cell = csv.writer(_Echo()), (guard or FormulaGuard()).cell
     yield writer.writerow(columns)
     for row in rows:
-        yield writer.writerow([_csv_cell(row.get(name)) for name in columns])
+        yield writer.writerow([cell(row.get(name), name) for name in columns])
 
 
-def csv_cells(values: Iterable[Any]) -> str:
+def csv_cells(cells: Row, guard: FormulaGuard) -> str:
     """A part of a line of CSV."""
-    return csv.writer(_Echo()).writerow(map(_csv_cell, values)).removesuffix("\r\n")
+    line = csv.writer(_Echo()).writerow(map(guard.cell, cells.values(), cells))
+    return line.removesuffix("\r\n")
 
 
 def as_text(value: Any) -> Any:
@@ -94,12 +127,6 @@ def as_text(value: Any) -> Any:
         return value
     items = ["-".join(map(str, e)) if isinstance(e, list | tuple) else str(e) for e in value]
     return (" | " if any(" " in item for item in items) else " ").join(items)
-
-
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        value = as_text(value)
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def _table_lines(rows: Iterable[Row], columns: Sequence[str], sample_rows: int) -> Iterator[str]:

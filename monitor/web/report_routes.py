@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import inspect
+import textwrap
 import time
 from itertools import islice
 from tempfile import SpooledTemporaryFile
 from typing import Any
+from urllib.parse import quote
 
 from aiohttp import web
 
 from monitor.model.periods import local_iso
 from monitor.reports import airplay, chart, unidentified, uptime
 from monitor.reports.affidavit import documents
+from monitor.reports.output import Report
 from monitor.reports.spots import report as spots
 from monitor.requests.reports import AIRPLAY_REPORTS, ReportRequest
 from monitor.requests.schedules import AffidavitRequest, SpotsRequest
@@ -27,12 +30,15 @@ from monitor.web.wording import worded
 REPORTS = {each.NAME: each for each in (*AIRPLAY_REPORTS, SpotsRequest, AffidavitRequest)}
 PAGE_ROWS, MAX_PAGE_ROWS = 1000, 10_000
 _IN_MEMORY_BYTES = 16_000_000
+#: In characters. Proxies refuse long headers.
+_MOST_CHANGED = 400
 _MEDIA_TYPES = {
     ".txt": "text/plain; charset=utf-8",
     ".csv": "text/csv; charset=utf-8",
     ".jsonl": "application/x-ndjson; charset=utf-8",
     ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     ".pdf": "application/pdf",
+    ".zip": "application/zip",
 }
 #: Those of `usage` are its society's.
 _COLUMNS = {
@@ -83,15 +89,21 @@ def _add_routes(request_type: type[ReportRequest], upload: str = "") -> None:
         if (suffix := f".{asked.path['format']}") not in suffixes:
             raise web.HTTPNotFound(text=f"this report comes as JSON, or as {', '.join(suffixes)}")
 
-        def write(request: ReportRequest) -> tuple[str, int]:
+        def write(request: ReportRequest) -> tuple[str, Report]:
             report = request.write(site.log, time.time(), suffix, file)
-            return file_name(request.subject, request, report.period), len(report.notes)
+            usual_name = file_name(request.subject, request, report.period) + suffix
+            return report.written.name or usual_name, report
 
         file: Any
         with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
-            stem, notes = await run_request(site, request_type, asked, write, site.writing_reports)
-            headers = {"Content-Type": _MEDIA_TYPES[suffix], "Airtally-Notes": str(notes)}
-            return await send_file(asked.request, stem + suffix, file, headers)
+            name, report = await run_request(site, request_type, asked, write, site.writing_reports)
+            headers = {
+                "Content-Type": _MEDIA_TYPES[suffix],
+                "Airtally-Notes": str(len(report.notes)),
+            }
+            if changed := "; ".join(report.written.notes):
+                headers["Airtally-Changed"] = quote(textwrap.shorten(changed, _MOST_CHANGED))
+            return await send_file(asked.request, name, file, headers)
 
 
 def _reply(name: str) -> Schema:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from indexer.reference import DETAILS
+from indexer.reference import DETAILS, KINDS
 from ingest.errors import AirtallyError
 from ingest.text_files import read_text
 
@@ -39,6 +39,8 @@ class LayoutColumn:
     field: str = ""
     given: str = ""
     text: str = ""
+    #: The only values that may be given.
+    one_of: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Layout:
     required: tuple[str, ...] = ()
     #: Where each band of the day begins, as HH:MM.
     bands: tuple[str, ...] = ("00:00",)
+    #: What it reports.
+    kind: str = "song"
 
     @cached_property
     def fields(self) -> set[str]:
@@ -76,7 +80,7 @@ def parse_layout(text: str, place: str) -> Layout:
 
 
 def _checked(values: dict[str, Any]) -> Layout:
-    _refuse_others(values, ("version", "name", "required", "bands", "columns"), "setting")
+    _refuse_others(values, ("version", "name", "kind", "required", "bands", "columns"), "setting")
     if values.get("version", VERSION) != VERSION:
         raise LayoutError(f"version {values['version']} needs a newer airtally")
     columns = tuple(map(_column, _list_of(dict, values, "columns")))
@@ -90,16 +94,19 @@ def _checked(values: dict[str, Any]) -> Layout:
         raise LayoutError('bands are the times at which they begin, such as "06:00"')
     if not bands and any(column.field == "band" for column in columns):
         raise LayoutError('the field "band" needs bands, such as ["06:00", "19:00"]')
-    name = str(values.get("name", "usage"))
-    return Layout(name, columns, tuple(required), tuple(sorted(set(bands))) or ("00:00",))
+    name, kind = str(values.get("name", "usage")), str(values.get("kind", "song"))
+    _refuse_others([kind], KINDS, "kind")
+    return Layout(name, columns, tuple(required), tuple(sorted(set(bands))) or ("00:00",), kind)
 
 
 def _column(values: dict[str, Any]) -> LayoutColumn:
-    _refuse_others(values, ("heading", "field", "given", "text"), "setting of a column")
+    _refuse_others(values, ("heading", "field", "given", "text", "one_of"), "setting of a column")
+    one_of = _list_of(str, values, "one_of")
+    values = {name: value for name, value in values.items() if name != "one_of"}
     if len(values) != 2 or not values.get("heading") or {*map(type, values.values())} != {str}:
         raise LayoutError(f"a column has a heading and one of field, given and text, not {values}")
     _refuse_others([values["field"]] if "field" in values else [], FIELDS, "field")
-    return LayoutColumn(**values)
+    return LayoutColumn(**values, one_of=one_of)
 
 
 def _list_of(kind: type, values: dict[str, Any], key: str) -> list[Any]:

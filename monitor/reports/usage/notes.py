@@ -23,12 +23,12 @@ def lacking_details(aired: Sequence[Any], layout: Layout) -> list[Lack]:
     lacks = {
         row["reference"]: Lack(row["reference"], row["title"], needs)
         for row in aired
-        if (needs := {"": ["kind"], "song": layout.lacking(row)}.get(row["kind"]))
+        if (needs := {"": ["kind"], layout.kind: layout.lacking(row)}.get(row["kind"]))
     }
     return sorted(lacks.values())
 
 
-def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack]) -> Iterator[str]:
+def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack], kind: str) -> Iterator[str]:
     """Every reference is named: each is one that the user must go and mend."""
     lacking = defaultdict(list)
     for reference, _, needs in lacks:
@@ -38,7 +38,7 @@ def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack]) -> Iterator[str]
         yield Message(f"left out, having no kind: {some_of(unknown, len(unknown))}; ", SET_KINDS)
     for need, names in lacking.items():
         yield f"required, but missing: the {need} of {some_of(names, len(names))}"
-    if short := sum(row["short"] for row in aired if row["kind"] == "song"):
+    if short := sum(row["short"] for row in aired if row["kind"] == kind == "song"):
         yield Message(
             f"plays that are shorter than a spin are counted, {short:,} in all: ",
             "to leave them out, give ",
@@ -69,8 +69,8 @@ def notes_on_figures(
             yield f"performances were given for what is not in the report: {some_of(unused)}"
 
 
-def notes_on_searches(log: Log, scopes: Iterable[Scope]) -> Iterator[str]:
-    waiting, unsearched = totals.listed_recordings(log, ["song"]), list[str]()
+def notes_on_searches(log: Log, scopes: Iterable[Scope], kind: str) -> Iterator[str]:
+    waiting, unsearched = totals.listed_recordings(log, [kind]), list[str]()
     for scope in scopes:
         for station in scope.stations:
             unsearched += map(waiting.pop, scope.unsearched_seconds(station, waiting))

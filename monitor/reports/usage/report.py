@@ -7,22 +7,23 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal
 
 from indexer.reference import DETAILS
 from ingest.wording import Given, Message
 from monitor.log import Log, totals
 from monitor.model.periods import local_time
-from monitor.reports.output import Report
+from monitor.reports.output import Report, Written
 from monitor.reports.scope import Scope
 from monitor.reports.usage.audience import Audience, plain_isrc, read_figure
-from monitor.reports.usage.layout import Layout, LayoutError, Song
+from monitor.reports.usage.layout import Layout, LayoutError, Song, find_layout
 from monitor.reports.usage.notes import (
     lacking_details,
     notes_on_figures,
     notes_on_searches,
     notes_on_songs,
 )
+from monitor.reports.usage.report_of_use import file_stem, write_report_of_use
 
 _KINDS = {"date": "date", "period_start": "date", "period_end": "date", "time": "time"}
 _KINDS |= dict.fromkeys(("duration", "average_duration"), "duration")
@@ -50,29 +51,49 @@ def usage_report(
 
     `settings` are the values that the layout leaves to the user, each as NAME=VALUE.
     """
-    if set(scopes[0].query.kinds) - {"song"}:
-        raise LayoutError(Message("a usage report is of songs only: leave out ", Given("kind")))
+    if set(scopes[0].query.kinds) - {layout.kind}:
+        cause = f"this layout is of {layout.kind}s only: leave out "
+        raise LayoutError(Message(cause, Given("kind")))
     given, audience = _read_settings(layout, settings, audience or Audience())
     aired = [row for scope in scopes for row in _aired(log, scope)]
-    songs = {row["id"]: row for row in aired if row["kind"] == "song"}
+    songs = {row["id"]: row for row in aired if row["kind"] == layout.kind}
     _check_audience(audience, sum(len(scope.stations) for scope in scopes), layout)
     to_mend = lacking_details(aired, layout)
     notes = [
-        *notes_on_songs(aired, to_mend),
+        *notes_on_songs(aired, to_mend, layout.kind),
         *notes_on_figures(layout, given, audience, songs.values()),
         *(note for scope in scopes for note in scope.unheard_notes()),
-        *notes_on_searches(log, scopes),
+        *notes_on_searches(log, scopes, layout.kind),
     ]
     fields = {column.heading: column.field for column in layout.columns}
+
+    def rows() -> Iterator[dict[str, Any]]:
+        return _rows(log, scopes, layout, songs, given, audience)
+
+    def write_zip(file: BinaryIO) -> Written:
+        stem = _prescribed_stem(layout, scopes, given)
+        return Written(write_report_of_use(rows(), list(fields), stem, file), f"{stem}.zip")
+
     return Report(
         name=layout.name,
         columns=list(fields),
-        rows=_rows(log, scopes, layout, songs, given, audience),
+        rows=rows(),
         kinds={heading: _KINDS[field] for heading, field in fields.items() if field in _KINDS},
         notes=notes,
         to_mend=to_mend,
+        own_formats={"zip": write_zip},
         summary=" ".join(scope.in_words(with_stations=len(scopes) > 1) for scope in scopes),
     )
+
+
+def _days(scopes: Sequence[Scope]) -> tuple[date, date]:
+    """The first and the last."""
+    days = [
+        local_time(edge, scope.zone).date()
+        for scope in scopes
+        for edge in (scope.start, max(scope.start, scope.end - 1))
+    ]
+    return min(days), max(days)
 
 
 def _read_settings(
@@ -97,7 +118,24 @@ def _read_settings(
             known = sorted({*names.values(), *layout.fields & {"tuning_hours"}})
             takes = f"NAME=VALUE with one of {', '.join(known)}" if known else "no values"
             raise LayoutError(f"cannot read {setting!r}: this layout takes {takes}")
+    for column in layout.columns:
+        if column.one_of and (typed := given.get(column.given)):
+            fitting = [each for each in column.one_of if each.casefold() == typed.casefold()]
+            if not fitting:
+                allowed = ", ".join(column.one_of)
+                raise LayoutError(f"the {column.given} {typed!r} is none of {allowed}")
+            given[column.given] = fitting[0]
     return given, audience
+
+
+def _prescribed_stem(layout: Layout, scopes: Sequence[Scope], given: Mapping[str, str]) -> str:
+    """The name of SoundExchange's file, without its suffix."""
+    if layout != find_layout("soundexchange"):
+        raise LayoutError("only SoundExchange prescribes a .zip file: write .xlsx or .csv")
+    for name in ("service", "category"):
+        if not given.get(name):
+            raise LayoutError(Message(f"SoundExchange's file needs the {name}: give ", Given(name)))
+    return file_stem(given["service"], *_days(scopes))
 
 
 def _check_audience(audience: Audience, stations: int, layout: Layout) -> None:
@@ -129,12 +167,8 @@ def _rows(
     given: Mapping[str, str],
     audience: Audience,
 ) -> Iterator[dict[str, Any]]:
-    days = [
-        local_time(edge, scope.zone).date().isoformat()
-        for scope in scopes
-        for edge in (scope.start, max(scope.start, scope.end - 1))
-    ]
-    period = {"period_start": min(days), "period_end": max(days)}
+    first_day, last_day = _days(scopes)
+    period = {"period_start": first_day.isoformat(), "period_end": last_day.isoformat()}
     fixed = {c.heading: given.get(c.given, c.text) for c in layout.columns if not c.field}
     fields = [(column.heading, column.field) for column in layout.columns if column.field]
     for station, uses in _uses(log, scopes, layout, songs):

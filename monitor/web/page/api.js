@@ -53,6 +53,7 @@ export async function send(method, path, body, parameters) {
 }
 
 // Fetched rather than linked: a link can neither carry the token nor show why it was refused.
+// Returns what the file's format could not hold as it is, in words.
 export async function download(url, options) {
   const response = await request(url, options);
   const saved = document.createElement("a");
@@ -61,6 +62,7 @@ export async function download(url, options) {
   saved.download = exact ? decodeURIComponent(exact) : plain;
   saved.click();
   setTimeout(() => URL.revokeObjectURL(saved.href), 60_000);
+  return decodeURIComponent(response.headers.get("Airtally-Changed") ?? "");
 }
 
 // A `get` that gives null when a later call has overtaken it, so a slow reply never wins.

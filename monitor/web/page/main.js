@@ -1,7 +1,7 @@
 // Shows the view that the address names, keeps it up to date, and says so when it cannot.
 
 import { download, get, setToken, token } from "./api.js";
-import { byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
+import { announce, byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
 import { setUpPeriod } from "./period.js";
 import { addressOf, monitor, place, setFilters } from "./place.js";
 import { sentence, zoneName } from "./text.js";
@@ -176,7 +176,7 @@ document.addEventListener("click", (event) => {
     // A browser saves a long log as it comes, where a script has to hold all of it.
     if ("streamed" in saving.dataset && !token()) return;
     event.preventDefault();
-    trying(() => download(saving.getAttribute("href")));
+    trying(() => download(saving.getAttribute("href")).then((changed) => changed && announce(changed)));
   }
 });
 byId("sign-in").addEventListener("submit", (event) => {

@@ -18,7 +18,8 @@ const PAGING = ["limit", "cursor"];
 // These come after what is particular to a request.
 const SCOPE = ["station", "from", "to"];
 const CHOICES = {
-  ppl: "PPL", prs: "PRS for Music", soundexchange: "SoundExchange", none: "No kind",
+  ppl: "PPL", prs: "PRS for Music", "prs-days": "PRS for Music: sample days", "prs-adverts": "PRS for Music: adverts",
+  soundexchange: "SoundExchange", none: "No kind",
   dmy: "Day first", mdy: "Month first", ymd: "Year first",
 };
 let described = null;

@@ -10,7 +10,7 @@ from monitor.model.periods import Period, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.airplay import COLUMNS, airplay_report
 from monitor.reports.scope import find_scope
-from monitor.sheets.rows import csv_lines
+from monitor.sheets.rows import FormulaGuard, csv_lines
 from tests.support.play_log import expire, make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -24,7 +24,7 @@ def report(log, day, stations=("fm",), now=LATER):
     query = PlayQuery(stations=stations, start=period.start, end=period.end)
     read = airplay_report(log, find_scope(log, query, BERLIN, now))
     rows = list(read.rows)
-    assert "".join(read.csv) == "".join(csv_lines(rows, COLUMNS))
+    assert "".join(read.csv(FormulaGuard())) == "".join(csv_lines(rows, COLUMNS))
     return rows
 
 

@@ -1,9 +1,11 @@
+import io
+import zipfile
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.log import set_station
+from monitor.log import set_details, set_station
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.scope import find_scope
@@ -127,3 +129,55 @@ def test_each_stations_month_runs_on_its_own_clocks(store, log, fields, expected
     report = request.report(log, JULY.end + 86_400)
     assert [tuple(row.values()) for row in report.rows] == expected
     assert "America/New_York time, for 'wxyz'" in report.summary
+
+
+def written(log, suffix, **parameters):
+    request, file = (
+        UsageRequest(day="2026-07", timezone="Europe/London", **parameters),
+        io.BytesIO(),
+    )
+    return file, request.write(log, JULY.end, suffix, file).written
+
+
+def test_soundexchanges_file_is_ascii_with_carets_and_named_for_service_and_dates(store, log):
+    odd = {"artist": "+44", "title": "Ace^High|Low\n2", "isrc": "ZZXYZ2600002", "album": "東京"}
+    record(store.client, plays=[play("06 06:00"), play("07 06:00"), play("08 06:00", "b", **odd)])
+    given = {"service": "Acme Music Co.", "category": "b", "tuning_hours": "1250,5"}
+    file, result = written(log, ".zip", society="soundexchange", **given)
+    assert result.name == "AcmeMusicCo20260701-20260731.zip"
+    assert zipfile.ZipFile(file).read("AcmeMusicCo20260701-20260731.txt") == (
+        b"^Acme Music Co.^|^B^|^+44^|^Ace High Low 2^|"
+        b"^ZZXYZ2600002^|^DongJing^|^L^||1250.5|^fm^|1\r\n"
+        b"^Acme Music Co.^|^B^|^Bjork^|^One^|^ZZXYZ2600001^||^L^||1250.5|^fm^|2\r\n"
+    )
+    assert "'Björk → Bjork'" in result.notes[0] and "+44" not in result.notes[0]
+
+    file, result = written(log, ".csv", society="soundexchange", **given)
+    assert b",'+44," in file.getvalue()
+    assert [note.partition(", which")[0] for note in result.notes] == [
+        "CSV has ' before the FEATURED_ARTIST '+44'"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"service": "A", "category": "banana"}, "'banana' is none of A, B, C, H, I, J, K"),
+        ({"service": "A", "settings": ("category=D",)}, "'D' is none of"),
+        ({"service": "A"}, "needs the category: give --category"),
+        ({"category": "B"}, "needs the service: give --service"),
+        ({"society": "ppl"}, "only SoundExchange prescribes"),
+    ],
+)
+def test_a_file_that_soundexchange_would_refuse_is_not_written(aired, log, parameters, cause):
+    with pytest.raises(LayoutError, match=cause):
+        written(log, ".zip", **{"society": "soundexchange"} | parameters)
+
+
+def test_prs_gets_dates_for_sample_days_and_the_campaigns_of_adverts(aired, log):
+    rows, _ = usage(log, "prs-days")
+    assert [row[0] for row in rows if row[1] == "Two"] == ["2026-07-08"]
+    set_details(log, {"ad": {"advertiser": "Acme"}})
+    rows, report = usage(log, "prs-adverts")
+    assert [(row[0], row[1], row[6]) for row in rows] == [("Acme", "", "2026-07-08")]
+    assert "required, but missing: the campaign of 'ad'" in report.notes

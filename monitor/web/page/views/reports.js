@@ -9,7 +9,7 @@ import { sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
 
 export const REFRESH_MS = Infinity;
 const TITLES = { usage: "For a society", airplay: "Plays by station", unidentified: "Unidentified air", spots: "Booked spots" };
-const FORMATS = { pdf: "PDF", xlsx: "Excel", csv: "CSV", jsonl: "JSON lines", txt: "Text", zip: "ZIP" };
+const FORMATS = { zip: "ZIP", pdf: "PDF", xlsx: "Excel", csv: "CSV", jsonl: "JSON lines", txt: "Text" };
 const HEADINGS = { reference: "Id", aired_reference: "Id that aired", isrc: "ISRC", iswc: "ISWC", monitored_share: "Monitored", searched_share: "Searched" };
 // These go along from one report to another, and the others are the same month after month.
 const [SHARED, LASTING] = [["station", "from", "to", "date"], ["for", "service", "category", "layout", "set"]];
@@ -32,6 +32,8 @@ export async function load() {
   const names = Object.keys(known).map((id) => /^report_([a-z]+)$/.exec(id)?.[1]).filter(Boolean);
   if (!fields) await openReport(names.includes(wanted) ? wanted : "usage", known, given);
   lastAddress = location.hash;
+  // Of the societies, only one prescribes a file of its own.
+  if (report === "usage") form.querySelector("[data-key=zip]").hidden = fields.values.for !== "soundexchange";
   update(byId("report-tabs"), names.map((name) => {
     const tab = link(addressOf("reports", { report: name, ...only(SHARED, fields.values) }), TITLES[name] ?? sentence(name));
     return name === report ? having({ "aria-current": "true" }, tab) : tab;
@@ -67,6 +69,7 @@ function draw({ main_columns: columns, rows, notes, to_mend: lacks, summary, nex
   const inZone = hasTimes && `Times show their offset from UTC. The report was asked for in ${zoneName(asked().timezone)} time.`;
   say(byId("report-summary"), [summary && sentence(summary), inZone].filter(Boolean).join(" "));
   listNotes(byId("report-notes"), notes);
+  say(byId("report-changed"), "");
   byId("report-lacks").hidden = !lacks.length;
   update(byId("report-lacks").querySelector("ul"), [
     ...lacks.slice(0, MOST_LACKS).map(({ reference, title, needs }) =>
@@ -100,6 +103,8 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   ask();
 });
-onAction(form, { download: (format) => trying(() => download(address(`reports/${report}.${format}`, asked()), sending())) });
+onAction(form, {
+  download: (format) => trying(async () => say(byId("report-changed"), sentence(await download(address(`reports/${report}.${format}`, asked()), sending())))),
+});
 // The form is made anew at each visit, so that no file stays attached unseen.
 addEventListener("hashchange", () => (fields = null));
