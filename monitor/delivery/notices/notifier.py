@@ -17,6 +17,7 @@ from prometheus_client.registry import Collector
 from monitor.delivery.lease import Lease
 from monitor.delivery.notices.recipient import SEND_SECONDS, NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings, NoticeState
+from monitor.delivery.notices.wording import REFUSED, Notice
 from monitor.log import Log
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ ROUND_SECONDS = 1.0
 LONGEST_PAUSE_SECONDS = 300.0
 #: It must outlast a send, or another monitor would send the same notice.
 _LEASE_SECONDS = 2 * SEND_SECONDS
+_TRIES_BEFORE_DOUBT = 3
 
 
 class NoticeSender:
@@ -39,6 +41,7 @@ class NoticeSender:
         self._lease = Lease(play_log.store.client, f"{self._key}:lease", _LEASE_SECONDS)
         #: Sent, though the store may not know it yet.
         self._sent: str | None = None
+        self._refusals = 0
 
     def open(self) -> None:
         """Whatever happens after this returns will be told, now or after a restart."""
@@ -55,16 +58,28 @@ class NoticeSender:
             state.update(self._log, self._settings, now)
         elif before == self._sent:
             state.outbox.pop(0)
+        elif (parts := self.recipient.parts(state.outbox[0])) != state.outbox[:1]:
+            state.outbox[:1] = parts
         else:
-            try:
-                self.recipient.send(state.outbox.pop(0))
-            except NoticeError:
-                self.attempts["failed"] += 1
-                raise
-            self.attempts["delivered"] += 1
+            self._send(state.outbox.pop(0))
             self._sent = before
         after = state.encode()
         return (after == before or self._lease.write(self._key, after)) and bool(state.outbox)
+
+    def _send(self, notice: Notice) -> None:
+        """Raises while the service is away. One that it will never take must not stop the rest."""
+        try:
+            self.recipient.send(notice)
+        except NoticeError as error:
+            self.attempts["failed"] += 1
+            self._refusals += 1
+            if self._refusals < _TRIES_BEFORE_DOUBT or not self._lease.take():
+                raise
+            self.recipient.send(REFUSED)  # If this arrives, the fault lies in the notice.
+            log.error("%s. This notice is given up: %s: %s", error, notice.subject, notice.body)
+        else:
+            self.attempts["delivered"] += 1
+        self._refusals = 0
 
     def run(self, stopping: threading.Event) -> None:
         failures = 0

@@ -11,7 +11,7 @@ import apprise
 
 from ingest.errors import AirtallyError
 from ingest.redaction import HIDDEN
-from monitor.delivery.notices.wording import Notice
+from monitor.delivery.notices.wording import Notice, in_parts
 
 SEND_SECONDS = 20.0
 #: What would call a whole chat room, or a person in it, from a song's title.
@@ -37,20 +37,24 @@ class Recipient:
                 f"--notify number {number} is not a URL that Apprise can send to: write one such "
                 "as mailtos://USER:PASSWORD@HOST?from=ADDRESS&to=ADDRESS"
             )
-        self._apprise = apprise.Apprise(service)
+        self._apprise, self._most_characters = apprise.Apprise(service), service.body_maxlen
         words = re.split(r"[/:@?&=,#]+", url.partition("://")[2])
         self._secrets = {each for word in words for each in (word, unquote(word)) if len(each) > 3}
         #: Safe to show, and the same from run to run.
         self.id = f"notices-{hashlib.sha256(url.encode()).hexdigest()[:12]}"
         self.name = f"--notify number {number} ({service.service_name})"
 
+    def parts(self, notice: Notice) -> list[Notice]:
+        """What to send for it. Apprise could split it too, but would resend all if one failed."""
+        if self._is_mail:
+            return [notice]
+        subject, body = (_MENTION.sub("\\g<0>\u200b", text) for text in notice[:2])
+        return in_parts(Notice(subject, body, notice.mood), self._most_characters)
+
     def send(self, notice: Notice) -> None:
-        subject, body = notice.subject, notice.body
-        if not self._is_mail:
-            subject, body = (_MENTION.sub("\\g<0>\u200b", text) for text in (subject, body))
         result = self._apprise.notify(
-            body,
-            subject,
+            notice.body,
+            notice.subject,
             notice.mood,
             body_format=apprise.NotifyFormat.TEXT,
             timeout=SEND_SECONDS,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ Clock = Callable[[str, float], str]
 
 _MOST_LINES = 500
 _LONGEST_SUBJECT = 120
+#: More messages than this would flood a chat room, or a phone.
+_MOST_PARTS = 40
+#: In characters: what a service puts around the text, and the shortest part that is of any use.
+_MARKUP, _LEAST_ROOM = 30, 60
 
 
 class FirstPlay(Struct, frozen=True):
@@ -33,6 +38,14 @@ class Notice(NamedTuple):
     body: str
     #: Apprise's `failure`, `success` or `info`, which chat services show as a colour.
     mood: str
+
+
+#: It holds nothing of the notice that it stands for, since any of that may be the cause.
+REFUSED = Notice(
+    "airtally: a notice was refused",
+    "This service would not take a notice. The monitor's own output has its text.",
+    "failure",
+)
 
 
 def about_stations(incidents: Sequence[Incident], clock: Clock) -> Notice:
@@ -86,6 +99,33 @@ def about_first_plays(plays: Sequence[FirstPlay], clock: Clock) -> Notice:
 def _song(play: FirstPlay) -> str:
     title = f"“{play.title or play.reference}”"
     return f"{title} by {play.artist}" if play.artist else title
+
+
+def in_parts(notice: Notice, most_characters: int) -> list[Notice]:
+    """As many as it takes for each to fit, with its subject. They end where lines end."""
+    subject = _length(notice.subject)
+    if _length(notice.body) <= max(_LEAST_ROOM, most_characters - subject - _MARKUP):
+        return [notice]
+    room = max(_LEAST_ROOM, most_characters - subject - _MARKUP - len(" (10 of 10)"))
+    bodies = [""]
+    for line in notice.body.split("\n"):
+        # One character may count as two.
+        for piece in textwrap.wrap(line, room // 2) if _length(line) > room else [line]:
+            if _length(f"{bodies[-1]}\n{piece}".lstrip()) > room:
+                bodies.append("")
+            bodies[-1] = f"{bodies[-1]}\n{piece}".lstrip()
+    if len(bodies) > _MOST_PARTS:
+        left_out = sum(body.count("\n") + 1 for body in bodies[_MOST_PARTS - 1 :])
+        bodies[_MOST_PARTS - 1 :] = [f"And {left_out:,} more lines."]
+    return [
+        Notice(f"{notice.subject} ({number} of {len(bodies)})", body, notice.mood)
+        for number, body in enumerate(bodies, 1)
+    ]
+
+
+def _length(text: str) -> int:
+    """In the units of UTF-16, as chat services count."""
+    return len(text.encode("utf-16-le", "replace")) // 2
 
 
 def _notice(subject: str, lines: list[str], mood: str) -> Notice:

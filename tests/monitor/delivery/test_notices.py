@@ -2,13 +2,16 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from monitor.delivery.notices.notifier import NoticeSender
 from monitor.delivery.notices.recipient import NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings
-from monitor.delivery.notices.wording import Notice
+from monitor.delivery.notices.wording import Notice, in_parts
 from monitor.log import LogError, set_details, set_station
 from monitor.model.events import SpotFailed, StationEvent
 from tests.support.live import Service, add_songs
@@ -237,9 +240,8 @@ def test_markup_and_line_breaks_stay_text(monitor, mail):
 
 def test_a_title_calls_nobody_in_a_chat():
     with Receiver() as chat:
-        Recipient(chat.url.replace("http", "json", 1), 1).send(
-            Notice("a", "@everyone <!channel> a@b", "info")
-        )
+        recipient = Recipient(chat.url.replace("http", "json", 1), 1)
+        recipient.send(*recipient.parts(Notice("a", "@everyone <!channel> a@b", "info")))
         assert chat.accepted[0]["message"] == "@\u200beveryone <\u200b!channel> a@b"
 
 
@@ -268,3 +270,54 @@ def test_a_monitor_that_is_killed_does_not_tell_again(airtally, mail, tmp_path):
         wait_until(lambda: len(mail.subjects) > 1)
         second.stop()
     assert mail.subjects == ["a is down", "b is down"]
+
+
+def chat_monitor(log, answer):
+    """A chat service that takes 2,000 characters, as Discord does."""
+    receiver = Receiver(lambda request: answer("{title} {message}".format(**request.event)))
+    monitor = Monitor(log, SimpleNamespace(url=receiver.url.replace("http", "json", 1)))
+    monitor.courier.recipient._most_characters = 2000
+    return receiver, monitor
+
+
+def test_a_long_digest_is_split_at_its_lines_and_each_part_is_sent_once(log):
+    outages = iter([False, True])
+
+    def answer(text):
+        return 400 if len(text) > 2000 else 503 if next(outages, False) else 200
+
+    receiver, monitor = chat_monitor(log, answer)
+    with receiver:
+        for number in range(60):
+            monitor.happens("station.down", f"station {number}", 0)
+        with pytest.raises(NoticeError):
+            monitor.until(300)
+        monitor.until(400)
+    assert [each["title"][-8:] for each in receiver.accepted] == [f"({n} of 3)" for n in (1, 2, 3)]
+    lines = [line for each in receiver.accepted for line in each["message"].splitlines()]
+    assert [line.partition(" has")[0] for line in lines] == [f"station {n}" for n in range(60)]
+
+
+def test_a_notice_that_is_always_refused_does_not_stop_the_rest(log, caplog):
+    receiver, monitor = chat_monitor(log, lambda text: 400 if "spam" in text else 200)
+    with receiver:
+        monitor.happens("station.down", "spam", 0)
+        for _ in range(2):
+            with pytest.raises(NoticeError):
+                monitor.until(300)
+        monitor.happens("station.down", "fm", 300)
+        monitor.until(600)
+    titles = [each["title"] for each in receiver.accepted]
+    assert titles == ["airtally: a notice was refused", "airtally: fm is down"]
+    assert "given up: airtally: spam is down" in caplog.text
+
+
+@given(
+    st.lists(st.text("ab 😀", min_size=1, max_size=300), min_size=1, max_size=4),
+    st.integers(160, 900),
+)
+def test_parts_fit_lose_nothing_and_are_not_split_again(lines, most):
+    parts = in_parts(Notice("airtally: subject", "\n".join(lines), "info"), most)
+    assert all(len(f"{each.subject} {each.body}".encode("utf-16-le")) <= 2 * most for each in parts)
+    assert "".join("".join(each.body.split()) for each in parts) == "".join("".join(lines).split())
+    assert all(in_parts(each, most) == [each] for each in parts)
