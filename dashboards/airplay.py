@@ -16,12 +16,13 @@ SILENT = f"max by (station) (airtally_station_silent{CHOSEN}) and {UP} == 1"
 
 
 def dashboard() -> Dashboard:
-    board = frame("Airplay", "What the stations air, and how well it is identified.", since="24h")
+    about = "What the stations air live. It lacks imported, back-filled and corrected plays."
+    board = frame("Airplay", about, since="24h")
     for panel in (
         number(
-            "Plays",
-            "Plays that ended in the time range. Prometheus estimates this from samples: "
-            "for exact counts use `airtally report airplay`.",
+            "Live plays, without imports or back-fill",
+            "Plays that ended in the time range, as Prometheus estimates them from samples. "
+            "It knows nothing of imported, back-filled or corrected plays: the Log dashboard does.",
             f"sum(increase({PLAYS}[$__range]))",
             unit="locale",
             width=6,

@@ -16,7 +16,14 @@ from dashboards.panels import colours, placed
 DATABASE = DataSourceRef(type_val="grafana-postgresql-datasource", uid="${database}")
 
 FROM, TO = "$__unixEpochFrom()", "$__unixEpochTo()"
-CHOSEN = "station IN (${station:sqlstring})"
+# Grafana writes " as \", which PostgreSQL takes literally, and no station as nothing at all.
+CHOSEN = (
+    """station IN (SELECT c.station FROM stations c WHERE replace(c.station, '"', '\\"')"""
+    " = ANY (ARRAY[${station:sqlstring}]::text[]))"
+)
+#: As in the reports, what has no kind may be a song.
+IS_SONG = "kind IN ('song', '')"
+IS_ADVERT, IS_JINGLE = "kind = 'advert'", "kind = 'jingle'"
 PLAYS = f"plays WHERE {CHOSEN} AND start >= {FROM} AND start < {TO}"
 PERIOD = f"NULLIF(LEAST({TO}, extract(epoch FROM now())) - {FROM}, 0)"
 
@@ -58,6 +65,22 @@ def _table(title: str, description: str, sql: str, width: int) -> table.Panel:
     return panel.with_target(_Sql(sql)).unit("none").filterable(True)
 
 
+def _most_played(title: str, condition: str) -> table.Panel:
+    return _table(
+        title,
+        "The 100 with the most plays of any length. For spins, use `airtally report chart`.",
+        'SELECT max(artist) AS "Artist", max(title) AS "Title", reference AS "Reference", '
+        'max(kind) AS "Kind", count(*) AS "Plays", count(DISTINCT station) AS "Stations" '
+        f"FROM {PLAYS} AND {condition} GROUP BY reference ORDER BY 5 DESC LIMIT 100",
+        width=12,
+    )
+
+
+def _plays_of(condition: str) -> str:
+    own = f"p.station = s.station AND start >= {FROM} AND start < {TO}"
+    return f"(SELECT count(*) FROM plays p WHERE {own} AND {condition})"
+
+
 def dashboard() -> Dashboard:
     board = frame(
         "Log",
@@ -69,15 +92,15 @@ def dashboard() -> Dashboard:
     heard = _seconds_within("monitored", "s.station")
     for panel in (
         _number(
-            "Plays",
-            "Plays that began in the time range, without those that were rejected.",
-            f"SELECT count(*) FROM {PLAYS}",
+            "Plays of songs",
+            "Those that began in the time range, and were not rejected. No kind counts as a song.",
+            f"SELECT count(*) FROM {PLAYS} AND {IS_SONG}",
             "locale",
         ),
         _number(
-            "References",
-            "Songs, adverts and jingles that aired at least once.",
-            f"SELECT count(DISTINCT reference) FROM {PLAYS}",
+            "Plays of adverts",
+            "Those that began in the time range, and were not rejected.",
+            f"SELECT count(*) FROM {PLAYS} AND {IS_ADVERT}",
             "locale",
         ),
         _number(
@@ -89,7 +112,7 @@ def dashboard() -> Dashboard:
         ),
         placed(
             timeseries.Panel(),
-            "Plays an hour",
+            "Songs an hour",
             "An hour of which less than half was monitored is a gap in the line, not a zero.",
             width=24,
             height=8,
@@ -100,7 +123,8 @@ def dashboard() -> Dashboard:
                 "SELECT to_timestamp(hour) AS time, s.station AS metric, CASE WHEN "
                 f"{_seconds_within('monitored', 's.station', 'hour', 'hour + 3600')} >= 1800 THEN "
                 "(SELECT count(*) FROM plays p WHERE p.station = s.station "
-                "AND p.start >= hour AND p.start < hour + 3600) END AS plays FROM stations s, "
+                f"AND p.start >= hour AND p.start < hour + 3600 AND {IS_SONG}) END AS plays "
+                "FROM stations s, "
                 f"generate_series({FROM}::bigint / 3600 * 3600, {TO}, 3600) AS hour "
                 f"WHERE {CHOSEN} ORDER BY 1",
                 "time_series",
@@ -108,30 +132,24 @@ def dashboard() -> Dashboard:
         )
         .unit("none")
         .min(0),
-        _table(
-            "Most played",
-            "The 100 references with the most plays of any length. For spins, use "
-            "`airtally report chart`.",
-            'SELECT max(artist) AS "Artist", max(title) AS "Title", reference AS "Reference", '
-            'max(kind) AS "Kind", count(*) AS "Plays", count(DISTINCT station) AS "Stations" '
-            f"FROM {PLAYS} GROUP BY reference ORDER BY 5 DESC LIMIT 100",
-            width=14,
-        ),
+        _most_played("Most played songs", IS_SONG),
+        _most_played("Most played adverts and jingles", f"NOT {IS_SONG}"),
         _table(
             "Stations",
             "Each station's plays, beside how much of the time range was heard.",
-            'SELECT station AS "Station", (SELECT count(*) FROM plays p WHERE p.station = '
-            f's.station AND start >= {FROM} AND start < {TO}) AS "Plays", '
+            f'SELECT station AS "Station", {_plays_of(IS_SONG)} AS "Songs", '
+            f'{_plays_of(IS_ADVERT)} AS "Adverts", {_plays_of(IS_JINGLE)} AS "Jingles", '
             f'floor(100 * COALESCE({heard}, 0) / {PERIOD}) AS "Monitored, %", '
             f'round(COALESCE({_seconds_within("dead_air", "s.station")}, 0)) AS "Dead air, s" '
             f"FROM stations s WHERE {CHOSEN} ORDER BY 1",
-            width=10,
+            width=24,
         ),
         _table(
             "Latest plays",
             "The last 200 plays of the time range. `airtally correct` and `clip` take the id.",
             'SELECT started_at AS "Start", station AS "Station", artist AS "Artist", '
-            'title AS "Title", reference AS "Reference", round("end" - start) AS "Seconds", '
+            'title AS "Title", kind AS "Kind", reference AS "Reference", '
+            'round("end" - start) AS "Seconds", '
             f'id AS "Id" FROM {PLAYS} ORDER BY start DESC LIMIT 200',
             width=24,
         ),

@@ -56,10 +56,18 @@ def test_panels_are_described_have_units_and_fill_the_grid(name):
     assert sorted(cells) == list(itertools.product(range(len(cells) // 24), range(24)))
 
 
+def sqlstring(values):
+    """As `sqlStringFormatter` in Grafana's source does it."""
+    escaped = (value.replace("'", "''").replace('"', '\\"') for value in values)
+    return ",".join(f"'{value}'" for value in escaped)
+
+
 def test_grafana_reads_exact_airplay_from_postgresql_and_can_write_nothing(store, postgres):
     url, start = postgres.new_database(), (time() // 3600 - 24) * 3600
-    plays = [make_play(start + 600 * n, title="Song", station=STATION) for n in range(3)]
-    record(store.client, STATION, plays=plays, heard=[(start, start + 7200)])
+    name = """Rock "n" Roll's \\ (1) é"""
+    plays = [make_play(start + 600 * n, title="Song", station=name) for n in range(3)]
+    plays.append(make_play(start + 3000, 5, reference="id", kind="jingle", station=name))
+    record(store.client, name, plays=plays, heard=[(start, start + 7200)])
     record(store.client, "other", plays=[make_play(start, station="other")])
     script = ALERTS.parents[1] / "postgres/grafana.sql"
     psql = ["psql", "--set=ON_ERROR_STOP=1", "--file", script, url]
@@ -67,21 +75,28 @@ def test_grafana_reads_exact_airplay_from_postgresql_and_can_write_nothing(store
     with closing(Log(store, url)) as log:
         move_to_postgres(log)
     macros = {"$__unixEpochFrom()": f"{start:.0f}", "$__unixEpochTo()": f"{start + 4 * 3600:.0f}"}
-    macros["${station:sqlstring}"] = f"'{STATION}'"
 
-    shown = {}
-    with psycopg.connect(url, user="grafana", password="it's secret") as database:
+    def panels(*stations):
         for panel in DASHBOARDS["log.json"]["panels"]:
             query = panel["targets"][0]["rawSql"]
-            for macro, value in macros.items():
+            for macro, value in (macros | {"${station:sqlstring}": sqlstring(stations)}).items():
                 query = query.replace(macro, value)
-            shown[panel["title"]] = database.execute(query).fetchall()
+            yield panel["title"], database.execute(query).fetchall()
+
+    with psycopg.connect(url, user="grafana", password="it's secret") as database:
+        shown, of_none, of_both = dict(panels(name)), dict(panels()), dict(panels(name, "other"))
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             database.execute("DELETE FROM log_plays")
-    assert (shown["Plays"], shown["References"], shown["Monitored"]) == ([(3,)], [(1,)], [(0.5,)])
-    assert [row[2] for row in shown["Plays an hour"]] == [3, 0, None, None, None]
-    assert shown["Most played"] == [("", "Song", "song", "", 3, 1)]
-    assert shown["Stations"] == [(STATION, 3, 50, 0)]
+    assert [each["Plays of songs"] for each in (shown, of_none, of_both)] == [
+        [(3,)],
+        [(0,)],
+        [(4,)],
+    ]
+    assert (shown["Plays of adverts"], shown["Monitored"]) == ([(0,)], [(0.5,)])
+    assert [row[2] for row in shown["Songs an hour"]] == [3, 0, None, None, None]
+    assert shown["Most played songs"] == [("", "Song", "song", "", 3, 1)]
+    assert shown["Most played adverts and jingles"] == [("", "", "id", "jingle", 1, 1)]
+    assert shown["Stations"] == [(name, 3, 0, 1, 50, 0)]
     assert [row[-1] for row in shown["Latest plays"]] == [play.id for play in plays[::-1]]
 
 
