@@ -21,6 +21,8 @@ from indexer.store.versions import check_format, no_store
 
 log = logging.getLogger(__name__)
 
+OLDEST_REDIS = 7
+
 
 @dataclass(frozen=True, slots=True)
 class Store:
@@ -47,6 +49,8 @@ def open_store(
     with _open_url(location) if "://" in location else _open_folder(location, create) as store:
         try:
             place = store.folder or store.address
+            if not store.folder:
+                _refuse_old_server(store)
             check_format(store.client, place, create=create, restoring=restoring)
             if not store.folder:
                 _warn_of_eviction(store)
@@ -123,6 +127,18 @@ def _holds_a_store(folder: Path) -> bool:
         return (folder / DATA_FOLDER).is_dir()
     except OSError as error:
         raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from error
+
+
+def _refuse_old_server(store: Store) -> None:
+    """It would take the catalogue, and fail much later in a script."""
+    with contextlib.suppress(redis.ResponseError):  # This user may not be allowed to ask.
+        server: Any = store.client.info("server")
+        major = str(version := server.get("redis_version", "")).partition(".")[0]
+        if major.isdigit() and int(major) < OLDEST_REDIS:
+            raise StoreError(
+                f"the store at {store.address} is Redis {version}: "
+                f"airtally needs Redis {OLDEST_REDIS}.0 or later, or Valkey"
+            )
 
 
 def _warn_of_eviction(store: Store) -> None:

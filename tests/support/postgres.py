@@ -1,5 +1,6 @@
 """The system's own PostgreSQL on loopback."""
 
+import contextlib
 import itertools
 import os
 import shutil
@@ -18,6 +19,14 @@ PASSWORD = "hush-hush"
 def _program(name):
     """Debian keeps them outside the PATH."""
     return shutil.which(name) or max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
+
+
+def _answers(url):
+    try:
+        psycopg.connect(url, connect_timeout=5).close()
+    except psycopg.OperationalError:
+        return False
+    return True
 
 
 class PostgresServer:
@@ -57,6 +66,25 @@ class PostgresServer:
         with psycopg.connect(self.url(), autocommit=True) as connection:
             connection.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
 
+    @contextlib.contextmanager
+    def behind_pgbouncer(self, url):
+        """Yields that URL with the port of a PgBouncer in transaction mode."""
+        port = free_port()
+        (self.folder / "users").write_text(f'"radio" "{PASSWORD}"\n')
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\n"
+        )
+        command = [shutil.which("pgbouncer") or "/usr/sbin/pgbouncer", "-q", "pgbouncer.ini"]
+        pooled = url.replace(f":{self.port}/", f":{port}/")
+        with subprocess.Popen(command, cwd=self.folder, **self._user) as process:
+            try:
+                wait_until(lambda: _answers(pooled), what="PgBouncer", interval=0.1)
+                yield pooled
+            finally:
+                process.kill()
+
     def start(self):
         wait_until(self._is_up, what="PostgreSQL", interval=0.1)
         return self
@@ -72,11 +100,7 @@ class PostgresServer:
                 stderr=subprocess.DEVNULL,
                 **self._user,
             )
-        try:
-            psycopg.connect(self.url(), connect_timeout=5).close()
-        except psycopg.OperationalError:
-            return False
-        return True
+        return _answers(self.url())
 
     def kill(self):
         """End the server and its children at once, with nothing saved, as a crash does."""

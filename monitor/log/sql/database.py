@@ -55,7 +55,11 @@ class Database:
         with_defaults = url.set(drivername="postgresql+psycopg")
         with_defaults = with_defaults.set(query=_POSTGRES_DEFAULTS | dict(url.query))
         try:
-            engine = create_engine(with_defaults, pool_pre_ping=True, max_overflow=-1)
+            # Behind PgBouncer, the next transaction may get a connection that has prepared nothing.
+            unprepared = {"prepare_threshold": None}
+            engine = create_engine(
+                with_defaults, connect_args=unprepared, pool_pre_ping=True, max_overflow=-1
+            )
         except ImportError:
             raise LogError(
                 "a log in PostgreSQL needs its driver: install airtally with the extra `postgres`"

@@ -89,3 +89,17 @@ def test_tls_checks_the_authority_and_the_name(tmp_path, name):
                 assert redis.Redis.from_url(store.url).ping()
         else:
             assert "mismatch" in refusal(url)
+
+
+def test_a_server_older_than_redis_7_is_refused_before_anything_is_written(redis_url, monkeypatch):
+    real_info = redis.Redis.info
+    with monkeypatch.context() as patch:
+        old = {"redis_version": "6.2.14"}
+        patch.setattr(redis.Redis, "info", lambda *asked: real_info(*asked) | old)
+        with (
+            pytest.raises(StoreError, match=r"Redis 6\.2\.14: .* 7\.0 or later"),
+            open_store(redis_url),
+        ):
+            pass
+    with redis.Redis.from_url(redis_url) as client:
+        assert client.dbsize() == 0

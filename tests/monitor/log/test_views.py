@@ -1,14 +1,15 @@
 """The SQL that users are promised."""
 
 import json
+from contextlib import closing
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from monitor.log import LogError, correct, set_details
+from monitor.log import Log, LogError, correct, move_to_postgres, set_details
 from monitor.log.sql import schema
-from monitor.model.plays import PUBLIC_FIELDS, Play
+from monitor.model.plays import PUBLIC_FIELDS, Play, PlayQuery
 from tests.support.live import add_songs
 from tests.support.play_log import make_play, record
 
@@ -57,3 +58,14 @@ def test_a_log_of_a_later_release_is_refused(log):
     log.close()
     with pytest.raises(LogError, match="of a later release: upgrade airtally"):
         log.check()
+
+
+def test_the_log_works_behind_pgbouncer_in_transaction_mode(store, postgres):
+    with postgres.behind_pgbouncer(postgres.new_database()) as url:
+        # Each new client would prepare its statements under the names that the last one used.
+        for client in range(3):
+            with closing(Log(store, url)) as log:
+                move_to_postgres(log)
+                for number in range(8):
+                    record(store.client, plays=[make_play(NOON + 1000 * client + 60 * number)])
+                    assert len(list(log.find(PlayQuery()))) == 8 * client + number + 1
