@@ -2,6 +2,7 @@
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY airtally airtally
 COPY ingest ingest
 COPY indexer indexer
 COPY monitor monitor

@@ -12,7 +12,7 @@ import pytest
 from monitor.demo.synth import music, write_audio
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("ingest", "indexer", "monitor")
+PACKAGES = ("airtally", "ingest", "indexer", "monitor")
 
 
 def run(*command, **options):

@@ -89,7 +89,7 @@ def test_the_consumer_in_the_docs_gets_every_play_across_a_crash(store, tmp_path
     assert store.client.xreadgroup("billing", "worker-1", {"airtally:events": ">"})
     record(store.client, plays=[make_play(T + 80, reference="third")])
     consume_until("third")
-    assert [line.split()[-1] for line in output.read_text().splitlines()] == [
+    assert [line.split()[-2] for line in output.read_text().splitlines()] == [
         "first",
         "second",
         "third",
