@@ -93,3 +93,12 @@ def test_an_address_lists_what_lacks_a_detail_and_opens_an_entry(page, go, catal
     shown(page, "button", "Undo").click()
     expect(page.locator("#toast")).to_contain_text("Undone")
     assert catalogue.get("c").isrc == ""
+
+
+def test_a_dropped_sheet_can_be_undone(page, go, catalogue, tmp_path):
+    (sheet := tmp_path / "labels.csv").write_text("id,label\na,New\n")
+    go("catalogue")
+    page.locator("#indexing input[type=file]").set_input_files(sheet)
+    expect(page.locator("#references")).to_contain_text("New")
+    shown(page, "button", "Undo").click()
+    expect(page.locator("#references")).to_contain_text("Old")
