@@ -3,6 +3,7 @@
 import { ApiError, at, get, send } from "./api.js";
 import { action, announce, byId, element, fieldsOf, onAction, onSubmit, openForm, say, submitting, update } from "./dom.js";
 import { monitor, reload } from "./place.js";
+import { ignoreSecondClicks } from "./rows.js";
 import { count, durationOf, sentence } from "./text.js";
 
 const LISTENS = {
@@ -105,6 +106,7 @@ form.addEventListener("input", (event) => {
   say(form.querySelector(".problem"), "");
   showWhatApplies();
 });
+ignoreSecondClicks(form);
 onAction(form, {
   probe: () => submitting(form, probe),
   forget: () => submitting(form, forget),

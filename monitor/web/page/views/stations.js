@@ -4,6 +4,7 @@ import { address, at, latestOnly, send } from "../api.js";
 import { action, announce, byId, cell, element, fillTable, having, onAction, say, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { reload } from "../place.js";
+import { ignoreSecondClicks } from "../rows.js";
 import { listeningNote, openStation, reasonInWords } from "../station_form.js";
 import { creditOf, durationOf, lengthOf, momentOf, sentence, shareOf, titleOf, zone } from "../text.js";
 import { refreshPlayer } from "./air_player.js";
@@ -111,8 +112,7 @@ onAction(byId("view-stations"), {
   pause: (name) => trying(() => setPaused(name, true)),
   resume: (name) => trying(() => setPaused(name, false)),
 });
-// The second click of a double click would land on the button that takes the first one back.
-byId("stations").addEventListener("click", (event) => event.detail > 1 && event.stopPropagation());
+ignoreSecondClicks(byId("stations"));
 byId("week-gaps").addEventListener("toggle", () => trying(loadWeekGaps));
 // A play may have been corrected.
 addEventListener("reload-view", () => (historyDue = 0));
