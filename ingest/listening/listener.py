@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
 
 from ingest.chunks.chunk import Chunk, Kind
 from ingest.chunks.chunker import Chunker
@@ -22,10 +21,8 @@ from ingest.listening.stretch import Stretch
 from ingest.recording.recorder import Recorder
 from ingest.redaction import redact
 from ingest.sources.errors import BusyError, SourceError, Stopped
-from ingest.sources.local import FileSource, StdinSource
-from ingest.sources.sink import Role, Sink, SourceSettings
-from ingest.sources.sound_cards import DeviceSource
-from ingest.sources.web import WebSource
+from ingest.sources.kinds import Source, open_source
+from ingest.sources.sink import Role, SourceSettings
 from ingest.turns import taking_turn
 
 log = logging.getLogger(__name__)
@@ -44,12 +41,6 @@ class ListenSettings(SourceSettings):
     #: The wait before reconnecting doubles up to this, unless the server asks for longer.
     longest_retry_seconds: float = 10.0
     repeat_down_seconds: float = 5.0
-
-
-class Source(Protocol):
-    def play(self) -> None:
-        """Put audio in the sink. Returns at the source's natural end, raises SourceError if it is
-        worth trying again, and AudioError if it is not."""
 
 
 class Listener:
@@ -143,7 +134,7 @@ class Listener:
     def _receive(self) -> None:
         try:
             try:
-                self._keep_playing(make_source(self.station, self.feed))
+                self._keep_playing(open_source(self.station, self.feed))
             finally:
                 self.feed.end()
         except Stopped:
@@ -205,16 +196,6 @@ class Listener:
     def _emit_all(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             self._emit(chunk)
-
-
-def make_source(station: Station, sink: Sink) -> Source:
-    if station.is_stdin:
-        return StdinSource(sink, station.encoding)
-    if station.device is not None:
-        return DeviceSource(station.device, station.channels, sink)
-    if station.is_url or station.is_playlist_file:
-        return WebSource(station.source, sink, station.access)
-    return FileSource(station.source, sink, station.encoding)
 
 
 def reason_of(error: Exception) -> str:

@@ -22,11 +22,13 @@ from ingest.fingerprints.scheme import SAMPLE_RATE
 from ingest.listening.feed import Feed
 from ingest.listening.finding import ProbeFinding, advice_for
 from ingest.listening.landmarks import SHORTEST_INTRO_SECONDS, intro_seconds
-from ingest.listening.listener import STOP_GRACE_SECONDS, ListenSettings, make_source, reason_of
+from ingest.listening.listener import STOP_GRACE_SECONDS, ListenSettings, reason_of
 from ingest.listening.stations import Station
 from ingest.listening.stretch import Stretch
 from ingest.sources.errors import Stopped
 from ingest.sources.http.pages import PageError
+from ingest.sources.kinds import open_source
+from ingest.sources.kinds.local import FILE
 from ingest.sources.sink import Label, Pacing, Role
 from ingest.sources.web import FOUND_RECORDING, PASSED_OVER_ADVERT
 from ingest.wording import Message, OnCommandLine
@@ -155,8 +157,7 @@ class _Visit(Feed):
 
     @property
     def _is_file(self) -> bool:
-        station = self._station
-        return station.is_path and not station.is_playlist_file and os.path.isfile(station.source)
+        return self._station.kind is FILE and os.path.isfile(self._station.source)
 
     @property
     def _burst_seconds(self) -> float:
@@ -173,7 +174,7 @@ class _Visit(Feed):
             if self._is_file:
                 self._describe_file()
             try:
-                make_source(self._station, self).play()
+                open_source(self._station, self).play()
             finally:
                 self.end()
         except Stopped:

@@ -8,7 +8,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,12 @@ from ingest.chunks.chunk import MAX_STATION_BYTES
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
 from ingest.sources.errors import SourceError
-from ingest.sources.http.access import Access, Url, check_header, parse_proxy
+from ingest.sources.http.access import check_header, parse_proxy
+from ingest.sources.kinds import Station as Station
+from ingest.sources.kinds.local import STDIN
+from ingest.sources.kinds.sound_card import check_channels
 from ingest.text_files import TextFileError, read_text
 
-STDIN = "-"
-DEVICE_PREFIX = "device:"
-_PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls", ".asx", ".wax", ".xspf", ".wpl", ".ram", ".strm")
-_URL_START = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
-_DEVICE_CHANNELS = re.compile(r"(.+)#([0-9]{1,4}(?:[,+-][0-9]{1,4})*)", re.DOTALL)
 _BACKSLASH_HINT = "put a path with backslashes in single quotes"
 STATION_TABLES = ("stations", "station")
 _STATION_KEYS = (
@@ -35,54 +33,6 @@ _STATION_KEYS = (
 
 class StationsError(AirtallyError):
     """A station, or the stations file, has a mistake in it."""
-
-
-@dataclass(frozen=True, slots=True, repr=False)
-class Station:
-    name: str
-    #: A URL, a path, ``-`` or ``device:NAME``. It may hold a password.
-    source: str
-    verify_tls: bool = True
-    #: The channels of a sound card, counted from 1. With none, its first pair.
-    channels: tuple[int, ...] = ()
-    #: Names and values, which may be secret, as the proxy's address may.
-    headers: tuple[tuple[str, str], ...] = ()
-    #: None goes by the environment, and "" uses no proxy.
-    proxy: str | None = None
-    #: The code page of titles that are not UTF-8.
-    encoding: str | None = None
-    paused: bool = False
-    #: For the log, where None leaves each as it is. A change to them disturbs no listener.
-    timezone: str | None = field(default=None, compare=False)
-    aliases: tuple[str, ...] | None = field(default=None, compare=False)
-
-    def __repr__(self) -> str:
-        return f"Station({self.name!r}, {redact(self.source)!r})"
-
-    @property
-    def access(self) -> Access:
-        return Access(self.verify_tls, self.headers, self.proxy, self.encoding)
-
-    @property
-    def is_stdin(self) -> bool:
-        return self.source == STDIN
-
-    @property
-    def is_url(self) -> bool:
-        return bool(_URL_START.match(self.source))
-
-    @property
-    def device(self) -> str | None:
-        is_device = self.source.startswith(DEVICE_PREFIX)
-        return self.source.removeprefix(DEVICE_PREFIX) if is_device else None
-
-    @property
-    def is_path(self) -> bool:
-        return not (self.is_stdin or self.is_url or self.device is not None)
-
-    @property
-    def is_playlist_file(self) -> bool:
-        return self.is_path and self.source.lower().endswith(_PLAYLIST_SUFFIXES)
 
 
 def parse_station_argument(argument: str) -> Station:
@@ -96,7 +46,7 @@ def parse_station_argument(argument: str) -> Station:
         raise StationsError(f"expected NAME=SOURCE, such as myfm=http://host/stream{shown}")
     name, source = next((split for split in splits if _looks_like_source(split[1])), splits[0])
     station = make_station(f"station {name!r}", name, source)
-    if station.is_path and not os.path.exists(station.source):
+    if station.kind.is_path and not os.path.exists(station.source):
         shown = f" {source!r}" if is_plain else ""
         raise StationsError(
             f"station {name!r}: no such file{shown} (a URL starts with http:// or https://)"
@@ -110,20 +60,18 @@ def check_stations(stations: Iterable[Station]) -> list[Station]:
     for station in stations:
         if by_name.setdefault(station.name, station) is not station:
             raise StationsError(f"two stations are called {station.name!r}")
-    if sum(station.is_stdin for station in by_name.values()) > 1:
+    if sum(station.source == STDIN for station in by_name.values()) > 1:
         raise StationsError("only one station can read standard input")
     return list(by_name.values())
 
 
 def _looks_like_source(source: str) -> bool:
-    return not Station("", source).is_path or os.path.exists(os.path.expanduser(source))
+    return not Station("", source).kind.is_path or os.path.exists(os.path.expanduser(source))
 
 
 def make_station(place: str, name: str, source: str, folder: Path | None = None) -> Station:
     """Check a name and a source. A relative path is taken from `folder`."""
     name, source = unicodedata.normalize("NFC", name), source.strip()
-    if source.startswith(DEVICE_PREFIX):
-        source = source.replace("\xa0", " ")
     if not name.strip():
         raise StationsError(f"{place}: the name is empty")
     try:
@@ -131,20 +79,16 @@ def make_station(place: str, name: str, source: str, folder: Path | None = None)
             raise StationsError(f"{place}: the name is longer than {MAX_STATION_BYTES} bytes")
     except UnicodeEncodeError:
         raise StationsError(f"{place}: the name is not valid UTF-8") from None
-    if source in ("", DEVICE_PREFIX):
+    if not source:
         raise StationsError(f"{place}: the source is empty")
     if re.search(r"[\0-\x1f]", source):
         raise StationsError(f"{place}: the source has a control character: {_BACKSLASH_HINT}")
     station = Station(name, source)
-    if station.is_url:
-        try:
-            Url.parse(source)
-        except SourceError as error:
-            raise StationsError(f"{place}: {error}") from None
-    elif station.device is not None and (match := _DEVICE_CHANNELS.fullmatch(source)):
-        channels = check_channels(place, _expand_channels(match[2]))
-        station = replace(station, source=match[1], channels=channels)
-    elif station.is_path:
+    try:
+        station = station.kind.check(station)
+    except SourceError as error:
+        raise StationsError(f"{place}: {error}") from None
+    if station.kind.is_path:
         if re.match(r"(?i)https?[:;/]|[^/\\]*:[^/\\]*@|[^?]*\?\w+=", source):
             raise StationsError(f"{place}: a URL starts with http:// or https://")
         station = replace(station, source=os.path.join(folder or "", os.path.expanduser(source)))
@@ -161,7 +105,7 @@ def with_access(
     for key, value in ("proxy", proxy), ("encoding", encoding):
         if not isinstance(value, str | None):
             raise StationsError(f"{place}: {key} must be text in quotes")
-    if (headers or proxy) and not (station.is_url or station.is_playlist_file):
+    if (headers or proxy) and "headers" not in station.kind.keys:
         raise StationsError(f"{place}: headers and proxy are only for a station on the web")
     try:
         for name, value in headers.items():
@@ -173,17 +117,6 @@ def with_access(
     except AirtallyError as error:
         raise StationsError(f"{place}: {error}") from None
     return replace(station, headers=tuple(headers.items()), proxy=proxy, encoding=encoding)
-
-
-def check_channels(place: str, channels: list[int]) -> tuple[int, ...]:
-    if not 1 <= len(channels) <= 2 or min(channels) < 1:
-        raise StationsError(f"{place}: expected one channel or a pair, counted from 1")
-    return tuple(channels)
-
-
-def _expand_channels(text: str) -> list[int]:
-    channels = [int(number) for number in re.split("[,+-]", text)]
-    return list(range(channels[0], channels[-1] + 1)) if "-" in text else channels
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -288,11 +221,14 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
     station = make_station(place, table["name"], table["source"], folder)
     if "channels" in table:
         channels = table["channels"] if isinstance(table["channels"], list) else [table["channels"]]
-        if station.device is None:
+        if "channels" not in station.kind.keys:
             raise StationsError(f"{place}: channels is only for a sound card (device:NAME)")
         if any(type(channel) is not int for channel in channels):
             raise StationsError(f"{place}: channels must be numbers, such as [3, 4]")
-        station = replace(station, channels=check_channels(f"{place}: channels", channels))
+        try:
+            station = replace(station, channels=check_channels(channels))
+        except SourceError as error:
+            raise StationsError(f"{place}: channels: {error}") from None
     if not isinstance(table.get("timezone", ""), str):
         raise StationsError(f'{place}: timezone must be text in quotes, such as "Europe/Berlin"')
     station = replace(

@@ -8,6 +8,7 @@ import time
 from ingest.audio.files import read_audio
 from ingest.errors import AudioError
 from ingest.sources.errors import SourceError
+from ingest.sources.kinds import Station
 from ingest.sources.sink import Pacing, Sink
 from ingest.sources.stream_reader import StreamReader
 from ingest.sources.waiting import Watch
@@ -22,9 +23,9 @@ _PIPE_PAUSE_SECONDS = 0.05
 
 
 class FileSource:
-    def __init__(self, path: str, sink: Sink, encoding: str | None) -> None:
-        self._path = path
-        self._encoding = encoding
+    def __init__(self, station: Station, sink: Sink) -> None:
+        self._path = station.source
+        self._encoding = station.encoding
         self._sink = sink
 
     def play(self) -> None:
@@ -56,8 +57,8 @@ class FileSource:
 
 
 class StdinSource:
-    def __init__(self, sink: Sink, encoding: str | None) -> None:
-        self._encoding = encoding
+    def __init__(self, station: Station, sink: Sink) -> None:
+        self._encoding = station.encoding
         self._sink = sink
 
     def play(self) -> None:

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.sources.errors import SourceError
+from ingest.sources.kinds import Station
+from ingest.sources.kinds.sound_card import PREFIX
 from ingest.sources.sink import Pacing, Sink
 from ingest.sources.waiting import STOP_CHECK_SECONDS
 
@@ -174,10 +176,9 @@ def _portaudio() -> Any:
 
 
 class DeviceSource:
-    def __init__(self, name: str, channels: tuple[int, ...], sink: Sink) -> None:
-        """`channels` count from 1. With none, the first pair is used."""
-        self._name = name
-        self._channels = channels
+    def __init__(self, station: Station, sink: Sink) -> None:
+        self._name = station.source.removeprefix(PREFIX)
+        self._channels = station.channels
         self._sink = sink
 
     def play(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ingest.redaction import redact
 from ingest.sources.errors import HangUpError, NotLiveError, SourceError
-from ingest.sources.http.access import Access, Url
+from ingest.sources.http.access import Url
 from ingest.sources.http.client import Client
 from ingest.sources.http.continuous import StreamPlayer, is_recording
 from ingest.sources.http.pages import SNIFF_BYTES, decode_page, is_text, refuse_page
@@ -22,6 +22,7 @@ from ingest.sources.http.playlists import (
     spellings,
 )
 from ingest.sources.http.response import Response
+from ingest.sources.kinds import Station
 from ingest.sources.segments.dash import DashManifest
 from ingest.sources.segments.follower import SegmentFollower
 from ingest.sources.segments.hls import HlsPlaylist, is_hls, parse_master
@@ -33,9 +34,10 @@ PASSED_OVER_ADVERT = "passed over a recording, such as an advert"
 
 
 class WebSource:
-    def __init__(self, source: str, sink: Sink, access: Access) -> None:
-        """`source` is a URL, or the path of a playlist of URLs."""
-        self._source = source
+    def __init__(self, station: Station, sink: Sink) -> None:
+        """The station's source is a URL, or the path of a playlist of URLs."""
+        access = station.access
+        self._source = station.source
         self._sink = sink
         self._encoding = access.encoding
         self._client = Client(access, sink.settings.stall_seconds, sink.stop)

@@ -179,7 +179,9 @@ class ListenerPool:
         await asyncio.gather(*(worker.stop() for worker in self._workers))
 
     def _worker_for(self, station: Station) -> _Worker:
-        """Stations on one sound card share its stream, and so must share a process."""
-        if station.device is not None:
-            return self._workers[0]
+        """Stations that share a sound card or a connection must share a process."""
+        if (shared := station.kind.shares(station)) is not None:
+            for worker in self._workers:
+                if any(each.kind.shares(each) == shared for each in worker.stations.values()):
+                    return worker
         return min(self._workers, key=lambda worker: len(worker.stations))

@@ -103,7 +103,7 @@ class _Post:
         self._parent = parent
         self._is_stopping = self._relieved = False
         self._has_spoken: bool = after is not None and after._has_spoken
-        self._is_lossless = station.is_stdin or (station.is_path and not station.is_playlist_file)
+        self._is_lossless = station.kind.is_lossless
         parent.dropped_seconds.pop(station.name, None)
         self._recorder = Recorder(settings.recording, station.name) if settings.recording else None
         self.listener = Listener(
