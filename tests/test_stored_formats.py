@@ -21,10 +21,12 @@ from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import Stream, correct, open_log, read_streams
+from monitor.log import Stream, correct, open_log, read_streams, set_station
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept
+from monitor.schedules.kept import kept_schedule
+from monitor.schedules.planning import Planner
 from tests.support.play_log import contents
 
 SAMPLES = Path(__file__).parent / "support"
@@ -165,6 +167,19 @@ def test_format_4_holds_names_searches_and_what_a_correction_hides(
         ]
         assert log.logged("27bc909081efddd6").play.end == 1797757202.0
         assert correct(log, "27bc909081efddd6", undo=True).play.end == 1797757203.994
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_kept_schedule_books_the_same_and_its_notes_name_no_flag(log, version):
+    stored = json.loads((SAMPLES / f"schedule-version-{version}.json").read_text())
+    log.journal.append(DocumentKept("schedule", "order", stored))
+    set_station(log, "fm", timezone="UTC")
+    plan = Planner(log).plan(kept_schedule(log, "order"))
+    assert [(b.station, b.start, b.order.rate, b.order.currency) for b in plan.bookings] == [
+        ("fm", 1797274800, 100, "$"),
+        ("fm", 1797296400, 0, "$"),
+    ]
+    assert plan.notes[0].endswith("of its date; if that is wrong, replace the schedule")
 
 
 KILLED_AT_A_COMMIT = """

@@ -8,7 +8,7 @@ import logging
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
@@ -22,6 +22,7 @@ from monitor.requests.reports import AIRPLAY_REPORTS, ReportRequest
 from monitor.requests.schedules import AffidavitRequest, SpotsRequest
 
 if TYPE_CHECKING:
+    from monitor.log import Log
     from monitor.reports.affidavit.content import Affidavit
 
 log = logging.getLogger(__name__)
@@ -107,8 +108,8 @@ def affidavit(
             return
         affidavits = request.affidavits(play_log, time.time())
         if output.is_document:
-            _write_documents(affidavits, output)
-            tell_of(affidavit_report(affidavits))
+            _write_documents(play_log, affidavits, output, recordings)
+            tell_of(affidavit_report(affidavits, is_one_file=not output.is_folder))
         else:
             output.write(affidavit_report(affidavits))
         if clips:
@@ -120,16 +121,27 @@ def affidavit(
             log.info("Clips written to %s: %d", clips, written)
 
 
-def _write_documents(affidavits: Sequence[Affidavit], output: Output) -> None:
+def _write_documents(
+    play_log: Log, affidavits: Sequence[Affidavit], output: Output, recordings: Path | None
+) -> None:
     from monitor.reports.affidavit.documents import file_stems, write_document
+
+    def write(some: Sequence[Affidavit], file: BinaryIO) -> None:
+        if output.format != "zip":
+            write_document(some, output.format, file)
+            return
+        from monitor.reports.affidavit.clips import write_archive
+
+        for note in write_archive(play_log, some, recordings, file):
+            log.warning("%s", note)
 
     if output.path is None or not output.is_folder:
         with output.opened() as file:
-            write_document(affidavits, output.format, file)
+            write(affidavits, file)
         return
     output.path.mkdir(parents=True, exist_ok=True)
     for each, stem in zip(affidavits, file_stems(affidavits), strict=True):
         path = output.path / f"{stem}.{output.format}"
         with whole_file(path) as file:
-            write_document([each], output.format, file)
+            write([each], file)
         click.echo(click.format_filename(path))

@@ -20,11 +20,17 @@ class Review(NamedTuple):
     reassigned: bool = False
 
 
-def review_of(made: Sequence[MadeCorrection]) -> Review:
-    """From one play's corrections, oldest first."""
+def standing_corrections(made: Sequence[MadeCorrection]) -> list[tuple[int, MadeCorrection]]:
+    """Of one play's corrections, oldest first, a person's that were not undone, with numbers."""
     standing: list[tuple[int, MadeCorrection]] = []
     for number, each in enumerate((each for each in made if each.by == PERSON), 1):
         standing = standing[:-1] if each.after.get("undo") else [*standing, (number, each)]
+    return standing
+
+
+def review_of(made: Sequence[MadeCorrection]) -> Review:
+    """From one play's corrections, oldest first."""
+    standing = standing_corrections(made)
     named = [each for _, each in standing if "reference" in each.after]
     is_put_back = len(named) > 1 and named[0].before["reference"] == named[-1].after["reference"]
     return Review(standing[-1][0] if standing else 0, bool(named) and not is_put_back)

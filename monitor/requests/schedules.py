@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
-from ingest.wording import Message, OnCommandLine
+from ingest.wording import Given, OnCommandLine
 from monitor.model.periods import find_zone
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
@@ -25,6 +26,7 @@ from monitor.schedules.orders import (
 if TYPE_CHECKING:
     from monitor.log import Log
     from monitor.reports.affidavit.content import Affidavit
+    from monitor.reports.campaign import Campaign
     from monitor.schedules.bookings import Plan
 
 SCHEDULE_FILE = "A schedule: CSV, .xlsx, .xls or .ods."
@@ -71,19 +73,26 @@ class ScheduleReading:
     columns: tuple[str, ...] = _of_the_file(
         "column",
         "Columns",
-        "What a column is, as FIELD=HEADING. One field is ignore.",
+        "What a column is, such as station=Outlet, or ignore=column F.",
         (),
         metavar="FIELD=HEADING",
     )
     fills: tuple[str, ...] = _of_the_file(
         "fill",
         "Missing values",
-        "A value for the rows that give none, as FIELD=VALUE.",
+        "A value for the rows that give none, such as station=wxyz.",
         (),
         metavar="FIELD=VALUE",
     )
     dayparts: tuple[str, ...] = _of_the_file(
         "daypart", "Dayparts", "Their hours, such as AM Drive=6a-10a.", (), metavar="NAME=HOURS"
+    )
+    meanings: tuple[str, ...] = _of_the_file(
+        "meaning",
+        "Meanings of cells",
+        "What a text stands for, such as station:Z 101=wxyz or days:M-S=Mon-Sat.",
+        (),
+        metavar="FIELD:TEXT=VALUE",
     )
     day_start: str = _of_the_file(
         "day_start",
@@ -95,7 +104,7 @@ class ScheduleReading:
     week_start: str = _of_the_file(
         "week_start",
         "Start of the week",
-        "The day on which a flight's weeks begin.",
+        "The day on which a flight's weeks begin, such as Monday.",
         "",
         metavar="DAY",
     )
@@ -108,18 +117,17 @@ class ScheduleReading:
 
     @property
     def form(self) -> ScheduleFormat:
-        as_given = ("date_order", "year", "encoding", "sheets", "columns", "fills", "dayparts")
+        as_given = {each.name for each in fields(ScheduleFormat)} - {"zone", "tolerance_seconds"}
         return ScheduleFormat(
             zone=str(find_zone(self.timezone) or ""),
             tolerance_seconds=self.tolerance * 60,
-            **{n: getattr(self, n) for n in (*as_given, "day_start", "week_start", "grid")},
+            **{name: getattr(self, name) for name in as_given},
         )
 
     def plan_of(self, log: Log, file: SentFile) -> Plan:
         from monitor.schedules.planning import Planner
-        from monitor.schedules.sheet import read_schedule
 
-        return Planner(log).plan(read_schedule(file.path, self.form, file.name))
+        return Planner(log).read(file.path, self.form, file.name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,9 +161,13 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
     )
 
     @property
-    def subject(self) -> str:
+    def schedule_name(self) -> str:
         given = self.schedule
-        return f"{self.NAME} {given if isinstance(given, str) else PurePath(given.name).stem}"
+        return given if isinstance(given, str) else PurePath(given.name).stem
+
+    @property
+    def subject(self) -> str:
+        return f"{self.NAME} {self.schedule_name}"
 
     def query(self, log: Log | None = None) -> PlayQuery:
         return replace(super().query(log), earlier_audio=self.earlier_audio)
@@ -170,11 +182,11 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
             schedule = kept_schedule(log, self.schedule)
         except NoScheduleError as error:
             no_file = OnCommandLine(f"{self.schedule}: No such file, and ")
-            raise NoScheduleError(Message(no_file, error.message)) from None
+            raise NoScheduleError(no_file, error.message) from None
         if replace(self.form, zone="") != ScheduleFormat():
             cause = f"{self.schedule!r} is kept as it was read: to read it in another way, "
             other = OnCommandLine("`schedules add --replace` it", "replace it")
-            raise ScheduleError(Message(cause, "give its file, or ", other))
+            raise ScheduleError(cause, "give its file, or ", other)
         return Planner(log).plan(schedule)
 
 
@@ -202,19 +214,46 @@ class SpotsRequest(ScheduleReportRequest):
         return spots_report(log, self.plan(log), self.query(), self.zone, now, self.verdicts)
 
 
+def _advertisers() -> Any:
+    return parameter(
+        "advertiser", "Advertisers", "Only these advertisers.", (), metavar="NAME", is_main=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CampaignRequest(SpotsRequest):
+    advertisers: tuple[str, ...] = _advertisers()
+    on: str = parameter("on", "Day", "Only the rows of this day. All are counted.", "")
+
+    @property
+    def chosen_day(self) -> date | None:
+        try:
+            return date.fromisoformat(self.on) if self.on else None
+        except ValueError:
+            raise ScheduleError(Given("on"), " must be a day, such as 2026-03-29") from None
+
+    def campaign(self, log: Log, now: float) -> Campaign:
+        from monitor.reports.campaign import follow_campaign
+
+        return follow_campaign(log, self.plan(log), self.query(), self.zone, now, self.advertisers)
+
+
 @dataclass(frozen=True, kw_only=True)
 class AffidavitRequest(ScheduleReportRequest):
     """Booked against aired, with its value and the credit due, to attach to an invoice.
 
     Each advertiser and station gets its own pages in a PDF, or its own sheet in a workbook.
+    A ZIP file has a PDF for each, with the recording of every airing.
     """
 
     NAME = "affidavit"
-    FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".pdf": "pdf"}
+    FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".pdf": "pdf", ".zip": "zip"}
 
-    advertisers: tuple[str, ...] = parameter(
-        "advertiser", "Advertisers", "Only these advertisers.", (), metavar="NAME", is_main=True
-    )
+    advertisers: tuple[str, ...] = _advertisers()
+
+    @property
+    def subject(self) -> str:
+        return " ".join([self.NAME, *self.advertisers[:1], self.schedule_name])
 
     def affidavits(self, log: Log, now: float) -> list[Affidavit]:
         from monitor.reports.affidavit.content import make_affidavits
@@ -226,11 +265,19 @@ class AffidavitRequest(ScheduleReportRequest):
 
         return affidavit_report(self.affidavits(log, now))
 
-    def write(self, log: Log, now: float, suffix: str, file: BinaryIO) -> Report:
+    def write(
+        self, log: Log, now: float, suffix: str, file: BinaryIO, recordings: Path | None = None
+    ) -> Report:
         from monitor.reports.affidavit.documents import affidavit_report, write_document
 
-        if suffix not in (".pdf", ".xlsx"):
+        if suffix not in (".pdf", ".xlsx", ".zip"):
             return super().write(log, now, suffix, file)
         affidavits = self.affidavits(log, now)
-        write_document(affidavits, self.FORMATS[suffix], file)
-        return affidavit_report(affidavits)
+        report = affidavit_report(affidavits)
+        if suffix != ".zip":
+            write_document(affidavits, self.FORMATS[suffix], file)
+            return report
+        from monitor.reports.affidavit.clips import write_archive
+
+        lacking = write_archive(log, affidavits, recordings, file)
+        return replace(report, notes=[*report.notes, *lacking])

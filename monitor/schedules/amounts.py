@@ -19,7 +19,12 @@ _PER = {
     "flight": "flight|total|in all|gesamt|insgesamt|au total|en total",
 }
 _COUNT = re.compile(r"([0-9]+(?:[.,][0-9]+)?(?:e\+?[0-9]{1,2})?) ?(?:[x×]|spots?|mal)?(?: ?(.+))?")
-_FREE = re.compile(r"n/?c|no charge|bonus|free|gratis|kostenlos|gratuit|offert|bonificad[oa]")
+_FREE = re.compile(
+    r"(?:[$€£]?0(?:[.,]00?)? ?[$€£]? ?)?\(?"
+    r"(?:n[./]? ?c|no (?:charge|cost)|bonus(?: spots?)?|free(?: spots?| of charge)?|f\.?o\.?c|comp"
+    r"|complimentary|added value|value[- ]add(?:ed)?|make[- ]?good|gratis|kostenlos|kostenfrei"
+    r"|freispots?|gratuit|offert|gracieux|bonificad[oa]|sin cargo)\.?\)?"
+)
 _CURRENCY = re.compile(r"(?:[a-z]{1,2})?[$€£¥₽₹]|\b[a-z]{3}\b|(?<=\d)[a-z]{3}$|^[a-z]{3}(?=\d)")
 _CODES = "usd eur gbp chf cad aud nzd mxn ars clp cop brl sek nok dkk pln czk huf rub jpy inr zar"
 

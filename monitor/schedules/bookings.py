@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
+from ingest.wording import Given, Message
 from monitor.model.periods import Zone, exact_instant, find_zone, is_skipped, readings
 from monitor.schedules.clocks import clock_in_words
-from monitor.schedules.names import ReferenceFinder, find_stations
-from monitor.schedules.orders import Hours, Order, Schedule, ScheduleError, refuse_all, row_zone
+from monitor.schedules.currencies import with_like_currencies
+from monitor.schedules.headings import meanings_of
+from monitor.schedules.names import ReferenceFinder, Told, ask_name, find_stations
+from monitor.schedules.orders import (
+    NOUNS,
+    Hours,
+    Order,
+    Schedule,
+    ScheduleError,
+    refuse_all,
+    row_zone,
+)
+from monitor.sheets.pages import fold
+from monitor.sheets.questions import MAX_QUESTIONS, ask
 
 Window = tuple[float, float]
 #: A reference may be this much off its booked length, as fades and silent ends make it.
@@ -74,36 +87,69 @@ def make_plan(
     finder: ReferenceFinder,
 ) -> Plan:
     """`aliases` holds every station of the log, and `zones` those that have their own."""
-    orders = schedule.orders
-    stations = find_stations({order.stations for order in orders}, aliases)
-    ids = finder.find({order.codes for order in orders})
+    schedule = replace(schedule, orders=with_like_currencies(schedule.orders))
+    orders, told = schedule.orders, meanings_of(schedule.form.meanings)
+    stations = find_stations({order.stations for order in orders}, aliases, told["station"])
+    ids = finder.find({order.codes for order in orders}, told["reference"])
     known = {name: finder.references[name] for name in sorted(set(ids.values()))}
     default = find_zone(schedule.zone)
     bookings, problems, notes = list[Booking](), [], dict.fromkeys(schedule.notes)
+    for field_name, lacking in (
+        ("station", [order.stations[0] for order in orders if order.stations not in stations]),
+        ("reference", [order.codes[0] for order in orders if order.codes not in ids]),
+    ):
+        for number, name in enumerate(dict.fromkeys(lacking)):
+            labels = {n: n for n in aliases} if field_name == "station" else finder.adverts
+            is_asked = not schedule.is_kept and number < MAX_QUESTIONS
+            notes[_unknown(field_name, name, told[field_name], labels if is_asked else {})] = None
+    own_zones: dict[str, Zone] = {}
     for order in orders:
         station = stations.get(order.stations, order.stations[0])
         reference = ids.get(order.codes, order.codes[0])
-        if order.stations not in stations:
-            notes[f"the schedule's station {station!r} is not in the log"] = None
-        if order.codes not in ids:
-            notes[f"the schedule's reference {reference!r} is not in the catalogue"] = None
-        elif order.seconds and _differs(order.seconds, known[reference].seconds):
+        if (
+            order.codes in ids
+            and order.seconds
+            and _differs(order.seconds, known[reference].seconds)
+        ):
             lasts = f"{reference!r} lasts {known[reference].seconds:.0f} s"
             notes[f"{lasts}, but is booked as {order.seconds:g} s"] = None
         zone = zones.get(station, default)
         if order.zone:
             zone = row_zone(order.zone, zone)
-        elif default and zone != default:
-            notes[
-                f"the times of {station!r} are read in its own zone, {zone}, not {default}; "
-                "for one zone throughout, give --fill timezone=ZONE"
-            ] = None
+        elif default and zone != default and not schedule.is_kept:
+            own_zones[station] = zone
         try:
             bookings += _book(order, station, reference, zone, schedule.tolerance_seconds)
         except AirtallyError as error:
-            problems.append(f"{schedule.name}, {order.place}: {error}")
+            problems.append(Message(f"{schedule.name}, {order.place}: ", error.message))
     refuse_all(problems)
+    notes |= {_in_own_zone(name, zone, schedule): None for name, zone in own_zones.items()}
     return Plan(schedule, bookings, list(notes), known)
+
+
+def _unknown(field: str, name: str, told: Told, offered: Mapping[str, str]) -> Message:
+    place = "log" if field == "station" else "catalogue"
+    given = f", given as {told[fold(name)]!r}," if fold(name) in told else ""
+    note = Message("the schedule's ", NOUNS[field], f" {name!r}{given} is not in the {place}")
+    cause = f"The {place} has none of this name, so its spots cannot be checked yet."
+    if not offered:
+        return note
+    return Message(note, ask_name(field, name, offered, cause=cause, assumed="One that I will add"))
+
+
+def _in_own_zone(station: str, zone: Zone, schedule: Schedule) -> str:
+    note = f"the times of {station!r} are read in its own zone, {zone}, not {schedule.zone}"
+    question = ask(
+        "On whose clock are the schedule's times?",
+        "fill",
+        {schedule.zone: f"All in {schedule.zone}"},
+        prefix="timezone=",
+        example="America/New_York",
+        cause=f"“{station}” is in {zone}.",
+        assumed="Each station's own",
+    )
+    advice = "; for one zone throughout, give ", Given("fill", "timezone=ZONE")
+    return Message(note, *advice, question)
 
 
 def _differs(booked: float, real: float) -> bool:

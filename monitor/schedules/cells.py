@@ -6,10 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ingest.wording import Message, Part
 from monitor.schedules.amounts import DASHES
+from monitor.schedules.asking import ask_meaning
 from monitor.schedules.columns import Columns
 from monitor.schedules.orders import ScheduleError
 from monitor.sheets.pages import Record, column_letters, is_error
+from monitor.sheets.questions import questions_in
 
 _Value = TypeVar("_Value")
 
@@ -41,18 +44,29 @@ class Cells:
     def read_at(
         self, column: int | None, text: str, reader: Callable[..., _Value], *more: Any
     ) -> _Value:
+        if is_error(text):
+            raise self.error_at(
+                column, f"a formula gives {text}: mend it, and save the sheet again"
+            )
         try:
-            if is_error(text):
-                raise ScheduleError(f"a formula gives {text}: mend it, and save the sheet again")
             return reader(text, *more)
         except ScheduleError as error:
-            raise self.error_at(column, str(error)) from None
+            raise self.error_at(column, error.message, self.ask_about(column, error)) from None
 
-    def error(self, field: str, cause: str) -> ScheduleError:
-        return self.error_at(next(iter(self.columns.fields.get(field, ())), None), cause)
+    def ask_about(self, column: int | None, error: ScheduleError) -> Message:
+        """What the cell's text means, unless the error already has a better question."""
+        if column is None or questions_in([error.message]):
+            return Message()
+        field, text = self.columns.field_of(column), self.record.cell(column)
+        written = self.columns.as_written.get((column, text), text)
+        question = f"What does “{written}” under “{self.columns.heading(column)}” mean?"
+        return ask_meaning(question, field, written, cause=str(error)) if text else Message()
 
-    def error_at(self, column: int | None, cause: str) -> ScheduleError:
+    def error(self, field: str, *cause: Part) -> ScheduleError:
+        return self.error_at(next(iter(self.columns.fields.get(field, ())), None), *cause)
+
+    def error_at(self, column: int | None, *cause: Part) -> ScheduleError:
         if column is None:
-            return ScheduleError(cause)
+            return ScheduleError(*cause)
         cell = f"{column_letters(column)}{self.record.line}"
-        return ScheduleError(f"{cause} (cell {cell}, under {self.columns.heading(column)!r})")
+        return ScheduleError(*cause, f" (cell {cell}, under {self.columns.heading(column)!r})")

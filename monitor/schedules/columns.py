@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
+from ingest.wording import Given
 from monitor.schedules.amounts import DASHES, find_currency
+from monitor.schedules.asking import FIELD_LABELS
 from monitor.schedules.date_ranges import names_days
 from monitor.schedules.dates import has_year
 from monitor.schedules.grids import dated_columns, weekday_columns
 from monitor.schedules.headings import Headings, Meaning
-from monitor.schedules.orders import ScheduleError
+from monitor.schedules.orders import NOUNS, ScheduleError
 from monitor.schedules.weekdays import possible_weekdays
 from monitor.sheets.pages import Record, column_letters, fold, heading_key
+from monitor.sheets.questions import ask
 from monitor.sheets.tables import SheetTable
 
 #: Fields that may have several columns, all of which count.
@@ -39,14 +43,52 @@ class Columns:
     #: What the header adds to a column's name: a time zone, a currency, a date's form.
     units: dict[int, str] = field(default_factory=dict)
     romance: bool = False
+    #: Those of which the user has said what they are.
+    named: set[int] = field(default_factory=set)
+    #: By column and present text, what the sheet has where the user has said what that means.
+    as_written: dict[tuple[int, str], str] = field(default_factory=dict)
 
     def heading(self, column: int) -> str:
-        return self.table.header.cell(column) or f"column {column_letters(column)}"
+        return self.table.header.cell(column) or lettered(column)
+
+    def name(self, column: int) -> str:
+        """What the user can call it by."""
+        return column_name(self.table.header, column)
+
+    def field_of(self, column: int) -> str:
+        """The cells under a date or a day are counts."""
+        return next((name for name, found in self.fields.items() if column in found), "count")
+
+    def names_of_unknown(self) -> list[str]:
+        return [self.name(column) for column in self.unknown if column not in self.named]
+
+    def put_in(self, meanings: Mapping[str, Mapping[str, str]]) -> None:
+        """Replaces each text by what the user says it means. Names are looked up later."""
+        for column in (*chain(*self.fields.values()), *self.dated, *self.weekdays):
+            name = self.field_of(column)
+            meant = {} if name in NOUNS else meanings.get(name, {})
+            for at, record in enumerate(self.body if meant else ()):
+                if value := meant.get(fold(text := record.cell(column))):
+                    self.as_written[column, value] = text
+                    cells = [*record.cells[:column], value, *record.cells[column + 1 :]]
+                    self.body[at] = replace(record, cells=cells)
 
     def values(self, column: int) -> list[str]:
         """The different things that are written in it."""
         written = dict.fromkeys(record.cell(column) for record in self.body)
         return [text for text in written if text not in DASHES]
+
+
+def column_name(header: Record, column: int) -> str:
+    """Its heading, or its letter where the heading does not tell it from the others."""
+    heading = header.cell(column)
+    key = heading_key(heading)
+    is_clear = key and "=" not in heading and sum(heading_key(c) == key for c in header.cells) == 1
+    return " ".join(heading.split()) if is_clear else lettered(column)
+
+
+def lettered(column: int) -> str:
+    return f"column {column_letters(column)}"
 
 
 def header_score(headings: Headings) -> Callable[[Sequence[str]], int]:
@@ -73,6 +115,10 @@ def find_columns(table: SheetTable, headings: Headings) -> Columns:
         if meaning:
             meanings[column] = meaning
     below = _take_header_rows(columns, meanings, headings)
+    for column in range(width) if headings.named else ():
+        if meaning := headings.meaning(lettered(column))[0]:
+            meanings[column] = meaning
+    columns.named = {column for column, meaning in meanings.items() if meaning.rank < 0}
     free = set(range(width)) - set(meanings)
     columns.dated = dated_columns([header, *below, *above], free)
     for row in (header, *below):
@@ -141,8 +187,9 @@ def _by_content(columns: Columns, column: int, meanings: dict[int, Meaning]) -> 
         # Beside one with a time, a plain date may be midnight.
         if len(ends) > 2 or all(map(dates, ends)):
             return replace(meaning, field=f"{meaning.field}_date")
-    if meaning.field == "total" and any(
-        map(find_currency, [columns.units[column], *sample(column)])
+    if meaning.field == "total" and (
+        any(map(find_currency, [columns.units.get(column, ""), *sample(column)]))
+        or any(column in record.currencies for record in columns.body[:_SAMPLE_ROWS])
     ):
         return replace(meaning, field="cost")
     return meaning
@@ -159,12 +206,22 @@ def _assign(columns: Columns, meanings: dict[int, Meaning]) -> list[int]:
         if name not in _MANY:
             kept = [column for column in kept if columns.values(column)] or kept[:1]
             if len(kept) > 1 and name not in _SPARE:
-                first, second = (columns.heading(column) for column in sorted(kept)[:2])
-                raise ScheduleError(
-                    f"{first!r} and {second!r} are both the {name} column: "
-                    f"say what one of them is, as in --column 'ignore={second}'"
-                )
+                raise _rivals(columns, name, sorted(kept))
             kept = kept[:1]
         columns.fields[name] = kept
         spare += [column for column in found if column not in kept]
     return spare
+
+
+def _rivals(columns: Columns, field: str, found: Sequence[int]) -> ScheduleError:
+    first, second = (columns.heading(column) for column in found[:2])
+    labels = {
+        columns.name(c): f"“{columns.name(c)}”, which begins with “{columns.values(c)[0]}”"
+        for c in found
+    }
+    question = f"Which column counts for “{FIELD_LABELS[field]}”?"
+    return ScheduleError(
+        f"{first!r} and {second!r} are both the {field} column: say what one of them is, as in ",
+        Given("column", f"ignore={columns.name(found[1])}"),
+        ask(question, "column", labels, prefix=f"{field}="),
+    )

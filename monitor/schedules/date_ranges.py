@@ -7,14 +7,17 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
 
+from monitor.schedules.asking import no_year
 from monitor.schedules.dates import Calendar, has_year, is_date, read_date
 from monitor.schedules.orders import ScheduleError
 from monitor.sheets.pages import fold
 
 _TO = re.compile(r" ?- ?| (?:to|thru|through|until|bis|au|al|a) ")
 _WEEK_OF = re.compile(
-    r"(?:w/?[co]|wk\.?|week|woche|semaine|semana)(?: (?:of|commencing|ab|vom|du|del))?:? ?(.+)"
+    r"(?:w/?[co]|w/e|wk\.?|week|woche|semaine|semana)"
+    r"(?: (?:of|commencing|beginning|starting|ending|ab|vom|du|del))?:? ?(.+)"
 )
+_WEEK_ENDING = re.compile(r"w/e|(?:wk\.?|week) ending")
 _NUMBERED_WEEK = re.compile(
     r"(?:(\d{4})[- /]?)?(?:w|kw|cw|wk|week|woche|semaine|semana)\.? ?(\d\d?)(?:[ /.-](\d{4}))?"
 )
@@ -53,6 +56,8 @@ def read_days(text: str, calendar: Calendar) -> tuple[date, date]:
     texts = date_texts(text) or (text,)
     last = read_date(texts[-1], calendar)
     if len(texts) == 1:
+        if _WEEK_ENDING.match(fold(text)):
+            return week_from(last - timedelta(6))
         return week_from(last) if _WEEK_OF.fullmatch(fold(text)) else (last, last)
     first = read_date(texts[0], replace(calendar, near=last) if has_year(texts[1]) else calendar)
     if last < first:
@@ -71,7 +76,7 @@ def _monday(found: re.Match[str], calendar: Calendar, text: str) -> date:
     elif near:
         years = [near.year - 1, near.year, near.year + 1]
     else:
-        raise ScheduleError(f"{text!r} has no year, and the sheet names none: give --year")
+        raise ScheduleError(no_year(text))
     week = int(found[2])
     mondays = [
         date.fromisocalendar(each, week, 1)

@@ -8,10 +8,13 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 
+from ingest.wording import Given, Message
 from monitor.model.periods import YEARS
+from monitor.schedules.asking import ORDER_WORDS, no_year
 from monitor.schedules.orders import ScheduleError
 from monitor.schedules.weekdays import NAMES, named_weekday
 from monitor.sheets.pages import fold
+from monitor.sheets.questions import ask
 
 EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = (
@@ -97,8 +100,14 @@ def read_date(text: str, calendar: Calendar) -> date:
         raise ScheduleError(f"{text!r} cannot be: {in_words(day)} is a {NAMES[day.weekday()]}")
     if len(fitting) > 1:
         raise ScheduleError(
-            f"the date {text!r} is ambiguous, {' or '.join(map(in_words, fitting))}: "
-            f"write it as YYYY-MM-DD, or give --date-order {' or '.join(days)}"
+            f"the date {text!r} is ambiguous, {' or '.join(map(in_words, fitting))}: ",
+            "write it as YYYY-MM-DD, or give ",
+            Message(Given("date_order"), f" {' or '.join(days)}"),
+            ask(
+                f"Which day is “{text}”?",
+                "date_order",
+                {order: f"{in_words(day)} ({ORDER_WORDS[order]})" for order, day in days.items()},
+            ),
         )
     if fitting[0].year not in YEARS:
         raise ScheduleError(f"{text!r} is in the year {fitting[0].year}")
@@ -115,7 +124,7 @@ def _with_year(parts: _Parts, calendar: Calendar, text: str) -> date:
         return date(year, month, day)
     near = calendar.near
     if near is None:
-        raise ScheduleError(f"{text!r} has no year, and the sheet names none: give --year")
+        raise ScheduleError(no_year(text))
     days = [date(y, month, day) for y in range(near.year - 1, near.year + 2) if _is(y, month, day)]
     if not days:
         raise ScheduleError(f"there is no {text!r} in {near.year}")

@@ -74,11 +74,14 @@ def read_daypart(text: str, conventions: Conventions) -> Daypart:
         return replace(_from_ends(first, last, text, conventions, one_cell=True), zone=zone)
     defined = dict(conventions.dayparts)
     weekdays, plain = (None, plain) if plain in defined else _without_weekdays(plain, conventions)
-    plain = defined.get(plain, plain)
+    name = _as_written(plain, text)
+    if plain in defined:
+        own, plain = _without_weekdays(defined[plain], conventions)
+        weekdays = weekdays & own if weekdays and own else weekdays or own
     rest = _NAMES.sub(" ", re.sub(r"[()\[\]]", " ", plain))
     rest = " ".join(re.sub(rf"\b(?:{_ALL_DAY.pattern})(?!\w)", " ", rest).split()).strip(" :,-")
     if not rest:
-        return Daypart(weekdays=weekdays, zone=zone, name=text if _NAMES.search(plain) else "")
+        return Daypart(weekdays=weekdays, zone=zone, name=name if _NAMES.search(plain) else "")
     if rest != plain and _NAMES.search(plain) and not re.search(r"[hapm]|\b0|1[3-9]|2\d", rest):
         # In "evening 7-12" the name says what the figures leave out.
         conventions = replace(conventions, twelve_hour=True)
@@ -95,6 +98,17 @@ def read_ends(start: str, end: str, conventions: Conventions) -> Daypart:
         raise ScheduleError(f"{start!r} and {end!r} are in different time zones")
     found = _from_ends(first, last, f"{start} to {end}", conventions, one_cell=False)
     return replace(found, zone=zone or other_zone)
+
+
+def daypart_name(text: str, conventions: Conventions) -> str:
+    """Without its days and its zone, which hold whatever hours the name is given."""
+    return _as_written(_without_weekdays(_without_zone(text)[0], conventions)[1], text)
+
+
+def _as_written(plain: str, text: str) -> str:
+    words, length = text.split(), len(plain.split())
+    runs = (" ".join(words[at : at + length]) for at in range(len(words)))
+    return next((run for run in runs if fold(run) == plain), plain)
 
 
 def _without_zone(text: str) -> tuple[str, str]:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from datetime import date, timedelta
-from itertools import pairwise
+from collections.abc import Collection, Sequence
+from datetime import date
 
-from monitor.schedules.date_ranges import names_days, week_from
+from monitor.schedules.date_ranges import names_days
 from monitor.schedules.dates import month_number
-from monitor.schedules.orders import Remarks, ScheduleError
 from monitor.schedules.weekdays import named_weekday, possible_weekdays
 from monitor.sheets.pages import Record, fold
 
@@ -71,28 +69,3 @@ def weekday_columns(header: Record, free: Collection[int]) -> dict[int, int]:
     days = {column: min(days) for column, days in meanings.items() if len(days) == 1}
     plain = len(set(days.values())) == len(meanings)
     return days if plain and (len(days) > 1 or any(len(header.cell(c)) > 1 for c in days)) else {}
-
-
-def widen_to_weeks(
-    grid: Mapping[int, tuple[date, date]], told: str, has_weekdays: bool, remarks: Remarks
-) -> dict[int, tuple[date, date]]:
-    """Agencies head a column for a week with its first day, just as they head one for a day."""
-    firsts = sorted(first for first, last in grid.values() if first == last)
-    gaps = [later - earlier for earlier, later in pairwise(firsts)]
-    weekly = bool(gaps) and all(gap and not gap % timedelta(7) for gap in gaps)
-    if not told and weekly:
-        if has_weekdays:
-            told = "weeks"
-        elif len(firsts) > 2 and firsts[0].weekday() == 0:
-            raise ScheduleError(
-                "the dates above the columns are all Mondays, and could stand for those days or "
-                "for their weeks: give --grid days or --grid weeks"
-            )
-        else:
-            remarks.notes.append("the dated columns are read as days; if not, give --grid weeks")
-    grid = dict(sorted(grid.items(), key=lambda column: column[1]))
-    if told != "weeks":
-        return grid
-    return {
-        c: week_from(first) if first == last else (first, last) for c, (first, last) in grid.items()
-    }

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ingest.wording import Given
 from monitor.model.periods import REGIONS
 from monitor.schedules.orders import ScheduleError, split_setting
 from monitor.sheets.pages import fold, heading_key
@@ -125,7 +127,7 @@ class Headings:
     def __init__(self, settings: Iterable[str] = ()) -> None:
         self.named: dict[str, tuple[str, str]] = {}
         for setting in settings:
-            field, heading = split_setting(setting, "--column FIELD=HEADING")
+            field, heading = split_setting(setting, Given("column", "FIELD=HEADING"))
             if field_named(field) is None and field_named(heading):
                 field, heading = heading, field
             self.named[heading_key(heading)] = (require_field(field), heading)
@@ -143,6 +145,18 @@ class Headings:
         if keys[0] in _KNOWN:
             return _KNOWN[keys[0]], ""
         return _KNOWN.get(keys[-1]), unit
+
+
+def meanings_of(settings: Iterable[str]) -> dict[str, dict[str, str]]:
+    """From FIELD:TEXT=VALUE. By field, what each folded text stands for."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for setting in settings:
+        parts = re.fullmatch(r"([^:]+):(.*\S.*)=(.*\S.*)", setting, re.DOTALL)
+        if parts is None:
+            form = Given("meaning", "FIELD:TEXT=VALUE")
+            raise ScheduleError(f"cannot read {setting!r}: give ", form)
+        found[require_field(parts[1])][fold(parts[2])] = parts[3].strip()
+    return found
 
 
 def field_named(word: str) -> str | None:

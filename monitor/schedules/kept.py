@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import time
 from dataclasses import replace
 from typing import Any
 
+from ingest.wording import Given, OnCommandLine
 from monitor.log import Document, Log
 from monitor.model.periods import iso_time, machine_zone_name
 from monitor.schedules.bookings import Plan
@@ -13,6 +15,8 @@ from monitor.schedules.orders import Schedule, ScheduleError
 from monitor.sheets.rows import some_of
 
 MAX_NAME_CHARACTERS = 200
+#: How a note ends that says how else the sheet could be read.
+_ADVICE = re.compile(r"; if [^;]*, give --.*")
 
 
 class NoScheduleError(ScheduleError):
@@ -46,12 +50,14 @@ class _KeptOrders(Document):
     Names stay as written: an advert or a station that is added afterwards is still found.
     """
 
-    KIND, VERSION = "schedule", 2
+    KIND, VERSION = "schedule", 3
 
     schedule: Schedule
 
     @classmethod
     def from_earlier(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        if "schedule" in stored:  # Version 2 only lacks how it was read.
+            return stored
         edges = ("start", "end", "start_offset", "end_offset")
         for order in stored["orders"]:
             order["lots"] = [{"count": count, "days": days} for count, *days in order["lots"]]
@@ -65,9 +71,15 @@ def keep_schedule(log: Log, name: str, plan: Plan, *, replacing: bool = False) -
     if len(name) > MAX_NAME_CHARACTERS:
         raise ScheduleError(f"a schedule's name may have {MAX_NAME_CHARACTERS} characters at most")
     if not replacing and log.document(ScheduleSummary, name):
-        raise NameTakenError(f"a schedule is kept as {name!r}: give --replace, or another --name")
+        advice = "give ", Given("replace"), ", or another ", OnCommandLine("--name", "name")
+        raise NameTakenError(f"a schedule is kept as {name!r}: ", *advice)
     # A monitor on another machine must read the same hours.
-    schedule = replace(plan.schedule, zone=plan.schedule.zone or machine_zone_name())
+    schedule = replace(
+        plan.schedule,
+        zone=plan.schedule.zone or machine_zone_name(),
+        notes=tuple(map(str, plan.schedule.notes)),
+        unread_rates=tuple(map(str, plan.schedule.unread_rates)),
+    )
     days = [day for order in schedule.orders for lot in order.lots for day in lot.days]
     summary = ScheduleSummary(
         file=schedule.name,
@@ -99,7 +111,10 @@ def schedule_summary(log: Log, name: str) -> ScheduleSummary:
 def kept_schedule(log: Log, name: str) -> Schedule:
     if (kept := log.document(_KeptOrders, name)) is None:
         raise _no_schedule(log, name)
-    return replace(kept.schedule, name=name, is_kept=True)
+    # No parameter can change how it was read.
+    advice = "; if that is wrong, replace the schedule"
+    notes = tuple(_ADVICE.sub(advice, note) for note in kept.schedule.notes)
+    return replace(kept.schedule, name=name, notes=notes, is_kept=True)
 
 
 def _no_schedule(log: Log, name: str) -> NoScheduleError:

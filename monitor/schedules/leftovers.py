@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 
+from ingest.wording import Given, Message
+from monitor.schedules.asking import FIELD_LABELS, ask_column, ask_fill
 from monitor.schedules.columns import Columns
 from monitor.schedules.date_ranges import date_texts
 from monitor.schedules.dates import has_year
 from monitor.schedules.dayparts import Conventions, read_daypart
 from monitor.schedules.headings import Headings
-from monitor.schedules.orders import ScheduleError
+from monitor.schedules.orders import ScheduleError, refuse_all
 from monitor.sheets.pages import fold
 
 _LIMITING_HEADING = re.compile(
@@ -25,31 +27,47 @@ _SAMPLE = 50
 
 def judge_leftovers(columns: Columns, headings: Headings, timed: bool) -> list[str]:
     """Notes on the columns that are passed over. `timed` says that the rows have their hours."""
-    notes = []
+    notes: list[str] = []
     unknown = [c for c in columns.unknown if not headings.meaning(columns.heading(c))[0]]
     if unknown and not timed:
         # Read as bookings for whole days, they would all pass for aired as booked.
         raise ScheduleError(
-            f"there is no time, start or window column; if it is one of {_names(columns, unknown)}"
-            ", give --column time=HEADING, and to book whole days give --fill time=ROS"
+            f"there is no time, start or window column; if it is one of {_names(columns, unknown)}",
+            *(", give ", Given("column", "time=HEADING")),
+            *(", and to book whole days give ", Given("fill", "time=ROS")),
+            ask_fill(
+                "At what time of day may the spots air?",
+                "time",
+                {"ROS": "At any time"},
+                columns=map(columns.name, unknown),
+            ),
         )
-    for column in unknown:
-        heading, values = columns.heading(column), columns.values(column)[:_SAMPLE]
-        limits = [text for text in values if _says_when(text)]
-        if len(limits) * 2 > len(values) or _LIMITING_HEADING.search(fold(heading)):
-            raise ScheduleError(
-                f"the column {heading!r} holds {(limits or values)[0]!r}, which may limit when or "
-                f"how often a spot airs: say what it is with --column 'FIELD={heading}', "
-                f"or give --column 'ignore={heading}'"
-            )
+    refuse_all([cause for column in unknown if (cause := _may_limit(columns, column))])
     if columns.unknown:
-        notes.append(f"ignoring the columns {_names(columns, columns.unknown)}")
+        asked = (
+            ask_column(columns.name(c), columns.values(c)[0], assumed=FIELD_LABELS["ignore"])
+            for c in unknown
+        )
+        notes.append(Message(f"ignoring the columns {_names(columns, columns.unknown)}", *asked))
     for column in [*columns.unknown, *columns.fields.get("ignore", ())]:
         heading = columns.heading(column)
         worded = (text for text in columns.values(column) if re.search("[a-zA-Z]", text))
         if limit := next((text for text in worded if _LIMITING_WORDS.search(fold(text))), None):
             notes.append(f"the column {heading!r} says {limit!r}, which is not checked")
     return notes
+
+
+def _may_limit(columns: Columns, column: int) -> Message | None:
+    heading, values = columns.heading(column), columns.values(column)[:_SAMPLE]
+    name, limits = columns.name(column), [text for text in values if _says_when(text)]
+    if len(limits) * 2 <= len(values) and not _LIMITING_HEADING.search(fold(heading)):
+        return None
+    return Message(
+        f"the column {heading!r} holds {(limits or values)[0]!r}, which may limit when or ",
+        *("how often a spot airs: say what it is with ", Given("column", f"FIELD={name}")),
+        *(", or give ", Given("column", f"ignore={name}")),
+        ask_column(name, values[0]),
+    )
 
 
 def _names(columns: Columns, which: list[int]) -> str:

@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 
+from ingest.wording import Given, Message
 from monitor.schedules.amounts import DASHES, read_count, read_per
+from monitor.schedules.asking import ask_fill
 from monitor.schedules.cells import Cells
 from monitor.schedules.dates import in_words
 from monitor.schedules.flights import Flight
 from monitor.schedules.orders import Lot, ScheduleError
 from monitor.schedules.weekdays import EVERY_DAY, NAMES
+from monitor.schedules.weeks import ask_if_weeks
 from monitor.sheets.pages import fold
+from monitor.sheets.questions import Choice, ask
 
 _YES = frozenset({"x", "×", "y", "yes", "j", "ja", "o", "oui", "si", "true", "wahr", "✓", "✔", "•"})
 _NO = DASHES | {"n", "no", "nein", "non", "false", "falsch"}
@@ -43,10 +47,20 @@ def read_lots(
     if grid:
         return replace(_from_grid(cells, flight, grid, counts), total=total)
     if flight.first is None:
-        raise cells.error("date", "there is no date: add a date column, or write 2026-03-29 14:30")
+        unknown = cells.columns.names_of_unknown()
+        raise cells.error(
+            "date",
+            "there is no date: add a date column, or write 2026-03-29 14:30",
+            ask_fill("On which days do rows without a date air?", "date", columns=unknown),
+        )
     marks = {day: _read_mark(cells, column) for column, day in cells.columns.weekdays.items()}
     if flight.endless and (marks or counts.keys() - {"flight"} or 1 < len(flight.weekdays) < 7):
-        raise cells.error("end_date", "the flight has no last day: give it one, or its weeks")
+        unknown = cells.columns.names_of_unknown()
+        raise cells.error(
+            "end_date",
+            "the flight has no last day: give it one, or its weeks",
+            ask_fill("When do flights without a last day end?", "end_date", columns=unknown),
+        )
     if marks:
         marked = frozenset(day for day, mark in marks.items() if mark != 0)
         # A row of ones may only tick the days, if another column says how many.
@@ -57,7 +71,8 @@ def read_lots(
         flight = replace(flight, weekdays=flight.weekdays & marked)
     days = flight.days()
     if not days and (any(counts.values()) or not counts):
-        raise cells.error("days", f"no day is left to air on: the row books {flight.in_words()}")
+        cause = f"no day is left to air on: the row books {flight.in_words()}"
+        raise cells.error("days", cause, ask_if_weeks(cells.columns))
     if "day" in counts:
         lots = tuple(Lot((day,), counts["day"]) for day in days)
         if "week" in counts and counts["week"] != counts["day"] * len(flight.weekdays):
@@ -70,15 +85,30 @@ def read_lots(
         if limited or cells.columns.fields.keys() & {*_PER_FIELDS, "total"}:
             raise cells.error(
                 _count_field(cells),
-                "the row does not say how many spots its flight has: give a count, "
-                "or for every row --fill per_day=1",
+                "the row does not say how many spots its flight has: give a count, ",
+                *("or for every row ", Given("fill", "per_day=1")),
+                _ask_count(cells),
             )
     elif total is None and cells.columns.fields.keys() & {"per_day", "per_week"}:
-        raise cells.error(_count_field(cells), "the row does not say how many spots it books")
+        cause = "the row does not say how many spots it books"
+        raise cells.error(_count_field(cells), cause, _ask_count(cells))
     count = 1 if total is None else total
     wording = f"{spots_in_words(count)}{' in all' * (len(days) > 1)} {flight.in_words()}"
     checked = cells.read("total", read_count) if cells.text("count") else None
     return Allotment((Lot(days, count),), wording, checked and checked[0], total is not None)
+
+
+def _ask_count(cells: Cells) -> Message:
+    """Where there is a column of counts, only its empty cells are filled."""
+    field, unknown = _count_field(cells), cells.columns.names_of_unknown()
+    if field in cells.columns.fields:
+        heading = cells.columns.heading(cells.columns.fields[field][0])
+        return ask_fill(
+            f"What does an empty cell under “{heading}” mean?", field, {"0": "No spots"}
+        )
+    daily = Choice("One each day", "fill", "per_day=1")
+    question = "How many spots does each row book in all?"
+    return ask_fill(question, "count", {"1": "One"}, columns=unknown, others=[daily])
 
 
 def _within_a_week(flight: Flight) -> bool:
@@ -156,7 +186,8 @@ def _from_weekdays(
 ) -> Allotment:
     each = {day: 1 if mark is None else mark for day, mark in sorted(marks.items()) if mark != 0}
     if flight.first == flight.last and len(each) > 1:
-        raise cells.error("date", "the row has spots on several days, and one date: give its week")
+        cause = "the row has spots on several days, and one date: give its week"
+        raise cells.error("date", cause, ask_if_weeks(cells.columns))
     if counts.get("week", sum(each.values())) != sum(each.values()):
         raise cells.error("per_week", "the spots under the days do not add up to the spots a week")
     lots = tuple(Lot((day,), each[day.weekday()]) for day in flight.days() if day.weekday() in each)
@@ -176,18 +207,25 @@ def _weekly(
         by_week = groupby(flight.days(), lambda day: (day.toordinal() - 1 - start) // 7)
         return tuple(Lot(tuple(days), count) for _, days in by_week)
 
+    def ask_start(assumed: str = "") -> Message:
+        labels = {NAMES[day].lower(): NAMES[day] for day in (0, own)}
+        return ask("On which day does a week begin?", "week_start", labels, assumed=assumed)
+
     note = ""
     if flight.first == flight.last:
-        raise cells.error("date", "spots a week need a first and a last day, or a week")
+        cause = "spots a week need a first and a last day, or a week"
+        raise cells.error("date", cause, ask_if_weeks(cells.columns))
     if week_start is None and weeks(0) != weeks(own):
         fitting = [start for start in (0, own) if len(weeks(start)) * count == total]
         if len(fitting) != 1 and ((flight.last - flight.first).days + 1) % 7:
             raise ScheduleError(
-                f"the flight begins on a {NAMES[own]}, so its weeks could run from then or from "
-                f"Monday: give --week-start {NAMES[own].lower()} or --week-start monday"
+                f"the flight begins on a {NAMES[own]}, so its weeks could run from then or from ",
+                *("Monday: give ", Given("week_start", NAMES[own].lower())),
+                *(" or ", Given("week_start", "monday"), ask_start()),
             )
         week_start = fitting[0] if len(fitting) == 1 else own
-        note = f"its weeks are taken to begin on {NAMES[week_start]}; if not, give --week-start"
+        taken = f"its weeks are taken to begin on {NAMES[week_start]}; if not, give "
+        note = Message(taken, Given("week_start"), ask_start(NAMES[week_start]))
     lots = weeks(week_start or 0)
     short = next((lot for lot in lots if len(lot.days) < len(flight.weekdays)), None)
     if short and not note and total != count * len(lots):

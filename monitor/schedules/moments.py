@@ -62,7 +62,9 @@ def _read_day(written: str, text: str, calendar: Calendar) -> date:
     try:
         return read_date(written, calendar)
     except ScheduleError as error:
-        raise ScheduleError(str(error).replace(repr(written), repr(text))) from None
+        parts = error.message.parts
+        whole = (p.replace(repr(written), repr(text)) if isinstance(p, str) else p for p in parts)
+        raise ScheduleError(*whole) from None
 
 
 def split_dated(plain: str, text: str) -> tuple[str, str]:

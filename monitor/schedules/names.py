@@ -5,14 +5,23 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cache, partial
+from difflib import SequenceMatcher
+from functools import cache, cached_property, partial
+from itertools import islice
 
 from indexer.reference import Reference
-from monitor.schedules.orders import ScheduleError
+from ingest.wording import Given, Message, OnCommandLine
+from monitor.schedules.asking import ask_meaning, field_word
+from monitor.schedules.orders import NOUNS, ScheduleError
 from monitor.sheets.pages import fold, heading_key
+from monitor.sheets.questions import ask
 
 #: What one row calls a station or an advert.
 Written = tuple[str, ...]
+#: By a folded name in the sheet, the one that the user says it stands for.
+Told = Mapping[str, str]
+#: A question offers so many names, the most alike first, out of at most so many.
+_OFFERED, _COMPARED = 30, 1000
 
 _BAND = re.compile(
     r"(.+?)(?:[ _.-]+|(?<=^[kwc][a-z]{3})|(?<=^[kw][a-z]{2}))\(?(fm|am|dab|hd\d?)\)?\.?"
@@ -24,13 +33,16 @@ _TELLING_CODE = re.compile(r"(?=[a-z]*[0-9])[a-z0-9]{8,}")
 
 
 def find_stations(
-    written: Collection[Written], aliases: Mapping[str, Sequence[str]]
+    written: Collection[Written], aliases: Mapping[str, Sequence[str]], told: Told | None = None
 ) -> dict[Written, str]:
     """The log's name for each that it has. `aliases` holds every station of the log."""
     spellings = [(each, name) for name, others in aliases.items() for each in (name, *others)]
     tables = [(key, _table(spellings, key)) for key in (str, fold, heading_key)]
     by_stem = _table(spellings, lambda spelling: _stem_and_band(spelling)[0])
     bands = {name: {_stem_and_band(e)[1] for e in (name, *o)} - {""} for name, o in aliases.items()}
+    for name, meant in (told or {}).items():
+        for station in tables[1][1].get(fold(meant), ()):
+            bands[station] |= {_stem_and_band(name)[1]} - {""}
     guessed: dict[str, dict[str, str]] = defaultdict(dict)
 
     def fitting(names: Written) -> Iterator[tuple[str, set[str]]]:
@@ -45,13 +57,23 @@ def find_stations(
                 guessed[min(found)][band] = name
             yield name, found
 
-    found = {names: one for names in written if (one := _only(fitting(names), "station"))}
+    found = {
+        names: one for names in written if (one := _only(fitting(_as_told(names, told)), "station"))
+    }
     for station, by_band in guessed.items():
         if len(by_band) > 1:
             first, second = sorted(by_band.values())[:2]
             raise ScheduleError(
-                f"the schedule's stations {first!r} and {second!r} could both be {station!r}: "
-                f"say which, as in `airtally stations set {station} aliases={first}`"
+                f"the schedule's stations {first!r} and {second!r} could both be {station!r}: ",
+                "say which, as in ",
+                OnCommandLine(f"`airtally stations set {station} aliases={first}` or "),
+                Given("meaning", f"station:{first}={station}"),
+                ask(
+                    f"Which of the schedule's stations is “{station}”?",
+                    "meaning",
+                    {f"station:{name}={station}": name for name in sorted(by_band.values())},
+                    about=station,
+                ),
             )
     return found
 
@@ -64,13 +86,44 @@ class ReferenceFinder:
         self._by_present = _finder(known)
         self._by_former = _finder([Reference(id=old, seconds=0) for old in self._former])
 
-    def find(self, written: Collection[Written]) -> dict[Written, str]:
+    @cached_property
+    def adverts(self) -> dict[str, str]:
+        """The label of each that a schedule may book, by id."""
+        return {
+            each.id: f"{each.title} ({each.id})" if each.title not in ("", each.id) else each.id
+            for each in self.references.values()
+            if each.kind != "song"
+        }
+
+    def find(self, written: Collection[Written], told: Told | None = None) -> dict[Written, str]:
         """The catalogue's id for each that it has."""
+        meant = ((codes, _as_told(codes, told)) for codes in written)
         found = (
-            (codes, self._by_present(codes) or self._former.get(self._by_former(codes)))
-            for codes in written
+            (codes, self._by_present(each) or self._former.get(self._by_former(each)))
+            for codes, each in meant
         )
         return {codes: name for codes, name in found if name}
+
+
+def ask_name(field: str, written: str, labels: Mapping[str, str], **more: str) -> Message:
+    """Which of the known stations or adverts a name stands for."""
+    question = f"Which {field_word(field)} is “{written}”?"
+    return ask_meaning(question, field, written, most_alike(written, labels), **more)
+
+
+def most_alike(written: str, labels: Mapping[str, str]) -> dict[str, str]:
+    matcher = SequenceMatcher(b=fold(written))
+
+    def unlikeness(name: str) -> float:
+        matcher.set_seq1(fold(name))
+        return -matcher.quick_ratio()
+
+    names = sorted(islice(labels, _COMPARED), key=unlikeness)
+    return {name: labels[name] for name in names[:_OFFERED]}
+
+
+def _as_told(names: Written, told: Told | None) -> Written:
+    return next(((told[fold(name)],) for name in names if told and fold(name) in told), names)
 
 
 def _finder(known: Sequence[Reference]) -> Callable[[Written], str]:
@@ -109,7 +162,12 @@ def _only(fitting: Iterable[tuple[str, set[str]]], what: str) -> str:
             several = name, found
     if several:
         choices = " or ".join(map(repr, sorted(several[1])[:5]))
-        raise ScheduleError(f"the schedule's {what} {several[0]!r} could be {choices}")
+        raise ScheduleError(
+            *("the schedule's ", NOUNS[what], f" {several[0]!r} could be {choices}: give "),
+            Given("meaning", f"{what}:{several[0]}={min(several[1])}"),
+            ", or one of the others",
+            ask_name(what, several[0], {name: name for name in sorted(several[1])}),
+        )
     return ""
 
 

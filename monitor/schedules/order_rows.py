@@ -4,22 +4,33 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
+from ingest.wording import Message
 from monitor.schedules.amounts import find_currency, read_length, read_price
+from monitor.schedules.asking import ABOVE, ask_fill, field_word
 from monitor.schedules.cells import Cells
 from monitor.schedules.columns import Columns
-from monitor.schedules.date_ranges import read_days
+from monitor.schedules.currencies import more_exact
 from monitor.schedules.dayparts import Conventions, Daypart
 from monitor.schedules.flights import Flight, read_flight
-from monitor.schedules.grids import widen_to_weeks
 from monitor.schedules.lots import read_lots, spots_in_words
-from monitor.schedules.orders import DAY, Order, Remarks, ScheduleError, ScheduleFormat, check_zone
+from monitor.schedules.orders import (
+    DAY,
+    NOUNS,
+    Order,
+    Remarks,
+    ScheduleError,
+    ScheduleFormat,
+    check_zone,
+)
 from monitor.schedules.timing import has_time, read_timing
 from monitor.schedules.totals import disagreements, footnote, is_cancelled, is_total
 from monitor.schedules.weekdays import read_weekdays
+from monitor.schedules.weeks import doubt_weekly_rows, read_grid
 from monitor.sheets.pages import Record, is_error
+from monitor.sheets.questions import assuming
 
 MAX_SPOTS = 500_000
 #: Windows, counting each day of a flight.
@@ -36,10 +47,12 @@ class OrderRows:
         form: ScheduleFormat,
         remarks: Remarks,
     ) -> None:
-        self._columns, self._fills, self._conventions = columns, fills, conventions
-        self._remarks = remarks
+        self._columns, self._conventions, self._remarks = columns, conventions, remarks
+        #: For each name that an empty cell repeats, the last that was written.
+        self._above = {field: tuple[str, ...]() for field in NOUNS if fills.get(field) == ABOVE}
+        self._fills = {field: value for field, value in fills.items() if field not in self._above}
         self._week_start = min(read_weekdays(form.week_start)) if form.week_start else None
-        self.grid = self._read_grid(form.grid)
+        self.grid = read_grid(columns, conventions, form.grid, remarks)
         dates = (text for c in columns.fields.get("date", ()) for text in columns.values(c))
         self._times_in_dates = any(has_time(t) and not re.search("0:00(:00)?$", t) for t in dates)
 
@@ -55,6 +68,7 @@ class OrderRows:
                     self._note(cells, cause)
                 since = len(rows)
             elif is_cancelled(cells):
+                self._note_names(cells)
                 self._note(cells, f"passed over as {cells.text('status')!r}")
             elif (text := footnote(record)) and not self._fills.keys() >= {"station", "reference"}:
                 self._note(cells, f"passed over, since it says only {text!r}")
@@ -62,7 +76,7 @@ class OrderRows:
                 try:
                     rows.append((record, order := self._read_order(cells)))
                 except ScheduleError as error:
-                    problems.append(f"{self._place(cells)}: {error}")
+                    problems.append(Message(f"{self._place(cells)}: ", error.message))
                     continue
                 spots += order.spots
                 windows += sum(len(lot.days) for lot in order.lots) * len(order.hours)
@@ -70,26 +84,13 @@ class OrderRows:
                 raise ScheduleError(
                     f"more than {MAX_SPOTS:,} spots or {MAX_WINDOWS:,} days of flights: split it"
                 )
-        return [order for _, order in rows]
-
-    def _read_grid(self, told: str) -> dict[int, tuple[date, date]]:
-        columns = self._columns
-        header = Cells(columns, {}, columns.table.header)
-        grid = {
-            column: header.read_at(column, text, read_days, self._conventions.calendar)
-            for column, text in columns.dated.items()
-        }
-        if len(set(grid.values())) < len(grid):
-            raise ScheduleError("two columns have the same date above them")
-        days = (text for c in columns.fields.get("days", ()) for text in columns.values(c))
-        times = (text for c in columns.fields.get("time", ()) for text in columns.values(c))
-        several = any((len(text) > 2 and not text.isalpha()) or text.isupper() for text in days)
-        several |= any(re.match(r"(?i)[a-z]{1,3}-[a-z]{1,3} ", text) for text in times)
-        several |= bool(columns.weekdays) or "per_week" in columns.fields
-        return widen_to_weeks(grid, told, several, self._remarks)
+        orders = [order for _, order in rows]
+        doubt_weekly_rows(self._columns, self._conventions, orders, self._remarks)
+        return orders
 
     def _read_order(self, cells: Cells) -> Order:
-        stations, codes = (self._names(cells, field) for field in ("station", "reference"))
+        self._note_names(cells)
+        stations, codes = (self._names(cells, field) for field in NOUNS)
         timing = read_timing(cells, self._conventions, self._times_in_dates)
         flight = self._overnight(cells, read_flight(cells, timing, self._conventions), timing)
         allotment = read_lots(cells, flight, self.grid, self._week_start)
@@ -122,11 +123,17 @@ class OrderRows:
             self._note(cells, f"its total is {allotment.total}, but it books {booked}")
         return self._with_rate(cells, order) if cells.text("rate") or cells.text("cost") else order
 
+    def _note_names(self, cells: Cells) -> None:
+        for field, last in self._above.items():
+            self._above[field] = tuple(text for _, text in cells.written(field)) or last
+
     def _names(self, cells: Cells, field: str) -> tuple[str, ...]:
         names = tuple(cells.read_at(column, text, str) for column, text in cells.written(field))
-        if not names:
-            raise cells.error(field, f"the {field} is empty")
-        return names
+        if names := names or self._above.get(field, ()):
+            return names
+        question = f"Which {field_word(field)} does an empty cell mean?"
+        asked = ask_fill(question, field, {ABOVE: "That of the row above"})
+        raise cells.error(field, "the ", NOUNS[field], " is empty", asked)
 
     def _overnight(self, cells: Cells, flight: Flight, timing: Daypart) -> Flight:
         """From 6 July 22:00 to 7 July 02:00, in four columns, is one night and not two."""
@@ -142,18 +149,15 @@ class OrderRows:
         try:
             return cells.read("length", read_length)
         except ScheduleError as error:
-            self._note(cells, str(error))
+            self._note(cells, assuming(error.message, "The length is not checked"))
             return None
 
     def _with_rate(self, cells: Cells, order: Order) -> Order:
         try:
-            rate, cost = (
-                None if _UNKNOWN.fullmatch(cells.text(field)) else cells.read(field, read_price)
-                for field in ("rate", "cost")
-            )
+            rate, cost = (_read_price(cells, field) for field in ("rate", "cost"))
         except ScheduleError as error:
-            self._note(cells, str(error))
-            self._remarks.unread_rates.append(f"{self._place(cells)}: {error}")
+            self._note(cells, assuming(error.message, "Verdicts are given, but no affidavit"))
+            self._remarks.unread_rates.append(Message(f"{self._place(cells)}: ", error.message))
             return order
         if rate and cost and abs(rate[0] * order.spots - cost[0]) > Decimal("0.005") * order.spots:
             product = f"{order.spots} at {rate[0]} make {rate[0] * order.spots}"
@@ -163,14 +167,25 @@ class OrderRows:
         if not rate:
             return order
         written = cells.text("currency")
-        currency = rate[1] or find_currency(written) or written
+        currency = more_exact(
+            rate[1] or (cost[1] if cost else ""), find_currency(written) or written
+        )
         return replace(order, rate=rate[0], currency=currency)
 
     def _place(self, cells: Cells) -> str:
         return f"{self._columns.table.place}, line {cells.record.line}"
 
     def _note(self, cells: Cells, note: str) -> None:
-        self._remarks.notes.append(f"line {cells.record.line}: {note}")
+        self._remarks.notes.append(Message(f"line {cells.record.line}: ", note))
+
+
+def _read_price(cells: Cells, field: str) -> tuple[Decimal, str] | None:
+    for column, text in cells.written(field)[:1]:
+        # A workbook's number has no marks that could part thousands.
+        currency = None if column is None else cells.record.currencies.get(column)
+        if currency and re.fullmatch(r"\d+(\.\d+)?", text):
+            return Decimal(text), currency
+    return None if _UNKNOWN.fullmatch(cells.text(field)) else cells.read(field, read_price)
 
 
 def _plain(text: str) -> str:

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 from functools import lru_cache
 
 from ingest.errors import AirtallyError
+from ingest.wording import Given, Message, OnCommandLine, Part
 from monitor.model.periods import REGIONS, PeriodError, Zone, find_zone
 from monitor.sheets.pages import fold
+from monitor.sheets.questions import carrying, questions_in
 
 HOUR, DAY = 3600, 86_400
 DEFAULT_TOLERANCE_SECONDS = 300.0
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MAX_TOLERANCE_MINUTES = 720
-GRIDS = ("days", "weeks")
+GRIDS = ("days", "weeks", "weeks-ending")
+#: What messages call the fields that name something.
+NOUNS: dict[str, Part] = {"station": "station", "reference": OnCommandLine("reference", "advert")}
 _PROBLEMS_SHOWN = 10
 
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(1[0-4]|0?\d)(?::?([03]0|45))?")
@@ -26,13 +31,22 @@ _LOCAL = ("local", "station", "ortszeit", "locale")
 class ScheduleError(AirtallyError):
     """A schedule cannot be read, or could be read in two ways."""
 
+    def __init__(self, *parts: Part) -> None:
+        super().__init__(Message(*parts))
 
-def refuse_all(problems: list[str]) -> None:
+
+def refuse_all(problems: Sequence[str]) -> None:
     """One error for all bad rows: a report on part of a schedule would mislead."""
     if problems:
-        more = len(problems) - _PROBLEMS_SHOWN
-        shown = problems[:_PROBLEMS_SHOWN] + [f"and {more} more rows"] * (more > 0)
-        raise ScheduleError("\n".join(shown))
+        lines = first_of(problems, _PROBLEMS_SHOWN, "rows")
+        raise ScheduleError(*[part for line in lines for part in ("\n", line)][1:])
+
+
+def first_of(messages: Sequence[str], most: int, rest_are: str) -> list[str]:
+    """The rest are only counted, but their questions are still asked."""
+    rest = messages[most:]
+    counted = Message(f"and {len(rest)} more {rest_are}", carrying(questions_in(rest)))
+    return [*messages[:most], *[counted] * bool(rest)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +102,27 @@ class Order:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class ScheduleFormat:
+    """What the user says about a sheet."""
+
+    zone: str = ""
+    tolerance_seconds: float = DEFAULT_TOLERANCE_SECONDS
+    date_order: str | None = None
+    year: int | None = None
+    encoding: str | None = None
+    sheets: tuple[str, ...] = ()
+    #: Each as FIELD=HEADING, FIELD=VALUE, NAME=HOURS and FIELD:TEXT=VALUE.
+    columns: tuple[str, ...] = ()
+    fills: tuple[str, ...] = ()
+    dayparts: tuple[str, ...] = ()
+    meanings: tuple[str, ...] = ()
+    day_start: str = ""
+    week_start: str = ""
+    #: What a grid's columns stand for: one of `GRIDS`.
+    grid: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Schedule:
     #: The file's name, or the one that it is kept under.
     name: str
@@ -104,26 +139,8 @@ class Schedule:
     unread_rates: tuple[str, ...] = ()
     #: Kept schedules share the airings, so that none is billed twice.
     is_kept: bool = False
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class ScheduleFormat:
-    """What the user says about a sheet."""
-
-    zone: str = ""
-    tolerance_seconds: float = DEFAULT_TOLERANCE_SECONDS
-    date_order: str | None = None
-    year: int | None = None
-    encoding: str | None = None
-    sheets: tuple[str, ...] = ()
-    #: Each as FIELD=HEADING, FIELD=VALUE and NAME=HOURS.
-    columns: tuple[str, ...] = ()
-    fills: tuple[str, ...] = ()
-    dayparts: tuple[str, ...] = ()
-    day_start: str = ""
-    week_start: str = ""
-    #: Whether a grid's columns are "days" or "weeks".
-    grid: str = ""
+    #: How it was read. Its `meanings` also say which stations and adverts its names stand for.
+    form: ScheduleFormat = ScheduleFormat()
 
 
 @dataclass(slots=True)
@@ -135,10 +152,10 @@ class Remarks:
     unread_rates: list[str] = field(default_factory=list)
 
 
-def split_setting(text: str, form: str) -> tuple[str, str]:
+def split_setting(text: str, form: Given) -> tuple[str, str]:
     left, _, right = (part.strip() for part in text.partition("="))
     if not left or not right:
-        raise ScheduleError(f"cannot read {text!r}: write {form}")
+        raise ScheduleError(f"cannot read {text!r}: give ", form)
     return left, right
 
 

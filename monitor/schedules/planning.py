@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, partial
@@ -11,9 +12,11 @@ from indexer.catalogue.sameness import shared_audio
 from indexer.index.listing import Listing
 from monitor.log import Log, station_zones
 from monitor.schedules.bookings import Plan, make_plan
+from monitor.schedules.headings import meanings_of
 from monitor.schedules.kept import ScheduleSummary, kept_schedule
-from monitor.schedules.names import ReferenceFinder
-from monitor.schedules.orders import Schedule, ScheduleError
+from monitor.schedules.names import ReferenceFinder, most_alike
+from monitor.schedules.orders import Schedule, ScheduleError, ScheduleFormat
+from monitor.schedules.sheet import read_schedule
 
 #: Hours may run on past a schedule's last day, and two schedules may be in different zones.
 _NEAR = timedelta(3)
@@ -30,6 +33,12 @@ class Planner:
         }
         self._zones = station_zones(log)
         self._finder = ReferenceFinder(Listing(log.store.client).references(), log.former_ids())
+
+    def read(self, path: str | os.PathLike[str], form: ScheduleFormat, name: str) -> Plan:
+        """A sheet that names no station or no advert is asked about with those of the store."""
+        labels = {"station": {n: n for n in self._aliases}, "reference": self._finder.adverts}
+        offered = {field: most_alike(name, each) for field, each in labels.items()}
+        return self.plan(read_schedule(path, form, name, offered))
 
     def plan(self, schedule: Schedule) -> Plan:
         plan = make_plan(schedule, self._aliases, self._zones, self._finder)
@@ -59,7 +68,8 @@ class Planner:
         for other in sorted(near[1:], key=lambda each: (kept[each].added_at, each)):
             with contextlib.suppress(ScheduleError):  # Its own report says why it cannot be read.
                 schedule = kept_schedule(self._log, other)
-                ids = self._finder.find({order.codes for order in schedule.orders})
+                told = meanings_of(schedule.form.meanings)["reference"]
+                ids = self._finder.find({order.codes for order in schedule.orders}, told)
                 theirs = [self._finder.references[each] for each in set(ids.values())]
                 pairs = shared_audio(
                     Listing(self._log.store.client), [*own.references.values()], theirs

@@ -7,18 +7,28 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 
+from ingest.wording import Given
 from monitor.model.periods import REGIONS
 from monitor.schedules.amounts import find_currency
+from monitor.schedules.asking import ABOVE, ORDER_WORDS, TAB, ask_hours, field_word
 from monitor.schedules.clocks import CLOCK, clock_in_words, read_clock
 from monitor.schedules.columns import Columns
 from monitor.schedules.date_ranges import date_texts, names_days, read_days
-from monitor.schedules.dates import Calendar, first_with_year, fitting_orders, read_date
-from monitor.schedules.dayparts import Conventions
+from monitor.schedules.dates import Calendar, first_with_year, fitting_orders, in_words, read_date
+from monitor.schedules.dayparts import Conventions, read_daypart
 from monitor.schedules.headings import Headings, require_field
 from monitor.schedules.moments import date_part
-from monitor.schedules.orders import HOUR, Remarks, ScheduleError, ScheduleFormat, split_setting
+from monitor.schedules.orders import (
+    HOUR,
+    NOUNS,
+    Remarks,
+    ScheduleError,
+    ScheduleFormat,
+    split_setting,
+)
 from monitor.schedules.weekdays import named_weekday
 from monitor.sheets.pages import fold
+from monitor.sheets.questions import ask
 
 DATE_FIELDS = ("date", "start_date", "end_date", "week")
 TIME_FIELDS = ("time", "hour", "start", "end")
@@ -33,7 +43,6 @@ _DAY_START = re.compile(
     rf"\D*?({CLOCK})(?!\w)"
 )
 _TWELVE_HOUR = re.compile(r"\d ?[ap](\.? ?m)?\b(?! \d)")
-_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def find_fills(
@@ -68,9 +77,15 @@ def find_fills(
             written = f"{columns.heading(found[0])} {columns.units.get(found[0], '')}"
             fills |= {"currency": currency} if (currency := find_currency(written)) else {}
     for setting in form.fills:
-        field, value = split_setting(setting, "--fill FIELD=VALUE")
-        fills[require_field(field)] = value
-    remarks.reading += [f"Where a row gives no {f}, it is {value!r}." for f, value in fills.items()]
+        field, value = split_setting(setting, Given("fill", "FIELD=VALUE"))
+        if value == TAB and not columns.table.sheet:
+            raise ScheduleError(f"cannot read {setting!r}: only a workbook has tabs")
+        if value == ABOVE and require_field(field) not in NOUNS:
+            raise ScheduleError(f"cannot read {setting!r}: only stations and adverts are repeated")
+        fills[require_field(field)] = columns.table.sheet if value == TAB else value
+    for field, value in fills.items():
+        what = "that of the row above" if value == ABOVE else repr(value)
+        remarks.reading.append(f"Where a row gives no {field_word(field)}, it is {what}.")
     return fills
 
 
@@ -106,7 +121,6 @@ def find_conventions(
     dates = list(dict.fromkeys(filter(None, dates + [date_part(text) for text in times])))
     start, end = (columns.fields.get(name, [-1])[0] for name in ("start", "end"))
     equal = {r.cell(start) for r in columns.body if start >= 0 and r.cell(start) == r.cell(end)}
-    dayparts = (split_setting(each, "--daypart NAME=HOURS") for each in form.dayparts)
     return Conventions(
         calendar=_find_calendar(columns, dates, day_cells, form, remarks),
         twelve_hour=any(map(_TWELVE_HOUR.search, times)),
@@ -114,9 +128,21 @@ def find_conventions(
             text and not re.match(r"0?[056]\D|0[056]00|12.*[am]", fold(text)) for text in equal
         ),
         day_start=_find_day_start(columns, form, remarks),
-        dayparts=tuple((fold(name), fold(hours)) for name, hours in dayparts),
+        dayparts=tuple(_read_daypart(setting, remarks) for setting in form.dayparts),
         romance=columns.romance,
     )
+
+
+def _read_daypart(setting: str, remarks: Remarks) -> tuple[str, str]:
+    name, hours = split_setting(setting, Given("daypart", "NAME=HOURS"))
+    try:
+        found = read_daypart(hours, Conventions())
+        if found.day or (found.name and not found.hours):
+            raise ScheduleError(f"cannot read {hours!r} as hours: write 06:00-10:00 or 6a-10a")
+    except ScheduleError as error:
+        raise ScheduleError(f"for {name!r}: ", error.message, ask_hours(name, str(error))) from None
+    remarks.reading.append(f"{name!r} is {hours}.")
+    return fold(name), fold(hours)
 
 
 def _find_day_start(columns: Columns, form: ScheduleFormat, remarks: Remarks) -> float | None:
@@ -127,9 +153,8 @@ def _find_day_start(columns: Columns, form: ScheduleFormat, remarks: Remarks) ->
     seconds = read_clock(fold(text), text).seconds
     if seconds >= 12 * HOUR:
         raise ScheduleError(f"a broadcast day begins before noon, not at {text!r}")
-    remarks.reading.append(
-        f"A day begins at {clock_in_words(seconds)}: earlier hours are in the night after its date."
-    )
+    earlier = ": earlier hours are in the night after its date" if seconds else ""
+    remarks.reading.append(f"A day begins at {clock_in_words(seconds)}{earlier}.")
     return seconds
 
 
@@ -146,12 +171,12 @@ def _find_calendar(
             }
             if len(settling) == 1:
                 ((order, text),) = settling.items()
-                remarks.reading.append(f"Dates are {_ORDER_WORDS[order]}, as {text!r} shows.")
+                remarks.reading.append(f"Dates are {ORDER_WORDS[order]}, as {text!r} shows.")
                 calendar = Calendar(order)
             if settling:
                 break
     elif form.date_order:
-        remarks.reading.append(f"Dates are {_ORDER_WORDS[form.date_order]}.")
+        remarks.reading.append(f"Dates are {ORDER_WORDS[form.date_order]}.")
     if columns.table.sheet and not form.date_order:
         _refuse_swapped(dates)
     near = None if form.year else first_with_year([*dates, *flights], calendar)
@@ -200,6 +225,13 @@ def _refuse_swapped(dates: list[str]) -> None:
     if typed and cells and max(other_way) - min(other_way) < max(as_is) - min(as_is):
         raise ScheduleError(
             f"{typed[0]!r} is text among real dates such as {cells[0]}, whose day and month the "
-            "spreadsheet seems to have swapped: type the dates again, or if they are right "
-            "give --date-order"
+            "spreadsheet seems to have swapped: type the dates again, or if they are right give ",
+            Given("date_order"),
+            ask(
+                f"Is {in_words(cells[0])} really one of the dates?",
+                "date_order",
+                {min(fitting_orders(typed[0])): "Yes, the dates are right"},
+                cause="The spreadsheet seems to have swapped days and months. If it has, type the "
+                "dates again and choose the file once more.",
+            ),
         )

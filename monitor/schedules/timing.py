@@ -5,11 +5,14 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
+from ingest.wording import Given
+from monitor.schedules.asking import ask_hours
 from monitor.schedules.cells import Cells
-from monitor.schedules.dayparts import Conventions, Daypart, read_daypart, read_ends
+from monitor.schedules.dayparts import Conventions, Daypart, daypart_name, read_daypart, read_ends
 from monitor.schedules.moments import date_part
 from monitor.schedules.orders import DAY, Hours, ScheduleError
 from monitor.sheets.pages import fold
+from monitor.sheets.questions import questions_in
 
 _MIDNIGHT = (Hours(0, 0),)
 
@@ -34,8 +37,9 @@ def read_timing(cells: Cells, conventions: Conventions, times_in_dates: bool) ->
     if timing.name and not timing.hours:
         raise cells.error_at(
             next(column for column, _, part in parts if part.name),
-            f"the hours of {timing.name!r} differ from station to station: write them, "
-            f"or give them as in --daypart '{timing.name}=06:00-10:00'",
+            f"the hours of {timing.name!r} differ from station to station: write them, ",
+            *("or give them as in ", Given("daypart", f"{timing.name}=06:00-10:00")),
+            ask_hours(timing.name),
         )
     start = conventions.day_start or 0
     hours = (_on_broadcast_day(each, 0 if timing.day else start) for each in timing.hours)
@@ -62,13 +66,19 @@ def _parts(cells: Cells, conventions: Conventions) -> list[tuple[int | None, str
         column, end = ends[0]
         if not written:
             raise cells.error_at(column, f"the window that ends at {end!r} has no start")
-        start = cells.read_at(*written.pop(0), str)
-        found = cells.read_at(column, end, lambda end: read_ends(start, end, conventions))
+        start_column, start = written.pop(0)
+        cells.read_at(start_column, start, str)
+        cells.read_at(column, end, str)
+        try:
+            found = read_ends(start, end, conventions)
+        except ScheduleError as error:
+            asked = (cells.ask_about(each, error) for each in (start_column, column))
+            raise cells.error_at(column, error.message, *asked) from None
         parts.append((column, f"{start} to {end}", found))
     failures = []
     for column, text in written:
         try:
-            parts.append((column, text, cells.read_at(column, text, read_daypart, conventions)))
+            parts.append((column, text, cells.read_at(column, text, _read_time, conventions)))
         except ScheduleError as error:
             failures.append((text, error))
     for text, failure in failures:
@@ -76,6 +86,17 @@ def _parts(cells: Cells, conventions: Conventions) -> list[tuple[int | None, str
         if not (re.fullmatch("[A-Z]{2,3}", text) and any(part.hours for _, _, part in parts)):
             raise failure
     return parts
+
+
+def _read_time(text: str, conventions: Conventions) -> Daypart:
+    """Any text that cannot be read may be a name for some hours, unless it has a date."""
+    try:
+        return read_daypart(text, conventions)
+    except ScheduleError as error:
+        name = daypart_name(text, conventions)
+        if questions_in([error.message]) or date_part(fold(text)) or "=" in name:
+            raise
+        raise ScheduleError(error.message, ask_hours(name, str(error))) from None
 
 
 def _both(one: Daypart, other: Daypart) -> Daypart:

@@ -17,6 +17,7 @@ from monitor.schedules.orders import DAY, Hours, Order
 ORDER_COLUMNS = (
     *("line", "sheet", "station", "reference", "spots", "window_start", "window_end"),
     *("hours", "timezone", "seconds", "rate", "currency", "advertiser", "campaign", "words"),
+    "days",
 )
 
 
@@ -51,13 +52,14 @@ def order_rows(plan: Plan) -> Iterator[dict[str, Any]]:
             "window_start": local_iso(min(booking.start for booking in bookings), first.zone),
             "window_end": local_iso(max(booking.end for booking in bookings), first.zone),
             "hours": hours_in_figures(order.hours),
-            "timezone": _zone_name(order, first.zone),
+            "timezone": zone_name(order, first.zone),
             "seconds": order.seconds,
             "rate": None if order.rate is None else float(order.rate),
             "currency": order.currency,
             "advertiser": order.advertiser,
             "campaign": order.campaign,
             "words": _order_in_words(first, plan.schedule.tolerance_seconds),
+            "days": order.wording,
         }
 
 
@@ -80,7 +82,7 @@ def _order_in_words(booking: Booking, tolerance_seconds: float) -> str:
         hours += f", give or take {tolerance_seconds / 60:g} min"
     words = (
         f"{_named(booking.reference, order.codes)} on {station}: {order.wording}, {hours} "
-        f"({_zone_name(order, booking.zone)})"
+        f"({zone_name(order, booking.zone)})"
     )
     words += f", {order.seconds:g} s long" if order.seconds else ""
     if order.rate is not None:
@@ -107,7 +109,7 @@ def _clock(seconds: float) -> str:
     return clock_in_words(rest) + later
 
 
-def _zone_name(order: Order, zone: Zone) -> str:
+def zone_name(order: Order, zone: Zone) -> str:
     offset = order.hours[0].start_offset
     if offset is not None:
         return str(timezone(timedelta(seconds=offset)))

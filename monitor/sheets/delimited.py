@@ -32,6 +32,7 @@ def read_delimited(text: str, name: str, score: Callable[[Sequence[str]], int]) 
         raise TextFileError(f"{name}: more than {MAX_CELLS:,} cells")
     if not _best_score(lines, separator, score):
         # The header is missing, and that is the thing to say, not what a wrong separator causes.
+        separator = max(separators, key="".join(lines[:MAX_TITLE_ROWS]).count)
         return Page("", list(_each_line(lines, separator))), separator
     try:
         return Page("", [each for each in _records(lines, separator) if any(each.cells)]), separator

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 MAX_FILE_BYTES = 64 << 20
 MAX_ROWS = 500_000
@@ -26,6 +27,8 @@ class Record:
     #: Columns whose cell is part of a merged one that begins above or to the left. The first
     #: column of a merged cell has its text in every row.
     merged: frozenset[int] = frozenset()
+    #: By column, the currency that a workbook shows beside a number.
+    currencies: Mapping[int, str] = field(default_factory=dict)
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""

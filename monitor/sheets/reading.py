@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from ingest.text_files import TextFileError
+from ingest.wording import Message, OnCommandLine
 from monitor.sheets.pages import heading_key
 from monitor.sheets.tables import SheetTable, read_tables
 
@@ -71,9 +72,8 @@ def _best(tables: Sequence[SheetTable], path: str | os.PathLike[str]) -> SheetTa
     if others:
         names = ", ".join(repr(table.sheet) for table in others)
         if others[0].score == best.score:
-            raise TextFileError(
-                f"{path}: the sheets {best.sheet!r}, {names} have such columns: "
-                f"choose one by writing '{path}#{best.sheet}'"
-            )
+            cause = f"{path}: the sheets {best.sheet!r}, {names} have such columns: "
+            advice = f"choose one by writing '{path}#{best.sheet}'"
+            raise TextFileError(Message(cause, OnCommandLine(advice, "save a copy with only one")))
         log.warning("%s: reading the sheet %r, and not %s", path, best.sheet, names)
     return best

@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ingest.text_files import TextFileError, read_text
+from ingest.wording import Given, Message
+from monitor.sheets.code_pages import ask_code_page
 from monitor.sheets.delimited import MAX_TITLE_ROWS, read_delimited
 from monitor.sheets.pages import MAX_FILE_BYTES, Page, Record, fold
+from monitor.sheets.questions import ask
 from monitor.sheets.workbooks.opening import is_workbook, read_workbook
 
 #: How good a header these cells are; 0 if they are none.
 Score = Callable[[Sequence[str]], int]
+_SAMPLE_BYTES = 1 << 20
+
+
+class NoHeaderError(TextFileError):
+    """No row of these pages has the headings that are needed."""
+
+    def __init__(self, message: Message, pages: Sequence[Page]) -> None:
+        super().__init__(message)
+        self.pages = pages
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,12 +69,17 @@ def read_tables(
             tables.append(table)
             _refuse_split_cells(table, separator)
         elif sheets:
-            raise TextFileError(f"{place}: no header row with the columns: {expected}")
+            cause = Message(f"{place}: no header row with the columns: ", expected)
+            raise NoHeaderError(cause, [page])
     if not tables:
         filled = any(page.records for page in pages)
         problem = "no header row" if filled else "the file is empty: expected a header row"
-        raise TextFileError(f"{name}: {problem} with the columns: {expected}")
+        raise NoHeaderError(Message(f"{name}: {problem} with the columns: ", expected), pages)
     return [table for table in tables if table.body or sheets] or tables[:1]
+
+
+def ask_tabs(names: Iterable[str]) -> Message:
+    return ask("Which tabs count?", "sheet", {name: name for name in names}, several=True)
 
 
 def _read_pages(
@@ -81,20 +99,32 @@ def _read_pages(
         text = read_text(path, encoding)
     except TextFileError as error:
         cause = str(error).replace(str(path), name, 1)
-        unclear = cause.endswith("save it as UTF-8")
-        raise TextFileError(cause + ", or give --encoding" * unclear) from None
+        if not re.search(r"code page is unclear|: not valid \S+ text$|: unknown encoding", cause):
+            raise TextFileError(cause) from None
+        advice = Message(", or give ", Given("encoding")) if cause.endswith("UTF-8") else ""
+        raise TextFileError(Message(cause, advice, ask_code_page(_first_lines(path)))) from None
     if text.lstrip().startswith(("<?xml", "<html", "<!DOCTYPE", "<table", "%PDF")):
         raise TextFileError(f"{name}: not a spreadsheet that can be read: save it as .xlsx or CSV")
     page, separator = read_delimited(text, name, score)
     return [page], separator
 
 
+def _first_lines(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return b"".join(file.readlines(_SAMPLE_BYTES))
+
+
 def _named(pages: Sequence[Page], wanted: str, name: str) -> Page:
     for page in pages:
         if fold(page.name) == fold(wanted):
             return page
-    known = ", ".join(repr(page.name) for page in pages if page.name) or "no named sheets"
-    raise TextFileError(f"{name}: there is no sheet {wanted!r}: it has {known}")
+    names = [page.name for page in pages if page.name]
+    cause = f"{name}: there is no sheet {wanted!r}: it has "
+    if not names:
+        raise TextFileError(f"{cause}no named sheets")
+    raise TextFileError(Message(cause, ", ".join(map(repr, names)), ask_tabs(names)))
 
 
 def _find_table(page: Page, place: str, score: Score) -> SheetTable | None:

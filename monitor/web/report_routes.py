@@ -90,7 +90,11 @@ def _add_routes(request_type: type[ReportRequest], upload: str = "") -> None:
             raise web.HTTPNotFound(text=f"this report comes as JSON, or as {', '.join(suffixes)}")
 
         def write(request: ReportRequest) -> tuple[str, Report]:
-            report = request.write(site.log, time.time(), suffix, file)
+            to_file = site.log, time.time(), suffix, file
+            if isinstance(request, AffidavitRequest):
+                report = request.write(*to_file, site.settings.recordings)
+            else:
+                report = request.write(*to_file)
             usual_name = file_name(request.subject, request, report.period) + suffix
             return report.written.name or usual_name, report
 

@@ -2,21 +2,35 @@
 
 from __future__ import annotations
 
+import time
+from collections import Counter
 from itertools import islice
 from typing import Any
 
-from monitor.requests.schedules import SCHEDULE_FILE, ScheduleFile
+from monitor.reports.affidavit.content import OUTCOMES, UNNAMED, advertisers_of
+from monitor.reports.campaign import Money, Tally
+from monitor.reports.spots.report import COLUMNS, sort_of
+from monitor.requests.parameters import parameters_of
+from monitor.requests.schedules import (
+    SCHEDULE_FILE,
+    CampaignRequest,
+    ScheduleFile,
+    ScheduleReading,
+)
 from monitor.schedules import kept
 from monitor.schedules.bookings import Plan
+from monitor.schedules.orders import DEFAULT_TOLERANCE_SECONDS, Schedule
 from monitor.schedules.planning import Planner
 from monitor.schedules.wording import order_rows, plan_summary
+from monitor.web import shapes
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.requests import query_of, run_request
-from monitor.web.shapes import flag, many, record, table, text, whole
+from monitor.web.shapes import flag, many, number, record, table, text, whole
 from monitor.web.site import Site
-from monitor.web.wording import worded
+from monitor.web.wording import questions_of, worded
 
 MAX_ORDERS = 1000
+PAGE_SPOTS, MAX_PAGE_SPOTS = 100, 10_000
 
 _READING = query_of(ScheduleFile, with_body=True)
 _KEPT = {
@@ -32,6 +46,17 @@ _UNDERSTOOD = {
     "spots": whole(),
     "total": whole("How many rows book anything."),
     "orders": many(table({}), f"The first {MAX_ORDERS} of those. `words` says what each books."),
+    "questions": many(shapes.QUESTION, "What was assumed, and can be told otherwise."),
+    "other_notes": many(text(), "Those of `notes` that none of the questions stands for."),
+    "parameters": table(many(text()), "Those with which the sheet was read."),
+}
+_TALLY = {
+    "spots": record(**{name: whole() for name in OUTCOMES}),
+    "money": many(
+        record(currency=text(), **{name: number() for name in Money._fields[1:]}),
+        "For each currency. Empty if there are no rates, or one could not be read.",
+    ),
+    "unrated": whole("How many spots have no rate, and are in no sum."),
 }
 
 operations = Operations()
@@ -95,7 +120,73 @@ def remove_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return {"removed": asked.path["name"]}
 
 
+@operations.add(
+    "GET",
+    "/api/campaign",
+    query=query_of(CampaignRequest) | shapes.paging(PAGE_SPOTS, MAX_PAGE_SPOTS),
+    reply=record(
+        schedule=record(**_KEPT),
+        all_advertisers=many(text(), "The values that `advertiser` may have."),
+        in_all=record(**_TALLY),
+        advertisers=many(record(name=text(), **_TALLY), "The most failures first."),
+        stations=many(record(name=text(), **_TALLY), "The most failures first."),
+        days=many(record(day=text(format="date"), **_TALLY), "In `timezone`, and in order."),
+        counts=table(whole(), "The rows of the chosen day, or all, by verdict."),
+        rows=many(
+            record(**{name: {} for name in (*COLUMNS, "timezone", "hours", "windows")}),
+            "As in the spots report, with the failures first. `timezone` and `hours` are as "
+            "booked, and `windows` counts the stretches of time in which the spot may start.",
+        ),
+        notes=many(text()),
+        next=shapes.NEXT,
+    ),
+)
+async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """How a kept schedule stands: its money, its days, its stations and its spots."""
+    limit = asked.limit(PAGE_SPOTS, MAX_PAGE_SPOTS)
+    first = max(0, asked.cursor(int) or 0)
+
+    def follow(request: CampaignRequest) -> dict[str, Any]:
+        name, day = request.schedule_name, request.chosen_day
+        summary = kept.schedule_summary(site.log, name)
+        found = request.campaign(site.log, time.time())
+        chosen = found.chosen(request.verdicts, day)
+        return {
+            "schedule": summary.row(name),
+            "all_advertisers": sorted(n or UNNAMED for n in advertisers_of(found.plan).values()),
+            "in_all": _tally(found.tally(found.spots)),
+            **{
+                f"{by}s": [{"name": n or UNNAMED} | _tally(t) for n, t in found.tallies(by).items()]
+                for by in ("advertiser", "station")
+            },
+            "days": [{"day": str(d)} | _tally(t) for d, t in sorted(found.tallies("day").items())],
+            "counts": Counter(sort_of(spot.finding) for spot in found.chosen((), day)),
+            "rows": list(found.rows(chosen[first : first + limit])),
+            "notes": [worded(asked.request, note) for note in found.notes],
+            "next": str(first + limit) if len(chosen) > first + limit else None,
+        }
+
+    return await run_request(site, CampaignRequest, asked, follow, site.reporting)
+
+
+def _tally(tally: Tally) -> dict[str, Any]:
+    return {
+        "spots": {name: tally.spots[name] for name in OUTCOMES},
+        "money": [
+            dict(zip(Money._fields, [currency, *map(float, sums)], strict=True))
+            for currency, *sums in tally.money
+        ],
+        "unrated": tally.unrated,
+    }
+
+
 def _understood(asked: ApiRequest, plan: Plan) -> dict[str, Any]:
+    questions = questions_of(plan.notes)
+
+    def is_asked(note: str) -> bool:
+        ids = {each["id"] for each in questions}
+        return any(each["id"] in ids for each in questions_of([note]))
+
     return {
         "reading": plan.schedule.reading,
         "notes": [worded(asked.request, note) for note in plan.notes],
@@ -103,4 +194,17 @@ def _understood(asked: ApiRequest, plan: Plan) -> dict[str, Any]:
         "spots": sum(booking.count for booking in plan.bookings),
         "total": len({id(booking.order) for booking in plan.bookings}),
         "orders": list(islice(order_rows(plan), MAX_ORDERS)),
+        "questions": questions,
+        "other_notes": [worded(asked.request, n) for n in plan.notes if not is_asked(n)],
+        "parameters": _parameters(plan.schedule),
     }
+
+
+def _parameters(schedule: Schedule) -> dict[str, list[str]]:
+    seconds = schedule.tolerance_seconds
+    minutes = "" if seconds == DEFAULT_TOLERANCE_SECONDS else f"{seconds / 60:g}"
+    own, found = {"timezone": schedule.zone, "tolerance": minutes}, {}
+    for each in parameters_of(ScheduleReading):
+        if value := own[each.field] if each.field in own else getattr(schedule.form, each.field):
+            found[each.declared.name] = list(value) if each.is_many else [str(value)]
+    return found

@@ -88,9 +88,31 @@ _CLASH = record(
     free_id=or_null(text("The id that `beside` would give. Null if the two are the same audio.")),
 )
 _NAMED_PARAMETERS = many(record(name=text(), value=text()), "Those that the error names.")
+QUESTION = named(
+    "Question",
+    record(
+        id=text("The same each time that the sheet is read."),
+        text=text(),
+        choices=many(
+            record(label=text(), parameter=text(), value=text()), "What to send for each."
+        ),
+        several=flag("Whether any number of the choices may be taken."),
+        example=text(
+            "If there is one, any such answer may be sent as `parameter`, after `prefix`."
+        ),
+        parameter=text(),
+        prefix=text(),
+        cause=text("Why it is asked, where the question does not show that."),
+        assumed=text("What holds without an answer. Empty if the sheet is refused until then."),
+    ),
+)
+_ASKED = many(QUESTION, "What a sheet leaves open. Send it again with the answers.")
 ERROR = named(
     "Error",
-    record({"parameters": _NAMED_PARAMETERS, "clash": _CLASH}, error=text("The cause, in words.")),
+    record(
+        {"parameters": _NAMED_PARAMETERS, "clash": _CLASH, "questions": _ASKED},
+        error=text("The cause, in words."),
+    ),
 )
 
 ZONE = {"timezone": text("The zone of the dates given, such as Europe/Berlin.", default="UTC")}

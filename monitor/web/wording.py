@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -10,6 +11,7 @@ from aiohttp import web
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
 from monitor.requests.parameters import LABELS
+from monitor.sheets.questions import questions_in
 
 #: The page sends this header with the value `page`.
 FRONT_END = "Airtally-Front-End"
@@ -23,7 +25,12 @@ def worded(request: web.Request, text: str) -> str:
 
 def error_reply(request: web.Request, error: AirtallyError) -> dict[str, Any]:
     named = [asdict(part) for part in error.message.parts if isinstance(part, Given)]
-    return {"error": worded(request, error.message)} | ({"parameters": named} if named else {})
+    more = {"parameters": named, "questions": questions_of([error.message])}
+    return {"error": worded(request, error.message)} | {k: v for k, v in more.items() if v}
+
+
+def questions_of(messages: Iterable[str]) -> list[dict[str, Any]]:
+    return [asdict(question) for question in questions_in(messages)]
 
 
 def _as_in_a_query(given: Given) -> str:

@@ -20,6 +20,17 @@ class Padded:
     shown: str
 
 
+@dataclass(frozen=True)
+class Priced:
+    """A number in a currency's format."""
+
+    amount: float
+    code: str = '"$"#,##0.00'
+    #: How an .ods file names and shows it.
+    currency: str = "USD"
+    shown: str = "$"
+
+
 def write_sheet(path, rows, merges=()):
     return write_sheets(path, {"Order": rows}, merges)
 
@@ -39,6 +50,8 @@ def _csv(path, sheets, merges, hidden):
 
 def _as_excel(value):
     """The value and number format that Excel would keep."""
+    if isinstance(value, Priced):
+        return value.amount, value.code
     if isinstance(value, Padded):
         return int(value.shown), "0" * len(value.shown)
     if isinstance(value, datetime):
@@ -94,6 +107,9 @@ def _ods_cell(value, attributes):
     text = ""
     if value is ERROR:
         kind, text = 'string" office:string-value="" calcext:value-type="error', "#REF!"
+    elif isinstance(value, Priced):
+        kind = f'currency" office:currency="{value.currency}" office:value="{value.amount}'
+        text = f"{value.shown}{value.amount:,.2f}"
     elif isinstance(value, Padded):
         kind, text = f'float" office:value="{int(value.shown)}', value.shown
     elif isinstance(value, date):

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from ingest.errors import AirtallyError
+from ingest.wording import Given, Message
 from monitor.log import Log
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import Span, subtract, total_seconds, touching
 from monitor.reports.spots.audit import StationAudit, audit, time_of
+from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
 from monitor.schedules.bookings import Booking, Plan
-from monitor.schedules.orders import refuse_all
+from monitor.schedules.orders import Schedule, first_of, refuse_all
 from monitor.sheets.pages import fold
 from monitor.sheets.rows import some_of
 
@@ -24,6 +26,8 @@ from monitor.sheets.rows import some_of
 AIRED, FAILED, UNVERIFIED, TO_COME = OUTCOMES = ("aired", "failed", "unverified", "to come")
 #: Shorter gaps hide nothing, and would bury those that could.
 _LEAST_GAP_SECONDS = 1.0
+#: What rows that name no advertiser are filed under, and can be chosen by.
+UNNAMED = "Advertiser not named"
 
 
 class Gap(NamedTuple):
@@ -57,17 +61,17 @@ class Affidavit:
     #: The filters on plays, in words.
     filters: str
     issued: float
+    evidences: Evidences
 
     def count(self, outcome: str) -> int:
         return sum(line.outcomes[outcome] for line in self.lines)
 
     def value(self, *outcomes: str) -> dict[str, Decimal]:
-        """By currency, of the rows that have a rate."""
-        sums: dict[str, Decimal] = defaultdict(Decimal)
-        for line in self.lines:
-            if (amount := line_value(line, *outcomes)) is not None:
-                sums[line.booking.order.currency] += amount
-        return dict(sums)
+        return value_of(self.lines, *outcomes)
+
+    def doubtful_lines(self) -> list[Line]:
+        """Of the spots whose airing is doubtful."""
+        return lines_of(f for f in self.findings if evidence_of(f, self.evidences).is_doubtful)
 
 
 def outcome(finding: Finding) -> str:
@@ -81,23 +85,57 @@ def line_value(line: Line, *outcomes: str) -> Decimal | None:
     return None if rate is None else (rate * spots).quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
+def value_of(lines: Iterable[Line], *outcomes: str) -> dict[str, Decimal]:
+    """By currency, of the rows that have a rate."""
+    sums: dict[str, Decimal] = defaultdict(Decimal)
+    for line in lines:
+        if (amount := line_value(line, *outcomes)) is not None:
+            sums[line.booking.order.currency] += amount
+    return dict(sums)
+
+
+def lines_of(findings: Iterable[Finding]) -> list[Line]:
+    by_order = defaultdict(list)
+    for finding in findings:
+        if finding.booking:
+            by_order[id(finding.booking.order)].append((finding.booking, outcome(finding)))
+    lines = (
+        Line(
+            own[0][0],
+            (min(b.time or b.start for b, _ in own), max(b.time or b.end for b, _ in own)),
+            Counter(name for _, name in own),
+        )
+        for own in by_order.values()
+    )
+    return sorted(lines, key=lambda line: (line.booking.order.sheet, line.booking.line))
+
+
+def advertisers_of(plan: Plan) -> dict[str, str]:
+    """As each is first spelt, by its folded name. That of no name is empty."""
+    names = dict.fromkeys(map(plan.advertiser, plan.bookings))
+    return {fold(name): name for name in reversed(names)}
+
+
+def chosen_advertisers(plan: Plan, names: Sequence[str]) -> set[str]:
+    """Their folded names; all of them if none is given."""
+    keys = {fold(name or UNNAMED): key for key, name in advertisers_of(plan).items()}
+    for name in names:
+        if fold(name) not in keys:
+            known = some_of([each for each in advertisers_of(plan).values() if each]) or "none"
+            raise AirtallyError(f"the schedule has no advertiser {name!r}: it has {known}")
+    return {keys[fold(name)] for name in names} or set(keys.values())
+
+
 def make_affidavits(
     log: Log, plan: Plan, query: PlayQuery, now: float, advertisers: Sequence[str] = ()
 ) -> list[Affidavit]:
     """One for each advertiser and station that has a booking in the period."""
-    unread = plan.schedule.unread_rates
-    advice = "mend the rates, or go without them by giving --column ignore=HEADING"
-    refuse_all([*unread[:9], advice] if unread else [])
-    spelt = {fold(name): name for name in map(plan.advertiser, reversed(plan.bookings))}
-    for name in advertisers:
-        if fold(name) not in spelt:
-            known = some_of([each for each in spelt.values() if each]) or "none"
-            raise AirtallyError(f"the schedule has no advertiser {name!r}: it has {known}")
-    wanted = set(map(fold, advertisers)) or set(spelt)
+    _refuse_unread_rates(plan.schedule)
+    spelt, wanted = advertisers_of(plan), chosen_advertisers(plan, advertisers)
     found = [
-        _affidavit(spelt[key], findings, each, plan, query)
+        _affidavit(log, spelt[key], findings, each, plan, query)
         for each in audit(log, plan, query, now)
-        for key, findings in _by_advertiser(plan, each).items()
+        for key, findings in by_advertiser(plan, each).items()
         if key in wanted
     ]
     if not found:
@@ -105,7 +143,17 @@ def make_affidavits(
     return sorted(found, key=lambda each: fold(each.advertiser))
 
 
-def _by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]]:
+def _refuse_unread_rates(schedule: Schedule) -> None:
+    advice = Message(
+        *("mend the rates, say what each is with ", Given("meaning", "rate:TEXT=85.00")),
+        *(", or go without them by giving ", Given("column", "ignore=HEADING")),
+    )
+    if schedule.unread_rates:
+        mend = "mend the rates, and replace the schedule" if schedule.is_kept else advice
+        refuse_all([*first_of(schedule.unread_rates, 8, "rows"), mend])
+
+
+def by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]]:
     """An extra airing goes to the advertiser that booked its like on this station."""
     owners: dict[str, str] = {}
     for booking in (finding.booking for finding in station.findings if finding.booking):
@@ -122,28 +170,21 @@ def _by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]
 
 
 def _affidavit(
-    advertiser: str, findings: list[Finding], station: StationAudit, plan: Plan, query: PlayQuery
+    log: Log,
+    advertiser: str,
+    findings: list[Finding],
+    station: StationAudit,
+    plan: Plan,
+    query: PlayQuery,
 ) -> Affidavit:
-    by_order = defaultdict(list)
-    for finding in findings:
-        if finding.booking:
-            by_order[id(finding.booking.order)].append((finding.booking, outcome(finding)))
-    lines = [
-        Line(
-            own[0][0],
-            (min(b.time or b.start for b, _ in own), max(b.time or b.end for b, _ in own)),
-            Counter(name for _, name in own),
-        )
-        for own in by_order.values()
-    ]
-    lines.sort(key=lambda line: (line.booking.order.sheet, line.booking.line))
+    lines = lines_of(findings)
     zone = lines[0].booking.zone
     first, last = min(line.span[0] for line in lines), max(line.span[1] - 1 for line in lines)
     days = [day_period(local_time(edge, zone).date(), zone) for edge in (first, max(first, last))]
     period = max(days[0].start, query.start), min(days[1].end, query.end)
     # The schedule may run on for another advertiser or station.
     findings = [f for f in findings if f.booking or period[0] <= time_of(f) < period[1]]
-    bookings = {id(booking): booking for own in by_order.values() for booking, _ in own}.values()
+    bookings = {id(f.booking): f.booking for f in findings if f.booking}.values()
     gaps = sorted(_gaps(list(bookings), station, period))
     filters = _filters_in_words(query)
     return Affidavit(
@@ -157,6 +198,7 @@ def _affidavit(
         plan,
         filters,
         station.record.now,
+        read_evidence(log, findings),
     )
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ingest.errors import AirtallyError
+from ingest.wording import Given, Message, OnCommandLine
 from monitor.reports.affidavit import tables
 from monitor.reports.affidavit.content import AIRED, FAILED, Affidavit, outcome
 from monitor.reports.output import Report
@@ -19,7 +20,10 @@ from monitor.sheets.rows import printable
 
 #: Typesetting takes memory by the row, and nobody reads hundreds of pages.
 MAX_PDF_ROWS = 10_000
-COLUMNS = (*spots.COLUMNS, "rate", "currency", "value_aired", "credit_due")
+COLUMNS = (
+    *(*spots.SPOT_COLUMNS, "rate", "currency", "value_aired", "credit_due"),
+    *spots.EVIDENCE_COLUMNS,
+)
 _TABLE_COLUMNS = (
     *("advertiser", "station", "reference", "verdict", "window_start", "aired_at", "seconds"),
     *("value_aired", "credit_due"),
@@ -27,14 +31,19 @@ _TABLE_COLUMNS = (
 _TEMPLATE = Path(__file__).with_name("affidavit.typ")
 
 
-def affidavit_report(affidavits: Sequence[Affidavit]) -> Report:
+def affidavit_report(affidavits: Sequence[Affidavit], *, is_one_file: bool = True) -> Report:
+    evidences = {play: said for each in affidavits for play, said in each.evidences.items()}
+    notes = [*affidavits[0].plan.notes, *spots.doubt_notes(evidences)]
+    if is_one_file and len(advertisers := {each.advertiser for each in affidavits}) > 1:
+        several = f"this shows {len(advertisers)} advertisers: for a paper that goes to one, give "
+        notes.append(Message(several, Given("advertiser")))
     return Report(
         name="affidavit",
         columns=COLUMNS,
         table_columns=_TABLE_COLUMNS,
         rows=(row for affidavit in affidavits for row in _rows(affidavit)),
         kinds=spots.MOMENTS,
-        notes=affidavits[0].plan.notes,
+        notes=notes,
         summary=spots.verdicts_in_words(f for each in affidavits for f in each.findings),
     )
 
@@ -60,7 +69,9 @@ def file_stems(affidavits: Sequence[Affidavit]) -> list[str]:
 
 def _rows(affidavit: Affidavit) -> Iterator[dict[str, Any]]:
     for finding in affidavit.findings:
-        row = spots.spot_row(affidavit.plan, affidavit.station, finding, affidavit.zone)
+        row = spots.full_row(
+            affidavit.plan, affidavit.station, finding, affidavit.zone, affidavit.evidences
+        )
         row["advertiser"] = affidavit.advertiser
         if finding.booking and (order := finding.booking.order).rate is not None:
             rate, fate = float(order.rate), outcome(finding)
@@ -92,10 +103,10 @@ def _write_pdf(affidavits: Sequence[Affidavit], file: BinaryIO) -> None:
     papers = [_paper(affidavit) for affidavit in affidavits]
     rows = sum(len(section["rows"]) for paper in papers for section in paper["sections"])
     if rows > MAX_PDF_ROWS:
-        raise AirtallyError(
-            f"this PDF would have {rows:,} rows, and {MAX_PDF_ROWS:,} is the limit: write a file "
-            "for each advertiser and station with -o FOLDER/, choose fewer, or write .xlsx"
-        )
+        folder = OnCommandLine("write a file for each advertiser and station with -o FOLDER/, ")
+        cause = f"this PDF would have {rows:,} rows, and {MAX_PDF_ROWS:,} is the limit: "
+        advice = "choose fewer stations or days, or take it as a workbook"
+        raise AirtallyError(Message(cause, folder, advice))
     # The template gets users' text as data, which it never evaluates.
     data = json.dumps({"title": tables.TITLE, "papers": papers})
     file.write(typst.compile(_TEMPLATE.read_bytes(), sys_inputs={"data": data}))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from typing import Any
 
 from monitor.model.periods import Zone, local_time
@@ -14,22 +15,24 @@ from monitor.reports.affidavit.content import (
     FAILED,
     OUTCOMES,
     TO_COME,
+    UNNAMED,
     UNVERIFIED,
     Affidavit,
     Line,
     line_value,
     outcome,
+    value_of,
 )
+from monitor.reports.spots.evidence import evidence_of
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Booking
 from monitor.schedules.clocks import clock_in_words
 from monitor.schedules.orders import Lot
-from monitor.schedules.wording import hours_in_figures
+from monitor.schedules.wording import hours_in_figures, zone_name
 
 TITLE = "Affidavit of performance"
 _METHOD = (
-    "The airings were found in the station's own output by audio fingerprint, with airtally. A "
-    "spot is credited only where the station was monitored and the spot was not aired as booked. "
+    "A spot is credited only where the station was monitored and the spot was not aired as booked. "
     "Time that was not monitored proves nothing either way, so its spots are neither counted as "
     "aired nor credited. Extra airings have no value here."
 )
@@ -49,11 +52,11 @@ class Section:
 
 
 def advertiser_name(affidavit: Affidavit) -> str:
-    return affidavit.advertiser or "Advertiser not named"
+    return affidavit.advertiser or UNNAMED
 
 
 def particulars(affidavit: Affidavit) -> list[tuple[str, str]]:
-    zone, plan = affidavit.zone, affidavit.plan
+    zone, plan, name = affidavit.zone, affidavit.plan, affidavit.plan.schedule.name
     known = (plan.references.get(line.booking.reference) for line in affidavit.lines)
     campaigns = dict.fromkeys(
         line.booking.campaign or (reference.campaign if reference else "")
@@ -65,14 +68,14 @@ def particulars(affidavit: Affidavit) -> list[tuple[str, str]]:
         "Station": affidavit.station,
         "Period": _days(affidavit.period, zone),
         "Times": str(zone or f"{local_time(affidavit.period[0], zone):%Z (UTC%z)}"),
-        "Schedule": plan.schedule.name.replace("\\", "/").rpartition("/")[2],
+        "Schedule": name if plan.schedule.is_kept else re.split(r"[/\\]", name)[-1],
         "Issued": f"{local_time(affidavit.issued, zone):%Y-%m-%d %H:%M}",
     }
     return [(label, text) for label, text in found.items() if text]
 
 
 def remarks(affidavit: Affidavit) -> list[str]:
-    found = [_METHOD, affidavit.filters]
+    found = [_how_found(affidavit), _METHOD, affidavit.filters]
     unrated = [line for line in affidavit.lines if line.booking.order.rate is None]
     if unrated and affidavit.value(*OUTCOMES):
         spots = sum(line.outcomes.total() for line in unrated)
@@ -80,6 +83,25 @@ def remarks(affidavit: Affidavit) -> list[str]:
             f"The schedule gives no rate for {spots:,} of the spots: no sum includes them."
         )
     return list(filter(None, found))
+
+
+def _how_found(affidavit: Affidavit) -> str:
+    evidences = affidavit.evidences.values()
+    named = sum(evidence.is_by_person for evidence in evidences)
+    by_audio = "in the station's own output by audio fingerprint, with airtally"
+    if not evidences:
+        return f"The adverts were looked for {by_audio}."
+    if named == len(evidences):
+        return "Each airing was identified by a person, as its note says."
+    words = f"The airings were found {by_audio}."
+    if named:
+        words = (
+            f"Of the {len(evidences):,} airings, a person identified {named:,}, as the notes say. "
+            f"The rest {'was' if len(evidences) - named == 1 else 'were'} found {by_audio}."
+        )
+    if any(evidence.is_doubtful for evidence in evidences):
+        words += " A doubtful airing is a weak match to which nobody has listened: it is no proof."
+    return words
 
 
 def totals(affidavit: Affidavit) -> Section:
@@ -93,14 +115,21 @@ def totals(affidavit: Affidavit) -> Section:
         "Not monitored": (UNVERIFIED,),
     }
     labels |= {"Still to come": (TO_COME,)} if affidavit.count(TO_COME) else {}
-    rows = [
-        [label, sum(map(affidavit.count, names)), *map(affidavit.value(*names).get, currencies)]
-        for label, names in labels.items()
-    ]
+    rows, marked, doubtful = list[list[Any]](), set(), affidavit.doubtful_lines()
+    for label, names in labels.items():
+        rows.append(
+            [label, sum(map(affidavit.count, names)), *map(affidavit.value(*names).get, currencies)]
+        )
+        if names == (FAILED,) and affidavit.count(FAILED):
+            marked.add(len(rows) - 1)
+        spots = sum(line.outcomes[name] for line in doubtful for name in names)
+        if spots and names in ((AIRED,), (FAILED,)):
+            values = map(value_of(doubtful, *names).get, currencies)
+            rows.append(["– of those, on a doubtful airing", spots, *values])
     if extras := verdicts.count(SpotVerdict.EXTRA):
         rows.append(["Extra airings", extras, *(None for _ in currencies)])
     headings = ["", "Spots", *(_with_currency("Value", currency) for currency in currencies)]
-    return Section("Totals", headings, rows, frozenset([2] * bool(affidavit.count(FAILED))))
+    return Section("Totals", headings, rows, frozenset(marked))
 
 
 def booked_against_aired(affidavit: Affidavit) -> Section:
@@ -121,7 +150,10 @@ def booked_against_aired(affidavit: Affidavit) -> Section:
     def row(line: Line) -> list[Any]:
         booking, order = line.booking, line.booking.order
         cells = [order.line, booking.reference, _days(line.span, booking.zone, order.lots)]
-        cells += [hours_in_figures(order.hours), line.outcomes.total()]
+        cells += [
+            hours_in_figures(order.hours) + _other_clock(booking, affidavit),
+            line.outcomes.total(),
+        ]
         cells += [line.outcomes[name] for name in shown]
         cells += [order.rate, line_value(line, AIRED), line_value(line, FAILED), order.currency]
         return cells[: len(headings)]
@@ -133,6 +165,7 @@ def booked_against_aired(affidavit: Affidavit) -> Section:
 def airings(affidavit: Affidavit) -> Section:
     findings = [f for f in affidavit.findings if f.play]
     findings.sort(key=lambda finding: finding.play.start if finding.play else 0.0)
+    evidences = [evidence_of(finding, affidavit.evidences) for finding in findings]
     headings = ["Aired at", "Seconds", "Advert", "Line", "Verdict", "Note", "Play id"]
     rows = [
         [
@@ -140,16 +173,18 @@ def airings(affidavit: Affidavit) -> Section:
             round(play.end - play.start, 1),
             play.reference,
             finding.booking.line if finding.booking else None,
-            finding.verdict.value,
-            "; ".join(
-                filter(None, [finding.note, "added by a person" * (play.origin == "manual")])
-            ),
+            finding.verdict.value + ", doubtful" * evidence.is_doubtful,
+            "; ".join(filter(None, [finding.note, evidence.words])),
             play.id,
         ]
-        for finding in findings
+        for finding, evidence in zip(findings, evidences, strict=True)
         if (play := finding.play)
     ]
-    marked = (n for n, f in enumerate(findings) if f.booking and outcome(f) == FAILED)
+    marked = (
+        n
+        for n, f in enumerate(findings)
+        if evidences[n].is_doubtful or (f.booking and outcome(f) == FAILED)
+    )
     return Section("Airings", headings, rows, frozenset(marked), otherwise="None was found.")
 
 
@@ -163,7 +198,7 @@ def unaired(affidavit: Affidavit) -> Section:
     rows = [
         [
             _days((b.time or b.start, b.time or b.end), b.zone, b.order.lots),
-            _hours(b),
+            _hours(b) + _other_clock(b, affidavit),
             *(b.reference, b.line, spots, finding.verdict.value, finding.note),
         ]
         for b, finding, spots in found.values()
@@ -207,10 +242,22 @@ def _moment(unix_seconds: float, zone: Zone) -> datetime:
     return local_time(unix_seconds, zone).replace(microsecond=0)
 
 
+def _other_clock(booking: Booking, affidavit: Affidavit) -> str:
+    """For a row whose hours are not on the clock that the paper names."""
+    offset, zone = booking.order.hours[0].start_offset, affidavit.zone
+    if offset is None:
+        is_same = booking.zone == zone
+    else:
+        is_same = local_time(booking.start, zone).utcoffset() == timedelta(seconds=offset)
+    return "" if is_same else f" {zone_name(booking.order, booking.zone)}"
+
+
 def _hours(booking: Booking) -> str:
     if booking.time is None:
         return hours_in_figures(booking.order.hours)
-    at = local_time(booking.time, booking.zone)
+    offset = booking.order.hours[0].start_offset
+    zone = booking.zone if offset is None else timezone(timedelta(seconds=offset))
+    at = local_time(booking.time, zone)
     return clock_in_words(at.hour * 3600 + at.minute * 60 + at.second)
 
 

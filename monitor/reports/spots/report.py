@@ -13,15 +13,18 @@ from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.output import Report, moments
 from monitor.reports.spots.audit import audit
+from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.verdicts import Finding
 from monitor.schedules.bookings import Plan
 
 TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
-COLUMNS = (
+SPOT_COLUMNS = (
     *("verdict", "station", "reference", "window_start", "window_end"),
     *("aired_reference", "aired_at", "seconds", "coverage", "play_id", "line", "note"),
     *("advertiser", "campaign", "sheet", "pending"),
 )
+EVIDENCE_COLUMNS = ("evidence", "doubtful")
+COLUMNS = (*SPOT_COLUMNS, *EVIDENCE_COLUMNS)
 MOMENTS = moments("window_start", "window_end", "aired_at")
 
 _edge_iso = lru_cache(4096)(local_iso)
@@ -33,11 +36,12 @@ def spots_report(
     """By station, then by time. With `verdicts` only their rows are shown, and all are counted."""
     audits, zones = audit(log, plan, query, now), station_zones(log)
     findings = [finding for each in audits for finding in each.findings]
+    evidences = read_evidence(log, findings)
     rows = (
-        spot_row(plan, each.station, finding, zones.get(each.station, zone))
+        full_row(plan, each.station, finding, zones.get(each.station, zone), evidences)
         for each in audits
         for finding in each.findings
-        if not verdicts or _sort_of(finding) in verdicts
+        if not verdicts or sort_of(finding) in verdicts
     )
     return Report(
         name="spots",
@@ -45,9 +49,9 @@ def spots_report(
         table_columns=TABLE_COLUMNS,
         rows=rows,
         kinds=MOMENTS,
-        notes=plan.notes,
+        notes=[*plan.notes, *doubt_notes(evidences)],
         summary=verdicts_in_words(findings),
-        counts=Counter(map(_sort_of, findings)),
+        counts=Counter(map(sort_of, findings)),
     )
 
 
@@ -59,14 +63,28 @@ def verdicts_in_words(findings: Iterable[Finding]) -> str:
     return summary or "No booking is in this period and on these stations."
 
 
-def _sort_of(finding: Finding) -> str:
+def doubt_notes(evidences: Evidences) -> list[str]:
+    count = sum(evidence.is_doubtful for evidence in evidences.values())
+    these = "1 airing is" if count == 1 else f"{count:,} airings are"
+    return [f"{these} doubtful: listen, and accept or reject, before you invoice"] * bool(count)
+
+
+def sort_of(finding: Finding) -> str:
     return PENDING if finding.pending else finding.verdict.value
+
+
+def full_row(
+    plan: Plan, station: str, finding: Finding, zone: Zone, evidences: Evidences
+) -> dict[str, Any]:
+    evidence = evidence_of(finding, evidences)
+    row = spot_row(plan, station, finding, zone)
+    return row | {"evidence": evidence.words, "doubtful": evidence.is_doubtful}
 
 
 def spot_row(plan: Plan, station: str, finding: Finding, zone: Zone) -> dict[str, Any]:
     """Times are in the booking's zone. `zone` is for an airing that has no booking."""
     booking, play = finding.booking, finding.play
-    row: dict[str, Any] = dict.fromkeys(COLUMNS)
+    row: dict[str, Any] = dict.fromkeys(SPOT_COLUMNS)
     row |= {"verdict": finding.verdict.value, "station": station}
     row |= {"note": finding.note, "pending": finding.pending}
     zone = booking.zone if booking else zone

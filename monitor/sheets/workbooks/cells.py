@@ -1,8 +1,8 @@
 """The process that `opening` starts: a workbook on stdin, its cells as text on stdout.
 
 *Markup* is what a workbook shows and calamine does not tell. It gives an error such as #REF! as an
-empty cell, a code shown as 040412 as the number 40412, and no merged cells for .ods. Each of these
-would be misread silently.
+empty cell, a code shown as 040412 as the number 40412, no currency, and no merged cells for .ods.
+Each of these would be misread silently.
 """
 
 from __future__ import annotations
@@ -12,10 +12,11 @@ import json
 import posixpath
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
@@ -28,6 +29,9 @@ from monitor.sheets.pages import MAX_CELLS, MAX_ROWS, NO_RESULT, clean
 Place = tuple[int, int]
 
 _PADDED = re.compile(r"00+")
+_CURRENCY = re.compile(r"[A-Z]{0,2}[$€£¥₽₹]|\b(?:[A-Z]{3}|kr|zł|Kč|Ft|Fr)\b")
+#: Excel has these formats built in, so that a file need not spell them out.
+_BUILT_IN = dict.fromkeys(("5", "6", "7", "8", "42", "44"), "$0")
 _OFFICE, _TABLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{n}:1.0}}" for n in ("office", "table")
 )
@@ -40,8 +44,8 @@ _DAY_ZERO = datetime(1899, 12, 31)
 #: How such a time comes from an .ods file.
 _ODS_TIME = re.compile(r"PT(\d{2,3})H(\d\d)M(\d\d)(?:\.\d+)?S")
 
-#: The line, its cells, and the columns that are merged into another cell.
-_Row = tuple[int, list[str], list[int]]
+#: The line, its cells, the columns that are merged into another cell, and those with a currency.
+_Row = tuple[int, list[str], list[int], list[tuple[int, str]]]
 
 
 @dataclass(slots=True)
@@ -50,11 +54,29 @@ class Markup:
     shown: dict[Place, str] = field(default_factory=dict)
     #: The first and last cell of each merged one.
     merges: list[tuple[Place, Place]] = field(default_factory=list)
+    currencies: dict[Place, str] = field(default_factory=dict)
+
+    def note_number(self, place: Place, number: float, code: str) -> None:
+        """`code` is the cell's number format."""
+        if _PADDED.fullmatch(code) and float(number).is_integer():
+            self.shown[place] = f"{number:0{len(code)}.0f}"
+        elif currency := _currency_of(code):
+            self.currencies[place] = currency
+
+
+@cache
+def _currency_of(code: str) -> str:
+    """From a format such as `"$"#,##0.00` or `#,##0.00 [$€-407]`. `[$-409]` is only a language."""
+    if named := re.search(r"\[\$([^]-]+)", code):
+        return named[1].strip()
+    literal = re.sub(r"\[.*?]|[_*].|\\|(?i:general)|\b[DMY]{3}\b", "", code)
+    found = _CURRENCY.search(re.sub(r'["#0]', " ", literal))
+    return found[0] if found else ""
 
 
 def _read_xlsx(data: bytes) -> dict[str, Markup]:
     archive = ZipFile(io.BytesIO(data))
-    widths = _padded_styles(archive)
+    codes = _telling_styles(archive)
     links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     found = {}
@@ -62,23 +84,24 @@ def _read_xlsx(data: bytes) -> dict[str, Markup]:
         link = next(value for name, value in sheet.items() if name.endswith("}id"))
         xml = archive.read(posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/"))
         # Most sheets have none of these, and parsing them twice would double the time.
-        if widths or re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
-            found[sheet.get("name", "")] = Markup(dict(_xlsx_cells(xml, widths)))
+        if codes or re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
+            found[sheet.get("name", "")] = _xlsx_markup(xml, codes)
     return found
 
 
-def _padded_styles(archive: ZipFile) -> dict[str, int]:
-    """How many digits each style shows that fills a number up with zeros."""
+def _telling_styles(archive: ZipFile) -> dict[str, str]:
+    """The format of each style that shows a currency, or fills a number up with zeros."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
     styles = fromstring(archive.read("xl/styles.xml"))
     codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind(".//{*}numFmt")}
-    used = (codes.get(each.get("numFmtId"), "") for each in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {str(style): len(code) for style, code in enumerate(used) if _PADDED.fullmatch(code)}
+    formats = (each.get("numFmtId", "") for each in styles.iterfind("{*}cellXfs/{*}xf"))
+    used = enumerate(codes.get(each, _BUILT_IN.get(each, "")) for each in formats)
+    return {str(at): code for at, code in used if _PADDED.fullmatch(code) or _currency_of(code)}
 
 
-def _xlsx_cells(xml: bytes, widths: dict[str, int]) -> Iterator[tuple[Place, str]]:
-    row = -1
+def _xlsx_markup(xml: bytes, codes: dict[str, str]) -> Markup:
+    markup, row = Markup(), -1
     for _, element in iterparse(io.BytesIO(xml)):
         if not element.tag.endswith("}row"):
             continue
@@ -88,12 +111,13 @@ def _xlsx_cells(xml: bytes, widths: dict[str, int]) -> Iterator[tuple[Place, str
             parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
             kind, value = cell.get("t", "n"), parts.get("v", "")
             if kind == "e":
-                yield (row, column), value or NO_RESULT
+                markup.shown[row, column] = value or NO_RESULT
             elif kind == "n" and "f" in parts and not value:
-                yield (row, column), NO_RESULT
-            elif kind == "n" and cell.get("s") in widths and value.isdecimal():
-                yield (row, column), value.zfill(widths[cell.get("s", "")])
+                markup.shown[row, column] = NO_RESULT
+            elif kind == "n" and value and (code := codes.get(cell.get("s", "0"))):
+                markup.note_number((row, column), float(value), code)
         element.clear()
+    return markup
 
 
 def _column(address: str) -> int:
@@ -113,13 +137,13 @@ def _read_xls(data: bytes) -> dict[str, Markup]:
     codes = [each.format_str if each else "" for each in formats]
     found: dict[str, Markup] = {}
     for sheet in book.sheets():
-        shown = found.setdefault(sheet.name, Markup()).shown
+        markup = found.setdefault(sheet.name, Markup())
         for row, cells in enumerate(sheet.get_rows()):
             for column, cell in enumerate(cells):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
-                    shown[row, column] = xlrd.error_text_from_code.get(cell.value, NO_RESULT)
-                elif cell.ctype == xlrd.XL_CELL_NUMBER and _PADDED.fullmatch(codes[cell.xf_index]):
-                    shown[row, column] = f"{cell.value:0{len(codes[cell.xf_index])}.0f}"
+                    markup.shown[row, column] = xlrd.error_text_from_code.get(cell.value, NO_RESULT)
+                elif cell.ctype == xlrd.XL_CELL_NUMBER:
+                    markup.note_number((row, column), cell.value, codes[cell.xf_index])
     return found
 
 
@@ -147,10 +171,16 @@ def _note_ods_row(element: Element, rows: range, markup: Markup) -> None:
         failed = cell.get(f"{_CALC}value-type") == "error" or (
             kind is None and f"{_TABLE}formula" in cell.attrib and cell.find("*") is None
         )
-        if failed or (kind == "float" and re.fullmatch(r"0\d+", text)):
-            if len(markup.shown) + len(rows) * len(columns) > MAX_CELLS:
+        is_shown = failed or (kind == "float" and re.fullmatch(r"0\d+", text))
+        sign = _CURRENCY.search(text) if kind in ("float", "currency") else None
+        currency = sign[0] if sign else cell.get(f"{_OFFICE}currency", "")
+        if is_shown or currency:
+            noted, what = (
+                (markup.shown, text or NO_RESULT) if is_shown else (markup.currencies, currency)
+            )
+            if len(noted) + len(rows) * len(columns) > MAX_CELLS:
                 raise MemoryError
-            markup.shown |= {(r, c): text or NO_RESULT for r in rows for c in columns}
+            noted |= {(r, c): what for r in rows for c in columns}
         column = columns.stop
 
 
@@ -202,8 +232,17 @@ def _rows(values: list[list[Any]], markup: Markup) -> list[_Row]:
             if (covered := covered + len(columns)) > MAX_CELLS:
                 raise MemoryError
             texts[row][left] = texts[top][left]
+            if (top, left) in markup.currencies:
+                markup.currencies[row, left] = markup.currencies[top, left]
             merged.setdefault(row, []).extend(columns[1:] if row == top else columns)
-    return [(at + 1, row, merged.get(at, [])) for at, row in enumerate(texts) if filled[at]]
+    currencies: dict[int, list[tuple[int, str]]] = {}
+    for (row, column), currency in markup.currencies.items():
+        currencies.setdefault(row, []).append((column, currency))
+    return [
+        (at + 1, row, merged.get(at, []), currencies.get(at, []))
+        for at, row in enumerate(texts)
+        if filled[at]
+    ]
 
 
 def _text(value: Any, among_times: bool) -> str:

@@ -52,7 +52,9 @@ def read_workbook(path: Path, name: str) -> list[Page]:
     if "error" in answer:
         raise TextFileError(f"{name}: {answer['error']}")
     return [
-        Page(title, [Record(line, cells, frozenset(merged)) for line, cells, merged in rows])
+        Page(
+            title, [Record(n, cells, frozenset(merged), dict(of)) for n, cells, merged, of in rows]
+        )
         for title, rows in answer["sheets"]
     ]
 

@@ -1,16 +1,20 @@
 import io
+import time
 from datetime import datetime, timedelta
 from decimal import Decimal
+from zipfile import ZipFile
 
 import pytest
 from pypdf import PdfReader
 from python_calamine import CalamineWorkbook
 
 from ingest.errors import AirtallyError
-from monitor.log import note_recordings_folder
+from monitor.log import add_by_hand, correct, note_recordings_folder
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report, file_stems, write_document
+from monitor.requests.schedules import AffidavitRequest
+from monitor.schedules.kept import keep_schedule
 from tests.support.play_log import make_play, record
 from tests.support.recordings import START, make_broadcast, record_file, recording_settings
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
@@ -93,6 +97,70 @@ def test_a_rate_that_cannot_be_read_is_never_taken_for_none(store, log, tmp_path
         make_affidavits(log, plan, PlayQuery(), at("30:00"))
 
 
+def pdf_text(affidavits):
+    pages = PdfReader(written(affidavits, "pdf")).pages
+    return " ".join(" ".join(page.extract_text() for page in pages).split())
+
+
+def test_the_paper_says_what_each_airing_rests_on(store, log, tmp_path, monkeypatch):
+    add_adverts(store)
+    sure, moved, undone = aired("06:05"), aired("06:15"), aired("06:25")
+    weak, accepted = (aired(clock, confidence=0.23) for clock in ("06:35", "06:45"))
+    other = aired("06:55", "ads/cars")
+    hear(store, [sure, moved, undone, weak, accepted, other], now="30:00")
+    monkeypatch.setattr(time, "time", lambda real=time.time: real() + 6 * 86_400)
+    correct(log, other.id, reference=BANK)
+    correct(log, moved.id, start=moved.start - 1)
+    correct(log, accepted.id)
+    correct(log, undone.id, reference="ads/cars")
+    correct(log, undone.id, undo=True)
+    add_by_hand(log, station="fm", reference=BANK, start=at("07:05"), end=at("07:05:20"))
+    plan = plan_of(log, tmp_path / "order.csv", HEADER, f"A,fm,{BANK},{DAY},06:00-10:00,7,$10")
+    found = make_affidavits(log, plan, PlayQuery(), at("30:00"))
+
+    report = affidavit_report(found)
+    assert [row["evidence"] for row in sorted(report.rows, key=lambda row: row["aired_at"])] == [
+        "",
+        "start or end set by a person",
+        "",
+        "doubtful: a confidence of 0.23, and nobody has checked it",
+        "checked by a person",
+        "identified by a person",
+        "added by a person",
+    ]
+    assert "1 airing is doubtful" in report.notes[-1]
+    text = pdf_text(found)
+    assert "of those, on a doubtful airing 1 10.00" in text
+    assert "as booked, doubtful" in text
+    assert "Of the 7 airings, a person identified 2" in text
+    assert "The airings were found" not in text
+
+
+def test_free_spots_leave_one_currency_and_a_kept_name_keeps_its_slash(store, log, tmp_path):
+    add_adverts(store)
+    hear(store, [aired("06:10")])
+    rates = enumerate(("$100.00", "Bonus", "N/C", "100"), 6)
+    rows = (f"A,fm,{BANK},{DAY},{hour:02}:00-{hour:02}:30,1,{rate}" for hour, rate in rates)
+    keep_schedule(log, "Q4 / Bank", plan_of(log, tmp_path / "order.csv", HEADER, *rows))
+    (found,) = AffidavitRequest(schedule="Q4 / Bank").affidavits(log, at("48:00"))
+    assert found.value(*OUTCOMES) == {"$": 200}
+    text = pdf_text([found])
+    assert "Schedule Q4 / Bank" in text
+    assert "Total 4 1 3 0 100.00 100.00" in text
+
+
+def test_a_file_of_several_advertisers_says_so_and_each_can_be_chosen(store, log, tmp_path):
+    add_adverts(store)
+    hear(store)
+    rows = f"A,fm,{BANK},{DAY},06:00,1,$5", f",fm,ads/cars,{DAY},07:00,1,$7"
+    plan = plan_of(log, tmp_path / "order.csv", HEADER, *rows)
+    both = make_affidavits(log, plan, PlayQuery(), at("48:00"))
+    assert "shows 2 advertisers" in affidavit_report(both).notes[-1]
+    for name, value in (("a", 5), ("Advertiser not named", 7)):
+        (one,) = make_affidavits(log, plan, PlayQuery(), at("48:00"), [name])
+        assert (one.value(*OUTCOMES), affidavit_report([one]).notes) == ({"$": value}, [])
+
+
 def test_the_command_writes_a_file_for_each_and_the_clips(airtally, store, tmp_path):
     settings = recording_settings(tmp_path / "recordings")
     record_file(settings, make_broadcast(tmp_path / "air.mp3", 15))
@@ -113,3 +181,15 @@ def test_the_command_writes_a_file_for_each_and_the_clips(airtally, store, tmp_p
     assert clip.endswith(f"{kept.id}.mp3")
     assert "was not recorded" in result.stderr
     assert lost.id in result.stderr
+
+    airtally("report", "affidavit", "order.csv", "-o", "proof.zip", cwd=tmp_path)
+    with ZipFile(tmp_path / "proof.zip") as archive:
+        assert archive.namelist() == [
+            f"affidavit-F0-fm/{first}",
+            f"affidavit-F0-fm/{clip}",
+            f"affidavit-F1-fm/{second}",
+            "affidavit-F1-fm/missing-clips.txt",
+        ]
+        _, audio, _, missing = map(archive.read, archive.namelist())
+    assert audio == (tmp_path / "out" / clip).read_bytes()
+    assert missing.decode() == f"Play {lost.id}: there is no recording of it.\r\n"

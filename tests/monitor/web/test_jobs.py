@@ -72,7 +72,7 @@ def test_an_auditor_proves_a_campaign(page, first_five_minutes, tmp_path):
     )
     shown(page, "link", "Campaigns").click()
     page.locator("#schedule-drop input").set_input_files(sheet)
-    expect(page.locator("#schedule-reading")).to_contain_text(re.compile("Row 2:.*wxyz"))
+    expect(page.locator("#schedule-reading")).to_contain_text(re.compile("Row 2.*wxyz"))
     shown(page, "button", "Follow this campaign").click()
 
     page.locator("#spots tr", has_text="As booked").get_by_role("button").click()

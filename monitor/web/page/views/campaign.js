@@ -1,72 +1,150 @@
-// One schedule's verdicts as they come, and its affidavit.
+// One schedule as it stands: its money, its days, its spots with the failures first, and its affidavits.
 
 import { address, at, get, latestOnly, send } from "../api.js";
-import { byId, cell, element, fillTable, having, link, listNotes, onAction, trying, twoLines, update } from "../dom.js";
+import { announce, byId, cell, element, fillTable, having, link, listNotes, onAction, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { addressOf, place } from "../place.js";
-import { lengthOf, sentence, wallClock, zone } from "../text.js";
+import { count, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";
+import { calendarOf, dayInWords, marksOf, OUTCOMES } from "./campaign_days.js";
+import { takeSchedule } from "./schedule_form.js";
+import { moneyOf, readingOf } from "./schedule_reading.js";
 
 export const REFRESH_MS = 5000;
-const MOST_ORDERS = 50;
-// Every other verdict is the station's fault.
-const TONES = { "as booked": "good", pending: "muted", "not monitored": "unknown", extra: "muted" };
-const getSpots = latestOnly();
+// Every other verdict is the station's fault, and comes before these.
+const LOOKS = { "not monitored": OUTCOMES.unverified, "as booked": OUTCOMES.aired, pending: OUTCOMES["to come"], extra: { sign: "+", tone: "muted" } };
+// Each sum's name, its field, and the outcome of its spots.
+const SUMS = [["Credit due", "credit_due", "failed"], ["Unverified", "unverified", "unverified"], ["Aired", "aired", "aired"], ["To come", "to_come", "to come"], ["Booked", "booked"]];
+const PAPERS = { pdf: "Affidavit (PDF)", xlsx: "Affidavit (Excel)", zip: "With the clips (ZIP)" };
+const view = byId("view-campaign");
+const getCampaign = latestOnly();
 const pager = new Pager(byId("spot-pager"), 100);
-let shownSchedule = null;
+// Which schedule is shown, and which version of it the reading is of.
+let [shown, readVersion] = [{}, ""];
 
-const toneOf = (verdict) => TONES[verdict] ?? "bad";
+const lookOf = (verdict) => LOOKS[verdict] ?? OUTCOMES.failed;
+const nameOf = (verdict) => (verdict === "pending" ? "to come" : verdict);
+const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
+const amounts = (money, field) => money.map((each) => moneyOf(each[field], each.currency));
+const addressWith = (changes) => addressOf("campaign", { ...place().filters, first: "", ...changes });
+export const creditOf = ({ spots, money }) => spots.failed && money.length && `Credit due: ${amounts(money, "credit_due").join(" and ")}`;
 
-export function understood({ summary, reading, notes, orders, total }) {
-  const list = (className, lines) => lines.length && element("ul", className, ...lines.map((line) => element("li", "", line)));
-  const rows = orders.slice(0, MOST_ORDERS).map(({ line, words }) => `Row ${line}: ${words}`);
-  return [
-    element("p", "name", summary),
-    list("notes", notes.map(sentence)),
-    list("lines", reading.map(sentence)),
-    list("lines", total > rows.length ? [...rows, `And ${total - rows.length} more rows.`] : rows),
-  ].filter(Boolean);
+export async function load({ schedule, verdict, on, station, advertiser, from, to }) {
+  const asked = { schedule, station, advertiser, from, to, timezone: zone() };
+  byId("campaign-title").textContent = schedule ?? "";
+  if (schedule !== shown.name) byId("campaign-how").open = false;
+  const reply = await getCampaign("campaign", { ...asked, verdict, on, ...pager.asked });
+  if (!reply) return;
+  shown = reply.schedule;
+  byId("campaign-about").textContent = `${shown.first_day} to ${shown.last_day}, from ${shown.file.split(/[/\\]/).at(-1)}`;
+  listAdvertisers(reply.all_advertisers, advertiser ?? "");
+  drawSums(reply.in_all);
+  const { unrated, money } = reply.in_all;
+  listNotes(byId("spot-notes"), [...reply.notes, ...(unrated && money.length ? [`the sums leave out ${count(unrated, "spot")} without a rate`] : [])]);
+  byId("campaign-overview").hidden = !reply.days.length;
+  update(byId("campaign-days"), calendarOf(reply.days, on, (day) => addressWith({ on: day, verdict: "" })));
+  update(byId("campaign-stations"), reply.stations.map((each) => element("li", "",
+    link(addressWith({ station: each.name }), each.name), ...marksOf(each.spots), creditOf(each) && element("span", "muted", creditOf(each)))));
+  update(byId("affidavits"), reply.advertisers.map(({ name }) => papers({ ...asked, advertiser: name }, reply.advertisers.length > 1)));
+  drawSpots(reply, verdict ?? "", on);
+  await loadReading();
 }
 
-export async function load({ schedule, verdict, station }) {
-  const asked = { schedule, station, timezone: zone() };
-  byId("campaign-title").textContent = schedule ?? "";
-  if (schedule !== shownSchedule) [shownSchedule, byId("campaign-how").open] = [schedule, false];
-  const reply = await getSpots("reports/spots", { ...asked, verdict, ...pager.asked });
-  if (!reply) return;
-  byId("affidavit-pdf").href = address("reports/affidavit.pdf", asked);
-  byId("affidavit-xlsx").href = address("reports/affidavit.xlsx", asked);
-  const total = Object.values(reply.counts).reduce((sum, number) => sum + number, 0);
-  update(byId("verdicts"), [["", total], ...Object.entries(reply.counts).sort()].map(([name, number]) => {
-    const tab = link(addressOf("campaign", { schedule, station, verdict: name }), element("b", name && toneOf(name), String(number)), "panel");
-    tab.append(name || "in all");
-    return element("li", "", name === (verdict ?? "") ? having({ "aria-current": "true" }, tab) : tab);
+function listAdvertisers(names, chosen) {
+  const select = view.querySelector("select[name=advertiser]");
+  update(select, [new Option("All advertisers", ""), ...names.map((name) => new Option(name, name))]);
+  [select.value, select.hidden] = [chosen, names.length < 2];
+}
+
+function drawSums({ spots, money }) {
+  update(byId("campaign-money"), SUMS.map(([name, field, outcome]) => {
+    const number = outcome ? spots[outcome] : sum(spots);
+    const { sign, tone, words } = OUTCOMES[outcome] ?? {};
+    const figures = money.length ? amounts(money, field) : [number.toLocaleString("en")];
+    const what = `${money.length ? count(number, "spot") : number === 1 ? "spot" : "spots"} ${words ?? "in all"}`;
+    return element("div", "panel",
+      element("dt", number ? tone : "", [sign, !money.length && outcome === "failed" ? "Failed" : name].filter(Boolean).join(" ")),
+      ...figures.map((each) => element("dd", "figure", each)),
+      element("dd", "muted", what));
   }));
-  listNotes(byId("spot-notes"), reply.notes);
-  fillTable(byId("spots"), reply.rows.map(row), "No spot fits.");
-  pager.show(reply.rows.length, reply.next, verdict ? reply.counts[verdict] : total);
+}
+
+// Each advertiser has papers of its own, so that none sees another's rates.
+function papers(asked, isOneOfSeveral) {
+  const links = Object.entries(PAPERS).map(([format, words]) => having(
+    { download: "", ...(isOneOfSeveral && { "aria-label": `${words} for ${asked.advertiser}` }) },
+    link(address(`reports/affidavit.${format}`, asked), words, format === "pdf" ? "button primary" : "button")));
+  return element("li", "", element("div", "name", asked.advertiser), element("div", "controls", ...links));
+}
+
+function drawSpots({ counts, rows, next }, chosen, day) {
+  const rank = ([name]) => Object.keys(LOOKS).indexOf(name);
+  byId("spots-title").replaceChildren(day ? `Spots of ${dayInWords(Date.parse(day))} ` : "Spots ", element("span", "muted", `in ${zoneName()} time `),
+    day ? link(addressWith({ on: "" }), "Show all days") : "");
+  update(byId("verdicts"), [["", sum(counts)], ...Object.entries(counts).sort().sort((a, b) => rank(a) - rank(b))].map(([name, number]) => {
+    const tab = link(addressWith({ verdict: name }), element("b", name && lookOf(name).tone, number.toLocaleString("en")), "panel");
+    tab.append(nameOf(name) || "in all");
+    return element("li", "", name === chosen ? having({ "aria-current": "true" }, tab) : tab);
+  }));
+  fillTable(byId("spots"), rows.map(row), "No spot fits.");
+  pager.show(rows.length, next, chosen ? counts[chosen] : sum(counts));
 }
 
 function row(spot) {
   const verdict = spot.pending ? "pending" : spot.verdict;
-  const [from, to] = [spot.window_start, spot.window_end].map((time) => wallClock(time).slice(0, 16));
-  const aired = spot.play_id && having({ "data-play": spot.play_id, title: "Hear this airing" }, element("button", "plain", `▶ ${wallClock(spot.aired_at)}`));
+  const { sign, tone } = spot.doubtful && verdict === "as booked" ? OUTCOMES.unverified : lookOf(verdict);
+  const words = `${sign} ${sentence(nameOf(verdict))}${spot.doubtful ? ", doubtful" : ""}`;
+  const note = [spot.note, spot.evidence].filter(Boolean).map(sentence).join(". ");
+  const aired = spot.play_id && having({ "data-play": spot.play_id }, element("button", "plain", `▶ ${inZone(spot.aired_at)}`));
   return element("tr", "",
-    cell("", "lead", ...twoLines(element("span", toneOf(verdict), sentence(verdict)), spot.note)),
+    cell("", "lead", ...twoLines(element("span", tone, words), note)),
     cell("", "", spot.station),
-    cell("", "", spot.reference),
-    cell("Booked", "when", from && `${from} to ${to.startsWith(from.slice(0, 10)) ? to.slice(11) : to}`),
-    cell("", "when", aired),
+    cell("", "advert", spot.reference),
+    cell("Booked", "booked", ...(spot.window_start ? booked(spot) : [])),
+    cell("Aired", "when", aired),
     cell("Length", "number", spot.seconds && lengthOf(spot.seconds)));
 }
 
-byId("campaign-how").addEventListener("toggle", ({ target }) => trying(async () => {
-  update(byId("campaign-reading"), target.open ? understood(await get(at("schedules", shownSchedule))) : []);
-}));
-onAction(byId("view-campaign"), {
+const inZone = (iso) => momentOf(Date.parse(iso) / 1000);
+
+// In the chosen zone, and below that on the booking's own clock, if that says anything more.
+function booked({ window_start: start, window_end: end, timezone, hours, windows }) {
+  const [chosen, own] = [inZone, wallClock].map((clock) => {
+    const [from, to] = [start, end].map((time) => clock(time).slice(0, 16));
+    return `${from} to ${to.startsWith(from.slice(0, 10)) ? to.slice(11) : to}`;
+  });
+  const [clock, ownTimes] = [zoneName(timezone), own.replace(`${chosen.slice(0, 10)} `, "")];
+  const more = windows > 1 ? `Any of its days, ${hours} in ${clock}` : own !== chosen && `${ownTimes} in ${clock}`;
+  return [element("span", "", chosen), more && element("div", "muted", more)];
+}
+
+async function loadReading() {
+  const version = JSON.stringify([shown.name, shown.added_at]);
+  if (!byId("campaign-how").open || version === readVersion) return;
+  update(byId("campaign-reading"), []);
+  const reply = await get(at("schedules", shown.name));
+  readVersion = JSON.stringify([reply.name, reply.added_at]);
+  // Its notes are at the top of the view.
+  update(byId("campaign-reading"), readingOf({ ...reply, other_notes: [] }));
+}
+
+byId("campaign-how").addEventListener("toggle", () => {
+  readVersion = "";
+  trying(loadReading);
+});
+// On a phone a day's spots are far below the calendar.
+byId("campaign-days").addEventListener("click", ({ target }) => target.closest("a") && byId("spots-title").scrollIntoView({ block: "nearest" }));
+byId("campaign-file").addEventListener("change", ({ target }) => {
+  const [file] = target.files;
+  target.value = "";
+  if (file) takeSchedule(file, place().filters.schedule);
+});
+onAction(view, {
+  replace: () => byId("campaign-file").click(),
   remove: () => trying(async () => {
     const { schedule } = place().filters;
-    if (!confirm(`Stop following ${schedule}? Its plays stay in the log.`)) return;
+    if (!confirm(`Stop following “${schedule}”? Its plays stay in the log. To follow it again, you will need its file.`)) return;
     await send("DELETE", at("schedules", schedule));
+    announce(`“${schedule}” is no longer followed.`);
     location.hash = addressOf("campaigns");
   }),
 });

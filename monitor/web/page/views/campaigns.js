@@ -1,56 +1,60 @@
-// The kept schedules, and taking in a new one once its reading has been seen.
+// The kept schedules, and how each stands.
 
-import { at, get, send } from "../api.js";
-import { byId, cell, element, fieldsOf, fillTable, link, onSubmit, openForm, submitting, twoLines, update } from "../dom.js";
+import { get } from "../api.js";
+import { byId, cell, element, fillTable, link, twoLines } from "../dom.js";
 import { onFiles } from "../dropping.js";
-import { addressOf } from "../place.js";
-import { zone } from "../text.js";
-import { understood } from "./campaign.js";
+import { addressOf, place } from "../place.js";
+import { dateOf } from "../text.js";
+import { creditOf } from "./campaign.js";
+import { marksOf } from "./campaign_days.js";
+import { takeSchedule } from "./schedule_form.js";
 
 export const REFRESH_MS = 10_000;
-const form = byId("schedule-form");
-let [sheet, names, checks] = [null, [], 0];
+// Judging a campaign takes a while, so only the first few are judged, one by one and not often.
+const [MOST_JUDGED, JUDGED_MS] = [20, 60_000];
+const STAGES = ["Running", "Not begun", "Over"];
+const standings = new Map();
+let [schedules, isJudging] = [[], false];
+
+const keyOf = ({ name, added_at: added }) => JSON.stringify([name, added]);
+
+function stageOf({ first_day: first, last_day: last }) {
+  const today = dateOf(Date.now() / 1000);
+  return last < today ? 2 : first > today ? 1 : 0;
+}
 
 export async function load() {
-  const { schedules } = await get("schedules");
-  names = schedules.map(({ name }) => name);
-  fillTable(byId("schedules"), schedules.map((each) => element("tr", "",
-    cell("", "lead", ...twoLines(link(addressOf("campaign", { schedule: each.name }), each.name), each.advertisers.join(", "))),
-    cell("", "when", `${each.first_day} to ${each.last_day}`),
-    cell("Stations", "number", String(each.stations.length)),
-    cell("Spots", "number", each.spots.toLocaleString("en")))), "No campaign is being followed yet.");
+  ({ schedules } = await get("schedules"));
+  schedules.sort((a, b) => stageOf(a) - stageOf(b) || b.last_day.localeCompare(a.last_day));
+  draw();
+  if (isJudging) return;
+  isJudging = true;
+  judge().finally(() => (isJudging = false));
 }
 
-function reading() {
-  const { name, column, fill, ...settings } = fieldsOf(form);
-  const lines = (text) => text.split("\n").map((line) => line.trim());
-  return { ...settings, column: lines(column), fill: lines(fill), filename: sheet.name };
-}
-
-async function check() {
-  const mine = ++checks;
-  update(byId("schedule-reading"), [element("p", "muted", "Reading the sheet…")]);
-  try {
-    const reply = await send("POST", "schedules/check", sheet, reading());
-    if (mine === checks) update(byId("schedule-reading"), understood(reply));
-  } catch (error) {
-    if (mine !== checks) return;
-    update(byId("schedule-reading"), []);
-    byId("schedule-settings").open = true;
-    throw error;
+async function judge() {
+  for (const each of schedules.slice(0, MOST_JUDGED)) {
+    if (place().view !== "campaigns") return;
+    if (performance.now() < standings.get(keyOf(each))?.until) continue;
+    // The campaign's own view says why it cannot be judged.
+    const reply = await get("campaign", { schedule: each.name, limit: 1 }).catch(() => null);
+    standings.set(keyOf(each), { tally: reply?.in_all, until: performance.now() + JUDGED_MS });
+    draw();
   }
 }
 
-onFiles(byId("schedule-drop"), ([{ file }]) => {
-  sheet = file;
-  openForm(form, { name: file.name.replace(/\.[^.]+$/, ""), timezone: zone() });
-  submitting(form, check);
-});
-byId("schedule-settings").addEventListener("change", () => submitting(form, check));
-onSubmit(form, async ({ name: typed }) => {
-  const name = typed.trim();
-  const replace = names.includes(name);
-  if (replace && !confirm(`Replace the schedule called ${name}?`)) return;
-  await send("PUT", at("schedules", name), sheet, { ...reading(), replace });
-  location.hash = addressOf("campaign", { schedule: name });
-});
+function draw() {
+  fillTable(byId("schedules"), schedules.map((each) => {
+    const tally = standings.get(keyOf(each))?.tally;
+    return element("tr", "",
+      cell("", "lead", ...twoLines(link(addressOf("campaign", { schedule: each.name }), each.name), each.advertisers.join(", "))),
+      cell("", "so-far", ...(tally ? twoLines(element("span", "marks", ...marksOf(tally.spots)), creditOf(tally)) : [])),
+      cell("", "when", element("div", "", `${each.first_day} to ${each.last_day}`), element("div", "muted", STAGES[stageOf(each)])),
+      cell("Stations", "number", String(each.stations.length)),
+      cell("Spots", "number", each.spots.toLocaleString("en")));
+  }), "No campaign is being followed yet.");
+}
+
+onFiles(byId("schedule-drop"), ([{ file }]) => takeSchedule(file));
+// Elsewhere a play may be corrected, which changes how its campaign stands.
+addEventListener("hashchange", () => standings.forEach((each) => (each.until = 0)));

@@ -1,0 +1,57 @@
+"""What each airing rests on: a sure match, a doubtful one, or a person's word."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from monitor.log import Log, read_corrections
+from monitor.model.plays import Play, PlayQuery
+from monitor.reports.correction_history import review_of, standing_corrections
+from monitor.reports.spots.verdicts import Finding
+
+#: A match under this confidence is doubtful until a person has checked it, as in the page's Review.
+DOUBTFUL_BELOW = 0.8
+
+
+class Evidence(NamedTuple):
+    #: Empty for a sure match that nobody has touched.
+    words: str = ""
+    #: Whether a person said what aired, and not the fingerprint.
+    is_by_person: bool = False
+    is_doubtful: bool = False
+
+
+#: By the play's id.
+Evidences = Mapping[str, Evidence]
+
+
+def read_evidence(log: Log, findings: Iterable[Finding]) -> dict[str, Evidence]:
+    plays = [finding.play for finding in findings if finding.play]
+    if not plays:
+        return {}
+    starts, stations = [play.start for play in plays], sorted({play.station for play in plays})
+    query = PlayQuery(stations=stations, start=min(starts) - 1, end=max(starts) + 1, checked=True)
+    checked = {each.play.id for each in log.find_all(query)}
+    return {play.id: _evidence(log, play, play.id in checked) for play in plays}
+
+
+def evidence_of(finding: Finding, evidences: Evidences) -> Evidence:
+    return evidences[finding.play.id] if finding.play else Evidence()
+
+
+def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
+    if play.origin == "manual":
+        return Evidence("added by a person", is_by_person=True)
+    if is_checked:
+        made = read_corrections(log, play.id)
+        is_moved = any({"start", "end"} & set(each.after) for _, each in standing_corrections(made))
+        if review_of(made).reassigned:
+            return Evidence(f"identified{' and timed' * is_moved} by a person", is_by_person=True)
+        return Evidence("start or end set by a person" if is_moved else "checked by a person")
+    if play.confidence >= DOUBTFUL_BELOW:
+        return Evidence()
+    confidence = math.floor(round(play.confidence * 100, 6)) / 100
+    words = f"doubtful: a confidence of {confidence:.2f}, and nobody has checked it"
+    return Evidence(words, is_doubtful=True)
