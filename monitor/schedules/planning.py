@@ -75,10 +75,11 @@ class Planner:
                     Listing(self._log.store.client), [*own.references.values()], theirs
                 )
                 same = booked | {twin for (_, twin), is_same in pairs.items() if is_same}
-                orders = tuple(o for o in schedule.orders if ids.get(o.codes, o.codes[0]) in same)
-                plan = make_plan(
-                    replace(schedule, orders=orders), self._aliases, self._zones, self._finder
-                )
+                if same.isdisjoint(ids.get(o.codes, o.codes[0]) for o in schedule.orders):
+                    continue
+                # All of it, so that one bad row leaves it out for every schedule alike.
+                plan = make_plan(schedule, self._aliases, self._zones, self._finder)
+                plan = replace(plan, bookings=[b for b in plan.bookings if b.reference in same])
                 is_earlier = (kept[other].added_at, other) < (kept[name].added_at, name)
                 (earlier if is_earlier else later).append(plan)
         return earlier, later

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import tempfile
 import time
 from dataclasses import replace
@@ -32,7 +33,7 @@ from monitor.model.plays import PlayQuery
 from monitor.reports.spots.audit import audit
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
-from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule
+from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule, ScheduleError
 from monitor.schedules.planning import Planner
 from tests.simulation.radio import programme
 from tests.support.history import write
@@ -234,6 +235,12 @@ def billed_plays(log):
     """By kept schedule, the plays that are `as booked` in its own report."""
     billed = {}
     for name in log.documents(ScheduleSummary):
-        audits = audit(log, Planner(log).plan(kept_schedule(log, name)), PlayQuery(), time.time())
+        try:
+            plan = Planner(log).plan(kept_schedule(log, name))
+        except ScheduleError as error:
+            # It has no report while it uses a name that two stations have given up.
+            assert re.search("station '.*' could be '.*' or ", str(error)), error
+            continue
+        audits = audit(log, plan, PlayQuery(), time.time())
         billed[name] = [f.play for a in audits for f in a.findings if f.verdict == "as booked"]
     return billed

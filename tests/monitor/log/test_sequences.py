@@ -15,7 +15,7 @@ from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
-from tests.simulation.rig import Monitor, Servers, billed_plays, findings
+from tests.simulation.rig import Monitor, Servers, billed_plays, findings, keep_spots
 from tests.simulation.steps import machine_on
 
 
@@ -446,3 +446,18 @@ def test_an_airing_of_a_removed_reference_is_billed_in_only_one_kept_schedule(si
         sim.keep_a_schedule(name, tolerance=60)
     sim.remove(0)
     assert [len(own) for own in billed_plays(sim.log).values()] == [1, 0]
+
+
+def test_a_kept_schedule_that_cannot_be_read_takes_an_airing_from_no_other(sim):
+    """If only one of them saw its readable row, the two would both bill the second airing."""
+    sim.index("a", "cars")
+    sim.index("b", "soap")
+    first, _ = hear(sim, "cars", "dab"), hear(sim, "cars", "dab")
+    cars, soap = ("dab", "a", first.start), ("dab", "b", first.start)
+    for name, spots in {"1": [cars, ("fm", *soap[1:])], "2": [cars], "3": [cars, soap]}.items():
+        keep_spots(sim.log, name, spots, tolerance=60)
+    for new in ("dab", "am"):
+        hear(sim, "soap", "fm")
+        sim.rename_swap_or_merge_stations(0, new, swap=False)
+    assert list(billed_plays(sim.log)) == ["2", "3"]
+    sim.bill_the_kept_schedules()
