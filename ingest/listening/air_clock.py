@@ -3,6 +3,7 @@
 Audio cannot arrive before it airs, so the best estimate comes from the least delayed arrival.
 While arrivals keep beating that estimate (a server's opening burst, or catching up after a
 stall), audio is held undated. Once they keep pace with the clock, the newest sample is "now".
+Audio that gains more on the clock than a burst or a stall explains is a flood, and is dropped.
 """
 
 from __future__ import annotations
@@ -15,8 +16,12 @@ from ingest.listening.landmarks import Landmarks
 from ingest.listening.stretch import Stretch
 from ingest.sources.sink import LONGEST_BURST_SECONDS, TOLERANCE_SECONDS, Label, Pacing, Role
 
-#: A source that runs ahead for longer than this is not live and is slowed down.
+#: A source that runs ahead for longer than this is not live. A pipe is then slowed down.
 LONGEST_HOLD_SECONDS = 15.0
+#: In mid-stream, audio that gains this much more than stalls have lost is a flood.
+FLOOD_SECONDS = 2.0
+#: A server catches up within this long of a stall, or never.
+CATCH_UP_SECONDS = 120.0
 #: An arrival must beat the estimate by this much to show that a burst is still coming in.
 BURST_GAIN_SECONDS = 0.15
 #: Drift is corrected by at most this share of the audio's length.
@@ -32,6 +37,9 @@ class AirClock:
 
     def __init__(self) -> None:
         self.heard_until = -math.inf
+        #: Since when audio has been dropped as a flood. It outlasts a connection, so that the next
+        #: one's share of the flood is not taken for an opening burst.
+        self.flooded_since: float | None = None
         self._landmarks = Landmarks()
         self._has_left_opening = False
         self._held: list[Stretch] = []
@@ -46,6 +54,10 @@ class AirClock:
         self.pacing = pacing
         #: The source is ahead of real time, and its blocks are dated one after another.
         self.is_paced = pacing.recording_from is not None
+        #: How much audio this connection's present flood has brought.
+        self.flood_seconds = 0.0
+        #: How far stalls have put the audio back, and the air time at which the last one did.
+        self._owed_seconds, self._owed_at = 0.0, -math.inf
         self._next: float | None = None
         self._floor = self.heard_until
         self._resumed = True
@@ -90,6 +102,10 @@ class AirClock:
         if self._next is None and self.pacing.recording_from is not None:
             self._floor = max(self._floor, arrival)
             self._next = self._floor - self.pacing.recording_from
+        if self.flooded_since is not None and self._can_flood:
+            if estimate > self._best + self.pacing.late_seconds:
+                self._best = self._gained_to = math.inf
+            return self._hold(estimate, arrival)
         if self._next is not None and self._is_on_time(estimate - self._next):
             self._errors.append(estimate - self._next + self._slewed)
             return self._release(len(self._held))
@@ -111,10 +127,17 @@ class AirClock:
 
     def finish(self) -> list[Stretch]:
         """End a connection: date what is held as well as can be."""
+        if self.flooded_since is not None and self._can_flood:
+            self.discard()
         # Last bytes look late if the server hung up while we were not looking.
         if self._best < math.inf and (self._next is None or not self._may_start_at(self._next)):
             self._anchor(self._best)
         return self._release(len(self._held))
+
+    @property
+    def _can_flood(self) -> bool:
+        # Segments are dated by their source, which notices a flood itself.
+        return self.pacing.must_be_live and self.pacing.settle_seconds > 0
 
     def _is_on_time(self, error: float) -> bool:
         if error < -TOLERANCE_SECONDS and self.pacing.lossless:
@@ -130,22 +153,52 @@ class AirClock:
         self._observed_blocks = len(self._held)
         self._held_since = min(self._held_since, arrival)
         self._best = min(self._best, estimate)
-        if self._best < self._gained_to - BURST_GAIN_SECONDS:
+        is_overdue = (
+            self._held_seconds >= LONGEST_BURST_SECONDS
+            or arrival - self._held_since >= LONGEST_HOLD_SECONDS
+        )
+        has_gained = self._best < self._gained_to - BURST_GAIN_SECONDS
+        if has_gained:
             self._gained_to, self._gained_at = self._best, arrival
             self._burst_seconds = self._held_seconds
         if arrival - self._gained_at >= self.pacing.settle_seconds:
             self.is_paced = self.pacing.recording_from is not None
+            self.flooded_since, self.flood_seconds = None, 0.0
             self._anchor(self._best)
-        elif (
-            self._held_seconds >= LONGEST_BURST_SECONDS
-            or arrival - self._held_since >= LONGEST_HOLD_SECONDS
-        ):
+        elif self._can_flood and (has_gained or is_overdue) and self._is_flood(is_overdue):
+            self._drop_flood(arrival)
+            return []
+        elif not is_overdue:
+            return []
+        elif not self._can_flood:
             self.is_paced = True
             if self._next is None or self._best > self._next:
                 self._anchor(self._best)
-        else:
-            return []
+        elif self._next is None or self._best < self._next:
+            self._anchor(self._best)
+        # Otherwise it is still catching up after a stall, and follows on from what was heard.
         return self._release(len(self._held))
+
+    def _is_flood(self, is_overdue: bool) -> bool:
+        """Whether the held audio has gained more on the clock than live audio can."""
+        if self.flooded_since is not None:
+            return True
+        if self._next is None:
+            return is_overdue
+        return self._next - self._best > self._owed(self._next) + FLOOD_SECONDS
+
+    def _owed(self, air_time: float) -> float:
+        return self._owed_seconds if air_time - self._owed_at < CATCH_UP_SECONDS else 0.0
+
+    def _drop_flood(self, arrival: float) -> None:
+        """Go on watching the pace, from the newest sample."""
+        if self.flooded_since is None:
+            self.flooded_since = arrival
+        self.flood_seconds += self._held_seconds
+        best, gained_at = self._best + self._held_seconds, self._gained_at
+        self.discard()
+        self._best = self._gained_to = best
+        self._gained_at, self._burst_seconds = gained_at, 0.0
 
     def _anchor(self, start: float) -> None:
         """Fix the air time of the first held sample, leaving out what was heard before."""
@@ -160,6 +213,9 @@ class AirClock:
             # Audio that follows on from live audio, byte for byte, is live too.
             carries_on = repeated is not None and self._has_left_opening
             left_out = max(left_out, self._open(start, carries_on=carries_on))
+        if self._next is not None:
+            self._owed_seconds = max(self._owed(start) + start - self._next, 0.0)
+            self._owed_at = start
         self._floor = max(self.heard_until, start + left_out)
         self._next = start
         self._resumed = True

@@ -18,9 +18,10 @@ from ingest.audio.conditioner import Conditioner
 from ingest.audio.mp3.frames import Frames
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
 from ingest.listening.air_clock import AirClock
+from ingest.listening.loops import Loops
 from ingest.listening.stretch import Original, Pcm, Stretch
 from ingest.recording.recorder import Recorder
-from ingest.sources.errors import SourceError, Stopped
+from ingest.sources.errors import FloodError, SourceError, Stopped
 from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, SourceSettings
 from ingest.turns import rest, standing_aside
 
@@ -37,6 +38,12 @@ BLOCK_SECONDS = 1.2
 LOWEST_RATE = 4000
 MAX_RETIRED_CONTAINERS = 100
 CLOCK_STEP_SECONDS = 5.0
+#: A flood that is over sooner may have been a large burst, and is no outage.
+FLOOD_OUTAGE_SECONDS = 2.0
+#: More audio than any server's burst holds. Decoding a flood without end would take a whole core.
+LONGEST_FLOOD_SECONDS = 360.0
+#: A loop may be one connection's own, so another is tried after this long.
+LONGEST_LOOPING_SECONDS = 30.0
 PREROLL_IS_PLAYING = "the stream is playing an advert for new listeners"
 _NO_SAMPLES = np.zeros(0, np.float32)
 
@@ -72,6 +79,9 @@ class Feed:
         self._hearer = hearer
         self._recorder = recorder
         self._clock = AirClock()
+        self._loops = Loops()
+        self._looping_seconds = 0.0
+        self._has_left_out = self._has_told_of_flood = False
         self._conditioner = Conditioner()
         self._originals: list[tuple[float, Original]] = []
         self._retired: list[InputContainer] = []
@@ -101,6 +111,7 @@ class Feed:
 
     def begin(self, pacing: Pacing) -> None:
         self._clock.begin(pacing)
+        self._looping_seconds, self._has_told_of_flood = 0.0, False
         self.progress_time = time.monotonic()
         self._added_before, self.unwatched_seconds = self.added_seconds, 0.0
 
@@ -158,8 +169,8 @@ class Feed:
             arrival = self.arrival - self._pending_seconds
             self._pass_on(self._clock.observe(arrival, self.unwatched_seconds))
             if self._label.role is Role.PREROLL and not self._clock.is_holding:
-                self._is_up = False
-                self._hearer.note_outage(PREROLL_IS_PLAYING)
+                self._go_down(PREROLL_IS_PLAYING)
+            self._require_live()
 
     def skip(self, seconds: float) -> None:
         self._flush()
@@ -171,8 +182,7 @@ class Feed:
 
     def interrupt(self, reason: str) -> None:
         self.break_off()
-        self._is_up = False
-        self._hearer.note_outage(reason)
+        self._go_down(reason)
 
     def end(self) -> None:
         try:
@@ -212,6 +222,29 @@ class Feed:
         if self.stop.is_set():
             raise Stopped
 
+    def _go_down(self, reason: str) -> None:
+        self._is_up = False
+        self._hearer.note_outage(reason)
+
+    def _require_live(self) -> None:
+        if self._looping_seconds > LONGEST_LOOPING_SECONDS:
+            raise SourceError(self._loop_reason)
+        if self._clock.flood_seconds > LONGEST_FLOOD_SECONDS:
+            raise FloodError
+        since = self._clock.flooded_since
+        if since is None:
+            self._has_told_of_flood = False
+        elif not (self._clock.is_holding or self._has_told_of_flood) and (
+            self.arrival - since >= FLOOD_OUTAGE_SECONDS
+        ):
+            self._has_told_of_flood = True
+            self._go_down(str(FloodError()))
+
+    @property
+    def _loop_reason(self) -> str:
+        seconds = f"{self._loops.seconds:.{int(self._loops.seconds < 3)}f}"
+        return f"the stream is stuck in a loop: it repeats the same {seconds} s of audio"
+
     def _expire_role(self) -> None:
         if self.added_seconds >= self._role_until:
             self.label(Label(self._label.title))
@@ -249,7 +282,14 @@ class Feed:
         self._pass_on(blocks + self._clock.finish())
 
     def _pass_on(self, blocks: list[Stretch]) -> None:
-        for block in blocks:
+        is_checked = self._clock.pacing.must_be_live
+        looping = self._loops.judge(blocks) if is_checked else [False] * len(blocks)
+        for block, is_loop in zip(blocks, looping, strict=True):
+            if is_loop:
+                self._leave_out(block)
+                continue
+            block.resumed |= self._has_left_out
+            self._has_left_out, self._looping_seconds = False, 0.0
             early = block.air_time + block.seconds - time.time() - EARLINESS_SECONDS
             if early > 0:
                 self.wait(early)
@@ -263,3 +303,9 @@ class Feed:
             self.progress_time = time.monotonic()
         while self._retired and not (self._clock.is_holding or self._originals):
             self._retired.pop().close()
+
+    def _leave_out(self, looping: Stretch) -> None:
+        if not self._looping_seconds:
+            self._go_down(self._loop_reason)
+        self._has_left_out = True
+        self._looping_seconds += looping.seconds

@@ -43,6 +43,8 @@ _ADVICE = {
     "cannot reach": "Check the host and the port, and whether this machine needs a proxy.",
     "no such file": "Check the path. An address on the web starts with http:// or https://.",
     "sound card": Message(OnCommandLine("`airtally devices` lists the sound cards.")),
+    "faster than real time|stuck in a loop": "The station's encoder has probably lost its server. "
+    "Try again later, or ask the station.",
     "advert": "Try again: if no live audio ever follows, the station is off the air.",
     "has ended|no new segment": "The broadcast is over, or its encoder has stopped.",
     "not audio|no audio that|codec": "Streams may be MP3, AAC, Vorbis, Opus, FLAC or WAV.",

@@ -9,12 +9,11 @@ from collections.abc import Sequence
 
 from av import Packet
 
-from ingest.listening.stretch import Stretch
+from ingest.listening.stretch import CODED, Stretch
 
 #: Packets that identify the place where the previous connection broke off.
 LANDMARK_PACKETS = 3
 SHORTEST_INTRO_SECONDS = 1.0
-_CODED = (bytes, Packet)
 
 
 class Landmarks:
@@ -27,7 +26,7 @@ class Landmarks:
 
     def note(self, dated: Stretch) -> None:
         for offset, original in dated.originals[-LANDMARK_PACKETS - 1 :]:
-            if isinstance(original, _CODED):
+            if isinstance(original, CODED):
                 self._last_packets.append((self._dated_seconds + offset, original))
         self._dated_seconds += dated.seconds
 
@@ -82,7 +81,7 @@ def _checksums(held: list[Stretch]) -> tuple[list[float], array[int]]:
     starts, sums, position = [], array("L"), 0.0
     for stretch in held:
         for offset, original in stretch.originals:
-            if isinstance(original, _CODED):
+            if isinstance(original, CODED):
                 starts.append(position + offset)
                 sums.append(zlib.crc32(original))
         position += stretch.seconds

@@ -23,6 +23,8 @@ class Pcm(NamedTuple):
 
 #: Audio as it was received. Bytes are an MP3 frame, and None marks a change of format.
 Original = Packet | bytes | Pcm | None
+#: The originals that are an encoder's packets.
+CODED = (bytes, Packet)
 
 
 @dataclass(slots=True)

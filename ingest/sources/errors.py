@@ -22,6 +22,13 @@ class NotLiveError(SourceError):
         super().__init__("got a recording, such as an advert, in place of the live stream")
 
 
+class FloodError(SourceError):
+    """A server goes on sending audio faster than it can have aired."""
+
+    def __init__(self) -> None:
+        super().__init__("audio comes faster than real time, as a fallback file does")
+
+
 class NoReplyError(SourceError):
     """The server closed the connection before it had answered."""
 

@@ -18,7 +18,7 @@ from ingest.audio.mp3.frames import Frames
 
 #: Arrivals this far from the expected time are jitter or drift, and cause no gap.
 TOLERANCE_SECONDS = 1.0
-#: A source that runs further ahead than this is not live and is slowed down.
+#: No more audio than this is held until it can be dated.
 LONGEST_BURST_SECONDS = 90.0
 #: A marked advert break whose end is never marked is over after this long.
 LONGEST_BREAK_SECONDS = 600.0
@@ -56,6 +56,11 @@ class Pacing:
     may_have_preroll: bool = False
     #: The air times of the opening burst, where the arrivals will not show it.
     burst: tuple[float, float] | None = None
+
+    @property
+    def must_be_live(self) -> bool:
+        """Audio that cannot be on air now is a fault. A file or a pipe is taken as it comes."""
+        return not (self.lossless or self.gaps_are_overflows or self.recording_from is not None)
 
 
 class Role(Enum):

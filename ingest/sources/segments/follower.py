@@ -6,9 +6,10 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
-from ingest.sources.errors import SourceError
+from ingest.sources.errors import FloodError, SourceError
 from ingest.sources.http.client import Client
 from ingest.sources.segments.downloader import Downloader
+from ingest.sources.segments.lead import Lead
 from ingest.sources.segments.live_edge import LiveEdge
 from ingest.sources.segments.segment_player import MAX_MISSING_IN_A_ROW, Download, SegmentPlayer
 from ingest.sources.segments.window import MediaSegment, Publication, Window
@@ -28,6 +29,7 @@ class SegmentFollower:
     """Follows one station, and remembers over reconnects which segments it has had."""
 
     _player: SegmentPlayer
+    _lead: Lead
 
     def __init__(self, sink: Sink, client: Client) -> None:
         self._sink = sink
@@ -67,6 +69,10 @@ class SegmentFollower:
         try:
             for window, fresh in self._news(publication):
                 self._take(window, fresh)
+        except FloodError:
+            # The next connection must see the window keep time before it believes any of it.
+            self._had.clear()
+            raise
         finally:
             self._release(now=True)
             self._held.clear()
@@ -74,6 +80,7 @@ class SegmentFollower:
     def _start(self, publication: Publication) -> None:
         self._player = SegmentPlayer(self._sink, self._encoding, publication.name.split()[0])
         self._downloader.forget()
+        self._lead = Lead()
         self._has_begun, self._opening = False, None
 
     def _news(self, publication: Publication) -> Iterator[tuple[Window, list[MediaSegment]]]:
@@ -132,6 +139,7 @@ class SegmentFollower:
         downloads = [self._count(segment) for segment in fresh]
         if self._last is None:
             return
+        self._lead.observe(window.answered, self._position, window.typical_seconds)
         self._edge.observe(window.asked, window.answered, self._position, window.typical_seconds)
         if not fresh:
             return
@@ -205,6 +213,8 @@ class SegmentFollower:
 
     def _release(self, *, now: bool) -> None:
         """Play the held segments if their air time is known, or with `now` if it can be guessed."""
+        if self._lead.is_in_doubt:
+            return
         offset = self._stated_offset
         if offset is None and self._held:
             if now and self._edge.is_in_doubt:

@@ -85,13 +85,44 @@ def test_a_lossless_source_keeps_all_of_a_second_burst():
     assert (len(blocks), count_gaps(blocks)) == (150, 0)
 
 
-def test_a_server_at_twice_real_time_is_not_held_for_ever():
+@pytest.mark.parametrize("speed", [1.3, 2, 1000])
+def test_a_server_that_is_always_faster_than_real_time_is_never_heard(speed):
+    assert receive((t, t / speed) for t in steps(0, 200)) == []
+
+
+@pytest.mark.parametrize(("speed", "seconds"), [(2, 40), (10, 40), (1000, 8), (1000, 300)])
+def test_a_flood_in_mid_stream_is_dropped_and_live_audio_then_has_its_true_time(speed, seconds):
+    back = 20 + seconds / speed
+    flood = [(-1000, 20 + (t + STEP) / speed) for t in steps(0, seconds)]
+    before, after = ([(t, t + STEP) for t in steps(*span)] for span in [(0, 20), (back, 60)])
+    blocks = receive(before + flood + after)
+    live = [block for block in blocks if block.samples[0] >= 0]
+    # Until it has gained a second, it cannot be told from jitter.
+    assert (len(blocks) - len(live)) * STEP <= 2 + 1e-6
+    assert worst_error(live) < 0.05
+    assert len(live) >= len(before + after) - 2
+
+
+def test_a_burst_too_long_to_hold_is_dropped_and_what_follows_has_its_true_time():
+    blocks = receive((t, max(t + STEP, 200 + t / 1000)) for t in steps(0, 230))
+    assert worst_error(blocks) < 0.05
+    assert blocks[0].air_time == pytest.approx(200, abs=1)
+
+
+def test_catching_up_for_longer_than_audio_is_held_loses_nothing():
+    blocks = receive((t, max(t + STEP, (t > 20) * (28 + (t - 20) / 1.2))) for t in steps(0, 120))
+    assert worst_error(blocks) < 0.2
+    assert (len(blocks), count_gaps(blocks)) == (300, 0)
+
+
+def test_catching_up_some_time_after_a_stall_is_no_flood():
     clock = AirClock()
     clock.begin(LIVE)
-    for arrival in steps(0, 40) / 2:
+    for t in steps(0, 60):
         clock.add(Stretch(np.zeros(2205)))
-        clock.observe(arrival)
-    assert not clock.is_holding
+        clock.observe(max(t + STEP, (t > 20) * min(t + 8, 40)))
+        assert clock.flooded_since is None
+    assert clock.heard_until == pytest.approx(60, abs=0.1)
 
 
 @given(st.lists(st.floats(-3, 8) | st.just(STEP) | st.none(), max_size=80), st.booleans())
@@ -130,6 +161,16 @@ def connect(clock, reads):
 #: A burst of 4 s, and then 4 s more as they air.
 OPENING = [(0, 4, 4, 0)]
 SETTLED = [*OPENING, *((t, t + STEP, t + STEP, 0.2) for t in steps(4, 8))]
+
+
+def test_after_a_flood_the_next_burst_is_not_believed():
+    clock = AirClock()
+    connect(clock, [*SETTLED, (100, 160, 8.5, 0)])
+    dated = connect(
+        clock, [(200, 230, 20, 0), *((t, t + STEP, t + STEP, 0) for t in steps(20, 24))]
+    )
+    assert worst_error(dated) < 0.01
+    assert sum(block.seconds for block in dated) == pytest.approx(4, abs=0.01)
 
 
 @pytest.mark.parametrize(

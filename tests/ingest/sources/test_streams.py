@@ -10,7 +10,7 @@ import pytest
 
 from ingest.chunks.chunk import Kind
 from tests.support import wait_until
-from tests.support.listening import RAMP, Ramp
+from tests.support.listening import RAMP
 from tests.support.radio import ENCODINGS, Programme, RadioServer
 
 
@@ -111,20 +111,6 @@ def test_a_file_whose_download_broke_off_carries_on_where_it_was(radio, listen):
     listening = listen(radio.route("/show.mp3", break_off_once))
     wait_until(lambda: len(listening.reasons) >= 2)
     assert listening.stop().heard_seconds == pytest.approx(4, abs=0.3)
-
-
-def test_a_server_far_faster_than_real_time_is_held_up(radio, listen):
-    data = Ramp(20).programme("mp3", 8000).data
-
-    def flood(request):
-        request.send_head()
-        while True:
-            request.send(data)
-
-    listening = listen(radio.route("/flood", flood)).hear(91).stop()
-    assert listening.heard_seconds < 120
-    assert listening.listener.feed.received_bytes < 3_000_000
-    assert listening.gaps == []
 
 
 class Tape:
