@@ -19,12 +19,12 @@ _PER = {
     "flight": "flight|total|in all|gesamt|insgesamt|au total|en total",
 }
 _COUNT = re.compile(r"([0-9]+(?:[.,][0-9]+)?(?:e\+?[0-9]{1,2})?) ?(?:[x×]|spots?|mal)?(?: ?(.+))?")
-_FREE = re.compile(
-    r"(?:[$€£]?0(?:[.,]00?)? ?[$€£]? ?)?\(?"
-    r"(?:n[./]? ?c|no (?:charge|cost)|bonus(?: spots?)?|free(?: spots?| of charge)?|f\.?o\.?c|comp"
-    r"|complimentary|added value|value[- ]add(?:ed)?|make[- ]?good|gratis|kostenlos|kostenfrei"
-    r"|freispots?|gratuit|offert|gracieux|bonificad[oa]|sin cargo)\.?\)?"
+_FREE_WORD = (
+    r"(?:n[./]? ?c|no (?:charge|chg|cost)|bonus|free(?: of charge)?|f\.?o\.?c|comp(?:limentary)?"
+    r"|added value|value[- ]add(?:ed)?|make[- ]?good|gratis|kostenlos|kostenfrei|freispots?"
+    r"|gratuit|offert|gracieux|bonificad[oa]|sin cargo)(?: spots?)?"
 )
+_FREE = re.compile(rf"(?:[$€£]?0(?:[.,]00?)? ?[$€£]?)?(?:[ (/-]*{_FREE_WORD}[.)]*){{1,2}}")
 _CURRENCY = re.compile(r"(?:[a-z]{1,2})?[$€£¥₽₹]|\b[a-z]{3}\b|(?<=\d)[a-z]{3}$|^[a-z]{3}(?=\d)")
 _CODES = "usd eur gbp chf cad aud nzd mxn ars clp cop brl sek nok dkk pln czk huf rub jpy inr zar"
 
@@ -85,6 +85,8 @@ def read_price(text: str) -> tuple[Decimal, str]:
         return Decimal(0), ""
     currency = find_currency(text)
     number = re.sub(r"[ '’]|[.,]-+$", "", plain.replace(currency.casefold(), "", 1))
+    if currency and number == "-":  # Nothing, in Excel's format for accounts.
+        return Decimal(0), currency
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", number):
         if not currency or ("." in number and currency != "€" and currency != "EUR"):
             raise ScheduleError(f"in the price {text!r} the mark could part thousands or cents")

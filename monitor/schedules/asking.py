@@ -93,7 +93,7 @@ def ask_meaning(
     """For a cell's text that cannot be read, or that names nothing known."""
     if field not in _EXAMPLES:
         return Message()
-    prefix, example = f"{field}:{written}=", _EXAMPLES[field]
+    prefix, example = f"{field}:{' '.join(written.split())}=", _EXAMPLES[field]
     return ask(text, "meaning", labels, prefix=prefix, others=(), example=example, **more)
 
 

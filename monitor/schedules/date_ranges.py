@@ -17,7 +17,7 @@ _WEEK_OF = re.compile(
     r"(?:w/?[co]|w/e|wk\.?|week|woche|semaine|semana)"
     r"(?: (?:of|commencing|beginning|starting|ending|ab|vom|du|del))?:? ?(.+)"
 )
-_WEEK_ENDING = re.compile(r"w/e|(?:wk\.?|week) ending")
+WEEK_ENDING = re.compile(r"w/e|(?:wk\.?|week) ending")
 _NUMBERED_WEEK = re.compile(
     r"(?:(\d{4})[- /]?)?(?:w|kw|cw|wk|week|woche|semaine|semana)\.? ?(\d\d?)(?:[ /.-](\d{4}))?"
 )
@@ -56,7 +56,7 @@ def read_days(text: str, calendar: Calendar) -> tuple[date, date]:
     texts = date_texts(text) or (text,)
     last = read_date(texts[-1], calendar)
     if len(texts) == 1:
-        if _WEEK_ENDING.match(fold(text)):
+        if WEEK_ENDING.match(fold(text)):
             return week_from(last - timedelta(6))
         return week_from(last) if _WEEK_OF.fullmatch(fold(text)) else (last, last)
     first = read_date(texts[0], replace(calendar, near=last) if has_year(texts[1]) else calendar)

@@ -9,12 +9,13 @@ from datetime import date, timedelta
 
 from monitor.schedules.amounts import read_count
 from monitor.schedules.cells import Cells
-from monitor.schedules.date_ranges import names_days, read_days, week_from
+from monitor.schedules.date_ranges import WEEK_ENDING, names_days, read_days, week_from
 from monitor.schedules.dates import Calendar, in_words, read_date
 from monitor.schedules.dayparts import Conventions, Daypart
 from monitor.schedules.orders import ScheduleError
 from monitor.schedules.timing import has_time
 from monitor.schedules.weekdays import EVERY_DAY, read_weekdays, weekdays_in_words
+from monitor.sheets.pages import fold
 
 MAX_FLIGHT_DAYS = 731
 
@@ -59,7 +60,10 @@ def read_flight(cells: Cells, timing: Daypart, conventions: Conventions) -> Flig
         if named and not days[0] <= named[0][0] <= days[1]:
             raise cells.error("date", f"{cells.text('date')!r} and the time are different days")
         named.append(days)
-    if week := cells.read("week", _read_week, calendar):
+    headings = (cells.columns.heading(column) for column in cells.columns.fields.get("week", ()))
+    if week := cells.read(
+        "week", _read_week, calendar, any(map(WEEK_ENDING.match, map(fold, headings)))
+    ):
         named.append(week)
     if end and not start and named:
         start = named.pop()[0]
@@ -100,9 +104,9 @@ def _last_of_weeks(cells: Cells, start: date, end: date | None, weeks: int) -> d
     return end
 
 
-def _read_week(text: str, calendar: Calendar) -> tuple[date, date]:
+def _read_week(text: str, calendar: Calendar, is_its_end: bool) -> tuple[date, date]:
     first, last = read_days(f"week {text}" if re.fullmatch(r"\d\d?", text) else text, calendar)
-    return week_from(first) if first == last else (first, last)
+    return week_from(first - timedelta(6 * is_its_end)) if first == last else (first, last)
 
 
 def _read_exceptions(text: str, conventions: Conventions) -> tuple[set[int], set[date]]:

@@ -6,11 +6,12 @@ import re
 from collections.abc import Collection, Sequence
 from datetime import date
 
-from monitor.schedules.date_ranges import names_days
+from monitor.schedules.date_ranges import date_texts, names_days
 from monitor.schedules.dates import month_number
 from monitor.schedules.weekdays import named_weekday, possible_weekdays
 from monitor.sheets.pages import Record, fold
 
+_COUNTED_WEEK = re.compile(r"(?:w|wk|week|kw|woche|semaine|semana)\.? ?#?\d\d?(?:[ :(]+(.+?)\)?)?")
 _DAY_NUMBER = re.compile(r"(?:([a-z]+)\.? ?)?(\d\d?)\.?")
 
 
@@ -29,6 +30,12 @@ def dated_columns(rows: Sequence[Record], free: Collection[int]) -> dict[int, st
         weekday = next((fold(t) for t in texts if named_weekday(fold(t).rstrip("."))), "")
         if number and column in months:
             found[column] = f"{weekday} {number[2]} {months[column]}".strip()
+            continue
+        # In "Week 1" over "12/14" it is the date that says when.
+        counted = [week for text in texts if (week := _COUNTED_WEEK.fullmatch(fold(text)))]
+        beside = [week[1] for week in counted if week[1]] + texts
+        if counted and (first := next(filter(date_texts, beside), None)):
+            found[column] = f"week of {first}" if date_texts(first) == (first,) else first
             continue
         dated = next(filter(names_days, texts), None)
         # A date in a title row above an unknown heading does not make that column a day.

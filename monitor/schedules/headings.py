@@ -36,7 +36,7 @@ _HEADINGS = {
     " stop date, enddatum, datum bis, letzter tag, kampagnenende | date de fin, date fin, au,"
     " dernier jour, fecha de fin, fecha fin, fecha final, ultimo dia",
     "week": "week, week of, wk of, week commencing, week starting, week beginning, w c, woche,"
-    " kw, kalenderwoche | semaine, semaine du, semana, semana del",
+    " week ending, w e, kw, kalenderwoche | semaine, semaine du, semana, semana del",
     "weeks": "weeks, wks, no of weeks, number of weeks, of weeks, total weeks, wochen, anzahl"
     " wochen | semaines, nombre de semaines, semanas",
     "days": "days, day, days of week, days of the week, day of week, dow, weekdays, weekday,"

@@ -166,7 +166,12 @@ def _from_grid(
         if mark is None and "day" in counts:
             found = [Lot((day,), counts["day"]) for day in days]
         elif mark is None and (first < last) != ("week" in counts):
-            raise cells.error_at(column, "a tick does not say how many spots: write their number")
+            field, per = ("per_week", "week") if first < last else ("per_day", "day")
+            raise cells.error_at(
+                column,
+                "a tick does not say how many spots: write their number",
+                ask_fill(f"How many spots a {per} does a tick stand for?", field, {"1": "One"}),
+            )
         else:
             found = [Lot(days, counts.get("week", 1) if mark is None else mark)]
         lots += found

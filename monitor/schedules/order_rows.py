@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 
-from ingest.wording import Message
+from ingest.wording import Given, Message
 from monitor.schedules.amounts import find_currency, read_length, read_price
 from monitor.schedules.asking import ABOVE, ask_fill, field_word
 from monitor.schedules.cells import Cells
@@ -51,8 +51,8 @@ class OrderRows:
         #: For each name that an empty cell repeats, the last that was written.
         self._above = {field: tuple[str, ...]() for field in NOUNS if fills.get(field) == ABOVE}
         self._fills = {field: value for field, value in fills.items() if field not in self._above}
-        self._week_start = min(read_weekdays(form.week_start)) if form.week_start else None
-        self.grid = read_grid(columns, conventions, form.grid, remarks)
+        self._week_start = _read_week_start(form.week_start) if form.week_start else None
+        self.grid = read_grid(columns, conventions, form, remarks)
         dates = (text for c in columns.fields.get("date", ()) for text in columns.values(c))
         self._times_in_dates = any(has_time(t) and not re.search("0:00(:00)?$", t) for t in dates)
 
@@ -177,6 +177,13 @@ class OrderRows:
 
     def _note(self, cells: Cells, note: str) -> None:
         self._remarks.notes.append(Message(f"line {cells.record.line}: ", note))
+
+
+def _read_week_start(text: str) -> int:
+    try:
+        return min(read_weekdays(text))
+    except ScheduleError:
+        raise ScheduleError(Given("week_start"), " must be a day, such as Monday") from None
 
 
 def _read_price(cells: Cells, field: str) -> tuple[Decimal, str] | None:

@@ -19,7 +19,7 @@ HOUR, DAY = 3600, 86_400
 DEFAULT_TOLERANCE_SECONDS = 300.0
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MAX_TOLERANCE_MINUTES = 720
-GRIDS = ("days", "weeks", "weeks-ending")
+GRIDS = ("days", "weeks", "weeks-ending", "months")
 #: What messages call the fields that name something.
 NOUNS: dict[str, Part] = {"station": "station", "reference": OnCommandLine("reference", "advert")}
 _PROBLEMS_SHOWN = 10

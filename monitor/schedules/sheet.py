@@ -199,6 +199,7 @@ def _columns_in_words(columns: Columns, grid: Mapping[int, tuple[date, date]]) -
     if grid:
         first, last = min(grid.values())[0], max(grid.values())[1]
         kind = "day" if all(start == end for start, end in grid.values()) else "week"
+        kind = "month" if any((end - start).days > 26 for start, end in grid.values()) else kind
         count = "1 column counts" if len(grid) == 1 else f"{len(grid)} columns count"
         yield f"{count} spots by {kind}, {in_words(first)} to {in_words(last)}."
 

@@ -6,33 +6,42 @@ that aired them all.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 
 from ingest.wording import Given, Message
+from monitor.schedules.asking import ask_meaning
 from monitor.schedules.cells import Cells
 from monitor.schedules.columns import Columns
-from monitor.schedules.date_ranges import read_days
-from monitor.schedules.dates import in_words
+from monitor.schedules.date_ranges import read_days, week_from
+from monitor.schedules.dates import in_words, read_date
 from monitor.schedules.dayparts import Conventions, read_daypart
-from monitor.schedules.orders import Order, Remarks, ScheduleError
+from monitor.schedules.headings import meanings_of
+from monitor.schedules.orders import Order, Remarks, ScheduleError, ScheduleFormat
 from monitor.schedules.weekdays import NAMES, read_weekdays
+from monitor.sheets.pages import fold
 from monitor.sheets.questions import ask
 
 #: The first and the last day of each dated column.
 Grid = dict[int, tuple[date, date]]
 _MONDAY, _FRIDAY = 0, 4
 _WEEK = timedelta(7)
+_NUMBERED = re.compile(r"(?:w|wk|week|woche|semaine|semana)\.? ?(\d\d?)")
+#: So many spots in one row are more often a week's than a day's.
+_A_WEEKS_SPOTS = 10
 
 
-def read_grid(columns: Columns, conventions: Conventions, told: str, remarks: Remarks) -> Grid:
-    """In order of date. `told` is what the user says that a plain date stands for."""
-    header = Cells(columns, {}, columns.table.header)
-    grid: Grid = {}
+def read_grid(
+    columns: Columns, conventions: Conventions, form: ScheduleFormat, remarks: Remarks
+) -> Grid:
+    """In order of date."""
+    header, told = Cells(columns, {}, columns.table.header), form.grid
+    grid = _weeks_of_the_flight(columns, conventions, form)
     for column, text in columns.dated.items():
         try:
-            grid[column] = read_days(text, conventions.calendar)
+            grid[column] = grid.get(column) or read_days(text, conventions.calendar)
         except ScheduleError as error:
             raise header.error_at(column, error.message) from None
     if len(set(grid.values())) < len(grid):
@@ -47,7 +56,31 @@ def read_grid(columns: Columns, conventions: Conventions, told: str, remarks: Re
             grid[column] = first, min([first + _WEEK, *firsts[at + 1 : at + 2]]) - timedelta(1)
         elif first == last and told == "weeks-ending":
             grid[column] = max([last - _WEEK, *firsts[:at][-1:]]) + timedelta(1), last
+        elif first == last and told == "months":
+            grid[column] = (
+                first,
+                (first.replace(day=1) + timedelta(31)).replace(day=1) - timedelta(1),
+            )
     return grid
+
+
+def _weeks_of_the_flight(columns: Columns, conventions: Conventions, form: ScheduleFormat) -> Grid:
+    """Weeks that count from 1 are more often the campaign's than the year's."""
+    found = ((column, _NUMBERED.fullmatch(fold(text))) for column, text in columns.dated.items())
+    numbers = {column: int(number[1]) for column, number in found if number}
+    if not numbers or numbers[min(numbers)] != 1:
+        return {}
+    heading = columns.dated[min(numbers)]
+    cause = f"{heading!r} could be the first week of the campaign or of the year: give "
+    advice = Given("meaning", f"week:{heading}=YYYY-MM-DD")
+    asked = ask_meaning(f"On which day does “{heading}” begin?", "week", heading)
+    if not (told := meanings_of(form.meanings)["week"].get(fold(heading))):
+        raise ScheduleError(cause, advice, asked)
+    try:
+        first = read_date(told, conventions.calendar)
+    except ScheduleError as error:
+        raise ScheduleError(error.message, asked) from None
+    return {column: week_from(first + _WEEK * (number - 1)) for column, number in numbers.items()}
 
 
 def _days_or_weeks(grid: Grid, has_weekdays: bool, remarks: Remarks) -> str:
@@ -57,6 +90,13 @@ def _days_or_weeks(grid: Grid, has_weekdays: bool, remarks: Remarks) -> str:
         if day.weekday() != _MONDAY and not has_weekdays:
             return "days"
         taken = "weeks" if has_weekdays else "days"
+    elif all(first == last and first.day == 1 for first, last in grid.values()):
+        labels = {"months": "A month each", "days": f"One day each, such as {in_words(day)} alone"}
+        raise ScheduleError(
+            "the dates above the columns are the firsts of months, and could stand for those days ",
+            *("or for their months: give ", Given("grid", "days"), " or ", Given("grid", "months")),
+            ask("Do the dated columns stand for months or for days?", "grid", labels),
+        )
     elif not any(map(_are_weeks_apart, (firsts, firsts[1:], firsts[:-1]))):
         return "days"
     elif has_weekdays or any(first < last for first, last in grid.values()):
@@ -105,11 +145,18 @@ def _names_several_days(columns: Columns, conventions: Conventions) -> bool:
     return False
 
 
+def _column_of_dates(columns: Columns) -> int | None:
+    """A first day that nothing ends is a plain date too."""
+    is_ended = columns.fields.keys() & {"end_date", "weeks", "week"}
+    found = columns.fields.get("date") or (not is_ended and columns.fields.get("start_date"))
+    return found[0] if found else None
+
+
 def ask_if_weeks(columns: Columns, assumed: str = "") -> Message:
     """About the column of dates, if there is one."""
-    if "date" not in columns.fields:
+    if (column := _column_of_dates(columns)) is None:
         return Message()
-    name = columns.name(columns.fields["date"][0])
+    name = columns.name(column)
     labels = {f"week={name}": "The week that begins on it", f"date={name}": "That day alone"}
     question = f"What does a date under “{name}” stand for?"
     return ask(question, "column", labels, about=name, assumed=labels.get(f"{assumed}={name}", ""))
@@ -119,7 +166,7 @@ def doubt_weekly_rows(
     columns: Columns, conventions: Conventions, orders: Sequence[Order], remarks: Remarks
 ) -> None:
     """A list whose rows are a week apart may be a weekly grid on its side."""
-    (column,) = columns.fields.get("date", [None])
+    column = _column_of_dates(columns)
     lots = [lot for order in orders for lot in order.lots]
     if column is None or column in columns.named or any(len(lot.days) > 1 for lot in lots):
         return
@@ -137,6 +184,7 @@ def doubt_weekly_rows(
             *("their weeks: give ", Given("column", f"date={name}"), " or ", as_weeks),
             ask_if_weeks(columns),
         )
-    if has_weekdays or (len(days) > 2 and any(lot.count > 1 for lot in lots)):
+    most = max(lot.count for lot in lots)
+    if has_weekdays or (len(days) > 2 and most > 1) or (len(days) > 1 and most >= _A_WEEKS_SPOTS):
         note = f"each date under {name!r} is read as that {weekday} alone; if it is a week, give "
         remarks.notes.append(Message(note, as_weeks, ask_if_weeks(columns, "date")))

@@ -79,7 +79,7 @@ def read_tables(
 
 
 def ask_tabs(names: Iterable[str]) -> Message:
-    return ask("Which tabs count?", "sheet", {name: name for name in names}, several=True)
+    return ask("Which tabs count?", "sheet", {name.strip(): name for name in names}, several=True)
 
 
 def _read_pages(

@@ -91,6 +91,25 @@ def booked(plan):
             [("weeks or for days", "begins on")],
             "5 from 14 to 20",
         ),
+        (f"{NAMES},time,Wk 1,Wk 2|,,,12/14/2026,12/21/2026|fm,ad,ROS,2,1", [], "1 from 21 to 27"),
+        (f"{NAMES},time,Wk 1 (12/14/26),Wk 2 (12/21/26)|fm,ad,ROS,2,1", [], "1 from 21 to 27"),
+        (f"{NAMES},time,Wk 1,Wk 2|fm,ad,ROS,2,1", [("“Wk 1”", "2026-12-14")], "1 from 21 to 27"),
+        (f"{NAMES},week ending,time,spots|fm,ad,12/20/2026,ROS,5", [], "from 14 to 20"),
+        (
+            f"{NAMES},time,2026-11-01,2026-12-01|fm,ad,ROS,2,1",
+            [("months", "A month")],
+            "1 from 1 to 31",
+        ),
+        (
+            f"{NAMES},time,12/14/2026,12/21/2026|fm,ad,4p-7p,x,x",
+            [("weeks or for days", "begins on"), ("a tick", "3")],
+            "3 from 14 to 20; 3 from 21 to 27",
+        ),
+        (
+            f"{NAMES},start date,time,spots|fm,ad,12/14/2026,ROS,10|fm,ad,12/21/2026,ROS,10",
+            [("a date under", "The week")],
+            "10 spots in all from 21 to 27",
+        ),
         (f"{NAMES},time,W/E 12/20/2026,W/E 12/27/2026|fm,ad,4p-7p,2,1", [], "2 from 14 to 20"),
         (f"{NAMES},time,Wk of 12/14/2026,12/21/2026|fm,ad,4p-7p,2,1", [], "1 from 21 to 27"),
         (
@@ -215,6 +234,7 @@ def test_rows_beyond_those_shown_ask_too_and_a_bad_answer_is_asked_again(tmp_pat
     ("rows", "rates"),
     [
         (["fm,$100", "fm,Bonus", "fm,n.c.", "fm,$0 (bonus)", "fm,50"], "$100 $0 $0 $0 $50"),
+        (["fm,$5", "fm,$ -", "fm,N/C (bonus)", "fm,NO CHG"], "$5 $0 $0 $0"),
         (["fm,€5", "wxyz,EUR 6", "wxyz,gratis"], "EUR5 EUR6 EUR0"),
         (["fm,€5", "wxyz,£6", "wxyz,Free", "fm,$0"], "€5 £6 £0 €0"),
         (["fm,$5", "wxyz,CAD 6", "wxyz,$7"], "$5 CAD6 CAD7"),
