@@ -41,6 +41,8 @@ class Spot(NamedTuple):
     advertiser: str
     #: The day on which it aired, or else the last on which it could.
     day: date
+    #: One of `OUTCOMES`, or "extra".
+    fate: str
     finding: Finding
 
 
@@ -84,14 +86,22 @@ class Campaign:
             sum(line.outcomes.total() for line in lines if line.booking.order.rate is None),
         )
 
-    def tallies(self, by: str) -> dict[Any, Tally]:
-        """For each "station", "advertiser" or "day" that has bookings; the most failures first."""
+    def tallies(self, by: str) -> dict[str, Tally]:
+        """For each "station" or "advertiser" that has bookings; the most failures first."""
         groups = defaultdict(list)
         for spot in self.spots:
             if spot.finding.booking:
                 groups[getattr(spot, by)].append(spot)
         found = [(name, self.tally(groups[name])) for name in sorted(groups)]
         return dict(sorted(found, key=lambda each: -each[1].spots[FAILED]))
+
+    def days(self) -> dict[date, Counter[str]]:
+        """The booked spots of each, by their outcome."""
+        found: dict[date, Counter[str]] = defaultdict(Counter)
+        for spot in self.spots:
+            if spot.finding.booking:
+                found[spot.day][spot.fate] += 1
+        return dict(sorted(found.items()))
 
     def chosen(self, verdicts: Collection[str], day: date | None) -> list[Spot]:
         return [
@@ -102,7 +112,7 @@ class Campaign:
 
     def rows(self, spots: Iterable[Spot]) -> Iterator[dict[str, Any]]:
         """Those of the spots report, with the name of the booking's own clock."""
-        for station, _, _, finding in spots:
+        for station, *_, finding in spots:
             row = full_row(self.plan, station, finding, self.zone, self.evidences)
             booking = finding.booking
             yield row | {
@@ -124,12 +134,12 @@ def follow_campaign(
             if not advertisers or owner in wanted:
                 day = local_time(finding.play.start if finding.play else time_of(finding), zone)
                 name = "" if owner is None else names[owner]
-                spots.append(Spot(each.station, name, day.date(), finding))
+                fate = outcome(finding) if finding.booking else "extra"
+                spots.append(Spot(each.station, name, day.date(), fate, finding))
     evidences = read_evidence(log, (spot.finding for spot in spots))
 
     def urgency(spot: Spot) -> tuple[int, float]:
-        fate = outcome(spot.finding) if spot.finding.booking else "extra"
-        is_doubtful = fate == AIRED and evidence_of(spot.finding, evidences).is_doubtful
-        return _URGENCY.index("doubtful" if is_doubtful else fate), time_of(spot.finding)
+        is_doubtful = spot.fate == AIRED and evidence_of(spot.finding, evidences).is_doubtful
+        return _URGENCY.index("doubtful" if is_doubtful else spot.fate), time_of(spot.finding)
 
     return Campaign(plan, zone, sorted(spots, key=urgency), evidences)

@@ -130,7 +130,9 @@ def remove_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
         in_all=record(**_TALLY),
         advertisers=many(record(name=text(), **_TALLY), "The most failures first."),
         stations=many(record(name=text(), **_TALLY), "The most failures first."),
-        days=many(record(day=text(format="date"), **_TALLY), "In `timezone`, and in order."),
+        days=many(
+            record(day=text(format="date"), spots=_TALLY["spots"]), "In `timezone`, and in order."
+        ),
         counts=table(whole(), "The rows of the chosen day, or all, by verdict."),
         rows=many(
             record(**{name: {} for name in (*COLUMNS, "timezone", "hours", "windows")}),
@@ -159,7 +161,7 @@ async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
                 f"{by}s": [{"name": n or UNNAMED} | _tally(t) for n, t in found.tallies(by).items()]
                 for by in ("advertiser", "station")
             },
-            "days": [{"day": str(d)} | _tally(t) for d, t in sorted(found.tallies("day").items())],
+            "days": [{"day": str(d), "spots": _outcomes(n)} for d, n in found.days().items()],
             "counts": Counter(sort_of(spot.finding) for spot in found.chosen((), day)),
             "rows": list(found.rows(chosen[first : first + limit])),
             "notes": [worded(asked.request, note) for note in found.notes],
@@ -169,9 +171,13 @@ async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return await run_request(site, CampaignRequest, asked, follow, site.reporting)
 
 
+def _outcomes(spots: Counter[str]) -> dict[str, int]:
+    return {name: spots[name] for name in OUTCOMES}
+
+
 def _tally(tally: Tally) -> dict[str, Any]:
     return {
-        "spots": {name: tally.spots[name] for name in OUTCOMES},
+        "spots": _outcomes(tally.spots),
         "money": [
             dict(zip(Money._fields, [currency, *map(float, sums)], strict=True))
             for currency, *sums in tally.money

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
-from monitor.model.periods import Zone, local_time
+from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.spans import Span
 from monitor.reports.affidavit.content import (
     AIRED,
@@ -66,7 +66,7 @@ def particulars(affidavit: Affidavit) -> list[tuple[str, str]]:
         "Advertiser": advertiser_name(affidavit),
         "Campaign": ", ".join(filter(None, campaigns)),
         "Station": affidavit.station,
-        "Period": _days(affidavit.period, zone),
+        "Period": _period(affidavit.period, zone),
         "Times": str(zone or f"{local_time(affidavit.period[0], zone):%Z (UTC%z)}"),
         "Schedule": name if plan.schedule.is_kept else re.split(r"[/\\]", name)[-1],
         "Issued": f"{local_time(affidavit.issued, zone):%Y-%m-%d %H:%M}",
@@ -259,6 +259,14 @@ def _hours(booking: Booking) -> str:
     zone = booking.zone if offset is None else timezone(timedelta(seconds=offset))
     at = local_time(booking.time, zone)
     return clock_in_words(at.hour * 3600 + at.minute * 60 + at.second)
+
+
+def _period(span: Span, zone: Zone) -> str:
+    """A month that was cut in another zone is not these days whole."""
+    edges = [local_time(edge, zone) for edge in span]
+    if all(day_period(at.date(), zone).start == edge for at, edge in zip(edges, span, strict=True)):
+        return _days(span, zone)
+    return " to ".join(f"{at:%Y-%m-%d %H:%M}" for at in edges)
 
 
 def _days(span: Span, zone: Zone, lots: Sequence[Lot] = ()) -> str:

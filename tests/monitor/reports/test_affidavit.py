@@ -147,6 +147,9 @@ def test_free_spots_leave_one_currency_and_a_kept_name_keeps_its_slash(store, lo
     text = pdf_text([found])
     assert "Schedule Q4 / Bank" in text
     assert "Total 4 1 3 0 100.00 100.00" in text
+    assert f"Period {DAY} Times" in text
+    in_tokyo = AffidavitRequest(schedule="Q4 / Bank", day=str(DAY), timezone="Asia/Tokyo")
+    assert f"Period {DAY} 00:00 to {DAY} 15:00" in pdf_text(in_tokyo.affidavits(log, at("48:00")))
 
 
 def test_a_file_of_several_advertisers_says_so_and_each_can_be_chosen(store, log, tmp_path):
