@@ -30,6 +30,8 @@ CACHED_FRAMES = 12_500_000
 #: jingles: references of up to 65 s, the shortest first, as far as 3 hours.
 SWEPT_WHOLE_FRAMES = seconds_to_frames(12 * 3600)
 SWEPT_SPOT_FRAMES, SWEPT_SPOTS_FRAMES = seconds_to_frames(65), seconds_to_frames(3 * 3600)
+#: Two encodings of one recording differ in length by less than this.
+LENGTH_DOUBT_FRAMES = seconds_to_frames(0.5)
 
 _NO_ALIGNMENTS = np.zeros(0, np.int64)
 
@@ -139,8 +141,16 @@ class Index:
         best = best_alignments(np.concatenate(found), self._spans, known, most)
         return list(map(Hit._make, best.tolist()))
 
-    def holds(self, address: int) -> bool:
-        return address in self._lengths
+    def address_of(self, reference: Reference) -> int | None:
+        """Where its recording is now. Audio that is indexed again gets another address."""
+        if reference.address in self._lengths:
+            return reference.address
+        addresses, lengths = self._spans
+        alike = addresses[np.abs(lengths - reference.frames) <= LENGTH_DOUBT_FRAMES]
+        others = filter(None, map(self.reference, alike.tolist() if reference.recording else ()))
+        return next(
+            (each.address for each in others if each.recording == reference.recording), None
+        )
 
     def reference(self, address: int) -> Reference | None:
         """The reference at an address, or None if it has been removed."""

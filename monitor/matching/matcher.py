@@ -133,10 +133,9 @@ class Matcher:
         snapshot, recent_air = self._restored, self.recent_air
         if snapshot is None:
             return
-        words = [
-            self._index.words(state["reference"]["address"]) if with_words else None
-            for state in snapshot["tracks"]
-        ]
+        references = map(snapshots.reference_of, snapshot["tracks"])
+        addresses = [self._index.address_of(each) if with_words else None for each in references]
+        words = [None if address is None else self._index.words(address) for address in addresses]
         recent_air.renumber(snapshot["end"])
         if abs((recent_air.end_time or 0.0) - (snapshot["end_time"] or 0.0)) > frames_to_seconds(1):
             recent_air.clear()
@@ -157,6 +156,9 @@ class Matcher:
         self._restored = None
 
     def _take(self, chunk: Chunk) -> None:
+        # First, since it may ask the store, and after a failure the chunk comes again.
+        growing = (track for track in self._tracks if track.words is not None)
+        removed = [track for track in growing if self._index.address_of(track.reference) is None]
         recent_air = self.recent_air
         gap = recent_air.gap_before(chunk)
         if gap > seconds_to_frames(MAX_UNHEARD_SECONDS):
@@ -172,7 +174,7 @@ class Matcher:
         if self._confirmer is not None:
             self._confirmer.hear(chunk)
         for track in self._tracks:
-            if track.words is not None and not self._index.holds(track.reference.address):
+            if track in removed:
                 follow.retire(track, recent_air)
             follow.advance(track, recent_air, chunk, self._warp)
         self._taken = (chunk.session, chunk.sequence)

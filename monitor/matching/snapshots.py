@@ -38,6 +38,10 @@ def save_track(track: Track, recent_air: RecentAir) -> dict[str, Any]:
     return state | {name: getattr(track, name) for name in _PLAIN}
 
 
+def reference_of(state: dict[str, Any]) -> Reference:
+    return Reference(**state["reference"] | {"methods": tuple(state["reference"]["methods"])})
+
+
 def load_track(state: dict[str, Any], words: Words | None, recent_air: RecentAir) -> Track:
     """Only its total evidence is saved, which comes back spread over all but its differences."""
     opening, closing = (
@@ -48,9 +52,8 @@ def load_track(state: dict[str, Any], words: Words | None, recent_air: RecentAir
     for first, last in state.get("differences", ()):
         shares[first - opening.frame : last - opening.frame] = 0
     accepted = Verdict.CERTAIN if state["proven"] else Verdict.LIKELY
-    methods = tuple(state["reference"]["methods"])
     return Track(
-        reference=Reference(**state["reference"] | {"methods": methods}),
+        reference=reference_of(state),
         words=words if state["growing"] else None,
         line=Alignment(*state["alignment"]),
         evidence=Series(opening.frame, shares * (state["score"] / shares.sum())),

@@ -461,3 +461,16 @@ def test_a_kept_schedule_that_cannot_be_read_takes_an_airing_from_no_other(sim):
         sim.rename_swap_or_merge_stations(0, new, swap=False)
     assert list(billed_plays(sim.log)) == ["2", "3"]
     sim.bill_the_kept_schedules()
+
+
+@pytest.mark.parametrize("new_id", ["b", "c"])
+def test_audio_that_is_indexed_again_as_it_airs_keeps_its_airing(sim, new_id):
+    """As a file is whose tags were edited. Too little is left of the cut to find it anew."""
+    sim.index("a", "bank")
+    sim.index("b", "bank cut")
+    airing = hear(sim, "bank cut", speed=1.08, whole=False)
+    sim.index(new_id, "bank cut")
+    if new_id != "b":
+        sim.remove(1)
+    sim.hear_out()
+    assert (plays(sim.log), verdict(sim, new_id, airing)) == ([("fm", new_id)], "as booked")
