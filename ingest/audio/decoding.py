@@ -9,6 +9,7 @@ from typing import Any
 import av
 from av.container import InputContainer
 
+from ingest.audio.structure import has_stale_length
 from ingest.errors import AudioError
 
 MAX_READ_ERRORS = 100
@@ -35,12 +36,14 @@ _PLAYLIST_FORMATS = {"hls", "dash", "concat", "imf", "sdp"}
 Decoded = tuple[av.Packet, list[av.AudioFrame] | None]
 
 
-def open_media(path: str | os.PathLike[str], part: tuple[int, int] | None = None) -> InputContainer:
+def open_media(
+    path: str | os.PathLike[str], part: tuple[int, int] | None = None, *, all_tags: bool = False
+) -> InputContainer:
     """Open a local file, or the bytes (first, end) of it. No name is ever taken for a URL."""
     url = f"file:{os.fspath(path)}"
     if part:
         url = f"subfile,,start,{part[0]},end,{part[1]},,:{url}"
-    options = {"protocol_whitelist": "file,subfile"}
+    options = {"protocol_whitelist": "file,subfile"} | ({"export_all": "1"} if all_tags else {})
     container = av.open(url, container_options=options, metadata_errors="surrogateescape")
     if container.format.name == "aac" and os.path.isfile(path):
         # Its frames come whole anyway, and the parser would hide how many bytes lay between them.
@@ -49,6 +52,13 @@ def open_media(path: str | os.PathLike[str], part: tuple[int, int] | None = None
         container = av.open(
             url, format="aac", container_options=options, metadata_errors="surrogateescape"
         )
+    elif container.format.name == "wav" and os.path.isfile(path):
+        with open(path, "rb") as file:
+            is_stale = has_stale_length(file, part[0] if part else 0)
+        if is_stale:
+            container.close()
+            options["ignore_length"] = "1"
+            container = av.open(url, container_options=options, metadata_errors="surrogateescape")
     if container.format.name in _PLAYLIST_FORMATS:
         container.close()
         raise AudioError("a playlist, not an audio file")

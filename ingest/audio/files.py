@@ -9,6 +9,7 @@ import itertools
 import logging
 import os
 import stat
+import sys
 from collections.abc import Callable, Generator, Iterator
 from typing import BinaryIO
 
@@ -55,19 +56,35 @@ def read_audio(
     *,
     on_damage: DamageHandler | None = None,
     low_band: bool = False,
+    part: tuple[float, float | None] | None = None,
 ) -> Iterator[np.ndarray]:
     """Yield mono float32 blocks at `rate`. Damaged audio becomes silence of the same length, and
     `on_damage` is told of each such stretch before it is yielded. With `low_band`, only what lies
-    below 2.5 kHz is wanted, which makes MP3 several times cheaper.
+    below 2.5 kHz is wanted, which makes MP3 several times cheaper. `part` is a start and
+    an end in seconds; what lies before it is decoded too, since seeking is not exact.
 
     An `AudioError` gives the cause, without the path. A truncated file yields all it has, and then
     raises `TruncatedAudio`.
     """
     try:
         with open(path, "rb", buffering=0) as file:
-            yield from _FileReader(path, file, rate, on_damage).blocks(low_band)
+            blocks = _FileReader(path, file, rate, on_damage).blocks(low_band)
+            yield from _between(blocks, rate, *part) if part else blocks
     except OSError as error:
         raise AudioError((error.strerror or str(error)).lower()) from error
+
+
+def _between(
+    blocks: Iterator[np.ndarray], rate: float, start: float, end: float | None
+) -> Iterator[np.ndarray]:
+    first, last, at = round(start * rate), sys.maxsize if end is None else round(end * rate), 0
+    for block in blocks:
+        if len(wanted := block[max(0, first - at) : last - at]):
+            yield wanted
+        if (at := at + len(block)) >= last:
+            return
+    if at <= first or (end is not None and at < last - LENGTH_SLACK_SECONDS * rate):
+        raise TruncatedAudio(f"the file ends after {at / rate:.1f} s, before this part of it does")
 
 
 class _FileReader:
@@ -187,6 +204,11 @@ class _FileReader:
         seconds = self._samples / self._rate
         if structure.cut_short:
             raise TruncatedAudio(f"truncated: the file breaks off after {seconds:.1f} s of audio")
+        if structure.unread_bytes:
+            raise TruncatedAudio(
+                f"its header ends it after {seconds:.1f} s, but {structure.unread_bytes:,} more "
+                "bytes follow: save it again, or as WAV"
+            )
         if structure.exact_length and seconds < self._declared_seconds - LENGTH_SLACK_SECONDS:
             raise TruncatedAudio(
                 f"truncated: it holds {seconds:.1f} s of the {self._declared_seconds:.1f} s "

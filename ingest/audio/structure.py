@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -15,6 +16,7 @@ _UNKNOWN_SIZE = 0x7F000000
 #: Some writers count a chunk's header or padding wrongly.
 _SIZE_SLACK_BYTES = 256
 _ID3V1_BYTES = 128
+_MOST_CHUNKS = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +25,10 @@ class Structure:
     cut_short: bool = False
     #: The length in its header was counted by the encoder, not guessed from the bit rate.
     exact_length: bool = False
-    #: (first byte, end) of each link of a chained Ogg file.
+    #: (first byte, end) of each link of a chained Ogg file, or of WAV files that were joined.
     links: tuple[tuple[int, int], ...] = ()
+    #: How much lies beyond the end in its header, where FFmpeg cannot be made to read on.
+    unread_bytes: int = 0
 
 
 def read_structure(file: BinaryIO) -> Structure:
@@ -37,13 +41,65 @@ def read_structure(file: BinaryIO) -> Structure:
         return _ogg_structure(file, start, size)
     if head.startswith((b"RIFF", b"FORM")):
         declared = int.from_bytes(head[4:8], "little" if head[:4] == b"RIFF" else "big")
-        return Structure(cut_short=size + _SIZE_SLACK_BYTES < declared < _UNKNOWN_SIZE)
+        end = start + 8 + declared + declared % 2
+        is_stale = head[:4] == b"FORM" and declared < _UNKNOWN_SIZE and _is_audio_at(file, end)
+        return Structure(
+            cut_short=size + _SIZE_SLACK_BYTES < declared < _UNKNOWN_SIZE,
+            links=_wav_links(file, start, size),
+            unread_bytes=size - end if is_stale else 0,
+        )
     if head[4:8] == b"ftyp":
         return Structure(cut_short=_mp4_end(file, size) > size)
     if head.startswith(b"\x1a\x45\xdf\xa3"):
         return Structure(cut_short=_matroska_end(head) > size)
-    counted = any(mark in head[:64] for mark in (b"Xing", b"Info", b"VBRI"))
-    return Structure(exact_length=counted or head.startswith(b"fLaC"))
+    return Structure(exact_length=head.startswith(b"fLaC") or _counts_all(head, size - start))
+
+
+def has_stale_length(file: BinaryIO, start: int = 0) -> bool:
+    """Whether a WAV file's audio goes on past the end in its header, as after a crash or 4 GB."""
+    position = start + 12
+    for _ in range(_MOST_CHUNKS if _read_at(file, start, 4) == b"RIFF" else 0):
+        if len(header := _read_at(file, position, 8)) < 8:
+            break
+        position += 8 + int.from_bytes(header[4:], "little")
+        if header[:4] == b"data":  # Not every writer adds the byte of padding.
+            return _is_audio_at(file, position) and _is_audio_at(file, position + position % 2)
+        position += position % 2
+    return False
+
+
+def _is_audio_at(file: BinaryIO, position: int) -> bool:
+    """As opposed to a chunk, a tag, padding or nothing."""
+    size, head = file.seek(0, os.SEEK_END), _read_at(file, position, 8)
+    is_chunk = head[:4].replace(b" ", b"").replace(b"_", b"").isalnum() and (
+        position + int.from_bytes(head[4:], "little") <= size + _SIZE_SLACK_BYTES
+    )
+    if size - position < _HEAD_BYTES or is_chunk or head.startswith((b"ID3", b"TAG", b"APETAGEX")):
+        return False
+    places = range(position, size, max(_HEAD_BYTES, (size - position) // 16))
+    return any(_read_at(file, place, _HEAD_BYTES).strip(b"\0") for place in places)
+
+
+def _wav_links(file: BinaryIO, position: int, size: int) -> tuple[tuple[int, int], ...]:
+    starts = []
+    while (header := _read_at(file, position, 12))[:4] == b"RIFF" and header[8:] == b"WAVE":
+        starts.append(position)
+        position += 8 + int.from_bytes(header[4:8], "little")
+    return tuple(zip(starts, [*starts[1:], size], strict=True)) if len(starts) > 1 else ()
+
+
+def _counts_all(head: bytes, size: int) -> bool:
+    """Whether an MP3's first frame has counted all of it, and not the first of several files."""
+    if not (label := re.search(rb"Xing|Info|VBRI", head[:64])):
+        return False
+    fields = head[label.end() :]
+    if label[0] == b"VBRI":
+        counted = fields[6:10]
+    else:  # Its flags say whether the frames are counted, and then whether the bytes are.
+        flags = int.from_bytes(fields[:4], "big")
+        counted = fields[4 + 4 * (flags & 1) :][:4] if flags & 2 else b""
+    # Beyond this FFmpeg too distrusts the count, and guesses the length from the bit rate.
+    return not (count := int.from_bytes(counted, "big")) or size <= count * 17 / 16
 
 
 def tag_bytes_at(file: BinaryIO, position: int) -> int:
