@@ -85,7 +85,8 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         matching = chosen_matching(options, promised_matching(play_log.store))
         remember_matching(play_log.store, "import", matching)
         others = ("silence_db", "silence_seconds", "jobs", "again")
-        settings = ImportSettings(matching=matching, **{name: options[name] for name in others})
+        given = {name: options[name] for name in others}
+        settings = ImportSettings(matching=matching, from_names=not options["start"], **given)
         known = play_log.stations().get(station)
         zone = find_zone(options["timezone"] or (known.timezone if known else None))
         files = _dated([file.path for file in audio.files], zone, options)

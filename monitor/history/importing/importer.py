@@ -22,6 +22,7 @@ from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import BLOCK
 from monitor.history.archive.folder import Archive, delete_files
 from monitor.history.archive.keeping import blocks_in_a_file, limits_of, prune
+from monitor.history.importing.doubts import Doubts
 from monitor.history.importing.imported import (
     ImportedFile,
     discard_outdated,
@@ -65,6 +66,8 @@ class ImportSettings:
     jobs: int | None = None
     #: Read files again whose air has left the archive.
     again: bool = False
+    #: Whether the starts were read from names, which a person's word need not be held against.
+    from_names: bool = False
 
 
 @dataclass(slots=True)
@@ -129,6 +132,11 @@ class Importer:
         period = files[0].start - DAY_SECONDS, files[-1].start + DAY_SECONDS
         station = self._log.station(self._key)
         imported = read_imported(self._log, station, *period)
+        doubts = Doubts(files, imported, self._sizes)
+        files = doubts.with_late_starts() if self._settings.from_names else files
+        for path, cause in (refused := doubts.refusals(time.time())).items():
+            self._fail([path], cause)
+        files = [file for file in files if file.path not in refused]
         done = self._heard(station, period[0], math.inf) if station else []
         if station and self._archive:
             lost = intersect(unite(file[:2] for file in imported), done)

@@ -56,7 +56,7 @@ def date_files(
     twice: dict[tuple[float, ...], list[Path]] = defaultdict(list)
     for path in paths:
         try:
-            moment = read_start(path, dating.pattern)
+            moment = read_start(path, dating.pattern, dating.zone)
             meanings = instants(moment, dating.zone)
             if meanings[0] > now + FUTURE_SECONDS:
                 raise StartError(f"{moment:%Y-%m-%d %H:%M} is in the future: is --timezone right?")
@@ -95,7 +95,7 @@ def _tell_apart(paths: list[Path], first: float, second: float) -> list[Path]:
 
 def one_after_another(paths: Sequence[Path], start: float, jobs: int | None) -> list[LoggerFile]:
     """Each file begins where the one before ends, so all have to be read to their end."""
-    with Pool(_measure, paths, jobs) as pool:
+    with Pool(decoded_seconds, paths, jobs) as pool:
         lengths = dict(pool)
     files = []
     for path in paths:
@@ -106,8 +106,17 @@ def one_after_another(paths: Sequence[Path], start: float, jobs: int | None) -> 
     return files
 
 
-def _measure(path: Path) -> float:
+def decoded_seconds(path: Path) -> float:
     return sum(map(len, read_audio(path, low_band=True))) / SAMPLE_RATE
+
+
+def header_seconds(path: Path) -> float:
+    """It may be a guess. Infinite if the header does not say, or cannot be read."""
+    try:
+        with open_media(path) as container:
+            return (container.duration or math.inf) / av.time_base
+    except (av.FFmpegError, AirtallyError):
+        return math.inf
 
 
 def plan_turns(
@@ -145,12 +154,8 @@ def _is_heard(file: LoggerFile, following: LoggerFile | None, done: list[Span]) 
     """Without decoding. A header's length may be a guess, so the next file's start counts too."""
     if following is None or subtract([(file.start, following.start + 0.001)], done):
         return False
-    try:
-        with open_media(file.path) as container:
-            seconds = (container.duration or math.inf) / av.time_base
-    except (av.FFmpegError, AirtallyError):
-        return False
-    return not subtract([(file.start, file.start + seconds)], done)
+    seconds = header_seconds(file.path)
+    return math.isfinite(seconds) and not subtract([(file.start, file.start + seconds)], done)
 
 
 def _share_out(files: Sequence[LoggerFile], wanted: Sequence[bool], jobs: int) -> list[range]:

@@ -4,24 +4,41 @@ from __future__ import annotations
 
 import re
 import struct
+import unicodedata
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from itertools import product
 from pathlib import Path
 
 from ingest.errors import AirtallyError
-from monitor.model.periods import is_skipped, readings
+from monitor.model.periods import find_zone, is_skipped, readings
 
 YEARS = range(1990, 2100)
+#: Of a file whose name gives its end as a bare time.
+_LONGEST_HOURS = 6
 
+#: Each of these means one offset everywhere. The others are known only by the station's own zone.
+_HOURS_AHEAD = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4, "MDT": -6, "PDT": -7, "AKDT": -8}
+_HOURS_AHEAD |= {"CEST": 2, "MESZ": 2, "EEST": 3, "MSK": 3, "JST": 9, "AEDT": 11, "NZDT": 13}
+#: People write these all year round, so in summer they are in doubt.
+_WINTER_NAMES = ("EST", "MST", "PST", "CET", "MEZ", "EET", "AEST", "NZST")
+_ZONE_NAMES = "|".join([*list(_HOURS_AHEAD)[3:], *_WINTER_NAMES, "CST|CDT|BST|IST|AST|ADT|HST"])
+_NAMED_ZONE = rf"(?:UTC|GMT)(?:[-+]\d\d?(?::?(?:[03]0|45))?(?!\d))?|(?-i:{_ZONE_NAMES})"
+_HALF_DAY = r"(?P<p>[ap])\.? ?m(?![a-z])\.?"
 _TIME = (
-    r"(?P<H>\d\d)(?:(?P<j>[-_.:h]?)(?P<M>\d\d)(?:(?:(?P=j)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{3}))?)?)?"
+    r"(?P<H>\d\d|(?<!\d)\d(?=[.:h]\d\d|[-_]\d\d(?:[-_]\d\d)? ?[ap]m| ?[ap]\.?m))"
+    r"(?:(?P<j>[-_.:h]?)(?P<M>\d\d)(?:(?:(?P=j)|m)(?P<S>\d\d)s?"
+    r"(?:(?:[.,]|[-_]?(?=(?:\d{3}){1,3}(?:[-+]\d\d:?\d\d(?!\d)|Z|[ _]?[AP]M)))(?P<f>\d{1,9}))?)?)?"
 )
-_AFTER = r"(?:[ _-]?(?P<p>[ap]m)(?![a-z]))?(?P<z>[ _-]?(?:Z|UTC|GMT)(?![a-z])|\+\d\d:?\d\d)?(?!\d)"
+_AFTER = (
+    rf"(?:[ _-]?{_HALF_DAY})?"
+    r"(?:[ _]?(?P<z>Z(?![a-z])|\+\d\d(?::?\d\d)?|(?<=[ _])-(?:0\d|1[0-2]):?[03]0))?(?!\d)"
+    r"(?P<doubt>-(?:0\d|1[0-2]):?[03]0(?!\d))?"
+)
+_ZONE_ANYWHERE = re.compile(rf"(?<![a-z])(?:{_NAMED_ZONE})(?![a-z])", re.I)
+_AFTERNOON = re.compile(r"(?<![a-z])(?:p\.?m|nachm)(?![a-z])|午後|下午|오후", re.I)
+_DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-") | dict.fromkeys(map(ord, "꞉∶"), ":")
 _DATE = r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<i>[-_./ ]?)(?P<m>\d\d)(?:(?P=i)|/)(?P<d>\d\d)"
-#: ISO 8601 is the only form in which a minus sign surely begins an offset.
-_ISO = re.compile(
-    rf"{_DATE}T(?P<H>\d\d)(?P<j>[-_.:]?)(?P<M>\d\d)(?P=j)(?P<S>\d\d)(?P<z>-(?:0\d|1[0-2]):?[03]0)(?!\d)"
-)
 _DATE_THEN_TIME = re.compile(rf"{_DATE}(?:[-_. T]{{0,3}}|[-_ ]at[-_ ]){_TIME}{_AFTER}", re.I)
 _DATE_ALONE = re.compile(rf"{_DATE}(?!\d)")
 #: Below a date folder, the time is all of the name but for words before and after it.
@@ -69,17 +86,20 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<!\d){''.join(parts)}(?!\d)", re.I)
 
 
-def read_start(path: Path, pattern: re.Pattern[str] | None = None) -> datetime:
-    """As written: it has a time zone only if the name gives one."""
-    text = path.with_suffix("").as_posix() if path.suffix[1:2].isalpha() else path.as_posix()
+def read_start(
+    path: Path, pattern: re.Pattern[str] | None = None, zone: tzinfo | None = None
+) -> datetime:
+    """As written: it has a time zone only if the name gives one. `zone` tells what CST means."""
+    whole = unicodedata.normalize("NFKC", path.as_posix()).translate(_DASHES)
+    text = whole.rpartition(".")[0] if path.suffix[1:2].isalpha() else whole
     if pattern is not None:
-        for first in range(len(whole := path.as_posix()), -1, -1):
+        for first in range(len(whole), -1, -1):
             if match := pattern.match(whole, first):
                 return _moment(match.groupdict())
         raise StartError("its name does not fit the pattern")
     folders, _, name = text.rpartition("/")
     if (moment := _in_name(name, folders) or _in_header(path)) is not None:
-        return moment
+        return _with_rest_of(name, moment, zone)
     if _DAY_OR_MONTH_FIRST.search(name) and not _DATE_ALONE.search(name):
         raise StartError(f"its name does not say which is the day, month and year: {_HINT}")
     raise StartError(f"neither its name nor its header says when it began: {_HINT}")
@@ -93,9 +113,7 @@ def instants(moment: datetime, zone: tzinfo | None) -> list[float]:
 
 
 def _in_name(name: str, folders: str) -> datetime | None:
-    found = [m.groupdict() for m in _ISO.finditer(name)] or [
-        match.groupdict() for match in _DATE_THEN_TIME.finditer(name)
-    ]
+    found = list(map(_with_minus_read, _DATE_THEN_TIME.finditer(name)))
     moments = []
     for fields in found:
         with suppress(StartError):
@@ -114,21 +132,64 @@ def _in_name(name: str, folders: str) -> datetime | None:
     return _below_date_folder(name, folders)
 
 
+def _with_minus_read(match: re.Match[str]) -> dict[str, str | None]:
+    """In 080000-0500 the last part may be an offset, or the end of the recording."""
+    fields = match.groupdict()
+    if not (last := fields["doubt"]) or fields["z"]:
+        return fields
+    if fields["f"] or (fields["S"] and re.search(r"\dT\d", match[0])):
+        return fields | {"z": last}
+    hours_later = (int(last[1:3]) - int(fields["H"])) % 24
+    if fields["S"] or hours_later > _LONGEST_HOURS:
+        raise StartError(f"{last} in its name may or may not be a time zone: {_HINT}")
+    return fields
+
+
+def _with_rest_of(name: str, moment: datetime, zone: tzinfo | None) -> datetime:
+    """Whatever else in the name bears on the time is used, or the file is refused."""
+    if moment.hour < 12 and len(_AFTERNOON.findall(name)) > len(re.findall("(?i)am.*pm", name)):
+        raise StartError(f"its name says afternoon, but not beside its time: {_HINT}")
+    named = {_named_zone(each.upper(), moment, zone) for each in _ZONE_ANYWHERE.findall(name)}
+    offsets = {each.utcoffset(moment) for each in (*named, moment.tzinfo) if each}
+    if len(offsets) > 1:
+        raise StartError(f"its name holds more than one time zone: {_HINT}")
+    return moment.replace(tzinfo=named.pop()) if named else moment
+
+
+def _named_zone(name: str, moment: datetime, zone: tzinfo | None) -> tzinfo:
+    if name in _HOURS_AHEAD or name[-1].isdigit():
+        return _zone(name)
+    region = find_zone(name) if name in _WINTER_NAMES else None
+    for place, fold in product([zone, *filter(None, [region])], (0, 1)):
+        local = moment.replace(tzinfo=place, fold=fold).astimezone(place)
+        if local.tzname() == name or (place is region and region and not local.dst()):
+            return timezone(local.utcoffset() or timedelta())
+    raise StartError(
+        f"{name} in its name may mean more than one time zone on that day: "
+        "give a --timezone that calls itself so, or a --pattern that leaves it out"
+    )
+
+
 def _below_date_folder(name: str, folders: str) -> datetime | None:
     near = "/".join(folders.split("/")[-4:])
     days = list(_DATE_ALONE.finditer(near))
     if not days or _DATE_ALONE.search(name):
         return None
     hour = re.fullmatch(r"/(\d\d)", near[days[-1].end() :])
+    name = _ZONE_ANYWHERE.sub("", name)
     if hour and re.fullmatch(r"\d\d", name):
         name = hour[1] + name
+    elif hour and not re.search(r"\d", name):
+        name = hour[1]
     if not (match := _TIME_ALONE.fullmatch(name)):
         return None
+    if hour and not match["p"] and int(match["H"]) != int(hour[1]):
+        raise StartError(f"its name and its folder give different hours: {_HINT}")
     # A lone number after a word may be the hour, or may count the parts of a programme.
     word = name[: match.start("H")].strip("-_ ").lower()
     if not match["M"] and not match["p"] and word not in ("", "h", "hour"):
         raise StartError(f"{match['H']} in its name may or may not be the hour: {_HINT}")
-    return _moment(days[-1].groupdict() | match.groupdict())
+    return _moment(days[-1].groupdict() | _with_minus_read(match))
 
 
 def _moment(fields: dict[str, str | None]) -> datetime:
@@ -140,8 +201,8 @@ def _moment(fields: dict[str, str | None]) -> datetime:
         year = int(given["Y"]) if "Y" in given else 2000 + int(given["y"])
         month = int(given["m"]) if "m" in given else _MONTHS.index(given["b"].lower()) + 1
         hour, minute, second = (int(given.get(name, 0)) for name in "HMS")
-        if "p" in given:
-            hour = int(given.get("I", hour)) % 12 + 12 * (given["p"].lower() == "pm")
+        if "p" in given and hour <= 12:  # After 20:00, AM is a waveband.
+            hour = int(given.get("I", hour)) % 12 + 12 * (given["p"][0].lower() == "p")
         moment = datetime(year, month, int(given["d"]), hour, minute, second)
         zone = _zone(given["z"]) if "z" in given else None
     except ValueError as error:
@@ -152,10 +213,12 @@ def _moment(fields: dict[str, str | None]) -> datetime:
 
 
 def _zone(text: str) -> tzinfo:
-    if not text[-1].isdigit():
-        return UTC
-    offset = timedelta(hours=int(text[1:3]), minutes=int(text[-2:]))
-    return timezone(-offset if text[0] == "-" else offset)
+    if not (found := re.search(r"([-+])(\d\d??):?(\d\d)?$", text)):
+        return timezone(timedelta(hours=_HOURS_AHEAD[text.upper()]))
+    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    if offset > timedelta(hours=14):
+        raise StartError(f"no time zone is {text}: {_HINT}")
+    return timezone(-offset if found[1] == "-" else offset)
 
 
 def _in_header(path: Path) -> datetime | None:

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import struct
 from datetime import UTC, datetime
@@ -5,6 +6,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from monitor.history.importing.plan import Dating, date_files
 from monitor.history.importing.starts import StartError, compile_pattern, read_start
@@ -34,6 +37,26 @@ LATER = datetime(2030, 1, 1, tzinfo=UTC).timestamp()
         ("2026-07-06T08Z/fm-0123456789ab/20260706T080512.345Z.mp3", "2026-07-06 08:05:12.345Z"),
         ("2026-07-06T08-00-00+0200.mp3", "2026-07-06 08:00+02:00"),
         ("20260706T080000-0500.mp3", "2026-07-06 08:00-05:00"),
+        ("2026-07-06_10-00-00-250000+0200.mp3", "2026-07-06 10:00:00.25+02:00"),
+        ("2026-07-06_10-00-00.5-0330.mp3", "2026-07-06 10:00:00.5-03:30"),
+        ("20260706T100000.123456789Z.mp3", "2026-07-06 10:00:00.123457Z"),
+        ("2026-07-06 10.00.00 +0200.mp3", "2026-07-06 10:00+02:00"),
+        ("2026-07-06 10.00.00 \u22120400.mp3", "2026-07-06 10:00-04:00"),
+        ("2026-07-06T10+02.mp3", "2026-07-06 10:00+02:00"),
+        ("20260706-1000 UTC+2.mp3", "2026-07-06 10:00+02:00"),
+        ("20260706-1000GMT-5:30.mp3", "2026-07-06 10:00-05:30"),
+        ("utc_myfm_20260706-1000.mp3", "2026-07-06 10:00Z"),
+        ("20260706-1000_EDT.mp3", "2026-07-06 10:00-04:00"),
+        ("20260106-1000_wxyz_EST.mp3", "2026-01-06 10:00-05:00"),
+        ("20260706/1000 CEST.mp3", "2026-07-06 10:00+02:00"),
+        ("radio est 20260706-1000 WEST.mp3", "2026-07-06 10:00"),
+        ("Harbour 2026-07-06 at 08.00.00\u202fPM.mp3", "2026-07-06 20:00"),
+        ("2026-07-06 at 8.05.00\xa0p.\xa0m..mp3", "2026-07-06 20:05"),
+        ("2026-07-06 12.30 a.m. take.mp3", "2026-07-06 00:30"),
+        ("2026-07-06 8pm.mp3", "2026-07-06 20:00"),
+        ("20260706-2000_AM.mp3", "2026-07-06 20:00"),
+        ("PM Drive 20260706-1600.mp3", "2026-07-06 16:00"),
+        ("2026/07/06/08/archive.mp3", "2026-07-06 08:00"),
     ],
 )
 def test_loggers_names_are_read(name, start):
@@ -51,6 +74,14 @@ def test_loggers_names_are_read(name, start):
         ("20261306-0800.mp3", "cannot be"),
         ("20260706-2500.mp3", "cannot be"),
         ("20260706-0800 copy of 20250101-0900.mp3", "more than one time"),
+        ("2026-07-06_08-00-00-0500.mp3", "may or may not be a time zone"),
+        ("20260706-0800-0500.mp3", "may or may not be a time zone"),
+        ("20260706-0800_EST.mp3", "more than one time zone on that day"),
+        ("20260706-0800_CST.mp3", "more than one time zone on that day"),
+        ("20260706-0800+0200_UTC.mp3", "more than one time zone"),
+        ("20260706-0800+2500.mp3", "no time zone is"),
+        ("20260706-0800 (PM).mp3", "says afternoon"),
+        ("2026/07/06/08/1530.mp3", "different hours"),
     ],
 )
 def test_a_doubtful_name_is_refused(name, cause):
@@ -70,6 +101,21 @@ def test_a_pattern_says_where_the_start_is(pattern, name):
     assert read_start(Path("/logger", name), compile_pattern(pattern)) == datetime(2026, 7, 6, 20)
     with pytest.raises(StartError, match="does not fit"):
         read_start(Path("other.mp3"), compile_pattern(pattern))
+
+
+def test_the_stations_zone_tells_what_an_abbreviation_means():
+    read = read_start(Path("20260706-0800_CST.mp3"), zone=ZoneInfo("Asia/Shanghai"))
+    assert read == datetime.fromisoformat("2026-07-06 08:00+08:00")
+
+
+@given(
+    st.lists(
+        st.sampled_from([*"0189-_.:+ TZ/", "2026", "07", "PM", "UTC", "EST", "٣"]), max_size=24
+    )
+)
+def test_any_name_gives_a_start_or_a_reason(parts):
+    with contextlib.suppress(StartError):
+        assert read_start(Path(f"/logger/20260706{''.join(parts)}.mp3")).year in range(1990, 2100)
 
 
 @pytest.mark.parametrize("pattern", ["%H%M", "%Y%m%d%q", "%Y%m%d%I"])
