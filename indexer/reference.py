@@ -12,6 +12,7 @@ KINDS = ("song", "advert", "jingle")
 DETAILS = (
     *("title", "artist", "album", "label", "isrc"),
     *("kind", "composer", "publisher", "iswc", "advertiser", "campaign", "cut"),
+    "catalogue_number",
 )
 
 
@@ -33,7 +34,12 @@ class Reference:
     campaign: str = ""
     #: Its number in a station's playout system.
     cut: str = ""
+    #: The label's number of the release.
+    catalogue_number: str = ""
     path: str = ""
+    #: If it is one track of its file: its number, and its start and end in seconds.
+    track: int = 0
+    part: tuple[float, float | None] | None = None
     #: Changes when the file does, so that `index` can skip what it already has.
     stamp: str = ""
     #: The details that a user gave, which the file's tags do not replace. None if not recorded.

@@ -54,8 +54,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     for signature, kind in _NOT_TEXT.items():
         if data.startswith(signature):
             raise TextFileError(f"{path}: this is {kind}: save it as plain UTF-8 text or CSV")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data)
+    encoding = _marked(data) or encoding or _unmarked_utf16(data)
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -70,6 +69,15 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     if "\0" in text:
         raise TextFileError(f"{path}: not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """The encoding, if a mark or the zeros of UTF-16 give it away."""
+    return _marked(data) or _unmarked_utf16(data)
+
+
+def _marked(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

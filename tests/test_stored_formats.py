@@ -21,7 +21,7 @@ from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import Stream, correct, open_log, read_streams, set_station
+from monitor.log import Stream, correct, open_log, read_streams, set_station, totals
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept
@@ -220,3 +220,12 @@ def test_the_migration_to_format_4_survives_kill_9_before_and_after_each_commit(
             break
         assert (status, answers(folder)) == (-9, undisturbed)
     assert moment >= 4
+
+
+def test_log_format_3_holds_catalogue_numbers_and_its_store_holds_tracks(tmp_path):
+    with tarfile.open(SAMPLES / "log-format-3.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    with open_log(tmp_path / "store") as log:
+        track = Listing(log.store.client).get("disc/02")
+        assert (track.track, track.part, track.catalogue_number) == (2, (2.0, None), "EX 7")
+        assert totals.read_references(log, ["disc/02"])["disc/02"].catalogue_number == "EX 7"

@@ -13,6 +13,7 @@ from typing import Any
 
 from indexer.catalogue.details import check_details, with_given
 from indexer.catalogue.sameness import is_same_audio, shared_audio
+from indexer.codes import with_plain_codes
 from indexer.index.ledger import entering, leaving, read_ledger
 from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
 from indexer.index.prints import Prints
@@ -101,6 +102,24 @@ class Catalogue(Listing):
         if wanted:
             self.client.transaction(write, keys.VERSION)
 
+    def mend_details(self) -> None:
+        """Of what earlier releases stored: codes as typed, and a label as the publisher too."""
+
+        def write(pipe: Any) -> None:
+            changed, corrections = [], list[Change]()
+            for old in Listing(pipe).references():
+                cells = with_plain_codes({"isrc": old.isrc, "iswc": old.iswc})
+                if old.publisher == old.label and "publisher" not in (old.given or ()):
+                    cells["publisher"] = ""
+                if cells := {name: v for name, v in cells.items() if v != getattr(old, name)}:
+                    changed.append(replace(old, **cells))
+                    corrections.append(DetailsSet(signature(by="upgrade"), old.id, cells, False))
+            if changed:
+                pipe.multi()
+                _queue_details(pipe, changed, corrections)
+
+        self.client.transaction(write, keys.VERSION)
+
     def correct(
         self,
         details: Mapping[str, Mapping[str, Any]],
@@ -117,7 +136,7 @@ class Catalogue(Listing):
             changed = [with_given(old, details[old.id]) for old in Listing(pipe).get_many(details)]
             pipe.multi()
             corrections = [
-                DetailsSet(signature(note), name, dict(cells), earlier_audio)
+                DetailsSet(signature(note), name, with_plain_codes(cells), earlier_audio)
                 for name, cells in details.items()
             ]
             _queue_details(pipe, changed, corrections)

@@ -84,11 +84,11 @@ def _twins(index: Index, reference: Reference) -> Iterator[Twins]:
             yield Twins(reference.id, twin.id, spans)
 
 
-def is_findable(path: Path, prints: Prints) -> bool:
+def is_findable(path: Path, prints: Prints, part: tuple[float, float | None] | None = None) -> bool:
     """Tries a short reference as it would air."""
     if prints.seconds > LONGEST_TRIED_SECONDS:
         return True
-    samples = np.concatenate(list(read_audio(path)))
+    samples = np.concatenate(list(read_audio(path, part=part)))
     # On air, frames never fall quite where they did in the file.
     margin = CHUNK_FRAMES * HOP_SAMPLES
     aired = np.pad(samples, (margin + HOP_SAMPLES // 3, margin))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from indexer.codes import with_plain_codes
 from indexer.reference import DETAILS, KINDS, Reference
 from ingest.errors import AirtallyError
 
@@ -35,13 +36,13 @@ def given_names(reference: Reference, more: Collection[str] = ()) -> tuple[str, 
 
 
 def with_given(reference: Reference, cells: Mapping[str, Any]) -> Reference:
-    details = {name: cells[name] for name in DETAILS if name in cells}
+    details = with_plain_codes({name: cells[name] for name in DETAILS if name in cells})
     return replace(reference, **details, given=given_names(reference, details))
 
 
 def with_tags(reference: Reference, tags: Mapping[str, str]) -> Reference:
     """The reference after its file's tags have been read again."""
-    given = reference.given
+    given, tags = reference.given, with_plain_codes(tags)
     if given is None:
         # Its file is unchanged, so what the tags do not say came from a sheet.
         differs = (name for name in DETAILS if getattr(reference, name) != tags.get(name, ""))

@@ -16,6 +16,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from indexer.catalogue.cue_sheets import Track
 from ingest.errors import AudioError
 
 #: A file with one of these suffixes should be audio, so it is an error if it is not.
@@ -32,8 +33,11 @@ COMPANION_SUFFIXES = re.compile(
 )
 #: Named one by one, because real music starts with a dot too: ".38 Special".
 SYSTEM_NAMES = re.compile(
-    r"\._.*|\.DS_Store|\.git|\.Trash.*|\.AppleDouble|\.snapshots?|\.stversions|__MACOSX|@eaDir"
-    r"|\$RECYCLE\.BIN|#recycle|lost\+found"
+    r"\._.*|\.DS_Store|\.git|\.Trash.*|\.Apple(Double|DB|Desktop)|\.stversions|__MACOSX|lost\+found"
+    r"|\$RECYCLE\.BIN|RECYCLER|[#@.]recycle(\.bin)?|Network Trash Folder|System Volume Information"
+    r"|[#@.~]snapshots?|@Recently-Snapshot|@GMT-[\d.-]+|\.zfs|\.sync|\.dropbox\.cache|\.streams"
+    r"|@eaDir|@tmp|@sharebin|\.@.*|@Transcode|\.thumbnails|\.wdmc|\.TemporaryItems|\.fseventsd",
+    re.IGNORECASE,
 )
 _SUFFIX = re.compile(r"(?<=[^/])\.[A-Za-z0-9]{1,5}$")
 
@@ -44,6 +48,19 @@ class AudioFile:
     path: Path
     #: Its path below the folder that was named, or its name if it was named itself.
     name: str
+    #: What a CUE sheet says of it. The number is 0 if that is of the whole file.
+    track: Track | None = None
+
+    @property
+    def number(self) -> int:
+        return self.track.number if self.track else 0
+
+    @property
+    def part(self) -> tuple[float, float | None] | None:
+        return (self.track.start, self.track.end) if self.track and self.number else None
+
+    def __str__(self) -> str:
+        return f"{self.path}, track {self.number}" if self.number else str(self.path)
 
     @property
     def stored_path(self) -> str:
@@ -52,7 +69,7 @@ class AudioFile:
 
     @property
     def plain_id(self) -> str:
-        return without_suffix(self.name)
+        return without_suffix(self.name) + f"/{self.number:02}" * bool(self.number)
 
 
 @dataclass(slots=True)

@@ -7,9 +7,10 @@ import logging
 import os
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from indexer.catalogue.details import given_names, inherit, with_given, with_kin
 from indexer.catalogue.files import AudioFile, local_path, make_stamp
 from indexer.catalogue.naming import Naming, has_gone, name_files, note_rename
 from indexer.catalogue.sameness import MOST_SHIFT_FRAMES, is_same_audio
+from indexer.codes import faulty_codes
 from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.pool import Pool
@@ -92,7 +94,45 @@ def index_files(
             for batch in _batches(pool, tally, advance):
                 settled = [_settle(catalogue, *each, unclaimed, kind) for each in batch]
                 _store(catalogue, settled, tally)
+    _remove_other_divisions(catalogue, files)
     return tally
+
+
+def gone_from(catalogue: Catalogue, folders: Sequence[Path]) -> list[Reference]:
+    """The references whose files were in these folders, and are no longer."""
+    roots = [folder.resolve() for folder in folders if folder.is_dir()]
+    return [
+        each
+        for each in catalogue.references()
+        if any(map(local_path(each.path).is_relative_to, roots)) and has_gone(each)
+    ]
+
+
+def _remove_other_divisions(catalogue: Catalogue, files: Sequence[AudioFile]) -> None:
+    """A file that was one reference is now several tracks, or the other way round."""
+    wanted, references = {(f.stored_path, f.number) for f in files}, catalogue.references()
+    indexed = {each.path for each in references if (each.path, each.track) in wanted}
+    if old := [r.id for r in references if r.path in indexed and (r.path, r.track) not in wanted]:
+        catalogue.remove(old)
+        log.warning("removed %s: a CUE sheet has come, gone or changed", ", ".join(map(repr, old)))
+
+
+def _warn_of_codes(references: Iterable[Reference]) -> None:
+    for reference in references:
+        for _, fault in faulty_codes({"isrc": reference.isrc, "iswc": reference.iswc}):
+            log.warning("%s: %s", reference.id, fault)
+
+
+def _tags_of(file: AudioFile, encoding: str | None) -> dict[str, str]:
+    tags, from_sheet = (
+        read_tags(file.path, encoding),
+        dict(file.track.details if file.track else ()),
+    )
+    if not file.number:
+        return tags | {name: value for name, value in from_sheet.items() if not tags[name]}
+    # The file's own title and codes are the album's, or its first track's.
+    of_album = {"album": tags["album"] or tags["title"], "title": "", "isrc": "", "iswc": ""}
+    return tags | of_album | from_sheet
 
 
 def _plan(
@@ -111,15 +151,19 @@ def _plan(
     given = {file: cells["id"] for file, cells in details.items() if "id" in cells}
     namings = name_files(files, references, given)
     claimed = {naming.id for naming in namings}
-    former: dict[str, list[Reference]] = {}
+    former: dict[tuple[str, int], list[Reference]] = {}
     for reference in references:
         if reference.id not in claimed:
-            former.setdefault(reference.path, []).append(reference)
+            former.setdefault((reference.path, reference.track), []).append(reference)
 
     jobs, updates, retired = [], [], list[str]()
     for naming in namings:
         cells, stored = details.get(naming.file, {}), naming.stored
-        olds = former.get(naming.file.stored_path, []) if naming.file in given else []
+        olds = (
+            former.get((naming.file.stored_path, naming.file.number), [])
+            if naming.file in given
+            else []
+        )
         former_ids = tuple(old.id for old in olds)
         wanted = set(methods).union(*(old.methods for old in [*olds, stored] if old))
         if stored and naming.same_stamp and wanted.issubset(stored.methods):
@@ -134,10 +178,11 @@ def _plan(
         older = stored or next(iter(olds), None)
         jobs.append(Job(naming.file, naming.id, cells, tuple(sorted(wanted)), former_ids, older))
     catalogue.update(updates)
+    _warn_of_codes(updates)
     if retired:
         catalogue.remove(retired)
     own = {file.stored_path for file in files}
-    unclaimed = [each for path, olds in former.items() if path not in own for each in olds]
+    unclaimed = [each for (path, _), olds in former.items() if path not in own for each in olds]
     return jobs, sorted(unclaimed, key=lambda reference: reference.frames)
 
 
@@ -152,8 +197,8 @@ def _brought_up_to_date(
     current = stored
     if stored.given is None:
         current = with_tags(current, read_tags(naming.file.path))
-    if encoding:
-        current = with_tags(current, read_tags(naming.file.path, encoding))
+    if encoding or naming.file.track:
+        current = with_tags(current, _tags_of(naming.file, encoding))
     current = with_given(with_kind(current, kind), cells)
     path = naming.file.stored_path
     if path != stored.path and os.path.exists(local_path(stored.path)):
@@ -169,13 +214,15 @@ def _load_kernels(scheme: Scheme) -> None:
 
 
 def _make_entry(job: Job, scheme: Scheme, encoding: str | None) -> Entry:
-    path = job.file.path
+    path, part = job.file.path, job.file.part
     stamp = make_stamp(path)  # First, so that a file still being written is read again later.
-    prints = make_prints(read_audio(path), scheme)
+    prints = make_prints(read_audio(path, part=part), scheme)
     bare = Reference(id=job.id, seconds=prints.seconds, path=job.file.stored_path, stamp=stamp)
-    reference = with_tags(bare, read_tags(path, encoding))
-    method_data = {method: extract(method, path) for method in job.methods}
-    return Entry(reference, prints, method_data, checks.is_findable(path, prints))
+    reference = with_tags(
+        replace(bare, track=job.file.number, part=part), _tags_of(job.file, encoding)
+    )
+    method_data = {method: extract(method, path, part) for method in job.methods}
+    return Entry(reference, prints, method_data, checks.is_findable(path, prints, part))
 
 
 def _batches(
@@ -187,12 +234,12 @@ def _batches(
         advance()
         if isinstance(outcome, AirtallyError):
             kept = "" if job.is_new else "; its earlier version stays in the catalogue"
-            log.warning("skipped %s: %s%s", job.file.path, outcome, kept)
+            log.warning("skipped %s: %s%s", job.file, outcome, kept)
             tally.skipped += 1
         else:
             batch.append((job, outcome))
             if not outcome.is_findable:
-                log.warning("%s %s", job.file.path, checks.UNFINDABLE_WARNING)
+                log.warning("%s %s", job.file, checks.UNFINDABLE_WARNING)
         seconds = sum(entry.prints.seconds for _, entry in batch)
         if time.monotonic() >= due or seconds >= BATCH_AUDIO_SECONDS:
             yield batch
@@ -209,7 +256,9 @@ def _settle(
         note_rename(job.file, moved)
         job, reference = replace(job, id=moved.id, older=moved), replace(reference, id=moved.id)
         more = {
-            name: extract(name, job.file.path) for name in moved.methods if name not in job.methods
+            name: extract(name, job.file.path, job.file.part)
+            for name in moved.methods
+            if name not in job.methods
         }
         entry = replace(entry, method_data=entry.method_data | more)
     if job.older:
@@ -239,6 +288,7 @@ def _moved(catalogue: Catalogue, entry: Entry, unclaimed: list[Reference]) -> Re
 
 def _store(catalogue: Catalogue, batch: Sequence[tuple[Job, Entry]], tally: Tally) -> None:
     catalogue.add([entry for _, entry in batch])
+    _warn_of_codes(entry.reference for _, entry in batch)
     if former_ids := [name for job, _ in batch for name in job.former_ids]:
         catalogue.remove(former_ids)
     for job, _ in batch:

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from indexer.catalogue.files import AudioFile, as_text, local_path, renewed_stamp, stamped_size
+from indexer.catalogue.files import (
+    AudioFile,
+    as_text,
+    local_path,
+    renewed_stamp,
+    stamped_size,
+    without_suffix,
+)
 from indexer.reference import Reference
 
 log = logging.getLogger(__name__)
@@ -44,7 +50,7 @@ class _Namer:
     def __init__(self, references: Sequence[Reference]) -> None:
         self.named: dict[AudioFile, Naming] = {}
         self._by_id = {reference.id: reference for reference in references}
-        self._by_path = {reference.path: reference for reference in references}
+        self._by_path = {(each.path, each.track): each for each in references}
         self._by_size: dict[str, list[Reference]] = {}
         for reference in references:
             self._by_size.setdefault(stamped_size(reference.stamp), []).append(reference)
@@ -55,7 +61,7 @@ class _Namer:
     def take(self, file: AudioFile, name: str, same_stamp: str | None = None) -> None:
         stored = self._by_id.get(name)
         if stored and not same_stamp:
-            same_stamp = renewed_stamp(file.path, stored.stamp)
+            same_stamp = _same_stamp(file, stored)
             if not same_stamp and stored.path != file.stored_path:
                 log.warning("%s replaces %s as %r", file.path, stored.path or "an upload", name)
         self._taken[name] = file.path
@@ -63,13 +69,13 @@ class _Namer:
 
     def keep_own(self, file: AudioFile) -> None:
         """A file that is in the catalogue keeps its id, however it is named this time."""
-        stored = self._by_path.get(file.stored_path)
+        stored = self._by_path.get((file.stored_path, file.number))
         if stored and stored.id not in self._taken:
             self.take(file, stored.id)
 
     def follow_move(self, file: AudioFile) -> None:
         for stored in self._unclaimed(file):
-            if stamp := renewed_stamp(file.path, stored.stamp):
+            if stamp := _same_stamp(file, stored):
                 self._moves.add((local_path(stored.path).parent, file.path.parent))
                 self.take(file, stored.id, stamp)
                 return
@@ -82,7 +88,7 @@ class _Namer:
             return
         for stored in self._by_size.get(size, ()):
             is_free = stored.id not in self._taken and has_gone(stored)
-            if is_free and (stamp := renewed_stamp(file.path, stored.stamp)):
+            if is_free and (stamp := _same_stamp(file, stored)):
                 note_rename(file, stored)
                 self.take(file, stored.id, stamp)
                 return
@@ -97,9 +103,10 @@ class _Namer:
 
     def take_longer(self, file: AudioFile) -> None:
         holder = self._taken.get(file.plain_id) or local_path(self._by_id[file.plain_id].path)
-        names = [file.name] if holder.parent == file.path.parent else []
+        own_name = file.name + file.plain_id.removeprefix(without_suffix(file.name))
+        names = [own_name] if holder.parent == file.path.parent else []
         names += _longer_ids(file)
-        numbered = (f"{file.name} ({number})" for number in count(2))
+        numbered = (f"{own_name} ({number})" for number in count(2))
         name = next(filter(self._is_free, names), None) or next(filter(self._is_free, numbered))
         owner = holder if holder.name else "an upload"
         log.warning("%s is indexed as %r, because %r is %s", file.path, name, file.plain_id, owner)
@@ -111,8 +118,9 @@ class _Namer:
     def _unclaimed(self, file: AudioFile) -> Iterator[Reference]:
         """Stored references under an id that this file could have been given."""
         for name in (file.plain_id, file.name, *_longer_ids(file)):
-            if name in self._by_id and name not in self._taken:
-                yield self._by_id[name]
+            stored = self._by_id.get(name)
+            if stored and stored.track == file.number and name not in self._taken:
+                yield stored
 
     def _is_older_self(self, stored: Reference, file: AudioFile) -> bool:
         """Its file has gone, and there is a sign that it became this one.
@@ -125,8 +133,16 @@ class _Namer:
         return old.name == new.name or (old, new) in self._moves
 
 
+def _same_stamp(file: AudioFile, stored: Reference) -> str | None:
+    return renewed_stamp(file.path, stored.stamp) if file.part == stored.part else None
+
+
 def has_gone(stored: Reference) -> bool:
-    return bool(stored.path) and not os.path.exists(local_path(stored.path))
+    """Not if it is only out of reach, as in a folder that may not be read."""
+    try:
+        return bool(stored.path) and not local_path(stored.path).stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError | NotADirectoryError)
 
 
 def note_rename(file: AudioFile, stored: Reference) -> None:

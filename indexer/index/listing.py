@@ -71,6 +71,7 @@ def load_reference(stored: bytes | str) -> Reference:
     values = json.loads(stored)
     given = values.get("given")
     values["given"] = None if given is None else tuple(given)
+    values["part"] = values.get("part") and tuple(values["part"])
     return Reference(**values | {"methods": tuple(values["methods"])})
 
 

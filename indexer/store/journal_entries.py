@@ -60,6 +60,7 @@ class ListedReference(Struct, frozen=True):
     #: Stores before format 4 had neither of these.
     recording: str = ""
     audio_indexed_at: float = 0.0
+    catalogue_number: str = ""
 
 
 class ReferencesListed(Change, tag="references"):

@@ -15,6 +15,7 @@ from typing import BinaryIO
 import av
 from tinytag import TinyTag, TinyTagException
 
+from ingest.audio.ape_tags import read_ape_tags
 from ingest.audio.code_pages import decode_text, is_old_code_page
 from ingest.audio.decoding import open_media
 
@@ -24,20 +25,23 @@ TAG_NAMES = {
     "artist": ("artist", "author", "cart/artist", "album_artist", "albumartist", "performer"),
     "album": ("album",),
     "label": ("label", "publisher", "organization", "recordlabel", "wm/publisher"),
-    "isrc": ("isrc", "tsrc", "trc", "wm/isrc", "axml/isrc"),
+    "isrc": ("isrc", "tsrc", "trc", "wm/isrc", "axml/isrc", "xid/isrc"),
     "kind": ("cart/kind",),
     "composer": ("composer", "wm/composer", "imus"),
-    "publisher": ("publisher", "wm/publisher"),
+    "publisher": ("music publisher", "musicpublisher", "publisher", "wm/publisher"),
     "iswc": ("iswc",),
     "advertiser": ("advertiser", "cart/advertiser"),
     "campaign": ("campaign",),
     "cut": ("cart/cut",),
+    "catalogue_number": ("catalog_number", "catalognumber", "catalog", "labelno", "wm/catalogno"),
 }
 MAX_TAG_CHARACTERS = 1000
 #: Between several artists or composers. Commas and slashes are parts of names.
 NAME_SEPARATOR = "; "
 _LISTS_OF_NAMES = ("artist", "albumartist", "composer", "publisher")
 _ISRC = re.compile(r"[A-Z]{2}-?[A-Z0-9]{3}-?\d\d-?\d{5}", re.IGNORECASE)
+#: An M4A file from a shop says, for instance, "Label:isrc:ZZXYZ2600001".
+_XID_ISRC = re.compile(r":isrc:([^:\s]+)", re.IGNORECASE)
 _UNDECIDED = re.compile("[\udc80-\udcff]")
 _KEEP_BYTES = "airtally_keep_bytes"
 
@@ -63,6 +67,9 @@ def read_tags(path: str | os.PathLike[str], encoding: str | None = None) -> dict
     if os.path.isfile(path):
         with open(path, "rb") as file:
             written |= _listed_tags(file) | read_broadcast_chunks(file)
+            written |= _ape_tags(file, written)
+    if xid := _XID_ISRC.search(written.get("xid ", written.get("xid", ""))):
+        written["xid/isrc"] = xid[1]
     if not _ISRC.fullmatch(written.get("isrc", "")) and written.get("container") == "wav":
         written.pop("isrc", None)  # In RIFF these letters stand for "source".
     # The user may have named it for a sheet, which can be in any encoding.
@@ -80,6 +87,9 @@ def details_of(written: Mapping[str, str], encoding: str | None = None) -> dict[
     details = {
         ours: next(filter(None, map(values.get, theirs)), "") for ours, theirs in TAG_NAMES.items()
     }
+    # Taggers write the record label into ID3's "publisher", and into its kin in other formats.
+    if details["publisher"] == details["label"]:
+        details["publisher"] = ""
     undecided = {
         name: value.encode(errors="surrogateescape")
         for name, value in details.items()
@@ -93,7 +103,7 @@ def details_of(written: Mapping[str, str], encoding: str | None = None) -> dict[
 def _container_tags(path: str | os.PathLike[str]) -> dict[str, str]:
     """FFmpeg knows every container, but keeps one value a name and takes ID3 for Latin-1."""
     try:
-        with open_media(path) as container:
+        with open_media(path, all_tags=True) as container:
             tags = container.metadata | {"container": container.format.name}
             if container.format.name == "ogg" and container.streams.audio:
                 tags |= container.streams.audio[0].metadata
@@ -115,6 +125,19 @@ def _listed_tags(file: BinaryIO) -> dict[str, str]:
             kept = names if name in _LISTS_OF_NAMES else names[:1]
             listed[name] = NAME_SEPARATOR.join(dict.fromkeys(kept))
     return listed
+
+
+def _ape_tags(file: BinaryIO, others: Mapping[str, str]) -> dict[str, str]:
+    """They give way to ID3v2, which today's taggers write, but not to what ID3v1 has cut short."""
+    file.seek(0)
+    has_id3v2 = file.read(3) == b"ID3"
+    tags = {
+        name: NAME_SEPARATOR.join(values if name in _LISTS_OF_NAMES else values[:1])
+        for name, values in read_ape_tags(file).items()
+    }
+    return {
+        n: v for n, v in tags.items() if v and (not has_id3v2 or v.startswith(others.get(n, "")))
+    }
 
 
 def _find_codec(name: str) -> codecs.CodecInfo | None:

@@ -15,6 +15,7 @@ from monitor.cli.options import check_encoding, jobs_option, store_option
 
 log = logging.getLogger(__name__)
 
+_NAMED_GONE = 100
 _NAMED_FILES = 5
 
 
@@ -49,6 +50,9 @@ def _further_methods(_: click.Context, __: click.Parameter, names: tuple[str, ..
     callback=_further_methods,
     help=f"Also store what a further method needs (repeatable). {METHOD_HELP}",
 )
+@click.option(
+    "--prune", is_flag=True, help="Remove the references whose files have gone from these folders."
+)
 @filters_option
 @jobs_option
 @store_option
@@ -58,6 +62,7 @@ def command(
     kind: str | None,
     encoding: str | None,
     methods: list[str],
+    prune: bool,
     filters: Scheme | None,
     jobs: int | None,
     store: str | None,
@@ -67,15 +72,18 @@ def command(
     A reference's id is its path below the folder, without the suffix. Unchanged files are not
     read again, so it is cheap to repeat, and safe to interrupt.
     """
+    from indexer.catalogue.albums import with_tracks
     from indexer.catalogue.changes import Catalogue
     from indexer.catalogue.checks import find_duplicates
     from indexer.catalogue.files import find_audio, local_path
-    from indexer.catalogue.indexing import index_files
+    from indexer.catalogue.indexing import gone_from, index_files
     from indexer.store import open_store
     from monitor.cli.progress import file_progress
+    from monitor.reports.originals import remove_references
     from monitor.sheets.metadata import read_metadata
+    from monitor.sheets.rows import some_of
 
-    found = find_audio(paths)
+    found = with_tracks(find_audio(paths), encoding)
     for path, cause in found.unreadable:
         log.warning("skipped %s: %s", path, cause)
     if found.passed_over:
@@ -104,6 +112,11 @@ def command(
             kind=kind,
             encoding=encoding,
         )
+        if gone := [each.id for each in gone_from(catalogue, list(map(Path, paths)))]:
+            if prune:
+                remove_references(opened, gone)
+            done = "removed" if prune else "--prune removes their references"
+            log.warning("the files of %s have gone: %s", some_of(gone, _NAMED_GONE), done)
         if fresh := sorted(tally.added + tally.replaced):
             for twins in find_duplicates(catalogue, fresh):
                 log.log(logging.INFO if twins.differences else logging.WARNING, "%s", twins)

@@ -182,7 +182,7 @@ def restore_backup(
             for record in _records(archive, "log"):
                 log.journal.append(*decode_entry(record))
                 log.check()
-            client.hdel(keys.LOCATION, "listed")
+            client.hdel(keys.LOCATION, "listed", "mended")
         log.check()
         client.set(FORMAT_KEY, FORMAT_VERSION)
         move_to_postgres(log)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from msgspec import structs
 from sqlalchemy import select
 
+from indexer.codes import faulty_codes
 from indexer.index.listing import Listing
 from indexer.store.journal_entries import signature
 from ingest.wording import Message, OnCommandLine
@@ -142,6 +143,9 @@ def set_details(
     counts = _count_plays(log, details)
     Catalogue(log.store.client).correct(details, note=note, earlier_audio=earlier_audio)
     log.check()
+    for name, cells in details.items():
+        for _, fault in faulty_codes(cells):
+            logger.warning("%s: %s", name, fault)
     if (left := sum(earlier for _, earlier in counts.values())) and not earlier_audio:
         logger.info(
             "%d plays of other audio that once had the same id keep their details: "

@@ -26,7 +26,7 @@ from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
 from monitor.log.journal.changes import HEARD
 from monitor.log.pairs import audio_key
-from monitor.log.sql.lookups import batches, fold, rows_with
+from monitor.log.sql.lookups import batches, fitting_text, rows_with
 from monitor.log.sql.queries import FEW_DETAILS, conditions, station_ids
 from monitor.log.sql.schema import SCALE, details, plays, references, spans, stations
 from monitor.model.periods import Zone, local_time
@@ -280,8 +280,7 @@ def search_references(
 ) -> list[str]:
     """The ids of those in the catalogue that have all these words in their details."""
     wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
-    if words := fold(text).split():
-        fits = [details.c.searchable.contains(word, autoescape=True) for word in words]
+    if fits := fitting_text(details.c.searchable, text):
         fitting = select(details.c.reference).where(~details.c.earlier_audio, *fits)
         wanted.append(references.c.id.in_(fitting))
     order = [*[references.c.added.desc()] * newest_first, references.c.id]

@@ -6,12 +6,15 @@ every copy of the log comes to the same rows.
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
+import redis
 from sqlalchemy import select
 
 from indexer.store.freeing import write_even_if_full
 from indexer.store.journal_entries import Change, append_command
+from indexer.store.versions import MAY_NOT_WRITE
 from monitor.log import format1, identity
 from monitor.log.coverage import SearchRecord
 from monitor.log.documents import discarding, keeping, read_documents
@@ -29,9 +32,22 @@ class _StreamByName(Stream):
 def upgrade(follower: Follower) -> None:
     client: Any = follower.store.client
     pipeline = client.pipeline(transaction=False).hexists(keys.LOCATION, "listed")
-    is_listed, has_old_plays = pipeline.exists(format1.PLAYS).execute()
-    if is_listed and not has_old_plays:
-        return
+    pipeline.exists(format1.PLAYS).hexists(keys.LOCATION, "mended")
+    is_listed, has_old_plays, is_mended = pipeline.execute()
+    if has_old_plays or not is_listed:
+        _take_over(follower)
+    if not is_mended:
+        from indexer.catalogue.changes import Catalogue  # It takes a while to load.
+
+        # It can wait for someone who may write, and for room.
+        with contextlib.suppress(*MAY_NOT_WRITE, redis.ResponseError):
+            Catalogue(client).mend_details()
+            client.hset(keys.LOCATION, "mended", 1)
+        follower.catch_up()
+
+
+def _take_over(follower: Follower) -> None:
+    client: Any = follower.store.client
     follower.journal.append(changes.NamesRecorded(), even_if_full=True)
     _list_catalogue(follower)
     for _ in format1.migrate(client):

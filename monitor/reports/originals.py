@@ -43,6 +43,8 @@ def find_original(store: Store, play: Play) -> Path:
         raise NoProofError("it is no longer in the catalogue")
     if play.recording and play.recording != reference.recording:
         raise NoProofError("the catalogue has had other audio under its id since this play")
+    if reference.part:
+        raise NoProofError(f"it is track {reference.track} of a file that holds a whole album")
     path = local_path(reference.path)
     is_there = bool(reference.path) and os.path.isfile(path)
     if is_there and renewed_stamp(path, reference.stamp):

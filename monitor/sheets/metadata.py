@@ -33,12 +33,29 @@ _OTHER_HEADINGS = {
     "iswc": ("iswc code",),
     "advertiser": ("client", "kunde", "annonceur", "anunciante"),
     "campaign": ("kampagne", "campagne", "campaña"),
-    "cut": ("cut id", "cut number", "cart", "cart number", "isci", "ad-id"),
+    "cut": ("cut id", "cut number"),
+    "catalogue_number": ("catalog number", "catalogue no", "catalog no", "cat no", "katalognummer"),
+    # A playout system's export has several numbers for a cut, and its own names for kinds.
+    "isci": ("isci code", "ad-id"),
+    "cart": ("cart number",),
+    "category": ("group", "group name"),
 }
-COLUMNS = {name: _OTHER_HEADINGS.get(name, ()) for name in ("file", "id", *DETAILS)}
+COLUMNS = dict.fromkeys(DETAILS, ()) | _OTHER_HEADINGS
 _OTHER_WORDS_FOR_KINDS = {
     "song": ("songs", "music", "track", "musik", "musique", "chanson", "música", "canción"),
-    "advert": ("adverts", "ad", "advertisement", "commercial", "spot", "werbung", "pub", "anuncio"),
+    "advert": (
+        "adverts",
+        "ad",
+        "advertisement",
+        "commercial",
+        "commercials",
+        "spot",
+        "spots",
+        "traffic",
+        "werbung",
+        "pub",
+        "anuncio",
+    ),
     "jingle": ("jingles", "ident", "sweeper"),
 }
 _KINDS = {
@@ -101,8 +118,12 @@ def read_metadata(
 def read_details(row: SheetRow, place: str) -> dict[str, str]:
     """The details that are filled in. `place` names the row in messages."""
     details = {}
+    cells = row.cells | {
+        "cut": row.cells["isci"] or row.cells["cart"] or row.cells["cut"],
+        "kind": row.cells["kind"] or _KINDS.get(heading_key(row.cells["category"]), ""),
+    }
     for name in DETAILS:
-        if is_error(value := row.cells[name]):
+        if is_error(value := cells[name]):
             log.warning("%s: the %s is %s, and is left as it was", place, name, value)
         elif value:
             details[name] = value
@@ -129,11 +150,13 @@ class _Finder:
 
     def __init__(self, files: Sequence[AudioFile], ids: Mapping[str, Path], folder: Path) -> None:
         self._folder, self._ids = folder, ids
-        self._by_path = {as_text(str(file.path)): file for file in files}
+        self._by_path = {as_text(str(file.path)): file for file in files if not file.number}
         self._by_name: dict[str, list[AudioFile]] = defaultdict(list)
         self._by_ending: dict[str, list[AudioFile]] = defaultdict(list)
         # A spreadsheet turns the name 040412 into the number 40412.
         self._by_number: dict[str, list[AudioFile]] = defaultdict(list)
+        for file in (each for each in files if each.number):  # A track has no file of its own.
+            self._by_name[file.plain_id].append(file)
         for path, file in self._by_path.items():
             for name in {file.name, file.plain_id}:
                 self._by_name[name].append(file)

@@ -22,7 +22,9 @@ from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, form, many, number, re
 from monitor.web.site import Site
 
 MAX_PAGE = 1000
-COLUMNS = ("id", *DETAILS, "seconds")
+_SECONDS_AT = DETAILS.index("cut") + 1
+#: Programs rely on the order of CSV columns, so newer details follow the length.
+COLUMNS = ("id", *DETAILS[:_SECONDS_AT], "seconds", *DETAILS[_SECONDS_AT:])
 
 _ORDERS = ("id", "newest", *DETAILS, "credit", "seconds", "last_played")
 _DIGITS = re.compile(r"\d+")

@@ -13,6 +13,7 @@ from aiohttp import web
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import check_details, inherit, with_given, with_tags
 from indexer.catalogue.sameness import is_same_audio
+from indexer.codes import faulty_codes
 from indexer.index.words import Words
 from indexer.methods import extract
 from indexer.methods.options import (
@@ -194,6 +195,7 @@ def _add(catalogue: Catalogue, path: Path, entry: Entry, methods: set[str]) -> d
     methods = methods.union(*(reference.methods for reference in catalogue.references()))
     catalogue.add([replace(entry, method_data={name: extract(name, path) for name in methods})])
     warnings = list(map(str, checks.find_duplicates(catalogue, [entry.reference.id])))
+    warnings += (fault for _, fault in faulty_codes(_shown(entry.reference)))
     if not checks.is_findable(path, entry.prints):
         warnings.append(f"it {checks.UNFINDABLE_WARNING}")
     used = [DEFAULT_METHOD, *sorted(methods)]

@@ -89,7 +89,7 @@ class Patterns:
         if not (stored and reference.path and renewed_stamp(path, reference.stamp)):
             return None
         try:
-            words = words_of_audio(read_audio(path), self.scheme)
+            words = words_of_audio(read_audio(path, part=reference.part), self.scheme)
         except AudioError:
             return None
         if abs(words.shape[1] - reference.frames) > 2 * STEADY_STEP:

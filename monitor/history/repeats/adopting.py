@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue, CatalogueError, Entry
+from indexer.catalogue.details import with_given
 from indexer.index.prints import assemble_prints
 from indexer.index.words import GROUP_WORDS
 from indexer.reference import DETAILS, KINDS, Reference
@@ -44,8 +45,7 @@ def adopt_repeat(
     prints = assemble_prints(steady, quick, level, len(groups) * GROUP_SECONDS, scheme)
     sounding = np.flatnonzero(quick)
     prints = replace(prints, audible=range(int(sounding[0]), int(sounding[-1]) + 1))
-    names = tuple(name for name in DETAILS if name in given)
-    reference = Reference(id=reference_id, seconds=prints.seconds, given=names, **given)
+    reference = with_given(Reference(id=reference_id, seconds=prints.seconds), given)
     catalogue.add([Entry(reference, prints)])
     drop_repeat(log, repeat_id)
     return catalogue.get(reference_id) or reference

@@ -7,8 +7,9 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table, case, func, insert, select, update
+from sqlalchemy import Connection, Table, and_, case, func, insert, select, update
 
+from indexer.codes import search_terms
 from indexer.reference import DETAILS
 from monitor.log.sql.database import insert_new, upsert
 from monitor.log.sql.schema import details, references, station_names, stations, texts
@@ -56,7 +57,17 @@ def fold(text: str) -> str:
 
 
 def searchable(row: Mapping[Any, Any]) -> str:
-    return fold("\n".join(row[name] for name in ("reference", *DETAILS) if name != "kind"))
+    return fold("\n".join(row.get(name, "") for name in ("reference", *DETAILS) if name != "kind"))
+
+
+def fitting_text(column: Any, text: str) -> list[Any]:
+    """Conditions on a `searchable` column. An ISRC or an ISWC is found however it is typed."""
+
+    def has(word: str) -> Any:
+        return column.contains(word, autoescape=True)
+
+    terms = search_terms(fold(text))
+    return [has(t) if words == [t] else has(t) | and_(*map(has, words)) for t, words in terms]
 
 
 def next_key(connection: Connection, name: str) -> StationKey:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, func, select, tuple_
 
-from monitor.log.sql.lookups import fold
+from monitor.log.sql.lookups import fitting_text
 from monitor.log.sql.rows import PLAY_ROWS, logged_play
 from monitor.log.sql.schema import SCALE, details, plays, stations
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
@@ -62,7 +62,7 @@ def conditions(
 
 def _fitting_details(query: PlayQuery) -> Select[Any] | None:
     each = details.alias()
-    wanted = [each.c.searchable.contains(w, autoescape=True) for w in fold(query.text).split()]
+    wanted = fitting_text(each.c.searchable, query.text)
     wanted += [each.c.reference.in_(query.references)] if query.references else []
     wanted += [each.c.kind.in_(query.kinds)] if query.kinds else []
     return select(each.c.id).where(*wanted) if wanted else None

@@ -22,7 +22,7 @@ from indexer.reference import DETAILS
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "2"
+REVISION = "3"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -104,7 +104,7 @@ references = Table(
     "log_references",
     metadata,
     _key("id", AnyText),
-    *(_always(name, AnyText) for name in DETAILS),
+    *(Column(name, AnyText, nullable=False, default="") for name in DETAILS),
     _always("seconds", Double),
     _always("added", Double),
     _always("content", Text),
@@ -122,7 +122,7 @@ details = Table(
     # A digest of the credits that new plays come with, if those belong to this row.
     Column("credits", BigInteger, unique=True),
     _always("reference", AnyText),
-    *(_always(name, AnyText) for name in DETAILS),
+    *(Column(name, AnyText, nullable=False, default="") for name in DETAILS),
     _always("earlier_audio", Boolean),
     _always("searchable", AnyText),
     _always("recording", Text),

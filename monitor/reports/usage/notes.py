@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from indexer.codes import faulty_codes
 from ingest.wording import Given, Message, OnCommandLine
 from monitor.log import Log, totals
 from monitor.model.plays import SPIN_SECONDS
@@ -38,6 +39,13 @@ def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack], kind: str) -> It
         yield Message(f"left out, having no kind: {some_of(unknown, len(unknown))}; ", SET_KINDS)
     for need, names in lacking.items():
         yield f"required, but missing: the {need} of {some_of(names, len(names))}"
+    faults = {
+        (row["reference"], fault)
+        for row in aired
+        if row["kind"] == kind
+        for _, fault in faulty_codes(row)
+    }
+    yield from (f"{reference}: {fault}" for reference, fault in sorted(faults))
     if short := sum(row["short"] for row in aired if row["kind"] == kind == "song"):
         yield Message(
             f"plays that are shorter than a spin are counted, {short:,} in all: ",

@@ -92,7 +92,7 @@ def test_bands_dates_and_times_are_on_the_local_clocks(aired, any_log):
 
 
 def test_ppl_gets_a_row_for_each_recording(aired, log):
-    assert usage(log, "ppl")[0][0] == ("Björk", "One", "L", "ZZXYZ2600001", "00:08:20", 3, "fm")
+    assert usage(log, "ppl")[0][0] == ("Björk", "One", "L", "ZZXYZ2600001", "00:08:20", 3, "fm", "")
 
 
 @pytest.mark.parametrize(
