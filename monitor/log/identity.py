@@ -158,6 +158,9 @@ def list_references(lookups: Lookups, store: str, change: ReferencesListed) -> N
             is_other = old.removed and old.content != new.content
             if old.recording != new.recording if old.recording else is_other:
                 note_new_audio(connection, store, new.id, new.recording)
+        _note_first_audio(
+            connection, store, {r.id: r.recording for r in some if r.id not in stored}
+        )
         _give_keys(connection, [new for new in some if new.recording])
         connection.execute(delete(references).where(references.c.id.in_(stored)))
         rows = [structs.asdict(each) | {"removed": False} for each in some]
@@ -203,6 +206,13 @@ def note_new_audio(connection: Connection, store: str, reference: str, recording
     )
 
 
+def _note_first_audio(connection: Connection, store: str, recordings: Mapping[str, str]) -> None:
+    """These ids are new to the log. A database that has lost changes may yet have their plays."""
+    keyed = rows_with(connection, details.c.reference, recordings, details.c.recording != "")
+    for name in {r.reference for r in keyed if recordings[r.reference] not in ("", r.recording)}:
+        note_new_audio(connection, store, name, recordings[name])
+
+
 def set_details(connection: Connection, change: DetailsSet) -> None:
     name, cells = change.reference, change.details
     query = select(details).where(details.c.reference == name).order_by(details.c.id)
@@ -222,6 +232,8 @@ def rename_reference(connection: Connection, store: str, change: ReferenceRename
     if new in rows and rows[new].removed:
         note_new_audio(connection, store, new, rows[old].recording if old in rows else "")
         connection.execute(delete(references).where(references.c.id == rows.pop(new).id))
+    elif new not in rows and old in rows:
+        _note_first_audio(connection, store, {new: rows[old].recording})
     # Their credits stay, so a play that is on air now, under the old id, finds its row.
     _rewrite(connection, rows_with(connection, details.c.reference, [old]), {"reference": new})
     was = references.c.id == old

@@ -474,3 +474,21 @@ def test_audio_that_is_indexed_again_as_it_airs_keeps_its_airing(sim, new_id):
         sim.remove(1)
     sim.hear_out()
     assert (plays(sim.log), verdict(sim, new_id, airing)) == ([("fm", new_id)], "as booked")
+
+
+@pytest.mark.parametrize("how", ["index", "rename"])
+def test_a_play_that_outlives_its_database_meets_no_booking_of_other_audio(sim, how):
+    """The older database has never heard of the play's id, which then passes to other audio."""
+    sim.index("b", "soap")
+    sim.copy_the_database()
+    sim.index("a", "cars")
+    airing = hear(sim, "cars")
+    sim.correct_and_undo(0, "reject")
+    sim.remove(1)
+    if how == "index":
+        sim.index("a", "bank")
+    sim.log.check()
+    sim.put_back_the_older_database()
+    if how == "rename":
+        sim.rename_or_swap_references(0, "a")
+    assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "not monitored")
