@@ -6,7 +6,7 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -18,11 +18,12 @@ from ingest.audio.conditioner import Conditioner
 from ingest.audio.mp3.frames import Frames
 from ingest.fingerprints.scheme import CHUNK_FRAMES, SAMPLE_RATE, frames_to_seconds
 from ingest.listening.air_clock import AirClock
+from ingest.listening.audition import Comparison
 from ingest.listening.loops import Loops
 from ingest.listening.stretch import Original, Pcm, Stretch
 from ingest.recording.recorder import Recorder
 from ingest.sources.errors import FloodError, SourceError, Stopped
-from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, SourceSettings
+from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, Sink, SourceSettings
 from ingest.turns import rest, standing_aside
 
 CHUNK_SECONDS = frames_to_seconds(CHUNK_FRAMES)
@@ -79,6 +80,7 @@ class Feed:
         self._hearer = hearer
         self._recorder = recorder
         self._clock = AirClock()
+        self._auditions: list[Comparison] = []
         self._loops = Loops()
         self._looping_seconds = 0.0
         self._has_left_out = self._has_told_of_flood = False
@@ -199,6 +201,11 @@ class Feed:
         self._clock.discard()
         return True
 
+    def audition(self, play: Callable[[Sink], None]) -> Comparison:
+        audition = Comparison(play, lambda it, stop: Feed(it, self.settings, stop), self.stop)
+        self._auditions = [*(each for each in self._auditions if not each.is_over), audition]
+        return audition
+
     def retire(self, container: InputContainer) -> None:
         if self._recorder and (self._clock.is_holding or self._originals):
             self._retired.append(container)
@@ -299,6 +306,8 @@ class Feed:
             if self._recorder:
                 block.record(self._recorder)
             self._hearer.hear(block)
+            for audition in self._auditions:
+                audition.hear_station(block)
             self.heard_seconds += block.seconds
             self.progress_time = time.monotonic()
         while self._retired and not (self._clock.is_holding or self._originals):

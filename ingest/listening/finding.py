@@ -10,6 +10,8 @@ from ingest.wording import Message, OnCommandLine
 
 #: Words of a problem -> what to try. The first that fits is given.
 _ADVICE = {
+    "other entries are not known|only others": "The playlist may list several stations: "
+    "give the address of this station's own entry.",
     "DRM": "Ask the station for a stream without DRM: most have an MP3 or AAC one too.",
     "certificate was refused": Message(
         "If you trust the server, ",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
@@ -81,6 +81,19 @@ class Label(NamedTuple):
 UNLABELLED = Label()
 
 
+class Audition(Protocol):
+    """Listening to a second source for a minute, in the background."""
+
+    has_heard_station: bool
+
+    @property
+    def is_same(self) -> bool | None:
+        """Whether it airs the station's programme, going by what has been heard so far."""
+
+    def cancel(self) -> None:
+        """What the sink hears from here on is not to be compared with it."""
+
+
 class Sink(Protocol):
     """A connection calls `begin`, then adds audio and calls `deliver` whenever it has added all
     that has arrived. Whatever waits raises Stopped once `stop` is set."""
@@ -141,6 +154,9 @@ class Sink(Protocol):
 
     def discard_burst(self) -> bool:
         """Drop the connection's audio if it never got beyond its opening burst, and say so."""
+
+    def audition(self, play: Callable[[Sink], None]) -> Audition:
+        """Compare what comes next with what `play` puts into a sink of its own."""
 
     def retire(self, container: InputContainer) -> None:
         """Close a container once its packets have been recorded."""

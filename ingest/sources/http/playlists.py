@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 
 from ingest.audio.code_pages import decode_text
 from ingest.sources.errors import SourceError
+from ingest.sources.http.entries import Entry
 from ingest.sources.http.pages import unescape
 
 MAX_PLAYLIST_BYTES = 1024 * 1024
 MAX_NESTING = 4
 #: Addresses tried for one connection, over all levels of nesting.
 MAX_ENTRIES = 16
-#: An entry that says it is no longer than this, beside one that does not, is an advert.
-LONGEST_CLIP_SECONDS = 120
 
 _ROOT = re.compile(r"<(?![?!])\s*(?:\w{1,20}:)?(\w{1,20})")
 _MARKUP_KINDS = {"asx": "ASX", "playlist": "XSPF", "smil": "SMIL", "winampxml": "B4S"}
@@ -25,13 +25,15 @@ _MARKUP_ENTRY = re.compile(
     r"""(?:"(?P<double>[^"<>]*)|'(?P<single>[^'<>]*)|(?P<bare>[^\s<>]*))""",
     re.I,
 )
+#: The addresses within one of these are alternatives.
+_MARKUP_GROUP = re.compile(r"<(/?)(?:\w{1,20}:)?(?:track|entry|switch)\b", re.I)
+_MARKUP_NAME = re.compile(r"<(?:\w{1,20}:)?(?:title|name)\s*>\s*(?:<!\[CDATA\[)?([^<>]*)", re.I)
+# The name follows the first comma that is in no attribute's value.
+_EXTINF = re.compile(r'((?:[^,"]+|"[^"]*"?)*+),?(.*)', re.DOTALL)
+_CHANNEL = re.compile(r'\btvg-id="([^"]*)"', re.I)
 _INI_KINDS = {"[playlist]": "PLS", "[reference]": "ASX", "[internetshortcut]": "shortcut"}
-_INI_LINE = re.compile(r"(file|ref|url|length)([0-9]{0,9})\s*=(.*)", re.I)
-_STATED_SECONDS = re.compile(r"\s*([0-9]{1,9})")
+_INI_LINE = re.compile(r"(file|ref|url|length|title)([0-9]{0,9})\s*=(.*)", re.I)
 _UNDECIDED = re.compile("[\udc80-\udcff]")
-
-#: An address, and the length that the playlist gives for it, if any.
-_Listed = tuple[str, str]
 
 
 def root_element(text: str) -> str:
@@ -44,8 +46,8 @@ def is_markup_playlist(text: str) -> bool:
     return root_element(text) in _MARKUP_KINDS
 
 
-def parse_playlist(text: str) -> tuple[str, list[str]]:
-    """The kind of playlist and its first addresses, in its order, without adverts."""
+def parse_playlist(text: str) -> tuple[str, list[Entry]]:
+    """The kind of playlist and its first entries, in its order, without adverts."""
     lines = [line for each in re.split("[\r\n]", text) if (line := each.strip(" \t\x1a\ufeff"))]
     section = next((line.lower() for line in lines[:8] if line.lower() in _INI_KINDS), None)
     if kind := _MARKUP_KINDS.get(root_element(text)):
@@ -54,11 +56,12 @@ def parse_playlist(text: str) -> tuple[str, list[str]]:
         kind, listed = _INI_KINDS[section], _ini_entries(lines)
     else:
         kind, listed = "M3U", list(_m3u_entries(lines))
-    listed = [(address.strip(), length) for address, length in listed if address.strip()]
+    listed = [
+        each._replace(address=address) for each in listed if (address := each.address.strip())
+    ]
     if not listed:
         raise SourceError("the playlist is empty")
-    streams = [address for address, length in listed if not _is_clip(length)]
-    return kind, (streams or [address for address, _ in listed])[:MAX_ENTRIES]
+    return kind, ([each for each in listed if not each.is_clip] or listed)[:MAX_ENTRIES]
 
 
 def spellings(address: str, encoding: str | None) -> list[str]:
@@ -68,48 +71,54 @@ def spellings(address: str, encoding: str | None) -> list[str]:
     return [address, decode_text(address.encode(errors="surrogateescape"), encoding)]
 
 
-def _is_clip(length: str) -> bool:
-    stated = _STATED_SECONDS.match(length)
-    # Many write 0 or 1 for "unknown".
-    return bool(stated and 1 < int(stated[1]) <= LONGEST_CLIP_SECONDS)
-
-
 def _without_comments(text: str) -> str:
     first, *rest = text.split("<!--")
     return first + "".join(part.partition("-->")[2] for part in rest)
 
 
-def _markup_entries(text: str) -> Iterator[_Listed]:
+def _markup_entries(text: str) -> Iterator[Entry]:
     text = _without_comments(text)
     # Before its tracks, XSPF gives its own address.
     tracks = re.search("<(?:\\w{1,20}:)?tracklist", text, re.I)
-    for match in _MARKUP_ENTRY.finditer(text, tracks.start() if tracks else 0):
-        address = match[match.lastgroup or 0]
-        if match["bare"]:
-            address = address.removesuffix("/")
-        yield address if match["literal"] else unescape(address), ""
+    text = text[tracks.start() if tracks else 0 :]
+    edges = [(0, False), *((tag.start(), not tag[1]) for tag in _MARKUP_GROUP.finditer(text))]
+    for (start, is_group), (end, _) in itertools.pairwise([*edges, (len(text), False)]):
+        named = _MARKUP_NAME.search(text, start, end) if is_group else None
+        name = unescape(named[1].removesuffix("]]")) if named else ""
+        for match in _MARKUP_ENTRY.finditer(text, start, end):
+            address = match[match.lastgroup or 0]
+            if match["bare"]:
+                address = address.removesuffix("/")
+            address = address if match["literal"] else unescape(address)
+            yield Entry(address, name, group=start if is_group else None)
 
 
-def _ini_entries(lines: list[str]) -> list[_Listed]:
-    addresses, lengths = [], {}
+def _ini_entries(lines: list[str]) -> list[Entry]:
+    addresses, facts = [], {}
     for match in filter(None, map(_INI_LINE.match, lines)):
-        if match[1].lower() == "length":
-            lengths[int(match[2] or 0)] = match[3]
+        key, number = match[1].lower(), int(match[2] or 0)
+        if key in ("length", "title"):
+            facts[key, number] = match[3]
         else:
-            addresses.append((int(match[2] or 0), match[3]))
+            # A `[Reference]` gives ways to reach one stream.
+            addresses.append((number, match[3], 0 if key == "ref" else None))
     addresses.sort(key=lambda entry: entry[0])
-    return [(address, lengths.get(number, "")) for number, address in addresses]
+    return [
+        Entry(address, facts.get(("title", n), ""), facts.get(("length", n), ""), group=group)
+        for n, address, group in addresses
+    ]
 
 
-def _m3u_entries(lines: list[str]) -> Iterator[_Listed]:
+def _m3u_entries(lines: list[str]) -> Iterator[Entry]:
     # Without a header, only addresses tell a playlist from an error message.
     is_sure = not lines or lines[0].upper().startswith("#EXTM3U")
-    length, found = "", False
+    described, found = Entry(""), False
     for line in lines:
-        if line.upper().startswith("#EXTINF:"):
-            length = line[len("#EXTINF:") :]
+        if line.upper().startswith("#EXTINF:") and (told := _EXTINF.match(line, len("#EXTINF:"))):
+            channel = _CHANNEL.search(told[1])
+            described = Entry("", told[2], told[1], channel[1].strip().lower() if channel else "")
         elif not line.startswith("#") and (is_sure or re.match(r"\w{1,20}://|\S*[/.]\w", line)):
-            yield line, length
-            length, found = "", True
+            yield described._replace(address=line)
+            described, found = Entry(""), True
     if not is_sure and not found:
         raise SourceError("got text instead of audio")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -15,6 +16,7 @@ from ingest.sources.http.client import Client
 from ingest.sources.http.pages import decode_page
 from ingest.sources.http.playlists import MAX_PLAYLIST_BYTES
 from ingest.sources.http.response import Response
+from ingest.sources.segments.hls_variables import fill_variables
 from ingest.sources.segments.window import (
     MAX_SEGMENT_SECONDS,
     SHORTEST_RELOAD_SECONDS,
@@ -43,16 +45,22 @@ _USED_TAGS = (
 class HlsPlaylist:
     name = "HLS playlist"
 
-    def __init__(self, client: Client, response: Response, text: str) -> None:
-        self._client = client
+    def __init__(
+        self, client: Client, response: Response, text: str, imports: Mapping[str, str]
+    ) -> None:
+        """`imports` are the variables of its master playlist."""
+        self._client, self._imports = client, imports
         # The address before a redirect may start a new session each time, with a new pre-roll.
         self._url = response.url
-        self.window = parse_media(text, response)
+        self._read(text, response)
 
     def reload(self) -> None:
         with self._client.get(self._url) as response:
             data = response.read_all("the playlist", MAX_PLAYLIST_BYTES, self._client.timeout)
-        self.window = parse_media(decode_page(data), response)
+        self._read(decode_page(data), response)
+
+    def _read(self, text: str, response: Response) -> None:
+        self.window = parse_media(fill_variables(text, response.url, self._imports)[0], response)
 
 
 def is_hls(text: str) -> bool:

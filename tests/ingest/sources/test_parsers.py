@@ -112,7 +112,7 @@ def test_playlists_of_any_bytes_give_http_addresses_or_are_refused(data):
         _, entries = parse_playlist(decode_page(data))
         assert 0 < len(entries) <= MAX_ENTRIES
         for entry in entries:
-            url = Url.parse("http://host/a/b").follow(entry)
+            url = Url.parse("http://host/a/b").follow(entry.address)
             assert url.scheme in ("http", "https")
             assert all("!" <= character <= "~" for character in url.authority + url.target)
 
