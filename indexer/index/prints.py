@@ -51,11 +51,11 @@ def make_prints(blocks: Iterable[np.ndarray], scheme: Scheme = DEFAULT_SCHEME) -
         seconds += len(samples) / SAMPLE_RATE
         if seconds > MAX_REFERENCE_SECONDS + LENGTH_TOLERANCE_SECONDS:
             raise AudioError(
-                f"too long: a reference may last {MAX_REFERENCE_SECONDS / 3600:g} hours at most"
+                f"too long: it may last {MAX_REFERENCE_SECONDS / 3600:g} hours at most"
             )
     if seconds < MIN_REFERENCE_SECONDS - LENGTH_TOLERANCE_SECONDS:
         raise AudioError(
-            f"too short: it lasts {seconds:.2f} s, and a reference needs"
+            f"too short: it lasts {seconds:.2f} s, and needs"
             f" {MIN_REFERENCE_SECONDS:g} s to be told from chance"
         )
     quick_words, frame_powers = np.concatenate(quick), np.concatenate(powers)

@@ -177,7 +177,7 @@ def _count_plays(log: Log, ids: Collection[str]) -> dict[str, tuple[int, int]]:
         named = ", ".join(map(repr, unknown[:_NAMED])) + more
         advice = OnCommandLine(": `airtally catalogue list` shows the ids")
         raise CorrectionError(
-            Message(f"no reference has the id {named}, so nothing was changed", advice)
+            Message(f"the catalogue has no id {named}, so nothing was changed", advice)
         )
     return counts
 
@@ -194,7 +194,7 @@ def _checked_times(log: Log, start: float, end: float) -> Span:
     if end <= start:
         raise CorrectionError(f"a play cannot run {said}: it must end after it starts")
     if end - start > MAX_PLAY_SECONDS:
-        raise CorrectionError(f"a play cannot run {said}: that is longer than any reference")
+        raise CorrectionError(f"a play cannot run {said}: that is longer than any song or advert")
     if end > time.time() + _CLOCK_DOUBT_SECONDS:
         zone = OnCommandLine("--timezone", "the time zone")
         raise CorrectionError(
@@ -208,7 +208,7 @@ def _checked_times(log: Log, start: float, end: float) -> Span:
 def _heard(log: Log, reference_id: str, play: Play) -> Detection:
     if (reference := Listing(log.store.client).get(reference_id)) is None:
         advice = OnCommandLine(": `airtally catalogue list` shows them")
-        raise CorrectionError(Message(f"no reference has the id {reference_id!r}", advice))
+        raise CorrectionError(Message(f"the catalogue has no id {reference_id!r}", advice))
     heard = play.replace(**credits_of(reference))
     return Detection(heard, reference_seconds=reference.audible_seconds)
 

@@ -6,12 +6,11 @@ from typing import Any
 
 from monitor.log import Log
 from monitor.model.periods import Period
+from monitor.model.plays import DOUBTFUL_BELOW
 from monitor.model.spans import subtract, total_seconds
 from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.reports.uptime import Unheard
 
-#: A play that is less sure than this is doubtful, until a person has checked it.
-SURE_CONFIDENCE = 0.8
 KINDS_OF_TIME = {
     "unidentified": "Audio that is in no play.",
     "dead_air": "Silence.",
@@ -68,6 +67,6 @@ def _plays(log: Log, station: str, status: StationStatus, period: Period) -> lis
     shown = ("id", "reference", "title", "artist", "kind", "start", "end", "confidence")
     return [
         {name: getattr(play, name) for name in shown}
-        | {"open": is_open, "doubtful": play.confidence < SURE_CONFIDENCE and not checked}
+        | {"open": is_open, "doubtful": play.confidence < DOUBTFUL_BELOW and not checked}
         for play, is_open, checked in sorted(found, key=lambda each: each[0].start)
     ]

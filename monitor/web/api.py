@@ -11,7 +11,7 @@ from aiohttp import web
 
 from indexer.store.keys import REFERENCES
 from monitor.log import recordings_folders
-from monitor.model.plays import PlayQuery
+from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.web import (
     catalogue_routes,
     clip_routes,
@@ -27,7 +27,7 @@ from monitor.web import (
 )
 from monitor.web.openapi import describe
 from monitor.web.operations import Answer, ApiRequest, Operation, Operations, bind
-from monitor.web.shapes import TIME, flag, one_of, or_null, record, table, text, whole
+from monitor.web.shapes import TIME, flag, number, one_of, or_null, record, table, text, whole
 from monitor.web.site import Site
 
 DESCRIPTION_PATH = "/api/openapi.json"
@@ -59,6 +59,7 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
             "given, or to none.",
         ),
         recording=flag("Whether any folder of recordings is known."),
+        doubtful_below=number("A play under this confidence is doubtful until it is checked."),
         references=whole(),
         stations=whole(),
         has_plays=flag(),
@@ -78,6 +79,7 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
         "token_given": bool(settings.tokens.given),
         "listens": settings.listens,
         "recording": bool(settings.recordings or recordings_folders(log.store)),
+        "doubtful_below": DOUBTFUL_BELOW,
         **counts,
     }
 

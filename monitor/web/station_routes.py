@@ -104,6 +104,7 @@ operations = Operations()
         stations=many(_STATION),
         names=many(text(), "All stations, whatever the filters."),
         states=shapes.table(whole(), "All stations, counted by state."),
+        paused=whole("How many of those that are not monitored were paused."),
         **_PAGED,
     ),
 )
@@ -115,6 +116,11 @@ def list_stations(site: Site, asked: ApiRequest) -> dict[str, Any]:
         "now": now,
         "names": list(statuses),
         "states": Counter(status.shown_state(now) for status in statuses.values()),
+        "paused": sum(
+            stream.paused and statuses[name].shown_state(now) == "not_monitored"
+            for name, stream in read_streams(site.log).items()
+            if name in statuses
+        ),
         "stations": _rows(site.log, {name: statuses[name] for name in names}, now),
         **paging,
     }

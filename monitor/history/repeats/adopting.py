@@ -57,7 +57,7 @@ def _check(catalogue: Catalogue, reference_id: str, details: Mapping[str, str]) 
             f"{reference_id!r} cannot be an id: use printable text with no space at either end"
         )
     if catalogue.get(reference_id):
-        raise CatalogueError(f"{reference_id!r} is another reference: choose a new id")
+        raise CatalogueError(f"{reference_id!r} is in the catalogue already: choose a new id")
     if unknown := sorted(set(details) - set(DETAILS)):
         raise CatalogueError(f"a reference has no {unknown[0]!r}: it has {', '.join(DETAILS)}")
     if details.get("kind", KINDS[0]) not in KINDS:

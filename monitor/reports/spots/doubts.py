@@ -36,7 +36,7 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
     booking, reference, status = slot.booking, slot.reference, record.status
     is_open = booking.end > max(record.now, status.heard_until if status else 0.0)
     if reference is None:
-        return replace(slot, doubt="the reference is not in the catalogue", pending=is_open)
+        return replace(slot, doubt="the advert is not in the catalogue", pending=is_open)
     if status is None:
         return replace(slot, doubt="the log has no station of this name", pending=is_open)
     if unsearched := record.unsearched[reference.id]:
@@ -65,9 +65,7 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
             doubt="the station was not heard in part of the window, or just after it",
             excusable=hidden,
         )
-    return replace(
-        slot, doubt="the window has not been searched for the reference", excusable=hidden
-    )
+    return replace(slot, doubt="the window has not been searched for the advert", excusable=hidden)
 
 
 def with_mistaken_plays(

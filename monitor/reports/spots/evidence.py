@@ -7,12 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from monitor.log import Log, read_corrections
-from monitor.model.plays import Play, PlayQuery
+from monitor.model.plays import DOUBTFUL_BELOW, Play, PlayQuery
 from monitor.reports.correction_history import review_of, standing_corrections
 from monitor.reports.spots.verdicts import Finding
-
-#: A match under this confidence is doubtful until a person has checked it, as in the page's Review.
-DOUBTFUL_BELOW = 0.8
 
 
 class Evidence(NamedTuple):

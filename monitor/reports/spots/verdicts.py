@@ -160,7 +160,7 @@ def _findings(
         note, doubt = _fault(verdict, booking, play), ""
         is_in_time = verdict is not SpotVerdict.OUTSIDE_WINDOW or _began_in_time(slot, play)
         if is_in_time and _partly_unheard(slot, play, unheard):
-            doubt = "part of the airing was not heard, or not searched for this reference"
+            doubt = "part of the airing was not heard, or not searched for this advert"
         elif excusable and (
             verdict is SpotVerdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)
         ):

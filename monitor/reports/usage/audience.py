@@ -44,7 +44,7 @@ def read_audience(path: str | os.PathLike[str], name: str = "") -> Audience:
         station, song = cells["station"], cells["reference"] or plain_isrc(cells["isrc"])
         if cells["performances"]:
             if not song:
-                raise LayoutError(f"{place}: performances need a reference or an ISRC")
+                raise LayoutError(f"{place}: performances need an id or an ISRC")
             if (station, song) in audience.performances:
                 raise LayoutError(f"{place}: the performances of {song!r} are given twice")
             audience.performances[station, song] = read_figure(cells["performances"], place)

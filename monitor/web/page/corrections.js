@@ -8,7 +8,6 @@ import { ignoreSecondClicks } from "./rows.js";
 import { creditOf, lengthOf, momentOf, titleOf, zone } from "./text.js";
 import { offerUndo } from "./undoing.js";
 
-export const DOUBTFUL_BELOW = 0.8;
 const SEARCHED = 200;
 const OFFERED = 6;
 const TYPING_PAUSE_MS = 150;
@@ -25,7 +24,7 @@ let [correcting, offered, typing] = [null, [], 0];
 export const withReviews = ({ plays, reviews }) => plays.map((play) => ({ ...play, ...reviews[play.id] }));
 // The matcher's figures say nothing of a song that a person has named.
 export const isMeasured = (play) => play.origin !== "manual" && !play.reassigned;
-export const isDoubtful = (play) => play.confidence < DOUBTFUL_BELOW && !play.checked && !play.rejected;
+export const isDoubtful = (play) => play.confidence < monitor.doubtful_below && !play.checked && !play.rejected;
 // Rounded down, so that a doubtful play never reads 0.80.
 export const confidenceOf = (play) => (isMeasured(play) ? (Math.floor(play.confidence * 100 + 1e-6) / 100).toFixed(2) : "");
 

@@ -18,7 +18,7 @@ import * as stations from "./views/stations.js";
 
 // Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
 const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, review, catalogue };
-const STATES = { up: "up", silent: "in dead air", down: "down", not_monitored: "not monitored" };
+const STATES = { up: "up", silent: "in dead air", down: "down", paused: "paused", not_monitored: "not monitored" };
 // By whether the monitor has a token of its own.
 const WRONG_TOKEN = { true: "Your token is wrong, or has been changed. ", false: "Your link has expired, since the monitor was restarted. It has printed a new one. " };
 const POLL_MS = 1000;
@@ -26,7 +26,7 @@ const STATUS_MS = 3000;
 const TYPING_PAUSE_MS = 200;
 const ZONE_KEY = "airtally-zone";
 const due = { status: 0, view: 0 };
-let shown = null;
+let [shown, loads] = [null, 0];
 
 async function attempt(work) {
   try {
@@ -57,8 +57,9 @@ async function loadStatus() {
   byId("read-only").className = about.token === "wrong" ? "problem" : "muted";
   byId("read-only").firstChild.textContent = `${about.token === "wrong" ? WRONG_TOKEN[about.token_given] : ""}You can look but not change.`;
   say(byId("health"), about.problem && `The monitor is not well: ${about.problem}.`);
-  update(byId("summary"), Object.keys(STATES).filter((state) => heard.states[state]).map((state) =>
-    element("span", `state ${state}`, `${heard.states[state]} ${STATES[state]}`)));
+  const counts = { ...heard.states, paused: heard.paused, not_monitored: heard.states.not_monitored - heard.paused };
+  update(byId("summary"), Object.keys(STATES).filter((state) => counts[state]).map((state) =>
+    element("span", `state ${state}`, `${counts[state]} ${STATES[state]}`)));
   monitor.names = heard.names;
   listStations();
   due.status = performance.now() + STATUS_MS;
@@ -96,7 +97,7 @@ function showView() {
 }
 
 async function loadView() {
-  const [{ view, filters }, section] = [place(), shown];
+  const [{ view, filters }, section, mine] = [place(), shown, ++loads];
   let refusal = "";
   due.view = Infinity;
   try {
@@ -108,6 +109,8 @@ async function loadView() {
   } finally {
     if (section === shown) due.view = performance.now() + VIEWS[view].REFRESH_MS;
   }
+  // A load that a later one has overtaken must not wipe out that one's refusal.
+  if (mine !== loads) return;
   say(section.querySelector(":scope > .problem"), refusal);
   section.classList.toggle("refused", Boolean(refusal));
   section.ariaBusy = null;

@@ -71,7 +71,7 @@ export class RequestFields {
   }
 
   fill(values) {
-    for (const { name, write, control } of this.fields) {
+    for (const { name, write, control } of this.fields.filter((each) => each !== this.#fileField)) {
       write([values[name] ?? []].flat());
       control.dispatchEvent(new Event("filled"));
     }
@@ -151,11 +151,10 @@ function boxes(values, nameOf) {
 
 function fileChooser(control) {
   const extra = having({ type: "button", hidden: "" }, element("button", "plain", "Go without this file"));
-  const write = () => ([control.value, extra.hidden] = ["", true]);
   control.addEventListener("input", () => (extra.hidden = !control.files.length));
   extra.addEventListener("click", () => {
-    write();
+    [control.value, extra.hidden] = ["", true];
     for (const type of ["input", "change"]) control.dispatchEvent(new Event(type, { bubbles: true }));
   });
-  return { control, extra, write, read: () => control.files[0]?.name ?? "" };
+  return { control, extra, read: () => control.files[0]?.name ?? "" };
 }

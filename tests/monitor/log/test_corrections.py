@@ -69,9 +69,9 @@ def test_a_play_added_by_hand_does_not_make_its_time_monitored(any_log):
     ("change", "complaint"),
     [
         ({"end": NOON - 1}, "must end after it starts"),
-        ({"start": NOON - 86_400}, "longer than any reference"),
+        ({"start": NOON - 86_400}, "longer than any song or advert"),
         ({"start": 4e9, "end": 4e9 + 30}, "has yet to pass"),
-        ({"reference": "gamma"}, "no reference has the id 'gamma'"),
+        ({"reference": "gamma"}, "the catalogue has no id 'gamma'"),
     ],
 )
 def test_an_impossible_correction_changes_nothing(log, change, complaint):

@@ -178,8 +178,8 @@ def test_what_we_could_not_have_recognised_is_not_a_miss(report):
     )
     assert verdicts(rows) == ["not monitored"] * 3
     assert [row["note"] for row in rows] == [
-        "the window has not been searched for the reference",
-        "the reference is not in the catalogue",
+        "the window has not been searched for the advert",
+        "the advert is not in the catalogue",
         "the log has no station of this name",
     ]
 

@@ -107,3 +107,4 @@ def test_a_station_manager_reports_to_a_society(page, first_five_minutes):
         )
     shown(page, "button", "Pause wxyz").click()
     expect(page.locator("#stations .state")).to_have_text("Paused")
+    expect(page.locator("#summary")).to_have_text("1 paused")

@@ -193,3 +193,11 @@ def test_the_view_token_runs_a_report_on_a_sheet(halo, store, page):
         shown(page, "link", "Booked spots").click()
         page.get_by_label("Schedule from a file").set_input_files(sheet("a.csv", SCHEDULE))
         expect(page.locator("#report-rows")).to_contain_text("missed")
+
+
+def test_a_sheets_questions_are_answered_beside_the_report(halo, page, url):
+    visit(page, url, "reports?report=spots")
+    doubtful = SCHEDULE.replace(b"2026-03-02", b"03/04/2026")
+    page.get_by_label("Schedule from a file").set_input_files(sheet("a.csv", doubtful))
+    page.locator("#report-questions").get_by_role("radio", name=re.compile("March")).check()
+    expect(page.locator("#report-rows")).to_contain_text("2026-03-04")

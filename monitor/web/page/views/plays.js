@@ -1,10 +1,10 @@
 // The searchable play log and its download.
 
 import { address, at, get } from "../api.js";
-import { confidenceOf, DOUBTFUL_BELOW, isDoubtful, markOf, openCorrection, withReviews } from "../corrections.js";
+import { confidenceOf, isDoubtful, markOf, openCorrection, withReviews } from "../corrections.js";
 import "../details.js";
 import { byId, cell, element, having, onAction, say, twoLines } from "../dom.js";
-import { place, reload, scope, setFilters } from "../place.js";
+import { monitor, place, reload, scope, setFilters } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
 import { clockOf, creditOf, dateOf, lengthOf, percent, titleOf } from "../text.js";
 
@@ -12,7 +12,9 @@ const [FIRST, OLDER, LARGEST_PAGE] = [25, 100, 1000];
 // A list that is left open grows by at most this many new plays, and then loses its oldest.
 const MOST_NEW = 500;
 const SHOWN = {
-  doubtful: { below_confidence: DOUBTFUL_BELOW, checked: "false" },
+  get doubtful() {
+    return { below_confidence: monitor.doubtful_below, checked: "false" };
+  },
   checked: { checked: "true" },
   rejected: { rejected: "true" },
 };

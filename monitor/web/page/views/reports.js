@@ -6,6 +6,7 @@ import { Pager } from "../paging.js";
 import { addressOf, place, reload } from "../place.js";
 import { operations, RequestFields } from "../request_form.js";
 import { sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
+import { Questions } from "./schedule_questions.js";
 
 export const REFRESH_MS = Infinity;
 const TITLES = { usage: "For a society", airplay: "Plays by station", unidentified: "Unidentified air", spots: "Booked spots" };
@@ -19,6 +20,10 @@ const MOMENT = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/;
 const [view, form] = [byId("view-reports"), byId("report-form")];
 const getReport = latestOnly();
 const pager = new Pager(byId("report-pager"), 100);
+const questions = new Questions(byId("report-questions"), (values) => {
+  fields.fill(values);
+  ask();
+});
 let [report, fields, lastAddress, isTouched] = ["", null, "", false];
 
 const only = (names, values) => Object.fromEntries(names.filter((name) => name in values).map((name) => [name, values[name]]));
@@ -40,12 +45,15 @@ export async function load() {
   }));
   try {
     const reply = await getReport(`reports/${report}`, { ...asked(), ...pager.asked }, sending());
-    if (reply) draw(reply);
-    fields?.pointAt(null);
+    if (!reply || !fields) return;
+    draw(reply);
+    fields.pointAt(null);
+    questions.show([], fields.values);
   } catch (error) {
     // Nothing is wrong yet with a form that has only just been opened.
     view.classList.toggle("asking", !isTouched && Boolean(error.reply?.parameters));
     if (isTouched) fields?.pointAt(error);
+    if (fields) questions.show(error.reply?.questions ?? [], fields.values);
     throw error;
   }
 }
@@ -53,6 +61,7 @@ export async function load() {
 async function openReport(name, known, given) {
   const made = await RequestFields.of([`report_${name}`, `report_${name}_of_sheet`]);
   [report, fields, isTouched] = [name, made, false];
+  questions.forget();
   byId("report-fields").replaceChildren(fields.node);
   fields.fill({ ...(name === "usage" && JSON.parse(localStorage.getItem(LASTING_KEY))), ...given });
   const { summary, description = "" } = known[`report_${name}`];

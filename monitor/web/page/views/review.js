@@ -2,10 +2,10 @@
 
 import { address, at, get, latestOnly, send } from "../api.js";
 import { Comparison, spanInWords } from "../comparing.js";
-import { confidenceOf, DOUBTFUL_BELOW, judge, markOf, openCorrection, withReviews } from "../corrections.js";
+import { confidenceOf, judge, markOf, openCorrection, withReviews } from "../corrections.js";
 import { action, announce, byId, element, having, onAction, onSubmit, openForm, say, trying, twoLines } from "../dom.js";
 import { jobInWords } from "../indexing.js";
-import { addressOf, reload, scope } from "../place.js";
+import { addressOf, monitor, reload, scope } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
 import { count, creditOf, lengthOf, momentOf, percent, zoneName } from "../text.js";
 import { inTurn, lastChange, offerUndo, undoLast } from "../undoing.js";
@@ -38,7 +38,8 @@ export async function load({ show, station, from, to, below }) {
   const name = Object.hasOwn(TABS, show) ? show : "doubtful";
   const { path, only } = TABS[name];
   const isRepeats = path === "repeats";
-  const asked = { ...(!isRepeats && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || DOUBTFUL_BELOW }) };
+  byId("review-below").lastElementChild.placeholder = monitor.doubtful_below;
+  const asked = { ...(!isRepeats && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || monitor.doubtful_below }) };
   for (const link of byId("review-tabs").querySelectorAll("a")) {
     link.href = addressOf("review", { show: link.dataset.show, station, from, to, below });
     link.ariaCurrent = link.dataset.show === name ? "true" : null;
