@@ -151,17 +151,22 @@ def _periods(root: Element, address: str) -> list[_DashPeriod]:
         starts.append(_seconds(element.get("start"), following))
         following = starts[-1] + _seconds(element.get("duration"), math.inf)
     last_end = _seconds(root.get("mediaPresentationDuration"), math.inf)
-    periods = []
+    periods, faults = [], []
     for element, start, end in zip(elements, starts, [*starts[1:], last_end], strict=False):
-        if start == math.inf or not (levels := choose_audio(element)):
-            continue
-        base = address
-        for level in root, *levels:
-            base = urljoin(base, level.findtext("BaseURL", "").strip())
-        seconds = min(end - start, _seconds(element.get("duration"), math.inf))
-        periods.append(_DashPeriod(start, seconds, DashTrack(levels, base), _breaks(element)))
+        try:
+            with _malformed():
+                if start == math.inf or not (levels := choose_audio(element)):
+                    continue
+                base = address
+                for level in root, *levels:
+                    base = urljoin(base, level.findtext("BaseURL", "").strip())
+                seconds = min(end - start, _seconds(element.get("duration"), math.inf))
+                track = DashTrack(levels, base)
+                periods.append(_DashPeriod(start, seconds, track, _breaks(element)))
+        except SourceError as fault:  # One that is only announced must not stop the one on air.
+            faults.append(fault)
     if not periods:
-        raise SourceError("the DASH manifest has no audio")
+        raise faults[-1] if faults else SourceError("the DASH manifest has no audio")
     return periods
 
 

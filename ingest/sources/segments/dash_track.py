@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from typing import NamedTuple
@@ -70,10 +71,14 @@ class DashTrack:
         self._first_number = int(self._facts.get("startNumber", 1))
         self._listed = _innermost(parts, "SegmentURL")
         timeline = _innermost(parts, "SegmentTimeline/S")
+        # An advert break is announced as a period whose timeline is empty until it begins.
+        is_listed = bool(timeline) or (
+            "duration" not in self._facts and bool(_innermost(parts, "SegmentTimeline"))
+        )
         #: Its segments are not listed: they are there when the clock says, and about that long.
-        self.is_by_clock = not timeline and "media" in self._facts
-        self._may_slide = not timeline and "media" not in self._facts
-        if timeline:
+        self.is_by_clock = not is_listed and "media" in self._facts
+        self._may_slide = not is_listed and "media" not in self._facts
+        if is_listed:
             self._runs = _runs(timeline)
         else:
             self._runs = [_Run(self._offset, int(self._facts["duration"]), math.inf, 0)]
@@ -157,7 +162,7 @@ def _innermost(parts: list[Element], path: str) -> list[Element]:
 def _runs(timeline: list[Element]) -> list[_Run]:
     runs: list[_Run] = []
     ticks = position = 0
-    for entry, following in zip(timeline, [*timeline[1:], None], strict=True):
+    for entry, following in itertools.zip_longest(timeline, timeline[1:]):
         ticks, length = int(entry.get("t", ticks)), int(entry.attrib["d"])
         total = int(entry.get("r", 0)) + 1
         if total <= 0:  # It repeats until the next entry, or for good.

@@ -90,3 +90,21 @@ def test_an_scte35_event_marks_a_break():
 def test_what_cannot_be_played_is_refused_by_name(text, reason):
     with pytest.raises(SourceError, match=reason):
         window(text, now=time.time())
+
+
+EMPTY = '<SegmentTemplate media="ad$Time$"><SegmentTimeline/></SegmentTemplate>'
+
+
+def test_an_announced_break_with_an_empty_timeline_stops_nothing(radio, listen, pieces):
+    live = LiveDash(radio, pieces["dash"], "time")
+    plain = live.manifest
+    live.manifest = lambda: plain().replace("</MPD>", f"{period(EMPTY, 30)}</MPD>")
+    listening = listen(live.url).hear_until(live.start_time + 4).stop()
+    assert (listening.reasons, listening.gaps) == ([], [])
+
+
+def test_a_period_with_nothing_to_play_yet_has_no_segments():
+    assert addresses(manifest(period(EMPTY))) == []
+    for coming in EMPTY, "", "<SegmentBase/>":
+        text = manifest(period(TEMPLATE) + period(coming, 98))
+        assert addresses(text, now=100.5)[-1] == "http://host/a/49.m4s"
