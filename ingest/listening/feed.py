@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
@@ -137,6 +138,9 @@ class Feed:
             if packet is not None:
                 if self._recorder:
                     self._note_format(rate, frame.layout.nb_channels)
+                    if not packet.duration:  # The recorder tells the time by it.
+                        packet.time_base = Fraction(1, rate)
+                        packet.duration = sum(each.samples for each in frames)
                 self._originals.append((self._pending_seconds, packet))
                 packet = None
             self._pending_seconds += frame.samples / rate

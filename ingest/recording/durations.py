@@ -28,4 +28,10 @@ def packet_seconds(packet: av.Packet | bytes) -> float:
         if codec == "mp3" and (seconds := _MP3_SECONDS.get((head[1] >> 3 & 3, head[2] >> 2 & 3))):
             return seconds
     tick = packet.time_base
-    return packet.duration * tick.numerator / tick.denominator if packet.duration and tick else 0.0
+    if packet.duration and tick:
+        return packet.duration * tick.numerator / tick.denominator
+    # FFmpeg gives no length to the LATM packets that it reads while it looks for their format.
+    context = packet.stream.codec_context if packet.size else None
+    if isinstance(context, av.AudioCodecContext) and context.sample_rate:
+        return context.frame_size / context.sample_rate
+    return 0.0

@@ -39,6 +39,7 @@ class StreamReader:
         self._last_frame: av.AudioFrame | None = None
         self._damaged_in_a_row = 0
         self._comment_title = ""
+        self._latm_format: tuple[int, av.AudioLayout, bytes | None] | None = None
         #: Audio that has arrived but that the demuxer is keeping back.
         self.lookahead_seconds = 0.0
 
@@ -105,6 +106,7 @@ class StreamReader:
             if title != self._comment_title:
                 self._on_title(title)
             self._comment_title = title
+        self._carry_format_on(track.codec_context)
         add_packet = self._sink.add_packet
         is_bare_flac = container.format.name == "flac"
         for packet, frames in self._decoder.decode(container, track, self.take_id3):
@@ -117,6 +119,15 @@ class StreamReader:
                 add_packet(packet, frames)
         if self._decoder.failure:
             raise SourceError("the stream is too damaged to be read")
+
+    def _carry_format_on(self, codec: av.AudioCodecContext) -> None:
+        """LATM states its format only now and then, so a short segment may not."""
+        if codec.name != "aac_latm":
+            return
+        if codec.sample_rate:
+            self._latm_format = codec.sample_rate, codec.layout, codec.extradata
+        elif self._latm_format:
+            codec.sample_rate, codec.layout, codec.extradata = self._latm_format
 
     def _patch(self) -> None:
         self._damaged_in_a_row += 1

@@ -24,11 +24,12 @@ class Piece:
     title: str = ""
 
 
-def cut_segments(folder, samples, rate, kind="mpegts", seconds=0.6):
+def cut_segments(folder, samples, rate, kind="mpegts", seconds=0.6, *, latm=False):
     """Encode mono floats as AAC in `mpegts` or `fmp4` segments."""
     folder.mkdir(parents=True)
     command = f"ffmpeg -v error -f f32le -ar {rate} -i - -c:a aac -aac_coder fast -b:a 64k"
-    command += f" -hls_list_size 0 -hls_time {seconds} -hls_segment_type {kind} all.m3u8"
+    command += f" -hls_list_size 0 -hls_time {seconds} -hls_segment_type {kind}"
+    command += " -hls_segment_options mpegts_flags=latm" * latm + " all.m3u8"
     subprocess.run(command.split(), input=samples.tobytes(), cwd=folder, check=True)
     header = (folder / "init.mp4").read_bytes() if kind == "fmp4" else b""
     return [
