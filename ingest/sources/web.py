@@ -7,7 +7,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from ingest.redaction import redact
+from ingest.redaction import redact_like
 from ingest.sources.errors import HangUpError, NotLiveError, SourceError
 from ingest.sources.http.access import Url
 from ingest.sources.http.client import Client
@@ -97,10 +97,11 @@ class WebSource:
 
     def _open(self, url: Url, way: _Way) -> None:
         note, proxy = self._sink.note, self._client.proxy_for(url)
-        note(f"asked for {redact(url.address)}{f' through {proxy.authority}' if proxy else ''}")
+        shown = functools.partial(redact_like, origin=(self._client.home or url).address)
+        note(f"asked for {shown(url.address)}{f' through {proxy.authority}' if proxy else ''}")
         with self._client.get(url, {"icy-metadata": "1"}) as response:
             for each in response.redirects:
-                note(f"redirected to {redact(each.address)}")
+                note(f"redirected to {shown(each.address)}")
             start = response.read_start(SNIFF_BYTES, self._client.timeout)
             self._server_name = response.headers.get("icy-name", "")
             if not is_text(start):

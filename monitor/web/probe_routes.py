@@ -7,7 +7,7 @@ from typing import Any
 
 from aiohttp import web
 
-from ingest.redaction import redact
+from ingest.redaction import redact_like
 from monitor.log import Stream, read_streams
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import flag, form, many, number, or_null, record, text, whole
@@ -60,5 +60,7 @@ async def probe_source(site: Site, asked: ApiRequest) -> dict[str, Any]:
         stop.set()  # A server that is shutting down must not wait for a slow station.
     # A page's links can repeat a token of its own address, which the caller has not shown to know.
     has_kept_secrets = station.source != fields.get("source", "").strip()
-    links = [redact(link) if has_kept_secrets else link for link in found.links]
+    links = [
+        redact_like(each, station.source) if has_kept_secrets else each for each in found.links
+    ]
     return found.row() | {"advice": worded(asked.request, found.advice), "links": links}

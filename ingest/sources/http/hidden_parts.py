@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import defaultdict
 
@@ -30,7 +31,20 @@ def restore_hidden(typed: str, kept: str, what: str = "the address") -> str:
             f"{what} now leads to another server, which is not sent what {HIDDEN} hides: "
             "type it in full"
         )
+    if _would_show(typed, restored):
+        raise SourceError(
+            f"what {HIDDEN} hides in {what} would be shown in its new place: type it in full"
+        )
     return restored
+
+
+def _would_show(typed: str, restored: str) -> bool:
+    """A password in a path is known only by what stands around it, which an edit can change."""
+    new, shown = (_ADDRESS.fullmatch(each) for each in (typed, redact(restored)))
+    if not (new and shown) or HIDDEN not in new[4]:
+        return False
+    pairs = itertools.zip_longest(new[4].split("/"), shown[4].split("/"), fillvalue="")
+    return any(HIDDEN in piece and as_shown not in (piece, HIDDEN) for piece, as_shown in pairs)
 
 
 def _restore(typed: str, kept: str) -> str:
@@ -49,6 +63,11 @@ def _restore_pieces(typed: str, shown: str, real: str, separator: str) -> str:
     pieces, as_shown, as_kept = (each.split(separator) for each in (typed, shown, real))
     if len(as_shown) != len(as_kept):
         return typed
+    if len(pieces) == len(as_shown) and all(
+        HIDDEN not in piece or piece == old for piece, old in zip(pieces, as_shown, strict=True)
+    ):  # Each is in its old place.
+        kept = zip(pieces, as_kept, strict=True)
+        return separator.join(meaning if HIDDEN in piece else piece for piece, meaning in kept)
     meanings = defaultdict(list)
     for piece, meaning in zip(as_shown, as_kept, strict=True):
         meanings[piece].append(meaning)

@@ -82,3 +82,37 @@ def test_a_probe_of_a_kept_station_repeats_no_token_and_names_no_command(api):
         found = api.post("probe", {"source": radio.redirect("/moved", "rtsp://radio.example/")})
         assert "only http" in found["problem"] and "airtally" not in found["advice"]
     assert "no address for 'am'" in api.refusal("post", "probe", {"station": "am"})
+
+
+IPTV = Stream("http://tv.example/live/me/hunter2/123.ts")
+
+
+@pytest.mark.parametrize(
+    ("typed", "kept"),
+    [
+        ("live/***/***/124.m3u8", "live/me/hunter2/124.m3u8"),
+        ("***/***/123", "me/hunter2/123"),
+        ("live/***/new/123.ts", "live/me/new/123.ts"),
+        ("live/you/***/123.ts", "live/you/hunter2/123.ts"),
+    ],
+)
+def test_an_edit_keeps_a_password_in_the_path(typed, kept):
+    edited = IPTV.edited("fm", {"source": f"http://tv.example/{typed}"})
+    assert edited.source == f"http://tv.example/{kept}"
+
+
+@pytest.mark.parametrize("typed", ["live/***/***/name.mp3", "live/a/b/1/***/***", "***/123.ts"])
+def test_no_edit_brings_a_password_in_the_path_to_light(typed):
+    with pytest.raises(AirtallyError, match="type it in full"):
+        IPTV.edited("fm", {"source": f"http://tv.example/{typed}"})
+
+
+def test_the_api_shows_no_password_of_a_path(api):
+    with RadioServer() as radio:
+        radio.page("/live/me/hunter2/player", '<html><audio src="live.mp3"></audio></html>')
+        source = radio.redirect("/live/me/hunter2/123.ts", "player")
+        added = api.post("stations", {"name": "fm", "source": source})
+        found = api.post("probe", {"station": "fm"})
+    assert added["stream"]["source"] == radio.url("/live/***/***/123.ts")
+    assert found["links"] == [radio.url("/live/***/***/live.mp3")]
+    assert "hunter2" not in str(found)
