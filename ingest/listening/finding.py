@@ -24,6 +24,7 @@ _ADVICE = {
     "answered 407": "The proxy wants a user and password: http://user:password@proxy:3128.",
     "through the proxy": "Check the proxy's address, and that it lets this station through.",
     "the key ": "The key may be only for the station's own player: try its headers or cookies.",
+    "refused the user and password": "Check both, and that this user may stream.",
     "answered 401": "The server wants a user and password: http://user:password@host/stream.",
     "answered (403|451)": "The server turns us away. It may want the Referer or User-Agent "
     "header of the station's own player, a fresh token, or a proxy in its own country.",

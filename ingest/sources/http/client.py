@@ -15,11 +15,14 @@ import urllib3
 from ingest.sources.errors import BusyError, NoReplyError, SourceError, Stopped
 from ingest.sources.http.access import Access, Url
 from ingest.sources.http.connections import Exchange, current_exchange, make_pools
+from ingest.sources.http.digest import Digest, read_challenge
 from ingest.sources.http.response import NETWORK_ERRORS, Response, describe
 from ingest.sources.waiting import Watch
 
 MAX_REDIRECTS = 8
 MAX_COOKIES = 100
+#: For one request. A nonce may expire on the way.
+MAX_CHALLENGES = 3
 _SUCCESSES = {200, 203, 206}
 _REDIRECTS = {300, 301, 302, 303, 307, 308}
 _COOKIE_POLICY = DefaultCookiePolicy(
@@ -36,13 +39,15 @@ class Client:
         self._stop = stop
         self._cookies = CookieJar(_COOKIE_POLICY)
         self._has_cookies = False
+        #: By scheme and authority, for the servers that have asked for Digest sign-in.
+        self._digests: dict[tuple[str, str], Digest] = {}
         self._routes: dict[tuple[str, str], tuple[Url | None, urllib3.PoolManager]] = {}
 
     def get(self, url: Url, headers: dict[str, str] | None = None) -> Response:
         """Follow redirects to a successful reply, which the caller must close."""
         redirects: list[Url] = []
         while True:
-            response = self._request(url, headers or {})
+            response = self._signed_request(url, headers or {})
             if response.status in _SUCCESSES:
                 response.redirects = redirects
                 return response
@@ -72,6 +77,25 @@ class Client:
             pools = make_pools(proxy, secure=url.scheme == "https", verify_tls=verify_tls)
             self._routes[key] = proxy, pools
         return self._routes[key]
+
+    def _signed_request(self, url: Url, headers: dict[str, str]) -> Response:
+        server = url.scheme, url.authority
+        for attempt in range(MAX_CHALLENGES):
+            response = self._request(url, headers)
+            if response.status != HTTPStatus.UNAUTHORIZED or not url.authorization:
+                break
+            response.close()
+            answered = self._digests.pop(server, None)
+            digest = read_challenge(response.headers.get("www-authenticate", ""), url.authority)
+            if digest:
+                if len(self._digests) > MAX_REDIRECTS:
+                    self._digests.clear()
+                self._digests[server] = digest
+            if attempt and not (digest and digest.is_stale):
+                raise SourceError(f"{_refusal(response)}: it refused the user and password")
+            if not digest and not answered:
+                break
+        return response
 
     def _request(self, url: Url, headers: dict[str, str]) -> Response:
         if self._stop.is_set():
@@ -106,7 +130,8 @@ class Client:
             own_server=bool(self.home and self.home.trusts(url))
         )
         if url.authorization:
-            headers["authorization"] = url.authorization
+            digest = self._digests.get((url.scheme, url.authority))
+            headers["authorization"] = digest.answer(url) if digest else url.authorization
         if self._has_cookies:
             request = urllib.request.Request(url.address)
             self._cookies.add_cookie_header(request)
