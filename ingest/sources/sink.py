@@ -14,7 +14,9 @@ import numpy as np
 from av import AudioFrame, Packet
 from av.container import InputContainer
 
+from ingest.audio.code_pages import decode_text
 from ingest.audio.mp3.frames import Frames
+from ingest.sources.titles import unwrap_title
 
 #: Arrivals this far from the expected time are jitter or drift, and cause no gap.
 TOLERANCE_SECONDS = 1.0
@@ -26,7 +28,7 @@ LONGEST_BREAK_SECONDS = 600.0
 LONGEST_PATCH_SECONDS = 0.25
 
 MAX_TITLE_CHARACTERS = 250
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -168,9 +170,18 @@ class Sink(Protocol):
 
 
 def tidy_title(title: str) -> str:
-    return _CONTROL_CHARACTERS.sub(" ", title).strip()[:MAX_TITLE_CHARACTERS]
+    return _CONTROL_CHARACTERS.sub(" ", unwrap_title(title)).strip()[:MAX_TITLE_CHARACTERS]
+
+
+def decode_title(data: bytes, encoding: str | None) -> str:
+    """The words of a wrapping would mislead the guess at a title's code page."""
+    unwrapped = unwrap_title(data.decode("ascii", "surrogateescape"))
+    words = re.sub("[^\0-\x7f\udc80-\udcff]", "", unwrapped).encode(errors="surrogateescape")
+    return tidy_title(decode_text(data, encoding, words))
 
 
 def title_of(details: Mapping[str, str]) -> str:
     """Artist and title, as ICY has them."""
-    return tidy_title(" - ".join(filter(None, (details["artist"], details["title"]))))
+    artist, title = tidy_title(details["artist"]), tidy_title(details["title"])
+    is_whole = title != details["title"] and title.startswith(f"{artist} - ")
+    return " - ".join(filter(None, ("" if is_whole else artist, title)))[:MAX_TITLE_CHARACTERS]

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from ingest.audio.code_pages import decode_text
-from ingest.sources.sink import LONGEST_BREAK_SECONDS, Role, tidy_title
+from ingest.sources.sink import LONGEST_BREAK_SECONDS, Role, decode_title
 
 # Nothing is escaped, so a title ends only where the next field, or the block, does.
 _TITLE = re.compile(rb"StreamTitle='(.*?)(?:';\s*(?=[A-Za-z_]+=')|'?;?\s*\Z)", re.DOTALL | re.I)
@@ -51,7 +50,7 @@ class IcyFilter:
 def parse_title(block: bytes, encoding: str | None = None) -> str | None:
     """Return a metadata block's StreamTitle, or None if it has none."""
     match = _TITLE.search(block.rstrip(b"\0"))
-    return tidy_title(decode_text(match[1], encoding)) if match else None
+    return decode_title(match[1], encoding) if match else None
 
 
 def parse_role(block: bytes, *, at_start: bool) -> tuple[Role, float]:

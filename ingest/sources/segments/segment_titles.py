@@ -5,15 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from ingest.audio.code_pages import decode_text
-from ingest.audio.tags import details_of
-from ingest.sources.http.pages import unescape
-from ingest.sources.sink import tidy_title, title_of
+from ingest.sources.sink import decode_title
 
 _LONGEST_TEXT = 4096
-# Values hold unescaped quotes and commas, so one ends only where the next field does.
-_FIELD = re.compile(r'(?:^|[,; ])(title|artist)="(.*?)"(?=\s*[,; ]\s*[\w-]+=|[,;\s]*$)', re.I)
-_FIELDS = re.compile(r"[\w-]+=[\"'\w]")
+_FIELDS = re.compile(r"[\w-]{2,}=[\"'\w]")
 #: What some packagers write in place of nothing.
 _NO_TITLES = ("no desc", "nodesc", "live")
 _DVB_TITLE = re.compile(rb"<(?:\w{1,20}:)?Title\b[^<>]{0,200}>([^<]{1,1000})<")
@@ -21,12 +16,8 @@ _DVB_TITLE = re.compile(rb"<(?:\w{1,20}:)?Title\b[^<>]{0,200}>([^<]{1,1000})<")
 
 def extinf_title(text: str, encoding: str | None) -> str:
     """From `title="…",artist="…"`, or from plain text."""
-    text = text.strip()[:_LONGEST_TEXT]
-    if fields := {name: value.replace('\\"', '"') for name, value in _FIELD.findall(text)}:
-        return title_of(details_of(fields, encoding))
-    if text.lower() in _NO_TITLES or _FIELDS.match(text):
-        return ""
-    return tidy_title(decode_text(text.encode(errors="surrogateescape"), encoding))
+    title = decode_title(text[:_LONGEST_TEXT].encode(errors="surrogateescape"), encoding)
+    return "" if title.lower() in _NO_TITLES or _FIELDS.match(title) else title
 
 
 def event_messages(segment: bytes) -> Iterator[bytes]:
@@ -44,4 +35,4 @@ def event_messages(segment: bytes) -> Iterator[bytes]:
 def dvb_title(message: bytes) -> str | None:
     """The title in a DVB programme event."""
     match = _DVB_TITLE.search(message[:_LONGEST_TEXT]) if message.lstrip()[:1] == b"<" else None
-    return tidy_title(unescape(decode_text(match[1]))) if match else None
+    return decode_title(match[1], None) if match else None
