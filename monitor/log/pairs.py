@@ -91,7 +91,7 @@ def at_most(play: Play, reference_seconds: float) -> Play:
 
 def is_same_air(part: Play, whole: Play) -> bool:
     """Whether the two take the same time, or begin together and are no jingle over a song."""
-    begins_too = abs(part.start - whole.start) < START_DOUBT_SECONDS and is_rival(part, whole)
+    begins_too = abs(part.start - whole.start) < START_DOUBT_SECONDS and _is_rival(part, whole)
     return begins_too or (_lies_within(part, whole) and _lies_within(whole, part))
 
 
@@ -146,7 +146,14 @@ def explains_better(one: Play, other: Play, replaces: bool | None, came_first: b
     return next((leads for decides, leads in tests if decides), came_first)
 
 
-def is_rival(weaker: Play, stronger: Play) -> bool:
+def gives_way(weaker: Play, stronger: Play) -> bool:
+    """Whether there is no room for both. A part may have run on a little beyond the stronger."""
+    has_run_on = 0 < weaker.seconds - stronger.seconds <= CLOCK_DOUBT_SECONDS
+    is_such_a_part = has_run_on and weaker.coverage < WHOLE_COVERAGE
+    return _is_rival(weaker, stronger) or (is_such_a_part and _is_rival(stronger, weaker))
+
+
+def _is_rival(weaker: Play, stronger: Play) -> bool:
     is_overlay = stronger.seconds > OVERLAY_RATIO * weaker.seconds
     return _lies_within(weaker, stronger) and not (is_overlay and weaker.coverage >= WHOLE_COVERAGE)
 

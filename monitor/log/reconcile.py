@@ -229,7 +229,7 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
     by_turn = arrival[one.parts[0].play.id] < arrival[other.parts[0].play.id]
     leads = pairs.explains_better(one.detected, other.detected, is_ours if duel else None, by_turn)
     weaker, stronger = (other, one) if leads else (one, other)
-    return (leads or is_vouched_for) and pairs.is_rival(weaker.detected, stronger.detected)
+    return (leads or is_vouched_for) and pairs.gives_way(weaker.detected, stronger.detected)
 
 
 def _overrules(checked: Airing, other: Airing) -> bool:

@@ -122,3 +122,10 @@ def test_undoing_every_correction_leaves_the_plays_as_they_were(said):
     for play_id in reversed(made):
         say(case, play_id, Correction(undo=True))
     assert standing(case) == before
+
+
+@pytest.mark.parametrize("seconds", [8, 9, 11.5])
+def test_a_whole_cut_replaces_a_slightly_longer_part_of_audio_that_has_gone(seconds):
+    cut = Detection(part("cut", 100, 7, length=7), duels={"long": "replaces"})
+    case = Case([Detection(part("long", 100, seconds, length=20)), cut])
+    assert standing(case) == [("cut", 100, 107, 1.0)]
