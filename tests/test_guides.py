@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import zipfile
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -115,8 +116,9 @@ def test_report_a_stations_music(reader, tmp_path):
         "required, but missing"
         not in printed["airtally report usage --for prs --from 30d -o prs.xlsx"]
     )
-    row = (tmp_path / "use.csv").read_text().splitlines()[1]
-    assert row.startswith("MYFM,B,The Examples,First Light,ZZXYZ2600001,,Example Records,,12500")
+    (file,) = zipfile.Path(tmp_path / "use.zip").iterdir()
+    row = "^MYFM^|^B^|^The Examples^|^First Light^|^ZZXYZ2600001^||^Example Records^||12500|"
+    assert file.read_text().startswith(row)
 
 
 def test_run_in_production(reader, tmp_path, redis_url, postgres):
