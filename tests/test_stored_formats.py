@@ -104,6 +104,14 @@ def test_a_stream_of_version_2_is_read_and_a_plain_one_is_still_version_1(log):
     assert keeping("key", Stream(stream.source)).value["version"] == 1
 
 
+def test_a_stream_of_version_3_is_read(log):
+    stored = json.loads((SAMPLES / "stream-version-3.json").read_text())
+    log.journal.append(DocumentKept("station stream", "key", stored))
+    stream = log.document(Stream, "key")
+    assert stream == Stream("http://tuner.example/mux", program="Harbour FM")
+    assert keeping("key", stream).value == stored
+
+
 @pytest.fixture(params=[2, 3, 4])
 def kept(request, tmp_path):
     """A store's folder and its backup: a 4 s jingle that was imported, and heard live and rejected.

@@ -24,6 +24,7 @@ from ingest.listening.loops import Loops
 from ingest.listening.stretch import Original, Pcm, Stretch
 from ingest.recording.recorder import Recorder
 from ingest.sources.errors import FloodError, SourceError, Stopped
+from ingest.sources.multiplex.services import Service
 from ingest.sources.sink import UNLABELLED, Label, Pacing, Role, Sink, SourceSettings
 from ingest.turns import rest, standing_aside
 
@@ -70,6 +71,7 @@ class Feed:
     ) -> None:
         self.settings = settings
         self.stop = stop
+        self.program = ""
         self.arrival = self.unwatched_seconds = 0.0
         self.progress_time = 0.0
         #: The air time of a sample that completed a chunk. So will one each CHUNK_SECONDS after.
@@ -119,6 +121,9 @@ class Feed:
         self._added_before, self.unwatched_seconds = self.added_seconds, 0.0
 
     def note(self, hop: str) -> None:
+        """Only a probe wants to know."""
+
+    def note_services(self, services: Sequence[Service], chosen: Service | None) -> None:
         """Only a probe wants to know."""
 
     def label(self, label: Label, seconds: float = math.inf, *, from_start: bool = False) -> None:

@@ -6,12 +6,24 @@ import re
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ingest.wording import Message, OnCommandLine
+from ingest.sources.multiplex.services import Service
+from ingest.wording import Given, Message, OnCommandLine
 
 #: Words of a problem -> what to try. The first that fits is given.
 _ADVICE = {
     "other entries are not known|only others": "The playlist may list several stations: "
     "give the address of this station's own entry.",
+    "program must say which|multiplex has no service '": Message(
+        "Give ", Given("program"), " as one of the services' numbers or names."
+    ),
+    "not a multiplex": "Leave the program out, or check the address.",
+    "is scrambled": "The tuner must unscramble it, which takes a subscription and its module.",
+    "^service |multiplex": "The service may be off the air, or the tuner may not pass it on.",
+    "nothing arrived at": "Check that the sender is running and that no firewall is in the way. "
+    "For multicast on a machine with several networks, name the interface.",
+    "cannot listen on": "Check the address and the interface. A unicast port serves only one "
+    "program at a time, so it cannot be probed while it is monitored.",
+    "SDP file": "Take a fresh SDP file from the sender.",
     "DRM": "Ask the station for a stream without DRM: most have an MP3 or AAC one too.",
     "certificate was refused": Message(
         "If you trust the server, ",
@@ -52,6 +64,7 @@ _ADVICE = {
     "has ended|no new segment": "The broadcast is over, or its encoder has stopped.",
     "not audio|no audio that|codec": "Streams may be MP3, AAC, Vorbis, Opus, FLAC or WAV.",
 }
+_CODEC_WORDS = {"mp3": "MPEG audio", "aac_latm": "AAC", "opus": "Opus"}
 _LAST_ADVICE = "Try again, and check that the address plays in a radio app."
 
 
@@ -75,13 +88,20 @@ class ProbeFinding:
     burst_seconds: float | None = None
     #: A sentence about the advert that a new listener is sent, if one was seen.
     preroll: str = ""
+    #: Those of a multiplex that have audio, and the number of the one that was listened to.
+    services: tuple[Service, ...] = ()
+    program: int | None = None
 
     @property
     def ok(self) -> bool:
         return not self.problem
 
     def row(self) -> dict[str, Any]:
-        return {"ok": self.ok} | asdict(self)
+        return (
+            {"ok": self.ok}
+            | asdict(self)
+            | {"services": [_service_row(each) for each in self.services]}
+        )
 
     def lines(self) -> list[str]:
         verdict = f"This cannot be monitored: {self.problem}." if self.problem else ""
@@ -95,10 +115,20 @@ class ProbeFinding:
         return [
             *(f"{number}. {hop[:1].upper()}{hop[1:]}" for number, hop in enumerate(self.hops, 1)),
             *(f"{name + ':':10}{value}" for name, value in facts.items() if value),
+            *(
+                f"{'' if at else 'Services:':10}{self._service_line(each)}"
+                for at, each in enumerate(self.services)
+            ),
             verdict or "This can be monitored.",
             *filter(None, [self.advice]),
             *(f"  {link}" for link in self.links),
         ]
+
+    def _service_line(self, service: Service) -> str:
+        notes = [_CODEC_WORDS.get(service.codec, service.codec.upper())]
+        notes += ["television"] * service.has_video + ["scrambled"] * service.is_scrambled
+        notes += ["listened to"] * (service.number == self.program)
+        return f"{service.number:<6}{service.name or 'no name'} ({', '.join(notes)})"
 
     def _audio(self) -> str:
         layout = {1: "mono", 2: "stereo"}.get(self.channels or 0, f"{self.channels} channels")
@@ -109,6 +139,16 @@ class ProbeFinding:
             self.channels and layout,
         )
         return ", ".join(str(part) for part in parts if part)
+
+
+def _service_row(service: Service) -> dict[str, Any]:
+    return {
+        "program": service.number,
+        "name": service.name,
+        "codec": _CODEC_WORDS.get(service.codec, service.codec.upper()),
+        "video": service.has_video,
+        "scrambled": service.is_scrambled,
+    }
 
 
 def advice_for(problem: str) -> str:

@@ -29,6 +29,7 @@ from ingest.sources.errors import Stopped
 from ingest.sources.http.pages import PageError
 from ingest.sources.kinds import open_source
 from ingest.sources.kinds.local import FILE
+from ingest.sources.multiplex.services import Service
 from ingest.sources.sink import Label, Pacing, Role
 from ingest.sources.web import FOUND_RECORDING, PASSED_OVER_ADVERT
 from ingest.wording import Message, OnCommandLine
@@ -81,6 +82,8 @@ class _Visit(Feed):
         self._outage = ""
         self._has_marked_preroll = False
         self._packet_bytes: list[int] = []
+        self._services: tuple[Service, ...] = ()
+        self._chosen: Service | None = None
 
     @property
     def may_have_intro(self) -> bool:
@@ -106,9 +109,13 @@ class _Visit(Feed):
 
     def note_outage(self, reason: str) -> None:
         self._outage = reason
+        if self._services and not self._chosen:  # A pipe would wait for its service for ever.
+            self.stop.set()
 
     def finding(self) -> ProbeFinding:
         found = replace(self._facts, hops=list(self._hops), preroll=self._preroll())
+        number = self._chosen.number if self._chosen else None
+        found = replace(found, services=self._services, program=number)
         is_recording = FOUND_RECORDING in self._hops or self._is_file
         if self._audio:
             found = self._with_audio(found)
@@ -127,6 +134,9 @@ class _Visit(Feed):
 
     def note(self, hop: str) -> None:
         self._hops.append(hop)
+
+    def note_services(self, services: Sequence[Service], chosen: Service | None) -> None:
+        self._services, self._chosen = tuple(services), chosen
 
     def begin(self, pacing: Pacing) -> None:
         super().begin(pacing)

@@ -19,14 +19,17 @@ from ingest.redaction import redact
 from ingest.sources.errors import SourceError
 from ingest.sources.http.access import check_header, parse_proxy
 from ingest.sources.kinds import Station as Station
-from ingest.sources.kinds.local import STDIN
+from ingest.sources.kinds.local import FILE, STDIN
 from ingest.sources.kinds.sound_card import check_channels
+from ingest.sources.multiplex.services import MAX_PROGRAM_CHARACTERS
 from ingest.text_files import TextFileError, read_text
 
 _BACKSLASH_HINT = "put a path with backslashes in single quotes"
+_SUFFIX = re.compile(r"(.+)#(program|interface|channels)=(.*)", re.DOTALL)
 STATION_TABLES = ("stations", "station")
 _STATION_KEYS = (
     *("name", "source", "verify_tls", "channels", "headers", "proxy", "encoding"),
+    *("program", "interface"),
     *("timezone", "aliases", "paused"),
 )
 
@@ -60,13 +63,36 @@ def check_stations(stations: Iterable[Station]) -> list[Station]:
     for station in stations:
         if by_name.setdefault(station.name, station) is not station:
             raise StationsError(f"two stations are called {station.name!r}")
-    if sum(station.source == STDIN for station in by_name.values()) > 1:
-        raise StationsError("only one station can read standard input")
+    on_stdin = [station for station in by_name.values() if station.source == STDIN]
+    if len(on_stdin) > 1 and not all(station.program for station in on_stdin):
+        raise StationsError(
+            "only one station can read standard input, unless each has a program of a multiplex"
+        )
+    divided = {each.source for each in by_name.values() if each.program and each.kind is FILE}
+    for station in by_name.values():
+        if station.source in divided and not station.program:
+            raise StationsError(
+                f"station {station.name!r} needs a program, as others on its source have"
+            )
     return list(by_name.values())
 
 
 def _looks_like_source(source: str) -> bool:
+    source = split_suffixes(source)[0]
     return not Station("", source).kind.is_path or os.path.exists(os.path.expanduser(source))
+
+
+def split_suffixes(source: str) -> tuple[str, dict[str, str]]:
+    """Take keys off ``SOURCE#program=101``, which is how the command line gives them."""
+    keys: dict[str, str] = {}
+    while (
+        "#" in source
+        and len(keys) < 3
+        and (match := _SUFFIX.fullmatch(source))
+        and match[2] not in keys
+    ):
+        source, keys[match[2]] = match[1], match[3]
+    return source, keys
 
 
 def make_station(place: str, name: str, source: str, folder: Path | None = None) -> Station:
@@ -83,6 +109,7 @@ def make_station(place: str, name: str, source: str, folder: Path | None = None)
         raise StationsError(f"{place}: the source is empty")
     if re.search(r"[\0-\x1f]", source):
         raise StationsError(f"{place}: the source has a control character: {_BACKSLASH_HINT}")
+    source, suffixes = split_suffixes(source)
     station = Station(name, source)
     try:
         station = station.kind.check(station)
@@ -92,7 +119,51 @@ def make_station(place: str, name: str, source: str, folder: Path | None = None)
         if re.match(r"(?i)https?[:;/]|[^/\\]*:[^/\\]*@|[^?]*\?\w+=", source):
             raise StationsError(f"{place}: a URL starts with http:// or https://")
         station = replace(station, source=os.path.join(folder or "", os.path.expanduser(source)))
+    if (text := suffixes.pop("channels", None)) is not None:
+        numbers = [
+            int(each) if re.fullmatch("[0-9]{1,4}", each) else each for each in text.split(",")
+        ]
+        station = _with_channels(place, station, numbers)
+    return with_tuning(place, station, **suffixes)
+
+
+def with_tuning(
+    place: str, station: Station, *, program: Any = None, interface: Any = None
+) -> Station:
+    """Check these keys of a station and add them. None leaves each as it is."""
+    if program is not None:
+        if type(program) not in (int, str) or (type(program) is int and not 0 < program < 1 << 16):
+            raise StationsError(
+                f"{place}: program must be a number from 1 to 65535, or a name in quotes"
+            )
+        program = " ".join(str(program).split())
+        if len(program) > MAX_PROGRAM_CHARACTERS or re.search("[\0-\x1f\ud800-\udfff]", program):
+            raise StationsError(f"{place}: the program is too long for a name, or is not text")
+        if program and "program" not in station.kind.keys:
+            raise StationsError(f"{place}: program is only for a multiplex")
+        station = replace(station, program=program)
+    if interface is not None:
+        if not isinstance(interface, str) or not re.fullmatch(
+            r"[\w.:-]{0,40}", interface, re.ASCII
+        ):
+            raise StationsError(f'{place}: interface must be an address or a name, such as "eth1"')
+        if interface and "interface" not in station.kind.keys:
+            raise StationsError(f"{place}: interface is only for udp, rtp and SDP files")
+        station = replace(station, interface=interface)
     return station
+
+
+def _with_channels(place: str, station: Station, channels: list[Any]) -> Station:
+    if "channels" not in station.kind.keys:
+        raise StationsError(
+            f"{place}: channels is only for a sound card (device:NAME) or an SDP file"
+        )
+    if any(type(channel) is not int for channel in channels):
+        raise StationsError(f"{place}: channels must be numbers, such as [3, 4]")
+    try:
+        return replace(station, channels=check_channels(channels))
+    except SourceError as error:
+        raise StationsError(f"{place}: channels: {error}") from None
 
 
 def with_access(
@@ -221,14 +292,10 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
     station = make_station(place, table["name"], table["source"], folder)
     if "channels" in table:
         channels = table["channels"] if isinstance(table["channels"], list) else [table["channels"]]
-        if "channels" not in station.kind.keys:
-            raise StationsError(f"{place}: channels is only for a sound card (device:NAME)")
-        if any(type(channel) is not int for channel in channels):
-            raise StationsError(f"{place}: channels must be numbers, such as [3, 4]")
-        try:
-            station = replace(station, channels=check_channels(channels))
-        except SourceError as error:
-            raise StationsError(f"{place}: channels: {error}") from None
+        station = _with_channels(place, station, channels)
+    station = with_tuning(
+        place, station, program=table.get("program"), interface=table.get("interface")
+    )
     if not isinstance(table.get("timezone", ""), str):
         raise StationsError(f'{place}: timezone must be text in quotes, such as "Europe/Berlin"')
     station = replace(

@@ -39,3 +39,8 @@ class HangUpError(SourceError):
 
 class Stopped(Exception):
     """The listener was asked to stop while its source was waiting."""
+
+
+class NotMultiplexError(SourceError):
+    def __init__(self) -> None:
+        super().__init__("the station has a program, but its source is not a multiplex (MPEG-TS)")

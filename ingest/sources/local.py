@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 
 from ingest.audio.files import read_audio
 from ingest.errors import AudioError
-from ingest.sources.errors import SourceError
+from ingest.sources.byte_stream import ByteStream
+from ingest.sources.errors import NotMultiplexError, SourceError
 from ingest.sources.kinds import Station
+from ingest.sources.multiplex.packets import is_transport
+from ingest.sources.multiplex.shared import Batches, play_shared
+from ingest.sources.sharing import BATCH_SECONDS, Connection
 from ingest.sources.sink import Pacing, Sink
 from ingest.sources.stream_reader import StreamReader
 from ingest.sources.waiting import Watch
@@ -20,6 +27,11 @@ FILE_RATE = 22050
 FILE_STEP_SAMPLES = FILE_RATE // 5
 _PIPE_BYTES = 65536
 _PIPE_PAUSE_SECONDS = 0.05
+#: A pipe is full after this long at 50 Mb/s.
+_MULTIPLEX_PAUSE_SECONDS = 0.01
+_SNIFF_BYTES = 1024
+_GATHERING_SECONDS = 0.3
+_MULTIPLEX_BATCH_BYTES = 8 * _PIPE_BYTES
 
 
 class FileSource:
@@ -34,26 +46,49 @@ class FileSource:
         if os.path.isfile(self._path) or os.path.isdir(self._path):
             self._play_file()
             return
-        # Without O_NONBLOCK, opening a pipe waits for a writer and cannot be stopped.
-        descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)
-        try:
-            _PipeReader(descriptor, self._sink, self._encoding).play()
-        finally:
-            os.close(descriptor)
+        if self._sink.program:
+            _play_service(self._path, self._sink, self._encoding)
+        else:
+            with _open_pipe(self._path) as descriptor:
+                _PipeReader(descriptor, self._sink, self._encoding).play()
         raise SourceError(f"{self._path}: the writer closed the pipe")
 
     def _play_file(self) -> None:
         sink = self._sink
         sink.begin(Pacing(recording_from=0.0, lossless=True, late_seconds=float("inf")))
         try:
+            if self._is_multiplex():
+                self._play_multiplex()
+                return
+            if sink.program:
+                raise NotMultiplexError
             for samples in read_audio(self._path, FILE_RATE):
                 for start in range(0, len(samples), FILE_STEP_SAMPLES):
                     sink.wait(0)
                     sink.arrival = time.time()
                     sink.add_pcm(samples[None, start : start + FILE_STEP_SAMPLES], FILE_RATE)
                     sink.deliver()
-        except AudioError as error:
+        except (AudioError, NotMultiplexError) as error:
             raise AudioError(f"{self._path}: {error}") from None
+
+    def _is_multiplex(self) -> bool:
+        # If it cannot be read, `read_audio` says why.
+        with suppress(OSError), open(self._path, "rb") as file:
+            return is_transport(ByteStream(lambda: file.read(_PIPE_BYTES)))
+        return False
+
+    def _play_multiplex(self) -> None:
+        def pull() -> bytes:
+            self._sink.deliver()
+            self._sink.wait(0)
+            self._sink.arrival = time.time()
+            return file.read(_PIPE_BYTES // 8)
+
+        with open(self._path, "rb") as file:
+            try:
+                StreamReader(self._sink, self._encoding).read(pull)
+            except SourceError as error:  # Another try would play it from its start again.
+                raise AudioError(str(error)) from None
 
 
 class StdinSource:
@@ -64,11 +99,59 @@ class StdinSource:
     def play(self) -> None:
         """There is no second try: what has been read is gone."""
         try:
-            _PipeReader(STDIN_DESCRIPTOR, self._sink, self._encoding).play()
+            if self._sink.program:
+                _play_service(None, self._sink, self._encoding)
+            else:
+                _PipeReader(STDIN_DESCRIPTOR, self._sink, self._encoding).play()
         except (SourceError, OSError) as error:
             raise AudioError(f"standard input: {error}") from None
         if not self._sink.added_seconds:
             raise AudioError("standard input: it held no audio that can be streamed")
+
+
+@contextmanager
+def _open_pipe(path: str) -> Iterator[int]:
+    # Without O_NONBLOCK, opening a pipe waits for a writer and cannot be stopped.
+    descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _play_service(path: str | None, sink: Sink, encoding: str | None) -> None:
+    """Of the multiplex in a named pipe, or else in standard input."""
+
+    def carrier(connection: Connection) -> Batches:
+        with _open_pipe(path) if path else nullcontext(STDIN_DESCRIPTOR) as descriptor:
+            # The stations that start with this one must not miss the beginning.
+            connection.wait(_GATHERING_SECONDS)
+            start = b""
+            while (batch := _read_batch(descriptor, connection))[0]:
+                if len(start) < _SNIFF_BYTES:
+                    start += batch[0][:_SNIFF_BYTES]
+                    if len(start) >= _SNIFF_BYTES and not is_transport(ByteStream(bytes, start)):
+                        raise NotMultiplexError
+                yield batch
+
+    key = os.path.realpath(path) if path else STDIN_DESCRIPTOR
+    play_shared(key, carrier, sink, sink.program, encoding, is_pipe=True)
+
+
+def _read_batch(descriptor: int, connection: Connection) -> tuple[bytes, float]:
+    """A pipe holds too little for a whole multiplex to be left in it between batches."""
+    connection.wait_for_room()
+    watch, batch, deadline = Watch(connection.stop), bytearray(), math.inf
+    arrival = 0.0
+    while len(batch) < _MULTIPLEX_BATCH_BYTES and watch.wait_readable(descriptor, deadline):
+        batch += (data := os.read(descriptor, _PIPE_BYTES))
+        arrival = time.time() if data else arrival
+        deadline = min(deadline, time.monotonic() + BATCH_SECONDS)
+        if not data or time.monotonic() >= deadline:
+            break
+        if len(data) < _PIPE_BYTES // 8:
+            connection.wait(_MULTIPLEX_PAUSE_SECONDS)
+    return bytes(batch), arrival
 
 
 class _PipeReader:

@@ -16,6 +16,7 @@ from av.container import InputContainer
 
 from ingest.audio.code_pages import decode_text
 from ingest.audio.mp3.frames import Frames
+from ingest.sources.multiplex.services import Service
 from ingest.sources.titles import unwrap_title
 
 #: Arrivals this far from the expected time are jitter or drift, and cause no gap.
@@ -102,6 +103,8 @@ class Sink(Protocol):
 
     settings: SourceSettings
     stop: threading.Event
+    #: The service that the station wants of a multiplex, if it says.
+    program: str
     #: When the newest audio added came in, as Unix time.
     arrival: float
     #: It may have come up to this much sooner, while we were not looking.
@@ -124,6 +127,9 @@ class Sink(Protocol):
 
     def note(self, hop: str) -> None:
         """Tell of a step on the way to the audio, in plain words and without secrets."""
+
+    def note_services(self, services: Sequence[Service], chosen: Service | None) -> None:
+        """Tell of a multiplex's services that have audio."""
 
     def begin(self, pacing: Pacing) -> None: ...
 

@@ -13,13 +13,15 @@ from ingest.audio.decoding import Decoder, audio_track, open_stream
 from ingest.audio.tags import details_of, read_id3
 from ingest.errors import AudioError
 from ingest.sources.byte_stream import ByteStream, OggLink
-from ingest.sources.errors import SourceError
+from ingest.sources.errors import NotMultiplexError, SourceError
 from ingest.sources.http.pages import is_text, refuse_page
 from ingest.sources.mp3_reader import Mp3Reader
+from ingest.sources.multiplex.alone import TransportReader
+from ingest.sources.multiplex.frames import FORMATS
+from ingest.sources.multiplex.packets import PACKET_BYTES, is_transport
 from ingest.sources.sink import LONGEST_PATCH_SECONDS, Label, Sink, title_of
 from ingest.turns import taking_turn
 
-_TS_PACKET_BYTES = 188
 #: This many damaged packets in a row mean that the stream has changed to another codec.
 MAX_DAMAGED_IN_A_ROW = 200
 #: FFmpeg finds the end of a bare FLAC frame only once it has seen this many more.
@@ -49,14 +51,16 @@ class StreamReader:
         try:
             for tag in stream.take_tags():
                 self.take_id3(tag)
-            head = stream.peek(3 * _TS_PACKET_BYTES)
+            head = stream.peek(3 * PACKET_BYTES)
             if not head:
                 raise SourceError("the stream ended before any audio")
-            if head[::_TS_PACKET_BYTES] == b"GGG":  # FFmpeg mistakes short segments.
-                self._read_container(stream, "mpegts")
+            if is_transport(stream):
+                self._read_transport(stream, is_segment=bool(start))
             elif is_text(head):
                 refuse_page(head)
                 raise SourceError("got text instead of audio")
+            elif self._sink.program:
+                raise NotMultiplexError
             elif head.startswith(b"OggS"):
                 while stream.peek(1):
                     self.restart()
@@ -85,21 +89,33 @@ class StreamReader:
         if has_text and tag.startswith(b"ID3"):
             self._on_title(_id3_title(tag, self._encoding))
 
-    def _read_container(self, file: Any, format_name: str | None) -> None:
+    def _read_transport(self, stream: ByteStream, *, is_segment: bool) -> None:
+        """Segments come whole or not at all, and FFmpeg carries their decoding on across them."""
+        reader = TransportReader(stream, self._sink)
+        with taking_turn():
+            service = reader.find_service()
+            if service and service.codec in FORMATS and not is_segment:
+                return reader.play(self.take_id3)
+        return self._read_container(stream, "mpegts", service.audio_pid if service else None)
+
+    def _read_container(self, file: Any, format_name: str | None, pid: int | None = None) -> None:
         try:
             container = open_stream(file, format_name)
         except av.FFmpegError:
             raise SourceError("the data is not audio in a format that can be streamed") from None
         try:
             with taking_turn():
-                self._read_packets(container)
+                self._read_packets(container, pid)
         finally:
             self._sink.retire(container)
 
-    def _read_packets(self, container: InputContainer) -> None:
+    def _read_packets(self, container: InputContainer, pid: int | None) -> None:
         try:
-            track = audio_track(container)
-        except AudioError:
+            chosen = (
+                each for each in container.streams.audio if each.id == pid and each.codec_context
+            )
+            track = audio_track(container) if pid is None else next(chosen)
+        except (AudioError, StopIteration):
             raise SourceError("the stream has no audio that can be decoded") from None
         if container.format.name == "ogg":  # Each link's comments are its title.
             title = title_of(details_of(track.metadata, self._encoding))

@@ -26,6 +26,8 @@ from ingest.sources.http.playlists import (
 )
 from ingest.sources.http.response import Response
 from ingest.sources.kinds import Station
+from ingest.sources.multiplex.listed import narrow_playlist
+from ingest.sources.multiplex.web import play_if_multiplex
 from ingest.sources.segments.dash import DashManifest
 from ingest.sources.segments.follower import SegmentFollower
 from ingest.sources.segments.hls import HlsPlaylist, is_hls, parse_master
@@ -50,6 +52,8 @@ class _Way:
     variables: Mapping[str, str] = field(default_factory=dict)
     #: It is only being compared with the station.
     is_audition: bool = False
+    #: The service to take, if the address gives a multiplex.
+    program: str = ""
 
 
 class WebSource:
@@ -74,7 +78,10 @@ class WebSource:
         """Every attempt starts from the user's address: those it leads to may expire."""
         self._heard_before, self._entries_left = self._sink.heard_seconds, MAX_ENTRIES
         # A station that has been live is not a file: that is its server's advert or apology.
-        way = _Way(live_only=self._sink.heard_seconds > 0 and not self._gives_recordings)
+        way = _Way(
+            live_only=self._sink.heard_seconds > 0 and not self._gives_recordings,
+            program=self._sink.program,
+        )
         try:
             if "://" in self._source:
                 self._open(self._go_home(self._source), way)
@@ -96,6 +103,8 @@ class WebSource:
             raise SourceError(f"{self._source}: {error.strerror}") from None
 
     def _open(self, url: Url, way: _Way) -> None:
+        if way.program and not way.required_name:
+            play_if_multiplex(url, self._client, self._sink, way.program)
         note, proxy = self._sink.note, self._client.proxy_for(url)
         shown = functools.partial(redact_like, origin=(self._client.home or url).address)
         note(f"asked for {shown(url.address)}{f' through {proxy.authority}' if proxy else ''}")
@@ -206,7 +215,9 @@ class WebSource:
             kind, entries = "HLS master", [Entry(each, group=0) for each in parse_master(text)]
             way = replace(way, variables=variables)
         else:
+            text, program = narrow_playlist(text, way.program)
             kind, entries = parse_playlist(text)
+            way = replace(way, program=program)
         self._sink.note(f"read a playlist ({kind}) with {len(entries)} to choose from")
         if not entries:
             raise SourceError("the playlist leads to no stream")
@@ -235,10 +246,12 @@ class WebSource:
 
         def play(sink: Sink) -> None:
             other = WebSource(self._station, sink)
-            other._client.home = home
+            other._client.home, sink.program = home, self._sink.program
             try:
                 other._play_entry(
-                    entry, base, _Way(live_only=True, depth=way.depth, is_audition=True)
+                    entry,
+                    base,
+                    _Way(live_only=True, depth=way.depth, is_audition=True, program=way.program),
                 )
             finally:
                 other._client.hang_up()

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Shard:
-    """Share `number` of `count`, from 1. A station's share depends on its name alone."""
+    """Share `number` of `count`, from 1. A station's share depends on one name alone."""
 
     number: int = 1
     count: int = 1
@@ -55,4 +55,9 @@ class Lineup:
     def _select(self, listed: list[Station]) -> list[Station]:
         stations = self._given + listed
         check_stations(stations)
-        return [each for each in stations if self._shard.holds(each.name) and not each.paused]
+        return [each for each in stations if self._shard.holds(_group_of(each)) and not each.paused]
+
+
+def _group_of(station: Station) -> str:
+    """The stations of a multiplex stay together, since it may reach only one listener."""
+    return (station.program and station.kind.shares(station)) or station.name

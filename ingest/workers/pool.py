@@ -136,8 +136,15 @@ class ListenerPool:
     def listen_to(self, stations: Sequence[Station]) -> None:
         """Make these the stations. One that is unchanged is not disturbed."""
         wanted = {station.name: station for station in stations}
+        homes = {each.kind.shares(each): w for w in self._workers for each in w.stations.values()}
+        homes.pop(None, None)
         for worker in self._workers:
-            worker.stations = {name: wanted.pop(name) for name in worker.stations if name in wanted}
+            # A station that was changed to share another process's connection moves there.
+            listed = [wanted[name] for name in worker.stations if name in wanted]
+            staying = [
+                each for each in listed if homes.get(each.kind.shares(each), worker) is worker
+            ]
+            worker.stations = {each.name: wanted.pop(each.name) for each in staying}
         needed = math.ceil(len(stations) / STATIONS_BEFORE_ANOTHER_PROCESS)
         while len(self._workers) < min(needed, self._most_processes):
             self._workers.append(_Worker(self.settings, self._on_chunks))

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from msgspec import UNSET, UnsetType
+
 from ingest.redaction import HIDDEN, redact
 from monitor.log.documents import Document
 from monitor.log.errors import CorrectionError
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 class Stream(Document):
     """It is kept under one of the station's keys."""
 
-    KIND, VERSION = "station stream", 2
+    KIND, VERSION = "station stream", 3
 
     #: It may hold a password, as the proxy may. Any header's value may be a secret.
     source: str
@@ -30,9 +32,13 @@ class Stream(Document):
     #: A release that knows only version 1 would go round the proxy, so it must refuse a stream
     #: that has the three fields above. It can go on listening to any other.
     version: int = 1
+    #: Its service in a multiplex. A release before version 3 would listen to another.
+    program: str | UnsetType = UNSET
 
     def __post_init__(self) -> None:
-        self.version = 2 if self.headers or self.proxy is not None or not self.verify_tls else 1
+        self.program = self.program or UNSET  # Earlier versions are stored as they were.
+        has_access = self.headers or self.proxy is not None or not self.verify_tls
+        self.version = 3 if self.program else 2 if has_access else 1
 
     def __repr__(self) -> str:
         return "Stream(…)"
@@ -46,13 +52,18 @@ class Stream(Document):
             "headers": dict.fromkeys(self.headers, HIDDEN),
             "proxy": self.proxy and redact(self.proxy),
             "verify_tls": self.verify_tls,
+            "program": self.program or "",
         }
 
     def edited(self, name: str, changes: Mapping[str, Any]) -> Stream:
         """Checked. A secret that comes back hidden, or not at all, is kept for its own server."""
+        from ingest.listening.stations import split_suffixes
         from ingest.sources.http.hidden_parts import restore_hidden
 
         typed = self.without_secrets() | dict(changes)
+        source, suffixes = split_suffixes(typed["source"].strip())
+        if suffixes.keys() == {"program"}:  # Left in the address, it would be shown as a secret.
+            typed |= {"source": source, **suffixes}
         proxy = typed["proxy"] and typed["proxy"].strip()
         if proxy:
             whole = proxy if "://" in proxy else f"http://{proxy}"
@@ -64,6 +75,7 @@ class Stream(Document):
             {key.strip(): self._header(key, value) for key, value in typed["headers"].items()},
             proxy,
             typed["verify_tls"],
+            program=str(typed["program"]).strip(),
         )
         stream.listened_as(name)
         kept = [f"the header {key}" for key, value in typed["headers"].items() if HIDDEN in value]
@@ -76,7 +88,7 @@ class Stream(Document):
 
     def listened_as(self, name: str) -> Station:
         """Whoever can reach the page must not reach this machine's files or sound cards by it."""
-        from ingest.listening.stations import StationsError, make_station, with_access
+        from ingest.listening.stations import StationsError, make_station, with_access, with_tuning
 
         place = f"station {name!r}" if name else "the stream"
         if not self.source.strip().lower().startswith(("http://", "https://")):
@@ -86,6 +98,7 @@ class Stream(Document):
             if any(letter.isspace() for letter in address.strip()):
                 raise StationsError(f"{place}: the {what} has a space in it; write that as %20")
         station = make_station(place, name or "probe", self.source)
+        station = with_tuning(place, station, program=self.program or None)
         return with_access(
             place,
             replace(station, verify_tls=self.verify_tls),

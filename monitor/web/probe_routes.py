@@ -40,6 +40,11 @@ operations = Operations()
         title=text(),
         burst_seconds=or_null(number()),
         preroll=text("About the advert that a new listener is sent, if one was seen."),
+        services=many(
+            record(program=whole(), name=text(), codec=text(), video=flag(), scrambled=flag()),
+            "Those of a multiplex that have audio.",
+        ),
+        program=or_null(whole("The service that was listened to.")),
     ),
 )
 async def probe_source(site: Site, asked: ApiRequest) -> dict[str, Any]:

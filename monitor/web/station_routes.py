@@ -63,6 +63,11 @@ STREAM_FIELDS = {
         "description": "An HTTP proxy's address. Empty for none, and null for the monitor's own.",
     },
     "verify_tls": flag("False accepts any certificate."),
+    "program": {
+        "type": ["string", "integer"],
+        "maxLength": 255,
+        "description": "Its service in a multiplex, by number or name. Replies give it as text.",
+    },
 }
 _STATION = shapes.named(
     "Station",

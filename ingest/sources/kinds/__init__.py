@@ -36,6 +36,10 @@ class Station:
     #: The code page of titles that are not UTF-8.
     encoding: str | None = None
     paused: bool = False
+    #: Its service in a multiplex, by number or name.
+    program: str = ""
+    #: Where to join a multicast group: an IPv4 address of this machine, or an interface's name.
+    interface: str = ""
     #: For the log, where None leaves each as it is. A change to them disturbs no listener.
     timezone: str | None = field(default=None, compare=False)
     aliases: tuple[str, ...] | None = field(default=None, compare=False)
@@ -85,7 +89,13 @@ def register(kind: SourceKind) -> SourceKind:
     return kind
 
 
+def multiplex_of(station: Station) -> str | None:
+    """What a station shares, for a kind whose sources may be multiplexes."""
+    return station.source if station.program else None
+
+
 def open_source(station: Station, sink: Sink) -> Source:
+    sink.program = station.program
     return station.kind.open(station, sink)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ingest.sources.kinds import Source, SourceKind, Station, register
+from ingest.sources.kinds import Source, SourceKind, Station, multiplex_of, register
 
 if TYPE_CHECKING:
     from ingest.sources.sink import Sink
@@ -24,7 +24,23 @@ def _open_file(station: Station, sink: Sink) -> Source:
     return FileSource(station, sink)
 
 
-register(SourceKind(pattern=f"{STDIN}$", open=_open_stdin, is_lossless=True))
+register(
+    SourceKind(
+        pattern=f"{STDIN}$",
+        open=_open_stdin,
+        keys=("program",),
+        is_lossless=True,
+        shares=multiplex_of,
+    )
+)
 FILE = register(
-    SourceKind(pattern="", open=_open_file, is_path=True, is_fallback=True, is_lossless=True)
+    SourceKind(
+        pattern="",
+        open=_open_file,
+        is_path=True,
+        keys=("program",),
+        is_fallback=True,
+        is_lossless=True,
+        shares=multiplex_of,
+    )
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ingest.sources.http.access import Url
-from ingest.sources.kinds import Source, SourceKind, Station, register
+from ingest.sources.kinds import Source, SourceKind, Station, multiplex_of, register
 
 if TYPE_CHECKING:
     from ingest.sources.sink import Sink
@@ -22,7 +22,7 @@ def _check_address(station: Station) -> Station:
     return station
 
 
-_KEYS = ("headers", "proxy")
+_KEYS = ("headers", "proxy", "program")
 register(
     SourceKind(
         pattern=r"[A-Za-z][A-Za-z0-9+.-]*://",
@@ -30,6 +30,7 @@ register(
         check=_check_address,
         keys=_KEYS,
         is_fallback=True,
+        shares=multiplex_of,
     )
 )
 register(
@@ -38,5 +39,6 @@ register(
         open=_open,
         keys=_KEYS,
         is_path=True,
+        shares=multiplex_of,
     )
 )

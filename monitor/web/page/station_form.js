@@ -29,22 +29,22 @@ export function openStation(station) {
   byId("station-elsewhere").hidden = !station || Boolean(stream);
   form.elements.source.required = !station || Boolean(stream);
   openForm(form, values);
-  const { headers, route, verify_tls: verify, encoding } = fieldsOf(form);
-  byId("station-access").open = Boolean(headers || encoding || route !== "usual" || verify === "false");
+  const { headers, route, verify_tls: verify, encoding, program } = fieldsOf(form);
+  byId("station-access").open = Boolean(headers || encoding || program || route !== "usual" || verify === "false");
   forgetFinding();
   showWhatApplies();
 }
 
-function streamAsFields({ source, encoding, headers, proxy, verify_tls: verify }) {
+function streamAsFields({ source, encoding, program, headers, proxy, verify_tls: verify }) {
   const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
   const route = proxy ? "given" : proxy === null ? "usual" : "none";
-  return { source, encoding, headers: lines.join("\n"), route, proxy, verify_tls: String(verify) };
+  return { source, encoding, program, headers: lines.join("\n"), route, proxy, verify_tls: String(verify) };
 }
 
 function typedStream() {
-  const { source, encoding, headers, route, proxy, verify_tls: verify } = fieldsOf(form);
+  const { source, encoding, program, headers, route, proxy, verify_tls: verify } = fieldsOf(form);
   if (route === "given" && !proxy.trim()) throw new ApiError("give the proxy's address, or choose another kind of proxy", 400);
-  return { source, encoding, headers: readHeaders(headers), proxy: { usual: null, none: "", given: proxy }[route], verify_tls: verify === "true" };
+  return { source, encoding, program, headers: readHeaders(headers), proxy: { usual: null, none: "", given: proxy }[route], verify_tls: verify === "true" };
 }
 
 function readHeaders(text) {
@@ -80,7 +80,16 @@ async function probe() {
     element("p", found.ok ? "good" : "bad", found.ok ? "This can be monitored." : `This cannot be monitored: ${reasonInWords(found.problem)}.`),
     ...lines.filter(Boolean).map((line) => element("p", "muted", sentence(line))),
     ...found.links.map((address) => action("use", address, `Try ${address}`, "plain")),
+    ...(found.services.length > 1 || !found.ok ? found.services : [])
+      .filter(({ program }) => program !== found.program)
+      .map(({ program, name }) => action("tune", String(program), `Try ${name || "service"} (${program})`, "plain")),
   ]);
+}
+
+function tryWith(field, value) {
+  field.value = value;
+  field.dispatchEvent(new Event("input", { bubbles: true }));
+  submitting(form, probe);
 }
 
 const loudness = (level) => (level < -60 ? "silent" : level < -40 ? "very quiet" : "loud enough");
@@ -110,10 +119,10 @@ ignoreSecondClicks(form);
 onAction(form, {
   probe: () => submitting(form, probe),
   forget: () => submitting(form, forget),
-  use: (address) => {
-    form.elements.source.value = address;
-    form.elements.source.dispatchEvent(new Event("input", { bubbles: true }));
-    submitting(form, probe);
+  use: (address) => tryWith(form.elements.source, address),
+  tune: (program) => {
+    byId("station-access").open = true;
+    tryWith(form.elements.program, program);
   },
 });
 onSubmit(form, async ({ name, timezone, source, aliases }) => {

@@ -75,12 +75,19 @@ def test_ffmpeg_takes_over_at_another_rate(frames):
     assert sink.added_seconds == pytest.approx(len(frames) * FRAME_SECONDS + 3, abs=0.1)
 
 
-@pytest.mark.parametrize("container", ["matroska", "flv", "wav", "mpegts"])
+@pytest.mark.parametrize("container", ["matroska", "flv", "wav"])
 def test_mp3_in_a_container_is_left_to_ffmpeg(frames, tmp_path, container):
     (bare := tmp_path / "a.mp3").write_bytes(b"".join(frames))
     ffmpeg("-i", bare, "-c", "copy", "-f", container, tmp_path / "b")
     sink = read((tmp_path / "b").read_bytes())
     assert not sink.frames and sink.packets >= len(frames)
+
+
+def test_mp3_in_a_transport_stream_is_taken_out_frame_for_frame(frames, tmp_path):
+    (bare := tmp_path / "a.mp3").write_bytes(b"".join(frames))
+    ffmpeg("-i", bare, "-c", "copy", "-f", "mpegts", tmp_path / "b")
+    sink = read((tmp_path / "b").read_bytes())
+    assert (sink.frames, sink.damaged_packets) == (frames, 0)
 
 
 def test_an_advert_ends_at_its_stated_time_inside_a_run_of_frames(frames):

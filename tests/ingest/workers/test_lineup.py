@@ -1,4 +1,8 @@
+from dataclasses import replace
+from unittest.mock import Mock
+
 from ingest.listening.stations import Station
+from ingest.workers import pool
 from ingest.workers.lineup import Lineup, Shard
 from tests.support import wait_until
 
@@ -34,3 +38,16 @@ def test_a_mistake_leaves_the_stations_as_they_were(tmp_path, caplog):
     write_stations(path, ["other"])
     wait_until(lineup.reload)
     assert names(lineup) == ["given", "other"]
+
+
+def test_the_stations_of_a_multiplex_are_kept_in_one_process(monkeypatch):
+    monkeypatch.setattr(pool, "_Worker", lambda *_: Mock(stations={}))
+    listeners = pool.ListenerPool(Mock(), Mock(), processes=3)
+    streams = [Station(f"s{n}", f"http://radio.example/{n}") for n in range(30)]
+    services = [Station(f"m{n}", "http://tuner.example/", program=str(n)) for n in range(12)]
+    moved = [replace(each, source=services[0].source, program=each.name) for each in streams[:3]]
+    for stations in streams + services, moved + streams[3:] + services:
+        listeners.listen_to(stations)
+        held = [list(worker.stations.values()) for worker in listeners._workers]
+        assert sum(map(len, held)) == len(stations)
+        assert sum(any(each.program for each in some) for some in held) == 1

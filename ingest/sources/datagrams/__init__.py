@@ -1,0 +1,1 @@
+"""What arrives by UDP: a transport stream, bare or in RTP, or the plain audio of a studio."""

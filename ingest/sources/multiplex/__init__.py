@@ -1,0 +1,1 @@
+"""MPEG transport streams, which may carry many stations."""
