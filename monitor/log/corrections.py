@@ -15,7 +15,7 @@ from sqlalchemy import select
 from indexer.codes import faulty_codes
 from indexer.index.listing import Listing
 from indexer.store.journal_entries import signature
-from ingest.wording import Message, OnCommandLine
+from ingest.wording import Message, OnCommandLine, Part
 from monitor.log import pairs, reconcile, totals
 from monitor.log.access import Log
 from monitor.log.errors import CorrectionError
@@ -190,18 +190,20 @@ def _logged(log: Log, play_id: str) -> LoggedPlay:
 
 def _checked_times(log: Log, start: float, end: float) -> Span:
     start, end = round(start, 3), round(end, 3)
-    said = f"from {iso_time(start)} to {iso_time(end)}"
+    # A form shows the times as they were typed, and in its own zone.
+    said = OnCommandLine(f"run from {iso_time(start)} to {iso_time(end)}", "have these times")
+
+    def refusal(*cause: Part) -> CorrectionError:
+        return CorrectionError(Message("a play cannot ", said, ": ", *cause))
+
     if end <= start:
-        raise CorrectionError(f"a play cannot run {said}: it must end after it starts")
+        raise refusal("it must end after it starts")
     if end - start > MAX_PLAY_SECONDS:
-        raise CorrectionError(f"a play cannot run {said}: that is longer than any song or advert")
+        raise refusal("that is longer than any song or advert")
     if end > time.time() + _CLOCK_DOUBT_SECONDS:
-        zone = OnCommandLine("--timezone", "the time zone")
-        raise CorrectionError(
-            Message(f"a play cannot run {said}: that has yet to pass. Check ", zone)
-        )
+        raise refusal("that has yet to pass. Check ", OnCommandLine("--timezone", "the time zone"))
     if end <= log.retention_cutoff():
-        raise CorrectionError(f"a play cannot run {said}: the plays of that time have been deleted")
+        raise refusal("the plays of that time have been deleted")
     return start, end
 
 
@@ -230,6 +232,6 @@ def _refuse_double(log: Log, play: Play) -> None:
         if reconcile.would_double(play, logged, lengths):
             other = logged.play
             raise CorrectionError(
-                f"that airing is in the log as {other.id}, of {other.reference!r}, and would count "
-                "twice: correct or reject that play instead"
+                f"that airing is in the log as {other.id}, of {other.title or other.reference!r}, "
+                "and would count twice: correct or reject that play instead"
             )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
 from ingest.errors import AirtallyError
-from ingest.wording import Given, Message
+from ingest.wording import Given, Message, OnCommandLine
 from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
 from monitor.reports.output import FILE_FORMATS, Report, write_report
 from monitor.reports.usage.layout import SOCIETIES
@@ -178,7 +178,12 @@ class UsageRequest(ReportRequest):
     def __post_init__(self) -> None:
         super().__post_init__()
         if bool(self.society) == bool(self.layout):
-            either = ("give either ", Given("for"), f" ({', '.join(SOCIETIES)}) or ")
+            either = (
+                "give either ",
+                Given("for"),
+                OnCommandLine(f" {'|'.join(SOCIETIES)}"),
+                " or ",
+            )
             raise AirtallyError(Message(*either, Given("layout")))
 
     @property

@@ -70,7 +70,7 @@ def admission(
             return advice
         if tokens.given or tokens.view:
             return f"this token is wrong, or has been changed: {advice}"
-        return f"this link has expired, since the monitor was restarted: {advice}"
+        return f"this link is wrong, or has expired: {advice}"
 
     def require_reader(request: web.Request) -> None:
         # A page elsewhere can point its own name at 127.0.0.1, but that name stays in Host.
@@ -95,7 +95,7 @@ def admission(
             advice = "a change needs the token: send 'Authorization: Bearer TOKEN'"
             raise web.HTTPUnauthorized(text=refusal(request, advice), headers=_CHALLENGE)
         advice = "a change needs the link that the monitor printed when it last started"
-        raise web.HTTPForbidden(text=refusal(request, f"{advice}, or a token in AIRTALLY_TOKEN"))
+        raise web.HTTPForbidden(text=refusal(request, f"{advice}, or a token of its own"))
 
     @web.middleware
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:

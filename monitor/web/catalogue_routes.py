@@ -11,6 +11,7 @@ from msgspec import structs
 
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details
+from indexer.codes import faulty_codes
 from indexer.reference import DETAILS
 from monitor.log import Log, batches, fold, rename_references, set_details, totals
 from monitor.requests.selection import Selection
@@ -45,6 +46,7 @@ REFERENCE = shapes.named(
         added=number("Unix time; 0 if that was not recorded."),
         removed=flag("It has left the catalogue. Its plays stay in the log."),
         last_played=shapes.or_null(number("When its latest play began.")),
+        faults=shapes.many(text(), "Why its ISRC or ISWC cannot be right."),
     ),
 )
 _SOME_DETAILS = form(**DETAIL_FIELDS) | {"minProperties": 1}
@@ -223,7 +225,9 @@ def _remove(log: Log, ids: list[str]) -> list[str]:
 def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
     played, shown = totals.last_played(log, ids), (*COLUMNS, "added", "removed")
     return {
-        name: {field: getattr(each, field) for field in shown} | {"last_played": played.get(name)}
+        name: {field: getattr(each, field) for field in shown}
+        | {"last_played": played.get(name)}
+        | {"faults": [why for _, why in faulty_codes({"isrc": each.isrc, "iswc": each.iswc})]}
         for name, each in totals.read_references(log, ids).items()
     }
 

@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from indexer.codes import plain_code
 from monitor.reports.usage.layout import LayoutError
+from monitor.schedules.names import find_stations
 from monitor.sheets.reading import read_sheet
+from monitor.sheets.rows import some_of
 
 _COLUMNS = {
     "station": ("channel", "channel or program name"),
     "reference": ("id",),
     "isrc": (),
-    "performances": ("actual total performances", "atp"),
+    "performances": ("actual total performances", "total performances", "atp"),
     "tuning_hours": ("aggregate tuning hours", "ath"),
 }
 
@@ -26,6 +30,8 @@ class Audience:
     #: By station, and reference or ISRC.
     performances: dict[tuple[str, str], float] = field(default_factory=dict)
     tuning_hours: dict[str, float] = field(default_factory=dict)
+    #: On what of the sheet is not used.
+    notes: tuple[str, ...] = ()
 
     @property
     def stations(self) -> set[str]:
@@ -33,13 +39,37 @@ class Audience:
 
 
 def plain_isrc(text: str) -> str:
-    return re.sub(r"[\s-]", "", text).upper()
+    return plain_code("isrc", text).upper()
+
+
+def on_stations(audience: Audience, stations: Mapping[str, Sequence[str]]) -> Audience:
+    """Under the names of these stations, which come with their aliases, however it spells them."""
+    written = {name: (name,) for name in audience.stations - {""}}
+    found = find_stations(list(written.values()), stations)
+    names = {"": ""} | {name: found[key] for name, key in written.items() if key in found}
+    performances = {
+        (names[station], song): figure
+        for (station, song), figure in audience.performances.items()
+        if station in names
+    }
+    if len(performances) < sum(station in names for station, _ in audience.performances):
+        raise LayoutError("the audience figures give a song twice, under two names of one station")
+    hours = {names[name]: figure for name, figure in audience.tuning_hours.items() if name in names}
+    notes = audience.notes
+    if others := written.keys() - names:
+        cause = "no such station is in this report"
+        notes += (f"the audience figures of {some_of(others)} are not used: {cause}",)
+    return Audience(performances, hours, notes)
 
 
 def read_audience(path: str | os.PathLike[str], name: str = "") -> Audience:
     """`name` is what messages call the file."""
-    name, audience = name or os.fspath(path), Audience()
-    for row in read_sheet(path, _COLUMNS, [("performances", "tuning_hours")], name=name).rows:
+    name = name or os.fspath(path)
+    sheet = read_sheet(path, _COLUMNS, [("performances", "tuning_hours")], name=name)
+    known = "the columns are station, id, ISRC, performances and tuning hours"
+    unused = f"in the audience figures, {some_of(sheet.ignored)} is not used: {known}"
+    audience = Audience(notes=(unused,) if sheet.ignored else ())
+    for row in sheet.rows:
         cells, place = row.cells, f"{name}, line {row.line}"
         station, song = cells["station"], cells["reference"] or plain_isrc(cells["isrc"])
         if cells["performances"]:

@@ -29,6 +29,14 @@ def lacking_details(aired: Sequence[Any], layout: Layout) -> list[Lack]:
     return sorted(lacks.values())
 
 
+def with_faulty_codes(aired: Sequence[Any], kind: str) -> list[Lack]:
+    own = {row["reference"]: row for row in aired if row["kind"] == kind}
+    faults = {
+        name: [f"{code} put right" for code, _ in faulty_codes(row)] for name, row in own.items()
+    }
+    return [Lack(name, own[name]["title"], needs) for name, needs in faults.items() if needs]
+
+
 def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack], kind: str) -> Iterator[str]:
     """Every reference is named: each is one that the user must go and mend."""
     lacking = defaultdict(list)

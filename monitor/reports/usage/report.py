@@ -15,13 +15,14 @@ from monitor.log import Log, totals
 from monitor.model.periods import local_time
 from monitor.reports.output import Report, Written
 from monitor.reports.scope import Scope
-from monitor.reports.usage.audience import Audience, plain_isrc, read_figure
+from monitor.reports.usage.audience import Audience, on_stations, plain_isrc, read_figure
 from monitor.reports.usage.layout import Layout, LayoutError, Song, find_layout
 from monitor.reports.usage.notes import (
     lacking_details,
     notes_on_figures,
     notes_on_searches,
     notes_on_songs,
+    with_faulty_codes,
 )
 from monitor.reports.usage.report_of_use import file_stem, write_report_of_use
 
@@ -54,13 +55,17 @@ def usage_report(
     if set(scopes[0].query.kinds) - {layout.kind}:
         cause = f"this layout is of {layout.kind}s only: leave out "
         raise LayoutError(Message(cause, Given("kind")))
-    given, audience = _read_settings(layout, settings, audience or Audience())
+    audience, known = audience or Audience(), log.stations()
+    if "station" in layout.fields:
+        audience = on_stations(audience, {n: known[n].aliases for s in scopes for n in s.stations})
+    given, audience = _read_settings(layout, settings, audience)
     aired = [row for scope in scopes for row in _aired(log, scope)]
     songs = {row["id"]: row for row in aired if row["kind"] == layout.kind}
     _check_audience(audience, sum(len(scope.stations) for scope in scopes), layout)
     to_mend = lacking_details(aired, layout)
     notes = [
         *notes_on_songs(aired, to_mend, layout.kind),
+        *audience.notes,
         *notes_on_figures(layout, given, audience, songs.values()),
         *(note for scope in scopes for note in scope.unheard_notes()),
         *notes_on_searches(log, scopes, layout.kind),
@@ -80,7 +85,7 @@ def usage_report(
         rows=rows(),
         kinds={heading: _KINDS[field] for heading, field in fields.items() if field in _KINDS},
         notes=notes,
-        to_mend=to_mend,
+        to_mend=sorted([*to_mend, *with_faulty_codes(aired, layout.kind)]),
         own_formats={"zip": write_zip},
         summary=" ".join(scope.in_words(with_stations=len(scopes) > 1) for scope in scopes),
     )

@@ -116,18 +116,31 @@ form.elements.reference.addEventListener("input", () => {
   clearTimeout(typing);
   typing = setTimeout(() => trying(search), TYPING_PAUSE_MS);
 });
+// An end may be typed as a bare time of day.
+const onDayOf = (start, time) => (/^\s*\d\d:\d\d/.test(time) && /^\d{4}-/.test(start) ? `${start.slice(0, 10)} ${time.trim()}` : time);
+
+// The plays that a person's word on this time could push aside, newest first. Null if they cannot be told.
+async function playsBefore(station, end, limit) {
+  const reply = await get("plays", { station, to: end, timezone: zone(), limit }).catch(() => null);
+  return reply?.plays ?? null;
+}
+
 onSubmit(form, async ({ station, note, ...times }) => {
   const { play, given, times: exact, afterwards } = correcting;
   const chosen = await chosenReference();
   // The form rounds a time, so one that was left alone is sent as it came.
-  const [start, end] = ["start", "end"].map((name) => (times[name] === given[name] ? exact[name] : times[name]));
+  const [start, end] = ["start", "end"].map((name) => (times[name] === given[name] ? exact[name] : onDayOf(times.start, times[name])));
   const changed = Object.entries({ reference: chosen?.id, station, start, end, note }).filter(([name, value]) => value && value !== play?.[name]);
   if (!changed.length) throw new ApiError("nothing has been changed", 400);
   const body = { ...Object.fromEntries(changed), timezone: zone() };
+  const before = await playsBefore(play?.station ?? station, end, 20);
   const { play: saved, last_correction } = play ? await correct(play, body) : { play: await send("POST", "plays", body), last_correction: 1 };
   form.closest("dialog").close();
   const seconds = saved.end - saved.start;
   const doubt = chosen && seconds > 1.25 * chosen.seconds + 2.5 ? ` It lasts ${lengthOf(seconds)}, but “${titleOf(chosen)}” only ${lengthOf(chosen.seconds)}: check its times.` : "";
-  offerUndo(`The play is ${play ? "corrected" : "added"}.${doubt}`, `${play ? "correcting" : "adding"} “${titleOf(play ?? saved)}”`,
+  const after = await playsBefore(saved.station, end, 40);
+  const gone = after && before?.filter(({ id }) => id !== saved.id && !after.some((each) => each.id === id));
+  const displaced = gone?.length ? ` It takes the place of ${gone.map((each) => `“${titleOf(each)}”`).join(" and ")}.` : "";
+  offerUndo(`The play is ${play ? "corrected" : "added"}.${displaced}${doubt}`, `${play ? "correcting" : "adding"} “${titleOf(play ?? saved)}”`,
     () => correct(saved, { undo: true, last_correction }), afterwards);
 });

@@ -20,7 +20,7 @@ import * as stations from "./views/stations.js";
 const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, review, catalogue };
 const STATES = { up: "up", silent: "in dead air", down: "down", paused: "paused", not_monitored: "not monitored" };
 // By whether the monitor has a token of its own.
-const WRONG_TOKEN = { true: "Your token is wrong, or has been changed. ", false: "Your link has expired, since the monitor was restarted. It has printed a new one. " };
+const WRONG_TOKEN = { true: "Your token is wrong, or has been changed. ", false: "Your link is wrong or has expired: the monitor prints a new one each time it starts. " };
 const POLL_MS = 1000;
 const STATUS_MS = 3000;
 const TYPING_PAUSE_MS = 200;
@@ -107,7 +107,8 @@ async function loadView() {
     if (![400, 404, 413].includes(error.status)) throw error;
     refusal = sentence(error.message);
   } finally {
-    if (section === shown) due.view = performance.now() + VIEWS[view].REFRESH_MS;
+    // Unless another load was asked for meanwhile.
+    if (mine === loads && due.view === Infinity) due.view = performance.now() + VIEWS[view].REFRESH_MS;
   }
   // A load that a later one has overtaken must not wipe out that one's refusal.
   if (mine !== loads) return;

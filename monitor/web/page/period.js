@@ -24,16 +24,20 @@ function periods() {
   };
 }
 
+// The same in the monitor's words, for a report that each station's own clock may decide.
+export const periodsByName = () => Object.fromEntries(Object.entries(periods()).map(([name, days]) =>
+  [name, days[1] ? [name.toLowerCase(), name.toLowerCase()] : days]));
+
 // A choice that sets two inputs, and follows them. `otherwise` says what no dates stand for.
-export function periodChoice(from, to, otherwise) {
+export function periodChoice(from, to, otherwise, choices = periods) {
   const choice = element("select", "", new Option(otherwise, ""),
-    ...[...Object.keys(periods()), "Chosen days"].filter((name) => name !== otherwise).map((name) => new Option(name)));
+    ...[...Object.keys(choices()), "Chosen days"].filter((name) => name !== otherwise).map((name) => new Option(name)));
   const follow = () => {
-    const [name] = Object.entries(periods()).find(([, days]) => days[0] === from.value && days[1] === to.value) ?? [];
+    const [name] = Object.entries(choices()).find(([, days]) => days[0] === from.value && days[1] === to.value) ?? [];
     choice.value = name === otherwise ? "" : name ?? (from.value || to.value ? "Chosen days" : "");
   };
   choice.addEventListener("input", () => {
-    if (choice.value !== "Chosen days") [from.value, to.value] = periods()[choice.value] ?? ["", ""];
+    if (choice.value !== "Chosen days") [from.value, to.value] = choices()[choice.value] ?? ["", ""];
   });
   for (const input of [from, to]) for (const type of ["input", "filled"]) input.addEventListener(type, follow);
   return choice;

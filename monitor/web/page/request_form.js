@@ -10,7 +10,7 @@
 
 import { get } from "./api.js";
 import { element, having } from "./dom.js";
-import { periodChoice } from "./period.js";
+import { periodChoice, periodsByName } from "./period.js";
 import { monitor } from "./place.js";
 import { sentence, zone } from "./text.js";
 
@@ -48,7 +48,7 @@ export class RequestFields {
     const nodes = (isMain) => fields.filter(({ hints }) => Boolean(hints.main) === isMain).map(({ node }) => node);
     const [main, others] = [nodes(true), element("div", "fields", ...nodes(false))];
     if (named("from")) {
-      const choice = having({ id: `request-field-${++made}` }, periodChoice(named("from").control, named("to").control, "Not chosen"));
+      const choice = having({ id: `request-field-${++made}` }, periodChoice(named("from").control, named("to").control, "Not chosen", periodsByName));
       main.splice(main.indexOf(named("from").node), 0, element("div", "field", having({ for: choice.id }, element("label", "", "Period")), choice));
     }
     this.more = main.length ? element("details", "", element("summary", "", "More options"), others) : others;

@@ -181,3 +181,19 @@ def test_prs_gets_dates_for_sample_days_and_the_campaigns_of_adverts(aired, log)
     rows, report = usage(log, "prs-adverts")
     assert [(row[0], row[1], row[6]) for row in rows] == [("Acme", "", "2026-07-08")]
     assert "required, but missing: the campaign of 'ad'" in report.notes
+
+
+def test_audience_figures_find_their_station_and_name_what_is_not_used(aired, log, tmp_path):
+    (sheet := tmp_path / "audience.csv").write_text(
+        "Station,id,Total performances,Peak\nFM,one,1204,9\nKIWI FM,bare,7,9\n"
+    )
+    rows, report = usage(log, "soundexchange", audience=read_audience(sheet))
+    assert [row[7] for row in rows] == [1204, None]
+    notes = " ".join(report.notes)
+    assert "'Peak' is not used" in notes and "figures of 'KIWI FM' are not used" in notes
+    assert "no performances were given for 'another file', 'bare'" in notes
+
+
+def test_a_mistyped_code_is_among_what_to_mend(aired, log):
+    set_details(log, {"one": {"isrc": "ZZXYZ26"}})
+    assert ("one", "One", ["isrc put right"]) in usage(log, "ppl")[1].to_mend

@@ -76,7 +76,7 @@ def test_a_mistaken_correction_names_the_cause_and_changes_nothing(store, api):
         ({"end": ""}, "time of day"),
         ({"end": START * 1000}, "in seconds"),
         ({"end": START - 1}, "end after it starts"),
-        ({"reference": "nothing"}, "no reference"),
+        ({"reference": "nothing"}, "has no id"),
     ]:
         assert cause in api.refusal("patch", "plays/{id}", body, id=play.id)
     assert not api.get("plays/{id}/history", id=play.id)["checked"]

@@ -119,6 +119,8 @@ def test_a_societys_month_is_the_stations_own_and_links_to_what_is_lacking(halo,
 
 
 def test_an_audience_sheet_neither_overrides_what_is_typed_nor_stays_attached(halo, page, url):
+    page.goto(f"{url}/#token={OWNER}")
+    expect(page.locator("main")).to_be_visible()
     visit(page, url, "reports?report=usage&for=soundexchange")
     expect(page.locator("#report-notes")).to_contain_text("give “Name of the service”")
     page.get_by_label("Name of the service").fill("MYFM")
@@ -127,10 +129,39 @@ def test_an_audience_sheet_neither_overrides_what_is_typed_nor_stays_attached(ha
     problem = page.locator("#view-reports > .problem")
     expect(problem).to_contain_text("given as 500 and, in the audience figures, as 900")
 
+    page.get_by_label("Aggregate tuning hours").fill("900")
+    shown(page, "button", "Show").click()
+    page.locator("#report-lacks a").click()
+    shown(page, "button", "Close").click()
+    shown(page, "link", "← Back to the report").click()
+    expect(page.get_by_label("Audience figures")).to_have_value(re.compile("a.csv"))
+
+    page.get_by_label("Aggregate tuning hours").fill("500")
     shown(page, "link", "Log").click()
     shown(page, "link", "Reports").click()
     expect(page.locator("#report-rows")).to_contain_text(re.compile("MYFM.*500"))
     expect(page.get_by_label("Audience figures")).to_have_value("")
+
+
+def test_today_in_a_societys_report_is_the_stations_today(halo, log, page, url):
+    set_station(log, "fm", timezone="Pacific/Kiritimati")
+    visit(page, url, "reports?report=usage&for=ppl")
+    with page.expect_request(re.compile("from=today&to=today")):
+        page.locator("#report-form").get_by_label("Period").select_option("Today")
+    expect(page.locator("#report-summary")).to_have_text(re.compile(r"00:00 to .*Kiritimati time"))
+
+
+def test_a_play_that_is_added_says_which_it_pushes_aside(halo, store, page, url):
+    Catalogue(store.client).add([entry("other", song(2), title="Other")])
+    page.goto(f"{url}/#token={OWNER}")
+    shown(page, "link", "Log").click()
+    shown(page, "button", "Add a play").click()
+    form = page.locator("#correction")
+    typed = {"reference": "other", "start": "2026-03-01 10:00:00", "end": "10:00:30"}
+    for name, value in typed.items():
+        form.locator(f"[name={name}]").fill(value)
+    shown(form, "button", "Save").click()
+    expect(page.locator("#toast")).to_contain_text("It takes the place of “Halo”.")
 
 
 def test_a_refusal_names_and_marks_the_field(halo, page, url):
@@ -181,7 +212,7 @@ def test_a_period_is_chosen_by_name_and_shows_its_dates(halo, page, url):
 
 def test_a_link_from_before_a_restart_says_that_it_has_expired(store, page, url):
     page.goto(f"{url}/#token=an-older-one")
-    expect(page.locator("#read-only")).to_contain_text("Your link has expired")
+    expect(page.locator("#read-only")).to_contain_text("Your link is wrong or has expired")
     page.goto(f"{url}/#token={OWNER}")
     expect(page.locator("#read-only")).to_be_hidden()
 

@@ -61,7 +61,7 @@ def test_adding_needs_the_token_even_on_loopback_and_the_link_without_one(store,
     with port(store, token=None) as post:
         status, reply = post("references", body, {"Authorization": "Bearer "}, id="a")
         assert status == 403
-        assert "AIRTALLY_TOKEN" in reply["error"]
+        assert "needs the link" in reply["error"]
     assert Catalogue(store.client).references() == []
 
 

@@ -51,7 +51,7 @@ function row(each) {
   const name = titleOf(each);
   return having({ "data-row": each.id }, element("tr", "",
     cell("", "tick write", element("label", "", having({ type: "checkbox", value: each.id, "aria-label": `Select ${name}` }, element("input")))),
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), name !== each.id && each.id)),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), name !== each.id && each.id), ...each.faults.map((fault) => element("div", "bad", fault))),
     cell("", "", each.artist || each.advertiser),
     cell("Label", "", each.label),
     cell("ISRC", "when", each.isrc),

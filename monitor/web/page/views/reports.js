@@ -82,7 +82,7 @@ function draw({ main_columns: columns, rows, notes, to_mend: lacks, summary, nex
   byId("report-lacks").hidden = !lacks.length;
   update(byId("report-lacks").querySelector("ul"), [
     ...lacks.slice(0, MOST_LACKS).map(({ reference, title, needs }) =>
-      element("li", "", link(addressOf("catalogue", { edit: reference }), title || reference), ` needs its ${needs.join("; its ").replace("isrc", "ISRC")}`)),
+      element("li", "", link(addressOf("catalogue", { edit: reference }), title || reference), ` needs its ${needs.join("; its ").replace(/is[rw]c/g, (code) => code.toUpperCase()).replaceAll("_", " ")}`)),
     ...(lacks.length > MOST_LACKS ? [element("li", "", link(addressOf("catalogue", { lacks: lacks.at(-1).needs[0].split(" ")[0] }), `And ${lacks.length - MOST_LACKS} more`))] : []),
   ]);
   update(byId("report-headings"), columns.map((name) => element("th", isFigure(name) ? "number" : "", heading(name))));
@@ -115,5 +115,11 @@ form.addEventListener("submit", (event) => {
 onAction(form, {
   download: (format) => trying(async () => say(byId("report-changed"), sentence(await download(address(`reports/${report}.${format}`, asked()), sending())))),
 });
-// The form is made anew at each visit, so that no file stays attached unseen.
-addEventListener("hashchange", () => (fields = null));
+byId("report-lacks").addEventListener("click", ({ target }) => target.closest("a") && (byId("back-to-report").hidden = false));
+// The form is made anew at each visit, so that no file stays attached unseen, except after mending a song.
+addEventListener("hashchange", () => {
+  const [back, { view: now, filters }] = [byId("back-to-report"), place()];
+  const isBack = now === "reports" && (!filters.report || location.hash === lastAddress);
+  if (back.hidden || !(isBack || now === "catalogue")) fields = null;
+  back.hidden ||= now !== "catalogue";
+});

@@ -41,5 +41,5 @@ function stationsFigure(stations) {
   const spinning = stations.filter(({ spins }) => spins).length;
   const unknown = stations.filter((each) => !each.spins && !isKnown(each)).length;
   if (!unknown) return [String(spinning), `of ${count(stations.length, "station")}`];
-  return [spinning ? `${spinning}+` : "?", `of ${count(stations.length, "station")}; ${unknown} not fully monitored`];
+  return [spinning ? `${spinning}+` : "?", `of ${count(stations.length, "station")}; unknown for ${unknown}`];
 }
