@@ -165,6 +165,12 @@ class _FileReader:
         push = self._conditioner.push_frame
         with open_media(self._path, part) as container:
             frames = FramesAndGaps(container, self._file)
+            if container.format.name == "mpegts" and len(container.streams.audio) > 1:
+                log.warning(
+                    "%s has %d audio tracks, and only the one with PID %d is read. If they are "
+                    "several stations, copy the one you want into a file of its own",
+                    *(self._path, len(container.streams.audio), audio_track(container).id),
+                )
             for item in frames:
                 if isinstance(item, float):
                     yield from self._fill_gap(item)

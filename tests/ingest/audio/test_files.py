@@ -217,3 +217,10 @@ def test_arbitrary_bytes_only_ever_raise_audio_errors(tmp_path_factory, signatur
     (path := tmp_path_factory.getbasetemp() / "arbitrary").write_bytes(signature + rest)
     with pytest.raises(AudioError):
         read_all(path)
+
+
+def test_a_recorded_multiplex_says_which_of_its_tracks_is_read(tmp_path, caplog):
+    sine = "-f", "lavfi", "-i", "sine=d=1"
+    ffmpeg(*sine, *sine, "-map", 0, "-map", 1, tmp_path / "mux.ts")
+    assert len(read_all(tmp_path / "mux.ts")) > 0
+    assert "has 2 audio tracks, and only the one with PID" in caplog.text

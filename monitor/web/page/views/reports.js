@@ -103,6 +103,7 @@ function ask() {
   const { filename, ...typed } = fields.values;
   isTouched = true;
   history.replaceState(null, "", addressOf("reports", { report, ...typed }));
+  lastAddress = location.hash;
   if (report === "usage") localStorage.setItem(LASTING_KEY, JSON.stringify(only(LASTING, typed)));
   reload();
 }
