@@ -25,7 +25,7 @@ from monitor.log import Stream, correct, open_log, read_streams, set_station, to
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept
-from monitor.schedules.kept import kept_schedule
+from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
 from tests.support.play_log import contents
 
@@ -188,6 +188,21 @@ def test_a_kept_schedule_books_the_same_and_its_notes_name_no_flag(log, version)
         ("fm", 1797296400, 0, "$"),
     ]
     assert plan.notes[0].endswith("of its date; if that is wrong, replace the schedule")
+
+
+@pytest.mark.parametrize(
+    ("more", "changed_at"),
+    [
+        ({"version": 1}, "2026-12-01T09:00:00.000Z"),
+        ({"version": 2, "replaced_at": "2026-12-02T09:00:00.000Z"}, "2026-12-02T09:00:00.000Z"),
+    ],
+)
+def test_a_kept_schedules_summary_says_when_it_changed(log, more, changed_at):
+    stored = {"file": "order.csv", "spots": 2, "stations": ["fm"], "advertisers": []}
+    stored |= {"first_day": "2026-12-14", "last_day": "2026-12-14"}
+    stored |= {"added_at": "2026-12-01T09:00:00.000Z"} | more
+    log.journal.append(DocumentKept("schedule-summary", "order", stored))
+    assert schedule_summary(log, "order").changed_at == changed_at
 
 
 KILLED_AT_A_COMMIT = """

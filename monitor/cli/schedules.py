@@ -71,7 +71,7 @@ def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
         rows = [each.row(name) for name, each in play_log.documents(ScheduleSummary).items()]
     columns = ("name", *ScheduleSummary.__struct_fields__)
     shown = ("name", "spots", "first_day", "last_day", "advertisers", "stations")
-    kinds = {"first_day": "date", "last_day": "date", "added_at": "moment"}
+    kinds = {"first_day": "date", "last_day": "date", **moments("added_at", "replaced_at")}
     output.write(
         Report(name="schedules", columns=columns, table_columns=shown, rows=rows, kinds=kinds)
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -23,16 +23,20 @@ from monitor.reports.affidavit.content import (
     chosen_advertisers,
     lines_of,
     outcome,
+    period_of,
     value_of,
 )
-from monitor.reports.spots.audit import audit, time_of
+from monitor.reports.spots.audit import time_of
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
+from monitor.reports.spots.hints import audit_with_hints
 from monitor.reports.spots.report import doubt_notes, full_row, sort_of
 from monitor.reports.spots.verdicts import Finding
 from monitor.schedules.bookings import Plan
-from monitor.schedules.wording import hours_in_figures, zone_name
+from monitor.schedules.clocks import hours_in_figures
+from monitor.schedules.wording import zone_name
 
 _URGENCY = (FAILED, UNVERIFIED, "doubtful", AIRED, TO_COME, "extra")
+_ON_NO_AFFIDAVIT = "on no affidavit: outside the days that its advertiser booked on this station"
 
 
 class Spot(NamedTuple):
@@ -127,15 +131,20 @@ def follow_campaign(
 ) -> Campaign:
     """Its days are those of `zone`."""
     names, wanted, spots = advertisers_of(plan), chosen_advertisers(plan, advertisers), []
-    for each in audit(log, plan, query, now):
-        owners = {id(f): key for key, own in by_advertiser(plan, each).items() for f in own}
+    for each in audit_with_hints(log, plan, query, now):
+        groups = by_advertiser(plan, each)
+        owners = {id(f): key for key, own in groups.items() for f in own}
+        periods = {key: period_of(lines_of(own), query) for key, own in groups.items()}
         for finding in each.findings:
             owner = owners.get(id(finding))
             if not advertisers or owner in wanted:
                 day = local_time(finding.play.start if finding.play else time_of(finding), zone)
                 name = "" if owner is None else names[owner]
                 fate = outcome(finding) if finding.booking else "extra"
-                spots.append(Spot(each.station, name, day.date(), fate, finding))
+                start, end = (0.0, 0.0) if owner is None else periods[owner]
+                is_listed = finding.booking or start <= time_of(finding) < end
+                noted = finding if is_listed else replace(finding, note=_ON_NO_AFFIDAVIT)
+                spots.append(Spot(each.station, name, day.date(), fate, noted))
     evidences = read_evidence(log, (spot.finding for spot in spots))
 
     def urgency(spot: Spot) -> tuple[int, float]:

@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
 from ingest.wording import Given, OnCommandLine
-from monitor.model.periods import find_zone
+from monitor.model.periods import Period, find_zone
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.output import FILE_FORMATS, Report
@@ -261,19 +261,27 @@ class AffidavitRequest(ScheduleReportRequest):
         return make_affidavits(log, self.plan(log), self.query(), now, self.advertisers)
 
     def report(self, log: Log, now: float) -> Report:
-        from monitor.reports.affidavit.documents import affidavit_report
+        return self._report_of(self.affidavits(log, now))
 
-        return affidavit_report(self.affidavits(log, now))
+    def _report_of(self, affidavits: list[Affidavit]) -> Report:
+        from monitor.reports.affidavit.documents import affidavit_report
+        from monitor.reports.spots.report import booked_days
+
+        bookings = [f.booking for each in affidavits for f in each.findings if f.booking]
+        days = booked_days(bookings, self.zone)
+        start, end = max(days.start, self.period.start), min(days.end, self.period.end)
+        period = Period(start, end) if start < end else None
+        return replace(affidavit_report(affidavits), period=period)
 
     def write(
         self, log: Log, now: float, suffix: str, file: BinaryIO, recordings: Path | None = None
     ) -> Report:
-        from monitor.reports.affidavit.documents import affidavit_report, write_document
+        from monitor.reports.affidavit.documents import write_document
 
         if suffix not in (".pdf", ".xlsx", ".zip"):
             return super().write(log, now, suffix, file)
         affidavits = self.affidavits(log, now)
-        report = affidavit_report(affidavits)
+        report = self._report_of(affidavits)
         if suffix != ".zip":
             write_document(affidavits, self.FORMATS[suffix], file)
             return report

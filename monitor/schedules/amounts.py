@@ -6,7 +6,7 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
-from monitor.schedules.orders import ScheduleError
+from monitor.schedules.orders import ScheduleError, TwoReadingsError
 from monitor.sheets.pages import fold
 
 MAX_COUNT = 10_000
@@ -89,7 +89,12 @@ def read_price(text: str) -> tuple[Decimal, str]:
         return Decimal(0), currency
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", number):
         if not currency or ("." in number and currency != "€" and currency != "EUR"):
-            raise ScheduleError(f"in the price {text!r} the mark could part thousands or cents")
+            units, rest = re.split("[.,]", number)
+            # Three decimals would be as unclear as before.
+            small = f"{units}.{rest[:2] if rest.endswith('0') else rest + '0'}"
+            both = (f"{amount} {currency}".strip() for amount in (units + rest, small))
+            cause = f"in the price {text!r} the mark could part thousands or cents"
+            raise TwoReadingsError(cause, {each: each for each in both})
         return Decimal(re.sub("[.,]", "", number)), currency
     for thousands, point in (",.", ".,"):
         whole = rf"(\d{{1,12}}|\d{{1,3}}(\{thousands}\d{{3}}){{1,3}})"

@@ -10,6 +10,8 @@ from monitor.sheets.questions import Choice, ask
 
 #: As the value of a fill: the name of the row's tab, and what the row above has.
 TAB, ABOVE = "[tab]", "[above]"
+#: The fields whose empty cells may repeat the row above.
+REPEATED = ("station", "reference", "advertiser", "campaign")
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 FIELD_LABELS = {
     "ignore": "Nothing that matters",
@@ -54,6 +56,8 @@ _EXAMPLES = {
     "timezone": "Europe/Berlin",
     "time": "06:00-10:00",
     "station": "wxyz",
+    "advertiser": "Acme",
+    "campaign": "Spring",
     "reference": "ACME0412000H",
 }
 
@@ -85,6 +89,11 @@ def ask_fill(
     in_columns = (Choice(f"See the column “{c}”", "column", f"{field}={c}") for c in columns)
     others, example = (*in_columns, *others), _EXAMPLES[field]
     return ask(text, "fill", labels, prefix=f"{field}=", others=others, example=example)
+
+
+def ask_empty(field: str) -> Message:
+    question = f"Which {field_word(field)} does an empty cell mean?"
+    return ask_fill(question, field, {ABOVE: "That of the row above"})
 
 
 def ask_meaning(

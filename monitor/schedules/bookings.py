@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta, timezone
@@ -26,6 +27,7 @@ from monitor.schedules.orders import (
 )
 from monitor.sheets.pages import fold
 from monitor.sheets.questions import MAX_QUESTIONS, ask
+from monitor.sheets.rows import some_of
 
 Window = tuple[float, float]
 #: A reference may be this much off its booked length, as fades and silent ends make it.
@@ -71,6 +73,10 @@ class Plan:
     notes: list[str]
     #: The booked references that the catalogue has.
     references: dict[str, Reference]
+    #: The stations whose rows are on the schedule's clock for want of any other.
+    zoneless: tuple[str, ...] = ()
+    #: The ids that the catalogue has for each advertiser, by its folded name.
+    adverts: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: Gives the plans that compete for its airings: those that were kept earlier, and later.
     shared_with: Callable[[], tuple[list[Plan], list[Plan]]] = lambda: ([], [])
 
@@ -102,7 +108,7 @@ def make_plan(
             labels = {n: n for n in aliases} if field_name == "station" else finder.adverts
             is_asked = not schedule.is_kept and number < MAX_QUESTIONS
             notes[_unknown(field_name, name, told[field_name], labels if is_asked else {})] = None
-    own_zones: dict[str, Zone] = {}
+    own_zones, zoneless = dict[str, Zone](), set[str]()
     for order in orders:
         station = stations.get(order.stations, order.stations[0])
         reference = ids.get(order.codes, order.codes[0])
@@ -116,6 +122,8 @@ def make_plan(
         zone = zones.get(station, default)
         if order.zone:
             zone = row_zone(order.zone, zone)
+        elif station not in zones and any(each.start_offset is None for each in order.hours):
+            zoneless.add(station)
         elif default and zone != default and not schedule.is_kept:
             own_zones[station] = zone
         try:
@@ -124,7 +132,26 @@ def make_plan(
             problems.append(Message(f"{schedule.name}, {order.place}: ", error.message))
     refuse_all(problems)
     notes |= {_in_own_zone(name, zone, schedule): None for name, zone in own_zones.items()}
-    return Plan(schedule, bookings, list(notes), known)
+    adverts = defaultdict(list)
+    for each in finder.references.values():
+        if each.advertiser:
+            adverts[fold(each.advertiser)].append(each.id)
+    return Plan(schedule, bookings, list(notes), known, tuple(sorted(zoneless)), dict(adverts))
+
+
+def ask_clock(plan: Plan) -> Message:
+    """For a front end that gives a zone which its user has not chosen for the schedule."""
+    if not plan.zoneless:
+        return Message()
+    others = {str(each.zone) for each in plan.bookings if each.zone} - {plan.schedule.zone}
+    return ask(
+        "On whose clock is the schedule?",
+        "timezone",
+        {zone: zone for zone in sorted(others) if "/" in zone},
+        example="America/New_York",
+        cause=f"No time zone is set for {some_of(plan.zoneless)}. A station that has one keeps it.",
+        assumed=plan.schedule.zone or "The monitor's own",
+    )
 
 
 def _unknown(field: str, name: str, told: Told, offered: Mapping[str, str]) -> Message:

@@ -10,7 +10,7 @@ from ingest.wording import Message, Part
 from monitor.schedules.amounts import DASHES
 from monitor.schedules.asking import ask_meaning
 from monitor.schedules.columns import Columns
-from monitor.schedules.orders import ScheduleError
+from monitor.schedules.orders import ScheduleError, TwoReadingsError
 from monitor.sheets.pages import Record, column_letters, is_error
 from monitor.sheets.questions import questions_in
 
@@ -60,7 +60,10 @@ class Cells:
         field, text = self.columns.field_of(column), self.record.cell(column)
         written = self.columns.as_written.get((column, text), text)
         question = f"What does “{written}” under “{self.columns.heading(column)}” mean?"
-        return ask_meaning(question, field, written, cause=str(error)) if text else Message()
+        labels = error.readings if isinstance(error, TwoReadingsError) else None
+        return (
+            ask_meaning(question, field, written, labels, cause=str(error)) if text else Message()
+        )
 
     def error(self, field: str, *cause: Part) -> ScheduleError:
         return self.error_at(next(iter(self.columns.fields.get(field, ())), None), *cause)

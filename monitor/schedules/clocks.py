@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from monitor.schedules.orders import DAY, HOUR, Hours, ScheduleError
@@ -109,6 +110,12 @@ def _refuse_either_half(clock: Clock, text: str, in_doubt: bool) -> None:
         raise ScheduleError(
             f"{text!r} could be before or after noon: add am or pm, or write 03:00 or 15:00"
         )
+
+
+def hours_in_figures(hours: Sequence[Hours]) -> str:
+    return ", ".join(
+        "-".join(dict.fromkeys(map(clock_in_words, (each.start, each.end)))) for each in hours
+    )
 
 
 def clock_in_words(seconds: float) -> str:

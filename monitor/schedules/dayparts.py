@@ -11,6 +11,7 @@ from functools import lru_cache
 from monitor.model.periods import REGIONS
 from monitor.schedules.clocks import CLOCK, booked_time, hours_between
 from monitor.schedules.dates import Calendar
+from monitor.schedules.half_days import with_half
 from monitor.schedules.moments import Moment, date_part, read_moment, split_dated
 from monitor.schedules.orders import DAY, HOUR, Hours, ScheduleError
 from monitor.schedules.weekdays import read_weekdays
@@ -67,7 +68,8 @@ class Daypart:
 
 
 @lru_cache(16_384)
-def read_daypart(text: str, conventions: Conventions) -> Daypart:
+def read_daypart(text: str, conventions: Conventions, called: str = "") -> Daypart:
+    """`called` is the folded name that the text gives the hours of."""
     plain, zone = _without_zone(text)
     if date_part(plain):
         first, last = split_dated(plain, text)
@@ -75,6 +77,7 @@ def read_daypart(text: str, conventions: Conventions) -> Daypart:
     defined = dict(conventions.dayparts)
     weekdays, plain = (None, plain) if plain in defined else _without_weekdays(plain, conventions)
     name = _as_written(plain, text)
+    called = called or (plain if plain in defined else " ".join(_NAMES.findall(plain)))
     if plain in defined:
         own, plain = _without_weekdays(defined[plain], conventions)
         weekdays = weekdays & own if weekdays and own else weekdays or own
@@ -82,12 +85,12 @@ def read_daypart(text: str, conventions: Conventions) -> Daypart:
     rest = " ".join(re.sub(rf"\b(?:{_ALL_DAY.pattern})(?!\w)", " ", rest).split()).strip(" :,-")
     if not rest:
         return Daypart(weekdays=weekdays, zone=zone, name=name if _NAMES.search(plain) else "")
-    if rest != plain and _NAMES.search(plain) and not re.search(r"[hapm]|\b0|1[3-9]|2\d", rest):
-        # In "evening 7-12" the name says what the figures leave out.
+    if called and not re.search(r"[hapm]|(?<![\d:.])(0|1[3-9]|2\d)", rest):
+        # In "prime 7-11" the figures alone do not say which half of the day is meant.
         conventions = replace(conventions, twelve_hour=True)
     if between := _BETWEEN.fullmatch(rest):
         rest = f"{between[1]}-{between[2]}"
-    hours = (_undated(part, text, conventions) for part in _LIST.split(rest))
+    hours = (_undated(part, text, conventions, called) for part in _LIST.split(rest))
     return Daypart(tuple(dict.fromkeys(hours)), weekdays=weekdays, zone=zone)
 
 
@@ -135,9 +138,10 @@ def _without_weekdays(plain: str, conventions: Conventions) -> tuple[frozenset[i
     return None, plain
 
 
-def _undated(part: str, text: str, conventions: Conventions) -> Hours:
+def _undated(part: str, text: str, conventions: Conventions, called: str) -> Hours:
     window = _WINDOW.fullmatch(part)
     first, last = (f"{window[1]}{window[3] or ''}", window[2]) if window else (part, "")
+    first = with_half(first, last, called, text)
     found = _from_ends(first, last, text, conventions, one_cell=True)
     if found.day is not None:
         raise ScheduleError(f"cannot read {text!r} as a time: put the date in a column of its own")

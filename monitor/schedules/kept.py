@@ -30,7 +30,7 @@ class NameTakenError(ScheduleError):
 class ScheduleSummary(Document):
     """A list, or a monitor that looks for changes, reads only this."""
 
-    KIND = "schedule-summary"
+    KIND, VERSION = "schedule-summary", 2
 
     file: str
     spots: int
@@ -38,7 +38,13 @@ class ScheduleSummary(Document):
     advertisers: list[str]
     first_day: str
     last_day: str
+    #: Gives its place among schedules that want the same airing, which a revision keeps.
     added_at: str
+    replaced_at: str | None = None
+
+    @property
+    def changed_at(self) -> str:
+        return self.replaced_at or self.added_at
 
     def row(self, name: str) -> dict[str, Any]:
         return {"name": name} | {field: getattr(self, field) for field in self.__struct_fields__}
@@ -70,7 +76,8 @@ def keep_schedule(log: Log, name: str, plan: Plan, *, replacing: bool = False) -
         raise ScheduleError(f"{name!r} cannot name a schedule: use printable text")
     if len(name) > MAX_NAME_CHARACTERS:
         raise ScheduleError(f"a schedule's name may have {MAX_NAME_CHARACTERS} characters at most")
-    if not replacing and log.document(ScheduleSummary, name):
+    earlier, now = log.document(ScheduleSummary, name), iso_time(time.time())
+    if earlier and not replacing:
         advice = "give ", Given("replace"), ", or another ", OnCommandLine("--name", "name")
         raise NameTakenError(f"a schedule is kept as {name!r}: ", *advice)
     # A monitor on another machine must read the same hours.
@@ -88,7 +95,8 @@ def keep_schedule(log: Log, name: str, plan: Plan, *, replacing: bool = False) -
         advertisers=sorted({plan.advertiser(booking) for booking in plan.bookings} - {""}),
         first_day=min(days).isoformat(),
         last_day=max(days).isoformat(),
-        added_at=iso_time(time.time()),
+        added_at=earlier.added_at if earlier else now,
+        replaced_at=now if earlier else None,
     )
     # The summary is what counts, so it comes last and goes first.
     log.keep(name, _KeptOrders(schedule))

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 from ingest.wording import Given, Message
 from monitor.schedules.amounts import find_currency, read_length, read_price
-from monitor.schedules.asking import ABOVE, ask_fill, field_word
+from monitor.schedules.asking import ABOVE, REPEATED, ask_empty
 from monitor.schedules.cells import Cells
 from monitor.schedules.columns import Columns
 from monitor.schedules.currencies import more_exact
@@ -49,8 +49,10 @@ class OrderRows:
     ) -> None:
         self._columns, self._conventions, self._remarks = columns, conventions, remarks
         #: For each name that an empty cell repeats, the last that was written.
-        self._above = {field: tuple[str, ...]() for field in NOUNS if fills.get(field) == ABOVE}
+        self._above = {field: tuple[str, ...]() for field in REPEATED if fills.get(field) == ABOVE}
         self._fills = {field: value for field, value in fills.items() if field not in self._above}
+        #: The fields that some row has named so far, and those whose empty cells were asked about.
+        self._named, self._asked = set[str](), set[str]()
         self._week_start = _read_week_start(form.week_start) if form.week_start else None
         self.grid = read_grid(columns, conventions, form, remarks)
         dates = (text for c in columns.fields.get("date", ()) for text in columns.values(c))
@@ -112,8 +114,8 @@ class OrderRows:
             at_each=at_each,
             zone=timing.zone.upper() or cells.read("timezone", check_zone) or "",
             seconds=self._read_length(cells),
-            advertiser=_plain(cells.text("advertiser")),
-            campaign=_plain(cells.text("campaign")),
+            advertiser=self._optional_name(cells, "advertiser"),
+            campaign=self._optional_name(cells, "campaign"),
             wording=allotment.wording,
         )
         if allotment.note:
@@ -131,9 +133,19 @@ class OrderRows:
         names = tuple(cells.read_at(column, text, str) for column, text in cells.written(field))
         if names := names or self._above.get(field, ()):
             return names
-        question = f"Which {field_word(field)} does an empty cell mean?"
-        asked = ask_fill(question, field, {ABOVE: "That of the row above"})
-        raise cells.error(field, "the ", NOUNS[field], " is empty", asked)
+        raise cells.error(field, "the ", NOUNS[field], " is empty", ask_empty(field))
+
+    def _optional_name(self, cells: Cells, field: str) -> str:
+        if name := cells.text(field) or next(iter(self._above.get(field, ())), ""):
+            self._named.add(field)
+        elif field in self._named - self._asked:
+            self._asked.add(field)
+            note = Message(
+                f"the {field} is empty; if it is that of the row above, give ",
+                *(Given("fill", f"{field}={ABOVE}"), ask_empty(field)),
+            )
+            self._note(cells, assuming(note, "The one in the catalogue, if any"))
+        return "" if is_error(name) else name
 
     def _overnight(self, cells: Cells, flight: Flight, timing: Daypart) -> Flight:
         """From 6 July 22:00 to 7 July 02:00, in four columns, is one night and not two."""
@@ -193,7 +205,3 @@ def _read_price(cells: Cells, field: str) -> tuple[Decimal, str] | None:
         if currency and re.fullmatch(r"\d+(\.\d+)?", text):
             return Decimal(text), currency
     return None if _UNKNOWN.fullmatch(cells.text(field)) else cells.read(field, read_price)
-
-
-def _plain(text: str) -> str:
-    return "" if is_error(text) else text

@@ -35,6 +35,14 @@ class ScheduleError(AirtallyError):
         super().__init__(Message(*parts))
 
 
+class TwoReadingsError(ScheduleError):
+    """`readings` has a label for each text that would say one of them clearly."""
+
+    def __init__(self, cause: str, readings: dict[str, str]) -> None:
+        super().__init__(cause)
+        self.readings = readings
+
+
 def refuse_all(problems: Sequence[str]) -> None:
     """One error for all bad rows: a report on part of a schedule would mislead."""
     if problems:

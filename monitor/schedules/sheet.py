@@ -149,9 +149,10 @@ def _read_table(
         heading_key(part) for cell in table.header.cells for part in (cell, cell.split("(")[0])
     }
     present |= {heading_key(lettered(column)) for column in columns.named}
-    for key, (_, heading) in headings.named.items():
+    for key, (field, heading) in headings.named.items():
         if key not in present and len(form.sheets) < 2:
-            raise ScheduleError(f"there is no column {heading!r}")
+            given = Given("column", f"{field}={heading}")
+            raise ScheduleError(f"there is no column {heading!r}: do not give ", given)
     meanings = meanings_of(form.meanings)
     columns.put_in(meanings)
     fills = find_fills(columns, headings, form, remarks)
@@ -192,10 +193,13 @@ def _columns_in_words(columns: Columns, grid: Mapping[int, tuple[date, date]]) -
     yield f"{columns.table.place}: the header is line {columns.table.header.line}."
     used = {c: field_word(field) for field, found in columns.fields.items() for c in found}
     used |= {column: NAMES[day] for column, day in columns.weekdays.items()}
-    used |= dict.fromkeys(columns.unknown, "ignore")
+    unused = sorted({*columns.unknown, *columns.fields.get("ignore", ())})
+    used = {column: word for column, word in used.items() if column not in unused}
     yield (
         "Columns: " + ", ".join(f"{columns.heading(c)!r} as {used[c]}" for c in sorted(used)) + "."
     )
+    if unused:
+        yield f"Passed over: {', '.join(repr(columns.heading(c)) for c in unused)}."
     if grid:
         first, last = min(grid.values())[0], max(grid.values())[1]
         kind = "day" if all(start == end for start, end in grid.values()) else "week"

@@ -10,8 +10,8 @@ from datetime import date, timedelta
 from ingest.wording import Given
 from monitor.model.periods import REGIONS
 from monitor.schedules.amounts import find_currency
-from monitor.schedules.asking import ABOVE, ORDER_WORDS, TAB, ask_hours, field_word
-from monitor.schedules.clocks import CLOCK, clock_in_words, read_clock
+from monitor.schedules.asking import ABOVE, ORDER_WORDS, REPEATED, TAB, ask_hours, field_word
+from monitor.schedules.clocks import CLOCK, clock_in_words, hours_in_figures, read_clock
 from monitor.schedules.columns import Columns
 from monitor.schedules.date_ranges import date_texts, names_days, read_days
 from monitor.schedules.dates import Calendar, first_with_year, fitting_orders, in_words, read_date
@@ -20,7 +20,6 @@ from monitor.schedules.headings import Headings, require_field
 from monitor.schedules.moments import date_part
 from monitor.schedules.orders import (
     HOUR,
-    NOUNS,
     Remarks,
     ScheduleError,
     ScheduleFormat,
@@ -80,8 +79,8 @@ def find_fills(
         field, value = split_setting(setting, Given("fill", "FIELD=VALUE"))
         if value == TAB and not columns.table.sheet:
             raise ScheduleError(f"cannot read {setting!r}: only a workbook has tabs")
-        if value == ABOVE and require_field(field) not in NOUNS:
-            raise ScheduleError(f"cannot read {setting!r}: only stations and adverts are repeated")
+        if value == ABOVE and require_field(field) not in REPEATED:
+            raise ScheduleError(f"cannot read {setting!r}: only names are repeated")
         fills[require_field(field)] = columns.table.sheet if value == TAB else value
     for field, value in fills.items():
         what = "that of the row above" if value == ABOVE else repr(value)
@@ -133,15 +132,23 @@ def find_conventions(
     )
 
 
-def _read_daypart(setting: str, remarks: Remarks) -> tuple[str, str]:
+def daypart_hours(setting: str) -> str:
+    """How the hours of NAME=HOURS are understood."""
     name, hours = split_setting(setting, Given("daypart", "NAME=HOURS"))
     try:
-        found = read_daypart(hours, Conventions())
+        found = read_daypart(hours, Conventions(), fold(name))
         if found.day or (found.name and not found.hours):
             raise ScheduleError(f"cannot read {hours!r} as hours: write 06:00-10:00 or 6a-10a")
     except ScheduleError as error:
         raise ScheduleError(f"for {name!r}: ", error.message, ask_hours(name, str(error))) from None
-    remarks.reading.append(f"{name!r} is {hours}.")
+    return hours_in_figures(found.hours) or "any time"
+
+
+def _read_daypart(setting: str, remarks: Remarks) -> tuple[str, str]:
+    name, hours = split_setting(setting, Given("daypart", "NAME=HOURS"))
+    figures = daypart_hours(setting)
+    read_as = "" if figures == hours else f", read as {figures}"
+    remarks.reading.append(f"{name!r} is {hours}{read_as}.")
     return fold(name), fold(hours)
 
 

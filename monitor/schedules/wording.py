@@ -10,7 +10,7 @@ from typing import Any
 
 from monitor.model.periods import Zone, local_iso
 from monitor.schedules.bookings import Booking, Plan
-from monitor.schedules.clocks import clock_in_words
+from monitor.schedules.clocks import clock_in_words, hours_in_figures
 from monitor.schedules.lots import spots_in_words
 from monitor.schedules.orders import DAY, Hours, Order
 
@@ -61,12 +61,6 @@ def order_rows(plan: Plan) -> Iterator[dict[str, Any]]:
             "words": _order_in_words(first, plan.schedule.tolerance_seconds),
             "days": order.wording,
         }
-
-
-def hours_in_figures(hours: Sequence[Hours]) -> str:
-    return ", ".join(
-        "-".join(dict.fromkeys(map(clock_in_words, (each.start, each.end)))) for each in hours
-    )
 
 
 def money_in_words(amount: Decimal, currency: str) -> str:

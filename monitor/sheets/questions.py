@@ -5,11 +5,12 @@ A question travels inside the message of an error or a note, and adds nothing to
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ingest.wording import Message, OnCommandLine
+from ingest.wording import Given, Message, OnCommandLine, Part
 
 #: Nobody answers more at once. The others come when these are settled.
 MAX_QUESTIONS = 40
@@ -80,6 +81,27 @@ def assuming(message: Message, assumed: str) -> Message:
     """The message of an error as that of a note, whose questions may go unanswered."""
     words = (part for part in message.parts if not isinstance(part, _Carrier))
     return Message(*words, carrying(replace(q, assumed=assumed) for q in questions_in([message])))
+
+
+def without_advice(message: Message) -> Message:
+    """For a reader who is shown the questions: no line that has one says what to give."""
+    lines: list[list[Part]] = [[]]
+    for part in message.parts:
+        if part == "\n":
+            lines.append([])
+        lines[-1].append(part)
+    return Message(*(part for line in lines for part in _cause_only(line)))
+
+
+def _cause_only(line: list[Part]) -> list[Part]:
+    given = [at for at, part in enumerate(line) if isinstance(part, Given)]
+    carriers = [part for part in line if isinstance(part, _Carrier)]
+    if not (given and carriers):
+        return line
+    before = Message(*line[: given[0]]).worded(str)
+    cause = re.fullmatch(r"(.*)(?:[:;] | \((?![^(]*\))|, or give $).*", before, re.DOTALL)
+    cell = (part for part in line[given[-1] :] if str(part).startswith(" (cell "))
+    return [cause[1], *cell, *carriers] if cause else line
 
 
 def questions_in(messages: Iterable[str]) -> list[Question]:

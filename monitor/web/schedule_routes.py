@@ -7,6 +7,7 @@ from collections import Counter
 from itertools import islice
 from typing import Any
 
+from ingest.errors import AirtallyError
 from monitor.reports.affidavit.content import OUTCOMES, UNNAMED, advertisers_of
 from monitor.reports.campaign import Money, Tally
 from monitor.reports.spots.report import COLUMNS, sort_of
@@ -18,16 +19,18 @@ from monitor.requests.schedules import (
     ScheduleReading,
 )
 from monitor.schedules import kept
-from monitor.schedules.bookings import Plan
-from monitor.schedules.orders import DEFAULT_TOLERANCE_SECONDS, Schedule
+from monitor.schedules.bookings import Plan, ask_clock
+from monitor.schedules.orders import DEFAULT_TOLERANCE_SECONDS, Schedule, ScheduleError
 from monitor.schedules.planning import Planner
+from monitor.schedules.sheet_wide import daypart_hours
 from monitor.schedules.wording import order_rows, plan_summary
+from monitor.sheets.questions import questions_in, without_advice
 from monitor.web import shapes
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.requests import query_of, run_request
-from monitor.web.shapes import flag, many, number, record, table, text, whole
+from monitor.web.shapes import flag, many, number, or_null, record, table, text, whole
 from monitor.web.site import Site
-from monitor.web.wording import questions_of, worded
+from monitor.web.wording import FRONT_END, questions_of, worded
 
 MAX_ORDERS = 1000
 PAGE_SPOTS, MAX_PAGE_SPOTS = 100, 10_000
@@ -35,6 +38,7 @@ PAGE_SPOTS, MAX_PAGE_SPOTS = 100, 10_000
 _READING = query_of(ScheduleFile, with_body=True)
 _KEPT = {
     **{name: text() for name in ("name", "file", "first_day", "last_day", "added_at")},
+    "replaced_at": or_null(text()),
     "spots": whole(),
     "stations": many(text()),
     "advertisers": many(text()),
@@ -74,14 +78,27 @@ def list_schedules(site: Site, asked: ApiRequest) -> dict[str, Any]:
     "/api/schedules/check",
     query=_READING,
     upload=SCHEDULE_FILE,
-    reply=record(**_UNDERSTOOD),
+    reply=record(
+        **_UNDERSTOOD, daypart_hours=table(text(), "The hours that each `daypart` is read as.")
+    ),
     read_only=True,
 )
 async def check_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Say how a schedule is understood, and keep nothing."""
 
     def check(request: ScheduleFile) -> dict[str, Any]:
-        return _understood(asked, request.plan(site.log))
+        is_page = asked.request.headers.get(FRONT_END) == "page"
+        try:
+            plan = request.plan(site.log)
+        except AirtallyError as error:
+            if is_page and questions_in([error.message]):
+                raise ScheduleError(without_advice(error.message)) from None
+            raise
+        found = _understood(asked, plan)
+        # The page gives the browser's zone unasked.
+        if is_page or not request.timezone:
+            found["questions"] += questions_of([ask_clock(plan)])
+        return found | {"daypart_hours": {each: daypart_hours(each) for each in request.dayparts}}
 
     return await run_request(site, ScheduleFile, asked, check, site.reporting)
 
@@ -140,6 +157,7 @@ def remove_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
             "booked, and `windows` counts the stretches of time in which the spot may start.",
         ),
         notes=many(text()),
+        unread_rates=whole("Rows whose rate could not be read. With any, there is no affidavit."),
         next=shapes.NEXT,
     ),
 )
@@ -165,6 +183,7 @@ async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
             "counts": Counter(sort_of(spot.finding) for spot in found.chosen((), day)),
             "rows": list(found.rows(chosen[first : first + limit])),
             "notes": [worded(asked.request, note) for note in found.notes],
+            "unread_rates": len(found.plan.schedule.unread_rates),
             "next": str(first + limit) if len(chosen) > first + limit else None,
         }
 

@@ -14,8 +14,9 @@ from monitor.log import Log
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import Span, subtract, total_seconds, touching
-from monitor.reports.spots.audit import StationAudit, audit, time_of
+from monitor.reports.spots.audit import StationAudit, time_of
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
+from monitor.reports.spots.hints import audit_with_hints
 from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.orders import Schedule, first_of, refuse_all
@@ -134,7 +135,7 @@ def make_affidavits(
     spelt, wanted = advertisers_of(plan), chosen_advertisers(plan, advertisers)
     found = [
         _affidavit(log, spelt[key], findings, each, plan, query)
-        for each in audit(log, plan, query, now)
+        for each in audit_with_hints(log, plan, query, now)
         for key, findings in by_advertiser(plan, each).items()
         if key in wanted
     ]
@@ -169,6 +170,14 @@ def by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]]
     return found
 
 
+def period_of(lines: Sequence[Line], query: PlayQuery) -> Span:
+    """That of an affidavit with these lines: from its first booked day to its last."""
+    zone = lines[0].booking.zone
+    first, last = min(line.span[0] for line in lines), max(line.span[1] - 1 for line in lines)
+    days = [day_period(local_time(edge, zone).date(), zone) for edge in (first, max(first, last))]
+    return max(days[0].start, query.start), min(days[1].end, query.end)
+
+
 def _affidavit(
     log: Log,
     advertiser: str,
@@ -178,10 +187,7 @@ def _affidavit(
     query: PlayQuery,
 ) -> Affidavit:
     lines = lines_of(findings)
-    zone = lines[0].booking.zone
-    first, last = min(line.span[0] for line in lines), max(line.span[1] - 1 for line in lines)
-    days = [day_period(local_time(edge, zone).date(), zone) for edge in (first, max(first, last))]
-    period = max(days[0].start, query.start), min(days[1].end, query.end)
+    zone, period = lines[0].booking.zone, period_of(lines, query)
     # The schedule may run on for another advertiser or station.
     findings = [f for f in findings if f.booking or period[0] <= time_of(f) < period[1]]
     bookings = {id(f.booking): f.booking for f in findings if f.booking}.values()

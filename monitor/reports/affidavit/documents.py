@@ -22,7 +22,7 @@ from monitor.sheets.rows import printable
 MAX_PDF_ROWS = 10_000
 COLUMNS = (
     *(*spots.SPOT_COLUMNS, "rate", "currency", "value_aired", "credit_due"),
-    *spots.EVIDENCE_COLUMNS,
+    *(*spots.EVIDENCE_COLUMNS, "code"),
 )
 _TABLE_COLUMNS = (
     *("advertiser", "station", "reference", "verdict", "window_start", "aired_at", "seconds"),
@@ -73,6 +73,7 @@ def _rows(affidavit: Affidavit) -> Iterator[dict[str, Any]]:
             affidavit.plan, affidavit.station, finding, affidavit.zone, affidavit.evidences
         )
         row["advertiser"] = affidavit.advertiser
+        row["code"] = finding.booking and finding.booking.order.codes[0]
         if finding.booking and (order := finding.booking.order).rate is not None:
             rate, fate = float(order.rate), outcome(finding)
             row |= {"rate": rate, "currency": order.currency}

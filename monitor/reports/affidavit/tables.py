@@ -26,15 +26,16 @@ from monitor.reports.affidavit.content import (
 from monitor.reports.spots.evidence import evidence_of
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Booking
-from monitor.schedules.clocks import clock_in_words
+from monitor.schedules.clocks import clock_in_words, hours_in_figures
 from monitor.schedules.orders import Lot
-from monitor.schedules.wording import hours_in_figures, zone_name
+from monitor.schedules.wording import zone_name
+from monitor.sheets.pages import fold
 
 TITLE = "Affidavit of performance"
 _METHOD = (
     "A spot is credited only where the station was monitored and the spot was not aired as booked. "
     "Time that was not monitored proves nothing either way, so its spots are neither counted as "
-    "aired nor credited. Extra airings have no value here."
+    "aired nor credited. Extra airings have no value here, and only those in the period are listed."
 )
 
 
@@ -149,7 +150,7 @@ def booked_against_aired(affidavit: Affidavit) -> Section:
 
     def row(line: Line) -> list[Any]:
         booking, order = line.booking, line.booking.order
-        cells = [order.line, booking.reference, _days(line.span, booking.zone, order.lots)]
+        cells = [order.line, _advert(booking), _days(line.span, booking.zone, order.lots)]
         cells += [
             hours_in_figures(order.hours) + _other_clock(booking, affidavit),
             line.outcomes.total(),
@@ -166,12 +167,18 @@ def airings(affidavit: Affidavit) -> Section:
     findings = [f for f in affidavit.findings if f.play]
     findings.sort(key=lambda finding: finding.play.start if finding.play else 0.0)
     evidences = [evidence_of(finding, affidavit.evidences) for finding in findings]
+    booked = {line.booking.reference: line.booking for line in affidavit.lines}
+
+    def advert(aired: str, booking: Booking | None) -> str:
+        booking = booking if booking and booking.reference == aired else booked.get(aired)
+        return _advert(booking) if booking else aired
+
     headings = ["Aired at", "Seconds", "Advert", "Line", "Verdict", "Note", "Play id"]
     rows = [
         [
             _moment(play.start, affidavit.zone),
             round(play.end - play.start, 1),
-            play.reference,
+            advert(play.reference, finding.booking),
             finding.booking.line if finding.booking else None,
             finding.verdict.value + ", doubtful" * evidence.is_doubtful,
             "; ".join(filter(None, [finding.note, evidence.words])),
@@ -199,7 +206,7 @@ def unaired(affidavit: Affidavit) -> Section:
         [
             _days((b.time or b.start, b.time or b.end), b.zone, b.order.lots),
             _hours(b) + _other_clock(b, affidavit),
-            *(b.reference, b.line, spots, finding.verdict.value, finding.note),
+            *(_advert(b), b.line, spots, finding.verdict.value, finding.note),
         ]
         for b, finding, spots in found.values()
     ]
@@ -232,6 +239,13 @@ def unmonitored(affidavit: Affidavit) -> Section:
 def sections(affidavit: Affidavit) -> Iterator[Section]:
     for section in (totals, booked_against_aired, unaired, unmonitored, airings):
         yield section(affidavit)
+
+
+def _advert(booking: Booking) -> str:
+    """The agency knows it by the schedule's code, which the catalogue's id may not show."""
+    code, reference = booking.order.codes[0], booking.reference
+    shown = fold(reference), fold(reference.rpartition("/")[2])
+    return reference if fold(code) in shown else f"{code} ({reference})"
 
 
 def _with_currency(heading: str, currency: str) -> str:

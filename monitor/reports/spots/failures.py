@@ -37,7 +37,7 @@ REPLAN_SECONDS = 30.0
 
 @dataclass(slots=True)
 class _Watched:
-    added_at: str
+    changed_at: str
     #: None if the schedule cannot be planned as things stand.
     plan: Plan | None
     #: The bookings that may yet be news, by their keys, which no restart and no revision changes.
@@ -68,27 +68,27 @@ class FailureWatch:
         # Hours may run on past a schedule's last day, and its zone may lie a day behind.
         over = (date.fromtimestamp(now - NEWS_SECONDS) - timedelta(3)).isoformat()
         kept = {
-            n: s.added_at for n, s in log.documents(ScheduleSummary).items() if s.last_day >= over
+            n: s.changed_at for n, s in log.documents(ScheduleSummary).items() if s.last_day >= over
         }
         if kept and now - self._named_at >= REPLAN_SECONDS:
             names = Listing(log.store.client).version(), log.stations()
             if names != self._names:
                 self._names, self._named_at, self._watched = names, now, {}
-        if kept != {name: each.added_at for name, each in self._watched.items()}:
+        if kept != {name: each.changed_at for name, each in self._watched.items()}:
             self._watched = {}  # They share the airings, so a change to one bears on all.
         if new := kept.keys() - self._watched.keys():
             planner = Planner(log)
             for name in sorted(new):
                 self._watched[name] = self._watch(planner, name, kept[name], now)
 
-    def _watch(self, planner: Planner, name: str, added_at: str, now: float) -> _Watched:
+    def _watch(self, planner: Planner, name: str, changed_at: str, now: float) -> _Watched:
         try:
             plan = planner.plan(kept_schedule(self._log, name))
         except LogError:
             raise
         except AirtallyError as error:
             logger.warning("The schedule %r is not being watched: %s", name, error)
-            return _Watched(added_at, None)
+            return _Watched(changed_at, None)
         alike, waiting = Counter[str](), {}
         for booking in plan.bookings:
             if booking.end > now - NEWS_SECONDS:
@@ -97,7 +97,7 @@ class FailureWatch:
                 identity = ascii((name, order.stations, order.codes, booking.windows))
                 alike[identity] += 1
                 waiting[short_digest(identity, alike[identity])] = booking
-        return _Watched(added_at, plan, waiting)
+        return _Watched(changed_at, plan, waiting)
 
     def _tell(self, name: str, watched: _Watched, now: float) -> Iterator[Event]:
         if now - watched.rechecked_at >= RECHECK_SECONDS:

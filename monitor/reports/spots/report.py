@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import Any
 
 from monitor.log import Log, station_zones
-from monitor.model.periods import Zone, local_iso
+from monitor.model.periods import Period, Zone, day_period, local_iso, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.output import Report, moments
-from monitor.reports.spots.audit import audit
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
+from monitor.reports.spots.hints import audit_with_hints
 from monitor.reports.spots.verdicts import Finding
-from monitor.schedules.bookings import Plan
+from monitor.schedules.bookings import Booking, Plan
 
 TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
 SPOT_COLUMNS = (
@@ -34,7 +35,7 @@ def spots_report(
     log: Log, plan: Plan, query: PlayQuery, zone: Zone, now: float, verdicts: Collection[str] = ()
 ) -> Report:
     """By station, then by time. With `verdicts` only their rows are shown, and all are counted."""
-    audits, zones = audit(log, plan, query, now), station_zones(log)
+    audits, zones = audit_with_hints(log, plan, query, now), station_zones(log)
     findings = [finding for each in audits for finding in each.findings]
     evidences = read_evidence(log, findings)
     rows = (
@@ -43,6 +44,8 @@ def spots_report(
         for finding in each.findings
         if not verdicts or sort_of(finding) in verdicts
     )
+    days = booked_days(plan.bookings, zone)
+    start, end = query.start or days.start, days.end if math.isinf(query.end) else query.end
     return Report(
         name="spots",
         columns=COLUMNS,
@@ -52,7 +55,15 @@ def spots_report(
         notes=[*plan.notes, *doubt_notes(evidences)],
         summary=verdicts_in_words(findings),
         counts=Counter(map(sort_of, findings)),
+        period=Period(start, end) if start < end else None,
     )
+
+
+def booked_days(bookings: Collection[Booking], zone: Zone) -> Period:
+    """The booked dates as days of `zone`, in which a file's name gives them."""
+    first = min(local_time(b.time or b.start, b.zone).date() for b in bookings)
+    last = max(local_time(b.time or b.end - 1, b.zone).date() for b in bookings)
+    return Period(day_period(first, zone).start, day_period(last, zone).end)
 
 
 def verdicts_in_words(findings: Iterable[Finding]) -> str:

@@ -1,6 +1,7 @@
 import io
 import time
-from datetime import datetime, timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from zipfile import ZipFile
 
@@ -13,8 +14,10 @@ from monitor.log import add_by_hand, correct, note_recordings_folder
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report, file_stems, write_document
-from monitor.requests.schedules import AffidavitRequest
+from monitor.reports.campaign import follow_campaign
+from monitor.requests.schedules import AffidavitRequest, SpotsRequest
 from monitor.schedules.kept import keep_schedule
+from monitor.web.downloads import file_name
 from tests.support.play_log import make_play, record
 from tests.support.recordings import START, make_broadcast, record_file, recording_settings
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
@@ -161,7 +164,8 @@ def test_a_file_of_several_advertisers_says_so_and_each_can_be_chosen(store, log
     assert "shows 2 advertisers" in affidavit_report(both).notes[-1]
     for name, value in (("a", 5), ("Advertiser not named", 7)):
         (one,) = make_affidavits(log, plan, PlayQuery(), at("48:00"), [name])
-        assert (one.value(*OUTCOMES), affidavit_report([one]).notes) == ({"$": value}, [])
+        assert one.value(*OUTCOMES) == {"$": value}
+        assert not any("advertisers" in note for note in affidavit_report([one]).notes)
 
 
 def test_the_command_writes_a_file_for_each_and_the_clips(airtally, store, tmp_path):
@@ -196,3 +200,46 @@ def test_the_command_writes_a_file_for_each_and_the_clips(airtally, store, tmp_p
         _, audio, _, missing = map(archive.read, archive.namelist())
     assert audio == (tmp_path / "out" / clip).read_bytes()
     assert missing.decode() == f"Play {lost.id}: there is no recording of it.\r\n"
+
+
+def test_the_paper_gives_the_agencys_code_beside_the_id(affidavits):
+    cars = affidavits[1]
+    object.__setattr__(cars.lines[0].booking.order, "codes", ("CAR-15",))
+    (sheet,) = (book := CalamineWorkbook.from_filelike(written([cars], "xlsx"))).sheet_names
+    cells = [cell for row in book.get_sheet_by_name(sheet).to_python() for cell in row]
+    assert cells.count("CAR-15 (ads/cars)") == 2
+    assert [row["code"] for row in affidavit_report([cars]).rows] == ["CAR-15"]
+
+
+def test_a_campaign_says_which_extras_no_affidavit_lists(affidavits, log):
+    spots = follow_campaign(log, affidavits[0].plan, PlayQuery(), UTC, at("30:00")).spots
+    unlisted = [s.finding.play.start for s in spots if "on no affidavit" in s.finding.note]
+    assert unlisted == [at("26:00")]
+
+
+def test_a_file_is_named_for_the_booked_days_in_any_zone(affidavits, log, monkeypatch):
+    keep_schedule(log, "order", affidavits[0].plan)
+    asked = {"schedule": "order", "timezone": "Asia/Tokyo"}
+    requests = AffidavitRequest(**asked, advertisers=("Cars",)), SpotsRequest(**asked)
+    periods = [each.report(log, at("30:00")).period for each in requests]
+    monkeypatch.setattr(time, "time", lambda: at("240:00"))
+    names = [file_name("x", *each) for each in zip(requests, periods, strict=True)]
+    assert names == [f"x_{DAY}", f"x_{DAY}_to_{DAY + timedelta(1)}"]
+
+
+def test_a_missed_spot_names_only_its_own_advertisers_other_advert(store, log, tmp_path):
+    add_adverts(store)
+    hear(store, [aired("06:10", "ads/cars"), aired("06:20", "old/cars")])
+    rows = [("A", BANK, "06:00-07:00"), ("A", "ads/cars", "20:00"), ("B", "old/cars", "20:00")]
+    lines = [
+        f"{who},fm,{spot},{DAY + timedelta(spot != BANK)},{hours},1," for who, spot, hours in rows
+    ]
+    plan = plan_of(log, tmp_path / "order.csv", HEADER, *lines)
+
+    def note(plan):
+        first = make_affidavits(log, plan, PlayQuery(), at("48:00"))[0]
+        return next(f.note for f in first.findings if f.booking and f.booking.reference == BANK)
+
+    assert note(plan) == "another advert aired in its window: 'ads/cars'"
+    only_bank = replace(plan, bookings=plan.bookings[:1], adverts={"a": ["old/cars"]})
+    assert note(only_bank) == "another advert aired in its window: 'old/cars'"

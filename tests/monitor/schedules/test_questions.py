@@ -15,7 +15,7 @@ from monitor.schedules.bookings import make_plan
 from monitor.schedules.names import ReferenceFinder
 from monitor.schedules.sheet import read_schedule
 from monitor.schedules.wording import order_rows
-from monitor.sheets.questions import questions_in
+from monitor.sheets.questions import questions_in, without_advice
 from tests.support.workbooks import WORKBOOKS, Priced, write_sheet, write_sheets
 
 PARAMETERS = {each.declared.name: each for each in parameters_of(ScheduleReading)}
@@ -264,3 +264,66 @@ def test_a_workbook_s_currency_format_counts(plan, tmp_path, kind):
         (Decimal("4.5"), "CHF"),
         (7, "CAD"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "answer", "hours"),
+    [
+        ("PM Drive", "3-7", "15:00-19:00"),
+        ("PM Drive", "3:00-7:00", "15:00-19:00"),
+        ("PM Drive", "03:00-07:00", "03:00-07:00"),
+        ("Evening", "7-12", "19:00-24:00"),
+        ("Evening", "10-12", "22:00-24:00"),
+        ("Overnight", "12-5", "00:00-05:00"),
+        ("Midday", "10-3", "10:00-15:00"),
+        ("Morgenshow", "6-10", "06:00-10:00"),
+        ("Evening", "2-4", None),
+        ("Prime", "7-11", None),
+        ("Prime", "7:00-11:00", None),
+    ],
+)
+def test_a_dayparts_name_says_which_half_of_the_day_or_it_is_asked(tmp_path, name, answer, hours):
+    for cell, dayparts in ((name, (f"{name}={answer}",)), (f"{name} {answer}", ())):
+        rows = [["station", "spot", "date", "daypart"], ["fm", "ad", "2026-12-14", cell]]
+        path = write_sheet(tmp_path / "order.csv", rows)
+        plan, questions = attempt(path, ScheduleReading(dayparts=dayparts))
+        if hours is None:
+            assert "before or after noon" in questions[0].cause
+        elif dayparts or name != "Morgenshow":
+            assert next(order_rows(plan))["hours"] == hours
+
+
+@pytest.mark.parametrize(
+    ("written", "rates"), [("1.250", ("1250", "1.25")), ("$1.255", ("1255", "1.255"))]
+)
+def test_a_price_that_reads_two_ways_offers_both(tmp_path, written, rates):
+    rows = [["station", "spot", "date", "rate"], ["fm", "ad", "2026-12-14", written]]
+    path = write_sheet(tmp_path / "order.csv", rows)
+    for rate in rates:
+        (order,) = settle(path, (written, rate)).schedule.orders
+        assert (order.rate, order.currency) == (Decimal(rate), "$" * ("$" in written))
+
+
+@pytest.mark.parametrize("field", ["advertiser", "campaign"])
+def test_an_empty_advertiser_or_campaign_may_be_that_of_the_row_above(tmp_path, field):
+    rows = [[name, "fm", "ad", "2026-12-14"] for name in ("A", "", "B", "")]
+    path = write_sheet(tmp_path / "order.csv", [[field, "station", "spot", "date"], *rows])
+    orders = settle(path, (field, "row above")).schedule.orders
+    assert [getattr(order, field) for order in orders] == ["A", "A", "B", "B"]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "ending"),
+    [
+        ("stn,spot,date|fm,ad,2026-12-14", "there is no station column"),
+        ("a,b|c,d", "date or time"),
+        (f"{NAMES},date,time|fm,ad,2026-12-14,AM Drive", "to station (cell D2, under 'time')"),
+    ],
+)
+def test_beside_its_question_a_cause_goes_without_advice(tmp_path, sheet, ending):
+    path = write_sheet(tmp_path / "order.csv", [row.split(",") for row in sheet.split("|")])
+    with pytest.raises(AirtallyError) as refusal:
+        read_schedule(path, ScheduleReading().form)
+    plain = without_advice(refusal.value.message)
+    assert plain.endswith(ending)
+    assert questions_in([plain]) == questions_in([refusal.value.message])

@@ -5,8 +5,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from ingest.errors import AirtallyError
+from monitor.schedules.clocks import hours_in_figures
 from monitor.schedules.orders import ScheduleError
-from monitor.schedules.wording import hours_in_figures
 
 
 def at(text):

@@ -181,3 +181,58 @@ def test_a_schedule_is_replaced_and_stopped_only_after_asking(campaign, api, pag
     page.once("dialog", lambda question: question.accept())
     shown(page, "button", "Stop following").click()
     expect(page.get_by_text("No campaign is being followed yet.")).to_be_visible()
+
+
+def test_a_revision_keeps_the_answers_that_still_apply(store, api, page, url, tmp_path):
+    add_adverts(store)
+    hear(store, [aired("15:30"), aired("16:00")])
+
+    def order(name, price_heading, price):
+        rows = [
+            ["Stn", "Copy", "Date", "Daypart", price_heading],
+            ["fm", BANK, DAY, "PM Drive", price],
+        ]
+        return write_sheets(tmp_path / name, {"Draft": rows, "Final": rows})
+
+    enter(page, url, "campaigns")
+    page.locator("#schedule-drop input").set_input_files(order("de.xlsx", "Gross $", 85))
+    form = page.get_by_role("dialog")
+    form.get_by_label("Final").check()
+    expect(page.locator("#schedule-cause")).to_contain_text(re.compile("no station column$"))
+    form.get_by_label("See the column “Stn”").check()
+    hours = form.get_by_label("Which hours does “PM Drive” stand for?")
+    hours.fill("3p-6p")
+    hours.press("Enter")
+    form.get_by_label("What does the column “Gross $” hold?").select_option("The price of a spot")
+    expect(form.locator("tbody tr")).to_contain_text("$85.00")
+    expect(form.get_by_role("radio", name="Europe/Berlin")).to_be_checked()
+    clock = form.get_by_label("On whose clock is the schedule? Another answer")
+    clock.fill("UTC")
+    clock.press("Enter")
+    expect(form.locator("tbody tr")).to_contain_text("18:00UTC")
+    hours.fill("3-7")
+    hours.press("Enter")
+    expect(form).to_contain_text("Read as 15:00-19:00.")
+    expect(form).not_to_contain_text("does not settle")
+    shown(page, "button", "Follow this campaign").click()
+    expect(page.locator("#verdicts")).to_contain_text("2booked or extra")
+    first = api.get("schedules/{name}", name="de")
+
+    def revise(*sheet):
+        page.locator("#campaign-file").set_input_files(order(*sheet))
+        expect(form).to_contain_text("The tab “Draft” holds a schedule too")
+
+    revise("lost.xlsx", "Amount due", 95)
+    expect(form).to_contain_text("has rates, and this one has none")
+    page.keyboard.press("Escape")
+    revise("rev2.xlsx", "Gross $", "1.250")
+    expect(form.get_by_role("radio", name="1250")).to_be_visible()
+    shown(page, "button", "Replace the schedule").click()
+    expect(page.locator("#affidavits")).to_contain_text("the rate of 1 row could not be read")
+    expect(page.locator("#spot-notes li").first).to_have_text(re.compile("^rev2.xlsx"))
+    revise("rev3.xlsx", "Gross $", 95)
+    shown(page, "button", "Replace the schedule").click()
+    expect(page.locator("#campaign-money .figure").last).to_have_text("$95.00")
+    last = api.get("schedules/{name}", name="de")
+    assert (last["added_at"], first["replaced_at"]) == (first["added_at"], None)
+    assert last["replaced_at"] > last["added_at"]

@@ -1,13 +1,13 @@
 // One schedule as it stands: its money, its days, its spots with the failures first, and its affidavits.
 
 import { address, at, get, latestOnly, send } from "../api.js";
-import { announce, byId, cell, element, fillTable, having, link, listNotes, onAction, trying, twoLines, update } from "../dom.js";
+import { announce, byId, cell, element, fillTable, having, link, onAction, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { addressOf, place } from "../place.js";
 import { count, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";
 import { calendarOf, dayInWords, marksOf, OUTCOMES } from "./campaign_days.js";
 import { takeSchedule } from "./schedule_form.js";
-import { moneyOf, readingOf } from "./schedule_reading.js";
+import { moneyOf, readingOf, sentenceAbout } from "./schedule_reading.js";
 
 export const REFRESH_MS = 5000;
 // Every other verdict is the station's fault, and comes before these.
@@ -26,6 +26,7 @@ const nameOf = (verdict) => (verdict === "pending" ? "to come" : verdict);
 const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
 const amounts = (money, field) => money.map((each) => moneyOf(each[field], each.currency));
 const addressWith = (changes) => addressOf("campaign", { ...place().filters, first: "", ...changes });
+export const versionOf = ({ name, added_at: added, replaced_at: replaced }) => JSON.stringify([name, replaced ?? added]);
 export const creditOf = ({ spots, money }) => spots.failed && money.length && `Credit due: ${amounts(money, "credit_due").join(" and ")}`;
 
 export async function load({ schedule, verdict, on, station, advertiser, from, to }) {
@@ -39,12 +40,15 @@ export async function load({ schedule, verdict, on, station, advertiser, from, t
   listAdvertisers(reply.all_advertisers, advertiser ?? "");
   drawSums(reply.in_all);
   const { unrated, money } = reply.in_all;
-  listNotes(byId("spot-notes"), [...reply.notes, ...(unrated && money.length ? [`the sums leave out ${count(unrated, "spot")} without a rate`] : [])]);
+  const notes = [...reply.notes, ...(unrated && money.length ? [`the sums leave out ${count(unrated, "spot")} without a rate`] : [])];
+  update(byId("spot-notes"), notes.map(sentenceAbout(shown.file)).map((note) => element("li", "", note)));
+  byId("spot-notes").hidden = !notes.length;
   byId("campaign-overview").hidden = !reply.days.length;
   update(byId("campaign-days"), calendarOf(reply.days, on, (day) => addressWith({ on: day, verdict: "" })));
   update(byId("campaign-stations"), reply.stations.map((each) => element("li", "",
     link(addressWith({ station: each.name }), each.name), ...marksOf(each.spots), creditOf(each) && element("span", "muted", creditOf(each)))));
-  update(byId("affidavits"), reply.advertisers.map(({ name }) => papers({ ...asked, advertiser: name }, reply.advertisers.length > 1)));
+  const noPapers = `There is none, since the rate of ${count(reply.unread_rates, "row")} could not be read. Replace the schedule, and say what each rate means.`;
+  update(byId("affidavits"), reply.unread_rates ? [element("li", "", noPapers)] : reply.advertisers.map(({ name }) => papers({ ...asked, advertiser: name }, reply.advertisers.length > 1)));
   drawSpots(reply, verdict ?? "", on);
   await loadReading();
 }
@@ -60,7 +64,7 @@ function drawSums({ spots, money }) {
     const number = outcome ? spots[outcome] : sum(spots);
     const { sign, tone, words } = OUTCOMES[outcome] ?? {};
     const figures = money.length ? amounts(money, field) : [number.toLocaleString("en")];
-    const what = `${money.length ? count(number, "spot") : number === 1 ? "spot" : "spots"} ${words ?? "in all"}`;
+    const what = `${money.length ? count(number, "spot") : number === 1 ? "spot" : "spots"} ${words ?? "booked"}`;
     return element("div", "panel",
       element("dt", number ? tone : "", [sign, !money.length && outcome === "failed" ? "Failed" : name].filter(Boolean).join(" ")),
       ...figures.map((each) => element("dd", "figure", each)),
@@ -82,7 +86,7 @@ function drawSpots({ counts, rows, next }, chosen, day) {
     day ? link(addressWith({ on: "" }), "Show all days") : "");
   update(byId("verdicts"), [["", sum(counts)], ...Object.entries(counts).sort().sort((a, b) => rank(a) - rank(b))].map(([name, number]) => {
     const tab = link(addressWith({ verdict: name }), element("b", name && lookOf(name).tone, number.toLocaleString("en")), "panel");
-    tab.append(nameOf(name) || "in all");
+    tab.append(nameOf(name) || (counts.extra ? "booked or extra" : "booked"));
     return element("li", "", name === chosen ? having({ "aria-current": "true" }, tab) : tab);
   }));
   fillTable(byId("spots"), rows.map(row), "No spot fits.");
@@ -118,13 +122,13 @@ function booked({ window_start: start, window_end: end, timezone, hours, windows
 }
 
 async function loadReading() {
-  const version = JSON.stringify([shown.name, shown.added_at]);
+  const version = versionOf(shown);
   if (!byId("campaign-how").open || version === readVersion) return;
   update(byId("campaign-reading"), []);
   const reply = await get(at("schedules", shown.name));
-  readVersion = JSON.stringify([reply.name, reply.added_at]);
+  readVersion = versionOf(reply);
   // Its notes are at the top of the view.
-  update(byId("campaign-reading"), readingOf({ ...reply, other_notes: [] }));
+  update(byId("campaign-reading"), readingOf(reply));
 }
 
 byId("campaign-how").addEventListener("toggle", () => {

@@ -5,7 +5,7 @@ import { byId, cell, element, fillTable, link, twoLines } from "../dom.js";
 import { onFiles } from "../dropping.js";
 import { addressOf, place } from "../place.js";
 import { dateOf } from "../text.js";
-import { creditOf } from "./campaign.js";
+import { creditOf, versionOf } from "./campaign.js";
 import { marksOf } from "./campaign_days.js";
 import { takeSchedule } from "./schedule_form.js";
 
@@ -15,8 +15,6 @@ const [MOST_JUDGED, JUDGED_MS] = [20, 60_000];
 const STAGES = ["Running", "Not begun", "Over"];
 const standings = new Map();
 let [schedules, isJudging] = [[], false];
-
-const keyOf = ({ name, added_at: added }) => JSON.stringify([name, added]);
 
 function stageOf({ first_day: first, last_day: last }) {
   const today = dateOf(Date.now() / 1000);
@@ -35,17 +33,17 @@ export async function load() {
 async function judge() {
   for (const each of schedules.slice(0, MOST_JUDGED)) {
     if (place().view !== "campaigns") return;
-    if (performance.now() < standings.get(keyOf(each))?.until) continue;
+    if (performance.now() < standings.get(versionOf(each))?.until) continue;
     // The campaign's own view says why it cannot be judged.
     const reply = await get("campaign", { schedule: each.name, limit: 1 }).catch(() => null);
-    standings.set(keyOf(each), { tally: reply?.in_all, until: performance.now() + JUDGED_MS });
+    standings.set(versionOf(each), { tally: reply?.in_all, until: performance.now() + JUDGED_MS });
     draw();
   }
 }
 
 function draw() {
   fillTable(byId("schedules"), schedules.map((each) => {
-    const tally = standings.get(keyOf(each))?.tally;
+    const tally = standings.get(versionOf(each))?.tally;
     return element("tr", "",
       cell("", "lead", ...twoLines(link(addressOf("campaign", { schedule: each.name }), each.name), each.advertisers.join(", "))),
       cell("", "so-far", ...(tally ? twoLines(element("span", "marks", ...marksOf(tally.spots)), creditOf(tally)) : [])),

@@ -4,21 +4,24 @@ import { at, get, send } from "../api.js";
 import { announce, byId, onAction, onSubmit, openForm, say, trying, update } from "../dom.js";
 import { addressOf, reload } from "../place.js";
 import { RequestFields } from "../request_form.js";
-import { count, sentence, zone } from "../text.js";
-import { Questions } from "./schedule_questions.js";
-import { readingOf } from "./schedule_reading.js";
+import { count, zone } from "../text.js";
+import { pairsOf, Questions } from "./schedule_questions.js";
+import { readingOf, sentenceAbout } from "./schedule_reading.js";
+import { Revision } from "./schedule_revision.js";
 
-// These hold for an order's revision too. Its tabs, columns and dates may be laid out anew.
-const LASTING = ["timezone", "tolerance", "daypart", "meaning", "day_start", "week_start"];
 const form = byId("schedule-form");
 const [keep, problem] = [byId("schedule-keep"), form.querySelector(".problem")];
 const questions = new Questions(byId("schedule-questions"), (values) => {
   fields.fill(values);
-  check();
+  checkIfChanged();
 });
-let [fields, sheet, replaced, subject, checks] = [null, null, "", "", 0];
+let [fields, sheet, replaced, subject, checks, checked, revision] = [null, null, "", "", 0, "", new Revision()];
 
 const asked = () => ({ timezone: zone(), ...fields.values, filename: sheet.name });
+const askedAsText = () => String(pairsOf(asked()).map((pair) => JSON.stringify(pair)).sort());
+// A field that loses the focus tells again of the change that Enter told of. To read the sheet
+// again then would disable the very button that is being clicked.
+const checkIfChanged = () => askedAsText() === checked || check();
 
 // `name` is that of the schedule that the file is to replace, if any.
 export const takeSchedule = (file, name = "") => trying(async () => {
@@ -27,8 +30,8 @@ export const takeSchedule = (file, name = "") => trying(async () => {
   // The same file, dropped in again after a slip, gets its answers back.
   let values = fields.values;
   if (subject !== JSON.stringify([file.name, name])) {
-    const { parameters } = name ? await get(at("schedules", name)) : { parameters: {} };
-    values = Object.fromEntries(LASTING.map((each) => [each, parameters[each]]));
+    revision = new Revision(name ? await get(at("schedules", name)) : {});
+    values = revision.values;
     questions.forget();
     byId("schedule-settings").open = false;
   }
@@ -44,6 +47,7 @@ export const takeSchedule = (file, name = "") => trying(async () => {
 
 async function check() {
   const mine = ++checks;
+  checked = askedAsText();
   byId("schedule-file-name").textContent = sheet.name;
   byId("schedule-state").textContent = "Reading the sheet…";
   keep.disabled = true;
@@ -54,13 +58,19 @@ async function check() {
     if (refusal.status === undefined) throw refusal;
     error = refusal;
   }
-  if (mine === checks) show(reply, error);
+  if (mine !== checks) return;
+  // The monitor cannot tell the browser's zone from one that was given as an answer.
+  const open = ((reply ?? error.reply).questions ?? []).filter(({ id }) => id !== "timezone" || !fields.values.timezone);
+  questions.show(open, fields.values, reply?.daypart_hours);
+  const amended = revision.amended(fields.values, open, error?.reply.parameters);
+  if (!amended) return show(reply, error, open);
+  fields.fill(amended);
+  await check();
 }
 
-function show(reply, error) {
-  const open = (reply ?? error.reply).questions ?? [];
-  const isAsking = Boolean(error && open.length);
-  questions.show(open, fields.values);
+function show(reply, error, open) {
+  const [isAsking, sentence] = [Boolean(error && open.length), sentenceAbout(sheet.name)];
+  if (error) checked = "";
   const state = isAsking ? `The sheet leaves ${count(open.length, "question")} open.` : "The sheet cannot be read. Mend it, and choose it again.";
   byId("schedule-state").textContent = reply ? reply.summary : state;
   // A browser refuses to send a file that has been saved again since it was chosen.
@@ -68,7 +78,7 @@ function show(reply, error) {
   say(problem, error && !isAsking && sentence(error.message + advice));
   byId("schedule-cause").hidden = !isAsking;
   byId("schedule-cause").lastElementChild.textContent = isAsking ? error.message : "";
-  update(byId("schedule-reading"), reply ? readingOf(reply) : []);
+  update(byId("schedule-reading"), reply ? readingOf(reply, [...revision.warnings(reply), ...reply.other_notes.map(sentence)]) : []);
   fields.pointAt(isAsking ? null : error);
   if (!isAsking && error?.reply.parameters) byId("schedule-settings").open = true;
   form.querySelector("[data-action=clear]").hidden = !Object.keys(fields.values).length;
@@ -84,7 +94,7 @@ async function save(name, replace) {
   reload();
 }
 
-byId("schedule-settings").addEventListener("change", check);
+byId("schedule-settings").addEventListener("change", checkIfChanged);
 // Enter in an answer or a setting asks for the new reading, which must be seen before it is kept.
 form.addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || event.target.tagName !== "INPUT" || event.target === form.elements.name) return;
@@ -100,6 +110,7 @@ onAction(form, {
   choose: () => byId("schedule-file").click(),
   clear: () => {
     fields.fill({});
+    revision.forget();
     questions.forget();
     check();
   },

@@ -18,7 +18,8 @@ export class Questions {
   }
 
   // A question that has been answered stays, so that the answer can be changed.
-  show(open, values) {
+  // `hours` says how each daypart's answer was understood.
+  show(open, values, hours = {}) {
     this.values = values;
     for (const question of open) {
       const old = this.shown.get(question.id);
@@ -29,7 +30,7 @@ export class Questions {
     }
     for (const [id, { question, node, write }] of this.shown) {
       const [answers, asked] = [pairsOf(values).filter((pair) => isAnswer(question, pair)), open.find((each) => each.id === id)];
-      if (asked || answers.length) write(answers, asked);
+      if (asked || answers.length) write(answers, asked, hours);
       else if (this.shown.delete(id)) node.remove();
     }
     this.holder.hidden = !this.shown.size;
@@ -37,15 +38,20 @@ export class Questions {
 
   #answer(question, answers) {
     const pairs = [...pairsOf(this.values).filter((pair) => !isAnswer(question, pair)), ...answers];
-    this.values = {};
-    for (const { parameter, value } of pairs) (this.values[parameter] ??= []).push(value);
+    this.values = valuesOf(pairs);
     this.onAnswer(this.values);
   }
 }
 
-const pairsOf = (values) => Object.entries(values).flatMap(([parameter, given]) => [given].flat().map((value) => ({ parameter, value })));
-const isSame = (one) => (other) => one.parameter === other.parameter && one.value === other.value;
-const isAnswer = ({ choices, example, parameter, prefix }, pair) =>
+export function valuesOf(pairs) {
+  const values = {};
+  for (const { parameter, value } of pairs) (values[parameter] ??= []).push(value);
+  return values;
+}
+
+export const pairsOf = (values) => Object.entries(values).flatMap(([parameter, given]) => [given].flat().map((value) => ({ parameter, value })));
+export const isSame = (one) => (other) => one.parameter === other.parameter && one.value === other.value;
+export const isAnswer = ({ choices, example, parameter, prefix }, pair) =>
   choices.some(isSame(pair)) || Boolean(example && pair.parameter === parameter && pair.value.startsWith(prefix));
 
 function controlsFor(question, answer) {
@@ -58,7 +64,7 @@ function controlsFor(question, answer) {
   const [state, cause] = [element("span", "tag"), element("p", "muted")];
   const node = element("fieldset", "question", element("legend", "name", text, " ", state), cause, chooser.node, typed?.node);
 
-  function write(answers, asked) {
+  function write(answers, asked, hours) {
     const isSettled = answers.length && !asked;
     const chosen = options.filter((option) => answers.some(isSame(option)));
     const isAssumed = assumed && !chosen.length && answers.every((pair) => choices.some(isSame(pair)));
@@ -66,7 +72,8 @@ function controlsFor(question, answer) {
     typed?.write?.(answers.find((pair) => !choices.some(isSame(pair))));
     const [className, words] = isSettled ? ["good", "✓ Answered"] : answers.length ? ["bad", "✕ That does not settle it"] : asked.assumed ? ["unknown", "? Assumed"] : ["bad", "! Needs an answer"];
     Object.assign(state, { className: `tag ${className}`, textContent: words });
-    say(cause, asked && sentence(asked.cause));
+    const understood = isSettled && question.parameter === "daypart" && hours[answers[0].value];
+    say(cause, asked ? sentence(asked.cause) : understood && `Read as ${understood}.`);
   }
   return { node, write };
 }

@@ -10,12 +10,15 @@ export function moneyOf(amount, currency) {
   return /^\p{L}+$/u.test(currency) ? `${figures} ${currency}` : currency + figures;
 }
 
-export function readingOf({ reading, other_notes: notes, orders, total }) {
+// A file's name keeps its case.
+export const sentenceAbout = (file) => (text) => (text.startsWith(file) ? text : sentence(text));
+
+export function readingOf({ reading, orders, total }, notes = []) {
   const list = (className, lines) => lines.length && element("ul", className, ...lines.map((line) => element("li", "", line)));
   const headings = ["Advert", "Station", "Days", "Hours", ...FIGURES].map((name) => element("th", FIGURES.includes(name) ? "number" : "", name));
   const table = element("table", "", element("thead", "", element("tr", "", ...headings)), element("tbody", "", ...orders.map(row)));
   return [
-    list("notes", notes.map(sentence)),
+    list("notes", notes),
     having({ tabindex: "0", role: "region", "aria-label": "What each row books" }, element("div", "panel flush orders", table)),
     total > orders.length && element("p", "muted", `And ${count(total - orders.length, "more row")}.`),
     list("lines muted", reading),
