@@ -215,6 +215,16 @@ def findings(log, spots):
     return {spot: found[id(booking)] for spot, booking in bookings.items()}
 
 
+@contextlib.contextmanager
+def _unless_a_name_is_unclear():
+    """A schedule is rightly refused while it uses a name that two stations have given up."""
+    try:
+        yield
+    except ScheduleError as error:
+        if not re.search("station '.*' could be '.*' or ", str(error)):
+            raise
+
+
 def keep_spots(log, name, spots, tolerance):
     """As `schedules add --replace` does."""
     orders = tuple(
@@ -228,19 +238,16 @@ def keep_spots(log, name, spots, tolerance):
         for station, reference, start in spots
     )
     schedule = Schedule(name=name, orders=orders, zone="UTC", tolerance_seconds=tolerance)
-    keep_schedule(log, name, Planner(log).plan(schedule), replacing=True)
+    with _unless_a_name_is_unclear():
+        keep_schedule(log, name, Planner(log).plan(schedule), replacing=True)
 
 
 def billed_plays(log):
     """By kept schedule, the plays that are `as booked` in its own report."""
     billed = {}
     for name in log.documents(ScheduleSummary):
-        try:
+        with _unless_a_name_is_unclear():
             plan = Planner(log).plan(kept_schedule(log, name))
-        except ScheduleError as error:
-            # It has no report while it uses a name that two stations have given up.
-            assert re.search("station '.*' could be '.*' or ", str(error)), error
-            continue
-        audits = audit(log, plan, PlayQuery(), time.time())
-        billed[name] = [f.play for a in audits for f in a.findings if f.verdict == "as booked"]
+            found = (f for a in audit(log, plan, PlayQuery(), time.time()) for f in a.findings)
+            billed[name] = [each.play for each in found if each.verdict == "as booked"]
     return billed
