@@ -59,8 +59,9 @@ class Client:
         """The log's plays that began from `start` and before `end`, oldest first."""
         from monitor.log import require_stations
 
-        if any(moment and moment.utcoffset() is None for moment in (start, end)):
-            raise AirtallyError("a start or an end needs a time zone: give it a tzinfo")
+        for moment in filter(None, (start, end)):
+            if not isinstance(moment, datetime) or moment.utcoffset() is None:
+                raise AirtallyError(f"{moment!r} will not do: it needs a time zone, in a datetime")
         with self._explained():
             query = PlayQuery(
                 stations=require_stations(self._log, [station]) if station else (),

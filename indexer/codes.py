@@ -12,7 +12,7 @@ _ISRC = _GAP.join([r"[A-Z]{2}", r"[A-Z0-9]{3}", r"[0-9]{2}", r"[0-9]{5}"])
 _ISWC = _GAP.join(["T", *["[0-9]"] * 10])
 _FORMS = {"isrc": _ISRC, "iswc": _ISWC}
 _WHOLE = {name: re.compile(rf"(?:{name}\s*:?\s*)?({form})", re.I) for name, form in _FORMS.items()}
-_IN_TEXT = re.compile(rf"(?<!\S)(?:{_ISRC}|{_ISWC})(?!\S)", re.I)
+_IN_TEXT = re.compile(rf"(?<!\S)(?:is[rw]c:?\s+)?({_ISRC}|{_ISWC})(?!\S)", re.I)
 
 
 def plain_code(name: str, text: str) -> str:
@@ -39,10 +39,10 @@ def faulty_codes(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "iswc", f"the ISWC {iswc} is mistyped: its last digit does not fit the others"
 
 
-def search_terms(text: str) -> list[tuple[str, list[str]]]:
-    """Each word of a search, or each code in it, with the words that it was typed as."""
-    codes = [(_bare(code), code.split()) for code in _IN_TEXT.findall(text)]
-    return codes + [(word, [word]) for word in _IN_TEXT.sub(" ", text).split()]
+def search_terms(text: str) -> list[set[str]]:
+    """For each word of a search, and each code in it, the spellings that will do."""
+    codes = [{_bare(code), code} for code in _IN_TEXT.findall(text)]
+    return codes + [{word} for word in _IN_TEXT.sub(" ", text).split()]
 
 
 def _bare(code: str) -> str:

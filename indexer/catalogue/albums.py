@@ -20,7 +20,9 @@ _MAY_HOLD_A_SHEET = (".flac", ".ape", ".wv", ".tta")
 def with_tracks(found: Findings, encoding: str | None) -> Findings:
     """A file whose sheet cannot be read is skipped: as a whole, it would be logged as one song."""
     by_folder = defaultdict[Path, list[AudioFile]](list)
-    for file in found.files:
+    named_sheets = [file for file in found.files if file.path.suffix.lower() == ".cue"]
+    audio = [file for file in found.files if file not in named_sheets]
+    for file in audio:
         by_folder[file.path.parent].append(file)
     described: dict[AudioFile, list[Track] | TextFileError] = {}
     used = set[Path]()
@@ -32,7 +34,13 @@ def with_tracks(found: Findings, encoding: str | None) -> Findings:
                     described[file] = TextFileError(f"{sheet} and another CUE sheet disagree on it")
 
     split = Findings([], [p for p in found.passed_over if p not in used], [*found.unreadable])
-    for file in found.files:
+    split.unreadable += [
+        (each.path, "name its audio file, or their folder") for each in named_sheets
+    ]
+    for path in split.passed_over:
+        if path.suffix.lower() == ".cue":
+            log.warning("%s is not used: it names no audio file that lies beside it", path)
+    for file in audio:
         tracks = described.get(file) or _embedded(file.path, encoding)
         if isinstance(tracks, TextFileError):
             split.unreadable.append((file.path, str(tracks)))

@@ -35,6 +35,7 @@ COMPANION_SUFFIXES = re.compile(
 SYSTEM_NAMES = re.compile(
     r"\._.*|\.DS_Store|\.git|\.Trash.*|\.Apple(Double|DB|Desktop)|\.stversions|__MACOSX|lost\+found"
     r"|\$RECYCLE\.BIN|RECYCLER|[#@.]recycle(\.bin)?|Network Trash Folder|System Volume Information"
+    r"|Recycle Bin|Trashbox|_gsdata_"
     r"|[#@.~]snapshots?|@Recently-Snapshot|@GMT-[\d.-]+|\.zfs|\.sync|\.dropbox\.cache|\.streams"
     r"|@eaDir|@tmp|@sharebin|\.@.*|@Transcode|\.thumbnails|\.wdmc|\.TemporaryItems|\.fseventsd",
     re.IGNORECASE,

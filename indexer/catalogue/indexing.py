@@ -79,12 +79,16 @@ def index_files(
     progress: Progress,
     kind: str | None = None,
     encoding: str | None = None,
+    prune: bool = False,
 ) -> Tally:
     """Add what is new and replace what changed. A bad file is logged and skipped.
 
     `encoding` is the code page of old tags. With it, the tags of unchanged files are read again.
+    Only with `prune` does an album whose CUE sheet has gone lose its tracks.
     """
     tally = Tally()
+    if not prune:
+        files = _without_undivided_albums(catalogue, files)
     refresh = partial(_brought_up_to_date, kind=kind, encoding=encoding)
     jobs, unclaimed = _plan(catalogue, files, details, methods, refresh, tally)
     if jobs:
@@ -106,6 +110,14 @@ def gone_from(catalogue: Catalogue, folders: Sequence[Path]) -> list[Reference]:
         for each in catalogue.references()
         if any(map(local_path(each.path).is_relative_to, roots)) and has_gone(each)
     ]
+
+
+def _without_undivided_albums(catalogue: Catalogue, files: Sequence[AudioFile]) -> list[AudioFile]:
+    divided = {each.path for each in catalogue.references() if each.track}
+    albums = {file for file in files if not file.number and file.stored_path in divided}
+    for album in sorted(albums, key=str):
+        log.warning("the CUE sheet of %s has gone: its tracks stay, unless you give --prune", album)
+    return [file for file in files if file not in albums]
 
 
 def _remove_other_divisions(catalogue: Catalogue, files: Sequence[AudioFile]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from itertools import count
 from pathlib import Path
 
@@ -86,9 +87,11 @@ class _Namer:
             size = str(file.path.stat().st_size)
         except OSError:
             return
-        for stored in self._by_size.get(size, ()):
-            is_free = stored.id not in self._taken and has_gone(stored)
-            if is_free and (stamp := _same_stamp(file, stored)):
+        gone = [r for r in self._by_size.get(size, ()) if r.id not in self._taken and has_gone(r)]
+        # Of two copies that have gone, it is more likely the one whose path is like its own.
+        gone.sort(key=lambda stored: -SequenceMatcher(None, stored.path, file.stored_path).ratio())
+        for stored in gone:
+            if stamp := _same_stamp(file, stored):
                 note_rename(file, stored)
                 self.take(file, stored.id, stamp)
                 return

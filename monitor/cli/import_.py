@@ -13,7 +13,7 @@ from monitor.cli.archive_options import archive_options, archive_to_write
 from monitor.cli.live_options import silence_options
 from monitor.cli.match_options import chosen_matching, matching_options
 from monitor.cli.options import format_option, jobs_option, log_option, open_log, store_option
-from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
+from monitor.model.periods import PeriodError, Zone, find_zone, local_iso, parse_period
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ _PASSES = ("first", "second")
 @matching_options
 @silence_options
 @archive_options
+@click.option("--check", is_flag=True, help="Only list the start that each name gives.")
 @jobs_option
 @store_option
 @log_option
@@ -83,13 +84,17 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
 
     with open_log(options["store"], options["log_url"], create=True) as play_log:
         matching = chosen_matching(options, promised_matching(play_log.store))
-        remember_matching(play_log.store, "import", matching)
         others = ("silence_db", "silence_seconds", "jobs", "again")
         given = {name: options[name] for name in others}
         settings = ImportSettings(matching=matching, from_names=not options["start"], **given)
         known = play_log.stations().get(station)
         zone = find_zone(options["timezone"] or (known.timezone if known else None))
         files = _dated([file.path for file in audio.files], zone, options)
+        if options["check"]:
+            rows = ({"file": str(path), "start": local_iso(start, zone)} for start, path in files)
+            write_rows(rows, ("start", "file"), options["output_format"])
+            raise SystemExit(int(len(files) < len(audio.files)))
+        remember_matching(play_log.store, "import", matching)
         archive = archive_to_write(options, play_log.store, by_default=True)
         catalogue = Listing(play_log.store.client)
         version = catalogue.version()

@@ -111,6 +111,7 @@ def command(
             progress=file_progress,
             kind=kind,
             encoding=encoding,
+            prune=prune,
         )
         if gone := [each.id for each in gone_from(catalogue, list(map(Path, paths)))]:
             if prune:

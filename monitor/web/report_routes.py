@@ -124,7 +124,9 @@ def _reply(name: str) -> Schema:
             "The songs whose details the report lacks.",
         ),
         summary=text(),
-        period_start=or_null(text("Of a chart, which has a default period.", format="date-time")),
+        period_start=or_null(
+            text("Where the report has a default period of its own.", format="date-time")
+        ),
         next=shapes.NEXT,
     )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import math
+import re
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -69,7 +70,7 @@ class Doubts:
 
     def refusals(self, now: float) -> dict[Path, str]:
         """Why some files cannot be taken as this station's air at their time."""
-        refused, files = {}, self._files
+        refused, mixed, files = dict[Path, str](), dict[str, str](), self._files
         for file in files:
             if file.path in self._fresh and self._reaches(file, now + FUTURE_SECONDS):
                 end = iso_time(file.start + (self._measured(file.path) or 0))
@@ -90,6 +91,14 @@ class Doubts:
                             f"{other.path} holds other audio for the same time: if they are of "
                             "two stations, import each by itself"
                         )
+                        is_new = {one.path, other.path} <= self._fresh
+                        if is_new and _series_of(one.path) != _series_of(other.path):
+                            cause = f"it is named like {one.path}, and {refused[one.path]}"
+                            mixed[_series_of(one.path)] = cause
+        # The rest of those two stations' files are no more this station's than these are.
+        for file in files:
+            if (series := _series_of(file.path)) in mixed:
+                refused.setdefault(file.path, mixed[series])
         return {path: cause for path, cause in refused.items() if path in self._fresh}
 
     def _twins(self, first: LoggerFile, following: Sequence[LoggerFile]) -> list[LoggerFile]:
@@ -153,6 +162,10 @@ class Doubts:
             log.warning(
                 "%s was written before the time in its name: is the time zone right?", too_early[0]
             )
+
+
+def _series_of(path: Path) -> str:
+    return re.sub(r"\d+", "", str(path))
 
 
 def _changed_at(path: Path) -> float:

@@ -7,11 +7,11 @@ import struct
 import unicodedata
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from itertools import product
 from pathlib import Path
+from urllib.parse import unquote
 
 from ingest.errors import AirtallyError
-from monitor.model.periods import find_zone, is_skipped, readings
+from monitor.model.periods import PeriodError, find_zone, is_skipped, readings
 
 YEARS = range(1990, 2100)
 #: Of a file whose name gives its end as a bare time.
@@ -23,21 +23,34 @@ _HOURS_AHEAD |= {"CEST": 2, "MESZ": 2, "EEST": 3, "MSK": 3, "JST": 9, "AEDT": 11
 #: People write these all year round, so in summer they are in doubt.
 _WINTER_NAMES = ("EST", "MST", "PST", "CET", "MEZ", "EET", "AEST", "NZST")
 _ZONE_NAMES = "|".join([*list(_HOURS_AHEAD)[3:], *_WINTER_NAMES, "CST|CDT|BST|IST|AST|ADT|HST"])
-_NAMED_ZONE = rf"(?:UTC|GMT)(?:[-+]\d\d?(?::?(?:[03]0|45))?(?!\d))?|(?-i:{_ZONE_NAMES})"
-_HALF_DAY = r"(?P<p>[ap])\.? ?m(?![a-z])\.?"
-_TIME = (
-    r"(?P<H>\d\d|(?<!\d)\d(?=[.:h]\d\d|[-_]\d\d(?:[-_]\d\d)? ?[ap]m| ?[ap]\.?m))"
-    r"(?:(?P<j>[-_.:h]?)(?P<M>\d\d)(?:(?:(?P=j)|m)(?P<S>\d\d)s?"
-    r"(?:(?:[.,]|[-_]?(?=(?:\d{3}){1,3}(?:[-+]\d\d:?\d\d(?!\d)|Z|[ _]?[AP]M)))(?P<f>\d{1,9}))?)?)?"
+#: In small letters some of them are words, and so are these in capitals, unless they follow a time.
+_WORDS, _SHORT_ZONE_NAMES = "est|cet|ist|ast|mez|eet", "ET|CT|MT|PT"
+_PLACE = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)[-_ ][a-z]+(?:[-_ ][a-z]+)?"
+_ZONE_ANYWHERE = re.compile(
+    r"(?<![a-z])(?:(?:UTC|GMT)(?:[-+]\d\d?(?:[:_]?(?:[03]0|45))?(?!\d))?"
+    rf"|(?!(?-i:{_WORDS}|{_WORDS.title()}))(?:{_ZONE_NAMES})|{_PLACE}"
+    rf"|(?<=\d\d[ _])(?:{_WORDS}|(?-i:{_SHORT_ZONE_NAMES})))(?![a-z])",
+    re.I,
 )
+_HALF_DAY = r"(?P<p>[ap])\.? ?m(?![a-z])\.?"
+#: An hour of one digit comes from a 12-hour clock, and is read only if we know its AM or PM.
+_HOUR = r"(?P<H>\d\d|(?<!\d)\d(?=(?:(?:[.:h]\d\d){0,2}|(?:[-_]\d\d){2})[ _]?[ap]\.? ?m))"
+#: Without a point, digits after the seconds are a fraction only if a zone or PM follows.
+_POINT = r"(?:[.,]|[-_]?(?=(?:\d{3}){1,3}(?:[-+]\d\d:?\d\d(?!\d)|Z|[ _]?[AP]M)))"
+_TIME = (
+    rf"{_HOUR}(?:(?P<j>[-_.:h ]?)(?P<M>\d\d)"
+    rf"(?:(?:(?P=j)|m)(?P<S>\d\d)s?(?:{_POINT}(?P<f>\d{{1,9}}))?)?)?"
+)
+_WEST = r"-(?:0\d|1[0-2])"
 _AFTER = (
     rf"(?:[ _-]?{_HALF_DAY})?"
-    r"(?:[ _]?(?P<z>Z(?![a-z])|\+\d\d(?::?\d\d)?|(?<=[ _])-(?:0\d|1[0-2]):?[03]0))?(?!\d)"
-    r"(?P<doubt>-(?:0\d|1[0-2]):?[03]0(?!\d))?"
+    rf"(?:[ _]?(?P<z>Z(?![a-z])|\+\d\d(?:[-_:.]?(?:[03]0|45))?|(?<=[ _]){_WEST}:?[03]0))?(?!\d)"
+    rf"(?P<doubt>{_WEST}(?:[-_:.]?[03]0)?(?!\d))?"
 )
-_ZONE_ANYWHERE = re.compile(rf"(?<![a-z])(?:{_NAMED_ZONE})(?![a-z])", re.I)
-_AFTERNOON = re.compile(r"(?<![a-z])(?:p\.?m|nachm)(?![a-z])|午後|下午|오후", re.I)
-_DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-") | dict.fromkeys(map(ord, "꞉∶"), ":")
+_AFTERNOON = re.compile(r"(?<![a-z])(?:p\.?m|nachm|ip(?=\.))(?![a-z])|午後|下午|오후", re.I)
+_ROUND_TIME = re.compile(r"(?<![^-_ ])(?:[01]\d|2[0-3])[03]0(?![^-_ ])")
+#: What programs and file servers write for a minus sign and for a colon.
+_DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-") | dict.fromkeys(map(ord, "꞉∶\uf022\uf03a"), ":")
 _DATE = r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<i>[-_./ ]?)(?P<m>\d\d)(?:(?P=i)|/)(?P<d>\d\d)"
 _DATE_THEN_TIME = re.compile(rf"{_DATE}(?:[-_. T]{{0,3}}|[-_ ]at[-_ ]){_TIME}{_AFTER}", re.I)
 _DATE_ALONE = re.compile(rf"{_DATE}(?!\d)")
@@ -55,6 +68,12 @@ _FIELDS = {
     "p": r"(?P<p>[ap]m)",
     "s": r"(?P<s>\d{9,10})",
     "z": r"(?P<z>Z|UTC|[-+]\d\d:?\d\d)",
+}
+_REST_OF_A_TIME = {
+    "M": r"(?:[.:](?P<M>\d\d)(?!\d))?",
+    "S": r"(?:[.:](?P<S>\d\d)(?!\d))?",
+    "p": rf"(?:[ _]?{_HALF_DAY})?",
+    "z": r"(?:[ _]?(?P<z>(?:UTC|GMT)(?:[-+]\d\d?(?::?\d\d)?)?|Z|\+\d\d:?\d\d)(?![a-z]))?",
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HINT = "give --start, or a --pattern such as '%d.%m.%Y_%H%M'"
@@ -83,6 +102,8 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
         raise StartError("the pattern needs a year, a month, a day and an hour, or else %s")
     if "I" in seen and "p" not in seen:
         raise StartError("the pattern needs %p beside %I, to tell morning from evening")
+    if re.search("%[HMSp]$", pattern):  # What plainly goes on from that time is read too.
+        parts += [rest for code, rest in _REST_OF_A_TIME.items() if code not in seen]
     return re.compile(rf"(?<!\d){''.join(parts)}(?!\d)", re.I)
 
 
@@ -90,7 +111,7 @@ def read_start(
     path: Path, pattern: re.Pattern[str] | None = None, zone: tzinfo | None = None
 ) -> datetime:
     """As written: it has a time zone only if the name gives one. `zone` tells what CST means."""
-    whole = unicodedata.normalize("NFKC", path.as_posix()).translate(_DASHES)
+    whole = unicodedata.normalize("NFKC", unquote(path.as_posix())).translate(_DASHES)
     text = whole.rpartition(".")[0] if path.suffix[1:2].isalpha() else whole
     if pattern is not None:
         for first in range(len(whole), -1, -1):
@@ -99,7 +120,12 @@ def read_start(
         raise StartError("its name does not fit the pattern")
     folders, _, name = text.rpartition("/")
     if (moment := _in_name(name, folders) or _in_header(path)) is not None:
-        return _with_rest_of(name, moment, zone)
+        telling = (
+            folder
+            for folder in folders.split("/")[-4:]
+            if _ZONE_ANYWHERE.fullmatch(folder) or _AFTERNOON.fullmatch(folder)
+        )
+        return _with_rest_of(" ".join([name, *telling]), moment, zone)
     if _DAY_OR_MONTH_FIRST.search(name) and not _DATE_ALONE.search(name):
         raise StartError(f"its name does not say which is the day, month and year: {_HINT}")
     raise StartError(f"neither its name nor its header says when it began: {_HINT}")
@@ -113,7 +139,7 @@ def instants(moment: datetime, zone: tzinfo | None) -> list[float]:
 
 
 def _in_name(name: str, folders: str) -> datetime | None:
-    found = list(map(_with_minus_read, _DATE_THEN_TIME.finditer(name)))
+    found = list(map(_beyond_doubt, _DATE_THEN_TIME.finditer(name)))
     moments = []
     for fields in found:
         with suppress(StartError):
@@ -132,15 +158,24 @@ def _in_name(name: str, folders: str) -> datetime | None:
     return _below_date_folder(name, folders)
 
 
-def _with_minus_read(match: re.Match[str]) -> dict[str, str | None]:
-    """In 080000-0500 the last part may be an offset, or the end of the recording."""
-    fields = match.groupdict()
-    if not (last := fields["doubt"]) or fields["z"]:
+def _beyond_doubt(match: re.Match[str]) -> dict[str, str | None]:
+    """The fields of a time, unless its digits, or those after it, could be read another way."""
+    fields, rest = match.groupdict(), match.string[match.end() :]
+    hour, minute, last = int(fields["H"]), fields["M"], fields["doubt"]
+    if minute is None and not fields["z"] and (last or re.match(r"[\W_]+\d+(?![^\W_])", rest)):
+        raise StartError(f"{fields['H']} in its name may or may not be the hour: {_HINT}")
+    if fields["j"] == "-" and not fields["S"] and int(minute) == hour + 1:
+        raise StartError(f"{fields['H']}-{minute} in its name may be two hours or one: {_HINT}")
+    is_odd = minute and int(minute) % 15 and not fields["j"] and not fields["S"]
+    if is_odd and (other := _ROUND_TIME.search(rest)) and other.start() > 1:
+        raise StartError(f"its name holds more than one time: {_HINT}")
+    if not last or fields["z"]:
         return fields
+    # In 080000-0500 the last part may be an offset, or the end of the recording.
     if fields["f"] or (fields["S"] and re.search(r"\dT\d", match[0])):
         return fields | {"z": last}
-    hours_later = (int(last[1:3]) - int(fields["H"])) % 24
-    if fields["S"] or hours_later > _LONGEST_HOURS:
+    is_end = not fields["S"] and (int(last[1:3]) - hour) % 24 <= _LONGEST_HOURS
+    if not is_end and len(last) > len("-01"):  # Two digits mostly count parts, or hundredths.
         raise StartError(f"{last} in its name may or may not be a time zone: {_HINT}")
     return fields
 
@@ -149,25 +184,47 @@ def _with_rest_of(name: str, moment: datetime, zone: tzinfo | None) -> datetime:
     """Whatever else in the name bears on the time is used, or the file is refused."""
     if moment.hour < 12 and len(_AFTERNOON.findall(name)) > len(re.findall("(?i)am.*pm", name)):
         raise StartError(f"its name says afternoon, but not beside its time: {_HINT}")
-    named = {_named_zone(each.upper(), moment, zone) for each in _ZONE_ANYWHERE.findall(name)}
+    zones = (_named_zone(each, moment, zone) for each in _ZONE_ANYWHERE.findall(name))
+    named = set(filter(None, zones))
     offsets = {each.utcoffset(moment) for each in (*named, moment.tzinfo) if each}
     if len(offsets) > 1:
         raise StartError(f"its name holds more than one time zone: {_HINT}")
     return moment.replace(tzinfo=named.pop()) if named else moment
 
 
-def _named_zone(name: str, moment: datetime, zone: tzinfo | None) -> tzinfo:
-    if name in _HOURS_AHEAD or name[-1].isdigit():
+def _named_zone(written: str, moment: datetime, zone: tzinfo | None) -> tzinfo | None:
+    """None if it only looks like the name of a place."""
+
+    def on_clocks_of(place: tzinfo | None) -> list[datetime]:
+        return [moment.replace(tzinfo=place, fold=fold).astimezone(place) for fold in (0, 1)]
+
+    if (name := written.upper()) in _HOURS_AHEAD or name[-1].isdigit():
         return _zone(name)
-    region = find_zone(name) if name in _WINTER_NAMES else None
-    for place, fold in product([zone, *filter(None, [region])], (0, 1)):
-        local = moment.replace(tzinfo=place, fold=fold).astimezone(place)
-        if local.tzname() == name or (place is region and region and not local.dst()):
-            return timezone(local.utcoffset() or timedelta())
+    if re.fullmatch(_PLACE, name, re.I):
+        if (place := _place_in(name)) is None:
+            return None
+        fitting = on_clocks_of(place)
+    elif name in _SHORT_ZONE_NAMES.split("|"):
+        offsets = {each.utcoffset() for each in on_clocks_of(zone)}
+        fitting = [each for each in on_clocks_of(find_zone(name)) if each.utcoffset() in offsets]
+    else:
+        fitting = [each for each in on_clocks_of(zone) if each.tzname() == name]
+        if not fitting and name in _WINTER_NAMES:
+            fitting = [each for each in on_clocks_of(find_zone(name)) if not each.dst()]
+    if len({each.utcoffset() for each in fitting}) == 1:
+        return timezone(fitting[0].utcoffset() or timedelta())
     raise StartError(
         f"{name} in its name may mean more than one time zone on that day: "
         "give a --timezone that calls itself so, or a --pattern that leaves it out"
     )
+
+
+def _place_in(text: str) -> tzinfo | None:
+    continent, *words = re.split("[-_ ]", text)
+    for count in range(len(words), 0, -1):
+        with suppress(PeriodError):
+            return find_zone(f"{continent}/{'_'.join(words[:count])}".title())
+    return None
 
 
 def _below_date_folder(name: str, folders: str) -> datetime | None:
@@ -189,7 +246,7 @@ def _below_date_folder(name: str, folders: str) -> datetime | None:
     word = name[: match.start("H")].strip("-_ ").lower()
     if not match["M"] and not match["p"] and word not in ("", "h", "hour"):
         raise StartError(f"{match['H']} in its name may or may not be the hour: {_HINT}")
-    return _moment(days[-1].groupdict() | _with_minus_read(match))
+    return _moment(days[-1].groupdict() | _beyond_doubt(match))
 
 
 def _moment(fields: dict[str, str | None]) -> datetime:
@@ -213,7 +270,7 @@ def _moment(fields: dict[str, str | None]) -> datetime:
 
 
 def _zone(text: str) -> tzinfo:
-    if not (found := re.search(r"([-+])(\d\d??):?(\d\d)?$", text)):
+    if not (found := re.search(r"([-+])(\d\d??)[-_:.]?(\d\d)?$", text)):
         return timezone(timedelta(hours=_HOURS_AHEAD[text.upper()]))
     offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
     if offset > timedelta(hours=14):

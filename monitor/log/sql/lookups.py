@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table, and_, case, func, insert, select, update
+from sqlalchemy import Connection, Table, case, func, insert, or_, select, update
 
 from indexer.codes import search_terms
 from indexer.reference import DETAILS
@@ -62,12 +62,10 @@ def searchable(row: Mapping[Any, Any]) -> str:
 
 def fitting_text(column: Any, text: str) -> list[Any]:
     """Conditions on a `searchable` column. An ISRC or an ISWC is found however it is typed."""
-
-    def has(word: str) -> Any:
-        return column.contains(word, autoescape=True)
-
-    terms = search_terms(fold(text))
-    return [has(t) if words == [t] else has(t) | and_(*map(has, words)) for t, words in terms]
+    return [
+        or_(*(column.contains(each, autoescape=True) for each in sorted(spellings)))
+        for spellings in search_terms(fold(text))
+    ]
 
 
 def next_key(connection: Connection, name: str) -> StationKey:

@@ -59,6 +59,8 @@ class Layout:
         return {column.field for column in self.columns}
 
     def lacking(self, details: Song) -> list[str]:
+        if not re.search(r"\d", details.get("isrc") or ""):  # Such as "N/A".
+            details = {**details, "isrc": ""}
         return [
             need
             for need in self.required

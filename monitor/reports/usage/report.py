@@ -65,6 +65,7 @@ def usage_report(
     to_mend = lacking_details(aired, layout)
     notes = [
         *notes_on_songs(aired, to_mend, layout.kind),
+        *([] if songs else [f"no {layout.kind} was logged in this period"]),
         *audience.notes,
         *notes_on_figures(layout, given, audience, songs.values()),
         *(note for scope in scopes for note in scope.unheard_notes()),

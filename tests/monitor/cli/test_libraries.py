@@ -40,7 +40,10 @@ def test_an_album_becomes_its_tracks_and_follows_its_sheet(airtally, store, tmp_
     aired = write_audio(tmp_path / "air.wav", album[8 * DEFAULT_RATE :])
     assert "Two" in airtally("scan", aired).stdout
 
-    sheet.write_text(sheet.read_text().replace("Two", "Deux"))
+    text = sheet.read_text()
+    sheet.unlink()
+    assert "its tracks stay" in airtally("index", tmp_path / "music").stderr
+    sheet.write_text(text.replace("Two", "Deux"))
     moved = (tmp_path / "music").rename(tmp_path / "moved")
     assert "0 added, 0 replaced, 2 updated" in airtally("index", moved).stderr
     assert listed(store, "title")["disc/02"] == ["Deux"]
@@ -87,7 +90,12 @@ def test_codes_are_found_however_they_are_typed(store, any_log):
     Catalogue(store.client).add([entry("song", song(1)), entry("zz-xyz-26-00002", song(2))])
     record(store.client, plays=[make_play(1e9)])
     set_details(any_log, {"song": {"isrc": "zz xyz 26 00001", "iswc": "T0345246801"}})
-    for text in ("ZZ-XYZ-26-00001", "song zz xyz 26 00001", "zzxyz2600001", "T-034.524.680-1"):
+    for text in (
+        "ZZ-XYZ-26-00001",
+        "song zz xyz 26 00001",
+        "ISRC: zzxyz2600001",
+        "T-034.524.680-1",
+    ):
         assert totals.search_references(any_log, text) == ["song"]
         assert [play.isrc for play in any_log.find(PlayQuery(text=text))] == ["ZZXYZ2600001"]
     assert totals.search_references(any_log, "ZZ-XYZ-26-00002") == ["zz-xyz-26-00002"]
@@ -109,3 +117,20 @@ def test_what_an_earlier_release_stored_is_mended_with_its_plays(store):
         "tagged": ["", ()],
         "typed": ["Example", ("publisher",)],
     }
+
+
+def test_a_file_that_moves_keeps_its_own_id_though_its_copy_has_gone_too(airtally, store, tmp_path):
+    for folder in ("first", "second"):
+        write_audio(tmp_path / f"music/{folder}/song.wav", music(1, 4))
+    airtally("index", tmp_path / "music")
+    os.remove(tmp_path / "music/first/song.wav")
+    (tmp_path / "music/second").rename(tmp_path / "music/second (2020)")
+    airtally("index", tmp_path / "music", "--prune")
+    assert list(listed(store)) == ["second/song"]
+
+
+def test_import_can_list_the_starts_that_it_reads_and_log_nothing(airtally, log, tmp_path):
+    path = write_audio(tmp_path / "logger/20260706-0800_EDT.wav", music(1, 4))
+    rows = airtally.rows("import", path, "--station", "fm", "--timezone", "UTC", "--check")
+    assert rows == [{"start": "2026-07-06T12:00:00+00:00", "file": str(path)}]
+    assert log.stations() == {}

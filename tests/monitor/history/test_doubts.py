@@ -53,8 +53,9 @@ def test_names_that_are_whole_hours_from_their_writing_cast_doubt_on_the_zone(
 
 def test_two_files_of_one_time_are_refused_only_if_their_audio_differs(log, tmp_path):
     north, south = show(tmp_path / "north.wav"), show(tmp_path / "south.wav", 2)
-    tally = take_in(log, {north: 0, south: 0})
-    assert [path for path, cause in tally.failed if "other audio" in cause] == [north, south]
+    later = show(tmp_path / "south1.wav", 2)
+    tally = take_in(log, {north: 0, south: 0, later: 100})
+    assert [path for path, cause in tally.failed if "other audio" in cause] == [north, south, later]
     assert heard(log) == []
 
     # A second logger, whose clock is two seconds off.

@@ -56,6 +56,19 @@ LATER = datetime(2030, 1, 1, tzinfo=UTC).timestamp()
         ("2026-07-06 8pm.mp3", "2026-07-06 20:00"),
         ("20260706-2000_AM.mp3", "2026-07-06 20:00"),
         ("PM Drive 20260706-1600.mp3", "2026-07-06 16:00"),
+        ("2026 07 06 08 30 15.mp3", "2026-07-06 08:30:15"),
+        ("2026-07-06T08_00_00+05_30.mp3", "2026-07-06 08:00+05:30"),
+        ("2026-07-06T08-00-00-07-00.mp3", "2026-07-06 08:00-07:00"),
+        ("20260706T080000-07.mp3", "2026-07-06 08:00-07:00"),
+        ("2026-07-06T08\uf02230\uf02215.mp3", "2026-07-06 08:30:15"),
+        ("2026-07-06T08%3A30%3A15.mp3", "2026-07-06 08:30:15"),
+        ("20260706-0800_pdt.mp3", "2026-07-06 08:00-07:00"),
+        ("20260706-0800_America-New_York_fm.mp3", "2026-07-06 08:00-04:00"),
+        ("Pacific Radio 20260706-0800_0001.mp3", "2026-07-06 08:00"),
+        ("UTC/20260706-0800.mp3", "2026-07-06 08:00Z"),
+        ("2026-07-06_8-30-00_P.M.mp3", "2026-07-06 20:30"),
+        ("2026-07-06-08-00-00-05.mp3", "2026-07-06 08:00"),
+        ("2026-07-06_08_128k.mp3", "2026-07-06 08:00"),
         ("2026/07/06/08/archive.mp3", "2026-07-06 08:00"),
     ],
 )
@@ -81,18 +94,26 @@ def test_loggers_names_are_read(name, start):
         ("20260706-0800+0200_UTC.mp3", "more than one time zone"),
         ("20260706-0800+2500.mp3", "no time zone is"),
         ("20260706-0800 (PM).mp3", "says afternoon"),
+        ("2026-07-06/PM/0800.mp3", "says afternoon"),
+        ("2026-07-06 2.30.00 em.mp3", "neither its name nor its header"),
+        ("2026-07-06 8-10am.mp3", "neither its name nor its header"),
+        ("20260706_08-09.mp3", "may be two hours or one"),
+        ("2026-07-06_01_0800.mp3", "may or may not be the hour"),
+        ("2026-07-06_1010_WINS_0800.mp3", "more than one time"),
+        ("20260706-0800 PT.mp3", "more than one time zone on that day"),
         ("2026/07/06/08/1530.mp3", "different hours"),
     ],
 )
 def test_a_doubtful_name_is_refused(name, cause):
     with pytest.raises(StartError, match=cause):
-        read_start(Path("/logger", name))
+        read_start(Path("/logger", name), zone=BERLIN)
 
 
 @pytest.mark.parametrize(
     ("pattern", "name"),
     [
         ("%d.%m.%Y_%H%M", "fm 06.07.2026_2000.mp3"),
+        ("%d.%m.%Y %H.%M", "06.07.2026 8.00.00 PM.mp3"),
         ("%m%d%y-%I%p", "070626-8pm.mp3"),
         ("%Y/%b %d/*%Hh", "2026/July 6/studio 20h.mp3"),
     ],
