@@ -209,6 +209,13 @@ class Log:
     def discard(self, kind: type[Document], key: str, scope: str = "") -> None:
         self.journal.append(discarding(kind, key, scope))
 
+    def keep_together(self, key: str, *documents: Document) -> None:
+        """All or none, even in a database that is put back from an older backup."""
+        self.journal.append(*(keeping(key, each) for each in documents))
+
+    def discard_together(self, key: str, *kinds: type[Document]) -> None:
+        self.journal.append(*(discarding(each, key) for each in kinds))
+
     def _listings(self, recordings: Collection[str]) -> list[Listing]:
         with self.follower.reading() as connection:
             rows = rows_with(connection, schema.listings.c.recording, recordings)

@@ -98,16 +98,13 @@ def keep_schedule(log: Log, name: str, plan: Plan, *, replacing: bool = False) -
         added_at=earlier.added_at if earlier else now,
         replaced_at=now if earlier else None,
     )
-    # The summary is what counts, so it comes last and goes first.
-    log.keep(name, _KeptOrders(schedule))
-    log.keep(name, summary)
+    log.keep_together(name, _KeptOrders(schedule), summary)
     return summary
 
 
 def remove_schedule(log: Log, name: str) -> None:
     schedule_summary(log, name)
-    for kind in (ScheduleSummary, _KeptOrders):
-        log.discard(kind, name)
+    log.discard_together(name, _KeptOrders, ScheduleSummary)
 
 
 def schedule_summary(log: Log, name: str) -> ScheduleSummary:

@@ -71,14 +71,15 @@ class Journal:
 
     def append(self, *entry: Change, even_if_full: bool = False) -> None:
         """Write these changes, all or none."""
-        first = entry[0]
-        is_document = len(entry) == 1 and isinstance(first, changes.DocumentKept)
+        # An entry of nothing but documents is superseded by the next one of the same documents.
+        kept = [each for each in entry if isinstance(each, changes.DocumentKept)]
+        documents = [part for each in kept for part in (each.kind, each.key)]
         plan = {
             "air_time": changes.last_air_time(entry) or False,
             "backdated_seconds": BACKDATED_SECONDS,
-            "document": is_document and ascii([first.kind, first.key]),  # type: ignore[attr-defined]
+            "document": len(kept) == len(entry) and ascii(documents),
             "is_correction": isinstance(
-                first, changes.PlayAdded | changes.PlayCorrected | changes.StationSet
+                entry[0], changes.PlayAdded | changes.PlayCorrected | changes.StationSet
             ),
         }
         names = [keys.JOURNAL, keys.LOCATION, keys.BACKDATED, keys.DOCUMENTS, keys.CORRECTIONS]

@@ -8,6 +8,7 @@ from unittest import mock
 
 import pytest
 
+from indexer.store.keys import JOURNAL
 from ingest.errors import AirtallyError
 from monitor import log as api
 from monitor.history.backfill import seeker
@@ -492,3 +493,26 @@ def test_a_play_that_outlives_its_database_meets_no_booking_of_other_audio(sim, 
     if how == "rename":
         sim.rename_or_swap_references(0, "a")
     assert (plays(sim.log), verdict(sim, "a", airing)) == ([("fm", "a")], "not monitored")
+
+
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_an_older_database_gets_all_of_a_schedules_change_or_none(sim, is_removed):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    if is_removed:
+        sim.keep_a_schedule("may", tolerance=2)
+    sim.copy_the_database()
+    sim.remove_a_schedule(0) if is_removed else sim.keep_a_schedule("may", tolerance=2)
+    sim.put_back_the_older_database()
+    assert list(billed_plays(sim.log)) == ["may"] * (not is_removed)
+
+
+@on_redis
+def test_a_schedule_that_is_replaced_leaves_one_entry_in_a_journal_kept_whole(sim):
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    sim.keep_a_schedule("may", tolerance=2)
+    entries = sim.own.store.client.xlen(JOURNAL)
+    sim.keep_a_schedule("may", tolerance=60)
+    assert sim.own.store.client.xlen(JOURNAL) == entries
+    sim.compare_with_a_second_machine()
