@@ -54,7 +54,7 @@ def test_a_new_id_takes_its_plays_along_and_is_still_found(any_log):
 @pytest.mark.parametrize(
     ("change", "arguments", "complaint"),
     [
-        (set_details, {"alpha": {"title": "X"}, "gamma": {"title": "Y"}}, "the id 'gamma'"),
+        (set_details, {"alpha": {"title": "X"}, "gamma": {"title": "Y"}}, "no id 'gamma'"),
         (set_details, {"alpha": {"title": "X"}, "beta": {"kind": "talk"}}, "kind 'talk'"),
         (rename_references, {"alpha": "beta"}, "'beta'"),
         (rename_references, {"alpha": "x", "beta": "x"}, "'x'"),

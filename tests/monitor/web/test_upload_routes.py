@@ -83,7 +83,7 @@ def test_bad_requests_name_the_cause(store, tmp_path, encoded):
         ("identify", b"", {}, "empty"),
         ("identify", b"just words", {}, "not audio"),
         ("identify", f"{playlist}#EXT-X-ENDLIST\n".encode(), {}, "audio"),
-        ("identify", clip, {"method": "mfcc"}, "--method mfcc"),
+        ("identify", clip, {"method": "mfcc"}, "no mfcc data"),
         ("identify", clip, {"method": "audioscout", "toggles": 9}, "from 0 to 6"),
         ("identify", clip, {"method": "audioscout", "toggles": "x"}, "whole number"),
         ("identify", clip, {"device": "gpu"}, "unknown parameter"),
