@@ -95,6 +95,12 @@ def is_same_air(part: Play, whole: Play) -> bool:
     return begins_too or (_lies_within(part, whole) and _lies_within(whole, part))
 
 
+def is_one_airing_twice(one: Play, other: Play) -> bool:
+    """For plays that nothing has weighed against each other, whatever ends were typed."""
+    is_rival = is_same_air(one, other) or is_same_air(other, one)
+    return _is_in_line(one, other) and (is_rival or counts_twice(one, other))
+
+
 def bears_on(one: Play, other: Play) -> bool:
     """Whether the two belong in one case."""
     shorter = min(one.seconds, other.seconds)

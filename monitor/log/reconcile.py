@@ -234,15 +234,18 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
 
 def _overrules(checked: Airing, other: Airing) -> bool:
     """A person's play displaces the same airing, and never the clean play that follows it."""
-    ours, theirs = checked.play, other.play
-    length = checked.credited.reference_seconds or pairs.reference_length(checked.detected)
-    ours = pairs.at_most(ours, length)
+    ours, theirs = _as_it_could_air(checked), _as_it_could_air(other) if other.word else other.play
     if pairs.counts_twice(ours, theirs):
         return True
     if other.word is not None or not checked.credited.reference_seconds:
         return False
     # The person has named a reference, and a search took its air for another, or for a cut of it.
     return pairs.is_same_air(theirs, ours)
+
+
+def _as_it_could_air(airing: Airing) -> Play:
+    length = airing.credited.reference_seconds or pairs.reference_length(airing.detected)
+    return pairs.at_most(airing.play, length)
 
 
 def would_double(play: Play, logged: LoggedPlay, lengths: Mapping[str, float]) -> bool:

@@ -18,10 +18,12 @@ from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes, keys
 from monitor.log.journal.appending import publishing, read_entries
 from monitor.log.journal.location import COPIES
+from monitor.log.pairs import is_one_airing_twice
 from monitor.log.sql.lookups import batches
 from monitor.log.streams import Stream
 from monitor.model.events import EVENTS, PLAY_ENDED
 from monitor.model.periods import Zone, find_zone
+from monitor.model.plays import PlayQuery
 from monitor.model.spans import intersect, total_seconds
 from monitor.model.stations import Station, StationStatus, compact_json
 
@@ -111,6 +113,15 @@ def check_renaming(log: Log, old: str, new: str) -> None:
             f"the log has a station {new!r} too, and both were heard at once for {both:,.0f} s: "
             "as one station, their plays would count twice"
         )
+    # A person's play may lie in time that its station did not hear, and the other did.
+    for own, theirs in ((old, new), (new, old)) if other.station else ():
+        for play in log.find(PlayQuery(stations=[own], checked=True)):
+            for twin, _, _ in log.overlapping(theirs, *play.span):
+                if is_one_airing_twice(play, twin):
+                    raise CorrectionError(
+                        f"the log has a station {new!r} too. As one station, the plays {play.id} "
+                        f"and {twin.id} would count an airing twice: reject one of them first"
+                    )
 
 
 def rename_station(log: Log, old: str, new: str, *, note: str = "") -> None:

@@ -516,3 +516,30 @@ def test_a_schedule_that_is_replaced_leaves_one_entry_in_a_journal_kept_whole(si
     sim.keep_a_schedule("may", tolerance=60)
     assert sim.own.store.client.xlen(JOURNAL) == entries
     sim.compare_with_a_second_machine()
+
+
+def test_checking_the_next_play_displaces_none_whose_end_was_typed_too_late(sim):
+    sim.index("a", "cars")
+    api.set_station(sim.log, "fm", timezone="UTC")
+    for _ in range(2):
+        sim.air_with_only_a_logger("fm", "cars", 1.0, imported=False)
+    first, second = sim.truth.airings["fm"]
+    api.add_by_hand(sim.log, station="fm", reference="a", start=first.start, end=second.end)
+    first.is_added_by_hand = True
+    sim.import_airings("fm", [second])
+    api.correct(sim.log, [*sim.log.find(PlayQuery())][-1].id)
+    assert plays(sim.log) == [("fm", "a")] * 2
+
+
+@pytest.mark.parametrize("names", [("am", "fm"), ("fm", "am")])
+def test_two_stations_do_not_become_one_while_each_has_the_same_airing(sim, names):
+    sim.index("a", "cars")
+    airing = hear(sim, "cars")
+    api.set_station(sim.log, "am", timezone="UTC")
+    span = {"start": airing.start, "end": airing.end}
+    added = api.add_by_hand(sim.log, station="am", reference="a", **span)
+    with pytest.raises(api.CorrectionError, match=f"{added.id} and .* twice"):
+        api.rename_station(sim.log, *names)
+    api.correct(sim.log, added.id, rejected=True)
+    api.rename_station(sim.log, "am", "fm")
+    assert plays(sim.log) == [("fm", "a")]
