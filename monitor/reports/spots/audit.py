@@ -118,9 +118,7 @@ def _judge(
     start, end = min(s.booking.start for s in slots), max(s.booking.end for s in slots)
     gone = _checked_and_gone(log, station, start - EDGE_SECONDS, end + EDGE_SECONDS)
     doubted = [
-        with_mistaken_plays(slot, record.unheard, beside, gone)
-        if id(slot.booking) in failed
-        else slot
+        with_mistaken_plays(slot, record, beside, gone) if id(slot.booking) in failed else slot
         for slot in slots
     ]
     return findings if doubted == slots else judge(doubted, plays, record.unheard)

@@ -70,7 +70,7 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
 
 def with_mistaken_plays(
     slot: Slot,
-    unheard: Sequence[Span],
+    record: StationRecord,
     beside: Callable[[Span], Sequence[Play]],
     checked_and_gone: Sequence[Play],
 ) -> Slot:
@@ -86,10 +86,11 @@ def with_mistaken_plays(
     mistaken = {
         play.id
         for opens, closes in windows
-        for start, end in touching(unheard, opens, closes + reference.seconds)
+        for start, end in touching(record.unheard, opens, closes + reference.seconds)
         if end - start <= ROBUST_LOSS * TELLING_SECONDS
         for play in beside((start, end))
-        if play.reference not in own and play.seconds <= longest
+        # One of its ids may have meant other audio when the play was logged.
+        if (play.reference not in own or play in record.outdated) and play.seconds <= longest
     }
     why = "a gap may have made it look like another advert that was logged there"
     for play in checked_and_gone:

@@ -543,3 +543,11 @@ def test_two_stations_do_not_become_one_while_each_has_the_same_airing(sim, name
     api.correct(sim.log, added.id, rejected=True)
     api.rename_station(sim.log, "am", "fm")
     assert plays(sim.log) == [("fm", "a")]
+
+
+def test_an_advert_mistaken_for_its_cut_is_not_missed_once_the_cuts_id_has_its_audio(sim):
+    sim.index("a", "bank")
+    sim.index("b", "bank cut")
+    sim.listen_with_a_dropout("fm", "bank", 9)
+    sim.index("b", "bank")
+    assert [verdict(sim, id, sim.truth.airings["fm"][0]) for id in "ab"] == ["not monitored"] * 2
