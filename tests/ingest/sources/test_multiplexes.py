@@ -240,7 +240,9 @@ def test_each_codec_is_recorded_and_a_clip_has_silence_for_a_loss(codec, radio, 
     recorder.wait()
     start = listening.audio[0].air_time
     excerpt = find_excerpt([tmp_path], "test", start, start + 6)
-    assert [piece.encoding.rate for piece in excerpt.pieces] == [RATE, RATE]
+    # The loss begins a new file. On a busy machine, so may a correction of the air's clock.
+    assert len(excerpt.pieces) >= 2
+    assert {piece.encoding.rate for piece in excerpt.pieces} == {RATE}
     with open(tmp_path / "clip.flac", "wb") as file:
         write_clip(excerpt, clip_formats(excerpt)[0], file)
     loud = np.abs(samples_of(tmp_path / "clip.flac")[: 59 * 4800].reshape(59, -1)).max(axis=1) > 0.1
