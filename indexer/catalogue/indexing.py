@@ -86,11 +86,12 @@ def index_files(
     `encoding` is the code page of old tags. With it, the tags of unchanged files are read again.
     Only with `prune` does an album whose CUE sheet has gone lose its tracks.
     """
-    tally = Tally()
+    tally, references = Tally(), catalogue.references()
+    divided = {each.path for each in references if each.track}
     if not prune:
-        files = _without_undivided_albums(catalogue, files)
+        files = _without_undivided_albums(files, divided)
     refresh = partial(_brought_up_to_date, kind=kind, encoding=encoding)
-    jobs, unclaimed = _plan(catalogue, files, details, methods, refresh, tally)
+    jobs, unclaimed = _plan(catalogue, references, files, details, methods, refresh, tally)
     if jobs:
         _load_kernels(scheme)
         work = partial(_make_entry, scheme=scheme, encoding=encoding)
@@ -98,7 +99,8 @@ def index_files(
             for batch in _batches(pool, tally, advance):
                 settled = [_settle(catalogue, *each, unclaimed, kind) for each in batch]
                 _store(catalogue, settled, tally)
-    _remove_other_divisions(catalogue, files)
+    if any(file.number or file.stored_path in divided for file in files):
+        _remove_other_divisions(catalogue, files)
     return tally
 
 
@@ -112,8 +114,7 @@ def gone_from(catalogue: Catalogue, folders: Sequence[Path]) -> list[Reference]:
     ]
 
 
-def _without_undivided_albums(catalogue: Catalogue, files: Sequence[AudioFile]) -> list[AudioFile]:
-    divided = {each.path for each in catalogue.references() if each.track}
+def _without_undivided_albums(files: Sequence[AudioFile], divided: set[str]) -> list[AudioFile]:
     albums = {file for file in files if not file.number and file.stored_path in divided}
     for album in sorted(albums, key=str):
         log.warning("the CUE sheet of %s has gone: its tracks stay, unless you give --prune", album)
@@ -149,6 +150,7 @@ def _tags_of(file: AudioFile, encoding: str | None) -> dict[str, str]:
 
 def _plan(
     catalogue: Catalogue,
+    references: Sequence[Reference],
     files: Sequence[AudioFile],
     details: Mapping[AudioFile, Mapping[str, str]],
     methods: Sequence[str],
@@ -159,7 +161,6 @@ def _plan(
 
     Also returns the references that none of these files has claimed, shortest first.
     """
-    references = catalogue.references()
     given = {file: cells["id"] for file, cells in details.items() if "id" in cells}
     namings = name_files(files, references, given)
     claimed = {naming.id for naming in namings}
