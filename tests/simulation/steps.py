@@ -239,6 +239,24 @@ class LogSimulation(RuleBasedStateMachine):
                 api.rename_references(self.log, {one: other})
                 listed[other] = listed.pop(one)
 
+    @once_listed
+    @rule(choice=choices, by_upgrade=st.booleans())
+    def set_details(self, choice, by_upgrade):
+        """As a person does, or as the mending of an earlier release's details does."""
+
+        def all_else():
+            return [each._replace(play=each.play.replace(isrc="")) for each in self._shown()]
+
+        for reference_id in chosen(choice, sorted(self.truth.catalogue)):
+            before, typed = all_else(), {"isrc": f"zz-xyz-26-{choice:05}"}
+            if by_upgrade:
+                self.catalogue.update([replace(self.catalogue.get(reference_id), **typed)])
+                self.catalogue.mend_details()
+            else:
+                api.set_details(self.log, {reference_id: typed})
+            assert self.catalogue.get(reference_id).isrc == f"ZZXYZ26{choice:05}"
+            assert all_else() == before
+
     @staticmethod
     def _renames(old, new, is_swap):
         return [(old, "spare"), (new, old), ("spare", new)] if is_swap else [(old, new)]
