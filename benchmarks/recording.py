@@ -15,10 +15,10 @@ import numpy as np
 
 from ingest.recording.clip import clip_formats, write_clip
 from ingest.recording.durations import packet_seconds
-from ingest.recording.excerpt import find_excerpt
 from ingest.recording.folder import RecordingSettings
 from ingest.recording.recorder import Recorder
 from monitor.demo.synth import music, write_audio
+from tests.support.recordings import find_excerpt
 
 SECONDS = 300
 CLIP_SECONDS = 240

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import av
 from av.audio.stream import AudioStream
@@ -13,7 +12,7 @@ from av.container import InputContainer
 
 from ingest.audio.decoding import open_media
 from ingest.recording.durations import packet_seconds
-from ingest.recording.folder import RecordedSegment, RecordingError, find_segments
+from ingest.recording.folder import RecordedSegment, RecordingError
 from ingest.recording.recorder import MAX_CLOCK_ERROR_SECONDS
 
 log = logging.getLogger(__name__)
@@ -96,10 +95,6 @@ class Excerpt:
             most = max(most, abs(piece.start - position))
             position += piece.end - piece.start
         return most
-
-
-def find_excerpt(folders: Iterable[Path], station: str, start: float, end: float) -> Excerpt:
-    return excerpt_of(find_segments(folders, station, start, end), start, end)
 
 
 def excerpt_of(segments: Iterable[RecordedSegment], start: float, end: float) -> Excerpt:

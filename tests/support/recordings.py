@@ -8,7 +8,8 @@ import av
 import numpy as np
 
 from ingest.recording.durations import packet_seconds
-from ingest.recording.folder import RecordingSettings
+from ingest.recording.excerpt import excerpt_of
+from ingest.recording.folder import RecordingSettings, find_segments
 from ingest.recording.recorder import Recorder
 from monitor.demo.synth import write_audio
 
@@ -76,3 +77,7 @@ def place_in(broadcast, clip, clip_seconds):
 
     probe = clip[int(clip_seconds * RATE) :][: RATE // 2 : 8]
     return np.argmax(correlate(broadcast[::8], probe, "valid")) * 8 / RATE
+
+
+def find_excerpt(folders, station, start, end):
+    return excerpt_of(find_segments(folders, station, start, end), start, end)

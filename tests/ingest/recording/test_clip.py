@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from ingest.recording.clip import FLAC, WAV, clip_formats, write_clip
-from ingest.recording.excerpt import find_excerpt
 from ingest.recording.folder import RecordingError
 from ingest.recording.recorder import Recorder
 from tests.support.recordings import (
     RATE,
     START,
+    find_excerpt,
     make_broadcast,
     noise,
     packets_of,

@@ -3,13 +3,13 @@
 import pytest
 
 from ingest.recording.clip import clip_formats, write_clip
-from ingest.recording.excerpt import find_excerpt
 from ingest.recording.recorder import Recorder
 from tests.support.hls import LiveHls, cut_segments
 from tests.support.listening import TIME_TOLERANCE, Listening
 from tests.support.radio import ENCODINGS, Programme, RadioServer
 from tests.support.recordings import (
     RATE,
+    find_excerpt,
     noise,
     place_in,
     recording_settings,

@@ -12,7 +12,6 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ingest.recording import disk
-from ingest.recording.excerpt import find_excerpt
 from ingest.recording.folder import (
     VERSION_FILE,
     RecordingError,
@@ -26,6 +25,7 @@ from tests.support import wait_until
 from tests.support.recordings import (
     START,
     feed,
+    find_excerpt,
     make_broadcast,
     packets_of,
     record_file,

@@ -13,7 +13,6 @@ import pytest
 from ingest.listening.probe import probe
 from ingest.listening.stations import Station
 from ingest.recording.clip import clip_formats, write_clip
-from ingest.recording.excerpt import find_excerpt
 from ingest.recording.recorder import Recorder
 from ingest.sources import local
 from monitor.demo.synth import write_audio
@@ -32,7 +31,7 @@ from tests.support.multiplex import (
     section,
     unit,
 )
-from tests.support.recordings import recording_settings, samples_of
+from tests.support.recordings import find_excerpt, recording_settings, samples_of
 
 #: Louder than any of the ramp that is sent, so a chunk's level tells whose it is.
 OTHER_DB = -9

@@ -8,13 +8,12 @@ import pytest
 
 from ingest.listening.probe import probe
 from ingest.listening.stations import Station
-from ingest.recording.excerpt import find_excerpt
 from ingest.recording.recorder import Recorder
 from ingest.sources.datagrams.sdp import parse_sdp
 from ingest.sources.errors import SourceError
 from tests.support.listening import QUICK, RAMP
 from tests.support.multiplex import RATE, Air, free_port, pcm_datagrams, private_group
-from tests.support.recordings import recording_settings
+from tests.support.recordings import find_excerpt, recording_settings
 
 SDP = """v=0
 o=- 1 1 IN IP4 127.0.0.1
