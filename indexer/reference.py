@@ -14,6 +14,8 @@ DETAILS = (
     *("kind", "composer", "publisher", "iswc", "advertiser", "campaign", "cut"),
     "catalogue_number",
 )
+#: The key of a recording that was learned from the air begins with this.
+LEARNED = "air-"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -59,6 +61,10 @@ class Reference:
     tail_frames: int = 0
     #: The key of its audio. The same audio has the same key under any id. The catalogue sets it.
     recording: str = ""
+
+    @property
+    def is_learned(self) -> bool:
+        return self.recording.startswith(LEARNED)
 
     @property
     def audio_indexed_at(self) -> float:

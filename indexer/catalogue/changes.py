@@ -18,7 +18,7 @@ from indexer.index.ledger import entering, leaving, read_ledger
 from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
 from indexer.index.prints import Prints
 from indexer.index.words import checksum_of
-from indexer.reference import DETAILS, Reference
+from indexer.reference import DETAILS, LEARNED, Reference
 from indexer.store import keys
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import (
@@ -51,6 +51,7 @@ class Entry:
     method_data: dict[str, bytes] = field(default_factory=dict)
     #: False if a trial says that it would be missed on air.
     is_findable: bool = True
+    is_learned: bool = False
 
 
 class Catalogue(Listing):
@@ -70,7 +71,8 @@ class Catalogue(Listing):
             same_audio = {
                 old.id
                 for old in replaced
-                if is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
+                if old.is_learned == by_id[old.id].is_learned
+                and is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
             }
             removal = self._removed([old for old in replaced if old.id not in same_audio], by_id)
             pipe.multi()
@@ -268,11 +270,12 @@ def _queue_entry(
     pipe: Any, entry: Entry, old: Reference | None, same_audio: bool, now: float
 ) -> Reference:
     words = entry.prints.words.to_bytes()
+    key = LEARNED * entry.is_learned + checksum_of(words).hex()
     reference = replace(
         entry.reference,
         added=old.added if old else now,
         fingerprinted=old.fingerprinted if old and same_audio else now,
-        recording=(old.recording if old and same_audio else "") or checksum_of(words).hex(),
+        recording=(old.recording if old and same_audio else "") or key,
     )
     pipe.execute_command(*_storing(reference))
     pipe.hset(keys.TIMELINE, span_name(reference.address, reference.frames), id_field(reference.id))
