@@ -21,7 +21,7 @@ from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import Stream, correct, open_log, read_streams, set_station, totals
+from monitor.log import Stream, correct, open_log, read_streams, set_station, titled_days, totals
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept
@@ -252,3 +252,12 @@ def test_log_format_3_holds_catalogue_numbers_and_its_store_holds_tracks(tmp_pat
         track = Listing(log.store.client).get("disc/02")
         assert (track.track, track.part, track.catalogue_number) == (2, (2.0, None), "EX 7")
         assert totals.read_references(log, ["disc/02"])["disc/02"].catalogue_number == "EX 7"
+
+
+def test_imported_titles_are_read_from_the_journal_and_from_their_document(log):
+    entry = b'[["titles",["fm",0.0],90.0,200.0,[[[90.0,200.0],"Al - Tide"]],0,true,5.0]]'
+    log.store.client.xadd(keys.JOURNAL, {"e": entry})
+    assert log.stream_titles("fm", 0, 100) == [((90, 200), "Al - Tide")]
+    stored = {"version": 1, "days": [[3, 7.0, False]]}
+    log.journal.append(DocumentKept("imported titles", '["fm", 0.0]', stored))
+    assert titled_days(log, log.stations()["fm"]) == {3: (3, 7, False)}

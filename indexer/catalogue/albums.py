@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -15,23 +15,15 @@ from ingest.text_files import TextFileError
 log = logging.getLogger(__name__)
 
 _MAY_HOLD_A_SHEET = (".flac", ".ape", ".wv", ".tta")
+#: A folder's files, by their names without case or suffix.
+_ByStem = Mapping[str, list[AudioFile]]
 
 
 def with_tracks(found: Findings, encoding: str | None) -> Findings:
     """A file whose sheet cannot be read is skipped: as a whole, it would be logged as one song."""
-    by_folder = defaultdict[Path, list[AudioFile]](list)
     named_sheets = [file for file in found.files if file.path.suffix.lower() == ".cue"]
     audio = [file for file in found.files if file not in named_sheets]
-    for file in audio:
-        by_folder[file.path.parent].append(file)
-    described: dict[AudioFile, list[Track] | TextFileError] = {}
-    used = set[Path]()
-    for folder, files in by_folder.items():
-        for sheet in sorted(folder.glob("*.[cC][uU][eE]")):
-            for file, tracks in _described_by(sheet, files, encoding).items():
-                used.add(sheet)
-                if _times(described.setdefault(file, tracks)) != _times(tracks):
-                    described[file] = TextFileError(f"{sheet} and another CUE sheet disagree on it")
+    described, used = _read_sheets(audio, encoding)
 
     split = Findings([], [p for p in found.passed_over if p not in used], [*found.unreadable])
     split.unreadable += [
@@ -51,8 +43,37 @@ def with_tracks(found: Findings, encoding: str | None) -> Findings:
     return split
 
 
+def tracks_beside(
+    paths: Sequence[Path], encoding: str | None
+) -> dict[Path, list[Track] | TextFileError]:
+    """For each of these files that a CUE sheet in its folder describes."""
+    described, _ = _read_sheets([AudioFile(path, path.name) for path in paths], encoding)
+    return {file.path: tracks for file, tracks in described.items()}
+
+
+def _read_sheets(
+    audio: Sequence[AudioFile], encoding: str | None
+) -> tuple[dict[AudioFile, list[Track] | TextFileError], set[Path]]:
+    """Also returns the sheets that describe any of the files."""
+    by_folder = defaultdict[Path, list[AudioFile]](list)
+    for file in audio:
+        by_folder[file.path.parent].append(file)
+    described: dict[AudioFile, list[Track] | TextFileError] = {}
+    used = set[Path]()
+    for folder, files in by_folder.items():
+        by_stem = defaultdict[str, list[AudioFile]](list)
+        for file in files:
+            by_stem[without_suffix(_folded_name(file))].append(file)
+        for sheet in sorted(folder.glob("*.[cC][uU][eE]")):
+            for file, tracks in _described_by(sheet, by_stem, encoding).items():
+                used.add(sheet)
+                if _times(described.setdefault(file, tracks)) != _times(tracks):
+                    described[file] = TextFileError(f"{sheet} and another CUE sheet disagree on it")
+    return described, used
+
+
 def _described_by(
-    sheet: Path, files: Sequence[AudioFile], encoding: str | None
+    sheet: Path, files: _ByStem, encoding: str | None
 ) -> dict[AudioFile, list[Track] | TextFileError]:
     if sheet.name.startswith("._"):
         return {}
@@ -70,15 +91,15 @@ def _described_by(
     }
 
 
-def _called(name: str, files: Sequence[AudioFile], otherwise: list[AudioFile]) -> list[AudioFile]:
+def _called(name: str, files: _ByStem, otherwise: list[AudioFile]) -> list[AudioFile]:
     """A sheet often still names the WAV file from which a FLAC file was made."""
     wanted = as_text(PureWindowsPath(name).name).casefold()
-    names = {file: as_text(file.path.name).casefold() for file in files}
-    return (
-        [file for file in files if names[file] == wanted]
-        or [file for file in files if without_suffix(names[file]) == without_suffix(wanted)]
-        or otherwise
-    )
+    alike = files.get(without_suffix(wanted), [])
+    return [file for file in alike if _folded_name(file) == wanted] or alike or otherwise
+
+
+def _folded_name(file: AudioFile) -> str:
+    return as_text(file.path.name).casefold()
 
 
 def _embedded(path: Path, encoding: str | None) -> list[Track] | TextFileError:

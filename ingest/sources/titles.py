@@ -64,6 +64,13 @@ def unwrap_title(title: str) -> str:
     return plain if plain == title or (found := _unwrap(plain)) is None else found
 
 
+def has_fields(title: str) -> bool:
+    """Whether the title says which of its parts is the artist, whom `unwrap_title` puts first."""
+    plain = _unescape(_unescape(title[:MAX_WRAPPED_CHARACTERS].strip()))
+    is_wrapped = unwrap_title(title) not in (plain, _STYLE.sub(r"\2", plain))
+    return is_wrapped and bool(_ARTIST.search(plain.lower()) or " - text=" in plain)
+
+
 def _unwrap(text: str) -> str | None:
     if text.startswith(("{", "[")) and (found := _named(_json_fields(text))) is not None:
         return found

@@ -18,6 +18,8 @@ from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
     from monitor.history.importing.plan import LoggerFile
+    from monitor.history.importing.titles import PastTitles
+    from monitor.log import Log
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +43,23 @@ _PASSES = ("first", "second")
 @click.option(
     "--timezone",
     metavar="ZONE",
-    help="That of the names and of --start. The default is the station's, or this machine's.",
+    help="That of names, titles and --start. The default is the station's, or this machine's.",
 )
 @click.option(
     "--repeated-hour",
     type=click.Choice(_PASSES),
     help="Which pass of the hour that the clocks repeat is meant, where the files cannot tell.",
 )
+@click.option(
+    "--titles",
+    multiple=True,
+    metavar="FILE",
+    help="What the station said it played: a sheet of times and titles, or Icecast's playlist.log.",
+)
+@click.option(
+    "--titles-of", metavar="NAME", help="The station or mount, if --titles holds those of several."
+)
+@click.option("--encoding", metavar="NAME", help="The code page of titles, such as cp1251.")
 @click.option("--again", is_flag=True, help="Archive imported air again that has left the archive.")
 @matching_options
 @silence_options
@@ -66,6 +78,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
     \b
       airtally import /logger/2026-07 --station myfm --timezone Europe/Berlin
       airtally import show.mp3 --station myfm --start '2026-07-06 08:00'
+      airtally import /logger/2026-07 --station myfm --titles playlist.log
     """
     from indexer.catalogue.files import find_audio
     from indexer.index.listing import Listing
@@ -90,6 +103,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         known = play_log.stations().get(station)
         zone = find_zone(options["timezone"] or (known.timezone if known else None))
         files = _dated([file.path for file in audio.files], zone, options)
+        titles = _read_titles(play_log, station, files, zone, options) if files else None
         if options["check"]:
             rows = ({"file": str(path), "start": local_iso(start, zone)} for start, path in files)
             write_rows(rows, ("start", "file"), options["output_format"])
@@ -103,7 +117,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         if archive is None and not options["no_archive"]:
             log.info("Without --archive, this air cannot be searched for later references")
         importer = Importer(play_log, archive, station, settings)
-        importer.run(files, file_progress)
+        importer.run(files, file_progress, titles)
         if archive and catalogue.version() != version:
             backfill(play_log, archive)
 
@@ -111,6 +125,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
     failed = len(tally.failed) + len(audio.unreadable) + len(audio.files) - len(files)
     row = {"station": station, "files": tally.files, "known": tally.known, "failed": failed}
     row |= {"seconds": round(tally.seconds, 1), "plays": tally.plays, "corrected": tally.corrected}
+    row |= {"titles": tally.titles} if titles or options["titles"] else {}
     write_rows([row], list(row), options["output_format"])
     if failed:
         raise SystemExit(1)
@@ -121,10 +136,40 @@ def _check_usage(options: dict[str, Any]) -> None:
         raise click.UsageError("give either --start or --pattern")
     if options["consecutive"] and not options["start"]:
         raise click.UsageError("--consecutive needs --start")
+    if options["titles_of"] and not options["titles"]:
+        raise click.UsageError("--titles-of needs --titles")
+    if options["encoding"]:
+        from ingest.audio.code_pages import check_encoding
+
+        check_encoding(options["encoding"])
     try:
         find_zone(options["timezone"])
     except PeriodError as error:
         raise click.UsageError(str(error)) from error
+
+
+def _read_titles(
+    play_log: Log, name: str, files: list[LoggerFile], zone: Zone, options: dict[str, Any]
+) -> PastTitles:
+    from monitor.history.importing.title_files import TitleReading
+    from monitor.history.importing.titles import PastTitles, period_of
+
+    others = play_log.stations()
+    own = others.pop(name, None)
+    reading = TitleReading(
+        names=[name, *(own.aliases + own.former_names if own else ())],
+        other_names=[called for each in others.values() for called in (each.name, *each.aliases)],
+        chosen=options["titles_of"],
+        zone=zone,
+        encoding=options["encoding"],
+        repeated_hour=_passing(options),
+        period=period_of(files),
+    )
+    return PastTitles(options["titles"], files, reading)
+
+
+def _passing(options: dict[str, Any]) -> int | None:
+    return _PASSES.index(options["repeated_hour"]) if options["repeated_hour"] else None
 
 
 def _dated(paths: list[Path], zone: Zone, options: dict[str, Any]) -> list[LoggerFile]:
@@ -138,8 +183,7 @@ def _dated(paths: list[Path], zone: Zone, options: dict[str, Any]) -> list[Logge
     except (PeriodError, StartError) as error:
         raise click.UsageError(str(error)) from error
     if start is None:
-        passing = _PASSES.index(options["repeated_hour"]) if options["repeated_hour"] else None
-        dating = plan.Dating(zone=zone, pattern=pattern, repeated_hour=passing)
+        dating = plan.Dating(zone=zone, pattern=pattern, repeated_hour=_passing(options))
         files, problems = plan.date_files(paths, dating, time.time())
         for path, cause in problems:
             log.error("%s: %s", path, cause)

@@ -6,18 +6,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
-from monitor.model.spans import Span
+from monitor.model.titles import Title, TitleLimit
 
 #: Some stations rotate adverts through the title. This keeps their checkpoints small.
 MOST_CHANGES = 64
-#: The log keeps the titles that hold this long, and so not those either.
-LOGGED_SECONDS = 20.0
 
 
 class StreamTitles:
     def __init__(self, changes: Iterable[tuple[float, str]] = ()) -> None:
         self.changes = [(since, title) for since, title in changes]
-        self._ended: list[tuple[Span, str]] = []
+        self._ended: list[Title] = []
+        self._limit = TitleLimit()
 
     @property
     def current(self) -> str:
@@ -25,11 +24,11 @@ class StreamTitles:
 
     def note(self, air_time: float, title: str) -> None:
         if not self.changes or title != self.current:
-            if self.current and air_time - self.changes[-1][0] >= LOGGED_SECONDS:
+            if self.current and self._limit.admits((self.changes[-1][0], air_time)):
                 self._ended.append(((self.changes[-1][0], air_time), self.current))
             self.changes = [*self.changes[1 - MOST_CHANGES :], (air_time, title)]
 
-    def take_ended(self) -> list[tuple[Span, str]]:
+    def take_ended(self) -> list[Title]:
         ended, self._ended = self._ended, []
         return ended
 

@@ -62,3 +62,4 @@ from monitor.log.stations import (
     station_zones,
 )
 from monitor.log.streams import Stream
+from monitor.log.titles import add_titles, titled_days

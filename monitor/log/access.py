@@ -25,6 +25,7 @@ from monitor.log.sql import queries, schema
 from monitor.log.sql.database import read_postgres_url
 from monitor.log.sql.lookups import rows_with
 from monitor.log.sql.rows import PLAY_ROWS, logged_play, read_play
+from monitor.log.sql.titles import read_titles
 from monitor.log.upgrading import upgrade
 from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Place, Play, PlayQuery
 from monitor.model.spans import Span
@@ -36,6 +37,7 @@ from monitor.model.stations import (
     StationStatus,
     alphabetical,
 )
+from monitor.model.titles import Title
 
 log = logging.getLogger(__name__)
 
@@ -181,18 +183,11 @@ class Log:
         query = PlayQuery(stations=[station], start=since, end=end, rejected=rejected)
         return self.find_all(query, ending_after=start)
 
-    def stream_titles(self, station: str, start: float, end: float) -> list[tuple[Span, str]]:
-        """The titles that held for a while in the period. The present one is in the status."""
-        titles = schema.titles.c
-        query = (
-            select(titles.start, titles.end, schema.texts.c.text)
-            .join(schema.texts, schema.texts.c.id == titles.text)
-            .where(titles.station.in_(queries.station_ids([station])))
-            .where(titles.end > start, titles.start < end)
-            .order_by(titles.end)
-        )
+    def stream_titles(self, station: str, start: float, end: float) -> list[Title]:
+        """Those, whole, that reach into the period. The present one is in the status."""
         with self.follower.reading() as connection:
-            return [((first, last), text) for first, last, text in connection.execute(query)]
+            number = connection.scalar(queries.station_ids([station]))
+            return [] if number is None else read_titles(connection, number, start, end)
 
     def documents(
         self, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None

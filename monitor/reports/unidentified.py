@@ -11,6 +11,7 @@ from monitor.model.periods import local_iso
 from monitor.model.plays import MAX_PLAY_SECONDS
 from monitor.model.spans import Span, subtract, touching
 from monitor.model.stations import STALE_SECONDS, StationStatus
+from monitor.model.titles import LASTING_SECONDS
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import Scope
 
@@ -74,10 +75,15 @@ def _explained(log: Log, scope: Scope, station: str, status: StationStatus | Non
 def _stream_titles(
     log: Log, scope: Scope, station: str, status: StationStatus | None
 ) -> list[tuple[Span, str]]:
-    titles = log.stream_titles(station, scope.start, scope.end)
+    titles: list[tuple[Span, str]] = []
+    for (start, end), text in log.stream_titles(station, scope.start, scope.end):
+        is_sent_again = titles and titles[-1][1] == text and titles[-1][0][1] == start
+        titles.append(((titles.pop()[0][0] if is_sent_again else start, end), text))
+    last_end = titles[-1][0][1] if titles else 0.0
+    titles = [(span, text) for span, text in titles if span[1] - span[0] >= LASTING_SECONDS]
     if status and status.stream_title and status.heard_until <= scope.end + STALE_SECONDS:
         # The present title has held since the last one ended, or since the stream was joined.
-        since = max(scope.coverage[station].heard[-1][0], titles[-1][0][1] if titles else 0.0)
+        since = max(scope.coverage[station].heard[-1][0], last_end)
         titles += [((since, status.heard_until), status.stream_title)] * (
             since < status.heard_until
         )

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import time
+from datetime import UTC
 
 import numpy as np
 import soundfile
@@ -13,6 +14,8 @@ from monitor.history.archive.keeping import FOLDER_IN_STORE, find_archive, open_
 from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer, ImportSettings
 from monitor.history.importing.plan import LoggerFile
+from monitor.history.importing.title_files import TitleReading
+from monitor.history.importing.titles import PastTitles, period_of
 from monitor.matching.settings import MatchSettings
 from monitor.model.events import PAST_EVENTS
 from monitor.model.plays import PlayQuery
@@ -33,13 +36,16 @@ def own_archive(log, **limits):
     return open_archive(log.store, log.store.folder / FOLDER_IN_STORE, limits, time.time())
 
 
-def take_in(log, files, station="fm", archive=None, **options):
+def take_in(log, files, station="fm", archive=None, titles=None, **options):
     """`files` has each path's start, in seconds after T0."""
     options = {"silence_db": -50, "silence_seconds": 10, "jobs": 1} | options
     settings = ImportSettings(matching=MatchSettings(), **options)
     importer = Importer(log, archive or own_archive(log), station, settings)
     dated = sorted(LoggerFile(T0 + start, path) for path, start in files.items())
-    importer.run(dated, lambda count: contextlib.nullcontext(lambda: None))
+    if titles is not None:
+        reading = TitleReading(names=[station], zone=UTC, period=period_of(dated))
+        titles = PastTitles(list(map(str, titles)), dated, reading)
+    importer.run(dated, lambda count: contextlib.nullcontext(lambda: None), titles)
     return importer.tally
 
 

@@ -5,6 +5,7 @@ import hashlib
 import time
 
 from indexer.catalogue.changes import Catalogue
+from indexer.store.keys import JOURNAL
 from monitor.log import (
     Detection,
     Document,
@@ -77,6 +78,11 @@ def expire(log, days, now):
     """Delete as a monitor would that has kept plays for `days` since long before `now`."""
     remember_retention(log, now - 3600, play_days=days)
     trim_plays(log, now)
+
+
+def last_entry(log):
+    """The id of the journal's latest entry, even if that has been trimmed."""
+    return log.store.client.xinfo_stream(JOURNAL)["last-generated-id"]
 
 
 def current_log(store):

@@ -32,13 +32,13 @@ from monitor.model.spans import (
     Span,
     cut_up,
     intersect,
-    overlap,
     subtract,
     total_seconds,
     unite,
     without_slivers,
 )
 from monitor.model.stations import StationKey
+from monitor.model.titles import longest_title
 
 logger = logging.getLogger(__name__)
 
@@ -239,8 +239,7 @@ class _Job:
 
     def _titled(self, play: Play) -> Play:
         titles = self._log.stream_titles(play.station, play.start, play.end)
-        longest = max(titles, key=lambda title: overlap(title[0], play.span), default=None)
-        return play.replace(stream_title=longest[1]) if longest else play
+        return play.replace(stream_title=longest_title(titles, play.span))
 
 
 def _to_search(lacking: dict[str, list[Span]]) -> list[Span]:

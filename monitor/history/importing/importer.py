@@ -29,7 +29,8 @@ from monitor.history.importing.imported import (
     note_imported,
     read_imported,
 )
-from monitor.history.importing.plan import LoggerFile, plan_turns
+from monitor.history.importing.plan import LONGEST_TURN, LoggerFile, plan_turns
+from monitor.history.importing.titles import PastTitles
 from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
 from monitor.history.scanning import Scanner
 from monitor.log import (
@@ -80,6 +81,7 @@ class ImportTally:
     seconds: float = 0.0
     plays: int = 0
     corrected: int = 0
+    titles: int = 0
 
 
 class Importer:
@@ -95,9 +97,13 @@ class Importer:
         self._catalogue_at = 0.0
         self._warned_of_lag = False
         self._prune_due = 0.0
+        self._titles: PastTitles | None = None
 
-    def run(self, files: Sequence[LoggerFile], progress: Progress) -> None:
+    def run(
+        self, files: Sequence[LoggerFile], progress: Progress, titles: PastTitles | None = None
+    ) -> None:
         """`files` are in order of air. Each turn is logged whole, and in that order."""
+        self._titles = titles
         turns = self._plan(files)
         if turns:
             # Before the index is loaded, so that nothing is taken for searched that was not.
@@ -122,8 +128,21 @@ class Importer:
                         self._fail([file.path for file in turn.own], str(outcome))
                     else:
                         self._take_in(outcome, scanner.index.scheme)
+        if titles and (station := self._log.station(self._key)):
+            self.tally.titles = titles.add_to(self._log, station, self._spans_of(station, files))
         if self._archive:
             prune(self._archive, time.time())
+
+    def _spans_of(self, station: Station, files: Sequence[LoggerFile]) -> dict[Path, Span]:
+        """Of those that have been imported, now or before."""
+        period = files[0].start, files[-1].start + DAY_SECONDS
+        starts = {path: start for start, path in files}
+        return {
+            each.path: (each.start, each.end)
+            for each in read_imported(self._log, station, *period)
+            # A file that began late is dated by its end.
+            if -0.001 <= each.start - starts.get(each.path, math.inf) < LONGEST_TURN
+        }
 
     def _plan(self, files: Sequence[LoggerFile]) -> list[Turn]:
         files = self._readable(files)
@@ -230,10 +249,11 @@ class Importer:
         note_imported(self._log, station, files)
         # Until this last step the work counts as not done, and doing it again adds nothing twice.
         silent = intersect(_dead_air(result, self._settings), new)
+        found_in = {read.file.path: read.span for read in result.files if read.has_audio}
         made = add_import(
             self._log,
             self._key,
-            result.plays,
+            self._titles.titled(result.plays, found_in) if self._titles else result.plays,
             new,
             catalogue_at=self._catalogue_at,
             dead_air=silent,

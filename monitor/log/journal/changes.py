@@ -16,6 +16,7 @@ from monitor.log.errors import LogError
 from monitor.log.reconcile import Correction, Detection
 from monitor.model.plays import Play
 from monitor.model.stations import StationKey
+from monitor.model.titles import Title
 
 #: The kinds of span that the log keeps. A group of Kafka matchers has one of its own.
 HEARD, DEAD_AIR, PAUSED = "heard", "dead-air", "paused"
@@ -73,6 +74,19 @@ class TitleEnded(Change, tag="title"):
     start: float
     end: float
     text: str
+
+
+class TitlesImported(Change, tag="titles"):
+    """They take the place of the station's titles between `start` and `end`."""
+
+    station: StationKey
+    start: float
+    end: float
+    titles: list[Title]
+    #: The rest is for `ImportedTitles`.
+    day: int
+    labelled: bool
+    at: float
 
 
 class AirImported(Change, tag="imported"):
@@ -205,7 +219,7 @@ def last_air_time(entry: Sequence[Change]) -> float | None:
 def subject(change: Change) -> tuple[set[StationRef | None], float | None]:
     """The stations that a change is about, and the end of its air time. None is for no one."""
     match change:
-        case SpanAdded() | TitleEnded() | AirImported() | RowsCopied():
+        case SpanAdded() | TitleEnded() | TitlesImported() | AirImported() | RowsCopied():
             return {change.station}, change.end
         case PlayHeard(play):
             return {play.station}, play.end

@@ -29,6 +29,7 @@ from monitor.log.sql.spans import (
     now_monitored,
     set_paused,
 )
+from monitor.log.sql.titles import replace_titles
 from monitor.model.events import EVENTS, PAST_EVENTS, PlayEvent
 from monitor.model.spans import Span, subtract
 
@@ -159,6 +160,8 @@ class Writer:
                     connection, schema.imports, [structs.asdict(change) | {"station": number}]
                 )
                 add_span(connection, number, changes.HEARD, (change.start, change.end))
+            case changes.TitlesImported(key) if number := lookups.station_of(key):
+                self._apply_in_turn(replace_titles(lookups, number, change), entry_id)
             case changes.PlayCorrected(signed, play_id, said):
                 for event in cases.correct(lookups, signed, play_id, said):
                     self._tell(entry_id, EVENTS, event)

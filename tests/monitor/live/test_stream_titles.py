@@ -15,3 +15,11 @@ def test_memory_is_bounded_and_keeps_the_title_in_force():
     assert len(titles.changes) == MOST_CHANGES
     titles.forget_before(998.5)
     assert titles.changes == [(998, "title 998"), (999, "title 999")]
+
+
+def test_short_lived_titles_are_kept_up_to_a_limit():
+    titles = StreamTitles()
+    for second in [*range(360), 400]:
+        titles.note(second, f"title {second}")
+    kept = [start for (start, _), _ in titles.take_ended()]
+    assert kept == [*range(12), *range(180, 192), 359]
