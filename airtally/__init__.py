@@ -4,7 +4,7 @@ The names here are airtally's whole public Python interface, and keep working in
 """
 
 from airtally.client import Client
-from airtally.records import Event, Play
+from airtally.records import Event, LearnedSong, Play
 from ingest.errors import AirtallyError
 
-__all__ = ["AirtallyError", "Client", "Event", "Play"]
+__all__ = ["AirtallyError", "Client", "Event", "LearnedSong", "Play"]

@@ -36,6 +36,18 @@ class Play:
         return (self.ended_at - self.started_at).total_seconds()
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LearnedSong:
+    """A song that was learned from the air. Its plays have its `id` as their `reference`."""
+
+    id: str
+    seconds: float
+    title: str = ""
+    artist: str = ""
+    #: "titles" or "person", or empty if it has no name yet.
+    named_by: str = ""
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
     type: str
@@ -47,3 +59,8 @@ class Event:
         """The play as the log now has it, if the event ended, added or corrected one."""
         is_logged = self.type in ("play.ended", "play.added", "play.corrected")
         return convert(self.data, Play) if is_logged else None
+
+    @property
+    def learned(self) -> LearnedSong | None:
+        """The song, if the event is that one was learned."""
+        return convert(self.data, LearnedSong) if self.type == "reference.learned" else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 MIN_REFERENCE_SECONDS = 1.0
@@ -12,10 +13,14 @@ KINDS = ("song", "advert", "jingle")
 DETAILS = (
     *("title", "artist", "album", "label", "isrc"),
     *("kind", "composer", "publisher", "iswc", "advertiser", "campaign", "cut"),
-    "catalogue_number",
+    *("catalogue_number", "song"),
 )
 #: The key of a recording that was learned from the air begins with this.
 LEARNED = "air-"
+#: Where a reference's name can come from. A learned song that has no name has none of these.
+NAME_SOURCES = ("file", "person", "titles")
+UNNAMED_SONG = "Unnamed song"
+_LEARNED_ID = re.compile(r"learned/\w{8}")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,6 +43,8 @@ class Reference:
     cut: str = ""
     #: The label's number of the release.
     catalogue_number: str = ""
+    #: Any text that the recordings of one song share, such as its radio edit and album version.
+    song: str = ""
     path: str = ""
     #: If it is one track of its file: its number, and its start and end in seconds.
     track: int = 0
@@ -67,6 +74,15 @@ class Reference:
         return self.recording.startswith(LEARNED)
 
     @property
+    def named_by(self) -> str:
+        """One of `NAME_SOURCES`, or empty."""
+        if self.is_learned and not self.title:
+            return ""
+        if any(getattr(self, name) for name in ("title", "artist") if name in (self.given or ())):
+            return "person"
+        return "titles" if self.is_learned else "file"
+
+    @property
     def audio_indexed_at(self) -> float:
         """Since when the catalogue has had this reference with its present audio."""
         return max(self.added, self.fingerprinted)
@@ -83,3 +99,15 @@ class Reference:
     def audible(self) -> range:
         """The frames that a whole airing is expected to cover."""
         return range(self.lead_frames, self.frames - self.tail_frames)
+
+
+def is_unnamed_song(title: str, reference: str) -> bool:
+    """A published play has no key of its audio, so the id must tell that it was learned."""
+    return not title and bool(_LEARNED_ID.fullmatch(reference))
+
+
+def title_shown(title: str, reference: str) -> str:
+    """What people are shown in place of a title, which is never blank."""
+    if is_unnamed_song(title, reference):
+        return f"{UNNAMED_SONG} {reference}"
+    return title or reference

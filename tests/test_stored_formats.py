@@ -252,6 +252,7 @@ def test_log_format_3_holds_catalogue_numbers_and_its_store_holds_tracks(tmp_pat
         track = Listing(log.store.client).get("disc/02")
         assert (track.track, track.part, track.catalogue_number) == (2, (2.0, None), "EX 7")
         assert totals.read_references(log, ["disc/02"])["disc/02"].catalogue_number == "EX 7"
+        assert totals.read_references(log, ["disc/02"])["disc/02"].named_by == "file"
 
 
 def test_imported_titles_are_read_from_the_journal_and_from_their_document(log):
@@ -261,3 +262,13 @@ def test_imported_titles_are_read_from_the_journal_and_from_their_document(log):
     stored = {"version": 1, "days": [[3, 7.0, False]]}
     log.journal.append(DocumentKept("imported titles", '["fm", 0.0]', stored))
     assert titled_days(log, log.stations()["fm"]) == {3: (3, 7, False)}
+
+
+def test_log_format_4_holds_songs_and_where_names_came_from(tmp_path):
+    with tarfile.open(SAMPLES / "log-format-4.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    expected = {"edit": ("One", "person"), "learned/0000000a": ("One", "titles")}
+    with open_log(tmp_path / "store") as log:
+        listed = Listing(log.store.client).get_many(expected)
+        for found in (listed, totals.read_references(log, expected).values()):
+            assert {each.id: (each.song, each.named_by) for each in found} == expected

@@ -105,7 +105,10 @@ class Catalogue(Listing):
             self.client.transaction(write, keys.VERSION)
 
     def mend_details(self) -> None:
-        """Of what earlier releases stored: codes as typed, and a label as the publisher too."""
+        """Of what earlier releases stored: codes as typed, and a label as the publisher too.
+
+        Nor did they tell the log where a name came from.
+        """
 
         def write(pipe: Any) -> None:
             changed, corrections = [], list[Change]()
@@ -116,6 +119,8 @@ class Catalogue(Listing):
                 if cells := {name: v for name, v in cells.items() if v != getattr(old, name)}:
                     changed.append(replace(old, **cells))
                     corrections.append(DetailsSet(signature(by="upgrade"), old.id, cells, False))
+                elif old.named_by != "file":
+                    changed.append(old)
             if changed:
                 pipe.multi()
                 _queue_details(pipe, changed, corrections)

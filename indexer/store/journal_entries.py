@@ -61,6 +61,8 @@ class ListedReference(Struct, frozen=True):
     recording: str = ""
     audio_indexed_at: float = 0.0
     catalogue_number: str = ""
+    song: str = ""
+    named_by: str = "file"
 
 
 class ReferencesListed(Change, tag="references"):

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _FIRST_COLUMNS = ("id", "title", "artist", "album", "label", "isrc", "seconds", "methods", "path")
-COLUMNS = (*_FIRST_COLUMNS, *(name for name in DETAILS if name not in _FIRST_COLUMNS))
-TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds", "kind")
+COLUMNS = (*_FIRST_COLUMNS, *(name for name in DETAILS if name not in _FIRST_COLUMNS), "named_by")
+TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds", "kind", "named_by")
 
 
 @contextlib.contextmanager
@@ -56,7 +56,10 @@ def list_references(output_format: str, store: str | None) -> None:
 
     with _open_catalogue(store) as catalogue:
         references = catalogue.references()
-    rows = (asdict(each) | {"methods": [DEFAULT_METHOD, *each.methods]} for each in references)
+    rows = (
+        asdict(each) | {"methods": [DEFAULT_METHOD, *each.methods], "named_by": each.named_by}
+        for each in references
+    )
     write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
 
 

@@ -15,7 +15,7 @@ from monitor.sheets.rows import write_rows
 
 _TYPES = (
     *(events.PLAY_STARTED, events.PLAY_ENDED, events.PLAY_CANCELLED),
-    *(events.PLAY_ADDED, events.PLAY_CORRECTED, events.SPOT_FAILED),
+    *(events.PLAY_ADDED, events.PLAY_CORRECTED, events.SPOT_FAILED, events.REFERENCE_LEARNED),
     *(events.STATION_DOWN, events.STATION_UP, events.SILENCE_STARTED, events.SILENCE_ENDED),
 )
 _DEFAULT_LAST = 10

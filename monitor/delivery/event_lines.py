@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+from indexer.reference import title_shown
 from monitor.model.events import (
     PLAY_ADDED,
     PLAY_CORRECTED,
     PLAY_ENDED,
     PLAY_STARTED,
+    REFERENCE_LEARNED,
     Event,
     PublishedEvent,
 )
@@ -17,7 +19,7 @@ from monitor.sheets.rows import printable
 
 
 def credits_line(artist: str, title: str, reference: str) -> str:
-    return " – ".join(filter(None, (artist, title or reference)))
+    return " – ".join(filter(None, (artist, title_shown(title, reference))))
 
 
 def event_summary(event: Event | PublishedEvent) -> dict[str, Any]:
@@ -29,6 +31,9 @@ def event_summary(event: Event | PublishedEvent) -> dict[str, Any]:
         if event.type in (PLAY_ENDED, PLAY_ADDED, PLAY_CORRECTED):
             length = f"{data['end'] - data['start']:.1f} s"
             detail += f" ({'rejected' if data.get('rejected') else length})"
+    elif event.type == REFERENCE_LEARNED:
+        moment, data = data["time"], {**data, "station": "", "reference": data["id"]}
+        detail = credits_line(data["artist"], data["title"], data["id"])
     else:
         moment = data["time"]
         seconds = data.get("seconds")
@@ -39,5 +44,5 @@ def event_summary(event: Event | PublishedEvent) -> dict[str, Any]:
 def event_line(event: Event | PublishedEvent) -> str:
     """Widths are fixed: they cannot be fitted to lines that have yet to come."""
     row = event_summary(event)
-    line = f"{row['time']}  {row['type']:<15}  {row['station']:<12}  {row['detail']}"
+    line = f"{row['time']}  {row['type']:<15}  {row.get('station', ''):<12}  {row['detail']}"
     return printable(line.rstrip())

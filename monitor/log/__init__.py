@@ -44,6 +44,7 @@ from monitor.log.settings import (
     recordings_folders,
     remember_matching,
 )
+from monitor.log.songs import recordings_of_songs
 from monitor.log.sql.lookups import batches, fold
 from monitor.log.sql.spans import kind_of_group
 from monitor.log.stations import (

@@ -17,6 +17,7 @@ from sqlalchemy import Connection, bindparam, case, delete, insert, select, upda
 
 from indexer.reference import DETAILS
 from indexer.store.journal_entries import (
+    PERSON,
     DetailsSet,
     ListedReference,
     ReferenceRenamed,
@@ -221,7 +222,12 @@ def set_details(connection: Connection, change: DetailsSet) -> None:
     before = [dict(zip(cells, version, strict=True)) for version in versions]
     if record_correction(connection, change.signed, "reference", name, before, cells):
         _rewrite(connection, rows, cells)
-        connection.execute(update(references).where(references.c.id == name).values(cells))
+        this = update(references).where(references.c.id == name)
+        connection.execute(this.values(cells))
+        # The catalogue says who named the references that it still has.
+        if change.signed.by == PERSON and (cells.get("title") or cells.get("artist")):
+            has_left = references.c.removed, references.c.title != ""
+            connection.execute(this.where(*has_left).values(named_by="person"))
 
 
 def rename_reference(connection: Connection, store: str, change: ReferenceRenamed) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
@@ -21,11 +22,13 @@ from sqlalchemy import (
     select,
 )
 
+from indexer.reference import LEARNED
 from indexer.store.journal_entries import ListedReference
 from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
 from monitor.log.journal.changes import HEARD
 from monitor.log.pairs import audio_key
+from monitor.log.songs import MAY_SHARE_A_SONG
 from monitor.log.sql.lookups import batches, fitting_text, rows_with
 from monitor.log.sql.queries import FEW_DETAILS, conditions, station_ids
 from monitor.log.sql.schema import SCALE, details, plays, references, spans, stations
@@ -33,6 +36,7 @@ from monitor.model.periods import Zone, local_time
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 
 _DAY = int(DAY_SECONDS)
+IS_LEARNED = references.c.recording.startswith(LEARNED)
 
 
 class StationTotals(NamedTuple):
@@ -69,6 +73,10 @@ class LoggedReference(ListedReference, frozen=True):
     @property
     def audio(self) -> str:
         return audio_key(self.id, self.recording)
+
+    @property
+    def learned(self) -> bool:
+        return self.recording.startswith(LEARNED)
 
 
 def count_plays(log: Log, query: PlayQuery) -> int:
@@ -158,10 +166,12 @@ def spread_of_spins(
     clocks: Clocks,
     compared: Sequence[str],
     spin_seconds: float,
-) -> dict[str, list[int]]:
+    song_of: Mapping[str, str],
+) -> dict[str, Sequence[int]]:
     """By reference, for the period of `clocks`: its stations, its adds, and its spins by band.
 
     `both` spans the period before too. An add is a `compared` station that had no spin in that.
+    The recordings of one song are counted together, under the reference that `song_of` gives.
     """
     with log.follower.reading() as connection:
         few = len(ids) <= FEW_DETAILS
@@ -174,10 +184,14 @@ def spread_of_spins(
             .subquery()
         )
         bands = range(len(clocks.bands))
+        # Stations cannot be added up over recordings, so these come back one station at a time.
+        shares = details.c.reference.in_(select(references.c.id).where(MAY_SHARE_A_SONG))
+        apart = case((shares, each.c.station), else_=0) if song_of else literal(0)
         on_station = (
             select(
                 details.c.reference,
                 each.c.station,
+                apart.label("apart"),
                 func.count(each.c.band).label("spins"),
                 func.count().label("in_both"),
                 *(func.count(case((each.c.band == n, 1))).label(f"band{n}") for n in bands),
@@ -189,9 +203,19 @@ def spread_of_spins(
         had_a_past = on_station.station.in_(station_ids(compared) if compared else [])
         adds = func.count(case(((on_station.spins == on_station.in_both) & had_a_past, 1)))
         by_band = (func.sum(on_station[f"band{n}"]) for n in bands)
-        totals = select(on_station.reference, func.count(), adds, *by_band)
-        rows = connection.execute(totals.where(on_station.spins > 0).group_by(on_station.reference))
-        return {song: list(map(int, counts)) for song, *counts in rows}
+        keys, spun = (on_station.reference, on_station.apart), on_station.spins > 0
+        totals = select(*keys, func.count(case((spun, 1))), adds, *by_band)
+        rows = connection.execute(totals.where(spun | (on_station.apart > 0)).group_by(*keys)).all()
+    parts = defaultdict[tuple[str, int], list[Sequence[int]]](list)
+    for reference, station, *counts in rows:
+        parts[song_of.get(reference, reference), station].append(list(map(int, counts)))
+    spread: dict[str, Sequence[int]] = {}
+    for (song, _), (sums, *others) in parts.items():
+        if others:  # It is an add only if none of the recordings had been spun there.
+            spun_there, added, *in_bands = zip(sums, *others, strict=True)
+            sums = [max(spun_there), min(added), *map(sum, in_bands)]
+        spread[song] = list(map(operator.add, spread[song], sums)) if song in spread else sums
+    return spread
 
 
 def first_spin(log: Log, station: str, reference: str) -> str | None:
@@ -276,10 +300,17 @@ def read_references(log: Log, ids: Collection[str]) -> dict[str, LoggedReference
 
 
 def search_references(
-    log: Log, text: str = "", kinds: Sequence[str] = (), *, newest_first: bool = False
+    log: Log,
+    text: str = "",
+    kinds: Sequence[str] = (),
+    *,
+    newest_first: bool = False,
+    learned: bool | None = None,
 ) -> list[str]:
     """The ids of those in the catalogue that have all these words in their details."""
     wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
+    if learned is not None:
+        wanted.append(IS_LEARNED if learned else ~IS_LEARNED)
     if fits := fitting_text(details.c.searchable, text):
         fitting = select(details.c.reference).where(~details.c.earlier_audio, *fits)
         wanted.append(references.c.id.in_(fitting))

@@ -24,6 +24,9 @@ from monitor.log.sql.lookups import batches
 from monitor.log.sql.schema import former_ids, listings, references
 from monitor.log.streams import Stream
 
+#: Raised whenever `mend_details` has more to do.
+_MENDING = 2
+
 
 class _StreamByName(Stream):
     KIND = "stream"
@@ -32,17 +35,17 @@ class _StreamByName(Stream):
 def upgrade(follower: Follower) -> None:
     client: Any = follower.store.client
     pipeline = client.pipeline(transaction=False).hexists(keys.LOCATION, "listed")
-    pipeline.exists(format1.PLAYS).hexists(keys.LOCATION, "mended")
-    is_listed, has_old_plays, is_mended = pipeline.execute()
+    pipeline.exists(format1.PLAYS).hget(keys.LOCATION, "mended")
+    is_listed, has_old_plays, mended = pipeline.execute()
     if has_old_plays or not is_listed:
         _take_over(follower)
-    if not is_mended:
+    if int(mended or 0) < _MENDING:
         from indexer.catalogue.changes import Catalogue  # It takes a while to load.
 
         # It can wait for someone who may write, and for room.
         with contextlib.suppress(*MAY_NOT_WRITE, redis.ResponseError):
             Catalogue(client).mend_details()
-            client.hset(keys.LOCATION, "mended", 1)
+            client.hset(keys.LOCATION, "mended", _MENDING)
         follower.catch_up()
 
 

@@ -21,6 +21,7 @@ PLAY_ENDED = "play.ended"
 PLAY_CANCELLED = "play.cancelled"
 PLAY_ADDED = "play.added"
 PLAY_CORRECTED = "play.corrected"
+REFERENCE_LEARNED = "reference.learned"
 SPOT_FAILED = "spot.failed"
 STATION_DOWN = "station.down"
 STATION_UP = "station.up"
@@ -79,7 +80,22 @@ class SpotFailed(Struct, frozen=True):
         return {name: own[name] for name in own if name not in ("row", "type")} | dict(self.row)
 
 
-Event = PlayEvent | StationEvent | SpotFailed
+class ReferenceLearned(Struct, frozen=True):
+    id: str
+    title: str
+    artist: str
+    named_by: str
+    seconds: float
+    time: float
+    type: str = REFERENCE_LEARNED
+
+    @property
+    def data(self) -> dict[str, Any]:
+        own = structs.asdict(self) | {"at": iso_time(self.time)}
+        return {name: own[name] for name in own if name != "type"}
+
+
+Event = PlayEvent | StationEvent | SpotFailed | ReferenceLearned
 
 
 class PublishedEvent(NamedTuple):
@@ -95,4 +111,6 @@ class PublishedEvent(NamedTuple):
             )
         if self.type in (STATION_DOWN, STATION_UP, SILENCE_STARTED, SILENCE_ENDED):
             return convert({**self.data, "type": self.type}, StationEvent)
+        if self.type == REFERENCE_LEARNED:
+            return convert(self.data, ReferenceLearned)
         return convert(self.data, SpotFailed) if self.type == SPOT_FAILED else None

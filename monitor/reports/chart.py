@@ -11,7 +11,7 @@ from typing import Any
 
 from ingest.limits import DAY_SECONDS
 from ingest.wording import Message
-from monitor.log import Log, station_zones, totals
+from monitor.log import Log, recordings_of_songs, station_zones, totals
 from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 from monitor.reports.output import SET_KINDS, Report, moments
@@ -23,6 +23,8 @@ DAYPARTS = {"overnight": 0, "morning": 6, "midday": 10, "afternoon": 15, "evenin
 _CREDITS = ("reference", "artist", "title", "label", "isrc")
 _COUNTS = ("spins", "previous_spins", "change", "stations", "adds", "new", *DAYPARTS)
 COLUMNS = ("rank", "previous_rank", *_CREDITS, *_COUNTS, *PERIOD_COLUMNS, "comparable")
+#: A chart by song has these too.
+SONG_COLUMNS = ("song", "recordings", "named_by")
 #: Two periods can be compared if one was listened to at least this much of the other. Below the
 #: lower figure a change says more about our listening than about the song, and is left out.
 _ALIKE, _ROUGHLY_ALIKE = 0.9, 0.5
@@ -40,6 +42,7 @@ def chart_report(
     *,
     top: int | None = None,
     spin_seconds: float = SPIN_SECONDS,
+    by_song: bool = False,
 ) -> Report:
     """Without a start, the period is the seven days up to its end."""
     end = query.end if math.isfinite(query.end) else max(now, query.start)
@@ -54,8 +57,17 @@ def chart_report(
         counted, counted_before = totals.count_spins(log, query, spin_seconds), counting.result()
     kinds, notes = _kinds(log, query, counted)
     spins, previous = (_by_reference(each, kinds) for each in (counted, counted_before))
+    song_of = _leading_recordings(log, spins, previous) if by_song else {}
+    aired = defaultdict[str, list[str]](list)
+    for reference in sorted(song_of, key=lambda name: (-spins[name], name)):
+        aired[song_of[reference]].append(reference)
+    aired_now = set(spins)
+    for counts in (spins, previous):
+        for reference in song_of.keys() & counts.keys():
+            counts[song_of[reference]] = counts.pop(reference) + counts[song_of[reference]]
     ranks, previous_ranks = _ranks(spins), _ranks(previous)
-    shown = dict.fromkeys(list(ranks)[:top])
+    #: Each row's references that had a spin in either period.
+    shown = {song: aired.get(song, [song]) for song in list(ranks)[:top]}
 
     notes += scope.unheard_notes() + before.unheard_notes("the period before")
     if query.start < now < end:
@@ -67,7 +79,7 @@ def chart_report(
         if before.monitored_share(name) >= _ROUGHLY_ALIKE * scope.monitored_share(name)
     ]
     ids, earlier_ids = (
-        {n for n, song, kind, _ in each if kind in kinds and song in shown}
+        {n for n, name, kind, _ in each if kind in kinds and song_of.get(name, name) in shown}
         for each in (counted, counted_before)
     )
     # Each with the newest credits that it has in the period.
@@ -75,17 +87,26 @@ def chart_report(
     hours = [hour * 3600 for hour in DAYPARTS.values()]
     clocks = totals.Clocks(station_zones(log), zone, query.start, end, hours)
     both = replace(query, start=earlier.start)
-    spread = totals.spread_of_spins(log, both, ids | earlier_ids, clocks, compared, spin_seconds)
-    likeness = _likeness(log, scope, before, shown)
+    spread = totals.spread_of_spins(
+        log, both, ids | earlier_ids, clocks, compared, spin_seconds, song_of
+    )
+    listed = totals.read_references(log, [name for names in shown.values() for name in names])
+    likeness = _likeness(scope, before, listed)
 
     def rows() -> Iterator[dict[str, Any]]:
         period = scope.period_cells
-        for song in shown:
+        for song, recordings in shown.items():
             row = dict.fromkeys(COLUMNS) | {n: getattr(songs[song], n) for n in _CREDITS} | period
             row |= {"rank": ranks[song], "spins": spins[song]}
             row |= zip(("stations", "adds", *DAYPARTS), spread.get(song, ()), strict=False)
-            row["comparable"] = likeness[song] >= _ALIKE
-            if likeness[song] >= _ROUGHLY_ALIKE:
+            if by_song:
+                row["song"] = next(filter(None, (listed[name].song for name in recordings)), "")
+                row["recordings"] = [name for name in recordings if name in aired_now]
+                row["named_by"] = listed[song].named_by
+            # One recording that was not listened for is enough to make a change untrue.
+            alike = min(map(likeness.__getitem__, recordings))
+            row["comparable"] = alike >= _ALIKE
+            if alike >= _ROUGHLY_ALIKE:
                 row |= {"previous_rank": previous_ranks.get(song), "new": song not in previous}
                 yield row | {
                     "previous_spins": previous[song],
@@ -96,7 +117,7 @@ def chart_report(
 
     return Report(
         name="chart",
-        columns=COLUMNS,
+        columns=(*COLUMNS, *SONG_COLUMNS) if by_song else COLUMNS,
         table_columns=_TABLE_COLUMNS,
         rows=rows(),
         kinds=moments(*PERIOD_COLUMNS),
@@ -125,6 +146,25 @@ def _by_reference(counted: Sequence[Any], kinds: Collection[str]) -> Counter[str
     return spins
 
 
+def _leading_recordings(log: Log, spins: Counter[str], previous: Counter[str]) -> dict[str, str]:
+    """For each recording that aired and shares its song, the one whose credits stand for them all.
+
+    That is the most spun of those that have the most trusted name.
+    """
+    songs = {
+        ids for name, ids in recordings_of_songs(log).items() if name in spins or name in previous
+    }
+    aired = [[name for name in ids if name in spins or name in previous] for ids in songs]
+    aired = [ids for ids in aired if len(ids) > 1]
+    listed = totals.read_references(log, [name for ids in aired for name in ids])
+
+    def place(name: str) -> tuple[Any, ...]:
+        own = listed[name]
+        return name not in spins, not own.title, own.named_by == "titles", -spins[name], name
+
+    return {name: leading for ids in aired for leading in [min(ids, key=place)] for name in ids}
+
+
 def _ranks(spins: Mapping[str, int]) -> dict[str, int]:
     """In order. Songs with equal spins share a rank."""
     first_with: dict[int, int] = {}
@@ -142,10 +182,11 @@ def _searched_stations(scope: Scope, audio: Collection[str]) -> defaultdict[str,
     return searched
 
 
-def _likeness(log: Log, scope: Scope, before: Scope, songs: Collection[str]) -> dict[str, float]:
+def _likeness(
+    scope: Scope, before: Scope, listed: Mapping[str, totals.LoggedReference]
+) -> dict[str, float]:
     """From 0 to 1: how nearly each song was listened for as much in one period as in the other."""
-    listed = totals.read_references(log, songs)
     audio = {name: each.audio for name, each in listed.items() if each.seconds}
     searched = [_searched_stations(each, set(audio.values())) for each in (scope, before)]
-    pairs = {song: sorted(each[audio.get(song, "")] for each in searched) for song in songs}
+    pairs = {song: sorted(each[audio.get(song, "")] for each in searched) for song in listed}
     return {song: less / more if more > 0 else 0.0 for song, (less, more) in pairs.items()}

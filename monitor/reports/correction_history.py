@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from indexer.reference import title_shown
 from indexer.store.journal_entries import PERSON
 from monitor.log import Log, MadeCorrection
 from monitor.model.periods import Zone, local_time
@@ -69,7 +70,9 @@ def _of_play(made: MadeCorrection, zone: Zone) -> str:
 
 def _credit(fields: Mapping[str, Any]) -> str:
     return " – ".join(
-        filter(None, [fields.get("title") or fields["reference"], fields.get("artist")])
+        filter(
+            None, [title_shown(fields.get("title", ""), fields["reference"]), fields.get("artist")]
+        )
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from ingest.wording import OnCommandLine
 from monitor.model.periods import Period
-from monitor.sheets.rows import FormulaGuard, Row, as_text, write_rows
+from monitor.sheets.rows import FormulaGuard, Row, as_text, with_unnamed_songs, write_rows
 
 SET_KINDS = OnCommandLine(
     "say what they are with `airtally catalogue set ID kind=song`",
@@ -40,6 +40,17 @@ class Lack(NamedTuple):
     needs: Sequence[str]
 
 
+class UnconfirmedName(NamedTuple):
+    """A learned song that no person and no file has named."""
+
+    reference: str
+    artist: str
+    title: str
+    #: "titles", or empty if it has no name.
+    named_by: str
+    plays: int
+
+
 class Written(NamedTuple):
     #: On the text that the file's format could not hold as it is.
     notes: Sequence[str] = ()
@@ -62,6 +73,7 @@ class Report:
     period: Period | None = None
     #: The songs whose details it lacks.
     to_mend: Sequence[Lack] = ()
+    unconfirmed: Sequence[UnconfirmedName] = ()
     #: What its reader must know in order to trust it.
     notes: Sequence[str] = ()
     #: A line that sums it up.
@@ -128,8 +140,12 @@ def real_values(
 def _write_xlsx(report: Report, file: BinaryIO) -> None:
     from monitor.sheets.workbooks.writing import RowBlock, Worksheet, write_workbook
 
-    table = RowBlock(report.columns, real_values(report.rows, report.columns, report.kinds))
+    rows = with_unnamed_songs(report.rows) if report.table_columns else report.rows
+    table = RowBlock(report.columns, real_values(rows, report.columns, report.kinds))
     sheets = [Worksheet(report.name, [table])]
+    if report.unconfirmed:
+        names = RowBlock(UnconfirmedName._fields, report.unconfirmed)
+        sheets.append(Worksheet("names to check", [names]))
     if report.notes:
         sheets.append(Worksheet("notes", [RowBlock(["note"], [[note] for note in report.notes])]))
     write_workbook(file, sheets)

@@ -1,9 +1,10 @@
-"""One reference's spins by day, by station and by hour of the week, with how much is known."""
+"""A song's spins by day, by station and by hour of the week, with how much is known."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from monitor.log import Log, totals
 from monitor.model.periods import PeriodError, local_time
 from monitor.model.plays import SPIN_SECONDS
-from monitor.model.spans import Span, total_seconds
+from monitor.model.spans import Span, subtract, total_seconds
 from monitor.reports.scope import Scope, share
 
 MAX_DAYS = 400
@@ -33,19 +34,31 @@ class _Tally:
 
 
 def spread_of(
-    log: Log, scope: Scope, reference: totals.LoggedReference, spin_seconds: float = SPIN_SECONDS
+    log: Log,
+    scope: Scope,
+    references: Sequence[totals.LoggedReference],
+    spin_seconds: float = SPIN_SECONDS,
 ) -> dict[str, Any]:
-    """Days and hours are in the scope's zone."""
+    """Of one reference, or of a song's recordings. Days and hours are in the scope's zone.
+
+    Time is known only if it was searched for all of them.
+    """
     if scope.end - scope.start > MAX_DAYS * 86_400:
         raise PeriodError(f"spins are given for up to {MAX_DAYS} days at once")
-    query = replace(scope.query, references=[reference.id], start=scope.start, end=scope.end)
-    aired, statuses = totals.play_times(log, query, spin_seconds), log.statuses()
+    query, statuses = replace(scope.query, start=scope.start, end=scope.end), log.statuses()
+    times = {
+        each.id: totals.play_times(log, replace(query, references=[each.id]), spin_seconds)
+        for each in references
+    }
+    # What has left the catalogue and did not air is no longer one of the song's recordings.
+    references = [each for each in references if times[each.id] or not each.removed] or references
+    aired = [play for own in times.values() for play in own]
     spins = [(station, start) for station, start, _, counts in aired if counts]
     passed = {n: (scope.start, scope.passed(n, statuses.get(n))) for n in scope.stations}
-    known = {
-        name: own.searched(reference.audio) if reference.seconds else own.heard
-        for name, own in scope.coverage.items()
-    }
+    known = {name: own.heard for name, own in scope.coverage.items()}
+    for audio in {each.audio for each in references if each.seconds}:
+        known = {n: subtract(known[n], own.unsearched(audio)) for n, own in scope.coverage.items()}
+    spun = {each.id: sum(counts for *_, counts in times[each.id]) for each in references}
 
     on_station = Counter(station for station, _ in spins)
     stations = {
@@ -77,6 +90,10 @@ def spread_of(
         "end": scope.end,
         "plays": len(aired),
         **whole.cells(),
+        "recordings": [
+            {"reference": name, "plays": len(times[name]), "spins": spun[name]}
+            for name in sorted(spun, key=lambda name: -spun[name])
+        ],
         "days": [{"date": date, **tally.cells()} for date, tally in days.items()],
         "stations": [{"station": name, **stations[name].cells()} for name in ranked],
         "hours": [{"weekday": d, "hour": h, **tally.cells()} for (d, h), tally in hours.items()],

@@ -60,6 +60,17 @@ def spin_seconds() -> Any:
     )
 
 
+def by_song() -> Any:
+    return parameter(
+        "by",
+        "Count by",
+        "By song, references with the same song or the same ISRC are counted together.",
+        "recording",
+        choices=("recording", "song"),
+        is_main=True,
+    )
+
+
 def _shortest(label: str, help: str) -> Any:
     return parameter("min_seconds", label, help, 0.0, metavar="SECONDS", aliases=["min-length"])
 
@@ -104,13 +115,21 @@ class ChartRequest(ReportRequest):
         most=10**9,
         is_main=True,
     )
+    by: str = by_song()
     spin_seconds: float = spin_seconds()
 
     def report(self, log: Log, now: float) -> Report:
         from monitor.reports.chart import chart_report
 
-        query, top = self.query(), self.top or None
-        return chart_report(log, query, self.zone, now, top=top, spin_seconds=self.spin_seconds)
+        return chart_report(
+            log,
+            self.query(),
+            self.zone,
+            now,
+            top=self.top or None,
+            spin_seconds=self.spin_seconds,
+            by_song=self.by == "song",
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

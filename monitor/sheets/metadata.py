@@ -16,14 +16,14 @@ from indexer.catalogue.files import AudioFile, as_text, local_path, without_suff
 from indexer.reference import DETAILS, KINDS
 from ingest.text_files import TextFileError
 from monitor.sheets.pages import heading_key, is_error
-from monitor.sheets.reading import SheetRow, read_sheet
+from monitor.sheets.reading import Sheet, SheetRow, read_sheet
 
 log = logging.getLogger(__name__)
 
 _OTHER_HEADINGS = {
     "file": ("path", "file name", "file path", "datei", "dateiname", "fichier", "archivo"),
     "id": ("reference", "reference id"),
-    "title": ("track title", "song title", "song", "titel", "titre", "título"),
+    "title": ("track title", "song title", "titel", "titre", "título"),
     "artist": ("artist name", "performer", "interpret", "künstler", "artiste", "artista"),
     "album": ("album title", "release"),
     "label": ("record label", "sello"),
@@ -35,6 +35,8 @@ _OTHER_HEADINGS = {
     "campaign": ("kampagne", "campagne", "campaña"),
     "cut": ("cut id", "cut number"),
     "catalogue_number": ("catalog number", "catalogue no", "catalog no", "cat no", "katalognummer"),
+    # "Song" alone may mean the title, and this never does.
+    "song group": (),
     # A playout system's export has several numbers for a cut, and its own names for kinds.
     "isci": ("isci code", "ad-id"),
     "cart": ("cart number",),
@@ -80,9 +82,7 @@ def read_metadata(
 
     A row names its file in the `file` column, or else by the `id` it has or would get.
     """
-    sheet = read_sheet(path, COLUMNS, [("file", "id")], encoding)
-    if sheet.ignored:
-        log.warning("%s: columns not used: %s", path, ", ".join(sheet.ignored))
+    sheet = _read_sheet_of_details(path, ("file", "id"), encoding)
     finder = _Finder(files, ids, path.parent)
     details: dict[AudioFile, dict[str, str]] = {}
     owners: dict[str, AudioFile] = {}
@@ -113,6 +113,37 @@ def read_metadata(
         more = f" and {len(unmatched) - len(named)} more" if len(unmatched) > len(named) else ""
         log.warning("%s: no file being indexed fits %s%s", path, ", ".join(named), more)
     return details
+
+
+def _read_sheet_of_details(path: Path, keys: Sequence[str], encoding: str | None) -> Sheet:
+    sheet = read_sheet(path, COLUMNS, [keys], encoding)
+    if sheet.ignored:
+        log.warning("%s: columns not used: %s", path, ", ".join(sheet.ignored))
+    is_title = _song_is_title(sheet, path)
+    for cells in (row.cells for row in sheet.rows):
+        if is_title:
+            cells["title"], cells["song"] = cells["song"], ""
+        cells["song"] = cells["song group"] or cells["song"]
+    return sheet
+
+
+def _song_is_title(sheet: Sheet, path: Path) -> bool:
+    """Whether a column headed Song holds titles, as in most people's lists of songs."""
+    if "song" not in sheet.headings or "title" in sheet.headings:
+        return False
+    if sheet.headings.keys() & {"artist", "song group"}:
+        return True
+    # Spelt as the detail is, and with a value that several references share, it groups them.
+    named = {(_key_of(row), row.cells["song"].casefold()) for row in sheet.rows}
+    songs = [song for _, song in named if song]
+    is_title = sheet.headings["song"] != "song" or len(set(songs)) == len(songs)
+    meanings = ["the title", "the song that recordings share"]
+    log.warning(
+        "%s: the column %r is read as %s. If it is %s, head it %r",
+        *(path, sheet.headings["song"], *(meanings if is_title else meanings[::-1])),
+        "Song group" if is_title else "Title",
+    )
+    return is_title
 
 
 def read_details(row: SheetRow, place: str) -> dict[str, str]:
@@ -201,9 +232,7 @@ class _Finder:
 
 def read_corrections_sheet(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
     """The cells that are filled in, by reference id."""
-    sheet = read_sheet(path, COLUMNS, [("id",)], encoding)
-    if sheet.ignored:
-        log.warning("%s: columns not used: %s", path, ", ".join(sheet.ignored))
+    sheet = _read_sheet_of_details(path, ("id",), encoding)
     details: dict[str, dict[str, str]] = {}
     for row in sheet.rows:
         place, reference = f"{path}, line {row.line}", row.cells["id"]

@@ -27,6 +27,8 @@ class Sheet:
     #: Headings that were not asked for.
     ignored: tuple[str, ...]
     rows: list[SheetRow]
+    #: The columns that it has, each with its heading as written.
+    headings: Mapping[str, str]
 
 
 def read_sheet(
@@ -64,7 +66,7 @@ def read_sheet(
         for record in table.body
     ]
     ignored = tuple(heading for heading in header if heading and heading_key(heading) not in names)
-    return Sheet(ignored, rows)
+    return Sheet(ignored, rows, {name: header[at] for name, at in places.items()})
 
 
 def _best(tables: Sequence[SheetTable], path: str | os.PathLike[str]) -> SheetTable:

@@ -12,6 +12,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, TextIO
 
+from indexer.reference import UNNAMED_SONG, is_unnamed_song
+
 log = logging.getLogger(__name__)
 
 Row = Mapping[str, Any]
@@ -80,6 +82,7 @@ def write_rows(
         if file.isatty():
             lines = (_UNPRINTABLE.sub(_json_escape, line[:-1]) + "\n" for line in lines)
     else:
+        rows = with_unnamed_songs(rows) if table_columns else rows
         lines = _table_lines(rows, table_columns or columns, 1 if follow else TABLE_SAMPLE_ROWS)
     for line in lines:
         file.write(line)
@@ -87,6 +90,14 @@ def write_rows(
             file.flush()
     for note in own_guard.notes:
         log.warning("%s", note)
+
+
+def with_unnamed_songs(rows: Iterable[Row]) -> Iterator[Row]:
+    """For people to read. A program finds such a song's title empty."""
+    for row in rows:
+        name = row.get("reference") or row.get("id")
+        is_unnamed = "title" in row and is_unnamed_song(row["title"], str(name))
+        yield {**row, "title": UNNAMED_SONG} if is_unnamed else row
 
 
 def json_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:

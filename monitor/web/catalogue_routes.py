@@ -12,7 +12,7 @@ from msgspec import structs
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details
 from indexer.codes import faulty_codes
-from indexer.reference import DETAILS
+from indexer.reference import DETAILS, NAME_SOURCES
 from monitor.log import Log, batches, fold, rename_references, set_details, totals
 from monitor.requests.selection import Selection
 from monitor.web import shapes
@@ -25,7 +25,7 @@ from monitor.web.site import Site
 MAX_PAGE = 1000
 _SECONDS_AT = DETAILS.index("cut") + 1
 #: Programs rely on the order of CSV columns, so newer details follow the length.
-COLUMNS = ("id", *DETAILS[:_SECONDS_AT], "seconds", *DETAILS[_SECONDS_AT:])
+COLUMNS = ("id", *DETAILS[:_SECONDS_AT], "seconds", *DETAILS[_SECONDS_AT:], "named_by")
 
 _ORDERS = ("id", "newest", *DETAILS, "credit", "seconds", "last_played")
 _DIGITS = re.compile(r"\d+")
@@ -33,6 +33,7 @@ _FILTERS = {
     "q": text("Words that must all be in the id or the details, whatever their case and accents."),
     "kind": query_of(Selection)["kind"] | {"description": "Only those of these kinds."},
     "lacks": shapes.one_of(*DETAILS, description="Only those that have no such detail."),
+    "learned": flag("Only those that were learned from the air, or only those that were not."),
     "order": shapes.one_of(*_ORDERS, description="`credit` is the artist, or else the advertiser.")
     | {"default": "id"},
     "reverse": flag("The other way round. Those that have nothing to order by still come last."),
@@ -43,6 +44,10 @@ REFERENCE = shapes.named(
         id=text(),
         **DETAIL_FIELDS,
         seconds=number(),
+        named_by=shapes.one_of(
+            *NAME_SOURCES, "", description="Empty for a learned song that has no name yet."
+        ),
+        learned=flag("Its audio was put together from its airings."),
         added=number("Unix time; 0 if that was not recorded."),
         removed=flag("It has left the catalogue. Its plays stay in the log."),
         last_played=shapes.or_null(number("When its latest play began.")),
@@ -76,7 +81,7 @@ def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     limit, first = asked.limit(100, MAX_PAGE), min(max(0, asked.cursor(int) or 0), 10**9)
     fitting = _fitting(site.log, asked)
     ids, total = fitting[first : first + limit], len(fitting)
-    found = _read(site.log, ids)
+    found = read_references(site.log, ids)
     return {
         "references": [found[name] for name in ids if name in found],
         "total": total,
@@ -207,7 +212,7 @@ def correct_details(log: Log, wanted: Mapping[str, Mapping[str, str]], note: str
 
 
 def find_reference(log: Log, name: str) -> dict[str, Any]:
-    for found in _read(log, [name]).values():
+    for found in read_references(log, [name]).values():
         return found
     raise _unknown(name)
 
@@ -222,8 +227,8 @@ def _remove(log: Log, ids: list[str]) -> list[str]:
     return originals.remove_references(log.store, ids)
 
 
-def _read(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
-    played, shown = totals.last_played(log, ids), (*COLUMNS, "added", "removed")
+def read_references(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
+    played, shown = totals.last_played(log, ids), (*COLUMNS, "learned", "added", "removed")
     return {
         name: {field: getattr(each, field) for field in shown}
         | {"last_played": played.get(name)}
@@ -239,7 +244,9 @@ def _fitting(log: Log, asked: ApiRequest) -> list[str]:
     if lacks and lacks not in DETAILS:
         raise web.HTTPBadRequest(text=f"lacks must be one of {', '.join(DETAILS)}")
     kinds, reverse = read_request(Selection, asked).query().kinds, bool(asked.flag("reverse"))
-    ids = totals.search_references(log, asked.text("q"), kinds, newest_first=order == "newest")
+    ids = totals.search_references(
+        log, asked.text("q"), kinds, newest_first=order == "newest", learned=asked.flag("learned")
+    )
     if lacks:
         values = log.catalogue_column(lacks)
         ids = [name for name in ids if not values.get(name)]

@@ -1,4 +1,4 @@
-"""One reference's spins, for pictures."""
+"""The spins of one reference or one song, for pictures."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import Any
 
 from aiohttp import web
 
-from monitor.log import totals
+from monitor.log import recordings_of_songs, totals
 from monitor.model.periods import Period
 from monitor.reports.scope import find_scope
 from monitor.reports.spread import spread_of
 from monitor.requests.parameters import parameter
-from monitor.requests.reports import spin_seconds
+from monitor.requests.reports import by_song, spin_seconds
 from monitor.requests.selection import Selection
-from monitor.web.catalogue_routes import REFERENCE, find_reference
+from monitor.web.catalogue_routes import REFERENCE, find_reference, read_references
 from monitor.web.downloads import CSV, file_name, send_csv
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.requests import query_of, read_request
@@ -29,6 +29,7 @@ _WEEK_SECONDS = 7 * 86_400
 @dataclass(frozen=True, kw_only=True)
 class SpinsRequest(Selection):
     reference: str = parameter("reference", "Song or advert", "Its id.")
+    by: str = by_song()
     spin_seconds: float = spin_seconds()
 
 
@@ -56,6 +57,10 @@ operations = Operations()
         end=TIME,
         plays=whole("With those too short to be spins."),
         **_TALLY,
+        recordings=many(
+            record(reference=REFERENCE, plays=whole(), spins=whole()),
+            "Those that are counted, most spins first.",
+        ),
         days=many(record(date=text(format="date"), **_TALLY)),
         stations=many(record(station=text(), **_TALLY), "Most spins first."),
         hours=many(record(weekday=whole("Monday is 0."), hour=whole(), **_TALLY)),
@@ -72,8 +77,14 @@ def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     query, reference = request.query(), find_reference(site.log, request.reference)
     query = replace(query, start=query.start or max(1.0, min(query.end, now) - _WEEK_SECONDS))
     scope = find_scope(site.log, query, request.zone, now)
-    (logged,) = totals.read_references(site.log, [reference["id"]]).values()
-    return {"reference": reference, **spread_of(site.log, scope, logged, request.spin_seconds)}
+    songs = recordings_of_songs(site.log) if request.by == "song" else {}
+    logged = totals.read_references(site.log, songs.get(reference["id"], [reference["id"]]))
+    # As in the chart, an advert that carries its music's ISRC is no recording of that song.
+    alike = [logged[name] for name in sorted(logged) if logged[name].kind == reference["kind"]]
+    spread = spread_of(site.log, scope, alike, request.spin_seconds)
+    shown = read_references(site.log, list(logged))
+    recordings = [row | {"reference": shown[row["reference"]]} for row in spread["recordings"]]
+    return {"reference": reference, **spread, "recordings": recordings}
 
 
 @operations.add("GET", "/api/spins.csv", query=_FILTERS, media=CSV)

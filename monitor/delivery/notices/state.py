@@ -18,11 +18,15 @@ from monitor.log import Log, LogError, totals
 from monitor.model.events import PLAY_ENDED, Event, PlayEvent, SpotFailed, StationEvent
 from monitor.model.periods import find_zone, local_time
 from monitor.model.plays import SPINNING_KINDS, Play
+from monitor.model.spans import total_seconds
 
 FORMAT = 1
 _EVENTS_A_ROUND = 5000
 #: While news keeps coming, a notice waits for at most this many times the gathering time.
 _MOST_GATHERINGS = 4
+#: A learned song's play is a first one only if this much air before it was searched for the song,
+#: but for the few minutes that restarts leave.
+_SEARCHED_SECONDS, _UNSEARCHED_SECONDS = 7 * 86_400.0, 300.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -140,7 +144,17 @@ def _first_plays(log: Log, ended: list[Play]) -> list[FirstPlay]:
     kinds = ["song"] if ended and totals.has_songs(log) else SPINNING_KINDS
     songs = [play for play in ended if play.kind in kinds]
     first = [p for p in songs if totals.first_spin(log, p.station, p.reference) == p.id]
+    first = [play for play in first if not _may_have_aired_unseen(log, play)]
     return convert(first, list[FirstPlay], from_attributes=True)
+
+
+def _may_have_aired_unseen(log: Log, play: Play) -> bool:
+    """A song is learned because it has aired, and its past plays reach the log some time later."""
+    song = totals.read_references(log, [play.reference]).get(play.reference)
+    if not (song and song.learned):
+        return False
+    before = log.coverage([play.station], play.start - _SEARCHED_SECONDS, play.start)[play.station]
+    return total_seconds(before.unsearched(song.audio)) > _UNSEARCHED_SECONDS
 
 
 def _station_clock(log: Log) -> wording.Clock:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from indexer.reference import title_shown
 from ingest.limits import duration_in_words
 from ingest.redaction import redact
 from monitor.delivery.notices.incidents import Incident
@@ -97,7 +98,7 @@ def about_first_plays(plays: Sequence[FirstPlay], clock: Clock) -> Notice:
 
 
 def _song(play: FirstPlay) -> str:
-    title = f"“{play.title or play.reference}”"
+    title = f"“{title_shown(play.title, play.reference)}”"
     return f"{title} by {play.artist}" if play.artist else title
 
 

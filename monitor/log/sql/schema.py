@@ -22,7 +22,7 @@ from indexer.reference import DETAILS
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "3"
+REVISION = "4"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -110,6 +110,7 @@ references = Table(
     _always("content", Text),
     _always("removed", Boolean),
     _always("recording", Text),
+    Column("named_by", Text, nullable=False, default="file"),
     Index("log_references_by_recording", "recording"),
 )
 #: A reference's details as some of its plays have them.

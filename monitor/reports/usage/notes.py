@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from indexer.codes import faulty_codes
+from indexer.reference import LEARNED
 from ingest.wording import Given, Message, OnCommandLine
 from monitor.log import Log, totals
 from monitor.model.plays import SPIN_SECONDS
-from monitor.reports.output import SET_KINDS, Lack
+from monitor.reports.output import SET_KINDS, Lack, UnconfirmedName
 from monitor.reports.scope import Scope
 from monitor.reports.usage.audience import Audience, plain_isrc
 from monitor.reports.usage.layout import Layout, Song
@@ -60,6 +61,30 @@ def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack], kind: str) -> It
             "to leave them out, give ",
             Given("min_seconds", f"{SPIN_SECONDS:g}"),
         )
+
+
+def unconfirmed_names(log: Log, songs: Iterable[Any]) -> list[UnconfirmedName]:
+    """As the report's rows have them."""
+    learned = [row for row in songs if row["recording"].startswith(LEARNED)]
+    listed = totals.read_references(log, {row["reference"] for row in learned})
+    plays = Counter[tuple[str, str, str, str]]()
+    for row in learned:
+        own = listed[row["reference"]]
+        # A file without tags that took a learned song's plays over has not named them.
+        if not row["title"] or own.named_by == "titles" or not own.title:
+            named_by = "titles" if row["title"] else ""
+            plays[row["reference"], row["artist"], row["title"], named_by] += row["plays"]
+    return [UnconfirmedName(*name, count) for name, count in sorted(plays.items())]
+
+
+def notes_on_names(unconfirmed: Sequence[UnconfirmedName]) -> Iterator[str]:
+    causes = {
+        "titles": "named from stations' titles, and not checked by a person",
+        "": "learned from the air, and not named yet",
+    }
+    for named_by, cause in causes.items():
+        if ids := {each.reference for each in unconfirmed if each.named_by == named_by}:
+            yield f"{cause}: {some_of(ids, len(ids))}"
 
 
 def notes_on_figures(

@@ -20,8 +20,10 @@ from monitor.reports.usage.layout import Layout, LayoutError, Song, find_layout
 from monitor.reports.usage.notes import (
     lacking_details,
     notes_on_figures,
+    notes_on_names,
     notes_on_searches,
     notes_on_songs,
+    unconfirmed_names,
     with_faulty_codes,
 )
 from monitor.reports.usage.report_of_use import file_stem, write_report_of_use
@@ -63,8 +65,10 @@ def usage_report(
     songs = {row["id"]: row for row in aired if row["kind"] == layout.kind}
     _check_audience(audience, sum(len(scope.stations) for scope in scopes), layout)
     to_mend = lacking_details(aired, layout)
+    unconfirmed = unconfirmed_names(log, [row for row in aired if row["kind"] == layout.kind])
     notes = [
         *notes_on_songs(aired, to_mend, layout.kind),
+        *notes_on_names(unconfirmed),
         *([] if songs else [f"no {layout.kind} was logged in this period"]),
         *audience.notes,
         *notes_on_figures(layout, given, audience, songs.values()),
@@ -87,6 +91,7 @@ def usage_report(
         kinds={heading: _KINDS[field] for heading, field in fields.items() if field in _KINDS},
         notes=notes,
         to_mend=sorted([*to_mend, *with_faulty_codes(aired, layout.kind)]),
+        unconfirmed=unconfirmed,
         own_formats={"zip": write_zip},
         summary=" ".join(scope.in_words(with_stations=len(scopes) > 1) for scope in scopes),
     )
@@ -160,9 +165,12 @@ def _check_audience(audience: Audience, stations: int, layout: Layout) -> None:
 def _aired(log: Log, scope: Scope) -> list[Any]:
     """Each row of details with plays in the period, and how many of those are short."""
     ((_, rows, details),) = totals.tally(
-        log, replace(scope.query, kinds=()), ("reference", *DETAILS)
+        log, replace(scope.query, kinds=()), ("reference", "recording", *DETAILS)
     )
-    return [{**details[n]._mapping, "short": plays - spins} for n, plays, _, spins, _ in rows]
+    return [
+        {**details[n]._mapping, "plays": plays, "short": plays - spins}
+        for n, plays, _, spins, _ in rows
+    ]
 
 
 def _rows(

@@ -8,8 +8,11 @@ export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const shareOf = (share) => (share > 0 && share < 0.01 ? "under 1%" : `${Math.floor(share * 1000) / 10}%`);
 // The server's ISO times are already in the zone that they are meant in.
 export const wallClock = (iso) => (iso ? `${iso.slice(0, 10)} ${iso.slice(11, 19)}` : "");
-export const titleOf = (play) => play.title || play.reference || play.id;
+// Of a play or a reference. Only its id tells that a play is of a learned song.
+export const titleOf = (play) => play.title || (play.reference || play.id).replace(/^learned\/\w{8}$/, "Unnamed song $&");
 export const creditOf = (play) => [titleOf(play), play.artist].filter(Boolean).join(" – ");
+const NAMED_BY = { titles: "named from stations’ titles", person: "named by a person", "": "not named yet" };
+export const learnedInWords = (reference) => `Learned, ${NAMED_BY[reference.named_by]}`;
 export const percent = (share) => `${Math.round(share * 100)}%`;
 
 const formats = new Map();

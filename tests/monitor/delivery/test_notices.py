@@ -1,6 +1,7 @@
 """Notices, from events in a real store to a real mail server. The tests supply the time."""
 
 import json
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,11 +13,13 @@ from monitor.delivery.notices.notifier import NoticeSender
 from monitor.delivery.notices.recipient import NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings
 from monitor.delivery.notices.wording import Notice, in_parts
+from monitor.history.learning.announcing import announce_learned
 from monitor.log import LogError, set_details, set_station
 from monitor.model.events import SpotFailed, StationEvent
+from tests.support.learned import add_learned, play_of
 from tests.support.live import Service, add_songs
 from tests.support.mail import MailServer
-from tests.support.play_log import make_play, record
+from tests.support.play_log import make_play, mark_searched, record, report
 from tests.support.radio import RadioServer
 from tests.support.receiver import Receiver
 from tests.support.waiting import wait_until
@@ -321,3 +324,17 @@ def test_parts_fit_lose_nothing_and_are_not_split_again(lines, most):
     assert all(len(f"{each.subject} {each.body}".encode("utf-16-le")) <= 2 * most for each in parts)
     assert "".join("".join(each.body.split()) for each in parts) == "".join("".join(lines).split())
     assert all(in_parts(each, most) == [each] for each in parts)
+
+
+def test_a_learned_song_has_a_first_play_only_where_its_past_has_been_searched(monitor, mail):
+    store, (_, song), now = monitor.log.store, add_learned(monitor.log.store), time.time()
+    for station in ("waiting", "aired", "new"):
+        record(store.client, station, heard=[(now - 9000, now - 10)])
+    report(monitor.log, play_of(song, now - 5000, station="aired"), station="aired")
+    for station in ("aired", "new"):
+        mark_searched(store, station, (now - 9000, now - 10))
+    announce_learned(monitor.log, [song])
+    for station in ("waiting", "aired", "new"):
+        record(store.client, station, plays=[play_of(song, now, station=station)])
+    monitor.until(100)
+    assert mail.subjects == [f"First play of “Unnamed song {song.id}” on new"]

@@ -1,3 +1,4 @@
+import random
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -22,9 +23,11 @@ def spin(song, when, station="fm", seconds=200, kind="song", **fields):
     return make_play(start, seconds, station=station, reference=song, **fields)
 
 
-def ranked(log, top=None, spin_seconds=30, **filters):
+def ranked(log, top=None, spin_seconds=30, by_song=False, **filters):
     query = PlayQuery(start=WEEK.start, end=WEEK.end, **filters)
-    found = chart.chart_report(log, query, BERLIN, WEEK.end, top=top, spin_seconds=spin_seconds)
+    found = chart.chart_report(
+        log, query, BERLIN, WEEK.end, top=top, spin_seconds=spin_seconds, by_song=by_song
+    )
     return {row["reference"]: row for row in found.rows}, " ".join(found.notes)
 
 
@@ -100,3 +103,54 @@ def test_periods_are_compared_only_if_both_were_listened_to_alike(
     heard = [(WEEK.start - days_before * 86_400, min(WEEK.end, WEEK.start + days_now * 86_400))]
     record(store.client, plays=[spin("a", "23 12:00")], heard=heard)
     assert cells(ranked(log)[0]["a"], "change adds new comparable") == expected
+
+
+def list_songs(log, added=0.0, **details):
+    songs = [
+        Reference(id=name, recording=name, seconds=200, kind="song", added=added, **own)
+        for name, own in details.items()
+    ]
+    log.journal.append(listed(songs))
+
+
+@pytest.mark.parametrize("few", [0, 200])
+def test_a_chart_by_song_is_that_of_a_log_with_one_id_for_each_song(
+    store, any_log, monkeypatch, few
+):
+    monkeypatch.setattr(totals, "FEW_DETAILS", few)
+    isrc, rng = "ZZXYZ2600001", random.Random(1)
+    # "b" joins "a" to "c", and never airs.
+    versions = {"a": {"song": "One  Love"}, "b": {"song": "one love", "isrc": isrc}}
+    versions |= {"c": {"isrc": isrc}, "d": {"isrc": "N/A"}, "e": {"isrc": "N/A"}}
+    versions |= {"f": {"song": "Two"}, "g": {"song": "Two"}, "h": {"song": "Alone"}}
+    song_of = {"a": "A", "c": "A", "d": "D", "e": "E", "f": "F", "g": "F", "h": "H"}
+    list_songs(any_log, **versions, **{name: {} for name in song_of.values()})
+    times = [f"{day} {hour:02}:00" for day in range(16, 30) for hour in (3, 8, 17)]
+    for station in "stuvwxyz":
+        aired = [(rng.choice("acdefgh"), when) for when in rng.sample(times, 8)]
+        aired = [(name, when) for name, when in aired if name != ("g" if when < "23" else "f")]
+        for name, ids in (station, {}), (station * 2, song_of):
+            plays = [spin(ids.get(song, song), when, name) for song, when in aired]
+            record(store.client, name, plays=plays, heard=ALWAYS)
+
+    rows, _ = ranked(any_log, by_song=True, stations=list("stuvwxyz"))
+    whole, _ = ranked(any_log, stations=[name * 2 for name in "stuvwxyz"])
+    counts = " ".join(name for name in chart.COLUMNS if name not in ("reference", "isrc"))
+    assert {song_of[name]: cells(row, counts) for name, row in rows.items()} == {
+        name: cells(row, counts) for name, row in whole.items()
+    }
+    assert sorted(sorted(row["recordings"]) for row in rows.values()) == [
+        ["a", "c"],
+        *(["d"], ["e"], ["g"], ["h"]),
+    ]
+    (first,) = ranked(any_log, top=1, by_song=True, stations=list("stuvwxyz"))[0].values()
+    assert first == next(iter(rows.values()))
+
+
+def test_a_recording_that_was_not_listened_for_before_makes_no_change_of_its_song(store, log):
+    list_songs(log, album={"song": "One"})
+    list_songs(log, added=WEEK.start, edit={"song": "One"})
+    plays = [spin("album", "17 12:00"), spin("album", "24 12:00"), spin("edit", "25 12:00")]
+    record(store.client, plays=plays, heard=ALWAYS)
+    (row,) = ranked(log, by_song=True)[0].values()
+    assert cells(row, "song spins change comparable") == ("One", 2, None, False)

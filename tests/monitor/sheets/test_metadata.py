@@ -74,3 +74,28 @@ def test_a_workbook_whose_codes_became_numbers(tmp_path, caplog):
     path = write_sheet(tmp_path / "m.xlsx", [["File", "Titel", "ISRC"], [40412, 1999, ERROR]])
     assert read_metadata(path, [file], {}) == {file: {"title": "1999"}}
     assert "line 2: the isrc is #REF!" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "details", "is_in_doubt"),
+    [
+        ("Song,Artist", "One,B", {"title": "One", "artist": "B"}, False),
+        ("song,artist", "One,B", {"title": "One", "artist": "B"}, False),
+        ("Song,Titel", "One,Edit", {"song": "One", "title": "Edit"}, False),
+        ("Song,Song group", "Edit,One", {"title": "Edit", "song": "One"}, False),
+        ("Song group", "One", {"song": "One"}, False),
+        ("Song", "One", {"title": "One"}, True),
+        ("song", "One", {"song": "One"}, True),
+    ],
+)
+def test_a_column_headed_song_is_read_as_it_was_meant(
+    tmp_path, caplog, header, cells, details, is_in_doubt
+):
+    found = read(tmp_path, f"file,{header}\na/01,{cells}\nb/01,{cells}\n")
+    assert list(found.values()) == [details, details]
+    assert ("is read as" in caplog.text) == is_in_doubt
+
+
+def test_songs_that_all_differ_are_titles(tmp_path):
+    found = read(tmp_path, "file,song\na/01,One\nb/01,Two\n")
+    assert list(found.values()) == [{"title": "One"}, {"title": "Two"}]

@@ -10,12 +10,12 @@ const DAYPARTS = ["overnight", "morning", "midday", "afternoon", "evening"];
 const getChart = latestOnly();
 
 export async function load({ top = "40", kind }) {
-  const reply = await getChart("reports/chart", { ...scope(), kind, top });
+  const reply = await getChart("reports/chart", { ...scope(), kind, top, by: "song" });
   if (!reply) return;
   // The files are of the chart's period and kind, also where those are its defaults.
   const { timezone, ...chosen } = scope();
   const from = chosen.from || reply.period_start;
-  byId("chart-download").href = address("reports/chart.xlsx", { ...scope(), kind });
+  byId("chart-download").href = address("reports/chart.xlsx", { ...scope(), kind, by: "song" });
   byId("airplay-download").href = address("reports/airplay.xlsx", { ...scope(), from, kind: kind || ["song", "none"] });
   byId("unidentified-download").href = address("reports/unidentified.xlsx", { ...scope(), from });
   byId("usage-link").href = addressOf("reports", { report: "usage", ...chosen, from: chosen.from || (chosen.to ? from.slice(0, 10) : "7d") });
@@ -28,7 +28,7 @@ function row(song, chosen) {
   const ifComparable = (figure) => (song.comparable ? figure() : element("span", "muted", "unknown"));
   return element("tr", "",
     cell("", "rank", element("b", "", String(song.rank)), song.comparable && movement(song)),
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: song.reference, ...chosen }), titleOf(song)), song.artist)),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: song.reference, ...chosen }), titleOf(song)), [song.artist, song.recordings.length > 1 && `${song.recordings.length} recordings`].filter(Boolean).join(" · "))),
     cell("Spins", "number", element("b", "", song.spins.toLocaleString("en"))),
     cell("Change", "number", ifComparable(() => song.change.toLocaleString("en", { signDisplay: "exceptZero" }))),
     cell("Stations", "number", String(song.stations)),

@@ -7,7 +7,7 @@ import { loadBackfill, showIndexingIn } from "../indexing.js";
 import { Pager } from "../paging.js";
 import { addressOf, monitor, reload, setFilters } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
-import { lengthOf, momentOf, sentence, titleOf } from "../text.js";
+import { learnedInWords, lengthOf, momentOf, sentence, titleOf } from "../text.js";
 
 export const REFRESH_MS = 3000;
 const LARGEST_PAGE = 1000;
@@ -19,25 +19,25 @@ const selected = new Map();
 let [references, total, filters, lastTicked] = [[], 0, {}, null];
 
 // An `order` that begins with a minus is the other way round.
-export async function load({ q, kind, lacks, order = "newest", edit }) {
+export async function load({ q, kind, learned, lacks, order = "newest", edit }) {
   showIndexingIn(byId("catalogue-files"));
   if (edit) {
     setFilters({ edit: "" });
     await trying(() => editById(edit, lacks));
   }
-  const asked = { q, kind, lacks, order: order.replace(/^-/, ""), reverse: order.startsWith("-") };
+  const asked = { q, kind, learned, lacks, order: order.replace(/^-/, ""), reverse: order.startsWith("-") };
   byId("catalogue-download").href = address("references.csv", asked);
   const [reply] = await Promise.all([getReferences("references", { ...asked, ...pager.asked }), loadBackfill()]);
   if (!reply || pager.stepBackFrom(reply.total)) return;
-  if (address("", { q, kind, lacks }) !== address("", filters)) selected.clear();
-  [references, total, filters] = [reply.references, reply.total, { q, kind, lacks }];
+  if (address("", { q, kind, learned, lacks }) !== address("", filters)) selected.clear();
+  [references, total, filters] = [reply.references, reply.total, { q, kind, learned, lacks }];
   for (const each of references) if (selected.has(each.id)) selected.set(each.id, each);
   for (const button of view.querySelectorAll("[data-action=sort]")) {
     button.parentElement.ariaSort = button.dataset.key === asked.order ? (asked.reverse ? "descending" : "ascending") : null;
   }
   updateRows(body, references.map(row));
   body.closest("table").hidden = !references.length;
-  say(view.querySelector(".empty"), !references.length && (q || kind || lacks ? "No song or advert fits." : "The catalogue is empty."));
+  say(view.querySelector(".empty"), !references.length && (q || kind || learned || lacks ? "No song or advert fits." : "The catalogue is empty."));
   pager.show(references.length, reply.next, total);
   showSelection();
 }
@@ -51,7 +51,7 @@ function row(each) {
   const name = titleOf(each);
   return having({ "data-row": each.id }, element("tr", "",
     cell("", "tick write", element("label", "", having({ type: "checkbox", value: each.id, "aria-label": `Select ${name}` }, element("input")))),
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), name !== each.id && each.id), ...each.faults.map((fault) => element("div", "bad", fault))),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), each.learned && element("div", "learned", learnedInWords(each)), ...each.faults.map((fault) => element("div", "bad", fault))),
     cell("", "", each.artist || each.advertiser),
     cell("Label", "", each.label),
     cell("ISRC", "when", each.isrc),

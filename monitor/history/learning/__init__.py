@@ -1,0 +1,1 @@
+"""Learning the catalogue from the air."""
