@@ -113,6 +113,7 @@ def contents(log):
     covered, listed = log.coverage(list(stations)), Catalogue(log.store.client).references()
     return {
         "stations": stations,
+        "former ids": log.former_ids(),
         "heard": {name: each.heard for name, each in covered.items()},
         "dead air": {name: each.dead_air for name, each in covered.items()},
         "paused": {name: each.paused for name, each in covered.items()},

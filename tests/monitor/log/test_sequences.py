@@ -551,3 +551,23 @@ def test_an_advert_mistaken_for_its_cut_is_not_missed_once_the_cuts_id_has_its_a
     sim.listen_with_a_dropout("fm", "bank", 9)
     sim.index("b", "bank")
     assert [verdict(sim, id, sim.truth.airings["fm"][0]) for id in "ab"] == ["not monitored"] * 2
+
+
+@pytest.mark.parametrize("mishap", ["restore", "older database"])
+def test_an_id_that_was_used_again_does_not_go_back_to_its_first_reference(sim, mishap):
+    sim.index("a", "soap")
+    sim.rename_or_swap_references(0, "b")
+    sim.index("a", "cars")
+    hear(sim, "cars")
+    sim.keep_a_schedule("may", tolerance=2)
+    sim.remove(1)
+    if mishap == "restore":
+        sim.back_up()
+        sim.restore("folder")
+    else:
+        sim.copy_the_database()
+        hear(sim, "soap")
+        sim.log.check()
+        sim.put_back_the_older_database()
+    assert sim.log.former_ids() == {}
+    assert [play.reference for play in billed_plays(sim.log)["may"]] == ["a"]
