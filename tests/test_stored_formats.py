@@ -20,6 +20,10 @@ from ingest.limits import read_limits
 from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
+from monitor.history.repeats.editing import undo_edit
+from monitor.history.repeats.edits import EditAudio
+from monitor.history.repeats.locating import Audio
+from monitor.history.repeats.register import list_repeats
 from monitor.live.checkpoint import Checkpoint
 from monitor.log import Stream, correct, open_log, read_streams, set_station, titled_days, totals
 from monitor.log.documents import keeping
@@ -203,6 +207,18 @@ def test_a_kept_schedules_summary_says_when_it_changed(log, more, changed_at):
     stored |= {"added_at": "2026-12-01T09:00:00.000Z"} | more
     log.journal.append(DocumentKept("schedule-summary", "order", stored))
     assert schedule_summary(log, "order").changed_at == changed_at
+
+
+def test_an_edit_of_a_repeat_keeps_its_pieces_and_its_audio(log):
+    set_station(log, "fm", timezone="UTC")
+    stored = (SAMPLES / "repeat-edit-version-1.json").read_text()
+    for kind, key, value in json.loads(stored):
+        log.journal.append(DocumentKept(kind, key, value))
+    (repeat,) = list_repeats(log)
+    assert (repeat.seconds, len(repeat.airings), repeat.row()["edited"]) == (3.5, 3, "split")
+    audio = Audio.decode(log.document(EditAudio, repeat.edits[0].id).words)
+    assert audio.seconds == pytest.approx(7, abs=0.1)
+    assert [each.seconds for each in undo_edit(log, repeat.id)] == [7]
 
 
 KILLED_AT_A_COMMIT = """

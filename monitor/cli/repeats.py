@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,6 +15,9 @@ from monitor.cli.backfill import fill, write_filled
 from monitor.cli.options import format_option, log_option, open_log, read_fields, store_option
 from monitor.model.periods import PeriodError, find_zone, iso_time, parse_period
 from monitor.sheets.rows import write_rows
+
+if TYPE_CHECKING:
+    from monitor.history.repeats.edits import Repeat
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +58,7 @@ def list_(
     output_format: str,
 ) -> None:
     """Search the archive for repeats, and list them, most aired first."""
-    from monitor.history.repeats.register import COLUMNS, list_repeats
+    from monitor.history.repeats.register import list_repeats
 
     if last and (stations or day or since or until):
         raise click.UsageError("--last does not search, so it takes no station or period")
@@ -75,8 +80,16 @@ def list_(
                 seconds = search_repeats(play_log, air, stations, (period.start, period.end), show)
             if not seconds:
                 log.warning("no archive here holds unidentified air, so nothing was searched")
-        rows = [repeat.row() for repeat in list_repeats(play_log, ignored)]
-    write_rows(rows, COLUMNS, output_format, table_columns=COLUMNS if ignored else COLUMNS[:-1])
+        repeats = list_repeats(play_log, ignored)
+    _write(repeats, output_format, ignored)
+
+
+def _write(repeats: list[Repeat], output_format: str, ignored: bool = False) -> None:
+    from monitor.history.repeats.edits import COLUMNS
+
+    wanted = {"ignored": ignored, "edited": any(repeat.edits for repeat in repeats)}
+    shown = [name for name in COLUMNS if wanted.get(name, True)]
+    write_rows([repeat.row() for repeat in repeats], COLUMNS, output_format, table_columns=shown)
 
 
 @command.command()
@@ -102,6 +115,9 @@ def show(repeat_id: str, store: str | None, log_url: str | None, output_format: 
 @click.argument("repeat_id")
 @click.argument("reference_id")
 @click.argument("assignments", nargs=-1, metavar="[FIELD=VALUE]...")
+@click.option(
+    "--separate", is_flag=True, help="It is a recording of its own, though it looks like a piece."
+)
 @archive_option
 @store_option
 @log_option
@@ -110,12 +126,15 @@ def adopt(
     repeat_id: str,
     reference_id: str,
     assignments: tuple[str, ...],
+    separate: bool,
     archive: Path | None,
     store: str | None,
     log_url: str | None,
     output_format: str,
 ) -> None:
     """Make a repeat a reference, and log its past plays.
+
+    It is refused if that would count an airing twice.
 
     \b
       airtally repeats adopt r1f0c22ab ads/rival kind=advert advertiser='Rival Bank'
@@ -128,7 +147,7 @@ def adopt(
     with open_log(store, log_url) as play_log:
         air = find_archive(play_log.store, archive)
         with keeping_an_airing(play_log, repeat_id, reference_id):
-            adopt_repeat(play_log, repeat_id, reference_id, details, air)
+            adopt_repeat(play_log, repeat_id, reference_id, details, air, separate)
         filled = fill(play_log, air, [reference_id])
     write_filled(filled, [reference_id], output_format)
 
@@ -147,10 +166,110 @@ def ignore(
     output_format: str,
 ) -> None:
     """Hide repeats from the list, also when they air again."""
-    from monitor.history.repeats.register import COLUMNS, get_repeat, ignore_repeat
+    from monitor.history.repeats.register import get_repeat, ignore_repeat
 
     with open_log(store, log_url) as play_log:
-        rows = [get_repeat(play_log, name).row() | {"ignored": not undo} for name in repeat_ids]
+        repeats = [replace(get_repeat(play_log, name), ignored=not undo) for name in repeat_ids]
         for name in repeat_ids:
             ignore_repeat(play_log, name, not undo)
-    write_rows(rows, COLUMNS, output_format)
+    _write(repeats, output_format, ignored=True)
+
+
+_PLACES = "SECONDS count from the start of `airtally clip REPEAT_ID --margin 0`."
+
+
+@command.command(epilog=_PLACES)
+@click.argument("repeat_id")
+@click.option("--start", type=float, metavar="SECONDS", help="Drop what comes before this.")
+@click.option("--end", type=float, metavar="SECONDS", help="Drop what comes after this.")
+@archive_option
+@store_option
+@log_option
+@format_option
+def trim(
+    repeat_id: str,
+    start: float | None,
+    end: float | None,
+    archive: Path | None,
+    store: str | None,
+    log_url: str | None,
+    output_format: str,
+) -> None:
+    """Move a repeat's start or end, in every airing and also in later ones."""
+    from monitor.history.archive.keeping import find_archive
+    from monitor.history.repeats.editing import trim_repeat
+    from monitor.reports.proof import heard_airing
+
+    if start is None and end is None:
+        raise click.UsageError("give --start, --end or both")
+    with open_log(store, log_url) as play_log:
+        heard, air = heard_airing(play_log, repeat_id, None), find_archive(play_log.store, archive)
+        repeats = trim_repeat(play_log, repeat_id, start, end, heard, air)
+    _write(repeats, output_format)
+
+
+@command.command(epilog=_PLACES)
+@click.argument("repeat_id")
+@click.argument("places", nargs=-1, required=True, type=float, metavar="SECONDS...")
+@archive_option
+@store_option
+@log_option
+@format_option
+def split(
+    repeat_id: str,
+    places: tuple[float, ...],
+    archive: Path | None,
+    store: str | None,
+    log_url: str | None,
+    output_format: str,
+) -> None:
+    """Cut a repeat into several, in every airing and also in later ones. The first keeps the id."""
+    from monitor.history.archive.keeping import find_archive
+    from monitor.history.repeats.editing import split_repeat
+    from monitor.reports.proof import heard_airing
+
+    with open_log(store, log_url) as play_log:
+        heard, air = heard_airing(play_log, repeat_id, None), find_archive(play_log.store, archive)
+        repeats = split_repeat(play_log, repeat_id, places, heard, air)
+    _write(repeats, output_format)
+
+
+@command.command()
+@click.argument("repeat_id")
+@click.argument("other_id")
+@archive_option
+@store_option
+@log_option
+@format_option
+def join(
+    repeat_id: str,
+    other_id: str,
+    archive: Path | None,
+    store: str | None,
+    log_url: str | None,
+    output_format: str,
+) -> None:
+    """Make two repeats one, with the id of the first.
+
+    They must be pieces of one thing that air one after the other, or the same audio.
+    """
+    from monitor.history.archive.keeping import find_archive
+    from monitor.history.repeats.editing import join_repeats
+
+    with open_log(store, log_url) as play_log:
+        repeats = join_repeats(play_log, repeat_id, other_id, find_archive(play_log.store, archive))
+    _write(repeats, output_format)
+
+
+@command.command("undo")
+@click.argument("repeat_id")
+@store_option
+@log_option
+@format_option
+def undo_(repeat_id: str, store: str | None, log_url: str | None, output_format: str) -> None:
+    """Take back a repeat's latest trim, split or join."""
+    from monitor.history.repeats.editing import undo_edit
+
+    with open_log(store, log_url) as play_log:
+        repeats = undo_edit(play_log, repeat_id)
+    _write(repeats, output_format)

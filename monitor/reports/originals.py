@@ -23,9 +23,10 @@ from indexer.store import Store
 from ingest.disks import whole_file
 from ingest.errors import AirtallyError, AudioError
 from ingest.fingerprints.scheme import seconds_to_frames
+from monitor.history.clipping import airings_as_plays
 from monitor.log import Log, folder_of
 from monitor.model.plays import Play
-from monitor.reports.proof import NoProofError, find_proof
+from monitor.reports.proof import NoProofError, find_air
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ FOLDER_IN_STORE = "originals"
 BUDGET_BYTES, RESERVE_BYTES = 2_000_000_000, 1_000_000_000
 #: A recording and the archive date the same air this far apart at most.
 _CLOCK_SLACK_FRAMES = seconds_to_frames(1.0)
+_AIRINGS_TRIED = 12
 
 
 def find_original(store: Store, play: Play) -> Path:
@@ -107,19 +109,21 @@ def keeping_an_airing(
     """Around the adoption of a repeat, which has no file and loses its id by it."""
     from ingest.recording.clip import clip_formats, write_clip  # It loads FFmpeg.
 
-    try:
-        excerpt = find_proof(log, repeat_id, recordings, 0.0).excerpt
-    except AirtallyError:
-        excerpt = None
+    airings = airings_as_plays(log, repeat_id)
     yield
     listing = Listing(log.store.client)
-    if excerpt and (reference := listing.get(reference_id)):
+    if (reference := listing.get(reference_id)) is None:
+        return
+    # It was made of one of them, which lasts as long.
+    airings.sort(key=lambda airing: round(abs(airing.seconds - reference.seconds), 1))
+    for airing in airings[:_AIRINGS_TRIED]:
         with contextlib.suppress(OSError, AirtallyError), TemporaryDirectory() as folder:
+            excerpt = find_air(log, airing.station, airing.span, recordings, 2).excerpt
             with (path := Path(folder, "airing")).open("w+b") as file:
                 write_clip(excerpt, clip_formats(excerpt)[0], file)
             # The airing that was recorded may be another version than the one that was adopted.
             if _sounds_like(listing, reference, path, _CLOCK_SLACK_FRAMES):
-                keep_original(log.store, reference_id, path)
+                return keep_original(log.store, reference_id, path)
 
 
 def _copy_of(store: Store, reference: Reference) -> Path | None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ingest.recording.folder import RecordedSegment, RecordingError, find_segments, readable_name
 from ingest.wording import Message, OnCommandLine
+from monitor.history.repeats.stretches import AirStretch
 from monitor.log import recordings_folders, require_stations
 from monitor.model.periods import PeriodError
 from monitor.model.plays import Play
@@ -90,6 +91,15 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
     if not partial:
         raise problems[0]
     return min(partial, key=lambda proof: proof.missing_seconds)
+
+
+def heard_airing(log: Log, repeat_id: str, recordings: Path | None) -> AirStretch | None:
+    """The airing of a repeat that its clip has, and so the one in which a person finds a place."""
+    try:
+        play = find_proof(log, repeat_id, recordings, 0.0).play
+    except NoProofError:
+        return None
+    return AirStretch(play.station, *play.span)
 
 
 def find_air(log: Log, station: str, span: Span, recordings: Path | None, most_hours: int) -> Air:

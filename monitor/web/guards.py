@@ -7,11 +7,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ingest.errors import AirtallyError
+from monitor.history.repeats.register import RepeatConflict
 from monitor.log import LogError
 from monitor.schedules.kept import NameTakenError, NoScheduleError
 from monitor.web.wording import error_reply
 
-_STATUSES = {LogError: 503, NoScheduleError: 404, NameTakenError: 409}
+_STATUSES = {LogError: 503, NoScheduleError: 404, NameTakenError: 409, RepeatConflict: 409}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "

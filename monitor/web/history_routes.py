@@ -12,6 +12,9 @@ from monitor.history.archive.keeping import find_archive
 from monitor.history.background import is_started, start_job
 from monitor.history.jobs import JobName, JobProgress, job_progress
 from monitor.history.repeats import register
+from monitor.history.repeats.edits import COLUMNS, Action, neighbours
+from monitor.history.repeats.stretches import AirStretch
+from monitor.reports.proof import heard_airing
 from monitor.web import shapes
 from monitor.web.catalogue_routes import REFERENCE, find_reference
 from monitor.web.clip_routes import AUDIO, get_play_audio
@@ -34,8 +37,18 @@ _REPEAT = shapes.named(
         last_at=text(format="date-time"),
         station_names=many(text()),
         ignored=flag(),
+        edited=shapes.one_of("", *get_args(Action), description="A person's latest edit."),
     ),
 )
+_AIRING = record(station=text(), start=shapes.TIME, end=shapes.TIME)
+_EDITED = record(
+    repeats=many(_REPEAT, "Those that have come of it."),
+    edit=text("Its id, to undo just this one. Empty after an undo."),
+)
+_PLACE = number("Seconds from the start of the airing that is `heard`.", minimum=0)
+_HEARD = form(*_AIRING["required"], **_AIRING["properties"]) | {
+    "description": "The airing in which the places were found. 409 if the repeat no longer has it."
+}
 _PROGRESS = record(
     done_seconds=number("Of air time."),
     total_seconds=number("0 until it is known."),
@@ -78,7 +91,89 @@ async def download_repeats(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same, as CSV for Excel."""
     found = await site.requests.run(_listed, site, asked)
     rows = (repeat.row() for repeat in found)
-    return await send_csv(site, asked.request, "repeats", rows, register.COLUMNS)
+    return await send_csv(site, asked.request, "repeats", rows, COLUMNS)
+
+
+@operations.add(
+    "GET",
+    "/api/repeats/{id}",
+    reply=record(
+        repeat=_REPEAT,
+        airings=many(_AIRING),
+        heard=or_null(_AIRING) | {"description": "The one that its audio has, if one is recorded."},
+        neighbours=many(
+            record(repeat=_REPEAT, side=shapes.one_of("before", "after")),
+            "The repeats that mostly air next to it.",
+        ),
+    ),
+)
+def get_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """A repeat, its airings, and what it might be joined to."""
+    repeat = _known(site, asked)
+    heard = heard_airing(site.log, repeat.id, site.settings.recordings)
+    beside = neighbours(repeat, register.list_repeats(site.log))
+    return {
+        "repeat": repeat.row(),
+        "airings": [each._asdict() for each in sorted(repeat.airings, key=lambda a: a.start)],
+        "heard": heard and heard._asdict(),
+        "neighbours": [{"repeat": other.row(), "side": side} for other, side in beside],
+    }
+
+
+@operations.add(
+    "POST",
+    "/api/repeats/{id}/trim",
+    body=form(start=_PLACE, end=_PLACE, heard=_HEARD),
+    reply=_EDITED,
+)
+def trim_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Move a repeat's start or end, in every airing and also in later ones."""
+    from monitor.history.repeats import editing
+
+    edges = asked.body.get("start"), asked.body.get("end")
+    repeat_id = _known(site, asked).id
+    return _edited(editing.trim_repeat(site.log, repeat_id, *edges, _heard(site, asked)))
+
+
+@operations.add(
+    "POST",
+    "/api/repeats/{id}/split",
+    body=form("at", at=many(_PLACE, minItems=1, maxItems=100), heard=_HEARD),
+    reply=_EDITED,
+)
+def split_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Cut a repeat into several, in every airing and also in later ones. The first keeps the id."""
+    from monitor.history.repeats import editing
+
+    repeat_id = _known(site, asked).id
+    return _edited(editing.split_repeat(site.log, repeat_id, asked.body["at"], _heard(site, asked)))
+
+
+@operations.add(
+    "POST",
+    "/api/repeats/{id}/join",
+    body=form("other", other=text("The other repeat's id, which goes.")),
+    reply=_EDITED,
+)
+def join_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Make two repeats one: pieces that air one after the other, or the same audio."""
+    from monitor.history.repeats import editing
+
+    return _edited(editing.join_repeats(site.log, _known(site, asked).id, asked.body["other"]))
+
+
+@operations.add(
+    "POST",
+    "/api/repeats/{id}/undo",
+    body=form(edit=text("Refuse with 409 unless this is its latest edit.")),
+    reply=_EDITED,
+)
+def undo_repeat_edit(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Take back a repeat's latest trim, split or join."""
+    from monitor.history.repeats import editing
+
+    repeats = editing.undo_edit(site.log, _known(site, asked).id, asked.body.get("edit"))
+    return {"repeats": [repeat.row() for repeat in repeats], "edit": ""}
 
 
 @operations.add(
@@ -102,19 +197,28 @@ def ignore_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add(
     "POST",
     "/api/repeats/{id}/adopt",
-    body=form("id", id=text("The new reference's id.", maxLength=255), **DETAIL_FIELDS),
+    body=form(
+        "id",
+        id=text("The new reference's id.", maxLength=255),
+        separate=flag("It is a recording of its own, though it looks like a piece of another."),
+        **DETAIL_FIELDS,
+    ),
     reply=REFERENCE,
     status=201,
 )
 def adopt_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
-    """Make a repeat a reference. Its past plays follow with the back-fill that this starts."""
+    """Make a repeat a reference. Its past plays follow with the back-fill that this starts.
+
+    409 if that would count an airing twice.
+    """
     from monitor.history.repeats import adopting
     from monitor.reports.originals import keeping_an_airing
 
     details = {name: asked.body[name].strip() for name in DETAILS if name in asked.body}
     repeat_id, name = _known(site, asked).id, asked.body["id"].strip()
     with keeping_an_airing(site.log, repeat_id, name, site.settings.recordings):
-        added = adopting.adopt_repeat(site.log, repeat_id, name, details)
+        separate = asked.body.get("separate", False)
+        added = adopting.adopt_repeat(site.log, repeat_id, name, details, separate=separate)
     start_job(site.log, "backfill")
     return find_reference(site.log, added.id)
 
@@ -155,6 +259,16 @@ def _listed(site: Site, asked: ApiRequest) -> list[register.Repeat]:
     if asked.flag("only_ignored"):
         return [repeat for repeat in register.list_repeats(site.log, True) if repeat.ignored]
     return register.list_repeats(site.log, bool(asked.flag("ignored")))
+
+
+def _heard(site: Site, asked: ApiRequest) -> AirStretch | None:
+    if given := asked.body.get("heard"):
+        return AirStretch(**given)
+    return heard_airing(site.log, asked.path["id"], site.settings.recordings)
+
+
+def _edited(repeats: list[register.Repeat]) -> dict[str, Any]:
+    return {"repeats": [repeat.row() for repeat in repeats], "edit": repeats[0].edits[-1].id}
 
 
 def _known(site: Site, asked: ApiRequest) -> register.Repeat:

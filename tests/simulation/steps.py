@@ -19,6 +19,7 @@ from monitor import log as api
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.job import backfill
 from monitor.history.repeats.adopting import adopt_repeat
+from monitor.history.repeats.doubles import DoubleCount
 from monitor.history.repeats.register import keep_findings, list_repeats
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.log.sql.database import copy_sqlite
@@ -273,7 +274,10 @@ class LogSimulation(RuleBasedStateMachine):
             )
             keep_findings(self.log, [found], self.log.stations())
             (repeat,) = list_repeats(self.log)
-            adopt_repeat(self.log, repeat.id, reference_id, archive=self.archive)
+            try:
+                adopt_repeat(self.log, repeat.id, reference_id, archive=self.archive)
+            except DoubleCount:
+                continue  # The catalogue has this audio already.
             self._list(reference_id, airing.sound)
 
     # Stations

@@ -16,9 +16,12 @@ from monitor.history.importing.importer import Importer, ImportSettings
 from monitor.history.importing.plan import LoggerFile
 from monitor.history.importing.title_files import TitleReading
 from monitor.history.importing.titles import PastTitles, period_of
+from monitor.history.repeats.register import keep_findings, list_repeats
+from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.matching.settings import MatchSettings
 from monitor.model.events import PAST_EVENTS
 from monitor.model.plays import PlayQuery
+from tests.support.matching import talk
 
 RATE = 8000
 #: Last week, so that no retention applies, and on the hour.
@@ -47,6 +50,18 @@ def take_in(log, files, station="fm", archive=None, titles=None, **options):
         titles = PastTitles(list(map(str, titles)), dated, reading)
     importer.run(dated, lambda count: contextlib.nullcontext(lambda: None), titles)
     return importer.tally
+
+
+def aired_thrice(log, folder, audio):
+    """Lists the audio as a repeat, from second 4 of three files on, and returns its id."""
+    files = {
+        write(folder / f"{n}.wav", talk(n, 4), audio, talk(3 + n, 3)): 600 * n for n in range(3)
+    }
+    take_in(log, files)
+    seconds = len(audio) / SAMPLE_RATE
+    airings = [AirStretch("fm", T0 + at + 4, T0 + at + 4 + seconds) for at in files.values()]
+    keep_findings(log, [Found(seconds, airings)], log.stations())
+    return list_repeats(log)[0].id
 
 
 def fill_back(log, *ids, archive=None):

@@ -14,7 +14,7 @@ import redis
 from prometheus_client.core import CounterMetricFamily
 from prometheus_client.registry import Collector
 
-from monitor.delivery.lease import Lease
+from indexer.store.lease import Lease
 from monitor.delivery.notices.recipient import SEND_SECONDS, NoticeError, Recipient
 from monitor.delivery.notices.state import NoticeSettings, NoticeState
 from monitor.delivery.notices.wording import REFUSED, Notice

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import redis
 from yarl import URL
 
-from monitor.delivery.lease import Lease
+from indexer.store.lease import Lease
 from monitor.model.events import EVENTS
 
 #: The lease lets one process read at a time, so all can use one name, and whoever comes next

@@ -10,20 +10,16 @@ import numpy as np
 
 from indexer.catalogue.changes import Catalogue, CatalogueError, Entry
 from indexer.catalogue.details import with_given
-from indexer.index.prints import assemble_prints
-from indexer.index.words import GROUP_WORDS
+from indexer.index.prints import Prints, assemble_prints
 from indexer.reference import DETAILS, KINDS, Reference
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, Scheme
-from monitor.history.archive.air import GROUP_SECONDS, read_air
 from monitor.history.archive.blocks import QUICK_COLUMN, STEADY_COLUMN
 from monitor.history.archive.folder import Archive, ArchiveError
 from monitor.history.archive.keeping import find_archive
-from monitor.history.repeats.register import Repeat, drop_repeat, get_repeat
+from monitor.history.repeats.doubles import refuse_doubles
+from monitor.history.repeats.locating import AirReader, Audio
+from monitor.history.repeats.register import changing, drop_repeat, get_repeat
 from monitor.log import Log
-from monitor.model.spans import subtract, total_seconds
-
-#: An airing is whole if it lacks no more than this many seconds, and this share for its speed.
-LACKING_SECONDS, LACKING_SHARE = 0.3, 0.01
 
 
 def adopt_repeat(
@@ -32,22 +28,33 @@ def adopt_repeat(
     reference_id: str,
     details: Mapping[str, str] | None = None,
     archive: Archive | None = None,
+    separate: bool = False,
 ) -> Reference:
-    """Its past plays come with the next back-fill."""
+    """Its past plays come with the next back-fill.
+
+    With `separate`, a person says that it is no piece of something else, though it looks like one.
+    """
     given: dict[str, Any] = {name: text for name, text in (details or {}).items() if text}
-    catalogue, repeat = Catalogue(log.store.client), get_repeat(log, repeat_id)
-    _check(catalogue, reference_id, given)
-    scheme = catalogue.scheme()
-    groups = _clearest_words(log, archive or find_archive(log.store), repeat, scheme)
-    quick = groups[:, QUICK_COLUMN:GROUP_WORDS].reshape(-1)
-    steady = np.repeat(groups[:, STEADY_COLUMN], STEADY_STEP)
-    level = np.zeros(len(quick) // CHUNK_FRAMES + 1)  # The archive does not keep it.
-    prints = assemble_prints(steady, quick, level, len(groups) * GROUP_SECONDS, scheme)
-    sounding = np.flatnonzero(quick)
-    prints = replace(prints, audible=range(int(sounding[0]), int(sounding[-1]) + 1))
-    reference = with_given(Reference(id=reference_id, seconds=prints.seconds), given)
-    catalogue.add([Entry(reference, prints)])
-    drop_repeat(log, repeat_id)
+    with changing(log):
+        catalogue, repeat = Catalogue(log.store.client), get_repeat(log, repeat_id)
+        reader = AirReader(log, archive or find_archive(log.store))
+        _check(catalogue, reference_id, given)
+        if (airing := reader.best_airing(repeat.airings)) is None:
+            raise ArchiveError(
+                f"no airing of {repeat.id} is in this machine's archive any more: "
+                "adopt it where it was heard, or when it has aired again"
+            )
+        # Learning or an index run may add the same audio meanwhile.
+        for _ in range(3):
+            version = catalogue.version()
+            refuse_doubles(log, reader, repeat, airing, given.get("kind", ""), separate)
+            if catalogue.version() == version:
+                break
+            _check(catalogue, reference_id, given)
+        prints = _prints_of(reader.audio(airing), reader.scheme)
+        reference = with_given(Reference(id=reference_id, seconds=prints.seconds), given)
+        catalogue.add([Entry(reference, prints)])
+        drop_repeat(log, repeat)
     return catalogue.get(reference_id) or reference
 
 
@@ -64,17 +71,9 @@ def _check(catalogue: Catalogue, reference_id: str, details: Mapping[str, str]) 
         raise CatalogueError(f"{details['kind']!r} is not one of the kinds {', '.join(KINDS)}")
 
 
-def _clearest_words(log: Log, archive: Archive, repeat: Repeat, scheme: Scheme) -> np.ndarray:
-    """Of the airings that are whole and at the usual speed, if there is one."""
-    stations, usual = log.stations(), float(np.median([a.seconds for a in repeat.airings]))
-    slack = LACKING_SECONDS + LACKING_SHARE * usual
-    for station, start, end in sorted(repeat.airings, key=lambda a: abs(a.seconds - usual) > slack):
-        air = read_air(archive.files(stations[station].names), start, end, scheme)
-        if air.spans and total_seconds(subtract([(start, end)], air.spans)) <= LACKING_SECONDS:
-            groups = air.groups[air.group_at(start) : air.group_at(end)]
-            if groups[:, QUICK_COLUMN].any():
-                return groups
-    raise ArchiveError(
-        f"no airing of {repeat.id} is in this machine's archive any more: "
-        "adopt it where it was heard, or when it has aired again"
-    )
+def _prints_of(audio: Audio, scheme: Scheme) -> Prints:
+    quick = audio.groups[:, QUICK_COLUMN:].reshape(-1)
+    steady = np.repeat(audio.groups[:, STEADY_COLUMN], STEADY_STEP)
+    level = np.zeros(len(quick) // CHUNK_FRAMES + 1)  # The archive does not keep it.
+    prints = assemble_prints(steady, quick, level, audio.seconds, scheme)
+    return replace(prints, audible=audio.pattern.audible)

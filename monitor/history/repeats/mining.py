@@ -20,9 +20,11 @@ from monitor.history.repeats.copies import StationAir, find_pairs
 from monitor.history.repeats.grouping import LEAST_SECONDS, group_pairs
 from monitor.history.repeats.register import Repeat, keep_findings
 from monitor.history.repeats.samples import fits_sample, take_sample
+from monitor.history.repeats.seams import cut_at_seams
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.log import Log
 from monitor.model.spans import Span, intersect, subtract, total_seconds
+from monitor.model.titles import Title
 
 #: Two stations' speeds differ by no more than this share.
 LENGTH_SHARE = 0.05
@@ -58,6 +60,9 @@ def search_repeats(
             groups = heard.groups[heard.group_at(stretch.start) : heard.group_at(stretch.end)]
             return swing_of(groups[:, RISES_COLUMN].copy().view(np.uint8))
 
+        def titles(stretch: AirStretch) -> list[Title]:
+            return log.stream_titles(*stretch)
+
         def sounds_like(found: Found, repeat: Repeat) -> bool:
             if abs(found.seconds - repeat.seconds) > 1 + LENGTH_SHARE * found.seconds:
                 return False
@@ -65,9 +70,10 @@ def search_repeats(
 
         findings = [
             replace(found, sample=take_sample(read(found.airings[0]), found.airings[0].span))
-            for found in group_pairs(pairs, play_starts, swing)
+            for found in cut_at_seams(group_pairs(pairs, play_starts, swing), read, titles)
         ]
-        keep_findings(log, findings, {a.station.name: a.station for a in archives}, sounds_like)
+        known = {a.station.name: a.station for a in archives}
+        keep_findings(log, findings, known, sounds_like, archive)
     return sum(total_seconds(own.unidentified) for own in air.values())
 
 

@@ -34,6 +34,12 @@ def test_a_logger_is_imported_searched_for_a_new_song_and_mined(airtally, tmp_pa
     assert (round(repeat["seconds"]), repeat["airings"], repeat["stations"]) == (10, 3, 1)
     airtally("clip", repeat["id"], "--margin", 0, "-o", clip := tmp_path / "clip.wav")
     assert soundfile.info(clip).duration == pytest.approx(10, abs=0.7)
+    first, second = airtally.rows("repeats", "split", repeat["id"], 6)
+    assert (first["id"], first["seconds"], second["airings"]) == (repeat["id"], 6, 3)
+    (joined,) = airtally.rows("repeats", "join", first["id"], second["id"])
+    assert (round(joined["seconds"]), joined["edited"]) == (10, "joined")
+    assert airtally.rows("repeats", "trim", repeat["id"], "--end", 5)[0]["seconds"] == 5
+    assert airtally.rows("repeats", "undo", repeat["id"]) == [joined]
     assert airtally.rows("repeats", "adopt", repeat["id"], "ad", "kind=advert")[0]["added"] == 3
 
 

@@ -2,8 +2,8 @@ import pytest
 
 from indexer.catalogue.changes import Catalogue
 from tests.support import wait_until
-from tests.support.history import take_in, write
-from tests.support.matching import song, talk
+from tests.support.history import aired_thrice, take_in, write
+from tests.support.matching import entry, song, talk
 
 ADVERT = 0.4 * song(11, 12) + talk(11, 12)
 
@@ -39,6 +39,30 @@ def test_a_repeat_is_found_heard_ignored_and_adopted_with_its_past(api, log, sto
     assert Catalogue(store.client).get("rival").kind == "advert"
     assert [play["origin"] for play in api.get("plays")["plays"]] == 3 * ["backfill"]
     assert len(api.get("plays/{id}/original", id=api.get("plays")["plays"][0]["id"]).body) > 10_000
+
+
+def test_a_repeat_is_split_joined_trimmed_and_not_adopted_twice(api, log, store, tmp_path):
+    name = aired_thrice(log, tmp_path, ADVERT)
+    heard = api.get("repeats/{id}", id=name)["heard"]
+    split = api.post("repeats/{id}/split", {"at": [7], "heard": heard}, id=name)
+    assert [(r["seconds"], r["edited"]) for r in split["repeats"]] == [(7, "split"), (5, "split")]
+    (beside,) = api.get("repeats/{id}", id=name)["neighbours"]
+    assert beside == {"repeat": split["repeats"][1], "side": "after"}
+    stale = {"start": 1, "heard": heard}
+    assert "meanwhile" in api.refusal("post", "repeats/{id}/trim", stale, id=name, status=409)
+
+    joined = api.post("repeats/{id}/join", {"other": beside["repeat"]["id"]}, id=name)
+    api.refusal("post", "repeats/{id}/undo", {"edit": split["edit"]}, id=name, status=409)
+    undone = api.post("repeats/{id}/undo", {"edit": joined["edit"]}, id=name)
+    assert undone["repeats"] == split["repeats"]
+    assert "lasts 7.0 s" in api.refusal(
+        "post", "repeats/{id}/trim", {"end": 9}, id=name, status=400
+    )
+    assert api.post("repeats/{id}/trim", {"start": 1}, id=name)["repeats"][0]["seconds"] == 6
+
+    Catalogue(store.client).add([entry("bank", ADVERT)])
+    cause = api.refusal("post", "repeats/{id}/adopt", {"id": "again"}, id=name, status=409)
+    assert "a part of 'bank'" in cause and "--" not in cause
 
 
 def test_what_does_not_exist_is_named(api):

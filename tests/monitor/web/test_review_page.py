@@ -13,7 +13,7 @@ from monitor.log import correct
 from monitor.model.plays import PlayQuery
 from tests.support import wait_until
 from tests.support.browsing import serious_faults, shown
-from tests.support.history import take_in, write
+from tests.support.history import aired_thrice, take_in, write
 from tests.support.matching import entry, replaced, song, talk
 from tests.support.play_log import make_play, record
 
@@ -108,6 +108,46 @@ def test_an_ignored_repeat_is_listed_and_restored(store, log, page, go):
     page.keyboard.press("u")
     expect(page.locator("#review li")).to_contain_text("20 s, aired 3 times")
     assert list_repeats(log) == []
+
+
+def test_a_repeat_is_split_by_ear_and_keys_then_joined_and_undone(log, page, go, tmp_path):
+    aired_thrice(log, tmp_path, song(3, 20))
+    go("review?show=repeats")
+    rows, dialog = page.locator("#review li"), page.get_by_role("dialog")
+    page.keyboard.press("t")
+    page.wait_for_function("() => document.getElementById('repeat-audio').readyState > 0")
+    for key in [*["ArrowRight"] * 12, "Shift+ArrowLeft", "b", "x"]:
+        page.keyboard.press(key)
+    expect(page.get_by_label("Or split at")).to_have_value("11.9")
+    assert serious_faults(page) == []
+    page.keyboard.press("Enter")
+    expect(rows).to_contain_text(["12 s, aired 3 times", "8 s, aired 3 times"])
+
+    page.keyboard.press("t")
+    page.get_by_label("Or join it to").select_option(index=1)
+    page.get_by_label("Start, in seconds").fill("2")
+    shown(dialog, "button", "Save").click()
+    expect(dialog).to_contain_text("one thing at a time")
+    page.get_by_label("Start, in seconds").fill("")
+    shown(dialog, "button", "Save").click()
+    expect(rows).to_contain_text(["joined by hand"])
+    page.keyboard.press("u")
+    expect(rows).to_have_count(2)
+    shown(rows.last, "button", "Revert").click()
+    expect(rows).to_have_count(1)
+    assert [(repeat.seconds, repeat.edits) for repeat in list_repeats(log)] == [(20, ())]
+
+
+def test_a_doubtful_adoption_offers_to_say_that_it_is_separate(store, log, page, go, tmp_path):
+    aired_thrice(log, tmp_path, song(3, 8))
+    Catalogue(store.client).add([entry("long", song(3, 20), kind="advert")])
+    go("review?show=repeats")
+    page.keyboard.press("d")
+    page.keyboard.type("Short\n")
+    expect(page.get_by_role("dialog")).to_contain_text("a part of 'long'")
+    page.get_by_label("Separate").check()
+    shown(page.get_by_role("dialog"), "button", "Adopt").click()
+    told(page, "“Short” is in the catalogue")
 
 
 def test_the_original_is_heard_beside_the_airing_where_they_differ(

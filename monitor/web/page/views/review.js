@@ -7,8 +7,9 @@ import { action, announce, byId, element, having, onAction, onSubmit, openForm, 
 import { jobInWords } from "../indexing.js";
 import { addressOf, monitor, reload, scope } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
-import { count, creditOf, lengthOf, momentOf, percent, zoneName } from "../text.js";
+import { creditOf, lengthOf, momentOf, percent, zoneName } from "../text.js";
 import { inTurn, lastChange, offerUndo, undoLast } from "../undoing.js";
+import { openRepeat, repeatName, repeatPlace, revert } from "./repeat_form.js";
 
 export const REFRESH_MS = 5000;
 const PAGE = 50;
@@ -19,12 +20,12 @@ const TABS = {
   doubtful: { path: "plays", only: { checked: "false" }, verbs: JUDGING, about: "These may be something else. They count until you reject them.", nothing: "No doubtful play is waiting." },
   differences: { path: "plays", only: { differences: "true", checked: "false" }, verbs: JUDGING, about: "For some seconds of these, something else was on air, such as another price.", nothing: "No play that differs from its original is waiting." },
   rejected: { path: "plays", only: { rejected: "true" }, verbs: ["restore"], about: "These count in no report.", nothing: "No play of this period is rejected." },
-  repeats: { path: "repeats", only: {}, verbs: ["adopt", "ignore"], about: "Audio that keeps airing and is not in the catalogue.", nothing: "The last search left no repeat to review." },
+  repeats: { path: "repeats", only: {}, verbs: ["adopt", "edit", "revert", "ignore"], about: "Audio that keeps airing and is not in the catalogue.", nothing: "The last search left no repeat to review." },
   ignored: { path: "repeats", only: { only_ignored: "true" }, verbs: ["restore"], about: "These repeats stay hidden, also when they air again.", nothing: "No repeat is ignored." },
 };
-const KEYS = { " ": "listen", o: "compare", n: "difference", a: "accept", r: "reject", e: "reassign", d: "adopt", i: "ignore", s: "restore" };
+const KEYS = { " ": "listen", o: "compare", n: "difference", a: "accept", r: "reject", e: "reassign", d: "adopt", t: "edit", i: "ignore", s: "restore" };
 const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
-const [view, list, form] = [byId("view-review"), byId("review"), byId("adoption")];
+const [view, list, form, separate] = [byId("view-review"), byId("review"), byId("adoption"), byId("adopt-separate")];
 const comparison = new Comparison(byId("review-sound"), "review-audio");
 const getItems = latestOnly();
 // The ids of rows that have been dealt with, and that a reply may still hold.
@@ -86,7 +87,7 @@ function choose(id) {
 
 function draw() {
   updateRows(list, items.map((item) => {
-    const buttons = tab.verbs.map((verb) => action(verb, item.id, verb[0].toUpperCase() + verb.slice(1), "write"));
+    const buttons = tab.verbs.filter((verb) => verb !== "revert" || item.edited).map((verb) => action(verb, item.id, verb[0].toUpperCase() + verb.slice(1), "write"));
     const row = element("li", "", element("div", "", ...(tab.path === "repeats" ? repeatInWords(item) : playInWords(item))),
       element("div", "controls", action("listen", item.id, "▶ Listen"), ...buttons));
     return having({ tabindex: "-1", "data-row": item.id, "aria-current": item.id === chosen }, row);
@@ -103,12 +104,9 @@ function playInWords(play) {
   return [title, rest];
 }
 
-const repeatName = (repeat) => `${Math.round(repeat.seconds)} s, aired ${count(repeat.airings, "time")}`;
-const repeatPlace = (repeat) => (repeat.stations > 3 ? count(repeat.stations, "station") : repeat.station_names.join(", "));
-
 function repeatInWords(repeat) {
   const [first, last] = [repeat.first_at, repeat.last_at].map((time) => momentOf(Date.parse(time) / 1000).slice(0, 16));
-  return twoLines(repeatName(repeat), `${repeatPlace(repeat)} · ${first} to ${last}`);
+  return twoLines(repeatName(repeat), `${repeatPlace(repeat)} · ${first} to ${last}${repeat.edited && ` · ${repeat.edited} by hand`}`);
 }
 
 function sound(item) {
@@ -138,6 +136,13 @@ function refreshFor(item) {
     reload();
   };
 }
+
+// After an edit and after its undoing, the row stays, and has other audio.
+const returnTo = (repeat) => () => {
+  comparison.drop();
+  comingBack = repeat.id;
+  reload();
+};
 
 // The row leaves at once, so that a second key press is for the next one.
 async function settle(item, change) {
@@ -172,8 +177,13 @@ const ACTS = {
   restore: (item) => (tab.path === "repeats" ? ignoring(false) : judging("restore"))(item),
   ignore: ignoring(true),
   reassign: (play) => openCorrection(play, refreshFor(play)),
+  edit: (repeat) => {
+    comparison.drop();
+    return openRepeat(repeat.id, returnTo(repeat));
+  },
+  revert: (repeat) => revert(repeat, returnTo(repeat)),
   adopt: (repeat) => {
-    adopting = repeat;
+    [adopting, separate.hidden] = [repeat, true];
     byId("adopted").textContent = `${repeatName(repeat)} on ${repeatPlace(repeat)}.`;
     openForm(form, {}, repeat.id);
   },
@@ -228,7 +238,10 @@ addEventListener("keydown", (event) => {
 });
 onSubmit(form, async (fields) => {
   const id = fields.id.trim() || fields.title.trim();
-  await send("POST", at("repeats", adopting.id, "/adopt"), { ...fields, id });
+  await send("POST", at("repeats", adopting.id, "/adopt"), { ...fields, id, separate: separate.firstElementChild.checked }).catch((error) => {
+    if (error.reply?.parameters?.some(({ name }) => name === "separate")) separate.hidden = false;
+    throw error;
+  });
   form.closest("dialog").close();
   remove(adopting);
   announce(`“${fields.title}” is in the catalogue. Its past plays are being logged.`);

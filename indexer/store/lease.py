@@ -1,4 +1,4 @@
-"""The sole right, among the monitors of a store, to send to one address."""
+"""The sole right, among the processes of a store, to do something."""
 
 from __future__ import annotations
 
