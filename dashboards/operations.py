@@ -133,16 +133,25 @@ def dashboard() -> Dashboard:
             width=8,
         ).min(0),
         graph(
+            "Learned songs",
+            "Songs that were learned from the air, and those of them that have no name yet.",
+            {"learned": "max(airtally_learned_songs)", "unnamed": "max(airtally_unnamed_songs)"},
+            unit="locale",
+            width=8,
+        ).min(0),
+        graph(
             "Journal lag",
             "Time since the log's database was last up to date. Plays wait in Redis meanwhile.",
             {"{{instance}}": "max by (instance) (airtally_journal_lag_seconds)"},
             unit="s",
+            width=8,
         ).min(0),
         graph(
             "Free disk",
             "Room on the disks that hold the store, the recordings and the archive.",
             {"{{holds}}": "min by (holds) (airtally_disk_free_bytes)"},
             unit="bytes",
+            width=8,
         ).min(0),
     ):
         board.with_panel(panel)

@@ -36,7 +36,7 @@ from monitor.model.periods import Zone, local_time
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 
 _DAY = int(DAY_SECONDS)
-IS_LEARNED = references.c.recording.startswith(LEARNED)
+_IS_LEARNED = references.c.recording.startswith(LEARNED)
 
 
 class StationTotals(NamedTuple):
@@ -94,6 +94,16 @@ def play_times(
         each = select(plays.c.station, plays.c.start, plays.c.end, _is_spin(spin_seconds))
         rows = connection.execute(each.where(*conditions(connection, query))).all()
     return [(names[station], start, end, bool(spun)) for station, start, end, spun in rows]
+
+
+def play_credits(log: Log, query: PlayQuery) -> list[tuple[str, float, float, str, str, str]]:
+    """Each play's station, start and end, and its reference, title and kind."""
+    credits = details.c.reference, details.c.title, details.c.kind
+    each = select(stations.c.name, plays.c.start, plays.c.end, *credits).select_from(plays)
+    each = each.join(stations, stations.c.id == plays.c.station)
+    each = each.join(details, details.c.id == plays.c.details)
+    with log.follower.reading() as connection:
+        return list(connection.execute(each.where(*conditions(connection, query))))
 
 
 def tally(
@@ -310,13 +320,21 @@ def search_references(
     """The ids of those in the catalogue that have all these words in their details."""
     wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
     if learned is not None:
-        wanted.append(IS_LEARNED if learned else ~IS_LEARNED)
+        wanted.append(_IS_LEARNED if learned else ~_IS_LEARNED)
     if fits := fitting_text(details.c.searchable, text):
         fitting = select(details.c.reference).where(~details.c.earlier_audio, *fits)
         wanted.append(references.c.id.in_(fitting))
     order = [*[references.c.added.desc()] * newest_first, references.c.id]
     with log.follower.reading() as connection:
         return list(connection.scalars(select(references.c.id).where(*wanted).order_by(*order)))
+
+
+def count_learned(log: Log) -> tuple[int, int]:
+    """How many learned songs the catalogue has, and how many of them have no name."""
+    counts = select(func.count(), func.count(case((references.c.named_by == "", 1))))
+    with log.follower.reading() as connection:
+        songs, unnamed = connection.execute(counts.where(_IS_LEARNED, ~references.c.removed)).one()
+    return songs, unnamed
 
 
 def listed_recordings(log: Log, kinds: Sequence[str] = ()) -> dict[str, str]:

@@ -54,6 +54,8 @@ class MatchMetrics(Collector):
         self.log_up = gauge("log_up", "1 while the log's database takes writes, else 0.")
         self.journal_lag = gauge("journal_lag_seconds", "Time since the log was last up to date.")
         self.journal_entries = gauge("journal_entries", "Entries that the journal holds in Redis.")
+        self.learned_songs = gauge("learned_songs", "Songs that were learned from the air.")
+        self.unnamed_songs = gauge("unnamed_songs", "Learned songs that have no name yet.")
         self._references = gauge("catalogue_references", "References in the catalogue.")
         self._catalogue_seconds = gauge("catalogue_audio_seconds", "Audio in the catalogue.")
         self._effort = gauge("search_effort", "2 for the full search; 1 or 0 under overload.")

@@ -12,7 +12,7 @@ import redis
 
 from indexer.store.keys import JOURNAL
 from ingest.limits import Limit
-from monitor.log import Log, LogError, announce_retention, trim_events, trim_plays
+from monitor.log import Log, LogError, announce_retention, totals, trim_events, trim_plays
 from monitor.metrics.matching import MatchMetrics
 from monitor.service.file_settings import FileSettings
 
@@ -85,6 +85,9 @@ class LogKeeper:
                 self._file_settings.follow(self._log)
             if must_trim:
                 trim_plays(self._log, time.time())
+                songs, unnamed = totals.count_learned(self._log)
+                self._metrics.learned_songs.set(songs)
+                self._metrics.unnamed_songs.set(unnamed)
         finally:
             if must_trim:
                 trim_events(client, time.time())

@@ -16,6 +16,7 @@ from monitor.web import (
     catalogue_routes,
     clip_routes,
     history_routes,
+    learning_routes,
     original_routes,
     play_routes,
     probe_routes,
@@ -109,6 +110,7 @@ def _answered() -> list[tuple[Operation, Answer]]:
         spin_routes,
         probe_routes,
         history_routes,
+        learning_routes,
         report_routes,
         schedule_routes,
     )

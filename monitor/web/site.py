@@ -35,6 +35,7 @@ class WorkerPool:
 class SiteSettings:
     tokens: Tokens
     listens: Listens = "none"
+    learns: bool = False
     recordings: Path | None = None
     limits: UploadLimits = UploadLimits()  # noqa: RUF009  It is frozen.
 

@@ -85,7 +85,7 @@ def test_a_station_that_fails_says_why_at_once_and_can_be_forgotten(
         airtally.start("run", "--port", 0, stderr=file)
     page.goto(wait_until(lambda: re.search(r"http\S+#token=\S+", messages.read_text()), 90)[0])
     shown(page, "button", "Add a station").click()
-    form, step = page.get_by_role("dialog"), page.locator("#steps > li").nth(1)
+    form, step = page.get_by_role("dialog"), page.locator("#steps > li").first
     form.get_by_label("Stream address").fill(radio.url("/absent"))
     form.get_by_label("Name", exact=True).fill("fm")
     shown(form, "button", "Save").click()

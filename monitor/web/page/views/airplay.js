@@ -2,6 +2,7 @@
 
 import { address, latestOnly } from "../api.js";
 import { byId, cell, element, fillTable, having, link, listNotes, twoLines } from "../dom.js";
+import { showLearningIn } from "../learning.js";
 import { addressOf, scope } from "../place.js";
 import { titleOf } from "../text.js";
 
@@ -10,6 +11,7 @@ const DAYPARTS = ["overnight", "morning", "midday", "afternoon", "evening"];
 const getChart = latestOnly();
 
 export async function load({ top = "40", kind }) {
+  showLearningIn(byId("chart-learning"));
   const reply = await getChart("reports/chart", { ...scope(), kind, top, by: "song" });
   if (!reply) return;
   // The files are of the chart's period and kind, also where those are its defaults.

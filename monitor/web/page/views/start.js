@@ -1,8 +1,9 @@
-// The first five minutes: files, a station, and the first play.
+// The first five minutes: stations, a catalogue, and the first play.
 
 import { get } from "../api.js";
 import { action, byId, element, having, onAction, say, update } from "../dom.js";
 import { loadBackfill, showIndexingIn } from "../indexing.js";
+import { showLearningIn } from "../learning.js";
 import { monitor } from "../place.js";
 import { listeningNote, openStation, reasonInWords } from "../station_form.js";
 import { creditOf, momentOf, zoneName } from "../text.js";
@@ -13,12 +14,13 @@ let stations = [];
 
 export async function load() {
   showIndexingIn(byId("start-files"));
+  showLearningIn(byId("start-learning"));
   const [reply] = await Promise.all([get("stations", { limit: 12 }), loadBackfill()]);
   const { references } = monitor;
   stations = reply.stations;
   const isListening = Boolean(reply.states.up || reply.states.silent);
   const play = stations.map(latestPlay).find(Boolean);
-  [references, isListening, play].forEach((done, index) => tick(byId("steps").children[index], Boolean(done)));
+  [isListening, references, play].forEach((done, index) => tick(byId("steps").children[index], Boolean(done)));
   say(byId("start-references"), references && `The catalogue holds ${references.toLocaleString("en")} ${references === 1 ? "song or advert" : "songs and adverts"}.`);
   say(byId("start-listens"), listeningNote());
   update(byId("start-stations"), stations.map(stationLine));
@@ -34,7 +36,8 @@ function tick(step, done) {
 
 function waitingFor(references, isListening) {
   if (stations.length && !isListening) return "No station is being heard, so no play can be found yet.";
-  return references && isListening ? "Listening. A play shows here within seconds of its start." : "It shows here once there are files and a station.";
+  if (!isListening) return "It shows here once there is a station, and something in the catalogue.";
+  return references ? "Listening. A play shows here within seconds of its start." : "Listening. A play shows here once you add a file, or a song has been learned, which takes some hours.";
 }
 
 function stationLine({ station: name, state, reason, paused, stream }) {
