@@ -11,7 +11,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from indexer.catalogue.details import check_details, with_given
+from indexer.catalogue.details import check_details, given_names, with_given
 from indexer.catalogue.sameness import is_same_audio, shared_audio
 from indexer.codes import with_plain_codes
 from indexer.index.ledger import entering, leaving, read_ledger
@@ -36,6 +36,8 @@ from ingest.fingerprints.scheme import seconds_to_frames
 #: Free frames between references, so that hits in two of them never share an alignment.
 SPACING_FRAMES = 256
 LONGEST_SPOT_SECONDS = 130.0
+#: Who signs the names of learned songs in the corrections.
+TITLES = "titles"
 #: The fields of a reference that do not follow from its audio.
 _EDITABLE = (*DETAILS, "given", "path", "stamp")
 
@@ -152,6 +154,45 @@ class Catalogue(Listing):
             check_details(cells)
         if details:
             self.client.transaction(write, keys.VERSION)
+
+    def name_from_titles(self, details: Mapping[str, Mapping[str, str]]) -> list[Reference]:
+        """Give learned songs, by id, details that reach all their plays, and are nobody's word.
+
+        What a person has given stays, even if they give it meanwhile. Returns those that changed.
+        """
+
+        def write(pipe: Any) -> list[Reference]:
+            changed, corrections = [], list[Change]()
+            for old in Listing(pipe).get_many(details):
+                free = (each for each in details[old.id].items() if each[0] not in given_names(old))
+                cells: dict[str, Any] = dict(free)
+                if old.is_learned and (new := replace(old, **cells)) != old:
+                    changed.append(new)
+                    corrections.append(DetailsSet(signature(by=TITLES), old.id, cells, True))
+            if changed:
+                pipe.multi()
+                _queue_details(pipe, changed, corrections)
+            return changed
+
+        if not details:
+            return []
+        return self.client.transaction(write, keys.VERSION, value_from_callable=True)
+
+    def take_back(self, reference_id: str, details: Mapping[str, str]) -> bool:
+        """Clear details that a person gave a learned song, if it still has just these."""
+
+        def write(pipe: Any) -> bool:
+            old = Listing(pipe).get(reference_id)
+            if not old or not old.is_learned or with_given(old, details) != old:
+                return False
+            cells: dict[str, Any] = dict.fromkeys(details, "")
+            given = tuple(name for name in given_names(old) if name not in details)
+            pipe.multi()
+            correction = DetailsSet(signature(), old.id, cells, True)
+            _queue_details(pipe, [replace(old, **cells, given=given)], [correction])
+            return True
+
+        return self.client.transaction(write, keys.VERSION, value_from_callable=True)
 
     def rename(self, new_ids: Mapping[str, str], *, note: str = "") -> None:
         """Give references, and their past plays, other ids. An old id may be in the log alone."""

@@ -21,6 +21,13 @@ from monitor.log.documents import Document
 from monitor.log.errors import CorrectionError, LogError
 from monitor.log.journal.appending import ONCE_SECONDS, Journal
 from monitor.log.journal.location import folder_of
+from monitor.log.naming import (
+    last_titles_and_plays,
+    latest_plays,
+    learned_since,
+    titles_near,
+    unnamed_learned,
+)
 from monitor.log.pairs import audio_of, goes_on_after_break, joined
 from monitor.log.reconcile import Detection, Duel
 from monitor.log.retention import announce_retention, remember_retention, trim_events, trim_plays
