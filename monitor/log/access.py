@@ -100,7 +100,8 @@ class Log:
     def former_ids(self) -> dict[str, str]:
         """The ids that references once had, each with the one that came of it."""
         with self.follower.reading() as connection:
-            return dict(connection.execute(select(schema.former_ids)).all())
+            rows = connection.execute(select(schema.former_ids))
+            return {old: new for old, new in rows if old != new}
 
     def catalogue_column(self, name: str) -> dict[str, Any]:
         """One field of every reference in the catalogue, by id."""

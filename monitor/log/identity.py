@@ -176,9 +176,10 @@ def remove_references(connection: Connection, store: str, change: ReferencesRemo
     for some in batches(change.ids):
         gone = rows_with(connection, references.c.id, some)
         connection.execute(update(references).where(references.c.id.in_(some)).values(removed=True))
-        # The id means this reference now, and no longer one that had it before.
-        taken_again = [row.id for row in gone if not row.removed]
-        connection.execute(delete(former_ids).where(former_ids.c.id.in_(taken_again)))
+        # The id means this reference now, and no longer one that had it before. Its row stays, or
+        # `record_names` would work the earlier one out again.
+        taken_again = former_ids.c.id.in_([row.id for row in gone if not row.removed])
+        connection.execute(update(former_ids).where(taken_again).values(reference=former_ids.c.id))
         keyless = [
             {"recording": audio_key(row.id, ""), "store": store, "since": row.added}
             | {"until": change.at}

@@ -17,15 +17,7 @@ from monitor.log.pairs import is_same_airing
 from monitor.log.sql import rows as sql
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import Lookups, credits_in
-from monitor.log.sql.schema import (
-    SCALED,
-    corrections,
-    former_ids,
-    plays,
-    references,
-    station_names,
-    stations,
-)
+from monitor.log.sql.schema import SCALED, corrections, former_ids, plays, station_names, stations
 from monitor.model.plays import CREDITS, Play
 
 #: The order of a play's fields in the journal, and of its columns in a backup.
@@ -98,10 +90,7 @@ def record_names(connection: Connection) -> None:
         elif row.about == "reference" and "id" in before:
             ids[before["id"]] = row.subject
     numbers = dict(connection.execute(select(stations.c.name, stations.c.id)).all())
-    # One that has a key was removed in format 4, which has settled what its id means.
-    removed = select(references.c.id).where(references.c.removed, references.c.recording != "")
-    unknown = sorted(ids.keys() - set(connection.scalars(removed)))
-    insert_new(connection, former_ids, [{"id": old, "reference": ids[old]} for old in unknown])
+    insert_new(connection, former_ids, [{"id": old, "reference": ids[old]} for old in ids])
     if (connection.scalar(select(func.count(station_names.c.name))) or 0) >= len(ended) + len(
         numbers
     ):

@@ -571,3 +571,12 @@ def test_an_id_that_was_used_again_does_not_go_back_to_its_first_reference(sim, 
         sim.put_back_the_older_database()
     assert sim.log.former_ids() == {}
     assert [play.reference for play in billed_plays(sim.log)["may"]] == ["a"]
+
+
+def test_a_restore_gives_no_earlier_meaning_to_an_id_whose_audio_was_replaced(sim):
+    sim.index("a", "soap")
+    sim.rename_or_swap_references(0, "b")
+    sim.index("a", "cars")
+    sim.index("a", "bank")
+    hear(sim, "bank")
+    sim.compare_with_a_restored_backup("folder")
