@@ -56,15 +56,10 @@ def chart_report(
         counting = pool.submit(totals.count_spins, log, before.query, spin_seconds)
         counted, counted_before = totals.count_spins(log, query, spin_seconds), counting.result()
     kinds, notes = _kinds(log, query, counted)
-    spins, previous = (_by_reference(each, kinds) for each in (counted, counted_before))
-    song_of = _leading_recordings(log, spins, previous) if by_song else {}
-    aired = defaultdict[str, list[str]](list)
-    for reference in sorted(song_of, key=lambda name: (-spins[name], name)):
-        aired[song_of[reference]].append(reference)
-    aired_now = set(spins)
-    for counts in (spins, previous):
-        for reference in song_of.keys() & counts.keys():
-            counts[song_of[reference]] = counts.pop(reference) + counts[song_of[reference]]
+    own_spins, own_previous = (_by_reference(each, kinds) for each in (counted, counted_before))
+    aired = _songs_of_several(log, own_spins.keys() | own_previous.keys()) if by_song else {}
+    song_of = {name: song for song, names in aired.items() for name in names}
+    spins, previous = (_added_up(each, song_of) for each in (own_spins, own_previous))
     ranks, previous_ranks = _ranks(spins), _ranks(previous)
     #: Each row's references that had a spin in either period.
     shown = {song: aired.get(song, [song]) for song in list(ranks)[:top]}
@@ -96,13 +91,17 @@ def chart_report(
     def rows() -> Iterator[dict[str, Any]]:
         period = scope.period_cells
         for song, recordings in shown.items():
-            row = dict.fromkeys(COLUMNS) | {n: getattr(songs[song], n) for n in _CREDITS} | period
+            spun = sorted(
+                filter(own_spins.get, recordings), key=own_spins.__getitem__, reverse=True
+            )
+            leading = max(spun, key=lambda name: _trust_in_name(listed[name]))
+            row = dict.fromkeys(COLUMNS) | period
+            row |= {name: getattr(songs[leading], name) for name in _CREDITS}
             row |= {"rank": ranks[song], "spins": spins[song]}
             row |= zip(("stations", "adds", *DAYPARTS), spread.get(song, ()), strict=False)
             if by_song:
                 row["song"] = next(filter(None, (listed[name].song for name in recordings)), "")
-                row["recordings"] = [name for name in recordings if name in aired_now]
-                row["named_by"] = listed[song].named_by
+                row |= {"recordings": spun, "named_by": listed[leading].named_by}
             # One recording that was not listened for is enough to make a change untrue.
             alike = min(map(likeness.__getitem__, recordings))
             row["comparable"] = alike >= _ALIKE
@@ -146,23 +145,24 @@ def _by_reference(counted: Sequence[Any], kinds: Collection[str]) -> Counter[str
     return spins
 
 
-def _leading_recordings(log: Log, spins: Counter[str], previous: Counter[str]) -> dict[str, str]:
-    """For each recording that aired and shares its song, the one whose credits stand for them all.
+def _songs_of_several(log: Log, aired: Collection[str]) -> dict[str, list[str]]:
+    """The songs of which several recordings aired: their ids, under the first of them."""
+    songs = (
+        [name for name in ids if name in aired] for ids in set(recordings_of_songs(log).values())
+    )
+    return {ids[0]: ids for ids in songs if len(ids) > 1}
 
-    That is the most spun of those that have the most trusted name.
-    """
-    songs = {
-        ids for name, ids in recordings_of_songs(log).items() if name in spins or name in previous
-    }
-    aired = [[name for name in ids if name in spins or name in previous] for ids in songs]
-    aired = [ids for ids in aired if len(ids) > 1]
-    listed = totals.read_references(log, [name for ids in aired for name in ids])
 
-    def place(name: str) -> tuple[Any, ...]:
-        own = listed[name]
-        return name not in spins, not own.title, own.named_by == "titles", -spins[name], name
+def _added_up(spins: Counter[str], song_of: Mapping[str, str]) -> Counter[str]:
+    added = spins.copy()
+    for name in song_of.keys() & spins.keys():
+        count = added.pop(name)
+        added[song_of[name]] += count
+    return added
 
-    return {name: leading for ids in aired for leading in [min(ids, key=place)] for name in ids}
+
+def _trust_in_name(reference: totals.LoggedReference) -> int:
+    return 0 if not reference.title else 1 if reference.named_by == "titles" else 2
 
 
 def _ranks(spins: Mapping[str, int]) -> dict[str, int]:
