@@ -5,6 +5,7 @@ Some are certain. Others are only likely, and a person may say that the repeat i
 
 from __future__ import annotations
 
+import itertools
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -36,6 +37,8 @@ from monitor.model.spans import Span, intersect, overlap, total_seconds, unite
 OCCASIONS, REACH_SECONDS = 8, 150.0
 #: Less than this between two things, or beyond an edge, is no audio of its own.
 OWN_SECONDS = 5.0
+#: A loop starts again within this long.
+LOOP_SECONDS = 1.5
 #: Two pieces of one thing lie at most this far apart, and are together in this share of airings.
 NEAR_SECONDS, ALWAYS_SHARE = 60.0, 0.75
 #: A spot is in the catalogue if this share of it is. Another version of an advert shares less.
@@ -66,13 +69,15 @@ class _Occasion:
     #: The plays that the new reference would get, and those of other references.
     found: list[Span]
     plays: list[Play]
+    #: Those of `found` that have only a part of it.
+    partial: list[Span]
 
     @property
     def again(self) -> list[Span]:
         """Those that it would get beside this airing, the nearest first."""
         own = self.airing.span
-        beside = (span for span in self.found if 2 * overlap(span, own) < span[1] - span[0])
-        return sorted(beside, key=lambda span: -overlap(span, own))
+        others = sorted(self.found, key=lambda span: -overlap(span, own))[1:]
+        return [span for span in others if 2 * overlap(span, own) < span[1] - span[0]]
 
 
 def refuse_doubles(
@@ -147,7 +152,9 @@ class _Trial:
             unsearched = {each.recording: lacking[each] for each in waiting}
             coming = self._seekers[waiting].find(air, station, unsearched)
             plays += [each for each in coming if intersect([each.span], unsearched[each.recording])]
-        return _Occasion(airing, air, found, plays)
+        pairs = zip(found, claims, strict=True)
+        partial = [span for span, claim in pairs if claim.coverage < WHOLE_COVERAGE]
+        return _Occasion(airing, air, found, plays, partial)
 
     def _in_the_catalogue(self) -> Iterator[_Objection]:
         """By the audio itself, since the matcher may have missed it, or not have come to it."""
@@ -217,19 +224,31 @@ class _Trial:
             reason = f"is heard {most} times within a few minutes, as a chorus or a loop is"
             way = f"{_JOIN}. If it is no song, adopt it as an advert or a jingle"
             yield _Objection(f"{reason}, and each would count as a spin. {way}", True)
-        elif (not self._kind or len(several) == len(occasions)) and self._same_around(several):
-            reason = f"is heard {most} times in each airing of something longer, as a chorus is"
+        elif self._repeats_itself(several) or any(map(self._is_in_a_song, several[:3])):
+            reason = f"is heard {most} times in one airing of something longer, as a chorus is"
             yield _Objection(f"{reason}, and each would be a play. {_JOIN}", False)
 
-    def _same_around(self, several: list[_Occasion]) -> bool:
-        """Whether what lies between the repeat and its next time, or around a loop, repeats too."""
-        first, runs = several[0], unite(several[0].found, OWN_SECONDS)
-        start, end = max(runs, key=lambda run: overlap(run, first.airing.span))
-        if overlap((start, end), first.again[0]) > 0:
-            spans = [(start - 2 * OWN_SECONDS, start), (end, end + 2 * OWN_SECONDS)]
-        else:
-            spans = [_between((start, end), first.again[0])]
-        return any(_recurs(first, span, several[1:]) for span in spans)
+    def _repeats_itself(self, several: list[_Occasion]) -> bool:
+        """Whether parts of it come again at once. An advert that airs again comes whole."""
+        if self._source.seconds > SPOT_SECONDS:
+            return any(span in o.partial for o in several for span in o.again)
+        close = 0
+        for occasion in several:
+            pairs = list(itertools.pairwise(occasion.found))
+            is_loop = len(pairs) > 2 and all(overlap(*pair) > -LOOP_SECONDS for pair in pairs)
+            near = (pair for pair in pairs if overlap(*pair) > -OWN_SECONDS)
+            close += not is_loop and any(span in occasion.partial for p in near for span in p)
+        return close > 1
+
+    def _is_in_a_song(self, occasion: _Occasion) -> bool:
+        """Whether what lies between its times, or around a loop, is in the other airings too."""
+        runs = unite(occasion.found, OWN_SECONDS)
+        spans = list(itertools.starmap(_between, itertools.pairwise(runs)))
+        if len(runs) < len(occasion.found):
+            (start, end), beyond = max(runs, key=lambda run: run[1] - run[0]), 2 * OWN_SECONDS
+            spans += [(start - beyond, start), (end, end + beyond)]
+        others = [other for other in self._occasions if other is not occasion]
+        return any(_recurs(occasion, span, others) for span in spans)
 
     def _beside_another_piece(self) -> Iterator[_Objection]:
         beside: dict[str, dict[_Occasion, Play]] = defaultdict(dict)
@@ -246,7 +265,8 @@ class _Trial:
                 continue
             if gap[1] - gap[0] > OWN_SECONDS and not _recurs(first, gap, [o for o, _ in others]):
                 continue
-            always = len(plays) >= ALWAYS_SHARE * len(self._occasions), self._only_here(name)
+            share = len(plays) / len(self._occasions)
+            always = share >= ALWAYS_SHARE, self._only_here(name, if_unknown=share >= 0.5)
             if self._is_song or _is_song(play.kind, length):
                 is_piece = any(always) and kinds <= {"song"}
             else:
@@ -258,8 +278,8 @@ class _Trial:
                 way = f"Ignore it, since {name!r} counts those airings already"
                 yield _Objection(f"{reason}. {way}", False)
 
-    def _only_here(self, reference_id: str) -> bool:
-        """Whether a reference's plays are all next to this repeat. So they are if it has none."""
+    def _only_here(self, reference_id: str, if_unknown: bool) -> bool:
+        """Whether a reference's plays are all next to this repeat. It may have none yet."""
         starts = [airing.start for airing in self._repeat.airings]
         query = PlayQuery(references=[reference_id], start=min(starts) - 600, end=max(starts) + 600)
         plays = [logged.play for logged in self._log.page(query, 50)]
@@ -268,7 +288,7 @@ class _Trial:
             for station, start, end in self._repeat.airings
         )
         beside = sum(near.touches(AirStretch(play.station, *play.span)) for play in plays)
-        return beside >= ALWAYS_SHARE * len(plays)
+        return beside >= ALWAYS_SHARE * len(plays) if plays else if_unknown
 
 
 def _shared(occasion: _Occasion, play: Play) -> float:

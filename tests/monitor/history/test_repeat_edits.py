@@ -202,6 +202,22 @@ def test_a_chorus_or_a_second_piece_of_a_song_is_not_adopted(log, air):
     assert adopt_repeat(log, other, "hit 2", {"kind": "song"}, separate=True).id == "hit 2"
 
 
+def test_a_piece_whose_start_comes_again_in_its_song_is_no_advert_either(log, air):
+    piece = song(23, 20)
+    for station in "abc":
+        air(station, piece, cut(piece, 0, 8))
+    with pytest.raises(DoubleCount, match="heard 2 times"):
+        adopt_repeat(log, *keep(log, found("abc", 4, 24)), "ad", {"kind": "advert"})
+
+
+def test_an_advert_that_airs_twice_in_a_break_has_both_plays(log, air):
+    for station in "ab":
+        air(station, CARS, talk(ord(station), 12), CARS)
+    adopt_repeat(log, *keep(log, found("ab", 4, 12, ("a", 24, 32), ("b", 24, 32))), "cars")
+    fill_back(log)
+    assert logged(log, "a") == [("cars", 4, 12), ("cars", 24, 32)]
+
+
 def test_a_loop_is_no_song_and_as_a_jingle_has_one_play_each_time_round(log, air):
     air("a", *[CARS] * 5)
     (loop,) = keep(log, found("a", 4, 12, *(("a", at, at + 8) for at in (12, 20, 28, 36))))

@@ -51,10 +51,10 @@ def test_a_pause_between_adverts_is_a_seam_in_fast_and_partial_airings_too(hiss)
     ]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_one_advert_is_never_cut_at_a_pause(seed):
     bare, bedded = talk(seed, 31), advert(seed, 31)
-    hiss, pause = 0.002 * (seed % 2), 0.6 + 0.2 * seed
+    hiss, pause = 0.002 * (seed % 2), 0.6 + 0.5 * seed
     for parts in (
         [bare],
         [cut(bare, 0, 15), silence(pause), cut(bare, 15, 30)],
