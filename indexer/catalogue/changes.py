@@ -31,11 +31,13 @@ from indexer.store.journal_entries import (
     signature,
 )
 from ingest.errors import AirtallyError
-from ingest.fingerprints.scheme import seconds_to_frames
+from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 
 #: Free frames between references, so that hits in two of them never share an alignment.
 SPACING_FRAMES = 256
 LONGEST_SPOT_SECONDS = 130.0
+#: This much of a learned song that a person removes is kept, so that it is not learned again.
+UNWANTED_GROUPS = seconds_to_frames(20) // STEADY_STEP
 #: Who signs the names of learned songs in the corrections.
 TITLES = "titles"
 #: The fields of a reference that do not follow from its audio.
@@ -54,6 +56,8 @@ class Entry:
     #: False if a trial says that it would be missed on air.
     is_findable: bool = True
     is_learned: bool = False
+    #: Of a learned song: what the archive had of it besides its words.
+    air: bytes = b""
 
 
 class Catalogue(Listing):
@@ -65,15 +69,16 @@ class Catalogue(Listing):
         scheme = placed[0].prints.scheme
         for entry in placed:
             check_scheme(entry.prints.scheme, scheme)
-        by_id = {entry.reference.id: entry for entry in placed}
 
         def write(pipe: Any) -> None:
             Listing(pipe).require_scheme(scheme)
             replaced = Listing(pipe).get_many([entry.reference.id for entry in placed])
+            by_id = _still_wanted(placed, {old.id: old for old in replaced})
+            replaced = [old for old in replaced if old.id in by_id]
             same_audio = {
                 old.id
                 for old in replaced
-                if old.is_learned == by_id[old.id].is_learned
+                if not (old.is_learned or by_id[old.id].is_learned)
                 and is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
             }
             removal = self._removed([old for old in replaced if old.id not in same_audio], by_id)
@@ -138,16 +143,14 @@ class Catalogue(Listing):
     ) -> None:
         """Give references, by id, details that also reach their past plays.
 
-        Plays of other audio that once had the same id are reached only with `earlier_audio`, or
-        if the reference was learned: its earlier audio was less of the same song.
+        Plays of other audio that once had the same id are reached only with `earlier_audio`.
         """
 
         def write(pipe: Any) -> None:
             changed = [with_given(old, details[old.id]) for old in Listing(pipe).get_many(details)]
             pipe.multi()
-            reached = details if earlier_audio else {each.id for each in changed if each.is_learned}
             corrections = [
-                DetailsSet(signature(note), name, with_plain_codes(cells), name in reached)
+                DetailsSet(signature(note), name, with_plain_codes(cells), earlier_audio)
                 for name, cells in details.items()
             ]
             _queue_details(pipe, changed, corrections)
@@ -236,8 +239,50 @@ class Catalogue(Listing):
             stored = self.get_many(wanted)
             change = self._removed(stored, wanted)
             commands = [*_removal(stored), append_command([change]), ("INCR", keys.VERSION)]
+            for song in (each for each in stored if each.is_learned):
+                if words := self.words(song):
+                    excerpt = words.groups[len(words.groups) // 3 :][:UNWANTED_GROUPS].tobytes()
+                    commands.append(("HSET", keys.UNWANTED, song.recording, excerpt))
             if not stored or write_even_if_full(self.client, commands, provided=[unchanged]):
                 return change.ids
+
+    def forget_unwanted(self) -> None:
+        """The learned songs that people have removed may be learned again."""
+        self.client.delete(keys.UNWANTED)
+
+    def withdraw(self, heirs: Mapping[Reference, Reference | None]) -> None:
+        """Remove learned songs. An heir gets the plays, and the details that a person gave.
+
+        A song that has changed meanwhile, or whose heir has gone, stays.
+        """
+
+        def write(pipe: Any) -> None:
+            named = (each.id for pair in heirs.items() for each in pair if each)
+            now = {each.id: each for each in Listing(pipe).get_many(set(named))}
+            leaving = {
+                song: heir
+                for song, heir in heirs.items()
+                if now.get(song.id) == song and (heir is None or heir.id in now)
+            }
+            twins = {song.id: heir.id for song, heir in leaving.items() if heir}
+            corrections = list[Change]()
+            for old, name in twins.items():
+                told = set(given_names(now[old])).difference(given_names(now[name]))
+                if cells := {detail: getattr(now[old], detail) for detail in sorted(told)}:
+                    now[name] = with_given(now[name], cells)
+                    note = f"as was given to the learned song {old}"
+                    corrections.append(DetailsSet(signature(note), name, cells, False))
+                now[name] = replace(now[name], kind=now[name].kind or now[old].kind)
+            if leaving:
+                pipe.multi()
+                _queue_details(pipe, [now[name] for name in sorted({*twins.values()})], corrections)
+                for command in _removal(list(leaving)):
+                    pipe.execute_command(*command)
+                removed = ReferencesRemoved([song.id for song in leaving], time.time(), twins)
+                pipe.execute_command(*append_command([removed]))
+
+        if heirs:
+            self.client.transaction(write, keys.VERSION)
 
     def list_again(self, ids: Sequence[str]) -> None:
         """Tell the log how the catalogue has these ids. An old reference gets its key here."""
@@ -303,6 +348,19 @@ class Catalogue(Listing):
         return placed
 
 
+def _still_wanted(entries: list[Entry], stored: Mapping[str, Reference]) -> dict[str, Entry]:
+    """By id. A learned song is remade with its present details, and only if it is still there."""
+    wanted = {}
+    for entry in entries:
+        new, old = entry.reference, stored.get(entry.reference.id)
+        if not entry.is_learned or not (old or new.recording):
+            wanted[new.id] = entry
+        elif old and old.recording == new.recording:
+            details = {name: getattr(old, name) for name in _EDITABLE}
+            wanted[new.id] = replace(entry, reference=replace(new, **details))
+    return wanted
+
+
 def _queue_details(pipe: Any, references: list[Reference], corrections: Sequence[Change]) -> None:
     for reference in references:
         pipe.execute_command(*_storing(reference))
@@ -330,6 +388,8 @@ def _queue_entry(
     pipe.set(keys.words(reference.address), words)
     for command in entering(reference.address, reference.frames, words, entry.prints.postings):
         pipe.execute_command(*command)
+    if entry.air:
+        pipe.set(keys.air_words(reference.address), entry.air)
     for method, data in entry.method_data.items():
         pipe.set(keys.method_data(method, reference.address), data)
     return reference
@@ -344,6 +404,6 @@ def _removal(references: list[Reference]) -> list[Command]:
             ("HDEL", keys.REFERENCES, id_field(reference.id)),
             ("HDEL", keys.TIMELINE, span),
             *leaving(reference.address),
-            ("DEL", keys.words(reference.address), *methods),
+            ("DEL", keys.words(reference.address), keys.air_words(reference.address), *methods),
         ]
     return commands

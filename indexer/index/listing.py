@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
 from redis import Redis
 
-from indexer.index.words import Words
+from indexer.index.words import Words, read_groups
 from indexer.reference import Reference
 from indexer.store import keys
 from ingest.errors import SchemeError
@@ -50,6 +51,19 @@ class Listing:
     def words(self, reference: Reference) -> Words | None:
         data = self.client.get(keys.words(reference.address))
         return Words.from_bytes(data, reference.frames) if data else None
+
+    def words_and_air(self, learned: Sequence[Reference]) -> list[tuple[Words | None, bytes]]:
+        """Each one's words, and what else was kept of the air that it was learned from."""
+        names = [name(each.address) for each in learned for name in (keys.words, keys.air_words)]
+        stored = self.client.mget(names) if names else []
+        return [
+            (Words.from_bytes(words, each.frames) if words else None, air or b"")
+            for each, words, air in zip(learned, stored[::2], stored[1::2], strict=True)
+        ]
+
+    def unwanted(self) -> list[np.ndarray]:
+        """Groups of words from each learned song that a person has removed."""
+        return [read_groups(excerpt) for _, excerpt in self.client.hscan_iter(keys.UNWANTED)]
 
     def method_data(self, method: str, references: Sequence[Reference]) -> list[bytes | None]:
         names = [keys.method_data(method, reference.address) for reference in references]

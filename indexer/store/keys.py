@@ -5,6 +5,8 @@ VERSION = "airtally:catalogue:version"
 REFERENCES = "airtally:catalogue:references"
 TIMELINE = "airtally:catalogue:timeline"
 TIMELINE_END = "airtally:catalogue:timeline-end"
+#: Hash: the key of a learned recording that a person has removed -> an excerpt of its words.
+UNWANTED = "airtally:catalogue:unwanted"
 LEDGER = "airtally:index:ledger"
 #: Every key of the catalogue, and no other, fits one of these.
 CATALOGUE_PREFIXES = tuple(
@@ -20,6 +22,10 @@ def postings(address: int) -> str:
 
 def words(address: int) -> str:
     return f"airtally:words:{address}"
+
+
+def air_words(address: int) -> str:
+    return f"airtally:words:{address}:air"
 
 
 def method_data(method: str, address: int) -> str:

@@ -52,6 +52,13 @@ archive_options = together(
 )
 
 
+learn_option = click.option(
+    "--learn",
+    is_flag=True,
+    help="Learn songs and their names from the air, in the background. It needs an archive.",
+)
+
+
 def archive_to_write(
     options: Mapping[str, Any], store: Store, *, by_default: bool
 ) -> Archive | None:
@@ -64,7 +71,9 @@ def archive_to_write(
         folder = store.folder / FOLDER_IN_STORE
     if folder is not None and not options.get("no_archive"):
         return open_archive(store, folder, given, time.time())
+    cause = "leave out --no-archive" if folder else "name a folder with --archive"
+    if options.get("learn"):
+        raise click.UsageError(f"--learn needs an archive to learn from: {cause}")
     if any(given.values()):
-        cause = "leave out --no-archive" if folder else "name a folder with --archive"
         raise click.UsageError(f"--archive-keep and --archive-budget need an archive: {cause}")
     return None

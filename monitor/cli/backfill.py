@@ -92,7 +92,9 @@ def fill(
 ) -> Filled:
     from monitor.cli.progress import air_progress
     from monitor.history.backfill.job import backfill
+    from monitor.history.learning.retiring import tidy_learned
 
+    tidy_learned(play_log)
     with air_progress("Back-fill") as show:
         filled = backfill(play_log, archive, settings, ids, show)
     if filled.references:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from pathlib import Path
 
 import click
@@ -79,6 +80,7 @@ def command(
     from indexer.catalogue.indexing import gone_from, index_files
     from indexer.store import open_store
     from monitor.cli.progress import file_progress
+    from monitor.history.learning.retiring import hand_over
     from monitor.reports.originals import remove_references
     from monitor.sheets.metadata import read_metadata
     from monitor.sheets.rows import some_of
@@ -101,6 +103,7 @@ def command(
         if metadata:
             ids = {each.id: local_path(each.path) for each in catalogue.references()}
             details = read_metadata(metadata, found.files, ids, encoding)
+        began = time.time()
         tally = index_files(
             catalogue,
             found.files,
@@ -119,6 +122,7 @@ def command(
             done = "removed" if prune else "--prune removes their references"
             log.warning("the files of %s have gone: %s", some_of(gone, _NAMED_GONE), done)
         if fresh := sorted(tally.added + tally.replaced):
+            hand_over(catalogue, began)
             for twins in find_duplicates(catalogue, fresh):
                 log.log(logging.INFO if twins.differences else logging.WARNING, "%s", twins)
 

@@ -69,7 +69,12 @@ def plan_port(
 
         tokens = Tokens(options["token"] or None, options["view_token"] or None)
         tokens.check(options["host"])
-        settings = SiteSettings(tokens=tokens, listens=listens, recordings=recordings)
+        settings = SiteSettings(
+            learns=options.get("learn", False),
+            tokens=tokens,
+            listens=listens,
+            recordings=recordings,
+        )
         return Port(options["host"], options["port"], settings)
     source = click.get_current_context().get_parameter_source("host")
     if source is click.core.ParameterSource.COMMANDLINE:
@@ -121,5 +126,6 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
         notices=plan_notices(options, log),
         port=port,
         file_settings=file_settings,
+        learns=options["learn"],
         archive=archive_to_write(options, store, by_default="broker" not in options),
     )

@@ -34,6 +34,7 @@ COMMANDS = {
     "import": ("monitor.cli.import_:command", "Put a station's own recordings into the log."),
     "backfill": ("monitor.cli.backfill:command", "Find the past plays of new references."),
     "repeats": ("monitor.cli.repeats:command", "List unknown audio that keeps airing."),
+    "learn": ("monitor.cli.learn:command", "Learn songs and their names from the air."),
     "plays": ("monitor.cli.plays:command", "Print the play log."),
     "report": ("monitor.cli.report:command", "Report airplay, charts and usage; check spots."),
     "schedules": ("monitor.cli.schedules:command", "Keep schedules of booked spots."),

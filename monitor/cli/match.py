@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from monitor.cli.archive_options import archive_options
+from monitor.cli.archive_options import archive_options, learn_option
 from monitor.cli.delivery_options import recordings_option, webhook_options
 from monitor.cli.live_options import FiniteRange, broker_options, port_options, silence_options
 from monitor.cli.match_options import confirm_option, device_option, matching_options
@@ -49,6 +49,7 @@ def _check_group(_: click.Context, __: click.Parameter, name: str | None) -> str
 )
 @retention_options
 @archive_options
+@learn_option
 @recordings_option
 @webhook_options
 @notify_options

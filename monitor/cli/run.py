@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from monitor.cli.archive_options import archive_options
+from monitor.cli.archive_options import archive_options, learn_option
 from monitor.cli.delivery_options import recording_options, webhook_options
 from monitor.cli.live_options import port_options, silence_options, station_options
 from monitor.cli.match_options import confirm_option, device_option, matching_options
@@ -28,6 +28,7 @@ from monitor.cli.retention_options import retention_options
 @silence_options
 @retention_options
 @archive_options
+@learn_option
 @recording_options
 @webhook_options
 @notify_options

@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import math
 import os
 import subprocess
 import sys
@@ -21,6 +22,7 @@ import redis
 
 from indexer.index.listing import Listing
 from ingest.errors import AirtallyError
+from ingest.limits import DAY_SECONDS
 from monitor.history.archive.folder import Archive
 from monitor.history.archive.keeping import find_archive
 from monitor.history.jobs import JobName, JobProgress, job_progress
@@ -34,6 +36,12 @@ POLL_SECONDS = 1.0
 QUIET_SECONDS, LONGEST_WAIT_SECONDS = 1.0, 60.0
 #: Air can also come from an import or a broker, and a search can fail.
 RECHECK_SECONDS, RETRY_SECONDS = 900.0, 60.0
+#: Learning searches the archive for its own songs within a day, unless it has been turned off.
+LEARNED_WAIT_SECONDS = 2 * DAY_SECONDS
+#: Starting a turn of learning costs as much as taking up hours of air. So turns are this much of
+#: all stations' air apart, within these bounds, and closer while the monitor is young.
+TURN_AIR_SECONDS, SHORTEST_WAIT_SECONDS, LONGEST_TURN_WAIT_SECONDS = 6 * 3600.0, 900.0, 3 * 3600.0
+FIRST_TURN_SECONDS, YOUNG_SHARE = 20.0, 0.25
 
 
 class _Orders(NamedTuple):
@@ -41,16 +49,20 @@ class _Orders(NamedTuple):
     store: str
     log_url: str | None
     folders: list[str]
+    #: False for a monitor's own job, which puts off the long search for learned songs.
+    thorough: bool
 
 
 class Child:
-    def __init__(self, play_log: Log, job: JobName, archive: Archive) -> None:
+    def __init__(
+        self, play_log: Log, job: JobName, archive: Archive, thorough: bool = False
+    ) -> None:
         #: Seconds of air that it has yet to search.
         self.pending_seconds = 0.0
         self.failed = False
         self._job = job
         store = os.fspath(play_log.store.folder or play_log.store.url)
-        orders = _Orders(job, store, play_log.url, list(map(os.fspath, archive.folders)))
+        orders = _Orders(job, store, play_log.url, list(map(os.fspath, archive.folders)), thorough)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
@@ -100,7 +112,7 @@ def start_job(play_log: Log, job: JobName) -> bool:
     """False if such a job is at work already."""
     if is_started(play_log, job) or job_progress(play_log, job):
         return False
-    _started[play_log.store.address, job] = Child(play_log, job, find_archive(play_log.store))
+    _started[play_log.store.address, job] = Child(play_log, job, find_archive(play_log.store), True)
     return True
 
 
@@ -150,15 +162,55 @@ class Backfiller:
                 )
                 if (is_due or now >= started_at + again) and not self._leaving.is_set():
                     started_at, waiting_since = now, None
-                    self._start_child()
+                    self._child = _start(self._log, "backfill", self._archive)
             if self._leaving.wait(POLL_SECONDS):
                 return
 
-    def _start_child(self) -> None:
-        try:
-            self._child = Child(self._log, "backfill", self._archive)
-        except OSError as error:
-            log.warning("Cannot start a back-fill: %s", error.strerror)
+
+class Learner:
+    """A monitor's service: it starts a turn of learning now and then."""
+
+    def __init__(self, play_log: Log, archive: Archive) -> None:
+        self._log, self._archive = play_log, archive
+        self._child: Child | None = None
+        self._leaving = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="learning", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._leaving.set()
+        self._thread.join(2 * POLL_SECONDS)
+        if self._child:
+            self._child.stop()
+
+    def _run(self) -> None:
+        began, wait = time.monotonic(), POLL_SECONDS
+        while not self._leaving.wait(wait):
+            if not (self._child and self._child.is_running) and not self._archive.is_empty():
+                self._child = _start(self._log, "learn", self._archive)
+            wait = turn_wait(time.monotonic() - began, self._count_stations())
+
+    def _count_stations(self) -> int:
+        with contextlib.suppress(redis.RedisError):  # The engine reports a store that is away.
+            statuses = self._log.journal.statuses().values()
+            return sum(status.is_monitored(time.time()) for status in statuses)
+        return 0
+
+
+def turn_wait(running_seconds: float, stations: int) -> float:
+    usual = max(TURN_AIR_SECONDS / max(stations, 1), SHORTEST_WAIT_SECONDS)
+    young = max(YOUNG_SHARE * running_seconds, FIRST_TURN_SECONDS)
+    return min(usual, young, LONGEST_TURN_WAIT_SECONDS)
+
+
+def _start(play_log: Log, job: JobName, archive: Archive) -> Child | None:
+    try:
+        return Child(play_log, job, archive)
+    except OSError as error:
+        log.warning("Cannot start a process for `%s`: %s", job, error.strerror)
+        return None
 
 
 def _send(*message: Any) -> None:
@@ -172,13 +224,22 @@ class _Relay(logging.Handler):
 
 def _work(orders: _Orders) -> None:
     from monitor.history.backfill.job import backfill
+    from monitor.history.learning.retiring import tidy_learned
 
     def report(progress: JobProgress) -> None:
         _send("pending", progress.total_seconds - progress.done_seconds)
 
     archive = Archive([Path(folder) for folder in orders.folders])
     with open_log(orders.store, orders.log_url) as play_log:
-        filled = backfill(play_log, archive, on_progress=report)
+        if orders.job == "learn":
+            from monitor.history.learning.turn import learn
+
+            if (learned := learn(play_log, archive, thorough=orders.thorough)).changes:
+                log.info("Learning %s", learned.summary)
+            return
+        tidy_learned(play_log)
+        before = math.inf if orders.thorough else time.time() - LEARNED_WAIT_SECONDS
+        filled = backfill(play_log, archive, on_progress=report, learned_before=before)
         if filled.references:
             log.info("Back-fill: %s", filled.summary)
         if orders.job == "repeats":

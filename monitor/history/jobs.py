@@ -13,7 +13,7 @@ from indexer.store.freeing import write_even_if_full
 from indexer.store.monitors import has_exited, new_monitor_name
 from monitor.log import Log
 
-JobName = Literal["backfill", "repeats"]
+JobName = Literal["backfill", "repeats", "learn"]
 
 #: Hash: `JOB PROCESS` -> its progress and when it last said so, as JSON.
 JOBS = "airtally:history:jobs"

@@ -41,6 +41,7 @@ from monitor.log.searches import (
     note_searched,
     station_key,
     take_station,
+    withdraw_plays,
 )
 from monitor.log.settings import (
     find_group,

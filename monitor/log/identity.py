@@ -15,7 +15,7 @@ from typing import Any
 from msgspec import structs, to_builtins
 from sqlalchemy import Connection, bindparam, case, delete, insert, select, update
 
-from indexer.reference import DETAILS
+from indexer.reference import DETAILS, LEARNED
 from indexer.store.journal_entries import (
     PERSON,
     DetailsSet,
@@ -201,6 +201,8 @@ def note_new_audio(connection: Connection, store: str, reference: str, recording
     )
     theirs = update(details).where(details.c.reference == reference)
     is_earlier = (details.c.recording != recording) | (details.c.recording == "")
+    if recording.startswith(LEARNED):  # A learned song that is made again is the same song.
+        theirs = theirs.where(~details.c.recording.startswith(LEARNED))
     connection.execute(
         theirs.where(details.c.recording.not_in(elsewhere)).values(
             earlier_audio=is_earlier, credits=case((details.c.recording != "", details.c.credits))

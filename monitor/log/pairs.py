@@ -152,6 +152,15 @@ def explains_better(one: Play, other: Play, replaces: bool | None, came_first: b
     return next((leads for decides, leads in tests if decides), came_first)
 
 
+def supersedes(play: Play, learned: Play, *, has_left: bool) -> bool:
+    """Whether it has a learned song's air, however well that fitted the air that it came from.
+
+    Audio that `has_left` the catalogue may have held two songs, so a part of its air is enough.
+    """
+    is_a_song = play.coverage >= 0.5 and OVERLAY_RATIO * play.seconds > learned.seconds
+    return _lies_within(learned, play) or (has_left and is_a_song and _lies_within(play, learned))
+
+
 def gives_way(weaker: Play, stronger: Play) -> bool:
     """Whether there is no room for both. A part may have run on a little beyond the stronger."""
     has_run_on = 0 < weaker.seconds - stronger.seconds <= CLOCK_DOUBT_SECONDS

@@ -34,6 +34,8 @@ class Detection(Struct, frozen=True, array_like=True):
     beside: tuple[str, ...] = ()
     #: ...and the name of its row of details, which follows renames.
     details: int = 0
+    #: Learning has found that it was false.
+    withdrawn: bool = False
 
 
 class Word(Struct, frozen=True, array_like=True):
@@ -85,9 +87,13 @@ class Airing:
         return self.parts[0].play.origin == "manual"
 
     @property
+    def is_withdrawn(self) -> bool:
+        return self.word is None and all(part.withdrawn for part in self.parts)
+
+    @property
     def is_denied(self) -> bool:
         """A play that was added by hand has nothing to stand on once that is undone."""
-        return self.word.rejected if self.word else self.is_manual
+        return self.word.rejected if self.word else self.is_manual or self.is_withdrawn
 
     @property
     def rejected(self) -> bool:
@@ -121,6 +127,17 @@ def say(case: Case, play_id: str, said: Correction) -> Airing | None:
         case.words[play_id] = words
     first = airing.parts[0]
     return next(each for each in settle(case) if first in each.parts)
+
+
+def withdraw(case: Case, play_id: str) -> None:
+    """Its detections of the song's earlier audio go too, or they would take its place."""
+    for airing in (each for each in settle(case) if each.id == play_id):
+        case.detections = [
+            structs.replace(each, withdrawn=True)
+            if each.play.is_learned and pairs.counts_twice(each.play, airing.detected)
+            else each
+            for each in case.detections
+        ]
 
 
 def settle(case: Case) -> list[Airing]:
@@ -209,9 +226,16 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
         return True
     if one.is_manual or other.is_manual or other.word is not None:
         return False
+    if one.is_withdrawn or other.is_withdrawn:
+        return False
     ours, theirs = pairs.audio_of(one.detected), pairs.audio_of(other.detected)
     duels = [(part, part.duels.get(theirs), True) for part in one.parts]
     duels += [(part, part.duels.get(ours), False) for part in other.parts]
+    if ours != theirs and (one.detected.is_learned or other.detected.is_learned):
+        # The one that says `replaces` came when the other's audio had left the catalogue.
+        replaces = {is_ours for _, duel, is_ours in duels if duel == "replaces"}
+        if (beats := _beats_with_learned(one, other, replaces)) is not None:
+            return beats
     # A search that let both stand has not seen the air that they have come to share since.
     shared = overlap(one.detected.span, other.detected.span) - pairs.EDGE_SECONDS
     stood_together = any(
@@ -230,6 +254,25 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
     leads = pairs.explains_better(one.detected, other.detected, is_ours if duel else None, by_turn)
     weaker, stronger = (other, one) if leads else (one, other)
     return (leads or is_vouched_for) and pairs.gives_way(weaker.detected, stronger.detected)
+
+
+def _beats_with_learned(one: Airing, other: Airing, replaces: set[bool]) -> bool | None:
+    """A learned song is second to a file, and to what has been learned since. None if neither is.
+
+    `replaces` has True if `one` replaces `other`, and False if the reverse holds.
+    """
+    ours, theirs = one.detected, other.detected
+    is_one_song = pairs.counts_twice(ours, theirs)
+    if one.word is not None:  # What a person has rejected stays so, whatever the song becomes.
+        return True if is_one_song and one.is_denied else None
+    for first, second, is_ours in ((ours, theirs, True), (theirs, ours, False)):
+        has_left = is_ours in replaces
+        is_second = second.is_learned and (has_left or not first.is_learned)
+        if is_second and pairs.supersedes(first, second, has_left=has_left):
+            return is_ours
+    if is_one_song and ours.seconds != theirs.seconds:
+        return ours.seconds > theirs.seconds
+    return None
 
 
 def _overrules(checked: Airing, other: Airing) -> bool:

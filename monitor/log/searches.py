@@ -114,6 +114,12 @@ def add_backfill(log: Log, key: StationKey, found: Sequence[Detection]) -> Outco
     return _add(log, key, found, "backfill", [])
 
 
+def withdraw_plays(log: Log, plays: Sequence[Play]) -> None:
+    """These plays of a learned song were false. One that a person has checked stays."""
+    if plays:
+        log.journal.append(changes.PlaysWithdrawn(signature(by="learning"), [p.id for p in plays]))
+
+
 def note_searched(
     log: Log,
     key: StationKey,

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct, structs
 
-from indexer.reference import MAX_REFERENCE_SECONDS, Reference
+from indexer.reference import LEARNED, MAX_REFERENCE_SECONDS, Reference
 from monitor.model.periods import iso_time
 from monitor.model.spans import Span
 
@@ -70,6 +70,10 @@ class Play(Struct, frozen=True, kw_only=True, array_like=True):
     @property
     def seconds(self) -> float:
         return self.end - self.start
+
+    @property
+    def is_learned(self) -> bool:
+        return self.recording.startswith(LEARNED)
 
     def replace(self, **fields: Any) -> Play:
         return structs.replace(self, **fields)

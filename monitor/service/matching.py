@@ -17,7 +17,7 @@ from indexer.pool import core_count
 from ingest.limits import Limit
 from monitor.history.archive.archivist import Archivist
 from monitor.history.archive.folder import Archive
-from monitor.history.background import Backfiller
+from monitor.history.background import Backfiller, Learner
 from monitor.live.engine import Engine
 from monitor.live.settings import LiveSettings
 from monitor.log import Log
@@ -53,6 +53,7 @@ class MatchPlan:
     port: Port | None
     archive: Archive | None = None
     file_settings: FileSettings | None = None
+    learns: bool = False
 
 
 class Matching:
@@ -76,7 +77,7 @@ class Matching:
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics, plan.file_settings)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
         #: Started in this order, and stopped in the reverse.
-        self._threads: list[LogKeeper | SpotWatcher | Archivist | Backfiller] = [
+        self._threads: list[LogKeeper | SpotWatcher | Archivist | Backfiller | Learner] = [
             self._keeper,
             SpotWatcher(plan.log, self._display.show),
         ]
@@ -84,6 +85,7 @@ class Matching:
         if plan.archive is not None:
             archivist, backfiller = Archivist(plan.archive), Backfiller(plan.log, plan.archive)
             self._threads += [archivist, backfiller]
+            self._threads += [Learner(plan.log, plan.archive)] if plan.learns else []
             self.registry.register(ArchiveMetrics(archivist, backfiller))
         self.engine = Engine(
             plan.log.store,
@@ -130,6 +132,8 @@ class Matching:
     def _on_ready(self) -> None:
         if count := self.engine.index.reference_count:
             log.info("Ready to match %s reference%s", f"{count:,}", "" if count == 1 else "s")
+        elif self._plan.learns:
+            log.info("The catalogue is empty. A song is learned once it has aired twice")
         else:
             log.warning("The catalogue is empty: nothing will be found until `airtally index` runs")
         # The libraries and the index stay for good; each full collection would walk them again.

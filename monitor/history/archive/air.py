@@ -61,6 +61,11 @@ class Air:
             run.reshape(-1, BLOCK_GROUPS, GROUP_COLUMNS)[:] = blocks["groups"][first:last]
         return cls(groups, firsts, times, lengths)
 
+    @classmethod
+    def of_groups(cls, groups: np.ndarray) -> Air:
+        """Audio that is no station's. Its time begins at 0."""
+        return cls(groups, np.zeros(1, int), np.zeros(1), np.array([len(groups) * GROUP_SECONDS]))
+
     def time_of(self, group: float) -> float:
         block = max(int(np.searchsorted(self.firsts, group, side="right")) - 1, 0)
         return float(self.times[block] + (group - self.firsts[block]) * GROUP_SECONDS)

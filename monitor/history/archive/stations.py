@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ class StationArchive(NamedTuple):
     files: list[AirFile]
     #: Of just the monitored time that the files hold.
     coverage: Coverage
+    #: The air that is to be searched now.
+    within: Sequence[Span] = ((0.0, math.inf),)
 
     @property
     def spans(self) -> list[Span]:
@@ -28,7 +31,8 @@ class StationArchive(NamedTuple):
         """By recording, the spans that are still to be searched for it, if there are any."""
         self.coverage.listings.load(each.recording for each in references)
         again = intersect(self.spans, [(0.0, again_until)])
-        pairs = ((each.recording, self.coverage.unsearched(each.recording)) for each in references)
+        unsearched = self.coverage.unsearched
+        pairs = ((r.recording, intersect(unsearched(r.recording), self.within)) for r in references)
         return {key: unite([*again, *spans]) for key, spans in pairs if spans or again}
 
 

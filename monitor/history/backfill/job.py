@@ -7,9 +7,10 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from indexer.index.listing import Listing
 from indexer.reference import Reference
@@ -40,6 +41,9 @@ from monitor.model.spans import (
 from monitor.model.stations import StationKey
 from monitor.model.titles import longest_title
 
+if TYPE_CHECKING:
+    from monitor.history.archive.air import Air
+
 logger = logging.getLogger(__name__)
 
 #: References are searched for together until they last this long. Spots take more room a second.
@@ -53,6 +57,8 @@ LONGEST_LAG_SECONDS = 60.0
 RETRY_SECONDS = 2.0
 #: Noting what was searched costs as much as searching hours of air, so it is done only this often.
 NOTE_SECONDS = 2.0
+#: A play that covers this much of a song is sure, but for so long at either end.
+SURE_COVERAGE, FADE_SECONDS = 0.6, 10.0
 
 _INDEXED_AT = attrgetter("audio_indexed_at")
 
@@ -81,11 +87,15 @@ def backfill(
     settings: MatchSettings | None = None,
     only: Collection[str] = (),
     on_progress: OnProgress = lambda _: None,
+    *,
+    within: Mapping[StationKey, list[Span]] | None = None,
+    learned_before: float = math.inf,
 ) -> Filled:
     """Returns when all the air here has been searched: for `only` these ids, or for all.
 
     Without `settings` it searches as the store's monitors do. With wider ones, it also searches
-    the air that they have searched already.
+    the air that they have searched already. It searches only `within` these spans, if given, and
+    not for the sake of learned songs that are newer than `learned_before`.
     """
     is_wider = settings and settings.warp_percent > promised_matching(log.store).warp_percent
     again_until = time.time() - YOUNG_SECONDS if is_wider else 0.0
@@ -93,17 +103,26 @@ def backfill(
     with archive.locked("backfill"):
         delete_files(archive.files(log.forgotten_names()))
         while version != (version := catalogue.version()):
-            archives = read_station_archives(log, archive)
+            archives = [_narrowed(each, within) for each in read_station_archives(log, archive)]
             if not archives:
                 break
             references = catalogue.get_many(only) if only else catalogue.references()
             wanted = references if is_wider else _still_wanted(archives, references)
-            if wanted:
+            if any(not r.is_learned or r.audio_indexed_at < learned_before for r in wanted):
                 with reporting(log, "backfill", on_progress) as report:
                     _Job(log, archive, settings, filled, report).run(
                         archives, sorted(wanted, key=_INDEXED_AT), again_until
                     )
     return filled
+
+
+def _narrowed(
+    archived: StationArchive, within: Mapping[StationKey, list[Span]] | None
+) -> StationArchive:
+    if within is None:
+        return archived
+    spans = (span for held in archived.station.names for span in within.get(held.key, ()))
+    return archived._replace(within=unite(spans))
 
 
 def _still_wanted(archives: list[StationArchive], references: list[Reference]) -> list[Reference]:
@@ -147,6 +166,7 @@ class _Job:
             return sum(total_seconds(_to_search(each)) for each in lacking)
 
         self._again_until = again_until
+        self._within = {archived.station.key: archived.within for archived in archives}
         batches, patterns = list(_batches(wanted)), Patterns(Listing(self._log.store.client))
         self._progress = JobProgress(0.0, sum(map(seconds, batches)), len(wanted))
         self._filled.references += wanted
@@ -166,6 +186,7 @@ class _Job:
         for station in filter(None, [self._log.station(key)]):
             status = self._log.journal.status(station.name)
             for archived in read_station_archives(self._log, self._archive, [station]):
+                archived = archived._replace(within=self._within[key])
                 lacking, newest, now = (
                     archived.lacking(self._batch, self._again_until),
                     archived.spans[-1][1],
@@ -202,9 +223,12 @@ class _Job:
         unreadable = without_slivers(subtract(spans, unite(air.spans, 1.0)))
         sought = {key for key, own in lacking.items() if intersect(own, [(start, end)])}
         station = take_station(log, archived.station.key)
-        clipped = (
-            clipped_to(play, archived.spans) for play in seeker.find(air, station.name, sought)
-        )
+        near = log.overlapping(station.name, start - margin, end + margin)
+        open_air = air
+        if all(reference.is_learned for reference in self._batch):
+            open_air = _without_songs(air, [each.play for each in near], archived, sought)
+        found_plays = seeker.find(open_air, station.name, sought)
+        clipped = (clipped_to(play, archived.spans) for play in found_plays)
         plays = [
             play
             for play in filter(None, clipped)
@@ -240,6 +264,19 @@ class _Job:
     def _titled(self, play: Play) -> Play:
         titles = self._log.stream_titles(play.station, play.start, play.end)
         return play.replace(stream_title=longest_title(titles, play.span))
+
+
+def _without_songs(air: Air, logged: list[Play], archived: StationArchive, sought: set[str]) -> Air:
+    """A song is learned from unidentified air, so it is not sought where another song is sure."""
+    groups, listings = air.groups.copy(), archived.coverage.listings
+    songs = [p for p in logged if p.seconds > SPOT_SECONDS and p.coverage >= SURE_COVERAGE]
+    listings.load(play.recording for play in songs)
+    for play in songs if len(groups) else ():
+        if listings.since[play.recording] < math.inf and play.recording not in sought:
+            groups[
+                air.group_at(play.start + FADE_SECONDS) : air.group_at(play.end - FADE_SECONDS)
+            ] = 0
+    return replace(air, groups=groups)
 
 
 def _to_search(lacking: dict[str, list[Span]]) -> list[Span]:

@@ -51,7 +51,7 @@ def adopt_repeat(
             if catalogue.version() == version:
                 break
             _check(catalogue, reference_id, given)
-        prints = _prints_of(reader.audio(airing), reader.scheme)
+        prints = prints_of(reader.audio(airing), reader.scheme)
         reference = with_given(Reference(id=reference_id, seconds=prints.seconds), given)
         catalogue.add([Entry(reference, prints)])
         drop_repeat(log, repeat)
@@ -71,7 +71,7 @@ def _check(catalogue: Catalogue, reference_id: str, details: Mapping[str, str]) 
         raise CatalogueError(f"{details['kind']!r} is not one of the kinds {', '.join(KINDS)}")
 
 
-def _prints_of(audio: Audio, scheme: Scheme) -> Prints:
+def prints_of(audio: Audio, scheme: Scheme) -> Prints:
     quick = audio.groups[:, QUICK_COLUMN:].reshape(-1)
     steady = np.repeat(audio.groups[:, STEADY_COLUMN], STEADY_STEP)
     level = np.zeros(len(quick) // CHUNK_FRAMES + 1)  # The archive does not keep it.

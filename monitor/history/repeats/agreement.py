@@ -68,7 +68,9 @@ def agreeing_runs(groups: np.ndarray, group: int, words: np.ndarray, line: Line)
     whole = Passage(line, least, weigh_groups(groups, least, most, 1, words, line))
     best = np.convolve(whole.between(first, last).evidence, np.full(SECOND, 1 / SECOND))
     cost = max(AGREEING_SHARE * float(np.percentile(best, 80)), LEAST_LEVEL)
-    runs = (whole.between(least + start, least + end) for start, end in _runs(whole.evidence, cost))
+    runs = (
+        whole.between(least + start, least + end) for start, end in runs_above(whole.evidence, cost)
+    )
     return [run for run in runs if _is_a_copy(groups, words, run)]
 
 
@@ -86,7 +88,7 @@ def _is_a_copy(groups: np.ndarray, words: np.ndarray, run: Passage) -> bool:
 
 
 @compiled()
-def _runs(evidence: np.ndarray, cost: float) -> list[tuple[int, int]]:
+def runs_above(evidence: np.ndarray, cost: float) -> list[tuple[int, int]]:
     runs = []
     start = 0
     while start < len(evidence):

@@ -6,11 +6,15 @@ import bisect
 import heapq
 import itertools
 import statistics
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from monitor.history.repeats.copies import Pair
+from monitor.history.repeats.locating import same_share
+from monitor.history.repeats.loops import LOOP_SECONDS
+from monitor.history.repeats.pairs import Pair
 from monitor.history.repeats.stretches import AirMap, AirStretch, Found
+from monitor.history.repeats.unidentified import UnidentifiedAir
+from monitor.history.repeats.wholes import TALK_OVER_MUSIC, TALK_SWING
 from monitor.model.spans import Span, overlap
 
 LEAST_AIRINGS = 3
@@ -20,12 +24,8 @@ LEAST_SECONDS = 4.6
 EDGE_SECONDS, BETWEEN_SECONDS = 0.6, 2.5
 #: Audio is cut in two where each side has aired without the other, this share as often as with.
 APART_SHARE = 0.1
-#: An airing holds this share of a spot, or of what is long enough to be faded and talked over.
-SPOT_SECONDS, SPOT_SHARE, SONG_SHARE = 65.0, 0.85, 0.5
 #: Copies that follow each other within this long on one station may all be one song's chorus.
 CHORUS_SECONDS = 150.0
-#: They are not if all that lies between is talk. Where music swings as much, so does its chorus.
-TALK_SWING, TALK_OVER_CHORUS = 7.5, 1.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,10 +43,7 @@ class _Copy:
         return replace(self, span=(start, end), other=other)
 
 
-def group_pairs(
-    pairs: Sequence[Pair], played: dict[str, list[float]], swing: Callable[[AirStretch], float]
-) -> list[Found]:
-    """`played` has the starts of each station's plays, in order."""
+def group_pairs(pairs: Sequence[Pair], air: UnidentifiedAir) -> list[Found]:
     matched = AirMap()
     for pair in pairs:
         matched.add(pair.earlier)
@@ -57,7 +54,7 @@ def group_pairs(
         # What only airs as a part of something longer is no repeat of its own.
         own = [airing for airing in finding.airings if not listed.around(airing, 0.5)]
         is_enough = _separate_airings(own, matched) >= LEAST_AIRINGS
-        if is_enough and not _is_chorus(own, played, swing):
+        if is_enough and not _is_chorus(own, air):
             findings.append(Found(finding.seconds, own))
             for airing in own:
                 listed.add(airing)
@@ -87,7 +84,7 @@ def _units(station: str, pile: list[_Copy]) -> Iterator[Found]:
     while (extent := _longest_shared(pile)) is not None:
         extent = _usual_edges(pile, extent)
         length = extent[1] - extent[0]
-        share = SPOT_SHARE if length <= SPOT_SECONDS else SONG_SHARE
+        share = same_share(length)
         members = [copy for copy in pile if overlap(copy.span, extent) >= share * length]
         if not members:
             return
@@ -146,7 +143,7 @@ def _merged(units: list[Found]) -> list[Found]:
     taken = AirMap()
     merged: list[Found] = []
     for unit in sorted(units, key=lambda unit: -len(unit.airings)):
-        share = SPOT_SHARE if unit.seconds <= SPOT_SECONDS else SONG_SHARE
+        share = same_share(unit.seconds)
         numbers = (number for airing in unit.airings for number in taken.alike(airing, share))
         number = min(numbers, default=len(merged))
         if number == len(merged):
@@ -169,23 +166,24 @@ def _separate_airings(airings: list[AirStretch], matched: AirMap) -> int:
     return len(ordered) - joined
 
 
-def _is_chorus(
-    airings: list[AirStretch],
-    played: dict[str, list[float]],
-    swing: Callable[[AirStretch], float],
-) -> bool:
+def _is_chorus(airings: list[AirStretch], air: UnidentifiedAir) -> bool:
+    if sum(airing.seconds for airing in airings) >= 0.9 * LOOP_SECONDS:
+        return False
     neighbours = list(itertools.pairwise(sorted(airings)))
 
     def may_be_a_verse(one: AirStretch, other: AirStretch) -> bool:
         if other.start - one.end < BETWEEN_SECONDS:
             return True
-        between = swing(AirStretch(one.station, one.end, other.start))
-        return between < max(TALK_SWING, TALK_OVER_CHORUS * swing(one))
+        between = air.swing(AirStretch(one.station, one.end, other.start))
+        return between < max(TALK_SWING, TALK_OVER_MUSIC * air.swing(one))
+
+    def has_a_play(between: AirStretch) -> bool:
+        return any(play.start >= between.start for play in air.plays(between))
 
     return all(
         one.station == other.station
         and other.start - one.end < CHORUS_SECONDS
-        and not _within(played.get(one.station, []), one.end - 1, other.start)
+        and not has_a_play(AirStretch(one.station, one.end - 1, other.start))
         for one, other in neighbours
     ) and any(may_be_a_verse(*pair) for pair in neighbours)
 

@@ -5,6 +5,10 @@ Buckets have a fixed size, so a look-up costs the same however much air has gone
 
 from __future__ import annotations
 
+import contextlib
+import os
+from pathlib import Path
+
 import numpy as np
 
 from ingest.fingerprints.compiling import compiled, inner
@@ -14,8 +18,12 @@ from monitor.history.archive.blocks import BETWEEN_COLUMN, BETWEEN_SHIFT, STEADY
 #: One word is remembered of each so many groups, with the words this far before and after it.
 STRIDE, COMPANION = 8, 5
 SLOTS = 8
-#: 512 MB at most. It holds 140 station-days of air that never repeats, and then starts to forget.
-FEWEST_KEY_BITS, MOST_KEY_BITS = 16, 22
+#: 256 MB at most. It holds 70 station-days of air that never repeats, and then starts to forget.
+FEWEST_KEY_BITS, MOST_KEY_BITS = 16, 21
+#: A slot is the place and the word, then the words after and before it.
+_BUCKET, _BUCKET_BYTES = (SLOTS, 2), SLOTS * 16
+#: A slot has the low 32 bits of its place. One that seems older than this is yet to come.
+OLDEST = 2**32 - 2**24
 #: Of a hit's three words together. A hit with the fewer errors needs no second one beside it.
 MAX_ERRORS, SURE_ERRORS = 25, 9
 #: How many of a word's changing bits are toggled, up to two at a time.
@@ -27,11 +35,33 @@ MOST_HITS = 8
 
 
 class Memory:
-    def __init__(self, groups_to_come: int) -> None:
-        bits = (groups_to_come // STRIDE).bit_length() - 1
-        buckets = 1 << min(max(bits, FEWEST_KEY_BITS), MOST_KEY_BITS)
-        #: A slot is the place and the word, then the words after and before it.
-        self._table = np.zeros((buckets, SLOTS, 2), np.int64)
+    def __init__(self, table: np.ndarray) -> None:
+        self._table = table
+
+    @classmethod
+    def for_groups(cls, count: int) -> Memory:
+        return cls(np.zeros((_buckets_for(count), *_BUCKET), np.int64))
+
+    @classmethod
+    def in_file(cls, path: Path, count: int) -> Memory:
+        """The file is made, or made larger, for so many groups in all.
+
+        It is changed in place. What a crash leaves in it can only give leads that come to nothing.
+        """
+        size, wanted = path.stat().st_size if path.exists() else 0, _buckets_for(count)
+        buckets = size // _BUCKET_BYTES if size.bit_count() == 1 else 0
+        if buckets < wanted:
+            larger = path.with_suffix(".part")
+            with contextlib.ExitStack() as stack, open(larger, "wb") as file:
+                stack.callback(larger.unlink, missing_ok=True)
+                # A full disk must be an error now, and not a signal when a page is written.
+                for _ in range(0, wanted, 1 << FEWEST_KEY_BITS):
+                    file.write(bytes(_BUCKET_BYTES << FEWEST_KEY_BITS))
+                file.flush()
+                if buckets:
+                    _move(_mapped(path), _mapped(larger))
+                os.replace(larger, path)
+        return cls(_mapped(path))
 
     def remember(self, groups: np.ndarray, wanted: np.ndarray, places: np.ndarray) -> None:
         """`places` numbers the groups from 1 on, across all stations."""
@@ -43,6 +73,23 @@ class Memory:
         offsets = hits[:, 1] - hits[:, 0]
         leads = _vote(hits[np.lexsort((hits[:, 0], offsets // (4 * SAME_OFFSET)))])
         return leads[np.argsort(-leads[:, 3], kind="stable"), :3]
+
+
+def _buckets_for(groups: int) -> int:
+    return 1 << min(max((groups // STRIDE).bit_length() - 1, FEWEST_KEY_BITS), MOST_KEY_BITS)
+
+
+def _mapped(path: Path) -> np.ndarray:
+    return np.asarray(np.memmap(path, np.int64, "r+")).reshape(-1, *_BUCKET)
+
+
+@compiled()
+def _move(table: np.ndarray, larger: np.ndarray) -> None:
+    for bucket in table:
+        for entry in bucket:
+            home = larger[_bucket(entry[0] & 0xFFFFFFFF, len(larger))]
+            if entry[0] and not home[SLOTS - 1, 0]:
+                home[np.count_nonzero(home[:, 0])] = entry
 
 
 @inner(forceinline=True)
@@ -130,10 +177,11 @@ def _look_up(
             around = np.int64(groups[group - COMPANION, column]) << shift & 0xFFFFFFFF
             around |= np.int64(groups[group + COMPANION, column]) << shift + 32
             for slot in range(SLOTS):
-                place, known = table[bucket, slot, 0] >> 32 & 0xFFFFFFFF, table[bucket, slot, 0]
+                known = table[bucket, slot, 0]
                 errors = popcount(around ^ table[bucket, slot, 1]) + popcount((word ^ known) << 32)
-                if errors <= MAX_ERRORS and 0 < place < places[group] - SAME_TIME:
-                    hits[count, 0], hits[count, 1] = group, place
+                age = places[group] - (known >> 32) & 0xFFFFFFFF
+                if errors <= MAX_ERRORS and known and SAME_TIME < age < OLDEST:
+                    hits[count, 0], hits[count, 1] = group, places[group] - age
                     hits[count, 2], hits[count, 3] = (variant - 1) * BETWEEN_SHIFT, errors
                     count += 1
     return hits[:count]

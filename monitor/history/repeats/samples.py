@@ -10,6 +10,7 @@ from indexer.index.words import GROUP_WORDS
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.repeats.agreement import COPY_WARP
+from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS, Audio
 from monitor.history.search.likelihood import VOICE, weigh_groups
 from monitor.history.search.patterns import shifts_of, words_of_groups
 from monitor.model.spans import Span
@@ -22,6 +23,10 @@ SAME_LEVEL = 0.9
 
 
 def take_sample(air: Air, span: Span) -> str:
+    """A song's edges differ from one airing to the next, so its pieces make one excerpt."""
+    if span[1] - span[0] > SPOT_SECONDS:
+        first = air.group_at(sum(span) / 2)
+        return Audio(air.groups[first : first + PIECES * PIECE_GROUPS]).encode()
     pieces = np.zeros((PIECES, PIECE_GROUPS, GROUP_WORDS), "<u4")
     for piece, first in zip(pieces, _places(air, span), strict=True):
         words = air.groups[first : first + PIECE_GROUPS, :GROUP_WORDS]
@@ -30,6 +35,8 @@ def take_sample(air: Air, span: Span) -> str:
 
 
 def fits_sample(air: Air, span: Span, sample: str) -> bool:
+    if span[1] - span[0] > SPOT_SECONDS and Audio.decode(sample).is_heard_in(air, SONG_SHARE):
+        return True
     pieces = np.frombuffer(bytearray(base64.b64decode(sample)), "<u4")
     reach, fitted = STEADY_STEP * seconds_to_groups(EDGE_SECONDS), 0
     for piece, first in zip(

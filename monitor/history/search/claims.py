@@ -115,15 +115,29 @@ def find_claims(
     if finer is not None and any(unclear) and (better := finer()) is not None:
         pattern, hits = better, _at_finer_pitches(hits)
         lines = follow_hits(groups, hits, pattern.words, pattern.dips_db, patience, wider)
-    passages = filter(None, (draw_passage(groups, pattern.words, *line) for line in lines))
     runs: list[list[Passage]] = []
-    for passage in _without_overlaps([Claim(pattern, [passage]) for passage in passages]):
+    for passage in _passages(groups, pattern, lines):
         if runs and _carries_on(Claim(pattern, runs[-1]), passage, patience):
             runs[-1].append(passage)
         else:
             runs.append([passage])
     claims = (Claim(pattern, run) for run in runs)
     return [claim for claim in claims if claim.is_long_enough(settings) and claim.is_within(warp)]
+
+
+def find_passages(
+    groups: np.ndarray, pattern: Pattern, hits: np.ndarray, patience: int, warp: Warp
+) -> list[Passage]:
+    """All that a pattern explains, in order of air and without overlaps."""
+    lines = follow_hits(groups, hits, pattern.words, pattern.dips_db, patience, warp)
+    return _passages(groups, pattern, lines)
+
+
+def _passages(
+    groups: np.ndarray, pattern: Pattern, lines: list[tuple[Line, int, int]]
+) -> list[Passage]:
+    drawn = filter(None, (draw_passage(groups, pattern.words, *line) for line in lines))
+    return _without_overlaps([Claim(pattern, [passage]) for passage in drawn])
 
 
 def _is_clear(groups: np.ndarray, pattern: Pattern, line: Line, first: int, last: int) -> bool:

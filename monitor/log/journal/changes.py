@@ -129,6 +129,13 @@ class PlayCorrected(Change, tag="said"):
     detection: Detection | None = None
 
 
+class PlaysWithdrawn(Change, tag="withdrawn"):
+    """By learning: they were of a part of a learned song that has proved to be something else."""
+
+    signed: Signature
+    play_ids: list[str]
+
+
 class Expired(Change, tag="expired"):
     before: float
 
@@ -225,7 +232,7 @@ def subject(change: Change) -> tuple[set[StationRef | None], float | None]:
             return {play.station}, play.end
         case PlaysFound(_, station, detections):
             return {station}, max((each.play.end for each in detections), default=0.0)
-        case PlayAdded() | PlayCorrected() | OldCorrection():
+        case PlayAdded() | PlayCorrected() | PlaysWithdrawn() | OldCorrection():
             # An edge may be moved a little into the future.
             return {getattr(change, "station", None)}, change.signed.at + 86_400.0
         case Expired(before):

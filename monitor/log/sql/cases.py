@@ -100,6 +100,13 @@ def correct(lookups: Lookups, signed: Signature, play_id: str, said: Correction)
     return _store(lookups, opened, signed, spoken_of=play_id, undone=said.undo)
 
 
+def withdraw(lookups: Lookups, signed: Signature, play_ids: Sequence[str]) -> Iterator[PlayEvent]:
+    for play_id in play_ids:
+        if opened := open_case_of(lookups.connection, play_id, Correction()):
+            reconcile.withdraw(opened.case, play_id)
+            yield from _store(lookups, opened, signed)
+
+
 def open_case_of(connection: Connection, play_id: str, said: Correction) -> OpenCase | None:
     """All that bears on a play, where it is and where a correction would put it."""
     query = PLAY_ROWS.add_columns(plays.c.station).where(plays.c.id == play_id)
@@ -376,6 +383,8 @@ def _reason(
     if airing is None:
         holders = (a for a in others if not a.rejected and overlap(a.play.span, now.play.span) > 0)
         return next((f"it is part of play {a.id}" for a in holders), "it is part of another play")
+    if airing.is_withdrawn:
+        return "this audio is no longer taken for a part of the learned song"
     if winner := airing.lost_to:
         return f"this air time is logged as {winner.play.reference}, play {winner.id}"
     if "reference" in changed:

@@ -165,6 +165,9 @@ class Writer:
             case changes.PlayCorrected(signed, play_id, said):
                 for event in cases.correct(lookups, signed, play_id, said):
                     self._tell(entry_id, EVENTS, event)
+            case changes.PlaysWithdrawn(signed, play_ids):
+                for event in cases.withdraw(lookups, signed, play_ids):
+                    self._tell(entry_id, PAST_EVENTS, event)
             case changes.Expired(before):
                 self._expire(before)
             case changes.GroupForgotten(kind):

@@ -7,8 +7,7 @@ one song, and `naming` does both for whatever is new.
 
 from monitor.history.learning.naming.naming import changes_song_at, name_songs
 from monitor.history.learning.naming.review import (
-    CANDIDATE_COLUMNS,
-    candidate_rows,
+    UnnamedSong,
     choose_name,
     take_back_name,
     unnamed_songs,
@@ -16,9 +15,8 @@ from monitor.history.learning.naming.review import (
 from monitor.history.learning.naming.style import Name
 
 __all__ = [
-    "CANDIDATE_COLUMNS",
     "Name",
-    "candidate_rows",
+    "UnnamedSong",
     "changes_song_at",
     "choose_name",
     "name_songs",

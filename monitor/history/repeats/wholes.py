@@ -1,0 +1,289 @@
+"""Long repeats, whole: from pairs that hold parts of a song to the song and all its airings."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.history.archive.air import GROUP_SECONDS
+from monitor.history.repeats.composing import MOST_COMPARED, Composition
+from monitor.history.repeats.extent import Extent, Groups, Witness, song_extent
+from monitor.history.repeats.locating import SPOT_SECONDS
+from monitor.history.repeats.pairs import Pair, PairTable
+from monitor.history.repeats.stretches import AirStretch
+from monitor.history.repeats.takes import Base, Take
+from monitor.history.repeats.titles import changes_song
+from monitor.history.repeats.unidentified import UnidentifiedAir
+from monitor.model.spans import Span, overlap, subtract, total_seconds, touching, unite
+
+#: What agrees for longer is a programme.
+LONGEST_SECONDS = 900.0
+#: A pair leads to another airing from this length on. It is worth following if, with others between
+#: the same two airings, it reaches over the second length. Each part of an edit has the third.
+LEAD_SECONDS, REACH_SECONDS, PART_SECONDS = 15.0, 62.0, 35.0
+#: Air is read this far beyond the pairs.
+MARGIN_SECONDS = 300.0
+#: So many airings show whether it is short, as an advert is, whose thousands need not be laid.
+ENOUGH_TAKES = 8
+#: Copies that lie nearer on one station may be parts of one song, unless talk, a play or a change
+#: of title comes between. Talk swings this much, and this many times as much as the music.
+ONE_SONG_SECONDS, TALK_SWING, TALK_OVER_MUSIC = 240.0, 7.5, 1.3
+#: Stations that carry one programme are heard up to this far apart.
+SIMULCAST_SECONDS = 120.0
+#: Stations speed songs up, so the slower airing is the truer. A percent is worth so many seconds.
+SECONDS_A_PERCENT = 10.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Whole:
+    #: The one that it was made from comes first.
+    airings: list[AirStretch]
+    #: Shaped as the archive's.
+    groups: np.ndarray
+    #: Whether its airings agree beyond it, where something else begins.
+    is_cut: bool
+
+    @property
+    def seconds(self) -> float:
+        return len(self.groups) * GROUP_SECONDS
+
+    @property
+    def is_long(self) -> bool:
+        return SPOT_SECONDS < self.seconds <= LONGEST_SECONDS
+
+
+def find_wholes(new: Iterable[Pair], known: PairTable, air: UnidentifiedAir) -> list[Whole]:
+    """What the `new` pairs, which are among the `known`, lead to. Some may turn out short."""
+    done: dict[str, list[Span]] = defaultdict(list)
+
+    def left(stretch: AirStretch) -> list[Span]:
+        return subtract(air.spans(stretch), touching(done[stretch.station], *stretch.span))
+
+    wholes = []
+    waiting = sorted((-pair.later.seconds, pair) for pair in new)
+    while waiting and -waiting[0][0] >= LEAD_SECONDS:
+        seed = heapq.heappop(waiting)[1]
+        parts = seed.within(left, LEAD_SECONDS)
+        if sum(part.later.seconds for part in parts) < seed.later.seconds - 1 or len(parts) > 1:
+            for part in parts:
+                heapq.heappush(waiting, (-part.later.seconds, part))
+        elif _may_be_a_song(seed, known, left) and _are_apart(air, seed.earlier, seed.later):
+            whole = _Search(seed, known, air).whole()
+            middle = sum(seed.earlier.span) / 2
+            tried = AirStretch(seed.earlier.station, middle - 5, middle + 5)
+            for station, *span in [tried, *whole.airings] if whole else [seed.later]:
+                done[station] = unite([*done[station], span])
+            wholes += [whole] if whole else []
+            heapq.heappush(waiting, (-seed.later.seconds, seed))  # It may hold a second song.
+    return wholes
+
+
+def _may_be_a_song(seed: Pair, known: PairTable, left: Callable[[AirStretch], list[Span]]) -> bool:
+    """Two breaks with the same adverts share as much air, but in short pieces and another order."""
+    near = (pair for pair in known.touching(_widened(seed.earlier, 60)))
+    same = [pair for pair in near if _is_near(pair.later, seed.later, 180)]
+    in_line, edited = [seed.earlier], seed.earlier.seconds >= PART_SECONDS
+    for own, other, _ in same:
+        here, there = own.start - seed.earlier.start, other.start - seed.later.start
+        drift = there - here * seed.later.seconds / seed.earlier.seconds
+        if abs(drift) < 1 or (edited and own.seconds >= PART_SECONDS and here * there > 0):
+            in_line.append(own)
+    covered = unite(span for stretch in in_line for span in left(stretch))
+    reach = covered[-1][1] - covered[0][0] if covered else 0.0
+    return (
+        REACH_SECONDS <= reach <= LONGEST_SECONDS and total_seconds(covered) >= 0.7 * REACH_SECONDS
+    )
+
+
+def _are_apart(air: UnidentifiedAir, one: AirStretch, other: AirStretch) -> bool:
+    """Whether two copies are two airings, and not a song's own refrain."""
+    if not _is_near(one, other, ONE_SONG_SECONDS):
+        return True
+    one, other = sorted((one, other))
+    between = AirStretch(one.station, one.end, other.start)
+    if between.seconds < 3:
+        return False
+    if any(overlap(play.span, between.span) > play.seconds / 2 for play in air.plays(between)):
+        return True
+    least = max(TALK_SWING, TALK_OVER_MUSIC * air.swing(one))
+    starts = np.arange(between.start, max(between.end - 8, between.start + 1), 4).tolist()
+    scraps = (AirStretch(one.station, at, min(at + 8, between.end)) for at in starts)
+    return any(air.swing(scrap) >= least for scrap in scraps) or bool(
+        changes_song(air, one.station, one.end)
+    )
+
+
+class _Shape(NamedTuple):
+    """A song as it appears with one base. Positions are that base's groups."""
+
+    #: The base comes first, and the takes that only simulcast another come last.
+    takes: list[Take]
+    composition: Composition
+    extent: Extent
+    anchor: int
+
+    @property
+    def reaches(self) -> list[Groups]:
+        first, last, _ = self.extent
+        own = self.composition.reaches
+        own = own + [take.reach for take in self.takes[len(own) :]]
+        return [(max(start, first), min(end, last)) for start, end in own]
+
+    @property
+    def airings(self) -> list[AirStretch]:
+        return [take.between(*reach) for take, reach in zip(self.takes, self.reaches, strict=True)]
+
+    def fullest(self) -> int:
+        """The number of the take that has most of the song, uncut and at its true speed."""
+
+        def worth(number: int) -> float:
+            take, (first, last) = self.takes[number], reaches[number]
+            jumps = (jump for jump in take.jumps if first < jump.before < last)
+            # What the base lacks at an end can be patched, but not what it skips.
+            groups = last - first + 10 * sum(jump.extra for jump in jumps)
+            return groups * GROUP_SECONDS - SECONDS_A_PERCENT * 100 * take.rate
+
+        reaches = self.reaches
+        return max(range(len(self.composition.reaches)), key=worth)
+
+
+class _Search:
+    """For the song that lies under the middle of one pair."""
+
+    def __init__(self, seed: Pair, known: PairTable, air: UnidentifiedAir) -> None:
+        self._known, self._air = known, air
+        #: For each airing that is known to have the song, a stretch of it.
+        self._leads = [seed.earlier, seed.later]
+
+    def whole(self) -> Whole | None:
+        shape = self._shape(self._leads[0], sum(self._leads[0].span) / 2)
+        if shape and shape.extent.seconds > SPOT_SECONDS / 2 and (best := shape.fullest()):
+            self._leads = shape.airings
+            shape = self._shape(self._leads[best], shape.takes[best].time_of(shape.anchor)) or shape
+        if shape is None or shape.extent.seconds < 1:
+            return None
+        first, last, is_cut = shape.extent
+        return Whole(shape.airings, shape.composition.words(first, last), is_cut)
+
+    def _shape(self, here: AirStretch, moment: float) -> _Shape | None:
+        window = self._window(here)
+        base = Base(here.station, self._air.read(window))
+        if not len(base.take.air.groups):
+            return None
+        anchor = base.take.air.group_at(moment)
+        takes, twins = self._without_simulcasts(self._takes(base, window, anchor), anchor)
+        if len(takes) < 2:
+            return None
+        composition = Composition(takes)
+        reaches = list(zip(takes, composition.reaches, strict=True))
+
+        def changes(group: int) -> bool | None:
+            there = [take for take, reach in reaches if reach[0] < group < reach[1]]
+            said = (changes_song(self._air, t.station, t.time_of(group)) for t in there[:4])
+            return max((each for each in said if each is not None), default=None)
+
+        witnesses = [self._witness(*each, is_base=each[0] is takes[0]) for each in reaches]
+        apart = self._aired_apart([*reaches, *((twin, twin.reach) for twin in twins)])
+        extent = song_extent(anchor, witnesses, list(apart), changes)
+        return _Shape([*takes, *twins], composition, extent, anchor)
+
+    def _without_simulcasts(self, takes: list[Take], anchor: int) -> tuple[list[Take], list[Take]]:
+        """Stations with one programme agree far beyond any song. Returns the rest, and those."""
+        kept: dict[Take, AirStretch] = {}
+        for take in takes:
+            moment = AirStretch(take.station, *[take.time_of(anchor)] * 2)
+            if not any(self._is_simulcast(moment, other) for other in kept.values()):
+                kept[take] = moment
+        return [*kept], [take for take in takes if take not in kept]
+
+    def _is_simulcast(self, one: AirStretch, other: AirStretch) -> bool:
+        if one.station == other.station or abs(one.start - other.start) > SIMULCAST_SECONDS:
+            return False
+        around = _widened(one, LONGEST_SECONDS)
+        shared = unite(
+            own.span
+            for own, theirs, _ in self._known.touching(around)
+            if theirs.station == other.station
+            and abs(own.start - theirs.start) <= SIMULCAST_SECONDS
+        )
+        return total_seconds(shared) > LONGEST_SECONDS / 2
+
+    def _window(self, here: AirStretch) -> AirStretch:
+        """It must not hold a second airing, or the other takes could be laid against that one."""
+        station, start, end = _widened(here, MARGIN_SECONDS)
+        linked = (pair.later for pair in self._known.touching(here))
+        for other in (*self._leads, *linked):
+            is_near = _is_near(here, other, MARGIN_SECONDS) and other.seconds >= here.seconds / 2
+            if is_near and _are_apart(self._air, here, other):
+                if other.start > here.start:
+                    end = min(end, (here.end + other.start) / 2)
+                else:
+                    start = max(start, (other.end + here.start) / 2)
+        return AirStretch(station, start, end)
+
+    def _takes(self, base: Base, window: AirStretch, anchor: int) -> list[Take]:
+        """The base, and each airing that pairs link to it, directly or not."""
+        takes, tried = [base.take], [window]
+        leads = [*self._leads, *self._linked(base.take, anchor)]
+        for lead in leads:
+            if any(_is_near(lead, each, -lead.seconds / 2) for each in tried):
+                continue
+            station, start, end = _widened(lead, MARGIN_SECONDS)
+            if _is_near(lead, window, MARGIN_SECONDS):  # The base must not be laid against itself.
+                is_later = lead.start > window.start
+                start, end = (max(start, window.end), end) if is_later else (start, window.start)
+            air = self._air.read(AirStretch(station, start, end))
+            take = base.lay(station, air, sum(lead.span) / 2, anchor) if len(air.groups) else None
+            own = take.between(*take.reach) if take else lead
+            moment = AirStretch(station, *[take.time_of(anchor)] * 2) if take else lead
+            if take and not any(_is_near(moment, each, 0) for each in tried):
+                takes.append(take)
+                leads += self._linked(take, anchor)
+            tried += [own, _widened(moment, 1)] if take else [lead]
+            if len(takes) >= ENOUGH_TAKES and _are_short(takes):
+                break
+        return takes
+
+    def _linked(self, take: Take, anchor: int) -> Iterator[AirStretch]:
+        moment = take.time_of(anchor)
+        pairs = self._known.touching(AirStretch(take.station, moment - 30, moment + 30))
+        for pair in sorted(pairs, key=lambda pair: -pair.later.seconds):
+            if pair.later.seconds >= LEAD_SECONDS:
+                near = pair.part(moment - 60, moment + 60)
+                if _are_apart(self._air, near.earlier, near.later):
+                    yield near.later
+
+    def _witness(self, take: Take, reach: Groups, is_base: bool) -> Witness:
+        start, end = take.between(*reach).span
+        heard = self._air.heard(take.station)
+        before, after = (not subtract([(at - 3, at + 3)], heard) for at in (start, end))
+        return Witness(take.station, reach, (before, after), None if is_base else take.jumps)
+
+    def _aired_apart(self, reaches: list[tuple[Take, Groups]]) -> Iterator[Groups]:
+        """What the takes share with air that is none of theirs."""
+        airings = [take.between(*reach) for take, reach in reaches]
+        for (take, _), airing in list(zip(reaches, airings, strict=True))[:MOST_COMPARED]:
+            for own, other, _ in self._known.touching(airing):
+                # An airing that was only partly heard is no other audio.
+                heard = self._air.heard(other.station)
+                is_whole = not subtract([_widened(other, 3).span], heard)
+                if is_whole and not any(_is_near(other, each, 20) for each in airings):
+                    yield take.base_group_at(own.start), take.base_group_at(own.end)
+
+
+def _are_short(takes: list[Take]) -> bool:
+    longest = [max(len(passage.evidence) for passage in take.passages) for take in takes[1:]]
+    return bool(np.median(longest) * GROUP_SECONDS <= 0.7 * SPOT_SECONDS)
+
+
+def _widened(stretch: AirStretch, seconds: float) -> AirStretch:
+    return AirStretch(stretch.station, stretch.start - seconds, stretch.end + seconds)
+
+
+def _is_near(one: AirStretch, other: AirStretch, seconds: float) -> bool:
+    return one.station == other.station and overlap(one.span, other.span) >= -seconds
