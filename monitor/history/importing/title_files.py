@@ -81,7 +81,8 @@ def read_title_file(path: str, reading: TitleReading) -> list[TitleChange]:
     """Those of one station, in order of time."""
     changes = (_read_icecast_log if _is_icecast_log(path) else _read_sheet)(path, reading)
     if not any(each.text for each in changes):
-        raise TextFileError(f"{path}: it holds no titles")
+        log.warning("%s holds no titles", path)  # As for a station that sends none.
+        return []
     return sorted(changes, key=lambda each: each.time)
 
 

@@ -113,7 +113,8 @@ class PastTitles:
 
     def _if_near(self, path: str, changes: list[TitleChange], period: Span) -> list[TitleChange]:
         """A sheet of another day or in another zone must not spoil the titles of other air."""
-        if any(period[0] - LAST_TITLE_SECONDS < each.time < period[1] for each in changes):
+        earliest = period[0] - LAST_TITLE_SECONDS
+        if not changes or any(earliest < each.time < period[1] for each in changes):
             return changes
         times = changes[0].time, changes[-1].time, *period
         log.warning(

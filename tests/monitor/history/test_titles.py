@@ -77,7 +77,6 @@ def test_icecasts_log_gives_the_titles_of_one_mount(tmp_path, caplog):
     ("text", "reading", "cause"),
     [
         ("when,what\n08:00,A", {}, "no header row"),
-        ("time,title\n", {}, "holds no titles"),
         ("time,title\n08:00,A\n25:61,B", {}, "line 3"),
         ("time,title\n2026-07-06,A", {}, "no time of day"),
         ("time,title\n08:00,A", {"hours": 30}, "several days"),
@@ -89,6 +88,11 @@ def test_icecasts_log_gives_the_titles_of_one_mount(tmp_path, caplog):
 def test_a_sheet_that_is_in_doubt_is_refused(tmp_path, text, reading, cause):
     with pytest.raises(TextFileError, match=cause):
         read(tmp_path, text, **reading)
+
+
+def test_a_station_that_sent_no_titles_has_an_empty_sheet(tmp_path, caplog):
+    assert read(tmp_path, "time,title\r\n") == []
+    assert "holds no titles" in caplog.text
 
 
 def test_the_order_of_rows_tells_the_passes_of_a_repeated_hour(tmp_path, caplog):
