@@ -19,7 +19,7 @@ from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.repeats.edits import Aired
 from monitor.history.repeats.locating import SPOT_SECONDS, Audio, Part, Place
 from monitor.history.repeats.stretches import AirStretch, Found
-from monitor.model.spans import Span, overlap
+from monitor.model.spans import Span, overlap, total_seconds, unite
 from monitor.model.titles import Title
 
 Read = Callable[[AirStretch], Air]
@@ -39,6 +39,8 @@ BREATH_SECONDS, SEAM_SECONDS, STANDS_OUT = 0.12, 0.2, 2.0
 EARLY_SECONDS, LATE_SECONDS, JITTER_SECONDS = 12.0, 35.0, 1.5
 #: A title is a slogan unless this share of its showings, within this long, lie on adverts.
 OWN_SHARE, SLOGAN_SECONDS = 0.75, 3600.0
+#: Two adverts are the same if they share this much. Versions with another ending share less.
+SAME_SHARE = 0.9
 
 
 def is_usual_length(seconds: float, doubt: float = LENGTH_DOUBT_SECONDS) -> bool:
@@ -102,9 +104,10 @@ def _pauses(airings: list[AirStretch], read: Read) -> list[Span]:
 def _runs(marked: np.ndarray, least_seconds: float) -> list[Span]:
     """In seconds, and without those at either end."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    # Two airings' hiss agrees by chance for a moment.
     return [
         (first * GROUP_SECONDS, last * GROUP_SECONDS)
-        for first, last in edges.tolist()
+        for first, last in unite(edges.tolist(), 1)
         if first > 0 and last < len(marked) and (last - first) * GROUP_SECONDS >= least_seconds
     ]
 
@@ -238,9 +241,12 @@ def _cut(found: Found, model: AirStretch, seams: list[Span], read: Read) -> list
 def _add(part: Found, findings: list[Found], read: Read) -> None:
     """An advert may have been found alone as well, or beside another."""
     audio = Audio.of_air(read(part.airings[0]), part.airings[0].span)
+    needed = SAME_SHARE * part.seconds
     for number, other in enumerate(findings):
         is_as_long = abs(other.seconds - part.seconds) <= 1 + SPED_SHARE * part.seconds
-        if is_as_long and audio.is_heard_in(read(other.airings[0]), 0.9):
+        first = other.airings[0]
+        place = is_as_long and audio.place_of(read(first), first.span)
+        if place and min(overlap(place.span, first.span), total_seconds(place.held)) >= needed:
             known = Aired(other.airings)
             more = [airing for airing in part.airings if not known.touches(airing)]
             findings[number] = Found(other.seconds, [*other.airings, *more])

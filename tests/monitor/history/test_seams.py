@@ -41,12 +41,12 @@ def lengths_after_cutting(*airings, hiss=0.0, titles=None):
 
 @pytest.mark.parametrize("hiss", [0, 0.003])
 def test_a_pause_between_adverts_is_a_seam_in_fast_and_partial_airings_too(hiss):
-    parts = advert(1, 15), silence(0.7), advert(2, 20), silence(0.7), advert(3, 10)
+    parts = advert(1, 15), silence(0.7), advert(2, 15), silence(0.7), advert(3, 10)
     audio = np.concatenate(parts)
     airings = audio, audio, audio, soxr.resample(audio, 1.03, 1), cut(audio, 3, 99)
     assert lengths_after_cutting(*airings, hiss=hiss) == [
         [15, 15, 15, 14.56, 12],
-        [20, 20, 20, 19.42, 20],
+        [15, 15, 15, 14.56, 15],
         [10, 10, 10, 9.71, 10],
     ]
 
