@@ -13,6 +13,8 @@ from monitor.model.spans import Span, overlap, total_seconds
 
 #: Two parts this near on air are one airing, if they agree on when the reference began.
 PART_GAP_SECONDS = 10.0
+#: The same for a learned song, which may lack this much of what aired.
+LACKING_SECONDS = 55.0
 #: Two connections to one stream date the same audio this far apart at most.
 CLOCK_DOUBT_SECONDS = 5.0
 #: A stream may lag a station's own logger by between these. Less is not worth telling.
@@ -47,7 +49,15 @@ def is_same_airing(one: Play, other: Play) -> bool:
     if audio_of(one) != audio_of(other):
         return False
     is_near = overlap(one.span, other.span) > -PART_GAP_SECONDS
-    return _shares_most(one.span, other.span) or (is_near and _is_in_line(one, other))
+    is_in_line = is_near and _is_in_line(one, other)
+    return _shares_most(one.span, other.span) or is_in_line or are_pieces_of_a_song(one, other)
+
+
+def are_pieces_of_a_song(one: Play, other: Play) -> bool:
+    """A learned song may lack a verse, or an ending that is like its beginning."""
+    is_near = overlap(one.span, other.span) > -LACKING_SECONDS
+    is_once = one.coverage + other.coverage <= 1.5
+    return one.is_learned and one.recording == other.recording and is_near and is_once
 
 
 def goes_on_after_break(first: Play, resumed: float, second: Play) -> bool:

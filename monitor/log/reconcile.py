@@ -187,8 +187,10 @@ def _airings(case: Case) -> list[Airing]:
 
 
 def _are_parts(one: Detection, other: Detection) -> bool:
-    if "manual" in (one.play.origin, other.play.origin) or _stood_together(one, other):
+    if "manual" in (one.play.origin, other.play.origin):
         return False
+    if _stood_together(one, other):
+        return pairs.are_pieces_of_a_song(one.play, other.play)
     return other.continues == one.play.id or pairs.is_same_airing(one.play, other.play)
 
 

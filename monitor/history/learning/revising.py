@@ -47,6 +47,8 @@ def is_a_hint(play: Play, song: Reference, new_pairs: PairTable, air: Unidentifi
     first, last = _held(play)
     if play.seconds <= SPOT_SECONDS or max(first, song.seconds - last) >= LACKING_SECONDS:
         return True
+    if last >= song.seconds + WORTH_SECONDS:  # The log has joined its pieces.
+        return True
     before = AirStretch(play.station, play.start - HOLE_SECONDS, play.start)
     if any(each.reference == song.id and each.id != play.id for each in air.plays(before)):
         return True

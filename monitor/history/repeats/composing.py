@@ -52,25 +52,28 @@ class Composition:
         for one, other in itertools.combinations(numbers, 2):
             self._compare(one, other, words[other])
 
-    def words(self, first: int, last: int) -> np.ndarray:
-        """The base's, patched where it is talked over, mixed with its neighbour, or has ended."""
-        first, last = first - self._first, last - self._first
+    def words(self, reaches: Sequence[tuple[int, int]]) -> np.ndarray:
+        """The base's, patched where it is talked over, mixed with its neighbour, or has ended.
+
+        `reaches` says how much of the song each take has.
+        """
+        own = {n: (reaches[n][0] - self._first, reaches[n][1] - self._first) for n in self._groups}
+        first, last = min(start for start, _ in own.values()), max(end for _, end in own.values())
         made = self._groups[0][first:last].copy()
         # Another pitch can be carried over only roughly, so the nearest comes first.
         donors = sorted(self._groups, key=lambda n: (n != 0, abs(self._takes[n].shift)))
         for start in range(first, last, PATCH_GROUPS):
             patch = slice(start, min(start + PATCH_GROUPS, last))
-            clean = [n for n in donors if self._clean[n][patch].mean() > 0.5]
-            if donor := clean[0] if clean else self._least_talk(donors, patch):
+            there = [n for n in donors if own[n][0] <= (start + patch.stop) // 2 < own[n][1]]
+            clean = [n for n in there if self._clean[n][patch].mean() > 0.5]
+            if donor := clean[0] if clean else self._least_talk(there, patch):
                 lowered = _at_base_pitch(self._groups[donor][patch], self._takes[donor].shift)
                 made[patch.start - first : patch.stop - first] = lowered
         return made
 
     def _least_talk(self, donors: list[int], patch: slice) -> int:
         """Where no two takes are clean."""
-        middle = self._first + (patch.start + patch.stop) // 2
-        there = [n for n in donors if self.reaches[n][0] <= middle < self.reaches[n][1]]
-        there = [n for n in there if self._groups[n][patch, QUICK_COLUMN].any()]
+        there = [n for n in donors if self._groups[n][patch, QUICK_COLUMN].any()]
         swings = {n: swing_in(self._groups[n][patch]) for n in there}
         calm = (n for n in there if swings[n] <= TALKED_OVER_RATIO * min(swings.values()) + 1)
         return next(calm, 0)

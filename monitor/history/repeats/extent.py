@@ -6,6 +6,7 @@ moment inside it as far as any two airings agree, but no further than a sign of 
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -34,30 +35,29 @@ class Witness(NamedTuple):
     is_heard: tuple[bool, bool]
     #: None for the base, against which the others' jumps are measured.
     jumps: list[Jump] | None
+    #: The parts of its reach that have also aired without the song.
+    apart: list[Groups]
 
 
 class Extent(NamedTuple):
-    first: int
-    last: int
+    #: How much of the song each witness has.
+    reaches: list[Groups]
     #: Whether a seam has cut off something on which airings agree.
     is_cut: bool
 
     @property
     def seconds(self) -> float:
-        return (self.last - self.first) * GROUP_SECONDS
+        starts, ends = zip(*self.reaches, strict=True)
+        return (max(ends) - min(starts)) * GROUP_SECONDS
 
 
 def song_extent(
-    anchor: int,
-    witnesses: Sequence[Witness],
-    apart: Sequence[Groups],
-    changes_song: Callable[[int], bool | None],
+    anchor: int, witnesses: Sequence[Witness], changes_song: Callable[[int], bool | None]
 ) -> Extent:
-    """`apart` is what has also aired without the anchor. `changes_song` asks the titles."""
-    sides = [_Side(sign, anchor, witnesses, apart, changes_song) for sign in (-1, 1)]
-    before, after = (min(side.seams(), default=side.limit) for side in sides)
-    is_cut = before + after < sides[0].limit + sides[1].limit
-    return Extent(anchor - before, anchor + after, is_cut)
+    """`changes_song` asks the titles."""
+    head, tail = (_Side(sign, anchor, witnesses, changes_song).ends() for sign in (-1, 1))
+    reaches = [(anchor - before, anchor + after) for before, after in zip(head, tail, strict=True)]
+    return Extent(reaches, reaches != [each.reach for each in witnesses])
 
 
 class _Side:
@@ -68,11 +68,10 @@ class _Side:
         sign: int,
         anchor: int,
         witnesses: Sequence[Witness],
-        apart: Sequence[Groups],
         changes_song: Callable[[int], bool | None],
     ) -> None:
-        def outward(span: Sequence[int]) -> Groups:
-            near, far = sorted(sign * (edge - anchor) for edge in span[:2])
+        def outward(span: Groups) -> Groups:
+            near, far = sorted(sign * (edge - anchor) for edge in span)
             return near, far
 
         self._is_head = sign < 0
@@ -81,18 +80,26 @@ class _Side:
         self.limit = max(reach for reach, _ in self._reaches)
         ended = (reach for reach, each in self._reaches if each.is_heard[sign > 0])
         self._stops = sorted(at for at in ended if 0 <= at < self.limit - LEAST_BEYOND)
-        jumps = ((outward(jump), jump, each) for each in witnesses for jump in each.jumps or ())
+        jumps = ((outward(j[:2]), j, each) for each in witnesses for j in each.jumps or ())
         self._jumps = [entry for entry in jumps if entry[0][0] >= 0]
-        self._apart = sorted(span for span in map(outward, apart) if span[0] > 0)
+        self._apart = [[s for s in map(outward, each.apart) if s[0] > 0] for each in witnesses]
 
-    def seams(self) -> Iterator[int]:
-        yield from self._where_the_rest_airs_apart()
-        yield from self._where_all_jump()
-        yield from self._where_most_stop()
+    def ends(self) -> list[int]:
+        """Where each witness leaves the song. One may have gone on to the next item sooner."""
+        signs = self._where_the_rest_airs_apart(), self._where_all_jump(), self._where_most_stop()
+        seam, ends = min(itertools.chain(*signs), default=self.limit), []
+        for (reach, witness), apart in zip(self._reaches, self._apart, strict=True):
+            own = [near for near, _ in apart]
+            own += [near for (near, _), _, each in self._jumps if each is witness]
+            leaves = any(seam - FADE <= near < reach for near in own)
+            is_later_fade = not leaves and reach <= seam + FADE and reach in self._stops
+            ends.append(reach if is_later_fade else min(reach, seam))
+        return ends
 
     def _where_the_rest_airs_apart(self) -> Iterator[int]:
-        united = unite(self._apart)
-        for near, _ in self._apart:
+        apart = sorted(itertools.chain(*self._apart))
+        united = unite(apart)
+        for near, _ in apart:
             if near >= self.limit - LEAST_BEYOND:
                 return
             jumps = (at for (at, _), _, _ in self._jumps if -FADE <= at - near <= 3 * SECOND)

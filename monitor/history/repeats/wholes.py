@@ -26,8 +26,10 @@ LONGEST_SECONDS = 900.0
 #: A pair leads to another airing from this length on. It is worth following if, with others between
 #: the same two airings, it reaches over the second length. Each part of an edit has the third.
 LEAD_SECONDS, REACH_SECONDS, PART_SECONDS = 15.0, 62.0, 35.0
-#: Air is read this far beyond the pairs.
-MARGIN_SECONDS = 300.0
+#: Air is read this far beyond the pairs, and this far beyond a song whose extent is known.
+MARGIN_SECONDS, KNOWN_MARGIN_SECONDS = 240.0, 90.0
+#: An airing may be mixed with the next item for this long.
+CROSSFADE_SECONDS = 4.0
 #: So many airings show whether it is short, as an advert is, whose thousands need not be laid.
 ENOUGH_TAKES = 8
 #: Copies that lie nearer on one station may be parts of one song, unless talk, a play or a change
@@ -95,9 +97,29 @@ def _may_be_a_song(seed: Pair, known: PairTable, left: Callable[[AirStretch], li
             in_line.append(own)
     covered = unite(span for stretch in in_line for span in left(stretch))
     reach = covered[-1][1] - covered[0][0] if covered else 0.0
-    return (
-        REACH_SECONDS <= reach <= LONGEST_SECONDS and total_seconds(covered) >= 0.7 * REACH_SECONDS
-    )
+    if not REACH_SECONDS <= reach <= LONGEST_SECONDS or total_seconds(covered) < PART_SECONDS:
+        return False
+    both = seed.earlier, seed.later
+    before, after = seed.earlier.start - covered[0][0], covered[-1][1] - seed.earlier.end
+    return not any(_is_a_break(AirStretch(s, a - before, b + after), known) for s, a, b in both)
+
+
+def _is_a_break(stretch: AirStretch, known: PairTable) -> bool:
+    """Whether it falls into short pieces that mostly air apart. It saves laying many breaks."""
+    copies: dict[tuple[str, int], list[Span]] = defaultdict(list)
+    for own, other, _ in known.touching(stretch):
+        if not _is_near(own, other, ONE_SONG_SECONDS):
+            copies[other.station, round((other.start - own.start) / ONE_SONG_SECONDS)].append(
+                own.span
+            )
+    spans = [span for own in copies.values() for span in unite(own, 3.0)]
+    starts, ends = np.array(spans).reshape(-1, 2).T
+    cuts = [*stretch.span]
+    for at in np.unique(ends[(ends > stretch.start) & (ends < stretch.end)].round()).tolist():
+        ending, starting = (np.count_nonzero(abs(edges - at) <= 1.5) for edges in (ends, starts))
+        across = np.count_nonzero((starts < at - 1.5) & (ends > at + 1.5))
+        cuts += [at] if starting and ending + starting > across else []
+    return len(cuts) > 2 and np.diff(sorted(cuts)).max() <= SPOT_SECONDS - 2
 
 
 def _are_apart(air: UnidentifiedAir, one: AirStretch, other: AirStretch) -> bool:
@@ -129,10 +151,10 @@ class _Shape(NamedTuple):
 
     @property
     def reaches(self) -> list[Groups]:
-        first, last, _ = self.extent
-        own = self.composition.reaches
-        own = own + [take.reach for take in self.takes[len(own) :]]
-        return [(max(start, first), min(end, last)) for start, end in own]
+        own = self.extent.reaches
+        first, last = min(start for start, _ in own), max(end for _, end in own)
+        twins = (take.reach for take in self.takes[len(own) :])
+        return [*own, *((max(start, first), min(end, last)) for start, end in twins)]
 
     @property
     def airings(self) -> list[AirStretch]:
@@ -159,16 +181,17 @@ class _Search:
         self._known, self._air = known, air
         #: For each airing that is known to have the song, a stretch of it.
         self._leads = [seed.earlier, seed.later]
+        self._margin = MARGIN_SECONDS
 
     def whole(self) -> Whole | None:
         shape = self._shape(self._leads[0], sum(self._leads[0].span) / 2)
         if shape and shape.extent.seconds > SPOT_SECONDS / 2 and (best := shape.fullest()):
-            self._leads = shape.airings
+            self._leads, self._margin = shape.airings, KNOWN_MARGIN_SECONDS
             shape = self._shape(self._leads[best], shape.takes[best].time_of(shape.anchor)) or shape
         if shape is None or shape.extent.seconds < 1:
             return None
-        first, last, is_cut = shape.extent
-        return Whole(shape.airings, shape.composition.words(first, last), is_cut)
+        reaches, is_cut = shape.extent
+        return Whole(shape.airings, shape.composition.words(reaches), is_cut)
 
     def _shape(self, here: AirStretch, moment: float) -> _Shape | None:
         window = self._window(here)
@@ -187,9 +210,10 @@ class _Search:
             said = (changes_song(self._air, t.station, t.time_of(group)) for t in there[:4])
             return max((each for each in said if each is not None), default=None)
 
-        witnesses = [self._witness(*each, is_base=each[0] is takes[0]) for each in reaches]
-        apart = self._aired_apart([*reaches, *((twin, twin.reach) for twin in twins)])
-        extent = song_extent(anchor, witnesses, list(apart), changes)
+        airings = [t.between(*reach) for t, reach in (*reaches, *((t, t.reach) for t in twins))]
+        witnesses = [self._witness(take, reach, airings) for take, reach in reaches]
+        witnesses[0] = witnesses[0]._replace(jumps=None)
+        extent = song_extent(anchor, witnesses, changes)
         return _Shape([*takes, *twins], composition, extent, anchor)
 
     def _without_simulcasts(self, takes: list[Take], anchor: int) -> tuple[list[Take], list[Take]]:
@@ -215,10 +239,10 @@ class _Search:
 
     def _window(self, here: AirStretch) -> AirStretch:
         """It must not hold a second airing, or the other takes could be laid against that one."""
-        station, start, end = _widened(here, MARGIN_SECONDS)
+        station, start, end = _widened(here, self._margin)
         linked = (pair.later for pair in self._known.touching(here))
         for other in (*self._leads, *linked):
-            is_near = _is_near(here, other, MARGIN_SECONDS) and other.seconds >= here.seconds / 2
+            is_near = _is_near(here, other, self._margin) and other.seconds >= here.seconds / 2
             if is_near and _are_apart(self._air, here, other):
                 if other.start > here.start:
                     end = min(end, (here.end + other.start) / 2)
@@ -233,8 +257,8 @@ class _Search:
         for lead in leads:
             if any(_is_near(lead, each, -lead.seconds / 2) for each in tried):
                 continue
-            station, start, end = _widened(lead, MARGIN_SECONDS)
-            if _is_near(lead, window, MARGIN_SECONDS):  # The base must not be laid against itself.
+            station, start, end = _widened(lead, self._margin)
+            if _is_near(lead, window, self._margin):  # The base must not be laid against itself.
                 is_later = lead.start > window.start
                 start, end = (max(start, window.end), end) if is_later else (start, window.start)
             air = self._air.read(AirStretch(station, start, end))
@@ -258,22 +282,20 @@ class _Search:
                 if _are_apart(self._air, near.earlier, near.later):
                     yield near.later
 
-    def _witness(self, take: Take, reach: Groups, is_base: bool) -> Witness:
-        start, end = take.between(*reach).span
-        heard = self._air.heard(take.station)
-        before, after = (not subtract([(at - 3, at + 3)], heard) for at in (start, end))
-        return Witness(take.station, reach, (before, after), None if is_base else take.jumps)
+    def _witness(self, take: Take, reach: Groups, all_airings: list[AirStretch]) -> Witness:
+        airing, apart = take.between(*reach), []
+        for pair in self._known.touching(airing):
+            own, other, _ = pair.part(*airing.span)
+            # An airing that was only partly heard is no other audio.
+            is_other = own.seconds >= CROSSFADE_SECONDS and self._is_heard(_widened(pair.later, 3))
+            if is_other and not any(_is_near(other, each, 20) for each in all_airings):
+                apart.append((take.base_group_at(own.start), take.base_group_at(own.end)))
+        edges = (AirStretch(take.station, at - 3, at + 3) for at in airing.span)
+        before, after = map(self._is_heard, edges)
+        return Witness(take.station, reach, (before, after), take.jumps, apart)
 
-    def _aired_apart(self, reaches: list[tuple[Take, Groups]]) -> Iterator[Groups]:
-        """What the takes share with air that is none of theirs."""
-        airings = [take.between(*reach) for take, reach in reaches]
-        for (take, _), airing in list(zip(reaches, airings, strict=True))[:MOST_COMPARED]:
-            for own, other, _ in self._known.touching(airing):
-                # An airing that was only partly heard is no other audio.
-                heard = self._air.heard(other.station)
-                is_whole = not subtract([_widened(other, 3).span], heard)
-                if is_whole and not any(_is_near(other, each, 20) for each in airings):
-                    yield take.base_group_at(own.start), take.base_group_at(own.end)
+    def _is_heard(self, stretch: AirStretch) -> bool:
+        return not subtract([stretch.span], self._air.heard(stretch.station))
 
 
 def _are_short(takes: list[Take]) -> bool:
