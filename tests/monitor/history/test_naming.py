@@ -179,7 +179,7 @@ def test_live_titles_name_a_song_reach_its_earlier_audio_and_take_the_name_back(
     learned = learn(log, NAMES)
     log_air(log, rotation("ABC"), live=True)
     assert name_songs(log) == {}
-    grown = replace(entry(A, song(77, 2), kind="song"), is_learned=True)
+    grown = replace(entry(A, song(77, 2), recording=learned[A].recording), is_learned=True)
     Catalogue(log.store.client).add([grown])
     log_air(log, rotation("ABC", T0 + 300), live=True)
     assert name_songs(log) == NAMES
@@ -194,6 +194,25 @@ def test_live_titles_name_a_song_reach_its_earlier_audio_and_take_the_name_back(
     total, (waiting,) = unnamed_songs(log)
     assert (total, waiting.plays) == (1, 4)
     assert {each.name for each in waiting.candidates} == {NAMES[A], ("Cy", "Other")}
+
+
+def test_a_song_that_is_learned_late_is_named_from_titles_that_passed_for_a_slogan(log):
+    learn(log, [A, B])
+    air = rotation("ABAB" * 80 + "CABA" * 4, T0 // 86400 * 86400)["fm"]
+    log_air(log, {"fm": air._replace(plays=[p for p in air.plays if p.reference != C])})
+    assert name_songs(log).keys() == {A, B}
+    learn(log, [C])
+    log_air(log, {"fm": air._replace(plays=[p for p in air.plays if p.reference == C])})
+    assert name_songs(log) == {C: NAMES[C]}
+
+
+def test_a_station_that_plays_each_song_once_a_day_names_it(log):
+    learn(log, NAMES)
+    for day in range(2):
+        air = rotation("ABC", (T0 // 86400 + day) * 86400)["fm"]
+        rest = (air.titles[-1][0][1], air.plays[0].start + 86400), "Talk"
+        log_air(log, {"fm": air._replace(titles=[*air.titles, rest])})
+    assert name_songs(log) == NAMES
 
 
 def test_a_persons_word_stays_even_if_it_comes_during_the_vote(log, monkeypatch):

@@ -6,7 +6,7 @@ import itertools
 import statistics
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -34,11 +34,17 @@ from monitor.model.titles import Title
 _SPREAD_SECONDS = 20.0
 #: A text that is shown again within this long belongs to the same occasion.
 _OCCASION_SECONDS = 300.0
+#: A text that has come on so many is a slogan, unless a recording came with it.
+SLOGAN_OCCASIONS = 4
 #: A text that holds for less on a whole day, and over no play, is hardly a song's.
 _SONG_SECONDS = 60.0
-#: Of two airings of a song, at least this share have titles that agree. By chance few would.
+#: Of two airings of a song, at least this share have titles that agree, as few would by chance...
 _AGREEING = 0.6
+#: ...and at least this share of all pairs, since a station may title only some of its shows.
+_TITLED = 0.2
 _MOST_SLOGANS = 300
+#: For each play of a station, its reference and what its titles say.
+_Read = Sequence[tuple[str, list[Reading]]]
 
 
 class StationAir(NamedTuple):
@@ -65,14 +71,13 @@ def measure_styles(air: Mapping[str, StationAir], known: Mapping[str, Name]) -> 
         read[name] = [
             (reference, [read_title(text, style) for text in texts])
             for reference, texts in over_plays[name]
-            if texts
         ]
         over_songs = [(reference, each) for reference, some in read[name] for each in some]
         shown = {r: o for r, each in over_songs if r in known and (o := order_of(known[r], each))}
         readings = {read_title(text, style) for text in lasting} | {r for _, r in over_songs}
         signs[name] = OrderSigns(readings, own.labelled, shown.values())
     orders = field_orders(signs)
-    trusted = _trusted(read, {name: len(each.plays) for name, each in air.items()})
+    trusted = _trusted(read)
     return {
         name: replace(style, order=orders[name], is_trusted=name in trusted)
         for name, style in styles.items()
@@ -114,7 +119,7 @@ def _slogans(titles: Sequence[Title], plays: Sequence[Play], style: Style) -> fr
 
     def is_scattered(text: str) -> bool:
         counts = sorted(count for reference, count in under[text].items() if reference)
-        return occasions[text] >= 4 and 2 * sum(counts[-2:]) < under[text].total()
+        return occasions[text] >= SLOGAN_OCCASIONS and 2 * sum(counts[-2:]) < under[text].total()
 
     slogans = set(filter(is_scattered, under))
     over = [(play.reference, set(texts_over(play, titles, style)) - slogans) for play in plays]
@@ -141,26 +146,32 @@ def _lasting(titles: Sequence[Title], style: Style) -> list[str]:
     return [text for text in lasting if slogan_digest(text) not in style.slogans]
 
 
-def _trusted(
-    read: Mapping[str, Sequence[tuple[str, list[Reading]]]], plays: Mapping[str, int]
-) -> set[str]:
-    """Those that agree with themselves or with another station about what a recording is."""
-    by_song = defaultdict[str, dict[str, list[list[Reading]]]](lambda: defaultdict(list))
-    for station, titled in read.items():
-        for reference, readings in titled:
-            by_song[reference][station].append(readings)
+def _trusted(read: Mapping[str, _Read]) -> set[str]:
+    """Those that agree with themselves or with another station about what a recording is.
+
+    So is one whose songs did not air twice, as its titles can then hardly agree by chance.
+    """
     tried, agreed = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-    for on in by_song.values():
-        pairs = [(s, s, *pair) for s, own in on.items() for pair in itertools.pairwise(own)]
-        pairs += [(a, b, on[a][-1], on[b][-1]) for a, b in itertools.pairwise(on)]
-        for a, b, ones, others in pairs:
-            between = {(a, b), (b, a), (a, ""), (b, "")}
-            tried.update(between)
-            agreed.update(between if any(agree(x, y) for x in ones for y in others) else ())
-    # With any one partner, or among many plays, a few may agree by chance.
-    return {
+    for a, b, ones, others in _pairs({s: [p for p in own if p[1]] for s, own in read.items()}):
+        between = {(a, b), (b, a), (a, ""), (b, "")}
+        tried.update(between)
+        agreed.update(between if any(agree(x, y) for x in ones for y in others) else ())
+    possible = Counter(station for a, b, _, _ in _pairs(read) for station in {a, b})
+    # With any one partner, or among many pairs without titles, a few may agree by chance.
+    return {station for station in read if not tried[station, ""] and possible[station] < 3} | {
         station
         for (station, partner), count in agreed.items()
         if count >= max(_AGREEING * tried[station, partner], 3 if partner else 1)
-        and count >= min(3, plays[station] / 10)
+        and agreed[station, ""] >= _TITLED * possible[station]
     }
+
+
+def _pairs(read: Mapping[str, _Read]) -> Iterator[tuple[str, str, list[Reading], list[Reading]]]:
+    """Of plays of one song: their stations and readings. Each play is in a few pairs only."""
+    by_song = defaultdict[str, dict[str, list[list[Reading]]]](lambda: defaultdict(list))
+    for station, plays in read.items():
+        for reference, readings in plays:
+            by_song[reference][station].append(readings)
+    for on in by_song.values():
+        yield from ((s, s, *pair) for s, own in on.items() for pair in itertools.pairwise(own))
+        yield from ((a, b, on[a][-1], on[b][-1]) for a, b in itertools.pairwise(on))

@@ -16,7 +16,7 @@ from monitor.history.learning.naming.evidence import (
     day_of,
     readings_over,
 )
-from monitor.history.learning.naming.measuring import StationAir, measure_styles
+from monitor.history.learning.naming.measuring import SLOGAN_OCCASIONS, StationAir, measure_styles
 from monitor.history.learning.naming.spelling import is_alike, is_same, quality
 from monitor.history.learning.naming.style import Name, Style, news, slogan_digest
 from monitor.history.learning.naming.voting import Airing, agreed_name, speak_against
@@ -28,7 +28,7 @@ from monitor.model.stations import Station
 #: A play is logged when it ends, and its title when that does, so either may come this much later.
 _LATE_SECONDS = 900.0
 #: A day's styles are measured again once its plays have grown by this share...
-_GROWTH = 0.1
+_GROWTH = 0.2
 #: ...or at any news, while they rest on fewer plays than this.
 _FEW_PLAYS = 300
 #: A day's air is made up to 24 hours from that before it, as far back as this.
@@ -120,6 +120,8 @@ class _Work:
             query = PlayQuery(stations=[station.name], start=period[0], end=period[1])
             for play in filter(_is_of_a_song, self._log.find(query)):
                 self._note(play, is_new=play.start > old.play)
+                if play.reference not in self._songs and not self._only_confirms(play):
+                    self._take(play)
         imported_at = max((day.changed_at for day in days.values()), default=0.0)
         return _Seen(last_title, last_play, imported_at)
 
@@ -131,11 +133,22 @@ class _Work:
                 for play in plays:
                     self._note(play, is_new=True)
                 self._reread.update(day_of(play.start) for play in plays[-1:] if measure)
+                # While it was not learned, a title that aired so often passed for a slogan.
+                aired = Counter((day_of(p.start), p.station) for p in plays if not p.title)
+                self._reread.update(day for (day, _), n in aired.items() if n >= SLOGAN_OCCASIONS)
 
     def _note(self, play: Play, *, is_new: bool) -> None:
-        self._take(play)
         self._touched.add(day_of(play.start))
         self.unmeasured.update([day_of(play.start)] * is_new)
+
+    def _only_confirms(self, play: Play) -> bool:
+        """As most plays do: its titles give its song's name, and in no better spelling."""
+        (airing,), name = self.evidence.airings([play]), Name(play.artist, play.title)
+        return bool(play.title) and all(
+            is_same(new, old) and quality(new) <= quality(old)
+            for reading in airing.readings
+            for new, old in zip(reading.name(reading.order), name, strict=True)
+        )
 
     def _take(self, play: Play) -> None:
         if play.recording.startswith(LEARNED):
