@@ -20,6 +20,9 @@ from ingest.limits import read_limits
 from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
+from monitor.history.learning.naming import name_songs
+from monitor.history.learning.naming.evidence import Evidence
+from monitor.history.learning.naming.style import read_title
 from monitor.history.repeats.editing import undo_edit
 from monitor.history.repeats.edits import EditAudio
 from monitor.history.repeats.locating import Audio
@@ -288,3 +291,27 @@ def test_log_format_4_holds_songs_and_where_names_came_from(tmp_path):
         listed = Listing(log.store.client).get_many(expected)
         for found in (listed, totals.read_references(log, expected).values()):
             assert {each.id: (each.song, each.named_by) for each in found} == expected
+
+
+def test_what_naming_keeps_is_read(log):
+    style = {"delay": 9.0, "slogans": ["4148abfbc0"], "prefixes": ["Now: "], "suffixes": [" (0)"]}
+    style |= {
+        "additions": [r"\s*\[.*\]$"],
+        "widths": [40, 0, 0, 0],
+        "order": -1,
+        "is_trusted": True,
+    }
+    for kind, key, stored in [
+        ("title styles", "3", {"styles": {'["fm", 0.0]': style}, "plays": 7, "is_short": True}),
+        (
+            "naming",
+            "",
+            {"stations": {"k": [5.0, 4.0, 3.0]}, "learned_at": 2.0, "unmeasured": {"3": 1}},
+        ),
+        ("name given", "learned/0000000a", {}),
+    ]:
+        log.journal.append(DocumentKept(kind, key, {"version": 1} | stored))
+    set_station(log, "fm", timezone="UTC")
+    reading = read_title("Now: Tide - Al [Dawn] (1999)", Evidence(log).style("fm", 3 * 86400))
+    assert reading.name(reading.order) == ("Al", "Tide")
+    assert name_songs(log) == {}

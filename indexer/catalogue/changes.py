@@ -143,14 +143,16 @@ class Catalogue(Listing):
     ) -> None:
         """Give references, by id, details that also reach their past plays.
 
-        Plays of other audio that once had the same id are reached only with `earlier_audio`.
+        Plays of other audio that once had the same id are reached only with `earlier_audio`, or
+        if the reference was learned: its earlier audio was less of the same song.
         """
 
         def write(pipe: Any) -> None:
             changed = [with_given(old, details[old.id]) for old in Listing(pipe).get_many(details)]
             pipe.multi()
+            reached = details if earlier_audio else {each.id for each in changed if each.is_learned}
             corrections = [
-                DetailsSet(signature(note), name, with_plain_codes(cells), earlier_audio)
+                DetailsSet(signature(note), name, with_plain_codes(cells), name in reached)
                 for name, cells in details.items()
             ]
             _queue_details(pipe, changed, corrections)

@@ -63,6 +63,24 @@ def list_references(output_format: str, store: str | None) -> None:
     write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
 
 
+@command.command()
+@format_option
+@store_option
+@log_option
+def candidates(output_format: str, store: str | None, log_url: str | None) -> None:
+    """Print the learned songs that have no name, with what stations called them.
+
+    The most played come first, with a row for each candidate. To choose one:
+
+    \b
+      airtally catalogue set learned/1a2b3c4d artist='Ada Vale' title='Night Bus'
+    """
+    from monitor.history.learning.naming import CANDIDATE_COLUMNS, candidate_rows
+
+    with open_log(store, log_url) as play_log:
+        write_rows(candidate_rows(play_log), CANDIDATE_COLUMNS, output_format)
+
+
 _sheet_option = click.option(
     "--sheet",
     "--metadata",

@@ -141,6 +141,9 @@ def set_details(
     from indexer.catalogue.changes import Catalogue
 
     counts = _count_plays(log, details)
+    # All the plays of a learned song are reached.
+    listed = Listing(log.store.client).get_many(details)
+    counts |= {each.id: (sum(counts[each.id]), 0) for each in listed if each.is_learned}
     Catalogue(log.store.client).correct(details, note=note, earlier_audio=earlier_audio)
     log.check()
     for name, cells in details.items():

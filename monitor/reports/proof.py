@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -77,6 +78,13 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
     plays = [logged.play] if logged else airings_as_plays(log, play_id)
     if not plays:
         raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
+    return proof_of_any(log, plays, recordings, margin_seconds)
+
+
+def proof_of_any(
+    log: Log, plays: Sequence[Play], recordings: Path | None, margin_seconds: float
+) -> Proof:
+    """The first of these that was recorded whole, or else the one that lacks least."""
     partial: list[Proof] = []
     problems: list[NoProofError] = []
     for play in plays:

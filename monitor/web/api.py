@@ -17,6 +17,7 @@ from monitor.web import (
     clip_routes,
     history_routes,
     learning_routes,
+    naming_routes,
     original_routes,
     play_routes,
     probe_routes,
@@ -111,6 +112,7 @@ def _answered() -> list[tuple[Operation, Answer]]:
         probe_routes,
         history_routes,
         learning_routes,
+        naming_routes,
         report_routes,
         schedule_routes,
     )

@@ -13,6 +13,7 @@ from monitor.history.learning.naming.measuring import StationAir
 from monitor.history.learning.naming.style import Name
 from monitor.log import add_made_up_air, add_titles
 from monitor.model.plays import credits_of
+from tests.support.history import T0
 from tests.support.matching import entry, song
 from tests.support.play_log import make_play, record
 
@@ -151,3 +152,22 @@ def log_air(log, air, *, live=False):
         else:
             add_made_up_air(log, name, [play.replace(origin="import") for play in plays], heard)
             add_titles(log, log.stations()[name], titles, heard, labelled=labelled)
+
+
+A, B, C = (f"learned/{n:08x}" for n in range(3))
+NAMES = {A: Name("The Alphas", "One"), B: Name("The Betas", "Two"), C: Name("The Gammas", "Three")}
+
+
+def rotation(order, start=T0, station="fm", **texts):
+    """Songs of 100 s, by their letters. A small letter's title is never sent."""
+    ids = [{"A": A, "B": B, "C": C}[letter] for letter in order.upper()]
+    times = [start + 100 * n for n in range(len(ids) + 1)]
+    plays = [
+        make_play(t, 99, station=station, reference=id) for t, id in zip(times, ids, strict=False)
+    ]
+    sent = [n for n, letter in enumerate(order) if letter.isupper()]
+    titles = [
+        ((times[n] + 5, times[until] + 5), texts.get(order[n], " - ".join(NAMES[ids[n]])))
+        for n, until in zip(sent, [*sent[1:], len(ids)], strict=True)
+    ]
+    return {station: StationAir(titles, plays)}

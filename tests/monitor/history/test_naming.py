@@ -16,15 +16,26 @@ from monitor.history.learning.naming import (
     unnamed_songs,
 )
 from monitor.history.learning.naming.evidence import readings_over
-from monitor.history.learning.naming.measuring import StationAir, measure_styles
+from monitor.history.learning.naming.measuring import measure_styles
 from monitor.history.learning.naming.style import Style, Widths, read_title
 from monitor.history.learning.naming.voting import Airing, agreed_name, candidates
 from monitor.log import fold, read_corrections, rename_station, set_details
 from monitor.model.plays import PlayQuery
 from tests.support.history import T0
 from tests.support.matching import entry, song
-from tests.support.play_log import last_entry, make_play
-from tests.support.titled_market import HABITS, learn, log_air, make_market, shuffled
+from tests.support.play_log import last_entry
+from tests.support.titled_market import (
+    HABITS,
+    NAMES,
+    A,
+    B,
+    C,
+    learn,
+    log_air,
+    make_market,
+    rotation,
+    shuffled,
+)
 
 MARKET = ["plain", "shouting", "fields", "wordy"]
 
@@ -119,25 +130,6 @@ def test_candidates_say_what_may_be_cut_and_offer_both_orders_in_doubt():
     }
 
 
-A, B, C = (f"learned/{n:08x}" for n in range(3))
-NAMES = {A: Name("The Alphas", "One"), B: Name("The Betas", "Two"), C: Name("The Gammas", "Three")}
-
-
-def rotation(order, start=T0, station="fm", **texts):
-    """Songs of 100 s, by their letters. A small letter's title is never sent."""
-    ids = [{"A": A, "B": B, "C": C}[letter] for letter in order.upper()]
-    times = [start + 100 * n for n in range(len(ids) + 1)]
-    plays = [
-        make_play(t, 99, station=station, reference=id) for t, id in zip(times, ids, strict=False)
-    ]
-    sent = [n for n, letter in enumerate(order) if letter.isupper()]
-    titles = [
-        ((times[n] + 5, times[until] + 5), texts.get(order[n], " - ".join(NAMES[ids[n]])))
-        for n, until in zip(sent, [*sent[1:], len(ids)], strict=True)
-    ]
-    return {station: StationAir(titles, plays)}
-
-
 def test_a_title_that_stays_from_the_last_song_is_no_vote():
     assert voted(rotation("AbCAbCAbC")) == {A: NAMES[A], C: NAMES[C]}
 
@@ -194,6 +186,8 @@ def test_live_titles_name_a_song_reach_its_earlier_audio_and_take_the_name_back(
     total, (waiting,) = unnamed_songs(log)
     assert (total, waiting.plays) == (1, 4)
     assert {each.name for each in waiting.candidates} == {NAMES[A], ("Cy", "Other")}
+    assert set_details(log, {A: {"title": "Mine"}})[0].plays == 4
+    assert {play.title for play in log.find(PlayQuery(references=[A]))} == {"Mine"}
 
 
 def test_a_song_that_is_learned_late_is_named_from_titles_that_passed_for_a_slogan(log):

@@ -69,6 +69,8 @@ def test_the_page_shows_songs_and_what_has_been_learned(page, go, url, heard):
     assert serious_faults(page) == []
 
     shown(page, "link", "Unnamed songs").click()
+    expect(page.locator("#review li")).to_contain_text([f"Unnamed song {UNNAMED}"])
+    visit(page, url, "catalogue?learned=true&lacks=title")
     expect(page.locator("#references .lead")).to_have_text(
         [f"Unnamed song {UNNAMED}Learned, not named yet"]
     )

@@ -7,7 +7,8 @@ one song, and `naming` does both for whatever is new.
 
 from monitor.history.learning.naming.naming import changes_song_at, name_songs
 from monitor.history.learning.naming.review import (
-    UnnamedSong,
+    CANDIDATE_COLUMNS,
+    candidate_rows,
     choose_name,
     take_back_name,
     unnamed_songs,
@@ -15,8 +16,9 @@ from monitor.history.learning.naming.review import (
 from monitor.history.learning.naming.style import Name
 
 __all__ = [
+    "CANDIDATE_COLUMNS",
     "Name",
-    "UnnamedSong",
+    "candidate_rows",
     "changes_song_at",
     "choose_name",
     "name_songs",

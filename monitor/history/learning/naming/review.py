@@ -7,30 +7,39 @@ from typing import Any, NamedTuple
 
 from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference
-from monitor.history.learning.naming.evidence import Evidence
+from monitor.history.learning.naming.evidence import LATEST_PLAYS, Evidence
 from monitor.history.learning.naming.naming import NameGiven
 from monitor.history.learning.naming.style import Name
 from monitor.history.learning.naming.voting import Candidate, candidates
 from monitor.log import Log, latest_plays, set_details, totals, unnamed_learned
-from monitor.model.plays import Play
+
+CANDIDATE_COLUMNS = (
+    "id",
+    "plays",
+    "seconds",
+    "artist",
+    "title",
+    "airings",
+    "stations",
+    "may_be_cut",
+)
 
 
 class UnnamedSong(NamedTuple):
     reference: Reference
     plays: int
-    #: In order of air.
-    latest_plays: Sequence[Play]
+    #: Where it aired lately.
+    stations: list[str]
     candidates: Sequence[Candidate]
 
     def row(self) -> dict[str, Any]:
-        offered = [c._asdict() | c.name._asdict() for c in self.candidates]
+        offered = (each._asdict() for each in self.candidates)
         return {
             "id": self.reference.id,
             "seconds": round(self.reference.seconds, 1),
             "plays": self.plays,
-            "station_names": sorted({play.station for play in self.latest_plays}),
-            "last_play": self.latest_plays[-1].id if self.latest_plays else None,
-            "candidates": [{k: v for k, v in each.items() if k != "name"} for each in offered],
+            "station_names": self.stations,
+            "candidates": [each.pop("name")._asdict() | each for each in offered],
         }
 
 
@@ -44,15 +53,25 @@ def unnamed_songs(log: Log, first: int = 0) -> tuple[int, Iterator[UnnamedSong]]
 
     def with_candidates(song: Reference) -> UnnamedSong:
         titled = evidence.latest_plays([song.id]).get(song.id, [])
-        latest = latest_plays(log, [song.id], 10).get(song.id, [])
-        return UnnamedSong(song, sum(counts[song.id]), latest, candidates(evidence.airings(titled)))
+        latest = latest_plays(log, [song.id], LATEST_PLAYS).get(song.id, [])
+        stations = sorted({play.station for play in latest})
+        return UnnamedSong(
+            song, sum(counts[song.id]), stations, candidates(evidence.airings(titled))
+        )
 
     return len(waiting), map(with_candidates, waiting[first:])
 
 
+def candidate_rows(log: Log) -> Iterator[dict[str, Any]]:
+    """One for each candidate, and one for a song that has none."""
+    for song in unnamed_songs(log)[1]:
+        row = song.row()
+        yield from (row | each for each in row["candidates"] or [{"artist": "", "title": ""}])
+
+
 def choose_name(log: Log, song_id: str, name: Name) -> None:
     """As a person's word, for all of the song's plays."""
-    set_details(log, {song_id: name._asdict()}, earlier_audio=True)
+    set_details(log, {song_id: name._asdict()})
     log.keep(song_id, NameGiven())
 
 

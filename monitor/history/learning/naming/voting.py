@@ -58,6 +58,13 @@ def agreed_name(airings: Sequence[Airing]) -> Name | None:
     others = set[int]().union(*rivals) - own
     if len(own) < max(2 * len(others), _LEAD * max(map(len, rivals), default=0)):
         return None
+    # A station that is not trusted can name nothing, but it raises a doubt if it insists.
+    doubted = _votes([each for each in airings if not each.is_trusted])
+    in_favour = _for(_leader(camps[0]), doubted)
+    for camp in _camps([vote for vote in doubted if vote not in in_favour])[:1]:
+        count = len(_airings(camp))
+        if count >= max(LEAST_AIRINGS, len(_airings(doubted)) / 2) and len(own) < _LEAD * count:
+            return None
     # A station that gave the name has now given another twice.
     latest = set(sorted(own | others)[-2:])
     have_turned = {v.station for v in votes if v.airing in latest} & {v.station for v in camps[0]}

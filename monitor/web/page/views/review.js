@@ -1,4 +1,4 @@
-// What needs a person's ear: doubtful plays, plays that differ, and repeats. Works by keyboard.
+// What needs a person's ear: doubtful plays, plays that differ, unnamed songs and repeats. Works by keyboard.
 
 import { address, at, get, latestOnly, send } from "../api.js";
 import { Comparison, spanInWords } from "../comparing.js";
@@ -7,19 +7,22 @@ import { action, announce, byId, element, having, onAction, onSubmit, openForm, 
 import { jobInWords } from "../indexing.js";
 import { addressOf, monitor, reload, scope } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
-import { creditOf, lengthOf, momentOf, percent, zoneName } from "../text.js";
+import { creditOf, lengthOf, momentOf, percent, titleOf, zoneName } from "../text.js";
 import { inTurn, lastChange, offerUndo, undoLast } from "../undoing.js";
+import { giveName, songFacts, songInWords, typeName } from "./naming.js";
 import { openRepeat, repeatName, repeatPlace, revert } from "./repeat_form.js";
 
 export const REFRESH_MS = 5000;
-const PAGE = 50;
+const [PAGE, MOST] = [50, 1000];
 // For this long after the pointer has moved over the list, no row moves unless the user moves it.
 const STILL_MS = 2000;
 const JUDGING = ["accept", "reject", "reassign"];
+const PICKS = Object.fromEntries([..."123456789"].map((key) => [key, `pick${key}`]));
 const TABS = {
   doubtful: { path: "plays", only: { checked: "false" }, verbs: JUDGING, about: "These may be something else. They count until you reject them.", nothing: "No doubtful play is waiting." },
   differences: { path: "plays", only: { differences: "true", checked: "false" }, verbs: JUDGING, about: "For some seconds of these, something else was on air, such as another price.", nothing: "No play that differs from its original is waiting." },
   rejected: { path: "plays", only: { rejected: "true" }, verbs: ["restore"], about: "These count in no report.", nothing: "No play of this period is rejected." },
+  unnamed: { path: "unnamed", only: {}, verbs: ["name", "skip"], keys: { ...PICKS, e: "name", s: "skip" }, about: "These songs were learned from the air, and their titles leave a doubt. Choose a name, or type one.", nothing: "No learned song is waiting for a name." },
   repeats: { path: "repeats", only: {}, verbs: ["adopt", "edit", "revert", "ignore"], about: "Audio that keeps airing and is not in the catalogue.", nothing: "The last search left no repeat to review." },
   ignored: { path: "repeats", only: { only_ignored: "true" }, verbs: ["restore"], about: "These repeats stay hidden, also when they air again.", nothing: "No repeat is ignored." },
 };
@@ -30,6 +33,8 @@ const comparison = new Comparison(byId("review-sound"), "review-audio");
 const getItems = latestOnly();
 // The ids of rows that have been dealt with, and that a reply may still hold.
 const leaving = new Set();
+// The songs that were skipped. They are offered again when the page is next opened.
+const skipped = new Set();
 // `chosen` is the id of the row that the keys act on.
 let [tab, items, chosen, adopting] = [TABS.doubtful, [], null, null];
 // `changes` counts the user's own, and `comingBack` is the row whose change was undone or refused.
@@ -38,24 +43,24 @@ let [lastAsked, stillUntil, changes, changesDrawn, comingBack] = ["", 0, 0, 0, n
 export async function load({ show, station, from, to, below }) {
   const name = Object.hasOwn(TABS, show) ? show : "doubtful";
   const { path, only } = TABS[name];
-  const isRepeats = path === "repeats";
+  const [isPlays, isRepeats] = [path === "plays", path === "repeats"];
   byId("review-below").lastElementChild.placeholder = monitor.doubtful_below;
-  const asked = { ...(!isRepeats && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || monitor.doubtful_below }) };
+  const asked = { ...(isPlays && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || monitor.doubtful_below }) };
   for (const link of byId("review-tabs").querySelectorAll("a")) {
     link.href = addressOf("review", { show: link.dataset.show, station, from, to, below });
     link.ariaCurrent = link.dataset.show === name ? "true" : null;
   }
-  [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [isRepeats, name !== "doubtful", name !== "repeats"];
+  [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [!isPlays, name !== "doubtful", name !== "repeats"];
   byId("review-download").href = address(`${path}.csv`, asked);
   const changesBefore = changes;
-  const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: PAGE, count: !isRepeats, reviews: !isRepeats }), isRepeats && get("jobs")]);
+  const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: Math.min(PAGE + (name === "unnamed" ? skipped.size : 0), MOST), count: isPlays, reviews: isPlays }), isRepeats && get("jobs")]);
   const isOtherList = lastAsked !== JSON.stringify(asked);
   const isStill = !isOtherList && performance.now() < stillUntil;
   if (!reply || (!isOtherList && changes !== changesBefore) || (isStill && changes === changesDrawn)) return;
 
   const before = items;
   [tab, lastAsked, changesDrawn] = [TABS[name], JSON.stringify(asked), changes];
-  items = (isRepeats ? reply.repeats : withReviews(reply)).filter(({ id }) => !leaving.has(id));
+  items = (isPlays ? withReviews(reply) : reply.repeats ?? reply.songs).filter(({ id }) => !leaving.has(id) && !skipped.has(id));
   if (isStill) {
     const isKnown = ({ id }) => id === comingBack || before.some((each) => each.id === id);
     const last = items.findLastIndex(isKnown);
@@ -66,8 +71,9 @@ export async function load({ show, station, from, to, below }) {
   choose((returned ?? items.find(({ id }) => id === chosen) ?? (isOtherList || !before.length ? items[0] : null))?.id);
   comingBack = null;
   const searched = reply.searched_at && `Last searched ${momentOf(reply.searched_at)}.`;
+  const skips = skipped.size && `You have skipped ${skipped.size}, until you open this page again.`;
   const waiting = reply.total > PAGE && `The first ${items.length} of ${reply.total.toLocaleString("en")}.`;
-  say(byId("review-state"), jobInWords(jobs.repeats, "Searching past air time") || [tab.about, waiting, searched, `Times are in ${zoneName()}.`].filter(Boolean).join(" "));
+  say(byId("review-state"), jobInWords(jobs.repeats, "Searching past air time") || [tab.about, waiting, searched, reply.songs ? skips : `Times are in ${zoneName()}.`].filter(Boolean).join(" "));
   say(byId("no-review"), !items.length && (name === "repeats" && !searched ? "Past air time has not been searched for repeats yet." : tab.nothing));
   draw();
   if (returned) rowOf(chosen).focus();
@@ -76,7 +82,7 @@ export async function load({ show, station, from, to, below }) {
 const rowOf = (id) => [...list.children].find((row) => row.dataset.row === id);
 const audioOf = (id) => at(tab.path, id, "/audio");
 const allows = (verb) => ({ listen: true, compare: tab.path === "plays", difference: tab.path === "plays" })[verb]
-  ?? (tab.verbs.includes(verb) && document.body.classList.contains("may-write"));
+  ?? ([...tab.verbs, ...Object.values(tab.keys ?? {})].includes(verb) && document.body.classList.contains("may-write"));
 
 // It changes no row but for its mark, since a click may be under way on one.
 function choose(id) {
@@ -85,10 +91,12 @@ function choose(id) {
   for (const row of list.children) row.ariaCurrent = String(row.dataset.row === id);
 }
 
+const IN_WORDS = { plays: playInWords, repeats: repeatInWords, unnamed: (song) => songInWords(song, allows("name")) };
+
 function draw() {
   updateRows(list, items.map((item) => {
-    const buttons = tab.verbs.filter((verb) => verb !== "revert" || item.edited).map((verb) => action(verb, item.id, verb[0].toUpperCase() + verb.slice(1), "write"));
-    const row = element("li", "", element("div", "", ...(tab.path === "repeats" ? repeatInWords(item) : playInWords(item))),
+    const buttons = tab.verbs.filter((verb) => verb !== "revert" || item.edited).map((verb) => action(verb, item.id, verb === "name" ? "Type a name" : verb[0].toUpperCase() + verb.slice(1), "write"));
+    const row = element("li", "", element("div", "", ...IN_WORDS[tab.path](item)),
       element("div", "controls", action("listen", item.id, "▶ Listen"), ...buttons));
     return having({ tabindex: "-1", "data-row": item.id, "aria-current": item.id === chosen }, row);
   }));
@@ -113,6 +121,7 @@ function sound(item) {
   const path = audioOf(item.id);
   if (comparison.path === path) return comparison;
   if (tab.path === "repeats") comparison.show({ path, name: `Repeat of ${repeatName(item)} on ${repeatPlace(item)}` });
+  else if (tab.path === "unnamed") comparison.show({ path, name: `${titleOf(item)}: ${songFacts(item)}` });
   else comparison.show({ path, play: item, name: `${creditOf(item)} on ${item.station}, ${momentOf(item.start)} (${zoneName()})` });
   return comparison;
 }
@@ -166,6 +175,18 @@ async function setIgnored(repeat, ignored, afterwards) {
   offerUndo(`${ignored ? "Ignored" : "Restored"}: ${name}`, `${ignored ? "ignoring" : "restoring"} ${name}`, () => set(!ignored), afterwards);
 }
 
+// A name that may be cut short is not taken before a person has seen it in the form.
+function pick(song, number) {
+  const name = song.candidates[number - 1];
+  if (name?.may_be_cut) return typeName(song, name, refreshFor(song));
+  return name && settle(song, (afterwards) => giveName(song, name, afterwards));
+}
+
+function skip(song, afterwards) {
+  skipped.add(song.id);
+  offerUndo(`Skipped: ${titleOf(song)}`, "skipping a song", () => skipped.delete(song.id), afterwards);
+}
+
 const judging = (verb) => (play) => settle(play, (afterwards) => judge(play, verb, afterwards));
 const ignoring = (ignored) => (repeat) => settle(repeat, (afterwards) => setIgnored(repeat, ignored, afterwards));
 const ACTS = {
@@ -181,6 +202,9 @@ const ACTS = {
     comparison.drop();
     return openRepeat(repeat.id, returnTo(repeat));
   },
+  ...Object.fromEntries(Object.entries(PICKS).map(([key, verb]) => [verb, (song) => pick(song, Number(key))])),
+  name: (song) => typeName(song, song.candidates[0], refreshFor(song)),
+  skip: (song) => settle(song, (afterwards) => skip(song, afterwards)),
   revert: (repeat) => revert(repeat, returnTo(repeat)),
   adopt: (repeat) => {
     [adopting, separate.hidden] = [repeat, true];
@@ -228,12 +252,13 @@ addEventListener("keydown", (event) => {
   const isForUs = isShown && !document.querySelector("dialog[open]") && !target.closest("input, select");
   const isItsOwn = target.closest(key === " " ? "button, audio" : key.startsWith("Arrow") ? "audio" : ":not(*)");
   if (!isForUs || isItsOwn || event.ctrlKey || event.metaKey || event.altKey) return;
+  const verb = tab.keys?.[key] ?? KEYS[key];
   if (key in STEPS && items.length) {
     const index = items.findIndex(({ id }) => id === chosen);
     choose(items[index < 0 ? 0 : Math.max(0, Math.min(index + STEPS[key], items.length - 1))].id);
     rowOf(chosen).focus();
-  } else if (key !== "u" && !allows(KEYS[key])) return;
-  else if (!event.repeat) key === "u" ? trying(undoLast) : act(KEYS[key], chosen);
+  } else if (key !== "u" && !allows(verb)) return;
+  else if (!event.repeat) key === "u" ? trying(undoLast) : act(verb, chosen);
   event.preventDefault();
 });
 onSubmit(form, async (fields) => {
