@@ -54,6 +54,8 @@ class Reader:
             line = line.replace(
                 "PLAY_ID", next(p for p in self.plays() if p["coverage"] > 0.9)["id"]
             )
+        if "LEARNED_ID" in line:
+            line = line.replace("LEARNED_ID", self.plays()[0]["reference"])
         program, *arguments = shlex.split(line)
         if program == "export":
             self.airtally.environment.update([arguments[0].split("=", 1)])
@@ -65,7 +67,8 @@ class Reader:
         output = self.folder / "run.out"
         with output.open("w") as file:
             self.airtally.start(*arguments, cwd=self.folder, stdout=file, stderr=subprocess.STDOUT)
-        wait_until(lambda: "play.ended" in output.read_text(), 120)
+        sign_of_life = "station.up" if "--learn" in arguments else "play.ended"
+        wait_until(lambda: sign_of_life in output.read_text(), 120)
         return output.read_text()
 
 
@@ -94,6 +97,18 @@ def test_track_a_release(reader, tmp_path):
     assert (tmp_path / "airplay.xlsx").exists() and len(list(tmp_path.glob("*.mp3"))) == 1
     (rejected,) = reader.airtally.rows("plays", "--rejected")
     assert "b-side" in {play["reference"] for play in [rejected, *reader.plays()]}
+
+
+def test_chart_a_market(reader, tmp_path):
+    song, sheet = music(8, 73), ["time,artist,title"]
+    for hour in (10, 11):
+        audio = np.concatenate([speech(hour, 10), song, speech(hour + 2, 10)])
+        write_audio(tmp_path / f"logger/{FIRST_DAY:%Y%m%d}-{hour}00.mp3", audio)
+        sheet += [f"{FIRST_DAY} {hour}:00:13,Ada,Night Bus", f"{FIRST_DAY} {hour}:01:26,,Gold FM"]
+    (tmp_path / "played.csv").write_text("\n".join(sheet))
+    printed = reader.follow("chart-a-market.md")
+    assert re.search(r"Ada +Night Bus +2 ", printed["airtally report chart --by song --from 30d"])
+    assert [play["title"] for play in reader.plays()] == ["First Light"] * 2
 
 
 def test_audit_a_campaign(reader, tmp_path):

@@ -69,4 +69,4 @@ def command(
     if unnamed:
         said = f"{unnamed:,} of the {total:,} learned songs have no name"
         log.info("%s: `airtally catalogue candidates` lists them", said)
-    write_rows(rows, COLUMNS, output_format)
+    write_rows(rows, COLUMNS, output_format, table_columns=COLUMNS)

@@ -19,6 +19,7 @@ from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference
 from monitor.demo.synth import DEFAULT_RATE, music, speech, write_audio
 from monitor.log import Log, add_made_up_air
+from monitor.model.periods import iso_time
 from monitor.model.plays import Play, credits_of
 from monitor.model.spans import subtract
 
@@ -36,6 +37,11 @@ SONGS = {
     "songs/second-harmonic": ("Second Harmonic", "Dipole"),
     "songs/window-function": ("Window Function", "The Oscillators"),
 }
+#: The title and artist of a song that has no file, and is learned from the air.
+NEW_SONG = ("Nyquist Nights", "The Samplers")
+NEW_SONG_SECONDS = 78
+#: Two would do to learn it. A station's titles are trusted only once they have agreed three times.
+NEW_SONG_AIRINGS = 4
 JINGLE = "jingles/station-id"
 #: Two versions of an advert, the same but for their last words.
 MONDAY_ADVERT, FRIDAY_ADVERT = "adverts/sale-monday", "adverts/sale-friday"
@@ -114,7 +120,22 @@ def write_catalogue(folder: Path, references: dict[str, np.ndarray]) -> None:
     (folder / "details.csv").write_text("\n".join(sheet))
 
 
-def make_logger_recording(references: dict[str, np.ndarray]) -> np.ndarray:
+def write_logger(folder: Path, references: dict[str, np.ndarray], now: float) -> None:
+    """Files go into `logger`, and what the station announced into `played.csv`."""
+    talk, delay = 10, 3
+    song, sheet = music(400, NEW_SONG_SECONDS), ["time,title,artist"]
+    links = ((speech(401 + n, talk), speech(411 + n, talk)) for n in range(NEW_SONG_AIRINGS))
+    later = (np.concatenate([before, song, after]) for before, after in links)
+    for hour, audio in enumerate([_make_adverts(references), *later]):
+        began = logger_start(now) + hour * HOUR
+        write_audio(folder / f"logger/{datetime.fromtimestamp(began, UTC):%Y%m%d-%H%M}.mp3", audio)
+        if hour:
+            sheet.append(",".join([iso_time(began + delay + talk), *NEW_SONG]))
+            sheet.append(f"{iso_time(began + delay + talk + NEW_SONG_SECONDS)},Hits Radio,")
+    (folder / "played.csv").write_text("\n".join(sheet))
+
+
+def _make_adverts(references: dict[str, np.ndarray]) -> np.ndarray:
     """An advert that nobody has indexed airs three times, and one of ours with a word changed."""
     rival = 0.4 * music(300, 10) + speech(301, 10)
     altered = references[MONDAY_ADVERT].copy()

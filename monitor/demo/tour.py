@@ -14,7 +14,6 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -124,10 +123,12 @@ def _show_past(commands: Commands, references: dict[str, np.ndarray], now: float
     print("\nMaking up two weeks of plays, with outages, and a campaign with faults in it.")
     with open_log(str(commands.folder / "store")) as log:
         programme.make_up_past(log, now)
-    began = datetime.fromtimestamp(programme.logger_start(now), UTC)
-    recording = f"logger/{began:%Y%m%d-%H%M}.mp3"
-    write_audio(commands.folder / recording, programme.make_logger_recording(references))
-    commands.show("import", "logger", "--station", "hits", "--timezone", "UTC")
+    programme.write_logger(commands.folder, references, now)
+    logger = "logger", "--station", "hits", "--timezone", "UTC", "--titles", "played.csv"
+    commands.show("import", *logger)
+    print("\nA song that has no file aired there. It is learned, and named from the titles.")
+    commands.show("learn")
+    commands.show("plays", "--search", "learned/")
     commands.show("repeats", "list")
     programme.write_schedule(commands.folder / "winter-sale.csv", now)
     commands.show("schedules", "add", "winter-sale.csv", "--timezone", "UTC")

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from monitor.demo.comparison import compare
-from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, RUNNING_ORDERS
+from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, NEW_SONG, RUNNING_ORDERS
 from tests.support.web_server import Api
 
 
@@ -28,6 +28,7 @@ def test_the_demo_finds_what_aired_and_leaves_nothing_behind(airtally, tmp_path_
         "wrong version",
         "missed",
         "6 play.ended",
+        NEW_SONG[0],
         "$ airtally clip",
         "$ airtally report chart",
     ]:
@@ -37,8 +38,13 @@ def test_the_demo_finds_what_aired_and_leaves_nothing_behind(airtally, tmp_path_
         assert b"airtally" in response.read()
     api = Api(*page.split("/#token="))
     assert [repeat["airings"] for repeat in api.get("repeats")["repeats"]] == [3]
+    (song,) = api.get("learning")["newest"]
+    assert (song["title"], song["artist"], song["named_by"]) == (*NEW_SONG, "titles")
+    assert api.get("spins", reference=song["id"])["spins"] == 4
     assert api.get("plays", below_confidence=0.8)["plays"]
-    assert {row["change"] > 0 for row in api.get("reports/chart")["rows"]} == {True, False}
+    changes = {row["reference"]: row["change"] for row in api.get("reports/chart")["rows"]}
+    assert changes.pop(song["id"]) is None  # The made-up past has no audio to search for it.
+    assert {change > 0 for change in changes.values()} == {True, False}
     verdicts = api.get("reports/spots", schedule="winter-sale")["counts"]
     assert {"as booked", "missed", "not monitored", "wrong version", "pending"} <= verdicts.keys()
 

@@ -7,7 +7,9 @@ from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
 from tests.support.browsing import serious_faults, shown, visit
+from tests.support.history import take_in, write
 from tests.support.learned import NAMED, UNNAMED, add_learned, add_song, play_of
+from tests.support.matching import talk
 from tests.support.play_log import mark_searched, record
 
 
@@ -65,7 +67,7 @@ def test_the_page_shows_songs_and_what_has_been_learned(page, go, url, heard):
     for words in ("2 songs learned. 1 has no name yet.", "Named songs are 29.5% of the air"):
         expect(panel).to_contain_text(words)
     expect(panel.get_by_text("Unidentified 54%")).to_be_visible()
-    expect(panel.get_by_text("Learning is off.")).to_be_visible()
+    expect(panel.get_by_text("Learning is off")).to_be_visible()
     assert serious_faults(page) == []
 
     shown(page, "link", "Unnamed songs").click()
@@ -90,3 +92,15 @@ def test_the_page_shows_songs_and_what_has_been_learned(page, go, url, heard):
     assert serious_faults(page) == []
     shown(page, "link", "Each play of edit").click()
     expect(page.locator("#plays .lead")).to_have_text(["Halo (edit)Bo"])
+
+
+def test_a_turn_of_learning_is_started_from_the_page(page, go, log, tmp_path):
+    take_in(log, {write(tmp_path / "air.wav", talk(1, 6)): 0})
+    go("airplay")
+    button, job = shown(page, "button", "Learn now"), page.locator("#learning-job")
+    button.click()
+    expect(job).to_contain_text("Learning from new air")
+    expect(button).to_be_disabled()
+    expect(job).to_be_hidden(timeout=120_000)
+    expect(button).to_be_enabled()
+    expect(page.locator("#learning")).to_contain_text("No song has been learned yet.")
