@@ -8,7 +8,9 @@ import statistics
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue
+from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 from monitor.history.archive.air import Air, seconds_to_groups
+from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.repeats.edits import Aired
 from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS, Audio
 from monitor.history.repeats.loops import turn_of
@@ -20,10 +22,10 @@ from monitor.history.repeats.unidentified import UnidentifiedAir, swing_in
 from monitor.history.repeats.wholes import Whole
 from monitor.log import Log
 
-#: Talk swings more than the first, and a voice over music may swing as little as the second.
-TALK_SWING, VOICE_SWING = 8.0, 3.5
-#: Adverts are sold in steps of this long, and a break of them is never faded or talked over.
-SPOT_STEP_SECONDS, SHARP_SECONDS = 5.0, 0.6
+#: A voice swings this much, even over music. So do drums, but their onsets are this much like those
+#: a beat or a bar later. In speech that is about 0.15, and in such music 0.5 or more.
+VOICE_SWING, MUSIC_BEAT = 4.0, 0.35
+SHORTEST_BEAT, LONGEST_BAR, WINDOW_FRAMES = map(seconds_to_frames, (0.3, 4.6, 18))
 #: What is the same again after this long, from start to end, is a jingle that is stuck.
 JINGLE_GROUPS = seconds_to_groups(20)
 #: Titles are asked at such steps whether a second song begins, this far from either end.
@@ -40,7 +42,7 @@ class Judge:
         airings = [each for each in whole.airings if each.seconds >= SONG_SHARE * whole.seconds]
         if not whole.is_long or len(airings) < 2 or turn_of(whole.groups, JINGLE_GROUPS):
             return False
-        if _may_be_talk(whole, airings) and not has_own_title(air, airings):
+        if may_be_talk(whole.groups) and not has_own_title(air, airings):
             return False
         if _holds_two_titles(air, airings) or _is_the_rest_of_a_play(air, airings):
             return False
@@ -64,12 +66,15 @@ class Judge:
         return [r for r in all_repeats(self._log) if r.ignored and r.seconds > SPOT_SECONDS]
 
 
-def _may_be_talk(whole: Whole, airings: list[AirStretch]) -> bool:
+def may_be_talk(groups: np.ndarray) -> bool:
     """Such as the news on several stations, or the same few adverts in the same order."""
-    swing, lengths = swing_in(whole.groups), [airing.seconds for airing in airings]
-    over = [(each + SHARP_SECONDS) % SPOT_STEP_SECONDS for each in lengths]
-    is_a_break = max(over) <= 2 * SHARP_SECONDS and max(lengths) - min(lengths) <= SHARP_SECONDS
-    return swing >= (VOICE_SWING if is_a_break else TALK_SWING)
+    rises = groups[:, RISES_COLUMN].copy().view(np.uint8).astype(np.float32)
+    onsets = (rises[STEADY_STEP:] - rises[:-STEADY_STEP]).clip(0)
+    windows = onsets[: len(onsets) // WINDOW_FRAMES * WINDOW_FRAMES].reshape(-1, WINDOW_FRAMES)
+    spectra = np.fft.rfft(windows - windows.mean(axis=1, keepdims=True), 2 * WINDOW_FRAMES)
+    likeness = np.fft.irfft(np.abs(spectra) ** 2)
+    beats = likeness[:, SHORTEST_BEAT:LONGEST_BAR].max(axis=1) / (likeness[:, 0] + 1e-9)
+    return swing_in(groups) >= VOICE_SWING and float(np.median(beats)) < MUSIC_BEAT
 
 
 def _holds_two_titles(air: UnidentifiedAir, airings: list[AirStretch]) -> bool:

@@ -21,7 +21,7 @@ from monitor.history.archive.air import seconds_to_groups
 from monitor.history.archive.folder import Archive, ArchiveError
 from monitor.history.archive.stations import StationArchive
 from monitor.history.repeats.copies import Trail
-from monitor.history.repeats.memory import Memory
+from monitor.history.repeats.memory import Memory, buckets_in
 from monitor.history.repeats.pairs import PAIR, PairTable
 from monitor.log import Document, Log
 from monitor.model.spans import Span, intersect, unite
@@ -96,6 +96,8 @@ class Progress:
     def _read(self) -> tuple[Notes, np.ndarray] | None:
         try:
             notes, rows = read_notes(self._folder / NOTES_FILE)
+            if notes.trail.remembered and not buckets_in(memory := self._folder / MEMORY_FILE):
+                raise ValueError(f"{memory} is damaged")
         except FileNotFoundError:
             return None
         except ValueError as problem:

@@ -80,8 +80,10 @@ def revise(log: Log, song: Reference, known: PairTable, air: UnidentifiedAir) ->
     ]
     songs = sorted((p for p in parts if p[0].is_long), key=lambda p: -total_seconds(p[1]))
     if not songs:
-        are_short = 2 * sum(play.seconds <= SPOT_SECONDS for play in plays) >= len(plays)
-        is_cut_up = are_short and any(whole.is_cut for whole, _ in parts)
+        short = [_held(play) for play in plays if play.seconds <= SPOT_SECONDS]
+        # What has not aired by itself is too little for a song.
+        is_rest_short = song.seconds - total_seconds(unite(short)) <= SPOT_SECONDS
+        is_cut_up = 2 * len(short) >= len(plays) and is_rest_short
         return Revision(None, (0.0, 0.0), []) if is_cut_up and not song.given else None
     whole, held = songs[0]
     kept, lost = (held[0][0], held[-1][1]), song.seconds - total_seconds(held)

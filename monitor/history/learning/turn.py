@@ -27,7 +27,7 @@ from monitor.history.learning.retiring import (
     join_learned,
     tidy_learned,
 )
-from monitor.history.learning.revising import is_a_hint, revise
+from monitor.history.learning.revising import WORTH_SECONDS, is_a_hint, revise
 from monitor.history.learning.songs import entry_of_groups, new_id
 from monitor.history.repeats.copies import PairFinder
 from monitor.history.repeats.locating import Audio
@@ -168,15 +168,15 @@ class _Turn:
         new_pairs = PairTable()
         for table in (new_pairs, progress.pairs):
             table.add(pairs)
-        self._revise_songs(spans, new_pairs)
+        freed = self._revise_songs(spans, new_pairs)
         wholes = find_wholes(pairs, progress.pairs, air)
         if added := self._add([each for each in wholes if not self._is_on_air(each)], spans):
             # Back-fill may find airings that no pair did.
-            self._revise_songs(spans, PairTable(), only=added)
-        for name, own in spans.items():
-            notes.taken[name] = subtract(
-                unite([*notes.taken.get(name, ()), *own]), self._put_off[name]
-            )
+            freed += self._revise_songs(spans, PairTable(), only=added)
+        for name in air.archives:
+            taken = unite([*notes.taken.get(name, ()), *spans.get(name, ())])
+            again = (each.span for each in freed if each.station == name)
+            notes.taken[name] = subtract(taken, unite([*self._put_off[name], *again]))
         progress.pairs.keep_latest(PAIRS_SECONDS)
         notes.has_news = True
         progress.save()
@@ -197,13 +197,14 @@ class _Turn:
 
     def _revise_songs(
         self, spans: Spans, new_pairs: PairTable, only: list[str] | None = None
-    ) -> None:
+    ) -> list[AirStretch]:
+        """Returns the air that may have lost a play, and must be taken up again."""
         air, hints = self._air, self._notes.hints
         plays = [
             play
             for name, own in spans.items()
-            for span in own
-            for play in air.plays(AirStretch(name, *span))
+            for start, end in own
+            for play in air.plays(AirStretch(name, start - WORTH_SECONDS, end))
             if play.is_learned and (only is None or play.reference in only)
         ]
         songs = {each.id: each for each in self._catalogue.get_many({p.reference for p in plays})}
@@ -237,6 +238,7 @@ class _Turn:
         if changed:
             self._fill(spans, changed)
             self._add(others, spans)
+        return changed
 
     def _fill(self, spans: Spans, airings: list[AirStretch] | None = None) -> None:
         """Back-fill this air, and the hours of these airings."""

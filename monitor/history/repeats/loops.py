@@ -92,8 +92,10 @@ def _best_near(groups: np.ndarray, words: np.ndarray, frames: int) -> int:
 
 def _extent(groups: np.ndarray, turn: int, inside: int) -> tuple[int, int]:
     evidence = _evidence(groups, words_of_groups(groups), turn)
-    # A lapse of ten seconds ends it.
-    level = np.convolve(evidence, np.full(10 * SECOND, 0.1 / SECOND), "same")
+    # After a slip, one turn is unlike the one before. Only a longer lapse ends the loop.
+    width = 2 * turn // STEADY_STEP + 10 * SECOND
+    sums = np.cumsum(np.pad(evidence, (width // 2 + 1, width - width // 2 - 1)), dtype=float)
+    level = (sums[width:] - sums[:-width]) / width
     lapses = np.r_[0, np.flatnonzero(level < CLEAR_LEVEL / 2), len(groups)]
     at = int(np.searchsorted(lapses, inside + turn // STEADY_STEP).clip(1, len(lapses) - 1))
     low, high = lapses[at - 1 : at + 1].tolist()

@@ -48,8 +48,7 @@ class Memory:
 
         It is changed in place. What a crash leaves in it can only give leads that come to nothing.
         """
-        size, wanted = path.stat().st_size if path.exists() else 0, _buckets_for(count)
-        buckets = size // _BUCKET_BYTES if size.bit_count() == 1 else 0
+        buckets, wanted = buckets_in(path), _buckets_for(count)
         if buckets < wanted:
             larger = path.with_suffix(".part")
             with contextlib.ExitStack() as stack, open(larger, "wb") as file:
@@ -73,6 +72,12 @@ class Memory:
         offsets = hits[:, 1] - hits[:, 0]
         leads = _vote(hits[np.lexsort((hits[:, 0], offsets // (4 * SAME_OFFSET)))])
         return leads[np.argsort(-leads[:, 3], kind="stable"), :3]
+
+
+def buckets_in(path: Path) -> int:
+    """0 if the file is missing, or cannot be a memory."""
+    buckets, rest = divmod(path.stat().st_size if path.exists() else 0, _BUCKET_BYTES)
+    return 0 if rest or buckets.bit_count() != 1 or buckets < 1 << FEWEST_KEY_BITS else buckets
 
 
 def _buckets_for(groups: int) -> int:
