@@ -1,4 +1,4 @@
-"""The adverts of the simulation, and the plain record of what aired."""
+"""The adverts and the song of the simulation, and the plain record of what aired."""
 
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -7,17 +7,20 @@ import numpy as np
 import soxr
 
 from ingest.fingerprints.scheme import SAMPLE_RATE
-from tests.support.matching import chunks_of, cut, entry, noise, song, talk
+from tests.support.matching import chunks_of, cut, entry, noise, silence, song, talk
 
 #: Each advert's seed and length. "bank cut" is how "bank" begins.
-SOUNDS = {"bank": (61, 12), "bank cut": (61, 7), "cars": (62, 8), "soap": (63, 8)}
+ADVERTS = {"bank": (61, 12), "bank cut": (61, 7), "cars": (62, 8), "soap": (63, 8)}
+#: A song, and the same song faded early.
+SONGS = {"tune": (64, 82), "tune cut": (64, 68)}
+SOUNDS = ADVERTS | SONGS
 #: Talk before and after each advert.
 TALK_SECONDS = 3.0
 
 
 def advert(sound):
     seed, seconds = SOUNDS[sound]
-    return cut(song(seed, 12), 0, seconds)
+    return cut(song(seed, 82 if sound in SONGS else 12), 0, seconds)
 
 
 def are_alike(one, other):
@@ -42,6 +45,8 @@ def entry_of(reference_id, sound):
 @cache
 def programme(sound, speed):
     played = soxr.resample(advert(sound), SAMPLE_RATE * speed, SAMPLE_RATE)
+    if sound in SONGS:  # The same talk around each airing would be learned with it.
+        return np.concatenate([silence(TALK_SECONDS), played, silence(TALK_SECONDS)])
     audio = np.concatenate([talk(1, TALK_SECONDS), played, talk(2, TALK_SECONDS)])
     # On air no two cuts have the very same samples, or the same place among the frames.
     shifted = np.roll(audio, 13 * sorted(SOUNDS).index(sound))

@@ -18,6 +18,8 @@ from indexer.catalogue.changes import Catalogue
 from monitor import log as api
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.job import backfill
+from monitor.history.learning.retiring import hand_over
+from monitor.history.learning.turn import learn
 from monitor.history.repeats.adopting import adopt_repeat
 from monitor.history.repeats.doubles import DoubleCount
 from monitor.history.repeats.register import keep_findings, list_repeats
@@ -28,7 +30,16 @@ from monitor.model.plays import PlayQuery
 from monitor.model.spans import overlap
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
 from monitor.schedules.kept import ScheduleSummary, remove_schedule
-from tests.simulation.radio import SOUNDS, Airing, Truth, entry_of, holds, programme_chunks
+from tests.simulation.radio import (
+    ADVERTS,
+    SONGS,
+    SOUNDS,
+    Airing,
+    Truth,
+    entry_of,
+    holds,
+    programme_chunks,
+)
 from tests.simulation.rig import (
     Clock,
     Installation,
@@ -41,9 +52,10 @@ from tests.simulation.rig import (
 from tests.support.play_log import contents, expire
 
 NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
-names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(SOUNDS)))
+names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(ADVERTS)))
 #: PostgreSQL is the slowest, and comes less often.
 places = st.sampled_from(["folder", "redis"] * 3 + ["postgresql"])
+songs = st.sampled_from(sorted(SONGS))
 speeds = st.sampled_from([1.0, 1.0, 1.0, 1.08])
 #: The first is too narrow for an advert that runs fast. The second is more than the store promises.
 NARROW_WARP, WIDE_WARP = 2.0, 15.0
@@ -267,7 +279,7 @@ class LogSimulation(RuleBasedStateMachine):
     def adopt(self, choice, reference_id):
         # Not "bank": the matcher prefers an advert taken from the air to the file of its cut.
         heard = [(name, a) for name, a in self.truth.all_airings() if a.is_heard]
-        clean = [(name, a) for name, a in heard if a.speed == 1 and a.sound != "bank"]
+        clean = [(name, a) for name, a in heard if a.speed == 1 and a.sound not in ("bank", *SONGS)]
         for station, airing in chosen(choice, clean * (reference_id not in self.truth.catalogue)):
             found = Found(
                 airing.end - airing.start, [AirStretch(station, airing.start, airing.end)]
@@ -279,6 +291,53 @@ class LogSimulation(RuleBasedStateMachine):
             except DoubleCount:
                 continue  # The catalogue has this audio already.
             self._list(reference_id, airing.sound)
+
+    # Learning
+
+    @now_and_then
+    @rule(stations=st.lists(names, min_size=1, max_size=2), sound=songs, live=st.booleans())
+    def air_the_song_and_learn(self, stations, sound, live):
+        for station in stations:
+            self.hear_out()
+            self.clock.move_to(self.clock.now + 300)  # Any nearer, it could be its own refrain.
+            if live:
+                self.listen(station, sound, 1.0, whole=True)
+            else:
+                self.air_with_only_a_logger(station, sound, 1.0, imported=True)
+        self.learn(thorough=not live)
+        if len(stations) == 2 and not self.catalogue.unwanted():
+            found = [airing for _, airing in self._plays()]
+            assert all(self.truth.airings[station][-1] in found for station in stations)
+
+    @once_heard
+    @now_and_then
+    @rule(thorough=st.booleans())
+    def learn(self, thorough):
+        self.hear_out()
+        learn(self.log, self.archive, thorough=thorough)
+        if thorough:
+            before = self._shown(), self.catalogue.references()
+            assert not learn(self.log, self.archive).changes
+            assert (self._shown(), self.catalogue.references()) == before
+
+    def _learned(self):
+        return [each for each in self.catalogue.references() if each.is_learned]
+
+    @precondition(lambda self: any(a.sound in SONGS for _, a in self.truth.all_airings()))
+    @rule(reference_id=ids, deed=st.sampled_from(["index its file", "name it", "remove it"]))
+    def deal_with_the_song(self, reference_id, deed):
+        learned, began = [each.id for each in self._learned()], self.clock()
+        if deed == "index its file":
+            theirs = {play.id for play, _ in self._plays() if play.reference in learned}
+            self.index(reference_id, "tune")
+            hand_over(self.catalogue, began)
+            assert not self._learned()
+            assert {self.log.logged(id).play.reference for id in theirs} <= {reference_id}
+        elif deed == "name it":
+            api.set_details(self.log, {name: {"title": "Tune"} for name in learned})
+            assert {p.title for p, _ in self._plays() if p.reference in learned} <= {"Tune"}
+        else:
+            self.catalogue.remove(learned)
 
     # Stations
 
@@ -378,7 +437,7 @@ class LogSimulation(RuleBasedStateMachine):
 
     def _is_true(self, play, airing):
         is_whole = abs(play.start - airing.start) + abs(play.end - airing.end) < 1
-        sound = self._is_listed(play) and self.truth.catalogue[play.reference]
+        sound = self._is_listed(play) and self.truth.catalogue.get(play.reference)
         return is_whole and sound == airing.sound
 
     def _is_listed(self, play):
@@ -565,4 +624,6 @@ class LogSimulation(RuleBasedStateMachine):
             for one, other in itertools.combinations(own * airing.is_heard, 2):
                 is_apart = 2 * overlap(one.span, other.span) < min(one.seconds, other.seconds)
                 assert is_apart and one.recording != other.recording, (airing, own)
+            assert all(airing.sound in SONGS for play in own if play.is_learned), (airing, own)
+            assert len(own) <= 1 or airing.sound not in SONGS, (airing, own)
             assert not own or airing.may_be_heard or airing.is_added_by_hand, (airing, own)

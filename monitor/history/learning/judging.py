@@ -49,7 +49,7 @@ class Judge:
         return not self._is_unwanted(whole)
 
     def _is_unwanted(self, whole: Whole) -> bool:
-        """A person has removed it from the catalogue, or ignores it among the repeats."""
+        """A person has removed it from the catalogue, or ignores or has edited it as a repeat."""
         air, aired = Air.of_groups(whole.groups), Aired(whole.airings)
         return any(excerpt.is_heard_in(air, SONG_SHARE) for excerpt in self._removed) or any(
             any(aired.share_of(airing) > SONG_SHARE for airing in repeat.airings)
@@ -63,7 +63,8 @@ class Judge:
 
     @functools.cached_property
     def _ignored(self) -> list[Repeat]:
-        return [r for r in all_repeats(self._log) if r.ignored and r.seconds > SPOT_SECONDS]
+        long = (each for each in all_repeats(self._log) if each.seconds > SPOT_SECONDS)
+        return [each for each in long if each.ignored or each.edits]
 
 
 def may_be_talk(groups: np.ndarray) -> bool:

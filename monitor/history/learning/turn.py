@@ -33,6 +33,7 @@ from monitor.history.repeats.copies import PairFinder
 from monitor.history.repeats.locating import Audio
 from monitor.history.repeats.mining import keep_repeats, worth_searching
 from monitor.history.repeats.pairs import PairTable
+from monitor.history.repeats.register import changing
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.unidentified import UnidentifiedAir
 from monitor.history.repeats.wholes import LONGEST_SECONDS, Whole, find_wholes
@@ -189,8 +190,10 @@ class _Turn:
             self._notes.unannounced += ids
             self._notes.has_news = True
             self._progress.save()
-            entries = zip(songs, ids, strict=True)
-            self._catalogue.add([entry_of_groups(self._catalogue, w.groups, i) for w, i in entries])
+            named = zip(songs, ids, strict=True)
+            entries = [entry_of_groups(self._catalogue, whole.groups, id) for whole, id in named]
+            with changing(self._log):  # An adoption checks the catalogue, and then adds to it.
+                self._catalogue.add(entries)
             self.learned.changes |= dict.fromkeys(ids, "learned")
             self._fill(spans, [airing for whole in songs for airing in whole.airings])
         return ids

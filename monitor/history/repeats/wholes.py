@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.history.archive.air import GROUP_SECONDS
-from monitor.history.repeats.composing import MOST_COMPARED, Composition
+from monitor.history.repeats.composing import Composition
 from monitor.history.repeats.extent import Extent, Groups, Witness, song_extent
 from monitor.history.repeats.locating import SPOT_SECONDS
 from monitor.history.repeats.pairs import Pair, PairTable

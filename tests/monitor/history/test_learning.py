@@ -38,7 +38,9 @@ def air(log, tmp_path):
 
     def air(station, *parts, archive=None, title=""):
         number = next(numbers)
-        before, after = (talk(200 + 2 * number + n, 6) + noise(6, 0.003, 2 * number + n) for n in (0, 1))
+        before, after = (
+            talk(200 + 2 * number + n, 6) + noise(6, 0.003, 2 * number + n) for n in (0, 1)
+        )
         path = write(tmp_path / f"{number}.wav", before, *parts, after)
         take_in(log, {path: 1000 * number - 6}, station, archive)
         if title:

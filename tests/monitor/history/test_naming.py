@@ -8,7 +8,6 @@ from sqlalchemy import Engine, event
 from indexer.catalogue.changes import Catalogue
 from monitor.history.learning.naming import (
     Name,
-    changes_song_at,
     choose_name,
     name_songs,
     naming,
@@ -257,10 +256,3 @@ def test_a_call_reads_no_more_of_an_old_log_than_of_a_young_one(log):
             event.remove(Engine, "before_cursor_execute", count)
         log.close()
     assert 0 < steps[8] < 1.2 * steps[3]
-
-
-def test_titles_tell_where_a_song_begins(log):
-    learn(log, NAMES)
-    log_air(log, rotation("ABCaaaaaaaa"))
-    answers = [changes_song_at(log, "fm", T0 + at) for at in (100, 150, 700, 9000)]
-    assert answers == [True, False, None, None]

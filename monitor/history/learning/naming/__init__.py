@@ -5,7 +5,7 @@ are the same. `measuring` lets the audio show each station's `style`, `voting` w
 one song, and `naming` does both for whatever is new.
 """
 
-from monitor.history.learning.naming.naming import changes_song_at, name_songs
+from monitor.history.learning.naming.naming import name_songs
 from monitor.history.learning.naming.review import (
     CANDIDATE_COLUMNS,
     candidate_rows,
@@ -19,7 +19,6 @@ __all__ = [
     "CANDIDATE_COLUMNS",
     "Name",
     "candidate_rows",
-    "changes_song_at",
     "choose_name",
     "name_songs",
     "take_back_name",

@@ -18,7 +18,7 @@ from monitor.history.learning.naming.evidence import (
 )
 from monitor.history.learning.naming.measuring import SLOGAN_OCCASIONS, StationAir, measure_styles
 from monitor.history.learning.naming.spelling import is_alike, is_same, quality
-from monitor.history.learning.naming.style import Name, Style, news, slogan_digest
+from monitor.history.learning.naming.style import Name, Style
 from monitor.history.learning.naming.voting import Airing, agreed_name, speak_against
 from monitor.log import Document, Log, batches, last_titles_and_plays, learned_since, titled_days
 from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS, Play, PlayQuery
@@ -33,8 +33,6 @@ _GROWTH = 0.2
 _FEW_PLAYS = 300
 #: A day's air is made up to 24 hours from that before it, as far back as this.
 _LOOK_BACK_SECONDS = 30 * DAY_SECONDS
-#: What a title may be off by, where the station's delay is known, and how long a song may last.
-_CHANGE_SECONDS, _SONG_SECONDS = 25.0, 480.0
 
 
 class _Seen(NamedTuple):
@@ -252,28 +250,3 @@ def _day_of_air(heard: list[Span], end: float) -> Span:
         if (wanted := wanted - (min(last, end) - first)) <= 0:
             return first - wanted, end
     return end - _LOOK_BACK_SECONDS, end + DAY_SECONDS
-
-
-def changes_song_at(log: Log, station: str, time: float) -> bool | None:
-    """Whether the station's titles show a new song that begins near this moment of its audio.
-
-    False if one title holds across it. None if they cannot tell: there are none, they are
-    slogans, or one has stayed for longer than a song lasts. It uses the station's delay and slogans
-    once `name_songs` has measured them.
-    """
-    evidence = Evidence(log)
-    style = evidence.style(station, time) or evidence.style(station, time - DAY_SECONDS)
-    style = style or Style(delay=10.0)
-    first, last = time + style.delay - _CHANGE_SECONDS, time + style.delay + _CHANGE_SECONDS
-    titles = log.stream_titles(station, time - 2 * _SONG_SECONDS, time + 2 * _SONG_SECONDS)
-    shown: dict[str, Span] = {}
-    for (start, end), text in titles:
-        shown[text] = shown.get(text, (start, end))[0], end
-    songs = {
-        text: (start, end)
-        for text, (start, end) in shown.items()
-        if end - start < _SONG_SECONDS and slogan_digest(text) not in style.slogans
-    }
-    if any(first <= start <= last for (start, _), text in news(titles) if text in songs):
-        return True
-    return False if any(start < first and last < end for start, end in songs.values()) else None
