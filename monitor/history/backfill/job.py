@@ -178,6 +178,7 @@ class _Job:
             while stations := [key for key in stations if not self._search_station(key)]:
                 time.sleep(RETRY_SECONDS)
                 self._report(self._progress)
+            del self._seeker  # Its table is large, and the next would be built beside it.
 
     def _search_station(self, key: StationKey) -> bool:
         """False if its newest air has to be searched again, once a monitor is done with it."""

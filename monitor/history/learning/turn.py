@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from indexer.catalogue.changes import Catalogue
@@ -32,7 +32,7 @@ from monitor.history.learning.songs import entry_of_groups, new_id
 from monitor.history.repeats.copies import PairFinder
 from monitor.history.repeats.locating import Audio
 from monitor.history.repeats.mining import keep_repeats, worth_searching
-from monitor.history.repeats.pairs import PairTable
+from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.register import changing
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.unidentified import UnidentifiedAir
@@ -161,11 +161,7 @@ class _Turn:
     def _take_up(self, spans: Spans) -> None:
         air, notes, progress = self._air, self._notes, self._progress
         self._fill(spans)
-        unidentified = worth_searching(air, spans)
-        seconds, left = (sum(map(total_seconds, each.values())) for each in (spans, unidentified))
-        finder = PairFinder(air, progress.memory(left), notes.trail)
-        found = finder.find(unidentified, lambda done: self._note_done(done * seconds / left))
-        pairs = [pair for pair in found if not self._puts_off(pair.later)]
+        pairs = [pair for pair in self._find_pairs(spans) if not self._puts_off(pair.later)]
         new_pairs = PairTable()
         for table in (new_pairs, progress.pairs):
             table.add(pairs)
@@ -182,6 +178,13 @@ class _Turn:
         notes.has_news = True
         progress.save()
 
+    def _find_pairs(self, spans: Spans) -> list[Pair]:
+        """The memory is large, and is let go before a back-fill needs the room."""
+        unidentified = worth_searching(self._air, spans)
+        seconds, left = (sum(map(total_seconds, each.values())) for each in (spans, unidentified))
+        finder = PairFinder(self._air, self._progress.memory(left), self._notes.trail)
+        return finder.find(unidentified, lambda done: self._note_done(done * seconds / left))
+
     def _add(self, wholes: list[Whole], spans: Spans) -> list[str]:
         """Returns the ids of those that are songs."""
         songs = _distinct([whole for whole in wholes if self._judge.is_song(whole, self._air)])
@@ -195,7 +198,7 @@ class _Turn:
             with changing(self._log):  # An adoption checks the catalogue, and then adds to it.
                 self._catalogue.add(entries)
             self.learned.changes |= dict.fromkeys(ids, "learned")
-            self._fill(spans, [airing for whole in songs for airing in whole.airings])
+            self._fill(spans, ids, [airing for whole in songs for airing in whole.airings])
         return ids
 
     def _revise_songs(
@@ -239,22 +242,24 @@ class _Turn:
                 others += revision.others
                 air.forget_plays()
         if changed:
-            self._fill(spans, changed)
+            self._fill(spans, list(due), changed)
             self._add(others, spans)
         return changed
 
-    def _fill(self, spans: Spans, airings: list[AirStretch] | None = None) -> None:
-        """Back-fill this air, and the hours of these airings."""
+    def _fill(
+        self, spans: Spans, ids: Sequence[str] = (), airings: Sequence[AirStretch] = ()
+    ) -> None:
+        """Back-fill this air and the hours of these airings: for these songs, or for everything."""
         within = {}
         for name, archived in self._air.archives.items():
             hours = [
                 ((start - 60) // 3600 * 3600, (end + 60) // 3600 * 3600 + 3600)
-                for station, start, end in airings or ()
+                for station, start, end in airings
                 if station == name
             ]
             own = [(start, end + LONGEST_SECONDS) for start, end in spans.get(name, ())]
             within[archived.station.key] = unite([*own, *hours])
-        backfill(self._log, self._archive, within=within)
+        backfill(self._log, self._archive, only=ids, within=within)
         self._air.forget_plays()
 
     def _name_and_announce(self) -> None:

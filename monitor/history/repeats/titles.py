@@ -50,6 +50,6 @@ def has_own_title(air: UnidentifiedAir, airings: Sequence[AirStretch]) -> bool:
         own = [(each.start - LATE_SECONDS, each.end) for each in airings if each.station == station]
         begun = {text for (since, _), text in titles if start - LATE_SECONDS < since < end - 15}
         others = {text for (since, _), text in titles if not any(a < since < b for a, b in own)}
-        return bool(others and begun - others)
+        return bool(begun - others)
 
     return sum(map(has_one, airings[:8])) >= 2

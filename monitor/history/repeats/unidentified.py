@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import bisect
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from monitor.model.titles import Title, titles_during
 #: Plays are read from the log this much of a station at a time.
 PAGE_SECONDS = 3 * 3600.0
 KEPT_PAGES = 512
+_START = attrgetter("start")
 
 
 class UnidentifiedAir:
@@ -47,9 +50,11 @@ class UnidentifiedAir:
 
     def plays(self, stretch: AirStretch) -> list[Play]:
         """Those that reach into it, in order, with the ones that are still on air."""
-        (station, start, end), pages = stretch, _pages(stretch)
-        near = (play for page in pages for play in self._page(station, page))
-        within = {play.id: play for play in near if play.start < end and play.end > start}
+        (station, start, end), within = stretch, {}
+        for plays, ends in (self._page(station, page) for page in _pages(stretch)):
+            for play in plays[bisect.bisect(ends, start) : bisect.bisect(plays, end, key=_START)]:
+                if play.start < end and play.end > start:
+                    within[play.id] = play
         return sorted(filter(self._explains, within.values()), key=lambda play: play.span)
 
     def spans(self, stretch: AirStretch) -> list[Span]:
@@ -89,9 +94,10 @@ class UnidentifiedAir:
         """For when the log has changed."""
         self._page.cache_clear()
 
-    def _read_page(self, name: str, page: int) -> list[Play]:
+    def _read_page(self, name: str, page: int) -> tuple[list[Play], list[float]]:
+        """Its plays in order of start, and for each the latest end so far."""
         if name not in self.archives:
-            return []
+            return [], []
         key, start = self.archives[name].station.key, page * PAGE_SECONDS
         # Under a name that it has just lost, all its air would seem to be unidentified.
         while station := self._log.station(key):
@@ -99,8 +105,9 @@ class UnidentifiedAir:
             logged = self._log.overlapping(station.name, start, start + PAGE_SECONDS)
             if station == self._log.station(key):
                 plays = [*(each.play for each in logged), *(status.playing if status else ())]
-                return [play.replace(station=name) for play in plays]
-        return []
+                plays = sorted((play.replace(station=name) for play in plays), key=_START)
+                return plays, list(itertools.accumulate((play.end for play in plays), max))
+        return [], []
 
     def _read_titles(self, name: str, page: int) -> list[Title]:
         station, start = self._log.station(self.archives[name].station.key), page * PAGE_SECONDS
