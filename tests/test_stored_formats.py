@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from indexer.catalogue.changes import Catalogue
 from indexer.index.listing import Listing
 from indexer.search.searcher import Index
 from indexer.store import open_store
@@ -23,15 +24,19 @@ from monitor.history.importing.imported import read_imported
 from monitor.history.learning.naming import name_songs
 from monitor.history.learning.naming.evidence import Evidence
 from monitor.history.learning.naming.style import read_title
+from monitor.history.learning.progress import read_notes
+from monitor.history.learning.songs import read_groups
 from monitor.history.repeats.editing import undo_edit
 from monitor.history.repeats.edits import EditAudio
 from monitor.history.repeats.locating import Audio
+from monitor.history.repeats.memory import buckets_in
 from monitor.history.repeats.register import list_repeats
 from monitor.live.checkpoint import Checkpoint
 from monitor.log import Stream, correct, open_log, read_streams, set_station, titled_days, totals
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
-from monitor.log.journal.changes import DocumentKept
+from monitor.log.journal.changes import DocumentKept, decode_entry
+from monitor.model.plays import PlayQuery
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
 from tests.support.play_log import contents
@@ -315,3 +320,22 @@ def test_what_naming_keeps_is_read(log):
     reading = read_title("Now: Tide - Al [Dawn] (1999)", Evidence(log).style("fm", 3 * 86400))
     assert reading.name(reading.order) == ("Al", "Tide")
     assert name_songs(log) == {}
+
+
+def test_learning_format_1_holds_its_songs_its_withdrawn_plays_and_its_progress(tmp_path):
+    with tarfile.open(SAMPLES / "learning-format-1.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    with open_log(tmp_path / "store") as log:
+        catalogue = Catalogue(log.store.client)
+        ((song, groups),) = read_groups(catalogue, catalogue.references()).items()
+        assert song.is_learned and round(song.seconds) == 68 and groups[100:-100].all(axis=1).any()
+        assert [len(excerpt) for excerpt in catalogue.unwanted()] == [430]
+        *_, withdrawn = logged = log.find_all(PlayQuery(rejected=None))
+        assert [each.rejected for each in logged] == [False] * 4 + [True]
+        correct(log, withdrawn.play.id)
+        assert correct(log, withdrawn.play.id, undo=True).rejected
+    notes, pairs = read_notes(tmp_path / "store/archive/learning/progress.npz")
+    assert len(*notes.taken.values()) == 5 and len(pairs) >= 2
+    assert buckets_in(tmp_path / "store/archive/learning/memory") == 2**16
+    (change,) = decode_entry(b'[["withdrawn",{"id":"a","at":1.0,"by":"learning","note":""},["b"]]]')
+    assert change.play_ids == ["b"]

@@ -13,7 +13,8 @@ from monitor.matching.track import Track
 
 def least_seconds(airing: Airing, settings: MatchSettings) -> float:
     audible_seconds = frames_to_seconds(len(airing.reference.audible))
-    return min(settings.min_play_seconds, tuning.SHORT_REFERENCE_SHARE * audible_seconds)
+    least = settings.min_seconds_of(airing.reference)
+    return min(least, tuning.SHORT_REFERENCE_SHARE * audible_seconds)
 
 
 def is_running(airing: Airing) -> bool:

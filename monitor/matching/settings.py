@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from monitor.model.plays import Play
 
 DEFAULT_MIN_PLAY_SECONDS = 5.0
+#: A learned song may hold a jingle that came before it, and its likes are not in the catalogue.
+LEARNED_MIN_PLAY_SECONDS = 20.0
 DEFAULT_MAX_GAP_SECONDS = 7.5
 DEFAULT_WARP_PERCENT = 10.0
 MAX_WARP_PERCENT = 20.0
@@ -33,6 +35,9 @@ class MatchSettings:
     max_gap_seconds: float = DEFAULT_MAX_GAP_SECONDS
     #: How far speed, tempo and pitch may be off.
     warp_percent: float = DEFAULT_WARP_PERCENT
+
+    def min_seconds_of(self, reference: Reference) -> float:
+        return max(self.min_play_seconds, LEARNED_MIN_PLAY_SECONDS * reference.is_learned)
 
 
 class Confirmer(Protocol):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -133,7 +134,9 @@ class Seeker:
                 continue
             is_long = reference.frames > SHORT_FRAMES
             finer = functools.partial(self._patterns.of_audio, reference) if is_long else None
-            for claim in find_claims(air.groups, pattern, hits, self._settings, finer):
+            least = self._settings.min_seconds_of(reference)
+            settings = replace(self._settings, min_play_seconds=least)
+            for claim in find_claims(air.groups, pattern, hits, settings, finer):
                 claims.append(claim)
                 references[claim.pattern] = reference
         return [

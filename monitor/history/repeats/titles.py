@@ -26,16 +26,16 @@ def changes_song(air: UnidentifiedAir, station: str, moment: float) -> bool | No
     if len({text for _, text in titles}) > MOST_TEXTS:
         return None
     early, late = moment - EARLY_SECONDS, moment + LATE_SECONDS
-    before, after, around = (
+    before, after, so_far, by_then = (
         {text for span, text in titles if overlap(span, period) > 0}
         for period in (
             (early - ROUND_SECONDS, early),
             (late, late + ROUND_SECONDS),
+            (moment - STUCK_SECONDS, early),
             (early, late),
         )
     )
-    before_only, after_only = before - after, after - before
-    if before_only & around and after_only & around:
+    if before - after and (after & by_then) - so_far:
         return True
     is_stuck = {text for _, text in titles} <= before
     return False if before and before == after and not is_stuck else None

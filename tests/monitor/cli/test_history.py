@@ -10,7 +10,7 @@ import soundfile
 from indexer.catalogue.changes import Catalogue
 from monitor.history.archive.keeping import find_archive
 from tests.support import wait_until
-from tests.support.history import T0, history_events, write
+from tests.support.history import T0, history_events, logged, own_archive, take_in, write
 from tests.support.live import Service
 from tests.support.matching import entry, song, talk
 
@@ -78,3 +78,25 @@ def test_a_monitor_archives_and_fills_back_by_itself(airtally, log, tmp_path):
     assert monitor.metric("archive_bytes") > 0 == monitor.metric("archive_write_errors_total")
     monitor.kill()
     assert find_archive(log.store).folders == [tmp_path / "air"]
+
+
+def test_a_monitor_learns_by_itself_and_a_file_takes_over(airtally, log, tmp_path):
+    assert "no archive here holds any air" in airtally("learn", status=1).stderr
+    refused = airtally("run", "fm=-", "--learn", "--no-archive", status=2)
+    assert "--learn needs an archive" in refused.stderr
+    tune = song(50, 70)
+    for hour in range(2):
+        take_in(log, {write(tmp_path / f"{hour}.wav", talk(hour, 5), tune): 3600 * hour})
+    endless = write(tmp_path / "endless.wav", np.zeros_like(tune).repeat(5))
+    archive = own_archive(log).folder
+    monitor = Service(
+        airtally, tmp_path / "run", "run", f"quiet={endless}", "--learn", "--archive", archive
+    )
+    monitor.wait_until_healthy()
+    wait_until(lambda: len(logged(log)) == 2, 200)
+    monitor.kill()
+
+    airtally("learn")
+    assert airtally.rows("learn") == []
+    assert "takes over the plays" in airtally("index", write(tmp_path / "tune.wav", tune)).stderr
+    assert [name for name, _, _ in logged(log)] == ["tune", "tune"]

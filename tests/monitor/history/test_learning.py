@@ -149,14 +149,18 @@ def test_two_songs_that_first_aired_only_together_are_told_apart(log, air):
     assert played(log) == near(*[(echo, 0, 100), (tide, 100, 180)] * 2, (tide, 0, 80))
 
 
-def test_a_jingle_that_was_taken_for_an_intro_loses_its_plays(log, air):
-    air("fm", JINGLE, ECHO)
-    air("fm", JINGLE, ECHO)
+def test_an_advert_that_was_taken_for_an_intro_loses_its_plays(log, air):
+    advert = song(39, 30)
+    air("fm", advert, ECHO)
+    air("fm", advert, ECHO)
+    air("fm", cut(ECHO, 40, 55))
     learn(log)
-    air("fm", JINGLE)
+    air("fm", cut(ECHO, 40, 55))
+    assert len(played(log)) == 2, "a phrase of a learned song is no play"
+    air("fm", advert)
     assert len(played(log)) == 3
     learn(log)
-    assert played(log) == near(*[(songs(log)[0].id, 9, 109)] * 2)
+    assert played(log) == near(*[(songs(log)[0].id, 30, 130)] * 2)
     assert [each.rejected for each in log.find_all(PlayQuery(rejected=None))] == [0, 0, 1]
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.log.pairs import is_same_airing, joined
-from monitor.log.reconcile import Case, Correction, Detection, Word, say, settle
+from monitor.log.reconcile import Case, Correction, Detection, Word, say, settle, withdraw
 from tests.support.play_log import make_play
 
 
@@ -129,3 +129,46 @@ def test_a_whole_cut_replaces_a_slightly_longer_part_of_audio_that_has_gone(seco
     cut = Detection(part("cut", 100, 7, length=7), duels={"long": "replaces"})
     case = Case([Detection(part("long", 100, seconds, length=20)), cut])
     assert standing(case) == [("cut", 100, 107, 1.0)]
+
+
+def learned(start, seconds, key="one", **fields):
+    play = part("learned/1", start, seconds, **{"length": seconds} | fields)
+    return play.replace(recording=f"air-{key}")
+
+
+@pytest.mark.parametrize("file_first", [False, True])
+def test_a_file_stands_against_a_learned_song_however_well_that_fits(file_first):
+    plays = [learned(100, 200, ber=0.0), part("file", 103, 195, length=210, ber=0.3)]
+    assert standing(case_of(*plays[:: -1 if file_first else 1])) == [("file", 103, 298, 0.929)]
+
+
+def test_a_phrase_of_a_file_does_not_take_a_learned_songs_airing():
+    plays = learned(100, 200), part("file", 150, 25, length=210, into=60)
+    assert standing(case_of(*plays)) == [("learned/1", 100, 300, 1)]
+
+
+def test_a_song_that_is_made_again_replaces_a_longer_play_unless_a_person_rejected_that():
+    old, new = learned(100, 400), learned(100, 210, "two")
+    replacing = Detection(new, duels={old.recording: "replaces"})
+    assert standing(Case([Detection(old), replacing])) == [("learned/1", 100, 310, 1)]
+    say(case := case_of(old), old.id, Correction(rejected=True))
+    case.detections.append(replacing)
+    assert standing(case) == []
+
+
+def test_a_withdrawn_play_hides_nothing_and_a_person_can_restore_it():
+    false = learned(100, 9, length=200)
+    withdraw(case := case_of(false), false.id)
+    assert standing(case) == []
+    jingle = Detection(part("jingle", 100, 8, length=8))
+    assert standing(Case([*case.detections, jingle])) == [("jingle", 100, 108, 1)]
+    say(case, false.id, Correction(rejected=False))
+    withdraw(case, false.id)
+    assert standing(case) == [("learned/1", 100, 109, 0.045)]
+
+
+def test_the_pieces_of_a_learned_song_are_one_airing_and_two_whole_ones_are_two():
+    first = learned(100, 70, length=180)
+    assert is_same_airing(first, learned(195, 110, length=180, into=70))
+    assert not is_same_airing(learned(100, 180), learned(281, 180))
+    assert not is_same_airing(first, learned(240, 110, length=180, into=70))
