@@ -23,7 +23,7 @@ import redis
 from indexer.index.listing import Listing
 from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
-from monitor.history.archive.folder import Archive
+from monitor.history.archive.folder import Archive, ArchiveError
 from monitor.history.archive.keeping import find_archive
 from monitor.history.jobs import JobName, JobProgress, job_progress
 from monitor.log import Log, open_log
@@ -188,9 +188,14 @@ class Learner:
     def _run(self) -> None:
         began, wait = time.monotonic(), POLL_SECONDS
         while not self._leaving.wait(wait):
-            if not (self._child and self._child.is_running) and not self._archive.is_empty():
+            if not (self._child and self._child.is_running) and self._may_have_air():
                 self._child = _start(self._log, "learn", self._archive)
             wait = turn_wait(time.monotonic() - began, self._count_stations())
+
+    def _may_have_air(self) -> bool:
+        with contextlib.suppress(ArchiveError):  # The turn names the cause.
+            return not self._archive.is_empty()
+        return True
 
     def _count_stations(self) -> int:
         with contextlib.suppress(redis.RedisError):  # The engine reports a store that is away.

@@ -8,24 +8,19 @@ import statistics
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue
-from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 from monitor.history.archive.air import Air, seconds_to_groups
-from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.repeats.edits import Aired
 from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS, Audio
 from monitor.history.repeats.loops import turn_of
 from monitor.history.repeats.register import Repeat, all_repeats
 from monitor.history.repeats.samples import fits_sample
 from monitor.history.repeats.stretches import AirStretch
+from monitor.history.repeats.talk import may_be_talk
 from monitor.history.repeats.titles import changes_song, has_own_title
-from monitor.history.repeats.unidentified import UnidentifiedAir, swing_in
+from monitor.history.repeats.unidentified import UnidentifiedAir
 from monitor.history.repeats.wholes import Whole
 from monitor.log import Log
 
-#: A voice swings this much, even over music. So do drums, but their onsets are this much like those
-#: a beat or a bar later. In speech that is about 0.15, and in such music 0.5 or more.
-VOICE_SWING, MUSIC_BEAT = 4.0, 0.35
-SHORTEST_BEAT, LONGEST_BAR, WINDOW_FRAMES = map(seconds_to_frames, (0.3, 4.6, 18))
 #: What is the same again after this long, from start to end, is a jingle that is stuck.
 JINGLE_GROUPS = seconds_to_groups(20)
 #: Titles are asked at such steps whether a second song begins, this far from either end.
@@ -65,17 +60,6 @@ class Judge:
     def _ignored(self) -> list[Repeat]:
         long = (each for each in all_repeats(self._log) if each.seconds > SPOT_SECONDS)
         return [each for each in long if each.ignored or each.edits]
-
-
-def may_be_talk(groups: np.ndarray) -> bool:
-    """Such as the news on several stations, or the same few adverts in the same order."""
-    rises = groups[:, RISES_COLUMN].copy().view(np.uint8).astype(np.float32)
-    onsets = (rises[STEADY_STEP:] - rises[:-STEADY_STEP]).clip(0)
-    windows = onsets[: len(onsets) // WINDOW_FRAMES * WINDOW_FRAMES].reshape(-1, WINDOW_FRAMES)
-    spectra = np.fft.rfft(windows - windows.mean(axis=1, keepdims=True), 2 * WINDOW_FRAMES)
-    likeness = np.fft.irfft(np.abs(spectra) ** 2)
-    beats = likeness[:, SHORTEST_BEAT:LONGEST_BAR].max(axis=1) / (likeness[:, 0] + 1e-9)
-    return swing_in(groups) >= VOICE_SWING and float(np.median(beats)) < MUSIC_BEAT
 
 
 def _holds_two_titles(air: UnidentifiedAir, airings: list[AirStretch]) -> bool:

@@ -81,7 +81,7 @@ def join_learned(log: Log, since: float) -> list[str]:
     for part, whole in sorted(same, key=lambda pair: -pair[1].seconds):
         if gone & {part.id, whole.id} or _are_told_apart(part, whole):
             continue
-        heir, other = sorted((part, whole), key=lambda each: (not each.given, each.added, each.id))
+        heir, other = sorted((part, whole), key=lambda r: (not r.given, not r.title, r.added, r.id))
         if heir is part and whole.seconds > part.seconds:
             for groups in read_groups(catalogue, [whole]).values():
                 catalogue.add([entry_of_groups(catalogue, groups, heir)])

@@ -14,7 +14,7 @@ from ingest.limits import DAY_SECONDS, duration_in_words
 from monitor.history.archive.folder import Archive
 from monitor.history.archive.stations import read_station_archives
 from monitor.history.backfill.job import LONGEST_LAG_SECONDS, backfill
-from monitor.history.jobs import JobProgress, OnProgress, reporting
+from monitor.history.jobs import JobProgress, OnProgress, job_progress, reporting
 from monitor.history.learning.announcing import announce_learned
 from monitor.history.learning.comparing import Comparer
 from monitor.history.learning.judging import Judge
@@ -111,13 +111,9 @@ class _Turn:
         for spans in self._slices():
             self._take_up(spans)
             self._name_and_announce()
-        spanned = max(
-            (each.spans[-1][1] - each.spans[0][0] for each in self._air.archives.values()),
-            default=0.0,
-        )
-        if thorough or self._began >= notes.thorough_at + min(
-            THOROUGH_SHARE * spanned, DAY_SECONDS
-        ):
+        spanned = [each.spans[-1][1] - each.spans[0][0] for each in self._air.archives.values()]
+        wait = min(THOROUGH_SHARE * max(spanned, default=0.0), DAY_SECONDS)
+        if thorough or self._began >= notes.thorough_at + wait:
             self._complete()
         self._name_and_announce()
 
@@ -128,7 +124,8 @@ class _Turn:
         heirs = join_learned(log, notes.thorough_at)
         self.learned.changes = dict.fromkeys(heirs, "joined") | self.learned.changes
         backfill(log, self._archive)
-        expire(log, self._began)
+        if not job_progress(log, "backfill"):  # Another machine's song may be getting its plays.
+            expire(log, self._began)
         self._note_names(heirs)
         if notes.has_news:
             self._air.forget_plays()
@@ -140,14 +137,11 @@ class _Turn:
             self._progress.save()
 
     def _new(self) -> Spans:
-        return {
-            name: without_slivers(
-                subtract(
-                    each.spans, unite([*self._notes.taken.get(name, ()), *self._put_off[name]])
-                )
-            )
-            for name, each in self._air.archives.items()
-        }
+        new = {}
+        for name, archived in self._air.archives.items():
+            left = subtract(archived.spans, self._notes.taken.get(name, []))
+            new[name] = without_slivers(subtract(left, self._put_off[name]))
+        return new
 
     def _slices(self) -> Iterator[Spans]:
         """In order of air. Taking one up may make some air new again."""
@@ -225,17 +219,12 @@ class _Turn:
         for song in due.values():
             if revision := revise(self._log, song, self._progress.pairs, air):
                 own = list(self._log.find(PlayQuery(references=[song.id])))
-                disowned = [play for play in own if revision.disowns(play)]
-                withdraw_plays(self._log, disowned)
-                if revision.whole:
-                    self._catalogue.add(
-                        [entry_of_groups(self._catalogue, revision.whole.groups, song)]
-                    )
+                withdraw_plays(self._log, list(filter(revision.disowns, own)))
+                if whole := revision.whole:
+                    self._catalogue.add([entry_of_groups(self._catalogue, whole.groups, song)])
                 else:
                     self._catalogue.withdraw({song: None})
-                self.learned.changes.setdefault(
-                    song.id, "remade" if revision.whole else "withdrawn"
-                )
+                self.learned.changes.setdefault(song.id, "remade" if whole else "withdrawn")
                 # A song that has only grown can wait for a thorough turn to have its old plays.
                 if revision.kept:
                     changed += [AirStretch(play.station, *play.span) for play in own]

@@ -17,7 +17,7 @@ from monitor.history.archive.blocks import (
 )
 from monitor.history.repeats.agreement import runs_above
 from monitor.history.repeats.takes import Take
-from monitor.history.repeats.unidentified import swing_in
+from monitor.history.repeats.talk import swing_in
 from monitor.history.search.likelihood import VOICE, weigh_groups
 from monitor.history.search.patterns import ALL_BITS, words_of_groups
 
@@ -58,7 +58,7 @@ class Composition:
         `reaches` says how much of the song each take has.
         """
         own = {n: (reaches[n][0] - self._first, reaches[n][1] - self._first) for n in self._groups}
-        first, last = min(start for start, _ in own.values()), max(end for _, end in own.values())
+        first, last = min(reaches)[0] - self._first, max(end for _, end in reaches) - self._first
         made = self._groups[0][first:last].copy()
         # Another pitch can be carried over only roughly, so the nearest comes first.
         donors = sorted(self._groups, key=lambda n: (n != 0, abs(self._takes[n].shift)))

@@ -13,8 +13,9 @@ from monitor.history.repeats.locating import same_share
 from monitor.history.repeats.loops import LOOP_SECONDS
 from monitor.history.repeats.pairs import Pair
 from monitor.history.repeats.stretches import AirMap, AirStretch, Found
+from monitor.history.repeats.talk import TALK_SWING
 from monitor.history.repeats.unidentified import UnidentifiedAir
-from monitor.history.repeats.wholes import TALK_OVER_MUSIC, TALK_SWING
+from monitor.history.repeats.wholes import TALK_OVER_MUSIC
 from monitor.model.spans import Span, overlap
 
 LEAST_AIRINGS = 3

@@ -9,14 +9,11 @@ import math
 from collections.abc import Callable, Iterable
 from operator import attrgetter
 
-import numpy as np
-
 from indexer.index.listing import Listing
-from ingest.fingerprints.planes import swing_of
 from monitor.history.archive.air import Air, read_air
-from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.archive.stations import StationArchive
 from monitor.history.repeats.stretches import AirStretch
+from monitor.history.repeats.talk import swing_in
 from monitor.log import Log
 from monitor.model.plays import Play
 from monitor.model.spans import Span, intersect, subtract, touching, unite
@@ -116,7 +113,3 @@ class UnidentifiedAir:
 
 def _pages(stretch: AirStretch) -> range:
     return range(int(stretch.start // PAGE_SECONDS), int(stretch.end // PAGE_SECONDS) + 1)
-
-
-def swing_in(groups: np.ndarray) -> float:
-    return swing_of(groups[:, RISES_COLUMN].copy().view(np.uint8))

@@ -17,6 +17,7 @@ from monitor.history.repeats.locating import SPOT_SECONDS
 from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.takes import Base, Take
+from monitor.history.repeats.talk import TALK_SWING, item_around
 from monitor.history.repeats.titles import changes_song
 from monitor.history.repeats.unidentified import UnidentifiedAir
 from monitor.model.spans import Span, overlap, subtract, total_seconds, touching, unite
@@ -33,8 +34,8 @@ CROSSFADE_SECONDS = 4.0
 #: So many airings show whether it is short, as an advert is, whose thousands need not be laid.
 ENOUGH_TAKES = 8
 #: Copies that lie nearer on one station may be parts of one song, unless talk, a play or a change
-#: of title comes between. Talk swings this much, and this many times as much as the music.
-ONE_SONG_SECONDS, TALK_SWING, TALK_OVER_MUSIC = 240.0, 7.5, 1.3
+#: of title comes between. That swings this many times as much as the music.
+ONE_SONG_SECONDS, TALK_OVER_MUSIC = 240.0, 1.3
 #: Stations that carry one programme are heard up to this far apart.
 SIMULCAST_SECONDS = 120.0
 #: Stations speed songs up, so the slower airing is the truer. A percent is worth so many seconds.
@@ -109,9 +110,8 @@ def _is_a_break(stretch: AirStretch, known: PairTable) -> bool:
     copies: dict[tuple[str, int], list[Span]] = defaultdict(list)
     for own, other, _ in known.touching(stretch):
         if not _is_near(own, other, ONE_SONG_SECONDS):
-            copies[other.station, round((other.start - own.start) / ONE_SONG_SECONDS)].append(
-                own.span
-            )
+            occasion = other.station, round((other.start - own.start) / ONE_SONG_SECONDS)
+            copies[occasion].append(own.span)
     spans = [span for own in copies.values() for span in unite(own, 3.0)]
     starts, ends = np.array(spans).reshape(-1, 2).T
     cuts = [*stretch.span]
@@ -135,9 +135,8 @@ def _are_apart(air: UnidentifiedAir, one: AirStretch, other: AirStretch) -> bool
     least = max(TALK_SWING, TALK_OVER_MUSIC * air.swing(one))
     starts = np.arange(between.start, max(between.end - 8, between.start + 1), 4).tolist()
     scraps = (AirStretch(one.station, at, min(at + 8, between.end)) for at in starts)
-    return any(air.swing(scrap) >= least for scrap in scraps) or bool(
-        changes_song(air, one.station, one.end)
-    )
+    has_talk = any(air.swing(scrap) >= least for scrap in scraps)
+    return has_talk or changes_song(air, one.station, one.end) is True
 
 
 class _Shape(NamedTuple):
@@ -190,8 +189,13 @@ class _Search:
             shape = self._shape(self._leads[best], shape.takes[best].time_of(shape.anchor)) or shape
         if shape is None or shape.extent.seconds < 1:
             return None
-        reaches, is_cut = shape.extent
-        return Whole(shape.airings, shape.composition.words(reaches), is_cut)
+        # A programme that is repeated has the presenter's links too.
+        groups, origin = shape.composition.words(shape.extent.reaches), min(shape.reaches)[0]
+        first, last = item_around(groups, shape.anchor - origin)
+        if last - first < len(groups):
+            own = [(max(a, origin + first), min(b, origin + last)) for a, b in shape.extent.reaches]
+            shape = shape._replace(extent=Extent(own, is_cut=True))
+        return Whole(shape.airings, groups[first:last], shape.extent.is_cut)
 
     def _shape(self, here: AirStretch, moment: float) -> _Shape | None:
         window = self._window(here)
@@ -229,12 +233,14 @@ class _Search:
         if one.station == other.station or abs(one.start - other.start) > SIMULCAST_SECONDS:
             return False
         around = _widened(one, LONGEST_SECONDS)
-        shared = unite(
-            own.span
-            for own, theirs, _ in self._known.touching(around)
-            if theirs.station == other.station
-            and abs(own.start - theirs.start) <= SIMULCAST_SECONDS
-        )
+        copies = [pair[:2] for pair in self._known.touching(around)] + [
+            (AirStretch(one.station, *ours.span), AirStretch(other.station, *theirs.span))
+            for ours in self._air.plays(around)
+            for theirs in self._air.plays(around._replace(station=other.station))
+            if ours.reference == theirs.reference
+        ]
+        at_once = ((a, b) for a, b in copies if abs(a.start - b.start) <= SIMULCAST_SECONDS)
+        shared = unite(own.span for own, theirs in at_once if theirs.station == other.station)
         return total_seconds(shared) > LONGEST_SECONDS / 2
 
     def _window(self, here: AirStretch) -> AirStretch:

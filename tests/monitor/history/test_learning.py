@@ -185,6 +185,26 @@ def test_a_jingle_that_airs_by_itself_is_no_part_of_the_song_after_it(log, air):
     assert lengths(log) == [pytest.approx(100, abs=1)]
 
 
+def test_a_programme_that_is_repeated_is_cut_at_its_links(log, air):
+    opening, link = (talk(seed, 30) + noise(30, 0.003, seed) for seed in (108, 109))
+    for _ in range(2):
+        air("fm", opening, ECHO, link, TIDE)
+    learn(log)
+    echo, tide = (each.id for each in songs(log))
+    assert played(log) == near(*[(echo, 30, 130), (tide, 160, 240)] * 2, seconds=9)
+
+
+def test_two_stations_with_one_programme_make_one_airing(log, tmp_path):
+    Catalogue(log.store.client).add([entry("echo", ECHO)])
+    path = write(tmp_path / "show.wav", *[ECHO] * 2, TIDE, *[ECHO] * 2)
+    take_in(log, {path: 0}, "fm")
+    take_in(log, {path: 20}, "stream")
+    assert not learn(log).changes
+    take_in(log, {write(tmp_path / "other.wav", talk(1, 6), TIDE, talk(2, 6)): 2000}, "am")
+    (name,) = learn(log).changes
+    assert [p.station for p in log.find(PlayQuery(references=[name]))] == ["fm", "stream", "am"]
+
+
 def test_the_rest_of_a_longer_version_of_a_file_is_no_second_song(log, air):
     Catalogue(log.store.client).add([entry("edit", ECHO)])
     air("fm", ECHO, TIDE)
