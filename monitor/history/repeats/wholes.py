@@ -88,8 +88,9 @@ def find_wholes(new: Iterable[Pair], known: PairTable, air: UnidentifiedAir) -> 
 
 def _may_be_a_song(seed: Pair, known: PairTable, left: Callable[[AirStretch], list[Span]]) -> bool:
     """Two breaks with the same adverts share as much air, but in short pieces and another order."""
-    near = (pair for pair in known.touching(_widened(seed.earlier, 60)))
-    same = [pair for pair in near if _is_near(pair.later, seed.later, 180)]
+    # From the later side, since an advert's first airing is paired with all its others.
+    near = (pair.turned for pair in known.touching(_widened(seed.later, 180)))
+    same = [pair for pair in near if _is_near(pair.earlier, seed.earlier, 60)]
     in_line, edited = [seed.earlier], seed.earlier.seconds >= PART_SECONDS
     for own, other, _ in same:
         here, there = own.start - seed.earlier.start, other.start - seed.later.start
