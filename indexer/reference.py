@@ -53,6 +53,8 @@ class Reference:
     stamp: str = ""
     #: The details that a user gave, which the file's tags do not replace. None if not recorded.
     given: tuple[str, ...] | None = ()
+    #: Of a file with no title of its own: its name is that of the learned song that it took over.
+    has_learned_name: bool = False
     #: The further methods whose data is stored; Philips data always is.
     methods: tuple[str, ...] = ()
     #: Since when this id has been in the catalogue, in Unix time. The catalogue sets it.
@@ -80,7 +82,7 @@ class Reference:
             return ""
         if any(getattr(self, name) for name in ("title", "artist") if name in (self.given or ())):
             return "person"
-        return "titles" if self.is_learned else "file"
+        return "titles" if self.is_learned or self.has_learned_name else "file"
 
     @property
     def audio_indexed_at(self) -> float:

@@ -11,7 +11,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from indexer.catalogue.details import check_details, given_names, with_given
+from indexer.catalogue.details import check_details, given_names, with_given, with_learned
 from indexer.catalogue.sameness import is_same_audio, shared_audio
 from indexer.codes import with_plain_codes
 from indexer.index.ledger import entering, leaving, read_ledger
@@ -41,7 +41,7 @@ UNWANTED_GROUPS = seconds_to_frames(20) // STEADY_STEP
 #: Who signs the names of learned songs in the corrections.
 TITLES = "titles"
 #: The fields of a reference that do not follow from its audio.
-_EDITABLE = (*DETAILS, "given", "path", "stamp")
+_EDITABLE = (*DETAILS, "given", "has_learned_name", "path", "stamp")
 
 
 class CatalogueError(AirtallyError):
@@ -274,7 +274,7 @@ class Catalogue(Listing):
                     now[name] = with_given(now[name], cells)
                     note = f"as was given to the learned song {old}"
                     corrections.append(DetailsSet(signature(note), name, cells, False))
-                now[name] = replace(now[name], kind=now[name].kind or now[old].kind)
+                now[name] = with_learned(now[name], now[old])
             if leaving:
                 pipe.multi()
                 _queue_details(pipe, [now[name] for name in sorted({*twins.values()})], corrections)

@@ -49,7 +49,18 @@ def with_tags(reference: Reference, tags: Mapping[str, str]) -> Reference:
         given = tuple(name for name in differs if getattr(reference, name))
     tagged: dict[str, Any] = {name: tags.get(name, "") for name in DETAILS if name not in given}
     tagged["kind"] = reference.kind or tagged.get("kind", "")
-    return replace(reference, **tagged, given=given)
+    if keeps_name := reference.has_learned_name and not tags.get("title"):
+        tagged = {name: value for name, value in tagged.items() if name not in ("title", "artist")}
+    return replace(reference, **tagged, given=given, has_learned_name=keeps_name)
+
+
+def with_learned(heir: Reference, learned: Reference) -> Reference:
+    """It is a song, and if it has no name it keeps the one that stations' titles gave."""
+    heir = replace(heir, kind=heir.kind or learned.kind)
+    if heir.title or heir.is_learned or not learned.title:
+        return heir
+    artist = heir.artist or learned.artist
+    return replace(heir, title=learned.title, artist=artist, has_learned_name=True)
 
 
 def with_kind(reference: Reference, kind: str | None) -> Reference:

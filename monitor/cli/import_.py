@@ -59,6 +59,9 @@ _PASSES = ("first", "second")
 @click.option(
     "--titles-of", metavar="NAME", help="The station or mount, if --titles holds those of several."
 )
+@click.option(
+    "--titles-timezone", metavar="ZONE", help="That of a sheet's times, if it is not --timezone."
+)
 @click.option("--encoding", metavar="NAME", help="The code page of titles, such as cp1251.")
 @click.option("--again", is_flag=True, help="Archive imported air again that has left the archive.")
 @matching_options
@@ -113,7 +116,10 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         catalogue = Listing(play_log.store.client)
         version = catalogue.version()
         if not version:
-            log.warning("the catalogue is empty: run `airtally index`, then `airtally backfill`")
+            log.warning(
+                "the catalogue is empty: run `airtally learn` next, or `airtally index` and then "
+                "`airtally backfill`"
+            )
         if archive is None and not options["no_archive"]:
             log.info("Without --archive, this air cannot be searched for later references")
         importer = Importer(play_log, archive, station, settings)
@@ -136,14 +142,16 @@ def _check_usage(options: dict[str, Any]) -> None:
         raise click.UsageError("give either --start or --pattern")
     if options["consecutive"] and not options["start"]:
         raise click.UsageError("--consecutive needs --start")
-    if options["titles_of"] and not options["titles"]:
-        raise click.UsageError("--titles-of needs --titles")
+    for name in ("of", "timezone"):
+        if options[f"titles_{name}"] and not options["titles"]:
+            raise click.UsageError(f"--titles-{name} needs --titles")
     if options["encoding"]:
         from ingest.audio.code_pages import check_encoding
 
         check_encoding(options["encoding"])
     try:
         find_zone(options["timezone"])
+        find_zone(options["titles_timezone"])
     except PeriodError as error:
         raise click.UsageError(str(error)) from error
 
@@ -160,7 +168,7 @@ def _read_titles(
         names=[name, *(own.aliases + own.former_names if own else ())],
         other_names=[called for each in others.values() for called in (each.name, *each.aliases)],
         chosen=options["titles_of"],
-        zone=zone,
+        zone=find_zone(options["titles_timezone"]) if options["titles_timezone"] else zone,
         encoding=options["encoding"],
         repeated_hour=_passing(options),
         period=period_of(files),

@@ -65,7 +65,7 @@ def command(
             sum(counts[name]),
         )
         rows.append(dict(zip(COLUMNS, (name, learned.changes[name], *values), strict=True)))
-    log.info("Learning %s", learned.summary if learned.seconds or rows else "found no new air")
+    log.info("Learning %s", learned.summary)
     if unnamed:
         said = f"{unnamed:,} of the {total:,} learned songs have no name"
         log.info("%s: `airtally catalogue candidates` lists them", said)

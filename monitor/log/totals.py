@@ -238,9 +238,10 @@ def first_spin(log: Log, station: str, reference: str) -> str | None:
 
 
 def has_songs(log: Log) -> bool:
-    """Whether anything is marked as a song. Until then, a reference of no kind counts as one."""
+    """Whether any file is marked as a song. Until then, a reference of no kind counts as one."""
+    marked = exists().where(details.c.kind == "song", ~details.c.recording.startswith(LEARNED))
     with log.follower.reading() as connection:
-        return bool(connection.scalar(select(exists().where(details.c.kind == "song"))))
+        return bool(connection.scalar(select(marked)))
 
 
 def station_totals(log: Log, station: str) -> StationTotals:
@@ -327,6 +328,13 @@ def search_references(
     order = [*[references.c.added.desc()] * newest_first, references.c.id]
     with log.follower.reading() as connection:
         return list(connection.scalars(select(references.c.id).where(*wanted).order_by(*order)))
+
+
+def removed_learned(log: Log) -> set[str]:
+    """The ids of the learned songs that have left the catalogue."""
+    with log.follower.reading() as connection:
+        gone = select(references.c.id).where(_IS_LEARNED, references.c.removed)
+        return set(connection.scalars(gone))
 
 
 def count_learned(log: Log) -> tuple[int, int]:

@@ -133,8 +133,8 @@ def _kinds(log: Log, query: PlayQuery, counted: Sequence[Any]) -> tuple[Collecti
         return query.kinds or ["song"], []
     if totals.has_songs(log):
         return ["song"], [Message(f"left out, having no kind: {some_of(unknown)}; ", SET_KINDS)]
-    cause = "nothing is marked as a song, so what has no kind is ranked; "
-    return [""], [Message(cause, SET_KINDS)]
+    cause = "no file is marked as a song, so what has no kind is ranked; "
+    return ["", "song"], [Message(cause, SET_KINDS)]
 
 
 def _by_reference(counted: Sequence[Any], kinds: Collection[str]) -> Counter[str]:

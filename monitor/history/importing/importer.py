@@ -169,6 +169,7 @@ class Importer:
             self._to_archive_again = without_slivers(lost)
             done = subtract(done, self._to_archive_again)
         known, moved = self._recognise(files, imported, done)
+        self._warn_if_another_stations([file for file in files if file not in known], period)
         if station:
             note_imported(self._log, station, moved)
         discard_outdated(self._log, station)
@@ -219,6 +220,18 @@ class Importer:
                 *(first.path, iso_time(first.start)),
             )
         return known, moved
+
+    def _warn_if_another_stations(self, files: Sequence[LoggerFile], period: Span) -> None:
+        """As after a rename. It is no error, since two stations may carry one programme."""
+        own = {(round(start, 3), path, self._sizes[path]) for start, path in files}
+        for name, other in self._log.stations().items() if own else ():
+            theirs = [] if name == self._name else read_imported(self._log, other, *period)
+            if same := next((f for f in theirs if (f.start, f.path, f.size) in own), None):
+                log.warning(
+                    "%s was imported before as %r, and its plays will count for both. If that is "
+                    "one station, `airtally stations forget` deletes either",
+                    *(same.path, name),
+                )
 
     def _heard(self, station: Station, start: float, end: float) -> list[Span]:
         """With the time that a monitor is about to hear."""

@@ -219,7 +219,10 @@ def _moments(
         try:
             moment = _read_moment(text, calendar)
             if moment.clock is None or moment.clock.bare:
-                raise ScheduleError(f"{text!r} has no time of day: write it as 2026-03-29 14:30:05")
+                advice = "head the column of times `time`, or " * (column == "date")
+                raise ScheduleError(
+                    f"{text!r} has no time of day: {advice}write it as 2026-03-29 14:30:05"
+                )
             offset = 0 if moment.offset is None and column == "utc" else moment.offset
             zone = None if offset is None else timezone(timedelta(seconds=offset))
             day = moment.day or (_read_moment(dated, calendar).day if dated else None)

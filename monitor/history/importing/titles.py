@@ -119,7 +119,7 @@ class PastTitles:
         times = changes[0].time, changes[-1].time, *period
         log.warning(
             "%s is not used: its titles run from %s to %s, and the audio files from %s to %s. "
-            "Is it the right file, and is --timezone right?",
+            "Is it the right file? If its times are in another zone, give --titles-timezone",
             *(path, *(local_iso(time, self._zone) for time in times)),
         )
         return []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,10 +23,10 @@ _AIR_COLUMNS_VERSION = b"\x01"
 _USUAL_RISES = 0x04040404
 
 
-def new_id(catalogue: Catalogue, whole: Whole) -> str:
+def new_id(catalogue: Catalogue, whole: Whole, removed: Container[str]) -> str:
     first = min(whole.airings, key=lambda airing: (airing.start, airing.station))
     name = short_digest(first.station, round(first.start))
-    while catalogue.get(ID_PREFIX + name[:8]):
+    while ID_PREFIX + name[:8] in removed or catalogue.get(ID_PREFIX + name[:8]):
         name = short_digest(name)
     return ID_PREFIX + name[:8]
 

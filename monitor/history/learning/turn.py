@@ -31,14 +31,14 @@ from monitor.history.learning.revising import WORTH_SECONDS, is_a_hint, revise
 from monitor.history.learning.songs import entry_of_groups, new_id
 from monitor.history.repeats.copies import PairFinder
 from monitor.history.repeats.locating import Audio
-from monitor.history.repeats.mining import keep_repeats, worth_searching
+from monitor.history.repeats.mining import keep_repeats, unexplained, worth_searching
 from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.register import changing
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.unidentified import UnidentifiedAir
 from monitor.history.repeats.wholes import LONGEST_SECONDS, Whole, find_wholes
-from monitor.log import Log, withdraw_plays
-from monitor.model.plays import PlayQuery
+from monitor.log import Log, totals, withdraw_plays
+from monitor.model.plays import Play, PlayQuery
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
 
 logger = logging.getLogger(__name__)
@@ -66,9 +66,9 @@ class Learned:
     @property
     def summary(self) -> str:
         new = sum(change == "learned" for change in self.changes.values())
+        air = f"{duration_in_words(round(self.seconds))} of" if self.seconds else "no"
         return (
-            f"took up {duration_in_words(round(self.seconds))} of air; "
-            f"songs learned: {new:,}, changed: {len(self.changes) - new:,}"
+            f"took up {air} new air; songs learned: {new:,}, changed: {len(self.changes) - new:,}"
         )
 
 
@@ -96,7 +96,9 @@ class _Turn:
         self.learned, self._began = Learned(), time.time()
         self._log, self._archive, self._report = log, archive, report
         self._catalogue, self._judge = Catalogue(log.store.client), Judge(log)
-        self._air = air = UnidentifiedAir(log, read_station_archives(log, archive))
+        self._removed = totals.removed_learned(log)
+        archives = read_station_archives(log, archive)
+        self._air = air = UnidentifiedAir(log, archives, explains=self._explains)
         self._progress = Progress(log, archive, air.archives, afresh=afresh)
         self._notes = self._progress.notes
         self._on_air_from = {name: self._newest_if_heard(name) for name in air.archives}
@@ -120,6 +122,12 @@ class _Turn:
     def _complete(self) -> None:
         log, notes = self._log, self._notes
         hand_over(self._catalogue, self._began)
+        backfill(log, self._archive)
+        self._air.forget_plays()
+        # Better titles, or a person's change of mind, may make a song of what was none.
+        left = unexplained(self._air, self._progress.pairs)
+        if self._add([each for each in left.wholes if not self._is_on_air(each)], {}):
+            left = unexplained(self._air, self._progress.pairs)
         # Another machine may have learned the same songs from its own archive.
         heirs = join_learned(log, notes.thorough_at)
         self.learned.changes = dict.fromkeys(heirs, "joined") | self.learned.changes
@@ -128,13 +136,16 @@ class _Turn:
             expire(log, self._began)
         self._note_names(heirs)
         if notes.has_news:
-            self._air.forget_plays()
             with self._archive.locked("repeats"):
-                keep_repeats(log, self._archive, self._air, self._progress.pairs)
+                keep_repeats(log, self._archive, self._air, left)
             there = {each.id for each in self._catalogue.get_many(notes.hints)}
             notes.hints = {name: count for name, count in notes.hints.items() if name in there}
             notes.has_news, notes.thorough_at = False, time.time()
             self._progress.save()
+
+    def _explains(self, play: Play) -> bool:
+        """A learned song that was removed keeps its plays, until it is learned again."""
+        return not play.is_learned or play.reference not in self._removed
 
     def _new(self) -> Spans:
         new = {}
@@ -182,7 +193,7 @@ class _Turn:
     def _add(self, wholes: list[Whole], spans: Spans) -> list[str]:
         """Returns the ids of those that are songs."""
         songs = _distinct([whole for whole in wholes if self._judge.is_song(whole, self._air)])
-        ids = [new_id(self._catalogue, whole) for whole in songs]
+        ids = [new_id(self._catalogue, whole, self._removed) for whole in songs]
         if songs:
             self._notes.unannounced += ids
             self._notes.has_news = True
@@ -224,6 +235,7 @@ class _Turn:
                     self._catalogue.add([entry_of_groups(self._catalogue, whole.groups, song)])
                 else:
                     self._catalogue.withdraw({song: None})
+                    self._removed.add(song.id)
                 self.learned.changes.setdefault(song.id, "remade" if whole else "withdrawn")
                 # A song that has only grown can wait for a thorough turn to have its old plays.
                 if revision.kept:

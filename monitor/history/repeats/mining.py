@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.archive.folder import Archive
@@ -15,13 +16,13 @@ from monitor.history.repeats.copies import PairFinder, Trail
 from monitor.history.repeats.grouping import LEAST_AIRINGS, LEAST_SECONDS, group_pairs
 from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS
 from monitor.history.repeats.memory import Memory
-from monitor.history.repeats.pairs import PairTable
+from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.register import Repeat, keep_findings
 from monitor.history.repeats.samples import fits_sample, take_sample
 from monitor.history.repeats.seams import cut_at_seams
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.history.repeats.unidentified import UnidentifiedAir
-from monitor.history.repeats.wholes import find_wholes
+from monitor.history.repeats.wholes import Whole, find_wholes
 from monitor.log import Log
 from monitor.model.spans import Span, subtract, total_seconds, touching, unite
 
@@ -53,7 +54,7 @@ def search_repeats(
 
         pairs, memory = PairTable(), Memory.for_groups(seconds_to_groups(total))
         pairs.add(PairFinder(air, memory, Trail()).find(spans, note))
-        keep_repeats(log, archive, air, pairs)
+        keep_repeats(log, archive, air, unexplained(air, pairs))
     return total
 
 
@@ -70,10 +71,21 @@ def worth_searching(air: UnidentifiedAir, spans: Mapping[str, list[Span]]) -> di
     }
 
 
-def keep_repeats(log: Log, archive: Archive, air: UnidentifiedAir, table: PairTable) -> None:
-    """List the repeats that these pairs make up, in the air that is still unidentified."""
+class Unexplained(NamedTuple):
+    pairs: list[Pair]
+    #: The long repeats among them.
+    wholes: list[Whole]
+
+
+def unexplained(air: UnidentifiedAir, table: PairTable) -> Unexplained:
+    """What is left of these pairs in the air that is still unidentified."""
     pairs = [part for pair in table for part in pair.within(air.spans, LEAST_SECONDS - 1)]
-    wholes = [whole for whole in find_wholes(pairs, table, air) if whole.is_long]
+    return Unexplained(pairs, [each for each in find_wholes(pairs, table, air) if each.is_long])
+
+
+def keep_repeats(log: Log, archive: Archive, air: UnidentifiedAir, left: Unexplained) -> None:
+    """Make these the listed repeats."""
+    pairs, wholes = left
     taken = {
         name: unite(each.span for whole in wholes for each in whole.airings if each.station == name)
         for name in air.archives

@@ -20,7 +20,7 @@ from monitor.history.repeats.takes import Base, Take
 from monitor.history.repeats.talk import TALK_SWING, item_around
 from monitor.history.repeats.titles import changes_song
 from monitor.history.repeats.unidentified import UnidentifiedAir
-from monitor.model.spans import Span, overlap, subtract, total_seconds, touching, unite
+from monitor.model.spans import Span, intersect, overlap, subtract, total_seconds, touching, unite
 
 #: What agrees for longer is a programme.
 LONGEST_SECONDS = 900.0
@@ -36,8 +36,8 @@ ENOUGH_TAKES = 8
 #: Copies that lie nearer on one station may be parts of one song, unless talk, a play or a change
 #: of title comes between. That swings this many times as much as the music.
 ONE_SONG_SECONDS, TALK_OVER_MUSIC = 240.0, 1.3
-#: Stations that carry one programme are heard up to this far apart.
-SIMULCAST_SECONDS = 120.0
+#: Stations that carry one programme are up to this far apart. Of short air, they share this much.
+SIMULCAST_SECONDS, SIMULCAST_SHARE = 120.0, 0.97
 #: Stations speed songs up, so the slower airing is the truer. A percent is worth so many seconds.
 SECONDS_A_PERCENT = 10.0
 
@@ -223,15 +223,19 @@ class _Search:
 
     def _without_simulcasts(self, takes: list[Take], anchor: int) -> tuple[list[Take], list[Take]]:
         """Stations with one programme agree far beyond any song. Returns the rest, and those."""
-        kept: dict[Take, AirStretch] = {}
-        for take in takes:
-            moment = AirStretch(take.station, *[take.time_of(anchor)] * 2)
-            if not any(self._is_simulcast(moment, other) for other in kept.values()):
-                kept[take] = moment
-        return [*kept], [take for take in takes if take not in kept]
+        moments = {take: AirStretch(take.station, *[take.time_of(anchor)] * 2) for take in takes}
+        # Leaving out any that aired at once is harmless, unless no other airing is left.
+        for are_one in (_are_at_once, self._is_simulcast):
+            kept: list[Take] = []
+            for take in takes:
+                if not any(are_one(moments[take], moments[other]) for other in kept):
+                    kept.append(take)
+            if len(kept) > 1:
+                break
+        return kept, [take for take in takes if take not in kept]
 
     def _is_simulcast(self, one: AirStretch, other: AirStretch) -> bool:
-        if one.station == other.station or abs(one.start - other.start) > SIMULCAST_SECONDS:
+        if not _are_at_once(one, other):
             return False
         around = _widened(one, LONGEST_SECONDS)
         copies = [pair[:2] for pair in self._known.touching(around)] + [
@@ -240,9 +244,10 @@ class _Search:
             for theirs in self._air.plays(around._replace(station=other.station))
             if ours.reference == theirs.reference
         ]
-        at_once = ((a, b) for a, b in copies if abs(a.start - b.start) <= SIMULCAST_SECONDS)
+        at_once = (pair for pair in copies if _are_at_once(*pair))
         shared = unite(own.span for own, theirs in at_once if theirs.station == other.station)
-        return total_seconds(shared) > LONGEST_SECONDS / 2
+        heard = total_seconds(intersect(self._air.heard(one.station), [around.span]))
+        return total_seconds(shared) > min(LONGEST_SECONDS / 2, SIMULCAST_SHARE * heard)
 
     def _window(self, here: AirStretch) -> AirStretch:
         """It must not hold a second airing, or the other takes could be laid against that one."""
@@ -303,6 +308,10 @@ class _Search:
 
     def _is_heard(self, stretch: AirStretch) -> bool:
         return not subtract([stretch.span], self._air.heard(stretch.station))
+
+
+def _are_at_once(one: AirStretch, other: AirStretch) -> bool:
+    return one.station != other.station and abs(one.start - other.start) <= SIMULCAST_SECONDS
 
 
 def _are_short(takes: list[Take]) -> bool:

@@ -48,6 +48,7 @@ def test_a_logger_is_imported_searched_for_a_new_song_and_mined(airtally, tmp_pa
     [
         (["--start", "2026-07-06 08:00"], "--consecutive"),
         (["--start", "2026-10-25 02:30", "--timezone", "Europe/Berlin"], "happens twice"),
+        (["--titles-timezone", "UTC"], "needs --titles"),
         (["--pattern", "%H"], "needs a year"),
         (["--no-archive", "--archive-keep", "2d"], "need an archive"),
     ],
@@ -61,6 +62,15 @@ def test_a_doubtful_import_is_a_usage_error(store, tmp_path, options, message):
     arguments = ["import", *files, "--station", "fm", "--store", str(store.folder), *options]
     result = CliRunner().invoke(cli, arguments)
     assert (result.exit_code, message in result.output) == (2, True), result.output
+
+
+def test_a_sheet_of_titles_may_be_in_another_zone_than_the_names(airtally, log, tmp_path):
+    path = write(tmp_path / f"{datetime.fromtimestamp(T0, UTC):%Y%m%d-%H%M}.wav", talk(1, 30))
+    in_tokyo = datetime.fromtimestamp(T0 + 9 * 3600 + 2, UTC)
+    (sheet := tmp_path / "titles.csv").write_text(f"time,title\n{in_tokyo:%F %T},Al - Tide\n")
+    zones = "--timezone=UTC", "--titles-timezone=Asia/Tokyo"
+    airtally("import", path, "--station=fm", "--titles", sheet, *zones)
+    assert log.stream_titles("fm", T0, T0 + 30)[0][0][0] == T0 + 2
 
 
 def test_a_monitor_archives_and_fills_back_by_itself(airtally, log, tmp_path):

@@ -6,6 +6,7 @@ import pytest
 import soxr
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.details import with_tags
 from indexer.store import keys
 from monitor.history.archive.folder import Archive, delete_files
 from monitor.history.background import turn_wait
@@ -14,7 +15,7 @@ from monitor.history.learning.progress import FOLDER, MEMORY_FILE, NOTES_FILE
 from monitor.history.learning.retiring import hand_over, tidy_learned
 from monitor.history.repeats.mining import search_repeats
 from monitor.history.repeats.register import ignore_repeat, list_repeats
-from monitor.log import add_titles, correct, rename_station, set_details
+from monitor.log import add_titles, correct, rename_station, set_details, totals
 from monitor.model.events import EVENTS
 from monitor.model.plays import PlayQuery
 from tests.support.history import T0, fill_back, own_archive, take_in, unsearched, write
@@ -194,11 +195,12 @@ def test_a_programme_that_is_repeated_is_cut_at_its_links(log, air):
     assert played(log) == near(*[(echo, 30, 130), (tide, 160, 240)] * 2, seconds=9)
 
 
-def test_two_stations_with_one_programme_make_one_airing(log, tmp_path):
+def test_two_stations_with_one_programme_make_one_airing(log, tmp_path, caplog):
     Catalogue(log.store.client).add([entry("echo", ECHO)])
     path = write(tmp_path / "show.wav", *[ECHO] * 2, TIDE, *[ECHO] * 2)
     take_in(log, {path: 0}, "fm")
-    take_in(log, {path: 20}, "stream")
+    take_in(log, {path: 0}, "stream")
+    assert "show.wav was imported before as 'fm'" in caplog.text
     assert not learn(log).changes
     take_in(log, {write(tmp_path / "other.wav", talk(1, 6), TIDE, talk(2, 6)): 2000}, "am")
     (name,) = learn(log).changes
@@ -289,6 +291,55 @@ def test_what_a_person_has_removed_or_ignores_is_not_learned(log, air):
     catalogue.forget_unwanted()
     learn(log, afresh=True)
     assert lengths(log) == [pytest.approx(100, abs=1)]
+
+
+def test_a_removed_song_is_learned_again_on_request_and_has_each_airing_once(log, air):
+    for station in "ab":
+        air(station, ECHO)
+    learn(log)
+    catalogue = Catalogue(log.store.client)
+    catalogue.remove([songs(log)[0].id])
+    air("c", ECHO)
+    assert not learn(log).changes and len(played(log)) == 2
+    catalogue.forget_unwanted()
+    (name,) = learn(log, afresh=True).changes
+    assert played(log) == near(*[(name, 0, 100)] * 3)
+
+
+def test_a_song_that_wrong_titles_held_back_is_learned_once_they_are_mended(log, air):
+    def title(number, *texts):
+        edges = T0 + 1000 * number + np.linspace(2, 180, len(texts) + 1)
+        titles = list(zip(itertools.pairwise(edges.tolist()), texts, strict=True))
+        add_titles(log, log.stations()["fm"], titles, [(edges[0], edges[-1])], labelled=True)
+
+    for number in range(2):
+        air("fm", ECHO, TIDE)
+        title(number, "Zoë - Echo", "Otis - Tide")
+    assert not learn(log).changes
+    for number in range(2):
+        title(number, "Zoë - Suite")
+    learn(log)
+    assert [(each.title, round(each.seconds)) for each in songs(log)] == [("Suite", 180)]
+
+
+def test_a_file_with_no_title_keeps_the_learned_name_until_it_has_its_own(log, air):
+    for station in "ab":
+        air(station, ECHO, title="Zoë - Echo")
+    learn(log)
+    (catalogue := Catalogue(log.store.client)).add([entry("track 2", ECHO)])
+    hand_over(catalogue, 0)
+    (file,) = songs(log)
+    assert (file.title, file.artist, file.kind, file.named_by) == ("Echo", "Zoë", "song", "titles")
+    assert with_tags(file, {}) == file
+    assert with_tags(file, {"title": "Echoes"}).named_by == "file"
+
+
+def test_learned_songs_do_not_push_files_of_no_kind_out_of_the_chart(log, air):
+    Catalogue(log.store.client).add([entry("tide", TIDE)])
+    for audio in (ECHO, TIDE, ECHO):
+        air("fm", audio)
+    learn(log)
+    assert len(played(log)) == 3 and not totals.has_songs(log)
 
 
 @pytest.mark.parametrize("mishap", ["renamed", "notes damaged", "memory cut short", "killed"])

@@ -205,7 +205,7 @@ def test_an_import_reads_a_cue_sheet_and_then_a_sheet_of_titles(log, airtally, t
     clock = datetime.fromtimestamp(T0 + 9, UTC).astimezone(BERLIN)
     (sheet := tmp_path / "played.csv").write_text(f"time,artist,title\n{clock:%F %T},Bo,Tide")
     command = "import", audio.parent, "--station", "fm", "--timezone", "UTC", "--titles", sheet
-    assert "is --timezone right?" in airtally(*command).stderr
+    assert "give --titles-timezone" in airtally(*command).stderr
     sheet.write_text(f"time,artist,title\n{clock:%FT%T%z},Bo,Tide")
     assert [airtally.rows(*command)[0]["titles"] for _ in range(2)] == [1, 0]
     assert (held(log), said(log)) == ([(0, 9, "News"), (9, 40, "Bo - Tide")], ["Bo - Tide"])

@@ -84,7 +84,7 @@ def test_a_catalogue_with_no_kinds_is_ranked_with_a_warning(store, log):
     record(store.client, plays=[spin("a", "24 12:00", kind="")], heard=ALWAYS)
     rows, notes = ranked(log)
     assert list(rows) == ["a"]
-    assert "nothing is marked as a song" in notes
+    assert "no file is marked as a song" in notes
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ const TABS = {
   doubtful: { path: "plays", only: { checked: "false" }, verbs: JUDGING, about: "These may be something else. They count until you reject them.", nothing: "No doubtful play is waiting." },
   differences: { path: "plays", only: { differences: "true", checked: "false" }, verbs: JUDGING, about: "For some seconds of these, something else was on air, such as another price.", nothing: "No play that differs from its original is waiting." },
   rejected: { path: "plays", only: { rejected: "true" }, verbs: ["restore"], about: "These count in no report.", nothing: "No play of this period is rejected." },
-  unnamed: { path: "unnamed", only: {}, verbs: ["name", "skip"], keys: { ...PICKS, e: "name", s: "skip" }, about: "These songs were learned from the air, and their titles leave a doubt. Choose a name, or type one.", nothing: "No learned song is waiting for a name." },
+  unnamed: { path: "unnamed", only: {}, verbs: ["name", "skip"], keys: { ...PICKS, e: "name", s: "skip" }, about: "These songs were learned from the air, and no two airings agree on a whole name yet. Choose a name, or type one.", nothing: "No learned song is waiting for a name." },
   repeats: { path: "repeats", only: {}, verbs: ["adopt", "edit", "revert", "ignore"], about: "Audio that keeps airing and is not in the catalogue.", nothing: "The last search left no repeat to review." },
   ignored: { path: "repeats", only: { only_ignored: "true" }, verbs: ["restore"], about: "These repeats stay hidden, also when they air again.", nothing: "No repeat is ignored." },
 };
