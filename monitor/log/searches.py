@@ -57,12 +57,17 @@ def take_station(log: Log, key: StationKey) -> Station:
     return station
 
 
-def clipped_to(play: Play, spans: list[Span]) -> Play | None:
-    """The play from the first moment that was monitored to the last, if that is most of it."""
+def clipped_to(play: Play, spans: list[Span], logged: Sequence[Play]) -> Play | None:
+    """The play from the first moment that was monitored to the last, if that is most of it.
+
+    It also keeps what it shares with `logged` plays, whose time may have expired or been lost.
+    Otherwise that air would seem to be theirs alone, and one airing would count twice.
+    """
     inside = [span for span in spans if overlap(span, play.span) > 0]
     if 2 * total_seconds(intersect(inside, [play.span])) < play.seconds or not inside:
         return None
-    start, end = max(play.start, inside[0][0]), min(play.end, inside[-1][1])
+    kept = unite([*inside, *(old.span for old in logged if overlap(old.span, play.span) > 0)])
+    start, end = max(play.start, kept[0][0]), min(play.end, kept[-1][1])
     later = round(play.reference_start + (start - play.start) * play.speed, 3)
     return play.replace(start=round(start, 3), end=round(end, 3), reference_start=later)
 
@@ -92,7 +97,7 @@ def add_import(
     lag = clock_lag(logged, [p for p in plays if not intersect([p.span], from_files)])
     found = [
         Detection(play.replace(origin="import"))
-        for play in filter(None, (clipped_to(play, monitored) for play in plays))
+        for play in filter(None, (clipped_to(play, monitored, logged) for play in plays))
         if total_seconds(intersect([play.span], new)) >= NEW_SECONDS
         and not is_logged_late(play, logged, lag)
     ]

@@ -224,12 +224,14 @@ class _Job:
         unreadable = without_slivers(subtract(spans, unite(air.spans, 1.0)))
         sought = {key for key, own in lacking.items() if intersect(own, [(start, end)])}
         station = take_station(log, archived.station.key)
-        near = log.overlapping(station.name, start - margin, end + margin)
-        open_air = air
+        around = start - margin, end + margin
+        claims, open_air = log.overlapping(station.name, *around, rejected=None), air
         if all(reference.is_learned for reference in self._batch):
-            open_air = _without_songs(air, [each.play for each in near], archived, sought)
+            standing = [each.play for each in claims if not each.rejected]
+            open_air = _without_songs(air, standing, archived, sought)
         found_plays = seeker.find(open_air, station.name, sought)
-        clipped = (clipped_to(play, archived.spans) for play in found_plays)
+        claimed = [each.play for each in claims]
+        clipped = (clipped_to(play, archived.spans, claimed) for play in found_plays)
         plays = [
             play
             for play in filter(None, clipped)
@@ -245,7 +247,7 @@ class _Job:
         plays = [self._titled(play) for play in plays if play.start < later]
         searched = subtract(spans, sorted([*unreadable, (later, math.inf)]))
 
-        near = log.overlapping(station.name, start - margin, end + margin) if plays else []
+        near = log.overlapping(station.name, *around) if plays else []
         # A person may have moved a play's edges, and may yet take that back.
         logged = [*(each.play for each in near if not each.checked), *on_air]
         found = [seeker.weigh(play, logged, air) for play in plays]

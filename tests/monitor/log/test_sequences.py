@@ -16,6 +16,7 @@ from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
+from tests.simulation.radio import TALK_SECONDS
 from tests.simulation.rig import Monitor, Servers, billed_plays, findings, keep_spots
 from tests.simulation.steps import machine_on
 
@@ -580,3 +581,13 @@ def test_a_restore_gives_no_earlier_meaning_to_an_id_whose_audio_was_replaced(si
     sim.index("a", "bank")
     hear(sim, "bank")
     sim.compare_with_a_restored_backup("folder")
+
+
+@pytest.mark.parametrize("seconds_expired", [3, 5.5])
+def test_an_advert_whose_beginning_has_expired_displaces_the_play_of_its_cut(sim, seconds_expired):
+    sim.index("a", "bank cut")
+    hear(sim, "bank")
+    sim.index("b", "bank")
+    sim.expire(0, into=TALK_SECONDS + seconds_expired)
+    sim.back_fill(set())
+    assert plays(sim.log) == [("fm", "b")]
