@@ -8,6 +8,10 @@ from dataclasses import dataclass
 MIN_REFERENCE_SECONDS = 1.0
 MAX_REFERENCE_SECONDS = 2 * 3600.0
 
+LONGEST_ALWAYS_ACTIVE_SECONDS = 65.0
+#: They are stored only where they are set, since a store with no library keeps its format.
+LIBRARY_FIELDS = ("in_library", "activated", "stays")
+
 KINDS = ("song", "advert", "jingle")
 #: What a person may say about a reference.
 DETAILS = (
@@ -70,6 +74,28 @@ class Reference:
     tail_frames: int = 0
     #: The key of its audio. The same audio has the same key under any id. The catalogue sets it.
     recording: str = ""
+    #: Whether its words are in the library, on disk. Otherwise it is *active*, with them in Redis.
+    in_library: bool = False
+    #: When it left the library. 0 if it is there, or never was.
+    activated: float = 0.0
+    #: A person has said that it is to stay active.
+    stays: bool = False
+
+    @property
+    def may_retire(self) -> bool:
+        """Whether it goes to the library once it has not aired for long."""
+        is_transient = bool(self.activated) or self.is_learned
+        return is_transient and self.fits_library and not (self.stays or self.in_library)
+
+    @property
+    def fits_library(self) -> bool:
+        """A sparse search needs a long airing."""
+        return self.kind in ("", "song") and self.seconds > LONGEST_ALWAYS_ACTIVE_SECONDS
+
+    @property
+    def searched_since(self) -> float:
+        """Since when it has been searched for as it is now."""
+        return max(self.audio_indexed_at, self.activated)
 
     @property
     def is_learned(self) -> bool:

@@ -14,9 +14,11 @@ import pytest
 
 from indexer.catalogue.changes import Catalogue
 from indexer.index.listing import Listing
+from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import open_store
 from ingest.chunks.wire import decode_chunk, encode_chunk
+from ingest.fingerprints.philips import fingerprint
 from ingest.limits import read_limits
 from monitor.delivery.notices.state import NoticeState
 from monitor.demo.synth import music, write_audio
@@ -32,13 +34,24 @@ from monitor.history.repeats.locating import Audio
 from monitor.history.repeats.memory import buckets_in
 from monitor.history.repeats.register import list_repeats
 from monitor.live.checkpoint import Checkpoint
-from monitor.log import Stream, correct, open_log, read_streams, set_station, titled_days, totals
+from monitor.log import (
+    Stream,
+    check_backup,
+    correct,
+    open_log,
+    read_streams,
+    restore_backup,
+    set_station,
+    titled_days,
+    totals,
+)
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept, decode_entry
 from monitor.model.plays import PlayQuery
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
+from tests.support.matching import song
 from tests.support.play_log import contents
 
 SAMPLES = Path(__file__).parent / "support"
@@ -339,3 +352,23 @@ def test_learning_format_1_holds_its_songs_its_withdrawn_plays_and_its_progress(
     assert buckets_in(tmp_path / "store/archive/learning/memory") == 2**16
     (change,) = decode_entry(b'[["withdrawn",{"id":"a","at":1.0,"by":"learning","note":""},["b"]]]')
     assert change.play_ids == ["b"]
+
+
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_store_format_5_and_its_backup_hold_a_library(tmp_path, through_a_backup):
+    """One song is in the library, one has left it, and the file of a third was lost for a while."""
+    with tarfile.open(SAMPLES / "store-format-5.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
+    if through_a_backup:
+        with open_store(folder, restoring=True) as store:
+            restore_backup(backup, check_backup(backup), store, None)
+    with open_log(folder) as log:
+        catalogue = Listing(log.store.client)
+        aired, lost, resting = catalogue.references()
+        assert (aired.may_retire, lost.in_library, resting.in_library) == (True, True, True)
+        assert identify_frames(Index(catalogue), fingerprint([song(1, 66)]))[0] == "resting"
+        coverage = log.coverage(["fm"])["fm"]
+        assert coverage.unsearched(lost.recording) == coverage.heard != []
+        assert coverage.searched_sparsely(resting) == coverage.heard
+        assert coverage.searched_sparsely(aired) == coverage.heard

@@ -5,19 +5,21 @@ Each also goes into the journal, from which the log learns the references' detai
 
 from __future__ import annotations
 
-import json
 import time
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from indexer.catalogue.details import check_details, given_names, with_given, with_learned
 from indexer.catalogue.sameness import is_same_audio, shared_audio
+from indexer.catalogue.shelving import NewVolume, dropping_words, move_to_active, storing_words
 from indexer.codes import with_plain_codes
-from indexer.index.ledger import entering, leaving, read_ledger
-from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name
+from indexer.index.ledger import read_ledger
+from indexer.index.library import Library
+from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, span_name, storing
 from indexer.index.prints import Prints
-from indexer.index.words import checksum_of
+from indexer.index.volumes import Song
+from indexer.index.words import Words, checksum_of
 from indexer.reference import DETAILS, LEARNED, Reference
 from indexer.store import keys
 from indexer.store.freeing import Command, write_even_if_full
@@ -59,16 +61,26 @@ class Entry:
     #: Of a learned song: what the archive had of it besides its words.
     air: bytes = b""
 
+    @property
+    def song(self) -> Song:
+        """Once it has its address."""
+        reference = self.reference
+        return Song(reference.address, reference.frames, self.prints.words.to_bytes(), self.air)
+
 
 class Catalogue(Listing):
-    def add(self, entries: Sequence[Entry]) -> None:
-        """Add references, replacing any with the same id. One call for many is much cheaper."""
+    def add(self, entries: Sequence[Entry], *, to_library: bool = False) -> None:
+        """Add references, replacing any with the same id. One call for many is much cheaper.
+
+        One that replaces another goes where that was. `to_library` is for the new ones.
+        """
         placed = self._place(list({entry.reference.id: entry for entry in entries}.values()))
         if not placed:
             return
         scheme = placed[0].prints.scheme
         for entry in placed:
             check_scheme(entry.prints.scheme, scheme)
+        volume = self._shelve(placed, to_library)
 
         def write(pipe: Any) -> None:
             Listing(pipe).require_scheme(scheme)
@@ -79,15 +91,15 @@ class Catalogue(Listing):
                 old.id
                 for old in replaced
                 if not (old.is_learned or by_id[old.id].is_learned)
-                and is_same_audio(Listing(pipe).words(old), by_id[old.id].prints.words)
+                and self.has_audio(old, by_id[old.id].prints.words)
             }
             removal = self._removed([old for old in replaced if old.id not in same_audio], by_id)
             pipe.multi()
-            for command in _removal(replaced):
+            for command in (*self._removal(replaced), *(volume.listing() if volume else ())):
                 pipe.execute_command(*command)
             now, earlier = time.time(), {old.id: old for old in replaced}
             added = [
-                _queue_entry(pipe, entry, earlier.get(name), name in same_audio, now)
+                _queue_entry(pipe, entry, earlier.get(name), name in same_audio, now, volume)
                 for name, entry in by_id.items()
             ]
             pipe.execute_command(*append_command([removal, listed(added)]))
@@ -110,6 +122,7 @@ class Catalogue(Listing):
 
         if wanted:
             self.client.transaction(write, keys.VERSION)
+            self._activate_misfits([each.id for each in references if not each.fits_library])
 
     def mend_details(self) -> None:
         """Of what earlier releases stored: codes as typed, and a label as the publisher too.
@@ -161,6 +174,7 @@ class Catalogue(Listing):
             check_details(cells)
         if details:
             self.client.transaction(write, keys.VERSION)
+            self._activate_misfits([name for name, cells in details.items() if "kind" in cells])
 
     def name_from_titles(self, details: Mapping[str, Mapping[str, str]]) -> list[Reference]:
         """Give learned songs, by id, details that reach all their plays, and are nobody's word.
@@ -217,8 +231,11 @@ class Catalogue(Listing):
             pipe.multi()
             for old in stored:
                 pipe.hdel(keys.REFERENCES, id_field(old.id))
-                span = span_name(old.address, old.frames)
-                pipe.hset(keys.TIMELINE, span, id_field(new_ids[old.id]))
+                field = id_field(new_ids[old.id])
+                if not old.in_library:
+                    pipe.hset(keys.TIMELINE, span_name(old.address, old.frames), field)
+                elif place := Library(self.client).place(old.address):
+                    pipe.hset(keys.PLACES, old.address, place._replace(id=field).to_bytes())
             renamed = [replace(old, id=new_ids[old.id]) for old in stored]
             corrections = [ReferenceRenamed(signature(note), *pair) for pair in new_ids.items()]
             _queue_details(pipe, renamed, corrections)
@@ -240,7 +257,7 @@ class Catalogue(Listing):
             unchanged = (("GET", keys.VERSION), self.client.get(keys.VERSION))
             stored = self.get_many(wanted)
             change = self._removed(stored, wanted)
-            commands = [*_removal(stored), append_command([change]), ("INCR", keys.VERSION)]
+            commands = [*self._removal(stored), append_command([change]), ("INCR", keys.VERSION)]
             for song in (each for each in stored if each.is_learned):
                 if words := self.words(song):
                     excerpt = words.groups[len(words.groups) // 3 :][:UNWANTED_GROUPS].tobytes()
@@ -278,7 +295,7 @@ class Catalogue(Listing):
             if leaving:
                 pipe.multi()
                 _queue_details(pipe, [now[name] for name in sorted({*twins.values()})], corrections)
-                for command in _removal(list(leaving)):
+                for command in self._removal(list(leaving)):
                     pipe.execute_command(*command)
                 removed = ReferencesRemoved([song.id for song in leaving], time.time(), twins)
                 pipe.execute_command(*append_command([removed]))
@@ -295,7 +312,7 @@ class Catalogue(Listing):
                 if not old.recording:
                     words = self.client.get(keys.words(old.address)) or b"%d" % old.address
                     stored[at] = replace(old, recording=checksum_of(words).hex())
-                    commands += [_storing(stored[at]), ("INCR", keys.VERSION)]
+                    commands += [storing(stored[at]), ("INCR", keys.VERSION)]
             gone = sorted(set(ids) - {reference.id for reference in stored})
             commands.append(append_command([ReferencesRemoved(gone, time.time()), listed(stored)]))
             if write_even_if_full(self.client, commands, provided=[unchanged]):
@@ -306,8 +323,9 @@ class Catalogue(Listing):
         references = self.references()
         pipe = self.client.pipeline(transaction=False)
         for reference in references:
-            pipe.strlen(keys.words(reference.address))
-            pipe.strlen(keys.postings(reference.address))
+            if not reference.in_library:
+                pipe.strlen(keys.words(reference.address))
+                pipe.strlen(keys.postings(reference.address))
             for method in reference.methods:
                 pipe.strlen(keys.method_data(method, reference.address))
         further = sorted({method for reference in references for method in reference.methods})
@@ -318,7 +336,38 @@ class Catalogue(Listing):
             "methods": " ".join(["philips", *further]),
             "postings": postings,
             "bytes": sum(pipe.execute()),
+            "in_library": sum(reference.in_library for reference in references),
+            "library_bytes": sum(Library(self.client).volumes().values()),
         }
+
+    def _shelve(self, placed: list[Entry], to_library: bool) -> NewVolume | None:
+        """Write those that belong in the library to a volume."""
+        was_there = {
+            old.id: old.in_library for old in self.get_many(e.reference.id for e in placed)
+        }
+        songs = [
+            entry.song
+            for entry in placed
+            if entry.reference.fits_library and was_there.get(entry.reference.id, to_library)
+        ]
+        return NewVolume(Library(self.client), songs) if songs else None
+
+    def has_audio(self, old: Reference, words: Words) -> bool:
+        """Its key tells even where its file in the library is lost."""
+        is_identical = old.recording == checksum_of(words.to_bytes()).hex()
+        return is_identical or is_same_audio(self.words(old), words)
+
+    def _activate_misfits(self, ids: Sequence[str]) -> None:
+        """A library song may turn out to be an advert."""
+        misfits = [each for each in self.get_many(ids) if each.in_library and not each.fits_library]
+        move_to_active(self, misfits, for_good=False)
+
+    def _removal(self, references: list[Reference]) -> list[Command]:
+        commands = dropping_words(Library(self.client), references)
+        for each in references:
+            commands.append(("HDEL", keys.REFERENCES, id_field(each.id)))
+            commands += [("DEL", keys.method_data(name, each.address)) for name in each.methods]
+        return commands
 
     def _removed(self, leaving: list[Reference], changing: Container[str]) -> ReferencesRemoved:
         """A spot's airings were logged under just one of the ids that had its audio."""
@@ -365,47 +414,38 @@ def _still_wanted(entries: list[Entry], stored: Mapping[str, Reference]) -> dict
 
 def _queue_details(pipe: Any, references: list[Reference], corrections: Sequence[Change]) -> None:
     for reference in references:
-        pipe.execute_command(*_storing(reference))
+        pipe.execute_command(*storing(reference))
     pipe.execute_command(*append_command([*corrections, listed(references)]))
     pipe.incr(keys.VERSION)
 
 
-def _storing(reference: Reference) -> Command:
-    return "HSET", keys.REFERENCES, id_field(reference.id), json.dumps(asdict(reference))
-
-
 def _queue_entry(
-    pipe: Any, entry: Entry, old: Reference | None, same_audio: bool, now: float
+    pipe: Any,
+    entry: Entry,
+    old: Reference | None,
+    same_audio: bool,
+    now: float,
+    volume: NewVolume | None,
 ) -> Reference:
-    words = entry.prints.words.to_bytes()
-    key = LEARNED * entry.is_learned + checksum_of(words).hex()
+    song = entry.song
+    key = LEARNED * entry.is_learned + checksum_of(song.stored_words).hex()
+    in_library = volume is not None and song.address in volume.places
+    activated = old.activated or now * old.in_library if old and not in_library else 0.0
     reference = replace(
         entry.reference,
         added=old.added if old else now,
         fingerprinted=old.fingerprinted if old and same_audio else now,
         recording=(old.recording if old and same_audio else "") or key,
+        in_library=in_library,
+        activated=activated if same_audio or not activated else now,
+        stays=bool(old and old.stays),
     )
-    pipe.execute_command(*_storing(reference))
-    pipe.hset(keys.TIMELINE, span_name(reference.address, reference.frames), id_field(reference.id))
-    pipe.set(keys.words(reference.address), words)
-    for command in entering(reference.address, reference.frames, words, entry.prints.postings):
+    if volume and in_library:
+        commands = volume.placing(song.address, id_field(reference.id))
+    else:
+        commands = storing_words(reference, song, entry.prints.postings)
+    for command in (storing(reference), *commands):
         pipe.execute_command(*command)
-    if entry.air:
-        pipe.set(keys.air_words(reference.address), entry.air)
     for method, data in entry.method_data.items():
         pipe.set(keys.method_data(method, reference.address), data)
     return reference
-
-
-def _removal(references: list[Reference]) -> list[Command]:
-    commands: list[Command] = []
-    for reference in references:
-        span = span_name(reference.address, reference.frames)
-        methods = [keys.method_data(method, reference.address) for method in reference.methods]
-        commands += [
-            ("HDEL", keys.REFERENCES, id_field(reference.id)),
-            ("HDEL", keys.TIMELINE, span),
-            *leaving(reference.address),
-            ("DEL", keys.words(reference.address), keys.air_words(reference.address), *methods),
-        ]
-    return commands

@@ -11,7 +11,7 @@ import numpy as np
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.sameness import differing_spans
 from indexer.index.prints import Prints
-from indexer.reference import Reference
+from indexer.reference import LONGEST_ALWAYS_ACTIVE_SECONDS, Reference
 from indexer.search.comparison import Alignment, Comparison, Query
 from indexer.search.probing import Pass
 from indexer.search.searcher import Index
@@ -21,8 +21,8 @@ from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.planes import MAX_RISE, QUICK, frames_of_words
 from ingest.fingerprints.scheme import CHUNK_FRAMES, FRAME_SECONDS, HOP_SAMPLES
 
-#: Looked up from the middle of a reference: about 12 s.
-SAMPLE_FRAMES = 1024
+#: Looked up from the middle of a reference: about 12 s, or 95 s to meet a library's few postings.
+SAMPLE_FRAMES, SPARSE_SAMPLE_FRAMES = 1024, 8192
 #: References that differ in more than this share are plainly two, and not worth a word.
 MOST_DIFFERING = 0.1
 MOST_SPANS_NAMED = 4
@@ -59,7 +59,12 @@ def find_duplicates(catalogue: Catalogue, ids: Iterable[str]) -> list[Twins]:
     """Pairs of one of `ids` and another reference with much the same audio, each pair once."""
     index = Index(catalogue)
     pairs: dict[frozenset[str], Twins] = {}
-    for reference in filter(None, map(catalogue.get, ids)):
+    references = catalogue.get_many(ids)
+    # Loading a library takes long, and it holds nothing that could be the twin of a short spot.
+    index.has_library &= any(
+        2 * each.seconds > LONGEST_ALWAYS_ACTIVE_SECONDS for each in references
+    )
+    for reference in references:
         for twins in _twins(index, reference):
             pairs.setdefault(frozenset((twins.one, twins.other)), twins)
     return list(pairs.values())
@@ -70,8 +75,9 @@ def _twins(index: Index, reference: Reference) -> Iterator[Twins]:
     if words is None:
         return
     quick = words.quick
-    first = max(len(quick) - SAMPLE_FRAMES, 0) // 2
-    sample = frames_of_words(quick[first : first + SAMPLE_FRAMES], QUICK)
+    length = SPARSE_SAMPLE_FRAMES if index.has_library else SAMPLE_FRAMES
+    first = max(len(quick) - length, 0) // 2
+    sample = frames_of_words(quick[first : first + length], QUICK)
     for hit in index.look_up(sample, 0, len(sample), _EXACT, most=32):
         lengths = sorted((hit.frames, reference.frames))
         if hit.address == reference.address or lengths[0] < lengths[1] / 2:

@@ -21,7 +21,9 @@ from indexer.catalogue.details import given_names, inherit, with_given, with_kin
 from indexer.catalogue.files import AudioFile, local_path, make_stamp
 from indexer.catalogue.naming import Naming, has_gone, name_files, note_rename
 from indexer.catalogue.sameness import MOST_SHIFT_FRAMES, is_same_audio
+from indexer.catalogue.upkeep import tidy_library
 from indexer.codes import faulty_codes
+from indexer.index.library import Library
 from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.pool import Pool
@@ -66,6 +68,8 @@ class Tally:
     updated: int = 0
     unchanged: int = 0
     skipped: int = 0
+    #: Songs that were there already, and are active for good.
+    left_active: int = 0
 
 
 def index_files(
@@ -80,6 +84,7 @@ def index_files(
     kind: str | None = None,
     encoding: str | None = None,
     prune: bool = False,
+    to_library: bool = False,
 ) -> Tally:
     """Add what is new and replace what changed. A bad file is logged and skipped.
 
@@ -98,7 +103,9 @@ def index_files(
         with Pool(work, jobs, workers) as pool, progress(len(jobs)) as advance:
             for batch in _batches(pool, tally, advance):
                 settled = [_settle(catalogue, *each, unclaimed, kind) for each in batch]
-                _store(catalogue, settled, tally)
+                _store(catalogue, settled, tally, to_library)
+                if to_library:
+                    tidy_library(Library(catalogue.client))
     if any(file.number or file.stored_path in divided for file in files):
         _remove_other_divisions(catalogue, files)
     return tally
@@ -169,6 +176,8 @@ def _plan(
         if reference.id not in claimed:
             former.setdefault((reference.path, reference.track), []).append(reference)
 
+    library = Library(catalogue.client)
+    lost = {at for at, _ in library.places_in(volumes)} if (volumes := library.lost()) else set()
     jobs, updates, retired = [], [], list[str]()
     for naming in namings:
         cells, stored = details.get(naming.file, {}), naming.stored
@@ -178,8 +187,11 @@ def _plan(
             else []
         )
         former_ids = tuple(old.id for old in olds)
+        if stored and stored.fits_library and not (stored.in_library or stored.activated):
+            tally.left_active += 1
         wanted = set(methods).union(*(old.methods for old in [*olds, stored] if old))
-        if stored and naming.same_stamp and wanted.issubset(stored.methods):
+        is_whole = stored and wanted.issubset(stored.methods) and stored.address not in lost
+        if stored and naming.same_stamp and is_whole:
             current = refresh(stored, naming, cells)
             updates += [current] if current != stored else []
             retired += former_ids
@@ -275,7 +287,7 @@ def _settle(
         }
         entry = replace(entry, method_data=entry.method_data | more)
     if job.older:
-        same_audio = is_same_audio(catalogue.words(job.older), words)
+        same_audio = catalogue.has_audio(job.older, words)
         reference = inherit(reference, job.older, same_audio=same_audio)
         lost = set(job.older.given or ()) - {*given_names(reference), *job.details}
         if lost:
@@ -299,8 +311,10 @@ def _moved(catalogue: Catalogue, entry: Entry, unclaimed: list[Reference]) -> Re
     return None
 
 
-def _store(catalogue: Catalogue, batch: Sequence[tuple[Job, Entry]], tally: Tally) -> None:
-    catalogue.add([entry for _, entry in batch])
+def _store(
+    catalogue: Catalogue, batch: Sequence[tuple[Job, Entry]], tally: Tally, to_library: bool
+) -> None:
+    catalogue.add([entry for _, entry in batch], to_library=to_library)
     _warn_of_codes(entry.reference for _, entry in batch)
     if former_ids := [name for job, _ in batch for name in job.former_ids]:
         catalogue.remove(former_ids)

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 import json
+import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from redis import Redis
 
+from indexer.index.library import Library
+from indexer.index.volumes import VolumeError
 from indexer.index.words import Words, read_groups
-from indexer.reference import Reference
+from indexer.reference import DETAILS, LIBRARY_FIELDS, Reference
 from indexer.store import keys
+from indexer.store.freeing import Command
 from ingest.errors import SchemeError
 from ingest.fingerprints.scheme import DEFAULT_SCHEME, Scheme
 from ingest.wording import Message, OnCommandLine
+
+log = logging.getLogger(__name__)
+
+_OPTIONAL = (*DETAILS, *LIBRARY_FIELDS, "path", "track", "part", "stamp")
 
 
 class Listing:
@@ -39,6 +49,12 @@ class Listing:
         stored = dict(self.client.hscan_iter(keys.REFERENCES, count=2000))
         return sorted(map(load_reference, stored.values()), key=lambda reference: reference.id)
 
+    def active_references(self) -> list[Reference]:
+        """Those that are not in the library."""
+        fields = self.client.hvals(keys.TIMELINE)
+        stored = self.client.hmget(keys.REFERENCES, fields) if fields else []
+        return sorted(map(load_reference, filter(None, stored)), key=lambda each: each.id)
+
     def get(self, reference_id: str) -> Reference | None:
         return next(iter(self.get_many([reference_id])), None)
 
@@ -49,17 +65,31 @@ class Listing:
         return [load_reference(value) for value in values if value]
 
     def words(self, reference: Reference) -> Words | None:
-        data = self.client.get(keys.words(reference.address))
-        return Words.from_bytes(data, reference.frames) if data else None
+        """None if it has been removed, or its file in the library cannot be read."""
+        return self.words_and_air([reference])[0][0]
 
     def words_and_air(self, learned: Sequence[Reference]) -> list[tuple[Words | None, bytes]]:
         """Each one's words, and what else was kept of the air that it was learned from."""
         names = [name(each.address) for each in learned for name in (keys.words, keys.air_words)]
         stored = self.client.mget(names) if names else []
         return [
-            (Words.from_bytes(words, each.frames) if words else None, air or b"")
+            (Words.from_bytes(words, each.frames), air or b"")
+            if words
+            else self._from_library(each)
             for each, words, air in zip(learned, stored[::2], stored[1::2], strict=True)
         ]
+
+    def _from_library(self, reference: Reference) -> tuple[Words | None, bytes]:
+        try:
+            if song := Library(self.client).song(reference.address):
+                return song.words, song.air
+        except VolumeError as error:
+            _warn_once(str(error))
+        # It may have become active in this very moment.
+        words, air = self.client.mget(
+            keys.words(reference.address), keys.air_words(reference.address)
+        )
+        return Words.from_bytes(words, reference.frames) if words else None, air or b""
 
     def unwanted(self) -> list[np.ndarray]:
         """Groups of words from each learned song that a person has removed."""
@@ -68,6 +98,11 @@ class Listing:
     def method_data(self, method: str, references: Sequence[Reference]) -> list[bytes | None]:
         names = [keys.method_data(method, reference.address) for reference in references]
         return self.client.mget(names) if names else []
+
+
+@functools.cache
+def _warn_once(fault: str) -> None:
+    log.warning("%s", fault)
 
 
 def parse_scheme(stored: bytes | None) -> Scheme:
@@ -87,6 +122,15 @@ def load_reference(stored: bytes | str) -> Reference:
     values["given"] = None if given is None else tuple(given)
     values["part"] = values.get("part") and tuple(values["part"])
     return Reference(**values | {"methods": tuple(values["methods"])})
+
+
+def storing(reference: Reference) -> Command:
+    values = asdict(reference)
+    # A library has very many, so each leaves out what it can.
+    for name in _OPTIONAL if reference.in_library else LIBRARY_FIELDS:
+        if not values[name]:
+            del values[name]
+    return "HSET", keys.REFERENCES, id_field(reference.id), json.dumps(values)
 
 
 def span_name(address: int, frames: int) -> str:

@@ -7,9 +7,11 @@ first, in *runs* that are each in order of page.
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 import tempfile
+import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise, takewhile
@@ -17,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import redis
 
 from indexer.index.ledger import Ledger, read_ledger
 from indexer.index.postings import PAGES, POSTING_BYTES, spread_postings
@@ -30,6 +33,8 @@ log = logging.getLogger(__name__)
 SMALL_TABLE = 500_000
 #: From this many postings, about 28 hours, a table is a file that the machine's processes share.
 SHARED_TABLE = 2_000_000
+#: From this many, a monitor has a table made by another thread.
+LIVE_TABLE = 2 * SMALL_TABLE
 #: From this many, fetching one takes long enough to be worth a word.
 SLOW_TABLE = 50_000_000
 #: A table keeps the postings of removed references until they are this share of it.
@@ -114,6 +119,47 @@ class Mirror:
         if not (later := read_ledger(self._client)).follows(ledger):
             raise IndexChanged
         return later
+
+
+class LiveMirror(Mirror):
+    """For a thread that must not wait. It fetches only what is new, and another thread merges."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(client)
+        self._merger = Mirror(client)
+        self._merging: threading.Thread | None = None
+        self._is_loaded = False
+
+    def tables(self) -> list[Table]:
+        if self._merging and not self._merging.is_alive():
+            self._merging, merger = None, self._merger
+            if merger._newer is None:
+                self._tables, self._ledger = merger._tables, merger._ledger
+                self.refresh()
+        return super().tables()
+
+    def _follow(self, ledger: Ledger) -> None:
+        folded = _fold(self._tables, ledger)
+        is_large = ledger.count_postings(_end_of(folded)) >= LIVE_TABLE
+        if not (is_large and self._is_loaded and ledger.follows(self._ledger)):
+            super()._follow(ledger)
+            self._is_loaded = True
+            return
+        kept = list(self._tables)
+        while kept and ledger.count_postings(kept[-1].first) < SMALL_TABLE:
+            kept.pop()
+        if postings := ledger.count_postings(_end_of(kept)):
+            kept.append(Table(_end_of(kept), len(ledger), postings))
+            ledger = self._fetch(kept[-1], ledger)
+        self._tables, self._ledger = kept, ledger
+        if self._merging is None:
+            self._merger._tables, self._merger._ledger, self._merger._newer = folded, ledger, ledger
+            self._merging = threading.Thread(target=self._merge, name="tables", daemon=True)
+            self._merging.start()
+
+    def _merge(self) -> None:
+        with contextlib.suppress(redis.RedisError):  # The next change of the catalogue tries again.
+            self._merger.tables()
 
 
 def _chain(files: TableFiles, ledger: Ledger) -> list[tuple[TableFile, Table]]:

@@ -54,11 +54,11 @@ def position_of(postings: np.ndarray, row: int) -> Integer:
     return high << 32 | np.int64(postings[row, POSITION])
 
 
-def choose_postings(words: Words) -> bytes:
+def choose_postings(words: Words, strides: tuple[int, int] = INDEX_STRIDE) -> bytes:
     """A bit for each of the words, in their order, that is set for those that get a posting."""
     chosen = np.zeros(words.groups.shape, np.bool_)
     for word, columns, step in ((STEADY, np.s_[:, :1], STEADY_STEP), (QUICK, np.s_[:, 1:], 1)):
-        reach, stride = COMPANION_FRAMES[word] // step, INDEX_STRIDE[word] // step
+        reach, stride = COMPANION_FRAMES[word] // step, strides[word] // step
         own = _choose(words.groups[columns].flatten(), KEY_MASK << KEY_SHIFT[word], reach, stride)
         chosen[columns] = own.reshape(chosen[columns].shape)
     return np.packbits(chosen, bitorder="little").tobytes()

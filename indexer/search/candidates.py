@@ -12,7 +12,7 @@ import numpy as np
 from indexer.search.comparison import Alignment, Comparison, Query, Run
 from indexer.search.evidence import screen
 from indexer.search.probing import LULL_RISE, Pass
-from indexer.search.searcher import Index
+from indexer.search.searcher import Hit, Index
 from indexer.search.sweep import STEPS
 from indexer.search.warp import Warp
 from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, SHIFT_RATIO, STEADY
@@ -28,6 +28,10 @@ HITS_SCREENED = 12
 #: Of each sweep, this many places are screened, and need this much evidence.
 PLACES_SCREENED = 3
 MIN_SWEPT = 14.0
+#: A backlog is matched faster than any disk answers. So once a hit is this far behind, its read
+#: is given so long from when it was asked for.
+PATIENT_FRAMES, CATCH_UP_SECONDS = 800, 0.05
+MOST_WAITING = 64
 
 
 _EVIDENCE = attrgetter("evidence")
@@ -84,10 +88,12 @@ def look_up(
     tier: int,
     warp: Warp,
     known: Sequence[int] = (),
+    waiting: list[Hit] | None = None,
 ) -> list[Candidate]:
     """Candidates from the hash index, best first.
 
-    `known` alignments, each address + reference frame − query frame, are left out.
+    `known` alignments, each address + reference frame − query frame, are left out. Hits whose
+    words are still being read stay in `waiting`, and are screened by a later call.
     """
     passes = passes_of(tier, warp, noisy=tier != LIGHT and is_noisy(query, first, last))
     frames, base = query
@@ -95,6 +101,8 @@ def look_up(
     hits = index.look_up(
         frames, first - base, last - base, passes, most=HITS_SCREENED, known=left_out
     )
+    if waiting is not None:
+        hits = _at_hand(index, query, hits, waiting)
     excerpts = index.excerpts(hits, round(SCREEN_FRAMES * warp.most_rate) + 4)
     candidates = []
     for hit, (groups, offset) in zip(hits, excerpts, strict=True):
@@ -114,6 +122,20 @@ def look_up(
         if best is not None:
             candidates.append(Candidate(address, length, best, pivot))
     return sorted(candidates, key=lambda candidate: -candidate.run.evidence)
+
+
+def _at_hand(index: Index, query: Query, hits: list[Hit], waiting: list[Hit]) -> list[Hit]:
+    """In `waiting` a hit has the frame's number, since the query's rows move on."""
+    base, earlier = query.first, waiting[-MOST_WAITING:]
+    waiting.clear()
+    ready = []
+    for hit in (*(each._replace(query_frame=each.query_frame - base) for each in earlier), *hits):
+        is_old = len(query.frames) - hit.query_frame > PATIENT_FRAMES
+        if hit.query_frame >= 0 and index.is_at_hand(hit.address, CATCH_UP_SECONDS * is_old):
+            ready.append(hit)
+        elif hit.query_frame >= 0:
+            waiting.append(hit._replace(query_frame=hit.query_frame + base))
+    return ready
 
 
 def sweep(

@@ -27,6 +27,8 @@ from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
 LOOKAHEAD_FRAMES = max(COMPANION_FRAMES)
 #: By word: the least agreement of a hit's three words together, of about 190.
 MIN_AGREEMENT = (84, 96)
+#: The same in the library, where a song has minutes in which to give one good hit.
+TELLING_AGREEMENT = 130
 #: A bucket fuller than this is a word that says nothing about which reference it came from.
 MAX_BUCKET = 2048
 MAX_HITS = 2048
@@ -180,6 +182,12 @@ def _keep_from(hits: np.ndarray, least: int) -> int:
                 hits[kept, column] = hits[row, column]
             kept += 1
     return kept
+
+
+def is_telling(hits: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """Which hits agree well enough to be worth a read from disk."""
+    in_lull = frames[hits[:, HIT_FRAME], RISE] <= LULL_RISE
+    return hits[:, HIT_AGREEMENT] - LULL_BONUS * in_lull >= TELLING_AGREEMENT
 
 
 def best_alignments(

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import hiredis
 import numpy as np
 
+from indexer.index.library import Library
 from indexer.index.listing import Listing, load_reference, parse_scheme, span_name
-from indexer.index.mirror import Mirror
+from indexer.index.mirror import LiveMirror, Mirror
+from indexer.index.sparse import LiveSparseIndex, SparseIndex
 from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.reference import Reference
-from indexer.search.probing import best_alignments, find_hits, make_probes
+from indexer.search.probing import best_alignments, find_hits, is_telling, make_probes
 from indexer.search.sweep import Sweeper
 from indexer.store import keys
 from ingest.fingerprints.scheme import (
@@ -32,6 +34,8 @@ SWEPT_WHOLE_FRAMES = seconds_to_frames(12 * 3600)
 SWEPT_SPOT_FRAMES, SWEPT_SPOTS_FRAMES = seconds_to_frames(65), seconds_to_frames(3 * 3600)
 #: Two encodings of one recording differ in length by less than this.
 LENGTH_DOUBT_FRAMES = seconds_to_frames(0.5)
+#: Each hit in the library costs a read from disk, so a look-up takes this many times fewer.
+LIBRARY_SHARE = 4
 
 _NO_ALIGNMENTS = np.zeros(0, np.int64)
 
@@ -49,12 +53,23 @@ class Hit(NamedTuple):
 class Index:
     """One thread's view of the catalogue, as of the last `refresh`."""
 
-    def __init__(self, catalogue: Listing) -> None:
+    def __init__(self, catalogue: Listing, *, for_log: bool = False, live: bool = False) -> None:
+        """With `for_log`, the log is told of library songs that could not be searched for.
+
+        A `live` one does that too, never waits for a disk once it is warm, and must be closed.
+        """
         self.scheme = DEFAULT_SCHEME
         self.version = -1
         self._catalogue = catalogue
         self._client = catalogue.client
-        self._mirror = Mirror(self._client)
+        self._mirror = (LiveMirror if live else Mirror)(self._client)
+        self._library = (
+            LiveSparseIndex(self._client) if live else SparseIndex(self._client, for_log=for_log)
+        )
+        self.has_library = self._is_library_due = False
+        self._library_songs = self._library_frames = 0
+        #: In a view of one reference, its address.
+        self._only: int | None = None
         self._spans = np.zeros((2, 0), np.int64)
         self._lengths: dict[int, int] = {}
         self._total_frames = 0
@@ -66,22 +81,26 @@ class Index:
 
     @property
     def reference_count(self) -> int:
-        return len(self._lengths)
+        return len(self._lengths) + self._library_songs
 
     @property
     def seconds(self) -> float:
-        return frames_to_seconds(self._total_frames)
+        return frames_to_seconds(self._total_frames + self._library_frames)
 
     def refresh(self) -> None:
         """Take in what was added, changed or removed. Costs one GET when nothing was."""
         if self._catalogue.version() == self.version:
             return
         # The version first: a change after that shows in the next one.
-        version, scheme = self._client.mget(keys.VERSION, keys.SCHEME)
+        version, scheme, frames = self._client.mget(keys.VERSION, keys.SCHEME, keys.LIBRARY_FRAMES)
+        self.has_library = self._is_library_due = frames is not None
+        self._library_frames = int(frames or 0)
+        self._library_songs = self._client.hlen(keys.PLACES) if self._library_frames else 0
         live = self._mirror.refresh().live()
         if int(version or 0) < self.version:
             # The store was emptied or restored, so an address may now mean another reference.
             self._words.clear()
+            self._library.forget_songs()
             self._sweeper = None
             self._cached_frames = 0
         self._spans = np.array([live["address"], live["frames"]], np.int64)
@@ -98,7 +117,13 @@ class Index:
         """Fetch every table now, so that no look-up has to wait for one."""
         self.refresh()
         self._mirror.tables()
+        if self._is_library_due:
+            self._library.load()
+            self._is_library_due = False
         self.sweeper()
+
+    def close(self) -> None:
+        self._library.close()
 
     def sweeper(self) -> Sweeper:
         """The exhaustive search, over a small catalogue or a large one's short references."""
@@ -117,6 +142,9 @@ class Index:
         view._lengths, view._total_frames = {reference.address: reference.frames}, reference.frames
         view._spans = np.array([[reference.address], [reference.frames]], np.int64)
         view._words, view._cached_frames, view._sweeper = OrderedDict(), 0, None
+        view._only = reference.address
+        if reference.in_library:
+            view._lengths, view._spans = {}, np.zeros((2, 0), np.int64)
         return view
 
     def look_up(
@@ -135,15 +163,36 @@ class Index:
         """
         probes = make_probes(frames, first, last, passes)
         by_table = (find_hits(frames, probes, *table.arrays) for table in self._mirror.tables())
-        found = [hits for hits in by_table if len(hits)]
-        if not found:
-            return []
-        best = best_alignments(np.concatenate(found), self._spans, known, most)
-        return list(map(Hit._make, best.tolist()))
+        best = []
+        if found := [hits for hits in by_table if len(hits)]:
+            best = best_alignments(np.concatenate(found), self._spans, known, most).tolist()
+        if self.has_library:
+            best += self._look_up_in_library(frames, probes, known, max(most // LIBRARY_SHARE, 1))
+        return list(map(Hit._make, best))
+
+    def _look_up_in_library(
+        self, frames: np.ndarray, probes: np.ndarray, known: np.ndarray, most: int
+    ) -> list[list[int]]:
+        if self._is_library_due:
+            self._library.follow()
+            self._is_library_due = False
+        best = []
+        for table, _, spans in self._library.shelves:
+            hits = find_hits(frames, probes, *table.arrays)
+            if len(hits := hits[is_telling(hits, frames)]):
+                best += best_alignments(hits, spans, known, most).tolist()
+        # A song that has become active keeps its postings in the library until a merge.
+        return [hit for hit in best if hit[0] not in self._lengths and self._only in (None, hit[0])]
+
+    def is_at_hand(self, address: int, patience_seconds: float = 0.0) -> bool:
+        """False while a library song's words are still being read. This asks for them."""
+        return address in self._lengths or self._library.is_at_hand(address, patience_seconds)
 
     def address_of(self, reference: Reference) -> int | None:
         """Where its recording is now. Audio that is indexed again gets another address."""
         if reference.address in self._lengths:
+            return reference.address
+        if self.has_library and self.reference(reference.address):
             return reference.address
         addresses, lengths = self._spans
         alike = addresses[np.abs(lengths - reference.frames) <= LENGTH_DOUBT_FRAMES]
@@ -155,18 +204,31 @@ class Index:
     def reference(self, address: int) -> Reference | None:
         """The reference at an address, or None if it has been removed."""
         if address not in self._references:
-            span = span_name(address, self._lengths.get(address, 0))
-            reference_id = self._client.hget(keys.TIMELINE, span)
+            reference_id = self._id_at(address)
             stored = reference_id and self._client.hget(keys.REFERENCES, reference_id)
             reference = load_reference(stored) if stored else None
             still_there = reference is not None and reference.address == address
             self._references[address] = reference if still_there else None
         return self._references[address]
 
+    def _id_at(self, address: int) -> bytes | None:
+        """It may have moved to or from the library since the last `refresh`."""
+        frames = self._lengths.get(address)
+        if frames and (found := self._client.hget(keys.TIMELINE, span_name(address, frames))):
+            return found
+        if place := Library(self._client).place(address):
+            return place.id
+        for _, _, spans in self._library.shelves:
+            if (row := spans[0].searchsorted(address)) < spans.shape[1] and spans[
+                0, row
+            ] == address:
+                return self._client.hget(keys.TIMELINE, span_name(address, spans[1, row]))
+        return None
+
     def words(self, address: int) -> Words | None:
         """All words of the reference at an address, or None if it has been removed."""
         if address not in self._lengths:
-            return None
+            return self._library.words(address) if self.has_library else None
         if address in self._words:
             self._words.move_to_end(address)
             return self._words[address]
@@ -188,6 +250,10 @@ class Index:
         firsts: dict[int, int] = {}
         commands = []
         for number, hit in enumerate(hits):
+            if hit.address not in self._lengths:
+                words = self._library.words(hit.address)
+                excerpts[number] = (words.groups if words else read_groups(b""), 0)
+                continue
             whole = self._total_frames <= CACHED_FRAMES or hit.address in self._words
             if whole and (words := self.words(hit.address)):
                 excerpts[number] = (words.groups, 0)

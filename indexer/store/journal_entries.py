@@ -70,6 +70,8 @@ class ReferencesListed(Change, tag="references"):
 
     references: list[ListedReference]
     at: float = 0.0
+    #: The recordings among them that have left the library, each with when.
+    activated: dict[str, float] = {}
 
 
 class ReferencesRemoved(Change, tag="removed"):
@@ -77,6 +79,18 @@ class ReferencesRemoved(Change, tag="removed"):
     at: float = 0.0
     #: For those whose audio stays in the catalogue in another encoding: the id that has it.
     twins: dict[str, str] = {}
+
+
+class SongsLost(Change, tag="songs lost"):
+    """These recordings' file in the library cannot be read, so they are not searched for."""
+
+    recordings: list[str]
+    at: float
+
+
+class SongsRegained(Change, tag="songs regained"):
+    recordings: list[str]
+    at: float
 
 
 class DetailsSet(Change, tag="set"):
@@ -115,5 +129,6 @@ def signature(note: str = "", by: str = PERSON) -> Signature:
 
 
 def listed(references: Iterable[Reference]) -> ReferencesListed:
-    rows = convert(list(references), list[ListedReference], from_attributes=True)
-    return ReferencesListed(rows, time.time())
+    rows = convert(references := list(references), list[ListedReference], from_attributes=True)
+    activated = {each.recording: each.activated for each in references if each.activated}
+    return ReferencesListed(rows, time.time(), activated)

@@ -8,6 +8,21 @@ TIMELINE_END = "airtally:catalogue:timeline-end"
 #: Hash: the key of a learned recording that a person has removed -> an excerpt of its words.
 UNWANTED = "airtally:catalogue:unwanted"
 LEDGER = "airtally:index:ledger"
+LIBRARY_FOLDER = "airtally:catalogue:library-folder"
+#: Hash: the address of a song in the library -> its place.
+PLACES = "airtally:catalogue:library"
+#: Hashes by volume: the bytes of its songs that are still in the library, and of all its songs.
+VOLUMES, VOLUME_SIZES = "airtally:index:volumes", "airtally:index:volume-sizes"
+#: Counter: the frames of all songs in the library.
+LIBRARY_FRAMES = "airtally:index:library-frames"
+#: Hash: a volume that cannot be read -> the recordings that the log has been told of.
+LOST_VOLUMES = "airtally:index:lost-volumes"
+REGAINED_AT = "airtally:index:regained-at"
+#: These expire by themselves. A monitor cannot read a volume, one is merging, a backup is copying.
+LIBRARY_DOUBTED, LIBRARY_MERGING = "airtally:library:doubted", "airtally:library:merging"
+LIBRARY_COPYING = "airtally:library:copying"
+#: While a backup reads the catalogue, monitors make no song active.
+LIBRARY_PAUSED = "airtally:library:paused"
 #: Every key of the catalogue, and no other, fits one of these.
 CATALOGUE_PREFIXES = tuple(
     f"airtally:{kind}:" for kind in ("catalogue", "index", "words", "postings", "method")

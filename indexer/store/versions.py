@@ -13,6 +13,8 @@ from indexer.store.monitors import living_monitors
 
 FORMAT_KEY = "airtally:format"
 FORMAT_VERSION = 4
+#: A store has this version once it has a library, of which earlier releases know nothing.
+LIBRARY_VERSION = 5
 #: Stands in for the version until a backup is restored whole.
 RESTORING = b"restoring"
 
@@ -41,11 +43,11 @@ def check_format(client: redis.Redis, place: object, *, create: bool, restoring:
                 f"a backup is being restored into the store at {place}. "
                 "If that was interrupted, run `airtally restore` again"
             )
-    elif found != str(FORMAT_VERSION).encode():
+    elif found not in (b"%d" % FORMAT_VERSION, b"%d" % LIBRARY_VERSION):
         version = found.decode(errors="replace")
         raise StoreError(
             f"the store at {place} has format {version!s:.20}, and this release reads "
-            f"format {FORMAT_VERSION}: upgrade airtally, or use another store"
+            f"format {LIBRARY_VERSION}: upgrade airtally, or use another store"
         )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.cli.options import log_option, open_log, store_option
+from monitor.cli.options import library_folder_option, log_option, open_log, store_option
 from monitor.model.periods import iso_time
 
 if TYPE_CHECKING:
@@ -41,16 +41,21 @@ def backup(file: Path, store: str | None, log_url: str | None) -> None:
     is_flag=True,
     help="Keep the log that is in the store's folder or at --log, and restore only the rest.",
 )
+@library_folder_option
 @store_option
 @log_option
-def restore(file: Path, keep_log: bool, store: str | None, log_url: str | None) -> None:
+def restore(
+    file: Path, keep_log: bool, library_folder: Path | None, store: str | None, log_url: str | None
+) -> None:
     """Read a backup into an empty store: a folder or a Redis, whichever it was made from."""
     from indexer.store import open_store
     from monitor.log import check_backup, restore_backup
 
     manifest = check_backup(file)
     with open_store(store, restoring=True) as opened:
-        restore_backup(file, manifest, opened, log_url, keep_log=keep_log)
+        restore_backup(
+            file, manifest, opened, log_url, keep_log=keep_log, library_folder=library_folder
+        )
     restored = "the catalogue and the settings" if keep_log else _contents(manifest)
     log.info("Restored %s, as of %s", restored, iso_time(manifest.made))
     if keep_log:

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from indexer.reference import DETAILS
+from indexer.reference import DETAILS, LONGEST_ALWAYS_ACTIVE_SECONDS
 from monitor.cli.options import (
     check_encoding,
     format_option,
+    library_folder_option,
     log_option,
     note_option,
     open_log,
@@ -29,7 +30,12 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _FIRST_COLUMNS = ("id", "title", "artist", "album", "label", "isrc", "seconds", "methods", "path")
-COLUMNS = (*_FIRST_COLUMNS, *(name for name in DETAILS if name not in _FIRST_COLUMNS), "named_by")
+COLUMNS = (
+    *_FIRST_COLUMNS,
+    *(name for name in DETAILS if name not in _FIRST_COLUMNS),
+    "named_by",
+    "in_library",
+)
 TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds", "kind", "named_by")
 
 
@@ -44,7 +50,7 @@ def _open_catalogue(store: str | None) -> Iterator[Catalogue]:
 
 @click.group("catalogue")
 def command() -> None:
-    """List, correct, rename, remove or count the references."""
+    """List, correct, rename, move, remove or count the references."""
 
 
 @command.command("list")
@@ -187,6 +193,75 @@ def remove(ids: tuple[str, ...], store: str | None) -> None:
         log.warning("no reference has the id %r: `airtally catalogue list` shows them", name)
     log.info("%d removed", len(removed))
     if unknown:
+        raise SystemExit(1)
+
+
+@command.command()
+@click.argument("ids", nargs=-1, metavar="ID...")
+@click.option("--to", "place", type=click.Choice(["library", "active"]), required=True)
+@click.option("--songs", is_flag=True, help="Move every song that can be, in place of ids.")
+@library_folder_option
+@store_option
+def move(
+    ids: tuple[str, ...], place: str, songs: bool, library_folder: Path | None, store: str | None
+) -> None:
+    """Move songs to the library on disk, or make them active for good."""
+    from indexer.catalogue.shelving import move_to_active, move_to_library, open_library
+    from indexer.catalogue.upkeep import tidy_library
+    from indexer.index.library import Library
+    from indexer.index.listing import Listing
+    from indexer.store import open_store
+
+    if bool(ids) == songs:
+        raise click.UsageError("give ids, or --songs")
+    with open_store(store, create=False) as opened:
+        catalogue, to_library = Listing(opened.client), place == "library"
+        references = catalogue.get_many(dict.fromkeys(ids)) if ids else catalogue.references()
+        unknown = sorted(set(ids) - {each.id for each in references})
+        unfit = [each.id for each in references if ids and to_library and not each.fits_library]
+        if to_library or library_folder:
+            open_library(opened, library_folder)
+        if to_library:
+            moved, unread = move_to_library(catalogue, references), 0
+        else:
+            moved = move_to_active(catalogue, references, for_good=True)
+            unread = sum(each.in_library for each in references) - len(moved)
+        tidy_library(Library(opened.client))
+    for name in unknown:
+        log.warning("no reference has the id %r: `airtally catalogue list` shows them", name)
+    for name in unfit:
+        log.warning(
+            "%r stays active: the library cannot find adverts, jingles, or what lasts up to %g s",
+            *(name, LONGEST_ALWAYS_ACTIVE_SECONDS),
+        )
+    log.info("%d moved", len(moved))
+    if unknown or unfit or unread:
+        raise SystemExit(1)
+
+
+@command.command()
+@library_folder_option
+@format_option
+@store_option
+def check(library_folder: Path | None, output_format: str, store: str | None) -> None:
+    """Read the library's files whole, and print those that are missing or damaged."""
+    from indexer.catalogue.shelving import open_library
+    from indexer.catalogue.upkeep import check_library
+    from indexer.index.library import Library
+    from indexer.store import open_store
+
+    with open_store(store, create=False) as opened:
+        if library_folder:
+            open_library(opened, library_folder)
+        checked = list(check_library(Library(opened.client)))
+    faulty = [each._asdict() for each in checked if each.fault]
+    log.info("%d of the library's %d files are sound", len(checked) - len(faulty), len(checked))
+    if faulty:
+        write_rows(faulty, ("file", "fault"), output_format)
+        log.warning(
+            "Their songs count as not searched for. Put the files back and check again, "
+            "or index those songs again"
+        )
         raise SystemExit(1)
 
 

@@ -5,17 +5,23 @@ from __future__ import annotations
 import logging
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from indexer.methods.options import DEFAULT_METHOD, METHOD_HELP, MethodError, canonical_method
 from indexer.reference import KINDS
-from ingest.fingerprints.scheme import Scheme
+from ingest.fingerprints.scheme import Scheme, frames_to_seconds
 from monitor.cli.match_options import filters_option
-from monitor.cli.options import check_encoding, jobs_option, store_option
+from monitor.cli.options import check_encoding, jobs_option, library_folder_option, store_option
+
+if TYPE_CHECKING:
+    from indexer.index.listing import Listing
 
 log = logging.getLogger(__name__)
 
+#: From this many hours of active references, which take 1.4 GB, the library is suggested.
+LARGE_HOURS = 500
 _NAMED_GONE = 100
 _NAMED_FILES = 5
 
@@ -25,6 +31,18 @@ def _further_methods(_: click.Context, __: click.Parameter, names: tuple[str, ..
         return sorted({canonical_method(name) for name in names} - {DEFAULT_METHOD})
     except MethodError as error:
         raise click.BadParameter(str(error)) from error
+
+
+def _suggest_library(catalogue: Listing) -> None:
+    from indexer.index.ledger import read_ledger
+
+    frames = int(read_ledger(catalogue.client).live()["frames"].sum(dtype=int))
+    if (hours := frames_to_seconds(frames) / 3600) >= LARGE_HOURS:
+        log.info(
+            "%s hours are in memory now. Songs take a twentieth of that in the library: index them "
+            "with --library, or move them with `airtally catalogue move --songs --to library`",
+            f"{hours:,.0f}",
+        )
 
 
 @click.command("index")
@@ -54,16 +72,23 @@ def _further_methods(_: click.Context, __: click.Parameter, names: tuple[str, ..
 @click.option(
     "--prune", is_flag=True, help="Remove the references whose files have gone from these folders."
 )
+@click.option(
+    "--library", is_flag=True, help="Keep new songs on disk, and in memory only once they air."
+)
+@library_folder_option
 @filters_option
 @jobs_option
 @store_option
 def command(
+    *,
     paths: tuple[str, ...],
     metadata: Path | None,
     kind: str | None,
     encoding: str | None,
     methods: list[str],
     prune: bool,
+    library: bool,
+    library_folder: Path | None,
     filters: Scheme | None,
     jobs: int | None,
     store: str | None,
@@ -78,6 +103,7 @@ def command(
     from indexer.catalogue.checks import find_duplicates
     from indexer.catalogue.files import find_audio, local_path
     from indexer.catalogue.indexing import gone_from, index_files
+    from indexer.catalogue.shelving import open_library
     from indexer.store import open_store
     from monitor.cli.progress import file_progress
     from monitor.history.learning.retiring import hand_over
@@ -99,6 +125,8 @@ def command(
         catalogue = Catalogue(opened.client)
         scheme = filters or catalogue.scheme()
         catalogue.require_scheme(scheme)
+        if library or library_folder:
+            open_library(opened, library_folder)
         details = {}
         if metadata:
             ids = {each.id: local_path(each.path) for each in catalogue.references()}
@@ -115,6 +143,7 @@ def command(
             kind=kind,
             encoding=encoding,
             prune=prune,
+            to_library=library,
         )
         if gone := [each.id for each in gone_from(catalogue, list(map(Path, paths)))]:
             if prune:
@@ -125,6 +154,14 @@ def command(
             hand_over(catalogue, began)
             for twins in find_duplicates(catalogue, fresh):
                 log.log(logging.INFO if twins.differences else logging.WARNING, "%s", twins)
+        if tally.added and not library:
+            _suggest_library(catalogue)
+        elif library and tally.left_active:
+            log.info(
+                "%d songs were indexed before without --library, and stay active: "
+                "`airtally catalogue move ID... --to library` moves them",
+                tally.left_active,
+            )
 
     skipped = tally.skipped + len(found.unreadable)
     log.info(

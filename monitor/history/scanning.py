@@ -43,11 +43,16 @@ class Scanner:
     """Finds the plays in one recording at a time. Worker processes can be handed one."""
 
     def __init__(
-        self, store_url: str, settings: MatchSettings, confirm: str = "ber", device: str = "auto"
+        self,
+        store_url: str,
+        settings: MatchSettings,
+        confirm: str = "ber",
+        device: str = "auto",
+        for_log: bool = False,
     ) -> None:
         self.settings = settings
         catalogue = Listing(Redis.from_url(store_url))
-        self.index = Index(catalogue)
+        self.index = Index(catalogue, for_log=for_log)
         self._confirmers: Callable[[], Confirmer] | None = None
         if confirm == "salient":
             from indexer.methods.salient.nearest import settle_device
@@ -55,7 +60,7 @@ class Scanner:
 
             device = settle_device(device)
             self._confirmers = SalientConfirmers(catalogue, device, forks=True)
-        self._arguments = (store_url, settings, confirm, device)
+        self._arguments = (store_url, settings, confirm, device, for_log)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scanner, self._arguments

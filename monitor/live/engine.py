@@ -68,7 +68,7 @@ class Engine:
     ) -> None:
         self.settings = settings
         self.metrics = metrics
-        self.index = Index(Catalogue(store.client))
+        self.index = Index(Catalogue(store.client), live=True)
         self.link = StoreLink(store)
         self.backlog: Backlog[_Item] = Backlog(settings.hold_seconds, self._drop)
         #: Resolves when the index is loaded, and when the thread has ended.
@@ -168,6 +168,8 @@ class Engine:
             self.ended.set_exception(error)
         else:
             self.ended.set_result(None)
+        finally:
+            self.index.close()
 
     def _turn(self) -> None:
         began = time.monotonic()

@@ -16,7 +16,7 @@ from monitor.log.corrections import (
     rename_references,
     set_details,
 )
-from monitor.log.coverage import Coverage
+from monitor.log.coverage import Coverage, in_full
 from monitor.log.documents import Document
 from monitor.log.errors import CorrectionError, LogError
 from monitor.log.journal.appending import ONCE_SECONDS, Journal

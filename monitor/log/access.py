@@ -15,7 +15,14 @@ from sqlalchemy import func, select
 
 from indexer.store import Store, open_store
 from monitor.log import identity
-from monitor.log.coverage import Coverage, Listing, Listings, read_coverage, read_cutoff
+from monitor.log.coverage import (
+    Coverage,
+    Listing,
+    Listings,
+    read_coverage,
+    read_cutoff,
+    read_listings_after,
+)
 from monitor.log.documents import Document, Kept, discarding, keeping, read_documents
 from monitor.log.errors import DiskFull
 from monitor.log.journal.changes import HEARD
@@ -136,6 +143,20 @@ class Log:
             return read_coverage(
                 connection, stations, known, (start, end), Listings(self._listings)
             )
+
+    def listings_after(self, after: float) -> list[Listing]:
+        """Those that began after this time, as a song's does again at the end of a gap."""
+        with self.follower.reading() as connection:
+            found, regained = read_listings_after(connection, after)
+        (listings := Listings(self._listings)).load(regained)
+        return [*found, *(e for key in regained for e in listings.of(key) if e.until is None)]
+
+    def ids_listed_after(self, after: float) -> list[str]:
+        """The references that air may not have been searched for, if it has for all before."""
+        keys = (each.recording for each in self.listings_after(after) if each.until is None)
+        recordings, each = {key.removeprefix(schema.ACTIVE) for key in keys}, schema.references.c
+        with self.follower.reading() as connection:
+            return [r.id for r in rows_with(connection, each.recording, recordings, ~each.removed)]
 
     def heard(self, station: str, start: float = 0.0, end: float = math.inf) -> list[Span]:
         return self.coverage([station], start, end)[station].heard

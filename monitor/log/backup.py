@@ -2,11 +2,15 @@
 
 It is a ZIP archive. `manifest.json` gives the format. `keys` holds Redis keys and `log` the
 journal entries that make the log, each as records of a 4-byte length and that many bytes.
+`library/` holds the library's files.
 """
 
 from __future__ import annotations
 
 import contextlib
+import logging
+import re
+import shutil
 import struct
 import time
 import zipfile
@@ -16,13 +20,17 @@ from pathlib import Path
 from typing import IO, Any
 
 import msgspec
+import redis
 from sqlalchemy import func, select
 
+from indexer.index.library import Library
+from indexer.index.volumes import SUFFIX
 from indexer.store import Store
 from indexer.store import keys as catalogue_keys
+from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import encode_entry
-from indexer.store.versions import FORMAT_KEY, FORMAT_VERSION, RESTORING
-from ingest.disks import whole_file
+from indexer.store.versions import FORMAT_KEY, FORMAT_VERSION, MAY_NOT_WRITE, RESTORING
+from ingest.disks import sync_folder, whole_file
 from ingest.errors import AirtallyError
 from monitor.log.access import Log
 from monitor.log.copying import move_to_postgres, whole_log
@@ -37,11 +45,19 @@ from monitor.log.sql.lookups import batches
 from monitor.model.events import EVENTS
 from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
 
+logger = logging.getLogger(__name__)
+
 #: Formats 1 and 2 hold a store of format 2 and 3, which is migrated once it is restored.
-FORMAT = 3
+#: Format 4 is format 3 with a library.
+FORMAT, LIBRARY_FORMAT = 3, 4
 _ATTEMPTS = 4
+#: How long a backup that was killed keeps merged volumes from being deleted.
+_COPYING_SECONDS = 6 * 3600
+#: And how long it keeps songs from becoming active, which would make it begin again.
+_PAUSE_SECONDS = 300
 _SETTINGS = (keys.RETENTION, keys.OLD_CUTOFF, keys.RECORDINGS, keys.GROUPS, keys.MATCHING)
 _MEMBERS = ("manifest.json", "keys", "log")
+_VOLUME_MEMBER = re.compile(rf"library/[0-9a-f]+\{SUFFIX}")
 _LENGTH = struct.Struct(">I")
 _COMMANDS = {b"string": "SET", b"hash": "HSET", b"set": "SADD", b"zset": "ZADD"}
 
@@ -62,41 +78,80 @@ class Manifest(msgspec.Struct, frozen=True):
 
 def write_backup(log: Log, path: Path) -> Manifest:
     # It holds all that the store does, so it is as private.
-    with whole_file(path, 0o600) as file:
+    copying = _holding(log.store, catalogue_keys.LIBRARY_COPYING, _COPYING_SECONDS)
+    with copying, whole_file(path, 0o600) as file:
         for _ in range(_ATTEMPTS):
-            if manifest := _write(log, file):
-                return manifest
+            volumes: list[Path] = []
+            with zipfile.ZipFile(file, "w") as archive:
+                with _holding(log.store, catalogue_keys.LIBRARY_PAUSED, _PAUSE_SECONDS):
+                    manifest = _write(log, archive, volumes)
+                # The volumes never change, so they need not be copied in the same instant.
+                if manifest:
+                    _write_volumes(archive, volumes)
+                    return manifest
             file.truncate(file.seek(0))
         raise BackupError("the catalogue keeps changing: try again when `airtally index` is done")
 
 
-def _write(log: Log, file: IO[bytes]) -> Manifest | None:
-    """None if the catalogue changed meanwhile."""
+@contextlib.contextmanager
+def _holding(store: Store, key: str, seconds: int) -> Iterator[None]:
+    """Asks monitors to put off some of their work on the library, if this user may write."""
+    if has_library := Library(store.client).folder():
+        with contextlib.suppress(*MAY_NOT_WRITE, redis.ResponseError):
+            write_even_if_full(store.client, [("SET", key, "", "EX", seconds)])
+    try:
+        yield
+    finally:
+        with contextlib.suppress(*MAY_NOT_WRITE, redis.RedisError):
+            if has_library:
+                store.client.delete(key)
+
+
+def _write_volumes(archive: zipfile.ZipFile, volumes: list[Path]) -> None:
+    """A lost file must not keep the log from being saved."""
+    for path in volumes:
+        try:
+            source = path.open("rb")
+        except OSError as error:
+            logger.warning("the backup lacks the library's file %s: %s", path, error.strerror)
+            continue
+        with source, archive.open(f"library/{path.name}", "w", force_zip64=True) as member:
+            shutil.copyfileobj(source, member)
+
+
+def _write(log: Log, archive: zipfile.ZipFile, volumes: list[Path]) -> Manifest | None:
+    """None if the catalogue changed meanwhile. It adds the library's files to `volumes`."""
     client: Any = log.store.client
     version = client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER)
-    with zipfile.ZipFile(file, "w") as archive:
-        with archive.open("keys", "w", force_zip64=True) as member:
-            for command in _dump_keys(client):
-                _write_record(member, b"".join(_LENGTH.pack(len(a)) + a for a in command))
-        statuses, store_id = log.statuses(), log.follower.location.store_id
-        with log.follower.reading() as connection:
-            plays = connection.scalar(select(func.count()).select_from(schema.plays)) or 0
-            references = client.hlen(catalogue_keys.REFERENCES)
-            if client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER) != version:
-                return None
-            unsettled = {name: (_settled_until(s), s.heard_until) for name, s in statuses.items()}
-            progress = read_progress(connection, store_id)
-            for field, text in progress.open_spans.items() if progress else ():
-                start, end = unsettled.get(name := field.partition(":")[2], (0.0, 0.0))
-                unsettled[name] = start, max(end, float(text.split()[1]))
-            holes = {name: (a, b + 0.001) for name, (a, b) in unsettled.items() if a + 0.001 < b}
-            with archive.open("log", "w", force_zip64=True) as member:
-                for change in whole_log(connection, holes):
-                    _write_record(member, encode_entry([change]))
-        manifest = Manifest(
-            FORMAT, round(time.time(), 3), references, plays, len(statuses), store_id
-        )
-        archive.writestr("manifest.json", msgspec.json.encode(manifest))
+    library = Library(client)
+    volumes += map(library.path, library.filled_volumes())
+    with archive.open("keys", "w", force_zip64=True) as member:
+        for command in _dump_keys(client):
+            _write_record(member, b"".join(_LENGTH.pack(len(a)) + a for a in command))
+    statuses, store_id = log.statuses(), log.follower.location.store_id
+    with log.follower.reading() as connection:
+        plays = connection.scalar(select(func.count()).select_from(schema.plays)) or 0
+        references = client.hlen(catalogue_keys.REFERENCES)
+        if client.mget(catalogue_keys.VERSION, catalogue_keys.LEDGER) != version:
+            return None
+        unsettled = {name: (_settled_until(s), s.heard_until) for name, s in statuses.items()}
+        progress = read_progress(connection, store_id)
+        for field, text in progress.open_spans.items() if progress else ():
+            start, end = unsettled.get(name := field.partition(":")[2], (0.0, 0.0))
+            unsettled[name] = start, max(end, float(text.split()[1]))
+        holes = {name: (a, b + 0.001) for name, (a, b) in unsettled.items() if a + 0.001 < b}
+        with archive.open("log", "w", force_zip64=True) as member:
+            for change in whole_log(connection, holes):
+                _write_record(member, encode_entry([change]))
+    manifest = Manifest(
+        LIBRARY_FORMAT if library.folder() else FORMAT,
+        round(time.time(), 3),
+        references,
+        plays,
+        len(statuses),
+        store_id,
+    )
+    archive.writestr("manifest.json", msgspec.json.encode(manifest))
     return manifest
 
 
@@ -136,9 +191,10 @@ def check_backup(path: Path) -> Manifest:
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = msgspec.json.decode(archive.read("manifest.json"))
-            if manifest["format"] not in (1, 2, FORMAT):
+            if manifest["format"] not in (1, 2, FORMAT, LIBRARY_FORMAT):
                 raise BackupError(f"{path} is a backup of a later release: upgrade airtally")
-            if set(archive.namelist()) != set(_MEMBERS) or archive.testzip() is not None:
+            names = {name for name in archive.namelist() if not _VOLUME_MEMBER.fullmatch(name)}
+            if names != set(_MEMBERS) or archive.testzip() is not None:
                 raise zipfile.BadZipFile("a checksum is wrong")
             return msgspec.convert(manifest, Manifest)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -153,7 +209,13 @@ def check_backup(path: Path) -> Manifest:
 
 
 def restore_backup(
-    path: Path, manifest: Manifest, store: Store, url: str | None, *, keep_log: bool = False
+    path: Path,
+    manifest: Manifest,
+    store: Store,
+    url: str | None,
+    *,
+    keep_log: bool = False,
+    library_folder: Path | None = None,
 ) -> None:
     """Fill an empty store from a backup, with the manifest that `check_backup` returned.
 
@@ -164,6 +226,9 @@ def restore_backup(
     if client.get(FORMAT_KEY) != RESTORING:
         _require_empty_store(store)
     kept_location = _log_in_the_way(store, url, manifest, keep_log)
+    last_steps: list[Command] = [("SET", FORMAT_KEY, FORMAT_VERSION)]
+    if manifest.format == LIBRARY_FORMAT:
+        last_steps = _restore_volumes(path, store, library_folder)
     client.set(FORMAT_KEY, RESTORING)
     for some in batches(set(client.scan_iter("airtally:*", count=5000)) - {FORMAT_KEY.encode()}):
         client.delete(*some)
@@ -184,9 +249,28 @@ def restore_backup(
                 log.check()
             client.hdel(keys.LOCATION, "listed", "mended")
         log.check()
-        client.set(FORMAT_KEY, FORMAT_VERSION)
+        write_even_if_full(client, last_steps)
         move_to_postgres(log)
         log.check()
+
+
+def _restore_volumes(path: Path, store: Store, folder: Path | None) -> list[Command]:
+    """Returns the commands that give the store this folder."""
+    from indexer.catalogue.shelving import choose_folder, prepare_folder, remembering
+
+    folder = choose_folder(store, folder)
+    with zipfile.ZipFile(path) as archive:
+        members = {Path(n).name: n for n in archive.namelist() if _VOLUME_MEMBER.fullmatch(n)}
+        if prepare_folder(folder) - members.keys():
+            raise BackupError(
+                f"{folder} holds a library with files that the backup lacks, and restoring never "
+                "overwrites: move it away, or name an empty folder with --library-folder"
+            )
+        for name, member in members.items():
+            with archive.open(member) as source, whole_file(folder / name) as target:
+                shutil.copyfileobj(source, target)
+    sync_folder(folder)
+    return remembering(store, folder)
 
 
 def _require_empty_store(store: Store) -> None:

@@ -4,6 +4,10 @@ The log knows when the catalogue had each recording: its *listings*. Live air wa
 what was listed as it aired, and imported air for what was listed during the import. A back-fill
 gives air a *mark*: it has now been searched for every recording that was listed by that time. So
 the record of a station does not grow with the catalogue.
+
+The library adds two kinds of listing. A song that has become active has a second one, under
+`in_full(recording)`, for which the air before it is yet to be searched. A *gap* is a time in which
+a song's file could not be read, and is cut out of its listing.
 """
 
 from __future__ import annotations
@@ -19,6 +23,7 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import Connection, Table, func, select
 
+from indexer.reference import Reference
 from monitor.log.documents import Document, read_documents
 from monitor.log.journal.changes import DEAD_AIR, HEARD, PAUSED
 from monitor.log.sql import schema
@@ -31,6 +36,17 @@ class Listing(NamedTuple):
     since: float
     #: None while the catalogue has it.
     until: float | None
+
+
+def in_full(recording: str) -> str:
+    """The key under which a song that has left the library is searched for in full."""
+    return schema.ACTIVE + recording
+
+
+def _around(listing: Listing, gaps: Sequence[Listing]) -> list[Listing]:
+    holes = unite((gap.since, gap.until or math.inf) for gap in gaps)
+    parts = subtract([(listing.since, listing.until or math.inf)], holes)
+    return [Listing(listing.recording, a, None if b == math.inf else b) for a, b in parts]
 
 
 class ImportedAir(NamedTuple):
@@ -95,18 +111,31 @@ class Listings:
         self._of: dict[str, list[Listing]] = {}
         #: For one that is in the catalogue of just one store: since when. For others, infinity.
         self.since: dict[str, float] = {}
+        #: Those that have a gap. `since` is then the end of the latest.
+        self.interrupted: set[str] = set()
 
     def load(self, recordings: Iterable[str]) -> None:
         if missing := set(recordings).difference(self._of):
             self._of |= {recording: [] for recording in missing}
-            for listing in self._read(missing):
-                self._of[listing.recording].append(listing)
+            gaps = defaultdict[str, list[Listing]](list)
+            for listing in self._read([*missing, *(schema.GAP + each for each in missing)]):
+                kept = self._of if listing.recording in missing else gaps
+                kept[listing.recording.removeprefix(schema.GAP)].append(listing)
             for recording in missing:
                 # One that is back is searched for anew: another may have taken its airings since.
                 own = [each for each in self._of[recording] if each.until is None]
                 own = self._of[recording] = own or self._of[recording]
                 is_plain = len(own) == 1 and own[0].until is None
-                self.since[recording] = own[0].since if is_plain else math.inf
+                if recording in gaps:
+                    self.interrupted.add(recording)
+                    own = [part for each in own for part in _around(each, gaps[recording])]
+                    self._of[recording] = own
+                    is_plain = is_plain and bool(own) and own[-1].until is None
+                self.since[recording] = own[-1].since if is_plain else math.inf
+
+    def is_listed(self, recording: str) -> bool:
+        """Whether it is being searched for now."""
+        return any(each.until is None for each in self.of(recording))
 
     def of(self, recording: str) -> list[Listing]:
         self.load([recording])
@@ -167,7 +196,8 @@ class Coverage:
 
     def unsearched(self, recording: str) -> list[Span]:
         listed = self.listings.of(recording)
-        if (since := self.listings.since[recording]) < math.inf:
+        since = self.listings.since[recording]
+        if since < math.inf and recording not in self.listings.interrupted:
             left = self._unsearched_since(since)
         else:
             found = (span for each in listed for span in self._searched_while(each))
@@ -175,6 +205,17 @@ class Coverage:
         listed_since, single = self.record.single.get(recording, (0.0, []))
         holds = any(each.since == listed_since for each in listed)
         return without_slivers(subtract(left, single * holds))
+
+    def searched_sparsely(self, reference: Reference) -> list[Span]:
+        """The part of `searched` that may have had only the library's search.
+
+        That finds a song that airs whole, but not a few seconds of it, nor one under a voice.
+        """
+        key, searched = in_full(reference.recording), self.searched(reference.recording)
+        if reference.in_library:
+            since = self.listings.since[reference.recording]
+            return subtract(searched, self.record.marked_since(since))
+        return intersect(searched, self.unsearched(key)) if self.listings.is_listed(key) else []
 
     def unsearched_seconds(
         self, recordings: Collection[str], slack: float = 0.0
@@ -195,7 +236,7 @@ class Coverage:
                 ranges += [(low, (low + high) // 2), ((low + high) // 2 + 1, high)]
         found = {
             each: total_seconds(self.unsearched(each))
-            if at == math.inf or each in self.record.single
+            if at == math.inf or each in self.record.single or each in self.listings.interrupted
             else lacking[at]
             for each, at in late.items()
         }
@@ -259,6 +300,18 @@ class Coverage:
             return [(0.0, math.inf)]
         later = unite(each.span for each in self.imported if each.at > listing.until)
         return subtract([(0.0, listing.since)], later)
+
+
+def read_listings_after(connection: Connection, after: float) -> tuple[list[Listing], set[str]]:
+    """Those that began after this time, and the recordings that have had a gap end after it."""
+    table = schema.listings.c
+    each = select(table.recording, table.since, table.until)
+    found = [Listing(*row) for row in connection.execute(each.where(table.since > after))]
+    # A range, which the key's index answers. A collation may let others into it.
+    is_gap = table.recording > "gap", table.recording < "gaq"
+    ended = connection.scalars(select(table.recording).where(*is_gap, table.until > after))
+    regained = {key.removeprefix(schema.GAP) for key in ended if key.startswith(schema.GAP)}
+    return [each for each in found if not each.recording.startswith(schema.GAP)], regained
 
 
 def read_cutoff(connection: Connection) -> float:

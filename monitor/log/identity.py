@@ -24,6 +24,8 @@ from indexer.store.journal_entries import (
     ReferencesListed,
     ReferencesRemoved,
     Signature,
+    SongsLost,
+    SongsRegained,
 )
 from monitor.log.journal.changes import StationForgotten, StationRenamed, StationSet
 from monitor.log.pairs import audio_key
@@ -39,6 +41,8 @@ from monitor.log.sql.lookups import (
 )
 from monitor.log.sql.rows import delete_plays, record_correction
 from monitor.log.sql.schema import (
+    ACTIVE,
+    GAP,
     corrections,
     details,
     former_ids,
@@ -167,7 +171,7 @@ def list_references(lookups: Lookups, store: str, change: ReferencesListed) -> N
         rows = [structs.asdict(each) | {"removed": False} for each in some]
         connection.execute(insert(references), rows)
         _take_up_details(lookups, some)
-        _open_listings(connection, store, some, change.at)
+        _open_listings(connection, store, some, change)
         touched = {each.recording for each in (*some, *stored.values())}
         _settle_recordings(connection, store, touched, change.at)
 
@@ -301,9 +305,13 @@ def _take_up_details(lookups: Lookups, listed: Sequence[ListedReference]) -> Non
 
 
 def _open_listings(
-    connection: Connection, store: str, listed: Sequence[ListedReference], at: float
+    connection: Connection, store: str, listed: Sequence[ListedReference], change: ReferencesListed
 ) -> None:
+    at = change.at
     since = {each.recording: each.audio_indexed_at for each in listed if each.recording}
+    since |= {ACTIVE + key: change.activated[key] for key in since if key in change.activated}
+    resting = {ACTIVE + each.recording for each in listed}.difference(since)
+    _close_listings(connection, store, resting, at)
     for row in rows_with(connection, listings.c.recording, list(since), listings.c.store == store):
         if row.until is None:
             since[row.recording] = math.inf
@@ -313,6 +321,22 @@ def _open_listings(
     insert_new(connection, listings, [row for row in rows if row["since"] != math.inf])
 
 
+def _close_listings(connection: Connection, store: str, keys: Collection[str], at: float) -> None:
+    for some in batches(keys):
+        own = listings.c.recording.in_(some), listings.c.store == store, listings.c.until.is_(None)
+        connection.execute(update(listings).where(*own).values(until=at))
+
+
+def open_gaps(connection: Connection, store: str, change: SongsLost) -> None:
+    keys = {GAP + each for each in change.recordings}
+    rows = [{"recording": key, "store": store, "since": change.at} for key in sorted(keys)]
+    insert_new(connection, listings, rows)
+
+
+def close_gaps(connection: Connection, store: str, change: SongsRegained) -> None:
+    _close_listings(connection, store, [GAP + each for each in change.recordings], change.at)
+
+
 def _settle_recordings(
     connection: Connection, store: str, recordings: Collection[str], at: float
 ) -> None:
@@ -320,9 +344,8 @@ def _settle_recordings(
     recordings = set(recordings) - {""}
     having = rows_with(connection, references.c.recording, recordings, ~references.c.removed)
     heirs = {row.recording: row for row in sorted(having, key=lambda row: row.id, reverse=True)}
-    for some in batches(recordings - heirs.keys()):
-        own = listings.c.recording.in_(some), listings.c.store == store, listings.c.until.is_(None)
-        connection.execute(update(listings).where(*own).values(until=at))
+    gone = recordings - heirs.keys()
+    _close_listings(connection, store, [*gone, *(ACTIVE + each for each in gone)], at)
     is_listed = select(references.c.id).where(
         references.c.id == details.c.reference,
         references.c.recording == details.c.recording,

@@ -10,17 +10,15 @@ from typing import NamedTuple
 
 from msgspec import structs
 from redis.exceptions import LockError
-from sqlalchemy import select
 
 from indexer.store.journal_entries import Change, signature
 from monitor.log.access import Log
-from monitor.log.coverage import Coverage, Listing
+from monitor.log.coverage import Coverage
 from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes, keys
 from monitor.log.pairs import MOST_LAG_SECONDS, clock_lag, is_logged_late
 from monitor.log.reconcile import Detection
 from monitor.log.sql.lookups import next_key
-from monitor.log.sql.schema import listings
 from monitor.model.plays import Play, short_digest
 from monitor.model.spans import Span, intersect, overlap, subtract, total_seconds, unite
 from monitor.model.stations import Station, StationKey
@@ -137,10 +135,7 @@ def note_searched(
         return
     with _search_record(log, key, spans) as coverage:
         coverage = coverage.only(searched)
-        later = select(listings.c.recording, listings.c.since, listings.c.until)
-        with log.follower.reading() as connection:
-            rows = connection.execute(later.where(listings.c.since > coverage.complete_for))
-            others = [Listing(*row) for row in rows]
+        others = log.listings_after(coverage.complete_for)
         coverage.listings.load(recordings)
         coverage.note_search(set(recordings), others, time.time())
         coverage.record.unreadable = unite([*coverage.record.unreadable, *unreadable])

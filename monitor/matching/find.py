@@ -9,7 +9,7 @@ from indexer.search.candidates import DEEP, LIGHT, NORMAL, Candidate
 from indexer.search.comparison import Comparison
 from indexer.search.fitting import fit
 from indexer.search.probing import LOOKAHEAD_FRAMES
-from indexer.search.searcher import Index
+from indexer.search.searcher import Hit, Index
 from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import QUICK, STEADY
@@ -42,6 +42,7 @@ class Finder:
         self._timer = timer
         self._sweeps = sweeps
         self._explained_chunks = 0
+        self._waiting: list[Hit] = []
         #: The last frame that a play held, and the last that was swept or passed over.
         self._held_until = self._swept_until = 0
 
@@ -90,7 +91,13 @@ class Finder:
         ]
         began, span = self._timer(), (last - len(chunk.frames), last)
         found = candidates.look_up(
-            self._index, recent_air.query, *span, tier=tier, warp=self._warp, known=known
+            self._index,
+            recent_air.query,
+            *span,
+            tier=tier,
+            warp=self._warp,
+            known=known,
+            waiting=self._waiting,
         )
         self.lookup_seconds += self._timer() - began
         return self._follow(tracks, found, chunk)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from indexer.index.words import Words
-from indexer.reference import Reference
+from indexer.reference import LIBRARY_FIELDS, Reference
 from indexer.search.comparison import Alignment
 from indexer.search.verdict import Verdict
 from monitor.matching import tuning
@@ -69,4 +69,4 @@ def load_track(state: dict[str, Any], words: Words | None, recent_air: RecentAir
 
 
 _PLAIN = ("found_at", "peak", "waited", "level_db")
-_OF_REFERENCE = [field.name for field in fields(Reference)]
+_OF_REFERENCE = [field.name for field in fields(Reference) if field.name not in LIBRARY_FIELDS]

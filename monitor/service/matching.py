@@ -26,9 +26,10 @@ from monitor.metrics.archive import ArchiveMetrics
 from monitor.metrics.listening import expose_held_chunks
 from monitor.metrics.machine import MachineMetrics
 from monitor.metrics.matching import MatchMetrics
-from monitor.model.events import EVENTS
+from monitor.model.events import EVENTS, Event
 from monitor.service.display import Display
 from monitor.service.file_settings import FileSettings
+from monitor.service.librarian import Librarian
 from monitor.service.log_keeper import LogKeeper
 from monitor.service.port import Port, serving
 from monitor.service.spot_watcher import SpotWatcher
@@ -76,9 +77,13 @@ class Matching:
         self.registry.register(self.machine)
         self._keeper = LogKeeper(plan.log, plan.limits, self._metrics, plan.file_settings)
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
+        self._librarian = Librarian(plan.log)
         #: Started in this order, and stopped in the reverse.
-        self._threads: list[LogKeeper | SpotWatcher | Archivist | Backfiller | Learner] = [
+        self._threads: list[
+            LogKeeper | Librarian | SpotWatcher | Archivist | Backfiller | Learner
+        ] = [
             self._keeper,
+            self._librarian,
             SpotWatcher(plan.log, self._display.show),
         ]
         archivist = None
@@ -90,7 +95,7 @@ class Matching:
         self.engine = Engine(
             plan.log.store,
             self._metrics,
-            self._display.show,
+            self._on_event,
             settings=plan.settings,
             match_settings=plan.match_settings,
             new_confirmer=plan.new_confirmer,
@@ -124,6 +129,10 @@ class Matching:
             self.engine.start()
             stack.push_async_callback(self._finish)
             yield
+
+    def _on_event(self, event: Event) -> None:
+        self._librarian.note(event)
+        self._display.show(event)
 
     def _problem(self) -> str | None:
         loading = None if self.engine.ready.done() else "the catalogue is still loading"

@@ -91,6 +91,7 @@ class Installation(contextlib.ExitStack):
         self._servers = servers
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(dir=servers.folder)))
         self._location, self.url = self.folder / "store", None
+        self.library_folder = None if place == "folder" else self.folder / "library"
         if place != "folder":
             self._location = self.enter_context(servers.redis_database())
         self.place, self._opened = place, self.enter_context(contextlib.ExitStack())
@@ -100,7 +101,8 @@ class Installation(contextlib.ExitStack):
 
     def restore(self, backup, keep_log=False):
         store = self._opened.enter_context(open_store(self._location, restoring=True))
-        restore_backup(backup, check_backup(backup), store, self.url, keep_log=keep_log)
+        options = {"keep_log": keep_log, "library_folder": self.library_folder}
+        restore_backup(backup, check_backup(backup), store, self.url, **options)
         self._open()
 
     def stop(self):

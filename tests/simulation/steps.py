@@ -15,6 +15,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.shelving import move_to_active, move_to_library, open_library
+from indexer.catalogue.upkeep import check_library, tidy_library
+from indexer.index.library import Library
 from monitor import log as api
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.job import backfill
@@ -24,6 +27,7 @@ from monitor.history.repeats.adopting import adopt_repeat
 from monitor.history.repeats.doubles import DoubleCount
 from monitor.history.repeats.register import keep_findings, list_repeats
 from monitor.history.repeats.stretches import AirStretch, Found
+from monitor.history.rotation import RESTING_SECONDS, retire_resting
 from monitor.log.sql.database import copy_sqlite
 from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
 from monitor.model.plays import PlayQuery
@@ -291,6 +295,49 @@ class LogSimulation(RuleBasedStateMachine):
             except DoubleCount:
                 continue  # The catalogue has this audio already.
             self._list(reference_id, airing.sound)
+
+    # The library
+
+    def _songs(self):
+        return [each for each in self.catalogue.references() if each.fits_library]
+
+    @once_listed
+    @rule(choice=choices, place=st.sampled_from(["library", "active", "by itself"]))
+    def move_a_song(self, choice, place):
+        before = self._shown()
+        for song in chosen(choice, self._songs()):
+            open_library(self.own.store, self.own.library_folder)
+            if place == "library":
+                move_to_library(self.catalogue, [song])
+            elif place == "active":
+                move_to_active(self.catalogue, [song], for_good=True)
+            else:
+                retire_resting(self.log, self.clock.now + 2 * RESTING_SECONDS)
+            tidy_library(Library(self.own.store.client))
+        assert self._shown() == before
+
+    @now_and_then
+    @rule(station=names, reference_id=ids, damage=st.sampled_from([None, b"", b"ATlb" * 99]))
+    def air_a_library_song(self, station, reference_id, damage):
+        """Its file may be damaged meanwhile, and is then put back."""
+        self.hear_out()
+        self.deal_with_the_song(reference_id, "index its file")
+        open_library(self.own.store, self.own.library_folder)
+        move_to_library(self.catalogue, self._songs())
+        library = Library(self.own.store.client)
+        files = {path: path.read_bytes() for path in library.folder().glob("*.songs")}
+        for path in files if damage is not None else ():
+            path.write_bytes(damage)
+        self.clock.move_to(self.clock.now + 300)
+        self.air_with_only_a_logger(station, "tune", 1.0, imported=True)
+        if damage is None:
+            assert not all(each.in_library for each in self._songs())
+            return
+        self.truth.doubt_searches("tune")
+        self.verdicts_are_true()
+        for path, sound in files.items():
+            path.write_bytes(sound)
+        assert not any(each.fault for each in check_library(library))
 
     # Learning
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from indexer.reference import Reference
 from monitor.history.archive.folder import AirFile, Archive, held_spans
-from monitor.log import Coverage, Log
+from monitor.log import Coverage, Log, in_full
 from monitor.model.spans import Span, intersect, subtract, unite
 from monitor.model.stations import Station
 
@@ -29,11 +29,21 @@ class StationArchive(NamedTuple):
         self, references: Sequence[Reference], again_until: float = 0.0
     ) -> dict[str, list[Span]]:
         """By recording, the spans that are still to be searched for it, if there are any."""
-        self.coverage.listings.load(each.recording for each in references)
+        self.coverage.listings.load(key for each in references for key in keys_of(each))
         again = intersect(self.spans, [(0.0, again_until)])
-        unsearched = self.coverage.unsearched
-        pairs = ((r.recording, intersect(unsearched(r.recording), self.within)) for r in references)
+        pairs = ((r.recording, intersect(self._unsearched(r), self.within)) for r in references)
         return {key: unite([*again, *spans]) for key, spans in pairs if spans or again}
+
+    def _unsearched(self, reference: Reference) -> list[Span]:
+        spans = self.coverage.unsearched(reference.recording)
+        if reference.activated:
+            return unite([*spans, *self.coverage.searched_sparsely(reference)])
+        return spans
+
+
+def keys_of(reference: Reference) -> list[str]:
+    """What a back-fill for it searches for."""
+    return [reference.recording, *[in_full(reference.recording)] * bool(reference.activated)]
 
 
 def read_station_archives(

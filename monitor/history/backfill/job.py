@@ -12,16 +12,19 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
+from indexer.index.library import Library
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.limits import duration_in_words
 from monitor.history.archive.folder import Archive, delete_files
-from monitor.history.archive.stations import StationArchive, read_station_archives
+from monitor.history.archive.stations import StationArchive, keys_of, read_station_archives
 from monitor.history.jobs import JobProgress, OnProgress, reporting
+from monitor.history.rotation import activate_aired
 from monitor.log import (
     CorrectionError,
     Log,
     add_backfill,
+    batches,
     clipped_to,
     note_searched,
     promised_matching,
@@ -57,10 +60,12 @@ LONGEST_LAG_SECONDS = 60.0
 RETRY_SECONDS = 2.0
 #: Noting what was searched costs as much as searching hours of air, so it is done only this often.
 NOTE_SECONDS = 2.0
+#: After searching for library songs this long, it sees whether anything more urgent has come.
+LIBRARY_TURN_SECONDS = 120.0
 #: A play that covers this much of a song is sure, but for so long at either end.
 SURE_COVERAGE, FADE_SECONDS = 0.6, 10.0
 
-_INDEXED_AT = attrgetter("audio_indexed_at")
+_INDEXED_AT = attrgetter("searched_since")
 
 
 @dataclass(slots=True)
@@ -73,7 +78,7 @@ class Filled:
 
     @property
     def summary(self) -> str:
-        count = len(self.references)
+        count = len({each.id for each in self.references})
         sought = repr(self.references[0].id) if count == 1 else f"{count:,} references"
         return (
             f"searched {duration_in_words(round(self.seconds))} of air for {sought}; "
@@ -106,14 +111,21 @@ def backfill(
             archives = [_narrowed(each, within) for each in read_station_archives(log, archive)]
             if not archives:
                 break
-            references = catalogue.get_many(only) if only else catalogue.references()
+            references = catalogue.get_many(only) if only else _suspects(log, archives, is_wider)
             wanted = references if is_wider else _still_wanted(archives, references)
             if any(not r.is_learned or r.audio_indexed_at < learned_before for r in wanted):
                 with reporting(log, "backfill", on_progress) as report:
-                    _Job(log, archive, settings, filled, report).run(
-                        archives, sorted(wanted, key=_INDEXED_AT), again_until
-                    )
+                    _Job(log, archive, settings, filled, report).run(archives, wanted, again_until)
     return filled
+
+
+def _suspects(log: Log, archives: list[StationArchive], is_wider: object) -> list[Reference]:
+    """A library has too many songs to read them all each time that one becomes active."""
+    catalogue = Listing(log.store.client)
+    if is_wider or not Library(log.store.client).folder():
+        return catalogue.references()
+    ids = log.ids_listed_after(min(archived.coverage.complete_for for archived in archives))
+    return [each for some in batches(ids) for each in catalogue.get_many(some)]
 
 
 def _narrowed(
@@ -128,9 +140,15 @@ def _narrowed(
 def _still_wanted(archives: list[StationArchive], references: list[Reference]) -> list[Reference]:
     """The references that some of this air has not been searched for."""
     listings = archives[0].coverage.listings
-    listings.load(each.recording for each in references)
+    listings.load(key for each in references for key in keys_of(each))
     complete_for = min(archived.coverage.complete_for for archived in archives)
-    later = [each for each in references if listings.since[each.recording] > complete_for]
+    later = [
+        each
+        for each in references
+        if any(listings.since[key] > complete_for for key in keys_of(each))
+        # One whose file in the library is lost waits until that is back.
+        if not each.in_library or listings.is_listed(each.recording)
+    ]
     return [each for each in later if any(archived.lacking([each]) for archived in archives)]
 
 
@@ -167,11 +185,22 @@ class _Job:
 
         self._again_until = again_until
         self._within = {archived.station.key: archived.within for archived in archives}
-        batches, patterns = list(_batches(wanted)), Patterns(Listing(self._log.store.client))
-        self._progress = JobProgress(0.0, sum(map(seconds, batches)), len(wanted))
-        self._filled.references += wanted
+        catalogue, wanted = Listing(self._log.store.client), sorted(wanted, key=_INDEXED_AT)
+        # A library can take hours, so active references go first, even those that come meanwhile.
+        active, resting = ([r for r in wanted if r.in_library == own] for own in (False, True))
+        planned = [*filter(None, _batches(active)), *filter(None, _batches(resting))]
+        patterns, version = Patterns(catalogue), catalogue.version()
+        self._progress = JobProgress(0.0, sum(map(seconds, planned)), len(wanted))
         self._filled.seconds += seconds(wanted)
-        for batch in batches:
+        yield_at = time.monotonic() + LIBRARY_TURN_SECONDS
+        for batch in planned:
+            if (
+                batch[0].in_library
+                and time.monotonic() > yield_at
+                and version != catalogue.version()
+            ):
+                break
+            self._filled.references += batch
             self._report(self._progress)
             self._batch, self._seeker = batch, Seeker(batch, patterns, self._settings)
             stations = [archived.station.key for archived in archives]
@@ -179,6 +208,7 @@ class _Job:
                 time.sleep(RETRY_SECONDS)
                 self._report(self._progress)
             del self._seeker  # Its table is large, and the next would be built beside it.
+        activate_aired(self._log, self._filled.added)
 
     def _search_station(self, key: StationKey) -> bool:
         """False if its newest air has to be searched again, once a monitor is done with it."""
@@ -206,7 +236,7 @@ class _Job:
         return is_done
 
     def _note_searched(self, key: StationKey) -> None:
-        recordings = [each.recording for each in self._seeker.references]
+        recordings = [key for each in self._seeker.references for key in keys_of(each)]
         note_searched(self._log, key, recordings, unite(self._searched), unite(self._unreadable))
         self._searched, self._unreadable = [], []
         self._note_due = time.monotonic() + NOTE_SECONDS

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from indexer.catalogue.indexing import Progress
+from indexer.index.library import Library
 from indexer.index.listing import Listing
 from indexer.pool import Pool, core_count
 from ingest.errors import AirtallyError
@@ -32,6 +33,7 @@ from monitor.history.importing.imported import (
 from monitor.history.importing.plan import LONGEST_TURN, LoggerFile, plan_turns
 from monitor.history.importing.titles import PastTitles
 from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
+from monitor.history.rotation import activate_aired
 from monitor.history.scanning import Scanner
 from monitor.log import (
     Log,
@@ -108,7 +110,9 @@ class Importer:
         if turns:
             # Before the index is loaded, so that nothing is taken for searched that was not.
             references = Listing(self._log.store.client).references()
-            self._catalogue_at = max((each.audio_indexed_at for each in references), default=0.0)
+            regained_at = Library(self._log.store.client).regained_at()
+            self._catalogue_at = max([regained_at, *(each.searched_since for each in references)])
+            del references
             promised = promised_matching(self._log.store).warp_percent
             if self._settings.matching.warp_percent < promised:
                 self._catalogue_at = 0.0
@@ -117,7 +121,7 @@ class Importer:
                     "this air counts as not searched until `airtally backfill` has been run",
                     promised,
                 )
-            scanner = Scanner(self._log.store.url, self._settings.matching)
+            scanner = Scanner(self._log.store.url, self._settings.matching, for_log=True)
             scanner.warm()
             with (
                 Pool(ImportWorker(scanner), turns, self._settings.jobs) as pool,
@@ -272,6 +276,7 @@ class Importer:
             dead_air=silent,
         )
         self._note_lag(made.lag)
+        activate_aired(self._log, {play.reference for play in result.plays})
         self.tally.files += len(files)
         self.tally.seconds += total_seconds(new)
         self.tally.plays += made.added.total()

@@ -88,6 +88,9 @@ station_names = Table(
     Column("until", Double),
     Column("station", Integer),
 )
+#: Before a recording's key in `listings`: the stretch is one in which it was active after having
+#: been in the library, or one in which its file in the library could not be read.
+ACTIVE, GAP = "active:", "gap:"
 #: Each stretch of time for which a store's catalogue had a recording, under whatever id.
 listings = Table(
     "log_listings",

@@ -141,6 +141,10 @@ class Writer:
                 identity.list_references(lookups, store, change)
             case catalogue.ReferencesRemoved():
                 identity.remove_references(connection, store, change)
+            case catalogue.SongsLost():
+                identity.open_gaps(connection, store, change)
+            case catalogue.SongsRegained():
+                identity.close_gaps(connection, store, change)
             case catalogue.DetailsSet():
                 identity.set_details(connection, change)
             case catalogue.ReferenceRenamed():

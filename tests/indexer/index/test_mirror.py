@@ -2,6 +2,7 @@ import itertools
 import mmap
 import os
 import shutil
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import keys, open_store
 from ingest.fingerprints.philips import fingerprint
+from tests.support import wait_until
 from tests.support.matching import entry, fill, song
 
 
@@ -224,3 +226,20 @@ def test_runs_that_pass_through_a_scratch_file_make_the_same_table(store, monkey
 
     assert threaded.arrays[0].any(axis=1).all()
     assert all(map(np.array_equal, at_once.arrays, threaded.arrays))
+
+
+def test_a_live_mirror_has_what_is_new_at_once_while_another_thread_merges(store, monkeypatch):
+    monkeypatch.setattr(mirror_module, "LIVE_TABLE", 200)
+    catalogue, mirror = fill(store.client, {"a": song(1)}), mirror_module.LiveMirror(store.client)
+    tables_of(mirror)
+    may_merge, merge = threading.Event(), mirror._merge
+    monkeypatch.setattr(mirror, "_merge", lambda: may_merge.wait() and merge())
+    for seed in (2, 3):
+        catalogue.add([entry(f"new {seed}", song(seed))])
+        assert held(mirror) == stored(store.client)
+    assert len(mirror.tables()) == 3
+
+    may_merge.set()
+    wait_until(lambda: len(mirror.tables()) < 3)
+    assert is_mapped(mirror.tables()[0])
+    assert held(mirror) == stored(store.client)

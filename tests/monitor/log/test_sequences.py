@@ -591,3 +591,16 @@ def test_an_advert_whose_beginning_has_expired_displaces_the_play_of_its_cut(sim
     sim.expire(0, into=TALK_SECONDS + seconds_expired)
     sim.back_fill(set())
     assert plays(sim.log) == [("fm", "b")]
+
+
+@pytest.mark.parametrize(("sim", "damage"), [("folder", None), ("redis", b"")], indirect=["sim"])
+def test_a_library_song_is_billed_once_after_damage_a_restore_and_a_move(sim, damage):
+    sim.air_a_library_song("fm", "a", damage)
+    (airing,) = sim.truth.airings["fm"]
+    assert verdict(sim, "a", airing) == ("as booked" if damage is None else "not monitored")
+    sim.move_a_song(0, "by itself")
+    sim.back_up()
+    sim.restore("redis")
+    sim.back_fill(set())
+    sim.move_a_song(0, "library")
+    assert verdict(sim, "a", airing) == "as booked"

@@ -1,0 +1,308 @@
+"""The library, from indexing to coverage, through the real store, importer and back-fill."""
+
+import os
+import shutil
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from indexer.catalogue import upkeep
+from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.checks import find_duplicates
+from indexer.catalogue.shelving import move_to_active, move_to_library, open_library
+from indexer.catalogue.upkeep import check_library, tidy_library
+from indexer.index import sparse, volumes
+from indexer.index.library import Library
+from indexer.search.searcher import Index
+from indexer.store import open_store
+from ingest.errors import AirtallyError
+from monitor.history.learning.songs import entry_of_groups, read_groups
+from monitor.history.rotation import RESTING_SECONDS, retire_resting
+from monitor.log import add_made_up_air, rename_references, set_details
+from monitor.matching.matcher import Matcher
+from tests.support import wait_until
+from tests.support.history import T0, fill_back, logged, rounded, take_in, unsearched, write
+from tests.support.matching import chunks_of, cut, ended, entry, feed, song, talk
+from tests.support.play_log import make_play
+
+SECONDS = 70
+
+
+def tune(seed):
+    return song(seed, SECONDS)
+
+
+@pytest.fixture
+def catalogue(store):
+    open_library(store)
+    made = Catalogue(store.client)
+    made.add([entry("one", tune(1)), entry("two", tune(2))], to_library=True)
+    return made
+
+
+@pytest.fixture
+def library(catalogue):
+    return Library(catalogue.client)
+
+
+def files_of(library):
+    return sorted(library.folder().glob("*.songs"))
+
+
+def in_library(catalogue):
+    return [each.id for each in catalogue.references() if each.in_library]
+
+
+def plays_of(index, *parts):
+    matcher = Matcher("fm", index)
+    plays = ended(feed(matcher, chunks_of(*parts)) + matcher.finish())
+    return [(play.reference, round(play.start), round(play.end)) for play in plays]
+
+
+def flip_a_bit(path, at):
+    data = bytearray(path.read_bytes())
+    data[at] ^= 1
+    path.write_bytes(data)
+
+
+def test_only_long_songs_go_to_the_library_and_leave_no_words_in_redis(catalogue, store):
+    others = [entry("short", song(3, 20)), entry("advert", tune(4), kind="advert")]
+    catalogue.add(others, to_library=True)
+
+    assert in_library(catalogue) == ["one", "two"]
+    assert len(store.client.keys("airtally:words:*")) == 2
+    assert Index(catalogue).reference_count == 4
+    assert catalogue.words(catalogue.get("one")).to_bytes() == entry("", tune(1)).song.stored_words
+
+
+def test_a_song_that_airs_is_logged_from_its_start_and_back_fill_finds_fainter_airings(
+    any_log, catalogue, tmp_path
+):
+    log, faint = any_log, 0.25 * cut(tune(1), 20, 27) + talk(3, 7)
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5), faint, talk(2, 5)): 0})
+    assert logged(log) == []
+    coverage = log.coverage(["fm"])["fm"]
+    assert rounded(coverage.searched_sparsely(catalogue.get("one"))) == [(0, 17)]
+    assert fill_back(log).references == []
+
+    take_in(log, {write(tmp_path / "b.wav", talk(1, 5), tune(1), talk(2, 5)): 100})
+    assert logged(log) == [("one", 105, 175)]
+    assert in_library(catalogue) == ["two"]
+
+    assert [each.id for each in fill_back(log).references] == ["one"]
+    assert logged(log) == [("one", 5, 12), ("one", 105, 175)]
+    assert log.coverage(["fm"])["fm"].searched_sparsely(catalogue.get("one")) == []
+    assert fill_back(log).references == []
+
+
+def test_back_fill_finds_a_song_that_is_new_in_the_library(log, catalogue, tmp_path):
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5), tune(3), talk(2, 5)): 0})
+    catalogue.add([entry("three", tune(3)), entry("four", tune(4))], to_library=True)
+    assert unsearched(log, catalogue.get("four")) == [(0, 80)]
+
+    fill_back(log)
+    assert logged(log) == [("three", 5, 75)]
+    assert unsearched(log, catalogue.get("four")) == []
+    assert in_library(catalogue) == ["four", "one", "two"]
+
+
+def test_a_play_goes_on_while_its_song_moves_either_way(catalogue):
+    index = Index(catalogue)
+    matcher, chunks, events = Matcher("fm", index), chunks_of(talk(1, 5), tune(1)), []
+    for number, chunk in enumerate(chunks):
+        if number == 40:
+            assert move_to_active(catalogue, [catalogue.get("one")], for_good=False) == ["one"]
+        if number == 60:
+            assert move_to_library(catalogue, [catalogue.get("one")]) == ["one"]
+        if number % 3 == 2:
+            index.refresh()
+        events += matcher.feed(chunk)
+    assert [(round(p.start), round(p.end)) for p in ended(events + matcher.finish())] == [(5, 75)]
+
+
+def test_songs_that_no_longer_air_go_back_unless_a_person_made_them_active(log, catalogue):
+    catalogue.add([entry("three", tune(3))], to_library=True)
+    catalogue.add([entry("plain", tune(4))])
+    move_to_active(catalogue, catalogue.get_many(["one", "two", "three"]), for_good=False)
+    move_to_active(catalogue, [catalogue.get("three")], for_good=True)
+    later = time.time() + RESTING_SECONDS
+    play = make_play(later - 200, SECONDS, reference="two")
+    add_made_up_air(log, "fm", [play], [play.span])
+
+    assert retire_resting(log, later - 60) == []
+    assert retire_resting(log, later + 60) == ["one"]
+    assert retire_resting(log, later + RESTING_SECONDS) == ["two"]
+
+
+def test_a_learned_song_retires_and_comes_back_with_all_that_was_kept_of_its_air(log, store):
+    catalogue, words = Catalogue(store.client), entry("", tune(1)).prints.words.groups
+    groups = np.column_stack([words, words[:, :2] | 1])
+    catalogue.add([entry_of_groups(catalogue, groups, "learned/1a2b3c4d")])
+
+    assert retire_resting(log, time.time() + RESTING_SECONDS + 60) == ["learned/1a2b3c4d"]
+    assert store.client.keys("airtally:words:*") == []
+    for _ in range(2):
+        (kept,) = read_groups(catalogue, catalogue.references()).values()
+        assert np.array_equal(kept, groups)
+        move_to_active(catalogue, catalogue.references(), for_good=False)
+    assert len(store.client.keys("airtally:words:*")) == 2
+
+
+def test_corrections_and_duplicates_reach_the_library(log, catalogue):
+    rename_references(log, {"one": "first song"})
+    assert plays_of(Index(catalogue), tune(1)) == [("first song", 0, 70)]
+
+    catalogue.add([entry("copy", 0.5 * tune(1)[40:])])
+    assert [str(each) for each in find_duplicates(catalogue, ["copy"])] == [
+        "duplicate: 'copy' is the same audio as 'first song'"
+    ]
+    set_details(log, {"two": {"kind": "advert"}})
+    assert in_library(catalogue) == ["first song"]
+    catalogue.remove(["first song", "copy"])
+    assert plays_of(Index(catalogue), tune(1)) == []
+
+
+@pytest.mark.parametrize(
+    ("any_log", "fault"),
+    [("postgresql", "missing"), ("sqlite", "words"), ("sqlite", "postings")],
+    indirect=["any_log"],
+)
+def test_air_counts_as_not_searched_for_the_songs_of_a_lost_file_until_it_is_back(
+    any_log, catalogue, library, tmp_path, caplog, monkeypatch, fault
+):
+    log, (path,) = any_log, files_of(library)
+    monkeypatch.setattr("indexer.index.library.NOTICED_SECONDS", 0.0)
+    catalogue.add([entry("other", tune(3))], to_library=True)
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5)): 0})
+    sound = path.read_bytes()
+    path.unlink() if fault == "missing" else flip_a_bit(path, 500 if fault == "words" else -9)
+
+    take_in(log, {write(tmp_path / "b.wav", talk(1, 5), tune(1)): 100})
+    assert library.lost() == {path.stem}
+    if fault != "words":  # Words are read by a worker process.
+        assert f"{path} is {'missing' if fault == 'missing' else 'damaged'}" in caplog.text
+    assert logged(log) == []
+    assert fill_back(log).references == []
+    assert unsearched(log, catalogue.get("one")) == [(100, 175)]
+    assert unsearched(log, catalogue.get("other")) == []
+
+    path.write_bytes(sound)
+    assert [each.fault for each in check_library(library)] == ["", ""]
+    recording = catalogue.get("two").recording
+    assert round(log.coverage(["fm"])["fm"].unsearched_seconds([recording])[recording]) == 75
+    fill_back(log)
+    assert logged(log) == [("one", 105, 175)]
+    assert unsearched(log, catalogue.get("two")) == []
+
+
+def test_every_flipped_bit_and_every_cut_of_a_file_is_noticed(library):
+    (path,) = files_of(library)
+    sound = path.read_bytes()
+    for at in [*range(60), *range(60, len(sound), 997), len(sound) - 1]:
+        for damaged in (sound[:at], sound[:at] + bytes([sound[at] ^ 4]) + sound[at + 1 :]):
+            path.write_bytes(damaged)
+            with pytest.raises(volumes.VolumeError, match="is damaged"):
+                volumes.check_volume(path)
+
+
+def test_a_disk_that_hangs_holds_up_no_chunk_and_counts_as_not_searched(
+    log, catalogue, library, monkeypatch
+):
+    monkeypatch.setattr(sparse, "FOLLOW_SECONDS", 0.02)
+    monkeypatch.setattr(sparse, "RETRY_SECONDS", 1.0)
+    index, answers = Index(catalogue, live=True), threading.Event()
+    index.warm()
+    monkeypatch.setattr(
+        "indexer.index.library.read_song", lambda *a: answers.wait() and volumes.read_song(*a)
+    )
+    matcher, chunks = Matcher("fm", index), chunks_of(talk(1, 5), tune(1))
+    try:
+        assert feed(matcher, chunks[:40]) == []
+        monkeypatch.setattr(sparse, "SLOW_SECONDS", 0.0)
+        wait_until(library.lost)
+        monkeypatch.setattr(sparse, "SLOW_SECONDS", 30.0)
+        answers.set()
+        wait_until(lambda: not library.lost())
+        plays = ended(feed(matcher, chunks[40:]) + matcher.finish())
+    finally:
+        answers.set()
+        index.close()
+    assert [(round(play.start), round(play.end)) for play in plays] == [(5, 75)]
+
+
+def test_merging_keeps_every_song_and_deletes_what_is_left_over(catalogue, library, monkeypatch):
+    index = Index(catalogue)
+    index.warm()
+    monkeypatch.setattr(upkeep, "MERGED_AT_ONCE", 3)
+    monkeypatch.setattr(upkeep, "REPLACED_SECONDS", -1.0)
+    for seed in (3, 4):
+        catalogue.add([entry(f"song {seed}", tune(seed))], to_library=True)
+    catalogue.remove(["two"])
+    # What a writer leaves that is killed before it tells Redis.
+    young, old = (library.folder() / f"{name}.songs" for name in ("0a", "0b"))
+    young.touch(), old.touch()
+    os.utime(old, (T0, T0))
+
+    tidy_library(library)
+    (merged,) = library.volumes()
+    assert set(files_of(library)) == {young, library.path(merged)}
+    assert plays_of(index, tune(1)) == [("one", 0, 70)]
+    index.refresh()
+    assert plays_of(index, tune(4)) == [("song 4", 0, 70)]
+    assert library.lost() == set()
+
+
+def test_a_full_disk_leaves_the_songs_where_they_were(catalogue, library, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    catalogue.add([entry("plain", tune(3))])
+    before = sorted(library.folder().iterdir())
+    monkeypatch.setattr("ingest.disks.sync_to_disk", full)
+    with pytest.raises(AirtallyError, match="No space left"):
+        move_to_library(catalogue, [catalogue.get("plain")])
+    assert sorted(library.folder().iterdir()) == before
+    assert plays_of(Index(catalogue), tune(3)) == [("plain", 0, 70)]
+
+
+def test_the_commands_index_move_mend_back_up_and_restore(airtally, tmp_path, redis_url):
+    def places(*store):
+        return {row["id"]: row["in_library"] for row in airtally.rows("catalogue", "list", *store)}
+
+    songs, folder = tmp_path / "songs", tmp_path / "shelf"
+    one = write(songs / "one.wav", tune(1))
+    write(songs / "sting.wav", song(2, 4))
+    airtally("index", songs, "--library", "--library-folder", folder)
+    assert places() == {"one": True, "sting": False}
+    refused = airtally("catalogue", "move", "sting", "nobody", "--to", "library", status=1).stderr
+    assert "'sting' stays active" in refused and "no reference has the id 'nobody'" in refused
+    airtally("catalogue", "move", "one", "--to", "active")
+    assert places() == {"one": False, "sting": False}
+    airtally("catalogue", "move", "--songs", "--to", "library")
+
+    shutil.rmtree(folder)
+    folder.mkdir()
+    assert [row["fault"] for row in airtally.rows("catalogue", "check", status=1)] == ["is missing"]
+    assert "1 replaced" in airtally("index", songs, "--library").stderr
+    airtally("catalogue", "check")
+
+    airtally("backup", backup := tmp_path / "backup.zip")
+    assert "--library-folder" in airtally("restore", backup, "--store", redis_url, status=1).stderr
+    airtally("restore", backup, "--store", tmp_path / "restored")
+    shutil.rmtree(folder)
+    # A library in the store's own folder moves with it.
+    store = "--store", (tmp_path / "restored").rename(tmp_path / "moved")
+    assert places(*store) == {"one": True, "sting": False}
+    assert [row["reference"] for row in airtally.rows("scan", one, *store)] == ["one"]
+    with open_store(store[1]) as opened:
+        assert opened.client.get("airtally:format") == b"5"
+
+
+def test_a_monitor_logs_a_library_song_and_makes_it_active(airtally, catalogue, tmp_path):
+    airtally("run", f"fm={write(tmp_path / 'air.wav', cut(tune(1), 0, 16))}")
+
+    (play,) = airtally.rows("plays")
+    assert (play["reference"], round(play["end"] - play["start"])) == ("one", 16)
+    assert in_library(catalogue) == ["two"]
