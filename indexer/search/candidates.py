@@ -147,12 +147,17 @@ def sweep(
     word: int,
     rate: float = 1.0,
     shift: int = 0,
+    station: str = "",
 ) -> list[Candidate]:
     """Candidates from an exhaustive search at one rate and shift, best first."""
     first, last = max(first, query.first), min(last, query.end)
-    places = index.sweeper().sweep(
-        query.between(first, last), word, PLACES_SCREENED, rate=rate, shift=shift
-    )
+    frames, sweepers = query.between(first, last), [index.sweeper()]
+    sweepers += filter(None, [index.favourites(station)] if word == STEADY else [])
+    places = [
+        place
+        for sweeper in sweepers
+        for place in sweeper.sweep(frames, word, PLACES_SCREENED, rate=rate, shift=shift)
+    ]
     candidates = []
     for address, position in places:
         if words := index.words(address):

@@ -11,7 +11,7 @@ import hiredis
 import numpy as np
 
 from indexer.index.library import Library
-from indexer.index.listing import Listing, load_reference, parse_scheme, span_name
+from indexer.index.listing import Listing, id_field, load_reference, parse_scheme, span_name
 from indexer.index.mirror import LiveMirror, Mirror
 from indexer.index.sparse import LiveSparseIndex, SparseIndex
 from indexer.index.words import GROUP_BYTES, Words, read_groups
@@ -32,6 +32,8 @@ CACHED_FRAMES = 12_500_000
 #: jingles: references of up to 65 s, the shortest first, as far as 3 hours.
 SWEPT_WHOLE_FRAMES = seconds_to_frames(12 * 3600)
 SWEPT_SPOT_FRAMES, SWEPT_SPOTS_FRAMES = seconds_to_frames(65), seconds_to_frames(3 * 3600)
+#: In noise it also covers this much of what the station plays most, in 2 MB for each station.
+SWEPT_FAVOURITE_FRAMES = seconds_to_frames(3 * 3600)
 #: Two encodings of one recording differ in length by less than this.
 LENGTH_DOUBT_FRAMES = seconds_to_frames(0.5)
 #: Each hit in the library costs a read from disk, so a look-up takes this many times fewer.
@@ -77,6 +79,8 @@ class Index:
         self._words: OrderedDict[int, Words] = OrderedDict()
         self._cached_frames = 0
         self._sweeper: Sweeper | None = None
+        #: By station, with the stored lists and the catalogue's version that it was chosen by.
+        self._favourites: dict[str, tuple[object, Sweeper]] = {}
         self.refresh()
 
     @property
@@ -101,6 +105,7 @@ class Index:
             # The store was emptied or restored, so an address may now mean another reference.
             self._words.clear()
             self._library.forget_songs()
+            self._favourites.clear()
             self._sweeper = None
             self._cached_frames = 0
         self._spans = np.array([live["address"], live["frames"]], np.int64)
@@ -128,13 +133,34 @@ class Index:
     def sweeper(self) -> Sweeper:
         """The exhaustive search, over a small catalogue or a large one's short references."""
         if self._sweeper is None:
-            addresses = self._swept_addresses()
-            stored = self._client.mget(list(map(keys.words, addresses))) if addresses else []
-            pairs = zip(addresses, stored, strict=True)
-            self._sweeper = Sweeper(
-                {at: Words.from_bytes(data, self._lengths[at]) for at, data in pairs if data}
-            )
+            self._sweeper = Sweeper(self._fetch_words(self._swept_addresses()))
         return self._sweeper
+
+    def favourites(self, station: str) -> Sweeper | None:
+        """The exhaustive search, of the steady word, over the songs that a station plays most.
+
+        The other stations' favourites fill up the list. None if `sweeper` covers everything.
+        """
+        if self._total_frames <= SWEPT_WHOLE_FRAMES:
+            return None
+        stored = self._client.hmget(keys.FAVOURITES, [id_field(station), ""])
+        chosen_by, sweeper = self._favourites.get(station, (None, None))
+        if sweeper is None or chosen_by != (stored, self.version):
+            ranked = np.frombuffer(b"".join(filter(None, stored)), "<i8").tolist()
+            songs = [
+                a for a in dict.fromkeys(ranked) if self._lengths.get(a, 0) > SWEPT_SPOT_FRAMES
+            ]
+            fitting = np.cumsum([self._lengths[at] for at in songs]) <= SWEPT_FAVOURITE_FRAMES
+            songs = sorted(songs[: fitting.sum()])
+            if sweeper is None or sweeper.addresses != songs:
+                sweeper = Sweeper(self._fetch_words(songs), only_steady=True)
+            self._favourites[station] = (stored, self.version), sweeper
+        return sweeper
+
+    def _fetch_words(self, addresses: list[int]) -> dict[int, Words]:
+        stored = self._client.mget(list(map(keys.words, addresses))) if addresses else []
+        pairs = zip(addresses, stored, strict=True)
+        return {at: Words.from_bytes(data, self._lengths[at]) for at, data in pairs if data}
 
     def only(self, reference: Reference) -> Index:
         """A view in which nothing else can be found. It must not be refreshed."""

@@ -41,8 +41,8 @@ MAX_BITS = (1 << DIGITS) - BATCH_BITS
 
 
 class Sweeper:
-    def __init__(self, references: Mapping[int, Words]) -> None:
-        """`references` are words by address."""
+    def __init__(self, references: Mapping[int, Words], *, only_steady: bool = False) -> None:
+        """`references` are words by address. The steady word takes a third of the memory."""
         self.addresses = list(references)
         sizes = [0, *(words.frames for words in references.values())]
         # Room at both ends lets a query begin before the first reference or outlast the last.
@@ -52,9 +52,10 @@ class Sweeper:
         # Where there is no fingerprint, random bits count neither for nor against.
         blank = groups == 0
         groups[blank] = np.random.default_rng(0).integers(1 << 32, size=np.count_nonzero(blank))
+        by_word = list(zip((groups[:, 0], groups[:, 1::2]), STEPS, strict=True))
         self._sliced = [
             SlicedWords(np.ascontiguousarray(words).reshape(-1), MAX_FRAMES // step + 1)
-            for words, step in zip((groups[:, 0], groups[:, 1::2]), STEPS, strict=True)
+            for words, step in by_word[: 1 if only_steady else None]
         ]
 
     def sweep(

@@ -23,6 +23,10 @@ LIBRARY_DOUBTED, LIBRARY_MERGING = "airtally:library:doubted", "airtally:library
 LIBRARY_COPYING = "airtally:library:copying"
 #: While a backup reads the catalogue, monitors make no song active.
 LIBRARY_PAUSED = "airtally:library:paused"
+#: Hash: a station, or "" for all -> the addresses of what it plays most. It follows from the log.
+FAVOURITES = "airtally:favourites"
+#: It expires when they are due to be worked out again.
+FAVOURITES_FRESH = "airtally:favourites:fresh"
 #: Every key of the catalogue, and no other, fits one of these.
 CATALOGUE_PREFIXES = tuple(
     f"airtally:{kind}:" for kind in ("catalogue", "index", "words", "postings", "method")

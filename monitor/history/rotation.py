@@ -1,19 +1,29 @@
-"""What stations play decides which songs are active, and which go back to the library."""
+"""What stations play decides which songs are active, and which get the exhaustive search."""
 
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Collection
+from typing import Any
+
+import numpy as np
 
 from indexer.index.library import Library
-from indexer.index.listing import Listing
+from indexer.index.listing import Listing, id_field
+from indexer.reference import LONGEST_ALWAYS_ACTIVE_SECONDS
+from indexer.store import keys
+from indexer.store.freeing import write_even_if_full
 from ingest.limits import DAY_SECONDS
 from monitor.log import Log, batches, totals
+from monitor.model.plays import PlayQuery
 
 logger = logging.getLogger(__name__)
 
 #: A song that has not aired for this long goes back to the library.
 RESTING_SECONDS = 90 * DAY_SECONDS
+#: A station's favourites are the songs among its most played references of this time.
+RECENT_SECONDS, MOST_CONSIDERED, MOST_FAVOURITES = 14 * DAY_SECONDS, 400, 150
 
 
 def activate_aired(log: Log, ids: Collection[str]) -> list[str]:
@@ -24,6 +34,26 @@ def activate_aired(log: Log, ids: Collection[str]) -> list[str]:
     from indexer.catalogue.shelving import move_to_active  # It loads Numba.
 
     return move_to_active(catalogue, songs, for_good=False)
+
+
+def note_favourites(log: Log, stations: Collection[str] | None = None) -> None:
+    """Tell the matchers what these stations, or all, have played most in their latest air."""
+    client: Any = log.store.client
+    catalogue, statuses = Listing(client), log.statuses()
+    lists = {} if stations is None else client.hgetall(keys.FAVOURITES)
+    for name in statuses.keys() & (statuses if stations is None else stations):
+        query = PlayQuery(stations=[name], start=statuses[name].heard_until - RECENT_SECONDS)
+        (tallies,) = totals.tally(log, query, ["reference"], [name])
+        ids = dict.fromkeys(tallies.details[row[0]].reference for row in tallies.rows)
+        played = catalogue.get_many(list(ids)[:MOST_CONSIDERED])
+        songs = [each.address for each in played if each.seconds > LONGEST_ALWAYS_ACTIVE_SECONDS]
+        lists[id_field(name)] = np.array(songs[:MOST_FAVOURITES], "<i8").tobytes()
+    votes = Counter[int]()
+    for addresses in (np.frombuffer(own, "<i8") for name, own in lists.items() if name):
+        votes.update({at: MOST_FAVOURITES - rank for rank, at in enumerate(addresses.tolist())})
+    lists[b""] = np.array([at for at, _ in votes.most_common(MOST_FAVOURITES)], "<i8").tobytes()
+    commands = [("HSET", keys.FAVOURITES, *pair) for pair in lists.items()]
+    write_even_if_full(client, [("DEL", keys.FAVOURITES), *commands])
 
 
 def retire_resting(log: Log, now: float) -> list[str]:

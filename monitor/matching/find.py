@@ -107,7 +107,7 @@ class Finder:
         first = max(self._held_until, now - tuning.SWEPT_FRAMES)
         began = self._timer()
         word = STEADY if candidates.is_noisy(query, first, now, tuning.SWEEP_RISE) else QUICK
-        found = candidates.sweep(self._index, query, first, now, word=word)
+        found = candidates.sweep(self._index, query, first, now, word=word, station=chunk.station)
         self.lookup_seconds += self._timer() - began
         self._swept_until = now
         return self._follow(tracks, found, chunk)

@@ -14,7 +14,7 @@ from indexer.catalogue.upkeep import tidy_library
 from indexer.index.library import Library
 from indexer.store import keys
 from ingest.errors import AirtallyError
-from monitor.history.rotation import activate_aired, retire_resting
+from monitor.history.rotation import activate_aired, note_favourites, retire_resting
 from monitor.log import Log
 from monitor.model.events import PLAY_ENDED, Event, PlayEvent
 
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 #: Songs that air within this time become active together, since each change costs every matcher.
 ACTIVATE_SECONDS = 3.0
 TIDY_SECONDS, RETIRE_SECONDS = 120.0, 6 * 3600.0
+RANK_SECONDS = 3600
 #: A monitor that has just begun has more urgent work.
 FIRST_RETIRE_SECONDS = 10.0
 #: How long a monitor that is leaving waits for the library's disk.
@@ -39,6 +40,7 @@ class Librarian:
             (self._activate, ACTIVATE_SECONDS, ACTIVATE_SECONDS),
             (self._tidy, TIDY_SECONDS, TIDY_SECONDS),
             (self._retire, FIRST_RETIRE_SECONDS, RETIRE_SECONDS),
+            (self._rank, FIRST_RETIRE_SECONDS, TIDY_SECONDS),
         ]
         self._threads = [
             threading.Thread(target=self._repeat, args=chore, name="librarian", daemon=True)
@@ -87,6 +89,12 @@ class Librarian:
 
     def _tidy(self) -> None:
         tidy_library(self._library, lambda: not self._leaving.is_set())
+
+    def _rank(self) -> None:
+        """One of the store's monitors does it for all."""
+        client = self._log.store.client
+        if client.set(keys.FAVOURITES_FRESH, "", nx=True, ex=RANK_SECONDS):
+            note_favourites(self._log)
 
     def _retire(self) -> None:
         retire_resting(self._log, time.time())

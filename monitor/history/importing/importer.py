@@ -33,7 +33,7 @@ from monitor.history.importing.imported import (
 from monitor.history.importing.plan import LONGEST_TURN, LoggerFile, plan_turns
 from monitor.history.importing.titles import PastTitles
 from monitor.history.importing.worker import ImportResult, ImportWorker, Turn
-from monitor.history.rotation import activate_aired
+from monitor.history.rotation import activate_aired, note_favourites
 from monitor.history.scanning import Scanner
 from monitor.log import (
     Log,
@@ -132,6 +132,8 @@ class Importer:
                         self._fail([file.path for file in turn.own], str(outcome))
                     else:
                         self._take_in(outcome, scanner.index.scheme)
+            if self.tally.plays and (station := self._log.station(self._key)):
+                note_favourites(self._log, [station.name])
         if titles and (station := self._log.station(self._key)):
             self.tally.titles = titles.add_to(self._log, station, self._spans_of(station, files))
         if self._archive:

@@ -15,16 +15,20 @@ from indexer.catalogue.shelving import move_to_active, move_to_library, open_lib
 from indexer.catalogue.upkeep import check_library, tidy_library
 from indexer.index import sparse, volumes
 from indexer.index.library import Library
+from indexer.search.candidates import sweep
+from indexer.search.comparison import Query
 from indexer.search.searcher import Index
 from indexer.store import open_store
 from ingest.errors import AirtallyError
+from ingest.fingerprints.philips import fingerprint
+from ingest.fingerprints.planes import STEADY
 from monitor.history.learning.songs import entry_of_groups, read_groups
 from monitor.history.rotation import RESTING_SECONDS, retire_resting
 from monitor.log import add_made_up_air, rename_references, set_details
 from monitor.matching.matcher import Matcher
 from tests.support import wait_until
 from tests.support.history import T0, fill_back, logged, rounded, take_in, unsearched, write
-from tests.support.matching import chunks_of, cut, ended, entry, feed, song, talk
+from tests.support.matching import chunks_of, cut, ended, entry, feed, noise, song, talk
 from tests.support.play_log import make_play
 
 SECONDS = 70
@@ -306,3 +310,26 @@ def test_a_monitor_logs_a_library_song_and_makes_it_active(airtally, catalogue, 
     (play,) = airtally.rows("plays")
     assert (play["reference"], round(play["end"] - play["start"])) == ("one", 16)
     assert in_library(catalogue) == ["two"]
+
+
+def test_in_a_large_catalogue_a_song_in_noise_is_found_once_it_is_a_favourite(
+    log, store, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("indexer.search.searcher.SWEPT_WHOLE_FRAMES", 0)
+    catalogue = Catalogue(store.client)
+    catalogue.add([entry("one", tune(1)), entry("two", tune(2))])
+    index, clip = Index(catalogue), cut(tune(1), 20, 40)
+    frames = fingerprint([clip + noise(20, 2 * clip.std())])
+
+    def swept(station):
+        found = sweep(index, Query(frames), 0, 860, word=STEADY, station=station)
+        return {index.reference(each.address).id for each in found}
+
+    assert swept("fm") == set()
+    take_in(log, {write(tmp_path / "a.wav", tune(1)): 0})
+    assert swept("fm") == swept("new station") == {"one"}
+
+    monkeypatch.setattr("indexer.search.searcher.SWEPT_FAVOURITE_FRAMES", 7000)
+    take_in(log, {write(tmp_path / "b.wav", tune(2)): 0}, station="am")
+    index = Index(catalogue)
+    assert (swept("fm"), swept("am")) == ({"one"}, set())

@@ -17,7 +17,9 @@ def sweeps_of(store, monkeypatch):
     """Gives each station's sweeps of half a minute of talk, as (second, first frame, end frame)."""
     index = Index(fill(store.client, {"one": song(1)}))
     chunks, asked = chunks_of(talk(1, 30)), []
-    monkeypatch.setattr(candidates, "sweep", lambda _, __, *span, word: asked.append(span) or [])
+    monkeypatch.setattr(
+        candidates, "sweep", lambda _, __, *span, word, station: asked.append(span) or []
+    )
 
     def run(stations, queue, full_effort_from=0):
         matchers = [Matcher(f"s{number}", index, sweeps=queue) for number in range(stations)]
