@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from operator import itemgetter
 from typing import Any
@@ -49,11 +49,13 @@ class Listing:
         stored = dict(self.client.hscan_iter(keys.REFERENCES, count=2000))
         return sorted(map(load_reference, stored.values()), key=lambda reference: reference.id)
 
-    def active_references(self) -> list[Reference]:
-        """Those that are not in the library."""
-        fields = self.client.hvals(keys.TIMELINE)
-        stored = self.client.hmget(keys.REFERENCES, fields) if fields else []
-        return sorted(map(load_reference, filter(None, stored)), key=lambda each: each.id)
+    def active_references(self) -> Iterator[Reference]:
+        """Those that are not in the library, a few at a time. One may come twice."""
+        cursor = None
+        while cursor != 0:
+            cursor, fields = self.client.hscan(keys.TIMELINE, cursor or 0, count=500)
+            stored = self.client.hmget(keys.REFERENCES, [*fields.values()]) if fields else []
+            yield from map(load_reference, filter(None, stored))
 
     def get(self, reference_id: str) -> Reference | None:
         return next(iter(self.get_many([reference_id])), None)

@@ -125,7 +125,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         importer = Importer(play_log, archive, station, settings)
         importer.run(files, file_progress, titles)
         if archive and catalogue.version() != version:
-            backfill(play_log, archive)
+            backfill(play_log, archive, only_active=True)
 
     tally = importer.tally
     failed = len(tally.failed) + len(audio.unreadable) + len(audio.files) - len(files)

@@ -64,7 +64,7 @@ def retire_resting(log: Log, now: float) -> list[str]:
     has_library = Library(log.store.client).folder() is not None
     if not (has_library or log.store.folder):
         return []
-    old = [r for r in catalogue.active_references() if r.may_retire and r.searched_since < before]
+    old = {r for r in catalogue.active_references() if r.may_retire and r.searched_since < before}
     played: dict[str, float] = {}
     for some in batches([each.id for each in old]):
         played |= totals.last_played(log, some)

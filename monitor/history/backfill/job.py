@@ -95,12 +95,14 @@ def backfill(
     *,
     within: Mapping[StationKey, list[Span]] | None = None,
     learned_before: float = math.inf,
+    only_active: bool = False,
 ) -> Filled:
     """Returns when all the air here has been searched: for `only` these ids, or for all.
 
     Without `settings` it searches as the store's monitors do. With wider ones, it also searches
     the air that they have searched already. It searches only `within` these spans, if given, and
-    not for the sake of learned songs that are newer than `learned_before`.
+    not for the sake of learned songs that are newer than `learned_before`. With `only_active` it
+    leaves the library's songs, which can take hours, to a later back-fill.
     """
     is_wider = settings and settings.warp_percent > promised_matching(log.store).warp_percent
     again_until = time.time() - YOUNG_SECONDS if is_wider else 0.0
@@ -112,6 +114,7 @@ def backfill(
             if not archives:
                 break
             references = catalogue.get_many(only) if only else _suspects(log, archives, is_wider)
+            references = [each for each in references if not (only_active and each.in_library)]
             wanted = references if is_wider else _still_wanted(archives, references)
             if any(not r.is_learned or r.audio_indexed_at < learned_before for r in wanted):
                 with reporting(log, "backfill", on_progress) as report:
@@ -192,7 +195,7 @@ class _Job:
         patterns, version = Patterns(catalogue), catalogue.version()
         self._progress = JobProgress(0.0, sum(map(seconds, planned)), len(wanted))
         self._filled.seconds += seconds(wanted)
-        yield_at = time.monotonic() + LIBRARY_TURN_SECONDS
+        yield_at = math.inf if again_until else time.monotonic() + LIBRARY_TURN_SECONDS
         for batch in planned:
             if (
                 batch[0].in_library
