@@ -85,6 +85,7 @@ def cases() -> dict[str, list[str]]:
         "airplay, a day": ["airplay", *DAY],
         "airplay, the month": ["airplay", *MONTH],
         "chart, a week's top 100": ["chart", *WEEK, "--top", "100"],
+        "chart, the same by song": ["chart", *WEEK, "--top", "100", "--by", "song"],
         "chart, a week, all songs": ["chart", *WEEK],
         "usage, the month of one station": ["usage", "--for", "prs", *MONTH, *one],
         "usage, a day": ["usage", "--for", "soundexchange", *DAY],

@@ -1,10 +1,12 @@
 """What each format wrote still opens whole. Never write these files anew: add a migration."""
 
 import base64
+import contextlib
 import itertools
 import json
 import lzma
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tarfile
@@ -309,6 +311,31 @@ def test_log_format_4_holds_songs_and_where_names_came_from(tmp_path):
         listed = Listing(log.store.client).get_many(expected)
         for found in (listed, totals.read_references(log, expected).values()):
             assert {each.id: (each.song, each.named_by) for each in found} == expected
+
+
+def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_its_sample(
+    tmp_path,
+):
+    for version in 4, 5:
+        with tarfile.open(SAMPLES / f"log-format-{version}.tar.xz") as sample:
+            sample.extractall(tmp_path / str(version), filter="data")
+
+    def indexes(folder):
+        with contextlib.closing(sqlite3.connect(folder / "log.sqlite")) as database:
+            listed = database.execute("SELECT name, sql FROM sqlite_master WHERE type = 'index'")
+            return {name: sql for name, sql in listed if name.startswith("log_plays")}
+
+    old, new = indexes(folder := tmp_path / "4/store"), indexes(tmp_path / "5/store")
+    assert old != new
+    for moment, expected in enumerate([old, new]):  # Before its commit, and after it.
+        command = [sys.executable, "-c", KILLED_AT_A_COMMIT, folder, str(moment)]
+        assert (subprocess.call(command), indexes(folder)) == (-9, expected)
+    with open_log(folder) as log:
+        assert totals.read_references(log, ["edit"])["edit"].song == "One"
+    with open_log(tmp_path / "5/store") as log:
+        ((_, *counted),) = totals.count_spins(log, PlayQuery(), 30)
+        assert counted == ["song", "song", 2]
+        assert [each.play.start for each in log.find_all(PlayQuery(checked=True))] == [1797751000]
 
 
 def test_what_naming_keeps_is_read(log):

@@ -8,6 +8,7 @@ import math
 import os
 import time
 from collections.abc import Collection, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from msgspec import structs
@@ -31,7 +32,7 @@ from monitor.log.journal.location import POSTGRES
 from monitor.log.sql import queries, schema
 from monitor.log.sql.database import read_postgres_url
 from monitor.log.sql.lookups import rows_with
-from monitor.log.sql.rows import PLAY_ROWS, logged_play, read_play
+from monitor.log.sql.rows import PLAY_ROWS, logged_plays, read_play
 from monitor.log.sql.titles import read_titles
 from monitor.log.upgrading import upgrade
 from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Place, Play, PlayQuery
@@ -194,8 +195,12 @@ class Log:
         """In order of start. For plays that fit into memory, it is quicker than `find`."""
         with self.follower.reading() as connection:
             wanted = *queries.conditions(connection, query), schema.plays.c.end > ending_after
-            found = list(map(logged_play, connection.execute(PLAY_ROWS.where(*wanted))))
-        return sorted(found, key=lambda each: (each.play.start, each.play.end, each.play.id))
+            found = [
+                logged
+                for rows in connection.execute(PLAY_ROWS.where(*wanted)).partitions(_PAGE_PLAYS)
+                for logged in logged_plays(rows)
+            ]
+        return sorted(found, key=attrgetter("play.start", "play.end", "play.id"))
 
     def overlapping(
         self, station: str, start: float, end: float, *, rejected: bool | None = False
@@ -236,4 +241,4 @@ class Log:
     def _listings(self, recordings: Collection[str]) -> list[Listing]:
         with self.follower.reading() as connection:
             rows = rows_with(connection, schema.listings.c.recording, recordings)
-        return [Listing(row.recording, row.since, row.until) for row in rows]
+        return [Listing(recording, since, until) for recording, _, since, until in rows]

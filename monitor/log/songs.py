@@ -12,7 +12,7 @@ from monitor.log.sql.schema import references
 
 _ISRC = references.alias().c.isrc
 #: Whether a reference may share its song with another. Most have an ISRC of their own and no more.
-MAY_SHARE_A_SONG = (references.c.song != "") | references.c.isrc.in_(
+_MAY_SHARE_A_SONG = (references.c.song != "") | references.c.isrc.in_(
     select(_ISRC).where(_ISRC != "").group_by(_ISRC).having(func.count() > 1)
 )
 
@@ -25,7 +25,7 @@ def recordings_of_songs(log: Log) -> dict[str, tuple[str, ...]]:
     """
     own = references.c
     with log.follower.reading() as connection:
-        rows = connection.execute(select(own.id, own.song, own.isrc).where(MAY_SHARE_A_SONG)).all()
+        rows = connection.execute(select(own.id, own.song, own.isrc).where(_MAY_SHARE_A_SONG)).all()
     links = {name: _links(song, isrc) for name, song, isrc in rows}
     linked = defaultdict(list)
     for name, its in links.items():

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
-import operator
-from collections import defaultdict
+import time
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from msgspec import convert
@@ -13,6 +14,7 @@ from sqlalchemy import (
     BigInteger,
     ColumnElement,
     Connection,
+    Text,
     bindparam,
     case,
     cast,
@@ -28,14 +30,17 @@ from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
 from monitor.log.journal.changes import HEARD
 from monitor.log.pairs import audio_key
-from monitor.log.songs import MAY_SHARE_A_SONG
 from monitor.log.sql.lookups import batches, fitting_text, rows_with
-from monitor.log.sql.queries import FEW_DETAILS, conditions, station_ids
+from monitor.log.sql.queries import conditions, details_conditions, own_conditions, station_ids
 from monitor.log.sql.schema import SCALE, details, plays, references, spans, stations
 from monitor.model.periods import Zone, local_time
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 
 _DAY = int(DAY_SECONDS)
+#: What it takes to find a row of details in the index, and to sort a play, in plays counted there.
+_LOOKUP_COST, _SORTING_COST = 20, 6
+_USUAL_PLAY_SECONDS = 240
+_MOST_TALLIES = 20_000
 _IS_LEARNED = references.c.recording.startswith(LEARNED)
 
 
@@ -63,7 +68,8 @@ class Tallies(NamedTuple):
     #: Most played first: the id of a row of details, its plays, seconds, spins and last start,
     #: and then whatever else they were divided by.
     rows: Sequence[Any]
-    #: By id, those rows of details. `audio` is the key of the audio that the reference has now.
+    #: By id, at least those rows of details, in the order in which they were read. `audio` is the
+    #: key of the audio that the reference has now.
     details: Mapping[int, Any]
 
 
@@ -82,7 +88,7 @@ class LoggedReference(ListedReference, frozen=True):
 def count_plays(log: Log, query: PlayQuery) -> int:
     with log.follower.reading() as connection:
         every = select(func.count()).select_from(plays)
-        return connection.scalar(every.where(*conditions(connection, query))) or 0
+        return connection.scalar(every.where(*conditions(connection, query, to_count=True))) or 0
 
 
 def play_times(
@@ -133,7 +139,7 @@ def tally(
         )
         spun = case((_is_spin(spin_seconds), 1))
         each = select(plays.c.details, plays.c.start, plays.c.end, spun.label("spun"))
-        each = each.add_columns(*(time.label(name) for time, name in zip(when, by, strict=True)))
+        each = each.add_columns(*(part.label(name) for part, name in zip(when, by, strict=True)))
         play = each.where(*wanted).subquery().c
         count, seconds, last = func.count(), func.sum(play.end - play.start), func.max(play.start)
         further = [play[name] for name in by]
@@ -142,25 +148,42 @@ def tally(
             count.desc(), seconds.desc(), last
         )
         numbers = _station_numbers(connection)
-        for station in [""] if each_of is None else each_of:
-            rows = connection.execute(totals, {"station": numbers.get(station)}).all()
-            for some in batches({row[0] for row in rows}.difference(known)):
-                new = connection.execute(described.where(details.c.id.in_(some)))
-                known |= {row.id: row for row in new}
-            yield Tallies(station, rows, known)
+        waiting, at_once = deque([""] if each_of is None else each_of), 1
+        while waiting:
+            # Ever more stations share a look-up of details, and a first page still needs few.
+            counted, held = dict[str, Sequence[Any]](), 0
+            while waiting and held < at_once:
+                number = numbers.get(station := waiting.popleft())
+                counted[station] = rows = connection.execute(totals, {"station": number}).all()
+                held += len(rows)
+            at_once = min(4 * held + 1, _MOST_TALLIES)
+            ids = {row[0] for rows in counted.values() for row in rows}.difference(known)
+            for some in batches(sorted(ids)):
+                new = connection.execute(described.where(details.c.id.in_(some))).all()
+                known |= {row[-2]: row for row in new}
+            yield from (Tallies(station, rows, known) for station, rows in counted.items())
 
 
 def count_spins(log: Log, query: PlayQuery, spin_seconds: float) -> Sequence[Any]:
-    """For each row of details: its id, reference, kind and spins."""
+    """For each row of details that has any: its id, reference, kind and spins."""
+    named, spun = (details.c.id, details.c.reference, details.c.kind), _is_spin(spin_seconds)
     with log.follower.reading() as connection:
+        rows = connection.scalar(select(func.max(details.c.id))) or 0
+        if _is_quicker_by_details(connection, query, rows):
+            theirs = select(func.count()).where(
+                plays.c.details == details.c.id, *_within_details(query), spun
+            )
+            each = select(*named, theirs.scalar_subquery()).where(*details_conditions(query))
+            # In a WHERE, both databases would count a second time.
+            return [row for row in connection.execute(each).all() if row[3]]
         counts = (
             select(plays.c.details, func.count().label("spins"))
-            .where(*conditions(connection, query), _is_spin(spin_seconds))
+            .where(*conditions(connection, query), spun)
             .group_by(plays.c.details)
             .subquery()
         )
-        named = select(details.c.id, details.c.reference, details.c.kind, counts.c.spins)
-        return connection.execute(named.join(counts, counts.c.details == details.c.id)).all()
+        each = select(*named, counts.c.spins).join(counts, counts.c.details == details.c.id)
+        return connection.execute(each).all()
 
 
 def read_details(log: Log, ids: Collection[int]) -> list[Any]:
@@ -172,59 +195,42 @@ def read_details(log: Log, ids: Collection[int]) -> list[Any]:
 def spread_of_spins(
     log: Log,
     both: PlayQuery,
-    ids: Collection[int],
+    song_of: Mapping[int, str],
     clocks: Clocks,
     compared: Sequence[str],
     spin_seconds: float,
-    song_of: Mapping[str, str],
 ) -> dict[str, Sequence[int]]:
-    """By reference, for the period of `clocks`: its stations, its adds, and its spins by band.
+    """By song, for the period of `clocks`: its stations, its adds, and its spins by band.
 
-    `both` spans the period before too. An add is a `compared` station that had no spin in that.
-    The recordings of one song are counted together, under the reference that `song_of` gives.
+    `song_of` has the ids of the rows of details to count. `both` spans the period before too.
+    An add is a `compared` station that had no spin in that.
     """
+    parts = defaultdict[str, list[Any]](list)
     with log.follower.reading() as connection:
-        few = len(ids) <= FEW_DETAILS
-        wanted = conditions(connection, both, by_station=not few or bool(both.stations))
+        numbers = _station_numbers(connection)
         band = _band(_local_seconds(connection, clocks), clocks.bands)
-        each = (
-            select(plays.c.details, plays.c.station)
-            .add_columns(case((plays.c.start >= clocks.start, band)).label("band"))
-            .where(*wanted, _is_spin(spin_seconds), *[plays.c.details.in_(ids)] * few)
-            .subquery()
+        is_now = plays.c.start >= clocks.start
+        # As lists in text, since a song's stations cannot be added up over its recordings.
+        lists = (is_now, plays.c.station), (~is_now, plays.c.station), (is_now, band)
+        each = select(
+            plays.c.details, *(func.aggregate_strings(cast(case(n), Text), " ") for n in lists)
         )
-        bands = range(len(clocks.bands))
-        # Stations cannot be added up over recordings, so these come back one station at a time.
-        shares = details.c.reference.in_(select(references.c.id).where(MAY_SHARE_A_SONG))
-        apart = case((shares, each.c.station), else_=0) if song_of else literal(0)
-        on_station = (
-            select(
-                details.c.reference,
-                each.c.station,
-                apart.label("apart"),
-                func.count(each.c.band).label("spins"),
-                func.count().label("in_both"),
-                *(func.count(case((each.c.band == n, 1))).label(f"band{n}") for n in bands),
-            )
-            .join(details, details.c.id == each.c.details)
-            .group_by(details.c.reference, each.c.station)
-            .subquery()
-        ).c
-        had_a_past = on_station.station.in_(station_ids(compared) if compared else [])
-        adds = func.count(case(((on_station.spins == on_station.in_both) & had_a_past, 1)))
-        by_band = (func.sum(on_station[f"band{n}"]) for n in bands)
-        keys, spun = (on_station.reference, on_station.apart), on_station.spins > 0
-        totals = select(*keys, func.count(case((spun, 1))), adds, *by_band)
-        rows = connection.execute(totals.where(spun | (on_station.apart > 0)).group_by(*keys)).all()
-    parts = defaultdict[tuple[str, int], list[Sequence[int]]](list)
-    for reference, station, *counts in rows:
-        parts[song_of.get(reference, reference), station].append(list(map(int, counts)))
-    spread: dict[str, Sequence[int]] = {}
-    for (song, _), (sums, *others) in parts.items():
-        if others:  # It is an add only if none of the recordings had been spun there.
-            spun_there, added, *in_bands = zip(sums, *others, strict=True)
-            sums = [max(spun_there), min(added), *map(sum, in_bands)]
-        spread[song] = list(map(operator.add, spread[song], sums)) if song in spread else sums
+        each = each.where(_is_spin(spin_seconds)).group_by(plays.c.details)
+        if _is_quicker_by_details(connection, both, len(song_of)):
+            each = each.where(*_within_details(both))
+            queries = [each.where(plays.c.details.in_(some)) for some in batches(song_of)]
+        else:
+            queries = [each.where(*conditions(connection, both))]
+        for number, *texts in chain.from_iterable(map(connection.execute, queries)):
+            if number in song_of:
+                parts[song_of[number]].append([text or "" for text in texts])
+    had_a_past = {str(numbers[name]) for name in compared if name in numbers}
+    bands, spread = [str(n) for n in range(len(clocks.bands))], dict[str, Sequence[int]]()
+    for song, own in parts.items():
+        now, before, in_bands = (" ".join(texts).split() for texts in zip(*own, strict=True))
+        there = set(now)
+        adds = (there & had_a_past).difference(before)
+        spread[song] = [len(there), len(adds), *map(in_bands.count, bands)]
     return spread
 
 
@@ -360,6 +366,23 @@ def _is_spin(seconds: float) -> ColumnElement[bool]:
     # A play's coverage tells its song's length, even once the catalogue has other audio for it.
     of_a_shorter_song = aired * plays.c.speed < seconds * plays.c.coverage
     return (aired >= seconds - 0.0005) | ((plays.c.coverage > SCALE // 2) & of_a_shorter_song)
+
+
+def _is_quicker_by_details(connection: Connection, query: PlayQuery, rows: int) -> bool:
+    """Whether to look up so many rows of details in the index, or to sort the stations' plays.
+
+    Both give the same answer. The index has the plays of all stations, also those not asked for.
+    """
+    every = connection.scalar(select(func.count()).select_from(stations)) or 0
+    on_each = max(0.0, min(query.end, time.time()) - query.start) / _USUAL_PLAY_SECONDS
+    by_details = rows * _LOOKUP_COST + every * on_each
+    return by_details <= (len(query.stations) or every) * on_each * _SORTING_COST
+
+
+def _within_details(query: PlayQuery) -> list[ColumnElement[bool]]:
+    """For a caller that names the details. The sum keeps the database from going by station."""
+    there = (plays.c.station + 0).in_(station_ids(query.stations))
+    return [*own_conditions(query), *[there] * bool(query.stations)]
 
 
 def _station_numbers(connection: Connection) -> dict[str, int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from monitor.log import Log, totals
@@ -69,8 +70,10 @@ def _read(
     catalogue = cache(lambda: totals.listed_recordings(log))
     counted = totals.tally(log, scope.query, (*_CREDITS, "kind"), scope.stations, spin_seconds)
     for station, rows, details in counted:
-        for row in (details[each[0]] for each in rows if each[0] not in known):
-            known[row.id] = _aired(row[: len(_CREDITS)], row.kind, row.audio, guard)
+        if len(details) > len(known):
+            new = list(islice(details.values(), len(known), None))
+            known |= {n: _aired(credits, kind, audio, guard) for *credits, kind, n, audio in new}
+            scope.coverage[station].listings.load(filter(None, (row[-1] for row in new)))
         tallies = _merged(
             [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
         )

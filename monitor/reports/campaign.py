@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
+from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from monitor.log import Log
-from monitor.model.periods import Zone, local_time
-from monitor.model.plays import PlayQuery
+from msgspec import structs
+
+from monitor.log import Log, totals
+from monitor.model.periods import YEARS, Zone, day_period, local_time
+from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.reports.affidavit.content import (
     AIRED,
     FAILED,
@@ -21,21 +26,21 @@ from monitor.reports.affidavit.content import (
     advertisers_of,
     by_advertiser,
     chosen_advertisers,
-    lines_of,
     outcome,
     period_of,
-    value_of,
+    price_of,
 )
-from monitor.reports.spots.audit import time_of
+from monitor.reports.spots.audit import audit_stations, time_of
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
-from monitor.reports.spots.hints import audit_with_hints
+from monitor.reports.spots.hints import with_hints
 from monitor.reports.spots.report import doubt_notes, full_row, sort_of
-from monitor.reports.spots.verdicts import Finding
+from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan
 from monitor.schedules.clocks import hours_in_figures
 from monitor.schedules.wording import zone_name
 
-_URGENCY = (FAILED, UNVERIFIED, "doubtful", AIRED, TO_COME, "extra")
+_EXTRA = SpotVerdict.EXTRA.value
+_URGENCY = (FAILED, UNVERIFIED, "doubtful", AIRED, TO_COME, _EXTRA)
 _ON_NO_AFFIDAVIT = "on no affidavit: outside the days that its advertiser booked on this station"
 
 
@@ -67,57 +72,79 @@ class Tally(NamedTuple):
     unrated: int
 
 
-@dataclass(frozen=True, slots=True)
+class _Rows(NamedTuple):
+    """What some rows of the schedule have in common. They are worth the same."""
+
+    station: str
+    advertiser: str
+    currency: str
+    rate: Decimal | None
+    #: How many spots each has of each of `OUTCOMES`.
+    spots: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Campaign:
+    log: Log
     plan: Plan
     zone: Zone
     #: The most urgent first, and then in order of time.
     spots: list[Spot]
     evidences: Evidences
+    #: Chooses the extra airings that are not among `spots`, being on stations with no booking.
+    #: They can outnumber all the rest, so they are counted, and read only to be shown.
+    elsewhere: PlayQuery | None
 
     @property
     def notes(self) -> list[str]:
-        return [*self.plan.notes, *doubt_notes(self.evidences)]
+        faint = self.elsewhere and replace(self.elsewhere, below_confidence=DOUBTFUL_BELOW)
+        others = read_evidence(self.log, (spot.finding for spot in self._extras(faint)))
+        return [*self.plan.notes, *doubt_notes(self.evidences, others)]
 
-    def tally(self, spots: Iterable[Spot]) -> Tally:
-        """Without money if a rate could not be read: a sum that lacked it would mislead."""
-        lines = lines_of(spot.finding for spot in spots)
-        sums = [value_of(lines, *OUTCOMES), *(value_of(lines, name) for name in OUTCOMES)]
-        currencies = [] if self.plan.schedule.unread_rates else sorted(sums[0])
-        return Tally(
-            sum((line.outcomes for line in lines), Counter()),
-            [Money(currency, *(each[currency] for each in sums)) for currency in currencies],
-            sum(line.outcomes.total() for line in lines if line.booking.order.rate is None),
-        )
+    def in_all(self) -> Tally:
+        return self._tally(self._rows)
 
     def tallies(self, by: str) -> dict[str, Tally]:
         """For each "station" or "advertiser" that has bookings; the most failures first."""
-        groups = defaultdict(list)
-        for spot in self.spots:
-            if spot.finding.booking:
-                groups[getattr(spot, by)].append(spot)
-        found = [(name, self.tally(groups[name])) for name in sorted(groups)]
+        groups = defaultdict[str, dict[_Rows, int]](dict)
+        for rows, count in self._rows.items():
+            groups[getattr(rows, by)][rows] = count
+        found = [(name, self._tally(groups[name])) for name in sorted(groups)]
         return dict(sorted(found, key=lambda each: -each[1].spots[FAILED]))
 
     def days(self) -> dict[date, Counter[str]]:
         """The booked spots of each, by their outcome."""
         found: dict[date, Counter[str]] = defaultdict(Counter)
-        for spot in self.spots:
-            if spot.finding.booking:
-                found[spot.day][spot.fate] += 1
+        for (day, fate), count in Counter(map(attrgetter("day", "fate"), self.spots)).items():
+            if fate != _EXTRA:
+                found[day][fate] = count
         return dict(sorted(found.items()))
 
-    def chosen(self, verdicts: Collection[str], day: date | None) -> list[Spot]:
-        return [
-            spot
-            for spot in self.spots
-            if day in (None, spot.day) and (not verdicts or sort_of(spot.finding) in verdicts)
-        ]
+    def counts(self, day: date | None) -> Counter[str]:
+        """By verdict, of one day or of all."""
+        counts = Counter(sort_of(spot.finding) for spot in self.spots if day in (None, spot.day))
+        elsewhere = self._elsewhere_on(day)
+        return counts + Counter(
+            {_EXTRA: totals.count_plays(self.log, elsewhere) if elsewhere else 0}
+        )
 
-    def rows(self, spots: Iterable[Spot]) -> Iterator[dict[str, Any]]:
+    def chosen(self, verdicts: Collection[str], day: date | None) -> Iterator[Spot]:
+        extras = []
+        for spot in self.spots:
+            if day in (None, spot.day) and (not verdicts or sort_of(spot.finding) in verdicts):
+                if spot.fate == _EXTRA:
+                    extras.append(spot)
+                else:
+                    yield spot
+        elsewhere = self._elsewhere_on(day) if not verdicts or _EXTRA in verdicts else None
+        yield from heapq.merge(extras, self._extras(elsewhere), key=lambda s: time_of(s.finding))
+
+    def rows(self, spots: Sequence[Spot]) -> Iterator[dict[str, Any]]:
         """Those of the spots report, with the name of the booking's own clock."""
+        unread = (f for *_, f in spots if f.play and f.play.id not in self.evidences)
+        evidences = {**self.evidences, **read_evidence(self.log, unread)}
         for station, *_, finding in spots:
-            row = full_row(self.plan, station, finding, self.zone, self.evidences)
+            row = full_row(self.plan, station, finding, self.zone, evidences)
             booking = finding.booking
             yield row | {
                 "timezone": booking and zone_name(booking.order, booking.zone),
@@ -125,30 +152,72 @@ class Campaign:
                 "windows": len(booking.windows) if booking else 0,
             }
 
+    @cached_property
+    def _rows(self) -> Counter[_Rows]:
+        by_order = dict[int, tuple[tuple[str, str, str, Decimal | None], list[int]]]()
+        for station, advertiser, _, fate, finding in self.spots:
+            if booking := finding.booking:
+                if (key := id(order := booking.order)) not in by_order:
+                    terms = station, advertiser, order.currency, order.rate
+                    by_order[key] = terms, [0] * len(OUTCOMES)
+                by_order[key][1][OUTCOMES.index(fate)] += 1
+        alike = Counter((terms, tuple(spots)) for terms, spots in by_order.values())
+        return Counter({_Rows(*terms, spots): count for (terms, spots), count in alike.items()})
+
+    def _tally(self, rows: Mapping[_Rows, int]) -> Tally:
+        """Without money if a rate could not be read: a sum that lacked it would mislead."""
+        spots, unrated = Counter[str](), 0
+        sums = defaultdict[str, list[Decimal]](lambda: [Decimal()] * (1 + len(OUTCOMES)))
+        for each, count in rows.items():
+            spots.update({name: n * count for name, n in zip(OUTCOMES, each.spots, strict=True)})
+            if each.rate is None:
+                unrated += sum(each.spots) * count
+            elif not self.plan.schedule.unread_rates:
+                for at, number in enumerate((sum(each.spots), *each.spots)):
+                    sums[each.currency][at] += price_of(number, each.rate) * count
+        return Tally(+spots, [Money(name, *sums[name]) for name in sorted(sums)], unrated)
+
+    def _elsewhere_on(self, day: date | None) -> PlayQuery | None:
+        if day is None or (query := self.elsewhere) is None:
+            return self.elsewhere
+        if day.year not in YEARS:
+            return None
+        period = day_period(day, self.zone)
+        return replace(query, start=max(query.start, period.start), end=min(query.end, period.end))
+
+    def _extras(self, query: PlayQuery | None) -> Iterator[Spot]:
+        for play in self.log.find(query) if query else ():
+            finding = Finding(SpotVerdict.EXTRA, None, play, _ON_NO_AFFIDAVIT)
+            yield Spot(play.station, "", local_time(play.start, self.zone).date(), _EXTRA, finding)
+
 
 def follow_campaign(
     log: Log, plan: Plan, query: PlayQuery, zone: Zone, now: float, advertisers: Sequence[str] = ()
 ) -> Campaign:
     """Its days are those of `zone`."""
     names, wanted, spots = advertisers_of(plan), chosen_advertisers(plan, advertisers), []
-    for each in audit_with_hints(log, plan, query, now):
+    audits, elsewhere = audit_stations(log, plan, query, now, needs_all=False)
+    for each in with_hints(log, plan, query, audits):
         groups = by_advertiser(plan, each)
         owners = {id(f): key for key, own in groups.items() for f in own}
-        periods = {key: period_of(lines_of(own), query) for key, own in groups.items()}
+        periods = {key: period_of(own, query) for key, own in groups.items()}
         for finding in each.findings:
             owner = owners.get(id(finding))
             if not advertisers or owner in wanted:
-                day = local_time(finding.play.start if finding.play else time_of(finding), zone)
+                at = finding.play.start if finding.play else time_of(finding)
                 name = "" if owner is None else names[owner]
-                fate = outcome(finding) if finding.booking else "extra"
+                fate = outcome(finding) if finding.booking else _EXTRA
                 start, end = (0.0, 0.0) if owner is None else periods[owner]
-                is_listed = finding.booking or start <= time_of(finding) < end
-                noted = finding if is_listed else replace(finding, note=_ON_NO_AFFIDAVIT)
-                spots.append(Spot(each.station, name, day.date(), fate, noted))
+                is_listed = finding.booking or start <= at < end
+                noted = finding if is_listed else structs.replace(finding, note=_ON_NO_AFFIDAVIT)
+                day = datetime.fromtimestamp(at, zone).date()
+                spots.append(Spot(each.station, name, day, fate, noted))
     evidences = read_evidence(log, (spot.finding for spot in spots))
 
-    def urgency(spot: Spot) -> tuple[int, float]:
+    def urgency(spot: Spot) -> int:
         is_doubtful = spot.fate == AIRED and evidence_of(spot.finding, evidences).is_doubtful
-        return _URGENCY.index("doubtful" if is_doubtful else spot.fate), time_of(spot.finding)
+        return _URGENCY.index("doubtful" if is_doubtful else spot.fate)
 
-    return Campaign(plan, zone, sorted(spots, key=urgency), evidences)
+    spots.sort(key=lambda spot: time_of(spot.finding))
+    spots.sort(key=urgency)
+    return Campaign(log, plan, zone, spots, evidences, None if advertisers else elsewhere)

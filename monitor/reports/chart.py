@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 from ingest.limits import DAY_SECONDS
@@ -52,9 +53,13 @@ def chart_report(
     before = find_scope(log, replace(query, start=earlier.start, end=earlier.end), zone, now)
 
     # The database counts without Python's lock, so the two periods take the time of one.
+    ranked_kinds = query.kinds or ["song", ""]
     with ThreadPoolExecutor(1) as pool:
-        counting = pool.submit(totals.count_spins, log, before.query, spin_seconds)
-        counted, counted_before = totals.count_spins(log, query, spin_seconds), counting.result()
+        now_only, before_only = (
+            replace(each.query, kinds=ranked_kinds) for each in (scope, before)
+        )
+        counting = pool.submit(totals.count_spins, log, before_only, spin_seconds)
+        counted, counted_before = totals.count_spins(log, now_only, spin_seconds), counting.result()
     kinds, notes = _kinds(log, query, counted)
     own_spins, own_previous = (_by_reference(each, kinds) for each in (counted, counted_before))
     aired = _songs_of_several(log, own_spins.keys() | own_previous.keys()) if by_song else {}
@@ -62,7 +67,8 @@ def chart_report(
     spins, previous = (_added_up(each, song_of) for each in (own_spins, own_previous))
     ranks, previous_ranks = _ranks(spins), _ranks(previous)
     #: Each row's references that had a spin in either period.
-    shown = {song: aired.get(song, [song]) for song in list(ranks)[:top]}
+    shown = {song: aired.get(song, [song]) for song in _most_spun(spins, top)}
+    row_of = {name: song for song, names in shown.items() for name in names}
 
     notes += scope.unheard_notes() + before.unheard_notes("the period before")
     if query.start < now < end:
@@ -74,7 +80,7 @@ def chart_report(
         if before.monitored_share(name) >= _ROUGHLY_ALIKE * scope.monitored_share(name)
     ]
     ids, earlier_ids = (
-        {n for n, name, kind, _ in each if kind in kinds and song_of.get(name, name) in shown}
+        {n: row_of[name] for n, name, kind, _ in each if name in row_of and kind in kinds}
         for each in (counted, counted_before)
     )
     # Each with the newest credits that it has in the period.
@@ -82,9 +88,7 @@ def chart_report(
     hours = [hour * 3600 for hour in DAYPARTS.values()]
     clocks = totals.Clocks(station_zones(log), zone, query.start, end, hours)
     both = replace(query, start=earlier.start)
-    spread = totals.spread_of_spins(
-        log, both, ids | earlier_ids, clocks, compared, spin_seconds, song_of
-    )
+    spread = totals.spread_of_spins(log, both, ids | earlier_ids, clocks, compared, spin_seconds)
     listed = totals.read_references(log, [name for names in shown.values() for name in names])
     likeness = _likeness(scope, before, listed)
 
@@ -97,7 +101,7 @@ def chart_report(
             leading = max(spun, key=lambda name: _trust_in_name(listed[name]))
             row = dict.fromkeys(COLUMNS) | period
             row |= {name: getattr(songs[leading], name) for name in _CREDITS}
-            row |= {"rank": ranks[song], "spins": spins[song]}
+            row |= {"rank": ranks[spins[song]], "spins": spins[song]}
             row |= zip(("stations", "adds", *DAYPARTS), spread.get(song, ()), strict=False)
             if by_song:
                 row["song"] = next(filter(None, (listed[name].song for name in recordings)), "")
@@ -106,7 +110,8 @@ def chart_report(
             alike = min(map(likeness.__getitem__, recordings))
             row["comparable"] = alike >= _ALIKE
             if alike >= _ROUGHLY_ALIKE:
-                row |= {"previous_rank": previous_ranks.get(song), "new": song not in previous}
+                row |= {"previous_rank": previous_ranks.get(previous[song])}
+                row["new"] = song not in previous
                 yield row | {
                     "previous_spins": previous[song],
                     "change": spins[song] - previous[song],
@@ -165,11 +170,20 @@ def _trust_in_name(reference: totals.LoggedReference) -> int:
     return 0 if not reference.title else 1 if reference.named_by == "titles" else 2
 
 
-def _ranks(spins: Mapping[str, int]) -> dict[str, int]:
-    """In order. Songs with equal spins share a rank."""
-    first_with: dict[int, int] = {}
-    ordered = sorted(sorted(spins), key=spins.__getitem__, reverse=True)
-    return {song: first_with.setdefault(spins[song], n) for n, song in enumerate(ordered, 1)}
+def _ranks(spins: Mapping[str, int]) -> dict[int, int]:
+    """By the number of spins, since songs with equal spins share a rank."""
+    songs_with = Counter(spins.values())
+    counts = sorted(songs_with, reverse=True)
+    return dict(
+        zip(counts, accumulate(map(songs_with.__getitem__, counts), initial=1), strict=False)
+    )
+
+
+def _most_spun(spins: Mapping[str, int], top: int | None) -> list[str]:
+    """In order of rank, and then of id."""
+    least = min(sorted(spins.values(), reverse=True)[:top], default=0)
+    enough = sorted(song for song, count in spins.items() if count >= least)
+    return sorted(enough, key=spins.__getitem__, reverse=True)[:top]
 
 
 def _searched_stations(scope: Scope, audio: Collection[str]) -> defaultdict[str, float]:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from monitor.reports.affidavit.content import Affidavit
     from monitor.reports.campaign import Campaign
     from monitor.schedules.bookings import Plan
+    from monitor.schedules.planning import KeptPlans
 
 SCHEDULE_FILE = "A schedule: CSV, .xlsx, .xls or .ods."
 
@@ -172,14 +173,14 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
     def query(self, log: Log | None = None) -> PlayQuery:
         return replace(super().query(log), earlier_audio=self.earlier_audio)
 
-    def plan(self, log: Log) -> Plan:
-        from monitor.schedules.kept import NoScheduleError, kept_schedule
-        from monitor.schedules.planning import Planner
+    def plan(self, log: Log, plans: KeptPlans | None = None) -> Plan:
+        from monitor.schedules.kept import NoScheduleError, schedule_summary
+        from monitor.schedules.planning import KeptPlans
 
         if isinstance(self.schedule, SentFile):
             return self.plan_of(log, self.schedule)
         try:
-            schedule = kept_schedule(log, self.schedule)
+            schedule_summary(log, self.schedule)
         except NoScheduleError as error:
             no_file = OnCommandLine(f"{self.schedule}: No such file, and ")
             raise NoScheduleError(no_file, error.message) from None
@@ -187,7 +188,7 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
             cause = f"{self.schedule!r} is kept as it was read: to read it in another way, "
             other = OnCommandLine("`schedules add --replace` it", "replace it")
             raise ScheduleError(cause, "give its file, or ", other)
-        return Planner(log).plan(schedule)
+        return (plans or KeptPlans(log)).plan(self.schedule)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,10 +233,11 @@ class CampaignRequest(SpotsRequest):
         except ValueError:
             raise ScheduleError(Given("on"), " must be a day, such as 2026-03-29") from None
 
-    def campaign(self, log: Log, now: float) -> Campaign:
+    def campaign(self, log: Log, now: float, plans: KeptPlans) -> Campaign:
         from monitor.reports.campaign import follow_campaign
 
-        return follow_campaign(log, self.plan(log), self.query(), self.zone, now, self.advertisers)
+        plan = self.plan(log, plans)
+        return follow_campaign(log, plan, self.query(), self.zone, now, self.advertisers)
 
 
 @dataclass(frozen=True, kw_only=True)

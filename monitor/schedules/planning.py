@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import threading
+import time
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, partial
@@ -20,6 +22,10 @@ from monitor.schedules.sheet import read_schedule
 
 #: Hours may run on past a schedule's last day, and two schedules may be in different zones.
 _NEAR = timedelta(3)
+#: A server keeps the plans last asked for, up to about 100 MB of them.
+_MOST_BOOKINGS = 100_000
+#: A Redis that has lost changes in a failover may give one version to two catalogues.
+_TRUSTED_SECONDS = 600.0
 
 
 class Planner:
@@ -83,3 +89,42 @@ class Planner:
                 is_earlier = (kept[other].added_at, other) < (kept[name].added_at, name)
                 (earlier if is_earlier else later).append(plan)
         return earlier, later
+
+
+class KeptPlans:
+    """The plans of kept schedules, made again only once something that they follow from changes.
+
+    A plan holds no play and no verdict. Thread-safe.
+    """
+
+    def __init__(self, log: Log) -> None:
+        self._log, self._lock = log, threading.Lock()
+        self._sources: object = None
+        self._until = 0.0
+        #: The one last asked for comes last.
+        self._plans: dict[str, Plan] = {}
+
+    def plan(self, name: str) -> Plan:
+        log = self._log
+        with self._lock:
+            # Read first: a change that comes during the planning then counts as a later one.
+            names = Listing(log.store.client).version(), log.stations(), log.former_ids()
+            sources = names, log.documents(ScheduleSummary)
+            if sources != self._sources or time.monotonic() > self._until:
+                self._sources, self._plans = sources, {}
+                self._until = time.monotonic() + _TRUSTED_SECONDS
+            self._plans[name] = plan = self._plans.pop(name, None) or self._make(name)
+            while len(self._plans) > 1 and sum(map(_size, self._plans.values())) > _MOST_BOOKINGS:
+                del self._plans[next(iter(self._plans))]
+            return plan
+
+    def _make(self, name: str) -> Plan:
+        schedule = kept_schedule(self._log, name)
+        plan = Planner(self._log).plan(schedule)
+        others = plan.shared_with()  # Now, so that the planner's whole catalogue is let go.
+        return replace(plan, shared_with=lambda: others)
+
+
+def _size(plan: Plan) -> int:
+    earlier, later = plan.shared_with()
+    return sum(len(each.bookings) for each in (*earlier, plan, *later))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import json
 import logging
@@ -27,6 +28,7 @@ _MOST_GUARDED = 200
 
 # Control characters, and the overrides that make a terminal show text in another order.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_QUOTED = re.compile('["\r\n]')
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
@@ -128,6 +130,11 @@ def csv_lines(
 
 def csv_cells(cells: Row, guard: FormulaGuard) -> str:
     """A part of a line of CSV."""
+    with contextlib.suppress(TypeError):  # Most cells are text that needs no quotes and no guard.
+        line = ",".join(values := cells.values())
+        is_plain = line.count(",") == len(values) - 1 and not _QUOTED.search(line)
+        if line and is_plain and not any(map(_FORMULA.match, values)):
+            return line
     line = csv.writer(_Echo()).writerow(map(guard.cell, cells.values(), cells))
     return line.removesuffix("\r\n")
 

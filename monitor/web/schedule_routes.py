@@ -10,7 +10,7 @@ from typing import Any
 from ingest.errors import AirtallyError
 from monitor.reports.affidavit.content import OUTCOMES, UNNAMED, advertisers_of
 from monitor.reports.campaign import Money, Tally
-from monitor.reports.spots.report import COLUMNS, sort_of
+from monitor.reports.spots.report import COLUMNS
 from monitor.requests.parameters import parameters_of
 from monitor.requests.schedules import (
     SCHEDULE_FILE,
@@ -21,7 +21,6 @@ from monitor.requests.schedules import (
 from monitor.schedules import kept
 from monitor.schedules.bookings import Plan, ask_clock
 from monitor.schedules.orders import DEFAULT_TOLERANCE_SECONDS, Schedule, ScheduleError
-from monitor.schedules.planning import Planner
 from monitor.schedules.sheet_wide import daypart_hours
 from monitor.schedules.wording import order_rows, plan_summary
 from monitor.sheets.questions import questions_in, without_advice
@@ -107,7 +106,7 @@ async def check_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
 def get_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How a kept schedule is understood."""
     log, name = site.log, asked.path["name"]
-    plan = Planner(log).plan(kept.kept_schedule(log, name))
+    plan = site.plans.plan(name)
     return kept.schedule_summary(log, name).row(name) | _understood(asked, plan)
 
 
@@ -164,27 +163,27 @@ def remove_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
 async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How a kept schedule stands: its money, its days, its stations and its spots."""
     limit = asked.limit(PAGE_SPOTS, MAX_PAGE_SPOTS)
-    first = max(0, asked.cursor(int) or 0)
+    first = min(max(0, asked.cursor(int) or 0), 1 << 40)
 
     def follow(request: CampaignRequest) -> dict[str, Any]:
         name, day = request.schedule_name, request.chosen_day
         summary = kept.schedule_summary(site.log, name)
-        found = request.campaign(site.log, time.time())
-        chosen = found.chosen(request.verdicts, day)
+        found = request.campaign(site.log, time.time(), site.plans)
+        chosen = list(islice(found.chosen(request.verdicts, day), first, first + limit + 1))
         return {
             "schedule": summary.row(name),
             "all_advertisers": sorted(n or UNNAMED for n in advertisers_of(found.plan).values()),
-            "in_all": _tally(found.tally(found.spots)),
+            "in_all": _tally(found.in_all()),
             **{
                 f"{by}s": [{"name": n or UNNAMED} | _tally(t) for n, t in found.tallies(by).items()]
                 for by in ("advertiser", "station")
             },
             "days": [{"day": str(d), "spots": _outcomes(n)} for d, n in found.days().items()],
-            "counts": Counter(sort_of(spot.finding) for spot in found.chosen((), day)),
-            "rows": list(found.rows(chosen[first : first + limit])),
+            "counts": found.counts(day),
+            "rows": list(found.rows(chosen[:limit])),
             "notes": [worded(asked.request, note) for note in found.notes],
             "unread_rates": len(found.plan.schedule.unread_rates),
-            "next": str(first + limit) if len(chosen) > first + limit else None,
+            "next": str(first + limit) if len(chosen) > limit else None,
         }
 
     return await run_request(site, CampaignRequest, asked, follow, site.reporting)

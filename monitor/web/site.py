@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+from monitor.schedules.planning import KeptPlans
 from monitor.web.admission import Tokens
 from monitor.web.uploads import UploadLimits, Uploads
 
@@ -43,6 +44,7 @@ class SiteSettings:
 class Site:
     def __init__(self, log: Log, settings: SiteSettings, health: Callable[[], str | None]) -> None:
         self.log, self.settings, self.health = log, settings, health
+        self.plans = KeptPlans(log)
         self.uploads = Uploads(settings.limits)
         # Not the event loop's own threads, on which the monitor's rounds wait.
         self.requests = WorkerPool("request", 8)

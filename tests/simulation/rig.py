@@ -34,8 +34,9 @@ from monitor.reports.spots.audit import audit
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
 from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule, ScheduleError
-from monitor.schedules.planning import Planner
+from monitor.schedules.planning import KeptPlans, Planner
 from tests.simulation.radio import programme
+from tests.support.counting import assert_campaign_is_as_counted
 from tests.support.history import write
 
 _METRICS = MatchMetrics(CollectorRegistry())
@@ -112,7 +113,7 @@ class Installation(contextlib.ExitStack):
         self.store = self._opened.enter_context(open_store(self._location))
         self.log = self._opened.enter_context(contextlib.closing(Log(self.store, self.url)))
         move_to_postgres(self.log)
-        self.index = Index(Listing(self.store.client))
+        self.index, self.plans = Index(Listing(self.store.client)), KeptPlans(self.log)
 
     def restart(self):
         self.stop()
@@ -253,3 +254,18 @@ def billed_plays(log):
             found = (f for a in audit(log, plan, PlayQuery(), time.time()) for f in a.findings)
             billed[name] = [each.play for each in found if each.verdict == "as booked"]
     return billed
+
+
+def check_campaigns(installation):
+    """A server's plans, which it has had since earlier steps, are those that it would make now."""
+    log = installation.log
+    for name in log.documents(ScheduleSummary):
+        with _unless_a_name_is_unclear():
+            kept, new = installation.plans.plan(name), Planner(log).plan(kept_schedule(log, name))
+            assert _terms_of(kept) == _terms_of(new)
+            assert_campaign_is_as_counted(log, kept, PlayQuery(), UTC, time.time())
+
+
+def _terms_of(plan):
+    others = [[each.bookings for each in plans] for plans in plan.shared_with()]
+    return replace(plan, shared_with=None), others

@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections import Counter
 from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -49,10 +50,12 @@ from tests.simulation.rig import (
     Installation,
     Monitor,
     billed_plays,
+    check_campaigns,
     findings,
     import_files,
     keep_spots,
 )
+from tests.support.counting import assert_chart_is_as_counted
 from tests.support.play_log import contents, expire
 
 NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
@@ -654,6 +657,16 @@ class LogSimulation(RuleBasedStateMachine):
                 assert finding.verdict in allowed, (airing, finding)
             elif not holds(airing.sound, sound):
                 assert finding.verdict != "as booked", (airing, finding)
+
+    @precondition(lambda self: self.has_plays and self.steps_done % 5 == 0)
+    @invariant()
+    def reports_are_as_counting_gives(self):
+        """After every fifth step, since it takes as long as two."""
+        starts = [airing.begins for _, airing in self.truth.all_airings()] or [self.clock.now]
+        halfway, kinds = (min(starts) + self.clock.now) / 2, ["song", "advert", "jingle", ""]
+        query = PlayQuery(start=halfway, end=self.clock.now + 1, kinds=kinds)
+        self.tally["chart rows"] += assert_chart_is_as_counted(self.log, query, UTC, 5.0)
+        check_campaigns(self.own)
 
     @invariant()
     def each_airing_is_logged_once(self):

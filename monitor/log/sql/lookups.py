@@ -32,7 +32,7 @@ def batches(items: Iterable[Item], size: int = _AT_ONCE) -> Iterator[list[Item]]
 def rows_with(connection: Connection, column: Any, values: Iterable[Any], *also: Any) -> list[Any]:
     """The rows of a column's table that have one of these values there."""
     queries = (select(column.table).where(column.in_(some), *also) for some in batches(values))
-    return [row for query in queries for row in connection.execute(query)]
+    return [row for query in queries for row in connection.execute(query).all()]
 
 
 def digest(*values: object) -> int:

@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, and_, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, FromClause, Select, and_, func, select, tuple_
 
 from monitor.log.sql.lookups import fitting_text
-from monitor.log.sql.rows import PLAY_ROWS, logged_play
+from monitor.log.sql.rows import PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, plays, stations
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
 
@@ -25,12 +25,33 @@ def station_ids(names: Sequence[str]) -> Select[Any]:
 
 
 def conditions(
-    connection: Connection, query: PlayQuery, *, by_station: bool = True
+    connection: Connection, query: PlayQuery, *, by_station: bool = True, to_count: bool = False
 ) -> list[ColumnElement[bool]]:
     """All that `query` asks for, as conditions on the table of plays alone.
 
     Without `by_station` its stations are left out, for a caller that takes them one by one.
     """
+    found, has_own_index = own_conditions(query), bool(query.checked)
+    each = details.alias()
+    described = details_conditions(query, each)
+    fitting = select(each.c.id).where(*described) if described else None
+    few = None if fitting is None else connection.scalars(fitting.limit(FEW_DETAILS + 1)).all()
+    if few is not None and len(few) <= FEW_DETAILS:
+        found.append(plays.c.details.in_(few))
+        if not query.stations:
+            return found
+        # The index of their details answers these without a look at the table.
+        has_own_index |= to_count or query.below_confidence is not None
+    elif fitting is not None:
+        # The sum keeps the database from going through the plays of each row of details.
+        found.append((plays.c.details + 0).in_(fitting))
+    # Here the sum keeps it from going through all the plays of each station.
+    station = plays.c.station + 0 if has_own_index else plays.c.station
+    return [*found, station.in_(station_ids(query.stations))] if by_station else found
+
+
+def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
+    """What it asks of a play, apart from its station and its details. The period comes first."""
     found: list[ColumnElement[bool]] = [plays.c.start >= query.start]
     if math.isfinite(query.end):
         found.append(plays.c.start < query.end)
@@ -47,25 +68,14 @@ def conditions(
     for column, wanted in (plays.c.differences, query.differs), (plays.c.found_as, query.checked):
         if wanted is not None:
             found.append(column.is_not(None) if wanted else column.is_(None))
-
-    fitting = _fitting_details(query)
-    few = None if fitting is None else connection.scalars(fitting.limit(FEW_DETAILS + 1)).all()
-    if few is not None and len(few) <= FEW_DETAILS:
-        found.append(plays.c.details.in_(few))
-        if not query.stations:
-            return found
-    elif fitting is not None:
-        # The sum keeps the database from going through the plays of each row of details.
-        found.append((plays.c.details + 0).in_(fitting))
-    return [*found, plays.c.station.in_(station_ids(query.stations))] if by_station else found
+    return found
 
 
-def _fitting_details(query: PlayQuery) -> Select[Any] | None:
-    each = details.alias()
+def details_conditions(query: PlayQuery, each: FromClause = details) -> list[ColumnElement[bool]]:
     wanted = fitting_text(each.c.searchable, query.text)
     wanted += [each.c.reference.in_(query.references)] if query.references else []
     wanted += [each.c.kind.in_(query.kinds)] if query.kinds else []
-    return select(each.c.id).where(*wanted) if wanted else None
+    return wanted
 
 
 def read_page(
@@ -109,7 +119,7 @@ def read_page(
         ordered = [column.desc() if newest_first else column for column in order]
         chosen = select(*key).where(*within).order_by(*ordered).limit(limit - len(page)).subquery()
         rows = PLAY_ROWS.join(chosen, and_(*(each == chosen.c[each.name] for each in key)))
-        page += map(logged_play, connection.execute(rows.order_by(*ordered)).all())
+        page += logged_plays(connection.execute(rows.order_by(*ordered)).all())
         seconds *= 4
     return page
 

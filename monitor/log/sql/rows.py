@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, get_args
 
+from msgspec import convert
 from sqlalchemy import Connection, delete, insert, select
 
 from indexer.store.journal_entries import Signature
@@ -63,6 +64,18 @@ def logged_play(row: Sequence[Any]) -> LoggedPlay:
     for name, decode in _DECODERS:
         values[name] = decode(values[name])
     return LoggedPlay(Play(**values), row[-3], row[-2] is not None)
+
+
+def logged_plays(rows: Sequence[Sequence[Any]]) -> list[LoggedPlay]:
+    """As `logged_play`, a column at a time, which is several times quicker for many."""
+    if not rows:
+        return []
+    *columns, rejected, found_as, _ = zip(*rows, strict=True)
+    for name, decode in _DECODERS:
+        column = columns[at := _FIELDS.index(name)]
+        columns[at] = tuple(map({each: decode(each) for each in set(column)}.__getitem__, column))
+    found = convert(list(zip(*columns, strict=True)), list[Play])
+    return list(map(LoggedPlay, found, rejected, [each is not None for each in found_as]))
 
 
 def read_play(connection: Connection, play_id: str) -> LoggedPlay | None:

@@ -16,13 +16,14 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    text,
 )
 
 from indexer.reference import DETAILS
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "4"
+REVISION = "5"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -158,7 +159,14 @@ plays = Table(
     # Set while a person's word holds for the play: the details that it was found with.
     Column("found_as", Integer),
     Index("log_plays_by_id", "id", unique=True),
-    Index("log_plays_by_details", "details", "start"),
+    # It has all that a chart asks of a play, so that counting reads no row of the table.
+    Index(
+        "log_plays_to_count",
+        *("details", "start", "station", "end", "speed", "coverage"),
+        *("rejected", "confidence", "found_as"),
+    ),
+    # It is partial in PostgreSQL too. To say so here would make every command import that dialect.
+    Index("log_plays_checked", "start", "station", sqlite_where=text("found_as IS NOT NULL")),
     sqlite_with_rowid=False,
 )
 #: Fields that `Play` has gained since. The log adds a column for each by itself.

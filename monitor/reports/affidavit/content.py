@@ -6,6 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from operator import attrgetter
 from typing import NamedTuple
 
 from ingest.errors import AirtallyError
@@ -83,7 +85,12 @@ def outcome(finding: Finding) -> str:
 
 def line_value(line: Line, *outcomes: str) -> Decimal | None:
     rate, spots = line.booking.order.rate, sum(line.outcomes[name] for name in outcomes)
-    return None if rate is None else (rate * spots).quantize(Decimal("0.01"), ROUND_HALF_UP)
+    return None if rate is None else price_of(spots, rate)
+
+
+def price_of(spots: int, rate: Decimal) -> Decimal:
+    """Of so many spots of one row. Each row is rounded by itself."""
+    return (rate * spots).quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
 def value_of(lines: Iterable[Line], *outcomes: str) -> dict[str, Decimal]:
@@ -156,24 +163,29 @@ def _refuse_unread_rates(schedule: Schedule) -> None:
 
 def by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]]:
     """An extra airing goes to the advertiser that booked its like on this station."""
-    owners: dict[str, str] = {}
+    owners, folded = dict[str, str](), cache(fold)
     for booking in (finding.booking for finding in station.findings if finding.booking):
-        owners.setdefault(booking.reference, fold(plan.advertiser(booking)))
+        if booking.reference not in owners:
+            owners[booking.reference] = folded(plan.advertiser(booking))
     for reference, owner in list(owners.items()):
         owners = dict.fromkeys(station.related_references[reference], owner) | owners
     found = defaultdict(list)
     for finding in station.findings:
         if finding.booking:
-            found[fold(plan.advertiser(finding.booking))].append(finding)
+            found[folded(plan.advertiser(finding.booking))].append(finding)
         elif finding.play and finding.play.reference in owners:
             found[owners[finding.play.reference]].append(finding)
     return found
 
 
-def period_of(lines: Sequence[Line], query: PlayQuery) -> Span:
-    """That of an affidavit with these lines: from its first booked day to its last."""
-    zone = lines[0].booking.zone
-    first, last = min(line.span[0] for line in lines), max(line.span[1] - 1 for line in lines)
+def period_of(findings: Iterable[Finding], query: PlayQuery) -> Span:
+    """That of an affidavit with these findings: from its first booked day to its last."""
+    bookings = [finding.booking for finding in findings if finding.booking]
+    zone = min(bookings, key=attrgetter("order.sheet", "order.line")).zone
+    first, last = (
+        min(b.time or b.start for b in bookings),
+        max(b.time or b.end for b in bookings) - 1,
+    )
     days = [day_period(local_time(edge, zone).date(), zone) for edge in (first, max(first, last))]
     return max(days[0].start, query.start), min(days[1].end, query.end)
 
@@ -187,7 +199,7 @@ def _affidavit(
     query: PlayQuery,
 ) -> Affidavit:
     lines = lines_of(findings)
-    zone, period = lines[0].booking.zone, period_of(lines, query)
+    zone, period = lines[0].booking.zone, period_of(findings, query)
     # The schedule may run on for another advertiser or station.
     findings = [f for f in findings if f.booking or period[0] <= time_of(f) < period[1]]
     bookings = {id(f.booking): f.booking for f in findings if f.booking}.values()

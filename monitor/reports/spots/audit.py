@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from operator import itemgetter
+from typing import NamedTuple
+
+from msgspec import structs
 
 from indexer.catalogue.sameness import MAX_LENGTH_RATIO, shared_audio
 from indexer.index.listing import Listing
@@ -30,12 +34,33 @@ class StationAudit:
     record: StationRecord
     #: For each booked reference, its versions and its twins.
     related_references: Mapping[str, frozenset[str]]
+    #: All the plays of those and of the booked references that were weighed.
+    plays: Sequence[Play]
+
+
+class Audit(NamedTuple):
+    stations: list[StationAudit]
+    #: Chooses the extra airings of the stations that were left out, if any were.
+    elsewhere: PlayQuery | None
 
 
 def audit(
     log: Log, plan: Plan, query: PlayQuery, now: float, only: Sequence[Booking] = ()
 ) -> list[StationAudit]:
-    """Only the plays that pass the query's filters count. `only` leaves far-off bookings out.
+    """Only the plays that pass the query's filters count. `only` leaves far-off bookings out."""
+    return audit_stations(log, plan, query, now, only).stations
+
+
+def audit_stations(
+    log: Log,
+    plan: Plan,
+    query: PlayQuery,
+    now: float,
+    only: Sequence[Booking] = (),
+    *,
+    needs_all: bool = True,
+) -> Audit:
+    """Without `needs_all` it may leave out the stations on which nothing is booked.
 
     The whole schedule is judged before the query's period picks findings, so that a booking just
     outside the period does not leave its airing inside it as an extra.
@@ -66,16 +91,24 @@ def audit(
     related = {name: versions[name] | twins[name] for name in versions}
     query = replace(query, references=sorted(set(related).union(*related.values())))
 
-    covered = log.coverage(chosen, start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
     replaced = set() if query.earlier_audio else totals.earlier_recordings(log, query.references)
     replaced -= {(name, reference.recording) for name, reference in known.items()}
+    # A query cannot tell plays of replaced audio from the others.
+    unbooked = [] if needs_all or replaced else [name for name in chosen if not by_station[name]]
+    elsewhere = replace(query, stations=unbooked, start=shown.start, end=shown.end)
+    if unbooked:
+        chosen = [name for name in chosen if by_station[name]]
+        query = replace(query, stations=chosen)
+
+    covered = log.coverage(chosen, start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
     aired: dict[str, list[Play]] = defaultdict(list)
     outdated: dict[str, list[Play]] = defaultdict(list)
-    for play, _, _ in log.find_all(query):
+    for play, _, _ in log.find_all(query) if chosen else ():
         (outdated if (play.reference, play.recording) in replaced else aired)[play.station].append(
             play
         )
     first_in = {_terms(b): each.schedule.name for each in reversed(earlier) for b in each.bookings}
+    gone = cache(lambda: _checked_and_gone(log, chosen, start, end))
     audits = []
     for name in chosen:
         coverage, booked = (
@@ -93,15 +126,25 @@ def audit(
             )
             for b in by_station[name]
         ]
-        findings = _own(_judge(log, name, slots, aired[name], record), schedule_of, twins)
-        findings = (_unless_booked_before(each, first_in) for each in findings)
-        kept = [f for f in findings if _holds(asked if f.booking else shown, time_of(f))]
-        audits.append(StationAudit(name, sorted(kept, key=time_of), record, related))
-    return audits
+        findings = _judge(log, name, slots, aired[name], record, gone)
+        if schedule_of:
+            findings = [
+                _unless_booked_before(f, first_in) for f in _own(findings, schedule_of, twins)
+            ]
+        timed = sorted(zip(map(time_of, findings), findings, strict=True), key=itemgetter(0))
+        kept = [f for at, f in timed if _holds(asked if f.booking else shown, at)]
+        weighed = aired[name] + outdated[name]
+        audits.append(StationAudit(name, kept, record, related, weighed))
+    return Audit(audits, elsewhere if unbooked else None)
 
 
 def _judge(
-    log: Log, station: str, slots: list[Slot], plays: list[Play], record: StationRecord
+    log: Log,
+    station: str,
+    slots: list[Slot],
+    plays: list[Play],
+    record: StationRecord,
+    checked_and_gone: Callable[[], Sequence[Play]],
 ) -> list[Finding]:
     """Other adverts' plays are read only where a spot was not found in its window."""
 
@@ -115,8 +158,7 @@ def _judge(
     failed = {id(finding.booking) for finding in findings if finding.verdict in absent}
     if not failed:
         return findings
-    start, end = min(s.booking.start for s in slots), max(s.booking.end for s in slots)
-    gone = _checked_and_gone(log, station, start - EDGE_SECONDS, end + EDGE_SECONDS)
+    gone = [play for play in checked_and_gone() if play.station == station]
     doubted = [
         with_mistaken_plays(slot, record, beside, gone) if id(slot.booking) in failed else slot
         for slot in slots
@@ -124,9 +166,9 @@ def _judge(
     return findings if doubted == slots else judge(doubted, plays, record.unheard)
 
 
-def _checked_and_gone(log: Log, station: str, start: float, end: float) -> list[Play]:
+def _checked_and_gone(log: Log, stations: Sequence[str], start: float, end: float) -> list[Play]:
     """The plays that a person has checked, of audio that their id no longer has."""
-    query = PlayQuery(stations=[station], start=start, end=end, checked=True)
+    query = PlayQuery(stations=stations, start=start, end=end, checked=True)
     checked = [each.play for each in log.find_all(query)]
     listed = Listing(log.store.client).get_many({play.reference for play in checked})
     recordings = {reference.recording for reference in listed}
@@ -158,7 +200,8 @@ def _own(
             for theirs, play in taken:
                 if theirs and play.reference in audio and touching(ours.windows, *play.span):
                     name = schedule_of[id(theirs)]
-                    finding = replace(finding, note=f"its airing counts for the schedule {name!r}")
+                    note = f"its airing counts for the schedule {name!r}"
+                    finding = structs.replace(finding, note=note)
         yield finding
 
 
@@ -172,7 +215,7 @@ def _unless_booked_before(finding: Finding, first_in: Mapping[tuple[object, ...]
     if not (is_missed and finding.booking and (name := first_in.get(_terms(finding.booking)))):
         return finding
     note = f"the same booking is judged in the schedule {name!r}"
-    return replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note)
+    return structs.replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note)
 
 
 def time_of(finding: Finding) -> float:

@@ -20,6 +20,7 @@ class Evidence(NamedTuple):
     is_doubtful: bool = False
 
 
+_SURE = Evidence()
 #: By the play's id.
 Evidences = Mapping[str, Evidence]
 
@@ -35,7 +36,7 @@ def read_evidence(log: Log, findings: Iterable[Finding]) -> dict[str, Evidence]:
 
 
 def evidence_of(finding: Finding, evidences: Evidences) -> Evidence:
-    return evidences[finding.play.id] if finding.play else Evidence()
+    return evidences[finding.play.id] if finding.play else _SURE
 
 
 def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
@@ -48,7 +49,7 @@ def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
             return Evidence(f"identified{' and timed' * is_moved} by a person", is_by_person=True)
         return Evidence("start or end set by a person" if is_moved else "checked by a person")
     if play.confidence >= DOUBTFUL_BELOW:
-        return Evidence()
+        return _SURE
     confidence = math.floor(round(play.confidence * 100, 6)) / 100
     words = f"doubtful: a confidence of {confidence:.2f}, and nobody has checked it"
     return Evidence(words, is_doubtful=True)

@@ -15,6 +15,8 @@ ROBUST_LOSS = 0.25
 
 def could_hide(unheard: Sequence[Window], booking: Booking, seconds: float) -> int:
     """How many spots of this length, starting in the windows, could have been lost in the gaps."""
+    if not unheard:
+        return 0
     bearable = seconds * ROBUST_LOSS if seconds >= ROBUST_SECONDS else 0.0
     hidden = 0
     for opens, closes in booking.windows:

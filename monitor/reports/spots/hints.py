@@ -5,55 +5,68 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache
+
+from msgspec import structs
 
 from monitor.log import Log
 from monitor.model.plays import Play, PlayQuery
 from monitor.reports.spots.audit import StationAudit, audit
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
-from monitor.schedules.bookings import Plan
+from monitor.schedules.bookings import Plan, Window
 from monitor.sheets.pages import fold
 from monitor.sheets.rows import some_of
 
 
 def audit_with_hints(log: Log, plan: Plan, query: PlayQuery, now: float) -> list[StationAudit]:
+    return with_hints(log, plan, query, audit(log, plan, query, now))
+
+
+def with_hints(
+    log: Log, plan: Plan, query: PlayQuery, audits: list[StationAudit]
+) -> list[StationAudit]:
     """Another advertiser's advert is never named: the note goes onto an affidavit."""
+    missed = [f.booking for each in audits for f in each.findings if _is_bare(f) and f.booking]
+    if not missed:
+        return audits
     adverts: dict[str, set[str]] = defaultdict(set)
     for booking in plan.bookings:
         adverts[plan.advertiser(booking)].add(booking.reference)
     for name, own in adverts.items():
         own.update(plan.adverts.get(fold(name), ()))
 
+    related, unweighed = audits[0].related_references, defaultdict(list)
+    wanted = set[str]().union(*(adverts[name] for name in set(map(plan.advertiser, missed))))
+    if unread := wanted.difference(related, *related.values()):
+        start, end = min(b.start for b in missed), max(b.end for b in missed)
+        near = replace(query, references=sorted(unread), start=start, end=end)
+        for play, _, _ in log.find_all(replace(near, stations=sorted({b.station for b in missed}))):
+            unweighed[play.station].append(play)
+
     def hinted(station: StationAudit) -> StationAudit:
-        missed = {id(f.booking): f.booking for f in station.findings if f.booking and _is_bare(f)}
-        related = station.related_references
-        others = {
-            key: adverts[plan.advertiser(b)] - {b.reference, *related[b.reference]}
-            for key, b in missed.items()
-        }
-        if not (wanted := set[str]().union(*others.values())):
-            return station
-        start, end = min(b.start for b in missed.values()), max(b.end for b in missed.values())
-        near = replace(
-            query, stations=[station.station], references=sorted(wanted), start=start, end=end
-        )
         used = {f.play.id for f in station.findings if f.booking and f.play}
-        plays = sorted((p for p, _, _ in log.find_all(near) if p.id not in used), key=_start)
-        notes = {}
-        for key, booking in missed.items():
+        every = *station.plays, *unweighed[station.station]
+        plays = sorted((play for play in every if play.id not in used), key=_start)
+
+        @cache  # The spots of a flight are one finding, many times over.
+        def note_for(advertiser: str, reference: str, windows: tuple[Window, ...]) -> str:
             aired = {
                 play.reference
-                for edges in booking.windows
+                for edges in windows
                 for play in plays[slice(*(bisect_left(plays, at, key=_start) for at in edges))]
             }
-            if found := sorted(aired & others[key]):
-                notes[key] = f"another advert aired in its window: {some_of(found)}"
+            found = sorted(aired & adverts[advertiser] - {reference, *related[reference]})
+            return f"another advert aired in its window: {some_of(found)}" if found else ""
+
         findings = [
-            replace(f, note=notes[id(f.booking)]) if _is_bare(f) and id(f.booking) in notes else f
+            structs.replace(f, note=note_for(plan.advertiser(b), b.reference, b.windows))
+            if _is_bare(f) and (b := f.booking)
+            else f
             for f in station.findings
         ]
         return replace(station, findings=findings)
 
-    return [hinted(each) for each in audit(log, plan, query, now)]
+    return list(map(hinted, audits))
 
 
 def _is_bare(finding: Finding) -> bool:

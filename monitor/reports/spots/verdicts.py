@@ -6,12 +6,13 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
 
+from msgspec import Struct
+
 from indexer.reference import Reference
-from monitor.model.periods import Period, Zone, day_period, local_time
+from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import Play
 from monitor.model.spans import touching
 from monitor.model.verdicts import SpotVerdict
@@ -33,8 +34,7 @@ _START = attrgetter("start")
 FAILURES = tuple(v for v in SpotVerdict if v not in ("as booked", "not monitored", "extra"))
 
 
-@dataclass(frozen=True, slots=True)
-class Slot:
+class Slot(Struct, frozen=True, gc=False):
     """A booking, with what the catalogue and the log know about it."""
 
     booking: Booking
@@ -53,8 +53,7 @@ class Slot:
     unsearched: Sequence[Window] = ()
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(Struct, frozen=True, gc=False):
     """The fate of one spot, or an airing that nobody booked."""
 
     verdict: SpotVerdict
@@ -109,16 +108,14 @@ def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window
 
 def nearby(booking: Booking) -> Window:
     """Where an airing may be and still count as this booking's."""
-    first, last = (_day_of(booking.windows[at], booking.zone) for at in (0, -1))
-    return (
-        min(first.start, booking.start - NEARBY_SECONDS),
-        max(last.end, booking.end + NEARBY_SECONDS),
-    )
+    windows, zone = booking.windows, booking.zone
+    return _around(windows[0], zone)[0], _around(windows[-1], zone)[1]
 
 
 @lru_cache(65_536)
-def _day_of(window: Window, zone: Zone) -> Period:
-    return day_period(local_time(sum(window) / 2, zone).date(), zone)
+def _around(window: Window, zone: Zone) -> Window:
+    day = day_period(local_time(sum(window) / 2, zone).date(), zone)
+    return min(day.start, window[0] - NEARBY_SECONDS), max(day.end, window[1] + NEARBY_SECONDS)
 
 
 def _choices(
@@ -128,19 +125,19 @@ def _choices(
 ) -> dict[int, list[str]]:
     ranked = []
     for number, slot in waiting.items():
+        if not (plays := [play for play in candidates(slot) if play.id in free]):
+            continue
         booking = slot.booking
         # A flight is filled from its start, so that its last airings are the extra ones.
         aim = (booking.start + booking.end) / 2 if len(booking.windows) == 1 else booking.start
-        near = sorted(
-            (abs(_seconds_outside(booking, play)), abs(play.start - aim), play.id)
-            for play in candidates(slot)
-            if play.id in free
-        )
-        if near:
-            # Where one play fits two bookings, the one left without should be the one that an
-            # outage can excuse, or else the flight, which had other days to make up for it.
-            rank = bool(slot.doubt), len(booking.windows) > 1, near[0][:2]
-            ranked.append((rank, number, [choice[2] for choice in near]))
+        near = [
+            (abs(_seconds_outside(booking, play)), abs(play.start - aim), play.id) for play in plays
+        ]
+        near.sort()
+        # Where one play fits two bookings, the one left without should be the one that an
+        # outage can excuse, or else the flight, which had other days to make up for it.
+        rank = bool(slot.doubt), len(booking.windows) > 1, near[0][:2]
+        ranked.append((rank, number, [choice[2] for choice in near]))
     return {number: play_ids for _, number, play_ids in sorted(ranked)}
 
 

@@ -6,10 +6,11 @@ import pytest
 
 from indexer.reference import Reference
 from indexer.store.journal_entries import listed
-from monitor.log import set_station, totals
+from monitor.log import correct, set_station, totals
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports import chart
+from tests.support.counting import assert_chart_is_as_counted
 from tests.support.play_log import make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -31,13 +32,16 @@ def ranked(log, top=None, spin_seconds=30, by_song=False, **filters):
     return {row["reference"]: row for row in found.rows}, " ".join(found.notes)
 
 
+@pytest.fixture(params=["by station", "by details"])
+def either_way(request, monkeypatch):
+    monkeypatch.setattr(totals, "_is_quicker_by_details", lambda *_: request.param == "by details")
+
+
 def cells(row, names):
     return tuple(row[name] for name in names.split())
 
 
-@pytest.mark.parametrize("few", [0, 200])
-def test_ranks_changes_adds_and_dayparts(store, any_log, monkeypatch, few):
-    monkeypatch.setattr(totals, "FEW_DETAILS", few)
+def test_ranks_changes_adds_and_dayparts(store, any_log, either_way):
     before = [spin("riser", "17 12:00"), spin("faller", "17 13:00"), spin("faller", "18 13:00")]
     now = [spin("riser", when) for when in ("23 05:59:59.9", "28 06:00", "29 06:30")]
     now += [spin("faller", "24 19:00"), spin("new", "24 15:00"), spin("new", "25 12:00", seconds=5)]
@@ -113,11 +117,7 @@ def list_songs(log, added=0.0, **details):
     log.journal.append(listed(songs))
 
 
-@pytest.mark.parametrize("few", [0, 200])
-def test_a_chart_by_song_is_that_of_a_log_with_one_id_for_each_song(
-    store, any_log, monkeypatch, few
-):
-    monkeypatch.setattr(totals, "FEW_DETAILS", few)
+def test_a_chart_by_song_is_that_of_a_log_with_one_id_for_each_song(store, any_log, either_way):
     isrc, rng = "ZZXYZ2600001", random.Random(1)
     # "b" joins "a" to "c", and never airs.
     versions = {"a": {"song": "One  Love"}, "b": {"song": "one love", "isrc": isrc}}
@@ -154,3 +154,42 @@ def test_a_recording_that_was_not_listened_for_before_makes_no_change_of_its_son
     record(store.client, plays=plays, heard=ALWAYS)
     (row,) = ranked(log, by_song=True)[0].values()
     assert cells(row, "song spins change comparable") == ("One", 2, None, False)
+
+
+def test_any_period_on_any_clocks_with_any_filter_is_as_counting_gives(store, any_log, either_way):
+    rng, plays = random.Random(2), []
+    zones = {"fm": "", "am": "America/New_York", "dab": "Asia/Kathmandu", "web": "Europe/London"}
+    for station, zone in zones.items():
+        own = [
+            make_play(
+                WEEK.start + 7200 * number + rng.choice([0, 0, 899.9, 900, 3599.5]),
+                rng.choice([10, 29.9, 30, 200]),
+                station=station,
+                reference=f"song {min(rng.randrange(12), rng.randrange(12))}",
+                kind=rng.choice(["song", "song", "song", "advert"]),
+                coverage=rng.choice([0.3, 1]),
+                confidence=rng.choice([0.5, 0.99]),
+            )
+            for number in range(-84, 84)
+        ]
+        record(store.client, station, plays=own, heard=ALWAYS)
+        set_station(any_log, station, timezone=zone)
+        plays += own
+    for play in rng.sample(plays, 12):
+        correct(any_log, play.id, **rng.choice([{}, {"rejected": True}, {"end": play.start + 40}]))
+    rows = 0
+    for _ in range(12):
+        query = PlayQuery(
+            start=WEEK.start + rng.choice([0, 900, 86_400.5]),
+            end=WEEK.end - rng.choice([0, 7200, 3 * 86_400]),
+            kinds=rng.choice([["song"], ["song", "advert"]]),
+            stations=rng.sample(sorted(zones), rng.randrange(3)),
+            references=rng.choice([[], [], ["song 1", "song 2"]]),
+            min_seconds=rng.choice([0, 20]),
+            min_confidence=rng.choice([0, 0.9]),
+        )
+        zone = rng.choice([BERLIN, ZoneInfo("Australia/Lord_Howe")])
+        rows += assert_chart_is_as_counted(
+            any_log, query, zone, rng.choice([30, 5, 100]), rng.choice([None, 3])
+        )
+    assert rows > 40

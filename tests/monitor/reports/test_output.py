@@ -1,7 +1,9 @@
+import itertools
 from datetime import UTC, datetime
 
 from python_calamine import CalamineWorkbook
 
+from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
 from tests.support.play_log import make_play, record
 
 T = datetime(2026, 7, 6, tzinfo=UTC).timestamp()
@@ -37,3 +39,11 @@ def test_a_failure_spares_the_file_that_was_there(store, airtally, tmp_path):
     result = airtally("report", "chart", "--format", "xlsx", "-o", path, status=2)
     assert "is no name for xlsx" in result.stderr
     assert path.read_text() == "mine"
+
+
+def test_a_part_of_a_line_of_csv_is_written_as_a_whole_line_is():
+    values = ["", "plain", " é ", "a,b", 'a"b', "a\nb", "a\rb", "=1", " -1", "\tx", 7, None, ["a"]]
+    for pair in itertools.product(values, repeat=2):
+        for cells in {"one": pair[0]}, dict(zip("ab", pair, strict=True)):
+            _, line = csv_lines([cells], list(cells))
+            assert csv_cells(cells, FormulaGuard()) + "\r\n" == line

@@ -1,0 +1,84 @@
+"""Reports worked out the slow way, a play at a time, to hold the quick ways against."""
+
+from collections import Counter, defaultdict
+
+from monitor.log import station_zones
+from monitor.model.periods import Period, local_time, period_before
+from monitor.model.plays import PlayQuery
+from monitor.reports.affidavit.content import OUTCOMES, lines_of, value_of
+from monitor.reports.campaign import follow_campaign
+from monitor.reports.chart import DAYPARTS, chart_report
+from monitor.reports.spots.report import spots_report
+
+
+def assert_chart_is_as_counted(log, query, zone, spin_seconds=30.0, top=None):
+    """`query` has a period and kinds. Returns how many rows there are."""
+    zones, earlier = station_zones(log), period_before(Period(query.start, query.end), zone)
+    now, before = defaultdict(list), defaultdict(list)
+    for play, _, checked in log.find_all(PlayQuery(start=earlier.start, end=query.end)):
+        is_most_of_it = (
+            play.coverage > 0.5 and play.seconds * play.speed < spin_seconds * play.coverage
+        )
+        if (
+            (play.seconds >= spin_seconds - 0.0005 or is_most_of_it)
+            and play.seconds >= query.min_seconds - 0.0005
+            and (checked or play.confidence >= query.min_confidence)
+            and play.kind in query.kinds
+            and play.station in (query.stations or [play.station])
+            and play.reference in (query.references or [play.reference])
+        ):
+            (now if play.start >= query.start else before)[play.reference].append(play)
+
+    def rank(song, spins):
+        return 1 + sum(len(own) > len(spins[song]) for own in spins.values())
+
+    report = chart_report(log, query, zone, query.end, top=top, spin_seconds=spin_seconds)
+    rows = list(report.rows)
+    assert [r["reference"] for r in rows] == sorted(now, key=lambda s: (-len(now[s]), s))[:top]
+    for row in rows:
+        own, past = now[song := row["reference"]], before.get(song, [])
+        hours = (local_time(play.start, zones.get(play.station, zone)).hour for play in own)
+        parts = Counter([name for name, at in DAYPARTS.items() if at <= h][-1] for h in hours)
+        stations = {play.station for play in own}
+        expected = {"rank": rank(song, now), "spins": len(own), "stations": len(stations)}
+        expected |= {name: parts[name] for name in DAYPARTS}
+        if row["previous_spins"] is not None:
+            expected["previous_spins"] = len(past)
+            expected["previous_rank"] = rank(song, before) if past else None
+        if not report.notes and row["adds"] is not None:  # Every station was heard throughout.
+            expected["adds"] = len(stations - {play.station for play in past})
+        assert {name: row[name] for name in expected} == expected, song
+    return len(rows)
+
+
+def assert_campaign_is_as_counted(log, plan, query, zone, now):
+    """The page's campaign against the spots report, and its sums against those of affidavits."""
+    campaign, report = (
+        follow_campaign(log, plan, query, zone, now),
+        spots_report(log, plan, query, zone, now),
+    )
+    spots = list(campaign.chosen((), None))
+    names = "verdict", "station", "reference", "play_id", "line", "evidence"
+    shown, reported = (
+        Counter(tuple(row[name] for name in names) for row in rows)
+        for rows in (campaign.rows(spots), report.rows)
+    )
+    assert (shown, campaign.counts(None), campaign.notes) == (reported, report.counts, report.notes)
+    extras = [spot.finding.play.start for spot in spots if spot.fate == "extra"]
+    assert (
+        extras == sorted(extras) == [s.finding.play.start for s in campaign.chosen(["extra"], None)]
+    )
+    for day in {spot.day for spot in spots}:
+        own = [spot for spot in spots if spot.day == day]
+        assert (list(campaign.chosen((), day)), campaign.counts(day).total()) == (own, len(own))
+    tallies = [(spots, campaign.in_all())] + [
+        ([spot for spot in spots if getattr(spot, by) == name], tally)
+        for by in ("station", "advertiser")
+        for name, tally in campaign.tallies(by).items()
+    ]
+    for own, tally in tallies:
+        lines = lines_of(spot.finding for spot in own)
+        sums = [value_of(lines, *OUTCOMES), *(value_of(lines, name) for name in OUTCOMES)]
+        assert tally.money == [(name, *(each[name] for each in sums)) for name in sorted(sums[0])]
+        assert tally.spots == sum((line.outcomes for line in lines), Counter())
+    return campaign
