@@ -17,6 +17,7 @@ from monitor.history.repeats.talk import swing_in
 from monitor.log import Log
 from monitor.model.plays import Play
 from monitor.model.spans import Span, intersect, subtract, touching, unite
+from monitor.model.stations import Station
 from monitor.model.titles import Title, titles_during
 
 #: Plays are read from the log this much of a station at a time.
@@ -95,12 +96,13 @@ class UnidentifiedAir:
         """Its plays in order of start, and for each the latest end so far."""
         if name not in self.archives:
             return [], []
-        key, start = self.archives[name].station.key, page * PAGE_SECONDS
-        # Under a name that it has just lost, all its air would seem to be unidentified.
-        while station := self._log.station(key):
+        station: Station | None = self.archives[name].station
+        start = page * PAGE_SECONDS
+        while station:
             status = self._log.journal.status(station.name)
             logged = self._log.overlapping(station.name, start, start + PAGE_SECONDS)
-            if station == self._log.station(key):
+            # Under a name that it has lost, all its air would seem to be unidentified.
+            if station == (station := self._log.station(station.key)):
                 plays = [*(each.play for each in logged), *(status.playing if status else ())]
                 plays = sorted((play.replace(station=name) for play in plays), key=_START)
                 return plays, list(itertools.accumulate((play.end for play in plays), max))

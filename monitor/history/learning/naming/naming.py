@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from indexer.catalogue.changes import Catalogue
@@ -18,7 +18,7 @@ from monitor.history.learning.naming.evidence import (
 )
 from monitor.history.learning.naming.measuring import SLOGAN_OCCASIONS, StationAir, measure_styles
 from monitor.history.learning.naming.spelling import is_alike, is_same, quality
-from monitor.history.learning.naming.style import Name, Style
+from monitor.history.learning.naming.style import Name, Reading, Style
 from monitor.history.learning.naming.voting import Airing, agreed_name, speak_against
 from monitor.log import Document, Log, batches, last_titles_and_plays, learned_since, titled_days
 from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS, Play, PlayQuery
@@ -140,13 +140,7 @@ class _Work:
         self.unmeasured.update([day_of(play.start)] * is_new)
 
     def _only_confirms(self, play: Play) -> bool:
-        """As most plays do: its titles give its song's name, and in no better spelling."""
-        (airing,), name = self.evidence.airings([play]), Name(play.artist, play.title)
-        return bool(play.title) and all(
-            is_same(new, old) and quality(new) <= quality(old)
-            for reading in airing.readings
-            for new, old in zip(reading.name(reading.order), name, strict=True)
-        )
+        return _confirm(self.evidence.airings([play])[0].readings, play)
 
     def _take(self, play: Play) -> None:
         if play.recording.startswith(LEARNED):
@@ -194,10 +188,11 @@ class _Work:
         styles = measure_styles(air, known)
         for name, own in air.items():
             old, new = self.evidence.style(name, start) or Style(), styles[name]
-            is_other = number in self._reread or old.is_trusted != new.is_trusted
+            is_other = old.is_trusted != new.is_trusted
             for play in (play for play in own.plays if start <= play.start < end):
                 was, now = (readings_over(play, own.titles, style) for style in (old, new))
-                if is_other or was != now:
+                may_be_new = number in self._reread and not (now and _confirm(now, play))
+                if is_other or may_be_new or was != now:
                     self._take(play)
         by_key = {stations[name].key.text: style for name, style in styles.items()}
         return DayStyles(by_key, sum(len(each.plays) for each in air.values()), is_short)
@@ -215,6 +210,15 @@ class _Work:
                     names[song.id] = name
         changed = self._catalogue.name_from_titles({id: n._asdict() for id, n in names.items()})
         return {each.id: Name(each.artist, each.title) for each in changed}
+
+
+def _confirm(readings: Sequence[Reading], play: Play) -> bool:
+    """As those of most plays do: they give its song's name, and in no better spelling."""
+    return bool(play.title) and all(
+        is_same(new, old) and quality(new) <= quality(old)
+        for reading in readings
+        for new, old in zip(reading.name(reading.order), (play.artist, play.title), strict=True)
+    )
 
 
 def _next_name(song: Reference, airings: list[Airing], *, had_more: bool) -> Name:

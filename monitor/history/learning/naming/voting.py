@@ -150,6 +150,7 @@ def _camps(votes: Sequence[_Vote]) -> list[list[_Vote]]:
 def _whole(camp: Sequence[_Vote]) -> list[_Vote]:
     """The votes that give all of the name, and nothing else."""
     clean = [vote for vote in camp if vote.reading.is_clean]
+    longer = {" ".join(each.name[::turn]) for each in clean for turn in (1, -1)}
 
     def is_whole(vote: _Vote) -> bool:
         own = key(vote.reading.text)
@@ -159,8 +160,7 @@ def _whole(camp: Sequence[_Vote]) -> list[_Vote]:
             and each.reading.order == -vote.reading.order != 0
             for each in clean
         )
-        longer = (" ".join(each.name[::turn]) for each in clean for turn in (1, -1))
-        return is_confirmed and not any(_ends_within_a_word(own, text) for text in set(longer))
+        return is_confirmed and not any(_ends_within_a_word(own, text) for text in longer)
 
     return list(filter(is_whole, clean))
 
