@@ -97,9 +97,15 @@ def shared_audio(
     others = [reference for reference in aired if shortest <= reference.seconds <= longest]
     stored = {reference.id: listing.words(reference) for reference in {*booked, *others}}
     words = {name: found.quick for name, found in stored.items() if found is not None}
+    # A key tells too, even while the words cannot be read from the library.
+    ids_of = defaultdict(list)
+    for other in others:
+        ids_of[other.recording or other.id].append(other.id)
+    twins = ((each.id, name) for each in booked for name in ids_of.get(each.recording, ()))
+    pairs = {(one, other): True for one, other in twins if one != other}
     booked = [reference for reference in booked if reference.id in words]
     if not booked:
-        return {}
+        return pairs
 
     # All the booked words, sorted, with the reference and the frame that each comes from.
     values = np.concatenate([words[reference.id] for reference in booked])
@@ -110,7 +116,6 @@ def shared_audio(
     present = np.zeros(1 << 24, bool)
     present[values >> 8] = True
 
-    pairs = {}
     for other in others:
         theirs = words.get(other.id)
         if theirs is None:

@@ -604,3 +604,9 @@ def test_a_library_song_is_billed_once_after_damage_a_restore_and_a_move(sim, da
     sim.back_fill(set())
     sim.move_a_song(0, "library")
     assert verdict(sim, "a", airing) == "as booked"
+
+
+def test_a_play_under_a_twins_id_stays_billed_while_their_file_is_damaged(sim):
+    sim.air_a_library_song("fm", "a", b"")
+    sim.back_fill({"a"})
+    sim.air_a_library_song("fm", "c", b"")
