@@ -50,6 +50,7 @@ from monitor.log import (
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept, decode_entry
+from monitor.matching.matcher import Matcher
 from monitor.model.plays import PlayQuery
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
@@ -399,3 +400,15 @@ def test_store_format_5_and_its_backup_hold_a_library(tmp_path, through_a_backup
         assert coverage.unsearched(lost.recording) == coverage.heard != []
         assert coverage.searched_sparsely(resting) == coverage.heard
         assert coverage.searched_sparsely(aired) == coverage.heard
+
+
+@pytest.mark.parametrize(
+    ("fields", "usual"),
+    [('"version":1', None), ('"version":2,"reception":[[1033,1.63],[2900,0.9],[4100,1.7]]', 1.63)],
+)
+def test_a_matchers_state_has_the_stations_reception_from_version_2(store, fields, usual):
+    state = '{"end":4300,"end_time":1798127287.6,"tracks":[],"closed":[],"announced":[],'
+    matcher = Matcher("fm", Index(Catalogue(store.client)))
+    matcher.restore(json.loads(state + fields + "}"))
+    assert matcher.finish() == []
+    assert matcher.recent_air.reception.usual(4300) == usual

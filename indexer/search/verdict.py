@@ -15,6 +15,7 @@ import numpy as np
 
 from indexer.search.comparison import Comparison, Run
 from indexer.search.evidence import DEEP_LULL_RISE
+from indexer.search.warp import Warp
 from ingest.fingerprints.intrinsics import agreements
 from ingest.fingerprints.planes import NO_FINGERPRINT, QUICK, STEADY, swing_of
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
@@ -41,6 +42,17 @@ BRIEF_EVIDENCE = 60.0
 FAINT_EVIDENCE = 0.35
 #: A voice makes the rise swing this much, and noise makes this share of the frames lulls.
 VOICE_SWING, NOISY_LULLS = 4.0, 0.25
+#: A station is *clean* if its plays have this much evidence a frame, and else *worn*.
+CLEAN_STATION = 1.4
+#: Held notes make lulls as noise does, and drums a swing. On a clean station a faint run therefore
+#: needs this margin of the model, which falls to 0 between the swing that most music stays under
+#: and the one that hardly any has.
+UNEXPLAINED_MARGIN, MUSIC_SWING, SURE_VOICE_SWING = 9.0, 5.0, 6.0
+#: Further off in speed or pitch, a run loses evidence of its own, and the station is no guide.
+HARMLESS_WARP = Warp.of(3)
+#: A worn station also wears down what other music shares with a reference. There this much
+#: evidence a frame, for this long, is as good as clear.
+WORN_EVIDENCE, WORN_FRAMES = 0.4, seconds_to_frames(10)
 
 
 class Features(NamedTuple):
@@ -145,23 +157,30 @@ def plain_verdict(evidence: float, frames: int) -> Verdict | None:
 def margin(comparison: Comparison, run: Run) -> float:
     """The fitted model's log odds that the run is the reference, less those that it asks for."""
     features = measure_features(comparison, run)
-    return -math.inf if features is None else _margin(features)
-
-
-def verdict_of(comparison: Comparison, run: Run) -> Verdict:
-    if plain := plain_verdict(run.evidence, run.last - run.first):
-        return plain
-    features = measure_features(comparison, run)
-    if features is None or _margin(features) < 0:
-        return Verdict.RESEMBLES
-    is_faint = run.evidence < FAINT_EVIDENCE * (run.last - run.first)
-    if is_faint and not is_masked(comparison.rises(np.arange(run.first, run.last))):
-        return Verdict.RESEMBLES
-    return Verdict.LIKELY
-
-
-def _margin(features: Features) -> float:
+    if features is None:
+        return -math.inf
     return sum(weight * value for weight, value in zip(WEIGHTS, features, strict=True)) - BAR
+
+
+def verdict_of(comparison: Comparison, run: Run, usual: float | None = None) -> Verdict:
+    """`usual` is the evidence a frame of the station's plays, if that is known."""
+    frames = run.last - run.first
+    if plain := plain_verdict(run.evidence, frames):
+        return plain
+    level, least_margin = run.evidence / frames, 0.0
+    if not HARMLESS_WARP.allows(run.line.rate, run.line.shift):
+        usual = None
+    is_worn = usual is not None and usual < CLEAN_STATION
+    if is_worn and level >= WORN_EVIDENCE and frames >= WORN_FRAMES:
+        return Verdict.LIKELY
+    if level < FAINT_EVIDENCE:
+        rises = comparison.rises(np.arange(run.first, run.last))
+        if not is_masked(rises):
+            return Verdict.RESEMBLES
+        if usual is not None and not is_worn:
+            swings = MUSIC_SWING, SURE_VOICE_SWING
+            least_margin = float(np.interp(swing_of(rises), swings, (UNEXPLAINED_MARGIN, 0)))
+    return Verdict.LIKELY if margin(comparison, run) >= least_margin else Verdict.RESEMBLES
 
 
 def is_masked(rises: np.ndarray) -> bool:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from indexer.reference import Reference
-from ingest.fingerprints.scheme import frames_to_seconds
+from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
 from monitor.matching import tuning
 from monitor.matching.track import Track
 
@@ -29,6 +33,10 @@ class Segment(NamedTuple):
     @property
     def positions(self) -> tuple[float, float]:
         return self.track.position(self.start), self.track.position(self.end)
+
+    def slip_to(self, later: Segment) -> float:
+        """How many frames of the reference are skipped or repeated between the two."""
+        return abs(later.positions[0] - self.positions[1] - (later.start - self.end))
 
 
 class Airing:
@@ -71,6 +79,34 @@ class Airing:
             total += max(last - max(first, reached), 0)
             reached = max(reached, last)
         return total / len(audible)
+
+    @property
+    def level(self) -> float:
+        """Its evidence a frame in the median second, which a talked-over intro does not lower."""
+        starts = range(self.start, self.end - CHUNK_FRAMES // 2, CHUNK_FRAMES)
+        return statistics.median(self.sum(at, at + CHUNK_FRAMES) for at in starts) / CHUNK_FRAMES
+
+    @property
+    def jumps(self) -> int:
+        """How often it moves to another place in the reference."""
+        return sum(
+            one.slip_to(next_) > tuning.SLIP_FRAMES for one, next_ in pairwise(self.segments)
+        )
+
+    @property
+    def rank(self) -> tuple[float, str, float]:
+        """Sorts the strongest first."""
+        strength = self.score * (1 + tuning.COVERAGE_BONUS * self.coverage)
+        return -round(strength, 2), self.reference.id, self.segments[0].positions[0]
+
+    def evidence(self, first: int, last: int) -> np.ndarray:
+        """Of each of these frames. Beyond its edges, that of its first or its last line."""
+        values = np.zeros(last - first, np.float32)
+        cuts = [first, *(segment.start for segment in self.segments[1:]), last]
+        for track, (start, end) in zip(self.tracks, pairwise(cuts), strict=True):
+            known = track.evidence.between(start, end)
+            values[max(start, track.evidence.first) - first :][: len(known)] = known
+        return values
 
     def sum(self, first: int, last: int) -> float:
         total = 0.0

@@ -10,14 +10,16 @@ from monitor.matching.airing import Airing
 
 
 def settle(
-    airings: Sequence[Airing], closed: Sequence[Airing], rank: Callable[[Airing], Any] | None = None
+    airings: Sequence[Airing],
+    closed: Sequence[Airing],
+    rank: Callable[[Airing], Any] = lambda airing: airing.rank,
 ) -> list[Airing]:
     """What is left of each airing once the closed and the stronger ones have had their share."""
     waiting, standing = list(airings), []
     for earlier in closed:
         waiting = _after(earlier, waiting)
     while len(waiting) > 1:
-        standing.append(min(waiting, key=rank or _by_strength))
+        standing.append(min(waiting, key=rank))
         waiting.remove(standing[-1])
         waiting = _after(standing[-1], waiting)
     return standing + waiting
@@ -29,11 +31,6 @@ def _after(stronger: Airing, airings: list[Airing]) -> list[Airing]:
         for airing in airings
     )
     return [airing for airing in left if airing is not None]
-
-
-def _by_strength(airing: Airing) -> tuple[float, str, float]:
-    strength = airing.score * (1 + tuning.COVERAGE_BONUS * airing.coverage)
-    return -round(strength, 2), airing.reference.id, airing.segments[0].positions[0]
 
 
 def _give_way(weaker: Airing, stronger: Airing) -> Airing | None:

@@ -149,7 +149,8 @@ def is_worth_following(candidate: Candidate, tracks: Sequence[Track]) -> bool:
             from_the_top = abs(top - track.start) < tuning.NEAR_TOP_FRAMES < track.opening.position
             is_repeat = same and not from_the_top and candidate.frames > tuning.SPOT_FRAMES
             share = tuning.REPEAT_SHARE if is_repeat else tuning.RIVAL_SHARE
-            if evidence < share * track.evidence.sum(first, last):
+            may_be_a_version = not same and evidence >= tuning.FIRM_EVIDENCE
+            if not may_be_a_version and evidence < share * track.evidence.sum(first, last):
                 return False
     return True
 

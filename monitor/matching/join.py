@@ -49,10 +49,8 @@ def _carries_on(run: list[Segment], later: Segment) -> bool:
     if len(run) >= tuning.MAX_SEGMENTS or Airing([earlier]).coverage >= tuning.WHOLE_COVERAGE:
         return False
     left_at, resumed_at = earlier.positions[1], later.positions[0]
-    slip = abs(resumed_at - left_at - (later.start - earlier.end))
-    if slip <= min(tuning.SLIP_FRAMES, earlier.track.reference.frames // 8) and _may_slip(
-        earlier, later
-    ):
+    most_slip = min(tuning.SLIP_FRAMES, earlier.track.reference.frames // 8)
+    if earlier.slip_to(later) <= most_slip and _may_slip(earlier, later):
         return True
     # Scraps from all over a reference, such as words that a presenter also uses, are no edit.
     if min(earlier.end - run[0].start, later.track.end - later.track.start) < tuning.REPEAT_FRAMES:

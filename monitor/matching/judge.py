@@ -36,4 +36,9 @@ def judge(track: Track, recent_air: RecentAir) -> Verdict:
     _, start, end = track.evidence.best_run(track.start, track.end, less=CLEAR_EVIDENCE)
     if end - start >= CERTAIN_FRAMES:
         return Verdict.CERTAIN
-    return verdict_of(track.beside(recent_air), Run(track.line, score, first, track.end))
+    # Only the recent air can be compared. Credited with all that came before, a resemblance would
+    # pass for clear once it had gone on for long enough.
+    if not track.verdict.accepted:
+        score = track.evidence.sum(first, track.end)
+    run = Run(track.line, score, first, track.end)
+    return verdict_of(track.beside(recent_air), run, recent_air.reception.usual(track.end))

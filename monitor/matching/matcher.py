@@ -7,9 +7,10 @@ from typing import Any
 
 from indexer.index.listing import check_scheme
 from indexer.search.searcher import Index
-from indexer.search.verdict import Verdict
+from indexer.search.verdict import CERTAIN_FRAMES, Verdict
 from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
+from ingest.fingerprints.planes import RISE, swing_of
 from ingest.fingerprints.scheme import frames_to_seconds, seconds_to_frames
 from monitor.matching import follow, rules, snapshots
 from monitor.matching.airing import Airing, Segment
@@ -19,8 +20,10 @@ from monitor.matching.find import Finder, SweepQueue
 from monitor.matching.join import join
 from monitor.matching.reading import read_play
 from monitor.matching.recent_air import KEPT_FRAMES, RecentAir
+from monitor.matching.reception import Reception
 from monitor.matching.settings import Confirmer, Effort, MatchSettings
 from monitor.matching.track import Track
+from monitor.matching.versions import without_other_versions
 from monitor.model.events import PlayEvent
 from monitor.model.plays import Play
 
@@ -109,12 +112,14 @@ class Matcher:
                 for airing in self._closed
             ],
             "announced": self._announcer.snapshot(),
+            "reception": [list(play) for play in recent_air.reception.plays],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Carry on from a snapshot. Call this on a new matcher."""
         self._restored = snapshot
         self._announcer.restore(snapshot["announced"])
+        self.recent_air.reception = Reception(snapshot.get("reception", ()))
 
     def recall(self, chunk: Chunk) -> None:
         """After `restore`, put a chunk that the snapshot covers back into the recent air."""
@@ -186,6 +191,7 @@ class Matcher:
             return
         airings = join([track for track in self._tracks if track.verdict.accepted], self._closed)
         contenders = [airing for airing in airings if self._may_be_a_play(airing, final=final)]
+        contenders = without_other_versions(contenders, self._closed, final=final)
         standing = [
             a for a in settle(contenders, self._closed) if self._is_confirmed(a, final=final)
         ]
@@ -225,6 +231,9 @@ class Matcher:
 
     def _close(self, airing: Airing) -> None:
         self._closed.append(airing)
+        rises = self.recent_air.query.between(airing.start, airing.end)[:, RISE]
+        if len(rises) >= CERTAIN_FRAMES:
+            self.recent_air.reception.note(airing.end, airing.level, swing_of(rises))
         for track in airing.tracks:
             follow.retire(track, self.recent_air)
         self._keep([track for track in self._tracks if track not in airing.tracks])

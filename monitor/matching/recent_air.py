@@ -8,6 +8,7 @@ from indexer.search.comparison import Query
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import COLUMNS
 from ingest.fingerprints.scheme import FRAME_SECONDS, frames_to_seconds, seconds_to_frames
+from monitor.matching.reception import Reception
 
 KEPT_FRAMES = seconds_to_frames(60)
 #: Room to spare, so that old frames are moved out only every twelve seconds.
@@ -24,6 +25,7 @@ class RecentAir:
     def __init__(self, end: int = 0, end_time: float | None = None) -> None:
         self.first = self.end = end
         self.end_time = end_time
+        self.reception = Reception()
         self._frames = np.zeros((CAPACITY, COLUMNS), np.uint64)
         self._times = np.zeros(CAPACITY)
         self._expected: tuple[int, int] | None = None

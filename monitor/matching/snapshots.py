@@ -17,7 +17,8 @@ from monitor.matching.recent_air import RecentAir
 from monitor.matching.series import Series
 from monitor.matching.track import Edge, Past, Track
 
-VERSION = 1
+#: Version 1 lacks the station's `reception`.
+VERSION = 2
 
 
 def save_track(track: Track, recent_air: RecentAir) -> dict[str, Any]:

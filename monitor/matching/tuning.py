@@ -18,7 +18,7 @@ EXPLAINED_EVIDENCE = 50.0
 #: While the audio is explained, only one chunk in this many is looked up, for rivals.
 RIVAL_INTERVAL = 4
 #: Where an accepted track already holds, another reference must do nearly as well to be followed,
-#: and another place in the same reference must do better.
+#: or have firm evidence. Another place in the same reference must do better.
 RIVAL_SHARE = 0.75
 REPEAT_SHARE = 1.03
 #: A line that starts this near to an airing's start runs through it from the reference's top.
@@ -76,6 +76,9 @@ SNAP_FRAMES = seconds_to_frames(0.15)
 
 #: A track that was not accepted is judged again when it has grown by one part in this many.
 REJUDGE_PARTS = 8
+#: A station's reception is known from this many plays, for this long. If it turns so bad that no
+#: play meets the old standard, that standard must lapse.
+RECEPTION_PLAYS, RECEPTION_FRAMES = 7, seconds_to_frames(6 * 3600)
 
 # Join
 
@@ -87,6 +90,22 @@ SLIP_FRAMES = seconds_to_frames(1)
 NEAR_FRAMES = seconds_to_frames(2)
 WHOLE_COVERAGE = 0.97
 MAX_SEGMENTS = 32
+
+# Versions
+
+#: Two references with the same audio differ by no more than this, as their frames happen to fall.
+OFF_GRID_SHARE = 0.7
+#: A version explains air of its own if it has this much evidence beyond OVERLAY_RATIO times the
+#: other's. They are compared in steps of this length.
+OWN_EVIDENCE = 20.0
+OWN_STEP_FRAMES = seconds_to_frames(0.2)
+#: What it is worth to need fewer jumps than another version, or to be whole where that is not.
+SIMPLER_LEAD = 120.0
+#: A whole, strong airing is a shorter cut of a reference of which at most this much aired, even if
+#: that fits this many times as well, as one does that was taken from the station's own air.
+CUT_COVERAGE, CUT_RATIO = 0.8, 4.0
+#: Coverages that differ by less than this are the same.
+COVERAGE_TIE = 0.03
 
 # Contest
 

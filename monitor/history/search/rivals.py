@@ -12,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.history.archive.air import seconds_to_groups
-from monitor.history.search.claims import OWN_GROUPS, Claim, clusters
+from monitor.history.search.claims import OWN_GROUPS, WHOLE_COVERAGE, Claim, clusters
 from monitor.history.search.passages import ENOUGH
 from monitor.matching.settings import MatchSettings
+from monitor.matching.tuning import COVERAGE_TIE, SIMPLER_LEAD
 from monitor.model.spans import overlap
 
 #: Evidence is compared over this many groups, and is a claim's own where it is twice the other's.
 SMOOTHING_GROUPS = 7
 OWN_RATIO = 2.0
 #: A lead in own evidence of less than this is a tie, which the more complete airing wins.
-TIE, COVERAGE_TIE = 15.0, 0.03
+TIE = 15.0
 #: Two plays may overlap this long in a crossfade. A longer overlap at an end is shared audio.
 CROSSFADE_GROUPS = seconds_to_groups(4)
 
@@ -30,6 +31,8 @@ class Duel(NamedTuple):
     holder_own: float
     challenger_own: float
     challenger_wins: bool
+    #: Whether the winner aired whole and the loser did not.
+    by_completeness: bool
 
     @property
     def loser_stands(self) -> bool:
@@ -38,7 +41,7 @@ class Duel(NamedTuple):
 
     @property
     def lead(self) -> float:
-        return abs(self.holder_own - self.challenger_own)
+        return abs(self.holder_own - self.challenger_own) + self.by_completeness * SIMPLER_LEAD
 
 
 def duel(holder: Claim, challenger: Claim) -> Duel:
@@ -56,7 +59,9 @@ def duel(holder: Claim, challenger: Claim) -> Duel:
     if inside[wins ^ 1] and min(holder_own, challenger_own) < shared:
         scraps = min(holder_own, challenger_own)
         holder_own, challenger_own = holder_own - scraps, challenger_own - scraps
-    return Duel(holder_own, challenger_own, wins)
+    winner, loser = (challenger, holder) if wins else (holder, challenger)
+    by_completeness = winner.coverage >= WHOLE_COVERAGE > loser.coverage
+    return Duel(holder_own, challenger_own, wins, by_completeness)
 
 
 def give_way(loser: Claim, winner: Claim, settings: MatchSettings) -> Claim | None:
