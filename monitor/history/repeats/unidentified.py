@@ -97,12 +97,12 @@ class UnidentifiedAir:
         if name not in self.archives:
             return [], []
         station: Station | None = self.archives[name].station
-        start = page * PAGE_SECONDS
+        key, start = self.archives[name].station.key, page * PAGE_SECONDS
         while station:
             status = self._log.journal.status(station.name)
             logged = self._log.overlapping(station.name, start, start + PAGE_SECONDS)
             # Under a name that it has lost, all its air would seem to be unidentified.
-            if station == (station := self._log.station(station.key)):
+            if station == (station := self._log.station(key)):
                 plays = [*(each.play for each in logged), *(status.playing if status else ())]
                 plays = sorted((play.replace(station=name) for play in plays), key=_START)
                 return plays, list(itertools.accumulate((play.end for play in plays), max))
