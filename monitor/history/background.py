@@ -15,8 +15,9 @@ import subprocess
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import redis
 
@@ -122,19 +123,16 @@ def is_started(play_log: Log, job: JobName) -> bool:
     return ours is not None and ours.is_running
 
 
-class Backfiller:
-    """A monitor's service: it starts a back-fill whenever the catalogue has changed."""
+class _Service(ABC):
+    """A monitor's thread, which starts one child at a time for its job."""
+
+    JOB: ClassVar[JobName]
 
     def __init__(self, play_log: Log, archive: Archive) -> None:
         self._log, self._archive = play_log, archive
         self._child: Child | None = None
         self._leaving = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="back-fill", daemon=True)
-        self._has_old_air = not archive.is_empty()
-
-    @property
-    def pending_seconds(self) -> float:
-        return self._child.pending_seconds if self._child else 0.0
+        self._thread = threading.Thread(target=self._run, name=self.JOB, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -144,6 +142,29 @@ class Backfiller:
         self._thread.join(2 * POLL_SECONDS)
         if self._child:
             self._child.stop()
+
+    @abstractmethod
+    def _run(self) -> None: ...
+
+    def _start_child(self) -> None:
+        try:
+            self._child = Child(self._log, self.JOB, self._archive)
+        except OSError as error:
+            log.warning("Cannot start a process for `%s`: %s", self.JOB, error.strerror)
+
+
+class Backfiller(_Service):
+    """It starts a back-fill whenever the catalogue has changed."""
+
+    JOB = "backfill"
+
+    def __init__(self, play_log: Log, archive: Archive) -> None:
+        super().__init__(play_log, archive)
+        self._has_old_air = not archive.is_empty()
+
+    @property
+    def pending_seconds(self) -> float:
+        return self._child.pending_seconds if self._child else 0.0
 
     def _run(self) -> None:
         catalogue, seen = Listing(self._log.store.client), None
@@ -162,34 +183,21 @@ class Backfiller:
                 )
                 if (is_due or now >= started_at + again) and not self._leaving.is_set():
                     started_at, waiting_since = now, None
-                    self._child = _start(self._log, "backfill", self._archive)
+                    self._start_child()
             if self._leaving.wait(POLL_SECONDS):
                 return
 
 
-class Learner:
-    """A monitor's service: it starts a turn of learning now and then."""
+class Learner(_Service):
+    """It starts a turn of learning now and then."""
 
-    def __init__(self, play_log: Log, archive: Archive) -> None:
-        self._log, self._archive = play_log, archive
-        self._child: Child | None = None
-        self._leaving = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="learning", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._leaving.set()
-        self._thread.join(2 * POLL_SECONDS)
-        if self._child:
-            self._child.stop()
+    JOB = "learn"
 
     def _run(self) -> None:
         began, wait = time.monotonic(), POLL_SECONDS
         while not self._leaving.wait(wait):
             if not (self._child and self._child.is_running) and self._may_have_air():
-                self._child = _start(self._log, "learn", self._archive)
+                self._start_child()
             wait = turn_wait(time.monotonic() - began, self._count_stations())
 
     def _may_have_air(self) -> bool:
@@ -208,14 +216,6 @@ def turn_wait(running_seconds: float, stations: int) -> float:
     usual = max(TURN_AIR_SECONDS / max(stations, 1), SHORTEST_WAIT_SECONDS)
     young = max(YOUNG_SHARE * running_seconds, FIRST_TURN_SECONDS)
     return min(usual, young, LONGEST_TURN_WAIT_SECONDS)
-
-
-def _start(play_log: Log, job: JobName, archive: Archive) -> Child | None:
-    try:
-        return Child(play_log, job, archive)
-    except OSError as error:
-        log.warning("Cannot start a process for `%s`: %s", job, error.strerror)
-        return None
 
 
 def _send(*message: Any) -> None:
