@@ -17,7 +17,7 @@ from av.container import InputContainer
 from ingest.audio.code_pages import decode_text
 from ingest.audio.mp3.frames import Frames
 from ingest.sources.multiplex.services import Service
-from ingest.sources.titles import unwrap_title
+from ingest.sources.titles import MAX_TITLE_CHARACTERS, tidy_title, unwrap_title
 
 #: Arrivals this far from the expected time are jitter or drift, and cause no gap.
 TOLERANCE_SECONDS = 1.0
@@ -27,9 +27,6 @@ LONGEST_BURST_SECONDS = 90.0
 LONGEST_BREAK_SECONDS = 600.0
 #: Damaged packets up to this long in a row become silence, which keeps later audio in its place.
 LONGEST_PATCH_SECONDS = 0.25
-
-MAX_TITLE_CHARACTERS = 250
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -173,10 +170,6 @@ class Sink(Protocol):
 
     def pause(self) -> None:
         """Let a live source's bytes pile up until they will complete a chunk."""
-
-
-def tidy_title(title: str) -> str:
-    return _CONTROL_CHARACTERS.sub(" ", unwrap_title(title)).strip()[:MAX_TITLE_CHARACTERS]
 
 
 def decode_title(data: bytes, encoding: str | None) -> str:

@@ -15,6 +15,8 @@ from collections.abc import Iterable, Iterator
 #: ICY has room for no more.
 MAX_WRAPPED_CHARACTERS = 4096
 MAX_DEPTH = 12
+MAX_TITLE_CHARACTERS = 250
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
 
 #: The names that lead to a value, outermost first, and the value.
 _Field = tuple[tuple[str, ...], str]
@@ -52,6 +54,10 @@ _ELSEWHERE = re.compile(r"next|prev|last|history|upcoming|recent")
 _OWNERS = re.compile(r"album|show|program(?:me)?")
 #: Fields that only a machine writes, though none of them is the title.
 _MACHINE_KEYS = frozenset({"song_spot", "mediabaseid", "amgtrackid", "cartcutid", "adcontext"})
+
+
+def tidy_title(title: str) -> str:
+    return _CONTROL_CHARACTERS.sub(" ", unwrap_title(title)).strip()[:MAX_TITLE_CHARACTERS]
 
 
 def unwrap_title(title: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from indexer.catalogue.changes import Catalogue
-from ingest.sources.sink import tidy_title
+from ingest.sources.titles import tidy_title
 from monitor.history.learning.naming.measuring import StationAir
 from monitor.history.learning.naming.style import Name
 from monitor.log import add_made_up_air, add_titles

@@ -12,8 +12,8 @@ from datetime import date, datetime, timedelta, timezone
 from pathlib import Path
 from typing import NamedTuple
 
-from ingest.sources.sink import decode_title, tidy_title, title_of
-from ingest.sources.titles import has_fields
+from ingest.sources.sink import decode_title, title_of
+from ingest.sources.titles import has_fields, tidy_title
 from ingest.text_files import TextFileError
 from monitor.history.importing.starts import StartError, instants
 from monitor.model.periods import Zone, local_time

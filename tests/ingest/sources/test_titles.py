@@ -3,7 +3,8 @@ import random
 import pytest
 
 from ingest.sources.segments.segment_titles import extinf_title
-from ingest.sources.sink import MAX_TITLE_CHARACTERS, tidy_title, title_of
+from ingest.sources.sink import title_of
+from ingest.sources.titles import MAX_TITLE_CHARACTERS, tidy_title
 from tests.support import wait_until
 from tests.support.listening import RAMP
 

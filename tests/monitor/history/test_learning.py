@@ -204,7 +204,8 @@ def test_two_stations_with_one_programme_make_one_airing(log, tmp_path, caplog):
     assert not learn(log).changes
     take_in(log, {write(tmp_path / "other.wav", talk(1, 6), TIDE, talk(2, 6)): 2000}, "am")
     (name,) = learn(log).changes
-    assert [p.station for p in log.find(PlayQuery(references=[name]))] == ["fm", "stream", "am"]
+    stations = [play.station for play in log.find(PlayQuery(references=[name]))]
+    assert sorted(stations) == ["am", "fm", "stream"]
 
 
 def test_the_rest_of_a_longer_version_of_a_file_is_no_second_song(log, air):

@@ -73,6 +73,13 @@ def test_a_market_is_named_and_nothing_with_its_titles_shuffled(kinds):
     assert sum(shares) / len(shares) > 0.95
 
 
+def test_plays_from_before_a_stations_titles_begin_do_not_count_against_them():
+    _, air = make_market(7, [next(iter(HABITS))], hours=12)
+    ((name, own),) = air.items()
+    late = own._replace(titles=own.titles[-len(own.titles) // 4 :])
+    assert measure_styles({name: late}, {})[name].is_trusted
+
+
 @pytest.mark.parametrize("kind", HABITS)
 def test_a_station_alone_misnames_nothing(kind):
     names, air = make_market(7, [kind], hours=6)

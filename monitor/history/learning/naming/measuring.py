@@ -58,6 +58,7 @@ def measure_styles(air: Mapping[str, StationAir], known: Mapping[str, Name]) -> 
     """By station. `known` has the names that came from a file or a person, by reference."""
     styles, over_plays = {}, {}
     elsewhere = defaultdict[str, set[str]](set)
+    air = {name: _while_titled(own) for name, own in air.items()}
     for name, (titles, plays, _) in air.items():
         style = Style(delay=_delay(titles, plays))
         styles[name] = style = replace(style, slogans=_slogans(titles, plays, style))
@@ -82,6 +83,12 @@ def measure_styles(air: Mapping[str, StationAir], known: Mapping[str, Name]) -> 
         name: replace(style, order=orders[name], is_trusted=name in trusted)
         for name, style in styles.items()
     }
+
+
+def _while_titled(air: StationAir) -> StationAir:
+    """Plays from before its first title, or after its last, say nothing against its titles."""
+    first, last = (air.titles[0][0][0], air.titles[-1][0][1]) if air.titles else (0.0, 0.0)
+    return air._replace(plays=[p for p in air.plays if p.end > first and p.start < last])
 
 
 def _delay(titles: Sequence[Title], plays: Sequence[Play]) -> float:

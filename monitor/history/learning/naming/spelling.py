@@ -8,7 +8,7 @@ from contextlib import suppress
 from difflib import SequenceMatcher
 from functools import lru_cache
 
-from ingest.sources.sink import tidy_title
+from ingest.sources.titles import tidy_title
 
 #: For what is asked again and again about a day's titles.
 CACHED_TEXTS = 1 << 15
