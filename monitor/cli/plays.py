@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from dataclasses import replace
 from itertools import islice
@@ -50,3 +51,6 @@ def command(
             plays = reversed(list(islice(log.find(query, newest_first=True), limit)))
         rows = (play_row(play, request.zone) | {"seconds": play.end - play.start} for play in plays)
         write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
+        sys.stdout.flush()
+        for note in request.notes(log):
+            logging.getLogger(__name__).warning("%s", note)

@@ -19,6 +19,7 @@ from monitor.log.corrections import (
 from monitor.log.coverage import Coverage, in_full
 from monitor.log.documents import Document
 from monitor.log.errors import CorrectionError, LogError
+from monitor.log.fields import notes_on_filters
 from monitor.log.journal.appending import ONCE_SECONDS, Journal
 from monitor.log.journal.location import folder_of
 from monitor.log.naming import (

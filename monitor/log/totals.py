@@ -173,7 +173,8 @@ def count_spins(log: Log, query: PlayQuery, spin_seconds: float) -> Sequence[Any
             theirs = select(func.count()).where(
                 plays.c.details == details.c.id, *_within_details(query), spun
             )
-            each = select(*named, theirs.scalar_subquery()).where(*details_conditions(query))
+            described = details_conditions(connection, query)
+            each = select(*named, theirs.scalar_subquery()).where(*described)
             # In a WHERE, both databases would count a second time.
             return [row for row in connection.execute(each).all() if row[3]]
         counts = (

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from msgspec import Meta, Struct, structs
 
 from indexer.reference import LEARNED, MAX_REFERENCE_SECONDS, Reference
+from monitor.model.filters import Filter
 from monitor.model.periods import iso_time
 from monitor.model.spans import Span
 
@@ -129,6 +130,8 @@ class PlayQuery:
     references: Sequence[str] = ()
     #: An empty kind among these stands for the references that have none.
     kinds: Sequence[str] = ()
+    #: On label, artist, advertiser or any other field. A play's details must fit them all.
+    filters: Sequence[Filter] = ()
     min_seconds: float = 0.0
     #: A play that a person has checked passes, whatever the matcher made of it.
     min_confidence: float = 0.0

@@ -31,6 +31,7 @@ from monitor.reports.affidavit.content import (
     price_of,
 )
 from monitor.reports.spots.audit import audit_stations, time_of
+from monitor.reports.spots.choosing import chosen_spots
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.hints import with_hints
 from monitor.reports.spots.report import doubt_notes, full_row, sort_of
@@ -196,8 +197,10 @@ def follow_campaign(
 ) -> Campaign:
     """Its days are those of `zone`."""
     names, wanted, spots = advertisers_of(plan), chosen_advertisers(plan, advertisers), []
+    filters, query = query.filters, replace(query, filters=())
     audits, elsewhere = audit_stations(log, plan, query, now, needs_all=False)
-    for each in with_hints(log, plan, query, audits):
+    elsewhere = elsewhere and replace(elsewhere, filters=filters)
+    for each in chosen_spots(log, plan, filters, with_hints(log, plan, query, audits)):
         groups = by_advertiser(plan, each)
         owners = {id(f): key for key, own in groups.items() for f in own}
         periods = {key: period_of(own, query) for key, own in groups.items()}

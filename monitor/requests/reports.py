@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message, OnCommandLine
+from monitor.model.filters import Filter, in_words
 from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
 from monitor.reports.output import FILE_FORMATS, Report, write_report
 from monitor.reports.usage.layout import SOCIETIES
@@ -35,6 +37,13 @@ class ReportRequest(Selection):
         return self.NAME
 
     def report(self, log: Log, now: float) -> Report:
+        notes, report = self.notes(log), self._make(log, now)
+        only = f" Only {in_words(self.filters)}." * bool(self.filters)
+        return replace(
+            report, notes=[*notes, *report.notes], summary=f"{report.summary}{only}".strip()
+        )
+
+    def _make(self, log: Log, now: float) -> Report:
         raise NotImplementedError
 
     def write(self, log: Log, now: float, suffix: str, file: BinaryIO) -> Report:
@@ -90,7 +99,7 @@ class AirplayRequest(ReportRequest):
 
     spin_seconds: float = spin_seconds()
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.airplay import airplay_report
 
         return airplay_report(log, self.scope(log, now), self.spin_seconds)
@@ -118,7 +127,7 @@ class ChartRequest(ReportRequest):
     by: str = by_song()
     spin_seconds: float = spin_seconds()
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.chart import chart_report
 
         return chart_report(
@@ -209,7 +218,7 @@ class UsageRequest(ReportRequest):
     def subject(self) -> str:
         return f"{self.NAME} {self.society}" if isinstance(self.society, str) else self.NAME
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         from ingest.text_files import read_text
         from monitor.reports.usage.audience import read_audience
         from monitor.reports.usage.layout import find_layout, parse_layout
@@ -245,7 +254,21 @@ class UsageRequest(ReportRequest):
 
 
 @dataclass(frozen=True, kw_only=True)
-class UnidentifiedRequest(ReportRequest):
+class _AirTimeRequest(ReportRequest):
+    """Its rows are stretches of time, which are no label's, artist's or advertiser's."""
+
+    @property
+    def filters(self) -> Sequence[Filter]:
+        return ()
+
+    def notes(self, log: Log) -> list[str]:
+        unused = in_words(super().filters)
+        cause = "this report is about air time, and not about references"
+        return [f"{cause}, so it is not limited to {unused}"] * bool(unused)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnidentifiedRequest(_AirTimeRequest):
     """Long stretches that nothing explains, with the stream's titles."""
 
     NAME = "unidentified"
@@ -255,14 +278,14 @@ class UnidentifiedRequest(ReportRequest):
     )
     min_seconds: float = _shortest("Shortest stretch", "In seconds. The default is 60.")
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.unidentified import unidentified_report
 
         return unidentified_report(log, self.scope(log, now), by_title=self.by_title)
 
 
 @dataclass(frozen=True, kw_only=True)
-class UptimeRequest(ReportRequest):
+class UptimeRequest(_AirTimeRequest):
     """Outages and dead air by station."""
 
     NAME = "uptime"
@@ -276,7 +299,7 @@ class UptimeRequest(ReportRequest):
     )
     min_seconds: float = _shortest("Shortest outage", "In seconds. It holds for dead air too.")
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.uptime import uptime_report
 
         return uptime_report(log, self.scope(log, now), each=self.each)

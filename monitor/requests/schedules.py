@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
 from ingest.wording import Given, OnCommandLine
+from monitor.model.filters import Filter
 from monitor.model.periods import Period, find_zone
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.output import FILE_FORMATS, Report
 from monitor.requests.parameters import SentFile, parameter
 from monitor.requests.reports import ReportRequest
+from monitor.requests.selection import only
 from monitor.schedules.orders import (
     DATE_ORDERS,
     DEFAULT_TOLERANCE_SECONDS,
@@ -154,6 +157,7 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
         control="schedule",
         is_main=True,
     )
+    advertisers: tuple[str, ...] = only("advertiser", "Only these advertisers.", is_main=True)
     earlier_audio: bool = parameter(
         "earlier_audio",
         "Earlier audio counts",
@@ -169,6 +173,15 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
     @property
     def subject(self) -> str:
         return f"{self.NAME} {self.schedule_name}"
+
+    @property
+    def filters(self) -> Sequence[Filter]:
+        """Without `advertisers`, which are those of the schedule."""
+        return replace(self, advertisers=())._given_filters
+
+    def notes(self, log: Log) -> list[str]:
+        """A value that no booking has is refused."""
+        return []
 
     def query(self, log: Log | None = None) -> PlayQuery:
         return replace(super().query(log), earlier_audio=self.earlier_audio)
@@ -209,21 +222,15 @@ class SpotsRequest(ScheduleReportRequest):
         choices=(*map(str, SpotVerdict), PENDING),
     )
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.spots.report import spots_report
 
-        return spots_report(log, self.plan(log), self.query(), self.zone, now, self.verdicts)
-
-
-def _advertisers() -> Any:
-    return parameter(
-        "advertiser", "Advertisers", "Only these advertisers.", (), metavar="NAME", is_main=True
-    )
+        plan, query = self.plan(log), self.query()
+        return spots_report(log, plan, query, self.zone, now, self.verdicts, self.advertisers)
 
 
 @dataclass(frozen=True, kw_only=True)
 class CampaignRequest(SpotsRequest):
-    advertisers: tuple[str, ...] = _advertisers()
     on: str = parameter("on", "Day", "Only the rows of this day. All are counted.", "")
 
     @property
@@ -251,8 +258,6 @@ class AffidavitRequest(ScheduleReportRequest):
     NAME = "affidavit"
     FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".pdf": "pdf", ".zip": "zip"}
 
-    advertisers: tuple[str, ...] = _advertisers()
-
     @property
     def subject(self) -> str:
         return " ".join([self.NAME, *self.advertisers[:1], self.schedule_name])
@@ -262,7 +267,7 @@ class AffidavitRequest(ScheduleReportRequest):
 
         return make_affidavits(log, self.plan(log), self.query(), now, self.advertisers)
 
-    def report(self, log: Log, now: float) -> Report:
+    def _make(self, log: Log, now: float) -> Report:
         return self._report_of(self.affidavits(log, now))
 
     def _report_of(self, affidavits: list[Affidavit]) -> Report:

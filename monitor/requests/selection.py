@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from indexer.reference import KINDS
+from monitor.model.filters import Filter, make_filters
 from monitor.model.periods import Period, Zone, find_zone, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.requests.parameters import parameter
 
 if TYPE_CHECKING:
     from monitor.log import Log
+
+
+def only(name: str, help: str, **more: Any) -> Any:
+    return parameter(name, f"{name.capitalize()}s", help, (), metavar="NAME", **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +70,16 @@ class Selection:
     kinds: tuple[str, ...] = parameter(
         "kind", "Kinds", "Only plays of these kinds.", (), choices=(*KINDS, "none")
     )
+    labels: tuple[str, ...] = only("label", "Only these labels.")
+    artists: tuple[str, ...] = only("artist", "Only these artists, alone or with others.")
+    advertisers: tuple[str, ...] = only("advertiser", "Only these advertisers.")
+    where: tuple[str, ...] = parameter(
+        "where",
+        "Other fields",
+        "Only where a field has a value, as FIELD=VALUE, or has not, as FIELD!=VALUE.",
+        (),
+        metavar="FIELD=VALUE",
+    )
     min_seconds: float = parameter(
         "min_seconds",
         "Shortest play",
@@ -82,7 +98,7 @@ class Selection:
     )
 
     def __post_init__(self) -> None:
-        self.period  # noqa: B018  A time that cannot be read is refused before any work begins.
+        self.period, self._given_filters  # noqa: B018  What cannot be read is refused before any work.
 
     @cached_property
     def zone(self) -> Zone:
@@ -91,6 +107,22 @@ class Selection:
     @cached_property
     def period(self) -> Period:
         return parse_period(day=self.day, since=self.since, until=self.until, zone=self.zone)
+
+    @cached_property
+    def _given_filters(self) -> list[Filter]:
+        named = {"label": self.labels, "artist": self.artists, "advertiser": self.advertisers}
+        return make_filters(named, self.where)
+
+    @property
+    def filters(self) -> Sequence[Filter]:
+        """Those that choose plays."""
+        return self._given_filters
+
+    def notes(self, log: Log) -> list[str]:
+        """What the reader must know about the filters."""
+        from monitor.log import notes_on_filters
+
+        return notes_on_filters(log, self.filters)
 
     def query(self, log: Log | None = None) -> PlayQuery:
         """With a log, a station that it does not know is refused."""
@@ -103,6 +135,7 @@ class Selection:
             start=self.period.start,
             end=self.period.end,
             kinds=stored_kinds(self.kinds),
+            filters=self.filters,
             min_seconds=self.min_seconds,
             min_confidence=self.min_confidence,
         )

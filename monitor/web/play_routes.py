@@ -75,6 +75,7 @@ _correcting = threading.Lock()
     reply=record(
         {
             "total": whole("How many fit."),
+            "notes": many(text(), "On the first page: the filters that no reference fits."),
             "reviews": table(record(**_REVIEW), "What people have said of each play, by its id."),
         },
         plays=many(PLAY),
@@ -88,6 +89,8 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     reply: dict[str, Any] = {}
     if asked.flag("count"):
         reply["total"] = totals.count_plays(site.log, query)
+    if after is None and (notes := read_request(Selection, asked).notes(site.log)):
+        reply["notes"] = notes
     page = []
     if reply.get("total") != 0:
         page = site.log.page(query, limit + 1, newest_first=True, after=after)

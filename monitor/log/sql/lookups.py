@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import secrets
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -13,6 +12,7 @@ from indexer.codes import search_terms
 from indexer.reference import DETAILS
 from monitor.log.sql.database import insert_new, upsert
 from monitor.log.sql.schema import details, references, station_names, stations, texts
+from monitor.model.filters import fold
 from monitor.model.plays import CREDITS, short_digest
 from monitor.model.stations import StationKey
 
@@ -46,14 +46,6 @@ def credits_digest(credits: Credits) -> int:
 
 def credits_in(row: Any) -> Credits:
     return tuple(getattr(row, name) for name in CREDITS)
-
-
-def fold(text: str) -> str:
-    """`text` as a search compares it: without case or accents."""
-    if text.isascii():
-        return text.lower()
-    letters = unicodedata.normalize("NFKD", text.casefold().replace("’", "'"))
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def searchable(row: Mapping[Any, Any]) -> str:

@@ -1,4 +1,4 @@
-"""Choosing plays: by station and period, and by words in their details."""
+"""Choosing plays: by station and period, and by their details."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, FromClause, Select, and_, func, select, tuple_
 
+from monitor.log.sql import filtering
 from monitor.log.sql.lookups import fitting_text
 from monitor.log.sql.rows import PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, plays, stations
@@ -33,7 +34,7 @@ def conditions(
     """
     found, has_own_index = own_conditions(query), bool(query.checked)
     each = details.alias()
-    described = details_conditions(query, each)
+    described = details_conditions(connection, query, each)
     fitting = select(each.c.id).where(*described) if described else None
     few = None if fitting is None else connection.scalars(fitting.limit(FEW_DETAILS + 1)).all()
     if few is not None and len(few) <= FEW_DETAILS:
@@ -71,11 +72,13 @@ def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
     return found
 
 
-def details_conditions(query: PlayQuery, each: FromClause = details) -> list[ColumnElement[bool]]:
+def details_conditions(
+    connection: Connection, query: PlayQuery, each: FromClause = details
+) -> list[ColumnElement[bool]]:
     wanted = fitting_text(each.c.searchable, query.text)
     wanted += [each.c.reference.in_(query.references)] if query.references else []
     wanted += [each.c.kind.in_(query.kinds)] if query.kinds else []
-    return wanted
+    return wanted + [filtering.fitting(connection, own, each) for own in query.filters]
 
 
 def read_page(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache
 from operator import attrgetter
@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
 from monitor.log import Log
+from monitor.model.filters import in_words
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import Span, subtract, total_seconds, touching
@@ -178,6 +179,18 @@ def by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]]
     return found
 
 
+def of_advertisers(
+    plan: Plan, names: Sequence[str], audits: list[StationAudit]
+) -> list[StationAudit]:
+    """With only the findings of these advertisers, if any is given."""
+    if not names:
+        return audits
+    wanted = chosen_advertisers(plan, names)
+    groups = (own for each in audits for k, own in by_advertiser(plan, each).items() if k in wanted)
+    theirs = {id(finding) for own in groups for finding in own}
+    return [replace(a, findings=[f for f in a.findings if id(f) in theirs]) for a in audits]
+
+
 def period_of(findings: Iterable[Finding], query: PlayQuery) -> Span:
     """That of an affidavit with these findings: from its first booked day to its last."""
     bookings = [finding.booking for finding in findings if finding.booking]
@@ -249,4 +262,5 @@ def _filters_in_words(query: PlayQuery) -> str:
     limits += [f"with a confidence of at least {query.min_confidence:g}"] * bool(
         query.min_confidence
     )
-    return f"Only plays {' and '.join(limits)} were counted." if limits else ""
+    spots = [f"Only the spots with {in_words(query.filters)} are listed."] * bool(query.filters)
+    return " ".join(spots + [f"Only plays {' and '.join(limits)} were counted."] * bool(limits))

@@ -12,6 +12,7 @@ from msgspec import structs
 from monitor.log import Log
 from monitor.model.plays import Play, PlayQuery
 from monitor.reports.spots.audit import StationAudit, audit
+from monitor.reports.spots.choosing import chosen_spots
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan, Window
 from monitor.sheets.pages import fold
@@ -19,7 +20,9 @@ from monitor.sheets.rows import some_of
 
 
 def audit_with_hints(log: Log, plan: Plan, query: PlayQuery, now: float) -> list[StationAudit]:
-    return with_hints(log, plan, query, audit(log, plan, query, now))
+    whole = replace(query, filters=())
+    audits = with_hints(log, plan, whole, audit(log, plan, whole, now))
+    return chosen_spots(log, plan, query.filters, audits)
 
 
 def with_hints(

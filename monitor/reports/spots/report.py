@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from monitor.log import Log, station_zones
 from monitor.model.periods import Period, Zone, day_period, local_iso, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
+from monitor.reports.affidavit.content import of_advertisers
 from monitor.reports.output import Report, moments
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.hints import audit_with_hints
@@ -32,10 +33,17 @@ _edge_iso = lru_cache(4096)(local_iso)
 
 
 def spots_report(
-    log: Log, plan: Plan, query: PlayQuery, zone: Zone, now: float, verdicts: Collection[str] = ()
+    log: Log,
+    plan: Plan,
+    query: PlayQuery,
+    zone: Zone,
+    now: float,
+    verdicts: Collection[str] = (),
+    advertisers: Sequence[str] = (),
 ) -> Report:
     """By station, then by time. With `verdicts` only their rows are shown, and all are counted."""
-    audits, zones = audit_with_hints(log, plan, query, now), station_zones(log)
+    audits = of_advertisers(plan, advertisers, audit_with_hints(log, plan, query, now))
+    zones = station_zones(log)
     findings = [finding for each in audits for finding in each.findings]
     evidences = read_evidence(log, findings)
     rows = (

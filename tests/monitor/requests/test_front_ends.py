@@ -41,6 +41,8 @@ def samples(parameter):
         return ["true"]
     if {int, float} & {*parameter.types}:
         return [str(declared.least + 1)]
+    if declared.name == "where":
+        return ["album=--a b=c", "cut!=d"]
     choices = [each for each in declared.choices if each != parameter.default]
     texts = choices or [TEXTS.get(declared.name, "--a b=c"), "d"]
     return list(texts[: 1 + parameter.is_many])

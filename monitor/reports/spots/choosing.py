@@ -1,0 +1,56 @@
+"""Filters on references' fields choose spots. They hide no play from a verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+from indexer.reference import DETAILS
+from ingest.errors import AirtallyError
+from monitor.log import Log, totals
+from monitor.model.filters import Filter
+from monitor.reports.spots.audit import StationAudit
+from monitor.reports.spots.verdicts import Finding
+from monitor.schedules.bookings import Booking, Plan
+
+#: A reference's id, and the advertiser and the campaign that the schedule gives it.
+_Terms = tuple[str, str, str]
+
+
+def chosen_spots(
+    log: Log, plan: Plan, filters: Sequence[Filter], audits: list[StationAudit]
+) -> list[StationAudit]:
+    """The schedule's word on the advertiser and the campaign goes before the catalogue's."""
+    if not filters:
+        return audits
+    booked = dict.fromkeys(map(_terms, plan.bookings))
+    aired = {f.play.reference for each in audits for f in each.findings if f.play}
+    listed = totals.read_references(log, aired.union(terms[0] for terms in booked))
+    as_first_booked = {terms[0]: terms for terms in reversed(booked)}
+
+    def fields(terms: _Terms) -> dict[str, str]:
+        name, advertiser, campaign = terms
+        own = {each: getattr(listed[name], each) for each in DETAILS} if name in listed else {}
+        given = {"reference": name, "advertiser": advertiser, "campaign": campaign}
+        return own | {each: value for each, value in given.items() if value}
+
+    for each in (Filter(f.field, (value,)) for f in filters for value in f.values if value):
+        if not any(each.fits(fields(terms)) for terms in booked):
+            raise AirtallyError(f"nothing that the schedule books has the {each}")
+
+    @cache
+    def fits(terms: _Terms) -> bool:
+        return all(each.fits(fields(terms)) for each in filters)
+
+    def is_chosen(finding: Finding) -> bool:
+        if finding.booking:
+            return fits(_terms(finding.booking))
+        name = finding.play.reference if finding.play else ""
+        return fits(as_first_booked.get(name, (name, "", "")))
+
+    return [replace(each, findings=list(filter(is_chosen, each.findings))) for each in audits]
+
+
+def _terms(booking: Booking) -> _Terms:
+    return booking.reference, booking.order.advertiser, booking.campaign
