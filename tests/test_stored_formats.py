@@ -37,9 +37,11 @@ from monitor.history.repeats.memory import buckets_in
 from monitor.history.repeats.register import list_repeats
 from monitor.live.checkpoint import Checkpoint
 from monitor.log import (
+    Client,
     Stream,
     check_backup,
     correct,
+    hash_token,
     open_log,
     read_streams,
     restore_backup,
@@ -138,6 +140,15 @@ def test_a_stream_of_version_3_is_read(log):
     stream = log.document(Stream, "key")
     assert stream == Stream("http://tuner.example/mux", program="Harbour FM")
     assert keeping("key", stream).value == stored
+
+
+def test_a_client_of_version_1_is_read(log):
+    stored = json.loads((SAMPLES / "client-version-1.json").read_text())
+    log.journal.append(DocumentKept("client", "Acme", stored))
+    client = log.document(Client, "Acme")
+    assert client.names == {"label": ("Acme Records",), "artist": ("Ann",), "advertiser": ("Acme",)}
+    assert client.stations[0].name == "fm" and client.token_hash == hash_token("token")
+    assert json.loads(json.dumps(keeping("Acme", client).value)) == stored
 
 
 @pytest.fixture(params=[2, 3, 4])

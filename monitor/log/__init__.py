@@ -7,6 +7,17 @@ it saw, and the log decides what that makes true.
 from monitor.log import totals
 from monitor.log.access import Log, open_log
 from monitor.log.backup import Manifest, check_backup, restore_backup, write_backup
+from monitor.log.clients import (
+    TOKEN_PREFIX,
+    Client,
+    add_client,
+    change_client,
+    find_client,
+    hash_token,
+    read_clients,
+    remove_client,
+    replace_token,
+)
 from monitor.log.copying import move_to_postgres
 from monitor.log.corrections import (
     MadeCorrection,
@@ -18,7 +29,14 @@ from monitor.log.corrections import (
 )
 from monitor.log.coverage import Coverage, in_full
 from monitor.log.documents import Document
-from monitor.log.errors import CorrectionError, LogError
+from monitor.log.errors import (
+    ClientError,
+    ClientExistsError,
+    CorrectionError,
+    LogError,
+    NoClientError,
+    OutOfScope,
+)
 from monitor.log.fields import notes_on_filters
 from monitor.log.journal.appending import ONCE_SECONDS, Journal
 from monitor.log.journal.location import folder_of

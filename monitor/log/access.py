@@ -8,8 +8,9 @@ import math
 import os
 import time
 from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 from sqlalchemy import func, select
@@ -47,6 +48,10 @@ from monitor.model.stations import (
 )
 from monitor.model.titles import Title
 
+if TYPE_CHECKING:
+    from monitor.log.client_log import OwnedCache
+    from monitor.log.clients import Client
+
 log = logging.getLogger(__name__)
 
 _PAGE_PLAYS = 5000
@@ -74,6 +79,9 @@ def open_log(
 class Log:
     """Thread-safe."""
 
+    #: Whose part of the log this is. None for the whole.
+    client: Client | None = None
+
     def __init__(self, store: Store, url: str | None = None) -> None:
         if url:
             read_postgres_url(url)
@@ -81,6 +89,20 @@ class Log:
         #: For the modules of this package alone.
         self.follower = Follower(store, url, upgrade)
         self.journal = self.follower.journal
+
+    def for_client(self, client: Client) -> Log:
+        """A log that has only what this client may see, and refuses all that has no rule."""
+        from monitor.log.client_log import ClientLog
+
+        return ClientLog(self, client, self._owned)
+
+    def market(self) -> Log:
+        """What ranks and shares are counted in. Only numbers from it may reach a client."""
+        return self
+
+    def unscoped(self) -> Log:
+        """The whole log, even for a client. The caller must see to it that nothing leaks."""
+        return self
 
     def check(self) -> None:
         """Raises the cause if the database cannot be kept up to date."""
@@ -119,7 +141,7 @@ class Log:
 
     def statuses(self) -> dict[str, StationStatus]:
         """What each station is doing. A play that is not on air here is then in the log."""
-        reported, spans = self.journal.statuses(), schema.spans.c
+        reported, spans = self._reported_statuses(), schema.spans.c
         latest = select(func.max(spans.end)).filter_by(station=schema.stations.c.id, kind=HEARD)
         with self.follower.reading(air_time=True) as connection:
             rows = connection.execute(select(schema.stations.c.name, latest.scalar_subquery()))
@@ -237,6 +259,15 @@ class Log:
 
     def discard_together(self, key: str, *kinds: type[Document]) -> None:
         self.journal.append(*(discarding(each, key) for each in kinds))
+
+    @cached_property
+    def _owned(self) -> OwnedCache:
+        from monitor.log.client_log import OwnedCache
+
+        return OwnedCache()
+
+    def _reported_statuses(self) -> dict[str, StationStatus]:
+        return self.journal.statuses()
 
     def _listings(self, recordings: Collection[str]) -> list[Listing]:
         with self.follower.reading() as connection:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from msgspec import Struct, convert, to_builtins
 from sqlalchemy import Connection, select
@@ -12,6 +12,9 @@ from sqlalchemy import Connection, select
 from monitor.log.errors import LogError
 from monitor.log.journal.changes import DocumentKept
 from monitor.log.sql.schema import documents
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
 
 Kept = TypeVar("Kept", bound="Document")
 
@@ -26,6 +29,10 @@ class Document(Struct):
     def from_earlier(cls, stored: dict[str, Any]) -> dict[str, Any]:
         """The JSON of an earlier version, as this version has it."""
         return stored
+
+    def is_for(self, log: Log, key: str) -> bool:
+        """Whether the client whose log this is may read it. A kind that does not say is refused."""
+        raise NotImplementedError
 
 
 def read_documents(

@@ -13,3 +13,19 @@ class DiskFull(LogError):
 
 class CorrectionError(AirtallyError):
     """A play or a station cannot be changed as asked."""
+
+
+class ClientError(AirtallyError):
+    """A client cannot be added or changed as asked."""
+
+
+class NoClientError(ClientError):
+    pass
+
+
+class ClientExistsError(ClientError):
+    pass
+
+
+class OutOfScope(AirtallyError):
+    """A client's log was asked for something that no rule lets a client have."""

@@ -14,6 +14,7 @@ from monitor.log.errors import CorrectionError
 
 if TYPE_CHECKING:
     from ingest.listening.stations import Station
+    from monitor.log.access import Log
 
 
 class Stream(Document):
@@ -42,6 +43,9 @@ class Stream(Document):
 
     def __repr__(self) -> str:
         return "Stream(…)"
+
+    def is_for(self, log: Log, key: str) -> bool:
+        return False
 
     def without_secrets(self) -> dict[str, Any]:
         """Its fields as they may be shown. `edited` takes them back."""

@@ -80,12 +80,11 @@ def _operation(operation: Operation) -> dict[str, Any]:
         responses["206"] = {"description": "The range that was asked for.", "content": content}
         responses["416"] = {"description": "The range lies beyond the audio."}
 
-    changes = operation.method != "GET" and not operation.read_only
     described = {
         "operationId": operation.name,
         "summary": summary,
         **({"description": more} if more else {}),
-        "security": [{"token": []}] if changes else [{"token": []}, {}],
+        "security": [{"token": []}] if operation.changes else [{"token": []}, {}],
         "parameters": parameters,
         "responses": responses,
     }

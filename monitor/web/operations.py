@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from aiohttp import web
 
@@ -58,6 +58,17 @@ class Operation:
     status: int = 200
     #: A POST that changes nothing, and so needs no token on this machine.
     read_only: bool = False
+    #: With `client` a client may call it too, and `site.log` is then that client's log. A route
+    #: that reads must say which, and until it does it refuses clients. A change is the owner's.
+    scope: Literal["owner", "client"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.scope == "client" and self.changes:
+            raise ValueError(f"{self.name} makes a change, which no client may")
+
+    @property
+    def changes(self) -> bool:
+        return self.method != "GET" and not self.read_only
 
     def is_at(self, path: str) -> bool:
         return bool(re.fullmatch(re.sub(r"\\\{\w+\\\}", "[^/]+", re.escape(self.path)), path))

@@ -48,6 +48,11 @@ class Follower:
     def database(self) -> Database:
         return self._open()[1]
 
+    @property
+    def position(self) -> str:
+        """How far the journal is known to have been applied."""
+        return self._position
+
     def reading(self, *, air_time: bool = False) -> contextlib.AbstractContextManager[Connection]:
         """Monitored time grows beside the journal, so to read `air_time` takes a whole check."""
         client: Any = self.store.client

@@ -1,0 +1,139 @@
+"""The log as one client may read it. What has no rule is refused: see docs/internals/log.md."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+from msgspec import structs
+from sqlalchemy import Connection
+
+from monitor.log.access import Log
+from monitor.log.clients import Client
+from monitor.log.documents import Document, Kept
+from monitor.log.errors import OutOfScope
+from monitor.log.journal.following import Follower
+from monitor.log.sql import schema, scoping
+from monitor.log.sql.lookups import rows_with
+from monitor.model.stations import StationStatus
+
+#: Another store that shares the database changes it without a word in this one's journal.
+_UNASKED_SECONDS = 1.0
+#: A change may by chance leave the stamp as it was.
+_KEPT_SECONDS = 60.0
+
+
+class OwnedCache:
+    """Finding a client's references reads all details, so it is done once for each change."""
+
+    def __init__(self) -> None:
+        self._lock, self._until = threading.Lock(), 0.0
+        self._stamp: object = None
+        self._spellings: dict[str, dict[str, list[str]]] = {}
+        self._owned: dict[object, scoping.Owned] = {}
+
+    def owned(self, connection: Connection, client: Client) -> scoping.Owned:
+        def spellings_of(field: str) -> dict[str, list[str]]:
+            if field not in self._spellings:
+                self._spellings[field] = scoping.read_spellings(connection, field)
+            return self._spellings[field]
+
+        stamp, key = scoping.read_stamp(connection), tuple(client.names.values())
+        with self._lock:
+            if stamp != self._stamp or time.monotonic() > self._until:
+                self._stamp, self._spellings, self._owned = stamp, {}, {}
+                self._until = time.monotonic() + _KEPT_SECONDS
+            if key not in self._owned:
+                self._owned[key] = scoping.read_owned(connection, client.names, spellings_of)
+            return self._owned[key]
+
+
+class _ScopedFollower:
+    """It can only read, and only on a connection that is restricted."""
+
+    def __init__(self, whole: Follower, client: Client, cache: OwnedCache | None) -> None:
+        self._whole, self._client, self._cache = whole, client, cache
+        self._known: tuple[str, float, scoping.Visible] | None = None
+
+    @contextlib.contextmanager
+    def reading(self, *, air_time: bool = False) -> Iterator[Connection]:
+        opening = self._whole.reading(air_time=air_time)
+        position, known = self._whole.position, self._known
+        with opening as connection:
+            if known is None or known[0] != position or time.monotonic() > known[1]:
+                visible = self._visible(connection)
+                self._known = known = position, time.monotonic() + _UNASKED_SECONDS, visible
+            scoping.restrict(connection, known[2])
+            yield connection
+
+    def _visible(self, connection: Connection) -> scoping.Visible:
+        keys = self._client.stations
+        return scoping.Visible(
+            self._cache.owned(connection, self._client) if self._cache else None,
+            scoping.read_station_ids(connection, keys) if keys else None,
+        )
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise OutOfScope(f"a client's log has no {name}")
+
+
+class ClientLog(Log):
+    """It has no `store` and no `journal`, so it changes nothing, and reads nothing from Redis."""
+
+    client: Client
+
+    def __init__(self, whole: Log, client: Client, cache: OwnedCache | None) -> None:
+        """Without a `cache` it has every reference, on the client's stations."""
+        self._whole, self.client = whole, client
+        follower: Any = _ScopedFollower(whole.follower, client, cache)
+        self.follower = follower
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("store", "journal", "url"):
+            raise OutOfScope(f"a client may not read the log's {name}")
+        raise AttributeError(name)
+
+    def for_client(self, client: Client) -> Log:
+        raise OutOfScope("one client's log cannot be made into another's")
+
+    def unscoped(self) -> Log:
+        return self._whole
+
+    def market(self) -> Log:
+        return ClientLog(self._whole, self.client, None) if self.client.sees_market else self
+
+    def check(self) -> None:
+        self._whole.check()
+
+    def close(self) -> None:
+        """The database is the whole log's."""
+
+    def documents(
+        self, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None
+    ) -> dict[str, Kept]:
+        if kind.is_for is Document.is_for:
+            raise OutOfScope(f"a client may not read what is kept as {kind.KIND!r}")
+        found = self._whole.documents(kind, scope, keys)
+        return {key: each for key, each in found.items() if each.is_for(self, key)}
+
+    def _reported_statuses(self) -> dict[str, StationStatus]:
+        """A stream's title names others' songs, and the reason for an outage may name its host."""
+        reported = self._whole.journal.statuses()
+        playing = {play.reference for each in reported.values() for play in each.playing}
+        with self.follower.reading() as connection:
+            rows = rows_with(connection, schema.references.c.id, playing)
+        own = {(row.id, key) for row in rows for key in (row.recording, "")}
+        return {
+            name: StationStatus(
+                *(each.state, each.updated, each.heard_until, each.level_db),
+                playing=[
+                    structs.replace(play, stream_title="")
+                    for play in each.playing
+                    if (play.reference, play.recording) in own
+                ],
+            )
+            for name, each in reported.items()
+        }

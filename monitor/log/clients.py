@@ -1,0 +1,160 @@
+"""Clients: people who may read their own part of the log, and the tokens that let them in."""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+import time
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from msgspec import structs
+
+from monitor.log.documents import Document
+from monitor.log.errors import ClientError, ClientExistsError, NoClientError
+from monitor.model.stations import Station, StationKey
+from monitor.sheets.rows import some_of
+
+if TYPE_CHECKING:
+    from monitor.log.access import Log
+
+#: So that a server knows a client's token for one even when its client is gone.
+TOKEN_PREFIX = "airtally-client-"
+MAX_NAME_CHARACTERS = 200
+
+
+class Client(Document):
+    """It is kept under its name. A reference is its own if any one of its names fits."""
+
+    KIND = "client"
+
+    name: str
+    labels: tuple[str, ...] = ()
+    artists: tuple[str, ...] = ()
+    advertisers: tuple[str, ...] = ()
+    #: Empty for all. They are keys, so a later station of the same name is not among them.
+    stations: tuple[StationKey, ...] = ()
+    #: Whether its ranks and shares are of the whole market, and not only of its own references.
+    sees_market: bool = False
+    token_hash: str = ""
+    #: Unix time. It tells the client from an earlier one of the same name.
+    added_at: float = 0.0
+
+    @property
+    def names(self) -> dict[str, tuple[str, ...]]:
+        """By the field of a reference that they are held against."""
+        return {"label": self.labels, "artist": self.artists, "advertiser": self.advertisers}
+
+    def station_names(self, known: Mapping[str, Station]) -> list[str]:
+        """What those that it was limited to are called now. Forgotten ones are left out."""
+        keys = set(self.stations)
+        return [name for name, each in known.items() if any(h.key in keys for h in each.names)]
+
+
+def hash_token(token: str | bytes) -> str:
+    """A token is 256 random bits, so a quick hash with no salt is enough."""
+    return hashlib.sha256(token.encode() if isinstance(token, str) else token).hexdigest()
+
+
+def read_clients(log: Log) -> dict[str, Client]:
+    """By name, in order."""
+    return log.documents(Client)
+
+
+def find_client(log: Log, name: str) -> Client:
+    if (client := log.document(Client, _typed(name))) is None:
+        known = some_of(read_clients(log)) or "none"
+        raise NoClientError(f"there is no client {name!r}: the log has {known}")
+    return client
+
+
+def add_client(
+    log: Log,
+    name: str,
+    *,
+    labels: Sequence[str] = (),
+    artists: Sequence[str] = (),
+    advertisers: Sequence[str] = (),
+    stations: Sequence[str] = (),
+    sees_market: bool = False,
+) -> tuple[Client, str]:
+    """Returns it with its token, which is not kept."""
+    name = _typed(name)
+    if not name or not name.isprintable() or name in (".", ".."):
+        raise ClientError(f"{name!r} cannot name a client: use printable text")
+    if len(name) > MAX_NAME_CHARACTERS:
+        raise ClientError(f"a client's name may have {MAX_NAME_CHARACTERS} characters at most")
+    for other in read_clients(log):
+        if other.casefold() == name.casefold():
+            raise ClientExistsError(f"there is a client called {other!r} already")
+    client = Client(name, sees_market=sees_market, added_at=round(time.time(), 3))
+    return _with_new_token(log, _scoped(log, client, labels, artists, advertisers, stations))
+
+
+def change_client(
+    log: Log,
+    name: str,
+    *,
+    labels: Sequence[str] | None = None,
+    artists: Sequence[str] | None = None,
+    advertisers: Sequence[str] | None = None,
+    stations: Sequence[str] | None = None,
+    sees_market: bool | None = None,
+) -> Client:
+    """None leaves a setting as it is. The token stays."""
+    client = _scoped(log, find_client(log, name), labels, artists, advertisers, stations)
+    if sees_market is not None:
+        client = structs.replace(client, sees_market=sees_market)
+    return _keep(log, client)
+
+
+def replace_token(log: Log, name: str) -> tuple[Client, str]:
+    return _with_new_token(log, find_client(log, name))
+
+
+def remove_client(log: Log, name: str) -> None:
+    log.discard(Client, find_client(log, name).name)
+    log.check()
+
+
+def _scoped(
+    log: Log,
+    client: Client,
+    labels: Sequence[str] | None,
+    artists: Sequence[str] | None,
+    advertisers: Sequence[str] | None,
+    stations: Sequence[str] | None,
+) -> Client:
+    from monitor.log.stations import require_stations  # It imports the log, which imports this.
+
+    for field, given in ("label", labels), ("artist", artists), ("advertiser", advertisers):
+        if given is not None:
+            client = structs.replace(client, **{f"{field}s": _names(field, given)})
+    if stations is not None:
+        chosen = require_stations(log, [_typed(each) for each in stations]) if stations else []
+        known = log.stations()
+        client = structs.replace(client, stations=tuple(known[each].key for each in chosen))
+    return client
+
+
+def _names(field: str, given: Iterable[str]) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(map(_typed, given)))
+    if "" in names:
+        raise ClientError(f"a client's {field} cannot be empty: it would fit all that have none")
+    return names
+
+
+def _typed(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def _with_new_token(log: Log, client: Client) -> tuple[Client, str]:
+    token = TOKEN_PREFIX + secrets.token_urlsafe(32)
+    return _keep(log, structs.replace(client, token_hash=hash_token(token))), token
+
+
+def _keep(log: Log, client: Client) -> Client:
+    log.keep(client.name, client)
+    log.check()
+    return client

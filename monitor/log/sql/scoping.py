@@ -1,0 +1,227 @@
+"""What a client may see of each table. This is the only place that decides it.
+
+On a client's connection every statement gets a WITH clause that puts, under each table's own name,
+only the rows that the client may see. A query therefore needs no condition of its own, and cannot
+forget one. A table that has no rule here is refused, and so are SQL as text and any change.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakSet
+
+from sqlalchemy import (
+    ColumnClause,
+    Connection,
+    TableClause,
+    TextClause,
+    event,
+    func,
+    or_,
+    select,
+)
+from sqlalchemy.sql import visitors
+
+from monitor.log.errors import OutOfScope
+from monitor.log.sql import schema
+from monitor.model.stations import StationKey
+
+#: The plays of more rows of details than this are found sooner by station than by details.
+MOST_DETAILS = 5000
+_TABLE_NAME = re.compile(r"\blog_[a-z_]*[a-z](?=(?:_\d+)?\b)")
+_PARAMETER = re.compile(r"\{(\w+)\}")
+_OPTION = "visible"
+_checked = WeakSet[Any]()
+
+
+@dataclass(frozen=True)
+class Owned:
+    """A client's references, as the log had them at some moment.
+
+    Only the spellings go into the rules, and the database holds them against each row as it is.
+    So one that is out of date may show too little, but never too much.
+    """
+
+    #: By field, each way in which the log spells one of the client's names.
+    spellings: Mapping[str, Sequence[str]]
+    #: The ids of its rows of details, for finding its plays quickly. None if they are very many.
+    details: Sequence[int] | None
+
+
+@dataclass(frozen=True)
+class Visible:
+    #: None for the whole market's references.
+    owned: Owned | None
+    #: Their ids. None for all.
+    stations: Collection[int] | None
+
+    @cached_property
+    def rules(self) -> dict[str, str]:
+        """By table, a condition on its row `t`. `@` begins the name of a table as it is stored."""
+        on_station, own = self._on_station, self._own
+        its_details = "EXISTS (SELECT 1 FROM @log_details d WHERE {} AND " + own("d") + ")"
+
+        def through_details(condition: str) -> str:
+            return its_details.replace("{}", condition) if self.owned else "1 = 1"
+
+        recording = f"replace(replace(t.recording, '{schema.ACTIVE}', ''), '{schema.GAP}', '')"
+        keyless = "t.recording = 'id ' || d.reference AND d.reference = substr(t.recording, 4)"
+        its_reference = f"SELECT 1 FROM @log_references r WHERE r.id = t.reference AND {own('r')}"
+        return {
+            schema.details.name: own("t"),
+            schema.references.name: own("t"),
+            schema.former_ids.name: f"EXISTS ({its_reference})",
+            schema.listings.name: (
+                f"{through_details(f'd.recording = {recording}')} OR {through_details(keyless)}"
+            ),
+            # What was rejected is not the client's audio, and may be another's.
+            schema.plays.name: (
+                f"NOT t.rejected AND {on_station('station')} "
+                f"AND {through_details('d.id = t.details')}"
+            ),
+            # A play's stream title may be that of the song before it.
+            schema.texts.name: "1 = 0",
+            schema.stations.name: on_station("id"),
+            schema.station_names.name: f"t.station IS NOT NULL AND {on_station('station')}",
+            schema.spans.name: on_station("station"),
+            schema.imports.name: on_station("station"),
+            schema.feeds.name: "1 = 1",
+            # Coverage reads these, which hold only times and checksums. For all others, see
+            # `Document.is_for`.
+            schema.documents.name: "t.kind = 'searched'",
+        }
+
+    @cached_property
+    def values(self) -> dict[str, str]:
+        """Those of the rules' parameters."""
+        spellings = self.owned.spellings if self.owned else {}
+        return {
+            f"own_{field}_{number}": spelling
+            for field, some in spellings.items()
+            for number, spelling in enumerate(some)
+        }
+
+    def _own(self, row: str) -> str:
+        if self.owned is None:
+            return "1 = 1"
+        fitting = [
+            f"{row}.{field} IN ({', '.join(f'{{own_{field}_{n}}}' for n in range(len(some)))})"
+            for field, some in self.owned.spellings.items()
+            if some
+        ]
+        return f"({' OR '.join(fitting) or '1 = 0'})"
+
+    def _on_station(self, column: str) -> str:
+        if self.stations is None:
+            return "1 = 1"
+        # The sum leaves the choice of an index to the query's own conditions.
+        ids = ", ".join(map(str, sorted(self.stations)))
+        return f"t.{column} + 0 IN ({ids})" if ids else "1 = 0"
+
+
+def name_key(name: str) -> str:
+    """Names are the same if they differ only in case and spacing. Never is a part the whole."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def read_stamp(connection: Connection) -> tuple[Any, ...]:
+    """It changes when a row of details is added or corrected."""
+    newest = select(func.max(schema.details.c.id)).scalar_subquery()
+    corrected = select(func.count()).select_from(schema.corrections).scalar_subquery()
+    return tuple(connection.execute(select(newest, corrected)).one())
+
+
+def read_spellings(connection: Connection, field: str) -> dict[str, list[str]]:
+    """Every value of a field of the details, by its key."""
+    found: dict[str, list[str]] = {}
+    for value in connection.scalars(select(schema.details.c[field]).distinct()).all():
+        if key := name_key(value):
+            found.setdefault(key, []).append(value)
+    return found
+
+
+def read_owned(
+    connection: Connection,
+    names: Mapping[str, Sequence[str]],
+    spellings_of: Callable[[str], Mapping[str, Sequence[str]]],
+) -> Owned:
+    spellings = {
+        field: sorted({s for name in some for s in spellings_of(field).get(name_key(name), ())})
+        for field, some in names.items()
+    }
+    each = schema.details.c
+    fitting = [each[field].in_(some) for field, some in spellings.items() if some]
+    if not fitting:
+        return Owned(spellings, [])
+    ids = connection.scalars(select(each.id).where(or_(*fitting)).limit(MOST_DETAILS + 1)).all()
+    return Owned(spellings, ids if len(ids) <= MOST_DETAILS else None)
+
+
+def read_station_ids(connection: Connection, keys: Collection[StationKey]) -> set[int]:
+    held, wanted = schema.station_names.c, set(keys)
+    rows = connection.execute(select(held.name, held.since, held.station))
+    return {number for name, since, number in rows if number and (name, since) in wanted}
+
+
+def own_details(connection: Connection) -> Sequence[int] | None:
+    """For speed alone: on a client's connection its rows of details, unless they are very many."""
+    visible = connection.get_execution_options().get(_OPTION)
+    return visible.owned.details if visible and visible.owned else None
+
+
+def restrict(connection: Connection, visible: Visible) -> None:
+    """For as long as this `Connection` lasts. It leaves nothing behind in the database."""
+    is_sqlite = connection.dialect.name == "sqlite"
+
+    def rewrite(*arguments: Any) -> tuple[str, Any]:
+        _, _, statement, parameters, context, _ = arguments
+        _require_a_plain_query(context.compiled, visible.rules)
+        names = set(_TABLE_NAME.findall(statement))
+        _require_rules(names, visible.rules)
+        # In PostgreSQL a name means an earlier part of the clause, or else the stored table. So
+        # the tables that the rules read come last.
+        stored = "main." * is_sqlite
+        parts = ", ".join(
+            f"{name} AS NOT MATERIALIZED (SELECT * FROM @{name} t WHERE {visible.rules[name]})"
+            for name in reversed(visible.rules)
+            if name in names
+        ).replace("@", stored)
+        if not parts:
+            return statement, parameters
+        if is_sqlite:
+            parameters = (*map(visible.values.get, _PARAMETER.findall(parts)), *parameters)
+        else:
+            parameters = {**parameters, **visible.values}
+        parts = _PARAMETER.sub("?" if is_sqlite else r"%(\1)s", parts)
+        rest = f", {statement[5:]}" if statement.startswith("WITH ") else f" {statement}"
+        return f"WITH {parts}{rest}", parameters
+
+    connection.execution_options(**{_OPTION: visible})
+    event.listen(connection, "before_cursor_execute", rewrite, retval=True)
+
+
+def _require_a_plain_query(compiled: Any, rules: Collection[str]) -> None:
+    """Text could name a table in a way that the WITH clause does not reach, such as by a view."""
+    if compiled is None or not getattr(compiled.statement, "is_select", False):
+        raise OutOfScope("a client's log only answers queries that are built from its tables")
+    if compiled in _checked:
+        return
+    for part in visitors.iterate(compiled.statement):
+        is_literal = isinstance(part, ColumnClause) and part.is_literal
+        is_text = is_literal and not re.fullmatch(r"\*|\d+", part.name)  # type: ignore[attr-defined]
+        if is_text or isinstance(part, TextClause) or getattr(part, "is_dml", False):
+            raise OutOfScope("a client's log only answers queries that are built from its tables")
+        if isinstance(part, TableClause):
+            _require_rules([part.fullname], rules)
+    _checked.add(compiled)
+
+
+def _require_rules(tables: Collection[str], rules: Collection[str]) -> None:
+    for name in sorted(tables):
+        if name not in rules:
+            raise OutOfScope(f"a client may not read {name}")

@@ -1,0 +1,133 @@
+"""A client's log has only what is the client's, whatever the query, in each database."""
+
+import pytest
+from msgspec import structs
+from sqlalchemy import column, delete, func, literal_column, select, table, text
+
+from monitor.log import (
+    Client,
+    ClientError,
+    CorrectionError,
+    OutOfScope,
+    add_client,
+    change_client,
+    correct,
+    forget_station,
+    hash_token,
+    read_clients,
+    read_corrections,
+    remove_client,
+    rename_station,
+    replace_token,
+    set_details,
+    totals,
+)
+from monitor.log.sql import schema
+from monitor.model.plays import PlayQuery
+from tests.support.play_log import Note, make_play, record
+
+LABELS = {"a": "Sony", "b": " SONY ", "c": "Sony Classical", "d": "", "e": "100% 'Sony' {x}?"}
+
+
+def air(log):
+    for station in ("fm", "am"):
+        plays = [
+            make_play(1000.0 + 100 * n, station=station, reference=name, label=label)
+            for n, (name, label) in enumerate(LABELS.items())
+        ]
+        plays = [play.replace(stream_title="Another's song") for play in plays]
+        record(log.store.client, station, plays=plays, heard=[(900, 2000)], state="stopped")
+    return log
+
+
+def seen(log):
+    found = [(play.station, play.reference) for play in log.find(PlayQuery(rejected=None))]
+    assert totals.count_plays(log, PlayQuery(rejected=None)) == len(found)
+    return sorted(found)
+
+
+def test_a_client_sees_its_own_plays_on_its_own_stations(any_log):
+    log = air(any_log)
+    client, _ = add_client(log, "sony", labels=["sony"], stations=["fm"])
+    own = log.for_client(client)
+    assert seen(own) == [("fm", "a"), ("fm", "b")]
+    assert list(own.stations()) == list(own.statuses()) == ["fm"]
+    assert own.heard("fm") == [(900, 2000)] and own.heard("am") == []
+    assert {play.stream_title for play in own.find(PlayQuery())} == {""}
+    assert totals.read_references(own, LABELS).keys() == {"a", "b"}
+    assert own.logged(make_play(1200.0, reference="c").id) is None
+    assert seen(log.for_client(Client("odd", labels=(LABELS["e"],)))) == [("am", "e"), ("fm", "e")]
+    assert seen(log.for_client(Client("nothing"))) == []
+    assert seen(log.for_client(Client("blank", labels=("", " ")))) == []
+    assert seen(own.market()) == seen(own)
+    allowed = log.for_client(structs.replace(client, sees_market=True))
+    assert seen(allowed.market()) == [("fm", name) for name in LABELS]
+    assert len(seen(log)) == 10
+
+    # The same log follows every change at once.
+    set_details(log, {"a": {"label": "EMI"}, "d": {"label": "soNY"}})
+    correct(log, make_play(1100.0, reference="b").id, rejected=True)
+    assert seen(own) == [("fm", "d")]
+    rename_station(log, "fm", "new")
+    rename_station(log, "am", "fm")
+    assert seen(own) == [("new", "d")]
+    forget_station(log, "new")
+    assert seen(own) == [] and own.stations() == {}
+
+
+def test_a_new_query_is_scoped_and_what_has_no_rule_is_refused(any_log):
+    own = air(any_log).for_client(Client("sony", labels=("Sony",)))
+    again = schema.plays.alias()
+    counted = select(again.c.details).cte()
+    with own.follower.reading() as connection:
+        assert connection.scalar(select(func.count()).select_from(counted)) == 4
+        assert set(connection.scalars(select(schema.details.c.label))) == {"Sony", " SONY "}
+    for statement in (
+        select(schema.titles),
+        select(schema.cases.alias()),
+        select(table("plays", column("title"))),
+        select(table("log_plays", column("id"), schema="main")),
+        select(literal_column("(SELECT title FROM plays)")),
+        select(schema.plays).where(text("1 = 1")),
+        text("SELECT * FROM plays"),
+        delete(schema.plays),
+    ):
+        with pytest.raises(OutOfScope), own.follower.reading() as connection:
+            connection.execute(statement)
+    with pytest.raises(OutOfScope), own.follower.reading() as connection:
+        connection.exec_driver_sql("SELECT * FROM plays")
+    for attempt in (
+        lambda: own.store,
+        lambda: own.follower.database,
+        lambda: own.keep("key", Note("text")),
+        lambda: own.documents(Note),
+        lambda: own.for_client(Client("other")),
+        lambda: own.stream_titles("fm", 0, 4e9),
+        lambda: read_clients(own),
+        lambda: read_corrections(own),
+    ):
+        with pytest.raises(OutOfScope):
+            attempt()
+    assert len(seen(any_log)) == 10
+
+
+def test_only_a_hash_of_the_token_is_kept(log):
+    client, token = add_client(air(log), " Sony ", labels=["Sony", "Sony"])
+    assert read_clients(log) == {"Sony": client} and client.labels == ("Sony",)
+    assert client.token_hash == hash_token(token) and token not in repr(client)
+    changed = change_client(log, "Sony", artists=["Ann"], stations=["am"], sees_market=True)
+    assert (changed.labels, changed.token_hash) == (client.labels, client.token_hash)
+    renewed, second = replace_token(log, "Sony")
+    assert second != token and renewed == structs.replace(changed, token_hash=hash_token(second))
+    for name, more, cause in (
+        ("sony", {}, "already"),
+        ("", {}, "cannot name"),
+        ("x", {"labels": [" "]}, "cannot be empty"),
+        ("x", {"stations": ["xm"]}, "no station 'xm'"),
+        ("x", {"stations": [""]}, "no station ''"),
+    ):
+        with pytest.raises((ClientError, CorrectionError), match=cause):
+            add_client(log, name, **more)
+    remove_client(log, "Sony")
+    with pytest.raises(ClientError, match="no client 'Sony': the log has none"):
+        remove_client(log, "Sony")
