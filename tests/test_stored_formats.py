@@ -46,6 +46,7 @@ from monitor.log import (
     read_streams,
     restore_backup,
     set_station,
+    station_surveys,
     titled_days,
     totals,
 )
@@ -348,6 +349,27 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
         ((_, *counted),) = totals.count_spins(log, PlayQuery(), 30)
         assert counted == ["song", "song", 2]
         assert [each.play.start for each in log.find_all(PlayQuery(checked=True))] == [1797751000]
+
+
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_log_format_6_holds_markets_formats_and_surveys(tmp_path, through_a_backup):
+    with tarfile.open(SAMPLES / "log-format-6.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
+    if through_a_backup:
+        with open_store(folder, restoring=True) as store:
+            restore_backup(backup, check_backup(backup), store, None)
+    with open_log(folder) as log:
+        assert (log.stations()["fm"].market, log.stations()["fm"].format) == ("Köln", "CHR")
+        assert [each.row() for each in station_surveys(log, "fm")] == [
+            {"from": "", "listeners": 500, "hours": None},
+            {"from": "2026-10-01", "listeners": 84, "hours": [None, *range(1, 168)]},
+        ]
+    (change,) = decode_entry(
+        b'[["describe-station",{"id":"a","at":1.0,"by":"person","note":""},"fm",{"market":"A"},'
+        b'[{"start":5.0,"timezone":"UTC","listeners":7,"undated_at":9.0}],[0.0]]]'
+    )
+    assert (change.surveys[0].listeners, change.withdrawn) == (7, [0])
 
 
 def test_what_naming_keeps_is_read(log):

@@ -9,6 +9,7 @@ import tomllib
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ _STATION_KEYS = (
     *("name", "source", "verify_tls", "channels", "headers", "proxy", "encoding"),
     *("program", "interface"),
     *("timezone", "aliases", "paused"),
+    *("market", "format", "audience", "audience_from"),
 )
 
 
@@ -305,8 +307,27 @@ def _read_station(place: str, name: str | None, value: Any, folder: Path) -> Sta
         timezone=table["timezone"].strip() if "timezone" in table else None,
         aliases=_read_aliases(place, table["aliases"]) if "aliases" in table else None,
     )
+    station = replace(station, **_read_description(place, table))
     access = {key: table[key] for key in ("headers", "proxy", "encoding") if key in table}
     return with_access(place, station, **access)
+
+
+def _read_description(place: str, table: dict[str, Any]) -> dict[str, Any]:
+    """Its market, format and audience as text, which the monitor reads."""
+    described = {}
+    for key, kinds, wanted in (
+        ("market", (str,), "text in quotes"),
+        ("format", (str,), "text in quotes"),
+        ("audience", (str, int), "a whole number of listeners, or a sheet's path in quotes"),
+        ("audience_from", (str, date), "a day, such as 2026-10-01"),
+    ):
+        if key in table:
+            if type(table[key]) not in kinds:
+                raise StationsError(f"{place}: {key} must be {wanted}")
+            described[key] = str(table[key]).strip()
+    if "audience_from" in table and not described.get("audience"):
+        raise StationsError(f"{place}: audience_from is the first day of an audience: add that")
+    return described
 
 
 def _read_aliases(place: str, value: Any) -> tuple[str, ...]:

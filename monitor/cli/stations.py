@@ -9,6 +9,7 @@ import time
 import click
 
 from ingest.limits import duration_in_words
+from monitor.cli.audience import typed_audience
 from monitor.cli.options import (
     format_option,
     log_option,
@@ -23,6 +24,7 @@ from monitor.sheets.rows import printable, write_rows
 log = logging.getLogger(__name__)
 
 COLUMNS = ("station", "timezone", "aliases", "state", "heard_until", "former_names")
+DESCRIPTION = ("market", "format", "audience")
 
 
 @click.group("stations")
@@ -47,11 +49,13 @@ def list_stations(output_format: str, store: str | None, log_url: str | None) ->
             "state": status.shown_state(time.time()),
             "heard_until": iso_time(status.heard_until) if status.heard_until else None,
             "former_names": _names(settings[name].former_names, output_format),
+            **{field: getattr(settings[name], field) for field in DESCRIPTION},
         }
         for name, status in statuses.items()
         if name in settings
     ]
-    write_rows(rows, COLUMNS, output_format, table_columns=COLUMNS[:-1])
+    shown = *COLUMNS[:-1], *DESCRIPTION
+    write_rows(rows, (*COLUMNS, *DESCRIPTION), output_format, table_columns=shown)
 
 
 def _names(names: tuple[str, ...], output_format: str) -> list[str] | str:
@@ -73,27 +77,44 @@ def set_fields(
     store: str | None,
     log_url: str | None,
 ) -> None:
-    """Set a station's time zone, or the other names that schedules call it by.
+    """Set a station's timezone, aliases, market, format or audience.
+
+    A station's first audience holds for all its plays, and a later one from today, unless
+    audience_from gives its first day, or is "always".
 
     \b
       airtally stations set wxyz timezone=America/New_York "aliases=WXYZ-FM, Z 101"
+      airtally stations set wxyz market=Boston format=CHR audience=12,500
+      airtally stations set wxyz audience=14,100 audience_from=2026-10-01
     """
     from monitor.log import set_station
 
-    fields = read_fields(assignments, ("timezone", "aliases"))
+    fields = read_fields(assignments, ("timezone", "aliases", *DESCRIPTION, "audience_from"))
     timezone = fields.get("timezone") and str(find_zone(fields["timezone"]))
     aliases = None
     if "aliases" in fields:
         aliases = [alias.strip() for alias in fields["aliases"].split(",") if alias.strip()]
     with open_log(store, log_url) as play_log:
+        audience = typed_audience(play_log, name, fields.get("audience"))
         if name not in play_log.stations():
             log.warning("%r is new to the log: it has not been monitored yet", name)
-        set_station(play_log, name, timezone=timezone, aliases=aliases, note=note)
+        effect = set_station(
+            play_log,
+            name,
+            timezone=timezone,
+            aliases=aliases,
+            market=fields.get("market"),
+            format=fields.get("format"),
+            audience=audience,
+            audience_from=fields.get("audience_from", ""),
+            note=note,
+        )
         settings = play_log.stations()[name]
-    row = {"station": name, "timezone": settings.timezone}
-    write_rows(
-        [row | {"aliases": _names(settings.aliases, output_format)}], COLUMNS[:3], output_format
-    )
+    if effect:
+        log.info("%s.", effect)
+    row = {"station": name, "aliases": _names(settings.aliases, output_format)}
+    row |= {field: getattr(settings, field) for field in ("timezone", *DESCRIPTION)}
+    write_rows([row], (*COLUMNS[:3], *DESCRIPTION), output_format)
 
 
 @command.command()

@@ -90,4 +90,5 @@ from monitor.log.stations import (
     station_zones,
 )
 from monitor.log.streams import Stream
+from monitor.log.surveys import GivenAudience, revise_surveys, station_surveys
 from monitor.log.titles import add_titles, titled_days

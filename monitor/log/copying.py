@@ -46,7 +46,8 @@ def whole_log(
     if cutoff := read_cutoff(connection):
         yield Expired(cutoff)
     catalogue = schema.references, schema.listings, schema.former_ids, details
-    for table in (schema.station_names, stations, *catalogue, schema.documents, schema.corrections):
+    described = schema.station_names, stations, schema.surveys
+    for table in (*described, *catalogue, schema.documents, schema.corrections):
         yield from _copies(connection, table)
     for number, name in connection.execute(select(stations.c.id, stations.c.name)).all():
         for table in (plays, schema.cases, schema.titles, imports):

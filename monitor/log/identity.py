@@ -13,7 +13,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from msgspec import structs, to_builtins
-from sqlalchemy import Connection, bindparam, case, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, case, delete, func, insert, select, update
 
 from indexer.reference import DETAILS, LEARNED
 from indexer.store.journal_entries import (
@@ -27,7 +27,12 @@ from indexer.store.journal_entries import (
     SongsLost,
     SongsRegained,
 )
-from monitor.log.journal.changes import StationForgotten, StationRenamed, StationSet
+from monitor.log.journal.changes import (
+    StationDescribed,
+    StationForgotten,
+    StationRenamed,
+    StationSet,
+)
 from monitor.log.pairs import audio_key
 from monitor.log.sql import schema
 from monitor.log.sql.database import insert_new
@@ -50,17 +55,36 @@ from monitor.log.sql.schema import (
     references,
     station_names,
     stations,
+    surveys,
 )
 from monitor.log.sql.spans import add_span
+from monitor.log.sql.surveys import join_surveys, note_clocks, surveys_of, write_surveys
+from monitor.model.audience import first_day
 from monitor.model.plays import CREDITS, short_digest
 from monitor.model.stations import HeldName, Station, alphabetical
 
+_TEXTS = ("timezone", "market", "format")
+_OTHER = surveys.alias()
+_LATEST = select(func.max(_OTHER.c.start)).where(_OTHER.c.station == stations.c.id)
+_IS_LATEST = (surveys.c.station == stations.c.id) & (
+    surveys.c.start == _LATEST.correlate(stations).scalar_subquery()
+)
+_STATION_ROWS = select(
+    *(stations, surveys.c.listeners, surveys.c.hours.is_not(None)),
+    *(surveys.c.start, surveys.c.timezone),
+).select_from(stations.outerjoin(surveys, _IS_LATEST))
+
 
 def read_stations(connection: Connection) -> dict[str, Station]:
-    names = read_names(connection)
+    names, rows = read_names(connection), connection.execute(_STATION_ROWS)
     return {
-        row.name: Station(row.name, row.timezone, tuple(json.loads(row.aliases)), names[row.id])
-        for row in sorted(connection.execute(select(stations)), key=lambda r: alphabetical(r.name))
+        name: Station(
+            *(name, timezone, tuple(json.loads(aliases)), names[number], market, kind),
+            *(listeners, bool(by_hour), first_day(start, zone)),
+        )
+        for number, name, timezone, aliases, market, kind, listeners, by_hour, start, zone in (
+            sorted(rows, key=lambda row: alphabetical(row[1]))
+        )
     }
 
 
@@ -83,12 +107,20 @@ def set_station(lookups: Lookups, change: StationSet) -> None:
         connection.execute(select(stations).where(this)).one(),
         to_builtins(change.settings),
     )
-    was = {"timezone": row.timezone, "aliases": json.loads(row.aliases)}
-    before = {name: was[name] for name in given}
+    was = {name: row._mapping[name] for name in _TEXTS} | {"aliases": json.loads(row.aliases)}
+    before, now, revised = {name: was[name] for name in given}, was | given, None
+    if isinstance(change, StationDescribed) and (change.surveys or change.withdrawn):
+        own = surveys_of(connection, row.id)
+        gone = {*change.withdrawn, *(each.start for each in change.surveys)}
+        revised = [*(each for each in own if each.start not in gone), *change.surveys]
+        before["audience"] = [each.row() for each in own if each.start in gone]
+        given["audience"] = [each.row() for each in change.surveys]
     if record_correction(connection, change.signed, "station", row.name, before, given):
-        now = was | given
-        values = {"timezone": now["timezone"], "aliases": json.dumps(now["aliases"])}
+        values = now | {"aliases": json.dumps(now["aliases"])}
         connection.execute(update(stations).where(this).values(values))
+        if revised is not None:
+            write_surveys(connection, row.id, revised)
+        note_clocks(connection, this)
 
 
 def rename_station(lookups: Lookups, change: StationRenamed) -> None:
@@ -103,14 +135,16 @@ def rename_station(lookups: Lookups, change: StationRenamed) -> None:
     if other is None:
         lookups.give_key(next_key(connection, new), station)
     else:
+        join_surveys(connection, other, station)
         _hand_over(connection, other, station)
     aliases = dict.fromkeys(name for row in rows for name in json.loads(row.aliases))
     values = {
         "name": new,
-        "timezone": rows[0].timezone or rows[-1].timezone,
+        **{name: rows[0]._mapping[name] or rows[-1]._mapping[name] for name in _TEXTS},
         "aliases": json.dumps([name for name in aliases if name != new]),
     }
     connection.execute(update(stations).where(stations.c.id == station).values(values))
+    note_clocks(connection, stations.c.id == station)
     earlier = corrections.c.about == "station", corrections.c.subject == old
     connection.execute(update(corrections).where(*earlier).values(subject=new))
     lookups.forget()
@@ -125,7 +159,7 @@ def forget_station(lookups: Lookups, change: StationForgotten) -> None:
     theirs = update(station_names).where(station_names.c.station == station)
     connection.execute(theirs.values(station=None))
     delete_plays(connection, schema.plays.c.station == station)
-    for table in schema.AIR_TABLES:
+    for table in (*schema.AIR_TABLES, surveys):
         connection.execute(delete(table).where(table.c.station == station))
     connection.execute(delete(stations).where(stations.c.id == station))
     lookups.forget()

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import time
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from msgspec import structs
@@ -21,6 +22,7 @@ from monitor.log.journal.location import COPIES
 from monitor.log.pairs import is_one_airing_twice
 from monitor.log.sql.lookups import batches
 from monitor.log.streams import Stream
+from monitor.log.surveys import GivenAudience, Revision, revise_surveys
 from monitor.model.events import EVENTS, PLAY_ENDED
 from monitor.model.periods import Zone, find_zone
 from monitor.model.plays import PlayQuery
@@ -52,17 +54,52 @@ def set_station(
     *,
     timezone: str | None = None,
     aliases: Sequence[str] | None = None,
+    market: str | None = None,
+    format: str | None = None,
+    audience: GivenAudience | None = None,
+    audience_from: str = "",
+    zone: Zone = None,
     note: str = "",
-) -> None:
-    """None leaves a setting as it is. The station need not have been monitored yet."""
+) -> str:
+    """None leaves a setting as it is, and "" clears it. The station may be new to the log.
+
+    Returns a sentence for the user on which plays a new `audience` holds for, or "". `zone` has
+    the clocks for the audience of a station that has no time zone.
+    """
     check_name(name)
     for alias in aliases or ():
         refuse_taken(log, alias, but=[name])
+    if audience_from and audience is None:
+        raise CorrectionError("audience_from is the first day of an audience: give that too")
+    known = log.stations()
+    revision = Revision([], [], "")
+    if audience is not None:
+        own_zone = known[name].timezone if timezone is None and name in known else timezone
+        revision = revise_surveys(log, name, audience, audience_from, own_zone or "", zone)
     settings = changes.StationSettings(
-        timezone, None if aliases is None else [*dict.fromkeys(aliases)]
+        timezone,
+        None if aliases is None else [*dict.fromkeys(aliases)],
+        market and _spelled("market", market, name, known),
+        format and _spelled("format", format, name, known),
     )
-    log.journal.append(changes.StationSet(signature(note), name, settings))
+    given = signature(note), name, settings
+    if revision.effect or market is not None or format is not None:
+        log.journal.append(changes.StationDescribed(*given, revision.added, revision.withdrawn))
+    elif audience is None or name not in known or settings != changes.StationSettings():
+        log.journal.append(changes.StationSet(*given))
     log.check()
+    return revision.effect
+
+
+def _spelled(field: str, typed: str, name: str, known: Mapping[str, Station]) -> str:
+    """As other stations have it, so that "boston" makes no second market beside "Boston"."""
+    text = unicodedata.normalize("NFC", " ".join(typed.split()))
+    if len(text.encode(errors="replace")) > MAX_NAME_BYTES or not text.isprintable():
+        raise CorrectionError(f"a {field} is printable text of {MAX_NAME_BYTES} bytes at most")
+    if name in known and text.casefold() == getattr(known[name], field).casefold():
+        return text  # Its spelling is being mended.
+    others = (getattr(each, field) for each in known.values())
+    return next((each for each in others if each.casefold() == text.casefold()), text)
 
 
 def read_streams(log: Log) -> dict[str, Stream]:

@@ -57,6 +57,13 @@ class Station(Struct, frozen=True):
     aliases: tuple[str, ...]
     #: Every name that it has had, the present one last.
     names: tuple[HeldName, ...]
+    market: str = ""
+    format: str = ""
+    #: The listeners in its latest survey: its one figure, or the mean of its figures by hour.
+    audience: int | None = None
+    audience_by_hour: bool = False
+    #: The first day of that survey. Empty if it holds for all earlier plays too.
+    audience_from: str = ""
 
     @property
     def key(self) -> StationKey:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from indexer.reference import title_shown
 from indexer.store.journal_entries import PERSON
 from monitor.log import Log, MadeCorrection
+from monitor.model import audience
 from monitor.model.periods import Zone, local_time
 
 _NAMES = {"isrc": "ISRC", "iswc": "ISWC", "timezone": "time zone"}
@@ -89,6 +90,9 @@ def _of_details(made: MadeCorrection) -> str:
     earlier = made.before if isinstance(made.before, list) else [made.before]
     said = []
     for field, value in made.after.items():
+        if field == "audience":
+            said.append(_of_audience(made.before[field], value))
+            continue
         name, new = _NAMES.get(field, field), _quoted(value)
         old = " or ".join(dict.fromkeys(_quoted(e[field]) for e in earlier if e.get(field)))
         if field in ("id", "name"):
@@ -100,6 +104,20 @@ def _of_details(made: MadeCorrection) -> str:
         else:
             said.append(f"{name} set to {new}")
     return ", ".join(said)
+
+
+def _of_audience(replaced: Sequence[Mapping[str, Any]], added: Sequence[Mapping[str, Any]]) -> str:
+    old, new = (
+        " and ".join(
+            audience.in_words(each["listeners"], by_hour=bool(each["hours"]))
+            + f" from {each['from']}" * bool(each["from"])
+            for each in surveys
+        )
+        for surveys in (replaced, added)
+    )
+    if not new:
+        return f"audience of {old} withdrawn"
+    return f"audience set to {new}" + f" in place of {old}" * bool(old)
 
 
 def _quoted(value: str | list[str]) -> str:

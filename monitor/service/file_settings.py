@@ -1,4 +1,4 @@
-"""Tells the log what a stations file says of its stations: time zones, other names and pauses."""
+"""Tells the log what a stations file says of its stations: zones, names, audiences and pauses."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ import logging
 import os
 import time
 from collections.abc import Collection
+from typing import Any
 
 from ingest.listening.stations import Station, StationsError, StationsFile
 from monitor.log import CorrectionError, Log, note_paused, read_streams, set_station
+from monitor.model.audience import AudienceError, read_listeners
 from monitor.model.periods import PeriodError, find_zone
 
 log = logging.getLogger(__name__)
@@ -29,9 +31,10 @@ class FileSettings:
         try:
             self._waiting = self._read() or self._waiting
         except StationsError as error:
-            log.error("%s. Time zones and aliases stay as they were.", str(error).rstrip("."))
+            log.error("%s. The settings in the log stay as they were.", str(error).rstrip("."))
         if self._waiting:
             self._set_names_and_zones(play_log, self._waiting)
+            self._describe(play_log, self._waiting)
             _set_pauses(play_log, self._waiting)
             self._waiting = []
 
@@ -63,16 +66,27 @@ class FileSettings:
             if station.paused and not old_settings:
                 self._set(play_log, station)
 
-    def _set(
-        self,
-        play_log: Log,
-        station: Station,
-        timezone: str | None = None,
-        aliases: list[str] | None = None,
-    ) -> None:
+    def _describe(self, play_log: Log, stations: list[Station]) -> None:
+        known = play_log.stations()
+        for station in stations:
+            for field in ("market", "format"):
+                text, old = getattr(station, field), getattr(known.get(station.name), field, "")
+                if text is not None and text.casefold().split() != old.casefold().split():
+                    self._set(play_log, station, **{field: text})
+            if station.audience is not None:
+                try:
+                    audience = station.audience and read_listeners(station.audience)
+                except AudienceError as error:
+                    log.error("%s", self._about(station, error))
+                    continue
+                since = station.audience_from or ""
+                self._set(play_log, station, audience=audience, audience_from=since)
+
+    def _set(self, play_log: Log, station: Station, **settings: Any) -> None:
         try:
-            set_station(play_log, station.name, timezone=timezone, aliases=aliases, note=_NOTE)
-        except CorrectionError as error:
+            if effect := set_station(play_log, station.name, **settings, note=_NOTE):
+                log.info("%s.", effect)
+        except (AudienceError, CorrectionError) as error:
             log.error("%s", self._about(station, error))
 
     def _about(self, station: Station, error: Exception) -> str:

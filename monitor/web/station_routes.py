@@ -23,6 +23,7 @@ from monitor.log import (
     totals,
 )
 from monitor.log import forget_station as delete_station
+from monitor.model.audience import read_listeners
 from monitor.model.periods import find_zone, local_time, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.model.stations import Station, StationStatus
@@ -83,6 +84,11 @@ _STATION = shapes.named(
         last_play=or_null(PLAY),
         timezone=text("Empty until someone says."),
         aliases=many(text(), "Other names that schedules call it by."),
+        market=text(),
+        format=text(),
+        audience=or_null(whole("Its latest survey's listeners, or the mean of those by hour.")),
+        audience_by_hour=flag(),
+        audience_from=text("That survey's first day. Empty if it holds for all earlier plays."),
         stream=or_null(
             record(**STREAM_FIELDS, paused=flag())
             | {"description": "Its address, if that is kept in the store. Secrets read `***`."}
@@ -94,6 +100,17 @@ _SETTINGS = {
     "paused": flag(),
     "timezone": text(),
     "aliases": many(text(minLength=1, maxLength=255), maxItems=100),
+    "market": text(maxLength=255),
+    "format": text(maxLength=255),
+    "audience": {
+        "type": ["integer", "string", "null"],
+        "maxLength": 40,
+        "description": "Listeners, as a number or as people type it. Null or empty for none.",
+    },
+    "audience_from": text(
+        "The first day of `audience`, or `always`. Without it a station's first audience holds "
+        "for all its plays, and a later one from today."
+    ),
     "note": NOTE,
 }
 _TOTALS = {"plays": whole(), "monitored_seconds": number()}
@@ -268,10 +285,16 @@ def _set(log: Log, name: str, fields: dict[str, Any]) -> None:
                 "where its monitor is started"
             )
         stream = (kept or Stream("")).edited(name, changes)
-    if timezone is not None or "aliases" in fields or name not in log.stations():
+    described: dict[str, Any] = {
+        key: fields[key] for key in ("market", "format", "audience_from") if key in fields
+    }
+    if "audience" in fields:
+        typed = "" if fields["audience"] is None else str(fields["audience"]).strip()
+        described["audience"] = typed and read_listeners(typed)
+    if described or timezone is not None or "aliases" in fields or name not in log.stations():
         aliases = fields.get("aliases") and [alias.strip() for alias in fields["aliases"]]
         note = fields.get("note", "")
-        set_station(log, name, timezone=timezone, aliases=aliases, note=note)
+        set_station(log, name, timezone=timezone, aliases=aliases, note=note, **described)
     if stream and stream != kept:
         keep_stream(log, name, stream)
 
@@ -327,7 +350,9 @@ def _doing(log: Log, name: str, status: StationStatus, now: float) -> dict[str, 
 
 def _settings(settings: Station, stream: Stream | None) -> dict[str, Any]:
     shown = stream and stream.without_secrets()
-    return {"timezone": settings.timezone, "aliases": settings.aliases, "stream": shown}
+    own = ("timezone", "aliases", "market", "format")
+    surveyed = ("audience", "audience_by_hour", "audience_from")
+    return {field: getattr(settings, field) for field in (*own, *surveyed)} | {"stream": shown}
 
 
 def _page(asked: ApiRequest, names: list[str], limit: int) -> tuple[list[str], dict[str, Any]]:

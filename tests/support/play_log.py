@@ -16,6 +16,7 @@ from monitor.log import (
     read_corrections,
     remember_retention,
     station_key,
+    station_surveys,
     trim_plays,
 )
 from monitor.model.events import PLAY_ENDED, SILENCE_ENDED, PlayEvent, StationEvent
@@ -113,6 +114,7 @@ def contents(log):
     covered, listed = log.coverage(list(stations)), Catalogue(log.store.client).references()
     return {
         "stations": stations,
+        "surveys": {name: station_surveys(log, name) for name in stations},
         "former ids": log.former_ids(),
         "heard": {name: each.heard for name, each in covered.items()},
         "dead air": {name: each.dead_air for name, each in covered.items()},

@@ -43,6 +43,11 @@ class Station:
     #: For the log, where None leaves each as it is. A change to them disturbs no listener.
     timezone: str | None = field(default=None, compare=False)
     aliases: tuple[str, ...] | None = field(default=None, compare=False)
+    market: str | None = field(default=None, compare=False)
+    format: str | None = field(default=None, compare=False)
+    #: As it is written: a figure, or the path of a sheet.
+    audience: str | None = field(default=None, compare=False)
+    audience_from: str | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"Station({self.name!r}, {redact(self.source)!r})"

@@ -14,6 +14,7 @@ from indexer.store import journal_entries as catalogue
 from indexer.store.journal_entries import Change, Signature
 from monitor.log.errors import LogError
 from monitor.log.reconcile import Correction, Detection
+from monitor.model.audience import Survey
 from monitor.model.plays import Play
 from monitor.model.stations import StationKey
 from monitor.model.titles import Title
@@ -33,12 +34,22 @@ class StationAdded(Change, tag="station"):
 class StationSettings(msgspec.Struct, frozen=True, omit_defaults=True):
     timezone: str | None = None
     aliases: list[str] | None = None
+    market: str | None = None
+    format: str | None = None
 
 
 class StationSet(Change, tag="set-station"):
     signed: Signature
     name: str
     settings: StationSettings
+
+
+class StationDescribed(StationSet, tag="describe-station"):
+    """With a market, a format or an audience, which an earlier release must not pass over."""
+
+    surveys: list[Survey]
+    #: The starts of the surveys that go first.
+    withdrawn: list[float]
 
 
 class StationRenamed(Change, tag="rename-station"):

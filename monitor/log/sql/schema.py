@@ -23,7 +23,7 @@ from indexer.reference import DETAILS
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "5"
+REVISION = "6"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -79,6 +79,29 @@ stations = Table(
     _always("timezone", AnyText),
     # A JSON list.
     _always("aliases", Text),
+    *(Column(name, AnyText, nullable=False, default="") for name in ("market", "format")),
+)
+#: The fields of each station's `Survey`s.
+surveys = Table(
+    "log_surveys",
+    metadata,
+    _key("station", Integer),
+    _key("start", Double),
+    Column("listeners", BigInteger),
+    # A JSON list, with no spaces.
+    Column("hours", Text),
+    _always("timezone", Text),
+    _always("undated_at", Double),
+    sqlite_with_rowid=False,
+)
+#: From when a zone's clocks are so many seconds ahead of UTC. Only the view `plays` reads it.
+clocks = Table(
+    "log_clocks",
+    metadata,
+    _key("timezone", Text),
+    _key("since", Double),
+    _always("ahead", Integer),
+    sqlite_with_rowid=False,
 )
 #: Each name that a station has had. `station` is empty once that has been forgotten.
 station_names = Table(

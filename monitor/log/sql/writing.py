@@ -29,6 +29,7 @@ from monitor.log.sql.spans import (
     now_monitored,
     set_paused,
 )
+from monitor.log.sql.surveys import note_clocks
 from monitor.log.sql.titles import replace_titles
 from monitor.model.events import EVENTS, PAST_EVENTS, PlayEvent
 from monitor.model.spans import Span, subtract
@@ -242,7 +243,14 @@ class Writer:
         if table is stations:
             for row in rows:
                 this = update(stations).where(stations.c.id == lookups.station(row["name"]))
-                connection.execute(this.values(timezone=row["timezone"], aliases=row["aliases"]))
+                # Another store that feeds this log may have described the station.
+                described = {name: row[name] for name in ("market", "format") if row.get(name)}
+                settings = {"timezone": row["timezone"], "aliases": row["aliases"]}
+                connection.execute(this.values(settings | described))
+            note_clocks(connection)
+        elif table is schema.surveys:
+            insert_new(connection, table, rows)
+            note_clocks(connection)
         elif table is details:
             there = {
                 r.name for r in rows_with(connection, details.c.name, [r["name"] for r in rows])

@@ -31,7 +31,7 @@ def test_the_views_say_what_the_commands_do(any_log):
     correct(log, wrong.id, rejected=True, note="a cover")
 
     (row,) = view(log, "plays")
-    assert set(row) == {*PUBLIC_FIELDS, "started_at", "ended_at"}
+    assert set(row) == {*PUBLIC_FIELDS, "started_at", "ended_at", "impressions"}
     assert Play.from_fields(row | {"differences": json.loads(row["differences"])}) == play
     assert str(row["started_at"]).replace(" ", "T").startswith("2026-07-06T12:00:00.25")
     assert [(row["station"], row["seconds"]) for row in view(log, "monitored")] == [("fm", 300)]
