@@ -89,6 +89,7 @@ class Visible:
             schema.stations.name: on_station("id"),
             schema.station_names.name: f"t.station IS NOT NULL AND {on_station('station')}",
             schema.spans.name: on_station("station"),
+            schema.surveys.name: on_station("station"),
             schema.imports.name: on_station("station"),
             schema.feeds.name: "1 = 1",
             # Coverage reads these, which hold only times and checksums. For all others, see
