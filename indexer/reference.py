@@ -8,7 +8,9 @@ from dataclasses import dataclass
 MIN_REFERENCE_SECONDS = 1.0
 MAX_REFERENCE_SECONDS = 2 * 3600.0
 
-LONGEST_ALWAYS_ACTIVE_SECONDS = 65.0
+#: Audio that lasts longer is a song: it is faded, talked over and edited, so its airings differ.
+#: Only a song can go to the library.
+SPOT_SECONDS = 65.0
 #: They are stored only where they are set, since a store with no library keeps its format.
 LIBRARY_FIELDS = ("in_library", "activated", "stays")
 
@@ -90,7 +92,7 @@ class Reference:
     @property
     def fits_library(self) -> bool:
         """A sparse search needs a long airing."""
-        return self.kind in ("", "song") and self.seconds > LONGEST_ALWAYS_ACTIVE_SECONDS
+        return self.kind in ("", "song") and self.seconds > SPOT_SECONDS
 
     @property
     def searched_since(self) -> float:

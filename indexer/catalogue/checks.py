@@ -11,7 +11,7 @@ import numpy as np
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.sameness import differing_spans
 from indexer.index.prints import Prints
-from indexer.reference import LONGEST_ALWAYS_ACTIVE_SECONDS, Reference
+from indexer.reference import SPOT_SECONDS, Reference
 from indexer.search.comparison import Alignment, Comparison, Query
 from indexer.search.probing import Pass
 from indexer.search.searcher import Index
@@ -61,9 +61,7 @@ def find_duplicates(catalogue: Catalogue, ids: Iterable[str]) -> list[Twins]:
     pairs: dict[frozenset[str], Twins] = {}
     references = catalogue.get_many(ids)
     # Loading a library takes long, and it holds nothing that could be the twin of a short spot.
-    index.has_library &= any(
-        2 * each.seconds > LONGEST_ALWAYS_ACTIVE_SECONDS for each in references
-    )
+    index.has_library &= any(2 * each.seconds > SPOT_SECONDS for each in references)
     for reference in references:
         for twins in _twins(index, reference):
             pairs.setdefault(frozenset((twins.one, twins.other)), twins)

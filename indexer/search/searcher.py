@@ -15,7 +15,7 @@ from indexer.index.listing import Listing, id_field, load_reference, parse_schem
 from indexer.index.mirror import LiveMirror, Mirror
 from indexer.index.sparse import LiveSparseIndex, SparseIndex
 from indexer.index.words import GROUP_BYTES, Words, read_groups
-from indexer.reference import Reference
+from indexer.reference import SPOT_SECONDS, Reference
 from indexer.search.probing import best_alignments, find_hits, is_telling, make_probes
 from indexer.search.sweep import Sweeper
 from indexer.store import keys
@@ -31,7 +31,8 @@ CACHED_FRAMES = 12_500_000
 #: A sweep covers a catalogue of up to 12 hours whole. Of a larger one it covers the adverts and
 #: jingles: references of up to 65 s, the shortest first, as far as 3 hours.
 SWEPT_WHOLE_FRAMES = seconds_to_frames(12 * 3600)
-SWEPT_SPOT_FRAMES, SWEPT_SPOTS_FRAMES = seconds_to_frames(65), seconds_to_frames(3 * 3600)
+SWEPT_SPOT_FRAMES = seconds_to_frames(SPOT_SECONDS)
+SWEPT_SPOTS_FRAMES = seconds_to_frames(3 * 3600)
 #: In noise it also covers this much of what the station plays most, in 2 MB for each station.
 SWEPT_FAVOURITE_FRAMES = seconds_to_frames(3 * 3600)
 #: Two encodings of one recording differ in length by less than this.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from indexer.reference import DETAILS, LONGEST_ALWAYS_ACTIVE_SECONDS
+from indexer.reference import DETAILS, SPOT_SECONDS
 from monitor.cli.options import (
     check_encoding,
     format_option,
@@ -232,7 +232,7 @@ def move(
     for name in unfit:
         log.warning(
             "%r stays active: the library cannot find adverts, jingles, or what lasts up to %g s",
-            *(name, LONGEST_ALWAYS_ACTIVE_SECONDS),
+            *(name, SPOT_SECONDS),
         )
     log.info("%d moved", len(moved))
     if unknown or unfit or unread:

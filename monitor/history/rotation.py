@@ -11,7 +11,7 @@ import numpy as np
 
 from indexer.index.library import Library
 from indexer.index.listing import Listing, id_field
-from indexer.reference import LONGEST_ALWAYS_ACTIVE_SECONDS
+from indexer.reference import SPOT_SECONDS
 from indexer.store import keys
 from indexer.store.freeing import write_even_if_full
 from ingest.limits import DAY_SECONDS
@@ -46,7 +46,7 @@ def note_favourites(log: Log, stations: Collection[str] | None = None) -> None:
         (tallies,) = totals.tally(log, query, ["reference"], [name])
         ids = dict.fromkeys(tallies.details[row[0]].reference for row in tallies.rows)
         played = catalogue.get_many(list(ids)[:MOST_CONSIDERED])
-        songs = [each.address for each in played if each.seconds > LONGEST_ALWAYS_ACTIVE_SECONDS]
+        songs = [each.address for each in played if each.seconds > SPOT_SECONDS]
         lists[id_field(name)] = np.array(songs[:MOST_FAVOURITES], "<i8").tobytes()
     votes = Counter[int]()
     for addresses in (np.frombuffer(own, "<i8") for name, own in lists.items() if name):

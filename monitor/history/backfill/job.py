@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from indexer.index.library import Library
 from indexer.index.listing import Listing
-from indexer.reference import Reference
+from indexer.reference import SPOT_SECONDS, Reference
 from ingest.limits import duration_in_words
 from monitor.history.archive.folder import Archive, delete_files
 from monitor.history.archive.stations import StationArchive, keys_of, read_station_archives
@@ -50,7 +50,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 #: References are searched for together until they last this long. Spots take more room a second.
-BATCH_SECONDS, SPOT_SECONDS, SPOT_WEIGHT = 8 * 3600.0, 65.0, 5
+BATCH_SECONDS, SPOT_WEIGHT = 8 * 3600.0, 5
 #: Air is read, searched and logged this much at a time.
 WINDOW_SECONDS = 6 * 3600.0
 #: Air that is younger than this may hold the start of a play that a monitor is about to announce.

@@ -8,9 +8,10 @@ import statistics
 import numpy as np
 
 from indexer.catalogue.changes import Catalogue
+from indexer.reference import SPOT_SECONDS
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.repeats.edits import Aired
-from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS, Audio
+from monitor.history.repeats.locating import SONG_SHARE, Audio
 from monitor.history.repeats.loops import turn_of
 from monitor.history.repeats.register import Repeat, all_repeats
 from monitor.history.repeats.samples import fits_sample

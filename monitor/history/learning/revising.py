@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from indexer.catalogue.changes import Catalogue
-from indexer.reference import Reference
+from indexer.reference import SPOT_SECONDS, Reference
 from monitor.history.learning.comparing import explained_by
 from monitor.history.learning.songs import read_groups
-from monitor.history.repeats.locating import SPOT_SECONDS, Audio
+from monitor.history.repeats.locating import Audio
 from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.unidentified import UnidentifiedAir

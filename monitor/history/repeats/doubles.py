@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexer.index.listing import Listing
-from indexer.reference import Reference
+from indexer.reference import SPOT_SECONDS, Reference
 from indexer.search.probing import Pass
 from indexer.search.searcher import Index
 from ingest.fingerprints.planes import MAX_RISE, QUICK, STEADY, frames_of_words
@@ -25,7 +25,7 @@ from monitor.history.archive.air import Air
 from monitor.history.archive.blocks import BETWEEN_COLUMN, QUICK_COLUMN, STEADY_COLUMN
 from monitor.history.backfill.seeker import CROSSFADE_SECONDS, Patterns, Seeker
 from monitor.history.repeats.edits import Aired, Repeat
-from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS, AirReader, Audio
+from monitor.history.repeats.locating import SONG_SHARE, AirReader, Audio
 from monitor.history.repeats.register import RepeatConflict
 from monitor.history.repeats.seams import is_usual_length
 from monitor.history.repeats.stretches import AirStretch

@@ -13,6 +13,7 @@ import numpy as np
 
 from indexer.index.listing import Listing
 from indexer.index.words import GROUP_WORDS, read_groups
+from indexer.reference import SPOT_SECONDS
 from indexer.search.warp import Warp
 from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
 from monitor.history.archive.air import GROUP_SECONDS, Air, read_air
@@ -28,8 +29,6 @@ from monitor.log import Log
 from monitor.matching.settings import MatchSettings
 from monitor.model.spans import Span, overlap, subtract, total_seconds, unite
 
-#: Audio that lasts longer is a song: it is faded, talked over and edited, so its airings differ.
-SPOT_SECONDS = 65.0
 #: Two stretches are the same audio if they share this much of a spot, or of a song.
 SPOT_SHARE, SONG_SHARE = 0.85, 0.5
 #: An airing is whole if it lacks no more than this many seconds, and this share for its speed.

@@ -8,13 +8,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from indexer.reference import SPOT_SECONDS
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.archive.folder import Archive
 from monitor.history.archive.stations import read_station_archives
 from monitor.history.jobs import JobProgress, OnProgress, reporting
 from monitor.history.repeats.copies import PairFinder, Trail
 from monitor.history.repeats.grouping import LEAST_AIRINGS, LEAST_SECONDS, group_pairs
-from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS
+from monitor.history.repeats.locating import SONG_SHARE
 from monitor.history.repeats.memory import Memory
 from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.register import Repeat, keep_findings

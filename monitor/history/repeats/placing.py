@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from indexer.reference import SPOT_SECONDS
 from monitor.history.repeats.edits import LEFT_SECONDS, Aired, Edit, Placed, Repeat
 from monitor.history.repeats.locating import (
-    SPOT_SECONDS,
     AirReader,
     Audio,
     Part,

@@ -7,10 +7,11 @@ import base64
 import numpy as np
 
 from indexer.index.words import GROUP_WORDS
+from indexer.reference import SPOT_SECONDS
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import Air, seconds_to_groups
 from monitor.history.repeats.agreement import COPY_WARP
-from monitor.history.repeats.locating import SONG_SHARE, SPOT_SECONDS, Audio
+from monitor.history.repeats.locating import SONG_SHARE, Audio
 from monitor.history.search.likelihood import VOICE, weigh_groups
 from monitor.history.search.patterns import shifts_of, words_of_groups
 from monitor.model.spans import Span

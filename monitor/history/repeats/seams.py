@@ -13,11 +13,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from indexer.reference import SPOT_SECONDS
 from ingest.fingerprints.scheme import STEADY_STEP
 from monitor.history.archive.air import GROUP_SECONDS, Air
 from monitor.history.archive.blocks import RISES_COLUMN
 from monitor.history.repeats.edits import Aired
-from monitor.history.repeats.locating import SPOT_SECONDS, Audio, Part, Place
+from monitor.history.repeats.locating import Audio, Part, Place
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.model.spans import Span, overlap, total_seconds, unite
 from monitor.model.titles import Title

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from indexer.reference import SPOT_SECONDS
 from ingest.fingerprints.planes import swing_of
 from ingest.fingerprints.scheme import STEADY_STEP, seconds_to_frames
 from monitor.history.archive.air import seconds_to_groups
 from monitor.history.archive.blocks import RISES_COLUMN
-from monitor.history.repeats.locating import SPOT_SECONDS
 
 #: Talk swings more than the first, and a voice over music may swing as little as the second.
 TALK_SWING, VOICE_SWING = 7.5, 4.0

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from indexer.reference import SPOT_SECONDS
 from monitor.history.archive.air import GROUP_SECONDS
 from monitor.history.repeats.composing import Composition
 from monitor.history.repeats.extent import Extent, Groups, Witness, song_extent
-from monitor.history.repeats.locating import SPOT_SECONDS
 from monitor.history.repeats.pairs import Pair, PairTable
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.takes import Base, Take

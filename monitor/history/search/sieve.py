@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from indexer.reference import SPOT_SECONDS
 from indexer.search.warp import Warp
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.intrinsics import Integer, popcount, prefetch
@@ -34,7 +35,7 @@ STEADY_KEY, QUICK_KEY = 0x00FFFFFF, 0xFFFFFF00
 STEADY_LATER, QUICK_LATER = 32, 3
 MAX_LATER_ERRORS = 10
 #: The shorter a pattern, the fewer chances it has to be hit, and the more densely it is entered.
-JINGLE_FRAMES, SHORT_FRAMES = seconds_to_frames(8), seconds_to_frames(65)
+JINGLE_FRAMES, SHORT_FRAMES = seconds_to_frames(8), seconds_to_frames(SPOT_SECONDS)
 #: (frames between entries, doubtful bits), of which up to two are toggled at once. The rows are for
 #: jingles, short patterns and long ones; the columns for no shift, up to MAX_SHIFT, and more.
 STEADY_ENTRIES = (
