@@ -10,6 +10,7 @@ import numpy as np
 from indexer.catalogue.changes import Catalogue
 from indexer.reference import SPOT_SECONDS
 from monitor.history.archive.air import Air, seconds_to_groups
+from monitor.history.learning.retiring import is_in_a_song
 from monitor.history.repeats.edits import Aired
 from monitor.history.repeats.locating import SONG_SHARE, Audio
 from monitor.history.repeats.loops import turn_of
@@ -19,8 +20,9 @@ from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.talk import may_be_talk
 from monitor.history.repeats.titles import changes_song, has_own_title
 from monitor.history.repeats.unidentified import UnidentifiedAir
-from monitor.history.repeats.wholes import Whole
+from monitor.history.repeats.wholes import LONGEST_SECONDS, Whole
 from monitor.log import Log
+from monitor.model.plays import PlayQuery
 
 #: What is the same again after this long, from start to end, is a jingle that is stuck.
 JINGLE_GROUPS = seconds_to_groups(20)
@@ -42,7 +44,24 @@ class Judge:
             return False
         if _holds_two_titles(air, airings) or _is_the_rest_of_a_play(air, airings):
             return False
-        return not self._is_unwanted(whole)
+        return not (self._is_unwanted(whole) or self._is_known(whole, air))
+
+    def _is_known(self, whole: Whole, air: UnidentifiedAir) -> bool:
+        """Where a person has rejected or shortened a song's plays, its air has none again."""
+        starts, ends = zip(*(airing.span for airing in whole.airings), strict=True)
+        query = PlayQuery(
+            stations=sorted({airing.station for airing in whole.airings}),
+            start=min(starts) - LONGEST_SECONDS,
+            end=max(ends),
+            rejected=None,
+            checked=True,
+        )
+        is_corrected = any(
+            play.station == station and start - LONGEST_SECONDS <= play.start < end
+            for play, _, _ in self._log.find_all(query)
+            for station, start, end in whole.airings
+        )
+        return is_corrected and is_in_a_song(Catalogue(self._log.store.client), whole)
 
     def _is_unwanted(self, whole: Whole) -> bool:
         """A person has removed it from the catalogue, or ignores or has edited it as a repeat."""

@@ -15,6 +15,7 @@ from monitor.log import Log, totals
 from monitor.model.spans import total_seconds
 
 if TYPE_CHECKING:
+    from monitor.history.repeats.wholes import Whole
     from monitor.history.search.patterns import Pattern
 
 logger = logging.getLogger(__name__)
@@ -90,6 +91,23 @@ def join_learned(log: Log, since: float) -> list[str]:
         gone |= {other.id, part.id}
         heirs.append(heir.id)
     return heirs
+
+
+def is_in_a_song(catalogue: Catalogue, whole: Whole) -> bool:
+    """Whether a learned song holds this repeat, so that the two would be joined."""
+    from monitor.history.learning.comparing import Comparer
+    from monitor.history.learning.songs import read_groups
+    from monitor.history.repeats.locating import Audio
+
+    comparer, batches = (
+        Comparer([Audio(whole.groups).pattern]),
+        _batches(_learned_and_files(catalogue)[0]),
+    )
+    return any(
+        total_seconds(spans) >= SAME_SHARE * whole.seconds
+        for songs in filter(None, (read_groups(catalogue, each) for each in batches))
+        for _, _, spans in comparer.explained(list(songs.values()))
+    )
 
 
 def _are_told_apart(one: Reference, other: Reference) -> bool:

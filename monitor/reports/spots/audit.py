@@ -104,9 +104,8 @@ def audit_stations(
     aired: dict[str, list[Play]] = defaultdict(list)
     outdated: dict[str, list[Play]] = defaultdict(list)
     for play, _, _ in log.find_all(query) if chosen else ():
-        (outdated if (play.reference, play.recording) in replaced else aired)[play.station].append(
-            play
-        )
+        kept_in = outdated if (play.reference, play.recording) in replaced else aired
+        kept_in[play.station].append(_against(play, known) if play.is_learned else play)
     first_in = {_terms(b): each.schedule.name for each in reversed(earlier) for b in each.bookings}
     gone = cache(lambda: _checked_and_gone(log, chosen, start, end))
     audits = []
@@ -136,6 +135,15 @@ def audit_stations(
         weighed = aired[name] + outdated[name]
         audits.append(StationAudit(name, kept, record, related, weighed))
     return Audit(audits, elsewhere if unbooked else None)
+
+
+def _against(play: Play, references: Mapping[str, Reference]) -> Play:
+    """All of a learned song may be only a part of the file that has taken over its plays."""
+    reference = references.get(play.reference)
+    if reference is None or reference.recording == play.recording:
+        return play
+    share = round(play.seconds * play.speed / reference.audible_seconds, 3)
+    return play.replace(coverage=min(play.coverage, share))
 
 
 def _judge(

@@ -14,6 +14,7 @@ from monitor import log as api
 from monitor.history.backfill import seeker
 from monitor.history.backfill.job import backfill
 from monitor.history.importing.importer import Importer
+from monitor.history.learning.turn import learn
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
 from tests.simulation.radio import TALK_SECONDS
@@ -610,3 +611,18 @@ def test_a_play_under_a_twins_id_stays_billed_while_their_file_is_damaged(sim):
     sim.air_a_library_song("fm", "a", b"")
     sim.back_fill({"a"})
     sim.air_a_library_song("fm", "c", b"")
+
+
+def test_a_song_whose_plays_were_rejected_or_shortened_is_not_learned_again(sim):
+    sim.air_the_song_and_learn(["am", "fm"], "tune", live=False)
+    sim.correct_wrongly(0, "reject")
+    sim.correct_wrongly(0, "shorten")
+    assert learn(sim.log, sim.archive).changes == {}
+
+
+def test_all_of_a_learned_song_is_not_yet_all_of_the_longer_file_that_takes_it_over(sim):
+    sim.air_the_song_and_learn(["am", "fm"], "tune cut", live=False)
+    sim.deal_with_the_song("a", "index its file")
+    assert verdict(sim, "a", sim.truth.airings["fm"][0]) == "not monitored"
+    sim.back_fill(set())
+    assert [round(play.coverage, 1) for play in sim.log.find(PlayQuery())] == [0.8, 0.8]
