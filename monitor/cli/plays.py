@@ -35,7 +35,7 @@ def command(
     log_url: str | None,
 ) -> None:
     """Print the plays that started in a period, oldest first. The default is the whole log."""
-    from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
+    from monitor.reports.play_rows import PlayRows
     from monitor.sheets.rows import write_rows
 
     if excel and output_format == "jsonl":
@@ -49,8 +49,9 @@ def command(
             plays = log.find(query)
         else:
             plays = reversed(list(islice(log.find(query, newest_first=True), limit)))
-        rows = (play_row(play, request.zone) | {"seconds": play.end - play.start} for play in plays)
-        write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
+        table = PlayRows(log, query, request.zone)
+        rows = (row | {"seconds": row["end"] - row["start"]} for row in table.of(plays))
+        write_rows(rows, table.columns, output_format, table_columns=table.table_columns)
         sys.stdout.flush()
-        for note in request.notes(log):
+        for note in [*request.notes(log), *table.notes]:
             logging.getLogger(__name__).warning("%s", note)

@@ -38,6 +38,7 @@ from monitor.log.errors import (
     OutOfScope,
 )
 from monitor.log.fields import notes_on_filters
+from monitor.log.impressions import Audiences, Impressions, count_impressions, read_audiences
 from monitor.log.journal.appending import ONCE_SECONDS, Journal
 from monitor.log.journal.location import folder_of
 from monitor.log.naming import (

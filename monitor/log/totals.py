@@ -41,6 +41,8 @@ _DAY = int(DAY_SECONDS)
 _LOOKUP_COST, _SORTING_COST = 20, 6
 _USUAL_PLAY_SECONDS = 240
 _MOST_TALLIES = 20_000
+#: An airing is one number: its station's id, and below that so many bits for its first second.
+SECOND_BITS = 33
 _IS_LEARNED = references.c.recording.startswith(LEARNED)
 
 
@@ -120,10 +122,12 @@ def tally(
     spin_seconds: float = SPIN_SECONDS,
     clocks: Clocks | None = None,
     by: Sequence[Literal["date", "time", "band"]] = (),
+    with_airings: bool = False,
 ) -> Iterator[Tallies]:
     """For `each_of` these stations in turn, so that a month fits into little memory; or for all.
 
     A `date` is in days since 1970, a `time` in seconds of the day, and a `band` its number.
+    `with_airings` adds as a last column what `Audiences.added_up` takes.
     """
     has_it = references.c.id == details.c.reference
     audio = func.coalesce(func.nullif(references.c.recording, ""), "id " + references.c.id)
@@ -140,10 +144,13 @@ def tally(
         spun = case((_is_spin(spin_seconds), 1))
         each = select(plays.c.details, plays.c.start, plays.c.end, spun.label("spun"))
         each = each.add_columns(*(part.label(name) for part, name in zip(when, by, strict=True)))
+        each = each.add_columns(_airing(connection).label("airing")) if with_airings else each
         play = each.where(*wanted).subquery().c
         count, seconds, last = func.count(), func.sum(play.end - play.start), func.max(play.start)
         further = [play[name] for name in by]
         totals = select(play.details, count, seconds, func.count(play.spun), last, *further)
+        if with_airings:
+            totals = totals.add_columns(func.aggregate_strings(play.airing, " "))
         totals = totals.group_by(play.details, *further).order_by(
             count.desc(), seconds.desc(), last
         )
@@ -185,6 +192,24 @@ def count_spins(log: Log, query: PlayQuery, spin_seconds: float) -> Sequence[Any
         )
         each = select(*named, counts.c.spins).join(counts, counts.c.details == details.c.id)
         return connection.execute(each).all()
+
+
+def airings(
+    log: Log, query: PlayQuery, ids: Collection[int], spin_seconds: float | None
+) -> Iterator[list[Any]]:
+    """Some at a time, those of these rows of details that aired: id, plays and airings."""
+    with log.follower.reading() as connection:
+        listed = func.aggregate_strings(_airing(connection), " ")
+        each = select(plays.c.details, func.count(), listed).group_by(plays.c.details)
+        each = each if spin_seconds is None else each.where(_is_spin(spin_seconds))
+        if _is_quicker_by_details(connection, query, len(ids)):
+            each = each.where(*_within_details(query))
+            queries = [each.where(plays.c.details.in_(some)) for some in batches(sorted(ids))]
+        else:
+            queries = [each.where(*conditions(connection, query))]
+        for result in map(connection.execute, queries):
+            found = ([row for row in rows if row[0] in ids] for rows in result.partitions(5000))
+            yield from filter(None, found)
 
 
 def read_details(log: Log, ids: Collection[int]) -> list[Any]:
@@ -399,9 +424,18 @@ def _local_seconds(connection: Connection, clocks: Clocks) -> ColumnElement[int]
     offset = functools.partial(_offset, start=start, end=clocks.end)
     own = [(plays.c.station.in_(ids), offset(zone)) for zone, ids in by_zone.items()]
     others = offset(clocks.default)
+    return _first_second(connection) + (case(*own, else_=others) if own else others)
+
+
+def _first_second(connection: Connection) -> ColumnElement[int]:
     # In a cast SQLite cuts the fraction off, and PostgreSQL rounds.
     whole = plays.c.start if connection.dialect.name == "sqlite" else func.floor(plays.c.start)
-    return cast(whole, BigInteger) + (case(*own, else_=others) if own else others)
+    return cast(whole, BigInteger)
+
+
+def _airing(connection: Connection) -> ColumnElement[str]:
+    station = cast(plays.c.station, BigInteger) * (1 << SECOND_BITS)
+    return cast(station + _first_second(connection), Text)
 
 
 def _band(local: ColumnElement[int], starts: Sequence[int]) -> ColumnElement[Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -107,6 +108,7 @@ def checked_listeners(listeners: int) -> int:
     return listeners
 
 
+@functools.lru_cache(1024)
 def known_zone(name: str) -> Zone:
     """What is stored must stay readable on a machine that lacks its zone."""
     try:
@@ -115,17 +117,19 @@ def known_zone(name: str) -> Zone:
         return UTC
 
 
-@functools.cache
-def clock_changes(timezone: str) -> tuple[tuple[int, int], ...]:
-    """Each instant from which the zone's clocks are so many seconds ahead of UTC."""
+@functools.lru_cache(256)
+def clock_changes(
+    timezone: str, start: int = 0, end: int = len(YEARS) * 365 * 86_400
+) -> Sequence[tuple[int, int]]:
+    """From `start` on, each instant from which the clocks are so many seconds ahead of UTC."""
     zone = known_zone(timezone)
 
     def ahead(moment: int) -> int:
         offset = datetime.fromtimestamp(moment, zone).utcoffset()
         return int(offset.total_seconds()) if offset else 0
 
-    changes = [(0, ahead(0))]
-    for low in range(0, len(YEARS) * 365 * 86_400, _STEP_SECONDS):
+    changes = [(start, ahead(start))]
+    for low in range(start, end, _STEP_SECONDS):
         if ahead(high := low + _STEP_SECONDS) != changes[-1][1]:
             while high - low > 1:
                 middle = (low + high) // 2

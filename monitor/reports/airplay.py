@@ -7,7 +7,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from monitor.log import Log, totals
+from monitor.log import Audiences, Impressions, Log, read_audiences, totals
 from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
@@ -16,7 +16,10 @@ from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
 
 _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
 _SHARED = ("monitored_share", *PERIOD_COLUMNS)
-COLUMNS = ("station", *_CREDITS, "plays", "seconds", *_SHARED, "searched_share", "spins", "kind")
+COLUMNS = (
+    *("station", *_CREDITS, "plays", "seconds", *_SHARED, "searched_share", "spins", "kind"),
+    *("plays_without_audience", "impressions"),
+)
 _TABLE_COLUMNS = (
     *("station", "reference", "artist", "title", "plays", "spins", "seconds"),
     *("monitored_share", "searched_share"),
@@ -46,34 +49,54 @@ class _StationAirplay(NamedTuple):
     #: Of the references for which it is not the monitored share.
     searched_shares: Mapping[str, float]
     shared: dict[str, Any]
+    #: By reference, if the audience varies. Otherwise each play has `listeners`.
+    impressions: Mapping[str, Impressions] | None
+    listeners: int | None
+
+    def heard_by(self, reference: str, plays: int) -> Impressions:
+        if self.impressions is not None:
+            return self.impressions.get(reference, Impressions())
+        if self.listeners is None or not plays:
+            return Impressions(None, plays)
+        return Impressions(plays * self.listeners)
 
 
 def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -> Report:
     """A play belongs, whole, to the period it starts in."""
+    audiences = read_audiences(log, scope.query.start, scope.query.end, scope.query.stations)
     return Report(
         name="airplay",
         columns=COLUMNS,
-        table_columns=_TABLE_COLUMNS,
-        rows=_rows(_read(log, scope, spin_seconds, FormulaGuard())),
-        csv=lambda guard: _csv(_read(log, scope, spin_seconds, guard), guard),
+        table_columns=(*_TABLE_COLUMNS, *["impressions"] * bool(audiences)),
+        rows=_rows(_read(log, scope, audiences, spin_seconds, FormulaGuard())),
+        csv=lambda guard: _csv(_read(log, scope, audiences, spin_seconds, guard), guard),
         kinds=moments(*PERIOD_COLUMNS),
         shares=("monitored_share", "searched_share"),
+        notes=audiences.notes(scope.stations, scope.start, scope.end),
     )
 
 
 def _read(
-    log: Log, scope: Scope, spin_seconds: float, guard: FormulaGuard
+    log: Log, scope: Scope, audiences: Audiences, spin_seconds: float, guard: FormulaGuard
 ) -> Iterator[_StationAirplay]:
     """A station at a time, so that a month of hundreds fits into little memory."""
     known, period = dict[int, _Aired](), scope.period_cells
     # "Nothing aired" holds only of the time that was searched for the whole catalogue.
     catalogue = cache(lambda: totals.listed_recordings(log))
-    counted = totals.tally(log, scope.query, (*_CREDITS, "kind"), scope.stations, spin_seconds)
+    # A play that a person added may lie outside the time that was heard.
+    start, end = scope.query.start, scope.query.end
+    varying = {name for name in scope.stations if audiences.varies(name, start, end)}
+    counted = totals.tally(
+        *(log, scope.query, (*_CREDITS, "kind"), scope.stations, spin_seconds),
+        with_airings=bool(varying),
+    )
     for station, rows, details in counted:
         if len(details) > len(known):
             new = list(islice(details.values(), len(known), None))
             known |= {n: _aired(credits, kind, audio, guard) for *credits, kind, n, audio in new}
             scope.coverage[station].listings.load(filter(None, (row[-1] for row in new)))
+        impressions = _impressions(rows, known, audiences) if station in varying else None
+        rows = [row[:-1] for row in rows] if varying else rows
         tallies = _merged(
             [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
         )
@@ -91,12 +114,26 @@ def _read(
             s: share(max(0.0, heard - s), scope.end - scope.start) for s in set(lacking.values())
         }
         shared = {"monitored_share": scope.monitored_share(station)} | period
-        yield _StationAirplay(station, tallies, {n: left[s] for n, s in lacking.items()}, shared)
+        searched, listeners = {n: left[s] for n, s in lacking.items()}, audiences.at(station, start)
+        yield _StationAirplay(station, tallies, searched, shared, impressions, listeners)
+
+
+def _impressions(
+    rows: Sequence[Any], known: Mapping[int, _Aired], audiences: Audiences
+) -> dict[str, Impressions]:
+    found = dict[str, Impressions]()
+    added = audiences.added_up([row[1] for row in rows], [row[-1] for row in rows])
+    for row, own in zip(rows, added, strict=True):
+        name = known[row[0]].reference
+        found[name] = found[name].plus(own) if name in found else own
+    return found
 
 
 def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
-    for station, tallies, searched, shared in parts:
+    for part in parts:
+        station, tallies, searched, shared, *_ = part
         for aired, count, seconds, spins, _ in tallies:
+            impressions = part.heard_by(aired.reference, count)
             yield {
                 "station": station,
                 **dict(zip(_CREDITS, aired.credits, strict=True)),
@@ -106,23 +143,37 @@ def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
                 "searched_share": searched.get(aired.reference, shared["monitored_share"]),
                 "spins": spins if aired.kind in SPINNING_KINDS else 0,
                 "kind": aired.kind,
+                "plays_without_audience": impressions.left_out,
+                "impressions": impressions.total,
             }
 
 
 def _csv(parts: Iterable[_StationAirplay], guard: FormulaGuard) -> Iterator[str]:
     """The CSV of `_rows`, several times faster: text that repeats is quoted only once."""
     yield from csv_lines((), COLUMNS)
-    for station, tallies, searched, shared in parts:
+    for part in parts:
+        station, tallies, searched, shared, *_ = part
         head, middle = csv_cells({"station": station}, guard), csv_cells(shared, guard)
         whole = shared["monitored_share"]
         written = {value: f"{middle},{value}" for value in {whole, *searched.values()}}
+        if part.impressions is None:  # A few lines' ends then serve for all.
+            by_count = {n: _line_end(part.heard_by("", n)) for n in {t[1] for t in tallies}}
+            ends = [by_count[tally[1]] for tally in tallies]
+        else:
+            ends = [_line_end(part.heard_by(t[0].reference, t[1])) for t in tallies]
         yield "".join(
             [
                 f"{head},{quoted},{count},{seconds:.1f},{written[searched.get(name, whole)]},"
-                f"{spins if kind in SPINNING_KINDS else 0},{kind}\r\n"
-                for (name, _, kind, _, quoted), count, seconds, spins, _ in tallies
+                f"{spins if kind in SPINNING_KINDS else 0},{kind},{end}"
+                for ((name, _, kind, _, quoted), count, seconds, spins, _), end in zip(
+                    tallies, ends, strict=True
+                )
             ]
         )
+
+
+def _line_end(impressions: Impressions) -> str:
+    return f"{impressions.left_out},{'' if impressions.total is None else impressions.total}\r\n"
 
 
 def _aired(credits: Sequence[str], kind: str, audio: str | None, guard: FormulaGuard) -> _Aired:

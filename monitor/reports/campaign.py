@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from msgspec import structs
 
-from monitor.log import Log, totals
+from monitor.log import Audiences, Impressions, Log, read_audiences, totals
 from monitor.model.periods import YEARS, Zone, day_period, local_time
 from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.reports.affidavit.content import (
@@ -71,6 +71,8 @@ class Tally(NamedTuple):
     money: list[Money]
     #: How many spots are in no sum.
     unrated: int
+    #: Of the spots that aired as booked.
+    impressions: Impressions
 
 
 class _Rows(NamedTuple):
@@ -100,7 +102,12 @@ class Campaign:
     def notes(self) -> list[str]:
         faint = self.elsewhere and replace(self.elsewhere, below_confidence=DOUBTFUL_BELOW)
         others = read_evidence(self.log, (spot.finding for spot in self._extras(faint)))
-        return [*self.plan.notes, *doubt_notes(self.evidences, others)]
+        unknown = self.audiences.notes_on(spot.finding.play for spot in self.spots)
+        return [*self.plan.notes, *doubt_notes(self.evidences, others), *unknown]
+
+    @cached_property
+    def audiences(self) -> Audiences:
+        return read_audiences(self.log)
 
     def in_all(self) -> Tally:
         return self._tally(self._rows)
@@ -145,7 +152,7 @@ class Campaign:
         unread = (f for *_, f in spots if f.play and f.play.id not in self.evidences)
         evidences = {**self.evidences, **read_evidence(self.log, unread)}
         for station, *_, finding in spots:
-            row = full_row(self.plan, station, finding, self.zone, evidences)
+            row = full_row(self.plan, station, finding, self.zone, evidences, self.audiences)
             booking = finding.booking
             yield row | {
                 "timezone": booking and zone_name(booking.order, booking.zone),
@@ -176,7 +183,24 @@ class Campaign:
             elif not self.plan.schedule.unread_rates:
                 for at, number in enumerate((sum(each.spots), *each.spots)):
                     sums[each.currency][at] += price_of(number, each.rate) * count
-        return Tally(+spots, [Money(name, *sums[name]) for name in sorted(sums)], unrated)
+        reached = (self._impressions.get(each) for each in {each[:2] for each in rows})
+        impressions = reduce(Impressions.plus, filter(None, reached), Impressions())
+        money = [Money(name, *sums[name]) for name in sorted(sums)]
+        return Tally(
+            +spots,
+            money,
+            unrated,
+            impressions if self.audiences else Impressions(None, spots[AIRED]),
+        )
+
+    @cached_property
+    def _impressions(self) -> dict[tuple[str, str], Impressions]:
+        """By station and advertiser."""
+        figures = defaultdict(list)
+        for station, advertiser, _, fate, finding in self.spots if self.audiences else ():
+            if fate == AIRED:
+                figures[station, advertiser].append(self.audiences.of(finding.play))
+        return {key: Impressions.of(own) for key, own in figures.items()}
 
     def _elsewhere_on(self, day: date | None) -> PlayQuery | None:
         if day is None or (query := self.elsewhere) is None:

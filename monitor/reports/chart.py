@@ -1,4 +1,4 @@
-"""The chart: songs ranked by spins, against the period before."""
+"""The chart: songs ranked by spins or by impressions, against the period before."""
 
 from __future__ import annotations
 
@@ -10,9 +10,19 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
-from ingest.wording import Message
-from monitor.log import Log, recordings_of_songs, station_zones, totals
+from ingest.wording import Given, Message
+from monitor.log import (
+    Audiences,
+    Impressions,
+    Log,
+    count_impressions,
+    read_audiences,
+    recordings_of_songs,
+    station_zones,
+    totals,
+)
 from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 from monitor.reports.output import SET_KINDS, Report, moments
@@ -26,6 +36,8 @@ _COUNTS = ("spins", "previous_spins", "change", "stations", "adds", "new", *DAYP
 COLUMNS = ("rank", "previous_rank", *_CREDITS, *_COUNTS, *PERIOD_COLUMNS, "comparable")
 #: A chart by song has these too.
 SONG_COLUMNS = ("song", "recordings", "named_by")
+#: They come last.
+AUDIENCE_COLUMNS = ("previous_impressions", "spins_without_audience", "impressions")
 #: Two periods can be compared if one was listened to at least this much of the other. Below the
 #: lower figure a change says more about our listening than about the song, and is left out.
 _ALIKE, _ROUGHLY_ALIKE = 0.9, 0.5
@@ -44,6 +56,7 @@ def chart_report(
     top: int | None = None,
     spin_seconds: float = SPIN_SECONDS,
     by_song: bool = False,
+    by_impressions: bool = False,
 ) -> Report:
     """Without a start, the period is the seven days up to its end."""
     end = query.end if math.isfinite(query.end) else max(now, query.start)
@@ -65,12 +78,40 @@ def chart_report(
     aired = _songs_of_several(log, own_spins.keys() | own_previous.keys()) if by_song else {}
     song_of = {name: song for song, names in aired.items() for name in names}
     spins, previous = (_added_up(each, song_of) for each in (own_spins, own_previous))
-    ranks, previous_ranks = _ranks(spins), _ranks(previous)
+    audiences = read_audiences(log, earlier.start, query.end, query.stations)
+
+    def impressions_of(song_by_id: Sequence[Mapping[int, str]]) -> list[dict[str, Impressions]]:
+        """In this period and in the one before."""
+
+        def count(period: PlayQuery, songs: Mapping[int, str]) -> dict[str, Impressions]:
+            return count_impressions(log, period, audiences, songs, spin_seconds)
+
+        with ThreadPoolExecutor(2) as pool:
+            return list(pool.map(count, (now_only, before_only), song_by_id))
+
+    scores: Mapping[str, int] = spins
+    previous_scores: Mapping[str, int] = previous
+    if by_impressions:
+        reached, reached_before = impressions_of(
+            [
+                {n: song_of.get(name, name) for n, name, kind, _ in each if kind in kinds}
+                for each in (counted, counted_before)
+            ]
+        )
+        scores, previous_scores = map(_known_totals, (reached, reached_before))
+        if not audiences or (spins and not scores):
+            cause = "no spin in this chart has an audience figure: give the stations theirs, or "
+            raise AirtallyError(Message(cause, "give ", Given("rank", "spins")))
+    ranks, previous_ranks = _ranks(scores), _ranks(previous_scores)
+    # A song with no figure has no rank, and comes after those that have.
+    unranked = {song: spins[song] for song in spins.keys() - scores} if by_impressions else {}
+    leaders = [*_highest(scores, top), *_highest(unranked, top)][:top]
     #: Each row's references that had a spin in either period.
-    shown = {song: aired.get(song, [song]) for song in _most_spun(spins, top)}
+    shown = {song: aired.get(song, [song]) for song in leaders}
     row_of = {name: song for song, names in shown.items() for name in names}
 
     notes += scope.unheard_notes() + before.unheard_notes("the period before")
+    notes += audiences.notes(scope.stations, scope.start, scope.end)
     if query.start < now < end:
         notes.append("the period is not over, and is compared with the whole of the one before")
     # A station that is new to us has not added its whole playlist.
@@ -89,6 +130,11 @@ def chart_report(
     clocks = totals.Clocks(station_zones(log), zone, query.start, end, hours)
     both = replace(query, start=earlier.start)
     spread = totals.spread_of_spins(log, both, ids | earlier_ids, clocks, compared, spin_seconds)
+    if not by_impressions:
+        reached, reached_before = impressions_of([ids, earlier_ids]) if audiences else ({}, {})
+    is_surveyed_alike = _is_surveyed_alike(audiences, scope, before)
+    if not is_surveyed_alike:
+        notes.append("impressions are not compared: some stations have a figure in one period only")
     listed = totals.read_references(log, [name for names in shown.values() for name in names])
     likeness = _likeness(scope, before, listed)
 
@@ -101,7 +147,9 @@ def chart_report(
             leading = max(spun, key=lambda name: _trust_in_name(listed[name]))
             row = dict.fromkeys(COLUMNS) | period
             row |= {name: getattr(songs[leading], name) for name in _CREDITS}
-            row |= {"rank": ranks[spins[song]], "spins": spins[song]}
+            row |= {"rank": ranks.get(scores.get(song, -1)), "spins": spins[song]}
+            total, left_out = reached.get(song) or Impressions(None, spins[song])
+            row |= zip(AUDIENCE_COLUMNS, (None, left_out, total), strict=True)
             row |= zip(("stations", "adds", *DAYPARTS), spread.get(song, ()), strict=False)
             if by_song:
                 row["song"] = next(filter(None, (listed[name].song for name in recordings)), "")
@@ -110,7 +158,10 @@ def chart_report(
             alike = min(map(likeness.__getitem__, recordings))
             row["comparable"] = alike >= _ALIKE
             if alike >= _ROUGHLY_ALIKE:
-                row |= {"previous_rank": previous_ranks.get(previous[song])}
+                if is_surveyed_alike or not by_impressions:
+                    row["previous_rank"] = previous_ranks.get(previous_scores.get(song, -1))
+                if is_surveyed_alike and song in reached_before:
+                    row["previous_impressions"] = reached_before[song].total
                 row["new"] = song not in previous
                 yield row | {
                     "previous_spins": previous[song],
@@ -121,13 +172,14 @@ def chart_report(
 
     return Report(
         name="chart",
-        columns=(*COLUMNS, *SONG_COLUMNS) if by_song else COLUMNS,
-        table_columns=_TABLE_COLUMNS,
+        columns=(*COLUMNS, *SONG_COLUMNS * by_song, *AUDIENCE_COLUMNS),
+        table_columns=(*_TABLE_COLUMNS, *["impressions"] * bool(audiences)),
         rows=rows(),
         kinds=moments(*PERIOD_COLUMNS),
         notes=notes,
         period=Period(scope.start, scope.end),
-        summary=f"{scope.in_words()} The period before began on {before.local(before.start)}.",
+        summary=f"{scope.in_words()} The period before began on {before.local(before.start)}."
+        + " Ranked by impressions." * by_impressions,
     )
 
 
@@ -170,20 +222,35 @@ def _trust_in_name(reference: totals.LoggedReference) -> int:
     return 0 if not reference.title else 1 if reference.named_by == "titles" else 2
 
 
-def _ranks(spins: Mapping[str, int]) -> dict[int, int]:
-    """By the number of spins, since songs with equal spins share a rank."""
-    songs_with = Counter(spins.values())
+def _is_surveyed_alike(audiences: Audiences, scope: Scope, before: Scope) -> bool:
+    """If not, a change in impressions would say more about our figures than about a song."""
+    fewer, more = sorted(
+        sum(True in audiences.has_figures(name, each.start, each.end) for name in scope.stations)
+        if audiences
+        else 0
+        for each in (scope, before)
+    )
+    return fewer >= _ALIKE * more
+
+
+def _known_totals(impressions: Mapping[str, Impressions]) -> dict[str, int]:
+    return {song: own.total for song, own in impressions.items() if own.total is not None}
+
+
+def _ranks(scores: Mapping[str, int]) -> dict[int, int]:
+    """By the number of spins or impressions, since songs with as many share a rank."""
+    songs_with = Counter(scores.values())
     counts = sorted(songs_with, reverse=True)
     return dict(
         zip(counts, accumulate(map(songs_with.__getitem__, counts), initial=1), strict=False)
     )
 
 
-def _most_spun(spins: Mapping[str, int], top: int | None) -> list[str]:
+def _highest(scores: Mapping[str, int], top: int | None) -> list[str]:
     """In order of rank, and then of id."""
-    least = min(sorted(spins.values(), reverse=True)[:top], default=0)
-    enough = sorted(song for song, count in spins.items() if count >= least)
-    return sorted(enough, key=spins.__getitem__, reverse=True)[:top]
+    least = min(sorted(scores.values(), reverse=True)[:top], default=0)
+    enough = sorted(song for song, count in scores.items() if count >= least)
+    return sorted(enough, key=scores.__getitem__, reverse=True)[:top]
 
 
 def _searched_stations(scope: Scope, audio: Collection[str]) -> defaultdict[str, float]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from monitor.log import Log, read_audiences
 from monitor.model.periods import Zone, local_iso
-from monitor.model.plays import PUBLIC_FIELDS, Play
+from monitor.model.plays import PUBLIC_FIELDS, Play, PlayQuery
 
 _TIMES_AT = PUBLIC_FIELDS.index("stream_title") + 1
 #: Programs rely on the order of CSV columns, so a play's newer fields follow the times.
@@ -20,6 +22,31 @@ TABLE_COLUMNS = (
     *("local_time", "station", "reference", "artist", "title"),
     *("seconds", "coverage", "confidence", "id"),
 )
+
+
+class PlayRows:
+    """The rows of a query's plays, with their impressions."""
+
+    columns = (*COLUMNS, "impressions")
+
+    def __init__(self, log: Log, query: PlayQuery, zone: Zone) -> None:
+        self._audiences = read_audiences(log, query.start, query.end, query.stations)
+        self._zone = zone
+        #: For each station, a play that had a figure and one that had none.
+        self._examples = dict[tuple[str, bool], Play]()
+        self.table_columns = (*TABLE_COLUMNS, *["impressions"] * bool(self._audiences))
+
+    def of(self, plays: Iterable[Play]) -> Iterator[dict[str, Any]]:
+        for play in plays:
+            row = play_row(play, self._zone)
+            row["impressions"] = figure = self._audiences.of(play)
+            self._examples[play.station, figure is None] = play
+            yield row
+
+    @property
+    def notes(self) -> list[str]:
+        """On the rows so far."""
+        return self._audiences.notes_on(self._examples.values())
 
 
 def play_row(play: Play, zone: Zone) -> dict[str, Any]:

@@ -107,7 +107,7 @@ class AirplayRequest(ReportRequest):
 
 @dataclass(frozen=True, kw_only=True)
 class ChartRequest(ReportRequest):
-    """Songs ranked by spins, against the period before.
+    """Songs ranked by spins or by impressions, against the period before.
 
     The default period is the last seven days.
     """
@@ -125,6 +125,15 @@ class ChartRequest(ReportRequest):
         is_main=True,
     )
     by: str = by_song()
+    rank: str = parameter(
+        "rank",
+        "Rank by",
+        "Impressions are the station's audience at each spin, added up.",
+        "spins",
+        choices=("spins", "impressions"),
+        aliases=["rank-by"],
+        is_main=True,
+    )
     spin_seconds: float = spin_seconds()
 
     def _make(self, log: Log, now: float) -> Report:
@@ -138,6 +147,7 @@ class ChartRequest(ReportRequest):
             top=self.top or None,
             spin_seconds=self.spin_seconds,
             by_song=self.by == "song",
+            by_impressions=self.rank == "impressions",
         )
 
 

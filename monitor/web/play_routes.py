@@ -4,16 +4,25 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
 
-from monitor.log import Log, MadeCorrection, add_by_hand, correct, read_corrections, totals
+from monitor.log import (
+    Log,
+    MadeCorrection,
+    add_by_hand,
+    correct,
+    read_audiences,
+    read_corrections,
+    totals,
+)
 from monitor.model.periods import PeriodError, Zone, find_zone, parse_period
-from monitor.model.plays import LoggedPlay, Place, PlayQuery
+from monitor.model.plays import LoggedPlay, Place, Play, PlayQuery
 from monitor.reports.correction_history import Review, in_words, review_of
-from monitor.reports.play_rows import COLUMNS, play_row
+from monitor.reports.play_rows import PlayRows
 from monitor.requests.selection import Selection
 from monitor.web import shapes
 from monitor.web.downloads import CSV, file_name, send_csv
@@ -98,7 +107,7 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
         reply["reviews"] = {each.play.id: _review(site.log, each) for each in page[:limit]}
     last = page[limit - 1].play if len(page) > limit else None
     return reply | {
-        "plays": [logged.play.row(live=True) for logged in page[:limit]],
+        "plays": _rows(site.log, [logged.play for logged in page[:limit]]),
         "next": last and f"{last.start!r}_{last.end!r}_{last.id}",
     }
 
@@ -108,8 +117,8 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every play that fits, oldest first, as CSV for Excel."""
     query, zone = _query(asked)
     name = file_name("plays", read_request(Selection, asked))
-    rows = (play_row(play, zone) for play in site.log.find(query))
-    return await send_csv(site, asked.request, name, rows, COLUMNS)
+    table = await site.requests.run(PlayRows, site.log, query, zone)
+    return await send_csv(site, asked.request, name, table.of(site.log.find(query)), table.columns)
 
 
 @operations.add(
@@ -129,7 +138,7 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
 )
 def add_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Add a play that a person heard."""
-    return add_by_hand(site.log, **_with_unix_times(asked.body)).row(live=True)
+    return _rows(site.log, [add_by_hand(site.log, **_with_unix_times(asked.body))])[0]
 
 
 @operations.add("GET", "/api/plays/{id}", reply=PLAY)
@@ -138,7 +147,7 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     logged = find_play(site.log, asked.path["id"])
     if logged.rejected:
         raise web.HTTPNotFound(text="no play in the log has this id: it was rejected")
-    return logged.play.row(live=True)
+    return _rows(site.log, [logged.play])[0]
 
 
 @operations.add(
@@ -190,6 +199,12 @@ def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
     ), selection.zone
 
 
+def _rows(log: Log, plays: Sequence[Play]) -> list[dict[str, Any]]:
+    starts, stations = [play.start for play in plays], {play.station for play in plays}
+    audiences = read_audiences(log, min(starts, default=0), max(starts, default=0), [*stations])
+    return [play.row(live=True) | {"impressions": audiences.of(play)} for play in plays]
+
+
 def find_play(log: Log, play_id: str) -> LoggedPlay:
     logged = log.logged(play_id)
     if logged is None:
@@ -204,7 +219,7 @@ def _history(log: Log, play_id: str, zone_name: str) -> dict[str, Any]:
         | {"what": what}
         for each, what in zip(made, in_words(log, made, find_zone(zone_name or "UTC")), strict=True)
     ]
-    return {"play": logged.play.row(live=True), **_review(log, logged), "corrections": shown}
+    return {"play": _rows(log, [logged.play])[0], **_review(log, logged), "corrections": shown}
 
 
 def _review(log: Log, logged: LoggedPlay) -> dict[str, Any]:

@@ -43,7 +43,7 @@ _MEDIA_TYPES = {
 #: Those of `usage` are its society's.
 _COLUMNS = {
     "airplay": airplay.COLUMNS,
-    "chart": (*chart.COLUMNS, *chart.SONG_COLUMNS),
+    "chart": (*chart.COLUMNS, *chart.SONG_COLUMNS, *chart.AUDIENCE_COLUMNS),
     "unidentified": (*unidentified.COLUMNS, *unidentified.TITLE_COLUMNS),
     "uptime": (*uptime.COLUMNS, *uptime.STRETCH_COLUMNS),
     "spots": spots.COLUMNS,

@@ -60,6 +60,8 @@ _TALLY = {
         "For each currency. Empty if there are no rates, or one could not be read.",
     ),
     "unrated": whole("How many spots have no rate, and are in no sum."),
+    "impressions": or_null(whole("Of the spots that aired as booked and have an audience figure.")),
+    "spots_without_audience": whole("How many aired as booked and have none."),
 }
 
 operations = Operations()
@@ -201,6 +203,8 @@ def _tally(tally: Tally) -> dict[str, Any]:
             for currency, *sums in tally.money
         ],
         "unrated": tally.unrated,
+        "impressions": tally.impressions.total,
+        "spots_without_audience": tally.impressions.left_out,
     }
 
 

@@ -122,6 +122,11 @@ _OF_A_PLAY = {each.name: msgspec.json.schema(each.type) for each in msgspec.stru
 PLAY = named(
     "Play",
     record(
+        {
+            "impressions": or_null(
+                whole("Its station's audience as it began. In the plays' routes.")
+            )
+        },
         **{name: _OF_A_PLAY[name] for name in PUBLIC_FIELDS},
         started_at=text(format="date-time"),
         ended_at=text(format="date-time"),

@@ -411,6 +411,18 @@ class LogSimulation(RuleBasedStateMachine):
                 self.on_air = paused._replace(monitor=monitor, was_paused=True)
 
     @once_heard
+    @rule(
+        choice=choices,
+        audience=st.sampled_from([500, 0, "", (None, *range(167)), (7, None) * 84]),
+        since=st.sampled_from(["", "", "always", "yesterday", "today"]),
+        zone=st.sampled_from([None, "", "Asia/Kolkata"]),
+    )
+    def describe_a_station(self, choice, audience, since, zone):
+        for name in chosen(choice, sorted(self.log.stations())):
+            given = {"audience": audience, "audience_from": since, "zone": UTC}
+            api.set_station(self.log, name, timezone=zone, market=f"market {choice % 2}", **given)
+
+    @once_heard
     @rule(choice=choices)
     def forget(self, choice):
         self.hear_out()

@@ -2,13 +2,31 @@
 
 from collections import Counter, defaultdict
 
-from monitor.log import station_zones
-from monitor.model.periods import Period, local_time, period_before
+from monitor.log import station_surveys, station_zones
+from monitor.model.periods import Period, find_zone, local_time, period_before
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, lines_of, value_of
 from monitor.reports.campaign import follow_campaign
 from monitor.reports.chart import DAYPARTS, chart_report
 from monitor.reports.spots.report import spots_report
+
+
+def impressions_counted(log):
+    """Gives the total of some plays, and how many of them have no figure."""
+    known = log.stations()
+    surveys = {name: station_surveys(log, name) for name in known}
+
+    def figure(play):
+        for survey in [each for each in surveys[play.station] if each.start <= play.start][-1:]:
+            at = local_time(play.start, find_zone(known[play.station].timezone or survey.timezone))
+            return survey.hours[at.weekday() * 24 + at.hour] if survey.hours else survey.listeners
+        return None
+
+    def total(plays):
+        figures = [each for each in map(figure, plays) if each is not None]
+        return sum(figures) if figures else None, len(plays) - len(figures)
+
+    return total
 
 
 def assert_chart_is_as_counted(log, query, zone, spin_seconds=30.0, top=None):
@@ -33,7 +51,7 @@ def assert_chart_is_as_counted(log, query, zone, spin_seconds=30.0, top=None):
         return 1 + sum(len(own) > len(spins[song]) for own in spins.values())
 
     report = chart_report(log, query, zone, query.end, top=top, spin_seconds=spin_seconds)
-    rows = list(report.rows)
+    rows, impressions = list(report.rows), impressions_counted(log)
     assert [r["reference"] for r in rows] == sorted(now, key=lambda s: (-len(now[s]), s))[:top]
     for row in rows:
         own, past = now[song := row["reference"]], before.get(song, [])
@@ -42,6 +60,9 @@ def assert_chart_is_as_counted(log, query, zone, spin_seconds=30.0, top=None):
         stations = {play.station for play in own}
         expected = {"rank": rank(song, now), "spins": len(own), "stations": len(stations)}
         expected |= {name: parts[name] for name in DAYPARTS}
+        expected["impressions"], expected["spins_without_audience"] = impressions(own)
+        if row["previous_impressions"] is not None:
+            expected["previous_impressions"] = impressions(past)[0]
         if row["previous_spins"] is not None:
             expected["previous_spins"] = len(past)
             expected["previous_rank"] = rank(song, before) if past else None
@@ -58,7 +79,7 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
         spots_report(log, plan, query, zone, now),
     )
     spots = list(campaign.chosen((), None))
-    names = "verdict", "station", "reference", "play_id", "line", "evidence"
+    names = "verdict", "station", "reference", "play_id", "line", "evidence", "impressions"
     shown, reported = (
         Counter(tuple(row[name] for name in names) for row in rows)
         for rows in (campaign.rows(spots), report.rows)
@@ -76,9 +97,12 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
         for by in ("station", "advertiser")
         for name, tally in campaign.tallies(by).items()
     ]
+    impressions = impressions_counted(log)
     for own, tally in tallies:
         lines = lines_of(spot.finding for spot in own)
         sums = [value_of(lines, *OUTCOMES), *(value_of(lines, name) for name in OUTCOMES)]
         assert tally.money == [(name, *(each[name] for each in sums)) for name in sorted(sums[0])]
+        as_booked = [spot.finding.play for spot in own if spot.fate == "aired"]
+        assert tally.impressions == impressions(as_booked)
         assert tally.spots == sum((line.outcomes for line in lines), Counter())
     return campaign

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -63,12 +64,12 @@ def join_surveys(connection: Connection, giver: int, taker: int) -> None:
 
     def first_heard(station: int) -> float:
         heard = select(func.min(spans.c.start)).filter_by(station=station, kind=HEARD)
-        return connection.scalar(heard) or float("inf")
+        return (connection.scalar(heard) or 0) // 1 or math.inf  # Surveys begin on a second.
 
     earlier, later = sorted((giver, taker), key=first_heard)
     before, after = surveys_of(connection, earlier), surveys_of(connection, later)
     joined = before or after
-    if before and after and (turn := first_heard(later)) < float("inf"):
+    if before and after and (turn := first_heard(later)) < math.inf:
         then = holding_at(after, turn) or Survey(turn, after[0].timezone)
         joined = [each for each in before if each.start < turn]
         joined += [structs.replace(then, start=turn), *(e for e in after if e.start > turn)]

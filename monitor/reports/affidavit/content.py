@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
-from monitor.log import Log
+from monitor.log import Audiences, Impressions, Log, read_audiences
 from monitor.model.filters import in_words
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import PlayQuery
@@ -66,6 +66,12 @@ class Affidavit:
     filters: str
     issued: float
     evidences: Evidences
+    audiences: Audiences
+
+    def impressions(self, *verdicts: SpotVerdict) -> Impressions:
+        """Of the airings with these verdicts, or of all."""
+        chosen = (f for f in self.findings if f.play and (not verdicts or f.verdict in verdicts))
+        return Impressions.of([self.audiences.of(finding.play) for finding in chosen])
 
     def count(self, outcome: str) -> int:
         return sum(line.outcomes[outcome] for line in self.lines)
@@ -141,8 +147,9 @@ def make_affidavits(
     """One for each advertiser and station that has a booking in the period."""
     _refuse_unread_rates(plan.schedule)
     spelt, wanted = advertisers_of(plan), chosen_advertisers(plan, advertisers)
+    audiences = read_audiences(log)
     found = [
-        _affidavit(log, spelt[key], findings, each, plan, query)
+        _affidavit(log, spelt[key], findings, each, plan, query, audiences)
         for each in audit_with_hints(log, plan, query, now)
         for key, findings in by_advertiser(plan, each).items()
         if key in wanted
@@ -210,6 +217,7 @@ def _affidavit(
     station: StationAudit,
     plan: Plan,
     query: PlayQuery,
+    audiences: Audiences,
 ) -> Affidavit:
     lines = lines_of(findings)
     zone, period = lines[0].booking.zone, period_of(findings, query)
@@ -230,6 +238,7 @@ def _affidavit(
         filters,
         station.record.now,
         read_evidence(log, findings),
+        audiences,
     )
 
 

@@ -22,7 +22,7 @@ from monitor.sheets.rows import printable
 MAX_PDF_ROWS = 10_000
 COLUMNS = (
     *(*spots.SPOT_COLUMNS, "rate", "currency", "value_aired", "credit_due"),
-    *(*spots.EVIDENCE_COLUMNS, "code"),
+    *(*spots.EVIDENCE_COLUMNS, "code", "impressions"),
 )
 _TABLE_COLUMNS = (
     *("advertiser", "station", "reference", "verdict", "window_start", "aired_at", "seconds"),
@@ -34,13 +34,14 @@ _TEMPLATE = Path(__file__).with_name("affidavit.typ")
 def affidavit_report(affidavits: Sequence[Affidavit], *, is_one_file: bool = True) -> Report:
     evidences = {play: said for each in affidavits for play, said in each.evidences.items()}
     notes = [*affidavits[0].plan.notes, *spots.doubt_notes(evidences)]
+    notes += affidavits[0].audiences.notes_on(f.play for each in affidavits for f in each.findings)
     if is_one_file and len(advertisers := {each.advertiser for each in affidavits}) > 1:
         several = f"this shows {len(advertisers)} advertisers: for a paper that goes to one, give "
         notes.append(Message(several, Given("advertiser")))
     return Report(
         name="affidavit",
         columns=COLUMNS,
-        table_columns=_TABLE_COLUMNS,
+        table_columns=(*_TABLE_COLUMNS, *["impressions"] * bool(affidavits[0].audiences)),
         rows=(row for affidavit in affidavits for row in _rows(affidavit)),
         kinds=spots.MOMENTS,
         notes=notes,
@@ -70,7 +71,12 @@ def file_stems(affidavits: Sequence[Affidavit]) -> list[str]:
 def _rows(affidavit: Affidavit) -> Iterator[dict[str, Any]]:
     for finding in affidavit.findings:
         row = spots.full_row(
-            affidavit.plan, affidavit.station, finding, affidavit.zone, affidavit.evidences
+            affidavit.plan,
+            affidavit.station,
+            finding,
+            affidavit.zone,
+            affidavit.evidences,
+            affidavit.audiences,
         )
         row["advertiser"] = affidavit.advertiser
         row["code"] = finding.booking and finding.booking.order.codes[0]
@@ -133,7 +139,7 @@ def _section(section: tables.Section) -> dict[str, Any]:
         "title": section.title,
         "headings": [printable(headings[c]) for c in used],
         "right": [any(isinstance(row[c], figures) for row in rows) for c in used],
-        "rows": [[_text(row[c]) for c in used] for row in rows],
+        "rows": [[_text(row[c], headings[c]) for c in used] for row in rows],
         "notes": list(map(_text, notes)),
         "marked": {str(row): True for row in section.marked},
         "has_total": section.has_total,
@@ -141,7 +147,9 @@ def _section(section: tables.Section) -> dict[str, Any]:
     }
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, heading: str = "") -> str:
+    if heading == tables.IMPRESSIONS and isinstance(value, int):
+        return f"{value:,}"
     if isinstance(value, datetime):
         # In the hour that the clocks repeat, only the zone's name tells the two apart.
         twice = value.utcoffset() != value.replace(fold=1 - value.fold).utcoffset()

@@ -32,6 +32,7 @@ from monitor.schedules.wording import zone_name
 from monitor.sheets.pages import fold
 
 TITLE = "Affidavit of performance"
+IMPRESSIONS = "Impressions"
 _METHOD = (
     "A spot is credited only where the station was monitored and the spot was not aired as booked. "
     "Time that was not monitored proves nothing either way, so its spots are neither counted as "
@@ -83,6 +84,14 @@ def remarks(affidavit: Affidavit) -> list[str]:
         found.append(
             f"The schedule gives no rate for {spots:,} of the spots: no sum includes them."
         )
+    total, left_out = affidavit.impressions()
+    if total is not None:
+        found.append(
+            "Impressions are the station's audience in the hour of each airing, by figures that "
+            "were supplied to the monitor and not measured by it."
+            + f" There is no figure for {left_out:,} of the airings: no sum includes them."
+            * bool(left_out)
+        )
     return list(filter(None, found))
 
 
@@ -130,6 +139,11 @@ def totals(affidavit: Affidavit) -> Section:
     if extras := verdicts.count(SpotVerdict.EXTRA):
         rows.append(["Extra airings", extras, *(None for _ in currencies)])
     headings = ["", "Spots", *(_with_currency("Value", currency) for currency in currencies)]
+    if affidavit.impressions().total is not None:
+        headings.append(IMPRESSIONS)
+        summed = {[*labels][1]: SpotVerdict.AS_BOOKED, "Extra airings": SpotVerdict.EXTRA}
+        for row in rows:
+            row.append(affidavit.impressions(summed[row[0]]).total if row[0] in summed else None)
     return Section("Totals", headings, rows, frozenset(marked))
 
 
@@ -187,6 +201,10 @@ def airings(affidavit: Affidavit) -> Section:
         for finding, evidence in zip(findings, evidences, strict=True)
         if (play := finding.play)
     ]
+    if affidavit.impressions().total is not None:
+        headings.append(IMPRESSIONS)
+        for row, finding in zip(rows, findings, strict=True):
+            row.append(affidavit.audiences.of(finding.play))
     marked = (
         n
         for n, f in enumerate(findings)

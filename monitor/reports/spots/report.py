@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from monitor.log import Log, station_zones
+from monitor.log import Audiences, Log, read_audiences, station_zones
 from monitor.model.periods import Period, Zone, day_period, local_iso, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
@@ -26,7 +26,7 @@ SPOT_COLUMNS = (
     *("advertiser", "campaign", "sheet", "pending"),
 )
 EVIDENCE_COLUMNS = ("evidence", "doubtful")
-COLUMNS = (*SPOT_COLUMNS, *EVIDENCE_COLUMNS)
+COLUMNS = (*SPOT_COLUMNS, *EVIDENCE_COLUMNS, "impressions")
 MOMENTS = moments("window_start", "window_end", "aired_at")
 
 _edge_iso = lru_cache(4096)(local_iso)
@@ -45,9 +45,9 @@ def spots_report(
     audits = of_advertisers(plan, advertisers, audit_with_hints(log, plan, query, now))
     zones = station_zones(log)
     findings = [finding for each in audits for finding in each.findings]
-    evidences = read_evidence(log, findings)
+    evidences, audiences = read_evidence(log, findings), read_audiences(log)
     rows = (
-        full_row(plan, each.station, finding, zones.get(each.station, zone), evidences)
+        full_row(plan, each.station, finding, zones.get(each.station, zone), evidences, audiences)
         for each in audits
         for finding in each.findings
         if not verdicts or sort_of(finding) in verdicts
@@ -57,10 +57,10 @@ def spots_report(
     return Report(
         name="spots",
         columns=COLUMNS,
-        table_columns=TABLE_COLUMNS,
+        table_columns=(*TABLE_COLUMNS[:-1], *["impressions"] * bool(audiences), TABLE_COLUMNS[-1]),
         rows=rows,
         kinds=MOMENTS,
-        notes=[*plan.notes, *doubt_notes(evidences)],
+        notes=[*plan.notes, *doubt_notes(evidences), *audiences.notes_on(f.play for f in findings)],
         summary=verdicts_in_words(findings),
         counts=Counter(map(sort_of, findings)),
         period=Period(start, end) if start < end else None,
@@ -93,10 +93,16 @@ def sort_of(finding: Finding) -> str:
 
 
 def full_row(
-    plan: Plan, station: str, finding: Finding, zone: Zone, evidences: Evidences
+    plan: Plan,
+    station: str,
+    finding: Finding,
+    zone: Zone,
+    evidences: Evidences,
+    audiences: Audiences,
 ) -> dict[str, Any]:
     evidence = evidence_of(finding, evidences)
     row = spot_row(plan, station, finding, zone)
+    row["impressions"] = audiences.of(finding.play)
     return row | {"evidence": evidence.words, "doubtful": evidence.is_doubtful}
 
 

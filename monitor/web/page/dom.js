@@ -45,6 +45,11 @@ export function fillTable(body, rows, whenEmpty) {
   say(body.closest(".panel").querySelector(".empty"), rows.length ? "" : whenEmpty);
 }
 
+// Where no station has an audience, a view says nothing of impressions.
+export function showImpressions(view, isShown) {
+  for (const node of view.querySelectorAll("[data-impressions]")) node.hidden = !isShown;
+}
+
 export function listNotes(list, notes) {
   update(list, notes.map((note) => element("li", "", sentence(note))));
   list.hidden = !notes.length;

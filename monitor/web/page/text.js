@@ -13,6 +13,8 @@ export const titleOf = (play) => play.title || (play.reference || play.id).repla
 export const creditOf = (play) => [titleOf(play), play.artist].filter(Boolean).join(" – ");
 const NAMED_BY = { titles: "named from stations’ titles", person: "named by a person", "": "not named yet" };
 export const learnedInWords = (reference) => `Learned, ${NAMED_BY[reference.named_by]}`;
+// A total that leaves out plays with no figure is the least that it can be.
+export const impressionsOf = (total, leftOut = 0) => (total === null ? "unknown" : `${total.toLocaleString("en")}${leftOut ? "+" : ""}`);
 export const percent = (share) => `${Math.round(share * 100)}%`;
 
 const formats = new Map();

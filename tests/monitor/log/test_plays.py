@@ -115,7 +115,10 @@ def test_plays_prints_the_whole_log_and_takes_filters(store, airtally):
         return [row["id"] for row in airtally.rows("plays", *options)]
 
     rows = airtally.rows("plays", "--timezone", "Europe/Berlin")
-    assert rows[0] == early.row(live=True) | {"local_time": "2026-05-28T22:26:40+02:00"}
+    assert rows[0] == early.row(live=True) | {
+        "local_time": "2026-05-28T22:26:40+02:00",
+        "impressions": None,
+    }
     assert [row["id"] for row in rows] == [early.id, other.id, late.id]
     assert ids("--date", "2026-05-29", "--timezone", "Europe/Berlin") == [late.id]
     assert ids("--station", "fm", "--until", "2026-05-28T21:00Z") == [early.id]

@@ -48,6 +48,8 @@ def test_a_day_of_25_hours_with_plays_across_both_midnights(store, any_log):
             "searched_share": 0.8,
             "spins": 3,
             "kind": "",
+            "plays_without_audience": 3,
+            "impressions": None,
         }
     ]
     days = [report(any_log, f"2025-10-{day}")[0] for day in (25, 26, 27)]

@@ -86,9 +86,10 @@ def test_pages_of_plays_are_not_shifted_by_new_ones(store, get):
     first = get("plays", limit=2)
     record(store.client, plays=plays[4:])
     second = get("plays", limit=2, cursor=first["next"])
-    assert first["plays"] + second["plays"] == [play.row(live=True) for play in plays[3::-1]]
+    rows = [play.row(live=True) | {"impressions": None} for play in plays]
+    assert first["plays"] + second["plays"] == rows[3::-1]
     assert second["next"] is None
-    assert get("plays/{id}", id=plays[0].id) == plays[0].row(live=True)
+    assert get("plays/{id}", id=plays[0].id) == rows[0]
 
 
 def test_the_download_holds_all_that_fit_and_opens_safely_in_excel(store, url):

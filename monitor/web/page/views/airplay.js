@@ -1,37 +1,43 @@
 // The chart with its movement.
 
 import { address, latestOnly } from "../api.js";
-import { byId, cell, element, fillTable, having, link, listNotes, twoLines } from "../dom.js";
+import { byId, cell, element, fillTable, having, link, listNotes, showImpressions, twoLines } from "../dom.js";
 import { showLearningIn } from "../learning.js";
 import { addressOf, scope } from "../place.js";
-import { titleOf } from "../text.js";
+import { impressionsOf, titleOf } from "../text.js";
 
 export const REFRESH_MS = 15_000;
 const DAYPARTS = ["overnight", "morning", "midday", "afternoon", "evening"];
 const getChart = latestOnly();
 
-export async function load({ top = "40", kind }) {
+export async function load({ top = "40", kind, rank }) {
+  // It must be there to go back by, if the ranking is refused.
+  if (rank) byId("chart-rank").hidden = false;
   showLearningIn(byId("chart-learning"));
-  const reply = await getChart("reports/chart", { ...scope(), kind, top, by: "song" });
+  const reply = await getChart("reports/chart", { ...scope(), kind, rank, top, by: "song" });
   if (!reply) return;
   // The files are of the chart's period and kind, also where those are its defaults.
   const { timezone, ...chosen } = scope();
   const from = chosen.from || reply.period_start;
-  byId("chart-download").href = address("reports/chart.xlsx", { ...scope(), kind, by: "song" });
+  byId("chart-download").href = address("reports/chart.xlsx", { ...scope(), kind, rank, by: "song" });
   byId("airplay-download").href = address("reports/airplay.xlsx", { ...scope(), from, kind: kind || ["song", "none"] });
   byId("unidentified-download").href = address("reports/unidentified.xlsx", { ...scope(), from });
   byId("usage-link").href = addressOf("reports", { report: "usage", ...chosen, from: chosen.from || (chosen.to ? from.slice(0, 10) : "7d") });
   byId("chart-period").textContent = reply.summary;
   listNotes(byId("chart-notes"), reply.notes);
-  fillTable(byId("chart"), reply.rows.map((song) => row(song, chosen)), "No spins were logged in this period.");
+  const isSurveyed = reply.main_columns.includes("impressions");
+  showImpressions(byId("view-airplay"), isSurveyed);
+  byId("chart-rank").hidden = !isSurveyed;
+  fillTable(byId("chart"), reply.rows.map((song) => row(song, chosen, isSurveyed)), "No spins were logged in this period.");
 }
 
-function row(song, chosen) {
+function row(song, chosen, isSurveyed) {
   const ifComparable = (figure) => (song.comparable ? figure() : element("span", "muted", "unknown"));
   return element("tr", "",
-    cell("", "rank", element("b", "", String(song.rank)), song.comparable && movement(song)),
+    cell("", "rank", element("b", "", String(song.rank ?? "–")), song.comparable && song.rank && movement(song)),
     cell("", "lead", ...twoLines(link(addressOf("song", { reference: song.reference, ...chosen }), titleOf(song)), [song.artist, song.recordings.length > 1 && `${song.recordings.length} recordings`].filter(Boolean).join(" · "))),
     cell("Spins", "number", element("b", "", song.spins.toLocaleString("en"))),
+    isSurveyed && cell("Impressions", "number", impressionsOf(song.impressions, song.spins_without_audience)),
     cell("Change", "number", ifComparable(() => song.change.toLocaleString("en", { signDisplay: "exceptZero" }))),
     cell("Stations", "number", String(song.stations)),
     cell("Adds", "number", ifComparable(() => String(song.adds))),
@@ -41,6 +47,7 @@ function row(song, chosen) {
 function movement({ rank, previous_rank: before, new: isNew }) {
   const mark = (className, text, words) => having({ role: "img", "aria-label": words }, element("span", className, text));
   if (isNew) return element("span", "good", "new");
+  if (before === null) return null;
   if (before === rank) return mark("muted", "=", "No change");
   return before > rank ? mark("good", `▲${before - rank}`, `Up from ${before}`) : mark("bad", `▼${rank - before}`, `Down from ${before}`);
 }

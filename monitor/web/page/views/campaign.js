@@ -1,10 +1,10 @@
 // One schedule as it stands: its money, its days, its spots with the failures first, and its affidavits.
 
 import { address, at, get, latestOnly, send } from "../api.js";
-import { announce, byId, cell, element, fillTable, having, link, onAction, trying, twoLines, update } from "../dom.js";
+import { announce, byId, cell, element, fillTable, having, link, onAction, showImpressions, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { addressOf, place } from "../place.js";
-import { count, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";
+import { count, impressionsOf, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";
 import { calendarOf, dayInWords, marksOf, OUTCOMES } from "./campaign_days.js";
 import { takeSchedule } from "./schedule_form.js";
 import { moneyOf, readingOf, sentenceAbout } from "./schedule_reading.js";
@@ -59,7 +59,7 @@ function listAdvertisers(names, chosen) {
   [select.value, select.hidden] = [chosen, names.length < 2];
 }
 
-function drawSums({ spots, money }) {
+function drawSums({ spots, money, impressions, spots_without_audience: leftOut }) {
   update(byId("campaign-money"), SUMS.map(([name, field, outcome]) => {
     const number = outcome ? spots[outcome] : sum(spots);
     const { sign, tone, words } = OUTCOMES[outcome] ?? {};
@@ -68,7 +68,8 @@ function drawSums({ spots, money }) {
     return element("div", "panel",
       element("dt", number ? tone : "", [sign, !money.length && outcome === "failed" ? "Failed" : name].filter(Boolean).join(" ")),
       ...figures.map((each) => element("dd", "figure", each)),
-      element("dd", "muted", what));
+      element("dd", "muted", what),
+      outcome === "aired" && impressions !== null && element("dd", "muted", `${impressionsOf(impressions, leftOut)} impressions`));
   }));
 }
 
@@ -89,11 +90,13 @@ function drawSpots({ counts, rows, next }, chosen, day) {
     tab.append(nameOf(name) || (counts.extra ? "booked or extra" : "booked"));
     return element("li", "", name === chosen ? having({ "aria-current": "true" }, tab) : tab);
   }));
-  fillTable(byId("spots"), rows.map(row), "No spot fits.");
+  const isSurveyed = rows.some((spot) => spot.impressions !== null);
+  showImpressions(view, isSurveyed);
+  fillTable(byId("spots"), rows.map((spot) => row(spot, isSurveyed)), "No spot fits.");
   pager.show(rows.length, next, chosen ? counts[chosen] : sum(counts));
 }
 
-function row(spot) {
+function row(spot, isSurveyed) {
   const verdict = spot.pending ? "pending" : spot.verdict;
   const { sign, tone } = spot.doubtful && verdict === "as booked" ? OUTCOMES.unverified : lookOf(verdict);
   const words = `${sign} ${sentence(nameOf(verdict))}${spot.doubtful ? ", doubtful" : ""}`;
@@ -105,7 +108,8 @@ function row(spot) {
     cell("", "advert", spot.reference),
     cell("Booked", "booked", ...(spot.window_start ? booked(spot) : [])),
     cell("Aired", "when", aired),
-    cell("Length", "number", spot.seconds && lengthOf(spot.seconds)));
+    cell("Length", "number", spot.seconds && lengthOf(spot.seconds)),
+    isSurveyed && cell("Impressions", "number", spot.play_id && impressionsOf(spot.impressions)));
 }
 
 const inZone = (iso) => momentOf(Date.parse(iso) / 1000);

@@ -3,10 +3,10 @@
 import { address, at, get } from "../api.js";
 import { confidenceOf, isDoubtful, markOf, openCorrection, withReviews } from "../corrections.js";
 import "../details.js";
-import { byId, cell, element, having, onAction, say, twoLines } from "../dom.js";
+import { byId, cell, element, having, onAction, say, showImpressions, twoLines } from "../dom.js";
 import { monitor, place, reload, scope, setFilters } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
-import { clockOf, creditOf, dateOf, lengthOf, percent, titleOf } from "../text.js";
+import { clockOf, creditOf, dateOf, impressionsOf, lengthOf, percent, titleOf } from "../text.js";
 
 const [FIRST, OLDER, LARGEST_PAGE] = [25, 100, 1000];
 // A list that is left open grows by at most this many new plays, and then loses its oldest.
@@ -39,7 +39,9 @@ export async function load({ q, kind, reference, show }) {
 
   const { timezone, ...chosen } = filters;
   const nothing = Object.values(chosen).some(Boolean) ? "No play fits." : "No plays yet. A play is logged when it ends.";
-  updateRows(body, plays.map(row));
+  const isSurveyed = plays.some((play) => play.impressions !== null);
+  showImpressions(view, isSurveyed);
+  updateRows(body, plays.map((play) => row(play, isSurveyed)));
   body.closest("table").hidden = !plays.length;
   say(view.querySelector(".empty"), !plays.length && nothing);
   [byId("more").hidden, byId("only").hidden, byId("only-name").textContent] = [!hasMore, !reference, name];
@@ -65,7 +67,7 @@ function hold(older) {
   Object.assign(list, { oldest: list.plays.at(-1).start, older });
 }
 
-function row(play) {
+function row(play, isSurveyed) {
   return having({ "data-play": play.id, "data-row": play.id }, element("tr", isDoubtful(play) ? "doubtful" : "",
     cell("", "lead", ...twoLines(element("button", "plain", titleOf(play)), play.artist)),
     cell("", "when", element("span", "muted", `${dateOf(play.start)} `), clockOf(play.start)),
@@ -73,6 +75,7 @@ function row(play) {
     cell("Length", "number", lengthOf(play.end - play.start)),
     cell("Aired", "number", percent(play.coverage)),
     cell("Confidence", "number", confidenceOf(play)),
+    isSurveyed && cell("Impressions", "number", impressionsOf(play.impressions)),
     cell("", "", markOf(play))));
 }
 

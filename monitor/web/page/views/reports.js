@@ -95,6 +95,7 @@ function inWords(column, value) {
   if (value === null) return "";
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "number" && column.endsWith("_share")) return shareOf(value);
+  if (typeof value === "number" && column.endsWith("impressions")) return value.toLocaleString("en");
   if (MOMENT.test(value)) return element("span", "when", `${wallClock(value)} `, element("span", "muted", MOMENT.exec(value)[1]));
   return [value].flat().join(", ");
 }
