@@ -7,10 +7,9 @@ import logging
 import math
 import os
 import time
-from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from msgspec import structs
 from sqlalchemy import func, select
@@ -49,11 +48,11 @@ from monitor.model.stations import (
 from monitor.model.titles import Title
 
 if TYPE_CHECKING:
-    from monitor.log.client_log import OwnedCache
     from monitor.log.clients import Client
 
 log = logging.getLogger(__name__)
 
+_Cache = TypeVar("_Cache")
 _PAGE_PLAYS = 5000
 _NEVER_MONITORED = StationStatus("stopped", updated=0.0, heard_until=0.0)
 
@@ -89,12 +88,13 @@ class Log:
         #: For the modules of this package alone.
         self.follower = Follower(store, url, upgrade)
         self.journal = self.follower.journal
+        self._shared: dict[Any, Any] = {}
 
     def for_client(self, client: Client) -> Log:
         """A log that has only what this client may see, and refuses all that has no rule."""
         from monitor.log.client_log import ClientLog
 
-        return ClientLog(self, client, self._owned)
+        return ClientLog(self, client)
 
     def market(self) -> Log:
         """What ranks and shares are counted in. Only numbers from it may reach a client."""
@@ -103,6 +103,10 @@ class Log:
     def unscoped(self) -> Log:
         """The whole log, even for a client. The caller must see to it that nothing leaks."""
         return self
+
+    def shared(self, cache: Callable[[Log], _Cache]) -> _Cache:
+        """The one of this kind that all readers of this log use. A client's log has none."""
+        return self._shared.get(cache) or self._shared.setdefault(cache, cache(self))
 
     def check(self) -> None:
         """Raises the cause if the database cannot be kept up to date."""
@@ -259,12 +263,6 @@ class Log:
 
     def discard_together(self, key: str, *kinds: type[Document]) -> None:
         self.journal.append(*(discarding(each, key) for each in kinds))
-
-    @cached_property
-    def _owned(self) -> OwnedCache:
-        from monitor.log.client_log import OwnedCache
-
-        return OwnedCache()
 
     def _reported_statuses(self) -> dict[str, StationStatus]:
         return self.journal.statuses()

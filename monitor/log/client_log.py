@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 from msgspec import structs
@@ -29,25 +29,25 @@ _KEPT_SECONDS = 60.0
 class OwnedCache:
     """Finding a client's references reads all details, so it is done once for each change."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: Log) -> None:
         self._lock, self._until = threading.Lock(), 0.0
         self._stamp: object = None
         self._spellings: dict[str, dict[str, list[str]]] = {}
         self._owned: dict[object, scoping.Owned] = {}
 
-    def owned(self, connection: Connection, client: Client) -> scoping.Owned:
+    def owned(self, connection: Connection, names: Mapping[str, tuple[str, ...]]) -> scoping.Owned:
         def spellings_of(field: str) -> dict[str, list[str]]:
             if field not in self._spellings:
                 self._spellings[field] = scoping.read_spellings(connection, field)
             return self._spellings[field]
 
-        stamp, key = scoping.read_stamp(connection), tuple(client.names.values())
+        stamp, key = scoping.read_stamp(connection), tuple(names.items())
         with self._lock:
             if stamp != self._stamp or time.monotonic() > self._until:
                 self._stamp, self._spellings, self._owned = stamp, {}, {}
                 self._until = time.monotonic() + _KEPT_SECONDS
             if key not in self._owned:
-                self._owned[key] = scoping.read_owned(connection, client.names, spellings_of)
+                self._owned[key] = scoping.read_owned(connection, names, spellings_of)
             return self._owned[key]
 
 
@@ -72,7 +72,7 @@ class _ScopedFollower:
     def _visible(self, connection: Connection) -> scoping.Visible:
         keys = self._client.stations
         return scoping.Visible(
-            self._cache.owned(connection, self._client) if self._cache else None,
+            self._cache.owned(connection, self._client.names) if self._cache else None,
             scoping.read_station_ids(connection, keys) if keys else None,
         )
 
@@ -85,14 +85,15 @@ class ClientLog(Log):
 
     client: Client
 
-    def __init__(self, whole: Log, client: Client, cache: OwnedCache | None) -> None:
-        """Without a `cache` it has every reference, on the client's stations."""
+    def __init__(self, whole: Log, client: Client, *, is_market: bool = False) -> None:
+        """The market has every reference, on the client's stations."""
         self._whole, self.client = whole, client
+        cache = None if is_market else whole.shared(OwnedCache)
         follower: Any = _ScopedFollower(whole.follower, client, cache)
         self.follower = follower
 
     def __getattr__(self, name: str) -> NoReturn:
-        if name in ("store", "journal", "url"):
+        if name in ("store", "journal", "url", "_shared"):
             raise OutOfScope(f"a client may not read the log's {name}")
         raise AttributeError(name)
 
@@ -103,7 +104,8 @@ class ClientLog(Log):
         return self._whole
 
     def market(self) -> Log:
-        return ClientLog(self._whole, self.client, None) if self.client.sees_market else self
+        is_allowed = self.client.sees_market
+        return ClientLog(self._whole, self.client, is_market=True) if is_allowed else self
 
     def check(self) -> None:
         self._whole.check()
@@ -114,10 +116,10 @@ class ClientLog(Log):
     def documents(
         self, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None
     ) -> dict[str, Kept]:
-        if kind.is_for is Document.is_for:
+        if kind.seen_by is Document.seen_by:
             raise OutOfScope(f"a client may not read what is kept as {kind.KIND!r}")
         found = self._whole.documents(kind, scope, keys)
-        return {key: each for key, each in found.items() if each.is_for(self, key)}
+        return {key: seen for key, each in found.items() if (seen := each.seen_by(self, key))}
 
     def _reported_statuses(self) -> dict[str, StationStatus]:
         """A stream's title names others' songs, and the reason for an outage may name its host."""
@@ -137,3 +139,20 @@ class ClientLog(Log):
             )
             for name, each in reported.items()
         }
+
+
+def notes_on_client(log: Log, client: Client) -> list[str]:
+    """A mistyped name must not pass for one that does not air."""
+    if not any(client.names.values()):
+        return ["the client has no label, artist or advertiser, so it sees no reference or play"]
+    notes, cache = [], log.shared(OwnedCache)
+    with log.follower.reading() as connection:
+        for field, names in client.names.items():
+            notes += [
+                f"no reference has the {field} {name!r}: check its spelling"
+                for name in names
+                if not cache.owned(connection, {field: (name,)}).spellings[field]
+            ]
+    if client.stations and not client.station_names(log.stations()):
+        notes.append("all the client's stations have been forgotten, so it sees no play")
+    return notes

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
-from monitor.log.documents import Document
+from monitor.log.documents import Document, discarding, keeping
 from monitor.log.errors import ClientError, ClientExistsError, NoClientError
 from monitor.model.stations import Station, StationKey
 from monitor.sheets.rows import some_of
@@ -114,7 +114,7 @@ def replace_token(log: Log, name: str) -> tuple[Client, str]:
 
 
 def remove_client(log: Log, name: str) -> None:
-    log.discard(Client, find_client(log, name).name)
+    log.journal.append(discarding(Client, find_client(log, name).name), even_if_full=True)
     log.check()
 
 
@@ -155,6 +155,7 @@ def _with_new_token(log: Log, client: Client) -> tuple[Client, str]:
 
 
 def _keep(log: Log, client: Client) -> Client:
-    log.keep(client.name, client)
+    # A token that has got out must be replaceable even when Redis is full.
+    log.journal.append(keeping(client.name, client), even_if_full=True)
     log.check()
     return client

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from msgspec import Struct, convert, to_builtins
 from sqlalchemy import Connection, select
@@ -30,8 +30,8 @@ class Document(Struct):
         """The JSON of an earlier version, as this version has it."""
         return stored
 
-    def is_for(self, log: Log, key: str) -> bool:
-        """Whether the client whose log this is may read it. A kind that does not say is refused."""
+    def seen_by(self, log: Log, key: str) -> Self | None:
+        """What the client whose log this is may have of it. A kind that does not say is refused."""
         raise NotImplementedError
 
 

@@ -44,8 +44,8 @@ class Stream(Document):
     def __repr__(self) -> str:
         return "Stream(…)"
 
-    def is_for(self, log: Log, key: str) -> bool:
-        return False
+    def seen_by(self, log: Log, key: str) -> None:
+        """An address is the owner's secret."""
 
     def without_secrets(self) -> dict[str, Any]:
         """Its fields as they may be shown. `edited` takes them back."""

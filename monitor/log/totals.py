@@ -362,6 +362,11 @@ def search_references(
         return list(connection.scalars(select(references.c.id).where(*wanted).order_by(*order)))
 
 
+def count_references(log: Log) -> int:
+    with log.follower.reading() as connection:
+        return connection.scalar(select(func.count()).where(~references.c.removed)) or 0
+
+
 def removed_learned(log: Log) -> set[str]:
     """The ids of the learned songs that have left the catalogue."""
     with log.follower.reading() as connection:

@@ -88,6 +88,28 @@ def terms_of(field: str, fields: Mapping[str, str]) -> set[str]:
     return terms
 
 
+def strict_key_of(field: str, value: str) -> str:
+    """As `key_of`, but marks that make another letter of a kana or a syllable still count."""
+    letters = "" if value.isascii() else unicodedata.normalize("NFKD", value)
+    marks = (
+        f"{at}{c}" for at, c in enumerate(letters) if c > "\u036f" and unicodedata.combining(c)
+    )
+    return key_of(field, value) + "".join(marks)
+
+
+def certain_terms_of(field: str, value: str) -> set[str]:
+    """Those of `terms_of` that leave no doubt, for deciding who may see a reference.
+
+    "Simon & Garfunkel" is not Simon's, but "Ann feat. Bob" and "Ann; Bob" are Ann's and Bob's.
+    """
+    between = rf";|(?: |[(\[]){_FEATURING}" if field in _CREDITED else ";"
+    parts = re.split(between, value, flags=re.IGNORECASE)
+    parts = (
+        [part.strip(" )]" if field in _CREDITED else " ") for part in parts] if parts[1:] else []
+    )
+    return {strict_key_of(field, each) for each in (value, *parts)} - {""}
+
+
 def make_filters(named: Mapping[str, Sequence[str]], where: Iterable[str] = ()) -> list[Filter]:
     """From the values of some fields, and from each FIELD=VALUE or FIELD!=VALUE.
 

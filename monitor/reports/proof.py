@@ -75,10 +75,15 @@ def find_proof(log: Log, play_id: str, recordings: Path | None, margin_seconds: 
     from monitor.history.clipping import airings_as_plays
 
     logged = log.logged(play_id)  # A rejected play too: its audio shows why.
-    plays = [logged.play] if logged else airings_as_plays(log, play_id)
+    plays = [logged.play] if logged else [] if log.client else airings_as_plays(log, play_id)
     if not plays:
         raise NoProofError(f"no play has the id {play_id!r}; a play is logged when it ends")
-    return proof_of_any(log, plays, recordings, margin_seconds)
+    if not log.client:
+        return proof_of_any(log, plays, recordings, margin_seconds)
+    try:  # With no margin, since that is others' air.
+        return proof_of_any(log.unscoped(), plays, recordings, 0.0)
+    except RecordingError:  # The cause speaks of the owner's files.
+        raise NoProofError("there is no recording of this play") from None
 
 
 def proof_of_any(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, Literal
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message, OnCommandLine
@@ -28,6 +28,8 @@ class ReportRequest(Selection):
     """A subclass's docstring is its help, in every front end."""
 
     NAME: ClassVar[str]
+    #: With `client` it can be made of a client's log. Until a report says which, it cannot.
+    SCOPE: ClassVar[Literal["owner", "client"] | None] = None
     #: The formats of its files, by their suffix.
     FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS
 
@@ -95,7 +97,7 @@ class AirplayRequest(ReportRequest):
     The default period runs from the first moment heard until now.
     """
 
-    NAME = "airplay"
+    NAME, SCOPE = "airplay", "client"
 
     spin_seconds: float = spin_seconds()
 
@@ -112,7 +114,7 @@ class ChartRequest(ReportRequest):
     The default period is the last seven days.
     """
 
-    NAME = "chart"
+    NAME, SCOPE = "chart", "client"
 
     top: int = parameter(
         "top",
@@ -159,7 +161,7 @@ class UsageRequest(ReportRequest):
     The ZIP file is the one that SoundExchange prescribes.
     """
 
-    NAME = "usage"
+    NAME, SCOPE = "usage", "client"
     FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".zip": "zip"}
 
     society: str | SentFile = parameter(
@@ -281,7 +283,7 @@ class _AirTimeRequest(ReportRequest):
 class UnidentifiedRequest(_AirTimeRequest):
     """Long stretches that nothing explains, with the stream's titles."""
 
-    NAME = "unidentified"
+    NAME, SCOPE = "unidentified", "owner"
 
     by_title: bool = parameter(
         "by_title", "By title", "A row for each title, most aired first.", False, is_main=True
@@ -298,7 +300,7 @@ class UnidentifiedRequest(_AirTimeRequest):
 class UptimeRequest(_AirTimeRequest):
     """Outages and dead air by station."""
 
-    NAME = "uptime"
+    NAME, SCOPE = "uptime", "client"
 
     each: bool = parameter(
         "each",

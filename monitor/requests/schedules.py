@@ -212,7 +212,7 @@ class SpotsRequest(ScheduleReportRequest):
     monitored. Unbooked airings are extra. The default period is the days of the schedule.
     """
 
-    NAME = "spots"
+    NAME, SCOPE = "spots", "client"
 
     verdicts: tuple[str, ...] = parameter(
         "verdict",
@@ -255,7 +255,7 @@ class AffidavitRequest(ScheduleReportRequest):
     A ZIP file has a PDF for each, with the recording of every airing.
     """
 
-    NAME = "affidavit"
+    NAME, SCOPE = "affidavit", "client"
     FORMATS: ClassVar[dict[str, str]] = FILE_FORMATS | {".pdf": "pdf", ".zip": "zip"}
 
     @property

@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
+
+from msgspec import structs
 
 from ingest.wording import Given, OnCommandLine
 from monitor.log import Document, Log
 from monitor.model.periods import iso_time, machine_zone_name
 from monitor.schedules.bookings import Plan
+from monitor.schedules.of_clients import is_advertiser
 from monitor.schedules.orders import Schedule, ScheduleError
 from monitor.sheets.rows import some_of
 
@@ -45,6 +48,15 @@ class ScheduleSummary(Document):
     @property
     def changed_at(self) -> str:
         return self.replaced_at or self.added_at
+
+    def seen_by(self, log: Log, key: str) -> Self | None:
+        """Without the name of its file, which may be named for others too."""
+        from monitor.schedules.planning import KeptPlans  # It imports this module.
+
+        is_likely = all(is_advertiser(log, each) for each in self.advertisers)
+        if is_likely and log.client and log.client.advertisers and KeptPlans.of(log).own_plan(key):
+            return structs.replace(self, file="")
+        return None
 
     def row(self, name: str) -> dict[str, Any]:
         return {"name": name} | {field: getattr(self, field) for field in self.__struct_fields__}
@@ -109,19 +121,19 @@ def remove_schedule(log: Log, name: str) -> None:
 
 def schedule_summary(log: Log, name: str) -> ScheduleSummary:
     if (summary := log.document(ScheduleSummary, name)) is None:
-        raise _no_schedule(log, name)
+        raise no_schedule(log, name)
     return summary
 
 
 def kept_schedule(log: Log, name: str) -> Schedule:
     if (kept := log.document(_KeptOrders, name)) is None:
-        raise _no_schedule(log, name)
+        raise no_schedule(log, name)
     # No parameter can change how it was read.
     advice = "; if that is wrong, replace the schedule"
     notes = tuple(_ADVICE.sub(advice, note) for note in kept.schedule.notes)
     return replace(kept.schedule, name=name, notes=notes, is_kept=True)
 
 
-def _no_schedule(log: Log, name: str) -> NoScheduleError:
+def no_schedule(log: Log, name: str) -> NoScheduleError:
     kept = some_of(log.documents(ScheduleSummary)) or "none"
     return NoScheduleError(f"no schedule is kept as {name!r}: the log has {kept}")

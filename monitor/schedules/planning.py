@@ -15,8 +15,9 @@ from indexer.index.listing import Listing
 from monitor.log import Log, station_zones
 from monitor.schedules.bookings import Plan, make_plan
 from monitor.schedules.headings import meanings_of
-from monitor.schedules.kept import ScheduleSummary, kept_schedule
+from monitor.schedules.kept import ScheduleSummary, kept_schedule, no_schedule
 from monitor.schedules.names import ReferenceFinder, most_alike
+from monitor.schedules.of_clients import as_shown_to_clients, why_withheld
 from monitor.schedules.orders import Schedule, ScheduleError, ScheduleFormat
 from monitor.schedules.sheet import read_schedule
 
@@ -104,8 +105,25 @@ class KeptPlans:
         #: The one last asked for comes last.
         self._plans: dict[str, Plan] = {}
 
+    @classmethod
+    def of(cls, log: Log) -> KeptPlans:
+        """Those that the log's readers share. For a client's log, only the client's."""
+        return cls(log) if log.client else log.shared(cls)
+
+    def own_plan(self, name: str) -> Plan | None:
+        """For a client's log. Names mean what they do in the whole catalogue, as for the owner."""
+        try:
+            plan = KeptPlans.of(self._log.unscoped()).plan(name)
+        except ScheduleError:  # The cause may name others' adverts.
+            return None
+        return None if why_withheld(self._log, plan) else as_shown_to_clients(plan)
+
     def plan(self, name: str) -> Plan:
         log = self._log
+        if log.client:
+            if own := self.own_plan(name):
+                return own
+            raise no_schedule(log, name)
         with self._lock:
             # Read first: a change that comes during the planning then counts as a later one.
             names = Listing(log.store.client).version(), log.stations(), log.former_ids()

@@ -7,7 +7,7 @@ import ipaddress
 import secrets
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import urlsplit
 
 from aiohttp import web
@@ -16,8 +16,16 @@ from aiohttp.typedefs import Handler, Middleware
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
 
+if TYPE_CHECKING:
+    from monitor.log import Client
+    from monitor.web.client_admission import ClientAdmission
+
+#: All that a client is told of a fault, whose cause may name hosts, files and others' stations.
+UNWELL = "whoever runs it can see why"
+# Newer releases of aiohttp warn of a key that is plain text, and older ones have no other.
+_CLIENT: Any = getattr(web, "RequestKey", str)("client")
 _READING = ("GET", "HEAD")
-_CHALLENGE = {"WWW-Authenticate": 'Bearer realm="airtally"'}
+CHALLENGE = {"WWW-Authenticate": 'Bearer realm="airtally"'}
 
 
 class TokenError(AirtallyError):
@@ -48,12 +56,16 @@ class Tokens:
     def is_viewer(self, request: web.Request) -> bool:
         return _carries(request, self.view)
 
-    def carried_by(self, request: web.Request) -> Literal["owner", "view", "wrong", "none"]:
+    def carried_by(
+        self, request: web.Request
+    ) -> Literal["owner", "view", "client", "wrong", "none"]:
         if self.is_owner(request):
             return "owner"
         if self.is_viewer(request):
             return "view"
-        return "wrong" if _offered(request) else "none"
+        if client_in(request):
+            return "client"
+        return "wrong" if offered_token(request) else "none"
 
 
 def admission(
@@ -62,6 +74,7 @@ def admission(
     loopback: bool,
     public: Collection[str],
     read_only: Callable[[str], bool] | None = None,
+    clients: ClientAdmission | None = None,
 ) -> Middleware:
     """Anyone may read the `public` paths. A POST to a path that `read_only` changes nothing."""
 
@@ -78,7 +91,7 @@ def admission(
             return
         if tokens.given or tokens.view:
             advice = "send the monitor's token as 'Authorization: Bearer TOKEN'"
-            raise web.HTTPUnauthorized(text=refusal(request, advice), headers=_CHALLENGE)
+            raise web.HTTPUnauthorized(text=refusal(request, advice), headers=CHALLENGE)
         raise web.HTTPForbidden(
             text="use localhost or 127.0.0.1 in the address, or give the monitor a token"
         )
@@ -93,7 +106,7 @@ def admission(
             raise web.HTTPForbidden(text="the view token only reads")
         if tokens.given:
             advice = "a change needs the token: send 'Authorization: Bearer TOKEN'"
-            raise web.HTTPUnauthorized(text=refusal(request, advice), headers=_CHALLENGE)
+            raise web.HTTPUnauthorized(text=refusal(request, advice), headers=CHALLENGE)
         advice = "a change needs the link that the monitor printed when it last started"
         raise web.HTTPForbidden(text=refusal(request, f"{advice}, or a token of its own"))
 
@@ -102,11 +115,21 @@ def admission(
         reads = request.method in _READING
         if not reads and _is_cross_site(request):
             raise web.HTTPForbidden(text="requests from another site's pages are refused")
-        if not (tokens.is_owner(request) or (reads and request.path in public)):
+        if reads and request.path in public:
+            return await handler(request)
+        if clients and (client := await clients.client_of(request)):
+            request[_CLIENT] = client
+            return await clients.answer(request, client, handler)
+        if not tokens.is_owner(request):
             (require_reader if reads else require_writer)(request)
         return await handler(request)
 
     return admit
+
+
+def client_in(request: web.Request) -> Client | None:
+    """The one that the request is answered for, whether it or the owner sent it."""
+    return request.get(_CLIENT)
 
 
 def is_loopback(host: str) -> bool:
@@ -116,13 +139,13 @@ def is_loopback(host: str) -> bool:
         return host.lower().removesuffix(".") == "localhost"
 
 
-def _offered(request: web.Request) -> bytes:
+def offered_token(request: web.Request) -> bytes:
     scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
     return offered.strip().encode(errors="replace") if scheme.lower() == "bearer" else b""
 
 
 def _carries(request: web.Request, token: str | None) -> bool:
-    return bool(token and hmac.compare_digest(_offered(request), token.encode()))
+    return bool(token and hmac.compare_digest(offered_token(request), token.encode()))
 
 
 def _names_loopback(host_header: str) -> bool:

@@ -10,10 +10,11 @@ from typing import Any
 from aiohttp import web
 
 from indexer.store.keys import REFERENCES
-from monitor.log import recordings_folders
+from monitor.log import recordings_folders, totals
 from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.web import (
     catalogue_routes,
+    client_routes,
     clip_routes,
     history_routes,
     learning_routes,
@@ -37,7 +38,7 @@ DESCRIPTION_PATH = "/api/openapi.json"
 operations = Operations()
 
 
-@operations.add("GET", DESCRIPTION_PATH, reply=table({}))
+@operations.add("GET", DESCRIPTION_PATH, reply=table({}), scope="client")
 def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """This description."""
     return describe(described())
@@ -52,7 +53,12 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
         problem=or_null(text("What /healthz says is wrong.")),
         may_write=flag("Whether this request carried the token."),
         token=one_of(
-            *("owner", "view", "wrong", "none"), description="Which token this request carried."
+            *("owner", "view", "client", "wrong", "none"),
+            description="Which token this request carried.",
+        ),
+        client=or_null(
+            record(name=text(), has_advertisers=flag(), sees_market=flag())
+            | {"description": "The client that the request is answered for."}
         ),
         token_given=flag("False if the owner gets in by the link that the command printed."),
         listens=one_of(
@@ -66,29 +72,40 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
         stations=whole(),
         has_plays=flag(),
     ),
+    scope="client",
 )
 def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How the server was started, what the caller may do, and how much the store holds."""
     log, settings = site.log, site.settings
-    counts = {"references": log.store.client.hlen(REFERENCES), "stations": len(log.stations())}
+    client, store = log.client, log.unscoped().store
+    references = totals.count_references(log) if client else store.client.hlen(REFERENCES)
+    counts = {"references": references, "stations": len(log.stations())}
     counts["has_plays"] = bool(log.page(PlayQuery(rejected=None), 1))
     return {
         "version": version("airtally"),
         "now": time.time(),
         "problem": site.health(),
-        "may_write": settings.tokens.is_owner(asked.request),
+        "may_write": settings.tokens.is_owner(asked.request) and not client,
+        "client": client
+        and {
+            "name": client.name,
+            "has_advertisers": bool(client.advertisers),
+            "sees_market": client.sees_market,
+        },
         "token": settings.tokens.carried_by(asked.request),
         "token_given": bool(settings.tokens.given),
         "listens": settings.listens,
-        "recording": bool(settings.recordings or recordings_folders(log.store)),
+        "recording": bool(settings.recordings or recordings_folders(store)),
         "doubtful_below": DOUBTFUL_BELOW,
         **counts,
     }
 
 
-def routes(site: Site) -> list[web.RouteDef]:
-    bound = [bind(site, operation, answer) for operation, answer in _answered()]
-    return [*bound, web.get("/api/reports/{name}", report_routes.no_such_report)]
+def routes(site: Site) -> tuple[list[web.RouteDef], set[Any]]:
+    """With the handlers of those that a client may call."""
+    bound = [(bind(site, each, answer), each.scope) for each, answer in _answered()]
+    bound.append((web.get("/api/reports/{name}", report_routes.no_such_report), "client"))
+    return [r for r, _ in bound], {route.handler for route, scope in bound if scope == "client"}
 
 
 @cache
@@ -115,5 +132,6 @@ def _answered() -> list[tuple[Operation, Answer]]:
         naming_routes,
         report_routes,
         schedule_routes,
+        client_routes,
     )
     return [*operations, *(each for module in modules for each in module.operations)]

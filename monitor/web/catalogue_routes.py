@@ -75,6 +75,7 @@ operations = Operations()
     "/api/references",
     query=_FILTERS | shapes.paging(100, MAX_PAGE),
     reply=record(references=many(REFERENCE), total=whole("How many fit."), next=shapes.NEXT),
+    scope="client",
 )
 def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Search the catalogue."""
@@ -89,7 +90,7 @@ def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     }
 
 
-@operations.add("GET", "/api/references.csv", query=_FILTERS, media=CSV)
+@operations.add("GET", "/api/references.csv", query=_FILTERS, media=CSV, scope="client")
 async def download_references(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every reference that fits, as a sheet that can be corrected and sent to /api/details."""
 
@@ -158,7 +159,7 @@ def remove_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return {"removed": _remove(site.log, asked.body["ids"])}
 
 
-@operations.add("GET", "/api/references/{id}", reply=REFERENCE)
+@operations.add("GET", "/api/references/{id}", reply=REFERENCE, scope="client")
 def get_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One reference, even if it has left the catalogue."""
     return find_reference(site.log, asked.path["id"])

@@ -43,7 +43,7 @@ class Recorded(NamedTuple):
     gaps: Sequence[Span] = ()
 
 
-@operations.add("GET", "/api/plays/{id}/audio", media=AUDIO)
+@operations.add("GET", "/api/plays/{id}/audio", media=AUDIO, scope="client")
 async def get_play_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """A play's recording. The header Airtally-Missing-Seconds says how much of it is lacking."""
     play_id, folder = asked.path["id"], site.settings.recordings
@@ -57,6 +57,7 @@ async def get_play_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     "/api/clip",
     query=query_of(ClipRequest) | {"decoded": shapes.flag("FLAC, whatever the station sent.")},
     media=AUDIO,
+    scope="owner",
 )
 async def get_clip(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """What a station aired between two times, up to an hour apart.

@@ -8,11 +8,13 @@ from aiohttp.typedefs import Handler
 
 from ingest.errors import AirtallyError
 from monitor.history.repeats.register import RepeatConflict
-from monitor.log import LogError
+from monitor.log import TOKEN_PREFIX, ClientExistsError, LogError, NoClientError, OutOfScope
 from monitor.schedules.kept import NameTakenError, NoScheduleError
+from monitor.web.admission import UNWELL, client_in, offered_token
 from monitor.web.wording import error_reply
 
 _STATUSES = {LogError: 503, NoScheduleError: 404, NameTakenError: 409, RepeatConflict: 409}
+_STATUSES |= {NoClientError: 404, ClientExistsError: 409, OutOfScope: 403}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -41,9 +43,15 @@ async def json_errors(request: web.Request, handler: Handler) -> web.StreamRespo
         return web.json_response({"error": error.text}, status=error.status, headers=headers)
     except AirtallyError as error:
         status = next((_STATUSES[kind] for kind in _STATUSES if isinstance(error, kind)), 400)
+        if status == 503 and _may_be_a_clients(request):
+            return web.json_response({"error": f"the log is away: {UNWELL}"}, status=status)
         return web.json_response(error_reply(request, error), status=status)
     except redis.RedisError:
         return web.json_response({"error": "the store is not answering"}, status=503)
+
+
+def _may_be_a_clients(request: web.Request) -> bool:
+    return bool(client_in(request)) or offered_token(request).startswith(TOKEN_PREFIX.encode())
 
 
 async def add_security_headers(_: web.Request, response: web.StreamResponse) -> None:

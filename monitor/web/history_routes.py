@@ -73,6 +73,7 @@ operations = Operations()
         searched_at=or_null(number("When the last search ran.")),
         next=shapes.NEXT,
     ),
+    scope="owner",
 )
 def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """What the last search for repeats found, most aired first."""
@@ -86,7 +87,7 @@ def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
     }
 
 
-@operations.add("GET", "/api/repeats.csv", query=_IGNORED, media=CSV)
+@operations.add("GET", "/api/repeats.csv", query=_IGNORED, media=CSV, scope="owner")
 async def download_repeats(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same, as CSV for Excel."""
     found = await site.requests.run(_listed, site, asked)
@@ -106,6 +107,7 @@ async def download_repeats(site: Site, asked: ApiRequest) -> web.StreamResponse:
             "The repeats that mostly air next to it.",
         ),
     ),
+    scope="owner",
 )
 def get_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A repeat, its airings, and what it might be joined to."""
@@ -223,14 +225,14 @@ def adopt_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return find_reference(site.log, added.id)
 
 
-@operations.add("GET", "/api/repeats/{id}/audio", media=AUDIO)
+@operations.add("GET", "/api/repeats/{id}/audio", media=AUDIO, scope="owner")
 async def get_repeat_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The clearest airing of a repeat that was recorded."""
     await site.requests.run(_known, site, asked)
     return await get_play_audio(site, asked)
 
 
-@operations.add("GET", "/api/jobs", reply=_JOBS)
+@operations.add("GET", "/api/jobs", reply=_JOBS, scope="owner")
 def list_jobs(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How far the back-fill and the search for repeats are; null for one that is not at work."""
     jobs: dict[str, Any] = {}

@@ -36,6 +36,7 @@ operations = Operations()
             unidentified=number("Talk, and any music that is not in the catalogue."),
         ),
     ),
+    scope="owner",
 )
 async def get_learning(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The learned songs, and how much of the last 24 hours that were heard is named songs."""

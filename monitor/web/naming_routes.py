@@ -49,6 +49,7 @@ operations = Operations()
     "/api/unnamed",
     query=shapes.paging(PAGE, MAX_PAGE),
     reply=record(songs=many(_SONG), total=whole(), next=shapes.NEXT),
+    scope="owner",
 )
 def list_unnamed(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The learned songs without a name, most played first, with what stations called them."""
@@ -61,7 +62,7 @@ def list_unnamed(site: Site, asked: ApiRequest) -> dict[str, Any]:
     }
 
 
-@operations.add("GET", "/api/unnamed.csv", media=CSV)
+@operations.add("GET", "/api/unnamed.csv", media=CSV, scope="owner")
 async def download_unnamed(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same as CSV for Excel, with a row for each candidate."""
     rows = await site.reporting.run(lambda: list(naming.candidate_rows(site.log)))
@@ -89,7 +90,7 @@ def unname_song(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return find_reference(site.log, song.id)
 
 
-@operations.add("GET", "/api/unnamed/{id}/audio", media=AUDIO)
+@operations.add("GET", "/api/unnamed/{id}/audio", media=AUDIO, scope="owner")
 async def get_song_audio(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The fullest of a learned song's latest airings that was recorded."""
 

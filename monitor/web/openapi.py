@@ -12,7 +12,9 @@ from monitor.web.shapes import ERROR, NAMED, Schema, text
 
 _ABOUT = (
     "All that the page does. Reading needs the token or the view token, except from the monitor's "
-    "own machine. Every change needs the token. An unknown parameter or field is an error."
+    "own machine while it has no clients. Every change needs the token. A client's token reaches "
+    "the operations whose `x-scope` is `client`, and in them only what is the client's. "
+    "An unknown parameter or field is an error."
 )
 _FAILURES = {
     "400": "The request is mistaken, or cannot be carried out.",
@@ -80,11 +82,13 @@ def _operation(operation: Operation) -> dict[str, Any]:
         responses["206"] = {"description": "The range that was asked for.", "content": content}
         responses["416"] = {"description": "The range lies beyond the audio."}
 
+    scope = "owner" if operation.changes else operation.scope
     described = {
         "operationId": operation.name,
         "summary": summary,
         **({"description": more} if more else {}),
         "security": [{"token": []}] if operation.changes else [{"token": []}, {}],
+        **({"x-scope": scope} if scope else {}),
         "parameters": parameters,
         "responses": responses,
     }

@@ -11,11 +11,12 @@ from typing import Any, Literal
 
 from aiohttp import web
 
+from monitor.web.admission import client_in
 from monitor.web.parameters import Parameters
 from monitor.web.shapes import Schema
 from monitor.web.site import Site
 
-_NAMED_BY_USERS = re.compile(r"(/(?:references|stations|schedules)/)\{(\w+)\}$")
+_NAMED_BY_USERS = re.compile(r"(/(?:references|stations|schedules|clients)/)\{(\w+)\}$")
 _TYPE_NAMES = {
     "string": "text",
     "boolean": "true or false",
@@ -95,13 +96,14 @@ def bind(site: Site, operation: Operation, answer: Answer) -> web.RouteDef:
         return reply if is_ready else web.json_response(reply, status=operation.status)
 
     async def handle(request: web.Request) -> web.StreamResponse:
-        asked = ApiRequest(request, operation.query)
+        client, asked = client_in(request), ApiRequest(request, operation.query)
+        own = site.for_client(client) if client else site
         if operation.body is not None:
             asked.body = _checked(await request.read(), operation.body)
         if inspect.iscoroutinefunction(answer):
-            return encoded(await answer(site, asked))
+            return encoded(await answer(own, asked))
         # The event loop also carries the stations' chunks.
-        return await site.requests.run(lambda: encoded(answer(site, asked)))
+        return await site.requests.run(lambda: encoded(answer(own, asked)))
 
     path = _with_any_name(operation.path)
     if operation.method == "GET":

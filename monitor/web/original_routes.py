@@ -17,17 +17,17 @@ MARGIN_SECONDS = 600.0
 operations = Operations()
 
 
-@operations.add("GET", "/api/plays/{id}/original", media=AUDIO)
+@operations.add("GET", "/api/plays/{id}/original", media=AUDIO, scope="client")
 async def get_play_original(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The audio of a play's reference, if its file is at hand and still holds the same audio."""
 
     def find() -> Recorded:
         # These load FFmpeg and NumPy, which a server that plays nothing never needs.
         from ingest.recording.excerpt import excerpt_of
-        from monitor.reports.originals import find_original
+        from monitor.reports.originals import original_of
 
         play = find_play(site.log, asked.path["id"]).play
-        whole = RecordedSegment(0.0, find_original(site.log.store, play), is_ours=False)
+        whole = RecordedSegment(0.0, original_of(site.log, play), is_ours=False)
         first, last = play.reference_start, play.reference_start + play.seconds * play.speed
         excerpt = excerpt_of([whole], max(0.0, first - MARGIN_SECONDS), last + MARGIN_SECONDS)
         if not excerpt.pieces:

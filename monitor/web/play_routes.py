@@ -90,6 +90,7 @@ _correcting = threading.Lock()
         plays=many(PLAY),
         next=shapes.NEXT,
     ),
+    scope="client",
 )
 def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The play log, newest first. New plays do not shift later pages."""
@@ -112,7 +113,7 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     }
 
 
-@operations.add("GET", "/api/plays.csv", query=_FILTERS, media=CSV)
+@operations.add("GET", "/api/plays.csv", query=_FILTERS, media=CSV, scope="client")
 async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every play that fits, oldest first, as CSV for Excel."""
     query, zone = _query(asked)
@@ -141,7 +142,7 @@ def add_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return _rows(site.log, [add_by_hand(site.log, **_with_unix_times(asked.body))])[0]
 
 
-@operations.add("GET", "/api/plays/{id}", reply=PLAY)
+@operations.add("GET", "/api/plays/{id}", reply=PLAY, scope="client")
 def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One play. A rejected one is not found here, but in its history."""
     logged = find_play(site.log, asked.path["id"])
@@ -179,9 +180,9 @@ def correct_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
         return _history(site.log, logged.play.id, asked.body.get("timezone", ""))
 
 
-@operations.add("GET", "/api/plays/{id}/history", query=shapes.ZONE, reply=_HISTORY)
+@operations.add("GET", "/api/plays/{id}/history", query=shapes.ZONE, reply=_HISTORY, scope="client")
 def get_play_history(site: Site, asked: ApiRequest) -> dict[str, Any]:
-    """A play, rejected or not, with its corrections."""
+    """A play, rejected or not, with its corrections. A client gets no corrections."""
     return _history(site.log, asked.path["id"], asked.text("timezone"))
 
 
@@ -213,7 +214,8 @@ def find_play(log: Log, play_id: str) -> LoggedPlay:
 
 
 def _history(log: Log, play_id: str, zone_name: str) -> dict[str, Any]:
-    logged, made = find_play(log, play_id), _corrections(log, play_id)
+    # A correction may name what a play was taken for, and its note is the owner's.
+    logged, made = find_play(log, play_id), [] if log.client else _corrections(log, play_id)
     shown = [
         {name: getattr(each, name) for name in ("at", "by", "before", "after", "note")}
         | {"what": what}
@@ -223,7 +225,8 @@ def _history(log: Log, play_id: str, zone_name: str) -> dict[str, Any]:
 
 
 def _review(log: Log, logged: LoggedPlay) -> dict[str, Any]:
-    review = review_of(_corrections(log, logged.play.id)) if logged.checked else Review()
+    """Only numbers come of the corrections, so a client may have it too."""
+    review = review_of(_corrections(log.unscoped(), logged.play.id)) if logged.checked else Review()
     return {"rejected": logged.rejected, "checked": logged.checked, **review._asdict()}
 
 

@@ -62,6 +62,8 @@ def _add_routes(request_type: type[ReportRequest], upload: str = "") -> None:
     method, named = ("POST", f"{name}_of_sheet") if upload else ("GET", name)
     query, suffixes = query_of(request_type, with_body=bool(upload)), request_type.FORMATS
     shared: dict[str, Any] = {"summary": about, "upload": upload, "read_only": bool(upload)}
+    # A sheet is read against the whole catalogue.
+    shared["scope"] = "owner" if upload else request_type.SCOPE
 
     @operations.add(
         method,

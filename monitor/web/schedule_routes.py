@@ -67,7 +67,9 @@ _TALLY = {
 operations = Operations()
 
 
-@operations.add("GET", "/api/schedules", reply=record(schedules=many(record(**_KEPT))))
+@operations.add(
+    "GET", "/api/schedules", reply=record(schedules=many(record(**_KEPT))), scope="client"
+)
 def list_schedules(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The kept schedules."""
     found = site.log.documents(kept.ScheduleSummary)
@@ -83,6 +85,7 @@ def list_schedules(site: Site, asked: ApiRequest) -> dict[str, Any]:
         **_UNDERSTOOD, daypart_hours=table(text(), "The hours that each `daypart` is read as.")
     ),
     read_only=True,
+    scope="owner",
 )
 async def check_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Say how a schedule is understood, and keep nothing."""
@@ -104,7 +107,7 @@ async def check_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return await run_request(site, ScheduleFile, asked, check, site.reporting)
 
 
-@operations.add("GET", "/api/schedules/{name}", reply=record(**_KEPT | _UNDERSTOOD))
+@operations.add("GET", "/api/schedules/{name}", reply=record(**_KEPT | _UNDERSTOOD), scope="client")
 def get_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How a kept schedule is understood."""
     log, name = site.log, asked.path["name"]
@@ -161,6 +164,7 @@ def remove_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
         unread_rates=whole("Rows whose rate could not be read. With any, there is no affidavit."),
         next=shapes.NEXT,
     ),
+    scope="client",
 )
 async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How a kept schedule stands: its money, its days, its stations and its spots."""

@@ -17,10 +17,11 @@ from prometheus_client.exposition import choose_encoder
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
-from monitor.web.admission import Tokens, admission, is_loopback
+from monitor.web.admission import UNWELL, Tokens, admission, is_loopback
 from monitor.web.guards import add_security_headers, json_errors
 
 if TYPE_CHECKING:
+    from monitor.web.client_admission import ClientAdmission
     from monitor.web.site import Site
 
 _CONTENT_TYPES = {
@@ -58,15 +59,24 @@ class WebServer:
 
         routes = [web.get("/metrics", self._metrics), web.get("/healthz", self._healthz)]
         public, read_only = {"/healthz"}, None
+        self._clients: ClientAdmission | None = None
         if site:
             from monitor.web import api  # An ingest worker has no use for SQL.
+            from monitor.web.client_admission import ClientAdmission
 
-            page = _page_routes()
-            routes += [*page, *api.routes(site)]
+            page, (of_the_api, for_clients) = _page_routes(), api.routes(site)
+            routes += [*page, *of_the_api]
+            self._clients = ClientAdmission(site.log, tokens, for_clients)
             # These hold no data, and the page is what asks for the token.
             public |= {api.DESCRIPTION_PATH, *(route.path for route in page)}
             read_only = api.read_only
-        guard = admission(tokens, loopback=is_loopback(host), public=public, read_only=read_only)
+        guard = admission(
+            tokens,
+            loopback=is_loopback(host),
+            public=public,
+            read_only=read_only,
+            clients=self._clients,
+        )
         app = web.Application(middlewares=[json_errors, guard])
         app.on_response_prepare.append(add_security_headers)
         app.add_routes(routes)
@@ -84,6 +94,8 @@ class WebServer:
         return None if self._tokens.given else f"{self.url}/#token={self._tokens.made_up}"
 
     async def start(self) -> None:
+        if self._clients:
+            await self._clients.exist()  # So that it is known should the log go away.
         await self._runner.setup()
         try:
             await web.TCPSite(self._runner, self._host, self._port).start()
@@ -102,10 +114,13 @@ class WebServer:
         body = await asyncio.to_thread(encode, self._registry)
         return web.Response(body=body, headers={"Content-Type": content_type})
 
-    async def _healthz(self, _: web.Request) -> web.Response:
+    async def _healthz(self, request: web.Request) -> web.Response:
         problem = self._health()
         if problem is None:
             return web.Response(text="ok\n")
+        is_trusted = self._tokens.is_owner(request) or self._tokens.is_viewer(request)
+        if self._clients and not is_trusted and await self._clients.exist():
+            problem = f"not well: {UNWELL}"
         return web.Response(text=f"{problem}\n", status=503)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import copy
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from monitor.schedules.planning import KeptPlans
-from monitor.web.admission import Tokens
+from monitor.web.admission import UNWELL, Tokens
 from monitor.web.uploads import UploadLimits, Uploads
 
 if TYPE_CHECKING:
-    from monitor.log import Log
+    from monitor.log import Client, Log
 
 #: Whose stations this command listens to: the store's, those it was given, or none at all.
 Listens = Literal["store", "given", "none"]
@@ -44,7 +45,7 @@ class SiteSettings:
 class Site:
     def __init__(self, log: Log, settings: SiteSettings, health: Callable[[], str | None]) -> None:
         self.log, self.settings, self.health = log, settings, health
-        self.plans = KeptPlans(log)
+        self.plans = KeptPlans.of(log)
         self.uploads = Uploads(settings.limits)
         # Not the event loop's own threads, on which the monitor's rounds wait.
         self.requests = WorkerPool("request", 8)
@@ -57,3 +58,10 @@ class Site:
         self.station_lock = threading.Lock()
         #: The one identifier in memory, by what it was opened with. Each holds a whole catalogue.
         self.identifiers: dict[Any, Any] = {}
+
+    def for_client(self, client: Client) -> Site:
+        """For one request. Whatever a site holds of the log must be replaced here."""
+        own = copy.copy(self)
+        own.log, own.identifiers = self.log.for_client(client), {}
+        own.plans, own.health = KeptPlans.of(own.log), lambda: self.health() and UNWELL
+        return own

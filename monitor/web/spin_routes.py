@@ -65,6 +65,7 @@ operations = Operations()
         stations=many(record(station=text(), **_TALLY), "Most spins first."),
         hours=many(record(weekday=whole("Monday is 0."), hour=whole(), **_TALLY)),
     ),
+    scope="client",
 )
 def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A reference's spins by day, by station and by hour of the week.
@@ -87,7 +88,7 @@ def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return {"reference": reference, **spread, "recordings": recordings}
 
 
-@operations.add("GET", "/api/spins.csv", query=_FILTERS, media=CSV)
+@operations.add("GET", "/api/spins.csv", query=_FILTERS, media=CSV, scope="client")
 async def download_spins(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same as one table. Where nothing is known, `spins` is empty and not 0."""
     found = await site.requests.run(get_spins, site, asked)

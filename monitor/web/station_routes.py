@@ -50,6 +50,7 @@ from monitor.web.site import Site
 MAX_PAGE = 1000
 MAX_TIMELINE_PAGE = 50
 MAX_TIMELINE_SECONDS = 25 * 3600
+_CLIENTS_LAST_PLAY_SECONDS = 24 * 3600
 
 _CHOICE = shapes.STATIONS | {"q": text("Part of a name.")}
 _PAGED = {"now": TIME, "total": whole("How many stations fit."), "next": shapes.NEXT}
@@ -81,7 +82,7 @@ _STATION = shapes.named(
         level_db=or_null(number("In dBFS.")),
         stream_title=text("What its stream says is on."),
         playing=many(PLAY, "The open plays: two in a crossfade."),
-        last_play=or_null(PLAY),
+        last_play=or_null(PLAY) | {"description": "For a client, only of the last day heard."},
         timezone=text("Empty until someone says."),
         aliases=many(text(), "Other names that schedules call it by."),
         market=text(),
@@ -129,6 +130,7 @@ operations = Operations()
         paused=whole("How many of those that are not monitored were paused."),
         **_PAGED,
     ),
+    scope="client",
 )
 def list_stations(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """What each station is doing now."""
@@ -166,7 +168,9 @@ def add_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return _row(site.log, name)
 
 
-@operations.add("GET", "/api/stations/{name}", reply=record(station=_STATION, **_TOTALS))
+@operations.add(
+    "GET", "/api/stations/{name}", reply=record(station=_STATION, **_TOTALS), scope="client"
+)
 def get_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One station, and how much of it the log holds."""
     name = _known(site.log, asked.path["name"])
@@ -241,6 +245,7 @@ def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
         ),
         **_PAGED,
     ),
+    scope="client",
 )
 def get_timelines(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """A day of each station: plays, unidentified audio, dead air and unmonitored time."""
@@ -335,7 +340,9 @@ def _rows(log: Log, statuses: dict[str, StationStatus], now: float) -> list[dict
 def _doing(log: Log, name: str, status: StationStatus, now: float) -> dict[str, Any]:
     state = status.shown_state(now)
     hearing = status.is_hearing(now)
-    last_plays = log.page(PlayQuery(stations=[name]), 1, newest_first=True)
+    # A client may have none there, and to learn that would take all the station's plays.
+    since = max(0.0, status.heard_until - _CLIENTS_LAST_PLAY_SECONDS) if log.client else 0.0
+    last_plays = log.page(PlayQuery(stations=[name], start=since), 1, newest_first=True)
     return {
         "station": name,
         "state": state,

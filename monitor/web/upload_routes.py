@@ -48,6 +48,7 @@ operations = Operations()
     upload="A short clip of audio.",
     reply=record(reference=or_null(text()), reference_start=or_null(number()), score=number()),
     read_only=True,
+    scope="owner",
 )
 async def identify(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Name the reference in a clip. The parameters are the options of `airtally identify`."""

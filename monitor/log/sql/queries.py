@@ -12,6 +12,7 @@ from monitor.log.sql import filtering
 from monitor.log.sql.lookups import fitting_text
 from monitor.log.sql.rows import PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, plays, stations
+from monitor.log.sql.scoping import own_details
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
 
 #: The plays of more rows of details than this are found sooner by station than by details.
@@ -37,7 +38,12 @@ def conditions(
     described = details_conditions(connection, query, each)
     fitting = select(each.c.id).where(*described) if described else None
     few = None if fitting is None else connection.scalars(fitting.limit(FEW_DETAILS + 1)).all()
-    if few is not None and len(few) <= FEW_DETAILS:
+    if few is None and (own := own_details(connection)) is not None:
+        # A client's plays are few among the rest, so they are found sooner by their details.
+        few = own if len(own) <= FEW_DETAILS or (by_station and not query.stations) else None
+    elif few is not None and len(few) > FEW_DETAILS:
+        few = None
+    if few is not None:
         found.append(plays.c.details.in_(few))
         if not query.stations:
             return found
@@ -132,6 +138,13 @@ def _nearest_start(
 ) -> float | None:
     """The first or the last start in a period, found by one look-up for each station."""
     pick = func.max if latest else func.min
+    if len(names) != 1 and (own := own_details(connection)) is not None:
+        # A client's latest play may lie far back on each station. An edge too near does no harm.
+        its = select(pick(plays.c.start)).where(
+            plays.c.details == details.c.id, plays.c.start >= low, plays.c.start < high
+        )
+        each = select(its.scalar_subquery().label("start")).where(details.c.id.in_(own))
+        return connection.scalar(select(pick(each.subquery().c.start)))
     theirs = select(pick(plays.c.start)).where(
         plays.c.station == stations.c.id, plays.c.start >= low, plays.c.start < high
     )

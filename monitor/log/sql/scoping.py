@@ -8,7 +8,6 @@ forget one. A table that has no rule here is refused, and so are SQL as text and
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +28,7 @@ from sqlalchemy.sql import visitors
 
 from monitor.log.errors import OutOfScope
 from monitor.log.sql import schema
+from monitor.model.filters import certain_terms_of, strict_key_of
 from monitor.model.stations import StationKey
 
 #: The plays of more rows of details than this are found sooner by station than by details.
@@ -93,7 +93,7 @@ class Visible:
             schema.imports.name: on_station("station"),
             schema.feeds.name: "1 = 1",
             # Coverage reads these, which hold only times and checksums. For all others, see
-            # `Document.is_for`.
+            # `Document.seen_by`.
             schema.documents.name: "t.kind = 'searched'",
         }
 
@@ -125,11 +125,6 @@ class Visible:
         return f"t.{column} + 0 IN ({ids})" if ids else "1 = 0"
 
 
-def name_key(name: str) -> str:
-    """Names are the same if they differ only in case and spacing. Never is a part the whole."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
-
-
 def read_stamp(connection: Connection) -> tuple[Any, ...]:
     """It changes when a row of details is added or corrected."""
     newest = select(func.max(schema.details.c.id)).scalar_subquery()
@@ -138,10 +133,10 @@ def read_stamp(connection: Connection) -> tuple[Any, ...]:
 
 
 def read_spellings(connection: Connection, field: str) -> dict[str, list[str]]:
-    """Every value of a field of the details, by its key."""
+    """The values of a field of the details, by each name that they are certainly of."""
     found: dict[str, list[str]] = {}
     for value in connection.scalars(select(schema.details.c[field]).distinct()).all():
-        if key := name_key(value):
+        for key in certain_terms_of(field, value):
             found.setdefault(key, []).append(value)
     return found
 
@@ -152,7 +147,9 @@ def read_owned(
     spellings_of: Callable[[str], Mapping[str, Sequence[str]]],
 ) -> Owned:
     spellings = {
-        field: sorted({s for name in some for s in spellings_of(field).get(name_key(name), ())})
+        field: sorted(
+            {s for name in some for s in spellings_of(field).get(strict_key_of(field, name), ())}
+        )
         for field, some in names.items()
     }
     each = schema.details.c

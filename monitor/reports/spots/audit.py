@@ -22,6 +22,7 @@ from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
 from monitor.model.spans import Span, overlap, touching
 from monitor.model.stations import StationStatus
 from monitor.reports.spots.doubts import StationRecord, with_doubt, with_mistaken_plays
+from monitor.reports.spots.for_clients import without_others
 from monitor.reports.spots.verdicts import EDGE_SECONDS, Finding, Slot, SpotVerdict, judge, nearby
 from monitor.schedules.bookings import Booking, Plan
 
@@ -65,6 +66,8 @@ def audit_stations(
     The whole schedule is judged before the query's period picks findings, so that a booking just
     outside the period does not leave its airing inside it as an extra.
     """
+    if log.client:
+        return _for_client(log, plan, query, now, only, needs_all)
     # Read before the plays: a play that ends meanwhile is then either open here or logged there.
     statuses, (earlier, later) = log.statuses(), plan.shared_with()
     plans = [*earlier, plan, *later]
@@ -78,7 +81,7 @@ def audit_stations(
         by_station.get(booking.station, []).append(booking)
     for name in query.stations:
         if name not in by_station:
-            raise AirtallyError(f"neither the schedule nor the log has a station {name!r}")
+            raise _no_station(name)
     chosen = list(dict.fromkeys(query.stations)) or list(by_station)
 
     asked = Period(query.start, query.end)
@@ -144,6 +147,25 @@ def _against(play: Play, references: Mapping[str, Reference]) -> Play:
         return play
     share = round(play.seconds * play.speed / reference.audible_seconds, 3)
     return play.replace(coverage=min(play.coverage, share))
+
+
+def _for_client(
+    log: Log, plan: Plan, query: PlayQuery, now: float, only: Sequence[Booking], needs_all: bool
+) -> Audit:
+    if log.client and log.client.stations:
+        visible = list(log.stations())
+        for name in query.stations:
+            if name not in visible:
+                raise _no_station(name)
+        if not visible:
+            return Audit([], None)
+        query = replace(query, stations=query.stations or visible)
+    whole = audit_stations(log.unscoped(), plan, query, now, only, needs_all=needs_all)
+    return Audit(list(without_others(log, plan, whole.stations)), whole.elsewhere)
+
+
+def _no_station(name: str) -> AirtallyError:
+    return AirtallyError(f"neither the schedule nor the log has a station {name!r}")
 
 
 def _judge(

@@ -43,7 +43,7 @@ def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
     if play.origin == "manual":
         return Evidence("added by a person", is_by_person=True)
     if is_checked:
-        made = read_corrections(log, play.id)
+        made = read_corrections(log.unscoped(), play.id)  # Only the set words below come of it.
         is_moved = any({"start", "end"} & set(each.after) for _, each in standing_corrections(made))
         if review_of(made).reassigned:
             return Evidence(f"identified{' and timed' * is_moved} by a person", is_by_person=True)

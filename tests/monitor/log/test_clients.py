@@ -23,6 +23,7 @@ from monitor.log import (
     totals,
 )
 from monitor.log.sql import schema
+from monitor.model.filters import Filter, certain_terms_of, strict_key_of
 from monitor.model.plays import PlayQuery
 from tests.support.play_log import Note, make_play, record
 
@@ -109,6 +110,27 @@ def test_a_new_query_is_scoped_and_what_has_no_rule_is_refused(any_log):
         with pytest.raises(OutOfScope):
             attempt()
     assert len(seen(any_log)) == 10
+
+
+@pytest.mark.parametrize(
+    ("field", "name", "value", "is_own"),
+    [
+        ("label", "Sony", "Sony Classical", False),
+        ("label", "Sony", "EMI; SONY", True),
+        ("label", "Sony", "Sony & Co", False),
+        ("advertiser", "Cafe Noir", "Café  Noir", True),
+        ("advertiser", "バス", "パス", False),
+        ("artist", "Simon", "Simon & Garfunkel", False),
+        ("artist", "Tyler", "Tyler, the Creator", False),
+        ("artist", "Simon and Garfunkel", "Simon & Garfunkel", True),
+        ("artist", "Ann", "Ann Feat. Bob", True),
+        ("artist", "Bob", "Ann (ft. Bob)", True),
+        ("artist", "Bob", "Ann feat. Bob Marley", False),
+    ],
+)
+def test_a_name_fits_only_where_that_is_certain(field, name, value, is_own):
+    assert (strict_key_of(field, name) in certain_terms_of(field, value)) == is_own
+    assert Filter(field, (name,)).fits({field: value}) or not is_own
 
 
 def test_only_a_hash_of_the_token_is_kept(log):

@@ -41,3 +41,10 @@ def test_a_new_field_of_a_play_is_one_line(log, tmp_path):
     changed.write_text(changed.read_text().replace(last, f"{last}    listeners: int = 0\n"))
     command = [sys.executable, "-c", WITH_A_NEW_FIELD, log.store.folder]
     assert subprocess.check_output(command, cwd=tmp_path / "source", text=True) == "[0, 7]\n"
+
+
+def test_only_these_go_round_a_clients_scope():
+    """docs/internals/log.md says of each why nothing leaks."""
+    using = {path.name for path in SOURCE.rglob("*.py") if ".unscoped()" in path.read_text()}
+    plans_and_verdicts = {"planning.py", "audit.py", "evidence.py"}
+    assert using == plans_and_verdicts | {"play_routes.py", "proof.py", "originals.py", "api.py"}
