@@ -57,8 +57,12 @@ def chart_report(
     spin_seconds: float = SPIN_SECONDS,
     by_song: bool = False,
     by_impressions: bool = False,
+    only: Collection[str] | None = None,
 ) -> Report:
-    """Without a start, the period is the seven days up to its end."""
+    """Without a start, the period is the seven days up to its end.
+
+    With `only`, all songs are ranked, and the rows of these references are given.
+    """
     end = query.end if math.isfinite(query.end) else max(now, query.start)
     query = replace(query, start=query.start or max(0.0, end - 7 * DAY_SECONDS))
     earlier = period_before(Period(query.start, end), zone)
@@ -108,6 +112,8 @@ def chart_report(
     leaders = [*_highest(scores, top), *_highest(unranked, top)][:top]
     #: Each row's references that had a spin in either period.
     shown = {song: aired.get(song, [song]) for song in leaders}
+    if only is not None:
+        shown = {song: names for song, names in shown.items() if any(n in only for n in names)}
     row_of = {name: song for song, names in shown.items() for name in names}
 
     notes += scope.unheard_notes() + before.unheard_notes("the period before")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, Literal
 
 from ingest.errors import AirtallyError
@@ -140,17 +141,18 @@ class ChartRequest(ReportRequest):
 
     def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.chart import chart_report
+        from monitor.reports.client_chart import client_chart
 
-        return chart_report(
-            log,
-            self.query(),
-            self.zone,
-            now,
+        chart = partial(
+            chart_report,
+            zone=self.zone,
+            now=now,
             top=self.top or None,
             spin_seconds=self.spin_seconds,
             by_song=self.by == "song",
             by_impressions=self.rank == "impressions",
         )
+        return client_chart(log, self.query(), chart) if log.client else chart(log, self.query())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 // Requests to the monitor. Addresses are relative, so the page works below a proxy's prefix.
 
 const TOKEN_KEY = "airtally-token";
+const CLIENT_KEY = "airtally-as-client";
 const PATIENCE_MS = 30_000;
 
 export class ApiError extends Error {
@@ -11,7 +12,21 @@ export class ApiError extends Error {
 }
 
 export const token = () => sessionStorage.getItem(TOKEN_KEY);
-export const setToken = (value) => sessionStorage.setItem(TOKEN_KEY, value);
+export const seenAs = () => sessionStorage.getItem(CLIENT_KEY);
+
+export function setToken(value) {
+  sessionStorage.setItem(TOKEN_KEY, value);
+  sessionStorage.removeItem(CLIENT_KEY);
+}
+
+// The owner is answered as this client is, or with no name as the owner again. The page starts
+// anew, so that no view keeps what it had read before.
+export function seeAs(name) {
+  if (name) sessionStorage.setItem(CLIENT_KEY, name);
+  else sessionStorage.removeItem(CLIENT_KEY);
+  history.replaceState(null, "", name ? location.pathname : "#/clients");
+  location.reload();
+}
 
 export function queryOf(parameters) {
   const pairs = Object.entries(parameters).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
@@ -27,6 +42,7 @@ export const at = (folder, name, rest = "") => `${folder}/${encodeURIComponent(n
 
 export async function request(url, options = {}) {
   const headers = { "Airtally-Front-End": "page", ...(token() && { Authorization: `Bearer ${token()}` }) };
+  if (seenAs()) headers["Airtally-As-Client"] = encodeURIComponent(seenAs());
   const response = await fetch(url, { headers, ...options }).catch(async () => {
     // A browser will not send a file that has been saved again since it was chosen.
     const isLost = options.body instanceof Blob && await options.body.slice(0, 1).arrayBuffer().then(() => false, () => true);

@@ -50,7 +50,7 @@ function correctionInWords({ at: when, by, what, note }) {
     element("div", "muted", `${momentOf(Date.parse(when) / 1000)} (${zoneName()}), by ${who}`));
 }
 
-async function show(id) {
+export async function show(id) {
   const reply = await getHistory(at("plays", id, "/history"), { timezone: zone() });
   if (!reply) return;
   const play = { ...reply.play, ...reply };

@@ -22,6 +22,7 @@ let [due, timer] = [0, null];
 
 // There is one panel, which moves to the view that shows it. No view waits for it.
 export function showLearningIn(holder) {
+  if (monitor.client) return;
   if (!holder.contains(panel)) {
     holder.append(panel);
     due = 0;

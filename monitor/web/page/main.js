@@ -1,6 +1,6 @@
 // Shows the view that the address names, keeps it up to date, and says so when it cannot.
 
-import { download, get, setToken, token } from "./api.js";
+import { download, get, seeAs, seenAs, setToken, token } from "./api.js";
 import { announce, byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
 import { setUpPeriod } from "./period.js";
 import { addressOf, monitor, place, setFilters } from "./place.js";
@@ -9,6 +9,7 @@ import * as airplay from "./views/airplay.js";
 import * as campaign from "./views/campaign.js";
 import * as campaigns from "./views/campaigns.js";
 import * as catalogue from "./views/catalogue.js";
+import * as clients from "./views/clients.js";
 import * as plays from "./views/plays.js";
 import * as reports from "./views/reports.js";
 import * as review from "./views/review.js";
@@ -17,7 +18,10 @@ import * as start from "./views/start.js";
 import * as stations from "./views/stations.js";
 
 // Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
-const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, review, catalogue };
+const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, review, catalogue, clients };
+// A view that is not listed here is the owner's alone.
+const CLIENT_VIEWS = ["stations", "plays", "airplay", "song", "reports", "catalogue"];
+const ADVERTISER_VIEWS = ["campaigns", "campaign"];
 const STATES = { up: "up", silent: "in dead air", down: "down", paused: "paused", not_monitored: "not monitored" };
 // By whether the monitor has a token of its own.
 const WRONG_TOKEN = { true: "Your token is wrong, or has been changed. ", false: "Your link is wrong or has expired: the monitor prints a new one each time it starts. " };
@@ -36,6 +40,8 @@ async function attempt(work) {
   } catch (error) {
     if (error.status === undefined) return reportError(error);
     if (error.status === 401) return askForToken();
+    // The client has been removed.
+    if (error.status === 404 && seenAs()) return seeAs(null);
     say(byId("trouble"), `Not up to date: ${error.message}. Trying again.`);
     document.body.classList.add("stale");
     due.status = due.view = 0;
@@ -53,7 +59,8 @@ async function loadStatus() {
   const [about, heard] = await Promise.all([get("monitor"), get("stations", { limit: 1 })]);
   Object.assign(monitor, about);
   document.body.classList.toggle("may-write", about.may_write);
-  byId("read-only").hidden = about.may_write;
+  showClient(about.client);
+  byId("read-only").hidden = about.may_write || Boolean(about.client);
   byId("read-only").className = about.token === "wrong" ? "problem" : "muted";
   byId("read-only").firstChild.textContent = `${about.token === "wrong" ? WRONG_TOKEN[about.token_given] : ""}You can look but not change.`;
   say(byId("health"), about.problem && `The monitor is not well: ${about.problem}.`);
@@ -63,6 +70,25 @@ async function loadStatus() {
   monitor.names = heard.names;
   listStations();
   due.status = performance.now() + STATUS_MS;
+}
+
+function isOffered(view) {
+  const { client } = monitor;
+  return Object.hasOwn(VIEWS, view) && (!client || CLIENT_VIEWS.includes(view) || (client.has_advertisers && ADVERTISER_VIEWS.includes(view)));
+}
+
+function showClient(client) {
+  document.body.classList.toggle("client", Boolean(client));
+  say(byId("client-name"), client?.name);
+  byId("seen-as").hidden = !seenAs();
+  byId("seen-as").firstChild.textContent = `You are seeing the page as “${seenAs()}” does.`;
+  for (const tab of document.querySelectorAll("nav a")) tab.hidden = !isOffered(tab.hash.slice(2));
+  if (!isOffered(place().view)) shown = null;
+}
+
+function firstView() {
+  if (monitor.client) return monitor.client.has_advertisers ? "campaigns" : "airplay";
+  return monitor.references && monitor.stations ? "stations" : "start";
 }
 
 function listStations() {
@@ -75,9 +101,7 @@ function listStations() {
 }
 
 function showView() {
-  if (!Object.hasOwn(VIEWS, place().view)) {
-    history.replaceState(null, "", addressOf(monitor.references && monitor.stations ? "stations" : "start"));
-  }
+  if (!isOffered(place().view)) history.replaceState(null, "", addressOf(firstView()));
   const [{ view, filters }, before] = [place(), shown];
   shown = byId(`view-${view}`);
   for (const section of document.querySelectorAll("main > section")) section.hidden = section !== shown;
@@ -189,6 +213,7 @@ byId("sign-in").addEventListener("submit", (event) => {
   [shown, due.status, byId("sign-in").hidden] = [null, 0, true];
   refreshNow();
 });
+byId("see-all").addEventListener("click", () => seeAs(null));
 byId("enter-token").addEventListener("click", () => {
   askForToken();
   byId("refused").hidden = true;

@@ -25,10 +25,11 @@ const CHOICES = {
 let described = null;
 let made = 0;
 
-// The operations of the API, by their ids.
+// The operations of the API that the reader may call, by their ids.
 export async function operations() {
   described ??= await get("openapi.json");
-  return Object.fromEntries(Object.values(described.paths).flatMap(Object.values).map((each) => [each.operationId, each]));
+  return Object.fromEntries(Object.values(described.paths).flatMap(Object.values)
+    .filter((each) => !monitor.client || each["x-scope"] === "client").map((each) => [each.operationId, each]));
 }
 
 export class RequestFields {

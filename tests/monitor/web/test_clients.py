@@ -225,6 +225,22 @@ def test_a_client_has_its_own_plays_and_the_owners_verdicts(world):
         assert cause in causes
 
 
+def test_ranks_are_of_the_market_only_if_the_owner_allows_it(world):
+    def chart(token, **more):
+        reply = Api(world.url, token).get("reports/chart", date=str(DAY), station="fm", **more)
+        assert token == OWNER or leaks(world, str(reply)) == []
+        return [(row["reference"], row["rank"]) for row in reply["rows"]], " ".join(reply["notes"])
+
+    _, allowed = add_client(world.log, "allowed", labels=["Acme Records"], sees_market=True)
+    assert chart(OWNER)[0] == [("zzq-hit", 1), ("own-song", 2)]
+    rows, notes = chart(world.token)
+    assert rows == [("own-song", 1)] and "among your own" in notes
+    for more in ({}, {"top": 1}, {"label": "Acme Records"}):
+        rows, notes = chart(allowed, **more)
+        assert rows == [("own-song", 2)] and "in the whole market" in notes
+    assert chart(allowed, by="song")[0] == [("own-song", 1)]
+
+
 def test_a_clip_has_only_the_clients_own_play(world):
     def seconds(token):
         reply = call(world, "get", f"/api/plays/{world.own[0].id}/audio", {}, token)

@@ -36,7 +36,7 @@ export async function load({ schedule, verdict, on, station, advertiser, from, t
   const reply = await getCampaign("campaign", { ...asked, verdict, on, ...pager.asked });
   if (!reply) return;
   shown = reply.schedule;
-  byId("campaign-about").textContent = `${shown.first_day} to ${shown.last_day}, from ${shown.file.split(/[/\\]/).at(-1)}`;
+  byId("campaign-about").textContent = `${shown.first_day} to ${shown.last_day}${shown.file && `, from ${shown.file.split(/[/\\]/).at(-1)}`}`;
   listAdvertisers(reply.all_advertisers, advertiser ?? "");
   drawSums(reply.in_all);
   const { unrated, money } = reply.in_all;
@@ -101,7 +101,8 @@ function row(spot, isSurveyed) {
   const { sign, tone } = spot.doubtful && verdict === "as booked" ? OUTCOMES.unverified : lookOf(verdict);
   const words = `${sign} ${sentence(nameOf(verdict))}${spot.doubtful ? ", doubtful" : ""}`;
   const note = [spot.note, spot.evidence].filter(Boolean).map(sentence).join(". ");
-  const aired = spot.play_id && having({ "data-play": spot.play_id }, element("button", "plain", `▶ ${inZone(spot.aired_at)}`));
+  // A client cannot open an airing that is logged as another's.
+  const aired = spot.play_id?.startsWith("withheld-") ? inZone(spot.aired_at) : spot.play_id && having({ "data-play": spot.play_id }, element("button", "plain", `▶ ${inZone(spot.aired_at)}`));
   return element("tr", "",
     cell("", "lead", ...twoLines(element("span", tone, words), note)),
     cell("", "", spot.station),

@@ -27,7 +27,7 @@ export async function load({ q, kind, learned, lacks, order = "newest", edit }) 
   }
   const asked = { q, kind, learned, lacks, order: order.replace(/^-/, ""), reverse: order.startsWith("-") };
   byId("catalogue-download").href = address("references.csv", asked);
-  const [reply] = await Promise.all([getReferences("references", { ...asked, ...pager.asked }), loadBackfill()]);
+  const [reply] = await Promise.all([getReferences("references", { ...asked, ...pager.asked }), monitor.client || loadBackfill()]);
   if (!reply || pager.stepBackFrom(reply.total)) return;
   if (address("", { q, kind, learned, lacks }) !== address("", filters)) selected.clear();
   [references, total, filters] = [reply.references, reply.total, { q, kind, learned, lacks }];

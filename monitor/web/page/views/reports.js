@@ -3,7 +3,7 @@
 import { address, download, latestOnly } from "../api.js";
 import { action, byId, cell, element, fillTable, having, link, listNotes, onAction, say, trying, update } from "../dom.js";
 import { Pager } from "../paging.js";
-import { addressOf, place, reload } from "../place.js";
+import { addressOf, monitor, place, reload } from "../place.js";
 import { operations, RequestFields } from "../request_form.js";
 import { sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
 import { Questions } from "./schedule_questions.js";
@@ -35,7 +35,7 @@ export async function load() {
   const { report: [wanted] = [], first, ...given } = place().lists;
   const known = await operations();
   const names = Object.keys(known).map((id) => /^report_([a-z]+)$/.exec(id)?.[1]).filter(Boolean);
-  if (!fields) await openReport(names.includes(wanted) ? wanted : "usage", known, given);
+  if (!fields) await openReport(names.includes(wanted) ? wanted : monitor.client ? "airplay" : "usage", known, given);
   lastAddress = location.hash;
   // Of the societies, only one prescribes a file of its own.
   if (report === "usage") form.querySelector("[data-key=zip]").hidden = fields.values.for !== "soundexchange";

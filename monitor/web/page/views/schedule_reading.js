@@ -11,7 +11,7 @@ export function moneyOf(amount, currency) {
 }
 
 // A file's name keeps its case.
-export const sentenceAbout = (file) => (text) => (text.startsWith(file) ? text : sentence(text));
+export const sentenceAbout = (file) => (text) => (file && text.startsWith(file) ? text : sentence(text));
 
 export function readingOf({ reading, orders, total }, notes = []) {
   const list = (className, lines) => lines.length && element("ul", className, ...lines.map((line) => element("li", "", line)));

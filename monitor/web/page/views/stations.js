@@ -9,6 +9,7 @@ import { listeningNote, openStation, reasonInWords } from "../station_form.js";
 import { creditOf, durationOf, lengthOf, momentOf, sentence, shareOf, titleOf, zone } from "../text.js";
 import { refreshPlayer } from "./air_player.js";
 import { showGaps } from "./gaps.js";
+import { TIMES } from "./strip.js";
 import { loadTimeline } from "./timeline.js";
 
 export const REFRESH_MS = 1000;
@@ -94,7 +95,7 @@ function describe(station, now) {
     return [plain(since), reasonInWords(station.reason) || last];
   }
   if (station.state === "silent") return [plain("Silence"), says || last];
-  if (!play) return [plain("Unidentified audio"), says || last];
+  if (!play) return [plain(TIMES.unidentified), says || last];
   const elapsed = element("span", "elapsed", lengthOf(play.end - play.start));
   return [element("p", "headline playing", element("strong", "", titleOf(play)), elapsed), play.artist, says];
 }

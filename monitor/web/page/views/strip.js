@@ -1,11 +1,14 @@
 // A station's air time as a strip. Kinds differ in shape or pattern as well as in colour.
 
 import { element } from "../dom.js";
+import { monitor } from "../place.js";
 import { clockOf, creditOf, lengthOf, titleOf } from "../text.js";
 
 // By the timeline's field, and by a play's kind.
 export const TIMES = {
-  unidentified: "Unidentified audio",
+  get unidentified() {
+    return monitor.client ? "Other audio" : "Unidentified audio";
+  },
   dead_air: "Dead air",
   outages: "Outage",
   paused: "Paused",

@@ -1,8 +1,9 @@
 // A day of each station, as a strip that can be zoomed and scrolled, and heard at any moment.
 
 import { latestOnly } from "../api.js";
-import { byId, element, having, update } from "../dom.js";
-import { place as pagePlace, reload, setFilters } from "../place.js";
+import { show as showPlay } from "../details.js";
+import { byId, element, having, trying, update } from "../dom.js";
+import { monitor, place as pagePlace, reload, setFilters } from "../place.js";
 import { clockOf, count, percent, zone } from "../text.js";
 import { listen } from "./air_player.js";
 import { showGaps } from "./gaps.js";
@@ -26,6 +27,14 @@ function choose(date) {
   reload();
 }
 
+// A client hears only its own plays. In a whole day one is a hairline, so a click may be beside it.
+function hear(station, time) {
+  if (!monitor.client) return listen(station, Math.min(day.now, time));
+  const away = (play) => Math.max(play.start - time, time - play.end, 0);
+  const [nearest] = day.timelines.find((line) => line.station === station).plays.filter((play) => !play.open).sort((a, b) => away(a) - away(b));
+  if (nearest && away(nearest) <= byId("zoom").value / 100) trying(() => showPlay(nearest.id));
+}
+
 function step(days) {
   const shown = Date.parse(byId("day").value);
   if (!shown) return;
@@ -45,7 +54,7 @@ viewport.addEventListener("click", (event) => {
   const strip = event.target.closest(".strip");
   if (!strip) return;
   const { left, width } = strip.getBoundingClientRect();
-  listen(strip.dataset.station, Math.min(day.now, day.start + ((event.clientX - left) / width) * (day.end - day.start)));
+  hear(strip.dataset.station, day.start + ((event.clientX - left) / width) * (day.end - day.start));
 });
 viewport.addEventListener("keydown", (event) => event.target.matches(".strip") && onKey(event));
 addEventListener("air-position", ({ detail }) => {
@@ -164,7 +173,7 @@ function onKey(event) {
     Home: day.start,
     End: last,
   };
-  if (event.key === "Enter" || event.key === " ") listen(line.station, time);
+  if (event.key === "Enter" || event.key === " ") hear(line.station, time);
   else if (event.key in moves) moveCursor(event.target, Math.min(Math.max(moves[event.key], day.start), last));
   else return;
   event.preventDefault();
@@ -189,5 +198,5 @@ function totals(line) {
   if (!heard) return element("span", "muted", (TIMES[reason] ?? "Not known yet").toLowerCase());
   const outages = line.outages.length ? count(line.outages.length, "outage") : "no outage";
   return element("span", "muted", count(line.plays.length, "play"),
-    element("span", "wide-only", ` · ${percent(identified / heard)} identified`), ` · ${outages}`);
+    element("span", "wide-only", ` · ${percent(identified / heard)} ${monitor.client ? "yours" : "identified"}`), ` · ${outages}`);
 }
