@@ -13,6 +13,7 @@ from msgspec import structs
 
 from monitor.log.documents import Document, discarding, keeping
 from monitor.log.errors import ClientError, ClientExistsError, NoClientError
+from monitor.log.journal.changes import DocumentKept
 from monitor.model.stations import Station, StationKey
 from monitor.sheets.rows import some_of
 
@@ -114,8 +115,7 @@ def replace_token(log: Log, name: str) -> tuple[Client, str]:
 
 
 def remove_client(log: Log, name: str) -> None:
-    log.journal.append(discarding(Client, find_client(log, name).name), even_if_full=True)
-    log.check()
+    _write(log, discarding(Client, find_client(log, name).name))
 
 
 def _scoped(
@@ -155,7 +155,11 @@ def _with_new_token(log: Log, client: Client) -> tuple[Client, str]:
 
 
 def _keep(log: Log, client: Client) -> Client:
-    # A token that has got out must be replaceable even when Redis is full.
-    log.journal.append(keeping(client.name, client), even_if_full=True)
-    log.check()
+    _write(log, keeping(client.name, client))
     return client
+
+
+def _write(log: Log, change: DocumentKept) -> None:
+    """Neither a full Redis nor an older copy of the database may keep a withdrawn token alive."""
+    log.journal.append(change, even_if_full=True, lasting=True)
+    log.check()

@@ -45,11 +45,10 @@ class ClientAdmission:
         self._known: dict[str, Client] | None = None
         self._read_at = 0.0
 
-    async def exist(self) -> bool:
+    async def exist(self, *, is_patient: bool = False) -> bool:
         """While the log is away, the answer is the last one. If there was none, it is yes."""
         with contextlib.suppress(TimeoutError, *_AWAY):
-            patience = None if self._known is None else _PATIENCE_SECONDS
-            await asyncio.wait_for(self._current(), patience)
+            await asyncio.wait_for(self._current(), None if is_patient else _PATIENCE_SECONDS)
         return self._known is None or bool(self._known)
 
     async def client_of(self, request: web.Request) -> Client | None:
@@ -70,7 +69,7 @@ class ClientAdmission:
                     return client
             refusal = "this token is wrong, or has been replaced or withdrawn"
             raise web.HTTPUnauthorized(text=refusal, headers=CHALLENGE)
-        if await self.exist():
+        if await self.exist(is_patient=request.path != "/metrics" or self._known is None):
             if self._known is None:
                 raise web.HTTPServiceUnavailable(text="the store or the log is not answering")
             cause = "this token is wrong" if offered else "this monitor has clients"
@@ -104,7 +103,12 @@ class ClientAdmission:
         asked_at = time.monotonic()
         async with self._lock:
             if self._known is None or self._read_at <= asked_at:
-                began = time.monotonic()
-                self._known = await self._pool.run(read_clients, self._log)
-                self._read_at = began
+                return await self._pool.run(self._read)
             return self._known
+
+    def _read(self) -> dict[str, Client]:
+        """What it finds is kept even if whoever asked has stopped waiting."""
+        began = time.monotonic()
+        self._known = found = read_clients(self._log)
+        self._read_at = began
+        return found

@@ -69,8 +69,11 @@ class Journal:
             self._commit(*self._script_input(update), client=pipeline)
         return [bool(reply) for reply in pipeline.execute()]
 
-    def append(self, *entry: Change, even_if_full: bool = False) -> None:
-        """Write these changes, all or none."""
+    def append(self, *entry: Change, even_if_full: bool = False, lasting: bool = False) -> None:
+        """Write these changes, all or none.
+
+        A `lasting` entry, like a correction, is applied again to a database that has lost it.
+        """
         # An entry of nothing but documents is superseded by the next one of the same documents.
         kept = [each for each in entry if isinstance(each, changes.DocumentKept)]
         documents = [part for each in kept for part in (each.kind, each.key)]
@@ -78,9 +81,8 @@ class Journal:
             "air_time": changes.last_air_time(entry) or False,
             "backdated_seconds": BACKDATED_SECONDS,
             "document": len(kept) == len(entry) and ascii(documents),
-            "is_correction": isinstance(
-                entry[0], changes.PlayAdded | changes.PlayCorrected | changes.StationSet
-            ),
+            "is_correction": lasting
+            or isinstance(entry[0], changes.PlayAdded | changes.PlayCorrected | changes.StationSet),
         }
         names = [keys.JOURNAL, keys.LOCATION, keys.BACKDATED, keys.DOCUMENTS, keys.CORRECTIONS]
         script = self._append_if_full if even_if_full else self._append

@@ -1,9 +1,12 @@
 """A client's log has only what is the client's, whatever the query, in each database."""
 
+import shutil
+
 import pytest
 from msgspec import structs
 from sqlalchemy import column, delete, func, literal_column, select, table, text
 
+from indexer.store import open_store
 from monitor.log import (
     Client,
     ClientError,
@@ -11,16 +14,20 @@ from monitor.log import (
     OutOfScope,
     add_client,
     change_client,
+    check_backup,
     correct,
     forget_station,
     hash_token,
+    open_log,
     read_clients,
     read_corrections,
     remove_client,
     rename_station,
     replace_token,
+    restore_backup,
     set_details,
     totals,
+    write_backup,
 )
 from monitor.log.sql import schema
 from monitor.model.filters import Filter, certain_terms_of, strict_key_of
@@ -153,3 +160,30 @@ def test_only_a_hash_of_the_token_is_kept(log):
     remove_client(log, "Sony")
     with pytest.raises(ClientError, match="no client 'Sony': the log has none"):
         remove_client(log, "Sony")
+
+
+def test_an_older_database_brings_no_withdrawn_token_back(log, tmp_path):
+    for name in ("gone", "renewed"):
+        add_client(log, name, labels=["Sony"])
+    log.close()
+    shutil.copy(path := log.store.folder / "log.sqlite", tmp_path / "earlier")
+    remove_client(log, "gone")
+    replace_token(log, "renewed")
+    add_client(log, "new")
+    air(log).check()
+    expected = read_clients(log)
+    log.close()
+    shutil.copy(tmp_path / "earlier", path)
+    assert read_clients(log) == expected and list(expected) == ["new", "renewed"]
+
+
+def test_a_restored_client_has_its_token_and_its_renamed_station(log, tmp_path):
+    client, _ = add_client(air(log), "sony", labels=["Sony"], stations=["fm"])
+    rename_station(log, "fm", "new")
+    rename_station(log, "am", "fm")
+    write_backup(log, path := tmp_path / "backup.zip")
+    with open_store(tmp_path / "restored", restoring=True) as store:
+        restore_backup(path, check_backup(path), store, None)
+    with open_log(tmp_path / "restored") as restored:
+        assert read_clients(restored) == {"sony": client}
+        assert seen(restored.for_client(client)) == [("new", "a"), ("new", "b")]
