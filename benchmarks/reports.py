@@ -19,13 +19,14 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import click
 import psycopg
 
 from benchmarks.made_up_log import PLAYS_A_DAY, fill, song, station_name
 from benchmarks.page import time_views
-from monitor.log import Log, move_to_postgres, open_log
+from monitor.log import Log, move_to_postgres, open_log, set_station
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.sheets.rows import write_rows
@@ -77,7 +78,17 @@ def write_schedules(log: Log, folder: Path) -> None:
         bomb.writestr("xl/workbook.xml", b" " * (300 << 20))
 
 
-def cases() -> dict[str, list[str]]:
+def give_audiences(log: Log, kind: str) -> None:
+    """Stations with figures by hour are in four zones, and have none at night."""
+    zones = ("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles")
+    for number, name in enumerate(log.stations()):
+        hours = tuple(1000 + number + hour if hour % 24 >= 5 else None for hour in range(168))
+        audience: Any = {"none": "", "figure": 1000 + number, "hours": hours}[kind]
+        zone = ZoneInfo(zones[number % len(zones)])
+        set_station(log, name, audience=audience, audience_from="always", zone=zone)
+
+
+def cases(has_audiences: bool) -> dict[str, list[str]]:
     one = ["--station", station_name(0)]
     booked = [f"--station={station_name(number)}" for number in range(BOOKED_STATIONS)]
     reports = {
@@ -98,6 +109,9 @@ def cases() -> dict[str, list[str]]:
         "affidavit, PDF of one station": ["affidavit", "times.csv", *one, "-o", "affidavit.pdf"],
         "a zip bomb, refused": ["spots", "bomb.xlsx"],
     }
+    if has_audiences:
+        ranked = ["--top", "100", "--rank", "impressions"]
+        reports["chart, a week's top 100 by impressions"] = ["chart", *WEEK, *ranked]
     history = {"plays, all of the most played song": ["plays", "--reference", song(0).id]}
     return history | {case: ["report", *arguments] for case, arguments in reports.items()}
 
@@ -137,8 +151,8 @@ def run(folder: Path, arguments: list[str]) -> tuple[float, float, float, int]:
         return seconds, float(cpu), int(kilobytes) / 1000, sum(1 for _ in output)
 
 
-def measure(folder: Path, only: str, repeats: int) -> Iterator[dict[str, Any]]:
-    for case, arguments in cases().items():
+def measure(folder: Path, only: str, repeats: int, audience: str) -> Iterator[dict[str, Any]]:
+    for case, arguments in cases(audience != "none").items():
         if only in case:
             runs = [run(folder, arguments) for _ in range(repeats)]
             seconds, cpu, megabytes, lines = map(min, zip(*runs, strict=True))
@@ -151,9 +165,11 @@ def measure(folder: Path, only: str, repeats: int) -> Iterator[dict[str, Any]]:
             }
 
 
-def measure_all(folder: Path, only: str, repeats: int) -> None:
+def measure_all(folder: Path, only: str, repeats: int, audience: str) -> None:
     write_rows(
-        list(measure(folder, only, repeats)), ("case", "seconds", "cpu", "MB", "lines"), "table"
+        list(measure(folder, only, repeats, audience)),
+        ("case", "seconds", "cpu", "MB", "lines"),
+        "table",
     )
     if only in "page":
         write_rows(list(time_views(folder, repeats)), ("view", "first", "again"), "table")
@@ -165,7 +181,10 @@ def measure_all(folder: Path, only: str, repeats: int) -> None:
 @click.option("--folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--only", default="", help="Only the cases with these words, or `page`.")
 @click.option("--postgres", is_flag=True, help="Then move the log there, and measure again.")
-def main(stations: int, repeats: int, folder: Path | None, only: str, postgres: bool) -> None:
+@click.option("--audience", type=click.Choice(["none", "figure", "hours"]), default="none")
+def main(
+    stations: int, repeats: int, folder: Path | None, only: str, postgres: bool, audience: str
+) -> None:
     plays = stations * DAYS * PLAYS_A_DAY
     with contextlib.ExitStack() as stack:
         folder = (folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))).resolve()
@@ -173,6 +192,7 @@ def main(stations: int, repeats: int, folder: Path | None, only: str, postgres: 
         if not (folder / "bomb.xlsx").exists():
             fill(log, stations, START, DAYS)
             write_schedules(log, folder)
+        give_audiences(log, audience)
         client: Any = log.store.client
         held = sum(
             client.memory_usage(key, samples=0) for key in client.scan_iter("airtally:log:*")
@@ -181,7 +201,7 @@ def main(stations: int, repeats: int, folder: Path | None, only: str, postgres: 
         print(
             f"SQLite: {plays:,} plays, {size / plays:.0f} bytes each; {held / 1000:.0f} kB in Redis"
         )
-        measure_all(folder, only, repeats)
+        measure_all(folder, only, repeats, audience)
         if postgres:
             url = stack.enter_context(PostgresServer("fsync=on")).new_database()
             os.environ["AIRTALLY_LOG"], began = url, time.perf_counter()
@@ -193,7 +213,7 @@ def main(stations: int, repeats: int, folder: Path | None, only: str, postgres: 
                 database.execute("VACUUM ANALYZE")  # As the server soon would by itself.
                 [(size,)] = database.execute("SELECT pg_database_size(current_database())")
             print(f"{size / plays:.0f} bytes a play", flush=True)
-            measure_all(folder, only, repeats)
+            measure_all(folder, only, repeats, audience)
 
 
 if __name__ == "__main__":

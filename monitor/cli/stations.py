@@ -9,7 +9,7 @@ import time
 import click
 
 from ingest.limits import duration_in_words
-from monitor.cli.audience import typed_audience
+from monitor.cli.audience import list_surveys, take_in_sheet, typed_audience
 from monitor.cli.options import (
     format_option,
     log_option,
@@ -86,6 +86,7 @@ def set_fields(
       airtally stations set wxyz timezone=America/New_York "aliases=WXYZ-FM, Z 101"
       airtally stations set wxyz market=Boston format=CHR audience=12,500
       airtally stations set wxyz audience=14,100 audience_from=2026-10-01
+      airtally stations set wxyz audience=hour-by-hour.xlsx
     """
     from monitor.log import set_station
 
@@ -115,6 +116,10 @@ def set_fields(
     row = {"station": name, "aliases": _names(settings.aliases, output_format)}
     row |= {field: getattr(settings, field) for field in ("timezone", *DESCRIPTION)}
     write_rows([row], (*COLUMNS[:3], *DESCRIPTION), output_format)
+
+
+command.add_command(take_in_sheet)
+command.add_command(list_surveys)
 
 
 @command.command()

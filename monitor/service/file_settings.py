@@ -8,10 +8,12 @@ import time
 from collections.abc import Collection
 from typing import Any
 
+from ingest.errors import AirtallyError
 from ingest.listening.stations import Station, StationsError, StationsFile
 from monitor.log import CorrectionError, Log, note_paused, read_streams, set_station
-from monitor.model.audience import AudienceError, read_listeners
+from monitor.model.audience import AudienceError
 from monitor.model.periods import PeriodError, find_zone
+from monitor.requests.audience import WrittenAudiences
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +70,7 @@ class FileSettings:
 
     def _describe(self, play_log: Log, stations: list[Station]) -> None:
         known = play_log.stations()
+        written = WrittenAudiences(known, self._file.path.parent)
         for station in stations:
             for field in ("market", "format"):
                 text, old = getattr(station, field), getattr(known.get(station.name), field, "")
@@ -75,8 +78,8 @@ class FileSettings:
                     self._set(play_log, station, **{field: text})
             if station.audience is not None:
                 try:
-                    audience = station.audience and read_listeners(station.audience)
-                except AudienceError as error:
+                    audience = written.read(station.name, station.audience)[0]
+                except AirtallyError as error:
                     log.error("%s", self._about(station, error))
                     continue
                 since = station.audience_from or ""

@@ -40,6 +40,8 @@ class SheetTable:
     #: Without repeats of the header.
     body: list[Record]
     score: int
+    #: All of its page, for a reader of several tables on one.
+    records: Sequence[Record] = ()
 
 
 def read_tables(
@@ -134,7 +136,7 @@ def _find_table(page: Page, place: str, score: Score) -> SheetTable | None:
     at = scores.index(max(scores))
     header = page.records[at]
     body = [record for record in page.records[at + 1 :] if record.cells != header.cells]
-    return SheetTable(place, page.name, page.records[:at], header, body, scores[at])
+    return SheetTable(place, page.name, page.records[:at], header, body, scores[at], page.records)
 
 
 def _refuse_split_cells(table: SheetTable, separator: str) -> None:

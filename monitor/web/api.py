@@ -13,6 +13,7 @@ from indexer.store.keys import REFERENCES
 from monitor.log import recordings_folders, totals
 from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.web import (
+    audience_routes,
     catalogue_routes,
     client_routes,
     clip_routes,
@@ -126,6 +127,7 @@ def _answered() -> list[tuple[Operation, Answer]]:
         upload_routes,
         catalogue_routes,
         spin_routes,
+        audience_routes,
         probe_routes,
         history_routes,
         learning_routes,

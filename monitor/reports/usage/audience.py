@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from indexer.codes import plain_code
+from monitor.model.audience import number_readings
 from monitor.reports.usage.layout import LayoutError
 from monitor.schedules.names import find_stations
 from monitor.sheets.reading import read_sheet
@@ -87,8 +87,8 @@ def read_audience(path: str | os.PathLike[str], name: str = "") -> Audience:
 
 def read_figure(text: str, place: str) -> float:
     # In "1,250" and "1.250" the mark may part thousands or decimals.
-    plain = re.fullmatch(r"[0-9]{1,15}([.,][0-9]+)?", text)
-    if not plain or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+    readings = set(number_readings(text).values())
+    if len(readings) != 1:
         raise LayoutError(f"{place}: cannot read {text!r} as a figure: write it as 1250 or 1250.5")
-    figure = float(text.replace(",", "."))
+    figure = float(readings.pop())
     return math.floor(figure) if figure.is_integer() else figure

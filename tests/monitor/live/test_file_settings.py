@@ -7,6 +7,7 @@ import pytest
 from ingest.listening.stations import StationsError
 from ingest.workers.lineup import Lineup
 from monitor.demo.synth import music, write_audio
+from monitor.log import read_corrections
 from monitor.service.file_settings import FileSettings
 
 
@@ -48,6 +49,8 @@ def test_the_log_follows_the_file_and_no_listener_is_disturbed(log, tmp_path, ca
     [
         ('timezone = "Moon/Base"', "station 'a': unknown time zone"),
         ("timezone = 1", "timezone must be text"),
+        ("audience = 1.5", "audience must be a whole number"),
+        ("audience_from = 2026-01-01", "audience_from is the first day of an audience"),
         ("aliases = [1]", "aliases must be names"),
         ('paused = "yes"', "paused must be true or false"),
     ],
@@ -64,3 +67,20 @@ def test_run_takes_a_time_zone_from_the_file(log, airtally, tmp_path):
     path.write_text('[stations.fm]\nsource = "a.wav"\ntimezone = "Asia/Tokyo"')
     airtally("run", "--config", path)
     assert log.stations()["fm"].timezone == "Asia/Tokyo"
+
+
+def test_a_file_describes_its_stations_and_a_restart_changes_nothing(log, tmp_path, caplog):
+    (tmp_path / "survey.csv").write_text("station,hour,audience\nb,6,10\nb,7,30\nc,6,1.5\n")
+    write(
+        path := tmp_path / "stations.toml",
+        a='market = "Bonn"\nformat = "CHR"\naudience = 500\naudience_from = 2026-01-01',
+        b='timezone = "UTC"\naudience = "survey.csv"',
+        c='audience = "survey.csv"',
+    )
+    for _ in range(2):
+        FileSettings(path, ()).follow(log)
+        assert len(read_corrections(log)) == 5
+    a, b = log.stations().values()
+    assert (a.market, a.format, a.audience, a.audience_from) == ("Bonn", "CHR", 500, "2026-01-01")
+    assert (b.audience, b.audience_by_hour) == (20, True)
+    assert "station 'c': survey.csv, cell C4: '1.5' may be in hundreds" in caplog.text

@@ -152,3 +152,15 @@ def test_the_command_sets_and_lists_them(log, airtally):
     assert "the audience is 12,500 for all plays" in said
     (row,) = airtally.rows("stations", "list")
     assert (row["market"], row["format"], row["audience"]) == ("Köln", "CHR", 12_500)
+
+
+def test_the_commands_take_a_sheet(log, airtally, tmp_path):
+    set_station(log, "fm", timezone="UTC")
+    (sheet := tmp_path / "survey.csv").write_text("Hour,Mon,Tue\n6,1.5,2\n")
+    refusal = airtally("stations", "set", "fm", f"audience={sheet}", status=1).stderr
+    assert "--unit thousands" in refusal and "`airtally stations audience " in refusal
+    options = "--station", "fm", "--unit", "thousands", "--from", "2026-01"
+    (row,) = airtally.rows("stations", "audience", sheet, *options)
+    assert (row["audience"], row["hours_with_figure"], row["peak_at"]) == (1750, 2, "Tue 06:00")
+    (row,) = airtally.rows("stations", "surveys")
+    assert (row["from"], row["hours"][6]) == ("2026-01-01", 1500)

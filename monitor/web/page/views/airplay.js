@@ -1,7 +1,8 @@
 // The chart with its movement.
 
 import { address, latestOnly } from "../api.js";
-import { byId, cell, element, fillTable, having, link, listNotes, showImpressions, twoLines } from "../dom.js";
+import { openAudiences } from "../audience_sheet.js";
+import { byId, cell, element, fillTable, having, link, listNotes, onAction, showImpressions, twoLines } from "../dom.js";
 import { showLearningIn } from "../learning.js";
 import { addressOf, scope } from "../place.js";
 import { impressionsOf, titleOf } from "../text.js";
@@ -63,3 +64,5 @@ function dayparts(song) {
   return element("div", "peak", having({ role: "img", "aria-label": words }, element("div", "dayparts", ...bars)),
     element("span", "muted", peaks.length > 2 ? "all day" : peaks.join(", ")));
 }
+
+onAction(byId("view-airplay"), { audiences: openAudiences });

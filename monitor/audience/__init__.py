@@ -1,0 +1,1 @@
+"""Reading a sheet of audience figures. `sheet.py` is the way in."""
