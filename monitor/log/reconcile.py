@@ -327,7 +327,8 @@ def _give_ids(case: Case, airings: list[Airing]) -> None:
     for airing in airings:
         own = airing.parts[0].play.id
         fresh = [own, *(short_digest(own, number) for number in range(len(case.rows) + 1))]
-        unused = [id for id in fresh if id not in case.rows] if airing in standing else []
+        is_shown = airing in standing and not airing.is_withdrawn
+        unused = [id for id in fresh if id not in case.rows] if is_shown else []
         take(airing, [*shown_as(airing), *unused])
     first_seen = {each.play.id: each.play for each in case.detections}
     for airing in airings:

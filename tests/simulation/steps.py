@@ -22,13 +22,17 @@ from indexer.index.library import Library
 from monitor import log as api
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.job import backfill
+from monitor.history.learning.naming import name_songs
 from monitor.history.learning.retiring import hand_over
+from monitor.history.learning.songs import entry_of_groups, read_groups
 from monitor.history.learning.turn import learn
 from monitor.history.repeats.adopting import adopt_repeat
 from monitor.history.repeats.doubles import DoubleCount
-from monitor.history.repeats.register import keep_findings, list_repeats
+from monitor.history.repeats.editing import trim_repeat
+from monitor.history.repeats.register import keep_findings, repeats_on
 from monitor.history.repeats.stretches import AirStretch, Found
 from monitor.history.rotation import RESTING_SECONDS, retire_resting
+from monitor.log import totals
 from monitor.log.sql.database import copy_sqlite
 from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
 from monitor.model.plays import PlayQuery
@@ -282,17 +286,18 @@ class LogSimulation(RuleBasedStateMachine):
         return [(old, "spare"), (new, old), ("spare", new)] if is_swap else [(old, new)]
 
     @once_heard
-    @rule(choice=choices, reference_id=ids)
-    def adopt(self, choice, reference_id):
+    @rule(choice=choices, reference_id=ids, trimmed=st.booleans())
+    def adopt(self, choice, reference_id, trimmed=False):
         # Not "bank": the matcher prefers an advert taken from the air to the file of its cut.
         heard = [(name, a) for name, a in self.truth.all_airings() if a.is_heard]
         clean = [(name, a) for name, a in heard if a.speed == 1 and a.sound not in ("bank", *SONGS)]
         for station, airing in chosen(choice, clean * (reference_id not in self.truth.catalogue)):
-            found = Found(
-                airing.end - airing.start, [AirStretch(station, airing.start, airing.end)]
-            )
-            keep_findings(self.log, [found], self.log.stations())
-            (repeat,) = list_repeats(self.log)
+            # One that is to be trimmed has two seconds of the talk before it.
+            stretch = AirStretch(station, airing.start - 2 * trimmed, airing.end)
+            keep_findings(self.log, [Found(stretch.seconds, [stretch])], self.log.stations())
+            (repeat,) = repeats_on(self.log, [stretch])
+            if repeat.seconds > airing.end - airing.start + 1:
+                (repeat,) = trim_repeat(self.log, repeat.id, 2.0, archive=self.archive)
             try:
                 adopt_repeat(self.log, repeat.id, reference_id, archive=self.archive)
             except DoubleCount:
@@ -388,6 +393,51 @@ class LogSimulation(RuleBasedStateMachine):
             assert {p.title for p, _ in self._plays() if p.reference in learned} <= {"Tune"}
         else:
             self.catalogue.remove(learned)
+
+    @precondition(lambda self: self.has_plays and self._learned())
+    @rule(groups_lacking=st.sampled_from([0, 40]))
+    def learn_the_song_on_another_machine(self, groups_lacking):
+        """That machine's archive has other air, so the song comes without plays."""
+        for song, groups in read_groups(self.catalogue, self._learned()[:1]).items():
+            heard = {id(airing) for play, airing in self._plays() if play.reference == song.id}
+            name = f"learned/{self.steps_done:08}"
+            self.catalogue.add([entry_of_groups(self.catalogue, groups[groups_lacking:], name)])
+            self.learn(thorough=True)
+            assert len(self._learned()) <= 1
+            assert heard <= {id(airing) for _, airing in self._plays()}
+
+    @precondition(lambda self: self.has_plays and self._learned())
+    @rule()
+    def withdraw_the_song(self):
+        """As learning does with what turns out to be a break of adverts."""
+        for song in self._learned():
+            own = self.log.find_all(PlayQuery(references=[song.id]))
+            ever = totals.count_plays(self.log, PlayQuery(rejected=None))
+            api.withdraw_plays(self.log, [each.play for each in own])
+            self.catalogue.withdraw({song: None})
+            left = self.log.find_all(PlayQuery(references=[song.id]))
+            assert left == [each for each in own if each.checked]
+            assert totals.count_plays(self.log, PlayQuery(rejected=None)) == ever
+
+    @once_heard
+    @rule(choice=choices, is_a_slogan=st.booleans())
+    def import_titles_and_name_songs(self, choice, is_a_slogan):
+        def all_else():
+            return [(p.id, p.reference, p.span, *rest) for p, *rest in self._shown()]
+
+        before, named = all_else(), {each.id: each.title for each in self._learned() if each.given}
+        for name, station in chosen(choice, sorted(self.log.stations().items())):
+            titles = [
+                ((a.start, a.end), "Zoë - Tune" if a.sound in SONGS else "Adverts")
+                for a in self.truth.airings[name]
+            ]
+            spans = [(titles[0][0][0], titles[-1][0][1])]
+            titles = [(spans[0], "The best music")] if is_a_slogan else titles
+            api.add_titles(self.log, station, titles, spans, labelled=True)
+        name_songs(self.log)
+        assert all_else() == before and name_songs(self.log) == {}
+        assert {each.title for each in self._learned()} <= {"", "Tune", "The best music"}
+        assert all(self.catalogue.get(id).title == title for id, title in named.items() if title)
 
     # Stations
 

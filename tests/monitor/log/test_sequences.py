@@ -626,3 +626,10 @@ def test_all_of_a_learned_song_is_not_yet_all_of_the_longer_file_that_takes_it_o
     assert verdict(sim, "a", sim.truth.airings["fm"][0]) == "not monitored"
     sim.back_fill(set())
     assert [round(play.coverage, 1) for play in sim.log.find(PlayQuery())] == [0.8, 0.8]
+
+
+def test_withdrawing_a_joined_song_leaves_one_rejected_play_for_each_airing(sim):
+    sim.air_the_song_and_learn(["am", "fm"], "tune", live=False)
+    sim.learn_the_song_on_another_machine(40)
+    sim.withdraw_the_song()
+    assert [each.rejected for each in sim.log.find_all(PlayQuery(rejected=None))] == [True] * 2
