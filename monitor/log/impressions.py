@@ -105,6 +105,9 @@ class Audiences:
     def __bool__(self) -> bool:
         return self._is_in_use
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Audiences) and vars(self) == vars(other)
+
     def of(self, play: Play | None) -> int | None:
         return self.at(play.station, play.start) if play and self._is_in_use else None
 

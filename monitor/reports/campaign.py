@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property, reduce
+from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from msgspec import structs
 
 from monitor.log import Audiences, Impressions, Log, read_audiences, totals
 from monitor.model.periods import YEARS, Zone, day_period, local_time
-from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
+from monitor.model.plays import DOUBTFUL_BELOW, Play, PlayQuery
 from monitor.reports.affidavit.content import (
     AIRED,
     FAILED,
@@ -32,7 +33,7 @@ from monitor.reports.affidavit.content import (
 )
 from monitor.reports.spots.audit import audit_stations, time_of
 from monitor.reports.spots.choosing import chosen_spots
-from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
+from monitor.reports.spots.evidence import is_doubtful, read_checked, read_evidence
 from monitor.reports.spots.hints import with_hints
 from monitor.reports.spots.report import doubt_notes, full_row, sort_of
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
@@ -42,6 +43,7 @@ from monitor.schedules.wording import zone_name
 
 _EXTRA = SpotVerdict.EXTRA.value
 _URGENCY = (FAILED, UNVERIFIED, "doubtful", AIRED, TO_COME, _EXTRA)
+_PLACE = attrgetter("place")
 _ON_NO_AFFIDAVIT = "on no affidavit: outside the days that its advertiser booked on this station"
 
 
@@ -53,6 +55,8 @@ class Spot(NamedTuple):
     day: date
     #: One of `OUTCOMES`, or "extra".
     fate: str
+    #: How urgent it is, and its time.
+    place: tuple[int, float]
     finding: Finding
 
 
@@ -86,15 +90,27 @@ class _Rows(NamedTuple):
     spots: tuple[int, ...]
 
 
+class _StationSpots(NamedTuple):
+    #: In order of their places.
+    spots: list[Spot]
+    #: By day, fate and sort.
+    counts: Counter[tuple[date, str, str]]
+    rows: Counter[_Rows]
+    doubtful: int
+    #: By station and advertiser.
+    impressions: dict[tuple[str, str], Impressions]
+    #: A play that has an audience figure, and one that has none, if there are such.
+    samples: list[Play]
+
+
 @dataclass(frozen=True)
 class Campaign:
     log: Log
     plan: Plan
     zone: Zone
-    #: The most urgent first, and then in order of time.
-    spots: list[Spot]
-    evidences: Evidences
-    #: Chooses the extra airings that are not among `spots`, being on stations with no booking.
+    audiences: Audiences
+    stations: list[_StationSpots]
+    #: Chooses the extra airings on the stations that have no booking.
     #: They can outnumber all the rest, so they are counted, and read only to be shown.
     elsewhere: PlayQuery | None
 
@@ -102,12 +118,9 @@ class Campaign:
     def notes(self) -> list[str]:
         faint = self.elsewhere and replace(self.elsewhere, below_confidence=DOUBTFUL_BELOW)
         others = read_evidence(self.log, (spot.finding for spot in self._extras(faint)))
-        unknown = self.audiences.notes_on(spot.finding.play for spot in self.spots)
-        return [*self.plan.notes, *doubt_notes(self.evidences, others), *unknown]
-
-    @cached_property
-    def audiences(self) -> Audiences:
-        return read_audiences(self.log)
+        doubts = doubt_notes(others, sum(each.doubtful for each in self.stations))
+        unknown = self.audiences.notes_on(play for each in self.stations for play in each.samples)
+        return [*self.plan.notes, *doubts, *unknown]
 
     def in_all(self) -> Tally:
         return self._tally(self._rows)
@@ -123,34 +136,39 @@ class Campaign:
     def days(self) -> dict[date, Counter[str]]:
         """The booked spots of each, by their outcome."""
         found: dict[date, Counter[str]] = defaultdict(Counter)
-        for (day, fate), count in Counter(map(attrgetter("day", "fate"), self.spots)).items():
+        for (day, fate, _), count in self._counts.items():
             if fate != _EXTRA:
-                found[day][fate] = count
+                found[day][fate] += count
         return dict(sorted(found.items()))
 
     def counts(self, day: date | None) -> Counter[str]:
         """By verdict, of one day or of all."""
-        counts = Counter(sort_of(spot.finding) for spot in self.spots if day in (None, spot.day))
+        counts = Counter[str]()
+        for (its_day, _, sort), count in self._counts.items():
+            counts[sort] += count * (day in (None, its_day))
         elsewhere = self._elsewhere_on(day)
         return counts + Counter(
             {_EXTRA: totals.count_plays(self.log, elsewhere) if elsewhere else 0}
         )
 
     def chosen(self, verdicts: Collection[str], day: date | None) -> Iterator[Spot]:
-        extras = []
-        for spot in self.spots:
-            if day in (None, spot.day) and (not verdicts or sort_of(spot.finding) in verdicts):
-                if spot.fate == _EXTRA:
-                    extras.append(spot)
-                else:
-                    yield spot
+        """The most urgent first, and then in order of time."""
+
+        def is_chosen(spot: Spot) -> bool:
+            return day in (None, spot.day) and (not verdicts or sort_of(spot.finding) in verdicts)
+
         elsewhere = self._elsewhere_on(day) if not verdicts or _EXTRA in verdicts else None
-        yield from heapq.merge(extras, self._extras(elsewhere), key=lambda s: time_of(s.finding))
+        spots: Iterable[Spot] = heapq.merge(*(filter(is_chosen, each.spots) for each in self.stations), key=_PLACE)
+        for spot in spots:  # Most pages end before the extras, which are then not read.
+            if spot.fate == _EXTRA:
+                spots = chain([spot], spots)
+                break
+            yield spot
+        yield from heapq.merge(spots, self._extras(elsewhere), key=_PLACE)
 
     def rows(self, spots: Sequence[Spot]) -> Iterator[dict[str, Any]]:
         """Those of the spots report, with the name of the booking's own clock."""
-        unread = (f for *_, f in spots if f.play and f.play.id not in self.evidences)
-        evidences = {**self.evidences, **read_evidence(self.log, unread)}
+        evidences = read_evidence(self.log, (spot.finding for spot in spots))
         for station, *_, finding in spots:
             row = full_row(self.plan, station, finding, self.zone, evidences, self.audiences)
             booking = finding.booking
@@ -162,15 +180,14 @@ class Campaign:
 
     @cached_property
     def _rows(self) -> Counter[_Rows]:
-        by_order = dict[int, tuple[tuple[str, str, str, Decimal | None], list[int]]]()
-        for station, advertiser, _, fate, finding in self.spots:
-            if booking := finding.booking:
-                if (key := id(order := booking.order)) not in by_order:
-                    terms = station, advertiser, order.currency, order.rate
-                    by_order[key] = terms, [0] * len(OUTCOMES)
-                by_order[key][1][OUTCOMES.index(fate)] += 1
-        alike = Counter((terms, tuple(spots)) for terms, spots in by_order.values())
-        return Counter({_Rows(*terms, spots): count for (terms, spots), count in alike.items()})
+        return Counter({rows: n for each in self.stations for rows, n in each.rows.items()})
+
+    @cached_property
+    def _counts(self) -> Counter[tuple[date, str, str]]:
+        counts = Counter[tuple[date, str, str]]()
+        for each in self.stations:
+            counts.update(each.counts)
+        return counts
 
     def _tally(self, rows: Mapping[_Rows, int]) -> Tally:
         """Without money if a rate could not be read: a sum that lacked it would mislead."""
@@ -196,11 +213,7 @@ class Campaign:
     @cached_property
     def _impressions(self) -> dict[tuple[str, str], Impressions]:
         """By station and advertiser."""
-        figures = defaultdict(list)
-        for station, advertiser, _, fate, finding in self.spots if self.audiences else ():
-            if fate == AIRED:
-                figures[station, advertiser].append(self.audiences.of(finding.play))
-        return {key: Impressions.of(own) for key, own in figures.items()}
+        return {key: own for each in self.stations for key, own in each.impressions.items()}
 
     def _elsewhere_on(self, day: date | None) -> PlayQuery | None:
         if day is None or (query := self.elsewhere) is None:
@@ -213,38 +226,79 @@ class Campaign:
     def _extras(self, query: PlayQuery | None) -> Iterator[Spot]:
         for play in self.log.find(query) if query else ():
             finding = Finding(SpotVerdict.EXTRA, None, play, _ON_NO_AFFIDAVIT)
-            yield Spot(play.station, "", local_time(play.start, self.zone).date(), _EXTRA, finding)
+            day, place = (
+                local_time(play.start, self.zone).date(),
+                (_URGENCY.index(_EXTRA), play.start),
+            )
+            yield Spot(play.station, "", day, _EXTRA, place, finding)
 
 
 def follow_campaign(
     log: Log, plan: Plan, query: PlayQuery, zone: Zone, now: float, advertisers: Sequence[str] = ()
 ) -> Campaign:
     """Its days are those of `zone`."""
-    names, wanted, spots = advertisers_of(plan), chosen_advertisers(plan, advertisers), []
+    wanted = chosen_advertisers(plan, advertisers) if advertisers else None
     filters, query = query.filters, replace(query, filters=())
     audits, elsewhere = audit_stations(log, plan, query, now, needs_all=False)
     elsewhere = elsewhere and replace(elsewhere, filters=filters)
-    for each in chosen_spots(log, plan, filters, with_hints(log, plan, query, audits)):
-        groups = by_advertiser(plan, each)
-        owners = {id(f): key for key, own in groups.items() for f in own}
-        periods = {key: period_of(own, query) for key, own in groups.items()}
-        for finding in each.findings:
-            owner = owners.get(id(finding))
-            if not advertisers or owner in wanted:
-                at = finding.play.start if finding.play else time_of(finding)
-                name = "" if owner is None else names[owner]
-                fate = outcome(finding) if finding.booking else _EXTRA
-                start, end = (0.0, 0.0) if owner is None else periods[owner]
-                is_listed = finding.booking or start <= at < end
-                noted = finding if is_listed else structs.replace(finding, note=_ON_NO_AFFIDAVIT)
-                day = datetime.fromtimestamp(at, zone).date()
-                spots.append(Spot(each.station, name, day, fate, noted))
-    evidences = read_evidence(log, (spot.finding for spot in spots))
+    checked = read_checked(log, [play for each in audits for play in each.plays])
+    audiences = read_audiences(log)
+    stations = [
+        plan.memo.call(
+            each.station,
+            _station_spots,
+            *(each.station, each.findings, each.related_references, checked[each.station]),
+            *(plan, query, zone, wanted, audiences),
+        )
+        for each in chosen_spots(log, plan, filters, with_hints(log, plan, query, audits))
+    ]
+    return Campaign(log, plan, zone, audiences, stations, None if advertisers else elsewhere)
 
-    def urgency(spot: Spot) -> int:
-        is_doubtful = spot.fate == AIRED and evidence_of(spot.finding, evidences).is_doubtful
-        return _URGENCY.index("doubtful" if is_doubtful else spot.fate)
 
-    spots.sort(key=lambda spot: time_of(spot.finding))
-    spots.sort(key=urgency)
-    return Campaign(log, plan, zone, spots, evidences, None if advertisers else elsewhere)
+def _station_spots(
+    station: str,
+    findings: Sequence[Finding],
+    related: Mapping[str, frozenset[str]],
+    checked: Collection[str],
+    plan: Plan,
+    query: PlayQuery,
+    zone: Zone,
+    advertisers: Collection[str] | None,
+    audiences: Audiences,
+) -> _StationSpots:
+    names, groups = advertisers_of(plan), by_advertiser(plan, findings, related)
+    owners = {id(f): key for key, own in groups.items() for f in own}
+    periods = {key: period_of(own, query) for key, own in groups.items()}
+    spots, doubtful, figures, samples = list[Spot](), 0, defaultdict(list), dict[bool, Play]()
+    for finding in findings:
+        owner, play, moment = owners.get(id(finding)), finding.play, time_of(finding)
+        if advertisers is not None and owner not in advertisers:
+            continue
+        name, at = "" if owner is None else names[owner], play.start if play else moment
+        urgency = fate = outcome(finding) if finding.booking else _EXTRA
+        if play and is_doubtful(play, is_checked=play.id in checked):
+            doubtful, urgency = doubtful + 1, "doubtful" if fate == AIRED else fate
+        if play and audiences:
+            samples[(figure := audiences.of(play)) is None] = play
+            figures[name] += [figure] * (fate == AIRED)
+        start, end = (0.0, 0.0) if owner is None else periods[owner]
+        is_listed = finding.booking or start <= at < end
+        noted = finding if is_listed else structs.replace(finding, note=_ON_NO_AFFIDAVIT)
+        day = datetime.fromtimestamp(at, zone).date()
+        spots.append(Spot(station, name, day, fate, (_URGENCY.index(urgency), moment), noted))
+    spots.sort(key=_PLACE)
+    counts = Counter((spot.day, spot.fate, sort_of(spot.finding)) for spot in spots)
+    impressions = {(station, name): Impressions.of(own) for name, own in figures.items()}
+    return _StationSpots(spots, counts, _rows_of(spots), doubtful, impressions, [*samples.values()])
+
+
+def _rows_of(spots: Sequence[Spot]) -> Counter[_Rows]:
+    by_order = dict[int, tuple[tuple[str, str, str, Decimal | None], list[int]]]()
+    for station, advertiser, _, fate, _, finding in spots:
+        if booking := finding.booking:
+            if (key := id(order := booking.order)) not in by_order:
+                terms = station, advertiser, order.currency, order.rate
+                by_order[key] = terms, [0] * len(OUTCOMES)
+            by_order[key][1][OUTCOMES.index(fate)] += 1
+    alike = Counter((terms, tuple(spots)) for terms, spots in by_order.values())
+    return Counter({_Rows(*terms, spots): count for (terms, spots), count in alike.items()})

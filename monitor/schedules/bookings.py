@@ -11,6 +11,7 @@ from functools import lru_cache
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
+from monitor.model.memo import Memo
 from monitor.model.periods import Zone, exact_instant, find_zone, is_skipped, readings
 from monitor.schedules.clocks import clock_in_words
 from monitor.schedules.currencies import with_like_currencies
@@ -78,7 +79,11 @@ class Plan:
     #: The ids that the catalogue has for each advertiser, by its folded name.
     adverts: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: Gives the plans that compete for its airings: those that were kept earlier, and later.
-    shared_with: Callable[[], tuple[list[Plan], list[Plan]]] = lambda: ([], [])
+    shared_with: Callable[[], tuple[list[Plan], list[Plan]]] = field(
+        default=lambda: ([], []), compare=False
+    )
+    #: Its verdicts, station by station. A plan that is kept judges again only what has changed.
+    memo: Memo = field(default_factory=Memo, compare=False, repr=False)
 
     def advertiser(self, booking: Booking) -> str:
         """As the schedule has it, or else as the catalogue does."""
@@ -133,7 +138,7 @@ def make_plan(
     refuse_all(problems)
     notes |= {_in_own_zone(name, zone, schedule): None for name, zone in own_zones.items()}
     adverts = defaultdict(list)
-    for each in finder.references.values():
+    for each in finder.active:
         if each.advertiser:
             adverts[fold(each.advertiser)].append(each.id)
     return Plan(schedule, bookings, list(notes), known, tuple(sorted(zoneless)), dict(adverts))

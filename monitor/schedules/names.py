@@ -79,28 +79,42 @@ def find_stations(
 
 
 class ReferenceFinder:
-    def __init__(self, known: Sequence[Reference], former_ids: Mapping[str, str]) -> None:
-        """`former_ids` gives the present id for those that references once had."""
-        self.references = {reference.id: reference for reference in known}
-        self._former = {old: new for old, new in former_ids.items() if new in self.references}
-        self._by_present = _finder(known)
-        self._by_former = _finder([Reference(id=old, seconds=0) for old in self._former])
+    def __init__(
+        self,
+        active: Sequence[Reference],
+        former_ids: Mapping[str, str],
+        in_library: Callable[[Collection[str]], Sequence[Reference]] = lambda names: (),
+    ) -> None:
+        """`former_ids` gives the present id for those that references once had.
+
+        The library is too large to read whole: `in_library` gives those that some names may mean.
+        """
+        self.active, self._former, self._in_library = active, former_ids, in_library
+        #: The active ones, and all that have been found.
+        self.references = {reference.id: reference for reference in active}
+        self._by_present = _finder(active)
+        self._by_former = _finder([Reference(id=old, seconds=0) for old in former_ids])
 
     @cached_property
     def adverts(self) -> dict[str, str]:
         """The label of each that a schedule may book, by id."""
         return {
             each.id: f"{each.title} ({each.id})" if each.title not in ("", each.id) else each.id
-            for each in self.references.values()
+            for each in self.active
             if each.kind != "song"
         }
 
     def find(self, written: Collection[Written], told: Told | None = None) -> dict[Written, str]:
         """The catalogue's id for each that it has."""
-        meant = ((codes, _as_told(codes, told)) for codes in written)
+        meant = {codes: _as_told(codes, told) for codes in written}
+        ids = {reference.id for reference in self.active}
+        others = {code for codes in meant.values() if ids.isdisjoint(codes) for code in codes}
+        shelved = self._in_library(others) if others else ()
+        self.references |= {reference.id: reference for reference in shelved}
+        by_present = _finder([*self.active, *shelved]) if shelved else self._by_present
         found = (
-            (codes, self._by_present(each) or self._former.get(self._by_former(each)))
-            for codes, each in meant
+            (codes, by_present(each) or self._former.get(self._by_former(each)))
+            for codes, each in meant.items()
         )
         return {codes: name for codes, name in found if name}
 

@@ -6,13 +6,17 @@ import contextlib
 import os
 import threading
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, partial
+from typing import NamedTuple
 
 from indexer.catalogue.sameness import shared_audio
+from indexer.index.library import Library
 from indexer.index.listing import Listing
-from monitor.log import Log, station_zones
+from indexer.reference import Reference
+from monitor.log import Log, station_zones, totals
 from monitor.schedules.bookings import Plan, make_plan
 from monitor.schedules.headings import meanings_of
 from monitor.schedules.kept import ScheduleSummary, kept_schedule, no_schedule
@@ -23,7 +27,9 @@ from monitor.schedules.sheet import read_schedule
 
 #: Hours may run on past a schedule's last day, and two schedules may be in different zones.
 _NEAR = timedelta(3)
-#: A server keeps the plans last asked for, up to about 100 MB of them.
+#: A name that is no id takes a search of the library, which may find very many songs.
+_MOST_SEARCHES, _MOST_ALIKE = 20, 200
+#: A server keeps the plans last asked for: with their verdicts, up to about 250 MB.
 _MOST_BOOKINGS = 100_000
 #: A Redis that has lost changes in a failover may give one version to two catalogues.
 _TRUSTED_SECONDS = 600.0
@@ -39,7 +45,24 @@ class Planner:
             for name, own in stations.items()
         }
         self._zones = station_zones(log)
-        self._finder = ReferenceFinder(Listing(log.store.client).references(), log.former_ids())
+        self._listing, former = Listing(log.store.client), log.former_ids()
+        active = {each.id: each for each in self._listing.active_references()}
+        shelved = self._listing.get_many(set(former.values()).difference(active))
+        listed = active | {each.id: each for each in shelved}
+        self._finder = ReferenceFinder(
+            [active[name] for name in sorted(active)],
+            {old: new for old, new in former.items() if new in listed},
+            self._in_library,
+        )
+        self._finder.references |= listed
+
+    def _in_library(self, names: Collection[str]) -> list[Reference]:
+        found = {each.id: each for each in self._listing.get_many(names)}
+        if Library(self._listing.client).filled_volumes():
+            for name in sorted(set(names).difference(found))[:_MOST_SEARCHES]:
+                alike = totals.search_references(self._log, name)[:_MOST_ALIKE]
+                found |= {each.id: each for each in self._listing.get_many(alike)}
+        return [each for each in found.values() if each.in_library]
 
     def read(self, path: str | os.PathLike[str], form: ScheduleFormat, name: str) -> Plan:
         """A sheet that names no station or no advert is asked about with those of the store."""
@@ -78,9 +101,7 @@ class Planner:
                 told = meanings_of(schedule.form.meanings)["reference"]
                 ids = self._finder.find({order.codes for order in schedule.orders}, told)
                 theirs = [self._finder.references[each] for each in set(ids.values())]
-                pairs = shared_audio(
-                    Listing(self._log.store.client), [*own.references.values()], theirs
-                )
+                pairs = shared_audio(self._listing, [*own.references.values()], theirs)
                 same = booked | {twin for (_, twin), is_same in pairs.items() if is_same}
                 if same.isdisjoint(ids.get(o.codes, o.codes[0]) for o in schedule.orders):
                     continue
@@ -92,18 +113,23 @@ class Planner:
         return earlier, later
 
 
+class _KeptPlan(NamedTuple):
+    plan: Plan
+    #: What it was last made from, and until when that is trusted.
+    sources: object
+    until: float
+
+
 class KeptPlans:
     """The plans of kept schedules, made again only once something that they follow from changes.
 
-    A plan holds no play and no verdict. Thread-safe.
+    One that comes out the same keeps its place, and so the verdicts that it remembers. Thread-safe.
     """
 
     def __init__(self, log: Log) -> None:
         self._log, self._lock = log, threading.Lock()
-        self._sources: object = None
-        self._until = 0.0
         #: The one last asked for comes last.
-        self._plans: dict[str, Plan] = {}
+        self._plans: dict[str, _KeptPlan] = {}
 
     @classmethod
     def of(cls, log: Log) -> KeptPlans:
@@ -128,13 +154,16 @@ class KeptPlans:
             # Read first: a change that comes during the planning then counts as a later one.
             names = Listing(log.store.client).version(), log.stations(), log.former_ids()
             sources = names, log.documents(ScheduleSummary)
-            if sources != self._sources or time.monotonic() > self._until:
-                self._sources, self._plans = sources, {}
-                self._until = time.monotonic() + _TRUSTED_SECONDS
-            self._plans[name] = plan = self._plans.pop(name, None) or self._make(name)
+            kept, now = self._plans.pop(name, None), time.monotonic()
+            if kept is None or kept.sources != sources or now > kept.until:
+                plan = self._make(name)
+                if kept and (kept.plan, kept.plan.shared_with()) == (plan, plan.shared_with()):
+                    plan = kept.plan
+                kept = _KeptPlan(plan, sources, now + _TRUSTED_SECONDS)
+            self._plans[name] = kept
             while len(self._plans) > 1 and sum(map(_size, self._plans.values())) > _MOST_BOOKINGS:
                 del self._plans[next(iter(self._plans))]
-            return plan
+            return kept.plan
 
     def _make(self, name: str) -> Plan:
         schedule = kept_schedule(self._log, name)
@@ -143,6 +172,6 @@ class KeptPlans:
         return replace(plan, shared_with=lambda: others)
 
 
-def _size(plan: Plan) -> int:
-    earlier, later = plan.shared_with()
-    return sum(len(each.bookings) for each in (*earlier, plan, *later))
+def _size(kept: _KeptPlan) -> int:
+    earlier, later = kept.plan.shared_with()
+    return sum(len(each.bookings) for each in (*earlier, kept.plan, *later))

@@ -262,10 +262,5 @@ def check_campaigns(installation):
     for name in log.documents(ScheduleSummary):
         with _unless_a_name_is_unclear():
             kept, new = installation.plans.plan(name), Planner(log).plan(kept_schedule(log, name))
-            assert _terms_of(kept) == _terms_of(new)
+            assert (kept, kept.shared_with()) == (new, new.shared_with())
             assert_campaign_is_as_counted(log, kept, PlayQuery(), UTC, time.time())
-
-
-def _terms_of(plan):
-    others = [[each.bookings for each in plans] for plans in plan.shared_with()]
-    return replace(plan, shared_with=None), others

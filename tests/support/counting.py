@@ -1,8 +1,10 @@
 """Reports worked out the slow way, a play at a time, to hold the quick ways against."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 
 from monitor.log import station_surveys, station_zones
+from monitor.model.memo import Memo
 from monitor.model.periods import Period, find_zone, local_time, period_before
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, lines_of, value_of
@@ -76,12 +78,12 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
     """The page's campaign against the spots report, and its sums against those of affidavits."""
     campaign, report = (
         follow_campaign(log, plan, query, zone, now),
-        spots_report(log, plan, query, zone, now),
+        spots_report(log, replace(plan, memo=Memo()), query, zone, now),
     )
     spots = list(campaign.chosen((), None))
-    names = "verdict", "station", "reference", "play_id", "line", "evidence", "impressions"
+    names = "verdict", "station", "reference", "play_id", "line", "evidence", "note", "impressions"
     shown, reported = (
-        Counter(tuple(row[name] for name in names) for row in rows)
+        Counter(tuple(row[n] for n in names if n != "note" or row["line"]) for row in rows)
         for rows in (campaign.rows(spots), report.rows)
     )
     assert (shown, campaign.counts(None), campaign.notes) == (reported, report.counts, report.notes)

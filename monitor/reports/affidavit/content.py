@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache
@@ -127,6 +127,10 @@ def lines_of(findings: Iterable[Finding]) -> list[Line]:
 
 def advertisers_of(plan: Plan) -> dict[str, str]:
     """As each is first spelt, by its folded name. That of no name is empty."""
+    return plan.memo.call(None, _advertisers_of, plan)
+
+
+def _advertisers_of(plan: Plan) -> dict[str, str]:
     names = dict.fromkeys(map(plan.advertiser, plan.bookings))
     return {fold(name): name for name in reversed(names)}
 
@@ -151,7 +155,7 @@ def make_affidavits(
     found = [
         _affidavit(log, spelt[key], findings, each, plan, query, audiences)
         for each in audit_with_hints(log, plan, query, now)
-        for key, findings in by_advertiser(plan, each).items()
+        for key, findings in by_advertiser(plan, each.findings, each.related_references).items()
         if key in wanted
     ]
     if not found:
@@ -169,16 +173,18 @@ def _refuse_unread_rates(schedule: Schedule) -> None:
         refuse_all([*first_of(schedule.unread_rates, 8, "rows"), mend])
 
 
-def by_advertiser(plan: Plan, station: StationAudit) -> dict[str, list[Finding]]:
+def by_advertiser(
+    plan: Plan, findings: Sequence[Finding], related: Mapping[str, frozenset[str]]
+) -> dict[str, list[Finding]]:
     """An extra airing goes to the advertiser that booked its like on this station."""
     owners, folded = dict[str, str](), cache(fold)
-    for booking in (finding.booking for finding in station.findings if finding.booking):
+    for booking in (finding.booking for finding in findings if finding.booking):
         if booking.reference not in owners:
             owners[booking.reference] = folded(plan.advertiser(booking))
     for reference, owner in list(owners.items()):
-        owners = dict.fromkeys(station.related_references[reference], owner) | owners
+        owners = dict.fromkeys(related[reference], owner) | owners
     found = defaultdict(list)
-    for finding in station.findings:
+    for finding in findings:
         if finding.booking:
             found[folded(plan.advertiser(finding.booking))].append(finding)
         elif finding.play and finding.play.reference in owners:
@@ -193,8 +199,8 @@ def of_advertisers(
     if not names:
         return audits
     wanted = chosen_advertisers(plan, names)
-    groups = (own for each in audits for k, own in by_advertiser(plan, each).items() if k in wanted)
-    theirs = {id(finding) for own in groups for finding in own}
+    groups = (by_advertiser(plan, each.findings, each.related_references) for each in audits)
+    theirs = {id(f) for group in groups for key in wanted for f in group.get(key, ())}
     return [replace(a, findings=[f for f in a.findings if id(f) in theirs]) for a in audits]
 
 

@@ -17,6 +17,7 @@ from indexer.index.listing import Listing
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from monitor.log import Log, totals
+from monitor.model.memo import Memo
 from monitor.model.periods import Period, day_period, local_time
 from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
 from monitor.model.spans import Span, overlap, touching
@@ -85,9 +86,8 @@ def audit_stations(
     chosen = list(dict.fromkeys(query.stations)) or list(by_station)
 
     asked = Period(query.start, query.end)
-    shown = _shown_period(own, asked)
-    reach = [nearby(booking) for booking in bookings] + [(shown.start, shown.end)]
-    start, end = min(first for first, _ in reach), max(last for _, last in reach)
+    shown = plan.memo.call(None, _shown_period, own, asked)
+    start, end = plan.memo.call(None, _reach, bookings, shown)
     query = replace(query, start=start, end=end)
     known = {name: reference for each in plans for name, reference in each.references.items()}
     versions, twins = _versions_and_twins(log, plans, known, query, statuses)
@@ -128,13 +128,12 @@ def audit_stations(
             )
             for b in by_station[name]
         ]
-        findings = _judge(log, name, slots, aired[name], record, gone)
+        findings = _judge(log, plan.memo, name, slots, aired[name], record, gone)
         if schedule_of:
             findings = [
                 _unless_booked_before(f, first_in) for f in _own(findings, schedule_of, twins)
             ]
-        timed = sorted(zip(map(time_of, findings), findings, strict=True), key=itemgetter(0))
-        kept = [f for at, f in timed if _holds(asked if f.booking else shown, at)]
+        kept = plan.memo.call(name, _in_order, findings, asked, shown)
         weighed = aired[name] + outdated[name]
         audits.append(StationAudit(name, kept, record, related, weighed))
     return Audit(audits, elsewhere if unbooked else None)
@@ -168,8 +167,15 @@ def _no_station(name: str) -> AirtallyError:
     return AirtallyError(f"neither the schedule nor the log has a station {name!r}")
 
 
+def _in_order(findings: Sequence[Finding], spots: Period, extras: Period) -> list[Finding]:
+    """Those that lie in the period of their sort."""
+    timed = sorted(zip(map(time_of, findings), findings, strict=True), key=itemgetter(0))
+    return [f for at, f in timed if _holds(spots if f.booking else extras, at)]
+
+
 def _judge(
     log: Log,
+    memo: Memo,
     station: str,
     slots: list[Slot],
     plays: list[Play],
@@ -183,7 +189,7 @@ def _judge(
         near = log.overlapping(station, gap[0] - EDGE_SECONDS, gap[1] + EDGE_SECONDS)
         return [each.play for each in near]
 
-    findings = judge(slots, plays, record.unheard)
+    findings = memo.call(station, judge, slots, plays, record.unheard)
     absent = SpotVerdict.MISSED, SpotVerdict.OUTSIDE_WINDOW
     failed = {id(finding.booking) for finding in findings if finding.verdict in absent}
     if not failed:
@@ -193,7 +199,9 @@ def _judge(
         with_mistaken_plays(slot, record, beside, gone) if id(slot.booking) in failed else slot
         for slot in slots
     ]
-    return findings if doubted == slots else judge(doubted, plays, record.unheard)
+    if doubted == slots:
+        return findings
+    return memo.call((station, "again"), judge, doubted, plays, record.unheard)
 
 
 def _checked_and_gone(log: Log, stations: Sequence[str], start: float, end: float) -> list[Play]:
@@ -258,6 +266,12 @@ def time_of(finding: Finding) -> float:
 
 def _holds(period: Period, moment: float) -> bool:
     return period.start <= moment < period.end
+
+
+def _reach(bookings: Sequence[Booking], shown: Period) -> Span:
+    """Where the plays that bear on the findings may lie."""
+    starts, ends = zip((shown.start, shown.end), *map(nearby, bookings), strict=True)
+    return min(starts), max(ends)
 
 
 def _shown_period(bookings: Sequence[Booking], period: Period) -> Period:

@@ -13,6 +13,7 @@ from monitor.model.spans import Span, touching
 from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
 from monitor.reports.spots.gaps import ROBUST_LOSS, could_hide
 from monitor.reports.spots.verdicts import EDGE_SECONDS, Slot
+from monitor.schedules.bookings import Booking
 
 #: A longer spot is known by this much of its beginning, so its end need not be waited for.
 TELLING_SECONDS = 60.0
@@ -52,10 +53,7 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         return replace(slot, doubt="an airing may not have been logged yet", pending=True)
     unheard = could_hide(record.unheard, booking, seconds)
     hidden = unheard + could_hide(unsearched, booking, seconds)
-    first, last = booking.start - EDGE_SECONDS, booking.end + EDGE_SECONDS
-    if outdated := sum(
-        p.reference == reference.id and first <= p.start <= last for p in record.outdated
-    ):
+    if record.outdated and (outdated := _count_in_windows(record.outdated, booking)):
         # It may have been last month's copy, or the wrong file. Only the user knows.
         doubt = "what aired is the audio that this id had before it was replaced"
         return replace(slot, doubt=doubt, excusable=hidden + outdated)
@@ -68,6 +66,11 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
             excusable=hidden,
         )
     return replace(slot, doubt="the window has not been searched for the advert", excusable=hidden)
+
+
+def _count_in_windows(plays: Sequence[Play], booking: Booking) -> int:
+    first, last = booking.start - EDGE_SECONDS, booking.end + EDGE_SECONDS
+    return sum(p.reference == booking.reference and first <= p.start <= last for p in plays)
 
 
 def with_mistaken_plays(
@@ -107,7 +110,7 @@ def with_mistaken_plays(
 
 def _is_unsettled(slot: Slot, seconds: float, status: StationStatus, now: float) -> bool:
     booking = slot.booking
-    on_air = any(
+    on_air = bool(status.playing) and any(
         play.start <= booking.end
         and play.end >= booking.start
         and play.reference in {booking.reference, *slot.versions, *slot.twins}

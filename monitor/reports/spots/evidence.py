@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from monitor.log import Log, read_corrections
@@ -27,12 +28,24 @@ Evidences = Mapping[str, Evidence]
 
 def read_evidence(log: Log, findings: Iterable[Finding]) -> dict[str, Evidence]:
     plays = [finding.play for finding in findings if finding.play]
+    checked = read_checked(log, plays)
+    return {p.id: _evidence(log, p, p.id in checked[p.station]) for p in plays}
+
+
+def read_checked(log: Log, plays: Sequence[Play]) -> Mapping[str, set[str]]:
+    """By station, the ids of those that a person has checked, among others."""
+    checked = defaultdict[str, set[str]](set)
     if not plays:
-        return {}
+        return checked
     starts, stations = [play.start for play in plays], sorted({play.station for play in plays})
     query = PlayQuery(stations=stations, start=min(starts) - 1, end=max(starts) + 1, checked=True)
-    checked = {each.play.id for each in log.find_all(query)}
-    return {play.id: _evidence(log, play, play.id in checked) for play in plays}
+    for play, _, _ in log.find_all(query):
+        checked[play.station].add(play.id)
+    return checked
+
+
+def is_doubtful(play: Play, *, is_checked: bool) -> bool:
+    return play.confidence < DOUBTFUL_BELOW and play.origin != "manual" and not is_checked
 
 
 def evidence_of(finding: Finding, evidences: Evidences) -> Evidence:
@@ -48,7 +61,7 @@ def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
         if review_of(made).reassigned:
             return Evidence(f"identified{' and timed' * is_moved} by a person", is_by_person=True)
         return Evidence("start or end set by a person" if is_moved else "checked by a person")
-    if play.confidence >= DOUBTFUL_BELOW:
+    if not is_doubtful(play, is_checked=is_checked):
         return _SURE
     confidence = math.floor(round(play.confidence * 100, 6)) / 100
     words = f"doubtful: a confidence of {confidence:.2f}, and nobody has checked it"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -32,12 +33,7 @@ def with_hints(
     missed = [f.booking for each in audits for f in each.findings if _is_bare(f) and f.booking]
     if not missed:
         return audits
-    adverts: dict[str, set[str]] = defaultdict(set)
-    for booking in plan.bookings:
-        adverts[plan.advertiser(booking)].add(booking.reference)
-    for name, own in adverts.items():
-        own.update(plan.adverts.get(fold(name), ()))
-
+    adverts = plan.memo.call(None, _adverts, plan)
     related, unweighed = audits[0].related_references, defaultdict(list)
     wanted = set[str]().union(*(adverts[name] for name in set(map(plan.advertiser, missed))))
     if unread := wanted.difference(related, *related.values()):
@@ -47,29 +43,51 @@ def with_hints(
             unweighed[play.station].append(play)
 
     def hinted(station: StationAudit) -> StationAudit:
-        used = {f.play.id for f in station.findings if f.booking and f.play}
-        every = *station.plays, *unweighed[station.station]
-        plays = sorted((play for play in every if play.id not in used), key=_start)
-
-        @cache  # The spots of a flight are one finding, many times over.
-        def note_for(advertiser: str, reference: str, windows: tuple[Window, ...]) -> str:
-            aired = {
-                play.reference
-                for edges in windows
-                for play in plays[slice(*(bisect_left(plays, at, key=_start) for at in edges))]
-            }
-            found = sorted(aired & adverts[advertiser] - {reference, *related[reference]})
-            return f"another advert aired in its window: {some_of(found)}" if found else ""
-
-        findings = [
-            structs.replace(f, note=note_for(plan.advertiser(b), b.reference, b.windows))
-            if _is_bare(f) and (b := f.booking)
-            else f
-            for f in station.findings
-        ]
-        return replace(station, findings=findings)
+        plays = [*station.plays, *unweighed[station.station]]
+        told = plan.memo.call(
+            station.station, _hinted, station.findings, plays, related, plan, adverts
+        )
+        return replace(station, findings=told)
 
     return list(map(hinted, audits))
+
+
+def _adverts(plan: Plan) -> dict[str, set[str]]:
+    """By advertiser, those that are booked and those that the catalogue has."""
+    adverts: dict[str, set[str]] = defaultdict(set)
+    for booking in plan.bookings:
+        adverts[plan.advertiser(booking)].add(booking.reference)
+    for name, own in adverts.items():
+        own.update(plan.adverts.get(fold(name), ()))
+    return adverts
+
+
+def _hinted(
+    findings: list[Finding],
+    every: list[Play],
+    related: Mapping[str, frozenset[str]],
+    plan: Plan,
+    adverts: Mapping[str, set[str]],
+) -> list[Finding]:
+    used = {f.play.id for f in findings if f.booking and f.play}
+    plays = sorted((play for play in every if play.id not in used), key=_start)
+
+    @cache  # The spots of a flight are one finding, many times over.
+    def note_for(advertiser: str, reference: str, windows: tuple[Window, ...]) -> str:
+        aired = {
+            play.reference
+            for edges in windows
+            for play in plays[slice(*(bisect_left(plays, at, key=_start) for at in edges))]
+        }
+        found = sorted(aired & adverts[advertiser] - {reference, *related[reference]})
+        return f"another advert aired in its window: {some_of(found)}" if found else ""
+
+    return [
+        structs.replace(f, note=note_for(plan.advertiser(b), b.reference, b.windows))
+        if _is_bare(f) and (b := f.booking)
+        else f
+        for f in findings
+    ]
 
 
 def _is_bare(finding: Finding) -> bool:

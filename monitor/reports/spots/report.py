@@ -82,8 +82,9 @@ def verdicts_in_words(findings: Iterable[Finding]) -> str:
     return summary or "No booking is in this period and on these stations."
 
 
-def doubt_notes(*evidences: Evidences) -> list[str]:
-    count = sum(evidence.is_doubtful for some in evidences for evidence in some.values())
+def doubt_notes(evidences: Evidences, more: int = 0) -> list[str]:
+    """`more` airings are doubtful beside these."""
+    count = more + sum(evidence.is_doubtful for evidence in evidences.values())
     these = "1 airing is" if count == 1 else f"{count:,} airings are"
     return [f"{these} doubtful: listen, and accept or reject, before you invoice"] * bool(count)
 

@@ -212,7 +212,7 @@ def test_the_paper_gives_the_agencys_code_beside_the_id(affidavits):
 
 
 def test_a_campaign_says_which_extras_no_affidavit_lists(affidavits, log):
-    spots = follow_campaign(log, affidavits[0].plan, PlayQuery(), UTC, at("30:00")).spots
+    spots = follow_campaign(log, affidavits[0].plan, PlayQuery(), UTC, at("30:00")).chosen((), None)
     unlisted = [s.finding.play.start for s in spots if "on no affidavit" in s.finding.note]
     assert unlisted == [at("26:00")]
 

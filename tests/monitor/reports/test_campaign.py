@@ -1,3 +1,4 @@
+import operator
 import random
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
@@ -50,10 +51,19 @@ def test_a_campaign_is_its_spots_report_though_it_only_counts_the_unbooked_stati
 
     campaign = followed()
     assert campaign.elsewhere.stations == ["x", "y"]
-    assert {spot.station for spot in campaign.spots} == {"fm", "am"}
+    assert {spot.station for each in campaign.stations for spot in each.spots} == {"fm", "am"}
     assert campaign.counts(date.max) == campaign.counts(DAY - timedelta(9)) == {}
     assert followed(start=at("10:00"), end=at("49:00"), min_confidence=0.9).counts(None)["extra"]
     assert followed(stations=["x"]).counts(None).keys() == {"extra"}
+
+    # The plan remembers each station's spots, until something on that station changes.
+    before = followed().stations
+    assert all(map(operator.is_, before, followed().stations))
+    billed = next(s.finding.play for s in campaign.chosen(["as booked"], None) if s.station == "am")
+    correct(any_log, billed.id, rejected=True)
+    assert list(map(operator.is_, before, followed().stations)) == [False, True]
+    set_station(any_log, "fm", audience=100)
+    assert followed().tallies("station")["fm"].impressions.total
 
 
 def test_a_kept_plan_is_made_again_after_whatever_it_follows_from_changes(
@@ -70,6 +80,8 @@ def test_a_kept_plan_is_made_again_after_whatever_it_follows_from_changes(
     keep("order", "06:00")
     first = plans.plan("order")
     hear(store, [aired("06:00")])
+    assert plans.plan("order") is first
+    set_details(log, {"ads/cars": {"title": "Cars"}})
     assert plans.plan("order") is first
 
     keep("order", "07:00")
