@@ -158,7 +158,9 @@ class Campaign:
             return day in (None, spot.day) and (not verdicts or sort_of(spot.finding) in verdicts)
 
         elsewhere = self._elsewhere_on(day) if not verdicts or _EXTRA in verdicts else None
-        spots: Iterable[Spot] = heapq.merge(*(filter(is_chosen, each.spots) for each in self.stations), key=_PLACE)
+        spots: Iterable[Spot] = heapq.merge(
+            *(filter(is_chosen, each.spots) for each in self.stations), key=_PLACE
+        )
         for spot in spots:  # Most pages end before the extras, which are then not read.
             if spot.fate == _EXTRA:
                 spots = chain([spot], spots)
@@ -269,7 +271,8 @@ def _station_spots(
     names, groups = advertisers_of(plan), by_advertiser(plan, findings, related)
     owners = {id(f): key for key, own in groups.items() for f in own}
     periods = {key: period_of(own, query) for key, own in groups.items()}
-    spots, doubtful, figures, samples = list[Spot](), 0, defaultdict(list), dict[bool, Play]()
+    spots, doubtful, samples = list[Spot](), 0, dict[bool, Play]()
+    figures = defaultdict[str, list[int | None]](list)
     for finding in findings:
         owner, play, moment = owners.get(id(finding)), finding.play, time_of(finding)
         if advertisers is not None and owner not in advertisers:

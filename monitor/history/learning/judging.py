@@ -44,9 +44,9 @@ class Judge:
             return False
         if _holds_two_titles(air, airings) or _is_the_rest_of_a_play(air, airings):
             return False
-        return not (self._is_unwanted(whole) or self._is_known(whole, air))
+        return not (self._is_unwanted(whole) or self._is_known(whole))
 
-    def _is_known(self, whole: Whole, air: UnidentifiedAir) -> bool:
+    def _is_known(self, whole: Whole) -> bool:
         """Where a person has rejected or shortened a song's plays, its air has none again."""
         starts, ends = zip(*(airing.span for airing in whole.airings), strict=True)
         query = PlayQuery(
@@ -61,7 +61,7 @@ class Judge:
             for play, _, _ in self._log.find_all(query)
             for station, start, end in whole.airings
         )
-        return is_corrected and is_in_a_song(Catalogue(self._log.store.client), whole)
+        return is_corrected and is_in_a_song(self._log, whole)
 
     def _is_unwanted(self, whole: Whole) -> bool:
         """A person has removed it from the catalogue, or ignores or has edited it as a repeat."""

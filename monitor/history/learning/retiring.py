@@ -40,7 +40,7 @@ def tidy_learned(log: Log) -> None:
         return
     now = time.time()
     compared, expired_at = (float(at or 0) for at in client.hmget(CHECKED, "files", "cutoff"))
-    hand_over(Catalogue(client), compared)
+    hand_over_listed(log, compared)
     checked = {"files": now}
     if (cutoff := log.retention_cutoff()) > expired_at + SETTLING_SECONDS:
         expire(log, now - SETTLING_SECONDS)
@@ -48,9 +48,19 @@ def tidy_learned(log: Log) -> None:
     write_even_if_full(client, [("HSET", CHECKED, *pair) for pair in checked.items()])
 
 
-def hand_over(catalogue: Catalogue, since: float) -> None:
+def hand_over_listed(log: Log, since: float) -> None:
+    """The log knows which references are new, so that a large library need not be read."""
+    if learned := _learned(log):
+        catalogue = Catalogue(log.store.client)
+        since = max(since, min(each.added for each in learned) - SETTLING_SECONDS)
+        new = catalogue.get_many(log.ids_listed_after(math.nextafter(since, 0)))
+        hand_over(catalogue, since, [*learned, *(each for each in new if not each.is_learned)])
+
+
+def hand_over(catalogue: Catalogue, since: float, among: Sequence[Reference] = ()) -> None:
     """Files that were indexed `since` take over the plays of the learned songs that they hold."""
-    learned, files = _learned_and_files(catalogue)
+    among = sorted(among, key=lambda each: each.id) or catalogue.references()
+    learned, files = [r for r in among if r.is_learned], [r for r in among if not r.is_learned]
     # A file that was there before a song was learned has had its say, in the search of the air.
     since = max(since, min((each.added for each in learned), default=math.inf) - SETTLING_SECONDS)
     new = [f for f in files if f.audio_indexed_at >= since and f.seconds >= SHORTEST_SECONDS]
@@ -63,7 +73,7 @@ def hand_over(catalogue: Catalogue, since: float) -> None:
 def expire(log: Log, learned_before: float) -> None:
     """Remove the songs that have no play left, unless a person has said anything about them."""
     catalogue = Catalogue(log.store.client)
-    learned = _learned_and_files(catalogue)[0]
+    learned = _learned(log)
     old = [each for each in learned if not each.given and each.audio_indexed_at < learned_before]
     counts = totals.reference_plays(log, [each.id for each in old])
     catalogue.withdraw({each: None for each in old if not any(counts[each.id])})
@@ -74,7 +84,7 @@ def join_learned(log: Log, since: float) -> list[str]:
     from monitor.history.learning.songs import entry_of_groups, read_groups
 
     catalogue, heirs, gone = Catalogue(log.store.client), [], set[str]()
-    learned = _learned_and_files(catalogue)[0]
+    learned = _learned(log)
     new = [each for each in learned if each.audio_indexed_at >= since]
     near = {other for other, _ in _explained(catalogue, learned, new, SAME_SHARE / 4)}
     suspects = sorted(near.union(new) if near else (), key=lambda each: each.id)
@@ -93,19 +103,18 @@ def join_learned(log: Log, since: float) -> list[str]:
     return heirs
 
 
-def is_in_a_song(catalogue: Catalogue, whole: Whole) -> bool:
+def is_in_a_song(log: Log, whole: Whole) -> bool:
     """Whether a learned song holds this repeat, so that the two would be joined."""
     from monitor.history.learning.comparing import Comparer
     from monitor.history.learning.songs import read_groups
     from monitor.history.repeats.locating import Audio
 
-    comparer, batches = (
-        Comparer([Audio(whole.groups).pattern]),
-        _batches(_learned_and_files(catalogue)[0]),
-    )
+    catalogue, comparer = Catalogue(log.store.client), Comparer([Audio(whole.groups).pattern])
     return any(
         total_seconds(spans) >= SAME_SHARE * whole.seconds
-        for songs in filter(None, (read_groups(catalogue, each) for each in batches))
+        for songs in filter(
+            None, (read_groups(catalogue, each) for each in _batches(_learned(log)))
+        )
         for _, _, spans in comparer.explained(list(songs.values()))
     )
 
@@ -115,9 +124,9 @@ def _are_told_apart(one: Reference, other: Reference) -> bool:
     return any(getattr(one, name).casefold() != getattr(other, name).casefold() for name in both)
 
 
-def _learned_and_files(catalogue: Catalogue) -> tuple[list[Reference], list[Reference]]:
-    references = catalogue.references()
-    return [r for r in references if r.is_learned], [r for r in references if not r.is_learned]
+def _learned(log: Log) -> list[Reference]:
+    listed = Catalogue(log.store.client).get_many(totals.search_references(log, learned=True))
+    return [each for each in listed if each.is_learned]
 
 
 def _explained(

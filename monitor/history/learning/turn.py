@@ -23,7 +23,7 @@ from monitor.history.learning.progress import Progress
 from monitor.history.learning.retiring import (
     SAME_SHARE,
     expire,
-    hand_over,
+    hand_over_listed,
     join_learned,
     tidy_learned,
 )
@@ -121,7 +121,7 @@ class _Turn:
 
     def _complete(self) -> None:
         log, notes = self._log, self._notes
-        hand_over(self._catalogue, self._began)
+        hand_over_listed(log, self._began)
         backfill(log, self._archive)
         self._air.forget_plays()
         # Better titles, or a person's change of mind, may make a song of what was none.

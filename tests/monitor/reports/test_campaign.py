@@ -6,12 +6,15 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.shelving import open_library
+from indexer.index.listing import Listing
 from monitor.log import correct, rename_references, set_details, set_station
 from monitor.model.plays import PlayQuery
 from monitor.schedules import planning
 from monitor.schedules.kept import NoScheduleError, keep_schedule, remove_schedule
 from monitor.schedules.planning import KeptPlans
 from tests.support.counting import assert_campaign_is_as_counted
+from tests.support.matching import entry, song
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear, plan_of
 
 HEADER = "advertiser,station,reference,date,time,count,rate"
@@ -62,8 +65,24 @@ def test_a_campaign_is_its_spots_report_though_it_only_counts_the_unbooked_stati
     billed = next(s.finding.play for s in campaign.chosen(["as booked"], None) if s.station == "am")
     correct(any_log, billed.id, rejected=True)
     assert list(map(operator.is_, before, followed().stations)) == [False, True]
-    set_station(any_log, "fm", audience=100)
-    assert followed().tallies("station")["fm"].impressions.total
+    for station in "fm", "am", "x", "y":
+        set_station(any_log, station, audience=100)
+    tally = followed().in_all()
+    assert tally.impressions == (100 * tally.spots["aired"], 0)
+
+
+def test_a_schedule_finds_a_library_song_as_it_does_an_active_one_and_reads_no_other(
+    store, log, tmp_path, monkeypatch
+):
+    open_library(store)
+    names = "shows/Morning Hour", "shows/other", "shows/old"
+    songs = [entry(name, song(number, 70)) for number, name in enumerate(names)]
+    Catalogue(store.client).add(songs, to_library=True)
+    rename_references(log, {"shows/old": "shows/new"})
+    monkeypatch.setattr(Listing, "references", None)
+    rows = (f",fm,{name},{DAY},06:00,1," for name in ("morning hour", "shows/old", "no such"))
+    plan = plan_of(log, tmp_path / "a.csv", HEADER, *rows)
+    assert list(plan.references) == ["shows/Morning Hour", "shows/new"]
 
 
 def test_a_kept_plan_is_made_again_after_whatever_it_follows_from_changes(
