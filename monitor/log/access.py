@@ -23,6 +23,7 @@ from monitor.log.coverage import (
     read_coverage,
     read_cutoff,
     read_listings_after,
+    read_live_since,
 )
 from monitor.log.documents import Document, Kept, discarding, keeping, read_documents
 from monitor.log.errors import DiskFull
@@ -168,7 +169,12 @@ class Log:
         with self.follower.reading(air_time=True) as connection:
             known = identity.read_stations(connection)
             return read_coverage(
-                connection, stations, known, (start, end), Listings(self._listings)
+                connection,
+                stations,
+                known,
+                (start, end),
+                Listings(self._listings),
+                self._live_since,
             )
 
     def listings_after(self, after: float) -> list[Listing]:
@@ -266,6 +272,10 @@ class Log:
 
     def _reported_statuses(self) -> dict[str, StationStatus]:
         return self.journal.statuses()
+
+    def _live_since(self, station: str) -> float:
+        with self.follower.reading() as connection:
+            return read_live_since(connection, station)
 
     def _listings(self, recordings: Collection[str]) -> list[Listing]:
         with self.follower.reading() as connection:

@@ -17,7 +17,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -29,6 +29,9 @@ from monitor.log.journal.changes import DEAD_AIR, HEARD, PAUSED
 from monitor.log.sql import schema
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
 from monitor.model.stations import Station
+
+#: Monitored time closes the seam between two files, which is no live air.
+_SEAM_SECONDS = 1.0
 
 
 class Listing(NamedTuple):
@@ -163,6 +166,8 @@ class Coverage:
     imported: list[ImportedAir]
     record: SearchRecord
     listings: Listings
+    #: Finds `live_since`, which few callers need. Without it, no file was imported.
+    read_live_since: Callable[[], float] | None = field(default=None, compare=False)
     _lacking: dict[float, list[Span]] = field(default_factory=dict, init=False)
 
     @property
@@ -174,18 +179,24 @@ class Coverage:
     def expired(self) -> list[Span]:
         return subtract([self.period], [(self.cutoff, math.inf)])
 
+    @cached_property
+    def live_since(self) -> float:
+        """When it was first heard live. Around imported files, nobody was listening yet."""
+        return self.read_live_since() if self.read_live_since else self.began
+
     @property
     def before_start(self) -> list[Span]:
-        return intersect([self.period], unite([(self.cutoff, self.began)]))
+        return intersect(self.unheard, unite([(self.cutoff, self.live_since)]))
 
     @property
     def paused(self) -> list[Span]:
-        return subtract(intersect(self.unheard, self.pauses), [(0.0, max(self.began, self.cutoff))])
+        before = 0.0, max(self.live_since, self.cutoff)
+        return subtract(intersect(self.unheard, self.pauses), [before])
 
     @property
     def not_heard(self) -> list[Span]:
         """The outages."""
-        return subtract(self.unheard, [(0.0, max(self.began, self.cutoff)), *self.pauses])
+        return subtract(self.unheard, [(0.0, max(self.live_since, self.cutoff)), *self.pauses])
 
     def only(self, spans: list[Span]) -> Coverage:
         """As if no more than this had been heard."""
@@ -318,12 +329,25 @@ def read_cutoff(connection: Connection) -> float:
     return connection.scalar(select(func.max(schema.feeds.c.retention_cutoff))) or 0.0
 
 
+def read_live_since(connection: Connection, name: str) -> float:
+    """The start of the first air time that came from no file."""
+    spans, imports = schema.spans.c, schema.imports.c
+    station = select(schema.stations.c.id).filter_by(name=name).scalar_subquery()
+    files = connection.execute(select(imports.start, imports.end).filter_by(station=station))
+    imported = unite(((start, end) for start, end in files), _SEAM_SECONDS)
+    heard = select(spans.start, spans.end).filter_by(station=station, kind=HEARD)
+    rows = connection.execute(heard.order_by(spans.end))
+    live = subtract([(start, end) for start, end in rows], imported)
+    return next((start for start, end in live if end - start > _SEAM_SECONDS), math.inf)
+
+
 def read_coverage(
     connection: Connection,
     names: Sequence[str],
     stations: dict[str, Station],
     period: Span,
     listings: Listings,
+    live_since: Callable[[str], float],
 ) -> dict[str, Coverage]:
     """Of a name that no station has, nothing was heard."""
     named, cutoff = schema.stations.c, read_cutoff(connection)
@@ -344,6 +368,8 @@ def read_coverage(
     theirs = select(schema.spans.c.start).filter_by(station=named.id, kind=HEARD)
     first = theirs.order_by(schema.spans.c.end).limit(1).scalar_subquery()
     began = dict(connection.execute(select(named.name, first).where(named.name.in_(names))).all())
+    has_files = select(schema.imports.c.end).filter_by(station=named.id).exists()
+    with_files = set(connection.scalars(select(named.name).where(named.name.in_(names), has_files)))
     keys = {name: [held.key.text for held in stations[name].names] for name in began}
     records = read_documents(
         connection, SearchRecord, keys=[k for own in keys.values() for k in own]
@@ -372,5 +398,6 @@ def read_coverage(
             imported,
             record,
             listings,
+            partial(live_since, name) if name in with_files else None,
         )
     return found

@@ -17,7 +17,7 @@ KINDS_OF_TIME = {
     "unmonitored": "All that was not heard. The next four divide it by its reason.",
     "outages": "It should have been heard.",
     "paused": "Someone had paused it.",
-    "before_start": "Before it was first heard.",
+    "before_start": "Before it was first heard live.",
     "expired": "The log of this time has been deleted.",
 }
 #: Their seconds add up to the period.

@@ -110,7 +110,7 @@ def _left_out_notes(found: list[_Uptime], scope: Scope) -> Iterator[str]:
     if never:
         yield f"nothing has been heard yet of {some_of(never)}"
     for column, when in (
-        ("before_start_seconds", "before a station was first heard"),
+        ("before_start_seconds", "before a station was first heard live"),
         ("paused_seconds", "while a station was paused"),
     ):
         names = [each.station for each in found if each.left_out[column] >= _LEAST_SECONDS]

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from monitor.log import add_made_up_air
 from monitor.log.journal.changes import StationPaused
 from monitor.model.plays import PlayQuery
 from monitor.reports.scope import find_scope
@@ -41,6 +42,17 @@ def test_no_outage_lies_before_a_station_was_added_or_in_the_audio_on_its_way(st
     record(store.client, "stopped", heard=spans((0, 997)), state="stopped")
     found = rows(uptime_report, log, "monitored_share outages", PlayQuery())
     assert found == [(1, 0), (1, 0), (0.997, 1)]
+
+
+def test_no_outage_lies_around_files_from_before_a_station_was_live(store, any_log):
+    for name in "files", "fm":
+        add_made_up_air(any_log, name, [], spans((-900, -800), (100, 200), (200.05, 300)))
+    record(store.client, heard=spans((500, 600), (900, 1000)), state="stopped")
+    add_made_up_air(any_log, "fm", [], spans((450, 500), (700, 800)))
+    names = "station outages outage_seconds before_start_seconds"
+    assert rows(uptime_report, any_log, names) == [("files", 0, 0, 800), ("fm", 2, 200, 250)]
+    later = PlayQuery(start=T + 820, end=T + 1000)
+    assert rows(uptime_report, any_log, names, later) == [("files", 0, 0, 180), ("fm", 1, 80, 0)]
 
 
 def test_time_before_the_start_in_a_pause_or_deleted_is_no_outage_and_is_said(store, log):
