@@ -49,16 +49,19 @@ def probe(
     seconds: float = 4.0,
     stop: threading.Event | None = None,
     settings: ListenSettings | None = None,
+    patience: float | None = None,
+    seeks_intro: bool = True,
 ) -> ProbeFinding:
     """Block until `seconds` of audio have been heard, the source fails or `stop` is set."""
+    patience = PATIENCE_SECONDS if patience is None else patience
     settings = replace(settings or ListenSettings(), dating_seconds=0.0)
     visit = _Visit(station, settings)
-    visit.listen(seconds, stop)
+    visit.listen(seconds, patience, stop)
     finding = visit.finding()
-    if finding.ok and not finding.preroll and visit.may_have_intro:
+    if seeks_intro and finding.ok and not finding.preroll and visit.may_have_intro:
         # Only a second listener shows which part of the burst is not the live stream.
         again = _Visit(station, settings)
-        again.listen(0.0, stop)
+        again.listen(0.0, patience, stop)
         if intro := intro_seconds(visit.checksums, again.starts, again.checksums):
             said = f"each new listener is first sent {intro:.0f} s that did not air"
             return replace(finding, preroll=said)
@@ -90,10 +93,10 @@ class _Visit(Feed):
         is_continuous = self._pacing.may_have_preroll and self._pacing.burst is None
         return is_continuous and self._burst_seconds >= SHORTEST_INTRO_SECONDS
 
-    def listen(self, seconds: float, stop: threading.Event | None) -> None:
+    def listen(self, seconds: float, patience: float, stop: threading.Event | None) -> None:
         player = threading.Thread(target=self._play, name="probe", daemon=True)
         player.start()
-        deadline = time.monotonic() + seconds + PATIENCE_SECONDS
+        deadline = time.monotonic() + seconds + patience
         try:
             while player.is_alive() and not self._has_heard(seconds):
                 if time.monotonic() > deadline or (stop and stop.is_set()):

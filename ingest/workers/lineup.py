@@ -1,10 +1,10 @@
-"""Which stations this command listens to: its arguments, its file, and its share of both."""
+"""Which stations this command listens to: its share of its arguments, its file and the store's."""
 
 from __future__ import annotations
 
 import hashlib
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,24 +37,39 @@ class Lineup:
         self._given = list(given)
         self._file = StationsFile(config, other_keys) if config else None
         self._shard = shard or Shard()
-        self.stations = self._select((self._file.poll() if self._file else None) or [])
+        self._own = check_stations(self._given + ((self._file and self._file.poll()) or []))
+        self._poll_stored: Callable[[], list[Station] | None] = lambda: None
+        self._stored: list[Station] = []
+        self._shadowed: set[str] = set()
+        self.stations = self._select()
+
+    def follow(self, poll_stored: Callable[[], list[Station] | None]) -> None:
+        """Take in the store's stations too. `poll_stored` gives None unless they have changed."""
+        self._poll_stored = poll_stored
+        self.reload()
 
     def reload(self) -> bool:
         """Whether `stations` changed. A mistake in the file is logged and changes nothing."""
         try:
-            listed = self._file.poll() if self._file else None
-            stations = self.stations if listed is None else self._select(listed)
+            if (listed := self._file.poll() if self._file else None) is not None:
+                self._own = check_stations(self._given + listed)
         except AirtallyError as error:
             log.error("%s. The stations stay as they were.", str(error).rstrip("."))
+            listed = None
+        if (stored := self._poll_stored()) is not None:
+            self._stored = stored
+        elif listed is None:
             return False
-        if stations == self.stations:
-            return False
-        self.stations = stations
-        return True
+        before, self.stations = self.stations, self._select()
+        return self.stations != before
 
-    def _select(self, listed: list[Station]) -> list[Station]:
-        stations = self._given + listed
-        check_stations(stations)
+    def _select(self) -> list[Station]:
+        own = {each.name for each in self._own}
+        shadowed = own.intersection(each.name for each in self._stored)
+        for name in sorted(shadowed - self._shadowed):
+            log.warning("The store has an address for %r too. The one given here is used.", name)
+        self._shadowed = shadowed
+        stations = self._own + [each for each in self._stored if each.name not in own]
         return [each for each in stations if self._shard.holds(_group_of(each)) and not each.paused]
 
 

@@ -41,6 +41,11 @@ station_options = together(
     click.argument("sources", metavar="[NAME=SOURCE]...", nargs=-1),
     click.option("--config", **CONFIG_SETTINGS),
     click.option(
+        "--stored-stations",
+        is_flag=True,
+        help="Listen to the stations that are kept in the store, beside any that are given.",
+    ),
+    click.option(
         "--workers",
         type=click.IntRange(min=1),
         metavar="N",

@@ -49,8 +49,9 @@ def names_stations(options: Options) -> bool:
 
 
 def read_lineup(options: Options, shard: Shard | None = None) -> Lineup:
+    """Those of the command line and the file, if any."""
     if not names_stations(options):
-        raise click.UsageError("name a station as NAME=SOURCE, or a stations file with --config")
+        return Lineup([], None, shard)
     try:
         given = [parse_station_argument(argument) for argument in options["sources"]]
         check_stations(given)

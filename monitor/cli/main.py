@@ -39,7 +39,7 @@ COMMANDS = {
     "report": ("monitor.cli.report:command", "Report airplay, charts and usage; check spots."),
     "schedules": ("monitor.cli.schedules:command", "Keep schedules of booked spots."),
     "correct": ("monitor.cli.correct:command", "Reject, restore, change or add a play."),
-    "stations": ("monitor.cli.stations:command", "List, set, rename or forget stations."),
+    "stations": ("monitor.cli.stations:command", "Add, import, list, set or forget stations."),
     "clients": ("monitor.cli.clients:command", "Give clients a view of their own plays."),
     "backup": ("monitor.cli.backup:backup", "Write the catalogue and the log to one file."),
     "restore": ("monitor.cli.backup:restore", "Read a backup into an empty store."),

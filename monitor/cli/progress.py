@@ -19,16 +19,16 @@ PLAIN_LINE_SECONDS = 30.0
 
 
 @contextlib.contextmanager
-def file_progress(total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each file: a bar in a terminal, else a line now and then."""
+def file_progress(total: int, things: str = "files") -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each one: a bar in a terminal, else a line now and then."""
     if not sys.stderr.isatty():
         say, done = _now_and_then(), itertools.count(1)
-        yield lambda: say(f"{next(done)} of {total} files")
+        yield lambda: say(f"{next(done)} of {total} {things}")
         return
 
     from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemainingColumn
 
-    with _bar(BarColumn(), MofNCompleteColumn(), TextColumn("files"), TimeRemainingColumn()) as bar:
+    with _bar(BarColumn(), MofNCompleteColumn(), TextColumn(things), TimeRemainingColumn()) as bar:
         task = bar.add_task("", total=total)
         yield lambda: bar.advance(task)
 

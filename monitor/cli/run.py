@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -19,6 +19,13 @@ from monitor.cli.retention_options import retention_options
 
 @click.command()
 @station_options
+@click.option(
+    "--import-stations",
+    "sheet",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="SHEET",
+    help="Begin with `stations import` of this sheet or playlist. It implies --stored-stations.",
+)
 @store_option
 @log_option
 @port_options
@@ -36,34 +43,40 @@ def command(**options: Any) -> None:
     """Monitor live stations, until stopped or until every source has ended.
 
     A SOURCE is a URL, a file (played at real time), - for stdin, or device:NAME for a sound card.
-    Given no stations, it listens to those that were added on the web page.
+    Given no stations, it listens to those that are kept in the store: see `airtally stations`.
 
     \b
       airtally run --port 8080
       airtally run myfm=http://host/stream
       airtally run --config stations.toml --port 8080
+      airtally run --import-stations stations.xlsx --port 8080
     """
     import asyncio
 
-    from monitor.cli import live_plans
+    from monitor.cli import live_plans, station_import
 
-    given = live_plans.read_lineup(options) if live_plans.names_stations(options) else None
-    port = live_plans.plan_port(options, options["record"], "given" if given else "store")
-    if not given and not port:
+    lineup, is_given = live_plans.read_lineup(options), live_plans.names_stations(options)
+    listed = station_import.read_rows(str(options["sheet"])) if options["sheet"] else []
+    follows_store = options["stored_stations"] or listed or not is_given
+    port = live_plans.plan_port(options, options["record"], "store" if follows_store else "given")
+    if not (is_given or port or listed):
         _require_kept_stations(options)
 
     from indexer.catalogue.changes import Catalogue
     from indexer.store import open_store
-    from ingest.workers.lineup import Lineup
     from monitor.service.commands import run
-    from monitor.service.stored_lineup import StoredLineup
+    from monitor.service.stored_lineup import StoredStations
 
     with open_store(options["store"]) as store:
         scheme = Catalogue(store.client).scheme()
-        listening = live_plans.plan_listening(options, given or Lineup([], None), scheme, store)
+        listening = live_plans.plan_listening(options, lineup, scheme, store)
         matching = live_plans.plan_matching(options, store, port, hold_seconds=options["hold"])
-        if not given:
-            listening = replace(listening, lineup=StoredLineup(matching.log))
+        if listed:
+            station_import.import_before_listening(matching.log, listed)
+            if not (is_given or port):
+                _require_kept_stations(options)
+        if follows_store:
+            lineup.follow(StoredStations(matching.log).poll)
         asyncio.run(run(listening, matching))
 
 
@@ -80,5 +93,5 @@ def _require_kept_stations(options: dict[str, Any]) -> None:
             return
     raise click.UsageError(
         "name a station as NAME=SOURCE, or a stations file with --config, "
-        "or add stations on the web page with --port 8080"
+        "or add stations with `airtally stations add` or on the web page with --port 8080"
     )

@@ -18,6 +18,7 @@ from monitor.cli.options import (
     read_fields,
     store_option,
 )
+from monitor.cli.station_import import add, import_sheet
 from monitor.model.periods import find_zone, iso_time
 from monitor.sheets.rows import printable, write_rows
 
@@ -29,7 +30,11 @@ DESCRIPTION = ("market", "format", "audience")
 
 @click.group("stations")
 def command() -> None:
-    """List, set, rename or forget the stations in the log."""
+    """Add, import, list, set, rename or forget stations."""
+
+
+command.add_command(add)
+command.add_command(import_sheet)
 
 
 @command.command("list")

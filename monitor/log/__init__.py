@@ -81,6 +81,7 @@ from monitor.log.stations import (
     check_renaming,
     forget_station,
     keep_stream,
+    keep_streams,
     note_paused,
     off_air,
     read_streams,

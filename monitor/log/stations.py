@@ -60,22 +60,26 @@ def set_station(
     audience_from: str = "",
     zone: Zone = None,
     note: str = "",
+    one_of_many: Mapping[str, Station] | None = None,
 ) -> str:
     """None leaves a setting as it is, and "" clears it. The station may be new to the log.
 
     Returns a sentence for the user on which plays a new `audience` holds for, or "". `zone` has
-    the clocks for the audience of a station that has no time zone.
+    the clocks for the audience of a station that has no time zone. A caller that sets hundreds
+    reads the stations once, gives them as `one_of_many`, and has itself checked the aliases.
     """
     check_name(name)
-    for alias in aliases or ():
+    for alias in aliases or () if one_of_many is None else ():
         refuse_taken(log, alias, but=[name])
     if audience_from and audience is None:
         raise CorrectionError("audience_from is the first day of an audience: give that too")
-    known = log.stations()
+    known = log.stations() if one_of_many is None else one_of_many
     revision = Revision([], [], "")
     if audience is not None:
         own_zone = known[name].timezone if timezone is None and name in known else timezone
-        revision = revise_surveys(log, name, audience, audience_from, own_zone or "", zone)
+        revision = revise_surveys(
+            log, name, audience, audience_from, own_zone or "", zone, is_new=name not in known
+        )
     settings = changes.StationSettings(
         timezone,
         None if aliases is None else [*dict.fromkeys(aliases)],
@@ -87,7 +91,8 @@ def set_station(
         log.journal.append(changes.StationDescribed(*given, revision.added, revision.withdrawn))
     elif audience is None or name not in known or settings != changes.StationSettings():
         log.journal.append(changes.StationSet(*given))
-    log.check()
+    if one_of_many is None:
+        log.check()
     return revision.effect
 
 
@@ -111,10 +116,18 @@ def read_streams(log: Log) -> dict[str, Stream]:
 
 def keep_stream(log: Log, name: str, stream: Stream) -> None:
     """The station must be in the log."""
-    station = log.stations()[name]
-    log.keep(station.names[-1].key.text, stream)
-    note_paused(log, station, stream.paused)
-    _discard(log, Stream, station, but=station.names[-1].key.text)
+    keep_streams(log, {name: stream})
+
+
+def keep_streams(log: Log, streams: Mapping[str, Stream]) -> None:
+    known = log.stations()
+    for name, stream in streams.items():
+        station = known[name]
+        log.keep(key := station.names[-1].key.text, stream)
+        note_paused(log, station, stream.paused)
+        if station.names[1:]:
+            _discard(log, Stream, station, but=key)
+    log.check()
 
 
 def note_paused(log: Log, station: Station, paused: bool) -> None:

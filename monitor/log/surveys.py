@@ -53,10 +53,17 @@ def station_surveys(log: Log, name: str) -> list[Survey]:
 
 
 def revise_surveys(
-    log: Log, name: str, given: GivenAudience, since: str, own_zone: str, zone: Zone = None
+    log: Log,
+    name: str,
+    given: GivenAudience,
+    since: str,
+    own_zone: str,
+    zone: Zone = None,
+    *,
+    is_new: bool = False,
 ) -> Revision:
     """It writes nothing. `zone` stands in for `own_zone`, the station's, while that is empty."""
-    own, now = station_surveys(log, name), time.time()
+    own, now = [] if is_new else station_surveys(log, name), time.time()
     listeners, hours = _figures(given)
     timezone = own_zone or str(zone or machine_zone_name())
     if not timezone and hours and local_time(now, None).utcoffset():

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from monitor.log import Log
+from monitor.log import Coverage, Log
 from monitor.model.periods import Period
 from monitor.model.plays import DOUBTFUL_BELOW
-from monitor.model.spans import subtract, total_seconds
+from monitor.model.spans import subtract, total_seconds, unite
 from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.reports.uptime import Unheard
 
@@ -28,15 +29,16 @@ def station_timeline(
     log: Log,
     station: str,
     status: StationStatus,
-    period: Period,
+    coverage: Coverage,
     now: float,
 ) -> dict[str, Any]:
     """Every moment of the period that has passed is of one kind, apart from overlaps of plays."""
+    period = Period(*coverage.period)
     start, end = period.start, min(period.end, max(now, status.heard_until))
     if status.state in ("up", "silent") and now - status.heard_until <= STALE_SECONDS:
         # The audio since the last checkpoint is on its way, and is no gap.
         end = min(end, status.heard_until)
-    coverage = log.coverage([station], start, end)[station]
+    coverage = replace(coverage.only(unite([(start, end)])), period=(start, end))
     plays, heard = _plays(log, station, status, period), coverage.heard
     unexplained = subtract(heard, [(play["start"], play["end"]) for play in plays])
     unidentified = subtract(unexplained, coverage.dead_air)

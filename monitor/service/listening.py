@@ -7,14 +7,13 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 from prometheus_client import CollectorRegistry
 
 from ingest.errors import AudioError
-from ingest.listening.stations import Station
 from ingest.workers.broker import Topic
 from ingest.workers.contact import BrokerContact
+from ingest.workers.lineup import Lineup
 from ingest.workers.messages import WorkerSettings
 from ingest.workers.pool import ListenerPool
 from ingest.workers.publisher import Publisher
@@ -33,18 +32,9 @@ log = logging.getLogger(__name__)
 ROUND_SECONDS = 0.5
 
 
-class Stations(Protocol):
-    """A lineup, from the command line and a file or from the store."""
-
-    stations: list[Station]
-
-    def reload(self) -> bool:
-        """Whether `stations` changed."""
-
-
 @dataclass(frozen=True, slots=True)
 class ListenPlan:
-    lineup: Stations
+    lineup: Lineup
     settings: WorkerSettings
     processes: int
 
@@ -54,7 +44,7 @@ class ListenPlan:
 
 
 async def listen(
-    pool: ListenerPool, lineup: Stations, stop: Stop, each_round: Callable[[], None]
+    pool: ListenerPool, lineup: Lineup, stop: Stop, each_round: Callable[[], None]
 ) -> None:
     """Follow the lineup until told to stop or every source has ended, then flush the listeners."""
     try:
@@ -96,6 +86,6 @@ async def ingest(plan: ListenPlan, topic: Topic, hold_seconds: float, port: Port
     raise_for_failed_sources(pool)
 
 
-def _announce(lineup: Stations) -> None:
+def _announce(lineup: Lineup) -> None:
     count = len(lineup.stations)
     log.info("Listening to %d station%s", count, "" if count == 1 else "s")

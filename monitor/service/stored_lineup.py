@@ -1,4 +1,4 @@
-"""The stations that are kept in the store, for a `run` that was given none."""
+"""The stations that are kept in the store, for a `Lineup` to follow."""
 
 from __future__ import annotations
 
@@ -13,30 +13,28 @@ from monitor.log import Log, LogError, Stream, read_streams
 log = logging.getLogger(__name__)
 
 
-class StoredLineup:
+class StoredStations:
     def __init__(self, play_log: Log) -> None:
         self._log = play_log
-        self._streams = read_streams(play_log)
-        self.stations = _stations(self._streams)
+        self._streams: dict[str, Stream] | None = None
 
-    def reload(self) -> bool:
-        """Whether `stations` changed. While the log is away they stay as they are."""
+    def poll(self) -> list[Station] | None:
+        """The stations at the first call and after a change, and otherwise None.
+
+        Once they have been read, they stay as they are while the log is away.
+        """
         try:
             streams = read_streams(self._log)
         except (LogError, redis.RedisError):
-            return False
+            if self._streams is None:
+                raise
+            return None
         if streams == self._streams:
-            return False
-        self._streams, before = streams, self.stations
-        self.stations = _stations(streams)
-        return self.stations != before
-
-
-def _stations(streams: dict[str, Stream]) -> list[Station]:
-    stations = []
-    for name, stream in streams.items():
-        try:
-            stations += [] if stream.paused else [stream.listened_as(name)]
-        except AirtallyError as error:
-            log.error("%s. It is left out.", str(error).rstrip("."))
-    return stations
+            return None
+        self._streams, stations = streams, []
+        for name, stream in streams.items():
+            try:
+                stations += [] if stream.paused else [stream.listened_as(name)]
+            except AirtallyError as error:
+                log.error("%s. It is left out.", str(error).rstrip("."))
+        return stations

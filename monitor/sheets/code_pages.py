@@ -28,6 +28,7 @@ _WORDS_SHOWN, _LETTERS_SHOWN = 3, 40
 
 
 def ask_code_page(data: bytes) -> Message:
+    data = re.sub(rb"://\S+", b"", data)  # An address may hold a password.
     words = (word for word in re.findall(rb'[^\s,;"]+', data) if not word.isascii())
     sample = b" ".join(list(dict.fromkeys(words))[:_WORDS_SHOWN])
     labels = {}

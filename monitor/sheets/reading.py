@@ -51,7 +51,9 @@ def read_sheet(
         return len(known) if all(known.intersection(group) for group in required) else 0
 
     expected = "; ".join(" or ".join(group) for group in required)
-    table = _best(read_tables(path, score, expected, encoding=encoding, name=name), name or path)
+    table = best_table(
+        read_tables(path, score, expected, encoding=encoding, name=name), name or path
+    )
     header = table.header.cells
     places: dict[str, int] = {}
     for place, heading in enumerate(header):
@@ -69,7 +71,7 @@ def read_sheet(
     return Sheet(ignored, rows, {name: header[at] for name, at in places.items()})
 
 
-def _best(tables: Sequence[SheetTable], path: str | os.PathLike[str]) -> SheetTable:
+def best_table(tables: Sequence[SheetTable], path: str | os.PathLike[str]) -> SheetTable:
     best, *others = sorted(tables, key=lambda table: -table.score)
     if others:
         names = ", ".join(repr(table.sheet) for table in others)

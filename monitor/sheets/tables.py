@@ -97,18 +97,23 @@ def _read_pages(
                     return read_workbook(path, name), ""
     except OSError as error:
         raise TextFileError(f"{name}: {error.strerror}") from error
+    text = read_sheet_text(path, name, encoding)
+    if text.lstrip().startswith(("<?xml", "<html", "<!DOCTYPE", "<table", "%PDF")):
+        raise TextFileError(f"{name}: not a spreadsheet that can be read: save it as .xlsx or CSV")
+    page, separator = read_delimited(text, name, score)
+    return [page], separator
+
+
+def read_sheet_text(path: Path, name: str, encoding: str | None) -> str:
+    """If its code page is unclear, the error asks for it."""
     try:
-        text = read_text(path, encoding)
+        return read_text(path, encoding)
     except TextFileError as error:
         cause = str(error).replace(str(path), name, 1)
         if not re.search(r"code page is unclear|: not valid \S+ text$|: unknown encoding", cause):
             raise TextFileError(cause) from None
         advice = Message(", or give ", Given("encoding")) if cause.endswith("UTF-8") else ""
         raise TextFileError(Message(cause, advice, ask_code_page(_first_lines(path)))) from None
-    if text.lstrip().startswith(("<?xml", "<html", "<!DOCTYPE", "<table", "%PDF")):
-        raise TextFileError(f"{name}: not a spreadsheet that can be read: save it as .xlsx or CSV")
-    page, separator = read_delimited(text, name, score)
-    return [page], separator
 
 
 def _first_lines(path: Path) -> bytes:

@@ -26,6 +26,7 @@ from monitor.web import (
     report_routes,
     schedule_routes,
     spin_routes,
+    station_import_routes,
     station_routes,
     upload_routes,
 )
@@ -121,6 +122,7 @@ def read_only(path: str) -> bool:
 def _answered() -> list[tuple[Operation, Answer]]:
     modules = (
         station_routes,
+        station_import_routes,
         play_routes,
         clip_routes,
         original_routes,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import unicodedata
 from collections import Counter
 from typing import Any
@@ -46,13 +45,13 @@ from monitor.web.shapes import (
     whole,
 )
 from monitor.web.site import Site
+from monitor.web.station_choice import CHOICE, Overview
 
 MAX_PAGE = 1000
 MAX_TIMELINE_PAGE = 50
 MAX_TIMELINE_SECONDS = 25 * 3600
 _CLIENTS_LAST_PLAY_SECONDS = 24 * 3600
 
-_CHOICE = shapes.STATIONS | {"q": text("Part of a name.")}
 _PAGED = {"now": TIME, "total": whole("How many stations fit."), "next": shapes.NEXT}
 STREAM_FIELDS = {
     "source": text("An http or https address. `***` keeps the part that it hides.", maxLength=8000),
@@ -77,6 +76,7 @@ _STATION = shapes.named(
         station=text(),
         state=one_of("up", "silent", "down", "not_monitored"),
         paused=flag("It is not monitored because someone paused it."),
+        trouble=flag("It is down, in dead air, or not monitored though it should be."),
         reason=text("Why it is down."),
         heard_until=or_null(number("The air time of the last audio matched.")),
         level_db=or_null(number("In dBFS.")),
@@ -122,30 +122,36 @@ operations = Operations()
 @operations.add(
     "GET",
     "/api/stations",
-    query=_CHOICE | shapes.paging(100, MAX_PAGE),
+    query=CHOICE | shapes.paging(100, MAX_PAGE),
     reply=record(
         stations=many(_STATION),
         names=many(text(), "All stations, whatever the filters."),
         states=shapes.table(whole(), "All stations, counted by state."),
         paused=whole("How many of those that are not monitored were paused."),
+        trouble=whole("How many of all are in trouble."),
+        markets=many(
+            record(market=text("Empty for those with none."), stations=whole(), trouble=whole()),
+            "All stations, counted by market.",
+        ),
         **_PAGED,
     ),
     scope="client",
 )
 def list_stations(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """What each station is doing now."""
-    statuses, now = site.log.statuses(), time.time()
-    names, paging = _page(asked, list(statuses), asked.limit(100, MAX_PAGE))
+    overview = Overview(site.log)
+    names, paging = overview.page(asked, asked.limit(100, MAX_PAGE))
     return {
-        "now": now,
-        "names": list(statuses),
-        "states": Counter(status.shown_state(now) for status in statuses.values()),
+        "now": overview.now,
+        "names": list(overview.states),
+        "states": Counter(overview.states.values()),
         "paused": sum(
-            stream.paused and statuses[name].shown_state(now) == "not_monitored"
-            for name, stream in read_streams(site.log).items()
-            if name in statuses
+            stream.paused and overview.states.get(name) == "not_monitored"
+            for name, stream in overview.kept.items()
         ),
-        "stations": _rows(site.log, {name: statuses[name] for name in names}, now),
+        "trouble": len(overview.trouble),
+        "markets": overview.markets(),
+        "stations": _rows(site.log, overview, names),
         **paging,
     }
 
@@ -216,7 +222,7 @@ def forget_station(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add(
     "GET",
     "/api/timeline",
-    query=_CHOICE
+    query=CHOICE
     | {"from": text("With `to`, in place of a day."), "to": text(), **shapes.ZONE}
     | {"date": text("One day.", default="today")}
     | shapes.paging(10, MAX_TIMELINE_PAGE),
@@ -257,14 +263,16 @@ def get_timelines(site: Site, asked: ApiRequest) -> dict[str, Any]:
         raise web.HTTPBadRequest(
             text="a timeline covers one day at most: give a date such as 2026-03-29, or both ends"
         )
-    statuses, now = site.log.statuses(), time.time()
-    names, paging = _page(asked, list(statuses), asked.limit(10, MAX_TIMELINE_PAGE))
+    overview = Overview(site.log)
+    statuses, now = overview.statuses, overview.now
+    names, paging = overview.page(asked, asked.limit(10, MAX_TIMELINE_PAGE))
+    coverage = site.log.coverage(names, period.start, period.end)
     return {
         "now": now,
         "date": local_time(period.start, zone).date().isoformat(),
         "start": period.start,
         "end": period.end,
-        "timelines": [station_timeline(site.log, n, statuses[n], period, now) for n in names],
+        "timelines": [station_timeline(site.log, n, statuses[n], coverage[n], now) for n in names],
         **paging,
     }
 
@@ -321,19 +329,19 @@ def _totals(log: Log, name: str) -> dict[str, Any]:
 
 
 def _row(log: Log, name: str) -> dict[str, Any]:
-    return _rows(log, {name: log.statuses()[name]}, time.time())[0]
+    return _rows(log, Overview(log), [name])[0]
 
 
-def _rows(log: Log, statuses: dict[str, StationStatus], now: float) -> list[dict[str, Any]]:
-    settings, kept = log.stations(), read_streams(log)
-    idle = [name for name, status in statuses.items() if not status.is_monitored(now)]
+def _rows(log: Log, overview: Overview, names: list[str]) -> list[dict[str, Any]]:
+    statuses, now = overview.statuses, overview.now
+    idle = [name for name in names if not statuses[name].is_monitored(now)]
     coverage = log.coverage(idle, now, now + 1) if idle else {}
     return [
-        _doing(log, name, status, now)
-        | _settings(settings[name], kept.get(name))
+        _doing(log, name, statuses[name], now)
+        | _settings(overview.settings[name], overview.kept.get(name))
         | {"paused": name in coverage and bool(coverage[name].pauses)}
-        for name, status in statuses.items()
-        if name in settings
+        | {"trouble": name in overview.trouble}
+        for name in names
     ]
 
 
@@ -360,11 +368,3 @@ def _settings(settings: Station, stream: Stream | None) -> dict[str, Any]:
     own = ("timezone", "aliases", "market", "format")
     surveyed = ("audience", "audience_by_hour", "audience_from")
     return {field: getattr(settings, field) for field in (*own, *surveyed)} | {"stream": shown}
-
-
-def _page(asked: ApiRequest, names: list[str], limit: int) -> tuple[list[str], dict[str, Any]]:
-    exact, part = asked.texts("station"), asked.text("q").casefold()
-    names = [name for name in names if part in name.casefold() and (not exact or name in exact)]
-    first = max(0, asked.cursor(int) or 0)
-    following = str(first + limit) if first + limit < len(names) else None
-    return names[first : first + limit], {"total": len(names), "next": following}

@@ -38,7 +38,9 @@ from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import overlap
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
+from monitor.requests.stations import ImportOptions, import_stations
 from monitor.schedules.kept import ScheduleSummary, remove_schedule
+from monitor.sheets.stations import ListedStation
 from tests.simulation.radio import (
     ADVERTS,
     SONGS,
@@ -471,6 +473,18 @@ class LogSimulation(RuleBasedStateMachine):
         for name in chosen(choice, sorted(self.log.stations())):
             given = {"audience": audience, "audience_from": since, "zone": UTC}
             api.set_station(self.log, name, timezone=zone, market=f"market {choice % 2}", **given)
+
+    @once_heard
+    @now_and_then
+    @rule(market=st.sampled_from(["Ely", "Bath"]))
+    def import_a_sheet_of_stations(self, market):
+        rows = [
+            ListedStation(name=name, source=f"http://127.0.0.1:1/{number}", market=market)
+            for number, name in enumerate(self.log.stations())
+        ]
+        options = ImportOptions(probe="none")
+        assert not any(each.problem for each in import_stations(self.log, rows, options))
+        assert all(each.result == "unchanged" for each in import_stations(self.log, rows, options))
 
     @once_heard
     @rule(choice=choices)

@@ -48,6 +48,12 @@ def is_markup_playlist(text: str) -> bool:
 
 def parse_playlist(text: str) -> tuple[str, list[Entry]]:
     """The kind of playlist and its first entries, in its order, without adverts."""
+    kind, listed = read_entries(text)
+    return kind, ([each for each in listed if not each.is_clip] or listed)[:MAX_ENTRIES]
+
+
+def read_entries(text: str) -> tuple[str, list[Entry]]:
+    """The kind of playlist and all its entries."""
     lines = [line for each in re.split("[\r\n]", text) if (line := each.strip(" \t\x1a\ufeff"))]
     section = next((line.lower() for line in lines[:8] if line.lower() in _INI_KINDS), None)
     if kind := _MARKUP_KINDS.get(root_element(text)):
@@ -61,7 +67,7 @@ def parse_playlist(text: str) -> tuple[str, list[Entry]]:
     ]
     if not listed:
         raise SourceError("the playlist is empty")
-    return kind, ([each for each in listed if not each.is_clip] or listed)[:MAX_ENTRIES]
+    return kind, listed
 
 
 def spellings(address: str, encoding: str | None) -> list[str]:

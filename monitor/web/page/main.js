@@ -68,6 +68,7 @@ async function loadStatus() {
   update(byId("summary"), Object.keys(STATES).filter((state) => counts[state]).map((state) =>
     element("span", `state ${state}`, `${counts[state]} ${STATES[state]}`)));
   monitor.names = heard.names;
+  monitor.markets = heard.markets.map((each) => each.market).filter(Boolean);
   listStations();
   due.status = performance.now() + STATUS_MS;
 }

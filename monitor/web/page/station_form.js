@@ -7,10 +7,11 @@ import { ignoreSecondClicks } from "./rows.js";
 import { count, durationOf, sentence } from "./text.js";
 
 const LISTENS = {
-  given: "This monitor was started with stations of its own, and listens to just those. A station that you add here waits for a monitor that is started with none.",
-  none: "This server shows the log, and does not listen. A station that you add here waits for a monitor that is started with no stations of its own.",
+  given: "This monitor was started with stations of its own, and listens to just those. A station that you add here waits for a monitor that takes the store’s stations.",
+  none: "This server shows the log, and does not listen. A station that you add here waits for a monitor that takes the store’s stations.",
 };
 const HIDDEN = "***";
+const NOT_OF_THE_STREAM = ["name", "timezone", "aliases", "market", "format", "audience", "audience_from"];
 const form = byId("station-form");
 let editing = null;
 // Counts the changes to the form, so that a slow test never speaks for another address.
@@ -22,9 +23,11 @@ export const reasonInWords = (reason) => reason.replace("verify_tls = false", "�
 
 export function openStation(station) {
   const stream = station?.stream;
-  const values = station ? { name: station.station, timezone: station.timezone, aliases: station.aliases.join(", "), ...(stream && streamAsFields(stream)) } : {};
+  const values = station ? { name: station.station, timezone: station.timezone, aliases: station.aliases.join(", "), market: station.market, format: station.format, audience: audienceOf(station), ...(stream && streamAsFields(stream)) } : {};
   editing = station;
   byId("station-title").textContent = station ? `Edit ${station.station}` : "Add a station";
+  say(byId("station-audience"), audienceNote(station));
+  update(byId("market-names"), monitor.markets.map((name) => new Option(name)));
   byId("forget").hidden = !station;
   byId("station-elsewhere").hidden = !station || Boolean(stream);
   form.elements.source.required = !station || Boolean(stream);
@@ -33,6 +36,14 @@ export function openStation(station) {
   byId("station-access").open = Boolean(headers || encoding || program || route !== "usual" || verify === "false");
   forgetFinding();
   showWhatApplies();
+}
+
+const audienceOf = (station) => String(station?.audience ?? "");
+
+function audienceNote(station) {
+  if (!audienceOf(station)) return "";
+  const mean = station.audience_by_hour ? "This audience is the mean of its figures by hour, which a new figure replaces. " : "";
+  return `${mean}A new figure holds from today unless you give its first day, and earlier plays keep their impressions.`;
 }
 
 function streamAsFields({ source, encoding, program, headers, proxy, verify_tls: verify }) {
@@ -111,7 +122,7 @@ function finish(message) {
 // A part that is pasted into an address that is being edited is not yet what the user means.
 form.elements.source.addEventListener("paste", () => editing || setTimeout(() => submitting(form, probe)));
 form.addEventListener("input", (event) => {
-  if (!["name", "timezone", "aliases"].includes(event.target.name)) forgetFinding();
+  if (!NOT_OF_THE_STREAM.includes(event.target.name)) forgetFinding();
   say(form.querySelector(".problem"), "");
   showWhatApplies();
 });
@@ -125,8 +136,11 @@ onAction(form, {
     tryWith(form.elements.program, program);
   },
 });
-onSubmit(form, async ({ name, timezone, source, aliases }) => {
+onSubmit(form, async ({ name, timezone, source, aliases, market, format, audience, audience_from: since }) => {
   const body = { name, timezone: timezone.trim(), ...(source && typedStream()) };
+  if (market !== (editing?.market ?? "")) body.market = market;
+  if (format !== (editing?.format ?? "")) body.format = format;
+  if (audience !== audienceOf(editing) || since) Object.assign(body, { audience, audience_from: since });
   // An alias that came by the API may have a comma in it.
   if (aliases !== editing?.aliases.join(", ")) body.aliases = aliases.split(",").map((each) => each.trim()).filter(Boolean);
   await (editing ? send("PATCH", at("stations", editing.station), body) : send("POST", "stations", body));

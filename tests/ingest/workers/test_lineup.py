@@ -40,6 +40,25 @@ def test_a_mistake_leaves_the_stations_as_they_were(tmp_path, caplog):
     assert names(lineup) == ["given", "other"]
 
 
+def test_the_stores_stations_join_the_others_and_are_shared_out_with_them(tmp_path, caplog):
+    write_stations(path := tmp_path / "stations.toml", ["both", "listed"])
+    stored = [Station(name, "http://127.0.0.1:1/stored") for name in ("both", *"abcdefgh")]
+    lineups = [Lineup([], path, Shard(number, 2)) for number in (1, 2)]
+    for lineup in lineups:
+        lineup.follow(Mock(side_effect=[stored, None, stored[:2]]))
+
+    def sources():
+        found = [each for lineup in lineups for each in lineup.stations]
+        return sorted((each.name, each.source.rpartition("/")[2]) for each in found)
+
+    own = [("both", "both"), ("listed", "listed")]
+    assert sources() == sorted(own + [(name, "stored") for name in "abcdefgh"])
+    assert not any(lineup.reload() for lineup in lineups)
+    assert all(lineup.reload() for lineup in lineups)
+    assert sources() == [("a", "stored"), *own]
+    assert caplog.text.count("an address for 'both' too") == len(lineups)
+
+
 def test_the_stations_of_a_multiplex_are_kept_in_one_process(monkeypatch):
     monkeypatch.setattr(pool, "_Worker", lambda *_: Mock(stations={}))
     listeners = pool.ListenerPool(Mock(), Mock(), processes=3)

@@ -633,3 +633,15 @@ def test_withdrawing_a_joined_song_leaves_one_rejected_play_for_each_airing(sim)
     sim.learn_the_song_on_another_machine(40)
     sim.withdraw_the_song()
     assert [each.rejected for each in sim.log.find_all(PlayQuery(rejected=None))] == [True] * 2
+
+
+@on_redis
+def test_imported_stations_keep_their_streams_through_a_swap_of_names(sim):
+    for station in "fm", "am":
+        hear(sim, "cars", station)
+    sim.import_a_sheet_of_stations("Ely")
+    before = api.read_streams(sim.log)
+    sim.rename_swap_or_merge_stations(0, "fm", True)
+    assert api.read_streams(sim.log) == {"fm": before["am"], "am": before["fm"]}
+    sim.import_a_sheet_of_stations("Bath")
+    assert api.read_streams(sim.log) == before

@@ -104,7 +104,7 @@ def test_many_stations_are_paged_and_can_be_found(store, page, url):
     visit(page, url, "stations")
     page.get_by_label("Next stations").click()
     expect(page.locator("#stations h3")).to_have_text(["radio 12", "radio 13"])
-    page.get_by_label("Find a station").fill("07")
+    page.get_by_role("searchbox", name="Find a station").fill("07")
     expect(page.locator(".caption strong")).to_have_text(["radio 07"])
 
 

@@ -6,6 +6,7 @@ import { loadBackfill, showIndexingIn } from "../indexing.js";
 import { showLearningIn } from "../learning.js";
 import { monitor } from "../place.js";
 import { listeningNote, openStation, reasonInWords } from "../station_form.js";
+import { openImport } from "../station_import.js";
 import { creditOf, momentOf, zoneName } from "../text.js";
 
 export const REFRESH_MS = 1000;
@@ -54,5 +55,6 @@ function latestPlay({ station, playing: [now], last_play: last }) {
 
 onAction(byId("view-start"), {
   "add-station": () => openStation(null),
+  "import-stations": openImport,
   edit: (name) => openStation(stations.find((each) => each.station === name)),
 });

@@ -1,18 +1,19 @@
 // What each station is doing now, its day, and its uptime.
 
 import { address, at, latestOnly, send } from "../api.js";
-import { action, announce, byId, cell, element, fillTable, having, onAction, say, trying, twoLines, update } from "../dom.js";
+import { action, announce, byId, cell, element, fillTable, having, link, onAction, say, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
-import { reload } from "../place.js";
+import { addressOf, monitor, reload } from "../place.js";
 import { ignoreSecondClicks } from "../rows.js";
 import { listeningNote, openStation, reasonInWords } from "../station_form.js";
+import { openImport } from "../station_import.js";
 import { creditOf, durationOf, lengthOf, momentOf, sentence, shareOf, titleOf, zone } from "../text.js";
 import { refreshPlayer } from "./air_player.js";
 import { showGaps } from "./gaps.js";
 import { TIMES } from "./strip.js";
 import { loadTimeline } from "./timeline.js";
 
-export const REFRESH_MS = 1000;
+export let REFRESH_MS = 1000;
 // The timeline and the uptime cost more, so they wait this long unless something has happened.
 const HISTORY_MS = 5000;
 const STATES = { up: "Up", silent: "Dead air", down: "Down", not_monitored: "Not monitored", paused: "Paused" };
@@ -21,16 +22,21 @@ const pager = new Pager(byId("station-pager"), 12);
 let stations = [];
 let [lastNews, historyDue] = ["", 0];
 
-export async function load({ q, date }) {
-  const inView = { q, ...pager.asked };
-  const reply = await getStations("stations", inView);
-  if (!reply) return;
+export async function load({ q, date, market, only }) {
+  // While all fit on one page, each keeps its place whatever happens to it.
+  const order = monitor.names.length > pager.size ? "trouble" : "name";
+  const reply = await getStations("stations", { q, market, only, order, ...pager.asked });
+  if (!reply || pager.stepBackFrom(reply.total)) return;
   stations = reply.stations;
-  update(byId("stations"), stations.map((station) => card(station, reply.now)));
+  // Each reply counts all stations, in the process that may also be matching them.
+  REFRESH_MS = reply.names.length > 200 ? 3000 : 1000;
+  const inView = { station: stations.map((each) => each.station), order, limit: pager.size };
+  update(byId("stations"), groupedCards(reply, order));
+  showMarkets(reply, { q, date }, market, only);
   pager.show(stations.length, reply.next, reply.total);
   byId("station-filter").hidden = reply.names.length <= pager.size && !q;
   say(byId("listens"), listeningNote());
-  say(byId("no-stations"), !reply.total && (reply.names.length ? "No station has such a name." : "No station has been heard yet."));
+  say(byId("no-stations"), !reply.total && whyNone(reply, q, only));
   byId("station-history").hidden = !reply.total;
   if (!reply.total) await refreshPlayer([]);
 
@@ -40,6 +46,37 @@ export async function load({ q, date }) {
     await Promise.all([loadTimeline(inView), loadUptime(), loadWeekGaps(), refreshPlayer(reply.names)]);
     [lastNews, historyDue] = [news, performance.now() + HISTORY_MS];
   }
+}
+
+function whyNone({ names }, q, only) {
+  if (!names.length) return "No station has been heard yet.";
+  return q ? "No station has such a name, market or format." : only === "trouble" ? "No station needs attention." : "There is no station here.";
+}
+
+function showMarkets({ names, markets, trouble }, staying, market, only) {
+  const choice = (name, total, faults, filters = {}) => {
+    const node = link(addressOf("stations", { ...staying, ...filters }), name);
+    node.append(...[total && element("span", "muted", `${total}`), faults && element("span", "bad", total ? `${faults} in trouble` : `${faults}`)].filter(Boolean));
+    if ((filters.market ?? "") === (market ?? "") && (filters.only ?? "") === (only ?? "")) node.ariaCurrent = "true";
+    return element("li", "", node);
+  };
+  const named = markets.some((each) => each.market) ? markets : [];
+  byId("markets").hidden = names.length <= pager.size && !market && !only;
+  update(byId("markets"), [
+    choice("All", names.length, 0),
+    choice("Needs attention", 0, trouble, { only: "trouble" }),
+    ...named.map((each) => choice(each.market || "No market", each.stations, each.trouble, each.market ? { market: each.market } : { only: "no_market" })),
+  ]);
+}
+
+function groupedCards({ now, markets, trouble }, order) {
+  const hasMarkets = markets.some((each) => each.market);
+  const hasGroups = order === "trouble" && Boolean(hasMarkets || trouble);
+  const groupOf = (station) => hasGroups && (station.trouble ? "Needs attention" : hasMarkets ? station.market || "No market" : "Other stations");
+  return stations.flatMap((station, index) => {
+    const opens = hasGroups && (!index || groupOf(station) !== groupOf(stations[index - 1]));
+    return [opens && element("li", "group", element("h3", "", groupOf(station))), card(station, now, groupOf(station))].filter(Boolean);
+  });
 }
 
 const week = () => ({ from: "7d", timezone: zone() });
@@ -71,13 +108,15 @@ async function loadWeekGaps() {
   showGaps(byId("week-gaps"), reply.rows.map((row) => ({ station: row.station, what: sentence(row.type), start: seconds(row.start), end: seconds(row.end) })));
 }
 
-function card(station, now) {
+function card(station, now, group) {
   const { station: name, stream } = station;
   const state = station.paused ? "paused" : station.state;
   const [headline, ...notes] = describe(station, now);
+  const about = [station.market !== group && station.market, station.format].filter(Boolean).join(" · ");
   const named = (verb) => having({ "aria-label": `${verb} ${name}` }, action(verb.toLowerCase(), name, verb, "plain"));
   return element("li", "panel",
     element("div", "top", element("h3", "", name), element("span", `state ${state}`, STATES[state])),
+    about && element("p", "muted", about),
     headline,
     ...notes.filter(Boolean).map((text) => element("p", "muted", text)),
     element("div", "controls write", named("Edit"), stream && named(stream.paused ? "Resume" : "Pause")));
@@ -109,6 +148,7 @@ async function setPaused(name, paused) {
 
 onAction(byId("view-stations"), {
   "add-station": () => openStation(null),
+  "import-stations": openImport,
   edit: (name) => openStation(stations.find((each) => each.station === name)),
   pause: (name) => trying(() => setPaused(name, true)),
   resume: (name) => trying(() => setPaused(name, false)),
