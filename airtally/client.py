@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -18,7 +20,7 @@ from airtally.records import Event, Play
 from indexer.store import open_store
 from indexer.store.errors import explain
 from ingest.errors import AirtallyError
-from monitor.model.plays import PlayQuery
+from monitor.requests.selection import Selection
 
 if TYPE_CHECKING:
     from monitor.log import Log
@@ -55,19 +57,38 @@ class Client:
         station: str | None = None,
         start: datetime | None = None,
         end: datetime | None = None,
+        label: str | Sequence[str] = (),
+        artist: str | Sequence[str] = (),
+        advertiser: str | Sequence[str] = (),
+        market: str | Sequence[str] = (),
+        where: str | Sequence[str] = (),
     ) -> Iterator[Play]:
-        """The log's plays that began from `start` and before `end`, oldest first."""
+        """The log's plays that began from `start` and before `end`, oldest first.
+
+        The filters are those of `airtally plays`, each one text or several. A value that no
+        reference has gives a warning.
+        """
         from monitor.log import require_stations
 
         for moment in filter(None, (start, end)):
             if not isinstance(moment, datetime) or moment.utcoffset() is None:
                 raise AirtallyError(f"{moment!r} will not do: it needs a time zone, in a datetime")
         with self._explained():
-            query = PlayQuery(
-                stations=require_stations(self._log, [station]) if station else (),
+            chosen = Selection(
+                stations=tuple(require_stations(self._log, [station])) if station else (),
+                labels=_several(label),
+                artists=_several(artist),
+                advertisers=_several(advertiser),
+                markets=_several(market),
+                where=_several(where),
+            )
+            query = replace(
+                chosen.query(self._log),
                 start=start.timestamp() if start else 0.0,
                 end=end.timestamp() if end else math.inf,
             )
+            for note in chosen.notes(self._log):
+                warnings.warn(note, stacklevel=2)
             yield from (convert(play.row(live=True), Play) for play in self._log.find(query))
 
     def close(self) -> None:
@@ -91,3 +112,7 @@ class Client:
             yield
         except redis.RedisError as error:
             raise explain(error, self._store.address) from error
+
+
+def _several(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 MIN_REFERENCE_SECONDS = 1.0
 MAX_REFERENCE_SECONDS = 2 * 3600.0
@@ -21,6 +24,13 @@ DETAILS = (
     *("kind", "composer", "publisher", "iswc", "advertiser", "campaign", "cut"),
     *("catalogue_number", "song"),
 )
+#: Before the name of a field of the user's own, wherever it stands among the details.
+EXTRA = "extra."
+#: Stands for them all in a list of fields.
+ANY_OWN_FIELD = f"{EXTRA}NAME"
+MAX_FIELD_CHARACTERS = 60
+#: A reference's own fields: each name, without `EXTRA`, and its value. In order, and none empty.
+Extra = tuple[tuple[str, str], ...]
 #: The key of a recording that was learned from the air begins with this.
 LEARNED = "air-"
 #: Where a reference's name can come from. A learned song that has no name has none of these.
@@ -51,6 +61,7 @@ class Reference:
     catalogue_number: str = ""
     #: Any text that the recordings of one song share, such as its radio edit and album version.
     song: str = ""
+    extra: Extra = ()
     path: str = ""
     #: If it is one track of its file: its number, and its start and end in seconds.
     track: int = 0
@@ -129,6 +140,32 @@ class Reference:
     def audible(self) -> range:
         """The frames that a whole airing is expected to cover."""
         return range(self.lead_frames, self.frames - self.tail_frames)
+
+
+def own_field(name: str) -> str:
+    """`extra.NAME` for a heading or a typed name, such as "Country of origin". Empty if unfit."""
+    name = unicodedata.normalize("NFKC", name).strip().lower().removeprefix(EXTRA)
+    letters = (each if unicodedata.category(each)[0] in "LMN" else " " for each in name)
+    name = "_".join("".join(letters).split())
+    return EXTRA + name if 0 < len(name) <= MAX_FIELD_CHARACTERS else ""
+
+
+def own_cells(extra: Iterable[tuple[str, str]]) -> dict[str, str]:
+    return {EXTRA + name: value for name, value in extra}
+
+
+def details_of(reference: Any) -> dict[str, str]:
+    """Of a `Reference`, or of what the log has of one. Its own fields follow, as `extra.NAME`."""
+    return {name: getattr(reference, name) for name in DETAILS} | own_cells(reference.extra)
+
+
+def changed_fields(extra: Extra, cells: Mapping[str, Any]) -> dict[str, Any]:
+    """The cells as the fields of a reference that has this `extra`. An empty one clears."""
+    fields = {name: value for name, value in cells.items() if not name.startswith(EXTRA)}
+    if len(fields) < len(cells):
+        own = {name.removeprefix(EXTRA): cells[name] for name in cells.keys() - fields.keys()}
+        fields["extra"] = tuple(sorted(pair for pair in (dict(extra) | own).items() if pair[1]))
+    return fields
 
 
 def is_unnamed_song(title: str, reference: str) -> bool:

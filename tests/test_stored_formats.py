@@ -54,6 +54,7 @@ from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept, decode_entry
 from monitor.matching.matcher import Matcher
+from monitor.model.filters import make_filters
 from monitor.model.plays import PlayQuery
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
@@ -370,6 +371,30 @@ def test_log_format_6_holds_markets_formats_and_surveys(tmp_path, through_a_back
         b'[{"start":5.0,"timezone":"UTC","listeners":7,"undated_at":9.0}],[0.0]]]'
     )
     assert (change.surveys[0].listeners, change.withdrawn) == (7, [0])
+
+
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_log_format_7_holds_own_fields_and_the_index_for_filters(tmp_path, through_a_backup):
+    with tarfile.open(SAMPLES / "log-format-7.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
+    if through_a_backup:
+        with open_store(folder, restoring=True) as store:
+            restore_backup(backup, check_backup(backup), store, None)
+    with open_log(folder) as log:
+        assert Listing(log.store.client).get("song").extra == (("genre", "Pop; Électro"),)
+        filters = make_filters({"artist": ["mo"], "label": ["dog"]}, ["extra.genre=electro"])
+        assert [play.start for play in log.find(PlayQuery(filters=filters))] == [1797751000]
+
+
+def test_the_migration_to_log_format_7_indexes_the_details_that_there_are(tmp_path):
+    with tarfile.open(SAMPLES / "log-format-5.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    with contextlib.closing(sqlite3.connect(tmp_path / "store/log.sqlite")) as database, database:
+        database.execute("UPDATE log_details SET artist = 'Al feat. Bé'")
+    with open_log(tmp_path / "store") as log:
+        theirs = PlayQuery(filters=make_filters({"artist": ["be"]}))
+        assert totals.count_plays(log, theirs) == totals.count_plays(log, PlayQuery()) > 0
 
 
 def test_what_naming_keeps_is_read(log):

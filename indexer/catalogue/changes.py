@@ -20,7 +20,7 @@ from indexer.index.listing import Listing, check_scheme, id_field, parse_spans, 
 from indexer.index.prints import Prints
 from indexer.index.volumes import Song
 from indexer.index.words import Words, checksum_of
-from indexer.reference import DETAILS, LEARNED, Reference
+from indexer.reference import DETAILS, LEARNED, Reference, changed_fields, details_of
 from indexer.store import keys
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import (
@@ -43,7 +43,7 @@ UNWANTED_GROUPS = seconds_to_frames(20) // STEADY_STEP
 #: Who signs the names of learned songs in the corrections.
 TITLES = "titles"
 #: The fields of a reference that do not follow from its audio.
-_EDITABLE = (*DETAILS, "given", "has_learned_name", "path", "stamp")
+_EDITABLE = (*DETAILS, "extra", "given", "has_learned_name", "path", "stamp")
 
 
 class CatalogueError(AirtallyError):
@@ -210,7 +210,9 @@ class Catalogue(Listing):
             given = tuple(name for name in given_names(old) if name not in details)
             pipe.multi()
             correction = DetailsSet(signature(), old.id, cells, True)
-            _queue_details(pipe, [replace(old, **cells, given=given)], [correction])
+            _queue_details(
+                pipe, [replace(old, **changed_fields(old.extra, cells), given=given)], [correction]
+            )
             return True
 
         return self.client.transaction(write, keys.VERSION, value_from_callable=True)
@@ -287,7 +289,7 @@ class Catalogue(Listing):
             corrections = list[Change]()
             for old, name in twins.items():
                 told = set(given_names(now[old])).difference(given_names(now[name]))
-                if cells := {detail: getattr(now[old], detail) for detail in sorted(told)}:
+                if cells := {detail: details_of(now[old])[detail] for detail in sorted(told)}:
                     now[name] = with_given(now[name], cells)
                     note = f"as was given to the learned song {old}"
                     corrections.append(DetailsSet(signature(note), name, cells, False))

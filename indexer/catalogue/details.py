@@ -7,7 +7,17 @@ from dataclasses import replace
 from typing import Any
 
 from indexer.codes import with_plain_codes
-from indexer.reference import DETAILS, KINDS, Reference
+from indexer.reference import (
+    DETAILS,
+    EXTRA,
+    KINDS,
+    MAX_FIELD_CHARACTERS,
+    Reference,
+    changed_fields,
+    details_of,
+    own_cells,
+    own_field,
+)
 from ingest.errors import AirtallyError
 
 MAX_DETAIL_CHARACTERS = 1000
@@ -17,8 +27,21 @@ class DetailsError(AirtallyError):
     """An id or a detail cannot be stored as it was given."""
 
 
+def given_details(fields: Mapping[str, Any]) -> dict[str, str]:
+    """The details among what a user has typed, with each own field under its proper name."""
+    found = {name: fields[name].strip() for name in DETAILS if name in fields}
+    for name in (each for each in fields if each.lower().startswith(EXTRA)):
+        value = fields[name].strip()
+        if found.setdefault(own_field(name) or name, value) != value:
+            raise DetailsError(f"{own_field(name)} is given twice")
+    return found
+
+
 def check_details(details: Mapping[str, str]) -> None:
     for name, value in details.items():
+        if name.lower().startswith(EXTRA) and name != own_field(name):
+            rule = f"use up to {MAX_FIELD_CHARACTERS} small letters, digits and _ after {EXTRA!r}"
+            raise DetailsError(f"{name!r} cannot name a field: {rule}")
         if name == "kind" and value and value not in KINDS:
             raise DetailsError(f"the kind {value!r} is none of {', '.join(KINDS)}")
         if name == "id" and not (value.strip() and value.isprintable()):
@@ -32,12 +55,14 @@ def given_names(reference: Reference, more: Collection[str] = ()) -> tuple[str, 
     before = reference.given
     if before is None:
         before = tuple(name for name in DETAILS if getattr(reference, name))
-    return tuple(name for name in DETAILS if name in before or name in more)
+    told = (name for name in DETAILS if name in before or name in more)
+    return (*told, *own_cells(reference.extra))  # No tag gives an own field.
 
 
 def with_given(reference: Reference, cells: Mapping[str, Any]) -> Reference:
-    details = with_plain_codes({name: cells[name] for name in DETAILS if name in cells})
-    return replace(reference, **details, given=given_names(reference, details))
+    details = {name: cells[name] for name in cells if name in DETAILS or name.startswith(EXTRA)}
+    changed = replace(reference, **changed_fields(reference.extra, with_plain_codes(details)))
+    return replace(changed, given=given_names(changed, details))
 
 
 def with_tags(reference: Reference, tags: Mapping[str, str]) -> Reference:
@@ -75,5 +100,5 @@ def with_kind(reference: Reference, kind: str | None) -> Reference:
 def inherit(new: Reference, older: Reference, *, same_audio: bool) -> Reference:
     """Other audio is another recording, of which the old title or ISRC would be false."""
     names = [name for name in given_names(older) if same_audio or name == "kind"]
-    kept = with_given(new, {name: getattr(older, name) for name in names})
+    kept = with_given(new, {name: details_of(older)[name] for name in names})
     return replace(kept, kind=older.kind or kept.kind)

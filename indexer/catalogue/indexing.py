@@ -27,7 +27,7 @@ from indexer.index.library import Library
 from indexer.index.prints import make_prints
 from indexer.methods import extract
 from indexer.pool import Pool
-from indexer.reference import DETAILS, MIN_REFERENCE_SECONDS, Reference
+from indexer.reference import MIN_REFERENCE_SECONDS, Reference
 from ingest.audio.files import read_audio
 from ingest.audio.tags import read_tags
 from ingest.errors import AirtallyError
@@ -293,7 +293,7 @@ def _settle(
         if lost:
             log.warning(
                 "%r has other audio now, so it no longer has the %s that you gave it",
-                *(job.id, ", ".join(name for name in DETAILS if name in lost)),
+                *(job.id, ", ".join(name for name in given_names(job.older) if name in lost)),
             )
     return job, replace(entry, reference=with_given(with_kind(reference, kind), job.details))
 

@@ -122,14 +122,15 @@ def load_reference(stored: bytes | str) -> Reference:
     values = json.loads(stored)
     given = values.get("given")
     values["given"] = None if given is None else tuple(given)
+    values["extra"] = tuple(values.get("extra", {}).items())
     values["part"] = values.get("part") and tuple(values["part"])
     return Reference(**values | {"methods": tuple(values["methods"])})
 
 
 def storing(reference: Reference) -> Command:
-    values = asdict(reference)
+    values = asdict(reference) | {"extra": dict(reference.extra)}
     # A library has very many, so each leaves out what it can.
-    for name in _OPTIONAL if reference.in_library else LIBRARY_FIELDS:
+    for name in (*(_OPTIONAL if reference.in_library else LIBRARY_FIELDS), "extra"):
         if not values[name]:
             del values[name]
     return "HSET", keys.REFERENCES, id_field(reference.id), json.dumps(values)

@@ -16,7 +16,7 @@ from typing import Any
 
 from msgspec import Struct, convert, to_builtins
 
-from indexer.reference import Reference
+from indexer.reference import Extra, Reference
 from indexer.store.keys import JOURNAL
 
 FIELD = b"e"
@@ -63,6 +63,7 @@ class ListedReference(Struct, frozen=True):
     catalogue_number: str = ""
     song: str = ""
     named_by: str = "file"
+    extra: Extra = ()
 
 
 class ReferencesListed(Change, tag="references"):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from indexer.reference import DETAILS, SPOT_SECONDS
+from indexer.reference import ANY_OWN_FIELD, DETAILS, SPOT_SECONDS, own_cells
 from monitor.cli.options import (
     check_encoding,
     format_option,
@@ -37,6 +37,7 @@ COLUMNS = (
     "in_library",
 )
 TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds", "kind", "named_by")
+_OWN_IN_A_TABLE = 4
 
 
 @contextlib.contextmanager
@@ -62,11 +63,15 @@ def list_references(output_format: str, store: str | None) -> None:
 
     with _open_catalogue(store) as catalogue:
         references = catalogue.references()
+    own = dict.fromkeys(sorted({name for each in references for name in own_cells(each.extra)}), "")
     rows = (
-        asdict(each) | {"methods": [DEFAULT_METHOD, *each.methods], "named_by": each.named_by}
+        asdict(each)
+        | {"methods": [DEFAULT_METHOD, *each.methods], "named_by": each.named_by}
+        | (own | own_cells(each.extra))
         for each in references
     )
-    write_rows(rows, COLUMNS, output_format, table_columns=TABLE_COLUMNS)
+    shown = (*TABLE_COLUMNS, *[*own][:_OWN_IN_A_TABLE])
+    write_rows(rows, (*COLUMNS, *own), output_format, table_columns=shown)
 
 
 @command.command()
@@ -127,6 +132,7 @@ def set_fields(
 
     \b
       airtally catalogue set songs/first-light isrc=ZZXYZ2600001 kind=song
+      airtally catalogue set songs/first-light extra.genre=Folk
       airtally catalogue set --sheet corrections.xlsx
 
     A sheet has an id column and a column for each field. An empty cell changes nothing.
@@ -139,7 +145,7 @@ def set_fields(
     if sheet:
         details = read_corrections_sheet(sheet, encoding)
     else:
-        details = {reference or "": read_fields(assignments, DETAILS)}
+        details = {reference or "": read_fields(assignments, (*DETAILS, ANY_OWN_FIELD))}
     with open_log(store, log_url) as play_log:
         rows = set_details(play_log, details, note=note, earlier_audio=earlier_audio)
     write_rows((each._asdict() for each in rows), ("id", "changed", "plays"), output_format)

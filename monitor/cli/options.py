@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from indexer.reference import ANY_OWN_FIELD, EXTRA, own_field
 from monitor.sheets.rows import FORMATS
 
 if TYPE_CHECKING:
@@ -75,7 +76,11 @@ def read_fields(assignments: Sequence[str], known: Sequence[str]) -> dict[str, s
     fields: dict[str, str] = {}
     for assignment in assignments:
         name, equals, value = (part.strip() for part in assignment.partition("="))
-        if not equals or name.lower() not in known:
+        if ANY_OWN_FIELD in known and name.lower().startswith(EXTRA):
+            name, is_known = own_field(name), bool(own_field(name))
+        else:
+            is_known = name.lower() in known
+        if not equals or not is_known:
             raise click.UsageError(
                 f"{assignment!r} is not FIELD=VALUE with one of the fields {', '.join(known)}"
             )

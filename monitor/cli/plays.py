@@ -35,6 +35,7 @@ def command(
     log_url: str | None,
 ) -> None:
     """Print the plays that started in a period, oldest first. The default is the whole log."""
+    from monitor.log import require_stations
     from monitor.reports.play_rows import PlayRows
     from monitor.sheets.rows import write_rows
 
@@ -44,6 +45,7 @@ def command(
         output_format = "csv"
         sys.stdout.write("\ufeff")
     with open_log(store, log_url) as log:
+        require_stations(log, request.stations)
         query = replace(request.query(log), text=search, references=references, rejected=rejected)
         if limit is None:
             plays = log.find(query)

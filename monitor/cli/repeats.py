@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from indexer.reference import DETAILS
+from indexer.reference import ANY_OWN_FIELD, DETAILS
 from monitor.cli.archive_options import archive_option
 from monitor.cli.backfill import fill, write_filled
 from monitor.cli.options import format_option, log_option, open_log, read_fields, store_option
@@ -143,7 +143,7 @@ def adopt(
     from monitor.history.repeats.adopting import adopt_repeat
     from monitor.reports.originals import keeping_an_airing
 
-    details = read_fields(assignments, DETAILS)
+    details = read_fields(assignments, (*DETAILS, ANY_OWN_FIELD))
     with open_log(store, log_url) as play_log:
         air = find_archive(play_log.store, archive)
         with keeping_an_airing(play_log, repeat_id, reference_id):

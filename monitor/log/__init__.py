@@ -38,7 +38,13 @@ from monitor.log.errors import (
     NoClientError,
     OutOfScope,
 )
-from monitor.log.fields import notes_on_filters
+from monitor.log.fields import (
+    fitting_stations,
+    notes_on_filters,
+    own_fields,
+    require_fields,
+    suggest_values,
+)
 from monitor.log.impressions import Audiences, Impressions, count_impressions, read_audiences
 from monitor.log.journal.appending import ONCE_SECONDS, Journal
 from monitor.log.journal.location import folder_of

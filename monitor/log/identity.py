@@ -15,7 +15,7 @@ from typing import Any
 from msgspec import structs, to_builtins
 from sqlalchemy import Connection, bindparam, case, delete, func, insert, select, update
 
-from indexer.reference import DETAILS, LEARNED
+from indexer.reference import DETAILS, LEARNED, changed_fields, details_of, own_cells
 from indexer.store.journal_entries import (
     PERSON,
     DetailsSet,
@@ -59,6 +59,7 @@ from monitor.log.sql.schema import (
 )
 from monitor.log.sql.spans import add_span
 from monitor.log.sql.surveys import join_surveys, note_clocks, surveys_of, write_surveys
+from monitor.log.sql.terms import change_terms
 from monitor.model.audience import first_day
 from monitor.model.plays import CREDITS, short_digest
 from monitor.model.stations import HeldName, Station, alphabetical
@@ -204,6 +205,7 @@ def list_references(lookups: Lookups, store: str, change: ReferencesListed) -> N
         connection.execute(delete(references).where(references.c.id.in_(stored)))
         rows = [structs.asdict(each) | {"removed": False} for each in some]
         connection.execute(insert(references), rows)
+        _spread_own_fields(connection, some)
         _take_up_details(lookups, some)
         _open_listings(connection, store, some, change)
         touched = {each.recording for each in (*some, *stored.values())}
@@ -259,12 +261,13 @@ def set_details(connection: Connection, change: DetailsSet) -> None:
     name, cells = change.reference, change.details
     query = select(details).where(details.c.reference == name).order_by(details.c.id)
     rows = [r for r in connection.execute(query) if change.earlier_audio or not r.earlier_audio]
-    versions = dict.fromkeys(tuple(row._mapping[field] for field in cells) for row in rows)
+    versions = dict.fromkeys(tuple(details_of(r).get(field, "") for field in cells) for r in rows)
     before = [dict(zip(cells, version, strict=True)) for version in versions]
     if record_correction(connection, change.signed, "reference", name, before, cells):
         _rewrite(connection, rows, cells)
         this = update(references).where(references.c.id == name)
-        connection.execute(this.values(cells))
+        extra = connection.scalar(select(references.c.extra).where(references.c.id == name))
+        connection.execute(this.values(changed_fields(extra or (), cells)))
         # The catalogue says who named the references that it still has.
         if change.signed.by == PERSON and (cells.get("title") or cells.get("artist")):
             has_left = references.c.removed, references.c.title != ""
@@ -321,11 +324,21 @@ def _give_keys(connection: Connection, listed: Sequence[ListedReference]) -> Non
         connection.execute(update(details).where(details.c.id == bindparam("row")), rows)
 
 
+def _spread_own_fields(connection: Connection, listed: Sequence[ListedReference]) -> None:
+    """They reach past plays however they were given, or no report could look back by them."""
+    by_id = {each.id: each for each in listed if each.extra}
+    for row in rows_with(connection, details.c.reference, by_id, ~details.c.earlier_audio):
+        new = by_id[row.reference]
+        is_same = row.recording == new.recording or row.recording.startswith(LEARNED)
+        if is_same and not set(new.extra).issubset(row.extra):
+            _rewrite(connection, [row], own_cells(new.extra))
+
+
 def _take_up_details(lookups: Lookups, listed: Sequence[ListedReference]) -> None:
     """From now on, plays with these references' credits get these very details."""
     wanted = {
         credits_digest(_credits(each)): {"reference": each.id, "earlier_audio": False}
-        | {name: getattr(each, name) for name in (*DETAILS, "recording")}
+        | {name: getattr(each, name) for name in (*DETAILS, "extra", "recording")}
         for each in listed
     }
     outdated = []
@@ -390,7 +403,7 @@ def _settle_recordings(
 
 
 def _pass_on(connection: Connection, rows: Sequence[Any], heir: Any, at: float) -> None:
-    cells = {name: value for name in DETAILS if (value := getattr(heir, name))}
+    cells = {name: value for name, value in details_of(heir).items() if value}
     _rewrite(connection, rows, cells | {"reference": heir.id, "earlier_audio": False})
     for old in sorted({row.reference for row in rows} - {heir.id}):
         note = "its audio is in the catalogue under this id now"
@@ -401,5 +414,7 @@ def _pass_on(connection: Connection, rows: Sequence[Any], heir: Any, at: float) 
 
 def _rewrite(connection: Connection, rows: Sequence[Any], cells: Mapping[str, Any]) -> None:
     for row in rows:
-        this = update(details).where(details.c.id == row.id)
-        connection.execute(this.values(**cells, searchable=searchable({**row._mapping, **cells})))
+        fields = changed_fields(row.extra, cells)
+        this, new = update(details).where(details.c.id == row.id), {**row._mapping, **fields}
+        connection.execute(this.values(**fields, searchable=searchable(new)))
+        change_terms(connection, row._mapping, new)

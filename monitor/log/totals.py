@@ -31,15 +31,21 @@ from monitor.log.access import Log
 from monitor.log.journal.changes import HEARD
 from monitor.log.pairs import audio_key
 from monitor.log.sql.lookups import batches, fitting_text, rows_with
-from monitor.log.sql.queries import conditions, details_conditions, own_conditions, station_ids
+from monitor.log.sql.queries import (
+    USUAL_PLAY_SECONDS,
+    conditions,
+    details_conditions,
+    own_conditions,
+    station_ids,
+)
 from monitor.log.sql.schema import SCALE, details, plays, references, spans, stations
+from monitor.model.filters import Filter
 from monitor.model.periods import Zone, local_time
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 
 _DAY = int(DAY_SECONDS)
 #: What it takes to find a row of details in the index, and to sort a play, in plays counted there.
 _LOOKUP_COST, _SORTING_COST = 20, 6
-_USUAL_PLAY_SECONDS = 240
 _MOST_TALLIES = 20_000
 #: An airing is one number: its station's id, and below that so many bits for its first second.
 SECOND_BITS = 33
@@ -349,6 +355,7 @@ def search_references(
     *,
     newest_first: bool = False,
     learned: bool | None = None,
+    filters: Sequence[Filter] = (),
 ) -> list[str]:
     """The ids of those in the catalogue that have all these words in their details."""
     wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
@@ -359,7 +366,17 @@ def search_references(
         wanted.append(references.c.id.in_(fitting))
     order = [*[references.c.added.desc()] * newest_first, references.c.id]
     with log.follower.reading() as connection:
+        if fits := details_conditions(connection, PlayQuery(filters=filters)):
+            # Earlier plays may have other details than the catalogue has now.
+            same = (details.c[name] == references.c[name] for name in ("title", *_named(filters)))
+            fitting = select(references.c.id).join(details, details.c.reference == references.c.id)
+            wanted.append(references.c.id.in_(fitting.where(*same, *fits).correlate(None)))
         return list(connection.scalars(select(references.c.id).where(*wanted).order_by(*order)))
+
+
+def _named(filters: Sequence[Filter]) -> set[str]:
+    """The columns that these look at."""
+    return {each.field.partition(".")[0] for each in filters} - {"reference"}
 
 
 def count_references(log: Log) -> int:
@@ -405,7 +422,7 @@ def _is_quicker_by_details(connection: Connection, query: PlayQuery, rows: int) 
     Both give the same answer. The index has the plays of all stations, also those not asked for.
     """
     every = connection.scalar(select(func.count()).select_from(stations)) or 0
-    on_each = max(0.0, min(query.end, time.time()) - query.start) / _USUAL_PLAY_SECONDS
+    on_each = max(0.0, min(query.end, time.time()) - query.start) / USUAL_PLAY_SECONDS
     by_details = rows * _LOOKUP_COST + every * on_each
     return by_details <= (len(query.stations) or every) * on_each * _SORTING_COST
 

@@ -1,4 +1,4 @@
-"""Choosing references by a field's value, as people mean it: whatever its case and accents."""
+"""Choosing references and stations by a field's value, whatever its case and accents."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from indexer.reference import DETAILS, KINDS
+from indexer.reference import ANY_OWN_FIELD, DETAILS, EXTRA, KINDS, own_field
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
 
 FIELDS = ("reference", *DETAILS)
+#: A filter on one of these chooses stations, and not references.
+STATION_FIELDS = ("station", "market", "format")
 #: These name people, often several.
 _CREDITED = ("artist", "composer")
 #: Letters that have no accent to take off, as they are typed on other keyboards.
@@ -135,8 +137,14 @@ def field_named(name: str) -> str:
     field = re.sub(r"[\s-]+", "_", name.strip().lower())
     if field == "id":
         return "reference"
-    if field not in FIELDS:
-        raise FilterError(f"there is no field {name.strip()!r}: there are {', '.join(FIELDS)}")
+    if field.startswith(EXTRA) and own_field(field):
+        return own_field(field)
+    if field not in (known := (*FIELDS, *STATION_FIELDS)):
+        own = own_field(field) or ANY_OWN_FIELD
+        raise FilterError(
+            f"there is no field {name.strip()!r}: one of your own is written {own}, "
+            f"and the others are {', '.join(known)}"
+        )
     return field
 
 

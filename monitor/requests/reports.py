@@ -41,10 +41,9 @@ class ReportRequest(Selection):
 
     def report(self, log: Log, now: float) -> Report:
         notes, report = self.notes(log), self._make(log, now)
-        only = f" Only {in_words(self.filters)}." * bool(self.filters)
-        return replace(
-            report, notes=[*notes, *report.notes], summary=f"{report.summary}{only}".strip()
-        )
+        used = in_words([*self.filters, *self.station_filters])
+        summary = " ".join(filter(None, [used and f"Only {used}.", report.summary]))
+        return replace(report, notes=[*notes, *report.notes], summary=summary)
 
     def _make(self, log: Log, now: float) -> Report:
         raise NotImplementedError
@@ -58,7 +57,7 @@ class ReportRequest(Selection):
     def scope(self, log: Log, now: float) -> Scope:
         from monitor.reports.scope import find_scope
 
-        return find_scope(log, self.query(), self.zone, now)
+        return find_scope(log, self.query(log), self.zone, now)
 
 
 def spin_seconds() -> Any:
@@ -152,7 +151,9 @@ class ChartRequest(ReportRequest):
             by_song=self.by == "song",
             by_impressions=self.rank == "impressions",
         )
-        return client_chart(log, self.query(), chart) if log.client else chart(log, self.query())
+        return (
+            client_chart(log, self.query(log), chart) if log.client else chart(log, self.query(log))
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -259,7 +260,7 @@ class UsageRequest(ReportRequest):
         from monitor.log import require_stations
 
         known, by_zone = log.stations(), defaultdict[str, list[str]](list)
-        for name in require_stations(log, self.stations):
+        for name in require_stations(log, self.query(log).stations):
             by_zone[known[name].timezone or self.timezone].append(name)
         if len(by_zone) <= 1:
             return [replace(self, timezone=next(iter(by_zone), self.timezone)).scope(log, now)]

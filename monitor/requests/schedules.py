@@ -177,13 +177,13 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
     @property
     def filters(self) -> Sequence[Filter]:
         """Without `advertisers`, which are those of the schedule."""
-        return replace(self, advertisers=())._given_filters
+        return replace(self, advertisers=()).filters if self.advertisers else super().filters
 
     def notes(self, log: Log) -> list[str]:
         """A value that no booking has is refused."""
         return []
 
-    def query(self, log: Log | None = None) -> PlayQuery:
+    def query(self, log: Log) -> PlayQuery:
         return replace(super().query(log), earlier_audio=self.earlier_audio)
 
     def plan(self, log: Log, plans: KeptPlans | None = None) -> Plan:
@@ -225,7 +225,7 @@ class SpotsRequest(ScheduleReportRequest):
     def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.spots.report import spots_report
 
-        plan, query = self.plan(log), self.query()
+        plan, query = self.plan(log), self.query(log)
         return spots_report(log, plan, query, self.zone, now, self.verdicts, self.advertisers)
 
 
@@ -244,7 +244,7 @@ class CampaignRequest(SpotsRequest):
         from monitor.reports.campaign import follow_campaign
 
         plan = self.plan(log, plans)
-        return follow_campaign(log, plan, self.query(), self.zone, now, self.advertisers)
+        return follow_campaign(log, plan, self.query(log), self.zone, now, self.advertisers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -265,7 +265,7 @@ class AffidavitRequest(ScheduleReportRequest):
     def affidavits(self, log: Log, now: float) -> list[Affidavit]:
         from monitor.reports.affidavit.content import make_affidavits
 
-        return make_affidavits(log, self.plan(log), self.query(), now, self.advertisers)
+        return make_affidavits(log, self.plan(log), self.query(log), now, self.advertisers)
 
     def _make(self, log: Log, now: float) -> Report:
         return self._report_of(self.affidavits(log, now))

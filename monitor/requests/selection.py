@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from indexer.reference import KINDS
-from monitor.model.filters import Filter, make_filters
+from monitor.model.filters import STATION_FIELDS, Filter, make_filters
 from monitor.model.periods import Period, Zone, find_zone, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.requests.parameters import parameter
@@ -73,10 +73,11 @@ class Selection:
     labels: tuple[str, ...] = only("label", "Only these labels.")
     artists: tuple[str, ...] = only("artist", "Only these artists, alone or with others.")
     advertisers: tuple[str, ...] = only("advertiser", "Only these advertisers.")
+    markets: tuple[str, ...] = only("market", "Only the stations of these markets.")
     where: tuple[str, ...] = parameter(
         "where",
         "Other fields",
-        "Only where a field has a value, as FIELD=VALUE, or has not, as FIELD!=VALUE.",
+        "Only where a field has a value, as in extra.genre=Jazz, or has not, as in label!=Verve.",
         (),
         metavar="FIELD=VALUE",
     )
@@ -98,7 +99,7 @@ class Selection:
     )
 
     def __post_init__(self) -> None:
-        self.period, self._given_filters  # noqa: B018  What cannot be read is refused before any work.
+        self.period, self.given_filters  # noqa: B018  What cannot be read is refused before any work.
 
     @cached_property
     def zone(self) -> Zone:
@@ -109,14 +110,18 @@ class Selection:
         return parse_period(day=self.day, since=self.since, until=self.until, zone=self.zone)
 
     @cached_property
-    def _given_filters(self) -> list[Filter]:
+    def given_filters(self) -> list[Filter]:
         named = {"label": self.labels, "artist": self.artists, "advertiser": self.advertisers}
-        return make_filters(named, self.where)
+        return make_filters(named | {"market": self.markets}, self.where)
 
     @property
     def filters(self) -> Sequence[Filter]:
-        """Those that choose plays."""
-        return self._given_filters
+        """Those that choose plays by their reference."""
+        return [each for each in self.given_filters if each.field not in STATION_FIELDS]
+
+    @property
+    def station_filters(self) -> Sequence[Filter]:
+        return [each for each in self.given_filters if each.field in STATION_FIELDS]
 
     def notes(self, log: Log) -> list[str]:
         """What the reader must know about the filters."""
@@ -124,14 +129,14 @@ class Selection:
 
         return notes_on_filters(log, self.filters)
 
-    def query(self, log: Log | None = None) -> PlayQuery:
-        """With a log, a station that it does not know is refused."""
-        from monitor.log import require_stations
+    def query(self, log: Log) -> PlayQuery:
+        """A market or an own field that the log does not know is refused."""
+        from monitor.log import fitting_stations, require_fields
 
+        require_fields(log, (each.field for each in self.filters))
+        among = self.station_filters
         return PlayQuery(
-            stations=require_stations(log, self.stations)
-            if log and self.stations
-            else self.stations,
+            stations=fitting_stations(log, self.stations, among) if among else self.stations,
             start=self.period.start,
             end=self.period.end,
             kinds=stored_kinds(self.kinds),

@@ -8,12 +8,13 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from indexer.catalogue.details import MAX_DETAIL_CHARACTERS
 from indexer.catalogue.files import AudioFile, as_text, local_path, without_suffix
-from indexer.reference import DETAILS, KINDS
+from indexer.reference import DETAILS, EXTRA, KINDS, own_field
 from ingest.text_files import TextFileError
 from monitor.sheets.pages import heading_key, is_error
 from monitor.sheets.reading import Sheet, SheetRow, read_sheet
@@ -65,6 +66,8 @@ _KINDS = {
 }
 _WINDOWS_ROOT = re.compile(r"(file:/*)?[A-Za-z]:/|//")
 _NAMED_ROWS = 5
+#: The catalogue's own lists have these columns, which nobody can set.
+_WORKED_OUT = ("seconds", "methods", "named_by", "in_library")
 
 _RENAME_COLUMNS = {
     "old": ("old id", "id", "from", "reference", "old reference"),
@@ -117,14 +120,38 @@ def read_metadata(
 
 def _read_sheet_of_details(path: Path, keys: Sequence[str], encoding: str | None) -> Sheet:
     sheet = read_sheet(path, COLUMNS, [keys], encoding)
-    if sheet.ignored:
-        log.warning("%s: columns not used: %s", path, ", ".join(sheet.ignored))
+    _take_own_fields(sheet, path)
     is_title = _song_is_title(sheet, path)
     for cells in (row.cells for row in sheet.rows):
         if is_title:
             cells["title"], cells["song"] = cells["song"], ""
         cells["song"] = cells["song group"] or cells["song"]
     return sheet
+
+
+def _take_own_fields(sheet: Sheet, path: Path) -> None:
+    """Add to each row's cells those of the other columns, as `extra.NAME`."""
+    fields = [own_field(each) * (each not in _WORKED_OUT) for each in sheet.ignored]
+    counts = Counter(fields)
+    kept = {at: field for at, field in enumerate(fields) if field and counts[field] == 1}
+    if unused := [heading for at, heading in enumerate(sheet.ignored) if at not in kept]:
+        alike = " (two have the same name)" * any(counts[f] > 1 for f in filter(None, fields))
+        log.warning("%s: columns not used: %s%s", path, ", ".join(unused), alike)
+    category, too_long = own_field(sheet.headings.get("category", "")), Counter[str]()
+    for row in sheet.rows:
+        if category and heading_key(row.cells["category"]) not in _KINDS:
+            row.cells[category] = row.cells["category"]
+        row.cells.update({field: row.others[at] for at, field in kept.items() if row.others[at]})
+        for field in filter(row.cells.get, kept.values()):
+            if len(row.cells[field]) > MAX_DETAIL_CHARACTERS:
+                too_long[field] += 1
+                del row.cells[field]
+    for field, count in too_long.items():
+        cause = f"cells of over {MAX_DETAIL_CHARACTERS} characters are left out of {field}"
+        log.warning("%s: %s: %d", path, cause, count)
+    filled = {name for row in sheet.rows for name, value in row.cells.items() if value}
+    if own := sorted(name for name in filled if name.startswith(EXTRA)):
+        log.info("%s: kept as fields of your own: %s", path, ", ".join(own))
 
 
 def _song_is_title(sheet: Sheet, path: Path) -> bool:
@@ -153,7 +180,7 @@ def read_details(row: SheetRow, place: str) -> dict[str, str]:
         "cut": row.cells["isci"] or row.cells["cart"] or row.cells["cut"],
         "kind": row.cells["kind"] or _KINDS.get(heading_key(row.cells["category"]), ""),
     }
-    for name in DETAILS:
+    for name in (*DETAILS, *(each for each in cells if each.startswith(EXTRA))):
         if is_error(value := cells[name]):
             log.warning("%s: the %s is %s, and is left as it was", place, name, value)
         elif value:

@@ -20,6 +20,8 @@ class SheetRow:
     line: int
     #: Every column that was asked for; "" where the sheet has nothing.
     cells: dict[str, str]
+    #: Those under `Sheet.ignored`, in that order.
+    others: Sequence[str] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,11 +65,16 @@ def read_sheet(
                 f"{heading!r} are both the {known} column: remove or rename one"
             )
     blank = dict.fromkeys(columns, "")
+    others = [at for at, each in enumerate(header) if each and heading_key(each) not in names]
     rows = [
-        SheetRow(record.line, blank | {name: record.cell(at) for name, at in places.items()})
+        SheetRow(
+            record.line,
+            blank | {name: record.cell(at) for name, at in places.items()},
+            tuple(map(record.cell, others)),
+        )
         for record in table.body
     ]
-    ignored = tuple(heading for heading in header if heading and heading_key(heading) not in names)
+    ignored = tuple(header[at] for at in others)
     return Sheet(ignored, rows, {name: header[at] for name, at in places.items()})
 
 

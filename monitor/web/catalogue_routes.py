@@ -10,11 +10,23 @@ from aiohttp import web
 from msgspec import structs
 
 from indexer.catalogue.changes import Catalogue
-from indexer.catalogue.details import check_details
+from indexer.catalogue.details import check_details, given_details
 from indexer.codes import faulty_codes
-from indexer.reference import DETAILS, NAME_SOURCES
-from monitor.log import Log, batches, fold, rename_references, set_details, totals
-from monitor.requests.selection import Selection
+from indexer.reference import DETAILS, NAME_SOURCES, details_of, own_cells, own_field
+from monitor.log import (
+    Log,
+    batches,
+    fold,
+    notes_on_filters,
+    own_fields,
+    rename_references,
+    require_fields,
+    set_details,
+    suggest_values,
+    totals,
+)
+from monitor.model.filters import FIELDS, STATION_FIELDS, field_named, in_words
+from monitor.requests.selection import Selection, stored_kinds
 from monitor.web import shapes
 from monitor.web.downloads import CSV, send_csv
 from monitor.web.operations import ApiRequest, Operations
@@ -32,6 +44,7 @@ _DIGITS = re.compile(r"\d+")
 _FILTERS = {
     "q": text("Words that must all be in the id or the details, whatever their case and accents."),
     "kind": query_of(Selection)["kind"] | {"description": "Only those of these kinds."},
+    **{name: query_of(Selection)[name] for name in ("label", "artist", "advertiser", "where")},
     "lacks": shapes.one_of(*DETAILS, description="Only those that have no such detail."),
     "learned": flag("Only those that were learned from the air, or only those that were not."),
     "order": shapes.one_of(*_ORDERS, description="`credit` is the artist, or else the advertiser.")
@@ -74,7 +87,12 @@ operations = Operations()
     "GET",
     "/api/references",
     query=_FILTERS | shapes.paging(100, MAX_PAGE),
-    reply=record(references=many(REFERENCE), total=whole("How many fit."), next=shapes.NEXT),
+    reply=record(
+        references=many(REFERENCE),
+        total=whole("How many fit."),
+        next=shapes.NEXT,
+        notes=many(text(), "On the filters that no reference fits."),
+    ),
     scope="client",
 )
 def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
@@ -86,6 +104,7 @@ def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return {
         "references": [found[name] for name in ids if name in found],
         "total": total,
+        "notes": notes_on_filters(site.log, read_request(Selection, asked).filters),
         "next": str(first + limit) if first + limit < total else None,
     }
 
@@ -96,9 +115,30 @@ async def download_references(site: Site, asked: ApiRequest) -> web.StreamRespon
 
     def rows() -> Iterator[Any]:
         found = totals.read_references(site.log, ids := _fitting(site.log, asked))
-        yield from (structs.asdict(found[name]) for name in ids if name in found)
+        for each in (found[name] for name in ids if name in found):
+            yield structs.asdict(each) | own_cells(each.extra)
 
-    return await send_csv(site, asked.request, "catalogue", rows(), COLUMNS)
+    own = await site.requests.run(own_fields, site.log)
+    return await send_csv(site, asked.request, "catalogue", rows(), (*COLUMNS, *own))
+
+
+@operations.add(
+    "GET",
+    "/api/fields",
+    query={"field": text("Also give values of this field."), "q": text("How those begin.")},
+    reply=record(
+        fields=many(text(), "All that `where` takes. The user's own come last."),
+        values=many(text(), "The first few, if the field has an index or is a station's."),
+    ),
+    scope="client",
+)
+def list_fields(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """The fields to filter by, and suggestions for their values."""
+    field = asked.text("field") and field_named(asked.text("field"))
+    return {
+        "fields": [*FIELDS, *STATION_FIELDS, *own_fields(site.log)],
+        "values": suggest_values(site.log, field, asked.text("q")),
+    }
 
 
 @operations.add(
@@ -114,7 +154,7 @@ async def download_references(site: Site, asked: ApiRequest) -> web.StreamRespon
 )
 def correct_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Give many references, and their past plays, the same details: all or none."""
-    wanted = dict.fromkeys(asked.body["ids"], _cells(asked.body["details"]))
+    wanted = dict.fromkeys(asked.body["ids"], given_details(asked.body["details"]))
     return correct_details(site.log, wanted, asked.body.get("note", ""))
 
 
@@ -139,12 +179,12 @@ def exchange_details(site: Site, asked: ApiRequest) -> dict[str, Any]:
     changes = {each["id"]: each for each in asked.body["references"]}
     found = totals.read_references(site.log, changes)
     for name, change in changes.items():
-        was = change["before"].items()
-        if name not in found or any(getattr(found[name], field) != value for field, value in was):
+        now, was = details_of(found[name]) if name in found else {}, change["before"].items()
+        if not now or any(now.get(own_field(f) if "." in f else f, "") != v for f, v in was):
             raise web.HTTPConflict(
                 text=f"{name!r} has been changed meanwhile, so everything is left as it is now"
             )
-    wanted = {name: _cells(change["after"]) for name, change in changes.items()}
+    wanted = {name: given_details(change["after"]) for name, change in changes.items()}
     return correct_details(site.log, wanted, asked.body.get("note", ""))
 
 
@@ -180,7 +220,7 @@ def correct_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Set details or the id, in past plays and reports too. Empty text clears a detail."""
     log, body, note = site.log, asked.body, asked.body.get("note", "")
     name = find_reference(log, asked.path["id"])["id"]
-    cells = _cells(body)
+    cells = given_details(body)
     check_details(cells)
     if (new := body.get("id", name)) != name:
         if Catalogue(log.store.client).get(new) and Catalogue(log.store.client).get(name):
@@ -201,11 +241,11 @@ def remove_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 def correct_details(log: Log, wanted: Mapping[str, Mapping[str, str]], note: str) -> dict[str, Any]:
     """Returns the reply that `CORRECTED` describes."""
-    found = totals.read_references(log, wanted)
+    found = {name: details_of(each) for name, each in totals.read_references(log, wanted).items()}
     return {
         "references": [
             each._asdict()
-            | {"before": {name: getattr(found.get(each.id), name, "") for name in each.changed}}
+            | {"before": {name: found.get(each.id, {}).get(name, "") for name in each.changed}}
             | {"after": wanted[each.id]}
             for each in set_details(log, wanted, note=note)
         ]
@@ -232,6 +272,7 @@ def read_references(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
     played, shown = totals.last_played(log, ids), (*COLUMNS, "learned", "added", "removed")
     return {
         name: {field: getattr(each, field) for field in shown}
+        | own_cells(each.extra)
         | {"last_played": played.get(name)}
         | {"faults": [why for _, why in faulty_codes({"isrc": each.isrc, "iswc": each.iswc})]}
         for name, each in totals.read_references(log, ids).items()
@@ -244,9 +285,18 @@ def _fitting(log: Log, asked: ApiRequest) -> list[str]:
         raise web.HTTPBadRequest(text=f"order must be one of {', '.join(_ORDERS)}")
     if lacks and lacks not in DETAILS:
         raise web.HTTPBadRequest(text=f"lacks must be one of {', '.join(DETAILS)}")
-    kinds, reverse = read_request(Selection, asked).query().kinds, bool(asked.flag("reverse"))
+    chosen, reverse = read_request(Selection, asked), bool(asked.flag("reverse"))
+    if chosen.station_filters:
+        cause = f"the catalogue cannot be limited to {in_words(chosen.station_filters)}"
+        raise web.HTTPBadRequest(text=f"{cause}, which is about stations")
+    require_fields(log, (each.field for each in chosen.filters))
     ids = totals.search_references(
-        log, asked.text("q"), kinds, newest_first=order == "newest", learned=asked.flag("learned")
+        log,
+        asked.text("q"),
+        stored_kinds(chosen.kinds),
+        newest_first=order == "newest",
+        learned=asked.flag("learned"),
+        filters=chosen.filters,
     )
     if lacks:
         values = log.catalogue_column(lacks)
@@ -273,7 +323,3 @@ def _sort_keys(log: Log, ids: list[str], order: str) -> dict[str, Any]:
         name: _DIGITS.sub(lambda digits: digits[0].zfill(20), fold(texts.get(name, "")))
         for name in ids
     }
-
-
-def _cells(fields: dict[str, Any]) -> dict[str, str]:
-    return {name: fields[name].strip() for name in DETAILS if name in fields}

@@ -36,7 +36,9 @@ def file_name(what: str, selection: Selection, period: Period | None = None) -> 
         for edge in (period.start, min(period.end - 1, max(period.start, time.time())))
     )
     days = [first] if first == last else [first, "to", last] if period.start else ["to", last]
-    words = (re.findall(r"\w+", part) for part in (what, *stations, *days))
+    used = (*selection.filters, *selection.station_filters)
+    only = [f"{'not ' * f.excludes}{value or f'no {f.field}'}" for f in used for value in f.values]
+    words = (re.findall(r"\w+", part) for part in (what, *only[:_MOST_NAMED], *stations, *days))
     return "_".join("-".join(each)[:_MOST_LETTERS] for each in words if each)
 
 

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from aiohttp import web
 
-from indexer.reference import DETAILS
+from indexer.catalogue.details import given_details
 from monitor.history.archive.keeping import find_archive
 from monitor.history.background import is_started, start_job
 from monitor.history.jobs import JobName, JobProgress, job_progress
@@ -216,7 +216,7 @@ def adopt_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     from monitor.history.repeats import adopting
     from monitor.reports.originals import keeping_an_airing
 
-    details = {name: asked.body[name].strip() for name in DETAILS if name in asked.body}
+    details = given_details(asked.body)
     repeat_id, name = _known(site, asked).id, asked.body["id"].strip()
     with keeping_an_airing(site.log, repeat_id, name, site.settings.recordings):
         separate = asked.body.get("separate", False)

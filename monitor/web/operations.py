@@ -11,8 +11,9 @@ from typing import Any, Literal
 
 from aiohttp import web
 
+from indexer.reference import ANY_OWN_FIELD
 from monitor.web.admission import client_in
-from monitor.web.parameters import Parameters
+from monitor.web.parameters import Parameters, is_known
 from monitor.web.shapes import Schema
 from monitor.web.site import Site
 
@@ -141,8 +142,9 @@ def _in_words(error: Any) -> str:
         case "required":
             return f"{next(name for name in limit if name not in error.instance)} is missing"
         case "additionalProperties":
-            known = error.schema["properties"]
-            unknown = next(name for name in error.instance if name not in known)
+            has_own = "patternProperties" in error.schema
+            known = [*error.schema["properties"], *[ANY_OWN_FIELD] * has_own]
+            unknown = next(name for name in error.instance if not is_known(name, known))
             return f"unknown field {unknown!r}: use {', '.join(known)}"
         case "type":
             kinds = [limit] if isinstance(limit, str) else limit

@@ -7,7 +7,13 @@ from typing import TypeVar
 
 from aiohttp import web
 
+from indexer.reference import ANY_OWN_FIELD, EXTRA
+
 _Cursor = TypeVar("_Cursor")
+
+
+def is_known(name: str, known: Collection[str]) -> bool:
+    return name in known or (name.startswith(EXTRA) and ANY_OWN_FIELD in known)
 
 
 class Parameters:
@@ -16,7 +22,7 @@ class Parameters:
     def __init__(self, request: web.Request, known: Collection[str]) -> None:
         self._query = request.query
         for name in self._query:
-            if name not in known:
+            if not is_known(name, known):
                 advice = f"use {', '.join(sorted(known))}" if known else "this route takes none"
                 raise web.HTTPBadRequest(text=f"unknown parameter {name!r}: {advice}")
 

@@ -95,7 +95,7 @@ _correcting = threading.Lock()
 def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The play log, newest first. New plays do not shift later pages."""
     limit, after = asked.limit(100, MAX_PAGE), asked.cursor(_place)
-    query, _ = _query(asked)
+    query, _ = _query(site.log, asked)
     reply: dict[str, Any] = {}
     if asked.flag("count"):
         reply["total"] = totals.count_plays(site.log, query)
@@ -116,7 +116,7 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add("GET", "/api/plays.csv", query=_FILTERS, media=CSV, scope="client")
 async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every play that fits, oldest first, as CSV for Excel."""
-    query, zone = _query(asked)
+    query, zone = await site.requests.run(_query, site.log, asked)
     name = file_name("plays", read_request(Selection, asked))
     table = await site.requests.run(PlayRows, site.log, query, zone)
     return await send_csv(site, asked.request, name, table.of(site.log.find(query)), table.columns)
@@ -186,11 +186,11 @@ def get_play_history(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return _history(site.log, asked.path["id"], asked.text("timezone"))
 
 
-def _query(asked: ApiRequest) -> tuple[PlayQuery, Zone]:
+def _query(log: Log, asked: ApiRequest) -> tuple[PlayQuery, Zone]:
     selection = read_request(Selection, asked)
     below = asked.number("below_confidence", 1) if asked.text("below_confidence") else None
     return replace(
-        selection.query(),
+        selection.query(log),
         references=asked.texts("reference"),
         text=asked.text("q"),
         below_confidence=below,

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from indexer.reference import DETAILS, KINDS
+from indexer.reference import ANY_OWN_FIELD, DETAILS, KINDS
 from monitor.model.plays import PUBLIC_FIELDS, Play
 
 Schema = dict[str, Any]
@@ -53,13 +53,21 @@ def or_null(schema: Schema) -> Schema:
 
 def record(optional: dict[str, Schema] | None = None, /, **always: Schema) -> Schema:
     """An object in a reply. Later releases may add to it."""
-    return {"type": "object", "properties": always | (optional or {}), "required": list(always)}
+    return _object(always | (optional or {})) | {
+        "required": [name for name in always if name != ANY_OWN_FIELD]
+    }
 
 
 def form(*required: str, **fields: Schema) -> Schema:
     """An object in a request, where an unknown field is a mistake."""
     closed = {"required": list(required), "additionalProperties": False}
-    return {"type": "object", "properties": fields, **closed}
+    return _object(fields) | closed
+
+
+def _object(fields: dict[str, Schema]) -> Schema:
+    named = {name: schema for name, schema in fields.items() if name != ANY_OWN_FIELD}
+    own = {"patternProperties": {r"^extra\.": fields[ANY_OWN_FIELD]}} if named != fields else {}
+    return {"type": "object", "properties": named, **own}
 
 
 def named(name: str, schema: Schema) -> Schema:
@@ -81,6 +89,7 @@ NEXT = or_null(text("Send it as `cursor`, with the same filters, for the followi
 NOTE = text("Why, for the record.", maxLength=1000)
 KIND = one_of("", *KINDS, description="Empty until someone says.")
 DETAIL_FIELDS = {name: KIND if name == "kind" else text() for name in DETAILS}
+DETAIL_FIELDS[ANY_OWN_FIELD] = text("A field of your own, such as `extra.genre`.")
 _FILE = record(id=text(), **DETAIL_FIELDS, seconds=number())
 _CLASH = record(
     existing=_FILE,

@@ -8,7 +8,9 @@ from typing import Any
 
 from aiohttp import web
 
+from indexer.reference import details_of
 from monitor.log import recordings_of_songs, totals
+from monitor.model.filters import in_words
 from monitor.model.periods import Period
 from monitor.reports.scope import find_scope
 from monitor.reports.spread import spread_of
@@ -75,14 +77,22 @@ def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     if len(asked.texts("reference")) != 1:
         raise web.HTTPBadRequest(text="name one reference with ?reference=")
     request, now = read_request(SpinsRequest, asked), time.time()
-    query, reference = request.query(), find_reference(site.log, request.reference)
+    query, reference = request.query(site.log), find_reference(site.log, request.reference)
     query = replace(query, start=query.start or max(1.0, min(query.end, now) - _WEEK_SECONDS))
     scope = find_scope(site.log, query, request.zone, now)
     songs = recordings_of_songs(site.log) if request.by == "song" else {}
     logged = totals.read_references(site.log, songs.get(reference["id"], [reference["id"]]))
     # As in the chart, an advert that carries its music's ISRC is no recording of that song.
     alike = [logged[name] for name in sorted(logged) if logged[name].kind == reference["kind"]]
-    spread = spread_of(site.log, scope, alike, request.spin_seconds)
+    chosen = [
+        each
+        for each in alike
+        if all(own.fits(details_of(each) | {"reference": each.id}) for own in query.filters)
+    ]
+    if not chosen:  # Its picture would show a song that nobody played.
+        cause = f"{reference['title'] or reference['id']!r} does not have {in_words(query.filters)}"
+        raise web.HTTPBadRequest(text=f"{cause}: take that filter off")
+    spread = spread_of(site.log, scope, chosen, request.spin_seconds)
     shown = read_references(site.log, list(logged))
     recordings = [row | {"reference": shown[row["reference"]]} for row in spread["recordings"]]
     return {"reference": reference, **spread, "recordings": recordings}

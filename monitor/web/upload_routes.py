@@ -11,7 +11,7 @@ from typing import Any
 from aiohttp import web
 
 from indexer.catalogue.changes import Catalogue, Entry
-from indexer.catalogue.details import check_details, inherit, with_given, with_tags
+from indexer.catalogue.details import check_details, given_details, inherit, with_given, with_tags
 from indexer.catalogue.sameness import is_same_audio
 from indexer.codes import faulty_codes
 from indexer.index.words import Words
@@ -24,7 +24,7 @@ from indexer.methods.options import (
     canonical_method,
     options_for,
 )
-from indexer.reference import DETAILS, Reference
+from indexer.reference import Reference, details_of
 from ingest.text_files import TextFileError
 from ingest.wording import Message
 from monitor.sheets.metadata import read_corrections_sheet
@@ -86,14 +86,14 @@ async def add_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     If its id is taken, the refusal has `clash`, which tells the two apart.
     """
     filename = asked.text("filename")
-    texts = {name: value for name in DETAILS if (value := asked.text(name).strip())}
+    texts = {name: value for name, value in given_details(asked.request.query).items() if value}
     texts["id"] = asked.text("id").strip() or PurePosixPath(filename).stem.strip()
     if not texts["id"]:
         raise web.HTTPBadRequest(text="name the reference with ?id=")
     for name, value in texts.items():
         if len(value) > MAX_TEXT_CHARACTERS:
             raise web.HTTPBadRequest(text=f"{name} is over {MAX_TEXT_CHARACTERS} characters")
-    check_details({"kind": texts.get("kind", "")})
+    check_details({name: value for name, value in texts.items() if name != "id"})
     replacing, beside = bool(asked.flag("replace")), bool(asked.flag("beside"))
     if replacing and beside:
         raise web.HTTPBadRequest(text="give replace or beside, not both")
@@ -204,7 +204,7 @@ def _add(catalogue: Catalogue, path: Path, entry: Entry, methods: set[str]) -> d
 
 
 def _shown(reference: Reference) -> dict[str, Any]:
-    return {name: getattr(reference, name) for name in ("id", *DETAILS, "seconds")}
+    return {"id": reference.id, **details_of(reference), "seconds": reference.seconds}
 
 
 def _option(name: str, given: str) -> str | int | None:

@@ -19,6 +19,7 @@ from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.shelving import move_to_active, move_to_library, open_library
 from indexer.catalogue.upkeep import check_library, tidy_library
 from indexer.index.library import Library
+from indexer.reference import own_cells
 from monitor import log as api
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.job import backfill
@@ -35,6 +36,7 @@ from monitor.history.rotation import RESTING_SECONDS, retire_resting
 from monitor.log import totals
 from monitor.log.sql.database import copy_sqlite
 from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
+from monitor.model.filters import Filter
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import overlap
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
@@ -282,6 +284,18 @@ class LogSimulation(RuleBasedStateMachine):
                 api.set_details(self.log, {reference_id: typed})
             assert self.catalogue.get(reference_id).isrc == f"ZZXYZ26{choice:05}"
             assert all_else() == before
+
+    @once_listed
+    @rule(choice=choices, genre=st.sampled_from(["", "Jazz", "Pop; jazz"]))
+    def set_an_own_field(self, choice, genre):
+        """A filter then finds what looking at the details of each play does."""
+        for reference_id in chosen(choice, sorted(self.truth.catalogue)):
+            api.set_details(self.log, {reference_id: {"extra.genre": genre}})
+            wanted = Filter("extra.genre", ("JAZZ",))
+            ((_, rows, known),) = api.totals.tally(self.log, PlayQuery(), ("reference", "extra"))
+            fitting = sum(n for row, n, *_ in rows if wanted.fits(own_cells(known[row].extra)))
+            assert api.totals.count_plays(self.log, PlayQuery(filters=[wanted])) == fitting
+            assert dict(self.catalogue.get(reference_id).extra).get("genre", "") == genre
 
     @staticmethod
     def _renames(old, new, is_swap):

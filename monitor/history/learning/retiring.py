@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from indexer.catalogue.changes import Catalogue
-from indexer.reference import Reference
+from indexer.reference import Reference, details_of
 from indexer.store.freeing import write_even_if_full
 from monitor.log import Log, totals
 from monitor.model.spans import total_seconds
@@ -121,7 +121,8 @@ def is_in_a_song(log: Log, whole: Whole) -> bool:
 
 def _are_told_apart(one: Reference, other: Reference) -> bool:
     both = set(one.given or ()).intersection(other.given or ())
-    return any(getattr(one, name).casefold() != getattr(other, name).casefold() for name in both)
+    first, second = details_of(one), details_of(other)
+    return any(first[name].casefold() != second[name].casefold() for name in both)
 
 
 def _learned(log: Log) -> list[Reference]:

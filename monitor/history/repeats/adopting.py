@@ -11,7 +11,7 @@ import numpy as np
 from indexer.catalogue.changes import Catalogue, CatalogueError, Entry
 from indexer.catalogue.details import with_given
 from indexer.index.prints import Prints, assemble_prints
-from indexer.reference import DETAILS, KINDS, Reference
+from indexer.reference import DETAILS, KINDS, Reference, own_field
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, Scheme
 from monitor.history.archive.blocks import QUICK_COLUMN, STEADY_COLUMN
 from monitor.history.archive.folder import Archive, ArchiveError
@@ -65,7 +65,7 @@ def _check(catalogue: Catalogue, reference_id: str, details: Mapping[str, str]) 
         )
     if catalogue.get(reference_id):
         raise CatalogueError(f"{reference_id!r} is in the catalogue already: choose a new id")
-    if unknown := sorted(set(details) - set(DETAILS)):
+    if unknown := sorted(name for name in details if name not in (*DETAILS, own_field(name))):
         raise CatalogueError(f"a reference has no {unknown[0]!r}: it has {', '.join(DETAILS)}")
     if details.get("kind", KINDS[0]) not in KINDS:
         raise CatalogueError(f"{details['kind']!r} is not one of the kinds {', '.join(KINDS)}")

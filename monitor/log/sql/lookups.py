@@ -12,6 +12,7 @@ from indexer.codes import search_terms
 from indexer.reference import DETAILS
 from monitor.log.sql.database import insert_new, upsert
 from monitor.log.sql.schema import details, references, station_names, stations, texts
+from monitor.log.sql.terms import add_terms
 from monitor.model.filters import fold
 from monitor.model.plays import CREDITS, short_digest
 from monitor.model.stations import StationKey
@@ -49,7 +50,8 @@ def credits_in(row: Any) -> Credits:
 
 
 def searchable(row: Mapping[Any, Any]) -> str:
-    return fold("\n".join(row.get(name, "") for name in ("reference", *DETAILS) if name != "kind"))
+    texts = (row.get(name, "") for name in ("reference", *DETAILS) if name != "kind")
+    return fold("\n".join([*texts, *(value for _, value in row.get("extra", ()))]))
 
 
 def fitting_text(column: Any, text: str) -> list[Any]:
@@ -153,9 +155,9 @@ class Lookups:
             self.connection.execute(query),
             key=lambda row: (row.recording != recording, row.removed, row.id != name, row.id),
         )
-        row = dict.fromkeys(DETAILS, "") | dict(zip(CREDITS, credits, strict=True))
+        row: dict[str, Any] = dict.fromkeys(DETAILS, "") | dict(zip(CREDITS, credits, strict=True))
         if fitting and fitting[0].recording == recording:
-            further = {each: getattr(fitting[0], each) for each in DETAILS if each not in CREDITS}
+            further = {n: getattr(fitting[0], n) for n in (*DETAILS, "extra") if n not in CREDITS}
             row |= further | {"reference": fitting[0].id}
         is_earlier = bool(fitting) and fitting[0].recording != recording
         return row | {"credits": key, "earlier_audio": is_earlier}
@@ -169,11 +171,12 @@ class Lookups:
     def add_details(self, rows: Sequence[Mapping[str, Any]]) -> None:
         whole = [
             {"id": number, "name": secrets.randbits(63), "earlier_audio": False, "recording": ""}
-            | {"searchable": searchable(row), **row}
+            | {"searchable": searchable(row), "extra": (), **row}
             for number, row in enumerate(rows, self._next_id(details) if rows else 0)
         ]
         if whole:
             self.connection.execute(insert(details), whole)
+            add_terms(self.connection, whole)
 
     def _next_id(self, table: Table) -> int:
         return (self.connection.scalar(select(func.max(table.c.id))) or 0) + 1

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, FromClause, Select, and_, func, select, tuple_
 
-from monitor.log.sql import filtering
+from monitor.log.sql.filtering import Condition, condition_of
 from monitor.log.sql.lookups import fitting_text
 from monitor.log.sql.rows import PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, plays, stations
@@ -18,6 +20,9 @@ from monitor.model.plays import LoggedPlay, Place, PlayQuery
 #: The plays of more rows of details than this are found sooner by station than by details.
 FEW_DETAILS = 200
 _FIRST_WINDOW_SECONDS = 600.0
+USUAL_PLAY_SECONDS = 240
+#: What it takes to find the plays of a row of details, in plays that are tested against a filter.
+_LOOKUP_COST = 2
 
 
 def station_ids(names: Sequence[str]) -> Select[Any]:
@@ -27,15 +32,30 @@ def station_ids(names: Sequence[str]) -> Select[Any]:
 
 
 def conditions(
-    connection: Connection, query: PlayQuery, *, by_station: bool = True, to_count: bool = False
+    connection: Connection,
+    query: PlayQuery,
+    *,
+    by_station: bool = True,
+    to_count: bool = False,
+    filters: Sequence[Condition] | None = None,
 ) -> list[ColumnElement[bool]]:
     """All that `query` asks for, as conditions on the table of plays alone.
 
     Without `by_station` its stations are left out, for a caller that takes them one by one.
+    `filters` are the query's, from a caller that has looked them up already.
     """
     found, has_own_index = own_conditions(query), bool(query.checked)
-    each = details.alias()
-    described = details_conditions(connection, query, each)
+    each, filters = details.alias(), filters or _filters(connection, query)
+    plain = _plain_details_conditions(query, each)
+    described = plain + [condition(each, False) for condition in filters]
+    # Filters that many rows fit: if the plays are fewer, each play is tested instead.
+    if filters and _outnumber_plays(
+        connection, select(each.c.id).where(*described), query, by_station
+    ):
+        tested = plain + [condition(each, True) for condition in filters]
+        theirs = select(each.c.id).where(each.c.id == plays.c.details + 0, *tested)
+        found.append(theirs.correlate(plays).exists())
+        described = []
     fitting = select(each.c.id).where(*described) if described else None
     few = None if fitting is None else connection.scalars(fitting.limit(FEW_DETAILS + 1)).all()
     if few is None and (own := own_details(connection)) is not None:
@@ -49,6 +69,9 @@ def conditions(
             return found
         # The index of their details answers these without a look at the table.
         has_own_index |= to_count or query.below_confidence is not None
+    elif fitting is not None and filters:
+        found.append(plays.c.details.in_(fitting))
+        has_own_index = True
     elif fitting is not None:
         # The sum keeps the database from going through the plays of each row of details.
         found.append((plays.c.details + 0).in_(fitting))
@@ -81,10 +104,36 @@ def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
 def details_conditions(
     connection: Connection, query: PlayQuery, each: FromClause = details
 ) -> list[ColumnElement[bool]]:
+    filters = [condition(each, False) for condition in _filters(connection, query)]
+    return _plain_details_conditions(query, each) + filters
+
+
+def _filters(connection: Connection, query: PlayQuery) -> list[Condition]:
+    return [condition_of(connection, each) for each in query.filters]
+
+
+def _outnumber_plays(
+    connection: Connection, fitting: Select[Any], query: PlayQuery, by_station: bool
+) -> bool:
+    """Whether to test each play of the stations is quicker than to look up these rows' plays."""
+    most = FEW_DETAILS
+    if by_station:
+        every = connection.scalar(select(func.count()).select_from(stations)) or 0
+        first = query.start or _nearest_start(connection, (), 0.0, query.end, False) or 0.0
+        on_each = max(0.0, min(query.end, time.time()) - first) / USUAL_PLAY_SECONDS
+        rows = connection.scalar(select(func.max(details.c.id))) or 1
+        # The index has the rows' plays on all stations, also on those that are not asked for.
+        cost = _LOOKUP_COST + every * on_each / rows / 2
+        most = max(most, int((len(query.stations) or every) * on_each / cost))
+    counted = select(func.count()).select_from(fitting.limit(most + 1).subquery())
+    return (connection.scalar(counted) or 0) > most
+
+
+def _plain_details_conditions(query: PlayQuery, each: FromClause) -> list[ColumnElement[bool]]:
     wanted = fitting_text(each.c.searchable, query.text)
     wanted += [each.c.reference.in_(query.references)] if query.references else []
     wanted += [each.c.kind.in_(query.kinds)] if query.kinds else []
-    return wanted + [filtering.fitting(connection, own, each) for own in query.filters]
+    return wanted
 
 
 def read_page(
@@ -99,11 +148,12 @@ def read_page(
     Plays are stored by station, so all that fit would have to be sorted for each page. Instead,
     ever longer windows of time are, until the page is full.
     """
-    wanted = conditions(connection, query)
+    filters = _filters(connection, query)
+    wanted, following = [] if filters else conditions(connection, query), []
     key, order = plays.primary_key, (plays.c.start, plays.c.end, plays.c.id)
     if after is not None:
         place, last = tuple_(*order), tuple_(*after)
-        wanted.append(place < last if newest_first else place > last)
+        following.append(place < last if newest_first else place > last)
     low, high = query.start, query.end
     if after is not None and newest_first:
         high = min(high, math.nextafter(after[0], math.inf))
@@ -125,6 +175,12 @@ def read_page(
         # The window lies within the period, and SQLite would search by the wider of the two.
         within = [plays.c.start >= window[0], plays.c.start < window[1]]
         within += wanted[2 if math.isfinite(query.end) else 1 :]
+        if filters:  # The quickest way to their plays depends on the window's length.
+            aired = (window[0], min(window[1], edge + 1)) if newest_first else (edge, window[1])
+            within = conditions(
+                connection, replace(query, start=aired[0], end=aired[1]), filters=filters
+            )
+        within += following
         ordered = [column.desc() if newest_first else column for column in order]
         chosen = select(*key).where(*within).order_by(*ordered).limit(limit - len(page)).subquery()
         rows = PLAY_ROWS.join(chosen, and_(*(each == chosen.c[each.name] for each in key)))

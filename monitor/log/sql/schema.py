@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 from msgspec import structs
@@ -19,11 +20,11 @@ from sqlalchemy import (
     text,
 )
 
-from indexer.reference import DETAILS
+from indexer.reference import DETAILS, Extra
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "6"
+REVISION = "7"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -42,6 +43,20 @@ class AnyText(TypeDecorator[str]):
 
     def process_bind_param(self, value: str | None, dialect: Any) -> str | None:
         return value and storable(value)
+
+
+class OwnFields(TypeDecorator[Extra]):
+    """A JSON object, which users' own SQL can read."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Extra | None, dialect: Any) -> str:
+        fields = {name: storable(each) for name, each in value or ()}
+        return json.dumps(fields, ensure_ascii=False, separators=(",", ":")) if fields else "{}"
+
+    def process_result_value(self, value: str | None, dialect: Any) -> Extra:
+        return () if value in (None, "{}") else tuple(json.loads(value or "").items())
 
 
 def _key(name: str, kind: Any) -> Column[Any]:
@@ -138,6 +153,7 @@ references = Table(
     _always("removed", Boolean),
     _always("recording", Text),
     Column("named_by", Text, nullable=False, default="file"),
+    Column("extra", OwnFields, nullable=False, default=()),
     Index("log_references_by_recording", "recording"),
 )
 #: A reference's details as some of its plays have them.
@@ -154,8 +170,19 @@ details = Table(
     _always("earlier_audio", Boolean),
     _always("searchable", AnyText),
     _always("recording", Text),
+    Column("extra", OwnFields, nullable=False, default=()),
     Index("log_details_by_reference", "reference"),
     Index("log_details_by_recording", "recording"),
+)
+_BY_BYTES = Text().with_variant(Text(collation="C"), "postgresql")
+#: The index for filters: see `terms.py`. It follows from the details, and is in no backup.
+terms = Table(
+    "log_terms",
+    metadata,
+    _key("field", _BY_BYTES),
+    _key("term", _BY_BYTES),
+    _key("details", Integer),
+    sqlite_with_rowid=False,
 )
 #: Stream titles, stored once and named by their digest.
 texts = Table(

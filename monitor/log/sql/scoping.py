@@ -75,6 +75,7 @@ class Visible:
         return {
             schema.details.name: own("t"),
             schema.references.name: own("t"),
+            schema.terms.name: through_details("d.id = t.details"),
             schema.former_ids.name: f"EXISTS ({its_reference})",
             schema.listings.name: (
                 f"{through_details(f'd.recording = {recording}')} OR {through_details(keyless)}"

@@ -30,6 +30,7 @@ from monitor.log.sql.spans import (
     set_paused,
 )
 from monitor.log.sql.surveys import note_clocks
+from monitor.log.sql.terms import drop_unused_terms
 from monitor.log.sql.titles import replace_titles
 from monitor.model.events import EVENTS, PAST_EVENTS, PlayEvent
 from monitor.model.spans import Span, subtract
@@ -230,7 +231,8 @@ class Writer:
         )
         listed = select(references.c.id).where(~references.c.removed)
         in_use = details.c.credits.is_not(None) & details.c.reference.in_(listed)
-        run(delete(details).where(~in_use, ~played, details.c.id.not_in(as_found)))
+        if run(delete(details).where(~in_use, ~played, details.c.id.not_in(as_found))).rowcount:
+            drop_unused_terms(self._connection)
 
     def _copy(self, name: str, rows: list[dict[str, Any]]) -> None:
         connection, lookups = self._connection, self._lookups

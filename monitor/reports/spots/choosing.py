@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-from indexer.reference import DETAILS
+from indexer.reference import details_of
 from ingest.errors import AirtallyError
 from monitor.log import Log, totals
 from monitor.model.filters import Filter
@@ -31,7 +31,7 @@ def chosen_spots(
 
     def fields(terms: _Terms) -> dict[str, str]:
         name, advertiser, campaign = terms
-        own = {each: getattr(listed[name], each) for each in DETAILS} if name in listed else {}
+        own = details_of(listed[name]) if name in listed else {}
         given = {"reference": name, "advertiser": advertiser, "campaign": campaign}
         return own | {each: value for each, value in given.items() if value}
 

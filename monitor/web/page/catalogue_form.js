@@ -1,15 +1,15 @@
 // Correcting and removing entries of the catalogue, one or several at a time.
 
-import { at, get, send } from "./api.js";
-import { announce, byId, onAction, onSubmit, openForm, say, submitting } from "./dom.js";
+import { ApiError, at, get, send } from "./api.js";
+import { announce, byId, element, having, onAction, onSubmit, openForm, say, submitting, trying } from "./dom.js";
 import { reload } from "./place.js";
 import { ignoreSecondClicks } from "./rows.js";
-import { creditOf, titleOf } from "./text.js";
+import { creditOf, fieldName, ownFields, titleOf } from "./text.js";
 import { offerUndo } from "./undoing.js";
 
 const NAMED = 8;
 const form = byId("reference-form");
-const fields = [...form.elements].filter(({ name }) => name && !["id", "note"].includes(name));
+const fields = () => [...form.elements].filter(({ name }) => name && !["id", "note", "new_field", "new_value"].includes(name));
 let editing = null;
 
 export const entries = (number) => `${number.toLocaleString("en")} ${number === 1 ? "entry" : "entries"}`;
@@ -24,7 +24,10 @@ export function openEntries(references, afterwards, field = "title") {
   const [first] = references;
   const isOne = references.length === 1;
   const given = { id: first.id };
-  for (const input of fields) {
+  const own = [...new Set(references.flatMap(ownFields))].sort();
+  byId("own-fields").replaceChildren(...own.map((name) => element("label", "", `${fieldName(name)} `, having({ name, maxlength: 1000 }, element("input")))));
+  byId("own-fields").hidden = !own.length;
+  for (const input of fields()) {
     const isShared = references.every((each) => each[input.name] === first[input.name]);
     given[input.name] = isShared ? first[input.name] : input.name === "kind" ? "several" : "";
     input.placeholder = isShared ? "" : "They differ";
@@ -70,7 +73,13 @@ onAction(form, {
     editing.afterwards();
   }),
 });
-onSubmit(form, async ({ id, note, ...typed }) => {
+form.elements.new_field.addEventListener("focus", () => trying(async () => {
+  const known = (await get("fields")).fields.filter((name) => name.startsWith("extra."));
+  byId("known-fields").replaceChildren(...known.map((name) => new Option(fieldName(name))));
+}));
+onSubmit(form, async ({ id, note, new_field: newField, new_value: newValue, ...typed }) => {
+  if (Boolean(newField.trim()) !== Boolean(newValue.trim())) throw new ApiError("a new field needs both a name and a value", 400);
+  if (newField.trim()) typed[`extra.${newField.trim().replace(/^extra\./i, "")}`] = newValue;
   const { references, given, afterwards } = editing;
   const newId = id !== undefined && id !== given.id && id.trim() !== given.id && id.trim();
   const renameBack = newId ? await rename(references[0], newId, note) : undefined;

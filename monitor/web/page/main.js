@@ -2,6 +2,7 @@
 
 import { download, get, seeAs, seenAs, setToken, token } from "./api.js";
 import { announce, byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
+import { setUpFieldFilters, showFieldFilters } from "./filters.js";
 import { setUpPeriod } from "./period.js";
 import { addressOf, monitor, place, setFilters } from "./place.js";
 import { sentence, zoneName } from "./text.js";
@@ -114,6 +115,7 @@ function showView() {
   shown.ariaBusy = "true";
   listStations();
   shown.querySelectorAll("form[data-filters]").forEach((form) => fillForm(form, filters));
+  showFieldFilters();
   if (before && before !== shown) {
     document.querySelectorAll("dialog[open]").forEach((dialog) => dialog.close());
     document.querySelector("main").focus({ preventScroll: true });
@@ -187,6 +189,7 @@ function setUpZone() {
 function setUpFilters() {
   let typing;
   document.querySelectorAll("[data-period]").forEach(setUpPeriod);
+  document.querySelectorAll("[data-field-filters]").forEach(setUpFieldFilters);
   for (const form of document.querySelectorAll("form[data-filters]")) {
     form.addEventListener("submit", (event) => event.preventDefault());
     form.addEventListener("input", () => {

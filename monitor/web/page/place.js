@@ -26,7 +26,12 @@ export function setFilters(changes) {
 
 export const reload = () => dispatchEvent(new Event("reload-view"));
 
+export const FIELD_FILTERS = ["label", "artist", "advertiser", "market", "where"];
+
+// Those that are given, each with its values.
+export const fieldFilters = () => Object.fromEntries(Object.entries(place().lists).filter(([name]) => FIELD_FILTERS.includes(name)));
+
 export function scope() {
   const { station, from, to } = place().filters;
-  return { station, from, to, timezone: zone() };
+  return { station, from, to, ...fieldFilters(), timezone: zone() };
 }

@@ -4,6 +4,9 @@ export const zone = () => document.getElementById("zone").value;
 export const zoneName = (name = zone()) => name.replaceAll("_", " ");
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const FIELD_NAMES = { reference: "Id", isrc: "ISRC", iswc: "ISWC", song: "Song group" };
+export const fieldName = (field) => (Object.hasOwn(FIELD_NAMES, field) ? FIELD_NAMES[field] : sentence(field.replace(/^extra\./, "").replaceAll("_", " ")));
+export const ownFields = (reference) => Object.keys(reference).filter((name) => name.startsWith("extra."));
 // Rounded down, so that 100% means that nothing was missed.
 export const shareOf = (share) => (share > 0 && share < 0.01 ? "under 1%" : `${Math.floor(share * 1000) / 10}%`);
 // The server's ISO times are already in the zone that they are meant in.

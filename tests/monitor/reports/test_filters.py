@@ -1,10 +1,13 @@
 """Choosing plays and spots by the fields of their references."""
 
+import random
+from dataclasses import replace
+
 import pytest
 
 from indexer.catalogue.changes import Catalogue
 from ingest.errors import AirtallyError
-from monitor.log import set_details, totals
+from monitor.log import set_details, set_station, totals
 from monitor.model.filters import Filter, make_filters
 from monitor.requests.parameters import SentFile
 from monitor.requests.reports import (
@@ -17,7 +20,7 @@ from monitor.requests.reports import (
 from monitor.requests.schedules import AffidavitRequest, CampaignRequest, SpotsRequest
 from monitor.requests.selection import Selection
 from monitor.schedules.planning import KeptPlans
-from tests.support.play_log import make_play
+from tests.support.play_log import make_play, record
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear
 
 SONGS = {
@@ -111,13 +114,67 @@ def test_every_report_uses_a_filter_or_says_that_it_does_not(store, log):
     ]:
         report = request_type(labels=("dog",), **TODAY, **more).report(log, NOW)
         assert [row[column] for row in report.rows] == ["MØ"]
-        assert report.summary.endswith("Only label 'dog'.")
+        assert report.summary.startswith("Only label 'dog'.")
         report = request_type(labels=("cat",), **TODAY, **more).report(log, NOW)
         assert report.notes[0].startswith("no reference has the label 'cat'")
     for request_type in UnidentifiedRequest, UptimeRequest:
         report = request_type(labels=("dog",), **TODAY).report(log, NOW)
         assert list(report.rows) == list(request_type(**TODAY).report(log, NOW).rows)
         assert report.notes[0].endswith("not limited to label 'dog'")
+
+
+def test_a_market_chooses_stations(store, log):
+    for name, market in ("fm", "Köln"), ("am", "koln"), ("dab", "Bonn"):
+        hear(store, [make_play(at("08:00"), station=name)], station=name)
+        set_station(log, name, market=market, format="News" * (name == "am"))
+
+    def stations(request_type=UptimeRequest, **given):
+        return [row["station"] for row in request_type(**TODAY, **given).report(log, NOW).rows]
+
+    assert (
+        stations(markets=("KÖLN",)) == stations(AirplayRequest, markets=("koln",)) == ["am", "fm"]
+    )
+    assert stations(markets=("köln",), where=("format!=news",)) == ["fm"]
+    assert stations(markets=("köln",), stations=("fm", "dab")) == ["fm"]
+    with pytest.raises(AirtallyError, match="no station has the market 'Ulm': the log has 'Bonn'"):
+        stations(markets=("Bonn", "Ulm"))
+    with pytest.raises(AirtallyError, match="none of 'fm' has market 'Bonn'"):
+        stations(markets=("Bonn",), stations=("fm",))
+
+
+@pytest.mark.parametrize("few", [0, 200])
+def test_every_way_to_the_plays_finds_the_same(store, any_log, monkeypatch, few):
+    rng = random.Random(1)
+    songs = [
+        {"reference": f"s{n}", "label": rng.choice("ab "), "album": rng.choice("cd")}
+        | {"artist": " & ".join(rng.sample("efgh", rng.randrange(3)))}
+        for n in range(30)
+    ]
+    plays = [
+        make_play(1e9 + 900 * n, station=name, **rng.choice(songs))
+        for n in range(60)
+        for name in ("fm", "am")
+    ]
+    for name in "fm", "am":
+        record(store.client, name, plays=[play for play in plays if play.station == name])
+    monkeypatch.setattr("monitor.log.sql.queries.FEW_DETAILS", few)
+    monkeypatch.setattr("monitor.log.sql.filtering._MOST_IDS", few)
+    texts = ["label=A", "label!=b", "label=", "artist=e", "artist!=f", "artist=", "album=c"]
+    for _ in range(12):
+        chosen = Selection(where=tuple(rng.sample(texts, 2)), stations=("fm",) * rng.randrange(2))
+        query = replace(chosen.query(any_log), end=1e9 + rng.choice([2000, 1e5]))
+        expected = {
+            play.id
+            for play in plays
+            if all(each.fits(play.to_fields()) for each in query.filters)
+            and play.start < query.end
+            and play.station in (query.stations or ("fm", "am"))
+        }
+        assert totals.count_plays(any_log, query) == len(expected)
+        for newest_first in False, True:
+            assert {p.id for p in any_log.find(query, newest_first=newest_first)} == expected
+        tallies = totals.tally(any_log, query, (), query.stations or ("fm", "am"))
+        assert sum(row[1] for each in tallies for row in each.rows) == len(expected)
 
 
 def test_a_filter_chooses_spots_and_changes_no_verdict(store, log, tmp_path):

@@ -31,8 +31,8 @@ def test_rows_may_be_keyed_by_id(tmp_path):
 
 
 def test_rows_and_columns_that_are_not_used_are_named(tmp_path, caplog):
-    assert read(tmp_path, "file,mood\nc/01.mp3,A\n,B\n") == {}
-    assert "columns not used: mood" in caplog.text
+    assert read(tmp_path, "file,mood,Mood,seconds\nc/01.mp3,A\n,B\n") == {}
+    assert "columns not used: mood, Mood, seconds (two have the same name)" in caplog.text
     assert "line 2 ('c/01.mp3'), line 3" in caplog.text
 
 
@@ -59,6 +59,17 @@ def test_what_is_ambiguous_is_refused(tmp_path, rows, cause):
 )
 def test_a_windows_path_finds_its_file_and_no_namesake(tmp_path, written, found):
     assert list(read(tmp_path, f"file,title\n{written},Song\n")) == found
+
+
+def test_other_columns_are_fields_of_the_users_own(tmp_path, caplog):
+    header = "file,Genre,Country of origin,extra.label,Category,Lyrics,Année"
+    found = read(tmp_path, f"{header}\na/01,Pop,CA,Ours,Gold,{'la' * 501},\nb/01,,,,Music,,1999\n")
+    own = {"genre": "Pop", "country_of_origin": "CA", "label": "Ours", "category": "Gold"}
+    assert found == {
+        "a/01.mp3": {f"extra.{name}": value for name, value in own.items()},
+        "b/01.mp3": {"kind": "song", "extra.année": "1999"},
+    }
+    assert "are left out of extra.lyrics: 1" in caplog.text
 
 
 def test_every_detail_can_be_given(tmp_path):

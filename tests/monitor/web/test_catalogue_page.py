@@ -5,8 +5,10 @@ from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
 from monitor.demo.synth import music, write_audio
-from tests.support.browsing import serious_faults, shown
+from monitor.model.plays import credits_of
+from tests.support.browsing import downloaded_rows, serious_faults, shown
 from tests.support.matching import entry, song
+from tests.support.play_log import make_play, record
 
 
 @pytest.fixture
@@ -102,3 +104,55 @@ def test_a_dropped_sheet_can_be_undone(page, go, catalogue, tmp_path):
     expect(page.locator("#references")).to_contain_text("New")
     shown(page, "button", "Undo").click()
     expect(page.locator("#references")).to_contain_text("Old")
+
+
+def test_own_fields_are_given_and_taken_back_through_the_api(catalogue, api):
+    changed = api.post("details", b"id,Genre\na,Jazz\nb,Pop\n", filename="genres.csv")["references"]
+    assert [each["after"] for each in changed] == [{"extra.genre": "Jazz"}, {"extra.genre": "Pop"}]
+    assert api.patch("references/{id}", {"extra.Home Town": "Ulm"}, id="a")["extra.home_town"]
+    assert "cannot name a field" in api.refusal("patch", "references/{id}", {"extra.": "x"}, id="a")
+    assert "'genre'" in api.refusal(
+        "patch", "references/{id}", {"extra.a": "", "genre": ""}, id="a"
+    )
+    assert api.get("fields", field="extra.genre")["values"] == ["Jazz", "Pop"]
+    header, row = api.get("references.csv", where="extra.genre=jazz").text.splitlines()
+    assert header.endswith("named_by,extra.genre,extra.home_town") and row.endswith("Jazz,Ulm")
+    assert "about stations" in api.refusal("get", "references", where="market=Ulm")
+    undone = [{"id": e["id"], "before": e["after"], "after": e["before"]} for e in changed]
+    api.patch("details", {"references": undone})
+    api.refusal("patch", "details", {"references": undone}, status=409)
+    assert [each.extra for each in catalogue.references()] == [(("home_town", "Ulm"),), (), ()]
+
+
+def test_a_field_is_added_in_the_form_and_then_filters_the_views(store, catalogue, page, go):
+    def add_filter(view, field, value):
+        view.get_by_role("button", name="+ Filter").click()
+        view.get_by_label("Filter by", exact=True).select_option(label=field)
+        view.get_by_label("Value to filter by").fill(value)
+        view.get_by_role("button", name="Apply").click()
+
+    listed = enumerate(catalogue.references())
+    record(store.client, plays=[make_play(1e9 + 99 * n, **credits_of(each)) for n, each in listed])
+    go("catalogue")
+    shown(page, "button", "Edit Été").click()
+    page.get_by_label("Add a field of your own").fill("Home town")
+    page.get_by_label("Its value").fill("<b>Köln")
+    shown(page, "button", "Save").click()
+    expect(page.locator("#references")).to_contain_text("Home town: <b>Köln")
+    add_filter(page.locator("#view-catalogue"), "Home town", "<b>koln")
+    expect(page.locator("#references tr")).to_have_count(1)
+    shown(page, "button", "Edit Été").click()
+    expect(page.locator("#reference-form").get_by_label("Home town")).to_have_value("<b>Köln")
+    page.keyboard.press("Escape")
+
+    go("plays?label=Olde")
+    expect(page.locator("#plays-notes")).to_contain_text("No reference has the label 'Olde'")
+    add_filter(page.locator("#view-plays"), "Label", "old")
+    expect(page.locator("#plays tr")).to_have_count(1)
+    assert [row["reference"] for row in downloaded_rows(page, page.locator("#plays-download"))] == [
+        "a"
+    ]
+    assert serious_faults(page) == []
+    for value in "Olde", "old":
+        shown(page, "button", f"Take off the filter Label: {value}").click()
+    expect(page.locator("#plays tr")).to_have_count(3)

@@ -31,7 +31,8 @@ TYPED = {
     "set": "licence=7", "advertiser": "Acme", "tolerance": "2", "year": "2026",
     "encoding": "cp1252", "sheet": "March", "column": "station=station", "fill": "rate=3",
     "daypart": "AM Drive=6a-10a", "day_start": "06:00", "week_start": "monday",
-    "meaning": "station:Z 101=fm",
+    "meaning": "station:Z 101=fm", "label": "Dog", "artist": "Al", "market": "Ulm",
+    "where": "album!=Dawn",
 }  # fmt: skip
 
 

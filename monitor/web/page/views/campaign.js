@@ -3,8 +3,8 @@
 import { address, at, get, latestOnly, send } from "../api.js";
 import { announce, byId, cell, element, fillTable, having, link, onAction, showImpressions, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
-import { addressOf, place } from "../place.js";
 import { count, impressionsOf, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";
+import { addressOf, fieldFilters, place } from "../place.js";
 import { calendarOf, dayInWords, marksOf, OUTCOMES } from "./campaign_days.js";
 import { takeSchedule } from "./schedule_form.js";
 import { moneyOf, readingOf, sentenceAbout } from "./schedule_reading.js";
@@ -25,12 +25,12 @@ const lookOf = (verdict) => LOOKS[verdict] ?? OUTCOMES.failed;
 const nameOf = (verdict) => (verdict === "pending" ? "to come" : verdict);
 const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
 const amounts = (money, field) => money.map((each) => moneyOf(each[field], each.currency));
-const addressWith = (changes) => addressOf("campaign", { ...place().filters, first: "", ...changes });
+const addressWith = (changes) => addressOf("campaign", { ...place().lists, first: "", ...changes });
 export const versionOf = ({ name, added_at: added, replaced_at: replaced }) => JSON.stringify([name, replaced ?? added]);
 export const creditOf = ({ spots, money }) => spots.failed && money.length && `Credit due: ${amounts(money, "credit_due").join(" and ")}`;
 
 export async function load({ schedule, verdict, on, station, advertiser, from, to }) {
-  const asked = { schedule, station, advertiser, from, to, timezone: zone() };
+  const asked = { ...fieldFilters(), schedule, station, advertiser, from, to, timezone: zone() };
   byId("campaign-title").textContent = schedule ?? "";
   if (schedule !== shown.name) byId("campaign-how").open = false;
   const reply = await getCampaign("campaign", { ...asked, verdict, on, ...pager.asked });

@@ -2,15 +2,16 @@
 
 import { address, at, get, latestOnly } from "../api.js";
 import { entries, openEntries, removeEntries } from "../catalogue_form.js";
-import { action, announce, byId, cell, element, having, link, onAction, say, trying, twoLines } from "../dom.js";
+import { action, announce, byId, cell, element, having, link, listNotes, onAction, say, trying, twoLines } from "../dom.js";
 import { loadBackfill, showIndexingIn } from "../indexing.js";
 import { Pager } from "../paging.js";
-import { addressOf, monitor, reload, setFilters } from "../place.js";
+import { addressOf, fieldFilters, monitor, reload, setFilters } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
-import { learnedInWords, lengthOf, momentOf, sentence, titleOf } from "../text.js";
+import { fieldName, learnedInWords, lengthOf, momentOf, ownFields, sentence, titleOf } from "../text.js";
 
 export const REFRESH_MS = 3000;
 const LARGEST_PAGE = 1000;
+const [MOST_OWN, LONGEST_OWN] = [4, 40];
 const [view, body] = [byId("view-catalogue"), byId("references")];
 const getReferences = latestOnly();
 const pager = new Pager(byId("reference-pager"), 50);
@@ -25,19 +26,22 @@ export async function load({ q, kind, learned, lacks, order = "newest", edit }) 
     setFilters({ edit: "" });
     await trying(() => editById(edit, lacks));
   }
-  const asked = { q, kind, learned, lacks, order: order.replace(/^-/, ""), reverse: order.startsWith("-") };
+  const { market, ...byFields } = fieldFilters();
+  const chosen = { q, kind, learned, lacks, ...byFields };
+  const asked = { ...chosen, order: order.replace(/^-/, ""), reverse: order.startsWith("-") };
   byId("catalogue-download").href = address("references.csv", asked);
   const [reply] = await Promise.all([getReferences("references", { ...asked, ...pager.asked }), monitor.client || loadBackfill()]);
   if (!reply || pager.stepBackFrom(reply.total)) return;
-  if (address("", { q, kind, learned, lacks }) !== address("", filters)) selected.clear();
-  [references, total, filters] = [reply.references, reply.total, { q, kind, learned, lacks }];
+  if (address("", chosen) !== address("", filters)) selected.clear();
+  [references, total, filters] = [reply.references, reply.total, chosen];
+  listNotes(byId("catalogue-notes"), reply.notes);
   for (const each of references) if (selected.has(each.id)) selected.set(each.id, each);
   for (const button of view.querySelectorAll("[data-action=sort]")) {
     button.parentElement.ariaSort = button.dataset.key === asked.order ? (asked.reverse ? "descending" : "ascending") : null;
   }
   updateRows(body, references.map(row));
   body.closest("table").hidden = !references.length;
-  say(view.querySelector(".empty"), !references.length && (q || kind || learned || lacks ? "No song or advert fits." : "The catalogue is empty."));
+  say(view.querySelector(".empty"), !references.length && (Object.values(chosen).some(Boolean) ? "No song or advert fits." : "The catalogue is empty."));
   pager.show(references.length, reply.next, total);
   showSelection();
 }
@@ -51,7 +55,7 @@ function row(each) {
   const name = titleOf(each);
   return having({ "data-row": each.id }, element("tr", "",
     cell("", "tick write", element("label", "", having({ type: "checkbox", value: each.id, "aria-label": `Select ${name}` }, element("input")))),
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), each.learned && element("div", "learned", learnedInWords(each)), ...each.faults.map((fault) => element("div", "bad", fault))),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), ownLine(each), each.learned && element("div", "learned", learnedInWords(each)), ...each.faults.map((fault) => element("div", "bad", fault))),
     cell("", "", each.artist || each.advertiser),
     cell("Label", "", each.label),
     cell("ISRC", "when", each.isrc),
@@ -59,6 +63,12 @@ function row(each) {
     cell("Length", "number", lengthOf(each.seconds)),
     cell("Last played", "when", each.last_played ? momentOf(each.last_played).slice(0, 16) : element("span", "muted", "none logged")),
     cell("", "number write", having({ "aria-label": `Edit ${name}` }, action("edit", each.id, "Edit", "plain")))));
+}
+
+function ownLine(each) {
+  const names = ownFields(each);
+  const shown = names.slice(0, MOST_OWN).map((name) => `${fieldName(name)}: ${each[name].length > LONGEST_OWN ? `${each[name].slice(0, LONGEST_OWN)}…` : each[name]}`);
+  return names.length && element("div", "muted", shown.join(" · "), names.length > MOST_OWN && ` · and ${names.length - MOST_OWN} more`);
 }
 
 function showSelection() {

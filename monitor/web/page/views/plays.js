@@ -3,7 +3,7 @@
 import { address, at, get } from "../api.js";
 import { confidenceOf, isDoubtful, markOf, openCorrection, withReviews } from "../corrections.js";
 import "../details.js";
-import { byId, cell, element, having, onAction, say, showImpressions, twoLines } from "../dom.js";
+import { byId, cell, element, having, listNotes, onAction, say, showImpressions, twoLines } from "../dom.js";
 import { monitor, place, reload, scope, setFilters } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
 import { clockOf, creditOf, dateOf, impressionsOf, lengthOf, percent, titleOf } from "../text.js";
@@ -31,9 +31,10 @@ export async function load({ q, kind, reference, show }) {
   byId("plays-download").href = key;
   if (key !== list.key) list = { key, plays: [], oldest: Infinity, older: FIRST, most: FIRST, name: nameOf(reference) };
   const mine = ++latest;
-  const [{ plays, hasMore }, name] = await Promise.all([read(filters, { ...list }), list.name]);
+  const [{ plays, hasMore, notes }, name] = await Promise.all([read(filters, { ...list }), list.name]);
   if (mine !== latest) return;
   list.plays = plays;
+  listNotes(byId("plays-notes"), notes);
   if (list.oldest < Infinity) hold(0);
   REFRESH_MS = 3000 + 5 * plays.length;
 
@@ -51,14 +52,14 @@ const nameOf = (id) => (id ? get(at("references", id)).then((each) => (each.titl
 
 async function read(filters, { plays: before, oldest, older, most }) {
   const [found, limit] = [[], Math.min(LARGEST_PAGE, (oldest < Infinity ? before.length + FIRST : 0) + older)];
-  let [cursor, wanted] = [null, 0];
+  let [cursor, wanted, notes] = [null, 0, []];
   do {
     const reply = await get("plays", { ...filters, limit, cursor, reviews: "true" });
     found.push(...withReviews(reply));
-    cursor = reply.next;
+    [cursor, notes] = [reply.next, reply.notes ?? notes];
     wanted = Math.min(most, Math.max(FIRST, found.filter(({ start }) => start >= oldest).length + older));
   } while (cursor && found.length < wanted + (older ? 0 : 1));
-  return { plays: found.slice(0, wanted), hasMore: Boolean(cursor) || found.length > wanted };
+  return { plays: found.slice(0, wanted), hasMore: Boolean(cursor) || found.length > wanted, notes };
 }
 
 function hold(older) {

@@ -3,7 +3,7 @@
 import { address, download, latestOnly } from "../api.js";
 import { action, byId, cell, element, fillTable, having, link, listNotes, onAction, say, trying, update } from "../dom.js";
 import { Pager } from "../paging.js";
-import { addressOf, monitor, place, reload } from "../place.js";
+import { addressOf, FIELD_FILTERS, monitor, place, reload } from "../place.js";
 import { operations, RequestFields } from "../request_form.js";
 import { sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
 import { Questions } from "./schedule_questions.js";
@@ -13,7 +13,7 @@ const TITLES = { usage: "For a society", airplay: "Plays by station", unidentifi
 const FORMATS = { zip: "ZIP", pdf: "PDF", xlsx: "Excel", csv: "CSV", jsonl: "JSON lines", txt: "Text" };
 const HEADINGS = { reference: "Id", aired_reference: "Id that aired", isrc: "ISRC", iswc: "ISWC", monitored_share: "Monitored", searched_share: "Searched" };
 // These go along from one report to another, and the others are the same month after month.
-const [SHARED, LASTING] = [["station", "from", "to", "date"], ["for", "service", "category", "layout", "set"]];
+const [SHARED, LASTING] = [["station", "from", "to", "date", ...FIELD_FILTERS], ["for", "service", "category", "layout", "set"]];
 const LASTING_KEY = "airtally-society";
 const MOST_LACKS = 30;
 const MOMENT = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/;

@@ -3,9 +3,9 @@
 import { address, at, get, latestOnly, send } from "../api.js";
 import { Comparison, spanInWords } from "../comparing.js";
 import { confidenceOf, judge, markOf, openCorrection, withReviews } from "../corrections.js";
-import { action, announce, byId, element, having, onAction, onSubmit, openForm, say, trying, twoLines } from "../dom.js";
+import { action, announce, byId, element, having, listNotes, onAction, onSubmit, openForm, say, trying, twoLines } from "../dom.js";
 import { jobInWords } from "../indexing.js";
-import { addressOf, monitor, reload, scope } from "../place.js";
+import { addressOf, fieldFilters, monitor, reload, scope } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
 import { creditOf, lengthOf, momentOf, percent, titleOf, zoneName } from "../text.js";
 import { inTurn, lastChange, offerUndo, undoLast } from "../undoing.js";
@@ -47,10 +47,11 @@ export async function load({ show, station, from, to, below }) {
   byId("review-below").lastElementChild.placeholder = monitor.doubtful_below;
   const asked = { ...(isPlays && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || monitor.doubtful_below }) };
   for (const link of byId("review-tabs").querySelectorAll("a")) {
-    link.href = addressOf("review", { show: link.dataset.show, station, from, to, below });
+    link.href = addressOf("review", { show: link.dataset.show, station, from, to, below, ...fieldFilters() });
     link.ariaCurrent = link.dataset.show === name ? "true" : null;
   }
   [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [!isPlays, name !== "doubtful", name !== "repeats"];
+  byId("review-fields").hidden = !isPlays;
   byId("review-download").href = address(`${path}.csv`, asked);
   const changesBefore = changes;
   const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: Math.min(PAGE + (name === "unnamed" ? skipped.size : 0), MOST), count: isPlays, reviews: isPlays }), isRepeats && get("jobs")]);
@@ -58,6 +59,7 @@ export async function load({ show, station, from, to, below }) {
   const isStill = !isOtherList && performance.now() < stillUntil;
   if (!reply || (!isOtherList && changes !== changesBefore) || (isStill && changes === changesDrawn)) return;
 
+  listNotes(byId("review-notes"), reply.notes ?? []);
   const before = items;
   [tab, lastAsked, changesDrawn] = [TABS[name], JSON.stringify(asked), changes];
   items = (isPlays ? withReviews(reply) : reply.repeats ?? reply.songs).filter(({ id }) => !leaving.has(id) && !skipped.has(id));
