@@ -6,6 +6,7 @@ it saw, and the log decides what that makes true.
 
 from monitor.log import totals
 from monitor.log.access import Log, open_log
+from monitor.log.aired import seconds_in_plays
 from monitor.log.backup import Manifest, check_backup, restore_backup, write_backup
 from monitor.log.client_log import notes_on_client
 from monitor.log.clients import (

@@ -125,6 +125,8 @@ class PlayQuery:
     stations: Sequence[str] = ()
     start: float = 0.0
     end: float = math.inf
+    #: Only those that start in one of these, which are in order and apart.
+    within: Sequence[Span] = ()
     #: Words that must all be in the details, whatever their case and accents.
     text: str = ""
     references: Sequence[str] = ()

@@ -34,7 +34,7 @@ class Declaration:
     least: float = 0
     most: float = math.inf
     #: A control that suits it better than a box of text.
-    control: Literal["", "day", "lines", "schedule", "stations", "zone"] = ""
+    control: Literal["", "day", "field", "lines", "schedule", "stations", "zone"] = ""
     #: The page shows it at once. The others are under "More options".
     is_main: bool = False
     #: The page shows it only while this other parameter has this value.

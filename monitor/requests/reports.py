@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, Literal
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message, OnCommandLine
-from monitor.model.filters import Filter, in_words
+from monitor.model.filters import STATION_FIELDS, Filter, field_named, in_words
 from monitor.model.plays import MAX_PLAY_SECONDS, SPIN_SECONDS
 from monitor.reports.output import FILE_FORMATS, Report, write_report
 from monitor.reports.usage.layout import SOCIETIES
@@ -151,9 +151,8 @@ class ChartRequest(ReportRequest):
             by_song=self.by == "song",
             by_impressions=self.rank == "impressions",
         )
-        return (
-            client_chart(log, self.query(log), chart) if log.client else chart(log, self.query(log))
-        )
+        query = self.query(log)
+        return client_chart(log, query, chart) if log.client else chart(log, query)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -269,6 +268,72 @@ class UsageRequest(ReportRequest):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ShareRequest(ReportRequest):
+    """Each advertiser's, label's or other value's share of air time, against the period before.
+
+    By advertiser it counts adverts, and by label or artist songs. The default period is the last
+    seven days.
+    """
+
+    NAME, SCOPE = "share", "client"
+
+    by: str = parameter(
+        "by",
+        "Shares by",
+        "The advertiser, the label, the artist, another detail, or a field of your own.",
+        "label",
+        metavar="advertiser|label|artist|extra.NAME",
+        control="field",
+        is_main=True,
+    )
+    days: tuple[str, ...] = parameter(
+        "days", "Days of the week", "Only these, such as Mon-Fri.", (), metavar="DAYS", is_main=True
+    )
+    hours: tuple[str, ...] = parameter(
+        "hours",
+        "Hours",
+        "Only these, such as 06:00-18:00, on each station's clocks.",
+        (),
+        metavar="HOURS",
+        is_main=True,
+    )
+    quotas: tuple[str, ...] = parameter(
+        "quota",
+        "Quotas",
+        "The least share that a value must have, such as CA=35%.",
+        (),
+        metavar="VALUE=PERCENT",
+        is_main=True,
+    )
+    by_station: bool = parameter(
+        "by_station", "Each station", "Each station's own shares.", False, is_main=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._options()
+
+    @property
+    def subject(self) -> str:
+        return f"{self.NAME} by {self.by}"
+
+    def _options(self) -> dict[str, Any]:
+        from monitor.reports.share.hours import read_hours
+        from monitor.reports.share.quotas import read_quotas
+
+        if (by := field_named(self.by)) in STATION_FIELDS:
+            cause = f" takes a field of references, and {by!r} is a station's: give "
+            raise AirtallyError(Message(Given("by"), cause, Given("by_station")))
+        hours, quotas = read_hours(self.days, self.hours), read_quotas(by, self.quotas)
+        return {"by": by, "hours": hours, "quotas": quotas, "by_station": self.by_station}
+
+    def _make(self, log: Log, now: float) -> Report:
+        from monitor.reports.share.report import share_report
+
+        return share_report(log, self.query(log), self.zone, now, **self._options())
+
+
+@dataclass(frozen=True, kw_only=True)
 class _AirTimeRequest(ReportRequest):
     """Its rows are stretches of time, which are no label's, artist's or advertiser's."""
 
@@ -320,4 +385,11 @@ class UptimeRequest(_AirTimeRequest):
         return uptime_report(log, self.scope(log, now), each=self.each)
 
 
-AIRPLAY_REPORTS = (AirplayRequest, ChartRequest, UsageRequest, UnidentifiedRequest, UptimeRequest)
+AIRPLAY_REPORTS = (
+    AirplayRequest,
+    ChartRequest,
+    ShareRequest,
+    UsageRequest,
+    UnidentifiedRequest,
+    UptimeRequest,
+)

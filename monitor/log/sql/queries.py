@@ -8,7 +8,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, FromClause, Select, and_, func, select, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    FromClause,
+    Select,
+    and_,
+    case,
+    func,
+    select,
+    tuple_,
+)
 
 from monitor.log.sql.filtering import Condition, condition_of
 from monitor.log.sql.lookups import fitting_text
@@ -16,6 +26,7 @@ from monitor.log.sql.rows import PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, plays, stations
 from monitor.log.sql.scoping import own_details
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
+from monitor.model.spans import Span
 
 #: The plays of more rows of details than this are found sooner by station than by details.
 FEW_DETAILS = 200
@@ -85,6 +96,8 @@ def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
     found: list[ColumnElement[bool]] = [plays.c.start >= query.start]
     if math.isfinite(query.end):
         found.append(plays.c.start < query.end)
+    if query.within:
+        found.append(_starts_within(query.within))
     if query.rejected is not None:
         found.append(plays.c.rejected == query.rejected)
     if query.min_seconds:
@@ -99,6 +112,15 @@ def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
         if wanted is not None:
             found.append(column.is_not(None) if wanted else column.is_(None))
     return found
+
+
+def _starts_within(spans: Sequence[Span]) -> ColumnElement[bool]:
+    """A search by halves. The sum keeps the database from seeking each span by itself."""
+    start, half = plays.c.start + 0, len(spans) // 2
+    if not half:
+        return (start >= spans[0][0]) & (start < spans[0][1])
+    earlier = start < spans[half][0], _starts_within(spans[:half])
+    return case(earlier, else_=_starts_within(spans[half:]))
 
 
 def details_conditions(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from indexer.reference import EXTRA
 from monitor.log.sql.schema import details, storable, terms
@@ -78,5 +78,12 @@ def _terms_in(row: Mapping[Any, Any]) -> set[tuple[str, str, int]]:
 
 
 def _insert(connection: Connection, found: set[tuple[str, str, int]]) -> None:
-    if rows := [{"field": f, "term": term, "details": n} for f, term, n in sorted(found)]:
-        connection.execute(insert(terms), rows)
+    """Straight to the driver, since a large catalogue has millions."""
+    if not (rows := sorted(found)):
+        return
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql(f"INSERT INTO {terms.name} VALUES (?, ?, ?)", rows)
+    else:
+        given = "SELECT * FROM unnest(%s::text[], %s::text[], %s::integer[])"
+        columns = tuple(map(list, zip(*rows, strict=True)))
+        connection.exec_driver_sql(f"INSERT INTO {terms.name} {given}", columns)

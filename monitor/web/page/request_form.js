@@ -12,11 +12,12 @@ import { get } from "./api.js";
 import { element, having } from "./dom.js";
 import { periodChoice, periodsByName } from "./period.js";
 import { monitor } from "./place.js";
-import { sentence, zone } from "./text.js";
+import { fieldName, sentence, zone } from "./text.js";
 
 const PAGING = ["limit", "cursor"];
 // These come after what is particular to a request.
 const SCOPE = ["station", "from", "to"];
+const OF_STATIONS = ["station", "market", "format"];
 const CHOICES = {
   ppl: "PPL", prs: "PRS for Music", "prs-days": "PRS for Music: sample days", "prs-adverts": "PRS for Music: adverts",
   soundexchange: "SoundExchange", none: "No kind",
@@ -40,7 +41,8 @@ export class RequestFields {
     const wanted = all.filter(({ name }, index) => all.findIndex((each) => each.name === name) === index && ![...PAGING, ...leaveOut].includes(name));
     wanted.sort((a, b) => SCOPE.includes(a.name) - SCOPE.includes(b.name));
     const schedules = wanted.some((each) => hintsOf(each).control === "schedule") ? (await get("schedules")).schedules : [];
-    return new RequestFields(wanted.map((each) => fieldFor(each, schedules.map(({ name }) => name))));
+    const fields = wanted.some((each) => hintsOf(each).control === "field") ? (await get("fields")).fields : [];
+    return new RequestFields(wanted.map((each) => fieldFor(each, { schedules: schedules.map(({ name }) => name), fields })));
   }
 
   constructor(fields) {
@@ -102,10 +104,10 @@ export class RequestFields {
 const hintsOf = ({ schema }) => schema["x-form"] ?? {};
 const choiceName = (value) => CHOICES[value] ?? sentence(value);
 
-function fieldFor(parameter, schedules) {
+function fieldFor(parameter, known) {
   const { name, schema, description } = parameter;
   const [hints, id] = [hintsOf(parameter), `request-field-${++made}`];
-  const field = controlFor(schema, hints.control, schedules);
+  const field = controlFor(schema, hints.control, known);
   const isGroup = field.control.tagName === "DIV";
   const help = having({ id: `${id}-help` }, element("small", "muted", hints.help ?? description, field.hint));
   having({ id, "data-parameter": name, "aria-describedby": help.id, ...(isGroup && { role: "group", "aria-label": schema.title }) }, field.control);
@@ -113,11 +115,12 @@ function fieldFor(parameter, schedules) {
   return { name, hints, ...field, node: element("div", `field ${field.className ?? ""}`, label, field.control, field.extra, help) };
 }
 
-function controlFor(schema, control, schedules) {
+function controlFor(schema, control, { schedules, fields }) {
   const input = (attributes) => having(attributes, element("input"));
   if (control === "file") return fileChooser(input({ type: "file" }));
   if (control === "stations") return { ...boxes(monitor.names, String), hint: " With none ticked, all." };
   if (control === "schedule") return list(schedules, String);
+  if (control === "field") return fieldChoice(fields.filter((name) => !OF_STATIONS.includes(name)), schema.default);
   if (control === "lines") return single(element("textarea"));
   if (control === "zone") return single(input({ list: "zones", placeholder: zone() }));
   if (control === "day") return single(input({ placeholder: "YYYY-MM-DD", autocomplete: "off" }));
@@ -141,6 +144,16 @@ const lines = (control) => ({
 });
 
 const list = (values, nameOf) => single(element("select", "", new Option("Not chosen", ""), ...values.map((value) => new Option(nameOf(value), value))));
+
+function fieldChoice(names, usual) {
+  const control = element("select", "", ...names.map((name) => new Option(fieldName(name), name)));
+  const write = ([value = usual]) => {
+    if (![...control.options].some((each) => each.value === value)) control.append(new Option(fieldName(value), value));
+    control.value = value;
+  };
+  write([]);
+  return { control, write, read: () => (control.value === usual ? "" : control.value) };
+}
 
 function boxes(values, nameOf) {
   const control = element("div", "boxes");

@@ -19,6 +19,8 @@ from monitor.web.report_routes import REPORTS
 from monitor.web.requests import query_of, read_request
 
 TEXTS = {"from": "2026-03-01", "to": "2026-03-31", "date": "2026-03", "timezone": "Asia/Tokyo"}
+LISTS = {"where": ["album=--a b=c", "cut!=d"], "by": ["artist"], "quota": ["a=1%", "b=2%"]}
+LISTS |= {"days": ["Mon", "Sat-Sun"], "hours": ["6a-10a", "22:00-02:00"]}
 
 
 def from_the_api(request_type, pairs):
@@ -41,8 +43,8 @@ def samples(parameter):
         return ["true"]
     if {int, float} & {*parameter.types}:
         return [str(declared.least + 1)]
-    if declared.name == "where":
-        return ["album=--a b=c", "cut!=d"]
+    if declared.name in LISTS and not declared.choices:
+        return LISTS[declared.name]
     choices = [each for each in declared.choices if each != parameter.default]
     texts = choices or [TEXTS.get(declared.name, "--a b=c"), "d"]
     return list(texts[: 1 + parameter.is_many])

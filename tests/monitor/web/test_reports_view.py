@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
 from monitor.cli.report import command as report_commands
-from monitor.log import set_station
+from monitor.log import set_details, set_station
 from monitor.requests.parameters import SentFile, parameters_of
 from monitor.web.report_routes import REPORTS
 from tests.support.browsing import downloaded_rows, serious_faults, shown, visit
@@ -32,7 +32,7 @@ TYPED = {
     "encoding": "cp1252", "sheet": "March", "column": "station=station", "fill": "rate=3",
     "daypart": "AM Drive=6a-10a", "day_start": "06:00", "week_start": "monday",
     "meaning": "station:Z 101=fm", "label": "Dog", "artist": "Al", "market": "Ulm",
-    "where": "album!=Dawn",
+    "where": "album!=Dawn", "days": "Mon-Fri", "hours": "6a-10a", "quota": "Al=5%",
 }  # fmt: skip
 
 
@@ -61,6 +61,8 @@ def give(control, parameter):
     if name == "station" or (choices and parameter.is_many):
         control.get_by_role("checkbox").first.check()
         return choices[0] if choices else "fm"
+    if parameter.declared.control == "field":
+        return control.select_option("artist")[0]
     if choices or name == "schedule":
         return control.select_option(choices[-1] if choices else "Spring")[0]
     control.fill(TYPED[name])
@@ -101,6 +103,20 @@ def test_every_parameter_of_a_report_is_in_its_command_route_and_form(halo, page
         given.pop("schedule", None)
         given |= give_all(each for each in typed if each.declared.needs_file)
         assert sent(given | {"filename": "a.csv"}) == "POST"
+
+
+def test_shares_are_drawn_with_their_quota_and_the_time_that_is_unknown(halo, log, page, url):
+    record(log.store.client, plays=[make_play(MARCH + 99, 10, reference="other", kind="song")])
+    set_details(log, {"halo": {"extra.country": "<CA>"}})
+    visit(page, url, "airplay?from=2026-03-01&to=2026-04-30")
+    shown(page, "link", "Shares").click()
+    page.get_by_label("Shares by").select_option(label="Country")
+    page.get_by_label("Quotas").fill("<ca>=95%")
+    shown(page, "button", "Show").click()
+    expect(shown(page, "img", "<ca>: 90.0%, misses 95.0%")).to_be_visible()
+    expect(shown(page, "img", "No country: 10.0%")).to_be_visible()
+    expect(page.locator("#share-picture")).to_contain_text("46.9% not monitored")
+    assert serious_faults(page) == []
 
 
 def test_a_societys_month_is_the_stations_own_and_links_to_what_is_lacking(halo, log, page, url):

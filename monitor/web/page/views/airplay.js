@@ -23,6 +23,7 @@ export async function load({ top = "40", kind, rank }) {
   byId("chart-download").href = address("reports/chart.xlsx", { ...scope(), kind, rank, by: "song" });
   byId("airplay-download").href = address("reports/airplay.xlsx", { ...scope(), from, kind: kind || ["song", "none"] });
   byId("unidentified-download").href = address("reports/unidentified.xlsx", { ...scope(), from });
+  byId("share-link").href = addressOf("reports", { report: "share", by: kind === "advert" && "advertiser", ...chosen });
   byId("usage-link").href = addressOf("reports", { report: "usage", ...chosen, from: chosen.from || (chosen.to ? from.slice(0, 10) : "7d") });
   byId("chart-period").textContent = reply.summary;
   listNotes(byId("chart-notes"), reply.notes);

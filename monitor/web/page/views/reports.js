@@ -5,11 +5,12 @@ import { action, byId, cell, element, fillTable, having, link, listNotes, onActi
 import { Pager } from "../paging.js";
 import { addressOf, FIELD_FILTERS, monitor, place, reload } from "../place.js";
 import { operations, RequestFields } from "../request_form.js";
-import { sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
+import { fieldName, sentence, shareOf, wallClock, zone, zoneName } from "../text.js";
 import { Questions } from "./schedule_questions.js";
+import { percentOf, pointsOf, sharePicture } from "./share.js";
 
 export const REFRESH_MS = Infinity;
-const TITLES = { usage: "For a society", airplay: "Plays by station", unidentified: "Unidentified air", spots: "Booked spots" };
+const TITLES = { usage: "For a society", airplay: "Plays by station", unidentified: "Unidentified air", share: "Shares", spots: "Booked spots" };
 const FORMATS = { zip: "ZIP", pdf: "PDF", xlsx: "Excel", csv: "CSV", jsonl: "JSON lines", txt: "Text" };
 const HEADINGS = { reference: "Id", aired_reference: "Id that aired", isrc: "ISRC", iswc: "ISWC", monitored_share: "Monitored", searched_share: "Searched" };
 // These go along from one report to another, and the others are the same month after month.
@@ -47,6 +48,10 @@ export async function load() {
     const reply = await getReport(`reports/${report}`, { ...asked(), ...pager.asked }, sending());
     if (!reply || !fields) return;
     draw(reply);
+    // Of the first page, which has the largest rows.
+    const picture = report === "share" && !pager.asked.cursor ? sharePicture(reply) : [];
+    update(byId("share-picture"), picture);
+    byId("share-picture").hidden = !picture.length;
     fields.pointAt(null);
     questions.show([], fields.values);
   } catch (error) {
@@ -73,7 +78,7 @@ async function openReport(name, known, given) {
 
 function draw({ main_columns: columns, rows, notes, to_mend: lacks, summary, next }) {
   const isFigure = (name) => rows.some((row) => typeof row[name] === "number");
-  const heading = (name) => HEADINGS[name] ?? sentence(name.replaceAll("_", " "));
+  const heading = (name) => HEADINGS[name] ?? (name.startsWith("extra.") ? fieldName(name) : sentence(name.replaceAll("_", " ")));
   const hasTimes = rows.some((row) => columns.some((name) => MOMENT.test(row[name])));
   const inZone = hasTimes && `Times show their offset from UTC. The report was asked for in ${zoneName(asked().timezone)} time.`;
   say(byId("report-summary"), [summary && sentence(summary), inZone].filter(Boolean).join(" "));
@@ -93,6 +98,9 @@ function draw({ main_columns: columns, rows, notes, to_mend: lacks, summary, nex
 
 function inWords(column, value) {
   if (value === null) return "";
+  if (report === "share" && column === "change") return pointsOf(value);
+  if (report === "share" && ["share", "previous_share", "quota"].includes(column)) return percentOf(value);
+  if (report === "share" && value === "") return "(none)";
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "number" && column.endsWith("_share")) return shareOf(value);
   if (typeof value === "number" && column.endsWith("impressions")) return value.toLocaleString("en");

@@ -1,0 +1,1 @@
+"""Share of voice, market share and quotas."""
