@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-from monitor.log import station_surveys, station_zones
+from monitor.log import read_audiences, station_surveys, station_zones
 from monitor.model.memo import Memo
 from monitor.model.periods import Period, find_zone, local_time, period_before
 from monitor.model.plays import PlayQuery
@@ -86,7 +86,12 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
         Counter(tuple(row[n] for n in names if n != "note" or row["line"]) for row in rows)
         for rows in (campaign.rows(spots), report.rows)
     )
-    assert (shown, campaign.counts(None), campaign.notes) == (reported, report.counts, report.notes)
+    assert (shown, campaign.counts(None)) == (reported, report.counts)
+    # Its sums of impressions hold nothing of the stations that have no booking.
+    unbooked = campaign.elsewhere.stations if campaign.elsewhere else ()
+    booked = (spot.finding.play for spot in spots if spot.station not in unbooked)
+    notes = [note for note in report.notes if not note.startswith("impressions leave out")]
+    assert campaign.notes == notes + read_audiences(log).notes_on(booked)
     extras = [spot.finding.play.start for spot in spots if spot.fate == "extra"]
     assert (
         extras == sorted(extras) == [s.finding.play.start for s in campaign.chosen(["extra"], None)]

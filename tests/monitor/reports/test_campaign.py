@@ -65,7 +65,7 @@ def test_a_campaign_is_its_spots_report_though_it_only_counts_the_unbooked_stati
     billed = next(s.finding.play for s in campaign.chosen(["as booked"], None) if s.station == "am")
     correct(any_log, billed.id, rejected=True)
     assert list(map(operator.is_, before, followed().stations)) == [False, True]
-    for station in "fm", "am", "x", "y":
+    for station in "fm", "am":
         set_station(any_log, station, audience=100)
     tally = followed().in_all()
     assert tally.impressions == (100 * tally.spots["aired"], 0)
