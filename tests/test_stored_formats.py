@@ -23,6 +23,9 @@ from ingest.chunks.wire import decode_chunk, encode_chunk
 from ingest.fingerprints.philips import fingerprint
 from ingest.limits import read_limits
 from monitor.delivery.notices.state import NoticeState
+from monitor.delivery.subscriptions.kept import Subscription
+from monitor.delivery.subscriptions.listing import read_standings
+from monitor.delivery.subscriptions.progress import PROGRESS_KEY, read_progress
 from monitor.demo.synth import music, write_audio
 from monitor.history.importing.imported import read_imported
 from monitor.history.learning.naming import name_songs
@@ -151,6 +154,21 @@ def test_a_client_of_version_1_is_read(log):
     assert client.names == {"label": ("Acme Records",), "artist": ("Ann",), "advertiser": ("Acme",)}
     assert client.stations[0].name == "fm" and client.token_hash == hash_token("token")
     assert json.loads(json.dumps(keeping("Acme", client).value)) == stored
+
+
+def test_a_subscription_of_version_1_is_read_with_what_it_has_sent(log):
+    stored = json.loads((SAMPLES / "subscription-version-1.json").read_text())
+    log.journal.append(DocumentKept("subscription", "weekly", stored["subscription"]))
+    beside = {name: v for name, v in stored["subscription-progress"].items() if name != "version"}
+    log.store.client.hset(PROGRESS_KEY, "5f0c1d2e3a4b6978", json.dumps(beside))
+    (standing,) = read_standings(log, 1773900000.0)
+    assert (standing.state, standing.due, standing.failures) == ("failing", 1, 2)
+    assert standing.last_sent_at == "2026-03-09T07:00:00+01:00"
+    kept = [
+        log.document(Subscription, "weekly"),
+        *read_progress(log, ["5f0c1d2e3a4b6978"]).values(),
+    ]
+    assert {each.KIND: json.loads(json.dumps(keeping("", each).value)) for each in kept} == stored
 
 
 @pytest.fixture(params=[2, 3, 4])

@@ -18,7 +18,6 @@ FOR_OPERATORS = (
     "ingest/sources/sound_cards.py",
     "ingest/workers/",
     "monitor/cli/",
-    "monitor/delivery/notices/recipient.py",
     "monitor/demo/",
     "monitor/history/importing/",
     "monitor/log/backup.py",

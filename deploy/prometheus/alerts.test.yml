@@ -147,6 +147,29 @@ tests:
               summary: Notices cannot be sent to dead
               description: "They are kept and tried again. `airtally notify` tests an address."
 
+  - name: a subscription that keeps failing or is held, and not one that failed for a while
+    interval: 1m
+    input_series:
+      - {series: 'airtally_subscription_failing{subscription="dead"}', values: 1x40}
+      - {series: 'airtally_subscription_held_reports{subscription="dead"}', values: 0x40}
+      - {series: 'airtally_subscription_failing{subscription="held"}', values: 0x40}
+      - {series: 'airtally_subscription_held_reports{subscription="held"}', values: 2x40}
+      - {series: 'airtally_subscription_failing{subscription="blip"}', values: 1x10 0x30}
+      - {series: 'airtally_subscription_held_reports{subscription="blip"}', values: 0x40}
+    alert_rule_test:
+      - {alertname: AirtallySubscriptionWaiting, eval_time: 20m}
+      - alertname: AirtallySubscriptionWaiting
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {subscription: dead, severity: warning}
+            exp_annotations:
+              summary: The subscription dead is not going out
+              description: "`airtally subscriptions list` says why."
+          - exp_labels: {subscription: held, severity: warning}
+            exp_annotations:
+              summary: The subscription held is not going out
+              description: "`airtally subscriptions list` says why."
+
   - name: a database that stays away, and not one that restarts
     interval: 1m
     input_series:

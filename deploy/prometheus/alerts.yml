@@ -75,6 +75,15 @@ groups:
           summary: "Notices cannot be sent to {{ $labels.recipient }}"
           description: "They are kept and tried again. `airtally notify` tests an address."
 
+      - alert: AirtallySubscriptionWaiting
+        expr: >-
+          max by (subscription) (airtally_subscription_failing + airtally_subscription_held_reports) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The subscription {{ $labels.subscription }} is not going out"
+          description: "`airtally subscriptions list` says why."
+
       - alert: AirtallyJournalLagging
         expr: airtally_journal_lag_seconds > 60
         for: 2m

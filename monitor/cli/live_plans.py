@@ -23,7 +23,7 @@ from monitor.cli.archive_options import archive_to_write
 from monitor.cli.configuration import CONFIG_PATH, top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
 from monitor.cli.match_options import chosen_matching
-from monitor.cli.notify import plan_notices
+from monitor.cli.notify import plan_notices, plan_subscriptions
 from monitor.live.settings import LiveSettings
 from monitor.service.listening import ListenPlan
 from monitor.service.port import Port
@@ -125,6 +125,7 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
         limits=remember_retention(log, time.time(), options["keep_plays"], options["keep_events"]),
         webhooks=webhook_sender(store, options["webhooks"]),
         notices=plan_notices(options, log),
+        subscriptions=plan_subscriptions(options, log),
         port=port,
         file_settings=file_settings,
         learns=options["learn"],

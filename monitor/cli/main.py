@@ -38,6 +38,7 @@ COMMANDS = {
     "plays": ("monitor.cli.plays:command", "Print the play log."),
     "report": ("monitor.cli.report:command", "Report airplay, charts and usage; check spots."),
     "schedules": ("monitor.cli.schedules:command", "Keep schedules of booked spots."),
+    "subscriptions": ("monitor.cli.subscriptions:command", "Send reports on a timetable."),
     "correct": ("monitor.cli.correct:command", "Reject, restore, change or add a play."),
     "stations": ("monitor.cli.stations:command", "Add, import, list, set or forget stations."),
     "clients": ("monitor.cli.clients:command", "Give clients a view of their own plays."),

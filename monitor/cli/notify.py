@@ -14,6 +14,7 @@ from monitor.delivery.notices import DEFAULT_AFTER_SECONDS, TOPICS
 if TYPE_CHECKING:
     from monitor.delivery.notices.notifier import Notifier
     from monitor.delivery.notices.recipient import Recipient
+    from monitor.delivery.subscriptions.service import SubscriptionService
     from monitor.log import Log
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ def _read_recipients(_: click.Context, __: Any, urls: tuple[str, ...]) -> list[R
         return []
     from monitor.delivery.notices.recipient import Recipient
 
-    return [Recipient(url, number) for number, url in enumerate(urls, 1)]
+    return [Recipient(url, f"--notify number {number}") for number, url in enumerate(urls, 1)]
 
 
 _notify_option = click.option(
@@ -36,6 +37,12 @@ _notify_option = click.option(
     show_envvar=True,
     callback=_read_recipients,
     help="Send notices to this mail or chat address, in Apprise's form. Repeatable.",
+)
+
+subscriptions_option = click.option(
+    "--no-subscriptions",
+    is_flag=True,
+    help="Send no subscriptions from this process, as on a copy of a store.",
 )
 
 notify_options = together(
@@ -54,6 +61,7 @@ notify_options = together(
         multiple=True,
         help="Send notices of only this. Repeatable.",
     ),
+    subscriptions_option,
 )
 
 
@@ -75,19 +83,25 @@ def plan_notices(options: dict[str, Any], play_log: Log) -> Notifier | None:
     return Notifier(play_log, options["recipients"], settings)
 
 
+def plan_subscriptions(options: dict[str, Any], play_log: Log) -> SubscriptionService | None:
+    from monitor.delivery.subscriptions.service import SubscriptionService
+
+    return None if options["no_subscriptions"] else SubscriptionService(play_log)
+
+
 @click.command()
 @_notify_option
 def command(recipients: list[Recipient]) -> None:
     """Send a trial notice to each address, and say whether it went."""
     from monitor.delivery.notices.recipient import NoticeError
-    from monitor.delivery.notices.wording import Notice
+    from monitor.delivery.notices.wording import TRIAL
 
     if not recipients:
         raise click.UsageError("give an address with --notify URL")
     failures = []
     for recipient in recipients:
         try:
-            recipient.send(Notice("airtally: a trial", "Notices from airtally reach you.", "info"))
+            recipient.send(TRIAL)
             log.info("Sent a trial notice to %s", recipient.name)
         except NoticeError as error:
             failures.append(str(error))

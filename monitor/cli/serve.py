@@ -8,6 +8,7 @@ import click
 
 from monitor.cli.delivery_options import recordings_option
 from monitor.cli.live_options import access_options
+from monitor.cli.notify import plan_subscriptions, subscriptions_option
 from monitor.cli.options import log_option, open_log, store_option
 
 
@@ -24,6 +25,7 @@ from monitor.cli.options import log_option, open_log, store_option
 @store_option
 @log_option
 @recordings_option
+@subscriptions_option
 def command(**options: Any) -> None:
     """Serve the web page and its API, without listening to any station.
 
@@ -37,4 +39,4 @@ def command(**options: Any) -> None:
     port = plan_port(options, options["recordings"])
     assert port is not None
     with open_log(options["store"], options["log_url"], create=True) as play_log:
-        asyncio.run(serve(port, play_log))
+        asyncio.run(serve(port, play_log, plan_subscriptions(options, play_log)))

@@ -79,6 +79,7 @@ from monitor.log.settings import (
     promised_matching,
     recordings_folders,
     remember_matching,
+    restored_at,
 )
 from monitor.log.songs import recordings_of_songs
 from monitor.log.sql.lookups import batches, fold

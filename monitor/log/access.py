@@ -260,8 +260,11 @@ class Log:
     def keep(self, key: str, document: Document, scope: str = "") -> None:
         self.journal.append(keeping(key, document, scope))
 
-    def discard(self, kind: type[Document], key: str, scope: str = "") -> None:
-        self.journal.append(discarding(kind, key, scope))
+    def discard(
+        self, kind: type[Document], key: str, scope: str = "", *, lasting: bool = False
+    ) -> None:
+        """With `lasting`, a database that is put back from an older copy loses it again."""
+        self.journal.append(discarding(kind, key, scope), lasting=lasting)
 
     def keep_together(self, key: str, *documents: Document) -> None:
         """All or none, even in a database that is put back from an older backup."""

@@ -248,6 +248,7 @@ def restore_backup(
                 log.journal.append(*decode_entry(record))
                 log.check()
             client.hdel(keys.LOCATION, "listed", "mended")
+            client.set(keys.RESTORED_AT, time.time())
         log.check()
         write_even_if_full(client, last_steps)
         move_to_postgres(log)

@@ -41,6 +41,12 @@ def recordings_folders(store: Store) -> set[Path]:
     return {Path(os.fsdecode(name)) for name in store.client.sscan_iter(keys.RECORDINGS)}
 
 
+def restored_at(store: Store) -> float:
+    """0 if it never was. The log knows nothing of the time between its backup and then."""
+    stored: Any = store.client.get(keys.RESTORED_AT)
+    return float(stored or 0)
+
+
 def list_groups(log: Log) -> list[spans.Group]:
     with log.follower.reading(air_time=True) as connection:
         return spans.list_groups(connection)

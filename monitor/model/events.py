@@ -113,4 +113,9 @@ class PublishedEvent(NamedTuple):
             return convert({**self.data, "type": self.type}, StationEvent)
         if self.type == REFERENCE_LEARNED:
             return convert(self.data, ReferenceLearned)
-        return convert(self.data, SpotFailed) if self.type == SPOT_FAILED else None
+        if self.type == SPOT_FAILED:
+            row = {
+                n: value for n, value in self.data.items() if n not in SpotFailed.__struct_fields__
+            }
+            return convert({**self.data, "row": row}, SpotFailed)
+        return None

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from typing import Any, BinaryIO, NamedTuple
 
+from ingest.errors import AirtallyError
 from ingest.wording import OnCommandLine
 from monitor.model.periods import Period
 from monitor.sheets.rows import FormulaGuard, Row, as_text, with_unnamed_songs, write_rows
@@ -17,6 +18,18 @@ SET_KINDS = OnCommandLine(
     "say what they are in the catalogue",
 )
 FILE_FORMATS = {".txt": "table", ".csv": "csv", ".jsonl": "jsonl", ".xlsx": "xlsx"}
+MEDIA_TYPES = {
+    ".txt": "text/plain; charset=utf-8",
+    ".csv": "text/csv; charset=utf-8",
+    ".jsonl": "application/x-ndjson; charset=utf-8",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    ".pdf": "application/pdf",
+    ".zip": "application/zip",
+}
+
+
+class NothingToReport(AirtallyError):
+    """The request is sound, but a report of it would be empty, and this one cannot be."""
 
 
 def _duration(text: str) -> timedelta:

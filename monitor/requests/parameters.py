@@ -9,6 +9,9 @@ from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
+from ingest.errors import AirtallyError
+from ingest.wording import Given, Message
+
 #: What the page calls each parameter, by its name.
 LABELS: dict[str, str] = {}
 
@@ -60,12 +63,48 @@ class Parameter(NamedTuple):
     def is_required(self) -> bool:
         return self.default is MISSING
 
+    def read(self, texts: Sequence[str]) -> Any:
+        """Its value, from each time that it was given as text. None if it was not given."""
+        name, values = self.declared.name, tuple(map(self._read_one, texts))
+        if not values and self.is_required:
+            raise AirtallyError(Message("give ", Given(name)))
+        if len(set(values)) > 1 and not self.is_many:
+            raise AirtallyError(Message(Given(name), " is given twice"))
+        return values if self.is_many else next(iter(values), None)
+
+    def _read_one(self, given: str) -> str | float:
+        declared, kind = self.declared, self.types[0]
+        if kind is bool:
+            if given in ("true", "false", "1", "0"):
+                return given in ("true", "1")
+            allowed = "true or false"
+        elif kind is str:
+            if not declared.choices or given in declared.choices:
+                return given
+            allowed = f"one of {', '.join(declared.choices)}"
+        else:
+            try:
+                number = float(given)
+            except ValueError:
+                number = math.nan
+            if math.isfinite(number) and declared.least <= number == kind(number) <= declared.most:
+                return kind(number)
+            most = f"to {declared.most:.10g}" if math.isfinite(declared.most) else "up"
+            allowed = f"a {'whole ' * (kind is int)}number from {declared.least:g} {most}"
+        raise AirtallyError(Message(Given(declared.name), f" must be {allowed}"))
+
 
 def parameter(name: str, label: str, help: str, default: Any = MISSING, **more: Any) -> Any:
     """Declares a field of a request. `more` are the other fields of `Declaration`."""
     LABELS.setdefault(name, label)
     declared = Declaration(name=name, label=label, help=help, **more)
     return field(default=default, metadata={"declared": declared})
+
+
+def by_label(given: Given) -> str:
+    """As the page names it."""
+    label = LABELS.get(given.name) or given.name.replace("_", " ").capitalize()
+    return f"“{label}” as “{given.value}”" if given.value else f"“{label}”"
 
 
 def parameters_of(request_type: type) -> list[Parameter]:

@@ -59,6 +59,15 @@ class ReportRequest(Selection):
 
         return find_scope(log, self.query(log), self.zone, now)
 
+    def scopes(self, log: Log, now: float) -> list[Scope]:
+        """Several, if its stations are reported on their own clocks."""
+        return [self.scope(log, now)]
+
+    def monitored_shares(self, log: Log, now: float) -> dict[str, float]:
+        """Of its period, for each station that it is about."""
+        scopes = self.scopes(log, now)
+        return {name: each.monitored_share(name) for each in scopes for name in each.stations}
+
 
 def spin_seconds() -> Any:
     return parameter(
@@ -248,13 +257,13 @@ class UsageRequest(ReportRequest):
         settings = [f"{name}={value}" for name in named if (value := getattr(self, name))]
         return usage_report(
             log,
-            self._scopes(log, now),
+            self.scopes(log, now),
             layout,
             [*settings, *self.settings],
             self.audience and read_audience(*self.audience),
         )
 
-    def _scopes(self, log: Log, now: float) -> list[Scope]:
+    def scopes(self, log: Log, now: float) -> list[Scope]:
         """One for each time zone: a society's month begins at the station's midnight."""
         from monitor.log import require_stations
 

@@ -186,6 +186,12 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
     def query(self, log: Log) -> PlayQuery:
         return replace(super().query(log), earlier_audio=self.earlier_audio)
 
+    def monitored_shares(self, log: Log, now: float) -> dict[str, float]:
+        """Of the stations that have bookings."""
+        booked, known = {each.station for each in self.plan(log).bookings}, log.stations()
+        shares = dict.fromkeys(sorted(() if self.stations else booked - known.keys()), 0.0)
+        return shares | {n: s for n, s in super().monitored_shares(log, now).items() if n in booked}
+
     def plan(self, log: Log, plans: KeptPlans | None = None) -> Plan:
         from monitor.schedules.kept import NoScheduleError, schedule_summary
         from monitor.schedules.planning import KeptPlans

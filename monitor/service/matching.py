@@ -37,6 +37,7 @@ from monitor.service.stopping import Stop
 
 if TYPE_CHECKING:
     from monitor.delivery.notices.notifier import Notifier
+    from monitor.delivery.subscriptions.service import SubscriptionService
     from monitor.delivery.webhooks.sender import WebhookSender
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class MatchPlan:
     archive: Archive | None = None
     file_settings: FileSettings | None = None
     learns: bool = False
+    subscriptions: SubscriptionService | None = None
 
 
 class Matching:
@@ -116,7 +118,7 @@ class Matching:
                 )
             )
             log.info("Events: stream %s at %s", EVENTS, plan.log.store.address)
-            for sender in (plan.webhooks, plan.notices):
+            for sender in (plan.webhooks, plan.notices, plan.subscriptions):
                 if sender is not None:
                     self.registry.register(sender)
                     sender.start()

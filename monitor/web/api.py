@@ -28,6 +28,7 @@ from monitor.web import (
     spin_routes,
     station_import_routes,
     station_routes,
+    subscription_routes,
     upload_routes,
 )
 from monitor.web.openapi import describe
@@ -137,5 +138,6 @@ def _answered() -> list[tuple[Operation, Answer]]:
         report_routes,
         schedule_routes,
         client_routes,
+        subscription_routes,
     )
     return [*operations, *(each for module in modules for each in module.operations)]

@@ -17,7 +17,9 @@ from monitor.web.parameters import Parameters, is_known
 from monitor.web.shapes import Schema
 from monitor.web.site import Site
 
-_NAMED_BY_USERS = re.compile(r"(/(?:references|stations|schedules|clients)/)\{(\w+)\}$")
+_NAMED_BY_USERS = re.compile(
+    r"(/(?:references|stations|schedules|clients|subscriptions)/)\{(\w+)\}(?=$|/trial$|/release$)"
+)
 _TYPE_NAMES = {
     "string": "text",
     "boolean": "true or false",

@@ -15,10 +15,11 @@ from aiohttp import web
 from monitor.model.periods import local_iso
 from monitor.reports import airplay, chart, unidentified, uptime
 from monitor.reports.affidavit import documents
-from monitor.reports.output import Report
+from monitor.reports.output import MEDIA_TYPES, Report
 from monitor.reports.spots import report as spots
-from monitor.requests.reports import AIRPLAY_REPORTS, ReportRequest
-from monitor.requests.schedules import AffidavitRequest, SpotsRequest
+from monitor.requests.every_report import REPORTS
+from monitor.requests.reports import ReportRequest
+from monitor.requests.schedules import AffidavitRequest
 from monitor.web import shapes
 from monitor.web.downloads import file_name, send_file
 from monitor.web.operations import ApiRequest, Operations
@@ -27,19 +28,10 @@ from monitor.web.shapes import Schema, many, one_of, or_null, record, table, tex
 from monitor.web.site import Site
 from monitor.web.wording import worded
 
-REPORTS = {each.NAME: each for each in (*AIRPLAY_REPORTS, SpotsRequest, AffidavitRequest)}
 PAGE_ROWS, MAX_PAGE_ROWS = 1000, 10_000
 _IN_MEMORY_BYTES = 16_000_000
 #: In characters. Proxies refuse long headers.
 _MOST_CHANGED = 400
-_MEDIA_TYPES = {
-    ".txt": "text/plain; charset=utf-8",
-    ".csv": "text/csv; charset=utf-8",
-    ".jsonl": "application/x-ndjson; charset=utf-8",
-    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    ".pdf": "application/pdf",
-    ".zip": "application/zip",
-}
 #: Those of `usage` are its society's.
 _COLUMNS = {
     "airplay": airplay.COLUMNS,
@@ -84,7 +76,7 @@ def _add_routes(request_type: type[ReportRequest], upload: str = "") -> None:
         name=f"download_{named}",
         query=query,
         in_path={"format": one_of(*(suffix[1:] for suffix in suffixes))},
-        media=tuple(_MEDIA_TYPES[suffix].partition(";")[0] for suffix in suffixes),
+        media=tuple(MEDIA_TYPES[suffix].partition(";")[0] for suffix in suffixes),
         **shared,
     )
     async def as_file(site: Site, asked: ApiRequest) -> web.StreamResponse:
@@ -104,7 +96,7 @@ def _add_routes(request_type: type[ReportRequest], upload: str = "") -> None:
         with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
             name, report = await run_request(site, request_type, asked, write, site.writing_reports)
             headers = {
-                "Content-Type": _MEDIA_TYPES[suffix],
+                "Content-Type": MEDIA_TYPES[suffix],
                 "Airtally-Notes": str(len(report.notes)),
             }
             if changed := "; ".join(report.written.notes):

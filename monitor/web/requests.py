@@ -8,8 +8,6 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from ingest.errors import AirtallyError
-from ingest.wording import Given, Message
 from monitor.requests.parameters import Parameter, SentFile, parameters_of
 from monitor.sheets.pages import MAX_FILE_BYTES
 from monitor.web.operations import ApiRequest
@@ -97,29 +95,5 @@ def _hints(parameter: Parameter, control: str) -> Schema:
 def _value(parameter: Parameter, asked: Parameters) -> Any:
     """None if it is not given."""
     name = parameter.declared.name
-    if bool in parameter.types:
-        return asked.flag(name)
-    values = tuple(_read(parameter, each) for each in asked.texts(name))
-    if not values and parameter.is_required:
-        raise AirtallyError(Message("give ", Given(name)))
-    if len(set(values)) > 1 and not parameter.is_many:
-        raise AirtallyError(Message(Given(name), " is given twice"))
-    return values if parameter.is_many else next(iter(values), _DEFAULTS.get(name))
-
-
-def _read(parameter: Parameter, given: str) -> str | float:
-    declared, kind = parameter.declared, parameter.types[0]
-    if kind is str:
-        if not declared.choices or given in declared.choices:
-            return given
-        allowed = f"one of {', '.join(declared.choices)}"
-    else:
-        try:
-            number = float(given)
-        except ValueError:
-            number = math.nan
-        if math.isfinite(number) and declared.least <= number == kind(number) <= declared.most:
-            return kind(number)
-        most = f"to {declared.most:.10g}" if math.isfinite(declared.most) else "up"
-        allowed = f"a {'whole ' * (kind is int)}number from {declared.least:g} {most}"
-    raise AirtallyError(Message(Given(declared.name), f" must be {allowed}"))
+    value = parameter.read(asked.texts(name))
+    return _DEFAULTS.get(name) if value is None else value

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
-from monitor.requests.parameters import LABELS
+from monitor.requests.parameters import by_label
 from monitor.sheets.questions import questions_in
 
 #: The page sends this header with the value `page`.
@@ -20,7 +20,7 @@ FRONT_END = "Airtally-Front-End"
 def worded(request: web.Request, text: str) -> str:
     """An error or a note, for whoever sent the request."""
     is_page = request.headers.get(FRONT_END) == "page"
-    return Message(text).worded(_by_label if is_page else _as_in_a_query)
+    return Message(text).worded(by_label if is_page else _as_in_a_query)
 
 
 def error_reply(request: web.Request, error: AirtallyError) -> dict[str, Any]:
@@ -35,8 +35,3 @@ def questions_of(messages: Iterable[str]) -> list[dict[str, Any]]:
 
 def _as_in_a_query(given: Given) -> str:
     return f"{given.name}={given.value}" if given.value else given.name
-
-
-def _by_label(given: Given) -> str:
-    label = LABELS.get(given.name) or given.name.replace("_", " ").capitalize()
-    return f"“{label}” as “{given.value}”" if given.value else f"“{label}”"

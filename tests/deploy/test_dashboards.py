@@ -14,8 +14,9 @@ import pytest
 from ruamel.yaml import YAML
 
 from dashboards.rendering import JSON_FOLDER, render_all
+from monitor.delivery.subscriptions.managing import SubscriptionForm, keep_subscription
 from monitor.demo.synth import DEFAULT_RATE, music, speech, write_audio
-from monitor.log import Log, move_to_postgres
+from monitor.log import Log, move_to_postgres, open_log
 from tests.support import free_port, port_is_open, wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.mail import MailServer
@@ -169,7 +170,10 @@ def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
     with RadioServer() as radio, Receiver() as receiver, ExitStack() as stack:
         listening = [f"{STATION}={radio.mount('/', programme).url}", "--record", tmp_path / "audio"]
         matching = ["--webhook", receiver.url, "--archive", tmp_path / "archive"]
-        matching += ["--notify", stack.enter_context(MailServer()).url]
+        matching += ["--notify", (mail := stack.enter_context(MailServer())).url]
+        with open_log(tmp_path / "store") as log:
+            form = SubscriptionForm(to=mail.url, report="uptime", every="month 07:00 UTC")
+            keep_subscription(log, "monthly", form, time() - 32 * 86_400)
         ports = start_monitor(airtally, listening, matching, stack)
         stack.callback(airtally.close)
         ask = stack.enter_context(prometheus(tmp_path, ports))
@@ -188,6 +192,7 @@ def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
         finally:
             assert [title for title, _ in empty] == []
         assert ask("label/station/values", **{"match[]": "airtally_station_up"}) == [STATION]
+        wait_until(lambda: any(subject.startswith("monthly") for subject in mail.subjects))
         absent = set(re.findall(r"airtally_\w+", ALERTS.read_text()))
         absent -= set(ask("label/__name__/values"))
         assert absent == ({"airtally_broker_up"} if start_monitor is start_run else set())

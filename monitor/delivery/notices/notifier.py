@@ -32,30 +32,48 @@ _TRIES_BEFORE_DOUBT = 3
 class NoticeSender:
     """Sends one recipient's notices. Of the monitors that have the same URL, one at a time does."""
 
-    def __init__(self, play_log: Log, recipient: Recipient, settings: NoticeSettings) -> None:
+    def __init__(
+        self, play_log: Log, recipient: Recipient, settings: NoticeSettings, state_id: str = ""
+    ) -> None:
+        """`state_id` tells apart readers who share an address."""
         self.recipient = recipient
+        #: While it is set, ending the process may have a notice sent twice.
+        self.is_sending = False
         self.attempts = Counter({"delivered": 0, "failed": 0})
         self._log = play_log
         self._settings = settings
-        self._key = f"airtally:{recipient.id}"
+        self._key = f"airtally:{state_id or recipient.id}"
         self._lease = Lease(play_log.store.client, f"{self._key}:lease", _LEASE_SECONDS)
         #: Sent, though the store may not know it yet.
         self._sent: str | None = None
         self._refusals = 0
+        #: The mailboxes that have the notice that others refuse.
+        self._reached: list[int] = []
 
     def open(self) -> None:
         """Whatever happens after this returns will be told, now or after a restart."""
         self._log.store.client.set(self._key, NoticeState.new(self._log).encode(), nx=True)
 
-    def turn(self, now: float) -> bool:
-        """Send a notice if there is one, or else look for news. True if more is waiting."""
-        if not self._lease.take():
-            return False
+    def close(self) -> None:
+        with contextlib.suppress(redis.RedisError):  # Then it runs out by itself.
+            self._lease.give_back()
+
+    def turn(self, now: float, seen: Log | None = None) -> bool:
+        """Send a notice if there is one, or else look for news. True if more is waiting.
+
+        `seen` is the log of the client whose notices these are.
+        """
+        try:
+            return self._lease.take() and self._turn(now, seen or self._log)
+        finally:
+            self.is_sending = False
+
+    def _turn(self, now: float, seen: Log) -> bool:
         stored: Any = self._log.store.client.get(self._key)
         state = NoticeState.decode(stored) if stored else NoticeState.new(self._log)
         before = stored and state.encode()
         if not state.outbox:
-            state.update(self._log, self._settings, now)
+            state.update(seen, self._settings, now)
         elif before == self._sent:
             state.outbox.pop(0)
         elif (parts := self.recipient.parts(state.outbox[0])) != state.outbox[:1]:
@@ -68,18 +86,20 @@ class NoticeSender:
 
     def _send(self, notice: Notice) -> None:
         """Raises while the service is away. One that it will never take must not stop the rest."""
+        self.is_sending = True
         try:
-            self.recipient.send(notice)
+            self.recipient.send(notice, reached=self._reached)
         except NoticeError as error:
             self.attempts["failed"] += 1
             self._refusals += 1
             if self._refusals < _TRIES_BEFORE_DOUBT or not self._lease.take():
                 raise
-            self.recipient.send(REFUSED)  # If this arrives, the fault lies in the notice.
+            if not self._reached:  # Or else the fault lies in one of its mailboxes.
+                self.recipient.send(REFUSED)  # If this arrives, the fault lies in the notice.
             log.error("%s. This notice is given up: %s: %s", error, notice.subject, notice.body)
         else:
             self.attempts["delivered"] += 1
-        self._refusals = 0
+        self._refusals, self._reached = 0, []
 
     def run(self, stopping: threading.Event) -> None:
         failures = 0
@@ -98,8 +118,7 @@ class NoticeSender:
                     log.error("%s. Its notices wait.", error, exc_info=not expected)
                 failures += 1
             stopping.wait(min(ROUND_SECONDS * 2 ** min(failures, 20), LONGEST_PAUSE_SECONDS))
-        with contextlib.suppress(redis.RedisError):  # Then it runs out by itself.
-            self._lease.give_back()
+        self.close()
 
 
 class Notifier(Collector):

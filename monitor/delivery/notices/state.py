@@ -7,7 +7,7 @@ import json
 from dataclasses import dataclass, field
 from itertools import islice
 
-from msgspec import convert, to_builtins
+from msgspec import convert, structs, to_builtins
 
 from monitor.delivery.event_stream import position_before_last, read_events
 from monitor.delivery.notices import FIRST_PLAYS, SPOTS, STATIONS, TOPICS, incidents, wording
@@ -19,6 +19,7 @@ from monitor.model.events import PLAY_ENDED, Event, PlayEvent, SpotFailed, Stati
 from monitor.model.periods import find_zone, local_time
 from monitor.model.plays import SPINNING_KINDS, Play
 from monitor.model.spans import total_seconds
+from monitor.schedules.kept import ScheduleSummary
 
 FORMAT = 1
 _EVENTS_A_ROUND = 5000
@@ -75,22 +76,26 @@ class NoticeState:
         return convert(fields, cls)
 
     def update(self, log: Log, settings: NoticeSettings, now: float) -> None:
-        """Read what has happened, and put what is ripe into the outbox."""
+        """Read what has happened, and put what is ripe into the outbox.
+
+        With a client's log, only that client's plays and spots are news.
+        """
+        of_stations = STATIONS in settings.topics and not log.client
         # First, so that no status is ahead of the events that explain it.
-        statuses = log.journal.statuses()
+        statuses = log.journal.statuses() if of_stations else {}
         events = _events_after(log, self.position)
         for position, event in events:
             self.position = position
-            if isinstance(event, StationEvent) and STATIONS in settings.topics:
+            if isinstance(event, StationEvent) and of_stations:
                 incidents.follow(self.incidents, event, settings.after_seconds)
             if isinstance(event, SpotFailed) and SPOTS in settings.topics:
-                self.failed_spots.append(event)
+                self.failed_spots += filter(None, [_as_told(log, event)])
         with contextlib.suppress(LogError):  # The monitor says that its database is away.
             self._read_plays(log, settings)
         if len(events) == _EVENTS_A_ROUND:
             return
         # A station's first status comes with its first event.
-        statuses = log.journal.statuses() | statuses if events else statuses
+        statuses = log.journal.statuses() | statuses if events and of_stations else statuses
 
         incidents.forget_harmless(self.incidents, statuses, settings.after_seconds, now)
         news = incidents.worth_telling(
@@ -118,7 +123,7 @@ class NoticeState:
             self.plays_position = self.position
         elif events := _events_after(log, self.plays_position):
             ended = [e.play for _, e in events if isinstance(e, PlayEvent) and e.type == PLAY_ENDED]
-            self.first_plays += _first_plays(log, ended)
+            self.first_plays += _first_plays(log.unscoped(), _own_plays(log, ended))
             self.plays_position = events[-1][0]
 
     def _is_ripe(self, topic: str, count: int, settings: NoticeSettings, now: float) -> bool:
@@ -134,8 +139,34 @@ class NoticeState:
 
 
 def _events_after(log: Log, position: str) -> list[tuple[str, Event | None]]:
-    published = islice(read_events(log.store.client, position, follow=False), _EVENTS_A_ROUND)
+    client = log.unscoped().store.client
+    published = islice(read_events(client, position, follow=False), _EVENTS_A_ROUND)
     return [(entry, event.parsed()) for entry, event in published]
+
+
+def _own_plays(log: Log, plays: list[Play]) -> list[Play]:
+    if not (log.client and plays):
+        return plays
+    # One query rules out nearly all, since most are other clients'.
+    own = totals.read_references(log, {play.reference for play in plays})
+    logged = (log.logged(play.id) for play in plays if play.reference in own)
+    return [each.play for each in logged if each]
+
+
+def _as_told(log: Log, failure: SpotFailed) -> SpotFailed | None:
+    """None if it is another client's."""
+    if log.client:
+        reference = str(failure.row.get("reference"))
+        if not (
+            log.document(ScheduleSummary, failure.schedule)
+            and failure.station in log.stations()
+            and totals.read_references(log, [reference])
+        ):
+            return None
+        # The note may name another's advert or schedule.
+        reason = failure.reason.removesuffix(f" ({failure.row.get('note')})")
+        failure = structs.replace(failure, reason=reason)
+    return structs.replace(failure, row={})
 
 
 def _first_plays(log: Log, ended: list[Play]) -> list[FirstPlay]:

@@ -47,6 +47,7 @@ REFUSED = Notice(
     "This service would not take a notice. The monitor's own output has its text.",
     "failure",
 )
+TRIAL = Notice("airtally: a trial", "Notices from airtally reach you.", "info")
 
 
 def about_stations(incidents: Sequence[Incident], clock: Clock) -> Notice:
@@ -63,7 +64,7 @@ def about_stations(incidents: Sequence[Incident], clock: Clock) -> Notice:
         if names
     )
     lines = [_incident_line(each, clock) for each in (*failing, *over)]
-    return _notice(subject, lines, "failure" if failing else "success")
+    return plain_notice(subject, lines, "failure" if failing else "success")
 
 
 def _incident_line(incident: Incident, clock: Clock) -> str:
@@ -84,7 +85,7 @@ def about_spots(failures: Sequence[SpotFailed]) -> Notice:
     where = first.station if len(stations) == 1 else f"{len(stations)} stations"
     subject = f"{count} spot{'' if count == 1 else 's'} failed on {where}"
     lines = [f"{each.station}: {each.reason} ({each.schedule})" for each in failures]
-    return _notice(subject, lines, "failure")
+    return plain_notice(subject, lines, "failure")
 
 
 def about_first_plays(plays: Sequence[FirstPlay], clock: Clock) -> Notice:
@@ -94,7 +95,7 @@ def about_first_plays(plays: Sequence[FirstPlay], clock: Clock) -> Notice:
         for play in plays
     ]
     one = f"First play of {_song(plays[0])} on {plays[0].station}"
-    return _notice(one if len(plays) == 1 else f"{len(plays)} first plays", lines, "info")
+    return plain_notice(one if len(plays) == 1 else f"{len(plays)} first plays", lines, "info")
 
 
 def _song(play: FirstPlay) -> str:
@@ -129,7 +130,7 @@ def _length(text: str) -> int:
     return len(text.encode("utf-16-le", "replace")) // 2
 
 
-def _notice(subject: str, lines: list[str], mood: str) -> Notice:
+def plain_notice(subject: str, lines: list[str], mood: str) -> Notice:
     if len(lines) > _MOST_LINES:
         lines = [*lines[:_MOST_LINES], f"And {len(lines) - _MOST_LINES:,} more."]
     subject = printable(subject)

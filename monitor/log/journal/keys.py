@@ -27,6 +27,8 @@ RETENTION = "airtally:log:retention"
 MATCHING = "airtally:log:matching"
 #: Hash: Kafka topic -> the consumer group of this store's matchers.
 GROUPS = "airtally:log:groups"
+#: When the store's log was restored from a backup, in Unix time.
+RESTORED_AT = "airtally:log:restored-at"
 #: Set of the folders that `run` has recorded into.
 RECORDINGS = "airtally:recordings"
 #: Before store format 4: a sorted set whose one score is the retention's cutoff.

@@ -17,6 +17,7 @@ from monitor.model.filters import in_words
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import Span, subtract, total_seconds, touching
+from monitor.reports.output import NothingToReport
 from monitor.reports.spots.audit import StationAudit, time_of
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.hints import audit_with_hints
@@ -159,7 +160,7 @@ def make_affidavits(
         if key in wanted
     ]
     if not found:
-        raise AirtallyError("no booking is in this period and on these stations")
+        raise NothingToReport("no booking is in this period and on these stations")
     return sorted(found, key=lambda each: fold(each.advertiser))
 
 

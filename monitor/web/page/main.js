@@ -17,9 +17,10 @@ import * as review from "./views/review.js";
 import * as song from "./views/song.js";
 import * as start from "./views/start.js";
 import * as stations from "./views/stations.js";
+import * as subscriptions from "./views/subscriptions.js";
 
 // Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
-const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, review, catalogue, clients };
+const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, subscriptions, review, catalogue, clients };
 // A view that is not listed here is the owner's alone.
 const CLIENT_VIEWS = ["stations", "plays", "airplay", "song", "reports", "catalogue"];
 const ADVERTISER_VIEWS = ["campaigns", "campaign"];

@@ -40,7 +40,7 @@ class Monitor:
 
     def __init__(self, log, mail, settings=SETTINGS):
         self.log, self.now, self._states = log, 0, {}
-        self._make = lambda: NoticeSender(log, Recipient(mail.url, 1), settings)
+        self._make = lambda: NoticeSender(log, Recipient(mail.url, "--notify number 1"), settings)
         self.courier = self._make()
         self.courier.open()
 
@@ -172,6 +172,17 @@ def test_notices_wait_for_a_mail_server_that_turns_them_away(monitor, mail):
     assert mail.subjects == ["fm is down", "fm is back"]
 
 
+def test_a_mailbox_that_refuses_gives_the_others_no_second_copy(log, mail):
+    mail.unknown, mail.url = {"gone@example.org"}, mail.url.replace("to=", "to=gone@example.org,")
+    monitor = Monitor(log, mail)
+    monitor.happens("station.down", "fm", 0)
+    for _ in range(2):
+        with pytest.raises(NoticeError, match="of 2: the server answered 550"):
+            monitor.until(300)
+    monitor.until(400)
+    assert mail.subjects == ["fm is down"]
+
+
 def test_a_notice_is_not_sent_again_because_the_store_was_away(monitor, mail, monkeypatch):
     monitor.happens("station.down", "fm", 0)
     write = monitor.courier._lease.write
@@ -237,13 +248,13 @@ def test_markup_and_line_breaks_stay_text(monitor, mail):
     assert (message.get_content_type(), message["Bcc"]) == ("text/plain", None)
     assert r"“<b>x</b> *y*\r\nBcc: other@example.org”" in mail.lines()[0]
 
-    Recipient(f"{mail.url}&format=html", 1).send(Notice("a", "<b>x</b>", "info"))
+    Recipient(f"{mail.url}&format=html", "it").send(Notice("a", "<b>x</b>", "info"))
     assert "&lt;b&gt;x" in mail.messages[-1].get_body(["html"]).get_content()
 
 
 def test_a_title_calls_nobody_in_a_chat():
     with Receiver() as chat:
-        recipient = Recipient(chat.url.replace("http", "json", 1), 1)
+        recipient = Recipient(chat.url.replace("http", "json", 1), "it")
         recipient.send(*recipient.parts(Notice("a", "@everyone <!channel> a@b", "info")))
         assert chat.accepted[0]["message"] == "@\u200beveryone <\u200b!channel> a@b"
 
