@@ -149,6 +149,16 @@ class FigureFinder:
                     ends[roles[c]] = cells[c]
                 elif cells[c] in read_days.get(c, ()):
                     when = When(read_days[c][cells[c]]).within(when)
+                elif c in read_days and not self._is_time(fold(cells[c]), ()):
+                    cause = f"{place}: cannot read {cells[c]!r} as days of the week in just one way"
+                    said = Given("daypart", f"{cells[c]}=Mon-Sat")
+                    question = ask(
+                        f"Which days are “{cells[c]}”?",
+                        "daypart",
+                        prefix=f"{cells[c]}=",
+                        example="Mon-Sat",
+                    )
+                    raise AudienceError(Message(f"{cause}: say which, as with ", said, question))
                 else:
                     when = self._when(cells[c], conventions, place).within(when)
             when = _between(ends, when, conventions, place)

@@ -57,8 +57,8 @@ _SUMMARY = re.compile(
     r"|all (?:stations|radio)|gesamt|summe|durchschnitt|mittelwert|moyenne|promedio"
 )
 _ZONE = re.compile(rf"[ (]+(utc|gmt|{'|'.join(REGIONS)})(?: time)?\)?$")
-_FIGURE = re.compile(r"[0-9][0-9.,'’ \u202f]*[kK%]?\**")
-_NO_FIGURE = re.compile(r"[-–—.*x ]*|n/?\.?a\.?|k\.? ?a\.?|null|none", re.IGNORECASE)
+_FIGURE = re.compile(r"[0-9][0-9.,'’ \u202f]*(?:[kK%]|E\+[0-9]{2})?\**")
+_NO_FIGURE = re.compile(r"[-–—.*x ]*|n/?\.?a\.?|k\.? ?a\.?|null|none|nan", re.IGNORECASE)
 _TWELVE_HOUR = re.compile(r"\d ?[ap]\.?(?:m|\b)", re.IGNORECASE)
 #: Their letters could be days, as could those of the station WFM.
 _DAYS_IN_FEW_LETTERS = ("daily", "all", "sasu", "mtwtf", "wknd", "wkend", "wkdy", "tgl", "alle")

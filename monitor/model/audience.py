@@ -93,6 +93,8 @@ def read_listeners(text: str) -> int:
 
 def number_readings(text: str) -> dict[str, Decimal]:
     """What a number is worth with each decimal mark that it can have."""
+    if power := re.fullmatch(r"[1-9]([.,])[0-9]{1,15}[Ee]\+?0?[0-9]", text):  # As Excel saves one.
+        return {power[1]: Decimal(text.replace(",", "."))}
     found = {}
     for mark in ".,":
         whole, has_mark, fraction = text.partition(mark)

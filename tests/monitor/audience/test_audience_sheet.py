@@ -79,7 +79,7 @@ ORDINARY = {
         {"fm Mon 6": 1200, "fm Sun 8": 2400, "wxyz Sun 7": 8},
     ),
     "half hours": (
-        "Station,Time,Average listeners / fm,06:00,10 / fm,06:30,20 / fm,07:00,40",
+        "Station,Time,Average listeners / fm,06:00,10 / fm,06:30,2.00E+01 / fm,07:00,40",
         {"fm Sat 6": 15, "fm Sat 7": 40},
     ),
     "a block for each station": (
@@ -137,7 +137,7 @@ REFUSED = {
     "station,audience / fm,12,500": "more cells than the header",
     "station;audience / fm;1.234,5 / kabc;1,234.5": "another decimal mark",
     "station,hour,audience / fm,31,5": "'31' is not a time of day",
-    "station,day,audience / fm,Someday,5": "line 2: cannot read 'Someday'",
+    "station,day,audience / fm,Someday,5": "line 2: cannot read 'Someday' as days",
     "station,date,audience / fm,2026-10-01,5 / fm,2026-10-02,6": "has dates",
     "station,audience / KZZZ,5 / KYYY,6": "none of the stations",
     "station,audience / wxyz-fm,5 / wxyz-am,6": "could both be 'wxyz'",
@@ -173,6 +173,8 @@ def test_a_daypart_without_hours_is_asked_for(read):
     hours = ("breakfast", "mon-fri 6a-9a"), ("m-s 7p-12m", "mon-sat 7p-12m")
     expected = {"fm Fri 8": 5, "fm Sat 8": None, "fm Sat 23": 2, "fm Sun 23": None}
     assert figures(read(text, dayparts=hours), expected) == expected
+    days = read("Station,Days,AQH / fm,M-S,2", dayparts=(("m-s", "mon-sat"),))
+    assert figures(days, ["fm Sat 3", "fm Sun 3"]) == {"fm Sat 3": 2, "fm Sun 3": None}
 
 
 @pytest.mark.parametrize("text", REFUSED)
