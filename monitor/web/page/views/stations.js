@@ -1,6 +1,7 @@
 // What each station is doing now, its day, and its uptime.
 
 import { address, at, latestOnly, send } from "../api.js";
+import { openAudiences } from "../audience_sheet.js";
 import { action, announce, byId, cell, element, fillTable, having, link, onAction, say, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { addressOf, monitor, reload } from "../place.js";
@@ -149,6 +150,7 @@ async function setPaused(name, paused) {
 onAction(byId("view-stations"), {
   "add-station": () => openStation(null),
   "import-stations": openImport,
+  audiences: openAudiences,
   edit: (name) => openStation(stations.find((each) => each.station === name)),
   pause: (name) => trying(() => setPaused(name, true)),
   resume: (name) => trying(() => setPaused(name, false)),
