@@ -116,11 +116,11 @@ def cases(log: Log, given: dict[str, Any]) -> dict[str, Callable[[], Any]]:
     }
 
 
-def measure(log: Log, repeats: int) -> Iterator[dict[str, Any]]:
+def measure(log: Log, repeats: int, clock: Callable[[], float]) -> Iterator[dict[str, Any]]:
     def seconds(work: Callable[[], Any]) -> float:
-        began = time.perf_counter()
+        began = clock()
         work()
-        return time.perf_counter() - began
+        return clock() - began
 
     for name, given in FILTERS.items():
         timed = cases(log, given).items()
@@ -133,14 +133,16 @@ def measure(log: Log, repeats: int) -> Iterator[dict[str, Any]]:
 @click.option("--stations", default=300, show_default=True)
 @click.option("--repeats", default=3, show_default=True)
 @click.option("--postgres", is_flag=True, help="In place of SQLite.")
-def main(stations: int, repeats: int, postgres: bool) -> None:
+@click.option("--cpu", is_flag=True, help="This process's CPU seconds, for a busy machine.")
+def main(stations: int, repeats: int, postgres: bool, cpu: bool) -> None:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         url = stack.enter_context(PostgresServer()).new_database() if postgres else None
         log = stack.enter_context(open_log(folder / "store", url, create=True))
         move_to_postgres(log)
         fill(log, stations)
-        write_rows(list(measure(log, repeats)), ("filter", *cases(log, {})), "table")
+        clock = time.process_time if cpu else time.perf_counter
+        write_rows(list(measure(log, repeats, clock)), ("filter", *cases(log, {})), "table")
 
 
 if __name__ == "__main__":

@@ -366,17 +366,19 @@ def search_references(
         wanted.append(references.c.id.in_(fitting))
     order = [*[references.c.added.desc()] * newest_first, references.c.id]
     with log.follower.reading() as connection:
-        if fits := details_conditions(connection, PlayQuery(filters=filters)):
-            # Earlier plays may have other details than the catalogue has now.
-            same = (details.c[name] == references.c[name] for name in ("title", *_named(filters)))
-            fitting = select(references.c.id).join(details, details.c.reference == references.c.id)
-            wanted.append(references.c.id.in_(fitting.where(*same, *fits).correlate(None)))
+        wanted += _fitting_references(connection, filters)
         return list(connection.scalars(select(references.c.id).where(*wanted).order_by(*order)))
 
 
-def _named(filters: Sequence[Filter]) -> set[str]:
-    """The columns that these look at."""
-    return {each.field.partition(".")[0] for each in filters} - {"reference"}
+def _fitting_references(connection: Connection, filters: Sequence[Filter]) -> list[Any]:
+    """By the details that the catalogue has now. Earlier plays may have others."""
+    if not filters:
+        return []
+    columns = {"title", *(each.field.partition(".")[0] for each in filters)} - {"reference"}
+    same = (details.c[name] == references.c[name] for name in sorted(columns))
+    fits = details_conditions(connection, PlayQuery(filters=filters))
+    fitting = select(references.c.id).join(details, details.c.reference == references.c.id)
+    return [references.c.id.in_(fitting.where(*same, *fits).correlate(None))]
 
 
 def count_references(log: Log) -> int:
@@ -399,10 +401,13 @@ def count_learned(log: Log) -> tuple[int, int]:
     return songs, unnamed
 
 
-def listed_recordings(log: Log, kinds: Sequence[str] = ()) -> dict[str, str]:
+def listed_recordings(
+    log: Log, kinds: Sequence[str] = (), filters: Sequence[Filter] = ()
+) -> dict[str, str]:
     """The catalogue's ids, by their recording."""
     query = select(references.c.recording, references.c.id).where(~references.c.removed)
     with log.follower.reading() as connection:
+        query = query.where(*_fitting_references(connection, filters))
         return dict(
             connection.execute(query.where(*[references.c.kind.in_(kinds)] * bool(kinds))).all()
         )

@@ -81,8 +81,8 @@ def _read(
 ) -> Iterator[_StationAirplay]:
     """A station at a time, so that a month of hundreds fits into little memory."""
     known, period = dict[int, _Aired](), scope.period_cells
-    # "Nothing aired" holds only of the time that was searched for the whole catalogue.
-    catalogue = cache(lambda: totals.listed_recordings(log))
+    # "Nothing aired" holds only of the time that was searched for all that the filters allow.
+    catalogue = cache(lambda: totals.listed_recordings(log, filters=scope.query.filters))
     # A play that a person added may lie outside the time that was heard.
     start, end = scope.query.start, scope.query.end
     varying = {name for name in scope.stations if audiences.varies(name, start, end)}

@@ -301,7 +301,7 @@ def _notes_on_quotas(rows: Sequence[Mapping[str, Any]], by: str) -> Iterator[str
         if row["least_share"] is None:
             yield note
         elif row["least_share"] < row["quota"] <= row["most_share"]:
-            bounds = f"{_percent(row['least_share'])} and {_percent(row['most_share'])}"
-            yield f"{note}. With what is not known, it could lie anywhere between {bounds}"
+            bounds = f"{_percent(row['least_share'])} to {_percent(row['most_share'])}"
+            yield f"{note}. With what is not known, it could be anything from {bounds}"
         else:
             yield f"{note}, whatever aired in the time that is not known"

@@ -110,8 +110,9 @@ def notes_on_figures(
             yield f"performances were given for what is not in the report: {some_of(unused)}"
 
 
-def notes_on_searches(log: Log, scopes: Iterable[Scope], kind: str) -> Iterator[str]:
-    waiting, unsearched = totals.listed_recordings(log, [kind]), list[str]()
+def notes_on_searches(log: Log, scopes: Sequence[Scope], kind: str) -> Iterator[str]:
+    waiting = totals.listed_recordings(log, [kind], scopes[0].query.filters)
+    unsearched = list[str]()
     for scope in scopes:
         for station in scope.stations:
             unsearched += map(waiting.pop, scope.unsearched_seconds(station, waiting))

@@ -645,3 +645,10 @@ def test_imported_stations_keep_their_streams_through_a_swap_of_names(sim):
     assert api.read_streams(sim.log) == {"fm": before["am"], "am": before["fm"]}
     sim.import_a_sheet_of_stations("Bath")
     assert api.read_streams(sim.log) == before
+
+
+def test_an_own_field_reaches_past_plays_and_is_cleared_from_them(sim):
+    sim.index("a", "bank")
+    hear(sim, "bank")
+    for genre in "Pop; jazz", "":
+        sim.set_an_own_field(0, genre)

@@ -123,6 +123,17 @@ def test_every_report_uses_a_filter_or_says_that_it_does_not(store, log):
         assert report.notes[0].endswith("not limited to label 'dog'")
 
 
+def test_a_filtered_report_speaks_only_of_the_searches_for_what_fits(store, log):
+    add_adverts(store)
+    record(store.client, heard=[(1e9, 1e9 + 3600)])
+    set_details(log, {BANK: {"kind": "song", "label": "A"}, "ads/cars": {"kind": "song"}})
+    hour = {"since": "1000000000", "until": "1000003600", "labels": ("a",)}
+    notes = UsageRequest(society="ppl", **hour).report(log, NOW).notes
+    assert any(f"has not been searched for '{BANK}':" in note for note in notes)
+    (row,) = AirplayRequest(**hour).report(log, NOW).rows
+    assert (row["plays"], row["monitored_share"], row["searched_share"]) == (0, 1, 0)
+
+
 def test_a_market_chooses_stations(store, log):
     for name, market in ("fm", "Köln"), ("am", "koln"), ("dab", "Bonn"):
         hear(store, [make_play(at("08:00"), station=name)], station=name)
