@@ -7,12 +7,14 @@ import time
 from pathlib import Path
 
 import click
+import numpy as np
 
 from benchmarks.live_rig import Rig, conclude
 from tests.support import wait_until
-from tests.support.live import RATE, programme
 from tests.support.radio import Programme, RadioServer
 from tests.support.workbooks import write_sheet
+
+RATE = 44_100
 
 
 @click.command()
@@ -20,8 +22,9 @@ from tests.support.workbooks import write_sheet
 @click.option("--broken", default=5, show_default=True, help="Further rows, whose address is gone.")
 def main(stations: int, broken: int) -> None:
     """All streams are on one host, which is the slowest case for the probes."""
-    show = Programme.encode(programme(("alpha", 40)), RATE)
-    show = sum([show] * 30, show)
+    # Audio that repeats would be taken for a stream that is stuck.
+    noise = np.random.default_rng(1).standard_normal(600 * RATE, np.float32) / 10
+    show = Programme.encode(noise, RATE)
     with tempfile.TemporaryDirectory() as scratch, RadioServer() as radio:
         mounts = [radio.mount(f"/{n}", show, burst_seconds=4) for n in range(stations)]
         rows = [

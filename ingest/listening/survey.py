@@ -53,7 +53,7 @@ def survey(stations: Iterable[Station], pace: Pace) -> Iterator[tuple[Station, P
         hosts[Url.parse(station.source).host].waiting.append(station)
     results = queue.SimpleQueue[tuple[_Host, Station, ProbeFinding]]()
     stop, deadline = threading.Event(), time.monotonic() + pace.deadline_seconds
-    running, refusals = 0, dict[Station, ProbeFinding]()
+    running, refusals, threads = 0, dict[Station, ProbeFinding](), list[threading.Thread]()
 
     def visit(host: _Host, station: Station) -> None:
         results.put((host, station, _probe_briefly(station, pace, stop)))
@@ -76,7 +76,10 @@ def survey(stations: Iterable[Station], pace: Pace) -> Iterator[tuple[Station, P
                 ):
                     running, host.running = running + 1, host.running + 1
                     host.free_at = now + pace.spacing_seconds
-                    threading.Thread(target=visit, args=(host, line.popleft()), daemon=True).start()
+                    threads.append(
+                        threading.Thread(target=visit, args=(host, line.popleft()), daemon=True)
+                    )
+                    threads[-1].start()
             try:
                 host, station, finding = results.get(timeout=_POLL_SECONDS)
             except queue.Empty:
@@ -93,6 +96,8 @@ def survey(stations: Iterable[Station], pace: Pace) -> Iterator[tuple[Station, P
                 host.turned_away.append(station)
     finally:
         stop.set()
+        for thread in threads:  # Each hangs up within moments, before a listener takes its place.
+            thread.join()
 
 
 def _probe_briefly(station: Station, pace: Pace, stop: threading.Event) -> ProbeFinding:

@@ -3,6 +3,7 @@
 import csv
 import io
 
+import numpy as np
 import pytest
 
 from ingest.workers.lineup import Shard
@@ -11,7 +12,7 @@ from monitor.requests.stations import ImportOptions, import_stations
 from monitor.sheets.stations import ListedStation
 from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
-from tests.support.live import RATE, events, programme
+from tests.support.live import events
 from tests.support.radio import Programme, RadioServer
 from tests.support.workbooks import write_sheet
 
@@ -20,13 +21,16 @@ pytestmark = pytest.mark.timeout(400)
 
 @pytest.fixture(scope="module")
 def show():
-    return Programme.encode(programme(("talk", 40)), RATE)
+    """It never repeats, which would be taken for a stream that is stuck."""
+    return Programme.encode(
+        np.random.default_rng(1).normal(0, 0.1, 400 * 8000), 8000, bit_rate=16000
+    )
 
 
 @pytest.fixture
 def radio(show):
     with RadioServer() as server:
-        server.mount("/live", sum([show] * 9, show), burst_seconds=1)
+        server.mount("/live", show, burst_seconds=1)
         yield server
 
 
