@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -150,6 +151,7 @@ def import_before_listening(play_log: Log, rows: Sequence[ListedStation]) -> Non
             place = f"line {each.line}, " if each.line else ""
             log.warning("%s%s (%s): %s", place, each.station or "no name", each.result, said)
     _conclude(outcomes)
+    gc.collect()  # A monitor freezes what it has when it starts, and would keep the probes' audio.
 
 
 def _import(play_log: Log, rows: Sequence[ListedStation], **chosen: Any) -> list[Outcome]:

@@ -69,6 +69,7 @@ def test_one_command_takes_in_a_workbook_probes_it_and_listens(
     wait_until(lambda: "Late" in heard(run), 120, interval=0.5)
     assert radio.routes["/live"].connections == connections + 2  # Its probe, and its listener.
     run.stop()
+    assert "leaked" not in run.stderr
     assert "hunter2" not in run.stdout + run.stderr + mended.stdout + mended.stderr
 
 
