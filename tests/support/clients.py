@@ -11,7 +11,7 @@ from indexer.index.prints import make_prints
 from indexer.reference import Reference
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo.synth import music
-from monitor.log import Stream, add_client, correct, keep_stream, set_station
+from monitor.log import Stream, add_client, correct, keep_stream, set_details, set_station
 from monitor.model.plays import credits_of
 from monitor.schedules.kept import keep_schedule
 from tests.support.play_log import make_play, record
@@ -91,6 +91,8 @@ def fill(log, folder):
         log.store.client, "am", state="down", reason="no zzq.example", updated=time.time() + 3600
     )
     set_station(log, "fm", timezone="UTC")
+    set_station(log, "zzq-fm", market="Zzq City")
+    set_details(log, {"zzq-hit": {"extra.zzq_field": "x", "extra.genre": "Zzq rock"}})
     keep_stream(log, "fm", Stream("http://zzq.example/live"))
     correct(log, mistaken.id, reference="own-song", note="not Zzq after all")
     correct(log, rejected.id, rejected=True, note="it was Zzq")

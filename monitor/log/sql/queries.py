@@ -24,7 +24,7 @@ from monitor.log.sql.filtering import Condition, condition_of
 from monitor.log.sql.lookups import fitting_text
 from monitor.log.sql.rows import PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, plays, stations
-from monitor.log.sql.scoping import own_details
+from monitor.log.sql.scoping import is_of_a_client, own_details
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
 from monitor.model.spans import Span
 
@@ -74,6 +74,8 @@ def conditions(
         few = own if len(own) <= FEW_DETAILS or (by_station and not query.stations) else None
     elif few is not None and len(few) > FEW_DETAILS:
         few = None
+    elif few is None and to_count and not query.stations and is_of_a_client(connection):
+        return [*found, plays.c.details.in_(select(each.c.id))]
     if few is not None:
         found.append(plays.c.details.in_(few))
         if not query.stations:

@@ -167,6 +167,12 @@ def read_station_ids(connection: Connection, keys: Collection[StationKey]) -> se
     return {number for name, since, number in rows if number and (name, since) in wanted}
 
 
+def is_of_a_client(connection: Connection) -> bool:
+    """For speed alone: whether it has only some of the references."""
+    visible = connection.get_execution_options().get(_OPTION)
+    return bool(visible and visible.owned)
+
+
 def own_details(connection: Connection) -> Sequence[int] | None:
     """For speed alone: on a client's connection its rows of details, unless they are very many."""
     visible = connection.get_execution_options().get(_OPTION)

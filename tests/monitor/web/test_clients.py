@@ -241,6 +241,19 @@ def test_ranks_are_of_the_market_only_if_the_owner_allows_it(world):
     assert chart(allowed, by="song")[0] == [("own-song", 1)]
 
 
+def test_neither_suggestions_nor_the_markets_shares_name_another(world):
+    scope = {"labels": ["Acme Records"], "stations": ["fm"], "sees_market": True}
+    allowed = Api(world.url, add_client(world.log, "with shares", **scope)[1])
+    for field in ("label", "artist", "advertiser", "extra.genre", "market"):
+        assert leaks(world, str(Api(world.url).get("fields", field=field)["values"])), field
+        for path, name in ("fields", "field"), ("reports/share", "by"):
+            query = {name: field} | ({"date": str(DAY)} if name == "by" else {})
+            reply = call(world, "get", f"/api/{path}", query, allowed.token)
+            assert reply.status in (200, 400) and leaks(world, reply.text) == [], reply.text
+    rows = allowed.get("reports/share", by="label", date=str(DAY))["rows"]
+    assert {row["label"] for row in rows} == {"ACME records", "(all others)"}
+
+
 def test_a_clip_has_only_the_clients_own_play(world):
     def seconds(token):
         reply = call(world, "get", f"/api/plays/{world.own[0].id}/audio", {}, token)
