@@ -150,6 +150,24 @@ def test_run_in_production(reader, tmp_path, redis_url, postgres):
     assert "First Light" in printed["airtally report airplay"]
 
 
+def test_run_a_service_for_clients(reader, tmp_path):
+    write_audio(tmp_path / "music/first-light.flac", SONG, tags=TAGS | {"label": "Example Records"})
+    write_audio(tmp_path / "adverts/ACME0412000H.wav", B_SIDE)
+    with MailServer() as mail:
+        reader.stand_ins |= {
+            "mailto://mail.example?from=airtally@radio.example&to=client@label.example": mail.url,
+        }
+        printed = reader.follow("run-a-service-for-clients.md")
+    added, *_ = (text for line, text in printed.items() if "clients add" in line)
+    assert "https://airplay.example.com/#token=" in added and "no token gets nothing" in added
+    assert re.findall(r"^(\w+) .* (\d+)$", printed["airtally clients list"], re.M) == [
+        ("acme", "1"),
+        ("example", "1"),
+    ]
+    assert "does not see" not in printed["airtally clients list"]
+    assert any("trial" in subject.lower() for subject in mail.subjects)
+
+
 def test_every_link_in_the_manual_leads_somewhere():
     def anchors(page):
         headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
