@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import psycopg
 from sqlalchemy import select
 
 from indexer.reference import DETAILS
@@ -96,10 +97,9 @@ def fill(log: Log, stations: int) -> None:
             some = select(schema.details).where(schema.details.c.id.between(first, first + 19_999))
             add_terms(connection, connection.execute(some).mappings().all())
     print(f"The index for filters took {time.perf_counter() - began:.0f} s", flush=True)
-    if is_postgres:
-        with log.follower.database.reading() as connection:
-            automatic = connection.execution_options(isolation_level="AUTOCOMMIT")
-            automatic.exec_driver_sql("VACUUM ANALYZE")  # As the server soon would by itself.
+    if log.url:
+        with psycopg.connect(log.url, autocommit=True) as database:
+            database.execute("VACUUM ANALYZE")  # As the server soon would by itself.
 
 
 def cases(log: Log, given: dict[str, Any]) -> dict[str, Callable[[], Any]]:

@@ -209,7 +209,8 @@ def read_page(
         chosen = select(*key).where(*within).order_by(*ordered).limit(limit - len(page)).subquery()
         rows = PLAY_ROWS.join(chosen, and_(*(each == chosen.c[each.name] for each in key)))
         page += logged_plays(connection.execute(rows.order_by(*ordered)).all())
-        seconds *= 4
+        # Each window costs a filter its look-ups again, so one that finds nothing takes few.
+        seconds *= 32 if filters and not page else 4
     return page
 
 
