@@ -47,7 +47,7 @@ def test_the_page_takes_a_sheet_and_ranks_the_chart_by_impressions(store, log, p
     expect(page.locator("#chart tr")).to_have_count(3)
     expect(shown(page, "columnheader", "Impressions")).to_be_hidden()
 
-    shown(page, "button", "Audience figures").click()
+    shown(page, "button", "Audiences").click()
     sheet = b"Station;AQH\nbig;12,5\nsmall;0,1\n<b>KZZZ</b>;3\n"
     upload = {"name": "fall.csv", "mimeType": "text/csv", "buffer": sheet}
     page.locator("#audience-drop input").set_input_files(upload)
