@@ -11,9 +11,10 @@ import numpy as np
 
 from indexer.search.comparison import Alignment, Comparison, Query, Run
 from indexer.search.evidence import screen
-from indexer.search.probing import LULL_RISE, Pass
-from indexer.search.searcher import Hit, Index
-from indexer.search.sweep import STEPS
+from indexer.search.leads import Leads
+from indexer.search.probing import LULL_RISE, Pass, is_telling, make_probes
+from indexer.search.searcher import Index
+from indexer.search.sweep import STEPS, Sweeper
 from indexer.search.warp import Warp
 from ingest.fingerprints.planes import MAX_RISE, MAX_SHIFT, QUICK, RISE, SHIFT_RATIO, STEADY
 
@@ -28,11 +29,6 @@ HITS_SCREENED = 12
 #: Of each sweep, this many places are screened, and need this much evidence.
 PLACES_SCREENED = 3
 MIN_SWEPT = 14.0
-#: A backlog is matched faster than any disk answers. So once a hit is this far behind, its read
-#: is given so long from when it was asked for.
-PATIENT_FRAMES, CATCH_UP_SECONDS = 800, 0.05
-MOST_WAITING = 64
-
 
 _EVIDENCE = attrgetter("evidence")
 
@@ -88,21 +84,34 @@ def look_up(
     tier: int,
     warp: Warp,
     known: Sequence[int] = (),
-    waiting: list[Hit] | None = None,
+    leads: Leads | None = None,
+    library_tier: int | None = None,
+    only_clear: bool = False,
 ) -> list[Candidate]:
     """Candidates from the hash index, best first.
 
-    `known` alignments, each address + reference frame − query frame, are left out. Hits whose
-    words are still being read stay in `waiting`, and are screened by a later call.
+    `known` alignments, each address + reference frame − query frame, are left out. With a
+    station's `leads`, a hit may be screened by a later call, and the library is searched only at
+    its own tier, if it has one. Where `only_clear` audio matters, no faint hit costs a trip to
+    Redis.
     """
-    passes = passes_of(tier, warp, noisy=tier != LIGHT and is_noisy(query, first, last))
+    noisy = tier != LIGHT and is_noisy(query, first, last)
     frames, base = query
+    rows, passes = (frames, first - base, last - base), passes_of(tier, warp, noisy=noisy)
     left_out = np.array([alignment + base for alignment in known], np.int64)
-    hits = index.look_up(
-        frames, first - base, last - base, passes, most=HITS_SCREENED, known=left_out
-    )
-    if waiting is not None:
-        hits = _at_hand(index, query, hits, waiting)
+    if leads is None:
+        hits = index.look_up(*rows, passes, most=HITS_SCREENED, known=left_out)
+    else:
+        probes, unread = make_probes(*rows, passes), []
+        found = index.active_hits(frames, probes)
+        if only_clear and not index.holds_all_words:
+            found = found[is_telling(found, frames)]
+        hits = index.best_active(found, left_out, HITS_SCREENED)
+        if index.has_library and library_tier is not None:
+            if library_tier != tier:
+                probes = make_probes(*rows, passes_of(library_tier, warp, noisy=noisy))
+            unread = leads.look_up(query, probes, left_out)
+        hits += leads.at_hand(query, unread)
     excerpts = index.excerpts(hits, round(SCREEN_FRAMES * warp.most_rate) + 4)
     candidates = []
     for hit, (groups, offset) in zip(hits, excerpts, strict=True):
@@ -124,20 +133,6 @@ def look_up(
     return sorted(candidates, key=lambda candidate: -candidate.run.evidence)
 
 
-def _at_hand(index: Index, query: Query, hits: list[Hit], waiting: list[Hit]) -> list[Hit]:
-    """In `waiting` a hit has the frame's number, since the query's rows move on."""
-    base, earlier = query.first, waiting[-MOST_WAITING:]
-    waiting.clear()
-    ready = []
-    for hit in (*(each._replace(query_frame=each.query_frame - base) for each in earlier), *hits):
-        is_old = len(query.frames) - hit.query_frame > PATIENT_FRAMES
-        if hit.query_frame >= 0 and index.is_at_hand(hit.address, CATCH_UP_SECONDS * is_old):
-            ready.append(hit)
-        elif hit.query_frame >= 0:
-            waiting.append(hit._replace(query_frame=hit.query_frame + base))
-    return ready
-
-
 def sweep(
     index: Index,
     query: Query,
@@ -148,11 +143,12 @@ def sweep(
     rate: float = 1.0,
     shift: int = 0,
     station: str = "",
+    only: Sweeper | None = None,
 ) -> list[Candidate]:
     """Candidates from an exhaustive search at one rate and shift, best first."""
     first, last = max(first, query.first), min(last, query.end)
-    frames, sweepers = query.between(first, last), [index.sweeper()]
-    sweepers += filter(None, [index.favourites(station)] if word == STEADY else [])
+    frames, sweepers = query.between(first, last), [only or index.sweeper()]
+    sweepers += filter(None, [index.favourites(station)] if word == STEADY and not only else [])
     places = [
         place
         for sweeper in sweepers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from indexer.index.postings import (
     code_of,
     position_of,
 )
+from indexer.index.table import Table
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.intrinsics import Integer, agreement, popcount, prefetch
 from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
@@ -27,7 +29,7 @@ from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
 LOOKAHEAD_FRAMES = max(COMPANION_FRAMES)
 #: By word: the least agreement of a hit's three words together, of about 190.
 MIN_AGREEMENT = (84, 96)
-#: The same in the library, where a song has minutes in which to give one good hit.
+#: Audio that is heard clearly soon gives a hit with this much, and chance seldom does.
 TELLING_AGREEMENT = 130
 #: A bucket fuller than this is a word that says nothing about which reference it came from.
 MAX_BUCKET = 2048
@@ -184,8 +186,13 @@ def _keep_from(hits: np.ndarray, least: int) -> int:
     return kept
 
 
+def hits_in(tables: Sequence[Table], frames: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    found = [find_hits(frames, probes, *table.arrays) for table in tables]
+    return found[0] if len(found) == 1 else np.concatenate([np.zeros((0, 4), np.int64), *found])
+
+
 def is_telling(hits: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """Which hits agree well enough to be worth a read from disk."""
+    """Which hits agree well enough to be worth a read from disk, or a trip to Redis."""
     in_lull = frames[hits[:, HIT_FRAME], RISE] <= LULL_RISE
     return hits[:, HIT_AGREEMENT] - LULL_BONUS * in_lull >= TELLING_AGREEMENT
 

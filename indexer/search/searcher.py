@@ -14,9 +14,10 @@ from indexer.index.library import Library
 from indexer.index.listing import Listing, id_field, load_reference, parse_scheme, span_name
 from indexer.index.mirror import LiveMirror, Mirror
 from indexer.index.sparse import LiveSparseIndex, SparseIndex
+from indexer.index.table import Table
 from indexer.index.words import GROUP_BYTES, Words, read_groups
 from indexer.reference import SPOT_SECONDS, Reference
-from indexer.search.probing import best_alignments, find_hits, is_telling, make_probes
+from indexer.search.probing import best_alignments, hits_in, is_telling, make_probes
 from indexer.search.sweep import Sweeper
 from indexer.store import keys
 from ingest.fingerprints.scheme import (
@@ -91,6 +92,11 @@ class Index:
     @property
     def seconds(self) -> float:
         return frames_to_seconds(self._total_frames + self._library_frames)
+
+    @property
+    def holds_all_words(self) -> bool:
+        """Whether the active references are so few that a hit in them needs no trip to Redis."""
+        return self._total_frames <= CACHED_FRAMES
 
     def refresh(self) -> None:
         """Take in what was added, changed or removed. Costs one GET when nothing was."""
@@ -189,27 +195,36 @@ class Index:
         `passes` has one `probing.Pass` a row. An alignment is address + reference frame − frame.
         """
         probes = make_probes(frames, first, last, passes)
-        by_table = (find_hits(frames, probes, *table.arrays) for table in self._mirror.tables())
-        best = []
-        if found := [hits for hits in by_table if len(hits)]:
-            best = best_alignments(np.concatenate(found), self._spans, known, most).tolist()
+        best = self.best_active(self.active_hits(frames, probes), known, most)
         if self.has_library:
-            best += self._look_up_in_library(frames, probes, known, max(most // LIBRARY_SHARE, 1))
-        return list(map(Hit._make, best))
+            hits = hits_in(self.library_tables(), frames, probes)
+            telling = hits[is_telling(hits, frames)]
+            best += self.best_in_library(telling, known, max(most // LIBRARY_SHARE, 1))
+        return best
 
-    def _look_up_in_library(
-        self, frames: np.ndarray, probes: np.ndarray, known: np.ndarray, most: int
-    ) -> list[list[int]]:
+    def active_hits(self, frames: np.ndarray, probes: np.ndarray) -> np.ndarray:
+        return hits_in(self._mirror.tables(), frames, probes)
+
+    def library_tables(self) -> list[Table]:
         if self._is_library_due:
             self._library.follow()
             self._is_library_due = False
-        best = []
-        for table, _, spans in self._library.shelves:
-            hits = find_hits(frames, probes, *table.arrays)
-            if len(hits := hits[is_telling(hits, frames)]):
-                best += best_alignments(hits, spans, known, most).tolist()
-        # A song that has become active keeps its postings in the library until a merge.
-        return [hit for hit in best if hit[0] not in self._lengths and self._only in (None, hit[0])]
+        return [shelf.table for shelf in self._library.shelves]
+
+    def best_active(self, hits: np.ndarray, known: np.ndarray, most: int) -> list[Hit]:
+        best = best_alignments(hits, self._spans, known, most).tolist() if len(hits) else []
+        return list(map(Hit._make, best))
+
+    def best_in_library(self, hits: np.ndarray, known: np.ndarray, most: int) -> list[Hit]:
+        shelves = self._library.shelves if len(hits) else []
+        best = [row for each in shelves for row in best_alignments(hits, each.spans, known, most)]
+        # A song that has become active keeps its postings in the library until a merge. One that
+        # was merged may be on two shelves.
+        return [
+            hit
+            for hit in dict.fromkeys(Hit._make(row.tolist()) for row in best)
+            if hit.address not in self._lengths and self._only in (None, hit.address)
+        ]
 
     def is_at_hand(self, address: int, patience_seconds: float = 0.0) -> bool:
         """False while a library song's words are still being read. This asks for them."""
@@ -281,7 +296,7 @@ class Index:
                 words = self._library.words(hit.address)
                 excerpts[number] = (words.groups if words else read_groups(b""), 0)
                 continue
-            whole = self._total_frames <= CACHED_FRAMES or hit.address in self._words
+            whole = self.holds_all_words or hit.address in self._words
             if whole and (words := self.words(hit.address)):
                 excerpts[number] = (words.groups, 0)
                 continue

@@ -8,8 +8,10 @@ from indexer.search import candidates
 from indexer.search.candidates import DEEP, LIGHT, NORMAL, Candidate
 from indexer.search.comparison import Comparison
 from indexer.search.fitting import fit
+from indexer.search.leads import Leads
 from indexer.search.probing import LOOKAHEAD_FRAMES
-from indexer.search.searcher import Hit, Index
+from indexer.search.searcher import Index
+from indexer.search.sweep import Sweeper
 from indexer.search.warp import Warp
 from ingest.chunks.chunk import Chunk
 from ingest.fingerprints.planes import QUICK, STEADY
@@ -41,8 +43,8 @@ class Finder:
         self._warp = warp
         self._timer = timer
         self._sweeps = sweeps
-        self._explained_chunks = 0
-        self._waiting: list[Hit] = []
+        self._explained_chunks = self._unexplained_chunks = 0
+        self._leads = Leads(index, warp)
         #: The last frame that a play held, and the last that was swept or passed over.
         self._held_until = self._swept_until = 0
 
@@ -50,6 +52,8 @@ class Finder:
         """The tracks after looking the chunk up: little while a play explains it, else deeply."""
         self.lookup_seconds, now = 0.0, self._recent_air.end
         tracks = self._look_up_in_tiers(tracks, chunk, effort)
+        if self._index.has_library:
+            tracks = self._look_for_jumps(tracks, chunk)
         held = (track.end for track in tracks if track.verdict.accepted)
         self._held_until = max([self._held_until, self._recent_air.first, *held])
         waited = now - max(self._held_until, self._swept_until)
@@ -67,19 +71,33 @@ class Finder:
         now = self._recent_air.end
         if is_explained(tracks, now):
             if self._explained_chunks % tuning.RIVAL_INTERVAL == 0:
-                tracks = self._look_up(tracks, chunk, LIGHT)
-            self._explained_chunks += 1
+                is_young = any(now - track.start < tuning.YOUNG_PLAY_FRAMES for track in tracks)
+                is_due = is_young or self._explained_chunks % tuning.LIBRARY_RIVAL_INTERVAL == 0
+                tracks = self._look_up(
+                    tracks, chunk, LIGHT, LIGHT if is_due else None, only_clear=True
+                )
+            self._explained_chunks, self._unexplained_chunks = self._explained_chunks + 1, 0
             return tracks
+        self._unexplained_chunks += 1
         # Right after a play the next is mostly as easy to find. Deeper tiers include the light one.
         if self._explained_chunks or effort == Effort.LIGHT:
             self._explained_chunks = 0
-            tracks = self._look_up(tracks, chunk, LIGHT)
+            tracks = self._look_up(tracks, chunk, LIGHT, LIGHT)
             if effort == Effort.LIGHT or is_explained(tracks, now):
                 return tracks
         holding = any(t.verdict.accepted and t.waited < 2 * CHUNK_FRAMES for t in tracks)
-        return self._look_up(tracks, chunk, NORMAL if holding else _TIERS[effort])
+        tier = NORMAL if holding else _TIERS[effort]
+        return self._look_up(tracks, chunk, tier, _library_tier(self._unexplained_chunks))
 
-    def _look_up(self, tracks: list[Track], chunk: Chunk, tier: int) -> list[Track]:
+    def _look_up(
+        self,
+        tracks: list[Track],
+        chunk: Chunk,
+        tier: int,
+        library_tier: int | None,
+        *,
+        only_clear: bool = False,
+    ) -> list[Track]:
         recent_air = self._recent_air
         last = recent_air.end - LOOKAHEAD_FRAMES
         middle = last - CHUNK_FRAMES // 2
@@ -97,7 +115,9 @@ class Finder:
             tier=tier,
             warp=self._warp,
             known=known,
-            waiting=self._waiting,
+            leads=self._leads,
+            library_tier=library_tier,
+            only_clear=only_clear,
         )
         self.lookup_seconds += self._timer() - began
         return self._follow(tracks, found, chunk)
@@ -111,6 +131,22 @@ class Finder:
         self.lookup_seconds += self._timer() - began
         self._swept_until = now
         return self._follow(tracks, found, chunk)
+
+    def _look_for_jumps(self, tracks: list[Track], chunk: Chunk) -> list[Track]:
+        """After a cut in a library song, a hit might come only once its play has been ended."""
+        query, now = self._recent_air.query, self._recent_air.end
+        for track in list(tracks):
+            is_due = track.waited // CHUNK_FRAMES in tuning.JUMP_CHUNKS and track.verdict.accepted
+            if is_due and track.reference.in_library and track.words:
+                if is_explained(tracks, now):
+                    break
+                (_, rate, shift, _), first = track.line, max(track.end, now - SWEPT_FRAMES)
+                own = Sweeper({track.reference.address: track.words}, only_steady=True)
+                found = candidates.sweep(
+                    self._index, query, first, now, word=STEADY, rate=rate, shift=shift, only=own
+                )
+                tracks = self._follow(tracks, found, chunk)
+        return tracks
 
     def _follow(self, tracks: list[Track], found: list[Candidate], chunk: Chunk) -> list[Track]:
         followed = 0
@@ -132,6 +168,14 @@ class Finder:
                 Comparison(self._recent_air.query, words.groups), candidate.run, pivot, self._warp
             )
         return follow.begin(reference, words, line, pivot, self._recent_air)
+
+
+def _library_tier(unexplained_chunks: int) -> int | None:
+    """A song lasts minutes, and its play is dated back, so not every chunk need be looked up."""
+    if unexplained_chunks % tuning.LIBRARY_DEEPER_INTERVAL == 0:
+        return NORMAL
+    is_due = unexplained_chunks % tuning.LIBRARY_INTERVAL == 0
+    return LIGHT if is_due or unexplained_chunks <= tuning.LIBRARY_EAGER_CHUNKS else None
 
 
 def is_explained(tracks: Sequence[Track], now: int) -> bool:

@@ -17,6 +17,14 @@ FAITHFUL_EVIDENCE = 0.6
 EXPLAINED_EVIDENCE = 50.0
 #: While the audio is explained, only one chunk in this many is looked up, for rivals.
 RIVAL_INTERVAL = 4
+#: A rival in the library matters most while the recent air holds the play's start. After that it is
+#: looked for more rarely.
+YOUNG_PLAY_FRAMES, LIBRARY_RIVAL_INTERVAL = seconds_to_frames(55), 4 * RIVAL_INTERVAL
+#: Unexplained chunks are all looked up in the library at first, and then only one in so many. Fewer
+#: still are looked up with more toggles, and at every pitch.
+LIBRARY_EAGER_CHUNKS, LIBRARY_INTERVAL, LIBRARY_DEEPER_INTERVAL = 10, 2, 4
+#: When a library song has lost its hold for so many chunks, the rest of it is swept.
+JUMP_CHUNKS = (3, 6)
 #: Where an accepted track already holds, another reference must do nearly as well to be followed,
 #: or have firm evidence. Another place in the same reference must do better.
 RIVAL_SHARE = 0.75

@@ -1,0 +1,61 @@
+"""Which hits are worth fetching words for."""
+
+import numpy as np
+import pytest
+
+from indexer.search.candidates import LIGHT, look_up
+from indexer.search.comparison import Query
+from indexer.search.leads import FURTHEST_FRAMES, KEPT_HITS, NEAREST_FRAMES, Leads, Ring
+from indexer.search.searcher import Index
+from indexer.search.warp import Warp
+from ingest.fingerprints.philips import fingerprint
+from ingest.fingerprints.planes import COLUMNS, MAX_RISE
+from tests.support.matching import cut, fill, song
+
+FRAMES = np.full((1, COLUMNS), MAX_RISE, np.uint64)
+BAR, FAINT = 130, 90
+
+
+def is_kept(ring, position, frame, shift=0, agreement=FAINT):
+    hit = np.array([[position, 0, shift, agreement]])
+    return len(ring.sift(hit, Query(FRAMES, frame), BAR)) == 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_faint_hit_counts_once_another_lies_on_its_line(seed):
+    rng, ring = np.random.default_rng(seed), Ring(Warp.of(10))
+    # Some lie where the ring's 32 bits wrap around.
+    position, frame = (int(rng.choice([2**31 - 9, 2**33 - 9, rng.integers(2**40)])) for _ in "ab")
+    later, rate = int(rng.integers(NEAREST_FRAMES, FURTHEST_FRAMES)), rng.uniform(0.9, 1.1)
+
+    assert not is_kept(ring, position, frame)
+    assert not is_kept(ring, position + 2 * later, frame + later)
+    assert not is_kept(ring, position + later, frame + later, shift=5)
+    assert is_kept(ring, position + round(rate * later), frame + later, shift=1)
+
+
+def test_a_held_note_and_a_forgotten_hit_are_no_second_hit_but_a_telling_one_needs_none():
+    ring = Ring(Warp.of(10))
+    assert not is_kept(ring, 5000, 100)
+    assert not is_kept(ring, 5016, 116)
+    assert not any(is_kept(ring, 10**5 * number, 200) for number in range(1, KEPT_HITS + 1))
+    assert not is_kept(ring, 5200, 300)
+    assert is_kept(ring, 77, 300, agreement=BAR)
+
+
+def test_where_only_clear_audio_matters_a_faint_hit_costs_no_trip_to_redis(store, monkeypatch):
+    monkeypatch.setattr("indexer.search.searcher.CACHED_FRAMES", 0)
+    index, asked = Index(fill(store.client, {"one": song(1), "two": song(2)})), []
+    monkeypatch.setattr(index, "_ask", lambda c: asked.append(c) or Index._ask(index, c))
+
+    def found(audio, only_clear):
+        query, warp = Query(fingerprint([audio])), Warp.of(10)
+        station = {"leads": Leads(index, warp), "only_clear": only_clear}
+        candidates = look_up(index, query, 0, query.end, tier=LIGHT, warp=warp, **station)
+        return {index.reference(each.address).id for each in candidates}
+
+    clip = cut(song(2), 5, 7)
+    assert "two" in found(clip, only_clear=True) and len(asked) == 1
+    monkeypatch.setattr("indexer.search.probing.TELLING_AGREEMENT", 1000)  # All hits are faint.
+    assert found(clip, only_clear=True) == set() and len(asked) == 1
+    assert "two" in found(clip, only_clear=False)
