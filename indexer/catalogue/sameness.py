@@ -30,6 +30,9 @@ ONE_SIDED_ERRORS = 13
 #: How a file is cut decides the words this near to either end.
 EDGE_FRAMES = 20
 
+#: What is audible of a fade depends on the encoding, by less than this.
+TWIN_SLACK_SECONDS = 3.0
+
 #: A cut-down may be this much shorter. Beyond it is a song that an advert borrows, or a sonic logo.
 MAX_LENGTH_RATIO = 4.0
 #: The share of the shorter reference that must be found in the longer.
@@ -135,6 +138,17 @@ def shared_audio(
                     words[ours.id], theirs, alignments[0]
                 )
     return pairs
+
+
+def uncompared(listing: Listing, one: Reference, others: Sequence[Reference]) -> list[Reference]:
+    """Those that may be its very audio, if its words or theirs cannot be read from the library."""
+    alike = (
+        other
+        for other in others
+        if (one.in_library or other.in_library)
+        and abs(one.audible_seconds - other.audible_seconds) <= TWIN_SLACK_SECONDS
+    )
+    return [other for other in alike if not (listing.words(one) and listing.words(other))]
 
 
 def _alignments(owners: np.ndarray, offsets: np.ndarray) -> dict[int, list[int]]:

@@ -12,9 +12,14 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from indexer.catalogue.sameness import MAX_LENGTH_RATIO, shared_audio
+from indexer.catalogue.sameness import (
+    MAX_LENGTH_RATIO,
+    TWIN_SLACK_SECONDS,
+    shared_audio,
+    uncompared,
+)
 from indexer.index.listing import Listing
-from indexer.reference import Reference
+from indexer.reference import SPOT_SECONDS, Reference
 from ingest.errors import AirtallyError
 from monitor.log import Log, totals
 from monitor.model.memo import Memo
@@ -189,6 +194,15 @@ def _judge(
         near = log.overlapping(station, gap[0] - EDGE_SECONDS, gap[1] + EDGE_SECONDS)
         return [each.play for each in near]
 
+    def of_possible_twins(slot: Slot) -> list[Play]:
+        if not slot.reference or slot.reference.seconds <= SPOT_SECONDS - TWIN_SLACK_SECONDS:
+            return []  # Nothing so short is in the library.
+        near = [play for window in slot.booking.windows for play in beside(window)]
+        listing = Listing(log.store.client)
+        aired = listing.get_many({play.reference for play in near})
+        ids = {each.id for each in uncompared(listing, slot.reference, aired)}
+        return [play for play in near if play.reference in ids]
+
     findings = memo.call(station, judge, slots, plays, record.unheard)
     absent = SpotVerdict.MISSED, SpotVerdict.OUTSIDE_WINDOW
     failed = {id(finding.booking) for finding in findings if finding.verdict in absent}
@@ -196,7 +210,9 @@ def _judge(
         return findings
     gone = [play for play in checked_and_gone() if play.station == station]
     doubted = [
-        with_mistaken_plays(slot, record, beside, gone) if id(slot.booking) in failed else slot
+        with_mistaken_plays(slot, record, beside, gone, of_possible_twins(slot))
+        if id(slot.booking) in failed
+        else slot
         for slot in slots
     ]
     if doubted == slots:

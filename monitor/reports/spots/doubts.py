@@ -78,11 +78,13 @@ def with_mistaken_plays(
     record: StationRecord,
     beside: Callable[[Span], Sequence[Play]],
     checked_and_gone: Sequence[Play],
+    uncompared: Sequence[Play],
 ) -> Slot:
     """Plays of other audio that may be this spot.
 
     A gap too short to hide a spot can still make it look like another cut. And a person's play
     stands even when its audio has left the catalogue, and may be back as this reference.
+    `uncompared` plays are of audio that cannot be told from the booked audio for now.
     """
     if (reference := slot.reference) is None:
         return slot
@@ -102,6 +104,9 @@ def with_mistaken_plays(
         if touching(windows, play.start - EDGE_SECONDS, play.start + EDGE_SECONDS):
             mistaken.add(play.id)
             why = f"it may be play {play.id}, which a person checked as audio that has since gone"
+    for play in (each for each in uncompared if each.reference not in own):
+        mistaken.add(play.id)
+        why = f"it may be the play of {play.reference!r}: a file of the library cannot be read"
     if not mistaken:
         return slot
     excusable = len(mistaken) + (slot.excusable if slot.doubt else 0)
