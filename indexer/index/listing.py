@@ -6,7 +6,6 @@ import functools
 import json
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
 from operator import itemgetter
 from typing import Any
 
@@ -128,7 +127,8 @@ def load_reference(stored: bytes | str) -> Reference:
 
 
 def storing(reference: Reference) -> Command:
-    values = asdict(reference) | {"extra": dict(reference.extra)}
+    values = {name: getattr(reference, name) for name in Reference.__dataclass_fields__}
+    values["extra"] = dict(reference.extra)
     # A library has very many, so each leaves out what it can.
     for name in (*(_OPTIONAL if reference.in_library else LIBRARY_FIELDS), "extra"):
         if not values[name]:

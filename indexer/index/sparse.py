@@ -23,7 +23,14 @@ from indexer.index.library import Library
 from indexer.index.mirror import DEAD_SHARE, SMALL_TABLE
 from indexer.index.postings import POSTING_BYTES
 from indexer.index.table import Table, lay_out
-from indexer.index.volumes import Contents, VolumeError, check_volume, read_contents, read_postings
+from indexer.index.volumes import (
+    ROW,
+    Contents,
+    VolumeError,
+    check_volume,
+    read_contents,
+    read_postings,
+)
 from indexer.index.words import Words
 from indexer.store import keys
 from indexer.store.freeing import write_even_if_full
@@ -188,7 +195,7 @@ class SparseIndex:
             cursors += np.diff(bounds)
         table, pages = Table(0, 0, size, memory), zip(firsts, cursors, strict=True)
         table.fill(rows[first:last].copy().view(np.uint32).reshape(-1, 4) for first, last in pages)
-        songs = np.concatenate([each.songs for each in volumes.values()])
+        songs = np.concatenate([np.zeros(0, ROW), *(volumes[name].songs for name in held)])
         songs = songs[songs["address"].argsort()]
         return Shelf(table, held, np.array([songs["address"], songs["frames"]], np.int64))
 

@@ -27,6 +27,7 @@ from indexer.reference import Reference
 from monitor.log.documents import Document, read_documents
 from monitor.log.journal.changes import DEAD_AIR, HEARD, PAUSED
 from monitor.log.sql import schema
+from monitor.log.sql.lookups import batches
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
 from monitor.model.stations import Station
 
@@ -217,6 +218,11 @@ class Coverage:
         holds = any(each.since == listed_since for each in listed)
         return without_slivers(subtract(left, single * holds))
 
+    def is_plain(self, recording: str) -> bool:
+        """Whether what was searched for a loaded recording follows from when it was listed."""
+        is_special = recording in self.record.single or recording in self.listings.interrupted
+        return self.listings.since[recording] < math.inf and not is_special
+
     def searched_sparsely(self, reference: Reference) -> list[Span]:
         """The part of `searched` that may have had only the library's search.
 
@@ -224,8 +230,7 @@ class Coverage:
         """
         key, searched = in_full(reference.recording), self.searched(reference.recording)
         if reference.in_library:
-            since = self.listings.since[reference.recording]
-            return subtract(searched, self.record.marked_since(since))
+            return searched
         return intersect(searched, self.unsearched(key)) if self.listings.is_listed(key) else []
 
     def unsearched_seconds(
@@ -246,9 +251,7 @@ class Coverage:
             else:
                 ranges += [(low, (low + high) // 2), ((low + high) // 2 + 1, high)]
         found = {
-            each: total_seconds(self.unsearched(each))
-            if at == math.inf or each in self.record.single or each in self.listings.interrupted
-            else lacking[at]
+            each: lacking[at] if self.is_plain(each) else total_seconds(self.unsearched(each))
             for each, at in late.items()
         }
         return {each: seconds for each, seconds in found.items() if seconds}
@@ -272,17 +275,23 @@ class Coverage:
         own = [each for key in sought for each in self.listings.of(key) if each.until is None]
         mark, unmarkable = max((each.since for each in own), default=0.0), list[Span]()
         earlier = [each for each in others if each.since <= mark]
-        self.listings.load(each.recording for each in earlier)
-        for listing in earlier:
-            if listing.until is not None:
-                gained = intersect(self.heard, self._markable(listing))
-                if without_slivers(subtract(gained, self._searched_while(listing))):
-                    passed = dict(self.record.passed_over) | {
-                        listing.since: max(now, listing.until)
-                    }
-                    self.record.passed_over = sorted(passed.items())
-            elif listing.recording not in sought:
-                unmarkable = unite([*unmarkable, *self.unsearched(listing.recording)])
+        ended = [each for each in earlier if each.until is not None]
+        unsought = [each for each in earlier if each.until is None and each.recording not in sought]
+        for some in batches([r.recording for r in sorted(unsought, key=lambda r: -r.since)]):
+            self.listings.load(some)
+            for recording in some:
+                if self.listings.is_listed(recording):
+                    unmarkable = unite([*unmarkable, *self.unsearched(recording)])
+                else:  # Its file is lost. It is searched for anew once that is back.
+                    ended += self.listings.of(recording)
+            if any(map(self.is_plain, some)):
+                break  # Those that were listed before a plain one lack no more than it does.
+        for since, until in sorted({(each.since, each.until or now) for each in ended}):
+            listing = Listing("", since, until)
+            gained = intersect(self.heard, self._markable(listing))
+            if without_slivers(subtract(gained, self._searched_while(listing))):
+                passed = dict(self.record.passed_over) | {since: max(now, until)}
+                self.record.passed_over = sorted(passed.items())
         self.record.mark(subtract(self.heard, unmarkable), mark)
         for listing in own if unmarkable else ():
             self.record.mark_single(unmarkable, listing.recording, listing.since)

@@ -28,11 +28,21 @@ class StationArchive(NamedTuple):
     def lacking(
         self, references: Sequence[Reference], again_until: float = 0.0
     ) -> dict[str, list[Span]]:
-        """By recording, the spans that are still to be searched for it, if there are any."""
-        self.coverage.listings.load(key for each in references for key in keys_of(each))
-        again = intersect(self.spans, [(0.0, again_until)])
-        pairs = ((r.recording, intersect(self._unsearched(r), self.within)) for r in references)
-        return {key: unite([*again, *spans]) for key, spans in pairs if spans or again}
+        """By recording, the spans that are still to be searched for it, if there are any.
+
+        Those that were indexed together share one list, since a library has very many.
+        """
+        coverage, again = self.coverage, intersect(self.spans, [(0.0, again_until)])
+        coverage.listings.load(key for each in references for key in keys_of(each))
+        lacking, shared = {}, dict[float | str, list[Span]]()
+        for each in references:
+            is_plain = coverage.is_plain(each.recording) and not each.activated
+            kind = coverage.listings.since[each.recording] if is_plain else each.id
+            if kind not in shared:
+                shared[kind] = unite([*again, *intersect(self._unsearched(each), self.within)])
+            if shared[kind]:
+                lacking[each.recording] = shared[kind]
+        return lacking
 
     def _unsearched(self, reference: Reference) -> list[Span]:
         spans = self.coverage.unsearched(reference.recording)

@@ -60,8 +60,12 @@ LONGEST_LAG_SECONDS = 60.0
 RETRY_SECONDS = 2.0
 #: Noting what was searched costs as much as searching hours of air, so it is done only this often.
 NOTE_SECONDS = 2.0
-#: After searching for library songs this long, it sees whether anything more urgent has come.
-LIBRARY_TURN_SECONDS = 120.0
+#: After searching for library songs this long, it gives way if anything more urgent has come. It
+#: then leaves another process this long to take the archive's lock.
+LIBRARY_TURN_SECONDS, HANDOVER_SECONDS = 120.0, 0.2
+#: With a large library, a note and the start of a turn take seconds. Work lasts this many times as
+#: long before the next.
+WORK_RATIO = 10
 #: A play that covers this much of a song is sure, but for so long at either end.
 SURE_COVERAGE, FADE_SECONDS = 0.6, 10.0
 
@@ -102,14 +106,17 @@ def backfill(
     Without `settings` it searches as the store's monitors do. With wider ones, it also searches
     the air that they have searched already. It searches only `within` these spans, if given, and
     not for the sake of learned songs that are newer than `learned_before`. With `only_active` it
-    leaves the library's songs, which can take hours, to a later back-fill.
+    leaves the library's songs, which can take long, to a later back-fill.
     """
     is_wider = settings and settings.warp_percent > promised_matching(log.store).warp_percent
     again_until = time.time() - YOUNG_SECONDS if is_wider else 0.0
     filled, catalogue, version = Filled(), Listing(log.store.client), None
-    with archive.locked("backfill"):
-        delete_files(archive.files(log.forgotten_names()))
-        while version != (version := catalogue.version()):
+    has_given_way = False
+    while version != (version := catalogue.version()):
+        if has_given_way:
+            time.sleep(HANDOVER_SECONDS)
+        with archive.locked("backfill"):
+            delete_files(archive.files(log.forgotten_names()))
             archives = [_narrowed(each, within) for each in read_station_archives(log, archive)]
             if not archives:
                 break
@@ -118,7 +125,8 @@ def backfill(
             wanted = references if is_wider else _still_wanted(archives, references)
             if any(not r.is_learned or r.audio_indexed_at < learned_before for r in wanted):
                 with reporting(log, "backfill", on_progress) as report:
-                    _Job(log, archive, settings, filled, report).run(archives, wanted, again_until)
+                    job = _Job(log, archive, settings, filled, report)
+                    has_given_way = not job.run(archives, wanted, again_until)
     return filled
 
 
@@ -152,7 +160,10 @@ def _still_wanted(archives: list[StationArchive], references: list[Reference]) -
         # One whose file in the library is lost waits until that is back.
         if not each.in_library or listings.is_listed(each.recording)
     ]
-    return [each for each in later if any(archived.lacking([each]) for archived in archives)]
+    lacking = set[str]()
+    for archived in archives:
+        lacking.update(archived.lacking([r for r in later if r.recording not in lacking]))
+    return [each for each in later if each.recording in lacking]
 
 
 class _Job:
@@ -167,7 +178,7 @@ class _Job:
         promised = promised_matching(log.store)
         self._log, self._archive, self._settings = log, archive, settings or promised
         self._filled, self._report = filled, report
-        self._note_due = 0.0
+        self._note_due, self._began = 0.0, time.monotonic()
         self._counts_as_search = self._settings.warp_percent >= promised.warp_percent
         if not self._counts_as_search:
             logger.warning(
@@ -178,43 +189,62 @@ class _Job:
 
     def run(
         self, archives: list[StationArchive], wanted: list[Reference], again_until: float
-    ) -> None:
+    ) -> bool:
+        """False if it has left some of the library's songs to a later job."""
         # Compiled code takes a second to load, and most back-fills find nothing to do.
+        from monitor.history.backfill.screen import FEW_SONGS, LibrarySeeker
         from monitor.history.backfill.seeker import Patterns, Seeker
 
-        def seconds(references: list[Reference]) -> float:
+        def seconds(references: list[Reference]) -> list[float]:
             lacking = (each.lacking(references, again_until) for each in archives)
-            return sum(total_seconds(_to_search(each)) for each in lacking)
+            return [total_seconds(_to_search(each)) for each in lacking]
 
         self._again_until = again_until
         self._within = {archived.station.key: archived.within for archived in archives}
-        catalogue, wanted = Listing(self._log.store.client), sorted(wanted, key=_INDEXED_AT)
+        self._catalogue, wanted = Listing(self._log.store.client), sorted(wanted, key=_INDEXED_AT)
         # A library can take hours, so active references go first, even those that come meanwhile.
         active, resting = ([r for r in wanted if r.in_library == own] for own in (False, True))
-        planned = [*filter(None, _batches(active)), *filter(None, _batches(resting))]
-        patterns, version = Patterns(catalogue), catalogue.version()
-        self._progress = JobProgress(0.0, sum(map(seconds, planned)), len(wanted))
-        self._filled.seconds += seconds(wanted)
-        yield_at = math.inf if again_until else time.monotonic() + LIBRARY_TURN_SECONDS
-        for batch in planned:
-            if (
-                batch[0].in_library
-                and time.monotonic() > yield_at
-                and version != catalogue.version()
-            ):
+        is_screened = len(resting) > FEW_SONGS
+        planned = [*_batches(active), *([resting] if is_screened else _batches(resting))]
+        patterns, self._version = Patterns(self._catalogue), self._catalogue.version()
+        amounts = [seconds(batch) for batch in planned]
+        self._progress = JobProgress(0.0, sum(map(sum, amounts)), len(wanted))
+        self._filled.seconds += sum(amounts[0] if len(planned) == 1 else seconds(wanted))
+        self._turn_ends, self._has_given_way = math.inf, False
+        setup_seconds = time.monotonic() - self._began
+        for batch, lacking in zip(planned, amounts, strict=True):
+            if self._gives_way():
                 break
             self._filled.references += batch
             self._report(self._progress)
-            self._batch, self._seeker = batch, Seeker(batch, patterns, self._settings)
-            stations = [archived.station.key for archived in archives]
+            began, kind = time.monotonic(), LibrarySeeker if batch is resting else Seeker
+            self._batch, self._seeker = batch, kind(batch, patterns, self._settings)
+            self._margin = 1.3 * max(reference.seconds for reference in batch) + 30
+            if batch[0].in_library and not again_until:
+                turn = WORK_RATIO * (setup_seconds + time.monotonic() - began)
+                ends = time.monotonic() + max(turn, LIBRARY_TURN_SECONDS)
+                self._turn_ends = min(self._turn_ends, ends)
+            stations = [
+                archived.station.key
+                for archived, own in zip(archives, lacking, strict=True)
+                if own or batch is not resting
+            ]
             while stations := [key for key in stations if not self._search_station(key)]:
                 time.sleep(RETRY_SECONDS)
                 self._report(self._progress)
             del self._seeker  # Its table is large, and the next would be built beside it.
         activate_aired(self._log, self._filled.added)
+        return not self._has_given_way
+
+    def _gives_way(self) -> bool:
+        if time.monotonic() > self._turn_ends and self._version != self._catalogue.version():
+            self._has_given_way = True
+        return self._has_given_way
 
     def _search_station(self, key: StationKey) -> bool:
         """False if its newest air has to be searched again, once a monitor is done with it."""
+        if self._gives_way():
+            return True
         is_done = True
         # A station that is forgotten meanwhile needs no search.
         for station in filter(None, [self._log.station(key)]):
@@ -235,14 +265,17 @@ class _Job:
                 with contextlib.suppress(CorrectionError):
                     for spans in cut_up(subtract(_to_search(lacking), young), WINDOW_SECONDS):
                         is_done &= self._search_window(archived, lacking, spans, young[0][0])
+                        if self._gives_way():
+                            break
                     self._note_searched(key)
         return is_done
 
     def _note_searched(self, key: StationKey) -> None:
+        began = time.monotonic()
         recordings = [key for each in self._seeker.references for key in keys_of(each)]
         note_searched(self._log, key, recordings, unite(self._searched), unite(self._unreadable))
         self._searched, self._unreadable = [], []
-        self._note_due = time.monotonic() + NOTE_SECONDS
+        self._note_due = began + max(NOTE_SECONDS, WORK_RATIO * (time.monotonic() - began))
 
     def _search_window(
         self,
@@ -252,16 +285,19 @@ class _Job:
         young_from: float,
     ) -> bool:
         log, seeker, (start, end) = self._log, self._seeker, (spans[0][0], spans[-1][1])
-        margin = 1.3 * max(reference.seconds for reference in self._batch) + 30
-        air = seeker.read(archived.files, start - margin, end + margin)
+        around = start - self._margin, end + self._margin
+        air = seeker.read(archived.files, *around)
         unreadable = without_slivers(subtract(spans, unite(air.spans, 1.0)))
-        sought = {key for key, own in lacking.items() if intersect(own, [(start, end)])}
+        is_due = {key: intersect(own, [(start, end)]) for key, own in _distinct(lacking).items()}
+        sought = {recording for recording, own in lacking.items() if is_due[id(own)]}
         station = take_station(log, archived.station.key)
-        around = start - margin, end + margin
+        # Before the plays, so that one that ends meanwhile is either on air here or logged there.
+        status = log.journal.status(station.name)
+        is_live = status is not None and status.is_monitored(time.time())
         claims, open_air = log.overlapping(station.name, *around, rejected=None), air
+        standing = [each for each in claims if not each.rejected]
         if all(reference.is_learned for reference in self._batch):
-            standing = [each.play for each in claims if not each.rejected]
-            open_air = _without_songs(air, standing, archived, sought)
+            open_air = _without_songs(air, [each.play for each in standing], archived, sought)
         found_plays = seeker.find(open_air, station.name, sought)
         claimed = [each.play for each in claims]
         clipped = (clipped_to(play, archived.spans, claimed) for play in found_plays)
@@ -272,17 +308,14 @@ class _Job:
         ]
 
         # A play that a monitor has yet to log cannot be weighed against, nor one still on air.
-        status = log.journal.status(station.name)
         on_air = status.playing if status else []
-        is_live = status is not None and status.is_monitored(time.time())
         unsettled = min([young_from, *(play.start for play in on_air if is_live)])
         later = min((play.start for play in plays if play.end > unsettled), default=math.inf)
         plays = [self._titled(play) for play in plays if play.start < later]
         searched = subtract(spans, sorted([*unreadable, (later, math.inf)]))
 
-        near = log.overlapping(station.name, *around) if plays else []
         # A person may have moved a play's edges, and may yet take that back.
-        logged = [*(each.play for each in near if not each.checked), *on_air]
+        logged = [*(each.play for each in standing if not each.checked), *on_air]
         found = [seeker.weigh(play, logged, air) for play in plays]
         made = add_backfill(log, station.key, found)
         self._searched += searched * self._counts_as_search
@@ -316,7 +349,12 @@ def _without_songs(air: Air, logged: list[Play], archived: StationArchive, sough
 
 
 def _to_search(lacking: dict[str, list[Span]]) -> list[Span]:
-    return unite({span for spans in lacking.values() for span in spans})
+    return unite({span for spans in _distinct(lacking).values() for span in spans})
+
+
+def _distinct(lacking: dict[str, list[Span]]) -> dict[int, list[Span]]:
+    """Each list once, by its `id`: many recordings share one."""
+    return {id(spans): spans for spans in lacking.values()}
 
 
 def _batches(references: Sequence[Reference]) -> Iterator[list[Reference]]:
@@ -329,4 +367,5 @@ def _batches(references: Sequence[Reference]) -> Iterator[list[Reference]]:
             batch, weight = [], 0.0
         batch.append(reference)
         weight += reference.seconds * (SPOT_WEIGHT if reference.seconds <= SPOT_SECONDS else 1)
-    yield batch
+    if batch:
+        yield batch

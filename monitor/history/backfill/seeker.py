@@ -66,13 +66,13 @@ class Patterns:
 
     def __init__(self, catalogue: Listing) -> None:
         self.scheme = catalogue.scheme()
-        self._catalogue = catalogue
+        self.catalogue = catalogue
         self.of_audio = functools.lru_cache(KEPT_PATTERNS)(self._of_audio)
         self._of_id = functools.lru_cache(KEPT_PATTERNS)(self._read)
 
     def stored(self, reference: Reference) -> Pattern | None:
         """None if it has left the catalogue."""
-        words = self._catalogue.words(reference)
+        words = self.catalogue.words(reference)
         if words is None:
             return None
         return Pattern(words_of_groups(words.groups), reference.audible, words.dips_db)
@@ -81,12 +81,12 @@ class Patterns:
         return self._of_id(play.reference, play.recording)
 
     def _read(self, reference_id: str, recording: str) -> Pattern | None:
-        reference = self._catalogue.get(reference_id)
+        reference = self.catalogue.get(reference_id)
         return self.stored(reference) if reference and reference.recording == recording else None
 
     def _of_audio(self, reference: Reference) -> Pattern | None:
         """None unless the file is there, and is still what was indexed."""
-        path, stored = local_path(reference.path), self._catalogue.words(reference)
+        path, stored = local_path(reference.path), self.catalogue.words(reference)
         if not (stored and reference.path and renewed_stamp(path, reference.stamp)):
             return None
         try:

@@ -64,7 +64,7 @@ def hand_over(catalogue: Catalogue, since: float, among: Sequence[Reference] = (
     # A file that was there before a song was learned has had its say, in the search of the air.
     since = max(since, min((each.added for each in learned), default=math.inf) - SETTLING_SECONDS)
     new = [f for f in files if f.audio_indexed_at >= since and f.seconds >= SHORTEST_SECONDS]
-    heirs = dict(_explained(catalogue, learned, new)) if new else {}
+    heirs = dict(_explained(catalogue, learned, _screened(catalogue, learned, new))) if new else {}
     for song, file in heirs.items():
         logger.info("%r takes over the plays of the learned song %r", file.id, song.id)
     catalogue.withdraw(heirs)
@@ -128,6 +128,22 @@ def _are_told_apart(one: Reference, other: Reference) -> bool:
 def _learned(log: Log) -> list[Reference]:
     listed = Catalogue(log.store.client).get_many(totals.search_references(log, learned=True))
     return [each for each in listed if each.is_learned]
+
+
+def _screened(
+    catalogue: Catalogue, songs: Sequence[Reference], files: list[Reference]
+) -> list[Reference]:
+    """Of very many files in the library, only those that have hits in these songs."""
+    from monitor.history.backfill.screen import FEW_SONGS, Screen
+    from monitor.history.learning.songs import read_groups
+    from monitor.history.repeats.takes import TAKE_WARP
+
+    if len(resting := [each for each in files if each.in_library]) <= FEW_SONGS:
+        return files
+    screen, kept = Screen(catalogue, resting, TAKE_WARP, for_log=False), set[Reference]()
+    for some in _batches(songs):
+        kept.update(*map(screen.suspects, read_groups(catalogue, some).values()))
+    return [each for each in files if not each.in_library or each in kept]
 
 
 def _explained(

@@ -1,12 +1,15 @@
 """The library, from indexing to coverage, through the real store, importer and back-fill."""
 
+import multiprocessing
 import os
 import shutil
+import signal
 import threading
 import time
 
 import numpy as np
 import pytest
+import soxr
 
 from indexer.catalogue import upkeep
 from indexer.catalogue.changes import Catalogue
@@ -16,16 +19,22 @@ from indexer.catalogue.upkeep import check_library, tidy_library
 from indexer.index import sparse, volumes
 from indexer.index.library import Library
 from indexer.search.candidates import sweep
+from indexer.search.clips import identify_frames
 from indexer.search.comparison import Query
 from indexer.search.searcher import Index
-from indexer.store import open_store
+from indexer.store import keys, open_store
 from ingest.errors import AirtallyError
 from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.planes import STEADY
+from monitor.history.archive.keeping import find_archive
+from monitor.history.backfill import job, screen
+from monitor.history.backfill.seeker import Patterns
+from monitor.history.learning.retiring import hand_over
 from monitor.history.learning.songs import entry_of_groups, read_groups
 from monitor.history.rotation import RESTING_SECONDS, retire_resting
 from monitor.log import add_made_up_air, rename_references, set_details
 from monitor.matching.matcher import Matcher
+from tests.simulation.rig import findings
 from tests.support import wait_until
 from tests.support.history import T0, fill_back, logged, rounded, take_in, unsearched, write
 from tests.support.matching import chunks_of, cut, ended, entry, feed, noise, song, talk
@@ -110,6 +119,97 @@ def test_back_fill_finds_a_song_that_is_new_in_the_library(log, catalogue, tmp_p
     assert logged(log) == [("three", 5, 75)]
     assert unsearched(log, catalogue.get("four")) == []
     assert in_library(catalogue) == ["four", "one", "two"]
+
+
+def test_back_fill_screens_the_air_for_many_new_songs_and_seeks_only_the_suspects(
+    log, catalogue, library, tmp_path, monkeypatch
+):
+    fast = soxr.resample(tune(3), 103, 100)
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5), fast, tune(5), song(6, 8)): 0})
+    older = files_of(library)
+    catalogue.add([entry("five", tune(5))], to_library=True)
+    (path,) = set(files_of(library)).difference(older)
+    catalogue.add([entry("three", tune(3)), entry("four", tune(4))], to_library=True)
+    catalogue.add([entry("advert", song(6, 8))])
+    flip_a_bit(path, 500)
+    monkeypatch.setattr(screen, "FEW_SONGS", 1)
+    stored, read = Patterns.stored, set()
+    monkeypatch.setattr(Patterns, "stored", lambda own, r: read.add(r.id) or stored(own, r))
+
+    fill_back(log)
+    assert logged(log) == [("three", 5, 73), ("advert", 143, 151)]
+    assert read == {"three", "five", "advert"}
+    coverage = log.coverage(["fm"])["fm"]
+    assert rounded(coverage.searched_sparsely(catalogue.get("four"))) == [(0, 151)]
+    assert coverage.record.single == {}  # It would have an entry for each song of the library.
+    assert unsearched(log, catalogue.get("five")) == [(0, 151)]
+    assert fill_back(log).references == []
+
+    flip_a_bit(path, 500)
+    assert not any(each.fault for each in check_library(library))
+    assert unsearched(log, catalogue.get("five")) == [(0, 151)]
+    fill_back(log)
+    assert logged(log) == [("three", 5, 73), ("five", 73, 143), ("advert", 143, 151)]
+
+
+def test_a_long_back_fill_of_the_library_gives_way_to_a_new_advert_and_then_goes_on(
+    log, catalogue, tmp_path, monkeypatch
+):
+    air = write(tmp_path / "a.wav", talk(1, 5))
+    for station in ("am", "fm"):
+        take_in(log, {air: 0}, station=station)
+    catalogue.add([entry("three", tune(3)), entry("four", tune(4))], to_library=True)
+    for name in ("LIBRARY_TURN_SECONDS", "WORK_RATIO", "HANDOVER_SECONDS"):
+        monkeypatch.setattr(job, name, 0)
+    monkeypatch.setattr(screen, "FEW_SONGS", 1)
+
+    def index_an_advert(progress):
+        if progress.done_seconds and not catalogue.get("advert"):
+            catalogue.add([entry("advert", song(6, 8))])
+
+    filled = job.backfill(log, find_archive(log.store), on_progress=index_an_advert)
+    assert [each.id for each in filled.references] == ["three", "four", "advert", "three", "four"]
+    for coverage in log.coverage(["am", "fm"]).values():
+        assert not any(coverage.unsearched(each.recording) for each in catalogue.references())
+
+
+def test_one_of_many_new_library_songs_takes_over_a_learned_song(catalogue, monkeypatch):
+    words = entry("", tune(3)).prints.words.groups
+    groups = np.column_stack([words, words[:, 0], np.full(len(words), 0x05050505, np.uint32)])
+    catalogue.add([entry_of_groups(catalogue, groups, "learned/1a2b3c4d")])
+    catalogue.add([entry("three", tune(3))], to_library=True)
+    monkeypatch.setattr(screen, "FEW_SONGS", 1)
+
+    hand_over(catalogue, 0)
+    assert [each.id for each in catalogue.references()] == ["one", "three", "two"]
+
+
+def test_an_edit_of_a_library_song_is_one_play_though_no_hit_follows_the_cut(
+    catalogue, monkeypatch
+):
+    index = Index(catalogue)
+    matcher, chunks = Matcher("fm", index), chunks_of(cut(tune(1), 0, 20), cut(tune(1), 41.3, 70))
+    events = feed(matcher, chunks[:18])
+    monkeypatch.setattr(index, "library_tables", list)
+    events += feed(matcher, chunks[18:]) + matcher.finish()
+    assert [(round(play.start), round(play.end)) for play in ended(events)] == [(0, 49)]
+
+
+def test_a_booking_is_not_missed_while_the_play_of_its_twin_cannot_be_compared(
+    log, catalogue, library
+):
+    (path,) = files_of(library)
+    catalogue.add([entry("copy", tune(1) + noise(SECONDS, 0.001))])
+    now = time.time()
+    add_made_up_air(log, "fm", [make_play(now - 900, SECONDS, reference="copy")], [(T0, now - 60)])
+
+    def verdicts():
+        spots = [("fm", "one", now - 900), ("fm", "one", now - 500)]
+        return [finding.verdict for finding in findings(log, spots).values()]
+
+    assert verdicts() == ["as booked", "missed"]
+    path.write_bytes(b"")
+    assert verdicts() == ["not monitored", "missed"]
 
 
 def test_a_play_goes_on_while_its_song_moves_either_way(catalogue):
@@ -256,6 +356,45 @@ def test_merging_keeps_every_song_and_deletes_what_is_left_over(catalogue, libra
     index.refresh()
     assert plays_of(index, tune(4)) == [("song 4", 0, 70)]
     assert library.lost() == set()
+
+
+@pytest.mark.parametrize("work", ["add", "merge"])
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "indexer.index.volumes._sparse_postings",  # The file is half written.
+        "indexer.catalogue.shelving.NewVolume.listing",  # It is whole, and Redis knows nothing.
+        "indexer.catalogue.upkeep._delete_unnamed",  # Redis has been told.
+    ],
+)
+def test_a_writer_that_is_killed_loses_no_song_and_its_leavings_are_deleted(
+    catalogue, library, monkeypatch, work, moment
+):
+    monkeypatch.setattr(upkeep, "MERGED_AT_ONCE", 2)
+    third, audio = entry("three", tune(3)), {"one": tune(1), "two": tune(2), "three": tune(3)}
+    catalogue.add([third] * (work == "merge"), to_library=True)
+
+    def write_and_die():
+        monkeypatch.setattr(moment, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+        catalogue.add([third] * (work == "add"), to_library=True)
+        tidy_library(library)
+
+    (writer := multiprocessing.get_context("fork").Process(target=write_and_die)).start()
+    writer.join()
+    assert writer.exitcode == -signal.SIGKILL
+    is_added = work == "merge" or moment.endswith("_delete_unnamed")
+    assert in_library(catalogue) == ["one", *["three"] * is_added, "two"]
+    assert not any(each.fault for each in check_library(library))
+
+    catalogue.add([third], to_library=True)
+    library.client.delete(keys.LIBRARY_MERGING)  # It would expire.
+    monkeypatch.setattr(upkeep, "UNNAMED_SECONDS", -1.0)
+    monkeypatch.setattr(upkeep, "REPLACED_SECONDS", -2.0)
+    tidy_library(library)
+    assert list(library.folder().iterdir()) == [*map(library.path, library.volumes())]
+    index = Index(catalogue)
+    for name, samples in audio.items():
+        assert identify_frames(index, fingerprint([cut(samples, 20, 30)]))[0] == name
 
 
 def test_a_full_disk_leaves_the_songs_where_they_were(catalogue, library, monkeypatch):
