@@ -8,6 +8,7 @@ takes turns, and each figure is the median of the rounds. BROADCASTS is a folder
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import os
 import subprocess
@@ -20,12 +21,15 @@ from statistics import median
 from typing import Any
 
 from benchmarks.broadcasts.__main__ import UNINDEXED, print_scores, scan_folder
-from benchmarks.broadcasts.score import by_station, read_truth, score_stations
+from benchmarks.broadcasts.score import Score, by_station, read_truth, score, score_stations
 from benchmarks.growing import grow, wait_until_idle
 from benchmarks.live_rig import decoding_cpu
 from indexer.catalogue.changes import Catalogue
 from indexer.store import Store, open_store
+from monitor.history.rotation import note_favourites
+from monitor.log import Log, add_made_up_air
 from monitor.sheets.rows import write_rows
+from tests.support.play_log import make_play
 
 AIRTALLY = [sys.executable, "-m", "monitor"]
 
@@ -91,6 +95,20 @@ def measure_size(
     return costs, {"hours": hours} | f1
 
 
+def score_as_favourites(store: Store, hard: Path, station: str = "fading-am") -> dict[str, Score]:
+    """The station's score once the log has the same songs as its plays of yesterday."""
+    truth, yesterday = read_truth(hard)[station], time.time() - 86_400
+    plays = [
+        make_play(yesterday + start, end - start, station=station, reference=name)
+        for name, start, end in truth
+    ]
+    with contextlib.closing(Log(store)) as log:
+        add_made_up_air(log, station, plays, [(yesterday, plays[-1].end)])
+        note_favourites(log)
+    output = scan(store, list(hard.glob(f"broadcasts/{station}.*")))[1]
+    return {station: score(truth, by_station(map(json.loads, output.splitlines()))[station])}
+
+
 def first_command_seconds(scratch: str, reference: Path) -> float:
     """Of indexing one file with nothing compiled yet."""
     command = [*AIRTALLY, "index", str(reference), "--store", f"{scratch}/first"]
@@ -137,6 +155,7 @@ def main() -> None:
         plays = [play for play in scan_folder(store.url, hard) if play["station"] != UNINDEXED]
         scores = score_stations(read_truth(hard), by_station(plays))
         print_scores("The hard stations, with the largest catalogue", scores)
+        print_scores("With its songs having aired before", score_as_favourites(store, hard))
     for rows in zip(*results, strict=True):
         print()
         write_rows(rows, list(rows[0]), "table")

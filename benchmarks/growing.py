@@ -36,11 +36,10 @@ def bit_order(rng: np.random.Generator, *, keep_skew: bool) -> np.ndarray:
 
 
 def permuted(values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    halves = np.arange(1 << 16, dtype=np.uint32)
-    tables = np.zeros((2, 1 << 16), np.uint32)
-    for bit, target in enumerate(order.tolist()):
-        tables[bit // 16] |= (halves >> (bit % 16) & 1) << target
-    return tables[0][values & 0xFFFF] | tables[1][values >> 16]
+    bits = np.arange(256)[:, None] >> np.arange(8) & 1
+    by_byte = (bits @ (1 << order.reshape(4, 8).T)).T.astype(np.uint32)
+    low, high = ((by_byte[at + 1, :, None] | by_byte[at]).reshape(-1) for at in (0, 2))
+    return low.take(values & 0xFFFF) | high.take(values >> 16)
 
 
 def grow(catalogue: Catalogue, hours: float, *, keep_skew: bool) -> None:

@@ -1,6 +1,7 @@
 """What listening costs, without matching: the same stations as Icecast streams and as HLS.
 
-Both are 64 kb/s AAC. The HLS segments are MPEG-TS.
+Both are 64 kb/s AAC. The HLS segments are MPEG-TS. Then come streams of 128 kb/s stereo, in MP3 and
+in AAC.
 """
 
 from __future__ import annotations
@@ -28,7 +29,9 @@ WARM_UP_SECONDS = 25
 BURST_SECONDS = 4
 
 
-def serve(parent: Connection, stations: int, seconds: float, segment_seconds: float) -> None:
+def serve(
+    parent: Connection, stations: int, seconds: float, segment_seconds: float, stereo_codec: str
+) -> None:
     """With no `segment_seconds`, as streams."""
     audio = np.tile(music(1, 20, RATE), int((seconds + WARM_UP_SECONDS) / 20 + 4))
     # Real stations' chunks do not all fall due at one instant.
@@ -43,7 +46,11 @@ def serve(parent: Connection, stations: int, seconds: float, segment_seconds: fl
                 for n, late in enumerate(staggers)
             ]
         else:
-            programme = Programme.encode(audio, RATE, "aac")
+            if stereo_codec:
+                sides = np.stack([audio, np.roll(audio, RATE // 100)])
+                programme = Programme.encode(sides, RATE, stereo_codec, bit_rate=128_000)
+            else:
+                programme = Programme.encode(audio, RATE, "aac")
             urls = [
                 radio.mount(f"/{n}", programme, burst_seconds=BURST_SECONDS + late).url
                 for n, late in enumerate(staggers)
@@ -52,10 +59,10 @@ def serve(parent: Connection, stations: int, seconds: float, segment_seconds: fl
         parent.recv()
 
 
-def measure(stations: int, seconds: float, segment_seconds: float) -> float:
+def measure(stations: int, seconds: float, segment_seconds: float, stereo_codec: str = "") -> float:
     """Prints the figures, and returns the CPU seconds for a second of a station."""
     ours, theirs = multiprocessing.Pipe()
-    arguments = theirs, stations, seconds, segment_seconds
+    arguments = theirs, stations, seconds, segment_seconds, stereo_codec
     server = multiprocessing.Process(target=serve, args=arguments, daemon=True)
     server.start()
     urls = ours.recv()
@@ -77,8 +84,9 @@ def measure(stations: int, seconds: float, segment_seconds: float) -> float:
     time.sleep(seconds)
     cpu = (time.process_time() - cpu_before) / (len(delays) * frames_to_seconds(CHUNK_FRAMES))
     median, worst = np.percentile(delays, [50, 99])
+    name = stereo_codec.upper() or ("HLS" if segment_seconds else "Icecast")
     click.echo(
-        f"{'HLS' if segment_seconds else 'Icecast'}: {1000 * cpu:.2f} ms of CPU a station-second, "
+        f"{name}: {1000 * cpu:.2f} ms of CPU a station-second, "
         f"{len(gaps)} gaps; chunks leave after {median:.2f} s (median), {worst:.2f} s (99 %)"
     )
     for listener in listeners:
@@ -91,12 +99,14 @@ def measure(stations: int, seconds: float, segment_seconds: float) -> float:
 
 @click.command(help=__doc__)
 @click.option("--stations", default=100, show_default=True)
-@click.option("--seconds", default=36.0, show_default=True, help="Of each of the two.")
+@click.option("--seconds", default=36.0, show_default=True, help="Of each of the four.")
 @click.option("--segment-seconds", default=6.0, show_default=True)
 def main(stations: int, seconds: float, segment_seconds: float) -> None:
     load_audio_kernels()
     icecast, hls = (measure(stations, seconds, each) for each in (0, segment_seconds))
     click.echo(f"HLS costs {hls / icecast:.2f} times as much")
+    mp3, aac = (measure(stations, seconds, 0, codec) for codec in ("mp3", "aac"))
+    click.echo(f"AAC costs {aac / mp3:.2f} times as much as MP3")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from typing import Any
 import click
 import psutil
 
-from benchmarks.live_radio import BROADCASTS, OnAir, on_air
+from benchmarks.live_radio import OnAir, on_air
 from benchmarks.live_rig import (
     Broadcast,
     Rig,
@@ -38,6 +38,8 @@ from tests.support import wait_until
 from tests.support.kafka import KafkaBroker
 from tests.support.live import Service, events
 
+#: Half of the stations play unknown audio.
+BROADCASTS = ("clean", "unknown")
 WARM_UP_SECONDS = 20.0
 #: As deploy/prometheus has it. Answering is part of what a monitor costs.
 SCRAPE_SECONDS = 15.0
@@ -118,8 +120,9 @@ def measure(
     options: Sequence[str] = (),
 ) -> Figures:
     store.client.delete(EVENTS)
+    kinds = [Broadcast.load(folder, name).lasting(seconds + 900) for name in BROADCASTS]
     with (
-        on_air(folder, count, seconds) as stations,
+        on_air(kinds, count) as stations,
         monitoring(rig, stations, matchers, options) as monitor,
     ):
         first = monitor.metrics()

@@ -1,4 +1,4 @@
-"""Many 128 kb/s MP3 stations over loopback HTTP, half of them playing unknown audio."""
+"""Many 128 kb/s MP3 stations over loopback HTTP."""
 
 from __future__ import annotations
 
@@ -6,10 +6,9 @@ import contextlib
 import multiprocessing
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ import numpy as np
 from benchmarks.live_rig import Airing, Broadcast
 from tests.support.radio import Programme
 
-BROADCASTS = ("clean", "unknown")
 #: As Icecast does: 64 KB of old audio at each connection.
 BURST_SECONDS = 4.0
 SEND_SECONDS = 0.2
@@ -65,11 +63,12 @@ def serve(parent: Connection, stations: list[tuple[Programme, float]]) -> None:
 
 
 @contextlib.contextmanager
-def on_air(folder: Path, count: int, seconds: float) -> Iterator[dict[str, OnAir]]:
+def on_air(kinds: Sequence[Broadcast], count: int) -> Iterator[dict[str, OnAir]]:
     """Stations by name, each at another point of its broadcast."""
-    kinds = [Broadcast.load(folder, name).lasting(seconds + 900) for name in BROADCASTS]
     origins = time.time() - BURST_SECONDS - np.random.default_rng(0).uniform(0, 600, count)
-    stations = [(kinds[number % 2], origin) for number, origin in enumerate(origins.tolist())]
+    stations = [
+        (kinds[number % len(kinds)], origin) for number, origin in enumerate(origins.tolist())
+    ]
     ours, theirs = multiprocessing.Pipe()
     server = multiprocessing.get_context("fork").Process(
         target=serve, args=(theirs, [(b.programme, o) for b, o in stations]), daemon=True

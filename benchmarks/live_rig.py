@@ -49,7 +49,11 @@ class Broadcast:
                 for row in csv.DictReader(file)
                 if row["station"] == station
             ]
-        data = (folder / "broadcasts" / f"{station}.mp3").read_bytes()
+        return cls.of_file(folder / "broadcasts" / f"{station}.mp3", airings)
+
+    @classmethod
+    def of_file(cls, path: Path, airings: list[Airing]) -> Broadcast:
+        data = path.read_bytes()
         whole = Programme.from_bytes(data)
         # Without its tags, so that it can be joined to itself.
         first = whole.offsets[0]

@@ -1,0 +1,1 @@
+"""The market's songs in a large library."""
