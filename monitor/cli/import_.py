@@ -14,7 +14,7 @@ from monitor.cli.live_options import silence_options
 from monitor.cli.match_options import chosen_matching, matching_options
 from monitor.cli.options import format_option, jobs_option, log_option, open_log, store_option
 from monitor.model.periods import PeriodError, Zone, find_zone, local_iso, parse_period
-from monitor.sheets.rows import write_rows
+from monitor.sheets.rows import some_of, write_rows
 
 if TYPE_CHECKING:
     from monitor.history.importing.plan import LoggerFile
@@ -87,6 +87,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
     from indexer.index.listing import Listing
     from monitor.cli.progress import file_progress
     from monitor.history.backfill.job import backfill
+    from monitor.history.importing.imported import station_meant
     from monitor.history.importing.importer import Importer, ImportSettings
     from monitor.log import check_name, promised_matching, remember_matching
 
@@ -103,9 +104,15 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         others = ("silence_db", "silence_seconds", "jobs", "again")
         given = {name: options[name] for name in others}
         settings = ImportSettings(matching=matching, from_names=not options["start"], **given)
-        known = play_log.stations().get(station)
+        found = [file.path for file in audio.files]
+        if known := station_meant(play_log, station, found):
+            if known.name != station:
+                log.warning("%r is taken to be the station %r", station, known.name)
+            station = known.name
+        elif names := list(play_log.stations()):
+            log.info("%r is a new station. The log has %s", station, some_of(names))
         zone = find_zone(options["timezone"] or (known.timezone if known else None))
-        files = _dated([file.path for file in audio.files], zone, options)
+        files = _dated(found, zone, options)
         titles = _read_titles(play_log, station, files, zone, options) if files else None
         if options["check"]:
             rows = ({"file": str(path), "start": local_iso(start, zone)} for start, path in files)

@@ -24,6 +24,7 @@ from monitor.log.sql.lookups import batches
 from monitor.log.streams import Stream
 from monitor.log.surveys import GivenAudience, Revision, revise_surveys
 from monitor.model.events import EVENTS, PLAY_ENDED
+from monitor.model.filters import key_of
 from monitor.model.periods import Zone, find_zone
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import intersect, total_seconds
@@ -101,10 +102,11 @@ def _spelled(field: str, typed: str, name: str, known: Mapping[str, Station]) ->
     text = unicodedata.normalize("NFC", " ".join(typed.split()))
     if len(text.encode(errors="replace")) > MAX_NAME_BYTES or not text.isprintable():
         raise CorrectionError(f"a {field} is printable text of {MAX_NAME_BYTES} bytes at most")
-    if name in known and text.casefold() == getattr(known[name], field).casefold():
+    key = key_of(field, text)
+    if name in known and key == key_of(field, getattr(known[name], field)):
         return text  # Its spelling is being mended.
     others = (getattr(each, field) for each in known.values())
-    return next((each for each in others if each.casefold() == text.casefold()), text)
+    return next((each for each in others if key_of(field, each) == key), text)
 
 
 def read_streams(log: Log) -> dict[str, Stream]:

@@ -17,14 +17,20 @@ COLUMNS = (
     *("station", "monitored_share", "monitored_seconds"),
     *("outages", "outage_seconds", "longest_outage_seconds"),
     *("dead_airs", "dead_air_seconds", "longest_dead_air_seconds", *PERIOD_COLUMNS),
-    *("paused_seconds", "before_start_seconds", "expired_seconds"),
+    *("paused_seconds", "before_start_seconds", "expired_seconds", "live_since"),
 )
 STRETCH_COLUMNS = ("station", "type", "start", "end", "seconds")
 #: Air times are not exact enough for less to mean anything.
 _LEAST_SECONDS = 0.1
 #: A listener takes up to this long to hear a station again, which is part of the pause.
 _RESUMING_SECONDS = 15.0
-_NOT_IN_A_TABLE = ("monitored_seconds", "before_start_seconds", "expired_seconds", *PERIOD_COLUMNS)
+_NOT_IN_A_TABLE = (
+    "live_since",
+    "monitored_seconds",
+    "before_start_seconds",
+    "expired_seconds",
+    *PERIOD_COLUMNS,
+)
 
 
 class Unheard(NamedTuple):
@@ -75,7 +81,7 @@ def uptime_report(log: Log, scope: Scope, *, each: bool = False) -> Report:
         columns=COLUMNS,
         table_columns=[n for n in COLUMNS if n not in _NOT_IN_A_TABLE],
         rows=(_totals(uptime, scope) for uptime in found),
-        kinds=moments(*PERIOD_COLUMNS),
+        kinds=moments(*PERIOD_COLUMNS, "live_since"),
         shares=["monitored_share"],
         notes=notes,
     )
@@ -133,7 +139,9 @@ def _totals(uptime: _Uptime, scope: Scope) -> dict[str, Any]:
         row[f"{name}s"] = len(spans)
         row[f"{name}_seconds"] = round(sum(lengths, 0.0), 1)
         row[f"longest_{name}_seconds"] = round(max(lengths, default=0.0), 1)
-    return row | {column: round(float(seconds), 1) for column, seconds in uptime.left_out.items()}
+    row |= {column: round(float(seconds), 1) for column, seconds in uptime.left_out.items()}
+    since = scope.coverage[uptime.station].live_since
+    return row | {"live_since": local_iso(since, scope.zone) if start < since <= end else None}
 
 
 def _stretches(uptime: _Uptime, scope: Scope) -> Iterator[dict[str, Any]]:

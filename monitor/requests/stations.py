@@ -27,6 +27,7 @@ from monitor.log import (
     set_station,
 )
 from monitor.model.audience import read_listeners
+from monitor.model.filters import key_of
 from monitor.model.periods import find_zone
 from monitor.model.stations import Station
 from monitor.sheets.stations import ListedStation
@@ -176,7 +177,7 @@ class _Planner:
         self._by_name = {each.name.casefold(): each for each in stations}
         #: The first spelling of each market and format, so that "boston" joins "Boston".
         self._spellings = {
-            (key, text.casefold()): text
+            (key, key_of(key, text)): text
             for each in reversed(stations)
             for key, text in (("market", each.market), ("format", each.format))
         }
@@ -249,7 +250,7 @@ class _Planner:
         given["aliases"] = tuple(each for each in row.aliases if each != change.name)
         for key in "market", "format":
             if text := " ".join(getattr(row, key).split()):
-                given[key] = self._spellings.setdefault((key, text.casefold()), text)
+                given[key] = self._spellings.setdefault((key, key_of(key, text)), text)
         for text in (*given["aliases"], given.get("market", ""), given.get("format", "")):
             if len(text.encode(errors="replace")) > 255 or not text.isprintable():
                 raise CorrectionError("an alias, market or format is text of 255 bytes at most")
@@ -258,6 +259,8 @@ class _Planner:
             zone = given.get("timezone", known.timezone)
             if not change.known:
                 given["audience"] = listeners
+            elif known.audience_by_hour:
+                change.notes.append("it keeps its audience by hour, in place of this one figure")
             elif effect := revise_surveys(self._log, change.name, listeners, "", zone).effect:
                 given["audience"] = listeners
                 change.notes.append(effect.removeprefix(f"{change.name}: "))

@@ -12,6 +12,7 @@ from ingest.errors import AirtallyError
 from ingest.listening.stations import Station, StationsError, StationsFile
 from monitor.log import CorrectionError, Log, note_paused, read_streams, set_station
 from monitor.model.audience import AudienceError
+from monitor.model.filters import key_of
 from monitor.model.periods import PeriodError, find_zone
 from monitor.requests.audience import WrittenAudiences
 
@@ -74,7 +75,7 @@ class FileSettings:
         for station in stations:
             for field in ("market", "format"):
                 text, old = getattr(station, field), getattr(known.get(station.name), field, "")
-                if text is not None and text.casefold().split() != old.casefold().split():
+                if text is not None and key_of(field, text) != key_of(field, old):
                     self._set(play_log, station, **{field: text})
             if station.audience is not None:
                 try:
@@ -82,7 +83,10 @@ class FileSettings:
                 except AirtallyError as error:
                     log.error("%s", self._about(station, error))
                     continue
-                since = station.audience_from or ""
+                since, logged = station.audience_from or "", known.get(station.name)
+                if logged and logged.audience_by_hour and isinstance(audience, int) and not since:
+                    log.info("%s keeps its audience by hour, in place of one figure", station.name)
+                    continue
                 self._set(play_log, station, audience=audience, audience_from=since)
 
     def _set(self, play_log: Log, station: Station, **settings: Any) -> None:

@@ -35,7 +35,7 @@ _HEADINGS = {
     "market": "market, market name, dma, metro, markt, marché, mercado, city, stadt, ville, "
     "ciudad, region",
     "format": "format, station format, formato, genre",
-    "audience": "audience, aqh, aqh persons, listeners, hörer, reichweite, audiencia, oyentes",
+    "audience": "audience, aqh, aqh persons, listeners, hörer, audiencia, oyentes",
     "user": "user, user name, login, benutzer",
     "password": "password, passwort",
 }

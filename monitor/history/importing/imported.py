@@ -5,12 +5,14 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
 from monitor.log import Document, Log
+from monitor.model.filters import key_of
 from monitor.model.spans import Span
 from monitor.model.stations import Station
 
@@ -60,6 +62,30 @@ def read_imported(
     days = (log.documents(_ImportedDay, scope, _days(start, end)).values() for scope in scopes)
     found = {file for kept in days for day in kept for file in day.files}
     return sorted(file for file in found if file.end > start and file.start < end)
+
+
+def station_meant(log: Log, name: str, paths: Collection[Path]) -> Station | None:
+    """The station that these files are for, or None if it is a new one.
+
+    A former name may be used again, so it means the old station only if that has any of the files.
+    """
+    stations = log.stations()
+    if name in stations:
+        return stations[name]
+    key, own = key_of("station", name), {_stored(path) for path in paths}
+    alike = [
+        s for s in stations.values() if key in {key_of("station", n) for n in (s.name, *s.aliases)}
+    ]
+    if alike[1:]:
+        names = " or ".join(repr(each.name) for each in alike)
+        raise AirtallyError(f"the station {name!r} could be {names}: write its name exactly")
+    for station in (each for each in stations.values() if name in each.former_names):
+        days = (log.documents(_ImportedDay, held.key.text).values() for held in station.names)
+        if any(
+            f.stored_path in own and f.is_there() for kept in days for d in kept for f in d.files
+        ):
+            return station
+    return next(iter(alike), None)
 
 
 def note_imported(log: Log, station: Station, files: Iterable[ImportedFile]) -> None:

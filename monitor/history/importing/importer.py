@@ -228,11 +228,12 @@ class Importer:
         return known, moved
 
     def _warn_if_another_stations(self, files: Sequence[LoggerFile], period: Span) -> None:
-        """As after a rename. It is no error, since two stations may carry one programme."""
-        own = {(round(start, 3), path, self._sizes[path]) for start, path in files}
+        """It is no error, since two stations may carry one programme."""
+        own = {(path, self._sizes[path]) for _, path in files}
+        period = period[0] - DAY_SECONDS, period[1] + DAY_SECONDS  # The other's zone may differ.
         for name, other in self._log.stations().items() if own else ():
             theirs = [] if name == self._name else read_imported(self._log, other, *period)
-            if same := next((f for f in theirs if (f.start, f.path, f.size) in own), None):
+            if same := next((f for f in theirs if (f.path, f.size) in own and f.is_there()), None):
                 log.warning(
                     "%s was imported before as %r, and its plays will count for both. If that is "
                     "one station, `airtally stations forget` deletes either",

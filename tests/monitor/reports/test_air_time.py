@@ -51,6 +51,9 @@ def test_no_outage_lies_around_files_from_before_a_station_was_live(store, any_l
     add_made_up_air(any_log, "fm", [], spans((450, 500), (700, 800)))
     names = "station outages outage_seconds before_start_seconds"
     assert rows(uptime_report, any_log, names) == [("files", 0, 0, 800), ("fm", 2, 200, 250)]
+    since = datetime.fromtimestamp(T + 500, UTC)
+    files, fm = rows(uptime_report, any_log, "station live_since")
+    assert (files[1], datetime.fromisoformat(fm[1])) == (None, since)
     later = PlayQuery(start=T + 820, end=T + 1000)
     assert rows(uptime_report, any_log, names, later) == [("files", 0, 0, 180), ("fm", 1, 80, 0)]
 

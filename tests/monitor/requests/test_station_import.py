@@ -29,6 +29,15 @@ def results(outcomes):
     return [(each.result, *each.changed) for each in outcomes]
 
 
+def test_a_list_keeps_figures_by_hour_and_the_spelling_of_a_market(log):
+    rows = ("one", A, {"audience": "500", "market": "Montréal"}), ("two", B, {"market": "montreal"})
+    take(log, *rows)
+    set_station(log, "one", timezone="UTC", audience=(100, 700) * 84)
+    assert results(take(log, *rows)) == [("unchanged",)] * 2
+    one, two = log.stations().values()
+    assert (one.audience_by_hour, two.market) == (True, "Montréal")
+
+
 def test_the_same_list_changes_nothing_and_a_mended_one_only_what_differs(any_log):
     log = any_log
     one = {"timezone": "est", "aliases": ("Uno", "1"), "market": "Boston", "audience": "12,500"}

@@ -91,9 +91,10 @@ async function loadUptime() {
 
 function uptimeRow(row) {
   const total = (number, seconds) => (number ? `${number} (${durationOf(seconds)})` : "none");
-  const unknown = row.before_start_seconds + row.expired_seconds;
+  const kept = row.expired_seconds > 0 ? Date.parse(row.period_start) / 1000 + row.expired_seconds : 0;
+  const from = Math.max(kept, row.live_since ? Date.parse(row.live_since) / 1000 : 0);
   const isCounted = row.monitored_seconds || row.outages;
-  const since = isCounted && unknown > 0 && `Since ${momentOf(Date.parse(row.period_start) / 1000 + unknown).slice(0, 16)}`;
+  const since = isCounted && from > 0 && `Since ${momentOf(from).slice(0, 16)}`;
   return element("tr", "",
     cell("", "lead", ...twoLines(row.station, since)),
     cell("Monitored", "number", isCounted ? shareOf(row.monitored_share) : row.paused_seconds ? "paused" : "not heard yet"),
