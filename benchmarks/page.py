@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.made_up_log import song
 from tests.support import free_port, port_is_open, wait_until
+from tests.support.browser import launch_chromium
 from tests.support.command import Airtally
 
 VIEWS = (
@@ -34,7 +34,7 @@ def time_views(folder: Path, repeats: int) -> Iterator[dict[str, Any]]:
     try:
         wait_until(lambda: port_is_open(port))
         with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            browser = launch_chromium(playwright)
 
             def seconds_to_draw(view: str) -> float:
                 page = browser.new_page()

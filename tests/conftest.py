@@ -1,11 +1,13 @@
 import contextlib
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from indexer.store import open_store
 from monitor.log import Log, move_to_postgres
+from monitor.log.sql.database import Database
 from tests.support.command import Airtally
 from tests.support.postgres import PostgresServer
 from tests.support.redis_server import RedisServer
@@ -37,9 +39,28 @@ def store(tmp_path):
         yield opened
 
 
+@pytest.fixture(scope="session")
+def empty_sqlite(tmp_path_factory):
+    """Copying the tables is quicker than running every migration for each test."""
+    path = tmp_path_factory.mktemp("empty") / "log.sqlite"
+    with contextlib.closing(Database.sqlite(path)) as database:
+        database.upgrade()
+    return path
+
+
+@pytest.fixture(scope="session")
+def empty_postgres(postgres):
+    url = postgres.new_database()
+    with contextlib.closing(Database.postgres(url)) as database:
+        database.upgrade()
+    return url
+
+
 @pytest.fixture
-def log(store):
+def log(store, empty_sqlite):
     """The log of `store`."""
+    if not (path := store.folder / "log.sqlite").exists():
+        shutil.copyfile(empty_sqlite, path)
     with contextlib.closing(Log(store)) as play_log:
         yield play_log
 
@@ -53,8 +74,12 @@ def postgres():
 @pytest.fixture(params=["sqlite", "postgresql"])
 def any_log(request, store):
     """The log of `store`, once in each database."""
-    url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
-    with contextlib.closing(Log(store, url or None)) as play_log:
+    fixture = request.getfixturevalue
+    if request.param == "sqlite":
+        yield fixture("log")
+        return
+    url = fixture("postgres").new_database(template=fixture("empty_postgres"))
+    with contextlib.closing(Log(store, url)) as play_log:
         move_to_postgres(play_log)
         yield play_log
 

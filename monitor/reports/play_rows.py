@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from monitor.log import Log, read_audiences
 from monitor.model.periods import Zone, local_iso
 from monitor.model.plays import PUBLIC_FIELDS, Play, PlayQuery
+
+if TYPE_CHECKING:
+    from monitor.log import Log
 
 _TIMES_AT = PUBLIC_FIELDS.index("stream_title") + 1
 #: Programs rely on the order of CSV columns, so a play's newer fields follow the times.
@@ -30,6 +32,8 @@ class PlayRows:
     columns = (*COLUMNS, "impressions")
 
     def __init__(self, log: Log, query: PlayQuery, zone: Zone) -> None:
+        from monitor.log import read_audiences  # Slow to import, and `--help` needs only columns.
+
         self._audiences = read_audiences(log, query.start, query.end, query.stations)
         self._zone = zone
         #: For each station, a play that had a figure and one that had none.

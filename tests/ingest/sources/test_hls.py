@@ -34,7 +34,7 @@ def test_program_date_time_in_the_wrong_zone_is_ignored(radio, listen, pieces, e
 @pytest.mark.parametrize("body", [None, "<html>Not here</html>"], ids=["404", "page"])
 def test_a_missing_segment_is_a_gap_of_its_length(radio, listen, pieces, body):
     live = LiveHls(radio, pieces["mpegts"], aired=3.1, stated_error=0)
-    live.frozen_at = time.time()
+    live.frozen_at = live.start_time + 3.1
     radio.page("/hls/3.seg", body or "", "HTTP/1.1 200 OK" if body else "HTTP/1.1 404 Not Found")
     listening = listen(live.url).hear()
     live.frozen_at = None
@@ -129,7 +129,7 @@ def test_one_connection_carries_all_and_reloads_keep_to_the_standard(listen, pie
 def test_an_edit_list_is_not_applied_to_every_segment(radio, listen, pieces):
     assert b"elst" in pieces["dash"][0].header
     live = LiveHls(radio, pieces["dash"], aired=3.1, stated_error=0)
-    live.frozen_at = time.time()
+    live.frozen_at = live.start_time + 3.1
     heard = listen(live.url).hear().stop().heard_seconds
     assert heard == pytest.approx(sum(piece.seconds for piece in live.pieces[2:5]), abs=0.03)
 

@@ -1,7 +1,6 @@
 """From a logged play to its audio: `airtally clip`, and the route that the page plays."""
 
 import json
-import shutil
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -9,6 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from monitor.log import note_recordings_folder
+from tests.support.browser import launch_chromium
 from tests.support.play_log import make_play, record
 from tests.support.recordings import (
     RATE,
@@ -210,10 +210,7 @@ def test_chromium_plays_and_seeks_every_kind_of_clip(store, settings, tmp_path):
         serving(store, recordings=settings.folder) as url,
         sync_playwright() as driver,
     ):
-        page = driver.chromium.launch(
-            executable_path=shutil.which("chromium"),
-            args=["--autoplay-policy=no-user-gesture-required", "--no-proxy-server"],
-        ).new_page()
+        page = launch_chromium(driver, "--autoplay-policy=no-user-gesture-required").new_page()
         page.goto(f"{url}/healthz")
         heard = {
             suffix: page.evaluate(PLAY_FROM_THE_MIDDLE, f"/api/plays/{play.id}/audio")

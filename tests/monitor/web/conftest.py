@@ -1,8 +1,7 @@
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.browser import launch_chromium
 from tests.support.browsing import visit
 from tests.support.web_server import OWNER, Api, serving
 
@@ -35,11 +34,8 @@ def go(page, url):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=shutil.which("chromium"),
-            # A second name for loopback, as a reverse proxy would have.
-            args=["--host-resolver-rules=MAP monitor.test 127.0.0.1", "--no-proxy-server"],
-        )
+        # A second name for loopback, as a reverse proxy would have.
+        yield launch_chromium(playwright, "--host-resolver-rules=MAP monitor.test 127.0.0.1")
 
 
 @pytest.fixture

@@ -65,6 +65,8 @@ def test_the_api_asks_what_a_sheet_leaves_open_and_sums_up_a_campaign(campaign, 
             | {"unverified": 20, "to_come": 0}
         ],
         "unrated": 0,
+        "impressions": None,
+        "spots_without_audience": 2,
     }
     assert [(row["verdict"], row["doubtful"]) for row in found["rows"]] == [
         *[("missed", False)] * 2,
