@@ -156,6 +156,9 @@ def test_run_a_service_for_clients(reader, tmp_path):
     with MailServer() as mail:
         reader.stand_ins |= {
             "mailto://mail.example?from=airtally@radio.example&to=client@label.example": mail.url,
+            "mailto://mail.example?from=airtally@radio.example&to=buyer@acme.example": (
+                mail.url.replace("desk", "acme")
+            ),
         }
         printed = reader.follow("run-a-service-for-clients.md")
     added, *_ = (text for line, text in printed.items() if "clients add" in line)

@@ -155,12 +155,15 @@ def new_token(
 @_common_options
 def remove(name: str, output_format: str, store: str | None, log_url: str | None) -> None:
     """Remove a client. Its token stops working at once, on every server. No play is deleted."""
+    from monitor.delivery.subscriptions.kept import notes_on_removal
     from monitor.log import read_clients, remove_client
     from monitor.reports.client_standing import LAST_CLIENT
 
     with open_log(store, log_url) as play_log:
         remove_client(play_log, name)
         log.info("%r is removed, and its token no longer works", name)
+        for note in notes_on_removal(play_log, client=name):
+            log.warning("%s", note)
         if not read_clients(play_log):
             log.warning("%s", LAST_CLIENT)
 

@@ -83,11 +83,14 @@ def list_(*, output: Output, store: str | None, log_url: str | None) -> None:
 @log_option
 def remove(*, name: str, store: str | None, log_url: str | None) -> None:
     """Stop keeping a schedule. No play is touched."""
+    from monitor.delivery.subscriptions.kept import notes_on_removal
     from monitor.schedules.kept import remove_schedule
 
     with open_log(store, log_url) as play_log:
         remove_schedule(play_log, name)
-    log.info("Removed %r.", name)
+        log.info("Removed %r.", name)
+        for note in notes_on_removal(play_log, schedule=name):
+            log.warning("%s", note)
 
 
 def write_understanding(plan: Plan, output: Output) -> None:

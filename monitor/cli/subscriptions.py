@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+import sys
 import time
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given
@@ -18,18 +20,25 @@ from monitor.cli.options import (
     store_option,
     together,
 )
-from monitor.delivery.subscriptions import HELP, NONE, NOTICE_TOPICS, SET_BY_THE_TIMETABLE
+from monitor.delivery.subscriptions import (
+    HELP,
+    NONE,
+    NOTICE_TOPICS,
+    SET_BY_THE_TIMETABLE,
+    SHARE_RECIPIENT,
+)
 from monitor.requests.every_report import REPORTS, typed_parameters
 from monitor.requests.parameters import Parameter
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
+    from monitor.delivery.subscriptions.kept import Subscription
     from monitor.log import Log
 
 log = logging.getLogger(__name__)
 
 _TABLE_COLUMNS = (
-    *("name", "report", "every", "timezone", "client", "service"),
+    *("name", "report", "every", "timezone", "client", "service", "mailboxes"),
     *("state", "last_sent_at", "next_due_at"),
 )
 #: Begins the names under which a report's own options reach the command.
@@ -73,7 +82,13 @@ def command() -> None:
 @click.argument("name")
 @click.option("--report", type=click.Choice(list(REPORTS)), help=HELP["report"])
 @click.option("--every", metavar="'DAYS TIME'", help=HELP["every"])
-@click.option("--to", metavar="URL", envvar="AIRTALLY_SEND_TO", show_envvar=True, help=HELP["to"])
+@click.option(
+    "--to",
+    metavar="URL",
+    envvar="AIRTALLY_SEND_TO",
+    show_envvar=True,
+    help=f"{HELP['to']} With - it is asked for, or read from standard input.",
+)
 @click.option("--client", metavar="NAME", help=HELP["client"])
 @click.option("--timezone", metavar="ZONE", help=f"{HELP['timezone']} By default this machine's.")
 @click.option("--covers", metavar="PERIOD", help=HELP["covers"])
@@ -82,6 +97,7 @@ def command() -> None:
     "--notices", type=click.Choice([*NOTICE_TOPICS, NONE]), multiple=True, help=HELP["notices"]
 )
 @click.option("--replace", "replacing", is_flag=True, help="Take the place of one of that name.")
+@click.option("--share-recipient", is_flag=True, help=SHARE_RECIPIENT)
 @_report_options()
 @format_option
 @store_option
@@ -90,6 +106,7 @@ def add(
     *, name: str, replacing: bool, output_format: str, store: str, log_url: str, **options: Any
 ) -> None:
     """Keep a subscription. It takes the options of its report, but for the period."""
+    from monitor.delivery.subscriptions.kept import Subscription
     from monitor.delivery.subscriptions.managing import SubscriptionForm, keep_subscription
 
     parameters = {
@@ -99,9 +116,22 @@ def add(
     }
     if options["client"] == "":  # Such as an unset variable, which must not send everything.
         raise click.UsageError("--client is empty: name a client, or leave it out")
-    form = SubscriptionForm(parameters=parameters, **{n: options[n] for n in HELP if options[n]})
+    if options["to"] == "-":
+        options["to"] = _read_address()
+    given = {name: options[name] for name in (*HELP, "share_recipient") if options[name]}
+    source = click.get_current_context().get_parameter_source("to")
     with open_log(store, log_url) as play_log:
+        earlier = play_log.document(Subscription, name) if replacing else None
+        # The variable may still hold the address of whichever subscription was added last.
+        if earlier and source is ParameterSource.ENVIRONMENT:
+            unused = given.pop("to", "").strip()
+            if unused != earlier.address:
+                log.warning(
+                    "AIRTALLY_SEND_TO is not used with --replace: only --to changes an address"
+                )
+        form = SubscriptionForm(parameters=parameters, **given)
         kept = keep_subscription(play_log, name, form, time.time(), replacing=replacing)
+        _say_who_gets_what(play_log, kept)
         if kept.notices:
             log.info("Notices go there too: %s.", ", ".join(kept.notices))
         _write_standings(play_log, output_format, name)
@@ -136,12 +166,13 @@ def remove(*, name: str, store: str | None, log_url: str | None) -> None:
 @log_option
 def try_(*, name: str, store: str | None, log_url: str | None) -> None:
     """Send its latest period's report now, as a trial. The timetable is not affected."""
+    from monitor.delivery.subscriptions.kept import kept_subscription
     from monitor.delivery.subscriptions.managing import send_trial
 
     with open_log(store, log_url) as play_log:
         if warning := send_trial(play_log, name, time.time()):
             log.warning("%s", warning)
-    log.info("Sent a trial of %r.", name)
+        log.info("Sent a trial of %r to %s.", name, _people(kept_subscription(play_log, name)))
 
 
 @command.command()
@@ -176,6 +207,32 @@ def release(*, name: str, drop: bool, store: str | None, log_url: str | None) ->
         log.info("Reports %s: %d.", "dropped" if drop else "released", len(days))
         if not drop:
             _warn_if_nobody_sends(play_log)
+
+
+def _read_address() -> str:
+    address = (
+        click.prompt("Address", hide_input=True, err=True)
+        if sys.stdin.isatty()
+        else sys.stdin.readline()
+    )
+    if not address.strip():
+        raise click.UsageError("--to - got no address on standard input")
+    return str(address)
+
+
+def _people(subscription: Subscription) -> str:
+    return ", ".join(subscription.mailboxes) or f"its {subscription.service} address"
+
+
+def _say_who_gets_what(play_log: Log, kept: Subscription) -> None:
+    from monitor.log import read_clients
+
+    if kept.client:
+        log.info("It goes to %s, with what the client %r may see.", _people(kept), kept.client)
+    elif read_clients(play_log):
+        log.warning("it has no --client, so what it sends to %s is of all clients", _people(kept))
+    else:
+        log.info("It goes to %s.", _people(kept))
 
 
 def _write_standings(play_log: Log, output_format: str, only: str = "") -> None:

@@ -32,6 +32,18 @@ class NothingToReport(AirtallyError):
     """The request is sound, but a report of it would be empty, and this one cannot be."""
 
 
+class Note(str):
+    """One that is said otherwise in a summary, which begins with how much was monitored."""
+
+    #: Empty if it would add nothing there.
+    in_a_summary: str
+
+    def __new__(cls, text: str, in_a_summary: str = "") -> Note:
+        note = super().__new__(cls, text)
+        note.in_a_summary = in_a_summary
+        return note
+
+
 def _duration(text: str) -> timedelta:
     hours, minutes, seconds = map(int, text.split(":"))
     return timedelta(hours=hours, minutes=minutes, seconds=seconds)
@@ -91,6 +103,8 @@ class Report:
     notes: Sequence[str] = ()
     #: A line that sums it up.
     summary: str = ""
+    #: Its totals in sentences, for a summary that has no room for all its rows.
+    sums: Sequence[str] = ()
     #: How many rows there are of each sort, for a program.
     counts: Mapping[str, int] | None = None
     #: Words that stand in for the table.

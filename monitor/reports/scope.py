@@ -11,6 +11,7 @@ from monitor.model.periods import Zone, local_iso, local_time, machine_zone_name
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import total_seconds
 from monitor.model.stations import STALE_SECONDS, StationStatus
+from monitor.reports.output import Note
 from monitor.sheets.rows import some_of
 
 PERIOD_COLUMNS = ("period_start", "period_end")
@@ -68,7 +69,9 @@ class Scope:
             return []
         percent = math.floor(1000 * sum(shares.values()) / len(shares)) / 10
         part = f"only {percent:g} %" if percent >= 1 else "under 1 %"
-        return [f"{part} of {period} was monitored, so plays may be missing on {some_of(partial)}"]
+        note = f"{part} of {period} was monitored, so plays may be missing on {some_of(partial)}"
+        gaps = f"{period} has gaps, which may explain a change"
+        return [Note(note, "" if period == "the period" else gaps)]
 
 
 def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:

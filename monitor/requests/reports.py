@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from monitor.log import Log
     from monitor.reports.scope import Scope
 
+#: Stands for a share that is too small for its four decimals.
+_NEXT_TO_NONE = 1e-6
 _AUDIENCE_FILE = "A sheet with the columns station, id or ISRC, performances and tuning hours."
 
 
@@ -64,9 +66,12 @@ class ReportRequest(Selection):
         return [self.scope(log, now)]
 
     def monitored_shares(self, log: Log, now: float) -> dict[str, float]:
-        """Of its period, for each station that it is about."""
-        scopes = self.scopes(log, now)
-        return {name: each.monitored_share(name) for each in scopes for name in each.stations}
+        """Of its period, for each station that it is about. Only one that was never heard has 0."""
+        return {
+            name: each.monitored_share(name) or _NEXT_TO_NONE * bool(each.coverage[name].heard)
+            for each in self.scopes(log, now)
+            for name in each.stations
+        }
 
 
 def spin_seconds() -> Any:

@@ -6,6 +6,7 @@ import threading
 from typing import Any
 
 from monitor import log as play_log
+from monitor.delivery.subscriptions.kept import notes_on_removal
 from monitor.log import Client, Log, find_client, read_clients
 from monitor.reports.client_standing import FIRST_CLIENT, LAST_CLIENT, client_notes, client_row
 from monitor.web.operations import ApiRequest, Operations
@@ -82,7 +83,9 @@ def remove_client(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Remove a client. Its token stops working at once, on every server."""
     with _changing:
         play_log.remove_client(site.log, asked.path["name"])
-    return {"removed": asked.path["name"], "notes": [] if read_clients(site.log) else [LAST_CLIENT]}
+    notes = notes_on_removal(site.log, client=asked.path["name"])
+    notes += [] if read_clients(site.log) else [LAST_CLIENT]
+    return {"removed": asked.path["name"], "notes": notes}
 
 
 def _reply(log: Log, client: Client, *notes: str) -> dict[str, Any]:

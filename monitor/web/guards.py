@@ -7,7 +7,11 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ingest.errors import AirtallyError
-from monitor.delivery.subscriptions.kept import NoSubscriptionError, SubscriptionTakenError
+from monitor.delivery.subscriptions.kept import (
+    NoSubscriptionError,
+    SharedRecipientError,
+    SubscriptionTakenError,
+)
 from monitor.history.repeats.register import RepeatConflict
 from monitor.log import TOKEN_PREFIX, ClientExistsError, LogError, NoClientError, OutOfScope
 from monitor.schedules.kept import NameTakenError, NoScheduleError
@@ -16,7 +20,7 @@ from monitor.web.wording import error_reply
 
 _STATUSES = {LogError: 503, NoScheduleError: 404, NameTakenError: 409, RepeatConflict: 409}
 _STATUSES |= {NoClientError: 404, ClientExistsError: 409, OutOfScope: 403}
-_STATUSES |= {NoSubscriptionError: 404, SubscriptionTakenError: 409}
+_STATUSES |= {NoSubscriptionError: 404, SubscriptionTakenError: 409, SharedRecipientError: 409}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from ingest.errors import AirtallyError
+from monitor.delivery.subscriptions.kept import notes_on_removal
 from monitor.reports.affidavit.content import OUTCOMES, UNNAMED, advertisers_of
 from monitor.reports.campaign import Money, Tally
 from monitor.reports.spots.report import COLUMNS
@@ -134,11 +135,16 @@ async def keep_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     return await run_request(site, ScheduleFile, asked, keep, site.writing_reports)
 
 
-@operations.add("DELETE", "/api/schedules/{name}", reply=record(removed=text()))
+@operations.add(
+    "DELETE",
+    "/api/schedules/{name}",
+    reply=record(removed=text(), notes=many(text(), "On the subscriptions that need it.")),
+)
 def remove_schedule(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Remove a schedule."""
     kept.remove_schedule(site.log, asked.path["name"])
-    return {"removed": asked.path["name"]}
+    notes = notes_on_removal(site.log, schedule=asked.path["name"])
+    return {"removed": asked.path["name"], "notes": notes}
 
 
 @operations.add(

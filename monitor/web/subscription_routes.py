@@ -1,4 +1,4 @@
-"""Subscriptions. An address is taken, and never given back."""
+"""Subscriptions. An address is taken, and only its mailboxes are given back."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from aiohttp import web
 
-from monitor.delivery.subscriptions import HELP, NONE, NOTICE_TOPICS, managing
+from monitor.delivery.subscriptions import HELP, NONE, NOTICE_TOPICS, SHARE_RECIPIENT, managing
 from monitor.delivery.subscriptions.kept import kept_subscription
 from monitor.delivery.subscriptions.listing import State, is_anyone_sending, read_standings
 from monitor.requests.every_report import REPORTS
@@ -20,10 +20,11 @@ _STANDING = record(
     name=text(),
     **{name: text() for name in ("report", "every", "timezone", "client", "covers", "attach")},
     service=text("Such as E-Mail or Slack."),
+    mailboxes=many(text(), "All that get a copy. Empty for a chat."),
     state=one_of(*get_args(State)),
     last_sent_at=_MOMENT,
     next_due_at=_MOMENT,
-    problem=text("Why it fails, is held or has stopped, or what the last report lacked."),
+    problem=text("Why it fails, is blocked or held or has stopped, or what its reports lack."),
     due=whole("Reports that are due and not yet sent."),
     held=whole("Further reports, which wait to be released or dropped."),
     failures=whole("Of the oldest report that is due."),
@@ -36,6 +37,7 @@ _FIELDS = {name: text(about, maxLength=4000) for name, about in HELP.items()} | 
     "report": one_of("", *REPORTS, description=HELP["report"]),
     "timezone": text(HELP["timezone"], default="UTC", maxLength=100),
     "notices": many(one_of(*NOTICE_TOPICS, NONE), HELP["notices"]),
+    "share_recipient": flag(SHARE_RECIPIENT),
     "parameters": table(
         {"type": [*_VALUE["type"], "array"], "items": _VALUE},
         "The report's own, as its route takes them, but for the period and the time zone.",
@@ -88,7 +90,9 @@ def remove_subscription(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 
 @operations.add(
-    "POST", "/api/subscriptions/{name}/trial", reply=record(sent=text(), warning=text())
+    "POST",
+    "/api/subscriptions/{name}/trial",
+    reply=record(sent=text(), warning=text(), mailboxes=many(text())),
 )
 async def try_subscription(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Send its latest period's report now. The timetable is not affected."""
@@ -97,7 +101,8 @@ async def try_subscription(site: Site, asked: ApiRequest) -> dict[str, Any]:
         warning = await site.probing.run(managing.send_trial, site.log, name, time.time())
     except OSError as error:
         raise web.HTTPBadRequest(text=f"cannot make the report: {error}") from None
-    return {"sent": name, "warning": warning}
+    kept = await site.probing.run(kept_subscription, site.log, name)
+    return {"sent": name, "warning": warning, "mailboxes": kept.mailboxes}
 
 
 @operations.add(

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 
 from indexer.catalogue.changes import Catalogue
 from monitor.delivery.subscriptions.managing import SubscriptionForm, keep_subscription
+from monitor.log import note_searched, station_key
 from tests.support.matching import entry, song
-from tests.support.play_log import make_play, mark_searched, record
+from tests.support.play_log import make_play, record
 
 DAY = 86_400
 SONGS = {
@@ -32,15 +33,17 @@ def spin(name, start, station="fm", **details):
     return make_play(start, 20, station=station, reference=name, coverage=1.0, **fields)
 
 
-def fill_log(store):
+def fill_log(log):
     """The week from 2 March 2026: all of it was heard on fm, and half on am."""
-    Catalogue(store.client).add(_entries())
+    client = log.store.client
+    Catalogue(client).add(_entries())
+    recordings = [each.recording for each in Catalogue(client).references()]
     start = berlin("03-02 00:00")
     plays = [spin("halo", start + n * DAY + 60) for n in range(3)] + [spin("rival", start + 600)]
     for station, own, days in ("fm", plays, 7), ("am", [], 3.5):
         heard = start - 7 * DAY, start + days * DAY
-        record(store.client, station, plays=own, heard=[heard], state="stopped")
-        mark_searched(store, station, heard)
+        record(client, station, plays=own, heard=[heard], state="stopped")
+        note_searched(log, station_key(log, station), recordings, [heard], [])
 
 
 def subscribe(log, to, name="weekly", *, at="03-04 12:00", replacing=False, **fields):

@@ -78,6 +78,15 @@ class Recipient:
         is_slack_webhook = self.service_name == "Slack" and service.mode != "bot"
         self.takes_files = bool(service.attachment_support) and not is_slack_webhook
 
+    @property
+    def mailboxes(self) -> list[str]:
+        """All that get a copy, if it is mail. Unlike the rest of the URL, they are no secret."""
+        service = self._service
+        if not hasattr(service, "bcc"):
+            return []
+        named = [each if isinstance(each, str) else each[-1] for each in service.targets]
+        return list(dict.fromkeys([*named, *sorted(service.cc), *sorted(service.bcc)]))
+
     @classmethod
     def to_keep(cls, url: str, label: str) -> Recipient:
         """Checked more strictly: whoever can reach the page must not reach this machine by it."""

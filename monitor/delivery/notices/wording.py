@@ -130,10 +130,12 @@ def _length(text: str) -> int:
     return len(text.encode("utf-16-le", "replace")) // 2
 
 
-def plain_notice(subject: str, lines: list[str], mood: str) -> Notice:
+def plain_notice(
+    subject: str, lines: list[str], mood: str, *, names_program: bool = True
+) -> Notice:
     if len(lines) > _MOST_LINES:
         lines = [*lines[:_MOST_LINES], f"And {len(lines) - _MOST_LINES:,} more."]
     subject = printable(subject)
     if len(subject) > _LONGEST_SUBJECT:
         subject = subject[: _LONGEST_SUBJECT - 1] + "…"
-    return Notice(f"airtally: {subject}", "\n".join(map(printable, lines)), mood)
+    return Notice("airtally: " * names_program + subject, "\n".join(map(printable, lines)), mood)

@@ -14,8 +14,9 @@ HELP = {
     "timezone": "Of the timetable and the report, such as Europe/Berlin.",
     "covers": "The period: yesterday, last week, last month, this week, this month, or days such "
     "as 28d. By default, the days since it was last due, or for a monthly one the last month.",
-    "to": "The mail or chat address, in Apprise's form. It is never shown again.",
+    "to": "The mail or chat address, in Apprise's form. Only its mailboxes are shown again.",
     "client": "Make it of only what this client may see.",
     "attach": "The file's format, or none. By default a PDF if the report has one, or a workbook.",
     "notices": "Which notices go there too, or none. By default a client gets both.",
 }
+SHARE_RECIPIENT = "Send it even to someone who gets another client's subscription, or the owner's."

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
-from monitor.delivery.notices.recipient import SEND_REPORT_SECONDS, Recipient
+from monitor.delivery.notices.recipient import SEND_REPORT_SECONDS, NoticeError, Recipient
 from monitor.delivery.subscriptions import SET_BY_THE_TIMETABLE
 from monitor.delivery.subscriptions.timetable import Timetable
 from monitor.log import Document, Log
@@ -31,6 +31,10 @@ class SubscriptionTakenError(SubscriptionError):
     """Another subscription is kept under this name."""
 
 
+class SharedRecipientError(SubscriptionError):
+    """Someone would get the reports of two different readers."""
+
+
 class Subscription(Document, kw_only=True):
     """It is kept under its name. Only its owner changes it: `Progress` has what was sent."""
 
@@ -40,7 +44,7 @@ class Subscription(Document, kw_only=True):
     id: str
     #: Any part of it may be a secret.
     address: str
-    #: Known from the address, and kept so that a list need not load Apprise.
+    #: Known from the address.
     service: str
     #: Empty if it has only notices.
     report: str = ""
@@ -69,6 +73,11 @@ class Subscription(Document, kw_only=True):
     @property
     def timetable(self) -> Timetable:
         return _timetable(self.every, self.timezone, self.covers)
+
+    @property
+    def mailboxes(self) -> list[str]:
+        """Empty for a chat, whose room is part of its secret."""
+        return list(_mailboxes(self.address))
 
     def recipient(self, seconds: float = SEND_REPORT_SECONDS) -> Recipient:
         return Recipient(self.address, "the address", seconds)
@@ -100,6 +109,26 @@ class Subscription(Document, kw_only=True):
 
 
 _timetable = cache(Timetable.read)
+
+
+@lru_cache(4096)
+def _mailboxes(address: str) -> tuple[str, ...]:
+    try:
+        return tuple(Recipient(address, "the address").mailboxes)
+    except NoticeError:  # Such as by another release of Apprise. Sending will say so.
+        return ()
+
+
+def notes_on_removal(log: Log, *, client: str = "", schedule: str = "") -> list[str]:
+    """Which subscriptions cannot go on without this client, or this kept schedule."""
+    names = [
+        name
+        for name, each in log.documents(Subscription).items()
+        if (client and each.client == client) or schedule in each.parameters.get("schedule", ())
+    ]
+    which = f"the subscription{'s' * (len(names) > 1)} {some_of(names, len(names))}"
+    until = " until a schedule is kept under that name again" * bool(schedule)
+    return [f"nothing more is sent for {which}{until}"] * bool(names)
 
 
 def kept_subscription(log: Log, name: str) -> Subscription:

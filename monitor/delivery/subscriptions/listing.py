@@ -1,4 +1,4 @@
-"""How each subscription stands. Nothing of its address is in it but the service."""
+"""How each subscription stands. Nothing of its address is in it but service and mailboxes."""
 
 from __future__ import annotations
 
@@ -8,19 +8,23 @@ from typing import Any, Literal
 from msgspec import Struct, structs
 
 from indexer.store.monitors import has_exited
+from ingest.errors import AirtallyError
+from ingest.wording import Message
 from monitor.delivery.subscriptions.kept import Subscription
 from monitor.delivery.subscriptions.notice_senders import inbox_id, notice_problems
+from monitor.delivery.subscriptions.obstacles import checked_request, require_sight, sight_notes
 from monitor.delivery.subscriptions.progress import Owed, Progress, find_owed, read_progress
-from monitor.delivery.subscriptions.readers import is_stopped
+from monitor.delivery.subscriptions.readers import is_stopped, log_of_reader
 from monitor.delivery.subscriptions.report_sender import pause_seconds
-from monitor.log import Log, read_clients, restored_at
+from monitor.log import Log, LogError, read_clients, restored_at
 from monitor.model.periods import local_iso
+from monitor.requests.parameters import by_label
 
 #: Sorted set of the processes that send, each by when it last said so on the store's clock.
 SENDERS_KEY = "airtally:subscriptions:senders"
 SILENT_SECONDS = 60
 
-State = Literal["ok", "due", "failing", "held", "stopped"]
+State = Literal["ok", "due", "failing", "held", "stopped", "blocked"]
 
 
 class Standing(Struct, frozen=True, kw_only=True):
@@ -44,13 +48,15 @@ class Standing(Struct, frozen=True, kw_only=True):
     attach: str
     notices: list[str]
     parameters: dict[str, list[str]]
+    mailboxes: list[str]
 
     @property
     def row(self) -> dict[str, Any]:
         return structs.asdict(self)
 
 
-def read_standings(log: Log, now: float) -> list[Standing]:
+def read_standings(log: Log, now: float, *, looking_ahead: bool = True) -> list[Standing]:
+    """`looking_ahead` finds what stands in the way of the next reports, which takes longer."""
     if not (kept := log.documents(Subscription)):
         return []
     progresses = read_progress(log, [each.id for each in kept.values()])
@@ -61,6 +67,7 @@ def read_standings(log: Log, now: float) -> list[Standing]:
         standing = Standing(
             name=name,
             state="ok",
+            mailboxes=each.mailboxes,
             parameters=each.present_parameters(log),
             **{field: getattr(each, field) for field in same},
         )
@@ -75,8 +82,26 @@ def read_standings(log: Log, now: float) -> list[Standing]:
         if each.notices and (problem := problems.get(inbox_id(each))):
             said = "; ".join(filter(None, [standing.problem, f"its notices wait: {problem}"]))
             standing = structs.replace(standing, state="failing", problem=said)
-        standings.append(standing)
+        standings.append(_with_outlook(standing, log, each, now) if looking_ahead else standing)
     return standings
+
+
+def _with_outlook(standing: Standing, log: Log, subscription: Subscription, now: float) -> Standing:
+    try:
+        seen = log_of_reader(log, subscription)
+        notes = sight_notes(log, seen)
+        if subscription.report:
+            request = checked_request(log, seen, subscription, subscription.timetable.latest(now))
+            require_sight(log, seen, request)
+            notes += request.notes(seen)
+    except LogError:
+        raise
+    except AirtallyError as error:
+        notes = [f"cannot make the report: {Message(error.message).worded(by_label)}"]
+        if standing.state != "failing":
+            standing = structs.replace(standing, state="blocked")
+    problems = [standing.problem, *(note for note in notes if note not in standing.problem)]
+    return structs.replace(standing, problem="; ".join(filter(None, problems)))
 
 
 def is_anyone_sending(log: Log) -> bool:

@@ -16,6 +16,7 @@ from monitor.delivery.notices.recipient import Recipient
 from monitor.delivery.notices.wording import TRIAL
 from monitor.delivery.subscriptions import NONE, NOTICE_TOPICS
 from monitor.delivery.subscriptions.kept import (
+    SharedRecipientError,
     Subscription,
     SubscriptionError,
     SubscriptionTakenError,
@@ -24,6 +25,7 @@ from monitor.delivery.subscriptions.kept import (
 )
 from monitor.delivery.subscriptions.message import make_message
 from monitor.delivery.subscriptions.notice_senders import begin_notices, end_notices
+from monitor.delivery.subscriptions.obstacles import checked_request
 from monitor.delivery.subscriptions.progress import discard_progress, find_owed, read_progress
 from monitor.delivery.subscriptions.readers import log_of_reader
 from monitor.delivery.subscriptions.timetable import Timetable
@@ -47,6 +49,7 @@ class SubscriptionForm:
     client: str = ""
     attach: str = ""
     notices: Sequence[str] = ()
+    share_recipient: bool = False
 
 
 def keep_subscription(
@@ -75,9 +78,11 @@ def keep_subscription(
         since=now,
     )
     if form.report:
-        subscription = _with_report(log_of_reader(log, subscription), subscription, form, now)
+        subscription = _with_report(log, subscription, form, now)
     else:
         _require_notices_alone(subscription, form)
+    if not form.share_recipient:
+        _refuse_shared_recipient(log, subscription, same)
     if same and (same.every, same.timezone) == (subscription.every, subscription.timezone):
         still_owed = {n: getattr(same, n) for n in ("since", "released_until", "dropped_until")}
         subscription = structs.replace(subscription, **still_owed)
@@ -102,12 +107,13 @@ def remove_subscription(log: Log, name: str) -> None:
 def send_trial(log: Log, name: str, now: float) -> str:
     """Sends the latest period's report, which does not count as sent. Returns any warning."""
     subscription = kept_subscription(log, name)
-    seen, recipient = log_of_reader(log, subscription), subscription.recipient()
+    log_of_reader(log, subscription)  # It refuses if the client is gone.
+    recipient = subscription.recipient()
     if not subscription.report:
         return recipient.send(TRIAL)
     day = subscription.timetable.latest(now)
-    message = make_message(seen, name, subscription, day, now, takes_files=recipient.takes_files)
-    warning = recipient.send(message.notice(recipient, subject_start="a trial of "), message.file)
+    message = make_message(log, name, subscription, day, now, takes_files=recipient.takes_files)
+    warning = recipient.send(message.notice(recipient, is_trial=True), message.file)
     return warning or message.warning
 
 
@@ -134,6 +140,27 @@ def _check_name(name: str) -> None:
         raise SubscriptionError(f"a subscription's name may have {most}")
 
 
+def _refuse_shared_recipient(log: Log, new: Subscription, same: Subscription | None) -> None:
+    """It is likely a slip, by which a client would read a rival's report, or the whole market's."""
+
+    def people(each: Subscription) -> dict[str, str]:
+        return {box.casefold(): box for box in each.mailboxes} or {each.address: "that address"}
+
+    # Those that it has already were accepted then.
+    added = people(new).keys() - (people(same) if same else ())
+    for name, other in log.documents(Subscription).items():
+        if other.client != new.client and (both := sorted(added & people(other).keys())):
+            theirs, ours = (
+                f"the client {each.client!r}" if each.client else "the owner, of the whole log"
+                for each in (other, new)
+            )
+            cause = (
+                f"{people(new)[both[0]]} already gets {name!r}, which is for {theirs}, and this "
+                f"one is for {ours}: check its address and its client, or if that is meant, give "
+            )
+            raise SharedRecipientError(Message(cause, Given("share_recipient")))
+
+
 def _topics(form: SubscriptionForm) -> list[str]:
     given = set(form.notices)
     if given != {NONE} and not given <= set(NOTICE_TOPICS):
@@ -150,7 +177,7 @@ def _require_notices_alone(subscription: Subscription, form: SubscriptionForm) -
 
 
 def _with_report(
-    seen: Log, subscription: Subscription, form: SubscriptionForm, now: float
+    log: Log, subscription: Subscription, form: SubscriptionForm, now: float
 ) -> Subscription:
     """It is made once, so that a mistake shows now and not on Monday morning."""
     formats = [suffix[1:] for suffix in report_type(form.report).FORMATS]
@@ -178,7 +205,8 @@ def _with_report(
         covers=timetable.covers,
         attach="" if attach == NONE else attach,
     )
-    request = subscription.request(seen, timetable.latest(now))
+    seen = log_of_reader(log, subscription)
+    request = checked_request(log, seen, subscription, timetable.latest(now))
     stations = require_stations(seen, request.stations) if request.stations else ()
     known = seen.stations()
     with contextlib.suppress(NothingToReport):

@@ -3,36 +3,66 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
-from itertools import islice
+from datetime import date, timedelta
 from tempfile import TemporaryFile
-from typing import Any
 
-from ingest.wording import Message
+from ingest.wording import Given
 from monitor.delivery.notices.recipient import Attachment, Recipient
 from monitor.delivery.notices.wording import Notice, plain_notice
 from monitor.delivery.subscriptions.kept import Subscription
+from monitor.delivery.subscriptions.obstacles import checked_request, require_sight, sight_notes
+from monitor.delivery.subscriptions.readers import log_of_reader
+from monitor.delivery.subscriptions.summary import (
+    note_lines,
+    percent,
+    sentence,
+    short,
+    summary_lines,
+)
 from monitor.log import Log
-from monitor.model.verdicts import SpotVerdict
-from monitor.reports.output import MEDIA_TYPES, NothingToReport, Report
+from monitor.reports.output import MEDIA_TYPES, NothingToReport
 from monitor.reports.scope import share
 from monitor.requests.parameters import by_label
-from monitor.requests.reports import ReportRequest
-from monitor.sheets.rows import Row, as_text, with_unnamed_songs
+from monitor.requests.reports import ReportRequest, UptimeRequest
 
 #: Mail makes a file a third larger, and many servers refuse more than 20 MB.
 MOST_FILE_BYTES = 14_000_000
-_MOST_ROWS, _MOST_FIGURES, _MOST_NOTES, _MOST_NAMED = 10, 4, 5, 5
-_MOST_LETTERS, _MOST_NOTE_LETTERS = 80, 400
+_MOST_NAMED = 5
 #: Less than this is lost at any reconnection.
 _WHOLE = 0.999
+_TITLES = {
+    "airplay": "Plays by station",
+    "chart": "Airplay chart",
+    "share": "Shares of air time",
+    "usage": "Usage report",
+    "unidentified": "Unidentified air time",
+    "uptime": "Outages and dead air",
+    "spots": "Check of booked spots",
+    "affidavit": "Affidavit of performance",
+}
+#: How a report's parameters are said. One that is not here goes by its label on the page.
+_CHOICES = {
+    "schedule": "Campaign: {}.",
+    "by": "Counted by {}.",
+    "top": "It has the top {}.",
+    "station": "",  # The monitored share names one, and counts several.
+    "kind": "Only plays of the kind {}.",
+    "verdict": "Only the spots that are {} are listed.",
+    "min_seconds": "Whatever is shorter than {} seconds is left out.",
+    "spin_seconds": "A spin is a play of at least {} seconds.",
+    # The report's own words or rows say these.
+    **dict.fromkeys(("label", "artist", "market", "where", "days", "hours", "quota"), ""),
+    **dict.fromkeys(("rank", "each", "by_title", "by_station", "for", "layout", "set"), ""),
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ReportMessage:
     subject: str
+    #: A client knows neither this program nor what the owner calls the subscription.
+    for_client: bool
     #: What it is of, and in the last line how much was monitored.
     opening: list[str]
     summary: list[str]
@@ -48,7 +78,7 @@ class ReportMessage:
         return replace(self, file=None, lacks_file=cause, warning=warning)
 
     def notice(
-        self, recipient: Recipient, remarks: Sequence[str] = (), *, subject_start: str = ""
+        self, recipient: Recipient, remarks: Sequence[str] = (), *, is_trial: bool = False
     ) -> Notice:
         """Cut down to one message, since half of a report cannot be called sent."""
         closing = [f"The whole report is attached: {self.file.name}"] if self.file else []
@@ -57,10 +87,12 @@ class ReportMessage:
             self.summary[:count] + ["…"] * (count < len(self.summary))
             for count in range(len(self.summary), -1, -1)
         )
+        subject = ("Trial: " if self.for_client else "a trial of ") * is_trial + self.subject
         versions = [(remarks, self.opening, summary, closing) for summary in summaries]
         for paragraphs in (*versions, [self.opening[-1:]]):
             lines = [line for each in filter(None, paragraphs) for line in ("", *each)][1:]
-            parts = recipient.parts(plain_notice(subject_start + self.subject, lines, "info"))
+            notice = plain_notice(subject, lines, "info", names_program=not self.for_client)
+            parts = recipient.parts(notice)
             if len(parts) == 1:
                 break
         return parts[0]
@@ -69,32 +101,45 @@ class ReportMessage:
 def make_message(
     log: Log, name: str, subscription: Subscription, day: date, now: float, *, takes_files: bool
 ) -> ReportMessage:
-    """Of the report that is due on `day`. `log` has only what its reader may see."""
-    request, (first, last) = subscription.request(log, day), subscription.timetable.covered(day)
+    """Of the report that is due on `day`, from only what its reader may see of the owner's log."""
+    seen = log_of_reader(log, subscription)
+    request = checked_request(log, seen, subscription, day)
+    require_sight(log, seen, request)
+    (first, last), client = subscription.timetable.covered(day), subscription.client
     days = str(first) if first == last else f"{first} to {last}"
     # Before the plays are read, so that no time is ahead of them.
-    shares = request.monitored_shares(log, now)
-    reader = f" for {subscription.client}" * bool(subscription.client)
+    shares = request.monitored_shares(seen, now)
+    title = _TITLES[request.NAME] + f" for {short(client)}" * bool(client)
     message = ReportMessage(
-        subject=f"{_short(name)}, {days}",
+        subject=f"{title if client else short(name)}, {days}",
+        for_client=bool(client),
         opening=[
-            f"The {request.NAME} report{reader}, {days}, {subscription.timezone} time.",
-            *_choices(subscription.present_parameters(log)),
-            _monitored_in_words(shares),
+            f"{title}, {days}, {subscription.timezone} time.",
+            *_choices(subscription.present_parameters(seen)),
+            _monitored_in_words(shares, of_plays=not isinstance(request, UptimeRequest)),
         ],
         summary=[],
         monitored_share=overall_share(shares),
     )
     try:
-        message = replace(message, summary=list(_summary(request.report(log, now))))
+        report = request.report(seen, now)
     except NothingToReport as error:
-        return replace(message, summary=[_sentence(error.message)])
+        return replace(message, summary=[sentence(error.message)])
+    period = f"From {first} 00:00 to {last + timedelta(1)} 00:00, {subscription.timezone} time."
+    layout = [f"Laid out as: {short(report.name)}."] * (request.NAME == "usage")
+    unseen = [] if isinstance(request, UptimeRequest) else sight_notes(log, seen)
+    notes = [re.sub(": check its spelling$", ", so its plays are not here", n) for n in unseen]
+    noted = note_lines([*notes, *report.notes], for_client=bool(client))
+    lines = summary_lines(request.NAME, report, period, request.zone)
+    summary = [*layout, *lines, *[""] * bool(noted), *noted]
+    message = replace(message, summary=summary)
     if not subscription.attach:
         return message
     if not takes_files:
         return replace(message, lacks_file="this service takes no files")
-    stem = "_".join(["-".join(re.findall(r"\w+", name))[:40] or request.NAME, *days.split()])
-    return _with_file(message, log, request, now, stem, f".{subscription.attach}")
+    words = re.findall(r"\w+", f"{request.subject} {client}" if client else name)
+    stem = "_".join(["-".join(words)[:40] or request.NAME, *days.split()])
+    return _with_file(message, seen, request, now, stem, f".{subscription.attach}")
 
 
 def overall_share(shares: dict[str, float]) -> float:
@@ -111,91 +156,41 @@ def _with_file(
         file.seek(0)
         media_type = MEDIA_TYPES[suffix].partition(";")[0]
         attachment = Attachment(written.name or stem + suffix, media_type, file.read())
-    summary = [*message.summary, *(f"Note: {_sentence(note)}" for note in written.notes)]
+    summary = [*message.summary, *(f"Note: {sentence(note)}" for note in written.notes)]
     return replace(message, summary=summary, file=attachment if size else None)
 
 
 def _choices(parameters: dict[str, list[str]]) -> list[str]:
     """Its reader must not take a part for the whole."""
+    forms = dict(_CHOICES)
+    if "schedule" not in parameters:  # There it is a filter, which the report's own words say.
+        forms["advertiser"] = ""
+    if len(parameters.get("station", ())) > 1:
+        forms["station"] = "Stations: {}."
     said = [
-        f"{name.replace('_', ' ')} = {_short(', '.join(values))}"
+        forms.get(name, by_label(Given(name)).strip("“”") + ": {}.").format(
+            "yes" if values == ["true"] else short(", ".join(values).removeprefix("extra."))
+        )
         for name, values in parameters.items()
-        if name != "layout"
+        if (name, values) != ("top", ["0"])
     ]
-    return [f"Options: {'; '.join(said)}."] if said else []
+    return [" ".join(filter(None, said))] * any(said)
 
 
-def _monitored_in_words(shares: dict[str, float]) -> str:
+def _monitored_in_words(shares: dict[str, float], *, of_plays: bool) -> str:
     if not any(shares.values()):
         return "None of the period was monitored, so this does not say that nothing aired."
     where = next(iter(shares)) if len(shares) == 1 else f"{len(shares):,} stations"
-    words = f"{_percent(overall_share(shares))} of the period was monitored, on {where}."
+    mean = percent(sum(shares.values()) / len(shares))
+    words = sentence(f"{mean} of the period was monitored, on {where}")
     partial = sorted((name for name in shares if shares[name] < _WHOLE), key=shares.__getitem__)
-    if len(shares) == 1 or not partial:
-        return words + " Plays may be missing." * bool(partial)
-    named = ", ".join(f"{name} ({_percent(shares[name])})" for name in partial[:_MOST_NAMED])
+    if not (partial and of_plays):
+        return words
+    if len(shares) == 1:
+        return f"{words} Plays may be missing."
+    named = ", ".join(
+        f"{name} ({percent(shares[name]) if shares[name] else 'not monitored'})"
+        for name in partial[:_MOST_NAMED]
+    )
     more = f" and {len(partial) - _MOST_NAMED:,} more" * (len(partial) > _MOST_NAMED)
     return f"{words} Plays may be missing on {named}{more}."
-
-
-def _summary(report: Report) -> Iterator[str]:
-    if report.summary:
-        yield _sentence(report.summary)
-    rows = with_unnamed_songs(report.rows) if report.table_columns else report.rows
-    # These are in the counts above, and would crowd out the spots that need looking at.
-    harmless = SpotVerdict.AS_BOOKED, SpotVerdict.EXTRA
-    rows = (row for row in rows if row.get("verdict") not in harmless)
-    first = list(islice(rows, _MOST_ROWS + 1))
-    yield from (_row_in_words(row, report) for row in first[:_MOST_ROWS])
-    if len(first) > _MOST_ROWS:
-        yield f"These are the first {_MOST_ROWS} rows."
-    elif not first and "verdict" not in report.columns:
-        yield "The report has no rows."
-    for note in report.notes[:_MOST_NOTES]:
-        yield f"Note: {_short(_sentence(note), _MOST_NOTE_LETTERS)}"
-    if len(report.notes) > _MOST_NOTES:
-        yield f"And {len(report.notes) - _MOST_NOTES:,} more notes."
-
-
-def _row_in_words(row: Row, report: Report) -> str:
-    """Such as "1. Band – Song: spins 12, change 3". A table would not survive a phone."""
-    names, figures = [], []
-    for column in report.table_columns or report.columns:
-        value, label = row.get(column), column.replace("_", " ")
-        if value in (None, "") or column in ("rank", "previous_rank"):
-            continue
-        if report.kinds.get(column) == "moment":
-            figures.append(f"{label} {value[:16].replace('T', ' ')}")
-        elif column == "meets_quota":  # It must not be among the figures that are left out.
-            names.append("meets its quota" if value else "does not meet its quota")
-        elif isinstance(value, int | float):
-            figures.append(f"{label} {_figure(value, column, of_shares='share' in row)}")
-        elif column != "reference" or not row.get("title"):
-            names.append(_short(as_text(value)))
-    start = f"{row['rank']}. " if row.get("rank") else "• "
-    halves = " – ".join(filter(None, names[:5])), ", ".join(figures[:_MOST_FIGURES])
-    return start + ": ".join(filter(None, halves))
-
-
-def _figure(value: Any, column: str, *, of_shares: bool) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if column.endswith(("share", "quota")):
-        return _percent(value)
-    if column == "change" and of_shares:
-        return f"{value * 100:+.1f} points"
-    return f"{value:{'+' * (column == 'change' and value != 0)},.2f}".rstrip("0").rstrip(".")
-
-
-def _percent(part: float) -> str:
-    """Rounded down, so that 100 % means that nothing was missed."""
-    return "under 0.1 %" if 0 < part < 0.001 else f"{round(part * 10_000) // 10 / 10:g} %"
-
-
-def _sentence(text: str) -> str:
-    words = Message(text).worded(by_label)
-    return words[:1].upper() + words[1:].removesuffix(".") + "."
-
-
-def _short(text: str, most: int = _MOST_LETTERS) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"

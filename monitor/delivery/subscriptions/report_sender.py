@@ -17,6 +17,7 @@ from ingest.wording import Message
 from monitor.delivery.notices.recipient import SEND_REPORT_SECONDS, NoticeError, Recipient
 from monitor.delivery.subscriptions.kept import Subscription
 from monitor.delivery.subscriptions.message import ReportMessage, make_message, overall_share
+from monitor.delivery.subscriptions.obstacles import checked_request
 from monitor.delivery.subscriptions.progress import (
     Attempt,
     Progress,
@@ -154,7 +155,8 @@ class ReportSender:
     ) -> Sent | None:
         """None if the log is not ready for it."""
         seen, day, now = log_of_reader(self._log, subscription), attempt.day, self._clock()
-        request, earlier = subscription.request(seen, day), progress.sent_on(day)
+        request = checked_request(self._log, seen, subscription, day)
+        earlier = progress.sent_on(day)
         end = max(scope.query.end for scope in request.scopes(seen, now))
         if now < end + SETTLING_SECONDS or self._is_behind(subscription, day, end, now):
             return None
@@ -165,7 +167,7 @@ class ReportSender:
                 return earlier
         recipient = subscription.recipient()
         message = make_message(
-            seen, name, subscription, day, now, takes_files=recipient.takes_files
+            self._log, name, subscription, day, now, takes_files=recipient.takes_files
         )
         remarks = _remarks(subscription, attempt, now, replaces=bool(earlier))
         check()

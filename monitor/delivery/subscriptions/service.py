@@ -91,7 +91,7 @@ class SubscriptionService(Collector):
         yield from (attempts, failing, held)
 
     def _report_on_itself(self, _: Callable[[], bool]) -> bool:
-        self._standings = read_standings(self._log, self._clock())
+        self._standings = read_standings(self._log, self._clock(), looking_ahead=False)
         client: Any = self._log.store.client
         now = client.time()[0]
         client.zadd(SENDERS_KEY, {self._name: now})

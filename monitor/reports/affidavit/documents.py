@@ -12,10 +12,21 @@ from typing import Any, BinaryIO
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message, OnCommandLine
+from monitor.model.verdicts import SpotVerdict
 from monitor.reports.affidavit import tables
-from monitor.reports.affidavit.content import AIRED, FAILED, Affidavit, outcome
+from monitor.reports.affidavit.content import (
+    AIRED,
+    FAILED,
+    OUTCOMES,
+    TO_COME,
+    UNVERIFIED,
+    Affidavit,
+    outcome,
+    value_of,
+)
 from monitor.reports.output import Report
 from monitor.reports.spots import report as spots
+from monitor.schedules.wording import money_in_words
 from monitor.sheets.rows import printable
 
 #: Typesetting takes memory by the row, and nobody reads hundreds of pages.
@@ -46,7 +57,26 @@ def affidavit_report(affidavits: Sequence[Affidavit], *, is_one_file: bool = Tru
         kinds=spots.MOMENTS,
         notes=notes,
         summary=spots.verdicts_in_words(f for each in affidavits for f in each.findings),
+        sums=list(_sums(affidavits)),
     )
+
+
+def _sums(affidavits: Sequence[Affidavit]) -> Iterator[str]:
+    """Those of the papers' tables of totals, added up."""
+    lines = [line for each in affidavits for line in each.lines]
+    labels = {"Value booked": OUTCOMES, "Value aired": (AIRED,), "Credit due": (FAILED,)}
+    for label, name in ("Not monitored, and so in neither", UNVERIFIED), ("Still to come", TO_COME):
+        labels |= {label: (name,)} if any(line.outcomes[name] for line in lines) else {}
+    for label, names in labels.items():
+        if sums := sorted(value_of(lines, *names).items()):
+            yield f"{label}: {' and '.join(money_in_words(n, currency) for currency, n in sums)}."
+    unrated = sum(line.outcomes.total() for line in lines if line.booking.order.rate is None)
+    if unrated and value_of(lines, *OUTCOMES):
+        yield f"The schedule gives no rate for {unrated:,} of the spots: no sum includes them."
+    reached = [each.impressions(SpotVerdict.AS_BOOKED) for each in affidavits]
+    if known := [each.total for each in reached if each.total is not None]:
+        least = "at least " * any(each.left_out for each in reached)
+        yield f"Impressions of the spots that aired as booked: {least}{sum(known):,}."
 
 
 def write_document(affidavits: Sequence[Affidavit], document_format: str, file: BinaryIO) -> None:

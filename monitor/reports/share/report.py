@@ -14,7 +14,7 @@ from ingest.wording import Message, OnCommandLine
 from monitor.log import Impressions, Log, notes_on_filters, read_audiences, require_fields
 from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import PlayQuery
-from monitor.reports.output import SET_KINDS, Report, moments
+from monitor.reports.output import SET_KINDS, Note, Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, find_scope, share
 from monitor.reports.share.air import ALIKE, Air, AirTime, are_alike
 from monitor.reports.share.counting import Aired, Grouping, Sum, read_aired, sorts_for
@@ -251,19 +251,23 @@ def _notes_on_air(air: Air, time: AirTime) -> list[str]:
     if time.chosen <= 0:
         return ["none of the chosen days and hours lies in the period and has passed"]
     if time.monitored <= 0:
-        return ["none of this air time was monitored, so nothing is known of its shares"]
+        note = "none of this air time was monitored, so nothing is known of its shares"
+        return [note if air.hours else Note(note)]
     partial = [name for name in air.scope.stations if air.monitored_share(name) < 0.999]
     parts = [f"{_percent(round(time.unmonitored / time.chosen, 6))} was not monitored"]
     parts[0] += f" (on {some_of(partial, 5)})" * bool(partial)
     if time.unidentified is not None:
         parts.insert(0, f"{_percent(round(time.unidentified / time.chosen, 6))} was unidentified")
-    return [f"of the air time, {' and '.join(parts)}. What aired then is in no share"]
+    note = f"of the air time, {' and '.join(parts)}. What aired then is in no share"
+    brief = f"of the air time, {parts[0]}, and is in no share" * (time.unidentified is not None)
+    return [note if air.hours else Note(note, brief)]
 
 
 def _notes_on_plays(aired: Sequence[Aired], by: str, what: str, *, is_guessed: bool) -> list[str]:
     seconds = sum(each.seconds for each in aired)
     if not seconds:
-        return [f"no {what} were logged in this time, which may also mean that none is indexed"]
+        note = f"no {what} were logged in this time, which may also mean that none is indexed"
+        return [Note(note, f"only the {what} in the monitor's catalogue are looked for")]
     notes = []
     if unnamed := sum(each.seconds for each in aired if not each.value.strip()):
         part = _percent(unnamed / seconds)

@@ -13,7 +13,7 @@ from monitor.model.periods import Period, Zone, day_period, local_iso, local_tim
 from monitor.model.plays import PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.affidavit.content import of_advertisers
-from monitor.reports.output import Report, moments
+from monitor.reports.output import Note, Report, moments
 from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.hints import audit_with_hints
 from monitor.reports.spots.verdicts import Finding
@@ -86,7 +86,9 @@ def doubt_notes(evidences: Evidences, more: int = 0) -> list[str]:
     """`more` airings are doubtful beside these."""
     count = more + sum(evidence.is_doubtful for evidence in evidences.values())
     these = "1 airing is" if count == 1 else f"{count:,} airings are"
-    return [f"{these} doubtful: listen, and accept or reject, before you invoice"] * bool(count)
+    note = f"{these} doubtful: listen, and accept or reject, before you invoice"
+    weak = f"{these} doubtful: a weak match to which nobody has listened is no proof"
+    return [Note(note, weak)] if count else []
 
 
 def sort_of(finding: Finding) -> str:

@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import os
+import re
 import sys
 import time
 from collections import Counter
@@ -45,7 +46,7 @@ from monitor.log.journal.appending import read_entries
 from monitor.log.journal.changes import decode_entry
 from monitor.reports.spots.failures import FailureWatch
 from monitor.requests.every_report import REPORTS
-from monitor.schedules.kept import keep_schedule, remove_schedule
+from monitor.schedules.kept import keep_schedule
 from tests.support.mail import MailServer
 from tests.support.play_log import record
 from tests.support.receiver import Receiver
@@ -54,6 +55,8 @@ from tests.support.subscribed import DAY, berlin, fill_log, spin, subscribe
 from tests.support.waiting import wait_until
 
 WEEK = "weekly, 2026-03-02 to 2026-03-08"
+#: The report that takes least to make, for tests of when one is sent.
+QUICK = {"report": "uptime", "attach": "none"}
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +66,14 @@ def server():
 
 
 @pytest.fixture
-def mail(server, store, monkeypatch):
+def log(log):
+    fill_log(log)
+    return log
+
+
+@pytest.fixture
+def mail(server, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", os.devnull)  # Apprise reads them all for each message.
-    fill_log(store)
     server.messages, server.refusing, server.unknown = [], False, set()
     server.most_bytes, server.on_message = 10**7, lambda: None
     return server
@@ -98,11 +106,12 @@ def cells(workbook):
 
 
 def keep_campaign(log, folder, name, *rows):
-    heading = "advertiser,station,reference,date,time"
+    heading = "advertiser,station,reference,date,time" + ",rate,timezone" * ("$" in rows[0])
     keep_schedule(log, name, plan_of(log, folder / f"{name}.csv", heading, *rows))
 
 
 def test_a_report_goes_out_when_it_is_due_and_once(mail, any_log):
+    fill_log(any_log)
     subscribe(any_log, mail.url)
     monitor = Monitor(any_log).at("03-04 12:01", "03-09 06:59")
     assert (mail.subjects, monitor.standing.next_due_at) == ([], "2026-03-09T07:00:00+01:00")
@@ -112,12 +121,12 @@ def test_a_report_goes_out_when_it_is_due_and_once(mail, any_log):
     assert mail.subjects == [WEEK]
     lines, ((name, workbook),) = mail.lines(), mail.files().items()
     assert lines[:2] == [
-        "The chart report, 2026-03-02 to 2026-03-08, Europe/Berlin time.",
+        "Airplay chart, 2026-03-02 to 2026-03-08, Europe/Berlin time.",
         "75 % of the period was monitored, on 2 stations. Plays may be missing on am (50 %).",
     ]
     assert [line for line in lines if line[:2] in ("1.", "2.")] == [
-        "1. Ann – Halo: spins 3, change +3, stations 1, adds 1",
-        "2. Bob – Rival: spins 1, change +1, stations 1, adds 1",
+        "1. Ann – Halo: 3 spins on 1 station, new",
+        "2. Bob – Rival: 1 spin on 1 station, new",
     ]
     assert lines[-1] == f"The whole report is attached: {name}"
     assert name == "weekly_2026-03-02_to_2026-03-08.xlsx" and "Halo" in cells(workbook)[1]
@@ -127,7 +136,9 @@ def test_a_report_goes_out_when_it_is_due_and_once(mail, any_log):
 
 
 def test_every_report_can_be_sent_with_its_parameters(log, mail, tmp_path):
-    keep_campaign(log, tmp_path, "may", "Acme,fm,halo,2026-03-05,08:00")
+    set_station(log, "fm", audience=1000)
+    spots = "Acme,fm,halo,2026-03-05,08:00,$55,UTC", "Acme,fm,halo,2026-03-02,23:01,$1200,UTC"
+    keep_campaign(log, tmp_path, "may", *spots)
     own = {"usage": {"for": ["prs"]}, "share": {"by": ["label"], "quota": ["South=40%"]}}
     own |= {name: {"schedule": ["may"]} for name in ("spots", "affidavit")}
     own |= {"airplay": {"label": ["North"], "station": ["fm"]}, "uptime": {"each": ["true"]}}
@@ -138,12 +149,20 @@ def test_every_report_can_be_sent_with_its_parameters(log, mail, tmp_path):
     place = {subject.partition(",")[0]: n for n, subject in enumerate(mail.subjects)}
     assert sorted(place) == sorted(REPORTS) and len(mail.subjects) == len(REPORTS)
     texts = {name: "\n".join(mail.lines(n)) for name, n in place.items()}
-    assert all("of the period was monitored" in t and "--" not in t for t in texts.values())
+    for text in texts.values():
+        assert text.count("of the period was monitored") == 1 and "--" not in text
+        assert not re.search(r"^[a-z]|_| = |00:00 to", text.rpartition("\n")[0], re.M)
     assert all(len(mail.files(n)) == 1 for n in place.values())
-    assert "• South – does not meet its quota: plays 1, seconds 20, share 25 %" in texts["share"]
-    assert "label = North" in texts["airplay"] and "Rival" not in texts["airplay"]
-    assert "100 % of the period was monitored, on fm.\n\n1 missed" in texts["spots"]
-    assert "• missed – fm – halo: window start 2026-03-05 07:55" in texts["spots"]
+    assert "1. Ann – Halo: 3 spins on 1 station, 3,000 impressions, new" in texts["chart"]
+    assert "• South: 25 %, 1 play, 1,000 impressions, misses its quota of 40 %" in texts["share"]
+    assert re.search("^Only .*North", texts["airplay"], re.M) and "Rival" not in texts["airplay"]
+    assert "• Ann – Halo on fm: 3 plays, 1 min, 3,000 impressions" in texts["airplay"]
+    assert "• am: outage from 2026-03-05 12:00, for 84 h" in texts["uptime"]
+    assert "was monitored, on fm.\n\nSpots: 1 as booked, 1 missed" in texts["spots"]
+    assert "• Missed: halo (Acme) on fm, booked for 2026-03-05 07:55 to 08:05." in texts["spots"]
+    assert "08:05. These times are UTC." in texts["spots"]
+    sums = "Value booked: $1,255.00.\nValue aired: $1,200.00.\nCredit due: $55.00.\n"
+    assert sums in texts["affidavit"] and " Credit due: $55.00." in texts["affidavit"]
     assert next(iter(mail.files(place["affidavit"]).values())).startswith(b"%PDF")
 
 
@@ -155,13 +174,19 @@ def test_late_reports_go_in_order_each_for_its_own_period(log, mail):
     assert "None of the period was monitored, so this does not say that nothing aired." in (
         mail.lines(1)
     )
+    record(log.store.client, heard=[(start := berlin("03-10 00:00"), start + 30)], state="stopped")
+    send_trial(log, "weekly", berlin("03-20 15:00"))
+    assert mail.lines()[1].startswith("Under 0.1 % of the period was monitored, on 2 stations.")
+    assert mail.lines()[1].endswith("on am (not monitored), fm (under 0.1 %).")
 
 
 @pytest.mark.parametrize(("day", "hours"), [("03-29", 23), ("10-25", 25)])
 def test_the_hour_that_is_skipped_or_repeated_has_one_report(log, mail, day, hours):
     start = berlin(f"{day} 00:00")
     record(log.store.client, "pm", heard=[(start, start + 23 * 3600)], state="stopped")
-    subscribe(log, mail.url, at=f"{day} 00:00", every="day 02:30", parameters={"station": ["pm"]})
+    subscribe(
+        log, mail.url, at=f"{day} 00:00", every="day 02:30", parameters={"station": ["pm"]}, **QUICK
+    )
     monitor = Monitor(log).at(start).wait(900, 24)
     assert len(mail.subjects) == 1
     monitor.wait(DAY)
@@ -170,13 +195,13 @@ def test_the_hour_that_is_skipped_or_repeated_has_one_report(log, mail, day, hou
 
 
 def test_a_clock_that_goes_back_repeats_nothing(log, mail):
-    subscribe(log, mail.url, attach="none")
+    subscribe(log, mail.url, **QUICK)
     Monitor(log).at("03-09 07:00", "03-09 06:00", "03-09 07:00", "03-05 00:00", 1e5, "03-09 08:00")
     assert mail.subjects == [WEEK]
 
 
 def test_a_report_that_a_wrong_clock_sent_early_is_sent_again_when_it_is_due(log, mail):
-    subscribe(log, mail.url, at="03-10 00:00", attach="none")
+    subscribe(log, mail.url, at="03-10 00:00", **QUICK)
     monitor = Monitor(log).at("03-17 00:00", "03-10 00:05")
     assert monitor.standing.next_due_at == "2026-03-16T07:00:00+01:00"
     heard = berlin("03-09 00:00"), berlin("03-16 00:00")
@@ -188,7 +213,7 @@ def test_a_report_that_a_wrong_clock_sent_early_is_sent_again_when_it_is_due(log
 
 def test_a_jump_of_years_is_no_flood_and_skips_nothing(log, mail, monkeypatch):
     monkeypatch.setattr(progress, "MOST_LATE", 2)
-    subscribe(log, mail.url, attach="none")
+    subscribe(log, mail.url, **QUICK)
     monitor = Monitor(log).at("2036-03-04 12:00")
     assert (len(mail.subjects), monitor.standing.state, monitor.standing.held) == (2, "held", 520)
     monitor.at("03-04 12:05", "03-09 07:00")
@@ -197,14 +222,14 @@ def test_a_jump_of_years_is_no_flood_and_skips_nothing(log, mail, monkeypatch):
 
 def test_old_days_are_forgotten_and_not_owed_again(log, mail, monkeypatch):
     monkeypatch.setattr(progress, "_MOST_REMEMBERED", 2)
-    kept = subscribe(log, mail.url, every="day 07:00", report="uptime", attach="none")
+    kept = subscribe(log, mail.url, every="day 07:00", **QUICK)
     Monitor(log).at("03-09 07:00", "03-09 08:00")
     assert mail.subjects == [f"weekly, 2026-03-0{n}" for n in range(4, 9)]
     assert len(progress.read_progress(log, [kept.id])[kept.id].sent) == 2
 
 
 def test_a_second_monitor_leaves_a_report_that_is_on_its_way(log, mail):
-    kept, second = subscribe(log, mail.url, attach="none"), Monitor(log)
+    kept, second = subscribe(log, mail.url, **QUICK), Monitor(log)
 
     def meanwhile():
         mail.on_message = lambda: None
@@ -226,7 +251,7 @@ def test_a_second_machine_on_redis_alone_knows_what_was_sent(
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / machine))
         with open_store(redis_url) as store, contextlib.closing(Log(store)) as log:
             if machine == "a":
-                subscribe(log, f"{mail.url}&pass=hunter2")
+                subscribe(log, f"{mail.url}&pass=hunter2", **QUICK)
             Monitor(log).at("03-09 07:00")
             if machine == "b":
                 remove_subscription(log, "weekly")
@@ -240,7 +265,7 @@ def _in_the_journal(store, text):
 
 
 def test_a_monitor_that_died_while_sending_is_made_up_for(log, mail, monkeypatch):
-    subscribe(log, mail.url)
+    subscribe(log, mail.url, **QUICK)
     with monkeypatch.context() as dying, pytest.raises(SystemExit):
         dying.setattr(report_sender, "_deliver", lambda *_: sys.exit())
         Monitor(log).at("03-09 07:00")
@@ -252,7 +277,7 @@ def test_it_is_not_sent_again_because_the_store_was_away(log, mail, monkeypatch)
     def away(*_):
         raise redis.ConnectionError
 
-    subscribe(log, mail.url)
+    subscribe(log, mail.url, **QUICK)
     mail.on_message = lambda: monkeypatch.setattr(progress, "write_even_if_full", away)
     monitor = Monitor(log)
     with pytest.raises(redis.ConnectionError):
@@ -268,7 +293,7 @@ def test_either_of_redis_and_the_database_remembers(log, mail):
         log.close()
         database.write_bytes(older)
 
-    subscribe(log, mail.url, report="uptime", attach="none")
+    subscribe(log, mail.url, **QUICK)
     log.check()
     log.close()
     older = (database := log.store.folder / "log.sqlite").read_bytes()
@@ -285,7 +310,7 @@ def test_either_of_redis_and_the_database_remembers(log, mail):
 
 def test_a_restored_store_holds_what_the_old_one_may_have_sent(log, mail, tmp_path):
     for name in ("weekly", "other"):
-        subscribe(log, mail.url, name, report="uptime", attach="none")
+        subscribe(log, mail.url, name, **QUICK)
     Monitor(log).at("03-09 07:00")
     write_backup(log, backup := tmp_path / "backup.zip")
     with open_store(tmp_path / "new", restoring=True) as store:
@@ -307,7 +332,7 @@ def test_a_restored_store_holds_what_the_old_one_may_have_sent(log, mail, tmp_pa
 
 def test_a_failure_is_shown_counted_and_tried_again_with_no_secret(log, mail, caplog):
     caplog.set_level(logging.DEBUG, "monitor")
-    subscribe(log, f"{mail.url}&+X-Key=hunter2")
+    subscribe(log, f"{mail.url}&+X-Key=hunter2", report="uptime")
     mail.refusing = True
     monitor = Monitor(log).at("03-09 07:00").wait(30, 7)
     standing = monitor.standing
@@ -337,9 +362,8 @@ def test_a_failure_is_shown_counted_and_tried_again_with_no_secret(log, mail, ca
 
 def test_a_mailbox_that_refuses_gives_the_others_no_second_copy(log, mail):
     mail.unknown = {"gone@example.org", "copy@example.org"}
-    quick = {"report": "uptime", "attach": "none"}
-    subscribe(log, mail.url.replace("to=", "to=gone@example.org,"), **quick)
-    subscribe(log, f"{mail.url}&cc=copy@example.org", "with a copy", **quick)
+    subscribe(log, mail.url.replace("to=", "to=gone@example.org,"), **QUICK)
+    subscribe(log, f"{mail.url}&cc=copy@example.org", "with a copy", **QUICK)
     monitor = Monitor(log).at("03-09 07:00")
     assert "of 2: the server answered 550: it refuses the mailbox" in monitor.standing.problem
     for hour in range(8, 17):
@@ -351,7 +375,7 @@ def test_a_mailbox_that_refuses_gives_the_others_no_second_copy(log, mail):
 
 
 def test_a_file_that_is_too_large_is_left_out_and_that_is_said(log, mail, monkeypatch):
-    subscribe(log, mail.url)
+    subscribe(log, mail.url, report="uptime")
     mail.most_bytes = 4000
     monitor = Monitor(log).at("03-09 07:00")
     assert monitor.standing.problem.endswith("the server answered 552: too large")
@@ -396,7 +420,7 @@ def test_users_text_stays_text(log, mail):
 
 
 def test_it_follows_a_renamed_station_and_never_widens_to_all(log, mail):
-    subscribe(log, mail.url, attach="none", parameters={"station": ["fm"]})
+    subscribe(log, mail.url, parameters={"station": ["fm"]}, **QUICK)
     rename_station(log, "fm", "dab")
     rename_station(log, "am", "fm")
     monitor = Monitor(log).at("03-09 07:00")
@@ -406,12 +430,16 @@ def test_it_follows_a_renamed_station_and_never_widens_to_all(log, mail):
     assert len(mail.subjects) == 1 and "its stations are gone" in monitor.standing.problem
 
 
-def test_a_report_that_cannot_be_made_waits_until_it_is_mended(log, mail, tmp_path):
+def test_a_report_that_cannot_be_made_waits_until_it_is_mended(log, mail, tmp_path, caplog):
     for name in ("may", "june"):
         keep_campaign(log, tmp_path, name, "Acme,fm,halo,2026-04-05,08:00")
     subscribe(log, mail.url, report="affidavit", parameters={"schedule": ["may"]})
-    remove_schedule(log, "may")
-    monitor = Monitor(log).at("03-09 07:00")
+    removing = "schedules", "remove", "may", "--store", str(log.store.folder)
+    assert CliRunner().invoke(cli, removing).exit_code == 0
+    assert "nothing more is sent for the subscription 'weekly' until" in caplog.text
+    monitor = Monitor(log).at("03-05 07:00")
+    assert monitor.standing.state == "blocked" and "kept as 'may'" in monitor.standing.problem
+    assert monitor.at("03-09 07:00").standing.problem.count("no schedule") == 1
     assert monitor.standing.problem.startswith("cannot make the report: no schedule is kept as")
     mended = {"report": "affidavit", "parameters": {"schedule": ["june"]}}
     subscribe(log, "", at="03-09 07:00", replacing=True, **mended)
@@ -422,7 +450,7 @@ def test_a_report_that_cannot_be_made_waits_until_it_is_mended(log, mail, tmp_pa
 
 def test_it_waits_for_a_matcher_that_is_behind_and_for_a_stations_own_midnight(log, mail):
     set_station(log, "am", timezone="America/Los_Angeles")
-    subscribe(log, mail.url, attach="none")
+    subscribe(log, mail.url, **QUICK)
     subscribe(log, mail.url, "usage", report="usage", parameters={"for": ["prs"]}, attach="none")
     record(log.store.client, updated=berlin("03-09 07:00"), heard_until=berlin("03-08 23:00"))
     monitor = Monitor(log).at("03-09 07:00")
@@ -433,21 +461,39 @@ def test_it_waits_for_a_matcher_that_is_behind_and_for_a_stations_own_midnight(l
     assert len(mail.subjects) == 2
 
 
-def test_a_clients_report_has_only_its_own_and_stops_with_the_client(log, mail):
+def test_a_clients_report_has_only_its_own_and_stops_with_the_client(log, mail, tmp_path, caplog):
     add_client(log, "north", labels=["North"], stations=["fm"])
     subscribe(log, mail.url, client="north")
     monitor = Monitor(log).at("03-09 07:00")
     everything = f"{mail.lines()}{cells(*mail.files().values())}"
     assert "Halo" in everything and "100 % of the period was monitored, on fm." in everything
     assert not any(word in everything for word in ("Rival", "rival", "Bob", "South", "'am'"))
+    assert mail.messages[0]["Subject"] == "Airplay chart for north, 2026-03-02 to 2026-03-08"
+    assert "weekly" not in mail.messages[0].as_string()
 
-    change_client(log, "north", labels=["South"])
+    change_client(log, "north", labels=["Nord"])
+    assert monitor.standing.state == "blocked" and "label 'Nord'" in monitor.standing.problem
+    with pytest.raises(AirtallyError, match="its client sees nothing, since no reference has"):
+        send_trial(log, "weekly", monitor.now)
+
+    set_details(log, {"halo": {"advertiser": "Acme"}})
+    change_client(log, "north", advertisers=["Acme"])
+    keep_campaign(log, tmp_path, "may", "Acme,am,halo,2026-03-05,08:00")
+    of_may = {"report": "affidavit", "parameters": {"schedule": ["may"]}}
+    with pytest.raises(AirtallyError, match="'may': it books the station 'am', which the client"):
+        subscribe(log, mail.url, "spots", client="north", **of_may)
+
+    change_client(log, "north", advertisers=[], labels=["South", "Sud"])
+    assert monitor.standing.state == "ok" and "label 'Sud'" in monitor.standing.problem
     send_trial(log, "weekly", monitor.now)
+    assert "Note: No reference has the label 'Sud', so its plays are not here." in mail.lines()
     assert "Rival" in "".join(mail.lines()) and "Halo" not in "".join(mail.lines())
     with pytest.raises(AirtallyError, match="another reader now, so give its address"):
         subscribe(log, "", replacing=True)
 
-    remove_client(log, "north")
+    removing = "clients", "remove", "north", "--store", str(log.store.folder)
+    assert CliRunner().invoke(cli, removing).exit_code == 0
+    assert "nothing more is sent for the subscription 'weekly'" in caplog.text
     monitor.at("03-16 07:00")
     add_client(log, "north", labels=["South"])
     monitor.at("03-16 08:00")
@@ -463,7 +509,7 @@ def test_nothing_goes_to_a_client_that_is_removed_while_its_report_is_made(log, 
         return made
 
     add_client(log, "north", labels=["North"])
-    subscribe(log, mail.url, client="north")
+    subscribe(log, mail.url, client="north", **QUICK)
     monkeypatch.setattr(report_sender, "make_message", make_and_remove)
     assert (Monitor(log).at("03-09 07:00").standing.state, mail.subjects) == ("stopped", [])
 
@@ -474,10 +520,12 @@ def test_a_clients_notices_go_to_that_client_once_and_hold_nothing_of_others(log
     add_client(log, "south", labels=["South"], advertisers=["Zenith"], stations=["fm"])
     notices_alone = {"report": "", "every": ""}
     for name in ("chart", "another"):
-        subscribe(log, mail.url.replace("desk", "north"), name, client="north")
+        subscribe(log, mail.url.replace("desk", "north"), name, client="north", **QUICK)
     subscribe(log, mail.url.replace("desk", "south"), "south", client="south", **notices_alone)
-    subscribe(log, mail.url.replace("desk", "quiet"), "quiet", client="north", notices=["none"])
-    subscribe(log, mail.url, "own")
+    subscribe(
+        log, mail.url.replace("desk", "quiet"), "quiet", client="north", notices=["none"], **QUICK
+    )
+    subscribe(log, mail.url, "own", **QUICK)
     rows = "Acme,fm,halo,2026-03-05,08:00", "Zenith,fm,rival,2026-03-05,09:00"
     keep_campaign(log, tmp_path, "acme", rows[0])
     keep_campaign(log, tmp_path, "zenith", rows[1])
@@ -553,11 +601,12 @@ def days_ago(days):
 
 
 def test_the_commands(log, mail, caplog):
+    caplog.set_level(logging.INFO, "monitor")
     url, said = f"{mail.url}&+X-Key=hunter2", []
 
-    def run(*arguments, status=0):
+    def run(*arguments, status=0, **more):
         given = ["subscriptions", *arguments, "--store", str(log.store.folder)]
-        said.append((result := CliRunner().invoke(cli, given)).output)
+        said.append((result := CliRunner().invoke(cli, given, **more)).output)
         assert result.exit_code == status, result.output
         return result.output
 
@@ -573,8 +622,24 @@ def test_the_commands(log, mail, caplog):
     assert "no report that is held" in run("release", "top", status=1)
     run("try", "top")
     assert mail.subjects[0].startswith("a trial of top, ") and mail.files()
+    assert row["mailboxes"] == ["desk@example.org"] and "desk@example.org" in run("list")
+    assert "Sent a trial of 'top' to desk@example.org." in caplog.text
 
-    subscribe(log, url, "daily", at=days_ago(2), every="day 00:10", attach="none")
+    add_client(log, "north", labels=["North"])
+    theirs, alone = url.replace("desk", "north"), ("add", "news", "--notices", "spots")
+    left_over = {"env": {"AIRTALLY_SEND_TO": f"{theirs}&bcc=Desk@example.org"}}
+    refusal = run(*alone, "--client", "north", status=1, **left_over)
+    assert "Desk@example.org already gets 'top', which is for the owner" in refusal
+    run(*alone, "--client", "north", "--to", "-", input=f"{theirs}\n")
+    run(*alone, "--client", "north", "--replace", **left_over)
+    assert log.document(Subscription, "news").address == theirs and "is not used" in caplog.text
+    assert "give its address" in run(*alone, "--replace", status=1, **left_over)
+    assert "for the client 'north'" in run(*alone, "--replace", "--to", theirs, status=1)
+    run(*alone, "--replace", "--to", theirs, "--share-recipient")
+    assert "it has no --client, so what it sends to north@example.org is of all" in caplog.text
+    run("remove", "news")
+
+    subscribe(log, url, "daily", at=days_ago(2), every="day 00:10", **QUICK)
     mail.refusing = True
     assert "daily: cannot send" in run("send", status=1)
     mail.refusing = False

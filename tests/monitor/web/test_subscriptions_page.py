@@ -19,9 +19,9 @@ from tests.support.web_server import Api
 
 
 @pytest.fixture
-def mail(store, monkeypatch):
+def mail(log, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", os.devnull)  # Apprise reads them all for each message.
-    fill_log(store)
+    fill_log(log)
     with MailServer() as server:
         server.url += "&+X-Key=hunter2"
         yield server
@@ -39,6 +39,7 @@ def test_the_owner_manages_them_through_the_api(api, url, log, mail):
 
     said.append(api.put(route, body | {"every": "fri 18:00", "attach": "csv"}, name=name))
     said.append(api.post(f"{route}/trial", name=name))
+    assert said[0]["mailboxes"] == said[-1]["mailboxes"] == ["desk@example.org"]
     assert next(iter(mail.files())).endswith(".csv")
     mail.refusing = True
     said.append(api.refusal("post", f"{route}/trial", name=name))
@@ -77,8 +78,12 @@ def test_the_owner_manages_them_on_the_page(page, go, log, mail):
     assert serious_faults(page) == []
     form.get_by_label("Length of the chart").fill("5")
     shown(form, "button", "Save").click()
+    expect(form.locator(".problem")).to_contain_text("example.org already gets 'old'")
+    form.get_by_label("Share recipient").check()
+    shown(form, "button", "Save").click()
     row = page.locator("#subscriptions tr", has_text="<b>North</b>")
     expect(row).to_contain_text("Fridays at 07:00")
+    expect(row).to_contain_text("desk@example.org")
 
     shown(page, "button", "Edit: <b>North</b>").click()
     expect(form.get_by_label("Length of the chart")).to_have_value("5")
@@ -91,7 +96,7 @@ def test_the_owner_manages_them_on_the_page(page, go, log, mail):
     assert (kept.address, kept.timezone, kept.attach) == (mail.url, "Europe/Berlin", "xlsx")
     shown(page, "button", "Send a trial: <b>North</b>").click()
     expect(page.locator("#toast")).to_contain_text("Sent a trial")
-    assert mail.subjects[0].startswith("a trial of <b>North</b>")
+    assert mail.subjects[0].startswith("Trial: Plays by station for north")
 
     mail.refusing = True
     ReportSender(log, time.time).turn()

@@ -152,8 +152,8 @@ onAction(view, {
   remove: () => trying(async () => {
     const { schedule } = place().filters;
     if (!confirm(`Stop following “${schedule}”? Its plays stay in the log. To follow it again, you will need its file.`)) return;
-    await send("DELETE", at("schedules", schedule));
-    announce(`“${schedule}” is no longer followed.`);
+    const { notes } = await send("DELETE", at("schedules", schedule));
+    announce(`${[`“${schedule}” is no longer followed`, ...notes].join(", so ")}.`, { isProblem: notes.length > 0 });
     location.hash = addressOf("campaigns");
   }),
 });

@@ -19,6 +19,7 @@ const COVERS = {
 const SET_BY_THE_TIMETABLE = ["from", "to", "date", "timezone"];
 const form = byId("subscription-form");
 const control = (name) => form.elements.namedItem(name);
+const sharing = byId("subscription-sharing");
 let [edited, fields, opened] = [null, null, 0];
 
 export const reportTitle = (name) => TITLES[name] ?? sentence(name);
@@ -41,7 +42,8 @@ export async function editSubscription(subscription = null) {
   offer("report", [...reports.map((name) => [name, reportTitle(name)]), ["", "None, only notices"]]);
   offer("days", Object.entries(DAYS), days, daysInWords);
   offer("covers", Object.entries(COVERS), same.covers);
-  Object.assign(control("to"), { required: !edited, placeholder: edited ? "Leave it empty to keep it" : "" });
+  Object.assign(control("to"), { required: !edited, placeholder: edited ? `Leave it empty to keep ${edited.mailboxes.join(", ") || "it"}` : "" });
+  sharing.hidden = true;
   control("name").readOnly = Boolean(edited);
   await showReport(same.report, {});
   const attach = edited?.report ? edited.attach || "none" : control("attach").value;
@@ -66,17 +68,22 @@ control("report").addEventListener("change", () => trying(() => showReport(contr
 control("client").addEventListener("change", () => {
   if (!edited) control("notices").value = control("client").value ? "first-plays spots" : "none";
 });
+// Consent is for one address and one client.
+for (const name of ["to", "client"]) control(name).addEventListener("input", () => (sharing.control.checked = false));
 form.closest("dialog").addEventListener("close", () => (control("to").value = ""));
 onSubmit(form, async ({ name, client, to, report, notices, days, time, timezone, covers, attach }) => {
   const timed = report && { report, every: `${days} ${time}`, timezone, covers, attach, parameters: fields.values };
-  const body = { client, to, notices: notices.split(" "), ...timed };
+  const body = { client, to, notices: notices.split(" "), share_recipient: sharing.control.checked, ...timed };
+  let saved;
   try {
-    await (edited ? send("PUT", at("subscriptions", name), body) : send("POST", "subscriptions", { name, ...body }));
+    saved = await (edited ? send("PUT", at("subscriptions", name), body) : send("POST", "subscriptions", { name, ...body }));
   } catch (error) {
+    if (error.reply?.parameters?.some((each) => each.name === "share_recipient")) sharing.hidden = false;
     fields?.pointAt(error);
     throw error;
   }
   form.closest("dialog").close();
-  announce(`Saved “${name}”. Send a trial to see that it arrives.`);
+  const whose = client ? `what ${client} may see` : "the whole log";
+  announce(`Saved “${name}”, which is of ${whose} and goes to ${saved.mailboxes.join(", ") || saved.service}. Send a trial to see that it arrives.`);
   reload();
 });

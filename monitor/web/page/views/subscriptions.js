@@ -7,9 +7,9 @@ import { count, sentence, wallClock, zoneName } from "../text.js";
 import { daysInWords, editSubscription, reportTitle } from "./subscription_form.js";
 
 export const REFRESH_MS = 5000;
-const STATES = { due: "Due now", failing: "Failing", held: "Held", stopped: "Stopped" };
+const STATES = { due: "Due now", failing: "Failing", blocked: "Cannot be made", held: "Held", stopped: "Stopped" };
 // Those that need the owner come first.
-const ORDER = ["failing", "held", "stopped", "due", "ok"];
+const ORDER = ["failing", "blocked", "held", "stopped", "due", "ok"];
 const NOTICES = { "first-plays": "first plays", spots: "failed spots" };
 const beingTried = new Set();
 let subscriptions = [];
@@ -31,7 +31,7 @@ function rowOf(each) {
   return element("tr", "",
     cell("", "lead", ...twoLines(each.name, what)),
     cell("", "when", ...(each.report ? twoLines(`${daysInWords(days)} at ${time}`, zoneName(each.timezone)) : ["As they happen"])),
-    cell("To", "", ...twoLines(each.client || "You", each.service)),
+    cell("To", "", ...twoLines(each.mailboxes.join(", ") || each.service, each.client ? `What ${each.client} may see` : "The whole log")),
     cell("", "", ...standingOf(each)),
     cell("", "write", element("div", "controls",
       each.held && button("release", "Send the held"), each.held && button("drop", "Drop the held"),
@@ -42,7 +42,7 @@ function standingOf(each) {
   const last = each.last_sent_at ? `Last sent ${minuteOf(each.last_sent_at)}` : each.report && "Not sent yet";
   const next = each.next_try_at
     ? `Tried ${count(each.failures, "time")}, and again at ${minuteOf(each.next_try_at)}`
-    : each.next_due_at && `Next ${minuteOf(each.next_due_at)}`;
+    : each.next_due_at && `${each.state === "blocked" ? "Mend it by" : "Next"} ${minuteOf(each.next_due_at)}`;
   return [
     STATES[each.state] && element("div", each.state === "due" ? "name" : "name bad", STATES[each.state]),
     each.problem && element("div", "", `${sentence(each.problem)}.`),
@@ -62,8 +62,8 @@ onAction(byId("view-subscriptions"), {
     if (beingTried.has(name)) return;
     beingTried.add(name);
     announce(`Sending a trial of “${name}”…`);
-    const { warning } = await send("POST", at("subscriptions", name, "/trial")).finally(() => beingTried.delete(name));
-    announce(`Sent a trial of “${name}”${warning && `, but ${warning}`}.`, { isProblem: Boolean(warning) });
+    const { warning, mailboxes } = await send("POST", at("subscriptions", name, "/trial")).finally(() => beingTried.delete(name));
+    announce(`Sent a trial of “${name}”${mailboxes.length ? ` to ${mailboxes.join(", ")}` : ""}${warning && `, but ${warning}`}.`, { isProblem: Boolean(warning) });
   }),
   release: changing((name) => send("POST", at("subscriptions", name, "/release"), {})),
   drop: changing((name) => confirm(`Never send the held reports of “${name}”?`) && send("POST", at("subscriptions", name, "/release"), { drop: true })),
