@@ -27,6 +27,7 @@ MAX_LOG_BYTES = 1 << 20
 MAX_SOCKET_PATH_BYTES = 103
 START_SECONDS = 30.0
 STOP_SECONDS = 60.0
+WORTH_COMPACTING_BYTES = 16 << 20
 _POLL_SECONDS = 0.01
 
 _SERVER_SETTINGS = {
@@ -69,7 +70,8 @@ class EmbeddedServer:
             return
         with self._turn():
             deadline = time.monotonic() + STOP_SECONDS
-            last = _try_lock(users)
+            if last := _try_lock(users):
+                _compact_if_grown(client)
             # Stopping would abandon it, and short commands would never get the log compacted.
             while last and _is_compacting(client) and time.monotonic() < deadline:
                 time.sleep(_POLL_SECONDS)
@@ -155,6 +157,15 @@ class EmbeddedServer:
         finally:
             fcntl.flock(folder, fcntl.LOCK_UN)
             os.close(folder)
+
+
+def _compact_if_grown(client: redis.Redis) -> None:
+    """Each later command would replay a bulk load, which is slower than reading a snapshot."""
+    with contextlib.suppress(redis.RedisError):
+        sizes: Any = client.info("persistence")
+        snapshot = sizes.get("aof_base_size", 0)
+        if sizes.get("aof_current_size", 0) - snapshot > max(WORTH_COMPACTING_BYTES, snapshot / 10):
+            client.bgrewriteaof()
 
 
 def _is_compacting(client: redis.Redis) -> bool:

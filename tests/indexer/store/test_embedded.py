@@ -10,7 +10,7 @@ import psutil
 import pytest
 import redis
 
-from indexer.store import StoreError, open_store
+from indexer.store import StoreError, embedded, open_store
 from indexer.store.versions import FORMAT_KEY
 from tests.support import wait_until
 
@@ -154,6 +154,16 @@ def test_the_last_user_lets_a_compaction_finish(tmp_path):
         store.client.bgrewriteaof()
     (log,) = tmp_path.rglob("*.incr.aof")
     assert log.stat().st_size == 0
+
+
+def test_the_last_user_compacts_a_bulk_load_but_not_each_small_change(tmp_path):
+    for name, size in ("bulk", embedded.WORTH_COMPACTING_BYTES), ("small", 1000):
+        with open_store(tmp_path) as store:
+            store.client.set(f"airtally:{name}", bytes(size))
+    (log,) = tmp_path.rglob("*.incr.aof")
+    assert 1000 < log.stat().st_size < 2000
+    with open_store(tmp_path) as store:
+        assert store.client.strlen("airtally:bulk") == embedded.WORTH_COMPACTING_BYTES
 
 
 def test_a_write_cut_off_by_a_power_failure_is_dropped(tmp_path):
