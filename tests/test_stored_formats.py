@@ -147,13 +147,15 @@ def test_a_stream_of_version_3_is_read(log):
     assert keeping("key", stream).value == stored
 
 
-def test_a_client_of_version_1_is_read(log):
-    stored = json.loads((SAMPLES / "client-version-1.json").read_text())
+@pytest.mark.parametrize(("version", "fields"), [(1, []), (2, ["extra.genre"])])
+def test_a_client_of_each_version_is_read(log, version, fields):
+    stored = json.loads((SAMPLES / f"client-version-{version}.json").read_text())
     log.journal.append(DocumentKept("client", "Acme", stored))
     client = log.document(Client, "Acme")
     assert client.names == {"label": ("Acme Records",), "artist": ("Ann",), "advertiser": ("Acme",)}
     assert client.stations[0].name == "fm" and client.token_hash == hash_token("token")
-    assert json.loads(json.dumps(keeping("Acme", client).value)) == stored
+    kept = json.loads(json.dumps(keeping("Acme", client).value))
+    assert kept == stored | {"version": 2, "fields": fields}
 
 
 def test_a_subscription_of_version_1_is_read_with_what_it_has_sent(log):

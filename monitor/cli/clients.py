@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LISTS = ("labels", "artists", "advertisers", "stations")
+_LISTS = ("labels", "artists", "advertisers", "stations", "fields")
 _TABLE_COLUMNS = ("client", *_LISTS, "sees_market", "references")
 
 
@@ -36,10 +36,11 @@ def _many(name: str, help: str) -> Any:
 
 _common_options = together(format_option, store_option, log_option)
 _scope_options = together(
-    _many("label", "It sees the references of this label. Each of these four may be repeated."),
+    _many("label", "It sees the references of this label. Each of these five may be repeated."),
     _many("artist", "It sees those of this artist too."),
     _many("advertiser", "It sees this advertiser's adverts too, and its kept schedules."),
     _many("station", "It sees only these stations.  [default: all]"),
+    _many("field", "It sees this field of your own, such as extra.genre.  [default: none]"),
     click.option(
         "--sees-market/--no-sees-market",
         default=None,
@@ -99,7 +100,7 @@ def list_clients(output_format: str, store: str | None, log_url: str | None) -> 
     with open_log(store, log_url) as play_log:
         clients = read_clients(play_log).values()
         rows = [_row(play_log, each, output_format) for each in clients]
-        write_rows(rows, COLUMNS, output_format, table_columns=_TABLE_COLUMNS)
+        write_rows(rows, (*COLUMNS, "fields"), output_format, table_columns=_TABLE_COLUMNS)
         for each in clients:
             _warn(play_log, each)
 
@@ -184,7 +185,7 @@ def _show(play_log: Log, client: Client, output_format: str, **secret: str) -> N
 
     row = _row(play_log, client, output_format) | secret
     shown = ("client", "references", *secret) if secret else _TABLE_COLUMNS
-    write_rows([row], (*COLUMNS, *secret), output_format, table_columns=shown)
+    write_rows([row], (*COLUMNS, *secret, "fields"), output_format, table_columns=shown)
     _warn(play_log, client)
 
 

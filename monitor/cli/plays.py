@@ -35,7 +35,7 @@ def command(
     log_url: str | None,
 ) -> None:
     """Print the plays that started in a period, oldest first. The default is the whole log."""
-    from monitor.log import require_stations
+    from monitor.log import notes_on_ids, require_stations
     from monitor.reports.play_rows import PlayRows
     from monitor.sheets.rows import write_rows
 
@@ -55,5 +55,5 @@ def command(
         rows = (row | {"seconds": row["end"] - row["start"]} for row in table.of(plays))
         write_rows(rows, table.columns, output_format, table_columns=table.table_columns)
         sys.stdout.flush()
-        for note in [*request.notes(log), *table.notes]:
+        for note in [*request.notes(log), *notes_on_ids(log, references), *table.notes]:
             logging.getLogger(__name__).warning("%s", note)

@@ -42,6 +42,7 @@ from monitor.log.errors import (
 from monitor.log.fields import (
     fitting_stations,
     notes_on_filters,
+    notes_on_ids,
     own_fields,
     require_fields,
     suggest_values,

@@ -12,12 +12,14 @@ from msgspec import structs
 from sqlalchemy import Connection
 
 from monitor.log.access import Log
-from monitor.log.clients import Client
+from monitor.log.clients import Client, read_clients
 from monitor.log.documents import Document, Kept
 from monitor.log.errors import OutOfScope
+from monitor.log.fields import own_fields
 from monitor.log.journal.following import Follower
 from monitor.log.sql import schema, scoping
 from monitor.log.sql.lookups import rows_with
+from monitor.model.filters import strict_key_of
 from monitor.model.stations import StationStatus
 
 #: Another store that shares the database changes it without a word in this one's journal.
@@ -74,6 +76,7 @@ class _ScopedFollower:
         return scoping.Visible(
             self._cache.owned(connection, self._client.names) if self._cache else None,
             scoping.read_station_ids(connection, keys) if keys else None,
+            self._client.fields if self._cache else (),
         )
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -153,6 +156,20 @@ def notes_on_client(log: Log, client: Client) -> list[str]:
                 for name in names
                 if not cache.owned(connection, {field: (name,)}).spellings[field]
             ]
+    known = own_fields(log) if client.fields else []
+    notes += [
+        f"no reference has the field {field!r}: check its spelling"
+        for field in client.fields
+        if field not in known
+    ]
+    others = [each for each in read_clients(log).values() if each.name != client.name]
+    notes += [
+        f"the client {other.name!r} has the {field} {name!r} too, so both see its plays"
+        for field, names in client.names.items()
+        for name in names
+        for other in others
+        if strict_key_of(field, name) in {strict_key_of(field, n) for n in other.names[field]}
+    ]
     if client.stations and not client.station_names(log.stations()):
         notes.append("all the client's stations have been forgotten, so it sees no play")
     return notes

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
+from indexer.reference import own_field
 from monitor.log.documents import Document, discarding, keeping
 from monitor.log.errors import ClientError, ClientExistsError, NoClientError
 from monitor.log.journal.changes import DocumentKept
+from monitor.model.filters import fold
 from monitor.model.stations import Station, StationKey
 from monitor.sheets.rows import some_of
 
@@ -28,7 +30,7 @@ MAX_NAME_CHARACTERS = 200
 class Client(Document):
     """It is kept under its name. A reference is its own if any one of its names fits."""
 
-    KIND = "client"
+    KIND, VERSION = "client", 2
 
     name: str
     labels: tuple[str, ...] = ()
@@ -41,6 +43,12 @@ class Client(Document):
     token_hash: str = ""
     #: Unix time. It tells the client from an earlier one of the same name.
     added_at: float = 0.0
+    #: The owner's own fields that it may see, each as `extra.NAME`. Version 1 has none.
+    fields: tuple[str, ...] = ()
+
+    @property
+    def has_only_adverts(self) -> bool:
+        return bool(self.advertisers) and not (self.labels or self.artists)
 
     @property
     def names(self) -> dict[str, tuple[str, ...]]:
@@ -64,10 +72,14 @@ def read_clients(log: Log) -> dict[str, Client]:
 
 
 def find_client(log: Log, name: str) -> Client:
-    if (client := log.document(Client, _typed(name))) is None:
-        known = some_of(read_clients(log)) or "none"
-        raise NoClientError(f"there is no client {name!r}: the log has {known}")
-    return client
+    """Whatever its case, in which no two clients' names differ."""
+    if client := log.document(Client, _typed(name)):
+        return client
+    known = read_clients(log)
+    for client in known.values():
+        if client.name.casefold() == _typed(name).casefold():
+            return client
+    raise NoClientError(f"there is no client {name!r}: the log has {some_of(known) or 'none'}")
 
 
 def add_client(
@@ -78,6 +90,7 @@ def add_client(
     artists: Sequence[str] = (),
     advertisers: Sequence[str] = (),
     stations: Sequence[str] = (),
+    fields: Sequence[str] = (),
     sees_market: bool = False,
 ) -> tuple[Client, str]:
     """Returns it with its token, which is not kept."""
@@ -90,7 +103,8 @@ def add_client(
         if other.casefold() == name.casefold():
             raise ClientExistsError(f"there is a client called {other!r} already")
     client = Client(name, sees_market=sees_market, added_at=round(time.time(), 3))
-    return _with_new_token(log, _scoped(log, client, labels, artists, advertisers, stations))
+    client = _scoped(log, client, labels, artists, advertisers, stations, fields)
+    return _with_new_token(log, client)
 
 
 def change_client(
@@ -101,10 +115,11 @@ def change_client(
     artists: Sequence[str] | None = None,
     advertisers: Sequence[str] | None = None,
     stations: Sequence[str] | None = None,
+    fields: Sequence[str] | None = None,
     sees_market: bool | None = None,
 ) -> Client:
     """None leaves a setting as it is. The token stays."""
-    client = _scoped(log, find_client(log, name), labels, artists, advertisers, stations)
+    client = _scoped(log, find_client(log, name), labels, artists, advertisers, stations, fields)
     if sees_market is not None:
         client = structs.replace(client, sees_market=sees_market)
     return _keep(log, client)
@@ -125,6 +140,7 @@ def _scoped(
     artists: Sequence[str] | None,
     advertisers: Sequence[str] | None,
     stations: Sequence[str] | None,
+    fields: Sequence[str] | None,
 ) -> Client:
     from monitor.log.stations import require_stations  # It imports the log, which imports this.
 
@@ -132,10 +148,20 @@ def _scoped(
         if given is not None:
             client = structs.replace(client, **{f"{field}s": _names(field, given)})
     if stations is not None:
-        chosen = require_stations(log, [_typed(each) for each in stations]) if stations else []
         known = log.stations()
+        chosen = require_stations(log, [_as_known(n, known) for n in stations]) if stations else []
         client = structs.replace(client, stations=tuple(known[each].key for each in chosen))
+    if fields is not None:
+        if unfit := [each for each in fields if not own_field(each)]:
+            raise ClientError(f"{unfit[0]!r} cannot name a field: write one such as extra.genre")
+        client = structs.replace(client, fields=tuple(dict.fromkeys(map(own_field, fields))))
     return client
+
+
+def _as_known(station: str, known: Iterable[str]) -> str:
+    """Whatever its case and accents, if only one station can be meant."""
+    alike = [name for name in known if fold(name) == fold(_typed(station))]
+    return alike[0] if len(alike) == 1 else _typed(station)
 
 
 def _names(field: str, given: Iterable[str]) -> tuple[str, ...]:

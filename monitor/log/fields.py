@@ -35,7 +35,9 @@ def require_fields(log: Log, fields: Iterable[str]) -> None:
     for field in wanted:
         if field not in known:
             others = f"there are {some_of(known)}" if known else "a sheet's column can give it"
-            raise FilterError(f"no reference has the field {field!r}: {others}")
+            if log.client:
+                others = f"you may see {some_of(known) or 'no further field'}"
+            raise FilterError(f"{_none(log)} has the field {field!r}: {others}")
 
 
 def fitting_stations(log: Log, names: Sequence[str], filters: Sequence[Filter]) -> list[str]:
@@ -59,14 +61,20 @@ def notes_on_filters(log: Log, filters: Sequence[Filter]) -> list[str]:
     """A mistyped name must not pass for one that did not air."""
     singly = _singly(filters)
     notes = [
-        f"no reference has the {each}{_likely_meant(log, each)}: check its spelling"
+        f"{_none(log)} has the {each}{_likely_meant(log, each)}: check its spelling"
         for each in singly
         if not _is_met(log, [each])
     ]
     is_asked_already = not filters or [*filters] == singly[:1]
     if not (notes or is_asked_already or _is_met(log, filters)):
-        return [f"no reference has {in_words(filters)}, so this says nothing of what aired"]
+        return [f"{_none(log)} has {in_words(filters)}, so this says nothing of what aired"]
     return notes
+
+
+def notes_on_ids(log: Log, ids: Sequence[str]) -> list[str]:
+    """Nor must a mistyped id."""
+    unknown = (name for name in ids if not _is_met(log, [Filter("reference", (name,))]))
+    return [f"{_none(log)} has the id {name!r}: check its spelling" for name in unknown]
 
 
 def suggest_values(log: Log, field: str, start: str) -> list[str]:
@@ -98,6 +106,10 @@ def _as_spelt(term: str, field: str, fields: dict[str, str]) -> str:
                     if stored_term(key_of(field, each)) == term:
                         return each
     return term
+
+
+def _none(log: Log) -> str:
+    return "no reference of yours" if log.client else "no reference"
 
 
 def _likely_meant(log: Log, wanted: Filter) -> str:

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from monitor.log import Audiences, Impressions, Log, read_audiences, totals
+from monitor.log import Audiences, Impressions, Log, read_audiences, suggest_values, totals
 from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
@@ -18,12 +18,9 @@ _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
 _SHARED = ("monitored_share", *PERIOD_COLUMNS)
 COLUMNS = (
     *("station", *_CREDITS, "plays", "seconds", *_SHARED, "searched_share", "spins", "kind"),
-    *("plays_without_audience", "impressions"),
+    *("plays_without_audience", "impressions", "advertiser"),
 )
-_TABLE_COLUMNS = (
-    *("station", "reference", "artist", "title", "plays", "spins", "seconds"),
-    *("monitored_share", "searched_share"),
-)
+_TABLE_FIGURES = ("plays", "spins", "seconds", "monitored_share", "searched_share")
 
 
 class _Aired(NamedTuple):
@@ -36,6 +33,9 @@ class _Aired(NamedTuple):
     audio: str | None
     #: The credits as cells of CSV.
     quoted: str
+    advertiser: str
+    #: The advertiser as the last cell of a line of CSV.
+    ending: str
 
 
 #: What aired, its plays, seconds and spins, and the start of its last play.
@@ -64,10 +64,12 @@ class _StationAirplay(NamedTuple):
 def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -> Report:
     """A play belongs, whole, to the period it starts in."""
     audiences = read_audiences(log, scope.query.start, scope.query.end, scope.query.stations)
+    named = ["station", "reference", "artist", "title"]
+    named += ["advertiser"] * bool(suggest_values(log, "advertiser", ""))
     return Report(
         name="airplay",
         columns=COLUMNS,
-        table_columns=(*_TABLE_COLUMNS, *["impressions"] * bool(audiences)),
+        table_columns=(*named, *_TABLE_FIGURES, *["impressions"] * bool(audiences)),
         rows=_rows(_read(log, scope, audiences, spin_seconds, FormulaGuard())),
         csv=lambda guard: _csv(_read(log, scope, audiences, spin_seconds, guard), guard),
         kinds=moments(*PERIOD_COLUMNS),
@@ -87,13 +89,13 @@ def _read(
     start, end = scope.query.start, scope.query.end
     varying = {name for name in scope.stations if audiences.varies(name, start, end)}
     counted = totals.tally(
-        *(log, scope.query, (*_CREDITS, "kind"), scope.stations, spin_seconds),
+        *(log, scope.query, (*_CREDITS, "kind", "advertiser"), scope.stations, spin_seconds),
         with_airings=bool(varying),
     )
     for station, rows, details in counted:
         if len(details) > len(known):
             new = list(islice(details.values(), len(known), None))
-            known |= {n: _aired(credits, kind, audio, guard) for *credits, kind, n, audio in new}
+            known |= {n: _aired(fields, audio, guard) for *fields, n, audio in new}
             scope.coverage[station].listings.load(filter(None, (row[-1] for row in new)))
         impressions = _impressions(rows, known, audiences) if station in varying else None
         rows = [row[:-1] for row in rows] if varying else rows
@@ -107,7 +109,7 @@ def _read(
                 t[0].reference: lacking[t[0].audio] for t in tallies if t[0].audio in lacking
             }
         else:
-            tallies = [(_aired([""] * len(_CREDITS), "", None, guard), 0, 0.0, 0, 0.0)]
+            tallies = [(_aired([""] * (len(_CREDITS) + 2), None, guard), 0, 0.0, 0, 0.0)]
             lacking = {"": max(lacking.values(), default=0.0)}
         heard = total_seconds(scope.coverage[station].heard)
         left = {
@@ -145,6 +147,7 @@ def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
                 "kind": aired.kind,
                 "plays_without_audience": impressions.left_out,
                 "impressions": impressions.total,
+                "advertiser": aired.advertiser,
             }
 
 
@@ -164,8 +167,8 @@ def _csv(parts: Iterable[_StationAirplay], guard: FormulaGuard) -> Iterator[str]
         yield "".join(
             [
                 f"{head},{quoted},{count},{seconds:.1f},{written[searched.get(name, whole)]},"
-                f"{spins if kind in SPINNING_KINDS else 0},{kind},{end}"
-                for ((name, _, kind, _, quoted), count, seconds, spins, _), end in zip(
+                f"{spins if kind in SPINNING_KINDS else 0},{kind},{end},{last}"
+                for ((name, _, kind, _, quoted, _, last), count, seconds, spins, _), end in zip(
                     tallies, ends, strict=True
                 )
             ]
@@ -173,12 +176,14 @@ def _csv(parts: Iterable[_StationAirplay], guard: FormulaGuard) -> Iterator[str]
 
 
 def _line_end(impressions: Impressions) -> str:
-    return f"{impressions.left_out},{'' if impressions.total is None else impressions.total}\r\n"
+    return f"{impressions.left_out},{'' if impressions.total is None else impressions.total}"
 
 
-def _aired(credits: Sequence[str], kind: str, audio: str | None, guard: FormulaGuard) -> _Aired:
+def _aired(fields: Sequence[str], audio: str | None, guard: FormulaGuard) -> _Aired:
+    *credits, kind, advertiser = fields
+    ending = f"{advertiser and csv_cells({'advertiser': advertiser}, guard)}\r\n"
     quoted = csv_cells(dict(zip(_CREDITS, credits, strict=True)), guard)
-    return _Aired(credits[0], tuple(credits), kind, audio, quoted)
+    return _Aired(credits[0], tuple(credits), kind, audio, quoted, advertiser, ending)
 
 
 def _merged(tallies: list[_Tally]) -> list[_Tally]:

@@ -36,18 +36,30 @@ def client_row(log: Log, client: Client) -> dict[str, Any]:
         "sees_market": client.sees_market,
         "references": totals.count_references(log.for_client(client)),
         "added_at": iso_time(client.added_at),
+        "fields": list(client.fields),
     }
 
 
 def client_notes(log: Log, client: Client) -> list[str]:
     """Why it may see less than the owner meant it to."""
     own, notes = log.for_client(client), notes_on_client(log, client)
-    shown = own.documents(ScheduleSummary) if client.advertisers else {}
-    for name, summary in log.documents(ScheduleSummary).items():
-        if name not in shown and any(is_advertiser(own, each) for each in summary.advertisers):
-            cause = "it cannot be read as things are now"
-            with contextlib.suppress(ScheduleError):
-                cause = why_withheld(own, KeptPlans.of(log).plan(name))
-            cause = cause or "it named another advertiser when it was kept, so replace it"
-            notes.append(f"the client does not see the schedule {name!r}: {cause}")
+    for name in withheld_schedules(log, client):
+        cause = "it cannot be read as things are now"
+        with contextlib.suppress(ScheduleError):
+            cause = why_withheld(own, KeptPlans.of(log).plan(name))
+        cause = cause or "it named another advertiser when it was kept, so replace it"
+        notes.append(f"the client does not see the schedule {name!r}: {cause}")
     return notes
+
+
+def withheld_schedules(log: Log, client: Client) -> list[str]:
+    """Those that name one of its advertisers, and that it does not see."""
+    if not client.advertisers:
+        return []
+    own = log.for_client(client)
+    shown = own.documents(ScheduleSummary)
+    return [
+        name
+        for name, summary in log.documents(ScheduleSummary).items()
+        if name not in shown and any(is_advertiser(own, each) for each in summary.advertisers)
+    ]

@@ -9,7 +9,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, BinaryIO, NamedTuple
 
 from ingest.errors import AirtallyError
-from ingest.wording import OnCommandLine
+from ingest.wording import Message, OnCommandLine
 from monitor.model.periods import Period
 from monitor.sheets.rows import FormulaGuard, Row, as_text, with_unnamed_songs, write_rows
 
@@ -132,7 +132,12 @@ def write_report(
         return Written()
     text = io.TextIOWrapper(file, "utf-8-sig" if mark else "utf-8", "backslashreplace", newline="")
     try:
-        return write_text(report, output_format, text)
+        written = write_text(report, output_format, text)
+        # A file is read without what was said beside it.
+        if output_format == "table" and (said := [*filter(None, [report.summary, *report.notes])]):
+            lines = (Message(each).worded(lambda given: given.name) for each in ["", *said])
+            text.writelines(f"{line}\n" for line in lines)
+        return written
     finally:
         text.detach()
 

@@ -10,6 +10,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from anyascii import anyascii
+
 from ingest.recording.folder import RecordedSegment, RecordingError, find_segments, readable_name
 from ingest.wording import Message, OnCommandLine
 from monitor.history.repeats.stretches import AirStretch
@@ -200,4 +202,4 @@ def _stamp(moment: float) -> str:
 
 
 def _file_stem(*parts: str) -> str:
-    return "-".join(filter(None, map(readable_name, parts)))
+    return "-".join(filter(None, (readable_name(anyascii(part)) for part in parts)))

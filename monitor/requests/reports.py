@@ -166,7 +166,7 @@ class ChartRequest(ReportRequest):
             by_impressions=self.rank == "impressions",
         )
         query = self.query(log)
-        return client_chart(log, query, chart) if log.client else chart(log, query)
+        return client_chart(log, query, self.zone, now, chart) if log.client else chart(log, query)
 
 
 @dataclass(frozen=True, kw_only=True)

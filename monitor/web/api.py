@@ -60,7 +60,7 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
             description="Which token this request carried.",
         ),
         client=or_null(
-            record(name=text(), has_advertisers=flag(), sees_market=flag())
+            record(name=text(), has_advertisers=flag(), has_only_adverts=flag(), sees_market=flag())
             | {"description": "The client that the request is answered for."}
         ),
         token_given=flag("False if the owner gets in by the link that the command printed."),
@@ -93,6 +93,7 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
         and {
             "name": client.name,
             "has_advertisers": bool(client.advertisers),
+            "has_only_adverts": client.has_only_adverts,
             "sees_market": client.sees_market,
         },
         "token": settings.tokens.carried_by(asked.request),

@@ -8,7 +8,13 @@ from typing import Any
 from monitor import log as play_log
 from monitor.delivery.subscriptions.kept import notes_on_removal
 from monitor.log import Client, Log, find_client, read_clients
-from monitor.reports.client_standing import FIRST_CLIENT, LAST_CLIENT, client_notes, client_row
+from monitor.reports.client_standing import (
+    FIRST_CLIENT,
+    LAST_CLIENT,
+    client_notes,
+    client_row,
+    withheld_schedules,
+)
 from monitor.web.operations import ApiRequest, Operations
 from monitor.web.shapes import flag, form, many, record, text, whole
 from monitor.web.site import Site
@@ -19,6 +25,7 @@ _SCOPE = {
     "artists": _NAMES,
     "advertisers": _NAMES,
     "stations": many(text(), "Empty for all, also those that are added later."),
+    "fields": _NAMES | {"description": "Those of your own that it sees, such as `extra.genre`."},
     "sees_market": flag("Whether its ranks and shares are of the whole market."),
 }
 _CLIENT = {
@@ -30,6 +37,7 @@ _CLIENT = {
     "added_at": text(format="date-time"),
 }
 _NOTES = many(text(), "What the owner should know, such as why a schedule is withheld.")
+_LISTED = record(**_CLIENT, withheld=many(text(), "The schedules for it that it does not see."))
 _WITH_TOKEN = record(**_CLIENT, notes=_NOTES, token=text("Only its hash is kept."))
 
 operations = Operations()
@@ -37,10 +45,14 @@ operations = Operations()
 _changing = threading.Lock()
 
 
-@operations.add("GET", "/api/clients", reply=record(clients=many(record(**_CLIENT))), scope="owner")
+@operations.add("GET", "/api/clients", reply=record(clients=many(_LISTED)), scope="owner")
 def list_clients(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """The clients, and what each may see."""
-    return {"clients": [client_row(site.log, each) for each in read_clients(site.log).values()]}
+    rows = [
+        client_row(site.log, each) | {"withheld": withheld_schedules(site.log, each)}
+        for each in read_clients(site.log).values()
+    ]
+    return {"clients": rows}
 
 
 @operations.add(

@@ -13,6 +13,7 @@ from typing import IO
 from urllib.parse import quote
 
 from aiohttp import web
+from anyascii import anyascii
 
 from monitor.log import LogError
 from monitor.model.periods import Period, local_time
@@ -82,7 +83,7 @@ async def send_csv(
 
 
 def _attachment(name: str) -> str:
-    plain = re.sub(r"[^\w.-]", "-", name, flags=re.ASCII)
+    plain = re.sub(r"[^\w.-]", "-", anyascii(name), flags=re.ASCII)
     exact = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='')}"
     return f'attachment; filename="{plain}"{exact}'
 

@@ -15,6 +15,7 @@ from monitor.log import (
     MadeCorrection,
     add_by_hand,
     correct,
+    notes_on_ids,
     read_audiences,
     read_corrections,
     totals,
@@ -84,7 +85,7 @@ _correcting = threading.Lock()
     reply=record(
         {
             "total": whole("How many fit."),
-            "notes": many(text(), "On the first page: the filters that no reference fits."),
+            "notes": many(text(), "On the first page: the filters that nothing fits."),
             "reviews": table(record(**_REVIEW), "What people have said of each play, by its id."),
         },
         plays=many(PLAY),
@@ -99,7 +100,7 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
     reply: dict[str, Any] = {}
     if asked.flag("count"):
         reply["total"] = totals.count_plays(site.log, query)
-    if after is None and (notes := read_request(Selection, asked).notes(site.log)):
+    if after is None and (notes := _notes(site.log, read_request(Selection, asked), query)):
         reply["notes"] = notes
     page = []
     if reply.get("total") != 0:
@@ -198,6 +199,12 @@ def _query(log: Log, asked: ApiRequest) -> tuple[PlayQuery, Zone]:
         checked=asked.flag("checked"),
         rejected=bool(asked.flag("rejected")),
     ), selection.zone
+
+
+def _notes(log: Log, selection: Selection, query: PlayQuery) -> list[str]:
+    unknown = set(query.stations) - log.stations().keys() if query.stations else ()
+    stations = [f"the log has no station {name!r}: check its spelling" for name in sorted(unknown)]
+    return [*selection.notes(log), *stations, *notes_on_ids(log, query.references)]
 
 
 def _rows(log: Log, plays: Sequence[Play]) -> list[dict[str, Any]]:

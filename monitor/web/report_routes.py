@@ -32,6 +32,8 @@ PAGE_ROWS, MAX_PAGE_ROWS = 1000, 10_000
 _IN_MEMORY_BYTES = 16_000_000
 #: In characters. Proxies refuse long headers.
 _MOST_CHANGED = 400
+#: These have no place for a note, so a mistyped filter would pass for "nothing aired".
+_ONLY_ROWS = (".csv", ".jsonl")
 #: Those of `usage` are its society's.
 _COLUMNS = {
     "airplay": airplay.COLUMNS,
@@ -84,6 +86,8 @@ def _add_routes(request_type: type[ReportRequest], upload: str = "") -> None:
             raise web.HTTPNotFound(text=f"this report comes as JSON, or as {', '.join(suffixes)}")
 
         def write(request: ReportRequest) -> tuple[str, Report]:
+            if suffix in _ONLY_ROWS and request.filters and (doubts := request.notes(site.log)):
+                raise web.HTTPBadRequest(text=doubts[0])
             to_file = site.log, time.time(), suffix, file
             if isinstance(request, AffidavitRequest):
                 report = request.write(*to_file, site.settings.recordings)

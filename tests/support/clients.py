@@ -46,6 +46,12 @@ def _catalogue(log):
     return {each.id: each for each in Catalogue(log.store.client).references()}
 
 
+def let_the_day_pass(monkeypatch):
+    """`DAY` is yet to come, and the market's figures are only of days that are over."""
+    clock = SimpleNamespace(time=lambda: at("48:00"))
+    monkeypatch.setattr("monitor.web.report_routes.time", clock)
+
+
 def keep(log, folder, name, *rows):
     plan = plan_of(log, folder / "acme-and-zzq.csv", HEADINGS, *rows)
     remarks = {"notes": ("the tab 'Zzq' was not read",), "reading": ("Zzq was left out.",)}
@@ -93,6 +99,8 @@ def fill(log, folder):
     set_station(log, "fm", timezone="UTC")
     set_station(log, "zzq-fm", market="Zzq City")
     set_details(log, {"zzq-hit": {"extra.zzq_field": "x", "extra.genre": "Zzq rock"}})
+    private = {"extra.zzq_note": "Poach from Zzq", "extra.memo": "Zzq pays more"}
+    set_details(log, {"own-song": private | {"extra.genre": "Folk"}, "own-advert": private})
     keep_stream(log, "fm", Stream("http://zzq.example/live"))
     correct(log, mistaken.id, reference="own-song", note="not Zzq after all")
     correct(log, rejected.id, rejected=True, note="it was Zzq")
@@ -111,7 +119,7 @@ def fill(log, folder):
     keep(log, folder, "spring", *(row("Acme", "own-advert", clock, "50") for clock in clocks))
 
     scope = {"labels": ["Acme Records"], "advertisers": ["acme"], "stations": ["fm", "am"]}
-    client, token = add_client(log, "acme", **scope)
+    client, token = add_client(log, "acme", fields=["genre"], **scope)
     add_client(log, "zzq-rival", advertisers=["Acme Zzq"])
     hidden = [*others, *elsewhere, rejected]
     return SimpleNamespace(client=client, token=token, own=own, hidden=hidden, play=play, hear=hear)

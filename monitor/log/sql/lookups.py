@@ -23,6 +23,8 @@ Credits = tuple[str, ...]
 
 #: Far fewer than either database takes as the parameters of one statement.
 _AT_ONCE = 5000
+#: Each is a line of `searchable`. The own fields follow, and `scoping.py` cuts them off by that.
+SEARCHED = tuple(name for name in ("reference", *DETAILS) if name != "kind")
 
 
 def batches(items: Iterable[Item], size: int = _AT_ONCE) -> Iterator[list[Item]]:
@@ -50,7 +52,7 @@ def credits_in(row: Any) -> Credits:
 
 
 def searchable(row: Mapping[Any, Any]) -> str:
-    texts = (row.get(name, "") for name in ("reference", *DETAILS) if name != "kind")
+    texts = (row.get(name, "") for name in SEARCHED)
     return fold("\n".join([*texts, *(value for _, value in row.get("extra", ()))]))
 
 

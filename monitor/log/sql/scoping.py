@@ -1,8 +1,9 @@
 """What a client may see of each table. This is the only place that decides it.
 
 On a client's connection every statement gets a WITH clause that puts, under each table's own name,
-only the rows that the client may see. A query therefore needs no condition of its own, and cannot
-forget one. A table that has no rule here is refused, and so are SQL as text and any change.
+only the rows and the own fields that the client may see. A query therefore needs no condition of
+its own, and cannot forget one. A table that has no rule here is refused, and so are SQL as text
+and any change.
 """
 
 from __future__ import annotations
@@ -26,8 +27,11 @@ from sqlalchemy import (
 )
 from sqlalchemy.sql import visitors
 
+from indexer.reference import EXTRA
 from monitor.log.errors import OutOfScope
 from monitor.log.sql import schema
+from monitor.log.sql.lookups import SEARCHED
+from monitor.log.sql.terms import INDEXED
 from monitor.model.filters import certain_terms_of, strict_key_of
 from monitor.model.stations import StationKey
 
@@ -37,6 +41,25 @@ _TABLE_NAME = re.compile(r"\blog_[a-z_]*[a-z](?=(?:_\d+)?\b)")
 _PARAMETER = re.compile(r"\{(\w+)\}")
 _OPTION = "visible"
 _checked = WeakSet[Any]()
+#: By dialect: the JSON of a row's own fields, with only those whose names take the place of NAMES.
+_SOME_FIELDS = {
+    "sqlite": "SELECT json_group_object(key, value) FROM json_each(t.extra) WHERE key IN (NAMES)",
+    "postgresql": (
+        "SELECT '{' || coalesce(string_agg(to_json(key)::text || ':' || value::text, ','), '') "
+        "|| '}' FROM json_each(t.extra::json) WHERE key IN (NAMES)"
+    ),
+}
+#: By dialect: the lines of `searchable` that come before those of the own fields.
+_PLAIN_WORDS = {
+    "sqlite": (
+        "WITH RECURSIVE line(number, stop) AS (SELECT 0, 0 UNION ALL SELECT number + 1, "
+        "stop + instr(substr(t.searchable, stop + 1), char(10)) FROM line "
+        f"WHERE number < {len(SEARCHED)}) SELECT substr(t.searchable, 1, max(stop)) FROM line"
+    ),
+    "postgresql": (
+        f"array_to_string((string_to_array(t.searchable, chr(10)))[1:{len(SEARCHED)}], chr(10))"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -59,6 +82,8 @@ class Visible:
     owned: Owned | None
     #: Their ids. None for all.
     stations: Collection[int] | None
+    #: The own fields that are shared with it, each as `extra.NAME`.
+    fields: Sequence[str] = ()
 
     @cached_property
     def rules(self) -> dict[str, str]:
@@ -72,10 +97,13 @@ class Visible:
         recording = f"replace(replace(t.recording, '{schema.ACTIVE}', ''), '{schema.GAP}', '')"
         keyless = "t.recording = 'id ' || d.reference AND d.reference = substr(t.recording, 4)"
         its_reference = f"SELECT 1 FROM @log_references r WHERE r.id = t.reference AND {own('r')}"
+        indexed = [f"'{name}'" for name in INDEXED] + [f"'{EXTRA}' || {n}" for n in self._shared]
         return {
             schema.details.name: own("t"),
             schema.references.name: own("t"),
-            schema.terms.name: through_details("d.id = t.details"),
+            schema.terms.name: (
+                f"t.field IN ({', '.join(indexed)}) AND {through_details('d.id = t.details')}"
+            ),
             schema.former_ids.name: f"EXISTS ({its_reference})",
             schema.listings.name: (
                 f"{through_details(f'd.recording = {recording}')} OR {through_details(keyless)}"
@@ -106,7 +134,25 @@ class Visible:
             f"own_{field}_{number}": spelling
             for field, some in spellings.items()
             for number, spelling in enumerate(some)
-        }
+        } | {f"shared_{n}": field.removeprefix(EXTRA) for n, field in enumerate(self.fields)}
+
+    def columns(self, table: str, dialect: str) -> str:
+        """What is read of a row `t`. The own fields that are not shared are taken out."""
+        stored = schema.metadata.tables[table].c
+        if "extra" not in stored:
+            return "*"
+        shared = _SOME_FIELDS[dialect].replace("NAMES", ", ".join(self._shared))
+        cut = {"extra": shared if self.fields else "'{}'", "searchable": _PLAIN_WORDS[dialect]}
+        return ", ".join(
+            f"CASE WHEN t.extra = '{{}}' THEN t.{name} ELSE ({cut[name]}) END AS {name}"
+            if name in cut
+            else f't."{name}"'
+            for name in (each.name for each in stored)
+        )
+
+    @property
+    def _shared(self) -> list[str]:
+        return [f"CAST({{shared_{number}}} AS TEXT)" for number in range(len(self.fields))]
 
     def _own(self, row: str) -> str:
         if self.owned is None:
@@ -181,7 +227,8 @@ def own_details(connection: Connection) -> Sequence[int] | None:
 
 def restrict(connection: Connection, visible: Visible) -> None:
     """For as long as this `Connection` lasts. It leaves nothing behind in the database."""
-    is_sqlite = connection.dialect.name == "sqlite"
+    dialect = connection.dialect.name
+    is_sqlite = dialect == "sqlite"
 
     def rewrite(*arguments: Any) -> tuple[str, Any]:
         _, _, statement, parameters, context, _ = arguments
@@ -192,7 +239,8 @@ def restrict(connection: Connection, visible: Visible) -> None:
         # the tables that the rules read come last.
         stored = "main." * is_sqlite
         parts = ", ".join(
-            f"{name} AS NOT MATERIALIZED (SELECT * FROM @{name} t WHERE {visible.rules[name]})"
+            f"{name} AS NOT MATERIALIZED (SELECT {visible.columns(name, dialect)} "
+            f"FROM @{name} t WHERE {visible.rules[name]})"
             for name in reversed(visible.rules)
             if name in names
         ).replace("@", stored)

@@ -43,8 +43,8 @@ class Air:
     windows: dict[str, list[Span]]
 
     @classmethod
-    def of(cls, log: Log, scope: Scope, hours: ChosenHours) -> Air:
-        own, statuses = station_zones(log) if hours else {}, log.statuses()
+    def of(cls, log: Log, scope: Scope, hours: ChosenHours, *, in_one_zone: bool = False) -> Air:
+        own, statuses = station_zones(log) if hours and not in_one_zone else {}, log.statuses()
         zones = {name: own.get(name, scope.zone) for name in scope.stations}
         spans = {zone: hours.within(scope.start, scope.end, zone) for zone in {*zones.values()}}
         windows = {

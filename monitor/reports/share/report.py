@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from indexer.reference import KINDS
+from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
-from ingest.wording import Message, OnCommandLine
-from monitor.log import Impressions, Log, notes_on_filters, read_audiences, require_fields
+from ingest.wording import Given, Message, OnCommandLine
+from monitor.log import Log, notes_on_filters, read_audiences, require_fields
 from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import PlayQuery
+from monitor.reports.market_days import WHOLE_DAYS, MarketDays, market_days
 from monitor.reports.output import SET_KINDS, Note, Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, find_scope, share
 from monitor.reports.share.air import ALIKE, Air, AirTime, are_alike
@@ -65,11 +67,19 @@ def share_report(
     """A play belongs, whole, to the hour in which it starts."""
     require_fields(log, [by])
     period, notes = _period(log, query, now)
+    market = log.market()
+    if of_market := market is not log:
+        period, zone = days = _market_days(log, query, hours, period, zone, now)
+        notes.append(f"{WHOLE_DAYS}, so these are for {days}")
+    if log.client and quotas:
+        quotas = ()
+        notes.append("no quota is judged, since that takes the details of everyone's plays")
     this, last = (
-        Air.of(log, find_scope(log, replace(query, start=p.start, end=p.end), zone, now), hours)
+        Air.of(log, find_scope(log, within, zone, now), hours, in_one_zone=of_market)
         for p in (period, period_before(period, zone))
+        for within in [replace(query, start=p.start, end=p.end)]
     )
-    scope, market = this.scope, log.market()
+    scope = this.scope
     groups = {name: [name] for name in scope.stations} if by_station else {"": scope.stations}
     aired = {
         name: [read_aired(log, air.queries(own), by) for air in (this, last)]
@@ -79,21 +89,18 @@ def share_report(
     sorts = KINDS if query.kinds or _names_a_kind(query) else sorts_for(by, every)
     grouping, audiences = Grouping(by, quotas, sorts), read_audiences(log, scope.start, scope.end)
     # To a client that sees only its own plays, all the others' would seem to be unidentified.
-    unidentified = None if log.client and market is log else this.unidentified(market)
+    unidentified = None if log.client and not of_market else this.unidentified(market)
 
     def count(air: Air, stations: Sequence[str], own: list[Aired]) -> _Sums:
         sums = grouping.add_up(own)
         if air is this:
             grouping.add_impressions(log, air.queries(stations), audiences, own, sums)
         found = _Sums(sums.items())
-        if market is log:
+        if not of_market:
             return found
         # With the client's filters, the whole could be narrowed down to one of its rivals.
         queries = [replace(each, filters=()) for each in air.queries(stations)]
-        whole, by_kind = read_aired(market, queries, "kind"), Grouping("kind", (), sorts)
-        totals = by_kind.add_up(whole)
-        if air is this:
-            by_kind.add_impressions(market, queries, audiences, whole, totals)
+        totals = Grouping("kind", (), sorts).add_up(read_aired(market, queries, "kind"))
         return found | {None: _rest(totals.values(), sums.values())}
 
     parts = []
@@ -122,15 +129,17 @@ def share_report(
     notes += _notes_on_periods(parts, period, now)
     notes += _notes_on_quotas(rows, by)
     notes += audiences.notes(scope.stations, scope.start, scope.end)
-    if log.client and market is log:
+    if of_market:
+        chosen = " that fit the filters" * bool(query.filters)
+        rest = f"All the rest is in {OTHERS}, whatever its {by}"
+        notes.append(f"the rows hold only your own {what}{chosen}. {rest}")
+    elif log.client:
         notes.append("these are shares of your own plays, and not of the whole market's")
-    elif log.client and query.filters:
-        notes.append(f"the filters choose among your own {what}, and the rest is in {OTHERS}")
 
     first = ("station", by) if by_station else (by,)
     shown = [*first, "plays", "seconds", "share", "previous_share", "change"]
     shown += ["quota", "meets_quota"] * bool(quotas) + ["impressions"] * bool(audiences)
-    when = f", {hours}, on each station's clocks" if hours else ""
+    when = f", {hours}" + ", on each station's clocks" * (not of_market) if hours else ""
     return Report(
         name="share",
         columns=(*first, *COLUMNS),
@@ -157,19 +166,31 @@ def _period(log: Log, query: PlayQuery, now: float) -> tuple[Period, list[str]]:
     return Period(query.start or max(1.0, end - _WEEK_SECONDS), end), notes
 
 
+def _market_days(
+    log: Log, query: PlayQuery, hours: ChosenHours, asked: Period, zone: Zone, now: float
+) -> MarketDays:
+    """Whatever could single out another's play is refused."""
+    for name, is_given in (
+        ("hours", hours.hours),
+        ("min_seconds", query.min_seconds),
+        ("min_confidence", query.min_confidence),
+    ):
+        if is_given:
+            cause = "shares of the whole market are of all the plays of whole days: leave out "
+            raise AirtallyError(Message(cause, Given(name)))
+    if (days := market_days(log, asked, zone, now)) is None:
+        raise AirtallyError(f"{WHOLE_DAYS}: choose a period that begins before today")
+    return days
+
+
 def _names_a_kind(query: PlayQuery) -> bool:
     return any(each.field == "kind" for each in query.filters)
 
 
 def _rest(whole: Collection[Sum], own: Collection[Sum]) -> Sum:
-    def less_own(figure: Any) -> Any:
-        return max(0, sum(map(figure, whole)) - sum(map(figure, own)))
-
-    plays = less_own(lambda each: each.plays)
-    left_out = less_own(lambda each: each.impressions.left_out)
-    heard = less_own(lambda each: each.impressions.total or 0) if left_out < plays else None
-    seconds = less_own(lambda each: each.seconds) if plays else 0.0
-    return Sum(plays, seconds, impressions=Impressions(heard, left_out))
+    plays = sum(each.plays for each in whole) - sum(each.plays for each in own)
+    seconds = sum(each.seconds for each in whole) - sum(each.seconds for each in own)
+    return Sum(plays, max(0.0, seconds)) if plays > 0 else Sum()
 
 
 def _rows(part: _Counted, by: str) -> Iterator[dict[str, Any]]:
@@ -192,7 +213,8 @@ def _rows(part: _Counted, by: str) -> Iterator[dict[str, Any]]:
         row = dict.fromkeys(COLUMNS) | of_air | {by: _name(key, own, earlier)}
         row |= {"plays": own.plays, "seconds": round(own.seconds, 1)}
         row |= {"share": _part(own.seconds, seconds), "play_share": _part(own.plays, plays)}
-        row["impressions"], row["plays_without_audience"] = own.impressions
+        if key is not None:  # An hour's audience would tell in which hour another's play aired.
+            row["impressions"], row["plays_without_audience"] = own.impressions
         if air.unidentified is not None:
             may_be_its = unknown + unnamed * (key != "")
             row["least_share"] = _part(own.seconds, seconds + unknown)

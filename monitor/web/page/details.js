@@ -1,6 +1,6 @@
 // All that is known of one play, with its recording, and the ways to correct it.
 
-import { at, latestOnly } from "./api.js";
+import { address, at, latestOnly } from "./api.js";
 import { Comparison } from "./comparing.js";
 import { confidenceOf, correct, isDoubtful, isMeasured, judge, markOf, openCorrection } from "./corrections.js";
 import { announce, byId, element, onAction, trying } from "./dom.js";
@@ -63,6 +63,7 @@ export async function show(id) {
   const hidden = { "details-history": !play.corrections.length, accept: !isDoubtful(play), reject: play.rejected, restore: !play.rejected, "take-back": !play.last_correction };
   for (const [name, isHidden] of Object.entries(hidden)) byId(name).hidden = isHidden;
   byId("details-spins").href = addressOf("song", { reference: play.reference });
+  Object.assign(byId("details-download"), { href: address(at("plays", id, "/audio")), hidden: true });
   dialog.showModal();
   comparison.show({ path: at("plays", id, "/audio"), play });
 }
@@ -77,6 +78,7 @@ document.addEventListener("click", (event) => {
   const id = event.target.closest("[data-play]")?.dataset.play;
   if (id && event.detail < 2) trying(() => show(id));
 });
+comparison.air.audio.addEventListener("loadstart", () => (byId("details-download").hidden = !comparison.air.path));
 dialog.addEventListener("close", () => dialog.open || comparison.drop());
 ignoreSecondClicks(dialog);
 onAction(dialog, {

@@ -27,6 +27,12 @@ const ADVERTISER_VIEWS = ["campaigns", "campaign"];
 const STATES = { up: "up", silent: "in dead air", down: "down", paused: "paused", not_monitored: "not monitored" };
 // By whether the monitor has a token of its own.
 const WRONG_TOKEN = { true: "Your token is wrong, or has been changed. ", false: "Your link is wrong or has expired: the monitor prints a new one each time it starts. " };
+// By whether the token is a client's.
+const REFUSED = {
+  true: "Your link has been replaced or withdrawn, or was not copied whole.",
+  false: "That token was refused. It is wrong, or it has expired: a printed link lasts only until the monitor restarts.",
+};
+const CLIENT_TOKEN = /^airtally-client-/;
 const POLL_MS = 1000;
 const STATUS_MS = 3000;
 const TYPING_PAUSE_MS = 200;
@@ -53,7 +59,9 @@ async function attempt(work) {
 function askForToken() {
   document.querySelector("main").hidden = true;
   byId("sign-in").hidden = false;
-  byId("refused").hidden = !token();
+  const isClients = String(CLIENT_TOKEN.test(token()));
+  for (const words of document.querySelectorAll("[data-for-link]")) words.hidden = words.dataset.forLink !== isClients;
+  say(byId("refused"), token() && REFUSED[isClients]);
   byId("token").select();
 }
 

@@ -18,7 +18,9 @@ from monitor.log import (
     correct,
     forget_station,
     hash_token,
+    notes_on_client,
     open_log,
+    own_fields,
     read_clients,
     read_corrections,
     remove_client,
@@ -83,6 +85,29 @@ def test_a_client_sees_its_own_plays_on_its_own_stations(any_log):
     assert seen(own) == [] and own.stations() == {}
 
 
+def test_own_fields_are_the_owners_until_they_are_shared(any_log):
+    log = air(any_log)
+    fields = {"extra.memo": "Poach\nthem", "extra.año": 'Old "87"', "extra.genre": "Folk"}
+    set_details(log, {"a": fields | {"title": "Tide", "song": "Last line"}})
+
+    def found(own, **query):
+        return {play.reference for play in own.find(PlayQuery(**query))}
+
+    for shared in (), ("extra.año", "extra.genre"):
+        own = log.for_client(Client("sony", labels=("Sony",), fields=shared))
+        assert own_fields(own) == list(shared)
+        extra = totals.read_references(own, ["a"])["a"].extra
+        assert {f"extra.{name}": value for name, value in extra} == {n: fields[n] for n in shared}
+        assert found(own, text="poach") == found(own, text="them") == set()
+        assert found(own, text="tide last line") == {"a"}
+        assert found(own, filters=[Filter("title", ("Tide",))]) == {"a"}
+        for field, value in fields.items():
+            having = {"a"} if field in shared else set()
+            assert found(own, filters=[Filter(field, (value,))]) == having
+            assert found(own, filters=[Filter(field, ("",))]) == {"a", "b"} - having
+    assert found(log, text="poach") == {"a"}
+
+
 def test_a_new_query_is_scoped_and_what_has_no_rule_is_refused(any_log):
     own = air(any_log).for_client(Client("sony", labels=("Sony",)))
     again = schema.plays.alias()
@@ -144,7 +169,12 @@ def test_only_a_hash_of_the_token_is_kept(log):
     client, token = add_client(air(log), " Sony ", labels=["Sony", "Sony"])
     assert read_clients(log) == {"Sony": client} and client.labels == ("Sony",)
     assert client.token_hash == hash_token(token) and token not in repr(client)
-    changed = change_client(log, "Sony", artists=["Ann"], stations=["am"], sees_market=True)
+    changed = change_client(log, "sony", artists=["Ann"], stations=["AM"], sees_market=True)
+    assert changed.station_names(log.stations()) == ["am"]
+    assert notes_on_client(log, Client("twin", labels=("SONY",), fields=("extra.x",))) == [
+        "no reference has the field 'extra.x': check its spelling",
+        "the client 'Sony' has the label 'SONY' too, so both see its plays",
+    ]
     assert (changed.labels, changed.token_hash) == (client.labels, client.token_hash)
     renewed, second = replace_token(log, "Sony")
     assert second != token and renewed == structs.replace(changed, token_hash=hash_token(second))
@@ -153,6 +183,7 @@ def test_only_a_hash_of_the_token_is_kept(log):
         ("", {}, "cannot name"),
         ("x", {"labels": [" "]}, "cannot be empty"),
         ("x", {"stations": ["xm"]}, "no station 'xm'"),
+        ("x", {"fields": ["?"]}, "cannot name a field"),
         ("x", {"stations": [""]}, "no station ''"),
     ):
         with pytest.raises((ClientError, CorrectionError), match=cause):

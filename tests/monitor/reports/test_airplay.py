@@ -50,6 +50,7 @@ def test_a_day_of_25_hours_with_plays_across_both_midnights(store, any_log):
             "kind": "",
             "plays_without_audience": 3,
             "impressions": None,
+            "advertiser": "",
         }
     ]
     days = [report(any_log, f"2025-10-{day}")[0] for day in (25, 26, 27)]

@@ -68,10 +68,10 @@ def surveyed(market):
 
 
 def test_without_any_audience_nothing_is_said_and_nothing_is_zero(market):
-    for request in ChartRequest, AirplayRequest:
+    for request, place in (ChartRequest, -1), (AirplayRequest, -2):
         rows, made = report(market, request)
         assert {row["impressions"] for row in rows} == {None}
-        assert (made.columns[-1], list(made.notes)) == ("impressions", [])
+        assert (made.columns[place], list(made.notes)) == ("impressions", [])
         assert "impressions" not in made.table_columns
     with pytest.raises(AirtallyError, match="no spin in this chart has an audience figure"):
         report(market, rank="impressions")

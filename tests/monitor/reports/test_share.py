@@ -12,7 +12,7 @@ from indexer.catalogue.changes import Catalogue
 from ingest.errors import AirtallyError
 from monitor.log import add_client, set_details, set_station
 from monitor.model.plays import credits_of
-from monitor.reports.output import write_text
+from monitor.reports.output import write_report, write_text
 from monitor.reports.share.hours import read_hours
 from monitor.requests.reports import ShareRequest
 from tests.support.play_log import make_play, record
@@ -97,6 +97,11 @@ def test_shares_are_of_the_kind_that_the_field_is_about_and_say_what_is_unknown(
     assert "no reference has the extra.country 'MX'" in report.notes[0]
     assert any("meets its quota of 50 %. With what is not known" in each for each in report.notes)
 
+    write_report(report, "table", file := io.BytesIO())
+    saved = file.getvalue().decode()
+    assert report.summary in saved and "it could be anything from" in saved
+    assert "`airtally" in str(report.notes) and "`airtally" not in saved
+
     rows, report = share(aired, hours=("01:00-05:00",))
     assert rows == [] and "none of this air time was monitored" in report.notes[0]
     rows, report = share(aired, day="", since=f"{DAY - timedelta(10)}", until=str(DAY))
@@ -113,7 +118,7 @@ def test_a_client_sees_the_market_only_if_it_may_and_then_no_other_name(aired):
         )
         rows, report = share(own)
         assert cells(rows, "label", "share", "impressions") == (
-            [("Rival", 0.375, 100), ("(all others)", 0.625, 300)]
+            [("Rival", 0.375, 100), ("(all others)", 0.625, None)]
             if sees_market
             else [("Rival", 1, 100)]
         )
@@ -121,6 +126,21 @@ def test_a_client_sees_the_market_only_if_it_may_and_then_no_other_name(aired):
         assert not any(word in str([rows, report.notes]) for word in ("mile", "Gone", "Bank"))
     # A filter tells it no more of a rival than of a label that does not exist.
     assert share(own, labels=("Émile",))[0] == share(own, labels=("Nobody",))[0]
+    rows, report = share(own, by="artist", quotas=("Ann=35%",))
+    assert {row["meets_quota"] for row in rows} == {None} and "spelling" not in str(report.notes)
+    assert any("the rows hold only your own songs" in note for note in report.notes)
+
+    # Nothing that it can choose cuts the market's day into parts.
+    set_station(aired, "fm", timezone="Europe/Berlin")
+    whole = share(own)[0]
+    assert whole[0]["period_start"][:19] == f"{DAY}T00:00:00" and whole[-1]["plays"] == 3
+    assert share(own, day="", since=f"{DAY}T08:00:00", until=f"{DAY}T08:00:02")[0] == whole
+    assert share(own, timezone="Asia/Kathmandu")[0] == whole
+    for narrowed in {"hours": ("08:00-08:01",)}, {"min_seconds": 9}, {"min_confidence": 0.9}:
+        with pytest.raises(AirtallyError, match="whole days: leave out"):
+            share(own, **narrowed)
+    with pytest.raises(AirtallyError, match="days that are over"):
+        ShareRequest(day=str(DAY), timezone="UTC").report(own, at("12:00"))
 
 
 def test_chosen_hours_are_on_each_stations_clocks_and_agree_with_counting(store, any_log):

@@ -16,10 +16,11 @@ from pypdf import PdfReader
 
 from indexer.store import open_store
 from monitor.log import Log, add_client, change_client, remove_client, replace_token
+from monitor.reports.proof import _file_stem
 from monitor.web import api as routes
 from monitor.web import client_admission
 from monitor.web.operations import Operation
-from tests.support.clients import MARK, RATE, fill
+from tests.support.clients import MARK, RATE, fill, let_the_day_pass
 from tests.support.command import Airtally
 from tests.support.recordings import (
     RATE as SAMPLES_A_SECOND,
@@ -152,9 +153,10 @@ def test_anothers_name_or_id_is_answered_as_an_unknown_one(world):
     }
     in_query = {"station": "zzq-fm", "reference": "zzq-hit", "schedule": "zzq-of-both", "q": MARK}
     in_query |= {"label": "Acme Records Zzq", "artist": "Zzq", "advertiser": "Acme Zzq"}
+    in_query["where"] = "extra.memo"
 
     def answer(path, query, name, value):
-        query = query | ({name: value} if name else {})
+        query = query | ({name: value + "=x" * (name == "where")} if name else {})
         reply = call(world, "get", path.format(id=value, name=value), query)
         found = json.loads(reply.text.replace(value, "NAME"))
         assert leaks(world, str(found)) == [], (path, query)
@@ -168,7 +170,8 @@ def test_anothers_name_or_id_is_answered_as_an_unknown_one(world):
         cases = [(name, in_query[name]) for name in known if name in in_query]
         cases += [("", value) for value in in_path.get(path.split("/")[2], ()) if "{" in path]
         for name, value in cases:
-            assert answer(path, query, name, value) == answer(path, query, name, "unheard-of"), path
+            unknown = "extra.unheard_of" if name == "where" else "unheard-of"
+            assert answer(path, query, name, value) == answer(path, query, name, unknown), path
             compared += 1
         for name, schema in known.items() if "{" not in path else ():
             for value in schema.get("enum", ["true"] * (schema["type"] == "boolean"))[:4]:
@@ -201,6 +204,15 @@ def test_a_client_has_its_own_plays_and_the_owners_verdicts(world):
         "own-advert",
         "own-song",
     ]
+    assert own.get("references")["references"][1]["extra.genre"] == "Folk"
+    assert own.get("references", q="poach")["total"] == 0
+    assert "zzq-of-both" in owner.get("clients")["clients"][0]["withheld"]
+    airplay = call(world, "get", "/api/reports/airplay.txt", {"kind": "advert"}).text
+    assert "advertiser" in airplay and "Acme" in airplay
+    for suffix, status in ("txt", 200), ("csv", 400), ("jsonl", 400):
+        reply = call(world, "get", f"/api/reports/airplay.{suffix}", {"label": "Amce"})
+        assert reply.status == status and "check its spelling" in reply.text
+    assert len(own.get("plays", station="FM", reference="own-snog")["notes"]) == 2
     about = own.get("monitor")
     assert (about["token"], about["client"]["name"], about["references"]) == ("client", "acme", 2)
     am, fm = own.get("stations")["stations"]
@@ -225,13 +237,15 @@ def test_a_client_has_its_own_plays_and_the_owners_verdicts(world):
         assert cause in causes
 
 
-def test_ranks_are_of_the_market_only_if_the_owner_allows_it(world):
+def test_ranks_are_of_the_market_only_if_the_owner_allows_it(world, monkeypatch):
     def chart(token, **more):
         reply = Api(world.url, token).get("reports/chart", date=str(DAY), station="fm", **more)
         assert token == OWNER or leaks(world, str(reply)) == []
         return [(row["reference"], row["rank"]) for row in reply["rows"]], " ".join(reply["notes"])
 
     _, allowed = add_client(world.log, "allowed", labels=["Acme Records"], sees_market=True)
+    assert chart(allowed)[0] == [("own-song", None)]
+    let_the_day_pass(monkeypatch)
     assert chart(OWNER)[0] == [("zzq-hit", 1), ("own-song", 2)]
     rows, notes = chart(world.token)
     assert rows == [("own-song", 1)] and "among your own" in notes
@@ -239,9 +253,14 @@ def test_ranks_are_of_the_market_only_if_the_owner_allows_it(world):
         rows, notes = chart(allowed, **more)
         assert rows == [("own-song", 2)] and "in the whole market" in notes
     assert chart(allowed, by="song")[0] == [("own-song", 1)]
+    # Its rival has no spin in this minute, and the rank must not tell of that.
+    minute = {"from": f"{DAY}T07:00", "to": f"{DAY}T07:01", "station": "fm"}
+    (row,) = Api(world.url, allowed).get("reports/chart", **minute)["rows"]
+    assert (row["spins"], row["rank"]) == (1, 2)
 
 
-def test_neither_suggestions_nor_the_markets_shares_name_another(world):
+def test_neither_suggestions_nor_the_markets_shares_name_another(world, monkeypatch):
+    let_the_day_pass(monkeypatch)
     scope = {"labels": ["Acme Records"], "stations": ["fm"], "sees_market": True}
     allowed = Api(world.url, add_client(world.log, "with shares", **scope)[1])
     for field in ("label", "artist", "advertiser", "extra.genre", "market"):
@@ -260,6 +279,7 @@ def test_a_clip_has_only_the_clients_own_play(world):
         (world.folder / "clip.mp3").write_bytes(reply.body)
         return len(samples_of(world.folder / "clip.mp3")) / SAMPLES_A_SECOND
 
+    assert _file_stem("Énergie 94", "Größe") == "Energie-94-Grosse"
     assert (seconds(world.token), seconds(OWNER)) == pytest.approx((8, 18), abs=0.2)
 
 
@@ -351,17 +371,18 @@ def test_nobody_gets_in_because_the_store_is_away(redis_server):
 def test_the_commands(world):
     airtally = Airtally(world.folder / "store", forks=True)
     arguments = "clients", "add", "ann", "--artist", "ANN", "--url", "https://air.example/x/"
-    (added,) = airtally.rows(*arguments)
+    (added,) = airtally.rows(*arguments, "--field", "Genre")
+    assert added["fields"] == ["extra.genre"]
     assert added["link"] == f"https://air.example/x/#token={added['token']}"
     assert (added["references"], added["all_stations"], added["sees_market"]) == (1, True, False)
     assert Api(world.url, added["token"]).get("monitor")["client"]["name"] == "ann"
-    changed = airtally("clients", "set", "ann", "--clear", "artists", "--station", "am")
+    changed = airtally("clients", "set", "ann", "--clear", "artists", "--station", "AM")
     assert "sees no reference or play" in changed.stderr
     assert Api(world.url, added["token"]).get("plays")["plays"] == []
     (renewed,) = airtally.rows("clients", "new-token", "ann")
     assert renewed["token"] != added["token"] and renewed["stations"] == ["am"]
     listed = airtally("clients", "list", "--format", "csv").stdout
     assert "ann,,,,am," in listed and "token" not in listed
-    airtally("clients", "remove", "ann")
+    airtally("clients", "remove", "Ann")
     Api(world.url, renewed["token"]).get("monitor", status=401)
     assert "no client 'ann'" in airtally("clients", "remove", "ann", status=1).stderr

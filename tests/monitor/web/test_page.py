@@ -218,6 +218,9 @@ def test_with_a_token_the_page_asks_for_it_then_downloads_and_plays(store, page,
 
         page.get_by_role("button", name="Recorded").click()
         expect(page.locator("#audio")).to_be_visible()
+        with page.expect_download() as saving:
+            page.locator("#details-download").click()
+        assert saving.value.path().stat().st_size > 0
         page.locator("#audio").evaluate("audio => audio.play()")
         expect(page.locator("#audio")).not_to_have_js_property("currentTime", 0)
         shown(page, "button", "Close").click()

@@ -4,7 +4,7 @@ import { address, latestOnly } from "../api.js";
 import { openAudiences } from "../audience_sheet.js";
 import { byId, cell, element, fillTable, having, link, listNotes, onAction, showImpressions, twoLines } from "../dom.js";
 import { showLearningIn } from "../learning.js";
-import { addressOf, scope } from "../place.js";
+import { addressOf, monitor, scope } from "../place.js";
 import { impressionsOf, titleOf } from "../text.js";
 
 export const REFRESH_MS = 15_000;
@@ -14,6 +14,9 @@ const getChart = latestOnly();
 export async function load({ top = "40", kind, rank }) {
   // It must be there to go back by, if the ranking is refused.
   if (rank) byId("chart-rank").hidden = false;
+  // With no kind chosen, the monitor gives an advertiser its adverts.
+  const [isAdvertiser, [usual, adverts]] = [Boolean(monitor.client?.has_only_adverts), byId("chart-kind").options];
+  [usual.text, adverts.hidden] = [isAdvertiser ? "Adverts" : "Songs", isAdvertiser];
   showLearningIn(byId("chart-learning"));
   const reply = await getChart("reports/chart", { ...scope(), kind, rank, top, by: "song" });
   if (!reply) return;
@@ -21,7 +24,7 @@ export async function load({ top = "40", kind, rank }) {
   const { timezone, ...chosen } = scope();
   const from = chosen.from || reply.period_start;
   byId("chart-download").href = address("reports/chart.xlsx", { ...scope(), kind, rank, by: "song" });
-  byId("airplay-download").href = address("reports/airplay.xlsx", { ...scope(), from, kind: kind || ["song", "none"] });
+  byId("airplay-download").href = address("reports/airplay.xlsx", { ...scope(), from, kind: kind || [isAdvertiser ? "advert" : "song", "none"] });
   byId("unidentified-download").href = address("reports/unidentified.xlsx", { ...scope(), from });
   byId("share-link").href = addressOf("reports", { report: "share", by: kind === "advert" && "advertiser", ...chosen });
   byId("usage-link").href = addressOf("reports", { report: "usage", ...chosen, from: chosen.from || (chosen.to ? from.slice(0, 10) : "7d") });

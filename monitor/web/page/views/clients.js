@@ -7,6 +7,7 @@ import { count } from "../text.js";
 
 export const REFRESH_MS = 10_000;
 const LISTS = { labels: "Label", artists: "Artist", advertisers: "Advertiser" };
+const TYPED = [...Object.keys(LISTS), "fields"];
 const MOST_NAMED = 3;
 const [form, linkDialog] = [byId("client-form"), byId("client-link")];
 const getClients = latestOnly();
@@ -21,11 +22,12 @@ export async function load() {
 }
 
 function row(each) {
-  const { client: name, stations } = each;
+  const { client: name, stations, withheld } = each;
   const owns = Object.entries(LISTS).filter(([list]) => each[list].length).map(([list, word]) => `${word}: ${each[list].join("; ")}`);
   const named = (verb, text, label, more = "") => having({ "aria-label": label }, action(verb, name, text, `plain ${more}`));
   return element("tr", "",
-    cell("", "lead", ...twoLines(name, owns.join(" · ") || "No label, artist or advertiser")),
+    cell("", "lead", ...twoLines(name, owns.join(" · ") || "No label, artist or advertiser"),
+      withheld.length > 0 && element("div", "bad", `${count(withheld.length, "schedule")} withheld: ${withheld.slice(0, MOST_NAMED).join(", ")}${withheld.length > MOST_NAMED ? " and more" : ""}`)),
     cell("Stations", "", each.all_stations ? "All" : stations.length > MOST_NAMED ? count(stations.length, "station") : stations.join(", ") || "None"),
     cell("Ranks", "", each.sees_market ? "In the whole market" : "Among its own"),
     cell("Songs and adverts", "number", each.references ? each.references.toLocaleString("en") : element("span", "bad", "none")),
@@ -34,7 +36,7 @@ function row(each) {
 
 function open(client) {
   edited = client;
-  const lists = Object.keys(LISTS).map((list) => [list, client?.[list].join("\n")]);
+  const lists = TYPED.map((list) => [list, client?.[list].join("\n")]);
   byId("client-title").textContent = client ? `Edit ${client.client}` : "Add a client";
   byId("client-first").hidden = Boolean(clients.length);
   byId("client-renew").hidden = byId("client-remove").hidden = !client;
@@ -72,7 +74,7 @@ onSubmit(form, async (fields) => {
   const stations = fields.reach === "all" ? [] : [...byId("client-stations").querySelectorAll(":checked")].map((box) => box.value);
   // An empty list would mean all of them.
   if (fields.reach !== "all" && !stations.length) throw Object.assign(new Error("choose at least one station"), { status: 400 });
-  const body = { ...Object.fromEntries(Object.keys(LISTS).map((list) => [list, lines(fields[list])])), stations, sees_market: fields.sees_market === "true" };
+  const body = { ...Object.fromEntries(TYPED.map((list) => [list, lines(fields[list])])), stations, sees_market: fields.sees_market === "true" };
   finish(await (edited ? send("PATCH", at("clients", edited.client), body) : send("POST", "clients", { name: fields.name, ...body })));
 });
 onAction(form, {

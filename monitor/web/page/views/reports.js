@@ -30,6 +30,8 @@ let [report, fields, lastAddress, isTouched] = ["", null, "", false];
 const only = (names, values) => Object.fromEntries(names.filter((name) => name in values).map((name) => [name, values[name]]));
 const asked = () => ({ timezone: zone(), ...fields.values });
 const sending = () => (fields.file ? { method: "POST", body: fields.file } : {});
+// A client gets no quota, and the market's shares only of whole days.
+const notForClient = () => (!monitor.client ? [] : monitor.client.sees_market ? ["quota", "hours", "min_seconds", "min_confidence"] : ["quota"]);
 
 export async function load() {
   if (!place().filters.report && lastAddress) history.replaceState(null, "", lastAddress);
@@ -64,11 +66,11 @@ export async function load() {
 }
 
 async function openReport(name, known, given) {
-  const made = await RequestFields.of([`report_${name}`, `report_${name}_of_sheet`]);
+  const made = await RequestFields.of([`report_${name}`, `report_${name}_of_sheet`], { leaveOut: name === "share" ? notForClient() : [] });
   [report, fields, isTouched] = [name, made, false];
   questions.forget();
   byId("report-fields").replaceChildren(fields.node);
-  fields.fill({ ...(name === "usage" && JSON.parse(localStorage.getItem(LASTING_KEY))), ...given });
+  fields.fill({ ...(name === "usage" && JSON.parse(localStorage.getItem(LASTING_KEY))), ...(name === "share" && monitor.client?.has_only_adverts && { by: "advertiser" }), ...given });
   const { summary, description = "" } = known[`report_${name}`];
   byId("report-about").replaceChildren(element("b", "", summary), ` ${description}`);
   const formats = known[`download_${name}`].parameters.find((each) => each.name === "format").schema.enum;
