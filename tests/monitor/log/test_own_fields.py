@@ -88,7 +88,7 @@ def test_a_client_learns_only_its_own_fields_and_values(any_log):
     ours, theirs = {"extra.a": "1", "label": "Ours"}, {"extra.b": "2", "label": "Other"}
     set_details(log, {BANK: ours, CARS: theirs})
     air(log, BANK, CARS)
-    own = log.for_client(add_client(log, "c", labels=["Ours"])[0])
+    own = log.for_client(add_client(log, "c", labels=["Ours"], fields=["a", "b"])[0])
     assert (own_fields(own), suggest_values(own, "label", "o")) == (["extra.a"], ["Ours"])
     assert aired_with(own, "extra.a=1") == aired_with(own, "label!=x") == [BANK]
     (known,), (unknown,) = (Selection(labels=(name,)).notes(own) for name in ("Other", "None"))
