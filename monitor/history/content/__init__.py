@@ -1,0 +1,1 @@
+"""Telling music, speech and silence apart in archived air."""
