@@ -132,6 +132,20 @@ tests:
               summary: Nothing on stopped has been identified for two hours
               description: Its address may now carry another programme, or the catalogue may be out of date.
 
+  - name: a library file that stays lost, and not one that was away for a moment
+    interval: 1m
+    input_series:
+      - {series: 'airtally_library_lost_files', values: 0 1 1 0x7 1x10}
+    alert_rule_test:
+      - {alertname: AirtallyLibraryFileLost, eval_time: 8m}
+      - alertname: AirtallyLibraryFileLost
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Some of the library's songs are not being searched for
+              description: A file cannot be read. `airtally catalogue check` names it.
+
   - name: notices that keep failing, and not one that failed once
     interval: 1m
     input_series:

@@ -127,6 +127,14 @@ groups:
           summary: "Workers run different versions"
           description: "Finish the upgrade."
 
+      - alert: AirtallyLibraryFileLost
+        expr: max(airtally_library_lost_files) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Some of the library's songs are not being searched for"
+          description: "A file cannot be read. `airtally catalogue check` names it."
+
   # Reads days of samples, so it runs less often.
   - name: airtally-matching
     interval: 4m

@@ -44,7 +44,7 @@ def open_library(store: Store, folder: Path | None = None) -> None:
     folder = choose_folder(store, folder)
     own = {f"{name}{SUFFIX}" for name in library.volumes()}
     if folder != known:
-        present = prepare_folder(folder)
+        present = set() if own and not folder.exists() else prepare_folder(folder)
         if own and not own & present:
             raise LibraryError(
                 f"the library is in {known}, and {folder} has none of its files: "

@@ -12,6 +12,7 @@ from indexer.index.volumes import SUFFIX, Song, VolumeError, read_song
 from indexer.store import keys
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import SongsLost, SongsRegained, append_command
+from ingest.wording import Message, OnCommandLine
 
 #: As the folder's setting, this means the folder of that name in an embedded store's own.
 IN_STORE = "library"
@@ -85,6 +86,18 @@ class Library:
     def lost(self) -> set[str]:
         """The volumes whose songs count as not searched for."""
         return {name.decode() for name in self.client.hkeys(keys.LOST_VOLUMES)}
+
+    def trouble(self) -> Message | None:
+        """What to tell someone who expects every song to be searched for."""
+        if not (lost := sorted(self.lost())):
+            return None
+        more = f" and {len(lost) - 1:,} more" * (len(lost) > 1)
+        cause = f"the library's file {lost[0]}{SUFFIX}{more} could not be read, so some songs "
+        advice = OnCommandLine(
+            ": put the files back and run `airtally catalogue check`, or index those songs again",
+            ": put the files back, or add those songs again",
+        )
+        return Message(f"{cause}are not being searched for", advice)
 
     def note_lost(self, volumes: Collection[str], since: float) -> None:
         """Tell the log that their songs have not been searched for `since`."""

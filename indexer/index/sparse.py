@@ -74,6 +74,11 @@ class SparseIndex:
         self._faults: dict[str, Fault] = {}
         self._songs: OrderedDict[int, Words] = OrderedDict()
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether every volume that was needed could be read."""
+        return not self._faults
+
     def load(self) -> None:
         """Take in the volumes that are new, and try the lost ones again."""
         self._follow(self._library.filled_volumes())

@@ -41,6 +41,11 @@ class Identifier(ABC):
 
     sample_rate: float
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has been able to read the whole catalogue."""
+        return True
+
     @abstractmethod
     def identify(self, samples: np.ndarray) -> Identification: ...
 
@@ -71,6 +76,10 @@ class _Philips(Identifier):
         if not self._index.reference_count:
             advice = OnCommandLine(": add references with `airtally index PATH`")
             raise MethodError(Message("the catalogue is empty", advice))
+
+    @property
+    def is_whole(self) -> bool:
+        return self._index.is_whole
 
     def identify(self, samples: np.ndarray) -> Identification:
         from indexer.search.clips import identify_frames

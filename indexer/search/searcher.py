@@ -94,6 +94,11 @@ class Index:
         return frames_to_seconds(self._total_frames + self._library_frames)
 
     @property
+    def is_whole(self) -> bool:
+        """False once a file of the library could not be read."""
+        return self._library.is_whole
+
+    @property
     def holds_all_words(self) -> bool:
         """Whether the active references are so few that a hit in them needs no trip to Redis."""
         return self._total_frames <= CACHED_FRAMES

@@ -51,6 +51,7 @@ def command(
     monitor does the same by itself. Matching options that are left out are those of the store's
     last monitor or import.
     """
+    from indexer.index.library import Library
     from indexer.index.listing import Listing
     from monitor.history.archive.keeping import find_archive
     from monitor.history.jobs import job_progress
@@ -72,7 +73,9 @@ def command(
         newest = max(references, key=lambda each: each.audio_indexed_at, default=None)
         covered = play_log.coverage(list(play_log.stations())).values()
         left = sum(total_seconds(each.unsearched(newest.recording)) for each in covered if newest)
-        if (
+        if trouble := Library(play_log.store.client).trouble():
+            log.error("%s", trouble)
+        elif (
             newest
             and left >= WORTH_SAYING_SECONDS
             and settings.warp_percent >= promised_matching(play_log.store).warp_percent
@@ -82,9 +85,11 @@ def command(
                 "Reports show that in searched_share",
                 *(duration_in_words(round(left)), newest.id),
             )
-    if not filled.references:
+    if not filled.references and not trouble:
         log.info("Nothing in the archive was left to search")
     write_filled(filled, ids, output_format)
+    if trouble:
+        raise SystemExit(1)
 
 
 def fill(

@@ -12,6 +12,7 @@ from monitor.cli.options import library_folder_option, log_option, open_log, sto
 from monitor.model.periods import iso_time
 
 if TYPE_CHECKING:
+    from indexer.index.volumes import VolumeError
     from monitor.log import Manifest
 
 log = logging.getLogger(__name__)
@@ -30,8 +31,13 @@ def backup(file: Path, store: str | None, log_url: str | None) -> None:
     """
     from monitor.log import write_backup
 
+    faults: list[VolumeError] = []
     with open_log(store, log_url) as play_log:
-        log.info("Wrote %s to %s", _contents(write_backup(play_log, file)), file)
+        log.info("Wrote %s to %s", _contents(write_backup(play_log, file, faults.append)), file)
+    for fault in faults:
+        log.error("%s, so the backup is not whole: keep an older one as well", fault)
+    if faults:
+        raise SystemExit(1)
 
 
 @click.command()
@@ -48,6 +54,8 @@ def restore(
     file: Path, keep_log: bool, library_folder: Path | None, store: str | None, log_url: str | None
 ) -> None:
     """Read a backup into an empty store: a folder or a Redis, whichever it was made from."""
+    from indexer.catalogue.upkeep import check_library
+    from indexer.index.library import Library
     from indexer.store import open_store
     from monitor.log import check_backup, restore_backup
 
@@ -56,10 +64,19 @@ def restore(
         restore_backup(
             file, manifest, opened, log_url, keep_log=keep_log, library_folder=library_folder
         )
+        faulty = [each for each in check_library(Library(opened.client)) if each.fault]
     restored = "the catalogue and the settings" if keep_log else _contents(manifest)
     log.info("Restored %s, as of %s", restored, iso_time(manifest.made))
     if keep_log:
         log.warning("Changes to the catalogue since then are undone: index and rename again")
+    for path, fault in faulty:
+        log.error(
+            "the library's file %s %s, as it was when the backup was made. Its songs count as not "
+            "searched for until you put a sound copy there, or index them again",
+            *(path, fault),
+        )
+    if faulty:
+        raise SystemExit(1)
 
 
 def _contents(manifest: Manifest) -> str:

@@ -88,5 +88,5 @@ def command(
                     skipped.append(clip)
 
         write_rows(rows(), COLUMNS, output_format)
-    if skipped:
+    if skipped or not identifier.is_whole:
         raise SystemExit(1)

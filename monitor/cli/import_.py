@@ -84,6 +84,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
       airtally import /logger/2026-07 --station myfm --titles playlist.log
     """
     from indexer.catalogue.files import find_audio
+    from indexer.index.library import Library
     from indexer.index.listing import Listing
     from monitor.cli.progress import file_progress
     from monitor.history.backfill.job import backfill
@@ -133,6 +134,8 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
         importer.run(files, file_progress, titles)
         if archive and catalogue.version() != version:
             backfill(play_log, archive, only_active=True)
+        if trouble := Library(play_log.store.client).trouble():
+            log.error("%s", trouble)
 
     tally = importer.tally
     failed = len(tally.failed) + len(audio.unreadable) + len(audio.files) - len(files)
@@ -140,7 +143,7 @@ def command(paths: tuple[str, ...], station: str, **options: Any) -> None:
     row |= {"seconds": round(tally.seconds, 1), "plays": tally.plays, "corrected": tally.corrected}
     row |= {"titles": tally.titles} if titles or options["titles"] else {}
     write_rows([row], list(row), options["output_format"])
-    if failed:
+    if failed or trouble:
         raise SystemExit(1)
 
 

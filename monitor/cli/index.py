@@ -154,7 +154,9 @@ def command(
             hand_over(catalogue, began)
             for twins in find_duplicates(catalogue, fresh):
                 log.log(logging.INFO if twins.differences else logging.WARNING, "%s", twins)
-        if tally.added and not library:
+        if tally.added and library_folder and not library:
+            log.warning("these songs are active: only --library puts new ones into the library")
+        elif tally.added and not library:
             _suggest_library(catalogue)
         elif library and tally.left_active:
             log.info(

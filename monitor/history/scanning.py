@@ -30,7 +30,7 @@ TURN_SAMPLES = round(30 * SAMPLE_RATE)
 
 class Scanned(NamedTuple):
     plays: list[Play]
-    #: Why the recording was not read to its end. The plays before that point still stand.
+    #: Why the recording was not searched whole. The plays that were found still stand.
     error: AudioError | None
 
 
@@ -98,6 +98,8 @@ class Scanner:
         errors: list[AudioError] = []
         events = [e for chunk in _chunks(chunker, blocks, errors) for e in matcher.feed(chunk)]
         plays = [event.play for event in events + matcher.finish() if event.type == PLAY_ENDED]
+        if not self.index.is_whole:
+            errors.append(AudioError("not searched for the songs of a library file that is lost"))
         return Scanned(sorted(plays, key=lambda play: play.start), next(iter(errors), None))
 
 

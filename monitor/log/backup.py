@@ -15,7 +15,7 @@ import struct
 import time
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,7 +24,7 @@ import redis
 from sqlalchemy import func, select
 
 from indexer.index.library import Library
-from indexer.index.volumes import SUFFIX
+from indexer.index.volumes import SUFFIX, VolumeError, check_volume
 from indexer.store import Store
 from indexer.store import keys as catalogue_keys
 from indexer.store.freeing import Command, write_even_if_full
@@ -76,7 +76,10 @@ class Manifest(msgspec.Struct, frozen=True):
     store: str = ""
 
 
-def write_backup(log: Log, path: Path) -> Manifest:
+def write_backup(
+    log: Log, path: Path, on_fault: Callable[[VolumeError], None] = logger.error
+) -> Manifest:
+    """`on_fault` is told of each file of the library that the backup lacks, or holds damaged."""
     # It holds all that the store does, so it is as private.
     copying = _holding(log.store, catalogue_keys.LIBRARY_COPYING, _COPYING_SECONDS)
     with copying, whole_file(path, 0o600) as file:
@@ -87,7 +90,7 @@ def write_backup(log: Log, path: Path) -> Manifest:
                     manifest = _write(log, archive, volumes)
                 # The volumes never change, so they need not be copied in the same instant.
                 if manifest:
-                    _write_volumes(archive, volumes)
+                    _write_volumes(archive, volumes, on_fault)
                     return manifest
             file.truncate(file.seek(0))
         raise BackupError("the catalogue keeps changing: try again when `airtally index` is done")
@@ -107,15 +110,19 @@ def _holding(store: Store, key: str, seconds: int) -> Iterator[None]:
                 store.client.delete(key)
 
 
-def _write_volumes(archive: zipfile.ZipFile, volumes: list[Path]) -> None:
-    """A lost file must not keep the log from being saved."""
+def _write_volumes(
+    archive: zipfile.ZipFile, volumes: list[Path], on_fault: Callable[[VolumeError], None]
+) -> None:
+    """A lost file must not keep the log from being saved. A damaged one may hold sound songs."""
     for path in volumes:
         try:
-            source = path.open("rb")
-        except OSError as error:
-            logger.warning("the backup lacks the library's file %s: %s", path, error.strerror)
-            continue
-        with source, archive.open(f"library/{path.name}", "w", force_zip64=True) as member:
+            check_volume(path)
+        except VolumeError as error:
+            on_fault(error)
+            if not error.is_damaged:
+                continue
+        name = f"library/{path.name}"
+        with path.open("rb") as source, archive.open(name, "w", force_zip64=True) as member:
             shutil.copyfileobj(source, member)
 
 

@@ -38,7 +38,7 @@ from monitor.log.sql.queries import (
     own_conditions,
     station_ids,
 )
-from monitor.log.sql.schema import SCALE, details, plays, references, spans, stations
+from monitor.log.sql.schema import GAP, SCALE, details, listings, plays, references, spans, stations
 from monitor.model.filters import Filter
 from monitor.model.periods import Zone, local_time
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
@@ -411,6 +411,31 @@ def listed_recordings(
         return dict(
             connection.execute(query.where(*[references.c.kind.in_(kinds)] * bool(kinds))).all()
         )
+
+
+def late_recordings(
+    log: Log, after: float, kinds: Sequence[str], filters: Sequence[Filter], most: int
+) -> dict[str, str]:
+    """As `listed_recordings`, of those that came after this time, or whose file was ever lost.
+
+    Of each sort it gives the `most` that are latest, which lack the most air.
+    """
+    # A range, which the key's index answers.
+    is_gap = listings.c.recording > "gap", listings.c.recording < "gaq"
+    sorts = (
+        (listings.c.recording, [listings.c.since > after]),
+        (func.substr(listings.c.recording, len(GAP) + 1), is_gap),
+    )
+    wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
+    found = dict[str, str]()
+    with log.follower.reading() as connection:
+        wanted += _fitting_references(connection, filters)
+        for recording, its_own in sorts:
+            each = select(references.c.recording, references.c.id).select_from(listings)
+            each = each.join(references, references.c.recording == recording)
+            latest = each.where(*its_own, *wanted).order_by(listings.c.since.desc()).limit(most)
+            found |= dict(connection.execute(latest).all())
+    return found
 
 
 def _is_spin(seconds: float) -> ColumnElement[bool]:

@@ -56,6 +56,7 @@ class MatchMetrics(Collector):
         self.journal_entries = gauge("journal_entries", "Entries that the journal holds in Redis.")
         self.learned_songs = gauge("learned_songs", "Songs that were learned from the air.")
         self.unnamed_songs = gauge("unnamed_songs", "Learned songs that have no name yet.")
+        self.lost_library_files = gauge("library_lost_files", "Files that cannot be read.")
         self._references = gauge("catalogue_references", "References in the catalogue.")
         self._catalogue_seconds = gauge("catalogue_audio_seconds", "Audio in the catalogue.")
         self._effort = gauge("search_effort", "2 for the full search; 1 or 0 under overload.")

@@ -11,7 +11,7 @@ from monitor.log import Audiences, Impressions, Log, read_audiences, suggest_val
 from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
-from monitor.reports.scope import PERIOD_COLUMNS, Scope, share
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, share, unsearched_notes
 from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
 
 _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
@@ -74,7 +74,10 @@ def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -
         csv=lambda guard: _csv(_read(log, scope, audiences, spin_seconds, guard), guard),
         kinds=moments(*PERIOD_COLUMNS),
         shares=("monitored_share", "searched_share"),
-        notes=audiences.notes(scope.stations, scope.start, scope.end),
+        notes=[
+            *unsearched_notes(log, [scope], scope.query.kinds),
+            *audiences.notes(scope.stations, scope.start, scope.end),
+        ],
     )
 
 

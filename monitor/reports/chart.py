@@ -26,7 +26,7 @@ from monitor.log import (
 from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 from monitor.reports.output import SET_KINDS, Report, moments
-from monitor.reports.scope import PERIOD_COLUMNS, Scope, find_scope
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, find_scope, unsearched_notes
 from monitor.sheets.rows import some_of
 
 #: The hour at which each begins, on the station's clocks.
@@ -117,6 +117,7 @@ def chart_report(
     row_of = {name: song for song, names in shown.items() for name in names}
 
     notes += scope.unheard_notes() + before.unheard_notes("the period before")
+    notes += unsearched_notes(log, [scope], list(kinds))
     notes += audiences.notes(scope.stations, scope.start, scope.end)
     if query.start < now < end:
         notes.append("the period is not over, and is compared with the whole of the one before")

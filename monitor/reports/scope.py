@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from monitor.log import Coverage, Log, require_stations
+from ingest.wording import Message, OnCommandLine
+from monitor.log import Coverage, Log, require_stations, totals
 from monitor.model.periods import Zone, local_iso, local_time, machine_zone_name
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import total_seconds
@@ -17,6 +18,8 @@ from monitor.sheets.rows import some_of
 PERIOD_COLUMNS = ("period_start", "period_end")
 #: Less than this is lost at any reconnection, and is not worth a warning.
 _WORTH_A_NOTE = 0.999
+#: A library that is new has too many songs to check each one for a note.
+_MOST_CHECKED = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +84,21 @@ def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:
     coverage = log.coverage(stations, query.start, end)
     start = query.start or min((c.heard[0][0] for c in coverage.values() if c.heard), default=end)
     return Scope(query, stations, start, max(start, end), coverage, zone, now)
+
+
+def unsearched_notes(log: Log, scopes: Sequence[Scope], kinds: Sequence[str] = ()) -> list[str]:
+    """A reference that has no row may only not have been searched for. No `kinds` means all."""
+    covered = [(scope, station) for scope in scopes for station in scope.stations]
+    after = min((scope.coverage[name].complete_for for scope, name in covered), default=math.inf)
+    waiting = totals.late_recordings(log, after, kinds, scopes[0].query.filters, _MOST_CHECKED)
+    is_cut, unsearched = len(waiting) >= _MOST_CHECKED, list[str]()
+    for scope, station in covered:
+        unsearched += map(waiting.pop, waiting and scope.unsearched_seconds(station, waiting))
+    if not unsearched:
+        return []
+    names = some_of(unsearched) + " at least" * is_cut
+    cause = f"part of the period has not been searched for {names}"
+    return [Message(cause, OnCommandLine(": see `airtally backfill`"))]
 
 
 def share(seconds: float, of_seconds: float) -> float:

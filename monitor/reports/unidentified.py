@@ -13,7 +13,7 @@ from monitor.model.spans import Span, subtract, touching
 from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.model.titles import LASTING_SECONDS
 from monitor.reports.output import Report, moments
-from monitor.reports.scope import Scope
+from monitor.reports.scope import Scope, unsearched_notes
 
 COLUMNS = ("station", "start", "end", "seconds", "stream_titles")
 TITLE_COLUMNS = ("stream_title", "airings", "seconds", "stations", "first_at", "last_at")
@@ -32,6 +32,7 @@ class _Stretch(NamedTuple):
 def unidentified_report(log: Log, scope: Scope, *, by_title: bool = False) -> Report:
     """The query's `min_seconds` is a stretch's. The plays that it filters out explain nothing."""
     stretches, notes = _stretches(log, scope), scope.unheard_notes()
+    notes += unsearched_notes(log, [scope], scope.query.kinds)
     return Report(
         name="unidentified",
         columns=TITLE_COLUMNS if by_title else COLUMNS,

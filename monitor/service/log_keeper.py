@@ -10,6 +10,7 @@ from typing import Any
 
 import redis
 
+from indexer.index.library import Library
 from indexer.store.keys import JOURNAL
 from ingest.limits import Limit
 from monitor.log import Log, LogError, announce_retention, totals, trim_events, trim_plays
@@ -72,6 +73,7 @@ class LogKeeper:
         with contextlib.suppress(redis.ResponseError):  # This user may not be allowed to ask.
             memory: Any = client.info("memory")
             self._metrics.store_memory.set(memory["used_memory"])
+        self._metrics.lost_library_files.set(len(Library(client).lost()))
         length: Any = client.xlen(JOURNAL)
         self._metrics.journal_entries.set(length)
         must_trim = time.monotonic() >= self._trim_due and not is_last

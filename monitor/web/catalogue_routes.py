@@ -12,6 +12,8 @@ from msgspec import structs
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details, given_details
 from indexer.codes import faulty_codes
+from indexer.index.library import Library
+from indexer.index.listing import Listing
 from indexer.reference import DETAILS, NAME_SOURCES, details_of, own_cells, own_field
 from monitor.log import (
     Log,
@@ -33,6 +35,7 @@ from monitor.web.operations import ApiRequest, Operations
 from monitor.web.requests import query_of, read_request
 from monitor.web.shapes import DETAIL_FIELDS, NOTE, flag, form, many, number, record, text, whole
 from monitor.web.site import Site
+from monitor.web.wording import worded
 
 MAX_PAGE = 1000
 _SECONDS_AT = DETAILS.index("cut") + 1
@@ -61,6 +64,7 @@ REFERENCE = shapes.named(
             *NAME_SOURCES, "", description="Empty for a learned song that has no name yet."
         ),
         learned=flag("Its audio was put together from its airings."),
+        in_library=flag("It is kept on disk, and is found only when most of it airs."),
         added=number("Unix time; 0 if that was not recorded."),
         removed=flag("It has left the catalogue. Its plays stay in the log."),
         last_played=shapes.or_null(number("When its latest play began.")),
@@ -91,7 +95,7 @@ operations = Operations()
         references=many(REFERENCE),
         total=whole("How many fit."),
         next=shapes.NEXT,
-        notes=many(text(), "On the filters that no reference fits."),
+        notes=many(text(), "On the filters that no reference fits, and on lost library files."),
     ),
     scope="client",
 )
@@ -101,10 +105,13 @@ def list_references(site: Site, asked: ApiRequest) -> dict[str, Any]:
     fitting = _fitting(site.log, asked)
     ids, total = fitting[first : first + limit], len(fitting)
     found = read_references(site.log, ids)
+    notes = list(notes_on_filters(site.log, read_request(Selection, asked).filters))
+    if not site.log.client and (trouble := Library(site.log.store.client).trouble()):
+        notes.append(worded(asked.request, trouble))
     return {
         "references": [found[name] for name in ids if name in found],
         "total": total,
-        "notes": notes_on_filters(site.log, read_request(Selection, asked).filters),
+        "notes": notes,
         "next": str(first + limit) if first + limit < total else None,
     }
 
@@ -270,10 +277,13 @@ def _remove(log: Log, ids: list[str]) -> list[str]:
 
 def read_references(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
     played, shown = totals.last_played(log, ids), (*COLUMNS, "learned", "added", "removed")
+    # The log does not know where a song is kept. To a client that makes no difference.
+    stored = [] if log.client else Listing(log.store.client).get_many(ids)
+    resting = {each.id for each in stored if each.in_library}
     return {
         name: {field: getattr(each, field) for field in shown}
         | own_cells(each.extra)
-        | {"last_played": played.get(name)}
+        | {"last_played": played.get(name), "in_library": name in resting}
         | {"faults": [why for _, why in faulty_codes({"isrc": each.isrc, "iswc": each.iswc})]}
         for name, each in totals.read_references(log, ids).items()
     }

@@ -121,7 +121,7 @@ def backfill(
             if not archives:
                 break
             references = catalogue.get_many(only) if only else _suspects(log, archives, is_wider)
-            references = [each for each in references if not (only_active and each.in_library)]
+            references = _not_waiting(archives, references) if only_active else references
             wanted = references if is_wider else _still_wanted(archives, references)
             if any(not r.is_learned or r.audio_indexed_at < learned_before for r in wanted):
                 with reporting(log, "backfill", on_progress) as report:
@@ -137,6 +137,15 @@ def _suspects(log: Log, archives: list[StationArchive], is_wider: object) -> lis
         return catalogue.references()
     ids = log.ids_listed_after(min(archived.coverage.complete_for for archived in archives))
     return [each for some in batches(ids) for each in catalogue.get_many(some)]
+
+
+def _not_waiting(archives: list[StationArchive], references: list[Reference]) -> list[Reference]:
+    """The active ones. A song that has left the library waits while any that is still there does.
+
+    Alone, it would be logged for the airings of another version, which nothing has claimed yet.
+    """
+    is_waiting = _still_wanted(archives, [each for each in references if each.in_library])
+    return [r for r in references if not r.in_library and not (is_waiting and r.activated)]
 
 
 def _narrowed(
@@ -233,7 +242,7 @@ class _Job:
                 time.sleep(RETRY_SECONDS)
                 self._report(self._progress)
             del self._seeker  # Its table is large, and the next would be built beside it.
-        activate_aired(self._log, self._filled.added)
+        activate_aired(self._log, self._filled.added + self._filled.corrected)
         return not self._has_given_way
 
     def _gives_way(self) -> bool:

@@ -17,7 +17,7 @@ from monitor.model.periods import Period, Zone, period_before
 from monitor.model.plays import PlayQuery
 from monitor.reports.market_days import WHOLE_DAYS, MarketDays, market_days
 from monitor.reports.output import SET_KINDS, Note, Report, moments
-from monitor.reports.scope import PERIOD_COLUMNS, find_scope, share
+from monitor.reports.scope import PERIOD_COLUMNS, find_scope, share, unsearched_notes
 from monitor.reports.share.air import ALIKE, Air, AirTime, are_alike
 from monitor.reports.share.counting import Aired, Grouping, Sum, read_aired, sorts_for
 from monitor.reports.share.hours import ChosenHours
@@ -127,6 +127,8 @@ def share_report(
     notes += _notes_on_air(this, this.time_of(scope.stations, unidentified))
     notes += _notes_on_plays(counted, by, what, is_guessed=not query.kinds and by != "kind")
     notes += _notes_on_periods(parts, period, now)
+    if not any(part.unsearched[0] for part in parts):  # Else the last notes have said so.
+        notes += unsearched_notes(log, [scope], query.kinds or [*sorts, ""])
     notes += _notes_on_quotas(rows, by)
     notes += audiences.notes(scope.stations, scope.start, scope.end)
     if of_market:

@@ -8,11 +8,10 @@ from typing import Any
 
 from indexer.codes import faulty_codes
 from indexer.reference import LEARNED
-from ingest.wording import Given, Message, OnCommandLine
+from ingest.wording import Given, Message
 from monitor.log import Log, totals
 from monitor.model.plays import SPIN_SECONDS
 from monitor.reports.output import SET_KINDS, Lack, UnconfirmedName
-from monitor.reports.scope import Scope
 from monitor.reports.usage.audience import Audience, plain_isrc
 from monitor.reports.usage.layout import Layout, Song
 from monitor.sheets.rows import some_of
@@ -108,14 +107,3 @@ def notes_on_figures(
             yield f"no performances were given for {some_of(without, len(without))}"
         if unused := counted.difference(*keys.values()):
             yield f"performances were given for what is not in the report: {some_of(unused)}"
-
-
-def notes_on_searches(log: Log, scopes: Sequence[Scope], kind: str) -> Iterator[str]:
-    waiting = totals.listed_recordings(log, [kind], scopes[0].query.filters)
-    unsearched = list[str]()
-    for scope in scopes:
-        for station in scope.stations:
-            unsearched += map(waiting.pop, scope.unsearched_seconds(station, waiting))
-    if unsearched:
-        cause = f"part of the period has not been searched for {some_of(unsearched)}"
-        yield Message(cause, OnCommandLine(": see `airtally backfill`"))

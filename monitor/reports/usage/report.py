@@ -14,14 +14,13 @@ from ingest.wording import Given, Message
 from monitor.log import Log, totals
 from monitor.model.periods import local_time
 from monitor.reports.output import Report, Written
-from monitor.reports.scope import Scope
+from monitor.reports.scope import Scope, unsearched_notes
 from monitor.reports.usage.audience import Audience, on_stations, plain_isrc, read_figure
 from monitor.reports.usage.layout import Layout, LayoutError, Song, find_layout
 from monitor.reports.usage.notes import (
     lacking_details,
     notes_on_figures,
     notes_on_names,
-    notes_on_searches,
     notes_on_songs,
     unconfirmed_names,
     with_faulty_codes,
@@ -73,7 +72,7 @@ def usage_report(
         *audience.notes,
         *notes_on_figures(layout, given, audience, songs.values()),
         *(note for scope in scopes for note in scope.unheard_notes()),
-        *notes_on_searches(log, scopes, layout.kind),
+        *unsearched_notes(log, scopes, [layout.kind]),
     ]
     fields = {column.heading: column.field for column in layout.columns}
 

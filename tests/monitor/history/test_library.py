@@ -6,6 +6,7 @@ import shutil
 import signal
 import threading
 import time
+from datetime import UTC
 
 import numpy as np
 import pytest
@@ -34,6 +35,13 @@ from monitor.history.learning.songs import entry_of_groups, read_groups
 from monitor.history.rotation import RESTING_SECONDS, retire_resting
 from monitor.log import add_made_up_air, rename_references, set_details
 from monitor.matching.matcher import Matcher
+from monitor.model.plays import PlayQuery
+from monitor.reports.airplay import airplay_report
+from monitor.reports.chart import chart_report
+from monitor.reports.scope import find_scope
+from monitor.reports.share.hours import ChosenHours
+from monitor.reports.share.report import share_report
+from monitor.reports.unidentified import unidentified_report
 from tests.simulation.rig import findings
 from tests.support import wait_until
 from tests.support.history import T0, fill_back, logged, rounded, take_in, unsearched, write
@@ -150,6 +158,72 @@ def test_back_fill_screens_the_air_for_many_new_songs_and_seeks_only_the_suspect
     assert unsearched(log, catalogue.get("five")) == [(0, 151)]
     fill_back(log)
     assert logged(log) == [("three", 5, 73), ("five", 73, 143), ("advert", 143, 151)]
+
+
+def test_a_song_that_left_the_library_is_not_sought_ahead_of_its_other_version(
+    log, catalogue, tmp_path
+):
+    album = song(5, 110)
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5), album, talk(2, 5)): 0})
+    edit = np.concatenate([cut(album, 0, 35), cut(album, 70, 110)])
+    catalogue.add([entry("album", album), entry("edit", edit)], to_library=True)
+    catalogue.add([entry("advert", song(6, 10), kind="advert")])
+    move_to_active(catalogue, [catalogue.get("edit")], for_good=False)
+
+    filled = job.backfill(log, find_archive(log.store), only_active=True)
+    assert [each.id for each in filled.references] == ["advert"]
+    assert logged(log) == []
+    fill_back(log)
+    assert logged(log) == [("album", 5, 115)]
+
+
+def test_a_version_that_was_logged_for_a_lost_song_gives_the_airing_back(
+    log, catalogue, library, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("indexer.index.library.NOTICED_SECONDS", 0.0)
+    album, before = song(5, 110), files_of(library)
+    catalogue.add([entry("album", album)], to_library=True)
+    catalogue.add([entry("edit", np.concatenate([cut(album, 0, 35), cut(album, 70, 110)]))])
+    (path,) = set(files_of(library)) - set(before)
+    path.rename(away := tmp_path / "away")
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5), album, talk(2, 5)): 0})
+    assert {name for name, *_ in logged(log)} == {"edit"}
+
+    away.rename(path)
+    list(check_library(library))
+    fill_back(log)
+    assert logged(log) == [("album", 5, 115)]
+    assert "album" not in in_library(catalogue)
+
+
+def test_reports_name_the_songs_that_have_no_row_because_they_were_not_searched_for(
+    any_log, catalogue, library, tmp_path, monkeypatch
+):
+    def notes(**filters):
+        query = PlayQuery(start=T0, end=T0 + 200, **filters)
+        scope = find_scope(log, query, UTC, now := time.time())
+        reports = [
+            airplay_report(log, scope),
+            unidentified_report(log, scope),
+            chart_report(log, query, UTC, now),
+            share_report(log, query, UTC, now, by="artist", hours=ChosenHours()),
+        ]
+        return [[n.split(":")[0] for n in each.notes if "searched" in n] for each in reports]
+
+    log, (path,) = any_log, files_of(library)
+    monkeypatch.setattr("indexer.index.library.NOTICED_SECONDS", 0.0)
+    take_in(log, {write(tmp_path / "a.wav", talk(1, 5)): 0})
+    assert notes() == [[]] * 4
+    catalogue.add([entry("late", tune(3), kind="song", label="Ours")], to_library=True)
+    assert notes() == [["part of the period has not been searched for 'late'"]] * 4
+    assert notes(kinds=["advert"]) == [[]] * 4
+    fill_back(log)
+    assert notes() == [[]] * 4
+
+    set_details(log, {"one": {"kind": "song"}, "two": {"kind": "song"}})
+    path.unlink()
+    take_in(log, {write(tmp_path / "b.wav", talk(1, 5)): 100})
+    assert notes() == [["part of the period has not been searched for 'one', 'two'"]] * 4
 
 
 def test_a_long_back_fill_of_the_library_gives_way_to_a_new_advert_and_then_goes_on(
@@ -441,6 +515,25 @@ def test_the_commands_index_move_mend_back_up_and_restore(airtally, tmp_path, re
     assert [row["reference"] for row in airtally.rows("scan", one, *store)] == ["one"]
     with open_store(store[1]) as opened:
         assert opened.client.get("airtally:format") == b"5"
+
+
+def test_no_command_reports_success_while_a_file_is_damaged(airtally, tmp_path):
+    one, folder = write(tmp_path / "songs" / "one.wav", tune(1)), tmp_path / "shelf"
+    airtally("index", one, "--library", "--library-folder", folder)
+    airtally("catalogue", "check", "--library-folder", typo := tmp_path / "shefl", status=1)
+    assert not typo.exists()
+    (path,) = folder.glob("*.songs")
+    flip_a_bit(path, 500)
+
+    for command in ("scan", "identify"):
+        assert "is damaged" in airtally(command, one, status=1).stderr
+    taking = "import", one, "--station", "fm", "--start", "2026-07-06 08:00"
+    for command in (taking, ["backfill"]):
+        assert f"{path.name} could not be read" in airtally(*command, status=1).stderr
+    assert "is damaged" in airtally("backup", backup := tmp_path / "b.zip", status=1).stderr
+    store = "--store", tmp_path / "restored"
+    assert "is damaged" in airtally("restore", backup, *store, status=1).stderr
+    assert [row["id"] for row in airtally.rows("catalogue", "list", *store)] == ["one"]
 
 
 def test_a_monitor_logs_a_library_song_and_makes_it_active(airtally, catalogue, tmp_path):

@@ -4,6 +4,9 @@ import pytest
 from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.shelving import open_library
+from indexer.catalogue.upkeep import check_library
+from indexer.index.library import Library
 from monitor.demo.synth import music, write_audio
 from monitor.model.plays import credits_of
 from tests.support.browsing import downloaded_rows, serious_faults, shown
@@ -156,3 +159,16 @@ def test_a_field_is_added_in_the_form_and_then_filters_the_views(store, catalogu
     for value in "Olde", "old":
         shown(page, "button", f"Take off the filter Label: {value}").click()
     expect(page.locator("#plays tr")).to_have_count(3)
+
+
+def test_a_library_song_is_marked_and_its_lost_file_is_named(store, catalogue, page, go):
+    open_library(store)
+    catalogue.add([entry("long", song(1, 70))], to_library=True)
+    library = Library(store.client)
+    (path := library.path(*library.volumes())).unlink()
+    list(check_library(library))
+    go("catalogue")
+    marked = page.locator("#references tr", has_text="In the library")
+    expect(marked.get_by_role("link")).to_have_text(["long"])
+    expect(page.locator("#catalogue-notes")).to_contain_text(f"{path.name} could not be read")
+    expect(page.locator("#catalogue-notes")).not_to_contain_text("airtally")

@@ -55,7 +55,7 @@ function row(each) {
   const name = titleOf(each);
   return having({ "data-row": each.id }, element("tr", "",
     cell("", "tick write", element("label", "", having({ type: "checkbox", value: each.id, "aria-label": `Select ${name}` }, element("input")))),
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), ownLine(each), each.learned && element("div", "learned", learnedInWords(each)), ...each.faults.map((fault) => element("div", "bad", fault))),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), ownLine(each), each.learned && element("div", "learned", learnedInWords(each)), each.in_library && element("div", "muted", "In the library until it airs"), ...each.faults.map((fault) => element("div", "bad", fault))),
     cell("", "", each.artist || each.advertiser),
     cell("Label", "", each.label),
     cell("ISRC", "when", each.isrc),
