@@ -30,6 +30,8 @@ class Play:
     origin: str = "live"
     #: A rejected play did not air, and must not be billed.
     rejected: bool = False
+    #: What was heard, if its origin is speech.
+    words: str = ""
 
     @property
     def seconds(self) -> float:

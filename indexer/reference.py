@@ -33,6 +33,8 @@ MAX_FIELD_CHARACTERS = 60
 Extra = tuple[tuple[str, str], ...]
 #: The key of a recording that was learned from the air begins with this.
 LEARNED = "air-"
+#: And that of a reference without audio, such as an advert that the presenter reads aloud.
+READ = "read-"
 #: Where a reference's name can come from. A learned song that has no name has none of these.
 NAME_SOURCES = ("file", "person", "titles")
 UNNAMED_SONG = "Unnamed song"
@@ -93,6 +95,13 @@ class Reference:
     activated: float = 0.0
     #: A person has said that it is to stay active.
     stays: bool = False
+    #: Of a reference without audio: what transcripts are searched for. `fingerprinted` is then
+    #: since when it has had them.
+    phrases: tuple[str, ...] = ()
+
+    @property
+    def has_audio(self) -> bool:
+        return not self.recording.startswith(READ)
 
     @property
     def may_retire(self) -> bool:

@@ -50,6 +50,12 @@ class CatalogueError(AirtallyError):
     """A reference cannot be changed as asked."""
 
 
+def takes_no_audio(reference_id: str) -> str:
+    """Its reads would become plays of audio that it no longer has, and their spots be missed."""
+    advice = "give the audio another id, or remove that reference first"
+    return f"{reference_id!r} is a reference without audio: {advice}"
+
+
 @dataclass(frozen=True, slots=True)
 class Entry:
     reference: Reference
@@ -85,6 +91,8 @@ class Catalogue(Listing):
         def write(pipe: Any) -> None:
             Listing(pipe).require_scheme(scheme)
             replaced = Listing(pipe).get_many([entry.reference.id for entry in placed])
+            for old in (each for each in replaced if not each.has_audio):
+                raise CatalogueError(takes_no_audio(old.id))
             by_id = _still_wanted(placed, {old.id: old for old in replaced})
             replaced = [old for old in replaced if old.id in by_id]
             same_audio = {
@@ -234,7 +242,10 @@ class Catalogue(Listing):
             for old in stored:
                 pipe.hdel(keys.REFERENCES, id_field(old.id))
                 field = id_field(new_ids[old.id])
-                if not old.in_library:
+                if not old.has_audio:
+                    pipe.srem(keys.WITHOUT_AUDIO, id_field(old.id))
+                    pipe.sadd(keys.WITHOUT_AUDIO, field)
+                elif not old.in_library:
                     pipe.hset(keys.TIMELINE, span_name(old.address, old.frames), field)
                 elif place := Library(self.client).place(old.address):
                     pipe.hset(keys.PLACES, old.address, place._replace(id=field).to_bytes())
@@ -331,8 +342,9 @@ class Catalogue(Listing):
             for method in reference.methods:
                 pipe.strlen(keys.method_data(method, reference.address))
         further = sorted({method for reference in references for method in reference.methods})
+        without_audio = self.client.scard(keys.WITHOUT_AUDIO)
         return {
-            "references": len(references),
+            "references": len(references) + without_audio,
             "hours": round(sum(reference.seconds for reference in references) / 3600, 4),
             "filters": str(self.scheme()),
             "methods": " ".join(["philips", *further]),
@@ -340,6 +352,7 @@ class Catalogue(Listing):
             "bytes": sum(pipe.execute()),
             "in_library": sum(reference.in_library for reference in references),
             "library_bytes": sum(Library(self.client).volumes().values()),
+            "without_audio": without_audio,
         }
 
     def _shelve(self, placed: list[Entry], to_library: bool) -> NewVolume | None:
@@ -365,15 +378,16 @@ class Catalogue(Listing):
         move_to_active(self, misfits, for_good=False)
 
     def _removal(self, references: list[Reference]) -> list[Command]:
-        commands = dropping_words(Library(self.client), references)
+        commands = dropping_words(Library(self.client), [e for e in references if e.has_audio])
         for each in references:
+            commands += [("SREM", keys.WITHOUT_AUDIO, id_field(each.id))] * (not each.has_audio)
             commands.append(("HDEL", keys.REFERENCES, id_field(each.id)))
             commands += [("DEL", keys.method_data(name, each.address)) for name in each.methods]
         return commands
 
     def _removed(self, leaving: list[Reference], changing: Container[str]) -> ReferencesRemoved:
         """A spot's airings were logged under just one of the ids that had its audio."""
-        spots = [each for each in leaving if each.seconds <= LONGEST_SPOT_SECONDS]
+        spots = [each for each in leaving if 0 < each.seconds <= LONGEST_SPOT_SECONDS]
         timeline = self.client.hgetall(keys.TIMELINE) if spots else {}
         longest = seconds_to_frames(LONGEST_SPOT_SECONDS)
         ids = (name.decode() for at, name in timeline.items() if parse_spans([at])[0][1] <= longest)

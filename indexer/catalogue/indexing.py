@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from indexer.catalogue import checks
-from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.changes import Catalogue, Entry, takes_no_audio
 from indexer.catalogue.details import given_names, inherit, with_given, with_kind, with_tags
 from indexer.catalogue.files import AudioFile, local_path, make_stamp
 from indexer.catalogue.naming import Naming, has_gone, name_files, note_rename
@@ -179,7 +179,12 @@ def _plan(
     library = Library(catalogue.client)
     lost = {at for at, _ in library.places_in(volumes)} if (volumes := library.lost()) else set()
     jobs, updates, retired = [], [], list[str]()
+    without_audio = {each.id for each in catalogue.without_audio()}
     for naming in namings:
+        if naming.id in without_audio:
+            log.warning("skipped %s: %s", naming.file, takes_no_audio(naming.id))
+            tally.skipped += 1
+            continue
         cells, stored = details.get(naming.file, {}), naming.stored
         olds = (
             former.get((naming.file.stored_path, naming.file.number), [])

@@ -93,7 +93,7 @@ def shared_audio(
     listing: Listing, booked: Sequence[Reference], aired: Sequence[Reference]
 ) -> dict[tuple[str, str], bool]:
     """Pairs of a booked id and another aired id that share audio: True if they share all of it."""
-    if not booked:
+    if not (booked := [reference for reference in booked if reference.has_audio]):
         return {}
     lengths = [reference.seconds for reference in booked]
     shortest, longest = min(lengths) / MAX_LENGTH_RATIO, max(lengths) * MAX_LENGTH_RATIO

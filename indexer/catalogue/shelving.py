@@ -22,7 +22,7 @@ from indexer.reference import Reference
 from indexer.store import Store, keys
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import append_command, listed
-from indexer.store.versions import FORMAT_KEY, LIBRARY_VERSION
+from indexer.store.versions import FORMAT_KEY, LIBRARY_VERSION, at_least
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
 
@@ -79,7 +79,7 @@ def remembering(store: Store, folder: Path) -> list[Command]:
     stored = os.path.relpath(folder, store.folder) if is_inside else folder
     return [
         ("SET", keys.LIBRARY_FOLDER, os.fsencode(stored)),
-        ("SET", FORMAT_KEY, LIBRARY_VERSION),
+        ("SET", FORMAT_KEY, at_least(store.client, LIBRARY_VERSION)),
     ]
 
 

@@ -41,15 +41,22 @@ class Listing:
 
     def require_scheme(self, scheme: Scheme) -> None:
         """Refuse filters other than those the references were indexed with."""
-        if self.client.exists(keys.REFERENCES):
+        if self.client.hlen(keys.REFERENCES) > self.client.scard(keys.WITHOUT_AUDIO):
             check_scheme(scheme, self.scheme())
 
     def references(self) -> list[Reference]:
+        """Those that have audio."""
+        return [each for each in self.every_reference() if each.has_audio]
+
+    def without_audio(self) -> list[Reference]:
+        return self.get_many(sorted(map(bytes.decode, self.client.smembers(keys.WITHOUT_AUDIO))))
+
+    def every_reference(self) -> list[Reference]:
         stored = dict(self.client.hscan_iter(keys.REFERENCES, count=2000))
         return sorted(map(load_reference, stored.values()), key=lambda reference: reference.id)
 
     def active_references(self) -> Iterator[Reference]:
-        """Those that are not in the library, a few at a time. One may come twice."""
+        """Those whose audio is not in the library, a few at a time. One may come twice."""
         cursor = None
         while cursor != 0:
             cursor, fields = self.client.hscan(keys.TIMELINE, cursor or 0, count=500)
@@ -122,6 +129,7 @@ def load_reference(stored: bytes | str) -> Reference:
     given = values.get("given")
     values["given"] = None if given is None else tuple(given)
     values["extra"] = tuple(values.get("extra", {}).items())
+    values["phrases"] = tuple(values.get("phrases", ()))
     values["part"] = values.get("part") and tuple(values["part"])
     return Reference(**values | {"methods": tuple(values["methods"])})
 
@@ -130,7 +138,7 @@ def storing(reference: Reference) -> Command:
     values = {name: getattr(reference, name) for name in Reference.__dataclass_fields__}
     values["extra"] = dict(reference.extra)
     # A library has very many, so each leaves out what it can.
-    for name in (*(_OPTIONAL if reference.in_library else LIBRARY_FIELDS), "extra"):
+    for name in (*(_OPTIONAL if reference.in_library else LIBRARY_FIELDS), "extra", "phrases"):
         if not values[name]:
             del values[name]
     return "HSET", keys.REFERENCES, id_field(reference.id), json.dumps(values)

@@ -64,6 +64,7 @@ class ListedReference(Struct, frozen=True):
     song: str = ""
     named_by: str = "file"
     extra: Extra = ()
+    phrases: tuple[str, ...] = ()
 
 
 class ReferencesListed(Change, tag="references"):
@@ -99,6 +100,14 @@ class DetailsSet(Change, tag="set"):
     reference: str
     details: dict[str, str]
     earlier_audio: bool
+
+
+class PhrasesSet(Change, tag="phrases"):
+    """It comes before the reference is listed with them."""
+
+    signed: Signature
+    reference: str
+    phrases: tuple[str, ...]
 
 
 class ReferenceRenamed(Change, tag="rename"):

@@ -7,6 +7,8 @@ TIMELINE = "airtally:catalogue:timeline"
 TIMELINE_END = "airtally:catalogue:timeline-end"
 #: Hash: the key of a learned recording that a person has removed -> an excerpt of its words.
 UNWANTED = "airtally:catalogue:unwanted"
+#: Set: the ids of the references that have no audio, and so no place on the timeline.
+WITHOUT_AUDIO = "airtally:catalogue:without-audio"
 LEDGER = "airtally:index:ledger"
 LIBRARY_FOLDER = "airtally:catalogue:library-folder"
 #: Hash: the address of a song in the library -> its place.

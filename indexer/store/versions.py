@@ -9,12 +9,14 @@ import redis
 
 from indexer.store.errors import Demoted, NoStoreError, StoreError
 from indexer.store.freeing import write_even_if_full
-from indexer.store.monitors import living_monitors
+from indexer.store.monitors import MONITOR_PREFIX, living_monitors
 
 FORMAT_KEY = "airtally:format"
 FORMAT_VERSION = 4
 #: A store has this version once it has a library, of which earlier releases know nothing.
 LIBRARY_VERSION = 5
+#: And this one once it has had a reference without audio, with or without a library.
+READS_VERSION = LATEST_VERSION = 6
 #: Stands in for the version until a backup is restored whole.
 RESTORING = b"restoring"
 
@@ -43,11 +45,28 @@ def check_format(client: redis.Redis, place: object, *, create: bool, restoring:
                 f"a backup is being restored into the store at {place}. "
                 "If that was interrupted, run `airtally restore` again"
             )
-    elif found not in (b"%d" % FORMAT_VERSION, b"%d" % LIBRARY_VERSION):
+    elif found not in [b"%d" % each for each in range(FORMAT_VERSION, LATEST_VERSION + 1)]:
         version = found.decode(errors="replace")
         raise StoreError(
             f"the store at {place} has format {version!s:.20}, and this release reads "
-            f"format {LIBRARY_VERSION}: upgrade airtally, or use another store"
+            f"format {LATEST_VERSION}: upgrade airtally, or use another store"
+        )
+
+
+def at_least(client: redis.Redis, version: int) -> int:
+    """The store's version once it has what `version` brought."""
+    found: Any = client.get(FORMAT_KEY)
+    return max(version, int(found)) if found and found.isdigit() else version
+
+
+def refuse_older_monitors(client: redis.Redis, version: int, what: str) -> None:
+    """A monitor reads the store's version only as it starts. Its key has the latest it knows."""
+    names = [MONITOR_PREFIX + name for name in living_monitors(client)]
+    known: Any = client.mget(names) if names else []
+    if any(each is not None and int(each or 0) < version for each in known):
+        raise StoreError(
+            f"a monitor of an older release is running on this store, and cannot work with {what}. "
+            "Upgrade and restart every `airtally run` and `airtally match`, then try again"
         )
 
 

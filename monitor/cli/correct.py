@@ -10,7 +10,7 @@ import click
 
 from monitor.cli.options import format_option, log_option, note_option, open_log, store_option
 from monitor.model.periods import PeriodError, Zone, find_zone, local_time, parse_period
-from monitor.reports.play_rows import COLUMNS, TABLE_COLUMNS, play_row
+from monitor.reports.play_rows import COLUMNS, LATER_COLUMNS, TABLE_COLUMNS, play_row
 from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
@@ -105,7 +105,9 @@ def command(
                 note=note,
             )
     row = play_row(play, zone) | {"seconds": play.end - play.start, "rejected": rejected}
-    write_rows([row], (*COLUMNS, "rejected"), output_format, table_columns=TABLE_COLUMNS)
+    write_rows(
+        [row], (*COLUMNS, "rejected", *LATER_COLUMNS), output_format, table_columns=TABLE_COLUMNS
+    )
     if rejected and not undo:
         log.info("This play is rejected. `airtally correct %s --restore` brings it back.", play.id)
 

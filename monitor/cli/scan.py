@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 Found = TypeVar("Found")
 
-_OF_THE_LOG = ("stream_title", "origin", "inserted")
+_OF_THE_LOG = ("stream_title", "origin", "inserted", "words")
 COLUMNS = [name for name in PUBLIC_FIELDS if name not in _OF_THE_LOG]
 TABLE_COLUMNS = ["station", "start", "end", "reference", "title", "artist", "speed", "confidence"]
 _OF_A_PLACE = (

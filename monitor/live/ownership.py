@@ -11,6 +11,7 @@ from enum import Enum, auto
 import redis
 
 from indexer.store.monitors import MONITOR_PREFIX, has_exited, new_monitor_name
+from indexer.store.versions import LATEST_VERSION
 from monitor.live.checkpoint import Checkpoint
 from monitor.live.store_link import StoreLink
 
@@ -54,7 +55,9 @@ class Ownership:
     def renew_lease(self) -> None:
         if time.monotonic() - self._renewed_at > self._lease_seconds / 5:
             lease_ms = round(self._lease_seconds * 1000)
-            self._link.call(self._client.set, MONITOR_PREFIX + self.name, b"", px=lease_ms)
+            self._link.call(
+                self._client.set, MONITOR_PREFIX + self.name, LATEST_VERSION, px=lease_ms
+            )
             self._renewed_at = time.monotonic()
 
     def end_lease(self) -> None:

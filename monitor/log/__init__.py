@@ -5,6 +5,7 @@ it saw, and the log decides what that makes true.
 """
 
 from monitor.log import totals
+from monitor.log.absences import find_absence, read_absences, state_absence, undo_absence
 from monitor.log.access import Log, open_log
 from monitor.log.aired import seconds_in_plays
 from monitor.log.backup import Manifest, check_backup, restore_backup, write_backup
@@ -58,6 +59,7 @@ from monitor.log.naming import (
     unnamed_learned,
 )
 from monitor.log.pairs import audio_of, goes_on_after_break, joined
+from monitor.log.reads import Find, FindsOutcome, add_finds, add_reference, set_phrases
 from monitor.log.reconcile import Detection, Duel
 from monitor.log.retention import announce_retention, remember_retention, trim_events, trim_plays
 from monitor.log.searches import (

@@ -24,6 +24,7 @@ from monitor.log.coverage import (
     read_cutoff,
     read_listings_after,
     read_live_since,
+    read_phrase_marks,
 )
 from monitor.log.documents import Document, Kept, discarding, keeping, read_documents
 from monitor.log.errors import DiskFull
@@ -175,6 +176,7 @@ class Log:
                 (start, end),
                 Listings(self._listings),
                 self._live_since,
+                self._phrase_marks,
             )
 
     def listings_after(self, after: float) -> list[Listing]:
@@ -279,6 +281,10 @@ class Log:
     def _live_since(self, station: str) -> float:
         with self.follower.reading() as connection:
             return read_live_since(connection, station)
+
+    def _phrase_marks(self, station: str, period: Span) -> list[tuple[float, Span]]:
+        with self.follower.reading() as connection:
+            return read_phrase_marks(connection, station, period)
 
     def _listings(self, recordings: Collection[str]) -> list[Listing]:
         with self.follower.reading() as connection:

@@ -29,7 +29,14 @@ from indexer.store import Store
 from indexer.store import keys as catalogue_keys
 from indexer.store.freeing import Command, write_even_if_full
 from indexer.store.journal_entries import encode_entry
-from indexer.store.versions import FORMAT_KEY, FORMAT_VERSION, MAY_NOT_WRITE, RESTORING
+from indexer.store.versions import (
+    FORMAT_KEY,
+    FORMAT_VERSION,
+    MAY_NOT_WRITE,
+    READS_VERSION,
+    RESTORING,
+    at_least,
+)
 from ingest.disks import sync_folder, whole_file
 from ingest.errors import AirtallyError
 from monitor.log.access import Log
@@ -49,7 +56,8 @@ logger = logging.getLogger(__name__)
 
 #: Formats 1 and 2 hold a store of format 2 and 3, which is migrated once it is restored.
 #: Format 4 is format 3 with a library.
-FORMAT, LIBRARY_FORMAT = 3, 4
+#: Format 5 is of a store that has had references without audio, with a library or without.
+FORMAT, LIBRARY_FORMAT, READS_FORMAT = 3, 4, 5
 _ATTEMPTS = 4
 #: How long a backup that was killed keeps merged volumes from being deleted.
 _COPYING_SECONDS = 6 * 3600
@@ -74,6 +82,8 @@ class Manifest(msgspec.Struct, frozen=True):
     stations: int
     #: The id of the store, from format 3 on.
     store: str = ""
+    #: Whether it holds a library, from format 5 on.
+    library: bool = False
 
 
 def write_backup(
@@ -150,13 +160,15 @@ def _write(log: Log, archive: zipfile.ZipFile, volumes: list[Path]) -> Manifest 
         with archive.open("log", "w", force_zip64=True) as member:
             for change in whole_log(connection, holes):
                 _write_record(member, encode_entry([change]))
+    has_reads = at_least(client, FORMAT_VERSION) >= READS_VERSION
     manifest = Manifest(
-        LIBRARY_FORMAT if library.folder() else FORMAT,
+        READS_FORMAT if has_reads else LIBRARY_FORMAT if library.folder() else FORMAT,
         round(time.time(), 3),
         references,
         plays,
         len(statuses),
         store_id,
+        bool(library.folder()),
     )
     archive.writestr("manifest.json", msgspec.json.encode(manifest))
     return manifest
@@ -198,7 +210,7 @@ def check_backup(path: Path) -> Manifest:
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = msgspec.json.decode(archive.read("manifest.json"))
-            if manifest["format"] not in (1, 2, FORMAT, LIBRARY_FORMAT):
+            if manifest["format"] not in (1, 2, FORMAT, LIBRARY_FORMAT, READS_FORMAT):
                 raise BackupError(f"{path} is a backup of a later release: upgrade airtally")
             names = {name for name in archive.namelist() if not _VOLUME_MEMBER.fullmatch(name)}
             if names != set(_MEMBERS) or archive.testzip() is not None:
@@ -234,8 +246,9 @@ def restore_backup(
         _require_empty_store(store)
     kept_location = _log_in_the_way(store, url, manifest, keep_log)
     last_steps: list[Command] = [("SET", FORMAT_KEY, FORMAT_VERSION)]
-    if manifest.format == LIBRARY_FORMAT:
+    if manifest.format == LIBRARY_FORMAT or manifest.library:
         last_steps = _restore_volumes(path, store, library_folder)
+    last_steps += [("SET", FORMAT_KEY, READS_VERSION)] * (manifest.format == READS_FORMAT)
     client.set(FORMAT_KEY, RESTORING)
     for some in batches(set(client.scan_iter("airtally:*", count=5000)) - {FORMAT_KEY.encode()}):
         client.delete(*some)

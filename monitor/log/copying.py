@@ -19,7 +19,7 @@ from monitor.log.journal.location import POSTGRES, SQLITE, find_location, sqlite
 from monitor.log.reconcile import Detection
 from monitor.log.sql import schema
 from monitor.log.sql.database import Database
-from monitor.log.sql.rows import PLAY_ROWS, logged_play
+from monitor.log.sql.rows import IS_OF_SPEECH, PLAY_ROWS, logged_play
 from monitor.log.sql.schema import details, imports, plays, spans, stations, texts
 from monitor.log.sql.writing import Writer
 from monitor.model.spans import Span, subtract
@@ -32,7 +32,8 @@ _MOVE_SECONDS = 86_400
 #: A column that points to a row is copied as that row's name or text.
 _POINTERS = {"station": stations.c.name, "details": details.c.name, "found_as": details.c.name}
 _POINTERS |= {"stream_title": texts.c.text, "text": texts.c.text}
-_IS_UNTOUCHED = ~plays.c.rejected & plays.c.found_as.is_(None)
+#: A find in speech is never so: its case has its phrases.
+_IS_UNTOUCHED = ~plays.c.rejected & plays.c.found_as.is_(None) & ~IS_OF_SPEECH
 
 
 def whole_log(
@@ -50,7 +51,7 @@ def whole_log(
     for table in (*described, *catalogue, schema.documents, schema.corrections):
         yield from _copies(connection, table)
     for number, name in connection.execute(select(stations.c.id, stations.c.name)).all():
-        for table in (plays, schema.cases, schema.titles, imports):
+        for table in (plays, schema.cases, schema.titles, imports, schema.absences):
             some = [~_IS_UNTOUCHED] if table is plays and not untouched_plays else []
             yield from _copies(connection, table, name, table.c.station == number, *some)
         imported = select(imports.c.start, imports.c.end).filter_by(station=number)

@@ -36,7 +36,7 @@ _NAMED = 5
 class MadeCorrection(NamedTuple):
     at: str
     by: str
-    #: `play`, `reference` or `station`, and its id or name.
+    #: `play`, `reference`, `station` or `absence`, and its id or name.
     about: str
     subject: str
     #: The fields that changed.
@@ -220,7 +220,10 @@ def _heard(log: Log, reference_id: str, play: Play) -> Detection:
 
 def _warn_if_too_long(log: Log, play: Play) -> None:
     reference = Listing(log.store.client).get(play.reference)
-    if reference and play.seconds > 1.25 * reference.seconds + pairs.START_DOUBT_SECONDS:
+    if reference and not reference.has_audio:
+        if play.seconds > pairs.LONG_READ_SECONDS:
+            logger.warning("this read now lasts %.0f s: check its start and its end", play.seconds)
+    elif reference and play.seconds > 1.25 * reference.seconds + pairs.START_DOUBT_SECONDS:
         logger.warning(
             "this play now lasts %.0f s, but %r lasts %.0f s: check its start and its end",
             *(play.seconds, reference.id, reference.seconds),

@@ -8,6 +8,9 @@ the record of a station does not grow with the catalogue.
 The library adds two kinds of listing. A song that has become active has a second one, under
 `in_full(recording)`, for which the air before it is yet to be searched. A *gap* is a time in which
 a song's file could not be read, and is cut out of its listing.
+
+A reference without audio is searched for only in transcripts. That air has marks of its own, each
+of which holds for all phrases that were listed by its time.
 """
 
 from __future__ import annotations
@@ -23,11 +26,12 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import Connection, Table, func, select
 
-from indexer.reference import Reference
+from indexer.reference import READ, Reference
 from monitor.log.documents import Document, read_documents
 from monitor.log.journal.changes import DEAD_AIR, HEARD, PAUSED
 from monitor.log.sql import schema
 from monitor.log.sql.lookups import batches
+from monitor.log.sql.reads import IS_OF_PHRASES, phrases_time
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
 from monitor.model.stations import Station
 
@@ -129,7 +133,7 @@ class Listings:
                 # One that is back is searched for anew: another may have taken its airings since.
                 own = [each for each in self._of[recording] if each.until is None]
                 own = self._of[recording] = own or self._of[recording]
-                is_plain = len(own) == 1 and own[0].until is None
+                is_plain = len(own) == 1 and own[0].until is None and not recording.startswith(READ)
                 if recording in gaps:
                     self.interrupted.add(recording)
                     own = [part for each in own for part in _around(each, gaps[recording])]
@@ -169,6 +173,8 @@ class Coverage:
     listings: Listings
     #: Finds `live_since`, which few callers need. Without it, no file was imported.
     read_live_since: Callable[[], float] | None = field(default=None, compare=False)
+    #: Finds the marks of phrases, each with a span.
+    read_phrase_marks: Callable[[], list[tuple[float, Span]]] = field(default=list, compare=False)
     _lacking: dict[float, list[Span]] = field(default_factory=dict, init=False)
 
     @property
@@ -208,6 +214,8 @@ class Coverage:
 
     def unsearched(self, recording: str) -> list[Span]:
         listed = self.listings.of(recording)
+        if recording.startswith(READ):
+            return self._unsearched_for_phrases(listed)
         since = self.listings.since[recording]
         if since < math.inf and recording not in self.listings.interrupted:
             left = self._unsearched_since(since)
@@ -297,6 +305,15 @@ class Coverage:
             self.record.mark_single(unmarkable, listing.recording, listing.since)
 
     @cached_property
+    def _phrase_marks(self) -> list[tuple[float, Span]]:
+        return self.read_phrase_marks()
+
+    def _unsearched_for_phrases(self, listed: Sequence[Listing]) -> list[Span]:
+        since = max((each.since for each in listed if each.until is None), default=math.inf)
+        searched = unite(span for mark, span in self._phrase_marks if mark >= since)
+        return without_slivers(subtract(self.heard, searched))
+
+    @cached_property
     def _imported_spans(self) -> list[Span]:
         return unite(each.span for each in self.imported)
 
@@ -323,7 +340,7 @@ class Coverage:
 
 
 def read_listings_after(connection: Connection, after: float) -> tuple[list[Listing], set[str]]:
-    """Those that began after this time, and the recordings that have had a gap end after it."""
+    """Those of audio that began after this time, and the recordings whose gap ended after it."""
     table = schema.listings.c
     each = select(table.recording, table.since, table.until)
     found = [Listing(*row) for row in connection.execute(each.where(table.since > after))]
@@ -331,7 +348,15 @@ def read_listings_after(connection: Connection, after: float) -> tuple[list[List
     is_gap = table.recording > "gap", table.recording < "gaq"
     ended = connection.scalars(select(table.recording).where(*is_gap, table.until > after))
     regained = {key.removeprefix(schema.GAP) for key in ended if key.startswith(schema.GAP)}
-    return [each for each in found if not each.recording.startswith(schema.GAP)], regained
+    return [each for each in found if not each.recording.startswith((schema.GAP, READ))], regained
+
+
+def read_phrase_marks(connection: Connection, name: str, period: Span) -> list[tuple[float, Span]]:
+    spans = schema.spans.c
+    station = select(schema.stations.c.id).filter_by(name=name).scalar_subquery()
+    each = select(spans.kind, spans.start, spans.end).filter_by(station=station)
+    within = each.where(IS_OF_PHRASES, spans.end > period[0], spans.start < period[1])
+    return [(phrases_time(kind), (start, end)) for kind, start, end in connection.execute(within)]
 
 
 def read_cutoff(connection: Connection) -> float:
@@ -357,6 +382,7 @@ def read_coverage(
     period: Span,
     listings: Listings,
     live_since: Callable[[str], float],
+    phrase_marks: Callable[[str, Span], list[tuple[float, Span]]],
 ) -> dict[str, Coverage]:
     """Of a name that no station has, nothing was heard."""
     named, cutoff = schema.stations.c, read_cutoff(connection)
@@ -408,5 +434,6 @@ def read_coverage(
             record,
             listings,
             partial(live_since, name) if name in with_files else None,
+            partial(phrase_marks, name, period),
         )
     return found

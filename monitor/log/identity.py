@@ -15,7 +15,7 @@ from typing import Any
 from msgspec import structs, to_builtins
 from sqlalchemy import Connection, bindparam, case, delete, func, insert, select, update
 
-from indexer.reference import DETAILS, LEARNED, changed_fields, details_of, own_cells
+from indexer.reference import DETAILS, LEARNED, READ, changed_fields, details_of, own_cells
 from indexer.store.journal_entries import (
     PERSON,
     DetailsSet,
@@ -44,7 +44,7 @@ from monitor.log.sql.lookups import (
     rows_with,
     searchable,
 )
-from monitor.log.sql.rows import delete_plays, record_correction
+from monitor.log.sql.rows import delete_plays, drop_orphaned_absences, record_correction
 from monitor.log.sql.schema import (
     ACTIVE,
     GAP,
@@ -162,6 +162,7 @@ def forget_station(lookups: Lookups, change: StationForgotten) -> None:
     delete_plays(connection, schema.plays.c.station == station)
     for table in (*schema.AIR_TABLES, surveys):
         connection.execute(delete(table).where(table.c.station == station))
+    drop_orphaned_absences(connection)
     connection.execute(delete(stations).where(stations.c.id == station))
     lookups.forget()
 
@@ -354,8 +355,12 @@ def _take_up_details(lookups: Lookups, listed: Sequence[ListedReference]) -> Non
 def _open_listings(
     connection: Connection, store: str, listed: Sequence[ListedReference], change: ReferencesListed
 ) -> None:
-    at = change.at
-    since = {each.recording: each.audio_indexed_at for each in listed if each.recording}
+    at, reads = change.at, {each.recording for each in listed if each.recording.startswith(READ)}
+    if reads:  # What was searched for earlier phrases counts for nothing.
+        theirs = listings.c.recording.in_(reads), listings.c.store == store
+        connection.execute(delete(listings).where(*theirs))
+    sought = (each for each in listed if each.phrases or each.recording not in reads)
+    since = {each.recording: each.audio_indexed_at for each in sought if each.recording}
     since |= {ACTIVE + key: change.activated[key] for key in since if key in change.activated}
     resting = {ACTIVE + each.recording for each in listed}.difference(since)
     _close_listings(connection, store, resting, at)

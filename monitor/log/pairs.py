@@ -8,6 +8,7 @@ from __future__ import annotations
 import statistics
 from collections.abc import Sequence
 
+from indexer.reference import SPOT_SECONDS
 from monitor.model.plays import Play, credits_of
 from monitor.model.spans import Span, overlap, total_seconds
 
@@ -34,6 +35,10 @@ WHOLE_COVERAGE, OVERLAY_RATIO = 0.9, 4.0
 COVERAGE_DOUBT = 0.03
 #: Different searches count bit errors differently, so only a lead this large decides.
 CLEAR_LEAD = 1.25
+#: Two finds of one reference's phrases that are this near on air are one read.
+READ_GAP_SECONDS = 5.0
+#: A read has no length of its own, but few are longer.
+LONG_READ_SECONDS = 180.0
 
 
 def audio_key(reference: str, recording: str) -> str:
@@ -48,6 +53,8 @@ def audio_of(play: Play) -> str:
 def is_same_airing(one: Play, other: Play) -> bool:
     if audio_of(one) != audio_of(other):
         return False
+    if one.is_read:
+        return overlap(one.span, other.span) > -READ_GAP_SECONDS
     is_near = overlap(one.span, other.span) > -PART_GAP_SECONDS
     is_in_line = is_near and _is_in_line(one, other)
     return _shares_most(one.span, other.span) or is_in_line or are_pieces_of_a_song(one, other)
@@ -140,6 +147,28 @@ def joined(parts: Sequence[Play]) -> Play:
             differences=tuple(sorted({span for part in apart for span in part.differences})),
         )
     return measured.replace(**credits_of(parts[0]), id=parts[0].id)
+
+
+def joined_finds(parts: Sequence[Play]) -> Play:
+    """The read that these finds add up to, whatever their order of arrival."""
+    longest_first = sorted(parts, key=lambda part: (-part.seconds, part.start, part.id))
+    apart: list[Play] = []
+    for part in longest_first:
+        apart += [] if any(_lies_within(part, longer) for longer in apart) else [part]
+    return longest_first[0].replace(
+        start=min(part.start for part in parts),
+        end=max(part.end for part in parts),
+        confidence=max(part.confidence for part in parts),
+        words=" … ".join(part.words for part in sorted(apart, key=lambda part: part.span)),
+    )
+
+
+def is_said_in(find: Play, recorded: Play) -> bool:
+    """Whether the words are those of a recorded advert. A song or a jingle may be a read's bed."""
+    is_advert = recorded.kind == "advert" or (
+        not recorded.kind and reference_length(recorded) <= SPOT_SECONDS
+    )
+    return is_advert and not recorded.is_read and _lies_within(find, recorded)
 
 
 def explains_better(one: Play, other: Play, replaces: bool | None, came_first: bool) -> bool:

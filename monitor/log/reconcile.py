@@ -14,12 +14,15 @@ from typing import Literal
 from msgspec import Struct, structs
 
 from monitor.log import pairs
-from monitor.model.plays import LoggedPlay, Play, credits_of, short_digest
+from monitor.model.plays import DOUBTFUL_BELOW, LoggedPlay, Play, credits_of, short_digest
 from monitor.model.spans import overlap
 
 #: How a detection did against another recording on the same air. With `replaces` the other had
 #: left the catalogue and could not be compared, so bit errors do not count.
 Duel = Literal["wins", "loses", "both stand", "replaces"]
+
+#: The confidence of a find in speech that is not sure, unless the search gives a lower one.
+UNSURE = 0.5
 
 
 class Detection(Struct, frozen=True, array_like=True):
@@ -34,8 +37,17 @@ class Detection(Struct, frozen=True, array_like=True):
     beside: tuple[str, ...] = ()
     #: ...and the name of its row of details, which follows renames.
     details: int = 0
-    #: Learning has found that it was false.
+    #: Learning has found that it was false, or its reference has lost one of its `phrases`.
     withdrawn: bool = False
+    #: Of a find in speech: the phrases that it rests on...
+    phrases: tuple[str, ...] = ()
+    #: ...and whether a person has said that no read aired there.
+    contradicted: bool = False
+
+    @property
+    def is_unsure(self) -> bool:
+        is_in_doubt = self.withdrawn or self.contradicted or self.play.confidence < DOUBTFUL_BELOW
+        return self.play.origin == "speech" and is_in_doubt
 
 
 class Word(Struct, frozen=True, array_like=True):
@@ -70,6 +82,8 @@ class Case(Struct):
     play_ids: dict[str, str] = {}
     #: Every id that has a row in the log, rejected or not.
     rows: list[str] = []
+    #: Those of finds that have never counted, so that consumers know nothing of them.
+    unannounced: list[str] = []
 
 
 @dataclass(slots=True, eq=False)
@@ -88,7 +102,19 @@ class Airing:
 
     @property
     def is_withdrawn(self) -> bool:
-        return self.word is None and all(part.withdrawn for part in self.parts)
+        """A find that has counted does not go without a person's word."""
+        is_void = self.word is None and all(part.withdrawn for part in self.parts)
+        was_sure = any(part.play.confidence >= DOUBTFUL_BELOW for part in self.parts)
+        return is_void and not (self.is_found_in_speech and was_sure)
+
+    @property
+    def is_found_in_speech(self) -> bool:
+        return self.parts[0].play.origin == "speech"
+
+    @property
+    def awaits_review(self) -> bool:
+        is_open = self.word is None and self.lost_to is None and not self.is_withdrawn
+        return is_open and all(part.is_unsure for part in self.parts)
 
     @property
     def is_denied(self) -> bool:
@@ -97,7 +123,7 @@ class Airing:
 
     @property
     def rejected(self) -> bool:
-        return self.is_denied or self.lost_to is not None
+        return self.is_denied or self.lost_to is not None or self.awaits_review
 
     @property
     def credited(self) -> Detection:
@@ -110,7 +136,7 @@ def say(case: Case, play_id: str, said: Correction) -> Airing | None:
     if airing is None or (said.undo and airing.word is None):
         return None
     words, detected = case.words.pop(play_id, []), airing.detected
-    word = airing.word or Word((), airing.rejected)
+    word = airing.word or Word((), airing.rejected and not airing.awaits_review)
     given = {name: value for name, value in structs.asdict(said).items() if value is not None}
     del given["undo"]
     word = structs.replace(word, **given, parts=tuple(part.play.id for part in airing.parts))
@@ -152,7 +178,9 @@ def settle(case: Case) -> list[Airing]:
         )
         defeats[airing] += [heir for heir in list(heirs) if heir is not airing and heir.word]
     accepted: list[Airing] = []
-    for airing in sorted(airings, key=lambda each: (each.word is None, len(defeats[each]))):
+    # A find in speech displaces nothing, so it comes last.
+    order = {a: (a.word is None, a.is_found_in_speech, len(defeats[a])) for a in airings}
+    for airing in sorted(airings, key=order.__getitem__):
         rivals = (b for b in accepted if b in defeats[airing] or airing in defeats[b])
         winners = (b for b in rivals if b in defeats[airing] or not b.is_denied)
         airing.lost_to = None if airing.is_denied else next(winners, None)
@@ -169,21 +197,49 @@ def _airings(case: Case) -> list[Airing]:
         for id, words in case.words.items()
     ]
     spoken_for = {part.play.id for airing in airings for part in airing.parts}
-    for new in (each for each in case.detections if each.play.id not in spoken_for):
-        same = [a for a in airings if any(_are_parts(part, new) for part in a.parts)]
+    # Sure finds come first, so that an unsure one between two reads does not make them one.
+    free = (each for each in case.detections if each.play.id not in spoken_for)
+    for new in sorted(free, key=lambda each: each.is_unsure):
+        same = [airing for airing in airings if _is_part_of(new, airing)]
         # What a person kept apart stays apart, and so do two whole airings back to back.
         same.sort(key=lambda airing: (airing.is_denied, airing.word is None))
         own = same[0] if same else Airing([])
         for other in same[1:]:
-            if other.word is None and not (_has_whole(own) and _has_whole(other)):
+            if other.word is None and not _are_two(own, other, new):
                 own.parts += other.parts
                 airings.remove(other)
         own.parts = sorted([*own.parts, new], key=case.detections.index)
         airings += [] if same else [own]
     for airing in airings:
-        airing.detected = pairs.joined([part.play for part in airing.parts])
+        airing.detected = _joined(airing)
         airing.play = _as_said(airing)
     return sorted(airings, key=lambda airing: case.detections.index(airing.parts[0]))
+
+
+def _joined(airing: Airing) -> Play:
+    if not airing.is_found_in_speech:
+        return pairs.joined([part.play for part in airing.parts])
+    sure = [part.play for part in airing.parts if not part.is_unsure]
+    read = pairs.joined_finds(sure or [part.play for part in airing.parts])
+    is_overruled = not sure and read.confidence >= DOUBTFUL_BELOW
+    first = airing.parts[0].play
+    confidence = UNSURE if is_overruled else read.confidence
+    return read.replace(**credits_of(first), id=first.id, confidence=confidence)
+
+
+def _is_part_of(new: Detection, airing: Airing) -> bool:
+    if new.play.origin != "speech":
+        return any(_are_parts(part, new) for part in airing.parts)
+    # A real read may follow words that a person has rejected.
+    test = pairs.counts_twice if airing.is_denied else pairs.is_same_airing
+    return airing.is_found_in_speech and any(test(part.play, new.play) for part in airing.parts)
+
+
+def _are_two(one: Airing, other: Airing, between: Detection) -> bool:
+    if between.play.origin != "speech":
+        return _has_whole(one) and _has_whole(other)
+    stand = (a.word or not all(part.is_unsure for part in a.parts) for a in (one, other))
+    return between.is_unsure and all(stand)
 
 
 def _are_parts(one: Detection, other: Detection) -> bool:
@@ -209,7 +265,10 @@ def _as_said(airing: Airing) -> Play:
         return play
     start = play.start if word.start is None else word.start
     end = play.end if word.end is None else word.end
-    if length := airing.credited.reference_seconds:
+    if airing.credited.play.is_read:  # It has no length, so whatever aired is all of it.
+        play = play.replace(**credits_of(airing.credited.play), differences=())
+        into, coverage = 0.0, 1.0
+    elif length := airing.credited.reference_seconds:
         # What was measured against one reference says nothing of another.
         play = play.replace(**credits_of(airing.credited.play), differences=())
         into, coverage = 0.0, (end - start) / length
@@ -224,11 +283,14 @@ def _as_said(airing: Airing) -> Play:
 def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
     """Whether `other` must give way to `one`."""
     is_vouched_for = one.word is not None and not one.is_denied
-    if is_vouched_for and not other.is_denied and _overrules(one, other):
+    if one.play.is_read or other.play.is_read:
+        if _explains_read(one, other):
+            return True
+    elif is_vouched_for and not other.is_denied and _overrules(one, other):
         return True
-    if one.is_manual or other.is_manual or other.word is not None:
-        return False
-    if one.is_withdrawn or other.is_withdrawn:
+    if other.word is not None or any(
+        each.is_manual or each.is_found_in_speech or each.is_withdrawn for each in (one, other)
+    ):
         return False
     ours, theirs = pairs.audio_of(one.detected), pairs.audio_of(other.detected)
     duels = [(part, part.duels.get(theirs), True) for part in one.parts]
@@ -256,6 +318,17 @@ def _beats(one: Airing, other: Airing, arrival: dict[str, int]) -> bool:
     leads = pairs.explains_better(one.detected, other.detected, is_ours if duel else None, by_turn)
     weaker, stronger = (other, one) if leads else (one, other)
     return (leads or is_vouched_for) and pairs.gives_way(weaker.detected, stronger.detected)
+
+
+def _explains_read(one: Airing, other: Airing) -> bool:
+    """A read gives way to a person's play of it, and to a recorded advert that has its words."""
+    if one.is_denied or other.is_denied or not other.play.is_read:
+        return False
+    ours, theirs = pairs.at_most(one.play, pairs.LONG_READ_SECONDS), other.play
+    if one.word is not None and pairs.counts_twice(ours, theirs):
+        return True
+    is_beside = one.word is not None and pairs.is_same_airing(ours, theirs)
+    return other.word is None and (is_beside or pairs.is_said_in(theirs, one.play))
 
 
 def _beats_with_learned(one: Airing, other: Airing, replaces: set[bool]) -> bool | None:
@@ -303,6 +376,8 @@ def would_double(play: Play, logged: LoggedPlay, lengths: Mapping[str, float]) -
     overlaps = is_same and overlap(play.span, other.span) > pairs.START_DOUBT_SECONDS
     if overlaps or pairs.counts_twice(play, other):
         return True
+    if play.is_read or other.is_read:  # Music may lie under a read.
+        return False
     # Of other audio, one that nobody has checked gives way by itself.
     shorter = min(play.seconds, other.seconds)
     both = [pairs.at_most(each, lengths.get(each.recording, shorter)) for each in (play, other)]
@@ -323,7 +398,8 @@ def _give_ids(case: Case, airings: list[Airing]) -> None:
     for airing in standing:
         take(airing, shown_as(airing))
     for airing in standing:
-        take(airing, shown_as(*(each for each in airings if each.lost_to is airing)))
+        displaced = (a for a in airings if a.lost_to is airing and not a.is_found_in_speech)
+        take(airing, shown_as(*displaced))
     for airing in airings:
         own = airing.parts[0].play.id
         fresh = [own, *(short_digest(own, number) for number in range(len(case.rows) + 1))]

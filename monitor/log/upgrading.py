@@ -72,9 +72,12 @@ def _list_catalogue(follower: Follower) -> None:
     is_ours = own.recording.in_(select(listings.c.recording).where(*is_open))
     with follower.reading() as connection:
         logged = connection.execute(select(own.id, own.recording).where(is_ours, ~own.removed))
-        differing = set(map(tuple, logged)) ^ {(r.id, r.recording) for r in catalogue.references()}
+        stored = {(each.id, each.recording) for each in catalogue.every_reference()}
+        differing = set(map(tuple, logged)) ^ stored
         gone = connection.scalars(select(own.id).where(own.removed, own.recording == ""))
-        ids = sorted({name for name, _ in differing}.union(gone))
+        # A key does not tell whether the log has the present phrases.
+        reads = (each.id for each in catalogue.without_audio())
+        ids = sorted({name for name, _ in differing}.union(gone, reads))
     for some in batches(ids, 1000):
         catalogue.list_again(some)
         follower.catch_up()

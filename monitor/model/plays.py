@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct, structs
 
-from indexer.reference import LEARNED, MAX_REFERENCE_SECONDS, Reference
+from indexer.reference import LEARNED, MAX_REFERENCE_SECONDS, READ, Reference
 from monitor.model.filters import Filter
 from monitor.model.periods import iso_time
 from monitor.model.spans import Span
@@ -26,7 +26,7 @@ SPINNING_KINDS = ("song", "")
 #: What a play repeats of its reference.
 CREDITS = ("reference", "title", "artist", "album", "label", "isrc", "kind", "recording")
 
-Origin = Literal["live", "import", "backfill", "manual"]
+Origin = Literal["live", "import", "backfill", "manual", "speech"]
 UnixTime = Annotated[float, Meta(description="Unix time.")]
 Ratio = Annotated[float, Meta(description="1 is the reference's own.")]
 
@@ -63,6 +63,7 @@ class Play(Struct, frozen=True, kw_only=True, array_like=True):
     inserted: Annotated[bool, Meta(description="The stream put it in for one listener.")] = False
     #: The key of the reference's audio, which is not published. Empty if it was never recorded.
     recording: str = ""
+    words: Annotated[str, Meta(description="What was heard, if it was found in speech.")] = ""
 
     @property
     def span(self) -> Span:
@@ -75,6 +76,11 @@ class Play(Struct, frozen=True, kw_only=True, array_like=True):
     @property
     def is_learned(self) -> bool:
         return self.recording.startswith(LEARNED)
+
+    @property
+    def is_read(self) -> bool:
+        """Whether it is of a reference without audio."""
+        return self.recording.startswith(READ)
 
     def replace(self, **fields: Any) -> Play:
         return structs.replace(self, **fields)
@@ -113,6 +119,12 @@ class LoggedPlay(NamedTuple):
     #: Whether a person has corrected, added or accepted it.
     checked: bool
 
+    @property
+    def awaits_review(self) -> bool:
+        """A find in speech that is not sure. Like a rejected play, it counts nowhere."""
+        is_unsure = self.play.origin == "speech" and self.play.confidence < DOUBTFUL_BELOW
+        return is_unsure and self.rejected and not self.checked
+
 
 #: A play's place in the order of the log: its start, end and id.
 Place = tuple[float, float, str]
@@ -141,6 +153,8 @@ class PlayQuery:
     earlier_audio: bool = False
     #: True for only the plays that were rejected, and None for those too.
     rejected: bool | None = False
+    #: Only the finds that await review, which no other query gives.
+    awaiting_review: bool = False
     #: For finding plays to review. None allows everything.
     below_confidence: float | None = None
     differs: bool | None = None

@@ -12,14 +12,17 @@ if TYPE_CHECKING:
     from monitor.log import Log
 
 _TIMES_AT = PUBLIC_FIELDS.index("stream_title") + 1
+_WORDS_AT = PUBLIC_FIELDS.index("words")
 #: Programs rely on the order of CSV columns, so a play's newer fields follow the times.
 COLUMNS = (
     *PUBLIC_FIELDS[:_TIMES_AT],
     "started_at",
     "ended_at",
     "local_time",
-    *PUBLIC_FIELDS[_TIMES_AT:],
+    *PUBLIC_FIELDS[_TIMES_AT:_WORDS_AT],
 )
+#: These came after the last column that each command adds of its own.
+LATER_COLUMNS = PUBLIC_FIELDS[_WORDS_AT:]
 TABLE_COLUMNS = (
     *("local_time", "station", "reference", "artist", "title"),
     *("seconds", "coverage", "confidence", "id"),
@@ -29,7 +32,7 @@ TABLE_COLUMNS = (
 class PlayRows:
     """The rows of a query's plays, with their impressions."""
 
-    columns = (*COLUMNS, "impressions")
+    columns = (*COLUMNS, "impressions", *LATER_COLUMNS)
 
     def __init__(self, log: Log, query: PlayQuery, zone: Zone) -> None:
         from monitor.log import read_audiences  # Slow to import, and `--help` needs only columns.

@@ -13,6 +13,7 @@ from monitor.log import (
     Log,
     add_backfill,
     note_searched,
+    read_absences,
     read_corrections,
     remember_retention,
     station_key,
@@ -111,7 +112,7 @@ def read_dead_air(store, station, start, end):
 def contents(log):
     """All that the log says, to compare one with another."""
     stations = log.stations()
-    covered, listed = log.coverage(list(stations)), Catalogue(log.store.client).references()
+    covered, listed = log.coverage(list(stations)), Catalogue(log.store.client).every_reference()
     return {
         "stations": stations,
         "surveys": {name: station_surveys(log, name) for name in stations},
@@ -125,6 +126,8 @@ def contents(log):
             for reference in listed
         },
         "plays": log.find_all(PlayQuery(rejected=None)),
+        "awaiting review": log.find_all(PlayQuery(awaiting_review=True)),
+        "absences": read_absences(log),
         "titles": {name: log.stream_titles(name, 0, 4e9) for name in stations},
         "corrections": read_corrections(log),
         "documents": log.documents(Note),

@@ -16,11 +16,14 @@ from monitor.log.errors import LogError
 from monitor.log.reconcile import Correction, Detection
 from monitor.model.audience import Survey
 from monitor.model.plays import Play
+from monitor.model.spans import Span
 from monitor.model.stations import StationKey
 from monitor.model.titles import Title
 
 #: The kinds of span that the log keeps. A group of Kafka matchers has one of its own.
 HEARD, DEAD_AIR, PAUSED = "heard", "dead-air", "paused"
+#: With a time after it: the air was searched for all phrases that references had by then.
+PHRASES = "phrases "
 
 #: A listener knows only a name, which means the station that has it at that place in the journal.
 #: Work that may outlast a rename gives the key.
@@ -123,6 +126,32 @@ class PlaysFound(Change, tag="found"):
     station: StationKey
     detections: list[Detection]
     publish: bool = True
+
+
+class ReadsFound(Change, tag="reads"):
+    """In transcripts."""
+
+    signed: Signature
+    station: StationKey
+    detections: list[Detection]
+    #: This air has been searched for all phrases that references had at `phrases_at`.
+    searched: list[Span]
+    phrases_at: float
+
+
+class AbsenceStated(Change, tag="absent"):
+    """The absence has the id of the signature."""
+
+    signed: Signature
+    station: StationKey
+    recording: str
+    start: float
+    end: float
+
+
+class AbsenceUndone(Change, tag="absence undone"):
+    signed: Signature
+    absence_id: str
 
 
 class PlayAdded(Change, tag="added"):
@@ -243,7 +272,12 @@ def subject(change: Change) -> tuple[set[StationRef | None], float | None]:
             return {play.station}, play.end
         case PlaysFound(_, station, detections):
             return {station}, max((each.play.end for each in detections), default=0.0)
-        case PlayAdded() | PlayCorrected() | PlaysWithdrawn() | OldCorrection():
+        case ReadsFound(_, station, detections, searched):
+            ends = [*(each.play.end for each in detections), *(end for _, end in searched)]
+            return {station}, max(ends, default=0.0)
+        case AbsenceStated():
+            return {change.station}, change.end
+        case PlayAdded() | PlayCorrected() | PlaysWithdrawn() | OldCorrection() | AbsenceUndone():
             # An edge may be moved a little into the future.
             return {getattr(change, "station", None)}, change.signed.at + 86_400.0
         case Expired(before):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -36,6 +36,8 @@ from monitor.model.spans import Span, overlap, touching, unite
 
 #: Plays that lie further apart than this never bear on each other.
 REACH_SECONDS = 60.0
+#: A detection of these origins has more to it than a row holds.
+_CASED = ("manual", "speech")
 _ROWS_NEAR = PLAY_ROWS.where(
     plays.c.station == bindparam("station"),
     plays.c.start.between(bindparam("earliest"), bindparam("end")),
@@ -107,6 +109,23 @@ def withdraw(lookups: Lookups, signed: Signature, play_ids: Sequence[str]) -> It
             yield from _store(lookups, opened, signed)
 
 
+def revise_finds(
+    lookups: Lookups,
+    signed: Signature,
+    revised: Callable[[int, Detection], Detection],
+    *conditions: Any,
+) -> Iterator[PlayEvent]:
+    """Work out again the stored cases that fit, with each find as `revised` gives it."""
+    connection = lookups.connection
+    fitting = select(cases.c.station, cases.c.value).where(*conditions)
+    for station, value in connection.execute(fitting.order_by(cases.c.start, cases.c.id)).all():
+        found = convert(json.loads(value), Case).detections
+        if changed := [each.play for each in found if revised(station, each) != each]:
+            opened = _open_case(connection, station, changed, "")
+            opened.case.detections = [revised(station, each) for each in opened.case.detections]
+            yield from _store(lookups, opened, signed)
+
+
 def open_case_of(connection: Connection, play_id: str, said: Correction) -> OpenCase | None:
     """All that bears on a play, where it is and where a correction would put it."""
     query = PLAY_ROWS.add_columns(plays.c.station).where(plays.c.id == play_id)
@@ -154,7 +173,7 @@ def _disputed(connection: Connection, store: str, reports: Sequence[Report]) -> 
     stored = connection.execute(
         select(cases.c.station, cases.c.start, cases.c.end).where(*near)
     ).all()
-    disputed = {d.play.id for _, d, _, _ in reports if d.continues or d.play.origin == "manual"}
+    disputed = {d.play.id for _, d, _, _ in reports if d.continues or d.play.origin in _CASED}
     for station, new in by_station.items():
         taken = unite(row[1:] for row in stored if row[0] == station)
         disputed.update(play.id for play in new if taken and touching(taken, *_around([play])))
@@ -255,6 +274,7 @@ def _take_in(case: Case, other: Case) -> None:
     case.words |= other.words
     case.play_ids |= other.play_ids
     case.rows += other.rows
+    case.unannounced += other.unannounced
 
 
 def _stored_cases(connection: Connection, station: int, span: Span) -> dict[str, Case]:
@@ -320,7 +340,7 @@ def _store(
     before = {id: logged_play(row) for id, row in opened.rows.items()}
     told = before | ({announced.id: LoggedPlay(announced, False, False)} if announced else {})
     cutoff = connection.scalar(select(func.min(feeds.c.retention_cutoff))) or 0.0
-    events, rows = [], []
+    events, rows, dropped = [], [], set[str]()
     for id in dict.fromkeys([*shown, *told]):
         if airing := shown.get(id):
             now = LoggedPlay(airing.play, airing.rejected, airing.word is not None)
@@ -331,7 +351,9 @@ def _store(
             continue
         if old is not None:  # The station may have had another name when it was reported.
             now = now._replace(play=now.play.replace(station=old.play.station))
-        if id in before or airing:
+        if now.awaits_review and not (airing and airing.awaits_review):
+            dropped.add(id)  # Nobody need review it any more.
+        elif id in before or airing:
             rows.append(_row(lookups, opened, now, airing))
         was, changed = _differing(old, now) if old else ({}, {})
         own = signed
@@ -342,16 +364,21 @@ def _store(
         if changed or id == spoken_of:
             changed |= {"undo": True} if undone and id == spoken_of else {}
             sql.record_correction(connection, own, "play", id, was, changed)
-        if old is None and not now.rejected:
+        is_news = old is None or id in case.unannounced
+        if is_news and not now.rejected:
             events.append(PlayEvent(PLAY_ADDED, now.play, False, own if id == spoken_of else None))
-        elif was:
+            case.unannounced = [each for each in case.unannounced if each != id]
+        elif is_news and now.awaits_review:
+            case.unannounced = sorted({*case.unannounced, id})
+        elif was and not is_news:
             events.append(PlayEvent(PLAY_CORRECTED, now.play, now.rejected, own))
     connection.execute(delete(plays).where(plays.c.id.in_(before)))
     sql.insert_with_texts(lookups, plays, rows)
 
     connection.execute(delete(cases).where(cases.c.id.in_(opened.stored_ids)))
-    case.rows = sorted({*case.rows, *(row["id"] for row in rows)})
+    case.rows = sorted({*case.rows, *(row["id"] for row in rows)} - dropped)
     is_plain = case.play_ids == {each.play.id: each.play.id for each in case.detections}
+    is_plain &= not any(each.play.origin == "speech" for each in case.detections)
     if not is_plain or case.words or any(row["rejected"] for row in rows):
         spans = [each.play.span for each in case.detections] + [
             (r["start"], r["end"]) for r in rows
@@ -370,8 +397,12 @@ def _row(lookups: Lookups, opened: OpenCase, now: LoggedPlay, airing: Airing | N
 
 
 def _differing(old: LoggedPlay, new: LoggedPlay) -> tuple[dict[str, Any], dict[str, Any]]:
-    was, now = (each.play.row(live=False) | {"rejected": each.rejected} for each in (old, new))
+    was, now = (
+        each.play.row(live=False) | {"rejected": each.rejected, "awaits_review": each.awaits_review}
+        for each in (old, new)
+    )
     names = [name for name in was if was[name] != now[name]]
+    names += ["rejected"] * ("awaits_review" in names)
     if (old.play.reference, old.play.recording) != (new.play.reference, new.play.recording):
         names += [name for name in CREDITS if name in PUBLIC_FIELDS]
     return {name: was[name] for name in names}, {name: now[name] for name in names}
@@ -383,6 +414,8 @@ def _reason(
     if airing is None:
         holders = (a for a in others if not a.rejected and overlap(a.play.span, now.play.span) > 0)
         return next((f"it is part of play {a.id}" for a in holders), "it is part of another play")
+    if airing.is_found_in_speech and not airing.lost_to and not airing.word:
+        return _reason_of_find(airing, changed)
     if airing.is_withdrawn:
         return "this audio is no longer taken for a part of the learned song"
     if winner := airing.lost_to:
@@ -390,3 +423,13 @@ def _reason(
     if "reference" in changed:
         return f"{now.play.reference} explains this air time better"
     return "what had displaced it is gone" if "rejected" in changed else "more of it was found"
+
+
+def _reason_of_find(airing: Airing, changed: dict[str, Any]) -> str:
+    if not changed.keys() & {"rejected", "awaits_review"}:
+        return "it was found again"
+    if not airing.rejected:
+        return "nothing speaks against it any more"
+    if any(part.contradicted for part in airing.parts):
+        return "a person has said that it did not air at this time"
+    return "a phrase by which it was found has been withdrawn"

@@ -22,8 +22,8 @@ from sqlalchemy import (
 
 from monitor.log.sql.filtering import Condition, condition_of
 from monitor.log.sql.lookups import fitting_text
-from monitor.log.sql.rows import PLAY_ROWS, logged_plays
-from monitor.log.sql.schema import SCALE, details, plays, stations
+from monitor.log.sql.rows import AWAITS_REVIEW, PLAY_ROWS, logged_plays
+from monitor.log.sql.schema import SCALE, details, is_read, plays, stations
 from monitor.log.sql.scoping import is_of_a_client, own_details
 from monitor.model.plays import LoggedPlay, Place, PlayQuery
 from monitor.model.spans import Span
@@ -100,7 +100,9 @@ def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
         found.append(plays.c.start < query.end)
     if query.within:
         found.append(_starts_within(query.within))
-    if query.rejected is not None:
+    if query.awaiting_review or query.rejected is not False:
+        found.append(AWAITS_REVIEW if query.awaiting_review else ~AWAITS_REVIEW)
+    if query.rejected is not None and not query.awaiting_review:
         found.append(plays.c.rejected == query.rejected)
     if query.min_seconds:
         # Half a millisecond, so that the rounding of two times does not cost a play its place.
@@ -156,6 +158,7 @@ def _outnumber_plays(
 def _plain_details_conditions(query: PlayQuery, each: FromClause) -> list[ColumnElement[bool]]:
     wanted = fitting_text(each.c.searchable, query.text)
     wanted += [each.c.reference.in_(query.references)] if query.references else []
+    wanted += [is_read(each.c.recording)] if query.awaiting_review else []
     wanted += [each.c.kind.in_(query.kinds)] if query.kinds else []
     return wanted
 

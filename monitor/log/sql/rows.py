@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, get_args
 
 from msgspec import convert
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, and_, delete, insert, select
 
 from indexer.store.journal_entries import Signature
 from monitor.log.sql.database import insert_new
@@ -17,13 +17,14 @@ from monitor.log.sql.schema import (
     LATER_FIELDS,
     SCALE,
     SCALED,
+    absences,
     corrections,
     details,
     plays,
     stations,
     texts,
 )
-from monitor.model.plays import CREDITS, LoggedPlay, Origin, Play
+from monitor.model.plays import CREDITS, DOUBTFUL_BELOW, LoggedPlay, Origin, Play
 
 
 def _or_default(default: Any, stored: Any) -> Any:
@@ -31,6 +32,12 @@ def _or_default(default: Any, stored: Any) -> Any:
 
 
 _ORIGINS = get_args(Origin)
+IS_OF_SPEECH = plays.c.origin == _ORIGINS.index("speech")
+#: `LoggedPlay.awaits_review`, as a condition.
+AWAITS_REVIEW = and_(
+    *(plays.c.rejected, plays.c.found_as.is_(None), IS_OF_SPEECH),
+    plays.c.confidence < round(DOUBTFUL_BELOW * SCALE),
+)
 #: For each field that is not stored as it is: to the column's value, and from it.
 _CODINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     **dict.fromkeys(SCALED, (lambda value: round(value * SCALE), lambda stored: stored / SCALE)),
@@ -109,6 +116,12 @@ def delete_plays(connection: Connection, *conditions: Any) -> None:
     connection.execute(delete(plays).where(*conditions))
     is_there = select(plays.c.id).where(plays.c.id == corrections.c.subject).exists()
     connection.execute(delete(corrections).where(corrections.c.about == "play", ~is_there))
+
+
+def drop_orphaned_absences(connection: Connection) -> None:
+    """The corrections of those that have gone with their air time."""
+    is_there = select(absences.c.id).where(absences.c.id == corrections.c.subject).exists()
+    connection.execute(delete(corrections).where(corrections.c.about == "absence", ~is_there))
 
 
 def is_recorded(connection: Connection, signed: Signature) -> bool:

@@ -10,6 +10,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    ColumnElement,
     Double,
     Index,
     Integer,
@@ -17,14 +18,15 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    and_,
     text,
 )
 
-from indexer.reference import DETAILS, Extra
+from indexer.reference import DETAILS, READ, Extra
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "7"
+REVISION = "8"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -57,6 +59,24 @@ class OwnFields(TypeDecorator[Extra]):
 
     def process_result_value(self, value: str | None, dialect: Any) -> Extra:
         return () if value in (None, "{}") else tuple(json.loads(value or "").items())
+
+
+class Phrases(TypeDecorator[tuple[str, ...]]):
+    """A JSON list."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: tuple[str, ...] | None, dialect: Any) -> str:
+        return json.dumps([*map(storable, value)], ensure_ascii=False) if value else "[]"
+
+    def process_result_value(self, value: str | None, dialect: Any) -> tuple[str, ...]:
+        return () if value in (None, "[]") else tuple(json.loads(value or ""))
+
+
+def is_read(recording: Any) -> ColumnElement[bool]:
+    """Whether the key in this column is that of a reference without audio. An index answers it."""
+    return and_(recording > "read", recording < "reae", recording.startswith(READ))
 
 
 def _key(name: str, kind: Any) -> Column[Any]:
@@ -130,7 +150,8 @@ station_names = Table(
 #: Before a recording's key in `listings`: the stretch is one in which it was active after having
 #: been in the library, or one in which its file in the library could not be read.
 ACTIVE, GAP = "active:", "gap:"
-#: Each stretch of time for which a store's catalogue had a recording, under whatever id.
+#: Each stretch of time for which a store's catalogue had a recording, under whatever id. A
+#: reference without audio has one row, since it has had its present phrases, or none.
 listings = Table(
     "log_listings",
     metadata,
@@ -154,6 +175,7 @@ references = Table(
     _always("recording", Text),
     Column("named_by", Text, nullable=False, default="file"),
     Column("extra", OwnFields, nullable=False, default=()),
+    Column("phrases", Phrases, nullable=False, default=()),
     Index("log_references_by_recording", "recording"),
 )
 #: A reference's details as some of its plays have them.
@@ -253,6 +275,19 @@ spans = Table(
     _always("start", Double),
     sqlite_with_rowid=False,
 )
+#: Each `Absence`. `besides` is a JSON list of the spans of the reads that the log had then.
+absences = Table(
+    "log_absences",
+    metadata,
+    _key("id", Text),
+    _always("station", Integer),
+    _always("recording", Text),
+    *(_always(name, Double) for name in ("start", "end", "at")),
+    _always("note", AnyText),
+    _always("besides", Text),
+    _always("undone", Boolean),
+    Index("log_absences_by_recording", "recording", "end"),
+)
 titles = Table(
     "log_titles",
     metadata,
@@ -269,7 +304,7 @@ corrections = Table(
     _always("at", Double),
     _always("made_by", Text),
     _always("note", AnyText),
-    # `play`, `reference` or `station`, and its id or name.
+    # `play`, `reference`, `station` or `absence`, and its id or name.
     _always("about", Text),
     _always("subject", AnyText),
     _always("before", Text),
@@ -286,4 +321,4 @@ documents = Table(
 
 
 #: The tables whose rows are about a station's air time, and go with it.
-AIR_TABLES = (plays, cases, titles, imports, spans)
+AIR_TABLES = (plays, cases, titles, imports, spans, absences)

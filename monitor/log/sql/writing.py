@@ -15,11 +15,11 @@ from indexer.store.journal_entries import Change, Signature
 from monitor.log import identity
 from monitor.log.journal import changes
 from monitor.log.reconcile import Detection
-from monitor.log.sql import cases, old_changes, schema
+from monitor.log.sql import cases, old_changes, reads, schema
 from monitor.log.sql.cases import Report
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import Lookups, rows_with
-from monitor.log.sql.rows import delete_plays, insert_with_texts, read_play
+from monitor.log.sql.rows import delete_plays, drop_orphaned_absences, insert_with_texts, read_play
 from monitor.log.sql.schema import details, feeds, plays, references, spans, stations, titles
 from monitor.log.sql.spans import (
     add_span,
@@ -37,6 +37,8 @@ from monitor.model.spans import Span, subtract
 
 #: A store that has not written for this long no longer has a say in how long plays are kept.
 GONE_SECONDS = 30 * 86_400.0
+#: A read that is found this soon after it aired is news, as a live play is.
+LIVE_READ_SECONDS = 3600.0
 
 
 class Writer:
@@ -67,6 +69,8 @@ class Writer:
                 case changes.PlaysFound(signed, station, found, publish):
                     self.report(station, found, signed)
                     self._audiences[signed.id] = entry_id * publish, PAST_EVENTS
+                case changes.ReadsFound():
+                    self._add_reads(change, entry_id)
                 case changes.PlayAdded(signed, station, detection):
                     self.report(station, [detection], signed)
                     self._audiences[signed.id] = entry_id, EVENTS
@@ -132,6 +136,18 @@ class Writer:
         extend_spans(self._connection, growth)
         extend_spans(self._connection, now_monitored(self._connection, growth))
 
+    def _add_reads(self, change: changes.ReadsFound, entry_id: str) -> None:
+        if station := self._lookups.station_of(change.station):
+            found = [reads.marked(self._connection, station, each) for each in change.detections]
+            self.report(change.station, found, change.signed)
+            is_live = all(each.play.end > change.signed.at - LIVE_READ_SECONDS for each in found)
+            self._audiences[change.signed.id] = entry_id, EVENTS if is_live else PAST_EVENTS
+            reads.note_searched(self._connection, station, change.searched, change.phrases_at)
+
+    def _tell_all(self, entry_id: str, stream: str, events: Iterable[PlayEvent]) -> None:
+        for event in events:
+            self._tell(entry_id, stream, event)
+
     def _tell(self, entry_id: str, stream: str, event: PlayEvent) -> None:
         if entry_id:
             self.events.append((entry_id, stream, event))
@@ -140,7 +156,13 @@ class Writer:
         connection, lookups, store = self._connection, self._lookups, self._store
         match change:
             case catalogue.ReferencesListed():
+                rephrased = reads.with_other_phrases(connection, change.references)
                 identity.list_references(lookups, store, change)
+                for recording in rephrased:
+                    revised = reads.revise_for_phrases(lookups, recording, change.at)
+                    self._tell_all(entry_id, EVENTS, revised)
+            case catalogue.PhrasesSet():
+                reads.record_phrases(connection, change)
             case catalogue.ReferencesRemoved():
                 identity.remove_references(connection, store, change)
             case catalogue.SongsLost():
@@ -169,11 +191,13 @@ class Writer:
             case changes.TitlesImported(key) if number := lookups.station_of(key):
                 self._apply_in_turn(replace_titles(lookups, number, change), entry_id)
             case changes.PlayCorrected(signed, play_id, said):
-                for event in cases.correct(lookups, signed, play_id, said):
-                    self._tell(entry_id, EVENTS, event)
+                self._tell_all(entry_id, EVENTS, cases.correct(lookups, signed, play_id, said))
             case changes.PlaysWithdrawn(signed, play_ids):
-                for event in cases.withdraw(lookups, signed, play_ids):
-                    self._tell(entry_id, PAST_EVENTS, event)
+                self._tell_all(entry_id, PAST_EVENTS, cases.withdraw(lookups, signed, play_ids))
+            case changes.AbsenceStated(_, key) if number := lookups.station_of(key):
+                self._tell_all(entry_id, EVENTS, reads.state_absence(lookups, number, change))
+            case changes.AbsenceUndone():
+                self._tell_all(entry_id, EVENTS, reads.undo_absence(lookups, change))
             case changes.Expired(before):
                 self._expire(before)
             case changes.GroupForgotten(kind):
@@ -223,6 +247,7 @@ class Writer:
         delete_plays(self._connection, *ended)
         for table in schema.AIR_TABLES[1:]:
             run(delete(table).where(table.c.station.in_(everywhere), table.c.end <= cutoff))
+        drop_orphaned_absences(self._connection)
         run(update(spans).where(spans.c.start < cutoff).values(start=cutoff))
         run(delete(schema.texts).where(schema.texts.c.used_until <= cutoff))
         played = exists().where(plays.c.details == details.c.id)
