@@ -16,7 +16,7 @@ from ingest.errors import AirtallyError
 WAIT_SECONDS = 600.0
 DAY_SECONDS = 86_400.0
 #: How long the log keeps each, until someone chooses.
-DEFAULT_LOG_DAYS = {"plays": 400.0, "events": 7.0}
+DEFAULT_LOG_DAYS = {"plays": 400.0, "events": 7.0, "transcripts": 90.0}
 LIMITS_FILE = "airtally-limits.json"
 FORMAT = 1
 

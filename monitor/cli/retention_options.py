@@ -17,14 +17,19 @@ def _refuse_nan(_: click.Context, __: click.Parameter, days: float | None) -> fl
     return days
 
 
+def keep_option(what: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Adds `keep_WHAT`: days, or None to leave the store's setting."""
+    age = "this long after they were made" if what == "transcripts" else "older than this"
+    return click.option(
+        f"--keep-{what}",
+        type=click.FloatRange(0, min_open=True),
+        callback=_refuse_nan,
+        metavar="DAYS",
+        help=f"Delete {what} {age}. The store remembers it; at first {DEFAULT_LOG_DAYS[what]:g}.",
+    )
+
+
 def retention_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds `keep_plays` and `keep_events`: days, or None to leave the store's setting."""
-    for what, default in DEFAULT_LOG_DAYS.items():
-        command = click.option(
-            f"--keep-{what}",
-            type=click.FloatRange(0, min_open=True),
-            callback=_refuse_nan,
-            metavar="DAYS",
-            help=f"Delete {what} older than this. The store remembers it; at first {default:g}.",
-        )(command)
+    for what in DEFAULT_LOG_DAYS:
+        command = keep_option(what)(command)
     return command

@@ -51,6 +51,7 @@ from monitor.log.fields import (
 from monitor.log.impressions import Audiences, Impressions, count_impressions, read_audiences
 from monitor.log.journal.appending import ONCE_SECONDS, Journal
 from monitor.log.journal.location import folder_of
+from monitor.log.mentions import FoundMentions, Mention, find_mentions
 from monitor.log.naming import (
     last_titles_and_plays,
     latest_plays,
@@ -61,7 +62,14 @@ from monitor.log.naming import (
 from monitor.log.pairs import audio_of, goes_on_after_break, joined
 from monitor.log.reads import Find, FindsOutcome, add_finds, add_reference, set_phrases
 from monitor.log.reconcile import Detection, Duel
-from monitor.log.retention import announce_retention, remember_retention, trim_events, trim_plays
+from monitor.log.retention import (
+    announce_retention,
+    keep_transcripts,
+    remember_retention,
+    trim_events,
+    trim_plays,
+    trim_transcripts,
+)
 from monitor.log.searches import (
     NEW_SECONDS,
     add_backfill,
@@ -106,3 +114,12 @@ from monitor.log.stations import (
 from monitor.log.streams import Stream
 from monitor.log.surveys import GivenAudience, revise_surveys, station_surveys
 from monitor.log.titles import add_titles, titled_days
+from monitor.log.transcripts import (
+    Transcription,
+    add_transcripts,
+    has_transcripts,
+    pass_over,
+    read_transcripts,
+    read_words,
+    transcription,
+)

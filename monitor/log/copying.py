@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, Table, delete, func, select
 
 from indexer.store.freeing import write_even_if_full
 from indexer.store.journal_entries import Change, signature
@@ -21,6 +22,7 @@ from monitor.log.sql import schema
 from monitor.log.sql.database import Database
 from monitor.log.sql.rows import IS_OF_SPEECH, PLAY_ROWS, logged_play
 from monitor.log.sql.schema import details, imports, plays, spans, stations, texts
+from monitor.log.sql.transcripts import copy_speech
 from monitor.log.sql.writing import Writer
 from monitor.model.spans import Span, subtract
 
@@ -54,6 +56,7 @@ def whole_log(
         for table in (plays, schema.cases, schema.titles, imports, schema.absences):
             some = [~_IS_UNTOUCHED] if table is plays and not untouched_plays else []
             yield from _copies(connection, table, name, table.c.station == number, *some)
+        yield from copy_speech(connection, number, name)
         imported = select(imports.c.start, imports.c.end).filter_by(station=number)
         holes = subtract([unsettled.get(name, (0.0, 0.0))], sorted(connection.execute(imported)))
         for copy in _copies(connection, spans, name, spans.c.station == number):
@@ -103,18 +106,21 @@ def move_to_postgres(play_log: Log) -> None:
             if not _copy(play_log, target):
                 return
             moved = ("HSET", keys.LOCATION, "database", POSTGRES, "url", target.address)
-            write_even_if_full(client, [moved, ("DEL", keys.DOCUMENTS)])
+            write_even_if_full(client, [moved, ("DEL", keys.DOCUMENTS, keys.TRANSCRIPTS)])
         finally:
             client.delete(keys.MOVING)
     finally:
         target.close()
         play_log.close()
     log.info("The log is now in %s", target.address)
-    if location.database == SQLITE:
-        # It stays, but must not pass for the log with those who query it.
-        path = sqlite_path(play_log.store, location)
-        if not path.with_name(f"{path.name}-wal").exists():
-            path.replace(path.with_name(f"{path.stem}-before-move{path.suffix}"))
+    path = sqlite_path(play_log.store, location)
+    # Nothing would ever delete the words in the old file.
+    with contextlib.closing(Database.sqlite(path)) as old, old.writing() as connection:
+        for table in schema.SPEECH_TABLES:
+            connection.execute(delete(table))
+    # It stays, but must not pass for the log with those who query it.
+    if location.database == SQLITE and not path.with_name(f"{path.name}-wal").exists():
+        path.replace(path.with_name(f"{path.stem}-before-move{path.suffix}"))
 
 
 def _copy(play_log: Log, target: Database) -> bool:

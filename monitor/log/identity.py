@@ -60,6 +60,7 @@ from monitor.log.sql.schema import (
 from monitor.log.sql.spans import add_span
 from monitor.log.sql.surveys import join_surveys, note_clocks, surveys_of, write_surveys
 from monitor.log.sql.terms import change_terms
+from monitor.log.sql.transcripts import forget_speech, hand_over_speech
 from monitor.model.audience import first_day
 from monitor.model.plays import CREDITS, short_digest
 from monitor.model.stations import HeldName, Station, alphabetical
@@ -160,6 +161,7 @@ def forget_station(lookups: Lookups, change: StationForgotten) -> None:
     theirs = update(station_names).where(station_names.c.station == station)
     connection.execute(theirs.values(station=None))
     delete_plays(connection, schema.plays.c.station == station)
+    forget_speech(connection, station)
     for table in (*schema.AIR_TABLES, surveys):
         connection.execute(delete(table).where(table.c.station == station))
     drop_orphaned_absences(connection)
@@ -183,6 +185,7 @@ def _hand_over(connection: Connection, giver: int, taker: int) -> None:
     for table in (schema.titles, schema.imports):
         taken = select(table.c.end).where(table.c.station == taker)
         connection.execute(delete(table).where(table.c.station == giver, table.c.end.in_(taken)))
+    hand_over_speech(connection, giver, taker)
     for table in (*schema.AIR_TABLES, station_names):
         connection.execute(update(table).where(table.c.station == giver).values(station=taker))
     connection.execute(delete(stations).where(stations.c.id == giver))

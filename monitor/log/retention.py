@@ -1,4 +1,4 @@
-"""How long events and plays are kept, and the deletion of older ones."""
+"""How long events, plays and transcripts are kept, and the deletion of older ones."""
 
 from __future__ import annotations
 
@@ -16,11 +16,12 @@ from monitor.log.access import Log
 from monitor.log.errors import LogError
 from monitor.log.journal import keys
 from monitor.log.journal.appending import BACKDATED_SECONDS
-from monitor.log.journal.changes import Expired, decode_entry, last_air_time
+from monitor.log.journal.changes import Expired, TranscriptsExpired, decode_entry, last_air_time
 from monitor.log.journal.location import COPIES
 from monitor.log.sql.queries import station_ids
-from monitor.log.sql.schema import plays, spans
+from monitor.log.sql.schema import plays, spans, transcripts
 from monitor.log.stations import station_deletions
+from monitor.log.transcripts import has_transcripts, wipe_deleted_words
 from monitor.model.events import EVENTS, PAST_EVENTS
 from monitor.model.plays import MAX_PLAY_SECONDS
 from monitor.model.stations import StationStatus
@@ -31,14 +32,35 @@ _STEP = 1000
 
 
 def remember_retention(
-    play_log: Log, now: float, play_days: float | None = None, event_days: float | None = None
+    play_log: Log,
+    now: float,
+    play_days: float | None = None,
+    event_days: float | None = None,
+    transcript_days: float | None = None,
 ) -> dict[str, Limit]:
     """Record the limits as a monitor starts.
 
     None keeps what is recorded, so a matcher started without the option deletes nothing more.
     """
+    given = {"plays": play_days, "events": event_days, "transcripts": transcript_days}
+    return _remember(play_log, now, given)
+
+
+def keep_transcripts(play_log: Log, now: float, days: float | None = None) -> None:
+    """What a monitor does about their retention, for a command that transcribes without one.
+
+    Such a command may end before a shortened limit has waited, so the next one takes that up.
+    """
+    stored = _read_limits(play_log.store.client)["transcripts"].settled(now)
+    limits = {"transcripts": stored}
+    if days not in (None, stored.value):
+        limits = _remember(play_log, now, {"transcripts": days})
+    _announce("transcripts", limits["transcripts"], _count_transcripts(play_log, limits, now))
+    trim_transcripts(play_log, now)
+
+
+def _remember(play_log: Log, now: float, given: dict[str, float | None]) -> dict[str, Limit]:
     client = play_log.store.client
-    given = {"plays": play_days, "events": event_days}
     stored = _read_limits(client)
     limits = {name: stored[name].restarted(days, now) for name, days in given.items()}
     if any(limit.former for limit in limits.values()) and _is_new(play_log):
@@ -66,19 +88,46 @@ def announce_retention(play_log: Log, limits: dict[str, Limit], now: float) -> N
             "plays": connection.scalar(old),
             "events": _count_events(play_log.store.client, oldest_ms),
         }
-    for name, limit in limits.items():
-        said = f"{name.capitalize()} are kept for {duration_in_words(seconds[name])}"
-        if not counts[name]:
-            log.info("%s; none is that old.", said)
-        elif limit.former:
-            log.warning(
-                "%s, no longer %s. In %s that will delete %s of them. To keep them, stop and "
-                "start again with --keep-%s %g",
-                *(said, duration_in_words(limit.former * DAY_SECONDS)),
-                *(duration_in_words(WAIT_SECONDS), f"{counts[name]:,}", name, limit.former),
-            )
-        else:
-            log.info("%s; %s older ones will be deleted.", said, f"{counts[name]:,}")
+    if has_transcripts(play_log):
+        counts["transcripts"] = _count_transcripts(play_log, limits, now)
+    for name, count in counts.items():
+        _announce(name, limits[name], count or 0)
+
+
+def _announce(name: str, limit: Limit, doomed: int) -> None:
+    said = f"{name.capitalize()} are kept for {duration_in_words(limit.value * DAY_SECONDS)}"
+    said += " after they are made" * (name == "transcripts")
+    if not doomed:
+        log.info("%s; none is that old.", said)
+    elif limit.former:
+        log.warning(
+            "%s, no longer %s. In %s that will delete %s of them. To keep them, stop and "
+            "start again with --keep-%s %g",
+            *(said, duration_in_words(limit.former * DAY_SECONDS)),
+            *(duration_in_words(WAIT_SECONDS), f"{doomed:,}", name, limit.former),
+        )
+    else:
+        log.info("%s; %s older ones will be deleted.", said, f"{doomed:,}")
+
+
+def _count_transcripts(play_log: Log, limits: dict[str, Limit], now: float) -> int:
+    is_old = transcripts.c.made_at < now - limits["transcripts"].value * DAY_SECONDS
+    with play_log.follower.reading() as connection:
+        return connection.scalar(select(func.count()).where(is_old)) or 0
+
+
+def trim_transcripts(play_log: Log, now: float) -> None:
+    """Delete the words that have outlived their retention, also in a Redis that is full."""
+    client: Any = play_log.store.client
+    seconds = _days(client, "transcripts", now) * DAY_SECONDS
+    # Each deletion rewrites a day of every station's index, so they are gathered for up to an hour.
+    overdue = now - seconds - min(3600.0, seconds / 24)
+    with play_log.follower.reading() as connection:
+        is_due = connection.scalar(select(exists().where(transcripts.c.made_at < overdue)))
+    if is_due or client.zcount(keys.TRANSCRIPTS, "-inf", overdue):
+        play_log.journal.append(TranscriptsExpired(now - seconds), even_if_full=True)
+        _erase(client, keys.TRANSCRIPTS, f"({now - seconds}")
+        wipe_deleted_words(play_log, unless_within=seconds)
 
 
 def trim_events(client: Any, now: float) -> None:
@@ -119,8 +168,7 @@ def _begun_before(cutoff: float) -> tuple[Any, Any]:
 
 def _compact(client: Any, cutoff: float) -> None:
     """Delete the entries of a journal kept whole that are only about air before the cutoff."""
-    while ids := client.zrangebyscore(keys.BACKDATED, "-inf", cutoff, 0, _STEP):
-        write_even_if_full(client, [("XDEL", keys.JOURNAL, *ids), ("ZREM", keys.BACKDATED, *ids)])
+    _erase(client, keys.BACKDATED, cutoff)
     # The others were written about when they aired, so only the oldest need be looked at.
     position = (client.hget(keys.LOCATION, "compacted") or b"0-0").decode()
     settled, last_ms = True, int((cutoff + BACKDATED_SECONDS) * 1000)
@@ -135,6 +183,12 @@ def _compact(client: Any, cutoff: float) -> None:
         if settled:
             commands.append(("HSET", keys.LOCATION, "compacted", position))
         write_even_if_full(client, commands)
+
+
+def _erase(client: Any, listing: str, until: float | str) -> None:
+    """Delete the journal's entries that a sorted set has up to this score."""
+    while ids := client.zrangebyscore(listing, "-inf", until, 0, _STEP):
+        write_even_if_full(client, [("XDEL", keys.JOURNAL, *ids), ("ZREM", listing, *ids)])
 
 
 def _days(client: Any, name: str, now: float) -> float:

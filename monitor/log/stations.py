@@ -23,6 +23,7 @@ from monitor.log.pairs import is_one_airing_twice
 from monitor.log.sql.lookups import batches
 from monitor.log.streams import Stream
 from monitor.log.surveys import GivenAudience, Revision, revise_surveys
+from monitor.log.transcripts import has_transcripts, wipe_deleted_words
 from monitor.model.events import EVENTS, PLAY_ENDED
 from monitor.model.filters import key_of
 from monitor.model.periods import Zone, find_zone
@@ -183,14 +184,17 @@ def rename_station(log: Log, old: str, new: str, *, note: str = "") -> None:
 
 
 def forget_station(log: Log, name: str, *, note: str = "") -> None:
-    """Delete a station's plays, monitored time and settings."""
+    """Delete a station's plays, transcripts, monitored time and settings."""
     station = log.stations()[require_stations(log, [name])[0]]
+    had_words = has_transcripts(log, name)
     forgetting = changes.StationForgotten(signature(note), name)
     _retire(log, name, forgetting, None)
     for kind in (Stream, SearchRecord):
         _discard(log, kind, station)
     if log.follower.location.database == COPIES:
         _erase_from_journal(log.store.client, station, forgetting)
+    if had_words:
+        wipe_deleted_words(log)
 
 
 def refuse_while_monitored(log: Log, name: str) -> bytes | None:

@@ -13,7 +13,15 @@ import redis
 from indexer.index.library import Library
 from indexer.store.keys import JOURNAL
 from ingest.limits import Limit
-from monitor.log import Log, LogError, announce_retention, totals, trim_events, trim_plays
+from monitor.log import (
+    Log,
+    LogError,
+    announce_retention,
+    totals,
+    trim_events,
+    trim_plays,
+    trim_transcripts,
+)
 from monitor.metrics.matching import MatchMetrics
 from monitor.service.file_settings import FileSettings
 
@@ -87,6 +95,7 @@ class LogKeeper:
                 self._file_settings.follow(self._log)
             if must_trim:
                 trim_plays(self._log, time.time())
+                trim_transcripts(self._log, time.time())
                 songs, unnamed = totals.count_learned(self._log)
                 self._metrics.learned_songs.set(songs)
                 self._metrics.unnamed_songs.set(unnamed)

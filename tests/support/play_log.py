@@ -15,9 +15,11 @@ from monitor.log import (
     note_searched,
     read_absences,
     read_corrections,
+    read_transcripts,
     remember_retention,
     station_key,
     station_surveys,
+    transcription,
     trim_plays,
 )
 from monitor.model.events import PLAY_ENDED, SILENCE_ENDED, PlayEvent, StationEvent
@@ -129,6 +131,11 @@ def contents(log):
         "awaiting review": log.find_all(PlayQuery(awaiting_review=True)),
         "absences": read_absences(log),
         "titles": {name: log.stream_titles(name, 0, 4e9) for name in stations},
+        "transcripts": {name: read_transcripts(log, name, 0, 4e9) for name in stations},
+        "transcribed": {
+            name: [each.spans(state) for state in each.seconds()]
+            for name, each in transcription(log, list(stations)).items()
+        },
         "corrections": read_corrections(log),
         "documents": log.documents(Note),
     }

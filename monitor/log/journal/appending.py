@@ -77,16 +77,18 @@ class Journal:
         # An entry of nothing but documents is superseded by the next one of the same documents.
         kept = [each for each in entry if isinstance(each, changes.DocumentKept)]
         documents = [part for each in kept for part in (each.kind, each.key)]
+        spoken = [each.transcripts for each in entry if isinstance(each, changes.TranscriptsKept)]
         plan = {
             "air_time": changes.last_air_time(entry) or False,
             "backdated_seconds": BACKDATED_SECONDS,
             "document": len(kept) == len(entry) and ascii(documents),
+            "transcribed_at": max((t.made_at for some in spoken for t in some), default=False),
             "is_correction": lasting
             or isinstance(entry[0], changes.PlayAdded | changes.PlayCorrected | changes.StationSet),
         }
         names = [keys.JOURNAL, keys.LOCATION, keys.BACKDATED, keys.DOCUMENTS, keys.CORRECTIONS]
         script = self._append_if_full if even_if_full else self._append
-        script(names, [encode_entry(entry), json.dumps(plan)])
+        script([*names, keys.TRANSCRIPTS], [encode_entry(entry), json.dumps(plan)])
 
     def publish_once(self, name: str, events: Sequence[Event]) -> bool:
         """False, and nothing is published, if another process has lately used this name."""

@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Iterator, Sequence
 from types import GenericAlias
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -19,6 +19,7 @@ from monitor.model.plays import Play
 from monitor.model.spans import Span
 from monitor.model.stations import StationKey
 from monitor.model.titles import Title
+from monitor.model.transcripts import Outcome, Transcript
 
 #: The kinds of span that the log keeps. A group of Kafka matchers has one of its own.
 HEARD, DEAD_AIR, PAUSED = "heard", "dead-air", "paused"
@@ -176,6 +177,30 @@ class PlaysWithdrawn(Change, tag="withdrawn"):
     play_ids: list[str]
 
 
+class TranscriptsKept(Change, tag="transcripts"):
+    """They are in order, and take the place of the station's words in their spans."""
+
+    station: StationRef
+    transcripts: list[Transcript]
+
+
+class Stretch(NamedTuple):
+    start: float
+    end: float
+    outcome: Outcome | None
+    #: Of air that was transcribed: when.
+    made_at: float
+
+
+class AirDealtWith(Change, tag="dealt-with"):
+    station: StationRef
+    stretches: list[Stretch]
+
+
+class TranscriptsExpired(Change, tag="transcripts-expired"):
+    made_before: float
+
+
 class Expired(Change, tag="expired"):
     before: float
 
@@ -280,7 +305,9 @@ def subject(change: Change) -> tuple[set[StationRef | None], float | None]:
         case PlayAdded() | PlayCorrected() | PlaysWithdrawn() | OldCorrection() | AbsenceUndone():
             # An edge may be moved a little into the future.
             return {getattr(change, "station", None)}, change.signed.at + 86_400.0
-        case Expired(before):
+        case TranscriptsKept(station, spoken) | AirDealtWith(station, spoken):
+            return {station}, max((each.end for each in spoken), default=0.0)
+        case Expired(before) | TranscriptsExpired(before):
             return {None}, before
         case OldPlays(rows):
             return {row[1] for row in rows}, max((row[3] for row in rows), default=0.0)

@@ -21,7 +21,9 @@ MOVING = "airtally:log:moving"
 BACKDATED = "airtally:log:backdated"
 #: Hash: document -> the entry of its latest value, in a journal that is kept whole.
 DOCUMENTS = "airtally:log:documents"
-#: Hash: how many days of `plays` and `events` to keep, once someone has chosen.
+#: Sorted set of the entries that hold transcripts, by when those were made, in such a journal.
+TRANSCRIPTS = "airtally:log:transcripts"
+#: Hash: how many days of `plays`, `events` and `transcripts` to keep, once someone has chosen.
 RETENTION = "airtally:log:retention"
 #: Hash: `monitor` or `import` -> the settings with which it last matched, as JSON.
 MATCHING = "airtally:log:matching"

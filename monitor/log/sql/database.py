@@ -125,6 +125,15 @@ class Database:
                     f"the log at {self.address} is of a later release: upgrade airtally"
                 ) from None
 
+    def drop_old_pages(self) -> None:
+        """SQLite's write-ahead log holds deleted rows until it is written over, or emptied here."""
+        with self._connected() as connection:
+            if connection.dialect.name == "sqlite":
+                # Writers wait meanwhile, so it gives way to a long read.
+                connection.exec_driver_sql("PRAGMA busy_timeout = 2000")
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {LOCK_SECONDS * 1000}")
+
     def close(self) -> None:
         self._engine.dispose()
 
@@ -221,5 +230,6 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
             time.sleep(0.02)
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA fullfsync = ON")  # On macOS nothing else reaches the disk.
+    connection.execute("PRAGMA secure_delete = ON")  # Deleted words must not stay in the file.
     connection.execute("PRAGMA journal_size_limit = 16000000")
     connection.execute("PRAGMA cache_size = -32000")

@@ -14,6 +14,7 @@ from sqlalchemy import (
     Double,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -26,7 +27,7 @@ from indexer.reference import DETAILS, READ, Extra
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "8"
+REVISION = "9"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -297,6 +298,34 @@ titles = Table(
     _always("text", BigInteger),
     sqlite_with_rowid=False,
 )
+#: The fields of each `Transcript` that has words. Those of one station do not overlap.
+transcripts = Table(
+    "log_transcripts",
+    metadata,
+    _key("station", Integer),
+    _key("start", Double),
+    *(_always(name, Double) for name in ("end", "made_at")),
+    # A tab divides the words.
+    *(_always(name, AnyText) for name in ("language", "model", "words")),
+    # Each word's start and end, in hundredths of a second after `start`, as 2 bytes each.
+    _always("times", LargeBinary),
+    Index("log_transcripts_by_age", "made_at"),
+)
+#: What became of a station's air on a day in UTC: see `outcomes.py`.
+outcomes = Table(
+    "log_outcomes",
+    metadata,
+    _key("station", Integer),
+    _key("day", Integer),
+    _always("records", LargeBinary),
+)
+#: See `word_index.py`. It follows from the transcripts, and is in no backup.
+word_index = Table(
+    "log_word_index",
+    metadata,
+    *(_key(name, Integer) for name in ("shard", "day", "station")),
+    _always("entries", LargeBinary),
+)
 corrections = Table(
     "log_corrections",
     metadata,
@@ -322,3 +351,4 @@ documents = Table(
 
 #: The tables whose rows are about a station's air time, and go with it.
 AIR_TABLES = (plays, cases, titles, imports, spans, absences)
+SPEECH_TABLES = (transcripts, outcomes, word_index)

@@ -13,9 +13,10 @@ from sqlalchemy import Connection, delete, exists, func, select, update
 from indexer.store import journal_entries as catalogue
 from indexer.store.journal_entries import Change, Signature
 from monitor.log import identity
+from monitor.log.documents import keeping
 from monitor.log.journal import changes
 from monitor.log.reconcile import Detection
-from monitor.log.sql import cases, old_changes, reads, schema
+from monitor.log.sql import cases, old_changes, outcomes, reads, schema, transcripts
 from monitor.log.sql.cases import Report
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.lookups import Lookups, rows_with
@@ -198,6 +199,14 @@ class Writer:
                 self._tell_all(entry_id, EVENTS, reads.state_absence(lookups, number, change))
             case changes.AbsenceUndone():
                 self._tell_all(entry_id, EVENTS, reads.undo_absence(lookups, change))
+            case changes.TranscriptsKept(station, pieces) if number := lookups.station_of(station):
+                transcripts.keep_pieces(connection, number, pieces)
+            case changes.AirDealtWith(station, stretches) if number := lookups.station_of(station):
+                outcomes.note_outcomes(connection, number, stretches)
+            case changes.TranscriptsExpired(before):
+                before = max(before, transcripts.read_expiry(connection))
+                transcripts.expire_pieces(connection, before)
+                self._apply_in_turn(keeping(store, transcripts.TranscriptExpiry(before)), entry_id)
             case changes.Expired(before):
                 self._expire(before)
             case changes.GroupForgotten(kind):
@@ -248,6 +257,7 @@ class Writer:
         for table in schema.AIR_TABLES[1:]:
             run(delete(table).where(table.c.station.in_(everywhere), table.c.end <= cutoff))
         drop_orphaned_absences(self._connection)
+        transcripts.expire_air(self._connection, cutoff)
         run(update(spans).where(spans.c.start < cutoff).values(start=cutoff))
         run(delete(schema.texts).where(schema.texts.c.used_until <= cutoff))
         played = exists().where(plays.c.details == details.c.id)
