@@ -24,7 +24,7 @@ from sqlalchemy import (
     select,
 )
 
-from indexer.reference import LEARNED
+from indexer.reference import LEARNED, READ
 from indexer.store.journal_entries import ListedReference
 from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
@@ -129,14 +129,18 @@ def tally(
     clocks: Clocks | None = None,
     by: Sequence[Literal["date", "time", "band"]] = (),
     with_airings: bool = False,
+    complete_for: float | None = None,
 ) -> Iterator[Tallies]:
     """For `each_of` these stations in turn, so that a month fits into little memory; or for all.
 
     A `date` is in days since 1970, a `time` in seconds of the day, and a `band` its number.
-    `with_airings` adds as a last column what `Audiences.added_up` takes.
+    `with_airings` adds as a last column what `Audiences.added_up` takes. With the coverage's
+    `complete_for`, `audio` is None for what is sure to have been searched for throughout.
     """
     has_it = references.c.id == details.c.reference
     audio = func.coalesce(func.nullif(references.c.recording, ""), "id " + references.c.id)
+    if complete_for is not None:
+        audio = case((~_is_listed_since(references.c.recording, complete_for), audio))
     described = select(*(details.c[name] for name in (*fields, "id")), audio.label("audio"))
     described, known = described.outerjoin(references, has_it), dict[int, Any]()
     with log.follower.reading() as connection:
@@ -416,15 +420,16 @@ def listed_recordings(
 def late_recordings(
     log: Log, after: float, kinds: Sequence[str], filters: Sequence[Filter], most: int
 ) -> dict[str, str]:
-    """As `listed_recordings`, of those that came after this time, or whose file was ever lost.
+    """As `listed_recordings`, of those that came after this time, were ever lost, or lack audio.
 
     Of each sort it gives the `most` that are latest, which lack the most air.
     """
-    # A range, which the key's index answers.
-    is_gap = listings.c.recording > "gap", listings.c.recording < "gaq"
+    key = listings.c.recording
+    # Ranges, which the key's index answers.
     sorts = (
-        (listings.c.recording, [listings.c.since > after]),
-        (func.substr(listings.c.recording, len(GAP) + 1), is_gap),
+        (key, [listings.c.since > after]),
+        (func.substr(key, len(GAP) + 1), [key > "gap", key < "gaq"]),
+        (key, [key > "read", key < "reae"]),
     )
     wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
     found = dict[str, str]()
@@ -436,6 +441,13 @@ def late_recordings(
             latest = each.where(*its_own, *wanted).order_by(listings.c.since.desc()).limit(most)
             found |= dict(connection.execute(latest).all())
     return found
+
+
+def _is_listed_since(recording: ColumnElement[str], since: float) -> ColumnElement[bool]:
+    """Without a gap, and with audio."""
+    own, gap = listings.c.recording == recording, listings.c.recording == GAP + recording
+    is_listed = exists().where(own, listings.c.since <= since, listings.c.until.is_(None))
+    return is_listed & ~exists().where(gap) & ~recording.startswith(READ)
 
 
 def _is_spin(seconds: float) -> ColumnElement[bool]:

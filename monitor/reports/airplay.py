@@ -29,7 +29,7 @@ class _Aired(NamedTuple):
     reference: str
     credits: tuple[str, ...]
     kind: str
-    #: The key of the audio that it has now. None if the log has only its plays.
+    #: The key of the audio that it has now. None if no air can be unsearched for it.
     audio: str | None
     #: The credits as cells of CSV.
     quoted: str
@@ -94,6 +94,7 @@ def _read(
     counted = totals.tally(
         *(log, scope.query, (*_CREDITS, "kind", "advertiser"), scope.stations, spin_seconds),
         with_airings=bool(varying),
+        complete_for=scope.complete_for,
     )
     for station, rows, details in counted:
         if len(details) > len(known):

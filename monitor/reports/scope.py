@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from indexer.reference import READ
 from ingest.wording import Message, OnCommandLine
 from monitor.log import Coverage, Log, require_stations, totals
 from monitor.model.periods import Zone, local_iso, local_time, machine_zone_name
@@ -36,6 +37,11 @@ class Scope:
     def period_cells(self) -> dict[str, str]:
         edges = (local_iso(edge, self.zone) for edge in (self.start, self.end))
         return dict(zip(PERIOD_COLUMNS, edges, strict=True))
+
+    @property
+    def complete_for(self) -> float:
+        """Every station's air was searched for a recording that has been listed since this time."""
+        return min((each.complete_for for each in self.coverage.values()), default=math.inf)
 
     def in_words(self, *, with_stations: bool = False) -> str:
         zone = self.zone or machine_zone_name() or "this machine's"
@@ -89,16 +95,17 @@ def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:
 def unsearched_notes(log: Log, scopes: Sequence[Scope], kinds: Sequence[str] = ()) -> list[str]:
     """A reference that has no row may only not have been searched for. No `kinds` means all."""
     covered = [(scope, station) for scope in scopes for station in scope.stations]
-    after = min((scope.coverage[name].complete_for for scope, name in covered), default=math.inf)
-    waiting = totals.late_recordings(log, after, kinds, scopes[0].query.filters, _MOST_CHECKED)
-    is_cut, unsearched = len(waiting) >= _MOST_CHECKED, list[str]()
+    after = min(scope.complete_for for scope in scopes)
+    late = totals.late_recordings(log, after, kinds, scopes[0].query.filters, _MOST_CHECKED)
+    waiting, at_least = set(late), " at least" * (len(late) >= _MOST_CHECKED)
     for scope, station in covered:
-        unsearched += map(waiting.pop, waiting and scope.unsearched_seconds(station, waiting))
-    if not unsearched:
-        return []
-    names = some_of(unsearched) + " at least" * is_cut
-    cause = f"part of the period has not been searched for {names}"
-    return [Message(cause, OnCommandLine(": see `airtally backfill`"))]
+        waiting.difference_update(waiting and scope.unsearched_seconds(station, waiting))
+    notes = list[str]()
+    for command, are_reads in (("backfill", False), ("transcribe", True)):
+        if ids := [late[key] for key in late.keys() - waiting if key.startswith(READ) == are_reads]:
+            cause = f"part of the period has not been searched for {some_of(ids)}{at_least}"
+            notes.append(Message(cause, OnCommandLine(f": see `airtally {command}`")))
+    return notes
 
 
 def share(seconds: float, of_seconds: float) -> float:

@@ -33,7 +33,7 @@ from monitor.history.backfill.seeker import Patterns
 from monitor.history.learning.retiring import hand_over
 from monitor.history.learning.songs import entry_of_groups, read_groups
 from monitor.history.rotation import RESTING_SECONDS, retire_resting
-from monitor.log import add_made_up_air, rename_references, set_details
+from monitor.log import add_made_up_air, add_reference, rename_references, set_details
 from monitor.matching.matcher import Matcher
 from monitor.model.plays import PlayQuery
 from monitor.reports.airplay import airplay_report
@@ -224,6 +224,14 @@ def test_reports_name_the_songs_that_have_no_row_because_they_were_not_searched_
     path.unlink()
     take_in(log, {write(tmp_path / "b.wav", talk(1, 5)): 100})
     assert notes() == [["part of the period has not been searched for 'one', 'two'"]] * 4
+
+
+def test_a_report_says_that_a_read_waits_for_transcripts(any_log, tmp_path):
+    add_reference(any_log, "heron", phrases=["Blue Heron"])
+    take_in(any_log, {write(tmp_path / "a.wav", talk(1, 5)): 0})
+    scope = find_scope(any_log, PlayQuery(), UTC, time.time())
+    cause = "part of the period has not been searched for 'heron'"
+    assert airplay_report(any_log, scope).notes == [f"{cause}: see `airtally transcribe`"]
 
 
 def test_a_long_back_fill_of_the_library_gives_way_to_a_new_advert_and_then_goes_on(
