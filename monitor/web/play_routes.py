@@ -118,7 +118,11 @@ def list_plays(site: Site, asked: ApiRequest) -> dict[str, Any]:
 async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """Every play that fits, oldest first, as CSV for Excel."""
     query, zone = await site.requests.run(_query, site.log, asked)
-    name = file_name("plays", read_request(Selection, asked))
+    selection = read_request(Selection, asked)
+    # CSV has no place for a note, so a mistyped filter would pass for "nothing aired".
+    if selection.filters and (doubts := await site.requests.run(selection.notes, site.log)):
+        raise web.HTTPBadRequest(text=doubts[0])
+    name = file_name("plays", selection)
     table = await site.requests.run(PlayRows, site.log, query, zone)
     return await send_csv(site, asked.request, name, table.of(site.log.find(query)), table.columns)
 

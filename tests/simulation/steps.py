@@ -234,6 +234,19 @@ class LogSimulation(RuleBasedStateMachine):
             airing.is_searched |= airing.is_heard and bool(theirs) and theirs <= (only or theirs)
 
     @once_heard
+    @rule()
+    def back_fill_as_for_a_large_library(self):
+        with mock.patch("monitor.history.backfill.screen.FEW_SONGS", 0):
+            self.back_fill(set())
+
+    @once_heard
+    @rule()
+    def back_fill_as_after_an_import(self):
+        """It may leave any song for later, so the model learns nothing from it."""
+        self.hear_out()
+        backfill(self.log, self.archive, only_active=True)
+
+    @once_heard
     @rule(only=st.sets(ids, max_size=1), warp=st.sampled_from([WIDE_WARP, NARROW_WARP]))
     def back_fill_with_another_warp(self, only, warp):
         self.back_fill(only, warp)

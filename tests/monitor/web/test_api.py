@@ -109,6 +109,7 @@ def test_bad_requests_name_the_cause(get):
         ("plays", {"cursor": "zz"}, "cursor must be"),
         ("plays", {"staton": "fm"}, "unknown parameter 'staton'"),
         ("plays.csv", {"from": "soon"}, "cannot read the time 'soon'"),
+        ("plays.csv", {"label": "Mistyped"}, "'Mistyped'"),
         ("stations", {"cursor": "x"}, "cursor must be"),
         ("timeline", {"timezone": "Moon/Base"}, "unknown time zone"),
         ("timeline", {"date": "2026-03"}, "one day"),
