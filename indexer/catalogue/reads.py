@@ -48,13 +48,27 @@ def shared_phrases(reference: Reference, others: Iterable[Reference]) -> dict[st
     return {own: theirs[own.casefold()] for own in reference.phrases if own.casefold() in theirs}
 
 
+def draft_reference(name: str, phrases: Iterable[str], details: Mapping[str, str]) -> Reference:
+    """It is an advert unless the details say otherwise, so that no chart takes it for a song."""
+    check_details({"id": name, **details})
+    blank = Reference(id=name, seconds=0.0, kind="advert", phrases=tidy_phrases(phrases))
+    return with_given(blank, {field: value for field, value in details.items() if value})
+
+
+def require_without_audio(client: Any, name: str) -> Reference:
+    if (found := Listing(client).get(name)) is None:
+        advice = OnCommandLine(": `airtally catalogue list` shows the ids")
+        raise DetailsError(Message(f"the catalogue has no id {name!r}", advice))
+    if found.has_audio:
+        raise DetailsError(f"{name!r} is found by its audio, so it has no phrases")
+    return found
+
+
 def add_without_audio(
     client: Any, name: str, phrases: Iterable[str], details: Mapping[str, str], recording: str = ""
 ) -> Reference:
     """To add the very same again changes nothing. `recording` is the key that it had before."""
-    check_details({"id": name, **details})
-    blank = Reference(id=name, seconds=0.0, kind="advert", phrases=tidy_phrases(phrases))
-    wanted = with_given(blank, {field: value for field, value in details.items() if value})
+    wanted = draft_reference(name, phrases, details)
     refuse_older_monitors(client, READS_VERSION, "a reference that has no audio")
 
     def write(pipe: Any) -> Reference:
@@ -78,12 +92,7 @@ def change_phrases(client: Any, name: str, phrases: Iterable[str], note: str = "
     wanted = tidy_phrases(phrases)
 
     def write(pipe: Any) -> Reference:
-        if (old := Listing(pipe).get(name)) is None:
-            advice = OnCommandLine(": `airtally catalogue list` shows the ids")
-            raise DetailsError(Message(f"the catalogue has no id {name!r}", advice))
-        if old.has_audio:
-            raise DetailsError(f"{name!r} is found by its audio, so it cannot have phrases")
-        if old.phrases == wanted:
+        if (old := require_without_audio(pipe, name)).phrases == wanted:
             return old
         new = replace(old, phrases=wanted)
         if set(wanted) != set(old.phrases):
@@ -102,7 +111,9 @@ def _the_same(old: Reference, wanted: Reference) -> Reference:
         advice = "choose another id, or remove that one first"
         raise IdTakenError(f"{old.id!r} is in the catalogue already, with audio: {advice}")
     if as_stored != old:
-        change = OnCommandLine("change it with `airtally catalogue set`", "edit that one")
+        change = OnCommandLine(
+            "change it with `airtally catalogue set` or `catalogue phrases`", "edit that one"
+        )
         cause = f"{old.id!r} is in the catalogue already, with other details or phrases: "
         raise IdTakenError(Message(cause, change, ", or choose another id"))
     return old

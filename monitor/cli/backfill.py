@@ -64,6 +64,10 @@ def command(
             raise click.ClickException(
                 f"no reference has the id {unknown[0]!r}: `airtally catalogue list` shows them"
             )
+        for each in (each for each in references if not each.has_audio):
+            raise click.ClickException(
+                f"{each.id!r} has no audio to search for: `airtally transcribe` seeks its phrases"
+            )
         settings = chosen_matching(matching, promised_matching(play_log.store))
         filled = fill(play_log, find_archive(play_log.store, archive), ids, settings)
         if job_progress(play_log, "backfill"):

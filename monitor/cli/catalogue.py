@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from indexer.reference import ANY_OWN_FIELD, DETAILS, SPOT_SECONDS, own_cells
+from indexer.reference import ANY_OWN_FIELD, DETAILS, KINDS, SPOT_SECONDS, Reference, own_cells
 from monitor.cli.options import (
     check_encoding,
     format_option,
@@ -26,6 +26,7 @@ from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
     from indexer.catalogue.changes import Catalogue
+    from monitor.log import Log
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,10 @@ COLUMNS = (
 )
 TABLE_COLUMNS = ("id", "title", "artist", "album", "seconds", "kind", "named_by")
 _OWN_IN_A_TABLE = 4
+#: They follow the user's own fields, since programs rely on the order of CSV columns.
+_READ_COLUMNS = ("has_audio", "phrases")
+_PHRASE_COLUMNS = ("id", "phrase")
+_FIELDS = (*DETAILS, ANY_OWN_FIELD)
 
 
 @contextlib.contextmanager
@@ -51,7 +56,7 @@ def _open_catalogue(store: str | None) -> Iterator[Catalogue]:
 
 @click.group("catalogue")
 def command() -> None:
-    """List, correct, rename, move, remove or count the references."""
+    """Add, list, correct, rename, move, remove or count the references."""
 
 
 @command.command("list")
@@ -59,19 +64,112 @@ def command() -> None:
 @store_option
 def list_references(output_format: str, store: str | None) -> None:
     """Print every reference."""
+    with _open_catalogue(store) as catalogue:
+        _write_references(catalogue.every_reference(), output_format)
+
+
+def _write_references(references: Sequence[Reference], output_format: str) -> None:
     from indexer.methods.options import DEFAULT_METHOD
 
-    with _open_catalogue(store) as catalogue:
-        references = catalogue.references()
     own = dict.fromkeys(sorted({name for each in references for name in own_cells(each.extra)}), "")
     rows = (
         asdict(each)
-        | {"methods": [DEFAULT_METHOD, *each.methods], "named_by": each.named_by}
+        | {"methods": [DEFAULT_METHOD, *each.methods] * each.has_audio, "named_by": each.named_by}
+        | {"has_audio": each.has_audio, "phrases": list(each.phrases)}
         | (own | own_cells(each.extra))
         for each in references
     )
     shown = (*TABLE_COLUMNS, *[*own][:_OWN_IN_A_TABLE])
-    write_rows(rows, (*COLUMNS, *own), output_format, table_columns=shown)
+    shown += ("phrases",) * any(each.phrases for each in references)
+    write_rows(rows, (*COLUMNS, *own, *_READ_COLUMNS), output_format, table_columns=shown)
+
+
+@command.command()
+@click.argument("reference", metavar="ID")
+@click.argument("assignments", nargs=-1, metavar="[FIELD=VALUE]...")
+@click.option(
+    "--phrase",
+    "phrases",
+    multiple=True,
+    metavar="TEXT",
+    help="Words that a read has, such as the brand. Any one of several is enough.",
+)
+@click.option("--kind", type=click.Choice(KINDS), help="[default: advert]")
+@format_option
+@store_option
+@log_option
+def add(
+    *,
+    reference: str,
+    assignments: tuple[str, ...],
+    phrases: tuple[str, ...],
+    kind: str | None,
+    output_format: str,
+    store: str | None,
+    log_url: str | None,
+) -> None:
+    """Add a reference that has no audio, such as an advert that the presenter reads aloud.
+
+    \b
+      airtally catalogue add reads/bank --phrase 'Blue Heron Bank' advertiser='Blue Heron'
+
+    Transcripts are searched for its phrases. With none, its plays are added only by ear.
+    """
+    from indexer.catalogue.reads import draft_reference
+    from monitor.log import add_reference
+
+    details = read_fields([*assignments, *[f"kind={kind}"] * bool(kind)], _FIELDS)
+    draft_reference(reference, phrases, details)  # Bad input makes no store.
+    with open_log(store, log_url, create=True) as play_log:
+        added = add_reference(play_log, reference, phrases, details)
+        _warn_of_phrases(play_log, added)
+    _write_references([added], output_format)
+
+
+@command.command("phrases")
+@click.argument("reference", metavar="ID")
+@click.option("--add", "added", multiple=True, metavar="TEXT", help="Search for this too.")
+@click.option("--remove", "removed", multiple=True, metavar="TEXT", help="Withdraw this.")
+@note_option
+@format_option
+@store_option
+@log_option
+def edit_phrases(
+    *,
+    reference: str,
+    added: tuple[str, ...],
+    removed: tuple[str, ...],
+    note: str,
+    output_format: str,
+    store: str | None,
+    log_url: str | None,
+) -> None:
+    """Print or change the phrases of a reference that has no audio.
+
+    Reads that were found by a withdrawn phrase go back to review, unless a person has checked them.
+    """
+    from indexer.catalogue.reads import require_without_audio, tidy_phrases
+    from monitor.log import set_phrases
+
+    with open_log(store, log_url) as play_log:
+        found = require_without_audio(play_log.store.client, reference)
+        kept = {each.casefold(): each for each in found.phrases}
+        for phrase in tidy_phrases(removed):
+            if kept.pop(phrase.casefold(), None) is None:
+                raise click.ClickException(f"{reference!r} has no phrase {phrase!r}")
+        if added or removed:
+            found = set_phrases(play_log, reference, [*kept.values(), *added], note)
+            _warn_of_phrases(play_log, found)
+    write_rows(
+        ({"id": found.id, "phrase": p} for p in found.phrases), _PHRASE_COLUMNS, output_format
+    )
+
+
+def _warn_of_phrases(play_log: Log, reference: Reference) -> None:
+    from monitor.log import notes_on_phrases
+
+    for note in notes_on_phrases(play_log, reference):
+        log.warning("%s", note)
 
 
 @command.command()
@@ -145,7 +243,7 @@ def set_fields(
     if sheet:
         details = read_corrections_sheet(sheet, encoding)
     else:
-        details = {reference or "": read_fields(assignments, (*DETAILS, ANY_OWN_FIELD))}
+        details = {reference or "": read_fields(assignments, _FIELDS)}
     with open_log(store, log_url) as play_log:
         rows = set_details(play_log, details, note=note, earlier_audio=earlier_audio)
     write_rows((each._asdict() for each in rows), ("id", "changed", "plays"), output_format)
@@ -224,6 +322,7 @@ def move(
         catalogue, to_library = Listing(opened.client), place == "library"
         references = catalogue.get_many(dict.fromkeys(ids)) if ids else catalogue.references()
         unknown = sorted(set(ids) - {each.id for each in references})
+        without_audio = {each.id for each in references if not each.has_audio}
         unfit = [each.id for each in references if ids and to_library and not each.fits_library]
         if to_library or library_folder:
             open_library(opened, library_folder)
@@ -236,6 +335,9 @@ def move(
     for name in unknown:
         log.warning("no reference has the id %r: `airtally catalogue list` shows them", name)
     for name in unfit:
+        if name in without_audio:
+            log.warning("%r has no audio, so there is nothing to move", name)
+            continue
         log.warning(
             "%r stays active: the library cannot find adverts, jingles, or what lasts up to %g s",
             *(name, SPOT_SECONDS),

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import click
 
 from monitor.cli.options import format_option, log_option, note_option, open_log, store_option
-from monitor.model.periods import PeriodError, Zone, find_zone, local_time, parse_period
+from monitor.model.absences import Absence
+from monitor.model.periods import PeriodError, Zone, find_zone, local_iso, local_time, parse_period
+from monitor.model.plays import LoggedPlay
 from monitor.reports.play_rows import COLUMNS, LATER_COLUMNS, TABLE_COLUMNS, play_row
 from monitor.sheets.rows import write_rows
 
@@ -29,7 +31,10 @@ log = logging.getLogger(__name__)
 @click.option("--start", metavar="TIME", help="When it really began.")
 @click.option("--end", metavar="TIME", help="When it really ended.")
 @click.option("--add", is_flag=True, help="Log a play that was heard and missed.")
-@click.option("--station", metavar="NAME", help="With --add: where it aired.")
+@click.option(
+    "--did-not-air", is_flag=True, help="Say that a reference without audio did not air in a time."
+)
+@click.option("--station", metavar="NAME", help="With --add or --did-not-air: where.")
 @click.option(
     "--history", is_flag=True, help="List the corrections, of this play or of everything."
 )
@@ -51,6 +56,7 @@ def command(
     start: str | None,
     end: str | None,
     add: bool,
+    did_not_air: bool,
     station: str | None,
     history: bool,
     note: str,
@@ -65,21 +71,28 @@ def command(
       airtally correct PLAY_ID --reject --note "a cover version"
       airtally correct PLAY_ID --reference ads/bank-20s
       airtally correct --add --station myfm --reference ads/bank-30s --start TIME --end TIME
+      airtally correct --did-not-air --station myfm --reference reads/bank --start TIME --end TIME
+
+    --did-not-air prints an id, which --undo and --history take as they take a play's.
     """
-    from monitor.log import add_by_hand, correct
+    from monitor.log import add_by_hand, correct, find_absence, state_absence, undo_absence
 
     zone = find_zone(timezone)
     first, last = _instant(start, "--start", zone), _instant(end, "--end", zone)
     changes = reject or restore or accept or undo or reference or start or end
-    if add and (play_id or reject or restore or accept or undo or history):
-        raise click.UsageError("--add makes a new play: give only its station, reference and times")
-    if add and not (station and reference and start and end):
-        raise click.UsageError("--add needs --station, --reference, --start and --end")
-    if station and not add:
+    new = "--add" if add else "--did-not-air" * did_not_air
+    if add and did_not_air:
+        raise click.UsageError("give --add or --did-not-air, not both")
+    if new and (play_id or reject or restore or accept or undo or history):
+        what = "makes a new play" if add else "is about a time, not a play"
+        raise click.UsageError(f"{new} {what}: give only its station, reference and times")
+    if new and not (station and reference and start and end):
+        raise click.UsageError(f"{new} needs --station, --reference, --start and --end")
+    if station and not new:
         raise click.UsageError("a play cannot change its station: reject it, and --add another")
     if reject + restore + accept + undo > 1 or (history and changes):
         raise click.UsageError("give one of --reject, --restore, --accept, --undo and --history")
-    if not (add or history or (play_id and changes)):
+    if not (new or history or (play_id and changes)):
         raise click.UsageError(
             "give a play's id and what to do with it, such as --reject, --reference or --undo"
         )
@@ -88,13 +101,24 @@ def command(
         if history:
             _write_history(play_log, play_id, zone, output_format)
             return
+        if play_id and find_absence(play_log, play_id):
+            if not undo or reference or start or end:
+                raise click.UsageError(f"{play_id} says that a read did not air: only --undo fits")
+            _write_absence(undo_absence(play_log, play_id, note), zone, output_format)
+            return
         if station and reference and first is not None and last is not None:
+            if did_not_air:
+                said = state_absence(
+                    play_log, station=station, reference=reference, start=first, end=last, note=note
+                )
+                _write_absence(said, zone, output_format)
+                return
             play = add_by_hand(
                 play_log, station=station, reference=reference, start=first, end=last, note=note
             )
-            rejected = False
+            logged = LoggedPlay(play, rejected=False, checked=True)
         else:
-            play, rejected, _ = correct(
+            logged = correct(
                 play_log,
                 play_id or "",
                 rejected=reject if reject or restore or accept else None,
@@ -104,12 +128,20 @@ def command(
                 undo=undo,
                 note=note,
             )
+    play, rejected, _ = logged
     row = play_row(play, zone) | {"seconds": play.end - play.start, "rejected": rejected}
     write_rows(
         [row], (*COLUMNS, "rejected", *LATER_COLUMNS), output_format, table_columns=TABLE_COLUMNS
     )
-    if rejected and not undo:
+    if logged.awaits_review:
+        log.info("This find awaits review again, and counts nowhere until it is accepted.")
+    elif rejected and not undo:
         log.info("This play is rejected. `airtally correct %s --restore` brings it back.", play.id)
+
+
+def _write_absence(absence: Absence, zone: Zone, output_format: str) -> None:
+    times = {name: local_iso(getattr(absence, name), zone) for name in ("start", "end", "at")}
+    write_rows([absence._asdict() | times], Absence._fields, output_format)
 
 
 def _write_history(play_log: Log, subject: str | None, zone: Zone, output_format: str) -> None:

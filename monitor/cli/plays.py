@@ -19,6 +19,7 @@ from monitor.requests.selection import Selection
 @click.option("--reference", "references", multiple=True, metavar="ID", help="Repeat for more.")
 @click.option("--limit", type=click.IntRange(1, 10**9), metavar="N", help="Only the latest N.")
 @click.option("--rejected", is_flag=True, help="The plays that were rejected, instead.")
+@click.option("--awaiting-review", is_flag=True, help="The unsure finds in speech, instead.")
 @request_options(Selection)
 @format_option
 @click.option("--excel", is_flag=True, help="CSV with the mark by which Excel knows UTF-8.")
@@ -28,6 +29,7 @@ def command(
     references: tuple[str, ...],
     limit: int | None,
     rejected: bool,
+    awaiting_review: bool,
     request: Selection,
     excel: bool,
     output_format: str,
@@ -47,6 +49,7 @@ def command(
     with open_log(store, log_url) as log:
         require_stations(log, request.stations)
         query = replace(request.query(log), text=search, references=references, rejected=rejected)
+        query = replace(query, awaiting_review=awaiting_review)
         if limit is None:
             plays = log.find(query)
         else:

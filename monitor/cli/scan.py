@@ -100,6 +100,8 @@ def command(
 
 def _reference(catalogue: Listing, reference_id: str) -> Reference:
     if reference := catalogue.get(reference_id):
+        if not reference.has_audio:
+            raise click.ClickException(f"{reference_id!r} has no audio to search for")
         return reference
     ids = [each.id for each in catalogue.references()]
     like = [each for each in ids if reference_id in each] or difflib.get_close_matches(

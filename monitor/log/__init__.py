@@ -60,7 +60,15 @@ from monitor.log.naming import (
     unnamed_learned,
 )
 from monitor.log.pairs import audio_of, goes_on_after_break, joined
-from monitor.log.reads import Find, FindsOutcome, add_finds, add_reference, set_phrases
+from monitor.log.reads import (
+    Find,
+    FindsOutcome,
+    add_finds,
+    add_reference,
+    count_without_audio,
+    notes_on_phrases,
+    set_phrases,
+)
 from monitor.log.reconcile import Detection, Duel
 from monitor.log.retention import (
     announce_retention,

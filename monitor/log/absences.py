@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import select
@@ -18,6 +20,9 @@ from monitor.log.journal import changes
 from monitor.log.sql.schema import absences, references, stations
 from monitor.log.stations import require_stations
 from monitor.model.absences import Absence
+from monitor.model.plays import PlayQuery
+
+logger = logging.getLogger(__name__)
 
 _ROWS = (
     select(absences.c.id, stations.c.name, references.c.id)
@@ -58,6 +63,9 @@ def state_absence(
     for earlier in read_absences(log, [reference], [station], start, end):
         if earlier.span == (start, end):
             return earlier
+    query = PlayQuery(stations=[station], start=start, end=end, references=[reference])
+    for find in log.find(replace(query, awaiting_review=True)):
+        logger.warning("the find %s in that time awaits review: it may have aired there", find.id)
     signed, key = signature(note), log.stations()[station].key
     log.journal.append(
         changes.AbsenceStated(signed, key, known.recording, start, end), lasting=True

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from sqlalchemy import func, select
+
 from indexer.catalogue.reads import add_without_audio, change_phrases, shared_phrases
 from indexer.index.listing import Listing
 from indexer.reference import Reference
@@ -15,6 +17,7 @@ from monitor.log.access import Log
 from monitor.log.journal import changes
 from monitor.log.reconcile import UNSURE, Detection
 from monitor.log.searches import take_station
+from monitor.log.sql import schema
 from monitor.model.plays import DOUBTFUL_BELOW, Play, PlayQuery, credits_of, short_digest
 from monitor.model.spans import Span, subtract, unite
 from monitor.model.stations import StationKey
@@ -62,6 +65,29 @@ def set_phrases(log: Log, name: str, phrases: Iterable[str], note: str = "") -> 
     reference = change_phrases(log.store.client, name, phrases, note)
     log.check()
     return reference
+
+
+def count_without_audio(log: Log) -> int:
+    each = schema.references.c
+    with log.follower.reading() as connection:
+        counted = select(func.count()).where(schema.is_read(each.recording), ~each.removed)
+        return connection.scalar(counted) or 0
+
+
+def notes_on_phrases(log: Log, reference: Reference) -> list[str]:
+    """What a person who has just given them should know."""
+    shared = shared_phrases(reference, Listing(log.store.client).without_audio())
+    notes = [
+        f"duplicate: {other!r} has the phrase {phrase!r} too, so each read that has only those "
+        "words goes to review"
+        for phrase, other in shared.items()
+    ]
+    query = PlayQuery(references=[reference.id], awaiting_review=True)
+    if count := totals.count_plays(log, query):
+        notes.append(f"{count:,} of its finds await review, and count nowhere until accepted")
+    if not reference.phrases:
+        notes.append(f"{reference.id!r} has no phrases, so only a person can add its plays")
+    return notes
 
 
 def add_finds(

@@ -13,5 +13,7 @@ class SpotVerdict(StrEnum):
     ALTERED = "altered"
     WRONG_VERSION = "wrong version"
     MISSED = "missed"
+    #: Of a reference without audio: nobody has found it, and nobody has said that it did not air.
+    TO_CHECK = "to check"
     NOT_MONITORED = "not monitored"
     EXTRA = "extra"

@@ -22,6 +22,7 @@ from monitor.reports.affidavit.content import (
     AIRED,
     FAILED,
     OUTCOMES,
+    TO_CHECK,
     TO_COME,
     UNVERIFIED,
     advertisers_of,
@@ -35,14 +36,14 @@ from monitor.reports.spots.audit import audit_stations, time_of
 from monitor.reports.spots.choosing import chosen_spots
 from monitor.reports.spots.evidence import is_doubtful, read_checked, read_evidence
 from monitor.reports.spots.hints import with_hints
-from monitor.reports.spots.report import doubt_notes, full_row, sort_of
+from monitor.reports.spots.report import check_notes, doubt_notes, full_row, sort_of
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan
 from monitor.schedules.clocks import hours_in_figures
 from monitor.schedules.wording import zone_name
 
 _EXTRA = SpotVerdict.EXTRA.value
-_URGENCY = (FAILED, UNVERIFIED, "doubtful", AIRED, TO_COME, _EXTRA)
+_URGENCY = (FAILED, TO_CHECK, UNVERIFIED, "doubtful", AIRED, TO_COME, _EXTRA)
 _PLACE = attrgetter("place")
 _ON_NO_AFFIDAVIT = "on no affidavit: outside the days that its advertiser booked on this station"
 
@@ -65,6 +66,7 @@ class Money(NamedTuple):
     booked: Decimal
     aired: Decimal
     credit_due: Decimal
+    #: Not monitored, or to check.
     unverified: Decimal
     to_come: Decimal
 
@@ -120,7 +122,7 @@ class Campaign:
         others = read_evidence(self.log, (spot.finding for spot in self._extras(faint)))
         doubts = doubt_notes(others, sum(each.doubtful for each in self.stations))
         unknown = self.audiences.notes_on(play for each in self.stations for play in each.samples)
-        return [*self.plan.notes, *doubts, *unknown]
+        return [*self.plan.notes, *doubts, *check_notes(self.in_all().spots), *unknown]
 
     def in_all(self) -> Tally:
         return self._tally(self._rows)
@@ -194,13 +196,15 @@ class Campaign:
     def _tally(self, rows: Mapping[_Rows, int]) -> Tally:
         """Without money if a rate could not be read: a sum that lacked it would mislead."""
         spots, unrated = Counter[str](), 0
-        sums = defaultdict[str, list[Decimal]](lambda: [Decimal()] * (1 + len(OUTCOMES)))
+        sums = defaultdict[str, list[Decimal]](lambda: [Decimal()] * len(Money._fields[1:]))
         for each, count in rows.items():
             spots.update({name: n * count for name, n in zip(OUTCOMES, each.spots, strict=True)})
             if each.rate is None:
                 unrated += sum(each.spots) * count
             elif not self.plan.schedule.unread_rates:
-                for at, number in enumerate((sum(each.spots), *each.spots)):
+                aired, failed, unverified, to_come, to_check = each.spots
+                summed = sum(each.spots), aired, failed, unverified + to_check, to_come
+                for at, number in enumerate(summed):
                     sums[each.currency][at] += price_of(number, each.rate) * count
         reached = (self._impressions.get(each) for each in {each[:2] for each in rows})
         impressions = reduce(Impressions.plus, filter(None, reached), Impressions())

@@ -42,6 +42,9 @@ def in_words(log: Log, made: Sequence[MadeCorrection], zone: Zone) -> Iterator[s
     """What each did. They are oldest first, and all that there are of their subjects."""
     seen = set()
     for each in made:
+        if each.about == "absence":
+            yield _of_absence(each, zone)
+            continue
         if each.about != "play":
             yield _of_details(each)
             continue
@@ -53,7 +56,12 @@ def in_words(log: Log, made: Sequence[MadeCorrection], zone: Zone) -> Iterator[s
 
 def _of_play(made: MadeCorrection, zone: Zone) -> str:
     before, after, said = made.before, made.after, []
-    if "rejected" in after:
+    if after.get("awaits_review"):
+        said.append("sent to review")
+    elif "awaits_review" in after:
+        verbs = ("accepted", "rejected") if made.by == PERSON else ("now sure", "set aside")
+        said.append(verbs[after["rejected"]])
+    elif "rejected" in after:
         verbs = ("restored", "rejected") if made.by == PERSON else ("brought back", "set aside")
         said.append(verbs[after["rejected"]])
     if "reference" in after:
@@ -67,6 +75,13 @@ def _of_play(made: MadeCorrection, zone: Zone) -> str:
     if after.get("undo"):
         return ": ".join(filter(None, ["last correction undone", ", ".join(said)]))
     return ", ".join(said) or ("accepted" if made.by == PERSON else "measured again")
+
+
+def _of_absence(made: MadeCorrection, zone: Zone) -> str:
+    if (said := made.after).get("undo"):
+        return "undone: it may have aired after all"
+    start, end = (f"{local_time(said[edge], zone):%Y-%m-%d %H:%M:%S}" for edge in ("start", "end"))
+    return f"“{said['reference']}” did not air on {said['station']} from {start} to {end}"
 
 
 def _credit(fields: Mapping[str, Any]) -> str:

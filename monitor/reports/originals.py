@@ -54,6 +54,8 @@ def find_original(store: Store, play: Play) -> Path:
     listing = Listing(store.client)
     if (reference := listing.get(play.reference)) is None:
         raise NoProofError("it is no longer in the catalogue")
+    if play.is_read:
+        raise NoProofError("it is read aloud, and has no audio of its own")
     if play.recording and play.recording != reference.recording:
         raise NoProofError("the catalogue has had other audio under its id since this play")
     if reference.part:

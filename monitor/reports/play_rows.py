@@ -42,6 +42,7 @@ class PlayRows:
         #: For each station, a play that had a figure and one that had none.
         self._examples = dict[tuple[str, bool], Play]()
         self.table_columns = (*TABLE_COLUMNS, *["impressions"] * bool(self._audiences))
+        self.table_columns += ("words",) * query.awaiting_review
 
     def of(self, plays: Iterable[Play]) -> Iterator[dict[str, Any]]:
         for play in plays:

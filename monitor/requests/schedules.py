@@ -214,8 +214,8 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
 class SpotsRequest(ScheduleReportRequest):
     """Check booked adverts against what aired.
 
-    Each spot is as booked, outside its window, cut short, altered, wrong version, missed or not
-    monitored. Unbooked airings are extra. The default period is the days of the schedule.
+    Each spot is as booked, outside its window, cut short, altered, wrong version, missed, to check
+    or not monitored. Unbooked airings are extra. The default period is the days of the schedule.
     """
 
     NAME, SCOPE = "spots", "client"

@@ -120,6 +120,7 @@ def make_plan(
         if (
             order.codes in ids
             and order.seconds
+            and known[reference].has_audio
             and _differs(order.seconds, known[reference].seconds)
         ):
             lasts = f"{reference!r} lasts {known[reference].seconds:.0f} s"

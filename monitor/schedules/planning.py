@@ -47,6 +47,7 @@ class Planner:
         self._zones = station_zones(log)
         self._listing, former = Listing(log.store.client), log.former_ids()
         active = {each.id: each for each in self._listing.active_references()}
+        active |= {each.id: each for each in self._listing.without_audio()}
         shelved = self._listing.get_many(set(former.values()).difference(active))
         listed = active | {each.id: each for each in shelved}
         self._finder = ReferenceFinder(

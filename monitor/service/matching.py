@@ -144,9 +144,11 @@ class Matching:
         if count := self.engine.index.reference_count:
             log.info("Ready to match %s reference%s", f"{count:,}", "" if count == 1 else "s")
         elif self._plan.learns:
-            log.info("The catalogue is empty. A song is learned once it has aired twice")
+            log.info("The catalogue has no audio. A song is learned once it has aired twice")
         else:
-            log.warning("The catalogue is empty: nothing will be found until `airtally index` runs")
+            log.warning(
+                "The catalogue has no audio: none will be matched until `airtally index` runs"
+            )
         # The libraries and the index stay for good; each full collection would walk them again.
         gc.freeze()
 

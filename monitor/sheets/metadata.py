@@ -66,8 +66,8 @@ _KINDS = {
 }
 _WINDOWS_ROOT = re.compile(r"(file:/*)?[A-Za-z]:/|//")
 _NAMED_ROWS = 5
-#: The catalogue's own lists have these columns, which nobody can set.
-_WORKED_OUT = ("seconds", "methods", "named_by", "in_library")
+#: The catalogue's own lists have these columns, which no sheet can set.
+_WORKED_OUT = ("seconds", "methods", "named_by", "in_library", "has_audio", "phrases")
 
 _RENAME_COLUMNS = {
     "old": ("old id", "id", "from", "reference", "old reference"),

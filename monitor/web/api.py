@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from indexer.store.keys import REFERENCES
-from monitor.log import recordings_folders, totals
+from monitor.log import count_without_audio, recordings_folders, totals
 from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.web import (
     audience_routes,
@@ -23,6 +23,7 @@ from monitor.web import (
     original_routes,
     play_routes,
     probe_routes,
+    read_routes,
     report_routes,
     schedule_routes,
     spin_routes,
@@ -72,6 +73,7 @@ def get_description(site: Site, asked: ApiRequest) -> dict[str, Any]:
         recording=flag("Whether any folder of recordings is known."),
         doubtful_below=number("A play under this confidence is doubtful until it is checked."),
         references=whole(),
+        without_audio=whole("How many of them have no audio."),
         stations=whole(),
         has_plays=flag(),
     ),
@@ -83,6 +85,7 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
     client, store = log.client, log.unscoped().store
     references = totals.count_references(log) if client else store.client.hlen(REFERENCES)
     counts = {"references": references, "stations": len(log.stations())}
+    counts["without_audio"] = count_without_audio(log)
     counts["has_plays"] = bool(log.page(PlayQuery(rejected=None), 1))
     return {
         "version": version("airtally"),
@@ -138,6 +141,7 @@ def _answered() -> list[tuple[Operation, Answer]]:
         naming_routes,
         report_routes,
         schedule_routes,
+        read_routes,
         client_routes,
         subscription_routes,
     )

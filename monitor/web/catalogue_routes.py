@@ -11,19 +11,24 @@ from msgspec import structs
 
 from indexer.catalogue.changes import Catalogue
 from indexer.catalogue.details import check_details, given_details
+from indexer.catalogue.reads import require_without_audio, tidy_phrases
 from indexer.codes import faulty_codes
 from indexer.index.library import Library
 from indexer.index.listing import Listing
-from indexer.reference import DETAILS, NAME_SOURCES, details_of, own_cells, own_field
+from indexer.reference import DETAILS, NAME_SOURCES, READ, details_of, own_cells, own_field
 from monitor.log import (
     Log,
+    add_reference,
     batches,
+    count_without_audio,
     fold,
     notes_on_filters,
+    notes_on_phrases,
     own_fields,
     rename_references,
     require_fields,
     set_details,
+    set_phrases,
     suggest_values,
     totals,
 )
@@ -54,12 +59,17 @@ _FILTERS = {
     | {"default": "id"},
     "reverse": flag("The other way round. Those that have nothing to order by still come last."),
 }
+_PHRASES = many(text(), "What transcripts are searched for, if it has no audio.")
+_NOTES = many(text(), "On its phrases, where they were just given.")
 REFERENCE = shapes.named(
     "Reference",
     record(
+        {"notes": _NOTES},
         id=text(),
         **DETAIL_FIELDS,
         seconds=number(),
+        has_audio=flag(),
+        phrases=_PHRASES,
         named_by=shapes.one_of(
             *NAME_SOURCES, "", description="Empty for a learned song that has no name yet."
         ),
@@ -123,10 +133,26 @@ async def download_references(site: Site, asked: ApiRequest) -> web.StreamRespon
     def rows() -> Iterator[Any]:
         found = totals.read_references(site.log, ids := _fitting(site.log, asked))
         for each in (found[name] for name in ids if name in found):
-            yield structs.asdict(each) | own_cells(each.extra)
+            yield structs.asdict(each) | own_cells(each.extra) | {"phrases": list(each.phrases)}
 
     own = await site.requests.run(own_fields, site.log)
-    return await send_csv(site, asked.request, "catalogue", rows(), (*COLUMNS, *own))
+    has_reads = await site.requests.run(count_without_audio, site.log)
+    columns = (*COLUMNS, *own, *["phrases"] * bool(has_reads))
+    return await send_csv(site, asked.request, "catalogue", rows(), columns)
+
+
+@operations.add(
+    "POST",
+    "/api/reads",
+    body=form("id", id=text(), phrases=_PHRASES, **DETAIL_FIELDS),
+    reply=REFERENCE,
+    status=201,
+)
+def add_reference_without_audio(site: Site, asked: ApiRequest) -> dict[str, Any]:
+    """Add a reference that has no audio, such as an advert that the presenter reads aloud."""
+    log, body = site.log, asked.body
+    added = add_reference(log, body["id"], body.get("phrases", ()), given_details(body))
+    return find_reference(log, added.id) | {"notes": notes_on_phrases(log, added)}
 
 
 @operations.add(
@@ -218,6 +244,7 @@ def get_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     body=form(
         id=text("Rename it, with its past plays."),
         **DETAIL_FIELDS,
+        phrases=_PHRASES,
         earlier_audio=flag("Also reach plays of other audio that once had this id."),
         note=NOTE,
     ),
@@ -229,13 +256,19 @@ def correct_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
     name = find_reference(log, asked.path["id"])["id"]
     cells = given_details(body)
     check_details(cells)
+    if "phrases" in body:  # It changes all or nothing.
+        require_without_audio(log.store.client, name)
+        tidy_phrases(body["phrases"])
     if (new := body.get("id", name)) != name:
         if Catalogue(log.store.client).get(new) and Catalogue(log.store.client).get(name):
             raise web.HTTPConflict(text=f"another entry of the catalogue has the id {new!r}")
         rename_references(log, {name: new}, note=note)
     if cells:
         set_details(log, {new: cells}, note=note, earlier_audio=body.get("earlier_audio", False))
-    return find_reference(log, new)
+    if "phrases" not in body:
+        return find_reference(log, new)
+    notes = notes_on_phrases(log, set_phrases(log, new, body["phrases"], note))
+    return find_reference(log, new) | {"notes": notes}
 
 
 @operations.add("DELETE", "/api/references/{id}", reply=record(removed=text()))
@@ -284,6 +317,7 @@ def read_references(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
         name: {field: getattr(each, field) for field in shown}
         | own_cells(each.extra)
         | {"last_played": played.get(name), "in_library": name in resting}
+        | {"has_audio": not each.recording.startswith(READ), "phrases": list(each.phrases)}
         | {"faults": [why for _, why in faulty_codes({"isrc": each.isrc, "iswc": each.iswc})]}
         for name, each in totals.read_references(log, ids).items()
     }

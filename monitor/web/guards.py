@@ -6,6 +6,7 @@ import redis
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from indexer.catalogue.reads import IdTakenError
 from ingest.errors import AirtallyError
 from monitor.delivery.subscriptions.kept import (
     NoSubscriptionError,
@@ -19,7 +20,7 @@ from monitor.web.admission import UNWELL, client_in, offered_token
 from monitor.web.wording import error_reply
 
 _STATUSES = {LogError: 503, NoScheduleError: 404, NameTakenError: 409, RepeatConflict: 409}
-_STATUSES |= {NoClientError: 404, ClientExistsError: 409, OutOfScope: 403}
+_STATUSES |= {IdTakenError: 409, NoClientError: 404, ClientExistsError: 409, OutOfScope: 403}
 _STATUSES |= {NoSubscriptionError: 404, SubscriptionTakenError: 409, SharedRecipientError: 409}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (

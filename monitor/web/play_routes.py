@@ -41,14 +41,17 @@ _FILTERS = query_of(Selection) | {
     "differences": flag("Only plays that have `differences`, or only those without."),
     "checked": flag("Only plays that a person has corrected or accepted, or only the others."),
     "rejected": flag("The rejected plays, in place of those that stand."),
+    "awaiting_review": flag("The unsure finds in speech, in place of the plays that stand."),
 }
-_MOMENT = {
+MOMENT = {
     "type": ["number", "string"],
     "description": "Unix time, or a time such as 2026-03-29 14:30:05 in `timezone`.",
 }
 _REVIEW = {
     "rejected": flag(),
     "checked": flag("A person has corrected, added or accepted it."),
+    "awaits_review": flag("An unsure find in speech. Until it is accepted, it is `rejected` too."),
+    "is_read": flag("It is of a reference without audio."),
     "reassigned": flag("A person has given it to another reference than it first had."),
     "last_correction": whole("The number of the correction that `undo` would take back, or 0."),
 }
@@ -134,8 +137,8 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
         *("station", "reference", "start", "end"),
         station=text(),
         reference=text(),
-        start=_MOMENT,
-        end=_MOMENT,
+        start=MOMENT,
+        end=MOMENT,
         note=NOTE,
         **shapes.ZONE,
     ),
@@ -144,7 +147,7 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
 )
 def add_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Add a play that a person heard."""
-    return _rows(site.log, [add_by_hand(site.log, **_with_unix_times(asked.body))])[0]
+    return _rows(site.log, [add_by_hand(site.log, **with_unix_times(asked.body))])[0]
 
 
 @operations.add("GET", "/api/plays/{id}", reply=PLAY, scope="client")
@@ -152,7 +155,8 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """One play. A rejected one is not found here, but in its history."""
     logged = find_play(site.log, asked.path["id"])
     if logged.rejected:
-        raise web.HTTPNotFound(text="no play in the log has this id: it was rejected")
+        cause = "it awaits review" if logged.awaits_review else "it was rejected"
+        raise web.HTTPNotFound(text=f"no play in the log has this id: {cause}")
     return _rows(site.log, [logged.play])[0]
 
 
@@ -162,8 +166,8 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     body=form(
         rejected=flag("True rejects the play, and false restores it."),
         reference=text("Give the play to this reference."),
-        start=_MOMENT,
-        end=_MOMENT,
+        start=MOMENT,
+        end=MOMENT,
         undo=flag("Take the last correction back, and change nothing else."),
         last_correction=whole("Refuse with 409 unless the play still has this one.", minimum=0),
         note=NOTE,
@@ -173,7 +177,7 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
 )
 def correct_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Correct a play. With nothing to change, record that a person has accepted it."""
-    fields = _with_unix_times(asked.body)
+    fields = with_unix_times(asked.body)
     seen = fields.pop("last_correction", None)
     with _correcting:
         logged = find_play(site.log, asked.path["id"])
@@ -202,6 +206,7 @@ def _query(log: Log, asked: ApiRequest) -> tuple[PlayQuery, Zone]:
         differs=asked.flag("differences"),
         checked=asked.flag("checked"),
         rejected=bool(asked.flag("rejected")),
+        awaiting_review=bool(asked.flag("awaiting_review")),
     ), selection.zone
 
 
@@ -238,14 +243,15 @@ def _history(log: Log, play_id: str, zone_name: str) -> dict[str, Any]:
 def _review(log: Log, logged: LoggedPlay) -> dict[str, Any]:
     """Only numbers come of the corrections, so a client may have it too."""
     review = review_of(_corrections(log.unscoped(), logged.play.id)) if logged.checked else Review()
-    return {"rejected": logged.rejected, "checked": logged.checked, **review._asdict()}
+    states = {name: getattr(logged, name) for name in ("rejected", "checked", "awaits_review")}
+    return states | review._asdict() | {"is_read": logged.play.is_read}
 
 
 def _corrections(log: Log, play_id: str) -> list[MadeCorrection]:
     return [each for each in read_corrections(log, play_id) if each.about == "play"]
 
 
-def _with_unix_times(body: dict[str, Any]) -> dict[str, Any]:
+def with_unix_times(body: dict[str, Any]) -> dict[str, Any]:
     fields = dict(body)
     zone = find_zone(fields.pop("timezone", "") or "UTC")
     for name in {"start", "end"} & fields.keys():

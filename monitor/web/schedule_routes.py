@@ -9,7 +9,7 @@ from typing import Any
 
 from ingest.errors import AirtallyError
 from monitor.delivery.subscriptions.kept import notes_on_removal
-from monitor.reports.affidavit.content import OUTCOMES, UNNAMED, advertisers_of
+from monitor.reports.affidavit.content import OUTCOMES, TO_CHECK, UNNAMED, advertisers_of
 from monitor.reports.campaign import Money, Tally
 from monitor.reports.spots.report import COLUMNS
 from monitor.requests.parameters import parameters_of
@@ -55,7 +55,10 @@ _UNDERSTOOD = {
     "parameters": table(many(text()), "Those with which the sheet was read."),
 }
 _TALLY = {
-    "spots": record(**{name: whole() for name in OUTCOMES}),
+    "spots": record(
+        {TO_CHECK: whole("Only if there are any. Their money is in `unverified`.")},
+        **{name: whole() for name in OUTCOMES if name != TO_CHECK},
+    ),
     "money": many(
         record(currency=text(), **{name: number() for name in Money._fields[1:]}),
         "For each currency. Empty if there are no rates, or one could not be read.",
@@ -202,7 +205,7 @@ async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 
 def _outcomes(spots: Counter[str]) -> dict[str, int]:
-    return {name: spots[name] for name in OUTCOMES}
+    return {name: spots[name] for name in OUTCOMES if spots[name] or name != TO_CHECK}
 
 
 def _tally(tally: Tally) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from aiohttp import web
 
-from indexer.catalogue.changes import Catalogue, Entry
+from indexer.catalogue.changes import Catalogue, Entry, takes_no_audio
 from indexer.catalogue.details import check_details, given_details, inherit, with_given, with_tags
 from indexer.catalogue.sameness import is_same_audio
 from indexer.codes import faulty_codes
@@ -105,7 +105,9 @@ async def add_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
         entry = _read_upload(catalogue, path, texts, tagged=bool(filename))
         new, words = entry.reference, entry.prints.words
-        if (old := catalogue.get(new.id)) and replacing:
+        if (old := catalogue.get(new.id)) and not old.has_audio and not beside:
+            raise web.HTTPConflict(text=takes_no_audio(old.id))
+        if old and replacing:
             kept = inherit(new, old, same_audio=is_same_audio(catalogue.words(old), words))
             new = with_given(kept, texts)
         elif old:

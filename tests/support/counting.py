@@ -107,7 +107,8 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
     impressions = impressions_counted(log)
     for own, tally in tallies:
         lines = lines_of(spot.finding for spot in own)
-        sums = [value_of(lines, *OUTCOMES), *(value_of(lines, name) for name in OUTCOMES)]
+        summed = OUTCOMES, ["aired"], ["failed"], ["unverified", "to check"], ["to come"]
+        sums = [value_of(lines, *names) for names in summed]
         assert tally.money == [(name, *(each[name] for each in sums)) for name in sorted(sums[0])]
         as_booked = [spot.finding.play for spot in own if spot.fate == "aired"]
         assert tally.impressions == impressions(as_booked)

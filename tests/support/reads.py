@@ -1,10 +1,21 @@
 """Report reads as a search of transcripts would, without any audio."""
 
+from datetime import UTC, datetime, timedelta
+
 from indexer.index.listing import Listing
 from monitor.log import Find, add_finds, station_key
 from monitor.model.plays import PlayQuery
+from monitor.schedules.kept import keep_schedule
+from monitor.schedules.orders import ScheduleFormat
+from monitor.schedules.planning import Planner
+from monitor.schedules.sheet import read_schedule
 
 WORDS = "This hour is brought to you by <b>Blue Heron Bank</b>."
+DAY = datetime.now(UTC).date() - timedelta(2)
+
+
+def at(clock):
+    return datetime.fromisoformat(f"{DAY}T{clock}Z").timestamp()
 
 
 def find(log, start, seconds=15, *, reference="heron", station="fm", sure=True, **fields):
@@ -21,3 +32,12 @@ def search(log, span, station="fm"):
 
 def awaiting(log):
     return list(log.find(PlayQuery(awaiting_review=True)))
+
+
+def book(log, folder, *rows, name="order"):
+    """Keep a schedule. Each row is a reference, two clock times of DAY and a number of spots."""
+    lines = [f"fm,{ref},{DAY},{start},{end},{n},$100,30" for ref, start, end, n in rows]
+    path = folder / f"{name}.csv"
+    path.write_text("\n".join(["station,reference,date,start,end,spots,rate,length", *lines]))
+    plan = Planner(log).plan(read_schedule(path, ScheduleFormat(zone="UTC")))
+    keep_schedule(log, name, plan, replacing=True)

@@ -304,6 +304,7 @@ class _Job:
         status = log.journal.status(station.name)
         is_live = status is not None and status.is_monitored(time.time())
         claims, open_air = log.overlapping(station.name, *around, rejected=None), air
+        claims = [each for each in claims if not each.play.is_read]  # A read displaces nothing.
         standing = [each for each in claims if not each.rejected]
         if all(reference.is_learned for reference in self._batch):
             open_air = _without_songs(air, [each.play for each in standing], archived, sought)

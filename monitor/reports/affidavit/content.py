@@ -28,7 +28,8 @@ from monitor.sheets.pages import fold
 from monitor.sheets.rows import some_of
 
 #: What becomes of a booked spot's price. Only a failure that we heard earns a credit.
-AIRED, FAILED, UNVERIFIED, TO_COME = OUTCOMES = ("aired", "failed", "unverified", "to come")
+OUTCOMES = ("aired", "failed", "unverified", "to come", "to check")
+AIRED, FAILED, UNVERIFIED, TO_COME, TO_CHECK = OUTCOMES
 #: Shorter gaps hide nothing, and would bury those that could.
 _LEAST_GAP_SECONDS = 1.0
 #: What rows that name no advertiser are filed under, and can be chosen by.
@@ -80,6 +81,13 @@ class Affidavit:
     def value(self, *outcomes: str) -> dict[str, Decimal]:
         return value_of(self.lines, *outcomes)
 
+    @property
+    def has_reads(self) -> bool:
+        """Whether any of its adverts has no audio, or any of its airings was read aloud."""
+        booked = (self.plan.references.get(line.booking.reference) for line in self.lines)
+        aired = (finding.play.is_read for finding in self.findings if finding.play)
+        return any(not each.has_audio for each in booked if each) or any(aired)
+
     def doubtful_lines(self) -> list[Line]:
         """Of the spots whose airing is doubtful."""
         return lines_of(f for f in self.findings if evidence_of(f, self.evidences).is_doubtful)
@@ -88,6 +96,8 @@ class Affidavit:
 def outcome(finding: Finding) -> str:
     if finding.verdict is SpotVerdict.AS_BOOKED:
         return AIRED
+    if finding.verdict is SpotVerdict.TO_CHECK:
+        return TO_CHECK
     return FAILED if finding.verdict in FAILURES else TO_COME if finding.pending else UNVERIFIED
 
 
@@ -231,7 +241,7 @@ def _affidavit(
     # The schedule may run on for another advertiser or station.
     findings = [f for f in findings if f.booking or period[0] <= time_of(f) < period[1]]
     bookings = {id(f.booking): f.booking for f in findings if f.booking}.values()
-    gaps = sorted(_gaps(list(bookings), station, period))
+    gaps = sorted(_gaps(list(bookings), station, period, plan))
     filters = _filters_in_words(query)
     return Affidavit(
         advertiser,
@@ -249,7 +259,9 @@ def _affidavit(
     )
 
 
-def _gaps(bookings: Sequence[Booking], station: StationAudit, period: Span) -> Iterator[Gap]:
+def _gaps(
+    bookings: Sequence[Booking], station: StationAudit, period: Span, plan: Plan
+) -> Iterator[Gap]:
     record, status = station.record, station.record.status
     until = max(record.now, status.heard_until if status else 0.0)
     if status and status.shown_state(record.now) in ("up", "silent"):
@@ -257,6 +269,8 @@ def _gaps(bookings: Sequence[Booking], station: StationAudit, period: Span) -> I
     start, end = period[0], min(period[1], until)
     causes = [("not heard", record.unheard, bookings)]
     for reference in sorted({booking.reference for booking in bookings}):
+        if reference in plan.references and not plan.references[reference].has_audio:
+            continue  # No search proves that a read did not air, and each spot says how it stands.
         own = [booking for booking in bookings if booking.reference == reference]
         # Without a reference in the catalogue, nothing at all was searched for it.
         unsearched = record.unsearched.get(reference, subtract([period], list(record.unheard)))

@@ -18,6 +18,7 @@ from monitor.reports.affidavit.content import (
     AIRED,
     FAILED,
     OUTCOMES,
+    TO_CHECK,
     TO_COME,
     UNVERIFIED,
     Affidavit,
@@ -33,7 +34,7 @@ from monitor.sheets.rows import printable
 MAX_PDF_ROWS = 10_000
 COLUMNS = (
     *(*spots.SPOT_COLUMNS, "rate", "currency", "value_aired", "credit_due"),
-    *(*spots.EVIDENCE_COLUMNS, "code", "impressions"),
+    *(*spots.EVIDENCE_COLUMNS, "code", "impressions", *spots.READ_COLUMNS),
 )
 _TABLE_COLUMNS = (
     *("advertiser", "station", "reference", "verdict", "window_start", "aired_at", "seconds"),
@@ -45,6 +46,7 @@ _TEMPLATE = Path(__file__).with_name("affidavit.typ")
 def affidavit_report(affidavits: Sequence[Affidavit], *, is_one_file: bool = True) -> Report:
     evidences = {play: said for each in affidavits for play, said in each.evidences.items()}
     notes = [*affidavits[0].plan.notes, *spots.doubt_notes(evidences)]
+    notes += spots.check_notes({TO_CHECK: sum(each.count(TO_CHECK) for each in affidavits)})
     notes += affidavits[0].audiences.notes_on(f.play for each in affidavits for f in each.findings)
     if is_one_file and len(advertisers := {each.advertiser for each in affidavits}) > 1:
         several = f"this shows {len(advertisers)} advertisers: for a paper that goes to one, give "
@@ -65,7 +67,11 @@ def _sums(affidavits: Sequence[Affidavit]) -> Iterator[str]:
     """Those of the papers' tables of totals, added up."""
     lines = [line for each in affidavits for line in each.lines]
     labels = {"Value booked": OUTCOMES, "Value aired": (AIRED,), "Credit due": (FAILED,)}
-    for label, name in ("Not monitored, and so in neither", UNVERIFIED), ("Still to come", TO_COME):
+    others = {
+        UNVERIFIED: "Not monitored, and so in neither",
+        TO_CHECK: "To check, and so in neither",
+    }
+    for name, label in (others | {TO_COME: "Still to come"}).items():
         labels |= {label: (name,)} if any(line.outcomes[name] for line in lines) else {}
     for label, names in labels.items():
         if sums := sorted(value_of(lines, *names).items()):

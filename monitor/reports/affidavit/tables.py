@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
@@ -14,6 +15,7 @@ from monitor.reports.affidavit.content import (
     AIRED,
     FAILED,
     OUTCOMES,
+    TO_CHECK,
     TO_COME,
     UNNAMED,
     UNVERIFIED,
@@ -23,7 +25,7 @@ from monitor.reports.affidavit.content import (
     outcome,
     value_of,
 )
-from monitor.reports.spots.evidence import evidence_of
+from monitor.reports.spots.evidence import FINGERPRINT, PERSON, SPEECH, evidence_of
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Booking
 from monitor.schedules.clocks import clock_in_words, hours_in_figures
@@ -37,6 +39,11 @@ _METHOD = (
     "A spot is credited only where the station was monitored and the spot was not aired as booked. "
     "Time that was not monitored proves nothing either way, so its spots are neither counted as "
     "aired nor credited. Extra airings have no value here, and only those in the period are listed."
+)
+_METHOD_OF_READS = (
+    "An advert that is read aloud has no fingerprint. A spot of it that nobody has found is to "
+    "check, and is neither counted as aired nor credited. It is missed only once a person has said "
+    "that it did not air. Words in quotation marks are a machine's transcript, and may be misspelt."
 )
 
 
@@ -77,7 +84,8 @@ def particulars(affidavit: Affidavit) -> list[tuple[str, str]]:
 
 
 def remarks(affidavit: Affidavit) -> list[str]:
-    found = [_how_found(affidavit), _METHOD, affidavit.filters]
+    found = [_how_found(affidavit), _METHOD, _METHOD_OF_READS * affidavit.has_reads]
+    found.append(affidavit.filters)
     unrated = [line for line in affidavit.lines if line.booking.order.rate is None]
     if unrated and affidavit.value(*OUTCOMES):
         spots = sum(line.outcomes.total() for line in unrated)
@@ -97,14 +105,18 @@ def remarks(affidavit: Affidavit) -> list[str]:
 
 def _how_found(affidavit: Affidavit) -> str:
     evidences = affidavit.evidences.values()
-    named = sum(evidence.is_by_person for evidence in evidences)
+    named = sum(evidence.found_by == PERSON for evidence in evidences)
     by_audio = "in the station's own output by audio fingerprint, with airtally"
     if not evidences:
-        return f"The adverts were looked for {by_audio}."
+        return "" if affidavit.has_reads else f"The adverts were looked for {by_audio}."
     if named == len(evidences):
         return "Each airing was identified by a person, as its note says."
-    words = f"The airings were found {by_audio}."
-    if named:
+    words, ways = f"The airings were found {by_audio}.", Counter(e.found_by for e in evidences)
+    if ways[SPEECH]:
+        names = {FINGERPRINT: "audio fingerprint", SPEECH: "speech recognition", PERSON: "a person"}
+        counts = ", ".join(f"{ways[way]:,} by {name}" for way, name in names.items() if ways[way])
+        words = f"The airings were found in the station's own output, with airtally: {counts}."
+    elif named:
         words = (
             f"Of the {len(evidences):,} airings, a person identified {named:,}, as the notes say. "
             f"The rest {'was' if len(evidences) - named == 1 else 'were'} found {by_audio}."
@@ -124,6 +136,7 @@ def totals(affidavit: Affidavit) -> Section:
         "Not aired as booked" + ": credit due" * rated: (FAILED,),
         "Not monitored": (UNVERIFIED,),
     }
+    labels |= {"To check": (TO_CHECK,)} if affidavit.count(TO_CHECK) else {}
     labels |= {"Still to come": (TO_COME,)} if affidavit.count(TO_COME) else {}
     rows, marked, doubtful = list[list[Any]](), set(), affidavit.doubtful_lines()
     for label, names in labels.items():
@@ -149,8 +162,8 @@ def totals(affidavit: Affidavit) -> Section:
 
 def booked_against_aired(affidavit: Affidavit) -> Section:
     currencies = affidavit.value(*OUTCOMES).keys()
-    shown = [name for name in OUTCOMES if name != TO_COME or affidavit.count(TO_COME)]
-    names = {AIRED: "Aired", FAILED: "Failed", UNVERIFIED: "Not monitored", TO_COME: "To come"}
+    shown = [AIRED, FAILED, UNVERIFIED, *filter(affidavit.count, (TO_CHECK, TO_COME))]
+    names = {name: name.capitalize() for name in shown} | {UNVERIFIED: "Not monitored"}
     headings = ["Line", "Advert", "Days", "Hours", "Booked", *(names[name] for name in shown)]
     total: list[Any] = [None, "Total", None, None, sum(map(affidavit.count, OUTCOMES))]
     total += map(affidavit.count, shown)
@@ -201,6 +214,10 @@ def airings(affidavit: Affidavit) -> Section:
         for finding, evidence in zip(findings, evidences, strict=True)
         if (play := finding.play)
     ]
+    if affidavit.has_reads:
+        headings.append("Found by")
+        for row, evidence in zip(rows, evidences, strict=True):
+            row.append(evidence.found_by)
     if affidavit.impressions().total is not None:
         headings.append(IMPRESSIONS)
         for row, finding in zip(rows, findings, strict=True):

@@ -21,7 +21,8 @@ from indexer.catalogue.sameness import (
 from indexer.index.listing import Listing
 from indexer.reference import SPOT_SECONDS, Reference
 from ingest.errors import AirtallyError
-from monitor.log import Log, totals
+from monitor.log import Log, read_absences, totals
+from monitor.model.absences import Absence
 from monitor.model.memo import Memo
 from monitor.model.periods import Period, day_period, local_time
 from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
@@ -109,11 +110,14 @@ def audit_stations(
         query = replace(query, stations=chosen)
 
     covered = log.coverage(chosen, start - MAX_PLAY_SECONDS, end + MAX_PLAY_SECONDS)
+    reads = {name for name, each in known.items() if not each.has_audio}
+    absences, unsure = _left_to_people(log, reads, chosen, start, end)
     aired: dict[str, list[Play]] = defaultdict(list)
     outdated: dict[str, list[Play]] = defaultdict(list)
     for play, _, _ in log.find_all(query) if chosen else ():
         kept_in = outdated if (play.reference, play.recording) in replaced else aired
-        kept_in[play.station].append(_against(play, known) if play.is_learned else play)
+        is_plain = not play.is_learned and play.reference not in reads
+        kept_in[play.station].append(play if is_plain else _against(play, known))
     first_in = {_terms(b): each.schedule.name for each in reversed(earlier) for b in each.bookings}
     gone = cache(lambda: _checked_and_gone(log, chosen, start, end))
     audits = []
@@ -125,7 +129,8 @@ def audit_stations(
         coverage.listings.load(known[each].recording for each in booked)
         unsearched = {each: coverage.unsearched(known[each].recording) for each in booked}
         record = StationRecord(
-            statuses.get(name), coverage.unheard, unsearched, outdated[name], coverage.cutoff, now
+            *(statuses.get(name), coverage.unheard, unsearched, outdated[name], coverage.cutoff),
+            *(now, absences[name], unsure[name]),
         )
         slots = [
             with_doubt(
@@ -144,11 +149,27 @@ def audit_stations(
     return Audit(audits, elsewhere if unbooked else None)
 
 
+def _left_to_people(
+    log: Log, reads: Collection[str], stations: Sequence[str], start: float, end: float
+) -> tuple[Mapping[str, list[Absence]], Mapping[str, list[Play]]]:
+    """By station: where people have said that these did not air, and the finds to review."""
+    absences, unsure = defaultdict[str, list[Absence]](list), defaultdict[str, list[Play]](list)
+    if reads and stations:
+        for absence in read_absences(log, reads, stations, start, end):
+            absences[absence.station].append(absence)
+        query = PlayQuery(stations=stations, start=start, end=end, references=sorted(reads))
+        for play, _, _ in log.find_all(replace(query, awaiting_review=True)):
+            unsure[play.station].append(play)
+    return absences, unsure
+
+
 def _against(play: Play, references: Mapping[str, Reference]) -> Play:
     """All of a learned song may be only a part of the file that has taken over its plays."""
     reference = references.get(play.reference)
     if reference is None or reference.recording == play.recording:
         return play
+    if not reference.has_audio:  # It has taken over the plays of a file that stood in for it.
+        return play.replace(coverage=1.0, differences=())
     share = round(play.seconds * play.speed / reference.audible_seconds, 3)
     return play.replace(coverage=min(play.coverage, share))
 

@@ -19,9 +19,17 @@ _Terms = tuple[str, str, str]
 
 
 def chosen_spots(
-    log: Log, plan: Plan, filters: Sequence[Filter], audits: list[StationAudit]
+    log: Log,
+    plan: Plan,
+    filters: Sequence[Filter],
+    audits: list[StationAudit],
+    *,
+    is_strict: bool = True,
 ) -> list[StationAudit]:
-    """The schedule's word on the advertiser and the campaign goes before the catalogue's."""
+    """The schedule's word on the advertiser and the campaign goes before the catalogue's.
+
+    If it `is_strict`, a value that no booking has is refused.
+    """
     if not filters:
         return audits
     booked = dict.fromkeys(map(_terms, plan.bookings))
@@ -36,7 +44,7 @@ def chosen_spots(
         return own | {each: value for each, value in given.items() if value}
 
     for each in (Filter(f.field, (value,)) for f in filters for value in f.values if value):
-        if not any(each.fits(fields(terms)) for terms in booked):
+        if is_strict and not any(each.fits(fields(terms)) for terms in booked):
             raise AirtallyError(f"nothing that the schedule books has the {each}")
 
     @cache

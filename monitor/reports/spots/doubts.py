@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from indexer.catalogue.sameness import MAX_LENGTH_RATIO
+from indexer.reference import Reference
+from monitor.model.absences import Absence
 from monitor.model.plays import Play
-from monitor.model.spans import Span, touching
+from monitor.model.spans import Span, subtract, touching, without_slivers
 from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
 from monitor.reports.spots.gaps import ROBUST_LOSS, could_hide
 from monitor.reports.spots.verdicts import EDGE_SECONDS, Slot
@@ -17,6 +19,9 @@ from monitor.schedules.bookings import Booking
 
 #: A longer spot is known by this much of its beginning, so its end need not be waited for.
 TELLING_SECONDS = 60.0
+#: What a read is taken to last if its booking does not say. It only tells which gaps could hide it.
+USUAL_READ_SECONDS = 15.0
+_PARTLY_HEARD = "the station was not heard in part of the window, or just after it"
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +38,9 @@ class StationRecord:
     #: Earlier plays have been deleted.
     retention_cutoff: float
     now: float
+    #: Of references without audio: what people have said, and the finds that await review.
+    absences: Sequence[Absence] = ()
+    unsure: Sequence[Play] = ()
 
 
 def with_doubt(slot: Slot, record: StationRecord) -> Slot:
@@ -42,16 +50,18 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
         return replace(slot, doubt="the advert is not in the catalogue", pending=is_open)
     if status is None:
         return replace(slot, doubt="the log has no station of this name", pending=is_open)
-    if unsearched := record.unsearched[reference.id]:
+    if (unsearched := record.unsearched[reference.id]) and reference.has_audio:
         slot = replace(slot, unsearched=unsearched)
     if is_open:
         return replace(slot, doubt="the window is not over yet", pending=True)
     if booking.start < record.retention_cutoff:
         return replace(slot, doubt="the plays of that time have been deleted")
-    seconds = min(reference.seconds, TELLING_SECONDS)
+    seconds = min(reference.seconds or booking.order.seconds or USUAL_READ_SECONDS, TELLING_SECONDS)
     if _is_unsettled(slot, seconds, status, record.now):
         return replace(slot, doubt="an airing may not have been logged yet", pending=True)
     unheard = could_hide(record.unheard, booking, seconds)
+    if not reference.has_audio:
+        return _until_a_person_says(slot, reference, record, unheard)
     hidden = unheard + could_hide(unsearched, booking, seconds)
     if record.outdated and (outdated := _count_in_windows(record.outdated, booking)):
         # It may have been last month's copy, or the wrong file. Only the user knows.
@@ -60,12 +70,38 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
     if not hidden:
         return slot
     if unheard:
-        return replace(
-            slot,
-            doubt="the station was not heard in part of the window, or just after it",
-            excusable=hidden,
-        )
+        return replace(slot, doubt=_PARTLY_HEARD, excusable=hidden)
     return replace(slot, doubt="the window has not been searched for the advert", excusable=hidden)
+
+
+def _until_a_person_says(
+    slot: Slot, reference: Reference, record: StationRecord, hidden: int
+) -> Slot:
+    """A recogniser misses words, so only a person can say that a read did not air."""
+    windows = slot.booking.windows
+    if not (heard := without_slivers(subtract(windows, record.unheard))):
+        return replace(slot, doubt="the station was not heard in the window")
+    theirs = (each for each in record.absences if each.reference == reference.id)
+    absences = tuple(each for each in theirs if touching(windows, *each.span))
+    slot = replace(slot, absences=absences)
+    if unchecked := without_slivers(subtract(heard, [each.span for each in absences])):
+        why = _why_to_check(slot.booking, reference, record, unchecked)
+        return replace(slot, doubt=why, unchecked=tuple(unchecked))
+    return replace(slot, doubt=_PARTLY_HEARD, excusable=hidden) if hidden else slot
+
+
+def _why_to_check(
+    booking: Booking, reference: Reference, record: StationRecord, unchecked: Sequence[Span]
+) -> str:
+    if _count_in_windows(record.unsure, booking):
+        return "its phrases may have been heard, and that find awaits review"
+    if _count_in_windows(record.outdated, booking):
+        return "a play in the window is of the audio that this id had before"
+    if not reference.phrases:
+        return "it has no audio and no phrases, so a person must listen for it"
+    if any(touching(record.unsearched[reference.id], *span) for span in unchecked):
+        return "not all of the window has been searched for its phrases"
+    return "its phrases were not found, and nobody has listened for it"
 
 
 def _count_in_windows(plays: Sequence[Play], booking: Booking) -> int:
@@ -86,7 +122,7 @@ def with_mistaken_plays(
     stands even when its audio has left the catalogue, and may be back as this reference.
     `uncompared` plays are of audio that cannot be told from the booked audio for now.
     """
-    if (reference := slot.reference) is None:
+    if (reference := slot.reference) is None or not reference.has_audio:
         return slot
     own, longest = {reference.id, *slot.twins}, MAX_LENGTH_RATIO * reference.seconds
     windows = slot.booking.windows

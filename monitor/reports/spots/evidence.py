@@ -1,4 +1,4 @@
-"""What each airing rests on: a sure match, a doubtful one, or a person's word."""
+"""What each airing rests on: a sure match, a doubtful one, speech, or a person's word."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ from monitor.model.plays import DOUBTFUL_BELOW, Play, PlayQuery
 from monitor.reports.correction_history import review_of, standing_corrections
 from monitor.reports.spots.verdicts import Finding
 
+#: Who or what said what aired.
+FINGERPRINT, SPEECH, PERSON = "fingerprint", "speech", "person"
+
 
 class Evidence(NamedTuple):
     #: Empty for a sure match that nobody has touched.
     words: str = ""
-    #: Whether a person said what aired, and not the fingerprint.
-    is_by_person: bool = False
+    found_by: str = FINGERPRINT
     is_doubtful: bool = False
 
 
@@ -54,13 +56,19 @@ def evidence_of(finding: Finding, evidences: Evidences) -> Evidence:
 
 def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
     if play.origin == "manual":
-        return Evidence("added by a person", is_by_person=True)
+        return Evidence("added by a person", PERSON)
+    heard = f": “{play.words}”" * bool(play.words)
     if is_checked:
         made = read_corrections(log.unscoped(), play.id)  # Only the set words below come of it.
         is_moved = any({"start", "end"} & set(each.after) for _, each in standing_corrections(made))
         if review_of(made).reassigned:
-            return Evidence(f"identified{' and timed' * is_moved} by a person", is_by_person=True)
-        return Evidence("start or end set by a person" if is_moved else "checked by a person")
+            return Evidence(f"identified{' and timed' * is_moved} by a person", PERSON)
+        said = "start or end set by a person" if is_moved else "checked by a person"
+        if play.origin == "speech":
+            return Evidence(f"found in speech, and {said}{heard}", SPEECH)
+        return Evidence(said)
+    if play.origin == "speech":
+        return Evidence(f"found in speech{heard}", SPEECH)
     if not is_doubtful(play, is_checked=is_checked):
         return _SURE
     confidence = math.floor(round(play.confidence * 100, 6)) / 100

@@ -5,17 +5,18 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
 from indexer.index.listing import Listing
 from ingest.errors import AirtallyError
-from monitor.log import ONCE_SECONDS, Log, LogError
+from monitor.log import ONCE_SECONDS, Log, LogError, read_absences
 from monitor.model.events import Event, SpotFailed
 from monitor.model.periods import local_time
 from monitor.model.plays import PlayQuery, short_digest
+from monitor.model.spans import touching
 from monitor.model.stations import UNSETTLED_SECONDS
 from monitor.reports.spots.audit import audit
 from monitor.reports.spots.report import spot_row
@@ -45,6 +46,8 @@ class _Watched:
     #: The keys of those that were judged with nothing pending, and had not failed.
     settled: set[str] = field(default_factory=set)
     rechecked_at: float = -math.inf
+    #: Those of references without audio, however old. They fail when a person says so.
+    reads: dict[str, Booking] = field(default_factory=dict)
 
 
 class FailureWatch:
@@ -89,22 +92,36 @@ class FailureWatch:
         except AirtallyError as error:
             logger.warning("The schedule %r is not being watched: %s", name, error)
             return _Watched(changed_at, None)
-        alike, waiting = Counter[str](), {}
+        alike, watched = Counter[str](), _Watched(changed_at, plan)
+        reads = {name for name, each in plan.references.items() if not each.has_audio}
         for booking in plan.bookings:
-            if booking.end > now - NEWS_SECONDS:
+            if booking.end > now - NEWS_SECONDS or booking.reference in reads:
                 # As written, since a station or a reference may be given another name.
                 order = booking.order
                 identity = ascii((name, order.stations, order.codes, booking.windows))
                 alike[identity] += 1
-                waiting[short_digest(identity, alike[identity])] = booking
-        return _Watched(changed_at, plan, waiting)
+                kept_in = watched.reads if booking.reference in reads else watched.waiting
+                kept_in[short_digest(identity, alike[identity])] = booking
+        return watched
+
+    def _said_lately(self, reads: Mapping[str, Booking], now: float) -> dict[str, Booking]:
+        """Those in whose windows a person has lately said that it did not air."""
+        ids, said = {booking.reference for booking in reads.values()}, defaultdict(list)
+        first = min((booking.start for booking in reads.values()), default=0.0)
+        for each in read_absences(self._log, ids, start=first) if ids else ():
+            said[each.station, each.reference] += [each.span] * (each.at > now - NEWS_SECONDS)
+        return {
+            key: booking
+            for key, booking in reads.items()
+            if any(touching(booking.windows, *s) for s in said[booking.station, booking.reference])
+        }
 
     def _tell(self, name: str, watched: _Watched, now: float) -> Iterator[Event]:
         if now - watched.rechecked_at >= RECHECK_SECONDS:
             watched.rechecked_at, watched.settled = now, set()
             watched.waiting = {
                 k: b for k, b in watched.waiting.items() if b.end > now - NEWS_SECONDS
-            }
+            } | self._said_lately(watched.reads, now)
         due = {
             key: booking
             for key, booking in watched.waiting.items()
@@ -120,6 +137,7 @@ class FailureWatch:
             if events := list(_events(name, key, watched.plan, booking, own, now)):
                 is_first = self._log.journal.publish_once(f"spot:{key}", events)
                 del watched.waiting[key]
+                watched.reads.pop(key, None)
                 yield from events if is_first else ()
             else:
                 watched.settled.add(key)

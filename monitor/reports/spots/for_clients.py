@@ -42,6 +42,9 @@ def without_others(log: Log, plan: Plan, audits: list[StationAudit]) -> Iterator
         return is_present or log.logged(play.id) is not None
 
     def shown(finding: Finding) -> Finding:
+        if finding.absences:  # Their notes are the owner's.
+            said = tuple(each._replace(note="") for each in finding.absences)
+            finding = structs.replace(finding, absences=said)
         play, note = finding.play, finding.note
         if play and finding.booking and not is_own(play):
             is_version = f"{play.reference} aired" in note
@@ -58,6 +61,8 @@ def without_others(log: Log, plan: Plan, audits: list[StationAudit]) -> Iterator
             status=statuses.get(each.station),
             unsearched={n: spans for n, spans in each.record.unsearched.items() if n in booked},
             outdated=list(filter(is_own, each.record.outdated)),
+            absences=[],
+            unsure=[],
         )
         findings = [shown(f) for f in each.findings if f.booking or (f.play and is_own(f.play))]
         plays = list(filter(is_own, each.plays))
@@ -73,7 +78,7 @@ def _nameless(play: Play, reference: str) -> Play:
         reference=reference,
         **{
             name: getattr(play, name)
-            for name in ("station", "start", "end", "coverage", "speed", "confidence")
+            for name in ("station", "start", "end", "coverage", "speed", "confidence", "origin")
         },
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -26,7 +26,9 @@ SPOT_COLUMNS = (
     *("advertiser", "campaign", "sheet", "pending"),
 )
 EVIDENCE_COLUMNS = ("evidence", "doubtful")
-COLUMNS = (*SPOT_COLUMNS, *EVIDENCE_COLUMNS, "impressions")
+#: Programs rely on the order of CSV columns, so these come last.
+READ_COLUMNS = ("found_by", "words", "absences")
+COLUMNS = (*SPOT_COLUMNS, *EVIDENCE_COLUMNS, "impressions", *READ_COLUMNS)
 MOMENTS = moments("window_start", "window_end", "aired_at")
 
 _edge_iso = lru_cache(4096)(local_iso)
@@ -52,7 +54,7 @@ def spots_report(
         for finding in each.findings
         if not verdicts or sort_of(finding) in verdicts
     )
-    days = booked_days(plan.bookings, zone)
+    days, counts = booked_days(plan.bookings, zone), Counter(map(sort_of, findings))
     start, end = query.start or days.start, days.end if math.isinf(query.end) else query.end
     return Report(
         name="spots",
@@ -60,9 +62,12 @@ def spots_report(
         table_columns=(*TABLE_COLUMNS[:-1], *["impressions"] * bool(audiences), TABLE_COLUMNS[-1]),
         rows=rows,
         kinds=MOMENTS,
-        notes=[*plan.notes, *doubt_notes(evidences), *audiences.notes_on(f.play for f in findings)],
+        notes=[
+            *(*plan.notes, *doubt_notes(evidences), *check_notes(counts)),
+            *audiences.notes_on(f.play for f in findings),
+        ],
         summary=verdicts_in_words(findings),
-        counts=Counter(map(sort_of, findings)),
+        counts=counts,
         period=Period(start, end) if start < end else None,
     )
 
@@ -91,6 +96,13 @@ def doubt_notes(evidences: Evidences, more: int = 0) -> list[str]:
     return [Note(note, weak)] if count else []
 
 
+def check_notes(verdicts: Mapping[str, int]) -> list[str]:
+    count = verdicts.get(SpotVerdict.TO_CHECK, 0)
+    these = "1 spot is" if count == 1 else f"{count:,} spots are"
+    note = f"{these} to check, and neither counted as aired nor credited until a person listens"
+    return [Note(note, note)] if count else []
+
+
 def sort_of(finding: Finding) -> str:
     return PENDING if finding.pending else finding.verdict.value
 
@@ -106,6 +118,9 @@ def full_row(
     evidence = evidence_of(finding, evidences)
     row = spot_row(plan, station, finding, zone)
     row["impressions"] = audiences.of(finding.play)
+    row["found_by"] = finding.play and evidence.found_by
+    row["words"] = finding.play and finding.play.words
+    row["absences"] = [each.id for each in finding.absences]
     return row | {"evidence": evidence.words, "doubtful": evidence.is_doubtful}
 
 

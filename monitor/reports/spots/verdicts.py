@@ -12,6 +12,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from indexer.reference import Reference
+from monitor.model.absences import Absence
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.plays import Play
 from monitor.model.spans import touching
@@ -31,7 +32,9 @@ _START = attrgetter("start")
 
 
 #: The verdicts that are the station's fault.
-FAILURES = tuple(v for v in SpotVerdict if v not in ("as booked", "not monitored", "extra"))
+FAILURES = tuple(
+    each for each in SpotVerdict if each not in ("as booked", "to check", "not monitored", "extra")
+)
 
 
 class Slot(Struct, frozen=True, gc=False):
@@ -51,6 +54,10 @@ class Slot(Struct, frozen=True, gc=False):
     pending: bool = False
     #: The time that was heard, but not searched for the reference.
     unsearched: Sequence[Window] = ()
+    #: Of a reference without audio: the time in its windows to which a person has yet to listen...
+    unchecked: tuple[Window, ...] = ()
+    #: ...and what people have said of the rest.
+    absences: tuple[Absence, ...] = ()
 
 
 class Finding(Struct, frozen=True, gc=False):
@@ -62,6 +69,9 @@ class Finding(Struct, frozen=True, gc=False):
     note: str = ""
     #: Whether the spot may still air, or its play still reach the log.
     pending: bool = False
+    #: As in its `Slot`, unless it aired as booked.
+    unchecked: tuple[Window, ...] = ()
+    absences: tuple[Absence, ...] = ()
 
 
 def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window]) -> list[Finding]:
@@ -148,6 +158,8 @@ def _findings(
     excusable = slot.excusable if slot.doubt else 0
     excused = int(min(unmet, excusable))
     excusable -= excused
+    unproven = SpotVerdict.TO_CHECK if slot.unchecked else SpotVerdict.NOT_MONITORED
+    by_ear = slot.unchecked, slot.absences
     for verdict, play in aired:
         if verdict is SpotVerdict.AS_BOOKED:
             notes = [f"as {play.reference}, the same audio"] * (play.reference != booking.reference)
@@ -156,7 +168,9 @@ def _findings(
             continue
         note, doubt = _fault(verdict, booking, play), ""
         is_in_time = verdict is not SpotVerdict.OUTSIDE_WINDOW or _began_in_time(slot, play)
-        if is_in_time and _partly_unheard(slot, play, unheard):
+        if slot.unchecked:
+            doubt = slot.doubt
+        elif is_in_time and _partly_unheard(slot, play, unheard):
             doubt = "part of the airing was not heard, or not searched for this advert"
         elif excusable and (
             verdict is SpotVerdict.OUTSIDE_WINDOW or not _is_it(slot, play, unheard)
@@ -164,13 +178,19 @@ def _findings(
             doubt, excusable = slot.doubt, excusable - 1
         if doubt:
             note = f"{doubt} (as heard: {note})"
-            yield Finding(SpotVerdict.NOT_MONITORED, booking, play, note, slot.pending)
+            yield Finding(unproven, booking, play, note, slot.pending, *by_ear)
         else:
-            yield Finding(verdict, booking, play, note)
-    yield from [
-        Finding(SpotVerdict.NOT_MONITORED, booking, None, slot.doubt, slot.pending)
-    ] * excused
-    yield from [Finding(SpotVerdict.MISSED, booking)] * (unmet - excused)
+            yield Finding(verdict, booking, play, note, False, *by_ear)
+    yield from [Finding(unproven, booking, None, slot.doubt, slot.pending, *by_ear)] * excused
+    missed = Finding(SpotVerdict.MISSED, booking, None, _said_by_ear(slot), False, *by_ear)
+    yield from [missed] * (unmet - excused)
+
+
+def _said_by_ear(slot: Slot) -> str:
+    if not slot.absences:
+        return ""
+    at = local_time(max(each.at for each in slot.absences), slot.booking.zone)
+    return f"a person said on {at:%Y-%m-%d} at {at:%H:%M} that it did not air"
 
 
 def _fault(verdict: SpotVerdict, booking: Booking, play: Play) -> str:
@@ -211,7 +231,7 @@ def _partly_unheard(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
 def _is_it(slot: Slot, play: Play, unheard: Sequence[Window]) -> bool:
     """In a window a good airing may be anywhere else. At a booked time, this one is it."""
     time, reference = slot.booking.time, slot.reference
-    if time is None or reference is None:
+    if time is None or reference is None or not reference.has_audio:
         return False
     begins, ends = _extent(play, reference)
     around = min(begins, time), max(ends, time + reference.seconds)

@@ -48,7 +48,7 @@ export class Comparison {
     this.#subject = { path, play };
     say(this.#name, name);
     this.#originalName.textContent = `The ${play?.kind || "file"} itself`;
-    [this.#holder.hidden, this.#originalLine.hidden, this.#offer.hidden] = [false, !play, false];
+    [this.#holder.hidden, this.#originalLine.hidden, this.#offer.hidden] = [false, !play || play.is_read, false];
     this.#differences.replaceChildren(...(play?.differences ?? []).map((span, index) => {
       const hear = (side, text) => having({ "aria-label": `${text}, ${spanInWords(span)}` }, action(`${side}-difference`, index, `▶ ${text}`));
       return element("li", "controls", element("span", "", `Differs at ${spanInWords(span)}`), hear("air", "On air"), hear("original", "Original"));
@@ -66,7 +66,7 @@ export class Comparison {
   async switchOver(to = this.original.audio.paused ? this.original : this.air) {
     const from = to === this.air ? this.original : this.air;
     const { play } = this.#subject;
-    if (!play || !await this.#load(to)) return;
+    if (!play || play.is_read || !await this.#load(to)) return;
     const reached = from.start + from.audio.currentTime;
     const inOriginal = from === this.air ? play.reference_start + (reached - play.start) * play.speed : reached;
     const isUnderWay = from.path && from.audio.currentTime && !from.audio.ended;

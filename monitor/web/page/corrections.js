@@ -31,6 +31,7 @@ export const confidenceOf = (play) => (isMeasured(play) ? (Math.floor(play.confi
 // Null for a play that the matcher was sure of and that nobody has touched.
 export function markOf(play) {
   const mark = (kind, text) => element("span", `standing ${kind}`, text);
+  if (play.awaits_review) return mark("doubtful", "? Unsure: it counts only once accepted");
   if (play.rejected) return mark("rejected", play.checked ? "✕ Rejected" : play.origin === "manual" ? "✕ Taken back" : "✕ Gave way to another play");
   if (play.origin === "manual") return mark("checked", "✎ Added by a person");
   if (play.reassigned) return mark("checked", "✎ Reassigned by a person");
@@ -75,7 +76,7 @@ const isAsGiven = () => typed() === correcting.given.reference.trim();
 function offer(references, note) {
   offered = references;
   choices.replaceChildren(...references.map((each) => {
-    const facts = [each.album || each.advertiser, each.kind, lengthOf(each.seconds), each.title && each.id];
+    const facts = [each.album || each.advertiser, each.kind, each.has_audio ? lengthOf(each.seconds) : "no audio", each.title && each.id];
     return element("label", "", having({ type: "radio", name: "chosen", value: each.id }, element("input")),
       element("div", "", ...twoLines(creditOf(each), facts.filter(Boolean).join(" · "))));
   }));
@@ -137,7 +138,7 @@ onSubmit(form, async ({ station, note, ...times }) => {
   const { play: saved, last_correction } = play ? await correct(play, body) : { play: await send("POST", "plays", body), last_correction: 1 };
   form.closest("dialog").close();
   const seconds = saved.end - saved.start;
-  const doubt = chosen && seconds > 1.25 * chosen.seconds + 2.5 ? ` It lasts ${lengthOf(seconds)}, but “${titleOf(chosen)}” only ${lengthOf(chosen.seconds)}: check its times.` : "";
+  const doubt = chosen?.has_audio && seconds > 1.25 * chosen.seconds + 2.5 ? ` It lasts ${lengthOf(seconds)}, but “${titleOf(chosen)}” only ${lengthOf(chosen.seconds)}: check its times.` : "";
   const after = await playsBefore(saved.station, end, 40);
   const gone = after && before?.filter(({ id }) => id !== saved.id && !after.some((each) => each.id === id));
   const displaced = gone?.length ? ` It takes the place of ${gone.map((each) => `“${titleOf(each)}”`).join(" and ")}.` : "";

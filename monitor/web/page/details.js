@@ -11,7 +11,7 @@ import { inTurn } from "./undoing.js";
 
 export { correct, openCorrection };
 
-const ORIGINS = { live: "Listening to the station", import: "A logger's file", backfill: "A search of past air time" };
+const ORIGINS = { live: "Listening to the station", import: "A logger's file", backfill: "A search of past air time", speech: "Its phrases, in a transcript of the station" };
 const dialog = byId("details");
 const comparison = new Comparison(byId("details-sound"), "audio");
 const getHistory = latestOnly();
@@ -27,7 +27,8 @@ function factsOf(play) {
     Station: play.station,
     Started: `${momentOf(play.start)} (${zoneName()})`,
     Length: lengthOf(play.end - play.start),
-    Aired: `${percent(play.coverage)} of the ${play.kind || "file"}${measured ? `, from ${lengthOf(play.reference_start)}` : ""}`,
+    Words: play.words && `“${play.words}”`,
+    Aired: !play.is_read && `${percent(play.coverage)} of the ${play.kind || "file"}${measured ? `, from ${lengthOf(play.reference_start)}` : ""}`,
     Inserted: play.inserted && "The stream put it in for one listener",
     "Stream said": play.stream_title,
     Speed: measured && changeInWords(play.speed, "faster", "slower"),
@@ -60,7 +61,8 @@ export async function show(id) {
   byId("facts").replaceChildren(...Object.entries(factsOf(play)).filter(([, value]) => value)
     .flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
   byId("corrections").replaceChildren(...play.corrections.map(correctionInWords));
-  const hidden = { "details-history": !play.corrections.length, accept: !isDoubtful(play), reject: play.rejected, restore: !play.rejected, "take-back": !play.last_correction };
+  const isRejected = play.rejected && !play.awaits_review;
+  const hidden = { "details-history": !play.corrections.length, accept: !isDoubtful(play) && !play.awaits_review, reject: isRejected, restore: !isRejected, "take-back": !play.last_correction };
   for (const [name, isHidden] of Object.entries(hidden)) byId(name).hidden = isHidden;
   byId("details-spins").href = addressOf("song", { reference: play.reference });
   Object.assign(byId("details-download"), { href: address(at("plays", id, "/audio")), hidden: true });

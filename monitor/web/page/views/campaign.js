@@ -4,14 +4,14 @@ import { address, at, get, latestOnly, send } from "../api.js";
 import { announce, byId, cell, element, fillTable, having, link, onAction, showImpressions, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { count, impressionsOf, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";
-import { addressOf, fieldFilters, place } from "../place.js";
+import { addressOf, fieldFilters, monitor, place } from "../place.js";
 import { calendarOf, dayInWords, marksOf, OUTCOMES } from "./campaign_days.js";
 import { takeSchedule } from "./schedule_form.js";
 import { moneyOf, readingOf, sentenceAbout } from "./schedule_reading.js";
 
 export const REFRESH_MS = 5000;
 // Every other verdict is the station's fault, and comes before these.
-const LOOKS = { "not monitored": OUTCOMES.unverified, "as booked": OUTCOMES.aired, pending: OUTCOMES["to come"], extra: { sign: "+", tone: "muted" } };
+const LOOKS = { "to check": OUTCOMES["to check"], "not monitored": OUTCOMES.unverified, "as booked": OUTCOMES.aired, pending: OUTCOMES["to come"], extra: { sign: "+", tone: "muted" } };
 // Each sum's name, its field, and the outcome of its spots.
 const SUMS = [["Credit due", "credit_due", "failed"], ["Unverified", "unverified", "unverified"], ["Aired", "aired", "aired"], ["To come", "to_come", "to come"], ["Booked", "booked"]];
 const PAPERS = { pdf: "Affidavit (PDF)", xlsx: "Affidavit (Excel)", zip: "With the clips (ZIP)" };
@@ -26,6 +26,7 @@ const nameOf = (verdict) => (verdict === "pending" ? "to come" : verdict);
 const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
 const amounts = (money, field) => money.map((each) => moneyOf(each[field], each.currency));
 const addressWith = (changes) => addressOf("campaign", { ...place().lists, first: "", ...changes });
+const reviewAddress = (show, only = {}) => addressOf("review", { show, schedule: shown.name, from: shown.first_day, ...only });
 export const versionOf = ({ name, added_at: added, replaced_at: replaced }) => JSON.stringify([name, replaced ?? added]);
 export const creditOf = ({ spots, money }) => spots.failed && money.length && `Credit due: ${amounts(money, "credit_due").join(" and ")}`;
 
@@ -60,15 +61,19 @@ function listAdvertisers(names, chosen) {
 }
 
 function drawSums({ spots, money, impressions, spots_without_audience: leftOut }) {
+  byId("to-check-legend").hidden = !spots["to check"];
   update(byId("campaign-money"), SUMS.map(([name, field, outcome]) => {
-    const number = outcome ? spots[outcome] : sum(spots);
-    const { sign, tone, words } = OUTCOMES[outcome] ?? {};
+    const toCheck = (outcome === "unverified" && spots["to check"]) || 0;
+    const number = outcome ? spots[outcome] + toCheck : sum(spots);
+    const { sign, tone, words: usual } = OUTCOMES[outcome] ?? {};
+    const words = !toCheck ? usual : toCheck === number ? "to check" : `to check or ${usual}`;
     const figures = money.length ? amounts(money, field) : [number.toLocaleString("en")];
     const what = `${money.length ? count(number, "spot") : number === 1 ? "spot" : "spots"} ${words ?? "booked"}`;
     return element("div", "panel",
       element("dt", number ? tone : "", [sign, !money.length && outcome === "failed" ? "Failed" : name].filter(Boolean).join(" ")),
       ...figures.map((each) => element("dd", "figure", each)),
       element("dd", "muted", what),
+      toCheck && !monitor.client && element("dd", "muted", link(reviewAddress("checks"), `Listen for ${toCheck.toLocaleString("en")}`)),
       outcome === "aired" && impressions !== null && element("dd", "muted", `${impressionsOf(impressions, leftOut)} impressions`));
   }));
 }
@@ -103,8 +108,10 @@ function row(spot, isSurveyed) {
   const note = [spot.note, spot.evidence].filter(Boolean).map(sentence).join(". ");
   // A client cannot open an airing that is logged as another's.
   const aired = spot.play_id?.startsWith("withheld-") ? inZone(spot.aired_at) : spot.play_id && having({ "data-play": spot.play_id }, element("button", "plain", `▶ ${inZone(spot.aired_at)}`));
+  const only = spot.window_start && { station: spot.station, from: inZone(spot.window_start).slice(0, 10), to: inZone(spot.window_end).slice(0, 10) };
+  const toReview = verdict === "to check" ? link(reviewAddress("checks", only), "Listen for it") : spot.absences.length && link(reviewAddress("absences", only), "See what was said");
   return element("tr", "",
-    cell("", "lead", ...twoLines(element("span", tone, words), note)),
+    cell("", "lead", ...twoLines(element("span", tone, words), note), !monitor.client && toReview),
     cell("", "", spot.station),
     cell("", "advert", spot.reference),
     cell("Booked", "booked", ...(spot.window_start ? booked(spot) : [])),

@@ -6,6 +6,7 @@ const DAY_MS = 86_400_000;
 // Failures first.
 export const OUTCOMES = {
   failed: { sign: "✕", tone: "bad", words: "failed" },
+  "to check": { sign: "!", tone: "unknown", words: "to check" },
   unverified: { sign: "?", tone: "unknown", words: "not monitored" },
   aired: { sign: "✓", tone: "good", words: "aired as booked" },
   "to come": { sign: "○", tone: "muted", words: "to come" },

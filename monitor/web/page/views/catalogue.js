@@ -1,7 +1,7 @@
 // Searching and sorting the catalogue, and choosing entries to change.
 
 import { address, at, get, latestOnly } from "../api.js";
-import { entries, openEntries, removeEntries } from "../catalogue_form.js";
+import { entries, openEntries, openNewRead, removeEntries } from "../catalogue_form.js";
 import { action, announce, byId, cell, element, having, link, listNotes, onAction, say, trying, twoLines } from "../dom.js";
 import { loadBackfill, showIndexingIn } from "../indexing.js";
 import { Pager } from "../paging.js";
@@ -55,15 +55,18 @@ function row(each) {
   const name = titleOf(each);
   return having({ "data-row": each.id }, element("tr", "",
     cell("", "tick write", element("label", "", having({ type: "checkbox", value: each.id, "aria-label": `Select ${name}` }, element("input")))),
-    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), ownLine(each), each.learned && element("div", "learned", learnedInWords(each)), each.in_library && element("div", "muted", "In the library until it airs"), ...each.faults.map((fault) => element("div", "bad", fault))),
+    cell("", "lead", ...twoLines(link(addressOf("song", { reference: each.id }), name), each.title && name !== each.id && each.id), phrasesLine(each), ownLine(each), each.learned && element("div", "learned", learnedInWords(each)), each.in_library && element("div", "muted", "In the library until it airs"), ...each.faults.map((fault) => element("div", "bad", fault))),
     cell("", "", each.artist || each.advertiser),
     cell("Label", "", each.label),
     cell("ISRC", "when", each.isrc),
     cell("", "when", sentence(each.kind)),
-    cell("Length", "number", lengthOf(each.seconds)),
+    cell("Length", "number", each.has_audio ? lengthOf(each.seconds) : element("span", "muted", "no audio")),
     cell("Last played", "when", each.last_played ? momentOf(each.last_played).slice(0, 16) : element("span", "muted", "none logged")),
     cell("", "number write", having({ "aria-label": `Edit ${name}` }, action("edit", each.id, "Edit", "plain")))));
 }
+
+const phrasesLine = ({ has_audio: hasAudio, phrases }) =>
+  !hasAudio && element("div", "muted", phrases.map((each) => `“${each}”`).join(", ") || "No phrases: its plays are added by ear");
 
 function ownLine(each) {
   const names = ownFields(each);
@@ -113,6 +116,7 @@ body.addEventListener("click", ({ target, shiftKey }) => {
 });
 addEventListener("hashchange", () => selected.clear());
 onAction(view, {
+  "add-read": () => openNewRead(reload),
   edit: (id) => edit(references.filter((each) => each.id === id)),
   "edit-selected": () => edit([...selected.values()]),
   "remove-selected": () => trying(async () => {

@@ -1,4 +1,4 @@
-// What needs a person's ear: doubtful plays, plays that differ, unnamed songs and repeats. Works by keyboard.
+// What needs a person's ear: doubtful plays, plays that differ, unnamed songs, repeats and reads. Works by keyboard.
 
 import { address, at, get, latestOnly, send } from "../api.js";
 import { Comparison, spanInWords } from "../comparing.js";
@@ -7,8 +7,9 @@ import { action, announce, byId, element, having, listNotes, onAction, onSubmit,
 import { jobInWords } from "../indexing.js";
 import { addressOf, fieldFilters, monitor, reload, scope } from "../place.js";
 import { ignoreSecondClicks, updateRows } from "../rows.js";
-import { creditOf, lengthOf, momentOf, percent, titleOf, zoneName } from "../text.js";
+import { count, creditOf, lengthOf, momentOf, percent, sentence, titleOf, zone, zoneName } from "../text.js";
 import { inTurn, lastChange, offerUndo, undoLast } from "../undoing.js";
+import { openListening, sayAbsent, undoAbsence, windowInWords } from "./listening.js";
 import { giveName, songFacts, songInWords, typeName } from "./naming.js";
 import { openRepeat, repeatName, repeatPlace, revert } from "./repeat_form.js";
 
@@ -25,7 +26,11 @@ const TABS = {
   unnamed: { path: "unnamed", only: {}, verbs: ["name", "skip"], keys: { ...PICKS, e: "name", s: "skip" }, about: "These songs were learned from the air, and no two airings agree on a whole name yet. Choose a name, or type one.", nothing: "No learned song is waiting for a name." },
   repeats: { path: "repeats", only: {}, verbs: ["adopt", "edit", "revert", "ignore"], about: "Audio that keeps airing and is not in the catalogue.", nothing: "The last search left no repeat to review." },
   ignored: { path: "repeats", only: { only_ignored: "true" }, verbs: ["restore"], about: "These repeats stay hidden, also when they air again.", nothing: "No repeat is ignored." },
+  finds: { path: "plays", only: { awaiting_review: "true" }, verbs: JUDGING, about: "These words may be a read, or only sound like one. They count only once you accept them.", nothing: "No unsure read of this period is waiting." },
+  checks: { path: "checks", only: {}, verbs: [], about: "Nobody has found a booked read in these windows. Listen, and say where it aired or that it did not.", nothing: "No spot of this period is to check." },
+  absences: { path: "absences", only: {}, verbs: ["reopen"], keys: { s: "reopen" }, about: "A person has said that the read did not air in these windows, apart from its logged plays.", nothing: "Nobody has said that of this period." },
 };
+const LABELS = { name: "Type a name", reopen: "Check again" };
 const KEYS = { " ": "listen", o: "compare", n: "difference", a: "accept", r: "reject", e: "reassign", d: "adopt", t: "edit", i: "ignore", s: "restore" };
 const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
 const [view, list, form, separate] = [byId("view-review"), byId("review"), byId("adoption"), byId("adopt-separate")];
@@ -40,21 +45,23 @@ let [tab, items, chosen, adopting] = [TABS.doubtful, [], null, null];
 // `changes` counts the user's own, and `comingBack` is the row whose change was undone or refused.
 let [lastAsked, stillUntil, changes, changesDrawn, comingBack] = ["", 0, 0, 0, null];
 
-export async function load({ show, station, from, to, below }) {
+export async function load({ show, station, from, to, below, schedule }) {
   const name = Object.hasOwn(TABS, show) ? show : "doubtful";
   const { path, only } = TABS[name];
-  const [isPlays, isRepeats] = [path === "plays", path === "repeats"];
+  const [isPlays, isRepeats, isAbsences] = [path === "plays", path === "repeats", path === "absences"];
+  const hasPeriod = isPlays || isAbsences || path === "checks";
   byId("review-below").lastElementChild.placeholder = monitor.doubtful_below;
-  const asked = { ...(isPlays && { ...scope(), from: from || (to ? "" : "7d") }), ...only, ...(name === "doubtful" && { below_confidence: below || monitor.doubtful_below }) };
+  const asked = { ...(hasPeriod && { ...(isAbsences ? { station, to, timezone: zone() } : scope()), from: from || (to ? "" : "7d") }), ...only, ...(path === "checks" && { schedule }), ...(name === "doubtful" && { below_confidence: below || monitor.doubtful_below }) };
   for (const link of byId("review-tabs").querySelectorAll("a")) {
     link.href = addressOf("review", { show: link.dataset.show, station, from, to, below, ...fieldFilters() });
+    link.hidden = "ofReads" in link.dataset && !monitor.without_audio && link.dataset.show !== name;
     link.ariaCurrent = link.dataset.show === name ? "true" : null;
   }
-  [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [!isPlays, name !== "doubtful", name !== "repeats"];
-  byId("review-fields").hidden = !isPlays;
-  byId("review-download").href = address(`${path}.csv`, asked);
+  [byId("review-filters").hidden, byId("review-below").hidden, byId("find-repeats").hidden] = [!hasPeriod, name !== "doubtful", name !== "repeats"];
+  byId("review-fields").hidden = !hasPeriod || isAbsences;
+  Object.assign(byId("review-download"), { href: address(`${path}.csv`, asked), hidden: hasPeriod && !isPlays });
   const changesBefore = changes;
-  const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: Math.min(PAGE + (name === "unnamed" ? skipped.size : 0), MOST), count: isPlays, reviews: isPlays }), isRepeats && get("jobs")]);
+  const [reply, jobs] = await Promise.all([getItems(path, { ...asked, limit: !isAbsences && Math.min(PAGE + (name === "unnamed" ? skipped.size : 0), MOST), count: isPlays, reviews: isPlays }), isRepeats && get("jobs")]);
   const isOtherList = lastAsked !== JSON.stringify(asked);
   const isStill = !isOtherList && performance.now() < stillUntil;
   if (!reply || (!isOtherList && changes !== changesBefore) || (isStill && changes === changesDrawn)) return;
@@ -62,7 +69,7 @@ export async function load({ show, station, from, to, below }) {
   listNotes(byId("review-notes"), reply.notes ?? []);
   const before = items;
   [tab, lastAsked, changesDrawn] = [TABS[name], JSON.stringify(asked), changes];
-  items = (isPlays ? withReviews(reply) : reply.repeats ?? reply.songs).filter(({ id }) => !leaving.has(id) && !skipped.has(id));
+  items = (isPlays ? withReviews(reply) : reply.repeats ?? reply.songs ?? reply[path]).filter(({ id }) => !leaving.has(id) && !skipped.has(id));
   if (isStill) {
     const isKnown = ({ id }) => id === comingBack || before.some((each) => each.id === id);
     const last = items.findLastIndex(isKnown);
@@ -75,7 +82,7 @@ export async function load({ show, station, from, to, below }) {
   const searched = reply.searched_at && `Last searched ${momentOf(reply.searched_at)}.`;
   const skips = skipped.size && `You have skipped ${skipped.size}, until you open this page again.`;
   const waiting = reply.total > PAGE && `The first ${items.length} of ${reply.total.toLocaleString("en")}.`;
-  say(byId("review-state"), jobInWords(jobs.repeats, "Searching past air time") || [tab.about, waiting, searched, reply.songs ? skips : `Times are in ${zoneName()}.`].filter(Boolean).join(" "));
+  say(byId("review-state"), jobInWords(jobs.repeats, "Searching past air time") || [tab.about, asked.schedule && `Only “${schedule}” is shown.`, waiting, searched, reply.songs ? skips : `Times are in ${zoneName()}.`].filter(Boolean).join(" "));
   say(byId("no-review"), !items.length && (name === "repeats" && !searched ? "Past air time has not been searched for repeats yet." : tab.nothing));
   draw();
   if (returned) rowOf(chosen).focus();
@@ -83,7 +90,8 @@ export async function load({ show, station, from, to, below }) {
 
 const rowOf = (id) => [...list.children].find((row) => row.dataset.row === id);
 const audioOf = (id) => at(tab.path, id, "/audio");
-const allows = (verb) => ({ listen: true, compare: tab.path === "plays", difference: tab.path === "plays" })[verb]
+const hasOriginals = () => tab.path === "plays" && tab !== TABS.finds;
+const allows = (verb) => ({ listen: tab !== TABS.absences, compare: hasOriginals(), difference: hasOriginals() })[verb]
   ?? ([...tab.verbs, ...Object.values(tab.keys ?? {})].includes(verb) && document.body.classList.contains("may-write"));
 
 // It changes no row but for its mark, since a click may be under way on one.
@@ -93,13 +101,13 @@ function choose(id) {
   for (const row of list.children) row.ariaCurrent = String(row.dataset.row === id);
 }
 
-const IN_WORDS = { plays: playInWords, repeats: repeatInWords, unnamed: (song) => songInWords(song, allows("name")) };
+const IN_WORDS = { plays: playInWords, repeats: repeatInWords, checks: checkInWords, absences: absenceInWords, unnamed: (song) => songInWords(song, allows("name")) };
 
 function draw() {
   updateRows(list, items.map((item) => {
-    const buttons = tab.verbs.filter((verb) => verb !== "revert" || item.edited).map((verb) => action(verb, item.id, verb === "name" ? "Type a name" : verb[0].toUpperCase() + verb.slice(1), "write"));
+    const buttons = tab.verbs.filter((verb) => verb !== "revert" || item.edited).map((verb) => action(verb, item.id, LABELS[verb] ?? sentence(verb), "write"));
     const row = element("li", "", element("div", "", ...IN_WORDS[tab.path](item)),
-      element("div", "controls", action("listen", item.id, "▶ Listen"), ...buttons));
+      element("div", "controls", allows("listen") && action("listen", item.id, "▶ Listen"), ...buttons));
     return having({ tabindex: "-1", "data-row": item.id, "aria-current": item.id === chosen }, row);
   }));
   for (const hint of byId("review-keys").querySelectorAll("[data-verb]")) hint.hidden = !allows(hint.dataset.verb);
@@ -108,10 +116,25 @@ function draw() {
 
 function playInWords(play) {
   const doubts = [confidenceOf(play) && `confidence ${confidenceOf(play)}`, play.differences.length && `differs at ${play.differences.map(spanInWords).join(", ")}`];
-  const facts = [play.station, momentOf(play.start), `${lengthOf(play.end - play.start)} (${percent(play.coverage)} of it)`, ...doubts];
+  const facts = [play.station, momentOf(play.start), `${lengthOf(play.end - play.start)}${play.words ? "" : ` (${percent(play.coverage)} of it)`}`, ...doubts];
   const [title, rest] = twoLines(having({ "data-play": play.id }, element("button", "plain", creditOf(play))), facts.filter(Boolean).join(" · "));
-  if (play.rejected && !play.checked) title.append(" ", markOf(play));
-  return [title, rest];
+  if (play.rejected && !play.checked && !play.awaits_review) title.append(" ", markOf(play));
+  return [title, rest, play.words && element("div", "words", `“${play.words}”`)];
+}
+
+function checkInWords(check) {
+  const facts = [check.station, windowInWords(check), `${count(check.spots, "spot")} of ${check.schedules.join(" and ")}`];
+  return [...twoLines([titleOf(check), check.advertiser].filter(Boolean).join(" – "), facts.join(" · ")), element("div", "muted", sentence(check.note))];
+}
+
+function absenceInWords(absence) {
+  const facts = [absence.station, windowInWords(absence), `said on ${momentOf(absence.at).slice(0, 16)}`];
+  return [...twoLines(absence.reference, facts.join(" · ")), absence.note && element("div", "words", `Why: ${absence.note}`)];
+}
+
+async function reopen(absence, afterwards) {
+  await undoAbsence(absence);
+  offerUndo(`“${absence.reference}” is to check again.`, `checking “${absence.reference}” again`, () => sayAbsent(absence, absence.note), afterwards);
 }
 
 function repeatInWords(repeat) {
@@ -192,7 +215,8 @@ function skip(song, afterwards) {
 const judging = (verb) => (play) => settle(play, (afterwards) => judge(play, verb, afterwards));
 const ignoring = (ignored) => (repeat) => settle(repeat, (afterwards) => setIgnored(repeat, ignored, afterwards));
 const ACTS = {
-  listen: (item) => sound(item).toggle(),
+  listen: (item) => (tab === TABS.checks ? openListening(item, reload) : sound(item).toggle()),
+  reopen: (absence) => settle(absence, (afterwards) => reopen(absence, afterwards)),
   compare: (play) => sound(play).switchOver(),
   difference: (play) => play.differences.length && sound(play).nextDifference(),
   accept: judging("accept"),

@@ -44,7 +44,7 @@ function recordingRow({ reference, spins }, plays) {
   return element("tr", "",
     cell("", "lead", ...twoLines(titleOf(reference), reference.title && reference.id), reference.learned && element("div", "learned", learnedInWords(reference))),
     cell("ISRC", "when", reference.isrc),
-    cell("Length", "number", lengthOf(reference.seconds)),
+    cell("Length", "number", reference.has_audio && lengthOf(reference.seconds)),
     cell("Spins", "number", spins.toLocaleString("en")),
     cell("", "number", having({ "aria-label": `Each play of ${reference.id}` }, link(plays, "Each play"))));
 }
