@@ -46,8 +46,10 @@ from monitor.log import (
     correct,
     hash_token,
     open_log,
+    read_absences,
     read_streams,
     restore_backup,
+    set_phrases,
     set_station,
     station_surveys,
     titled_days,
@@ -490,3 +492,30 @@ def test_a_matchers_state_has_the_stations_reception_from_version_2(store, field
     matcher.restore(json.loads(state + fields + "}"))
     assert matcher.finish() == []
     assert matcher.recent_air.reception.usual(4300) == usual
+
+
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_store_format_6_with_log_format_8_and_its_backup_hold_reads(tmp_path, through_a_backup):
+    """A sure find, an unsure one, an absence, searched air and a change of phrases."""
+    with tarfile.open(SAMPLES / "store-format-6.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
+    if through_a_backup:
+        with open_store(folder, restoring=True) as store:
+            restore_backup(backup, check_backup(backup), store, None)
+    with open_log(folder) as log:
+        (read,) = Listing(log.store.client).without_audio()
+        assert (read.id, read.phrases) == ("heron", ("Blue Heron", "Héron"))
+        (play,), (absence,) = log.find(PlayQuery()), read_absences(log)
+        assert (play.origin, play.words, absence.note) == ("speech", "by Blue Heron", "none")
+        assert log.coverage(["fm"])["fm"].searched(read.recording) == [(1797750000, 1797751000)]
+        assert totals.count_plays(log, PlayQuery(awaiting_review=True)) == 1
+        set_phrases(log, "heron", ["Héron"])
+        assert [each.id for each in log.find(PlayQuery(awaiting_review=True))] == [play.id]
+    signed = '{"id":"a","at":1.0,"by":"person","note":""}'
+    found, stated, undone, rephrased = decode_entry(
+        f'[["reads",{signed},["fm",0.0],[],[[2.0,3.0]],4.0],["absent",{signed},["fm",0.0],"read-1",'
+        f'5.0,6.0],["absence undone",{signed},"b"],["phrases",{signed},"heron",["c"]]]'.encode()
+    )
+    assert (found.searched, found.phrases_at, stated.end) == ([(2, 3)], 4, 6)
+    assert (undone.absence_id, rephrased.phrases) == ("b", ("c",))

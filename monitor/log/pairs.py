@@ -168,7 +168,7 @@ def is_said_in(find: Play, recorded: Play) -> bool:
     is_advert = recorded.kind == "advert" or (
         not recorded.kind and reference_length(recorded) <= SPOT_SECONDS
     )
-    return is_advert and not recorded.is_read and _lies_within(find, recorded)
+    return is_advert and _lies_within(find, recorded)
 
 
 def explains_better(one: Play, other: Play, replaces: bool | None, came_first: bool) -> bool:

@@ -328,7 +328,8 @@ def _explains_read(one: Airing, other: Airing) -> bool:
     if one.word is not None and pairs.counts_twice(ours, theirs):
         return True
     is_beside = one.word is not None and pairs.is_same_airing(ours, theirs)
-    return other.word is None and (is_beside or pairs.is_said_in(theirs, one.play))
+    is_in_an_advert = not one.play.is_read and pairs.is_said_in(theirs, _as_it_could_air(one))
+    return other.word is None and (is_beside or is_in_an_advert)
 
 
 def _beats_with_learned(one: Airing, other: Airing, replaces: set[bool]) -> bool | None:

@@ -74,6 +74,11 @@ class Airing:
     #: The plays that a person has wrongly corrected, once for each correction.
     wrong_words: list[str] = field(default_factory=list)
     is_added_by_hand: bool = False
+    #: Of the read in the talk before it: whether anyone has spoken of it, whether it must count,
+    #: and the ids of people's words that it did not air.
+    has_read: bool = False
+    is_read_accepted: bool = False
+    absences: list[str] = field(default_factory=list)
 
     @property
     def start(self):
@@ -89,7 +94,7 @@ class Airing:
 
     def lose(self):
         """The log may have any of it, or none."""
-        self.is_heard = self.is_searched = False
+        self.is_heard = self.is_searched = self.is_read_accepted = False
 
 
 @dataclass

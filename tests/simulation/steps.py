@@ -1,4 +1,4 @@
-"""The state machine. Whatever can change the log is a step here."""
+"""The state machine. Whatever can change the log is a step here, or in `reads.py`."""
 
 import contextlib
 import copy
@@ -53,6 +53,7 @@ from tests.simulation.radio import (
     holds,
     programme_chunks,
 )
+from tests.simulation.reads import ReadSteps
 from tests.simulation.rig import (
     Clock,
     Installation,
@@ -107,7 +108,7 @@ def machine_on(servers):
     return type("LogSimulation", (LogSimulation,), {"servers": servers, "tally": Counter()})
 
 
-class LogSimulation(RuleBasedStateMachine):
+class LogSimulation(ReadSteps, RuleBasedStateMachine):
     #: Set by `machine_on`. The tally counts steps and verdicts over all runs.
     servers = tally = None
 
@@ -535,7 +536,7 @@ class LogSimulation(RuleBasedStateMachine):
         return found
 
     def _shown(self):
-        return self.log.find_all(PlayQuery())
+        return [each for each in self.log.find_all(PlayQuery()) if not each.play.is_read]
 
     def _wrong_word(self, play, kind):
         others = [name for name in sorted(self.truth.catalogue) if name != play.reference]

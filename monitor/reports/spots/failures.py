@@ -16,7 +16,7 @@ from monitor.log import ONCE_SECONDS, Log, LogError, read_absences
 from monitor.model.events import Event, SpotFailed
 from monitor.model.periods import local_time
 from monitor.model.plays import PlayQuery, short_digest
-from monitor.model.spans import touching
+from monitor.model.spans import Span, touching
 from monitor.model.stations import UNSETTLED_SECONDS
 from monitor.reports.spots.audit import audit
 from monitor.reports.spots.report import spot_row
@@ -106,7 +106,8 @@ class FailureWatch:
 
     def _said_lately(self, reads: Mapping[str, Booking], now: float) -> dict[str, Booking]:
         """Those in whose windows a person has lately said that it did not air."""
-        ids, said = {booking.reference for booking in reads.values()}, defaultdict(list)
+        ids = {booking.reference for booking in reads.values()}
+        said = defaultdict[tuple[str, str], list[Span]](list)
         first = min((booking.start for booking in reads.values()), default=0.0)
         for each in read_absences(self._log, ids, start=first) if ids else ():
             said[each.station, each.reference] += [each.span] * (each.at > now - NEWS_SECONDS)

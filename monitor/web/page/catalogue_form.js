@@ -8,6 +8,7 @@ import { creditOf, fieldName, ownFields, sentence, titleOf } from "./text.js";
 import { offerUndo } from "./undoing.js";
 
 const NAMED = 8;
+const OF_MUSIC = ["artist", "album", "label", "isrc", "iswc", "catalogue_number", "song", "composer", "publisher"];
 const form = byId("reference-form");
 const fields = () => [...form.elements].filter(({ name }) => name && !["id", "phrases", "note", "new_field", "new_value"].includes(name));
 let editing = null;
@@ -30,6 +31,7 @@ export function openEntries(references, afterwards, field = "title") {
   for (const input of fields()) {
     const isShared = references.every((each) => each[input.name] === first[input.name]);
     given[input.name] = isShared ? first[input.name] : input.name === "kind" ? "several" : "";
+    input.parentElement.hidden = isOne && !first.has_audio && !first[input.name] && OF_MUSIC.includes(input.name);
     input.placeholder = isShared ? "" : "They differ";
   }
   editing = { references, given, afterwards };

@@ -3,6 +3,7 @@
 They run on the simulation's parts, and its checks hold at the end of each.
 """
 
+import random
 import shutil
 from unittest import mock
 
@@ -18,6 +19,7 @@ from monitor.history.learning.turn import learn
 from monitor.matching.settings import MatchSettings
 from monitor.model.plays import PlayQuery
 from tests.simulation.radio import TALK_SECONDS
+from tests.simulation.reads import DEEDS
 from tests.simulation.rig import Monitor, Servers, billed_plays, findings, keep_spots
 from tests.simulation.steps import machine_on
 
@@ -652,3 +654,15 @@ def test_an_own_field_reaches_past_plays_and_is_cleared_from_them(sim):
     hear(sim, "bank")
     for genre in "Pop; jazz", "":
         sim.set_an_own_field(0, genre)
+
+
+def test_a_read_stays_true_through_any_deeds_and_a_database_that_is_put_back(sim):
+    choose = random.Random(1)
+    sim.index("a", "cars")
+    for fault in (sim.copy_the_database, sim.put_back_the_older_database, sim.back_up):
+        hear(sim, "cars")
+        sim.deal_with_a_read(0, [(choose.choice(DEEDS), choose.randrange(12)) for _ in range(8)])
+        fault()
+        sim.reads_are_true()
+    sim.compare_with_a_restored_backup("redis")
+    assert sim.tally["read as booked"] and sim.tally["read to check"]

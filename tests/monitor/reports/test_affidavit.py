@@ -58,6 +58,7 @@ def test_only_a_failure_that_we_heard_earns_a_credit(affidavits):
         (3, Decimal("255.30")),
         (1, 20),
         (1, 7),
+        (0, 0),
     ]
     assert [gap[:3] for gap in bank.gaps] == [(at("12:30"), at("13:30"), 1800)]
     assert (cars.value(*OUTCOMES), len(cars.findings)) == ({}, 1)

@@ -26,7 +26,9 @@ const nameOf = (verdict) => (verdict === "pending" ? "to come" : verdict);
 const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
 const amounts = (money, field) => money.map((each) => moneyOf(each[field], each.currency));
 const addressWith = (changes) => addressOf("campaign", { ...place().lists, first: "", ...changes });
-const reviewAddress = (show, only = {}) => addressOf("review", { show, schedule: shown.name, from: shown.first_day, ...only });
+// The schedule's days may be on a clock that is far ahead of the chosen one.
+const dayBefore = (day) => new Date(Date.parse(day) - 86_400_000).toISOString().slice(0, 10);
+const reviewAddress = (show, only = {}) => addressOf("review", { show, schedule: shown.name, from: dayBefore(shown.first_day), ...only });
 export const versionOf = ({ name, added_at: added, replaced_at: replaced }) => JSON.stringify([name, replaced ?? added]);
 export const creditOf = ({ spots, money }) => spots.failed && money.length && `Credit due: ${amounts(money, "credit_due").join(" and ")}`;
 

@@ -5,7 +5,7 @@ import { correct } from "../corrections.js";
 import { byId, element, having, onAction, openForm, say, submitting, update } from "../dom.js";
 import { Player } from "../player.js";
 import { ignoreSecondClicks } from "../rows.js";
-import { clockOf, count, dateOf, durationOf, lengthOf, momentOf, titleOf, zoneName } from "../text.js";
+import { clockOf, dateOf, durationOf, lengthOf, momentOf, titleOf, zoneName } from "../text.js";
 import { offerUndo } from "../undoing.js";
 import { placed } from "./strip.js";
 
@@ -43,7 +43,7 @@ async function loadTalk() {
   draw("Looking for the talk…");
   const talk = await getTalk("talk", { ...periodOf(mine.check), with_music: music.checked });
   if (!talk || open !== mine) return;
-  Object.assign(mine, { stretches: talk.stretches, heard: new Set() });
+  Object.assign(mine, { stretches: talk.stretches, heard: new Set(), marks: {} });
   const skipped = Object.entries(SKIPPED).filter(([name]) => talk[name] >= 1).map(([name, words]) => `${durationOf(talk[name])} of ${words}`);
   say(byId("listening-skipped"), skipped.length && `Left out: ${skipped.join(", ")}.`);
   moveTo(0);
@@ -75,9 +75,9 @@ async function moveTo(index) {
 
 const setSpeed = () => (audio.playbackRate = Number(byId("listening-speed").value));
 
-// An edge that nobody has marked is that of the stretch in hand.
+// An edge that nobody has marked is that of the stretch with the other mark, or else of the one in hand.
 function readSpan() {
-  const [start, end] = open.stretches[open.index] ?? [];
+  const [start, end] = open.stretches[Object.keys(open.marks).length ? open.markedIndex : open.index] ?? [];
   return { start, end, ...open.marks };
 }
 
@@ -116,6 +116,7 @@ onAction(form, {
   mark: (edge) => {
     if (!player.path) return;
     open.marks[edge] = player.start + audio.currentTime;
+    open.markedIndex = open.index;
     if (open.marks.start >= open.marks.end) delete open.marks[edge === "start" ? "end" : "start"];
     if (edge === "end") audio.pause();
     draw();
@@ -127,7 +128,7 @@ onAction(form, {
   absent: deciding(async (check, note) => {
     const unheard = open.stretches.length - open.heard.size;
     const outcome = "A spot that is missed earns the advertiser a credit.";
-    if (unheard && !confirm(`You have not heard ${count(unheard, "part")} of the talk to the end. Say that it did not air all the same?\n\n${outcome}`)) return;
+    if (unheard && !confirm(`You have not heard ${unheard} of the ${open.stretches.length} stretches whole. Say that it did not air all the same?\n\n${outcome}`)) return;
     const absence = await sayAbsent(check, note);
     finish(`Noted: “${titleOf(check)}” did not air in this window.`, `saying that “${titleOf(check)}” did not air`, () => undoAbsence(absence));
   }),
@@ -137,8 +138,11 @@ music.addEventListener("change", () => submitting(form, loadTalk).then(() => dra
 byId("listening-speed").addEventListener("change", setSpeed);
 audio.addEventListener("ended", () => {
   if (!open) return;
-  open.heard.add(open.index);
-  if (open.index + 1 < open.stretches.length && !open.marks.end) moveTo(open.index + 1);
+  const { stretches, index, marks, heard } = open;
+  if (!player.note.textContent) heard.add(index);
+  // Once the read's start is marked, only the rest of the same talk follows by itself.
+  const next = stretches[index + 1];
+  if (next && !marks.end && (!marks.start || next[0] === stretches[index][1])) moveTo(index + 1);
   else draw();
 });
 audio.addEventListener("error", () => {
