@@ -36,6 +36,7 @@ COMMANDS = {
     "repeats": ("monitor.cli.repeats:command", "List unknown audio that keeps airing."),
     "learn": ("monitor.cli.learn:command", "Learn songs and their names from the air."),
     "plays": ("monitor.cli.plays:command", "Print the play log."),
+    "mentions": ("monitor.cli.mentions:command", "Find words in what the stations have said."),
     "report": ("monitor.cli.report:command", "Report airplay, charts and usage; check spots."),
     "schedules": ("monitor.cli.schedules:command", "Keep schedules of booked spots."),
     "subscriptions": ("monitor.cli.subscriptions:command", "Send reports on a timetable."),

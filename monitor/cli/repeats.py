@@ -18,8 +18,12 @@ from monitor.sheets.rows import write_rows
 
 if TYPE_CHECKING:
     from monitor.history.repeats.edits import Repeat
+    from monitor.log import Log
 
 log = logging.getLogger(__name__)
+
+#: In characters. `repeats show` and the other formats have more.
+_TABLE_WORDS = 120
 
 
 @click.group("repeats")
@@ -81,15 +85,20 @@ def list_(
             if not seconds:
                 log.warning("no archive here holds unidentified air, so nothing was searched")
         repeats = list_repeats(play_log, ignored)
-    _write(repeats, output_format, ignored)
+        _write(play_log, repeats, output_format, ignored)
 
 
-def _write(repeats: list[Repeat], output_format: str, ignored: bool = False) -> None:
-    from monitor.history.repeats.edits import COLUMNS
+def _write(play_log: Log, repeats: list[Repeat], output_format: str, ignored: bool = False) -> None:
+    from monitor.history.repeats.words import COLUMNS, repeat_rows, shortened
 
-    wanted = {"ignored": ignored, "edited": any(repeat.edits for repeat in repeats)}
+    rows = repeat_rows(play_log, repeats)
+    wanted = {"ignored": ignored} | {
+        name: any(r[name] for r in rows) for name in ("edited", "words")
+    }
+    if output_format == "table":
+        rows = [r | {"words": r["words"] and shortened(r["words"], _TABLE_WORDS)} for r in rows]
     shown = [name for name in COLUMNS if wanted.get(name, True)]
-    write_rows([repeat.row() for repeat in repeats], COLUMNS, output_format, table_columns=shown)
+    write_rows(rows, COLUMNS, output_format, table_columns=shown)
 
 
 @command.command()
@@ -98,17 +107,21 @@ def _write(repeats: list[Repeat], output_format: str, ignored: bool = False) -> 
 @log_option
 @format_option
 def show(repeat_id: str, store: str | None, log_url: str | None, output_format: str) -> None:
-    """List a repeat's airings."""
+    """List a repeat's airings, with what is said in those that have been transcribed."""
     from monitor.history.repeats.register import get_repeat
+    from monitor.history.repeats.words import words_of_airings
 
     with open_log(store, log_url) as play_log:
         airings = sorted(get_repeat(play_log, repeat_id).airings, key=lambda airing: airing.start)
+        said = words_of_airings(play_log, airings)
     rows = [
-        each._asdict() | {"started_at": iso_time(each.start), "seconds": round(each.seconds, 2)}
-        for each in airings
+        each._asdict()
+        | {"started_at": iso_time(each.start), "seconds": round(each.seconds, 2), "words": words}
+        for each, words in zip(airings, said, strict=True)
     ]
-    shown = ["station", "started_at", "seconds"]
-    write_rows(rows, [*shown, "start", "end"], output_format, table_columns=shown)
+    first = ["station", "started_at", "seconds"]
+    shown = first + ["words"] * any(said)
+    write_rows(rows, [*first, "start", "end", "words"], output_format, table_columns=shown)
 
 
 @command.command()
@@ -172,7 +185,7 @@ def ignore(
         repeats = [replace(get_repeat(play_log, name), ignored=not undo) for name in repeat_ids]
         for name in repeat_ids:
             ignore_repeat(play_log, name, not undo)
-    _write(repeats, output_format, ignored=True)
+        _write(play_log, repeats, output_format, ignored=True)
 
 
 _PLACES = "SECONDS count from the start of `airtally clip REPEAT_ID --margin 0`."
@@ -205,7 +218,7 @@ def trim(
     with open_log(store, log_url) as play_log:
         heard, air = heard_airing(play_log, repeat_id, None), find_archive(play_log.store, archive)
         repeats = trim_repeat(play_log, repeat_id, start, end, heard, air)
-    _write(repeats, output_format)
+        _write(play_log, repeats, output_format)
 
 
 @command.command(epilog=_PLACES)
@@ -231,7 +244,7 @@ def split(
     with open_log(store, log_url) as play_log:
         heard, air = heard_airing(play_log, repeat_id, None), find_archive(play_log.store, archive)
         repeats = split_repeat(play_log, repeat_id, places, heard, air)
-    _write(repeats, output_format)
+        _write(play_log, repeats, output_format)
 
 
 @command.command()
@@ -258,7 +271,7 @@ def join(
 
     with open_log(store, log_url) as play_log:
         repeats = join_repeats(play_log, repeat_id, other_id, find_archive(play_log.store, archive))
-    _write(repeats, output_format)
+        _write(play_log, repeats, output_format)
 
 
 @command.command("undo")
@@ -272,4 +285,4 @@ def undo_(repeat_id: str, store: str | None, log_url: str | None, output_format:
 
     with open_log(store, log_url) as play_log:
         repeats = undo_edit(play_log, repeat_id)
-    _write(repeats, output_format)
+        _write(play_log, repeats, output_format)

@@ -8,6 +8,7 @@ import time
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -66,6 +67,17 @@ class Transcription:
         numbers = [_RECORDED.index(each) for each in states if each != "pending"]
         own = self._records[np.isin(self._states, numbers)][["start", "end"]].tolist()
         return unite([*intersect(self.heard, own), *(self.pending if "pending" in states else ())])
+
+    def seconds_transcribed(self, span: Span) -> float:
+        """Of a short span, without the time whose words have expired."""
+        starts, ends = self._transcribed
+        near = slice(np.searchsorted(ends, span[0]), np.searchsorted(starts, span[1]))
+        return float((np.minimum(ends[near], span[1]) - np.maximum(starts[near], span[0])).sum())
+
+    @cached_property
+    def _transcribed(self) -> tuple[np.ndarray, np.ndarray]:
+        own = self._records[self._states == _RECORDED.index("transcribed")]
+        return own["start"].copy(), own["end"].copy()
 
     def seconds(self) -> dict[State, float]:
         """It makes no list of spans, so it is quick for months too."""

@@ -101,6 +101,12 @@ def parameter(name: str, label: str, help: str, default: Any = MISSING, **more: 
     return field(default=default, metadata={"declared": declared})
 
 
+def same_as(request_type: type, name: str) -> Any:
+    """Declares a field as another request has it."""
+    (theirs,) = (each for each in fields(request_type) if each.name == name)
+    return field(default=theirs.default, metadata=theirs.metadata)
+
+
 def by_label(given: Given) -> str:
     """As the page names it."""
     label = LABELS.get(given.name) or given.name.replace("_", " ").capitalize()

@@ -25,6 +25,8 @@ TABLE_SAMPLE_ROWS = 1000
 #: A longer cell pushes the rest of its own row aside, not its whole column.
 MAX_COLUMN_WIDTH = 48
 _MOST_GUARDED = 200
+#: These columns hold what people have said, which no note repeats: notes go to logs and headers.
+_SPOKEN = frozenset(("text", "words", "words_before", "words_after"))
 
 # Control characters, and the overrides that make a terminal show text in another order.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -48,7 +50,7 @@ class FormulaGuard:
             value = as_text(value)
         if not (isinstance(value, str) and _FORMULA.match(value)):
             return value
-        named = f"the {column} {value!r}"
+        named = "spoken words" if column in _SPOKEN else f"the {column} {value!r}"
         is_named = named in self._changed or len(self._changed) < _MOST_GUARDED
         self._changed[named if is_named else "further cells"] = None
         return f"'{value}"

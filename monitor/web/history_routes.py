@@ -12,8 +12,9 @@ from monitor.history.archive.keeping import find_archive
 from monitor.history.background import is_started, start_job
 from monitor.history.jobs import JobName, JobProgress, job_progress
 from monitor.history.repeats import register
-from monitor.history.repeats.edits import COLUMNS, Action, neighbours
+from monitor.history.repeats.edits import Action, neighbours
 from monitor.history.repeats.stretches import AirStretch
+from monitor.history.repeats.words import COLUMNS, repeat_rows
 from monitor.reports.proof import heard_airing
 from monitor.web import shapes
 from monitor.web.catalogue_routes import REFERENCE, find_reference
@@ -38,6 +39,7 @@ _REPEAT = shapes.named(
         station_names=many(text()),
         ignored=flag(),
         edited=shapes.one_of("", *get_args(Action), description="A person's latest edit."),
+        words=or_null(text("What is said in it. Null if no airing has a transcript.")),
     ),
 )
 _AIRING = record(station=text(), start=shapes.TIME, end=shapes.TIME)
@@ -80,7 +82,7 @@ def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
     limit, first = asked.limit(100, MAX_PAGE), max(0, asked.cursor(int) or 0)
     found = _listed(site, asked)
     return {
-        "repeats": [repeat.row() for repeat in found[first : first + limit]],
+        "repeats": repeat_rows(site.log, found[first : first + limit]),
         "total": len(found),
         "searched_at": register.last_search(site.log),
         "next": str(first + limit) if first + limit < len(found) else None,
@@ -90,8 +92,7 @@ def list_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add("GET", "/api/repeats.csv", query=_IGNORED, media=CSV, scope="owner")
 async def download_repeats(site: Site, asked: ApiRequest) -> web.StreamResponse:
     """The same, as CSV for Excel."""
-    found = await site.requests.run(_listed, site, asked)
-    rows = (repeat.row() for repeat in found)
+    rows = await site.requests.run(lambda: repeat_rows(site.log, _listed(site, asked)))
     return await send_csv(site, asked.request, "repeats", rows, COLUMNS)
 
 
@@ -114,11 +115,14 @@ def get_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     repeat = _known(site, asked)
     heard = heard_airing(site.log, repeat.id, site.settings.recordings)
     beside = neighbours(repeat, register.list_repeats(site.log))
+    own, *others = repeat_rows(site.log, [repeat, *(other for other, _ in beside)])
     return {
-        "repeat": repeat.row(),
+        "repeat": own,
         "airings": [each._asdict() for each in sorted(repeat.airings, key=lambda a: a.start)],
         "heard": heard and heard._asdict(),
-        "neighbours": [{"repeat": other.row(), "side": side} for other, side in beside],
+        "neighbours": [
+            {"repeat": row, "side": side} for row, (_, side) in zip(others, beside, strict=True)
+        ],
     }
 
 
@@ -134,7 +138,7 @@ def trim_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
     edges = asked.body.get("start"), asked.body.get("end")
     repeat_id = _known(site, asked).id
-    return _edited(editing.trim_repeat(site.log, repeat_id, *edges, _heard(site, asked)))
+    return _edited(site, editing.trim_repeat(site.log, repeat_id, *edges, _heard(site, asked)))
 
 
 @operations.add(
@@ -148,7 +152,9 @@ def split_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
     from monitor.history.repeats import editing
 
     repeat_id = _known(site, asked).id
-    return _edited(editing.split_repeat(site.log, repeat_id, asked.body["at"], _heard(site, asked)))
+    return _edited(
+        site, editing.split_repeat(site.log, repeat_id, asked.body["at"], _heard(site, asked))
+    )
 
 
 @operations.add(
@@ -161,7 +167,9 @@ def join_repeats(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """Make two repeats one: pieces that air one after the other, or the same audio."""
     from monitor.history.repeats import editing
 
-    return _edited(editing.join_repeats(site.log, _known(site, asked).id, asked.body["other"]))
+    return _edited(
+        site, editing.join_repeats(site.log, _known(site, asked).id, asked.body["other"])
+    )
 
 
 @operations.add(
@@ -175,7 +183,7 @@ def undo_repeat_edit(site: Site, asked: ApiRequest) -> dict[str, Any]:
     from monitor.history.repeats import editing
 
     repeats = editing.undo_edit(site.log, _known(site, asked).id, asked.body.get("edit"))
-    return {"repeats": [repeat.row() for repeat in repeats], "edit": ""}
+    return {"repeats": repeat_rows(site.log, repeats), "edit": ""}
 
 
 @operations.add(
@@ -193,7 +201,7 @@ def ignore_repeat(site: Site, asked: ApiRequest) -> dict[str, Any]:
         done = "ignored" if repeat.ignored else "restored"
         raise web.HTTPConflict(text=f"this repeat has been {done} meanwhile")
     register.ignore_repeat(site.log, repeat.id, asked.body["ignored"])
-    return register.get_repeat(site.log, asked.path["id"]).row()
+    return repeat_rows(site.log, [_known(site, asked)])[0]
 
 
 @operations.add(
@@ -269,8 +277,8 @@ def _heard(site: Site, asked: ApiRequest) -> AirStretch | None:
     return heard_airing(site.log, asked.path["id"], site.settings.recordings)
 
 
-def _edited(repeats: list[register.Repeat]) -> dict[str, Any]:
-    return {"repeats": [repeat.row() for repeat in repeats], "edit": repeats[0].edits[-1].id}
+def _edited(site: Site, repeats: list[register.Repeat]) -> dict[str, Any]:
+    return {"repeats": repeat_rows(site.log, repeats), "edit": repeats[0].edits[-1].id}
 
 
 def _known(site: Site, asked: ApiRequest) -> register.Repeat:

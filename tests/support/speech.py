@@ -1,6 +1,7 @@
 """Fill a log with transcripts, without any audio."""
 
 import math
+from unittest import mock
 
 from monitor.log import (
     add_transcripts,
@@ -19,6 +20,11 @@ def spoken(start, text, end=None, language="en"):
     return Transcript(start, end or start + len(words) / 2, words, language, "a model")
 
 
+def made_at(moment):
+    """Within this block, transcripts count as made then."""
+    return mock.patch("monitor.log.transcripts.time", mock.Mock(time=lambda: moment))
+
+
 def say(log, start, text, station="fm", **fields):
     add_transcripts(log, station_key(log, station), [spoken(start, text, **fields)])
 
@@ -30,6 +36,6 @@ def mentions_of(log, text, period=(0.0, math.inf), limit=10_000, near=False):
 
 
 def expire_words(log, made_before):
-    """As a monitor would that has long kept them for a day."""
+    """As a monitor would that has long kept them for a day. It waits until some are an hour overdue."""
     keep_transcripts(log, 1e9, days=1)
     trim_transcripts(log, made_before + 86_400)

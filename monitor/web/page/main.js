@@ -11,6 +11,7 @@ import * as campaign from "./views/campaign.js";
 import * as campaigns from "./views/campaigns.js";
 import * as catalogue from "./views/catalogue.js";
 import * as clients from "./views/clients.js";
+import * as mentions from "./views/mentions.js";
 import * as plays from "./views/plays.js";
 import * as reports from "./views/reports.js";
 import * as review from "./views/review.js";
@@ -20,7 +21,7 @@ import * as stations from "./views/stations.js";
 import * as subscriptions from "./views/subscriptions.js";
 
 // Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
-const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, subscriptions, review, catalogue, clients };
+const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, subscriptions, review, catalogue, mentions, clients };
 // A view that is not listed here is the owner's alone.
 const CLIENT_VIEWS = ["stations", "plays", "airplay", "song", "reports", "catalogue"];
 const ADVERTISER_VIEWS = ["campaigns", "campaign"];

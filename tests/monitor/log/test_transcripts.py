@@ -2,7 +2,6 @@ import contextlib
 import logging
 import random
 import time
-from unittest import mock
 
 import pytest
 from sqlalchemy import func, select
@@ -36,7 +35,7 @@ from monitor.log.sql import schema, word_index
 from monitor.model.spellings import Phrase
 from monitor.model.transcripts import Transcript, Word, spoken_text
 from tests.support.play_log import contents, expire, record
-from tests.support.speech import expire_words, mentions_of, say, spoken
+from tests.support.speech import expire_words, made_at, mentions_of, say, spoken
 
 DAY = 86_400.0
 MIDNIGHT = 20_000 * DAY
@@ -45,12 +44,6 @@ MIDNIGHT = 20_000 * DAY
 def hear(log, station="fm", span=(MIDNIGHT - 1000, MIDNIGHT + 1000)):
     record(log.store.client, station, heard=[span], state="stopped")
     return station_key(log, station)
-
-
-@contextlib.contextmanager
-def at(moment):
-    with mock.patch("monitor.log.transcripts.time", mock.Mock(time=lambda: moment)):
-        yield
 
 
 def said(log, station="fm"):
@@ -134,7 +127,7 @@ def test_the_index_finds_what_reading_every_word_does(any_log, monkeypatch):
     for turn in range(24):
         text = " ".join(chance.choices(vocabulary, k=chance.choice([1, 2, 8, 30, 130])))
         start = MIDNIGHT + chance.randrange(-400, 400) / 2
-        with at(2e9 + turn * DAY):
+        with made_at(2e9 + turn * DAY):
             say(log, start, text, station=chance.choice(["fm", "am"]))
         if turn == 18:
             expire_words(log, 2e9 + 9.5 * DAY)
@@ -172,7 +165,7 @@ def test_a_search_gives_the_latest_and_says_where_it_stopped(log, monkeypatch):
 def test_expired_words_are_gone_and_their_air_is_not_pending(each_log):
     log, now = each_log, time.time()
     hear(log)
-    with at(now - 91 * DAY):
+    with made_at(now - 91 * DAY):
         say(log, MIDNIGHT, "secretive gossip")
     # It aired before, but was imported and transcribed only now.
     say(log, MIDNIGHT - 1, "public notice")
@@ -193,7 +186,7 @@ def test_expired_words_are_gone_and_their_air_is_not_pending(each_log):
 def test_a_shorter_limit_is_announced_and_waits_even_between_commands(log, caplog):
     now = time.time()
     hear(log)
-    with at(now - 10 * DAY):
+    with made_at(now - 10 * DAY):
         say(log, MIDNIGHT, "words")
     with caplog.at_level(logging.INFO):
         keep_transcripts(log, now, days=7)
@@ -235,7 +228,7 @@ def test_a_backup_and_a_move_keep_words_with_their_age(log, tmp_path, redis_url,
     now, backup = time.time(), tmp_path / "backup.zip"
     pass_over(log, hear(log), [(MIDNIGHT - 900, MIDNIGHT - 800)], "explained")
     for age, text in ((100, "expired"), (80, "secretive"), (0, "fresh")):
-        with at(now - age * DAY):
+        with made_at(now - age * DAY):
             say(log, MIDNIGHT - age, text)
     keep_transcripts(log, now)
     write_backup(log, backup)

@@ -25,7 +25,7 @@ export async function openRepeat(id, done) {
   const [reply, { repeats }] = await Promise.all([get(at("repeats", id)), get("repeats", { limit: 1000 })]);
   [{ repeat, heard }, afterwards, returnTo] = [reply, done, null];
   seconds = heard ? heard.end - heard.start : repeat.seconds;
-  const option = (other, more = "") => having({ value: other.id }, element("option", "", `${more}${repeatName(other)} on ${repeatPlace(other)} (${other.id})`));
+  const option = (other, more = "") => having({ value: other.id }, element("option", "", `${more}${repeatName(other)} on ${repeatPlace(other)} (${other.id})${other.words ? `: “${other.words.slice(0, 40)}…”` : ""}`));
   const group = (label, options) => options.length && having({ label }, element("optgroup", "", ...options));
   const rest = repeats.filter((other) => other.id !== id && !reply.neighbours.some((each) => each.repeat.id === other.id));
   rest.sort((one, other) => Math.abs(one.seconds - seconds) - Math.abs(other.seconds - seconds));
@@ -35,6 +35,7 @@ export async function openRepeat(id, done) {
     group("Only if it is the same audio", rest.map((other) => option(other))),
   ].filter(Boolean));
   byId("repeat-edited").textContent = `${repeatName(repeat)} on ${repeatPlace(repeat)}.`;
+  say(byId("repeat-words"), repeat.words && `“${repeat.words}”`);
   fields.end.placeholder = seconds.toFixed(1);
   openForm(form, {}, JSON.stringify([id, heard]));
   for (const part of byId("repeat-place").querySelectorAll(".controls, .keys")) part.hidden = !heard;

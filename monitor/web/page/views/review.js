@@ -139,7 +139,8 @@ async function reopen(absence, afterwards) {
 
 function repeatInWords(repeat) {
   const [first, last] = [repeat.first_at, repeat.last_at].map((time) => momentOf(Date.parse(time) / 1000).slice(0, 16));
-  return twoLines(repeatName(repeat), `${repeatPlace(repeat)} · ${first} to ${last}${repeat.edited && ` · ${repeat.edited} by hand`}`);
+  const [name, facts] = twoLines(repeatName(repeat), `${repeatPlace(repeat)} · ${first} to ${last}${repeat.edited && ` · ${repeat.edited} by hand`}`);
+  return [name, repeat.words && having({ dir: "auto" }, element("div", "spoken", `“${repeat.words}”`)), facts];
 }
 
 function sound(item) {
@@ -235,6 +236,7 @@ const ACTS = {
   adopt: (repeat) => {
     [adopting, separate.hidden] = [repeat, true];
     byId("adopted").textContent = `${repeatName(repeat)} on ${repeatPlace(repeat)}.`;
+    say(byId("adopted-words"), repeat.words && `“${repeat.words}”`);
     openForm(form, {}, repeat.id);
   },
 };

@@ -10,6 +10,7 @@ import { listeningNote, openStation, reasonInWords } from "../station_form.js";
 import { openImport } from "../station_import.js";
 import { creditOf, durationOf, lengthOf, momentOf, sentence, shareOf, titleOf, zone } from "../text.js";
 import { refreshPlayer } from "./air_player.js";
+import "./air_words.js";
 import { showGaps } from "./gaps.js";
 import { TIMES } from "./strip.js";
 import { loadTimeline } from "./timeline.js";
