@@ -38,7 +38,7 @@ from monitor.log.sql.database import copy_sqlite
 from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
 from monitor.model.filters import Filter
 from monitor.model.plays import PlayQuery
-from monitor.model.spans import overlap
+from monitor.model.spans import intersect, overlap
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
 from monitor.requests.stations import ImportOptions, import_stations
 from monitor.schedules.kept import ScheduleSummary, remove_schedule
@@ -66,6 +66,7 @@ from tests.simulation.rig import (
 )
 from tests.support.counting import assert_chart_is_as_counted
 from tests.support.play_log import contents, expire
+from tests.support.speech import expire_words, mentions_of, say
 
 NAMES, IDS = ("fm", "am", "dab"), ("a", "b", "c", "d")
 names, ids, sounds = map(st.sampled_from, (NAMES, IDS, sorted(ADVERTS)))
@@ -121,6 +122,7 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         self.archive = Archive([self.folder / "archive"])
         self.archive.prepare()
         self.on_air, self.has_plays, self.steps_done = None, False, 0
+        self.has_words = False
         self.truth_of_backup, self.has_copy, self.schedule_count = None, False, 0
 
     @initialize(place=places, references=st.dictionaries(ids, sounds, max_size=3))
@@ -524,6 +526,24 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
             own = self.truth.airings.get(name, [])
             own[:] = [Airing(each.sound, each.speed, each.begins) for each in own]
 
+    # Transcripts
+
+    @once_heard
+    @rule(choice=choices, lets_all_expire=st.booleans())
+    def transcribe(self, choice, lets_all_expire):
+        """Each airing has its own words. It may have been transcribed before."""
+        if lets_all_expire:
+            self.hear_out()
+        heard = [(name, a) for name, a in self.truth.all_airings() if name in self.log.stations()]
+        for station, airing in chosen(choice, heard):
+            if lets_all_expire:
+                self.clock.move_to(self.clock.now + 3601)
+                expire_words(self.log, self.clock.now)
+            say(self.log, airing.start, f"it began {airing.begins:.0f}", station)
+            if airing.start > self.log.retention_cutoff():
+                assert mentions_of(self.log, f"began {airing.begins:.0f}")
+            self.has_words = True
+
     # Corrections
 
     def _plays(self):
@@ -771,6 +791,20 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         query = PlayQuery(start=halfway, end=self.clock.now + 1, kinds=kinds)
         self.tally["chart rows"] += assert_chart_is_as_counted(self.log, query, UTC, 5.0)
         check_campaigns(self.own)
+
+    @precondition(lambda self: self.has_words)
+    @invariant()
+    def transcribed_air_has_its_words(self):
+        found = [(station, start) for station, start, _ in mentions_of(self.log, "it began")]
+        kept = []
+        for name, air in api.transcription(self.log, list(self.log.stations())).items():
+            own = api.read_transcripts(self.log, name, 0, self.clock.now + 86_400)
+            said = [f"it began {airing.begins:.0f}" for airing in self.truth.airings.get(name, ())]
+            assert not Counter(each.text for each in own) - Counter(said), (name, own)
+            spans = [each.span for each in own]
+            assert air.spans("transcribed") == intersect(air.heard, spans), (name, own)
+            kept += [(name, round(each.start, 2)) for each in own]
+        assert sorted(found) == sorted(kept)
 
     @invariant()
     def each_airing_is_logged_once(self):
