@@ -54,6 +54,7 @@ from monitor.log import (
     station_surveys,
     titled_days,
     totals,
+    transcription,
 )
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
@@ -65,6 +66,7 @@ from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
 from tests.support.matching import song
 from tests.support.play_log import contents
+from tests.support.speech import mentions_of
 
 SAMPLES = Path(__file__).parent / "support"
 
@@ -417,6 +419,29 @@ def test_the_migration_to_log_format_7_indexes_the_details_that_there_are(tmp_pa
     with open_log(tmp_path / "store") as log:
         theirs = PlayQuery(filters=make_filters({"artist": ["be"]}))
         assert totals.count_plays(log, theirs) == totals.count_plays(log, PlayQuery()) > 0
+
+
+@pytest.mark.parametrize("through_a_backup", [False, True])
+def test_log_format_9_holds_transcripts_and_their_index(tmp_path, through_a_backup):
+    with tarfile.open(SAMPLES / "log-format-9.tar.xz") as sample:
+        sample.extractall(tmp_path, filter="data")
+    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
+    if through_a_backup:
+        with open_store(folder, restoring=True) as store:
+            restore_backup(backup, check_backup(backup), store, None)
+    with open_log(folder) as log:
+        exact = mentions_of(log, "britewater cafe")
+        assert exact == mentions_of(log, "Brightwater Caffe", near=True)
+        assert exact == [("fm", 1797751010.5, "Brite Water Café")]
+        assert mentions_of(log, "京都") == [("fm", 1797751050, "東京都")]
+        seconds = {state: n for state, n in transcription(log, ["fm"])["fm"].seconds().items() if n}
+        assert seconds == {
+            "expired": 10,
+            "transcribed": 20,
+            "music": 30,
+            "no audio": 10,
+            "pending": 30,
+        }
 
 
 def test_what_naming_keeps_is_read(log):

@@ -155,8 +155,14 @@ def rename(
 def forget(
     name: str, yes: bool, note: str, output_format: str, store: str | None, log_url: str | None
 ) -> None:
-    """Delete a station's plays, monitored time and settings for good."""
-    from monitor.log import forget_station, refuse_while_monitored, require_stations, totals
+    """Delete a station's plays, transcripts, monitored time and settings for good."""
+    from monitor.log import (
+        forget_station,
+        has_transcripts,
+        refuse_while_monitored,
+        require_stations,
+        totals,
+    )
 
     with open_log(store, log_url) as play_log:
         require_stations(play_log, [name])
@@ -166,7 +172,8 @@ def forget(
         click.echo(
             f"This deletes {plays:,} play{'' if plays == 1 else 's'} of {printable(name)}, with "
             f"their corrections, {duration_in_words(seconds)} of monitored time{period}, and its "
-            "settings. Recordings stay until they expire.",
+            f"{'transcripts and ' * has_transcripts(play_log, name)}settings. "
+            "Recordings stay until they expire.",
             err=True,
         )
         if not yes and not _agrees():

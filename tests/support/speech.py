@@ -36,6 +36,6 @@ def mentions_of(log, text, period=(0.0, math.inf), limit=10_000, near=False):
 
 
 def expire_words(log, made_before):
-    """As a monitor would that has long kept them for a day. It waits until some are an hour overdue."""
+    """As a monitor would that has long kept them for a day. Some must be an hour overdue."""
     keep_transcripts(log, 1e9, days=1)
     trim_transcripts(log, made_before + 86_400)

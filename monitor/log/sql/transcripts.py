@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import structs
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from ingest.limits import DAY_SECONDS
 from monitor.log.documents import Document, read_documents
@@ -57,6 +57,7 @@ def read_pieces(connection: Connection, station: int, start: float, end: float) 
 def keep_pieces(connection: Connection, station: int, pieces: Sequence[Transcript]) -> None:
     """They are in order, and take the place of the words in their spans."""
     expiry = read_expiry(connection)
+    cutoff = connection.scalar(select(func.min(schema.feeds.c.retention_cutoff))) or 0.0
     for period in unite((each.span for each in pieces), 3600.0):
         new = [each for each in pieces if period[0] <= each.start < period[1]]
         spans = unite(each.span for each in new)
@@ -71,7 +72,7 @@ def keep_pieces(connection: Connection, station: int, pieces: Sequence[Transcrip
             for each in replaced
             for a, b in subtract([each.span], spans)
         )
-        added = [each for each in (*left, *new) if each.words and each.made_at >= expiry]
+        added = [e for e in (*left, *new) if e.words and e.made_at >= expiry and e.end > cutoff]
         if added:
             connection.execute(insert(transcripts), [_row(station, each) for each in added])
         if replaced:

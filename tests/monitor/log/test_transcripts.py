@@ -202,6 +202,7 @@ def test_words_go_with_the_plays_of_their_time(log):
     say(log, MIDNIGHT - 500, "ancient")
     say(log, MIDNIGHT + DAY + 500, "modern")
     expire(log, 1, MIDNIGHT + 2 * DAY)
+    say(log, MIDNIGHT - 400, "too late")
     assert said(log) == "modern" and not is_indexed(log, "ancient")
 
 
