@@ -10,13 +10,19 @@ from dashboards.panels import BY_STATION, colours, graph, label_table, number, q
 PLAYS = f"airtally_plays_total{CHOSEN}"
 HEARD = f"airtally_audio_heard_seconds_total{CHOSEN}"
 IDENTIFIED = f"airtally_audio_identified_seconds_total{CHOSEN}"
+MUSIC = f"max by (station) (airtally_last_day_music_seconds{CHOSEN})"
+NAMED_MUSIC = f"max by (station) (airtally_last_day_identified_music_seconds{CHOSEN})"
+ABOUT_MUSIC = (
+    "As `airtally report content` counts it, with imported, back-filled and corrected plays. It "
+    "needs an archive, and is counted every quarter of an hour."
+)
 UP = f"max by (station) (airtally_station_up{CHOSEN})"
 #: Only of stations that are heard: an outage of ours is not a station's dead air.
 SILENT = f"max by (station) (airtally_station_silent{CHOSEN}) and {UP} == 1"
 
 
 def dashboard() -> Dashboard:
-    about = "What the stations air live. It lacks imported, back-filled and corrected plays."
+    about = "What the stations air live. Only its shares of music count imports and corrections."
     board = frame("Airplay", about, since="24h")
     for panel in (
         number(
@@ -72,6 +78,24 @@ def dashboard() -> Dashboard:
                 f" / (sum by (station) (increase({HEARD}[1h])) > 0)"
             },
             unit="percentunit",
+        )
+        .min(0)
+        .axis_soft_max(1),
+        number(
+            "Music identified",
+            f"Share of the last 24 hours' music that has a name. {ABOUT_MUSIC}",
+            f"sum({NAMED_MUSIC}) / sum({MUSIC})",
+            unit="percentunit",
+            width=6,
+        )
+        .decimals(0)
+        .height(8),
+        graph(
+            "Share of music identified",
+            f"Of the music in the 24 hours before each point. {ABOUT_MUSIC}",
+            {BY_STATION: f"{NAMED_MUSIC} / {MUSIC}"},
+            unit="percentunit",
+            width=18,
         )
         .min(0)
         .axis_soft_max(1),

@@ -47,6 +47,7 @@ from monitor.log import (
     hash_token,
     open_log,
     read_absences,
+    read_classified,
     read_streams,
     restore_backup,
     set_phrases,
@@ -160,6 +161,13 @@ def test_a_client_of_each_version_is_read(log, version, fields):
     assert client.stations[0].name == "fm" and client.token_hash == hash_token("token")
     kept = json.loads(json.dumps(keeping("Acme", client).value))
     assert kept == stored | {"version": 2, "fields": fields}
+
+
+def test_classified_air_of_version_1_is_read(log):
+    spans = ("classified", 100.0, 400.0), ("speech", 150.0, 200.5), ("silence", 390.0, 400.0)
+    entry = [["station", "fm"], *(["span", kind, "fm", start, end] for kind, start, end in spans)]
+    log.journal.append(*decode_entry(json.dumps(entry).encode()))
+    assert read_classified(log, "fm", (0, 1000)).music == [(100, 150), (200.5, 390)]
 
 
 def test_a_subscription_of_version_1_is_read_with_what_it_has_sent(log):

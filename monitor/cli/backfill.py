@@ -47,13 +47,14 @@ def command(
 ) -> None:
     """Search the archive for references that came after its air, and log their plays.
 
-    Without a REFERENCE it searches for all of them. It returns when the log is complete. A running
-    monitor does the same by itself. Matching options that are left out are those of the store's
-    last monitor or import.
+    Without a REFERENCE it searches for all of them. It returns when the log is complete. It then
+    also tells music from speech where that has not been done. A running monitor does the same by
+    itself. Matching options that are left out are those of the store's last monitor or import.
     """
     from indexer.index.library import Library
     from indexer.index.listing import Listing
     from monitor.history.archive.keeping import find_archive
+    from monitor.history.content.classifying import classify_archive
     from monitor.history.jobs import job_progress
     from monitor.log import promised_matching
 
@@ -69,7 +70,9 @@ def command(
                 f"{each.id!r} has no audio to search for: `airtally transcribe` seeks its phrases"
             )
         settings = chosen_matching(matching, promised_matching(play_log.store))
-        filled = fill(play_log, find_archive(play_log.store, archive), ids, settings)
+        filled = fill(play_log, archived := find_archive(play_log.store, archive), ids, settings)
+        if not ids:
+            classify_archive(play_log, archived)
         if job_progress(play_log, "backfill"):
             log.info("Waiting for the matchers that search their own archives")
         while job_progress(play_log, "backfill"):

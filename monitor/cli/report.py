@@ -39,7 +39,7 @@ SCHEDULE is a CSV file, a workbook, or the name of a schedule that the log keeps
 
 @click.group()
 def command() -> None:
-    """Report airplay, charts, shares, usage and uptime, or check booked spots."""
+    """Report airplay, charts, shares, usage, content and uptime, or check booked spots."""
     # A report makes many small objects and no cycles: looking for cycles only slows it.
     gc.disable()
 

@@ -37,6 +37,8 @@ POLL_SECONDS = 1.0
 QUIET_SECONDS, LONGEST_WAIT_SECONDS = 1.0, 60.0
 #: Air can also come from an import or a broker, and a search can fail.
 RECHECK_SECONDS, RETRY_SECONDS = 900.0, 60.0
+#: A monitor's back-fill spends at most this much processor time on telling music from speech.
+CLASSIFYING_SECONDS = 60.0
 #: Learning searches the archive for its own songs within a day, unless it has been turned off.
 LEARNED_WAIT_SECONDS = 2 * DAY_SECONDS
 #: Starting a turn of learning costs as much as taking up hours of air. So turns are this much of
@@ -60,6 +62,8 @@ class Child:
     ) -> None:
         #: Seconds of air that it has yet to search.
         self.pending_seconds = 0.0
+        #: By station, its last day's seconds of music, and of identified music.
+        self.music: dict[str, list[float]] | None = None
         self.failed = False
         self._job = job
         store = os.fspath(play_log.store.folder or play_log.store.url)
@@ -98,6 +102,8 @@ class Child:
                         log.log(level, "%s", text)
                     case ["pending", seconds]:
                         self.pending_seconds = seconds
+                    case ["music", by_station]:
+                        self.music = by_station
             status = self._process.wait()
         self.failed = status != 0
         if status < 0 and not self._stopped:
@@ -154,13 +160,20 @@ class _Service(ABC):
 
 
 class Backfiller(_Service):
-    """It starts a back-fill whenever the catalogue has changed."""
+    """It starts a back-fill when the catalogue has changed, and now and then to classify air."""
 
     JOB = "backfill"
 
     def __init__(self, play_log: Log, archive: Archive) -> None:
         super().__init__(play_log, archive)
         self._has_old_air = not archive.is_empty()
+        self._music: dict[str, list[float]] = {}
+
+    @property
+    def music(self) -> dict[str, list[float]]:
+        """As the last child that got so far has counted it."""
+        child = self._child
+        return self._music if child is None or child.music is None else child.music
 
     @property
     def pending_seconds(self) -> float:
@@ -182,7 +195,7 @@ class Backfiller(_Service):
                     now >= min(changed_at + QUIET_SECONDS, waiting_since + LONGEST_WAIT_SECONDS)
                 )
                 if (is_due or now >= started_at + again) and not self._leaving.is_set():
-                    started_at, waiting_since = now, None
+                    started_at, waiting_since, self._music = now, None, self.music
                     self._start_child()
             if self._leaving.wait(POLL_SECONDS):
                 return
@@ -229,6 +242,8 @@ class _Relay(logging.Handler):
 
 def _work(orders: _Orders) -> None:
     from monitor.history.backfill.job import backfill
+    from monitor.history.content.classifying import classify_archive
+    from monitor.history.content.parts import last_days_music
     from monitor.history.learning.retiring import tidy_learned
 
     def report(progress: JobProgress) -> None:
@@ -251,6 +266,11 @@ def _work(orders: _Orders) -> None:
             from monitor.history.repeats.mining import search_repeats
 
             search_repeats(play_log, archive)
+        else:
+            classify_archive(
+                play_log, archive, math.inf if orders.thorough else CLASSIFYING_SECONDS
+            )
+            _send("music", last_days_music(play_log, archive, time.time()))
 
 
 def _main() -> None:

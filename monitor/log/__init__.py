@@ -101,6 +101,7 @@ from monitor.log.settings import (
     restored_at,
 )
 from monitor.log.songs import recordings_of_songs
+from monitor.log.sounds import Classified, add_classified, read_classified, unclassified
 from monitor.log.sql.lookups import batches, fold
 from monitor.log.sql.spans import kind_of_group
 from monitor.log.stations import (

@@ -35,3 +35,17 @@ class ArchiveMetrics(Collector):
             "Archived air time that has yet to be searched for new references.",
             self._backfiller.pending_seconds,
         )
+        music = GaugeMetricFamily(
+            "airtally_last_day_music_seconds",
+            "Music in the last 24 hours, as `report content` counts it.",
+            labels=["station"],
+        )
+        identified = GaugeMetricFamily(
+            "airtally_last_day_identified_music_seconds",
+            "The part of that music that is in plays of named references.",
+            labels=["station"],
+        )
+        for station, seconds in self._backfiller.music.items():
+            music.add_metric([station], seconds[0])
+            identified.add_metric([station], seconds[1])
+        yield from (music, identified)

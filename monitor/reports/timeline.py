@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from monitor.history.content.classifying import SoundReader
 from monitor.log import Coverage, Log
 from monitor.model.periods import Period
 from monitor.model.plays import DOUBTFUL_BELOW
-from monitor.model.spans import subtract, total_seconds, unite
+from monitor.model.spans import intersect, subtract, total_seconds, unite
 from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.reports.uptime import Unheard
 
 KINDS_OF_TIME = {
     "unidentified": "Audio that is in no play.",
+    "talk": "The part of `unidentified` that sounds like speech. A client is given none.",
+    "music": "The part of it that sounds like music. The rest is quiet, or not classified.",
     "dead_air": "Silence.",
     "unmonitored": "All that was not heard. The next four divide it by its reason.",
     "outages": "It should have been heard.",
@@ -23,6 +26,8 @@ KINDS_OF_TIME = {
 }
 #: Their seconds add up to the period.
 TOTALLED = ("identified", "unidentified", "dead_air", "unmonitored")
+#: A timeline classifies up to this much of the latest air for itself, if the log lacks it.
+_MOST_UNCLASSIFIED_SECONDS = 3 * 3600.0
 
 
 def station_timeline(
@@ -47,11 +52,18 @@ def station_timeline(
 
     seconds = {"identified": total_seconds(heard) - total_seconds(unexplained)}
     seconds |= {kind: total_seconds(found) for kind, found in spans.items()}
+    talk, music = [], []
+    # Where others' plays are left out, their sound would show which of them are adverts.
+    if not log.client:
+        sound = SoundReader(log, _MOST_UNCLASSIFIED_SECONDS).read(coverage)
+        talk, music = intersect(unidentified, sound.speech), intersect(unidentified, sound.music)
     return {
         "station": station,
         "until": max(start, end),
         "plays": plays,
         **spans,
+        "talk": talk,
+        "music": music,
         **Unheard.of(coverage, (start, end))._asdict(),
         "seconds": {kind: round(total, 3) for kind, total in seconds.items()},
     }

@@ -6,20 +6,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from monitor.history.content.classifying import MOST_IN_A_REPORT, SoundReader
 from monitor.log import Log, totals
 from monitor.model.periods import local_iso
 from monitor.model.plays import MAX_PLAY_SECONDS
-from monitor.model.spans import Span, subtract, touching
+from monitor.model.spans import Span, intersect, subtract, total_seconds, touching, unite
 from monitor.model.stations import STALE_SECONDS, StationStatus
 from monitor.model.titles import LASTING_SECONDS
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import Scope, unsearched_notes
+from monitor.sheets.rows import some_of
 
 COLUMNS = ("station", "start", "end", "seconds", "stream_titles")
 TITLE_COLUMNS = ("stream_title", "airings", "seconds", "stations", "first_at", "last_at")
 LEAST_SECONDS = 60.0
 #: A stream's title changes late or early, so that of the song next door reaches into a stretch.
 _OVERHANG_SECONDS = 30.0
+#: A few words inside a song do not cut it in two.
+_FEW_WORDS_SECONDS = 10.0
 
 
 class _Stretch(NamedTuple):
@@ -29,10 +33,15 @@ class _Stretch(NamedTuple):
     titles: list[tuple[Span, str]]
 
 
-def unidentified_report(log: Log, scope: Scope, *, by_title: bool = False) -> Report:
+def unidentified_report(
+    log: Log, scope: Scope, *, by_title: bool = False, without_talk: bool = False
+) -> Report:
     """The query's `min_seconds` is a stretch's. The plays that it filters out explain nothing."""
-    stretches, notes = _stretches(log, scope), scope.unheard_notes()
+    talk, unknown = _talk(log, scope) if without_talk else ({}, [])
+    stretches, notes = _stretches(log, scope, talk), scope.unheard_notes()
     notes += unsearched_notes(log, [scope], scope.query.kinds)
+    if unknown:
+        notes.append(f"some air has not been classified, so talk may remain on {some_of(unknown)}")
     return Report(
         name="unidentified",
         columns=TITLE_COLUMNS if by_title else COLUMNS,
@@ -42,7 +51,18 @@ def unidentified_report(log: Log, scope: Scope, *, by_title: bool = False) -> Re
     )
 
 
-def _stretches(log: Log, scope: Scope) -> Iterator[_Stretch]:
+def _talk(log: Log, scope: Scope) -> tuple[dict[str, list[Span]], list[str]]:
+    """By station, and the stations on which more than a stretch's length is not classified."""
+    sounds, talk, unknown = SoundReader(log, MOST_IN_A_REPORT), {}, []
+    for station in scope.stations:
+        found = sounds.read(coverage := scope.coverage[station])
+        talk[station] = found.speech
+        if total_seconds(subtract(coverage.heard, found.classified)) >= LEAST_SECONDS:
+            unknown.append(station)
+    return talk, unknown
+
+
+def _stretches(log: Log, scope: Scope, talk: dict[str, list[Span]]) -> Iterator[_Stretch]:
     statuses, least = log.statuses(), scope.query.min_seconds or LEAST_SECONDS
     for station in scope.stations:
         status = statuses.get(station)
@@ -50,6 +70,8 @@ def _stretches(log: Log, scope: Scope) -> Iterator[_Stretch]:
         left = subtract(
             coverage.heard, sorted([*_explained(log, scope, station, status), *coverage.dead_air])
         )
+        if station in talk:
+            left = intersect(left, unite(subtract(left, talk[station]), _FEW_WORDS_SECONDS))
         if not (long := [(start, end) for start, end in left if end - start >= least - 0.0005]):
             continue
         titles = _stream_titles(log, scope, station, status)

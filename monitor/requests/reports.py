@@ -370,12 +370,48 @@ class UnidentifiedRequest(_AirTimeRequest):
     by_title: bool = parameter(
         "by_title", "By title", "A row for each title, most aired first.", False, is_main=True
     )
+    without_talk: bool = parameter(
+        "without_talk",
+        "Without talk",
+        "Leave out what sounds like speech.",
+        False,
+        aliases=["no-talk"],
+        is_main=True,
+    )
     min_seconds: float = _shortest("Shortest stretch", "In seconds. The default is 60.")
 
     def _make(self, log: Log, now: float) -> Report:
         from monitor.reports.unidentified import unidentified_report
 
-        return unidentified_report(log, self.scope(log, now), by_title=self.by_title)
+        scope = self.scope(log, now)
+        return unidentified_report(
+            log, scope, by_title=self.by_title, without_talk=self.without_talk
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContentRequest(_AirTimeRequest):
+    """Each station's music, speech, adverts and silence, and how much of its music is identified.
+
+    The default period runs from the first moment heard until now.
+    """
+
+    # Its seconds of adverts and of identified music are those of everybody's references.
+    NAME, SCOPE = "content", "owner"
+
+    by: str = parameter(
+        "by",
+        "A row for each",
+        "Divide each station's time into its hours or days.",
+        "station",
+        choices=("station", "day", "hour"),
+        is_main=True,
+    )
+
+    def _make(self, log: Log, now: float) -> Report:
+        from monitor.reports.content import content_report
+
+        return content_report(log, self.scope(log, now), self.by)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -404,6 +440,7 @@ AIRPLAY_REPORTS = (
     ChartRequest,
     ShareRequest,
     UsageRequest,
+    ContentRequest,
     UnidentifiedRequest,
     UptimeRequest,
 )

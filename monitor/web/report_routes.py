@@ -13,7 +13,7 @@ from urllib.parse import quote
 from aiohttp import web
 
 from monitor.model.periods import local_iso
-from monitor.reports import airplay, chart, unidentified, uptime
+from monitor.reports import airplay, chart, content, unidentified, uptime
 from monitor.reports.affidavit import documents
 from monitor.reports.output import MEDIA_TYPES, Report
 from monitor.reports.spots import report as spots
@@ -38,6 +38,7 @@ _ONLY_ROWS = (".csv", ".jsonl")
 _COLUMNS = {
     "airplay": airplay.COLUMNS,
     "chart": (*chart.COLUMNS, *chart.SONG_COLUMNS, *chart.AUDIENCE_COLUMNS),
+    "content": ("station", *content.DIVISIONS, *content.COLUMNS),
     "unidentified": (*unidentified.COLUMNS, *unidentified.TITLE_COLUMNS),
     "uptime": (*uptime.COLUMNS, *uptime.STRETCH_COLUMNS),
     "spots": spots.COLUMNS,

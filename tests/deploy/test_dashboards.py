@@ -163,7 +163,7 @@ def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
     airtally, tmp_path, start_monitor
 ):
     song = write_audio(tmp_path / "song.wav", music(1, 7))
-    airtally("index", song)
+    airtally("index", song, "--kind=song")
     airtally.environment["AIRTALLY_WEBHOOK_SECRET"] = "secret"
     programme = Programme.encode(np.concatenate([music(1, 7), speech(2, 2)] * 15), DEFAULT_RATE)
 
@@ -187,6 +187,9 @@ def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
             ended = [event["data"] for event in receiver.accepted if event["type"] == "play.ended"]
             return [play for play in ended if play["coverage"] > 0.9]
 
+        # Music is counted after each back-fill, and the next is not due for a quarter of an hour.
+        wait_until(lambda: len(whole_plays()) > 1)
+        airtally("index", write_audio(tmp_path / "other.wav", music(3, 2)))
         try:
             wait_until(all_have_had_data, 100, interval=1)
         finally:

@@ -23,6 +23,8 @@ from indexer.reference import own_cells
 from monitor import log as api
 from monitor.history.archive.folder import Archive
 from monitor.history.backfill.job import backfill
+from monitor.history.content.classifying import SoundReader, classify_archive
+from monitor.history.content.parts import AirDivider
 from monitor.history.learning.naming import name_songs
 from monitor.history.learning.retiring import hand_over
 from monitor.history.learning.songs import entry_of_groups, read_groups
@@ -38,7 +40,7 @@ from monitor.log.sql.database import copy_sqlite
 from monitor.matching.settings import DEFAULT_WARP_PERCENT, MatchSettings
 from monitor.model.filters import Filter
 from monitor.model.plays import PlayQuery
-from monitor.model.spans import intersect, overlap
+from monitor.model.spans import intersect, overlap, total_seconds
 from monitor.model.stations import STALE_SECONDS, UNSETTLED_SECONDS
 from monitor.requests.stations import ImportOptions, import_stations
 from monitor.schedules.kept import ScheduleSummary, remove_schedule
@@ -253,6 +255,20 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
     @rule(only=st.sets(ids, max_size=1), warp=st.sampled_from([WIDE_WARP, NARROW_WARP]))
     def back_fill_with_another_warp(self, only, warp):
         self.back_fill(only, warp)
+
+    @once_heard
+    @rule()
+    def classify_the_archive(self):
+        """Keeping what air sounds like changes nothing else, and every second is of one part."""
+        self.hear_out()
+        before = contents(self.log)
+        classify_archive(self.log, self.archive)
+        assert_same(contents(self.log) | {"sounds": before["sounds"]}, before)
+        divider = AirDivider(self.log, SoundReader(self.log, 0, self.archive))
+        for name, own in self.log.coverage(list(self.log.stations()), 0, 4e9).items():
+            assert (
+                abs(divider.divide(name, own, own.period).sum() - total_seconds(own.heard)) < 0.01
+            )
 
     # The catalogue
 

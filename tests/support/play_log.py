@@ -14,6 +14,7 @@ from monitor.log import (
     add_backfill,
     note_searched,
     read_absences,
+    read_classified,
     read_corrections,
     read_transcripts,
     remember_retention,
@@ -121,6 +122,7 @@ def contents(log):
         "former ids": log.former_ids(),
         "heard": {name: each.heard for name, each in covered.items()},
         "dead air": {name: each.dead_air for name, each in covered.items()},
+        "sounds": {name: read_classified(log, name, (0, 4e9)) for name in stations},
         "paused": {name: each.paused for name, each in covered.items()},
         "unsearched": {
             (name, reference.id): each.unsearched(reference.recording)

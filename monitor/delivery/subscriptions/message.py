@@ -37,6 +37,7 @@ _TITLES = {
     "chart": "Airplay chart",
     "share": "Shares of air time",
     "usage": "Usage report",
+    "content": "Music, speech and adverts",
     "unidentified": "Unidentified air time",
     "uptime": "Outages and dead air",
     "spots": "Check of booked spots",
@@ -47,6 +48,7 @@ _CHOICES = {
     "schedule": "Campaign: {}.",
     "by": "Counted by {}.",
     "top": "It has the top {}.",
+    "without_talk": "Talk is left out.",
     "station": "",  # The monitored share names one, and counts several.
     "kind": "Only plays of the kind {}.",
     "verdict": "Only the spots that are {} are listed.",

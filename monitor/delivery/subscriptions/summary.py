@@ -26,6 +26,7 @@ _NO_PLAYS = "Nothing that this report looks for was found in the time that was m
 _WITHOUT_ROWS = {
     "uptime": "No outage or dead air was found.",
     "unidentified": "No long stretch of the monitored time was unidentified.",
+    "content": "Nothing was monitored.",
     "spots": "",
     "affidavit": "",
 }
@@ -140,6 +141,20 @@ def _uptime_row(row: Row, _: Report) -> str:
     )
 
 
+def _content_row(row: Row, _: Report) -> str:
+    name = _listed(row["station"], _minute(row.get("hour") or row.get("day") or ""))
+    if not row["monitored_seconds"]:
+        return f"{name}: not monitored"
+    identified = row["identified_music_share"]
+    return f"{name}: " + _listed(
+        f"{percent(row['music_share'])} music"
+        + ("" if identified is None else f" ({percent(identified)} of it identified)"),
+        f"{percent(row['speech_share'])} speech",
+        f"{row['advert_minutes_per_hour']:.1f} min of adverts an hour",
+        f"{percent(row['unknown_share'])} not known" * (row["unknown_share"] >= 0.001),
+    )
+
+
 def _unidentified_row(row: Row, _: Report) -> str:
     if "airings" in row:
         aired = _listed(_count(row["airings"], "airing"), _length(row["seconds"]))
@@ -194,6 +209,7 @@ _ROW_WORDS: dict[str, Callable[[Row, Report], str]] = {
     "airplay": _airplay_row,
     "share": _share_row,
     "uptime": _uptime_row,
+    "content": _content_row,
     "unidentified": _unidentified_row,
     "spots": _spot_row,
     "affidavit": _spot_row,

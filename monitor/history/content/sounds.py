@@ -10,7 +10,8 @@ import numpy as np
 from ingest.fingerprints.scheme import Scheme
 from monitor.history.archive.air import GROUP_SECONDS, Air, read_air
 from monitor.history.archive.folder import AirFile
-from monitor.history.content.model import MUSIC, SILENCE, SPEECH, STEP_GROUPS, chances_in
+from monitor.history.content.features import STEP_GROUPS
+from monitor.history.content.model import MUSIC, SILENCE, SPEECH, chances_in
 from monitor.model.spans import Span, cut_up, intersect, unite
 
 STEP_SECONDS = STEP_GROUPS * GROUP_SECONDS

@@ -23,6 +23,7 @@ from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import BLOCK
 from monitor.history.archive.folder import Archive, delete_files
 from monitor.history.archive.keeping import blocks_in_a_file, limits_of, prune
+from monitor.history.content.classifying import classify
 from monitor.history.importing.doubts import Doubts
 from monitor.history.importing.imported import (
     ImportedFile,
@@ -279,6 +280,8 @@ class Importer:
             dead_air=silent,
         )
         self._note_lag(made.lag)
+        if self._archive:
+            classify(self._log, self._key, self._archive.files(station.names), new)
         activate_aired(self._log, {play.reference for play in result.plays})
         self.tally.files += len(files)
         self.tally.seconds += total_seconds(new)

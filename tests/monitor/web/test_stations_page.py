@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
 from monitor.demo.synth import DEFAULT_RATE, music
-from monitor.log import correct, read_streams
+from monitor.log import Classified, add_classified, correct, read_streams
 from monitor.log.journal.changes import StationPaused
 from monitor.model.plays import PlayQuery
 from tests.support import wait_until
@@ -153,6 +153,19 @@ def test_kinds_of_play_and_of_gap_differ_in_more_than_colour_on_a_phone(store, l
     expect(page.locator("#day-gaps li")).to_contain_text(
         ["Paused, 07:00:00 to 09:00:00", "Outage, 04:00:00 to 05:00:00"]
     )
+
+
+def test_talk_looks_unlike_music_that_is_not_identified(store, log, page, url):
+    record(store.client, heard=[(NOON, NOON + 3 * HOUR)], state="stopped")
+    found = Classified([(NOON, NOON + 2 * HOUR)], [(NOON + HOUR, NOON + 2 * HOUR)], [])
+    add_classified(log, log.stations()["fm"].key, found)
+    visit(page, url, DAY)
+    talk, music = page.locator(".strip .talk"), page.locator(".strip .music")
+    expect(talk).to_have_attribute("title", re.compile("Talk\n13:00:00 to 14:00:00"))
+    expect(music).to_have_attribute("title", re.compile("Unidentified music\n12:00:00 to 13:00:00"))
+    expect(talk).to_have_css("background-image", re.compile("gradient"))
+    expect(music).to_have_css("background-image", "none")
+    expect(page.locator("#timeline-legend")).to_contain_text("Talk")
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import { openCorrection } from "../corrections.js";
 import { action, announce, byId, element, having, onAction, say, trying, update } from "../dom.js";
 import { reload } from "../place.js";
 import { clockOf, creditOf, dateOf, sentence, titleOf, zoneName } from "../text.js";
-import { TIMES, kindOf, marks, placed, timesOf, whatAired } from "./strip.js";
+import { SOUNDS, TIMES, kindOf, marks, placed, timesOf, whatAired } from "./strip.js";
 
 // Audio is fetched a part at a time, from a little before the moment that was chosen.
 const PART_SECONDS = 120;
@@ -168,7 +168,7 @@ function drawPosition() {
 
 function items(line) {
   const near = (start, end, reach) => end > part.start - reach && start < part.end + reach;
-  const faults = Object.keys(TIMES).filter((kind) => kind !== "unidentified" && kind !== "before_start")
+  const faults = Object.keys(TIMES).filter((kind) => !SOUNDS.includes(kind) && kind !== "before_start")
     .flatMap((kind) => line[kind].filter((span) => near(...span, 0)).map((span) => [span[0], faultItem(kind, span, line)]));
   const plays = line.plays.filter((play) => near(play.start, play.end, NEAR_SECONDS)).map((play) => [play.start, playItem(play)]);
   return [...faults, ...plays].sort(([a], [b]) => a - b).map(([, item]) => item);

@@ -10,7 +10,7 @@ import { Questions } from "./schedule_questions.js";
 import { percentOf, pointsOf, sharePicture } from "./share.js";
 
 export const REFRESH_MS = Infinity;
-export const TITLES = { usage: "For a society", airplay: "Plays by station", unidentified: "Unidentified air", share: "Shares", spots: "Booked spots" };
+export const TITLES = { usage: "For a society", airplay: "Plays by station", content: "Music and speech", unidentified: "Unidentified air", share: "Shares", spots: "Booked spots" };
 export const FORMATS = { zip: "ZIP", pdf: "PDF", xlsx: "Excel", csv: "CSV", jsonl: "JSON lines", txt: "Text" };
 const HEADINGS = { reference: "Id", aired_reference: "Id that aired", isrc: "ISRC", iswc: "ISWC", monitored_share: "Monitored", searched_share: "Searched" };
 // These go along from one report to another, and the others are the same month after month.

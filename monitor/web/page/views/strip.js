@@ -9,12 +9,16 @@ export const TIMES = {
   get unidentified() {
     return monitor.client ? "Other audio" : "Unidentified audio";
   },
+  music: "Unidentified music",
+  talk: "Talk",
   dead_air: "Dead air",
   outages: "Outage",
   paused: "Paused",
   before_start: "Not added or not heard yet",
   expired: "No longer kept",
 };
+// The others are faults. The last two are parts of the first.
+export const SOUNDS = ["unidentified", "music", "talk"];
 const PLAYS = { song: "Song", advert: "Advert", jingle: "Jingle" };
 const LABEL_PIXELS = 36;
 
@@ -36,7 +40,7 @@ export function marks(line, span, pixels) {
     return placed(node, span, start, end);
   };
   const inView = (start, end) => end > span.start && start < span.end;
-  const [unidentified, ...others] = Object.entries(TIMES).map(([kind, what]) =>
+  const [unidentified, music, talk, ...others] = Object.entries(TIMES).map(([kind, what]) =>
     line[kind].filter((each) => inView(...each)).map((each) => mark(element("i", kind), what, ...each)));
   const plays = line.plays.filter((play) => inView(play.start, play.end)).map((play) => {
     const width = (shareOfSpan(play.end, span) - shareOfSpan(play.start, span)) * pixels;
@@ -45,20 +49,20 @@ export function marks(line, span, pixels) {
     return mark(element("i", look, label), `${creditOf(play)} (${kindOf(play)})`, play.start, play.end);
   });
   // Faults are drawn last, so that a short one is never covered.
-  return [...unidentified, ...plays, ...others.flat()];
+  return [...unidentified, ...music, ...talk, ...plays, ...others.flat()];
 }
 
 export function whatAired(line, time) {
   const holds = (start, end) => start <= time && time < end;
   const play = line.plays.findLast((each) => holds(each.start, each.end));
   if (play) return `${creditOf(play)} (${kindOf(play).toLowerCase()})`;
-  const kind = Object.keys(TIMES).find((each) => line[each].some((span) => holds(...span)));
+  const kind = Object.keys(TIMES).findLast((each) => line[each].some((span) => holds(...span)));
   return TIMES[kind] ?? "Not known yet";
 }
 
 export function legend(lines) {
   const item = (look, text) => element("li", "", element("span", "air", element("i", look)), text);
-  const times = Object.entries(TIMES).filter(([kind]) => kind !== "expired" || lines.some((line) => line.expired.length));
+  const times = Object.entries(TIMES).filter(([kind]) => !["expired", "music", "talk"].includes(kind) || lines.some((line) => line[kind].length));
   const hasOthers = lines.some((line) => line.plays.some((play) => !play.kind));
   return [
     ...Object.entries(PLAYS).map(([kind, text]) => item(`play ${kind}`, kind === "song" && hasOthers ? "Song, or kind not known" : text)),
