@@ -128,6 +128,8 @@ class Reference:
         """One of `NAME_SOURCES`, or empty."""
         if self.is_learned and not self.title:
             return ""
+        if not self.has_audio:
+            return "person"
         if any(getattr(self, name) for name in ("title", "artist") if name in (self.given or ())):
             return "person"
         return "titles" if self.is_learned or self.has_learned_name else "file"

@@ -36,7 +36,7 @@ _ROWS = (
 def state_absence(
     log: Log, *, station: str, reference: str, start: float, end: float, note: str = ""
 ) -> Absence:
-    """To say the very same again changes nothing."""
+    """It holds for the air that has been heard so far. To say the same again changes nothing."""
     require_stations(log, [station])
     if (known := Listing(log.store.client).get(reference)) is None:
         advice = OnCommandLine(": `airtally catalogue list` shows them")
@@ -56,12 +56,12 @@ def state_absence(
         )
     if end <= log.retention_cutoff():
         raise CorrectionError("the plays of that time have been deleted")
-    if not log.heard(station, start, end):
+    if not (coverage := log.coverage([station], start, end)[station]).heard:
         raise CorrectionError(
             f"{station!r} was not heard at all in that time, so its spots stay not monitored"
         )
     for earlier in read_absences(log, [reference], [station], start, end):
-        if earlier.span == (start, end):
+        if earlier.span == (start, end) and coverage.heard_by(earlier.at) == coverage.heard:
             return earlier
     query = PlayQuery(stations=[station], start=start, end=end, references=[reference])
     for find in log.find(replace(query, awaiting_review=True)):

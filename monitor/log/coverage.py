@@ -209,6 +209,10 @@ class Coverage:
         """As if no more than this had been heard."""
         return replace(self, heard=intersect(self.heard, spans))
 
+    def heard_by(self, moment: float) -> list[Span]:
+        """Without what has been imported since."""
+        return subtract(self.heard, unite(each.span for each in self.imported if each.at > moment))
+
     def searched(self, recording: str) -> list[Span]:
         return subtract(self.heard, self.unsearched(recording))
 

@@ -79,6 +79,8 @@ class Airing:
     has_read: bool = False
     is_read_accepted: bool = False
     absences: list[str] = field(default_factory=list)
+    #: Whether its air may have been lost, and imported again, since the last of those.
+    is_lost_since: bool = False
 
     @property
     def start(self):
@@ -95,6 +97,7 @@ class Airing:
     def lose(self):
         """The log may have any of it, or none."""
         self.is_heard = self.is_searched = self.is_read_accepted = False
+        self.is_lost_since = True
 
 
 @dataclass

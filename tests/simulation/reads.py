@@ -108,7 +108,7 @@ class ReadSteps:
             {"station": station, "reference": self._read().id},
         )
         said = api.state_absence(self.log, **named, start=airing.begins - 1, end=airing.start + 1)
-        airing.absences = [*{*airing.absences, said.id}]
+        airing.absences, airing.is_lost_since = sorted({*airing.absences, said.id}), False
         assert self._state_of_reads()[0] == before
 
     def _undo_that(self, _, airing, __):
@@ -144,6 +144,6 @@ class ReadSteps:
             assert (finding.verdict == "as booked") == bool(own), (airing, finding)
             allowed = ["as booked", "to check", "not monitored", *["missed"] * len(airing.absences)]
             assert finding.verdict in allowed, (airing, finding)
-            if airing.is_heard and not own:
+            if airing.is_heard and not own and not (airing.absences and airing.is_lost_since):
                 assert (finding.verdict == "to check") != bool(airing.absences), (airing, finding)
             assert all(checked or play.words in read.phrases for play, _, checked in own), own

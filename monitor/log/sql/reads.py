@@ -19,7 +19,7 @@ from monitor.log.reconcile import Detection
 from monitor.log.sql import cases, schema
 from monitor.log.sql.lookups import Lookups, rows_with
 from monitor.log.sql.rows import record_correction
-from monitor.log.sql.schema import absences, details, plays, references, spans, stations
+from monitor.log.sql.schema import absences, details, imports, plays, references, spans, stations
 from monitor.log.sql.spans import add_span
 from monitor.model.events import PlayEvent
 from monitor.model.plays import MAX_PLAY_SECONDS, short_digest
@@ -53,7 +53,12 @@ def marked(connection: Connection, station: int, found: Detection) -> Detection:
     kept = {each.casefold() for each in now or ()}
     is_withdrawn = any(each.casefold() not in kept for each in found.phrases)
     said = select(absences.c.besides).filter_by(station=station, recording=play.recording)
+    holds_it = imports.c.start <= play.start, imports.c.end > play.start
+    imported_at = connection.scalar(
+        select(imports.c.at).filter_by(station=station).where(*holds_it)
+    )
     said = said.where(~absences.c.undone, absences.c.start <= play.start)
+    said = said.where(absences.c.at >= (imported_at or 0.0))  # Or nobody could have heard it.
     is_contradicted = any(
         all(overlap(span, play.span) <= 0 for span in json.loads(besides))
         for besides in connection.scalars(said.where(absences.c.end > play.start))

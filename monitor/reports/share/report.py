@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from indexer.reference import KINDS
+from indexer.reference import KINDS, READ
 from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
 from ingest.wording import Given, Message, OnCommandLine
@@ -311,7 +311,14 @@ def _notes_on_periods(parts: Sequence[_Counted], period: Period, now: float) -> 
     if period.start < now < period.end:
         notes.append("the period is not over, and is compared with the whole of the one before")
     for at, name in enumerate(("the period", "the period before")):
-        if count := len(set[str]().union(*(part.unsearched[at] for part in parts))):
+        late = set[str]().union(*(part.unsearched[at] for part in parts))
+        if reads := sum(each.startswith(READ) for each in late):
+            cause = (
+                f"some of {name} was not searched for the phrases of {reads:,} of the host reads"
+            )
+            advice = OnCommandLine(": see `airtally transcribe`")
+            notes.append(Message(f"{cause} that aired, so their shares may be too low", advice))
+        if count := len(late) - reads:
             cause = f"some of {name} was not searched for {count:,} of the recordings that aired"
             advice = OnCommandLine(": `airtally backfill` searches what the archive has of it")
             notes.append(Message(f"{cause}, so their shares there may be too low", advice))

@@ -128,9 +128,10 @@ def audit_stations(
         )
         coverage.listings.load(known[each].recording for each in booked)
         unsearched = {each: coverage.unsearched(known[each].recording) for each in booked}
+        said = [(each, coverage.only([each.span]).heard_by(each.at)) for each in absences[name]]
         record = StationRecord(
             *(statuses.get(name), coverage.unheard, unsearched, outdated[name], coverage.cutoff),
-            *(now, absences[name], unsure[name]),
+            *(now, said, unsure[name]),
         )
         slots = [
             with_doubt(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from msgspec.structs import replace
 
@@ -11,7 +12,7 @@ from indexer.catalogue.sameness import MAX_LENGTH_RATIO
 from indexer.reference import Reference
 from monitor.model.absences import Absence
 from monitor.model.plays import Play
-from monitor.model.spans import Span, subtract, touching, without_slivers
+from monitor.model.spans import Span, subtract, touching, unite, without_slivers
 from monitor.model.stations import UNSETTLED_SECONDS, StationStatus
 from monitor.reports.spots.gaps import ROBUST_LOSS, could_hide
 from monitor.reports.spots.verdicts import EDGE_SECONDS, Slot
@@ -38,8 +39,9 @@ class StationRecord:
     #: Earlier plays have been deleted.
     retention_cutoff: float
     now: float
-    #: Of references without audio: what people have said, and the finds that await review.
-    absences: Sequence[Absence] = ()
+    #: Of references without audio: what people have said, each with the air that they could hear
+    #: then, and the finds that await review.
+    absences: Sequence[tuple[Absence, Sequence[Span]]] = ()
     unsure: Sequence[Play] = ()
 
 
@@ -81,10 +83,13 @@ def _until_a_person_says(
     windows = slot.booking.windows
     if not (heard := without_slivers(subtract(windows, record.unheard))):
         return replace(slot, doubt="the station was not heard in the window")
-    theirs = (each for each in record.absences if each.reference == reference.id)
-    absences = tuple(each for each in theirs if touching(windows, *each.span))
-    slot = replace(slot, absences=absences)
-    if unchecked := without_slivers(subtract(heard, [each.span for each in absences])):
+    said = {
+        absence: air
+        for absence, air in record.absences
+        if absence.reference == reference.id and touching(windows, *absence.span)
+    }
+    slot = replace(slot, absences=tuple(said))
+    if unchecked := without_slivers(subtract(heard, unite(chain(*said.values())))):
         why = _why_to_check(slot.booking, reference, record, unchecked)
         return replace(slot, doubt=why, unchecked=tuple(unchecked))
     return replace(slot, doubt=_PARTLY_HEARD, excusable=hidden) if hidden else slot

@@ -12,6 +12,7 @@ from monitor.log import (
     CorrectionError,
     add_by_hand,
     add_client,
+    add_made_up_air,
     add_reference,
     correct,
     state_absence,
@@ -24,6 +25,7 @@ from monitor.reports.spots.checks import talk_in, windows_to_check
 from monitor.reports.spots.failures import FailureWatch
 from monitor.reports.spots.report import spots_report
 from monitor.schedules.planning import KeptPlans
+from tests.support import wait_until
 from tests.support.counting import assert_campaign_is_as_counted
 from tests.support.history import write
 from tests.support.matching import song
@@ -95,6 +97,18 @@ def test_the_word_holds_for_its_air_time_through_revisions_and_a_late_read_waits
     assert (window.start, window.end, window.spots) == (at("08:00"), at("08:30"), 2)
     book(log, tmp_path, ("heron", "07:00", "07:30", 3))
     assert verdicts(log) == ["as booked", "outside its window", "missed"]
+
+
+def test_the_word_does_not_hold_for_air_that_is_imported_afterwards(log, tmp_path):
+    book(log, tmp_path, ("heron", "10:00", "11:00", 2))
+    first = deny(log, "10:00", "11:00")
+    assert verdicts(log) == ["not monitored"] * 2
+    wait_until(lambda: time.time() > first.at + 0.001)
+    add_made_up_air(log, "fm", [], [(at("10:30"), at("10:40"))])
+    assert find(log, at("10:35")) == (1, 0)
+    assert verdicts(log) == ["as booked", "to check"]
+    assert deny(log, "10:00", "11:00") != first
+    assert verdicts(log) == ["as booked", "missed"]
 
 
 def test_a_failure_is_told_only_once_a_person_has_said_so(log, tmp_path):
