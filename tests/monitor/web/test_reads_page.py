@@ -2,8 +2,15 @@
 
 from playwright.sync_api import expect
 
-from monitor.log import add_reference, note_recordings_folder, read_absences
+from monitor.log import (
+    add_reference,
+    add_transcripts,
+    note_recordings_folder,
+    read_absences,
+    station_key,
+)
 from monitor.model.plays import PlayQuery
+from monitor.model.transcripts import Transcript, Word
 from tests.support.browsing import serious_faults, shown, visit
 from tests.support.play_log import make_play, record
 from tests.support.reads import WORDS, at, book, find
@@ -43,6 +50,8 @@ def test_a_person_adds_a_read_and_settles_its_spots_by_ear(log, page, url, go, t
     broadcast = make_broadcast(tmp_path / "air.mp3", 66)
     record_file(recording_settings(tmp_path / "audio"), broadcast, at("07:00"))
     note_recordings_folder(log.store, tmp_path / "audio")
+    words = [Word("<b>Blue", at("07:00") + 58, at("07:00") + 59)]
+    add_transcripts(log, station_key(log, "fm"), [Transcript(at("07:00"), at("07:01"), words)])
     go("catalogue")
     shown(page, "button", "Add a host read").click()
     page.locator("#reference-form [name=id]").fill("heron")
@@ -59,6 +68,7 @@ def test_a_person_adds_a_read_and_settles_its_spots_by_ear(log, page, url, go, t
     shown(rows.first, "button", "▶ Listen").click()
     page.locator("#listening-speed").select_option("2")
     expect(place).to_contain_text("Stretch 2 of 2")
+    expect(page.locator("#listening-words")).to_contain_text("<b>Blue")
     assert serious_faults(page) == []
     page.locator("#listening-aired").click()
     expect(rows).to_have_count(2)

@@ -2,7 +2,7 @@
 
 import { at, get, latestOnly, queryOf, send } from "../api.js";
 import { correct } from "../corrections.js";
-import { byId, element, having, onAction, openForm, say, submitting, update } from "../dom.js";
+import { byId, element, having, onAction, openForm, say, submitting, trying, update } from "../dom.js";
 import { Player } from "../player.js";
 import { ignoreSecondClicks } from "../rows.js";
 import { clockOf, dateOf, durationOf, lengthOf, momentOf, titleOf, zoneName } from "../text.js";
@@ -14,7 +14,7 @@ const SKIPPED = { in_plays: "logged plays", music: "other music", silence: "sile
 const RUN_ON_SECONDS = 3;
 const [dialog, form, audio, music] = ["listening", "listening-form", "listening-audio", "listening-music"].map(byId);
 const player = new Player(audio, byId("listening-note"));
-const getTalk = latestOnly();
+const [getTalk, getWords] = [latestOnly(), latestOnly()];
 // The window, its `stretches`, the `index` of the one in hand, those that were `heard`, and the read's `marks`.
 let open = null;
 
@@ -27,7 +27,7 @@ export async function openListening(check, afterwards) {
   byId("listening-title").textContent = `Listen for “${titleOf(check)}”`;
   byId("listening-window").textContent = `${check.station}, ${windowInWords(check)} (${zoneName()})`;
   say(byId("listening-phrases"), check.phrases.length && `Its phrases: ${check.phrases.map((each) => `“${each}”`).join(", ")}`);
-  update(byId("listening-finds"), []);
+  for (const part of ["finds", "words", "skipped"]) byId(`listening-${part}`).replaceChildren();
   const speed = byId("listening-speed").value;
   openForm(form, {}, check.id);
   byId("listening-speed").value = speed;
@@ -57,11 +57,22 @@ async function loadFinds() {
     having({ type: "button", "data-play": find.id, "data-close": "" }, element("button", "plain", "Review this find")))));
 }
 
+// Where the station is transcribed, the eye finds a read sooner than the ear.
+async function loadWords() {
+  const { check, stretches, index } = open;
+  const [start, end] = stretches[index] ?? [];
+  byId("listening-words").replaceChildren();
+  const reply = start && await getWords("transcript", periodOf({ station: check.station, start, end }));
+  if (!reply || open?.check !== check) return;
+  byId("listening-words").replaceChildren(...reply.words.flatMap((word) => [having({ "data-action": "hear", "data-key": word.start }, element("span", "", word.text)), " "]));
+}
+
 async function moveTo(index) {
   const mine = open;
   mine.index = index;
   player.drop();
   draw();
+  trying(loadWords);
   if (!mine.stretches[index]) return;
   const [start, end] = mine.stretches[index];
   const goesOn = mine.stretches[index + 1]?.[0] === end;
@@ -113,6 +124,7 @@ const deciding = (work) => async () => {
 ignoreSecondClicks(form);
 onAction(form, {
   step: (by) => moveTo(open.index + Number(by)),
+  hear: (time) => player.path && player.playFrom(Number(time)),
   mark: (edge) => {
     if (!player.path) return;
     open.marks[edge] = player.start + audio.currentTime;
