@@ -6,8 +6,10 @@ COPY airtally airtally
 COPY ingest ingest
 COPY indexer indexer
 COPY monitor monitor
+# "postgres,speech" adds the recogniser.
+ARG EXTRAS=postgres
 RUN python -m venv /opt/airtally \
-    && /opt/airtally/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgres]"
+    && /opt/airtally/bin/pip install --no-cache-dir --constraint constraints.txt ".[$EXTRAS]"
 
 # Numba's cache serves one kind of processor, by default the very model that built the image.
 FROM python:3.11-slim-bookworm AS for-amd64
@@ -27,6 +29,7 @@ COPY --from=build /opt/airtally /opt/airtally
 ENV PATH=/opt/airtally/bin:$PATH \
     AIRTALLY_STORE=/data/store \
     XDG_CACHE_HOME=/var/cache \
+    HF_HOME=/var/cache/airtally/hub \
     NUMBA_CACHE_DIR=/var/cache/numba \
     NUMBA_CPU_FEATURES=""
 USER 10001:10001

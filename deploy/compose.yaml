@@ -12,6 +12,8 @@ x-airtally: &airtally
   build:
     context: ..
     dockerfile: deploy/Dockerfile
+    args:
+      EXTRAS: postgres${AIRTALLY_TRANSCRIBE:+,speech}
   init: true
   cap_drop: [ALL]
   # Time to end open plays, even while Redis or Kafka is away.
@@ -133,6 +135,8 @@ services:
       AIRTALLY_VIEW_TOKEN: ${AIRTALLY_VIEW_TOKEN:-}
       AIRTALLY_NOTIFY: ${AIRTALLY_NOTIFY:-}
       AIRTALLY_RECORDINGS: /data/recordings
+      AIRTALLY_TRANSCRIBE: ${AIRTALLY_TRANSCRIBE:-}
+      AIRTALLY_SPEECH_MODEL: ${AIRTALLY_SPEECH_MODEL:-}
       AIRTALLY_WEBHOOKS: ${AIRTALLY_WEBHOOKS:-}
       AIRTALLY_WEBHOOK_SECRET: ${AIRTALLY_WEBHOOK_SECRET:-}
     volumes:

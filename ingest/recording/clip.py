@@ -70,6 +70,15 @@ def write_clip(excerpt: Excerpt, clip_format: ClipFormat, file: IO[bytes]) -> No
         raise RecordingError(f"cannot make a clip of the recording: {error.strerror}") from error
 
 
+def mono_samples(excerpt: Excerpt, rate: int) -> np.ndarray:
+    """The first is at the excerpt's start, and what was not recorded is silence."""
+    try:
+        blocks = [frame.to_ndarray()[0] for frame in _frames(excerpt, "s16", "mono", rate)]
+    except (av.FFmpegError, ValueError) as error:
+        raise RecordingError(f"cannot decode {excerpt.pieces[0].segment.path}: {error}") from error
+    return np.concatenate([np.zeros(0, np.int16), *blocks]) / np.float32(1 << 15)
+
+
 def _copy_into(output: OutputContainer, excerpt: Excerpt) -> None:
     rate = excerpt.pieces[0].encoding.rate
     position = 0

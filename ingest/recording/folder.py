@@ -19,6 +19,8 @@ from ingest.errors import AirtallyError
 #: Audio before and after a play in its clip.
 CLIP_MARGIN_SECONDS = 5.0
 LONGEST_SEGMENT_SECONDS = 300.0
+#: A segment runs over its limit by the last block of audio.
+SEGMENT_REACH_SECONDS = LONGEST_SEGMENT_SECONDS + 30
 #: Recordings are deleted a segment at a time, so a segment is a small part of either limit.
 SEGMENTS_IN_A_LIMIT = 20
 #: The limits that a folder remembers, and what they are until someone chooses.
@@ -136,8 +138,7 @@ def find_segments(
     folders: Iterable[Path], station: str, start: float, end: float
 ) -> list[RecordedSegment]:
     """The segments that may hold audio of `station` between two times, in order."""
-    # A segment runs over its limit by the last block of audio.
-    earliest = start - LONGEST_SEGMENT_SECONDS - 30
+    earliest = start - SEGMENT_REACH_SECONDS
     found: list[RecordedSegment] = []
     for folder in folders:
         check_version(folder)

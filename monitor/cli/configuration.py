@@ -137,6 +137,7 @@ def _read(option: click.Option, value: Any, context: click.Context, folder: Path
             raise click.BadParameter("expected a number, or text in quotes")
         text = each.isoformat() if isinstance(each, date | time) else str(each)
         is_folder = option.name == "store" and "://" not in text
+        is_folder |= option.name == "speech_model" and (folder / text).is_dir()
         if is_folder or isinstance(option.type, click.Path):
             text = str(folder / Path(text).expanduser())
         option.type.convert(text, option, context)

@@ -24,6 +24,7 @@ from monitor.cli.configuration import CONFIG_PATH, top_level_keys
 from monitor.cli.delivery_options import recording_settings, webhook_sender
 from monitor.cli.match_options import chosen_matching
 from monitor.cli.notify import plan_notices, plan_subscriptions
+from monitor.cli.transcribe import plan_speech
 from monitor.live.settings import LiveSettings
 from monitor.service.listening import ListenPlan
 from monitor.service.port import Port
@@ -135,5 +136,6 @@ def plan_matching(options: Options, store: Store, port: Port | None, **times: An
         port=port,
         file_settings=file_settings,
         learns=options["learn"],
+        speech=plan_speech(options, log),
         archive=archive_to_write(options, store, by_default="broker" not in options),
     )

@@ -35,6 +35,7 @@ COMMANDS = {
     "backfill": ("monitor.cli.backfill:command", "Find the past plays of new references."),
     "repeats": ("monitor.cli.repeats:command", "List unknown audio that keeps airing."),
     "learn": ("monitor.cli.learn:command", "Learn songs and their names from the air."),
+    "transcribe": ("monitor.cli.transcribe:command", "Transcribe talk, and find host reads in it."),
     "plays": ("monitor.cli.plays:command", "Print the play log."),
     "mentions": ("monitor.cli.mentions:command", "Find words in what the stations have said."),
     "report": ("monitor.cli.report:command", "Report airplay, charts and usage; check spots."),

@@ -15,6 +15,7 @@ from monitor.cli.match_options import confirm_option, device_option, matching_op
 from monitor.cli.notify import notify_options
 from monitor.cli.options import log_option, store_option
 from monitor.cli.retention_options import retention_options
+from monitor.cli.transcribe import speech_options
 from monitor.live.settings import DEFAULTS
 
 
@@ -50,6 +51,7 @@ def _check_group(_: click.Context, __: click.Parameter, name: str | None) -> str
 @retention_options
 @archive_options
 @learn_option
+@speech_options
 @recordings_option
 @webhook_options
 @notify_options

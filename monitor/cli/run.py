@@ -15,6 +15,7 @@ from monitor.cli.match_options import confirm_option, device_option, matching_op
 from monitor.cli.notify import notify_options
 from monitor.cli.options import log_option, open_log, store_option
 from monitor.cli.retention_options import retention_options
+from monitor.cli.transcribe import speech_options
 
 
 @click.command()
@@ -36,6 +37,7 @@ from monitor.cli.retention_options import retention_options
 @retention_options
 @archive_options
 @learn_option
+@speech_options
 @recording_options
 @webhook_options
 @notify_options
@@ -51,8 +53,6 @@ def command(**options: Any) -> None:
       airtally run --config stations.toml --port 8080
       airtally run --import-stations stations.xlsx --port 8080
     """
-    import asyncio
-
     from monitor.cli import live_plans, station_import
 
     lineup, is_given = live_plans.read_lineup(options), live_plans.names_stations(options)
@@ -77,7 +77,7 @@ def command(**options: Any) -> None:
                 _require_kept_stations(options)
         if follows_store:
             lineup.follow(StoredStations(matching.log).poll)
-        asyncio.run(run(listening, matching))
+        run(listening, matching)
 
 
 def _require_kept_stations(options: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ import sys
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -57,19 +58,18 @@ class _Orders(NamedTuple):
 
 
 class Child:
-    def __init__(
-        self, play_log: Log, job: JobName, archive: Archive, thorough: bool = False
-    ) -> None:
+    """It runs `module`, which calls `serve_as_child`."""
+
+    def __init__(self, job: str, module: str, orders: Sequence[Any]) -> None:
         #: Seconds of air that it has yet to search.
         self.pending_seconds = 0.0
         #: By station, its last day's seconds of music, and of identified music.
         self.music: dict[str, list[float]] | None = None
         self.failed = False
+        self.last_message = ""
         self._job = job
-        store = os.fspath(play_log.store.folder or play_log.store.url)
-        orders = _Orders(job, store, play_log.url, list(map(os.fspath, archive.folders)), thorough)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
@@ -77,7 +77,7 @@ class Child:
         )
         assert self._process.stdin is not None
         with contextlib.suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps(orders).encode() + b"\n")
+            self._process.stdin.write(json.dumps([job, orders]).encode() + b"\n")
             self._process.stdin.flush()
         self._reader = threading.Thread(target=self._read, name=job, daemon=True)
         self._stopped = False
@@ -100,6 +100,7 @@ class Child:
                 match json.loads(line):
                     case ["log", level, text]:
                         log.log(level, "%s", text)
+                        self.last_message = text
                     case ["pending", seconds]:
                         self.pending_seconds = seconds
                     case ["music", by_station]:
@@ -112,6 +113,16 @@ class Child:
             self.pending_seconds = 0.0
 
 
+def store_location(play_log: Log) -> str:
+    return os.fspath(play_log.store.folder or play_log.store.url)
+
+
+def _search_in_child(play_log: Log, job: JobName, archive: Archive, thorough: bool) -> Child:
+    folders = list(map(os.fspath, archive.folders))
+    orders = _Orders(job, store_location(play_log), play_log.url, folders, thorough)
+    return Child(job, __name__, orders)
+
+
 _started: dict[tuple[str, JobName], Child] = {}
 
 
@@ -119,7 +130,8 @@ def start_job(play_log: Log, job: JobName) -> bool:
     """False if such a job is at work already."""
     if is_started(play_log, job) or job_progress(play_log, job):
         return False
-    _started[play_log.store.address, job] = Child(play_log, job, find_archive(play_log.store), True)
+    archive = find_archive(play_log.store)
+    _started[play_log.store.address, job] = _search_in_child(play_log, job, archive, True)
     return True
 
 
@@ -154,7 +166,7 @@ class _Service(ABC):
 
     def _start_child(self) -> None:
         try:
-            self._child = Child(self._log, self.JOB, self._archive)
+            self._child = _search_in_child(self._log, self.JOB, self._archive, False)
         except OSError as error:
             log.warning("Cannot start a process for `%s`: %s", self.JOB, error.strerror)
 
@@ -235,6 +247,10 @@ def _send(*message: Any) -> None:
     print(json.dumps(message), flush=True)
 
 
+def report_pending(seconds: float) -> None:
+    _send("pending", seconds)
+
+
 class _Relay(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         _send("log", record.levelno, record.getMessage())
@@ -247,7 +263,7 @@ def _work(orders: _Orders) -> None:
     from monitor.history.learning.retiring import tidy_learned
 
     def report(progress: JobProgress) -> None:
-        _send("pending", progress.total_seconds - progress.done_seconds)
+        report_pending(progress.total_seconds - progress.done_seconds)
 
     archive = Archive([Path(folder) for folder in orders.folders])
     with open_log(orders.store, orders.log_url) as play_log:
@@ -273,8 +289,8 @@ def _work(orders: _Orders) -> None:
             _send("music", last_days_music(play_log, archive, time.time()))
 
 
-def _main() -> None:
-    orders = _Orders(*json.loads(sys.stdin.readline()))
+def serve_as_child(work: Callable[[list[Any]], None]) -> None:
+    job, orders = json.loads(sys.stdin.readline())
     os.nice(NICENESS)
     logging.basicConfig(level=logging.WARNING, handlers=[_Relay()])
     logging.getLogger("monitor").setLevel(logging.INFO)
@@ -285,11 +301,11 @@ def _main() -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     try:
-        _work(orders)
+        work(orders)
     except (AirtallyError, OSError) as error:
-        log.warning("`%s` failed: %s", orders.job, error)
+        log.warning("`%s` failed: %s", job, error)
         sys.exit(1)
 
 
 if __name__ == "__main__":
-    _main()
+    serve_as_child(lambda orders: _work(_Orders(*orders)))

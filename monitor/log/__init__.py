@@ -59,7 +59,7 @@ from monitor.log.naming import (
     titles_near,
     unnamed_learned,
 )
-from monitor.log.pairs import audio_of, goes_on_after_break, joined
+from monitor.log.pairs import audio_of, goes_on_after_break, is_recorded_advert, joined
 from monitor.log.reads import (
     Find,
     FindsOutcome,

@@ -163,12 +163,14 @@ def joined_finds(parts: Sequence[Play]) -> Play:
     )
 
 
+def is_recorded_advert(play: Play) -> bool:
+    is_advert = play.kind == "advert" or (not play.kind and reference_length(play) <= SPOT_SECONDS)
+    return is_advert and not play.is_read
+
+
 def is_said_in(find: Play, recorded: Play) -> bool:
     """Whether the words are those of a recorded advert. A song or a jingle may be a read's bed."""
-    is_advert = recorded.kind == "advert" or (
-        not recorded.kind and reference_length(recorded) <= SPOT_SECONDS
-    )
-    return is_advert and _lies_within(find, recorded)
+    return is_recorded_advert(recorded) and _lies_within(find, recorded)
 
 
 def explains_better(one: Play, other: Play, replaces: bool | None, came_first: bool) -> bool:

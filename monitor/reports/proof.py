@@ -12,13 +12,21 @@ from typing import TYPE_CHECKING
 
 from anyascii import anyascii
 
-from ingest.recording.folder import RecordedSegment, RecordingError, find_segments, readable_name
+from ingest.recording.folder import (
+    SEGMENT_REACH_SECONDS,
+    RecordedSegment,
+    RecordingError,
+    find_segments,
+    readable_name,
+)
 from ingest.wording import Message, OnCommandLine
+from monitor.history.importing.imported import read_imported
 from monitor.history.repeats.stretches import AirStretch
 from monitor.log import recordings_folders, require_stations
 from monitor.model.periods import PeriodError
 from monitor.model.plays import Play
-from monitor.model.spans import Span, overlap, total_seconds
+from monitor.model.spans import SLIVER_SECONDS, Span, overlap, total_seconds, unite
+from monitor.model.stations import Station
 
 if TYPE_CHECKING:
     from ingest.recording.excerpt import Excerpt
@@ -129,6 +137,18 @@ def find_air(log: Log, station: str, span: Span, recordings: Path | None, most_h
     return Air(station, replace(excerpt, span=(start, end)))
 
 
+def audio_at_hand(log: Log, station: Station, span: Span, recordings: Path | None) -> list[Span]:
+    """Where `find_air` may find audio. It opens no recording, so it includes their gaps."""
+    files = (file for file in read_imported(log, station, *span) if file.is_there())
+    segments = _recorded_segments(log, station.name, span, _folders(log, recordings))
+    reaches = ((each.start, each.start + SEGMENT_REACH_SECONDS) for each in segments)
+    return unite([*((file.start, file.end) for file in files), *reaches], SLIVER_SECONDS)
+
+
+def _folders(log: Log, recordings: Path | None) -> set[Path]:
+    return recordings_folders(log.store) | ({recordings.resolve()} if recordings else set())
+
+
 def _find_audio(
     log: Log, station: str, span: Span, recordings: Path | None, margin_seconds: float, what: str
 ) -> Excerpt:
@@ -139,7 +159,7 @@ def _find_audio(
     wide = span[0] - margin_seconds, span[1] + margin_seconds
     imported, gone = imported_segments(log, station, wide)
     found = [excerpt_of(imported, *wide)]
-    folders = recordings_folders(log.store) | ({recordings.resolve()} if recordings else set())
+    folders = _folders(log, recordings)
     if not found[0].pieces or found[0].gaps(*span):
         recorded = _recorded_segments(log, station, wide, folders)
         found.append(excerpt_of(recorded, *wide))

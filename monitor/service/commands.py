@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from ingest.workers.broker import Topic
@@ -20,7 +21,12 @@ from monitor.service.stopping import Stop
 log = logging.getLogger(__name__)
 
 
-async def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
+def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
+    asyncio.run(_run(listen_plan, match_plan))()
+
+
+async def _run(listen_plan: ListenPlan, match_plan: MatchPlan) -> Callable[[], None]:
+    """Returns what is left to do, outside the loop, where a signal ends it at once."""
     stop = Stop()
     pool = ListenerPool(
         listen_plan.settings, lambda chunks: channel.send(chunks), processes=listen_plan.processes
@@ -57,7 +63,9 @@ async def run(listen_plan: ListenPlan, match_plan: MatchPlan) -> None:
         while (engine.is_standing_by or not matched.done()) and time.monotonic() < deadline:
             if not await stop.pause(0.05):
                 break
+        transcriber = None if stop.is_asked else matching.transcriber
     raise_for_failed_sources(pool)
+    return transcriber.catch_up if transcriber else lambda: None
 
 
 async def match(topic: Topic, group: str, plan: MatchPlan) -> None:

@@ -9,7 +9,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from prometheus_client import CollectorRegistry
 
@@ -26,6 +26,7 @@ from monitor.metrics.archive import ArchiveMetrics
 from monitor.metrics.listening import expose_held_chunks
 from monitor.metrics.machine import MachineMetrics
 from monitor.metrics.matching import MatchMetrics
+from monitor.metrics.speech import expose_transcriber
 from monitor.model.events import EVENTS, Event
 from monitor.service.display import Display
 from monitor.service.file_settings import FileSettings
@@ -34,6 +35,7 @@ from monitor.service.log_keeper import LogKeeper
 from monitor.service.port import Port, serving
 from monitor.service.spot_watcher import SpotWatcher
 from monitor.service.stopping import Stop
+from monitor.speech.background import SpeechPlan, TranscriberService
 
 if TYPE_CHECKING:
     from monitor.delivery.notices.notifier import Notifier
@@ -56,7 +58,14 @@ class MatchPlan:
     archive: Archive | None = None
     file_settings: FileSettings | None = None
     learns: bool = False
+    speech: SpeechPlan | None = None
     subscriptions: SubscriptionService | None = None
+
+
+class _Background(Protocol):
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
 
 
 class Matching:
@@ -81,9 +90,7 @@ class Matching:
         self._display = Display(self._metrics.readings, on_closed=stop.ask)
         self._librarian = Librarian(plan.log)
         #: Started in this order, and stopped in the reverse.
-        self._threads: list[
-            LogKeeper | Librarian | SpotWatcher | Archivist | Backfiller | Learner
-        ] = [
+        self._threads: list[_Background] = [
             self._keeper,
             self._librarian,
             SpotWatcher(plan.log, self._display.show),
@@ -94,6 +101,10 @@ class Matching:
             self._threads += [archivist, backfiller]
             self._threads += [Learner(plan.log, plan.archive)] if plan.learns else []
             self.registry.register(ArchiveMetrics(archivist, backfiller))
+        self.transcriber = TranscriberService(plan.log, plan.speech) if plan.speech else None
+        if self.transcriber:
+            self._threads.append(self.transcriber)
+            expose_transcriber(self.registry, self.transcriber)
         self.engine = Engine(
             plan.log.store,
             self._metrics,
