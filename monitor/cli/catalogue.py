@@ -81,7 +81,8 @@ def _write_references(references: Sequence[Reference], output_format: str) -> No
     )
     shown = (*TABLE_COLUMNS, *[*own][:_OWN_IN_A_TABLE])
     shown += ("phrases",) * any(each.phrases for each in references)
-    write_rows(rows, (*COLUMNS, *own, *_READ_COLUMNS), output_format, table_columns=shown)
+    of_reads = _READ_COLUMNS * any(not each.has_audio for each in references)
+    write_rows(rows, (*COLUMNS, *own, *of_reads), output_format, table_columns=shown)
 
 
 @command.command()

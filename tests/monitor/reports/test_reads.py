@@ -27,8 +27,8 @@ from monitor.reports.spots.report import spots_report
 from monitor.schedules.planning import KeptPlans
 from tests.support import wait_until
 from tests.support.counting import assert_campaign_is_as_counted
-from tests.support.history import write
-from tests.support.matching import song
+from tests.support.history import T0, take_in, write
+from tests.support.matching import song, talk
 from tests.support.play_log import make_play, record
 from tests.support.reads import DAY, WORDS, at, awaiting, book, find, search
 
@@ -152,10 +152,18 @@ def test_without_an_archive_all_that_no_play_explains_may_be_talk(log):
     kinds = {"07:01": "song", "07:02": "jingle", "07:03": "advert"}
     plays = [make_play(at(clock), 59, reference=kind, kind=kind) for clock, kind in kinds.items()]
     record(log.store.client, plays=plays, dead_air=[(at("07:05"), at("07:06"))], state="stopped")
-    talk = talk_in(log, "fm", (at("07:00"), at("07:09")))
-    stretches = [(start - at("07:00"), end - at("07:00")) for start, end in talk.stretches]
+    found = talk_in(log, "fm", (at("07:00"), at("07:09")))
+    stretches = [(start - at("07:00"), end - at("07:00")) for start, end in found.stretches]
     assert stretches == [(0, 60), (119, 180), (239, 300), (360, 450), (450, 540)]
-    assert (talk.in_plays, talk.silence) == (118, 60)
+    assert (found.in_plays, found.silence) == (118, 60)
+
+
+def test_with_an_archive_music_is_left_out_unless_it_is_asked_for(log, tmp_path):
+    take_in(log, {write(tmp_path / "air.wav", talk(1, 15), song(1, 30)): 0}, "dab")
+    ((start, end),) = talk_in(log, "dab", (T0, T0 + 45)).stretches
+    assert start == pytest.approx(T0, abs=0.5) and 15 <= end - T0 < 25
+    ((_, end),) = talk_in(log, "dab", (T0, T0 + 45), with_music=True).stretches
+    assert end == pytest.approx(T0 + 45, abs=1)
 
 
 def test_the_commands_add_list_edit_and_judge_a_read(airtally, tmp_path):
