@@ -11,10 +11,10 @@ import numpy as np
 from indexer.index.listing import Listing
 from ingest.recording.folder import RecordingError
 from monitor.history.archive.folder import Archive
-from monitor.history.content.sounds import MARGIN_SECONDS, read_sounds
-from monitor.log import Log, is_recorded_advert
+from monitor.history.content.sounds import MARGIN_SECONDS, Sounds, read_sounds
+from monitor.log import Log, is_recorded_advert, read_classified
 from monitor.model.plays import Play
-from monitor.model.spans import Span, intersect, subtract, unite
+from monitor.model.spans import Span, intersect, subtract, unite, without_slivers
 from monitor.model.stations import Station
 from monitor.model.transcripts import Outcome
 from monitor.reports.proof import NoProofError, find_air
@@ -78,11 +78,12 @@ class StationAir:
         plays = self._plays((spans[0][0], spans[-1][1]))
         files = self._archive.files(self.station.names)
         sounds = read_sounds(files, spans, Listing(self.log.store.client).scheme())
+        if elsewhere := without_slivers(subtract(spans, sounds.known)):
+            sounds = self._with_kept(sounds, elsewhere)
         played = intersect(spans, unite(play.span for play in plays))
         maybe = unite([*sounds.possible_speech, *subtract(spans, sounds.known), *wanted])
         # A presenter talks over songs too, but in a song it takes more to outweigh the singer.
-        over_music = [(a - MARGIN_SECONDS, b + MARGIN_SECONDS) for a, b in sounds.speech]
-        talk = intersect(spans, unite([*subtract(maybe, played), *over_music]))
+        talk = intersect(spans, unite([*subtract(maybe, played), *_widened(sounds.speech)]))
         talk = subtract(talk, unite(play.span for play in plays if _has_own_words(play)))
         rest = subtract(subtract(spans, talk), played)
         return {
@@ -92,10 +93,20 @@ class StationAir:
             "music": subtract(rest, sounds.silence),
         }
 
+    def _with_kept(self, sounds: Sounds, spans: list[Span]) -> Sounds:
+        """Another machine, which has the archive, may have told the log what this air is."""
+        kept = read_classified(self.log, self.station.name, (spans[0][0], spans[-1][1]))
+        more = Sounds(kept.music, kept.speech, kept.silence, _widened(kept.speech)).within(spans)
+        return Sounds(*(unite([*own, *other]) for own, other in zip(sounds, more, strict=True)))
+
     def _plays(self, span: Span) -> list[Play]:
         status = self.log.journal.status(self.station.name)
         logged = (each.play for each in self.log.overlapping(self.station.name, *span))
         return [p for p in (*logged, *(status.playing if status else ())) if not p.is_read]
+
+
+def _widened(speech: list[Span]) -> list[Span]:
+    return unite((start - MARGIN_SECONDS, end + MARGIN_SECONDS) for start, end in speech)
 
 
 def _has_own_words(play: Play) -> bool:

@@ -18,9 +18,10 @@ from monitor.reports.proof import audio_at_hand
 from monitor.schedules.kept import ScheduleSummary
 from monitor.schedules.orders import ScheduleError
 from monitor.schedules.planning import KeptPlans
+from monitor.speech.reads import LONGEST_READ_SECONDS, MOST_GAP_SECONDS
 
-#: A read may begin at the very end of its window.
-_READ_SECONDS = 90.0
+#: A read may begin at the very end of its window, and is logged once the air around it is done.
+_BEFORE_SECONDS, _AFTER_SECONDS = 2 * MOST_GAP_SECONDS, LONGEST_READ_SECONDS + MOST_GAP_SECONDS
 
 
 class Booked(NamedTuple):
@@ -36,7 +37,9 @@ def read_booked(log: Log, references: Collection[str]) -> Booked:
         with contextlib.suppress(ScheduleError):  # Its own report says why it cannot be read.
             for each in KeptPlans.of(log).plan(name).bookings:
                 if each.reference in references:
-                    windows[each.station] += ((w[0], w[1] + _READ_SECONDS) for w in each.windows)
+                    windows[each.station] += (
+                        (w[0] - _BEFORE_SECONDS, w[1] + _AFTER_SECONDS) for w in each.windows
+                    )
                     longest = seconds.get(each.reference, 0.0)
                     seconds[each.reference] = max(longest, each.order.seconds or 0.0)
     return Booked({station: unite(own) for station, own in windows.items()}, seconds)

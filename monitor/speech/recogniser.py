@@ -126,7 +126,8 @@ class Recogniser:
         """The logarithm of the probability that the passage begins with this text."""
         tokenizer = passage.tokenizer
         before = [tokenizer.sot_prev, *tokenizer.encode(f" {hint}")[:100]] if hint else []
-        tokens = tokenizer.encode(f" {text.strip()}")[: _MOST_TOKENS // 2]
+        # Text such as <|endoftext|> in a phrase must not become an order to the model.
+        tokens = [t for t in tokenizer.encode(f" {text}") if t < tokenizer.eot][: _MOST_TOKENS // 2]
         aligned = self._align(passage, [*before, *tokenizer.sot_sequence], tokens)
         return float(np.log(np.maximum(aligned.text_token_probs, 1e-12)).sum())
 

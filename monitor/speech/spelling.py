@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from anyascii import anyascii
 
+from monitor.model.spellings import spell
 from monitor.model.transcripts import Word
 
 #: Words that are less alike than this are not worth listening to again.
@@ -18,24 +18,6 @@ LEAST_LIKENESS = 0.5
 _SPOKEN_FOR = 0.85
 #: The words of one phrase follow each other within this.
 _MOST_PAUSE_SECONDS = 1.5
-#: Letters that many languages, or a recogniser's guess at a name, use for about the same sound.
-_SAME_SOUNDS = [
-    (re.compile(written), sound)
-    for written, sound in [
-        ("ph", "f"),
-        ("(?<=[aeiou])gh", ""),
-        ("x", "ks"),
-        ("c(?=[eiy])|sh|ch|[zj]", "s"),
-        ("[cqg]", "k"),
-        ("[vw]", "f"),
-        ("d", "t"),
-        ("b", "p"),
-        ("m", "n"),
-        ("h", ""),
-        ("[aeiouy]+", "a"),
-        (r"(\D)\1+", r"\1"),
-    ]
-]
 
 
 class Candidate(NamedTuple):
@@ -48,15 +30,8 @@ class Candidate(NamedTuple):
 
 
 def letters_of(text: str) -> str:
-    """Without case, accents, spaces and punctuation, in which recognisers follow their whim."""
+    """In Latin letters, since a recogniser writes a foreign name in either script."""
     return re.sub("[^a-z0-9]", "", anyascii(text).lower().replace("&", "and"))
-
-
-@functools.lru_cache(50_000)
-def sound_of(letters: str) -> str:
-    for written, sound in _SAME_SOUNDS:
-        letters = written.sub(sound, letters)
-    return letters
 
 
 class Spellings:
@@ -74,7 +49,10 @@ class Spellings:
                 runs += [(first, at + 1, joined)] if letters[at] else []
         self._places = [run[:2] for run in runs]
         self._letters = [run[2] for run in runs]
-        self._sounds = [sound_of(each) for each in self._letters]
+        sounds = spell(letters, by_sound=True)
+        starts = dict(zip(sounds.words[::-1], sounds.starts[::-1], strict=True))
+        ends = dict(zip(sounds.words, sounds.ends, strict=True))
+        self._sounds = [sounds.run[starts[first] : ends[last - 1]] for first, last in self._places]
 
     def candidates(self, phrases: Mapping[str, Sequence[str]]) -> dict[str, list[Candidate]]:
         """For each owner of phrases, in order. Words that are nearer to another's are left out."""
@@ -98,11 +76,12 @@ class Spellings:
         found: list[Candidate] = []
         for phrase in phrases:
             if (letters := letters_of(phrase)) and self._places:
+                sound = spell([letters_of(word) for word in phrase.split()], by_sound=True).run
                 spelt, sounded = (
                     cdist([own], runs, scorer=Indel.normalized_similarity)[0]
-                    for own, runs in ((letters, self._letters), (sound_of(letters), self._sounds))
+                    for own, runs in ((letters, self._letters), (sound, self._sounds))
                 )
-                likeness = (spelt + sounded) / 2
+                likeness = np.where(spelt == 1, 1, (spelt + sounded) / 2)
                 found += (
                     Candidate(*self._places[at], phrase, float(likeness[at]))
                     for at in np.flatnonzero(likeness >= LEAST_LIKENESS)
