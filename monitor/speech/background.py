@@ -112,6 +112,15 @@ def _work(orders: _Orders) -> None:
                     if transcriber.do(piece, recogniser):
                         has_worked |= not piece.is_search
                         report_pending(pending := max(pending - piece.seconds, 0.0))
+                for station, tally in transcriber.tallies.items():
+                    if tally.plays or tally.to_review:
+                        log.info(
+                            "Reads on %s: %d logged, %d to review",
+                            station,
+                            tally.plays,
+                            tally.to_review,
+                        )
+                transcriber.tallies.clear()
                 failure = "" if recogniser else failure
             except (redis.RedisError, LogError):
                 pass  # The engine and the log's keeper report a store or a database that is away.

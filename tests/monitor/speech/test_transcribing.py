@@ -29,6 +29,7 @@ from tests.support.history import T0, aired_thrice, logged, rounded, take_in, un
 from tests.support.live import Service
 from tests.support.matching import song
 from tests.support.reads import awaiting
+from tests.support.speech import say
 from tests.support.waiting import wait_until
 
 NEWS = "We saw a silver birch down by the river this morning. Golden Gate Motors has closed."
@@ -148,6 +149,22 @@ def test_booked_windows_come_first_and_a_station_has_one_transcriber(
     other.give_back()
     assert transcriber.do(pieces[0], recogniser)
     assert spans(log, "pending") == [(0, 5), (7200, 7207)]
+
+
+def test_a_read_waits_for_the_air_after_it_and_is_logged_once(any_log, recogniser, tmp_path):
+    take_in(log := any_log, {write(tmp_path / "air.flac", music(20)): 0})
+    birch = add_reference(log, "birch", ["Silver Birch Travel"])
+    say(log, T0, "Rain is coming. Try Silver Birch Travel.", end=T0 + 10)
+    transcriber = Transcriber(log, None)
+    (search,) = (piece for piece in transcriber.plan(time.time()) if piece.is_search)
+    transcriber.do(search, recogniser)
+    assert logged(log) == awaiting(log) == []
+    assert unsearched(log, birch) == [(2, 3), (10, 20)]
+
+    # Another process takes over, as after a kill.
+    say(log, T0 + 10, "That is Silver Birch Travel.", end=T0 + 20)
+    transcribe(log, recogniser)
+    assert (logged(log), unsearched(log, birch)) == ([("birch", 2, 12)], [])
 
 
 def test_a_monitor_transcribes_in_the_background_and_finishes_when_its_source_ends(
