@@ -138,7 +138,9 @@ def tally(
     `complete_for`, `audio` is None for what is sure to have been searched for throughout.
     """
     has_it = references.c.id == details.c.reference
-    audio = func.coalesce(func.nullif(references.c.recording, ""), "id " + references.c.id)
+    audio: ColumnElement[str] = func.coalesce(
+        func.nullif(references.c.recording, ""), "id " + references.c.id
+    )
     if complete_for is not None:
         audio = case((~_is_listed_since(references.c.recording, complete_for), audio))
     described = select(*(details.c[name] for name in (*fields, "id")), audio.label("audio"))

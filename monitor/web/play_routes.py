@@ -123,7 +123,8 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
     query, zone = await site.requests.run(_query, site.log, asked)
     selection = read_request(Selection, asked)
     # CSV has no place for a note, so a mistyped filter would pass for "nothing aired".
-    if selection.filters and (doubts := await site.requests.run(selection.notes, site.log)):
+    doubts = await site.requests.run(selection.notes, site.log) if selection.filters else []
+    if doubts and not await site.requests.run(totals.count_plays, site.log, query):
         raise web.HTTPBadRequest(text=doubts[0])
     name = file_name("plays", selection)
     table = await site.requests.run(PlayRows, site.log, query, zone)

@@ -44,6 +44,8 @@ from monitor.model.plays import Play
 
 #: Up to this many songs, seeking them all costs less than loading a large library's index.
 FEW_SONGS = 250
+#: Of the songs that the screen names, so many share a table.
+SOUGHT_AT_ONCE = 250
 _STEP_GROUPS, _MARGIN_GROUPS = 8 * CHUNK_FRAMES // STEADY_STEP, LOOKAHEAD_FRAMES // STEADY_STEP
 
 
@@ -111,8 +113,8 @@ class LibrarySeeker(Seeker):
     def find(self, air: Air, station: str, recordings: Collection[str]) -> list[Play]:
         suspects, plays = self._screen.suspects(air.groups), []
         suspects = [each for each in suspects if each.recording in recordings]
-        for first in range(0, len(suspects), FEW_SONGS):
-            some = suspects[first : first + FEW_SONGS]
+        for first in range(0, len(suspects), SOUGHT_AT_ONCE):
+            some = suspects[first : first + SOUGHT_AT_ONCE]
             seeker = Seeker(some, self._patterns, self._settings)
             for song in set(some).difference(seeker.references):
                 self._screen.give_up(song)

@@ -141,6 +141,7 @@ def test_back_fill_screens_the_air_for_many_new_songs_and_seeks_only_the_suspect
     catalogue.add([entry("advert", song(6, 8))])
     flip_a_bit(path, 500)
     monkeypatch.setattr(screen, "FEW_SONGS", 1)
+    monkeypatch.setattr(screen, "SOUGHT_AT_ONCE", 1)
     stored, read = Patterns.stored, set()
     monkeypatch.setattr(Patterns, "stored", lambda own, r: read.add(r.id) or stored(own, r))
 
