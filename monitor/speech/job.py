@@ -84,11 +84,11 @@ class Transcriber:
         self._finder = ReadFinder()
         self._references: list[Reference] = []
         self._booked = read_booked(log, ())
-        #: By station: where its air ends for now, what is wanted although it was passed over, and
-        #: what has proved to have no audio.
+        #: By station: where its air ends for now, what is wanted even if it sounds like music, and
+        #: what was passed over for want of audio that may now be here.
         self._horizons: dict[StationKey, float] = {}
         self._wanted: dict[StationKey, list[Span]] = {}
-        self._unreadable = defaultdict[StationKey, list[Span]](list)
+        self._to_retry = defaultdict[StationKey, list[Span]](list)
         self._reviewed_at = -math.inf
 
     def finish(self, recogniser: Recogniser, on_progress: OnProgress) -> None:
@@ -150,28 +150,40 @@ class Transcriber:
             music = intersect(repeats.get(name, []), states[name].spans("music", "pending"))
             pass_over(self._log, station.key, unite([*freed, *music]), None)
             self._wanted[station.key] = repeats.get(name, [])
+            # It may have come back, or another machine may have lacked it.
+            lost = states[name].spans("no audio")
+            self._to_retry[station.key] = intersect(lost, self._at_hand(station, lost))
         states |= transcription(self._log, list(stations))
-        self._unreadable.clear()
         self._reviewed_at = time.monotonic()
 
+    def _at_hand(self, station: Station, spans: list[Span]) -> list[Span]:
+        if not spans:
+            return []
+        return audio_at_hand(self._log, station, (spans[0][0], spans[-1][1]), self._recordings)
+
     def _undone(self, station: Station, state: Transcription) -> list[Span]:
-        """Another machine may have passed over what this one has the audio of."""
-        spans = subtract(state.spans("pending", "no audio"), self._unreadable[station.key])
+        again = intersect(state.spans("no audio"), self._to_retry[station.key])
+        spans = unite([*state.pending, *again])
         return without_slivers(intersect(spans, [(0.0, self._horizons[station.key])]))
 
     def _readable(self, station: Station, state: Transcription) -> list[Span]:
-        if not (undone := self._undone(station, state)):
-            return []
-        hull, horizon = (undone[0][0], undone[-1][1]), self._horizons[station.key]
-        at_hand = audio_at_hand(self._log, station, hull, self._recordings)
+        undone, horizon = self._undone(station, state), self._horizons[station.key]
+        at_hand = self._at_hand(station, undone)
         late = horizon - horizon % _LATE_AUDIO_SECONDS - _LATE_AUDIO_SECONDS
         settled = [(0.0, late if horizon < math.inf else horizon)]
-        lost = without_slivers(intersect(subtract(state.pending, at_hand), settled))
-        pass_over(self._log, station.key, lost, "no audio")
+        lost = without_slivers(intersect(subtract(undone, at_hand), settled))
+        self._pass_over(station, lost, "no audio")
         readable = without_slivers(intersect(undone, at_hand))
         if readable and readable[-1][0] > horizon - SHORTEST_LIVE_SECONDS:
             readable.pop()
         return readable
+
+    def _pass_over(self, station: Station, spans: list[Span], outcome: Outcome) -> None:
+        pass_over(self._log, station.key, spans, outcome)
+        if outcome == "no audio":
+            self._to_retry[station.key] = subtract(self._to_retry[station.key], spans)
+        else:
+            self.tallies[station.name].passed_over_seconds += total_seconds(spans)
 
     def _unsearched(self, station: Station, state: Transcription) -> list[Span]:
         if not self._references:
@@ -216,11 +228,8 @@ class Transcriber:
             return []
         talk = intersect(talk, [(start, end)])
         parts["no audio"], talk = intersect(talk, missing), subtract(talk, missing)
-        self._unreadable[station.key] = unite([*self._unreadable[station.key], *parts["no audio"]])
         for outcome, spans in parts.items():
-            pass_over(self._log, station.key, spans, outcome)
-            if outcome != "no audio":
-                self.tallies[station.name].passed_over_seconds += total_seconds(spans)
+            self._pass_over(station, spans, outcome)
         # A later transcript takes the place of an earlier one, so these fill the wordless rest.
         blank = [Transcript(*each, []) for each in talk]
         own = [
