@@ -12,6 +12,7 @@ from monitor.history.content.model import (
     FAR_LAYERS,
     NEAR_LAYERS,
     ROWS_IN_A_STEP,
+    SPEECH,
     Layer,
     Weights,
     apply_layer,
@@ -23,6 +24,8 @@ WIDTH = 24
 #: A batch is so many excerpts of so many steps, end to end.
 EXCERPTS, EXCERPT_STEPS = 10, 64
 RATE, DECAY, DROPPED, DOUBT = 0.004, 0.05, 0.1, 0.02
+#: Talk that is taken for music is never transcribed, so an error in it counts this much more.
+SPEECH_WEIGHT = 1.5
 
 
 def fit(programmes: Sequence[Programme], batches: int, seed: int = 1) -> Weights:
@@ -97,6 +100,7 @@ def _slopes(
         rows = rows + forward(layer, rows)
     wanted = np.eye(3, dtype=np.float32)[classes] * (1 - DOUBT) + DOUBT / 3
     slope = (softmax(rows @ weights["classes"] + weights["classes bias"]) - wanted) / len(rows)
+    slope[classes == SPEECH] *= SPEECH_WEIGHT
 
     slopes["classes"], slopes["classes bias"] = rows.T @ slope, slope.sum(axis=0)
     slope = slope @ weights["classes"].T

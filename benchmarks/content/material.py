@@ -63,10 +63,14 @@ class Material:
     voice: np.ndarray
     #: Whether espeak-ng's voices and the demonstration's music and speech are among them.
     has_synthetic: bool
+    #: If any are given, only these kinds air, each as often as the others.
+    only: Sequence[str] = ()
 
     def programme(self, seed: Sequence[int]) -> Programme:
         rng, parts, kinds = np.random.default_rng(seed), [], []
-        weights = np.array([weight for _, weight in KINDS.values()])
+        weights = np.array(
+            [k in self.only if self.only else often for k, (_, often) in KINDS.items()]
+        )
         while len(kinds) < PROGRAMME_STEPS:
             kind = int(rng.choice(len(KINDS), p=weights / weights.sum()))
             steps = int(rng.integers(5, 16) if rng.random() < 0.25 else rng.integers(16, 70))

@@ -22,7 +22,7 @@ from monitor.log import Classified, add_classified, open_log, read_classified
 from monitor.model.spans import intersect, total_seconds, unite
 
 HELD_OUT_PROGRAMMES = 30
-MONTH_STATIONS, MONTH_DAYS = 100, 30
+MONTH_STATIONS, MONTH_DAYS = 10, 30
 
 
 def kinds(args: Namespace) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,9 @@ from benchmarks.broadcasts.music import FURTHER_MUSIC, load_music, load_talk
 from benchmarks.content.material import Material, Programme
 from benchmarks.content.voices import PIPER_VOICES, load_piper
 
+#: Further programmes have only these kinds, which are rare or easily confused.
+HARD = ("rap", "talk over a bed at -13 to -6 dB", "silence")
+
 
 def for_fitting(out: Path, sources: Path, piper: str, count: int) -> list[Programme]:
     music = list(load_music(FURTHER_MUSIC, sources).values())
@@ -20,6 +24,9 @@ def for_fitting(out: Path, sources: Path, piper: str, count: int) -> list[Progra
         material = Material(music, load_piper(voice, piper, sources), True)
         own = count * seconds // sum(PIPER_VOICES.values())
         programmes += _made(material, out / voice, seed, own)
+        programmes += _made(
+            replace(material, only=HARD), out / f"{voice}-hard", 10 + seed, own // 6
+        )
     return programmes
 
 
