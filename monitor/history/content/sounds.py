@@ -17,6 +17,8 @@ from monitor.model.spans import Span, cut_up, intersect, unite
 STEP_SECONDS = STEP_GROUPS * GROUP_SECONDS
 #: The model hears this far to either side.
 CONTEXT_SECONDS = 20.0
+#: Chances are averaged over so many steps, so that one pause or one shout cuts no span.
+SMOOTHING_STEPS = 5
 #: Air is read this much at a time.
 WINDOW_SECONDS = 3600.0
 #: For `possible_speech`: the least chance, the margin around it, and the holes that are closed.
@@ -56,7 +58,7 @@ def sounds_in(air: Air) -> Sounds:
         first = air.group_at(start)
         if not len(groups := air.groups[first : air.group_at(end)]):
             continue
-        chances = chances_in(groups)
+        chances = _smoothed(chances_in(groups))
         likeliest = chances.argmax(axis=1)
         chosen = [likeliest == kind for kind in (MUSIC, SPEECH, SILENCE)]
         for own, steps in zip(found, [*chosen, chances[:, SPEECH] >= POSSIBLE_CHANCE], strict=True):
@@ -68,3 +70,8 @@ def sounds_in(air: Air) -> Sounds:
     music, speech, silence, possible = found
     wide = unite(((a - MARGIN_SECONDS, b + MARGIN_SECONDS) for a, b in possible), PAUSE_SECONDS)
     return Sounds(unite(music), unite(speech), unite(silence), intersect(wide, air.spans))
+
+
+def _smoothed(chances: np.ndarray) -> np.ndarray:
+    padded = np.pad(chances, ((SMOOTHING_STEPS // 2,) * 2, (0, 0)), "edge")
+    return np.mean([padded[at : at + len(chances)] for at in range(SMOOTHING_STEPS)], axis=0)
