@@ -122,7 +122,8 @@ def command(recordings: Path | None, archive: Path | None, **options: Any) -> No
         transcriber = Transcriber(play_log, recordings, archive)
         with air_progress("Transcribing") as show:
             transcriber.finish(recogniser, show)
-        states, rows = transcription(play_log, list(play_log.stations())), []
+        stations = play_log.stations()
+        states, rows = transcription(play_log, list(stations)), []
         for name, state in states.items():
             tally, lost = transcriber.tallies[name], state.spans("no audio")
             seconds = tally.transcribed_seconds, tally.passed_over_seconds, total_seconds(lost)
@@ -130,6 +131,12 @@ def command(recordings: Path | None, archive: Path | None, **options: Any) -> No
             rows.append(dict(zip(COLUMNS, values, strict=True)))
             if lost:
                 _name_lost_audio(play_log, name, lost[-1], recordings)
+            if doubts := transcriber.unverified[stations[name].key]:
+                log.warning(
+                    "%s has no audio for %s of its transcripts where a phrase may have been said, "
+                    "so reads may be missing. They are searched again once the audio is back",
+                    *(name, f"{len(doubts):,} places" if len(doubts) > 1 else "a place"),
+                )
     if not any(state.heard for state in states.values()):
         log.info("There is no air to transcribe: first `airtally import`, or `run --record`")
     if waiting := sum(tally.to_review for tally in transcriber.tallies.values()):

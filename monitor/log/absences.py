@@ -65,7 +65,7 @@ def state_absence(
             return earlier
     query = PlayQuery(stations=[station], start=start, end=end, references=[reference])
     for find in log.find(replace(query, awaiting_review=True)):
-        logger.warning("the find %s in that time awaits review: it may have aired there", find.id)
+        logger.warning("the find %s in that time awaits review: accept or reject it too", find.id)
     signed, key = signature(note), log.stations()[station].key
     log.journal.append(
         changes.AbsenceStated(signed, key, known.recording, start, end), lasting=True

@@ -107,6 +107,8 @@ def add_by_hand(
     _refuse_double(log, heard.play)
     log.journal.append(changes.PlayAdded(signature(note), known.key, heard))
     _warn_if_too_long(log, heard.play)
+    if not log.heard(station, start, end):
+        logger.warning("%r was not heard at that time: check the time and its zone", station)
     return _logged(log, blank.id).play
 
 

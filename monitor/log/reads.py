@@ -112,12 +112,26 @@ def add_finds(
         )
     before = _logged_near(log, name, finds)
     if finds or spans:
-        found = [_detection(key, each, present) for each in finds]
+        found = [
+            _detection(key, each, [*present, *_removed_but_logged(log, name, each)])
+            for each in finds
+        ]
         log.journal.append(
             changes.ReadsFound(signature(by="speech"), key, found, spans, phrases_at)
         )
     after = _logged_near(log, name, finds)
     return FindsOutcome(*(len(new - old) for new, old in zip(after, before, strict=True)))
+
+
+def _removed_but_logged(log: Log, station: str, find: Find) -> list[Reference]:
+    """References that have left the catalogue, and keep a read at the same time as this one."""
+    plays = (each.play for each in log.overlapping(station, find.start, find.end))
+    ids = {play.reference for play in plays if play.is_read} - {find.reference.id}
+    return [
+        replace(find.reference, id=name, recording=each.recording, phrases=tuple(each.phrases))
+        for name, each in (totals.read_references(log, ids) if ids else {}).items()
+        if each.removed
+    ]
 
 
 def _detection(key: StationKey, find: Find, present: Sequence[Reference]) -> Detection:

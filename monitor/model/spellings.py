@@ -12,6 +12,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from monitor.model.transcripts import UNSPACED, Word
@@ -84,8 +85,11 @@ class Phrase:
     def __init__(self, text: str) -> None:
         self.letters = spell([text]).run
         sounds = spell([text], by_sound=True).run
-        #: Empty if there are too few to go by.
-        self.sounds = sounds if len(sounds) >= FEWEST_SOUNDS else b""
+        # Many speakers end "Nova" and "Dover" alike, and a recogniser may write either.
+        stem = sounds.removesuffix(b"r")
+        endings = (stem, stem + b"r") if stem.endswith(b"a") else (sounds,)
+        #: How it may sound, unless that is too short to go by.
+        self.sounds = [each for each in endings if min(len(each), len(sounds)) >= FEWEST_SOUNDS]
 
     def find(self, words: Sequence[Word], *, near: bool = False) -> list[Match]:
         """In order. With `near`, also words that sound alike and are spelled much the same."""
@@ -94,7 +98,8 @@ class Phrase:
             texts = [word.text for word in passage]
             own = [Match(*each, True) for each in _places(texts, self.letters, by_sound=False)]
             exact = {number for each in own for number in range(each.first, each.last + 1)}
-            for first, last in _places(texts, self.sounds * near, by_sound=True):
+            sounding = (_places(texts, each, by_sound=True) for each in self.sounds * near)
+            for first, last in chain.from_iterable(sounding):
                 if not exact & {first, last} and self._is_like(texts[first : last + 1]):
                     own.append(Match(first, last, False))
             found += [

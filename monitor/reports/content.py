@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from indexer.reference import READ
 from ingest.limits import duration_in_words
 from ingest.wording import Message, OnCommandLine
 from monitor.history.content.classifying import MOST_IN_A_REPORT, SoundReader
@@ -57,12 +58,13 @@ def content_report(log: Log, scope: Scope, by: str = "station") -> Report:
     """By hour or day, only those have a row of which something was monitored."""
     sounds = SoundReader(log, MOST_IN_A_REPORT)
     divider = AirDivider(log, sounds, replace(scope.query, stations=()))
-    complete_for = min((own.complete_for for own in scope.coverage.values()), default=math.inf)
-    late, stations = totals.late_recordings(log, complete_for, (), (), _LATEST), []
+    late, stations = totals.late_recordings(log, scope.complete_for, (), (), _LATEST), []
+    # A note names the host reads, of which some are never searched for.
+    with_audio = [key for key in late if not key.startswith(READ)]
     for name in scope.stations:
         coverage = scope.coverage[name]
         edges = _hour_edges(coverage.heard, scope.zone)
-        unsearched = unite(span for each in late for span in coverage.unsearched(each))
+        unsearched = unite(span for each in with_audio for span in coverage.unsearched(each))
         stations.append(_Station(name, edges, divider.divide(name, coverage, edges), unsearched))
     keys = ("station", by) if by in DIVISIONS else ("station",)
     return Report(

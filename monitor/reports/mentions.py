@@ -104,9 +104,16 @@ def air_in_words(air: SearchedAir, scope: Scope) -> str:
 
 def unsearched_notes(air: SearchedAir) -> list[str]:
     whole = sum(map(air.seconds, STATES))
+    heard = whole - air.seconds("not monitored")
+
+    def part(state: str, seconds: float) -> str:
+        if state == "not monitored":
+            return f"{_percent(seconds / whole)} of the period"
+        return f"{_percent(seconds / heard)} of what was heard"
+
     return [
         Message(
-            f"{_length(seconds)} of air, {_percent(seconds / whole)} of the period, ",
+            f"{_length(seconds)} of air, {part(state, seconds)}, ",
             *cause.parts,
             f", so mentions may be missing on {some_of(air.by_station[state])}",
         )

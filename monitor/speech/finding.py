@@ -18,18 +18,22 @@ from monitor.speech.verifying import lead_of_phrase, mentions_among
 
 _CONTEXT_SECONDS = LONGEST_READ_SECONDS + MOST_GAP_SECONDS
 _REMEMBERED = 5000
+#: Coverage drops a span that is as short as a word.
+_AROUND_SECONDS = 1.0
 
 
 class Found(NamedTuple):
     finds: list[Find]
     #: Reads that may go on in air that has no transcript yet. They are searched again.
     unfinished: list[Span]
+    #: Words that are like a phrase, and whose audio was not there to tell. So are these.
+    unverified: list[Span]
 
 
 class ReadFinder:
     def __init__(self) -> None:
         #: Searches overlap, and listening again is what they cost.
-        self._leads: dict[object, float | None] = {}
+        self._leads: dict[object, float] = {}
 
     def find(
         self,
@@ -52,16 +56,21 @@ class ReadFinder:
             words += own
             languages += [piece.language] * len(own)
 
+        unverified: list[Span] = []
+
         def lead(candidate: Candidate) -> float | None:
             key = air.station.key, candidate.phrase, *words[candidate.first : candidate.last]
             if key not in self._leads:
                 if len(self._leads) >= _REMEMBERED:
                     del self._leads[next(iter(self._leads))]
                 language = languages[candidate.first]
-                self._leads[key] = lead_of_phrase(
-                    recogniser, air.samples, words, candidate, language
-                )
+                found = lead_of_phrase(recogniser, air.samples, words, candidate, language)
                 keep_lease()
+                if found is None:
+                    start, end = words[candidate.first].start, words[candidate.last - 1].end
+                    unverified.append((start - _AROUND_SECONDS, end + _AROUND_SECONDS))
+                    return None
+                self._leads[key] = found
             return self._leads[key]
 
         phrases = {each.id: each.phrases for each, _ in sought}
@@ -76,7 +85,7 @@ class ReadFinder:
                     unfinished.append(read.span)
                 elif touching(spans, first, last):
                     finds.append(_find_of(reference, read, words))
-        return Found(finds, unite(unfinished))
+        return Found(finds, unite(unfinished), unite(unverified))
 
 
 def _find_of(reference: Reference, read: Read, words: Sequence[Word]) -> Find:

@@ -89,6 +89,8 @@ class Transcriber:
         self._horizons: dict[StationKey, float] = {}
         self._wanted: dict[StationKey, list[Span]] = {}
         self._to_retry = defaultdict[StationKey, list[Span]](list)
+        #: By station: words like a phrase, which cannot be listened to again for want of audio.
+        self.unverified = defaultdict[StationKey, list[Span]](list)
         self._reviewed_at = -math.inf
 
     def finish(self, recogniser: Recogniser, on_progress: OnProgress) -> None:
@@ -108,9 +110,10 @@ class Transcriber:
     def plan(self, now: float) -> list[Piece]:
         """It also passes over the air of which this machine has no audio."""
         log, stations = self._log, self._log.stations()
-        self._references = [
-            each for each in Listing(log.store.client).without_audio() if each.phrases
-        ]
+        references = [each for each in Listing(log.store.client).without_audio() if each.phrases]
+        if self._references != references:
+            self._references = references
+            self.unverified.clear()
         self._booked = read_booked(log, {each.id for each in self._references})
         statuses, states = log.journal.statuses(), transcription(log, list(stations))
         if time.monotonic() >= self._reviewed_at + _REVIEW_SECONDS:
@@ -145,6 +148,7 @@ class Transcriber:
 
     def _review(self, stations: dict[str, Station], states: dict[str, Transcription]) -> None:
         repeats = airings_of_repeats(self._log, self._recordings)
+        self.unverified.clear()
         for name, station in stations.items():
             freed = no_longer_explained(self._log, name, states[name].spans("explained"))
             music = intersect(repeats.get(name, []), states[name].spans("music", "pending"))
@@ -190,6 +194,7 @@ class Transcriber:
             return []
         coverage = self._log.coverage([station.name])[station.name]
         lacking = unite(s for each in self._references for s in coverage.unsearched(each.recording))
+        lacking = subtract(lacking, self.unverified[station.key])
         return without_slivers(intersect(lacking, state.spans(*_DEALT_WITH)))
 
     def _pieces(self, station: Station, spans: list[Span], is_search: bool) -> Iterator[Piece]:
@@ -264,7 +269,8 @@ class Transcriber:
         coming = unite([*state.pending, (self._horizons[key], math.inf)])
         found = self._finder.find(air, recogniser, sought, coming, self._booked.seconds, keep_lease)
         if air.is_as_named():
-            searched = subtract(dealt_with, found.unfinished)
+            self.unverified[key] = unite([*self.unverified[key], *found.unverified])
+            searched = subtract(dealt_with, unite([*found.unfinished, *self.unverified[key]]))
             outcome = add_finds(log, key, found.finds, searched, self._references)
             self.tallies[name].plays += outcome.plays
             self.tallies[name].to_review += outcome.to_review

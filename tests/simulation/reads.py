@@ -145,5 +145,8 @@ class ReadSteps:
             allowed = ["as booked", "to check", "not monitored", *["missed"] * len(airing.absences)]
             assert finding.verdict in allowed, (airing, finding)
             if airing.is_heard and not own and not (airing.absences and airing.is_lost_since):
-                assert (finding.verdict == "to check") != bool(airing.absences), (airing, finding)
+                is_open = not airing.absences or self._reads_in(
+                    spot[0], airing, awaiting_review=True
+                )
+                assert (finding.verdict == "to check") == bool(is_open), (airing, finding)
             assert all(checked or play.words in read.phrases for play, _, checked in own), own

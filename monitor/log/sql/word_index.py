@@ -96,8 +96,8 @@ class IndexSearch:
         return {(s, minute) for s, minute in found if {(s, minute), (s, minute + 1)} & ends}
 
     def by_sounds(self, day: int) -> set[Place]:
-        sounds = self._phrase.sounds
-        return self._places(crc32(sounds[:KEY_BYTES], _SOUNDS), day) if sounds else set()
+        keys = {crc32(each[:KEY_BYTES], _SOUNDS) for each in self._phrase.sounds}
+        return {place for key in keys for place in self._places(key, day)}
 
     def _places(self, key: int, day: int) -> set[Place]:
         if key not in self._found_waiting:

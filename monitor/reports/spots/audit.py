@@ -271,7 +271,7 @@ def _own(
     """Without those of other schedules. A spot that lost its airing to one of them says so."""
     taken = [(f.booking, f.play) for f in findings if id(f.booking) in schedule_of and f.play]
     for finding in (each for each in findings if id(each.booking) not in schedule_of):
-        if finding.verdict is SpotVerdict.MISSED and (ours := finding.booking):
+        if _has_no_airing(finding) and (ours := finding.booking):
             audio = {ours.reference, *twins[ours.reference]}
             for theirs, play in taken:
                 if theirs and play.reference in audio and touching(ours.windows, *play.span):
@@ -281,17 +281,23 @@ def _own(
         yield finding
 
 
+def _has_no_airing(finding: Finding) -> bool:
+    """It is missed, or is a read that a person has listened for, or has yet to."""
+    is_by_ear = bool(finding.unchecked or finding.absences) and not finding.play
+    return finding.verdict is SpotVerdict.MISSED or is_by_ear
+
+
 def _terms(booking: Booking) -> tuple[object, ...]:
     return booking.station, booking.reference, booking.windows, booking.count
 
 
 def _unless_booked_before(finding: Finding, first_in: Mapping[tuple[object, ...], str]) -> Finding:
     """An order that was kept twice must not earn its credit twice."""
-    is_missed = finding.verdict is SpotVerdict.MISSED
-    if not (is_missed and finding.booking and (name := first_in.get(_terms(finding.booking)))):
+    booking = _has_no_airing(finding) and finding.booking
+    if not (booking and (name := first_in.get(_terms(booking)))):
         return finding
     note = f"the same booking is judged in the schedule {name!r}"
-    return structs.replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note)
+    return structs.replace(finding, verdict=SpotVerdict.NOT_MONITORED, note=note, unchecked=())
 
 
 def time_of(finding: Finding) -> float:

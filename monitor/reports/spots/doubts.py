@@ -23,6 +23,7 @@ TELLING_SECONDS = 60.0
 #: What a read is taken to last if its booking does not say. It only tells which gaps could hide it.
 USUAL_READ_SECONDS = 15.0
 _PARTLY_HEARD = "the station was not heard in part of the window, or just after it"
+_AWAITS = "its phrases may have been heard, and that find awaits review"
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,24 +90,30 @@ def _until_a_person_says(
         if absence.reference == reference.id and touching(windows, *absence.span)
     }
     slot = replace(slot, absences=tuple(said))
+    unsure = [
+        find.span
+        for find in record.unsure
+        if find.reference == reference.id
+        and touching(windows, find.start - EDGE_SECONDS, find.start + EDGE_SECONDS)
+    ]
     if unchecked := without_slivers(subtract(heard, unite(chain(*said.values())))):
-        why = _why_to_check(slot.booking, reference, record, unchecked)
+        why = _AWAITS if unsure else _why_to_check(slot.booking, reference, record, unchecked)
         return replace(slot, doubt=why, unchecked=tuple(unchecked))
+    if unsure:  # The person may have missed it, or have counted on it while it was a play.
+        return replace(slot, doubt=_AWAITS, unchecked=tuple(unsure), excusable=hidden + len(unsure))
     return replace(slot, doubt=_PARTLY_HEARD, excusable=hidden) if hidden else slot
 
 
 def _why_to_check(
     booking: Booking, reference: Reference, record: StationRecord, unchecked: Sequence[Span]
 ) -> str:
-    if _count_in_windows(record.unsure, booking):
-        return "its phrases may have been heard, and that find awaits review"
     if _count_in_windows(record.outdated, booking):
         return "a play in the window is of the audio that this id had before"
     if not reference.phrases:
         return "it has no audio and no phrases, so a person must listen for it"
     if any(touching(record.unsearched[reference.id], *span) for span in unchecked):
         return "not all of the window has been searched for its phrases"
-    return "its phrases were not found, and nobody has listened for it"
+    return "its phrases were not found in the window, and nobody has listened for it"
 
 
 def _count_in_windows(plays: Sequence[Play], booking: Booking) -> int:

@@ -56,7 +56,8 @@ def evidence_of(finding: Finding, evidences: Evidences) -> Evidence:
 
 def _evidence(log: Log, play: Play, is_checked: bool) -> Evidence:
     if play.origin == "manual":
-        return Evidence("added by a person", PERSON)
+        is_unheard = not log.heard(play.station, *play.span)
+        return Evidence("added by a person" + ", in time that was not heard" * is_unheard, PERSON)
     heard = f": “{play.words}”" * bool(play.words)
     if is_checked:
         made = read_corrections(log.unscoped(), play.id)  # Only the set words below come of it.

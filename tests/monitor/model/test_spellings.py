@@ -59,6 +59,8 @@ def test_these_are_not(typed, said):
     ("typed", "said", "is_near"),
     [
         ("Zorblax", "Zorblacks", True),
+        ("Belmora", "Bellmorer", True),
+        ("Tandover", "Tandova", True),
         ("Brightwater", "Brite Water", True),
         ("Kwikfix", "quick fix", True),
         ("Veltrano", "Beltrano", True),

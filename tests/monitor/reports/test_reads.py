@@ -8,6 +8,7 @@ from datetime import UTC
 import pytest
 from pypdf import PdfReader
 
+from indexer.catalogue.changes import Catalogue
 from monitor.log import (
     CorrectionError,
     add_by_hand,
@@ -15,6 +16,7 @@ from monitor.log import (
     add_made_up_air,
     add_reference,
     correct,
+    set_phrases,
     state_absence,
     undo_absence,
 )
@@ -109,6 +111,49 @@ def test_the_word_does_not_hold_for_air_that_is_imported_afterwards(log, tmp_pat
     assert verdicts(log) == ["as booked", "to check"]
     assert deny(log, "10:00", "11:00") != first
     assert verdicts(log) == ["as booked", "missed"]
+
+
+def test_a_find_that_awaits_review_earns_no_credit_whatever_a_person_has_said(log, tmp_path):
+    book(log, tmp_path, ("heron", "07:00", "08:00", 3))
+    find(log, at("07:10"))
+    deny(log, "07:00", "08:00")
+    assert verdicts(log) == ["as booked", "missed", "missed"]
+    find(log, at("07:30"))
+    assert verdicts(log) == ["as booked", "to check", "missed"]
+    set_phrases(log, "heron", ["Heron Savings"])
+    assert verdicts(log) == ["to check", "to check", "missed"]
+    assert "awaits review" in next(report(log).rows)["note"]
+    first, second = awaiting(log)
+    correct(log, first.id)
+    correct(log, second.id, rejected=True)
+    assert verdicts(log) == ["as booked", "missed", "missed"]
+
+
+def test_a_read_that_is_booked_in_two_schedules_is_judged_in_the_first(log, tmp_path):
+    for name in ("first", "order"):
+        book(log, tmp_path, ("heron", "07:00", "08:00", 1), name=name)
+    find(log, at("07:10"))
+    (row,) = report(log).rows
+    assert (row["verdict"], "the schedule 'first'" in row["note"]) == ("not monitored", True)
+    plans = [KeptPlans.of(log).plan("order")]
+    assert windows_to_check(log, plans, PlayQuery(), time.time()) == []
+
+
+def test_a_read_that_a_removed_reference_has_is_not_counted_again(log):
+    find(log, at("07:10"))
+    Catalogue(log.store.client).remove(["heron"])
+    add_reference(log, "bank", ["blue heron bank"])
+    assert find(log, at("07:10"), reference="bank") == (0, 1)
+    assert find(log, at("07:30"), reference="bank") == (1, 0)
+
+
+def test_a_play_that_is_added_in_time_that_was_not_heard_says_so(log, tmp_path, caplog):
+    book(log, tmp_path, ("heron", "13:00", "14:00", 1))
+    add_by_hand(log, station="fm", reference="heron", start=at("13:10"), end=at("13:11"))
+    assert "'fm' was not heard at that time" in caplog.text
+    papers = make_affidavits(log, KeptPlans.of(log).plan("order"), PlayQuery(), time.time())
+    (row,) = affidavit_report(papers).rows
+    assert "added by a person, in time that was not heard" in str(row)
 
 
 def test_a_failure_is_told_only_once_a_person_has_said_so(log, tmp_path):

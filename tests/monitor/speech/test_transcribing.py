@@ -104,6 +104,22 @@ def test_audio_that_is_gone_is_named_and_read_once_it_is_back(
     assert [name for name, _, _ in logged(log)] == ["birch"]
 
 
+def test_a_phrase_that_could_not_be_checked_on_the_audio_is_sought_again(
+    log, recogniser, speak, tmp_path
+):
+    take_in(log, {(path := write(tmp_path / "talk.flac", speak(READ))): 0})
+    transcribe(log, recogniser)
+    moved = path.rename(tmp_path / "moved.flac")
+    birch = add_reference(log, "birch", ["Sylver Birch Travel"])
+    transcriber = transcribe(log, recogniser)
+    assert rounded(transcriber.unverified[station_key(log, "fm")]) == unsearched(log, birch) != []
+    assert (logged(log), len(awaiting(log)), transcriber.plan(time.time())) == ([], 1, [])
+
+    moved.rename(path)
+    transcribe(log, recogniser)
+    assert (len(logged(log)), awaiting(log), unsearched(log, birch)) == (1, [], [])
+
+
 def test_a_recorded_advert_is_no_read_until_its_play_is_rejected(
     log, airtally, recogniser, speak, tmp_path
 ):

@@ -61,9 +61,9 @@ def test_the_command_gives_each_moment_and_says_what_it_could_not_search(store, 
         "No mentions found",
         "17 min of transcribed air was searched. Not transcribed, on purpose: 20 min of music",
         "30 min of air, 25 % of the period, was not monitored, so mentions may be missing on 'am'",
-        "33 min of air, 28 % of the period, has not been transcribed",
-        "10 min of air, 8 % of the period, had no audio",
-        "10 min of air, 8 % of the period, has had its transcripts expire",
+        "33 min of air, 37 % of what was heard, has not been transcribed",
+        "10 min of air, 11 % of what was heard, had no audio",
+        "10 min of air, 11 % of what was heard, has had its transcripts expire",
     ):
         assert said in nothing
 
