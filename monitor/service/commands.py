@@ -65,7 +65,7 @@ async def _run(listen_plan: ListenPlan, match_plan: MatchPlan) -> Callable[[], N
                 break
         transcriber = None if stop.is_asked else matching.transcriber
     raise_for_failed_sources(pool)
-    return transcriber.catch_up if transcriber else lambda: None
+    return transcriber.finish if transcriber else lambda: None
 
 
 async def match(topic: Topic, group: str, plan: MatchPlan) -> None:

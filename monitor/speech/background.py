@@ -62,7 +62,7 @@ class TranscriberService:
         if self._child:
             self._child.stop()
 
-    def catch_up(self) -> None:
+    def finish(self) -> None:
         """For a monitor that has stopped because its sources have ended."""
         from monitor.speech.job import Transcriber
         from monitor.speech.recogniser import Recogniser

@@ -16,6 +16,7 @@ from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import make_affidavits
 from monitor.reports.affidavit.documents import affidavit_report, write_document
 from monitor.reports.output import write_text
+from monitor.reports.play_rows import COLUMNS
 from monitor.requests.reports import AirplayRequest, ChartRequest
 from tests.support.counting import (
     assert_campaign_is_as_counted,
@@ -115,9 +116,9 @@ def test_a_client_has_the_impressions_of_its_own_plays(surveyed):
     assert cells(report(own, rank="impressions")[0], "reference impressions") == [("wide", 1900)]
 
 
-def test_plays_have_them_last(surveyed, airtally):
+def test_plays_have_them_after_the_older_columns(surveyed, airtally):
     done = airtally("plays", "--reference", "wide", "--format", "csv")
-    assert [row[-1] for row in csv.reader(io.StringIO(done.stdout))] == [
+    assert [row[len(COLUMNS)] for row in csv.reader(io.StringIO(done.stdout))] == [
         *("impressions", "10", "", "", "900", "1000")
     ]
     assert "no audience figure: 'bare'" in done.stderr
