@@ -11,9 +11,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	$(BIN)/airtally demo $(ARGS)
 
+# Many tests wait for live audio, so there are more workers than cores.
 test:
 	$(MAKE) --jobs 3 system-packages compile check
-	$(BIN)/pytest -n 5 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 8 --dist worksteal $(ARGS)
 
 system-packages:
 	.ci/system-packages

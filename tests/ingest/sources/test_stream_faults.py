@@ -238,12 +238,17 @@ def test_a_change_of_codec_is_followed_by_reconnecting(radio, listen):
 def test_a_station_clock_that_drifts_is_followed_without_a_gap(radio, listen):
     mounts = [radio.mount(f"/{s}", RAMP.programme(), burst_seconds=1, speed=s) for s in SPEEDS]
     listenings = [listen(mount.url) for mount in mounts]
+
+    def is_followed():
+        pairs = itertools.pairwise(listenings[1].audio)
+        return sum(b.air_time - a.end_time for a, b in pairs) < -0.01
+
+    # On a busy machine the first seconds arrive late, which hides that the clock is fast.
+    wait_until(is_followed, 30)
     for mount, listening in zip(mounts, listenings, strict=True):
         audio = listening.hear(5).stop().audio
         assert np.abs(RAMP.errors(audio, mount.start_time, mount.speed)).max() < 0.75
         assert listening.gaps == []
-    steps = [b.air_time - a.end_time for a, b in itertools.pairwise(listenings[1].audio)]
-    assert sum(steps) < 0
 
 
 def test_our_clock_set_back_is_an_outage(radio, listen, monkeypatch):
