@@ -14,7 +14,7 @@ demo: .venv/installed
 # Many tests wait for live audio, so there are more workers than cores.
 test:
 	$(MAKE) --jobs 3 system-packages compile check
-	$(BIN)/pytest -n 8 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 6 --dist worksteal $(ARGS)
 
 system-packages:
 	.ci/system-packages

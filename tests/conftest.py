@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import shutil
 
@@ -14,6 +15,8 @@ from tests.support.redis_server import RedisServer
 
 # Tests already run in parallel.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# At the default of 700, walking the loaded libraries for garbage takes a sixth of the tests' CPU.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "repeatable",
@@ -24,6 +27,23 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("repeatable")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Each worker begins with its share of the long tests, so that none is left for the end.
+
+    Those have a timeout of their own. A worker is first given an equal part of the list.
+    """
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    long = [item for item in items if item.get_closest_marker("timeout")]
+    items[:], part = [item for item in items if item not in long], len(items) // workers + 1
+    for worker in range(workers):
+        items[worker * part : worker * part] = long[worker::workers]
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -144,7 +144,9 @@ class ReadSteps:
             assert (finding.verdict == "as booked") == bool(own), (airing, finding)
             allowed = ["as booked", "to check", "not monitored", *["missed"] * len(airing.absences)]
             assert finding.verdict in allowed, (airing, finding)
-            if airing.is_heard and not own and not (airing.absences and airing.is_lost_since):
+            # After a crash, the last air that was heard is unsettled until a monitor is back.
+            is_settled = airing.is_heard and not finding.pending
+            if is_settled and not own and not (airing.absences and airing.is_lost_since):
                 is_open = not airing.absences or self._reads_in(
                     spot[0], airing, awaiting_review=True
                 )
