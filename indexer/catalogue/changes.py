@@ -101,9 +101,11 @@ class Catalogue(Listing):
                 if not (old.is_learned or by_id[old.id].is_learned)
                 and self.has_audio(old, by_id[old.id].prints.words)
             }
-            removal = self._removed([old for old in replaced if old.id not in same_audio], by_id)
+            leaving = [old for old in replaced if old.id not in same_audio]
+            removal, commands = self._removed(leaving, by_id)
+            commands += [*self._removal(replaced), *(volume.listing() if volume else ())]
             pipe.multi()
-            for command in (*self._removal(replaced), *(volume.listing() if volume else ())):
+            for command in commands:
                 pipe.execute_command(*command)
             now, earlier = time.time(), {old.id: old for old in replaced}
             added = [
@@ -269,8 +271,8 @@ class Catalogue(Listing):
         while True:
             unchanged = (("GET", keys.VERSION), self.client.get(keys.VERSION))
             stored = self.get_many(wanted)
-            change = self._removed(stored, wanted)
-            commands = [*self._removal(stored), append_command([change]), ("INCR", keys.VERSION)]
+            change, commands = self._removed(stored, wanted)
+            commands += [*self._removal(stored), append_command([change]), ("INCR", keys.VERSION)]
             for song in (each for each in stored if each.is_learned):
                 if words := self.words(song):
                     excerpt = words.groups[len(words.groups) // 3 :][:UNWANTED_GROUPS].tobytes()
@@ -315,6 +317,15 @@ class Catalogue(Listing):
 
         if heirs:
             self.client.transaction(write, keys.VERSION)
+
+    def heir_among(self, recording: str, candidates: Container[str]) -> str | None:
+        """The recording that has taken over the plays of one that has left, perhaps by others."""
+        passed = set[str]()
+        while recording not in passed and (heir := self.client.hget(keys.HEIRS, recording)):
+            passed.add(recording)
+            if (recording := heir.decode()) in candidates:
+                return recording
+        return None
 
     def list_again(self, ids: Sequence[str]) -> None:
         """Tell the log how the catalogue has these ids. An old reference gets its key here."""
@@ -385,7 +396,9 @@ class Catalogue(Listing):
             commands += [("DEL", keys.method_data(name, each.address)) for name in each.methods]
         return commands
 
-    def _removed(self, leaving: list[Reference], changing: Container[str]) -> ReferencesRemoved:
+    def _removed(
+        self, leaving: list[Reference], changing: Container[str]
+    ) -> tuple[ReferencesRemoved, list[Command]]:
         """A spot's airings were logged under just one of the ids that had its audio."""
         spots = [each for each in leaving if 0 < each.seconds <= LONGEST_SPOT_SECONDS]
         timeline = self.client.hgetall(keys.TIMELINE) if spots else {}
@@ -393,7 +406,10 @@ class Catalogue(Listing):
         ids = (name.decode() for at, name in timeline.items() if parse_spans([at])[0][1] <= longest)
         staying = self.get_many(sorted(name for name in ids if name not in changing))
         twins = dict(pair for pair, same in shared_audio(self, spots, staying).items() if same)
-        return ReferencesRemoved([each.id for each in leaving], time.time(), twins)
+        # A database that loses this change can no longer compare the audio.
+        key_of = {each.id: each.recording for each in (*spots, *staying)}
+        kept = [("HSET", keys.HEIRS, key_of[old], key_of[new]) for old, new in twins.items()]
+        return ReferencesRemoved([each.id for each in leaving], time.time(), twins), [*kept]
 
     def _place(self, entries: list[Entry]) -> list[Entry]:
         """Give each entry its own stretch of the timeline."""

@@ -7,6 +7,8 @@ TIMELINE = "airtally:catalogue:timeline"
 TIMELINE_END = "airtally:catalogue:timeline-end"
 #: Hash: the key of a learned recording that a person has removed -> an excerpt of its words.
 UNWANTED = "airtally:catalogue:unwanted"
+#: The key of a spot that has left -> that of its twin, which took its plays.
+HEIRS = "airtally:catalogue:heirs"
 #: Set: the ids of the references that have no audio, and so no place on the timeline.
 WITHOUT_AUDIO = "airtally:catalogue:without-audio"
 LEDGER = "airtally:index:ledger"

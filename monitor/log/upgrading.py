@@ -7,13 +7,14 @@ every copy of the log comes to the same rows.
 from __future__ import annotations
 
 import contextlib
+import time
 from typing import Any
 
 import redis
 from sqlalchemy import select
 
 from indexer.store.freeing import write_even_if_full
-from indexer.store.journal_entries import Change, append_command
+from indexer.store.journal_entries import Change, ReferencesRemoved, append_command
 from indexer.store.versions import MAY_NOT_WRITE
 from monitor.log import format1, identity
 from monitor.log.coverage import SearchRecord
@@ -73,11 +74,18 @@ def _list_catalogue(follower: Follower) -> None:
     with follower.reading() as connection:
         logged = connection.execute(select(own.id, own.recording).where(is_ours, ~own.removed))
         stored = {(each.id, each.recording) for each in catalogue.every_reference()}
-        differing = set(map(tuple, logged)) ^ stored
+        differing = (known := set(map(tuple, logged))) ^ stored
         gone = connection.scalars(select(own.id).where(own.removed, own.recording == ""))
         # A key does not tell whether the log has the present phrases.
         reads = (each.id for each in catalogue.without_audio())
         ids = sorted({name for name, _ in differing}.union(gone, reads))
+    present = {key for _, key in stored}
+    staying = {key: name for name, key in sorted(known) if key in present}
+    left = [(name, key) for name, key in sorted(known) if key and key not in present]
+    heirs = {name: catalogue.heir_among(key, staying) for name, key in left}
+    # A heir that is new to the log has been searched for nowhere, and back-fill finds its plays.
+    if twins := {name: staying[key] for name, key in heirs.items() if key}:
+        follower.journal.append(ReferencesRemoved([], time.time(), twins), even_if_full=True)
     for some in batches(ids, 1000):
         catalogue.list_again(some)
         follower.catch_up()

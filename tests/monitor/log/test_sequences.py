@@ -104,6 +104,23 @@ def test_back_fill_searches_as_the_monitor_does_unless_it_is_told_otherwise(sim)
     assert made.call_args.args[2] == monitors
 
 
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_an_older_database_still_gives_a_spots_plays_to_its_twin(sim, is_replaced):
+    airing = hear(sim, "bank cut")
+    sim.adopt(0, "a", trimmed=False)
+    sim.back_fill(set())
+    sim.index("c", "bank cut")
+    sim.back_fill(set())
+    assert plays(sim.log) == [("fm", "a")]
+    sim.copy_the_database()
+    sim.index("a", "cars") if is_replaced else sim.remove(1)
+    assert plays(sim.log) == [("fm", "c")]
+    sim.index("d", "soap")
+    sim.log.check()  # The journal lets go of what came before.
+    sim.put_back_the_older_database()
+    assert (plays(sim.log), verdict(sim, "c", airing)) == ([("fm", "c")], "as booked")
+
+
 def test_an_older_database_put_back_after_a_rename_misses_nothing(sim):
     sim.index("a", "cars")
     earlier = hear(sim, "cars")
