@@ -12,6 +12,9 @@ import numpy as np
 
 from ingest.chunks.chunk import Kind
 from ingest.chunks.chunker import load_audio_kernels
+from ingest.fingerprints.scheme import FRAME_SECONDS
+from ingest.listening.air_clock import FASTEST_SLEW
+from ingest.listening.feed import BLOCK_SECONDS
 from ingest.listening.listener import Listener, ListenSettings
 from ingest.listening.stations import Station
 from tests.support import wait_until
@@ -22,6 +25,8 @@ QUICK = ListenSettings(
 )
 #: Air times are promised to within 1.5 s.
 TIME_TOLERANCE = 0.75
+#: A chunk ends on a frame, and its end leaves out the clock's correction to a later block.
+SEAM_SECONDS = FRAME_SECONDS + FASTEST_SLEW * BLOCK_SECONDS
 
 
 class Ramp:

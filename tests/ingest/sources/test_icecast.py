@@ -11,7 +11,7 @@ import urllib.request
 import pytest
 
 from tests.support import free_port, port_is_open, wait_until
-from tests.support.listening import RAMP
+from tests.support.listening import RAMP, SEAM_SECONDS
 from tests.support.radio import Mount, Request
 
 CONFIGURATION = """<icecast>
@@ -91,5 +91,5 @@ def test_true_times_and_titles_through_a_burst_and_a_dropped_connection(icecast,
     assert "hung up" in mp3.reason()
     for mount, listening in zip(mounts, listenings, strict=True):
         listening.hear_until(time.time()).stop().assert_true_times(mount.start_time)
-    assert mp3.gaps == [pytest.approx(0, abs=0.03)]
+    assert mp3.gaps == [pytest.approx(0, abs=SEAM_SECONDS)]
     assert (opus.gaps, opus.reasons) == ([], [])

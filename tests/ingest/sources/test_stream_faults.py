@@ -12,7 +12,7 @@ from ingest.listening import feed
 from ingest.sources.http import continuous as stream
 from ingest.turns import taking_turn
 from tests.support import free_port, wait_until
-from tests.support.listening import RAMP
+from tests.support.listening import RAMP, SEAM_SECONDS
 from tests.support.radio import Programme, RadioServer
 
 #: Far beyond any real clock, so that a few seconds show it.
@@ -137,7 +137,7 @@ def test_after_a_hang_up_the_burst_fills_the_hole_and_nothing_counts_twice(radio
     mount.hang_up()
     assert "hung up" in listening.reason()
     listening.hear_until(time.time()).stop().assert_true_times(mount.start_time)
-    assert listening.gaps == [pytest.approx(0, abs=0.03)]
+    assert listening.gaps == [pytest.approx(0, abs=SEAM_SECONDS)]
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,7 @@ def test_a_hang_up_while_we_are_held_up_moves_no_audio(
         time.sleep(2.5)
     assert "hung up" in listening.reason()
     listening.hear_until(time.time()).stop().assert_true_times(mount.start_time)
-    assert listening.gaps == [pytest.approx(0, abs=0.03)]
+    assert listening.gaps == [pytest.approx(0, abs=SEAM_SECONDS)]
 
 
 def test_audio_that_a_server_lost_just_before_it_hung_up_is_a_gap(radio, listen):
