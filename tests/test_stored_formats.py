@@ -72,6 +72,17 @@ from tests.support.speech import mentions_of
 SAMPLES = Path(__file__).parent / "support"
 
 
+def unpack(name, folder, through_a_backup=False):
+    """Unpack a kept sample into `folder`. Returns its store, or one restored from its backup."""
+    with tarfile.open(SAMPLES / f"{name}.tar.xz") as sample:
+        sample.extractall(folder, filter="data")
+    if not through_a_backup:
+        return folder / "store"
+    with open_store(folder / "restored", restoring=True) as store:
+        restore_backup(folder / "b.zip", check_backup(folder / "b.zip"), store, None)
+    return folder / "restored"
+
+
 def load(client, name):
     """Replay a file of Redis commands: a 4 s reference, and a 6 s run in which it aired."""
     for line in (SAMPLES / name).read_text().splitlines():
@@ -192,8 +203,7 @@ def kept(request, tmp_path):
     The imported files also had a 6 s advert three times. The backups are of formats 1 to 3.
     Format 4 adds a renamed station, a back-fill, and a play whose end was moved.
     """
-    with tarfile.open(SAMPLES / f"store-format-{request.param}.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
+    unpack(f"store-format-{request.param}", tmp_path)
     return tmp_path
 
 
@@ -331,9 +341,7 @@ def test_the_migration_to_format_4_survives_kill_9_before_and_after_each_commit(
 
 
 def test_log_format_3_holds_catalogue_numbers_and_its_store_holds_tracks(tmp_path):
-    with tarfile.open(SAMPLES / "log-format-3.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    with open_log(tmp_path / "store") as log:
+    with open_log(unpack("log-format-3", tmp_path)) as log:
         track = Listing(log.store.client).get("disc/02")
         assert (track.track, track.part, track.catalogue_number) == (2, (2.0, None), "EX 7")
         assert totals.read_references(log, ["disc/02"])["disc/02"].catalogue_number == "EX 7"
@@ -350,8 +358,7 @@ def test_imported_titles_are_read_from_the_journal_and_from_their_document(log):
 
 
 def test_log_format_4_holds_songs_and_where_names_came_from(tmp_path):
-    with tarfile.open(SAMPLES / "log-format-4.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
+    unpack("log-format-4", tmp_path)
     expected = {"edit": ("One", "person"), "learned/0000000a": ("One", "titles")}
     with open_log(tmp_path / "store") as log:
         listed = Listing(log.store.client).get_many(expected)
@@ -363,8 +370,7 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
     tmp_path,
 ):
     for version in 4, 5:
-        with tarfile.open(SAMPLES / f"log-format-{version}.tar.xz") as sample:
-            sample.extractall(tmp_path / str(version), filter="data")
+        unpack(f"log-format-{version}", tmp_path / str(version))
 
     def indexes(folder):
         with contextlib.closing(sqlite3.connect(folder / "log.sqlite")) as database:
@@ -386,13 +392,7 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
 
 @pytest.mark.parametrize("through_a_backup", [False, True])
 def test_log_format_6_holds_markets_formats_and_surveys(tmp_path, through_a_backup):
-    with tarfile.open(SAMPLES / "log-format-6.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
-    if through_a_backup:
-        with open_store(folder, restoring=True) as store:
-            restore_backup(backup, check_backup(backup), store, None)
-    with open_log(folder) as log:
+    with open_log(unpack("log-format-6", tmp_path, through_a_backup)) as log:
         assert (log.stations()["fm"].market, log.stations()["fm"].format) == ("Köln", "CHR")
         assert [each.row() for each in station_surveys(log, "fm")] == [
             {"from": "", "listeners": 500, "hours": None},
@@ -407,21 +407,14 @@ def test_log_format_6_holds_markets_formats_and_surveys(tmp_path, through_a_back
 
 @pytest.mark.parametrize("through_a_backup", [False, True])
 def test_log_format_7_holds_own_fields_and_the_index_for_filters(tmp_path, through_a_backup):
-    with tarfile.open(SAMPLES / "log-format-7.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
-    if through_a_backup:
-        with open_store(folder, restoring=True) as store:
-            restore_backup(backup, check_backup(backup), store, None)
-    with open_log(folder) as log:
+    with open_log(unpack("log-format-7", tmp_path, through_a_backup)) as log:
         assert Listing(log.store.client).get("song").extra == (("genre", "Pop; Électro"),)
         filters = make_filters({"artist": ["mo"], "label": ["dog"]}, ["extra.genre=electro"])
         assert [play.start for play in log.find(PlayQuery(filters=filters))] == [1797751000]
 
 
 def test_the_migration_to_log_format_7_indexes_the_details_that_there_are(tmp_path):
-    with tarfile.open(SAMPLES / "log-format-5.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
+    unpack("log-format-5", tmp_path)
     with contextlib.closing(sqlite3.connect(tmp_path / "store/log.sqlite")) as database, database:
         database.execute("UPDATE log_details SET artist = 'Al feat. Bé'")
     with open_log(tmp_path / "store") as log:
@@ -431,13 +424,7 @@ def test_the_migration_to_log_format_7_indexes_the_details_that_there_are(tmp_pa
 
 @pytest.mark.parametrize("through_a_backup", [False, True])
 def test_log_format_9_holds_transcripts_and_their_index(tmp_path, through_a_backup):
-    with tarfile.open(SAMPLES / "log-format-9.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
-    if through_a_backup:
-        with open_store(folder, restoring=True) as store:
-            restore_backup(backup, check_backup(backup), store, None)
-    with open_log(folder) as log:
+    with open_log(unpack("log-format-9", tmp_path, through_a_backup)) as log:
         exact = mentions_of(log, "britewater cafe")
         assert exact == mentions_of(log, "Brightwater Caffe", near=True)
         assert exact == [("fm", 1797751010.5, "Brite Water Café")]
@@ -477,9 +464,7 @@ def test_what_naming_keeps_is_read(log):
 
 
 def test_learning_format_1_holds_its_songs_its_withdrawn_plays_and_its_progress(tmp_path):
-    with tarfile.open(SAMPLES / "learning-format-1.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    with open_log(tmp_path / "store") as log:
+    with open_log(unpack("learning-format-1", tmp_path)) as log:
         catalogue = Catalogue(log.store.client)
         ((song, groups),) = read_groups(catalogue, catalogue.references()).items()
         assert song.is_learned and round(song.seconds) == 68 and groups[100:-100].all(axis=1).any()
@@ -498,13 +483,7 @@ def test_learning_format_1_holds_its_songs_its_withdrawn_plays_and_its_progress(
 @pytest.mark.parametrize("through_a_backup", [False, True])
 def test_store_format_5_and_its_backup_hold_a_library(tmp_path, through_a_backup):
     """One song is in the library, one has left it, and the file of a third was lost for a while."""
-    with tarfile.open(SAMPLES / "store-format-5.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
-    if through_a_backup:
-        with open_store(folder, restoring=True) as store:
-            restore_backup(backup, check_backup(backup), store, None)
-    with open_log(folder) as log:
+    with open_log(unpack("store-format-5", tmp_path, through_a_backup)) as log:
         catalogue = Listing(log.store.client)
         aired, lost, resting = catalogue.references()
         assert (aired.may_retire, lost.in_library, resting.in_library) == (True, True, True)
@@ -530,13 +509,7 @@ def test_a_matchers_state_has_the_stations_reception_from_version_2(store, field
 @pytest.mark.parametrize("through_a_backup", [False, True])
 def test_store_format_6_with_log_format_8_and_its_backup_hold_reads(tmp_path, through_a_backup):
     """A sure find, an unsure one, an absence, searched air and a change of phrases."""
-    with tarfile.open(SAMPLES / "store-format-6.tar.xz") as sample:
-        sample.extractall(tmp_path, filter="data")
-    folder, backup = tmp_path / ("restored" if through_a_backup else "store"), tmp_path / "b.zip"
-    if through_a_backup:
-        with open_store(folder, restoring=True) as store:
-            restore_backup(backup, check_backup(backup), store, None)
-    with open_log(folder) as log:
+    with open_log(unpack("store-format-6", tmp_path, through_a_backup)) as log:
         (read,) = Listing(log.store.client).without_audio()
         assert (read.id, read.phrases) == ("heron", ("Blue Heron", "Héron"))
         (play,), (absence,) = log.find(PlayQuery()), read_absences(log)
