@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from indexer.catalogue.changes import Catalogue, CatalogueError, Entry
+from indexer.catalogue.changes import Catalogue, Entry
 from indexer.catalogue.details import with_given
+from indexer.catalogue.edits import CatalogueError
 from indexer.index.prints import Prints, assemble_prints
 from indexer.reference import DETAILS, KINDS, Reference, own_field
 from ingest.fingerprints.scheme import CHUNK_FRAMES, STEADY_STEP, Scheme

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import soxr
 
-from indexer.catalogue.changes import Catalogue, CatalogueError
+from indexer.catalogue.changes import Catalogue
+from indexer.catalogue.edits import CatalogueError
 from monitor.history.archive.blocks import GROUP_COLUMNS
 from monitor.history.archive.folder import ArchiveError, delete_files
 from monitor.history.repeats.adopting import adopt_repeat
