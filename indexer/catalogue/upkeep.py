@@ -6,7 +6,7 @@ import contextlib
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
 from indexer.catalogue.shelving import NewVolume, unplacing
@@ -57,13 +57,17 @@ def tidy_library(library: Library, is_wanted: Callable[[], bool] = lambda: True)
         client.delete(keys.LIBRARY_MERGING)
 
 
-def check_library(library: Library) -> Iterator[CheckedVolume]:
-    """Read every volume whole, and tell the log which songs can be searched for."""
+def check_library(library: Library, sound: Container[str] = ()) -> Iterator[CheckedVolume]:
+    """Read every volume whole, and tell the log which songs can be searched for.
+
+    Those that have just been found `sound` are not read again.
+    """
     began, lost = time.time(), []
     for volume in library.filled_volumes():
         path = library.path(volume)
         try:
-            check_volume(path)
+            if volume not in sound:
+                check_volume(path)
         except VolumeError as error:
             if library.client.hexists(keys.VOLUMES, volume):  # Else it has been merged meanwhile.
                 lost.append(volume)

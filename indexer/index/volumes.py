@@ -7,6 +7,7 @@ has a checksum of its own, so that one can be read without the rest.
 from __future__ import annotations
 
 import contextlib
+import io
 import secrets
 import struct
 import zlib
@@ -117,15 +118,19 @@ def read_contents(path: Path) -> Contents:
 
 def read_postings(path: Path) -> np.ndarray:
     with _opened(path) as file:
-        count = int(_read_contents(file, path).bounds[-1])
-        return np.frombuffer(_read_sealed(file, path, 16 * count), "<u4").reshape(-1, 4)
+        return _read_postings(file, path, _read_contents(file, path))
 
 
-def check_volume(path: Path) -> None:
-    """Read all of it."""
-    read_postings(path)
+def read_volume(path: Path) -> bytes:
+    """Unchecked."""
     with _opened(path) as file:
-        contents = _read_contents(file, path)
+        return file.read()
+
+
+def check_volume(path: Path, data: bytes | None = None) -> None:
+    """Read all of it, unless its `data` are at hand."""
+    with _opened(path) if data is None else io.BytesIO(data) as file:
+        _read_postings(file, path, contents := _read_contents(file, path))
         for (address, _, size), at in zip(contents.songs.tolist(), contents.offsets, strict=True):
             _read_song(file, path, address, at, size)
 
@@ -159,6 +164,11 @@ def _read_contents(file: BinaryIO, path: Path) -> Contents:
     data = _read_sealed(file, path, songs * ROW.itemsize + 4 * _PAGE_BOUNDS)
     bounds = np.frombuffer(data, "<u4", offset=songs * ROW.itemsize)
     return Contents(np.frombuffer(data, ROW, songs), bounds)
+
+
+def _read_postings(file: BinaryIO, path: Path, contents: Contents) -> np.ndarray:
+    data = _read_sealed(file, path, 16 * int(contents.bounds[-1]))
+    return np.frombuffer(data, "<u4").reshape(-1, 4)
 
 
 def _sealed(data: bytes) -> bytes:

@@ -61,10 +61,10 @@ def restore(
 
     manifest = check_backup(file)
     with open_store(store, restoring=True) as opened:
-        restore_backup(
+        sound = restore_backup(
             file, manifest, opened, log_url, keep_log=keep_log, library_folder=library_folder
         )
-        faulty = [each for each in check_library(Library(opened.client)) if each.fault]
+        faulty = [each for each in check_library(Library(opened.client), sound) if each.fault]
     restored = "the catalogue and the settings" if keep_log else _contents(manifest)
     log.info("Restored %s, as of %s", restored, iso_time(manifest.made))
     if keep_log:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import logging
 import re
-import shutil
 import struct
 import time
 import zipfile
@@ -24,7 +23,7 @@ import redis
 from sqlalchemy import func, select
 
 from indexer.index.library import Library
-from indexer.index.volumes import SUFFIX, VolumeError, check_volume
+from indexer.index.volumes import SUFFIX, VolumeError, check_volume, read_volume
 from indexer.store import Store
 from indexer.store import keys as catalogue_keys
 from indexer.store.freeing import Command, write_even_if_full
@@ -126,14 +125,13 @@ def _write_volumes(
     """A lost file must not keep the log from being saved. A damaged one may hold sound songs."""
     for path in volumes:
         try:
-            check_volume(path)
+            check_volume(path, data := read_volume(path))
         except VolumeError as error:
             on_fault(error)
             if not error.is_damaged:
                 continue
-        name = f"library/{path.name}"
-        with path.open("rb") as source, archive.open(name, "w", force_zip64=True) as member:
-            shutil.copyfileobj(source, member)
+        with archive.open(f"library/{path.name}", "w", force_zip64=True) as member:
+            member.write(data)
 
 
 def _write(log: Log, archive: zipfile.ZipFile, volumes: list[Path]) -> Manifest | None:
@@ -235,19 +233,20 @@ def restore_backup(
     *,
     keep_log: bool = False,
     library_folder: Path | None = None,
-) -> None:
+) -> set[str]:
     """Fill an empty store from a backup, with the manifest that `check_backup` returned.
 
     With `keep_log` only the catalogue and the settings come from it, and the store takes up the
-    log that is in its folder or at `url`.
+    log that is in its folder or at `url`. Returns the library's volumes that came out sound.
     """
     client: Any = store.client
     if client.get(FORMAT_KEY) != RESTORING:
         _require_empty_store(store)
     kept_location = _log_in_the_way(store, url, manifest, keep_log)
     last_steps: list[Command] = [("SET", FORMAT_KEY, FORMAT_VERSION)]
+    sound = set[str]()
     if manifest.format == LIBRARY_FORMAT or manifest.library:
-        last_steps = _restore_volumes(path, store, library_folder)
+        last_steps, sound = _restore_volumes(path, store, library_folder)
     last_steps += [("SET", FORMAT_KEY, READS_VERSION)] * (manifest.format == READS_FORMAT)
     client.set(FORMAT_KEY, RESTORING)
     for some in batches(set(client.scan_iter("airtally:*", count=5000)) - {FORMAT_KEY.encode()}):
@@ -273,13 +272,16 @@ def restore_backup(
         write_even_if_full(client, last_steps)
         move_to_postgres(log)
         log.check()
+    return sound
 
 
-def _restore_volumes(path: Path, store: Store, folder: Path | None) -> list[Command]:
-    """Returns the commands that give the store this folder."""
+def _restore_volumes(
+    path: Path, store: Store, folder: Path | None
+) -> tuple[list[Command], set[str]]:
+    """Returns the commands that give the store this folder, and the volumes that are sound."""
     from indexer.catalogue.shelving import choose_folder, prepare_folder, remembering
 
-    folder = choose_folder(store, folder)
+    folder, sound = choose_folder(store, folder), set()
     with zipfile.ZipFile(path) as archive:
         members = {Path(n).name: n for n in archive.namelist() if _VOLUME_MEMBER.fullmatch(n)}
         if prepare_folder(folder) - members.keys():
@@ -288,10 +290,13 @@ def _restore_volumes(path: Path, store: Store, folder: Path | None) -> list[Comm
                 "overwrites: move it away, or name an empty folder with --library-folder"
             )
         for name, member in members.items():
-            with archive.open(member) as source, whole_file(folder / name) as target:
-                shutil.copyfileobj(source, target)
+            with whole_file(volume := folder / name) as target:
+                target.write(data := archive.read(member))
+            with contextlib.suppress(VolumeError):
+                check_volume(volume, data)
+                sound.add(volume.stem)
     sync_folder(folder)
-    return remembering(store, folder)
+    return remembering(store, folder), sound
 
 
 def _require_empty_store(store: Store) -> None:

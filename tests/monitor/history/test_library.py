@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from datetime import UTC
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,7 +34,15 @@ from monitor.history.backfill.seeker import Patterns
 from monitor.history.learning.retiring import hand_over
 from monitor.history.learning.songs import entry_of_groups, read_groups
 from monitor.history.rotation import RESTING_SECONDS, retire_resting
-from monitor.log import add_made_up_air, add_reference, rename_references, set_details
+from monitor.log import (
+    add_made_up_air,
+    add_reference,
+    check_backup,
+    rename_references,
+    restore_backup,
+    set_details,
+    write_backup,
+)
 from monitor.matching.matcher import Matcher
 from monitor.model.plays import PlayQuery
 from monitor.reports.airplay import airplay_report
@@ -392,6 +401,21 @@ def test_every_flipped_bit_and_every_cut_of_a_file_is_noticed(library):
             path.write_bytes(damaged)
             with pytest.raises(volumes.VolumeError, match="is damaged"):
                 volumes.check_volume(path)
+            with pytest.raises(volumes.VolumeError, match="is damaged"):
+                volumes.check_volume(path, damaged)
+
+
+def test_backup_opens_a_file_once_and_restore_does_not_read_it_back(
+    log, library, tmp_path, monkeypatch
+):
+    opened, real = [], volumes._opened
+    monkeypatch.setattr(volumes, "_opened", lambda path: opened.append(path) or real(path))
+    write_backup(log, backup := tmp_path / "backup.zip")
+    with open_store(tmp_path / "restored", restoring=True) as store:
+        sound = restore_backup(backup, check_backup(backup), store, None)
+        (checked,) = check_library(Library(store.client), sound)
+    assert opened == list(files_of(library)) and not checked.fault
+    assert Path(checked.file).read_bytes() == opened[0].read_bytes()
 
 
 def test_a_disk_that_hangs_holds_up_no_chunk_and_counts_as_not_searched(
