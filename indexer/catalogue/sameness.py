@@ -1,6 +1,6 @@
 """Whether two files hold the same audio, however they were encoded, and where they differ.
 
-References that share much of their audio are versions of one advert.
+References that share much of their audio are versions of one advert or song.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 from indexer.index.listing import Listing
 from indexer.index.words import Words
 from indexer.reference import Reference
-from ingest.fingerprints.scheme import CHUNK_FRAMES
+from ingest.fingerprints.scheme import CHUNK_FRAMES, frames_to_seconds
 
 #: Writing a file anew may add or drop an encoder's delay, of up to about 0.1 s.
 MOST_SHIFT_FRAMES = 10
@@ -37,11 +37,15 @@ TWIN_SLACK_SECONDS = 3.0
 MAX_LENGTH_RATIO = 4.0
 #: The share of the shorter reference that must be found in the longer.
 MIN_SHARED = 0.4
+#: This share of an edit is found in the song that it is cut from. The rest is joins and fades.
+MIN_EDIT_SHARED = 0.8
 #: A second is shared below this bit error rate. Unrelated audio is near 0.5.
 MAX_BER = 0.3
 #: Alignments are proposed by equal words: the best few, each with at least so many.
 _MIN_VOTES = 2
 _ALIGNMENTS = 8
+#: An edit has several pieces, and music that repeats itself proposes more for each.
+_EDIT_ALIGNMENTS = 32
 
 
 def is_same_audio(old: Words | None, new: Words) -> bool:
@@ -140,6 +144,28 @@ def shared_audio(
     return pairs
 
 
+def agree_near(ours: Words, at: int, theirs: Words, offset: int) -> bool:
+    """A cheap test of a hit: in the second before our frame `at`, or in the one after it."""
+    one, other = ours.quick, theirs.quick
+    low, high = max(-offset, 0), min(len(one), len(other) - offset)
+    seconds = (max(at - CHUNK_FRAMES, low), at), (at, min(at + CHUNK_FRAMES, high))
+    return any(
+        np.bitwise_count(one[first:last] ^ other[first + offset : last + offset]).sum()
+        < OTHER_ERROR_RATE * 32 * (last - first)
+        for first, last in seconds
+    )
+
+
+def is_cut_from(edit: Words, whole: Words) -> bool:
+    """Whether it is shorter, and made of pieces of the other."""
+    if frames_to_seconds(whole.frames - edit.frames) <= TWIN_SLACK_SECONDS:
+        return False
+    ours, theirs = edit.quick, whole.quick
+    _, here, there = np.intersect1d(ours, theirs, return_indices=True)
+    offsets = _alignments(np.zeros_like(here), there - here, _EDIT_ALIGNMENTS).get(0, [])
+    return _shared(ours, theirs, offsets) >= MIN_EDIT_SHARED
+
+
 def uncompared(listing: Listing, one: Reference, others: Sequence[Reference]) -> list[Reference]:
     """Those that may be its very audio, if its words or theirs cannot be read from the library."""
     alike = (
@@ -151,7 +177,9 @@ def uncompared(listing: Listing, one: Reference, others: Sequence[Reference]) ->
     return [other for other in alike if not (listing.words(one) and listing.words(other))]
 
 
-def _alignments(owners: np.ndarray, offsets: np.ndarray) -> dict[int, list[int]]:
+def _alignments(
+    owners: np.ndarray, offsets: np.ndarray, most: int = _ALIGNMENTS
+) -> dict[int, list[int]]:
     """For each booked reference, the offsets at which most words are equal."""
     bias = 1 << 31
     codes, votes = np.unique((owners << 32) + offsets + bias, return_counts=True)
@@ -159,7 +187,7 @@ def _alignments(owners: np.ndarray, offsets: np.ndarray) -> dict[int, list[int]]
     found = defaultdict(list)
     for code in codes[strong[np.argsort(-votes[strong], kind="stable")]].tolist():
         found[code >> 32].append((code & 0xFFFFFFFF) - bias)
-    return {owner: best[:_ALIGNMENTS] for owner, best in found.items()}
+    return {owner: best[:most] for owner, best in found.items()}
 
 
 def _shared(ours: np.ndarray, theirs: np.ndarray, offsets: list[int]) -> float:

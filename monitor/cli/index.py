@@ -153,7 +153,7 @@ def command(
         if fresh := sorted(tally.added + tally.replaced):
             hand_over(catalogue, began)
             for twins in find_duplicates(catalogue, fresh):
-                log.log(logging.INFO if twins.differences else logging.WARNING, "%s", twins)
+                log.log(logging.WARNING if twins.is_duplicate else logging.INFO, "%s", twins)
         if tally.added and library_folder and not library:
             log.warning("these songs are active: only --library puts new ones into the library")
         elif tally.added and not library:

@@ -149,6 +149,25 @@ def test_duplicates_are_pointed_out_and_versions_are_not(store):
     assert pairs == [("original", "copy", [])]
 
 
+def test_an_edit_is_named_with_its_album_version_whichever_is_new(store):
+    album = song(1, 110)
+    references = {
+        "album": album,
+        "edit": np.concatenate([cut(album, 10.005, 45), cut(album, 65.003, 100)]),
+        "medley": np.concatenate([cut(album, 20, 55), song(2, 35)]),
+    }
+    catalogue = fill(store.client, references)
+    for new in ("edit", "album"):
+        assert [*map(str, find_duplicates(catalogue, [new]))] == [
+            "edit: 'edit' is cut from 'album'"
+        ]
+
+
+def test_an_exact_copy_of_a_long_song_is_pointed_out(store):
+    references = dict.fromkeys(("one", "copy"), song(1, 110))
+    assert find_duplicates(fill(store.client, references), ["copy"]) == [("copy", "one", [])]
+
+
 def test_adverts_that_differ_in_one_word_are_told_where(store):
     references = {"a": song(1, 20), "b": replaced(song(1, 20), 8, 8.6, song(2))}
     (twins,) = find_duplicates(fill(store.client, references), references)
