@@ -11,13 +11,14 @@ _GAP = r"[\s.\-\u2010-\u2015\u2212]*"
 _ISRC = _GAP.join([r"[A-Z]{2}", r"[A-Z0-9]{3}", r"[0-9]{2}", r"[0-9]{5}"])
 _ISWC = _GAP.join(["T", *["[0-9]"] * 10])
 _FORMS = {"isrc": _ISRC, "iswc": _ISWC}
-_WHOLE = {name: re.compile(rf"(?:{name}\s*:?\s*)?({form})", re.I) for name, form in _FORMS.items()}
-_IN_TEXT = re.compile(rf"(?<!\S)(?:is[rw]c:?\s+)?({_ISRC}|{_ISWC})(?!\S)", re.I)
+# These are slow to compile, which is left to their first use.
+_WHOLE = {name: rf"(?i)(?:{name}\s*:?\s*)?({form})" for name, form in _FORMS.items()}
+_IN_TEXT = rf"(?i)(?<!\S)(?:is[rw]c:?\s+)?({_ISRC}|{_ISWC})(?!\S)"
 
 
 def plain_code(name: str, text: str) -> str:
     """The code without its hyphens, dots and spaces. Any other text stays as it is."""
-    found = _WHOLE[name].fullmatch(unicodedata.normalize("NFKC", text).strip())
+    found = re.fullmatch(_WHOLE[name], unicodedata.normalize("NFKC", text).strip())
     return _bare(found[1]).upper() if found else text
 
 
@@ -28,12 +29,12 @@ def with_plain_codes(details: Mapping[str, Any]) -> dict[str, Any]:
 def faulty_codes(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """The name of each code that cannot be right, and why."""
     isrc, iswc = (plain_code(name, details.get(name) or "") for name in _FORMS)
-    if isrc and not _WHOLE["isrc"].fullmatch(isrc):
+    if isrc and not re.fullmatch(_WHOLE["isrc"], isrc):
         yield (
             "isrc",
             f"{isrc!r} is no ISRC, which is two letters, three characters and seven digits",
         )
-    if iswc and not _WHOLE["iswc"].fullmatch(iswc):
+    if iswc and not re.fullmatch(_WHOLE["iswc"], iswc):
         yield "iswc", f"{iswc!r} is no ISWC, which is T and ten digits"
     elif iswc and (1 + sum(n * int(iswc[n]) for n in range(1, 10)) + int(iswc[10])) % 10:
         yield "iswc", f"the ISWC {iswc} is mistyped: its last digit does not fit the others"
@@ -41,8 +42,8 @@ def faulty_codes(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def search_terms(text: str) -> list[set[str]]:
     """For each word of a search, and each code in it, the spellings that will do."""
-    codes = [{_bare(code), code} for code in _IN_TEXT.findall(text)]
-    return codes + [{word} for word in _IN_TEXT.sub(" ", text).split()]
+    codes = [{_bare(code), code} for code in re.findall(_IN_TEXT, text)]
+    return codes + [{word} for word in re.sub(_IN_TEXT, " ", text).split()]
 
 
 def _bare(code: str) -> str:

@@ -16,6 +16,7 @@ from typing import Any
 import click
 
 from ingest.errors import AirtallyError
+from monitor.cli.messages import log_format_option
 from monitor.delivery.webhooks import SECRET_VARIABLE
 
 #: The commands that run until they are stopped.
@@ -33,8 +34,17 @@ class ConfigurationError(AirtallyError):
     """The configuration file has a key or a value that no option takes."""
 
 
-def config_option() -> click.Option:
-    return click.Option(["--config"], expose_value=False, **CONFIG_SETTINGS)
+def with_common_options(command: click.Command, *, runs_on: bool = False) -> click.Command:
+    """Gives it, or each command of a group, `--config` and `--log-format`."""
+    if isinstance(command, click.Group):
+        for each in command.commands.values():
+            with_common_options(each, runs_on=runs_on)
+        return command
+    names = {parameter.name for parameter in command.params}
+    config = click.Option(["--config"], expose_value=False, **CONFIG_SETTINGS)
+    common = config, log_format_option(runs_on=runs_on)
+    command.params += [option for option in common if option.name not in names]
+    return command
 
 
 def top_level_keys(context: click.Context) -> set[str]:

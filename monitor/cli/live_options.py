@@ -2,25 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
 import click
 
 from ingest.workers.broker import DEFAULT_PARTITIONS, DEFAULT_TOPIC, Broker, BrokerError
 from monitor.cli.configuration import CONFIG_SETTINGS
-from monitor.cli.options import together
+from monitor.cli.options import FiniteRange, together
 from monitor.live.settings import DEFAULTS
-
-
-class FiniteRange(click.FloatRange):
-    """Click's own range lets nan through."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if not math.isfinite(number):
-            self.fail(f"{value!r} is not a number", param, ctx)
-        return number
 
 
 def _parse_broker(_: click.Context, __: click.Parameter, url: str) -> Broker:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
-import importlib
 import io
 import logging
 import os
+import pkgutil
 import sys
 from typing import Any
 
@@ -15,7 +16,7 @@ import click
 from ingest.errors import AirtallyError
 from ingest.redaction import redact
 from monitor.cli import messages
-from monitor.cli.configuration import SERVICES, config_option
+from monitor.cli.configuration import SERVICES, with_common_options
 from monitor.sheets.rows import printable
 
 EXIT_INTERRUPTED = 130
@@ -60,16 +61,6 @@ def _failure(message: str) -> click.ClickException:
     return click.ClickException("\n".join(map(printable, redact(message).split("\n"))))
 
 
-def _add_common_options(command: click.Command, *, runs_on: bool) -> None:
-    if isinstance(command, click.Group):
-        for each in command.commands.values():
-            _add_common_options(each, runs_on=runs_on)
-        return
-    names = {parameter.name for parameter in command.params}
-    common = config_option(), messages.log_format_option(runs_on=runs_on)
-    command.params += [option for option in common if option.name not in names]
-
-
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -77,11 +68,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module, _, attribute = COMMANDS[cmd_name][0].partition(":")
-        command = getattr(importlib.import_module(module), attribute)
-        if cmd_name != "demo":  # It brings its own store and stations.
-            _add_common_options(command, runs_on=cmd_name in SERVICES)
-        return command
+        command = pkgutil.resolve_name(COMMANDS[cmd_name][0])
+        if cmd_name == "demo":  # It brings its own store and stations.
+            return command
+        return with_common_options(command, runs_on=cmd_name in SERVICES)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -141,6 +131,8 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # At the default of 700, collecting takes a seventh of the time that importing does.
     gc.set_threshold(20_000)
+    # Or the interpreter takes every module apart as it ends, for a tenth of a second.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -10,10 +10,10 @@ import click
 
 from monitor.cli.archive_options import archive_options, learn_option
 from monitor.cli.delivery_options import recordings_option, webhook_options
-from monitor.cli.live_options import FiniteRange, broker_options, port_options, silence_options
+from monitor.cli.live_options import broker_options, port_options, silence_options
 from monitor.cli.match_options import confirm_option, device_option, matching_options
 from monitor.cli.notify import notify_options
-from monitor.cli.options import log_option, store_option
+from monitor.cli.options import FiniteRange, log_option, store_option
 from monitor.cli.retention_options import retention_options
 from monitor.cli.transcribe import speech_options
 from monitor.live.settings import DEFAULTS

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.cli.live_options import FiniteRange
-from monitor.cli.options import together
+from monitor.cli.options import FiniteRange, together
 from monitor.delivery.notices import DEFAULT_AFTER_SECONDS, TOPICS
 
 if TYPE_CHECKING:

@@ -11,8 +11,7 @@ import click
 
 from ingest.errors import AirtallyError
 from ingest.wording import Given
-from monitor.cli.live_options import FiniteRange
-from monitor.cli.options import Decorator, log_option, store_option, together
+from monitor.cli.options import Decorator, FiniteRange, log_option, store_option, together
 from monitor.requests.parameters import Parameter, SentFile, parameters_of
 from monitor.sheets.pages import names_a_file
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.cli.live_options import FiniteRange
 from monitor.cli.options import (
+    FiniteRange,
     check_encoding,
     format_option,
     log_option,

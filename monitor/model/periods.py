@@ -16,6 +16,8 @@ from ingest.errors import AirtallyError
 Zone = tzinfo | None
 
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+#: What a machine has beside its zones, and another may lack.
+_NOT_ZONES = ("posix", "right", "posixrules")
 _AGO = re.compile(r"(\d{1,6}(?:\.\d+)?) ?([smhdw])")
 _UNIX = re.compile(r"0|\d{9,10}(\.\d+)?")
 _MONTH = re.compile(r"(\d{4})-(\d\d)")
@@ -76,7 +78,10 @@ def machine_zone_name() -> str:
     """For what another machine will read. Empty if this one's zone has no name."""
     name = os.environ.get("TZ", "").lstrip(":") or os.path.realpath("/etc/localtime")
     name = name.rpartition("zoneinfo/")[2]
-    return name if name in available_timezones() else ""
+    try:
+        return ZoneInfo(name).key if name.partition("/")[0] not in _NOT_ZONES else ""
+    except (KeyError, ValueError, OSError):
+        return ""
 
 
 def local_time(unix_seconds: float, zone: Zone) -> datetime:

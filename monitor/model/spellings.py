@@ -27,7 +27,7 @@ _LEAST_LIKENESS = 0.65
 #: Korean has spaces, but joins particles to the word before them.
 _ONE_BY_ONE = f"{UNSPACED}\uac00-\ud7a3"
 #: Apostrophes stay with what follows them, so that an ending such as 's can be told.
-_PARTS = re.compile(f"[{_ONE_BY_ONE}]|'?[^\\s'{_ONE_BY_ONE}]+")
+_PARTS = f"[{_ONE_BY_ONE}]|'?[^\\s'{_ONE_BY_ONE}]+"
 _ENDINGS = frozenset(("'s", "'t", "'d", "'m", "'re", "'ve", "'ll"))
 #: Accents, and the vowel points of Hebrew and Arabic. Other scripts' marks make other words.
 _ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u05bf-\u05c7\u064b-\u065f\u0670\ufe00-\ufe0f]")
@@ -158,7 +158,7 @@ def _parts(text: str) -> tuple[_Part, ...]:
     return tuple(
         _Part(letters.encode(), _sounds(letters).encode(), number > 0 and part in _ENDINGS)
         for word in kept.split()
-        for number, part in enumerate(_PARTS.findall(word))
+        for number, part in enumerate(re.findall(_PARTS, word))
         if (letters := part.lstrip("'"))
     )
 

@@ -14,12 +14,13 @@ from monitor.model.spans import Span
 Outcome = Literal["transcribed", "music", "explained", "silent", "no audio"]
 
 #: For a regular expression's class: the scripts that put no spaces between words. They are Thai,
-#: Lao, Tibetan, Burmese, Khmer, and those of Chinese and Japanese with their punctuation.
+#: Lao, Tibetan, Burmese, Khmer, and those of Chinese and Japanese with their punctuation. It is
+#: slow to compile, so that is left to its first use.
 UNSPACED = (
     "\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff\u3001-\u30ff\u3400-\u9fff\uf900-\ufaff"
     "\uff01-\uff0f\uff1a-\uff1f\uff61-\uff9f\U00020000-\U000323af"
 )
-_NEEDLESS_SPACE = re.compile(f"(?<=[{UNSPACED}]) (?=[{UNSPACED}])")
+_NEEDLESS_SPACE = f"(?<=[{UNSPACED}]) (?=[{UNSPACED}])"
 
 
 class Word(NamedTuple):
@@ -55,7 +56,7 @@ class Transcript(Struct, frozen=True, array_like=True):
 
 
 def spoken_text(words: Iterable[Word]) -> str:
-    return _NEEDLESS_SPACE.sub("", " ".join(word.text for word in words))
+    return re.sub(_NEEDLESS_SPACE, "", " ".join(word.text for word in words))
 
 
 def words_within(words: Iterable[Word], start: float, end: float) -> list[Word]:

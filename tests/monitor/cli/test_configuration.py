@@ -105,7 +105,8 @@ def test_every_command_takes_the_file():
     context = click.Context(cli)
     for name in set(COMMANDS) - {"demo"}:
         command = cli.get_command(context, name)
-        for each in getattr(command, "commands", {name: command}).values():
+        inner = command.list_commands(context) if isinstance(command, click.Group) else []
+        for each in [command.get_command(context, one) for one in inner] or [command]:
             assert [option.name for option in each.params].count("config") == 1, name
 
 
