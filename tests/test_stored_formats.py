@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import json
 import lzma
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -19,6 +20,8 @@ from indexer.index.listing import Listing
 from indexer.search.clips import identify_frames
 from indexer.search.searcher import Index
 from indexer.store import open_store
+from indexer.store.bookmarks import read_bookmark
+from indexer.store.versions import LATEST_VERSION
 from ingest.chunks.wire import decode_chunk, encode_chunk
 from ingest.fingerprints.philips import fingerprint
 from ingest.limits import read_limits
@@ -525,3 +528,12 @@ def test_store_format_6_with_log_format_8_and_its_backup_hold_reads(tmp_path, th
     )
     assert (found.searched, found.phrases_at, stated.end) == ([(2, 3)], 4, 6)
     assert (undone.absence_id, rephrased.phrases) == ("b", ("c",))
+
+
+def test_a_bookmark_of_version_1_is_read(tmp_path):
+    (data := tmp_path / "appendonlydir").mkdir()
+    (data / "a.aof").write_bytes(b"abc")
+    os.utime(data / "a.aof", ns=(0, 5_000_000_000))
+    kept = '{"files":[["a.aof",3,5000000000]],"place":{},"version":1,"store_format":%d}'
+    (tmp_path / "bookmark.json").write_text(kept % LATEST_VERSION)
+    assert read_bookmark(tmp_path).files == [("a.aof", 3, 5_000_000_000)]

@@ -79,8 +79,8 @@ class EmbeddedServer:
             fcntl.flock(users, fcntl.LOCK_UN)
             os.close(users)
             deadline = time.monotonic() + STOP_SECONDS
-            while last and self._is_running() and time.monotonic() < deadline:
-                time.sleep(_POLL_SECONDS)
+            while last and self.is_running() and time.monotonic() < deadline:
+                time.sleep(_POLL_SECONDS / 4)
         if last and self._keeper:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._keeper.wait(1)
@@ -136,7 +136,7 @@ class EmbeddedServer:
         lines = path.read_text(errors="replace").strip().splitlines() or ["no reason was logged"]
         return f"{lines[-1].split(' # ', 1)[-1]} (see {path})"
 
-    def _is_running(self) -> bool:
+    def is_running(self) -> bool:
         lock = self._open(keeper.SERVER_LOCK)
         try:
             return not _try_lock(lock)

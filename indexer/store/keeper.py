@@ -13,6 +13,7 @@ import ctypes
 import fcntl
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -46,6 +47,20 @@ def _sync_data() -> None:
                         fcntl.fcntl(file, fcntl.F_FULLFSYNC)
 
 
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    # It would notice the signal only at its next round, up to a tenth of a second later.
+    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(1)
+        connection.connect(SOCKET)
+        connection.sendall(b"SHUTDOWN\r\n")
+    server.terminate()
+    try:
+        server.wait(_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        server.kill()  # Whatever it acknowledged is already in its log.
+        server.wait()
+
+
 def keep(server_lock: int, command: list[str]) -> int:
     """Run `command`, again if it is killed, until nobody uses the folder. Return an exit status."""
     unused = threading.Event()
@@ -71,12 +86,7 @@ def keep(server_lock: int, command: list[str]) -> int:
             return status  # It gave up by itself, and would again.
         else:
             server = start()
-    server.terminate()
-    try:
-        server.wait(_STOP_SECONDS)
-    except subprocess.TimeoutExpired:
-        server.kill()  # Whatever it acknowledged is already in its log.
-        server.wait()
+    _stop(server)
     return 0
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from urllib.parse import quote, urlencode
 import platformdirs
 import redis
 
+from indexer.store.bookmarks import Bookmark, read_bookmark
 from indexer.store.connecting import TIMEOUTS, connect, connect_to_master, read_url, url_of_master
 from indexer.store.errors import StoreError, explain
 from indexer.store.versions import check_format, no_store
@@ -34,20 +36,38 @@ class Store:
     url: str = field(repr=False)
     #: The embedded server's folder.
     folder: Path | None = None
+    #: If there is one, the server is started only when `client` is first used.
+    bookmark: Bookmark | None = None
 
 
 @contextlib.contextmanager
 def open_store(
-    location: str | os.PathLike[str] | None, *, create: bool = True, restoring: bool = False
+    location: str | os.PathLike[str] | None,
+    *,
+    create: bool = True,
+    restoring: bool = False,
+    lazily: bool = False,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[Store]:
     """Open a folder or a URL; None is the default folder.
 
     A command that only reads must not `create`: a mistyped store would pass for an empty one.
     A `redis.RedisError` that leaves the block becomes a `StoreError` that names the cause.
+
+    `lazily` is for a command that may find all it needs in the log: see `bookmarks`. `meanwhile`
+    is work to do while an embedded server loads its data.
     """
     location = os.fspath(location or platformdirs.user_data_path("airtally") / "store")
-    with _open_url(location) if "://" in location else _open_folder(location, create) as store:
+    is_url = "://" in location
+    with (
+        _open_url(location)
+        if is_url
+        else _open_folder(location, create, lazily, meanwhile) as store
+    ):
         try:
+            if store.bookmark:  # Its writer has checked these very files.
+                yield store
+                return
             place = store.folder or store.address
             if not store.folder:
                 _refuse_old_server(store)
@@ -83,7 +103,9 @@ def _open_url(location: str) -> Iterator[Store]:
 
 
 @contextlib.contextmanager
-def _open_folder(location: str, create: bool) -> Iterator[Store]:
+def _open_folder(
+    location: str, create: bool, lazily: bool, meanwhile: Callable[[], object]
+) -> Iterator[Store]:
     if os.name != "posix":
         raise StoreError("there is no embedded server for Windows: use --store redis://HOST")
     from indexer.store.embedded import EmbeddedServer
@@ -98,6 +120,7 @@ def _open_folder(location: str, create: bool) -> Iterator[Store]:
         """The keeper restarts a dead server; this restarts a dead keeper."""
 
         def _connect(self) -> socket.socket:
+            start()
             try:
                 return super()._connect()
             except OSError:
@@ -112,12 +135,17 @@ def _open_folder(location: str, create: bool) -> Iterator[Store]:
             probe = stack.enter_context(contextlib.closing(connect(url)))
             server.join()
             stack.callback(server.leave, probe)
-            server.wait_until_ready(probe)
+            start = functools.cache(lambda: server.wait_until_ready(probe))
+            bookmark = read_bookmark(folder) if lazily and not server.is_running() else None
+            if not bookmark:
+                server.start_if_absent()
+                meanwhile()
+                start()
         except OSError as error:
             raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from error
         client = stack.enter_context(contextlib.closing(connect(url)))
         client.connection_pool.connection_class = RevivingConnection
-        yield Store(client, address, url, folder)
+        yield Store(client, address, url, folder, bookmark)
 
 
 def _holds_a_store(folder: Path) -> bool:

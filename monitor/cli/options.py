@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -110,9 +112,17 @@ def check_encoding(_: click.Context, __: click.Parameter, name: str | None) -> s
     return name
 
 
+@contextmanager
 def open_log(
-    store: str | None, url: str | None, *, create: bool = False
-) -> AbstractContextManager[Log]:
-    from monitor import log  # It takes too long to load for `--help` or a mistake in the options.
+    store: str | None, url: str | None, *, create: bool = False, lazily: bool = False
+) -> Iterator[Log]:
+    """`lazily` is for a command that only reads the log, and asks nothing of the store itself."""
+    # These take too long to load for `--help` or a mistake in the options.
+    from indexer.store import open_store
 
-    return log.open_log(store, url, create=create)
+    load_log = partial(import_module, "monitor.log")
+    with (
+        open_store(store, create=create, lazily=lazily, meanwhile=load_log) as opened,
+        load_log().log_of(opened, url, bookmark=lazily) as play_log,
+    ):
+        yield play_log

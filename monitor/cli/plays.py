@@ -11,7 +11,9 @@ import click
 
 from monitor.cli.options import format_option, open_log
 from monitor.cli.request_options import TIME_HELP, request_options
+from monitor.reports.play_rows import PlayRows
 from monitor.requests.selection import Selection
+from monitor.sheets.rows import write_rows
 
 
 @click.command(epilog=TIME_HELP)
@@ -37,16 +39,14 @@ def command(
     log_url: str | None,
 ) -> None:
     """Print the plays that started in a period, oldest first. The default is the whole log."""
-    from monitor.log import notes_on_ids, require_stations
-    from monitor.reports.play_rows import PlayRows
-    from monitor.sheets.rows import write_rows
-
     if excel and output_format == "jsonl":
         raise click.UsageError("--excel writes CSV: leave out --format jsonl")
     if excel:
         output_format = "csv"
         sys.stdout.write("\ufeff")
-    with open_log(store, log_url) as log:
+    with open_log(store, log_url, lazily=True) as log:
+        from monitor.log import notes_on_ids, require_stations
+
         require_stations(log, request.stations)
         query = replace(request.query(log), text=search, references=references, rejected=rejected)
         query = replace(query, awaiting_review=awaiting_review)

@@ -17,6 +17,8 @@ from monitor.requests.reports import AIRPLAY_REPORTS, ReportRequest
 
 _PLAIN = {each.NAME: each for each in AIRPLAY_REPORTS}
 _OF_SCHEDULES = ("spots", "affidavit")
+#: The others ask the store too, whose server had better load while they do.
+_OF_THE_LOG_ALONE = ("airplay", "chart")
 
 
 class _Reports(click.Group):
@@ -54,7 +56,7 @@ def _plain_command(request_type: type[ReportRequest]) -> click.Command:
     def write(
         *, request: ReportRequest, output: Output, store: str | None, log_url: str | None
     ) -> None:
-        with open_log(store, log_url) as play_log:
+        with open_log(store, log_url, lazily=request.NAME in _OF_THE_LOG_ALONE) as play_log:
             output.write(request.report(play_log, time.time()))
 
     assert isinstance(write, click.Command)

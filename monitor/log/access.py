@@ -15,7 +15,7 @@ from msgspec import structs
 from sqlalchemy import func, select
 
 from indexer.store import Store, open_store
-from monitor.log import identity
+from monitor.log import bookmarks, identity
 from monitor.log.coverage import (
     Coverage,
     Listing,
@@ -64,12 +64,19 @@ def open_log(
     location: str | os.PathLike[str] | None, url: str | None = None, *, create: bool = False
 ) -> Iterator[Log]:
     """The log of the store at `location`. `url` is the value of `--log`."""
-    with (
-        open_store(location, create=create) as store,
-        contextlib.closing(Log(store, url)) as opened,
-    ):
+    with open_store(location, create=create) as store, log_of(store, url) as opened:
+        yield opened
+
+
+@contextlib.contextmanager
+def log_of(store: Store, url: str | None = None, *, bookmark: bool = False) -> Iterator[Log]:
+    """With `bookmark`, the next command that opens the store lazily can leave its server off."""
+    with contextlib.closing(Log(store, url)) as opened:
         try:
-            opened.check()
+            if not bookmarks.resume(opened.follower):
+                opened.check()
+                if bookmark:
+                    bookmarks.leave(opened.follower)
         except DiskFull as problem:
             opened.follower.use_a_copy(problem)
         if url and opened.follower.location.database != POSTGRES:

@@ -26,7 +26,7 @@ from monitor.log.sql.schema import former_ids, listings, references
 from monitor.log.streams import Stream
 
 #: Raised whenever `mend_details` has more to do.
-_MENDING = 2
+MENDING = 2
 
 
 class _StreamByName(Stream):
@@ -40,13 +40,13 @@ def upgrade(follower: Follower) -> None:
     is_listed, has_old_plays, mended = pipeline.execute()
     if has_old_plays or not is_listed:
         _take_over(follower)
-    if int(mended or 0) < _MENDING:
+    if int(mended or 0) < MENDING:
         from indexer.catalogue.changes import Catalogue  # It takes a while to load.
 
         # It can wait for someone who may write, and for room.
         with contextlib.suppress(*MAY_NOT_WRITE, redis.ResponseError):
             Catalogue(client).mend_details()
-            client.hset(keys.LOCATION, "mended", _MENDING)
+            client.hset(keys.LOCATION, "mended", MENDING)
         follower.catch_up()
 
 

@@ -38,6 +38,7 @@ class Follower:
         self._lock = threading.RLock()
         self._opened: tuple[LogLocation, Database] | None = None
         self._position, self._trusted_until = "", 0.0
+        self._is_unchanged: Callable[[], bool] | None = None
         self._copy: tempfile.TemporaryDirectory[str] | None = None
 
     @property
@@ -55,6 +56,8 @@ class Follower:
 
     def reading(self, *, air_time: bool = False) -> contextlib.AbstractContextManager[Connection]:
         """Monitored time grows beside the journal, so to read `air_time` takes a whole check."""
+        if (is_unchanged := self._is_unchanged) and is_unchanged():
+            return self.database.reading()
         client: Any = self.store.client
         is_trusted = not air_time and time.monotonic() < self._trusted_until
         if not is_trusted or client.xrange(keys.JOURNAL, f"({self._position}", count=1):
@@ -71,6 +74,12 @@ class Follower:
                 finally:
                     self._is_upgrading = False
                 self._trusted_until = time.monotonic() + _TRUSTED_SECONDS
+
+    def resume(self, location: LogLocation, position: str, while_true: Callable[[], bool]) -> None:
+        """Read without asking the store, for as long as it is known to have nothing new."""
+        with self._lock:
+            self._opened = location, self._connect(location)
+            self._position, self._is_unchanged = position, while_true
 
     def use_a_copy(self, problem: DiskFull) -> None:
         """Go on with a private copy on another disk. The journal keeps all that the log lacks."""
@@ -96,6 +105,7 @@ class Follower:
             if self._copy:
                 self._copy.cleanup()
             self._opened, self._copy, self._trusted_until = None, None, 0.0
+            self._is_unchanged = None
 
     def _apply(self) -> None:
         while True:

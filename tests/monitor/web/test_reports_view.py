@@ -75,7 +75,9 @@ def test_every_parameter_of_a_report_is_in_its_command_route_and_form(halo, page
     parameters = parameters_of(REPORTS[name])
     # Beside its request, a command only says where the store is and where its output goes.
     places = {"store", "log_url", "recordings", "output", "output_format", "excel", "clips"}
-    told = {each.name for each in report_commands.get_command(None, name).params if each.expose_value}
+    told = {
+        each.name for each in report_commands.get_command(None, name).params if each.expose_value
+    }
     assert told - places - {"check"} == {each.field for each in parameters}
 
     visit(page, url, f"reports?report={name}")
