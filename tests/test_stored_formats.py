@@ -68,6 +68,7 @@ from monitor.model.filters import make_filters
 from monitor.model.plays import PlayQuery
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
+from tests.support.counting import assert_totals_are_as_counted
 from tests.support.matching import song
 from tests.support.play_log import contents
 from tests.support.speech import mentions_of
@@ -388,8 +389,8 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
     with open_log(folder) as log:
         assert totals.read_references(log, ["edit"])["edit"].song == "One"
     with open_log(tmp_path / "5/store") as log:
-        ((_, *counted),) = totals.count_spins(log, PlayQuery(), 30)
-        assert counted == ["song", "song", 2]
+        ((number, spins),) = totals.count_spins(log, PlayQuery(), 30).items()
+        assert (*totals.references_of_details(log, [number])[number], spins) == ("song", "song", 2)
         assert [each.play.start for each in log.find_all(PlayQuery(checked=True))] == [1797751000]
 
 
@@ -440,6 +441,16 @@ def test_log_format_9_holds_transcripts_and_their_index(tmp_path, through_a_back
             "no audio": 10,
             "pending": 30,
         }
+
+
+def test_log_format_10_holds_each_stations_days(tmp_path):
+    with open_log(unpack("log-format-10", tmp_path)) as log:
+        assert totals.play_times(log, PlayQuery(min_confidence=0.9)) == [
+            ("fm", 1797751000.25, 1797751200.25, True),
+            ("fm", 1797752000, 1797752012, True),
+            ("fm", 1797837400, 1797837412, False),
+        ]
+        assert assert_totals_are_as_counted(log, PlayQuery()) == 4
 
 
 def test_what_naming_keeps_is_read(log):

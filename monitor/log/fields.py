@@ -10,12 +10,11 @@ from sqlalchemy import select
 from indexer.reference import EXTRA, KINDS, details_of
 from monitor.log.access import Log
 from monitor.log.sql.lookups import rows_with
-from monitor.log.sql.queries import details_conditions
+from monitor.log.sql.queries import filter_conditions
 from monitor.log.sql.schema import details
 from monitor.log.sql.terms import indexed_fields, is_indexed, stored_term, terms_beginning
 from monitor.log.stations import require_stations
 from monitor.model.filters import STATION_FIELDS, Filter, FilterError, in_words, key_of
-from monitor.model.plays import PlayQuery
 from monitor.sheets.rows import some_of
 
 MOST_SUGGESTIONS = 20
@@ -123,5 +122,5 @@ def _singly(filters: Sequence[Filter]) -> list[Filter]:
 
 def _is_met(log: Log, filters: Sequence[Filter]) -> bool:
     with log.follower.reading() as connection:
-        wanted = details_conditions(connection, PlayQuery(filters=filters))
+        wanted = filter_conditions(connection, filters)
         return connection.scalar(select(details.c.id).where(*wanted).limit(1)) is not None

@@ -16,18 +16,20 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from sqlalchemy import exists, func, select
 
-from monitor.log import totals
 from monitor.log.access import Log
+from monitor.log.airings import Airings, by_details, read_airings
 from monitor.log.sql.queries import station_ids
 from monitor.log.sql.schema import stations, surveys
 from monitor.log.sql.surveys import read_surveys
-from monitor.model.audience import FIRST_HOUR, WEEK_HOURS, Survey, clock_changes, known_zone
+from monitor.model.audience import FIRST_HOUR, WEEK_HOURS, Survey, known_zone, zone_changes
 from monitor.model.plays import Play, PlayQuery
 from monitor.sheets.rows import some_of
 
 Key = TypeVar("Key", bound=Hashable)
 
 _UNKNOWN = -1
+#: An airing is sought as one number: its station's id, and below that its first second.
+_SECOND_BITS = 33
 _NO_SURVEY = Survey(0.0, "")
 
 
@@ -73,7 +75,7 @@ class _Surveyed:
         """From which second on the clocks are so many seconds ahead, and this survey holds."""
         for first, last, survey in self.within(start, end):
             zone = self.timezone or survey.timezone
-            changes = clock_changes(zone, int(start), int(end)) if survey.hours else [(0, 0)]
+            changes = zone_changes(zone, int(start), int(end)) if survey.hours else [(0, 0)]
             yield int(first), [ahead for at, ahead in changes if at <= first][-1], survey
             yield from ((at, ahead, survey) for at, ahead in changes if first < at < last)
 
@@ -111,26 +113,8 @@ class Audiences:
     def of(self, play: Play | None) -> int | None:
         return self.at(play.station, play.start) if play and self._is_in_use else None
 
-    def varies(self, station: str, start: float, end: float) -> bool:
-        """If not, every play of the station in this period has the figure of its first moment."""
-        held = list(self._surveyed.get(station, _NEVER).within(start, end))
-        return len(held) > 1 or any(survey.hours for *_, survey in held)
-
     def at(self, station: str, moment: float) -> int | None:
         return self._surveyed.get(station, _NEVER).at(moment)
-
-    def added_up(self, counts: Sequence[int], airings: Sequence[str]) -> list[Impressions]:
-        """For each group of so many plays, with their airings as `totals` gives them."""
-        if not counts:
-            return []
-        figures = self._figures(np.fromstring(" ".join(airings), np.int64, sep=" "))
-        firsts = np.cumsum([0, *counts[:-1]])
-        sums = np.add.reduceat(np.maximum(figures, 0), firsts).tolist()
-        unknown = np.add.reduceat(figures == _UNKNOWN, firsts, dtype=np.int64).tolist()
-        return [
-            Impressions(total if left_out < count else None, left_out)
-            for total, left_out, count in zip(sums, unknown, counts, strict=True)
-        ]
 
     def has_figures(self, station: str, start: float, end: float) -> set[bool]:
         """True if some hour of the period has one, and False if some hour has none."""
@@ -159,13 +143,16 @@ class Audiences:
             if names
         ]
 
-    def _figures(self, airings: np.ndarray) -> np.ndarray:
-        """One search finds each airing's stretch, however many stations and zones there are."""
-        seconds = airings & (1 << totals.SECOND_BITS) - 1
+    def figures(self, aired: Airings) -> np.ndarray:
+        """Each play's audience, or −1. One search finds them, however many zones there are."""
+        seconds = aired.start.astype(np.int64)
+        if not len(seconds):
+            return seconds
+        airings = (aired.station.astype(np.int64) << _SECOND_BITS) + seconds
         first, last = float(seconds.min()), float(seconds.max() + 1)
-        numbers = np.flatnonzero(np.bincount(airings >> totals.SECOND_BITS)).tolist()
+        numbers = np.flatnonzero(np.bincount(aired.station)).tolist()
         stretches = [
-            ((number << totals.SECOND_BITS) + second, ahead, survey)
+            ((number << _SECOND_BITS) + second, ahead, survey)
             for number in numbers
             for second, ahead, survey in self._by_number.get(number, _NEVER).stretches(first, last)
         ]
@@ -210,10 +197,22 @@ def count_impressions(
 
     With `spin_seconds`, of spins alone. Empty while no station has an audience.
     """
-    found = dict[Key, Impressions]()
-    for rows in totals.airings(log, query, key_of, spin_seconds) if audiences else ():
-        numbers, counts, airings = zip(*rows, strict=True)
-        for number, own in zip(numbers, audiences.added_up(counts, airings), strict=True):
-            key = key_of[number]
-            found[key] = found[key].plus(own) if key in found else own
-    return found
+    if not audiences:
+        return {}
+    keys = {key: number for number, key in enumerate(dict.fromkeys(key_of.values()))}
+    numbers = by_details({row: keys[key] for row, key in key_of.items()})
+    sums, known, unknown = np.zeros((3, len(keys)), np.int64)
+    with log.follower.reading() as connection:
+        for aired in read_airings(connection, query):
+            aired = aired.where(aired.numbered(numbers) >= 0)
+            aired = aired if spin_seconds is None else aired.where(aired.are_spins(spin_seconds))
+            key, figures = aired.numbered(numbers), audiences.figures(aired)
+            np.add.at(sums, key, np.maximum(figures, 0))
+            known += np.bincount(key[figures != _UNKNOWN], minlength=len(keys))
+            unknown += np.bincount(key[figures == _UNKNOWN], minlength=len(keys))
+    counted = zip(keys, sums.tolist(), known.tolist(), unknown.tolist(), strict=True)
+    return {
+        key: Impressions(total if with_figure else None, left_out)
+        for key, total, with_figure, left_out in counted
+        if with_figure or left_out
+    }

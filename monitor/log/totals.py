@@ -1,54 +1,28 @@
-"""Counts and sums over the log, which the database works out."""
+"""Counts and sums over the log."""
 
 from __future__ import annotations
 
-import functools
-import time
-from collections import defaultdict, deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from msgspec import convert
-from sqlalchemy import (
-    BigInteger,
-    ColumnElement,
-    Connection,
-    Text,
-    bindparam,
-    case,
-    cast,
-    exists,
-    func,
-    literal,
-    select,
-)
+from sqlalchemy import ColumnElement, Connection, case, exists, func, select
 
 from indexer.reference import LEARNED, READ
 from indexer.store.journal_entries import ListedReference
 from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
+from monitor.log.airings import Airings, Clocks, by_details, count_whole_days, read_airings
 from monitor.log.journal.changes import HEARD
 from monitor.log.pairs import audio_key
 from monitor.log.sql.lookups import batches, fitting_text, rows_with
-from monitor.log.sql.queries import (
-    USUAL_PLAY_SECONDS,
-    conditions,
-    details_conditions,
-    own_conditions,
-    station_ids,
-)
-from monitor.log.sql.schema import GAP, SCALE, details, listings, plays, references, spans, stations
+from monitor.log.sql.queries import conditions, filter_conditions, station_ids
+from monitor.log.sql.schema import GAP, details, listings, plays, references, spans, stations
 from monitor.model.filters import Filter
-from monitor.model.periods import Zone, local_time
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 
 _DAY = int(DAY_SECONDS)
-#: What it takes to find a row of details in the index, and to sort a play, in plays counted there.
-_LOOKUP_COST, _SORTING_COST = 20, 6
-_MOST_TALLIES = 20_000
-#: An airing is one number: its station's id, and below that so many bits for its first second.
-SECOND_BITS = 33
 _IS_LEARNED = references.c.recording.startswith(LEARNED)
 
 
@@ -60,25 +34,41 @@ class StationTotals(NamedTuple):
     last: float | None
 
 
-class Clocks(NamedTuple):
-    """How to read a play's start on its station's clocks, within a period."""
-
-    zones: Mapping[str, Zone]
-    default: Zone
-    start: float
-    end: float
-    #: The second of the day at which each band begins. The last runs on past midnight.
-    bands: Sequence[int]
-
-
 class Tallies(NamedTuple):
     station: str
     #: Most played first: the id of a row of details, its plays, seconds, spins and last start,
-    #: and then whatever else they were divided by.
+    #: then whatever else they were divided by, and then the two fields of `Impressions` if asked.
     rows: Sequence[Any]
     #: By id, at least those rows of details, in the order in which they were read. `audio` is the
     #: key of the audio that the reference has now.
     details: Mapping[int, Any]
+
+
+class _Groups(NamedTuple):
+    """Columns, with a row for each group of plays."""
+
+    keys: Sequence[np.ndarray]
+    sums: Sequence[np.ndarray]
+    last: np.ndarray
+
+    def added_up(self) -> _Groups:
+        """With one row for each value of the keys, in their order."""
+        if not len(self.last):
+            return self
+        order = np.lexsort(self.keys[::-1]) if len(self.keys) > 1 else self.keys[0].argsort()
+        keys = [each[order] for each in self.keys]
+        firsts = np.flatnonzero(np.r_[True, np.any([k[1:] != k[:-1] for k in keys], axis=0)])
+        return _Groups(
+            [each[firsts] for each in keys],
+            [np.add.reduceat(each[order], firsts) for each in self.sums],
+            np.maximum.reduceat(self.last[order], firsts),
+        )
+
+    @staticmethod
+    def joined(parts: Sequence[_Groups]) -> _Groups:
+        keys, sums, last = zip(*parts, strict=True)
+        columns = ([*map(np.concatenate, zip(*each, strict=True))] for each in (keys, sums))
+        return _Groups(next(columns), next(columns), np.concatenate(last)).added_up()
 
 
 class LoggedReference(ListedReference, frozen=True):
@@ -95,19 +85,24 @@ class LoggedReference(ListedReference, frozen=True):
 
 def count_plays(log: Log, query: PlayQuery) -> int:
     with log.follower.reading() as connection:
-        every = select(func.count()).select_from(plays)
-        return connection.scalar(every.where(*conditions(connection, query, to_count=True))) or 0
+        count, others = count_whole_days(connection, query)
+        for each in others:
+            wanted = conditions(connection, each, to_count=True)
+            count += connection.scalar(select(func.count()).select_from(plays).where(*wanted)) or 0
+    return count
 
 
 def play_times(
     log: Log, query: PlayQuery, spin_seconds: float = SPIN_SECONDS
 ) -> list[tuple[str, float, float, bool]]:
     """Each play's station, start and end, and whether it is a spin."""
+    found = list[tuple[str, float, float, bool]]()
     with log.follower.reading() as connection:
-        names = {number: name for name, number in _station_numbers(connection).items()}
-        each = select(plays.c.station, plays.c.start, plays.c.end, _is_spin(spin_seconds))
-        rows = connection.execute(each.where(*conditions(connection, query))).all()
-    return [(names[station], start, end, bool(spun)) for station, start, end, spun in rows]
+        for aired in read_airings(connection, query):
+            names = map(aired.names.__getitem__, aired.station.tolist())
+            columns = aired.start, aired.packed["end"], aired.are_spins(spin_seconds)
+            found += zip(names, *(each.tolist() for each in columns), strict=True)
+    return found
 
 
 def play_credits(log: Log, query: PlayQuery) -> list[tuple[str, float, float, str, str, str]]:
@@ -128,14 +123,14 @@ def tally(
     spin_seconds: float = SPIN_SECONDS,
     clocks: Clocks | None = None,
     by: Sequence[Literal["date", "time", "band"]] = (),
-    with_airings: bool = False,
+    audience_of: Callable[[Airings], np.ndarray] | None = None,
     complete_for: float | None = None,
 ) -> Iterator[Tallies]:
     """For `each_of` these stations in turn, so that a month fits into little memory; or for all.
 
     A `date` is in days since 1970, a `time` in seconds of the day, and a `band` its number.
-    `with_airings` adds as a last column what `Audiences.added_up` takes. With the coverage's
-    `complete_for`, `audio` is None for what is sure to have been searched for throughout.
+    `audience_of` is `Audiences.figures`. With the coverage's `complete_for`, `audio` is None for
+    what is sure to have been searched for throughout.
     """
     has_it = references.c.id == details.c.reference
     audio: ColumnElement[str] = func.coalesce(
@@ -145,83 +140,64 @@ def tally(
         audio = case((~_is_listed_since(references.c.recording, complete_for), audio))
     described = select(*(details.c[name] for name in (*fields, "id")), audio.label("audio"))
     described, known = described.outerjoin(references, has_it), dict[int, Any]()
+
+    def grouped(aired: Airings) -> _Groups:
+        # One key sorts quicker than two.
+        keys = [aired.station.astype(np.int64) * (each_of is not None) << 32 | aired.details]
+        if clocks:
+            local = clocks.local_seconds(aired)
+            times = {"date": local // _DAY, "time": local % _DAY}
+            keys += [times[name] if name in times else clocks.band(local) for name in by]
+        # In whole microseconds, a sum does not depend on the order of its parts.
+        lengths = np.rint(aired.seconds * 1e6).astype(np.int64)
+        sums = [np.ones_like(lengths), lengths, aired.are_spins(spin_seconds).astype(np.int64)]
+        if audience_of:
+            figures = audience_of(aired)
+            sums += [np.maximum(figures, 0), (figures < 0).astype(np.int64)]
+        return _Groups(keys, sums, aired.start).added_up()
+
+    def tallies(names: Mapping[int, str], groups: _Groups) -> Iterator[Tallies]:
+        (key, *further), (count, lengths, spins, *heard), last = groups
+        station, ids = key >> 32, key & 0xFFFFFFFF
+        for some in batches(sorted(set(ids.tolist()).difference(known))):
+            new = connection.execute(described.where(details.c.id.in_(some))).all()
+            known.update({row[-2]: row for row in new})
+        if heard:
+            heard[0] = np.where(heard[1] < count, heard[0], None)  # type: ignore[call-overload]
+        order = np.lexsort((last, -lengths, -count, station))
+        columns = (ids, count, lengths / 1e6, spins, last, *further, *heard)
+        rows = list(zip(*(each[order].tolist() for each in columns), strict=True))
+        for number, name in names.items():
+            yield Tallies(name, rows[slice(*station.searchsorted((number, number + 1)))], known)
+
     with log.follower.reading() as connection:
-        wanted = conditions(connection, query, by_station=each_of is None)
-        wanted += [plays.c.station == bindparam("station")] * (each_of is not None)
-        local = _local_seconds(connection, clocks) if clocks else literal(0)
-        times = {"date": local // _DAY, "time": local % _DAY}
-        when = (
-            [times[n] if n in times else _band(local, clocks.bands) for n in by] if clocks else []
-        )
-        spun = case((_is_spin(spin_seconds), 1))
-        each = select(plays.c.details, plays.c.start, plays.c.end, spun.label("spun"))
-        each = each.add_columns(*(part.label(name) for part, name in zip(when, by, strict=True)))
-        each = each.add_columns(_airing(connection).label("airing")) if with_airings else each
-        play = each.where(*wanted).subquery().c
-        count, seconds, last = func.count(), func.sum(play.end - play.start), func.max(play.start)
-        further = [play[name] for name in by]
-        totals = select(play.details, count, seconds, func.count(play.spun), last, *further)
-        if with_airings:
-            totals = totals.add_columns(func.aggregate_strings(play.airing, " "))
-        totals = totals.group_by(play.details, *further).order_by(
-            count.desc(), seconds.desc(), last
-        )
-        numbers = _station_numbers(connection)
-        waiting, at_once = deque([""] if each_of is None else each_of), 1
-        while waiting:
-            # Ever more stations share a look-up of details, and a first page still needs few.
-            counted, held = dict[str, Sequence[Any]](), 0
-            while waiting and held < at_once:
-                number = numbers.get(station := waiting.popleft())
-                counted[station] = rows = connection.execute(totals, {"station": number}).all()
-                held += len(rows)
-            at_once = min(4 * held + 1, _MOST_TALLIES)
-            ids = {row[0] for rows in counted.values() for row in rows}.difference(known)
-            for some in batches(sorted(ids)):
-                new = connection.execute(described.where(details.c.id.in_(some))).all()
-                known |= {row[-2]: row for row in new}
-            yield from (Tallies(station, rows, known) for station, rows in counted.items())
-
-
-def count_spins(log: Log, query: PlayQuery, spin_seconds: float) -> Sequence[Any]:
-    """For each row of details that has any: its id, reference, kind and spins."""
-    named, spun = (details.c.id, details.c.reference, details.c.kind), _is_spin(spin_seconds)
-    with log.follower.reading() as connection:
-        rows = connection.scalar(select(func.max(details.c.id))) or 0
-        if _is_quicker_by_details(connection, query, rows):
-            theirs = select(func.count()).where(
-                plays.c.details == details.c.id, *_within_details(query), spun
-            )
-            described = details_conditions(connection, query)
-            each = select(*named, theirs.scalar_subquery()).where(*described)
-            # In a WHERE, both databases would count a second time.
-            return [row for row in connection.execute(each).all() if row[3]]
-        counts = (
-            select(plays.c.details, func.count().label("spins"))
-            .where(*conditions(connection, query), spun)
-            .group_by(plays.c.details)
-            .subquery()
-        )
-        each = select(*named, counts.c.spins).join(counts, counts.c.details == details.c.id)
-        return connection.execute(each).all()
-
-
-def airings(
-    log: Log, query: PlayQuery, ids: Collection[int], spin_seconds: float | None
-) -> Iterator[list[Any]]:
-    """Some at a time, those of these rows of details that aired: id, plays and airings."""
-    with log.follower.reading() as connection:
-        listed = func.aggregate_strings(_airing(connection), " ")
-        each = select(plays.c.details, func.count(), listed).group_by(plays.c.details)
-        each = each if spin_seconds is None else each.where(_is_spin(spin_seconds))
-        if _is_quicker_by_details(connection, query, len(ids)):
-            each = each.where(*_within_details(query))
-            queries = [each.where(plays.c.details.in_(some)) for some in batches(sorted(ids))]
+        if each_of is not None:
+            for aired in read_airings(connection, query, each_of):
+                yield from tallies(aired.names, grouped(aired))
+        elif parts := [grouped(aired) for aired in read_airings(connection, query)]:
+            yield from tallies({0: ""}, _Groups.joined(parts))
         else:
-            queries = [each.where(*conditions(connection, query))]
-        for result in map(connection.execute, queries):
-            found = ([row for row in rows if row[0] in ids] for rows in result.partitions(5000))
-            yield from filter(None, found)
+            yield Tallies("", [], known)
+
+
+def count_spins(log: Log, query: PlayQuery, spin_seconds: float) -> dict[int, int]:
+    """By the id of each row of details that has any."""
+    counts = np.zeros(0, np.int64)
+    with log.follower.reading() as connection:
+        for aired in read_airings(connection, query):
+            more = np.bincount(aired.details[aired.are_spins(spin_seconds)], minlength=len(counts))
+            more[: len(counts)] += counts
+            counts = more
+    ids = np.flatnonzero(counts)
+    return dict(zip(ids.tolist(), counts[ids].tolist(), strict=True))
+
+
+def references_of_details(log: Log, ids: Iterable[int]) -> dict[int, tuple[str, str]]:
+    """The reference and the kind that each of these rows has."""
+    each = select(details.c.id, details.c.reference, details.c.kind)
+    with log.follower.reading() as connection:
+        some = (connection.execute(each.where(details.c.id.in_(n))) for n in batches(sorted(ids)))
+        return {number: (name, kind) for rows in some for number, name, kind in rows.all()}
 
 
 def read_details(log: Log, ids: Collection[int]) -> list[Any]:
@@ -233,52 +209,40 @@ def read_details(log: Log, ids: Collection[int]) -> list[Any]:
 def spread_of_spins(
     log: Log,
     both: PlayQuery,
+    start: float,
     song_of: Mapping[int, str],
     clocks: Clocks,
-    compared: Sequence[str],
+    compared: Collection[str],
     spin_seconds: float,
 ) -> dict[str, Sequence[int]]:
-    """By song, for the period of `clocks`: its stations, its adds, and its spins by band.
+    """By song, from `start` on: its stations, its adds, and its spins by band.
 
     `song_of` has the ids of the rows of details to count. `both` spans the period before too.
     An add is a `compared` station that had no spin in that.
     """
-    parts = defaultdict[str, list[Any]](list)
+    songs = {song: number for number, song in enumerate(dict.fromkeys(song_of.values()))}
+    numbers = by_details({row: songs[song] for row, song in song_of.items()})
+    spread, had_a_past = np.zeros((len(songs), 2 + len(clocks.bands)), np.int64), set(compared)
     with log.follower.reading() as connection:
-        numbers = _station_numbers(connection)
-        band = _band(_local_seconds(connection, clocks), clocks.bands)
-        is_now = plays.c.start >= clocks.start
-        # As lists in text, since a song's stations cannot be added up over its recordings.
-        lists = (is_now, plays.c.station), (~is_now, plays.c.station), (is_now, band)
-        each = select(
-            plays.c.details, *(func.aggregate_strings(cast(case(n), Text), " ") for n in lists)
-        )
-        each = each.where(_is_spin(spin_seconds)).group_by(plays.c.details)
-        if _is_quicker_by_details(connection, both, len(song_of)):
-            each = each.where(*_within_details(both))
-            queries = [each.where(plays.c.details.in_(some)) for some in batches(song_of)]
-        else:
-            queries = [each.where(*conditions(connection, both))]
-        for number, *texts in chain.from_iterable(map(connection.execute, queries)):
-            if number in song_of:
-                parts[song_of[number]].append([text or "" for text in texts])
-    had_a_past = {str(numbers[name]) for name in compared if name in numbers}
-    bands, spread = [str(n) for n in range(len(clocks.bands))], dict[str, Sequence[int]]()
-    for song, own in parts.items():
-        now, before, in_bands = (" ".join(texts).split() for texts in zip(*own, strict=True))
-        there = set(now)
-        adds = (there & had_a_past).difference(before)
-        spread[song] = [len(there), len(adds), *map(in_bands.count, bands)]
-    return spread
+        for aired in read_airings(connection, both) if songs else ():
+            aired = aired.where(aired.numbered(numbers) >= 0)
+            aired = aired.where(aired.are_spins(spin_seconds))
+            song, is_now = aired.numbered(numbers), aired.start >= start
+            pairs = aired.station.astype(np.int64) << 32 | song
+            there = np.unique(pairs[is_now])
+            known = [number for number, name in aired.names.items() if name in had_a_past]
+            adds = there[np.isin(there >> 32, known) & ~np.isin(there, pairs[~is_now])]
+            for column, each in enumerate((there, adds)):
+                spread[:, column] += np.bincount(each & 0xFFFFFFFF, minlength=len(songs))
+            bands = clocks.band(clocks.local_seconds(aired.where(is_now)))
+            np.add.at(spread, (song[is_now], 2 + bands), 1)
+    return dict(zip(songs, spread.tolist(), strict=True))
 
 
-def first_spin(log: Log, station: str, reference: str) -> str | None:
-    theirs = select(details.c.id).where(details.c.reference == reference)
-    # The sum keeps the database from going through all the plays of the station.
-    there = (plays.c.station + 0).in_(station_ids([station]))
-    wanted = plays.c.details.in_(theirs), there, ~plays.c.rejected, _is_spin(SPIN_SECONDS)
-    with log.follower.reading() as connection:
-        return connection.scalar(select(plays.c.id).where(*wanted).order_by(plays.c.start).limit(1))
+def first_spin(log: Log, station: str, reference: str) -> float | None:
+    """When it began."""
+    times = play_times(log, PlayQuery(stations=[station], references=[reference]))
+    return min((start for _, start, _, is_spin in times if is_spin), default=None)
 
 
 def has_songs(log: Log) -> bool:
@@ -382,7 +346,7 @@ def _fitting_references(connection: Connection, filters: Sequence[Filter]) -> li
         return []
     columns = {"title", *(each.field.partition(".")[0] for each in filters)} - {"reference"}
     same = (details.c[name] == references.c[name] for name in sorted(columns))
-    fits = details_conditions(connection, PlayQuery(filters=filters))
+    fits = filter_conditions(connection, filters)
     fitting = select(references.c.id).join(details, details.c.reference == references.c.id)
     return [references.c.id.in_(fitting.where(*same, *fits).correlate(None))]
 
@@ -450,77 +414,3 @@ def _is_listed_since(recording: ColumnElement[str], since: float) -> ColumnEleme
     own, gap = listings.c.recording == recording, listings.c.recording == GAP + recording
     is_listed = exists().where(own, listings.c.since <= since, listings.c.until.is_(None))
     return is_listed & ~exists().where(gap) & ~recording.startswith(READ)
-
-
-def _is_spin(seconds: float) -> ColumnElement[bool]:
-    """A play of at least `seconds`, or of most of a song that is shorter than that."""
-    aired = plays.c.end - plays.c.start
-    # A play's coverage tells its song's length, even once the catalogue has other audio for it.
-    of_a_shorter_song = aired * plays.c.speed < seconds * plays.c.coverage
-    return (aired >= seconds - 0.0005) | ((plays.c.coverage > SCALE // 2) & of_a_shorter_song)
-
-
-def _is_quicker_by_details(connection: Connection, query: PlayQuery, rows: int) -> bool:
-    """Whether to look up so many rows of details in the index, or to sort the stations' plays.
-
-    Both give the same answer. The index has the plays of all stations, also those not asked for.
-    """
-    every = connection.scalar(select(func.count()).select_from(stations)) or 0
-    on_each = max(0.0, min(query.end, time.time()) - query.start) / USUAL_PLAY_SECONDS
-    by_details = rows * _LOOKUP_COST + every * on_each
-    return by_details <= (len(query.stations) or every) * on_each * _SORTING_COST
-
-
-def _within_details(query: PlayQuery) -> list[ColumnElement[bool]]:
-    """For a caller that names the details. The sum keeps the database from going by station."""
-    there = (plays.c.station + 0).in_(station_ids(query.stations))
-    return [*own_conditions(query), *[there] * bool(query.stations)]
-
-
-def _station_numbers(connection: Connection) -> dict[str, int]:
-    return dict(connection.execute(select(stations.c.name, stations.c.id)).all())
-
-
-def _local_seconds(connection: Connection, clocks: Clocks) -> ColumnElement[int]:
-    """A play's start in whole seconds since 1970 on its station's clocks."""
-    numbers, by_zone = _station_numbers(connection), defaultdict(list)
-    for station, zone in clocks.zones.items():
-        by_zone[zone].append(numbers.get(station))
-    start = clocks.start or connection.scalar(select(func.min(plays.c.start))) or 0.0
-    offset = functools.partial(_offset, start=start, end=clocks.end)
-    own = [(plays.c.station.in_(ids), offset(zone)) for zone, ids in by_zone.items()]
-    others = offset(clocks.default)
-    return _first_second(connection) + (case(*own, else_=others) if own else others)
-
-
-def _first_second(connection: Connection) -> ColumnElement[int]:
-    # In a cast SQLite cuts the fraction off, and PostgreSQL rounds.
-    whole = plays.c.start if connection.dialect.name == "sqlite" else func.floor(plays.c.start)
-    return cast(whole, BigInteger)
-
-
-def _airing(connection: Connection) -> ColumnElement[str]:
-    station = cast(plays.c.station, BigInteger) * (1 << SECOND_BITS)
-    return cast(station + _first_second(connection), Text)
-
-
-def _band(local: ColumnElement[int], starts: Sequence[int]) -> ColumnElement[Any]:
-    before = [(local % _DAY < start, (n - 1) % len(starts)) for n, start in enumerate(starts)]
-    return case(*before, else_=len(starts) - 1)
-
-
-def _offset(zone: Zone, start: float, end: float) -> ColumnElement[int]:
-    def ahead(moment: float) -> int:
-        offset = local_time(moment, zone).utcoffset()
-        return int(offset.total_seconds()) if offset else 0
-
-    earlier = []
-    for day in range(int(start), int(end) + 1, _DAY):
-        low, high = day, day + _DAY
-        if ahead(low) != ahead(high):
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if ahead(middle) == ahead(low) else (low, middle)
-            earlier.append((plays.c.start < float(high), ahead(low)))
-    last = ahead(max(range(int(start), int(end) + 1, _DAY), default=start) + _DAY)
-    return case(*earlier, else_=last) if earlier else literal(last)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import functools
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC
 from decimal import Decimal
 from typing import Any
 
 from msgspec import Struct
 
 from ingest.errors import AirtallyError
-from monitor.model.periods import YEARS, PeriodError, Zone, find_zone, local_time
+from monitor.model.periods import PeriodError, Zone, clock_changes, find_zone, local_time
 
 WEEK_HOURS = 7 * 24
 #: 1970 began on a Thursday.
@@ -27,8 +27,6 @@ Week = tuple[int | None, ...]
 _FIGURE = re.compile(r"([0-9][0-9.,'’ ]{0,24}?) ?(k|m|mio\.?|tsd\.?|thousand|million)?")
 #: The last group has three digits. In India the others have two.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'’ ])(?:(?:[0-9]{3}\1)*|(?:[0-9]{2}\1)*)[0-9]{3}")
-#: No zone has changed its clocks twice within this time.
-_STEP_SECONDS = 6 * 86_400
 
 
 class AudienceError(AirtallyError):
@@ -120,21 +118,5 @@ def known_zone(name: str) -> Zone:
 
 
 @functools.lru_cache(256)
-def clock_changes(
-    timezone: str, start: int = 0, end: int = len(YEARS) * 365 * 86_400
-) -> Sequence[tuple[int, int]]:
-    """From `start` on, each instant from which the clocks are so many seconds ahead of UTC."""
-    zone = known_zone(timezone)
-
-    def ahead(moment: int) -> int:
-        offset = datetime.fromtimestamp(moment, zone).utcoffset()
-        return int(offset.total_seconds()) if offset else 0
-
-    changes = [(start, ahead(start))]
-    for low in range(start, end, _STEP_SECONDS):
-        if ahead(high := low + _STEP_SECONDS) != changes[-1][1]:
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if ahead(middle) == changes[-1][1] else (low, middle)
-            changes.append((high, ahead(high)))
-    return tuple(changes)
+def zone_changes(timezone: str, *period: int) -> Sequence[tuple[int, int]]:
+    return clock_changes(known_zone(timezone), *period)

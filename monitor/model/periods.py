@@ -6,6 +6,7 @@ import math
 import os
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
@@ -23,6 +24,8 @@ _UNIX = re.compile(r"0|\d{9,10}(\.\d+)?")
 _MONTH = re.compile(r"(\d{4})-(\d\d)")
 _WEEK = re.compile(r"\d{4}-?w\d\d")
 YEARS = range(1970, 2200)
+#: No zone has changed its clocks twice within this time.
+_STEP_SECONDS = 6 * 86_400
 #: People write EST all year round, and mean the clocks of that region.
 REGIONS = {
     name: zone
@@ -86,6 +89,25 @@ def machine_zone_name() -> str:
 
 def local_time(unix_seconds: float, zone: Zone) -> datetime:
     return datetime.fromtimestamp(unix_seconds, zone).astimezone(zone)
+
+
+def clock_changes(
+    zone: Zone, start: int = 0, end: int = len(YEARS) * 365 * 86_400
+) -> Sequence[tuple[int, int]]:
+    """From `start` on, each instant from which the clocks are so many seconds ahead of UTC."""
+
+    def ahead(moment: int) -> int:
+        offset = local_time(moment, zone).utcoffset()
+        return int(offset.total_seconds()) if offset else 0
+
+    changes = [(start, ahead(start))]
+    for low in range(start, end, _STEP_SECONDS):
+        if ahead(high := low + _STEP_SECONDS) != changes[-1][1]:
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if ahead(middle) == changes[-1][1] else (low, middle)
+            changes.append((high, ahead(high)))
+    return tuple(changes)
 
 
 def local_iso(unix_seconds: float, zone: Zone) -> str:

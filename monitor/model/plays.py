@@ -19,6 +19,8 @@ from monitor.model.spans import Span
 MAX_PLAY_SECONDS = MAX_REFERENCE_SECONDS * 1.25
 #: A play of a song is a spin, and counts in a chart, from this length.
 SPIN_SECONDS = 30.0
+#: So that the rounding of two times does not make a play shorter than a limit.
+TIME_SLACK = 0.0005
 #: A play under this confidence is doubtful, until a person has checked it.
 DOUBTFUL_BELOW = 0.8
 #: The kinds that have spins. Until someone says, a reference may be a song.

@@ -38,8 +38,8 @@ class _Aired(NamedTuple):
     ending: str
 
 
-#: What aired, its plays, seconds and spins, and the start of its last play.
-_Tally = tuple[_Aired, int, float, int, float]
+#: What aired; its plays, seconds and spins; the start of its last play; and its `Impressions`.
+_Tally = tuple[_Aired, int, float, int, float, int | None, int]
 
 
 class _StationAirplay(NamedTuple):
@@ -49,16 +49,6 @@ class _StationAirplay(NamedTuple):
     #: Of the references for which it is not the monitored share.
     searched_shares: Mapping[str, float]
     shared: dict[str, Any]
-    #: By reference, if the audience varies. Otherwise each play has `listeners`.
-    impressions: Mapping[str, Impressions] | None
-    listeners: int | None
-
-    def heard_by(self, reference: str, plays: int) -> Impressions:
-        if self.impressions is not None:
-            return self.impressions.get(reference, Impressions())
-        if self.listeners is None or not plays:
-            return Impressions(None, plays)
-        return Impressions(plays * self.listeners)
 
 
 def airplay_report(log: Log, scope: Scope, spin_seconds: float = SPIN_SECONDS) -> Report:
@@ -88,12 +78,9 @@ def _read(
     known, period = dict[int, _Aired](), scope.period_cells
     # "Nothing aired" holds only of the time that was searched for all that the filters allow.
     catalogue = cache(lambda: totals.listed_recordings(log, filters=scope.query.filters))
-    # A play that a person added may lie outside the time that was heard.
-    start, end = scope.query.start, scope.query.end
-    varying = {name for name in scope.stations if audiences.varies(name, start, end)}
     counted = totals.tally(
         *(log, scope.query, (*_CREDITS, "kind", "advertiser"), scope.stations, spin_seconds),
-        with_airings=bool(varying),
+        audience_of=audiences.figures if audiences else None,
         complete_for=scope.complete_for,
     )
     for station, rows, details in counted:
@@ -101,11 +88,11 @@ def _read(
             new = list(islice(details.values(), len(known), None))
             known |= {n: _aired(fields, audio, guard) for *fields, n, audio in new}
             scope.coverage[station].listings.load(filter(None, (row[-1] for row in new)))
-        impressions = _impressions(rows, known, audiences) if station in varying else None
-        rows = [row[:-1] for row in rows] if varying else rows
-        tallies = _merged(
-            [(known[n], count, length, spun, at) for n, count, length, spun, at in rows]
-        )
+        if audiences:
+            tallies = [(known[i], n, s, spun, at, a, b) for i, n, s, spun, at, a, b in rows]
+        else:
+            tallies = [(known[i], n, s, spun, at, None, n) for i, n, s, spun, at in rows]
+        tallies = _merged(tallies)
         ids = [audio for tally in tallies if (audio := tally[0].audio)]
         lacking = scope.unsearched_seconds(station, ids if tallies else catalogue())
         if tallies:
@@ -113,33 +100,19 @@ def _read(
                 t[0].reference: lacking[t[0].audio] for t in tallies if t[0].audio in lacking
             }
         else:
-            tallies = [(_aired([""] * (len(_CREDITS) + 2), None, guard), 0, 0.0, 0, 0.0)]
+            tallies = [(_aired([""] * (len(_CREDITS) + 2), None, guard), 0, 0.0, 0, 0.0, None, 0)]
             lacking = {"": max(lacking.values(), default=0.0)}
         heard = total_seconds(scope.coverage[station].heard)
         left = {
             s: share(max(0.0, heard - s), scope.end - scope.start) for s in set(lacking.values())
         }
         shared = {"monitored_share": scope.monitored_share(station)} | period
-        searched, listeners = {n: left[s] for n, s in lacking.items()}, audiences.at(station, start)
-        yield _StationAirplay(station, tallies, searched, shared, impressions, listeners)
-
-
-def _impressions(
-    rows: Sequence[Any], known: Mapping[int, _Aired], audiences: Audiences
-) -> dict[str, Impressions]:
-    found = dict[str, Impressions]()
-    added = audiences.added_up([row[1] for row in rows], [row[-1] for row in rows])
-    for row, own in zip(rows, added, strict=True):
-        name = known[row[0]].reference
-        found[name] = found[name].plus(own) if name in found else own
-    return found
+        yield _StationAirplay(station, tallies, {n: left[s] for n, s in lacking.items()}, shared)
 
 
 def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
-    for part in parts:
-        station, tallies, searched, shared, *_ = part
-        for aired, count, seconds, spins, _ in tallies:
-            impressions = part.heard_by(aired.reference, count)
+    for station, tallies, searched, shared in parts:
+        for aired, count, seconds, spins, _, impressions, left_out in tallies:
             yield {
                 "station": station,
                 **dict(zip(_CREDITS, aired.credits, strict=True)),
@@ -149,8 +122,8 @@ def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
                 "searched_share": searched.get(aired.reference, shared["monitored_share"]),
                 "spins": spins if aired.kind in SPINNING_KINDS else 0,
                 "kind": aired.kind,
-                "plays_without_audience": impressions.left_out,
-                "impressions": impressions.total,
+                "plays_without_audience": left_out,
+                "impressions": impressions,
                 "advertiser": aired.advertiser,
             }
 
@@ -158,29 +131,19 @@ def _rows(parts: Iterable[_StationAirplay]) -> Iterator[dict[str, Any]]:
 def _csv(parts: Iterable[_StationAirplay], guard: FormulaGuard) -> Iterator[str]:
     """The CSV of `_rows`, several times faster: text that repeats is quoted only once."""
     yield from csv_lines((), COLUMNS)
-    for part in parts:
-        station, tallies, searched, shared, *_ = part
+    for station, tallies, searched, shared in parts:
         head, middle = csv_cells({"station": station}, guard), csv_cells(shared, guard)
         whole = shared["monitored_share"]
         written = {value: f"{middle},{value}" for value in {whole, *searched.values()}}
-        if part.impressions is None:  # A few lines' ends then serve for all.
-            by_count = {n: _line_end(part.heard_by("", n)) for n in {t[1] for t in tallies}}
-            ends = [by_count[tally[1]] for tally in tallies]
-        else:
-            ends = [_line_end(part.heard_by(t[0].reference, t[1])) for t in tallies]
         yield "".join(
             [
                 f"{head},{quoted},{count},{seconds:.1f},{written[searched.get(name, whole)]},"
-                f"{spins if kind in SPINNING_KINDS else 0},{kind},{end},{last}"
-                for ((name, _, kind, _, quoted, _, last), count, seconds, spins, _), end in zip(
-                    tallies, ends, strict=True
-                )
+                f"{spins if kind in SPINNING_KINDS else 0},{kind},"
+                f"{left_out},{'' if total is None else total},{last}"
+                for (name, _, kind, _, quoted, _, last), count, seconds, spins, _, total, left_out
+                in tallies
             ]
-        )
-
-
-def _line_end(impressions: Impressions) -> str:
-    return f"{impressions.left_out},{'' if impressions.total is None else impressions.total}"
+        )  # fmt: skip
 
 
 def _aired(fields: Sequence[str], audio: str | None, guard: FormulaGuard) -> _Aired:
@@ -195,7 +158,10 @@ def _merged(tallies: list[_Tally]) -> list[_Tally]:
     if len({tally[0].reference for tally in tallies}) == len(tallies):
         return tallies
     merged: dict[str, _Tally] = {}
-    for aired, count, seconds, spins, last in sorted(tallies, key=lambda tally: tally[4]):
-        _, more, longer, spun, _ = merged.get(aired.reference, (None, 0, 0.0, 0, 0.0))
-        merged[aired.reference] = aired, count + more, seconds + longer, spins + spun, last
+    for tally in sorted(tallies, key=lambda tally: tally[4]):
+        aired, count, seconds, spins, last = tally[:5]
+        earlier = merged.get(aired.reference, (aired, 0, 0.0, 0, 0.0, None, 0))
+        sums = count + earlier[1], seconds + earlier[2], spins + earlier[3]
+        heard = Impressions(*tally[5:]).plus(Impressions(*earlier[5:]))
+        merged[aired.reference] = aired, *sums, last, heard.total, heard.left_out
     return sorted(merged.values(), key=lambda tally: (-tally[1], -tally[2], tally[4]))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
@@ -15,6 +14,7 @@ from ingest.limits import DAY_SECONDS
 from ingest.wording import Given, Message
 from monitor.log import (
     Audiences,
+    Clocks,
     Impressions,
     Log,
     count_impressions,
@@ -69,14 +69,11 @@ def chart_report(
     scope = find_scope(log, query, zone, now)
     before = find_scope(log, replace(query, start=earlier.start, end=earlier.end), zone, now)
 
-    # The database counts without Python's lock, so the two periods take the time of one.
-    ranked_kinds = query.kinds or ["song", ""]
-    with ThreadPoolExecutor(1) as pool:
-        now_only, before_only = (
-            replace(each.query, kinds=ranked_kinds) for each in (scope, before)
-        )
-        counting = pool.submit(totals.count_spins, log, before_only, spin_seconds)
-        counted, counted_before = totals.count_spins(log, now_only, spin_seconds), counting.result()
+    # The kinds are told apart below, by details that have to be read anyway.
+    periods = [replace(each.query, kinds=()) for each in (scope, before)]
+    by_id = [totals.count_spins(log, period, spin_seconds) for period in periods]
+    named = totals.references_of_details(log, by_id[0].keys() | by_id[1].keys())
+    counted, counted_before = ([(n, *named[n], own[n]) for n in own if n in named] for own in by_id)
     kinds, notes = _kinds(log, query, counted)
     own_spins, own_previous = (_by_reference(each, kinds) for each in (counted, counted_before))
     aired = _songs_of_several(log, own_spins.keys() | own_previous.keys()) if by_song else {}
@@ -86,12 +83,10 @@ def chart_report(
 
     def impressions_of(song_by_id: Sequence[Mapping[int, str]]) -> list[dict[str, Impressions]]:
         """In this period and in the one before."""
-
-        def count(period: PlayQuery, songs: Mapping[int, str]) -> dict[str, Impressions]:
-            return count_impressions(log, period, audiences, songs, spin_seconds)
-
-        with ThreadPoolExecutor(2) as pool:
-            return list(pool.map(count, (now_only, before_only), song_by_id))
+        return [
+            count_impressions(log, period, audiences, songs, spin_seconds)
+            for period, songs in zip(periods, song_by_id, strict=True)
+        ]
 
     scores: Mapping[str, int] = spins
     previous_scores: Mapping[str, int] = previous
@@ -134,9 +129,10 @@ def chart_report(
     # Each with the newest credits that it has in the period.
     songs = {row.reference: row for row in totals.read_details(log, ids)}
     hours = [hour * 3600 for hour in DAYPARTS.values()]
-    clocks = totals.Clocks(station_zones(log), zone, query.start, end, hours)
-    both = replace(query, start=earlier.start)
-    spread = totals.spread_of_spins(log, both, ids | earlier_ids, clocks, compared, spin_seconds)
+    clocks, both = Clocks(station_zones(log), zone, hours), replace(periods[0], start=earlier.start)
+    spread = totals.spread_of_spins(
+        log, both, query.start, ids | earlier_ids, clocks, compared, spin_seconds
+    )
     if not by_impressions:
         reached, reached_before = impressions_of([ids, earlier_ids]) if audiences else ({}, {})
     is_surveyed_alike = _is_surveyed_alike(audiences, scope, before)

@@ -66,7 +66,7 @@ from tests.simulation.rig import (
     import_files,
     keep_spots,
 )
-from tests.support.counting import assert_chart_is_as_counted
+from tests.support.counting import assert_chart_is_as_counted, assert_totals_are_as_counted
 from tests.support.play_log import contents, expire
 from tests.support.speech import expire_words, mentions_of, say
 
@@ -806,6 +806,7 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         halfway, kinds = (min(starts) + self.clock.now) / 2, ["song", "advert", "jingle", ""]
         query = PlayQuery(start=halfway, end=self.clock.now + 1, kinds=kinds)
         self.tally["chart rows"] += assert_chart_is_as_counted(self.log, query, UTC, 5.0)
+        assert_totals_are_as_counted(self.log, PlayQuery(), 5.0)
         check_campaigns(self.own)
 
     @precondition(lambda self: self.has_words)

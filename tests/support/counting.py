@@ -3,7 +3,9 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-from monitor.log import read_audiences, station_surveys, station_zones
+import pytest
+
+from monitor.log import airings, read_audiences, station_surveys, station_zones, totals
 from monitor.model.memo import Memo
 from monitor.model.periods import Period, find_zone, local_time, period_before
 from monitor.model.plays import PlayQuery
@@ -11,6 +13,39 @@ from monitor.reports.affidavit.content import OUTCOMES, lines_of, value_of
 from monitor.reports.campaign import follow_campaign
 from monitor.reports.chart import DAYPARTS, chart_report
 from monitor.reports.spots.report import spots_report
+
+#: The ways to a query's plays, and the limits that make the log take each.
+WAYS = {
+    "by details": {"_DAY_COST": 10**6},
+    "by days": {"_DAY_COST": 0},
+    "by days, a station at a time": {"_MOST_LISTED": 0, "_DAYS_AT_ONCE": 1},
+}
+
+
+def count_by(monkeypatch, way):
+    for name, value in WAYS[way].items():
+        monkeypatch.setattr(airings, name, value)
+
+
+def is_spin(play, seconds):
+    is_most_of_it = play.coverage > 0.5 and play.seconds * play.speed < seconds * play.coverage
+    return play.seconds >= seconds - 0.0005 or is_most_of_it
+
+
+def assert_totals_are_as_counted(log, query, spin_seconds=30.0):
+    """Returns how many plays there are."""
+    plays, expected, found = [each.play for each in log.find_all(query)], Counter(), Counter()
+    for play in plays:
+        sums = {"plays": 1, "seconds": play.seconds, "spins": int(is_spin(play, spin_seconds))}
+        expected.update({(play.station, play.reference, name): n for name, n in sums.items()})
+    names = query.stations or list(log.stations())
+    for station, rows, details in totals.tally(log, query, ["reference"], names, spin_seconds):
+        for number, *sums, _ in rows:
+            named = zip(("plays", "seconds", "spins"), sums, strict=True)
+            found.update({(station, details[number].reference, name): n for name, n in named})
+    assert found == pytest.approx(expected, abs=1e-4), query
+    assert totals.count_plays(log, query) == len(plays), query
+    return len(plays)
 
 
 def impressions_counted(log):
@@ -36,11 +71,8 @@ def assert_chart_is_as_counted(log, query, zone, spin_seconds=30.0, top=None):
     zones, earlier = station_zones(log), period_before(Period(query.start, query.end), zone)
     now, before = defaultdict(list), defaultdict(list)
     for play, _, checked in log.find_all(PlayQuery(start=earlier.start, end=query.end)):
-        is_most_of_it = (
-            play.coverage > 0.5 and play.seconds * play.speed < spin_seconds * play.coverage
-        )
         if (
-            (play.seconds >= spin_seconds - 0.0005 or is_most_of_it)
+            is_spin(play, spin_seconds)
             and play.seconds >= query.min_seconds - 0.0005
             and (checked or play.confidence >= query.min_confidence)
             and play.kind in query.kinds

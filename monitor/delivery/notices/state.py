@@ -174,7 +174,7 @@ def _first_plays(log: Log, ended: list[Play]) -> list[FirstPlay]:
     # As in the chart: a reference of no kind counts only while nothing is marked as a song.
     kinds = ["song"] if ended and totals.has_songs(log) else SPINNING_KINDS
     songs = [play for play in ended if play.kind in kinds]
-    first = [p for p in songs if totals.first_spin(log, p.station, p.reference) == p.id]
+    first = [p for p in songs if totals.first_spin(log, p.station, p.reference) == p.start]
     first = [play for play in first if not _may_have_aired_unseen(log, play)]
     return convert(first, list[FirstPlay], from_attributes=True)
 

@@ -16,6 +16,7 @@ from sqlalchemy import URL, Column, Connection, Engine, Table, create_engine, ev
 from sqlalchemy.schema import CreateColumn
 
 from monitor.log.errors import DiskFull, LogError
+from monitor.log.sql.days import fill_changed_days
 from monitor.log.sql.schema import REVISION, VERSION_TABLE, plays
 
 #: How long a writer waits for another, which may be deleting a year of plays.
@@ -91,6 +92,7 @@ class Database:
                     f" pg_advisory_xact_lock({_WRITER_LOCK})"
                 )
             yield connection
+            fill_changed_days(connection)
             connection.commit()
 
     def revision(self) -> str | None:

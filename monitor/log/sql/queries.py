@@ -25,13 +25,14 @@ from monitor.log.sql.lookups import fitting_text
 from monitor.log.sql.rows import AWAITS_REVIEW, PLAY_ROWS, logged_plays
 from monitor.log.sql.schema import SCALE, details, is_read, plays, stations
 from monitor.log.sql.scoping import is_of_a_client, own_details
-from monitor.model.plays import LoggedPlay, Place, PlayQuery
+from monitor.model.filters import Filter
+from monitor.model.plays import TIME_SLACK, LoggedPlay, Place, PlayQuery
 from monitor.model.spans import Span
 
 #: The plays of more rows of details than this are found sooner by station than by details.
 FEW_DETAILS = 200
 _FIRST_WINDOW_SECONDS = 600.0
-USUAL_PLAY_SECONDS = 240
+_USUAL_PLAY_SECONDS = 240
 #: What it takes to find the plays of a row of details, in plays that are tested against a filter.
 _LOOKUP_COST = 2
 
@@ -56,7 +57,7 @@ def conditions(
     `filters` are the query's, from a caller that has looked them up already.
     """
     found, has_own_index = own_conditions(query), bool(query.checked)
-    each, filters = details.alias(), filters or _filters(connection, query)
+    each, filters = details.alias(), filters or read_filters(connection, query)
     plain = _plain_details_conditions(query, each)
     described = plain + [condition(each, False) for condition in filters]
     # Filters that many rows fit: if the plays are fewer, each play is tested instead.
@@ -105,17 +106,27 @@ def own_conditions(query: PlayQuery) -> list[ColumnElement[bool]]:
     if query.rejected is not None and not query.awaiting_review:
         found.append(plays.c.rejected == query.rejected)
     if query.min_seconds:
-        # Half a millisecond, so that the rounding of two times does not cost a play its place.
-        found.append(plays.c.end - plays.c.start >= query.min_seconds - 0.0005)
+        found.append(plays.c.end - plays.c.start >= query.min_seconds - TIME_SLACK)
     if query.min_confidence:
-        least = math.ceil(round(query.min_confidence * SCALE, 6))
+        least = scaled(query.min_confidence)
         found.append((plays.c.confidence >= least) | plays.c.found_as.is_not(None))
     if query.below_confidence is not None:
-        found.append(plays.c.confidence < math.ceil(round(query.below_confidence * SCALE, 6)))
+        found.append(plays.c.confidence < scaled(query.below_confidence))
     for column, wanted in (plays.c.differences, query.differs), (plays.c.found_as, query.checked):
         if wanted is not None:
             found.append(column.is_not(None) if wanted else column.is_(None))
     return found
+
+
+def asks_only_of_counted(query: PlayQuery) -> bool:
+    """Whether the kept days have all that it asks of a play."""
+    of_review = query.below_confidence, query.differs, query.checked
+    return query.rejected is False and not query.awaiting_review and of_review == (None,) * 3
+
+
+def scaled(confidence: float) -> int:
+    """The least stored value that reaches it."""
+    return math.ceil(round(confidence * SCALE, 6))
 
 
 def _starts_within(spans: Sequence[Span]) -> ColumnElement[bool]:
@@ -128,13 +139,19 @@ def _starts_within(spans: Sequence[Span]) -> ColumnElement[bool]:
 
 
 def details_conditions(
-    connection: Connection, query: PlayQuery, each: FromClause = details
+    query: PlayQuery, filters: Sequence[Condition], *, singly: bool = False
 ) -> list[ColumnElement[bool]]:
-    filters = [condition(each, False) for condition in _filters(connection, query)]
-    return _plain_details_conditions(query, each) + filters
+    """`filters` are the query's. `singly` is for testing known rows, and not for finding any."""
+    return _plain_details_conditions(query, details) + [each(details, singly) for each in filters]
 
 
-def _filters(connection: Connection, query: PlayQuery) -> list[Condition]:
+def filter_conditions(
+    connection: Connection, filters: Sequence[Filter]
+) -> list[ColumnElement[bool]]:
+    return [condition_of(connection, each)(details, False) for each in filters]
+
+
+def read_filters(connection: Connection, query: PlayQuery) -> list[Condition]:
     return [condition_of(connection, each) for each in query.filters]
 
 
@@ -146,7 +163,7 @@ def _outnumber_plays(
     if by_station:
         every = connection.scalar(select(func.count()).select_from(stations)) or 0
         first = query.start or _nearest_start(connection, (), 0.0, query.end, False) or 0.0
-        on_each = max(0.0, min(query.end, time.time()) - first) / USUAL_PLAY_SECONDS
+        on_each = max(0.0, min(query.end, time.time()) - first) / _USUAL_PLAY_SECONDS
         rows = connection.scalar(select(func.max(details.c.id))) or 1
         # The index has the rows' plays on all stations, also on those that are not asked for.
         cost = _LOOKUP_COST + every * on_each / rows / 2
@@ -175,7 +192,7 @@ def read_page(
     Plays are stored by station, so all that fit would have to be sorted for each page. Instead,
     ever longer windows of time are, until the page is full.
     """
-    filters = _filters(connection, query)
+    filters = read_filters(connection, query)
     wanted, following = [] if filters else conditions(connection, query), []
     key, order = plays.primary_key, (plays.c.start, plays.c.end, plays.c.id)
     if after is not None:

@@ -27,7 +27,7 @@ from indexer.reference import DETAILS, READ, Extra
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "9"
+REVISION = "10"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -247,6 +247,17 @@ LATER_FIELDS = [f for f in structs.fields(Play) if f.name not in plays.c and f.n
 for _field in LATER_FIELDS:
     _kinds = {str: AnyText, float: Double, int: BigInteger, bool: Boolean}
     plays.append_column(Column(_field.name, _kinds[type(_field.default)]))
+#: A station's plays that began on a day in UTC: see `days.py`. It is in no backup.
+days = Table(
+    "log_days",
+    metadata,
+    _key("station", Integer),
+    _key("day", Integer),
+    # A random number, which is new whenever a row of those plays has changed in any way.
+    Column("stamp", BigInteger),
+    Column("packed", LargeBinary),
+    Index("log_days_changed", "station", "day", sqlite_where=text("stamp IS NULL")),
+)
 #: A `Case` for the plays that are more than one untouched detection.
 cases = Table(
     "log_cases",

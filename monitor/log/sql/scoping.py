@@ -3,7 +3,7 @@
 On a client's connection every statement gets a WITH clause that puts, under each table's own name,
 only the rows and the own fields that the client may see. A query therefore needs no condition of
 its own, and cannot forget one. A table that has no rule here is refused, and so are SQL as text
-and any change.
+and any change. The one exception is `UNRESTRICTED`.
 """
 
 from __future__ import annotations
@@ -40,6 +40,9 @@ MOST_DETAILS = 5000
 _TABLE_NAME = re.compile(r"\blog_[a-z_]*[a-z](?=(?:_\d+)?\b)")
 _PARAMETER = re.compile(r"\{(\w+)\}")
 _OPTION = "visible"
+#: The options of a statement that has no rule, since one row has many references' plays. Only
+#: `airings.py` uses it, and keeps those whose station and details the connection has.
+UNRESTRICTED = {"unrestricted": True}
 _checked = WeakSet[Any]()
 #: By dialect: the JSON of a row's own fields, with only those whose names take the place of NAMES.
 _SOME_FIELDS = {
@@ -214,7 +217,7 @@ def read_station_ids(connection: Connection, keys: Collection[StationKey]) -> se
 
 
 def is_of_a_client(connection: Connection) -> bool:
-    """For speed alone: whether it has only some of the references."""
+    """Whether it has only some of the references."""
     visible = connection.get_execution_options().get(_OPTION)
     return bool(visible and visible.owned)
 
@@ -232,6 +235,8 @@ def restrict(connection: Connection, visible: Visible) -> None:
 
     def rewrite(*arguments: Any) -> tuple[str, Any]:
         _, _, statement, parameters, context, _ = arguments
+        if context.execution_options.get("unrestricted"):
+            return statement, parameters
         _require_a_plain_query(context.compiled, visible.rules)
         names = set(_TABLE_NAME.findall(statement))
         _require_rules(names, visible.rules)

@@ -14,7 +14,7 @@ from sqlalchemy import Connection, delete, func, select
 from monitor.log.journal.changes import HEARD
 from monitor.log.sql.database import insert_new
 from monitor.log.sql.schema import clocks, spans, stations, surveys
-from monitor.model.audience import Survey, clock_changes
+from monitor.model.audience import Survey, zone_changes
 from monitor.model.stations import compact_json
 
 
@@ -50,7 +50,7 @@ def note_clocks(connection: Connection, *conditions: Any) -> None:
     for name in set(connection.scalars(needed.where(surveys.c.hours.is_not(None), *conditions))):
         theirs = clocks.c.timezone == name
         stored = connection.execute(select(clocks.c.since, clocks.c.ahead).where(theirs))
-        if sorted(map(tuple, stored)) != list(changes := clock_changes(name)):
+        if sorted(map(tuple, stored)) != list(changes := zone_changes(name)):
             connection.execute(delete(clocks).where(theirs))
             rows = [{"timezone": name, "since": at, "ahead": ahead} for at, ahead in changes]
             insert_new(connection, clocks, rows)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, Literal
 
 from indexer.reference import DETAILS
 from ingest.wording import Given, Message
-from monitor.log import Log, totals
+from monitor.log import Clocks, Log, totals
 from monitor.model.periods import local_time
 from monitor.reports.output import Report, Written
 from monitor.reports.scope import Scope, unsearched_notes
@@ -223,9 +223,7 @@ def _uses(
             replace(scope.query, kinds=()),
             fields=(),
             each_of=scope.stations if "station" in layout.fields else None,
-            clocks=totals.Clocks(
-                {}, scope.zone, scope.query.start, max(scope.end, scope.now), starts
-            ),
+            clocks=Clocks({}, scope.zone, starts),
             by=[name for name in _WHEN if name in layout.fields],
         )
     )

@@ -6,11 +6,11 @@ import pytest
 
 from indexer.reference import Reference
 from indexer.store.journal_entries import listed
-from monitor.log import correct, set_station, totals
+from monitor.log import correct, set_station
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports import chart
-from tests.support.counting import assert_chart_is_as_counted
+from tests.support.counting import WAYS, assert_chart_is_as_counted, count_by
 from tests.support.play_log import make_play, record
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -32,16 +32,16 @@ def ranked(log, top=None, spin_seconds=30, by_song=False, **filters):
     return {row["reference"]: row for row in found.rows}, " ".join(found.notes)
 
 
-@pytest.fixture(params=["by station", "by details"])
-def either_way(request, monkeypatch):
-    monkeypatch.setattr(totals, "_is_quicker_by_details", lambda *_: request.param == "by details")
+@pytest.fixture(params=WAYS)
+def each_way(request, monkeypatch):
+    count_by(monkeypatch, request.param)
 
 
 def cells(row, names):
     return tuple(row[name] for name in names.split())
 
 
-def test_ranks_changes_adds_and_dayparts(store, any_log, either_way):
+def test_ranks_changes_adds_and_dayparts(store, any_log, each_way):
     before = [spin("riser", "17 12:00"), spin("faller", "17 13:00"), spin("faller", "18 13:00")]
     now = [spin("riser", when) for when in ("23 05:59:59.9", "28 06:00", "29 06:30")]
     now += [spin("faller", "24 19:00"), spin("new", "24 15:00"), spin("new", "25 12:00", seconds=5)]
@@ -117,7 +117,7 @@ def list_songs(log, added=0.0, **details):
     log.journal.append(listed(songs))
 
 
-def test_a_chart_by_song_is_that_of_a_log_with_one_id_for_each_song(store, any_log, either_way):
+def test_a_chart_by_song_is_that_of_a_log_with_one_id_for_each_song(store, any_log, each_way):
     isrc, rng = "ZZXYZ2600001", random.Random(1)
     # "b" joins "a" to "c", and never airs.
     versions = {"a": {"song": "One  Love"}, "b": {"song": "one love", "isrc": isrc}}
@@ -156,7 +156,7 @@ def test_a_recording_that_was_not_listened_for_before_makes_no_change_of_its_son
     assert cells(row, "song spins change comparable") == ("One", 2, None, False)
 
 
-def test_any_period_on_any_clocks_with_any_filter_is_as_counting_gives(store, any_log, either_way):
+def test_any_period_on_any_clocks_with_any_filter_is_as_counting_gives(store, any_log, each_way):
     rng, plays = random.Random(2), []
     zones = {"fm": "", "am": "America/New_York", "dab": "Asia/Kathmandu", "web": "Europe/London"}
     for station, zone in zones.items():

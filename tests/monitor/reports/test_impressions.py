@@ -10,7 +10,7 @@ import pytest
 from pypdf import PdfReader
 
 from ingest.errors import AirtallyError
-from monitor.log import Client, count_impressions, read_audiences, set_station, totals
+from monitor.log import Client, count_impressions, read_audiences, set_station
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import make_affidavits
@@ -19,8 +19,10 @@ from monitor.reports.output import write_text
 from monitor.reports.play_rows import COLUMNS
 from monitor.requests.reports import AirplayRequest, ChartRequest
 from tests.support.counting import (
+    WAYS,
     assert_campaign_is_as_counted,
     assert_chart_is_as_counted,
+    count_by,
     impressions_counted,
 )
 from tests.support.play_log import make_play, record
@@ -124,10 +126,10 @@ def test_plays_have_them_after_the_older_columns(surveyed, airtally):
     assert "no audience figure: 'bare'" in done.stderr
 
 
-@pytest.mark.parametrize("by_details", [False, True])
-def test_every_way_of_adding_them_up_agrees_with_a_play_at_a_time(any_log, monkeypatch, by_details):
-    monkeypatch.setattr(totals, "_is_quicker_by_details", lambda *_: by_details)
-    log, chance = any_log, random.Random(by_details)
+@pytest.mark.parametrize("way", list(WAYS)[::2])
+def test_every_way_of_adding_them_up_agrees_with_a_play_at_a_time(any_log, monkeypatch, way):
+    count_by(monkeypatch, way)
+    log, chance = any_log, random.Random(way)
     zones = ["Europe/Berlin", "Australia/Lord_Howe", "Asia/Kathmandu", "America/St_Johns", "", ""]
     for name, zone in zip("abcdef", zones, strict=True):
         # On the edges of quarter hours, around the clock changes of March and April.
