@@ -120,14 +120,16 @@ def shared_audio(
     frames = np.concatenate([np.arange(len(words[reference.id])) for reference in booked])
     order = np.argsort(values)[np.count_nonzero(values == 0) :]
     values, owners, frames = values[order], owners[order], frames[order]
-    present = np.zeros(1 << 24, bool)
-    present[values >> 8] = True
+    # A sieve with about 256 places for each word. Clearing more would outweigh the search.
+    shift = max(8, 24 - len(values).bit_length())
+    present = np.zeros(1 << 32 - shift, bool)
+    present[values >> shift] = True
 
     for other in others:
         theirs = words.get(other.id)
         if theirs is None:
             continue
-        probes = np.flatnonzero(present[theirs >> 8])
+        probes = np.flatnonzero(present[theirs >> shift])
         first, last = (np.searchsorted(values, theirs[probes], side) for side in ("left", "right"))
         counts = last - first
         hits = np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
