@@ -57,6 +57,13 @@ log = logging.getLogger(__name__)
 _Cache = TypeVar("_Cache")
 _PAGE_PLAYS = 5000
 _NEVER_MONITORED = StationStatus("stopped", updated=0.0, heard_until=0.0)
+_LAST_HEARD = select(
+    schema.stations.c.name,
+    select(func.max(schema.spans.c.end))
+    .filter_by(station=schema.stations.c.id, kind=HEARD)
+    .scalar_subquery(),
+    select(func.count(schema.feeds.c.store)).scalar_subquery(),
+)
 
 
 @contextlib.contextmanager
@@ -154,12 +161,11 @@ class Log:
 
     def statuses(self) -> dict[str, StationStatus]:
         """What each station is doing. A play that is not on air here is then in the log."""
-        reported, spans = self._reported_statuses(), schema.spans.c
-        latest = select(func.max(spans.end)).filter_by(station=schema.stations.c.id, kind=HEARD)
+        reported = self._reported_statuses()
         with self.follower.reading(air_time=True) as connection:
-            rows = connection.execute(select(schema.stations.c.name, latest.scalar_subquery()))
-            heard_until = {name: until or 0.0 for name, until in rows}
-            is_shared = (connection.scalar(select(func.count(schema.feeds.c.store))) or 0) > 1
+            rows = connection.execute(_LAST_HEARD).all()
+        heard_until = {name: until or 0.0 for name, until, _ in rows}
+        is_shared = any(stores > 1 for _, _, stores in rows)
         statuses, lately = {}, time.time() - STALE_SECONDS
         for name in sorted(heard_until, key=alphabetical):
             status, until = reported.get(name, _NEVER_MONITORED), heard_until[name]

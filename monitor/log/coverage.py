@@ -24,7 +24,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, Select, Table, bindparam, func, literal, select
 
 from indexer.reference import READ, Reference
 from monitor.log.documents import Document, read_documents
@@ -343,6 +343,31 @@ class Coverage:
         return subtract([(0.0, listing.since)], later)
 
 
+_CUTOFF = select(func.max(schema.feeds.c.retention_cutoff))
+_named, _spans, _imports = schema.stations.c, schema.spans.c, schema.imports.c
+_IS_NAMED = _named.name.in_(bindparam("names"))
+_FIRST_HEARD = select(_spans.start).filter_by(station=_named.id, kind=HEARD).order_by(_spans.end)
+_BEGINNINGS = select(
+    _named.name,
+    _FIRST_HEARD.limit(1).scalar_subquery(),
+    select(_imports.end).filter_by(station=_named.id).exists(),
+).where(_IS_NAMED)
+
+
+def _in_period(table: Table, *columns: str) -> Select[*tuple[Any, ...]]:
+    """The station's name, the start, the end and these columns, in order of time."""
+    query = select(_named.name, *table.c[("start", "end", *columns)])
+    within = table.c.end > bindparam("since"), table.c.start < bindparam("until")
+    joined = query.join_from(table, schema.stations, _named.id == table.c.station)
+    return joined.where(_IS_NAMED, *within).order_by(table.c.end)
+
+
+_SPANS = _in_period(schema.spans, "kind")
+_COVERING = _SPANS.where(_spans.kind.in_(list(map(literal, (HEARD, DEAD_AIR, PAUSED)))))
+_PHRASE_MARKS = _SPANS.where(IS_OF_PHRASES)
+_IMPORTS = _in_period(schema.imports, "catalogue_at", "at")
+
+
 def read_listings_after(connection: Connection, after: float) -> tuple[list[Listing], set[str]]:
     """Those of audio that began after this time, and the recordings whose gap ended after it."""
     table = schema.listings.c
@@ -356,15 +381,13 @@ def read_listings_after(connection: Connection, after: float) -> tuple[list[List
 
 
 def read_phrase_marks(connection: Connection, name: str, period: Span) -> list[tuple[float, Span]]:
-    spans = schema.spans.c
-    station = select(schema.stations.c.id).filter_by(name=name).scalar_subquery()
-    each = select(spans.kind, spans.start, spans.end).filter_by(station=station)
-    within = each.where(IS_OF_PHRASES, spans.end > period[0], spans.start < period[1])
-    return [(phrases_time(kind), (start, end)) for kind, start, end in connection.execute(within)]
+    wanted = {"names": [name], "since": period[0], "until": period[1]}
+    rows = connection.execute(_PHRASE_MARKS, wanted)
+    return [(phrases_time(kind), (start, end)) for _, start, end, kind in rows]
 
 
 def read_cutoff(connection: Connection) -> float:
-    return connection.scalar(select(func.max(schema.feeds.c.retention_cutoff))) or 0.0
+    return connection.scalar(_CUTOFF) or 0.0
 
 
 def read_live_since(connection: Connection, name: str) -> float:
@@ -389,26 +412,18 @@ def read_coverage(
     phrase_marks: Callable[[str, Span], list[tuple[float, Span]]],
 ) -> dict[str, Coverage]:
     """Of a name that no station has, nothing was heard."""
-    named, cutoff = schema.stations.c, read_cutoff(connection)
+    cutoff = read_cutoff(connection)
     kept = [(max(period[0], cutoff), period[1])]
-
-    def rows_of(table: Table, *conditions: Any) -> dict[str, list[Any]]:
-        query = select(table, named.name).join(schema.stations, named.id == table.c.station)
-        within = table.c.end > period[0], table.c.start < period[1]
-        by_name = defaultdict(list)
-        for row in connection.execute(
-            query.where(named.name.in_(names), *within, *conditions).order_by(table.c.end)
-        ):
-            by_name[row.name].append(row)
-        return by_name
-
-    spans = rows_of(schema.spans, schema.spans.c.kind.in_([HEARD, DEAD_AIR, PAUSED]))
-    imports = rows_of(schema.imports)
-    theirs = select(schema.spans.c.start).filter_by(station=named.id, kind=HEARD)
-    first = theirs.order_by(schema.spans.c.end).limit(1).scalar_subquery()
-    began = dict(connection.execute(select(named.name, first).where(named.name.in_(names))).all())
-    has_files = select(schema.imports.c.end).filter_by(station=named.id).exists()
-    with_files = set(connection.scalars(select(named.name).where(named.name.in_(names), has_files)))
+    wanted = {"names": list(names), "since": period[0], "until": period[1]}
+    beginnings = connection.execute(_BEGINNINGS, wanted).all()
+    began = {name: start for name, start, _ in beginnings}
+    with_files = {name for name, _, has_files in beginnings if has_files}
+    spans = defaultdict[tuple[str, str], list[Span]](list)
+    for name, start, end, kind in connection.execute(_COVERING, wanted):
+        spans[name, kind].append((start, end))
+    imports = defaultdict[str, list[ImportedAir]](list)
+    for name, start, end, *times in connection.execute(_IMPORTS, wanted) if with_files else ():
+        imports[name].append(ImportedAir((start, end), *times))
     keys = {name: [held.key.text for held in stations[name].names] for name in began}
     records = read_documents(
         connection, SearchRecord, keys=[k for own in keys.values() for k in own]
@@ -416,15 +431,13 @@ def read_coverage(
     found = {}
     for name in names:
         heard, silent, pauses = (
-            intersect([(row.start, row.end) for row in spans[name] if row.kind == kind], kept)
-            for kind in (HEARD, DEAD_AIR, PAUSED)
+            intersect(spans[name, kind], kept) for kind in (HEARD, DEAD_AIR, PAUSED)
         )
         record, *others = [records[key] for key in keys.get(name, ()) if key in records] or [
             SearchRecord()
         ]
         for other in others:
             record.take_in(other)
-        imported = [ImportedAir((r.start, r.end), r.catalogue_at, r.at) for r in imports[name]]
         silent, start = intersect(silent, heard), began.get(name) or math.inf
         found[name] = Coverage(
             stations.get(name),
@@ -434,7 +447,7 @@ def read_coverage(
             start,
             cutoff,
             pauses,
-            imported,
+            imports[name],
             record,
             listings,
             partial(live_since, name) if name in with_files else None,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from msgspec import Struct, convert, to_builtins
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from monitor.log.errors import LogError
 from monitor.log.journal.changes import DocumentKept
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from monitor.log.access import Log
 
 Kept = TypeVar("Kept", bound="Document")
+
+_OF_A_KIND = select(documents.c.key, documents.c.value).filter_by(kind=bindparam("kind"))
+_WITH_KEYS = _OF_A_KIND.where(documents.c.key.in_(bindparam("keys")))
 
 
 class Document(Struct):
@@ -39,9 +42,9 @@ def read_documents(
     connection: Connection, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None
 ) -> dict[str, Kept]:
     """Those with these keys, or all. A `scope` divides a kind that has very many."""
-    query = select(documents.c.key, documents.c.value).filter_by(kind=_stored_kind(kind, scope))
-    query, found = query if keys is None else query.where(documents.c.key.in_(keys)), {}
-    for key, text in sorted(connection.execute(query)):
+    query, found = _OF_A_KIND if keys is None else _WITH_KEYS, {}
+    wanted = {"kind": _stored_kind(kind, scope), "keys": list(keys or ())}
+    for key, text in sorted(connection.execute(query, wanted).all()):
         stored = json.loads(text)
         if (version := stored.get("version", 1)) > kind.VERSION:
             raise LogError(f"the {kind.KIND} {key!r} was kept by a later release: upgrade airtally")

@@ -13,7 +13,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from msgspec import structs, to_builtins
-from sqlalchemy import Connection, bindparam, case, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, case, delete, exists, func, insert, select, update
 
 from indexer.reference import DETAILS, LEARNED, READ, changed_fields, details_of, own_cells
 from indexer.store.journal_entries import (
@@ -75,10 +75,27 @@ _STATION_ROWS = select(
     *(stations, surveys.c.listeners, surveys.c.hours.is_not(None)),
     *(surveys.c.start, surveys.c.timezone),
 ).select_from(stations.outerjoin(surveys, _IS_LATEST))
+_NAME_ROWS = select(*station_names.c["name", "since", "until", "station"])
+
+_IS_LISTED = ~references.c.removed
+_IS_OF_PRESENT_AUDIO = ~details.c.earlier_audio
+_IS_KEYED = details.c.recording != ""
+_IS_KEYLESS = (details.c.recording == "") & _IS_OF_PRESENT_AUDIO
+_IS_NOT_KEYLESS = ~_IS_KEYLESS
+_IS_UNLISTED = ~exists().where(
+    references.c.id == details.c.reference,
+    references.c.recording == details.c.recording,
+    _IS_LISTED,
+)
+_CLOSE_LISTINGS = update(listings).where(
+    listings.c.recording.in_(bindparam("keys")),
+    listings.c.store == bindparam("of"),
+    listings.c.until.is_(None),
+)
 
 
 def read_stations(connection: Connection) -> dict[str, Station]:
-    names, rows = read_names(connection), connection.execute(_STATION_ROWS)
+    names, rows = read_names(connection), connection.execute(_STATION_ROWS).all()
     return {
         name: Station(
             *(name, timezone, tuple(json.loads(aliases)), names[number], market, kind),
@@ -92,14 +109,14 @@ def read_stations(connection: Connection) -> dict[str, Station]:
 
 def read_names(connection: Connection) -> dict[int | None, tuple[HeldName, ...]]:
     """By station, in the order in which it gave them up. Under None, those of forgotten ones."""
-    rows = connection.execute(select(station_names)).all()
+    rows = connection.execute(_NAME_ROWS).all()
     last_taken: dict[str, float] = defaultdict(float)
-    for row in rows:
-        last_taken[row.name] = max(row.since, last_taken[row.name])
+    for name, since, _, _ in rows:
+        last_taken[name] = max(since, last_taken[name])
     names: dict[int | None, tuple[HeldName, ...]] = defaultdict(tuple)
-    for row in sorted(rows, key=lambda row: (row.until or math.inf, row.name)):
-        is_over = row.until and (row.station is None or row.since < last_taken[row.name])
-        names[row.station] += (HeldName(row.name, row.since, row.until if is_over else math.inf),)
+    for name, since, until, station in sorted(rows, key=lambda row: (row[2] or math.inf, row[0])):
+        is_over = until and (station is None or since < last_taken[name])
+        names[station] += (HeldName(name, since, until if is_over else math.inf),)
     return names
 
 
@@ -233,7 +250,7 @@ def remove_references(connection: Connection, store: str, change: ReferencesRemo
         insert_new(connection, listings, keyless)
         _settle_recordings(connection, store, {row.recording for row in gone}, change.at)
     for old, twin in change.twins.items():
-        theirs = rows_with(connection, details.c.reference, [old], ~details.c.earlier_audio)
+        theirs = rows_with(connection, details.c.reference, [old], _IS_OF_PRESENT_AUDIO)
         for heir in rows_with(connection, references.c.id, [twin]):
             _pass_on(connection, theirs, heir, change.at)
 
@@ -256,7 +273,7 @@ def note_new_audio(connection: Connection, store: str, reference: str, recording
 
 def _note_first_audio(connection: Connection, store: str, recordings: Mapping[str, str]) -> None:
     """These ids are new to the log. A database that has lost changes may yet have their plays."""
-    keyed = rows_with(connection, details.c.reference, recordings, details.c.recording != "")
+    keyed = rows_with(connection, details.c.reference, recordings, _IS_KEYED)
     for name in {r.reference for r in keyed if recordings[r.reference] not in ("", r.recording)}:
         note_new_audio(connection, store, name, recordings[name])
 
@@ -312,18 +329,15 @@ def _credits(reference: ListedReference) -> tuple[str, ...]:
 
 def _give_keys(connection: Connection, listed: Sequence[ListedReference]) -> None:
     """Plays from before the catalogue had keys are of the audio that their id has now."""
-    is_keyless = (details.c.recording == "") & ~details.c.earlier_audio
-    keyless = rows_with(connection, details.c.reference, [each.id for each in listed], is_keyless)
+    keyless = rows_with(connection, details.c.reference, [each.id for each in listed], _IS_KEYLESS)
     by_id, rows = {each.id: _credits(each) for each in listed}, []
     for row in keyless:
         credits = by_id.get(row.reference, ("",))
         is_current = row.credits == credits_digest((*credits[:-1], ""))
         digest = credits_digest(credits) if is_current else row.credits
         rows.append({"row": row.id, "recording": credits[-1], "credits": digest})
-    taken = {
-        r.credits
-        for r in rows_with(connection, details.c.credits, [r["credits"] for r in rows], ~is_keyless)
-    }
+    wanted = [row["credits"] for row in rows]
+    taken = {r.credits for r in rows_with(connection, details.c.credits, wanted, _IS_NOT_KEYLESS)}
     if rows := [row | {"credits": None} if row["credits"] in taken else row for row in rows]:
         connection.execute(update(details).where(details.c.id == bindparam("row")), rows)
 
@@ -331,7 +345,7 @@ def _give_keys(connection: Connection, listed: Sequence[ListedReference]) -> Non
 def _spread_own_fields(connection: Connection, listed: Sequence[ListedReference]) -> None:
     """They reach past plays however they were given, or no report could look back by them."""
     by_id = {each.id: each for each in listed if each.extra}
-    for row in rows_with(connection, details.c.reference, by_id, ~details.c.earlier_audio):
+    for row in rows_with(connection, details.c.reference, by_id, _IS_OF_PRESENT_AUDIO):
         new = by_id[row.reference]
         is_same = row.recording == new.recording or row.recording.startswith(LEARNED)
         if is_same and not set(new.extra).issubset(row.extra):
@@ -378,8 +392,7 @@ def _open_listings(
 
 def _close_listings(connection: Connection, store: str, keys: Collection[str], at: float) -> None:
     for some in batches(keys):
-        own = listings.c.recording.in_(some), listings.c.store == store, listings.c.until.is_(None)
-        connection.execute(update(listings).where(*own).values(until=at))
+        connection.execute(_CLOSE_LISTINGS, {"keys": some, "of": store, "until": at})
 
 
 def open_gaps(connection: Connection, store: str, change: SongsLost) -> None:
@@ -397,16 +410,11 @@ def _settle_recordings(
 ) -> None:
     """End the listing of each that no id has. The others' plays go to an id that has them."""
     recordings = set(recordings) - {""}
-    having = rows_with(connection, references.c.recording, recordings, ~references.c.removed)
+    having = rows_with(connection, references.c.recording, recordings, _IS_LISTED)
     heirs = {row.recording: row for row in sorted(having, key=lambda row: row.id, reverse=True)}
     gone = recordings - heirs.keys()
     _close_listings(connection, store, [*gone, *(ACTIVE + each for each in gone)], at)
-    is_listed = select(references.c.id).where(
-        references.c.id == details.c.reference,
-        references.c.recording == details.c.recording,
-        ~references.c.removed,
-    )
-    for row in rows_with(connection, details.c.recording, heirs, ~is_listed.exists()):
+    for row in rows_with(connection, details.c.recording, heirs, _IS_UNLISTED):
         _pass_on(connection, [row], heirs[row.recording], at)
 
 

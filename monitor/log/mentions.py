@@ -24,6 +24,13 @@ CONTEXT_WORDS, CONTEXT_SECONDS = 12, 15.0
 #: A short name sounds like many words. After this many minutes, only its letters are looked for.
 MOST_NEAR_MINUTES = 5000
 
+_pieces, _station = schema.transcripts.c, schema.stations.c.id
+_FIRST, _LAST = (
+    pick(select(pick(_pieces.start)).where(_pieces.station == _station).scalar_subquery())
+    for pick in (func.min, func.max)
+)
+_FIRST_AND_LAST = select(_FIRST, _LAST).select_from(schema.stations)
+
 
 class Mention(NamedTuple):
     station: str
@@ -86,12 +93,7 @@ def find_mentions(
 
 
 def _days_with_words(connection: Connection, period: Span) -> range:
-    rows, station = schema.transcripts.c, schema.stations.c.id
-    first, last = (
-        outermost(select(outermost(rows.start)).where(rows.station == station).scalar_subquery())
-        for outermost in (func.min, func.max)
-    )
-    start, end = connection.execute(select(first, last).select_from(schema.stations)).one()
+    start, end = connection.execute(_FIRST_AND_LAST).one()
     if start is None:
         return range(0)
     reach = LONGEST_SECONDS + OVERHANG_SECONDS

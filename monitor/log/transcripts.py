@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 import redis
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from indexer.store.versions import MAY_NOT_WRITE
 from monitor.log.access import Log
@@ -41,6 +41,9 @@ State = Outcome | Literal["expired", "pending"]
 _RECORDED: tuple[State, ...] = (*OUTCOMES, "expired")
 #: They would turn the text after them round.
 _DIRECTIONS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_NUMBERS = select(schema.stations.c.name, schema.stations.c.id).where(
+    schema.stations.c.name.in_(bindparam("names"))
+)
 
 
 @dataclass(frozen=True)
@@ -181,8 +184,7 @@ def wipe_deleted_words(log: Log, *, unless_within: float = 0.0) -> None:
 
 
 def station_numbers(connection: Connection, names: Sequence[str]) -> dict[str, int]:
-    each = schema.stations.c
-    return dict(connection.execute(select(each.name, each.id).where(each.name.in_(names))).all())
+    return dict(connection.execute(_NUMBERS, {"names": list(names)}).all())
 
 
 def _rounded(spans: Sequence[Span]) -> list[Span]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import redis
 from msgspec import Struct, convert
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from indexer.store.freeing import write_even_if_full
 from indexer.store.journal_entries import FIELD, Change, to_json
@@ -22,7 +22,7 @@ from monitor.log.journal.appending import publishing, read_entries
 from monitor.log.journal.changes import DocumentKept, decode_entry
 from monitor.log.journal.location import COPIES, LogLocation
 from monitor.log.sql import schema
-from monitor.log.sql.database import Database, insert_new, upsert
+from monitor.log.sql.database import Database, insert_new
 from monitor.log.sql.spans import take_back
 from monitor.log.sql.writing import Writer
 from monitor.model.spans import Span
@@ -37,6 +37,15 @@ BATCH_BYTES = 1_000_000
 CLOCK_DOUBT_MS = 86_400_000
 #: A reader need not be able to write. A monitor does it later.
 _REFUSED = (*MAY_NOT_WRITE, redis.ResponseError)
+
+_PROGRESS = select(schema.feeds.c.progress).filter_by(store=bindparam("of"))
+_NOTE_PROGRESS = update(schema.feeds).filter_by(store=bindparam("of"))
+_WRITTEN = schema.applied.c.written_ms
+_RECEIPTS = select(schema.applied.c.checksum).where(
+    _WRITTEN.between(bindparam("first"), bindparam("last"))
+)
+_ADD_RECEIPTS = insert(schema.applied)
+_FORGET_RECEIPTS = delete(schema.applied).where(bindparam("before") > _WRITTEN)
 
 
 class Unpublished(NamedTuple):
@@ -75,20 +84,19 @@ class LogMoved(Exception):
 
 def read_progress(connection: Connection, store_id: str) -> Progress | None:
     """None if this log has nothing from the store."""
-    stored = connection.scalar(select(schema.feeds.c.progress).filter_by(store=store_id))
+    stored = connection.scalar(_PROGRESS, {"of": store_id})
     return convert(json.loads(stored), Progress) if stored else None
 
 
 def write_progress(connection: Connection, store_id: str, progress: Progress) -> None:
     values = {"progress": schema.storable(to_json(progress)), "applied_at": time.time()}
-    statement = upsert(connection, schema.feeds).values(
-        store=store_id, retention_cutoff=0.0, **values
-    )
-    connection.execute(statement.on_conflict_do_update(index_elements=["store"], set_=values))
+    if not connection.execute(_NOTE_PROGRESS, values | {"of": store_id}).rowcount:
+        first = values | {"store": store_id, "retention_cutoff": 0.0}
+        connection.execute(insert(schema.feeds), first)
 
 
-def catch_up(client: Any, database: Database, location: LogLocation, *, trim: bool) -> str:
-    """Returns the position that the database has then reached."""
+def catch_up(client: Any, database: Database, location: LogLocation, *, trim: bool) -> Progress:
+    """Returns how far the database has then got."""
     with database.reading() as connection:
         progress = read_progress(connection, location.store_id)
     tail = progress and _read_tail(client, location, progress.position, count=2)
@@ -102,7 +110,16 @@ def catch_up(client: Any, database: Database, location: LogLocation, *, trim: bo
             if trim and location.database != COPIES:
                 _trim(client, tail, progress.position)
         if done:
-            return progress.position
+            return progress
+
+
+def is_current(client: Any, location: LogLocation, progress: Progress) -> bool:
+    """Whether the store has nothing new for a database that has got this far."""
+    try:
+        tail = _read_tail(client, location, progress.position, count=2)
+    except LogMoved:
+        return False
+    return bool(tail.location.listed) and _is_applied(tail, progress)
 
 
 def _is_applied(tail: _Tail, progress: Progress) -> bool:
@@ -141,9 +158,9 @@ def _apply_batch(
         progress.position, progress.checksum = entry_id, checksum
         progress.reached = max(progress.reached, entry_id, key=_order)
     if fresh:
-        connection.execute(insert(schema.applied), fresh)
+        connection.execute(_ADD_RECEIPTS, fresh)
         forgettable = _order(progress.reached)[0] - 2 * CLOCK_DOUBT_MS
-        connection.execute(delete(schema.applied).where(schema.applied.c.written_ms < forgettable))
+        connection.execute(_FORGET_RECEIPTS, {"before": forgettable})
 
     # Only now: time must not count as monitored before its plays are there.
     if done:
@@ -260,9 +277,7 @@ def _already_applied(connection: Connection, entries: list[tuple[str, bytes]]) -
     if not entries:
         return set()
     first, last = _order(entries[0][0])[0], _order(entries[-1][0])[0]
-    applied = schema.applied.c
-    written_then = applied.written_ms.between(first, last)
-    return set(connection.scalars(select(applied.checksum).where(written_then)))
+    return set(connection.scalars(_RECEIPTS, {"first": first, "last": last}))
 
 
 def _trim(client: Any, tail: _Tail, position: str) -> None:

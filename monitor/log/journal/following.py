@@ -19,13 +19,13 @@ from indexer.store import Store
 from monitor.log.errors import DiskFull, LogError
 from monitor.log.journal import keys
 from monitor.log.journal.appending import Journal
-from monitor.log.journal.applying import LogMoved, catch_up, read_progress
+from monitor.log.journal.applying import LogMoved, Progress, catch_up, is_current, read_progress
 from monitor.log.journal.location import POSTGRES, LogLocation, find_location, sqlite_path
 from monitor.log.sql.database import Database, copy_sqlite
 
 log = logging.getLogger(__name__)
 
-#: For this long after a whole check, a read only asks whether the journal has grown.
+#: For this long after a whole check, a read only asks the store whether it has news.
 _TRUSTED_SECONDS = 5.0
 
 
@@ -37,7 +37,7 @@ class Follower:
         self._upgrade, self._is_upgrading = upgrade, False
         self._lock = threading.RLock()
         self._opened: tuple[LogLocation, Database] | None = None
-        self._position, self._trusted_until = "", 0.0
+        self._progress, self._trusted_until = Progress(), 0.0
         self._is_unchanged: Callable[[], bool] | None = None
         self._copy: tempfile.TemporaryDirectory[str] | None = None
 
@@ -52,15 +52,13 @@ class Follower:
     @property
     def position(self) -> str:
         """How far the journal is known to have been applied."""
-        return self._position
+        return self._progress.position
 
     def reading(self, *, air_time: bool = False) -> contextlib.AbstractContextManager[Connection]:
-        """Monitored time grows beside the journal, so to read `air_time` takes a whole check."""
+        """Monitored time grows beside the journal, and is brought up to date for `air_time`."""
         if (is_unchanged := self._is_unchanged) and is_unchanged():
             return self.database.reading()
-        client: Any = self.store.client
-        is_trusted = not air_time and time.monotonic() < self._trusted_until
-        if not is_trusted or client.xrange(keys.JOURNAL, f"({self._position}", count=1):
+        if time.monotonic() >= self._trusted_until or self._has_news(air_time):
             self.catch_up()
         return self.database.reading()
 
@@ -79,7 +77,7 @@ class Follower:
         """Read without asking the store, for as long as it is known to have nothing new."""
         with self._lock:
             self._opened = location, self._connect(location)
-            self._position, self._is_unchanged = position, while_true
+            self._progress, self._is_unchanged = Progress(position), while_true
 
     def use_a_copy(self, problem: DiskFull) -> None:
         """Go on with a private copy on another disk. The journal keeps all that the log lacks."""
@@ -107,11 +105,17 @@ class Follower:
             self._opened, self._copy, self._trusted_until = None, None, 0.0
             self._is_unchanged = None
 
+    def _has_news(self, air_time: bool) -> bool:
+        client: Any = self.store.client
+        if air_time:
+            return not is_current(client, self.location, self._progress)
+        return bool(client.xrange(keys.JOURNAL, f"({self.position}", count=1))
+
     def _apply(self) -> None:
         while True:
             location, database = self._open()
             try:
-                self._position = catch_up(
+                self._progress = catch_up(
                     self.store.client, database, location, trim=not self._copy
                 )
                 return

@@ -72,7 +72,8 @@ class Database:
         """Sees the log as it was at its first query."""
         with self._connected() as connection:
             if connection.dialect.name == "sqlite":
-                connection.exec_driver_sql("BEGIN")
+                driver: Any = connection.connection.driver_connection
+                driver.execute("BEGIN")  # Through SQLAlchemy it would cost as much as a query.
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table, case, func, insert, or_, select, update
+from sqlalchemy import Connection, Select, Table, bindparam, case, func, insert, or_, select, update
 
 from indexer.codes import search_terms
 from indexer.reference import DETAILS
@@ -26,6 +27,11 @@ _AT_ONCE = 5000
 #: Each is a line of `searchable`. The own fields follow, and `scoping.py` cuts them off by that.
 SEARCHED = tuple(name for name in ("reference", *DETAILS) if name != "kind")
 
+_STATION_IDS = select(stations.c.name, stations.c.id)
+_HOLDER = select(station_names.c.station).filter_by(
+    name=bindparam("name"), since=bindparam("since")
+)
+
 
 def batches(items: Iterable[Item], size: int = _AT_ONCE) -> Iterator[list[Item]]:
     listed = list(items)
@@ -34,8 +40,15 @@ def batches(items: Iterable[Item], size: int = _AT_ONCE) -> Iterator[list[Item]]
 
 def rows_with(connection: Connection, column: Any, values: Iterable[Any], *also: Any) -> list[Any]:
     """The rows of a column's table that have one of these values there."""
-    queries = (select(column.table).where(column.in_(some), *also) for some in batches(values))
-    return [row for query in queries for row in connection.execute(query).all()]
+    query = _rows_query(column, *also)
+    found = (connection.execute(query, {"values": some}).all() for some in batches(values))
+    return [row for rows in found for row in rows]
+
+
+@functools.lru_cache
+def _rows_query(column: Any, *also: Any) -> Select[Any]:
+    """Building a statement takes longer than running it. Conditions that are constants hit here."""
+    return select(column.table).where(column.in_(bindparam("values")), *also)
 
 
 def digest(*values: object) -> int:
@@ -82,8 +95,7 @@ class Lookups:
 
     def find_station(self, name: str) -> int | None:
         if not self._stations:
-            rows = self.connection.execute(select(stations.c.name, stations.c.id))
-            self._stations = dict(rows.all())
+            self._stations = dict(self.connection.execute(_STATION_IDS).all())
         if name not in self._stations:
             # It may be stored under a mended spelling.
             return self.connection.scalar(select(stations.c.id).where(stations.c.name == name))
@@ -103,9 +115,7 @@ class Lookups:
         """None for the key of a station that has been forgotten."""
         if isinstance(named, str):
             return self.station(named)
-        held = station_names.c
-        query = select(held.station).where(held.name == named.name, held.since == named.since)
-        if row := self.connection.execute(query).first():
+        if row := self.connection.execute(_HOLDER, named._asdict()).first():
             return row[0]
         self.give_key(named, found := self.station(named.name, with_key=False))
         return found

@@ -32,9 +32,7 @@ def add_plays(lookups: Lookups, listed: Sequence[Sequence[Any]]) -> None:
     new = [Play.from_fields(dict(zip(PLAY_FIELDS, values, strict=False))) for values in listed]
     spoken_of = select(corrections.c.subject).filter_by(about="play", made_by=PERSON)
     query = sql.PLAY_ROWS.where(plays.c.id.in_(spoken_of))
-    checked = (
-        [sql.logged_play(row).play for row in lookups.connection.execute(query)] if new else []
-    )
+    checked = [sql.logged_play(row).play for row in lookups.connection.execute(query)]
     by_hand = [play for play in checked if play.end > min(each.start for each in new)]
     new = [
         play

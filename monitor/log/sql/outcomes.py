@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import get_args
 
 import numpy as np
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from ingest.limits import DAY_SECONDS
 from monitor.log.journal.changes import Stretch
@@ -24,6 +24,12 @@ RECORD = np.dtype([("start", "<f8"), ("end", "<f8"), ("outcome", "u1"), ("made_a
 _LAST_DAY = 2**31 - 1
 
 _rows = outcomes.c
+_OF_DAYS = (
+    select(_rows.station, _rows.records)
+    .where(_rows.station.in_(bindparam("stations")))
+    .where(_rows.day >= bindparam("first"), _rows.day < bindparam("stop"))
+    .order_by(_rows.station, _rows.day)
+)
 
 
 def note_outcomes(connection: Connection, station: int, stretches: Iterable[Stretch]) -> None:
@@ -82,11 +88,9 @@ def read_records(
 ) -> dict[int, np.ndarray]:
     """By station, in order: those of the days that the period reaches into."""
     days = days_of(period)
-    query = select(_rows.station, _rows.records).order_by(_rows.station, _rows.day)
+    wanted = {"stations": list(stations), "first": days.start, "stop": days.stop}
     stored = defaultdict(list)
-    for station, records in connection.execute(
-        query.where(_rows.station.in_(stations), _rows.day >= days.start, _rows.day < days.stop)
-    ):
+    for station, records in connection.execute(_OF_DAYS, wanted):
         stored[station].append(records)
     return {each: np.frombuffer(b"".join(stored[each]), RECORD) for each in stations}
 

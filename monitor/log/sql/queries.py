@@ -35,12 +35,14 @@ _FIRST_WINDOW_SECONDS = 600.0
 _USUAL_PLAY_SECONDS = 240
 #: What it takes to find the plays of a row of details, in plays that are tested against a filter.
 _LOOKUP_COST = 2
+# Made once, since an alias copies every column of its table.
+_EVERY_STATION, _EACH_DETAILS = stations.alias(), details.alias()
+_STATION_IDS = select(_EVERY_STATION.c.id)
 
 
 def station_ids(names: Sequence[str]) -> Select[Any]:
     """Of these stations, or of all. Naming them lets the database use the plays' key."""
-    every = stations.alias()
-    return select(every.c.id).where(*([every.c.name.in_(names)] if names else []))
+    return _STATION_IDS.where(_EVERY_STATION.c.name.in_(names)) if names else _STATION_IDS
 
 
 def conditions(
@@ -57,7 +59,7 @@ def conditions(
     `filters` are the query's, from a caller that has looked them up already.
     """
     found, has_own_index = own_conditions(query), bool(query.checked)
-    each, filters = details.alias(), filters or read_filters(connection, query)
+    each, filters = _EACH_DETAILS, filters or read_filters(connection, query)
     plain = _plain_details_conditions(query, each)
     described = plain + [condition(each, False) for condition in filters]
     # Filters that many rows fit: if the plays are fewer, each play is tested instead.

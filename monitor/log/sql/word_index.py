@@ -20,7 +20,7 @@ from typing import Any
 from zlib import crc32
 
 import numpy as np
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from monitor.log.sql.schema import word_index
 from monitor.model.spellings import FEWEST_SOUNDS, Phrase, passages, spell
@@ -72,15 +72,21 @@ def remove_day(connection: Connection, station: int, day: int) -> None:
     connection.execute(delete(word_index).where(*_of_day(station, day)))
 
 
+_OF_A_SHARD = select(_rows.station, _rows.entries).where(
+    _rows.shard == bindparam("shard"), _rows.station.in_(bindparam("stations"))
+)
+_OF_A_DAY = _OF_A_SHARD.where(_rows.day == bindparam("day"))
+
+
 class IndexSearch:
     """The places where a phrase may begin. Nearly all are right, and none is lacking."""
 
     def __init__(self, connection: Connection, stations: Collection[int], phrase: Phrase) -> None:
-        self._connection, self._stations, self._phrase = connection, set(stations), phrase
-        query = select(_rows.station, _rows.entries).where(_rows.shard == _WAITING)
+        self._connection, self._stations, self._phrase = connection, list(stations), phrase
+        wanted = {"shard": _WAITING, "stations": self._stations}
         self._waiting = [
             (station, np.frombuffer(entries, "<u8"))
-            for station, entries in connection.execute(query.where(_rows.station.in_(stations)))
+            for station, entries in connection.execute(_OF_A_SHARD, wanted)
         ]
         self._found_waiting: dict[int, dict[int, set[Place]]] = {}
         self._endings: dict[int, set[Place]] = {}
@@ -106,10 +112,8 @@ class IndexSearch:
                 for minute in _minutes(entries[entries >> 32 == key]).tolist():
                     by_day[minute // DAY_MINUTES].add((station, minute))
         found = set(self._found_waiting[key][day])
-        query = select(_rows.station, _rows.entries).filter_by(shard=key >> 24, day=day)
-        for station, stored in self._connection.execute(
-            query.where(_rows.station.in_(self._stations))
-        ):
+        wanted = {"shard": key >> 24, "day": day, "stations": self._stations}
+        for station, stored in self._connection.execute(_OF_A_DAY, wanted):
             entries = np.frombuffer(stored, "<u4")
             own = entries[entries >> _MINUTE_BITS == key & _KEY_MASK].tolist()
             found.update((station, day * DAY_MINUTES + (each & _MINUTE_MASK)) for each in own)

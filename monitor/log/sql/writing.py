@@ -114,7 +114,8 @@ class Writer:
     def flush(self) -> None:
         old, reports, held = self._old_plays, self._reports, self._titles
         self._old_plays, self._reports, self._titles = [], [], []
-        old_changes.add_plays(self._lookups, old)
+        if old:
+            old_changes.add_plays(self._lookups, old)
         for report, event in (
             cases.add_reports(self._lookups, self._store, reports) if reports else ()
         ):
