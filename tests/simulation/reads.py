@@ -3,7 +3,7 @@
 import contextlib
 
 from hypothesis import strategies as st
-from hypothesis.stateful import invariant, precondition, rule
+from hypothesis.stateful import precondition, rule
 
 from monitor import log as api
 from monitor.model.plays import PlayQuery
@@ -50,7 +50,8 @@ class ReadSteps:
             others = self._shown()
             getattr(self, f"_{deed.replace(' ', '_')}")(station, airing, number)
             assert self._shown() == others
-            self.reads_are_true()
+            spots = self._read_spots()
+            self._check_reads(spots, findings(self.log, spots))
 
     def _find_it(self, station, airing, number, is_sure=True):
         read, (start, end) = self._read(), talk_of(airing)
@@ -131,14 +132,16 @@ class ReadSteps:
         assert api.add_reference(self.log, old.id, old.phrases).recording == old.recording
         assert self._state_of_reads() == before
 
-    @invariant()
-    def reads_are_true(self):
+    def _read_spots(self):
         spoken_of = [pair for pair in self.truth.all_airings() if pair[1].has_read]
         if not (spoken_of and (read := self._read())):
-            return
-        spots = {(name, read.id, airing.begins + 1.5): airing for name, airing in spoken_of}
-        for spot, finding in findings(self.log, spots).items():
-            airing, own = spots[spot], self._reads_in(spot[0], spots[spot])
+            return {}
+        return {(name, read.id, airing.begins + 1.5): airing for name, airing in spoken_of}
+
+    def _check_reads(self, spots, found):
+        phrases = spots and self._read().phrases
+        for spot, airing in spots.items():
+            finding, own = found[spot], self._reads_in(spot[0], airing)
             self.tally[f"read {finding.verdict}"] += 1
             assert airing.is_read_accepted <= len(own) <= 1, (airing, own)
             assert (finding.verdict == "as booked") == bool(own), (airing, finding)
@@ -151,4 +154,4 @@ class ReadSteps:
                     spot[0], airing, awaiting_review=True
                 )
                 assert (finding.verdict == "to check") == bool(is_open), (airing, finding)
-            assert all(checked or play.words in read.phrases for play, _, checked in own), own
+            assert all(checked or play.words in phrases for play, _, checked in own), own

@@ -12,11 +12,14 @@ from pathlib import Path
 from unittest import mock
 
 import redis
+import soundfile
+import soxr
 from prometheus_client import CollectorRegistry
 
 from indexer.index.listing import Listing
 from indexer.search.searcher import Index
 from indexer.store import open_store
+from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.history.archive.appending import Appender
 from monitor.history.archive.blocks import pack_block
 from monitor.history.importing.importer import Importer, ImportSettings
@@ -36,8 +39,9 @@ from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
 from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule, ScheduleError
 from monitor.schedules.planning import KeptPlans, Planner
 from tests.simulation.radio import programme
+from tests.simulation.shortcuts import Shortcuts
 from tests.support.counting import assert_campaign_is_as_counted
-from tests.support.history import write
+from tests.support.history import RATE
 
 _METRICS = MatchMetrics(CollectorRegistry())
 _ORDER = Order(line=1, stations=(), codes=(), lots=(), hours=())
@@ -64,6 +68,7 @@ class Servers:
     def __init__(self, redis_server, postgres, folder):
         self.redis_server, self.postgres, self.folder = redis_server, postgres, folder
         self._free = [redis_server.url[:-1] + str(number) for number in range(16)]
+        self.shortcuts = Shortcuts(postgres, folder)
 
     @contextlib.contextmanager
     def redis_database(self):
@@ -78,7 +83,9 @@ class Servers:
     def logger_file(self, airing, folder):
         shared = self.folder / f"{airing.sound} {airing.speed}.wav"
         if not shared.exists():
-            write(shared, programme(airing.sound, airing.speed))
+            audio = soxr.resample(programme(airing.sound, airing.speed), SAMPLE_RATE, RATE)
+            # FFmpeg would search 16-bit samples for a hidden stream each time that it opens them.
+            soundfile.write(shared, audio, RATE, "PCM_24")
         if not (path := folder / f"{airing.begins}.wav").exists():
             path.hardlink_to(shared)
         return LoggerFile(airing.begins, path)
@@ -126,7 +133,7 @@ class Installation(contextlib.ExitStack):
         self._open()
 
     def _add_database(self):
-        self.url = self._servers.postgres.new_database()
+        self.url = self._servers.postgres.new_database(self._servers.shortcuts.empty_postgres)
         self.callback(self._servers.postgres.drop_database, self.url)
 
     @contextlib.contextmanager

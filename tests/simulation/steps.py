@@ -119,6 +119,7 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         super().__init__()
         self.stack, self.clock, self.truth = contextlib.ExitStack(), Clock(), Truth()
         self.stack.enter_context(mock.patch("time.time", self.clock))
+        self.stack.enter_context(self.servers.shortcuts.taken())
         scratch = tempfile.TemporaryDirectory(dir=self.servers.folder)
         self.folder = Path(self.stack.enter_context(scratch))
         self.archive = Archive([self.folder / "archive"])
@@ -550,7 +551,8 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         """Each airing has its own words. It may have been transcribed before."""
         if lets_all_expire:
             self.hear_out()
-        heard = [(name, a) for name, a in self.truth.all_airings() if name in self.log.stations()]
+        known = self.log.stations()
+        heard = [(name, a) for name, a in self.truth.all_airings() if name in known]
         for station, airing in chosen(choice, heard):
             if lets_all_expire:
                 self.clock.move_to(self.clock.now + 3601)
@@ -783,12 +785,17 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         return contents(log) | {"verdicts": verdicts, "billed": billed_plays(log)}
 
     @invariant()
-    def verdicts_are_true(self):
+    def step_is_counted(self):
         self.tally["steps"] += 1
         self.steps_done += 1
-        spots = self._spots()
-        for spot, finding in findings(self.log, spots).items():
-            airing, sound = spots[spot], self.truth.catalogue[spot[1]]
+
+    @invariant()
+    def verdicts_are_true(self):
+        spots, read_spots = self._spots(), self._read_spots()
+        found = findings(self.log, spots | read_spots)
+        self._check_reads(read_spots, found)
+        for spot, airing in spots.items():
+            finding, sound = found[spot], self.truth.catalogue[spot[1]]
             if airing.wrong_words:
                 continue
             if sound == airing.sound:
