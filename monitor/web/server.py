@@ -29,7 +29,7 @@ _CONTENT_TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_INCLUDE = re.compile(rb"<!-- include (\S+) -->")
+_INCLUDE = re.compile(rb"(?:<!--|/\*) include (\S+) (?:-->|\*/)")
 _SHUTDOWN_SECONDS = 1.0
 
 
@@ -125,11 +125,12 @@ class WebServer:
 
 
 def _page_routes() -> list[web.RouteDef]:
-    """Each view's markup lies beside its script, and is put into the one page here."""
+    """Each view's markup and style lie beside its script, and are put together here."""
     found = {name: file.read_bytes() for name, file in _files_in(files("monitor.web") / "page")}
-    page = _INCLUDE.sub(lambda include: found[include[1].decode()], found["index.html"])
+    for whole in ("index.html", "page.css"):
+        found[whole] = _INCLUDE.sub(lambda include: found[include[1].decode()], found[whole])
     return [
-        _file_route("/", page, "text/html"),
+        _file_route("/", found["index.html"], "text/html"),
         *(
             _file_route(f"/page/{name}", body, content_type)
             for name, body in found.items()

@@ -1,27 +1,13 @@
 // Shows the view that the address names, keeps it up to date, and says so when it cannot.
 
-import { download, get, seeAs, seenAs, setToken, token } from "./api.js";
+import { ApiError, download, get, seeAs, seenAs, setToken, token } from "./api.js";
 import { announce, byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
 import { setUpFieldFilters, showFieldFilters } from "./filters.js";
 import { setUpPeriod } from "./period.js";
 import { addressOf, monitor, place, setFilters } from "./place.js";
 import { sentence, zoneName } from "./text.js";
-import * as airplay from "./views/airplay.js";
-import * as campaign from "./views/campaign.js";
-import * as campaigns from "./views/campaigns.js";
-import * as catalogue from "./views/catalogue.js";
-import * as clients from "./views/clients.js";
-import * as mentions from "./views/mentions.js";
-import * as plays from "./views/plays.js";
-import * as reports from "./views/reports.js";
-import * as review from "./views/review.js";
-import * as song from "./views/song.js";
-import * as start from "./views/start.js";
-import * as stations from "./views/stations.js";
-import * as subscriptions from "./views/subscriptions.js";
 
-// Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
-const VIEWS = { start, stations, plays, airplay, song, campaigns, campaign, reports, subscriptions, review, catalogue, mentions, clients };
+const VIEWS = ["start", "stations", "plays", "airplay", "song", "campaigns", "campaign", "reports", "subscriptions", "review", "catalogue", "mentions", "clients"];
 // A view that is not listed here is the owner's alone.
 const CLIENT_VIEWS = ["stations", "plays", "airplay", "song", "reports", "catalogue"];
 const ADVERTISER_VIEWS = ["campaigns", "campaign"];
@@ -39,7 +25,17 @@ const STATUS_MS = 3000;
 const TYPING_PAUSE_MS = 200;
 const ZONE_KEY = "airtally-zone";
 const due = { status: 0, view: 0 };
+// The views' scripts that have come. Each has `load(filters)`, and `REFRESH_MS` for how often to call it.
+const scripts = new Map();
 let [shown, loads] = [null, 0];
+
+async function fetchScript(view) {
+  if (scripts.has(view) || !VIEWS.includes(view)) return;
+  scripts.set(view, await import(`./views/${view}.js`).catch((error) => {
+    // A browser does not ask again for a script that it has failed to get.
+    throw error instanceof TypeError ? new ApiError("a part of this page did not come, so reload it", 0) : error;
+  }));
+}
 
 async function attempt(work) {
   try {
@@ -86,7 +82,7 @@ async function loadStatus() {
 
 function isOffered(view) {
   const { client } = monitor;
-  return Object.hasOwn(VIEWS, view) && (!client || CLIENT_VIEWS.includes(view) || (client.has_advertisers && ADVERTISER_VIEWS.includes(view)));
+  return VIEWS.includes(view) && (!client || CLIENT_VIEWS.includes(view) || (client.has_advertisers && ADVERTISER_VIEWS.includes(view)));
 }
 
 function showClient(client) {
@@ -115,6 +111,7 @@ function listStations() {
 function showView() {
   if (!isOffered(place().view)) history.replaceState(null, "", addressOf(firstView()));
   const [{ view, filters }, before] = [place(), shown];
+  if (!scripts.has(view)) return;
   shown = byId(`view-${view}`);
   for (const section of document.querySelectorAll("main > section")) section.hidden = section !== shown;
   for (const tab of document.querySelectorAll("nav a")) {
@@ -138,14 +135,14 @@ async function loadView() {
   let refusal = "";
   due.view = Infinity;
   try {
-    await VIEWS[view].load(filters);
+    await scripts.get(view).load(filters);
   } catch (error) {
     // The filters are at fault, not the monitor.
     if (![400, 404, 413].includes(error.status)) throw error;
     refusal = sentence(error.message);
   } finally {
     // Unless another load was asked for meanwhile.
-    if (mine === loads && due.view === Infinity) due.view = performance.now() + VIEWS[view].REFRESH_MS;
+    if (mine === loads && due.view === Infinity) due.view = performance.now() + scripts.get(view).REFRESH_MS;
   }
   // A load that a later one has overtaken must not wipe out that one's refusal.
   if (mine !== loads) return;
@@ -155,9 +152,13 @@ async function loadView() {
 }
 
 async function refresh() {
-  if (performance.now() >= due.status) await loadStatus();
-  if (!shown) showView();
+  await Promise.all([performance.now() >= due.status && loadStatus(), fetchScript(place().view)]);
+  if (shown?.id !== `view-${place().view}`) showView();
+  // The address has changed meanwhile, or has just been given its first view.
+  if (!scripts.has(place().view)) return refresh();
   if (performance.now() >= due.view) await loadView();
+  // The others come only now, so that they hold up neither the first view nor a later click.
+  for (const view of VIEWS) fetchScript(view).catch(() => {});
 }
 
 function refreshNow() {
@@ -235,13 +236,16 @@ byId("enter-token").addEventListener("click", () => {
 addEventListener("hashchange", () => {
   takeTokenFromLink();
   if (shown) showView();
-  refreshNow();
+  // A load that is under way is of the last address. The next waits for the views' own listeners.
+  [loads, due.view] = [loads + 1, 0];
+  setTimeout(refreshNow);
 });
 addEventListener("reload-view", () => {
   due.status = 0;
   refreshNow();
 });
 takeTokenFromLink();
+// First, so that its requests are under way while the rest is set up.
+poll();
 setUpZone();
 setUpFilters();
-poll();

@@ -239,3 +239,18 @@ def test_the_page_says_when_the_monitor_is_gone_and_recovers(store, page):
     expect(page.locator("#trouble")).to_contain_text("Not up to date")
     with serving(store, port=port):
         expect(page.locator("#trouble")).to_be_hidden()
+
+
+def test_a_view_is_drawn_before_the_others_scripts_come_and_a_lost_one_is_named(store, page, url):
+    record(store.client)
+    held = []
+    page.route("**/views/plays.js", lambda route: held.append(route))
+    page.route("**/views/reports.js", lambda route: route.abort())
+    visit(page, url, "airplay")
+    shown(page, "link", "Reports").click()
+    expect(page.locator("#trouble")).to_contain_text("so reload it")
+    shown(page, "link", "Log").click()
+    expect(page.locator("#view-airplay")).to_be_visible()
+    held[0].continue_()
+    expect(page.locator("#view-plays:not([aria-busy])")).to_be_visible()
+    expect(page.locator("#trouble")).to_be_hidden()

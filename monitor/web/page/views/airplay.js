@@ -4,7 +4,7 @@ import { address, latestOnly } from "../api.js";
 import { openAudiences } from "../audience_sheet.js";
 import { byId, cell, element, fillTable, having, link, listNotes, onAction, showImpressions, twoLines } from "../dom.js";
 import { showLearningIn } from "../learning.js";
-import { addressOf, monitor, scope } from "../place.js";
+import { addressOf, monitor, place, scope } from "../place.js";
 import { impressionsOf, titleOf } from "../text.js";
 
 export const REFRESH_MS = 15_000;
@@ -17,9 +17,10 @@ export async function load({ top = "40", kind, rank }) {
   // With no kind chosen, the monitor gives an advertiser its adverts.
   const [isAdvertiser, [usual, adverts]] = [Boolean(monitor.client?.has_only_adverts), byId("chart-kind").options];
   [usual.text, adverts.hidden] = [isAdvertiser ? "Adverts" : "Songs", isAdvertiser];
-  showLearningIn(byId("chart-learning"));
   const reply = await getChart("reports/chart", { ...scope(), kind, rank, top, by: "song" });
-  if (!reply) return;
+  if (!reply || place().view !== "airplay") return;
+  // Only now, or the monitor would add up its figures beside the chart's.
+  showLearningIn(byId("chart-learning"));
   // The files are of the chart's period and kind, also where those are its defaults.
   const { timezone, ...chosen } = scope();
   const from = chosen.from || reply.period_start;

@@ -1,6 +1,7 @@
 // One schedule as it stands: its money, its days, its spots with the failures first, and its affidavits.
 
 import { address, at, get, latestOnly, send } from "../api.js";
+import "../details.js";
 import { announce, byId, cell, element, fillTable, having, link, onAction, showImpressions, trying, twoLines, update } from "../dom.js";
 import { Pager } from "../paging.js";
 import { count, impressionsOf, lengthOf, momentOf, sentence, wallClock, zone, zoneName } from "../text.js";

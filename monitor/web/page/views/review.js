@@ -3,6 +3,7 @@
 import { address, at, get, latestOnly, send } from "../api.js";
 import { Comparison, spanInWords } from "../comparing.js";
 import { confidenceOf, judge, markOf, openCorrection, withReviews } from "../corrections.js";
+import "../details.js";
 import { action, announce, byId, element, having, listNotes, onAction, onSubmit, openForm, say, trying, twoLines } from "../dom.js";
 import { jobInWords } from "../indexing.js";
 import { addressOf, fieldFilters, monitor, reload, scope } from "../place.js";
