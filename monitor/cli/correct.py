@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--did-not-air", is_flag=True, help="Say that a reference without audio did not air in a time."
 )
-@click.option("--station", metavar="NAME", help="With --add or --did-not-air: where.")
+@click.option("--station", metavar="NAME", help="With --add or --did-not-air: its name or alias.")
 @click.option(
     "--history", is_flag=True, help="List the corrections, of this play or of everything."
 )

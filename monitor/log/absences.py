@@ -18,7 +18,7 @@ from monitor.log.access import Log
 from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes
 from monitor.log.sql.schema import absences, references, stations
-from monitor.log.stations import require_stations
+from monitor.log.stations import find_station
 from monitor.model.absences import Absence
 from monitor.model.plays import PlayQuery
 
@@ -37,7 +37,7 @@ def state_absence(
     log: Log, *, station: str, reference: str, start: float, end: float, note: str = ""
 ) -> Absence:
     """It holds for the air that has been heard so far. To say the same again changes nothing."""
-    require_stations(log, [station])
+    station = find_station(log, station).name
     if (known := Listing(log.store.client).get(reference)) is None:
         advice = OnCommandLine(": `airtally catalogue list` shows them")
         raise CorrectionError(Message(f"the catalogue has no id {reference!r}", advice))

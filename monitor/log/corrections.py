@@ -22,6 +22,7 @@ from monitor.log.errors import CorrectionError
 from monitor.log.journal import changes
 from monitor.log.reconcile import Correction, Detection
 from monitor.log.sql import cases, schema
+from monitor.log.stations import find_station
 from monitor.model.periods import iso_time
 from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, Play, credits_of
 from monitor.model.spans import Span
@@ -98,9 +99,7 @@ def add_by_hand(
     log: Log, *, station: str, reference: str, start: float, end: float, note: str = ""
 ) -> Play:
     """A play that a person heard. The time around it does not become monitored."""
-    if (known := log.stations().get(station)) is None:
-        advice = OnCommandLine(": `airtally stations list` shows those it has")
-        raise CorrectionError(Message(f"the log has no station {station!r}", advice))
+    station = (known := find_station(log, station)).name
     start, end = _checked_times(log, start, end)
     blank = Play(id=secrets.token_hex(8), station=station, reference="", start=start, end=end)
     heard = _heard(log, reference, blank.replace(origin="manual"))

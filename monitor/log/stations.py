@@ -50,6 +50,15 @@ def require_stations(log: Log, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names)) or known
 
 
+def find_station(log: Log, name: str) -> Station:
+    """By its name, or else by an alias, in any case."""
+    known, folded = log.stations(), name.casefold()
+    meant = [each for each in known.values() if folded in map(str.casefold, each.aliases)]
+    if name not in known and len(meant) == 1:
+        return meant[0]
+    return known[require_stations(log, [name])[0]]
+
+
 def set_station(
     log: Log,
     name: str,

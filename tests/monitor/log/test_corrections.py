@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.log import CorrectionError, add_by_hand, correct, read_corrections
+from monitor.log import CorrectionError, add_by_hand, correct, read_corrections, set_station
 from monitor.model.events import PAST_EVENTS
 from monitor.model.plays import PlayQuery
 from tests.support.live import add_songs, credited, events
@@ -149,3 +149,11 @@ def test_the_command_reads_times_in_the_users_zone(log, airtally):
     assert airtally.rows("correct", PLAY.id, "--history")[-1]["note"] == "=1+1"
     assert "no time of day" in airtally("correct", PLAY.id, "--end", "2026-07-06", status=2).stderr
     assert "no play has the id" in airtally("correct", "nope", "--reject", status=1).stderr
+
+
+def test_a_play_is_added_under_a_stations_alias(log):
+    set_station(fill(log), "fm", aliases=["Z 101"])
+    heard = {"reference": "alpha", "start": NOON + 100, "end": NOON + 140}
+    assert add_by_hand(log, station="z 101", **heard).station == "fm"
+    with pytest.raises(CorrectionError, match="no station 'Z 102': it has 'fm'"):
+        add_by_hand(log, station="Z 102", **heard)

@@ -24,6 +24,7 @@ from monitor.log import (
     rename_station,
     restore_backup,
     set_phrases,
+    set_station,
     state_absence,
     station_key,
     undo_absence,
@@ -167,7 +168,8 @@ def test_a_find_where_a_person_heard_none_awaits_review_until_that_word_is_undon
     prepare(log)
     find(log, T + 100)
     said = state_absence(log, station="fm", reference="heron", start=T, end=T + 1000, note="none")
-    assert state_absence(log, station="fm", reference="heron", start=T, end=T + 1000) == said
+    set_station(log, "fm", aliases=["Z 101"])
+    assert state_absence(log, station="Z 101", reference="heron", start=T, end=T + 1000) == said
     find(log, T + 101)
     assert find(log, T + 500) == (0, 1) and len(standing(log)) == 1
     rename_station(log, "fm", "dab")
