@@ -43,10 +43,20 @@ _FILTERS = query_of(Selection) | {
     "rejected": flag("The rejected plays, in place of those that stand."),
     "awaiting_review": flag("The unsure finds in speech, in place of the plays that stand."),
 }
-MOMENT = {
+_MOMENT = {
     "type": ["number", "string"],
     "description": "Unix time, or a time such as 2026-03-29 14:30:05 in `timezone`.",
 }
+#: What a person says aired, or did not.
+AIRING = form(
+    *("station", "reference", "start", "end"),
+    station=text("Its name or an alias."),
+    reference=text(),
+    start=_MOMENT,
+    end=_MOMENT,
+    note=NOTE,
+    **shapes.ZONE,
+)
 _REVIEW = {
     "rejected": flag(),
     "checked": flag("A person has corrected, added or accepted it."),
@@ -134,15 +144,7 @@ async def download_plays(site: Site, asked: ApiRequest) -> web.StreamResponse:
 @operations.add(
     "POST",
     "/api/plays",
-    body=form(
-        *("station", "reference", "start", "end"),
-        station=text(),
-        reference=text(),
-        start=MOMENT,
-        end=MOMENT,
-        note=NOTE,
-        **shapes.ZONE,
-    ),
+    body=AIRING,
     reply=PLAY,
     status=201,
 )
@@ -167,8 +169,8 @@ def get_play(site: Site, asked: ApiRequest) -> dict[str, Any]:
     body=form(
         rejected=flag("True rejects the play, and false restores it."),
         reference=text("Give the play to this reference."),
-        start=MOMENT,
-        end=MOMENT,
+        start=_MOMENT,
+        end=_MOMENT,
         undo=flag("Take the last correction back, and change nothing else."),
         last_correction=whole("Refuse with 409 unless the play still has this one.", minimum=0),
         note=NOTE,

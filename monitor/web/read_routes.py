@@ -24,9 +24,9 @@ from monitor.schedules.kept import ScheduleSummary
 from monitor.schedules.orders import ScheduleError
 from monitor.web import shapes
 from monitor.web.operations import ApiRequest, Operations
-from monitor.web.play_routes import MOMENT, with_unix_times
+from monitor.web.play_routes import AIRING, with_unix_times
 from monitor.web.requests import query_of, read_request
-from monitor.web.shapes import NOTE, SPAN, TIME, flag, form, many, number, record, text, whole
+from monitor.web.shapes import NOTE, SPAN, TIME, flag, many, number, record, text, whole
 from monitor.web.site import Site
 from monitor.web.wording import worded
 
@@ -152,14 +152,7 @@ def list_absences(site: Site, asked: ApiRequest) -> dict[str, Any]:
 @operations.add(
     "POST",
     "/api/absences",
-    body=form(
-        *("station", "reference", "start", "end"),
-        station=text(),
-        reference=text(),
-        start=MOMENT,
-        end=MOMENT,
-        **{"note": NOTE, **shapes.ZONE},
-    ),
+    body=AIRING,
     reply=_ABSENCE,
     status=201,
 )
