@@ -71,6 +71,18 @@ def test_a_timeline_puts_each_kind_of_time_in_its_place(store, page, url):
     expect(page.get_by_role("dialog")).to_contain_text("2025-10-26 04:00:00")
 
 
+def test_zooming_in_shows_the_nearest_air_that_was_heard(store, page, url):
+    for hour in (2, 24 + 22):
+        start = MIDNIGHT + hour * HOUR
+        record(store.client, plays=[make_play(start, 600)], heard=[(start, start + 600)])
+    for date in ("2025-10-26", "2025-10-27"):
+        visit(page, url, f"stations?date={date}")
+        page.select_option("#zoom", label="24 hours")
+        page.select_option("#zoom", label="1 hour")
+        page.locator("#timeline").scroll_into_view_if_needed()
+        expect(page.locator(".strip .play")).to_be_in_viewport(ratio=0.9)
+
+
 def test_the_log_is_searched_paged_and_downloaded(store, page, url):
     record(store.client, plays=[make_play(MIDNIGHT + 40 * n, title=f"Song {n}") for n in range(30)])
     record(store.client, "am", plays=[make_play(MIDNIGHT - 60, station="am", title="Été")])

@@ -13,6 +13,8 @@ const DAY = 86_400;
 const TICK_SECONDS = [30, 60, 300, 900, 1800, 3600, 7200, 10_800, 21_600];
 const TICK_PIXELS = 64;
 const LABEL_PIXELS = 36;
+// How far across the view the present is kept, or the end of what was heard.
+const EDGE_SHARE = 0.92;
 const get = latestOnly();
 const viewport = byId("timeline");
 let zoomIsSet = false;
@@ -47,7 +49,9 @@ byId("day-back").addEventListener("click", () => step(-1));
 byId("day-on").addEventListener("click", () => step(1));
 byId("zoom").addEventListener("change", () => {
   zoomIsSet = true;
-  if (day) draw(day, nowInView() ? null : centre());
+  if (!day) return;
+  draw(day, nowInView() ? null : centre());
+  revealHeard();
 });
 viewport.addEventListener("scroll", () => day && drawAxis());
 viewport.addEventListener("click", (event) => {
@@ -93,6 +97,19 @@ function nowInView() {
   return isToday(day) && offset >= 0 && offset <= viewport.clientWidth;
 }
 
+// Zooming keeps the middle or the present in view, where nothing may have been heard. Then the
+// nearest air that was is shown instead.
+function revealHeard() {
+  const secondsPerPixel = (day.end - day.start) / viewport.scrollWidth;
+  const [first, seconds] = [day.start + viewport.scrollLeft * secondsPerPixel, viewport.clientWidth * secondsPerPixel];
+  const heard = day.timelines.flatMap((line) => [...line.plays.map((play) => [play.start, play.end]), ...line.unidentified, ...line.dead_air]);
+  const away = ([start, end]) => Math.max(start - first - seconds, first - end);
+  const [nearest] = heard.sort((a, b) => away(a) - away(b));
+  if (!nearest || away(nearest) < 0) return;
+  const left = nearest[1] <= first ? nearest[1] - seconds * EDGE_SHARE : nearest[0] - seconds * (1 - EDGE_SHARE);
+  viewport.scrollLeft = (left - day.start) / secondsPerPixel;
+}
+
 // A monitor that began minutes ago would be a hairline in a whole day.
 function fitZoom(reply) {
   const firsts = reply.timelines.flatMap((line) => [line.plays[0]?.start, line.unidentified[0]?.[0], line.dead_air[0]?.[0]]);
@@ -116,7 +133,7 @@ function draw(reply, middle) {
   drawCursor();
   update(byId("timeline-legend"), legend(day.timelines));
   viewport.scrollLeft = middle === null
-    ? shareOfSpan(day.now, day) * viewport.scrollWidth - viewport.clientWidth * 0.92
+    ? shareOfSpan(day.now, day) * viewport.scrollWidth - viewport.clientWidth * EDGE_SHARE
     : middle * viewport.scrollWidth - viewport.clientWidth / 2;
   drawAxis();
 }
