@@ -172,7 +172,7 @@ def measure_all(folder: Path, only: str, repeats: int, audience: str) -> None:
         "table",
     )
     if only in "page":
-        write_rows(list(time_views(folder, repeats)), ("view", "first", "again"), "table")
+        write_rows(list(time_views(folder, repeats)), ("view", "first", "again", "click"), "table")
 
 
 @click.command(help=__doc__)
