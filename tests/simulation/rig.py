@@ -39,7 +39,7 @@ from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
 from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule, ScheduleError
 from monitor.schedules.planning import KeptPlans, Planner
 from tests.simulation.radio import programme
-from tests.simulation.shortcuts import Shortcuts
+from tests.simulation.shortcuts import make_empty
 from tests.support.counting import assert_campaign_is_as_counted
 from tests.support.history import RATE
 
@@ -66,9 +66,9 @@ class Servers:
     """A Redis and a PostgreSQL that all runs share, and a folder for their files."""
 
     def __init__(self, redis_server, postgres, folder):
-        self.redis_server, self.postgres, self.folder = redis_server, postgres, folder
+        self._postgres, self.folder = postgres, folder
         self._free = [redis_server.url[:-1] + str(number) for number in range(16)]
-        self.shortcuts = Shortcuts(postgres, folder)
+        self._free_in_postgres = []
 
     @contextlib.contextmanager
     def redis_database(self):
@@ -79,6 +79,13 @@ class Servers:
             with redis.Redis.from_url(url) as client:
                 client.flushdb()
             self._free.append(url)
+
+    @contextlib.contextmanager
+    def postgres_database(self):
+        free = self._free_in_postgres
+        make_empty(url := free.pop() if free else self._postgres.new_database())
+        yield url
+        free.append(url)
 
     def logger_file(self, airing, folder):
         shared = self.folder / f"{airing.sound} {airing.speed}.wav"
@@ -133,8 +140,7 @@ class Installation(contextlib.ExitStack):
         self._open()
 
     def _add_database(self):
-        self.url = self._servers.postgres.new_database(self._servers.shortcuts.empty_postgres)
-        self.callback(self._servers.postgres.drop_database, self.url)
+        self.url = self.enter_context(self._servers.postgres_database())
 
     @contextlib.contextmanager
     def second_machine(self):

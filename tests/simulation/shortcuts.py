@@ -1,18 +1,21 @@
-"""What spares each of the simulation's short-lived databases its start-up."""
+"""Spares each of the simulation's short-lived databases its start-up."""
 
 import contextlib
-from functools import cached_property, partial
+import sqlite3
+import tempfile
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
 from sqlalchemy import create_engine
 
-from monitor.log.sql.database import Database, copy_sqlite
+from monitor.log.sql.database import Database
+from monitor.log.sql.schema import metadata, plays
 
 _migrate = Database._migrate
 
 
-class CompiledStatements:
+class _CompiledStatements:
     """SQLAlchemy's cache, for all engines together. Its keys begin with an engine's own dialect."""
 
     def __init__(self):
@@ -25,32 +28,46 @@ class CompiledStatements:
         self._compiled[key[0].name, *key[1:]] = compiled
 
 
-class Shortcuts:
-    """The migrations run once for each kind of database, and each statement is compiled once."""
+# No server goes away here, so a connection needs no ping before each use.
+_OPTIONS = {"execution_options": {"compiled_cache": _CompiledStatements()}, "pool_pre_ping": False}
 
-    def __init__(self, postgres, folder):
-        self._postgres, self._empty_sqlite = postgres, folder / "empty.sqlite"
-        self._options = {"compiled_cache": CompiledStatements()}
 
-    @contextlib.contextmanager
-    def taken(self):
-        sharing = partial(create_engine, execution_options=self._options)
-        with (
-            mock.patch("monitor.log.sql.database.create_engine", sharing),
-            mock.patch.object(Database, "_migrate", lambda database: self._fill(database)),
-        ):
-            yield
+@contextlib.contextmanager
+def shortcuts():
+    """Each statement is compiled once, and a new SQLite file is a copy of a migrated one."""
+    with (
+        mock.patch("monitor.log.sql.database.create_engine", _create_engine),
+        mock.patch.object(Database, "_migrate", _copy_tables),
+    ):
+        yield
 
-    @cached_property
-    def empty_postgres(self):
-        url = self._postgres.new_database()
-        with contextlib.closing(Database.postgres(url)) as database:
+
+def make_empty(postgres_url):
+    """Quicker than dropping the database and making another."""
+    with contextlib.closing(Database.postgres(postgres_url)) as database:
+        if database.revision() is None:
             _migrate(database)
-        return url
+        with database.writing() as connection:
+            tables = plays, *metadata.sorted_tables  # Deleting plays writes to another table.
+            connection.exec_driver_sql(";".join(f"DELETE FROM {each}" for each in tables))
 
-    def _fill(self, database):
-        assert database.revision() is None
-        if not self._empty_sqlite.exists():
-            with contextlib.closing(Database.sqlite(self._empty_sqlite)) as empty:
-                _migrate(empty)
-        copy_sqlite(self._empty_sqlite, Path(database.address))
+
+def _create_engine(url, **options):
+    return create_engine(url, **options | _OPTIONS)
+
+
+def _copy_tables(database):
+    assert database.revision() is None
+    with contextlib.closing(sqlite3.connect(database.address)) as new:
+        _migrated_sqlite().backup(new)
+
+
+@cache
+def _migrated_sqlite():
+    in_memory = sqlite3.connect(":memory:")
+    with tempfile.TemporaryDirectory() as folder:
+        with contextlib.closing(Database.sqlite(Path(folder, "log.sqlite"))) as database:
+            _migrate(database)
+        with contextlib.closing(sqlite3.connect(database.address)) as migrated:
+            migrated.backup(in_memory)
+    return in_memory

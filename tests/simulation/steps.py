@@ -66,6 +66,7 @@ from tests.simulation.rig import (
     import_files,
     keep_spots,
 )
+from tests.simulation.shortcuts import shortcuts
 from tests.support.counting import assert_chart_is_as_counted, assert_totals_are_as_counted
 from tests.support.play_log import contents, expire
 from tests.support.speech import expire_words, mentions_of, say
@@ -119,7 +120,7 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         super().__init__()
         self.stack, self.clock, self.truth = contextlib.ExitStack(), Clock(), Truth()
         self.stack.enter_context(mock.patch("time.time", self.clock))
-        self.stack.enter_context(self.servers.shortcuts.taken())
+        self.stack.enter_context(shortcuts())
         scratch = tempfile.TemporaryDirectory(dir=self.servers.folder)
         self.folder = Path(self.stack.enter_context(scratch))
         self.archive = Archive([self.folder / "archive"])

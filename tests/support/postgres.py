@@ -62,10 +62,6 @@ class PostgresServer:
             connection.execute(f"CREATE DATABASE {name}{like}")
         return self.url(name)
 
-    def drop_database(self, url):
-        with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
-
     @contextlib.contextmanager
     def behind_pgbouncer(self, url):
         """Yields that URL with the port of a PgBouncer in transaction mode."""
