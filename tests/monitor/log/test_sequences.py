@@ -680,6 +680,6 @@ def test_a_read_stays_true_through_any_deeds_and_a_database_that_is_put_back(sim
         hear(sim, "cars")
         sim.deal_with_a_read(0, [(choose.choice(DEEDS), choose.randrange(12)) for _ in range(8)])
         fault()
-        sim.reads_are_true()
+        sim.verdicts_are_true()
     sim.compare_with_a_restored_backup("redis")
     assert sim.tally["read as booked"] and sim.tally["read to check"]
