@@ -389,8 +389,8 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
     with open_log(folder) as log:
         assert totals.read_references(log, ["edit"])["edit"].song == "One"
     with open_log(tmp_path / "5/store") as log:
-        ((number, spins),) = totals.count_spins(log, PlayQuery(), 30).items()
-        assert (*totals.references_of_details(log, [number])[number], spins) == ("song", "song", 2)
+        ((_, ((number, _, _, spins, _),), details),) = totals.tally(log, PlayQuery(), ["reference"])
+        assert (details[number].reference, spins) == ("song", 2)
         assert [each.play.start for each in log.find_all(PlayQuery(checked=True))] == [1797751000]
 
 

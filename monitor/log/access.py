@@ -18,11 +18,9 @@ from indexer.store import Store, open_store
 from monitor.log import bookmarks, identity
 from monitor.log.coverage import (
     Coverage,
-    Listing,
     Listings,
     read_coverage,
     read_cutoff,
-    read_listings_after,
     read_live_since,
     read_phrase_marks,
 )
@@ -33,6 +31,7 @@ from monitor.log.journal.following import Follower
 from monitor.log.journal.location import POSTGRES
 from monitor.log.sql import queries, schema
 from monitor.log.sql.database import read_postgres_url
+from monitor.log.sql.listings import Listing, read_listings_after
 from monitor.log.sql.lookups import rows_with
 from monitor.log.sql.rows import PLAY_ROWS, logged_plays, read_play
 from monitor.log.sql.titles import read_titles

@@ -12,6 +12,7 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from ingest.limits import DAY_SECONDS
+from monitor.log.access import Log
 from monitor.log.sql import queries
 from monitor.log.sql.days import PACKED, PACKED_COLUMNS, pack, pack_day
 from monitor.log.sql.lookups import batches
@@ -23,6 +24,8 @@ from monitor.model.plays import TIME_SLACK, PlayQuery
 _DAY = int(DAY_SECONDS)
 #: Stations are read together up to so many days in all, which is about 10 MB.
 _DAYS_AT_ONCE = 1000
+#: They take 30 MB.
+_MOST_HELD = 1_000_000
 #: Up to this many rows of details are listed. Of more, only those that aired are looked up.
 _MOST_LISTED = 2000
 #: To read one station's day takes as long as to find this many plays by their details.
@@ -100,6 +103,26 @@ class Clocks(NamedTuple):
 
     def band(self, local_seconds: np.ndarray) -> np.ndarray:
         return (np.searchsorted(self.bands, local_seconds % _DAY, "right") - 1) % len(self.bands)
+
+
+class AiringsOf:
+    """A query's plays, to go through more than once. They are read once, unless very many."""
+
+    def __init__(self, log: Log, query: PlayQuery) -> None:
+        self._log, self._query = log, query
+        self._held: list[Airings] | None = None
+
+    def __iter__(self) -> Iterator[Airings]:
+        return self._read() if self._held is None else iter(self._held)
+
+    def _read(self) -> Iterator[Airings]:
+        held, count = list[Airings](), 0
+        with self._log.follower.reading() as connection:
+            for aired in read_airings(connection, self._query):
+                count += len(aired)
+                held = [*held, aired] if count <= _MOST_HELD else []
+                yield aired
+        self._held = held if count <= _MOST_HELD else None
 
 
 def read_airings(

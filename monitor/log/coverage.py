@@ -30,6 +30,7 @@ from indexer.reference import READ, Reference
 from monitor.log.documents import Document, read_documents
 from monitor.log.journal.changes import DEAD_AIR, HEARD, PAUSED
 from monitor.log.sql import schema
+from monitor.log.sql.listings import Listing
 from monitor.log.sql.lookups import batches
 from monitor.log.sql.reads import IS_OF_PHRASES, phrases_time
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
@@ -37,13 +38,6 @@ from monitor.model.stations import Station
 
 #: Monitored time closes the seam between two files, which is no live air.
 _SEAM_SECONDS = 1.0
-
-
-class Listing(NamedTuple):
-    recording: str
-    since: float
-    #: None while the catalogue has it.
-    until: float | None
 
 
 def in_full(recording: str) -> str:
@@ -366,18 +360,6 @@ _SPANS = _in_period(schema.spans, "kind")
 _COVERING = _SPANS.where(_spans.kind.in_(list(map(literal, (HEARD, DEAD_AIR, PAUSED)))))
 _PHRASE_MARKS = _SPANS.where(IS_OF_PHRASES)
 _IMPORTS = _in_period(schema.imports, "catalogue_at", "at")
-
-
-def read_listings_after(connection: Connection, after: float) -> tuple[list[Listing], set[str]]:
-    """Those of audio that began after this time, and the recordings whose gap ended after it."""
-    table = schema.listings.c
-    each = select(table.recording, table.since, table.until)
-    found = [Listing(*row) for row in connection.execute(each.where(table.since > after))]
-    # A range, which the key's index answers. A collation may let others into it.
-    is_gap = table.recording > "gap", table.recording < "gaq"
-    ended = connection.scalars(select(table.recording).where(*is_gap, table.until > after))
-    regained = {key.removeprefix(schema.GAP) for key in ended if key.startswith(schema.GAP)}
-    return [each for each in found if not each.recording.startswith((schema.GAP, READ))], regained
 
 
 def read_phrase_marks(connection: Connection, name: str, period: Span) -> list[tuple[float, Span]]:

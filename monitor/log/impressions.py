@@ -17,12 +17,12 @@ import numpy as np
 from sqlalchemy import exists, func, select
 
 from monitor.log.access import Log
-from monitor.log.airings import Airings, by_details, read_airings
+from monitor.log.airings import Airings, by_details
 from monitor.log.sql.queries import station_ids
 from monitor.log.sql.schema import stations, surveys
 from monitor.log.sql.surveys import read_surveys
 from monitor.model.audience import FIRST_HOUR, WEEK_HOURS, Survey, known_zone, zone_changes
-from monitor.model.plays import Play, PlayQuery
+from monitor.model.plays import Play
 from monitor.sheets.rows import some_of
 
 Key = TypeVar("Key", bound=Hashable)
@@ -187,8 +187,7 @@ def read_audiences(
 
 
 def count_impressions(
-    log: Log,
-    query: PlayQuery,
+    airings: Iterable[Airings],
     audiences: Audiences,
     key_of: Mapping[int, Key],
     spin_seconds: float | None = None,
@@ -202,14 +201,13 @@ def count_impressions(
     keys = {key: number for number, key in enumerate(dict.fromkeys(key_of.values()))}
     numbers = by_details({row: keys[key] for row, key in key_of.items()})
     sums, known, unknown = np.zeros((3, len(keys)), np.int64)
-    with log.follower.reading() as connection:
-        for aired in read_airings(connection, query):
-            aired = aired.where(aired.numbered(numbers) >= 0)
-            aired = aired if spin_seconds is None else aired.where(aired.are_spins(spin_seconds))
-            key, figures = aired.numbered(numbers), audiences.figures(aired)
-            np.add.at(sums, key, np.maximum(figures, 0))
-            known += np.bincount(key[figures != _UNKNOWN], minlength=len(keys))
-            unknown += np.bincount(key[figures == _UNKNOWN], minlength=len(keys))
+    for aired in airings:
+        aired = aired.where(aired.numbered(numbers) >= 0)
+        aired = aired if spin_seconds is None else aired.where(aired.are_spins(spin_seconds))
+        key, figures = aired.numbered(numbers), audiences.figures(aired)
+        np.add.at(sums, key, np.maximum(figures, 0))
+        known += np.bincount(key[figures != _UNKNOWN], minlength=len(keys))
+        unknown += np.bincount(key[figures == _UNKNOWN], minlength=len(keys))
     counted = zip(keys, sums.tolist(), known.tolist(), unknown.tolist(), strict=True)
     return {
         key: Impressions(total if with_figure else None, left_out)

@@ -9,20 +9,30 @@ import numpy as np
 from msgspec import convert
 from sqlalchemy import ColumnElement, Connection, case, exists, func, select
 
-from indexer.reference import LEARNED, READ
+from indexer.reference import LEARNED
 from indexer.store.journal_entries import ListedReference
 from ingest.limits import DAY_SECONDS
 from monitor.log.access import Log
-from monitor.log.airings import Airings, Clocks, by_details, count_whole_days, read_airings
+from monitor.log.airings import (
+    Airings,
+    AiringsOf,
+    Clocks,
+    by_details,
+    count_whole_days,
+    read_airings,
+)
 from monitor.log.journal.changes import HEARD
 from monitor.log.pairs import audio_key
+from monitor.log.sql.listings import is_listed_since, latest
 from monitor.log.sql.lookups import batches, fitting_text, rows_with
 from monitor.log.sql.queries import conditions, filter_conditions, station_ids
-from monitor.log.sql.schema import GAP, details, listings, plays, references, spans, stations
+from monitor.log.sql.schema import details, plays, references, spans, stations
 from monitor.model.filters import Filter
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 
 _DAY = int(DAY_SECONDS)
+#: To read this many rows in order takes as long as to look one up.
+_CLOSE = 2
 _IS_LEARNED = references.c.recording.startswith(LEARNED)
 
 
@@ -97,11 +107,10 @@ def play_times(
 ) -> list[tuple[str, float, float, bool]]:
     """Each play's station, start and end, and whether it is a spin."""
     found = list[tuple[str, float, float, bool]]()
-    with log.follower.reading() as connection:
-        for aired in read_airings(connection, query):
-            names = map(aired.names.__getitem__, aired.station.tolist())
-            columns = aired.start, aired.packed["end"], aired.are_spins(spin_seconds)
-            found += zip(names, *(each.tolist() for each in columns), strict=True)
+    for aired in AiringsOf(log, query):
+        names = map(aired.names.__getitem__, aired.station.tolist())
+        columns = aired.start, aired.packed["end"], aired.are_spins(spin_seconds)
+        found += zip(names, *(each.tolist() for each in columns), strict=True)
     return found
 
 
@@ -137,7 +146,7 @@ def tally(
         func.nullif(references.c.recording, ""), "id " + references.c.id
     )
     if complete_for is not None:
-        audio = case((~_is_listed_since(references.c.recording, complete_for), audio))
+        audio = case((~is_listed_since(references.c.recording, complete_for), audio))
     described = select(*(details.c[name] for name in (*fields, "id")), audio.label("audio"))
     described, known = described.outerjoin(references, has_it), dict[int, Any]()
 
@@ -180,24 +189,29 @@ def tally(
             yield Tallies("", [], known)
 
 
-def count_spins(log: Log, query: PlayQuery, spin_seconds: float) -> dict[int, int]:
+def count_spins(airings: Iterable[Airings], spin_seconds: float) -> dict[int, int]:
     """By the id of each row of details that has any."""
     counts = np.zeros(0, np.int64)
-    with log.follower.reading() as connection:
-        for aired in read_airings(connection, query):
-            more = np.bincount(aired.details[aired.are_spins(spin_seconds)], minlength=len(counts))
-            more[: len(counts)] += counts
-            counts = more
+    for aired in airings:
+        more = np.bincount(aired.details[aired.are_spins(spin_seconds)], minlength=len(counts))
+        more[: len(counts)] += counts
+        counts = more
     ids = np.flatnonzero(counts)
     return dict(zip(ids.tolist(), counts[ids].tolist(), strict=True))
 
 
-def references_of_details(log: Log, ids: Iterable[int]) -> dict[int, tuple[str, str]]:
-    """The reference and the kind that each of these rows has."""
+def references_of_details(log: Log, ids: Collection[int]) -> list[Any]:
+    """The id, reference and kind of these rows, and maybe of others."""
     each = select(details.c.id, details.c.reference, details.c.kind)
     with log.follower.reading() as connection:
-        some = (connection.execute(each.where(details.c.id.in_(n))) for n in batches(sorted(ids)))
-        return {number: (name, kind) for rows in some for number, name, kind in rows.all()}
+        return [row for some in _runs(ids) for row in connection.execute(each.where(some)).all()]
+
+
+def _runs(ids: Collection[int]) -> Iterator[ColumnElement[bool]]:
+    """Conditions that give these rows of details, and others where they lie close together."""
+    for some in batches(sorted(ids)):
+        is_close = some[-1] - some[0] < _CLOSE * len(some)
+        yield details.c.id.between(some[0], some[-1]) if is_close else details.c.id.in_(some)
 
 
 def read_details(log: Log, ids: Collection[int]) -> list[Any]:
@@ -207,35 +221,37 @@ def read_details(log: Log, ids: Collection[int]) -> list[Any]:
 
 
 def spread_of_spins(
-    log: Log,
-    both: PlayQuery,
-    start: float,
+    now: Iterable[Airings],
+    before: Iterable[Airings],
     song_of: Mapping[int, str],
     clocks: Clocks,
     compared: Collection[str],
     spin_seconds: float,
 ) -> dict[str, Sequence[int]]:
-    """By song, from `start` on: its stations, its adds, and its spins by band.
+    """By song: its stations, its adds, and its spins by band.
 
-    `song_of` has the ids of the rows of details to count. `both` spans the period before too.
-    An add is a `compared` station that had no spin in that.
+    `song_of` has the ids of the rows of details to count. An add is a `compared` station that had
+    no spin `before`.
     """
     songs = {song: number for number, song in enumerate(dict.fromkeys(song_of.values()))}
     numbers = by_details({row: songs[song] for row, song in song_of.items()})
-    spread, had_a_past = np.zeros((len(songs), 2 + len(clocks.bands)), np.int64), set(compared)
-    with log.follower.reading() as connection:
-        for aired in read_airings(connection, both) if songs else ():
+
+    def spins(airings: Iterable[Airings]) -> Iterator[tuple[Airings, np.ndarray]]:
+        """With each pair of a station and a song that they have, as one number."""
+        for aired in airings if songs else ():
             aired = aired.where(aired.numbered(numbers) >= 0)
             aired = aired.where(aired.are_spins(spin_seconds))
-            song, is_now = aired.numbered(numbers), aired.start >= start
-            pairs = aired.station.astype(np.int64) << 32 | song
-            there = np.unique(pairs[is_now])
-            known = [number for number, name in aired.names.items() if name in had_a_past]
-            adds = there[np.isin(there >> 32, known) & ~np.isin(there, pairs[~is_now])]
-            for column, each in enumerate((there, adds)):
-                spread[:, column] += np.bincount(each & 0xFFFFFFFF, minlength=len(songs))
-            bands = clocks.band(clocks.local_seconds(aired.where(is_now)))
-            np.add.at(spread, (song[is_now], 2 + bands), 1)
+            yield aired, np.unique(aired.station.astype(np.int64) << 32 | aired.numbered(numbers))
+
+    earlier = np.concatenate([np.zeros(0, np.int64), *(pairs for _, pairs in spins(before))])
+    spread, had_a_past = np.zeros((len(songs), 2 + len(clocks.bands)), np.int64), set(compared)
+    for aired, pairs in spins(now):
+        known = [number for number, name in aired.names.items() if name in had_a_past]
+        adds = pairs[np.isin(pairs >> 32, known) & ~np.isin(pairs, earlier, assume_unique=True)]
+        for column, each in enumerate((pairs, adds)):
+            spread[:, column] += np.bincount(each & 0xFFFFFFFF, minlength=len(songs))
+        bands = clocks.band(clocks.local_seconds(aired))
+        np.add.at(spread, (aired.numbered(numbers), 2 + bands), 1)
     return dict(zip(songs, spread.tolist(), strict=True))
 
 
@@ -299,10 +315,10 @@ def aired_spots(log: Log, query: PlayQuery, longest_seconds: float) -> set[str]:
 
 def last_played(log: Log, ids: Collection[str]) -> dict[str, float]:
     theirs = select(plays.c.start).where(plays.c.details == details.c.id, ~plays.c.rejected)
-    latest = theirs.order_by(plays.c.start.desc()).limit(1).scalar_subquery()
+    last = theirs.order_by(plays.c.start.desc()).limit(1).scalar_subquery()
     with log.follower.reading() as connection:
         rows = connection.execute(
-            select(details.c.reference, latest).where(details.c.reference.in_(ids))
+            select(details.c.reference, last).where(details.c.reference.in_(ids))
         )
         return dict(sorted((name, start) for name, start in rows if start is not None))
 
@@ -371,46 +387,11 @@ def count_learned(log: Log) -> tuple[int, int]:
     return songs, unnamed
 
 
-def listed_recordings(
-    log: Log, kinds: Sequence[str] = (), filters: Sequence[Filter] = ()
-) -> dict[str, str]:
-    """The catalogue's ids, by their recording."""
-    query = select(references.c.recording, references.c.id).where(~references.c.removed)
-    with log.follower.reading() as connection:
-        query = query.where(*_fitting_references(connection, filters))
-        return dict(
-            connection.execute(query.where(*[references.c.kind.in_(kinds)] * bool(kinds))).all()
-        )
-
-
 def late_recordings(
     log: Log, after: float, kinds: Sequence[str], filters: Sequence[Filter], most: int
 ) -> dict[str, str]:
-    """As `listed_recordings`, of those that came after this time, were ever lost, or lack audio.
-
-    Of each sort it gives the `most` that are latest, which lack the most air.
-    """
-    key = listings.c.recording
-    # Ranges, which the key's index answers.
-    sorts = (
-        (key, [listings.c.since > after]),
-        (func.substr(key, len(GAP) + 1), [key > "gap", key < "gaq"]),
-        (key, [key > "read", key < "reae"]),
-    )
+    """By recording, the catalogue's ids that may lack air which was searched at this time."""
     wanted = [~references.c.removed, *[references.c.kind.in_(kinds)] * bool(kinds)]
-    found = dict[str, str]()
     with log.follower.reading() as connection:
-        wanted += _fitting_references(connection, filters)
-        for recording, its_own in sorts:
-            each = select(references.c.recording, references.c.id).select_from(listings)
-            each = each.join(references, references.c.recording == recording)
-            latest = each.where(*its_own, *wanted).order_by(listings.c.since.desc()).limit(most)
-            found |= dict(connection.execute(latest).all())
-    return found
-
-
-def _is_listed_since(recording: ColumnElement[str], since: float) -> ColumnElement[bool]:
-    """Without a gap, and with audio."""
-    own, gap = listings.c.recording == recording, listings.c.recording == GAP + recording
-    is_listed = exists().where(own, listings.c.since <= since, listings.c.until.is_(None))
-    return is_listed & ~exists().where(gap) & ~recording.startswith(READ)
+        each = latest(after, wanted + _fitting_references(connection, filters), most)
+        return {key: name for query in each for key, name in connection.execute(query)}

@@ -11,7 +11,7 @@ from monitor.log import Audiences, Impressions, Log, read_audiences, suggest_val
 from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
-from monitor.reports.scope import PERIOD_COLUMNS, Scope, share, unsearched_notes
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, late_recordings, share, unsearched_notes
 from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
 
 _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
@@ -77,7 +77,7 @@ def _read(
     """A station at a time, so that a month of hundreds fits into little memory."""
     known, period = dict[int, _Aired](), scope.period_cells
     # "Nothing aired" holds only of the time that was searched for all that the filters allow.
-    catalogue = cache(lambda: totals.listed_recordings(log, filters=scope.query.filters))
+    catalogue = cache(lambda: late_recordings(log, [scope], filters=scope.query.filters))
     counted = totals.tally(
         *(log, scope.query, (*_CREDITS, "kind", "advertiser"), scope.stations, spin_seconds),
         audience_of=audiences.figures if audiences else None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
@@ -13,6 +13,7 @@ from ingest.errors import AirtallyError
 from ingest.limits import DAY_SECONDS
 from ingest.wording import Given, Message
 from monitor.log import (
+    AiringsOf,
     Audiences,
     Clocks,
     Impressions,
@@ -70,33 +71,26 @@ def chart_report(
     before = find_scope(log, replace(query, start=earlier.start, end=earlier.end), zone, now)
 
     # The kinds are told apart below, by details that have to be read anyway.
-    periods = [replace(each.query, kinds=()) for each in (scope, before)]
-    by_id = [totals.count_spins(log, period, spin_seconds) for period in periods]
-    named = totals.references_of_details(log, by_id[0].keys() | by_id[1].keys())
-    counted, counted_before = ([(n, *named[n], own[n]) for n in own if n in named] for own in by_id)
-    kinds, notes = _kinds(log, query, counted)
-    own_spins, own_previous = (_by_reference(each, kinds) for each in (counted, counted_before))
+    periods = [AiringsOf(log, replace(each.query, kinds=())) for each in (scope, before)]
+    counted = [totals.count_spins(period, spin_seconds) for period in periods]
+    described = totals.references_of_details(log, counted[0].keys() | counted[1].keys())
+    unknown = {name for n, name, kind in described if not kind and n in counted[0]}
+    kinds, notes = _kinds(log, query, unknown)
+    name_of = {n: name for n, name, kind in described if kind in kinds}
+    own_spins, own_previous = (_by_reference(each, name_of) for each in counted)
     aired = _songs_of_several(log, own_spins.keys() | own_previous.keys()) if by_song else {}
     song_of = {name: song for song, names in aired.items() for name in names}
     spins, previous = (_added_up(each, song_of) for each in (own_spins, own_previous))
     audiences = read_audiences(log, earlier.start, query.end, query.stations)
 
-    def impressions_of(song_by_id: Sequence[Mapping[int, str]]) -> list[dict[str, Impressions]]:
+    def impressions_of(songs: Mapping[int, str]) -> list[dict[str, Impressions]]:
         """In this period and in the one before."""
-        return [
-            count_impressions(log, period, audiences, songs, spin_seconds)
-            for period, songs in zip(periods, song_by_id, strict=True)
-        ]
+        return [count_impressions(period, audiences, songs, spin_seconds) for period in periods]
 
     scores: Mapping[str, int] = spins
     previous_scores: Mapping[str, int] = previous
     if by_impressions:
-        reached, reached_before = impressions_of(
-            [
-                {n: song_of.get(name, name) for n, name, kind, _ in each if kind in kinds}
-                for each in (counted, counted_before)
-            ]
-        )
+        reached, reached_before = impressions_of({n: song_of.get(r, r) for n, r in name_of.items()})
         scores, previous_scores = map(_known_totals, (reached, reached_before))
         if not audiences or (spins and not scores):
             cause = "no spin in this chart has an audience figure: give the stations theirs, or "
@@ -122,19 +116,13 @@ def chart_report(
         for name in before.stations
         if before.monitored_share(name) >= _ROUGHLY_ALIKE * scope.monitored_share(name)
     ]
-    ids, earlier_ids = (
-        {n: row_of[name] for n, name, kind, _ in each if name in row_of and kind in kinds}
-        for each in (counted, counted_before)
-    )
+    ids = {n: row_of[name] for n, name in name_of.items() if name in row_of}
     # Each with the newest credits that it has in the period.
-    songs = {row.reference: row for row in totals.read_details(log, ids)}
-    hours = [hour * 3600 for hour in DAYPARTS.values()]
-    clocks, both = Clocks(station_zones(log), zone, hours), replace(periods[0], start=earlier.start)
-    spread = totals.spread_of_spins(
-        log, both, query.start, ids | earlier_ids, clocks, compared, spin_seconds
-    )
+    songs = {row.reference: row for row in totals.read_details(log, ids.keys() & counted[0].keys())}
+    clocks = Clocks(station_zones(log), zone, [hour * 3600 for hour in DAYPARTS.values()])
+    spread = totals.spread_of_spins(periods[0], periods[1], ids, clocks, compared, spin_seconds)
     if not by_impressions:
-        reached, reached_before = impressions_of([ids, earlier_ids]) if audiences else ({}, {})
+        reached, reached_before = impressions_of(ids)
     is_surveyed_alike = _is_surveyed_alike(audiences, scope, before)
     if not is_surveyed_alike:
         notes.append("impressions are not compared: some stations have a figure in one period only")
@@ -186,9 +174,10 @@ def chart_report(
     )
 
 
-def _kinds(log: Log, query: PlayQuery, counted: Sequence[Any]) -> tuple[Collection[str], list[str]]:
+def _kinds(
+    log: Log, query: PlayQuery, unknown: Collection[str]
+) -> tuple[Collection[str], list[str]]:
     """The kinds to rank, and what the reader must know about that."""
-    unknown = {reference for _, reference, kind, _ in counted if not kind}
     if query.kinds or not unknown:
         return query.kinds or ["song"], []
     if totals.has_songs(log):
@@ -197,12 +186,12 @@ def _kinds(log: Log, query: PlayQuery, counted: Sequence[Any]) -> tuple[Collecti
     return ["", "song"], [Message(cause, SET_KINDS)]
 
 
-def _by_reference(counted: Sequence[Any], kinds: Collection[str]) -> Counter[str]:
-    spins = Counter[str]()
-    for _, reference, kind, count in counted:
-        if kind in kinds:
-            spins[reference] = spins.get(reference, 0) + count
-    return spins
+def _by_reference(counted: Mapping[int, int], name_of: Mapping[int, str]) -> Counter[str]:
+    spins = dict[str, int]()
+    for number, count in counted.items():
+        if name := name_of.get(number):
+            spins[name] = spins.get(name, 0) + count
+    return Counter(spins)
 
 
 def _songs_of_several(log: Log, aired: Collection[str]) -> dict[str, list[str]]:

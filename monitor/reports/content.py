@@ -15,11 +15,11 @@ from ingest.limits import duration_in_words
 from ingest.wording import Message, OnCommandLine
 from monitor.history.content.classifying import MOST_IN_A_REPORT, SoundReader
 from monitor.history.content.parts import AirDivider, Parts
-from monitor.log import Log, totals
+from monitor.log import Log
 from monitor.model.periods import Zone, day_period, local_iso, local_time
 from monitor.model.spans import Span, intersect, total_seconds, touching, unite
 from monitor.reports.output import Report, moments
-from monitor.reports.scope import PERIOD_COLUMNS, Scope, share, unsearched_notes
+from monitor.reports.scope import PERIOD_COLUMNS, Scope, late_recordings, share, unsearched_notes
 from monitor.sheets.rows import some_of
 
 COLUMNS = (
@@ -37,8 +37,6 @@ _IN_A_TABLE = (
 )
 #: Less than this share of the monitored time is worth no note.
 _NEGLIGIBLE = 0.001
-#: Air that was searched for the latest references was searched for the others too.
-_LATEST = 20
 _BACKFILL = OnCommandLine("run `airtally backfill`", "start a back-fill")
 
 
@@ -58,7 +56,7 @@ def content_report(log: Log, scope: Scope, by: str = "station") -> Report:
     """By hour or day, only those have a row of which something was monitored."""
     sounds = SoundReader(log, MOST_IN_A_REPORT)
     divider = AirDivider(log, sounds, replace(scope.query, stations=()))
-    late, stations = totals.late_recordings(log, scope.complete_for, (), (), _LATEST), []
+    late, stations = late_recordings(log, [scope]), []
     # A note names the host reads, of which some are never searched for.
     with_audio = [key for key in late if not key.startswith(READ)]
     for name in scope.stations:

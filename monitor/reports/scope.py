@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from indexer.reference import READ
 from ingest.wording import Message, OnCommandLine
 from monitor.log import Coverage, Log, require_stations, totals
+from monitor.model.filters import Filter
 from monitor.model.periods import Zone, local_iso, local_time, machine_zone_name
 from monitor.model.plays import PlayQuery
 from monitor.model.spans import total_seconds
@@ -21,6 +22,8 @@ PERIOD_COLUMNS = ("period_start", "period_end")
 _WORTH_A_NOTE = 0.999
 #: A library that is new has too many songs to check each one for a note.
 _MOST_CHECKED = 500
+#: One would do, but another store that shares the log may have listed it earlier.
+_LATEST = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,11 +95,24 @@ def find_scope(log: Log, query: PlayQuery, zone: Zone, now: float) -> Scope:
     return Scope(query, stations, start, max(start, end), coverage, zone, now)
 
 
+def late_recordings(
+    log: Log,
+    scopes: Sequence[Scope],
+    kinds: Sequence[str] = (),
+    filters: Sequence[Filter] = (),
+    most: int = _LATEST,
+) -> dict[str, str]:
+    """Their ids. Air that was searched for all of these was searched for the whole catalogue."""
+    # One that was searched for ahead of its turn says nothing of those before it.
+    ahead = {key for s in scopes for each in s.coverage.values() for key in each.record.single}
+    after = min(scope.complete_for for scope in scopes)
+    return totals.late_recordings(log, after, kinds, filters, most + len(ahead))
+
+
 def unsearched_notes(log: Log, scopes: Sequence[Scope], kinds: Sequence[str] = ()) -> list[str]:
     """A reference that has no row may only not have been searched for. No `kinds` means all."""
     covered = [(scope, station) for scope in scopes for station in scope.stations]
-    after = min(scope.complete_for for scope in scopes)
-    late = totals.late_recordings(log, after, kinds, scopes[0].query.filters, _MOST_CHECKED)
+    late = late_recordings(log, scopes, kinds, scopes[0].query.filters, _MOST_CHECKED)
     waiting, at_least = set(late), " at least" * (len(late) >= _MOST_CHECKED)
     for scope, station in covered:
         waiting.difference_update(waiting and scope.unsearched_seconds(station, waiting))

@@ -18,7 +18,7 @@ from monitor.reports.spots.report import spots_report
 WAYS = {
     "by details": {"_DAY_COST": 10**6},
     "by days": {"_DAY_COST": 0},
-    "by days, a station at a time": {"_MOST_LISTED": 0, "_DAYS_AT_ONCE": 1},
+    "by days, a station at a time": {"_MOST_LISTED": 0, "_DAYS_AT_ONCE": 1, "_MOST_HELD": 0},
 }
 
 

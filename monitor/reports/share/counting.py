@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from indexer.reference import DETAILS, EXTRA, KINDS, own_cells
-from monitor.log import Audiences, Impressions, Log, count_impressions, totals
+from monitor.log import AiringsOf, Audiences, Impressions, Log, count_impressions, totals
 from monitor.model.filters import key_of
 from monitor.model.plays import PlayQuery
 from monitor.reports.share.quotas import Quota
@@ -98,7 +98,7 @@ class Grouping:
             return
         keys = {each.details: self._key(each) for each in aired if each.sort in self._sorts}
         for query in queries:
-            for key, heard in count_impressions(log, query, audiences, keys).items():
+            for key, heard in count_impressions(AiringsOf(log, query), audiences, keys).items():
                 sums[key].impressions = sums[key].impressions.plus(heard)
 
     def _key(self, aired: Aired) -> str | Quota:

@@ -6,7 +6,8 @@ import msgspec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.log.coverage import Coverage, ImportedAir, Listing, Listings, SearchRecord
+from monitor.log.coverage import Coverage, ImportedAir, Listings, SearchRecord
+from monitor.log.sql.listings import Listing
 from monitor.model.spans import cut_up, total_seconds, unite
 
 tens = st.integers(0, 20).map(lambda n: 10.0 * n)

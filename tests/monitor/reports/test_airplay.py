@@ -4,12 +4,12 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from indexer.reference import Reference
-from indexer.store.journal_entries import listed
+from indexer.store.journal_entries import SongsLost, SongsRegained, listed
 from monitor.log.coverage import SearchRecord
 from monitor.model.periods import Period, parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.airplay import COLUMNS, airplay_report
-from monitor.reports.scope import find_scope
+from monitor.reports.scope import find_scope, unsearched_notes
 from monitor.sheets.rows import FormulaGuard, csv_lines
 from tests.support.play_log import expire, make_play, record
 
@@ -124,6 +124,27 @@ def test_the_searched_share_leaves_out_what_aired_before_a_reference_came(store,
         r["reference"]: r["searched_share"] for r in report(log, "2025-10-26", ["fm", "talk"])
     }
     assert shares == {"old": 1, "noon": 0.7, "late": 0.4, "later": 0, "sought": 1, "": 0}
+
+
+def test_an_unsearched_song_is_named_however_many_later_ones_were_searched(any_log, monkeypatch):
+    monkeypatch.setattr("monitor.reports.scope._MOST_CHECKED", 2)
+    log, day = any_log, (MIDNIGHT, MIDNIGHT + 25 * HOUR)
+    hours = {"lost": -5, "x": -5, "y": -5, "z": -5, "late": 30, "a": 31, "b": 32, "c": 33}
+    came = [
+        Reference(id=n, recording=n, seconds=30, added=MIDNIGHT + h * HOUR)
+        for n, h in hours.items()
+    ]
+    log.check()
+    log.journal.append(listed(came))
+    for names, hour in (["lost"], 3), (["x", "y", "z"], 40):
+        at = MIDNIGHT + hour * HOUR
+        log.journal.append(SongsLost(names, at), SongsRegained(names, at + HOUR))
+    record(log.store.client, heard=[day])
+    ahead = {name: (MIDNIGHT + hours[name] * HOUR, [day]) for name in "abc"}
+    log.keep(log.stations()["fm"].key.text, SearchRecord(single=ahead))
+    scope = find_scope(log, PlayQuery(start=day[0], end=day[1]), BERLIN, LATER)
+    (note,) = unsearched_notes(log, [scope])
+    assert "has not been searched for late, lost at least" in note.replace("'", "")
 
 
 def test_time_yet_to_come_is_left_out(store, any_log):

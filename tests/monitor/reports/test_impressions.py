@@ -10,7 +10,7 @@ import pytest
 from pypdf import PdfReader
 
 from ingest.errors import AirtallyError
-from monitor.log import Client, count_impressions, read_audiences, set_station
+from monitor.log import AiringsOf, Client, count_impressions, read_audiences, set_station
 from monitor.model.periods import parse_period
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import make_affidavits
@@ -158,7 +158,9 @@ def test_every_way_of_adding_them_up_agrees_with_a_play_at_a_time(any_log, monke
     for play in plays:
         assert audiences.of(play) == in_view[play.id] == counted([play])[0]
     everything = dict.fromkeys(range(100), "all")
-    assert count_impressions(log, PlayQuery(), audiences, everything) == {"all": counted(plays)}
+    assert count_impressions(AiringsOf(log, PlayQuery()), audiences, everything) == {
+        "all": counted(plays)
+    }
 
     query = PlayQuery(start=WEEK.start + 86_400, end=WEEK.end + 8 * 86_400, kinds=["song"])
     assert assert_chart_is_as_counted(log, query, UTC) == 6
