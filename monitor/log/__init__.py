@@ -7,7 +7,7 @@ it saw, and the log decides what that makes true.
 from monitor.log import totals
 from monitor.log.absences import find_absence, read_absences, state_absence, undo_absence
 from monitor.log.access import Log, log_of, open_log
-from monitor.log.aired import seconds_in_plays
+from monitor.log.aired import seconds_by_naming, seconds_in_plays
 from monitor.log.airings import AiringsOf, Clocks
 from monitor.log.backup import Manifest, check_backup, restore_backup, write_backup
 from monitor.log.client_log import notes_on_client

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import NamedTuple
 
-from indexer.reference import is_unnamed_song
 from ingest.limits import DAY_SECONDS
-from monitor.log import Log, totals
-from monitor.model.plays import MAX_PLAY_SECONDS, SPINNING_KINDS, PlayQuery
-from monitor.model.spans import Span, subtract, total_seconds
+from monitor.log import Log, seconds_by_naming, totals
+from monitor.model.plays import SPINNING_KINDS
+from monitor.model.spans import total_seconds
 
 
 class NamedAir(NamedTuple):
@@ -32,25 +30,19 @@ def named_air(log: Log, now: float) -> NamedAir:
     end = min(now, max((each.heard_until for each in statuses.values()), default=0.0)) or now
     start = end - DAY_SECONDS
     coverage = log.coverage(list(statuses), start, end)
-    aired = totals.play_credits(log, PlayQuery(start=start - MAX_PLAY_SECONDS, end=end))
-    for station, status in statuses.items():  # A play that is on air is not in the log yet.
-        aired += [
-            (station, p.start, max(p.end, status.heard_until), p.reference, p.title, p.kind)
-            for p in status.playing
-        ]
+    on_air = {
+        station: [play.replace(end=max(play.end, status.heard_until)) for play in status.playing]
+        for station, status in statuses.items()
+    }
     # As in the chart: a reference of no kind counts only while nothing is marked as a song.
     songs = ["song"] if totals.has_songs(log) else SPINNING_KINDS
-    parts = defaultdict[tuple[str, str], list[Span]](list)
-    for station, first, last, reference, title, kind in aired:
-        part = "unnamed_songs" if is_unnamed_song(title, reference) else "named_songs"
-        parts[station, part if kind in songs else "other_plays"].append((first, last))
-
-    seconds = dict.fromkeys(NamedAir._fields[2:], 0.0)
-    for station, own in coverage.items():
-        left, parts[station, "dead_air"] = own.heard, own.dead_air
-        seconds["monitored"] += total_seconds(left)
-        for part in ("named_songs", "unnamed_songs", "other_plays", "dead_air"):
-            before, left = left, subtract(left, sorted(parts[station, part]))
-            seconds[part] += total_seconds(before) - total_seconds(left)
-        seconds["unidentified"] += total_seconds(left)
-    return NamedAir(start, end, **{name: round(value, 1) for name, value in seconds.items()})
+    heard = {station: own.heard for station, own in coverage.items()}
+    silent = {station: own.dead_air for station, own in coverage.items() if own.dead_air}
+    monitored, in_plays = (
+        sum(map(total_seconds, heard.values())),
+        seconds_by_naming(log, heard, songs, on_air),
+    )
+    dead_air = sum(map(total_seconds, silent.values()))
+    dead_air -= sum(seconds_by_naming(log, silent, songs, on_air))
+    seconds = monitored, *in_plays, dead_air, monitored - sum(in_plays) - dead_air
+    return NamedAir(start, end, *(round(max(0.0, each), 1) for each in seconds))

@@ -1,16 +1,19 @@
 """Learned songs, and songs above their recordings, in the API and in a browser."""
 
+import random
 import time
+from collections import Counter
 
 import pytest
 from playwright.sync_api import expect
 
 from indexer.catalogue.changes import Catalogue
+from monitor.reports.named_air import named_air
 from tests.support.browsing import serious_faults, shown, visit
 from tests.support.history import take_in, write
 from tests.support.learned import NAMED, UNNAMED, add_learned, add_song, play_of
 from tests.support.matching import talk
-from tests.support.play_log import mark_searched, record
+from tests.support.play_log import make_play, mark_searched, record
 
 
 @pytest.fixture
@@ -104,3 +107,45 @@ def test_a_turn_of_learning_is_started_from_the_page(page, go, log, tmp_path):
     expect(job).to_be_hidden(timeout=120_000)
     expect(button).to_be_enabled()
     expect(page.locator("#learning")).to_contain_text("No song has been learned yet.")
+
+
+def test_the_parts_of_the_air_are_what_counting_each_second_gives(log):
+    chance, start = random.Random(1), round(time.time()) - 5000
+    looks = {
+        "named_songs": {"reference": "halo", "title": "Halo", "kind": "song"},
+        "unnamed_songs": {"reference": UNNAMED, "kind": "song"},
+        "other_plays": {"reference": "advert", "kind": "advert"},
+    }
+    counted = Counter()
+    add_song(log.store, "halo", title="Halo")
+    for station in ("fm", "am", "dab"):
+        heard, silent = (
+            [(start, start + 900), (start + 1000, start + 3000)],
+            (start + 50, start + 700),
+        )
+        aired = [
+            (
+                part,
+                make_play(
+                    start + 300 * n + chance.randrange(-200, 100),
+                    chance.randrange(5, 200),
+                    station=station,
+                    **looks[part],
+                ),
+            )
+            for n, part in enumerate(chance.choices(list(looks), k=10 * (station != "dab")))
+        ]
+        plays = [play for _, play in aired]
+        aired += [
+            ("named_songs", make_play(start + 2950, 50, station=station, **looks["named_songs"]))
+        ]
+        playing = [aired[-1][1].replace(end=start + 2960)]
+        record(
+            log.store.client, station, plays=plays, heard=heard, dead_air=[silent], playing=playing
+        )
+        for second in (second for span in heard for second in range(*span)):
+            found = {part for part, play in aired if play.start <= second < play.end}
+            rest = "dead_air" if second in range(*silent) else "unidentified"
+            counted[next((part for part in looks if part in found), rest)] += 1
+    found = named_air(log, time.time())._asdict()
+    assert {part: found[part] for part in counted} == counted and len(counted) == 5
