@@ -11,6 +11,7 @@ import sqlite3
 import subprocess
 import sys
 import tarfile
+from datetime import UTC
 from pathlib import Path
 
 import pytest
@@ -66,6 +67,7 @@ from monitor.log.journal.changes import DocumentKept, decode_entry
 from monitor.matching.matcher import Matcher
 from monitor.model.filters import make_filters
 from monitor.model.plays import PlayQuery
+from monitor.reports.campaign import follow_campaign
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
 from tests.support.counting import assert_totals_are_as_counted
@@ -441,6 +443,15 @@ def test_log_format_9_holds_transcripts_and_their_index(tmp_path, through_a_back
             "no audio": 10,
             "pending": 30,
         }
+
+
+def test_log_format_11_holds_verdicts_that_only_their_own_release_uses(tmp_path):
+    """Those in the sample are of other rules, by which the spot that aired was cut short."""
+    with open_log(unpack("log-format-11", tmp_path)) as log:
+        with log.follower.reading() as connection:
+            assert connection.exec_driver_sql("SELECT count(*) FROM log_verdicts").scalar() == 2
+        campaign = follow_campaign(log, "order", PlayQuery(), UTC, 2e9)
+        assert campaign.counts(None) == {"as booked": 1, "missed": 1}
 
 
 def test_log_format_10_holds_each_stations_days(tmp_path):

@@ -133,3 +133,4 @@ from monitor.log.transcripts import (
     read_words,
     transcription,
 )
+from monitor.log.verdicts import Part, StoredVerdicts, catalogue_stamp, details_stamp, play_stamps

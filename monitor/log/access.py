@@ -119,6 +119,12 @@ class Log:
         """The whole log, even for a client. The caller must see to it that nothing leaks."""
         return self
 
+    def snapshot(self) -> contextlib.AbstractContextManager[Log]:
+        """A log whose reads are all of one instant, until the block ends."""
+        from monitor.log.snapshot import Snapshot
+
+        return Snapshot(self).held()
+
     def shared(self, cache: Callable[[Log], _Cache]) -> _Cache:
         """The one of this kind that all readers of this log use. A client's log has none."""
         return self._shared.get(cache) or self._shared.setdefault(cache, cache(self))

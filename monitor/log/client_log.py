@@ -65,11 +65,13 @@ class _ScopedFollower:
         opening = self._whole.reading(air_time=air_time)
         position, known = self._whole.position, self._known
         with opening as connection:
+            if scoping.is_restricted(connection):
+                raise OutOfScope("a client's snapshot cannot be read from within a read")
             if known is None or known[0] != position or time.monotonic() > known[1]:
                 visible = self._visible(connection)
                 self._known = known = position, time.monotonic() + _UNASKED_SECONDS, visible
-            scoping.restrict(connection, known[2])
-            yield connection
+            with scoping.restricted(connection, known[2]):
+                yield connection
 
     def _visible(self, connection: Connection) -> scoping.Visible:
         keys = self._client.stations
@@ -90,7 +92,7 @@ class ClientLog(Log):
 
     def __init__(self, whole: Log, client: Client, *, is_market: bool = False) -> None:
         """The market has every reference, on the client's stations."""
-        self._whole, self.client = whole, client
+        self._whole, self.client, self._is_market = whole, client, is_market
         cache = None if is_market else whole.shared(OwnedCache)
         follower: Any = _ScopedFollower(whole.follower, client, cache)
         self.follower = follower
@@ -105,6 +107,12 @@ class ClientLog(Log):
 
     def unscoped(self) -> Log:
         return self._whole
+
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[Log]:
+        with self._whole.snapshot() as whole:
+            is_held = whole is self._whole
+            yield self if is_held else ClientLog(whole, self.client, is_market=self._is_market)
 
     def market(self) -> Log:
         is_allowed = self.client.sees_market
@@ -126,7 +134,7 @@ class ClientLog(Log):
 
     def _reported_statuses(self) -> dict[str, StationStatus]:
         """A stream's title names others' songs, and the reason for an outage may name its host."""
-        reported = self._whole.journal.statuses()
+        reported = self._whole._reported_statuses()
         playing = {play.reference for each in reported.values() for play in each.playing}
         with self.follower.reading() as connection:
             rows = rows_with(connection, schema.references.c.id, playing)

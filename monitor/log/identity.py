@@ -179,6 +179,7 @@ def forget_station(lookups: Lookups, change: StationForgotten) -> None:
     connection.execute(theirs.values(station=None))
     delete_plays(connection, schema.plays.c.station == station)
     forget_speech(connection, station)
+    connection.execute(delete(schema.verdicts))  # Some may be under its former names.
     for table in (*schema.AIR_TABLES, surveys):
         connection.execute(delete(table).where(table.c.station == station))
     drop_orphaned_absences(connection)

@@ -107,8 +107,10 @@ class Audiences:
     def __bool__(self) -> bool:
         return self._is_in_use
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Audiences) and vars(self) == vars(other)
+    def surveys_of(self, station: str) -> tuple[str, Sequence[Survey]]:
+        """With its time zone: all that its figures follow from."""
+        surveyed = self._surveyed.get(station, _NEVER)
+        return surveyed.timezone, surveyed.surveys
 
     def of(self, play: Play | None) -> int | None:
         return self.at(play.station, play.start) if play and self._is_in_use else None

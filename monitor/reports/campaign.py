@@ -4,61 +4,48 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
-from functools import cached_property, reduce
-from itertools import chain
+from functools import cache, cached_property, reduce
+from itertools import islice
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from msgspec import structs
+import numpy as np
 
-from monitor.log import Audiences, Impressions, Log, read_audiences, totals
+from monitor.log import Audiences, Impressions, Log, Part, StoredVerdicts, read_audiences, totals
 from monitor.model.periods import YEARS, Zone, day_period, local_time
-from monitor.model.plays import DOUBTFUL_BELOW, Play, PlayQuery
-from monitor.reports.affidavit.content import (
-    AIRED,
-    FAILED,
-    OUTCOMES,
-    TO_CHECK,
-    TO_COME,
-    UNVERIFIED,
-    advertisers_of,
-    by_advertiser,
-    chosen_advertisers,
-    outcome,
-    period_of,
-    price_of,
-)
-from monitor.reports.spots.audit import audit_stations, time_of
+from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
+from monitor.reports.affidavit.content import AIRED, FAILED, OUTCOMES, chosen_advertisers, price_of
+from monitor.reports.spots.audit import judge_stations
 from monitor.reports.spots.choosing import chosen_spots
-from monitor.reports.spots.evidence import is_doubtful, read_checked, read_evidence
+from monitor.reports.spots.digests import station_digests
+from monitor.reports.spots.evidence import read_checked, read_evidence
+from monitor.reports.spots.grounds import read_grounds
 from monitor.reports.spots.hints import with_hints
-from monitor.reports.spots.report import check_notes, doubt_notes, full_row, sort_of
+from monitor.reports.spots.report import check_notes, doubt_notes, full_row
+from monitor.reports.spots.standing import (
+    BLOCK_SPOTS,
+    ENTRY,
+    EXTRA,
+    FATES,
+    ON_NO_AFFIDAVIT,
+    SORTS,
+    URGENCY,
+    Rows,
+    Spot,
+    Standing,
+    standing_of,
+)
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan
 from monitor.schedules.clocks import hours_in_figures
+from monitor.schedules.outline import KeptOutline, Outline, outline_of
+from monitor.schedules.packing import clocks_of, digest_of, pack, unpack
+from monitor.schedules.planning import KeptPlans
 from monitor.schedules.wording import zone_name
-
-_EXTRA = SpotVerdict.EXTRA.value
-_URGENCY = (FAILED, TO_CHECK, UNVERIFIED, "doubtful", AIRED, TO_COME, _EXTRA)
-_PLACE = attrgetter("place")
-_ON_NO_AFFIDAVIT = "on no affidavit: outside the days that its advertiser booked on this station"
-
-
-class Spot(NamedTuple):
-    station: str
-    #: Empty for an extra airing that is no advertiser's.
-    advertiser: str
-    #: The day on which it aired, or else the last on which it could.
-    day: date
-    #: One of `OUTCOMES`, or "extra".
-    fate: str
-    #: How urgent it is, and its time.
-    place: tuple[int, float]
-    finding: Finding
 
 
 class Money(NamedTuple):
@@ -81,37 +68,13 @@ class Tally(NamedTuple):
     impressions: Impressions
 
 
-class _Rows(NamedTuple):
-    """What some rows of the schedule have in common. They are worth the same."""
-
-    station: str
-    advertiser: str
-    currency: str
-    rate: Decimal | None
-    #: How many spots each has of each of `OUTCOMES`.
-    spots: tuple[int, ...]
-
-
-class _StationSpots(NamedTuple):
-    #: In order of their places.
-    spots: list[Spot]
-    #: By day, fate and sort.
-    counts: Counter[tuple[date, str, str]]
-    rows: Counter[_Rows]
-    doubtful: int
-    #: By station and advertiser.
-    impressions: dict[tuple[str, str], Impressions]
-    #: A play that has an audience figure, and one that has none, if there are such.
-    samples: list[Play]
-
-
 @dataclass(frozen=True)
 class Campaign:
     log: Log
-    plan: Plan
+    outline: Outline
     zone: Zone
     audiences: Audiences
-    stations: list[_StationSpots]
+    stations: list[Standing]
     #: Chooses the extra airings on the stations that have no booking.
     #: They can outnumber all the rest, so they are counted, and read only to be shown.
     elsewhere: PlayQuery | None
@@ -122,14 +85,16 @@ class Campaign:
         others = read_evidence(self.log, (spot.finding for spot in self._extras(faint)))
         doubts = doubt_notes(others, sum(each.doubtful for each in self.stations))
         unknown = self.audiences.notes_on(play for each in self.stations for play in each.samples)
-        return [*self.plan.notes, *doubts, *check_notes(self.in_all().spots), *unknown]
+        withheld = set(self.outline.file_notes if self.log.client else ())
+        notes = [note for note in self.outline.notes if note not in withheld]
+        return [*notes, *doubts, *check_notes(self.in_all().spots), *unknown]
 
     def in_all(self) -> Tally:
         return self._tally(self._rows)
 
     def tallies(self, by: str) -> dict[str, Tally]:
         """For each "station" or "advertiser" that has bookings; the most failures first."""
-        groups = defaultdict[str, dict[_Rows, int]](dict)
+        groups = defaultdict[str, dict[Rows, int]](dict)
         for rows, count in self._rows.items():
             groups[getattr(rows, by)][rows] = count
         found = [(name, self._tally(groups[name])) for name in sorted(groups)]
@@ -137,44 +102,38 @@ class Campaign:
 
     def days(self) -> dict[date, Counter[str]]:
         """The booked spots of each, by their outcome."""
-        found: dict[date, Counter[str]] = defaultdict(Counter)
-        for (day, fate, _), count in self._counts.items():
-            if fate != _EXTRA:
-                found[day][fate] += count
-        return dict(sorted(found.items()))
+        booked = self._index[self._index["fate"] != FATES.index(EXTRA)]
+        codes, counts = np.unique(booked["day"] * len(FATES) + booked["fate"], return_counts=True)
+        found = defaultdict[date, Counter[str]](Counter)
+        for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+            found[date.fromordinal(code // len(FATES))][FATES[code % len(FATES)]] = count
+        return dict(found)
 
     def counts(self, day: date | None) -> Counter[str]:
         """By verdict, of one day or of all."""
-        counts = Counter[str]()
-        for (its_day, _, sort), count in self._counts.items():
-            counts[sort] += count * (day in (None, its_day))
+        own = np.bincount(self._index["sort"][self._is_on(day)]).tolist()
         elsewhere = self._elsewhere_on(day)
-        return counts + Counter(
-            {_EXTRA: totals.count_plays(self.log, elsewhere) if elsewhere else 0}
-        )
+        extras = totals.count_plays(self.log, elsewhere) if elsewhere else 0
+        return Counter(dict(zip(SORTS, own, strict=False))) + Counter({EXTRA: extras})
 
-    def chosen(self, verdicts: Collection[str], day: date | None) -> Iterator[Spot]:
-        """The most urgent first, and then in order of time."""
-
-        def is_chosen(spot: Spot) -> bool:
-            return day in (None, spot.day) and (not verdicts or sort_of(spot.finding) in verdicts)
-
-        elsewhere = self._elsewhere_on(day) if not verdicts or _EXTRA in verdicts else None
-        spots: Iterable[Spot] = heapq.merge(
-            *(filter(is_chosen, each.spots) for each in self.stations), key=_PLACE
-        )
-        for spot in spots:  # Most pages end before the extras, which are then not read.
-            if spot.fate == _EXTRA:
-                spots = chain([spot], spots)
-                break
-            yield spot
-        yield from heapq.merge(spots, self._extras(elsewhere), key=_PLACE)
+    def chosen(self, verdicts: Collection[str], day: date | None, first: int = 0) -> Iterator[Spot]:
+        """The most urgent first, and then in order of time. So many are passed over `first`."""
+        index, sorts = self._index, [SORTS.index(each) for each in verdicts or SORTS]
+        chosen = np.flatnonzero(self._is_on(day) & np.isin(index["sort"], sorts))
+        chosen = chosen[np.lexsort((index["moment"][chosen], index["urgency"][chosen]))]
+        booked = np.count_nonzero(index["fate"][chosen] != FATES.index(EXTRA))
+        # Most pages end before the extras, which are then not read.
+        yield from self._spots(chosen[first:booked])
+        elsewhere = self._elsewhere_on(day) if not verdicts or EXTRA in verdicts else None
+        extras = self._spots(chosen[booked:]), self._extras(elsewhere)
+        every = heapq.merge(*extras, key=attrgetter("place"))
+        yield from islice(every, max(0, first - int(booked)), None)
 
     def rows(self, spots: Sequence[Spot]) -> Iterator[dict[str, Any]]:
         """Those of the spots report, with the name of the booking's own clock."""
         evidences = read_evidence(self.log, (spot.finding for spot in spots))
         for station, *_, finding in spots:
-            row = full_row(self.plan, station, finding, self.zone, evidences, self.audiences)
+            row = full_row(self.outline, station, finding, self.zone, evidences, self.audiences)
             booking = finding.booking
             yield row | {
                 "timezone": booking and zone_name(booking.order, booking.zone),
@@ -183,17 +142,26 @@ class Campaign:
             }
 
     @cached_property
-    def _rows(self) -> Counter[_Rows]:
-        return Counter({rows: n for each in self.stations for rows, n in each.rows.items()})
+    def _rows(self) -> dict[Rows, int]:
+        return {rows: count for each in self.stations for rows, count in each.rows}
 
     @cached_property
-    def _counts(self) -> Counter[tuple[date, str, str]]:
-        counts = Counter[tuple[date, str, str]]()
-        for each in self.stations:
-            counts.update(each.counts)
-        return counts
+    def _index(self) -> np.ndarray:
+        """The stations' indexes, end to end."""
+        return np.frombuffer(b"".join(each.index for each in self.stations), ENTRY)
 
-    def _tally(self, rows: Mapping[_Rows, int]) -> Tally:
+    def _is_on(self, day: date | None) -> np.ndarray:
+        days = self._index["day"]
+        return days == day.toordinal() if day else np.ones(len(days), bool)
+
+    def _spots(self, entries: np.ndarray) -> Iterator[Spot]:
+        firsts = np.cumsum([0, *(len(each.index) // ENTRY.itemsize for each in self.stations)])
+        owners = np.searchsorted(firsts, entries, side="right") - 1
+        block = cache(lambda owner, number: self.stations[owner].block(number))
+        for owner, at in zip(owners.tolist(), (entries - firsts[owners]).tolist(), strict=True):
+            yield block(owner, at // BLOCK_SPOTS)[at % BLOCK_SPOTS]
+
+    def _tally(self, rows: Mapping[Rows, int]) -> Tally:
         """Without money if a rate could not be read: a sum that lacked it would mislead."""
         spots, unrated = Counter[str](), 0
         sums = defaultdict[str, list[Decimal]](lambda: [Decimal()] * len(Money._fields[1:]))
@@ -201,7 +169,7 @@ class Campaign:
             spots.update({name: n * count for name, n in zip(OUTCOMES, each.spots, strict=True)})
             if each.rate is None:
                 unrated += sum(each.spots) * count
-            elif not self.plan.schedule.unread_rates:
+            elif not self.outline.unread_rates:
                 aired, failed, unverified, to_come, to_check = each.spots
                 summed = sum(each.spots), aired, failed, unverified + to_check, to_come
                 for at, number in enumerate(summed):
@@ -219,7 +187,7 @@ class Campaign:
     @cached_property
     def _impressions(self) -> dict[tuple[str, str], Impressions]:
         """By station and advertiser."""
-        return {key: own for each in self.stations for key, own in each.impressions.items()}
+        return {(s.station, n): own for s in self.stations for n, own in s.impressions.items()}
 
     def _elsewhere_on(self, day: date | None) -> PlayQuery | None:
         if day is None or (query := self.elsewhere) is None:
@@ -231,81 +199,96 @@ class Campaign:
 
     def _extras(self, query: PlayQuery | None) -> Iterator[Spot]:
         for play in self.log.find(query) if query else ():
-            finding = Finding(SpotVerdict.EXTRA, None, play, _ON_NO_AFFIDAVIT)
+            finding = Finding(SpotVerdict.EXTRA, None, play, ON_NO_AFFIDAVIT)
             day, place = (
                 local_time(play.start, self.zone).date(),
-                (_URGENCY.index(_EXTRA), play.start),
+                (URGENCY.index(EXTRA), play.start),
             )
-            yield Spot(play.station, "", day, _EXTRA, place, finding)
+            yield Spot(play.station, "", day, EXTRA, place, finding)
+
+
+@dataclass(frozen=True)
+class _View:
+    """What is asked of a campaign."""
+
+    query: PlayQuery
+    zone: Zone
+    advertisers: Sequence[str]
+
+
+class _Judging:
+    """One view of one schedule, in a snapshot of the log."""
+
+    def __init__(self, log: Log, outline: Outline, view: _View, now: float) -> None:
+        self._log, self._outline, self._view = log, outline, view
+        self._wanted = chosen_advertisers(outline, view.advertisers) if view.advertisers else None
+        self._whole = replace(view.query, filters=())
+        self.grounds = read_grounds(log, outline, self._whole, now, needs_all=False)
+        self.stations, self._audiences = list(self.grounds.records), read_audiences(log)
+        chosen_spots(log, outline, view.query.filters, [])  # It refuses a filter that fits nothing.
+
+    def judge(self, plan: Plan, names: Sequence[str]) -> dict[str, Standing]:
+        log, outline, view = self._log, self._outline, self._view
+        audits = judge_stations(self.grounds, plan, names)
+        checked = read_checked(log, [play for each in audits for play in each.plays])
+        audits = with_hints(log, outline, self._whole, audits)
+        rest = outline, self._whole, view.zone, self._wanted, self._audiences
+        return {
+            each.station: standing_of(each, checked[each.station], *rest)
+            for each in chosen_spots(log, outline, view.query.filters, audits)
+        }
+
+    @cached_property
+    def name(self) -> str:
+        """The stations that are asked for only choose among the same parts."""
+        view, client = self._view, self._log.client
+        asked = replace(view.query, stations=()), str(view.zone), view.advertisers
+        return digest_of(asked, client and client.name)
+
+    def digests(self, kept: KeptOutline) -> dict[str, str]:
+        clocks, audiences = clocks_of(self._view.zone, self._outline.reach), self._audiences
+        shared = digest_of(self.name, clocks, bool(audiences))
+        return {
+            name: digest_of(shared, own, audiences.surveys_of(name))
+            for name, own in station_digests(self.grounds, kept).items()
+        }
+
+    def campaign(self, log: Log, standings: Mapping[str, Standing]) -> Campaign:
+        view, elsewhere = self._view, None if self._view.advertisers else self.grounds.elsewhere
+        elsewhere = elsewhere and replace(elsewhere, filters=view.query.filters)
+        stations = [standings[name] for name in self.stations]
+        return Campaign(log, self._outline, view.zone, self._audiences, stations, elsewhere)
 
 
 def follow_campaign(
-    log: Log, plan: Plan, query: PlayQuery, zone: Zone, now: float, advertisers: Sequence[str] = ()
-) -> Campaign:
-    """Its days are those of `zone`."""
-    wanted = chosen_advertisers(plan, advertisers) if advertisers else None
-    filters, query = query.filters, replace(query, filters=())
-    audits, elsewhere = audit_stations(log, plan, query, now, needs_all=False)
-    elsewhere = elsewhere and replace(elsewhere, filters=filters)
-    checked = read_checked(log, [play for each in audits for play in each.plays])
-    audiences = read_audiences(log)
-    stations = [
-        plan.memo.call(
-            each.station,
-            _station_spots,
-            *(each.station, each.findings, each.related_references, checked[each.station]),
-            *(plan, query, zone, wanted, audiences),
-        )
-        for each in chosen_spots(log, plan, filters, with_hints(log, plan, query, audits))
-    ]
-    return Campaign(log, plan, zone, audiences, stations, None if advertisers else elsewhere)
-
-
-def _station_spots(
-    station: str,
-    findings: Sequence[Finding],
-    related: Mapping[str, frozenset[str]],
-    checked: Collection[str],
-    plan: Plan,
+    log: Log,
+    schedule: str | Plan,
     query: PlayQuery,
     zone: Zone,
-    advertisers: Collection[str] | None,
-    audiences: Audiences,
-) -> _StationSpots:
-    names, groups = advertisers_of(plan), by_advertiser(plan, findings, related)
-    owners = {id(f): key for key, own in groups.items() for f in own}
-    periods = {key: period_of(own, query) for key, own in groups.items()}
-    spots, doubtful, samples = list[Spot](), 0, dict[bool, Play]()
-    figures = defaultdict[str, list[int | None]](list)
-    for finding in findings:
-        owner, play, moment = owners.get(id(finding)), finding.play, time_of(finding)
-        if advertisers is not None and owner not in advertisers:
-            continue
-        name, at = "" if owner is None else names[owner], play.start if play else moment
-        urgency = fate = outcome(finding) if finding.booking else _EXTRA
-        if play and is_doubtful(play, is_checked=play.id in checked):
-            doubtful, urgency = doubtful + 1, "doubtful" if fate == AIRED else fate
-        if play and audiences:
-            samples[(figure := audiences.of(play)) is None] = play
-            figures[name] += [figure] * (fate == AIRED)
-        start, end = (0.0, 0.0) if owner is None else periods[owner]
-        is_listed = finding.booking or start <= at < end
-        noted = finding if is_listed else structs.replace(finding, note=_ON_NO_AFFIDAVIT)
-        day = datetime.fromtimestamp(at, zone).date()
-        spots.append(Spot(station, name, day, fate, (_URGENCY.index(urgency), moment), noted))
-    spots.sort(key=_PLACE)
-    counts = Counter((spot.day, spot.fate, sort_of(spot.finding)) for spot in spots)
-    impressions = {(station, name): Impressions.of(own) for name, own in figures.items()}
-    return _StationSpots(spots, counts, _rows_of(spots), doubtful, impressions, [*samples.values()])
+    now: float,
+    advertisers: Sequence[str] = (),
+) -> Campaign:
+    """Its days are those of `zone`. A plan is judged anew, and nothing of it is stored.
 
-
-def _rows_of(spots: Sequence[Spot]) -> Counter[_Rows]:
-    by_order = dict[int, tuple[tuple[str, str, str, Decimal | None], list[int]]]()
-    for station, advertiser, _, fate, _, finding in spots:
-        if booking := finding.booking:
-            if (key := id(order := booking.order)) not in by_order:
-                terms = station, advertiser, order.currency, order.rate
-                by_order[key] = terms, [0] * len(OUTCOMES)
-            by_order[key][1][OUTCOMES.index(fate)] += 1
-    alike = Counter((terms, tuple(spots)) for terms, spots in by_order.values())
-    return Counter({_Rows(*terms, spots): count for (terms, spots), count in alike.items()})
+    Given a kept schedule's name, it judges only the stations whose stored verdicts do not hold.
+    """
+    view = _View(query, zone, advertisers)
+    with log.snapshot() as held:
+        if isinstance(schedule, Plan):
+            judging = _Judging(held, outline_of(schedule), view, now)
+            return judging.campaign(log, judging.judge(schedule, judging.stations))
+        plans = KeptPlans.of(held)
+        kept = plans.outline(schedule)
+        judging = _Judging(held, kept.outline, view, now)
+        stored = StoredVerdicts(judging.grounds.log, schedule, judging.name)
+        digests = judging.digests(kept)
+        found = {name: unpack(each, Standing) for name, each in stored.read(digests).items()}
+        if len(found) < len(judging.stations):
+            plan, made = plans.outlined_plan(schedule)
+            if made != kept:  # The catalogue has changed this very moment.
+                judging, digests, found = _Judging(held, made.outline, view, now), {}, {}
+            new = judging.judge(plan, [name for name in judging.stations if name not in found])
+            parts = {n: Part(digests[n], pack(new[n])) for n in new.keys() & digests.keys()}
+            stored.write(parts, since=judging.grounds.query.start)
+            found |= new
+        return judging.campaign(log, found)

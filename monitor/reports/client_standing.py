@@ -46,7 +46,7 @@ def client_notes(log: Log, client: Client) -> list[str]:
     for name in withheld_schedules(log, client):
         cause = "it cannot be read as things are now"
         with contextlib.suppress(ScheduleError):
-            cause = why_withheld(own, KeptPlans.of(log).plan(name))
+            cause = why_withheld(own, KeptPlans.of(log).outline(name).outline)
         cause = cause or "it named another advertiser when it was kept, so replace it"
         notes.append(f"the client does not see the schedule {name!r}: {cause}")
     return notes

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from monitor.reports.affidavit.content import Affidavit
     from monitor.reports.campaign import Campaign
     from monitor.schedules.bookings import Plan
-    from monitor.schedules.planning import KeptPlans
 
 SCHEDULE_FILE = "A schedule: CSV, .xlsx, .xls or .ods."
 
@@ -192,22 +191,26 @@ class ScheduleReportRequest(ReportRequest, ScheduleReading):
         shares = dict.fromkeys(sorted(() if self.stations else booked - known.keys()), 0.0)
         return shares | {n: s for n, s in super().monitored_shares(log, now).items() if n in booked}
 
-    def plan(self, log: Log, plans: KeptPlans | None = None) -> Plan:
-        from monitor.schedules.kept import NoScheduleError, schedule_summary
+    def plan(self, log: Log) -> Plan:
         from monitor.schedules.planning import KeptPlans
 
         if isinstance(self.schedule, SentFile):
             return self.plan_of(log, self.schedule)
+        return KeptPlans(log).plan(self._kept_name(log, self.schedule))
+
+    def _kept_name(self, log: Log, name: str) -> str:
+        from monitor.schedules.kept import NoScheduleError, schedule_summary
+
         try:
-            schedule_summary(log, self.schedule)
+            schedule_summary(log, name)
         except NoScheduleError as error:
-            no_file = OnCommandLine(f"{self.schedule}: No such file, and ")
+            no_file = OnCommandLine(f"{name}: No such file, and ")
             raise NoScheduleError(no_file, error.message) from None
         if replace(self.form, zone="") != ScheduleFormat():
-            cause = f"{self.schedule!r} is kept as it was read: to read it in another way, "
+            cause = f"{name!r} is kept as it was read: to read it in another way, "
             other = OnCommandLine("`schedules add --replace` it", "replace it")
             raise ScheduleError(cause, "give its file, or ", other)
-        return (plans or KeptPlans(log)).plan(self.schedule)
+        return name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -246,11 +249,12 @@ class CampaignRequest(SpotsRequest):
         except ValueError:
             raise ScheduleError(Given("on"), " must be a day, such as 2026-03-29") from None
 
-    def campaign(self, log: Log, now: float, plans: KeptPlans) -> Campaign:
+    def campaign(self, log: Log, now: float) -> Campaign:
         from monitor.reports.campaign import follow_campaign
 
-        plan = self.plan(log, plans)
-        return follow_campaign(log, plan, self.query(log), self.zone, now, self.advertisers)
+        given = self.schedule
+        schedule = self._kept_name(log, given) if isinstance(given, str) else self.plan(log)
+        return follow_campaign(log, schedule, self.query(log), self.zone, now, self.advertisers)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,6 @@ from functools import lru_cache
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
-from monitor.model.memo import Memo
 from monitor.model.periods import Zone, exact_instant, find_zone, is_skipped, readings
 from monitor.schedules.clocks import clock_in_words
 from monitor.schedules.currencies import with_like_currencies
@@ -82,8 +81,6 @@ class Plan:
     shared_with: Callable[[], tuple[list[Plan], list[Plan]]] = field(
         default=lambda: ([], []), compare=False
     )
-    #: Its verdicts, station by station. A plan that is kept judges again only what has changed.
-    memo: Memo = field(default_factory=Memo, compare=False, repr=False)
 
     def advertiser(self, booking: Booking) -> str:
         """As the schedule has it, or else as the catalogue does."""

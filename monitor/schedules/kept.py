@@ -54,7 +54,7 @@ class ScheduleSummary(Document):
         from monitor.schedules.planning import KeptPlans  # It imports this module.
 
         is_likely = all(is_advertiser(log, each) for each in self.advertisers)
-        if is_likely and log.client and log.client.advertisers and KeptPlans.of(log).own_plan(key):
+        if is_likely and log.client and log.client.advertisers and KeptPlans.of(log).is_own(key):
             return structs.replace(self, file="")
         return None
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from monitor.log import Log, totals
 from monitor.model.filters import strict_key_of
-from monitor.model.memo import Memo
 from monitor.schedules.bookings import Plan
 from monitor.schedules.orders import ScheduleFormat
+from monitor.schedules.outline import Outline
 
 
 def is_advertiser(log: Log, name: str) -> bool:
@@ -18,39 +18,29 @@ def is_advertiser(log: Log, name: str) -> bool:
     return bool(key) and key in {strict_key_of("advertiser", each) for each in own}
 
 
-def why_withheld(log: Log, plan: Plan) -> str:
+def why_withheld(log: Log, outline: Outline) -> str:
     """For the owner's eyes. Empty if every spot is that of the client whose log this is."""
-    advertisers, stations = plan.memo.call(None, _booked_names, plan)
-    for name in sorted(advertisers):
+    for name in sorted(outline.advertisers):
         if not is_advertiser(log, name):
             return f"it also books for {name!r}" if name else "some of its rows name no advertiser"
-    own = totals.read_references(log, plan.references)
-    for name, booked in plan.references.items():
+    own = totals.read_references(log, outline.references)
+    for name, booked in outline.references.items():
         if name not in own or own[name].removed:
             whose = (
                 f"the advertiser {booked.advertiser!r}" if booked.advertiser else "no advertiser"
             )
             return f"the catalogue gives its advert {name!r} {whose}"
     if log.client and log.client.stations:
-        for name in sorted(stations - log.stations().keys()):
+        for name in sorted(outline.own_stations - log.stations().keys()):
             return f"it books the station {name!r}, which the client may not see"
     return ""
 
 
 def as_shown_to_clients(plan: Plan) -> Plan:
     """Without what was said of the file, whose other tabs and skipped rows may be others'."""
-    return plan.memo.call(None, _without_the_file, plan)
-
-
-def _booked_names(plan: Plan) -> tuple[set[str], set[str]]:
-    return set(map(plan.advertiser, plan.bookings)), {each.station for each in plan.bookings}
-
-
-def _without_the_file(plan: Plan) -> Plan:
     of_the_file = set(plan.schedule.notes)
     return replace(
         plan,
         schedule=replace(plan.schedule, reading=(), notes=(), form=ScheduleFormat()),
         notes=[note for note in plan.notes if note not in of_the_file],
-        memo=Memo(),  # Or the owner's requests and the client's would undo each other's work.
     )

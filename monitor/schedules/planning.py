@@ -5,34 +5,32 @@ from __future__ import annotations
 import contextlib
 import os
 import threading
-import time
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache, cached_property, partial
 
 from indexer.catalogue.sameness import shared_audio
 from indexer.index.library import Library
 from indexer.index.listing import Listing
 from indexer.reference import Reference
-from monitor.log import Log, station_zones, totals
+from monitor.log import Log, Part, StoredVerdicts, catalogue_stamp, station_zones, totals
 from monitor.schedules.bookings import Plan, make_plan
 from monitor.schedules.headings import meanings_of
 from monitor.schedules.kept import ScheduleSummary, kept_schedule, no_schedule
 from monitor.schedules.names import ReferenceFinder, most_alike
 from monitor.schedules.of_clients import as_shown_to_clients, why_withheld
 from monitor.schedules.orders import Schedule, ScheduleError, ScheduleFormat
+from monitor.schedules.outline import KeptOutline, kept_outline_of
+from monitor.schedules.packing import digest_of, pack, unpack
 from monitor.schedules.sheet import read_schedule
 
 #: Hours may run on past a schedule's last day, and two schedules may be in different zones.
 _NEAR = timedelta(3)
 #: A name that is no id takes a search of the library, which may find very many songs.
 _MOST_SEARCHES, _MOST_ALIKE = 20, 200
-#: A server keeps the plans last asked for: with their verdicts, up to about 250 MB.
+#: A server keeps the plans last asked for, up to about 150 MB.
 _MOST_BOOKINGS = 100_000
-#: A Redis that has lost changes in a failover may give one version to two catalogues.
-_TRUSTED_SECONDS = 600.0
 
 
 class Planner:
@@ -114,65 +112,111 @@ class Planner:
         return earlier, later
 
 
-class _KeptPlan(NamedTuple):
+@dataclass(frozen=True)
+class _KeptPlan:
     plan: Plan
-    #: What it was last made from, and until when that is trusted.
-    sources: object
-    until: float
+    #: A digest of what it was made from.
+    sources: str
+
+    @cached_property
+    def outline(self) -> KeptOutline:
+        return kept_outline_of(self.plan)
+
+    @property
+    def size(self) -> int:
+        earlier, later = self.plan.shared_with()
+        return sum(len(each.bookings) for each in (*earlier, self.plan, *later))
+
+
+class _Memory:
+    def __init__(self, log: Log) -> None:
+        self._lock = threading.Lock()
+        #: The one last asked for comes last.
+        self._plans: dict[str, _KeptPlan] = {}
+
+    def plan(self, log: Log, name: str) -> _KeptPlan:
+        sources, plans = _sources(log), self._plans
+        with self._lock:
+            if (kept := plans.pop(name, None)) is None or kept.sources != sources:
+                kept = _KeptPlan(_make(log, name), sources)
+            plans[name] = kept
+            while len(plans) > 1 and sum(each.size for each in plans.values()) > _MOST_BOOKINGS:
+                del plans[next(iter(plans))]
+            return kept
 
 
 class KeptPlans:
     """The plans of kept schedules, made again only once something that they follow from changes.
 
-    One that comes out the same keeps its place, and so the verdicts that it remembers. Thread-safe.
+    A client gets only its own. Their names mean what they do in the whole catalogue, as for the
+    owner. Thread-safe.
     """
 
-    def __init__(self, log: Log) -> None:
-        self._log, self._lock = log, threading.Lock()
-        #: The one last asked for comes last.
-        self._plans: dict[str, _KeptPlan] = {}
+    def __init__(self, log: Log, memory: _Memory | None = None) -> None:
+        self._log, self._memory = log, memory or _Memory(log)
 
     @classmethod
     def of(cls, log: Log) -> KeptPlans:
-        """Those that the log's readers share. For a client's log, only the client's."""
-        return cls(log) if log.client else log.shared(cls)
-
-    def own_plan(self, name: str) -> Plan | None:
-        """For a client's log. Names mean what they do in the whole catalogue, as for the owner."""
-        try:
-            plan = KeptPlans.of(self._log.unscoped()).plan(name)
-        except ScheduleError:  # The cause may name others' adverts.
-            return None
-        return None if why_withheld(self._log, plan) else as_shown_to_clients(plan)
+        """Those that the log's readers share."""
+        return cls(log, log.unscoped().shared(_Memory))
 
     def plan(self, name: str) -> Plan:
-        log = self._log
+        if self._log.client:
+            return self.outlined_plan(name)[0]
+        with self._log.snapshot() as log:
+            return self._memory.plan(log, name).plan
+
+    def outlined_plan(self, name: str) -> tuple[Plan, KeptOutline]:
+        with self._log.snapshot() as log, _as_missing_for_clients(log, name):
+            kept = self._memory.plan(log.unscoped(), name)
+            _refuse_others(log, kept.outline)
+            return as_shown_to_clients(kept.plan) if log.client else kept.plan, kept.outline
+
+    def outline(self, name: str) -> KeptOutline:
+        """It is stored in the log, so that a new process need not make the plan."""
+        with self._log.snapshot() as log, _as_missing_for_clients(log, name):
+            return _refuse_others(log, self._stored_outline(log.unscoped(), name))
+
+    def is_own(self, name: str) -> bool:
+        """Whether the client whose log this is may see it."""
+        with self._log.snapshot() as log, contextlib.suppress(ScheduleError):
+            return not why_withheld(log, self._stored_outline(log.unscoped(), name).outline)
+        return False
+
+    def _stored_outline(self, log: Log, name: str) -> KeptOutline:
+        stored, sources = StoredVerdicts(log, name), _sources(log)
+        for packed in stored.read({"": sources}).values():
+            if (found := unpack(packed, KeptOutline)).has_same_clocks:
+                return found
+        made = self._memory.plan(log, name).outline
+        stored.write({"": Part(sources, pack(made))})
+        return made
+
+
+def _sources(log: Log) -> str:
+    names = catalogue_stamp(log), log.stations(), log.former_ids()
+    return digest_of(names, log.documents(ScheduleSummary))
+
+
+def _make(log: Log, name: str) -> Plan:
+    schedule = kept_schedule(log, name)
+    plan = Planner(log).plan(schedule)
+    others = plan.shared_with()  # Now, so that the planner's whole catalogue is let go.
+    return replace(plan, shared_with=lambda: others)
+
+
+def _refuse_others(log: Log, kept: KeptOutline) -> KeptOutline:
+    if log.client and (cause := why_withheld(log, kept.outline)):
+        raise ScheduleError(cause)
+    return kept
+
+
+@contextlib.contextmanager
+def _as_missing_for_clients(log: Log, name: str) -> Iterator[None]:
+    """Why a schedule is withheld, or cannot be planned, may name others' adverts."""
+    try:
+        yield
+    except ScheduleError:
         if log.client:
-            if own := self.own_plan(name):
-                return own
-            raise no_schedule(log, name)
-        with self._lock:
-            # Read first: a change that comes during the planning then counts as a later one.
-            names = Listing(log.store.client).version(), log.stations(), log.former_ids()
-            sources = names, log.documents(ScheduleSummary)
-            kept, now = self._plans.pop(name, None), time.monotonic()
-            if kept is None or kept.sources != sources or now > kept.until:
-                plan = self._make(name)
-                if kept and (kept.plan, kept.plan.shared_with()) == (plan, plan.shared_with()):
-                    plan = kept.plan
-                kept = _KeptPlan(plan, sources, now + _TRUSTED_SECONDS)
-            self._plans[name] = kept
-            while len(self._plans) > 1 and sum(map(_size, self._plans.values())) > _MOST_BOOKINGS:
-                del self._plans[next(iter(self._plans))]
-            return kept.plan
-
-    def _make(self, name: str) -> Plan:
-        schedule = kept_schedule(self._log, name)
-        plan = Planner(self._log).plan(schedule)
-        others = plan.shared_with()  # Now, so that the planner's whole catalogue is let go.
-        return replace(plan, shared_with=lambda: others)
-
-
-def _size(kept: _KeptPlan) -> int:
-    earlier, later = kept.plan.shared_with()
-    return sum(len(each.bookings) for each in (*earlier, kept.plan, *later))
+            raise no_schedule(log, name) from None
+        raise

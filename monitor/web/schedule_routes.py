@@ -183,11 +183,11 @@ async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
     def follow(request: CampaignRequest) -> dict[str, Any]:
         name, day = request.schedule_name, request.chosen_day
         summary = kept.schedule_summary(site.log, name)
-        found = request.campaign(site.log, time.time(), site.plans)
-        chosen = list(islice(found.chosen(request.verdicts, day), first, first + limit + 1))
+        found = request.campaign(site.log, time.time())
+        chosen = list(islice(found.chosen(request.verdicts, day, first), limit + 1))
         return {
             "schedule": summary.row(name),
-            "all_advertisers": sorted(n or UNNAMED for n in advertisers_of(found.plan).values()),
+            "all_advertisers": sorted(n or UNNAMED for n in advertisers_of(found.outline).values()),
             "in_all": _tally(found.in_all()),
             **{
                 f"{by}s": [{"name": n or UNNAMED} | _tally(t) for n, t in found.tallies(by).items()]
@@ -197,7 +197,7 @@ async def get_campaign(site: Site, asked: ApiRequest) -> dict[str, Any]:
             "counts": found.counts(day),
             "rows": list(found.rows(chosen[:limit])),
             "notes": [worded(asked.request, note) for note in found.notes],
-            "unread_rates": len(found.plan.schedule.unread_rates),
+            "unread_rates": found.outline.unread_rates,
             "next": str(first + limit) if len(chosen) > limit else None,
         }
 

@@ -37,6 +37,7 @@ from monitor.reports.spots.audit import audit
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
 from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule, ScheduleError
+from monitor.schedules.outline import kept_outline_of
 from monitor.schedules.planning import KeptPlans, Planner
 from tests.simulation.radio import programme
 from tests.simulation.shortcuts import make_empty
@@ -127,7 +128,7 @@ class Installation(contextlib.ExitStack):
         self.store = self._opened.enter_context(open_store(self._location))
         self.log = self._opened.enter_context(contextlib.closing(Log(self.store, self.url)))
         move_to_postgres(self.log)
-        self.index, self.plans = Index(Listing(self.store.client)), KeptPlans(self.log)
+        self.index, self.plans = Index(Listing(self.store.client)), KeptPlans.of(self.log)
 
     def restart(self):
         self.stop()
@@ -270,10 +271,11 @@ def billed_plays(log):
 
 
 def check_campaigns(installation):
-    """A server's plans, which it has had since earlier steps, are those that it would make now."""
+    """The plans and the stored verdicts of earlier steps are those that would be made now."""
     log = installation.log
     for name in log.documents(ScheduleSummary):
         with _unless_a_name_is_unclear():
             kept, new = installation.plans.plan(name), Planner(log).plan(kept_schedule(log, name))
             assert (kept, kept.shared_with()) == (new, new.shared_with())
+            assert installation.plans.outline(name) == kept_outline_of(new)
             assert_campaign_is_as_counted(log, kept, PlayQuery(), UTC, time.time())

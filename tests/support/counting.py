@@ -1,12 +1,11 @@
 """Reports worked out the slow way, a play at a time, to hold the quick ways against."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 from monitor.log import airings, read_audiences, station_surveys, station_zones, totals
-from monitor.model.memo import Memo
 from monitor.model.periods import Period, find_zone, local_time, period_before
 from monitor.model.plays import PlayQuery
 from monitor.reports.affidavit.content import OUTCOMES, lines_of, value_of
@@ -108,12 +107,11 @@ def assert_chart_is_as_counted(log, query, zone, spin_seconds=30.0, top=None):
 
 def assert_campaign_is_as_counted(log, plan, query, zone, now):
     """The page's campaign against the spots report, and its sums against those of affidavits."""
-    campaign, report = (
-        follow_campaign(log, plan, query, zone, now),
-        spots_report(log, replace(plan, memo=Memo()), query, zone, now),
-    )
-    spots = list(campaign.chosen((), None))
+    schedule = plan.schedule.name if plan.schedule.is_kept else plan  # Stored verdicts, if any.
+    campaign = follow_campaign(log, schedule, query, zone, now)
+    report, spots = spots_report(log, plan, query, zone, now), list(campaign.chosen((), None))
     names = "verdict", "station", "reference", "play_id", "line", "evidence", "note", "impressions"
+    names += "pending", "aired_reference", "seconds", "coverage", "advertiser", "window_start"
     shown, reported = (
         Counter(tuple(row[n] for n in names if n != "note" or row["line"]) for row in rows)
         for rows in (campaign.rows(spots), report.rows)
@@ -137,8 +135,13 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
         for name, tally in campaign.tallies(by).items()
     ]
     impressions = impressions_counted(log)
+    # The spots of one row must have the very same order, and each that is unpacked has a copy.
+    bookings = {(each.order, each): each for each in plan.bookings}
     for own, tally in tallies:
-        lines = lines_of(spot.finding for spot in own)
+        booked = (spot.finding for spot in own if spot.finding.booking)
+        lines = lines_of(
+            structs.replace(f, booking=bookings[f.booking.order, f.booking]) for f in booked
+        )
         summed = OUTCOMES, ["aired"], ["failed"], ["unverified", "to check"], ["to come"]
         sums = [value_of(lines, *names) for names in summed]
         assert tally.money == [(name, *(each[name] for each in sums)) for name in sorted(sums[0])]

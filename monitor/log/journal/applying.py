@@ -68,6 +68,8 @@ class Progress(Struct):
     lost: list[Span] = []
     #: Events that follow from what was applied. They wait here until they are in their streams.
     unpublished: list[Unpublished] = []
+    #: How often the store or the database has been found to have gone back in time.
+    setbacks: int = 0
 
 
 class _Tail(NamedTuple):
@@ -222,7 +224,7 @@ def _rewind(client: Any, progress: Progress, location: LogLocation) -> None:
         deleted = client.xinfo_stream(keys.JOURNAL)["max-deleted-entry-id"]
     if _order(deleted.decode()) < _order(progress.position):  # It was not we who deleted it.
         progress.unpublished = []
-        _doubt_catalogue(client)
+        _doubt_catalogue(client, progress)
     surely_applied = max(0, _order(progress.reached)[0] - CLOCK_DOUBT_MS)
     progress.position, progress.checksum = BEGINNING, 0
     for entry_id, fields in client.xrevrange(keys.JOURNAL, max=surely_applied, count=1):
@@ -256,7 +258,7 @@ def _make_good_loss(client: Any, connection: Connection, progress: Progress, tai
             insert_new(connection, schema.applied, [_receipt(entry_id, data)])
     progress.lost = [(0.0, float(location.trimmed_until or _order(location.trimmed)[0] / 1000))]
     progress.open_spans, progress.reached = {}, location.trimmed
-    _doubt_catalogue(client)
+    _doubt_catalogue(client, progress)
 
 
 def _is_search_record(change: Change) -> bool:
@@ -268,7 +270,8 @@ def _receipt(entry_id: str, data: bytes) -> dict[str, int]:
     return {"written_ms": _order(entry_id)[0], "checksum": _checksum(entry_id, data)}
 
 
-def _doubt_catalogue(client: Any) -> None:
+def _doubt_catalogue(client: Any, progress: Progress) -> None:
+    progress.setbacks += 1
     with contextlib.suppress(*_REFUSED):
         client.hdel(keys.LOCATION, "listed")
 

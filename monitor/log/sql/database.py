@@ -96,6 +96,27 @@ class Database:
             fill_changed_days(connection)
             connection.commit()
 
+    @contextlib.contextmanager
+    def writing_at_once(self) -> Iterator[Connection]:
+        """For what can be done without: it raises `LogError` rather than wait for a writer."""
+        with self._connected() as connection:
+            run = connection.exec_driver_sql
+            if connection.dialect.name == "sqlite":
+                run("PRAGMA busy_timeout = 0")
+                try:
+                    run("BEGIN IMMEDIATE")
+                finally:
+                    run(f"PRAGMA busy_timeout = {LOCK_SECONDS * 1000}")
+            elif not run(
+                f"SELECT pg_try_advisory_xact_lock({_WRITER_LOCK}),"
+                " set_config('idle_in_transaction_session_timeout', '60s', true),"
+                " set_config('synchronous_commit', 'off', true),"
+                " set_config('lock_timeout', '1ms', true)"
+            ).scalar():
+                raise LogError(f"another writer has the log at {self.address}")
+            yield connection
+            connection.commit()
+
     def revision(self) -> str | None:
         with self.reading() as connection:
             if not connection.dialect.has_table(connection, VERSION_TABLE):

@@ -27,7 +27,7 @@ from indexer.reference import DETAILS, READ, Extra
 from monitor.model.plays import CREDITS, Play
 
 #: The last of the migrations.
-REVISION = "10"
+REVISION = "11"
 VERSION_TABLE = "log_version"
 
 #: These fields of a play are stored as whole numbers of 1/SCALE, in a quarter of the space.
@@ -357,6 +357,21 @@ documents = Table(
     _key("kind", AnyText),
     _key("key", AnyText),
     _always("value", Text),
+)
+#: The kind of document that a kept schedule is.
+SCHEDULE = "schedule"
+#: See `monitor/log/verdicts.py`. It follows from all the rest, and is in no backup.
+verdicts = Table(
+    "log_verdicts",
+    metadata,
+    _key("schedule", AnyText),
+    *(_key(name, Text) for name in ("store", "view")),
+    _key("part", AnyText),
+    # It holds nothing that aired before this. Empty if it holds nothing that aired.
+    Column("since", Double),
+    _always("stored_at", Double),
+    _always("seal", Text),
+    _always("value", LargeBinary),
 )
 
 

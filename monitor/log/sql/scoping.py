@@ -8,8 +8,9 @@ and any change. The one exception is `UNRESTRICTED`.
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -228,8 +229,9 @@ def own_details(connection: Connection) -> Sequence[int] | None:
     return visible.owned.details if visible and visible.owned else None
 
 
-def restrict(connection: Connection, visible: Visible) -> None:
-    """For as long as this `Connection` lasts. It leaves nothing behind in the database."""
+@contextlib.contextmanager
+def restricted(connection: Connection, visible: Visible) -> Iterator[None]:
+    """Until the block ends. It leaves nothing behind in the database."""
     dialect = connection.dialect.name
     is_sqlite = dialect == "sqlite"
 
@@ -261,6 +263,15 @@ def restrict(connection: Connection, visible: Visible) -> None:
 
     connection.execution_options(**{_OPTION: visible})
     event.listen(connection, "before_cursor_execute", rewrite, retval=True)
+    try:
+        yield
+    finally:
+        event.remove(connection, "before_cursor_execute", rewrite)
+        connection.execution_options(**{_OPTION: None})
+
+
+def is_restricted(connection: Connection) -> bool:
+    return connection.get_execution_options().get(_OPTION) is not None
 
 
 def _require_a_plain_query(compiled: Any, rules: Collection[str]) -> None:

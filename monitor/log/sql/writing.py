@@ -217,6 +217,8 @@ class Writer:
                 connection.execute(delete(table).filter_by(**this))
                 kept = [] if value is None else [this | {"value": json.dumps(value)}]
                 insert_new(connection, table, kept)
+                if kind == schema.SCHEDULE:
+                    connection.execute(delete(schema.verdicts).filter_by(schedule=key))
             case changes.RowsCopied(table_name, columns, rows, name):
                 its = {"station": name} if name else {}
                 self._copy(table_name, [dict(zip(columns, r, strict=True)) | its for r in rows])
@@ -258,6 +260,7 @@ class Writer:
         for table in schema.AIR_TABLES[1:]:
             run(delete(table).where(table.c.station.in_(everywhere), table.c.end <= cutoff))
         drop_orphaned_absences(self._connection)
+        run(delete(schema.verdicts).where(schema.verdicts.c.since < cutoff))
         transcripts.expire_air(self._connection, cutoff)
         run(update(spans).where(spans.c.start < cutoff).values(start=cutoff))
         run(delete(schema.texts).where(schema.texts.c.used_until <= cutoff))

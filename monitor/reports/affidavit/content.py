@@ -24,6 +24,7 @@ from monitor.reports.spots.hints import audit_with_hints
 from monitor.reports.spots.verdicts import FAILURES, Finding, SpotVerdict
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.orders import Schedule, first_of, refuse_all
+from monitor.schedules.outline import Outline
 from monitor.sheets.pages import fold
 from monitor.sheets.rows import some_of
 
@@ -136,17 +137,14 @@ def lines_of(findings: Iterable[Finding]) -> list[Line]:
     return sorted(lines, key=lambda line: (line.booking.order.sheet, line.booking.line))
 
 
-def advertisers_of(plan: Plan) -> dict[str, str]:
+def advertisers_of(plan: Plan | Outline) -> dict[str, str]:
     """As each is first spelt, by its folded name. That of no name is empty."""
-    return plan.memo.call(None, _advertisers_of, plan)
-
-
-def _advertisers_of(plan: Plan) -> dict[str, str]:
-    names = dict.fromkeys(map(plan.advertiser, plan.bookings))
+    every = plan.advertisers if isinstance(plan, Outline) else map(plan.advertiser, plan.bookings)
+    names = dict.fromkeys(every)
     return {fold(name): name for name in reversed(names)}
 
 
-def chosen_advertisers(plan: Plan, names: Sequence[str]) -> set[str]:
+def chosen_advertisers(plan: Plan | Outline, names: Sequence[str]) -> set[str]:
     """Their folded names; all of them if none is given."""
     keys = {fold(name or UNNAMED): key for key, name in advertisers_of(plan).items()}
     for name in names:
@@ -185,7 +183,7 @@ def _refuse_unread_rates(schedule: Schedule) -> None:
 
 
 def by_advertiser(
-    plan: Plan, findings: Sequence[Finding], related: Mapping[str, frozenset[str]]
+    plan: Plan | Outline, findings: Sequence[Finding], related: Mapping[str, frozenset[str]]
 ) -> dict[str, list[Finding]]:
     """An extra airing goes to the advertiser that booked its like on this station."""
     owners, folded = dict[str, str](), cache(fold)

@@ -28,6 +28,7 @@ from monitor.reports.spots.audit import audit
 from monitor.reports.spots.choosing import chosen_spots
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan
+from monitor.schedules.outline import outline_of
 
 #: A person hears this much at a time.
 STRETCH_SECONDS = 120.0
@@ -94,7 +95,9 @@ def _to_check(log: Log, plan: Plan, query: PlayQuery, now: float) -> Iterator[Fi
     if bookings:
         stations = sorted({each.station for each in bookings})
         audits = audit(log, plan, PlayQuery(stations=stations), now, bookings)
-        for each in chosen_spots(log, plan, query.filters, audits, is_strict=False):
+        if query.filters:
+            audits = chosen_spots(log, outline_of(plan), query.filters, audits, is_strict=False)
+        for each in audits:
             yield from (f for f in each.findings if f.verdict is SpotVerdict.TO_CHECK)
 
 

@@ -12,15 +12,12 @@ from monitor.log import Log, totals
 from monitor.model.filters import Filter
 from monitor.reports.spots.audit import StationAudit
 from monitor.reports.spots.verdicts import Finding
-from monitor.schedules.bookings import Booking, Plan
-
-#: A reference's id, and the advertiser and the campaign that the schedule gives it.
-_Terms = tuple[str, str, str]
+from monitor.schedules.outline import Outline, Terms, terms_of
 
 
 def chosen_spots(
     log: Log,
-    plan: Plan,
+    outline: Outline,
     filters: Sequence[Filter],
     audits: list[StationAudit],
     *,
@@ -32,12 +29,12 @@ def chosen_spots(
     """
     if not filters:
         return audits
-    booked = dict.fromkeys(map(_terms, plan.bookings))
+    booked = outline.terms
     aired = {f.play.reference for each in audits for f in each.findings if f.play}
     listed = totals.read_references(log, aired.union(terms[0] for terms in booked))
     as_first_booked = {terms[0]: terms for terms in reversed(booked)}
 
-    def fields(terms: _Terms) -> dict[str, str]:
+    def fields(terms: Terms) -> dict[str, str]:
         name, advertiser, campaign = terms
         own = details_of(listed[name]) if name in listed else {}
         given = {"reference": name, "advertiser": advertiser, "campaign": campaign}
@@ -48,17 +45,13 @@ def chosen_spots(
             raise AirtallyError(f"nothing that the schedule books has the {each}")
 
     @cache
-    def fits(terms: _Terms) -> bool:
+    def fits(terms: Terms) -> bool:
         return all(each.fits(fields(terms)) for each in filters)
 
     def is_chosen(finding: Finding) -> bool:
         if finding.booking:
-            return fits(_terms(finding.booking))
+            return fits(terms_of(finding.booking))
         name = finding.play.reference if finding.play else ""
         return fits(as_first_booked.get(name, (name, "", "")))
 
     return [replace(each, findings=list(filter(is_chosen, each.findings))) for each in audits]
-
-
-def _terms(booking: Booking) -> _Terms:
-    return booking.reference, booking.order.advertiser, booking.campaign

@@ -16,7 +16,7 @@ from msgspec import structs
 from monitor.log import Log, totals
 from monitor.model.plays import Play, short_digest
 from monitor.reports.spots.verdicts import Finding
-from monitor.schedules.bookings import Plan
+from monitor.schedules.outline import Outline
 
 if TYPE_CHECKING:
     from monitor.reports.spots.audit import StationAudit
@@ -25,14 +25,15 @@ OTHER_VERSION = "another version"
 _NAMED_PLAY = re.compile(r"\bplay \S+, which")
 
 
-def without_others(log: Log, plan: Plan, audits: list[StationAudit]) -> Iterator[StationAudit]:
+def without_others(
+    log: Log, outline: Outline, audits: list[StationAudit]
+) -> Iterator[StationAudit]:
     """`log` is the client's, and the audits are of the whole."""
-    booked, statuses = {booking.reference for booking in plan.bookings}, log.statuses()
+    booked, statuses = {reference for reference, _, _ in outline.terms}, log.statuses()
     related = audits[0].related_references if audits else {}
     named = set(related).union(*related.values())
     own = totals.read_references(log, named)
-    others, (earlier, later) = named - booked - own.keys(), plan.shared_with()
-    schedules = [each.schedule.name for each in (*earlier, *later)]
+    others, schedules = named - booked - own.keys(), outline.rivals
     related = {name: related[name] - others for name in booked & related.keys()}
 
     def is_own(play: Play) -> bool:

@@ -12,30 +12,32 @@ from msgspec import structs
 
 from monitor.log import Log
 from monitor.model.plays import Play, PlayQuery
-from monitor.reports.spots.audit import StationAudit, audit
+from monitor.reports.spots.audit import StationAudit, judge_stations
 from monitor.reports.spots.choosing import chosen_spots
+from monitor.reports.spots.grounds import read_grounds
 from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan, Window
-from monitor.sheets.pages import fold
+from monitor.schedules.outline import Outline, outline_of
 from monitor.sheets.rows import some_of
 
 
 def audit_with_hints(log: Log, plan: Plan, query: PlayQuery, now: float) -> list[StationAudit]:
-    whole = replace(query, filters=())
-    audits = with_hints(log, plan, whole, audit(log, plan, whole, now))
-    return chosen_spots(log, plan, query.filters, audits)
+    whole, outline = replace(query, filters=()), outline_of(plan)
+    grounds = read_grounds(log, outline, whole, now)
+    audits = with_hints(log, outline, whole, judge_stations(grounds, plan, list(grounds.records)))
+    return chosen_spots(log, outline, query.filters, audits)
 
 
 def with_hints(
-    log: Log, plan: Plan, query: PlayQuery, audits: list[StationAudit]
+    log: Log, outline: Outline, query: PlayQuery, audits: list[StationAudit]
 ) -> list[StationAudit]:
     """Another advertiser's advert is never named: the note goes onto an affidavit."""
     missed = [f.booking for each in audits for f in each.findings if _is_bare(f) and f.booking]
     if not missed:
         return audits
-    adverts = plan.memo.call(None, _adverts, plan)
+    adverts = {name: set(ids) for name, ids in outline.adverts.items()}
     related, unweighed = audits[0].related_references, defaultdict(list)
-    wanted = set[str]().union(*(adverts[name] for name in set(map(plan.advertiser, missed))))
+    wanted = set[str]().union(*(adverts[name] for name in set(map(outline.advertiser, missed))))
     if unread := wanted.difference(related, *related.values()):
         start, end = min(b.start for b in missed), max(b.end for b in missed)
         near = replace(query, references=sorted(unread), start=start, end=end)
@@ -44,29 +46,17 @@ def with_hints(
 
     def hinted(station: StationAudit) -> StationAudit:
         plays = [*station.plays, *unweighed[station.station]]
-        told = plan.memo.call(
-            station.station, _hinted, station.findings, plays, related, plan, adverts
-        )
+        told = _hinted(station.findings, plays, related, outline, adverts)
         return replace(station, findings=told)
 
     return list(map(hinted, audits))
-
-
-def _adverts(plan: Plan) -> dict[str, set[str]]:
-    """By advertiser, those that are booked and those that the catalogue has."""
-    adverts: dict[str, set[str]] = defaultdict(set)
-    for booking in plan.bookings:
-        adverts[plan.advertiser(booking)].add(booking.reference)
-    for name, own in adverts.items():
-        own.update(plan.adverts.get(fold(name), ()))
-    return adverts
 
 
 def _hinted(
     findings: list[Finding],
     every: list[Play],
     related: Mapping[str, frozenset[str]],
-    plan: Plan,
+    outline: Outline,
     adverts: Mapping[str, set[str]],
 ) -> list[Finding]:
     used = {f.play.id for f in findings if f.booking and f.play}
@@ -83,7 +73,7 @@ def _hinted(
         return f"another advert aired in its window: {some_of(found)}" if found else ""
 
     return [
-        structs.replace(f, note=note_for(plan.advertiser(b), b.reference, b.windows))
+        structs.replace(f, note=note_for(outline.advertiser(b), b.reference, b.windows))
         if _is_bare(f) and (b := f.booking)
         else f
         for f in findings

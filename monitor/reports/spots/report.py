@@ -18,6 +18,7 @@ from monitor.reports.spots.evidence import Evidences, evidence_of, read_evidence
 from monitor.reports.spots.hints import audit_with_hints
 from monitor.reports.spots.verdicts import Finding
 from monitor.schedules.bookings import Booking, Plan
+from monitor.schedules.outline import Outline
 
 TABLE_COLUMNS = ("verdict", "station", "reference", "window_start", "aired_at", "coverage", "note")
 SPOT_COLUMNS = (
@@ -108,7 +109,7 @@ def sort_of(finding: Finding) -> str:
 
 
 def full_row(
-    plan: Plan,
+    plan: Plan | Outline,
     station: str,
     finding: Finding,
     zone: Zone,
@@ -124,7 +125,7 @@ def full_row(
     return row | {"evidence": evidence.words, "doubtful": evidence.is_doubtful}
 
 
-def spot_row(plan: Plan, station: str, finding: Finding, zone: Zone) -> dict[str, Any]:
+def spot_row(plan: Plan | Outline, station: str, finding: Finding, zone: Zone) -> dict[str, Any]:
     """Times are in the booking's zone. `zone` is for an airing that has no booking."""
     booking, play = finding.booking, finding.play
     row: dict[str, Any] = dict.fromkeys(SPOT_COLUMNS)

@@ -6,27 +6,25 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
 from operator import attrgetter
 
 from msgspec import Struct
 
 from indexer.reference import Reference
 from monitor.model.absences import Absence
-from monitor.model.periods import Zone, day_period, local_time
+from monitor.model.periods import local_time
 from monitor.model.plays import Play
 from monitor.model.spans import touching
 from monitor.model.verdicts import SpotVerdict
 from monitor.reports.spots.pairing import pair
 from monitor.schedules.bookings import Booking, Window
+from monitor.schedules.outline import nearby
 
 #: Live air times are good to about this, so a spot that starts this near its window is in it.
 EDGE_SECONDS = 2.0
 #: A spot is whole unless it lacks more than both of these. Fades and silent ends cost a little.
 CUT_SECONDS = 1.5
 CUT_SHARE = 0.05
-#: An airing is a booking's, though outside its window, on the same day or within this long.
-NEARBY_SECONDS = 3 * 3600.0
 
 _START = attrgetter("start")
 
@@ -60,7 +58,7 @@ class Slot(Struct, frozen=True, gc=False):
     absences: tuple[Absence, ...] = ()
 
 
-class Finding(Struct, frozen=True, gc=False):
+class Finding(Struct, frozen=True, gc=False, array_like=True):
     """The fate of one spot, or an airing that nobody booked."""
 
     verdict: SpotVerdict
@@ -114,18 +112,6 @@ def judge(slots: Sequence[Slot], plays: Sequence[Play], unheard: Sequence[Window
         for finding in _findings(slot, aired[number], unmet[number], unheard)
     ]
     return findings + [Finding(SpotVerdict.EXTRA, None, play) for play in free.values()]
-
-
-def nearby(booking: Booking) -> Window:
-    """Where an airing may be and still count as this booking's."""
-    windows, zone = booking.windows, booking.zone
-    return _around(windows[0], zone)[0], _around(windows[-1], zone)[1]
-
-
-@lru_cache(65_536)
-def _around(window: Window, zone: Zone) -> Window:
-    day = day_period(local_time(sum(window) / 2, zone).date(), zone)
-    return min(day.start, window[0] - NEARBY_SECONDS), max(day.end, window[1] + NEARBY_SECONDS)
 
 
 def _choices(

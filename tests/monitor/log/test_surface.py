@@ -46,7 +46,7 @@ def test_a_new_field_of_a_play_is_one_line(log, tmp_path):
 def test_only_these_go_round_a_clients_scope():
     """docs/internals/log.md says of each why nothing leaks."""
     using = {path.name for path in SOURCE.rglob("*.py") if ".unscoped()" in path.read_text()}
-    plans_and_verdicts = {"planning.py", "audit.py", "evidence.py", "state.py"}
+    plans_and_verdicts = {"planning.py", "grounds.py", "evidence.py", "state.py"}
     assert using == plans_and_verdicts | {"play_routes.py", "proof.py", "originals.py", "api.py"}
     using = {path.name for path in SOURCE.rglob("*.py") if "UNRESTRICTED" in path.read_text()}
     assert using == {"scoping.py", "airings.py"}

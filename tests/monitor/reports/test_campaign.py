@@ -1,4 +1,3 @@
-import operator
 import random
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
@@ -54,17 +53,14 @@ def test_a_campaign_is_its_spots_report_though_it_only_counts_the_unbooked_stati
 
     campaign = followed()
     assert campaign.elsewhere.stations == ["x", "y"]
-    assert {spot.station for each in campaign.stations for spot in each.spots} == {"fm", "am"}
+    assert {each.station for each in campaign.stations} == {"fm", "am"}
     assert campaign.counts(date.max) == campaign.counts(DAY - timedelta(9)) == {}
     assert followed(start=at("10:00"), end=at("49:00"), min_confidence=0.9).counts(None)["extra"]
     assert followed(stations=["x"]).counts(None).keys() == {"extra"}
 
-    # The plan remembers each station's spots, until something on that station changes.
-    before = followed().stations
-    assert all(map(operator.is_, before, followed().stations))
-    billed = next(s.finding.play for s in campaign.chosen(["as booked"], None) if s.station == "am")
-    correct(any_log, billed.id, rejected=True)
-    assert list(map(operator.is_, before, followed().stations)) == [False, True]
+    every = list(campaign.chosen((), None))
+    for first in 1, len(every) // 2, len(every) - 1, len(every):
+        assert list(campaign.chosen((), None, first)) == every[first:]
     for station in "fm", "am":
         set_station(any_log, station, audience=100)
     tally = followed().in_all()
@@ -101,7 +97,7 @@ def test_a_kept_plan_is_made_again_after_whatever_it_follows_from_changes(
     hear(store, [aired("06:00")])
     assert plans.plan("order") is first
     set_details(log, {"ads/cars": {"title": "Cars"}})
-    assert plans.plan("order") is first
+    assert plans.plan("order") == first
 
     keep("order", "07:00")
     assert plans.plan("order").bookings[0].time == at("07:00")

@@ -19,7 +19,6 @@ from monitor.requests.reports import (
 )
 from monitor.requests.schedules import AffidavitRequest, CampaignRequest, SpotsRequest
 from monitor.requests.selection import Selection
-from monitor.schedules.planning import KeptPlans
 from tests.support.play_log import make_play, record
 from tests.support.spots import BANK, DAY, add_adverts, aired, at, hear
 
@@ -207,7 +206,7 @@ def test_a_filter_chooses_spots_and_changes_no_verdict(store, log, tmp_path):
     assert verdicts(where=("cut=7",)) == ["wrong version", "extra"]
     (affidavit,) = AffidavitRequest(**order, where=("cut=7",)).affidavits(log, NOW)
     assert affidavit.filters == "Only the spots with cut '7' are listed."
-    campaign = CampaignRequest(**order, where=("cut!=7",)).campaign(log, NOW, KeptPlans(log))
+    campaign = CampaignRequest(**order, where=("cut!=7",)).campaign(log, NOW)
     assert campaign.counts(None) == {"as booked": 1}
     with pytest.raises(AirtallyError, match="nothing that the schedule books has the label 'x'"):
         verdicts(labels=("x",))

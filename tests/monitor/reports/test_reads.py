@@ -44,7 +44,6 @@ def log(log):
 
 
 def report(log):
-    """From the kept plan, which remembers its verdicts."""
     return spots_report(log, KeptPlans.of(log).plan("order"), PlayQuery(), UTC, time.time())
 
 
