@@ -70,7 +70,7 @@ class EmbeddedServer:
             return
         with self._turn():
             deadline = time.monotonic() + STOP_SECONDS
-            if last := _try_lock(users):
+            if last := _try_lock(users) and self.is_running():
                 _compact_if_grown(client)
             # Stopping would abandon it, and short commands would never get the log compacted.
             while last and _is_compacting(client) and time.monotonic() < deadline:

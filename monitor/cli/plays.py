@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import sys
 from dataclasses import replace
-from itertools import islice
 
 import click
 
@@ -53,7 +52,7 @@ def command(
         if limit is None:
             plays = log.find(query)
         else:
-            plays = reversed(list(islice(log.find(query, newest_first=True), limit)))
+            plays = reversed(list(log.find(query, newest_first=True, limit=limit)))
         table = PlayRows(log, query, request.zone)
         rows = (row | {"seconds": row["end"] - row["start"]} for row in table.of(plays))
         write_rows(rows, table.columns, output_format, table_columns=table.table_columns)

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import math
 import os
+import sys
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from operator import attrgetter
@@ -234,13 +235,17 @@ class Log:
         with self.follower.reading() as connection:
             return queries.read_page(connection, query, limit, newest_first, after)
 
-    def find(self, query: PlayQuery, *, newest_first: bool = False) -> Iterator[Play]:
+    def find(
+        self, query: PlayQuery, *, newest_first: bool = False, limit: int = sys.maxsize
+    ) -> Iterator[Play]:
         """In order of start, and in constant memory."""
         after = None
-        while page := self.page(query, _PAGE_PLAYS, newest_first=newest_first, after=after):
+        while size := min(limit, _PAGE_PLAYS):
+            page = self.page(query, size, newest_first=newest_first, after=after)
             yield from (logged.play for logged in page)
-            if len(page) < _PAGE_PLAYS:
+            if len(page) < size:
                 return
+            limit -= size
             after = page[-1].play.start, page[-1].play.end, page[-1].play.id
 
     def find_all(self, query: PlayQuery, ending_after: float = 0.0) -> list[LoggedPlay]:

@@ -139,3 +139,12 @@ def test_plays_names_what_is_wrong(store, airtally):
     record(store.client, "fm")
     assert "no station 'mf': it has 'fm'" in airtally("plays", "--station", "mf", status=1).stderr
     assert "'01/02/2026'" in airtally("plays", "--from", "01/02/2026", status=2).stderr
+
+
+@pytest.mark.parametrize("limit", [1, 2, 3, 9])
+def test_a_limit_holds_across_pages(log, monkeypatch, limit):
+    monkeypatch.setattr("monitor.log.access._PAGE_PLAYS", 2)
+    starts = [1400, 1300, 1200, 1100, 1000]
+    record(log.store.client, plays=[make_play(start) for start in starts])
+    found = log.find(PlayQuery(), newest_first=True, limit=limit)
+    assert [play.start for play in found] == starts[:limit]
