@@ -454,6 +454,19 @@ def test_log_format_11_holds_verdicts_that_only_their_own_release_uses(tmp_path)
         assert campaign.counts(None) == {"as booked": 1, "missed": 1}
 
 
+@pytest.mark.parametrize("version", [11, 12])
+def test_log_format_12_has_the_documents_of_format_11_in_a_table_with_a_rowid(tmp_path, version):
+    with contextlib.closing(
+        sqlite3.connect(unpack(f"log-format-{version}", tmp_path) / "log.sqlite")
+    ) as file:
+        before = sorted(file.execute("SELECT * FROM log_documents"))
+        file.execute("CREATE VIEW my_own AS SELECT * FROM log_documents")
+        with open_log(tmp_path / "store") as log:
+            assert kept_schedule(log, "order")
+        assert sorted(file.execute("SELECT * FROM my_own")) == before
+        assert file.execute("SELECT count(rowid) FROM log_documents").fetchone() == (len(before),)
+
+
 def test_log_format_10_holds_each_stations_days(tmp_path):
     with open_log(unpack("log-format-10", tmp_path)) as log:
         assert totals.play_times(log, PlayQuery(min_confidence=0.9)) == [
