@@ -24,6 +24,11 @@ def talk_of(airing):
     return airing.begins + 0.5, airing.start - 0.5
 
 
+def in_talk_of(station, airing, logged):
+    there = (each for each in logged if each.play.station == station)
+    return [each for each in there if airing.begins <= each.play.start < airing.start]
+
+
 class ReadSteps:
     def _read(self):
         return next(iter(self.catalogue.without_audio()), None)
@@ -139,9 +144,11 @@ class ReadSteps:
         return {(name, read.id, airing.begins + 1.5): airing for name, airing in spoken_of}
 
     def _check_reads(self, spots, found):
-        phrases = spots and self._read().phrases
+        if not spots:
+            return
+        phrases, (counting, waiting) = self._read().phrases, self._state_of_reads()
         for spot, airing in spots.items():
-            finding, own = found[spot], self._reads_in(spot[0], airing)
+            finding, own = found[spot], in_talk_of(spot[0], airing, counting)
             self.tally[f"read {finding.verdict}"] += 1
             assert airing.is_read_accepted <= len(own) <= 1, (airing, own)
             assert (finding.verdict == "as booked") == bool(own), (airing, finding)
@@ -150,8 +157,6 @@ class ReadSteps:
             # After a crash, the last air that was heard is unsettled until a monitor is back.
             is_settled = airing.is_heard and not finding.pending
             if is_settled and not own and not (airing.absences and airing.is_lost_since):
-                is_open = not airing.absences or self._reads_in(
-                    spot[0], airing, awaiting_review=True
-                )
+                is_open = not airing.absences or in_talk_of(spot[0], airing, waiting)
                 assert (finding.verdict == "to check") == bool(is_open), (airing, finding)
             assert all(checked or play.words in phrases for play, _, checked in own), own

@@ -227,7 +227,8 @@ def findings(log, spots):
         return {}
     booked = Listing(log.store.client).get_many({spot[1] for spot in spots})
     plan = Plan(Schedule(name="", orders=()), [*bookings.values()], [], {r.id: r for r in booked})
-    audits = audit(log, plan, PlayQuery(), time.time())
+    with log.snapshot() as held:
+        audits = audit(held, plan, PlayQuery(), time.time())
     found = {id(finding.booking): finding for each in audits for finding in each.findings}
     return {spot: found[id(booking)] for spot, booking in bookings.items()}
 

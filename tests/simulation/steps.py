@@ -565,10 +565,10 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
 
     # Corrections
 
-    def _plays(self):
+    def _plays(self, shown=None):
         """Each play that stands, with the airing in whose time it begins."""
         found = []
-        for play, _, _ in self._shown():
+        for play, _, _ in self._shown() if shown is None else shown:
             own = [a for a in self.truth.airings[play.station] if a.begins <= play.start < a.ends]
             assert own, f"nothing aired at the start of {play}"
             found.append((play, own[0]))
@@ -782,8 +782,10 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
         return spots
 
     def _answers(self, log):
-        verdicts = {spot: each.verdict for spot, each in findings(log, self._spots()).items()}
-        return contents(log) | {"verdicts": verdicts, "billed": billed_plays(log)}
+        with log.snapshot() as held:
+            verdicts = {spot: each.verdict for spot, each in findings(held, self._spots()).items()}
+            answers = contents(held) | {"verdicts": verdicts}
+        return answers | {"billed": billed_plays(log)}
 
     @invariant()
     def step_is_counted(self):
@@ -820,10 +822,12 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
     @precondition(lambda self: self.has_words)
     @invariant()
     def transcribed_air_has_its_words(self):
-        found = [(station, start) for station, start, _ in mentions_of(self.log, "it began")]
-        kept = []
-        for name, air in api.transcription(self.log, list(self.log.stations())).items():
-            own = api.read_transcripts(self.log, name, 0, self.clock.now + 86_400)
+        with self.log.snapshot() as log:
+            found = [(station, start) for station, start, _ in mentions_of(log, "it began")]
+            states, kept = api.transcription(log, list(log.stations())), []
+            words = {name: api.read_transcripts(log, name, 0, 4e9) for name in states}
+        for name, air in states.items():
+            own = words[name]
             said = [f"it began {airing.begins:.0f}" for airing in self.truth.airings.get(name, ())]
             assert not Counter(each.text for each in own) - Counter(said), (name, own)
             spans = [each.span for each in own]
@@ -833,13 +837,13 @@ class LogSimulation(ReadSteps, RuleBasedStateMachine):
 
     @invariant()
     def each_airing_is_logged_once(self):
-        plays = self._plays()
-        self.has_plays = bool(plays)
+        plays = self._plays(shown := self._shown())
+        self.has_plays, checked = bool(plays), {each.play.id for each in shown if each.checked}
         for _, airing in self.truth.all_airings():
             own = [play for play, of in plays if of is airing]
             if airing.wrong_words:
                 continue
-            if any(not self._is_listed(p) and self.log.logged(p.id).checked for p in own):
+            if any(play.id in checked and not self._is_listed(play) for play in own):
                 airing.is_searched = False  # A person's word stands, whatever a search finds.
             if airing.is_searched:
                 assert [self.truth.catalogue.get(p.reference) for p in own] == [airing.sound], own
