@@ -53,6 +53,12 @@ export async function request(url, options = {}) {
   throw new ApiError(body.error ?? `the monitor answered ${response.status}`, response.status, body);
 }
 
+// A module that is not needed at once, by its path from here. A browser does not ask again for one
+// that it has failed to get.
+export const script = (path) => import(path).catch((error) => {
+  throw error instanceof TypeError ? new ApiError("a part of this page did not come, so reload it", 0) : error;
+});
+
 // A reply can break off after its status.
 const bodyOf = (reading) => reading.catch(() => {
   throw new ApiError("the monitor's answer broke off", 0);

@@ -1,6 +1,6 @@
 // Shows the view that the address names, keeps it up to date, and says so when it cannot.
 
-import { ApiError, download, get, seeAs, seenAs, setToken, token } from "./api.js";
+import { download, get, script, seeAs, seenAs, setToken, token } from "./api.js";
 import { announce, byId, element, fieldsOf, fillForm, say, trying, update } from "./dom.js";
 import { setUpFieldFilters, showFieldFilters } from "./filters.js";
 import { setUpPeriod } from "./period.js";
@@ -22,6 +22,7 @@ const REFUSED = {
 const CLIENT_TOKEN = /^airtally-client-/;
 const POLL_MS = 1000;
 const STATUS_MS = 3000;
+const PAINT_MS = 100;
 const TYPING_PAUSE_MS = 200;
 const ZONE_KEY = "airtally-zone";
 const due = { status: 0, view: 0 };
@@ -30,11 +31,7 @@ const scripts = new Map();
 let [shown, loads] = [null, 0];
 
 async function fetchScript(view) {
-  if (scripts.has(view) || !VIEWS.includes(view)) return;
-  scripts.set(view, await import(`./views/${view}.js`).catch((error) => {
-    // A browser does not ask again for a script that it has failed to get.
-    throw error instanceof TypeError ? new ApiError("a part of this page did not come, so reload it", 0) : error;
-  }));
+  if (VIEWS.includes(view) && !scripts.has(view)) scripts.set(view, await script(`./views/${view}.js`));
 }
 
 async function attempt(work) {
@@ -157,8 +154,8 @@ async function refresh() {
   // The address has changed meanwhile, or has just been given its first view.
   if (!scripts.has(place().view)) return refresh();
   if (performance.now() >= due.view) await loadView();
-  // The others come only now, so that they hold up neither the first view nor a later click.
-  for (const view of VIEWS) fetchScript(view).catch(() => {});
+  // The others come once this is painted, so that they hold up neither it nor a later click.
+  setTimeout(() => VIEWS.forEach((view) => fetchScript(view).catch(() => {})), PAINT_MS);
 }
 
 function refreshNow() {

@@ -1,9 +1,7 @@
 // The chart with its movement.
 
-import { address, latestOnly } from "../api.js";
-import { openAudiences } from "../audience_sheet.js";
-import { byId, cell, element, fillTable, having, link, listNotes, onAction, showImpressions, twoLines } from "../dom.js";
-import { showLearningIn } from "../learning.js";
+import { address, latestOnly, script } from "../api.js";
+import { byId, cell, element, fillTable, having, link, listNotes, onAction, showImpressions, trying, twoLines } from "../dom.js";
 import { addressOf, monitor, place, scope } from "../place.js";
 import { impressionsOf, titleOf } from "../text.js";
 
@@ -18,9 +16,8 @@ export async function load({ top = "40", kind, rank }) {
   const [isAdvertiser, [usual, adverts]] = [Boolean(monitor.client?.has_only_adverts), byId("chart-kind").options];
   [usual.text, adverts.hidden] = [isAdvertiser ? "Adverts" : "Songs", isAdvertiser];
   const reply = await getChart("reports/chart", { ...scope(), kind, rank, top, by: "song" });
-  if (!reply || place().view !== "airplay") return;
-  // Only now, or the monitor would add up its figures beside the chart's.
-  showLearningIn(byId("chart-learning"));
+  if (!reply) return;
+  showLearning();
   // The files are of the chart's period and kind, also where those are its defaults.
   const { timezone, ...chosen } = scope();
   const from = chosen.from || reply.period_start;
@@ -36,6 +33,12 @@ export async function load({ top = "40", kind, rank }) {
   byId("chart-rank").hidden = !isSurveyed;
   fillTable(byId("chart"), reply.rows.map((song) => row(song, chosen, isSurveyed)), "No spins were logged in this period.");
 }
+
+// After the chart, which would otherwise wait for its scripts and share the monitor with its figures.
+const showLearning = () => trying(async () => {
+  const { showLearningIn } = await script("./learning.js");
+  if (place().view === "airplay") showLearningIn(byId("chart-learning"));
+});
 
 function row(song, chosen, isSurveyed) {
   const ifComparable = (figure) => (song.comparable ? figure() : element("span", "muted", "unknown"));
@@ -70,4 +73,4 @@ function dayparts(song) {
     element("span", "muted", peaks.length > 2 ? "all day" : peaks.join(", ")));
 }
 
-onAction(byId("view-airplay"), { audiences: openAudiences });
+onAction(byId("view-airplay"), { audiences: () => trying(async () => (await script("./audience_sheet.js")).openAudiences()) });
