@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-from msgspec import Struct, convert, to_builtins
+from msgspec import DecodeError, Struct, convert, to_builtins
+from msgspec.json import decode
 from sqlalchemy import Connection, bindparam, select
 
 from monitor.log.errors import LogError
@@ -42,14 +44,21 @@ def read_documents(
     connection: Connection, kind: type[Kept], scope: str = "", keys: Sequence[str] | None = None
 ) -> dict[str, Kept]:
     """Those with these keys, or all. A `scope` divides a kind that has very many."""
-    query, found = _OF_A_KIND if keys is None else _WITH_KEYS, {}
+    query = _OF_A_KIND if keys is None else _WITH_KEYS
     wanted = {"kind": _stored_kind(kind, scope), "keys": list(keys or ())}
-    for key, text in sorted(connection.execute(query, wanted).all()):
-        stored = json.loads(text)
-        if (version := stored.get("version", 1)) > kind.VERSION:
-            raise LogError(f"the {kind.KIND} {key!r} was kept by a later release: upgrade airtally")
-        found[key] = convert(kind.from_earlier(stored) if version < kind.VERSION else stored, kind)
-    return found
+    rows = sorted(connection.execute(query, wanted).all())
+    return {key: _decoded(kind, key, text) for key, text in rows}
+
+
+def _decoded(kind: type[Kept], key: str, text: str) -> Kept:
+    if text.startswith(f'{{"version": {kind.VERSION},'):
+        # Several times quicker, but it takes neither infinity nor half a surrogate pair.
+        with contextlib.suppress(DecodeError):
+            return decode(text, type=kind)
+    stored = json.loads(text)
+    if (version := stored.get("version", 1)) > kind.VERSION:
+        raise LogError(f"the {kind.KIND} {key!r} was kept by a later release: upgrade airtally")
+    return convert(kind.from_earlier(stored) if version < kind.VERSION else stored, kind)
 
 
 def keeping(key: str, document: Document, scope: str = "") -> DocumentKept:

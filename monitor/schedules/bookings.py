@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 
+from msgspec import Struct
+
 from indexer.reference import Reference
 from ingest.errors import AirtallyError
 from ingest.wording import Given, Message
@@ -34,11 +36,10 @@ Window = tuple[float, float]
 _LENGTH_SECONDS, _LENGTH_SHARE = 2.0, 0.1
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Booking:
+class Booking(Struct, frozen=True, kw_only=True, gc=False, array_like=True):
     """So many spots, each of which should start in any one of the windows."""
 
-    order: Order = field(compare=False, repr=False)
+    order: Order
     station: str
     reference: str
     #: In order, and apart from one another.
@@ -191,17 +192,30 @@ def _book(
 ) -> Iterator[Booking]:
     for lot in order.lots:
         for hours in [(each,) for each in order.hours] if order.at_each else [order.hours]:
-            edges = sorted(_window(day, each, zone) for day in lot.days for each in hours)
-            widened = [(a - tolerance, b + tolerance) if a == b else (a, b) for a, b in edges]
+            windows, time = _windows(lot.days, hours, zone, tolerance)
             yield Booking(
                 order=order,
                 station=station,
                 reference=reference,
-                windows=_apart(widened),
+                windows=windows,
                 count=lot.count,
-                time=edges[0][0] if edges[0][0] == edges[-1][1] else None,
+                time=time,
                 zone=zone,
             )
+
+
+def _windows(
+    days: Sequence[date], hours: Sequence[Hours], zone: Zone, tolerance: float
+) -> tuple[tuple[Window, ...], float | None]:
+    """With the booked time, if they are only the tolerance around one."""
+    if len(days) == len(hours) == 1:  # As in a list of times, which may have very many rows.
+        start, end = window = _window(days[0], hours[0], zone)
+        return (
+            (((start - tolerance, end + tolerance),), start) if start == end else ((window,), None)
+        )
+    edges = sorted(_window(day, each, zone) for day in days for each in hours)
+    widened = [(a - tolerance, b + tolerance) if a == b else (a, b) for a, b in edges]
+    return _apart(widened), edges[0][0] if edges[0][0] == edges[-1][1] else None
 
 
 @lru_cache(65_536)

@@ -136,12 +136,10 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
     ]
     impressions = impressions_counted(log)
     # The spots of one row must have the very same order, and each that is unpacked has a copy.
-    bookings = {(each.order, each): each for each in plan.bookings}
+    bookings = {each: each for each in plan.bookings}
     for own, tally in tallies:
         booked = (spot.finding for spot in own if spot.finding.booking)
-        lines = lines_of(
-            structs.replace(f, booking=bookings[f.booking.order, f.booking]) for f in booked
-        )
+        lines = lines_of(structs.replace(f, booking=bookings[f.booking]) for f in booked)
         summed = OUTCOMES, ["aired"], ["failed"], ["unverified", "to check"], ["to come"]
         sums = [value_of(lines, *names) for names in summed]
         assert tally.money == [(name, *(each[name] for each in sums)) for name in sorted(sums[0])]

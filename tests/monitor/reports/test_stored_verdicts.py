@@ -4,12 +4,12 @@ import contextlib
 import random
 import time
 import zipfile
-from dataclasses import replace
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
 import psycopg
 import pytest
+from msgspec import structs
 from sqlalchemy import select, update
 
 from indexer.catalogue.changes import Catalogue, Entry
@@ -295,7 +295,7 @@ def test_any_text_and_any_zone_is_packed(log, tmp_path):
     note = Message("give ", Given("year", "2026"), OnCommandLine("reference", "advert"))
     for name in "fm", "half a pair \udce9":
         for zone in None, UTC, ZoneInfo("Asia/Kathmandu"):
-            value = replace(booking, station=name, zone=zone), note, b"\0"
+            value = structs.replace(booking, station=name, zone=zone), note, b"\0"
             found = packing.unpack(packing.pack(value), tuple[type(booking), Message, bytes])
-            assert (found, found[0].order, found[1].parts) == (value, booking.order, note.parts)
+            assert (found, found[1].parts) == (value, note.parts)
             assert packing.digest_of(value, {name, "a"}) == packing.digest_of(found, {"a", name})
