@@ -44,7 +44,7 @@ class _State(NamedTuple):
 
 
 class StoredVerdicts:
-    """The parts of one view of a schedule, such as each station's verdicts in one time zone."""
+    """The parts of one view of a schedule, such as each station's verdicts for one client."""
 
     def __init__(self, log: Log, schedule: str, view: str = "") -> None:
         """`log` is a snapshot of the whole log. The view without a name is never crowded out."""
@@ -117,19 +117,20 @@ def catalogue_stamp(log: Log) -> object:
     return log.catalogue_stamp()
 
 
-def play_stamps(log: Log, names: Sequence[str], period: Span) -> dict[str, list[int]]:
-    """By station, what changes whenever a play that starts in the period does.
+def play_stamps(log: Log, names: Sequence[str], period: Span) -> dict[str, dict[int, int]]:
+    """By station and day in UTC, what changes whenever a play that starts on that day does.
 
     A station is left out if that is not known, as after a change by a user's own SQL.
     """
     first, last = (int(edge // DAY_SECONDS) for edge in period)
-    each = select(stations.c.name, days.c.stamp).join(days, days.c.station == stations.c.id)
+    each = select(stations.c.name, days.c.day, days.c.stamp)
+    each = each.join(days, days.c.station == stations.c.id)
     each = each.where(stations.c.name.in_(names), days.c.day.between(first, last))
-    found: dict[str, list[int]] = {name: [] for name in names}
+    found: dict[str, dict[int, int]] = {name: {} for name in names}
     with log.follower.reading() as connection:
-        for name, stamp in connection.execute(each.order_by(days.c.station, days.c.day)):
-            found.setdefault(name, []).append(stamp)
-    return {name: stamps for name, stamps in found.items() if None not in stamps}
+        for name, day, stamp in connection.execute(each.order_by(days.c.station, days.c.day)):
+            found.setdefault(name, {})[day] = stamp
+    return {name: stamps for name, stamps in found.items() if None not in stamps.values()}
 
 
 def details_stamp(log: Log, ids: Collection[str]) -> list[tuple[Any, ...]]:

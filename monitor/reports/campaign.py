@@ -43,7 +43,7 @@ from monitor.reports.spots.verdicts import Finding, SpotVerdict
 from monitor.schedules.bookings import Plan
 from monitor.schedules.clocks import hours_in_figures
 from monitor.schedules.outline import KeptOutline, Outline, outline_of
-from monitor.schedules.packing import clocks_of, digest_of, pack, unpack
+from monitor.schedules.packing import digest_of, pack, unpack
 from monitor.schedules.planning import KeptPlans
 from monitor.schedules.wording import zone_name
 
@@ -102,8 +102,9 @@ class Campaign:
 
     def days(self) -> dict[date, Counter[str]]:
         """The booked spots of each, by their outcome."""
-        booked = self._index[self._index["fate"] != FATES.index(EXTRA)]
-        codes, counts = np.unique(booked["day"] * len(FATES) + booked["fate"], return_counts=True)
+        fates = self._index["fate"]
+        booked = (self._days * len(FATES) + fates)[fates != FATES.index(EXTRA)]
+        codes, counts = np.unique(booked, return_counts=True)
         found = defaultdict[date, Counter[str]](Counter)
         for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
             found[date.fromordinal(code // len(FATES))][FATES[code % len(FATES)]] = count
@@ -150,9 +151,15 @@ class Campaign:
         """The stations' indexes, end to end."""
         return np.frombuffer(b"".join(each.index for each in self.stations), ENTRY)
 
+    @cached_property
+    def _days(self) -> np.ndarray:
+        """The ordinal of each one's day. A day begins on a quarter of an hour in every zone."""
+        quarters, own = np.unique(self._index["at"] // 900, return_inverse=True)
+        days = [local_time(900 * each, self.zone).toordinal() for each in quarters.tolist()]
+        return np.array(days, np.int64)[own]
+
     def _is_on(self, day: date | None) -> np.ndarray:
-        days = self._index["day"]
-        return days == day.toordinal() if day else np.ones(len(days), bool)
+        return self._days == day.toordinal() if day else np.ones(len(self._index), bool)
 
     def _spots(self, entries: np.ndarray) -> Iterator[Spot]:
         firsts = np.cumsum([0, *(len(each.index) // ENTRY.itemsize for each in self.stations)])
@@ -200,11 +207,8 @@ class Campaign:
     def _extras(self, query: PlayQuery | None) -> Iterator[Spot]:
         for play in self.log.find(query) if query else ():
             finding = Finding(SpotVerdict.EXTRA, None, play, ON_NO_AFFIDAVIT)
-            day, place = (
-                local_time(play.start, self.zone).date(),
-                (URGENCY.index(EXTRA), play.start),
-            )
-            yield Spot(play.station, "", day, EXTRA, place, finding)
+            place = URGENCY.index(EXTRA), play.start
+            yield Spot(play.station, "", play.start, EXTRA, place, finding)
 
 
 @dataclass(frozen=True)
@@ -220,7 +224,7 @@ class _Judging:
     """One view of one schedule, in a snapshot of the log."""
 
     def __init__(self, log: Log, outline: Outline, view: _View, now: float) -> None:
-        self._log, self._outline, self._view = log, outline, view
+        self._log, self._outline, self._view, self._now = log, outline, view, now
         self._wanted = chosen_advertisers(outline, view.advertisers) if view.advertisers else None
         self._whole = replace(view.query, filters=())
         self.grounds = read_grounds(log, outline, self._whole, now, needs_all=False)
@@ -232,7 +236,7 @@ class _Judging:
         audits = judge_stations(self.grounds, plan, names)
         checked = read_checked(log, [play for each in audits for play in each.plays])
         audits = with_hints(log, outline, self._whole, audits)
-        rest = outline, self._whole, view.zone, self._wanted, self._audiences
+        rest = outline, self._whole, self._wanted, self._audiences
         return {
             each.station: standing_of(each, checked[each.station], *rest)
             for each in chosen_spots(log, outline, view.query.filters, audits)
@@ -240,17 +244,16 @@ class _Judging:
 
     @cached_property
     def name(self) -> str:
-        """The stations that are asked for only choose among the same parts."""
+        """The stations that are asked for only choose among its parts, which suit any zone."""
         view, client = self._view, self._log.client
-        asked = replace(view.query, stations=()), str(view.zone), view.advertisers
+        asked = replace(view.query, stations=()), view.advertisers
         return digest_of(asked, client and client.name)
 
     def digests(self, kept: KeptOutline) -> dict[str, str]:
-        clocks, audiences = clocks_of(self._view.zone, self._outline.reach), self._audiences
-        shared = digest_of(self.name, clocks, bool(audiences))
+        shared, audiences = (self.name, bool(self._audiences)), self._audiences
         return {
             name: digest_of(shared, own, audiences.surveys_of(name))
-            for name, own in station_digests(self.grounds, kept).items()
+            for name, own in station_digests(self.grounds, kept, self._now).items()
         }
 
     def campaign(self, log: Log, standings: Mapping[str, Standing]) -> Campaign:

@@ -13,7 +13,8 @@ from ingest.wording import Message
 from monitor.model.periods import Zone, day_period, local_time
 from monitor.model.spans import Span, overlap
 from monitor.schedules.bookings import Booking, Plan, Window
-from monitor.schedules.packing import clocks_of, digest_of, pack
+from monitor.schedules.orders import DAY
+from monitor.schedules.packing import digest_of, pack
 from monitor.sheets.pages import fold
 
 #: An airing is a booking's, though outside its window, on the same day or within this long.
@@ -172,12 +173,14 @@ def _days(bookings: Sequence[Booking]) -> Span:
 
 def _reach(bookings: Sequence[Booking]) -> Span:
     """Only those within two days of either end can reach furthest."""
-    start = min(booking.windows[0][0] for booking in bookings) + 2 * 86_400
-    end = max(booking.windows[-1][1] for booking in bookings) - 2 * 86_400
+    start = min(booking.windows[0][0] for booking in bookings) + 2 * DAY
+    end = max(booking.windows[-1][1] for booking in bookings) - 2 * DAY
     outer = (b for b in bookings if b.windows[0][0] < start or b.windows[-1][1] > end)
     starts, ends = zip(*map(nearby, outer), strict=True)
     return min(starts), max(ends)
 
 
 def _clocks(zones: Iterable[Zone], period: Span) -> str:
-    return digest_of([clocks_of(zone, period) for zone in zones])
+    """A zone's name may come to mean other clocks, and this machine's has no name."""
+    days = range(int(period[0]), int(period[1]), DAY)
+    return digest_of([local_time(moment, zone).utcoffset() for zone in zones for moment in days])

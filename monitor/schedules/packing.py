@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
 from importlib.resources import files
@@ -14,10 +13,7 @@ from zoneinfo import ZoneInfo
 
 from msgspec import convert, msgpack, to_builtins
 
-from ingest.limits import DAY_SECONDS
 from ingest.wording import Given, Message, OnCommandLine, Part
-from monitor.model.periods import Zone, local_time
-from monitor.model.spans import Span
 
 _Value = TypeVar("_Value")
 
@@ -95,9 +91,3 @@ def digest_of(*values: object) -> str:
     """It also covers the program's own source, so no release uses what another has worked out."""
     packed = pack(values, _ORDERING_ENCODER)
     return hashlib.blake2b(packed, digest_size=16, key=_RULES_CHECKSUM).hexdigest()
-
-
-def clocks_of(zone: Zone, period: Span) -> list[timedelta | None]:
-    """A zone's name may come to mean other clocks, and this machine's has no name."""
-    days = range(math.floor(period[0]), math.ceil(period[1]), int(DAY_SECONDS))
-    return [local_time(moment, zone).utcoffset() for moment in days]

@@ -78,23 +78,13 @@ class Planner:
         )
 
     def _others(self, own: Plan) -> tuple[list[Plan], list[Plan]]:
-        """What the other kept schedules book of the same audio: those kept before it, and after.
-
-        Bookings push each other from airing to airing, so a chain of overlapping schedules counts.
-        """
-        name, kept = own.schedule.name, self._log.documents(ScheduleSummary)
-        days = {n: [*map(date.fromisoformat, (s.first_day, s.last_day))] for n, s in kept.items()}
-        near = [name] if name in kept else []
-        for first, last in (days[each] for each in near):
-            near += [
-                n
-                for n, (a, b) in days.items()
-                if n not in near and a - _NEAR <= last and first <= b + _NEAR
-            ]
+        """What the other kept schedules book of the same audio: those kept before it, and after."""
+        name = own.schedule.name
+        kept = _near_schedules(self._log, name)
         # With those that have left the catalogue, whose plays still meet a booking.
         booked = {booking.reference for booking in own.bookings}
         earlier, later = list[Plan](), list[Plan]()
-        for other in sorted(near[1:], key=lambda each: (kept[each].added_at, each)):
+        for other in sorted(kept.keys() - {name}, key=lambda each: (kept[each].added_at, each)):
             with contextlib.suppress(ScheduleError):  # Its own report says why it cannot be read.
                 schedule = kept_schedule(self._log, other)
                 told = meanings_of(schedule.form.meanings)["reference"]
@@ -110,6 +100,23 @@ class Planner:
                 is_earlier = (kept[other].added_at, other) < (kept[name].added_at, name)
                 (earlier if is_earlier else later).append(plan)
         return earlier, later
+
+
+def _near_schedules(log: Log, name: str) -> dict[str, ScheduleSummary]:
+    """This one, and those that may compete for its airings.
+
+    Bookings push each other from airing to airing, so a chain of overlapping schedules counts.
+    """
+    kept = log.documents(ScheduleSummary)
+    days = {n: [*map(date.fromisoformat, (s.first_day, s.last_day))] for n, s in kept.items()}
+    near = [name] if name in kept else []
+    for first, last in (days[each] for each in near):
+        near += [
+            n
+            for n, (a, b) in days.items()
+            if n not in near and a - _NEAR <= last and first <= b + _NEAR
+        ]
+    return {each: kept[each] for each in near}
 
 
 @dataclass(frozen=True)
@@ -135,7 +142,7 @@ class _Memory:
         self._plans: dict[str, _KeptPlan] = {}
 
     def plan(self, log: Log, name: str) -> _KeptPlan:
-        sources, plans = _sources(log), self._plans
+        sources, plans = _sources(log, name), self._plans
         with self._lock:
             if (kept := plans.pop(name, None)) is None or kept.sources != sources:
                 kept = _KeptPlan(_make(log, name), sources)
@@ -184,7 +191,7 @@ class KeptPlans:
         return False
 
     def _stored_outline(self, log: Log, name: str) -> KeptOutline:
-        stored, sources = StoredVerdicts(log, name), _sources(log)
+        stored, sources = StoredVerdicts(log, name), _sources(log, name)
         for packed in stored.read({"": sources}).values():
             if (found := unpack(packed, KeptOutline)).has_same_clocks:
                 return found
@@ -193,9 +200,9 @@ class KeptPlans:
         return made
 
 
-def _sources(log: Log) -> str:
+def _sources(log: Log, name: str) -> str:
     names = catalogue_stamp(log), log.stations(), log.former_ids()
-    return digest_of(names, log.documents(ScheduleSummary))
+    return digest_of(names, _near_schedules(log, name))
 
 
 def _make(log: Log, name: str) -> Plan:

@@ -126,8 +126,9 @@ def assert_campaign_is_as_counted(log, plan, query, zone, now):
     assert (
         extras == sorted(extras) == [s.finding.play.start for s in campaign.chosen(["extra"], None)]
     )
-    for day in {spot.day for spot in spots}:
-        own = [spot for spot in spots if spot.day == day]
+    days = [local_time(spot.at, zone).date() for spot in spots]
+    for day in set(days):
+        own = [spot for spot, its_day in zip(spots, days, strict=True) if its_day == day]
         assert (list(campaign.chosen((), day)), campaign.counts(day).total()) == (own, len(own))
     tallies = [(spots, campaign.in_all())] + [
         ([spot for spot in spots if getattr(spot, by) == name], tally)

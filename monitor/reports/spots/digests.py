@@ -1,20 +1,22 @@
-"""A digest of all that a station's verdicts follow from. It takes no play and no booking."""
+"""A digest of all that a station's verdicts follow from. It takes no booking and few plays."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
 
 from msgspec import structs
 
+from ingest.limits import DAY_SECONDS
 from monitor.log import details_stamp, play_stamps, totals
-from monitor.model.plays import MAX_PLAY_SECONDS, PlayQuery
+from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, PlayQuery
 from monitor.model.spans import Span
 from monitor.model.stations import UNSETTLED_SECONDS
-from monitor.reports.spots.doubts import TELLING_SECONDS, StationRecord
+from monitor.reports.spots.doubts import TELLING_SECONDS, StationRecord, short_gaps
 from monitor.reports.spots.grounds import Grounds
+from monitor.reports.spots.verdicts import EDGE_SECONDS
 from monitor.schedules.outline import KeptOutline, StationOutline
 from monitor.schedules.packing import digest_of
 
@@ -25,7 +27,7 @@ _UNBOOKED = StationOutline("", [])
 _MOST_STRETCH = 2.0
 
 
-def station_digests(grounds: Grounds, kept: KeptOutline) -> dict[str, str]:
+def station_digests(grounds: Grounds, kept: KeptOutline, now: float) -> dict[str, str]:
     """The grounds must be of a snapshot. A station is left out if its plays have no stamp."""
     log, outline, query = grounds.log, grounds.outline, grounds.query
     ids = set(query.references).union(*outline.adverts.values())
@@ -36,16 +38,38 @@ def station_digests(grounds: Grounds, kept: KeptOutline) -> dict[str, str]:
         (outline.known, outline.terms, outline.adverts, outline.rivals),
         [(details_stamp(each, ids), totals.read_references(each, ids)) for each in readers],
     )
-    reach = query.start - 2 * MAX_PLAY_SECONDS, query.end + MAX_PLAY_SECONDS
     longest = max((each.seconds for each in outline.known.values()), default=0.0)
     margin = _MOST_STRETCH * longest + TELLING_SECONDS + UNSETTLED_SECONDS
     last_plays, digests = _last_plays(grounds, margin), {}
-    for name, stamps in play_stamps(log, query.stations, reach).items():
+    for name, plays in _plays(grounds, ids, now).items():
         booked, record = kept.stations.get(name, _UNBOOKED), grounds.records[name]
         present = _present(record, query, booked.moments, last_plays.get(name, 0.0), margin)
         gone = [play for play in grounds.checked_and_gone if play.station == name]
-        digests[name] = digest_of(shared, name, booked.digest, stamps, present, gone)
+        digests[name] = digest_of(shared, name, booked.digest, plays, present, gone)
     return digests
+
+
+def _plays(grounds: Grounds, ids: Collection[str], now: float) -> dict[str, object]:
+    """By station, the stamps of its days.
+
+    Today's changes with every song. So the plays of `ids` take its place, where no others count.
+    """
+    log, query, today = grounds.log, grounds.query, int(now // DAY_SECONDS)
+    reach = query.start - 2 * MAX_PLAY_SECONDS, query.end + MAX_PLAY_SECONDS
+    stamps, began = play_stamps(log, query.stations, reach), today * DAY_SECONDS
+    own: dict[str, list[LoggedPlay]] = {
+        name: []
+        for name, days in stamps.items()
+        if today in days and not any(grounds.uncompared.values())
+        if not short_gaps(grounds.records[name], began - 2 * EDGE_SECONDS, math.inf)
+    }
+    theirs = PlayQuery(stations=[*own], references=[*ids], start=began, end=began + DAY_SECONDS)
+    for each in log.find_all(theirs) if own else ():
+        own[each.play.station].append(each)
+    return {
+        name: [own.get(name, stamp) if day == today else stamp for day, stamp in days.items()]
+        for name, days in stamps.items()
+    }
 
 
 def _edge(record: StationRecord, query: PlayQuery) -> float:

@@ -121,6 +121,12 @@ def _count_in_windows(plays: Sequence[Play], booking: Booking) -> int:
     return sum(p.reference == booking.reference and first <= p.start <= last for p in plays)
 
 
+def short_gaps(record: StationRecord, start: float, end: float) -> list[Span]:
+    """Beside these, a play of any other reference may bear on a verdict."""
+    gaps = touching(record.unheard, start, end)
+    return [gap for gap in gaps if gap[1] - gap[0] <= ROBUST_LOSS * TELLING_SECONDS]
+
+
 def with_mistaken_plays(
     slot: Slot,
     record: StationRecord,
@@ -141,9 +147,8 @@ def with_mistaken_plays(
     mistaken = {
         play.id
         for opens, closes in windows
-        for start, end in touching(record.unheard, opens, closes + reference.seconds)
-        if end - start <= ROBUST_LOSS * TELLING_SECONDS
-        for play in beside((start, end))
+        for gap in short_gaps(record, opens, closes + reference.seconds)
+        for play in beside(gap)
         # One of its ids may have meant other audio when the play was logged.
         if (play.reference not in own or play in record.outdated) and play.seconds <= longest
     }

@@ -9,7 +9,6 @@ from __future__ import annotations
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from datetime import date, datetime
 from decimal import Decimal
 from operator import attrgetter
 from typing import NamedTuple
@@ -18,7 +17,6 @@ import numpy as np
 from msgspec import Struct, structs
 
 from monitor.log import Audiences, Impressions
-from monitor.model.periods import Zone
 from monitor.model.plays import Play, PlayQuery
 from monitor.model.verdicts import PENDING, SpotVerdict
 from monitor.reports.affidavit.content import (
@@ -45,9 +43,9 @@ EXTRA = SpotVerdict.EXTRA.value
 URGENCY = (FAILED, TO_CHECK, UNVERIFIED, "doubtful", AIRED, TO_COME, EXTRA)
 FATES, SORTS = (*OUTCOMES, EXTRA), (*map(str, SpotVerdict), PENDING)
 ON_NO_AFFIDAVIT = "on no affidavit: outside the days that its advertiser booked on this station"
-#: A spot's place, the ordinal of its day, and where its fate and sort are in `FATES` and `SORTS`.
+#: A spot's place, its time, and where its fate and sort are in `FATES` and `SORTS`.
 ENTRY = np.dtype(
-    [("urgency", "u1"), ("moment", "<f8"), ("day", "<i4"), ("fate", "u1"), ("sort", "u1")]
+    [("urgency", "u1"), ("moment", "<f8"), ("at", "<f8"), ("fate", "u1"), ("sort", "u1")]
 )
 BLOCK_SPOTS = 32
 
@@ -56,11 +54,11 @@ class Spot(NamedTuple):
     station: str
     #: Empty for an extra airing that is no advertiser's.
     advertiser: str
-    #: The day on which it aired, or else the last on which it could.
-    day: date
+    #: When it aired, or else a moment of the last window in which it could. It gives its day.
+    at: float
     #: One of `FATES`.
     fate: str
-    #: How urgent it is, and its time.
+    #: How urgent it is, and the time by which it is ordered.
     place: tuple[int, float]
     finding: Finding
 
@@ -99,10 +97,10 @@ class Standing(Struct, frozen=True):
         entries = np.frombuffer(self.index, ENTRY)[number * BLOCK_SPOTS :][:BLOCK_SPOTS].tolist()
         return [
             Spot(
-                *(self.station, advertiser, date.fromordinal(day), FATES[fate], (urgency, moment)),
-                finding if at is None else structs.replace(finding, booking=block.bookings[at]),
+                *(self.station, advertiser, at, FATES[fate], (urgency, moment)),
+                finding if own is None else structs.replace(finding, booking=block.bookings[own]),
             )
-            for (advertiser, at, finding), (urgency, moment, day, fate, _) in zip(
+            for (advertiser, own, finding), (urgency, moment, at, fate, _) in zip(
                 block.spots, entries, strict=True
             )
         ]
@@ -113,7 +111,6 @@ def standing_of(
     checked: Collection[str],
     outline: Outline,
     query: PlayQuery,
-    zone: Zone,
     advertisers: Collection[str] | None,
     audiences: Audiences,
 ) -> Standing:
@@ -138,12 +135,11 @@ def standing_of(
         start, end = (0.0, 0.0) if owner is None else periods[owner]
         is_listed = finding.booking or start <= at < end
         noted = finding if is_listed else structs.replace(finding, note=ON_NO_AFFIDAVIT)
-        day = datetime.fromtimestamp(at, zone).date()
-        spots.append(Spot(station, name, day, fate, (URGENCY.index(urgency), moment), noted))
+        spots.append(Spot(station, name, at, fate, (URGENCY.index(urgency), moment), noted))
     spots.sort(key=attrgetter("place"))
     entries = [
-        (*place, day.toordinal(), FATES.index(fate), SORTS.index(sort_of(finding)))
-        for _, _, day, fate, place, finding in spots
+        (*place, at, FATES.index(fate), SORTS.index(sort_of(finding)))
+        for _, _, at, fate, place, finding in spots
     ]
     return Standing(
         station,

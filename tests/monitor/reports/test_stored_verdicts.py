@@ -175,25 +175,38 @@ def test_a_new_server_makes_no_plan_and_each_view_has_its_own_verdicts(
     assert stored(log) == ["", "am", "am", "fm", "fm"]
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_live_station_is_judged_again_only_around_its_spots(store, log, tmp_path, judged, seed):
+def test_a_live_station_is_judged_again_only_around_its_spots(store, log, tmp_path, judged):
     add_adverts(store)
     hear(store, now="05:50")
     rows = (f"Bank,fm,{BANK},{DAY},{hours},1," for hours in ("06:00", "06:10-06:12", "09:00"))
     keep(log, tmp_path, *rows)
-    rng, now, reused = random.Random(seed), at("05:50"), 0
-    to_air = [aired("05:57", seconds=9.0), aired(["06:11:58", "06:11:30"][seed], seconds=12.0)]
+    rng, now, reused = random.Random(1), at("05:50"), 0
+    to_air = [aired("05:57", seconds=9.0), aired("06:11:58", seconds=12.0)]
     while now < at("06:22"):
         is_near = any(-5 < now - moment < 30 for moment in (at("05:57"), at("06:00"), at("06:12")))
         since, now = now, now + rng.uniform(*(4, 12) if is_near else (20, 70))
         plays = [each for each in to_air if since < each.end <= now]
+        plays += [aired("00:00", "a song").replace(id=str(now), start=since, end=now)]
         playing = [each.replace(end=now) for each in to_air if each.start <= now < each.end]
-        heard = [(since + 8 * (rng.random() < 0.1 and not is_near), now)]
+        heard = [(since + 8 * (since < at("06:18") <= now), now)]
         record(store.client, plays=plays, heard=heard, playing=playing, updated=now)
         judged.clear()
         found, reused = shown(log, now=now), reused + (not judged)
         assert found == anew(log, now=now), now - at("06:00")
     assert reused > 10
+
+
+def test_of_todays_other_plays_only_those_beside_a_short_gap_count(store, log, tmp_path, judged):
+    add_adverts(store)
+    for name, gaps in ("am", []), ("fm", [("06:00:05", "06:00:08")]):
+        hear(store, [aired("01:00", "a song", station=name)], station=name, gaps=gaps, now="12:00")
+    keep(log, tmp_path, *(f"Bank,{name},{BANK},{DAY},06:00,1," for name in BOTH))
+    assert [row["verdict"] for row in shown(log, now=at("12:00"))[1][:2]] == ["missed"] * 2
+    for name in BOTH:
+        report(log, aired("06:00", "ads/cars", station=name), station=name)
+    judged.clear()
+    rows = shown(log, now=at("12:00"))[1]
+    assert ([row["verdict"] for row in rows[:2]], judged) == (["missed", "not monitored"], ["fm"])
 
 
 def test_verdicts_go_with_their_schedule_and_station_and_are_in_no_backup(any_log, tmp_path):
@@ -214,7 +227,7 @@ def test_verdicts_go_with_their_schedule_and_station_and_are_in_no_backup(any_lo
     assert not stored(log)
     shown(log)
     with log.snapshot() as held:  # It is removed while it is being judged.
-        shown(held, zone=ZoneInfo("Asia/Tokyo"))
+        shown(held, query=PlayQuery(min_seconds=1))
         remove_schedule(log, "order")
         assert not stored(log)
     assert not stored(log)

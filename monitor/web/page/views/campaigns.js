@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { byId, cell, element, fillTable, link, twoLines } from "../dom.js";
 import { onFiles } from "../dropping.js";
 import { addressOf, place } from "../place.js";
-import { dateOf, zone } from "../text.js";
+import { dateOf } from "../text.js";
 import { creditOf, versionOf } from "./campaign.js";
 import { marksOf } from "./campaign_days.js";
 import { takeSchedule } from "./schedule_form.js";
@@ -34,8 +34,8 @@ async function judge() {
   for (const each of schedules.slice(0, MOST_JUDGED)) {
     if (place().view !== "campaigns") return;
     if (performance.now() < standings.get(versionOf(each))?.until) continue;
-    // In the zone of the campaign's own view, which then finds it judged, or says why it cannot be.
-    const reply = await get("campaign", { schedule: each.name, timezone: zone(), limit: 1 }).catch(() => null);
+    // The campaign's own view says why it cannot be judged.
+    const reply = await get("campaign", { schedule: each.name, limit: 1 }).catch(() => null);
     standings.set(versionOf(each), { tally: reply?.in_all, until: performance.now() + JUDGED_MS });
     draw();
   }
