@@ -23,7 +23,7 @@ from indexer.index.postings import (
 from indexer.index.table import Table
 from ingest.fingerprints.compiling import compiled, inner
 from ingest.fingerprints.intrinsics import Integer, agreement, popcount, prefetch
-from ingest.fingerprints.planes import NO_FINGERPRINT, RISE, read_word
+from ingest.fingerprints.planes import NO_FINGERPRINT, PLANES, RISE, read_word
 
 #: A hit is looked at this many frames after its own, so a search trails the newest audio by that.
 LOOKAHEAD_FRAMES = max(COMPANION_FRAMES)
@@ -34,9 +34,9 @@ TELLING_AGREEMENT = 130
 #: A bucket fuller than this is a word that says nothing about which reference it came from.
 MAX_BUCKET = 2048
 MAX_HITS = 2048
-#: In a large catalogue each bucket is a trip to main memory. This many are asked for together.
-PREFETCHED_BUCKETS = 128
-POSTINGS_A_CACHE_LINE = 4
+#: In a large catalogue each read of a table is a trip to main memory, so it is begun this early.
+PROBES_AHEAD, POSTINGS_AHEAD = 32, 64
+QUEUED_POSTINGS = 1024
 #: Frames with no more rise than this are lulls, where music shows under a voice. A hit there ranks
 #: higher: in loud frames, a presenter's words also hit every advert that the same voice has read.
 LULL_RISE = 7
@@ -49,6 +49,10 @@ MAX_VOTES = 3
 # The columns of a probe and of a hit.
 CODE, VALUE, FRAME, WORD, SHIFT = range(5)
 HIT_POSITION, HIT_FRAME, HIT_SHIFT, HIT_AGREEMENT = range(4)
+# Of a bucket: where its postings are, and its row of what was heard.
+_FIRST, _SIZE, _HEARD = range(3)
+# What was heard is the companions' planes, those of the word's spare bits, and how much may differ.
+_MOST_WRONG = 2 * PLANES
 
 
 class Pass(NamedTuple):
@@ -118,51 +122,34 @@ def find_hits(
     presence_shift: int,
 ) -> np.ndarray:
     """The postings that probes land on and whose companions agree with the query."""
-    # Separate short loops let the processor wait for many cache misses at once.
-    present = np.empty(len(probes) + 1, np.uint32)
-    count = 0
-    for probe in range(len(probes)):
-        bit = np.int64(probes[probe, CODE]) >> presence_shift
-        present[count] = probe
-        count += presence[np.uint64(bit >> 3)] >> (bit & 7) & 1
-    bounds = np.empty((count, 2), np.uint32)
-    for row in range(count):
-        bucket = np.int64(probes[present[row], CODE]) >> bucket_shift
-        bounds[row, 0], bounds[row, 1] = starts[bucket], starts[bucket + 1]
-
+    # Buckets are short and uneven, so a loop over each would mostly be mispredicted, and wait for
+    # one cache miss at a time. These loops seldom branch, and ask for memory well ahead.
+    present = _present(probes, presence, presence_shift)
+    buckets, firsts = _buckets(probes, present, starts, bucket_shift)
+    heard = _heard(frames, probes, firsts)
+    queue = np.zeros(QUEUED_POSTINGS + MAX_BUCKET + POSTINGS_AHEAD, np.int64)
     hits = np.empty((MAX_HITS, 4), np.int64)
-    found = bar = 0
-    for row in range(count):
-        if row % PREFETCHED_BUCKETS == 0:
-            for coming in range(row, min(row + PREFETCHED_BUCKETS, count)):
-                low, high = np.int64(bounds[coming, 0]), np.int64(bounds[coming, 1])
-                if high - low <= MAX_BUCKET:
-                    for posting in range(low, high, POSTINGS_A_CACHE_LINE):
-                        prefetch(postings, posting)
-                    prefetch(postings, high - 1)
-        low, high = np.int64(bounds[row, 0]), np.int64(bounds[row, 1])
-        if high - low > MAX_BUCKET:
-            continue
-        probe = present[row]
-        frame, word = np.int64(probes[probe, FRAME]), np.int64(probes[probe, WORD])
-        shift = np.int64(np.int8(probes[probe, SHIFT]))
-        rest = np.int64(probes[probe, CODE]) & REST_MASK
-        key = np.int64(probes[probe, VALUE]) & KEY_MASK << KEY_SHIFT[word]
-        now = read_word(frames, frame, word, shift)
-        before = read_word(frames, frame - COMPANION_FRAMES[word], word, shift)
-        after = read_word(frames, frame + COMPANION_FRAMES[word], word, shift)
-        # Both companions are compared at once, in the halves of one integer.
-        near = before[0] | after[0] << 32, before[1] | after[1] << 32, before[2] | after[2] << 32
-        bonus = LULL_BONUS if frames[frame, RISE] <= LULL_RISE else 0
-        least = max(MIN_AGREEMENT[word], bar - bonus)
-        for posting in range(low, high):
-            at = np.uint64(posting)
-            head = np.int64(postings[at, HEAD])
-            stored = key | (head & 0xFF) << SPARE_SHIFT[word]
-            companions = np.int64(postings[at, BEFORE]) | np.int64(postings[at, AFTER]) << 32
-            total = agreement(now[0] ^ stored, now[1], now[2])
-            total += agreement(near[0] ^ companions, near[1], near[2])
-            if total < least or head >> 8 & REST_MASK != rest:
+    taken = found = bar = least = 0
+    last_probe: Integer = -1
+    while taken < len(buckets):
+        taken, queued = _enqueue(buckets, taken, queue)
+        for entry in _likely(queue, queued, buckets, heard, postings):
+            row, posting = entry >> 32, entry & 0xFFFFFFFF
+            probe, own = np.int64(present[row]), buckets[row, _HEARD]
+            head = np.int64(postings[posting, HEAD])
+            if (head >> 8 ^ np.int64(probes[probe, CODE])) & REST_MASK:
+                continue
+            frame, word = np.int64(probes[probe, FRAME]), np.int64(probes[probe, WORD])
+            shift = np.int64(np.int8(probes[probe, SHIFT]))
+            bits, high, low = read_word(frames, frame, word, shift)
+            key = np.int64(probes[probe, VALUE]) & KEY_MASK << KEY_SHIFT[word]
+            total = agreement(bits ^ (key | (head & 0xFF) << SPARE_SHIFT[word]), high, low)
+            errors = heard[own, 0] ^ _companions(postings, posting)
+            total += agreement(errors, heard[own, 1], heard[own, 2])
+            bonus = LULL_BONUS if frames[frame, RISE] <= LULL_RISE else 0
+            if probe != last_probe:
+                last_probe, least = probe, max(MIN_AGREEMENT[word], bar - bonus)
+            if total < least:
                 continue
             hits[found, HIT_POSITION] = position_of(postings, posting)
             hits[found, HIT_FRAME] = frame
@@ -173,6 +160,105 @@ def find_hits(
                 bar = max(bar, least) + 4
                 found = _keep_from(hits, bar)
     return hits[:found]
+
+
+@inner()
+def _present(probes: np.ndarray, presence: np.ndarray, presence_shift: int) -> np.ndarray:
+    """The probes that get past the filter."""
+    present = np.empty(len(probes) + 1, np.uint32)
+    count = 0
+    for probe in range(len(probes)):
+        coming = np.uint64(min(probe + PROBES_AHEAD, len(probes) - 1))
+        prefetch(presence, np.int64(probes[coming, CODE]) >> presence_shift >> 3)
+        bit = np.int64(probes[probe, CODE]) >> presence_shift
+        present[np.uint64(count)] = probe
+        count += presence[np.uint64(bit >> 3)] >> (bit & 7) & 1
+    return present[:count]
+
+
+@inner()
+def _buckets(
+    probes: np.ndarray, present: np.ndarray, starts: np.ndarray, bucket_shift: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each probe that is present. Also the first probe of each word that was heard."""
+    buckets = np.empty((len(present), 3), np.uint32)
+    firsts = np.empty(len(present) + 1, np.uint32)
+    words = 0
+    last: Integer = -1
+    for row in range(len(present)):
+        coming = present[np.uint64(min(row + PROBES_AHEAD, len(present) - 1))]
+        prefetch(starts, np.int64(probes[coming, CODE]) >> bucket_shift)
+        probe = present[row]
+        bucket = np.int64(probes[probe, CODE]) >> bucket_shift
+        low, high = np.int64(starts[np.uint64(bucket)]), np.int64(starts[np.uint64(bucket + 1)])
+        word = np.int64(probes[probe, WORD])
+        which = np.int64(probes[probe, FRAME]) << 9 | word << 8 | np.int64(probes[probe, SHIFT])
+        firsts[np.uint64(words)] = probe
+        words, last = words + (which != last), which
+        buckets[row, _FIRST], buckets[row, _SIZE] = low, (high - low) * (high - low <= MAX_BUCKET)
+        buckets[row, _HEARD] = words - 1
+    return buckets, firsts[:words]
+
+
+@inner()
+def _heard(frames: np.ndarray, probes: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """For each of these probes, what its postings are compared with."""
+    heard = np.empty((len(firsts), 8), np.int64)
+    for row, probe in enumerate(firsts):
+        frame, word = np.int64(probes[probe, FRAME]), np.int64(probes[probe, WORD])
+        shift = np.int64(np.int8(probes[probe, SHIFT]))
+        now = read_word(frames, frame, word, shift)
+        before = read_word(frames, frame - COMPANION_FRAMES[word], word, shift)
+        after = read_word(frames, frame + COMPANION_FRAMES[word], word, shift)
+        for plane in range(PLANES):
+            heard[row, plane] = before[plane] | after[plane] << 32
+            heard[row, PLANES + plane] = now[plane] >> SPARE_SHIFT[word] & 0xFF
+        most = agreement(0, now[1], now[2]) + agreement(0, heard[row, 1], heard[row, 2])
+        heard[row, _MOST_WRONG] = (most - MIN_AGREEMENT[word]) >> 1
+    return heard
+
+
+@inner()
+def _enqueue(buckets: np.ndarray, row: int, queue: np.ndarray) -> tuple[int, int]:
+    """Each posting as its bucket's row and its own. Returns the next bucket, and their number."""
+    queued = 0
+    while row < len(buckets) and queued < QUEUED_POSTINGS:
+        first = row << 32 | np.int64(buckets[np.uint64(row), _FIRST])
+        size, done = np.int64(buckets[np.uint64(row), _SIZE]), 0
+        # Most buckets take one turn. The next overwrites what is too much.
+        while True:
+            for number in range(4):
+                queue[np.uint64(queued + done + number)] = first + done + number
+            if (done := done + 4) >= size:
+                break
+        row, queued = row + 1, queued + int(size)
+    return row, queued
+
+
+@inner()
+def _likely(
+    queue: np.ndarray, queued: int, buckets: np.ndarray, heard: np.ndarray, postings: np.ndarray
+) -> np.ndarray:
+    """The entries that would agree enough if no bit of their keys had been toggled."""
+    kept = 0
+    for number in range(queued):
+        prefetch(postings, queue[number + POSTINGS_AHEAD] & 0xFFFFFFFF)
+        entry = queue[number]
+        own, posting = buckets[np.uint64(entry >> 32), _HEARD], entry & 0xFFFFFFFF
+        near = heard[own, 0] ^ _companions(postings, posting)
+        spare = heard[own, 3] ^ np.int64(postings[np.uint64(posting), HEAD])
+        wrong = popcount(near & heard[own, 1]) + popcount(spare & heard[own, 4])
+        wrong += wrong + popcount(near & heard[own, 2]) + popcount(spare & heard[own, 5])
+        queue[np.uint64(kept)] = entry
+        kept += wrong <= heard[own, _MOST_WRONG]
+    return queue[:kept]
+
+
+@inner(forceinline=True)
+def _companions(postings: np.ndarray, posting: Integer) -> Integer:
+    """Both are compared at once, in the halves of one integer."""
+    row = np.uint64(posting)
+    return np.int64(postings[row, BEFORE]) | np.int64(postings[row, AFTER]) << 32
 
 
 @inner()

@@ -126,14 +126,33 @@ class SlicedWords:
 @compiled()
 def _slice(words: np.ndarray, columns: int, reach: int) -> np.ndarray:
     planes = np.zeros((64, columns + reach), np.int64)
+    # Each odd row begins with the words of two lanes, and row 0 with the lanes that have a word.
     for lane in range(LANES):
-        own = words[lane * columns : (lane + 1) * columns + reach]
+        own, half = words[lane * columns : (lane + 1) * columns], lane // 32 * 32
+        ones, filled = planes[2 * (lane - half) + 1], planes[0]
+        for column in range(len(own)):
+            ones[column] |= np.int64(own[column]) << half
+            filled[column] |= 1 << lane
+    # Transposing the squares of 32 by 32 bits: swap the corners of ever smaller ones.
+    width, mask = 16, 0x0000FFFF0000FFFF
+    while width:
         for bit in range(32):
-            zeros, ones = planes[2 * bit], planes[2 * bit + 1]
-            for column in range(len(own)):
-                value = np.int64(own[column]) >> bit & 1
-                zeros[column] |= (1 - value) << lane
-                ones[column] |= value << lane
+            if not bit & width:
+                upper, lower = planes[2 * bit + 1], planes[2 * (bit + width) + 1]
+                for column in range(columns):
+                    swapped = (upper[column] >> width ^ lower[column]) & mask
+                    upper[column] ^= swapped << width
+                    lower[column] ^= swapped
+        width >>= 1
+        mask ^= mask << width
+    for bit in range(31, -1, -1):
+        zeros, ones, filled = planes[2 * bit], planes[2 * bit + 1], planes[0]
+        for column in range(columns):
+            zeros[column] = filled[column] ^ ones[column]
+    # Past its last column, each lane goes on with the words of the next.
+    for plane in planes.view(np.uint64):
+        for column in range(reach):
+            plane[columns + column] = plane[column] >> np.uint64(1)
     return planes
 
 

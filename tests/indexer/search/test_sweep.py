@@ -5,6 +5,7 @@ from indexer.search.candidates import DEEP, look_up, sweep
 from indexer.search.clips import identify_frames
 from indexer.search.comparison import Query
 from indexer.search.searcher import Index
+from indexer.search.sweep import SlicedWords
 from indexer.search.warp import Warp
 from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.planes import STEADY
@@ -36,3 +37,12 @@ def test_a_clip_in_noise_is_named_and_an_unknown_one_is_not(index):
 
     assert named(cut(song(2), 10, 15))[:2] == ("2", pytest.approx(10, abs=0.1))
     assert [named(song(seed, 5)) for seed in range(50, 60)] == 10 * [None]
+
+
+@pytest.mark.parametrize("count", [300, 512, 5000])
+def test_sliced_words_are_found_at_their_place_across_lanes(count):
+    words = np.random.default_rng(count).integers(1 << 32, size=count, dtype=np.uint32)
+    sliced, (offsets, bits) = SlicedWords(words, 100), np.divmod(np.arange(32 * 100), 32)
+    for at in [*range(0, count - 100, 37), count - 100]:
+        planes = 2 * bits + (words[at + offsets] >> bits & 1)
+        assert sliced.best_positions(offsets, planes, 1).tolist() == [at]
