@@ -34,16 +34,16 @@ BATCH_SONGS, ACTIVE_A_BATCH, ACTIVE_UNTIL = 1000, 30, 100_000
 def make_stores(market: Market, sources: Path, sizes: Sequence[int]) -> dict[str, Path]:
     """By name. The first is the small catalogue. Those that are there already are kept."""
     names = sorted({row["reference"] for row in market.truth})
+    songs = market.work / "songs"
     if not (smaller := market.work / "small").exists():
-        tracks, songs = find_tracks(MUSIC, sources, set()), market.work / "songs"
+        tracks = find_tracks(MUSIC, sources, set())
         songs.mkdir(parents=True, exist_ok=True)
         for name in names:
             shutil.copy(tracks[name][0], songs / f"{name}.ogg")
         Commands(smaller)("index", songs, "--library", "--kind", "song")
     if not (active := market.work / "active").exists():
-        with open_log(_copy(smaller, active)) as log:
-            catalogue = Catalogue(log.store.client)
-            move_to_active(catalogue, catalogue.references(), for_good=True)
+        # Not moved out of a library: even an empty one costs CPU, which would flatter the rest.
+        Commands(active)("index", songs, "--kind", "song")
     stores = {f"{len(names)} active songs": active}
     for size in sizes:
         if not (store := market.work / f"{size} songs").exists():
