@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from indexer.search.comparison import Alignment, Comparison, Query, Run
-from indexer.search.evidence import screen
+from indexer.search.evidence import screen, screen_hits
 from indexer.search.leads import Leads
 from indexer.search.probing import LULL_RISE, Pass, is_telling, make_probes
 from indexer.search.searcher import Index
@@ -112,9 +112,11 @@ def look_up(
                 probes = make_probes(*rows, passes_of(library_tier, warp, noisy=noisy))
             unread = leads.look_up(query, probes, left_out)
         hits += leads.at_hand(query, unread)
-    excerpts = index.excerpts(hits, round(SCREEN_FRAMES * warp.most_rate) + 4)
-    candidates = []
-    for hit, (groups, offset) in zip(hits, excerpts, strict=True):
+    if not hits:
+        return []
+    sift = partial(screen_hits, frames, base, SCREEN_FRAMES, MIN_SCREENED)
+    reach, candidates = round(SCREEN_FRAMES * warp.most_rate) + 4, []
+    for hit, groups, offset in index.excerpts(hits, reach, sift):
         # Nearly all hits fail here, so they are screened as plain numbers, in rows of the query.
         address, length, position, row, shift = hit
         span = max(row - SCREEN_FRAMES, 0), min(row + SCREEN_FRAMES, len(frames))

@@ -16,6 +16,7 @@ from ingest.fingerprints.planes import (
     NO_FINGERPRINT,
     QUICK,
     RISE,
+    SHIFT_RATIO,
     STEADY,
     read_word,
 )
@@ -80,6 +81,8 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
 
 
 _STEADY_TABLE, _QUICK_TABLE = _tables()
+#: By shift, negative ones from the end: the change of speed that causes it.
+_RATES = np.array([SHIFT_RATIO**shift for shift in (*range(128), *range(-128, 0))])
 
 
 @compiled()
@@ -147,6 +150,33 @@ def screen(
         if run[0] > best[0]:
             best = (float(run[0]), run[1], run[2], condition)
     return best
+
+
+@compiled()
+def screen_hits(
+    frames: np.ndarray,
+    base: int,
+    reach: int,
+    least: float,
+    hits: np.ndarray,
+    groups: np.ndarray,
+    sizes: np.ndarray,
+) -> np.ndarray:
+    """Which hits have the `least` evidence within `reach`, with or without a change of speed.
+
+    The first row of `frames` is frame `base`. The last three are as `searcher.Sift` takes them.
+    """
+    kept, end = np.zeros(len(hits), np.bool_), 0
+    for number in range(len(hits)):
+        position, row, shift = hits[number, 0], hits[number, 1], hits[number, 2]
+        first, last = max(row - reach, 0), min(row + reach, len(frames))
+        own, end = groups[end : end + sizes[number]], end + sizes[number]
+        for rate in (_RATES[shift], 1.0):
+            origin = position - rate * (base + row) + rate * base
+            kept[number] |= screen(frames, first, last, own, origin, rate, shift)[0] >= least
+            if not shift:
+                break
+    return np.flatnonzero(kept)
 
 
 @compiled()

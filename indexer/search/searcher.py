@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import hiredis
@@ -42,6 +42,10 @@ LENGTH_DOUBT_FRAMES = seconds_to_frames(0.5)
 LIBRARY_SHARE = 4
 
 _NO_ALIGNMENTS = np.zeros(0, np.int64)
+
+#: Takes hits as rows of a frame of the excerpt, the query's frame and the shift, then the excerpts'
+#: groups end to end, and how many each has. Returns the numbers of those that may be true.
+Sift = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 class Hit(NamedTuple):
@@ -288,31 +292,35 @@ class Index:
             self._cached_frames -= self._words.popitem(last=False)[1].frames
         return words
 
-    def excerpts(self, hits: Sequence[Hit], reach_frames: int) -> list[tuple[np.ndarray, int]]:
-        """For each hit, word groups that cover its surroundings, and their first frame's number.
+    def excerpts(
+        self, hits: Sequence[Hit], reach_frames: int, sift: Sift
+    ) -> list[tuple[Hit, np.ndarray, int]]:
+        """Hits, each with word groups that cover its surroundings, and their first frame's number.
 
-        In a large catalogue most hits are chance, so only these few bytes are fetched, at once.
+        In a large catalogue most hits are chance, so only these few bytes are fetched, at once,
+        and only those that `sift` names are kept.
         """
-        excerpts: dict[int, tuple[np.ndarray, int]] = {}
-        firsts: dict[int, int] = {}
-        commands = []
+        excerpts, commands, asked = {}, [], list[int]()
+        is_small = self.holds_all_words
         for number, hit in enumerate(hits):
-            if hit.address not in self._lengths:
-                words = self._library.words(hit.address)
-                excerpts[number] = (words.groups if words else read_groups(b""), 0)
-                continue
-            whole = self.holds_all_words or hit.address in self._words
-            if whole and (words := self.words(hit.address)):
-                excerpts[number] = (words.groups, 0)
-                continue
-            first = firsts[number] = max(hit.reference_frame - reach_frames, 0) // STEADY_STEP
-            last = min(hit.reference_frame + reach_frames, hit.frames) // STEADY_STEP
-            span = first * GROUP_BYTES, last * GROUP_BYTES - 1
-            commands.append((b"GETRANGE", keys.words(hit.address), *span))
+            address, frames, at, row, shift = hit
+            is_active = address in self._lengths
+            if is_active and not (is_small or address in self._words):
+                first = max(at - reach_frames, 0) // STEADY_STEP
+                last = min(at + reach_frames, frames) // STEADY_STEP
+                span = first * GROUP_BYTES, last * GROUP_BYTES - 1
+                commands.append((b"GETRANGE", keys.words(address), *span))
+                asked += number, at - first * STEADY_STEP, row, shift
+            elif words := self.words(address) if is_active else self._library.words(address):
+                excerpts[number] = hit, words.groups, 0
         if commands:
-            for (number, first), data in zip(firsts.items(), self._ask(commands), strict=True):
-                excerpts[number] = (read_groups(data), first * STEADY_STEP)
-        return [excerpts[number] for number in range(len(hits))]
+            replies, rows = self._ask(commands), np.array(asked).reshape(-1, 4)
+            sizes = np.array([len(reply) // GROUP_BYTES for reply in replies])
+            for kept in sift(rows[:, 1:], read_groups(b"".join(replies)), sizes).tolist():
+                number, at = rows[kept, :2].tolist()
+                first = hits[number].reference_frame - at
+                excerpts[number] = hits[number], read_groups(replies[kept]), first
+        return [excerpts[number] for number in sorted(excerpts)]
 
     def _swept_addresses(self) -> list[int]:
         addresses, lengths = self._spans

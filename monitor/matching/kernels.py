@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from indexer.index.words import GROUP_BYTES, Words, read_groups
-from indexer.search.evidence import best_run, measure, screen, weigh
+from indexer.search.evidence import best_run, measure, screen, screen_hits, weigh
 from indexer.search.kernels import load_look_up_kernels
 from indexer.search.sweep import Sweeper
 from ingest.fingerprints.planes import COLUMNS, STEADY
@@ -22,6 +22,7 @@ def load_kernels() -> None:
     line = (0.0, 1.0, 0, 0)
     weigh(frames, 0, 1, groups, *line, evidence)
     screen(frames, 0, 1, groups, *line[:3])
+    screen_hits(frames, 0, 1, 0.0, np.zeros((2, 4), np.int64)[:, 1:], groups, np.array([1, 0]))
     measure(frames, 0, 1, groups, *line[:3])
     Sweeper({0: Words(groups, np.zeros(1, np.uint8))}).sweep(frames, STEADY, 1)
     best_run(evidence, 0, 1)

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+import soxr
 
-from indexer.search.candidates import LIGHT, look_up
+from indexer.search.candidates import DEEP, LIGHT, look_up
 from indexer.search.comparison import Query
 from indexer.search.leads import FURTHEST_FRAMES, KEPT_HITS, NEAREST_FRAMES, Leads, Ring
 from indexer.search.searcher import Index
@@ -59,3 +60,18 @@ def test_where_only_clear_audio_matters_a_faint_hit_costs_no_trip_to_redis(store
     monkeypatch.setattr("indexer.search.probing.TELLING_AGREEMENT", 1000)  # All hits are faint.
     assert found(clip, only_clear=True) == set() and len(asked) == 1
     assert "two" in found(clip, only_clear=False)
+
+
+def test_excerpts_from_redis_give_the_candidates_that_whole_words_do(store, monkeypatch):
+    catalogue, warp = fill(store.client, {"one": song(1), "two": song(2)}), Warp.of(10)
+    faster = soxr.resample(cut(song(1), 0, 3), 1.03, 1)
+    query = Query(fingerprint([faster, cut(song(2), 5, 7), song(3, 2)]), 1000)
+
+    def found():
+        index = Index(catalogue)
+        candidates = look_up(index, query, query.first, query.end, tier=DEEP, warp=warp)
+        return [(c.address, c.run.evidence, round(c.run.line.origin, 3)) for c in candidates]
+
+    whole = found()
+    monkeypatch.setattr("indexer.search.searcher.CACHED_FRAMES", 0)
+    assert found() == whole and len({address for address, _, _ in whole}) == 2
