@@ -1,11 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 # Tests start hundreds of processes, which must not each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check setup system-packages compile
+.PHONY: demo test check setup system-packages compile collect
 
 # make demo ARGS=--keep-running
 demo: .venv/installed
@@ -13,7 +12,7 @@ demo: .venv/installed
 
 # Many tests wait for live audio, so there are more workers than cores.
 test:
-	$(MAKE) --jobs 3 system-packages compile check
+	$(MAKE) --jobs 3 system-packages compile check collect
 	$(BIN)/pytest -n 6 --dist worksteal $(ARGS)
 
 system-packages:
@@ -21,6 +20,11 @@ system-packages:
 
 compile: setup
 	$(BIN)/python -m monitor compile
+
+# Fills the caches of pytest and Hypothesis, or every worker would at once. Errors are left to the
+# workers to report. By the time that the checks are done, the loops that it needs are compiled.
+collect: check system-packages
+	-$(BIN)/pytest --collect-only >/dev/null
 
 check: setup
 	$(BIN)/ruff check
@@ -35,9 +39,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[dev]"
+	.ci/python-packages
 	@touch $@ .venv/installed
