@@ -101,6 +101,7 @@ class Audio:
         sounding = np.flatnonzero(self.groups[:, QUICK_COLUMN:].reshape(-1))
         audible = range(int(sounding[0]), int(sounding[-1]) + 1) if len(sounding) else range(0)
         dips = np.zeros(words.shape[1] // CHUNK_FRAMES + 1, np.uint8)  # The archive keeps no level.
+        dips.flags.writeable = False  # As a reference's are, or the search is compiled twice.
         self.pattern = Pattern(words, audible, dips)
 
     @classmethod

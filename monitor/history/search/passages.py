@@ -71,9 +71,10 @@ def draw_passage(
     # A faint stretch beside a clear one is a talked-over intro, or the next song on the same beat.
     start, end = (first + edge for edge in clear_part(passage.evidence))
     if start < end:
-        if start - first > SMEAR_GROUPS and not fits_one_place(groups, first, start, words, line):
+        fitting = words, line, PLACE_RATIO
+        if start - first > SMEAR_GROUPS and not fits_one_place(groups, first, start, *fitting):
             first = start
-        if last - end > SMEAR_GROUPS and not fits_one_place(groups, end, last, words, line):
+        if last - end > SMEAR_GROUPS and not fits_one_place(groups, end, last, *fitting):
             last = end
     passage = sharpened(passage.between(first, last))
     return passage if _is_believable(groups, words, passage) else None
@@ -93,7 +94,8 @@ def _is_believable(groups: np.ndarray, words: np.ndarray, passage: Passage) -> b
     if level >= 2 * CLEAR_LEVEL or best_run_above(passage.evidence, 2 * CLEAR_LEVEL) >= 4 * ENOUGH:
         return True
     place = groups, passage.first, passage.last, words, passage.line
-    return (level >= CLEAR_LEVEL or _shows_why(tally(*place), level)) and fits_one_place(*place)
+    is_explained = level >= CLEAR_LEVEL or _shows_why(tally(*place), level)
+    return is_explained and fits_one_place(*place, PLACE_RATIO)
 
 
 def best_run_above(evidence: np.ndarray, level: float) -> float:
@@ -145,7 +147,7 @@ def fits_one_place(
     last: int,
     words: np.ndarray,
     line: Line,
-    ratio: float = PLACE_RATIO,
+    ratio: float,
 ) -> bool:
     """Whether these groups match on this line, and not just on the pattern's beat."""
     origin, rate, shift, condition = line
