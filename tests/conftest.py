@@ -9,9 +9,10 @@ from hypothesis import HealthCheck, settings
 from indexer.store import open_store
 from monitor.log import Log, move_to_postgres
 from monitor.log.sql.database import Database
-from tests.support.command import Airtally
+from tests.support.command import Airtally, serving_forks
 from tests.support.postgres import PostgresServer
 from tests.support.redis_server import RedisServer
+from tests.support.sharing import shared_folder, sharing
 
 # Tests already run in parallel.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -29,14 +30,21 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
+def pytest_configure(config):
+    if not shared_folder():  # A worker finds the one of the process that started it.
+        config.add_cleanup((stack := contextlib.ExitStack()).close)
+        stack.enter_context(sharing())
+        stack.enter_context(serving_forks())
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
     """Each worker begins with its share of the long tests, so that none is left for the end.
 
-    Those have a timeout of their own. A worker is first given an equal part of the list.
+    A worker is first given an equal part of the list.
     """
     workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
-    long = [item for item in items if item.get_closest_marker("timeout")]
+    long = [item for item in items if item.get_closest_marker("long")]
     items[:], part = [item for item in items if item not in long], len(items) // workers + 1
     for worker in range(workers):
         items[worker * part : worker * part] = long[worker::workers]

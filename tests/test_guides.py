@@ -21,6 +21,8 @@ FIRST_DAY = date.today() - timedelta(7)
 SONG, B_SIDE = music(1, 7), music(3, 7)
 TAGS = {"title": "First Light", "artist": "The Examples"}
 
+pytestmark = pytest.mark.long
+
 
 class Reader:
     """`stand_ins` take the place of the guide's made-up addresses and dates."""

@@ -33,6 +33,7 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
+@pytest.mark.long
 @pytest.mark.timeout(400)
 def test_a_wheel_and_a_git_url_install_a_working_command(tmp_path):
     source = tmp_path / "source"

@@ -8,8 +8,6 @@ import lzma
 import os
 import shutil
 import sqlite3
-import subprocess
-import sys
 import tarfile
 from datetime import UTC
 from pathlib import Path
@@ -70,6 +68,7 @@ from monitor.model.plays import PlayQuery
 from monitor.reports.campaign import follow_campaign
 from monitor.schedules.kept import kept_schedule, schedule_summary
 from monitor.schedules.planning import Planner
+from tests.support.command import Fork
 from tests.support.counting import assert_totals_are_as_counted
 from tests.support.matching import song
 from tests.support.play_log import contents
@@ -339,8 +338,8 @@ def test_the_migration_to_format_4_survives_kill_9_before_and_after_each_commit(
     undisturbed = answers(shutil.copytree(kept / "store", kept / "undisturbed"))
     for moment in itertools.count():
         folder = shutil.copytree(kept / "store", kept / str(moment))
-        command = [sys.executable, "-c", KILLED_AT_A_COMMIT, folder, str(moment)]
-        if (status := subprocess.call(command)) == 0:
+        command = ["-c", KILLED_AT_A_COMMIT, folder, str(moment)]
+        if (status := Fork(command).wait()) == 0:
             break
         assert (status, answers(folder)) == (-9, undisturbed)
     assert moment >= 4
@@ -386,8 +385,8 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
     old, new = indexes(folder := tmp_path / "4/store"), indexes(tmp_path / "5/store")
     assert old != new
     for moment, expected in enumerate([old, new]):  # Before its commit, and after it.
-        command = [sys.executable, "-c", KILLED_AT_A_COMMIT, folder, str(moment)]
-        assert (subprocess.call(command), indexes(folder)) == (-9, expected)
+        command = ["-c", KILLED_AT_A_COMMIT, folder, str(moment)]
+        assert (Fork(command).wait(), indexes(folder)) == (-9, expected)
     with open_log(folder) as log:
         assert totals.read_references(log, ["edit"])["edit"].song == "One"
     with open_log(tmp_path / "5/store") as log:

@@ -145,7 +145,7 @@ def has_data(ask, target):
 
 def start_run(airtally, listening, matching, stack):
     port = free_port()
-    airtally.start("run", *listening, *matching, "--port", port)
+    airtally.start("run", *listening, *matching, "--port", port, cold=True)
     return [port]
 
 
@@ -158,6 +158,7 @@ def start_on_kafka(airtally, listening, matching, stack):
     return ports
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("start_monitor", [start_run, start_on_kafka])
 def test_a_running_monitor_fills_every_panel_and_proves_its_plays(
     airtally, tmp_path, start_monitor

@@ -28,7 +28,9 @@ def downloaded_rows(page, control):
 
 
 def serious_faults(page):
-    found = Axe().run(page).response["violations"]
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
+    found = page.evaluate("axe.run({resultTypes: ['violations']}).then(all => all.violations)")
     return [
         (fault["id"], node["target"])
         for fault in found

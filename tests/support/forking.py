@@ -1,90 +1,133 @@
-"""Runs the command line in a fork of a process that has its libraries loaded already.
+"""Runs Python in a fork of a process that has the libraries loaded already.
 
-Starting Python and loading them is most of what a short command costs. The fork is still a process
-of its own, with the caller's files, folder and environment. As a script, this stands in for
-`python -m monitor`.
+Starting Python and loading them is most of what a command costs. The fork is still a process of
+its own, with the caller's files, folder and environment. As a script, this stands in for
+`python -m monitor` or `python -c`, and ends as the fork does.
 """
 
-import json
+import marshal
 import os
 import socket
 import sys
 
+#: Beside the modules of the commands themselves.
 PRELOADED = (
-    *("alembic.command", "alembic.config", "sqlalchemy.dialects.sqlite", "scipy.signal"),
+    *("alembic.command", "alembic.config", "scipy.fft"),
+    *("sqlalchemy.dialects.sqlite", "sqlalchemy.dialects.postgresql"),
     *("indexer.catalogue.indexing", "indexer.catalogue.checks", "indexer.methods.identifier"),
-    *("monitor.history.importing.importer", "monitor.log.access", "monitor.cli.report"),
+    *("monitor.history.importing.importer", "monitor.history.learning.turn"),
+    *("monitor.history.backfill.job", "monitor.log.access", "monitor.requests.reports"),
+    *("monitor.cli.live_plans", "monitor.cli.report_spots", "monitor.service.commands"),
+    *("monitor.web.api", "monitor.web.server"),
 )
 
 
-def ask(address, arguments):
+def ask(address, pid_pipe, *arguments):
     with socket.socket(socket.AF_UNIX) as server:
         server.connect(address)
-        socket.send_fds(server, [b"."], [0, 1, 2])
-        server.sendall(json.dumps([arguments, os.getcwd(), dict(os.environ)]).encode() + b"\n")
-        return int(server.recv(16))
+        socket.send_fds(server, [b"."], [0, 1, 2, int(pid_pipe)])
+        os.close(int(pid_pipe))
+        server.sendall(marshal.dumps([arguments, os.getcwd(), dict(os.environ)]))
+        status = int(server.recv(16))
+    if status < 0:
+        os.kill(os.getpid(), -status)
+    os._exit(status)
 
 
-def serve(listener):
-    """Returns only in a fork, with the order for it. It ends when its stdin is closed."""
+def preload():
     import gc
     import importlib
-    import select
-    import signal
 
     from ingest.chunks.chunker import load_audio_kernels
+    from monitor.cli.main import COMMANDS
     from monitor.matching.kernels import load_kernels
 
-    for name in PRELOADED:
+    for name in (*PRELOADED, *(place.partition(":")[0] for place, _ in COMMANDS.values())):
         importlib.import_module(name)
     load_audio_kernels()
     load_kernels()
     gc.freeze()
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    while select.select([listener, 0], [], [])[0] == [listener]:
-        caller, _ = listener.accept()
-        if not os.fork():
-            listener.close()
-            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-            files = socket.recv_fds(caller, 1, 3)[1]
-            with caller.makefile() as lines:
-                order = json.loads(lines.readline())
-            if not (command := os.fork()):
-                caller.close()
+
+
+def serve(listener):
+    """Returns only in a fork, with the order for it. It ends when its stdin is closed."""
+    import contextlib
+    import select
+    import signal
+
+    if 0 in select.select([0, listener], [], [])[0]:
+        os._exit(0)
+    preload()
+    forks = {}
+    while 0 not in (ready := select.select([0, listener, *forks], [], [], 0.02)[0]):
+        for caller, pid in list(forks.items()):
+            if has_given_up := caller in ready:
+                os.kill(pid, signal.SIGKILL)
+            if (ended := os.waitpid(pid, 0 if has_given_up else os.WNOHANG))[0]:
+                del forks[caller]
+                with caller, contextlib.suppress(OSError):
+                    caller.sendall(b"%d" % os.waitstatus_to_exitcode(ended[1]))
+        if listener in ready:
+            caller, _ = listener.accept()
+            try:
+                files = socket.recv_fds(caller, 1, 4)[1]
+                with caller.makefile("rb") as stream:
+                    order = marshal.load(stream)
+            except (OSError, EOFError):  # It gave up before it had asked.
+                continue
+            if not (pid := os.fork()):
+                for each in (listener, caller, *forks):
+                    each.close()
                 return files, *order
+            forks[caller] = pid
             for file in files:
                 os.close(file)
-            while not (ended := os.waitpid(command, os.WNOHANG))[0]:
-                if select.select([caller], [], [], 0.02)[0]:  # It has given up.
-                    os.kill(command, signal.SIGKILL)
-            caller.sendall(b"%d" % os.waitstatus_to_exitcode(ended[1]))
-            os._exit(0)
-        caller.close()
+    for pid in forks.values():
+        os.kill(pid, signal.SIGKILL)
     os._exit(0)
 
 
 def obey(files, arguments, folder, environment):
+    import atexit
+    import threading
     import time
 
     from monitor.cli.main import main
 
-    for number, file in enumerate(files):
-        os.dup2(file, number)
+    for number in range(3):
+        os.dup2(files[number], number)
+    os.write(files[3], b"%d" % os.getpid())
+    for file in files:
         os.close(file)
     sys.stdin, sys.stdout, sys.stderr = (
-        open(number, mode, closefd=False, errors=errors)  # noqa: SIM115
-        for number, mode, errors in [(0, "r", None), (1, "w", None), (2, "w", "backslashreplace")]
+        open(0, closefd=False),  # noqa: SIM115
+        open(1, "w", closefd=False),  # noqa: SIM115
+        open(2, "w", buffering=1, closefd=False, errors="backslashreplace"),  # noqa: SIM115
     )
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
     time.tzset()
-    sys.argv = ["airtally", *arguments]
-    main()
+    status = 0
+    try:
+        if arguments[0] == "-c":
+            sys.argv = ["-c", *arguments[2:]]
+            exec(arguments[1], {"__name__": "__main__"})
+        else:
+            sys.argv = ["airtally", *arguments[2:]]
+            main()
+    except SystemExit as ending:
+        status = ending.code or 0
+    # As the interpreter ends, but without freeing each object, which would copy every page.
+    threading._shutdown()
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
         obey(*serve(socket.socket(fileno=int(sys.argv[2]))))
     else:
-        sys.exit(ask(sys.argv[1], sys.argv[2:]))
+        ask(*sys.argv[1:])

@@ -11,6 +11,7 @@ from indexer.reference import Reference
 from ingest.chunks.chunker import Chunker
 from ingest.fingerprints.scheme import SAMPLE_RATE
 from monitor.demo import synth
+from tests.support.sharing import made_once
 
 SYNTH_RATE = 11025
 
@@ -20,11 +21,13 @@ def samples(seconds):
 
 
 @cache
+@made_once
 def song(seed, seconds=40):
     return soxr.resample(synth.music(seed, seconds, SYNTH_RATE), SYNTH_RATE, SAMPLE_RATE)
 
 
 @cache
+@made_once
 def talk(seed, seconds):
     audio = soxr.resample(synth.speech(seed, seconds, SYNTH_RATE), SYNTH_RATE, SAMPLE_RATE)
     return audio * (0.1 / audio.std())

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 import av
 import numpy as np
 
+from tests.support.sharing import made_once
+
 RATE = 48000
 #: Encoder -> (FFmpeg's format for its bare frames, stream type).
 CODECS = {
@@ -33,6 +35,7 @@ class Audio:
     stream_type: int
 
     @classmethod
+    @made_once
     def encode(cls, samples, codec="mp2", bit_rate=64000):
         """`samples` are floats at RATE, of shape (n,) or (2, n)."""
         samples, file = np.atleast_2d(samples).astype(np.float32), io.BytesIO()

@@ -18,6 +18,8 @@ from dataclasses import dataclass, field
 import av
 import numpy as np
 
+from tests.support.sharing import made_once
+
 #: Name -> (container, encoder, muxer options).
 ENCODINGS = {
     "mp3": ("mp3", "libmp3lame", {"id3v2_version": "0", "write_xing": "0"}),
@@ -42,6 +44,7 @@ class Programme:
     offsets: list[int]
 
     @classmethod
+    @made_once
     def encode(cls, samples, rate, encoding="mp3", *, bit_rate=64000, tags=None):
         """`samples` are floats of shape (n,) or (channels, n)."""
         container_name, encoder, options = ENCODINGS[encoding]

@@ -1,6 +1,7 @@
 """Record made-up broadcasts without waiting for them, and look into audio files."""
 
 import glob
+import tempfile
 import time
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ingest.recording.excerpt import excerpt_of
 from ingest.recording.folder import RecordingSettings, find_segments
 from ingest.recording.recorder import Recorder
 from monitor.demo.synth import write_audio
+from tests.support.sharing import made_once
 
 RATE = 48000
 #: Recent enough not to be pruned, and 20 s before a full hour, so that recordings straddle it.
@@ -31,7 +33,16 @@ def noise(seconds, seed=0, rate=RATE):
 
 
 def make_broadcast(path, seconds=40, seed=0, rate=RATE, **options):
-    return write_audio(path, noise(seconds, seed, rate), rate, **options)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(_encoded_noise(path.suffix, seconds, seed, rate, **options))
+    return path
+
+
+@made_once
+def _encoded_noise(suffix, seconds, seed, rate, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_audio(f"{folder}/a{suffix}", noise(seconds, seed, rate), rate, **options)
+        return path.read_bytes()
 
 
 def feed(recorder, path, start=START, *, without=(0, 0), clock_rate=1.0):

@@ -90,6 +90,7 @@ def test_a_monitor_archives_and_fills_back_by_itself(airtally, log, tmp_path):
     assert find_archive(log.store).folders == [tmp_path / "air"]
 
 
+@pytest.mark.long
 def test_a_monitor_learns_by_itself_and_a_file_takes_over(airtally, log, tmp_path):
     assert "no archive here holds any air" in airtally("learn", status=1).stderr
     refused = airtally("run", "fm=-", "--learn", "--no-archive", status=2)

@@ -2,13 +2,13 @@ import os
 import pty
 import signal
 import subprocess
-import sys
 
 import pytest
 
 from indexer.catalogue.changes import Catalogue
 from monitor.demo.synth import music, write_audio
 from tests.support import wait_until
+from tests.support.command import Fork
 
 
 def test_index_list_stats_and_remove(airtally, store, tmp_path):
@@ -99,8 +99,8 @@ indexing._make_entry = lambda job, **how: time.sleep(150) if job.id == "3" else 
 main()
 """
     catalogue = Catalogue(store.client)
-    command = [sys.executable, "-c", script, "index", library, "--jobs", "1"]
-    with subprocess.Popen(command, env=airtally.environment, stderr=subprocess.PIPE) as process:
+    command = ["-c", script, "index", library, "--jobs", "1"]
+    with Fork(command, env=airtally.environment, stderr=subprocess.PIPE) as process:
         wait_until(lambda: len(catalogue.references()) == 5, 150)
         process.send_signal(stop)
         assert [line for line in process.stderr if not line.endswith(b" of 12 files\n")] == []

@@ -21,6 +21,7 @@ from monitor.delivery.webhooks.sender import WebhookSender
 from monitor.delivery.webhooks.signing import WebhookError, signed_headers, signing_key
 from monitor.model.events import EVENTS, STATION_UP, StationEvent
 from tests.support import free_port, port_is_open, wait_until
+from tests.support.command import Fork
 from tests.support.play_log import make_play, record
 from tests.support.receiver import Receiver
 
@@ -185,7 +186,7 @@ with open_store(sys.argv[1]) as store:
 """
     killed = threading.Event()
     with Receiver(lambda _: 200 if killed.is_set() else killed.wait() and 503) as receiver:
-        process = subprocess.Popen([sys.executable, "-c", script, store.url, receiver.url])
+        process = Fork(["-c", script, store.url, receiver.url])
         try:
             wait_until(lambda: store.client.exists(EVENTS))
             publish(store, 1, 2)

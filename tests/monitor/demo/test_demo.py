@@ -10,6 +10,7 @@ from monitor.demo.programme import FRIDAY_ADVERT, MONDAY_ADVERT, NEW_SONG, RUNNI
 from tests.support.web_server import Api
 
 
+@pytest.mark.long
 @pytest.mark.timeout(400)
 def test_the_demo_finds_what_aired_and_leaves_nothing_behind(airtally, tmp_path_factory):
     scratch = tmp_path_factory.mktemp("demo")

@@ -29,7 +29,7 @@ from tests.support.radio import Programme, RadioServer
 #: Of two partitions, these names fall on one each.
 STATIONS = ("one", "four")
 
-pytestmark = [pytest.mark.usefixtures("songs"), pytest.mark.timeout(400)]
+pytestmark = [pytest.mark.usefixtures("songs"), pytest.mark.long, pytest.mark.timeout(400)]
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """`airtally run` as a process, listening to a real server."""
 
 import contextlib
+import functools
 import os
 import pty
 import re
@@ -17,6 +18,12 @@ from tests.support import wait_until
 from tests.support.live import RATE, events, programme
 from tests.support.play_log import read_heard
 from tests.support.radio import Programme, RadioServer
+
+
+@pytest.fixture
+def service(service):
+    """Started as a user starts it, and not in a fork."""
+    return functools.partial(service, cold=True)
 
 
 @pytest.fixture
@@ -57,7 +64,7 @@ def test_run_ends_with_its_files_and_prints_plain_lines(airtally, store, songs, 
     (tmp_path / "notes.mp3").write_text("not audio")
     sources = ["[red]f\x1b[2Jm=-", f"file={file}", f"bad={tmp_path / 'notes.mp3'}"]
     with piped.open("rb") as stdin:
-        result = airtally("run", *sources, stdin=stdin, status=1)
+        result = airtally("run", *sources, stdin=stdin, status=1, cold=True)
 
     (play,) = airtally.rows("plays")
     assert (play["station"], play["reference"]) == ("[red]f\x1b[2Jm", "alpha")
@@ -175,7 +182,8 @@ def test_a_terminal_gets_a_live_table(airtally, songs, radio, long_show):
 
 
 def test_run_stops_when_its_reader_has_gone(airtally, radio):
-    process = airtally.start("run", f"fm={radio.url('/missing')}", stdout=subprocess.PIPE)
+    station = f"fm={radio.url('/missing')}"
+    process = airtally.start("run", station, stdout=subprocess.PIPE, cold=True)
     process.stdout.close()
     assert process.wait(90) == 0
 

@@ -16,7 +16,7 @@ from tests.support.live import events
 from tests.support.radio import Programme, RadioServer
 from tests.support.workbooks import write_sheet
 
-pytestmark = pytest.mark.timeout(400)
+pytestmark = [pytest.mark.long, pytest.mark.timeout(400)]
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ from tests.simulation.rig import Servers
 from tests.simulation.steps import machine_on
 
 
+@pytest.mark.long
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("number", [1, 2])
 def test_the_log_stays_true_after_any_steps(number, redis_server, postgres, tmp_path):

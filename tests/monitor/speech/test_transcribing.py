@@ -59,6 +59,7 @@ def spans(log, *states, station="fm"):
     return rounded(transcription(log, [station])[station].spans(*states))
 
 
+@pytest.mark.long
 def test_reads_are_found_now_and_in_the_past(log, airtally, model, recogniser, speak, tmp_path):
     before = np.concatenate([music(20) / 50, speak(NEWS)])
     path = write(tmp_path / "talk.flac", before, speak(READ), music(20))

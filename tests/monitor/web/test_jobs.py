@@ -15,6 +15,8 @@ from tests.support import wait_until
 from tests.support.browsing import downloaded, downloaded_rows, shown
 from tests.support.radio import Programme, RadioServer
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def first_five_minutes(airtally, page, tmp_path):
