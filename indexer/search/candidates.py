@@ -92,8 +92,8 @@ def look_up(
 
     `known` alignments, each address + reference frame − query frame, are left out. With a
     station's `leads`, a hit may be screened by a later call, and the library is searched only at
-    its own tier, if it has one. Where `only_clear` audio matters, no faint hit costs a trip to
-    Redis.
+    its own tier, if it has one. Where `only_clear` audio matters, a large catalogue's faint hits
+    are not screened.
     """
     noisy = tier != LIGHT and is_noisy(query, first, last)
     frames, base = query
@@ -104,7 +104,7 @@ def look_up(
     else:
         probes, unread = make_probes(*rows, passes), []
         found = index.active_hits(frames, probes)
-        if only_clear and not index.holds_all_words:
+        if only_clear and not index.is_small:
             found = found[is_telling(found, frames)]
         hits = index.best_active(found, left_out, HITS_SCREENED)
         if index.has_library and library_tier is not None:

@@ -29,6 +29,10 @@ from ingest.fingerprints.scheme import (
 
 #: References' words are kept in memory up to this many frames: 40 hours, 62 MB.
 CACHED_FRAMES = 12_500_000
+#: A monitor keeps all words of up to 250 hours, 390 MB, which spares most look-ups a trip to Redis.
+HELD_FRAMES = seconds_to_frames(250 * 3600)
+#: About 4 MB of songs.
+REFERENCES_A_REQUEST = 40
 #: A sweep covers a catalogue of up to 12 hours whole. Of a larger one it covers the adverts and
 #: jingles: references of up to 65 s, the shortest first, as far as 3 hours.
 SWEPT_WHOLE_FRAMES = seconds_to_frames(12 * 3600)
@@ -70,6 +74,7 @@ class Index:
         self.version = -1
         self._catalogue = catalogue
         self._client = catalogue.client
+        self._is_live = live
         self._mirror = (LiveMirror if live else Mirror)(self._client)
         self._library = (
             LiveSparseIndex(self._client) if live else SparseIndex(self._client, for_log=for_log)
@@ -103,9 +108,13 @@ class Index:
         return self._library.is_whole
 
     @property
-    def holds_all_words(self) -> bool:
-        """Whether the active references are so few that a hit in them needs no trip to Redis."""
+    def is_small(self) -> bool:
+        """Whether the active references are so few that every process keeps all their words."""
         return self._total_frames <= CACHED_FRAMES
+
+    @property
+    def _holds_all_words(self) -> bool:
+        return self.is_small or (self._is_live and self._total_frames <= HELD_FRAMES)
 
     def refresh(self) -> None:
         """Take in what was added, changed or removed. Costs one GET when nothing was."""
@@ -129,6 +138,8 @@ class Index:
         self._lengths = dict(zip(*self._spans.tolist(), strict=True))
         self._total_frames = int(self._spans[1].sum())
         self._references.clear()
+        for gone in self._words.keys() - self._lengths.keys():
+            self._cached_frames -= self._words.pop(gone).frames
         if self._sweeper is not None and self._sweeper.addresses != self._swept_addresses():
             self._sweeper = None
         self.scheme = parse_scheme(scheme)
@@ -142,6 +153,10 @@ class Index:
             self._library.load()
             self._is_library_due = False
         self.sweeper()
+        if self._is_live and self._holds_all_words:
+            missing = [address for address in self._lengths if address not in self._words]
+            for first in range(0, len(missing), REFERENCES_A_REQUEST):
+                self._keep(self._fetch_words(missing[first : first + REFERENCES_A_REQUEST]))
 
     def close(self) -> None:
         self._library.close()
@@ -286,11 +301,15 @@ class Index:
         data = self._client.get(keys.words(address))
         if data is None:
             return None
-        words = self._words[address] = Words.from_bytes(data, self._lengths[address])
-        self._cached_frames += words.frames
-        while self._cached_frames > CACHED_FRAMES:
-            self._cached_frames -= self._words.popitem(last=False)[1].frames
+        self._keep({address: (words := Words.from_bytes(data, self._lengths[address]))})
         return words
+
+    def _keep(self, fetched: dict[int, Words]) -> None:
+        self._words.update(fetched)
+        self._cached_frames += sum(words.frames for words in fetched.values())
+        most = max(CACHED_FRAMES, self._total_frames * self._holds_all_words)
+        while self._cached_frames > most:
+            self._cached_frames -= self._words.popitem(last=False)[1].frames
 
     def excerpts(
         self, hits: Sequence[Hit], reach_frames: int, sift: Sift
@@ -301,11 +320,11 @@ class Index:
         and only those that `sift` names are kept.
         """
         excerpts, commands, asked = {}, [], list[int]()
-        is_small = self.holds_all_words
+        holds_all = self._holds_all_words
         for number, hit in enumerate(hits):
             address, frames, at, row, shift = hit
             is_active = address in self._lengths
-            if is_active and not (is_small or address in self._words):
+            if is_active and not (holds_all or address in self._words):
                 first = max(at - reach_frames, 0) // STEADY_STEP
                 last = min(at + reach_frames, frames) // STEADY_STEP
                 span = first * GROUP_BYTES, last * GROUP_BYTES - 1

@@ -1,5 +1,7 @@
 """Which hits are worth fetching words for."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import soxr
@@ -11,7 +13,8 @@ from indexer.search.searcher import Index
 from indexer.search.warp import Warp
 from ingest.fingerprints.philips import fingerprint
 from ingest.fingerprints.planes import COLUMNS, MAX_RISE
-from tests.support.matching import cut, fill, song
+from ingest.fingerprints.scheme import seconds_to_frames
+from tests.support.matching import cut, entry, fill, song
 
 FRAMES = np.full((1, COLUMNS), MAX_RISE, np.uint64)
 BAR, FAINT = 130, 90
@@ -75,3 +78,22 @@ def test_excerpts_from_redis_give_the_candidates_that_whole_words_do(store, monk
     whole = found()
     monkeypatch.setattr("indexer.search.searcher.CACHED_FRAMES", 0)
     assert found() == whole and len({address for address, _, _ in whole}) == 2
+
+
+@pytest.mark.parametrize(("held_seconds", "trips"), [(1000, 0), (1, 1)])
+def test_a_monitor_makes_no_trip_to_redis_while_it_can_hold_all_words(
+    store, monkeypatch, held_seconds, trips
+):
+    monkeypatch.setattr("indexer.search.searcher.CACHED_FRAMES", 0)
+    monkeypatch.setattr("indexer.search.searcher.HELD_FRAMES", seconds_to_frames(held_seconds))
+    catalogue, asked = fill(store.client, {"one": song(1), "two": song(2)}), []
+    with contextlib.closing(index := Index(catalogue, live=True)):
+        index.warm()
+        catalogue.remove(["one"])
+        catalogue.add([entry("three", song(3))])
+        index.refresh()
+        monkeypatch.setattr(index, "_ask", lambda c: asked.append(c) or Index._ask(index, c))
+        query = Query(fingerprint([cut(song(seed), 5, 7) for seed in (1, 2, 3)]))
+        found = look_up(index, query, 0, query.end, tier=LIGHT, warp=Warp.of(10))
+        assert {index.reference(each.address).id for each in found} == {"two", "three"}
+    assert len(asked) == trips
