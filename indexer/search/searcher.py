@@ -335,7 +335,8 @@ class Index:
         if commands:
             replies, rows = self._ask(commands), np.array(asked).reshape(-1, 4)
             sizes = np.array([len(reply) // GROUP_BYTES for reply in replies])
-            for kept in sift(rows[:, 1:], read_groups(b"".join(replies)), sizes).tolist():
+            # A copy has one layout however many rows it has, or Numba would compile again.
+            for kept in sift(rows[:, 1:].copy(), read_groups(b"".join(replies)), sizes).tolist():
                 number, at = rows[kept, :2].tolist()
                 first = hits[number].reference_frame - at
                 excerpts[number] = hits[number], read_groups(replies[kept]), first

@@ -22,7 +22,7 @@ def load_kernels() -> None:
     line = (0.0, 1.0, 0, 0)
     weigh(frames, 0, 1, groups, *line, evidence)
     screen(frames, 0, 1, groups, *line[:3])
-    screen_hits(frames, 0, 1, 0.0, np.zeros((2, 4), np.int64)[:, 1:], groups, np.array([1, 0]))
+    screen_hits(frames, 0, 1, 0.0, np.zeros((1, 3), np.int64), groups, np.array([1]))
     measure(frames, 0, 1, groups, *line[:3])
     Sweeper({0: Words(groups, np.zeros(1, np.uint8))}).sweep(frames, STEADY, 1)
     best_run(evidence, 0, 1)
