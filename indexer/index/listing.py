@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import logging
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
+import msgspec
 import numpy as np
 from redis import Redis
 
@@ -125,6 +127,10 @@ def check_scheme(given: Scheme, stored: Scheme) -> None:
 
 
 def load_reference(stored: bytes | str) -> Reference:
+    if isinstance(stored, bytes) and b'"given": ' in stored:
+        # Several times quicker, but it takes neither own fields nor half a surrogate pair.
+        with contextlib.suppress(msgspec.DecodeError):
+            return msgspec.json.decode(stored, type=Reference)
     values = json.loads(stored)
     given = values.get("given")
     values["given"] = None if given is None else tuple(given)
