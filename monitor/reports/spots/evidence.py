@@ -35,14 +35,17 @@ def read_evidence(log: Log, findings: Iterable[Finding]) -> dict[str, Evidence]:
 
 
 def read_checked(log: Log, plays: Sequence[Play]) -> Mapping[str, set[str]]:
-    """By station, the ids of those that a person has checked, among others."""
+    """By station, the ids of those that a person has checked."""
     checked = defaultdict[str, set[str]](set)
     if not plays:
         return checked
     starts, stations = [play.start for play in plays], sorted({play.station for play in plays})
     query = PlayQuery(stations=stations, start=min(starts) - 1, end=max(starts) + 1, checked=True)
-    for play, _, _ in log.find_all(query):
-        checked[play.station].add(play.id)
+    ids = {play.id for play in plays}
+    # The whole log finds them by their index, where a client's goes through all its plays.
+    for play, _, _ in log.unscoped().find_all(query):
+        if play.id in ids:
+            checked[play.station].add(play.id)
     return checked
 
 
