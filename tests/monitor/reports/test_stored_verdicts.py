@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import psycopg
 import pytest
 from msgspec import structs
-from sqlalchemy import select, update
+from sqlalchemy import event, select, update
 
 from indexer.catalogue.changes import Catalogue, Entry
 from indexer.reference import Reference
@@ -96,9 +96,9 @@ def stored(log):
 
 
 def test_after_each_change_only_the_stations_that_it_bears_on_are_judged_again(
-    store, any_log, tmp_path, judged
+    store, log, tmp_path, judged
 ):
-    book(log := any_log, tmp_path)
+    book(log, tmp_path)
     client = log.for_client(add_client(log, "bank", advertisers=["Bank"])[0])
     catalogue, cars = Catalogue(store.client), _entries()[-1].prints
     rival = f"Bank,fm,{BANK},{DAY},06:00,1,"
@@ -118,16 +118,14 @@ def test_after_each_change_only_the_stations_that_it_bears_on_are_judged_again(
         (lambda: catalogue.add([Entry(Reference(id=BANK, seconds=0), cars)]), ["fm", "mw"]),
         (lambda: forget_station(log, "mw"), ["am", "fm"]),
     ]
-    if log.url:  # PostgreSQL is slower, and the simulation runs on it too.
-        changes = [changes[0], *changes[-3:]]
-    with contextlib.closing(Log(store, log.url)) as other_server:
+    with contextlib.closing(Log(store)) as other_server:
         shown(log)
         for number, (change, stations) in enumerate(changes):
             change()
             judged.clear()
             found = shown(other_server if number % 2 else log)
             assert judged == stations and found == anew(log), number
-            if number in (0, 1, 5, 6) and not log.url:
+            if number in (0, 1, 5, 6):
                 assert shown(client) == anew(client), number
 
 
@@ -256,6 +254,18 @@ def test_a_read_does_not_wait_for_a_writer(any_log, tmp_path):
         assert shown(log) == expected
     assert not stored(log)
     assert shown(log) == expected and stored(log)
+
+
+def test_a_full_disk_costs_only_the_storing(log, tmp_path):
+    book(log, tmp_path)
+    keep(log, tmp_path, f"Bank,fm,{BANK},{DAY},06:00-23:00,500,")
+    expected = anew(log)
+
+    def leave_no_room(connection, *_):
+        connection.execute("PRAGMA max_page_count = 1")  # It stays at the size that it has.
+
+    event.listen(log.follower.database._engine, "checkout", leave_no_room)
+    assert shown(log) == expected and "fm" not in stored(log)
 
 
 def test_a_role_that_may_only_read_gets_its_verdicts(store, postgres, empty_postgres, tmp_path):
