@@ -44,6 +44,7 @@ from monitor.live.checkpoint import Checkpoint
 from monitor.log import (
     Client,
     Stream,
+    catalogued,
     check_backup,
     correct,
     hash_token,
@@ -349,8 +350,8 @@ def test_log_format_3_holds_catalogue_numbers_and_its_store_holds_tracks(tmp_pat
     with open_log(unpack("log-format-3", tmp_path)) as log:
         track = Listing(log.store.client).get("disc/02")
         assert (track.track, track.part, track.catalogue_number) == (2, (2.0, None), "EX 7")
-        assert totals.read_references(log, ["disc/02"])["disc/02"].catalogue_number == "EX 7"
-        assert totals.read_references(log, ["disc/02"])["disc/02"].named_by == "file"
+        assert catalogued.read_references(log, ["disc/02"])["disc/02"].catalogue_number == "EX 7"
+        assert catalogued.read_references(log, ["disc/02"])["disc/02"].named_by == "file"
 
 
 def test_imported_titles_are_read_from_the_journal_and_from_their_document(log):
@@ -367,7 +368,7 @@ def test_log_format_4_holds_songs_and_where_names_came_from(tmp_path):
     expected = {"edit": ("One", "person"), "learned/0000000a": ("One", "titles")}
     with open_log(tmp_path / "store") as log:
         listed = Listing(log.store.client).get_many(expected)
-        for found in (listed, totals.read_references(log, expected).values()):
+        for found in (listed, catalogued.read_references(log, expected).values()):
             assert {each.id: (each.song, each.named_by) for each in found} == expected
 
 
@@ -388,7 +389,7 @@ def test_the_migration_to_log_format_5_survives_kill_9_and_makes_the_indexes_of_
         command = ["-c", KILLED_AT_A_COMMIT, folder, str(moment)]
         assert (Fork(command).wait(), indexes(folder)) == (-9, expected)
     with open_log(folder) as log:
-        assert totals.read_references(log, ["edit"])["edit"].song == "One"
+        assert catalogued.read_references(log, ["edit"])["edit"].song == "One"
     with open_log(tmp_path / "5/store") as log:
         ((_, ((number, _, _, spins, _),), details),) = totals.tally(log, PlayQuery(), ["reference"])
         assert (details[number].reference, spins) == ("song", 2)

@@ -39,7 +39,7 @@ def command(
     from monitor.cli.progress import air_progress
     from monitor.history.archive.keeping import find_archive
     from monitor.history.learning.turn import learn
-    from monitor.log import totals
+    from monitor.log import catalogued, totals
 
     with open_log(store, log_url) as play_log:
         air, catalogue = find_archive(play_log.store, archive), Catalogue(play_log.store.client)
@@ -54,7 +54,7 @@ def command(
             learned = learn(play_log, air, afresh=again, on_progress=show)
         songs = {each.id: each for each in catalogue.get_many(learned.changes)}
         counts = totals.reference_plays(play_log, songs)
-        total, unnamed = totals.count_learned(play_log)
+        total, unnamed = catalogued.count_learned(play_log)
     rows = []
     for name, song in sorted(songs.items(), key=lambda each: (-sum(counts[each[0]]), each[0])):
         values = (

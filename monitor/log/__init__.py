@@ -4,7 +4,7 @@ Everything outside this package imports from here. Whoever finds or corrects a p
 it saw, and the log decides what that makes true.
 """
 
-from monitor.log import totals
+from monitor.log import catalogued, totals
 from monitor.log.absences import find_absence, read_absences, state_absence, undo_absence
 from monitor.log.access import Log, log_of, open_log
 from monitor.log.aired import seconds_by_naming, seconds_in_plays

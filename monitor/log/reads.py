@@ -12,7 +12,7 @@ from indexer.catalogue.reads import add_without_audio, change_phrases, shared_ph
 from indexer.index.listing import Listing
 from indexer.reference import Reference
 from indexer.store.journal_entries import signature
-from monitor.log import totals
+from monitor.log import catalogued, totals
 from monitor.log.access import Log
 from monitor.log.journal import changes
 from monitor.log.reconcile import UNSURE, Detection
@@ -53,7 +53,7 @@ def add_reference(
     log: Log, name: str, phrases: Iterable[str] = (), details: Mapping[str, str] | None = None
 ) -> Reference:
     """One without audio. If one of this id was removed, it is back, with its plays."""
-    earlier = totals.read_references(log, [name]).get(name)
+    earlier = catalogued.read_references(log, [name]).get(name)
     key = earlier.recording if earlier else ""
     reference = add_without_audio(log.store.client, name, phrases, details or {}, key)
     log.check()
@@ -129,7 +129,7 @@ def _removed_but_logged(log: Log, station: str, find: Find) -> list[Reference]:
     ids = {play.reference for play in plays if play.is_read} - {find.reference.id}
     return [
         replace(find.reference, id=name, recording=each.recording, phrases=tuple(each.phrases))
-        for name, each in (totals.read_references(log, ids) if ids else {}).items()
+        for name, each in (catalogued.read_references(log, ids) if ids else {}).items()
         if each.removed
     ]
 

@@ -18,6 +18,7 @@ from monitor.log import (
     Clocks,
     Impressions,
     Log,
+    catalogued,
     count_impressions,
     read_audiences,
     recordings_of_songs,
@@ -73,7 +74,7 @@ def chart_report(
     # The kinds are told apart below, by details that have to be read anyway.
     periods = [AiringsOf(log, replace(each.query, kinds=())) for each in (scope, before)]
     counted = [totals.count_spins(period, spin_seconds) for period in periods]
-    described = totals.references_of_details(log, counted[0].keys() | counted[1].keys())
+    described = catalogued.references_of_details(log, counted[0].keys() | counted[1].keys())
     unknown = {name for n, name, kind in described if not kind and n in counted[0]}
     kinds, notes = _kinds(log, query, unknown)
     name_of = {n: name for n, name, kind in described if kind in kinds}
@@ -118,7 +119,9 @@ def chart_report(
     ]
     ids = {n: row_of[name] for n, name in name_of.items() if name in row_of}
     # Each with the newest credits that it has in the period.
-    songs = {row.reference: row for row in totals.read_details(log, ids.keys() & counted[0].keys())}
+    songs = {
+        row.reference: row for row in catalogued.read_details(log, ids.keys() & counted[0].keys())
+    }
     clocks = Clocks(station_zones(log), zone, [hour * 3600 for hour in DAYPARTS.values()])
     spread = totals.spread_of_spins(periods[0], periods[1], ids, clocks, compared, spin_seconds)
     if not by_impressions:
@@ -126,7 +129,7 @@ def chart_report(
     is_surveyed_alike = _is_surveyed_alike(audiences, scope, before)
     if not is_surveyed_alike:
         notes.append("impressions are not compared: some stations have a figure in one period only")
-    listed = totals.read_references(log, [name for names in shown.values() for name in names])
+    listed = catalogued.read_references(log, [name for names in shown.values() for name in names])
     likeness = _likeness(scope, before, listed)
 
     def rows() -> Iterator[dict[str, Any]]:
@@ -180,7 +183,7 @@ def _kinds(
     """The kinds to rank, and what the reader must know about that."""
     if query.kinds or not unknown:
         return query.kinds or ["song"], []
-    if totals.has_songs(log):
+    if catalogued.has_songs(log):
         return ["song"], [Message(f"left out, having no kind: {some_of(unknown)}; ", SET_KINDS)]
     cause = "no file is marked as a song, so what has no kind is ranked; "
     return ["", "song"], [Message(cause, SET_KINDS)]
@@ -210,7 +213,7 @@ def _added_up(spins: Counter[str], song_of: Mapping[str, str]) -> Counter[str]:
     return added
 
 
-def _trust_in_name(reference: totals.LoggedReference) -> int:
+def _trust_in_name(reference: catalogued.LoggedReference) -> int:
     return 0 if not reference.title else 1 if reference.named_by == "titles" else 2
 
 
@@ -256,7 +259,7 @@ def _searched_stations(scope: Scope, audio: Collection[str]) -> defaultdict[str,
 
 
 def _likeness(
-    scope: Scope, before: Scope, listed: Mapping[str, totals.LoggedReference]
+    scope: Scope, before: Scope, listed: Mapping[str, catalogued.LoggedReference]
 ) -> dict[str, float]:
     """From 0 to 1: how nearly each song was listened for as much in one period as in the other."""
     audio = {name: each.audio for name, each in listed.items() if each.seconds}

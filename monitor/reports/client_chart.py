@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued
 from monitor.model.periods import Zone
 from monitor.model.plays import SPIN_SECONDS, PlayQuery
 from monitor.reports.market_days import WHOLE_DAYS, market_days
@@ -20,7 +20,7 @@ def client_chart(
 ) -> Report:
     """`chart` is `chart_report`, with all but its log and its query given."""
     is_advertiser = log.client and log.client.has_only_adverts
-    if is_advertiser and not query.kinds and totals.search_references(log, kinds=["advert"]):
+    if is_advertiser and not query.kinds and catalogued.search_references(log, kinds=["advert"]):
         query = replace(query, kinds=["advert"])
     own = chart(log, query)
     if (market := log.market()) is log:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from typing import Any
 
-from monitor.log import Client, Log, notes_on_client, totals
+from monitor.log import Client, Log, catalogued, notes_on_client
 from monitor.model.periods import iso_time
 from monitor.schedules.kept import ScheduleSummary
 from monitor.schedules.of_clients import is_advertiser, why_withheld
@@ -34,7 +34,7 @@ def client_row(log: Log, client: Client) -> dict[str, Any]:
         "stations": client.station_names(log.stations()) if client.stations else [],
         "all_stations": not client.stations,
         "sees_market": client.sees_market,
-        "references": totals.count_references(log.for_client(client)),
+        "references": catalogued.count_references(log.for_client(client)),
         "added_at": iso_time(client.added_at),
         "fields": list(client.fields),
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ingest.limits import DAY_SECONDS
-from monitor.log import Log, seconds_by_naming, totals
+from monitor.log import Log, catalogued, seconds_by_naming
 from monitor.model.plays import SPINNING_KINDS
 from monitor.model.spans import total_seconds
 
@@ -35,7 +35,7 @@ def named_air(log: Log, now: float) -> NamedAir:
         for station, status in statuses.items()
     }
     # As in the chart: a reference of no kind counts only while nothing is marked as a song.
-    songs = ["song"] if totals.has_songs(log) else SPINNING_KINDS
+    songs = ["song"] if catalogued.has_songs(log) else SPINNING_KINDS
     heard = {station: own.heard for station, own in coverage.items()}
     silent = {station: own.dead_air for station, own in coverage.items() if own.dead_air}
     monitored, in_plays = (

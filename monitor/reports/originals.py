@@ -24,7 +24,7 @@ from ingest.disks import whole_file
 from ingest.errors import AirtallyError, AudioError
 from ingest.fingerprints.scheme import seconds_to_frames
 from monitor.history.clipping import airings_as_plays
-from monitor.log import Log, folder_of, totals
+from monitor.log import Log, catalogued, folder_of
 from monitor.model.plays import Play
 from monitor.reports.proof import NoProofError, find_air
 
@@ -42,7 +42,7 @@ def original_of(log: Log, play: Play) -> Path:
     """A client hears it only while the reference is its own."""
     if not log.client:
         return find_original(log.store, play)
-    listed = totals.read_references(log, [play.reference]).get(play.reference)
+    listed = catalogued.read_references(log, [play.reference]).get(play.reference)
     with contextlib.suppress(NoProofError):
         if listed and not listed.removed:
             return find_original(log.unscoped().store, play)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from indexer.reference import READ
 from ingest.wording import Message, OnCommandLine
-from monitor.log import Coverage, Log, require_stations, totals
+from monitor.log import Coverage, Log, catalogued, require_stations
 from monitor.model.filters import Filter
 from monitor.model.periods import Zone, local_iso, local_time, machine_zone_name
 from monitor.model.plays import PlayQuery
@@ -106,7 +106,7 @@ def late_recordings(
     # One that was searched for ahead of its turn says nothing of those before it.
     ahead = {key for s in scopes for each in s.coverage.values() for key in each.record.single}
     after = min(scope.complete_for for scope in scopes)
-    return totals.late_recordings(log, after, kinds, filters, most + len(ahead))
+    return catalogued.late_recordings(log, after, kinds, filters, most + len(ahead))
 
 
 def unsearched_notes(log: Log, scopes: Sequence[Scope], kinds: Sequence[str] = ()) -> list[str]:

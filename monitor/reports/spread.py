@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued, totals
 from monitor.model.periods import PeriodError, local_time
 from monitor.model.plays import SPIN_SECONDS
 from monitor.model.spans import Span, subtract, total_seconds
@@ -36,7 +36,7 @@ class _Tally:
 def spread_of(
     log: Log,
     scope: Scope,
-    references: Sequence[totals.LoggedReference],
+    references: Sequence[catalogued.LoggedReference],
     spin_seconds: float = SPIN_SECONDS,
 ) -> dict[str, Any]:
     """Of one reference, or of a song's recordings. Days and hours are in the scope's zone.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued
 from monitor.model.filters import strict_key_of
 from monitor.schedules.bookings import Plan
 from monitor.schedules.orders import ScheduleFormat
@@ -23,7 +23,7 @@ def why_withheld(log: Log, outline: Outline) -> str:
     for name in sorted(outline.advertisers):
         if not is_advertiser(log, name):
             return f"it also books for {name!r}" if name else "some of its rows name no advertiser"
-    own = totals.read_references(log, outline.references)
+    own = catalogued.read_references(log, outline.references)
     for name, booked in outline.references.items():
         if name not in own or own[name].removed:
             whose = (

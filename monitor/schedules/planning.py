@@ -14,7 +14,14 @@ from indexer.catalogue.sameness import shared_audio
 from indexer.index.library import Library
 from indexer.index.listing import Listing
 from indexer.reference import Reference
-from monitor.log import Log, Part, StoredVerdicts, catalogue_stamp, station_zones, totals
+from monitor.log import (
+    Log,
+    Part,
+    StoredVerdicts,
+    catalogue_stamp,
+    catalogued,
+    station_zones,
+)
 from monitor.schedules.bookings import Plan, make_plan
 from monitor.schedules.headings import meanings_of
 from monitor.schedules.kept import ScheduleSummary, kept_schedule, no_schedule
@@ -59,7 +66,7 @@ class Planner:
         found = {each.id: each for each in self._listing.get_many(names)}
         if Library(self._listing.client).filled_volumes():
             for name in sorted(set(names).difference(found))[:_MOST_SEARCHES]:
-                alike = totals.search_references(self._log, name)[:_MOST_ALIKE]
+                alike = catalogued.search_references(self._log, name)[:_MOST_ALIKE]
                 found |= {each.id: each for each in self._listing.get_many(alike)}
         return [each for each in found.values() if each.in_library]
 

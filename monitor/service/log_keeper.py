@@ -17,7 +17,7 @@ from monitor.log import (
     Log,
     LogError,
     announce_retention,
-    totals,
+    catalogued,
     trim_events,
     trim_plays,
     trim_transcripts,
@@ -96,7 +96,7 @@ class LogKeeper:
             if must_trim:
                 trim_plays(self._log, time.time())
                 trim_transcripts(self._log, time.time())
-                songs, unnamed = totals.count_learned(self._log)
+                songs, unnamed = catalogued.count_learned(self._log)
                 self._metrics.learned_songs.set(songs)
                 self._metrics.unnamed_songs.set(unnamed)
         finally:

@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from indexer.store.keys import REFERENCES
-from monitor.log import count_without_audio, recordings_folders, totals
+from monitor.log import catalogued, count_without_audio, recordings_folders
 from monitor.model.plays import DOUBTFUL_BELOW, PlayQuery
 from monitor.web import (
     audience_routes,
@@ -84,7 +84,7 @@ def get_monitor(site: Site, asked: ApiRequest) -> dict[str, Any]:
     """How the server was started, what the caller may do, and how much the store holds."""
     log, settings = site.log, site.settings
     client, store = log.client, log.unscoped().store
-    references = totals.count_references(log) if client else store.client.hlen(REFERENCES)
+    references = catalogued.count_references(log) if client else store.client.hlen(REFERENCES)
     counts = {"references": references, "stations": len(log.stations())}
     counts["without_audio"] = count_without_audio(log)
     counts["has_plays"] = bool(log.page(PlayQuery(rejected=None), 1))

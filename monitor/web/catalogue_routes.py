@@ -20,6 +20,7 @@ from monitor.log import (
     Log,
     add_reference,
     batches,
+    catalogued,
     count_without_audio,
     fold,
     notes_on_filters,
@@ -131,7 +132,7 @@ async def download_references(site: Site, asked: ApiRequest) -> web.StreamRespon
     """Every reference that fits, as a sheet that can be corrected and sent to /api/details."""
 
     def rows() -> Iterator[Any]:
-        found = totals.read_references(site.log, ids := _fitting(site.log, asked))
+        found = catalogued.read_references(site.log, ids := _fitting(site.log, asked))
         for each in (found[name] for name in ids if name in found):
             yield structs.asdict(each) | own_cells(each.extra) | {"phrases": list(each.phrases)}
 
@@ -210,7 +211,7 @@ def exchange_details(site: Site, asked: ApiRequest) -> dict[str, Any]:
     To undo a change, send its reply with the two swapped.
     """
     changes = {each["id"]: each for each in asked.body["references"]}
-    found = totals.read_references(site.log, changes)
+    found = catalogued.read_references(site.log, changes)
     for name, change in changes.items():
         now, was = details_of(found[name]) if name in found else {}, change["before"].items()
         if not now or any(now.get(own_field(f) if "." in f else f, "") != v for f, v in was):
@@ -281,7 +282,9 @@ def remove_reference(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 def correct_details(log: Log, wanted: Mapping[str, Mapping[str, str]], note: str) -> dict[str, Any]:
     """Returns the reply that `CORRECTED` describes."""
-    found = {name: details_of(each) for name, each in totals.read_references(log, wanted).items()}
+    found = {
+        name: details_of(each) for name, each in catalogued.read_references(log, wanted).items()
+    }
     return {
         "references": [
             each._asdict()
@@ -319,7 +322,7 @@ def read_references(log: Log, ids: list[str]) -> dict[str, dict[str, Any]]:
         | {"last_played": played.get(name), "in_library": name in resting}
         | {"has_audio": not each.recording.startswith(READ), "phrases": list(each.phrases)}
         | {"faults": [why for _, why in faulty_codes({"isrc": each.isrc, "iswc": each.iswc})]}
-        for name, each in totals.read_references(log, ids).items()
+        for name, each in catalogued.read_references(log, ids).items()
     }
 
 
@@ -334,7 +337,7 @@ def _fitting(log: Log, asked: ApiRequest) -> list[str]:
         cause = f"the catalogue cannot be limited to {in_words(chosen.station_filters)}"
         raise web.HTTPBadRequest(text=f"{cause}, which is about stations")
     require_fields(log, (each.field for each in chosen.filters))
-    ids = totals.search_references(
+    ids = catalogued.search_references(
         log,
         asked.text("q"),
         stored_kinds(chosen.kinds),

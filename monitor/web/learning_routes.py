@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from monitor.log import totals
+from monitor.log import catalogued
 from monitor.reports.named_air import named_air
 from monitor.web.catalogue_routes import REFERENCE, read_references
 from monitor.web.operations import ApiRequest, Operations
@@ -45,8 +45,8 @@ async def get_learning(site: Site, asked: ApiRequest) -> dict[str, Any]:
 
 def _learning(site: Site) -> dict[str, Any]:
     log = site.log
-    songs, unnamed = totals.count_learned(log)
-    ids = totals.search_references(log, newest_first=True, learned=True)[:NEWEST]
+    songs, unnamed = catalogued.count_learned(log)
+    ids = catalogued.search_references(log, newest_first=True, learned=True)[:NEWEST]
     found = read_references(log, ids)
     return {
         "on": site.settings.learns,

@@ -9,7 +9,7 @@ from typing import Any
 from aiohttp import web
 
 from indexer.reference import details_of
-from monitor.log import recordings_of_songs, totals
+from monitor.log import catalogued, recordings_of_songs
 from monitor.model.filters import in_words
 from monitor.model.periods import Period
 from monitor.reports.scope import find_scope
@@ -81,7 +81,7 @@ def get_spins(site: Site, asked: ApiRequest) -> dict[str, Any]:
     query = replace(query, start=query.start or max(1.0, min(query.end, now) - _WEEK_SECONDS))
     scope = find_scope(site.log, query, request.zone, now)
     songs = recordings_of_songs(site.log) if request.by == "song" else {}
-    logged = totals.read_references(site.log, songs.get(reference["id"], [reference["id"]]))
+    logged = catalogued.read_references(site.log, songs.get(reference["id"], [reference["id"]]))
     # As in the chart, an advert that carries its music's ISRC is no recording of that song.
     alike = [logged[name] for name in sorted(logged) if logged[name].kind == reference["kind"]]
     chosen = [

@@ -14,7 +14,7 @@ from monitor.delivery.notices import FIRST_PLAYS, SPOTS, STATIONS, TOPICS, incid
 from monitor.delivery.notices.incidents import Incident
 from monitor.delivery.notices.recipient import NoticeError
 from monitor.delivery.notices.wording import FirstPlay, Notice
-from monitor.log import Log, LogError, totals
+from monitor.log import Log, LogError, catalogued, totals
 from monitor.model.events import PLAY_ENDED, Event, PlayEvent, SpotFailed, StationEvent
 from monitor.model.periods import find_zone, local_time
 from monitor.model.plays import SPINNING_KINDS, Play
@@ -148,7 +148,7 @@ def _own_plays(log: Log, plays: list[Play]) -> list[Play]:
     if not (log.client and plays):
         return plays
     # One query rules out nearly all, since most are other clients'.
-    own = totals.read_references(log, {play.reference for play in plays})
+    own = catalogued.read_references(log, {play.reference for play in plays})
     logged = (log.logged(play.id) for play in plays if play.reference in own)
     return [each.play for each in logged if each]
 
@@ -160,7 +160,7 @@ def _as_told(log: Log, failure: SpotFailed) -> SpotFailed | None:
         if not (
             log.document(ScheduleSummary, failure.schedule)
             and failure.station in log.stations()
-            and totals.read_references(log, [reference])
+            and catalogued.read_references(log, [reference])
         ):
             return None
         # The note may name another's advert or schedule.
@@ -172,7 +172,7 @@ def _as_told(log: Log, failure: SpotFailed) -> SpotFailed | None:
 def _first_plays(log: Log, ended: list[Play]) -> list[FirstPlay]:
     """Each song's first on its station. A passage of a few seconds is none."""
     # As in the chart: a reference of no kind counts only while nothing is marked as a song.
-    kinds = ["song"] if ended and totals.has_songs(log) else SPINNING_KINDS
+    kinds = ["song"] if ended and catalogued.has_songs(log) else SPINNING_KINDS
     songs = [play for play in ended if play.kind in kinds]
     first = [p for p in songs if totals.first_spin(log, p.station, p.reference) == p.start]
     first = [play for play in first if not _may_have_aired_unseen(log, play)]
@@ -181,7 +181,7 @@ def _first_plays(log: Log, ended: list[Play]) -> list[FirstPlay]:
 
 def _may_have_aired_unseen(log: Log, play: Play) -> bool:
     """A song is learned because it has aired, and its past plays reach the log some time later."""
-    song = totals.read_references(log, [play.reference]).get(play.reference)
+    song = catalogued.read_references(log, [play.reference]).get(play.reference)
     if not (song and song.learned):
         return False
     before = log.coverage([play.station], play.start - _SEARCHED_SECONDS, play.start)[play.station]

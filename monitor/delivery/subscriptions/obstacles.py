@@ -8,7 +8,7 @@ from __future__ import annotations
 from datetime import date
 
 from monitor.delivery.subscriptions.kept import Subscription, SubscriptionError
-from monitor.log import Log, notes_on_client, totals
+from monitor.log import Log, catalogued, notes_on_client, totals
 from monitor.reports.client_standing import client_notes
 from monitor.requests.reports import ReportRequest, UptimeRequest
 from monitor.schedules.kept import ScheduleSummary, schedule_summary
@@ -32,7 +32,7 @@ def require_sight(log: Log, seen: Log, request: ReportRequest) -> None:
     if not (notes := sight_notes(log, seen)):
         return
     if not (seen.client and seen.client.stations) or seen.stations():
-        if isinstance(request, UptimeRequest) or totals.count_references(seen):
+        if isinstance(request, UptimeRequest) or catalogued.count_references(seen):
             return
         if totals.count_plays(seen, request.query(seen)):  # Of what has left the catalogue since.
             return

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from indexer.catalogue.changes import Catalogue
 from indexer.reference import Reference, details_of
 from indexer.store.freeing import write_even_if_full
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued, totals
 from monitor.model.spans import total_seconds
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ BATCH_SECONDS = 6 * 3600.0
 def tidy_learned(log: Log) -> None:
     """Hand songs over to the files that are new, and expire those that retention has emptied."""
     client: Any = log.store.client
-    if not totals.count_learned(log)[0]:
+    if not catalogued.count_learned(log)[0]:
         return
     now = time.time()
     compared, expired_at = (float(at or 0) for at in client.hmget(CHECKED, "files", "cutoff"))
@@ -126,7 +126,7 @@ def _are_told_apart(one: Reference, other: Reference) -> bool:
 
 
 def _learned(log: Log) -> list[Reference]:
-    listed = Catalogue(log.store.client).get_many(totals.search_references(log, learned=True))
+    listed = Catalogue(log.store.client).get_many(catalogued.search_references(log, learned=True))
     return [each for each in listed if each.is_learned]
 
 

@@ -37,7 +37,7 @@ from monitor.history.repeats.register import changing
 from monitor.history.repeats.stretches import AirStretch
 from monitor.history.repeats.unidentified import UnidentifiedAir
 from monitor.history.repeats.wholes import LONGEST_SECONDS, Whole, find_wholes
-from monitor.log import Log, totals, withdraw_plays
+from monitor.log import Log, catalogued, withdraw_plays
 from monitor.model.plays import Play, PlayQuery
 from monitor.model.spans import Span, intersect, subtract, total_seconds, unite, without_slivers
 
@@ -96,7 +96,7 @@ class _Turn:
         self.learned, self._began = Learned(), time.time()
         self._log, self._archive, self._report = log, archive, report
         self._catalogue, self._judge = Catalogue(log.store.client), Judge(log)
-        self._removed = totals.removed_learned(log)
+        self._removed = catalogued.removed_learned(log)
         archives = read_station_archives(log, archive)
         self._air = air = UnidentifiedAir(log, archives, explains=self._explains)
         self._progress = Progress(log, archive, air.archives, afresh=afresh)

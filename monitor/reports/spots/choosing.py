@@ -8,7 +8,7 @@ from functools import cache
 
 from indexer.reference import details_of
 from ingest.errors import AirtallyError
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued
 from monitor.model.filters import Filter
 from monitor.reports.spots.audit import StationAudit
 from monitor.reports.spots.verdicts import Finding
@@ -31,7 +31,7 @@ def chosen_spots(
         return audits
     booked = outline.terms
     aired = {f.play.reference for each in audits for f in each.findings if f.play}
-    listed = totals.read_references(log, aired.union(terms[0] for terms in booked))
+    listed = catalogued.read_references(log, aired.union(terms[0] for terms in booked))
     as_first_booked = {terms[0]: terms for terms in reversed(booked)}
 
     def fields(terms: Terms) -> dict[str, str]:

@@ -10,7 +10,7 @@ from dataclasses import fields, replace
 from msgspec import structs
 
 from ingest.limits import DAY_SECONDS
-from monitor.log import details_stamp, play_stamps, totals
+from monitor.log import catalogued, details_stamp, play_stamps
 from monitor.model.plays import MAX_PLAY_SECONDS, LoggedPlay, PlayQuery
 from monitor.model.spans import Span
 from monitor.model.stations import UNSETTLED_SECONDS
@@ -36,7 +36,7 @@ def station_digests(grounds: Grounds, kept: KeptOutline, now: float) -> dict[str
         [getattr(grounds, f.name) for f in fields(grounds) if f.name not in _NOT_AS_THEY_ARE],
         (replace(query, stations=()), grounds.uncompared, grounds.reader.client),
         (outline.known, outline.terms, outline.adverts, outline.rivals),
-        [(details_stamp(each, ids), totals.read_references(each, ids)) for each in readers],
+        [(details_stamp(each, ids), catalogued.read_references(each, ids)) for each in readers],
     )
     longest = max((each.seconds for each in outline.known.values()), default=0.0)
     margin = _MOST_STRETCH * longest + TELLING_SECONDS + UNSETTLED_SECONDS

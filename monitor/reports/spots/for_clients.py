@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued
 from monitor.model.plays import Play, short_digest
 from monitor.reports.spots.verdicts import Finding
 from monitor.schedules.outline import Outline
@@ -32,7 +32,7 @@ def without_others(
     booked, statuses = {reference for reference, _, _ in outline.terms}, log.statuses()
     related = audits[0].related_references if audits else {}
     named = set(related).union(*related.values())
-    own = totals.read_references(log, named)
+    own = catalogued.read_references(log, named)
     others, schedules = named - booked - own.keys(), outline.rivals
     related = {name: related[name] - others for name in booked & related.keys()}
 

@@ -17,7 +17,7 @@ from indexer.catalogue.sameness import (
 from indexer.index.listing import Listing
 from indexer.reference import SPOT_SECONDS, Reference
 from ingest.errors import AirtallyError
-from monitor.log import Log, read_absences, totals
+from monitor.log import Log, catalogued, read_absences, totals
 from monitor.model.absences import Absence
 from monitor.model.periods import Period
 from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
@@ -102,7 +102,9 @@ def read_grounds(
     weighed = set(outline.booked).union(*versions.values(), *twins.values())
     query = replace(query, references=sorted(weighed))
 
-    replaced = set() if query.earlier_audio else totals.earlier_recordings(log, query.references)
+    replaced = (
+        set() if query.earlier_audio else catalogued.earlier_recordings(log, query.references)
+    )
     replaced -= {(name, reference.recording) for name, reference in outline.known.items()}
     # A query cannot tell plays of replaced audio from the others.
     unbooked = [] if needs_all or replaced else [n for n in chosen if n not in outline.booked_on]

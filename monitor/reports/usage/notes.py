@@ -9,7 +9,7 @@ from typing import Any
 from indexer.codes import faulty_codes
 from indexer.reference import LEARNED
 from ingest.wording import Given, Message
-from monitor.log import Log, totals
+from monitor.log import Log, catalogued
 from monitor.model.plays import SPIN_SECONDS
 from monitor.reports.output import SET_KINDS, Lack, UnconfirmedName
 from monitor.reports.usage.audience import Audience, plain_isrc
@@ -65,7 +65,7 @@ def notes_on_songs(aired: Sequence[Any], lacks: Iterable[Lack], kind: str) -> It
 def unconfirmed_names(log: Log, songs: Iterable[Any]) -> list[UnconfirmedName]:
     """As the report's rows have them."""
     learned = [row for row in songs if row["recording"].startswith(LEARNED)]
-    listed = totals.read_references(log, {row["reference"] for row in learned})
+    listed = catalogued.read_references(log, {row["reference"] for row in learned})
     plays = Counter[tuple[str, str, str, str]]()
     for row in learned:
         own = listed[row["reference"]]

@@ -9,7 +9,7 @@ import pytest
 from indexer.catalogue.changes import Catalogue
 from indexer.codes import faulty_codes, plain_code
 from monitor.demo.synth import DEFAULT_RATE, music, write_audio
-from monitor.log import Log, set_details, totals
+from monitor.log import Log, catalogued, set_details
 from monitor.model.plays import PlayQuery
 from tests.support.matching import entry, song
 from tests.support.play_log import make_play, record
@@ -96,9 +96,9 @@ def test_codes_are_found_however_they_are_typed(store, any_log):
         "ISRC: zzxyz2600001",
         "T-034.524.680-1",
     ):
-        assert totals.search_references(any_log, text) == ["song"]
+        assert catalogued.search_references(any_log, text) == ["song"]
         assert [play.isrc for play in any_log.find(PlayQuery(text=text))] == ["ZZXYZ2600001"]
-    assert totals.search_references(any_log, "ZZ-XYZ-26-00002") == ["zz-xyz-26-00002"]
+    assert catalogued.search_references(any_log, "ZZ-XYZ-26-00002") == ["zz-xyz-26-00002"]
 
 
 def test_what_an_earlier_release_stored_is_mended_with_its_plays(store):
@@ -112,7 +112,7 @@ def test_what_an_earlier_release_stored_is_mended_with_its_plays(store):
     record(store.client, plays=[make_play(1e9, reference="tagged", isrc="zz-xyz-26-00001")])
     with closing(Log(store)) as log:
         assert [play.isrc for play in log.find(PlayQuery())] == ["ZZXYZ2600001"]
-        assert totals.read_references(log, ["tagged"])["tagged"].publisher == ""
+        assert catalogued.read_references(log, ["tagged"])["tagged"].publisher == ""
     assert listed(store, "publisher", "given") == {
         "tagged": ["", ()],
         "typed": ["Example", ("publisher",)],

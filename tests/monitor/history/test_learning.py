@@ -15,7 +15,7 @@ from monitor.history.learning.progress import FOLDER, MEMORY_FILE, NOTES_FILE
 from monitor.history.learning.retiring import hand_over, tidy_learned
 from monitor.history.repeats.mining import search_repeats
 from monitor.history.repeats.register import ignore_repeat, list_repeats
-from monitor.log import add_titles, correct, rename_station, set_details, totals
+from monitor.log import add_titles, catalogued, correct, rename_station, set_details
 from monitor.model.events import EVENTS
 from monitor.model.plays import PlayQuery
 from tests.support.history import T0, fill_back, own_archive, take_in, unsearched, write
@@ -340,7 +340,7 @@ def test_learned_songs_do_not_push_files_of_no_kind_out_of_the_chart(log, air):
     for audio in (ECHO, TIDE, ECHO):
         air("fm", audio)
     learn(log)
-    assert len(played(log)) == 3 and not totals.has_songs(log)
+    assert len(played(log)) == 3 and not catalogued.has_songs(log)
 
 
 @pytest.mark.parametrize("mishap", ["renamed", "notes damaged", "memory cut short", "killed"])

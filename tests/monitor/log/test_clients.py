@@ -13,6 +13,7 @@ from monitor.log import (
     CorrectionError,
     OutOfScope,
     add_client,
+    catalogued,
     change_client,
     check_backup,
     correct,
@@ -64,7 +65,7 @@ def test_a_client_sees_its_own_plays_on_its_own_stations(any_log):
     assert list(own.stations()) == list(own.statuses()) == ["fm"]
     assert own.heard("fm") == [(900, 2000)] and own.heard("am") == []
     assert {play.stream_title for play in own.find(PlayQuery())} == {""}
-    assert totals.read_references(own, LABELS).keys() == {"a", "b"}
+    assert catalogued.read_references(own, LABELS).keys() == {"a", "b"}
     assert own.logged(make_play(1200.0, reference="c").id) is None
     assert seen(log.for_client(Client("odd", labels=(LABELS["e"],)))) == [("am", "e"), ("fm", "e")]
     assert seen(log.for_client(Client("nothing"))) == []
@@ -96,7 +97,7 @@ def test_own_fields_are_the_owners_until_they_are_shared(any_log):
     for shared in (), ("extra.año", "extra.genre"):
         own = log.for_client(Client("sony", labels=("Sony",), fields=shared))
         assert own_fields(own) == list(shared)
-        extra = totals.read_references(own, ["a"])["a"].extra
+        extra = catalogued.read_references(own, ["a"])["a"].extra
         assert {f"extra.{name}": value for name, value in extra} == {n: fields[n] for n in shared}
         assert found(own, text="poach") == found(own, text="them") == set()
         assert found(own, text="tide last line") == {"a"}

@@ -14,6 +14,7 @@ from ingest.errors import AirtallyError
 from monitor.demo.synth import music, write_audio
 from monitor.log import (
     add_client,
+    catalogued,
     check_backup,
     open_log,
     own_fields,
@@ -22,7 +23,6 @@ from monitor.log import (
     restore_backup,
     set_details,
     suggest_values,
-    totals,
     write_backup,
 )
 from monitor.log.sql import schema
@@ -57,7 +57,7 @@ def test_they_reach_past_plays_and_outlast_a_rename_and_a_backup(each_log, tmp_p
     assert aired_with(log, f"extra.note={'X' * 999}") == aired_with(log, "extra.sector=") == [CARS]
     assert aired_with(log, f"extra.note={'x' * 998}") == aired_with(log, "label=new") == []
     assert suggest_values(log, "extra.sector", "s") == ["Savings"]
-    assert totals.search_references(log, "savings") == [BANK]
+    assert catalogued.search_references(log, "savings") == [BANK]
 
     rename_references(log, {BANK: "bank"})
     set_details(log, {"bank": {"extra.sector": "Money", "extra.note": ""}})
@@ -79,7 +79,9 @@ def test_the_catalogue_is_filtered_by_what_it_has_now(any_log):
     for label in "Old", "New":
         catalogue.update([replace(catalogue.get(CARS), label=label, extra=(("a", label),))])
     for text, expected in ("label=old", []), ("label=new", [CARS]), ("extra.a=new", [CARS]):
-        assert totals.search_references(log, filters=Selection(where=(text,)).filters) == expected
+        assert (
+            catalogued.search_references(log, filters=Selection(where=(text,)).filters) == expected
+        )
 
 
 def test_a_client_learns_only_its_own_fields_and_values(any_log):
