@@ -39,15 +39,17 @@ def pytest_configure(config):
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
-    """Each worker begins with its share of the long tests, so that none is left for the end.
+    """Each worker does its share of the long tests early, so that none is left for the end.
 
-    A worker is first given an equal part of the list.
+    A worker is first given an equal part of the list. Other tests lie between the long ones, or
+    all workers would wait for live audio at once.
     """
     workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
     long = [item for item in items if item.get_closest_marker("long")]
     items[:], part = [item for item in items if item not in long], len(items) // workers + 1
     for worker in range(workers):
-        items[worker * part : worker * part] = long[worker::workers]
+        for number, item in enumerate(long[worker::workers]):
+            items.insert(worker * part + 20 * number, item)
 
 
 def pytest_collection_finish():
