@@ -43,6 +43,7 @@ from monitor.history.repeats.register import list_repeats
 from monitor.live.checkpoint import Checkpoint
 from monitor.log import (
     Client,
+    LogError,
     Stream,
     catalogued,
     check_backup,
@@ -63,6 +64,8 @@ from monitor.log import (
 from monitor.log.documents import keeping
 from monitor.log.journal import keys
 from monitor.log.journal.changes import DocumentKept, decode_entry
+from monitor.log.journal.home import settle_in
+from monitor.log.journal.location import LogLocation
 from monitor.matching.matcher import Matcher
 from monitor.model.filters import make_filters
 from monitor.model.plays import PlayQuery
@@ -563,6 +566,15 @@ def test_store_format_6_with_log_format_8_and_its_backup_hold_reads(tmp_path, th
     )
     assert (found.searched, found.phrases_at, stated.end) == ([(2, 3)], 4, 6)
     assert (undone.absence_id, rephrased.phrases) == ("b", ("c",))
+
+
+def test_a_note_of_a_stores_folder_of_version_1_is_read(tmp_path):
+    for name in "first", "copy":
+        (folder := tmp_path / name).mkdir()
+        note = '{"store": "ab", "folder": "%s/first", "version": 1}'
+        (folder / "log-home.json").write_text(note % tmp_path)
+    with pytest.raises(LogError, match="is a copy of"):
+        settle_in(folder, LogLocation("ab", "postgresql"))
 
 
 def test_a_bookmark_of_version_1_is_read(tmp_path):

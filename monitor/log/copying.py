@@ -16,6 +16,7 @@ from monitor.log.coverage import read_cutoff
 from monitor.log.journal import keys
 from monitor.log.journal.applying import read_progress, write_progress
 from monitor.log.journal.changes import PAUSED, Expired, RowsCopied
+from monitor.log.journal.home import settle_in
 from monitor.log.journal.location import POSTGRES, SQLITE, find_location, sqlite_path
 from monitor.log.reconcile import Detection
 from monitor.log.sql import schema
@@ -118,9 +119,8 @@ def move_to_postgres(play_log: Log) -> None:
     with contextlib.closing(Database.sqlite(path)) as old, old.writing() as connection:
         for table in schema.SPEECH_TABLES:
             connection.execute(delete(table))
-    # It stays, but must not pass for the log with those who query it.
-    if location.database == SQLITE and not path.with_name(f"{path.name}-wal").exists():
-        path.replace(path.with_name(f"{path.stem}-before-move{path.suffix}"))
+    if location.database == SQLITE:
+        settle_in(path.parent, find_location(play_log.store))
 
 
 def _copy(play_log: Log, target: Database) -> bool:

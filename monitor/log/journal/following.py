@@ -20,7 +20,14 @@ from monitor.log.errors import DiskFull, LogError
 from monitor.log.journal import keys
 from monitor.log.journal.appending import Journal
 from monitor.log.journal.applying import LogMoved, Progress, catch_up, is_current, read_progress
-from monitor.log.journal.location import POSTGRES, LogLocation, find_location, sqlite_path
+from monitor.log.journal.home import settle_in
+from monitor.log.journal.location import (
+    POSTGRES,
+    LogLocation,
+    find_location,
+    folder_of,
+    sqlite_path,
+)
 from monitor.log.sql.database import Database, copy_sqlite
 
 log = logging.getLogger(__name__)
@@ -133,6 +140,8 @@ class Follower:
 
     def _connect(self, location: LogLocation) -> Database:
         if location.database == POSTGRES:
+            if folder := folder_of(self.store):
+                settle_in(folder, location)
             database = Database.postgres(self.url or location.url)
         else:
             database = Database.sqlite(sqlite_path(self.store, location))

@@ -1,6 +1,7 @@
 """Several stores in one PostgreSQL log: no time counts twice, and none that was not searched."""
 
 import contextlib
+import shutil
 import time
 
 import pytest
@@ -8,7 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from indexer.store import open_store
-from monitor.log import Log, corrections, kind_of_group, move_to_postgres, stations
+from monitor.log import (
+    Log,
+    LogError,
+    corrections,
+    kind_of_group,
+    move_to_postgres,
+    open_log,
+    stations,
+)
 from monitor.model.plays import PlayQuery
 from tests.support.matching import fill, song
 from tests.support.play_log import make_play, record
@@ -166,3 +175,22 @@ def test_a_station_of_another_store_shows_as_up_while_it_is_heard(pair):
     b.hear(now - 100, now - 60, "gone")
     shown = {name: each.shown_state(time.time()) for name, each in a.log.statuses().items()}
     assert shown == {"gone": "not_monitored", "live": "up"}
+
+
+def test_a_copy_of_a_folder_is_refused_while_its_original_is_in_its_place(tmp_path, postgres):
+    first, copy = tmp_path / "first", tmp_path / "copy"
+    with open_log(first, url := postgres.new_database(), create=True) as serving:
+        record(serving.store.client, plays=[make_play(T0)])
+        with contextlib.closing(Log(serving.store, url)) as log:
+            move_to_postgres(log)
+        assert (first / "log.sqlite").exists() and len(serving.find_all(PlayQuery())) == 1
+    assert [path.name for path in first.glob("*.sqlite")] == ["log-before-move.sqlite"]
+    shutil.copytree(first, copy, ignore=shutil.ignore_patterns("*.sock"))
+    with (
+        pytest.raises(LogError, match=r"is a copy of .*first, and would change"),
+        open_log(copy, url),
+    ):
+        pass
+    first.rename(tmp_path / "aside")
+    with open_store(first, create=True), open_log(copy, url) as log:
+        assert len(log.find_all(PlayQuery())) == 1
