@@ -218,7 +218,8 @@ class _Job:
         patterns, self._version = Patterns(self._catalogue), self._catalogue.version()
         amounts = [seconds(batch) for batch in planned]
         self._progress = JobProgress(0.0, sum(map(sum, amounts)), len(wanted))
-        self._filled.seconds += sum(amounts[0] if len(planned) == 1 else seconds(wanted))
+        air = sum(amounts[0] if len(planned) == 1 else seconds(wanted))
+        self._filled.seconds = max(air, self._filled.seconds)  # A later job goes over the same air.
         self._turn_ends, self._has_given_way = math.inf, False
         setup_seconds = time.monotonic() - self._began
         for batch, lacking in zip(planned, amounts, strict=True):

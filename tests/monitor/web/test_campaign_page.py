@@ -158,6 +158,10 @@ def test_a_campaign_shows_its_money_its_days_and_its_failures_first(campaign, pa
     shown(page, "combobox", "Advertiser").select_option("Cars")
     expect(page.locator("#campaign-money .figure").last).to_have_text("$77.00")
 
+    page.evaluate("location.hash = '#/campaign?schedule=another'")
+    expect(page.locator("#view-campaign > .problem")).to_contain_text("another")
+    expect(page.locator("#view-campaign .data:visible")).to_have_count(0)
+
 
 def test_a_schedule_is_replaced_and_stopped_only_after_asking(campaign, api, page, url, tmp_path):
     visit(page, url, f"campaign?schedule={NAME}")
