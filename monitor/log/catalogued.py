@@ -15,7 +15,7 @@ from monitor.log.pairs import audio_key
 from monitor.log.sql.listings import latest
 from monitor.log.sql.lookups import batches, fitting_text, rows_with
 from monitor.log.sql.queries import filter_conditions
-from monitor.log.sql.schema import details, references
+from monitor.log.sql.schema import details, plays, references
 from monitor.model.filters import Filter
 
 #: To read this many rows in order takes as long as to look one up.
@@ -116,10 +116,14 @@ def has_songs(log: Log) -> bool:
         return bool(connection.scalar(select(marked)))
 
 
-def earlier_recordings(log: Log, ids: Collection[str]) -> set[tuple[str, str]]:
+def earlier_recordings(
+    log: Log, ids: Collection[str], *, only_aired: bool = False
+) -> set[tuple[str, str]]:
     """Each of these ids with each recording that it once had, and that has been replaced."""
+    has_aired = exists().where(plays.c.details == details.c.id, ~plays.c.rejected)
+    wanted = details.c.earlier_audio, *[has_aired] * only_aired
     with log.follower.reading() as connection:
-        rows = rows_with(connection, details.c.reference, ids, details.c.earlier_audio)
+        rows = rows_with(connection, details.c.reference, ids, *wanted)
     return {(row.reference, row.recording) for row in rows if row.recording}
 
 

@@ -224,6 +224,11 @@ class Coverage:
         holds = any(each.since == listed_since for each in listed)
         return without_slivers(subtract(left, single * holds))
 
+    def unsearched_before_it_left(self, recording: str) -> list[Span]:
+        """For one that has left the catalogue: air from before then, which may have come later."""
+        left = max((each.until or math.inf for each in self.listings.of(recording)), default=0.0)
+        return without_slivers(subtract(self.unsearched(recording), [(left, math.inf)]))
+
     def is_plain(self, recording: str) -> bool:
         """Whether what was searched for a loaded recording follows from when it was listed."""
         is_special = recording in self.record.single or recording in self.listings.interrupted

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 from msgspec import Struct, structs
@@ -73,6 +73,13 @@ class Station(Struct, frozen=True):
     @property
     def former_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(each.name for each in self.names if each.name != self.name))
+
+
+def last_holders(stations: Collection[Station]) -> dict[str, Station]:
+    """For each name that is free again, the station that had it last."""
+    held = sorted(((h, own) for own in stations for h in own.names), key=lambda e: e[0].since)
+    present = {each.name for each in stations}
+    return {each.name: own for each, own in held if each.name not in present}
 
 
 class StationStatus(Struct, frozen=True):

@@ -29,7 +29,7 @@ from monitor.log import (
 from monitor.model.audience import read_listeners
 from monitor.model.filters import key_of
 from monitor.model.periods import find_zone
-from monitor.model.stations import Station
+from monitor.model.stations import Station, last_holders
 from monitor.sheets.stations import ListedStation
 
 if TYPE_CHECKING:
@@ -172,7 +172,7 @@ class _Planner:
         self._log, self._options = log, options
         self.known, self.kept = log.stations(), read_streams(log)
         stations = self.known.values()
-        self._by_former = {name: each for each in stations for name in each.former_names}
+        self._by_former = last_holders(stations)
         self._by_alias = {name.casefold(): each for each in stations for name in each.aliases}
         self._by_name = {each.name.casefold(): each for each in stations}
         #: The first spelling of each market and format, so that "boston" joins "Boston".

@@ -22,6 +22,7 @@ from monitor.log import (
     catalogued,
     station_zones,
 )
+from monitor.model.stations import last_holders
 from monitor.schedules.bookings import Plan, make_plan
 from monitor.schedules.headings import meanings_of
 from monitor.schedules.kept import ScheduleSummary, kept_schedule, no_schedule
@@ -45,10 +46,10 @@ class Planner:
 
     def __init__(self, log: Log) -> None:
         self._log, stations = log, log.stations()
-        self._aliases = {
-            name: [*own.aliases, *(old for old in own.former_names if old not in stations)]
-            for name, own in stations.items()
-        }
+        self._aliases = {name: [*own.aliases] for name, own in stations.items()}
+        given = {alias.casefold() for own in stations.values() for alias in own.aliases}
+        for old, own in last_holders(stations.values()).items():
+            self._aliases[own.name] += [old] * (old.casefold() not in given)
         self._zones = station_zones(log)
         self._listing, former = Listing(log.store.client), log.former_ids()
         active = {each.id: each for each in self._listing.active_references()}

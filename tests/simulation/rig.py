@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import re
 import tempfile
 import time
 from dataclasses import replace
@@ -36,7 +35,7 @@ from monitor.model.plays import PlayQuery
 from monitor.reports.spots.audit import audit
 from monitor.schedules.bookings import Booking, Plan
 from monitor.schedules.kept import ScheduleSummary, keep_schedule, kept_schedule
-from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule, ScheduleError
+from monitor.schedules.orders import DAY, Hours, Lot, Order, Schedule
 from monitor.schedules.outline import kept_outline_of
 from monitor.schedules.planning import KeptPlans, Planner
 from tests.simulation.radio import programme
@@ -210,7 +209,7 @@ def import_files(log, archive, station, files, warp=DEFAULT_WARP_PERCENT):
     return importer.tally
 
 
-def findings(log, spots):
+def findings(log, spots, query=None):
     """Books each spot, a station, a reference and a time, and returns what became of it."""
     bookings = {
         spot: Booking(
@@ -228,19 +227,9 @@ def findings(log, spots):
     booked = Listing(log.store.client).get_many({spot[1] for spot in spots})
     plan = Plan(Schedule(name="", orders=()), [*bookings.values()], [], {r.id: r for r in booked})
     with log.snapshot() as held:
-        audits = audit(held, plan, PlayQuery(), time.time())
+        audits = audit(held, plan, query or PlayQuery(), time.time())
     found = {id(finding.booking): finding for each in audits for finding in each.findings}
     return {spot: found[id(booking)] for spot, booking in bookings.items()}
-
-
-@contextlib.contextmanager
-def _unless_a_name_is_unclear():
-    """A schedule is rightly refused while it uses a name that two stations have given up."""
-    try:
-        yield
-    except ScheduleError as error:
-        if not re.search("station '.*' could be '.*' or ", str(error)):
-            raise
 
 
 def keep_spots(log, name, spots, tolerance):
@@ -256,18 +245,16 @@ def keep_spots(log, name, spots, tolerance):
         for station, reference, start in spots
     )
     schedule = Schedule(name=name, orders=orders, zone="UTC", tolerance_seconds=tolerance)
-    with _unless_a_name_is_unclear():
-        keep_schedule(log, name, Planner(log).plan(schedule), replacing=True)
+    keep_schedule(log, name, Planner(log).plan(schedule), replacing=True)
 
 
-def billed_plays(log):
+def billed_plays(log, names=None):
     """By kept schedule, the plays that are `as booked` in its own report."""
     billed = {}
-    for name in log.documents(ScheduleSummary):
-        with _unless_a_name_is_unclear():
-            plan = Planner(log).plan(kept_schedule(log, name))
-            found = (f for a in audit(log, plan, PlayQuery(), time.time()) for f in a.findings)
-            billed[name] = [each.play for each in found if each.verdict == "as booked"]
+    for name in names or log.documents(ScheduleSummary):
+        plan = Planner(log).plan(kept_schedule(log, name))
+        found = (f for a in audit(log, plan, PlayQuery(), time.time()) for f in a.findings)
+        billed[name] = [each.play for each in found if each.verdict == "as booked"]
     return billed
 
 
@@ -275,8 +262,7 @@ def check_campaigns(installation):
     """The plans and the stored verdicts of earlier steps are those that would be made now."""
     log = installation.log
     for name in log.documents(ScheduleSummary):
-        with _unless_a_name_is_unclear():
-            kept, new = installation.plans.plan(name), Planner(log).plan(kept_schedule(log, name))
-            assert (kept, kept.shared_with()) == (new, new.shared_with())
-            assert installation.plans.outline(name) == kept_outline_of(new)
-            assert_campaign_is_as_counted(log, kept, PlayQuery(), UTC, time.time())
+        kept, new = installation.plans.plan(name), Planner(log).plan(kept_schedule(log, name))
+        assert (kept, kept.shared_with()) == (new, new.shared_with())
+        assert installation.plans.outline(name) == kept_outline_of(new)
+        assert_campaign_is_as_counted(log, kept, PlayQuery(), UTC, time.time())

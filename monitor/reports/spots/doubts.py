@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from msgspec.structs import replace
@@ -22,6 +22,7 @@ from monitor.schedules.bookings import Booking
 TELLING_SECONDS = 60.0
 #: What a read is taken to last if its booking does not say. It only tells which gaps could hide it.
 USUAL_READ_SECONDS = 15.0
+_NOT_HEARD = "the station was not heard in the window"
 _PARTLY_HEARD = "the station was not heard in part of the window, or just after it"
 _AWAITS = "its phrases may have been heard, and that find awaits review"
 
@@ -44,6 +45,8 @@ class StationRecord:
     #: then, and the finds that await review.
     absences: Sequence[tuple[Absence, Sequence[Span]]] = ()
     unsure: Sequence[Play] = ()
+    #: By booked reference, the time before its audio was replaced that was not searched for that.
+    unsearched_for_earlier: Mapping[str, Sequence[Span]] = field(default_factory=dict)
 
 
 def with_doubt(slot: Slot, record: StationRecord) -> Slot:
@@ -66,15 +69,19 @@ def with_doubt(slot: Slot, record: StationRecord) -> Slot:
     if not reference.has_audio:
         return _until_a_person_says(slot, reference, record, unheard)
     hidden = unheard + could_hide(unsearched, booking, seconds)
+    as_earlier = could_hide(record.unsearched_for_earlier.get(reference.id, ()), booking, seconds)
+    excusable = hidden + as_earlier
     if record.outdated and (outdated := _count_in_windows(record.outdated, booking)):
         # It may have been last month's copy, or the wrong file. Only the user knows.
         doubt = "what aired is the audio that this id had before it was replaced"
-        return replace(slot, doubt=doubt, excusable=hidden + outdated)
-    if not hidden:
-        return slot
+        return replace(slot, doubt=doubt, excusable=excusable + outdated)
     if unheard:
-        return replace(slot, doubt=_PARTLY_HEARD, excusable=hidden)
-    return replace(slot, doubt="the window has not been searched for the advert", excusable=hidden)
+        doubt = _PARTLY_HEARD if subtract(booking.windows, record.unheard) else _NOT_HEARD
+    elif hidden:
+        doubt = "the window has not been searched for the advert"
+    else:
+        doubt = "the window has not been searched for the audio that this id had before"
+    return replace(slot, doubt=doubt, excusable=excusable) if excusable else slot
 
 
 def _until_a_person_says(
@@ -83,7 +90,7 @@ def _until_a_person_says(
     """A recogniser misses words, so only a person can say that a read did not air."""
     windows = slot.booking.windows
     if not (heard := without_slivers(subtract(windows, record.unheard))):
-        return replace(slot, doubt="the station was not heard in the window")
+        return replace(slot, doubt=_NOT_HEARD)
     said = {
         absence: air
         for absence, air in record.absences

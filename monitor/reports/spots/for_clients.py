@@ -64,6 +64,7 @@ def without_others(
             outdated=list(filter(is_own, each.record.outdated)),
             absences=[],
             unsure=[],
+            unsearched_for_earlier={},
         )
         findings = [shown(f) for f in each.findings if f.booking or (f.play and is_own(f.play))]
         plays = list(filter(is_own, each.plays))

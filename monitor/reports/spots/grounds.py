@@ -15,12 +15,13 @@ from indexer.catalogue.sameness import (
     uncompared,
 )
 from indexer.index.listing import Listing
-from indexer.reference import SPOT_SECONDS, Reference
+from indexer.reference import LEARNED, READ, SPOT_SECONDS, Reference
 from ingest.errors import AirtallyError
 from monitor.log import Log, catalogued, read_absences, totals
 from monitor.model.absences import Absence
 from monitor.model.periods import Period
 from monitor.model.plays import MAX_PLAY_SECONDS, Play, PlayQuery
+from monitor.model.spans import unite
 from monitor.model.stations import StationStatus
 from monitor.reports.spots.doubts import StationRecord
 from monitor.schedules.outline import Outline
@@ -133,16 +134,33 @@ def _records(
     covered = log.coverage(names, query.start - MAX_PLAY_SECONDS, query.end + MAX_PLAY_SECONDS)
     reads = {name for name, each in known.items() if not each.has_audio}
     absences, unsure = _left_to_people(log, reads, names, query.start, query.end)
+    copies = _earlier_copies(log, known, query)
     for name, coverage in covered.items():
         booked = [each for each in outline.booked_on.get(name, ()) if each in known]
         coverage.listings.load(known[each].recording for each in booked)
         unsearched = {each: coverage.unsearched(known[each].recording) for each in booked}
+        for_earlier = {
+            each: unite(s for key in copies[each] for s in coverage.unsearched_before_it_left(key))
+            for each in booked
+            if each in copies
+        }
         said = [(each, coverage.only([each.span]).heard_by(each.at)) for each in absences[name]]
         records[name] = StationRecord(
             *(statuses.get(name), coverage.unheard, unsearched, (), coverage.cutoff),
-            *(now, said, unsure[name]),
+            *(now, said, unsure[name], for_earlier),
         )
     return records
+
+
+def _earlier_copies(
+    log: Log, known: Mapping[str, Reference], query: PlayQuery
+) -> dict[str, list[str]]:
+    """By id, the files that it had before. One that never aired was most likely the wrong file."""
+    copies = dict[str, list[str]]()
+    for name, key in catalogued.earlier_recordings(log, known, only_aired=not query.earlier_audio):
+        if key != known[name].recording and not key.startswith((LEARNED, READ)):
+            copies.setdefault(name, []).append(key)
+    return copies
 
 
 def _left_to_people(

@@ -44,8 +44,8 @@ def hear(sim, sound, station="fm", speed=1.0, whole=True):
     return sim.truth.airings[station][-1]
 
 
-def verdict(sim, reference, airing, station="fm"):
-    (finding,) = findings(sim.log, [(station, reference, airing.start)]).values()
+def verdict(sim, reference, airing, station="fm", query=None):
+    (finding,) = findings(sim.log, [(station, reference, airing.start)], query).values()
     return finding.verdict
 
 
@@ -474,15 +474,50 @@ def test_a_kept_schedule_that_cannot_be_read_takes_an_airing_from_no_other(sim):
     """If only one of them saw its readable row, the two would both bill the second airing."""
     sim.index("a", "cars")
     sim.index("b", "soap")
-    first, _ = hear(sim, "cars", "dab"), hear(sim, "cars", "dab")
-    cars, soap = ("dab", "a", first.start), ("dab", "b", first.start)
-    for name, spots in {"1": [cars, ("fm", *soap[1:])], "2": [cars], "3": [cars, soap]}.items():
+    sim.index("may/x", "soap")
+    first, _ = hear(sim, "cars"), hear(sim, "cars")
+    cars, soap, unclear = (("fm", name, first.start) for name in "abx")
+    for name, spots in {"1": [cars, unclear], "2": [cars], "3": [cars, soap]}.items():
         keep_spots(sim.log, name, spots, tolerance=60)
-    for new in ("dab", "am"):
-        hear(sim, "soap", "fm")
-        sim.rename_swap_or_merge_stations(0, new, swap=False)
-    assert list(billed_plays(sim.log)) == ["2", "3"]
-    sim.bill_the_kept_schedules()
+    sim.index("june/x", "soap")
+    with pytest.raises(AirtallyError, match="could be 'june/x' or 'may/x'"):
+        billed_plays(sim.log, ["1"])
+    billed = [play.id for own in billed_plays(sim.log, ["2", "3"]).values() for play in own]
+    assert len(set(billed)) == len(billed) == 2
+
+
+def test_a_kept_schedules_station_is_the_last_that_had_its_name_unless_one_has_that_alias(sim):
+    sim.index("a", "cars")
+    hear(sim, "soap")
+    sim.rename_swap_or_merge_stations(0, "am", swap=False)
+    keep_spots(sim.log, "june", [("fm", "a", hear(sim, "cars").start)], tolerance=60)
+    sim.rename_swap_or_merge_stations(0, "dab", swap=False)
+    assert [play.station for play in billed_plays(sim.log)["june"]] == ["dab"]
+    api.set_station(sim.log, "am", aliases=["FM"])
+    assert billed_plays(sim.log) == {"june": []}
+
+
+@pytest.mark.parametrize("has_aired", [True, False])
+def test_air_that_is_imported_after_its_adverts_audio_was_replaced_is_not_missed(sim, has_aired):
+    """Unless that audio never aired, and so was most likely the wrong file."""
+
+    def only_logged(sound):
+        sim.air_with_only_a_logger("fm", sound, 1.0, imported=False)
+        return sim.truth.airings["fm"][-1]
+
+    sim.index("a", "cars")
+    hear(sim, "cars" if has_aired else "tune")
+    before = only_logged("cars")
+    sim.index("a", "soap")
+    after = only_logged("cars")
+    sim.import_airings("fm", [before, after])
+    sim.back_fill(set())
+    verdicts = [verdict(sim, "a", each) for each in (before, after)]
+    assert verdicts == ["not monitored" if has_aired else "missed", "missed"]
+    assert verdict(sim, "a", before, query=PlayQuery(earlier_audio=True)) == "not monitored"
+    sim.index("b", "cars")
+    sim.back_fill(set())
+    assert (verdict(sim, "a", before), verdict(sim, "b", before)) == ("missed", "as booked")
 
 
 @pytest.mark.parametrize("new_id", ["b", "c"])

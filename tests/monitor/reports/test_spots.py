@@ -131,10 +131,7 @@ def test_a_short_gap_excuses_only_the_spots_that_it_could_hide(report):
 
 def test_a_station_that_is_down_leaves_nothing_to_wait_for(report):
     (row,) = report(["12:00"], now="13:00", gaps=[("11:00", "13:00")], state="down")
-    assert (row["note"], row["pending"]) == (
-        "the station was not heard in part of the window, or just after it",
-        False,
-    )
+    assert (row["note"], row["pending"]) == ("the station was not heard in the window", False)
 
 
 def test_time_from_before_the_indexing_counts_once_it_has_been_searched(report, log):
