@@ -169,8 +169,8 @@ async function poll() {
 }
 
 // The link that the monitor prints carries the token, which must not stay in the address bar.
-function takeTokenFromLink() {
-  const given = /^#token=([!-~]+)$/.exec(location.hash)?.[1];
+function takeTokenFromLink(link) {
+  const given = /^#token=([!-~]+)$/.exec(new URL(link).hash)?.[1];
   if (!given) return;
   setToken(given);
   history.replaceState(null, "", location.pathname);
@@ -230,8 +230,9 @@ byId("enter-token").addEventListener("click", () => {
   askForToken();
   byId("refused").hidden = true;
 });
-addEventListener("hashchange", () => {
-  takeTokenFromLink();
+addEventListener("hashchange", (event) => {
+  // By now a refresh may have put its first view in the address.
+  takeTokenFromLink(event.newURL);
   if (shown) showView();
   // A load that is under way is of the last address. The next waits for the views' own listeners.
   [loads, due.view] = [loads + 1, 0];
@@ -241,7 +242,7 @@ addEventListener("reload-view", () => {
   due.status = 0;
   refreshNow();
 });
-takeTokenFromLink();
+takeTokenFromLink(location.href);
 // First, so that its requests are under way while the rest is set up.
 poll();
 setUpZone();

@@ -234,6 +234,9 @@ def test_a_link_from_before_a_restart_says_that_it_has_expired(store, page, url)
     expect(page.locator("#read-only")).to_contain_text("Your link is wrong or has expired")
     page.goto(f"{url}/#token={OWNER}")
     expect(page.locator("#read-only")).to_be_hidden()
+    # The page may put its first view in the address before it is told of the new link.
+    page.evaluate("location.hash = '#token=wrong'; history.replaceState(null, '', '#/start')")
+    expect(page.locator("#read-only")).to_contain_text("Your link is wrong or has expired")
 
 
 def test_the_view_token_runs_a_report_on_a_sheet(halo, store, page):
