@@ -124,7 +124,10 @@ class Listening:
         return self
 
     def hear_until(self, air_time):
-        wait_until(lambda: any(chunk.end_time >= air_time for chunk in self.audio), 40)
+        try:
+            wait_until(lambda: any(chunk.end_time >= air_time for chunk in self.audio), 40)
+        except AssertionError:
+            raise AssertionError(f"no audio came: {self.reasons}, gaps {self.gaps}") from None
         return self
 
     def reason(self):

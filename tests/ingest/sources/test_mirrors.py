@@ -127,10 +127,12 @@ def test_a_mirror_that_says_so_takes_over(radio, listen):
 
 
 def test_an_entry_without_a_name_takes_over_only_if_it_sounded_the_same(radio, listen):
-    def mount(path, seed, encoding="mp3"):
-        return radio.mount(path, Programme.encode(music(seed, 30, 16000), 16000, encoding))
-
-    same, other, ours = mount("/same", 1, "aac"), mount("/other", 2), mount("/ours", 1)
+    # All are made first: a programme begins as it is mounted, and a mirror must not lag by much.
+    made = {
+        path: Programme.encode(music(seed, 60, 16000), 16000, encoding)
+        for path, seed, encoding in (("/same", 1, "aac"), ("/other", 2, "mp3"), ("/ours", 1, "mp3"))
+    }
+    same, other, ours = (radio.mount(*each) for each in made.items())
     mirrored = listen(radio.page("/a.m3u", "#EXTM3U\n/ours\n/other\n/same\n"))
     alone = listen(radio.page("/b.m3u", "#EXTM3U\n/ours\n/other\n"))
     mirrored.hear(8), alone.hear(8)
