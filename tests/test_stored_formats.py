@@ -568,6 +568,12 @@ def test_store_format_6_with_log_format_8_and_its_backup_hold_reads(tmp_path, th
     assert (undone.absence_id, rephrased.phrases) == ("b", ("c",))
 
 
+def test_a_rename_is_read_with_and_without_when_its_stations_were_first_heard():
+    change = '["rename-station",{"id":"a","at":1.0,"by":"person","note":""},"am","fm"'
+    old, new = decode_entry(f"[{change}],{change},[5.5,0.0]]]".encode())
+    assert (old.first_heard, new.first_heard, new.new) == ((), (5.5, 0.0), "fm")
+
+
 def test_a_note_of_a_stores_folder_of_version_1_is_read(tmp_path):
     for name in "first", "copy":
         (folder := tmp_path / name).mkdir()

@@ -144,7 +144,7 @@ def set_station(lookups: Lookups, change: StationSet) -> None:
 
 def rename_station(lookups: Lookups, change: StationRenamed) -> None:
     """If there is a station of the new name already, the two become one."""
-    connection, (signed, old, new) = lookups.connection, structs.astuple(change)
+    connection, (signed, old, new, first_heard) = lookups.connection, structs.astuple(change)
     if not record_correction(connection, signed, "station", new, {"name": old}, {"name": new}):
         return
     station, other = lookups.station(old), lookups.find_station(new)
@@ -154,7 +154,9 @@ def rename_station(lookups: Lookups, change: StationRenamed) -> None:
     if other is None:
         lookups.give_key(next_key(connection, new), station)
     else:
-        join_surveys(connection, other, station)
+        join_surveys(
+            connection, other, station, dict(zip((station, other), first_heard, strict=False))
+        )
         _hand_over(connection, other, station)
     aliases = dict.fromkeys(name for row in rows for name in json.loads(row.aliases))
     values = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 import unicodedata
 from collections import defaultdict
@@ -189,7 +190,9 @@ def check_renaming(log: Log, old: str, new: str) -> None:
 def rename_station(log: Log, old: str, new: str, *, note: str = "") -> None:
     """If the log has the new name too, the two become one, unless they were heard at once."""
     check_renaming(log, old, new)
-    _retire(log, old, changes.StationRenamed(signature(note), old, new), new)
+    both = log.coverage([old, new]).values()
+    began = tuple(each.began if each.began < math.inf else 0.0 for each in both)
+    _retire(log, old, changes.StationRenamed(signature(note), old, new, began), new)
 
 
 def forget_station(log: Log, name: str, *, note: str = "") -> None:

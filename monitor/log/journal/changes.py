@@ -60,6 +60,9 @@ class StationRenamed(Change, tag="rename-station"):
     signed: Signature
     old: str
     new: str
+    #: Of two that become one: when each was first heard, or 0. A copy of the log that applies this
+    #: later may not have that air yet, or no longer. Earlier releases did not say.
+    first_heard: tuple[float, ...] = ()
 
 
 class StationForgotten(Change, tag="forget-station"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from msgspec import structs
@@ -56,7 +56,9 @@ def note_clocks(connection: Connection, *conditions: Any) -> None:
             insert_new(connection, clocks, rows)
 
 
-def join_surveys(connection: Connection, giver: int, taker: int) -> None:
+def join_surveys(
+    connection: Connection, giver: int, taker: int, began: Mapping[int, float]
+) -> None:
     """Of two stations that become one. Each one's figures go on holding for its own time.
 
     Where that leaves a choice, those of the `giver` stand, which has the name already.
@@ -64,7 +66,8 @@ def join_surveys(connection: Connection, giver: int, taker: int) -> None:
 
     def first_heard(station: int) -> float:
         heard = select(func.min(spans.c.start)).filter_by(station=station, kind=HEARD)
-        return (connection.scalar(heard) or 0) // 1 or math.inf  # Surveys begin on a second.
+        start = began[station] if began else connection.scalar(heard)
+        return (start or 0) // 1 or math.inf  # Surveys begin on a second.
 
     earlier, later = sorted((giver, taker), key=first_heard)
     before, after = surveys_of(connection, earlier), surveys_of(connection, later)

@@ -172,6 +172,24 @@ def test_forgetting_a_name_that_was_taken_again_spares_its_first_station(sim):
     sim.compare_with_a_second_machine()
 
 
+@on_redis
+@pytest.mark.parametrize("mishap", ["a crash", "expiry"])
+def test_a_second_machine_joins_two_stations_audiences_as_the_first_did(sim, mishap):
+    """It has the air that a crash left open only at the journal's end, and expired air never."""
+    hear(sim, "cars", whole=mishap != "a crash")
+    if mishap == "a crash":
+        sim.crash()
+    for _ in range(2):
+        sim.air_with_only_a_logger("dab", "soap", 1.0, imported=True)
+    for name, listeners in ("fm", 500), ("dab", 7):
+        api.set_station(sim.log, name, audience=listeners, audience_from="always")
+    sim.rename_swap_or_merge_stations(0, "fm", swap=False)
+    assert [each.listeners for each in api.station_surveys(sim.log, "fm")] == [500, 7]
+    if mishap == "expiry":
+        sim.expire(0, into=-1)
+    sim.compare_with_a_second_machine()
+
+
 def test_a_play_added_with_too_late_an_end_swallows_no_other(sim):
     sim.index("a", "cars")
     sim.index("b", "soap")
