@@ -12,7 +12,7 @@ from monitor.model.plays import SPIN_SECONDS, SPINNING_KINDS
 from monitor.model.spans import total_seconds
 from monitor.reports.output import Report, moments
 from monitor.reports.scope import PERIOD_COLUMNS, Scope, late_recordings, share, unsearched_notes
-from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
+from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines, plain_csv
 
 _CREDITS = ("reference", "artist", "title", "album", "label", "isrc")
 _SHARED = ("monitored_share", *PERIOD_COLUMNS)
@@ -76,6 +76,7 @@ def _read(
 ) -> Iterator[_StationAirplay]:
     """A station at a time, so that a month of hundreds fits into little memory."""
     known, period = dict[int, _Aired](), scope.period_cells
+    references, has_late = set[str](), False
     # "Nothing aired" holds only of the time that was searched for all that the filters allow.
     catalogue = cache(lambda: late_recordings(log, [scope], filters=scope.query.filters))
     counted = totals.tally(
@@ -86,22 +87,25 @@ def _read(
     for station, rows, details in counted:
         if len(details) > len(known):
             new = list(islice(details.values(), len(known), None))
-            known |= {n: _aired(fields, audio, guard) for *fields, n, audio in new}
-            scope.coverage[station].listings.load(filter(None, (row[-1] for row in new)))
+            known |= {row[-2]: _aired(row[:-2], row[-1], guard) for row in new}
+            references.update(row[0] for row in new)
+            late = [audio for row in new if (audio := row[-1])]
+            scope.coverage[station].listings.load(late)
+            has_late |= bool(late)
         if audiences:
             tallies = [(known[i], n, s, spun, at, a, b) for i, n, s, spun, at, a, b in rows]
         else:
             tallies = [(known[i], n, s, spun, at, None, n) for i, n, s, spun, at in rows]
-        tallies = _merged(tallies)
-        ids = [audio for tally in tallies if (audio := tally[0].audio)]
-        lacking = scope.unsearched_seconds(station, ids if tallies else catalogue())
+        tallies = _merged(tallies) if len(references) < len(known) else tallies
         if tallies:
-            lacking = {
-                t[0].reference: lacking[t[0].audio] for t in tallies if t[0].audio in lacking
-            }
+            audio_of = {t[0].reference: t[0].audio for t in tallies * has_late if t[0].audio}
+            unsearched = scope.unsearched_seconds(station, audio_of.values())
+            lacking = {n: unsearched[key] for n, key in audio_of.items() if key in unsearched}
         else:
             tallies = [(_aired([""] * (len(_CREDITS) + 2), None, guard), 0, 0.0, 0, 0.0, None, 0)]
-            lacking = {"": max(lacking.values(), default=0.0)}
+            lacking = {
+                "": max(scope.unsearched_seconds(station, catalogue()).values(), default=0.0)
+            }
         heard = total_seconds(scope.coverage[station].heard)
         left = {
             s: share(max(0.0, heard - s), scope.end - scope.start) for s in set(lacking.values())
@@ -147,10 +151,10 @@ def _csv(parts: Iterable[_StationAirplay], guard: FormulaGuard) -> Iterator[str]
 
 
 def _aired(fields: Sequence[str], audio: str | None, guard: FormulaGuard) -> _Aired:
-    *credits, kind, advertiser = fields
+    credits, kind, advertiser = tuple(fields[:-2]), fields[-2], fields[-1]
     ending = f"{advertiser and csv_cells({'advertiser': advertiser}, guard)}\r\n"
-    quoted = csv_cells(dict(zip(_CREDITS, credits, strict=True)), guard)
-    return _Aired(credits[0], tuple(credits), kind, audio, quoted, advertiser, ending)
+    quoted = plain_csv(credits) or csv_cells(dict(zip(_CREDITS, credits, strict=True)), guard)
+    return _Aired(credits[0], credits, kind, audio, quoted, advertiser, ending)
 
 
 def _merged(tallies: list[_Tally]) -> list[_Tally]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import json
 import logging
@@ -30,8 +29,8 @@ _SPOKEN = frozenset(("text", "words", "words_before", "words_after"))
 
 # Control characters, and the overrides that make a terminal show text in another order.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_QUOTED = re.compile('["\r\n]')
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+_MAY_BE_A_FORMULA = re.compile(r",[\s=+\-@＝＋－＠]")
 
 
 def printable(text: str) -> str:
@@ -130,13 +129,15 @@ def csv_lines(
         yield writer.writerow([cell(row.get(name), name) for name in columns])
 
 
+def plain_csv(texts: Sequence[str]) -> str:
+    """These as a part of a line of CSV, if surely none needs quotes or a guard. Most do not."""
+    line = ",".join(texts)
+    is_plain = line.count(",") == len(texts) - 1 and '"' not in line and line.isprintable()
+    return line if is_plain and not _MAY_BE_A_FORMULA.search(f",{line}") else ""
+
+
 def csv_cells(cells: Row, guard: FormulaGuard) -> str:
     """A part of a line of CSV."""
-    with contextlib.suppress(TypeError):  # Most cells are text that needs no quotes and no guard.
-        line = ",".join(values := cells.values())
-        is_plain = line.count(",") == len(values) - 1 and not _QUOTED.search(line)
-        if line and is_plain and not any(map(_FORMULA.match, values)):
-            return line
     line = csv.writer(_Echo()).writerow(map(guard.cell, cells.values(), cells))
     return line.removesuffix("\r\n")
 

@@ -36,7 +36,9 @@ def is_listed_since(recording: ColumnElement[str], since: float) -> ColumnElemen
     is_listed = exists().where(
         recording == _KEY, listings.c.since <= since, listings.c.until.is_(None)
     )
-    return is_listed & ~exists().where(GAP + recording == _KEY) & ~recording.startswith(READ)
+    # The database works out only once that there is no gap at all, as is usual.
+    has_a_gap = exists().where(_MAY_BE_A_GAP) & exists().where(GAP + recording == _KEY)
+    return is_listed & ~has_a_gap & ~recording.startswith(READ)
 
 
 def latest(after: float, wanted: Sequence[Any], most: int) -> Iterator[Select[str, str]]:

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 from python_calamine import CalamineWorkbook
 
-from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines
+from monitor.sheets.rows import FormulaGuard, csv_cells, csv_lines, plain_csv
 from tests.support.play_log import make_play, record
 
 T = datetime(2026, 7, 6, tzinfo=UTC).timestamp()
@@ -47,3 +47,5 @@ def test_a_part_of_a_line_of_csv_is_written_as_a_whole_line_is():
         for cells in {"one": pair[0]}, dict(zip("ab", pair, strict=True)):
             _, line = csv_lines([cells], list(cells))
             assert csv_cells(cells, FormulaGuard()) + "\r\n" == line
+            if all(isinstance(each, str) for each in cells.values()):
+                assert plain_csv([*cells.values()]) in ("", line.removesuffix("\r\n"))
