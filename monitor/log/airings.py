@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -145,7 +145,8 @@ def read_airings(
 
 def count_whole_days(connection: Connection, query: PlayQuery) -> tuple[int, list[PlayQuery]]:
     """The plays that the days' sizes tell, and the queries for all the others."""
-    if replace(query, stations=(), start=0.0, end=math.inf) != PlayQuery():
+    rest = replace(query, stations=(), start=0.0, end=0.0)
+    if any(getattr(rest, f.name) for f in fields(rest)) or not queries.asks_only_of_counted(query):
         return 0, [query]
     first = math.ceil(query.start / _DAY)
     stop = int(min(query.end / _DAY, _days_of(connection, query)[1] + 1))

@@ -30,8 +30,8 @@ def settle_in(folder: Path, location: LogLocation) -> None:
         if noted and noted.store == own.store and _is_still_in_use(noted, folder):
             raise LogError(
                 f"the store {folder} is a copy of {noted.folder}, and would change that store's "
-                f"log at {location.url}. For a store to try things on, use `airtally backup` and "
-                "`restore`. If this copy is to take the other's place, rename the other's folder"
+                f"log at {location.url}. For a store to try things on, restore a backup into a new "
+                "folder. If this copy is to take the other's place, rename the other's folder"
             )
         with contextlib.suppress(AirtallyError), whole_file(folder / HOME_FILE, 0o600) as file:
             file.write(json.dumps(to_builtins(own)).encode())

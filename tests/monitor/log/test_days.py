@@ -7,6 +7,7 @@ import pytest
 from sqlalchemy import select
 
 from monitor.log import Client, correct, forget_station, rename_station, totals
+from monitor.log.airings import count_whole_days
 from monitor.log.sql import schema
 from monitor.model.filters import Filter
 from monitor.model.plays import PlayQuery
@@ -90,6 +91,19 @@ def test_they_follow_every_change_and_only_changed_days_are_made_anew(any_log):
         assert None not in stamps(log).values()
     assert {day - MIDNIGHT // DAY for _, day in stamps(log)} == {2, 3, 4}
     assert len({station for station, _ in stamps(log)}) == 2
+
+
+def test_whole_days_are_counted_by_their_size_unless_more_is_asked(log):
+    plays = air(log, random.Random(3))
+    with log.follower.reading() as connection:
+        assert count_whole_days(connection, PlayQuery(references=[], filters=[]))[0] == len(plays)
+        for asked in (
+            {"rejected": None},
+            {"checked": False},
+            {"kinds": ["song"]},
+            {"min_seconds": 1},
+        ):
+            assert count_whole_days(connection, PlayQuery(**asked)) == (0, [PlayQuery(**asked)])
 
 
 def test_plays_that_another_program_deleted_are_not_counted(any_log):
